@@ -1,0 +1,174 @@
+"""What goes into a backend and what comes out."""
+
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from wese_gpu import equations
+from wese_gpu.arrays import Array, Flags, Floats, Ints, Records
+from wese_gpu.campaign import Campaign, Split, as_records
+from wese_gpu.grid import Family, Grid, smoothings
+
+# A fit's status. These numbers are stored in run folders.
+SOLVED = 0
+DOUBTFUL = 1  # the fast solver would not vouch for it, so its scores come from an SVD
+FALLING = 2  # rejected: A <= 0
+FAINT = 3  # rejected: 0 < A <= 1e-12
+
+# The solver's guards, the same on every backend; docs/method.md gives the reasons.
+SMALLEST_PIVOT = 1e-13  # as a share of its diagonal entry: below it, the pivot is rounding noise
+LARGEST_CONDITION = 1e15  # of a Gram block: past it, refinement may miss an error
+LARGEST_GAIN = 1e18  # |Q|^2 |w|^2 / |h|^2: past it, pinv may be dropping a singular value
+TOLERANCE = 1e-10  # the relative error in w that refinement must get under
+ROUNDS = 8
+
+STAGES = ("moments", "ordering", "compensate", "gram", "cholesky", "solve", "predict", "score", "svd")
+
+
+@dataclass(frozen=True)
+class Problem:
+    """All that the fits of a search share. Held-out records never get here.
+
+    Attributes:
+        iq: (records, samples) scaled voltages, the training records first.
+        hs: (records,) metres.
+        train: the number of training records.
+        fresh: (records - train,) where smoothing starts afresh.
+        smoothings: each (smoother, W) to score a fit with.
+    """
+
+    iq: Records
+    hs: Floats
+    train: int
+    fresh: Flags
+    smoothings: tuple[tuple[str, int], ...]
+
+    @classmethod
+    def of(
+        cls,
+        campaign: Campaign,
+        split: Split,
+        grid: Grid,
+        scale: float = 1.0,
+        max_gap: float = equations.MAX_GAP_HOURS,
+    ) -> "Problem":
+        """The part of a campaign that a search may see."""
+        iq = campaign.iq[: split.searched]
+        time = None if campaign.time is None else campaign.time[split.train : split.searched]
+        return cls(
+            iq if scale == 1 else as_records(iq * scale),
+            campaign.hs[: split.searched],
+            split.train,
+            equations.restarts(time, split.selection, max_gap),
+            smoothings(grid),
+        )
+
+    def origins(self, family: Family) -> Floats:
+        """(records,) levels to take from the samples, so that a DC offset costs no digits.
+
+        A variance ignores its record's level. Means may only move together, which C absorbs.
+        """
+        levels = np.median(equations.represent(self.iq[:, :15], family.representation), axis=1)
+        return np.full_like(levels, np.median(levels)) if family.statistic == "mean" else levels
+
+    def kernel_inputs(self) -> "KernelInputs":
+        """The arrays that both backends' kernels take."""
+        squares = self.hs[: self.train] ** 2
+        centred = squares - squares.mean()
+        observed = self.hs[self.train :]
+        return KernelInputs(
+            leverage=centred / (centred @ centred),
+            mean_square=float(squares.mean()),
+            probe=np.random.default_rng(0).standard_normal(self.train),
+            observed=observed.copy(),
+            standardised=equations.standardise(observed),
+            fresh=self.fresh.astype(np.int32),
+            lengths=np.array([length for _, length in self.smoothings], np.int32),
+            # W = 1 takes the exponential path, where it is exact, so that the smoothers tie on it.
+            decays=np.array([s == "exponential" or w == 1 for s, w in self.smoothings], np.int32),
+        )
+
+
+class KernelInputs(NamedTuple):
+    """A problem's small arrays, in the form that the kernels use."""
+
+    leverage: Floats  # (train,): A is its dot product with the records' mean descriptors
+    mean_square: float  # of the training Hs
+    probe: Floats  # (train,): a fixed random vector, to estimate a condition number with
+    observed: Floats  # (selection,) Hs
+    standardised: Floats  # (selection,) Hs, centred and of unit length
+    fresh: Ints  # (selection,) 1 where smoothing starts afresh
+    lengths: Ints  # (smoothings,) W
+    decays: Ints  # (smoothings,) 1 for the exponential smoother
+
+
+class Batch(NamedTuple):
+    """Fits of one family: each M of ``samples`` with each of ``ridges``, both ascending.
+
+    ``siblings`` lists windows that neighbouring batches need, this family's among them, so that
+    one pass over the records can serve them all. It never changes a score.
+    """
+
+    family: Family
+    samples: Sequence[int]
+    ridges: tuple[float, ...] = (0.0,)
+    siblings: tuple[int, ...] = ()
+
+    @property
+    def fits(self) -> int:
+        """The number of fits."""
+        return len(self.samples) * len(self.ridges)
+
+    @property
+    def windows(self) -> tuple[int, ...]:
+        """The windows to take moments for, ascending."""
+        return self.siblings or (self.family.window,)
+
+    def counts(self) -> Ints:
+        """R for each M."""
+        return np.array([self.family.count(samples) for samples in self.samples], np.int64)
+
+
+class Scores(NamedTuple):
+    """A batch's results. Rejected fits score NaN."""
+
+    status: Array  # (samples, ridges) int8
+    rmse: Floats  # (samples, ridges, smoothings)
+    r: Floats  # the same
+
+
+class Backend(ABC):
+    """Scores batches of fits for one problem. A score depends on its fit alone.
+
+    Attributes:
+        name: ``"cpu"`` or ``"cuda"``.
+        concurrent: whether several threads should call ``score`` at once.
+        appetite: how many fits one call needs to keep the hardware busy.
+        stopping: once set, calls in progress return early, with scores that must be dropped.
+        seconds: if not None, receives the time spent in each of ``STAGES``.
+    """
+
+    name: str
+    concurrent: bool
+    appetite: int
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.stopping = threading.Event()
+        self.seconds: dict[str, float] | None = None
+
+    @abstractmethod
+    def score(self, batches: Sequence[Batch]) -> list[Scores]:
+        """The scores of each batch, in order."""
+
+    def compile(self) -> None:
+        """Build the kernels, or load them from their cache, by scoring the smallest fit."""
+        self.score([Batch(Family("I", "mean", 1, self.problem.iq.shape[1]), [1])])
+
+    def _charge(self, stage: str, seconds: float) -> None:
+        if self.seconds is not None:
+            self.seconds[stage] = self.seconds.get(stage, 0.0) + seconds

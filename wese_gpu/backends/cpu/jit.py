@@ -1,0 +1,54 @@
+"""How the kernels are compiled, and where the compiled code is kept."""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+_HERE = Path(__file__).parent
+
+
+def _cache_folder() -> str | None:
+    """A writable folder named after all the sources, or None if there is none.
+
+    Numba only notices a change to a kernel's own file, not to one that it calls into.
+    """
+    sources = [*sorted(_HERE.glob("*.py")), _HERE.parent / "contract.py"]
+    sources.append(_HERE.parents[1] / "equations.py")
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
+    user = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
+    for root in (numba.config.CACHE_DIR, _HERE / "__pycache__", user):
+        if not root or str(root).startswith("~"):
+            continue
+        folder = Path(root, f"wese-gpu-{digest}")
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return str(folder)
+    return None
+
+
+_CACHE = _cache_folder()
+# Kernels allocate nothing, so they do without reference counts, whose atomics threads fight over.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that only other kernels call. It is cached as part of them."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def entry(function: Function) -> Function:
+    """Compile a function that Python calls, and cache it if anywhere is writable."""
+    before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE or ""
+    try:
+        return cast(Function, numba.njit(cache=_CACHE is not None, **_OPTIONS)(function))
+    finally:
+        numba.config.CACHE_DIR = before

@@ -1,0 +1,144 @@
+"""The two halves of the pseudoinverse, each by Cholesky with refinement against Q itself.
+
+A tall block is solved in the least-squares sense and a wide one for the minimum norm. A ridge fit
+is one such block, with a shift. Each solver gives False where it cannot vouch for its answer.
+"""
+
+import math
+
+from wese_gpu.arrays import Floats, Ints
+from wese_gpu.backends.contract import LARGEST_CONDITION, ROUNDS, TOLERANCE
+from wese_gpu.backends.cpu.algebra import PANEL, backward, cholesky, clear, forward, gram, project, subtract
+from wese_gpu.backends.cpu.clock import CHOLESKY, SOLVE, lap
+from wese_gpu.backends.cpu.jit import kernel
+from wese_gpu.backends.cpu.simd import LANES, fma, load, splat, store, total
+from wese_gpu.backends.cpu.workspace import Workspace
+
+_EPSILON = 2.0**-52
+
+
+@kernel
+def _factorise(
+    matrix: Floats, blocks: int, shift: float, trace: float, probe: Floats, work: Workspace, clock: Ints
+) -> float:
+    """Factor a Gram block, and estimate its condition number; infinite if it has no factor."""
+    lap(clock, SOLVE)
+    found = cholesky(matrix, blocks, shift, work.live, work.factor)
+    lap(clock, CHOLESKY)
+    if not found:
+        return math.inf
+    for b in range(blocks):
+        store(work.step, b, load(probe, b) * load(work.live, b))
+    return trace * forward(work.factor, blocks, work.step)
+
+
+@kernel
+def _converged(change: float, size: float, condition: float) -> bool:
+    """Whether a correction of squared length ``change`` leaves an error under the tolerance."""
+    relative = math.sqrt(change / size) if change else 0.0
+    return relative * min(1.0, max(relative, _EPSILON * condition)) <= TOLERANCE
+
+
+@kernel
+def gather_tall(nonzero: Ints, hs: Floats, train: int, split: int, work: Workspace) -> int:
+    """Copy the rows with 1 to ``split`` non-zeros into ``tall``, form its Gram, and count them."""
+    blocks, rows = -(-split // LANES), 0
+    for i in range(train):
+        b, lane = i // LANES, i % LANES
+        if 0 < nonzero[b, lane] <= split:
+            for block in range(blocks):
+                store(work.tall, (block, rows), splat(0.0))
+            for column in range(nonzero[b, lane]):
+                work.tall[column // LANES, rows, column % LANES] = work.q[b, column, lane]
+            work.tall_hs[rows] = hs[b, lane]
+            rows += 1
+    for block in range(blocks):
+        work.tall_depth[block] = rows
+    clear(work.tall_gram, 0, blocks)
+    gram(work.tall, work.tall_depth, blocks, 0, rows, work.tall_gram)
+    return rows
+
+
+@kernel
+def solve_tall(
+    rows: int, split: int, shift: float, trace: float, probe: Floats, work: Workspace, clock: Ints
+) -> bool:
+    """Fill ``weights[:split]`` from the block that ``gather_tall`` made."""
+    blocks = -(-split // LANES)
+    for column in range(blocks * LANES):
+        work.live[column // LANES, column % LANES] = column < split
+        work.solution[column // LANES, column % LANES] = 0.0
+    condition = _factorise(work.tall_gram, blocks, shift, trace, probe, work, clock)
+    if not condition < LARGEST_CONDITION:
+        return False
+    for round_ in range(ROUNDS):
+        for b in range(blocks):
+            store(work.step, b, load(work.solution, b) * splat(-shift))
+        for left in range(0, rows, PANEL):
+            right = min(left + PANEL, rows)
+            for row in range(left, right):
+                work.errors[row] = -work.tall_hs[row]
+            project(work.tall, work.tall_depth, blocks, left, right, work.solution, work.sums, work.errors)
+            subtract(work.tall, work.tall_depth, blocks, left, right, work.errors, work.step)
+        forward(work.factor, blocks, work.step)
+        backward(work.factor, blocks, work.step)
+        change = size = splat(0.0)
+        for b in range(blocks):
+            step = load(work.step, b)
+            solution = load(work.solution, b) + step
+            store(work.solution, b, solution)
+            change, size = fma(step, step, change), fma(solution, solution, size)
+        if round_ and _converged(total(change), total(size), condition):
+            for column in range(split):
+                work.weights[column] = work.solution[column // LANES, column % LANES]
+            return True
+    return False
+
+
+@kernel
+def solve_wide(
+    nonzero: Ints,
+    depth: Ints,
+    hs: Floats,
+    split: int,
+    shift: float,
+    trace: float,
+    probe: Floats,
+    work: Workspace,
+    clock: Ints,
+) -> bool:
+    """Add to the zeroed ``weights[split:]`` the minimum-norm w = Q'y for what the rest leaves."""
+    blocks, widest = 0, depth[0]
+    while blocks < len(work.q) and depth[blocks] > split:
+        for lane in range(LANES):
+            work.live[blocks, lane] = nonzero[blocks, lane] > split
+        store(work.target, blocks, load(hs, blocks))
+        blocks += 1
+    condition = _factorise(work.wide_gram, blocks, shift, trace, probe, work, clock)
+    if not condition < LARGEST_CONDITION:
+        return False
+    subtract(work.q, depth, blocks, 0, split, work.weights, work.target)
+    for b in range(blocks):
+        store(work.step, b, load(work.target, b) * load(work.live, b))
+    size = 0.0
+    for round_ in range(ROUNDS):
+        # With G = Q Q', the squared length of the correction Q' inverse(G) r is r' inverse(G) r.
+        change = forward(work.factor, blocks, work.step)
+        backward(work.factor, blocks, work.step)
+        size = size if round_ else change
+        last = round_ > 0 and _converged(change, size, condition)
+        for b in range(blocks):
+            step = load(work.step, b)
+            store(work.solution, b, step)
+            store(work.target, b, fma(step, splat(-shift), load(work.target, b)))
+            store(work.step, b, load(work.target, b))
+        for left in range(split, widest, PANEL):
+            right = min(left + PANEL, widest)
+            project(work.q, depth, blocks, left, right, work.solution, work.sums, work.weights)
+            if not last:
+                subtract(work.q, depth, blocks, left, right, work.weights, work.step)
+        if last:
+            return True
+        for b in range(blocks):
+            store(work.step, b, load(work.step, b) * load(work.live, b))
+    return False

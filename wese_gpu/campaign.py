@@ -1,0 +1,181 @@
+"""The data model that every reader feeds: paired records, and their chronological split."""
+
+import hashlib
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wese_gpu import limits
+from wese_gpu.arrays import Flags, Floats, Records, Times
+from wese_gpu.errors import WeseError
+from wese_gpu.files import atomic
+
+PAPER_TRAIN_SHARE = 219 / 335
+FEWEST_RECORDS = 3  # two points fit A and C, or give r = 1, whatever the data
+
+
+def listed(items: Iterable[object], most: int = 8) -> str:
+    """A short comma-separated list for a message."""
+    names = [str(item) for item in items]
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
+
+
+def usable_records(iq: Records) -> Flags:
+    """Which records hold no NaN or infinite sample."""
+    return np.asarray(np.isfinite(iq).all(axis=1))
+
+
+def as_records(iq: ArrayLike) -> Records:
+    """Check radar samples, and give them as a (records, samples) complex array."""
+    try:
+        records = np.asarray(iq)
+    except ValueError as error:
+        raise WeseError("The radar records differ in length. Cut them to one length.") from error
+    if records.ndim != 2 or records.size == 0:
+        raise WeseError(f"iq must be an array of records x samples, not of shape {records.shape}.")
+    if records.dtype.kind != "c":
+        raise WeseError(f"iq must be complex, not {records.dtype}. Pass I + 1j * Q.")
+    records = np.ascontiguousarray(records, dtype=np.complex128)
+    masked = np.ma.getmaskarray(iq).any(axis=1) if np.ma.isMaskedArray(iq) else False
+    bad = np.flatnonzero(~usable_records(records) | masked)
+    if bad.size:
+        raise WeseError(
+            f"Radar record {listed(bad + 1)} (counted from 1) holds NaN, infinite or masked "
+            "samples. Leave it out, with its Hs."
+        )
+    parts = records.view(np.float64)
+    if max(parts.max(), -parts.min()) > limits.MAGNITUDE:
+        raise WeseError(
+            f"Radar samples exceed {limits.MAGNITUDE:g}, so their variance would overflow. "
+            "Replace fill values by NaN, or use a smaller --scale."
+        )
+    return records
+
+
+def as_times(time: ArrayLike | None, records: int) -> Times | None:
+    """Check that there is one UTC time per record, in increasing order."""
+    if time is None:
+        return None
+    if getattr(getattr(time, "dtype", None), "tz", None) is not None:
+        time = np.asarray(time, dtype="datetime64[ms]")  # pandas converts to UTC
+    given = np.asarray(time)
+    try:
+        if given.dtype.kind not in "MOU":
+            raise ValueError(f"they are {given.dtype}")
+        times = given.astype("datetime64[ms]")
+    except (ValueError, TypeError) as error:
+        raise WeseError(f"time must hold dates, as datetime64 in UTC: {error}.") from error
+    if times.shape != (records,) or np.isnat(times).any():
+        raise WeseError(f"time must hold one valid time for each of the {records} records.")
+    if (np.diff(times) <= np.timedelta64(0, "ms")).any():
+        raise WeseError("Record times must increase. Sort the records, and drop repeated times.")
+    return times
+
+
+class Campaign:
+    """Radar records, each with the buoy's significant wave height, in chronological order.
+
+    Attributes:
+        iq: (records, samples) complex voltages.
+        hs: (records,) metres.
+        time: (records,) datetime64 in UTC, or None.
+        numbers: (records,) each record's place in its source, from 1.
+    """
+
+    def __init__(
+        self,
+        iq: ArrayLike,
+        hs: ArrayLike,
+        time: ArrayLike | None = None,
+        *,
+        numbers: ArrayLike | None = None,
+    ) -> None:
+        self.iq = as_records(iq)
+        count = len(self.iq)
+        try:
+            self.hs: Floats = np.ma.filled(np.ma.asarray(hs, dtype=np.float64), np.nan).ravel()
+        except (ValueError, TypeError) as error:
+            raise WeseError(f"hs must hold wave heights in metres: {error}.") from error
+        if self.hs.size != count:
+            raise WeseError(
+                f"There are {count} radar records but {self.hs.size} buoy values. "
+                "Give one Hs per record."
+            )
+        bad = np.flatnonzero(~(np.isfinite(self.hs) & (self.hs >= 0)))
+        if bad.size:
+            raise WeseError(
+                f"Hs of record {listed(bad + 1)} (counted from 1) is missing or negative. "
+                "Leave it out, with its radar record."
+            )
+        self.time = as_times(time, count)
+        self.numbers = np.arange(1, count + 1) if numbers is None else np.asarray(numbers)
+
+    def __len__(self) -> int:
+        return len(self.hs)
+
+    def __repr__(self) -> str:
+        return f"Campaign({len(self)} records of {self.iq.shape[1]} samples)"
+
+    def digests(self) -> dict[str, str]:
+        """SHA-256 of the radar samples, the buoy values and the times, whatever file held them."""
+        times = np.empty(0) if self.time is None else self.time.astype(np.int64)
+        result = {}
+        for name, array in {"radar": self.iq, "buoy": self.hs, "time": times}.items():
+            digest = hashlib.sha256(repr(array.shape).encode())
+            digest.update(np.ascontiguousarray(array).data)
+            result[name] = digest.hexdigest()
+        return result
+
+    def save(self, path: str | Path) -> None:
+        """Write the native ``.npz``."""
+        with atomic(Path(path)) as partial, partial.open("wb") as file:
+            if self.time is None:
+                np.savez(file, iq=self.iq, hs=self.hs)
+            else:
+                np.savez(file, iq=self.iq, hs=self.hs, time=self.time)
+
+
+@dataclass(frozen=True)
+class Split:
+    """How many records fit the model, then choose the winner, then test it."""
+
+    train: int
+    selection: int
+    holdout: int
+
+    @classmethod
+    def of(cls, campaign: Campaign, train: int | None = None, holdout: int = 0) -> "Split":
+        """Split a campaign; ``train`` defaults to the paper's share of what is not held out."""
+        for flag, value in (("--train", train or 0), ("--holdout", holdout)):
+            if not isinstance(value, int | np.integer) or value < 0:
+                raise WeseError(f"{flag} is a number of records, 0 or more, not {value!r}.")
+        searched = len(campaign) - holdout
+        if train is None:
+            train = round(PAPER_TRAIN_SHARE * max(searched, 0))
+        if min(train, searched - train) < FEWEST_RECORDS:
+            raise WeseError(
+                f"The split leaves too few records: of {len(campaign)}, {train} for training, "
+                f"{max(searched - train, 0)} for selection and {holdout} held out. Training and "
+                f"selection each need {FEWEST_RECORDS} or more. Change --train or --holdout, or "
+                "add records."
+            )
+        check_varies(campaign.hs[:train])
+        return cls(int(train), int(searched - train), int(holdout))
+
+    @property
+    def searched(self) -> int:
+        """The number of records that a search may see."""
+        return self.train + self.selection
+
+
+def check_varies(hs: Floats) -> None:
+    """Refuse training heights from which A and C cannot be told apart."""
+    if np.ptp(hs) <= 1e-9 * hs.max():
+        raise WeseError(
+            f"Hs is constant ({hs[0]:g} m) over the {len(hs)} training records, so nothing can be "
+            "fitted. Check the buoy data, or raise --train to take in a change of sea state."
+        )

@@ -1,0 +1,19 @@
+"""The one error a user's mistake raises, and the late import of optional packages."""
+
+import importlib
+from types import ModuleType
+
+
+class WeseError(ValueError):
+    """Input that cannot be used. The message names the cause and the remedy."""
+
+
+def require(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional package, or say which extra brings it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise WeseError(
+            f"{purpose} needs {module}, which cannot be imported ({error}). Install wese-gpu with "
+            f"the extra '{extra}': in its checkout, pip install '.[{extra}]'."
+        ) from error

@@ -1,0 +1,73 @@
+"""Files that appear whole or not at all, and the versioned JSON that we store."""
+
+import json
+import math
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from wese_gpu.errors import WeseError
+
+FORMAT_VERSION = 1
+PARTIAL = ".partial"
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """Give a temporary name to write to, and move it over ``path`` once the block succeeds."""
+    partial = path.with_name(f".{path.name}{PARTIAL}")
+    try:
+        yield partial
+        partial.replace(path)
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno else str(error)
+        raise WeseError(
+            f"Cannot write {path}: {cause}. Make sure that its folder exists, is writable and has "
+            "space, then run the same command again: finished work is kept."
+        ) from error
+    finally:
+        if partial.exists():
+            partial.unlink()
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if hasattr(value, "tolist"):
+        return _plain(value.tolist())
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def to_json(content: Any) -> str:
+    """Strict JSON: NumPy values become plain ones, and NaN becomes null."""
+    return json.dumps(_plain(content), indent=2, allow_nan=False)
+
+
+def write_json(path: Path, content: dict[str, Any]) -> None:
+    """Store ``content`` with the current format version, flushed to the disk."""
+    with atomic(path) as partial, partial.open("w", encoding="utf-8") as file:
+        file.write(to_json({"format_version": FORMAT_VERSION, **content}) + "\n")
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def read_json(path: Path, kind: str, remedy: str) -> dict[str, Any]:
+    """Read a file that ``write_json`` wrote, refusing one from a later release."""
+    try:
+        content = json.loads(path.read_bytes())
+    except OSError as error:
+        raise WeseError(f"Cannot read {path}: {error.strerror}. {remedy}") from error
+    except ValueError as error:
+        raise WeseError(f"{path} is not {kind}: it is not complete JSON. {remedy}") from error
+    if not isinstance(content, dict) or not isinstance(content.get("format_version"), int):
+        raise WeseError(f"{path} is not {kind}: it has no format_version. {remedy}")
+    if content["format_version"] > FORMAT_VERSION:
+        raise WeseError(
+            f"{path} has format version {content['format_version']}, and this release reads up to "
+            f"{FORMAT_VERSION}. Upgrade wese-gpu."
+        )
+    return content
