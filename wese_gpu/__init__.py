@@ -1,0 +1,54 @@
+"""Exact, fast parameter search for WESE, the HF-radar estimator of significant wave height.
+
+The names below are the public API; every submodule is private. Each name is imported on first use,
+so that importing the package loads neither Numba nor CUDA.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from wese_gpu.version import __version__
+
+if TYPE_CHECKING:
+    from wese_gpu.api import SearchResult, search
+    from wese_gpu.campaign import Campaign
+    from wese_gpu.errors import WeseError
+    from wese_gpu.estimator import WESE
+    from wese_gpu.grid import Grid
+    from wese_gpu.readers import read_campaign, read_radar
+    from wese_gpu.simulation import simulate
+
+__all__ = [
+    "WESE",
+    "Campaign",
+    "Grid",
+    "SearchResult",
+    "WeseError",
+    "__version__",
+    "read_campaign",
+    "read_radar",
+    "search",
+    "simulate",
+]
+
+_MODULES = {
+    "WESE": "estimator",
+    "Campaign": "campaign",
+    "Grid": "grid",
+    "SearchResult": "api",
+    "WeseError": "errors",
+    "read_campaign": "readers",
+    "read_radar": "readers",
+    "search": "api",
+    "simulate": "simulation",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'wese_gpu' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"wese_gpu.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

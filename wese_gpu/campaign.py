@@ -84,6 +84,7 @@ class Campaign:
         hs: (records,) metres.
         time: (records,) datetime64 in UTC, or None.
         numbers: (records,) each record's place in its source, from 1.
+        source: where the data came from, for the report.
     """
 
     def __init__(
@@ -93,6 +94,7 @@ class Campaign:
         time: ArrayLike | None = None,
         *,
         numbers: ArrayLike | None = None,
+        source: str = "",
     ) -> None:
         self.iq = as_records(iq)
         count = len(self.iq)
@@ -113,6 +115,7 @@ class Campaign:
             )
         self.time = as_times(time, count)
         self.numbers = np.arange(1, count + 1) if numbers is None else np.asarray(numbers)
+        self.source = source
 
     def __len__(self) -> int:
         return len(self.hs)

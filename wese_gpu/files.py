@@ -15,21 +15,28 @@ PARTIAL = ".partial"
 
 
 @contextmanager
-def atomic(path: Path) -> Iterator[Path]:
-    """Give a temporary name to write to, and move it over ``path`` once the block succeeds."""
-    partial = path.with_name(f".{path.name}{PARTIAL}")
+def writing(path: Path) -> Iterator[None]:
+    """Turn a failure to write ``path``, such as a full disk, into a message."""
     try:
-        yield partial
-        partial.replace(path)
+        yield
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else str(error)
         raise WeseError(
             f"Cannot write {path}: {cause}. Make sure that its folder exists, is writable and has "
             "space, then run the same command again: finished work is kept."
         ) from error
-    finally:
-        if partial.exists():
-            partial.unlink()
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """Give a temporary name to write to, and move it over ``path`` once the block succeeds."""
+    partial = path.parent / f".{path.name}{PARTIAL}"
+    with writing(path):
+        try:
+            yield partial
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
 
 
 def _plain(value: Any) -> Any:
@@ -71,3 +78,9 @@ def read_json(path: Path, kind: str, remedy: str) -> dict[str, Any]:
             f"{FORMAT_VERSION}. Upgrade wese-gpu."
         )
     return content
+
+
+def is_litter(name: str) -> bool:
+    """Whether a file or folder is hidden, or one that an operating system or editor leaves."""
+    known = ("__macosx", "thumbs.db", "desktop.ini", "@eadir", "lost+found")
+    return name.startswith((".", "~$")) or name.endswith("~") or name.lower() in known

@@ -192,3 +192,8 @@ def spell(axis: Sequence[Any] | None) -> str:
         if all(b - a == step for a, b in itertools.pairwise(axis)):
             return f"{axis[0]}:{axis[-1]}" + (f":{step}" if step > 1 else "")
     return ",".join(map(str, axis))
+
+
+def spelled(grid: Grid) -> dict[str, str]:
+    """The flags that give this grid."""
+    return {f"--{field.name}": spell(getattr(grid, field.name)) for field in fields(grid)}

@@ -10,6 +10,7 @@ AXIS_VALUES = 1_000_000
 SCORES_PER_FIT = 100_000  # ridge values times smoothers times smoothing lengths
 FITS = 100_000_000
 CONFIGURATIONS = 1_000_000_000
+SAMPLED_CONFIGURATIONS = 100_000_000  # an Optuna search holds its scores in memory
 MAGNITUDE = 1e100  # squares, and sums of squares, must stay finite
 
 

@@ -1,0 +1,115 @@
+// Rank ordering and compensation without a sort per fit, and the staircase of zeros in Q.
+//
+// Each record is sorted once per family. A fit keeps the entries whose chronological place is under
+// its R, by stream compaction. The division by A cancels in the predictions, so Q here is
+// sqrt(max(s - C, 0)).
+#include "common.cuh"
+
+// Turns an ascending argsort into each record's values and places, in descending order.
+// Grid: (records).
+extern "C" __global__ void __launch_bounds__(THREADS) rank_order(
+    const double* __restrict__ descriptors, const long long* __restrict__ ascending, int columns,
+    double* __restrict__ ranked, int* __restrict__ places) {
+    const long long row = blockIdx.x * (long long)columns;
+    for (int r = threadIdx.x; r < columns; r += THREADS) {
+        const int place = (int)ascending[row + columns - 1 - r];
+        ranked[row + r] = descriptors[row + place];
+        places[row + r] = place;
+    }
+}
+
+// A warp calls visit(rank, s - C) for each descriptor of a record that is in the fit and above C.
+// Returns how many there were.
+template <typename Visit>
+static __device__ inline int compact(
+    const double* __restrict__ ranked, const int* __restrict__ places, int columns, int count,
+    double level, Visit visit) {
+    const int lane = threadIdx.x % WARP;
+    int kept = 0;
+    for (int base = 0; base < columns && kept < count && ranked[base] > level; base += WARP) {
+        const int r = base + lane;
+        const bool keep = r < columns && places[r] < count && ranked[r] > level;
+        const unsigned votes = __ballot_sync(ALL_LANES, keep);
+        if (keep) visit(kept + __popc(votes & ((1u << lane) - 1)), ranked[r] - level);
+        kept += __popc(votes);
+    }
+    return kept;
+}
+
+// Sets each fit's admission, and fills the non-zero part of each training row of Q, its length and
+// its sum of squares. The zeros are never written or read. Grid: (train / warps, fits).
+extern "C" __global__ void __launch_bounds__(THREADS) compensate(
+    const double* __restrict__ ranked, const int* __restrict__ places, int columns, int train,
+    const int* __restrict__ counts, const double* __restrict__ a, const double* __restrict__ c,
+    const long long* __restrict__ q_offsets, double* __restrict__ q, int* __restrict__ nonzero,
+    double* __restrict__ squares, int* __restrict__ admission) {
+    const long long fit = blockIdx.y, i = blockIdx.x * (THREADS / WARP) + threadIdx.x / WARP;
+    const int count = counts[fit];
+    const int status = a[count - 1] > SMALLEST_A ? SOLVED : a[count - 1] > 0 ? FAINT : FALLING;
+    if (blockIdx.x == 0 && threadIdx.x == 0) admission[fit] = status;
+    if (rejected(status) || i >= train) return;
+    double* row = q + q_offsets[fit] + i * count;
+    double sum = 0;
+    const int kept = compact(ranked + i * columns, places + i * columns, columns, count,
+                             c[count - 1], [&](int rank, double excess) {
+                                 row[rank] = sqrt(excess);
+                                 sum += excess;
+                             });
+    sum = warp_sum(sum);
+    if (threadIdx.x % WARP == 0) {
+        nonzero[fit * train + i] = kept;
+        squares[fit * train + i] = sum;
+    }
+}
+
+// Orders each fit's rows by their count k of non-zeros, and finds its Shape and trace(Q'Q). The
+// tall block ends at the last position j where j - k is largest and positive. A ridge fit is one
+// block, whichever has the smaller Gram matrix. Grid: (fits).
+extern "C" __global__ void __launch_bounds__(THREADS) staircase(
+    const int* __restrict__ admission, const int* __restrict__ nonzero,
+    const double* __restrict__ squares, int train, int ridged, int* order, int* lengths,
+    int* __restrict__ shapes, double* __restrict__ traces) {
+    const long long fit = blockIdx.x;
+    if (rejected(admission[fit])) return;
+    nonzero += fit * train, order += fit * train, lengths += fit * train;
+    double trace = 0;
+    for (int i = threadIdx.x; i < train; i += THREADS) {
+        const int k = nonzero[i];
+        int position = 0;
+        for (int other = 0; other < train; ++other)
+            position += nonzero[other] < k || (nonzero[other] == k && other < i);
+        order[position] = i;
+        lengths[position] = k;
+        trace += squares[fit * train + i];
+    }
+    trace = block_sum(trace);
+    if (threadIdx.x > 0) return;
+    const int widest = lengths[train - 1];
+    int tall_rows = 0, excess = 1;
+    for (int j = 1; j <= train; ++j)
+        if (ridged ? lengths[j - 1] == 0 || widest <= train : j - lengths[j - 1] >= excess)
+            tall_rows = j, excess = j - lengths[j - 1];
+    shapes[4 * fit] = tall_rows;
+    shapes[4 * fit + 1] = tall_rows ? lengths[tall_rows - 1] : 0;
+    shapes[4 * fit + 2] = train - tall_rows;
+    shapes[4 * fit + 3] = widest;
+    traces[fit] = trace;
+}
+
+// Raw estimates of the evaluation records, whose rows of Q are never stored.
+// Grid: (selection / warps, fits).
+extern "C" __global__ void __launch_bounds__(THREADS) predict(
+    const double* __restrict__ ranked, const int* __restrict__ places, int columns, int train,
+    int selection, const int* __restrict__ counts, const double* __restrict__ c,
+    const int* __restrict__ status, const long long* __restrict__ q_offsets,
+    const double* __restrict__ weights, double* __restrict__ raw) {
+    const long long fit = blockIdx.y, e = blockIdx.x * (THREADS / WARP) + threadIdx.x / WARP;
+    if (status[fit] != SOLVED || e >= selection) return;
+    const double* w = weights + q_offsets[fit] / train;
+    const long long row = (train + e) * columns;
+    double sum = 0;
+    compact(ranked + row, places + row, columns, counts[fit], c[counts[fit] - 1],
+            [&](int rank, double excess) { sum += sqrt(excess) * w[rank]; });
+    sum = warp_sum(sum);
+    if (threadIdx.x % WARP == 0) raw[fit * selection + e] = sum;
+}

@@ -1,0 +1,193 @@
+// The two halves of the pseudoinverse, from their Cholesky factors, with refinement against Q.
+// A block solves one fit. Every helper ends with a barrier, and returns one value to all threads.
+#include "common.cuh"
+
+struct Rows {  // consecutive rows of a fit's Q, in staircase order
+    const double* q;
+    long long stride;
+    const int* order;
+    const int* lengths;
+    int count;
+};
+
+struct Factor {
+    const double* entries;
+    long long stride;
+    int size;
+    __device__ double at(int row, int column) const { return entries[column * stride + row]; }
+};
+
+// Replaces v by inverse(L) v, and returns its squared length. One warp solves each diagonal block.
+static __device__ double forward(const Factor factor, double* v) {
+    double squares = 0;
+    for (int first = 0; first < factor.size; first += WARP) {
+        const int width = lesser(WARP, factor.size - first), t = threadIdx.x;
+        if (t < WARP) {
+            double value = t < width ? v[first + t] : 0;
+            for (int p = 0; p < width; ++p) {
+                const double entry = t >= p && t < width ? factor.at(first + t, first + p) : 0;
+                const double solved = __shfl_sync(ALL_LANES, value * entry, p);
+                value = t == p ? solved : value - entry * solved;
+            }
+            if (t < width) v[first + t] = value;
+            squares += value * value;
+        }
+        __syncthreads();
+        for (int row = first + WARP + t; row < factor.size; row += THREADS) {
+            double value = v[row];
+            for (int p = first; p < first + WARP; ++p) value -= factor.at(row, p) * v[p];
+            v[row] = value;
+        }
+        __syncthreads();
+    }
+    return block_sum(squares);
+}
+
+// Replaces v by inverse(L') v.
+static __device__ void backward(const Factor factor, double* v) {
+    const int t = threadIdx.x, lane = t % WARP;
+    for (int first = (factor.size - 1) / WARP * WARP; first >= 0; first -= WARP) {
+        const int width = lesser(WARP, factor.size - first);
+        for (int p = first + t / WARP; p < first + width; p += THREADS / WARP) {
+            double sum = 0;
+            for (int row = first + WARP + lane; row < factor.size; row += WARP)
+                sum += factor.at(row, p) * v[row];
+            sum = warp_sum(sum);
+            if (lane == 0) v[p] -= sum;
+        }
+        __syncthreads();
+        if (t < WARP) {
+            double value = t < width ? v[first + t] : 0;
+            for (int p = width - 1; p >= 0; --p) {
+                const double entry = t <= p ? factor.at(first + p, first + t) : 0;
+                const double solved = __shfl_sync(ALL_LANES, value * entry, p);
+                value = t == p ? solved : value - entry * solved;
+            }
+            if (t < width) v[first + t] = value;
+        }
+        __syncthreads();
+    }
+}
+
+// out = from - Q[:, start:stop] w[start:stop], a warp to a row.
+static __device__ void subtract(
+    const Rows rows, int start, int stop, const double* w, const double* from, double* out) {
+    const int lane = threadIdx.x % WARP;
+    for (int i = threadIdx.x / WARP; i < rows.count; i += THREADS / WARP) {
+        const double* row = rows.q + rows.order[i] * rows.stride;
+        const int end = lesser(stop, rows.lengths[i]);
+        double sum = 0;
+        for (int column = start + lane; column < end; column += WARP) sum += row[column] * w[column];
+        sum = warp_sum(sum);
+        if (lane == 0) out[i] = from[i] - sum;
+    }
+    __syncthreads();
+}
+
+// out[start:stop] += Q[:, start:stop]' v, a thread to a column.
+static __device__ void project(const Rows rows, int start, int stop, const double* v, double* out) {
+    for (int column = start + threadIdx.x; column < stop; column += THREADS) {
+        double sum = 0;
+#pragma unroll 4
+        for (int i = 0; i < rows.count; ++i)
+            if (column < rows.lengths[i]) sum += rows.q[rows.order[i] * rows.stride + column] * v[i];
+        out[column] += sum;
+    }
+    __syncthreads();
+}
+
+// An estimate of the factored block's condition number.
+static __device__ double condition_of(const Factor factor, double trace, const double* probe, double* step) {
+    for (int i = threadIdx.x; i < factor.size; i += THREADS) step[i] = probe[i];
+    __syncthreads();
+    return trace * forward(factor, step);
+}
+
+// Whether a correction of squared length `change` leaves an error under the tolerance.
+static __device__ bool converged(double change, double size, double condition) {
+    const double relative = change == 0 ? 0 : sqrt(change / size);
+    return relative * fmin(1.0, fmax(relative, EPSILON * condition)) <= TOLERANCE;
+}
+
+// Fills the zeroed w[:split] with the least-squares solution.
+static __device__ bool solve_tall(
+    const Rows rows, const Factor factor, double shift, double condition, const double* target,
+    double* errors, double* step, double* w) {
+    for (int round = 0; round < ROUNDS; ++round) {
+        for (int i = threadIdx.x; i < factor.size; i += THREADS) step[i] = -shift * w[i];
+        subtract(rows, 0, round ? factor.size : 0, w, target, errors);
+        project(rows, 0, factor.size, errors, step);
+        forward(factor, step);
+        backward(factor, step);
+        double change = 0, size = 0;
+        for (int i = threadIdx.x; i < factor.size; i += THREADS) {
+            w[i] += step[i];
+            change += step[i] * step[i];
+            size += w[i] * w[i];
+        }
+        change = block_sum(change);
+        size = block_sum(size);
+        if (round && converged(change, size, condition)) return true;
+    }
+    return false;
+}
+
+// Fills the zeroed w[split:widest] with the minimum-norm Q'y for what w[:split] leaves.
+static __device__ bool solve_wide(
+    const Rows rows, const Factor factor, const Shape shape, double shift, double condition,
+    double* target, double* step, double* w) {
+    double size = 0;
+    for (int round = 0; round < ROUNDS; ++round) {
+        subtract(rows, 0, round ? shape.widest : shape.split, w, target, step);
+        // With G = Q Q', the squared length of the correction Q' inverse(G) r is r' inverse(G) r.
+        const double change = forward(factor, step);
+        backward(factor, step);
+        for (int i = threadIdx.x; i < rows.count; i += THREADS) target[i] -= shift * step[i];
+        project(rows, shape.split, shape.widest, step, w);
+        if (round == 0) size = change;
+        else if (converged(change, size, condition)) return true;
+    }
+    return false;
+}
+
+// Fills each fit's weights, or marks it DOUBTFUL. `scratch` is (fits, 3, train). Grid: (fits).
+extern "C" __global__ void __launch_bounds__(THREADS, 4) solve(
+    const int* __restrict__ counts, const long long* __restrict__ q_offsets,
+    const double* __restrict__ q, int train, const int* __restrict__ order,
+    const int* __restrict__ lengths, const int* __restrict__ shapes,
+    const double* __restrict__ traces, double ridge, const long long* __restrict__ gram_offsets,
+    const double* __restrict__ factors, const double* __restrict__ hs, double mean_square,
+    const double* __restrict__ probe, double* scratch, double* weights, int* status) {
+    const long long fit = blockIdx.x;
+    if (status[fit] != SOLVED) return;
+    const Shape shape = shape_of(shapes, fit);
+    const int count = counts[fit], j = shape.tall_rows;
+    const long long stride = lesser(train, count);
+    const double trace = traces[fit], shift = ridge * trace;
+    q += q_offsets[fit], factors += gram_offsets[fit], order += fit * train, lengths += fit * train;
+    double *target = scratch + 3 * fit * train, *errors = target + train, *step = errors + train;
+    double* w = weights + q_offsets[fit] / train;
+    for (int i = threadIdx.x; i < train; i += THREADS) target[i] = hs[order[i]];
+    for (int column = threadIdx.x; column < count; column += THREADS) w[column] = 0;
+
+    bool sound = true;
+    if (shape.split > 0) {
+        const Factor factor{factors, stride, shape.split};
+        const double condition = condition_of(factor, trace, probe, step);
+        sound = condition < LARGEST_CONDITION &&
+                solve_tall(Rows{q, count, order, lengths, j}, factor, shift, condition, target,
+                           errors, step, w);
+    }
+    if (sound && shape.wide_rows > 0) {
+        const Factor factor{factors + shape.split * (stride + 1), stride, shape.wide_rows};
+        const double condition = condition_of(factor, trace, probe, step);
+        sound = condition < LARGEST_CONDITION &&
+                solve_wide(Rows{q, count, order + j, lengths + j, shape.wide_rows}, factor, shape,
+                           shift, condition, target + j, step, w);
+    }
+    double squares = 0;
+    for (int column = threadIdx.x; column < count; column += THREADS) squares += w[column] * w[column];
+    squares = block_sum(squares);
+    sound = sound && squares * trace <= LARGEST_GAIN * mean_square * train;
+    if (threadIdx.x == 0 && !sound) status[fit] = DOUBTFUL;
+}

@@ -1,0 +1,187 @@
+"""A stand-in for the part of CuPy that the backend uses. It is never more lenient than CuPy.
+
+It also refuses what CuPy would pass on to silent corruption: a wrong dtype or scalar width, and a
+non-contiguous buffer. It has no other attribute, so an unchecked CuPy call fails at once.
+"""
+
+import ctypes
+import weakref
+from collections import Counter
+from types import SimpleNamespace
+
+import numpy as np
+
+from tests.emulator import compiler
+
+ORDERS = ("forward", "reverse", "shuffled")
+_DTYPES = {"double": np.float64, "int": np.int32, "long long": np.int64}
+_FAILURES = {1: "a barrier that not every thread reaches", 2: "an incomplete warp operation"}
+
+
+class OutOfMemoryError(MemoryError):
+    pass
+
+
+class CUDARuntimeError(RuntimeError):
+    def __init__(self, status):
+        super().__init__(f"CUDA error {status}")
+        self.status = status
+
+
+class LaunchError(RuntimeError):
+    pass
+
+
+class DeviceArray:
+    """Device memory: it can be sliced and downloaded, and NumPy cannot touch it."""
+
+    def __init__(self, data, owner, base=None):
+        self._data, self._owner, self._base = data, owner, base
+        self.shape, self.dtype = data.shape, data.dtype
+
+    def __getitem__(self, index):
+        parts = index if isinstance(index, tuple) else (index,)
+        if not all(isinstance(part, int | slice) for part in parts):
+            raise TypeError("only basic indexing is emulated")
+        return DeviceArray(self._data[(*parts, ...)], self._owner, self)
+
+    def __array__(self, *args, **kwargs):
+        raise TypeError("Implicit conversion to a NumPy array is not allowed. Use .get().")
+
+    def get(self):
+        self._owner.events.append(("download", self._data.nbytes))
+        return self._data.copy()
+
+
+class _Device:
+    def __init__(self, owner, device):
+        self._owner, self._id = owner, device
+
+    def __enter__(self):
+        if self._id >= self._owner.devices:
+            raise CUDARuntimeError(101)
+
+    def __exit__(self, *error):
+        return None
+
+    def synchronize(self):
+        self._owner.events.append(("synchronize", 0))
+
+
+class Cupy:
+    """One emulated GPU. ``events`` logs its transfers and launches."""
+
+    def __init__(self, order="forward", memory=2**32, reported=None, sanitize=False, edit=None):
+        self.order, self.sanitize, self.edit = ORDERS.index(order), sanitize, edit
+        self.memory, self.used, self.devices, self.events = memory, 0, 1, []
+        self.cuda = SimpleNamespace(
+            Device=lambda device: _Device(self, device),
+            memory=SimpleNamespace(OutOfMemoryError=OutOfMemoryError),
+            nvrtc=SimpleNamespace(getVersion=lambda: (13, 0)),
+            runtime=SimpleNamespace(
+                CUDARuntimeError=CUDARuntimeError,
+                getDeviceCount=lambda: self.devices,
+                driverGetVersion=lambda: 13000,
+                getDeviceProperties=lambda device: {"name": b"Emulated GPU"},
+                memGetInfo=lambda: (reported or memory - self.used, memory),
+            ),
+        )
+
+    def count(self):
+        return Counter(kind for kind, _ in self.events)
+
+    def _allocate(self, shape, dtype):
+        size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+        if self.used + size > self.memory:
+            self.events.append(("out of memory", size))
+            raise OutOfMemoryError(f"Out of memory allocating {size} bytes")
+        array = DeviceArray(np.empty(shape, dtype), self)
+        self.used += size
+        weakref.finalize(array, self._release, size)
+        return array
+
+    def _release(self, size):
+        self.used -= size
+
+    def _copy(self, data):
+        array = self._allocate(data.shape, data.dtype)
+        array._data[...] = data
+        return array
+
+    def get_default_memory_pool(self):
+        return SimpleNamespace(free_bytes=lambda: 0)
+
+    def empty(self, shape, dtype):
+        array = self._allocate(shape, dtype)
+        array._data.fill(np.nan if array.dtype.kind == "f" else -(2**30))
+        return array
+
+    def asarray(self, a):
+        assert isinstance(a, np.ndarray) and a.dtype.kind in "if"
+        self.events.append(("upload", a.nbytes))
+        if a.flags.f_contiguous and not a.flags.c_contiguous:  # CuPy keeps Fortran order
+            array = self._copy(a.T)
+            return DeviceArray(array._data.T, self, array)
+        return self._copy(a)
+
+    def ascontiguousarray(self, a, dtype=None):
+        data = _on_device(a)
+        same = data.flags.c_contiguous and dtype in (None, data.dtype)
+        return a if same else self._copy(data.astype(dtype or data.dtype))
+
+    def argsort(self, a, axis=-1):
+        return self._copy(np.argsort(_on_device(a), axis=axis, kind="stable"))
+
+    def RawModule(self, *, code, options):
+        assert isinstance(code, str) and isinstance(options, tuple)
+        code = self.edit(code) if self.edit else code
+        library = compiler.build(code, options, self.sanitize)
+        signatures = compiler.signatures(code, options)
+        return SimpleNamespace(
+            get_function=lambda name: _Kernel(self, name, library, *signatures[name])
+        )
+
+
+def _on_device(array):
+    if not isinstance(array, DeviceArray):
+        raise TypeError(f"Unsupported type {type(array)}: a device array is needed")
+    return array._data
+
+
+def _pack(argument, kind, pointer):
+    """The argument's bytes, as CuPy would pass them, if they are what the kernel expects."""
+    if pointer:
+        data = _on_device(argument)
+        if data.dtype != _DTYPES[kind]:
+            raise TypeError(f"an array of {data.dtype} was passed as {kind}*")
+        if not data.flags.c_contiguous:
+            raise TypeError("a kernel takes only the pointer, so the array must be contiguous")
+        return np.array(data.ctypes.data, np.uintp)
+    if type(argument) not in (int, float) and not isinstance(argument, np.generic):
+        raise TypeError(f"Unsupported type {type(argument)} for a {kind}")
+    value = np.array(argument)  # a Python int has 64 bits, as in CuPy
+    if value.dtype != _DTYPES[kind]:
+        raise TypeError(f"a scalar of {value.dtype} was passed as {kind}")
+    return value
+
+
+class _Kernel:
+    def __init__(self, owner, name, library, bound, parameters):
+        self._owner, self._name, self._bound, self._parameters = owner, name, bound, parameters
+        self._launch = getattr(library, f"launch_{name}")
+
+    def __call__(self, grid, block, args):
+        if not all(isinstance(part, tuple) for part in (grid, block, args)):
+            raise TypeError("grid, block and args must be tuples")
+        grid, (threads,) = (*grid, 1, 1)[:3], block
+        within = all(1 <= n <= most for n, most in zip(grid, (2**31 - 1, 65535, 65535), strict=True))
+        if not within or not 1 <= threads <= min(self._bound, 1024) or threads % 32:
+            raise LaunchError(f"{self._name}: invalid launch of {grid} x {block}")
+        if len(args) != len(self._parameters):
+            raise TypeError(f"{self._name} takes {len(self._parameters)} arguments")
+        values = [_pack(arg, *kind) for arg, kind in zip(args, self._parameters, strict=True)]
+        pointers = (ctypes.c_void_p * len(values))(*(value.ctypes.data for value in values))
+        self._owner.events.append(("launch", self._name))
+        failure = self._launch((ctypes.c_uint * 3)(*grid), threads, self._owner.order, pointers)
+        if failure:
+            raise LaunchError(f"{self._name}: {_FAILURES[failure]}")

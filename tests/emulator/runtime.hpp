@@ -1,0 +1,191 @@
+// CUDA's execution model on one CPU thread: blocks, threads, shared memory, barriers and warps.
+//
+// Each CUDA thread is a fiber that runs until it must wait. A warp runs as far as it can before the
+// next one starts, which is the schedule most hostile to a missing barrier; `order` picks who goes
+// first. A barrier or warp operation that some live thread never reaches is an error.
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+#include <cstdlib>
+#include <cstring>
+#include <random>
+#include <utility>
+#include <vector>
+#if !defined(__x86_64__) || !defined(__linux__)
+#define PORTABLE_FIBERS
+#include <ucontext.h>
+#endif
+
+#define __global__
+#define __device__
+#define __launch_bounds__(...)
+#if defined(__SANITIZE_ADDRESS__) || !defined(__linux__)
+#define __shared__ static  // AddressSanitizer guards ordinary statics only
+#else
+#define __shared__ static __attribute__((section("shared_memory")))
+#define POISON_SHARED
+extern "C" char __start_shared_memory[], __stop_shared_memory[];
+#endif
+
+struct Index { unsigned x, y, z; };
+static Index threadIdx, blockIdx, blockDim, gridDim;
+
+namespace emulator {
+
+enum State { READY, AT_WARP, AT_BARRIER, DONE };
+enum Order { FORWARD, REVERSE, SHUFFLED };
+enum Failure { NONE, DIVERGENT_BARRIER, INCOMPLETE_WARP };
+constexpr size_t STACK = 64 * 1024 + 192;
+
+#ifdef PORTABLE_FIBERS
+using Context = ucontext_t;
+static void jump(Context* from, Context* to) { swapcontext(from, to); }
+static void prepare(Context* context, char* stack, void (*start)()) {
+    getcontext(context);
+    context->uc_stack.ss_sp = stack;
+    context->uc_stack.ss_size = STACK;
+    makecontext(context, start, 0);
+}
+#else
+// swapcontext makes a system call per switch, which is some fifty times slower than this.
+using Context = void*;
+extern "C" __attribute__((visibility("hidden"))) void jump(Context* from, Context* to);
+asm(".pushsection .text\n.globl jump\n.hidden jump\njump:\n"
+    "push %rbp; push %rbx; push %r12; push %r13; push %r14; push %r15\n"
+    "mov %rsp, (%rdi); mov (%rsi), %rsp\n"
+    "pop %r15; pop %r14; pop %r13; pop %r12; pop %rbx; pop %rbp\n"
+    "pop %rax; jmp *%rax\n.popsection");
+static void prepare(Context* context, char* stack, void (*start)()) {
+    void** top = reinterpret_cast<void**>(stack + STACK) - 2;
+    *top = reinterpret_cast<void*>(start);
+    *context = top - 6;
+}
+#endif
+
+struct Fiber {
+    Context context;
+    State state;
+    int line, operations;
+    double posted[2];  // alternating, so that a fast lane cannot overwrite what a slow one reads
+};
+
+static Fiber fibers[1024];
+static Context scheduler;
+static void (*body)(void**);
+static void** arguments;
+
+static void wait(State state, int line) {
+    Fiber& self = fibers[threadIdx.x];
+    self.state = state;
+    self.line = line;
+    jump(&self.context, &scheduler);
+}
+
+// A fiber serves block after block, so that its stack is set up once.
+static void serve() {
+    for (;;) {
+        body(arguments);
+        wait(DONE, 0);
+    }
+}
+
+// Posts a value, waits for the whole warp, and returns which of `posted` holds the warp's values.
+static int exchange(unsigned mask, double value, int line) {
+    Fiber& self = fibers[threadIdx.x];
+    const int side = self.operations++ % 2;
+    self.posted[side] = value;
+    wait(AT_WARP, mask == 0xffffffffu ? line : -1 - int(threadIdx.x));
+    return side;
+}
+
+static double shuffle(unsigned mask, double value, int lane, int line) {
+    const int side = exchange(mask, value, line);
+    return fibers[threadIdx.x / 32 * 32 + lane % 32].posted[side];
+}
+
+static unsigned ballot(unsigned mask, bool vote, int line) {
+    const int side = exchange(mask, vote, line);
+    unsigned votes = 0;
+    for (int lane = 0; lane < 32; ++lane)
+        votes |= unsigned(fibers[threadIdx.x / 32 * 32 + lane].posted[side] != 0) << lane;
+    return votes;
+}
+
+static bool together(const Fiber* first, int count) {
+    return std::all_of(first, first + count, [&](const Fiber& other) {
+        return other.state == first->state && other.line == first->line;
+    });
+}
+
+static Failure run_warp(int warp, const std::vector<int>& lanes) {
+    Fiber* first = fibers + 32 * warp;
+    for (;;) {
+        for (int lane : lanes) {
+            threadIdx.x = 32 * warp + lane;
+            jump(&scheduler, &first[lane].context);
+        }
+        if (std::none_of(first, first + 32, [](const Fiber& f) { return f.state == AT_WARP; }))
+            return NONE;
+        if (!together(first, 32)) return INCOMPLETE_WARP;
+    }
+}
+
+static std::vector<int> sequence(int count, int order, std::mt19937& random) {
+    std::vector<int> items(count);
+    for (int i = 0; i < count; ++i) items[i] = order == REVERSE ? count - 1 - i : i;
+    if (order == SHUFFLED) std::shuffle(items.begin(), items.end(), random);
+    return items;
+}
+
+static Failure run_block(int order, std::mt19937& random) {
+#ifdef POISON_SHARED
+    std::memset(__start_shared_memory, 0xff, __stop_shared_memory - __start_shared_memory);
+#endif
+    const int threads = blockDim.x;
+    for (int t = 0; t < threads; ++t) fibers[t].operations = 0;
+    do {
+        const std::vector<int> lanes = sequence(32, order, random);
+        for (int warp : sequence(threads / 32, order, random))
+            if (Failure failure = run_warp(warp, lanes)) return failure;
+        if (!together(fibers, threads)) return DIVERGENT_BARRIER;
+    } while (fibers[0].state == AT_BARRIER);
+    return NONE;
+}
+
+static int launch(void (*kernel)(void**), const unsigned* grid, unsigned threads, int order, void** args) {
+    static char* stacks = static_cast<char*>(std::aligned_alloc(64, 1024 * STACK));
+    static std::mt19937 random(0);
+    static unsigned prepared = 0;
+    for (; prepared < threads; ++prepared)
+        prepare(&fibers[prepared].context, stacks + prepared * STACK, serve);
+    body = kernel, arguments = args;
+    gridDim = {grid[0], grid[1], grid[2]}, blockDim = {threads, 1, 1};
+    for (int block : sequence(grid[0] * grid[1] * grid[2], order, random)) {
+        blockIdx = {block % grid[0], block / grid[0] % grid[1], block / grid[0] / grid[1]};
+        if (Failure failure = run_block(order, random)) return prepared = 0, failure;
+    }
+    return NONE;
+}
+
+template <typename... Parameters, size_t... I>
+static void unpack(void (*kernel)(Parameters...), void** args, std::index_sequence<I...>) {
+    kernel(*static_cast<Parameters*>(args[I])...);
+}
+
+template <typename... Parameters>
+static void call(void (*kernel)(Parameters...), void** args) {
+    unpack(kernel, args, std::index_sequence_for<Parameters...>{});
+}
+
+}  // namespace emulator
+
+#define __syncthreads() emulator::wait(emulator::AT_BARRIER, __LINE__)
+#define __shfl_sync(mask, value, lane) emulator::shuffle(mask, value, lane, __LINE__)
+#define __shfl_xor_sync(mask, value, bits) __shfl_sync(mask, value, (threadIdx.x ^ (bits)))
+#define __ballot_sync(mask, vote) emulator::ballot(mask, vote, __LINE__)
+#define __popc __builtin_popcount
+
+#define EXPORT(name)                                                                          \
+    extern "C" int launch_##name(const unsigned* grid, unsigned threads, int order, void** args) { \
+        return emulator::launch([](void** a) { emulator::call(name, a); }, grid, threads, order, args); \
+    }

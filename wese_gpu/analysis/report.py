@@ -1,0 +1,134 @@
+"""``report.html``: one page with its figures inside it, which are also saved as PNG and PDF."""
+
+import base64
+import logging
+from html import escape
+from pathlib import Path
+
+from wese_gpu.analysis import presentation
+from wese_gpu.analysis.presentation import Summary, Table
+from wese_gpu.analysis.winner import Winner
+from wese_gpu.arrays import Floats
+from wese_gpu.errors import WeseError, require
+from wese_gpu.files import atomic
+from wese_gpu.grid import Grid, spelled
+
+log = logging.getLogger("wese_gpu")
+
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #1c2530; background: #fff;
+       max-width: 58rem; margin: 2rem auto; padding: 0 1rem; }
+h1 { margin-bottom: .2rem; } h2 { margin: 2rem 0 .5rem; font-size: 1.2rem; }
+.winner { font-size: 1.2rem; font-weight: 600; margin: .5rem 0; }
+.warning { background: #fff4e0; border-left: 4px solid #e69f00; padding: .5rem .8rem; }
+.table { overflow-x: auto; }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
+th, td { padding: .2rem .8rem; text-align: right; border-bottom: 1px solid #dde3e8; }
+.label { text-align: left; overflow-wrap: anywhere; }
+.figures { display: flex; flex-wrap: wrap; gap: 1rem; margin-top: 1.5rem; }
+figure { margin: 0; flex: 1 1 20rem; } figure.wide { flex-basis: 100%; } img { width: 100%; }
+figcaption, .aside { color: #55616d; font-size: .9rem; }
+"""
+_WHY_REJECTED = (
+    "A fit is rejected when A, the slope of its descriptors against Hs², is at most 1e-12. At A ≤ 0 "
+    "the descriptor does not rise with the sea state, as is usual for the mean of I or Q. A small "
+    "positive A points to voltages in small units, which --scale cures."
+)
+
+
+def write_report(
+    page: Path,
+    figure_folder: Path,
+    summary: Summary,
+    winner: Winner,
+    grid: Grid,
+    curves: dict[int, tuple[Floats, Floats]],
+) -> None:
+    """Write the page; without matplotlib it has its tables only."""
+    scores, *others = map(_table, presentation.result_tables(summary))
+    source = summary["data"]["source"]
+    body = [
+        "<h1>WESE search</h1>",
+        _paragraph(source, "aside") if source else "",
+        _paragraph(presentation.headline(summary), "winner"),
+        _paragraph(presentation.caveat(summary)),
+        *(_paragraph(warning, "warning") for warning in summary["warnings"]),
+        _figures(figure_folder, winner, grid, curves),
+        scores,
+        *others,
+        _table(presentation.rejections_table(summary)),
+        _paragraph(_WHY_REJECTED, "aside"),
+        _table(_settings(summary, grid)),
+        _paragraph(presentation.effort(summary), "aside"),
+    ]
+    head = (
+        '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"<title>WESE search</title><style>{_STYLE}</style>"
+    )
+    text = "\n".join(['<!doctype html><html lang="en">', f"<head>{head}</head><body>", *body])
+    with atomic(page) as partial:
+        partial.write_text(text + "\n</body></html>\n", encoding="utf-8", errors="replace")
+
+
+def _paragraph(text: str, kind: str = "") -> str:
+    return f'<p class="{kind}">{escape(text)}</p>'
+
+
+def _table(table: Table) -> str:
+    def row(cells: list[str], tag: str) -> str:
+        kinds = [' class="label"' * (i < table.labels) for i in range(len(cells))]
+        pairs = zip(kinds, cells, strict=True)
+        return "<tr>" + "".join(f"<{tag}{kind}>{escape(text)}</{tag}>" for kind, text in pairs) + "</tr>"
+
+    rows = "\n".join([row(table.headings, "th"), *(row(cells, "td") for cells in table.rows)])
+    return f'<h2>{escape(table.title)}</h2><div class="table"><table>{rows}</table></div>'
+
+
+def _settings(summary: Summary, grid: Grid) -> Table:
+    data = summary["data"]
+    rows = {
+        "Records": f"{data['records']} of {data['samples']} samples",
+        "Split": ", ".join(f"{count} {name}" for name, count in summary["split"].items()),
+        "Strategy": summary["strategy"],
+        **spelled(grid),
+        "--scale": f"{summary['scale']:g}",
+        "Data digest": data["digest"],
+        "wese-gpu": summary["versions"]["wese-gpu"],
+    }
+    return Table("What was searched", ["Setting", "Value"], [list(row) for row in rows.items()], 2)
+
+
+def _figures(folder: Path, winner: Winner, grid: Grid, curves: dict[int, tuple[Floats, Floats]]) -> str:
+    try:
+        matplotlib = require("matplotlib", "report", "Drawing the report's figures")
+    except WeseError as missing:
+        log.warning(missing)
+        return _paragraph(str(missing), "aside")
+    from wese_gpu.analysis import figures
+
+    pair = f"{winner.row['representation']}, {winner.row['statistic']}"
+    drawn = {
+        "series": (figures.series(winner), "Buoy and estimate. Smoothing starts after training."),
+        "scatter": (figures.scatter(winner), "Estimate against buoy, after training."),
+        "smoothing": (figures.by_smoothing(winner, grid), "The winning fit at each smoothing length."),
+        "samples": (
+            figures.by_samples(winner, curves),
+            f"The least RMSE near each M for {pair}, by window (the best seven at most).",
+        ),
+    }
+    blocks = []
+    for name, (figure, caption) in drawn.items():
+        for kind in ("pdf", "png"):
+            path = folder / f"wese-{name}.{kind}"
+            # Journals ask for TrueType in place of matplotlib's Type 3 fonts.
+            with atomic(path) as partial, matplotlib.rc_context({"pdf.fonttype": 42}):
+                folder.mkdir(exist_ok=True)
+                figure.savefig(partial, format=kind, dpi=200)
+            figure.set_layout_engine("none")  # laid out once is enough
+        image = base64.b64encode(path.read_bytes()).decode()
+        wide = "wide" if figure.get_figwidth() > 6 else ""
+        blocks.append(
+            f'<figure class="{wide}"><img alt="{escape(caption)}" src="data:image/png;base64,{image}">'
+            f"<figcaption>{escape(caption)}</figcaption></figure>"
+        )
+    return f'<div class="figures">{"".join(blocks)}</div>'

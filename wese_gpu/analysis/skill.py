@@ -1,0 +1,78 @@
+"""The scores of one series of estimates against the buoy. docs/results.md defines each."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from wese_gpu import equations
+from wese_gpu.arrays import Floats
+
+_RESAMPLES = 1000
+_FEWEST_TO_RESAMPLE = 8
+
+
+def skill(estimate: Floats, hs: Floats, training_mean: float) -> float:
+    """1 - MSE / (the MSE of always answering the training mean)."""
+    reference = float(np.mean((training_mean - hs) ** 2))
+    return 1 - equations.rmse(estimate, hs) ** 2 / reference if reference else math.nan
+
+
+def block_length(errors: Floats) -> int:
+    """Twice the lag at which the errors' autocorrelation falls under 1/e, within n^(1/3) and n/4."""
+    centred = errors - errors.mean()
+    longest = max(len(errors) // 4, 1)
+    lag = 1
+    while 2 * lag < longest and centred[lag:] @ centred[:-lag] > centred @ centred / math.e:
+        lag += 1
+    return min(max(2 * lag, math.ceil(len(errors) ** (1 / 3))), longest)
+
+
+def intervals(estimate: Floats, hs: Floats, training_mean: float) -> dict[str, Any]:
+    """95% intervals from a circular block bootstrap, since hourly errors are autocorrelated."""
+    records = len(hs)
+    if records < _FEWEST_TO_RESAMPLE:
+        return dict.fromkeys(("rmse_interval", "r_interval", "skill_interval", "block_length"))
+    length = block_length(estimate - hs)
+    random = np.random.default_rng(0)
+    draws = []
+    for starts in random.integers(records, size=(_RESAMPLES, -(-records // length))):
+        chosen = (starts[:, None] + np.arange(length)).ravel()[:records] % records
+        e, o = estimate[chosen], hs[chosen]
+        draws.append((equations.rmse(e, o), equations.correlation(e, o), skill(e, o, training_mean)))
+    rmse, r, gain = np.percentile(np.nan_to_num(draws), (2.5, 97.5), axis=0).T.tolist()
+    return {"rmse_interval": rmse, "r_interval": r, "skill_interval": gain, "block_length": length}
+
+
+def assess(estimate: Floats, raw: Floats, hs: Floats, training_mean: float) -> dict[str, Any]:
+    """Every score of a smoothed estimate; NaN where one is undefined."""
+    errors = estimate - hs
+    bias, centred = errors.mean(), hs - hs.mean()
+    slope = (centred @ estimate) / (centred @ centred) if np.ptp(hs) else math.nan
+    product = estimate @ hs
+    return {
+        "records": len(hs),
+        "rmse": equations.rmse(estimate, hs),
+        "r": equations.correlation(estimate, hs),
+        "bias": bias,
+        "slope": slope,
+        "intercept": estimate.mean() - slope * hs.mean(),
+        "scatter_index": math.sqrt(np.sum((errors - bias) ** 2) / (hs @ hs)) if hs.any() else math.nan,
+        "hh": math.sqrt(errors @ errors / product) if product > 0 else math.nan,
+        "unsmoothed_rmse": equations.rmse(raw, hs),
+        "training_mean_rmse": equations.rmse(np.full_like(hs, training_mean), hs),
+        "skill": skill(estimate, hs, training_mean),
+        **intervals(estimate, hs, training_mean),
+    }
+
+
+def lacks_skill(scores: dict[str, Any]) -> bool:
+    """Whether the estimate cannot be told from one that ignores the radar.
+
+    A constant near the later seas' level beats the training mean by luck, so a modest skill counts
+    only if the estimate also follows the buoy.
+    """
+    if scores["skill_interval"] is None:
+        return not scores["skill"] > 0
+    follows = scores["r_interval"][0] > 0 or scores["skill"] > 0.5
+    return not (scores["skill_interval"][0] > 0 and follows)

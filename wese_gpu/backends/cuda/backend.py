@@ -1,0 +1,112 @@
+"""The host side of the CUDA backend: fits the work into device memory, and collects the scores."""
+
+import itertools
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from wese_gpu.backends import svd
+from wese_gpu.backends.contract import DOUBTFUL, Backend, Batch, Problem, Scores
+from wese_gpu.backends.cuda.device import load_cupy
+from wese_gpu.backends.cuda.pipeline import MOST_FITS, Outputs, Pipeline, Ranking
+from wese_gpu.errors import WeseError
+
+_MEMORY_SHARE = 0.4  # of what is free: the pool fragments, and the sort needs scratch
+_MOST_BYTES = 8 * 2**30  # a larger chunk keeps the GPU no busier, and is slow to allocate
+
+
+class CudaBackend(Backend):
+    """Launches every batch of a call, then waits once and downloads only the scores."""
+
+    name = "cuda"
+    concurrent = False
+
+    def __init__(self, problem: Problem, device: int = 0) -> None:
+        super().__init__(problem)
+        # Some thousands of fits of the paper's size; fewer of larger ones, to store units often.
+        self.appetite = max(min(4096 * 219**2 // problem.train**2, 4096), 64)
+        self._cupy, self._device = load_cupy(), device
+        self._lock = threading.Lock()
+        self._budget = 0
+        self._moments: tuple[Any, Any] = (None, None)
+
+    @cached_property
+    def _pipeline(self) -> Pipeline:
+        return Pipeline(self._cupy, self.problem, self._stage)
+
+    def score(self, batches: Sequence[Batch]) -> list[Scores]:
+        """The scores of each batch, in order."""
+        groups = [list(group) for _, group in itertools.groupby(batches, lambda b: (b.family, b.ridges))]
+        merged = [g[0]._replace(samples=[m for batch in g for m in batch.samples]) for g in groups]
+        with self._lock, self._cupy.cuda.Device(self._device):
+            try:
+                launched = [self._launch(batch) for batch in merged]
+                collected = [self._collect(*pair) for pair in zip(merged, launched, strict=True)]
+            except self._cupy.cuda.memory.OutOfMemoryError as error:
+                raise WeseError(
+                    f"The GPU has too little free memory for even one fit ({error}). Free some, use "
+                    "fewer records or a larger --steps, or use --backend cpu."
+                ) from error
+        results = []
+        for group, scores in zip(groups, collected, strict=True):
+            cuts = np.cumsum([len(batch.samples) for batch in group])[:-1]
+            results += map(Scores._make, zip(*(np.split(part, cuts) for part in scores), strict=True))
+        return results
+
+    def _descriptors(self, batch: Batch) -> Any:
+        """(records, R) on the device, as far as the batch's largest M."""
+        family = batch.family
+        key = (family.representation, family.statistic, family.step, batch.windows)
+        if self._moments[0] != key:
+            self._moments = (None, None)  # free the old before allocating the new
+            self._moments = (key, self._pipeline.moments(family, batch.windows))
+        chosen = self._moments[1][batch.windows.index(family.window)]
+        return self._cupy.ascontiguousarray(chosen[:, : family.count(max(batch.samples))])
+
+    def _launch(self, batch: Batch) -> list[Outputs]:
+        """Start a family's fits in chunks that fit the memory, halving them when they do not."""
+        ranking: Ranking = self._pipeline.rank(self._descriptors(batch))
+        pool = self._cupy.get_default_memory_pool()
+        if not self._budget:
+            free = self._cupy.cuda.runtime.memGetInfo()[0] + pool.free_bytes()
+            self._budget = min(int(_MEMORY_SHARE * free), _MOST_BYTES) + 1
+        counts = batch.counts()
+        sizes = self._pipeline.bytes_per_fit(counts, len(batch.ridges))
+        chunks, start = [], 0
+        while start < len(counts):
+            needed = np.cumsum(sizes[start : start + MOST_FITS])
+            fits = max(int(np.searchsorted(needed, self._budget, side="right")), 1)
+            try:
+                chunks.append(self._pipeline.score(ranking, counts[start : start + fits], batch.ridges))
+                start += fits
+            except self._cupy.cuda.memory.OutOfMemoryError:
+                if fits == 1:
+                    raise
+                self._budget = int(needed[fits - 1]) // 2
+        return chunks
+
+    def _collect(self, batch: Batch, chunks: list[Outputs]) -> Scores:
+        status, rmse, r = (
+            np.ascontiguousarray(np.concatenate([part.get() for part in parts], axis=1).swapaxes(0, 1))
+            for parts in zip(*chunks, strict=True)
+        )
+        scores = Scores(status.astype(np.int8), rmse, r)
+        if (status == DOUBTFUL).any():
+            descriptors = self._descriptors(batch).get()
+            with self._stage("svd"):
+                svd.settle(self.problem, batch, descriptors, scores, self.stopping)
+        return scores
+
+    @contextmanager
+    def _stage(self, name: str) -> Iterator[None]:
+        """Time a stage if asked to. That waits for the GPU, so a search never asks."""
+        started = time.perf_counter()
+        yield
+        if self.seconds is not None:
+            self._cupy.cuda.Device(self._device).synchronize()
+            self._charge(name, time.perf_counter() - started)

@@ -1,0 +1,1 @@
+"""Running a search: strategies say what to score, executors where, and the folder keeps it."""

@@ -1,0 +1,27 @@
+"""The count of finished fits, passed on to whoever is watching."""
+
+import logging
+from collections.abc import Callable
+
+log = logging.getLogger("wese_gpu")
+
+
+class Progress:
+    """Calls ``watcher(done, total)`` as fits finish, and remembers how many were resumed."""
+
+    def __init__(self, watcher: Callable[[int, int], None] | None = None) -> None:
+        self._watcher = watcher
+        self.total = self.done = self.resumed = 0
+
+    def start(self, total: int, resumed: int) -> None:
+        """Set the goal, and count the fits that an earlier run left."""
+        self.total, self.resumed = total, resumed
+        if resumed:
+            log.info(f"Resuming: {resumed:,} of {total:,} fits are already stored.")
+        self.advance(resumed)
+
+    def advance(self, fits: int) -> None:
+        """Count finished fits."""
+        self.done += fits
+        if self._watcher:
+            self._watcher(self.done, self.total)

@@ -1,0 +1,92 @@
+"""``results.parquet``, written a row group at a time so that memory does not grow with the grid."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from wese_gpu.arrays import Array
+from wese_gpu.backends.contract import FALLING, Batch, Scores
+from wese_gpu.equations import REPRESENTATIONS, SMOOTHERS, STATISTICS
+from wese_gpu.files import atomic
+
+_GROUP_ROWS = 250_000
+_NAME = pa.dictionary(pa.int8(), pa.string())
+_SCHEMA = pa.schema(
+    {
+        "representation": _NAME,
+        "statistic": _NAME,
+        "window": pa.int64(),
+        "step": pa.int64(),
+        "samples": pa.int64(),
+        "ridge": pa.float64(),
+        "smoother": _NAME,
+        "smoothing": pa.int64(),
+        "status": _NAME,
+        "rmse": pa.float64(),
+        "r": pa.float64(),
+    }
+)
+_NAMES = {
+    "representation": REPRESENTATIONS,
+    "statistic": STATISTICS,
+    "smoother": SMOOTHERS,
+    "status": ("ok", "rejected"),
+}
+
+
+class ResultsWriter:
+    """Takes scored batches in grid order."""
+
+    def __init__(self, writer: Any, smoothings: Sequence[tuple[str, int]]) -> None:
+        self._writer = writer
+        self._smoothers = np.array([SMOOTHERS.index(name) for name, _ in smoothings], np.int8)
+        self._lengths = np.array([length for _, length in smoothings])
+        self._pending: list[list[Array]] = []
+        self._rows = 0
+
+    def add(self, batch: Batch, scores: Scores) -> None:
+        """Append a row for each configuration of the batch."""
+        family = batch.family
+        columns: list[Any] = [
+            np.int8(REPRESENTATIONS.index(family.representation)),
+            np.int8(STATISTICS.index(family.statistic)),
+            family.window,
+            family.step,
+            np.array(batch.samples)[:, None, None],
+            np.array(batch.ridges)[:, None],
+            self._smoothers,
+            self._lengths,
+            (scores.status >= FALLING).astype(np.int8)[:, :, None],
+            scores.rmse,
+            scores.r,
+        ]
+        self._pending.append([np.broadcast_to(column, scores.r.shape).ravel() for column in columns])
+        self._rows += scores.r.size
+        if self._rows >= _GROUP_ROWS:
+            self.flush()
+
+    def flush(self) -> None:
+        """Write the rows held so far."""
+        arrays = []
+        for name, parts in zip(_SCHEMA.names, zip(*self._pending, strict=True), strict=False):
+            values = pa.array(np.concatenate(parts), from_pandas=True)
+            named = name in _NAMES
+            arrays.append(pa.DictionaryArray.from_arrays(values, _NAMES[name]) if named else values)
+        if arrays:
+            self._writer.write_table(pa.Table.from_arrays(arrays, schema=_SCHEMA))
+        self._pending, self._rows = [], 0
+
+
+@contextmanager
+def write_results(path: Path, smoothings: Sequence[tuple[str, int]]) -> Iterator[ResultsWriter]:
+    """A writer whose file appears only once it is complete. Names read back as plain strings."""
+    options = {"use_dictionary": _SCHEMA.names[:-2], "store_schema": False}
+    with atomic(path) as partial, pq.ParquetWriter(partial, _SCHEMA, **options) as parquet:
+        writer = ResultsWriter(parquet, smoothings)
+        yield writer
+        writer.flush()

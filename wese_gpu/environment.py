@@ -1,0 +1,31 @@
+"""The software and hardware that a result was produced with."""
+
+import platform
+from contextlib import suppress
+from importlib import metadata
+from pathlib import Path
+
+from wese_gpu.version import __version__
+
+_PACKAGES = (
+    "numpy", "scipy", "numba", "pandas", "pyarrow", "optuna", "matplotlib", "h5py", "netCDF4",
+    "openpyxl", "distributed", "cupy", "cupy-cuda12x", "cupy-cuda13x",
+)  # fmt: skip
+
+
+def versions() -> dict[str, str]:
+    """The versions of the installed packages that we use, found without importing them."""
+    found = {"wese-gpu": __version__, "python": platform.python_version()}
+    for package in _PACKAGES:
+        with suppress(metadata.PackageNotFoundError):
+            found[package] = metadata.version(package)
+    return found
+
+
+def processor() -> str:
+    """The CPU's model name."""
+    with suppress(OSError):
+        for line in Path("/proc/cpuinfo").read_text().splitlines():
+            if line.startswith("model name"):
+                return line.partition(":")[2].strip()
+    return platform.processor() or platform.machine()

@@ -1,0 +1,20 @@
+"""Tables with a row per record, as ``search`` and ``predict`` write them."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from wese_gpu.arrays import Array, Ints, Times
+from wese_gpu.files import atomic
+
+
+def record_table(numbers: Ints, time: Times | None, **columns: Array) -> pd.DataFrame:
+    """The record's number in its source, its UTC time if known, then ``columns``."""
+    stamps = {} if time is None else {"time": pd.to_datetime(time, utc=True)}
+    return pd.DataFrame({"record": numbers, **stamps, **columns})
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    """Write a table whole or not at all, with ISO 8601 times."""
+    with atomic(path) as partial:
+        table.to_csv(partial, index=False, date_format="%Y-%m-%dT%H:%M:%SZ", compression=None)
