@@ -140,7 +140,12 @@ def search(
     identity = {
         **{f"the {name} data": digest for name, digest in digests.items()},
         **spelled(grid),
-        **{"--train": split.train, "--holdout": split.holdout, "--scale": scale, "--max-gap": max_gap},
+        **{
+            "--train": split.train,
+            "--holdout": split.holdout,
+            "--scale": scale,
+            "--max-gap": max_gap,
+        },
         **plan.identity(),
     }
 
@@ -164,7 +169,9 @@ def search(
             comparison = methods.compare(winner, problem.smoothings, *radar) if compare else None
         warnings = winner.warnings(grid)
         if tally.total(FAINT):
-            warnings.append(f"{tally.total(FAINT):,} fits were rejected for a tiny A. {_cure(tally)}")
+            warnings.append(
+                f"{tally.total(FAINT):,} fits were rejected for a tiny A. {_cure(tally)}"
+            )
         content = {
             "format_version": FORMAT_VERSION,
             "best": tally.best,
@@ -183,7 +190,9 @@ def search(
             "data": _provenance(campaign, digests),
             "versions": environment.versions(),
         }
-        result = SearchResult(json.loads(to_json(content)), winner.model, winner.predictions(), path.absolute())
+        result = SearchResult(
+            json.loads(to_json(content)), winner.model, winner.predictions(), path.absolute()
+        )
         for warning in warnings:
             log.warning(warning)
         if not out:
@@ -194,7 +203,9 @@ def search(
         write_json(path / layout.SUMMARY, result.summary)
         if report:
             curves = tally.curves(tally.best["representation"], tally.best["statistic"])
-            write_report(path / layout.REPORT, path / layout.FIGURES, result.summary, winner, grid, curves)
+            write_report(
+                path / layout.REPORT, path / layout.FIGURES, result.summary, winner, grid, curves
+            )
         return result
 
 

@@ -82,7 +82,10 @@ class WESE:
 
     def predict(self, iq: ArrayLike, time: ArrayLike | None = None) -> Floats:
         """Smoothed Hs in metres for records in chronological order; ``time`` marks their gaps."""
-        raw = self.predict_raw(iq)
+        return self.smooth(self.predict_raw(iq), time)
+
+    def smooth(self, raw: Floats, time: ArrayLike | None = None) -> Floats:
+        """Apply the model's smoother to the result of ``predict_raw``."""
         fresh = equations.restarts(as_times(time, len(raw)), len(raw), self.max_gap)
         return equations.smooth(raw, self.smoother, self.smoothing, fresh)
 

@@ -3,7 +3,8 @@
 import json
 import math
 import os
-from collections.abc import Iterator
+import tempfile
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -84,3 +85,23 @@ def is_litter(name: str) -> bool:
     """Whether a file or folder is hidden, or one that an operating system or editor leaves."""
     known = ("__macosx", "thumbs.db", "desktop.ini", "@eadir", "lost+found")
     return name.startswith((".", "~$")) or name.endswith("~") or name.lower() in known
+
+
+def writable_folder(candidates: Iterable[Path]) -> Path | None:
+    """The first of these folders that exists or can be made, and takes a file."""
+    for folder in candidates:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return folder
+    return None
+
+
+def in_home(relative: str) -> list[Path]:
+    """That place in the user's home; nothing if there is no home."""
+    try:
+        return [Path.home() / relative]
+    except RuntimeError:
+        return []

@@ -39,14 +39,16 @@ def simulate(
     if hs is not None:
         records = np.size(hs)
     if records < 1 or samples < 1 or seed < 0:
-        raise WeseError("--records and --record-length must be 1 or more, and --seed 0 or more.")
-    remedy = "Lower --records or --record-length."
+        raise WeseError("--records and --samples must be 1 or more, and --seed 0 or more.")
+    remedy = "Lower --records or --samples."
     limits.check(records * samples, limits.SAMPLES, "The simulation", "samples", remedy)
     random = np.random.default_rng(seed)
     if hs is None:
         hs = 1.2 * np.exp(0.42 * _wander(random, records, 14) + 0.03 * _wander(random, records, 0))
         time = _START + np.arange(records) * np.timedelta64(1, "h") if time is None else time
-    campaign = Campaign(np.zeros((records, samples), complex), hs, time, source=f"Simulated data, seed {seed}")
+    campaign = Campaign(
+        np.zeros((records, samples), complex), hs, time, source=f"Simulated data, seed {seed}"
+    )
 
     gain = np.exp(_GAIN_DRIFT * _wander(random, records, 30))
     approaching = 1 / (1 + np.exp(-1.5 * _wander(random, records, 12)))

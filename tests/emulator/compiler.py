@@ -10,7 +10,9 @@ import tempfile
 from pathlib import Path
 
 COMPILER = shutil.which(os.environ.get("CXX", "c++"))
-_KERNEL = re.compile(r'extern "C" __global__ void __launch_bounds__\((\w+)[, \d]*\) (\w+)\(([^)]*)\)')
+_KERNEL = re.compile(
+    r'extern "C" __global__ void __launch_bounds__\((\w+)[, \d]*\) (\w+)\(([^)]*)\)'
+)
 
 
 def signatures(code, options):

@@ -174,7 +174,9 @@ class _Kernel:
         if not all(isinstance(part, tuple) for part in (grid, block, args)):
             raise TypeError("grid, block and args must be tuples")
         grid, (threads,) = (*grid, 1, 1)[:3], block
-        within = all(1 <= n <= most for n, most in zip(grid, (2**31 - 1, 65535, 65535), strict=True))
+        within = all(
+            1 <= n <= most for n, most in zip(grid, (2**31 - 1, 65535, 65535), strict=True)
+        )
         if not within or not 1 <= threads <= min(self._bound, 1024) or threads % 32:
             raise LaunchError(f"{self._name}: invalid launch of {grid} x {block}")
         if len(args) != len(self._parameters):

@@ -77,4 +77,6 @@ def record_ratios(iq: Records, radar_frequency: float, sample_interval: float) -
 def fit_constant(ratios: Floats, hs: Floats) -> float:
     """The least-squares c; NaN if no spectrum has second-order power."""
     seen = ratios > 0
-    return float(ratios[seen] @ hs[seen] / (ratios[seen] @ ratios[seen])) if seen.any() else math.nan
+    return (
+        float(ratios[seen] @ hs[seen] / (ratios[seen] @ ratios[seen])) if seen.any() else math.nan
+    )

@@ -29,15 +29,34 @@ def series(winner: Winner) -> Figure:
     x: Any = campaign.numbers if campaign.time is None else campaign.time
     figure, axes = _axes(9, 3.4, "Record" if campaign.time is None else "Time (UTC)", "Hs (m)")
     gaps = np.flatnonzero(winner.protocol.fresh(0))[1:]
-    for values, label, colour in ((campaign.hs, "Buoy", "black"), (winner.smoothed, "WESE", _COLOURS[1])):
+    for values, label, colour in (
+        (campaign.hs, "Buoy", "black"),
+        (winner.smoothed, "WESE", _COLOURS[1]),
+    ):
         broken = np.insert(x, gaps, x[gaps]), np.insert(values, gaps, np.nan)
         axes.plot(*broken, color=colour, linewidth=1.3, label=label)
-    axes.plot(x[train:], winner.raw[train:], ".", color="0.6", markersize=3, label="Unsmoothed", zorder=1, scaley=False)
+    axes.plot(
+        x[train:],
+        winner.raw[train:],
+        ".",
+        color="0.6",
+        markersize=3,
+        label="Unsmoothed",
+        zorder=1,
+        scaley=False,
+    )
     parts = {"training": slice(0, train), **winner.protocol.parts()}
     for (name, part), shade in zip(parts.items(), ("white", "#e6f0f7", "#fcefe3"), strict=False):
         first, last = x[part][0], x[min(part.stop or len(x), len(x) - 1)]
         axes.axvspan(first, last, color=shade, zorder=0)
-        axes.text(first + (last - first) / 2, 1.01, name, ha="center", va="bottom", transform=axes.get_xaxis_transform())
+        axes.text(
+            first + (last - first) / 2,
+            1.01,
+            name,
+            ha="center",
+            va="bottom",
+            transform=axes.get_xaxis_transform(),
+        )
     if campaign.time is not None:
         axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(axes.xaxis.get_major_locator()))
     axes.set_xlim(x[0], x[-1])
@@ -50,7 +69,15 @@ def scatter(winner: Winner) -> Figure:
     figure, axes = _axes(4.4, 4, "Buoy Hs (m)", "WESE Hs (m)")
     hs = winner.protocol.campaign.hs
     for (name, part), colour in zip(winner.protocol.parts().items(), _COLOURS, strict=False):
-        axes.plot(hs[part], winner.smoothed[part], "o", color=colour, markersize=3.5, alpha=0.7, label=name.title())
+        axes.plot(
+            hs[part],
+            winner.smoothed[part],
+            "o",
+            color=colour,
+            markersize=3.5,
+            alpha=0.7,
+            label=name.title(),
+        )
     ends = (*axes.get_xlim(), *axes.get_ylim())
     span = min(ends), max(ends)
     axes.plot(span, span, color="black", linewidth=0.8, label="1:1")
@@ -78,7 +105,11 @@ def by_samples(winner: Winner, curves: dict[int, tuple[Floats, Floats]]) -> Figu
     windows = sorted(sorted(curves, key=lambda window: curves[window][1].min())[: len(_COLOURS)])
     for window, colour in zip(windows, _COLOURS, strict=False):
         samples, rmse = curves[window]
-        style = "-" if len(samples) > 1 and np.diff(samples).max() <= 4 * np.diff(samples).min() else "."
+        style = (
+            "-"
+            if len(samples) > 1 and np.diff(samples).max() <= 4 * np.diff(samples).min()
+            else "."
+        )
         axes.plot(samples, rmse, style, color=colour, linewidth=1, label=f"L = {window}")
     axes.plot(winner.row["samples"], winner.row["rmse"], "k*", markersize=11, label="Winner")
     axes.set_yscale("log")

@@ -103,7 +103,9 @@ def compare(
 def _row(
     method: str, candidates: Candidates, smoothings: Sequence[tuple[str, int]], protocol: Protocol
 ) -> dict[str, Any]:
-    row = dict.fromkeys(("method", "largest", "smoother", "smoothing", "rmse", "r", "holdout_rmse", "holdout_r"))
+    row = dict.fromkeys(
+        ("method", "largest", "smoother", "smoothing", "rmse", "r", "holdout_rmse", "holdout_r")
+    )
     row["method"] = method
     options = list(itertools.product(candidates, smoothings))
     if options:

@@ -54,7 +54,9 @@ def caveat(summary: Summary) -> str:
             f"That is its selection score. On the {holdout['records']} held-out records: "
             f"RMSE {cell(holdout['rmse'])} m, r {cell(holdout['r'])}."
         )
-    return "This RMSE is a selection score, and so optimistic: --holdout N gives an independent one."
+    return (
+        "This RMSE is a selection score, and so optimistic: --holdout N gives an independent one."
+    )
 
 
 def effort(summary: Summary) -> str:
@@ -84,7 +86,13 @@ def leaders_table(summary: Summary) -> Table:
     for statistic in summary["grid"]["statistics"]:
         for pair in (pair for pair in summary["pairs"] if pair["statistic"] == statistic):
             best = pair["best"] | {"ridge": f"{pair['best']['ridge']:g}"} if pair["best"] else {}
-            rows.append([statistic, pair["representation"], *(cell(best.get(key)) for key in columns.values())])
+            rows.append(
+                [
+                    statistic,
+                    pair["representation"],
+                    *(cell(best.get(key)) for key in columns.values()),
+                ]
+            )
     return Table("Best of each statistic and signal", ["Statistic", "Signal", *columns], rows, 2)
 
 
@@ -109,6 +117,16 @@ def result_tables(summary: Summary) -> list[Table]:
 def rejections_table(summary: Summary) -> Table:
     """What became of the fits."""
     keys = ("fits", "rejected_not_rising", "rejected_too_small", "svd_fits")
-    rows = [[pair["statistic"], pair["representation"], *(f"{pair[key]:,}" for key in keys)] for pair in summary["pairs"]]
-    headings = ["Statistic", "Signal", "Fits", "Rejected: A ≤ 0", "Rejected: 0 < A ≤ 1e-12", "Solved by SVD"]
+    rows = [
+        [pair["statistic"], pair["representation"], *(f"{pair[key]:,}" for key in keys)]
+        for pair in summary["pairs"]
+    ]
+    headings = [
+        "Statistic",
+        "Signal",
+        "Fits",
+        "Rejected: A ≤ 0",
+        "Rejected: 0 < A ≤ 1e-12",
+        "Solved by SVD",
+    ]
     return Table("Rejected fits", headings, rows, 2)

@@ -78,7 +78,11 @@ def _table(table: Table) -> str:
     def row(cells: list[str], tag: str) -> str:
         kinds = [' class="label"' * (i < table.labels) for i in range(len(cells))]
         pairs = zip(kinds, cells, strict=True)
-        return "<tr>" + "".join(f"<{tag}{kind}>{escape(text)}</{tag}>" for kind, text in pairs) + "</tr>"
+        return (
+            "<tr>"
+            + "".join(f"<{tag}{kind}>{escape(text)}</{tag}>" for kind, text in pairs)
+            + "</tr>"
+        )
 
     rows = "\n".join([row(table.headings, "th"), *(row(cells, "td") for cells in table.rows)])
     return f'<h2>{escape(table.title)}</h2><div class="table"><table>{rows}</table></div>'
@@ -98,7 +102,9 @@ def _settings(summary: Summary, grid: Grid) -> Table:
     return Table("What was searched", ["Setting", "Value"], [list(row) for row in rows.items()], 2)
 
 
-def _figures(folder: Path, winner: Winner, grid: Grid, curves: dict[int, tuple[Floats, Floats]]) -> str:
+def _figures(
+    folder: Path, winner: Winner, grid: Grid, curves: dict[int, tuple[Floats, Floats]]
+) -> str:
     try:
         matplotlib = require("matplotlib", "report", "Drawing the report's figures")
     except WeseError as missing:
@@ -110,7 +116,10 @@ def _figures(folder: Path, winner: Winner, grid: Grid, curves: dict[int, tuple[F
     drawn = {
         "series": (figures.series(winner), "Buoy and estimate. Smoothing starts after training."),
         "scatter": (figures.scatter(winner), "Estimate against buoy, after training."),
-        "smoothing": (figures.by_smoothing(winner, grid), "The winning fit at each smoothing length."),
+        "smoothing": (
+            figures.by_smoothing(winner, grid),
+            "The winning fit at each smoothing length.",
+        ),
         "samples": (
             figures.by_samples(winner, curves),
             f"The least RMSE near each M for {pair}, by window (the best seven at most).",

@@ -39,7 +39,9 @@ def intervals(estimate: Floats, hs: Floats, training_mean: float) -> dict[str, A
     for starts in random.integers(records, size=(_RESAMPLES, -(-records // length))):
         chosen = (starts[:, None] + np.arange(length)).ravel()[:records] % records
         e, o = estimate[chosen], hs[chosen]
-        draws.append((equations.rmse(e, o), equations.correlation(e, o), skill(e, o, training_mean)))
+        draws.append(
+            (equations.rmse(e, o), equations.correlation(e, o), skill(e, o, training_mean))
+        )
     rmse, r, gain = np.percentile(np.nan_to_num(draws), (2.5, 97.5), axis=0).T.tolist()
     return {"rmse_interval": rmse, "r_interval": r, "skill_interval": gain, "block_length": length}
 
@@ -57,7 +59,9 @@ def assess(estimate: Floats, raw: Floats, hs: Floats, training_mean: float) -> d
         "bias": bias,
         "slope": slope,
         "intercept": estimate.mean() - slope * hs.mean(),
-        "scatter_index": math.sqrt(np.sum((errors - bias) ** 2) / (hs @ hs)) if hs.any() else math.nan,
+        "scatter_index": math.sqrt(np.sum((errors - bias) ** 2) / (hs @ hs))
+        if hs.any()
+        else math.nan,
         "hh": math.sqrt(errors @ errors / product) if product > 0 else math.nan,
         "unsmoothed_rmse": equations.rmse(raw, hs),
         "training_mean_rmse": equations.rmse(np.full_like(hs, training_mean), hs),

@@ -71,9 +71,16 @@ class Winner:
     def predictions(self) -> pd.DataFrame:
         """A row per record."""
         campaign, split = self.protocol.campaign, self.protocol.split
-        labels = np.repeat(("train", "selection", "holdout"), (split.train, split.selection, split.holdout))
+        labels = np.repeat(
+            ("train", "selection", "holdout"), (split.train, split.selection, split.holdout)
+        )
         return record_table(
-            campaign.numbers, campaign.time, split=labels, buoy_hs=campaign.hs, raw=self.raw, smoothed=self.smoothed
+            campaign.numbers,
+            campaign.time,
+            split=labels,
+            buoy_hs=campaign.hs,
+            raw=self.raw,
+            smoothed=self.smoothed,
         )
 
     def warnings(self, grid: Grid) -> list[str]:
@@ -114,7 +121,12 @@ class Winner:
         axes = {
             "window": ("--windows", grid.windows, 1, length),
             "step": ("--steps", grid.steps, 1, np.inf),
-            "samples": ("--samples", samples_of(grid, family, length), family.window, length - family.step + 1),
+            "samples": (
+                "--samples",
+                samples_of(grid, family, length),
+                family.window,
+                length - family.step + 1,
+            ),
             "ridge": ("--ridge", grid.ridge, 0, np.inf),
             "smoothing": ("--smoothing", grid.smoothing, 1, np.inf),
         }

@@ -26,7 +26,17 @@ LARGEST_GAIN = 1e18  # |Q|^2 |w|^2 / |h|^2: past it, pinv may be dropping a sing
 TOLERANCE = 1e-10  # the relative error in w that refinement must get under
 ROUNDS = 8
 
-STAGES = ("moments", "ordering", "compensate", "gram", "cholesky", "solve", "predict", "score", "svd")
+STAGES = (
+    "moments",
+    "ordering",
+    "compensate",
+    "gram",
+    "cholesky",
+    "solve",
+    "predict",
+    "score",
+    "svd",
+)
 
 
 @dataclass(frozen=True)

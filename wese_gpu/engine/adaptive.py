@@ -46,9 +46,16 @@ class _Trial:
 
     def frozen(self, space: Space) -> optuna.trial.FrozenTrial:
         """The trial for a study; its attributes say which fits stood for the sampled point."""
-        scored = {**self.batch.family._asdict(), "samples": self.batch.samples, "ridge": self.batch.ridges[0]}
+        scored = {
+            **self.batch.family._asdict(),
+            "samples": self.batch.samples,
+            "ridge": self.batch.ridges[0],
+        }
         return optuna.trial.create_trial(
-            params=self.params, distributions=space.distributions, value=self.value, user_attrs=scored
+            params=self.params,
+            distributions=space.distributions,
+            value=self.value,
+            user_attrs=scored,
         )
 
 
@@ -112,7 +119,9 @@ def _default_sampler(seed: int, number: int, startup: int) -> optuna.samplers.Ba
     )
 
 
-def _play(study: optuna.Study, space: Space, executor: Executor, size: int, width: int, left: int) -> list[_Trial]:
+def _play(
+    study: optuna.Study, space: Space, executor: Executor, size: int, width: int, left: int
+) -> list[_Trial]:
     """Ask for a round of trials, score them together, and tell the study."""
     asked, batches = [], []
     while len(asked) < size and left > 0:
@@ -170,4 +179,7 @@ def _in_grid_order(trials: list[_Trial], space: Space) -> Iterator[tuple[Batch, 
     )
     for _, samples, ridges, number, i in fits:
         trial = trials[number]
-        yield Batch(trial.batch.family, [samples], ridges), Scores(*(part[i : i + 1] for part in trial.scores))
+        yield (
+            Batch(trial.batch.family, [samples], ridges),
+            Scores(*(part[i : i + 1] for part in trial.scores)),
+        )

@@ -79,7 +79,12 @@ def gpu_cluster(devices: Sequence[int]) -> Any:
         }
         for device in devices
     }
-    options = {"host": "127.0.0.1", "port": 0, "dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    options = {
+        "host": "127.0.0.1",
+        "port": 0,
+        "dashboard": False,
+        "dashboard_address": "127.0.0.1:0",
+    }
     scheduler = {"cls": distributed.Scheduler, "options": options}
     return distributed.SpecCluster(workers, scheduler, silence_logs=logging.ERROR)
 
@@ -101,7 +106,9 @@ def _connect(stack: ExitStack, scheduler: Any, devices: Sequence[int]) -> Any:
 
 
 @contextmanager
-def remote(problem: Problem, requested: str, scheduler: Any, devices: Sequence[int]) -> Iterator[Executor]:
+def remote(
+    problem: Problem, requested: str, scheduler: Any, devices: Sequence[int]
+) -> Iterator[Executor]:
     """Score on the cluster at ``scheduler`` or, if that is None, on a worker for each of ``devices``."""
     with ExitStack() as stack:
         client = _connect(stack, scheduler, devices)
@@ -113,7 +120,9 @@ def remote(problem: Problem, requested: str, scheduler: Any, devices: Sequence[i
         try:
             client.register_plugin(_Resident(problem, requested), name=name)
             asked = [
-                client.submit(_introduce, name, workers=[worker], allow_other_workers=True, pure=False)
+                client.submit(
+                    _introduce, name, workers=[worker], allow_other_workers=True, pure=False
+                )
                 for worker in client.nthreads()
             ]
             names, appetites = zip(*client.gather(asked), strict=True)

@@ -75,7 +75,11 @@ class RunFolder:
     def clear(self) -> None:
         """Remove what a search writes, and nothing else. The manifest goes last."""
         files = [self.path / name for name in _OUTPUTS]
-        for pattern in (f"{_UNITS}/*-L*-D*-M*.npz", f"{_UNITS}/round-*.npz", f"{FIGURES}/wese-*.p[nd][gf]"):
+        for pattern in (
+            f"{_UNITS}/*-L*-D*-M*.npz",
+            f"{_UNITS}/round-*.npz",
+            f"{FIGURES}/wese-*.p[nd][gf]",
+        ):
             files += self.path.glob(pattern)
         for file in [*files, self.path / MANIFEST]:
             file.unlink(missing_ok=True)

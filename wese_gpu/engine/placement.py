@@ -16,7 +16,9 @@ log = logging.getLogger("wese_gpu")
 def _device_ids(devices: str | Sequence[int] | None) -> list[int]:
     if devices is None:
         return []
-    items = [str(item).strip() for item in (devices.split(",") if isinstance(devices, str) else devices)]
+    items = [
+        str(item).strip() for item in (devices.split(",") if isinstance(devices, str) else devices)
+    ]
     if not items or not all(map(str.isdecimal, items)) or len(set(map(int, items))) < len(items):
         raise WeseError(f"--devices takes distinct GPU ids, such as 0,1,2,3, not {devices!r}.")
     return list(map(int, items))

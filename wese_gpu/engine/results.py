@@ -65,7 +65,9 @@ class ResultsWriter:
             scores.rmse,
             scores.r,
         ]
-        self._pending.append([np.broadcast_to(column, scores.r.shape).ravel() for column in columns])
+        self._pending.append(
+            [np.broadcast_to(column, scores.r.shape).ravel() for column in columns]
+        )
         self._rows += scores.r.size
         if self._rows >= _GROUP_ROWS:
             self.flush()

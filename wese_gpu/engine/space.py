@@ -51,13 +51,19 @@ class Space:
         asked = Family(params["representation"], params["statistic"], window, step)
         lines = itertools.chain(
             [(asked, self._grid.ridge[params["ridge_index"]])],
-            ((asked._replace(window=w), r) for w in _outward(self._windows, window) for r in self._grid.ridge),
+            (
+                (asked._replace(window=w), r)
+                for w in _outward(self._windows, window)
+                for r in self._grid.ridge
+            ),
             ((family, ridge) for family in families(self._grid) for ridge in self._grid.ridge),
         )
         for family, ridge in lines:
             values, taken = samples_of(self._grid, family, self._length), self._taken[family, ridge]
             if len(taken) < len(values):
-                free = (value for value in _outward(values, params["samples"]) if value not in taken)
+                free = (
+                    value for value in _outward(values, params["samples"]) if value not in taken
+                )
                 batch = Batch(family, sorted(itertools.islice(free, fits)), (ridge,))
                 self.mark(batch)
                 return batch

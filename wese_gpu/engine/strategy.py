@@ -28,7 +28,9 @@ class Strategy:
         """Refuse settings that do not go together, and work past the limits."""
         if self.name == "exhaustive":
             if self.budget is not None or self.sampler is not None:
-                raise WeseError("--budget and a sampler belong to --strategy optuna. Add it, or drop them.")
+                raise WeseError(
+                    "--budget and a sampler belong to --strategy optuna. Add it, or drop them."
+                )
             exhaustive.check_size(grid, length)
         elif self.name != "optuna":
             raise WeseError(f"--strategy: {self.name!r} is unknown. Choose exhaustive or optuna.")
@@ -40,7 +42,9 @@ class Strategy:
         else:
             fits, configurations = grid.size(length)
             scores = min(int(self.budget), fits) * (configurations // fits)
-            limits.check(scores, limits.SAMPLED_CONFIGURATIONS, "--budget", "configurations", "Lower it.")
+            limits.check(
+                scores, limits.SAMPLED_CONFIGURATIONS, "--budget", "configurations", "Lower it."
+            )
 
     def identity(self) -> dict[str, Any]:
         """What a continued search must agree on. The budget may be raised."""
@@ -55,11 +59,18 @@ class Strategy:
         return {"strategy": self.name, "budget": self.budget, "seed": seed}
 
     def run(
-        self, grid: Grid, problem: Problem, folder: RunFolder, executor: Executor, progress: Progress
+        self,
+        grid: Grid,
+        problem: Problem,
+        folder: RunFolder,
+        executor: Executor,
+        progress: Progress,
     ) -> Iterator[tuple[Batch, Scores]]:
         """Every scored batch, in grid order."""
         if self.budget is None:
             return exhaustive.run(grid, problem, folder, executor, progress)
         from wese_gpu.engine import adaptive
 
-        return adaptive.run(grid, problem, folder, executor, progress, self.budget, self.seed, self.sampler)
+        return adaptive.run(
+            grid, problem, folder, executor, progress, self.budget, self.seed, self.sampler
+        )

@@ -24,7 +24,9 @@ class Tally:
     def __init__(self, smoothings: Sequence[tuple[str, int]], length: int) -> None:
         self._smoothings = smoothings
         self._bin_width = -(-length // _BINS)
-        self._curves: dict[tuple[str, str, int], Floats] = defaultdict(lambda: np.full(_BINS, np.nan))
+        self._curves: dict[tuple[str, str, int], Floats] = defaultdict(
+            lambda: np.full(_BINS, np.nan)
+        )
         self.leaders: dict[tuple[str, str], dict[str, Any]] = {}
         self.best: dict[str, Any] | None = None
         self.counts: dict[tuple[str, str], Ints] = defaultdict(lambda: np.zeros(FAINT + 1, int))

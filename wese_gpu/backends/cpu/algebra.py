@@ -15,7 +15,9 @@ PANEL = 96  # columns at a time: a tile's rows then stay in L1, and the whole pa
 
 
 @kernel
-def _update(out: Floats, x: Floats, i: int, height: int, j: int, start: int, stop: int, sign: float) -> None:
+def _update(
+    out: Floats, x: Floats, i: int, height: int, j: int, start: int, stop: int, sign: float
+) -> None:
     if height == 3:
         tile(3, out, x, i, j, start, stop, sign)
     elif height == 2:
@@ -83,7 +85,11 @@ def cholesky(matrix: Floats, blocks: int, shift: float, live: Floats, factor: Fl
             store(factor, (j, column), scaled)
             for later in range(lane + 1, LANES):
                 place = (j, first + later)
-                store(factor, place, fma(scaled, splat(-factor[j, column, later]), load(factor, place)))
+                store(
+                    factor,
+                    place,
+                    fma(scaled, splat(-factor[j, column, later]), load(factor, place)),
+                )
             factor[j, column, lane] = inverse
         for lane in range(LANES):
             column = first + lane
@@ -149,7 +155,9 @@ def project(
 
 
 @kernel
-def subtract(x: Floats, depth: Ints, blocks: int, start: int, stop: int, w: Floats, out: Floats) -> None:
+def subtract(
+    x: Floats, depth: Ints, blocks: int, start: int, stop: int, w: Floats, out: Floats
+) -> None:
     """Take ``X[:, start:stop] @ w[start:stop]`` from ``out``."""
     for b in range(blocks):
         end = min(stop, depth[b])

@@ -102,7 +102,13 @@ class CpuBackend(Backend):
         return out
 
     def _sweep(
-        self, batch: Batch, descriptors: Floats, order: Ints, fits: Ints, levels: Floats, out: Scores
+        self,
+        batch: Batch,
+        descriptors: Floats,
+        order: Ints,
+        fits: Ints,
+        levels: Floats,
+        out: Scores,
     ) -> None:
         counts, train = batch.counts(), self.problem.train
         work = allocate(train, len(descriptors) - train, counts[fits[-1]])

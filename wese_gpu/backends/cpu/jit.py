@@ -2,18 +2,19 @@
 
 import hashlib
 import os
-import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 
+from wese_gpu.files import in_home, writable_folder
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 _HERE = Path(__file__).parent
 
 
-def _cache_folder() -> str | None:
+def _cache_folder() -> Path | None:
     """A writable folder named after all the sources, or None if there is none.
 
     Numba only notices a change to a kernel's own file, not to one that it calls into.
@@ -21,18 +22,9 @@ def _cache_folder() -> str | None:
     sources = [*sorted(_HERE.glob("*.py")), _HERE.parent / "contract.py"]
     sources.append(_HERE.parents[1] / "equations.py")
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
-    user = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    for root in (numba.config.CACHE_DIR, _HERE / "__pycache__", user):
-        if not root or str(root).startswith("~"):
-            continue
-        folder = Path(root, f"wese-gpu-{digest}")
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        return str(folder)
-    return None
+    given = (numba.config.CACHE_DIR, _HERE / "__pycache__", os.environ.get("XDG_CACHE_HOME"))
+    roots = [*filter(None, given), *in_home(".cache")]
+    return writable_folder(Path(root, f"wese-gpu-{digest}") for root in roots)
 
 
 _CACHE = _cache_folder()
@@ -47,7 +39,7 @@ def kernel(function: Function) -> Function:
 
 def entry(function: Function) -> Function:
     """Compile a function that Python calls, and cache it if anywhere is writable."""
-    before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE or ""
+    before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_CACHE or "")
     try:
         return cast(Function, numba.njit(cache=_CACHE is not None, **_OPTIONS)(function))
     finally:

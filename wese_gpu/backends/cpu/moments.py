@@ -10,7 +10,9 @@ _MEAN, _STD = STATISTICS.index("mean"), STATISTICS.index("std")
 
 
 @kernel
-def _double(mean: Floats, m2: Floats, later_mean: Floats, later_m2: Floats, out: Floats, size: int) -> None:
+def _double(
+    mean: Floats, m2: Floats, later_mean: Floats, later_m2: Floats, out: Floats, size: int
+) -> None:
     """Merge each span of ``size`` samples with the one that follows it."""
     for p in range(len(later_mean)):
         delta = later_mean[p] - mean[p]
@@ -72,7 +74,9 @@ def moments(
 
 
 @entry
-def calibrate(descriptors: Floats, leverage: Floats, mean_square: float, a: Floats, c: Floats) -> None:
+def calibrate(
+    descriptors: Floats, leverage: Floats, mean_square: float, a: Floats, c: Floats
+) -> None:
     """Fill the zeroed ``a[R - 1]`` and ``c[R - 1]`` for every R, from prefix sums."""
     train = len(leverage)
     for i in range(train):

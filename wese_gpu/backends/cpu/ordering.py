@@ -64,7 +64,9 @@ def staircase(nonzero: Ints, train: int, tally: Ints) -> tuple[int, int]:
 
 
 @kernel
-def compensate(ranked: Floats, level: float, depth: Ints, start: int, stop: int, q: Floats) -> float:
+def compensate(
+    ranked: Floats, level: float, depth: Ints, start: int, stop: int, q: Floats
+) -> float:
     """Fill columns ``start:stop`` of Q, down to each block's depth; give their sum of squares."""
     zero = squares = splat(0.0)
     c = splat(level)
@@ -83,5 +85,7 @@ def predict(ranked: Floats, level: float, depth: Ints, weights: Floats, raw: Flo
     for b in range(len(raw)):
         estimate = zero
         for r in range(depth[b]):
-            estimate = fma(root(larger(load(ranked, (b, r)) - c, zero)), splat(weights[r]), estimate)
+            estimate = fma(
+                root(larger(load(ranked, (b, r)) - c, zero)), splat(weights[r]), estimate
+            )
         store(raw, b, estimate)

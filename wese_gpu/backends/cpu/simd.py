@@ -196,7 +196,9 @@ def tile(
                 scalar = _splat(builder, builder.load(builder.gep(right, [_INT(lane)])))
                 for vector, row_sums in zip(left, sums, strict=True):
                     running = builder.load(row_sums[lane])
-                    builder.store(_call(builder, "fmuladd", vector, scalar, running), row_sums[lane])
+                    builder.store(
+                        _call(builder, "fmuladd", vector, scalar, running), row_sums[lane]
+                    )
         column, scale = builder.mul(block, block.type(LANES)), _splat(builder, factor)
         for row, row_sums in zip(rows, sums, strict=True):
             corner = _address(context, builder, out, out_value, [row, column])

@@ -8,7 +8,16 @@ import math
 
 from wese_gpu.arrays import Floats, Ints
 from wese_gpu.backends.contract import LARGEST_CONDITION, ROUNDS, TOLERANCE
-from wese_gpu.backends.cpu.algebra import PANEL, backward, cholesky, clear, forward, gram, project, subtract
+from wese_gpu.backends.cpu.algebra import (
+    PANEL,
+    backward,
+    cholesky,
+    clear,
+    forward,
+    gram,
+    project,
+    subtract,
+)
 from wese_gpu.backends.cpu.clock import CHOLESKY, SOLVE, lap
 from wese_gpu.backends.cpu.jit import kernel
 from wese_gpu.backends.cpu.simd import LANES, fma, load, splat, store, total
@@ -19,7 +28,13 @@ _EPSILON = 2.0**-52
 
 @kernel
 def _factorise(
-    matrix: Floats, blocks: int, shift: float, trace: float, probe: Floats, work: Workspace, clock: Ints
+    matrix: Floats,
+    blocks: int,
+    shift: float,
+    trace: float,
+    probe: Floats,
+    work: Workspace,
+    clock: Ints,
 ) -> float:
     """Factor a Gram block, and estimate its condition number; infinite if it has no factor."""
     lap(clock, SOLVE)
@@ -78,7 +93,16 @@ def solve_tall(
             right = min(left + PANEL, rows)
             for row in range(left, right):
                 work.errors[row] = -work.tall_hs[row]
-            project(work.tall, work.tall_depth, blocks, left, right, work.solution, work.sums, work.errors)
+            project(
+                work.tall,
+                work.tall_depth,
+                blocks,
+                left,
+                right,
+                work.solution,
+                work.sums,
+                work.errors,
+            )
             subtract(work.tall, work.tall_depth, blocks, left, right, work.errors, work.step)
         forward(work.factor, blocks, work.step)
         backward(work.factor, blocks, work.step)

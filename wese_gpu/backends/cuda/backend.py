@@ -41,7 +41,9 @@ class CudaBackend(Backend):
 
     def score(self, batches: Sequence[Batch]) -> list[Scores]:
         """The scores of each batch, in order."""
-        groups = [list(group) for _, group in itertools.groupby(batches, lambda b: (b.family, b.ridges))]
+        groups = [
+            list(group) for _, group in itertools.groupby(batches, lambda b: (b.family, b.ridges))
+        ]
         merged = [g[0]._replace(samples=[m for batch in g for m in batch.samples]) for g in groups]
         with self._lock, self._cupy.cuda.Device(self._device):
             try:
@@ -55,7 +57,9 @@ class CudaBackend(Backend):
         results = []
         for group, scores in zip(groups, collected, strict=True):
             cuts = np.cumsum([len(batch.samples) for batch in group])[:-1]
-            results += map(Scores._make, zip(*(np.split(part, cuts) for part in scores), strict=True))
+            results += map(
+                Scores._make, zip(*(np.split(part, cuts) for part in scores), strict=True)
+            )
         return results
 
     def _descriptors(self, batch: Batch) -> Any:
@@ -82,7 +86,9 @@ class CudaBackend(Backend):
             needed = np.cumsum(sizes[start : start + MOST_FITS])
             fits = max(int(np.searchsorted(needed, self._budget, side="right")), 1)
             try:
-                chunks.append(self._pipeline.score(ranking, counts[start : start + fits], batch.ridges))
+                chunks.append(
+                    self._pipeline.score(ranking, counts[start : start + fits], batch.ridges)
+                )
                 start += fits
             except self._cupy.cuda.memory.OutOfMemoryError:
                 if fits == 1:
@@ -92,7 +98,9 @@ class CudaBackend(Backend):
 
     def _collect(self, batch: Batch, chunks: list[Outputs]) -> Scores:
         status, rmse, r = (
-            np.ascontiguousarray(np.concatenate([part.get() for part in parts], axis=1).swapaxes(0, 1))
+            np.ascontiguousarray(
+                np.concatenate([part.get() for part in parts], axis=1).swapaxes(0, 1)
+            )
             for parts in zip(*chunks, strict=True)
         )
         scores = Scores(status.astype(np.int8), rmse, r)

@@ -1,4 +1,4 @@
-"""The kernel launches that take a family from samples to scores. Nothing here waits for the GPU."""
+"""The kernel launches that take a family from samples to scores. No fit waits for the GPU."""
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
@@ -46,7 +46,10 @@ class Pipeline:
     """A problem on the current device, and the kernels that work on it."""
 
     def __init__(
-        self, cupy: ModuleType, problem: Problem, stage: Callable[[str], AbstractContextManager[None]]
+        self,
+        cupy: ModuleType,
+        problem: Problem,
+        stage: Callable[[str], AbstractContextManager[None]],
     ) -> None:
         self._cupy, self._problem, self._stage = cupy, problem, stage
         module = cupy.RawModule(code=source.program(), options=source.OPTIONS)

@@ -1,0 +1,33 @@
+"""The ``wese`` command: it parses, calls the package and prints.
+
+Commands import what they need when they run, so that ``--help`` answers at once.
+"""
+
+import click
+
+from wese_gpu.cli import data, machine, searching
+from wese_gpu.cli.terminal import Commands
+from wese_gpu.version import __version__
+
+
+@click.group(
+    cls=Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
+)
+@click.version_option(__version__, prog_name="wese")
+def main() -> None:
+    """Find the WESE settings that best estimate significant wave height from HF radar.
+
+    Start with `wese demo`.
+    """
+
+
+for _command in (
+    searching.search,
+    searching.demo,
+    data.simulate,
+    data.inspect,
+    data.predict,
+    machine.benchmark,
+    machine.doctor,
+):
+    main.add_command(_command)

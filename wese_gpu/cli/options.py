@@ -1,0 +1,109 @@
+"""Flags that several commands share."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+PATH = click.Path(path_type=Path)
+Decorator = Callable[[Any], Any]
+
+
+def together(*decorators: Decorator) -> Decorator:
+    """Several options as one decorator, in the order given."""
+
+    def apply(command: Any) -> Any:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+def take(flags: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
+    """Move the named flags out of ``flags``, keeping those that were given."""
+    return {name: value for name in names if (value := flags.pop(name, None)) is not None}
+
+
+_TEXT: dict[str, dict[str, Any]] = {
+    "time_variable": {"metavar": "NAME", "help": "The variable or column of times."},
+    "date_order": {"type": click.Choice(["dmy", "mdy", "ymd"]), "help": "How to read 01/02/03."},
+    "decimal": {"type": click.Choice([".", ","]), "help": "The decimal mark of text files."},
+}
+_RADAR: dict[str, dict[str, Any]] = {
+    "variable": {"metavar": "NAME|I,Q", "help": "The radar's variable or column, or a pair."},
+    "records_in": {
+        "type": click.Choice(["rows", "columns"]),
+        "help": "Which axis holds the records.",
+    },
+    "real_data": {
+        "type": click.Choice(["interleaved", "real"]),
+        "help": "Real values are I0 Q0 I1 Q1 ..., or have no Q.",
+    },
+    "files": {"metavar": "GLOB", "help": "Which files of a folder or zip to read."},
+    "record_length": {
+        "type": int,
+        "metavar": "N",
+        "help": "Cut a long series into records of N samples.",
+    },
+    "join": {"type": int, "metavar": "N", "help": "Join each N consecutive files into a record."},
+    "start": {"metavar": "TIME", "help": "The first record's time, in UTC."},
+    "interval": {
+        "metavar": "DURATION",
+        "help": "The time between records, with --start.  [default: 1h]",
+    },
+    "drop_records": {"metavar": "LIST", "help": "Radar records to leave out, counted from 1."},
+}
+_BUOY: dict[str, dict[str, Any]] = {
+    "hs_variable": {
+        "metavar": "NAME",
+        "help": "The variable or column of Hs, or a column's number.",
+    },
+    "hs_unit": {"metavar": "m|cm|mm|ft", "help": "The unit of Hs, if the file does not state it."},
+    "good_flags": {"metavar": "LIST|all", "help": "The quality flags to accept."},
+    "sheet": {"metavar": "NAME", "help": "The worksheet of an .xlsx."},
+    "buoy_timezone": {"metavar": "ZONE", "help": "The zone of the buoy's times.  [default: UTC]"},
+}
+_MATCHING: dict[str, dict[str, Any]] = {
+    "drop_buoy": {"metavar": "LIST", "help": "Buoy rows to leave out, counted from 1."},
+    "tolerance": {
+        "metavar": "DURATION",
+        "help": "How far a reading may be from its record.  [default: 30min]",
+    },
+}
+READING = (*_RADAR, *_BUOY, *_MATCHING, *_TEXT)
+
+
+def _options(specifications: dict[str, dict[str, Any]]) -> Decorator:
+    return together(
+        *(
+            click.option(f"--{name.replace('_', '-')}", **spec)
+            for name, spec in specifications.items()
+        )
+    )
+
+
+radar_reading = _options(_RADAR | _TEXT)
+buoy_reading = _options(_BUOY | _TEXT)
+all_reading = _options(_RADAR | _BUOY | _MATCHING | _TEXT)
+buoy = click.option(
+    "--buoy", type=PATH, metavar="FILE", help="The buoy's file, unless RADAR holds Hs."
+)
+as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+threads = click.option(
+    "--threads",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="CPU threads.  [default: every core granted]",
+)
+backend = click.option(
+    "--backend",
+    type=click.Choice(["auto", "cpu", "cuda"]),
+    default="auto",
+    show_default=True,
+    help="auto takes a GPU if one is usable.",
+)
+overwrite = click.option(
+    "--overwrite", is_flag=True, help="Replace what an earlier run wrote there."
+)

@@ -1,0 +1,141 @@
+"""``wese search`` and ``wese demo``."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from wese_gpu.analysis import presentation
+from wese_gpu.cli import options, terminal
+
+_AXES = {
+    "representations": ("I,Q,envelope", "Signals"),
+    "statistics": ("mean,std,var", "Statistics of a window"),
+    "windows": ("8,16,32,64,128", "Window lengths L"),
+    "steps": ("2", "Steps D between windows"),
+    "samples": ("all", "Samples M kept from each record"),
+    "smoothing": ("2:30", "Smoothing lengths W; 1 is none"),
+    "smoothers": ("average", "average, exponential or both"),
+    "ridge": ("0", "Ridge penalties; 0 is the pseudoinverse"),
+}
+_grid = options.together(
+    *(
+        click.option(f"--{name}", metavar="LIST", help=f"{text}.  [default: {default}]")
+        for name, (default, text) in _AXES.items()
+    )
+)
+
+
+@click.command(short_help="Find the configuration of least RMSE.")
+@click.argument("radar", type=options.PATH)
+@options.buoy
+@click.option("--out", type=options.PATH, required=True, metavar="DIR", help="The run folder.")
+@_grid
+@click.option(
+    "--train", type=int, metavar="N", help="The first N records fit.  [default: 219/335 of them]"
+)
+@click.option(
+    "--holdout", type=int, default=0, metavar="N", help="The last N records only test the winner."
+)
+@click.option("--scale", type=float, default=1.0, help="Multiply every voltage by this.")
+@click.option(
+    "--max-gap",
+    type=float,
+    default=6.0,
+    show_default=True,
+    metavar="HOURS",
+    help="A longer gap restarts smoothing.",
+)
+@click.option(
+    "--strategy",
+    type=click.Choice(["exhaustive", "optuna"]),
+    default="exhaustive",
+    show_default=True,
+)
+@click.option("--budget", type=int, metavar="FITS", help="How many fits Optuna may score.")
+@click.option("--seed", type=int, default=0, metavar="N", help="Optuna's seed.")
+@options.backend
+@options.threads
+@click.option("--devices", metavar="LIST", help="GPU ids of this node, a worker for each.")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+@click.option("--compare/--no-compare", default=True, help="Score the paper's other methods too.")
+@click.option("--radar-frequency", type=float, metavar="MHZ", help="For Barrick's method.")
+@click.option("--sample-interval", type=float, metavar="SECONDS", help="For Barrick's method.")
+@click.option("--report/--no-report", default=True, help="Write report.html and its figures.")
+@options.overwrite
+@options.as_json
+@options.all_reading
+def search(radar: Path, buoy: Path | None, **flags: Any) -> None:
+    """Score a grid of WESE configurations on RADAR, and write the winner to a run folder.
+
+    With no flags this is the paper's grid and protocol. A LIST is comma-separated, and a whole
+    number in it may be an inclusive range START:STOP[:STEP]. The same command on the same folder
+    continues an interrupted search.
+    """
+    with terminal.interruptible(_advice(flags["out"])):
+        from wese_gpu import Grid, read_campaign
+
+        grid = Grid(**options.take(flags, tuple(_AXES)))
+        campaign = read_campaign(radar, buoy, **options.take(flags, options.READING))
+        _run(campaign, grid=grid, **flags)
+
+
+@click.command(short_help="Run a search on a simulated campaign.")
+@click.option(
+    "--out",
+    type=options.PATH,
+    metavar="DIR",
+    help="The run folder.  [default: wese-demo, or wese-demo-full]",
+)
+@click.option("--full", is_flag=True, help="Search the paper's whole grid, not every 32nd M of it.")
+@options.backend
+@options.threads
+@options.overwrite
+@options.as_json
+def demo(out: Path | None, full: bool, **flags: Any) -> None:
+    """Search a simulated campaign of the paper's size, with 120 more hours held out."""
+    out = out or _demo_folder(full)
+    with terminal.interruptible(_advice(out)):
+        from wese_gpu import Grid, simulation
+
+        click.echo("The data is simulated: its scores say nothing of accuracy at sea.", err=True)
+        _run(
+            simulation.simulate(335 + 120),
+            grid=Grid(samples=None if full else "64:4096:64"),
+            holdout=120,
+            radar_frequency=simulation.RADAR_FREQUENCY,
+            sample_interval=simulation.SAMPLE_INTERVAL,
+            out=out,
+            **flags,
+        )
+
+
+def _demo_folder(full: bool) -> Path:
+    import tempfile
+
+    from wese_gpu.files import writable_folder
+
+    name = "wese-demo-full" if full else "wese-demo"
+    return writable_folder([Path(name)]) or Path(tempfile.mkdtemp(prefix=f"{name}-"))
+
+
+def _advice(out: Path) -> str:
+    return f"Finished work is kept in {out}: run the same command again, without --overwrite, to continue."
+
+
+def _run(campaign: Any, as_json: bool, **settings: Any) -> None:
+    import wese_gpu
+
+    with terminal.progress() as progress:
+        summary = wese_gpu.search(campaign, progress=progress, **settings).summary
+    click.echo(presentation.effort(summary), err=True)
+    if as_json:
+        terminal.print_json(summary)
+        return
+    for table in presentation.result_tables(summary):
+        terminal.print_table(table)
+    click.echo(f"\nWinner: {presentation.headline(summary)}\n{presentation.caveat(summary)}")
+    click.echo(
+        f"Written to {settings['out']}"
+        + (": open report.html there." if settings.get("report", True) else ".")
+    )

@@ -1,0 +1,145 @@
+"""Notes, progress, tables, errors and interrupts, as the terminal shows them."""
+
+import logging
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+from wese_gpu.analysis.presentation import Table
+from wese_gpu.errors import WeseError
+
+_GRACE_SECONDS = 4
+_LOG_SECONDS = 15
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = "Warning: " if record.levelno >= logging.WARNING else ""
+        print(prefix + record.getMessage(), file=sys.stderr, flush=True)
+
+
+class Commands(click.Group):
+    """Sends notes to standard error, and turns a user's mistake into a message and exit code 2."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        """In order of use, not of the alphabet."""
+        return list(self.commands)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        """Run a command."""
+        log, handler = logging.getLogger("wese_gpu"), _Notes()
+        level = log.level
+        log.addHandler(handler)
+        log.setLevel(logging.INFO)
+        try:
+            return super().invoke(ctx)
+        except WeseError as error:
+            message = str(error)
+        except MemoryError:
+            message = "Out of memory. Use fewer --threads, a larger --steps, or fewer records."
+        finally:
+            log.removeHandler(handler)
+            log.setLevel(level)
+        click.echo(f"Error: {message}", err=True)
+        ctx.exit(2)
+
+
+@contextmanager
+def interruptible(advice: str) -> Iterator[None]:
+    """Stop on Ctrl-C or SIGTERM, and say how to go on."""
+
+    def stop(number: int, frame: object) -> None:
+        os.write(2, f"\nStopped. {advice}\n".encode(errors="replace"))
+        # Every file is written atomically, so if the tidy exit stalls, a blunt one loses nothing.
+        for each in before:
+            signal.signal(each, lambda *_: os._exit(128 + number))
+        timer = threading.Timer(_GRACE_SECONDS, os._exit, [128 + number])
+        timer.daemon = True
+        timer.start()
+        raise SystemExit(128 + number)
+
+    before = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            if signal.getsignal(number) is stop:
+                signal.signal(number, handler)
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[int, int], None]]:
+    """A bar with the time left on a terminal; in a log, a line every so often."""
+    if not sys.stderr.isatty():
+        yield _ProgressLines()
+        return
+    from rich import progress as bars
+    from rich.console import Console
+
+    columns = (
+        bars.BarColumn(),
+        bars.MofNCompleteColumn(),
+        "fits,",
+        bars.TimeRemainingColumn(),
+        "left",
+    )
+    with bars.Progress(
+        *columns,
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+        speed_estimate_period=300,
+    ) as bar:
+
+        def show(done: int, total: int) -> None:
+            if not bar.task_ids:
+                bar.add_task("", total=total, completed=done)
+            bar.update(bar.task_ids[0], completed=done)
+
+        yield show
+
+
+class _ProgressLines:
+    def __init__(self) -> None:
+        self._start: tuple[float, int] | None = None
+        self._shown = 0.0
+
+    def __call__(self, done: int, total: int) -> None:
+        now = time.monotonic()
+        if self._start is None:
+            self._start, self._shown = (now, done), now
+        elif now - self._shown >= _LOG_SECONDS or done == total:
+            left = (total - done) * (now - self._start[0]) / (done - self._start[1])
+            click.echo(
+                f"{done:,} of {total:,} fits ({done / total:.0%}), {left:.0f} s left", err=True
+            )
+            self._shown = now
+
+
+def print_table(table: Table) -> None:
+    """Print a table whole: a narrow terminal must not cut a figure short."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table as Grid
+
+    grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    for i, heading in enumerate(table.headings):
+        grid.add_column(heading, justify="left" if i < table.labels else "right")
+    for row in table.rows:
+        grid.add_row(*row)
+    click.echo(f"\n{table.title}")
+    Console(width=200, markup=False, emoji=False, highlight=False).print(grid)
+
+
+def print_json(content: Any) -> None:
+    """Print one JSON object."""
+    from wese_gpu.files import to_json
+
+    click.echo(to_json(content))

@@ -1,0 +1,1 @@
+"""Checking and timing the backends on this machine."""

@@ -1,0 +1,97 @@
+"""What a researcher would write without the kernels, to time them against."""
+
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from wese_gpu import equations
+from wese_gpu.arrays import Floats
+from wese_gpu.backends.contract import FALLING, SOLVED, Batch, Problem, Scores
+from wese_gpu.backends.cuda.device import load_cupy
+from wese_gpu.grid import Family
+
+
+class Baseline:
+    """A loop over fits, with the descriptors computed beforehand and all W scored at once.
+
+    By default each fit is ``np.sort`` and ``np.linalg.lstsq``: the NumPy baseline.
+    """
+
+    def __init__(self, problem: Problem, batches: Sequence[Batch]) -> None:
+        self.problem = problem
+        self.descriptors = {family: self.describe(family) for family in {b.family for b in batches}}
+        # Smoothing is linear, so one product with this matrix applies every W.
+        impulses = np.eye(len(problem.fresh))
+        self._smoothers = np.array(
+            [
+                np.transpose([equations.smooth(i, *choice, problem.fresh) for i in impulses])
+                for choice in problem.smoothings
+            ]
+        )
+
+    def describe(self, family: Family) -> Floats:
+        """A family's descriptors."""
+        x = equations.represent(self.problem.iq, family.representation)
+        return equations.describe(x, family.statistic, family.window, family.step)
+
+    def estimate(self, family: Family, count: int, a: float, c: float) -> Floats:
+        """The raw estimates of one fit."""
+        train = self.problem.train
+        q = equations.compensate(self.descriptors[family][:, :count], a, c)
+        return q[train:] @ equations.regress(q[:train], self.problem.hs[:train])
+
+    def calibrate(self, family: Family, count: int) -> tuple[float, float]:
+        """A and C of one fit."""
+        train = self.problem.train
+        means = self.descriptors[family][:train, :count].mean(axis=1, keepdims=True)
+        return equations.calibrate(means, self.problem.hs[:train])
+
+    def rate(self, raw: Floats | None) -> Scores:
+        """One fit's scores, from its raw estimates or None if it is rejected."""
+        if raw is None:
+            nothing = np.full((1, 1, len(self._smoothers)), np.nan)
+            return Scores(np.array([[FALLING]]), nothing, nothing)
+        hs, smoothed = self.problem.hs[self.problem.train :], self._smoothers @ raw
+        centred = smoothed - smoothed.mean(axis=1, keepdims=True)
+        r = centred @ equations.standardise(hs) / np.linalg.norm(centred, axis=1)
+        rmse = np.sqrt(np.mean((smoothed - hs) ** 2, axis=1))
+        return Scores(np.array([[SOLVED]]), rmse[None, None], r[None, None])
+
+    def fit(self, family: Family, count: int) -> Scores:
+        """One fit, from its calibration to its scores."""
+        a, c = self.calibrate(family, count)
+        return self.rate(self.estimate(family, count, a, c) if a > equations.SMALLEST_A else None)
+
+    def score(self, batches: Sequence[Batch], threads: int) -> list[Scores]:
+        """Score the batches, a fit to a thread, which beats a threaded BLAS at this size."""
+        with threadpool_limits(1), ThreadPoolExecutor(threads) as pool:
+            futures = [
+                [pool.submit(self.fit, b.family, int(n)) for n in b.counts()] for b in batches
+            ]
+            return [
+                Scores(*map(np.concatenate, zip(*(f.result() for f in row), strict=True)))
+                for row in futures
+            ]
+
+
+class CupyLoop(Baseline):
+    """The same loop on a GPU, with ``cupy.linalg.pinv`` for each fit."""
+
+    def __init__(self, problem: Problem, batches: Sequence[Batch]) -> None:
+        super().__init__(problem, batches)
+        self._cupy = load_cupy()
+        self._on_device = {
+            key: self._cupy.asarray(value) for key, value in self.descriptors.items()
+        }
+        self._hs = self._cupy.asarray(problem.hs[: problem.train])
+
+    def estimate(self, family: Family, count: int, a: float, c: float) -> Floats:
+        """The raw estimates of one fit. The order of Q's columns makes no difference to them."""
+        cupy, train = self._cupy, self.problem.train
+        q = cupy.sort(
+            cupy.sqrt(cupy.maximum((self._on_device[family][:, :count] - c) / a, 0.0)), axis=1
+        )
+        inverse = cupy.linalg.pinv(q[:train], rcond=max(train, count) * np.finfo(float).eps)
+        return np.asarray((q[train:] @ (inverse @ self._hs)).get())

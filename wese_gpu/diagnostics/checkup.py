@@ -1,0 +1,84 @@
+"""Holds each usable backend to the plain equations."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from wese_gpu import backends, environment
+from wese_gpu.backends.contract import FALLING, SOLVED, Batch, Problem, Scores
+from wese_gpu.backends.svd import reference_scores
+from wese_gpu.campaign import Split
+from wese_gpu.engine.executors import available_cores
+from wese_gpu.grid import Grid, families
+from wese_gpu.simulation import simulate
+
+AGREEMENT = 1e-6
+
+
+def disagreement(ours: Sequence[Scores], reference: Sequence[Scores]) -> float:
+    """The largest difference in RMSE or r; infinite if a status or a missing score differs."""
+    largest = 0.0
+    for one, other in zip(ours, reference, strict=True):
+        if not np.array_equal(one.status >= FALLING, other.status >= FALLING):
+            return np.inf
+        for a, b in ((one.rmse, other.rmse), (one.r, other.r)):
+            if not np.array_equal(np.isnan(a), np.isnan(b)):
+                return np.inf
+            largest = max(largest, float(np.nanmax(np.abs(a - b), initial=0)))
+    return largest
+
+
+def examine(requested: str) -> dict[str, Any]:
+    """What ``wese doctor --json`` prints. Each visible GPU is checked."""
+    campaign = simulate(70, 256)
+    grid = Grid(
+        windows=9, steps=3, ridge=(0, 1e-4), smoothers="average,exponential", smoothing=(1, 5)
+    )
+    problem = Problem.of(campaign, Split.of(campaign), grid)
+    # Tall, nearly square and wide fits, of which the clamp makes some rank-deficient.
+    batches = [Batch(family, (12, 60, 141, 147, 256), grid.ridge) for family in families(grid)]
+    reference = [reference_scores(problem, batch) for batch in batches]
+
+    checks = {"cpu": _check(backends.choose("cpu"), problem, batches, reference)}
+    choice = backends.choose(requested)
+    if choice.name != "cuda":
+        checks["cuda"] = {
+            "status": "unavailable",
+            "detail": choice.reason if requested != "cpu" else "not asked for",
+        }
+    while choice.name == "cuda":
+        checks[f"cuda:{choice.device}" if choice.device else "cuda"] = _check(
+            choice, problem, batches, reference
+        )
+        choice = backends.choose("auto", choice.device + 1)
+    return {
+        "ok": all(check["status"] != "failed" for check in checks.values()),
+        "versions": environment.versions(),
+        "processor": environment.processor(),
+        "cores": available_cores(),
+        "backends": checks,
+    }
+
+
+def _check(
+    choice: backends.Choice, problem: Problem, batches: list[Batch], reference: list[Scores]
+) -> dict[str, Any]:
+    try:
+        scores = backends.create(choice, problem).score(batches)
+    except Exception as error:  # a compiler or driver fault is what this command is there to show
+        return {"status": "failed", "detail": f"{type(error).__name__}: {error}"}
+    difference = disagreement(scores, reference)
+    status = np.concatenate([part.status.ravel() for part in scores])
+    solved, admissible = int(np.sum(status == SOLVED)), int(np.sum(status < FALLING))
+    # Broken kernels could hide behind the SVD fallback, so they must solve these fits themselves.
+    passed = difference <= AGREEMENT and solved >= 0.9 * admissible
+    detail = (
+        f"solved {solved} of {admissible} fits itself, within {difference:.1e} of the equations"
+    )
+    device = f"; {choice.reason}" if choice.name == "cuda" else ""
+    return {
+        "status": "ok" if passed else "failed",
+        "detail": detail + device,
+        "disagreement": difference,
+    }

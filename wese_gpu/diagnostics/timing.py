@@ -1,0 +1,106 @@
+"""Times the backends and the baselines on the same fits."""
+
+import itertools
+import logging
+from collections.abc import Callable, Sequence
+from time import perf_counter
+from typing import Any
+
+from wese_gpu import backends, environment
+from wese_gpu.backends.contract import STAGES, Backend, Batch, Problem, Scores
+from wese_gpu.campaign import Split
+from wese_gpu.diagnostics.baselines import Baseline, CupyLoop
+from wese_gpu.diagnostics.checkup import disagreement
+from wese_gpu.engine import executors
+from wese_gpu.grid import Family, Grid, samples_of
+from wese_gpu.simulation import simulate
+
+log = logging.getLogger("wese_gpu")
+_FAMILIES = (Family("envelope", "mean", 8, 2), Family("Q", "var", 16, 2))
+_STRETCHES = 4
+
+
+def timed(work: Callable[[], Any]) -> tuple[float, Any]:
+    """The seconds that a call takes, and its result."""
+    started = perf_counter()
+    result = work()
+    return perf_counter() - started, result
+
+
+def spread(families: Sequence[Family], length: int, fits: int, stretches: int) -> list[Batch]:
+    """About ``fits`` fits, as stretches of consecutive M that stand evenly for each family's range."""
+    batches = []
+    for family, k in itertools.product(families, range(stretches)):
+        samples = samples_of(Grid(), family, length)
+        size = min(max(fits // (stretches * len(families)), 1), max(len(samples) // stretches, 1))
+        start = max(int((k + 0.5) * len(samples) / stretches) - size // 2, 0)
+        batches.append(Batch(family, samples[start : start + size]))
+    return batches
+
+
+def run_backend(backend: Backend, batches: Sequence[Batch], threads: int) -> list[Scores]:
+    """Score batches as a search would."""
+    with executors.local(backend, threads) as executor:
+        scores = dict(executor.run(batches))
+    return [scores[i] for i in range(len(batches))]
+
+
+def stage_milliseconds(backend: Backend, batches: Sequence[Batch]) -> dict[str, float]:
+    """One worker's time per fit in each stage."""
+    backend.seconds = seconds = dict.fromkeys(STAGES, 0.0)
+    run_backend(backend, batches, 1)
+    backend.seconds = None
+    return {
+        stage: 1e3 * spent / sum(batch.fits for batch in batches)
+        for stage, spent in seconds.items()
+    }
+
+
+def benchmark(
+    fits: int, records: int, samples: int, backend: str, threads: int | None
+) -> dict[str, Any]:
+    """What ``wese benchmark --json`` prints."""
+    gpu, threads = backends.choose(backend), threads or executors.available_cores()
+    campaign = simulate(records, samples)
+    problem = Problem.of(campaign, Split.of(campaign), Grid())
+    batches = spread(_FAMILIES, samples, fits, _STRETCHES)
+    fits = sum(batch.fits for batch in batches)
+
+    log.info("Timing the NumPy baseline.")
+    baseline = Baseline(problem, batches)
+    slowest, reference = timed(lambda: baseline.score(batches, threads))
+
+    def row(
+        seconds: float, scores: list[Scores], compiling: float = 0.0, stages: Any = None
+    ) -> dict[str, Any]:
+        return {
+            "fits_per_second": fits / seconds,
+            "speedup": slowest / seconds,
+            "compile_seconds": compiling,
+            "disagreement": disagreement(scores, reference),
+            "stage_ms": stages,
+        }
+
+    def measure(choice: backends.Choice) -> dict[str, Any]:
+        log.info(f"Timing the {choice.name} backend.")
+        engine = backends.create(choice, problem)
+        compiling, _ = timed(engine.compile)
+        stages = stage_milliseconds(engine, batches)  # which also warms it up
+        return row(*timed(lambda: run_backend(engine, batches, threads)), compiling, stages)
+
+    runs = {"numpy": row(slowest, reference), "cpu": measure(backends.choose("cpu"))}
+    if gpu.name == "cuda":
+        runs["cuda"] = measure(gpu)
+        log.info("Timing a loop of cupy.linalg.pinv.")
+        loop = CupyLoop(problem, batches)
+        compiling, _ = timed(lambda: loop.estimate(batches[0].family, 1, 1.0, -1.0))
+        runs["cupy_pinv"] = row(*timed(lambda: loop.score(batches, 1)), compiling)
+    return {
+        "fits": fits,
+        "records": records,
+        "samples": samples,
+        "threads": threads,
+        "processor": environment.processor(),
+        "gpu": "not asked for" if backend == "cpu" else gpu.reason,
+        "runs": runs,
+    }

@@ -1,0 +1,51 @@
+"""Radar and buoy files in, a ``Campaign`` out. Formats are recognised by their content."""
+
+import logging
+from pathlib import Path
+from typing import Any
+
+from wese_gpu.campaign import Campaign
+from wese_gpu.errors import WeseError
+from wese_gpu.readers.buoy import load_buoy
+from wese_gpu.readers.health import ailments
+from wese_gpu.readers.matching import chronological, keep_usable, match
+from wese_gpu.readers.radar import load_radar
+from wese_gpu.readers.series import Buoy, Notes, Options, Radar
+
+log = logging.getLogger("wese_gpu")
+
+
+def read_campaign(radar: str | Path, buoy: str | Path | None = None, **options: Any) -> Campaign:
+    """Read radar records and pair them with Hs from ``buoy``, or from the radar's own file.
+
+    ``options`` are the reading flags of the command line, with underscores, such as
+    ``record_length=4096`` or ``date_order="dmy"``. What was assumed or dropped is logged.
+    """
+    settings, notes = Options(**options), Notes()
+    heights = load_buoy(Path(buoy), settings, notes) if buoy is not None else None
+    records = load_radar(Path(radar), settings, notes, heights)
+    heights = heights or records.buoy
+    if heights is None:
+        raise WeseError(f"{radar} holds no wave heights. Give the buoy's file with --buoy FILE.")
+    campaign = match(records, heights, settings, notes)
+    for ailment in ailments(campaign.iq, campaign.numbers):
+        log.warning(ailment)
+    return campaign
+
+
+def read_radar(radar: str | Path, **options: Any) -> Radar:
+    """Read the usable radar records alone: their ``iq``, ``time`` (or None) and ``numbers``.
+
+    ``options`` are as for ``read_campaign``.
+    """
+    settings, notes = Options(**options), Notes()
+    records = keep_usable(load_radar(Path(radar), settings, notes, with_hs=False), settings, notes)
+    for ailment in ailments(records.iq, records.numbers):
+        log.warning(ailment)
+    return records
+
+
+def read_buoy(buoy: str | Path, **options: Any) -> Buoy:
+    """Read the valid wave heights alone, in chronological order."""
+    notes = Notes()
+    return chronological(load_buoy(Path(buoy), Options(**options), notes), notes)

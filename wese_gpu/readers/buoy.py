@@ -1,0 +1,128 @@
+"""Wave heights from a buoy's file: a table, a workbook, or a container of variables."""
+
+import io
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from wese_gpu import limits
+from wese_gpu.campaign import listed
+from wese_gpu.errors import WeseError, require
+from wese_gpu.readers import containers, heights, naming, sources, times
+from wese_gpu.readers.series import Buoy, Notes, Options
+from wese_gpu.readers.sources import Source
+from wese_gpu.readers.table import Table, build_table, counts_rows, table_from_text
+from wese_gpu.readers.table_times import read_times
+from wese_gpu.readers.text import NUMBER, read_text
+from wese_gpu.readers.variables import buoy_from_variables
+
+
+def load_buoy(path: Path, options: Options, notes: Notes) -> Buoy:
+    """Read a buoy file of any kind, also gzipped or alone in a zip."""
+    with sources.opened(path) as found, sources.reading(path):
+        if len(found) > 1:
+            raise WeseError(f"--buoy: {path} holds {len(found)} files. Give one of them.")
+        source = sources.unpacked(found[0])
+        kind = sources.kind(source)
+        if kind in containers.KINDS:
+            with containers.open_container(source, kind) as variables:
+                buoy = buoy_from_variables(variables, source.name, options, notes)
+            if buoy.time is not None and options.buoy_timezone:
+                buoy.time = times.to_utc(buoy.time, options.buoy_timezone)
+            return buoy
+        limits.check(source.size, limits.TABLE_BYTES, source.name, "bytes", "Keep fewer years.")
+        if kind == "xlsx":
+            return _from_table(_worksheet(source, options), options, notes)
+        table = table_from_text(
+            read_text(source, options.decimal), source.name, options.hs_variable
+        )
+        return _from_table(table, options, notes)
+
+
+def _worksheet(source: Source, options: Options) -> Table:
+    require("openpyxl", "formats", f"Reading {source.name}")
+    book = pd.read_excel(
+        io.BytesIO(source.read()), None, header=None, dtype=object, na_filter=False
+    )
+    if options.sheet is not None and options.sheet not in book:
+        raise WeseError(
+            f"--sheet: {source.name} has no sheet {options.sheet!r}, only {listed(book)}."
+        )
+    tables, failure = {}, None
+    for name in [options.sheet] if options.sheet else book:
+        rows = [
+            (n, [str(cell).strip() for cell in row])
+            for n, row in enumerate(book[name].to_numpy(), 1)
+        ]
+        try:
+            tables[name] = build_table(
+                [row for row in rows if any(row[1])], source.name, options.hs_variable
+            )
+        except WeseError as error:
+            failure = failure or error
+    named = {name: table for name, table in tables.items() if naming.hs_candidates(table.names)}
+    choices = named or tables
+    if len(choices) > 1:
+        raise WeseError(
+            f"{source.name} is ambiguous: Hs may be on {listed(choices)}. Choose with --sheet."
+        )
+    if not choices:
+        raise failure or WeseError(f"{source.name} is empty. Export it again.")
+    return next(iter(choices.values()))
+
+
+def _hs_column(table: Table, taken: list[int], options: Options, notes: Notes) -> int:
+    if options.hs_variable:
+        return table.find(options.hs_variable, "--hs-variable")
+    if table.headed:
+        found = naming.hs_candidates(table.names)
+    else:
+        found = [
+            i
+            for i in range(len(table.names))
+            if i not in taken and NUMBER.fullmatch(table.first(i))
+        ]
+        found = found[len(found) > 1 and counts_rows(table.numbers(found[0])) :]
+    if len(found) > 1:
+        raise WeseError(
+            f"{table.source} is ambiguous: Hs may be in column {listed(table.names[i] for i in found)}. "
+            "Choose with --hs-variable."
+        )
+    if not found:
+        raise WeseError(
+            f"{table.source} has no column of significant wave height. {table.inventory()} If one of "
+            "them is, name it with --hs-variable."
+        )
+    if table.headed or table.title or len(table.names) > 1:
+        above = f", below {table.title[:60]!r}" if table.title and not table.headed else ""
+        notes.add(f"{table.source}: Hs is column {table.names[found[0]]}{above} (--hs-variable).")
+    return found[0]
+
+
+def _from_table(table: Table, options: Options, notes: Notes) -> Buoy:
+    time, taken = read_times(table, options, notes)
+    column = _hs_column(table, taken, options, notes)
+    name, passed = table.names[column], None
+    for flag in naming.flag_candidates(table.names, name)[:1]:
+        passed = heights.usable(
+            np.array(table.column(flag)), table.names[flag], options, table.source, {}
+        )
+    unit = table.units[column].strip("-") or naming.stated_unit(name) or _unit_elsewhere(table)
+    hs = heights.to_metres(table.numbers(column), unit, passed, options, table.source, notes)
+    return Buoy(table.source, hs, time)
+
+
+def _unit_elsewhere(table: Table) -> str:
+    """The unit in a column of its own, or in the title."""
+    for index, name in enumerate(table.names):
+        if naming.key(name) in ("unit", "units", "hsunit", "hsunits"):
+            return " and ".join(sorted({cell.lower() for cell in table.column(index)} - {""}))
+    titled = re.findall(r"(?:[(\[]|\bin |\bunits?\W+)([a-z]+)\b", table.title.lower())
+    stated = {word for word in titled if word in naming.METRES and word != "mm"}
+    return (
+        " or ".join(sorted(stated))
+        if len({naming.METRES[word] for word in stated}) > 1
+        else next(iter(stated), "")
+    )

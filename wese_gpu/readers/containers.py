@@ -1,0 +1,238 @@
+"""NumPy, MATLAB, HDF5 and NetCDF files as one thing: named arrays that are loaded on request."""
+
+import io
+import math
+import warnings
+import zipfile
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import partial
+from typing import IO, Any
+
+import numpy as np
+
+from wese_gpu import limits
+from wese_gpu.arrays import Array
+from wese_gpu.campaign import listed
+from wese_gpu.errors import WeseError, require
+from wese_gpu.readers.sources import Source
+
+KINDS = ("npy", "npz", "mat", "hdf5", "netcdf")
+_PARTS = (("real", "imag"), ("r", "i"), ("re", "im"), ("i", "q"))
+_DEFAULT_FILL = 9.96e36  # what NetCDF leaves in a float that was never written
+
+
+@dataclass
+class Variable:
+    """An array in a file. ``kind`` is NumPy's letter for its type."""
+
+    name: str
+    shape: tuple[int, ...]
+    kind: str
+    fetch: Callable[[], Any]
+    attributes: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def size(self) -> int:
+        """The number of values."""
+        return math.prod(self.shape)
+
+    @property
+    def leaf(self) -> str:
+        """The name without its group or struct."""
+        return self.name.rpartition("/")[2]
+
+    def text(self, attribute: str) -> str:
+        """An attribute as a string; empty if absent."""
+        value = self.attributes.get(attribute, "")
+        return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+    def load(self, source: str) -> Array:
+        """The values, unpacked by the CF conventions, with NaN for those marked missing."""
+        subject = f"{source}: the variable {self.name}"
+        limits.check(self.size, limits.SAMPLES, subject, "values", "Keep only the period you need.")
+        if self.kind == "O":
+            raise WeseError(
+                f"{subject} holds Python objects, such as records of unequal length, and those "
+                "are never unpickled. Save it as a plain array of numbers."
+            )
+        values = np.asarray(self.fetch())
+        if parts := _complex_parts(values.dtype):
+            values = values[parts[0]] + 1j * values[parts[1]].astype(float)
+        if values.dtype.kind not in "iuf" or not self.attributes:
+            return values
+        get = self.attributes.get
+        low, high = get("valid_range", (get("valid_min", -np.inf), get("valid_max", np.inf)))
+        codes = [
+            code for name in ("_FillValue", "missing_value") for code in np.ravel(get(name, []))
+        ]
+        missing = np.isin(values, np.array(codes).astype(values.dtype)) | (values >= _DEFAULT_FILL)
+        missing |= (values < low) | (values > high)
+        scaled = values.astype(float) * get("scale_factor", 1.0) + get("add_offset", 0.0)
+        return np.where(missing, np.nan, scaled)
+
+
+def find(variables: list[Variable], name: str, flag: str, source: str) -> Variable:
+    """The variable that a flag names, by its full path or by its own name."""
+    wanted = name.strip().strip("/")
+    for same in (
+        lambda v: wanted in (v.name, v.name.replace("/", ".")),
+        lambda v: wanted.lower() in (v.name.lower(), v.leaf.lower()),
+    ):
+        if len(found := list(filter(same, variables))) == 1:
+            return found[0]
+    raise WeseError(f"{flag}: {source} has no single variable {name!r}. {inventory(variables)}")
+
+
+def inventory(variables: list[Variable]) -> str:
+    """A sentence that lists variables with their shapes."""
+    described = (f"{v.name} ({' x '.join(map(str, v.shape)) or 1})" for v in variables)
+    return f"It holds: {listed(described, 40) or 'nothing'}."
+
+
+def _complex_parts(dtype: Any) -> tuple[str, str] | None:
+    names = {name.lower(): name for name in dtype.names or ()}
+    return next(((names[a], names[b]) for a, b in _PARTS if set(names) == {a, b}), None)
+
+
+def _kind(dtype: Any) -> str:
+    return "c" if _complex_parts(dtype) else str(dtype.kind)
+
+
+def _held(name: str, values: Array) -> Variable:
+    return Variable(name, values.shape, _kind(values.dtype), lambda: values)
+
+
+@contextmanager
+def open_container(source: Source, kind: str) -> Iterator[list[Variable]]:
+    """The variables of a file whose kind is one of ``KINDS``."""
+    if kind == "npy":
+        yield [_npy("array", source.open)]
+        return
+    # Seeking in a zip's member means inflating it again, so those are read whole.
+    with source.open() if source.path else io.BytesIO(source.read()) as file:
+        if kind == "npz":
+            with zipfile.ZipFile(file) as archive:
+                yield [_npy(name[:-4], partial(archive.open, name)) for name in archive.namelist()]
+        elif kind == "mat":
+            yield _matlab(file, source.name)
+        elif kind == "netcdf":
+            yield from _netcdf(file, source)
+        else:
+            with require("h5py", "formats", f"Reading {source.name}").File(file, "r") as root:
+                yield _hdf5(root, source.name)
+
+
+def _npy(name: str, opener: Callable[[], IO[bytes]]) -> Variable:
+    def fetch() -> Array:
+        with opener() as file:
+            return np.lib.format.read_array(file, allow_pickle=False)
+
+    with opener() as file:
+        first = np.lib.format.read_magic(file) == (1, 0)
+        read = np.lib.format.read_array_header_1_0 if first else np.lib.format.read_array_header_2_0
+        shape, _, dtype = read(file)
+    return Variable(name, shape, _kind(dtype), fetch)
+
+
+def _matlab(file: IO[bytes], source: str) -> list[Variable]:
+    import scipy.io
+
+    for name, shape, _ in scipy.io.whosmat(file):
+        subject = f"{source}: the variable {name}"
+        limits.check(math.prod(shape), limits.SAMPLES, subject, "values", "Save a smaller part.")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", "Unreadable variable")
+        content = scipy.io.loadmat(file)
+    named = ((name, value) for name, value in content.items() if not name.startswith("__"))
+    return [variable for name, value in named for variable in _unnest(name, value, source)]
+
+
+def _unnest(name: str, value: Any, source: str) -> Iterator[Variable]:
+    """The arrays inside structs and cells; a cell or struct array gives a row per element."""
+    if (
+        not isinstance(value, np.ndarray)
+        or type(value).__name__ == "MatlabOpaque"
+        or not value.size
+    ):
+        return
+    if value.dtype.names:
+        for member in value.dtype.names:
+            yield from _unnest(f"{name}/{member}", value[member], source)
+    elif value.dtype.kind != "O":
+        yield _held(name, value)
+    elif value.size == 1:
+        yield from _unnest(name, value.item(), source)
+    elif all(isinstance(cell, np.ndarray) and cell.dtype.kind in "iufcU" for cell in value.flat):
+        kind = max((cell.dtype.kind for cell in value.flat), key="iufcU".index)
+        cells = list(value.ravel(order="F"))
+        yield Variable(
+            name, (value.size, cells[0].size), kind, partial(_stack, cells, name, source)
+        )
+
+
+def _stack(cells: list[Any], name: str, source: str) -> Array:
+    rows = [np.ravel(cell) for cell in cells]
+    if len(lengths := {len(row) for row in rows}) > 1:
+        raise WeseError(
+            f"{source}: the elements of {name} differ in length, from {min(lengths)} to "
+            f"{max(lengths)}. Cut them to one length."
+        )
+    return np.array(rows)
+
+
+def _hdf5(root: Any, source: str) -> list[Variable]:
+    """Plain HDF5, and the two formats built on it: NetCDF-4 and MATLAB 7.3."""
+    found = []
+
+    def visit(name: str, node: Any) -> None:
+        if not getattr(node, "shape", None) or name.startswith("#"):
+            return
+        attributes = {key: node.attrs[key] for key in node.attrs if not key.endswith("_LIST")}
+        variable = Variable(name, node.shape, _kind(node.dtype), lambda: node[()], attributes)
+        matlab_class = variable.text("MATLAB_class")
+        if (
+            matlab_class == "char"
+            or "MATLAB_empty" in attributes
+            or "MATLAB_object_decode" in attributes
+        ):
+            return
+        if variable.text("NAME").startswith("This is a netCDF dimension"):
+            return
+        if node.dtype.kind == "O" and "ref" in (node.dtype.metadata or {}):
+            cells = [root[reference] for reference in node[()].flat]
+            if not all(hasattr(cell, "dtype") and cell.dtype.kind != "O" for cell in cells):
+                return
+            variable.shape, variable.kind = (len(cells), cells[0].size), _kind(cells[0].dtype)
+            variable.fetch = partial(_stack, cells, name, source)
+        elif node.dtype.kind == "O":
+            variable.kind, variable.fetch = "U", lambda: node.asstr()[()].astype(str)
+        elif matlab_class:  # MATLAB stores by columns, so HDF5 shows the axes reversed
+            variable.shape, variable.fetch = node.shape[::-1], lambda: node[()].T
+        found.append(variable)
+
+    root.visititems(visit)
+    return found
+
+
+def _netcdf(file: IO[bytes], source: Source) -> Iterator[list[Variable]]:
+    """The classic formats. SciPy notices a truncated file, where the C library reads zeros."""
+    if file.read(4) == b"CDF\x05":
+        library = require("netCDF4", "formats", f"Reading {source.name}")
+        with library.Dataset("file", memory=source.read()) as dataset:
+            dataset.set_auto_maskandscale(False)
+            yield [
+                Variable(name, v.shape, v.dtype.kind, partial(v.__getitem__, ...), v.__dict__)
+                for name, v in dataset.variables.items()
+            ]
+        return
+    import scipy.io
+
+    limits.check(source.size, limits.UNPACKED_BYTES, source.name, "bytes", "Split it.")
+    file.seek(0)
+    with scipy.io.netcdf_file(file, mmap=False) as dataset:
+        yield [
+            Variable(name, v.shape, v.data.dtype.kind, partial(np.asarray, v.data), v._attributes)
+            for name, v in dataset.variables.items()
+        ]

@@ -1,0 +1,157 @@
+"""Pairs radar records with buoy readings. Whatever is dropped is counted, and shifts nothing."""
+
+import numpy as np
+
+from wese_gpu.arrays import Flags, Floats, Ints, Times
+from wese_gpu.campaign import Campaign, listed, usable_records
+from wese_gpu.errors import WeseError
+from wese_gpu.readers import times
+from wese_gpu.readers.series import Buoy, Notes, Options, Radar
+
+
+def match(radar: Radar, buoy: Buoy, options: Options, notes: Notes) -> Campaign:
+    """By the nearest time where both sides have times, and by position otherwise."""
+    wanted = _without(options.drop_records, len(radar.iq), "--drop-records", radar.source)
+    readings = _without(options.drop_buoy, len(buoy.hs), "--drop-buoy", buoy.source)
+    time = radar.time
+    if time is not None and buoy.time is not None:
+        tolerance = options.tolerance or "30min"
+        hs = _nearest(
+            time, Buoy(buoy.source, buoy.hs[readings], buoy.time[readings]), tolerance, notes
+        )
+        lacking = f"no valid Hs within {tolerance} (--tolerance)"
+        if np.isnan(hs).all():
+            raise WeseError(
+                f"No radar record has a buoy reading within {tolerance}. The radar covers "
+                f"{times.span(time)}, and the buoy {times.span(buoy.time)}. Check the files, "
+                "--start, --buoy-timezone and --tolerance."
+            )
+    else:
+        hs, lacking = np.full(len(wanted), np.nan), "a missing Hs"
+        records, places = _by_position(radar, buoy, wanted, readings, notes)
+        hs[records] = np.where(readings[places], buoy.hs[places], np.nan)
+        if buoy.time is not None:
+            time = np.full(len(wanted), np.datetime64("NaT", "ms"))
+            time[records] = buoy.time[places]
+    kept = _survivors(radar, time, wanted, {lacking: np.isnan(hs)}, notes)
+    source = radar.source if buoy.source == radar.source else f"{radar.source} with {buoy.source}"
+    return Campaign(
+        radar.iq[kept],
+        hs[kept],
+        None if time is None else time[kept],
+        numbers=radar.numbers[kept],
+        source=source,
+    )
+
+
+def keep_usable(radar: Radar, options: Options, notes: Notes) -> Radar:
+    """The records that an estimate can be made for, in chronological order."""
+    wanted = _without(options.drop_records, len(radar.iq), "--drop-records", radar.source)
+    kept = _survivors(radar, radar.time, wanted, {}, notes)
+    usable = Radar(radar.source, radar.iq[kept], None if radar.time is None else radar.time[kept])
+    usable.numbers = radar.numbers[kept]
+    return usable
+
+
+def chronological(buoy: Buoy, notes: Notes) -> Buoy:
+    """The valid readings in order of time, one for each time."""
+    valid = ~np.isnan(buoy.hs)
+    if buoy.time is None:
+        return Buoy(buoy.source, buoy.hs[valid])
+    if undated := np.sum(valid & np.isnat(buoy.time)):
+        notes.warn(f"{buoy.source}: {undated:,} readings have no valid time, and are not used.")
+    valid &= ~np.isnat(buoy.time)
+    time, first, group = np.unique(buoy.time[valid], return_index=True, return_inverse=True)
+    hs = buoy.hs[valid]
+    if conflicts := np.sum(hs != hs[first][group]):
+        notes.warn(
+            f"{buoy.source}: {conflicts:,} readings repeat a time with another Hs; the first is used."
+        )
+    return Buoy(buoy.source, hs[first], time)
+
+
+def _without(numbers: tuple[int, ...], count: int, flag: str, source: str) -> Flags:
+    if numbers and numbers[-1] > count:
+        raise WeseError(
+            f"{flag}: {source} has no number {numbers[-1]}. They run from 1 to {count}."
+        )
+    return ~np.isin(np.arange(1, count + 1), numbers)
+
+
+def _nearest(time: Times, buoy: Buoy, tolerance: object, notes: Notes) -> Floats:
+    """Each time's nearest valid reading, the earlier of two as near; NaN if none is near enough."""
+    reach, buoy = times.duration(str(tolerance), "--tolerance"), chronological(buoy, notes)
+    if buoy.time is None or not len(buoy.time):
+        return np.full(len(time), np.nan)
+    after = np.searchsorted(buoy.time, time).clip(max=len(buoy.time) - 1)
+    before = (after - 1).clip(min=0)
+    nearest = np.where(
+        np.abs(buoy.time[after] - time) < np.abs(time - buoy.time[before]), after, before
+    )
+    near = np.abs(buoy.time[nearest] - time) <= reach
+    notes.add(f"Matched by time, within {tolerance}.")
+    if shared := near.sum() - len(set(nearest[near])):
+        notes.add(f"{shared:,} records share their buoy reading with an earlier record.")
+    return np.where(near, buoy.hs[nearest], np.nan)
+
+
+def _by_position(
+    radar: Radar, buoy: Buoy, wanted: Flags, readings: Flags, notes: Notes
+) -> tuple[Ints, Ints]:
+    """The records, and the readings that go with them, each in chronological order."""
+    records, places = (
+        np.arange(count)
+        if time is None or np.isnat(time).any() or buoy is radar.buoy
+        else np.argsort(time, kind="stable")
+        for time, count in ((radar.time, len(wanted)), (buoy.time, len(readings)))
+    )
+    if wanted.sum() == readings.sum():
+        records, places = records[wanted[records]], places[readings[places]]
+    elif len(wanted) != len(readings):
+        more = "--drop-records" if wanted.sum() > readings.sum() else "--drop-buoy"
+        timed = (
+            " Or give the radar's times with --start and --interval."
+            if buoy.time is not None
+            else ""
+        )
+        raise WeseError(
+            f"The counts differ: {radar.source} has {wanted.sum()} radar records and {buoy.source} has "
+            f"{readings.sum()} buoy values, and without times on both they can only be paired by "
+            f"position. Name the {abs(wanted.sum() - readings.sum())} to leave out with {more}, "
+            f"counting from 1.{timed}"
+        )
+    if buoy is not radar.buoy:
+        notes.add("Matched by position, since the radar and the buoy do not both have times.")
+    return records, places
+
+
+def _survivors(
+    radar: Radar, time: Times | None, wanted: Flags, faults: dict[str, Flags], notes: Notes
+) -> Ints | slice:
+    """The records that stay, in chronological order, with a note for each reason that others go."""
+    keep = np.ones_like(wanted)
+
+    def drop(reason: str, faulty: Flags) -> None:
+        if (gone := radar.numbers[keep & faulty]).size:
+            notes.warn(
+                f"Dropped {gone.size:,} of {len(keep):,} records for {reason}: {listed(gone)}."
+            )
+            keep[faulty] = False
+            if not keep.any():
+                raise WeseError(
+                    f"No record of {radar.source} is left: the last {gone.size:,} were dropped for {reason}. Check the data."
+                )
+
+    drop("--drop-records", ~wanted)
+    drop("NaN or infinite samples", ~usable_records(radar.iq))
+    if time is not None:
+        drop("having no time", np.isnat(time))
+    for reason, faulty in faults.items():
+        drop(reason, faulty)
+    order = np.flatnonzero(keep)
+    if time is not None:
+        order = order[np.unique(time[order], return_index=True)[1]]
+        drop("repeating an earlier record's time", ~np.isin(np.arange(len(keep)), order))
+        if (np.diff(order) < 0).any():
+            notes.add("The records were not in order of time, and have been sorted.")
+    return slice(None) if np.array_equal(order, np.arange(len(keep))) else order

@@ -1,0 +1,145 @@
+"""What columns and variables are called in the wild, whatever their case and punctuation."""
+
+import re
+from collections.abc import Sequence
+
+METRES = {
+    **dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1.0),
+    **dict.fromkeys(("cm", "centimeter", "centimeters", "centimetre", "centimetres"), 0.01),
+    **dict.fromkeys(("mm", "millimeter", "millimeters", "millimetre", "millimetres"), 0.001),
+    **dict.fromkeys(("ft", "foot", "feet"), 0.3048),
+    "dm": 0.1,
+}
+_BRACKETED = re.compile(r"[(\[{]([^)\]}]*)[)\]}]")
+_SYMBOLS = {
+    "hs",
+    "hm0",
+    "hmo",
+    "hsig",
+    "swh",
+    "wvht",
+    "vcar",
+    "vhm0",
+    "vavh",
+    "h13",
+    "wavehs",
+    "sigwaveht",
+}
+_VAGUE = {"waveheight", "waveheights", "waveht", "vwh", "height", "h", "buoy", "value"}
+_OTHER = {
+    "qc", "qa", "flag", "flags", "quality", "qartod", "dm", "status", "swell", "partition", "wind", "windsea", "max",
+    "maximum", "min", "std", "error", "uncertainty", "period", "direction", "time", "date", "unit", "units",
+}  # fmt: skip
+_FLAGS = {
+    "qc",
+    "qa",
+    "flag",
+    "flags",
+    "quality",
+    "qflag",
+    "qcflag",
+    "qualityflag",
+    "qualitycode",
+    "waveflagprimary",
+}
+_TIME_WORDS = {
+    "time",
+    "times",
+    "date",
+    "dates",
+    "datetime",
+    "timestamp",
+    "timestamps",
+    "epoch",
+    "datenum",
+    "utc",
+    "gmt",
+}
+_PAIRS = (
+    ("i", "q"),
+    ("re", "im"),
+    ("real", "imag"),
+    ("real", "imaginary"),
+    ("inphase", "quadrature"),
+)
+
+
+def words(name: str) -> list[str]:
+    """The words of a name in lower case, without what is in brackets."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", _BRACKETED.sub(" ", name))
+    return re.findall(r"[^\W_]+", spaced.lower())
+
+
+def key(name: str) -> str:
+    """A name reduced to its letters and digits."""
+    return "".join(words(name))
+
+
+def stated_unit(name: str) -> str:
+    """The unit in ``Hs (cm)``, ``Hs [ft]`` or ``hs_cm``; empty if there is none."""
+    bracketed = [text.strip() for text in _BRACKETED.findall(name) if key(text) not in _SYMBOLS]
+    known = [word for text in bracketed for word in words(text) if word in METRES]
+    trailing = [word for word in words(name)[1:][-1:] if word in METRES and word != "dm"]
+    return next(iter(known + trailing + bracketed), "")
+
+
+def hs_likeness(name: str) -> int:
+    """2 if this names significant wave height, 1 if it well might, and 0 if not."""
+    parts = words(name)
+    if _OTHER.intersection(part.rstrip("0123456789") for part in parts):
+        return 0
+    while len(parts) > 1 and parts[-1] in (*METRES, "in"):
+        parts.pop()
+    joined = "".join(parts)
+    spelled_out = re.search(r"sig.*(height|ht$)|(height|ht)sig", joined)
+    if joined in _SYMBOLS or spelled_out or (len(parts) <= 3 and _SYMBOLS.intersection(parts)):
+        return 2
+    return int(joined in _VAGUE)
+
+
+def hs_candidates(names: Sequence[str], least: int = 1) -> list[int]:
+    """The places of the names that look most like Hs."""
+    likeness = [hs_likeness(name) for name in names]
+    if "wvht" in map(key, names):  # beside NDBC's WVHT, SwH is the swell's height
+        likeness = [0 if key(name) == "swh" else n for name, n in zip(names, likeness, strict=True)]
+    return [i for i, value in enumerate(likeness) if value == max(*likeness, least)]
+
+
+def flag_candidates(names: Sequence[str], hs_name: str) -> list[int]:
+    """The places of the quality flags of a Hs column: its own, or else those of the whole row."""
+    stem = re.escape("".join(word for word in words(hs_name) if word not in METRES))
+    suffix = "(qc|qa|flag|qcflag|quality|qualityflag|qcagg|qartodaggregate)"
+    own = [
+        i
+        for i, name in enumerate(names)
+        if re.fullmatch(f"{stem}{suffix}|{suffix}{stem}", key(name))
+    ]
+    return own or [i for i, name in enumerate(names) if key(name) in _FLAGS]
+
+
+def is_time(name: str) -> bool:
+    """Whether this names a time."""
+    parts = words(name)
+    named = bool(_TIME_WORDS.intersection(parts)) or key(name) in ("t", "wavetime")
+    return named and not {"qc", "flag", "bounds", "bnds", "zone", "unit", "units"}.intersection(
+        parts
+    )
+
+
+def iq_pairs(names: Sequence[str]) -> list[tuple[int, int]]:
+    """The places of names that differ only by I and Q, or real and imaginary."""
+    split = [
+        tuple(re.findall(r"[a-z]+|\d+", " ".join(words(name)).replace("in phase", "inphase")))
+        for name in names
+    ]
+    places = {parts: i for i, parts in enumerate(split)}
+    pairs = []
+    for i, parts in enumerate(split):
+        twins = (
+            (*parts[:n], b, *parts[n + 1 :])
+            for n, word in enumerate(parts)
+            for a, b in _PAIRS
+            if word == a
+        )
+        pairs += [(i, places[twin]) for twin in twins if twin in places][:1]
+    return pairs

@@ -1,0 +1,216 @@
+"""Radar records from a file, a folder or a zip: cut or joined as asked, and given their times."""
+
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+
+from wese_gpu import limits
+from wese_gpu.arrays import Array, Ints
+from wese_gpu.campaign import listed
+from wese_gpu.errors import WeseError
+from wese_gpu.readers import containers, sources, times
+from wese_gpu.readers.radar_arrays import radar_from_variables
+from wese_gpu.readers.radar_files import series_of, slots_of
+from wese_gpu.readers.radar_text import radar_from_text
+from wese_gpu.readers.series import Buoy, Notes, Options, Radar
+from wese_gpu.readers.sources import Source
+
+
+def load_radar(
+    path: Path, options: Options, notes: Notes, buoy: Buoy | None = None, with_hs: bool = True
+) -> Radar:
+    """Every record at a path, usable or not. A ``buoy`` takes the place of the file's own Hs."""
+    with_hs = with_hs and buoy is None
+    with sources.opened(path) as found:
+        if buoy is not None and len(found) > 1:
+            own = Path(buoy.source).resolve()
+            found = [source for source in found if not source.path or source.path.resolve() != own]
+        files = series_of(found, str(path), options, notes)
+        if len(files) == 1:
+            radar = _read_file(files[0], [len(buoy.hs)] if buoy else [], with_hs, options, notes)
+            slots = np.arange(len(radar.iq))
+        else:
+            radar, slots = _read_series(files, str(path), with_hs, options, notes)
+    if options.join and options.join > 1:
+        radar, slots = _join(radar, slots, options.join, notes)
+    if options.record_length:
+        radar, slots = _cut(radar, slots, options.record_length, options, notes)
+    elif len(radar.iq) == 1 and radar.iq.size > 8192:
+        notes.add(
+            f"{path} is one series of {radar.iq.size:,} samples: --record-length N cuts it into records."
+        )
+    _per_record(radar)
+    if options.start is not None:
+        start = times.from_text([str(options.start)], options.date_order, "--start")
+        interval = times.duration(options.interval or "1h", "--interval")
+        if start is None or np.isnat(start[0]) or not interval:
+            raise WeseError(
+                "--start takes a time such as 2018-07-05T00:00, and --interval must be over 0."
+            )
+        radar.time = start[0] + slots * interval
+    elif options.interval is not None:
+        raise WeseError("--interval needs --start, the time of the first record.")
+    return radar
+
+
+def _read_file(
+    source: Source, counts: list[int], with_hs: bool, options: Options, notes: Notes
+) -> Radar:
+    with sources.reading(source.name):
+        source = sources.unpacked(source)
+        kind = sources.kind(source)
+        if kind == "text":
+            return radar_from_text(source, counts, with_hs, options, notes)
+        if kind not in containers.KINDS:
+            raise WeseError(
+                f"{source.name} is a {kind} file, which cannot hold radar samples here. Unpack it, or export it as CSV."
+            )
+        with containers.open_container(source, kind) as variables:
+            return radar_from_variables(variables, source.name, counts, with_hs, options, notes)
+
+
+def _read_series(
+    files: list[Source], name: str, with_hs: bool, options: Options, notes: Notes
+) -> tuple[Radar, Ints]:
+    """The records of several files, and the slot of each in an unbroken series."""
+    # A file that is to be left out anyway may be broken.
+    skipped = (
+        set() if options.join or options.record_length else {n - 1 for n in options.drop_records}
+    )
+    parts: dict[int, Radar] = {}
+    total = 0
+    for i, source in enumerate(files):
+        if i not in skipped or any(len(part.iq) > 1 for part in parts.values()):
+            parts[i] = _per_record(_read_file(source, [], with_hs, options, notes))
+            total += parts[i].iq.size
+            limits.check(
+                total, limits.SAMPLES, name, "samples or more", "Keep only the period you need."
+            )
+    if not parts:
+        raise WeseError(f"--drop-records leaves none of the {len(files)} files of {name}.")
+    if len(parts) < len(files) and any(len(part.iq) > 1 for part in parts.values()):
+        parts = {
+            i: parts.get(i) or _per_record(_read_file(s, [], with_hs, options, notes))
+            for i, s in enumerate(files)
+        }
+    length = Counter(part.iq.shape[1] for part in parts.values()).most_common(1)[0][0]
+    if odd := [i for i, part in parts.items() if part.iq.shape[1] != length]:
+        raise WeseError(
+            f"The records differ in length: {files[odd[0]].name} has {parts[odd[0]].iq.shape[1]} samples, "
+            f"where most have {length}. It may be truncated. Replace it, or leave it out with "
+            f"--drop-records {','.join(str(i + 1) for i in odd[:20])}."
+        )
+    if gone := [file.member for i, file in enumerate(files) if i not in parts]:
+        notes.add(f"--drop-records leaves out {listed(gone)}.")
+
+    def gathered(values: dict[int, Array | None], absent: Array) -> Array | None:
+        if any(value is None for value in values.values()):
+            return None
+        return np.concatenate([np.asarray(values.get(i, absent)) for i in range(len(files))])
+
+    iq = gathered({i: part.iq for i, part in parts.items()}, np.full((1, length), np.nan))
+    time = gathered(
+        {i: part.time for i, part in parts.items()}, np.array(["NaT"], "datetime64[ms]")
+    )
+    hs = gathered(
+        {i: part.buoy.hs if part.buoy else None for i, part in parts.items()}, np.array([np.nan])
+    )
+    radar = Radar(name, np.asarray(iq), time, None if hs is None else Buoy(name, hs))
+    stamps = times.from_names([str(source.member) for source in files])
+    slots = slots_of(files, name, notes) if stamps is None else None
+    if len(radar.iq) > len(files):
+        return radar, np.arange(len(radar.iq))
+    if time is None and stamps is not None:
+        radar.time = stamps
+        notes.add(f"Times are from the file names, as UTC: {times.span(stamps)}.")
+    return radar, np.arange(len(files)) if slots is None else slots
+
+
+def _per_record(radar: Radar) -> Radar:
+    """Of times and heights given for every sample, keep each record's first."""
+    records, length = radar.iq.shape
+    if radar.time is not None and len(radar.time) == radar.iq.size:
+        radar.time = radar.time[::length]
+    if radar.buoy is not None:
+        radar.buoy.time = None  # a file's own heights go with its records by position
+        if len(radar.buoy.hs) == radar.iq.size:
+            radar.buoy.hs = radar.buoy.hs[::length]
+    if radar.time is not None and len(radar.time) != records:
+        raise WeseError(
+            f"{radar.source} has {len(radar.time)} times for {records} records. Check --records-in and --record-length."
+        )
+    return radar
+
+
+def _join(radar: Radar, slots: Ints, count: int, notes: Notes) -> tuple[Radar, Ints]:
+    """Put each ``count`` consecutive pieces together. A record that lacks one is unusable."""
+    pieces, length = _per_record(radar).iq.shape
+    if count > pieces:
+        raise WeseError(f"--join {count}: {radar.source} has only {pieces} pieces to join.")
+    origin = step = None
+    if radar.time is not None:
+        steps = np.diff(np.sort(radar.time))
+        if np.isnat(radar.time).any() or not steps.min():
+            raise WeseError(f"--join: the pieces of {radar.source} need distinct, valid times.")
+        origin, step = radar.time.min(), np.sort(steps)[(len(steps) - 1) // 2]
+        slots = np.round((radar.time - origin) / step).astype(int)
+        if len(set(slots)) < pieces:
+            raise WeseError(f"--join: the pieces of {radar.source} are not evenly spaced in time.")
+    groups, rows = np.unique(slots // count, return_inverse=True)
+    limits.check(
+        len(groups) * count * length,
+        limits.SAMPLES,
+        "The joined series",
+        "samples",
+        "Lower --join.",
+    )
+    iq = np.full((len(groups), count, length), np.nan, np.complex128)
+    iq[rows, slots % count] = radar.iq
+    held = np.bincount(rows)
+    kept = len(groups) - int(held[-1] < count)
+    if kept < len(groups):
+        notes.warn(f"--join {count} leaves {held[-1]} pieces over at the end, which are dropped.")
+    if (short := np.flatnonzero(held[:kept] < count)).size:
+        notes.warn(f"--join {count}: record {listed(short + 1)} lacks a piece, and is unusable.")
+    if not kept:
+        raise WeseError(f"--join {count}: {radar.source} has no {count} consecutive pieces.")
+    joined = Radar(radar.source, iq[:kept].reshape(kept, -1), buoy=radar.buoy)
+    if origin is not None and step is not None:
+        joined.time = origin + groups[:kept] * count * step
+    if radar.buoy is not None and len(radar.buoy.hs) == pieces:
+        joined.buoy = Buoy(radar.source, (np.bincount(rows, radar.buoy.hs) / held)[:kept])
+    return joined, groups[:kept]
+
+
+def _cut(
+    radar: Radar, slots: Ints, length: int, options: Options, notes: Notes
+) -> tuple[Radar, Ints]:
+    """Cut each series into records of ``length`` samples."""
+    series, samples = radar.iq.shape
+    each, over = divmod(samples, length)
+    if not each:
+        raise WeseError(
+            f"--record-length {length} is longer than the {samples} samples of {radar.source}. Lower it, or use --join."
+        )
+    if over:
+        notes.warn(
+            f"--record-length {length} leaves {over} samples over at the end of each series, which are dropped."
+        )
+
+    def recut(values: Array) -> Array:
+        by_sample = len(values) == radar.iq.size
+        return (
+            values.reshape(series, -1)[:, : each * length : length].ravel() if by_sample else values
+        )
+
+    cut = Radar(radar.source, radar.iq[:, : each * length].reshape(-1, length), buoy=radar.buoy)
+    if radar.buoy is not None:
+        radar.buoy.hs = recut(radar.buoy.hs)
+    if radar.time is not None and options.start is None:
+        cut.time = recut(radar.time)
+        if len(cut.time) == series < len(cut.iq):
+            raise WeseError(
+                f"{radar.source} has a time for each series, not for each record cut from it. Give --start and --interval."
+            )
+    return cut, (slots[:, None] * each + np.arange(each)).ravel()

@@ -1,0 +1,94 @@
+"""Radar records from a container's variables."""
+
+import numpy as np
+
+from wese_gpu.arrays import Array
+from wese_gpu.errors import WeseError
+from wese_gpu.readers import naming
+from wese_gpu.readers.containers import Variable, find, inventory
+from wese_gpu.readers.series import Notes, Options, Radar
+from wese_gpu.readers.shaping import as_iq, combine
+from wese_gpu.readers.variables import buoy_from_variables, hs_variables, read_time, time_variables
+
+
+def radar_from_variables(
+    variables: list[Variable],
+    source: str,
+    counts: list[int],
+    with_hs: bool,
+    options: Options,
+    notes: Notes,
+) -> Radar:
+    """The records of one file, with its times and, if ``with_hs``, its wave heights."""
+    chosen = _choose(variables, source, options, notes)
+    values = _values(chosen, source)
+    heights = hs_variables(variables, least=2)
+    # A record's samples may have times too, so only dates say which axis the records are on.
+    dates = [v for v in time_variables(variables) if v.kind in "MU" or " since " in v.text("units")]
+    native = (
+        list(chosen[0].shape[:1])
+        if chosen[0].name == "iq" and source.lower().endswith(".npz")
+        else []
+    )
+    own = [v.size for v in heights + dates]
+    iq = as_iq(values, own + counts + native, source, options, notes)
+    sizes = {len(iq), iq.size, iq.size // (options.record_length or iq.shape[1])}
+    time = read_time(variables, sizes, source, options, notes, chosen[0].name)
+    if (
+        time is None
+        and chosen[0].name == "iq"
+        and any(v.name == "time" and v.kind == "M" for v in variables)
+    ):
+        raise WeseError(
+            f"{source}: time does not hold one value for each of the {len(iq)} records. Correct it."
+        )
+    wanted = with_hs and (heights or options.hs_variable)
+    return Radar(
+        source, iq, time, buoy_from_variables(variables, source, options, notes) if wanted else None
+    )
+
+
+def _choose(
+    variables: list[Variable], source: str, options: Options, notes: Notes
+) -> list[Variable]:
+    """One variable, or an I and a Q."""
+    if options.variable:
+        return [
+            find(variables, name, "--variable", source) for name in options.variable.split(",", 1)
+        ]
+    if native := [v for v in variables if v.name == "iq"]:
+        return native
+    data = [v for v in variables if v.size > 1]
+    aside = [v.name for v in hs_variables(data, least=2) + time_variables(data)]
+    real = [
+        v
+        for v in data
+        if v.kind in "iuf" and v.name not in aside and v.text("CLASS") != "DIMENSION_SCALE"
+    ]
+    choices = [[v] for v in data if v.kind == "c"]
+    choices += [[real[i], real[q]] for i, q in naming.iq_pairs([v.name for v in real])]
+    choices = choices or [[v] for v in real] or [[v] for v in variables if v.kind == "O"]
+    if len(choices) != 1:
+        problem = (
+            "is ambiguous: more than one variable may be the radar's samples"
+            if choices
+            else "holds no radar samples"
+        )
+        raise WeseError(
+            f"{source} {problem}. {inventory([v for choice in choices for v in choice] or variables)} "
+            "Choose with --variable NAME, or --variable I,Q for a pair."
+        )
+    if len(variables) > 1:
+        notes.add(
+            f"The radar's samples are {' + j '.join(v.name for v in choices[0])} (--variable)."
+        )
+    return choices[0]
+
+
+def _values(chosen: list[Variable], source: str) -> Array:
+    parts = [variable.load(source) for variable in chosen]
+    if len(parts) == 1:
+        return parts[0]
+    if parts[0].shape != parts[1].shape or not all(np.isrealobj(part) for part in parts):
+        raise WeseError(f"{source}: I and Q must be real arrays of one shape. {inventory(chosen)}")
+    return combine(*parts)

@@ -1,0 +1,88 @@
+"""The files of a folder or zip as a series: which belong to it, their order, and what is absent."""
+
+import fnmatch
+import re
+from collections import defaultdict
+
+import numpy as np
+
+from wese_gpu.arrays import Ints
+from wese_gpu.campaign import listed
+from wese_gpu.errors import WeseError
+from wese_gpu.readers.series import Notes, Options
+from wese_gpu.readers.sources import Source, pattern
+
+_PAPERWORK = re.compile(
+    r"readme|licen[sc]e|notes?\b|buoy|\.(md|pdf|png|jpg|docx?|html|json|m|py)$", re.IGNORECASE
+)
+
+
+def _natural(source: Source) -> list[str | int]:
+    return [
+        int(part) if i % 2 else part
+        for i, part in enumerate(re.split(r"(\d+)", str(source.member).lower()))
+    ]
+
+
+def series_of(found: list[Source], name: str, options: Options, notes: Notes) -> list[Source]:
+    """The radar's files, in natural order: 2 comes before 10."""
+    if options.files:
+        chosen = [
+            s
+            for s in found
+            if any(fnmatch.fnmatch(n, options.files) for n in (str(s.member), s.member.name))
+        ]
+        if not chosen:
+            raise WeseError(
+                f"--files: nothing in {name} matches {options.files!r}. It holds {listed((s.member for s in found), 4)}."
+            )
+        return sorted(chosen, key=_natural)
+    groups = defaultdict(list)
+    for source in found:
+        if len(found) == 1 or not _PAPERWORK.search(source.member.name):
+            groups[pattern(source.member)].append(source)
+    series = [shape for shape, members in groups.items() if len(members) > 1]
+    if len(series) > 1:
+        raise WeseError(
+            f"{name} is ambiguous: it holds several series of files ({listed(series)}). Choose one "
+            f"with --files, such as --files '{str(groups[series[0]][0].member.name)[:4]}*', or take all with --files '*'."
+        )
+    chosen = groups[series[0]] if series else [s for members in groups.values() for s in members]
+    if not chosen:
+        raise WeseError(
+            f"{name} holds no radar files, only {listed((s.member for s in found), 4)}. Name them with --files."
+        )
+    if others := sorted({s.member for s in found} - {s.member for s in chosen}):
+        notes.warn(f"{name}: passed over {listed(others, 4)}, as not part of the series (--files).")
+    return sorted(chosen, key=_natural)
+
+
+def slots_of(files: list[Source], name: str, notes: Notes) -> Ints:
+    """Each file's place by the number in its name, from 0, reporting any that are absent."""
+    numbers = [re.findall(r"\d+", str(source.member)) for source in files]
+    same_width = len(set(map(len, numbers))) == 1
+    varying = (
+        [part for part in zip(*numbers, strict=False) if len(set(part)) > 1] if same_width else []
+    )
+    if len(varying) != 1 or max(map(len, varying[0])) > 15:
+        return np.arange(len(files))
+    values = np.array(list(map(int, varying[0])))
+    steps = np.diff(values)
+    if (steps == 0).any():
+        twins = [files[int(np.argmin(np.abs(steps))) + k].member for k in (0, 1)]
+        raise WeseError(
+            f"{name}: {twins[0]} and {twins[1]} have the same number. Remove one, or choose with --files."
+        )
+    if (steps < 0).any():
+        return np.arange(len(files))
+    step = int(np.gcd.reduce(steps)) if len(files) > 2 else 1
+    after = np.flatnonzero(steps > step)
+    if after.size:
+        holes = (
+            f"{a}" if a == b else f"{a} to {b}"
+            for a, b in zip(values[after] + step, values[after + 1] - step, strict=True)
+        )
+        notes.warn(
+            f"{name}: there is a hole in the numbering of the files: {listed(holes)} missing."
+        )
+    return (values - values[0]) // step

@@ -1,0 +1,272 @@
+"""Radar records from text. NumPy parses the numbers; this finds which columns they are."""
+
+import re
+from collections import Counter
+
+import numpy as np
+
+from wese_gpu import limits
+from wese_gpu.arrays import Array, Ints, Times
+from wese_gpu.errors import WeseError
+from wese_gpu.readers import heights, naming, times
+from wese_gpu.readers.series import Buoy, Notes, Options, Radar
+from wese_gpu.readers.shaping import as_iq, combine
+from wese_gpu.readers.sources import Source
+from wese_gpu.readers.table import Table, counts_rows
+from wese_gpu.readers.text import CLOCK, DATE, MISSING, Text, is_comment, read_text
+
+_COUNTERS = ("", "index", "idx", "n", "no", "sample", "samples", "unnamed0")
+_GROUPS = ("record", "rec", "hour")
+_IMAGINARY = re.compile(r"[\d.][ij]\b", re.IGNORECASE)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+
+
+def radar_from_text(
+    source: Source, counts: list[int], with_hs: bool, options: Options, notes: Notes
+) -> Radar:
+    """The records of one text file, with its times and, if ``with_hs``, its wave heights."""
+    limits.check(source.size, limits.UNPACKED_BYTES, source.name, "bytes", "Split it into files.")
+    text = read_text(source, options.decimal, pairs=True)
+    names, first = _take_heading(text, source.name, notes)
+    dated = [i for i, cell in enumerate(first[:4]) if DATE.match(cell) or CLOCK.fullmatch(cell)]
+    dated += [i for i in range(4, len(first))[-2:] if DATE.match(first[i])]
+    values = _numbers(text, len(first), dated, source.name, options, notes)
+
+    named = {i: name for i, name in enumerate(names) if not name.isdecimal()}
+    hs = [
+        i
+        for i, name in named.items()
+        if naming.hs_likeness(name) == 2 or name == options.hs_variable
+    ]
+    clocks = [i for i, name in named.items() if naming.is_time(name) and i not in dated]
+    groups = [i for i, name in named.items() if naming.key(name) in _GROUPS]
+    counters = [i for i, name in named.items() if naming.key(name) in _COUNTERS and len(names) > 1]
+    if not names and len(first) > 1 and len(values) > 4 and counts_rows(values[:, 0]):
+        notes.add("The first column only counts the rows, and is passed over.")
+        counters = [0]
+    keep = np.delete(np.arange(len(first)), dated + hs + clocks + groups + counters)
+    table = _side_table(text, source.name, names, dated)
+    time = _times(table, values, clocks, options)
+    samples, is_series = _samples(values, names, keep, source.name, options)
+
+    starts: Ints | slice = slice(None)
+    if is_series and (keys := values[:, groups[0]].real if groups else time) is not None:
+        starts = _record_starts(keys, bool(groups), source.name)
+    if not isinstance(starts, slice):
+        iq = samples.reshape(len(starts), -1)
+    else:
+        own = [len(values)] if (hs or time is not None) and len(keep) > 2 else []
+        iq = as_iq(samples, own + counts, source.name, options, notes)
+    buoy = None
+    if len(hs) > 1 and options.hs_variable in names:
+        hs = [names.index(options.hs_variable)]
+    if with_hs and hs:
+        if len(hs) > 1:
+            raise WeseError(
+                f"{source.name} is ambiguous: more than one column may be Hs. Choose with --hs-variable."
+            )
+        unit = naming.stated_unit(names[hs[0]])
+        buoy = Buoy(
+            source.name,
+            heights.to_metres(values[starts, hs[0]].real, unit, None, options, source.name, notes),
+        )
+    return Radar(source.name, iq, None if time is None else time[starts], buoy)
+
+
+def _is_sample(cell: str) -> bool:
+    return (
+        cell.lower() in MISSING
+        or bool(DATE.match(cell) or CLOCK.fullmatch(cell))
+        or _parse(cell) is not None
+    )
+
+
+def _parse(cell: str) -> complex | None:
+    """One number in any spelling; the slow way."""
+    spelled = re.sub(r"(?<=[\d.])\*?i\b", "j", cell.lower()).replace("d", "e").replace(",", ".")
+    try:
+        return (
+            complex(spelled.replace("+-", "-").replace(" ", ""))
+            if re.search(r"\d|nan|inf", spelled)
+            else None
+        )
+    except ValueError:
+        return None
+
+
+def _take_heading(text: Text, source: str, notes: Notes) -> tuple[list[str], list[str]]:
+    """Leave only the data in ``text``; give the column names, if any, and the first row's cells."""
+    if _IMAGINARY.search(text.lines[-1][:400]):
+        text.lines = [
+            re.sub(r"\s*([+-])\s*([\d.,]+(?:[eE][+-]?\d+)?[ij])\b", r"\1\2", line)
+            for line in text.lines
+        ]
+    if text.separator is not None and all(
+        line.rstrip().endswith(text.separator) for line in text.lines[-3:]
+    ):
+        text.lines = [line.rstrip().removesuffix(text.separator) for line in text.lines]
+    heading: list[list[str]] = []
+    for line in text.lines:
+        cells = text.cells(line.lstrip("#%!/ "))
+        probe = cells[:12]
+        numbered = (
+            len(cells) > 2 and cells[-2:] == [str(int(cells[-1]) - 1), cells[-1]]
+            if cells and cells[-1].isdecimal()
+            else False
+        )
+        numbered = (
+            numbered
+            and {"0", "1"} & set(cells[:5])
+            and all(
+                c == str(int(cells[-1]) - k)
+                for k, c in enumerate(cells[:1:-1][:12])
+                if c.isdecimal()
+            )
+        )
+        readable = sum(map(_is_sample, probe))
+        is_data = readable == len(probe) or (
+            len(probe) > 4
+            and readable >= len(probe) - 1
+            and _is_sample(probe[1])
+            and any(probe[1:])
+        )
+        if (
+            is_data
+            and not is_comment(line)
+            and not (numbered and len(text.lines) > 1 and not heading)
+        ):
+            break
+        heading.append(cells)
+    else:
+        raise WeseError(
+            f"{source} holds no rows of numbers: line {text.numbers[-1]} reads {text.lines[-1][:40]!r}. "
+            "Check that it is radar data, and whole."
+        )
+    kept = [i for i in range(len(heading), len(text.lines)) if not is_comment(text.lines[i])]
+    text.lines, text.numbers = [text.lines[i] for i in kept], [text.numbers[i] for i in kept]
+    alike = [
+        row
+        for row in heading[-2:]
+        if len(row) == len(cells) and sum(map(bool, row)) >= len(row) - 1
+    ]
+    telling = [row for row in alike if len(row) < 64 and naming.iq_pairs(row)]
+    if heading and not telling:
+        notes.add(
+            f"Passed over {len(heading)} line{'s' * (len(heading) > 1)} of text above the radar's numbers."
+        )
+    return (telling or alike[-1:] or [[]])[0], cells
+
+
+def _numbers(
+    text: Text, width: int, dated: list[int], source: str, options: Options, notes: Notes
+) -> Array:
+    """Every cell as a number, with NaN in the columns of dates."""
+    lines, is_complex = text.lines, any(_IMAGINARY.search(line[:400]) for line in text.lines[:50])
+    _check_grouping(text, source, options)
+    if text.separator != "," and any("," in line for line in lines):
+        lines = [line.replace(",", ".") for line in lines]
+    if is_complex:
+        lines = [line.lower().replace("i", "j").replace("jnf", "inf") for line in lines]
+    try:
+        dtype = complex if is_complex else float
+        return np.loadtxt(
+            lines, dtype, comments=None, delimiter=text.separator, quotechar='"', ndmin=2
+        )
+    except ValueError:
+        pass  # dates, gaps, rare spellings or a fault: go cell by cell, which can name the place
+    rows = [text.cells(line) for line in text.lines]
+    usual = Counter(map(len, rows)).most_common(1)[0][0]
+    values = np.full((len(rows), width), np.nan, complex)
+    for number, cells in zip(text.numbers, rows, strict=True):
+        if len(cells) != usual:
+            raise WeseError(
+                f"{source}, line {number}: {len(cells)} values, where the other lines have {usual}. "
+                "The records differ in length, or the file is truncated. Correct or delete that line."
+            )
+    for number, cells, out in zip(text.numbers, rows, values, strict=True):
+        for i, cell in enumerate(cells):
+            if i in dated or cell.lower() in MISSING:
+                continue
+            if (value := _parse(cell)) is None:
+                raise WeseError(
+                    f"{source}, line {number}: {cell[:40]!r} is not a number. Correct it, or write NaN."
+                )
+            out[i] = value
+    return values if is_complex else values.real
+
+
+def _check_grouping(text: Text, source: str, options: Options) -> None:
+    """Refuse 7,768 beside 397, which may be whole numbers with their thousands marked."""
+    cells = [cell for line in text.lines[:200] for cell in text.cells(line[:2000])[:200]][:400]
+    marked = [cell for cell in cells[:-1] if "." in cell or "," in cell]
+    whole = any(re.fullmatch(r"[+-]?\d{2,3}", cell) for cell in cells[:-1])
+    if (
+        options.decimal is None
+        and whole
+        and len(marked) > 5
+        and all(map(_GROUPED.fullmatch, marked))
+    ):
+        raise WeseError(
+            f"{source}: {marked[0]!r} is ambiguous, since its mark may group thousands. If it is a "
+            "decimal mark, say so with --decimal; if not, save the file without grouping."
+        )
+
+
+def _side_table(text: Text, source: str, names: list[str], dated: list[int]) -> Table | None:
+    """The columns of dates and clock times, as text."""
+    if not dated:
+        return None
+    rows = [[cells[i] for i in dated] for cells in map(text.cells, text.lines)]
+    labels = [names[i] if names else str(i + 1) for i in dated]
+    return Table(source, labels, [""] * len(dated), rows, text.numbers, bool(names))
+
+
+def _times(table: Table | None, values: Array, clocks: list[int], options: Options) -> Times | None:
+    if table is not None and DATE.match(table.first(0)):
+        return times.from_text(
+            [" ".join(row) for row in table.rows], options.date_order, table.source
+        )
+    return times.from_numbers(values[:, clocks[0]].real) if clocks else None
+
+
+def _samples(
+    values: Array, names: list[str], keep: Ints, source: str, options: Options
+) -> tuple[Array, bool]:
+    """The radar's part of the table, and whether it is a single complex column."""
+    if options.variable:
+        table = Table(
+            source, names or [str(i + 1) for i in range(values.shape[1])], [], [], [], bool(names)
+        )
+        keep = np.array([table.find(name, "--variable") for name in options.variable.split(",", 1)])
+        pairs = [(0, 1)] * (len(keep) == 2)
+    else:
+        pairs = naming.iq_pairs([names[i] for i in keep]) if names and np.isrealobj(values) else []
+    if pairs:
+        values = combine(*(values[:, keep[list(side)]].real for side in zip(*pairs, strict=True)))
+    else:
+        values = values[:, keep] if len(keep) < values.shape[1] else values
+        if (
+            len(names)
+            and 2 < len(keep) < 8
+            and len(values) > 64
+            and len({re.sub(r"\d+", "", names[i]) for i in keep}) > 1
+        ):
+            raise WeseError(
+                f"{source} is ambiguous: its columns are {', '.join(names)}. Name the radar's with "
+                "--variable NAME, or --variable I,Q for a pair."
+            )
+    return values, values.shape[1] == 1 and np.iscomplexobj(values)
+
+
+def _record_starts(keys: Array, required: bool, source: str) -> Ints | slice:
+    """Where each record begins in a table with a row per sample, whose key repeats within one."""
+    starts = np.flatnonzero(np.concatenate([[True], keys[1:] != keys[:-1]]))
+    lengths = np.diff([*starts, len(keys)])
+    if not required and np.median(lengths) < 16:
+        return slice(None)  # each sample has its own time
+    if np.ptp(lengths):
+        raise WeseError(
+            f"{source}: the records differ in length, from {lengths.min()} to {lengths.max()} rows. "
+            "It may be truncated. Cut them to one length."
+        )
+    return starts

@@ -1,0 +1,106 @@
+"""What the readers share: the user's options, the notes they leave, and the series they give."""
+
+import logging
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+
+from wese_gpu.arrays import Floats, Ints, Records, Times
+from wese_gpu.errors import WeseError
+from wese_gpu.grid import whole_numbers
+
+log = logging.getLogger("wese_gpu")
+
+_CHOICES = {
+    "records_in": ("rows", "columns"),
+    "real_data": ("interleaved", "real"),
+    "decimal": (".", ","),
+    "date_order": ("dmy", "mdy", "ymd"),
+}
+
+
+@dataclass
+class Options:
+    """The reading flags; docs/formats.md explains each. None leaves the choice to the reader."""
+
+    variable: str | None = None
+    records_in: str | None = None
+    real_data: str | None = None
+    files: str | None = None
+    record_length: int | None = None
+    join: int | None = None
+    start: Any = None
+    interval: str | timedelta | None = None
+    drop_records: Any = None
+    time_variable: str | None = None
+    date_order: str | None = None
+    decimal: str | None = None
+    hs_variable: str | None = None
+    hs_unit: str | None = None
+    good_flags: str | Iterable[int] | None = None
+    sheet: str | None = None
+    buoy_timezone: str | None = None
+    drop_buoy: Any = None
+    tolerance: str | timedelta | None = None
+
+    def __post_init__(self) -> None:
+        for name, choices in _CHOICES.items():
+            if getattr(self, name) not in (None, *choices):
+                raise WeseError(f"--{name.replace('_', '-')} must be one of {choices}.")
+        for name in ("record_length", "join"):
+            if getattr(self, name) is not None and getattr(self, name) < 1:
+                raise WeseError(f"--{name.replace('_', '-')} must be 1 or more.")
+        for name in ("drop_records", "drop_buoy"):
+            given, flag = getattr(self, name), f"--{name.replace('_', '-')}"
+            setattr(self, name, whole_numbers(given, flag) if np.size(given or []) else ())
+
+
+class Notes(list[str]):
+    """What was assumed, converted or dropped. Each note is logged once, as it is made."""
+
+    def add(self, note: str, level: int = logging.INFO) -> None:
+        """Note something, unless it is already noted."""
+        if note not in self:
+            self.append(note)
+            log.log(level, note)
+
+    def warn(self, note: str) -> None:
+        """Note that data was dropped, or may be wrong."""
+        self.add(note, logging.WARNING)
+
+
+@dataclass
+class Buoy:
+    """Wave heights in metres, in the file's order; NaN marks a missing one, and keeps its place."""
+
+    source: str
+    hs: Floats
+    time: Times | None = None
+
+    @property
+    def valid(self) -> Floats:
+        """The readings that are there."""
+        return self.hs[~np.isnan(self.hs)]
+
+
+@dataclass
+class Radar:
+    """Radar records.
+
+    Attributes:
+        iq: (records, samples) complex voltages.
+        time: (records,) UTC, or None.
+        numbers: (records,) each record's place in its source, from 1.
+    """
+
+    source: str
+    iq: Records
+    time: Times | None = None
+    buoy: Buoy | None = None
+    numbers: Ints = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.numbers = np.arange(1, len(self.iq) + 1)

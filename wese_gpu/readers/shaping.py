@@ -1,0 +1,74 @@
+"""From an array as a file holds it to complex records: which axis is which, and where Q is."""
+
+import numpy as np
+
+from wese_gpu.arrays import Array, Records
+from wese_gpu.errors import WeseError
+from wese_gpu.readers.series import Notes, Options
+
+
+def combine(i: Array, q: Array) -> Records:
+    """I + jQ, without a NaN in one spreading to the other."""
+    values = np.empty(i.shape, np.complex128)
+    values.real, values.imag = i, q
+    return values
+
+
+def as_iq(values: Array, counts: list[int], source: str, options: Options, notes: Notes) -> Records:
+    """(records, samples) from any layout. ``counts`` are hints of how many records there are."""
+    values = np.atleast_1d(np.squeeze(values))
+    if values.dtype.kind not in "iufc" or not values.size:
+        raise WeseError(
+            f"{source}: the radar's array is empty or holds no numbers. Check --variable."
+        )
+    if values.dtype.kind != "c" and options.real_data is None and values.ndim > 1:
+        axes = [axis for axis in (-1, 0) if values.shape[axis] == 2]
+        if axes and (values.ndim == 3 or (options.records_in is None and 2 not in counts)):
+            notes.add(
+                "The two real columns or rows are taken as I and Q. If they are not, pass --real-data."
+            )
+            values = combine(*np.moveaxis(values, axes[0], 0))
+    if values.ndim > 2:
+        raise WeseError(
+            f"{source}: the radar's array has the shape {values.shape}, not records x samples. "
+            "Save one range cell and beam on its own, or choose another --variable."
+        )
+    rows = values[None] if values.ndim == 1 else _orient(values, counts, source, options, notes)
+    if rows.dtype.kind == "c" or options.real_data == "real":
+        return np.ascontiguousarray(rows, np.complex128)
+    if rows.shape[1] % 2:
+        raise WeseError(
+            f"{source} holds an odd number of real values a record, {rows.shape[1]}, so they are "
+            "not interleaved I and Q. It may be truncated; if it is real-only data, pass --real-data real."
+        )
+    if options.real_data is None:
+        notes.add(
+            "The radar's values are real: assumed to be interleaved I and Q (I0 Q0 I1 Q1 ...). "
+            "Confirm with --real-data interleaved, or pass --real-data real if there is no Q."
+        )
+    return np.ascontiguousarray(rows, np.float64).view(np.complex128)
+
+
+def _orient(values: Array, counts: list[int], source: str, options: Options, notes: Notes) -> Array:
+    rows, columns = values.shape
+    if options.records_in:
+        return values if options.records_in == "rows" else values.T
+    for count in counts:
+        if count in values.shape and rows != columns:
+            if count == columns:
+                notes.add(
+                    f"Each of the {columns} columns is a record, to match {count} values of Hs or time (--records-in)."
+                )
+            return values if count == rows else values.T
+    short, long = sorted(values.shape)
+    # Years of records outnumber their samples, of which there are usually 1024, 2048, 4096...
+    if short >= 1024 and short.bit_count() == 1 and long.bit_count() > 1:
+        raise WeseError(
+            f"{source}: the {rows} x {columns} array is ambiguous, since either axis may be the "
+            "records. Pass --records-in rows or --records-in columns."
+        )
+    chosen = "row" if rows <= columns else "column"
+    notes.add(
+        f"Assumed that each {chosen} of the {rows} x {columns} array is a record (--records-in)."
+    )
+    return values if rows <= columns else values.T

@@ -1,0 +1,169 @@
+"""Files on the disk or inside a zip, and what kind each is by its first bytes."""
+
+import gzip
+import io
+import re
+import struct
+import zipfile
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path, PurePosixPath
+from typing import IO
+
+from wese_gpu import limits
+from wese_gpu.errors import WeseError
+from wese_gpu.files import is_litter
+
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+_SPLIT = "Split it, or keep only the period you need."
+
+
+@dataclass(frozen=True)
+class Source:
+    """One file. ``name`` is for messages, and ``member`` is its place in its folder or zip."""
+
+    name: str
+    member: PurePosixPath
+    size: int
+    open: Callable[[], IO[bytes]]
+    path: Path | None = None
+
+    def read(self) -> bytes:
+        """The whole file."""
+        with self.open() as file:
+            return file.read()
+
+
+@contextmanager
+def reading(name: object) -> Iterator[None]:
+    """Turn whatever a library raises on a bad file into a message that names the file."""
+    try:
+        yield
+    except (WeseError, MemoryError):
+        raise
+    except (FileNotFoundError, PermissionError, NotADirectoryError) as error:
+        raise WeseError(f"Cannot read {name}: {error.strerror}. Check the path.") from error
+    except Exception as error:
+        raise WeseError(
+            f"Cannot read {name}: it is truncated or damaged ({str(error).strip().rstrip('.')}). "
+            "Copy or export it again."
+        ) from error
+
+
+def pattern(member: PurePosixPath) -> str:
+    """A file's name with its numbers blanked: the files of a series share one."""
+    return re.sub(r"\d+", "#", str(member).lower())
+
+
+def kind(source: Source) -> str:
+    """``npy``, ``npz``, ``xlsx``, ``zip``, ``gzip``, ``mat``, ``hdf5``, ``netcdf`` or ``text``."""
+    with source.open() as file:
+        head = file.read(520)
+    if not head:
+        raise WeseError(f"{source.name} is empty. Copy or export it again, or leave it out.")
+    if head.startswith(b"PK") and head[2:4] in (b"\x03\x04", b"\x05\x06"):
+        return _zip_kind(source)
+    if _HDF5 in (head[:8], head[512:]):
+        return "hdf5"
+    if head.startswith(b"\xd0\xcf\x11\xe0"):
+        raise WeseError(f"{source.name} is an old Excel workbook. Save it as .xlsx or .csv.")
+    if head.startswith(b"MATLAB") and (b"MAT-file" in head[:24] or head[126:128] in (b"IM", b"MI")):
+        return "mat"
+    magic = {
+        b"\x93NUMPY": "npy",
+        b"\x1f\x8b": "gzip",
+        **{b"CDF%c" % v: "netcdf" for v in (1, 2, 5)},
+    }
+    found = (name for start, name in magic.items() if head.startswith(start))
+    return next(found, "mat" if _is_mat4(head) else "text")
+
+
+def _is_mat4(head: bytes) -> bool:
+    """Version 4 has no magic number, only five small integers."""
+    for order in "<>" if len(head) >= 20 else "":
+        code, _, _, imaginary, name_length = struct.unpack(f"{order}5I", head[:20])
+        if code < 1100 and imaginary < 2 and 1 < name_length < 256:
+            return True
+    return False
+
+
+def _zip_kind(source: Source) -> str:
+    with source.open() as file, zipfile.ZipFile(file) as archive:
+        names = archive.namelist()
+        unpacked = sum(item.file_size for item in archive.infolist())
+    is_workbook = "xl/workbook.xml" in names
+    most = limits.TABLE_BYTES if is_workbook else limits.UNPACKED_BYTES
+    limits.check(unpacked, most, source.name, "bytes unpacked", _SPLIT)
+    limits.check(len(names), limits.FILES, source.name, "files", _SPLIT)
+    if is_workbook:
+        return "xlsx"
+    if not names or not all(name.endswith(".npy") and "/" not in name for name in names):
+        return "zip"
+    series = max(Counter(pattern(PurePosixPath(name)) for name in names).values()) > 1
+    return "zip" if series and source.member.suffix.lower() != ".npz" else "npz"
+
+
+def _on_disk(path: Path, member: PurePosixPath) -> Source:
+    return Source(str(path), member, path.stat().st_size, partial(path.open, "rb"), path)
+
+
+def _in_memory(name: str, member: PurePosixPath, data: bytes) -> Source:
+    return Source(name, member, len(data), partial(io.BytesIO, data))
+
+
+def unpacked(source: Source) -> Source:
+    """The file itself or, if it is gzipped, its content."""
+    if kind(source) != "gzip":
+        return source
+    with source.open() as file, gzip.open(file) as stream:
+        # A gzip's stated size wraps at 4 GiB, so count first, keeping nothing.
+        size = stream.seek(limits.TABLE_BYTES + 1)
+        limits.check(size, limits.TABLE_BYTES, source.name, "bytes or more unpacked", "Unpack it.")
+        stream.seek(0)
+        return _in_memory(source.name, source.member, stream.read())
+
+
+def _member(archive: zipfile.ZipFile, item: zipfile.ZipInfo) -> IO[bytes]:
+    if item.flag_bits & 1:
+        raise WeseError(f"{archive.filename} is encrypted. Unpack it, and give the folder.")
+    return archive.open(item)
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[list[Source]]:
+    """The files at a path, without litter: those of a folder or a zip, or the one file itself."""
+    archive = None
+    with reading(path):
+        if path.is_dir():
+            files = (file for file in path.rglob("*") if file.is_file())
+            found = [
+                _on_disk(file, PurePosixPath(file.relative_to(path).as_posix())) for file in files
+            ]
+        elif not path.is_file():  # a pipe can be read only once
+            found = [_in_memory(str(path), PurePosixPath("data"), path.read_bytes())]
+        else:
+            found = [_on_disk(path, PurePosixPath(f"data{path.suffix}"))]
+            if kind(found[0]) == "zip":
+                archive = zipfile.ZipFile(path)
+                found = [
+                    Source(
+                        f"{path}/{item.filename}",
+                        PurePosixPath(item.filename.replace("\\", "/")),
+                        item.file_size,
+                        partial(_member, archive, item),
+                    )
+                    for item in archive.infolist()
+                    if not item.is_dir()
+                ]
+    try:
+        found = [source for source in found if not any(map(is_litter, source.member.parts))]
+        if not found:
+            raise WeseError(f"{path} is empty: it holds no files. Check the path.")
+        limits.check(len(found), limits.FILES, str(path), "files", _SPLIT)
+        yield found
+    finally:
+        if archive is not None:
+            archive.close()

@@ -1,0 +1,205 @@
+"""Finds the header, the units and the data among the rows of a delimited file or a worksheet."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from wese_gpu.arrays import Floats
+from wese_gpu.errors import WeseError
+from wese_gpu.readers import naming
+from wese_gpu.readers.text import CLOCK, DATE, MISSING, NUMBER, Text, is_comment, is_value
+
+_HEADING_ROWS = 1000
+Row = tuple[int, list[str]]  # a line's number, and its cells
+
+
+@dataclass
+class Table:
+    """Columns of text. Without a header, a column's name is its number, from 1."""
+
+    source: str
+    names: list[str]
+    units: list[str]
+    rows: list[list[str]]
+    lines: list[int]
+    headed: bool
+    title: str = ""
+
+    def column(self, index: int) -> list[str]:
+        """A column's cells."""
+        return [row[index] for row in self.rows]
+
+    def first(self, index: int) -> str:
+        """A column's first cell that is not missing."""
+        return next((row[index] for row in self.rows if row[index].lower() not in MISSING), "")
+
+    def find(self, name: str, flag: str) -> int:
+        """The column that a flag names, or numbers."""
+        for spell in (str.strip, str.lower, naming.key):
+            found = [i for i, other in enumerate(self.names) if spell(other) == spell(name)]
+            if len(found) == 1:
+                return found[0]
+        if name.isdecimal() and 1 <= int(name) <= len(self.names):
+            return int(name) - 1
+        raise WeseError(f"{flag}: {self.source} has no single column {name!r}. {self.inventory()}")
+
+    def inventory(self) -> str:
+        """A sentence that lists the columns."""
+        return f"Its columns are: {', '.join(self.names[:40])}{', ...' * (len(self.names) > 40)}."
+
+    def numbers(self, index: int) -> Floats:
+        """A column as numbers, with either decimal mark; NaN where it is marked missing."""
+        values = []
+        for line, cell in zip(self.lines, self.column(index), strict=True):
+            if NUMBER.fullmatch(cell):
+                values.append(float(cell.replace(",", ".").lower().replace("d", "e")))
+            elif cell.lower() in MISSING:
+                values.append(np.nan)
+            else:
+                raise WeseError(
+                    f"{self.source}, line {line}: {cell!r} in column {self.names[index]} is not a "
+                    "number. Correct it, or write NaN if it is missing."
+                )
+        return np.array(values)
+
+
+def counts_rows(values: Floats) -> bool:
+    """Whether a column only counts the rows, from 0 or 1."""
+    return len(values) > 2 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
+
+
+def table_from_text(text: Text, source: str, wanted: str | None) -> Table:
+    """The table in a text file."""
+    rows = [(n, text.cells(line)) for n, line in zip(text.numbers, text.lines, strict=True)]
+    widths = [len(cells) for _, cells in rows[-3:]]
+    if (
+        not text.finished
+        and len(widths) == 3
+        and widths[0] == widths[1] > widths[2]
+        and _is_data(rows[-1][1])
+    ):
+        raise WeseError(
+            f"{source} is truncated: line {rows[-1][0]} stops after {widths[2]} of {widths[1]} "
+            "fields. Copy it again, or delete that line."
+        )
+    return build_table(rows, source, wanted, blanks=text.separator is None)
+
+
+def _is_data(cells: list[str]) -> bool:
+    return not is_comment(cells[0]) and any(map(is_value, cells))
+
+
+def _only_values(cells: list[str]) -> bool:
+    return all(is_value(cell) or cell.lower() in MISSING for cell in cells)
+
+
+def _header_place(rows: list[Row], wanted: str | None, blanks: bool) -> int | None:
+    """The row that names Hs and lies nearest above the data."""
+    best, best_likeness = None, 1
+    for place, (_, cells) in enumerate(rows[:_HEADING_ROWS]):
+        following = rows[place : place + 3]
+        if best is not None and all(_is_data(row) for _, row in following):
+            break
+        if any(map(NUMBER.fullmatch, cells)):
+            continue
+        names = [" ".join(cells), *cells] if blanks else cells
+        asked = wanted is not None and naming.key(wanted) in map(naming.key, names)
+        likeness = 2 if asked else max(map(naming.hs_likeness, names))
+        # A title may name Hs too, but a header is as wide as the rows below it.
+        if likeness and (
+            likeness >= best_likeness or sum(map(bool, cells)) > sum(map(bool, rows[best or 0][1]))
+        ):
+            best, best_likeness = place, likeness
+    return best
+
+
+def build_table(rows: list[Row], source: str, wanted: str | None, blanks: bool = False) -> Table:
+    """Lay rows out as a table, passing over titles, comments and repeats of the header."""
+    rows = [row for row in rows if any(row[1]) or len(row[1]) == 1]
+    if not any(_is_data(cells) for _, cells in rows):
+        raise WeseError(
+            f"{source} holds no rows of numbers. Check that it is the buoy's data, and whole."
+        )
+    width = Counter(len(cells) for _, cells in rows[::-1] if _is_data(cells)).most_common(1)[0][0]
+    header = _header_place(rows, wanted, blanks)
+    below = range(0 if header is None else header + 1, len(rows))
+    if header is None:
+        lively = Counter(sum(map(is_value, cells)) for _, cells in rows[::-1] if _is_data(cells))
+        usual = lively.most_common(1)[0][0]
+        starts = (
+            i
+            for i in below
+            if len(rows[i][1]) == width
+            and (_only_values(rows[i][1]) or sum(map(is_value, rows[i][1])) >= usual)
+            and not is_comment(rows[i][1][0])
+        )
+    else:
+        starts = (i for i in below if _is_data(rows[i][1]) or _only_values(rows[i][1]))
+    start = next(starts, len(rows))
+    if header is None:
+        above = (
+            i
+            for i in range(max(start - 2, 0), start)
+            if width > 1
+            and sum(map(bool, rows[i][1])) >= max(width - 1, 2)
+            and len(rows[i][1]) <= width + 1
+        )
+        header = next((i for i in above if not any(map(is_value, rows[i][1]))), None)
+    heading = [cells for _, cells in rows[:start]]
+    body = [row for row in rows[start:] if row[1] not in heading and not is_comment(row[1][0])]
+    if not body:
+        raise WeseError(f"{source} has a header but no rows of data. Export it again.")
+    title = " ".join(cell for cells in heading[:header] for cell in cells)
+
+    if (
+        header is None
+        and len(body) == 1
+        and all(NUMBER.fullmatch(c) or c.lower() in MISSING for c in body[0][1])
+    ):
+        body, width = [(body[0][0], [cell]) for cell in body[0][1]], 1  # a series on one line
+    names = (
+        [str(i + 1) for i in range(width)]
+        if header is None
+        else _names(heading[header], width, blanks)
+    )
+    extra = (
+        [_names(cells, width, blanks) for cells in heading[header + 1 :]]
+        if header is not None
+        else []
+    )
+    units = (extra[0] if extra else []) + [""] * len(names)
+    cells = [_fit(row, len(names), blanks, source) for row in body]
+    return Table(
+        source, names, units[: len(names)], cells, [n for n, _ in body], header is not None, title
+    )
+
+
+def _names(cells: list[str], width: int, blanks: bool) -> list[str]:
+    cells = [cells[0].lstrip("#% "), *cells[1:]]
+    if width == 1 and (blanks or len(cells) == 2):
+        return [" ".join(cells).strip()]
+    # Among blanks, what is in brackets belongs to the name before it.
+    return (
+        re.findall(r"\S+(?:\s[(\[][^)\]]*[)\]])?", " ".join(cells))
+        if blanks and len(cells) != width
+        else cells
+    )
+
+
+def _fit(row: Row, width: int, blanks: bool, source: str) -> list[str]:
+    """A row's cells, one for each column. Blanks cannot show which field is absent."""
+    line, cells = row
+    if blanks and len(cells) > width:
+        for i in range(len(cells) - 1, 0, -1):
+            if cells[i].upper() in ("AM", "PM", "UTC", "GMT") or (
+                CLOCK.fullmatch(cells[i]) and DATE.match(cells[i - 1])
+            ):
+                cells[i - 1 : i + 1] = [f"{cells[i - 1]} {cells[i]}"]
+    if any(cells[width:]) or (blanks and len(cells) < width):
+        raise WeseError(
+            f"{source}, line {line}: {len(cells)} fields, where the table has {width} columns. "
+            "Correct the line, or save the file with semicolons or tabs between its fields."
+        )
+    return cells[:width] + [""] * (width - len(cells))

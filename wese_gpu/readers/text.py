@@ -1,0 +1,172 @@
+"""Text as people save it: its encoding, its separator and its decimal mark."""
+
+import codecs
+import csv
+import re
+import unicodedata
+from dataclasses import dataclass
+
+from wese_gpu.errors import WeseError
+from wese_gpu.readers import naming
+from wese_gpu.readers.sources import Source
+
+MISSING = {
+    "",
+    "mm",
+    "nan",
+    "-nan",
+    "na",
+    "n/a",
+    "#n/a",
+    "n.a.",
+    "null",
+    "none",
+    "nil",
+    "missing",
+    "-",
+    "--",
+    "---",
+    "?",
+}
+NUMBER = re.compile(
+    r"[+-]?(\d+[.,]?\d*|[.,]\d+)([ed][+-]?\d+)?|[+-]?(inf|infinity|nan)", re.IGNORECASE
+)
+DATE = re.compile(
+    r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}(?![\d.])|\d{8}[T ]\d|\d{4}\D\d\d?月"
+    r"|(?=.*\d)(.*[^a-z])?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\W+\d",
+    re.IGNORECASE,
+)
+CLOCK = re.compile(
+    r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(z|utc|gmt|[+-]\d\d:?\d\d)?", re.IGNORECASE
+)
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
+)  # fmt: skip
+_LOOKALIKES = {
+    0x2212: "-",
+    0x2013: "-",
+    0x2014: "-",
+    0xFEFF: None,
+    0x200B: None,
+    0x200E: None,
+    0x200F: None,
+}
+_WITH_COMMA = re.compile(
+    r"\(?[+-]?\d*,\d+(e[+-]?\d+)?([+-]\d*,?\d*(e[+-]?\d+)?)?[ij]?\)?", re.IGNORECASE
+)
+_SAMPLE = 400  # lines that the dialect is judged by
+_WIDTH = 4000  # and characters of each
+
+
+@dataclass
+class Text:
+    """A file's non-empty lines, with their numbers in the file. A ``separator`` of None is blanks."""
+
+    lines: list[str]
+    numbers: list[int]
+    separator: str | None
+    finished: bool  # whether the last line has its line ending
+
+    def cells(self, line: str) -> list[str]:
+        """A line's fields, unquoted and trimmed."""
+        if '"' not in line and "'" not in line:
+            return (
+                line.split()
+                if self.separator is None
+                else [c.strip() for c in line.split(self.separator)]
+            )
+        line = line if self.separator else line.strip().replace("\t", " ")
+        fields = next(csv.reader([line], delimiter=self.separator or " ", skipinitialspace=True))
+        return [field.strip().removeprefix("=").strip("\"'").strip() for field in fields]
+
+
+def decode(data: bytes, name: str) -> str:
+    """Decode by the byte-order mark, else as UTF-8, else as a Windows code page."""
+    encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
+    head = data[:2000]
+    if encoding is None and head.count(0) > len(head) // 3:
+        encoding = "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        # Digits and separators are the same in every code page; only titles can come out wrong.
+        text = data.decode("cp1252", errors="replace")
+    text = text.rstrip("\x1a")
+    if "\0" in text or re.search(r"[\x01-\x08\x0e-\x1a]", text[:2000]):
+        raise WeseError(
+            f"{name} is damaged, or in no format that wese reads: text, .npy, .npz, .mat, HDF5, "
+            "NetCDF or, for a buoy, .xlsx. Export it as one of those."
+        )
+    return text if text.isascii() else unicodedata.normalize("NFKC", text).translate(_LOOKALIKES)
+
+
+def read_text(source: Source, decimal: str | None, *, pairs: bool = False) -> Text:
+    """Split a file into lines and find its separator.
+
+    With ``pairs``, lines like ``12,34`` are two whole numbers unless something shows otherwise.
+    """
+    content = decode(source.read(), source.name)
+    filled = [(n, line) for n, line in enumerate(content.splitlines(), 1) if line.strip(" \t,;|")]
+    declared = re.fullmatch(r'"?sep=(.)"?\W*', filled[0][1], re.IGNORECASE) if filled else None
+    filled = filled[bool(declared) :]
+    if not filled:
+        raise WeseError(f"{source.name} is empty. Copy or export it again, or leave it out.")
+    lines = [line for _, line in filled]
+    separator = _separator(lines, decimal, pairs)
+    if declared and declared[1] in lines[-1]:
+        separator = declared[1].strip(" ") or None
+    return Text(lines, [n for n, _ in filled], separator, content[-1] in "\r\n")
+
+
+def is_comment(line: str) -> bool:
+    """Whether a line is marked as a comment."""
+    return line.lstrip(' "').startswith(("#", "%", "//", "!")) and not line.startswith("#N/A")
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell is a number, a date or a time of day."""
+    return bool(NUMBER.fullmatch(cell) or CLOCK.fullmatch(cell) or DATE.match(cell))
+
+
+def _separator(lines: list[str], decimal: str | None, pairs: bool) -> str | None:
+    sample = [line[:_WIDTH] for line in lines[:: len(lines) // _SAMPLE + 1] if not is_comment(line)]
+    digits = [line for line in sample if re.search(r"(?<![^\W\d_])\d", line)] or sample
+    # Titles come first, so the later lines speak for the data.
+    bare = [
+        re.sub(r'"[^"]*"', "0", line) for line in digits[len(digits) // 4 + (len(digits) == 2) :]
+    ]
+    if len(digits) in (3, 4):
+        bare = bare[-2:]
+    for separator in ";|\t,":
+        holding = sum(separator in line.strip(" ") for line in bare)
+        if separator == "\t" and any(
+            re.search(r"\d +[-\d]\d*[., \t]|^\t", line) for line in bare if ":" not in line
+        ):
+            continue  # blanks and tabs are mixed, or tabs only indent
+        if (
+            separator == ","
+            and holding
+            and (decimal == "," or (decimal is None and _commas_are_decimal(lines, bare, pairs)))
+        ):
+            break
+        if 2 * holding > len(bare):
+            return separator
+    return None
+
+
+def _commas_are_decimal(lines: list[str], data: list[str], pairs: bool) -> bool:
+    fields = [
+        field
+        for line in data
+        for field in line.split()[: -1 if len(line) == _WIDTH else None] or [line]
+    ]
+    with_comma = [field for field in fields if "," in field]
+    if not all(map(_WITH_COMMA.fullmatch, with_comma)):
+        return False
+    if len(fields) > len(data) or any(re.search(r",0\d|[eij]", field) for field in with_comma):
+        return True
+    # Lines like 12,34 are left. A header of two names, or of Hs after something else, tells.
+    heading = [line for line in lines[:50] if re.search("[a-z]", line, re.IGNORECASE)]
+    likeness = [naming.hs_likeness(name) for name in heading[-1].split(",")] if heading else []
+    return not pairs and not (len(likeness) == 2 and likeness[1] > likeness[0])
