@@ -142,6 +142,7 @@ class CpuBackend(Backend):
         return Ranking(
             ranked=ranked,
             incoming=np.ascontiguousarray(by_block[:, held:]),
+            carried=np.full((len(ranked), LANES), -np.inf),
             reach=(rows > lowest).sum(axis=1).reshape(-1, LANES).max(axis=1),
             nonzero=(rows[:, :held] > lowest).sum(axis=1).reshape(-1, LANES),
             depth=np.zeros(len(ranked), np.int64),

@@ -2,6 +2,10 @@
 
 ``ranked`` is blocked, a record to a lane, each record in descending order and padded with -inf.
 The division by A cancels in the predictions, so Q here is sqrt(max(s - C, 0)).
+
+The newest descriptor of each record is not inserted beforehand: it is ``carried`` down the ranks by
+the pass that takes the square roots, swapping with each smaller value, which costs that pass
+nothing. Carrying -inf changes nothing.
 """
 
 import numpy as np
@@ -12,19 +16,32 @@ from wese_gpu.backends.cpu.simd import LANES, fma, larger, load, root, smaller, 
 
 
 @kernel
-def insert(ranked: Floats, incoming: Floats, column: int, reach: Ints, held: int) -> None:
-    """Add a column of ``incoming`` to the ``held`` values of each record, without a branch."""
+def insert(ranked: Floats, incoming: Floats, reach: Ints, first: int, start: int, stop: int) -> None:
+    """Go from ``start`` descriptors a record to ``stop``; ``incoming`` begins with number ``first``."""
     for b in range(len(ranked)):
-        new = load(incoming, (b, column))
-        above = splat(np.inf)
-        for r in range(min(held + 1, reach[b])):
-            old = load(ranked, (b, r))
-            store(ranked, (b, r), larger(old, smaller(above, new)))
-            above = old
+        for held in range(start, stop):
+            new = load(incoming, (b, held - first))
+            above = splat(np.inf)
+            for r in range(min(held + 1, reach[b])):
+                old = load(ranked, (b, r))
+                store(ranked, (b, r), larger(old, smaller(above, new)))
+                above = old
 
 
 @kernel
-def count_nonzero(ranked: Floats, level: float, nonzero: Ints, depth: Ints) -> None:
+def sink(ranked: Floats, carried: Floats, depth: Ints, reach: Ints, held: int) -> None:
+    """Finish the insertion that ``compensate`` and ``predict`` took as far as ``depth``."""
+    for b in range(len(ranked)):
+        carry = load(carried, b)
+        for r in range(depth[b], min(held, reach[b])):
+            old = load(ranked, (b, r))
+            store(ranked, (b, r), larger(old, carry))
+            carry = smaller(old, carry)
+        store(carried, b, splat(-np.inf))
+
+
+@kernel
+def count_nonzero(ranked: Floats, carried: Floats, level: float, nonzero: Ints, depth: Ints) -> None:
     """Update each record's count of values above C, and each block's largest count.
 
     C moves little from one M to the next, so the old count is walked to the new one.
@@ -37,8 +54,8 @@ def count_nonzero(ranked: Floats, level: float, nonzero: Ints, depth: Ints) -> N
                 k += 1
             while k > 0 and ranked[b, k - 1, lane] <= level:
                 k -= 1
-            nonzero[b, lane] = k
-            depth[b] = max(depth[b], k)
+            nonzero[b, lane] = k + (carried[b, lane] > level)
+            depth[b] = max(depth[b], nonzero[b, lane])
 
 
 @kernel
@@ -65,27 +82,36 @@ def staircase(nonzero: Ints, train: int, tally: Ints) -> tuple[int, int]:
 
 @kernel
 def compensate(
-    ranked: Floats, level: float, depth: Ints, start: int, stop: int, q: Floats
+    ranked: Floats, carried: Floats, level: float, depth: Ints, start: int, stop: int, q: Floats
 ) -> float:
     """Fill columns ``start:stop`` of Q, down to each block's depth; give their sum of squares."""
     zero = squares = splat(0.0)
     c = splat(level)
     for b in range(len(q)):
+        carry = load(carried, b)
         for r in range(start, min(stop, depth[b])):
-            excess = larger(load(ranked, (b, r)) - c, zero)
+            old = load(ranked, (b, r))
+            value, carry = larger(old, carry), smaller(old, carry)
+            store(ranked, (b, r), value)
+            excess = larger(value - c, zero)
             squares = squares + excess
             store(q, (b, r), root(excess))
+        store(carried, b, carry)
     return total(squares)
 
 
 @kernel
-def predict(ranked: Floats, level: float, depth: Ints, weights: Floats, raw: Floats) -> None:
+def predict(
+    ranked: Floats, carried: Floats, level: float, depth: Ints, weights: Floats, raw: Floats
+) -> None:
     """Raw estimates of the evaluation records, whose rows of Q are never stored."""
     zero, c = splat(0.0), splat(level)
     for b in range(len(raw)):
-        estimate = zero
+        estimate, carry = zero, load(carried, b)
         for r in range(depth[b]):
-            estimate = fma(
-                root(larger(load(ranked, (b, r)) - c, zero)), splat(weights[r]), estimate
-            )
+            old = load(ranked, (b, r))
+            value, carry = larger(old, carry), smaller(old, carry)
+            store(ranked, (b, r), value)
+            estimate = fma(root(larger(value - c, zero)), splat(weights[r]), estimate)
+        store(carried, b, carry)
         store(raw, b, estimate)

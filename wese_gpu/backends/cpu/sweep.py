@@ -7,8 +7,9 @@ from wese_gpu.backends.contract import DOUBTFUL, LARGEST_GAIN, SOLVED, KernelInp
 from wese_gpu.backends.cpu.algebra import PANEL, clear, gram
 from wese_gpu.backends.cpu.clock import COMPENSATE, GRAM, ORDERING, PREDICT, SCORE, SOLVE, lap
 from wese_gpu.backends.cpu.jit import entry, kernel
-from wese_gpu.backends.cpu.ordering import compensate, count_nonzero, insert, predict, staircase
+from wese_gpu.backends.cpu.ordering import compensate, count_nonzero, insert, predict, sink, staircase
 from wese_gpu.backends.cpu.scores import score
+from wese_gpu.backends.cpu.simd import load, store
 from wese_gpu.backends.cpu.solve import gather_tall, solve_tall, solve_wide
 from wese_gpu.backends.cpu.workspace import Workspace
 
@@ -18,6 +19,7 @@ class Ranking(NamedTuple):
 
     ranked: Floats  # blocked: the descriptors so far, in descending order
     incoming: Floats  # blocked: those still to be inserted, in chronological order
+    carried: Floats  # (blocks, LANES) those being inserted
     reach: Ints  # (blocks,) ranks past this are under C in every fit, and are not kept
     nonzero: Ints  # (blocks, LANES)
     depth: Ints  # (blocks,)
@@ -56,16 +58,18 @@ def sweep(
 
     ``ranking`` must hold the descriptors of the first of them.
     """
-    ranked, incoming, reach, nonzero, depth, hs, probe = ranking
+    ranked, incoming, carried, reach, nonzero, depth, hs, probe = ranking
     train, blocks = len(inputs.leverage), len(work.q)
     first = held = counts[fits[0]]
     for fit in fits:
         lap(clock, SCORE)
         level = levels[fit]
-        while held < counts[fit]:
-            insert(ranked, incoming, held - first, reach, held)
-            held += 1
-        count_nonzero(ranked, level, nonzero, depth)
+        if held < counts[fit]:
+            insert(ranked, incoming, reach, first, held, counts[fit] - 1)
+            held = counts[fit]
+            for b in range(len(ranked)):
+                store(carried, b, load(incoming, (b, held - 1 - first)))
+        count_nonzero(ranked, carried, level, nonzero, depth)
         for b in range(blocks - 2, -1, -1):
             depth[b] = max(depth[b], depth[b + 1])
         split, widest = staircase(nonzero, train, work.tally)
@@ -74,10 +78,10 @@ def sweep(
         # Each panel of the wide block goes into its Gram matrix while it is still in the cache.
         wide_blocks = _blocks_past(depth, blocks, split)
         clear(work.wide_gram, 0, wide_blocks)
-        trace = compensate(ranked, level, depth, 0, split, work.q)
+        trace = compensate(ranked, carried, level, depth, 0, split, work.q)
         for left in range(split, widest, PANEL):
             right = min(left + PANEL, widest)
-            trace += compensate(ranked, level, depth, left, right, work.q)
+            trace += compensate(ranked, carried, level, depth, left, right, work.q)
             lap(clock, COMPENSATE)
             if ridges[0] == 0 or widest > train:
                 gram(work.q, depth, wide_blocks, left, right, work.wide_gram)
@@ -106,8 +110,10 @@ def sweep(
             sound = sound and _gain_is_safe(work.weights, widest, trace, inputs)
             out.status[fit, k] = SOLVED if sound else DOUBTFUL
             lap(clock, SOLVE)
-            if sound:
-                predict(ranked[blocks:], level, depth[blocks:], work.weights, work.raw)
-                lap(clock, PREDICT)
-                score(work.raw, inputs, out.rmse[fit, k], out.r[fit, k])
-                lap(clock, SCORE)
+            predict(ranked[blocks:], carried[blocks:], level, depth[blocks:], work.weights, work.raw)
+            lap(clock, PREDICT)
+            if k == 0:
+                sink(ranked, carried, depth, reach, held)
+                lap(clock, ORDERING)
+            score(work.raw, inputs, out.rmse[fit, k], out.r[fit, k])
+            lap(clock, SCORE)
