@@ -154,6 +154,7 @@ def search(
         counter, tally = Progress(progress), Tally(problem.smoothings, length)
         with place(problem, backend, threads, devices, scheduler) as executor:
             folder = stack.enter_context(layout.claim(path, identity, overwrite))
+            executor.warm_up()
             with write_results(path / layout.RESULTS, problem.smoothings) as results:
                 for batch, scores in plan.run(grid, problem, folder, executor, counter):
                     results.add(batch, scores)

@@ -114,6 +114,12 @@ def by_samples(winner: Winner, curves: dict[int, tuple[Floats, Floats]]) -> Figu
     axes.plot(winner.row["samples"], winner.row["rmse"], "k*", markersize=11, label="Winner")
     axes.set_yscale("log")
     axes.yaxis.set_major_formatter(ticker.FormatStrFormatter("%g"))
-    axes.yaxis.set_minor_formatter(ticker.LogFormatter(minor_thresholds=(2, 0.6)))
+    low, high = axes.get_ylim()
+    steps = (1,) if high > 300 * low else (1, 2, 5) if high > 8 * low else range(1, 10)
+    if high > 2 * low:
+        axes.yaxis.set_major_locator(ticker.LogLocator(subs=tuple(steps)))
+    else:
+        axes.yaxis.set_major_locator(ticker.AutoLocator())
+    axes.yaxis.set_minor_locator(ticker.NullLocator())
     figure.legend(frameon=False, loc="outside right upper")
     return figure

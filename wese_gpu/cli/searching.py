@@ -87,7 +87,7 @@ def search(radar: Path, buoy: Path | None, **flags: Any) -> None:
     metavar="DIR",
     help="The run folder.  [default: wese-demo, or wese-demo-full]",
 )
-@click.option("--full", is_flag=True, help="Search the paper's whole grid, not every 32nd M of it.")
+@click.option("--full", is_flag=True, help="Search the paper's whole grid, not every 64th M of it.")
 @options.backend
 @options.threads
 @options.overwrite
@@ -101,7 +101,7 @@ def demo(out: Path | None, full: bool, **flags: Any) -> None:
         click.echo("The data is simulated: its scores say nothing of accuracy at sea.", err=True)
         _run(
             simulation.simulate(335 + 120),
-            grid=Grid(samples=None if full else "64:4096:64"),
+            grid=Grid(samples=None if full else "128:4096:128"),
             holdout=120,
             radar_frequency=simulation.RADAR_FREQUENCY,
             sample_interval=simulation.SAMPLE_INTERVAL,

@@ -61,6 +61,7 @@ def _score(name: str, batches: Sequence[Batch]) -> list[Scores]:
 
 def _introduce(name: str) -> tuple[str, int]:
     backend = distributed.get_worker().plugins[name].backend()
+    backend.compile()
     return backend.name, backend.appetite
 
 

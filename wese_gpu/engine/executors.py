@@ -1,7 +1,9 @@
 """Executors decide where batches are scored. This one uses the threads of this process."""
 
 import itertools
+import logging
 import os
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -12,6 +14,8 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from wese_gpu.backends.contract import Backend, Batch, Scores
+
+log = logging.getLogger("wese_gpu")
 
 
 def available_cores() -> int:
@@ -30,12 +34,24 @@ class Executor:
         submit: starts scoring a list of batches, and gives a future of their scores.
         slots: how many such calls can run at once, as of now.
         appetite: the fits that one call should hold.
+        compile: gets the kernels ready.
     """
 
     backend: str
     submit: Callable[[Sequence[Batch]], Any]
     slots: Callable[[], int]
     appetite: int
+    compile: Callable[[], object] = lambda: None
+
+    def warm_up(self) -> None:
+        """Compile before the clock starts on the time left, and say so if that takes a while."""
+        note = threading.Timer(3, log.info, ["Compiling the kernels. Later runs reuse them."])
+        note.daemon = True
+        note.start()
+        try:
+            self.compile()
+        finally:
+            note.cancel()
 
     def run(self, batches: Sequence[Batch]) -> Iterator[tuple[int, Scores]]:
         """Give each batch's index and scores as it finishes. Few are ever in flight."""
@@ -75,6 +91,7 @@ def local(backend: Backend, threads: int) -> Iterator[Executor]:
                 lambda batches: pool.submit(backend.score, batches),
                 lambda: workers,
                 backend.appetite,
+                backend.compile,
             )
         finally:
             backend.stopping.set()

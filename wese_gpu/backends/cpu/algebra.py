@@ -11,7 +11,7 @@ from wese_gpu.backends.contract import SMALLEST_PIVOT
 from wese_gpu.backends.cpu.jit import kernel
 from wese_gpu.backends.cpu.simd import LANES, TILE, fma, load, splat, store, tile, total
 
-PANEL = 96  # columns at a time: a tile's rows then stay in L1, and the whole panel in L2
+PANEL = 128  # columns at a time: a tile's rows then stay in L1, and the whole panel in L2
 
 
 @kernel

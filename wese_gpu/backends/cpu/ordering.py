@@ -16,7 +16,9 @@ from wese_gpu.backends.cpu.simd import LANES, fma, larger, load, root, smaller, 
 
 
 @kernel
-def insert(ranked: Floats, incoming: Floats, reach: Ints, first: int, start: int, stop: int) -> None:
+def insert(
+    ranked: Floats, incoming: Floats, reach: Ints, first: int, start: int, stop: int
+) -> None:
     """Go from ``start`` descriptors a record to ``stop``; ``incoming`` begins with number ``first``."""
     for b in range(len(ranked)):
         for held in range(start, stop):
@@ -41,7 +43,9 @@ def sink(ranked: Floats, carried: Floats, depth: Ints, reach: Ints, held: int) -
 
 
 @kernel
-def count_nonzero(ranked: Floats, carried: Floats, level: float, nonzero: Ints, depth: Ints) -> None:
+def count_nonzero(
+    ranked: Floats, carried: Floats, level: float, nonzero: Ints, depth: Ints
+) -> None:
     """Update each record's count of values above C, and each block's largest count.
 
     C moves little from one M to the next, so the old count is walked to the new one.

@@ -7,7 +7,14 @@ from wese_gpu.backends.contract import DOUBTFUL, LARGEST_GAIN, SOLVED, KernelInp
 from wese_gpu.backends.cpu.algebra import PANEL, clear, gram
 from wese_gpu.backends.cpu.clock import COMPENSATE, GRAM, ORDERING, PREDICT, SCORE, SOLVE, lap
 from wese_gpu.backends.cpu.jit import entry, kernel
-from wese_gpu.backends.cpu.ordering import compensate, count_nonzero, insert, predict, sink, staircase
+from wese_gpu.backends.cpu.ordering import (
+    compensate,
+    count_nonzero,
+    insert,
+    predict,
+    sink,
+    staircase,
+)
 from wese_gpu.backends.cpu.scores import score
 from wese_gpu.backends.cpu.simd import load, store
 from wese_gpu.backends.cpu.solve import gather_tall, solve_tall, solve_wide
@@ -110,7 +117,9 @@ def sweep(
             sound = sound and _gain_is_safe(work.weights, widest, trace, inputs)
             out.status[fit, k] = SOLVED if sound else DOUBTFUL
             lap(clock, SOLVE)
-            predict(ranked[blocks:], carried[blocks:], level, depth[blocks:], work.weights, work.raw)
+            predict(
+                ranked[blocks:], carried[blocks:], level, depth[blocks:], work.weights, work.raw
+            )
             lap(clock, PREDICT)
             if k == 0:
                 sink(ranked, carried, depth, reach, held)
