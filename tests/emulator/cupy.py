@@ -33,7 +33,7 @@ class LaunchError(RuntimeError):
 
 
 class DeviceArray:
-    """Device memory: it can be sliced and downloaded, and NumPy cannot touch it."""
+    """Device memory: it mixes with scalars and its own kind, and NumPy cannot touch it."""
 
     def __init__(self, data, owner, base=None):
         self._data, self._owner, self._base = data, owner, base
@@ -47,6 +47,18 @@ class DeviceArray:
 
     def __array__(self, *args, **kwargs):
         raise TypeError("Implicit conversion to a NumPy array is not allowed. Use .get().")
+
+    def _combine(self, other, operation):
+        return self._owner._copy(operation(self._data, _operand(other)))
+
+    def __sub__(self, other):
+        return self._combine(other, np.subtract)
+
+    def __truediv__(self, other):
+        return self._combine(other, np.divide)
+
+    def __matmul__(self, other):
+        return self._combine(other, np.matmul)
 
     def get(self):
         self._owner.events.append(("download", self._data.nbytes))
@@ -74,6 +86,7 @@ class Cupy:
     def __init__(self, order="forward", memory=2**32, reported=None, sanitize=False, edit=None):
         self.order, self.sanitize, self.edit = ORDERS.index(order), sanitize, edit
         self.memory, self.used, self.devices, self.events = memory, 0, 1, []
+        self.linalg = SimpleNamespace(pinv=self._pinv)
         self.cuda = SimpleNamespace(
             Device=lambda device: _Device(self, device),
             memory=SimpleNamespace(OutOfMemoryError=OutOfMemoryError),
@@ -132,6 +145,18 @@ class Cupy:
     def argsort(self, a, axis=-1):
         return self._copy(np.argsort(_on_device(a), axis=axis, kind="stable"))
 
+    def sort(self, a, axis=-1):
+        return self._copy(np.sort(_on_device(a), axis=axis))
+
+    def sqrt(self, a):
+        return self._copy(np.sqrt(_on_device(a)))
+
+    def maximum(self, a, b):
+        return self._copy(np.maximum(_on_device(a), _operand(b)))
+
+    def _pinv(self, a, rcond=1e-15):
+        return self._copy(np.linalg.pinv(_on_device(a), rcond))
+
     def RawModule(self, *, code, options):
         assert isinstance(code, str) and isinstance(options, tuple)
         code = self.edit(code) if self.edit else code
@@ -146,6 +171,10 @@ def _on_device(array):
     if not isinstance(array, DeviceArray):
         raise TypeError(f"Unsupported type {type(array)}: a device array is needed")
     return array._data
+
+
+def _operand(value):
+    return value if isinstance(value, int | float) else _on_device(value)
 
 
 def _pack(argument, kind, pointer):

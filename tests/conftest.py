@@ -1,0 +1,101 @@
+import json
+import os
+import sys
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+
+from tests.emulator import compiler
+from tests.emulator.cupy import Cupy
+from wese_gpu import backends, read_campaign, simulate
+from wese_gpu.cli import main
+
+SHARED = Path(__file__).parents[2] / "shared"
+
+
+def pytest_addoption(parser):
+    parser.addoption("--require-gpu", action="store_true", help="fail GPU tests if there is no GPU")
+    parser.addoption("--sanitize", action="store_true", help="emulate CUDA under AddressSanitizer")
+
+
+def lacking(reason):
+    """Skip for want of a tool, except in CI, which installs them all."""
+    (pytest.fail if os.environ.get("WESE_REQUIRE_TOOLS") else pytest.skip)(reason)
+
+
+@pytest.fixture
+def emulate(monkeypatch, request):
+    """Call it to put an emulated GPU in CuPy's place."""
+    if compiler.COMPILER is None:
+        lacking("emulating CUDA needs a C++ compiler")
+
+    def install(**settings):
+        cupy = Cupy(sanitize=request.config.getoption("--sanitize"), **settings)
+        monkeypatch.setitem(sys.modules, "cupy", cupy)
+        return cupy
+
+    return install
+
+
+@pytest.fixture
+def gpu(request):
+    choice = backends.choose("auto")
+    if choice.name != "cuda":
+        stop = pytest.fail if request.config.getoption("--require-gpu") else pytest.skip
+        stop(f"needs a GPU: {choice.reason}")
+    return choice
+
+
+@pytest.fixture(params=["cpu", "emulated-forward", "emulated-reverse", "gpu"])
+def choice(request):
+    """Each backend in turn."""
+    if request.param == "gpu":
+        return request.getfixturevalue("gpu")
+    if request.param == "cpu":
+        return backends.choose("cpu")
+    request.getfixturevalue("emulate")(order=request.param.removeprefix("emulated-"))
+    return backends.choose("cuda")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    if not SHARED.is_dir():
+        pytest.skip("the reference files in ../shared are not distributed with the project")
+    return SHARED
+
+
+@pytest.fixture(scope="session")
+def reference_campaign(shared):
+    return read_campaign(shared / "campaign/TimeSeriesData.zip", shared / "campaign/buoy.txt")
+
+
+@pytest.fixture(scope="session")
+def campaign():
+    return simulate(60, 128, seed=3)
+
+
+@pytest.fixture
+def native(campaign, tmp_path):
+    campaign.save(tmp_path / "campaign.npz")
+    return tmp_path / "campaign.npz"
+
+
+class Command:
+    """The command line, in this process."""
+
+    def __call__(self, *arguments, code=0):
+        result = CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+        assert result.exit_code == code, result.output
+        return result
+
+    def json(self, *arguments):
+        return json.loads(self(*arguments, "--json").stdout)
+
+    def refuses(self, *arguments):
+        return self(*arguments, code=2).stderr
+
+
+@pytest.fixture
+def wese():
+    return Command()

@@ -1,0 +1,109 @@
+"""Independently computed results, and real files, where the folder that holds them is present."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from wese_gpu import Grid, backends, equations, read_radar
+from wese_gpu.backends.contract import DOUBTFUL, FALLING, Batch, Problem
+from wese_gpu.campaign import Split
+from wese_gpu.grid import Family
+
+FIT = ["representation", "statistic", "window", "samples"]
+
+
+def largest_error(choice, campaign, rows):
+    backend = backends.create(choice, Problem.of(campaign, Split.of(campaign), Grid()))
+    errors, by_svd = [], 0
+    for key, group in rows.groupby(FIT[:3]):
+        samples = sorted(set(group.samples))
+        (scores,) = backend.score([Batch(Family(*key[:2], int(key[2]), 2), samples)])
+        by_svd += np.sum(scores.status == DOUBTFUL)
+        for row in group.itertuples():
+            place = (samples.index(row.samples), 0, row.smoothing - 2)
+            assert (scores.status[place[:2]] >= FALLING) == (row.status == "rejected")
+            if row.status == "ok":
+                errors += [scores.rmse[place] - row.rmse, scores.r[place] - row.r]
+    assert by_svd <= 2
+    return np.max(np.abs(errors))
+
+
+@pytest.mark.parametrize("backend", ["cpu", "gpu"])
+def test_every_expected_row(shared, reference_campaign, backend, request):
+    choice = request.getfixturevalue("gpu") if backend == "gpu" else backends.choose("cpu")
+    rows = pd.read_csv(shared / "campaign/expected.csv")
+    assert largest_error(choice, reference_campaign, rows) <= 1e-6
+
+
+def test_full_size_fits_under_emulation(shared, reference_campaign, emulate):
+    emulate(order="reverse")
+    rows = pd.read_csv(shared / "campaign/expected.csv")
+    rows = rows[
+        rows.window.isin([8, 32]) & (rows.representation == "envelope") & (rows.statistic != "var")
+    ]
+    fits = rows[rows.status == "ok"][FIT].drop_duplicates()
+    kinds = set()
+    for _, statistic, window, samples in fits.itertuples(index=False):
+        s = equations.describe(np.abs(reference_campaign.iq[:219, :samples]), statistic, window, 2)
+        q = equations.compensate(s, *equations.calibrate(s, reference_campaign.hs[:219]))
+        kinds.add(
+            "deficient"
+            if np.linalg.matrix_rank(q) < min(q.shape)
+            else "tall"
+            if q.shape[1] < 219
+            else "wide"
+        )
+    assert len(fits) >= 20 and kinds == {"tall", "wide", "deficient"}
+    assert largest_error(backends.choose("cuda"), reference_campaign, rows) <= 1e-6
+
+
+def test_winners_among_their_neighbours(shared, wese, tmp_path):
+    best = pd.read_csv(shared / "campaign/best.csv")
+    samples = ",".join(f"{m - 2}:{m + 2}:2" for m in best.samples)
+    files = (shared / "campaign/TimeSeriesData.zip", "--buoy", shared / "campaign/buoy.txt")
+    summary = wese.json("search", *files, "--out", tmp_path, "--samples", samples, "--no-report")
+    found = pd.DataFrame(pair["best"] for pair in summary["pairs"]).sort_values(
+        "rmse", ignore_index=True
+    )
+    pd.testing.assert_frame_equal(found[best.columns], best, rtol=0, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "count", "mean"),
+    [
+        ("46097.txt", 2164, 2.1820),
+        ("46097h201908qc.txt", 744, 1.1948),
+        ("ndbc_44007_1996-2005.txt", 82805, 0.9444),
+        ("meds210.csv", 2311, 2.6621),
+        ("C44131.CSV", 10567, 0.9113),
+        ("spotter_20210929b.csv", 21, 0.6979),
+        ("SMA_halifax_4rows_RECONSTRUCTED.csv", 4, 0.6),
+        ("AR_TS_MO_Draugen_202307.nc", 2952, 1.1545),
+    ],
+)
+def test_buoy_samples(shared, wese, name, count, mean):
+    buoy = wese.json("inspect", "--buoy", shared / "samples/buoy" / name)["buoy"]
+    assert (buoy["count"], round(buoy["mean"], 4)) == (count, mean)
+    assert buoy["period"]
+
+
+def test_buoy_samples_without_hs(shared, wese):
+    folder = shared / "samples/buoy"
+    assert "SWHT" in wese.refuses("inspect", "--buoy", folder / "GL_TS_MO_62164.nc")
+    assert "7 flagged bad" in wese.refuses("inspect", "--buoy", folder / "028p0_d24_rt.nc")
+
+
+def test_radar_samples(shared, wese):
+    folder = shared / "samples/radar"
+    ipix = read_radar(folder / "ipix_hi.zip", record_length=4096).iq
+    assert ipix.shape == (32, 4096) and ipix[0, 0] == -1.429224 - 0.46862616j
+    assert read_radar(folder / "xband_range800.mat").iq.shape == (1, 6940)
+    for name in ("complex_v7.mat", "complex_v7.3.mat"):
+        assert read_radar(folder / name).iq.tolist() == [
+            [1, -1, 1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j, 1j]
+        ]
+    circle = read_radar(folder / "testcomplex_4.2c_SOL2.mat").iq[0]
+    np.testing.assert_allclose(circle, np.exp(0.25j * np.pi * np.arange(9)), atol=1e-12)
+    assert "--variable" in wese.refuses("inspect", folder / "struct_v7.3.mat")
+    chosen = read_radar(folder / "struct_v7.3.mat", variable="s.c", real_data="real")
+    assert chosen.iq.tolist() == [[1, 2, 3]]
