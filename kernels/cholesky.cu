@@ -80,7 +80,7 @@ static __device__ bool factor_block(
 }
 
 // Sets each fit's status: its admission, or DOUBTFUL if it has no factor. Grid: (fits).
-extern "C" __global__ void __launch_bounds__(THREADS, 3) cholesky(
+extern "C" __global__ void __launch_bounds__(THREADS, 2) cholesky(
     const int* __restrict__ admission, const int* __restrict__ counts, int train,
     const int* __restrict__ shapes, const double* __restrict__ traces, double ridge,
     const long long* __restrict__ gram_offsets, const double* __restrict__ grams, double* factors,

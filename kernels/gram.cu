@@ -9,7 +9,7 @@ static_assert(SIDE * SIDE == GRAM_THREADS, "a thread for each OWN x OWN patch");
 // A block computes one GRAM_TILE-square tile. Rows ascend in length, so a wide tile's sum stops at
 // the longest row on its short side: the staircase's zeros cost nothing.
 // Grid: (tiles of the largest lower triangle, fits, 2 for tall and wide).
-extern "C" __global__ void __launch_bounds__(GRAM_THREADS, 8) gram(
+extern "C" __global__ void __launch_bounds__(GRAM_THREADS, 4) gram(
     const int* __restrict__ admission, const int* __restrict__ counts,
     const long long* __restrict__ q_offsets, const double* __restrict__ q, int train,
     const int* __restrict__ order, const int* __restrict__ lengths, const int* __restrict__ shapes,

@@ -109,8 +109,15 @@ static __device__ bool converged(double change, double size, double condition) {
     return relative * fmin(1.0, fmax(relative, EPSILON * condition)) <= TOLERANCE;
 }
 
-// Fills the zeroed w[:split] with the least-squares solution.
-static __device__ bool solve_tall(
+static __device__ double length_of(const double* v, int count) {
+    double squares = 0;
+    for (int i = threadIdx.x; i < count; i += THREADS) squares += v[i] * v[i];
+    return sqrt(block_sum(squares));
+}
+
+// Fills the zeroed w[:split] with the least-squares solution. Returns the length of the residual,
+// or NaN if refinement does not converge.
+static __device__ double solve_tall(
     const Rows rows, const Factor factor, double shift, double condition, const double* target,
     double* errors, double* step, double* w) {
     for (int round = 0; round < ROUNDS; ++round) {
@@ -127,16 +134,17 @@ static __device__ bool solve_tall(
         }
         change = block_sum(change);
         size = block_sum(size);
-        if (round && converged(change, size, condition)) return true;
+        if (round && converged(change, size, condition)) return length_of(errors, rows.count);
     }
-    return false;
+    return nan("");
 }
 
-// Fills the zeroed w[split:widest] with the minimum-norm Q'y for what w[:split] leaves.
-static __device__ bool solve_wide(
+// Fills the zeroed w[split:widest] with the minimum-norm Q'y for what w[:split] leaves. Returns
+// the length of y, or NaN if refinement does not converge.
+static __device__ double solve_wide(
     const Rows rows, const Factor factor, const Shape shape, double shift, double condition,
     double* target, double* step, double* w) {
-    double size = 0;
+    double size = 0, dual = 0;
     for (int round = 0; round < ROUNDS; ++round) {
         subtract(rows, 0, round ? shape.widest : shape.split, w, target, step);
         // With G = Q Q', the squared length of the correction Q' inverse(G) r is r' inverse(G) r.
@@ -144,20 +152,22 @@ static __device__ bool solve_wide(
         backward(factor, step);
         for (int i = threadIdx.x; i < rows.count; i += THREADS) target[i] -= shift * step[i];
         project(rows, shape.split, shape.widest, step, w);
-        if (round == 0) size = change;
-        else if (converged(change, size, condition)) return true;
+        if (round == 0) size = change, dual = length_of(step, rows.count);
+        else if (converged(change, size, condition)) return dual;
     }
-    return false;
+    return nan("");
 }
 
-// Fills each fit's weights, or marks it DOUBTFUL. `scratch` is (fits, 3, train). Grid: (fits).
+// Fills each fit's weights and their sensitivity: the relative error that rounding Q can cause in
+// them (docs/method.md), or NaN if there is no answer. `scratch` is (fits, 3, train). Grid: (fits).
 extern "C" __global__ void __launch_bounds__(THREADS, 4) solve(
     const int* __restrict__ counts, const long long* __restrict__ q_offsets,
     const double* __restrict__ q, int train, const int* __restrict__ order,
     const int* __restrict__ lengths, const int* __restrict__ shapes,
     const double* __restrict__ traces, double ridge, const long long* __restrict__ gram_offsets,
     const double* __restrict__ factors, const double* __restrict__ hs, double mean_square,
-    const double* __restrict__ probe, double* scratch, double* weights, int* status) {
+    const double* __restrict__ probe, double* scratch, double* weights,
+    const int* __restrict__ status, double* __restrict__ sensitivity) {
     const long long fit = blockIdx.x;
     if (status[fit] != SOLVED) return;
     const Shape shape = shape_of(shapes, fit);
@@ -170,24 +180,23 @@ extern "C" __global__ void __launch_bounds__(THREADS, 4) solve(
     for (int i = threadIdx.x; i < train; i += THREADS) target[i] = hs[order[i]];
     for (int column = threadIdx.x; column < count; column += THREADS) w[column] = 0;
 
-    bool sound = true;
+    double conditions = 0, strain = 0;
     if (shape.split > 0) {
         const Factor factor{factors, stride, shape.split};
+        const Rows rows{q, count, order, lengths, j};
         const double condition = condition_of(factor, trace, probe, step);
-        sound = condition < LARGEST_CONDITION &&
-                solve_tall(Rows{q, count, order, lengths, j}, factor, shift, condition, target,
-                           errors, step, w);
+        conditions += condition < LARGEST_CONDITION ? condition : nan("");
+        strain += condition * solve_tall(rows, factor, shift, condition, target, errors, step, w);
     }
-    if (sound && shape.wide_rows > 0) {
+    if (shape.wide_rows > 0) {
         const Factor factor{factors + shape.split * (stride + 1), stride, shape.wide_rows};
+        const Rows rows{q, count, order + j, lengths + j, shape.wide_rows};
         const double condition = condition_of(factor, trace, probe, step);
-        sound = condition < LARGEST_CONDITION &&
-                solve_wide(Rows{q, count, order + j, lengths + j, shape.wide_rows}, factor, shape,
-                           shift, condition, target + j, step, w);
+        conditions += condition < LARGEST_CONDITION ? condition : nan("");
+        strain += trace * solve_wide(rows, factor, shape, shift, condition, target + j, step, w);
     }
-    double squares = 0;
-    for (int column = threadIdx.x; column < count; column += THREADS) squares += w[column] * w[column];
-    squares = block_sum(squares);
-    sound = sound && squares * trace <= LARGEST_GAIN * mean_square * train;
-    if (threadIdx.x == 0 && !sound) status[fit] = DOUBTFUL;
+    const double size = sqrt(trace) * length_of(w, count);
+    strain = size == 0 ? 0 : strain / size;
+    if (threadIdx.x == 0)
+        sensitivity[fit] = EPSILON * (sqrt(conditions) + strain + size / sqrt(mean_square * train));
 }

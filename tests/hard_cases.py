@@ -18,8 +18,8 @@ def plain(records=50, samples=330, seed=0):
 
 
 def clamped(iq, hs):
-    """A strong floor puts C above most descriptors of the calm records."""
-    return iq / hs[:, None] * np.sqrt(8 + hs[:, None] ** 4)
+    """A step in the gain puts C above most descriptors of the calm records."""
+    return iq / hs[:, None] * (1 + 9 * (hs[:, None] > 1.2))
 
 
 def repeated(iq, hs):

@@ -21,7 +21,7 @@ LAYOUTS = {}
 
 def layout(**options):
     """Register a writer, which is given a path that has no telling extension."""
-    return lambda write: LAYOUTS.setdefault(write.__name__, (write, options))
+    return lambda write: LAYOUTS.setdefault(write.__name__, (write, options))[0]
 
 
 def lines(rows, separator=" "):

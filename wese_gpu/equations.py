@@ -48,12 +48,14 @@ def compensate(descriptors: Floats, a: float, c: float) -> Floats:
 
 def regress(q: Floats, hs: Floats, ridge: float = 0.0) -> Floats:
     """The w that minimises |Qw - h|^2 + ridge * trace(Q'Q) * |w|^2; at 0, pinv(Q) h."""
+    cutoff = max(q.shape) * np.finfo(float).eps
     if ridge == 0:
-        return np.linalg.lstsq(q, hs, rcond=max(q.shape) * np.finfo(float).eps)[0].astype(float)
+        return np.linalg.lstsq(q, hs, rcond=cutoff)[0].astype(float)
     u, singular, vt = np.linalg.svd(q, full_matrices=False)
-    damped = singular**2 + ridge * np.sum(singular**2)
-    gain = np.divide(singular, damped, out=np.zeros_like(singular), where=damped > 0)
-    return vt.T @ (gain * (u.T @ hs))
+    # A tiny ridge would magnify the singular values that are only rounding noise.
+    kept = singular > cutoff * singular[0]
+    gain = singular[kept] / (singular[kept] ** 2 + ridge * np.sum(singular**2))
+    return vt[kept].T @ (gain * (u[:, kept].T @ hs))
 
 
 def restarts(time: Times | None, records: int, max_gap: float) -> Flags:

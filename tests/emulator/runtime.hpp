@@ -24,7 +24,8 @@
 #else
 #define __shared__ static __attribute__((section("shared_memory")))
 #define POISON_SHARED
-extern "C" char __start_shared_memory[], __stop_shared_memory[];
+extern "C" __attribute__((weak, visibility("hidden"))) char __start_shared_memory[],
+    __stop_shared_memory[];
 #endif
 
 struct Index { unsigned x, y, z; };

@@ -8,7 +8,7 @@ import numpy as np
 from wese_gpu import equations
 from wese_gpu.arrays import Floats
 
-_RESAMPLES = 1000
+_RESAMPLES = 2000
 _FEWEST_TO_RESAMPLE = 8
 
 
@@ -28,22 +28,19 @@ def block_length(errors: Floats) -> int:
     return min(max(2 * lag, math.ceil(len(errors) ** (1 / 3))), longest)
 
 
-def intervals(estimate: Floats, hs: Floats, training_mean: float) -> dict[str, Any]:
+def intervals(errors: Floats, baseline_errors: Floats) -> dict[str, Any]:
     """95% intervals from a circular block bootstrap, since hourly errors are autocorrelated."""
-    records = len(hs)
+    records = len(errors)
     if records < _FEWEST_TO_RESAMPLE:
-        return dict.fromkeys(("rmse_interval", "r_interval", "skill_interval", "block_length"))
-    length = block_length(estimate - hs)
-    random = np.random.default_rng(0)
-    draws = []
-    for starts in random.integers(records, size=(_RESAMPLES, -(-records // length))):
+        return dict.fromkeys(("rmse_interval", "skill_interval", "block_length"))
+    length = block_length(errors)
+    squares, draws = np.array([errors, baseline_errors]) ** 2, []
+    for starts in np.random.default_rng(0).integers(records, size=(_RESAMPLES, -(-records // length))):
         chosen = (starts[:, None] + np.arange(length)).ravel()[:records] % records
-        e, o = estimate[chosen], hs[chosen]
-        draws.append(
-            (equations.rmse(e, o), equations.correlation(e, o), skill(e, o, training_mean))
-        )
-    rmse, r, gain = np.percentile(np.nan_to_num(draws), (2.5, 97.5), axis=0).T.tolist()
-    return {"rmse_interval": rmse, "r_interval": r, "skill_interval": gain, "block_length": length}
+        ours, baseline = squares[:, chosen].mean(axis=1)
+        draws.append((math.sqrt(ours), 1 - ours / baseline if baseline else 0.0))
+    rmse, gain = np.percentile(draws, (2.5, 97.5), axis=0).T.tolist()
+    return {"rmse_interval": rmse, "skill_interval": gain, "block_length": length}
 
 
 def assess(estimate: Floats, raw: Floats, hs: Floats, training_mean: float) -> dict[str, Any]:
@@ -64,19 +61,21 @@ def assess(estimate: Floats, raw: Floats, hs: Floats, training_mean: float) -> d
         else math.nan,
         "hh": math.sqrt(errors @ errors / product) if product > 0 else math.nan,
         "unsmoothed_rmse": equations.rmse(raw, hs),
+        "unsmoothed_r": equations.correlation(raw, hs),
         "training_mean_rmse": equations.rmse(np.full_like(hs, training_mean), hs),
         "skill": skill(estimate, hs, training_mean),
-        **intervals(estimate, hs, training_mean),
+        **intervals(errors, training_mean - hs),
     }
 
 
 def lacks_skill(scores: dict[str, Any]) -> bool:
     """Whether the estimate cannot be told from one that ignores the radar.
 
-    A constant near the later seas' level beats the training mean by luck, so a modest skill counts
-    only if the estimate also follows the buoy.
+    A constant near the later seas' level beats the training mean by luck, and smoothed noise can
+    correlate with anything. So the unsmoothed estimates must follow the buoy too, by three
+    standard errors.
     """
-    if scores["skill_interval"] is None:
-        return not scores["skill"] > 0
-    follows = scores["r_interval"][0] > 0 or scores["skill"] > 0.5
-    return not (scores["skill_interval"][0] > 0 and follows)
+    lowest = (scores["skill_interval"] or [scores["skill"]])[0]
+    beats_mean = lowest > 0 or scores["skill"] > 0.5
+    follows = scores["unsmoothed_r"] > min(3 / math.sqrt(scores["records"]), 0.9)
+    return not (beats_mean and follows)

@@ -9,6 +9,7 @@ import pandas as pd
 from wese_gpu import equations
 from wese_gpu.analysis.skill import assess, lacks_skill
 from wese_gpu.arrays import Flags, Floats
+from wese_gpu.backends.contract import AGREEMENT
 from wese_gpu.campaign import Campaign, Split
 from wese_gpu.estimator import WESE
 from wese_gpu.grid import Family, Grid, samples_of
@@ -89,9 +90,10 @@ class Winner:
         for name, scores in self.scores.items():
             if lacks_skill(scores):
                 found.append(
-                    f"The winner shows no skill on the {name} records: its RMSE of "
-                    f"{scores['rmse']:.3f} m (r = {scores['r']:.2f}) is not clearly better than "
-                    f"always answering the training mean ({scores['training_mean_rmse']:.3f} m)."
+                    f"The winner shows no skill on the {name} records: it cannot be told from an "
+                    f"estimate that ignores the radar (RMSE {scores['rmse']:.3f} m, against "
+                    f"{scores['training_mean_rmse']:.3f} m for the training mean; unsmoothed "
+                    f"r = {scores['unsmoothed_r']:.2f})."
                 )
         if edges := self._edges(grid):
             found.append(
@@ -107,7 +109,7 @@ class Winner:
                 "where the model extrapolates."
             )
         refitted = self.scores["selection"]["rmse"]
-        if abs(refitted - self.row["rmse"]) > 1e-6:
+        if abs(refitted - self.row["rmse"]) > AGREEMENT:
             found.append(
                 f"The winner's fit is ill-conditioned: refitted by SVD it scores {refitted:.7f} m, "
                 f"not {self.row['rmse']:.7f} m. Search with --ridge for a stable one."

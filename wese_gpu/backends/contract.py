@@ -22,9 +22,9 @@ FAINT = 3  # rejected: 0 < A <= 1e-12
 # The solver's guards, the same on every backend; docs/method.md gives the reasons.
 SMALLEST_PIVOT = 1e-13  # as a share of its diagonal entry: below it, the pivot is rounding noise
 LARGEST_CONDITION = 1e15  # of a Gram block: past it, refinement may miss an error
-LARGEST_GAIN = 1e18  # |Q|^2 |w|^2 / |h|^2: past it, pinv may be dropping a singular value
 TOLERANCE = 1e-10  # the relative error in w that refinement must get under
 ROUNDS = 8
+AGREEMENT = 1e-6  # with the plain equations, in RMSE and r
 
 STAGES = (
     "moments",

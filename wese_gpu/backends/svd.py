@@ -1,4 +1,4 @@
-"""Fits solved by SVD with the plain equations: the fallback of every backend, and the baseline."""
+"""Fits solved by SVD with the plain equations: every backend's fallback and reference."""
 
 import threading
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from wese_gpu import equations
 from wese_gpu.arrays import Floats
-from wese_gpu.backends.contract import DOUBTFUL, FAINT, FALLING, Batch, Problem, Scores
+from wese_gpu.backends.contract import AGREEMENT, DOUBTFUL, FAINT, FALLING, SOLVED, Batch, Problem, Scores
 
 
 def score_fit(problem: Problem, descriptors: Floats, ridge: float) -> tuple[int, Floats, Floats]:
@@ -24,16 +24,31 @@ def score_fit(problem: Problem, descriptors: Floats, ridge: float) -> tuple[int,
     return DOUBTFUL, np.array(rmse), np.array(r)
 
 
+def doubt(scores: Scores, sensitivity: Floats) -> None:
+    """Mark the solved fits in which rounding alone could move a score past the promised agreement.
+
+    ``sensitivity`` (samples, ridges) is the kernels' estimate of the relative error in w.
+    """
+    excursion = np.fmax.reduce(scores.rmse, axis=2, initial=1.0)
+    scores.status[(scores.status == SOLVED) & ~(sensitivity * excursion <= AGREEMENT)] = DOUBTFUL
+
+
 def settle(
-    problem: Problem,
-    batch: Batch,
-    descriptors: Floats,
-    scores: Scores,
-    stopping: threading.Event | None = None,
+    problem: Problem, batch: Batch, scores: Scores, stopping: threading.Event | None = None
 ) -> None:
-    """Score the doubtful fits of a batch again, in place, from their family's descriptors."""
-    counts = batch.counts()
-    for i, k in np.argwhere(scores.status == DOUBTFUL):
+    """Score the doubtful fits of a batch again, in place.
+
+    They start from the samples: such a fit can be so ill-conditioned that the last bit of a
+    descriptor shows in its score, and it must still get the plain estimator's answer.
+    """
+    doubtful = np.argwhere(scores.status == DOUBTFUL)
+    if not doubtful.size:
+        return
+    representation, statistic, window, step = batch.family
+    longest = max(batch.samples[i] for i in doubtful[:, 0])
+    x = equations.represent(problem.iq[:, :longest], representation)
+    descriptors, counts = equations.describe(x, statistic, window, step), batch.counts()
+    for i, k in doubtful:
         if stopping is not None and stopping.is_set():
             return
         result = score_fit(problem, descriptors[:, : counts[i]], batch.ridges[k])
@@ -42,9 +57,7 @@ def settle(
 
 def reference_scores(problem: Problem, batch: Batch) -> Scores:
     """A batch scored by the plain equations alone."""
-    representation, statistic, window, step = batch.family
-    x = equations.represent(problem.iq[:, : batch.samples[-1]], representation)
     shape = (len(batch.samples), len(batch.ridges), len(problem.smoothings))
     scores = Scores(np.full(shape[:2], DOUBTFUL, np.int8), np.empty(shape), np.empty(shape))
-    settle(problem, batch, equations.describe(x, statistic, window, step), scores)
+    settle(problem, batch, scores)
     return scores

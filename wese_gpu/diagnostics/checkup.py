@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 
 from wese_gpu import backends, environment
-from wese_gpu.backends.contract import FALLING, SOLVED, Batch, Problem, Scores
+from wese_gpu.backends.contract import AGREEMENT, FALLING, SOLVED, Batch, Problem, Scores
 from wese_gpu.backends.svd import reference_scores
 from wese_gpu.campaign import Split
 from wese_gpu.engine.executors import available_cores
 from wese_gpu.grid import Grid, families
 from wese_gpu.simulation import simulate
 
-AGREEMENT = 1e-6
 
 
 def disagreement(ours: Sequence[Scores], reference: Sequence[Scores]) -> float:

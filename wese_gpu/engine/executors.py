@@ -81,7 +81,6 @@ class Executor:
 def local(backend: Backend, threads: int) -> Iterator[Executor]:
     """Score on a pool of threads. A GPU gets one, so that writing overlaps with its work."""
     workers = threads if backend.concurrent else 1
-    backend.stopping.clear()
     # Be parallel at one level only: the SVD fallback must not start threads within each thread.
     with threadpool_limits(1 if backend.concurrent else threads):
         pool = ThreadPoolExecutor(workers, thread_name_prefix="wese")
@@ -96,3 +95,4 @@ def local(backend: Backend, threads: int) -> Iterator[Executor]:
         finally:
             backend.stopping.set()
             pool.shutdown(cancel_futures=True)
+            backend.stopping.clear()

@@ -94,66 +94,53 @@ def _parse(cell: str) -> complex | None:
         return None
 
 
+def _numbers_columns(cells: list[str]) -> bool:
+    """Whether a row is a header of column numbers, as pandas writes: 0, 1, 2..."""
+    numbers = [cell for cell in cells if _is_sample(cell) and cell]
+    start = int(numbers[0]) if numbers and numbers[0] in ("0", "1") else 0
+    in_order = all(cell == str(n) for n, cell in enumerate(numbers, start))
+    return in_order and len(numbers) > (2 if len(numbers) == len(cells) else 1)
+
+
+def _is_data(line: str, cells: list[str]) -> bool:
+    """A long row is data even with a bad cell in it, which is then reported and not passed over."""
+    probe = cells[:12]
+    readable = sum(map(_is_sample, probe))
+    return any(probe) and readable >= len(probe) - (len(probe) > 8) and not is_comment(line)
+
+
+def _tidy(text: Text) -> None:
+    """Close up ``1 + 2i``, and drop a separator that ends every line."""
+    if any(_IMAGINARY.search(line[:400]) for line in text.lines[-3:]):
+        spaced = re.compile(r"(?<=[\d.]) *([+-]) *([\d.,]+(?:[eE][+-]?\d+)?[ijIJ])\b")
+        text.lines = [spaced.sub(r"\1\2", line) for line in text.lines]
+    mark = text.separator
+    if mark is not None and all(line.rstrip(" ").endswith(mark) for line in text.lines[-3:]):
+        text.lines = [line.rstrip(" ").removesuffix(mark) for line in text.lines]
+
+
 def _take_heading(text: Text, source: str, notes: Notes) -> tuple[list[str], list[str]]:
     """Leave only the data in ``text``; give the column names, if any, and the first row's cells."""
-    if _IMAGINARY.search(text.lines[-1][:400]):
-        text.lines = [
-            re.sub(r"\s*([+-])\s*([\d.,]+(?:[eE][+-]?\d+)?[ij])\b", r"\1\2", line)
-            for line in text.lines
-        ]
-    if text.separator is not None and all(
-        line.rstrip().endswith(text.separator) for line in text.lines[-3:]
-    ):
-        text.lines = [line.rstrip().removesuffix(text.separator) for line in text.lines]
+    _tidy(text)
     heading: list[list[str]] = []
     for line in text.lines:
         cells = text.cells(line.lstrip("#%!/ "))
-        probe = cells[:12]
-        numbered = (
-            len(cells) > 2 and cells[-2:] == [str(int(cells[-1]) - 1), cells[-1]]
-            if cells and cells[-1].isdecimal()
-            else False
-        )
-        numbered = (
-            numbered
-            and {"0", "1"} & set(cells[:5])
-            and all(
-                c == str(int(cells[-1]) - k)
-                for k, c in enumerate(cells[:1:-1][:12])
-                if c.isdecimal()
-            )
-        )
-        readable = sum(map(_is_sample, probe))
-        is_data = readable == len(probe) or (
-            len(probe) > 4
-            and readable >= len(probe) - 1
-            and _is_sample(probe[1])
-            and any(probe[1:])
-        )
-        if (
-            is_data
-            and not is_comment(line)
-            and not (numbered and len(text.lines) > 1 and not heading)
-        ):
+        is_last = len(heading) == len(text.lines) - 1
+        is_header = not is_last and {"0", "1"}.intersection(cells[:5]) and _numbers_columns(cells)
+        if _is_data(line, cells) and not is_header:
             break
         heading.append(cells)
     else:
         raise WeseError(
-            f"{source} holds no rows of numbers: line {text.numbers[-1]} reads {text.lines[-1][:40]!r}. "
-            "Check that it is radar data, and whole."
+            f"{source} holds no rows of numbers: line {text.numbers[-1]} reads "
+            f"{text.lines[-1][:40]!r}. Check that it is radar data, and whole."
         )
     kept = [i for i in range(len(heading), len(text.lines)) if not is_comment(text.lines[i])]
     text.lines, text.numbers = [text.lines[i] for i in kept], [text.numbers[i] for i in kept]
-    alike = [
-        row
-        for row in heading[-2:]
-        if len(row) == len(cells) and sum(map(bool, row)) >= len(row) - 1
-    ]
+    alike = [row for row in heading[-2:] if len(cells) == len(row) <= sum(map(bool, row)) + 1]
     telling = [row for row in alike if len(row) < 64 and naming.iq_pairs(row)]
     if heading and not telling:
-        notes.add(
-            f"Passed over {len(heading)} line{'s' * (len(heading) > 1)} of text above the radar's numbers."
-        )
+        notes.add(f"Passed over the text above the radar's numbers, to line {text.numbers[0] - 1}.")
     return (telling or alike[-1:] or [[]])[0], cells
 
 

@@ -183,7 +183,7 @@ def _names(cells: list[str], width: int, blanks: bool) -> list[str]:
     # Among blanks, what is in brackets belongs to the name before it.
     return (
         re.findall(r"\S+(?:\s[(\[][^)\]]*[)\]])?", " ".join(cells))
-        if blanks and len(cells) != width
+        if blanks and (len(cells) != width or any(cell[:1] in "([" for cell in cells))
         else cells
     )
 

@@ -31,9 +31,10 @@ MISSING = {
 NUMBER = re.compile(
     r"[+-]?(\d+[.,]?\d*|[.,]\d+)([ed][+-]?\d+)?|[+-]?(inf|infinity|nan)", re.IGNORECASE
 )
+_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 DATE = re.compile(
     r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}(?![\d.])|\d{8}[T ]\d|\d{4}\D\d\d?月"
-    r"|(?=.*\d)(.*[^a-z])?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\W+\d",
+    rf"|((mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+)?(\d+\W*{_MONTH}\W*\d|{_MONTH}\W+\d\d?\W+\d\d)",
     re.IGNORECASE,
 )
 CLOCK = re.compile(

@@ -71,7 +71,7 @@ class CpuBackend(Backend):
             self._sweep(batch, descriptors, order, admissible, levels, scores)
 
         started = time.perf_counter()
-        svd.settle(self.problem, batch, descriptors, scores, self.stopping)
+        svd.settle(self.problem, batch, scores, self.stopping)
         self._charge("svd", time.perf_counter() - started)
         return scores
 
@@ -113,6 +113,7 @@ class CpuBackend(Backend):
         counts, train = batch.counts(), self.problem.train
         work = allocate(train, len(descriptors) - train, counts[fits[-1]])
         ridges = np.array(batch.ridges, np.float64)
+        errors = np.zeros(out.status.shape)
         for run in np.split(fits, np.flatnonzero(np.diff(counts[fits]) > _RESORT) + 1):
             if self.stopping.is_set():
                 return
@@ -121,9 +122,10 @@ class CpuBackend(Backend):
             ranking = self._rank(prefix, order, counts[run[0]], levels[run].min())
             ranked_at = time.perf_counter()
             clock = np.zeros(len(STAGES) + 1, np.int64)
-            sweep(ranking, run, counts, levels, ridges, self._inputs, work, out, clock)
+            sweep(ranking, run, counts, levels, ridges, self._inputs, work, out, errors, clock)
             self._charge("ordering", ranked_at - started)
             self._share_out(time.perf_counter() - ranked_at, clock[:-1])
+        svd.doubt(out, errors)
 
     def _rank(self, descriptors: Floats, order: Ints, held: int, lowest: float) -> Ranking:
         """Lay a family out for the sweep, with its first ``held`` descriptors sorted."""

@@ -1,7 +1,8 @@
 """The two halves of the pseudoinverse, each by Cholesky with refinement against Q itself.
 
 A tall block is solved in the least-squares sense and a wide one for the minimum norm. A ridge fit
-is one such block, with a shift. Each solver gives False where it cannot vouch for its answer.
+is one such block, with a shift. Each solver gives its Gram block's condition number, infinite where it
+has no answer, and the *strain* that ``sensitivity`` needs.
 """
 
 import math
@@ -24,6 +25,7 @@ from wese_gpu.backends.cpu.simd import LANES, fma, load, splat, store, total
 from wese_gpu.backends.cpu.workspace import Workspace
 
 _EPSILON = 2.0**-52
+_FAILED = (math.inf, 0.0)
 
 
 @kernel
@@ -55,6 +57,24 @@ def _converged(change: float, size: float, condition: float) -> bool:
 
 
 @kernel
+def _length(vector: Floats, count: int) -> float:
+    squares = 0.0
+    for i in range(count):
+        squares += vector[i] ** 2
+    return math.sqrt(squares)
+
+
+@kernel
+def sensitivity(
+    tall: tuple[float, float], wide: tuple[float, float], trace: float, weights: Floats, hs_length: float
+) -> float:
+    """The relative error in w that rounding Q can cause: see docs/method.md."""
+    size = math.sqrt(trace) * _length(weights, len(weights))
+    strain = (tall[1] + wide[1]) / size if size else 0.0
+    return _EPSILON * (math.sqrt(tall[0] + wide[0]) + strain + size / hs_length)
+
+
+@kernel
 def gather_tall(nonzero: Ints, hs: Floats, train: int, split: int, work: Workspace) -> int:
     """Copy the rows with 1 to ``split`` non-zeros into ``tall``, form its Gram, and count them."""
     blocks, rows = -(-split // LANES), 0
@@ -77,7 +97,7 @@ def gather_tall(nonzero: Ints, hs: Floats, train: int, split: int, work: Workspa
 @kernel
 def solve_tall(
     rows: int, split: int, shift: float, trace: float, probe: Floats, work: Workspace, clock: Ints
-) -> bool:
+) -> tuple[float, float]:
     """Fill ``weights[:split]`` from the block that ``gather_tall`` made."""
     blocks = -(-split // LANES)
     for column in range(blocks * LANES):
@@ -85,7 +105,7 @@ def solve_tall(
         work.solution[column // LANES, column % LANES] = 0.0
     condition = _factorise(work.tall_gram, blocks, shift, trace, probe, work, clock)
     if not condition < LARGEST_CONDITION:
-        return False
+        return _FAILED
     for round_ in range(ROUNDS):
         for b in range(blocks):
             store(work.step, b, load(work.solution, b) * splat(-shift))
@@ -115,8 +135,8 @@ def solve_tall(
         if round_ and _converged(total(change), total(size), condition):
             for column in range(split):
                 work.weights[column] = work.solution[column // LANES, column % LANES]
-            return True
-    return False
+            return condition, condition * _length(work.errors, rows)
+    return _FAILED
 
 
 @kernel
@@ -130,7 +150,7 @@ def solve_wide(
     probe: Floats,
     work: Workspace,
     clock: Ints,
-) -> bool:
+) -> tuple[float, float]:
     """Add to the zeroed ``weights[split:]`` the minimum-norm w = Q'y for what the rest leaves."""
     blocks, widest = 0, depth[0]
     while blocks < len(work.q) and depth[blocks] > split:
@@ -140,11 +160,11 @@ def solve_wide(
         blocks += 1
     condition = _factorise(work.wide_gram, blocks, shift, trace, probe, work, clock)
     if not condition < LARGEST_CONDITION:
-        return False
+        return _FAILED
     subtract(work.q, depth, blocks, 0, split, work.weights, work.target)
     for b in range(blocks):
         store(work.step, b, load(work.target, b) * load(work.live, b))
-    size = 0.0
+    size, duals = 0.0, splat(0.0)
     for round_ in range(ROUNDS):
         # With G = Q Q', the squared length of the correction Q' inverse(G) r is r' inverse(G) r.
         change = forward(work.factor, blocks, work.step)
@@ -154,6 +174,7 @@ def solve_wide(
         for b in range(blocks):
             step = load(work.step, b)
             store(work.solution, b, step)
+            duals = fma(step, step, duals)
             store(work.target, b, fma(step, splat(-shift), load(work.target, b)))
             store(work.step, b, load(work.target, b))
         for left in range(split, widest, PANEL):
@@ -162,7 +183,7 @@ def solve_wide(
             if not last:
                 subtract(work.q, depth, blocks, left, right, work.weights, work.step)
         if last:
-            return True
+            return condition, trace * math.sqrt(total(duals))
         for b in range(blocks):
             store(work.step, b, load(work.step, b) * load(work.live, b))
-    return False
+    return _FAILED

@@ -1,9 +1,10 @@
 """The hot loop: consecutive fits of one family, from ranked descriptors to scores."""
 
+import math
 from typing import NamedTuple
 
 from wese_gpu.arrays import Floats, Ints
-from wese_gpu.backends.contract import DOUBTFUL, LARGEST_GAIN, SOLVED, KernelInputs, Scores
+from wese_gpu.backends.contract import SOLVED, KernelInputs, Scores
 from wese_gpu.backends.cpu.algebra import PANEL, clear, gram
 from wese_gpu.backends.cpu.clock import COMPENSATE, GRAM, ORDERING, PREDICT, SCORE, SOLVE, lap
 from wese_gpu.backends.cpu.jit import entry, kernel
@@ -17,7 +18,7 @@ from wese_gpu.backends.cpu.ordering import (
 )
 from wese_gpu.backends.cpu.scores import score
 from wese_gpu.backends.cpu.simd import load, store
-from wese_gpu.backends.cpu.solve import gather_tall, solve_tall, solve_wide
+from wese_gpu.backends.cpu.solve import gather_tall, sensitivity, solve_tall, solve_wide
 from wese_gpu.backends.cpu.workspace import Workspace
 
 
@@ -41,14 +42,6 @@ def _blocks_past(depth: Ints, blocks: int, column: int) -> int:
     return blocks
 
 
-@kernel
-def _gain_is_safe(weights: Floats, columns: int, trace: float, inputs: KernelInputs) -> bool:
-    squares = 0.0
-    for column in range(columns):
-        squares += weights[column] ** 2
-    return squares * trace <= LARGEST_GAIN * inputs.mean_square * len(inputs.leverage)
-
-
 @entry
 def sweep(
     ranking: Ranking,
@@ -59,14 +52,16 @@ def sweep(
     inputs: KernelInputs,
     work: Workspace,
     out: Scores,
+    errors: Floats,
     clock: Ints,
 ) -> None:
     """Score the rows ``fits`` of a batch, whose R are ``counts`` and whose C are ``levels``.
 
-    ``ranking`` must hold the descriptors of the first of them.
+    ``ranking`` must hold the descriptors of the first of them. ``errors`` gets each sensitivity.
     """
     ranked, incoming, carried, reach, nonzero, depth, hs, probe = ranking
     train, blocks = len(inputs.leverage), len(work.q)
+    hs_length = math.sqrt(inputs.mean_square * train)
     first = held = counts[fits[0]]
     for fit in fits:
         lap(clock, SCORE)
@@ -111,11 +106,13 @@ def sweep(
             shift = ridges[k] * trace
             for column in range(held):
                 work.weights[column] = 0.0
-            sound = split == 0 or solve_tall(rows, split, shift, trace, probe, work, clock)
-            if sound and split < widest:
-                sound = solve_wide(nonzero, depth, hs, split, shift, trace, probe, work, clock)
-            sound = sound and _gain_is_safe(work.weights, widest, trace, inputs)
-            out.status[fit, k] = SOLVED if sound else DOUBTFUL
+            tall = wide = (0.0, 0.0)
+            if split:
+                tall = solve_tall(rows, split, shift, trace, probe, work, clock)
+            if split < widest:
+                wide = solve_wide(nonzero, depth, hs, split, shift, trace, probe, work, clock)
+            out.status[fit, k] = SOLVED
+            errors[fit, k] = sensitivity(tall, wide, trace, work.weights[:widest], hs_length)
             lap(clock, SOLVE)
             predict(
                 ranked[blocks:], carried[blocks:], level, depth[blocks:], work.weights, work.raw

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from wese_gpu.backends import svd
-from wese_gpu.backends.contract import DOUBTFUL, Backend, Batch, Problem, Scores
+from wese_gpu.backends.contract import Backend, Batch, Problem, Scores
 from wese_gpu.backends.cuda.device import load_cupy
 from wese_gpu.backends.cuda.pipeline import MOST_FITS, Outputs, Pipeline, Ranking
 from wese_gpu.errors import WeseError
@@ -63,14 +63,14 @@ class CudaBackend(Backend):
         return results
 
     def _descriptors(self, batch: Batch) -> Any:
-        """(records, R) on the device, as far as the batch's largest M."""
+        """(records, R) for the whole record, so that no sum's order depends on the batch."""
         family = batch.family
         key = (family.representation, family.statistic, family.step, batch.windows)
         if self._moments[0] != key:
             self._moments = (None, None)  # free the old before allocating the new
             self._moments = (key, self._pipeline.moments(family, batch.windows))
         chosen = self._moments[1][batch.windows.index(family.window)]
-        return self._cupy.ascontiguousarray(chosen[:, : family.count(max(batch.samples))])
+        return self._cupy.ascontiguousarray(chosen[:, : family.count(self.problem.iq.shape[1])])
 
     def _launch(self, batch: Batch) -> list[Outputs]:
         """Start a family's fits in chunks that fit the memory, halving them when they do not."""
@@ -97,17 +97,16 @@ class CudaBackend(Backend):
         return chunks
 
     def _collect(self, batch: Batch, chunks: list[Outputs]) -> Scores:
-        status, rmse, r = (
+        status, rmse, r, sensitivity = (
             np.ascontiguousarray(
                 np.concatenate([part.get() for part in parts], axis=1).swapaxes(0, 1)
             )
             for parts in zip(*chunks, strict=True)
         )
         scores = Scores(status.astype(np.int8), rmse, r)
-        if (status == DOUBTFUL).any():
-            descriptors = self._descriptors(batch).get()
-            with self._stage("svd"):
-                svd.settle(self.problem, batch, descriptors, scores, self.stopping)
+        svd.doubt(scores, sensitivity)
+        with self._stage("svd"):
+            svd.settle(self.problem, batch, scores, self.stopping)
         return scores
 
     @contextmanager

@@ -36,6 +36,7 @@ class Outputs(NamedTuple):
     status: Any
     rmse: Any
     r: Any
+    sensitivity: Any
 
 
 def _cover(items: int, per_block: int) -> int:
@@ -100,7 +101,7 @@ class Pipeline:
         """The device memory that ``score`` takes for each of these R."""
         train, records = self._problem.train, len(self._problem.hs)
         matrices = (train + 1) * counts + 2 * np.minimum(counts, train) ** 2
-        return 8 * (matrices + 6 * records + 8 + ridges * (2 * len(self._problem.smoothings) + 1))
+        return 8 * (matrices + 6 * records + 8 + ridges * (2 * len(self._problem.smoothings) + 2))
 
     def score(self, ranking: Ranking, host_counts: Ints, ridges: tuple[float, ...]) -> Outputs:
         """Launch a chunk of fits: each R of ``host_counts`` with each of the ascending ``ridges``."""
@@ -127,7 +128,7 @@ class Pipeline:
         counts = cupy.asarray(host_counts.astype(np.int32))
         q_offsets, gram_offsets = offsets(train * host_counts), offsets(sides**2)
         scored = (len(ridges), fits, smoothings)
-        out = Outputs(ints(len(ridges), fits), doubles(*scored), doubles(*scored))
+        out = Outputs(ints(len(ridges), fits), doubles(*scored), doubles(*scored), doubles(*scored[:2]))
         tiles = _cover(int(sides.max()), GRAM_TILE)
 
         # fmt: off
@@ -161,7 +162,7 @@ class Pipeline:
                     "solve", (fits,),
                     counts, q_offsets, q, train, order, lengths, shapes, traces, float(ridge),
                     gram_offsets, factors, self._hs, inputs.mean_square, inputs.probe, scratch,
-                    weights, out.status[k],
+                    weights, out.status[k], out.sensitivity[k],
                 )
             with self._stage("predict"):
                 self._launch(
