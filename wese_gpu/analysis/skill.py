@@ -35,7 +35,9 @@ def intervals(errors: Floats, baseline_errors: Floats) -> dict[str, Any]:
         return dict.fromkeys(("rmse_interval", "skill_interval", "block_length"))
     length = block_length(errors)
     squares, draws = np.array([errors, baseline_errors]) ** 2, []
-    for starts in np.random.default_rng(0).integers(records, size=(_RESAMPLES, -(-records // length))):
+    for starts in np.random.default_rng(0).integers(
+        records, size=(_RESAMPLES, -(-records // length))
+    ):
         chosen = (starts[:, None] + np.arange(length)).ravel()[:records] % records
         ours, baseline = squares[:, chosen].mean(axis=1)
         draws.append((math.sqrt(ours), 1 - ours / baseline if baseline else 0.0))

@@ -6,7 +6,16 @@ import numpy as np
 
 from wese_gpu import equations
 from wese_gpu.arrays import Floats
-from wese_gpu.backends.contract import AGREEMENT, DOUBTFUL, FAINT, FALLING, SOLVED, Batch, Problem, Scores
+from wese_gpu.backends.contract import (
+    AGREEMENT,
+    DOUBTFUL,
+    FAINT,
+    FALLING,
+    SOLVED,
+    Batch,
+    Problem,
+    Scores,
+)
 
 
 def score_fit(problem: Problem, descriptors: Floats, ridge: float) -> tuple[int, Floats, Floats]:

@@ -14,7 +14,6 @@ from wese_gpu.grid import Grid, families
 from wese_gpu.simulation import simulate
 
 
-
 def disagreement(ours: Sequence[Scores], reference: Sequence[Scores]) -> float:
     """The largest difference in RMSE or r; infinite if a status or a missing score differs."""
     largest = 0.0

@@ -27,10 +27,12 @@ def radar_from_text(
     """The records of one text file, with its times and, if ``with_hs``, its wave heights."""
     limits.check(source.size, limits.UNPACKED_BYTES, source.name, "bytes", "Split it into files.")
     text = read_text(source, options.decimal, pairs=True)
-    names, first = _take_heading(text, source.name, notes)
+    _tidy(text)
+    remarks = _remarks(text)
+    names, first = _take_heading(text, remarks, source.name, notes)
     dated = [i for i, cell in enumerate(first[:4]) if DATE.match(cell) or CLOCK.fullmatch(cell)]
     dated += [i for i in range(4, len(first))[-2:] if DATE.match(first[i])]
-    values = _numbers(text, len(first), dated, source.name, options, notes)
+    values = _numbers(text, len(first), dated + remarks, source.name, options, notes)
 
     named = {i: name for i, name in enumerate(names) if not name.isdecimal()}
     hs = [
@@ -44,7 +46,7 @@ def radar_from_text(
     if not names and len(first) > 1 and len(values) > 4 and counts_rows(values[:, 0]):
         notes.add("The first column only counts the rows, and is passed over.")
         counters = [0]
-    keep = np.delete(np.arange(len(first)), dated + hs + clocks + groups + counters)
+    keep = np.delete(np.arange(len(first)), dated + remarks + hs + clocks + groups + counters)
     table = _side_table(text, source.name, names, dated)
     time = _times(table, values, clocks, options)
     samples, is_series = _samples(values, names, keep, source.name, options)
@@ -83,6 +85,8 @@ def _is_sample(cell: str) -> bool:
 
 def _parse(cell: str) -> complex | None:
     """One number in any spelling; the slow way."""
+    if cell.startswith("(") and not _IMAGINARY.search(cell):
+        return None  # a spreadsheet's negative number, which Python would read as positive
     spelled = re.sub(r"(?<=[\d.])\*?i\b", "j", cell.lower()).replace("d", "e").replace(",", ".")
     try:
         return (
@@ -102,11 +106,27 @@ def _numbers_columns(cells: list[str]) -> bool:
     return in_order and len(numbers) > (2 if len(numbers) == len(cells) else 1)
 
 
-def _is_data(line: str, cells: list[str]) -> bool:
-    """A long row is data even with a bad cell in it, which is then reported and not passed over."""
-    probe = cells[:12]
-    readable = sum(map(_is_sample, probe))
-    return any(probe) and readable >= len(probe) - (len(probe) > 8) and not is_comment(line)
+def _is_data(line: str, cells: list[str], remarks: list[int]) -> bool:
+    """A row with a spoilt number in it is data too, so that it is reported and not passed over."""
+    probe = [cell for i, cell in enumerate(cells[:12]) if cell and i not in remarks]
+    numbers = sum(_parse(cell) is not None for cell in probe)
+    words = [cell for cell in probe if not _is_sample(cell)]
+    spoilt = len(words) == 1 and re.search(r"\d|^#", words[0])
+    return (numbers > 2 or (numbers > 0 and (not words or bool(spoilt)))) and not is_comment(line)
+
+
+def _remarks(text: Text) -> list[int]:
+    """The columns that hold words, such as a station's name, judged by the last rows."""
+    rows = [text.cells(line) for line in text.lines[1:][-4:]]
+    if len(rows) < 2 or len(set(map(len, rows))) > 1:
+        return []
+    ends = {*range(len(rows[0]))[:4], *range(len(rows[0]))[-4:]}
+    wordy = [[row[i] for row in rows if row[i]] for i in sorted(ends)]
+    return [
+        i
+        for i, cells in zip(sorted(ends), wordy, strict=True)
+        if cells and all(c[0].isalpha() and not _is_sample(c) for c in cells)
+    ]
 
 
 def _tidy(text: Text) -> None:
@@ -119,15 +139,16 @@ def _tidy(text: Text) -> None:
         text.lines = [line.rstrip(" ").removesuffix(mark) for line in text.lines]
 
 
-def _take_heading(text: Text, source: str, notes: Notes) -> tuple[list[str], list[str]]:
+def _take_heading(
+    text: Text, remarks: list[int], source: str, notes: Notes
+) -> tuple[list[str], list[str]]:
     """Leave only the data in ``text``; give the column names, if any, and the first row's cells."""
-    _tidy(text)
     heading: list[list[str]] = []
     for line in text.lines:
         cells = text.cells(line.lstrip("#%!/ "))
         is_last = len(heading) == len(text.lines) - 1
         is_header = not is_last and {"0", "1"}.intersection(cells[:5]) and _numbers_columns(cells)
-        if _is_data(line, cells) and not is_header:
+        if _is_data(line, cells, remarks) and not is_header:
             break
         heading.append(cells)
     else:
@@ -137,17 +158,24 @@ def _take_heading(text: Text, source: str, notes: Notes) -> tuple[list[str], lis
         )
     kept = [i for i in range(len(heading), len(text.lines)) if not is_comment(text.lines[i])]
     text.lines, text.numbers = [text.lines[i] for i in kept], [text.numbers[i] for i in kept]
-    alike = [row for row in heading[-2:] if len(cells) == len(row) <= sum(map(bool, row)) + 1]
+    alike = [row for row in heading[-2:] if len(row) == len(cells) and all(row[1:])]
     telling = [row for row in alike if len(row) < 64 and naming.iq_pairs(row)]
+    if any(
+        len(row) == len(cells) + 1 < 64 and naming.iq_pairs(row) and all(row)
+        for row in heading[-1:]
+    ):
+        raise WeseError(
+            f"{source}: the header names more columns than the rows fill. Export it again."
+        )
     if heading and not telling:
         notes.add(f"Passed over the text above the radar's numbers, to line {text.numbers[0] - 1}.")
     return (telling or alike[-1:] or [[]])[0], cells
 
 
 def _numbers(
-    text: Text, width: int, dated: list[int], source: str, options: Options, notes: Notes
+    text: Text, width: int, skipped: list[int], source: str, options: Options, notes: Notes
 ) -> Array:
-    """Every cell as a number, with NaN in the columns of dates."""
+    """Every cell as a number, with NaN in the ``skipped`` columns."""
     lines, is_complex = text.lines, any(_IMAGINARY.search(line[:400]) for line in text.lines[:50])
     _check_grouping(text, source, options)
     if text.separator != "," and any("," in line for line in lines):
@@ -172,7 +200,7 @@ def _numbers(
             )
     for number, cells, out in zip(text.numbers, rows, values, strict=True):
         for i, cell in enumerate(cells):
-            if i in dated or cell.lower() in MISSING:
+            if i in skipped or cell.lower() in MISSING:
                 continue
             if (value := _parse(cell)) is None:
                 raise WeseError(

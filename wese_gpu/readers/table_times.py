@@ -151,6 +151,14 @@ def _part_columns(table: Table) -> dict[str, int]:
         month = [i for i in found["month"] if i not in shared] or shared[:1]
         found["month"], found["minute"] = month, [i for i in found["minute"] if i not in month]
     parts = {part: places[0] for part, places in found.items() if places}
+    if (
+        {"month", "day"} <= set(parts)
+        and "year" not in parts
+        and not any(map(naming.is_time, table.names))
+    ):
+        raise WeseError(
+            f"{table.source} has a month and a day, but no year. {table.inventory()} Name the year's column YYYY."
+        )
     return parts if {"year", "month", "day"} <= set(parts) else {}
 
 

@@ -56,6 +56,7 @@ _LOOKALIKES = {
 _WITH_COMMA = re.compile(
     r"\(?[+-]?\d*,\d+(e[+-]?\d+)?([+-]\d*,?\d*(e[+-]?\d+)?)?[ij]?\)?", re.IGNORECASE
 )
+_ERROR_CELL = re.compile(r'"?#(N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!)', re.IGNORECASE)
 _SAMPLE = 400  # lines that the dialect is judged by
 _WIDTH = 4000  # and characters of each
 
@@ -122,7 +123,9 @@ def read_text(source: Source, decimal: str | None, *, pairs: bool = False) -> Te
 
 def is_comment(line: str) -> bool:
     """Whether a line is marked as a comment."""
-    return line.lstrip(' "').startswith(("#", "%", "//", "!")) and not line.startswith("#N/A")
+    return line.lstrip(' "').startswith(("#", "%", "//", "!", "```")) and not _ERROR_CELL.match(
+        line
+    )
 
 
 def is_value(cell: str) -> bool:

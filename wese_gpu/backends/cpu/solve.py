@@ -66,7 +66,11 @@ def _length(vector: Floats, count: int) -> float:
 
 @kernel
 def sensitivity(
-    tall: tuple[float, float], wide: tuple[float, float], trace: float, weights: Floats, hs_length: float
+    tall: tuple[float, float],
+    wide: tuple[float, float],
+    trace: float,
+    weights: Floats,
+    hs_length: float,
 ) -> float:
     """The relative error in w that rounding Q can cause: see docs/method.md."""
     size = math.sqrt(trace) * _length(weights, len(weights))

@@ -128,7 +128,9 @@ class Pipeline:
         counts = cupy.asarray(host_counts.astype(np.int32))
         q_offsets, gram_offsets = offsets(train * host_counts), offsets(sides**2)
         scored = (len(ridges), fits, smoothings)
-        out = Outputs(ints(len(ridges), fits), doubles(*scored), doubles(*scored), doubles(*scored[:2]))
+        out = Outputs(
+            ints(len(ridges), fits), doubles(*scored), doubles(*scored), doubles(*scored[:2])
+        )
         tiles = _cover(int(sides.max()), GRAM_TILE)
 
         # fmt: off

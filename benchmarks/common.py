@@ -1,0 +1,74 @@
+"""What the benchmarks share: their data, running the real command, and printing tables."""
+
+import argparse
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from wese_gpu import Campaign, environment, read_campaign, simulate
+from wese_gpu.engine.executors import available_cores
+
+
+class Run(NamedTuple):
+    """A whole ``wese search`` process, from its start to its exit."""
+
+    seconds: float
+    megabytes: float
+    summary: dict[str, Any]
+
+
+def parser_with_data(description: str | None) -> argparse.ArgumentParser:
+    """Arguments that name a campaign; without them a benchmark simulates one."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("radar", nargs="?", help="radar data; simulated if not given")
+    parser.add_argument("--buoy", help="the buoy's file")
+    return parser
+
+
+def campaign_of(arguments: argparse.Namespace) -> Campaign:
+    """The campaign that ``parser_with_data`` named."""
+    return read_campaign(arguments.radar, arguments.buoy) if arguments.radar else simulate()
+
+
+def run_search(data: Campaign | Sequence[str], *flags: object) -> Run:
+    """Time the command in a new process, on a campaign or on its files' arguments."""
+    with tempfile.TemporaryDirectory() as folder:
+        if isinstance(data, Campaign):
+            data.save(f"{folder}/campaign.npz")
+            data = [f"{folder}/campaign.npz"]
+        search = ["-m", "wese_gpu", "search", *data, "--out", f"{folder}/run", *map(str, flags)]
+        # Through a small parent: a child's peak memory starts from that of whoever forked it.
+        launcher = (
+            "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, "
+            "stdout=subprocess.DEVNULL); print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+        )
+        started = time.perf_counter()
+        done = subprocess.run(
+            [sys.executable, "-c", launcher, sys.executable, *search],
+            capture_output=True,
+            text=True,
+        )
+        seconds = time.perf_counter() - started
+        if done.returncode:
+            raise SystemExit(done.stderr)
+        peak = int(done.stdout) * (1 if sys.platform == "darwin" else 1024)
+        return Run(seconds, peak / 1e6, json.loads(Path(folder, "run/summary.json").read_text()))
+
+
+def print_machine() -> None:
+    """Say what the figures were measured on."""
+    versions = environment.versions()
+    used = ", ".join(f"{name} {versions[name]}" for name in ("python", "numpy", "numba", "optuna"))
+    print(f"{environment.processor()}, {available_cores()} cores; {used}", flush=True)
+
+
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print a Markdown table, each row as soon as it is measured."""
+    print(f"\n| {' | '.join(headings)} |\n|{'---|' * len(headings)}")
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)

@@ -1,0 +1,168 @@
+"""Time per fit of every method in one run, then the cost of more records and more samples."""
+
+import importlib.util
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from benchmarks import rivals
+from benchmarks.common import campaign_of, parser_with_data, print_machine, print_table, run_search
+from wese_gpu import Grid, backends, simulate
+from wese_gpu.backends.contract import Batch, Problem, Scores
+from wese_gpu.campaign import Split
+from wese_gpu.diagnostics.baselines import Baseline, CupyLoop
+from wese_gpu.diagnostics.checkup import disagreement
+from wese_gpu.diagnostics.timing import run_backend, spread, stage_milliseconds, timed
+from wese_gpu.engine.executors import available_cores
+from wese_gpu.grid import Family
+
+# Signals and statistics whose fits are never rejected, over the paper's windows.
+FAMILIES = (
+    Family("envelope", "mean", 8, 2),
+    Family("Q", "var", 16, 2),
+    Family("I", "std", 32, 2),
+    Family("envelope", "var", 64, 2),
+    Family("Q", "std", 128, 2),
+)
+BASELINE = "NumPy baseline"
+Timing = tuple[float, float | None]  # milliseconds per fit, and the largest disagreement
+
+
+def measure(problem: Problem, data: Any) -> dict[str, Timing]:
+    """Every method, on fits spread evenly over M. Slow methods get fewer of them."""
+    cores, length = available_cores(), problem.iq.shape[1]
+    stretches = max(8, cores)
+    few, many = (spread(FAMILIES, length, 5 * stretches * each, stretches) for each in (6, 100))
+    baseline, results = Baseline(problem, few), {}
+    reference = baseline.score(few, cores)
+
+    def record(
+        name: str,
+        batches: Sequence[Batch],
+        work: Callable[[], Any],
+        scores: list[Scores] | None = None,
+    ) -> None:
+        seconds, result = timed(work)
+        checked = result if batches is few and isinstance(result, list) else scores
+        difference = disagreement(checked, reference) if checked else None
+        results[name] = (1e3 * seconds / sum(batch.fits for batch in batches), difference)
+
+    record("Literal equations", few, partial(rivals.Literal(problem, []).score, few, cores))
+    if importlib.util.find_spec("torch"):
+        rivals.torch_scores(baseline, few[:1], cores)
+        record("PyTorch, batched lstsq", few, partial(rivals.torch_scores, baseline, few, cores))
+    record(BASELINE, few, partial(baseline.score, few, cores))
+    record("BLAS floor", many, rivals.blas_floor(problem.train, many, cores))
+
+    for choice in {c.name: c for c in (backends.choose("cpu"), backends.choose("auto"))}.values():
+        backend, label = backends.create(choice, problem), "CPU" if choice.name == "cpu" else "GPU"
+        scores = run_backend(backend, few, cores)
+        if choice.name == "cpu":
+            record("CPU kernels, one thread", many, partial(run_backend, backend, many, 1), scores)
+        else:
+            loop = CupyLoop(problem, few)
+            loop.score(few[:1], 1)
+            record("GPU loop of cupy.linalg.pinv", few, partial(loop.score, few, 1))
+        record(f"{label} kernels", many, partial(run_backend, backend, many, cores), scores)
+        stages = stage_milliseconds(backend, many)
+        print_table(
+            [f"{label} stage", *stages], [["ms per fit", *(f"{ms:.2f}" for ms in stages.values())]]
+        )
+
+        run = run_search(data, "--backend", choice.name)
+        solved = run.summary["fits"] - run.summary["rejected_fits"]
+        print(
+            f"\nWhole command, {label}: {run.seconds:.1f} s and {run.megabytes:.0f} MB for "
+            f"{run.summary['fits']:,} fits, of which {solved:,} are not rejected and "
+            f"{run.summary['svd_fits']} go to SVD."
+        )
+        results[f"Whole command, {label}"] = (1e3 * run.seconds / solved, None)
+
+    # Once more, in case the machine's speed drifted; the baseline keeps its better time.
+    earlier = results[BASELINE]
+    record(BASELINE, few, partial(baseline.score, few, cores))
+    results[BASELINE] = min(earlier, results[BASELINE])
+    return results
+
+
+def scaling() -> Iterator[list[str]]:
+    """One family at 8 stretches of M, at three sizes, against what the arithmetic and data need."""
+    first = None
+    for records, length, each in ((335, 4096, 200), (335, 16384, 50), (3350, 4096, 4)):
+        campaign = simulate(records, length)
+        train, batches = Split.of(campaign).train, spread(FAMILIES[1:2], length, 8 * each, 8)
+        counts = np.concatenate([batch.counts() for batch in batches]).astype(float)
+        rank = np.minimum(counts, train)
+        samples = ",".join(f"{batch.samples[0]}:{batch.samples[-1]}:2" for batch in batches)
+        family = ("--representations", "Q", "--statistics", "var", "--windows", 16)
+        run = run_search(campaign, *family, "--samples", samples, "--backend", "cpu", "--no-report")
+        backend = backends.create(
+            backends.choose("cpu"), Problem.of(campaign, Split.of(campaign), Grid())
+        )
+        backend.compile()
+        seconds, _ = timed(partial(run_backend, backend, batches, available_cores()))
+        flops = np.mean(train * counts * rank + rank**3 / 3)
+        figures = np.array([1e3 * seconds / len(counts), flops, run.megabytes, campaign.iq.nbytes])
+        first = figures if first is None else first
+        growth = [f"{ratio:.1f}" for ratio in figures / first]
+        yield [
+            f"{records} x {length}",
+            f"{figures[0]:.1f}",
+            *growth[:2],
+            f"{figures[2]:.0f}",
+            *growth[2:],
+        ]
+
+
+def plot(results: dict[str, Timing], path: str) -> None:
+    """A bar for each method."""
+    figure = Figure((7, 0.9 + 0.36 * len(results)), layout="constrained")
+    axes = figure.add_subplot(xlabel="Fits per second")
+    names = sorted(results, key=lambda name: -results[name][0])
+    colours = ["#0072B2" if "kernels" in name or "Whole" in name else "0.65" for name in names]
+    axes.bar_label(
+        axes.barh(names, [1e3 / results[name][0] for name in names], color=colours),
+        fmt="%.0f",
+        padding=3,
+    )
+    axes.spines[["top", "right"]].set_visible(False)
+    figure.savefig(path, dpi=130)
+
+
+def main() -> None:
+    """Print the tables of docs/performance.md."""
+    parser = parser_with_data(__doc__)
+    parser.add_argument("--plot", metavar="FILE.png", help="draw the figure there")
+    arguments = parser.parse_args()
+    campaign = campaign_of(arguments)
+    files = [arguments.radar, *(["--buoy", arguments.buoy] if arguments.buoy else [])]
+    print_machine()
+    results = measure(
+        Problem.of(campaign, Split.of(campaign), Grid()), files if arguments.radar else campaign
+    )
+    print_table(
+        ["Method", "ms per fit", "Times the baseline", "Largest disagreement"],
+        (
+            [name, f"{ms:.2f}", f"{results[BASELINE][0] / ms:.1f}", "" if not gap else f"{gap:.0e}"]
+            for name, (ms, gap) in results.items()
+        ),
+    )
+    if arguments.plot:
+        plot(results, arguments.plot)
+    headings = [
+        "Records x samples",
+        "ms per fit",
+        "Growth",
+        "Arithmetic's growth",
+        "Peak MB",
+        "Growth",
+        "Data's growth",
+    ]
+    print_table(headings, scaling())
+
+
+if __name__ == "__main__":
+    main()
