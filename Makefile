@@ -18,7 +18,7 @@ lint: $(VENV)/dev.installed
 # On a GPU node. CUDA=12 suits a driver older than CUDA 13.
 CUDA ?= 13
 test-gpu: $(VENV)/test.installed $(VENV)/cuda$(CUDA).installed
-	$(BIN)/python -m pytest --require-gpu -k gpu
+	$(BIN)/python -m pytest --require-gpu
 	$(BIN)/wese benchmark --backend cuda --fits 2048
 
 $(BIN)/python:

@@ -42,7 +42,8 @@ def main() -> None:
         "Barrick, c = 2": 2 * ratios,
     }
     print(
-        f"{len(hs)} spectra of Hs {np.unique(hs).round(2)} m; c = {barrick.fit_constant(ratios, hs):.2f} on all"
+        f"{len(hs)} spectra of Hs {np.unique(hs).round(2)} m; c = "
+        f"{barrick.fit_constant(ratios, hs):.2f} on all"
     )
     print_table(
         ["Estimate", "RMSE (m)", "Bias (m)"],

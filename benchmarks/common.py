@@ -45,7 +45,8 @@ def run_search(data: Campaign | Sequence[str], *flags: object) -> Run:
         # Through a small parent: a child's peak memory starts from that of whoever forked it.
         launcher = (
             "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, "
-            "stdout=subprocess.DEVNULL); print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+            "stdout=subprocess.DEVNULL); "
+            "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
         )
         started = time.perf_counter()
         done = subprocess.run(

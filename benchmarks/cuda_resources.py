@@ -36,7 +36,8 @@ def main() -> None:
     """Print a Markdown table."""
     used = [resources(architecture) for architecture in ARCHITECTURES]
     print(
-        f"| Kernel | Registers ({', '.join(ARCHITECTURES)}) | Shared bytes | Spilled bytes |\n|---|---|---|---|"
+        f"| Kernel | Registers ({', '.join(ARCHITECTURES)}) | Shared bytes | Spilled bytes "
+        "|\n|---|---|---|---|"
     )
     for name in sorted(used[0]):
         registers = ", ".join(str(each[name]["registers"]) for each in used)

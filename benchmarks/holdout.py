@@ -1,4 +1,4 @@
-"""Holdout RMSE on simulated campaigns: the paper's grid, that grid with ridge, and the other methods."""
+"""Holdout RMSE on simulated campaigns: the paper's grid, ridge, and the other methods."""
 
 import argparse
 import logging

@@ -1,4 +1,4 @@
-"""The time to read a zip in the Argentia layout, at the paper's size and at ten times the records."""
+"""The time to read a zip in the Argentia layout, at the paper's size and at ten times it."""
 
 import tempfile
 import zipfile

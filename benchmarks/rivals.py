@@ -30,7 +30,9 @@ class Literal(Baseline):
         if a <= equations.SMALLEST_A:
             return self.rate(None)
         q = equations.compensate(s, a, c)
-        return self.rate(q[train:] @ np.linalg.pinv(q[:train], rtol=None) @ hs[:train])
+        return self.rate(
+            q[train:] @ np.linalg.pinv(q[:train], rtol=max(train, count) * 2.0**-52) @ hs[:train]
+        )
 
 
 def torch_scores(baseline: Baseline, batches: Sequence[Batch], threads: int) -> list[Scores]:

@@ -1,4 +1,4 @@
-"""Dask workers against local threads on the paper's grid, and memory on a grid ten times its size."""
+"""Dask workers against local threads on the paper's grid, and memory on ten times that grid."""
 
 import distributed
 

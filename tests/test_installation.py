@@ -28,7 +28,7 @@ def python(*arguments, **environment):
 
 
 def imported(*command):
-    script = "import sys, wese_gpu.cli as c; c.main(sys.argv[1:], standalone_mode=False); print(*sys.modules)"
+    script = "import sys, wese_gpu.cli as c; c.main(standalone_mode=False); print(*sys.modules)"
     return set(python("-c", script, *command).split())
 
 

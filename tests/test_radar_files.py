@@ -284,6 +284,29 @@ def test_a_stray_word_is_located(tmp_path):
         read_radar(tmp_path / "radar.txt")
 
 
+@pytest.mark.parametrize("first", ["(1),2", "about 1,2", "#DIV/0!,2"])
+def test_a_spoilt_first_row_is_not_a_title(tmp_path, first):
+    (tmp_path / "radar.txt").write_text(f"{first}\n3,-4\n5,6\n7,-8\n")
+    with pytest.raises(WeseError, match="line 1"):
+        read_radar(tmp_path / "radar.txt")
+
+
+@pytest.mark.parametrize(
+    "content",
+    ["Report,\n,\n1,2\n3,-4\n5,6\n", "I,Q,Remark\n-,-,-\n1,2,fine\n3,-4,fine\n5,6,fine\n"],
+)
+def test_titles_units_and_remarks_are_passed_over(tmp_path, content):
+    (tmp_path / "radar.txt").write_text(content)
+    assert read_radar(tmp_path / "radar.txt").iq.tolist() == [[1 + 2j, 3 - 4j, 5 + 6j]]
+
+
+def test_a_record_file_without_its_hs_is_dropped(tmp_path):
+    for i, hs in enumerate([1.0, np.nan, 3.0]):
+        scipy.io.savemat(tmp_path / f"hour{i}.mat", {"x": IQ[i], "Hs": hs})
+    read = read_campaign(tmp_path)
+    assert read.hs.tolist() == [1, 3] and (read.iq == IQ[[0, 2]]).all()
+
+
 def test_objects_are_never_unpickled(tmp_path):
     class Trap:
         def __reduce__(self):

@@ -65,7 +65,7 @@ def spectral_ratio(doppler: Floats, power: Floats, radar_frequency: float) -> fl
 def record_ratios(iq: Records, radar_frequency: float, sample_interval: float) -> Floats:
     """Hs / c for each record, from Welch spectra of half-overlapping Blackman segments."""
     length = min(_SEGMENT, iq.shape[1])
-    doppler, taper = np.fft.fftfreq(length, sample_interval), np.blackman(length)
+    doppler, taper = np.fft.fftfreq(length, sample_interval).astype(float), np.blackman(length)
     ratios = []
     for record in iq:
         segments = sliding_window_view(record - record.mean(), length)[:: max(length // 2, 1)]

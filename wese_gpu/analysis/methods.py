@@ -67,7 +67,7 @@ def envelope_variance(variance: Floats, hs: Floats) -> Iterator[tuple[None, Floa
 
 
 def barrick_ratio(ratios: Floats, hs: Floats) -> Iterator[tuple[None, Floats]]:
-    """Scale the spectral ratio by a fitted c; a record with no Bragg line gets the training mean."""
+    """Scale the ratio by a fitted c; a record with no Bragg line gets the training mean."""
     c = barrick.fit_constant(ratios[: len(hs)], hs)
     if np.isfinite(c):
         yield None, np.where(np.isnan(ratios), hs.mean(), c * ratios)

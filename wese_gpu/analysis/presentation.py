@@ -63,8 +63,8 @@ def effort(summary: Summary) -> str:
     """How much was scored, and by what."""
     return (
         f"{summary['fits']:,} fits ({summary['configurations']:,} configurations) in "
-        f"{summary['seconds']:.1f} s on {summary['backend']}; {summary['rejected_fits']:,} rejected, "
-        f"{summary['svd_fits']:,} solved by SVD."
+        f"{summary['seconds']:.1f} s on {summary['backend']}; {summary['rejected_fits']:,} "
+        f"rejected, {summary['svd_fits']:,} solved by SVD."
     )
 
 

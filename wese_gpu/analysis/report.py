@@ -30,9 +30,9 @@ figure { margin: 0; flex: 1 1 20rem; } figure.wide { flex-basis: 100%; } img { w
 figcaption, .aside { color: #55616d; font-size: .9rem; }
 """
 _WHY_REJECTED = (
-    "A fit is rejected when A, the slope of its descriptors against Hs², is at most 1e-12. At A ≤ 0 "
-    "the descriptor does not rise with the sea state, as is usual for the mean of I or Q. A small "
-    "positive A points to voltages in small units, which --scale cures."
+    "A fit is rejected when A, the slope of its descriptors against Hs², is at most 1e-12. At A ≤ "
+    "0 the descriptor does not rise with the sea state, as is usual for the mean of I or Q. A "
+    "small positive A points to voltages in small units, which --scale cures."
 )
 
 
@@ -137,7 +137,8 @@ def _figures(
         image = base64.b64encode(path.read_bytes()).decode()
         wide = "wide" if figure.get_figwidth() > 6 else ""
         blocks.append(
-            f'<figure class="{wide}"><img alt="{escape(caption)}" src="data:image/png;base64,{image}">'
+            f'<figure class="{wide}"><img alt="{escape(caption)}" '
+            f'src="data:image/png;base64,{image}">'
             f"<figcaption>{escape(caption)}</figcaption></figure>"
         )
     return f'<div class="figures">{"".join(blocks)}</div>'

@@ -19,7 +19,7 @@ def skill(estimate: Floats, hs: Floats, training_mean: float) -> float:
 
 
 def block_length(errors: Floats) -> int:
-    """Twice the lag at which the errors' autocorrelation falls under 1/e, within n^(1/3) and n/4."""
+    """Twice the lag at which the autocorrelation falls under 1/e, within n^(1/3) and n/4."""
     centred = errors - errors.mean()
     longest = max(len(errors) // 4, 1)
     lag = 1

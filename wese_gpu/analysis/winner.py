@@ -36,7 +36,7 @@ class Protocol:
         return equations.restarts(later, len(self.campaign) - start, self.max_gap)
 
     def smooth(self, raw: Floats, smoother: str, smoothing: int) -> Floats:
-        """Smooth every record's estimate; the holdout runs on from the selection, and training is NaN."""
+        """The holdout's smoother runs on from the selection; training records get NaN."""
         train = self.split.train
         later = equations.smooth(raw[train:], smoother, smoothing, self.fresh(train))
         return np.concatenate([np.full(train, np.nan), later])

@@ -85,7 +85,7 @@ def simulate(
 @options.as_json
 @options.all_reading
 def inspect(radar: Path | None, buoy: Path | None, as_json: bool, **reading: Any) -> None:
-    """Show what RADAR and the buoy's file read as, what was assumed, and what was dropped and why."""
+    """Show what RADAR and the buoy's file read as, and what was assumed or dropped."""
     from wese_gpu.readers import inspection
 
     account = inspection.inspect(radar, buoy, **reading)
@@ -95,12 +95,14 @@ def inspect(radar: Path | None, buoy: Path | None, as_json: bool, **reading: Any
     if part := account["radar"]:
         unusable = f", {part['unusable']:,} of them unusable" if part["unusable"] else ""
         click.echo(
-            f"Radar: {part['records']:,} records of {part['samples']:,} samples{unusable}; {part['period'] or 'no times'}."
+            f"Radar: {part['records']:,} records of {part['samples']:,} samples{unusable}; "
+            f"{part['period'] or 'no times'}."
         )
     if part := account["buoy"]:
         click.echo(
-            f"Buoy: {part['count']:,} valid readings in {part['rows']:,} rows; Hs {part['min']:.2f} to "
-            f"{part['max']:.2f} m, mean {part['mean']:.4f} m; {part['period'] or 'no times'}."
+            f"Buoy: {part['count']:,} valid readings in {part['rows']:,} rows; Hs "
+            f"{part['min']:.2f} to {part['max']:.2f} m, mean {part['mean']:.4f} m; "
+            f"{part['period'] or 'no times'}."
         )
     if account["matched"] is not None:
         click.echo(f"Matched: {account['matched']:,} records; {account['dropped']:,} dropped.")
@@ -130,6 +132,7 @@ def predict(model: Path, radar: Path, out: Path, overwrite: bool, **reading: Any
     low, high = estimator.hs_range_
     if outside := int(((hs < low) | (hs > high)).sum()):
         log.warning(
-            f"{outside:,} of {len(hs):,} estimates lie outside the training range of {low:.2f} to {high:.2f} m."
+            f"{outside:,} of {len(hs):,} estimates lie outside the training range of {low:.2f} to "
+            f"{high:.2f} m."
         )
     click.echo(f"Wrote Hs for {len(hs):,} records to {out}.")

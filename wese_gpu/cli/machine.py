@@ -44,7 +44,8 @@ def benchmark(as_json: bool, backend: str, threads: int | None, **size: int) -> 
         return
     runs = result["runs"]
     click.echo(
-        f"{result['fits']} fits of {result['records']} x {result['samples']} simulated samples; {result['processor']}, {result['threads']} threads."
+        f"{result['fits']} fits of {result['records']} x {result['samples']} simulated samples; "
+        f"{result['processor']}, {result['threads']} threads."
     )
     rows = [
         [

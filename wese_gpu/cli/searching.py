@@ -120,7 +120,7 @@ def _demo_folder(full: bool) -> Path:
 
 
 def _advice(out: Path) -> str:
-    return f"Finished work is kept in {out}: run the same command again, without --overwrite, to continue."
+    return f"To continue in {out}, run the same command again, without --overwrite."
 
 
 def _run(campaign: Any, as_json: bool, **settings: Any) -> None:

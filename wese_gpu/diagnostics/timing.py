@@ -28,7 +28,7 @@ def timed(work: Callable[[], Any]) -> tuple[float, Any]:
 
 
 def spread(families: Sequence[Family], length: int, fits: int, stretches: int) -> list[Batch]:
-    """About ``fits`` fits, as stretches of consecutive M that stand evenly for each family's range."""
+    """About ``fits`` fits, as stretches of consecutive M spread evenly over each family."""
     batches = []
     for family, k in itertools.product(families, range(stretches)):
         samples = samples_of(Grid(), family, length)

@@ -1,16 +1,14 @@
-"""The Optuna strategy: rounds of trials, each trial a few neighbouring M of one family.
+"""The Optuna strategy: a sampler explores, and the rest of the budget refines what it found.
 
-A round is the unit of work. The stored rounds are the record; the journal that optuna-dashboard
-opens is written from them, so nothing that a kill does to it can matter.
+A round of trials is the unit of work. The stored rounds are the record; the journal that
+optuna-dashboard opens is written from them, so nothing that a kill does to it can matter.
 """
 
 import itertools
-import json
 import math
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -18,44 +16,78 @@ import optuna
 from optuna.storages import JournalStorage
 from optuna.storages.journal import JournalFileBackend, JournalFileOpenLock
 
-from wese_gpu.arrays import Array
 from wese_gpu.backends.contract import Batch, Problem, Scores
 from wese_gpu.engine.executors import Executor
 from wese_gpu.engine.folder import STUDY, RunFolder
 from wese_gpu.engine.progress import Progress
+from wese_gpu.engine.refinement import Landscape
 from wese_gpu.engine.space import Space
+from wese_gpu.engine.trials import Trial, in_grid_order, pack, unpack
 from wese_gpu.files import writing
-from wese_gpu.grid import Family, Grid
+from wese_gpu.grid import Grid
 
-_ROUND = 10  # trials at least; more as the budget grows, so that a GPU has work
-_TRIALS = 600  # a trial widens once the budget would need more trials than this
+_ROUND = 20  # trials that are scored together, at least
+_TRIALS = 1800  # past this budget a trial covers several neighbouring M, since a sampler slows down
 _WIDEST = 64
-_STARTUP_SHARE = 0.25
+_RANDOM_SHARE = 1 / 6
+_SAMPLED_SHARE = 1 / 3
+_TRIALS_PER_LINE = 40
 
 
-@dataclass
-class _Trial:
-    params: dict[str, Any]
-    batch: Batch
-    scores: Scores
+class _Player:
+    """Chooses and scores the next round, from the rounds so far alone."""
 
-    @property
-    def value(self) -> float:
-        """The least RMSE; a rejected trial is the worst possible, so the sampler avoids its like."""
-        return float(np.fmin.reduce(self.scores.rmse, axis=None, initial=math.inf))
+    def __init__(self, grid: Grid, length: int, budget: int, seed: int, sampler: Any) -> None:
+        self.space, self._landscape = Space(grid, length), Landscape(grid, length)
+        self._study = optuna.create_study(sampler=sampler)
+        self._seed, self._own_sampler = seed, sampler is None
+        self._width = min(math.ceil(budget / _TRIALS), _WIDEST)
+        self._planned = math.ceil(budget / self._width)
+        self._size = max(_ROUND, self._planned // 90)
+        self.trials: list[Trial] = []
 
-    def frozen(self, space: Space) -> optuna.trial.FrozenTrial:
-        """The trial for a study; its attributes say which fits stood for the sampled point."""
-        scored = {
-            **self.batch.family._asdict(),
-            "samples": self.batch.samples,
-            "ridge": self.batch.ridges[0],
-        }
-        return optuna.trial.create_trial(
-            params=self.params,
-            distributions=space.distributions,
-            value=self.value,
-            user_attrs=scored,
+    def remember(self, trials: list[Trial], told: bool = False) -> None:
+        """Add a round to the history."""
+        self.trials += trials
+        for trial in trials:
+            self._landscape.add(trial.batch, trial.scores)
+        if not told:
+            self._study.add_trials([trial.frozen(self.space) for trial in trials])
+
+    def play(self, executor: Executor, left: int) -> list[Trial]:
+        """Score a round of at most ``left`` fits."""
+        points = self._refinements()
+        if self._own_sampler and not points:
+            self._study.sampler = self._default_sampler()
+        asked, params, batches = [], [], list[Batch]()
+        while left > 0 and len(batches) < (len(points) or self._size):
+            if not points:
+                asked.append(self._study.ask(self.space.distributions))
+            params.append(points[len(batches)] if points else asked[-1].params)
+            batches.append(self.space.take(params[-1], min(self._width, left)))
+            left -= batches[-1].fits
+        scores = dict(executor.run(batches))
+        trials = [Trial(params[i], batch, scores[i]) for i, batch in enumerate(batches)]
+        for handle, trial in zip(asked, trials, strict=False):
+            self._study.tell(handle, trial.value)
+        self.remember(trials, told=bool(asked))
+        return trials
+
+    def _refinements(self) -> list[dict[str, Any]]:
+        """Points between scored ones, once the default sampler has had its share."""
+        if not self._own_sampler or len(self.trials) < _SAMPLED_SHARE * self._planned:
+            return []
+        lines = math.ceil(self._planned / _TRIALS_PER_LINE)
+        gaps = self._landscape.promising(lines, self._size)
+        return [self.space.point(*line, samples) for line, samples in gaps]
+
+    def _default_sampler(self) -> optuna.samplers.BaseSampler:
+        """Seeded anew each round, so that a resumed search draws what an unbroken one would."""
+        return optuna.samplers.TPESampler(
+            seed=int(np.random.SeedSequence([self._seed, len(self.trials)]).generate_state(1)[0]),
+            n_startup_trials=math.ceil(_RANDOM_SHARE * self._planned),
+            multivariate=True,
+            constant_liar=True,
         )
 
 
@@ -71,68 +103,29 @@ def run(
 ) -> Iterator[tuple[Batch, Scores]]:
     """Spend the budget of fits, and give each scored fit in grid order."""
     length = problem.iq.shape[1]
-    space, budget = Space(grid, length), min(budget, grid.size(length)[0])
-    width = min(math.ceil(budget / _TRIALS), _WIDEST)
-    size = max(_ROUND, budget // width // 60)
-    startup = math.ceil(_STARTUP_SHARE * budget / width)
-
-    stored = {name: _unpack(unit) for name in folder.stored() if (unit := folder.load(name))}
-    resumed = [trial for trials in stored.values() for trial in trials]
-    for trial in resumed:
-        space.mark(trial.batch)
-    left = budget - sum(trial.batch.fits for trial in resumed)
-    progress.start(max(budget, budget - left), resumed=budget - left)
-
-    done: list[_Trial] = []
+    left = budget = min(budget, grid.size(length)[0])
+    stored = {name: unpack(unit) for name in folder.stored() if (unit := folder.load(name))}
     with _quietly():
-        study, journal = optuna.create_study(sampler=sampler), _new_journal(folder)
-        for number in itertools.count():
-            name = f"round-{number:06d}"
+        player, journal = _Player(grid, length, budget, seed, sampler), _new_journal(folder)
+        for trial in itertools.chain(*stored.values()):
+            player.space.mark(trial.batch)
+            left -= trial.batch.fits
+        progress.start(max(budget, budget - left), resumed=budget - left)
+
+        for name in map("round-{:06d}".format, itertools.count()):
             if name in stored:
-                trials = stored.pop(name)
-                study.add_trials([trial.frozen(space) for trial in trials])
+                player.remember(trials := stored.pop(name))
             elif left > 0:
-                if sampler is None:
-                    study.sampler = _default_sampler(seed, number, startup)
-                trials = _play(study, space, executor, size, width, left)
-                folder.store(name, _pack(trials))
-                spent = sum(trial.batch.fits for trial in trials)
-                left -= spent
+                folder.store(name, pack(trials := player.play(executor, left)))
+                left -= (spent := sum(trial.batch.fits for trial in trials))
                 progress.advance(spent)
             elif stored:
                 continue
             else:
                 break
             with writing(folder.path / STUDY):
-                journal.add_trials([trial.frozen(space) for trial in trials])
-            done += trials
-    return _in_grid_order(done, space)
-
-
-def _default_sampler(seed: int, number: int, startup: int) -> optuna.samplers.BaseSampler:
-    """Seeded by the round, so that a resumed search draws what an unbroken one would."""
-    return optuna.samplers.TPESampler(
-        seed=int(np.random.SeedSequence([seed, number]).generate_state(1)[0]),
-        n_startup_trials=startup,
-        multivariate=True,
-        constant_liar=True,
-    )
-
-
-def _play(
-    study: optuna.Study, space: Space, executor: Executor, size: int, width: int, left: int
-) -> list[_Trial]:
-    """Ask for a round of trials, score them together, and tell the study."""
-    asked, batches = [], []
-    while len(asked) < size and left > 0:
-        asked.append(study.ask(space.distributions))
-        batches.append(space.take(asked[-1].params, min(width, left)))
-        left -= batches[-1].fits
-    scores = dict(executor.run(batches))
-    trials = [_Trial(trial.params, batches[i], scores[i]) for i, trial in enumerate(asked)]
-    for handle, trial in zip(asked, trials, strict=True):
-        study.tell(handle, trial.value)
-    return trials
+                journal.add_trials([trial.frozen(player.space) for trial in trials])
+    return in_grid_order(player.trials, player.space)
 
 
 def _new_journal(folder: RunFolder) -> optuna.Study:
@@ -154,32 +147,3 @@ def _quietly() -> Iterator[None]:
             yield
     finally:
         optuna.logging.set_verbosity(verbosity)
-
-
-def _pack(trials: list[_Trial]) -> dict[str, Array]:
-    described = json.dumps([[trial.params, *trial.batch[:3]] for trial in trials])
-    columns = zip(*(trial.scores for trial in trials), strict=True)
-    return {"trials": np.array(described), **Scores(*map(np.concatenate, columns))._asdict()}
-
-
-def _unpack(unit: Mapping[str, Array]) -> list[_Trial]:
-    trials, start = [], 0
-    for params, family, samples, ridges in json.loads(unit["trials"].item()):
-        rows = slice(start, start := start + len(samples))
-        scores = Scores(*(unit[field][rows] for field in Scores._fields))
-        trials.append(_Trial(params, Batch(Family(*family), samples, tuple(ridges)), scores))
-    return trials
-
-
-def _in_grid_order(trials: list[_Trial], space: Space) -> Iterator[tuple[Batch, Scores]]:
-    fits = sorted(
-        (space.order(trial.batch.family), samples, trial.batch.ridges, number, i)
-        for number, trial in enumerate(trials)
-        for i, samples in enumerate(trial.batch.samples)
-    )
-    for _, samples, ridges, number, i in fits:
-        trial = trials[number]
-        yield (
-            Batch(trial.batch.family, [samples], ridges),
-            Scores(*(part[i : i + 1] for part in trial.scores)),
-        )

@@ -22,7 +22,7 @@ _CONNECT_SECONDS = 15
 
 
 class _Resident(distributed.WorkerPlugin):
-    """The campaign on a worker. As a plugin it is sent once to each, also to those that join late."""
+    """The campaign on a worker. As a plugin it goes once to each, latecomers too."""
 
     def __init__(self, problem: Problem, requested: str) -> None:
         self.problem, self.requested, self.version = problem, requested, __version__
@@ -110,7 +110,7 @@ def _connect(stack: ExitStack, scheduler: Any, devices: Sequence[int]) -> Any:
 def remote(
     problem: Problem, requested: str, scheduler: Any, devices: Sequence[int]
 ) -> Iterator[Executor]:
-    """Score on the cluster at ``scheduler`` or, if that is None, on a worker for each of ``devices``."""
+    """Score on the cluster at ``scheduler`` or, without one, on a worker for each device."""
     with ExitStack() as stack:
         client = _connect(stack, scheduler, devices)
         if not client.nthreads():

@@ -63,8 +63,8 @@ class RunFolder:
         """A unit that was whole earlier in this run."""
         if (unit := self.load(name)) is None:
             raise WeseError(
-                f"{self._unit(name)} was removed or damaged during the search. Run the same command "
-                "again: only that unit is redone."
+                f"{self._unit(name)} was removed or damaged during the search. Run the same "
+                "command again: only that unit is redone."
             )
         return unit
 
@@ -109,7 +109,8 @@ class RunFolder:
         ]
         if changes:
             raise WeseError(
-                f"{self.path} holds another search, which differs in {'; '.join(changes)}. {_REMEDY}"
+                f"{self.path} holds another search, which differs in {'; '.join(changes)}. "
+                f"{_REMEDY}"
             )
 
 

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from optuna.distributions import BaseDistribution, CategoricalDistribution, IntDistribution
+from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution
 
 from wese_gpu.backends.contract import Batch
 from wese_gpu.grid import Family, Grid, families, samples_of
@@ -25,6 +25,17 @@ def _outward(values: Sequence[int], wanted: float) -> Iterator[int]:
             high += 1
 
 
+def _range(values: Sequence[int], log: bool = False) -> FloatDistribution:
+    """An axis, widened by half a step so that its ends are drawn as often as their neighbours."""
+    if len(values) == 1:
+        return FloatDistribution(values[0], values[0])
+    low, high = (
+        end * (end / inner) ** 0.5 if log else end + (end - inner) / 2
+        for end, inner in ((values[0], values[1]), (values[-1], values[-2]))
+    )
+    return FloatDistribution(low, high, log=log)
+
+
 class Space:
     """Hands out each fit of a grid at most once, without enumerating the grid."""
 
@@ -33,24 +44,32 @@ class Space:
         self._taken: dict[tuple[Family, float], set[int]] = defaultdict(set)
         lowest, highest = (grid.samples[0], grid.samples[-1]) if grid.samples else (1, length)
         self._windows = [window for window in grid.windows if window <= highest]
+        # Whole numbers are sampled as floats and snapped: TPE is eight times slower on integers.
         self.distributions: dict[str, BaseDistribution] = {
             "representation": CategoricalDistribution(grid.representations),
             "statistic": CategoricalDistribution(grid.statistics),
-            "window": IntDistribution(self._windows[0], self._windows[-1], log=True),
-            "step": IntDistribution(grid.steps[0], grid.steps[-1]),
-            "samples": IntDistribution(max(lowest, self._windows[0]), highest),
-            "ridge_index": IntDistribution(0, len(grid.ridge) - 1),
+            "window": _range(self._windows, log=True),
+            "step": _range(grid.steps),
+            "samples": FloatDistribution(max(lowest, self._windows[0]), highest),
+            "ridge_index": _range(range(len(grid.ridge))),
         }
 
     def take(self, params: Mapping[str, Any], fits: int) -> Batch:
-        """Up to ``fits`` unscored fits, at the values of M nearest to a sample. One must be left."""
+        """Up to ``fits`` unscored fits, at the M nearest to a sample. One must be left."""
         above = bisect.bisect_left(self._windows, params["window"])
         around = self._windows[max(above - 1, 0) : above + 1]
         window = min(around, key=lambda w: max(w / params["window"], params["window"] / w))
         step = next(_outward(self._grid.steps, params["step"]))
         asked = Family(params["representation"], params["statistic"], window, step)
         lines = itertools.chain(
-            [(asked, self._grid.ridge[params["ridge_index"]])],
+            [
+                (
+                    asked,
+                    self._grid.ridge[
+                        next(_outward(range(len(self._grid.ridge)), params["ridge_index"]))
+                    ],
+                )
+            ],
             (
                 (asked._replace(window=w), r)
                 for w in _outward(self._windows, window)
@@ -68,6 +87,11 @@ class Space:
                 self.mark(batch)
                 return batch
         raise AssertionError("the budget is capped at the grid's size")
+
+    def point(self, family: Family, ridge: float, samples: int) -> dict[str, Any]:
+        """The parameters of a fit."""
+        index = self._grid.ridge.index(ridge)
+        return {**family._asdict(), "samples": samples, "ridge_index": index}
 
     def mark(self, batch: Batch) -> None:
         """Record a batch's fits as scored."""

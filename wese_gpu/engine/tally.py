@@ -39,7 +39,7 @@ class Tally:
             return
         bins = (np.array(batch.samples) - 1) // self._bin_width
         np.fmin.at(self._curves[batch.family[:3]], bins, np.fmin.reduce(scores.rmse, axis=(1, 2)))
-        i, k, s = place = np.unravel_index(np.nanargmin(scores.rmse), scores.rmse.shape)
+        i, k, s = map(int, np.unravel_index(np.nanargmin(scores.rmse), scores.rmse.shape))
         row: dict[str, Any] = {
             **batch.family._asdict(),
             "samples": int(batch.samples[i]),
@@ -47,8 +47,8 @@ class Tally:
             "smoother": self._smoothings[s][0],
             "smoothing": self._smoothings[s][1],
             "status": "ok",
-            "rmse": float(scores.rmse[place]),
-            "r": float(scores.r[place]),
+            "rmse": float(scores.rmse[i, k, s]),
+            "r": float(scores.r[i, k, s]),
         }
         if pair not in self.leaders or row["rmse"] < self.leaders[pair]["rmse"]:
             self.leaders[pair] = row
@@ -61,7 +61,7 @@ class Tally:
         return int(sum(counts[chosen].sum() for counts in self.counts.values()))
 
     def by_pair(self) -> list[dict[str, Any]]:
-        """For each representation and statistic: its best row or None, and what became of its fits."""
+        """For each representation and statistic: its best row or None, and its fits' fates."""
         return [
             {
                 "representation": pair[0],

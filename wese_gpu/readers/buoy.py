@@ -21,6 +21,13 @@ from wese_gpu.readers.variables import buoy_from_variables
 
 def load_buoy(path: Path, options: Options, notes: Notes) -> Buoy:
     """Read a buoy file of any kind, also gzipped or alone in a zip."""
+    buoy = _read(path, options, notes)
+    if not buoy.valid.size:
+        raise WeseError(f"{path} has no valid reading. Use another period or file.")
+    return buoy
+
+
+def _read(path: Path, options: Options, notes: Notes) -> Buoy:
     with sources.opened(path) as found, sources.reading(path):
         if len(found) > 1:
             raise WeseError(f"--buoy: {path} holds {len(found)} files. Give one of them.")
@@ -87,13 +94,13 @@ def _hs_column(table: Table, taken: list[int], options: Options, notes: Notes) -
         found = found[len(found) > 1 and counts_rows(table.numbers(found[0])) :]
     if len(found) > 1:
         raise WeseError(
-            f"{table.source} is ambiguous: Hs may be in column {listed(table.names[i] for i in found)}. "
-            "Choose with --hs-variable."
+            f"{table.source} is ambiguous: Hs may be in column "
+            f"{listed(table.names[i] for i in found)}. Choose with --hs-variable."
         )
     if not found:
         raise WeseError(
-            f"{table.source} has no column of significant wave height. {table.inventory()} If one of "
-            "them is, name it with --hs-variable."
+            f"{table.source} has no column of significant wave height. {table.inventory()} If one "
+            "of them is, name it with --hs-variable."
         )
     if table.headed or table.title or len(table.names) > 1:
         above = f", below {table.title[:60]!r}" if table.title and not table.headed else ""

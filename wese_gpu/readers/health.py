@@ -36,7 +36,7 @@ def ailments(iq: Records, numbers: Ints) -> list[str]:
         if name := _ailment(record, iq[i - 1] if i else None):
             found[name].append(numbers[i])
     return [
-        f"{len(which):,} of {len(iq):,} records look {name} ({_DESCRIPTIONS[name]}): {listed(which)}. "
-        "They are kept; --drop-records leaves them out."
+        f"{len(which):,} of {len(iq):,} records look {name} ({_DESCRIPTIONS[name]}): "
+        f"{listed(which)}. They are kept; --drop-records leaves them out."
         for name, which in found.items()
     ]

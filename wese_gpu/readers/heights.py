@@ -49,9 +49,9 @@ def usable(
         good = _MEDS_GOOD
     elif present - _GOOD - _BAD or present == {"0", "1"}:
         raise WeseError(
-            f"{subject}: the quality flag {name} takes the values {', '.join(sorted(present)[:10])}, "
-            "and which of them mean good is ambiguous. Name those with --good-flags, or pass "
-            "--good-flags all."
+            f"{subject}: the quality flag {name} takes the values "
+            f"{', '.join(sorted(present)[:10])}, and which of them mean good is ambiguous. Name "
+            "those with --good-flags, or pass --good-flags all."
         )
     else:
         good = _GOOD
@@ -67,7 +67,7 @@ def to_metres(
         raise WeseError(f"{subject}: the unit {unit!r} is unknown. Give --hs-unit m, cm, mm or ft.")
     factor = naming.METRES.get(unit, 1.0)
     if factor != 1:
-        notes.add(f"{subject}: converted from {unit} to metres.")
+        notes.add(f"Hs is converted from {unit} to metres.")
 
     # 99 cm is a wave and 99 m is not, so a code must also stand far above the other readings.
     coded = np.isclose(values[:, None], _CODES, rtol=1e-7).any(axis=1)
@@ -79,13 +79,14 @@ def to_metres(
     too_high = kept & (values * factor > _HIGHEST)
     if too_high.sum() > max(0.05 * kept.sum(), 1):
         raise WeseError(
-            f"{subject}: {too_high.sum()} of {kept.sum()} values are over {_HIGHEST:g} m, so they are "
-            "not wave heights in metres. Give their unit with --hs-unit, or another column with "
-            "--hs-variable."
+            f"{subject}: {too_high.sum()} of {kept.sum()} values are over {_HIGHEST:g} m, so they "
+            "are not wave heights in metres. Give their unit with --hs-unit, or another column "
+            "with --hs-variable."
         )
     reasons = {"missing": ~present, "flagged bad": flagged, f"over {_HIGHEST:g} m": too_high}
     counted = ", ".join(f"{mask.sum():,} {why}" for why, mask in reasons.items() if mask.any())
-    if not (kept & ~too_high).any():
+    # A file that is one record's may lack its Hs: that pair is dropped later.
+    if len(values) != 1 and not (kept & ~too_high).any():
         raise WeseError(
             f"{subject} has no valid reading: of its {len(values):,} rows, {counted or 'none'}. "
             "Use another period or file"

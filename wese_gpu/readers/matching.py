@@ -65,7 +65,8 @@ def chronological(buoy: Buoy, notes: Notes) -> Buoy:
     hs = buoy.hs[valid]
     if conflicts := np.sum(hs != hs[first][group]):
         notes.warn(
-            f"{buoy.source}: {conflicts:,} readings repeat a time with another Hs; the first is used."
+            f"{buoy.source}: {conflicts:,} readings repeat a time with another Hs; the first is "
+            "used."
         )
     return Buoy(buoy.source, hs[first], time)
 
@@ -115,9 +116,9 @@ def _by_position(
             else ""
         )
         raise WeseError(
-            f"The counts differ: {radar.source} has {wanted.sum()} radar records and {buoy.source} has "
-            f"{readings.sum()} buoy values, and without times on both they can only be paired by "
-            f"position. Name the {abs(wanted.sum() - readings.sum())} to leave out with {more}, "
+            f"The counts differ: {radar.source} has {wanted.sum()} radar records and {buoy.source} "
+            f"has {readings.sum()} buoy values, and without times on both they can only be paired "
+            f"by position. Name the {abs(wanted.sum() - readings.sum())} to leave out with {more}, "
             f"counting from 1.{timed}"
         )
     if buoy is not radar.buoy:
@@ -139,7 +140,8 @@ def _survivors(
             keep[faulty] = False
             if not keep.any():
                 raise WeseError(
-                    f"No record of {radar.source} is left: the last {gone.size:,} were dropped for {reason}. Check the data."
+                    f"No record of {radar.source} is left: the last {gone.size:,} were dropped for "
+                    f"{reason}. Check the data."
                 )
 
     drop("--drop-records", ~wanted)

@@ -27,8 +27,9 @@ _SYMBOLS = {
 }
 _VAGUE = {"waveheight", "waveheights", "waveht", "vwh", "height", "h", "buoy", "value"}
 _OTHER = {
-    "qc", "qa", "flag", "flags", "quality", "qartod", "dm", "status", "swell", "partition", "wind", "windsea", "max",
-    "maximum", "min", "std", "error", "uncertainty", "period", "direction", "time", "date", "unit", "units",
+    "qc", "qa", "flag", "flags", "quality", "qartod", "dm", "status", "swell", "partition", "wind",
+    "windsea", "max", "maximum", "min", "std", "error", "uncertainty", "period", "direction",
+    "time", "date", "unit", "units",
 }  # fmt: skip
 _FLAGS = {
     "qc",

@@ -29,7 +29,7 @@ def load_radar(
         files = series_of(found, str(path), options, notes)
         if len(files) == 1:
             radar = _read_file(files[0], [len(buoy.hs)] if buoy else [], with_hs, options, notes)
-            slots = np.arange(len(radar.iq))
+            slots: Ints = np.arange(len(radar.iq))
         else:
             radar, slots = _read_series(files, str(path), with_hs, options, notes)
     if options.join and options.join > 1:
@@ -38,7 +38,8 @@ def load_radar(
         radar, slots = _cut(radar, slots, options.record_length, options, notes)
     elif len(radar.iq) == 1 and radar.iq.size > 8192:
         notes.add(
-            f"{path} is one series of {radar.iq.size:,} samples: --record-length N cuts it into records."
+            f"{path} is one series of {radar.iq.size:,} samples: --record-length N cuts it into "
+            "records."
         )
     _per_record(radar)
     if options.start is not None:
@@ -64,7 +65,8 @@ def _read_file(
             return radar_from_text(source, counts, with_hs, options, notes)
         if kind not in containers.KINDS:
             raise WeseError(
-                f"{source.name} is a {kind} file, which cannot hold radar samples here. Unpack it, or export it as CSV."
+                f"{source.name} is a {kind} file, which cannot hold radar samples here. Unpack it, "
+                "or export it as CSV."
             )
         with containers.open_container(source, kind) as variables:
             return radar_from_variables(variables, source.name, counts, with_hs, options, notes)
@@ -97,9 +99,9 @@ def _read_series(
     length = Counter(part.iq.shape[1] for part in parts.values()).most_common(1)[0][0]
     if odd := [i for i, part in parts.items() if part.iq.shape[1] != length]:
         raise WeseError(
-            f"The records differ in length: {files[odd[0]].name} has {parts[odd[0]].iq.shape[1]} samples, "
-            f"where most have {length}. It may be truncated. Replace it, or leave it out with "
-            f"--drop-records {','.join(str(i + 1) for i in odd[:20])}."
+            f"The records differ in length: {files[odd[0]].name} has {parts[odd[0]].iq.shape[1]} "
+            f"samples, where most have {length}. It may be truncated. Replace it, or leave it out "
+            f"with --drop-records {','.join(str(i + 1) for i in odd[:20])}."
         )
     if gone := [file.member for i, file in enumerate(files) if i not in parts]:
         notes.add(f"--drop-records leaves out {listed(gone)}.")
@@ -138,7 +140,8 @@ def _per_record(radar: Radar) -> Radar:
             radar.buoy.hs = radar.buoy.hs[::length]
     if radar.time is not None and len(radar.time) != records:
         raise WeseError(
-            f"{radar.source} has {len(radar.time)} times for {records} records. Check --records-in and --record-length."
+            f"{radar.source} has {len(radar.time)} times for {records} records. Check --records-in "
+            "and --record-length."
         )
     return radar
 
@@ -191,11 +194,13 @@ def _cut(
     each, over = divmod(samples, length)
     if not each:
         raise WeseError(
-            f"--record-length {length} is longer than the {samples} samples of {radar.source}. Lower it, or use --join."
+            f"--record-length {length} is longer than the {samples} samples of {radar.source}. "
+            "Lower it, or use --join."
         )
     if over:
         notes.warn(
-            f"--record-length {length} leaves {over} samples over at the end of each series, which are dropped."
+            f"--record-length {length} leaves {over} samples over at the end of each series, which "
+            "are dropped."
         )
 
     def recut(values: Array) -> Array:
@@ -211,6 +216,7 @@ def _cut(
         cut.time = recut(radar.time)
         if len(cut.time) == series < len(cut.iq):
             raise WeseError(
-                f"{radar.source} has a time for each series, not for each record cut from it. Give --start and --interval."
+                f"{radar.source} has a time for each series, not for each record cut from it. Give "
+                "--start and --interval."
             )
     return cut, (slots[:, None] * each + np.arange(each)).ravel()

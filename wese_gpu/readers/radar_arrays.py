@@ -31,7 +31,7 @@ def radar_from_variables(
         else []
     )
     own = [v.size for v in heights + dates]
-    iq = as_iq(values, own + counts + native, source, options, notes)
+    iq = as_iq(values, own + native + counts, source, options, notes)
     sizes = {len(iq), iq.size, iq.size // (options.record_length or iq.shape[1])}
     time = read_time(variables, sizes, source, options, notes, chosen[0].name)
     if (
@@ -75,8 +75,9 @@ def _choose(
             else "holds no radar samples"
         )
         raise WeseError(
-            f"{source} {problem}. {inventory([v for choice in choices for v in choice] or variables)} "
-            "Choose with --variable NAME, or --variable I,Q for a pair."
+            f"{source} {problem}. "
+            f"{inventory([v for choice in choices for v in choice] or variables)} Choose with "
+            "--variable NAME, or --variable I,Q for a pair."
         )
     if len(variables) > 1:
         notes.add(

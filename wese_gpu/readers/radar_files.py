@@ -34,7 +34,8 @@ def series_of(found: list[Source], name: str, options: Options, notes: Notes) ->
         ]
         if not chosen:
             raise WeseError(
-                f"--files: nothing in {name} matches {options.files!r}. It holds {listed((s.member for s in found), 4)}."
+                f"--files: nothing in {name} matches {options.files!r}. It holds "
+                f"{listed((s.member for s in found), 4)}."
             )
         return sorted(chosen, key=_natural)
     groups = defaultdict(list)
@@ -45,12 +46,14 @@ def series_of(found: list[Source], name: str, options: Options, notes: Notes) ->
     if len(series) > 1:
         raise WeseError(
             f"{name} is ambiguous: it holds several series of files ({listed(series)}). Choose one "
-            f"with --files, such as --files '{str(groups[series[0]][0].member.name)[:4]}*', or take all with --files '*'."
+            f"with --files, such as --files '{str(groups[series[0]][0].member.name)[:4]}*', or "
+            "take all with --files '*'."
         )
     chosen = groups[series[0]] if series else [s for members in groups.values() for s in members]
     if not chosen:
         raise WeseError(
-            f"{name} holds no radar files, only {listed((s.member for s in found), 4)}. Name them with --files."
+            f"{name} holds no radar files, only {listed((s.member for s in found), 4)}. Name them "
+            "with --files."
         )
     if others := sorted({s.member for s in found} - {s.member for s in chosen}):
         notes.warn(f"{name}: passed over {listed(others, 4)}, as not part of the series (--files).")
@@ -71,7 +74,8 @@ def slots_of(files: list[Source], name: str, notes: Notes) -> Ints:
     if (steps == 0).any():
         twins = [files[int(np.argmin(np.abs(steps))) + k].member for k in (0, 1)]
         raise WeseError(
-            f"{name}: {twins[0]} and {twins[1]} have the same number. Remove one, or choose with --files."
+            f"{name}: {twins[0]} and {twins[1]} have the same number. Remove one, or choose with "
+            "--files."
         )
     if (steps < 0).any():
         return np.arange(len(files))

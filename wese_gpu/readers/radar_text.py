@@ -65,7 +65,8 @@ def radar_from_text(
     if with_hs and hs:
         if len(hs) > 1:
             raise WeseError(
-                f"{source.name} is ambiguous: more than one column may be Hs. Choose with --hs-variable."
+                f"{source.name} is ambiguous: more than one column may be Hs. Choose with "
+                "--hs-variable."
             )
         unit = naming.stated_unit(names[hs[0]])
         buoy = Buoy(
@@ -195,8 +196,9 @@ def _numbers(
     for number, cells in zip(text.numbers, rows, strict=True):
         if len(cells) != usual:
             raise WeseError(
-                f"{source}, line {number}: {len(cells)} values, where the other lines have {usual}. "
-                "The records differ in length, or the file is truncated. Correct or delete that line."
+                f"{source}, line {number}: {len(cells)} values, where the other lines have "
+                f"{usual}. The records differ in length, or the file is truncated. Correct or "
+                "delete that line."
             )
     for number, cells, out in zip(text.numbers, rows, values, strict=True):
         for i, cell in enumerate(cells):
@@ -204,7 +206,8 @@ def _numbers(
                 continue
             if (value := _parse(cell)) is None:
                 raise WeseError(
-                    f"{source}, line {number}: {cell[:40]!r} is not a number. Correct it, or write NaN."
+                    f"{source}, line {number}: {cell[:40]!r} is not a number. Correct it, or write "
+                    "NaN."
                 )
             out[i] = value
     return values if is_complex else values.real
@@ -281,7 +284,7 @@ def _record_starts(keys: Array, required: bool, source: str) -> Ints | slice:
         return slice(None)  # each sample has its own time
     if np.ptp(lengths):
         raise WeseError(
-            f"{source}: the records differ in length, from {lengths.min()} to {lengths.max()} rows. "
-            "It may be truncated. Cut them to one length."
+            f"{source}: the records differ in length, from {lengths.min()} to {lengths.max()} "
+            "rows. It may be truncated. Cut them to one length."
         )
     return starts

@@ -55,7 +55,11 @@ class Options:
                 raise WeseError(f"--{name.replace('_', '-')} must be 1 or more.")
         for name in ("drop_records", "drop_buoy"):
             given, flag = getattr(self, name), f"--{name.replace('_', '-')}"
-            setattr(self, name, whole_numbers(given, flag) if np.size(given or []) else ())
+            setattr(
+                self,
+                name,
+                () if given is None or not np.size(given) else whole_numbers(given, flag),
+            )
 
 
 class Notes(list[str]):

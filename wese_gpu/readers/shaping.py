@@ -25,7 +25,8 @@ def as_iq(values: Array, counts: list[int], source: str, options: Options, notes
         axes = [axis for axis in (-1, 0) if values.shape[axis] == 2]
         if axes and (values.ndim == 3 or (options.records_in is None and 2 not in counts)):
             notes.add(
-                "The two real columns or rows are taken as I and Q. If they are not, pass --real-data."
+                "The two real columns or rows are taken as I and Q. If they are not, pass "
+                "--real-data."
             )
             values = combine(*np.moveaxis(values, axes[0], 0))
     if values.ndim > 2:
@@ -39,7 +40,8 @@ def as_iq(values: Array, counts: list[int], source: str, options: Options, notes
     if rows.shape[1] % 2:
         raise WeseError(
             f"{source} holds an odd number of real values a record, {rows.shape[1]}, so they are "
-            "not interleaved I and Q. It may be truncated; if it is real-only data, pass --real-data real."
+            "not interleaved I and Q. It may be truncated; if it is real-only data, pass "
+            "--real-data real."
         )
     if options.real_data is None:
         notes.add(
@@ -57,7 +59,8 @@ def _orient(values: Array, counts: list[int], source: str, options: Options, not
         if count in values.shape and rows != columns:
             if count == columns:
                 notes.add(
-                    f"Each of the {columns} columns is a record, to match {count} values of Hs or time (--records-in)."
+                    f"Each of the {columns} columns is a record, to match {count} values of Hs or "
+                    "time (--records-in)."
                 )
             return values if count == rows else values.T
     short, long = sorted(values.shape)

@@ -107,7 +107,7 @@ def _zip_kind(source: Source) -> str:
 
 
 def _on_disk(path: Path, member: PurePosixPath) -> Source:
-    return Source(str(path), member, path.stat().st_size, partial(path.open, "rb"), path)
+    return Source(str(path), member, path.stat().st_size, lambda: path.open("rb"), path)
 
 
 def _in_memory(name: str, member: PurePosixPath, data: bytes) -> Source:

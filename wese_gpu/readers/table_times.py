@@ -30,11 +30,10 @@ _ZONED = re.compile(r":\d\d(\.\d+)?\s*(z|utc|gmt|(utc|gmt)?[+-]\d[\d:]*)$", re.I
 
 def read_times(table: Table, options: Options, notes: Notes) -> tuple[Times | None, list[int]]:
     """The rows' times in UTC, if there are any, and the columns that hold them."""
-    if options.time_variable:
-        columns = [table.find(name, "--time-variable") for name in options.time_variable.split(",")]
-    else:
-        columns = _stamp_columns(table)
-    parts = {} if options.time_variable else _part_columns(table)
+    columns = _asked_columns(table, options, notes)
+    parts = {} if columns else _part_columns(table)
+    columns = columns or _stamp_columns(table)
+    found: Times | None
     if parts and not any(DATE.match(table.first(i)) for i in columns):
         columns, found = list(parts.values()), _assemble(table, parts)
     elif columns:
@@ -57,6 +56,16 @@ def read_times(table: Table, options: Options, notes: Notes) -> tuple[Times | No
     if zone:
         notes.add(f"{table.source}: times converted from {zone} to UTC.")
     return times.to_utc(found, zone) if zone else found, columns
+
+
+def _asked_columns(table: Table, options: Options, notes: Notes) -> list[int]:
+    """The flag serves the radar's file too, so a name that the table lacks is only noted."""
+    names = options.time_variable.split(",") if options.time_variable else []
+    try:
+        return [table.find(name, "--time-variable") for name in names]
+    except WeseError as absent:
+        notes.warn(str(absent))
+        return []
 
 
 def _stamp_columns(table: Table) -> list[int]:
@@ -157,7 +166,8 @@ def _part_columns(table: Table) -> dict[str, int]:
         and not any(map(naming.is_time, table.names))
     ):
         raise WeseError(
-            f"{table.source} has a month and a day, but no year. {table.inventory()} Name the year's column YYYY."
+            f"{table.source} has a month and a day, but no year. {table.inventory()} Name the "
+            "year's column YYYY."
         )
     return parts if {"year", "month", "day"} <= set(parts) else {}
 

@@ -63,7 +63,7 @@ _WIDTH = 4000  # and characters of each
 
 @dataclass
 class Text:
-    """A file's non-empty lines, with their numbers in the file. A ``separator`` of None is blanks."""
+    """A file's non-empty lines, with their numbers. A ``separator`` of None is blanks."""
 
     lines: list[str]
     numbers: list[int]

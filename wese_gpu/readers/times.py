@@ -108,8 +108,8 @@ def from_text(
         return None
     if np.isnat(parsed).any():
         raise WeseError(
-            f"{subject}: {text[np.isnat(parsed)].iloc[0]!r} is not a date and time that can be read. "
-            "Correct it, name another column with --time-variable, or set --date-order."
+            f"{subject}: {text[np.isnat(parsed)].iloc[0]!r} is not a date and time that can be "
+            "read. Correct it, name another column with --time-variable, or set --date-order."
         )
     times = np.full(len(blank), np.datetime64("NaT", "ms"))
     times[~blank] = parsed

@@ -39,7 +39,7 @@ def read_time(
     notes: Notes,
     near: str = "",
 ) -> Times | None:
-    """The file's times, if it has as many as one of ``sizes``. ``near`` is the data they are for."""
+    """The file's times, if their count is one of ``sizes``. ``near`` names their data."""
     found = [
         v
         for v in time_variables(variables)
@@ -62,6 +62,10 @@ def read_time(
             f"{source}: the time is ambiguous. {inventory(found)} Choose with --time-variable."
         )
     if not found:
+        if others := time_variables(variables):
+            notes.add(
+                f"{others[0].name} is not one time for each record or reading, and is not used."
+            )
         return None
     variable = found[0]
     if variable.text("calendar").lower() not in (
@@ -113,7 +117,7 @@ def buoy_from_variables(
     )
     hs = heights.to_metres(values[pick], unit, passed, options, subject, notes)
     if variable.name not in ("hs", "array"):
-        notes.add(f"{source}: Hs is the variable {variable.name} (--hs-variable).")
+        notes.add(f"Hs is the variable {variable.name} (--hs-variable).")
     return Buoy(source, hs, read_time(variables, {len(hs)}, source, options, notes, variable.name))
 
 
@@ -130,12 +134,13 @@ def _choose(variables: list[Variable], source: str, options: Options) -> Variabl
         found = hs_variables(variables) or (variables if alone else [])
     if len(found) > 1:
         raise WeseError(
-            f"{source} is ambiguous: more than one variable may be Hs. {inventory(found)} Choose with --hs-variable."
+            f"{source} is ambiguous: more than one variable may be Hs. {inventory(found)} Choose "
+            "with --hs-variable."
         )
     if not found:
         raise WeseError(
-            f"{source} has no variable of significant wave height. {inventory(variables)} If one of "
-            "them is, name it with --hs-variable."
+            f"{source} has no variable of significant wave height. {inventory(variables)} If one "
+            "of them is, name it with --hs-variable."
         )
     return found[0]
 

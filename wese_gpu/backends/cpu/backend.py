@@ -12,12 +12,14 @@ from wese_gpu.arrays import Floats, Ints
 from wese_gpu.backends import svd
 from wese_gpu.backends.contract import FAINT, FALLING, STAGES, Backend, Batch, Problem, Scores
 from wese_gpu.backends.cpu.moments import calibrate, moments
+from wese_gpu.backends.cpu.ordering import Ranking, rank_order
 from wese_gpu.backends.cpu.simd import LANES, blocked, blocks_for
-from wese_gpu.backends.cpu.sweep import Ranking, sweep
+from wese_gpu.backends.cpu.sweep import sweep
 from wese_gpu.backends.cpu.workspace import allocate
 from wese_gpu.grid import Family
 
-_RESORT = 40  # insertions that cost as much as sorting afresh
+_RESORT = 24  # insertions that cost as much as sorting afresh
+_KEPT_BYTES = 512 * 2**20
 
 
 class _Shared:
@@ -38,7 +40,10 @@ class CpuBackend(Backend):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         self._inputs = problem.kernel_inputs()
-        self._shared = functools.lru_cache(maxsize=2)(_Shared)
+        self._groups = functools.lru_cache(maxsize=2)(_Shared)
+        # A sampler comes back to single families in any order, so more of those are kept.
+        families = max(_KEPT_BYTES // (8 * problem.iq.size), 2)
+        self._singles = functools.lru_cache(maxsize=families)(_Shared)
 
     def score(self, batches: Sequence[Batch]) -> list[Scores]:
         """The scores of each batch, in order."""
@@ -78,7 +83,8 @@ class CpuBackend(Backend):
     def _descriptors(self, batch: Batch) -> Floats:
         """(records, R) for the longest M of the batch's family."""
         family, iq = batch.family, self.problem.iq
-        shared = self._shared(family.representation, family.statistic, family.step, batch.windows)
+        kept = self._groups if batch.siblings else self._singles
+        shared = kept(family.representation, family.statistic, family.step, batch.windows)
         with shared.lock:
             if shared.descriptors is None:
                 shared.descriptors = self._moments(family, batch.windows)
@@ -90,7 +96,9 @@ class CpuBackend(Backend):
         most = family._replace(window=windows[0]).count(length)
         out = np.empty((len(windows), records, most))
         moments(
-            np.require(equations.represent(self.problem.iq, family.representation), None, "CW"),
+            np.require(
+                equations.represent(self.problem.iq, family.representation), None, ["C", "W"]
+            ),
             self.problem.origins(family),
             equations.STATISTICS.index(family.statistic),
             np.array(windows, np.int64),
@@ -118,8 +126,7 @@ class CpuBackend(Backend):
             if self.stopping.is_set():
                 return
             started = time.perf_counter()
-            prefix = descriptors[:, : counts[run[-1]]]
-            ranking = self._rank(prefix, order, counts[run[0]], levels[run].min())
+            ranking = self._rank(descriptors, order, counts[run], levels[run].min())
             ranked_at = time.perf_counter()
             clock = np.zeros(len(STAGES) + 1, np.int64)
             sweep(ranking, run, counts, levels, ridges, self._inputs, work, out, errors, clock)
@@ -127,30 +134,28 @@ class CpuBackend(Backend):
             self._share_out(time.perf_counter() - ranked_at, clock[:-1])
         svd.doubt(out, errors)
 
-    def _rank(self, descriptors: Floats, order: Ints, held: int, lowest: float) -> Ranking:
-        """Lay a family out for the sweep, with its first ``held`` descriptors sorted."""
-        train, (records, columns) = self.problem.train, descriptors.shape
+    def _rank(self, descriptors: Floats, order: Ints, counts: Ints, lowest: float) -> Ranking:
+        """A family ready for the sweep over these R, none of whose C is under ``lowest``."""
+        train, total = self.problem.train, len(descriptors)
         boundary = blocks_for(train) * LANES
-        lanes = np.concatenate([np.argsort(order), boundary + np.arange(records - train)])
-        rows = np.full((blocks_for(lanes[-1] + 1) * LANES, columns), -np.inf)
-        rows[lanes] = descriptors
-        rows[:, :held].sort(axis=1)
-        by_block = rows.reshape(-1, LANES, columns).transpose(0, 2, 1)
-        ranked = blocked(len(rows), columns)
-        ranked[:, :held] = by_block[:, held - 1 :: -1]
-        ranked[:, held:] = -np.inf
+        records = np.full(boundary + blocks_for(total - train) * LANES, -1)
+        records[:train], records[boundary:][: total - train] = order, range(train, total)
         hs, probe = np.zeros((2, boundary))
         hs[:train], probe[:train] = self.problem.hs[order], self._inputs.probe
-        return Ranking(
-            ranked=ranked,
-            incoming=np.ascontiguousarray(by_block[:, held:]),
-            carried=np.full((len(ranked), LANES), -np.inf),
-            reach=(rows > lowest).sum(axis=1).reshape(-1, LANES).max(axis=1),
-            nonzero=(rows[:, :held] > lowest).sum(axis=1).reshape(-1, LANES),
-            depth=np.zeros(len(ranked), np.int64),
+        blocks = len(records) // LANES
+        ranking = Ranking(
+            ranked=blocked(len(records), counts[-1]),
+            incoming=np.empty((blocks, counts[-1] - counts[0], LANES)),
+            carried=np.full((blocks, LANES), -np.inf),
+            reach=np.zeros(blocks, np.int64),
+            nonzero=np.zeros((blocks, LANES), np.int64),
+            depth=np.zeros(blocks, np.int64),
             hs=hs.reshape(-1, LANES),
             probe=probe.reshape(-1, LANES),
         )
+        ascending = np.sort(descriptors[:, : counts[0]], axis=1)
+        rank_order(descriptors, ascending, records.reshape(-1, LANES), lowest, ranking)
+        return ranking
 
     def _share_out(self, seconds: float, cycles: Ints) -> None:
         if not cycles.any():

@@ -8,18 +8,60 @@ the pass that takes the square roots, swapping with each smaller value, which co
 nothing. Carrying -inf changes nothing.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from wese_gpu.arrays import Floats, Ints
-from wese_gpu.backends.cpu.jit import kernel
+from wese_gpu.backends.cpu.jit import entry, kernel
 from wese_gpu.backends.cpu.simd import LANES, fma, larger, load, root, smaller, splat, store, total
+
+
+class Ranking(NamedTuple):
+    """A family's records as the sweep holds them: the training blocks, then the evaluation ones."""
+
+    ranked: Floats  # blocked: the descriptors so far, in descending order
+    incoming: Floats  # blocked: those still to be inserted, in chronological order
+    carried: Floats  # (blocks, LANES) those being inserted
+    reach: Ints  # (blocks,) ranks past this are under C in every fit, and are not kept
+    nonzero: Ints  # (blocks, LANES)
+    depth: Ints  # (blocks,)
+    hs: Floats  # (training blocks, LANES)
+    probe: Floats  # the same
+
+
+@entry
+def rank_order(
+    descriptors: Floats, ascending: Floats, records: Ints, lowest: float, out: Ranking
+) -> None:
+    """Lay a family out in blocks, from its first descriptors sorted and the rest as they come.
+
+    ``records`` (blocks, LANES) says which record each lane holds, or -1 for none.
+    """
+    held = ascending.shape[1]
+    columns = held + out.incoming.shape[1]
+    for b in range(len(records)):
+        for lane in range(LANES):
+            i, above = records[b, lane], 0
+            for r in range(held):
+                value = ascending[i, held - 1 - r] if i >= 0 else -np.inf
+                out.ranked[b, r, lane] = value
+                above += value > lowest
+            out.nonzero[b, lane] = above
+            for r in range(held, columns):
+                value = descriptors[i, r] if i >= 0 else -np.inf
+                out.incoming[b, r - held, lane] = value
+                above += value > lowest
+            out.reach[b] = max(out.reach[b], above)
+        for r in range(held, columns + 1):
+            store(out.ranked, (b, r), splat(-np.inf))
 
 
 @kernel
 def insert(
     ranked: Floats, incoming: Floats, reach: Ints, first: int, start: int, stop: int
 ) -> None:
-    """Go from ``start`` descriptors a record to ``stop``; ``incoming`` begins with number ``first``."""
+    """Go from ``start`` descriptors a record to ``stop``; ``incoming`` begins at ``first``."""
     for b in range(len(ranked)):
         for held in range(start, stop):
             new = load(incoming, (b, held - first))

@@ -3,7 +3,7 @@
 LLVM's own vectoriser will not keep 24 accumulators in registers, so the vectors are explicit. They
 are plain LLVM vectors, which compile on any CPU; only their width follows the hardware.
 
-A *blocked* matrix has the shape (blocks, columns, LANES): its row i is ``[i // LANES, :, i % LANES]``.
+A *blocked* matrix is (blocks, columns, LANES): its row i is ``[i // LANES, :, i % LANES]``.
 """
 
 import operator

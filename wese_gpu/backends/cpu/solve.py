@@ -1,8 +1,8 @@
 """The two halves of the pseudoinverse, each by Cholesky with refinement against Q itself.
 
 A tall block is solved in the least-squares sense and a wide one for the minimum norm. A ridge fit
-is one such block, with a shift. Each solver gives its Gram block's condition number, infinite where it
-has no answer, and the *strain* that ``sensitivity`` needs.
+is one such block, with a shift. Each solver gives its Gram block's condition number, infinite
+where it has no answer, and the *strain* that ``sensitivity`` needs.
 """
 
 import math

@@ -1,7 +1,6 @@
 """The hot loop: consecutive fits of one family, from ranked descriptors to scores."""
 
 import math
-from typing import NamedTuple
 
 from wese_gpu.arrays import Floats, Ints
 from wese_gpu.backends.contract import SOLVED, KernelInputs, Scores
@@ -9,6 +8,7 @@ from wese_gpu.backends.cpu.algebra import PANEL, clear, gram
 from wese_gpu.backends.cpu.clock import COMPENSATE, GRAM, ORDERING, PREDICT, SCORE, SOLVE, lap
 from wese_gpu.backends.cpu.jit import entry, kernel
 from wese_gpu.backends.cpu.ordering import (
+    Ranking,
     compensate,
     count_nonzero,
     insert,
@@ -20,19 +20,6 @@ from wese_gpu.backends.cpu.scores import score
 from wese_gpu.backends.cpu.simd import load, store
 from wese_gpu.backends.cpu.solve import gather_tall, sensitivity, solve_tall, solve_wide
 from wese_gpu.backends.cpu.workspace import Workspace
-
-
-class Ranking(NamedTuple):
-    """A family's records as the sweep holds them: the training blocks, then the evaluation ones."""
-
-    ranked: Floats  # blocked: the descriptors so far, in descending order
-    incoming: Floats  # blocked: those still to be inserted, in chronological order
-    carried: Floats  # (blocks, LANES) those being inserted
-    reach: Ints  # (blocks,) ranks past this are under C in every fit, and are not kept
-    nonzero: Ints  # (blocks, LANES)
-    depth: Ints  # (blocks,)
-    hs: Floats  # (training blocks, LANES)
-    probe: Floats  # the same
 
 
 @kernel

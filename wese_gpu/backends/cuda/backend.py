@@ -51,10 +51,10 @@ class CudaBackend(Backend):
                 collected = [self._collect(*pair) for pair in zip(merged, launched, strict=True)]
             except self._cupy.cuda.memory.OutOfMemoryError as error:
                 raise WeseError(
-                    f"The GPU has too little free memory for even one fit ({error}). Free some, use "
-                    "fewer records or a larger --steps, or use --backend cpu."
+                    f"The GPU has too little free memory for even one fit ({error}). Free some, "
+                    "use fewer records or a larger --steps, or use --backend cpu."
                 ) from error
-        results = []
+        results: list[Scores] = []
         for group, scores in zip(groups, collected, strict=True):
             cuts = np.cumsum([len(batch.samples) for batch in group])[:-1]
             results += map(

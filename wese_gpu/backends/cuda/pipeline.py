@@ -55,8 +55,10 @@ class Pipeline:
         self._cupy, self._problem, self._stage = cupy, problem, stage
         module = cupy.RawModule(code=source.program(), options=source.OPTIONS)
         self._kernels = {name: module.get_function(name) for name in _KERNELS}
-        inputs = problem.kernel_inputs()
-        self._inputs = KernelInputs(*(v if np.isscalar(v) else cupy.asarray(v) for v in inputs))
+        self._inputs = KernelInputs._make(
+            cupy.asarray(value) if isinstance(value, np.ndarray) else value
+            for value in problem.kernel_inputs()
+        )
         self._hs = cupy.asarray(problem.hs)
         self._signals: dict[str, Any] = {}
 
@@ -89,7 +91,8 @@ class Pipeline:
             a, c = cupy.empty(columns, np.float64), cupy.empty(columns, np.float64)
             self._launch(
                 "calibrate", (1,),
-                descriptors, columns, inputs.leverage, self._problem.train, inputs.mean_square, a, c,
+                descriptors, columns, inputs.leverage, self._problem.train, inputs.mean_square,
+                a, c,
             )  # fmt: skip
             ascending = cupy.ascontiguousarray(cupy.argsort(descriptors, axis=-1), np.int64)
             ranked = cupy.empty((records, columns), np.float64)
@@ -104,7 +107,7 @@ class Pipeline:
         return 8 * (matrices + 6 * records + 8 + ridges * (2 * len(self._problem.smoothings) + 2))
 
     def score(self, ranking: Ranking, host_counts: Ints, ridges: tuple[float, ...]) -> Outputs:
-        """Launch a chunk of fits: each R of ``host_counts`` with each of the ascending ``ridges``."""
+        """Launch a chunk of fits: each of these R with each of the ascending ``ridges``."""
         cupy, inputs, train = self._cupy, self._inputs, self._problem.train
         ranked, places, a, c = ranking
         fits, selection, columns = len(host_counts), ranked.shape[0] - train, ranked.shape[1]
