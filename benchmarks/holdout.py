@@ -18,7 +18,6 @@ def holdout_rmse(seed: int, samples: str) -> dict[str, float]:
     campaign = simulate(335 + HOLDOUT, seed=seed)
     paper = search(
         campaign,
-        grid=Grid(samples=samples),
         holdout=HOLDOUT,
         radar_frequency=simulation.RADAR_FREQUENCY,
         sample_interval=simulation.SAMPLE_INTERVAL,
@@ -37,7 +36,7 @@ def main() -> None:
     """Print the table of docs/results.md."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--campaigns", type=int, default=6)
-    parser.add_argument("--samples", default="all", help="the grid's M, to thin it")
+    parser.add_argument("--samples", default="8:4096:8", help="the ridge grid's M, or all")
     arguments = parser.parse_args()
     logging.getLogger("wese_gpu").setLevel(logging.ERROR)
     print_machine()

@@ -118,15 +118,17 @@ def _is_data(line: str, cells: list[str], remarks: list[int]) -> bool:
 
 def _remarks(text: Text) -> list[int]:
     """The columns that hold words, such as a station's name, judged by the last rows."""
-    rows = [text.cells(line) for line in text.lines[1:][-4:]]
-    if len(rows) < 2 or len(set(map(len, rows))) > 1:
+    rows = [text.cells(line) for line in text.lines[1:][-20:]]
+    rows = [row for row in rows if len(row) == len(rows[-1])]
+    if len(rows) < 2:
         return []
-    ends = {*range(len(rows[0]))[:4], *range(len(rows[0]))[-4:]}
-    wordy = [[row[i] for row in rows if row[i]] for i in sorted(ends)]
+    places = range(len(rows[0]))
+    columns = {i: [row[i] for row in rows] for i in sorted({*places[:4], *places[-4:]})}
     return [
         i
-        for i, cells in zip(sorted(ends), wordy, strict=True)
-        if cells and all(c[0].isalpha() and not _is_sample(c) for c in cells)
+        for i, cells in columns.items()
+        if not all(map(_is_sample, cells)) and all(_parse(cell) is None for cell in cells)
+        if not DATE.match(cells[-1]) and not CLOCK.fullmatch(cells[-1])
     ]
 
 
