@@ -300,6 +300,11 @@ def test_titles_units_and_remarks_are_passed_over(tmp_path, content):
     assert read_radar(tmp_path / "radar.txt").iq.tolist() == [[1 + 2j, 3 - 4j, 5 + 6j]]
 
 
+def test_data_that_counts_is_not_a_header(tmp_path):
+    np.savetxt(tmp_path / "radar.txt", np.arange(24).reshape(3, 8), "%d")
+    assert read_radar(tmp_path / "radar.txt").iq.shape == (3, 4)
+
+
 def test_a_record_file_without_its_hs_is_dropped(tmp_path):
     for i, hs in enumerate([1.0, np.nan, 3.0]):
         scipy.io.savemat(tmp_path / f"hour{i}.mat", {"x": IQ[i], "Hs": hs})

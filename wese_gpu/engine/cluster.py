@@ -142,7 +142,7 @@ def remote(
             ) from error
         except (distributed.KilledWorker, distributed.CancelledError, OSError) as error:
             raise WeseError(
-                f"The Dask cluster failed: {error}. Finished units are kept: once it is back, run "
+                f"The Dask cluster failed ({error}). Finished units are kept: once it is back, run "
                 "the same command again."
             ) from error
 

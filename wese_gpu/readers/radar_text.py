@@ -99,12 +99,13 @@ def _parse(cell: str) -> complex | None:
         return None
 
 
-def _numbers_columns(cells: list[str]) -> bool:
-    """Whether a row is a header of column numbers, as pandas writes: 0, 1, 2..."""
-    numbers = [cell for cell in cells if _is_sample(cell) and cell]
-    start = int(numbers[0]) if numbers and numbers[0] in ("0", "1") else 0
-    in_order = all(cell == str(n) for n, cell in enumerate(numbers, start))
-    return in_order and len(numbers) > (2 if len(numbers) == len(cells) else 1)
+def _numbers_columns(cells: list[str], last_row: list[str]) -> bool:
+    """Whether a row is pandas's header of column numbers, and not data that happens to count."""
+    numbers = [cell for cell in cells if cell and _is_sample(cell)]
+    if numbers != [str(n) for n in range(len(numbers))] or len(numbers) < (3 if cells[0] else 2):
+        return False
+    tail = last_row[-3:]
+    return not all(map(str.isdecimal, tail)) or bool((np.diff(list(map(int, tail))) != 1).any())
 
 
 def _is_data(line: str, cells: list[str], remarks: list[int]) -> bool:
@@ -149,8 +150,8 @@ def _take_heading(
     heading: list[list[str]] = []
     for line in text.lines:
         cells = text.cells(line.lstrip("#%!/ "))
-        is_last = len(heading) == len(text.lines) - 1
-        is_header = not is_last and {"0", "1"}.intersection(cells[:5]) and _numbers_columns(cells)
+        is_header = "0" in cells[:5] and len(heading) < len(text.lines) - 1
+        is_header = is_header and _numbers_columns(cells, text.cells(text.lines[-1]))
         if _is_data(line, cells, remarks) and not is_header:
             break
         heading.append(cells)
