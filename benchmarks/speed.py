@@ -91,7 +91,8 @@ def measure(problem: Problem, data: Any) -> dict[str, Timing]:
 def scaling() -> Iterator[list[str]]:
     """One family at 8 stretches of M, at three sizes, against what the arithmetic and data need."""
     first = None
-    for records, length, each in ((335, 4096, 200), (335, 16384, 50), (3350, 4096, 4)):
+    # A stretch is about as long as one unit of a search at that size.
+    for records, length, each in ((335, 4096, 200), (335, 16384, 200), (3350, 4096, 8)):
         campaign = simulate(records, length)
         train, batches = Split.of(campaign).train, spread(FAMILIES[1:2], length, 8 * each, 8)
         counts = np.concatenate([batch.counts() for batch in batches]).astype(float)
@@ -103,7 +104,8 @@ def scaling() -> Iterator[list[str]]:
             backends.choose("cpu"), Problem.of(campaign, Split.of(campaign), Grid())
         )
         backend.compile()
-        seconds, _ = timed(partial(run_backend, backend, batches, available_cores()))
+        work = partial(run_backend, backend, batches[::-1], available_cores())
+        seconds = min(timed(work)[0] for _ in range(2))
         flops = np.mean(train * counts * rank + rank**3 / 3)
         figures = np.array([1e3 * seconds / len(counts), flops, run.megabytes, campaign.iq.nbytes])
         first = figures if first is None else first

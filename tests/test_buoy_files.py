@@ -78,6 +78,7 @@ BARE = {
     "titled": table("Buoy 44007, July 2018", "{h}"),
     "named with a comma": table("Hs, m", "{h}").replace(".", ","),
     "unit in the title": table("Wave heights in cm", "{cm}"),
+    "a remark in brackets": table("Hs (Red Island)", "{h}"),
     "counted": table("", "{i} {h}"),
     "counted centimetres": table("n,hs_cm", "{i},{cm}"),
     "one line": " ".join(map(str, HS)),

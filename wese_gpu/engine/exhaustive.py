@@ -34,6 +34,8 @@ def plan(grid: Grid, problem: Problem) -> list[Batch]:
     groups = (grid.windows[i : i + together] for i in range(0, len(grid.windows), together))
     siblings = {window: group for group in groups for window in group}
     scores = len(grid.ridge) * len(problem.smoothings)
+    # A unit starts with a sort, which costs more for longer records: make up for it with more fits.
+    unit_cost = _UNIT_COST * min(max(length / 4096, 1), 4)
     units = []
     for family in families(grid):
         samples = samples_of(grid, family, length)
@@ -42,7 +44,7 @@ def plan(grid: Grid, problem: Problem) -> list[Batch]:
         # A pass over Q is bound by memory, and costs some fifty times its arithmetic.
         passes = 50 * records * counts
         cost = problem.train * counts * rank / 2 + passes + len(grid.ridge) * (rank**3 / 3 + passes)
-        spent = np.cumsum(np.maximum(cost / _UNIT_COST, scores / _UNIT_SCORES))
+        spent = np.cumsum(np.maximum(cost / unit_cost, scores / _UNIT_SCORES))
         marks = np.linspace(0, spent[-1], min(int(spent[-1]) + 1, len(samples)) + 1)
         edges = np.unique([0, *np.searchsorted(spent, marks[1:-1]), len(samples)])
         for start, stop in itertools.pairwise(edges):

@@ -31,8 +31,7 @@ def _read(path: Path, options: Options, notes: Notes) -> Buoy:
     with sources.opened(path) as found, sources.reading(path):
         if len(found) > 1:
             raise WeseError(f"--buoy: {path} holds {len(found)} files. Give one of them.")
-        source = sources.unpacked(found[0])
-        kind = sources.kind(source)
+        source, kind = sources.unpacked(found[0])
         if kind in containers.KINDS:
             with containers.open_container(source, kind) as variables:
                 buoy = buoy_from_variables(variables, source.name, options, notes)

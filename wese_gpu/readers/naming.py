@@ -10,6 +10,7 @@ METRES = {
     **dict.fromkeys(("ft", "foot", "feet"), 0.3048),
     "dm": 0.1,
 }
+_OTHER_LENGTHS = {"in", "inch", "inches", "km", "yd", "yards", "fathom", "fathoms", "m2", "cm2"}
 _BRACKETED = re.compile(r"[(\[{]([^)\]}]*)[)\]}]")
 _SYMBOLS = {
     "hs",
@@ -78,10 +79,11 @@ def key(name: str) -> str:
 
 def stated_unit(name: str) -> str:
     """The unit in ``Hs (cm)``, ``Hs [ft]`` or ``hs_cm``; empty if there is none."""
-    bracketed = [text.strip() for text in _BRACKETED.findall(name) if key(text) not in _SYMBOLS]
+    bracketed = _BRACKETED.findall(name)
     known = [word for text in bracketed for word in words(text) if word in METRES]
+    strange = [text for text in bracketed if key(text) in _OTHER_LENGTHS]
     trailing = [word for word in words(name)[1:][-1:] if word in METRES and word != "dm"]
-    return next(iter(known + trailing + bracketed), "")
+    return next(iter(known + trailing + strange), "")
 
 
 def hs_likeness(name: str) -> int:

@@ -59,8 +59,7 @@ def _read_file(
     source: Source, counts: list[int], with_hs: bool, options: Options, notes: Notes
 ) -> Radar:
     with sources.reading(source.name):
-        source = sources.unpacked(source)
-        kind = sources.kind(source)
+        source, kind = sources.unpacked(source)
         if kind == "text":
             return radar_from_text(source, counts, with_hs, options, notes)
         if kind not in containers.KINDS:

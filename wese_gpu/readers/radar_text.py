@@ -9,15 +9,15 @@ from wese_gpu import limits
 from wese_gpu.arrays import Array, Ints, Times
 from wese_gpu.errors import WeseError
 from wese_gpu.readers import heights, naming, times
+from wese_gpu.readers.radar_rows import IMAGINARY, parse_sample, remark_columns, take_heading, tidy
 from wese_gpu.readers.series import Buoy, Notes, Options, Radar
 from wese_gpu.readers.shaping import as_iq, combine
 from wese_gpu.readers.sources import Source
 from wese_gpu.readers.table import Table, counts_rows
-from wese_gpu.readers.text import CLOCK, DATE, MISSING, Text, is_comment, read_text
+from wese_gpu.readers.text import CLOCK, DATE, MISSING, Text, read_text
 
 _COUNTERS = ("", "index", "idx", "n", "no", "sample", "samples", "unnamed0")
 _GROUPS = ("record", "rec", "hour")
-_IMAGINARY = re.compile(r"[\d.][ij]\b", re.IGNORECASE)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 
 
@@ -27,9 +27,9 @@ def radar_from_text(
     """The records of one text file, with its times and, if ``with_hs``, its wave heights."""
     limits.check(source.size, limits.UNPACKED_BYTES, source.name, "bytes", "Split it into files.")
     text = read_text(source, options.decimal, pairs=True)
-    _tidy(text)
-    remarks = _remarks(text)
-    names, first = _take_heading(text, remarks, source.name, notes)
+    tidy(text)
+    remarks = remark_columns(text)
+    names, first = take_heading(text, remarks, source.name, notes)
     dated = [i for i, cell in enumerate(first[:4]) if DATE.match(cell) or CLOCK.fullmatch(cell)]
     dated += [i for i in range(4, len(first))[-2:] if DATE.match(first[i])]
     values = _numbers(text, len(first), dated + remarks, source.name, options, notes)
@@ -76,111 +76,11 @@ def radar_from_text(
     return Radar(source.name, iq, None if time is None else time[starts], buoy)
 
 
-def _is_sample(cell: str) -> bool:
-    return (
-        cell.lower() in MISSING
-        or bool(DATE.match(cell) or CLOCK.fullmatch(cell))
-        or _parse(cell) is not None
-    )
-
-
-def _parse(cell: str) -> complex | None:
-    """One number in any spelling; the slow way."""
-    if cell.startswith("(") and not _IMAGINARY.search(cell):
-        return None  # a spreadsheet's negative number, which Python would read as positive
-    spelled = re.sub(r"(?<=[\d.])\*?i\b", "j", cell.lower()).replace("d", "e").replace(",", ".")
-    try:
-        return (
-            complex(spelled.replace("+-", "-").replace(" ", ""))
-            if re.search(r"\d|nan|inf", spelled)
-            else None
-        )
-    except ValueError:
-        return None
-
-
-def _numbers_columns(cells: list[str], last_row: list[str]) -> bool:
-    """Whether a row is pandas's header of column numbers, and not data that happens to count."""
-    numbers = [cell for cell in cells if cell and _is_sample(cell)]
-    if numbers != [str(n) for n in range(len(numbers))] or len(numbers) < (3 if cells[0] else 2):
-        return False
-    tail = last_row[-3:]
-    return not all(map(str.isdecimal, tail)) or bool((np.diff(list(map(int, tail))) != 1).any())
-
-
-def _is_data(line: str, cells: list[str], remarks: list[int]) -> bool:
-    """A row with a spoilt number in it is data too, so that it is reported and not passed over."""
-    probe = [cell for i, cell in enumerate(cells[:12]) if cell and i not in remarks]
-    numbers = sum(_parse(cell) is not None for cell in probe)
-    words = [cell for cell in probe if not _is_sample(cell)]
-    spoilt = len(words) == 1 and re.search(r"\d|^#", words[0])
-    return (numbers > 2 or (numbers > 0 and (not words or bool(spoilt)))) and not is_comment(line)
-
-
-def _remarks(text: Text) -> list[int]:
-    """The columns that hold words, such as a station's name, judged by the last rows."""
-    rows = [text.cells(line) for line in text.lines[1:][-20:]]
-    rows = [row for row in rows if len(row) == len(rows[-1])]
-    if len(rows) < 2:
-        return []
-    places = range(len(rows[0]))
-    columns = {i: [row[i] for row in rows] for i in sorted({*places[:4], *places[-4:]})}
-    return [
-        i
-        for i, cells in columns.items()
-        if not all(map(_is_sample, cells)) and all(_parse(cell) is None for cell in cells)
-        if not DATE.match(cells[-1]) and not CLOCK.fullmatch(cells[-1])
-    ]
-
-
-def _tidy(text: Text) -> None:
-    """Close up ``1 + 2i``, and drop a separator that ends every line."""
-    if any(_IMAGINARY.search(line[:400]) for line in text.lines[-3:]):
-        spaced = re.compile(r"(?<=[\d.]) *([+-]) *([\d.,]+(?:[eE][+-]?\d+)?[ijIJ])\b")
-        text.lines = [spaced.sub(r"\1\2", line) for line in text.lines]
-    mark = text.separator
-    if mark is not None and all(line.rstrip(" ").endswith(mark) for line in text.lines[-3:]):
-        text.lines = [line.rstrip(" ").removesuffix(mark) for line in text.lines]
-
-
-def _take_heading(
-    text: Text, remarks: list[int], source: str, notes: Notes
-) -> tuple[list[str], list[str]]:
-    """Leave only the data in ``text``; give the column names, if any, and the first row's cells."""
-    heading: list[list[str]] = []
-    for line in text.lines:
-        cells = text.cells(line.lstrip("#%!/ "))
-        is_header = "0" in cells[:5] and len(heading) < len(text.lines) - 1
-        is_header = is_header and _numbers_columns(cells, text.cells(text.lines[-1]))
-        if _is_data(line, cells, remarks) and not is_header:
-            break
-        heading.append(cells)
-    else:
-        raise WeseError(
-            f"{source} holds no rows of numbers: line {text.numbers[-1]} reads "
-            f"{text.lines[-1][:40]!r}. Check that it is radar data, and whole."
-        )
-    kept = [i for i in range(len(heading), len(text.lines)) if not is_comment(text.lines[i])]
-    text.lines, text.numbers = [text.lines[i] for i in kept], [text.numbers[i] for i in kept]
-    alike = [row for row in heading[-2:] if len(row) == len(cells) and all(row[1:])]
-    telling = [row for row in alike if len(row) < 64 and naming.iq_pairs(row)]
-    if any(
-        len(row) == len(cells) + 1 < 64 and naming.iq_pairs(row) and all(row)
-        for row in heading[-1:]
-    ):
-        raise WeseError(
-            f"{source}: the header names more columns than the rows fill. Export it again."
-        )
-    if heading and not telling:
-        notes.add(f"Passed over the text above the radar's numbers, to line {text.numbers[0] - 1}.")
-    return (telling or alike[-1:] or [[]])[0], cells
-
-
 def _numbers(
     text: Text, width: int, skipped: list[int], source: str, options: Options, notes: Notes
 ) -> Array:
     """Every cell as a number, with NaN in the ``skipped`` columns."""
-    lines, is_complex = text.lines, any(_IMAGINARY.search(line[:400]) for line in text.lines[:50])
+    lines, is_complex = text.lines, any(IMAGINARY.search(line[:400]) for line in text.lines[:50])
     _check_grouping(text, source, options)
     if text.separator != "," and any("," in line for line in lines):
         lines = [line.replace(",", ".") for line in lines]
@@ -207,7 +107,7 @@ def _numbers(
         for i, cell in enumerate(cells):
             if i in skipped or cell.lower() in MISSING:
                 continue
-            if (value := _parse(cell)) is None:
+            if (value := parse_sample(cell)) is None:
                 raise WeseError(
                     f"{source}, line {number}: {cell[:40]!r} is not a number. Correct it, or write "
                     "NaN."
@@ -218,7 +118,7 @@ def _numbers(
 
 def _check_grouping(text: Text, source: str, options: Options) -> None:
     """Refuse 7,768 beside 397, which may be whole numbers with their thousands marked."""
-    cells = [cell for line in text.lines[:200] for cell in text.cells(line[:2000])[:200]][:400]
+    cells = [cell for line in text.lines[:100] for cell in text.cells(line[:600])][:200]
     marked = [cell for cell in cells[:-1] if "." in cell or "," in cell]
     whole = any(re.fullmatch(r"[+-]?\d{2,3}", cell) for cell in cells[:-1])
     if (

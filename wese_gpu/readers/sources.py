@@ -58,7 +58,7 @@ def pattern(member: PurePosixPath) -> str:
     return re.sub(r"\d+", "#", str(member).lower())
 
 
-def kind(source: Source) -> str:
+def _kind(source: Source) -> str:
     """``npy``, ``npz``, ``xlsx``, ``zip``, ``gzip``, ``mat``, ``hdf5``, ``netcdf`` or ``text``."""
     with source.open() as file:
         head = file.read(520)
@@ -114,16 +114,17 @@ def _in_memory(name: str, member: PurePosixPath, data: bytes) -> Source:
     return Source(name, member, len(data), partial(io.BytesIO, data))
 
 
-def unpacked(source: Source) -> Source:
-    """The file itself or, if it is gzipped, its content."""
-    if kind(source) != "gzip":
-        return source
+def unpacked(source: Source) -> tuple[Source, str]:
+    """The file itself or, if it is gzipped, its content; and the kind of that."""
+    if (found := _kind(source)) != "gzip":
+        return source, found
     with source.open() as file, gzip.open(file) as stream:
         # A gzip's stated size wraps at 4 GiB, so count first, keeping nothing.
         size = stream.seek(limits.TABLE_BYTES + 1)
         limits.check(size, limits.TABLE_BYTES, source.name, "bytes or more unpacked", "Unpack it.")
         stream.seek(0)
-        return _in_memory(source.name, source.member, stream.read())
+        content = _in_memory(source.name, source.member, stream.read())
+    return content, _kind(content)
 
 
 def _member(archive: zipfile.ZipFile, item: zipfile.ZipInfo) -> IO[bytes]:
@@ -146,7 +147,7 @@ def opened(path: Path) -> Iterator[list[Source]]:
             found = [_in_memory(str(path), PurePosixPath("data"), path.read_bytes())]
         else:
             found = [_on_disk(path, PurePosixPath(f"data{path.suffix}"))]
-            if kind(found[0]) == "zip":
+            if _kind(found[0]) == "zip":
                 archive = zipfile.ZipFile(path)
                 found = [
                     Source(

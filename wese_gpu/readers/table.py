@@ -115,64 +115,56 @@ def _header_place(rows: list[Row], wanted: str | None, blanks: bool) -> int | No
     return best
 
 
+def _unnamed_start(rows: list[Row], width: int) -> tuple[int | None, int]:
+    """Where no row names Hs: the place of the header, if there is one, and of the first data."""
+    values = [sum(map(is_value, cells)) if _is_data(cells) else 0 for _, cells in rows]
+    usual = Counter(filter(None, reversed(values))).most_common(1)[0][0]
+    for start, (_, cells) in enumerate(rows):
+        if len(cells) == width and (_only_values(cells) or values[start] >= usual):
+            break
+    for place in range(max(start - 2, 0), start):
+        cells = rows[place][1]
+        as_wide = max(width - 1, 2) <= sum(map(bool, cells)) and len(cells) <= width + 1
+        if width > 1 and as_wide and not any(map(is_value, cells)):
+            return place, start
+    return None, start
+
+
 def build_table(rows: list[Row], source: str, wanted: str | None, blanks: bool = False) -> Table:
     """Lay rows out as a table, passing over titles, comments and repeats of the header."""
     rows = [row for row in rows if any(row[1]) or len(row[1]) == 1]
-    if not any(_is_data(cells) for _, cells in rows):
+    widths = Counter(len(cells) for _, cells in reversed(rows) if _is_data(cells))
+    if not widths:
         raise WeseError(
             f"{source} holds no rows of numbers. Check that it is the buoy's data, and whole."
         )
-    width = Counter(len(cells) for _, cells in rows[::-1] if _is_data(cells)).most_common(1)[0][0]
-    header = _header_place(rows, wanted, blanks)
-    below = range(0 if header is None else header + 1, len(rows))
-    if header is None:
-        lively = Counter(sum(map(is_value, cells)) for _, cells in rows[::-1] if _is_data(cells))
-        usual = lively.most_common(1)[0][0]
-        starts = (
-            i
-            for i in below
-            if len(rows[i][1]) == width
-            and (_only_values(rows[i][1]) or sum(map(is_value, rows[i][1])) >= usual)
-            and not is_comment(rows[i][1][0])
-        )
+    width = widths.most_common(1)[0][0]
+    if (header := _header_place(rows, wanted, blanks)) is None:
+        header, start = _unnamed_start(rows, width)
     else:
-        starts = (i for i in below if _is_data(rows[i][1]) or _only_values(rows[i][1]))
-    start = next(starts, len(rows))
-    if header is None:
-        above = (
-            i
-            for i in range(max(start - 2, 0), start)
-            if width > 1
-            and sum(map(bool, rows[i][1])) >= max(width - 1, 2)
-            and len(rows[i][1]) <= width + 1
-        )
-        header = next((i for i in above if not any(map(is_value, rows[i][1]))), None)
+        below = enumerate(rows[header + 1 :], header + 1)
+        start = next((i for i, (_, c) in below if _is_data(c) or _only_values(c)), len(rows))
     heading = [cells for _, cells in rows[:start]]
     body = [row for row in rows[start:] if row[1] not in heading and not is_comment(row[1][0])]
     if not body:
         raise WeseError(f"{source} has a header but no rows of data. Export it again.")
-    title = " ".join(cell for cells in heading[:header] for cell in cells)
 
-    if (
-        header is None
-        and len(body) == 1
-        and all(NUMBER.fullmatch(c) or c.lower() in MISSING for c in body[0][1])
-    ):
-        body, width = [(body[0][0], [cell]) for cell in body[0][1]], 1  # a series on one line
-    names = (
-        [str(i + 1) for i in range(width)]
-        if header is None
-        else _names(heading[header], width, blanks)
-    )
-    extra = (
-        [_names(cells, width, blanks) for cells in heading[header + 1 :]]
-        if header is not None
-        else []
-    )
-    units = (extra[0] if extra else []) + [""] * len(names)
-    cells = [_fit(row, len(names), blanks, source) for row in body]
+    units: list[str] = []
+    if header is not None:
+        names, *under = (_names(cells, width, blanks) for cells in heading[header:])
+        units = under[0] if under else []
+    elif len(body) == 1 and not any(map(DATE.match, body[0][1])):  # a series on one line
+        names, body = ["1"], [(body[0][0], [cell]) for cell in body[0][1]]
+    else:
+        names = [str(i + 1) for i in range(width)]
     return Table(
-        source, names, units[: len(names)], cells, [n for n, _ in body], header is not None, title
+        source,
+        names,
+        units=(units + [""] * len(names))[: len(names)],
+        rows=[_fit(row, len(names), blanks, source) for row in body],
+        lines=[number for number, _ in body],
+        headed=header is not None,
+        title=" ".join(cell for cells in heading[:header] for cell in cells),
     )
 
 
@@ -180,12 +172,10 @@ def _names(cells: list[str], width: int, blanks: bool) -> list[str]:
     cells = [cells[0].lstrip("#% "), *cells[1:]]
     if width == 1 and (blanks or len(cells) == 2):
         return [" ".join(cells).strip()]
-    # Among blanks, what is in brackets belongs to the name before it.
-    return (
-        re.findall(r"\S+(?:\s[(\[][^)\]]*[)\]])?", " ".join(cells))
-        if blanks and (len(cells) != width or any(cell[:1] in "([" for cell in cells))
-        else cells
-    )
+    if blanks and (len(cells) != width or any(cell[:1] in "([" for cell in cells)):
+        # What is in brackets belongs to the name before it.
+        return re.findall(r"\S+(?:\s[(\[][^)\]]*[)\]])?", " ".join(cells))
+    return cells
 
 
 def _fit(row: Row, width: int, blanks: bool, source: str) -> list[str]:

@@ -20,6 +20,8 @@ _PARTS = {
     "minute": ("mm", "mn", "min", "minute"),
     "second": ("ss", "sec", "second"),
 }
+# A clock, an hour after the date, or a number that is not a bare YYYYMMDD.
+_HAS_HOUR = re.compile(r":|\d[-T _]\d{1,6}$(?<=.{11})|^(?!\d{8}$)\d+([.,]\d+)?$")
 _OFFSET = re.compile(r"(?:UTC|GMT)\s*[+-]\s*\d\d?(?::?\d\d)?", re.IGNORECASE)
 _LOCAL = re.compile(
     r"(?<![a-z])(local|[ecmpan][sd]t|ak[sd]t|ces?t|bst|ae[sd]t|jst|ist|lst|ldt)(?![a-z])",
@@ -94,17 +96,13 @@ def _stamp_columns(table: Table) -> list[int]:
         )
     if not found:
         return named[:1]
+    if any(map(_HAS_HOUR.search, table.column(found[0])[:50])):
+        return found
     clocks = [i for i, cell in enumerate(firsts) if CLOCK.fullmatch(cell)]
     hours = [i for i in numeric if i not in found] + _named(table, "hour")
-    whole_days = not any(
-        map(re.compile(r":|\d[-T _]\d{1,6}$(?<=.{11})").search, table.column(found[0])[:50])
-    )
-    if whole_days and (dated or len(firsts[found[0]]) == 8 or clocks):
-        return found + (
-            clocks[:1]
-            or (hours[:1] + _named(table, "minute")[:1] if hours and table.headed else [])
-        )
-    return found
+    if hours and not clocks and table.headed:
+        return found + hours[:1] + _named(table, "minute")[:1]
+    return found + clocks[:1]
 
 
 def _label(table: Table, index: int) -> str:

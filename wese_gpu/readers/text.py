@@ -57,6 +57,7 @@ _WITH_COMMA = re.compile(
     r"\(?[+-]?\d*,\d+(e[+-]?\d+)?([+-]\d*,?\d*(e[+-]?\d+)?)?[ij]?\)?", re.IGNORECASE
 )
 _ERROR_CELL = re.compile(r'"?#(N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!)', re.IGNORECASE)
+_TAB_AS_BLANK = re.compile(r"\d +[-\d]\d*[., \t]|^\t")  # mixed with blanks, or only indenting
 _SAMPLE = 400  # lines that the dialect is judged by
 _WIDTH = 4000  # and characters of each
 
@@ -134,29 +135,24 @@ def is_value(cell: str) -> bool:
 
 
 def _separator(lines: list[str], decimal: str | None, pairs: bool) -> str | None:
+    if not any(mark in line for line in lines[-_SAMPLE:] for mark in ";|\t,"):
+        return None
     sample = [line[:_WIDTH] for line in lines[:: len(lines) // _SAMPLE + 1] if not is_comment(line)]
-    digits = [line for line in sample if re.search(r"(?<![^\W\d_])\d", line)] or sample
+    numeric = [line for line in sample if re.search(r"(?<![^\W\d_])\d", line)] or sample
     # Titles come first, so the later lines speak for the data.
-    bare = [
-        re.sub(r'"[^"]*"', "0", line) for line in digits[len(digits) // 4 + (len(digits) == 2) :]
-    ]
-    if len(digits) in (3, 4):
-        bare = bare[-2:]
-    for separator in ";|\t,":
-        holding = sum(separator in line.strip(" ") for line in bare)
-        if separator == "\t" and any(
-            re.search(r"\d +[-\d]\d*[., \t]|^\t", line) for line in bare if ":" not in line
-        ):
-            continue  # blanks and tabs are mixed, or tabs only indent
-        if (
-            separator == ","
-            and holding
-            and (decimal == "," or (decimal is None and _commas_are_decimal(lines, bare, pairs)))
-        ):
-            break
-        if 2 * holding > len(bare):
-            return separator
-    return None
+    titles = len(numeric) // (2 if len(numeric) <= 4 else 4)
+    data = [re.sub(r'"[^"]*"', "0", line) for line in numeric[titles:]]
+
+    def parts_most(mark: str) -> bool:
+        return 2 * sum(mark in line for line in data) > len(data)
+
+    if separator := next(filter(parts_most, ";|"), None):
+        return separator
+    if parts_most("\t") and not any(_TAB_AS_BLANK.search(line) for line in data if ":" not in line):
+        return "\t"
+    if decimal == "," or not parts_most(","):
+        return None
+    return None if decimal is None and _commas_are_decimal(lines, data, pairs) else ","
 
 
 def _commas_are_decimal(lines: list[str], data: list[str], pairs: bool) -> bool:

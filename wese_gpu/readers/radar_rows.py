@@ -1,0 +1,114 @@
+"""Tells the rows of samples in a radar's text file from its titles, header and remarks."""
+
+import re
+
+import numpy as np
+
+from wese_gpu.errors import WeseError
+from wese_gpu.readers import naming
+from wese_gpu.readers.series import Notes
+from wese_gpu.readers.text import CLOCK, DATE, MISSING, Text, is_comment
+
+IMAGINARY = re.compile(r"[\d.][ij]\b", re.IGNORECASE)
+
+
+def _is_sample(cell: str) -> bool:
+    return (
+        cell.lower() in MISSING
+        or bool(DATE.match(cell) or CLOCK.fullmatch(cell))
+        or parse_sample(cell) is not None
+    )
+
+
+def parse_sample(cell: str) -> complex | None:
+    """One number in any spelling; the slow way."""
+    if cell.removeprefix("-").isdecimal():
+        return complex(cell)
+    if cell.startswith("(") and not IMAGINARY.search(cell):
+        return None  # a spreadsheet's negative number, which Python would read as positive
+    spelled = re.sub(r"(?<=[\d.])\*?i\b", "j", cell.lower()).replace("d", "e").replace(",", ".")
+    try:
+        return (
+            complex(spelled.replace("+-", "-").replace(" ", ""))
+            if re.search(r"\d|nan|inf", spelled)
+            else None
+        )
+    except ValueError:
+        return None
+
+
+def _numbers_columns(cells: list[str], last_row: list[str]) -> bool:
+    """Whether a row is pandas's header of column numbers, and not data that happens to count."""
+    numbers = [cell for cell in cells if cell and _is_sample(cell)]
+    if numbers != [str(n) for n in range(len(numbers))] or len(numbers) < (3 if cells[0] else 2):
+        return False
+    tail = last_row[-3:]
+    return not all(map(str.isdecimal, tail)) or bool((np.diff(list(map(int, tail))) != 1).any())
+
+
+def _is_data(line: str, cells: list[str], remarks: list[int]) -> bool:
+    """A row with a spoilt number in it is data too, so that it is reported and not passed over."""
+    probe = [cell for i, cell in enumerate(cells[:12]) if cell and i not in remarks]
+    numbers = sum(parse_sample(cell) is not None for cell in probe)
+    words = [cell for cell in probe if not _is_sample(cell)]
+    spoilt = len(words) == 1 and re.search(r"\d|^#", words[0])
+    return (numbers > 2 or (numbers > 0 and (not words or bool(spoilt)))) and not is_comment(line)
+
+
+def remark_columns(text: Text) -> list[int]:
+    """The columns that hold words, such as a station's name, judged by the last rows."""
+    rows = [text.cells(line) for line in text.lines[1:][-20:]]
+    rows = [row for row in rows if len(row) == len(rows[-1])]
+    if len(rows) < 2:
+        return []
+    places = range(len(rows[0]))
+    columns = {i: [row[i] for row in rows] for i in sorted({*places[:4], *places[-4:]})}
+    return [
+        i
+        for i, cells in columns.items()
+        if not all(map(_is_sample, cells)) and all(parse_sample(cell) is None for cell in cells)
+        if not DATE.match(cells[-1]) and not CLOCK.fullmatch(cells[-1])
+    ]
+
+
+def tidy(text: Text) -> None:
+    """Close up ``1 + 2i``, and drop a separator that ends every line."""
+    if any(IMAGINARY.search(line[:400]) for line in text.lines[-3:]):
+        spaced = re.compile(r"(?<=[\d.]) *([+-]) *([\d.,]+(?:[eE][+-]?\d+)?[ijIJ])\b")
+        text.lines = [spaced.sub(r"\1\2", line) for line in text.lines]
+    mark = text.separator
+    if mark is not None and all(line.rstrip(" ").endswith(mark) for line in text.lines[-3:]):
+        text.lines = [line.rstrip(" ").removesuffix(mark) for line in text.lines]
+
+
+def take_heading(
+    text: Text, remarks: list[int], source: str, notes: Notes
+) -> tuple[list[str], list[str]]:
+    """Leave only the data in ``text``; give the column names, if any, and the first row's cells."""
+    heading: list[list[str]] = []
+    for line in text.lines:
+        cells = text.cells(line.lstrip("#%!/ "))
+        is_header = "0" in cells[:5] and len(heading) < len(text.lines) - 1
+        is_header = is_header and _numbers_columns(cells, text.cells(text.lines[-1]))
+        if _is_data(line, cells, remarks) and not is_header:
+            break
+        heading.append(cells)
+    else:
+        raise WeseError(
+            f"{source} holds no rows of numbers: line {text.numbers[-1]} reads "
+            f"{text.lines[-1][:40]!r}. Check that it is radar data, and whole."
+        )
+    kept = [i for i in range(len(heading), len(text.lines)) if not is_comment(text.lines[i])]
+    text.lines, text.numbers = [text.lines[i] for i in kept], [text.numbers[i] for i in kept]
+    alike = [row for row in heading[-2:] if len(row) == len(cells) and all(row[1:])]
+    telling = [row for row in alike if len(row) < 64 and naming.iq_pairs(row)]
+    if any(
+        len(row) == len(cells) + 1 < 64 and naming.iq_pairs(row) and all(row)
+        for row in heading[-1:]
+    ):
+        raise WeseError(
+            f"{source}: the header names more columns than the rows fill. Export it again."
+        )
+    if heading and not telling:
+        notes.add(f"Passed over the text above the radar's numbers, to line {text.numbers[0] - 1}.")
+    return (telling or alike[-1:] or [[]])[0], cells
