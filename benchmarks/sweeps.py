@@ -1,40 +1,66 @@
-"""Dask workers against local threads on the paper's grid, and memory on ten times that grid."""
+"""Dask workers against local threads on the paper's grid; or memory on ten times that grid."""
 
+from typing import Any
+
+import dask
 import distributed
 
-from benchmarks.common import campaign_of, parser_with_data, print_machine, print_table, run_search
-from wese_gpu import Grid, search
+from benchmarks.common import (
+    Run,
+    campaign_of,
+    parser_with_data,
+    print_machine,
+    print_table,
+    run_search,
+)
+from wese_gpu import Campaign, Grid, search
 
-RIDGES = "0,1e-5,1e-4,1e-3,1e-2"
+PLAIN = ("--backend", "cpu", "--no-report")
+TEN_TIMES = ("--ridge", "0,1e-5,1e-4,1e-3,1e-2", "--smoothers", "average,exponential")
+# Dask's polling takes a share of a small machine that the search then lacks.
+LESS_POLLING = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.worker.memory.monitor-interval": "2s",
+}
+
+
+def on_dask(campaign: Campaign, settings: dict[str, Any]) -> Run:
+    """The search on two new one-thread worker processes."""
+    with (
+        dask.config.set(settings),
+        distributed.LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        ) as cluster,
+    ):
+        return run_search(campaign, *PLAIN, "--scheduler", cluster.scheduler_address)
 
 
 def main() -> None:
-    """Print the tables of docs/sweeps.md."""
-    campaign = campaign_of(parser_with_data(__doc__).parse_args())
+    """Print the figures of docs/sweeps.md."""
+    parser = parser_with_data(__doc__)
+    parser.add_argument("--memory", action="store_true", help="run the larger grid instead")
+    arguments = parser.parse_args()
+    campaign = campaign_of(arguments)
     print_machine()
     search(campaign, grid=Grid(windows=8, samples=64), backend="cpu")  # fills the kernels' cache
-    plain = ("--backend", "cpu", "--no-report")
-    runs = {"Two threads": run_search(campaign, *plain, "--threads", 2)}
-    with distributed.LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
-    ) as cluster:
-        runs["Two one-thread Dask workers"] = run_search(
-            campaign, *plain, "--scheduler", cluster.scheduler_address
+    if arguments.memory:
+        run = run_search(campaign, *PLAIN, *TEN_TIMES)
+        print(
+            f"{run.summary['configurations']:,} configurations: {run.seconds:.0f} s, "
+            f"{run.megabytes:.0f} MB"
         )
-    runs["Five ridges, both smoothers"] = run_search(
-        campaign, *plain, "--ridge", RIDGES, "--smoothers", "average,exponential"
-    )
-    rates = {name: run.summary["fits"] / run.seconds for name, run in runs.items()}
+        return
+    runs = {
+        "Two Dask workers, Dask's defaults": on_dask(campaign, {}),
+        "Two threads": (threads := run_search(campaign, *PLAIN, "--threads", 2)),
+        "Two Dask workers, less polling": on_dask(campaign, LESS_POLLING),
+    }
     print_table(
-        ["Search", "Configurations", "Seconds", "Fits/s against two threads", "Driver's peak MB"],
+        ["Whole command", "Seconds", "Rate"],
         (
-            [
-                name,
-                f"{run.summary['configurations']:,}",
-                f"{run.seconds:.0f}",
-                f"{rates[name] / rates['Two threads']:.0%}",
-                f"{run.megabytes:.0f}",
-            ]
+            [name, f"{run.seconds:.0f}", f"{threads.seconds / run.seconds:.0%}"]
             for name, run in runs.items()
         ),
     )
