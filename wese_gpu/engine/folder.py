@@ -1,5 +1,6 @@
 """The run folder: whose it is, who may write to it, and the units of work stored in it."""
 
+import io
 import json
 import logging
 import zipfile
@@ -12,6 +13,7 @@ import filelock
 import numpy as np
 
 from wese_gpu.arrays import Array
+from wese_gpu.backends.contract import Scores
 from wese_gpu.campaign import listed
 from wese_gpu.errors import WeseError
 from wese_gpu.files import PARTIAL, atomic, is_litter, read_json, to_json, write_json
@@ -48,11 +50,13 @@ class RunFolder:
     def load(self, name: str) -> dict[str, Array] | None:
         """A stored unit, or None if it is absent or damaged."""
         try:
+            # Reading a member to its end verifies its checksum.
             with zipfile.ZipFile(self._unit(name)) as archive:
-                if archive.testzip() is not None or "status.npy" not in archive.namelist():
-                    raise ValueError
-            with np.load(self._unit(name)) as unit:
-                return {key: unit[key] for key in ("status", "rmse", "r", *unit.files)}
+                members = {member: archive.read(member) for member in archive.namelist()}
+            unit = {Path(key).stem: np.load(io.BytesIO(data)) for key, data in members.items()}
+            if not unit.keys() >= set(Scores._fields):
+                raise ValueError
+            return unit
         except FileNotFoundError:
             return None
         except Exception:  # damage can surface as almost any error, and the cure is the same
