@@ -8,12 +8,13 @@ demo: $(VENV)/all.installed
 	$(BIN)/wese demo
 
 test: $(VENV)/test.installed
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/dev.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/check-jsonschema --builtin-schema vendor.github-workflows .github/workflows/*.yml
 
 # On a GPU node. CUDA=12 suits a driver older than CUDA 13.
 CUDA ?= 13

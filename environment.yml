@@ -6,7 +6,7 @@ dependencies:
   - python>=3.11
   - numpy>=2.0
   - scipy>=1.13
-  - numba>=0.61
+  - numba>=0.61,<0.69
   - pandas>=2.2
   - pyarrow>=16
   - optuna>=4.2

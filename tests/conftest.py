@@ -17,6 +17,12 @@ SHARED = Path(__file__).parents[2] / "shared"
 def pytest_addoption(parser):
     parser.addoption("--require-gpu", action="store_true", help="fail GPU tests if there is no GPU")
     parser.addoption("--sanitize", action="store_true", help="emulate CUDA under AddressSanitizer")
+    parser.addoption("--seeds", type=int, default=1, help="draw each hard case this many times")
+
+
+def pytest_generate_tests(metafunc):
+    if "draw" in metafunc.fixturenames:
+        metafunc.parametrize("draw", range(metafunc.config.getoption("--seeds")))
 
 
 def lacking(reason):

@@ -87,8 +87,8 @@ def problem_of(iq, hs, train=TRAIN, grid=GRID):
     return Problem.of(campaign, Split.of(campaign, train), grid)
 
 
-def hard_problem(name):
-    iq, hs = plain()
+def hard_problem(name, seed=0):
+    iq, hs = plain(seed=seed)
     return problem_of(CASES[name](iq, hs), hs)
 
 

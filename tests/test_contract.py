@@ -7,7 +7,7 @@ import pytest
 
 from tests.hard_cases import CASES, TRAIN, batch_of, hard_batches, hard_problem, plain, problem_of
 from wese_gpu import backends, equations
-from wese_gpu.backends.contract import DOUBTFUL, FAINT, FALLING, SOLVED, Batch
+from wese_gpu.backends.contract import AGREEMENT, DOUBTFUL, FAINT, FALLING, SOLVED, Batch, Scores
 from wese_gpu.backends.svd import reference_scores
 from wese_gpu.diagnostics.checkup import disagreement
 from wese_gpu.diagnostics.timing import run_backend
@@ -15,8 +15,8 @@ from wese_gpu.grid import Family
 
 
 @functools.cache
-def expected(case):
-    return [reference_scores(hard_problem(case), batch) for batch in hard_batches()]
+def expected(case, seed):
+    return [reference_scores(hard_problem(case, seed), batch) for batch in hard_batches()]
 
 
 def statuses(scores):
@@ -26,15 +26,17 @@ def statuses(scores):
 def check(choice, problem, batches):
     """The kernels match the equations, with no help from the SVD."""
     scores = backends.create(choice, problem).score(batches)
-    assert disagreement(scores, [reference_scores(problem, batch) for batch in batches]) <= 1e-6
+    assert (
+        disagreement(scores, [reference_scores(problem, batch) for batch in batches]) <= AGREEMENT
+    )
     assert DOUBTFUL not in statuses(scores)
     assert SOLVED in statuses(scores)
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_hard_data(choice, case):
-    scores = backends.create(choice, hard_problem(case)).score(hard_batches())
-    assert disagreement(scores, expected(case)) <= 1e-6
+def test_hard_data(choice, case, draw):
+    scores = backends.create(choice, hard_problem(case, draw)).score(hard_batches())
+    assert disagreement(scores, expected(case, draw)) <= AGREEMENT
     counts = np.bincount(statuses(scores), minlength=4)
     assert counts[SOLVED] > counts[DOUBTFUL]
     if case in ("plain", "clamped", "offset", "huge"):
@@ -42,6 +44,18 @@ def test_hard_data(choice, case):
     if case == "repeated":
         assert counts[DOUBTFUL] > 0
     assert (counts[FAINT] > 0) == (case == "faint")
+
+
+def test_the_promise_is_relative_only_above_a_metre():
+    def gap(rmse, error):
+        reference = Scores(np.zeros((1, 1)), np.full((1, 1, 1), rmse), np.zeros((1, 1, 1)))
+        return disagreement([reference._replace(rmse=reference.rmse + error)], [reference])
+
+    assert (
+        max(gap(0.1, 0.9e-6), gap(129, 1.2e-4))
+        < AGREEMENT
+        < min(gap(0.1, 1.1e-6), gap(129, 1.4e-4))
+    )
 
 
 def test_the_clamped_case_is_rank_deficient():
@@ -85,7 +99,7 @@ def test_constant_estimates_have_no_correlation(choice):
     problem, batch = problem_of(iq, hs), hard_batches()[0]
     (scores,) = backends.create(choice, problem).score([batch])
     assert np.isnan(scores.r).all() and np.isfinite(scores.rmse).all()
-    assert disagreement([scores], [reference_scores(problem, batch)]) <= 1e-6
+    assert disagreement([scores], [reference_scores(problem, batch)]) <= AGREEMENT
 
 
 def test_scores_do_not_depend_on_batches_or_threads(choice):

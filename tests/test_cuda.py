@@ -15,7 +15,7 @@ from tests.emulator.cupy import CUDARuntimeError, LaunchError
 from tests.hard_cases import batch_of, hard_batches, hard_problem, plain, problem_of
 from tests.test_contract import check
 from wese_gpu import Grid, WeseError, backends, search
-from wese_gpu.backends.contract import Batch
+from wese_gpu.backends.contract import AGREEMENT, Batch
 from wese_gpu.backends.cuda import source
 from wese_gpu.backends.cuda.backend import CudaBackend
 from wese_gpu.backends.cuda.device import UnavailableError
@@ -177,14 +177,16 @@ def test_what_is_missing_is_named(emulate, monkeypatch):
 def test_doctor_and_benchmark_on_a_gpu(gpu, wese):
     assert wese.json("doctor", "--backend", "cuda")["backends"]["cuda"]["status"] == "ok"
     runs = wese.json("benchmark", "--fits", 16, "--records", 60, "--samples", 256)["runs"]
-    assert runs["cuda"]["disagreement"] <= 1e-6 and runs["cupy_pinv"]["disagreement"] <= 1e-6
+    assert (
+        runs["cuda"]["disagreement"] <= AGREEMENT and runs["cupy_pinv"]["disagreement"] <= AGREEMENT
+    )
 
 
 def test_benchmark_under_emulation(emulate, wese):
     emulate()
     runs = wese.json("benchmark", "--fits", 8, "--records", 40, "--samples", 128)["runs"]
     assert list(runs) == ["numpy", "cpu", "cuda", "cupy_pinv"]
-    assert all(run["disagreement"] <= 1e-6 for run in runs.values())
+    assert all(run["disagreement"] <= AGREEMENT for run in runs.values())
     assert runs["cuda"]["stage_ms"]["gram"] > 0
 
 

@@ -230,7 +230,12 @@ def test_truncated_and_empty_files(name, share, tmp_path, buoy):
     write, options = LAYOUTS[name]
     write(path := tmp_path / "radar")
     victim = sorted(path.glob("[!.R]*"))[3] if path.is_dir() else path
-    victim.write_bytes(victim.read_bytes()[: int(victim.stat().st_size * share)])
+    content = victim.read_bytes()
+    cut = int(len(content) * share)
+    if share and content.isascii() and content.count(b"\n") > 1:
+        # Cut at a line's end, a table is only shorter. So cut that line in half.
+        cut = (content.rfind(b"\n", 0, cut) + content.index(b"\n", cut)) // 2
+    victim.write_bytes(content[:cut])
     with pytest.raises(WeseError, match="radar"):
         read_campaign(path, buoy, **options)
 

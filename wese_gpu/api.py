@@ -5,7 +5,7 @@ import json
 import logging
 import tempfile
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack, nullcontext
+from contextlib import ExitStack, nullcontext, suppress
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
@@ -13,8 +13,8 @@ from time import perf_counter
 from typing import Any, Literal
 
 import pandas as pd
+import pyarrow.parquet as pq
 from numpy.typing import ArrayLike
-from threadpoolctl import threadpool_limits
 
 from wese_gpu import environment
 from wese_gpu.analysis import barrick, methods
@@ -25,7 +25,7 @@ from wese_gpu.campaign import Campaign, Split
 from wese_gpu.engine import folder as layout
 from wese_gpu.engine.placement import place
 from wese_gpu.engine.progress import Progress
-from wese_gpu.engine.results import write_results
+from wese_gpu.engine.results import fingerprint, write_results
 from wese_gpu.engine.strategy import Strategy
 from wese_gpu.engine.tally import Tally
 from wese_gpu.equations import MAX_GAP_HOURS
@@ -33,6 +33,7 @@ from wese_gpu.errors import WeseError
 from wese_gpu.estimator import WESE, check_protocol
 from wese_gpu.files import FORMAT_VERSION, to_json, write_json
 from wese_gpu.grid import Grid, check_grid, spelled
+from wese_gpu.process import one_blas_thread
 from wese_gpu.tables import write_csv
 
 log = logging.getLogger("wese_gpu")
@@ -54,6 +55,12 @@ class SearchResult:
     predictions: pd.DataFrame
     folder: Path | None
 
+    def __post_init__(self) -> None:
+        self._fingerprint = None
+        if self.folder is not None:
+            with suppress(OSError), (self.folder / layout.RESULTS).open("rb") as file:
+                self._fingerprint = fingerprint(file)
+
     @property
     def best(self) -> dict[str, Any]:
         """The winning row of ``table``."""
@@ -63,7 +70,13 @@ class SearchResult:
     def table(self) -> pd.DataFrame:
         """A row per configuration, in grid order. It is read from the folder on first use."""
         assert self.folder is not None
-        return pd.read_parquet(self.folder / layout.RESULTS)
+        with suppress(FileNotFoundError), (self.folder / layout.RESULTS).open("rb") as file:
+            if fingerprint(file) == self._fingerprint:
+                return pq.ParquetFile(file).read().to_pandas()
+        raise WeseError(
+            f"{self.folder} no longer holds this search's table: it was removed, or replaced by "
+            "another search's. Use the table before that, or give each search its own folder."
+        )
 
     def __repr__(self) -> str:
         return f"SearchResult(best={self.best})"
@@ -154,8 +167,9 @@ def search(
         counter, tally = Progress(progress), Tally(problem.smoothings, length)
         with place(problem, backend, threads, devices, scheduler) as executor:
             folder = stack.enter_context(layout.claim(path, identity, overwrite))
-            executor.warm_up()
-            with write_results(path / layout.RESULTS, problem.smoothings) as results:
+            publishing = stack.enter_context(ExitStack())
+            stage = publishing.enter_context(folder.staging())
+            with write_results(stage / layout.RESULTS, problem.smoothings) as results:
                 for batch, scores in plan.run(grid, problem, folder, executor, counter):
                     results.add(batch, scores)
                     tally.add(batch, scores)
@@ -163,8 +177,7 @@ def search(
             folder.clear()  # so that the corrected command can use the same folder
             raise WeseError(f"Every one of the {tally.total():,} fits was rejected. {_cure(tally)}")
 
-        # One BLAS thread, so that the model's last digits do not depend on the machine's size.
-        with threadpool_limits(1):
+        with one_blas_thread:
             winner = Winner(tally.best, Protocol(campaign, split, max_gap), scale)
             radar = (radar_frequency, sample_interval)
             comparison = methods.compare(winner, problem.smoothings, *radar) if compare else None
@@ -183,7 +196,7 @@ def search(
             "comparison": comparison,
             "backend": executor.backend,
             "seconds": perf_counter() - started,
-            **plan.summary(),
+            **plan.summary(tally.total()),
             "grid": asdict(grid),
             "split": asdict(split),
             "scale": scale,
@@ -191,17 +204,17 @@ def search(
             "data": _provenance(campaign, digests),
             "versions": environment.versions(),
         }
-        result = SearchResult(
-            json.loads(to_json(content)), winner.model, winner.predictions(), path.absolute()
-        )
+        summary, predictions = json.loads(to_json(content)), winner.predictions()
+        winner.model.save(stage / layout.MODEL)
+        write_csv(predictions, stage / layout.PREDICTIONS)
+        write_json(stage / layout.SUMMARY, summary)
+        publishing.close()
+        result = SearchResult(summary, winner.model, predictions, path.absolute())
         for warning in warnings:
             log.warning(warning)
         if not out:
             result.table, result.folder = result.table, None  # read it before its folder goes
             return result
-        result.model.save(path / layout.MODEL)
-        write_csv(result.predictions, path / layout.PREDICTIONS)
-        write_json(path / layout.SUMMARY, result.summary)
         if report:
             curves = tally.curves(tally.best["representation"], tally.best["statistic"])
             write_report(

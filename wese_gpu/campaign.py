@@ -1,7 +1,7 @@
 """The data model that every reader feeds: paired records, and their chronological split."""
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wese_gpu import limits
-from wese_gpu.arrays import Flags, Floats, Records, Times
+from wese_gpu.arrays import Array, Flags, Floats, Records, Times
 from wese_gpu.errors import WeseError
 from wese_gpu.files import atomic
 
@@ -29,18 +29,31 @@ def usable_records(iq: Records) -> Flags:
     return np.asarray(np.isfinite(iq).all(axis=1))
 
 
+def with_masks(values: ArrayLike) -> Array:
+    """The values as an array. ``np.asarray`` would drop the masks of a list's items."""
+    if isinstance(values, Iterable) and not hasattr(values, "__array__"):
+        items = values if isinstance(values, Sequence) else ()
+        kinds = set(map(type, items))
+        if any(issubclass(kind, np.ma.MaskedArray | list | tuple) for kind in kinds):
+            parts = [with_masks(item) for item in items]
+            masks = [np.ma.getmaskarray(part) for part in parts]
+            return np.ma.MaskedArray(np.array([np.asarray(part) for part in parts]), masks)
+    return np.asanyarray(values)
+
+
 def as_records(iq: ArrayLike) -> Records:
     """Check radar samples, and give them as a (records, samples) complex array."""
     try:
-        records = np.asarray(iq)
+        given = with_masks(iq)
     except ValueError as error:
         raise WeseError("The radar records differ in length. Cut them to one length.") from error
+    records = np.asarray(given)
     if records.ndim != 2 or records.size == 0:
         raise WeseError(f"iq must be an array of records x samples, not of shape {records.shape}.")
     if records.dtype.kind != "c":
         raise WeseError(f"iq must be complex, not {records.dtype}. Pass I + 1j * Q.")
     records = np.ascontiguousarray(records, dtype=np.complex128)
-    masked = np.ma.getmaskarray(iq).any(axis=1) if np.ma.isMaskedArray(iq) else False
+    masked = np.ma.getmaskarray(given).any(axis=1) if np.ma.is_masked(given) else False
     bad = np.flatnonzero(~usable_records(records) | masked)
     if bad.size:
         raise WeseError(
@@ -62,14 +75,14 @@ def as_times(time: ArrayLike | None, records: int) -> Times | None:
         return None
     if getattr(getattr(time, "dtype", None), "tz", None) is not None:
         time = np.asarray(time, dtype="datetime64[ms]")  # pandas converts to UTC
-    given = np.asarray(time)
+    given = with_masks(time)
     try:
         if given.dtype.kind not in "MOU":
             raise ValueError(f"they are {given.dtype}")
-        times = given.astype("datetime64[ms]")
+        times = np.asarray(given).astype("datetime64[ms]")
     except (ValueError, TypeError) as error:
         raise WeseError(f"time must hold dates, as datetime64 in UTC: {error}.") from error
-    if times.shape != (records,) or np.isnat(times).any():
+    if times.shape != (records,) or np.isnat(times).any() or np.ma.is_masked(given):
         raise WeseError(f"time must hold one valid time for each of the {records} records.")
     if (np.diff(times) <= np.timedelta64(0, "ms")).any():
         raise WeseError("Record times must increase. Sort the records, and drop repeated times.")
@@ -99,7 +112,7 @@ class Campaign:
         self.iq = as_records(iq)
         count = len(self.iq)
         try:
-            self.hs: Floats = np.ma.filled(np.ma.asarray(hs, dtype=np.float64), np.nan).ravel()
+            self.hs: Floats = np.asarray(np.ma.filled(with_masks(hs).astype(float), np.nan)).ravel()
         except (ValueError, TypeError) as error:
             raise WeseError(f"hs must hold wave heights in metres: {error}.") from error
         if self.hs.size != count:
@@ -135,7 +148,7 @@ class Campaign:
 
     def save(self, path: str | Path) -> None:
         """Write the native ``.npz``."""
-        with atomic(Path(path)) as partial, partial.open("wb") as file:
+        with atomic(Path(path)) as file:
             if self.time is None:
                 np.savez(file, iq=self.iq, hs=self.hs)
             else:

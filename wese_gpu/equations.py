@@ -74,8 +74,10 @@ def smooth(raw: Floats, smoother: str, smoothing: int, fresh: Flags) -> Floats:
 
 
 def _average(raw: Floats, smoothing: int) -> Floats:
-    padded = np.concatenate([np.full(smoothing - 1, raw[0]), raw])
-    return np.convolve(padded, np.ones(smoothing), mode="valid") / smoothing
+    span = min(smoothing, len(raw))  # what lies further back is all padding
+    padded = np.concatenate([np.full(span - 1, raw[0]), raw])
+    sums = np.convolve(padded, np.ones(span), mode="valid")
+    return (sums + (smoothing - span) * raw[0] if smoothing > span else sums) / smoothing
 
 
 def _exponential(raw: Floats, smoothing: int) -> Floats:

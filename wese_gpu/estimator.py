@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from wese_gpu import equations
 from wese_gpu.arrays import Floats, Records
-from wese_gpu.campaign import Campaign, as_records, as_times, check_varies
+from wese_gpu.campaign import Campaign, as_records, as_times, check_varies, with_masks
 from wese_gpu.errors import WeseError
 from wese_gpu.files import read_json, write_json
 from wese_gpu.grid import Family
@@ -86,6 +86,7 @@ class WESE:
 
     def smooth(self, raw: Floats, time: ArrayLike | None = None) -> Floats:
         """Apply the model's smoother to the result of ``predict_raw``."""
+        raw = np.ma.filled(with_masks(raw).astype(float), np.nan)
         fresh = equations.restarts(as_times(time, len(raw)), len(raw), self.max_gap)
         return equations.smooth(raw, self.smoother, self.smoothing, fresh)
 

@@ -3,11 +3,13 @@
 import json
 import math
 import os
+import re
 import tempfile
+import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from wese_gpu.errors import WeseError
 
@@ -29,15 +31,30 @@ def writing(path: Path) -> Iterator[None]:
 
 
 @contextmanager
-def atomic(path: Path) -> Iterator[Path]:
-    """Give a temporary name to write to, and move it over ``path`` once the block succeeds."""
-    partial = path.parent / f".{path.name}{PARTIAL}"
+def atomic(path: Path) -> Iterator[BinaryIO]:
+    """Give a file to write, which takes the place of ``path`` once the block succeeds.
+
+    Libraries get the open file, never its name, in which they would see URLs and compression.
+    """
     with writing(path):
+        if path.exists() and not path.is_file():  # a pipe or a device cannot be replaced
+            with path.open("wb") as file:
+                yield file
+            return
+        target = path.resolve() if path.is_symlink() else path
+        # Not the name itself with a suffix, which might be longer than the system allows.
+        partial = target.with_name(f".{zlib.crc32(os.fsencode(target.name)):08x}{PARTIAL}")
         try:
-            yield partial
-            partial.replace(path)
+            with partial.open("wb") as file:
+                yield file
+            partial.replace(target)
         finally:
             partial.unlink(missing_ok=True)
+
+
+def printable(text: str) -> str:
+    """Text that may hold a file's name, with the bytes that are not UTF-8 spelled out."""
+    return re.sub("[\udc80-\udcff]", lambda byte: f"\\x{ord(byte[0]) - 0xDC00:02x}", text)
 
 
 def _plain(value: Any) -> Any:
@@ -45,6 +62,8 @@ def _plain(value: Any) -> Any:
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
+    if isinstance(value, str):
+        return printable(value)
     if hasattr(value, "tolist"):
         return _plain(value.tolist())
     return None if isinstance(value, float) and not math.isfinite(value) else value
@@ -57,8 +76,8 @@ def to_json(content: Any) -> str:
 
 def write_json(path: Path, content: dict[str, Any]) -> None:
     """Store ``content`` with the current format version, flushed to the disk."""
-    with atomic(path) as partial, partial.open("w", encoding="utf-8") as file:
-        file.write(to_json({"format_version": FORMAT_VERSION, **content}) + "\n")
+    with atomic(path) as file:
+        file.write(f"{to_json({'format_version': FORMAT_VERSION, **content})}\n".encode())
         file.flush()
         os.fsync(file.fileno())
 

@@ -42,6 +42,7 @@ def simulate(
         raise WeseError("--records and --samples must be 1 or more, and --seed 0 or more.")
     remedy = "Lower --records or --samples."
     limits.check(records * samples, limits.SAMPLES, "The simulation", "samples", remedy)
+    limits.check_memory(17 * records * samples, "The simulation", remedy)
     random = np.random.default_rng(seed)
     if hs is None:
         hs = 1.2 * np.exp(0.42 * _wander(random, records, 14) + 0.03 * _wander(random, records, 0))

@@ -16,5 +16,5 @@ def record_table(numbers: Ints, time: Times | None, **columns: Array) -> pd.Data
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
     """Write a table whole or not at all, with ISO 8601 times."""
-    with atomic(path) as partial:
-        table.to_csv(partial, index=False, date_format="%Y-%m-%dT%H:%M:%SZ", compression=None)
+    with atomic(path) as file:
+        table.to_csv(file, index=False, date_format="%Y-%m-%dT%H:%M:%SZ")

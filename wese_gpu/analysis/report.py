@@ -2,6 +2,7 @@
 
 import base64
 import logging
+import threading
 from html import escape
 from pathlib import Path
 
@@ -10,11 +11,12 @@ from wese_gpu.analysis.presentation import Summary, Table
 from wese_gpu.analysis.winner import Winner
 from wese_gpu.arrays import Floats
 from wese_gpu.errors import WeseError, require
-from wese_gpu.files import atomic
+from wese_gpu.files import atomic, writing
 from wese_gpu.grid import Grid, spelled
 
 log = logging.getLogger("wese_gpu")
 
+_DRAWING = threading.Lock()  # matplotlib's settings and text parser serve the whole process
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c2530; background: #fff;
        max-width: 58rem; margin: 2rem auto; padding: 0 1rem; }
@@ -66,8 +68,8 @@ def write_report(
         f"<title>WESE search</title><style>{_STYLE}</style>"
     )
     text = "\n".join(['<!doctype html><html lang="en">', f"<head>{head}</head><body>", *body])
-    with atomic(page) as partial:
-        partial.write_text(text + "\n</body></html>\n", encoding="utf-8", errors="replace")
+    with atomic(page) as file:
+        file.write(f"{text}\n</body></html>\n".encode(errors="replace"))
 
 
 def _paragraph(text: str, kind: str = "") -> str:
@@ -126,13 +128,14 @@ def _figures(
         ),
     }
     blocks = []
+    with writing(folder):
+        folder.mkdir(exist_ok=True)
     for name, (figure, caption) in drawn.items():
         for kind in ("pdf", "png"):
             path = folder / f"wese-{name}.{kind}"
             # Journals ask for TrueType in place of matplotlib's Type 3 fonts.
-            with atomic(path) as partial, matplotlib.rc_context({"pdf.fonttype": 42}):
-                folder.mkdir(exist_ok=True)
-                figure.savefig(partial, format=kind, dpi=200)
+            with _DRAWING, atomic(path) as file, matplotlib.rc_context({"pdf.fonttype": 42}):
+                figure.savefig(file, format=kind, dpi=200)
             figure.set_layout_engine("none")  # laid out once is enough
         image = base64.b64encode(path.read_bytes()).decode()
         wide = "wide" if figure.get_figwidth() > 6 else ""

@@ -9,7 +9,7 @@ import pandas as pd
 from wese_gpu import equations
 from wese_gpu.analysis.skill import assess, lacks_skill
 from wese_gpu.arrays import Flags, Floats
-from wese_gpu.backends.contract import AGREEMENT
+from wese_gpu.backends.contract import AGREEMENT, deviation
 from wese_gpu.campaign import Campaign, Split
 from wese_gpu.estimator import WESE
 from wese_gpu.grid import Family, Grid, samples_of
@@ -109,7 +109,7 @@ class Winner:
                 "where the model extrapolates."
             )
         refitted = self.scores["selection"]["rmse"]
-        if abs(refitted - self.row["rmse"]) > AGREEMENT:
+        if deviation(self.row["rmse"], refitted, refitted) > AGREEMENT:
             found.append(
                 f"The winner's fit is ill-conditioned: refitted by SVD it scores {refitted:.7f} m, "
                 f"not {self.row['rmse']:.7f} m. Search with --ridge for a stable one."

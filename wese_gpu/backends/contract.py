@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from wese_gpu import equations
 from wese_gpu.arrays import Array, Flags, Floats, Ints, Records
@@ -24,7 +25,8 @@ SMALLEST_PIVOT = 1e-13  # as a share of its diagonal entry: below it, the pivot 
 LARGEST_CONDITION = 1e15  # of a Gram block: past it, refinement may miss an error
 TOLERANCE = 1e-10  # the relative error in w that refinement must get under
 ROUNDS = 8
-AGREEMENT = 1e-6  # with the plain equations, in RMSE and r
+AGREEMENT = 1e-6  # see ``deviation``
+LARGEST_SENSITIVITY = AGREEMENT / 10  # the sensitivity is an estimate, so it is given room
 
 STAGES = (
     "moments",
@@ -37,6 +39,14 @@ STAGES = (
     "score",
     "svd",
 )
+
+
+def deviation(score: ArrayLike, reference: ArrayLike, rmse: ArrayLike) -> Floats:
+    """How far a score is from the plain equations', whose RMSE is ``rmse``.
+
+    The promise is that this stays under ``AGREEMENT``: RMSE and r are within 1e-6 x max(1, RMSE).
+    """
+    return np.asarray(np.abs(np.subtract(score, reference)) / np.fmax(rmse, 1.0))
 
 
 @dataclass(frozen=True)

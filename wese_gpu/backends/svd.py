@@ -7,10 +7,10 @@ import numpy as np
 from wese_gpu import equations
 from wese_gpu.arrays import Floats
 from wese_gpu.backends.contract import (
-    AGREEMENT,
     DOUBTFUL,
     FAINT,
     FALLING,
+    LARGEST_SENSITIVITY,
     SOLVED,
     Batch,
     Problem,
@@ -38,8 +38,7 @@ def doubt(scores: Scores, sensitivity: Floats) -> None:
 
     ``sensitivity`` (samples, ridges) is the kernels' estimate of the relative error in w.
     """
-    excursion = np.fmax.reduce(scores.rmse, axis=2, initial=1.0)
-    scores.status[(scores.status == SOLVED) & ~(sensitivity * excursion <= AGREEMENT)] = DOUBTFUL
+    scores.status[(scores.status == SOLVED) & ~(sensitivity <= LARGEST_SENSITIVITY)] = DOUBTFUL
 
 
 def settle(

@@ -76,7 +76,7 @@ def simulate(
         }
     campaign = simulation.simulate(count, samples, seed=seed, **driver)
     campaign.save(out)
-    click.echo(f"Wrote {len(campaign)} simulated records of {samples} samples to {out}.")
+    terminal.say(f"Wrote {len(campaign)} simulated records of {samples} samples to {out}.")
 
 
 @click.command(short_help="Show what was read, matched and dropped.")
@@ -94,18 +94,18 @@ def inspect(radar: Path | None, buoy: Path | None, as_json: bool, **reading: Any
         return
     if part := account["radar"]:
         unusable = f", {part['unusable']:,} of them unusable" if part["unusable"] else ""
-        click.echo(
+        terminal.say(
             f"Radar: {part['records']:,} records of {part['samples']:,} samples{unusable}; "
             f"{part['period'] or 'no times'}."
         )
     if part := account["buoy"]:
-        click.echo(
+        terminal.say(
             f"Buoy: {part['count']:,} valid readings in {part['rows']:,} rows; Hs "
             f"{part['min']:.2f} to {part['max']:.2f} m, mean {part['mean']:.4f} m; "
             f"{part['period'] or 'no times'}."
         )
     if account["matched"] is not None:
-        click.echo(f"Matched: {account['matched']:,} records; {account['dropped']:,} dropped.")
+        terminal.say(f"Matched: {account['matched']:,} records; {account['dropped']:,} dropped.")
 
 
 @click.command(short_help="Estimate Hs for new records.")
@@ -135,4 +135,4 @@ def predict(model: Path, radar: Path, out: Path, overwrite: bool, **reading: Any
             f"{outside:,} of {len(hs):,} estimates lie outside the training range of {low:.2f} to "
             f"{high:.2f} m."
         )
-    click.echo(f"Wrote Hs for {len(hs):,} records to {out}.")
+    terminal.say(f"Wrote Hs for {len(hs):,} records to {out}.")

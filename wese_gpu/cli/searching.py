@@ -98,7 +98,7 @@ def demo(out: Path | None, full: bool, **flags: Any) -> None:
     with terminal.interruptible(_advice(out)):
         from wese_gpu import Grid, simulation
 
-        click.echo("The data is simulated: its scores say nothing of accuracy at sea.", err=True)
+        terminal.say("The data is simulated: its scores say nothing of accuracy at sea.", err=True)
         _run(
             simulation.simulate(335 + 120),
             grid=Grid(samples=None if full else "128:4096:128"),
@@ -128,14 +128,14 @@ def _run(campaign: Any, as_json: bool, **settings: Any) -> None:
 
     with terminal.progress() as progress:
         summary = wese_gpu.search(campaign, progress=progress, **settings).summary
-    click.echo(presentation.effort(summary), err=True)
+    terminal.say(presentation.effort(summary), err=True)
     if as_json:
         terminal.print_json(summary)
         return
     for table in presentation.result_tables(summary):
         terminal.print_table(table)
-    click.echo(f"\nWinner: {presentation.headline(summary)}\n{presentation.caveat(summary)}")
-    click.echo(
+    terminal.say(f"\nWinner: {presentation.headline(summary)}\n{presentation.caveat(summary)}")
+    terminal.say(
         f"Written to {settings['out']}"
         + (": open report.html there." if settings.get("report", True) else ".")
     )

@@ -14,15 +14,24 @@ import click
 
 from wese_gpu.analysis.presentation import Table
 from wese_gpu.errors import WeseError
+from wese_gpu.files import printable, to_json
 
 _GRACE_SECONDS = 4
 _LOG_SECONDS = 15
 
 
+def say(text: str, err: bool = False) -> None:
+    """Print a line that may name a file, whatever bytes the name holds."""
+    stream = sys.stderr if err else sys.stdout
+    encoding = stream.encoding or "utf-8"
+    line = printable(text).encode(encoding, "backslashreplace").decode(encoding)
+    print(line, file=stream, flush=True)
+
+
 class _Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "Warning: " if record.levelno >= logging.WARNING else ""
-        print(prefix + record.getMessage(), file=sys.stderr, flush=True)
+        say(prefix + record.getMessage(), err=True)
 
 
 class Commands(click.Group):
@@ -42,12 +51,16 @@ class Commands(click.Group):
             return super().invoke(ctx)
         except WeseError as error:
             message = str(error)
+        except OSError as error:
+            if error.filename is None:
+                raise
+            message = f"Cannot use {os.fsdecode(error.filename)}: {error.strerror}. Check the path."
         except MemoryError:
             message = "Out of memory. Use fewer --threads, a larger --steps, or fewer records."
         finally:
             log.removeHandler(handler)
             log.setLevel(level)
-        click.echo(f"Error: {message}", err=True)
+        say(f"Error: {message}", err=True)
         ctx.exit(2)
 
 
@@ -115,7 +128,7 @@ class _ProgressLines:
         now = time.monotonic()
         if self._start is None:
             self._start, self._shown = (now, done), now
-        elif now - self._shown >= _LOG_SECONDS or done == total:
+        elif done > self._start[1] and (now - self._shown >= _LOG_SECONDS or done == total):
             left = (total - done) * (now - self._start[0]) / (done - self._start[1])
             click.echo(
                 f"{done:,} of {total:,} fits ({done / total:.0%}), {left:.0f} s left", err=True
@@ -140,6 +153,4 @@ def print_table(table: Table) -> None:
 
 def print_json(content: Any) -> None:
     """Print one JSON object."""
-    from wese_gpu.files import to_json
-
     click.echo(to_json(content))

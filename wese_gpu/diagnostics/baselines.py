@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from wese_gpu import equations
 from wese_gpu.arrays import Floats
 from wese_gpu.backends.contract import FALLING, SOLVED, Batch, Problem, Scores
 from wese_gpu.backends.cuda.device import load_cupy
 from wese_gpu.grid import Family
+from wese_gpu.process import one_blas_thread
 
 
 class Baseline:
@@ -66,7 +66,7 @@ class Baseline:
 
     def score(self, batches: Sequence[Batch], threads: int) -> list[Scores]:
         """Score the batches, a fit to a thread, which beats a threaded BLAS at this size."""
-        with threadpool_limits(1), ThreadPoolExecutor(threads) as pool:
+        with one_blas_thread, ThreadPoolExecutor(threads) as pool:
             futures = [
                 [pool.submit(self.fit, b.family, int(n)) for n in b.counts()] for b in batches
             ]

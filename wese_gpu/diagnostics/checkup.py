@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from wese_gpu import backends, environment
-from wese_gpu.backends.contract import AGREEMENT, FALLING, SOLVED, Batch, Problem, Scores
+from wese_gpu.backends.contract import AGREEMENT, FALLING, SOLVED, Batch, Problem, Scores, deviation
 from wese_gpu.backends.svd import reference_scores
 from wese_gpu.campaign import Split
 from wese_gpu.engine.executors import available_cores
@@ -15,7 +15,7 @@ from wese_gpu.simulation import simulate
 
 
 def disagreement(ours: Sequence[Scores], reference: Sequence[Scores]) -> float:
-    """The largest difference in RMSE or r; infinite if a status or a missing score differs."""
+    """The largest ``deviation`` in RMSE or r; infinite if a status or a missing score differs."""
     largest = 0.0
     for one, other in zip(ours, reference, strict=True):
         if not np.array_equal(one.status >= FALLING, other.status >= FALLING):
@@ -23,7 +23,7 @@ def disagreement(ours: Sequence[Scores], reference: Sequence[Scores]) -> float:
         for a, b in ((one.rmse, other.rmse), (one.r, other.r)):
             if not np.array_equal(np.isnan(a), np.isnan(b)):
                 return np.inf
-            largest = max(largest, float(np.nanmax(np.abs(a - b), initial=0)))
+            largest = max(largest, float(np.nanmax(deviation(a, b, other.rmse), initial=0)))
     return largest
 
 

@@ -41,8 +41,7 @@ def spread(families: Sequence[Family], length: int, fits: int, stretches: int) -
 def run_backend(backend: Backend, batches: Sequence[Batch], threads: int) -> list[Scores]:
     """Score batches as a search would."""
     with executors.local(backend, threads) as executor:
-        scores = dict(executor.run(batches))
-    return [scores[i] for i in range(len(batches))]
+        return list(executor.run(batches))
 
 
 def stage_milliseconds(backend: Backend, batches: Sequence[Batch]) -> dict[str, float]:

@@ -5,8 +5,8 @@ optuna-dashboard opens is written from them, so nothing that a kill does to it c
 """
 
 import itertools
+import logging
 import math
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -25,6 +25,9 @@ from wese_gpu.engine.space import Space
 from wese_gpu.engine.trials import Trial, in_grid_order, pack, unpack
 from wese_gpu.files import writing
 from wese_gpu.grid import Grid
+from wese_gpu.process import Shared, warning_filter
+
+log = logging.getLogger("wese_gpu")
 
 _ROUND = 20  # trials that are scored together, at least
 _TRIALS = 1800  # past this budget a trial covers several neighbouring M, since a sampler slows down
@@ -58,7 +61,8 @@ class _Player:
         """Score a round of at most ``left`` fits."""
         points = self._refinements()
         if self._own_sampler and not points:
-            self._study.sampler = self._default_sampler()
+            with warning_filter("ignore", ".*experimental"):
+                self._study.sampler = self._default_sampler()
         asked, params, batches = [], [], list[Batch]()
         while left > 0 and len(batches) < (len(points) or self._size):
             if not points:
@@ -66,8 +70,7 @@ class _Player:
             params.append(points[len(batches)] if points else asked[-1].params)
             batches.append(self.space.take(params[-1], min(self._width, left)))
             left -= batches[-1].fits
-        scores = dict(executor.run(batches))
-        trials = [Trial(params[i], batch, scores[i]) for i, batch in enumerate(batches)]
+        trials = list(map(Trial, params, batches, executor.run(batches)))
         for handle, trial in zip(asked, trials, strict=False):
             self._study.tell(handle, trial.value)
         self.remember(trials, told=bool(asked))
@@ -105,12 +108,14 @@ def run(
     length = problem.iq.shape[1]
     left = budget = min(budget, grid.size(length)[0])
     stored = {name: unpack(unit) for name in folder.stored() if (unit := folder.load(name))}
-    with _quietly():
+    with _quietly:
         player, journal = _Player(grid, length, budget, seed, sampler), _new_journal(folder)
         for trial in itertools.chain(*stored.values()):
             player.space.mark(trial.batch)
             left -= trial.batch.fits
         progress.start(max(budget, budget - left), resumed=budget - left)
+        if left < 0:
+            log.info(f"The folder holds more fits than --budget {budget}, and all of them count.")
 
         for name in map("round-{:06d}".format, itertools.count()):
             if name in stored:
@@ -137,13 +142,12 @@ def _new_journal(folder: RunFolder) -> optuna.Study:
         return optuna.create_study(storage=storage, study_name="wese")
 
 
+@Shared
 @contextmanager
 def _quietly() -> Iterator[None]:
     verbosity = optuna.logging.get_verbosity()
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
-            yield
+        yield
     finally:
         optuna.logging.set_verbosity(verbosity)

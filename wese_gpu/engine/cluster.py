@@ -1,24 +1,44 @@
 """Scoring on Dask: an existing cluster, or a worker per GPU of this node."""
 
+import asyncio
 import logging
 import os
 import threading
+import time
 import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 import distributed
-from threadpoolctl import threadpool_limits
 
 from wese_gpu import backends
 from wese_gpu.backends.contract import Backend, Batch, Problem, Scores
 from wese_gpu.engine.executors import Executor
 from wese_gpu.errors import WeseError
+from wese_gpu.process import one_blas_thread
 from wese_gpu.version import __version__
 
 log = logging.getLogger("wese_gpu")
 _CONNECT_SECONDS = 15
+_ATTEMPTS = 4
+_AGAIN = "Finished units are kept: once it is back, run the same command again."
+
+
+class _Lease(distributed.SchedulerPlugin):
+    """Takes a campaign off the workers when its driver goes, however that comes about."""
+
+    def __init__(self, name: str, client: str) -> None:
+        self.name, self.client = name, client
+
+    def remove_client(self, scheduler: Any, client: str) -> None:
+        if client == self.client:
+            self._ending = asyncio.ensure_future(self._end(scheduler))
+
+    async def _end(self, scheduler: Any) -> None:
+        scheduler.remove_plugin(self.name)
+        with suppress(ValueError, OSError):  # it never arrived, or a worker has just died
+            await scheduler.unregister_worker_plugin(None, self.name)
 
 
 class _Resident(distributed.WorkerPlugin):
@@ -29,13 +49,13 @@ class _Resident(distributed.WorkerPlugin):
         self._backend: Backend | None = None
 
     def setup(self, worker: Any) -> None:
-        self._lock = threading.Lock()
-        self._blas = threadpool_limits(1)
+        self._lock, self._settings = threading.Lock(), ExitStack()
+        self._settings.enter_context(one_blas_thread)
 
     def teardown(self, worker: Any) -> None:
         if self._backend is not None:
             self._backend.stopping.set()
-        self._blas.restore_original_limits()
+        self._settings.close()
 
     def backend(self) -> Backend:
         """This worker's backend, made on first use."""
@@ -102,8 +122,114 @@ def _connect(stack: ExitStack, scheduler: Any, devices: Sequence[int]) -> Any:
             f"--scheduler: no Dask scheduler answers at {scheduler} ({error}). Check the address, "
             "such as tcp://host:8786, and that the scheduler is running."
         ) from error
+
+    def without_traceback(record: logging.LogRecord) -> bool:
+        """Dask logs one as it gives up on a lost scheduler, which we report ourselves."""
+        return not record.exc_info or client.status == "running"
+
+    logging.getLogger("distributed.client").addFilter(without_traceback)
+    stack.callback(logging.getLogger("distributed.client").removeFilter, without_traceback)
     stack.callback(client.close)
     return client
+
+
+class Workers(Executor):
+    """Scores on a Dask cluster, whose workers may come and go."""
+
+    def __init__(self, client: Any) -> None:
+        self._client, self._name = client, f"wese-{uuid.uuid4().hex}"
+        self._threads: dict[str, int] = {}
+        self._counted = -1.0
+        self._waiting = False
+
+    def move_in(self, problem: Problem, requested: str) -> None:
+        """Put the campaign on the workers, and have each get its backend ready."""
+        with self._watched():
+            self._client.register_plugin(_Lease(self._name, self._client.id), name=self._name)
+        for attempt in range(1, _ATTEMPTS + 1):
+            while not (workers := self._census()):
+                time.sleep(0.2)
+            with self._watched():
+                try:
+                    self._client.register_plugin(_Resident(problem, requested), name=self._name)
+                    break
+                except OSError:  # a worker died as the campaign was on its way to it
+                    if attempt == _ATTEMPTS:
+                        raise
+        with self._watched():
+            asked = [
+                self._client.submit(
+                    _introduce, self._name, workers=[worker], allow_other_workers=True, pure=False
+                )
+                for worker in workers
+            ]
+        while not all(future.done() for future in asked):
+            self._census()
+            time.sleep(0.02)
+        with self._watched():
+            names, appetites = zip(*(future.result() for future in asked), strict=True)
+        self.backend, self.appetite = "+".join(sorted(set(names))), max(appetites)
+        log.info(f"Backend: {self.backend}, on {len(names)} Dask workers.")
+
+    def submit(self, batches: Sequence[Batch]) -> Any:
+        """Start scoring, and give a future of the scores."""
+        with self._watched():
+            return self._client.submit(_score, self._name, batches, pure=False)
+
+    def slots(self) -> int:
+        """The workers' threads."""
+        return max(sum(self._census().values()), 1)
+
+    def collect(self, future: Any) -> list[Scores]:
+        """The scores of a finished future. They are made again if their worker has just died."""
+        while True:
+            with self._watched(), suppress(TimeoutError):
+                return list(future.result(timeout=10))
+            self._census()
+
+    def close(self) -> None:
+        """Take the campaign off the workers. It may never have arrived."""
+        for name in ("unregister_worker_plugin", "unregister_scheduler_plugin"):
+            with suppress(Exception), self._watched():
+                getattr(self._client, name)(self._name)
+
+    def _census(self) -> dict[str, int]:
+        """Each worker's threads, at most a second old; says so when there are none."""
+        with self._watched():
+            if not self._threads or time.monotonic() - self._counted > 1:
+                self._threads, self._counted = self._client.nthreads(), time.monotonic()
+        if not self._threads and not self._waiting:
+            log.warning(
+                "The Dask cluster has no workers: waiting for one. Start some, or stop with "
+                "Ctrl-C; finished units are kept."
+            )
+        self._waiting = not self._threads
+        return self._threads
+
+    @contextmanager
+    def _watched(self) -> Iterator[None]:
+        """Turn what goes wrong in a call to Dask into a message that blames the right part."""
+        gone = f"The Dask scheduler has gone, or cannot be reached. {_AGAIN}"
+        if self._client.status != "running":
+            raise WeseError(gone)
+        try:
+            yield
+        except WeseError:
+            raise
+        except ImportError as error:
+            raise WeseError(
+                f"The cluster cannot run the search: {error}. Install wese-gpu, with the extra "
+                "'dask', for the scheduler and for every worker."
+            ) from error
+        except Exception as error:
+            if self._client.status != "running":
+                raise WeseError(gone) from error
+            if isinstance(error, distributed.KilledWorker | distributed.CancelledError | OSError):
+                raise WeseError(
+                    f"The Dask cluster failed: the scheduler or a worker was lost ({error}). "
+                    f"{_AGAIN}"
+                ) from error
+            raise
 
 
 @contextmanager
@@ -112,46 +238,7 @@ def remote(
 ) -> Iterator[Executor]:
     """Score on the cluster at ``scheduler`` or, without one, on a worker for each device."""
     with ExitStack() as stack:
-        client = _connect(stack, scheduler, devices)
-        if not client.nthreads():
-            log.info("The cluster has no workers yet: waiting for one.")
-            client.wait_for_workers(1)
-        name = f"wese-{uuid.uuid4().hex}"
-        stack.callback(_evict, client, name)
-        try:
-            client.register_plugin(_Resident(problem, requested), name=name)
-            asked = [
-                client.submit(
-                    _introduce, name, workers=[worker], allow_other_workers=True, pure=False
-                )
-                for worker in client.nthreads()
-            ]
-            names, appetites = zip(*client.gather(asked), strict=True)
-            kinds = "+".join(sorted(set(names)))
-            log.info(f"Backend: {kinds}, on {len(names)} Dask workers.")
-            yield Executor(
-                kinds,
-                lambda batches: client.submit(_score, name, _Opaque(batches), pure=False),
-                lambda: max(sum(client.nthreads().values()), 1),
-                max(appetites),
-            )
-        except ImportError as error:
-            raise WeseError(
-                f"The cluster cannot run the search: {error}. Install wese-gpu, with the extra "
-                "'dask', for the scheduler and for every worker."
-            ) from error
-        except (distributed.KilledWorker, distributed.CancelledError, OSError) as error:
-            raise WeseError(
-                f"The Dask cluster failed ({error}). Finished units are kept: once it is back, run "
-                "the same command again."
-            ) from error
-
-
-class _Opaque(list[Batch]):
-    """A list that Dask passes on whole; it would search a plain one for tasks."""
-
-
-def _evict(client: Any, name: str) -> None:
-    # The plugin may never have arrived, or the scheduler may be gone.
-    with suppress(Exception):
-        client.unregister_worker_plugin(name)
+        workers = Workers(_connect(stack, scheduler, devices))
+        stack.callback(workers.close)
+        workers.move_in(problem, requested)
+        yield workers

@@ -4,18 +4,21 @@ import itertools
 import logging
 import os
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from dataclasses import dataclass
-from queue import SimpleQueue
+from contextlib import closing, contextmanager
+from queue import Empty, SimpleQueue
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
 from wese_gpu.backends.contract import Backend, Batch, Scores
+from wese_gpu.process import one_blas_thread
 
 log = logging.getLogger("wese_gpu")
+
+_IN_FLIGHT = 3  # calls for each slot
+_AHEAD = 12  # the same, counting those that wait in memory for an earlier one
 
 
 def available_cores() -> int:
@@ -25,23 +28,85 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
-@dataclass
-class Executor:
+class Executor(ABC):
     """Keeps a set of workers supplied with batches.
 
     Attributes:
         backend: the name of what runs, for the summary.
-        submit: starts scoring a list of batches, and gives a future of their scores.
-        slots: how many such calls can run at once, as of now.
         appetite: the fits that one call should hold.
-        compile: gets the kernels ready.
     """
 
     backend: str
-    submit: Callable[[Sequence[Batch]], Any]
-    slots: Callable[[], int]
     appetite: int
-    compile: Callable[[], object] = lambda: None
+
+    @abstractmethod
+    def submit(self, batches: Sequence[Batch]) -> Any:
+        """Start scoring, and give a future of the scores."""
+
+    @abstractmethod
+    def slots(self) -> int:
+        """How many calls can run at once. It is asked again every second of a wait."""
+
+    def collect(self, future: Any) -> list[Scores]:
+        """The scores of a finished future."""
+        return list(future.result())
+
+    def run(
+        self, batches: Iterable[Batch], finished: Callable[[Batch, Scores], object] | None = None
+    ) -> Iterator[Scores]:
+        """Give the scores in order, and call ``finished`` for each batch as soon as it is."""
+        groups = self._groups(batches)
+        done: SimpleQueue[Any] = SimpleQueue()
+        due: deque[Any] = deque()
+        flying: dict[Any, list[Batch]] = {}
+        landed: dict[Any, list[Scores]] = {}
+        while True:
+            slots = self.slots()
+            room = min(_IN_FLIGHT * slots - len(flying), _AHEAD * slots - len(due))
+            for group in itertools.islice(groups, max(room, 0)):
+                due.append(future := self.submit(group))
+                flying[future] = group
+                future.add_done_callback(done.put)
+            if not due:
+                return
+            try:
+                future = done.get(timeout=1)
+            except Empty:
+                continue
+            landed[future] = self.collect(future)
+            for pair in zip(flying.pop(future), landed[future], strict=True):
+                if finished:
+                    finished(*pair)
+            while due and due[0] in landed:
+                yield from landed.pop(due.popleft())
+
+    def _groups(self, batches: Iterable[Batch]) -> Iterator[list[Batch]]:
+        group, fits = [], 0
+        for batch in batches:
+            group.append(batch)
+            fits += batch.fits
+            if fits >= self.appetite:
+                yield group
+                group, fits = [], 0
+        if group:
+            yield group
+
+
+class Threads(Executor):
+    """Scores on a pool of threads. A GPU gets one, so that writing overlaps with its work."""
+
+    def __init__(self, backend: Backend, threads: int) -> None:
+        self.backend, self.appetite, self._engine = backend.name, backend.appetite, backend
+        self._workers = threads if backend.concurrent else 1
+        self._pool = ThreadPoolExecutor(self._workers, thread_name_prefix="wese")
+
+    def submit(self, batches: Sequence[Batch]) -> Any:
+        """Start scoring, and give a future of the scores."""
+        return self._pool.submit(self._engine.score, batches)
+
+    def slots(self) -> int:
+        """The threads."""
+        return self._workers
 
     def warm_up(self) -> None:
         """Compile before the clock starts on the time left, and say so if that takes a while."""
@@ -49,50 +114,20 @@ class Executor:
         note.daemon = True
         note.start()
         try:
-            self.compile()
+            self._engine.compile()
         finally:
             note.cancel()
 
-    def run(self, batches: Sequence[Batch]) -> Iterator[tuple[int, Scores]]:
-        """Give each batch's index and scores as it finishes. Few are ever in flight."""
-        groups = self._groups(batches)
-        done: SimpleQueue[Any] = SimpleQueue()
-        flying: dict[Any, range] = {}
-        while True:
-            for group in itertools.islice(groups, max(3 * self.slots() - len(flying), 0)):
-                future = self.submit(batches[group.start : group.stop])
-                flying[future] = group
-                future.add_done_callback(done.put)
-            if not flying:
-                return
-            future = done.get()
-            yield from zip(flying.pop(future), future.result(), strict=True)
-
-    def _groups(self, batches: Sequence[Batch]) -> Iterator[range]:
-        start = fits = 0
-        for index, batch in enumerate(batches, 1):
-            fits += batch.fits
-            if fits >= self.appetite or index == len(batches):
-                yield range(start, index)
-                start, fits = index, 0
+    def close(self) -> None:
+        """Cut the calls in progress short, and wait for them."""
+        self._engine.stopping.set()
+        self._pool.shutdown(cancel_futures=True)
+        self._engine.stopping.clear()
 
 
 @contextmanager
 def local(backend: Backend, threads: int) -> Iterator[Executor]:
-    """Score on a pool of threads. A GPU gets one, so that writing overlaps with its work."""
-    workers = threads if backend.concurrent else 1
-    # Be parallel at one level only: the SVD fallback must not start threads within each thread.
-    with threadpool_limits(1 if backend.concurrent else threads):
-        pool = ThreadPoolExecutor(workers, thread_name_prefix="wese")
-        try:
-            yield Executor(
-                backend.name,
-                lambda batches: pool.submit(backend.score, batches),
-                lambda: workers,
-                backend.appetite,
-                backend.compile,
-            )
-        finally:
-            backend.stopping.set()
-            pool.shutdown(cancel_futures=True)
-            backend.stopping.clear()
+    """Score in this process."""
+    with one_blas_thread, closing(Threads(backend, threads)) as executor:
+        executor.warm_up()
+        yield executor

@@ -1,7 +1,8 @@
 """The exhaustive strategy: a grid as a deterministic list of units of similar cost."""
 
 import itertools
-from collections.abc import Iterator
+import math
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from wese_gpu.backends.contract import Batch, Problem, Scores
 from wese_gpu.engine.executors import Executor
 from wese_gpu.engine.folder import RunFolder
 from wese_gpu.engine.progress import Progress
-from wese_gpu.grid import Grid, families, samples_of
+from wese_gpu.grid import Family, Grid, families, samples_of
 
 _UNIT_COST = 3e10  # in multiply-adds, roughly: about a second of one core
 _UNIT_SCORES = 250_000
@@ -24,9 +25,12 @@ def check_size(grid: Grid, length: int) -> None:
     remedy = "Thin it, or sample it with --strategy optuna --budget FITS."
     limits.check(fits, limits.FITS, "The grid", "fits", remedy)
     limits.check(configurations, limits.CONFIGURATIONS, "The grid", "configurations", remedy)
+    axes = (grid.representations, grid.statistics, grid.windows, grid.steps)
+    subject = "The grid of --representations, --statistics, --windows and --steps"
+    limits.check(math.prod(map(len, axes)), limits.FAMILIES, subject, "combinations", remedy)
 
 
-def plan(grid: Grid, problem: Problem) -> list[Batch]:
+def plan(grid: Grid, problem: Problem, chosen: Iterable[Family] | None = None) -> Iterator[Batch]:
     """The grid's units, in grid order. They depend on the data's shape, never on the hardware."""
     records, length = problem.iq.shape
     family_bytes = 8 * records * length // grid.steps[0] + 1
@@ -36,8 +40,7 @@ def plan(grid: Grid, problem: Problem) -> list[Batch]:
     scores = len(grid.ridge) * len(problem.smoothings)
     # A unit starts with a sort, which costs more for longer records: make up for it with more fits.
     unit_cost = _UNIT_COST * min(max(length / 4096, 1), 4)
-    units = []
-    for family in families(grid):
+    for family in families(grid) if chosen is None else chosen:
         samples = samples_of(grid, family, length)
         counts = (np.array(samples, float) - family.window) // family.step + 1
         rank = np.minimum(counts, problem.train)
@@ -48,30 +51,39 @@ def plan(grid: Grid, problem: Problem) -> list[Batch]:
         marks = np.linspace(0, spent[-1], min(int(spent[-1]) + 1, len(samples)) + 1)
         edges = np.unique([0, *np.searchsorted(spent, marks[1:-1]), len(samples)])
         for start, stop in itertools.pairwise(edges):
-            units.append(Batch(family, samples[start:stop], grid.ridge, siblings[family.window]))
-    return units
+            yield Batch(family, samples[start:stop], grid.ridge, siblings[family.window])
 
 
 def run(
     grid: Grid, problem: Problem, folder: RunFolder, executor: Executor, progress: Progress
 ) -> Iterator[tuple[Batch, Scores]]:
     """Score the units that the folder lacks, and give every unit in grid order."""
-    units = plan(grid, problem)
-    missing = [unit for unit in units if folder.load(_name(unit)) is None]
-    total = sum(unit.fits for unit in units)
-    progress.start(total, resumed=total - sum(unit.fits for unit in missing))
-    waiting = {_name(unit) for unit in missing}
-    finished = executor.run(missing)
+    stored = set(folder.stored())
+    begun = {name.rpartition("-M")[0] for name in stored}
+    known = plan(grid, problem, (family for family in families(grid) if _prefix(family) in begun))
+    resumed = sum(unit.fits for unit in known if _name(unit) in stored) if stored else 0
+    progress.start(grid.size(problem.iq.shape[1])[0], resumed)
+
+    def keep(unit: Batch, scores: Scores) -> None:
+        folder.store(_name(unit), scores._asdict())
+        progress.advance(unit.fits)
+
+    units, ahead = itertools.tee(plan(grid, problem))
+    scored = executor.run((unit for unit in ahead if _name(unit) not in stored), keep)
     for unit in units:
-        name, latest = _name(unit), None
-        while name in waiting:
-            index, latest = next(finished)
-            folder.store(_name(missing[index]), latest._asdict())
-            waiting.remove(_name(missing[index]))
-            progress.advance(missing[index].fits)
-        yield unit, latest or Scores(**folder.reload(name))
+        if _name(unit) not in stored:
+            yield unit, next(scored)
+        elif arrays := folder.load(_name(unit)):
+            yield unit, Scores(**arrays)
+        else:
+            progress.lose(unit.fits)
+            yield unit, next(executor.run([unit], keep))
+
+
+def _prefix(family: Family) -> str:
+    return "{}-{}-L{}-D{}".format(*family)
 
 
 def _name(unit: Batch) -> str:
     """Says what the unit holds, so that a release that cuts units otherwise misreads none."""
-    return "{}-{}-L{}-D{}-M{}-{}".format(*unit.family, unit.samples[0], unit.samples[-1])
+    return f"{_prefix(unit.family)}-M{unit.samples[0]}-{unit.samples[-1]}"

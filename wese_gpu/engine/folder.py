@@ -3,9 +3,10 @@
 import io
 import json
 import logging
+import shutil
 import zipfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ from wese_gpu.arrays import Array
 from wese_gpu.backends.contract import Scores
 from wese_gpu.campaign import listed
 from wese_gpu.errors import WeseError
-from wese_gpu.files import PARTIAL, atomic, is_litter, read_json, to_json, write_json
+from wese_gpu.files import PARTIAL, atomic, is_litter, read_json, to_json, write_json, writing
 
 log = logging.getLogger("wese_gpu")
 
@@ -30,7 +31,8 @@ FIGURES = "figures"
 STUDY = "study.log"
 _UNITS = "units"
 _LOCK = ".wese.lock"
-_OUTPUTS = (SUMMARY, RESULTS, MODEL, PREDICTIONS, REPORT, STUDY)
+_STAGE = ".wese-outputs"
+_OUTPUTS = (SUMMARY, REPORT, MODEL, PREDICTIONS, RESULTS)
 _REMEDY = "Choose another --out, or pass --overwrite to replace the search's files there."
 
 
@@ -42,10 +44,10 @@ class RunFolder:
 
     def store(self, name: str, arrays: Mapping[str, Any]) -> None:
         """Keep a unit. It is not flushed to the disk: its checksum exposes a torn one instead."""
-        with atomic(self._unit(name)) as partial:
-            partial.parent.mkdir(exist_ok=True)
-            with partial.open("wb") as file:
-                np.savez(file, **arrays)
+        with writing(self.path / _UNITS):
+            (self.path / _UNITS).mkdir(exist_ok=True)
+        with atomic(self._unit(name)) as file:
+            np.savez(file, **arrays)
 
     def load(self, name: str) -> dict[str, Array] | None:
         """A stored unit, or None if it is absent or damaged."""
@@ -63,42 +65,53 @@ class RunFolder:
             log.warning(f"{self._unit(name)} is damaged, so its fits are scored again.")
             return None
 
-    def reload(self, name: str) -> dict[str, Array]:
-        """A unit that was whole earlier in this run."""
-        if (unit := self.load(name)) is None:
-            raise WeseError(
-                f"{self._unit(name)} was removed or damaged during the search. Run the same "
-                "command again: only that unit is redone."
-            )
-        return unit
-
     def stored(self) -> list[str]:
         """The names of the units on the disk."""
         return sorted(path.stem for path in (self.path / _UNITS).glob("[!.]*.npz"))
 
+    @contextmanager
+    def staging(self) -> Iterator[Path]:
+        """Give a place to gather the outputs in. They replace the old ones if the block succeeds.
+
+        All the old go before the first new one comes, so that what the folder holds belongs
+        together at every moment. The summary goes first and comes last.
+        """
+        stage = self.path / _STAGE
+        with writing(stage):
+            stage.mkdir()
+        try:
+            yield stage
+            with writing(self.path):
+                self._withdraw()
+                for name in reversed(_OUTPUTS):
+                    if (stage / name).exists():
+                        (stage / name).replace(self.path / name)
+        finally:
+            shutil.rmtree(stage, ignore_errors=True)
+
     def clear(self) -> None:
         """Remove what a search writes, and nothing else. The manifest goes last."""
-        files = [self.path / name for name in _OUTPUTS]
-        for pattern in (
-            f"{_UNITS}/*-L*-D*-M*.npz",
-            f"{_UNITS}/round-*.npz",
-            f"{FIGURES}/wese-*.p[nd][gf]",
-        ):
-            files += self.path.glob(pattern)
-        for file in [*files, self.path / MANIFEST]:
-            file.unlink(missing_ok=True)
-        for name in (_UNITS, FIGURES):
-            if (self.path / name).is_dir() and not any((self.path / name).iterdir()):
-                (self.path / name).rmdir()
+        self._withdraw()
+        self._remove(STUDY, f"{_UNITS}/*-L*-D*-M*.npz", f"{_UNITS}/round-*.npz", MANIFEST)
+
+    def _withdraw(self) -> None:
+        self._remove(*_OUTPUTS, f"{FIGURES}/wese-*.p[nd][gf]")
+
+    def _remove(self, *patterns: str) -> None:
+        for pattern in patterns:
+            for file in list(self.path.glob(pattern)):
+                file.unlink()
+            if parent := pattern.rpartition("/")[0]:
+                with suppress(OSError):  # unless it holds something else
+                    (self.path / parent).rmdir()
 
     def _unit(self, name: str) -> Path:
         return self.path / _UNITS / f"{name}.npz"
 
     def _adopt(self, identity: dict[str, Any], overwrite: bool) -> None:
         manifest = self.path / MANIFEST
-        for pattern in (f".*{PARTIAL}", f"{_UNITS}/.*{PARTIAL}"):
-            for leftover in self.path.glob(pattern):
-                leftover.unlink()
+        shutil.rmtree(self.path / _STAGE, ignore_errors=True)
+        self._remove(*(f"{folder}.*{PARTIAL}" for folder in ("", f"{_UNITS}/", f"{FIGURES}/")))
         if overwrite:
             self.clear()
         if not manifest.exists():
@@ -141,7 +154,8 @@ def claim(path: Path, identity: dict[str, Any], overwrite: bool) -> Iterator[Run
         raise WeseError(f"--out: cannot use {path}: {error.strerror}. Choose another.") from error
     try:
         folder = RunFolder(path)
-        folder._adopt(identity, overwrite)
+        with writing(path):
+            folder._adopt(identity, overwrite)
         yield folder
     finally:
         lock.release()

@@ -20,6 +20,11 @@ class Progress:
             log.info(f"Resuming: {resumed:,} of {total:,} fits are already stored.")
         self.advance(resumed)
 
+    def lose(self, fits: int) -> None:
+        """Take back stored fits that turn out to be damaged."""
+        self.resumed -= fits
+        self.done -= fits
+
     def advance(self, fits: int) -> None:
         """Count finished fits."""
         self.done += fits

@@ -1,9 +1,11 @@
 """``results.parquet``, written a row group at a time so that memory does not grow with the grid."""
 
+import hashlib
+import os
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 import pyarrow as pa
@@ -12,7 +14,7 @@ import pyarrow.parquet as pq
 from wese_gpu.arrays import Array
 from wese_gpu.backends.contract import FALLING, Batch, Scores
 from wese_gpu.equations import REPRESENTATIONS, SMOOTHERS, STATISTICS
-from wese_gpu.files import atomic
+from wese_gpu.files import writing
 
 _GROUP_ROWS = 250_000
 _NAME = pa.dictionary(pa.int8(), pa.string())
@@ -42,8 +44,8 @@ _NAMES = {
 class ResultsWriter:
     """Takes scored batches in grid order."""
 
-    def __init__(self, writer: Any, smoothings: Sequence[tuple[str, int]]) -> None:
-        self._writer = writer
+    def __init__(self, writer: Any, path: Path, smoothings: Sequence[tuple[str, int]]) -> None:
+        self._writer, self._path = writer, path
         self._smoothers = np.array([SMOOTHERS.index(name) for name, _ in smoothings], np.int8)
         self._lengths = np.array([length for _, length in smoothings])
         self._pending: list[list[Array]] = []
@@ -80,15 +82,34 @@ class ResultsWriter:
             named = name in _NAMES
             arrays.append(pa.DictionaryArray.from_arrays(values, _NAMES[name]) if named else values)
         if arrays:
-            self._writer.write_table(pa.Table.from_arrays(arrays, schema=_SCHEMA))
+            with writing(self._path):
+                self._writer.write_table(pa.Table.from_arrays(arrays, schema=_SCHEMA))
         self._pending, self._rows = [], 0
 
 
 @contextmanager
 def write_results(path: Path, smoothings: Sequence[tuple[str, int]]) -> Iterator[ResultsWriter]:
-    """A writer whose file appears only once it is complete. Names read back as plain strings."""
+    """A writer of the file. Names read back as plain strings.
+
+    pyarrow is given open files, since it takes a name with a colon for a URL.
+    """
     options = {"use_dictionary": _SCHEMA.names[:-2], "store_schema": False}
-    with atomic(path) as partial, pq.ParquetWriter(partial, _SCHEMA, **options) as parquet:
-        writer = ResultsWriter(parquet, smoothings)
-        yield writer
+    with writing(path):
+        file = path.open("wb")
+        parquet = pq.ParquetWriter(file, _SCHEMA, **options)
+    try:
+        yield (writer := ResultsWriter(parquet, path, smoothings))
         writer.flush()
+        with writing(path):
+            parquet.close()
+            file.close()
+    finally:
+        for unfinished in (parquet, file):
+            with suppress(OSError):
+                unfinished.close()
+
+
+def fingerprint(file: BinaryIO) -> bytes:
+    """What tells one table from another: its last scores, and the footer that sums up the rest."""
+    file.seek(max(file.seek(0, os.SEEK_END) - 2**18, 0))
+    return hashlib.sha256(file.read()).digest()

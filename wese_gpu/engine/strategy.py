@@ -53,10 +53,11 @@ class Strategy:
         sampler = "default" if self.sampler is None else type(self.sampler).__name__
         return {"--strategy": self.name, "--seed": self.seed, "sampler": sampler}
 
-    def summary(self) -> dict[str, Any]:
-        """The strategy's entries in ``summary.json``."""
-        seed = self.seed if self.name == "optuna" else None
-        return {"strategy": self.name, "budget": self.budget, "seed": seed}
+    def summary(self, fits: int) -> dict[str, Any]:
+        """The strategy's entries in ``summary.json``. An earlier run may have spent more."""
+        if self.budget is None:
+            return {"strategy": self.name, "budget": None, "seed": None}
+        return {"strategy": self.name, "budget": max(self.budget, fits), "seed": self.seed}
 
     def run(
         self,

@@ -1,22 +1,19 @@
 """Wave heights from a buoy's file: a table, a workbook, or a container of variables."""
 
-import io
 import re
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
-from wese_gpu import limits
 from wese_gpu.campaign import listed
-from wese_gpu.errors import WeseError, require
+from wese_gpu.errors import WeseError
 from wese_gpu.readers import containers, heights, naming, sources, times
 from wese_gpu.readers.series import Buoy, Notes, Options
-from wese_gpu.readers.sources import Source
-from wese_gpu.readers.table import Table, build_table, counts_rows, table_from_text
+from wese_gpu.readers.table import Table, counts_rows, table_from_text
 from wese_gpu.readers.table_times import read_times
 from wese_gpu.readers.text import NUMBER, read_text
 from wese_gpu.readers.variables import buoy_from_variables
+from wese_gpu.readers.workbook import table_from_workbook
 
 
 def load_buoy(path: Path, options: Options, notes: Notes) -> Buoy:
@@ -38,45 +35,12 @@ def _read(path: Path, options: Options, notes: Notes) -> Buoy:
             if buoy.time is not None and options.buoy_timezone:
                 buoy.time = times.to_utc(buoy.time, options.buoy_timezone)
             return buoy
-        limits.check(source.size, limits.TABLE_BYTES, source.name, "bytes", "Keep fewer years.")
         if kind == "xlsx":
-            return _from_table(_worksheet(source, options), options, notes)
+            return _from_table(table_from_workbook(source, options), options, notes)
         table = table_from_text(
             read_text(source, options.decimal), source.name, options.hs_variable
         )
         return _from_table(table, options, notes)
-
-
-def _worksheet(source: Source, options: Options) -> Table:
-    require("openpyxl", "formats", f"Reading {source.name}")
-    book = pd.read_excel(
-        io.BytesIO(source.read()), None, header=None, dtype=object, na_filter=False
-    )
-    if options.sheet is not None and options.sheet not in book:
-        raise WeseError(
-            f"--sheet: {source.name} has no sheet {options.sheet!r}, only {listed(book)}."
-        )
-    tables, failure = {}, None
-    for name in [options.sheet] if options.sheet else book:
-        rows = [
-            (n, [str(cell).strip() for cell in row])
-            for n, row in enumerate(book[name].to_numpy(), 1)
-        ]
-        try:
-            tables[name] = build_table(
-                [row for row in rows if any(row[1])], source.name, options.hs_variable
-            )
-        except WeseError as error:
-            failure = failure or error
-    named = {name: table for name, table in tables.items() if naming.hs_candidates(table.names)}
-    choices = named or tables
-    if len(choices) > 1:
-        raise WeseError(
-            f"{source.name} is ambiguous: Hs may be on {listed(choices)}. Choose with --sheet."
-        )
-    if not choices:
-        raise failure or WeseError(f"{source.name} is empty. Export it again.")
-    return next(iter(choices.values()))
 
 
 def _hs_column(table: Table, taken: list[int], options: Options, notes: Notes) -> int:

@@ -2,7 +2,6 @@
 
 import io
 import math
-import warnings
 import zipfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -16,6 +15,7 @@ from wese_gpu import limits
 from wese_gpu.arrays import Array
 from wese_gpu.campaign import listed
 from wese_gpu.errors import WeseError, require
+from wese_gpu.process import warning_filter
 from wese_gpu.readers.sources import Source
 
 KINDS = ("npy", "npz", "mat", "hdf5", "netcdf")
@@ -51,7 +51,7 @@ class Variable:
     def load(self, source: str) -> Array:
         """The values, unpacked by the CF conventions, with NaN for those marked missing."""
         subject = f"{source}: the variable {self.name}"
-        limits.check(self.size, limits.SAMPLES, subject, "values", "Keep only the period you need.")
+        _check_size(self.size, self.kind, subject)
         if self.kind == "O":
             raise WeseError(
                 f"{subject} holds Python objects, such as records of unequal length, and those "
@@ -71,6 +71,12 @@ class Variable:
         missing |= (values < low) | (values > high)
         scaled = values.astype(float) * get("scale_factor", 1.0) + get("add_offset", 0.0)
         return np.where(missing, np.nan, scaled)
+
+
+def _check_size(values: int, kind: str, subject: str) -> None:
+    remedy = "Keep only the period you need."
+    limits.check(values, limits.SAMPLES, subject, "values", remedy)
+    limits.check_memory(values * (16 if kind == "c" else 8), subject, remedy)
 
 
 def find(variables: list[Variable], name: str, flag: str, source: str) -> Variable:
@@ -108,13 +114,16 @@ def _held(name: str, values: Array) -> Variable:
 def open_container(source: Source, kind: str) -> Iterator[list[Variable]]:
     """The variables of a file whose kind is one of ``KINDS``."""
     if kind == "npy":
-        yield [_npy("array", source.open)]
+        yield [_npy("array", source.open, source.size)]
         return
     # Seeking in a zip's member means inflating it again, so those are read whole.
     with source.open() if source.path else io.BytesIO(source.read()) as file:
         if kind == "npz":
             with zipfile.ZipFile(file) as archive:
-                yield [_npy(name[:-4], partial(archive.open, name)) for name in archive.namelist()]
+                yield [
+                    _npy(item.filename[:-4], partial(archive.open, item), item.file_size)
+                    for item in archive.infolist()
+                ]
         elif kind == "mat":
             yield _matlab(file, source.name)
         elif kind == "netcdf":
@@ -124,7 +133,7 @@ def open_container(source: Source, kind: str) -> Iterator[list[Variable]]:
                 yield _hdf5(root, source.name)
 
 
-def _npy(name: str, opener: Callable[[], IO[bytes]]) -> Variable:
+def _npy(name: str, opener: Callable[[], IO[bytes]], size: int) -> Variable:
     def fetch() -> Array:
         with opener() as file:
             return np.lib.format.read_array(file, allow_pickle=False)
@@ -133,6 +142,9 @@ def _npy(name: str, opener: Callable[[], IO[bytes]]) -> Variable:
         first = np.lib.format.read_magic(file) == (1, 0)
         read = np.lib.format.read_array_header_1_0 if first else np.lib.format.read_array_header_2_0
         shape, _, dtype = read(file)
+    stated = math.prod(shape) * dtype.itemsize
+    if stated > size and not dtype.hasobject:
+        raise ValueError(f"{name} should take {stated:,} bytes, and has {size:,}")
     return Variable(name, shape, _kind(dtype), fetch)
 
 
@@ -140,10 +152,8 @@ def _matlab(file: IO[bytes], source: str) -> list[Variable]:
     import scipy.io
 
     for name, shape, _ in scipy.io.whosmat(file):
-        subject = f"{source}: the variable {name}"
-        limits.check(math.prod(shape), limits.SAMPLES, subject, "values", "Save a smaller part.")
-    with warnings.catch_warnings():
-        warnings.filterwarnings("error", "Unreadable variable")
+        _check_size(math.prod(shape), "f", f"{source}: the variable {name}")
+    with warning_filter("error", "Unreadable variable"):
         content = scipy.io.loadmat(file)
     named = ((name, value) for name, value in content.items() if not name.startswith("__"))
     return [variable for name, value in named for variable in _unnest(name, value, source)]
@@ -229,7 +239,7 @@ def _netcdf(file: IO[bytes], source: Source) -> Iterator[list[Variable]]:
         return
     import scipy.io
 
-    limits.check(source.size, limits.UNPACKED_BYTES, source.name, "bytes", "Split it.")
+    limits.check_memory(source.size, source.name, "Keep only the period you need.")
     file.seek(0)
     with scipy.io.netcdf_file(file, mmap=False) as dataset:
         yield [

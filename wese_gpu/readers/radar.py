@@ -85,9 +85,12 @@ def _read_series(
         if i not in skipped or any(len(part.iq) > 1 for part in parts.values()):
             parts[i] = _per_record(_read_file(source, [], with_hs, options, notes))
             total += parts[i].iq.size
-            limits.check(
-                total, limits.SAMPLES, name, "samples or more", "Keep only the period you need."
-            )
+            remedy = "Keep only the period you need."
+            limits.check(total, limits.SAMPLES, name, "samples or more", remedy)
+            if len(parts) == 1:  # as if all were its size, and held twice as they are joined
+                limits.check_memory(
+                    32 * total * sum(f.size for f in files) // source.size, name, remedy
+                )
     if not parts:
         raise WeseError(f"--drop-records leaves none of the {len(files)} files of {name}.")
     if len(parts) < len(files) and any(len(part.iq) > 1 for part in parts.values()):

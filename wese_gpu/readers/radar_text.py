@@ -5,7 +5,6 @@ from collections import Counter
 
 import numpy as np
 
-from wese_gpu import limits
 from wese_gpu.arrays import Array, Ints, Times
 from wese_gpu.errors import WeseError
 from wese_gpu.readers import heights, naming, times
@@ -25,7 +24,6 @@ def radar_from_text(
     source: Source, counts: list[int], with_hs: bool, options: Options, notes: Notes
 ) -> Radar:
     """The records of one text file, with its times and, if ``with_hs``, its wave heights."""
-    limits.check(source.size, limits.UNPACKED_BYTES, source.name, "bytes", "Split it into files.")
     text = read_text(source, options.decimal, pairs=True)
     tidy(text)
     remarks = remark_columns(text)

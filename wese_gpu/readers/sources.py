@@ -18,6 +18,7 @@ from wese_gpu.errors import WeseError
 from wese_gpu.files import is_litter
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
+_PER_WORKBOOK_BYTE = 6  # of memory, as its cells are read
 _SPLIT = "Split it, or keep only the period you need."
 
 
@@ -33,6 +34,7 @@ class Source:
 
     def read(self) -> bytes:
         """The whole file."""
+        limits.check_memory(self.size, self.name, _SPLIT)
         with self.open() as file:
             return file.read()
 
@@ -42,11 +44,13 @@ def reading(name: object) -> Iterator[None]:
     """Turn whatever a library raises on a bad file into a message that names the file."""
     try:
         yield
-    except (WeseError, MemoryError):
+    except WeseError:
         raise
-    except (FileNotFoundError, PermissionError, NotADirectoryError) as error:
-        raise WeseError(f"Cannot read {name}: {error.strerror}. Check the path.") from error
+    except MemoryError as error:
+        raise WeseError(f"{name} does not fit in the memory that is free. {_SPLIT}") from error
     except Exception as error:
+        if isinstance(error, OSError) and error.filename is not None:
+            raise WeseError(f"Cannot read {name}: {error.strerror}. Check the path.") from error
         raise WeseError(
             f"Cannot read {name}: it is truncated or damaged ({str(error).strip().rstrip('.')}). "
             "Copy or export it again."
@@ -94,11 +98,10 @@ def _zip_kind(source: Source) -> str:
     with source.open() as file, zipfile.ZipFile(file) as archive:
         names = archive.namelist()
         unpacked = sum(item.file_size for item in archive.infolist())
-    is_workbook = "xl/workbook.xml" in names
-    most = limits.TABLE_BYTES if is_workbook else limits.UNPACKED_BYTES
-    limits.check(unpacked, most, source.name, "bytes unpacked", _SPLIT)
+    limits.check(unpacked, limits.UNPACKED_BYTES, source.name, "bytes unpacked", _SPLIT)
     limits.check(len(names), limits.FILES, source.name, "files", _SPLIT)
-    if is_workbook:
+    if "xl/workbook.xml" in names:
+        limits.check_memory(_PER_WORKBOOK_BYTE * unpacked, source.name, _SPLIT)
         return "xlsx"
     if not names or not all(name.endswith(".npy") and "/" not in name for name in names):
         return "zip"
@@ -120,8 +123,9 @@ def unpacked(source: Source) -> tuple[Source, str]:
         return source, found
     with source.open() as file, gzip.open(file) as stream:
         # A gzip's stated size wraps at 4 GiB, so count first, keeping nothing.
-        size = stream.seek(limits.TABLE_BYTES + 1)
-        limits.check(size, limits.TABLE_BYTES, source.name, "bytes or more unpacked", "Unpack it.")
+        size = stream.seek(min(limits.free_memory() // 2, limits.UNPACKED_BYTES) + 2**20)
+        limits.check(size, limits.UNPACKED_BYTES, source.name, "bytes or more unpacked", _SPLIT)
+        limits.check_memory(2 * size, source.name, _SPLIT)
         stream.seek(0)
         content = _in_memory(source.name, source.member, stream.read())
     return content, _kind(content)
@@ -146,7 +150,7 @@ def opened(path: Path) -> Iterator[list[Source]]:
         elif not path.is_file():  # a pipe can be read only once
             found = [_in_memory(str(path), PurePosixPath("data"), path.read_bytes())]
         else:
-            found = [_on_disk(path, PurePosixPath(f"data{path.suffix}"))]
+            found = [_on_disk(path, PurePosixPath(f"data{path.suffix.rstrip('~')}"))]
             if _kind(found[0]) == "zip":
                 archive = zipfile.ZipFile(path)
                 found = [

@@ -6,6 +6,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
+from wese_gpu import limits
 from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
 from wese_gpu.readers.sources import Source
@@ -58,6 +59,7 @@ _WITH_COMMA = re.compile(
 )
 _ERROR_CELL = re.compile(r'"?#(N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!)', re.IGNORECASE)
 _TAB_AS_BLANK = re.compile(r"\d +[-\d]\d*[., \t]|^\t")  # mixed with blanks, or only indenting
+_LINE_BYTES, _ROW_BYTES, _CELL_BYTES = 170, 450, 70
 _SAMPLE = 400  # lines that the dialect is judged by
 _WIDTH = 4000  # and characters of each
 
@@ -110,6 +112,7 @@ def read_text(source: Source, decimal: str | None, *, pairs: bool = False) -> Te
     With ``pairs``, lines like ``12,34`` are two whole numbers unless something shows otherwise.
     """
     content = decode(source.read(), source.name)
+    _check_size(content, source.name, as_cells=not pairs)
     filled = [(n, line) for n, line in enumerate(content.splitlines(), 1) if line.strip(" \t,;|")]
     declared = re.fullmatch(r'"?sep=(.)"?\W*', filled[0][1], re.IGNORECASE) if filled else None
     filled = filled[bool(declared) :]
@@ -120,6 +123,17 @@ def read_text(source: Source, decimal: str | None, *, pairs: bool = False) -> Te
     if declared and declared[1] in lines[-1]:
         separator = declared[1].strip(" ") or None
     return Text(lines, [n for n, _ in filled], separator, content[-1] in "\r\n")
+
+
+def _check_size(content: str, name: str, as_cells: bool) -> None:
+    """Python's strings and lists take many times a file's size."""
+    lines = max(content.count("\n"), content.count("\r")) + 1
+    needed = 2 * len(content) + _LINE_BYTES * lines
+    if as_cells:
+        sample = content[-50_000:]
+        cells = len(re.findall(r"[^\s,;|]+", sample)) * len(content) // max(len(sample), 1)
+        needed += _ROW_BYTES * lines + _CELL_BYTES * cells
+    limits.check_memory(needed, name, "Split it, or keep only the period and columns you need.")
 
 
 def is_comment(line: str) -> bool:

@@ -1,7 +1,6 @@
 """Dates and times in their many spellings, as UTC."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 from typing import Any
@@ -11,6 +10,7 @@ import pandas as pd
 
 from wese_gpu.arrays import Array, Floats, Times
 from wese_gpu.errors import WeseError
+from wese_gpu.process import warning_filter
 from wese_gpu.readers.text import MISSING, NUMBER
 
 _DAY_AND_MONTH = r"^(\d{1,2})[-/. ](\d{1,2})[-/. ](\d{4}|\d\d)(?![\d:])[-T_, ]*(.*)$"
@@ -149,8 +149,7 @@ def _parse(text: pd.Series) -> Times:
         )
         free = np.isnat(again) & dated.to_numpy(bool)
         if free.any():
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
+            with warning_filter("ignore"):
                 again[free] = _stamps(
                     pd.to_datetime(tidy[free], format="mixed", utc=True, errors="coerce")
                 )

@@ -7,12 +7,17 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.codegen import get_host_cpu_features
 from numba.core.types import unliteral
 
 from wese_gpu.files import in_home, writable_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _HERE = Path(__file__).parent
+_FEATURES = numba.config.CPU_FEATURES
+_WIDE = "+avx512f" in (get_host_cpu_features() if _FEATURES is None else _FEATURES)
+# Either width runs on any CPU, so WESE_LANES lets one machine test both.
+LANES = {"4": 4, "8": 8}.get(os.environ.get("WESE_LANES", ""), 8 if _WIDE else 4)
 
 
 def _cache_folder() -> Path | None:
@@ -25,7 +30,7 @@ def _cache_folder() -> Path | None:
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
     given = (numba.config.CACHE_DIR, _HERE / "__pycache__", os.environ.get("XDG_CACHE_HOME"))
     roots = [*filter(None, given), *in_home(".cache")]
-    return writable_folder(Path(root, f"wese-gpu-{digest}") for root in roots)
+    return writable_folder(Path(root, f"wese-gpu-{digest}-{LANES}") for root in roots)
 
 
 _CACHE = _cache_folder()

@@ -12,15 +12,13 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import config, types
+from numba import types
 from numba.core import cgutils
-from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, overload, register_model
 
 from wese_gpu.arrays import Floats
+from wese_gpu.backends.cpu.jit import LANES
 
-_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
-LANES = 8 if "+avx512f" in _FEATURES else 4
 TILE = 3  # blocks: 3 x LANES accumulators and their operands just fill the register file
 
 _DOUBLE, _INT = ir.DoubleType(), ir.IntType(32)

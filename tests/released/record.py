@@ -1,0 +1,84 @@
+"""Records what a release offers and stores, for ``test_released.py`` to hold later ones to.
+
+Run it once, with the release on the path: ``PYTHONPATH=RELEASE python record.py FOLDER``.
+"""
+
+import inspect
+import json
+import os
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+import click
+
+import wese_gpu
+from wese_gpu.cli import main
+
+GRID = {
+    "representations": "Q,envelope",
+    "statistics": "mean,var",
+    "windows": "4,8",
+    "samples": "8:48:8",
+    "ridge": "0,1e-3",
+    "smoothing": "1:3",
+}
+FLAGS = [*(item for name, axis in GRID.items() for item in (f"--{name}", axis)), "--holdout", "6"]
+OPTUNA = ["--strategy", "optuna", "--seed", "2", "--budget"]
+
+
+def parameters(function):
+    return [
+        [p.name, p.kind.name, None if p.default is p.empty else repr(p.default)]
+        for p in inspect.signature(function).parameters.values()
+    ]
+
+
+def interface():
+    """Each public name and method with its parameters, and each command with its flags."""
+    names = {}
+    for name in wese_gpu.__all__:
+        item = getattr(wese_gpu, name)
+        names[name] = parameters(item) if callable(item) and name != "WeseError" else []
+        if inspect.isclass(item) and name != "WeseError":
+            for member in (member for member in dir(item) if not member.startswith("_")):
+                value = getattr(item, member)
+                names[f"{name}.{member}"] = parameters(value) if callable(value) else []
+    commands = {
+        name: {
+            flag: sorted(p.type.choices) if isinstance(p.type, click.Choice) else []
+            for p in command.params
+            for flag in (*p.opts, *p.secondary_opts)
+        }
+        for name, command in main.commands.items()
+    }
+    return {"names": names, "commands": commands}
+
+
+def wese(*arguments):
+    main(list(arguments), standalone_mode=False)
+
+
+def interrupt(done, total):
+    if done >= total / 2:
+        raise KeyboardInterrupt
+
+
+if __name__ == "__main__":
+    os.chdir(sys.argv[1])
+    Path("interface.json").write_text(json.dumps(interface()) + "\n")
+    wese("simulate", "campaign.npz", "--records", "36", "--samples", "48", "--seed", "1")
+    search = ("search", "campaign.npz", *FLAGS, "--no-report", "--out")
+    wese(*search, "finished")
+    wese(*search, "optuna", *OPTUNA, "30")
+    wese("predict", "finished", "campaign.npz", "--out", "predicted.csv")
+    with suppress(KeyboardInterrupt):
+        wese_gpu.search(
+            wese_gpu.read_campaign("campaign.npz"),
+            grid=wese_gpu.Grid(**GRID),
+            holdout=6,
+            out="half",
+            progress=interrupt,
+        )
+    for lock in Path().glob("*/.wese.lock"):
+        lock.unlink()

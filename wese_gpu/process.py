@@ -1,0 +1,45 @@
+"""Settings of the whole process that we change for a while, safely from several threads."""
+
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from typing import Literal
+
+_FILTERS = threading.RLock()
+
+
+class Shared:
+    """A setting that the first thread to enter makes, and the last to leave undoes."""
+
+    def __init__(self, setting: Callable[[], AbstractContextManager[object]]) -> None:
+        self._setting, self._lock = setting, threading.Lock()
+        self._undo, self._holders = ExitStack(), 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._holders:
+                self._undo.enter_context(self._setting())
+            self._holders += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._holders -= 1
+            if not self._holders:
+                self._undo.close()
+
+
+@Shared
+def one_blas_thread() -> AbstractContextManager[object]:
+    """We are parallel at one level only, and a model's last digits must not depend on the cores."""
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(1)
+
+
+@contextmanager
+def warning_filter(action: Literal["ignore", "error"], message: str = "") -> Iterator[None]:
+    """``warnings.catch_warnings``, one thread at a time: overlapping ones leak their filters."""
+    with _FILTERS, warnings.catch_warnings():
+        warnings.filterwarnings(action, message)
+        yield
