@@ -96,20 +96,24 @@ extern "C" __global__ void __launch_bounds__(THREADS) staircase(
     traces[fit] = trace;
 }
 
-// Raw estimates of the evaluation records, whose rows of Q are never stored.
-// Grid: (selection / warps, fits).
+// Raw estimates of the `size` records after the training ones, whose rows of Q are never stored;
+// NaN for a fit that is not solved. They go to raw (fits, selection), from `offset` on.
+// Grid: (size / warps, fits).
 extern "C" __global__ void __launch_bounds__(THREADS) predict(
     const double* __restrict__ ranked, const int* __restrict__ places, int columns, int train,
-    int selection, const int* __restrict__ counts, const double* __restrict__ c,
+    int size, const int* __restrict__ counts, const double* __restrict__ c,
     const int* __restrict__ status, const long long* __restrict__ q_offsets,
-    const double* __restrict__ weights, double* __restrict__ raw) {
+    const double* __restrict__ weights, int offset, int selection, double* __restrict__ raw) {
     const long long fit = blockIdx.y, e = blockIdx.x * (THREADS / WARP) + threadIdx.x / WARP;
-    if (status[fit] != SOLVED || e >= selection) return;
-    const double* w = weights + q_offsets[fit] / train;
-    const long long row = (train + e) * columns;
-    double sum = 0;
-    compact(ranked + row, places + row, columns, counts[fit], c[counts[fit] - 1],
-            [&](int rank, double excess) { sum += sqrt(excess) * w[rank]; });
-    sum = warp_sum(sum);
-    if (threadIdx.x % WARP == 0) raw[fit * selection + e] = sum;
+    if (e >= size) return;
+    double sum = nan("");
+    if (status[fit] == SOLVED) {
+        const double* w = weights + q_offsets[fit] / train;
+        const long long row = (train + e) * columns;
+        sum = 0;
+        compact(ranked + row, places + row, columns, counts[fit], c[counts[fit] - 1],
+                [&](int rank, double excess) { sum += sqrt(excess) * w[rank]; });
+        sum = warp_sum(sum);
+    }
+    if (threadIdx.x % WARP == 0) raw[fit * selection + offset + e] = sum;
 }

@@ -1,37 +1,46 @@
 // RMSE and r for every smoother and length, from each fit's vector of raw estimates.
 #include "common.cuh"
 
-// Fills rmse and r (fits, smoothings) for the solved fits, a thread to a smoothing.
-// Grid: (smoothings / WARP, fits).
+// Fills rmse and r (fits, smoothings) and earlier (fits, folds - 1), a warp to a fit and a lane to
+// a smoothing. A block that its fold did not solve is NaN in raw. Grid: (fits).
 extern "C" __global__ void __launch_bounds__(WARP) score(
-    const int* __restrict__ status, const double* __restrict__ raw, int selection,
+    const double* __restrict__ raw, const int* __restrict__ ends, int folds,
     const double* __restrict__ observed, const double* __restrict__ standardised,
     const int* __restrict__ fresh, const int* __restrict__ lengths, const int* __restrict__ decays,
-    int smoothings, double* __restrict__ rmse, double* __restrict__ r) {
-    const long long fit = blockIdx.y;
-    const int s = blockIdx.x * WARP + threadIdx.x;
-    if (s >= smoothings) return;
-    const long long slot = fit * smoothings + s;
-    rmse[slot] = r[slot] = nan("");
-    if (status[fit] != SOLVED) return;
-    raw += fit * selection;
-    const int length = lengths[s];
+    int smoothings, double* __restrict__ rmse, double* __restrict__ r, double* earlier) {
+    const long long fit = blockIdx.x;
+    const int selection = ends[folds - 1];
+    raw += fit * selection, earlier += fit * (folds - 1);
     const double origin = raw[0];  // sums are taken about the first estimate, so they do not cancel
-    const double weight = 2.0 / (length + 1), share = 1.0 / length;
-    double value = 0, errors = 0, first = 0, second = 0, cross = 0;
-    for (int i = 0, start = 0; i < selection; ++i) {
-        const double latest = raw[i] - origin;
-        if (fresh[i]) start = i, value = latest;
-        else if (decays[s]) value = weight * latest + (1 - weight) * value;
-        else value += (latest - (raw[greater(i - length, start)] - origin)) * share;
-        const double error = value + origin - observed[i];
-        errors += error * error;
-        first += value;
-        second += value * value;
-        cross += value * standardised[i];
+    for (int base = 0; base < smoothings; base += WARP) {
+        // Spare lanes repeat the last smoothing, since the whole warp must meet at each block's end.
+        const int s = lesser(base + threadIdx.x, smoothings - 1), length = lengths[s];
+        const bool decay = decays[s];
+        const double weight = 2.0 / (length + 1), share = 1.0 / length;
+        double value = 0, errors = 0, first = 0, second = 0, cross = 0;
+        for (int fold = 0, i = 0, start = 0; fold < folds; ++fold) {
+            for (; i < ends[fold]; ++i) {
+                const double latest = raw[i] - origin;
+                if (fresh[i]) start = i, value = latest;
+                else if (decay) value = weight * latest + (1 - weight) * value;
+                else value += (latest - (raw[greater(i - length, start)] - origin)) * share;
+                const double error = value + origin - observed[i];
+                errors += error * error;
+                first += value;
+                second += value * value;
+                cross += value * standardised[i];
+            }
+            if (fold == folds - 1) break;
+            double least = errors;
+            for (int distance = WARP / 2; distance > 0; distance /= 2)
+                least = fmin(least, __shfl_xor_sync(ALL_LANES, least, distance));
+            least = raw[i] == raw[i] ? sqrt(least / i) : nan("");
+            if (threadIdx.x == 0) earlier[fold] = base ? fmin(earlier[fold], least) : least;
+        }
+        if (base + threadIdx.x >= smoothings) continue;
+        const double spread = second - first * first / selection;
+        const double noise = FLAT * (origin + first / selection);
+        rmse[fit * smoothings + s] = sqrt(errors / selection);
+        r[fit * smoothings + s] = spread > selection * noise * noise ? cross / sqrt(spread) : nan("");
     }
-    const double spread = second - first * first / selection;
-    const double noise = FLAT * (origin + first / selection);
-    rmse[slot] = sqrt(errors / selection);
-    if (spread > selection * noise * noise) r[slot] = cross / sqrt(spread);
 }

@@ -4,8 +4,8 @@ import numpy as np
 
 from wese_gpu import Campaign, Grid
 from wese_gpu.backends.contract import Batch, Problem
-from wese_gpu.campaign import Split
 from wese_gpu.grid import Family
+from wese_gpu.protocol import Split
 
 TRAIN = 37
 GRID = Grid(ridge=(0, 1e-7, 1e-3), smoothers="average,exponential", smoothing=(1, 2, 7, 40))
@@ -81,15 +81,15 @@ CASES = {
 } | {"plain": lambda iq, hs: iq}
 
 
-def problem_of(iq, hs, train=TRAIN, grid=GRID):
+def problem_of(iq, hs, train=TRAIN, grid=GRID, folds=1):
     hours = np.arange(len(hs)) + 9 * (np.arange(len(hs)) > train + 5)  # one long gap
     campaign = Campaign(iq, hs, np.datetime64("2020-01-01T00") + hours.astype("timedelta64[h]"))
-    return Problem.of(campaign, Split.of(campaign, train), grid)
+    return Problem.of(campaign, Split.of(campaign, train, folds=folds), grid)
 
 
-def hard_problem(name, seed=0):
+def hard_problem(name, seed=0, folds=1):
     iq, hs = plain(seed=seed)
-    return problem_of(CASES[name](iq, hs), hs)
+    return problem_of(CASES[name](iq, hs), hs, folds=folds)
 
 
 def batch_of(family, counts, ridges=GRID.ridge):

@@ -114,6 +114,7 @@ def test_the_interval_widens_with_autocorrelation():
 def test_each_method_inverts_its_own_model():
     hs = np.random.default_rng(0).uniform(0.8, 3, 50)
     for method, feature in (
+        (methods.deviation_line, 3 * hs + 1),
         (methods.linear_ordered, 3 * hs[:, None]),
         (methods.second_order, (0.7 * hs**2 + 2 * hs + 5)[:, None]),
         (methods.second_order, (-0.2 * hs**2 + 2 * hs + 5)[:, None]),
@@ -143,7 +144,7 @@ def test_the_comparison_is_complete_and_optional(campaign):
     settings = {"grid": GRID, "radar_frequency": 13.385, "sample_interval": 0.26}
     result = search(campaign, **settings)
     rows = result.summary["comparison"]
-    assert len(rows) == 6 and rows[0]["rmse"] == pytest.approx(result.best["rmse"])
+    assert len(rows) == 7 and rows[0]["rmse"] == pytest.approx(result.best["rmse"])
     assert rows[-1]["rmse"] == pytest.approx(result.summary["selection"]["training_mean_rmse"])
     assert search(campaign, compare=False, **settings).summary["comparison"] is None
 

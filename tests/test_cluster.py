@@ -34,10 +34,12 @@ def test_an_address_and_optuna(client, wese, native, tmp_path):
         "optuna",
         "--budget",
         30,
+        *("--folds", 3, "--ensemble", 2),
         "--no-report",
     )
     remote = wese.json(*command, "--out", tmp_path / "a", "--scheduler", client.scheduler.address)
-    assert remote["pairs"] == wese.json(*command, "--out", tmp_path / "b")["pairs"]
+    local = wese.json(*command, "--out", tmp_path / "b")
+    assert all(remote[key] == local[key] for key in ("pairs", "forward", "ensemble"))
     held = client.run(lambda dask_worker: [name for name in dask_worker.plugins if "wese" in name])
     assert list(held.values()) == [[], []]
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from tests.hard_cases import CASES, TRAIN, batch_of, hard_batches, hard_problem, plain, problem_of
-from wese_gpu import backends, equations
+from wese_gpu import Grid, backends, equations
 from wese_gpu.backends.contract import AGREEMENT, DOUBTFUL, FAINT, FALLING, SOLVED, Batch, Scores
 from wese_gpu.backends.svd import reference_scores
 from wese_gpu.diagnostics.checkup import disagreement
@@ -15,8 +15,8 @@ from wese_gpu.grid import Family
 
 
 @functools.cache
-def expected(case, seed):
-    return [reference_scores(hard_problem(case, seed), batch) for batch in hard_batches()]
+def expected(case, seed, folds):
+    return [reference_scores(hard_problem(case, seed, folds), batch) for batch in hard_batches()]
 
 
 def statuses(scores):
@@ -33,10 +33,11 @@ def check(choice, problem, batches):
     assert SOLVED in statuses(scores)
 
 
+@pytest.mark.parametrize("folds", [1, 2])
 @pytest.mark.parametrize("case", CASES)
-def test_hard_data(choice, case, draw):
-    scores = backends.create(choice, hard_problem(case, draw)).score(hard_batches())
-    assert disagreement(scores, expected(case, draw)) <= AGREEMENT
+def test_hard_data(choice, case, draw, folds):
+    scores = backends.create(choice, hard_problem(case, draw, folds)).score(hard_batches())
+    assert disagreement(scores, expected(case, draw, folds)) <= AGREEMENT
     counts = np.bincount(statuses(scores), minlength=4)
     assert counts[SOLVED] > counts[DOUBTFUL]
     if case in ("plain", "clamped", "offset", "huge"):
@@ -48,7 +49,7 @@ def test_hard_data(choice, case, draw):
 
 def test_the_promise_is_relative_only_above_a_metre():
     def gap(rmse, error):
-        reference = Scores(np.zeros((1, 1)), np.full((1, 1, 1), rmse), np.zeros((1, 1, 1)))
+        reference = Scores(np.zeros((1, 1)), *np.full((3, 1, 1, 1), rmse))
         return disagreement([reference._replace(rmse=reference.rmse + error)], [reference])
 
     assert (
@@ -85,6 +86,23 @@ def test_random_shapes(choice, seed):
 def test_no_shape_is_built_in(choice, train, samples, count):
     batch = batch_of(Family("Q", "var", 8, 2 if samples > 64 else 1), [count], (0.0,))
     check(choice, problem_of(*plain(train + 4, samples), train), [batch])
+
+
+def test_a_later_fold_rejects_a_fit_but_not_its_earlier_scores(choice):
+    iq, hs = plain(63)
+    iq[31:42] *= 100 / hs[31:42, None] ** 2  # in the second block the echo falls with Hs
+    problem = problem_of(iq, hs, 20, Grid(smoothing="1:40"), folds=4)
+    batches = [Batch(Family("envelope", "var", 8, 2), (30, 32, 200), (0.0, 1e-3))]
+    (scores,) = backends.create(choice, problem).score(batches)
+    assert disagreement([scores], [reference_scores(problem, batches[0])]) <= AGREEMENT
+    assert (scores.status == FALLING).all() and np.isnan(scores.rmse).all()
+    assert np.isfinite(scores.earlier[..., 0]).all() and np.isnan(scores.earlier[..., 1:]).all()
+
+
+def test_many_uneven_folds_and_smoothings(choice):
+    grid = Grid(smoothers="average,exponential", smoothing="1:20")
+    batch = Batch(Family("Q", "std", 8, 2), range(40, 54, 2), (0.0, 1e-4, 1e-2))
+    check(choice, problem_of(*plain(47), 14, grid, folds=5), [batch])
 
 
 def test_identical_records_are_rejected(choice):

@@ -108,7 +108,7 @@ def test_nothing_is_done_per_fit(emulate):
         cupy = emulate()
         CudaBackend(hard_problem("plain")).score([batch])
         counts.append(cupy.count())
-    assert counts[0] == counts[1] and counts[0]["download"] == 4 and not counts[0]["synchronize"]
+    assert counts[0] == counts[1] and counts[0]["download"] == 5 and not counts[0]["synchronize"]
 
 
 def test_records_go_up_once_and_ridges_share_a_gram(emulate):

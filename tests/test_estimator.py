@@ -2,10 +2,12 @@ import json
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
+from sklearn import metrics, model_selection, pipeline, preprocessing
 
 from tests.hard_cases import plain
-from wese_gpu import WESE, WeseError, equations
+from wese_gpu import WESE, Ensemble, WeseError, equations
 
 
 def by_the_letter(iq, hs, train, window, step, samples, length, ridge):
@@ -68,7 +70,7 @@ def test_a_model_of_format_1_opens(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 2}, "Upgrade"),
+        ({"format_version": 3}, "Upgrade"),
         ({"weights": [1.0]}, "number of weights"),
         ({"A": None}, "damaged"),
         ({"statistic": "median"}, "statistic"),
@@ -94,3 +96,40 @@ def test_misuse():
         with pytest.raises(WeseError, match=message):
             attempt()
     assert WESE(**WESE().set_params(window=5).get_params()).window == 5
+
+
+def test_an_ensemble_is_its_members_mean_and_needs_format_2(tmp_path):
+    iq, hs = plain()
+    members = [
+        WESE(samples=samples, window=window, ridge=1e-3, scale=scale).fit(iq[:30], hs[:30])
+        for samples, window, scale in ((100, 8, 1), (300, 8, 1), (200, 8, 5), (200, 4, 1))
+    ]
+    Ensemble(members, "exponential", 3).save(tmp_path / "model.json")
+    mean = np.mean([member.predict_raw(iq) for member in members], axis=0)
+    expected = pd.Series(mean).ewm(span=3, adjust=False).mean()
+    np.testing.assert_allclose(WESE.load(tmp_path).predict(iq), expected, atol=1e-9)
+    content = json.loads((tmp_path / "model.json").read_text())
+    assert content["format_version"] == 2  # which the first release refuses
+    for members in ([], [{}], 7, [content["members"][0] | {"A": -1}]):
+        (tmp_path / "model.json").write_text(json.dumps(content | {"members": members}))
+        with pytest.raises(WeseError, match=r"damaged|not a model"):
+            WESE.load(tmp_path)
+
+
+def test_it_works_in_scikit_learn():
+    iq, hs = plain(90)
+    model, splits = WESE(ridge=1e-3), model_selection.TimeSeriesSplit(3)
+    scores = model_selection.cross_val_score(model, iq, hs, cv=splits)
+    for score, (train, test) in zip(scores, splits.split(iq), strict=True):
+        estimate = WESE(ridge=1e-3).fit(iq[train], hs[train]).predict(iq[test])
+        assert score == pytest.approx(metrics.r2_score(hs[test], estimate))
+    steps = pipeline.make_pipeline(preprocessing.FunctionTransformer(np.conj), model)
+    tuned = model_selection.GridSearchCV(
+        steps,
+        {"wese__samples": np.array([18, 330])},
+        cv=splits,
+        scoring="neg_root_mean_squared_error",
+        error_score="raise",
+    ).fit(iq, hs)
+    assert tuned.best_params_ == {"wese__samples": 330}
+    np.testing.assert_allclose(tuned.predict(iq), model.fit(iq, hs).predict(iq), atol=1e-9)

@@ -34,8 +34,8 @@ def command(tmp_path):
 
 @pytest.mark.parametrize(
     "strategy",
-    [(), ("--strategy", "optuna", "--budget", 200, "--seed", 4)],
-    ids=["exhaustive", "optuna"],
+    [(), ("--strategy", "optuna", "--budget", 200, "--seed", 4, "--folds", 3)],
+    ids=["exhaustive", "optuna with folds"],
 )
 def test_sigkill_loses_nothing(wese, command, tmp_path, strategy):
     out, unbroken = tmp_path / "run", tmp_path / "unbroken"
@@ -52,6 +52,7 @@ def test_sigkill_loses_nothing(wese, command, tmp_path, strategy):
     )
     assert 0 < resumed["resumed_fits"] < resumed["fits"]
     assert kept.items() <= units(out).items()
+    assert resumed["forward"] == whole["forward"]
     assert resumed["best"] == whole["best"] and results(out).equals(results(unbroken))
     if strategy:
         assert trials(out) == trials(unbroken) and len(trials(out)) == 200

@@ -10,9 +10,9 @@ import pytest
 from tests.hard_cases import plain
 from wese_gpu import WESE, Campaign, Grid, WeseError, equations, search
 from wese_gpu.backends.contract import Problem
-from wese_gpu.campaign import Split
 from wese_gpu.engine import exhaustive
 from wese_gpu.grid import families, samples_of
+from wese_gpu.protocol import Split
 
 SMALL = ("--windows", "8,16", "--samples", "8:128:24", "--smoothing", "1:4", "--no-report")
 GRID = Grid(windows="8,16", samples="8:128:24", smoothing="1:4")
@@ -122,6 +122,10 @@ def test_the_command_writes_its_files(wese, native, tmp_path):
         ("--train 59", "too few records"),
         ("--holdout 60", "too few records"),
         ("--holdout -1", "--holdout"),
+        ("--folds 14", "each of the 14 folds"),
+        ("--folds 0", "--folds"),
+        ("--ensemble 0", "--ensemble"),
+        ("--ensemble 10 --windows 8 --samples 64", "only 9 fits"),
         ("--scale 0", "--scale"),
         ("--budget 10", "--strategy optuna"),
         ("--strategy optuna", "--budget"),

@@ -10,18 +10,22 @@ from typing import TYPE_CHECKING, Any
 from wese_gpu.version import __version__
 
 if TYPE_CHECKING:
-    from wese_gpu.api import SearchResult, search
+    from wese_gpu.api import search
     from wese_gpu.campaign import Campaign
     from wese_gpu.errors import WeseError
-    from wese_gpu.estimator import WESE
+    from wese_gpu.estimator import WESE, Ensemble
     from wese_gpu.grid import Grid
+    from wese_gpu.protocol import Protocol
     from wese_gpu.readers import read_campaign, read_radar
+    from wese_gpu.result import SearchResult
     from wese_gpu.simulation import simulate
 
 __all__ = [
     "WESE",
     "Campaign",
+    "Ensemble",
     "Grid",
+    "Protocol",
     "SearchResult",
     "WeseError",
     "__version__",
@@ -34,8 +38,10 @@ __all__ = [
 _MODULES = {
     "WESE": "estimator",
     "Campaign": "campaign",
+    "Ensemble": "estimator",
     "Grid": "grid",
-    "SearchResult": "api",
+    "Protocol": "protocol",
+    "SearchResult": "result",
     "WeseError": "errors",
     "read_campaign": "readers",
     "read_radar": "readers",

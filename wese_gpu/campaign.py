@@ -1,8 +1,7 @@
-"""The data model that every reader feeds: paired records, and their chronological split."""
+"""The data model that every reader feeds: radar records paired with wave heights."""
 
 import hashlib
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -12,9 +11,6 @@ from wese_gpu import limits
 from wese_gpu.arrays import Array, Flags, Floats, Records, Times
 from wese_gpu.errors import WeseError
 from wese_gpu.files import atomic
-
-PAPER_TRAIN_SHARE = 219 / 335
-FEWEST_RECORDS = 3  # two points fit A and C, or give r = 1, whatever the data
 
 
 def listed(items: Iterable[object], most: int = 8) -> str:
@@ -153,39 +149,6 @@ class Campaign:
                 np.savez(file, iq=self.iq, hs=self.hs)
             else:
                 np.savez(file, iq=self.iq, hs=self.hs, time=self.time)
-
-
-@dataclass(frozen=True)
-class Split:
-    """How many records fit the model, then choose the winner, then test it."""
-
-    train: int
-    selection: int
-    holdout: int
-
-    @classmethod
-    def of(cls, campaign: Campaign, train: int | None = None, holdout: int = 0) -> "Split":
-        """Split a campaign; ``train`` defaults to the paper's share of what is not held out."""
-        for flag, value in (("--train", train or 0), ("--holdout", holdout)):
-            if not isinstance(value, int | np.integer) or value < 0:
-                raise WeseError(f"{flag} is a number of records, 0 or more, not {value!r}.")
-        searched = len(campaign) - holdout
-        if train is None:
-            train = round(PAPER_TRAIN_SHARE * max(searched, 0))
-        if min(train, searched - train) < FEWEST_RECORDS:
-            raise WeseError(
-                f"The split leaves too few records: of {len(campaign)}, {train} for training, "
-                f"{max(searched - train, 0)} for selection and {holdout} held out. Training and "
-                f"selection each need {FEWEST_RECORDS} or more. Change --train or --holdout, or "
-                "add records."
-            )
-        check_varies(campaign.hs[:train])
-        return cls(int(train), int(searched - train), int(holdout))
-
-    @property
-    def searched(self) -> int:
-        """The number of records that a search may see."""
-        return self.train + self.selection
 
 
 def check_varies(hs: Floats) -> None:

@@ -1,7 +1,10 @@
-"""One WESE configuration as a model, in scikit-learn's manner, and its stored form."""
+"""The models, one WESE fit or the mean of several, in scikit-learn's manner; and their files."""
 
+import hashlib
 import math
-from dataclasses import asdict, dataclass, fields
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
 from numbers import Real
 from pathlib import Path
 from typing import Any, Self
@@ -13,19 +16,63 @@ from wese_gpu import equations
 from wese_gpu.arrays import Floats, Records
 from wese_gpu.campaign import Campaign, as_records, as_times, check_varies, with_masks
 from wese_gpu.errors import WeseError
-from wese_gpu.files import read_json, write_json
+from wese_gpu.files import read_json, to_json, write_json
 from wese_gpu.grid import Family
+from wese_gpu.protocol import check_scale_and_gap
+
+_SMOOTHING = ("smoother", "smoothing", "max_gap")
 
 
-def check_protocol(scale: float, max_gap: float) -> None:
-    """Refuse a scale or a gap that is not a positive, finite number."""
-    for flag, value in (("--scale", scale), ("--max-gap", max_gap)):
-        if not isinstance(value, Real) or not 0 < value < math.inf:
-            raise WeseError(f"{flag} must be a positive, finite number, not {value!r}.")
+class RejectedError(WeseError):
+    """A fit whose A is too small."""
+
+
+class Model(ABC):
+    """What a single fit and an ensemble share: a raw estimate for each record, then a smoother."""
+
+    smoother: str
+    smoothing: int
+    max_gap: float
+    hs_range_: tuple[float, float]
+
+    @abstractmethod
+    def predict_raw(self, iq: ArrayLike) -> Floats:
+        """Hs in metres for each record on its own, before smoothing."""
+
+    @abstractmethod
+    def _content(self) -> dict[str, Any]:
+        """What ``model.json`` holds."""
+
+    def predict(self, iq: ArrayLike, time: ArrayLike | None = None) -> Floats:
+        """Smoothed Hs in metres for records in chronological order; ``time`` marks their gaps."""
+        return self.smooth(self.predict_raw(iq), time)
+
+    def smooth(self, raw: Floats, time: ArrayLike | None = None) -> Floats:
+        """Apply the model's smoother to the result of ``predict_raw``."""
+        raw = np.ma.filled(with_masks(raw).astype(float), np.nan)
+        fresh = equations.restarts(as_times(time, len(raw)), len(raw), self.max_gap)
+        return equations.smooth(raw, self.smoother, self.smoothing, fresh)
+
+    def score(self, iq: ArrayLike, hs: ArrayLike) -> float:
+        """R squared of ``predict``, which scikit-learn takes where it is given no ``scoring``."""
+        data = Campaign(iq, hs)
+        variance = float(data.hs.var())
+        error = equations.rmse(self.predict(data.iq), data.hs)
+        return 1 - error**2 / variance if variance else math.nan
+
+    def save(self, path: str | Path) -> None:
+        """Write the fitted model as JSON."""
+        content = self._content()
+        write_json(Path(path), content, version=2 if "members" in content else 1)
+
+
+def label(model: Model) -> str:
+    """A short name that only this model has, for the tables that it writes."""
+    return "wese-" + hashlib.sha256(to_json(model._content()).encode()).hexdigest()[:10]
 
 
 @dataclass(eq=False)
-class WESE:
+class WESE(Model):
     """The Windowed Envelope Statistics Estimator, in plain NumPy.
 
     Args:
@@ -61,38 +108,36 @@ class WESE:
         training = Campaign(iq, hs)
         check_varies(training.hs)
         samples = self.samples or training.iq.shape[1]
-        descriptors = self._descriptors(training.iq, samples)
-        a, c = equations.calibrate(descriptors, training.hs)
+        return self.fit_described(self._descriptors(training.iq, samples), training.hs, samples)
+
+    def fit_described(self, descriptors: Floats, hs: Floats, samples: int) -> Self:
+        """``fit``, for one who has the family's descriptors already, up to M or further."""
+        descriptors = descriptors[:, : self._family.count(samples)]
+        a, c = equations.calibrate(descriptors, hs)
         if a <= equations.SMALLEST_A:
-            raise WeseError(
+            raise RejectedError(
                 f"This configuration is rejected: A = {a:.3g}, and it must exceed 1e-12. Choose "
                 "another statistic or, if the voltages are in small units, a larger scale."
             )
         self.a_, self.c_, self.samples_ = a, c, samples
-        q = equations.compensate(descriptors, a, c)
-        self.weights_ = equations.regress(q, training.hs, self.ridge)
-        self.hs_range_ = (float(training.hs.min()), float(training.hs.max()))
+        self.weights_ = equations.regress(equations.compensate(descriptors, a, c), hs, self.ridge)
+        self.hs_range_ = (float(hs.min()), float(hs.max()))
         return self
 
     def predict_raw(self, iq: ArrayLike) -> Floats:
         """Hs in metres for each record on its own, before smoothing."""
         self._check_fitted()
-        descriptors = self._descriptors(as_records(iq), self.samples_)
-        return equations.compensate(descriptors, self.a_, self.c_) @ self.weights_
+        return self.predict_described(self._descriptors(as_records(iq), self.samples_))
 
-    def predict(self, iq: ArrayLike, time: ArrayLike | None = None) -> Floats:
-        """Smoothed Hs in metres for records in chronological order; ``time`` marks their gaps."""
-        return self.smooth(self.predict_raw(iq), time)
-
-    def smooth(self, raw: Floats, time: ArrayLike | None = None) -> Floats:
-        """Apply the model's smoother to the result of ``predict_raw``."""
-        raw = np.ma.filled(with_masks(raw).astype(float), np.nan)
-        fresh = equations.restarts(as_times(time, len(raw)), len(raw), self.max_gap)
-        return equations.smooth(raw, self.smoother, self.smoothing, fresh)
+    def predict_described(self, descriptors: Floats) -> Floats:
+        """``predict_raw``, from descriptors as for ``fit_described``."""
+        q = equations.compensate(descriptors[:, : len(self.weights_)], self.a_, self.c_)
+        # Not by BLAS, whose rounding would make a record's estimate depend on the others.
+        return np.asarray((q * self.weights_).sum(axis=1))
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """The settings, by name."""
-        return asdict(self)
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def set_params(self, **params: Any) -> Self:
         """Change settings by name."""
@@ -101,36 +146,53 @@ class WESE:
         vars(self).update(params)
         return self
 
-    def save(self, path: str | Path) -> None:
-        """Write the fitted model as JSON."""
-        self._check_fitted()
-        fitted = {"A": self.a_, "C": self.c_, "hs_range": self.hs_range_, "weights": self.weights_}
-        write_json(Path(path), {**self.get_params(), "samples": self.samples_, **fitted})
+    def __sklearn_tags__(self) -> Any:
+        """Only scikit-learn calls this, so only then is it imported."""
+        from sklearn.utils import RegressorTags, Tags, TargetTags
+
+        return Tags("regressor", TargetTags(required=True), regressor_tags=RegressorTags())
 
     @classmethod
-    def load(cls, path: str | Path) -> Self:
+    def load(cls, path: str | Path) -> "Self | Ensemble":
         """Read a ``model.json``, given as the file or as the run folder that holds it."""
         file = Path(path) / "model.json" if Path(path).is_dir() else Path(path)
         remedy = "Give the model.json that a search wrote."
         content = read_json(file, "a model", remedy)
         try:
-            model = cls(**{field.name: content[field.name] for field in fields(cls)})
-            model._check_settings()
-            model.a_, model.c_ = float(content["A"]), float(content["C"])
-            model.samples_ = int(content["samples"])
-            model.weights_ = np.array(content["weights"], dtype=float)
-            low, high = content["hs_range"]
-            model.hs_range_ = (float(low), float(high))
-            family = Family(model.representation, model.statistic, model.window, model.step)
-            if model.weights_.shape != (family.count(model.samples_),):
-                raise ValueError("the number of weights does not match its settings")
-            if not np.isfinite([*model.weights_, model.a_, model.c_]).all() or model.a_ <= 0:
-                raise ValueError("A, C or a weight is not a usable number")
+            if "members" not in content:
+                return cls._from(content)
+            shared = {name: content[name] for name in _SMOOTHING}
+            return Ensemble(
+                [cls._from({**each, **shared}) for each in content["members"]], **shared
+            )
         except KeyError as error:
             raise WeseError(f"{file} is not a model: it has no {error}. {remedy}") from error
         except (ValueError, TypeError) as error:
             raise WeseError(f"{file} is damaged: {str(error).rstrip('.')}. {remedy}") from error
+
+    @classmethod
+    def _from(cls, content: dict[str, Any]) -> Self:
+        model = cls(**{field.name: content[field.name] for field in fields(cls)})
+        model._check_settings()
+        model.a_, model.c_ = float(content["A"]), float(content["C"])
+        model.samples_ = int(content["samples"])
+        model.weights_ = np.array(content["weights"], dtype=float)
+        low, high = content["hs_range"]
+        model.hs_range_ = (float(low), float(high))
+        if model.weights_.shape != (model._family.count(model.samples_),):
+            raise ValueError("the number of weights does not match its settings")
+        if not np.isfinite([*model.weights_, model.a_, model.c_]).all() or model.a_ <= 0:
+            raise ValueError("A, C or a weight is not a usable number")
         return model
+
+    def _content(self) -> dict[str, Any]:
+        self._check_fitted()
+        fitted = {"A": self.a_, "C": self.c_, "hs_range": self.hs_range_, "weights": self.weights_}
+        return {**self.get_params(), "samples": self.samples_, **fitted}
+
+    @property
+    def _family(self) -> Family:
+        return Family(self.representation, self.statistic, self.window, self.step)
 
     def _descriptors(self, iq: Records, samples: int) -> Floats:
         if iq.shape[1] < max(samples, self.window):
@@ -157,8 +219,54 @@ class WESE:
                 raise WeseError(f"{name} must be a whole number of {least} or more, not {value!r}.")
         if not isinstance(self.ridge, Real) or not 0 <= self.ridge < math.inf:
             raise WeseError(f"ridge must be a number of 0 or more, not {self.ridge!r}.")
-        check_protocol(self.scale, self.max_gap)
+        check_scale_and_gap(self.scale, self.max_gap)
 
     def _check_fitted(self) -> None:
         if not hasattr(self, "weights_"):
             raise WeseError("This model is not fitted. Call fit, or WESE.load.")
+
+
+class Ensemble(Model):
+    """The mean of several fitted models' raw estimates, under one smoother.
+
+    A search with ``Protocol(ensemble=N)`` makes one, and ``WESE.load`` reads one. The smoothers
+    of its ``members`` play no part.
+    """
+
+    def __init__(
+        self,
+        members: Sequence[WESE],
+        smoother: str = "average",
+        smoothing: int = 1,
+        max_gap: float = equations.MAX_GAP_HOURS,
+    ) -> None:
+        if not members:
+            raise WeseError("An ensemble needs one member or more.")
+        for member in members:
+            member._check_fitted()
+        WESE(smoother=smoother, smoothing=smoothing, max_gap=max_gap)._check_settings()
+        self.members = list(members)
+        self.smoother, self.smoothing, self.max_gap = smoother, smoothing, max_gap
+        lows, highs = zip(*(member.hs_range_ for member in members), strict=True)
+        self.hs_range_ = (min(lows), max(highs))
+
+    def predict_raw(self, iq: ArrayLike) -> Floats:
+        """Hs in metres for each record on its own, before smoothing."""
+        records, estimates = as_records(iq), []
+        kin: dict[tuple[Family, float], list[WESE]] = {}
+        for member in sorted(self.members, key=lambda member: -member.samples_):
+            kin.setdefault((member._family, member.scale), []).append(member)
+        for longest, *others in kin.values():
+            descriptors = longest._descriptors(records, longest.samples_)
+            estimates += [member.predict_described(descriptors) for member in (longest, *others)]
+        return np.asarray(sum(estimates) / len(estimates))
+
+    def _content(self) -> dict[str, Any]:
+        members = [
+            {key: value for key, value in member._content().items() if key not in _SMOOTHING}
+            for member in self.members
+        ]
+        return {**{name: getattr(self, name) for name in _SMOOTHING}, "members": members}
+
+    def __repr__(self) -> str:
+        return f"Ensemble({len(self.members)} fits, {self.smoother} W {self.smoothing})"

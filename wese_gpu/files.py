@@ -4,6 +4,7 @@ import json
 import math
 import os
 import re
+import stat
 import tempfile
 import zlib
 from collections.abc import Iterable, Iterator
@@ -13,7 +14,7 @@ from typing import Any, BinaryIO
 
 from wese_gpu.errors import WeseError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # the newest that we read; a file states the oldest that describes it
 PARTIAL = ".partial"
 
 
@@ -74,12 +75,18 @@ def to_json(content: Any) -> str:
     return json.dumps(_plain(content), indent=2, allow_nan=False)
 
 
-def write_json(path: Path, content: dict[str, Any]) -> None:
-    """Store ``content`` with the current format version, flushed to the disk."""
+def write_json(path: Path, content: dict[str, Any], version: int) -> None:
+    """Store ``content`` with its format version."""
+    write_durably(path, f"{to_json({'format_version': version, **content})}\n".encode())
+
+
+def write_durably(path: Path, data: bytes) -> None:
+    """Replace a file by one that is whole, and on the disk."""
     with atomic(path) as file:
-        file.write(f"{to_json({'format_version': FORMAT_VERSION, **content})}\n".encode())
+        file.write(data)
         file.flush()
-        os.fsync(file.fileno())
+        if stat.S_ISREG(os.fstat(file.fileno()).st_mode):
+            os.fsync(file.fileno())
 
 
 def read_json(path: Path, kind: str, remedy: str) -> dict[str, Any]:

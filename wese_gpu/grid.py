@@ -26,6 +26,18 @@ class Family(NamedTuple):
         return (samples - self.window) // self.step + 1
 
 
+class Fit(NamedTuple):
+    """One member of a family, with its ridge."""
+
+    family: Family
+    samples: int
+    ridge: float
+
+    def settings(self) -> dict[str, Any]:
+        """As the columns of ``results.parquet`` name them."""
+        return {**self.family._asdict(), "samples": self.samples, "ridge": self.ridge}
+
+
 def _items(values: Any) -> Iterable[Any]:
     if isinstance(values, str):
         return [item.strip() for item in values.split(",")]

@@ -14,6 +14,10 @@ _START = np.datetime64("2018-07-05T00:00")
 _LINE_WIDTH = 0.008  # Hz
 _NOISE_POWER = 0.01  # as a share of the first-order power at Hs = 1 m
 _GAIN_DRIFT = 0.04
+# At Argentia log(echo / Hs) has a standard deviation of 0.24, and an autocorrelation of 0.77, 0.49
+# and 0.20 at 3, 6 and 12 hours. The scatter from hour to hour is assumed.
+_STRAY, _STRAY_HOURS, _STRAY_SHAPE = 0.24, 8.2, 1.3
+_SCATTER = 0.15
 
 
 def simulate(
@@ -23,6 +27,7 @@ def simulate(
     seed: int = 0,
     hs: ArrayLike | None = None,
     time: ArrayLike | None = None,
+    stray: bool = False,
 ) -> Campaign:
     """Simulate hourly echoes: Bragg lines, a second-order continuum, noise and gain drift.
 
@@ -35,6 +40,7 @@ def simulate(
         seed: the same seed gives the same campaign.
         hs: wave heights in metres to drive it with, in place of a wandering sea state.
         time: the UTC times of ``hs``.
+        stray: let the echo stray from Hs as Argentia's does. The seed's sea stays the same.
     """
     if hs is not None:
         records = np.size(hs)
@@ -47,11 +53,12 @@ def simulate(
     if hs is None:
         hs = 1.2 * np.exp(0.42 * _wander(random, records, 14) + 0.03 * _wander(random, records, 0))
         time = _START + np.arange(records) * np.timedelta64(1, "h") if time is None else time
-    campaign = Campaign(
-        np.zeros((records, samples), complex), hs, time, source=f"Simulated data, seed {seed}"
-    )
+    source = f"Simulated data, seed {seed}" + ", with a straying echo" * stray
+    campaign = Campaign(np.zeros((records, samples), complex), hs, time, source=source)
 
     gain = np.exp(_GAIN_DRIFT * _wander(random, records, 30))
+    if stray:
+        gain *= _straying(np.random.default_rng([seed, 1]), records)
     approaching = 1 / (1 + np.exp(-1.5 * _wander(random, records, 12)))
     tide = 0.25 * np.sin(2 * np.pi * (np.arange(records) / 12.42 + random.random()))
     doppler = np.fft.fftfreq(samples, SAMPLE_INTERVAL)
@@ -68,6 +75,15 @@ def _wander(random: np.random.Generator, records: int, hours: float) -> Floats:
     kernel = np.exp(-0.5 * np.linspace(-4, 4, int(8 * hours) + 1) ** 2)
     noise = random.standard_normal(records + len(kernel) - 1)
     return np.convolve(noise, kernel / np.linalg.norm(kernel), mode="valid")
+
+
+def _straying(random: np.random.Generator, records: int) -> Floats:
+    """A factor on the echo's amplitude: a slow part with Argentia's statistics, and scatter."""
+    lags = np.abs(np.fft.fftfreq(256, 1 / 256))
+    correlation = np.exp(-((lags / _STRAY_HOURS) ** _STRAY_SHAPE))
+    kernel = np.fft.fftshift(np.fft.irfft(np.sqrt(np.abs(np.fft.rfft(correlation)))))
+    slow = np.convolve(random.standard_normal(records + len(kernel) - 1), kernel, mode="valid")
+    return np.exp(_STRAY * slow + _SCATTER * random.standard_normal(records))
 
 
 def _spectrum(doppler: Floats, hs: float, approaching: float) -> Floats:

@@ -5,7 +5,9 @@ from pathlib import Path
 import pandas as pd
 
 from wese_gpu.arrays import Array, Ints, Times
-from wese_gpu.files import atomic
+from wese_gpu.files import write_durably
+
+TIME_FORMAT = "%Y-%m-%dT%H:%M:%SZ"
 
 
 def record_table(numbers: Ints, time: Times | None, **columns: Array) -> pd.DataFrame:
@@ -14,7 +16,11 @@ def record_table(numbers: Ints, time: Times | None, **columns: Array) -> pd.Data
     return pd.DataFrame({"record": numbers, **stamps, **columns})
 
 
+def as_csv(table: pd.DataFrame, header: bool = True) -> bytes:
+    """A table's rows, with ISO 8601 times."""
+    return str(table.to_csv(index=False, header=header, date_format=TIME_FORMAT)).encode()
+
+
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """Write a table whole or not at all, with ISO 8601 times."""
-    with atomic(path) as file:
-        table.to_csv(file, index=False, date_format="%Y-%m-%dT%H:%M:%SZ")
+    """Write a table whole or not at all."""
+    write_durably(path, as_csv(table))

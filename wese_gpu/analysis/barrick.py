@@ -24,10 +24,12 @@ _NOISE_FROM = 2.5
 _SEGMENT = 512
 
 
-def check_radar(radar_frequency: float | None, sample_interval: float | None) -> None:
-    """Refuse settings under which a spectrum cannot hold the Bragg lines."""
+def radar_settings(
+    radar_frequency: float | None, sample_interval: float | None
+) -> tuple[float, float] | None:
+    """Both or neither, refusing those under which a spectrum cannot hold the Bragg lines."""
     if radar_frequency is None and sample_interval is None:
-        return
+        return None
     if radar_frequency is None or sample_interval is None:
         raise WeseError("Barrick's method needs both --radar-frequency and --sample-interval.")
     if not 1 <= radar_frequency <= 100:
@@ -39,6 +41,7 @@ def check_radar(radar_frequency: float | None, sample_interval: float | None) ->
             f"and at most {longest:.2f} for the spectrum to hold the Bragg lines, not "
             f"{sample_interval:g}."
         )
+    return radar_frequency, sample_interval
 
 
 def spectral_ratio(doppler: Floats, power: Floats, radar_frequency: float) -> float:

@@ -1,5 +1,6 @@
 """The report's figures, drawn without pyplot so that they need no display and share no state."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from wese_gpu.grid import Grid
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
+_PARTS = dict(zip(("selection", "holdout", "forward"), _COLOURS, strict=False))
 
 
 def _axes(width: float, height: float, x: str, y: str) -> tuple[Figure, Any]:
@@ -24,60 +26,50 @@ def _axes(width: float, height: float, x: str, y: str) -> tuple[Figure, Any]:
 
 
 def series(winner: Winner) -> Figure:
-    """Buoy and estimate over time, with the splits marked."""
-    campaign, train = winner.protocol.campaign, winner.protocol.split.train
+    """Buoy and estimate over time, with the splits and the folds marked."""
+    campaign, split, edges = winner.schedule.campaign, winner.schedule.split, winner.schedule.edges
     x: Any = campaign.numbers if campaign.time is None else campaign.time
     figure, axes = _axes(9, 3.4, "Record" if campaign.time is None else "Time (UTC)", "Hs (m)")
-    gaps = np.flatnonzero(winner.protocol.fresh(0))[1:]
-    for values, label, colour in (
-        (campaign.hs, "Buoy", "black"),
-        (winner.smoothed, "WESE", _COLOURS[1]),
-    ):
+    gaps, (raw, smoothed) = np.flatnonzero(winner.schedule.fresh)[1:], winner.series["selection"]
+    lines = [(campaign.hs, "Buoy", "black"), (smoothed, "WESE", _COLOURS[1])]
+    if "forward" in winner.series:
+        lines.append((winner.series["forward"].smoothed, "WESE, forward", _PARTS["forward"]))
+    for values, label, colour in lines:
         broken = np.insert(x, gaps, x[gaps]), np.insert(values, gaps, np.nan)
         axes.plot(*broken, color=colour, linewidth=1.3, label=label)
-    axes.plot(
-        x[train:],
-        winner.raw[train:],
-        ".",
-        color="0.6",
-        markersize=3,
-        label="Unsmoothed",
-        zorder=1,
-        scaley=False,
-    )
-    parts = {"training": slice(0, train), **winner.protocol.parts()}
-    for (name, part), shade in zip(parts.items(), ("white", "#e6f0f7", "#fcefe3"), strict=False):
-        first, last = x[part][0], x[min(part.stop or len(x), len(x) - 1)]
-        axes.axvspan(first, last, color=shade, zorder=0)
-        axes.text(
-            first + (last - first) / 2,
-            1.01,
-            name,
-            ha="center",
-            va="bottom",
-            transform=axes.get_xaxis_transform(),
-        )
+    dots = {"color": "0.6", "markersize": 3, "zorder": 1, "scaley": False}
+    axes.plot(x[split.train :], raw[split.train :], ".", label="Unsmoothed", **dots)
+
+    def mark(start: int, stop: int, name: str, shade: str) -> None:
+        first, last = x[start], x[min(stop, len(x) - 1)]
+        axes.axvspan(first, last, color=shade, zorder=0, linewidth=0)
+        place = {"ha": "center", "va": "bottom", "transform": axes.get_xaxis_transform()}
+        axes.text(first + (last - first) / 2, 1.01, name, **place)
+
+    mark(0, split.train, "training", "white")
+    room = split.selection / split.folds / len(campaign)
+    for fold, block in enumerate(itertools.pairwise(edges), 1):
+        name = f"fold {fold}" if room > 0.06 else str(fold) * (room > 0.025)
+        mark(*block, name if split.folds > 1 else "selection", ("#d5e5f1", "#e6f0f7")[fold % 2])
+    if split.holdout:
+        mark(split.searched, len(campaign), "holdout", "#fcefe3")
     if campaign.time is not None:
         axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(axes.xaxis.get_major_locator()))
     axes.set_xlim(x[0], x[-1])
-    figure.legend(frameon=False, ncols=3, loc="outside lower center")
+    figure.legend(frameon=False, ncols=4, loc="outside lower center")
     return figure
 
 
 def scatter(winner: Winner) -> Figure:
     """Estimate against buoy, with the 1:1 line."""
     figure, axes = _axes(4.4, 4, "Buoy Hs (m)", "WESE Hs (m)")
-    hs = winner.protocol.campaign.hs
-    for (name, part), colour in zip(winner.protocol.parts().items(), _COLOURS, strict=False):
-        axes.plot(
-            hs[part],
-            winner.smoothed[part],
-            "o",
-            color=colour,
-            markersize=3.5,
-            alpha=0.7,
-            label=name.title(),
-        )
+    hs = winner.schedule.campaign.hs
+    for name, (_, smoothed) in winner.series.items():
+        if name != "selection" or "forward" not in winner.series:
+            part, style = winner.schedule.parts[name], {"markersize": 3.5, "alpha": 0.7}
+            axes.plot(
+                hs[part], smoothed[part], "o", color=_PARTS[name], label=name.title(), **style
+            )
     ends = (*axes.get_xlim(), *axes.get_ylim())
     span = min(ends), max(ends)
     axes.plot(span, span, color="black", linewidth=0.8, label="1:1")
@@ -87,13 +79,14 @@ def scatter(winner: Winner) -> Figure:
 
 
 def by_smoothing(winner: Winner, grid: Grid) -> Figure:
-    """The winning fit's selection RMSE against W."""
+    """The winner's selection RMSE against W."""
     figure, axes = _axes(4.4, 4, "Smoothing length W (records)", "Selection RMSE (m)")
-    lengths = sorted({*grid.smoothing[:: len(grid.smoothing) // 300 + 1], winner.row["smoothing"]})
+    raw, chosen = winner.series["selection"].raw, winner.choice.smoothing[1]
+    lengths = sorted({*grid.smoothing[:: len(grid.smoothing) // 300 + 1], chosen})
     for smoother, colour in zip(grid.smoothers, _COLOURS, strict=False):
-        rmse = [winner.protocol.selection_rmse(winner.raw, smoother, length) for length in lengths]
+        rmse = [winner.schedule.rmse(raw, (smoother, length))[-1] for length in lengths]
         axes.plot(lengths, rmse, ".-", color=colour, label=smoother.title())
-    axes.plot(winner.row["smoothing"], winner.row["rmse"], "k*", markersize=11, label="Winner")
+    axes.plot(chosen, winner.choice.rmse, "k*", markersize=11, label="Winner")
     axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
     axes.legend(frameon=False)
     return figure
@@ -111,7 +104,7 @@ def by_samples(winner: Winner, curves: dict[int, tuple[Floats, Floats]]) -> Figu
             else "."
         )
         axes.plot(samples, rmse, style, color=colour, linewidth=1, label=f"L = {window}")
-    axes.plot(winner.row["samples"], winner.row["rmse"], "k*", markersize=11, label="Winner")
+    axes.plot(winner.row["samples"], winner.row["rmse"], "k*", markersize=11, label="Best fit")
     axes.set_yscale("log")
     axes.yaxis.set_major_formatter(ticker.FormatStrFormatter("%g"))
     low, high = axes.get_ylim()

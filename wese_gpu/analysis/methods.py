@@ -1,19 +1,17 @@
-"""The paper's other estimators, on WESE's split, with their settings chosen by WESE's rule."""
+"""The other estimators, fitted, chosen and scored as WESE is."""
 
-import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from wese_gpu import equations
 from wese_gpu.analysis import barrick
-from wese_gpu.analysis.winner import Protocol, Winner
+from wese_gpu.analysis.validation import Choice, Schedule, Smoothing
 from wese_gpu.arrays import Floats
 
 _LARGEST = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 256, 512)  # the choices of K
-
-Candidates = Iterable[tuple[int | None, Floats]]  # K, and a raw estimate for every record
 
 
 def linear_ordered(ranked: Floats, hs: Floats) -> Iterator[tuple[int, Floats]]:
@@ -73,46 +71,53 @@ def barrick_ratio(ratios: Floats, hs: Floats) -> Iterator[tuple[None, Floats]]:
         yield None, np.where(np.isnan(ratios), hs.mean(), c * ratios)
 
 
+def deviation_line(deviation: Floats, hs: Floats) -> Iterator[tuple[None, Floats]]:
+    """Fit Hs as a line in the record's standard deviation (Shahidi and Gill, 2020)."""
+    level = deviation[: len(hs)].mean()
+    centred = deviation[: len(hs)] - level
+    if centred @ hs > 0:
+        yield None, hs.mean() + (deviation - level) * (centred @ hs) / (centred @ centred)
+
+
 def compare(
-    winner: Winner,
-    smoothings: Sequence[tuple[str, int]],
-    radar_frequency: float | None,
-    sample_interval: float | None,
+    schedule: Schedule, smoothings: Sequence[Smoothing], radar: tuple[float, float] | None
 ) -> list[dict[str, Any]]:
-    """A row per method, WESE first. A method that cannot be fitted has no scores."""
-    protocol = winner.protocol
-    iq, hs = protocol.campaign.iq, protocol.training_hs
-    ranked = np.array([np.sort(np.abs(record))[::-1][: _LARGEST[-1]].copy() for record in iq])
-    variance = np.array([np.abs(record).var() for record in iq])
-    methods: dict[str, Candidates] = {
-        "Linear ordered statistics": linear_ordered(ranked, hs),
-        "Second-order compensated": second_order(ranked, hs),
-        "Envelope variance": envelope_variance(variance, hs),
+    """A row per method, the training mean last. A method that cannot be fitted has no scores."""
+    iq = schedule.campaign.iq
+    ranked, variance = np.empty((len(iq), min(iq.shape[1], _LARGEST[-1]))), np.empty(len(iq))
+    for i, envelope in enumerate(map(np.abs, iq)):
+        ranked[i], variance[i] = np.sort(envelope)[::-1][: _LARGEST[-1]], envelope.var()
+    methods: dict[str, Callable[[Floats], Any]] = {
+        "Line in the standard deviation": partial(deviation_line, np.array([*map(np.std, iq)])),
+        "Linear ordered statistics": partial(linear_ordered, ranked),
+        "Second-order compensated": partial(second_order, ranked),
+        "Envelope variance": partial(envelope_variance, variance),
     }
-    if radar_frequency and sample_interval:
-        ratios = barrick.record_ratios(iq, radar_frequency, sample_interval)
-        methods["Barrick's spectral ratio"] = barrick_ratio(ratios, hs)
-    chosen = (winner.row["smoother"], winner.row["smoothing"])
-    return [
-        _row("WESE", [(None, winner.raw)], [chosen], protocol),
-        *(_row(name, candidates, smoothings, protocol) for name, candidates in methods.items()),
-        _row("Training mean", [(None, np.full(len(iq), hs.mean()))], [("average", 1)], protocol),
-    ]
+    if radar:
+        methods["Barrick's spectral ratio"] = partial(
+            barrick_ratio, barrick.record_ratios(iq, *radar)
+        )
+    chosen = {
+        name: schedule.choose(schedule.offers(method), smoothings)
+        for name, method in methods.items()
+    }
+    chosen["Training mean"] = schedule.choose({None: schedule.training_mean()}, [("average", 1)])
+    return [row(name, choices, schedule) for name, choices in chosen.items()]
 
 
-def _row(
-    method: str, candidates: Candidates, smoothings: Sequence[tuple[str, int]], protocol: Protocol
-) -> dict[str, Any]:
-    row = dict.fromkeys(
-        ("method", "largest", "smoother", "smoothing", "rmse", "r", "holdout_rmse", "holdout_r")
-    )
-    row["method"] = method
-    options = list(itertools.product(candidates, smoothings))
-    if options:
-        (k, raw), choice = min(options, key=lambda o: protocol.selection_rmse(o[0][1], *o[1]))
-        row.update(largest=k, smoother=choice[0], smoothing=choice[1])
-        estimate, hs = protocol.smooth(raw, *choice), protocol.campaign.hs
-        for prefix, part in zip(("", "holdout_"), protocol.parts().values(), strict=False):
-            row[f"{prefix}rmse"] = equations.rmse(estimate[part], hs[part])
-            row[f"{prefix}r"] = equations.correlation(estimate[part], hs[part])
-    return row
+def row(method: str, choices: Sequence[Choice | None], schedule: Schedule) -> dict[str, Any]:
+    """A method's last choice, and its scores on each part."""
+    last, outcome = choices[-1], schedule.outcome(choices)
+    settings = (last.label, *last.smoothing) if last else (None,) * 3
+    found = {
+        "method": method,
+        **dict(zip(("largest", "smoother", "smoothing"), settings, strict=True)),
+    }
+    for name, prefix in (("selection", ""), ("forward", "forward_"), ("holdout", "holdout_")):
+        found[f"{prefix}rmse"] = found[f"{prefix}r"] = None
+        if name in outcome:
+            part = schedule.parts[name]
+            pair = outcome[name].smoothed[part], schedule.campaign.hs[part]
+            found[f"{prefix}rmse"] = equations.rmse(*pair)
+            found[f"{prefix}r"] = equations.correlation(*pair)
+    return found

@@ -18,6 +18,14 @@ _SCORES = {
 }
 
 
+_ROLES = {
+    ("holdout", True): " (quote)",
+    ("forward", True): " (quote)",
+    ("selection", True): " (optimistic)",
+    ("selection", False): " (optimistic)",
+}
+
+
 class Table(NamedTuple):
     """Text cells under headings; the first ``labels`` columns are names, and the rest figures."""
 
@@ -36,26 +44,57 @@ def cell(value: Any) -> str:
     return "-" if value is None else str(value)
 
 
-def headline(summary: Summary) -> str:
-    """The winner in one line."""
-    best = summary["best"]
-    ridge = f", ridge {best['ridge']:g}" if best["ridge"] else ""
+def _fit(fit: dict[str, Any]) -> str:
+    ridge = f", ridge {fit['ridge']:g}" if fit["ridge"] else ""
     return (
-        f"{best['representation']}, {best['statistic']}, L {best['window']}, D {best['step']}, "
-        f"M {best['samples']}{ridge}, {best['smoother']} W {best['smoothing']}: "
-        f"RMSE {cell(best['rmse'])} m, r {cell(best['r'])}"
+        f"{fit['representation']}, {fit['statistic']}, L {fit['window']}, D {fit['step']}, "
+        f"M {fit['samples']}{ridge}"
     )
 
 
-def caveat(summary: Summary) -> str:
-    """What the headline's RMSE is, and is not."""
-    if holdout := summary["holdout"]:
+def _model(members: int, first: dict[str, Any], smoothing: dict[str, Any]) -> str:
+    fits = f"the mean of {members} fits" if members > 1 else _fit(first)
+    return f"{fits}, {smoothing['smoother']} W {smoothing['smoothing']}"
+
+
+def winner(summary: Summary) -> str:
+    """The saved model in one line, with its selection score."""
+    best, ensemble, scores = summary["best"], summary["ensemble"], summary["selection"]
+    if ensemble:
+        model = _model(len(ensemble["members"]), ensemble["members"][0], ensemble)
+    else:
+        model, scores = _model(1, best, best), best
+    near = summary["neighbours"]
+    return f"Winner: {model}: selection score {cell(scores['rmse'])} m, r {cell(scores['r'])}." + (
+        f" Its neighbours in M score {cell(near['median_rmse'])} m in the median." if near else ""
+    )
+
+
+def headline(summary: Summary) -> tuple[str, str, str]:
+    """The figure to quote: its name, the figure, and what it is."""
+    quoted = summary["headline"]
+    interval = f" (95%: {cell(quoted['rmse_interval'])})" if quoted["rmse_interval"] else ""
+    figure = f"RMSE {cell(quoted['rmse'])} m{interval}, r {cell(quoted['r'])}"
+    if quoted["score"] == "holdout":
+        forward = summary["forward"]
         return (
-            f"That is its selection score. On the {holdout['records']} held-out records: "
-            f"RMSE {cell(holdout['rmse'])} m, r {cell(holdout['r'])}."
+            "Quote the holdout score",
+            figure,
+            f"It is the saved model's, on {quoted['records']} held-out records."
+            + (f" The forward score foretold {cell(forward['rmse'])} m." if forward else ""),
+        )
+    if quoted["score"] == "forward":
+        return (
+            "Quote the forward score",
+            figure,
+            f"It is what this way of choosing scored on {quoted['records']} records that took no "
+            "part in the choice.",
         )
     return (
-        "This RMSE is a selection score, and so optimistic: --holdout N gives an independent one."
+        "Do not quote the selection score",
+        figure,
+        "It is the best of many on the same records, and so optimistic. --protocol robust or "
+        "--holdout N gives an independent one.",
     )
 
 
@@ -70,9 +109,35 @@ def effort(summary: Summary) -> str:
 
 def scores_table(summary: Summary) -> Table:
     """The winner's scores on each part of the split."""
-    parts = [part for part in ("selection", "holdout") if summary[part]]
+    parts = [part for part in ("holdout", "forward", "selection") if summary[part]]
     rows = [[name, *(cell(summary[part][key]) for part in parts)] for name, key in _SCORES.items()]
-    return Table("The winner's scores", ["Score", *map(str.title, parts)], rows)
+    headings = [f"{part.title()}{_ROLES.get((part, part == parts[0]), '')}" for part in parts]
+    return Table("The winner's scores", ["Score", *headings], rows)
+
+
+def folds_table(summary: Summary) -> Table:
+    """Each block, with the choice that was made before it."""
+    rows = [
+        [
+            str(number),
+            f"{fold['fitted'] + 1} to {fold['fitted'] + fold['records']}",
+            _model(choice["members"], choice, choice) if (choice := fold["choice"]) else "-",
+            f"{fold['mean_hs']:.2f}",
+            *(cell(fold[f"{name}_rmse"]) for name in ("forward", "selection", "training_mean")),
+        ]
+        for number, fold in enumerate(summary["folds"], 1)
+    ]
+    headings = ["Fold", "Records", "Chosen on the folds before", "Mean Hs"]
+    return Table("RMSE by fold (m)", [*headings, "Forward", "Selection", "Training mean"], rows, 3)
+
+
+def members_table(summary: Summary) -> Table:
+    """The ensemble's fits, best first."""
+    rows = [
+        [cell(value) for value in (fit | {"ridge": f"{fit['ridge']:g}"}).values()]
+        for fit in summary["ensemble"]["members"]
+    ]
+    return Table("The ensemble's members", ["Signal", "Statistic", "L", "D", "M", "Ridge"], rows, 2)
 
 
 def leaders_table(summary: Summary) -> Table:
@@ -93,7 +158,12 @@ def leaders_table(summary: Summary) -> Table:
                     *(cell(best.get(key)) for key in columns.values()),
                 ]
             )
-    return Table("Best of each statistic and signal", ["Statistic", "Signal", *columns], rows, 2)
+    return Table(
+        "Best of each statistic and signal, by selection score",
+        ["Statistic", "Signal", *columns],
+        rows,
+        2,
+    )
 
 
 def comparison_table(summary: Summary) -> Table:
@@ -101,9 +171,10 @@ def comparison_table(summary: Summary) -> Table:
     columns = {"Method": "method", "K": "largest", "Smoother": "smoother", "W": "smoothing"}
     if len(summary["grid"]["smoothers"]) == 1:
         del columns["Smoother"]
-    columns |= {"RMSE (m)": "rmse", "r": "r"}
-    if summary["holdout"]:
-        columns["Holdout RMSE (m)"] = "holdout_rmse"
+    for part in ("holdout", "forward"):
+        if summary[part]:
+            columns[f"{part.title()} RMSE (m)"] = f"{part}_rmse"
+    columns |= {"Selection RMSE (m)": "rmse", "r": "r"}
     rows = [[cell(row[key]) for key in columns.values()] for row in summary["comparison"]]
     return Table("Beside the other methods", list(columns), rows)
 
@@ -111,7 +182,8 @@ def comparison_table(summary: Summary) -> Table:
 def result_tables(summary: Summary) -> list[Table]:
     """The tables that both the terminal and the report show."""
     compared = [comparison_table(summary)] if summary["comparison"] else []
-    return [scores_table(summary), leaders_table(summary), *compared]
+    folds = [folds_table(summary)] if summary["folds"] else []
+    return [scores_table(summary), *folds, *compared, leaders_table(summary)]
 
 
 def rejections_table(summary: Summary) -> Table:

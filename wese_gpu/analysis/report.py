@@ -7,9 +7,9 @@ from html import escape
 from pathlib import Path
 
 from wese_gpu.analysis import presentation
+from wese_gpu.analysis.findings import Findings
 from wese_gpu.analysis.presentation import Summary, Table
-from wese_gpu.analysis.winner import Winner
-from wese_gpu.arrays import Floats
+from wese_gpu.engine.folder import FIGURES, REPORT
 from wese_gpu.errors import WeseError, require
 from wese_gpu.files import atomic, writing
 from wese_gpu.grid import Grid, spelled
@@ -21,7 +21,10 @@ _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c2530; background: #fff;
        max-width: 58rem; margin: 2rem auto; padding: 0 1rem; }
 h1 { margin-bottom: .2rem; } h2 { margin: 2rem 0 .5rem; font-size: 1.2rem; }
-.winner { font-size: 1.2rem; font-weight: 600; margin: .5rem 0; }
+.headline { background: #e7f5ef; border-left: 6px solid #009e73; padding: .6rem 1rem; }
+.headline.selection { background: #f1f3f5; border-color: #8a96a3; }
+.headline p { margin: .1rem 0; } .advice { font-weight: 600; }
+.figure { font-size: 1.5rem; font-weight: 700; }
 .warning { background: #fff4e0; border-left: 4px solid #e69f00; padding: .5rem .8rem; }
 .table { overflow-x: auto; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
@@ -38,29 +41,23 @@ _WHY_REJECTED = (
 )
 
 
-def write_report(
-    page: Path,
-    figure_folder: Path,
-    summary: Summary,
-    winner: Winner,
-    grid: Grid,
-    curves: dict[int, tuple[Floats, Floats]],
-) -> None:
+def write_report(folder: Path, summary: Summary, findings: Findings) -> None:
     """Write the page; without matplotlib it has its tables only."""
-    scores, *others = map(_table, presentation.result_tables(summary))
-    source = summary["data"]["source"]
+    source, (advice, figure, meaning) = summary["data"]["source"], presentation.headline(summary)
     body = [
         "<h1>WESE search</h1>",
         _paragraph(source, "aside") if source else "",
-        _paragraph(presentation.headline(summary), "winner"),
-        _paragraph(presentation.caveat(summary)),
+        f'<div class="headline {summary["headline"]["score"]}">',
+        _paragraph(advice, "advice") + _paragraph(figure, "figure") + _paragraph(meaning),
+        "</div>",
+        _paragraph(presentation.winner(summary)),
         *(_paragraph(warning, "warning") for warning in summary["warnings"]),
-        _figures(figure_folder, winner, grid, curves),
-        scores,
-        *others,
+        _figures(folder / FIGURES, findings),
+        *map(_table, presentation.result_tables(summary)),
+        _table(presentation.members_table(summary)) if summary["ensemble"] else "",
         _table(presentation.rejections_table(summary)),
         _paragraph(_WHY_REJECTED, "aside"),
-        _table(_settings(summary, grid)),
+        _table(_settings(summary, findings.job.grid)),
         _paragraph(presentation.effort(summary), "aside"),
     ]
     head = (
@@ -68,7 +65,7 @@ def write_report(
         f"<title>WESE search</title><style>{_STYLE}</style>"
     )
     text = "\n".join(['<!doctype html><html lang="en">', f"<head>{head}</head><body>", *body])
-    with atomic(page) as file:
+    with atomic(folder / REPORT) as file:
         file.write(f"{text}\n</body></html>\n".encode(errors="replace"))
 
 
@@ -96,6 +93,8 @@ def _settings(summary: Summary, grid: Grid) -> Table:
         "Records": f"{data['records']} of {data['samples']} samples",
         "Split": ", ".join(f"{count} {name}" for name, count in summary["split"].items()),
         "Strategy": summary["strategy"],
+        "Protocol": "{name}: folds {folds}, ensemble {ensemble}, ".format(**summary["protocol"])
+        + ("refit" if summary["protocol"]["refit"] else "no refit"),
         **spelled(grid),
         "--scale": f"{summary['scale']:g}",
         "Data digest": data["digest"],
@@ -104,9 +103,7 @@ def _settings(summary: Summary, grid: Grid) -> Table:
     return Table("What was searched", ["Setting", "Value"], [list(row) for row in rows.items()], 2)
 
 
-def _figures(
-    folder: Path, winner: Winner, grid: Grid, curves: dict[int, tuple[Floats, Floats]]
-) -> str:
+def _figures(folder: Path, findings: Findings) -> str:
     try:
         matplotlib = require("matplotlib", "report", "Drawing the report's figures")
     except WeseError as missing:
@@ -114,13 +111,19 @@ def _figures(
         return _paragraph(str(missing), "aside")
     from wese_gpu.analysis import figures
 
-    pair = f"{winner.row['representation']}, {winner.row['statistic']}"
+    winner, grid = findings.winner, findings.job.grid
+    leader = winner.row["representation"], winner.row["statistic"]
+    pair, curves = ", ".join(leader), findings.tally.curves(*leader)
+    timeline = "Buoy and estimate. Smoothing starts after training." + (
+        " A fold is fitted to the records before it; its forward estimate is chosen on them too."
+        * ("forward" in winner.series)
+    )
     drawn = {
-        "series": (figures.series(winner), "Buoy and estimate. Smoothing starts after training."),
+        "series": (figures.series(winner), timeline),
         "scatter": (figures.scatter(winner), "Estimate against buoy, after training."),
         "smoothing": (
             figures.by_smoothing(winner, grid),
-            "The winning fit at each smoothing length.",
+            "The winner at each smoothing length.",
         ),
         "samples": (
             figures.by_samples(winner, curves),

@@ -12,7 +12,7 @@ _RESAMPLES = 2000
 _FEWEST_TO_RESAMPLE = 8
 
 
-def skill(estimate: Floats, hs: Floats, training_mean: float) -> float:
+def skill(estimate: Floats, hs: Floats, training_mean: Floats | float) -> float:
     """1 - MSE / (the MSE of always answering the training mean)."""
     reference = float(np.mean((training_mean - hs) ** 2))
     return 1 - equations.rmse(estimate, hs) ** 2 / reference if reference else math.nan
@@ -45,7 +45,9 @@ def intervals(errors: Floats, baseline_errors: Floats) -> dict[str, Any]:
     return {"rmse_interval": rmse, "skill_interval": gain, "block_length": length}
 
 
-def assess(estimate: Floats, raw: Floats, hs: Floats, training_mean: float) -> dict[str, Any]:
+def assess(
+    estimate: Floats, raw: Floats, hs: Floats, training_mean: Floats | float
+) -> dict[str, Any]:
     """Every score of a smoothed estimate; NaN where one is undefined."""
     errors = estimate - hs
     bias, centred = errors.mean(), hs - hs.mean()
@@ -64,7 +66,7 @@ def assess(estimate: Floats, raw: Floats, hs: Floats, training_mean: float) -> d
         "hh": math.sqrt(errors @ errors / product) if product > 0 else math.nan,
         "unsmoothed_rmse": equations.rmse(raw, hs),
         "unsmoothed_r": equations.correlation(raw, hs),
-        "training_mean_rmse": equations.rmse(np.full_like(hs, training_mean), hs),
+        "training_mean_rmse": equations.rmse(np.broadcast_to(training_mean, hs.shape), hs),
         "skill": skill(estimate, hs, training_mean),
         **intervals(errors, training_mean - hs),
     }

@@ -1,139 +1,108 @@
-"""The winner refitted by the plain equations: its estimates, its scores, and what to beware of."""
+"""The chosen fits, made again by the plain equations: the model, its estimates and its scores."""
 
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from wese_gpu import equations
-from wese_gpu.analysis.skill import assess, lacks_skill
-from wese_gpu.arrays import Flags, Floats
-from wese_gpu.backends.contract import AGREEMENT, deviation
-from wese_gpu.campaign import Campaign, Split
-from wese_gpu.estimator import WESE
-from wese_gpu.grid import Family, Grid, samples_of
-from wese_gpu.tables import record_table
-
-
-@dataclass(frozen=True)
-class Protocol:
-    """The rule by which every method is smoothed and scored."""
-
-    campaign: Campaign
-    split: Split
-    max_gap: float
-
-    @property
-    def training_hs(self) -> Floats:
-        """The heights that a method may fit to."""
-        return self.campaign.hs[: self.split.train]
-
-    def fresh(self, start: int) -> Flags:
-        """Where smoothing starts afresh, over the records from ``start`` on."""
-        time = self.campaign.time
-        later = None if time is None else time[start:]
-        return equations.restarts(later, len(self.campaign) - start, self.max_gap)
-
-    def smooth(self, raw: Floats, smoother: str, smoothing: int) -> Floats:
-        """The holdout's smoother runs on from the selection; training records get NaN."""
-        train = self.split.train
-        later = equations.smooth(raw[train:], smoother, smoothing, self.fresh(train))
-        return np.concatenate([np.full(train, np.nan), later])
-
-    def parts(self) -> dict[str, slice]:
-        """The records of the selection and, if there is one, of the holdout."""
-        parts = {"selection": slice(self.split.train, self.split.searched)}
-        return parts | ({"holdout": slice(self.split.searched, None)} if self.split.holdout else {})
-
-    def selection_rmse(self, raw: Floats, smoother: str, smoothing: int) -> float:
-        """The score that settings are chosen by."""
-        part = self.parts()["selection"]
-        return equations.rmse(self.smooth(raw, smoother, smoothing)[part], self.campaign.hs[part])
+from wese_gpu.analysis.skill import assess
+from wese_gpu.analysis.validation import Choice, Fitted, Schedule
+from wese_gpu.arrays import Floats
+from wese_gpu.engine.job import Job
+from wese_gpu.engine.tally import Tally
+from wese_gpu.errors import WeseError
+from wese_gpu.estimator import WESE, Ensemble, RejectedError
+from wese_gpu.grid import Family, Fit
+from wese_gpu.protocol import setting
 
 
 class Winner:
-    """The best row as a fitted model, with its estimate for every record."""
+    """WESE's choice on the first 1, 2, ... blocks. The last of them is the model.
 
-    def __init__(self, row: dict[str, Any], protocol: Protocol, scale: float) -> None:
-        self.row, self.protocol = row, protocol
-        campaign = protocol.campaign
-        settings = {key: value for key, value in row.items() if key not in ("status", "rmse", "r")}
-        self.model = WESE(**settings, scale=scale, max_gap=protocol.max_gap)
-        self.model.fit(campaign.iq[: protocol.split.train], protocol.training_hs)
-        self.raw = self.model.predict_raw(campaign.iq)
-        self.smoothed = protocol.smooth(self.raw, row["smoother"], row["smoothing"])
-        mean = float(protocol.training_hs.mean())
-        self.scores = {
-            name: assess(self.smoothed[part], self.raw[part], campaign.hs[part], mean)
-            for name, part in protocol.parts().items()
-        }
+    Attributes:
+        row: the best single configuration.
+        choices: each has its fits as its label.
+        dropped: the members that the refit rejected.
+        series, scores: by part: ``selection``, and ``forward`` and ``holdout`` where they exist.
+        alone: the best single configuration's selection RMSE, by the plain equations.
+    """
 
-    def predictions(self) -> pd.DataFrame:
-        """A row per record."""
-        campaign, split = self.protocol.campaign, self.protocol.split
-        labels = np.repeat(
-            ("train", "selection", "holdout"), (split.train, split.selection, split.holdout)
+    def __init__(self, job: Job, tally: Tally, pool: ThreadPoolExecutor) -> None:
+        assert tally.best is not None
+        self.row, self._job = tally.best, job
+        refit = setting(job.protocol, "refit")
+        self.schedule = schedule = Schedule(job.campaign, job.split, job.protocol.max_gap, refit)
+        self._fitted: dict[Fit, dict[int, Floats]] = defaultdict(dict)
+        self._models: dict[Fit, WESE] = {}
+        shortlists = [shortlist.fits() for shortlist in tally.shortlists]
+        self._fit(shortlists, pool)
+
+        own = (self.row["smoother"], self.row["smoothing"])
+        self.alone = float(schedule.rmse(schedule.join(self._fitted[shortlists[-1][0]]), own)[-1])
+        self.dropped = [fit for fit in shortlists[-1] if fit not in self._models]
+        self.choices = [self._choose(fits, j + 1) for j, fits in enumerate(shortlists)]
+        if (last := self.choices[-1]) is None:
+            raise WeseError(
+                f"--refit: fitted to the first {schedule.final} records, every chosen fit is "
+                "rejected, since its descriptors no longer rise with Hs. The radar's gain or the "
+                "sea's echo has changed. Leave out --refit (--no-refit), or use a larger "
+                "--ensemble; the stored work is kept."
+            )
+        if len(shortlists[-1]) == 1:  # of two smoothings that tie, keep the table's
+            self.choices[-1] = last = last._replace(smoothing=own)
+        self.choice, self.model = last, self._model(last)
+        self.series = schedule.outcome(self.choices)
+        self.baseline, hs = schedule.join(schedule.training_mean()), job.campaign.hs
+        self.scores: dict[str, dict[str, Any]] = {}
+        for name, (raw, smoothed) in self.series.items():
+            part = schedule.parts[name]
+            self.scores[name] = assess(smoothed[part], raw[part], hs[part], self.baseline[part])
+
+    def _fit(self, shortlists: list[list[Fit]], pool: ThreadPoolExecutor) -> None:
+        needs: dict[Family, dict[Fit, dict[int, slice]]] = defaultdict(lambda: defaultdict(dict))
+        for blocks, fits in enumerate(shortlists, 1):
+            for fit in fits:
+                needs[fit.family][fit] |= self.schedule.spans(blocks)
+        list(pool.map(self._fit_family, needs, needs.values()))
+
+    def _fit_family(self, family: Family, needs: Mapping[Fit, Mapping[int, slice]]) -> None:
+        campaign, protocol = self._job.campaign, self._job.protocol
+        records = max(span.stop or len(campaign) for fit in needs.values() for span in fit.values())
+        iq = campaign.iq[:records, : max(fit.samples for fit in needs)] * protocol.scale
+        descriptors = equations.describe(
+            equations.represent(iq, family.representation), *family[1:]
         )
-        return record_table(
-            campaign.numbers,
-            campaign.time,
-            split=labels,
-            buoy_hs=campaign.hs,
-            raw=self.raw,
-            smoothed=self.smoothed,
-        )
+        for fit, spans in needs.items():
+            for train, span in spans.items():
+                model = WESE(**fit.settings(), scale=protocol.scale, max_gap=protocol.max_gap)
+                with suppress(RejectedError):
+                    model.fit_described(descriptors[:train], campaign.hs[:train], fit.samples)
+                    estimates = self._fitted[fit][train] = np.full(len(campaign), np.nan)
+                    estimates[span] = model.predict_described(descriptors[span])
+                    if span == slice(None):
+                        self._models[fit] = model
 
-    def warnings(self, grid: Grid) -> list[str]:
-        """Reasons not to take the scores at face value."""
-        found = []
-        for name, scores in self.scores.items():
-            if lacks_skill(scores):
-                found.append(
-                    f"The winner shows no skill on the {name} records: it cannot be told from an "
-                    f"estimate that ignores the radar (RMSE {scores['rmse']:.3f} m, against "
-                    f"{scores['training_mean_rmse']:.3f} m for the training mean; unsmoothed "
-                    f"r = {scores['unsmoothed_r']:.2f})."
-                )
-        if edges := self._edges(grid):
-            found.append(
-                f"The winner sits on the edge of the searched grid ({', '.join(edges)}). A better "
-                "setting may lie beyond it."
-            )
-        low, high = self.model.hs_range_
-        later = self.protocol.campaign.hs[self.protocol.split.train :]
-        if outside := int(np.sum((later < low) | (later > high))):
-            found.append(
-                f"{outside} of the {len(later)} later records lie outside the training range of "
-                f"{low:.2f} to {high:.2f} m (they span {later.min():.2f} to {later.max():.2f} m), "
-                "where the model extrapolates."
-            )
-        refitted = self.scores["selection"]["rmse"]
-        if deviation(self.row["rmse"], refitted, refitted) > AGREEMENT:
-            found.append(
-                f"The winner's fit is ill-conditioned: refitted by SVD it scores {refitted:.7f} m, "
-                f"not {self.row['rmse']:.7f} m. Search with --ridge for a stable one."
-            )
-        return found
-
-    def _edges(self, grid: Grid) -> list[str]:
-        """The searched axes that end at the winner, though they could go on."""
-        row, length = self.row, self.protocol.campaign.iq.shape[1]
-        family = Family(*(row[field] for field in Family._fields))
-        axes = {
-            "window": ("--windows", grid.windows, 1, length),
-            "step": ("--steps", grid.steps, 1, np.inf),
-            "samples": (
-                "--samples",
-                samples_of(grid, family, length),
-                family.window,
-                length - family.step + 1,
-            ),
-            "ridge": ("--ridge", grid.ridge, 0, np.inf),
-            "smoothing": ("--smoothing", grid.smoothing, 1, np.inf),
+    def _choose(self, fits: list[Fit], blocks: int) -> Choice | None:
+        """The mean of those fits that no fold rejects, with its best smoothing."""
+        needed = self.schedule.spans(blocks).keys()
+        members = tuple(fit for fit in fits if self._fitted[fit].keys() >= needed)
+        if not members:
+            return None
+        mean: Fitted = {
+            n: np.mean([self._fitted[fit][n] for fit in members], axis=0) for n in needed
         }
-        return [
-            f"{flag} {row[key]}"
-            for key, (flag, axis, floor, ceiling) in axes.items()
-            if len(axis) > 1 and (floor < row[key] == axis[0] or axis[-1] == row[key] < ceiling)
+        return self.schedule.choose({members: mean}, self._job.problem.smoothings)[blocks - 1]
+
+    def _model(self, choice: Choice) -> WESE | Ensemble:
+        smoother, smoothing = choice.smoothing
+        members = [
+            self._models[fit].set_params(smoother=smoother, smoothing=smoothing)
+            for fit in choice.label
         ]
+        if len(members) == 1:
+            return members[0]
+        return Ensemble(members, smoother, smoothing, self._job.protocol.max_gap)

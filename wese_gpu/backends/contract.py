@@ -1,8 +1,9 @@
 """What goes into a backend and what comes out."""
 
+import itertools
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,8 +12,9 @@ from numpy.typing import ArrayLike
 
 from wese_gpu import equations
 from wese_gpu.arrays import Array, Flags, Floats, Ints, Records
-from wese_gpu.campaign import Campaign, Split, as_records
+from wese_gpu.campaign import Campaign, as_records
 from wese_gpu.grid import Family, Grid, smoothings
+from wese_gpu.protocol import Split
 
 # A fit's status. These numbers are stored in run folders.
 SOLVED = 0
@@ -56,16 +58,27 @@ class Problem:
     Attributes:
         iq: (records, samples) scaled voltages, the training records first.
         hs: (records,) metres.
-        train: the number of training records.
-        fresh: (records - train,) where smoothing starts afresh.
+        edges: where each block of the selection starts, and where the last one ends. A block's
+            estimates come from a fit to all the records before it.
+        fresh: (selection,) where smoothing starts afresh.
         smoothings: each (smoother, W) to score a fit with.
     """
 
     iq: Records
     hs: Floats
-    train: int
+    edges: tuple[int, ...]
     fresh: Flags
     smoothings: tuple[tuple[str, int], ...]
+
+    @property
+    def train(self) -> int:
+        """The number of records before the first block."""
+        return self.edges[0]
+
+    @property
+    def blocks(self) -> list[tuple[int, int]]:
+        """The start and the end of each block."""
+        return list(itertools.pairwise(self.edges))
 
     @classmethod
     def of(
@@ -82,7 +95,7 @@ class Problem:
         return cls(
             iq if scale == 1 else as_records(iq * scale),
             campaign.hs[: split.searched],
-            split.train,
+            split.edges,
             equations.restarts(time, split.selection, max_gap),
             smoothings(grid),
         )
@@ -95,15 +108,23 @@ class Problem:
         levels = np.median(equations.represent(self.iq[:, :15], family.representation), axis=1)
         return np.full_like(levels, np.median(levels)) if family.statistic == "mean" else levels
 
-    def kernel_inputs(self) -> "KernelInputs":
-        """The arrays that both backends' kernels take."""
-        squares = self.hs[: self.train] ** 2
-        centred = squares - squares.mean()
+    def folds(self) -> list["Fold"]:
+        """What both backends' kernels need to fit each block."""
+        found = []
+        for train, stop in self.blocks:
+            squares = self.hs[:train] ** 2
+            centred = squares - squares.mean()
+            leverage = centred / (centred @ centred)
+            probe = np.random.default_rng(0).standard_normal(train)
+            shape = (train, stop - train, train - self.train)
+            found.append(Fold(*shape, leverage, float(squares.mean()), probe))
+        return found
+
+    def scoring(self) -> "Scoring":
+        """What both backends' kernels need to score the joined estimates."""
         observed = self.hs[self.train :]
-        return KernelInputs(
-            leverage=centred / (centred @ centred),
-            mean_square=float(squares.mean()),
-            probe=np.random.default_rng(0).standard_normal(self.train),
+        return Scoring(
+            ends=np.array(self.edges[1:], np.int32) - np.int32(self.train),
             observed=observed.copy(),
             standardised=equations.standardise(observed),
             fresh=self.fresh.astype(np.int32),
@@ -113,12 +134,21 @@ class Problem:
         )
 
 
-class KernelInputs(NamedTuple):
-    """A problem's small arrays, in the form that the kernels use."""
+class Fold(NamedTuple):
+    """The first ``train`` records are fitted, and the next ``size`` estimated."""
 
+    train: int
+    size: int
+    offset: int  # of its block among the selection records
     leverage: Floats  # (train,): A is its dot product with the records' mean descriptors
     mean_square: float  # of the training Hs
     probe: Floats  # (train,): a fixed random vector, to estimate a condition number with
+
+
+class Scoring(NamedTuple):
+    """The selection records and the smoothers, in the form that the kernels use."""
+
+    ends: Ints  # (folds,) of the blocks, among the selection records
     observed: Floats  # (selection,) Hs
     standardised: Floats  # (selection,) Hs, centred and of unit length
     fresh: Ints  # (selection,) 1 where smoothing starts afresh
@@ -148,17 +178,41 @@ class Batch(NamedTuple):
         """The windows to take moments for, ascending."""
         return self.siblings or (self.family.window,)
 
+    def lengths(self) -> Ints:
+        """Each M."""
+        m = self.samples
+        return np.arange(m.start, m.stop, m.step) if isinstance(m, range) else np.array(m, np.int64)
+
     def counts(self) -> Ints:
         """R for each M."""
-        return np.array([self.family.count(samples) for samples in self.samples], np.int64)
+        return (self.lengths() - self.family.window) // self.family.step + 1
 
 
 class Scores(NamedTuple):
-    """A batch's results. Rejected fits score NaN."""
+    """A batch's results. A fit that any fold rejects is rejected, and scores NaN.
+
+    ``earlier[..., j]`` is what a choice made before block j + 1 (from 0) would go by: the least
+    RMSE of any smoothing on the blocks before it. It is NaN if a fold up to that block's own
+    rejects the fit; later folds do not count, since they rest on later records.
+    """
 
     status: Array  # (samples, ridges) int8
     rmse: Floats  # (samples, ridges, smoothings)
     r: Floats  # the same
+    earlier: Floats  # (samples, ridges, folds - 1)
+
+    @classmethod
+    def blank(cls, problem: Problem, batch: Batch) -> "Scores":
+        """Scores for a batch, all NaN and all doubtful."""
+        fits = (len(batch.samples), len(batch.ridges))
+        each = (len(problem.smoothings), len(problem.smoothings), len(problem.edges) - 2)
+        return cls(np.full(fits, DOUBTFUL, np.int8), *(np.full((*fits, n), np.nan) for n in each))
+
+    @classmethod
+    def stored(cls, arrays: Mapping[str, Array]) -> "Scores":
+        """From a unit's arrays; those of format 1 have no ``earlier``."""
+        earlier = arrays.get("earlier", np.empty((*arrays["status"].shape, 0)))
+        return cls(arrays["status"], arrays["rmse"], arrays["r"], earlier)
 
 
 class Backend(ABC):

@@ -1,11 +1,12 @@
 """Fits solved by SVD with the plain equations: every backend's fallback and reference."""
 
 import threading
+from typing import Any
 
 import numpy as np
 
 from wese_gpu import equations
-from wese_gpu.arrays import Floats
+from wese_gpu.arrays import Array, Floats, Ints
 from wese_gpu.backends.contract import (
     DOUBTFUL,
     FAINT,
@@ -18,27 +19,39 @@ from wese_gpu.backends.contract import (
 )
 
 
-def score_fit(problem: Problem, descriptors: Floats, ridge: float) -> tuple[int, Floats, Floats]:
-    """Status, RMSE and r for every smoothing, from (records, R) descriptors."""
-    train, hs = problem.train, problem.hs
-    a, c = equations.calibrate(descriptors[:train], hs[:train])
-    if a <= equations.SMALLEST_A:
-        nothing = np.full(len(problem.smoothings), np.nan)
-        return FALLING if a <= 0 else FAINT, nothing, nothing
-    q = equations.compensate(descriptors, a, c)
-    raw = q[train:] @ equations.regress(q[:train], hs[:train], ridge)
+def score_fit(problem: Problem, descriptors: Floats, ridge: float) -> tuple[Any, ...]:
+    """One fit's part of ``Scores``, from its (records, R) descriptors."""
+    hs, status = problem.hs, DOUBTFUL
+    raw = np.full(len(hs), np.nan)
+    for start, stop in problem.blocks:
+        a, c = equations.calibrate(descriptors[:start], hs[:start])
+        if a <= equations.SMALLEST_A:
+            status = FALLING if a <= 0 else FAINT
+            break
+        q = equations.compensate(descriptors[:stop], a, c)
+        raw[start:stop] = q[start:] @ equations.regress(q[:start], hs[:start], ridge)
+    raw, hs = raw[problem.train :], hs[problem.train :]
+    if np.isnan(raw[0]):
+        return status, np.nan, np.nan, np.nan
     smoothed = [equations.smooth(raw, *choice, problem.fresh) for choice in problem.smoothings]
-    rmse = [equations.rmse(estimate, hs[train:]) for estimate in smoothed]
-    r = [equations.correlation(estimate, hs[train:]) for estimate in smoothed]
-    return DOUBTFUL, np.array(rmse), np.array(r)
+    earlier = [
+        np.nan if np.isnan(raw[end]) else min(equations.rmse(e[:end], hs[:end]) for e in smoothed)
+        for end in (edge - problem.train for edge in problem.edges[1:-1])
+    ]
+    rmse = [equations.rmse(estimate, hs) for estimate in smoothed]
+    return status, rmse, [equations.correlation(estimate, hs) for estimate in smoothed], earlier
 
 
-def doubt(scores: Scores, sensitivity: Floats) -> None:
-    """Mark the solved fits in which rounding alone could move a score past the promised agreement.
+def doubt(statuses: Ints, sensitivity: Floats) -> Array:
+    """Each fit's status, from those of its folds, which run along the first axis.
 
-    ``sensitivity`` (samples, ridges) is the kernels' estimate of the relative error in w.
+    ``sensitivity`` is the kernels' estimate of the relative error in w. A fit is doubtful if
+    rounding alone could move a score past the promise, in any fold before one that rejects it.
     """
-    scores.status[(scores.status == SOLVED) & ~(sensitivity <= LARGEST_SENSITIVITY)] = DOUBTFUL
+    alive = np.logical_and.accumulate(statuses < FALLING)
+    trusted = (statuses == SOLVED) & (sensitivity <= LARGEST_SENSITIVITY)
+    rejection = np.take_along_axis(statuses, alive.argmin(axis=0)[None], axis=0)[0]
+    return np.where((alive & ~trusted).any(axis=0), DOUBTFUL, rejection).astype(np.int8)
 
 
 def settle(
@@ -60,12 +73,12 @@ def settle(
         if stopping is not None and stopping.is_set():
             return
         result = score_fit(problem, descriptors[:, : counts[i]], batch.ridges[k])
-        scores.status[i, k], scores.rmse[i, k], scores.r[i, k] = result
+        for part, value in zip(scores, result, strict=True):
+            part[i, k] = value
 
 
 def reference_scores(problem: Problem, batch: Batch) -> Scores:
     """A batch scored by the plain equations alone."""
-    shape = (len(batch.samples), len(batch.ridges), len(problem.smoothings))
-    scores = Scores(np.full(shape[:2], DOUBTFUL, np.int8), np.empty(shape), np.empty(shape))
+    scores = Scores.blank(problem, batch)
     settle(problem, batch, scores)
     return scores

@@ -1,6 +1,5 @@
 """``wese simulate``, ``wese inspect`` and ``wese predict``."""
 
-import logging
 from pathlib import Path
 from typing import Any
 
@@ -8,8 +7,6 @@ import click
 
 from wese_gpu.cli import options, terminal
 from wese_gpu.errors import WeseError
-
-log = logging.getLogger("wese_gpu")
 
 
 def _check_free(path: Path, overwrite: bool) -> None:
@@ -46,6 +43,7 @@ def _check_free(path: Path, overwrite: bool) -> None:
     metavar="FILE",
     help="Take Hs from this file's first valid readings.",
 )
+@click.option("--stray", is_flag=True, help="Let the echo stray from Hs, as Argentia's does.")
 @options.overwrite
 @options.buoy_reading
 def simulate(
@@ -54,6 +52,7 @@ def simulate(
     samples: int,
     seed: int,
     buoy: Path | None,
+    stray: bool,
     overwrite: bool,
     **reading: Any,
 ) -> None:
@@ -74,7 +73,7 @@ def simulate(
             "hs": heights.hs[:count],
             "time": None if heights.time is None else heights.time[:count],
         }
-    campaign = simulation.simulate(count, samples, seed=seed, **driver)
+    campaign = simulation.simulate(count, samples, seed=seed, stray=stray, **driver)
     campaign.save(out)
     terminal.say(f"Wrote {len(campaign)} simulated records of {samples} samples to {out}.")
 
@@ -114,25 +113,22 @@ def inspect(radar: Path | None, buoy: Path | None, as_json: bool, **reading: Any
 @click.option(
     "--out", type=options.PATH, required=True, metavar="FILE.csv", help="The table to write."
 )
+@click.option("--append", is_flag=True, help="Continue that table and its smoother, if it exists.")
 @options.overwrite
 @options.radar_reading
-def predict(model: Path, radar: Path, out: Path, overwrite: bool, **reading: Any) -> None:
+def predict(
+    model: Path, radar: Path, out: Path, append: bool, overwrite: bool, **reading: Any
+) -> None:
     """Apply MODEL, a model.json or its run folder, to the records in RADAR. No buoy is needed.
 
-    The smoothed estimate is in the column hs, and the unsmoothed one in raw.
+    The smoothed estimate is in the column hs, and the unsmoothed one in raw. To run it every hour,
+    use --append: the smoother needs the hours before.
     """
     from wese_gpu import WESE, read_radar
-    from wese_gpu.tables import record_table, write_csv
+    from wese_gpu.prediction import write_estimates
 
-    _check_free(out, overwrite)
-    estimator, records = WESE.load(model), read_radar(radar, **reading)
-    raw = estimator.predict_raw(records.iq)
-    hs = estimator.smooth(raw, records.time)
-    write_csv(record_table(records.numbers, records.time, hs=hs, raw=raw), out)
-    low, high = estimator.hs_range_
-    if outside := int(((hs < low) | (hs > high)).sum()):
-        log.warning(
-            f"{outside:,} of {len(hs):,} estimates lie outside the training range of {low:.2f} to "
-            f"{high:.2f} m."
-        )
-    terminal.say(f"Wrote Hs for {len(hs):,} records to {out}.")
+    if append and overwrite:
+        raise WeseError("--append continues a table, and --overwrite replaces it. Drop one.")
+    _check_free(out, overwrite or append)
+    written = write_estimates(WESE.load(model), read_radar(radar, **reading), out, append)
+    terminal.say(f"{'Added' if append else 'Wrote'} Hs for {written:,} records to {out}.")

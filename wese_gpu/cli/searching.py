@@ -1,5 +1,6 @@
 """``wese search`` and ``wese demo``."""
 
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -24,15 +25,40 @@ _grid = options.together(
         for name, (default, text) in _AXES.items()
     )
 )
+_protocol = click.option(
+    "--protocol",
+    type=click.Choice(["paper", "robust"]),
+    default="paper",
+    show_default=True,
+    help="robust sets the grid, folds, an ensemble and a refit, for a model that holds on new "
+    "hours. Any flag can still be given.",
+)
+_CHOOSING = ("folds", "ensemble", "refit", "train", "holdout", "scale", "max_gap")
 
 
 @click.command(short_help="Find the configuration of least RMSE.")
 @click.argument("radar", type=options.PATH)
 @options.buoy
 @click.option("--out", type=options.PATH, required=True, metavar="DIR", help="The run folder.")
+@_protocol
 @_grid
 @click.option(
-    "--train", type=int, metavar="N", help="The first N records fit.  [default: 219/335 of them]"
+    "--folds",
+    type=int,
+    metavar="K",
+    help="Choose on K rolling-origin blocks, and give a forward score.  [default: 1]",
+)
+@click.option("--ensemble", type=int, metavar="N", help="Average the N best fits.  [default: 1]")
+@click.option(
+    "--refit/--no-refit",
+    default=None,
+    help="Fit the chosen ones again, with the selection records.",
+)
+@click.option(
+    "--train",
+    type=int,
+    metavar="N",
+    help="The first N records fit.  [default: 219/335; with folds, 1/3]",
 )
 @click.option(
     "--holdout", type=int, default=0, metavar="N", help="The last N records only test the winner."
@@ -73,11 +99,12 @@ def search(radar: Path, buoy: Path | None, **flags: Any) -> None:
     continues an interrupted search.
     """
     with terminal.interruptible(_advice(flags["out"])):
-        from wese_gpu import Grid, read_campaign
+        from wese_gpu import Grid, Protocol, read_campaign
 
-        grid = Grid(**options.take(flags, tuple(_AXES)))
+        protocol = Protocol(flags.pop("protocol"), **options.take(flags, _CHOOSING))
+        Grid(**(axes := options.take(flags, tuple(_AXES))))  # a typo must not wait for the reading
         campaign = read_campaign(radar, buoy, **options.take(flags, options.READING))
-        _run(campaign, grid=grid, **flags)
+        _run(campaign, grid=protocol.grid(campaign.iq.shape[1], **axes), protocol=protocol, **flags)
 
 
 @click.command(short_help="Run a search on a simulated campaign.")
@@ -126,16 +153,21 @@ def _advice(out: Path) -> str:
 def _run(campaign: Any, as_json: bool, **settings: Any) -> None:
     import wese_gpu
 
-    with terminal.progress() as progress:
-        summary = wese_gpu.search(campaign, progress=progress, **settings).summary
-    terminal.say(presentation.effort(summary), err=True)
-    if as_json:
-        terminal.print_json(summary)
-        return
-    for table in presentation.result_tables(summary):
-        terminal.print_table(table)
-    terminal.say(f"\nWinner: {presentation.headline(summary)}\n{presentation.caveat(summary)}")
-    terminal.say(
-        f"Written to {settings['out']}"
-        + (": open report.html there." if settings.get("report", True) else ".")
-    )
+    def show(result: wese_gpu.SearchResult) -> None:
+        stack.close()  # the progress bar
+        summary = result.summary
+        terminal.say(presentation.effort(summary), err=True)
+        if as_json:
+            terminal.print_json(summary)
+            return
+        for table in presentation.result_tables(summary):
+            terminal.print_table(table)
+        advice, figure, meaning = presentation.headline(summary)
+        terminal.say(f"\n{presentation.winner(summary)}\n{advice}: {figure}. {meaning}")
+
+    with ExitStack() as stack:
+        progress = stack.enter_context(terminal.progress())
+        wese_gpu.search(campaign, progress=progress, found=show, **settings)
+    if not as_json:
+        report = ": open report.html there." if settings.get("report", True) else "."
+        terminal.say(f"Written to {settings['out']}{report}")

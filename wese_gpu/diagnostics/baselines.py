@@ -12,6 +12,8 @@ from wese_gpu.backends.cuda.device import load_cupy
 from wese_gpu.grid import Family
 from wese_gpu.process import one_blas_thread
 
+_ONE_FOLD = np.empty((1, 1, 0))
+
 
 class Baseline:
     """A loop over fits, with the descriptors computed beforehand and all W scored at once.
@@ -52,12 +54,12 @@ class Baseline:
         """One fit's scores, from its raw estimates or None if it is rejected."""
         if raw is None:
             nothing = np.full((1, 1, len(self._smoothers)), np.nan)
-            return Scores(np.array([[FALLING]]), nothing, nothing)
+            return Scores(np.array([[FALLING]]), nothing, nothing, _ONE_FOLD)
         hs, smoothed = self.problem.hs[self.problem.train :], self._smoothers @ raw
         centred = smoothed - smoothed.mean(axis=1, keepdims=True)
         r = centred @ equations.standardise(hs) / np.linalg.norm(centred, axis=1)
         rmse = np.sqrt(np.mean((smoothed - hs) ** 2, axis=1))
-        return Scores(np.array([[SOLVED]]), rmse[None, None], r[None, None])
+        return Scores(np.array([[SOLVED]]), rmse[None, None], r[None, None], _ONE_FOLD)
 
     def fit(self, family: Family, count: int) -> Scores:
         """One fit, from its calibration to its scores."""

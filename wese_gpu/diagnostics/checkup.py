@@ -8,9 +8,9 @@ import numpy as np
 from wese_gpu import backends, environment
 from wese_gpu.backends.contract import AGREEMENT, FALLING, SOLVED, Batch, Problem, Scores, deviation
 from wese_gpu.backends.svd import reference_scores
-from wese_gpu.campaign import Split
 from wese_gpu.engine.executors import available_cores
 from wese_gpu.grid import Grid, families
+from wese_gpu.protocol import Split
 from wese_gpu.simulation import simulate
 
 
@@ -20,10 +20,12 @@ def disagreement(ours: Sequence[Scores], reference: Sequence[Scores]) -> float:
     for one, other in zip(ours, reference, strict=True):
         if not np.array_equal(one.status >= FALLING, other.status >= FALLING):
             return np.inf
-        for a, b in ((one.rmse, other.rmse), (one.r, other.r)):
+        for a, b, rmse in zip(
+            one[1:], other[1:], (other.rmse, other.rmse, other.earlier), strict=True
+        ):
             if not np.array_equal(np.isnan(a), np.isnan(b)):
                 return np.inf
-            largest = max(largest, float(np.nanmax(deviation(a, b, other.rmse), initial=0)))
+            largest = max(largest, float(np.nanmax(deviation(a, b, rmse), initial=0)))
     return largest
 
 
@@ -33,7 +35,7 @@ def examine(requested: str) -> dict[str, Any]:
     grid = Grid(
         windows=9, steps=3, ridge=(0, 1e-4), smoothers="average,exponential", smoothing=(1, 5)
     )
-    problem = Problem.of(campaign, Split.of(campaign), grid)
+    problem = Problem.of(campaign, Split.of(campaign, 46, folds=2), grid)
     # Tall, nearly square and wide fits, of which the clamp makes some rank-deficient.
     batches = [Batch(family, (12, 60, 141, 147, 256), grid.ridge) for family in families(grid)]
     reference = [reference_scores(problem, batch) for batch in batches]

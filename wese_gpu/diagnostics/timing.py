@@ -8,11 +8,11 @@ from typing import Any
 
 from wese_gpu import backends, environment
 from wese_gpu.backends.contract import STAGES, Backend, Batch, Problem, Scores
-from wese_gpu.campaign import Split
 from wese_gpu.diagnostics.baselines import Baseline, CupyLoop
 from wese_gpu.diagnostics.checkup import disagreement
 from wese_gpu.engine import executors
 from wese_gpu.grid import Family, Grid, samples_of
+from wese_gpu.protocol import Split
 from wese_gpu.simulation import simulate
 
 log = logging.getLogger("wese_gpu")

@@ -38,27 +38,42 @@ _TRIALS_PER_LINE = 40
 
 
 class _Player:
-    """Chooses and scores the next round, from the rounds so far alone."""
+    """Chooses and scores the next round, from the rounds so far alone.
 
-    def __init__(self, grid: Grid, length: int, budget: int, seed: int, sampler: Any) -> None:
-        self.space, self._landscape = Space(grid, length), Landscape(grid, length)
-        self._study = optuna.create_study(sampler=sampler)
-        self._seed, self._own_sampler = seed, sampler is None
+    With K folds, the first Kth of the budget is guided by the first block, the next by two, and so
+    on. The choices behind the forward score then owe nothing to the blocks that test them.
+    """
+
+    def __init__(self, grid: Grid, problem: Problem, budget: int, seed: int, sampler: Any) -> None:
+        self._grid, self._length, self.folds = grid, problem.iq.shape[1], len(problem.blocks)
+        self.space = Space(grid, self._length)
+        self._seed, self._sampler, self._own_sampler = seed, sampler, sampler is None
         self._width = min(math.ceil(budget / _TRIALS), _WIDEST)
         self._planned = math.ceil(budget / self._width)
         self._size = max(_ROUND, self._planned // 90)
         self.trials: list[Trial] = []
+        self._see(1)
+
+    def _see(self, blocks: int) -> None:
+        """Go by this many blocks from now on."""
+        self._seen, self._landscape = blocks, Landscape(self._grid, self._length)
+        self._study = optuna.create_study(sampler=self._sampler)
+        earlier, self.trials = self.trials, []
+        self.remember(earlier)
 
     def remember(self, trials: list[Trial], told: bool = False) -> None:
         """Add a round to the history."""
         self.trials += trials
         for trial in trials:
-            self._landscape.add(trial.batch, trial.scores)
+            self._landscape.add(trial.batch, trial.least(self._seen))
         if not told:
-            self._study.add_trials([trial.frozen(self.space) for trial in trials])
+            self._study.add_trials([trial.frozen(self.space, self._seen) for trial in trials])
 
     def play(self, executor: Executor, left: int) -> list[Trial]:
         """Score a round of at most ``left`` fits."""
+        due = min(len(self.trials) * self.folds // self._planned + 1, self.folds)
+        if (blocks := max([due, *(trial.seen for trial in self.trials)])) > self._seen:
+            self._see(blocks)
         points = self._refinements()
         if self._own_sampler and not points:
             with warning_filter("ignore", ".*experimental"):
@@ -70,9 +85,11 @@ class _Player:
             params.append(points[len(batches)] if points else asked[-1].params)
             batches.append(self.space.take(params[-1], min(self._width, left)))
             left -= batches[-1].fits
-        trials = list(map(Trial, params, batches, executor.run(batches)))
+        trials = list(
+            map(Trial, params, batches, executor.run(batches), [self._seen] * len(batches))
+        )
         for handle, trial in zip(asked, trials, strict=False):
-            self._study.tell(handle, trial.value)
+            self._study.tell(handle, float(trial.least(self._seen).min()))
         self.remember(trials, told=bool(asked))
         return trials
 
@@ -109,7 +126,7 @@ def run(
     left = budget = min(budget, grid.size(length)[0])
     stored = {name: unpack(unit) for name in folder.stored() if (unit := folder.load(name))}
     with _quietly:
-        player, journal = _Player(grid, length, budget, seed, sampler), _new_journal(folder)
+        player, journal = _Player(grid, problem, budget, seed, sampler), _new_journal(folder)
         for trial in itertools.chain(*stored.values()):
             player.space.mark(trial.batch)
             left -= trial.batch.fits
@@ -129,7 +146,7 @@ def run(
             else:
                 break
             with writing(folder.path / STUDY):
-                journal.add_trials([trial.frozen(player.space) for trial in trials])
+                journal.add_trials([trial.frozen(player.space, player.folds) for trial in trials])
     return in_grid_order(player.trials, player.space)
 
 

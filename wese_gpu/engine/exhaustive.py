@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from wese_gpu import limits
+from wese_gpu.arrays import Floats
 from wese_gpu.backends.contract import Batch, Problem, Scores
 from wese_gpu.engine.executors import Executor
 from wese_gpu.engine.folder import RunFolder
@@ -43,15 +44,19 @@ def plan(grid: Grid, problem: Problem, chosen: Iterable[Family] | None = None) -
     for family in families(grid) if chosen is None else chosen:
         samples = samples_of(grid, family, length)
         counts = (np.array(samples, float) - family.window) // family.step + 1
-        rank = np.minimum(counts, problem.train)
-        # A pass over Q is bound by memory, and costs some fifty times its arithmetic.
-        passes = 50 * records * counts
-        cost = problem.train * counts * rank / 2 + passes + len(grid.ridge) * (rank**3 / 3 + passes)
+        cost = sum(_cost(counts, *block, len(grid.ridge)) for block in problem.blocks)
         spent = np.cumsum(np.maximum(cost / unit_cost, scores / _UNIT_SCORES))
         marks = np.linspace(0, spent[-1], min(int(spent[-1]) + 1, len(samples)) + 1)
         edges = np.unique([0, *np.searchsorted(spent, marks[1:-1]), len(samples)])
         for start, stop in itertools.pairwise(edges):
             yield Batch(family, samples[start:stop], grid.ridge, siblings[family.window])
+
+
+def _cost(counts: Floats, train: int, records: int, ridges: int) -> Floats:
+    rank = np.minimum(counts, train)
+    # A pass over Q is bound by memory, and costs some fifty times its arithmetic.
+    passes = 50 * records * counts
+    return train * counts * rank / 2 + passes + ridges * (rank**3 / 3 + passes)
 
 
 def run(
@@ -74,7 +79,7 @@ def run(
         if _name(unit) not in stored:
             yield unit, next(scored)
         elif arrays := folder.load(_name(unit)):
-            yield unit, Scores(**arrays)
+            yield unit, Scores.stored(arrays)
         else:
             progress.lose(unit.fits)
             yield unit, next(executor.run([unit], keep))

@@ -14,10 +14,18 @@ import filelock
 import numpy as np
 
 from wese_gpu.arrays import Array
-from wese_gpu.backends.contract import Scores
 from wese_gpu.campaign import listed
 from wese_gpu.errors import WeseError
-from wese_gpu.files import PARTIAL, atomic, is_litter, read_json, to_json, write_json, writing
+from wese_gpu.files import (
+    FORMAT_VERSION,
+    PARTIAL,
+    atomic,
+    is_litter,
+    read_json,
+    to_json,
+    write_json,
+    writing,
+)
 
 log = logging.getLogger("wese_gpu")
 
@@ -33,6 +41,7 @@ _UNITS = "units"
 _LOCK = ".wese.lock"
 _STAGE = ".wese-outputs"
 _OUTPUTS = (SUMMARY, REPORT, MODEL, PREDICTIONS, RESULTS)
+_UNSTATED = {"--folds": 1}  # in format 1
 _REMEDY = "Choose another --out, or pass --overwrite to replace the search's files there."
 
 
@@ -56,7 +65,7 @@ class RunFolder:
             with zipfile.ZipFile(self._unit(name)) as archive:
                 members = {member: archive.read(member) for member in archive.namelist()}
             unit = {Path(key).stem: np.load(io.BytesIO(data)) for key, data in members.items()}
-            if not unit.keys() >= set(Scores._fields):
+            if not unit.keys() >= {"status", "rmse", "r"}:
                 raise ValueError
             return unit
         except FileNotFoundError:
@@ -115,9 +124,10 @@ class RunFolder:
         if overwrite:
             self.clear()
         if not manifest.exists():
-            write_json(manifest, {"search": identity})
+            write_json(manifest, {"search": identity}, FORMAT_VERSION)
             return
-        stored = read_json(manifest, "a search's manifest", _REMEDY).get("search", {})
+        content = read_json(manifest, "a search's manifest", _REMEDY)
+        stored = _UNSTATED | content.get("search", {})
         wanted = json.loads(to_json(identity))
         changes = [
             key if key.startswith("the ") else f"{key} ({stored.get(key)} there, {value} now)"
@@ -129,6 +139,8 @@ class RunFolder:
                 f"{self.path} holds another search, which differs in {'; '.join(changes)}. "
                 f"{_REMEDY}"
             )
+        if content["format_version"] < FORMAT_VERSION:  # its release could not read our units
+            write_json(manifest, {"search": identity}, FORMAT_VERSION)
 
 
 @contextmanager

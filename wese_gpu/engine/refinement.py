@@ -11,7 +11,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from wese_gpu.backends.contract import Batch, Scores
+from wese_gpu.arrays import Floats
+from wese_gpu.backends.contract import Batch
 from wese_gpu.grid import Family, Grid, samples_of
 
 _DIP = 0.04  # in log RMSE, per square root of a gap's width in windows
@@ -26,9 +27,8 @@ class Landscape:
         self._grid, self._length = grid, length
         self._lines: dict[Line, dict[int, float]] = defaultdict(dict)
 
-    def add(self, batch: Batch, scores: Scores) -> None:
-        """Take in a batch of one ridge value."""
-        least = np.fmin.reduce(scores.rmse, axis=(1, 2), initial=np.inf)
+    def add(self, batch: Batch, least: Floats) -> None:
+        """Take in a batch of one ridge value, with each fit's least RMSE."""
         self._lines[batch.family, batch.ridges[0]].update(zip(batch.samples, least, strict=True))
 
     def promising(self, lines: int, gaps: int) -> list[tuple[Line, int]]:

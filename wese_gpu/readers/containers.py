@@ -143,7 +143,7 @@ def _npy(name: str, opener: Callable[[], IO[bytes]], size: int) -> Variable:
         read = np.lib.format.read_array_header_1_0 if first else np.lib.format.read_array_header_2_0
         shape, _, dtype = read(file)
     stated = math.prod(shape) * dtype.itemsize
-    if stated > size and not dtype.hasobject:
+    if stated > size and math.prod(shape) <= limits.SAMPLES and not dtype.hasobject:
         raise ValueError(f"{name} should take {stated:,} bytes, and has {size:,}")
     return Variable(name, shape, _kind(dtype), fetch)
 

@@ -42,6 +42,11 @@ def load_radar(
             "records."
         )
     _per_record(radar)
+    if len(files) == len(radar.iq) == 1 and radar.time is None and options.start is None:
+        name = str(files[0].member) if files[0].name != str(path) else path.name
+        if (stamps := times.from_names([name])) is not None:
+            radar.time = stamps
+            notes.add(f"The time is from the file's name, as UTC: {times.show(stamps[0])}.")
     if options.start is not None:
         start = times.from_text([str(options.start)], options.date_order, "--start")
         interval = times.duration(options.interval or "1h", "--interval")

@@ -12,8 +12,8 @@ from wese_gpu.arrays import Ints
 from wese_gpu.backends.contract import STAGES
 from wese_gpu.backends.cpu.jit import kernel
 
-ORDERING, COMPENSATE, GRAM, CHOLESKY, SOLVE, PREDICT, SCORE = map(
-    STAGES.index, ("ordering", "compensate", "gram", "cholesky", "solve", "predict", "score")
+ORDERING, COMPENSATE, GRAM, CHOLESKY, SOLVE, PREDICT = map(
+    STAGES.index, ("ordering", "compensate", "gram", "cholesky", "solve", "predict")
 )
 # Elsewhere the counter may be closed to user code; the kernels' time is then not split by stage.
 _READABLE = platform.machine().lower() in ("x86_64", "amd64")

@@ -1,11 +1,11 @@
-"""The hot loop: consecutive fits of one family, from ranked descriptors to scores."""
+"""The hot loop: consecutive fits of one family, from ranked descriptors to raw estimates."""
 
 import math
 
 from wese_gpu.arrays import Floats, Ints
-from wese_gpu.backends.contract import SOLVED, KernelInputs, Scores
+from wese_gpu.backends.contract import Fold
 from wese_gpu.backends.cpu.algebra import PANEL, clear, gram
-from wese_gpu.backends.cpu.clock import COMPENSATE, GRAM, ORDERING, PREDICT, SCORE, SOLVE, lap
+from wese_gpu.backends.cpu.clock import COMPENSATE, GRAM, ORDERING, PREDICT, SOLVE, lap
 from wese_gpu.backends.cpu.jit import entry, kernel
 from wese_gpu.backends.cpu.ordering import (
     Ranking,
@@ -16,8 +16,7 @@ from wese_gpu.backends.cpu.ordering import (
     sink,
     staircase,
 )
-from wese_gpu.backends.cpu.scores import score
-from wese_gpu.backends.cpu.simd import load, store
+from wese_gpu.backends.cpu.simd import LANES, load, store
 from wese_gpu.backends.cpu.solve import gather_tall, sensitivity, solve_tall, solve_wide
 from wese_gpu.backends.cpu.workspace import Workspace
 
@@ -36,22 +35,23 @@ def sweep(
     counts: Ints,
     levels: Floats,
     ridges: Floats,
-    inputs: KernelInputs,
+    fold: Fold,
     work: Workspace,
-    out: Scores,
+    raw: Floats,
     errors: Floats,
     clock: Ints,
 ) -> None:
-    """Score the rows ``fits`` of a batch, whose R are ``counts`` and whose C are ``levels``.
+    """Estimate a fold's block with each of ``fits``, which index the R ``counts`` and C ``levels``.
 
-    ``ranking`` must hold the descriptors of the first of them. ``errors`` gets each sensitivity.
+    ``ranking`` must hold ``counts[0]`` descriptors. ``raw`` is blocked, with a row for each count
+    and ridge, and ``errors`` (counts, ridges) gets each sensitivity.
     """
     ranked, incoming, carried, reach, nonzero, depth, hs, probe = ranking
-    train, blocks = len(inputs.leverage), len(work.q)
-    hs_length = math.sqrt(inputs.mean_square * train)
-    first = held = counts[fits[0]]
+    train, blocks = fold.train, len(work.q)
+    hs_length = math.sqrt(fold.mean_square * train)
+    first = held = counts[0]
     for fit in fits:
-        lap(clock, SCORE)
+        lap(clock, PREDICT)
         level = levels[fit]
         if held < counts[fit]:
             insert(ranked, incoming, reach, first, held, counts[fit] - 1)
@@ -98,7 +98,6 @@ def sweep(
                 tall = solve_tall(rows, split, shift, trace, probe, work, clock)
             if split < widest:
                 wide = solve_wide(nonzero, depth, hs, split, shift, trace, probe, work, clock)
-            out.status[fit, k] = SOLVED
             errors[fit, k] = sensitivity(tall, wide, trace, work.weights[:widest], hs_length)
             lap(clock, SOLVE)
             predict(
@@ -108,5 +107,6 @@ def sweep(
             if k == 0:
                 sink(ranked, carried, depth, reach, held)
                 lap(clock, ORDERING)
-            score(work.raw, inputs, out.rmse[fit, k], out.r[fit, k])
-            lap(clock, SCORE)
+            row = fit * len(ridges) + k
+            for i in range(fold.size):
+                raw[row // LANES, fold.offset + i, row % LANES] = work.raw[i // LANES, i % LANES]

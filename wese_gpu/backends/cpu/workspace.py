@@ -12,6 +12,7 @@ from wese_gpu.backends.cpu.simd import LANES, aligned, blocked, blocks_for
 class Workspace(NamedTuple):
     """Scratch for fits of up to ``columns`` descriptors; see ``allocate`` for the shapes."""
 
+    ranked: Floats  # see ``Ranking``
     q: Floats  # the training rows of Q
     tall: Floats  # the tall block, transposed
     tall_depth: Ints
@@ -34,6 +35,7 @@ def allocate(train: int, selection: int, columns: int) -> Workspace:
     """A workspace. Its pages are only touched as far as the fits need them."""
     narrow, blocks = min(train, columns), blocks_for(train)
     return Workspace(
+        ranked=blocked((blocks + blocks_for(selection)) * LANES, columns),
         q=blocked(train, columns),
         tall=blocked(narrow, train),
         tall_depth=np.zeros(blocks, np.int64),

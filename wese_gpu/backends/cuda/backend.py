@@ -29,7 +29,7 @@ class CudaBackend(Backend):
     def __init__(self, problem: Problem, device: int = 0) -> None:
         super().__init__(problem)
         # Some thousands of fits of the paper's size; fewer of larger ones, to store units often.
-        self.appetite = max(min(4096 * 219**2 // problem.train**2, 4096), 64)
+        self.appetite = max(min(4096 * 219**2 // sum(n**2 for n in problem.edges[:-1]), 4096), 64)
         self._cupy, self._device = load_cupy(), device
         self._lock = threading.Lock()
         self._budget = 0
@@ -97,14 +97,14 @@ class CudaBackend(Backend):
         return chunks
 
     def _collect(self, batch: Batch, chunks: list[Outputs]) -> Scores:
-        status, rmse, r, sensitivity = (
-            np.ascontiguousarray(
-                np.concatenate([part.get() for part in parts], axis=1).swapaxes(0, 1)
+        parts = []
+        for chunk in chunks:
+            *scored, status, sensitivity = (array.get() for array in chunk)
+            parts.append(
+                [part.swapaxes(0, 1) for part in (svd.doubt(status, sensitivity), *scored)]
             )
-            for parts in zip(*chunks, strict=True)
-        )
-        scores = Scores(status.astype(np.int8), rmse, r)
-        svd.doubt(scores, sensitivity)
+        joined = map(np.concatenate, zip(*parts, strict=True))
+        scores = Scores(*map(np.ascontiguousarray, joined))
         with self._stage("svd"):
             svd.settle(self.problem, batch, scores, self.stopping)
         return scores

@@ -9,7 +9,7 @@ import numpy as np
 
 from wese_gpu import equations
 from wese_gpu.arrays import Ints
-from wese_gpu.backends.contract import KernelInputs, Problem
+from wese_gpu.backends.contract import Fold, Problem, Scoring
 from wese_gpu.backends.cuda import source
 from wese_gpu.backends.cuda.source import GRAM_THREADS, GRAM_TILE, THREADS, WARP
 from wese_gpu.grid import Family
@@ -22,7 +22,7 @@ _KERNELS = (
 
 
 class Ranking(NamedTuple):
-    """A family on the device: each record sorted once, and A and C for every R."""
+    """A family on the device: each record sorted once, and A and C for every fold and R."""
 
     ranked: Any
     places: Any
@@ -31,12 +31,13 @@ class Ranking(NamedTuple):
 
 
 class Outputs(NamedTuple):
-    """A chunk's results on the device, each with the ridge as its first axis."""
+    """A chunk's results on the device."""
 
-    status: Any
-    rmse: Any
-    r: Any
-    sensitivity: Any
+    rmse: Any  # (ridges, fits, smoothings)
+    r: Any  # the same
+    earlier: Any  # (ridges, fits, folds - 1)
+    status: Any  # (folds, ridges, fits)
+    sensitivity: Any  # the same
 
 
 def _cover(items: int, per_block: int) -> int:
@@ -55,10 +56,12 @@ class Pipeline:
         self._cupy, self._problem, self._stage = cupy, problem, stage
         module = cupy.RawModule(code=source.program(), options=source.OPTIONS)
         self._kernels = {name: module.get_function(name) for name in _KERNELS}
-        self._inputs = KernelInputs._make(
-            cupy.asarray(value) if isinstance(value, np.ndarray) else value
-            for value in problem.kernel_inputs()
-        )
+
+        def upload(values: tuple[Any, ...]) -> list[Any]:
+            return [cupy.asarray(v) if isinstance(v, np.ndarray) else v for v in values]
+
+        self._folds = [Fold(*upload(fold)) for fold in problem.folds()]
+        self._scoring = Scoring(*upload(problem.scoring()))
         self._hs = cupy.asarray(problem.hs)
         self._signals: dict[str, Any] = {}
 
@@ -86,14 +89,14 @@ class Pipeline:
 
     def rank(self, descriptors: Any) -> Ranking:
         """Calibrate and sort a family's contiguous (records, R) descriptors."""
-        cupy, inputs, (records, columns) = self._cupy, self._inputs, descriptors.shape
+        cupy, (records, columns) = self._cupy, descriptors.shape
         with self._stage("ordering"):
-            a, c = cupy.empty(columns, np.float64), cupy.empty(columns, np.float64)
-            self._launch(
-                "calibrate", (1,),
-                descriptors, columns, inputs.leverage, self._problem.train, inputs.mean_square,
-                a, c,
-            )  # fmt: skip
+            a, c = (cupy.empty((len(self._folds), columns), np.float64) for _ in range(2))
+            for k, fold in enumerate(self._folds):
+                self._launch(
+                    "calibrate", (1,),
+                    descriptors, columns, fold.leverage, fold.train, fold.mean_square, a[k], c[k],
+                )  # fmt: skip
             ascending = cupy.ascontiguousarray(cupy.argsort(descriptors, axis=-1), np.int64)
             ranked = cupy.empty((records, columns), np.float64)
             places = cupy.empty((records, columns), np.int32)
@@ -102,38 +105,61 @@ class Pipeline:
 
     def bytes_per_fit(self, counts: Ints, ridges: int) -> Ints:
         """The device memory that ``score`` takes for each of these R."""
-        train, records = self._problem.train, len(self._problem.hs)
+        train, records = self._folds[-1].train, len(self._problem.hs)
         matrices = (train + 1) * counts + 2 * np.minimum(counts, train) ** 2
-        return 8 * (matrices + 6 * records + 8 + ridges * (2 * len(self._problem.smoothings) + 2))
+        outputs = (
+            2 * len(self._problem.smoothings) + 3 * len(self._folds) + len(self._problem.fresh)
+        )
+        return 8 * (matrices + 6 * records + 8 + ridges * outputs)
 
-    def score(self, ranking: Ranking, host_counts: Ints, ridges: tuple[float, ...]) -> Outputs:
+    def score(self, ranking: Ranking, counts: Ints, ridges: tuple[float, ...]) -> Outputs:
         """Launch a chunk of fits: each of these R with each of the ascending ``ridges``."""
-        cupy, inputs, train = self._cupy, self._inputs, self._problem.train
-        ranked, places, a, c = ranking
-        fits, selection, columns = len(host_counts), ranked.shape[0] - train, ranked.shape[1]
-        smoothings, sides = len(self._problem.smoothings), np.minimum(host_counts, train)
+        inputs, fits, folds = self._scoring, (len(ridges), len(counts)), len(self._folds)
+        smoothings = len(self._problem.smoothings)
+        raw = self._doubles(*fits, len(self._problem.fresh))
+        rmse, r, earlier = (self._doubles(*fits, n) for n in (smoothings, smoothings, folds - 1))
+        out = Outputs(rmse, r, earlier, self._ints(folds, *fits), self._doubles(folds, *fits))
+        for k in reversed(range(folds)):  # the largest first, so that the rest reuse its memory
+            self._estimate(k, ranking, counts, ridges, raw, out)
+        with self._stage("score"):
+            self._launch(
+                "score", (len(ridges) * len(counts),),
+                raw, inputs.ends, folds, inputs.observed, inputs.standardised, inputs.fresh,
+                inputs.lengths, inputs.decays, smoothings, out.rmse, out.r, out.earlier,
+                threads=WARP,
+            )  # fmt: skip
+        return out
 
-        def doubles(*shape: Any) -> Any:
-            return cupy.empty(tuple(map(int, shape)), np.float64)
+    def _doubles(self, *shape: Any) -> Any:
+        return self._cupy.empty(tuple(map(int, shape)), np.float64)
 
-        def ints(*shape: int) -> Any:
-            return cupy.empty(shape, np.int32)
+    def _ints(self, *shape: int) -> Any:
+        return self._cupy.empty(shape, np.int32)
 
-        def offsets(sizes: Ints) -> Any:
-            return cupy.asarray(np.cumsum(sizes, dtype=np.int64) - sizes)
+    def _offsets(self, sizes: Ints) -> Any:
+        return self._cupy.asarray(np.cumsum(sizes, dtype=np.int64) - sizes)
 
+    def _estimate(
+        self,
+        index: int,
+        ranking: Ranking,
+        host_counts: Ints,
+        ridges: tuple[float, ...],
+        raw: Any,
+        out: Outputs,
+    ) -> None:
+        """Fill a fold's block of ``raw``, with its statuses and sensitivities."""
+        fold, doubles, ints = self._folds[index], self._doubles, self._ints
+        ranked, places, a, c = ranking.ranked, ranking.places, ranking.a[index], ranking.c[index]
+        fits, train, columns = len(host_counts), fold.train, ranked.shape[1]
+        sides = np.minimum(host_counts, train)
         q, weights = doubles(train * host_counts.sum()), doubles(host_counts.sum())
         grams, factors = doubles((sides**2).sum()), doubles((sides**2).sum())
-        squares, traces = doubles(fits, train), doubles(fits)
-        scratch, raw = doubles(fits, 3, train), doubles(fits, selection)
+        squares, traces, scratch = doubles(fits, train), doubles(fits), doubles(fits, 3, train)
         nonzero, order, lengths = ints(fits, train), ints(fits, train), ints(fits, train)
         admission, shapes = ints(fits), ints(fits, 4)
-        counts = cupy.asarray(host_counts.astype(np.int32))
-        q_offsets, gram_offsets = offsets(train * host_counts), offsets(sides**2)
-        scored = (len(ridges), fits, smoothings)
-        out = Outputs(
-            ints(len(ridges), fits), doubles(*scored), doubles(*scored), doubles(*scored[:2])
-        )
+        counts = self._cupy.asarray(host_counts.astype(np.int32))
+        q_offsets, gram_offsets = self._offsets(train * host_counts), self._offsets(sides**2)
         tiles = _cover(int(sides.max()), GRAM_TILE)
 
         # fmt: off
@@ -144,6 +170,7 @@ class Pipeline:
                 admission,
             )
         for k, ridge in enumerate(ridges):
+            status = out.status[index, k]
             if k == 0 or ridges[k - 1] == 0:  # all ridges above 0 share one Gram matrix
                 with self._stage("gram"):
                     self._launch(
@@ -160,27 +187,19 @@ class Pipeline:
                 self._launch(
                     "cholesky", (fits,),
                     admission, counts, train, shapes, traces, float(ridge), gram_offsets, grams,
-                    factors, out.status[k],
+                    factors, status,
                 )
             with self._stage("solve"):
                 self._launch(
                     "solve", (fits,),
                     counts, q_offsets, q, train, order, lengths, shapes, traces, float(ridge),
-                    gram_offsets, factors, self._hs, inputs.mean_square, inputs.probe, scratch,
-                    weights, out.status[k], out.sensitivity[k],
+                    gram_offsets, factors, self._hs, fold.mean_square, fold.probe, scratch,
+                    weights, status, out.sensitivity[index, k],
                 )
             with self._stage("predict"):
                 self._launch(
-                    "predict", (_cover(selection, THREADS // WARP), fits),
-                    ranked, places, columns, train, selection, counts, c, out.status[k], q_offsets,
-                    weights, raw,
-                )
-            with self._stage("score"):
-                self._launch(
-                    "score", (_cover(smoothings, WARP), fits),
-                    out.status[k], raw, selection, inputs.observed, inputs.standardised,
-                    inputs.fresh, inputs.lengths, inputs.decays, smoothings, out.rmse[k], out.r[k],
-                    threads=WARP,
+                    "predict", (_cover(fold.size, THREADS // WARP), fits),
+                    ranked, places, columns, train, fold.size, counts, c, status, q_offsets,
+                    weights, fold.offset, raw.shape[2], raw[k],
                 )
         # fmt: on
-        return out

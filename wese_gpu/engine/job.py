@@ -1,0 +1,109 @@
+"""A search as it was asked for, checked; and the pass over its fits."""
+
+import logging
+from collections.abc import Callable
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from wese_gpu.backends.contract import FAINT, FALLING, Problem
+from wese_gpu.campaign import Campaign
+from wese_gpu.engine.executors import Executor
+from wese_gpu.engine.folder import RESULTS, RunFolder
+from wese_gpu.engine.least import least_of
+from wese_gpu.engine.progress import Progress
+from wese_gpu.engine.results import write_results
+from wese_gpu.engine.strategy import Strategy
+from wese_gpu.engine.tally import Tally
+from wese_gpu.errors import WeseError
+from wese_gpu.grid import Grid, check_grid, spelled
+from wese_gpu.protocol import Protocol, Split, setting
+
+log = logging.getLogger("wese_gpu")
+
+
+class Job:
+    """All that decides a search's results. Making one refuses what cannot be done."""
+
+    def __init__(
+        self, campaign: Campaign, grid: Grid | None, protocol: Protocol, strategy: Strategy
+    ) -> None:
+        self.campaign, self.protocol, self.strategy = campaign, protocol, strategy
+        self.length = campaign.iq.shape[1]
+        self.grid = grid or protocol.grid(self.length)
+        check_grid(self.grid, self.length)
+        strategy.check(self.grid, self.length)
+        split = Split.of(campaign, protocol.train, protocol.holdout, setting(protocol, "folds"))
+        self.split = split
+        self.problem = Problem.of(campaign, split, self.grid, protocol.scale, protocol.max_gap)
+        fits, configurations = self.grid.size(self.length)
+        self._check_members(min(fits, strategy.budget or fits), "will be scored")
+        log.info(
+            f"Grid: {fits:,} fits, {configurations:,} configurations. Records: {split.train} for "
+            f"training, {split.selection} for selection"
+            + f" in {split.folds} folds" * (split.folds > 1)
+            + f", {split.holdout} held out."
+        )
+
+    @cached_property
+    def digests(self) -> dict[str, str]:
+        """The campaign's."""
+        return self.campaign.digests()
+
+    def identity(self) -> dict[str, Any]:
+        """What a continued search must agree on. The ensemble and the refit may change."""
+        return {
+            **{f"the {name} data": digest for name, digest in self.digests.items()},
+            **spelled(self.grid),
+            "--train": self.split.train,
+            "--holdout": self.split.holdout,
+            "--folds": self.split.folds,
+            "--scale": self.protocol.scale,
+            "--max-gap": self.protocol.max_gap,
+            **self.strategy.identity(),
+        }
+
+    def score(
+        self,
+        executor: Executor,
+        folder: RunFolder,
+        stage: Path,
+        watcher: Callable[[int, int], None] | None,
+    ) -> tuple[Tally, int]:
+        """Write the table into ``stage``; give its tally, and how many fits were stored already."""
+        problem, progress = self.problem, Progress(watcher)
+        members = setting(self.protocol, "ensemble")
+        tally = Tally(problem.smoothings, self.length, self.split.folds, members)
+        with write_results(stage / RESULTS, problem.smoothings) as results:
+            for batch, scores in self.strategy.run(self.grid, problem, folder, executor, progress):
+                results.add(batch, scores)
+                tally.add(batch, least_of(scores))
+        tally.close()
+        if tally.best is None:
+            folder.clear()  # so that the corrected command can use the same folder
+            raise WeseError(f"Every one of the {tally.total():,} fits was rejected. {cure(tally)}")
+        self._check_members(tally.total() - tally.total(FALLING, FAINT), "are admissible")
+        return tally, progress.resumed
+
+    def _check_members(self, fits: int, state: str) -> None:
+        """A protocol's own number gives way to a small grid; one that was asked for does not."""
+        if (self.protocol.ensemble or 0) > fits:
+            raise WeseError(
+                f"--ensemble {self.protocol.ensemble}: only {fits:,} fits {state}. Lower it, which "
+                "keeps any stored work, or search more fits."
+            )
+
+
+def cure(tally: Tally) -> str:
+    """Why fits were rejected, and what to do."""
+    if tally.total(FAINT):
+        return (
+            "A must exceed 1e-12, a threshold that depends on the voltage's unit, and here it is "
+            "positive but smaller: the data is in small units. Multiply it with --scale, such as "
+            "--scale 1e6."
+        )
+    return (
+        "A must exceed 1e-12, but no descriptor rises with Hs (A <= 0). Check that the radar and "
+        "buoy records belong together, or search other --statistics and --representations. "
+        "--scale cannot change the sign of A."
+    ) + " Every fold must see a rise, so try a larger --train." * (len(tally.shortlists) > 1)

@@ -1,0 +1,25 @@
+"""Each fit at its best smoothing: all that the choice of a model needs of a batch's scores."""
+
+from functools import cache
+
+import numpy as np
+
+from wese_gpu.arrays import Array
+from wese_gpu.backends.contract import Scores
+
+
+@cache
+def least_type(folds: int) -> np.dtype:
+    """``choice`` is the best smoothing's place among the grid's; the rest is as in ``Scores``."""
+    scores = [("rmse", "<f8"), ("r", "<f8"), ("earlier", "<f8", (folds - 1,))]
+    return np.dtype([("status", "i1"), ("choice", "<i4"), *scores])
+
+
+def least_of(scores: Scores) -> Array:
+    """(samples, ridges) of ``least_type``. Of equal scores the first counts."""
+    least = np.empty(scores.status.shape, least_type(scores.earlier.shape[2] + 1))
+    least["status"], least["earlier"] = scores.status, scores.earlier
+    least["choice"] = choice = scores.rmse.argmin(axis=2)  # a fit's are all NaN, or none
+    places = choice + np.arange(0, scores.rmse.size, scores.rmse.shape[2]).reshape(choice.shape)
+    least["rmse"], least["r"] = scores.rmse.take(places), scores.r.take(places)
+    return least
