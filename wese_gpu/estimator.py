@@ -4,10 +4,10 @@ import hashlib
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from numbers import Real
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -102,42 +102,29 @@ class WESE(Model):
     scale: float = 1.0
     max_gap: float = equations.MAX_GAP_HOURS
 
+    if TYPE_CHECKING:  # not fields
+        a_: float = field(init=False)
+        c_: float = field(init=False)
+        samples_: int = field(init=False)
+        weights_: Floats = field(init=False)
+
     def fit(self, iq: ArrayLike, hs: ArrayLike) -> Self:
         """Fit A, C and the weights to (records, samples) voltages and (records,) heights."""
         self._check_settings()
         training = Campaign(iq, hs)
         check_varies(training.hs)
         samples = self.samples or training.iq.shape[1]
-        return self.fit_described(self._descriptors(training.iq, samples), training.hs, samples)
-
-    def fit_described(self, descriptors: Floats, hs: Floats, samples: int) -> Self:
-        """``fit``, for one who has the family's descriptors already, up to M or further."""
-        descriptors = descriptors[:, : self._family.count(samples)]
-        a, c = equations.calibrate(descriptors, hs)
-        if a <= equations.SMALLEST_A:
-            raise RejectedError(
-                f"This configuration is rejected: A = {a:.3g}, and it must exceed 1e-12. Choose "
-                "another statistic or, if the voltages are in small units, a larger scale."
-            )
-        self.a_, self.c_, self.samples_ = a, c, samples
-        self.weights_ = equations.regress(equations.compensate(descriptors, a, c), hs, self.ridge)
-        self.hs_range_ = (float(hs.min()), float(hs.max()))
+        fit_described(self, self._descriptors(training.iq, samples), training.hs, samples)
         return self
 
     def predict_raw(self, iq: ArrayLike) -> Floats:
         """Hs in metres for each record on its own, before smoothing."""
         self._check_fitted()
-        return self.predict_described(self._descriptors(as_records(iq), self.samples_))
-
-    def predict_described(self, descriptors: Floats) -> Floats:
-        """``predict_raw``, from descriptors as for ``fit_described``."""
-        q = equations.compensate(descriptors[:, : len(self.weights_)], self.a_, self.c_)
-        # Not by BLAS, whose rounding would make a record's estimate depend on the others.
-        return np.asarray((q * self.weights_).sum(axis=1))
+        return predict_described(self, self._descriptors(as_records(iq), self.samples_))
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """The settings, by name."""
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return {item.name: getattr(self, item.name) for item in fields(self)}
 
     def set_params(self, **params: Any) -> Self:
         """Change settings by name."""
@@ -172,7 +159,7 @@ class WESE(Model):
 
     @classmethod
     def _from(cls, content: dict[str, Any]) -> Self:
-        model = cls(**{field.name: content[field.name] for field in fields(cls)})
+        model = cls(**{item.name: content[item.name] for item in fields(cls)})
         model._check_settings()
         model.a_, model.c_ = float(content["A"]), float(content["C"])
         model.samples_ = int(content["samples"])
@@ -226,6 +213,27 @@ class WESE(Model):
             raise WeseError("This model is not fitted. Call fit, or WESE.load.")
 
 
+def fit_described(model: WESE, descriptors: Floats, hs: Floats, samples: int) -> None:
+    """``WESE.fit``, for one who has the family's descriptors already, up to M or further."""
+    descriptors = descriptors[:, : model._family.count(samples)]
+    a, c = equations.calibrate(descriptors, hs)
+    if a <= equations.SMALLEST_A:
+        raise RejectedError(
+            f"This configuration is rejected: A = {a:.3g}, and it must exceed 1e-12. Choose "
+            "another statistic or, if the voltages are in small units, a larger scale."
+        )
+    model.a_, model.c_, model.samples_ = a, c, samples
+    model.weights_ = equations.regress(equations.compensate(descriptors, a, c), hs, model.ridge)
+    model.hs_range_ = (float(hs.min()), float(hs.max()))
+
+
+def predict_described(model: WESE, descriptors: Floats) -> Floats:
+    """``WESE.predict_raw``, from descriptors as for ``fit_described``."""
+    q = equations.compensate(descriptors[:, : len(model.weights_)], model.a_, model.c_)
+    # Not by BLAS, whose rounding would make a record's estimate depend on the others.
+    return np.asarray((q * model.weights_).sum(axis=1))
+
+
 class Ensemble(Model):
     """The mean of several fitted models' raw estimates, under one smoother.
 
@@ -258,7 +266,7 @@ class Ensemble(Model):
             kin.setdefault((member._family, member.scale), []).append(member)
         for longest, *others in kin.values():
             descriptors = longest._descriptors(records, longest.samples_)
-            estimates += [member.predict_described(descriptors) for member in (longest, *others)]
+            estimates += [predict_described(member, descriptors) for member in (longest, *others)]
         return np.asarray(sum(estimates) / len(estimates))
 
     def _content(self) -> dict[str, Any]:

@@ -29,7 +29,7 @@ h1 { margin-bottom: .2rem; } h2 { margin: 2rem 0 .5rem; font-size: 1.2rem; }
 .table { overflow-x: auto; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th, td { padding: .2rem .8rem; text-align: right; border-bottom: 1px solid #dde3e8; }
-.label { text-align: left; overflow-wrap: anywhere; }
+.label { text-align: left; white-space: nowrap; }
 .figures { display: flex; flex-wrap: wrap; gap: 1rem; margin-top: 1.5rem; }
 figure { margin: 0; flex: 1 1 20rem; } figure.wide { flex-basis: 100%; } img { width: 100%; }
 figcaption, .aside { color: #55616d; font-size: .9rem; }

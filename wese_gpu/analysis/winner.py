@@ -15,9 +15,24 @@ from wese_gpu.arrays import Floats
 from wese_gpu.engine.job import Job
 from wese_gpu.engine.tally import Tally
 from wese_gpu.errors import WeseError
-from wese_gpu.estimator import WESE, Ensemble, RejectedError
+from wese_gpu.estimator import WESE, Ensemble, RejectedError, fit_described, predict_described
 from wese_gpu.grid import Family, Fit
 from wese_gpu.protocol import setting
+
+_FIRM_RIDGE = 1e-6  # from here up, a Gram matrix's condition number is a million at most
+
+
+def _next_block(descriptors: Floats, hs: Floats, ridge: float) -> Floats:
+    """Estimates for the records after those that ``hs`` covers. An ensemble needs hundreds."""
+    train = len(hs)
+    a, c = equations.calibrate(descriptors[:train], hs)
+    if a <= equations.SMALLEST_A:
+        raise RejectedError
+    fitted, later = np.split(np.ascontiguousarray(equations.compensate(descriptors, a, c)), [train])
+    if ridge < _FIRM_RIDGE or train > descriptors.shape[1]:
+        return later @ equations.regress(fitted, hs, ridge)
+    gram = fitted @ fitted.T  # ten times faster than the SVD
+    return later @ (np.linalg.solve(gram + ridge * gram.trace() * np.eye(train), hs) @ fitted)
 
 
 class Winner:
@@ -78,13 +93,18 @@ class Winner:
         )
         for fit, spans in needs.items():
             for train, span in spans.items():
-                model = WESE(**fit.settings(), scale=protocol.scale, max_gap=protocol.max_gap)
+                hs, estimates = campaign.hs[:train], np.full(len(campaign), np.nan)
                 with suppress(RejectedError):
-                    model.fit_described(descriptors[:train], campaign.hs[:train], fit.samples)
-                    estimates = self._fitted[fit][train] = np.full(len(campaign), np.nan)
-                    estimates[span] = model.predict_described(descriptors[span])
                     if span == slice(None):
-                        self._models[fit] = model
+                        model = WESE(
+                            **fit.settings(), scale=protocol.scale, max_gap=protocol.max_gap
+                        )
+                        fit_described(model, descriptors[:train], hs, fit.samples)
+                        self._models[fit], estimates = model, predict_described(model, descriptors)
+                    else:
+                        seen = descriptors[: span.stop, : family.count(fit.samples)]
+                        estimates[span] = _next_block(seen, hs, fit.ridge)
+                    self._fitted[fit][train] = estimates
 
     def _choose(self, fits: list[Fit], blocks: int) -> Choice | None:
         """The mean of those fits that no fold rejects, with its best smoothing."""
