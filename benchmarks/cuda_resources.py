@@ -1,11 +1,20 @@
-"""Each CUDA kernel's registers, shared memory and spills, from NVRTC. It needs no GPU."""
+"""Each CUDA kernel's registers, shared memory, spills and loads in flight. It needs no GPU.
 
+It needs the packages nvidia-cuda-nvrtc, nvidia-cuda-nvrtc-cu12 and nvidia-cuda-nvdisasm.
+"""
+
+import ctypes
 import re
+import subprocess
+import tempfile
+from importlib import metadata
+from pathlib import Path
+from typing import Any
 
+from benchmarks.common import print_table
 from wese_gpu.backends.cuda import source
-from wese_gpu.backends.cuda.device import load_cupy
 
-ARCHITECTURES = ("sm_75", "sm_80", "sm_90")
+ARCHITECTURES = ("sm_70", "sm_75", "sm_80", "sm_89", "sm_90", "sm_100", "sm_120")
 _FIGURES = {
     "registers": r"(\d+) registers",
     "shared": r"(\d+) bytes smem",
@@ -13,36 +22,100 @@ _FIGURES = {
 }
 
 
-def resources(architecture: str) -> dict[str, dict[str, int]]:
-    """Compile with the product's options, and the one that CuPy adds."""
-    nvrtc = load_cupy().cuda.nvrtc
-    program = nvrtc.createProgram(source.program(), "wese.cu", (), ())
-    try:
-        extra = ("-ftz=true", f"-arch={architecture}", "--ptxas-options=-v")
-        nvrtc.compileProgram(program, source.OPTIONS + extra)
-    except nvrtc.NVRTCError as error:
-        raise SyntaxError(nvrtc.getProgramLog(program)) from error
-    log = nvrtc.getProgramLog(program)
-    nvrtc.destroyProgram(program)
-    return {
+def _installed(package: str, pattern: str) -> list[Path]:
+    files = metadata.files(package) or []
+    return sorted(Path(str(file.locate())) for file in files if re.fullmatch(pattern, file.name))
+
+
+def compiled(code: str, architecture: str) -> tuple[str, bytes]:
+    """NVRTC's log and cubin, with the product's options and the one that CuPy adds."""
+    package = "nvidia-cuda-nvrtc" + "-cu12" * (architecture == "sm_70")  # CUDA 13 dropped it
+    libraries = _installed(package, r"libnvrtc(-builtins)?\.so\.[\d.]+")
+    *_, nvrtc = (ctypes.CDLL(str(library)) for library in libraries)
+    options = (*source.OPTIONS, "-ftz=true", f"-arch={architecture}", "--ptxas-options=-v")
+    program = ctypes.c_void_p()
+    nvrtc.nvrtcCreateProgram(ctypes.byref(program), code.encode(), b"wese.cu", 0, None, None)
+
+    def fetch(what: str) -> Any:
+        getattr(nvrtc, f"nvrtcGet{what}Size")(program, ctypes.byref(size := ctypes.c_size_t()))
+        getattr(nvrtc, f"nvrtcGet{what}")(program, data := ctypes.create_string_buffer(size.value))
+        return data
+
+    encoded = (ctypes.c_char_p * len(options))(*map(str.encode, options))
+    if nvrtc.nvrtcCompileProgram(program, len(options), encoded):
+        raise SyntaxError(fetch("ProgramLog").value.decode())
+    found = fetch("ProgramLog").value.decode(), fetch("CUBIN").raw
+    nvrtc.nvrtcDestroyProgram(ctypes.byref(program))
+    return found
+
+
+def disassembly(cubin: bytes) -> dict[str, list[str]]:
+    """Each kernel's instructions."""
+    (tool,) = _installed("nvidia-cuda-nvdisasm", "nvdisasm")
+    with tempfile.NamedTemporaryFile() as file:
+        file.write(cubin)
+        file.flush()
+        text = subprocess.check_output([tool, "--print-code", file.name], text=True)
+    parts = re.split(r"^\.text\.(\w+):", text, flags=re.MULTILINE)[1:]
+    instructions = (re.findall(r"/\*[0-9a-f]+\*/\s+(.*?) ?;", body) for body in parts[1::2])
+    return dict(zip(parts[::2], instructions, strict=True))
+
+
+def load_batches(instructions: list[str]) -> list[int]:
+    """In the order of the code: how many loads of doubles start before one of them is needed."""
+    batches, flying = [], list[str]()
+    for instruction in instructions:
+        registers = re.findall(r"\bR\d+\b", instruction)
+        operation = re.sub(r"^@\S+ ", "", instruction).split()[0]
+        needed = registers if operation.startswith("ST") else registers[1:]
+        if flying and (set(flying) & set(needed) or operation.startswith("BAR")):
+            batches.append(len(flying))
+            flying = []
+        if re.match(r"LDG.*\.64", operation):
+            flying.append(registers[0])
+    return batches
+
+
+def resources(architecture: str, code: str | None = None) -> dict[str, dict[str, Any]]:
+    """For each kernel, the figures of ``_FIGURES``; and ``batches``, where nvdisasm can read it."""
+    log, cubin = compiled(code or source.program(), architecture)
+    used: dict[str, dict[str, Any]] = {
         block.split("'")[0]: {
             key: sum(map(int, re.findall(pattern, block))) for key, pattern in _FIGURES.items()
         }
         for block in log.split("Compiling entry function '")[1:]
     }
+    for name, instructions in disassembly(cubin).items() if architecture != "sm_70" else ():
+        used[name]["batches"] = load_batches(instructions)
+    return used
 
 
 def main() -> None:
-    """Print a Markdown table."""
-    used = [resources(architecture) for architecture in ARCHITECTURES]
-    print(
-        f"| Kernel | Registers ({', '.join(ARCHITECTURES)}) | Shared bytes | Spilled bytes "
-        "|\n|---|---|---|---|"
-    )
-    for name in sorted(used[0]):
-        registers = ", ".join(str(each[name]["registers"]) for each in used)
-        shared, spills = (max(each[name][key] for each in used) for key in ("shared", "spills"))
-        print(f"| `{name}` | {registers} | {shared:,} | {spills} |")
+    """Print the table of docs/gpu.md."""
+    used = {architecture: resources(architecture) for architecture in ARCHITECTURES}
+    rows = []
+    for name in sorted(used["sm_80"]):
+        registers, shared, spills = (
+            [each[name][key] for each in used.values()] for key in _FIGURES
+        )
+        span = f"{min(registers)} to {max(registers)}"
+        rows.append(
+            [
+                f"`{name}`",
+                span,
+                f"{max(shared):,}",
+                max(spills),
+                max(used["sm_80"][name]["batches"]),
+            ]
+        )
+    headings = [
+        "Kernel",
+        "Registers",
+        "Shared bytes",
+        "Spilled bytes",
+        "Most loads in flight, sm_80",
+    ]
+    print_table(headings, rows)
 
 
 if __name__ == "__main__":

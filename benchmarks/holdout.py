@@ -14,8 +14,8 @@ HOLDOUT = 400
 FIRST_SEED = 200  # the robust protocol was tuned on seeds 100 to 113
 
 
-def scores(seed: int) -> dict[str, tuple[float, float, float]]:
-    """For each way: the holdout's RMSE, the RMSE that it foretold, and its seconds."""
+def scores(seed: int) -> dict[str, tuple[float, float]]:
+    """For each way: the holdout's RMSE, and the RMSE that it foretold."""
     campaign = simulate(335 + HOLDOUT, seed=seed, stray=seed % 2 == 1)
     radar: dict[str, Any] = {
         "radar_frequency": simulation.RADAR_FREQUENCY,
@@ -29,20 +29,18 @@ def scores(seed: int) -> dict[str, tuple[float, float, float]]:
         "WESE, `--protocol paper`": (
             paper["holdout"]["rmse"],
             paper["best"]["rmse"],
-            paper["seconds"],
         ),
         "WESE, `--protocol robust`": (
             robust["holdout"]["rmse"],
             robust["forward"]["rmse"],
-            robust["seconds"],
         ),
         **{
-            row["method"]: (row["holdout_rmse"] or np.nan, row["forward_rmse"] or np.nan, np.nan)
+            row["method"]: (row["holdout_rmse"] or np.nan, row["forward_rmse"] or np.nan)
             for row in robust["comparison"][1:]
         },
     }
     spike = paper["neighbours"]["median_rmse"] / paper["best"]["rmse"]
-    shown = "; ".join(f"{held:.3f} for {told:.3f}" for held, told, _ in list(found.values())[:2])
+    shown = "; ".join(f"{held:.3f} for {told:.3f}" for held, told in list(found.values())[:2])
     print(f"Seed {seed}: {shown}; neighbours x {spike:.2f}", file=sys.stderr, flush=True)
     return found
 
@@ -70,7 +68,7 @@ def main() -> None:
         "Lower on",
     ]
     print_table(
-        [*headings, "Over its own score", "Range of that", "Seconds"],
+        [*headings, "Over its own score", "Range of that"],
         (
             [
                 name,
@@ -79,9 +77,8 @@ def main() -> None:
                 f"{(held < paper).sum()} of {len(held)}",
                 f"{typical(held / told):.2f}",
                 f"{min(held / told):.2f} to {max(held / told):.2f}",
-                f"{np.median(seconds):.0f}".replace("nan", ""),
             ]
-            for name, (held, told, seconds) in table.items()
+            for name, (held, told) in table.items()
         ),
     )
 

@@ -12,8 +12,8 @@ from benchmarks import rivals
 from benchmarks.common import campaign_of, parser_with_data, print_machine, print_table, run_search
 from wese_gpu import Grid, backends, simulate
 from wese_gpu.backends.contract import Batch, Problem, Scores
+from wese_gpu.backends.svd import disagreement
 from wese_gpu.diagnostics.baselines import Baseline, CupyLoop
-from wese_gpu.diagnostics.checkup import disagreement
 from wese_gpu.diagnostics.timing import run_backend, spread, stage_milliseconds, timed
 from wese_gpu.engine.executors import available_cores
 from wese_gpu.grid import Family

@@ -23,6 +23,12 @@ static __device__ inline int lesser(int a, int b) { return a < b ? a : b; }
 static __device__ inline int greater(int a, int b) { return a > b ? a : b; }
 static __device__ inline bool rejected(int status) { return status >= FALLING; }
 
+// values[index], or 0. A predicated load, which the compiler can issue beside others.
+static __device__ inline double load_if(bool wanted, const double* values, long long index) {
+    const double* place = values + index;
+    return wanted ? *place : 0;
+}
+
 static __device__ inline Shape shape_of(const int* shapes, int fit) {
     const int* s = shapes + 4 * fit;
     return Shape{s[0], s[1], s[2], s[3]};

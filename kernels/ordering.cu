@@ -18,28 +18,48 @@ extern "C" __global__ void __launch_bounds__(THREADS) rank_order(
     }
 }
 
-// A warp calls visit(rank, s - C) for each descriptor of a record that is in the fit and above C.
-// Returns how many there were.
+// Not inside the template, where the emulator could not tell it from global memory.
+static __device__ inline double* warp_queue() {
+    __shared__ double queues[THREADS / WARP][2 * WARP];
+    return queues[threadIdx.x / WARP];
+}
+
+// A warp calls visit(rank, s - C) for each descriptor of a record that is in the fit and above C,
+// and returns how many there were. They queue in shared memory until there is one for every lane,
+// so that no lane idles through a square root.
 template <typename Visit>
 static __device__ inline int compact(
     const double* __restrict__ ranked, const int* __restrict__ places, int columns, int count,
     double level, Visit visit) {
+    double* queue = warp_queue();
     const int lane = threadIdx.x % WARP;
-    int kept = 0;
-    for (int base = 0; base < columns && kept < count && ranked[base] > level; base += WARP) {
-        const int r = base + lane;
-        const bool keep = r < columns && places[r] < count && ranked[r] > level;
-        const unsigned votes = __ballot_sync(ALL_LANES, keep);
-        if (keep) visit(kept + __popc(votes & ((1u << lane) - 1)), ranked[r] - level);
-        kept += __popc(votes);
+    int kept = 0, done = 0;
+    bool more = true;
+    for (int r = lane; more || done < kept; r += WARP) {
+        if (more) {
+            const double excess = r < columns ? ranked[r] - level : 0;
+            const int place = r < columns ? places[r] : count;
+            const bool keep = excess > 0 && place < count;
+            const unsigned votes = __ballot_sync(ALL_LANES, keep);
+            if (keep) queue[(kept + __popc(votes & ((1u << lane) - 1))) & (2 * WARP - 1)] = excess;
+            kept += __popc(votes);
+            more = __ballot_sync(ALL_LANES, excess > 0) == ALL_LANES && kept < count;
+        }
+        if (more && kept - done < WARP) continue;
+        __syncwarp();
+        if (done + lane < kept) visit(done + lane, queue[(done + lane) & (2 * WARP - 1)]);
+        done += WARP;
+        __syncwarp();  // before the queue wraps round
     }
     return kept;
 }
 
-// Sets each fit's admission, and fills the non-zero part of each training row of Q, its length and
-// its sum of squares. The zeros are never written or read. Grid: (train / warps, fits).
+// Sets each fit's admission, and fills the non-zero part of each of Q's `train` rows, its length and
+// its sum of squares. Row i stands for `copies[i]` identical records, of which `rows[i]` is the
+// first. The zeros are never written or read. Grid: (train / warps, fits).
 extern "C" __global__ void __launch_bounds__(THREADS) compensate(
     const double* __restrict__ ranked, const int* __restrict__ places, int columns, int train,
+    const int* __restrict__ rows, const double* __restrict__ copies,
     const int* __restrict__ counts, const double* __restrict__ a, const double* __restrict__ c,
     const long long* __restrict__ q_offsets, double* __restrict__ q, int* __restrict__ nonzero,
     double* __restrict__ squares, int* __restrict__ admission) {
@@ -48,12 +68,14 @@ extern "C" __global__ void __launch_bounds__(THREADS) compensate(
     const int status = a[count - 1] > SMALLEST_A ? SOLVED : a[count - 1] > 0 ? FAINT : FALLING;
     if (blockIdx.x == 0 && threadIdx.x == 0) admission[fit] = status;
     if (rejected(status) || i >= train) return;
+    const long long record = rows[i] * (long long)columns;
+    const double weight = copies[i];
     double* row = q + q_offsets[fit] + i * count;
     double sum = 0;
-    const int kept = compact(ranked + i * columns, places + i * columns, columns, count,
-                             c[count - 1], [&](int rank, double excess) {
-                                 row[rank] = sqrt(excess);
-                                 sum += excess;
+    const int kept = compact(ranked + record, places + record, columns, count, c[count - 1],
+                             [&](int rank, double excess) {
+                                 row[rank] = sqrt(weight * excess);
+                                 sum += weight * excess;
                              });
     sum = warp_sum(sum);
     if (threadIdx.x % WARP == 0) {
@@ -96,12 +118,12 @@ extern "C" __global__ void __launch_bounds__(THREADS) staircase(
     traces[fit] = trace;
 }
 
-// Raw estimates of the `size` records after the training ones, whose rows of Q are never stored;
+// Raw estimates of the `size` records from `first` on, whose rows of Q are never stored;
 // NaN for a fit that is not solved. They go to raw (fits, selection), from `offset` on.
 // Grid: (size / warps, fits).
 extern "C" __global__ void __launch_bounds__(THREADS) predict(
     const double* __restrict__ ranked, const int* __restrict__ places, int columns, int train,
-    int size, const int* __restrict__ counts, const double* __restrict__ c,
+    int first, int size, const int* __restrict__ counts, const double* __restrict__ c,
     const int* __restrict__ status, const long long* __restrict__ q_offsets,
     const double* __restrict__ weights, int offset, int selection, double* __restrict__ raw) {
     const long long fit = blockIdx.y, e = blockIdx.x * (THREADS / WARP) + threadIdx.x / WARP;
@@ -109,7 +131,7 @@ extern "C" __global__ void __launch_bounds__(THREADS) predict(
     double sum = nan("");
     if (status[fit] == SOLVED) {
         const double* w = weights + q_offsets[fit] / train;
-        const long long row = (train + e) * columns;
+        const long long row = (first + e) * columns;
         sum = 0;
         compact(ranked + row, places + row, columns, counts[fit], c[counts[fit] - 1],
                 [&](int rank, double excess) { sum += sqrt(excess) * w[rank]; });

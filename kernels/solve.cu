@@ -1,6 +1,15 @@
 // The two halves of the pseudoinverse, from their Cholesky factors, with refinement against Q.
 // A block solves one fit. Every helper ends with a barrier, and returns one value to all threads.
+// Loops say how far to unroll: left to itself, the compiler for sm_100 and later spills registers.
 #include "common.cuh"
+
+#define STRIP 2  // warps' widths of Q that `project` takes at a time
+
+#if __CUDA_ARCH__ >= 1200
+#define SOLVES_PER_SM 2  // with the 80 registers that three would leave, it spills
+#else
+#define SOLVES_PER_SM 3
+#endif
 
 struct Rows {  // consecutive rows of a fit's Q, in staircase order
     const double* q;
@@ -24,6 +33,7 @@ static __device__ double forward(const Factor factor, double* v) {
         const int width = lesser(WARP, factor.size - first), t = threadIdx.x;
         if (t < WARP) {
             double value = t < width ? v[first + t] : 0;
+#pragma unroll 4
             for (int p = 0; p < width; ++p) {
                 const double entry = t >= p && t < width ? factor.at(first + t, first + p) : 0;
                 const double solved = __shfl_sync(ALL_LANES, value * entry, p);
@@ -35,6 +45,7 @@ static __device__ double forward(const Factor factor, double* v) {
         __syncthreads();
         for (int row = first + WARP + t; row < factor.size; row += THREADS) {
             double value = v[row];
+#pragma unroll 8
             for (int p = first; p < first + WARP; ++p) value -= factor.at(row, p) * v[p];
             v[row] = value;
         }
@@ -50,6 +61,7 @@ static __device__ void backward(const Factor factor, double* v) {
         const int width = lesser(WARP, factor.size - first);
         for (int p = first + t / WARP; p < first + width; p += THREADS / WARP) {
             double sum = 0;
+#pragma unroll 4
             for (int row = first + WARP + lane; row < factor.size; row += WARP)
                 sum += factor.at(row, p) * v[row];
             sum = warp_sum(sum);
@@ -58,6 +70,7 @@ static __device__ void backward(const Factor factor, double* v) {
         __syncthreads();
         if (t < WARP) {
             double value = t < width ? v[first + t] : 0;
+#pragma unroll 4
             for (int p = width - 1; p >= 0; --p) {
                 const double entry = t <= p ? factor.at(first + p, first + t) : 0;
                 const double solved = __shfl_sync(ALL_LANES, value * entry, p);
@@ -77,6 +90,7 @@ static __device__ void subtract(
         const double* row = rows.q + rows.order[i] * rows.stride;
         const int end = lesser(stop, rows.lengths[i]);
         double sum = 0;
+#pragma unroll 4
         for (int column = start + lane; column < end; column += WARP) sum += row[column] * w[column];
         sum = warp_sum(sum);
         if (lane == 0) out[i] = from[i] - sum;
@@ -84,20 +98,45 @@ static __device__ void subtract(
     __syncthreads();
 }
 
-// out[start:stop] += Q[:, start:stop]' v, a thread to a column.
-static __device__ void project(const Rows rows, int start, int stop, const double* v, double* out) {
-    for (int column = start + threadIdx.x; column < stop; column += THREADS) {
-        double sum = 0;
+// out[start:stop] += Q[:, start:stop]' v; then, if it is given, residual -= Q[:, start:stop] out.
+// Both are done a strip of columns at a time, so that the second finds its part of Q in the cache.
+static __device__ void project(
+    const Rows rows, int start, int stop, const double* v, double* out, double* residual) {
+    __shared__ double partial[THREADS / WARP][STRIP][WARP];
+    const int lane = threadIdx.x % WARP, warp = threadIdx.x / WARP;
+    for (int left = start + lane; left - lane < stop; left += STRIP * WARP) {
+        const auto entry = [&](int i, int j) {
+            const int column = left + j * WARP;
+            return load_if(column < lesser(stop, rows.lengths[i]), rows.q, rows.order[i] * rows.stride + column);
+        };
+        double sums[STRIP] = {};
 #pragma unroll 4
-        for (int i = 0; i < rows.count; ++i)
-            if (column < rows.lengths[i]) sum += rows.q[rows.order[i] * rows.stride + column] * v[i];
-        out[column] += sum;
+        for (int i = warp; i < rows.count; i += THREADS / WARP)
+            for (int j = 0; j < STRIP; ++j) sums[j] += entry(i, j) * v[i];
+        for (int j = 0; j < STRIP; ++j) partial[warp][j][lane] = sums[j];
+        __syncthreads();
+        for (int j = 0; j < STRIP; ++j) {
+            sums[j] = 0;
+            for (int w = 0; w < THREADS / WARP; ++w) sums[j] += partial[w][j][lane];
+            sums[j] += load_if(left + j * WARP < stop, out, left + j * WARP);
+        }
+        __syncthreads();
+        for (int j = 0; j < STRIP; ++j)
+            if (warp == 0 && left + j * WARP < stop) out[left + j * WARP] = sums[j];
+#pragma unroll 2
+        for (int i = warp; residual && i < rows.count; i += THREADS / WARP) {
+            double sum = 0;
+            for (int j = 0; j < STRIP; ++j) sum += entry(i, j) * sums[j];
+            sum = warp_sum(sum);
+            if (lane == 0) residual[i] -= sum;
+        }
     }
     __syncthreads();
 }
 
 // An estimate of the factored block's condition number.
 static __device__ double condition_of(const Factor factor, double trace, const double* probe, double* step) {
+#pragma unroll 1
     for (int i = threadIdx.x; i < factor.size; i += THREADS) step[i] = probe[i];
     __syncthreads();
     return trace * forward(factor, step);
@@ -111,6 +150,7 @@ static __device__ bool converged(double change, double size, double condition) {
 
 static __device__ double length_of(const double* v, int count) {
     double squares = 0;
+#pragma unroll 2
     for (int i = threadIdx.x; i < count; i += THREADS) squares += v[i] * v[i];
     return sqrt(block_sum(squares));
 }
@@ -121,12 +161,14 @@ static __device__ double solve_tall(
     const Rows rows, const Factor factor, double shift, double condition, const double* target,
     double* errors, double* step, double* w) {
     for (int round = 0; round < ROUNDS; ++round) {
+#pragma unroll 1
         for (int i = threadIdx.x; i < factor.size; i += THREADS) step[i] = -shift * w[i];
         subtract(rows, 0, round ? factor.size : 0, w, target, errors);
-        project(rows, 0, factor.size, errors, step);
+        project(rows, 0, factor.size, errors, step, nullptr);
         forward(factor, step);
         backward(factor, step);
         double change = 0, size = 0;
+#pragma unroll 1
         for (int i = threadIdx.x; i < factor.size; i += THREADS) {
             w[i] += step[i];
             change += step[i] * step[i];
@@ -143,29 +185,36 @@ static __device__ double solve_tall(
 // the length of y, or NaN if refinement does not converge.
 static __device__ double solve_wide(
     const Rows rows, const Factor factor, const Shape shape, double shift, double condition,
-    double* target, double* step, double* w) {
+    double* target, double* residual, double* step, double* w) {
     double size = 0, dual = 0;
+    subtract(rows, 0, shape.split, w, target, residual);
+#pragma unroll 1
+    for (int i = threadIdx.x; i < rows.count; i += THREADS) target[i] = residual[i];
     for (int round = 0; round < ROUNDS; ++round) {
-        subtract(rows, 0, round ? shape.widest : shape.split, w, target, step);
+#pragma unroll 1
+        for (int i = threadIdx.x; i < rows.count; i += THREADS) step[i] = residual[i];
+        __syncthreads();
         // With G = Q Q', the squared length of the correction Q' inverse(G) r is r' inverse(G) r.
         const double change = forward(factor, step);
         backward(factor, step);
-        for (int i = threadIdx.x; i < rows.count; i += THREADS) target[i] -= shift * step[i];
-        project(rows, shape.split, shape.widest, step, w);
+#pragma unroll 1
+        for (int i = threadIdx.x; i < rows.count; i += THREADS) residual[i] = target[i] -= shift * step[i];
         if (round == 0) size = change, dual = length_of(step, rows.count);
-        else if (converged(change, size, condition)) return dual;
+        const bool last = round && converged(change, size, condition);
+        project(rows, shape.split, shape.widest, step, w, last ? nullptr : residual);
+        if (last) return dual;
     }
     return nan("");
 }
 
 // Fills each fit's weights and their sensitivity: the relative error that rounding Q can cause in
 // them (docs/method.md), or NaN if there is no answer. `scratch` is (fits, 3, train). Grid: (fits).
-extern "C" __global__ void __launch_bounds__(THREADS, 4) solve(
+extern "C" __global__ void __launch_bounds__(THREADS, SOLVES_PER_SM) solve(
     const int* __restrict__ counts, const long long* __restrict__ q_offsets,
     const double* __restrict__ q, int train, const int* __restrict__ order,
     const int* __restrict__ lengths, const int* __restrict__ shapes,
     const double* __restrict__ traces, double ridge, const long long* __restrict__ gram_offsets,
-    const double* __restrict__ factors, const double* __restrict__ hs, double mean_square,
+    const double* __restrict__ factors, const double* __restrict__ hs, double hs_length,
     const double* __restrict__ probe, double* scratch, double* weights,
     const int* __restrict__ status, double* __restrict__ sensitivity) {
     const long long fit = blockIdx.x;
@@ -177,7 +226,9 @@ extern "C" __global__ void __launch_bounds__(THREADS, 4) solve(
     q += q_offsets[fit], factors += gram_offsets[fit], order += fit * train, lengths += fit * train;
     double *target = scratch + 3 * fit * train, *errors = target + train, *step = errors + train;
     double* w = weights + q_offsets[fit] / train;
+#pragma unroll 1
     for (int i = threadIdx.x; i < train; i += THREADS) target[i] = hs[order[i]];
+#pragma unroll 1
     for (int column = threadIdx.x; column < count; column += THREADS) w[column] = 0;
 
     double conditions = 0, strain = 0;
@@ -193,10 +244,10 @@ extern "C" __global__ void __launch_bounds__(THREADS, 4) solve(
         const Rows rows{q, count, order + j, lengths + j, shape.wide_rows};
         const double condition = condition_of(factor, trace, probe, step);
         conditions += condition < LARGEST_CONDITION ? condition : nan("");
-        strain += trace * solve_wide(rows, factor, shape, shift, condition, target + j, step, w);
+        strain += trace * solve_wide(rows, factor, shape, shift, condition, target + j, errors, step, w);
     }
     const double size = sqrt(trace) * length_of(w, count);
     strain = size == 0 ? 0 : strain / size;
     if (threadIdx.x == 0)
-        sensitivity[fit] = EPSILON * (sqrt(conditions) + strain + size / sqrt(mean_square * train));
+        sensitivity[fit] = EPSILON * (sqrt(conditions) + strain + size / hs_length);
 }

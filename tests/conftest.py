@@ -37,7 +37,8 @@ def emulate(monkeypatch, request):
         lacking("emulating CUDA needs a C++ compiler")
 
     def install(**settings):
-        cupy = Cupy(sanitize=request.config.getoption("--sanitize"), **settings)
+        mode = "address" if request.config.getoption("--sanitize") else "plain"
+        cupy = Cupy(**{"mode": mode} | settings)
         monkeypatch.setitem(sys.modules, "cupy", cupy)
         return cupy
 
@@ -60,7 +61,10 @@ def choice(request):
         return request.getfixturevalue("gpu")
     if request.param == "cpu":
         return backends.choose("cpu")
-    request.getfixturevalue("emulate")(order=request.param.removeprefix("emulated-"))
+    forward = {"mode": "fused"}  # the reverse order runs without fused multiply-adds
+    request.getfixturevalue("emulate")(
+        **forward if "forward" in request.param else {"order": "reverse"}
+    )
     return backends.choose("cuda")
 
 

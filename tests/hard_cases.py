@@ -24,6 +24,13 @@ def clamped(iq, hs):
 
 def repeated(iq, hs):
     iq[5], iq[20], hs[20] = iq[4], iq[4], hs[4]
+    iq[33:42] = iq[33]  # a stuck receiver, into the selection
+    return iq
+
+
+def alike_at_first(iq, hs):
+    """Rows of Q that are identical, from records that are not."""
+    iq[6, :-1] = iq[4, :-1] = iq[np.argmax(hs[:TRAIN]), :-1]
     return iq
 
 
@@ -69,6 +76,7 @@ CASES = {
     for change in (
         clamped,
         repeated,
+        alike_at_first,
         nearly_repeated,
         zeros,
         clipped,

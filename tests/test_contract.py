@@ -8,8 +8,7 @@ import pytest
 from tests.hard_cases import CASES, TRAIN, batch_of, hard_batches, hard_problem, plain, problem_of
 from wese_gpu import Grid, backends, equations
 from wese_gpu.backends.contract import AGREEMENT, DOUBTFUL, FAINT, FALLING, SOLVED, Batch, Scores
-from wese_gpu.backends.svd import reference_scores
-from wese_gpu.diagnostics.checkup import disagreement
+from wese_gpu.backends.svd import disagreement, reference_scores
 from wese_gpu.diagnostics.timing import run_backend
 from wese_gpu.grid import Family
 
@@ -40,9 +39,9 @@ def test_hard_data(choice, case, draw, folds):
     assert disagreement(scores, expected(case, draw, folds)) <= AGREEMENT
     counts = np.bincount(statuses(scores), minlength=4)
     assert counts[SOLVED] > counts[DOUBTFUL]
-    if case in ("plain", "clamped", "offset", "huge"):
+    if case in ("plain", "clamped", "repeated", "offset", "huge"):
         assert counts[DOUBTFUL] == 0
-    if case == "repeated":
+    if case == "alike_at_first":
         assert counts[DOUBTFUL] > 0
     assert (counts[FAINT] > 0) == (case == "faint")
 

@@ -3,12 +3,13 @@
 import os
 import subprocess
 import sys
+from importlib.metadata import PackageNotFoundError
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from benchmarks.cuda_resources import ARCHITECTURES, resources
+from benchmarks.cuda_resources import ARCHITECTURES, load_batches, resources
 from tests.conftest import lacking
 from tests.emulator import compiler
 from tests.emulator.cupy import CUDARuntimeError, LaunchError
@@ -18,7 +19,6 @@ from wese_gpu import Grid, WeseError, backends, search
 from wese_gpu.backends.contract import AGREEMENT, Batch
 from wese_gpu.backends.cuda import source
 from wese_gpu.backends.cuda.backend import CudaBackend
-from wese_gpu.backends.cuda.device import UnavailableError
 from wese_gpu.grid import Family
 
 CUDA = backends.Choice("cuda", "emulated")
@@ -47,23 +47,53 @@ def test_contract_under_address_sanitizer(emulate):
     assert run.returncode == 0 and " passed" in run.stdout, run.stdout + run.stderr
 
 
+def broken(before, after):
+    assert source.program().count(before) == 1
+    return lambda code: code.replace(before, after)
+
+
 @pytest.mark.parametrize(
     ("before", "after"),
     [
-        ("__syncthreads();\n        // Neighbouring", "// Neighbouring"),
-        (
-            "__syncthreads();\n    if (threadIdx.x > 0) return;\n    double",
-            "if (threadIdx.x > 0) return;\n double",
-        ),
-        ("places[r] < count &&", "places[r] + 1 < count &&"),
+        ("__syncthreads();  // before the next stage", "//"),
+        ("excess > 0 && place < count", "excess > 0 && place + 1 < count"),
     ],
-    ids=["gram's barrier", "calibrate's barrier", "compaction's index"],
+    ids=["gram's barrier", "compaction's index"],
 )
 def test_a_broken_kernel_is_noticed(emulate, before, after):
-    assert source.program().count(before) == 1
-    emulate(edit=lambda code: code.replace(before, after))
+    emulate(edit=broken(before, after))
     with pytest.raises(AssertionError):
         check(CUDA, hard_problem("plain"), hard_batches()[1:3])
+
+
+def test_no_two_threads_race(emulate):
+    emulate(mode="races")
+    check(CUDA, hard_problem("clamped", folds=2), hard_batches()[:2])
+    batch = batch_of(Family("Q", "var", 8, 2), [270, 300], (0.0,))  # more rows than threads
+    check(CUDA, problem_of(*plain(280, 620), 276), [batch])
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "kernel"),
+    [
+        ("__syncwarp();  // before the queue", "//", "compensate"),
+        (
+            "__syncthreads();\n    if (threadIdx.x > 0) return;\n    double",
+            "if (threadIdx.x > 0) return; double",
+            "calibrate",
+        ),
+        (
+            "if (blockIdx.x == 0 && threadIdx.x == 0) admission",
+            "if (threadIdx.x == 0) admission",
+            "compensate",
+        ),
+    ],
+    ids=["within a warp", "within a block", "between blocks, and harmless in any order"],
+)
+def test_a_race_is_found_whatever_the_order(emulate, before, after, kernel):
+    emulate(mode="races", edit=broken(before, after))
+    with pytest.raises(WeseError, match=f"{kernel}: a race"):
+        CudaBackend(hard_problem("plain")).score(hard_batches()[2:3])
 
 
 def test_the_stand_in_is_strict(emulate):
@@ -194,7 +224,17 @@ def test_benchmark_under_emulation(emulate, wese):
 def test_nvrtc_compiles_every_kernel(architecture):
     try:
         used = resources(architecture)
-    except (UnavailableError, OSError, RuntimeError) as error:
-        lacking(f"needs CuPy and NVRTC: {error}")
+    except PackageNotFoundError as error:
+        lacking(f"needs the package {error.name}")
     assert set(used) == set(compiler.signatures(source.program(), source.OPTIONS))
     assert all(kernel["shared"] <= 48 * 1024 and kernel["spills"] == 0 for kernel in used.values())
+    if "batches" in used["gram"]:  # each stage's 16 loads are in flight together
+        assert sum(size for size in used["gram"]["batches"] if size < 16) < 8
+        assert sum(used["gram"]["batches"]) >= 32
+
+
+def test_loads_that_wait_for_each_other_are_counted_apart():
+    loads = ["LDG.E.64 R2, [R8.64]", "@P0 LDG.E.64.CONSTANT R4, [R10.64]"]
+    stores = ["STS.64 [R1], R2", "STS.64 [R1+0x8], R4"]
+    assert load_batches(loads + stores) == [2]
+    assert load_batches([loads[0], stores[0], loads[1], stores[1]]) == [1, 1]

@@ -1,4 +1,5 @@
 import errno
+import os
 import signal
 
 import numpy as np
@@ -89,16 +90,15 @@ def test_a_torn_file_costs_only_its_unit(campaign, tmp_path, settings):
 
 
 def test_a_full_disk_costs_only_its_unit(campaign, tmp_path, monkeypatch):
-    save = np.savez
+    replace = os.replace
 
-    def fill_up(file, **arrays):
+    def fill_up(*paths):
         if len(units(tmp_path)) == 5:
-            file.write(b"half")
             raise OSError(errno.ENOSPC, "full")
-        save(file, **arrays)
+        replace(*paths)
 
     with monkeypatch.context() as patch:
-        patch.setattr(np, "savez", fill_up)
+        patch.setattr(os, "replace", fill_up)
         with pytest.raises(WeseError, match=r"No space left.*same command again"):
             search(campaign, grid=GRID, out=tmp_path)
     assert not list(tmp_path.rglob("*.partial"))
@@ -116,3 +116,35 @@ def test_another_backend_continues(campaign, tmp_path, emulate):
     mixed = search(campaign, grid=GRID, out=tmp_path, report=False, backend="cuda")
     assert mixed.summary["fits"] - mixed.summary["resumed_fits"] == 16
     pd.testing.assert_frame_equal(mixed.table, on_cpu, rtol=0, atol=1e-6)
+
+
+def test_scores_are_stored_once_and_a_lost_table_is_made_again(campaign, tmp_path):
+    def run():
+        return search(campaign, grid=Grid(windows=8), out=tmp_path, report=False, compare=False)
+
+    table, file = run().table, tmp_path / "results.parquet"
+    assert sum(unit.stat().st_size for unit in tmp_path.glob("units/*")) < 1.5 * len(table)
+    again = run()
+    assert again.summary["resumed_fits"] == again.summary["fits"] and again.table.equals(table)
+    for spoil in (lambda: file.write_bytes(file.read_bytes()[:-9]), file.unlink):
+        spoil()
+        again = run()
+        assert again.summary["resumed_fits"] == 0 and again.table.equals(table)
+
+
+@pytest.mark.parametrize(
+    "settings", [{}, {"strategy": "optuna", "budget": 40}], ids=["all", "optuna"]
+)
+def test_keep_best_is_the_best_row_of_each_fit(campaign, tmp_path, settings):
+    grid = Grid(
+        windows=(8, 16), samples="16:128:16", ridge=(0, 1e-3), smoothers="exponential,average"
+    )
+    whole = search(campaign, grid=grid, **settings)
+    fits = whole.table.rmse.fillna(np.inf).groupby(whole.table.index // 58)
+    for _ in range(2):
+        best = search(campaign, grid=grid, keep="best", out=tmp_path, report=False, **settings)
+        assert best.table.equals(whole.table.loc[fits.idxmin()].reset_index(drop=True))
+        assert best.summary["pairs"] == whole.summary["pairs"]
+    assert best.summary["resumed_fits"] == len(best.table)
+    with pytest.raises(WeseError, match="--keep"):
+        search(campaign, grid=grid, out=tmp_path, **settings)

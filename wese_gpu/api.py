@@ -49,6 +49,7 @@ def search(
     compare: bool = True,
     radar_frequency: float | None = None,
     sample_interval: float | None = None,
+    keep: Literal["all", "best"] = "all",
     out: str | Path | None = None,
     overwrite: bool = False,
     report: bool = True,
@@ -74,6 +75,7 @@ def search(
         scheduler: a Dask ``Client``, or a scheduler's address.
         compare: whether to score the paper's other methods too.
         radar_frequency: in MHz; with ``sample_interval`` in seconds, it adds Barrick's method.
+        keep: a row of the table for every configuration, or for each fit at its best smoothing.
         out: the run folder. One that holds this same search is continued.
         overwrite: start afresh in ``out``, replacing an earlier search's files.
         report: whether to write ``report.html`` and its figures into ``out``.
@@ -84,7 +86,7 @@ def search(
     campaign = _campaign(iq, hs, time)
     protocol = amended(protocol, train=train, holdout=holdout, scale=scale, max_gap=max_gap)
     radar = barrick.radar_settings(radar_frequency, sample_interval)
-    job = Job(campaign, grid, protocol, Strategy(strategy, budget, seed, sampler))
+    job = Job(campaign, grid, protocol, Strategy(strategy, budget, seed, sampler), keep)
 
     with ExitStack() as stack, ExitStack() as working:
         executor = working.enter_context(place(job.problem, backend, threads, devices, scheduler))
@@ -106,6 +108,8 @@ def search(
             found(result)
         if out and report:
             write_report(path, summary, findings)
+        if out:
+            job.tidy(folder)
         return result
 
 

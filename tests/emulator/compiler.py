@@ -10,8 +10,14 @@ import tempfile
 from pathlib import Path
 
 COMPILER = shutil.which(os.environ.get("CXX", "c++"))
+MODES = {
+    "plain": ["-O2", "-ffp-contract=off"],
+    "fused": ["-O2", "-ffp-contract=fast", "-march=native"],  # multiply-adds, as on a device
+    "address": ["-O1", "-g", "-fsanitize=address"],
+    "races": ["-O1", "-fsanitize=thread"],
+}
 _KERNEL = re.compile(
-    r'extern "C" __global__ void __launch_bounds__\((\w+)[, \d]*\) (\w+)\(([^)]*)\)'
+    r'extern "C" __global__ void __launch_bounds__\((\w+)[, \w]*\) (\w+)\(([^)]*)\)'
 )
 
 
@@ -28,15 +34,20 @@ def signatures(code, options):
 
 
 @functools.cache
-def build(code, options, sanitize):
+def build(code, options, mode):
     """The code as a loaded library, with a ``launch_NAME`` for each kernel."""
     exports = "".join(f"EXPORT({name})\n" for name in signatures(code, options))
-    flags = ["-O1", "-g", "-fsanitize=address"] if sanitize else ["-O2"]
-    with tempfile.TemporaryDirectory() as folder:
-        source, library = Path(folder, "kernels.cpp"), Path(folder, "kernels.so")
-        source.write_text(f"{code}\n{exports}")
-        runtime = Path(__file__).with_name("runtime.hpp")
-        command = [COMPILER, *options, *flags, "-shared", "-fPIC", "-include", runtime, source]
-        built = subprocess.run([*command, "-o", library], capture_output=True, text=True)
+    here = Path(__file__).parent
+
+    def run(*arguments):
+        built = subprocess.run([COMPILER, "-fPIC", *arguments], capture_output=True, text=True)
         assert built.returncode == 0, built.stderr
+
+    with tempfile.TemporaryDirectory() as folder:
+        source, compiled, library = (Path(folder, f"kernels.{end}") for end in ("cpp", "o", "so"))
+        source.write_text(f"{code}\n{exports}")
+        run(*options, *MODES[mode], "-include", here / "runtime.hpp", "-c", source, "-o", compiled)
+        # Linked without -fsanitize=thread, so that the hooks are ours.
+        linked = ["-O2", "-std=c++17", here / "races.cpp"] if mode == "races" else MODES[mode]
+        run("-shared", compiled, *linked, "-o", library)
         return ctypes.CDLL(str(library))

@@ -5,6 +5,7 @@ non-contiguous buffer. It has no other attribute, so an unchecked CuPy call fail
 """
 
 import ctypes
+import threading
 import weakref
 from collections import Counter
 from types import SimpleNamespace
@@ -16,6 +17,9 @@ from tests.emulator import compiler
 ORDERS = ("forward", "reverse", "shuffled")
 _DTYPES = {"double": np.float64, "int": np.int32, "long long": np.int64}
 _FAILURES = {1: "a barrier that not every thread reaches", 2: "an incomplete warp operation"}
+
+
+_ONE_LAUNCH = threading.Lock()  # the runtime's state is static
 
 
 class OutOfMemoryError(MemoryError):
@@ -61,49 +65,96 @@ class DeviceArray:
         return self._combine(other, np.matmul)
 
     def get(self):
+        self._owner._context()
         self._owner.events.append(("download", self._data.nbytes))
         return self._data.copy()
 
 
+class CompileException(Exception):
+    pass
+
+
 class _Device:
+    """As in CuPy, leaving ``with`` sets the device before it, and setting one opens its context."""
+
     def __init__(self, owner, device):
         self._owner, self._id = owner, device
 
-    def __enter__(self):
+    def use(self):
         if self._id >= self._owner.devices:
             raise CUDARuntimeError(101)
+        self._owner._thread.device = self._id
+        self._owner._context()
+
+    def __enter__(self):
+        self._before = _Device(self._owner, getattr(self._owner._thread, "device", 0))
+        self.use()
 
     def __exit__(self, *error):
-        return None
+        self._before.use()
 
     def synchronize(self):
-        self._owner.events.append(("synchronize", 0))
+        with self:
+            self._owner.events.append(("synchronize", 0))
 
 
 class Cupy:
-    """One emulated GPU. ``events`` logs its transfers and launches."""
+    """Emulated GPUs. ``events`` logs transfers and launches, and ``contexts`` the devices opened.
 
-    def __init__(self, order="forward", memory=2**32, reported=None, sanitize=False, edit=None):
-        self.order, self.sanitize, self.edit = ORDERS.index(order), sanitize, edit
+    Those in ``held`` are in another process's exclusive use.
+    """
+
+    __version__ = "14.1.0"
+
+    def __init__(
+        self,
+        order="forward",
+        memory=2**32,
+        reported=None,
+        mode="plain",
+        edit=None,
+        architecture=80,
+        cuda=13,
+    ):
+        self.order, self.mode, self.edit = ORDERS.index(order), mode, edit
         self.memory, self.used, self.devices, self.events = memory, 0, 1, []
+        self.contexts, self.held, self._thread = set(), set(), threading.local()
+        self._architecture = architecture
+        self._supported = (*((50, 60, 70) if cuda == 12 else ()), 75, 80, 89, 90, 100, 120)
+        card = {"name": b"Emulated GPU", "totalGlobalMem": memory}
+        card["major"], card["minor"] = divmod(architecture, 10)
+
+        def memory_info():
+            self._context()
+            return reported or memory - self.used, memory
+
         self.linalg = SimpleNamespace(pinv=self._pinv)
         self.cuda = SimpleNamespace(
             Device=lambda device: _Device(self, device),
-            memory=SimpleNamespace(OutOfMemoryError=OutOfMemoryError),
-            nvrtc=SimpleNamespace(getVersion=lambda: (13, 0)),
+            nvrtc=SimpleNamespace(
+                getVersion=lambda: (cuda, 0), getSupportedArchs=lambda: self._supported
+            ),
             runtime=SimpleNamespace(
                 CUDARuntimeError=CUDARuntimeError,
                 getDeviceCount=lambda: self.devices,
                 driverGetVersion=lambda: 13000,
-                getDeviceProperties=lambda device: {"name": b"Emulated GPU"},
-                memGetInfo=lambda: (reported or memory - self.used, memory),
+                getDeviceProperties=lambda device: card,
+                memGetInfo=memory_info,
             ),
         )
+
+    def _context(self):
+        """Open the context of this thread's current device."""
+        device = getattr(self._thread, "device", 0)
+        if device in self.held:
+            raise CUDARuntimeError(46)
+        self.contexts.add(device)
 
     def count(self):
         return Counter(kind for kind, _ in self.events)
 
     def _allocate(self, shape, dtype):
+        self._context()
         size = int(np.prod(shape)) * np.dtype(dtype).itemsize
         if self.used + size > self.memory:
             self.events.append(("out of memory", size))
@@ -160,11 +211,15 @@ class Cupy:
     def RawModule(self, *, code, options):
         assert isinstance(code, str) and isinstance(options, tuple)
         code = self.edit(code) if self.edit else code
-        library = compiler.build(code, options, self.sanitize)
         signatures = compiler.signatures(code, options)
-        return SimpleNamespace(
-            get_function=lambda name: _Kernel(self, name, library, *signatures[name])
-        )
+
+        def get_function(name):  # which is when CuPy compiles
+            self._context()
+            if self._architecture < min(self._supported):
+                raise CompileException("nvrtc: error: invalid value for --gpu-architecture (-arch)")
+            return _Kernel(self, name, compiler.build(code, options, self.mode), *signatures[name])
+
+        return SimpleNamespace(get_function=get_function)
 
 
 def _on_device(array):
@@ -197,7 +252,9 @@ def _pack(argument, kind, pointer):
 class _Kernel:
     def __init__(self, owner, name, library, bound, parameters):
         self._owner, self._name, self._bound, self._parameters = owner, name, bound, parameters
-        self._launch = getattr(library, f"launch_{name}")
+        self._launch, self._races = getattr(library, f"launch_{name}"), None
+        if owner.mode == "races":
+            self._races = ctypes.CFUNCTYPE(ctypes.c_char_p)(("races_finding", library))
 
     def __call__(self, grid, block, args):
         if not all(isinstance(part, tuple) for part in (grid, block, args)):
@@ -213,6 +270,8 @@ class _Kernel:
         values = [_pack(arg, *kind) for arg, kind in zip(args, self._parameters, strict=True)]
         pointers = (ctypes.c_void_p * len(values))(*(value.ctypes.data for value in values))
         self._owner.events.append(("launch", self._name))
-        failure = self._launch((ctypes.c_uint * 3)(*grid), threads, self._owner.order, pointers)
-        if failure:
-            raise LaunchError(f"{self._name}: {_FAILURES[failure]}")
+        self._owner._context()
+        with _ONE_LAUNCH:
+            failure = self._launch((ctypes.c_uint * 3)(*grid), threads, self._owner.order, pointers)
+            if found := _FAILURES.get(failure) or (self._races and self._races().decode()):
+                raise LaunchError(f"{self._name}: {found}")

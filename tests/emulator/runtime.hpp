@@ -28,6 +28,17 @@ extern "C" __attribute__((weak, visibility("hidden"))) char __start_shared_memor
     __stop_shared_memory[];
 #endif
 
+// With -fsanitize=thread, races.cpp is told who runs and what orders them.
+#ifdef __SANITIZE_THREAD__
+extern "C" {
+void races_launch(const void* shared, const void* shared_end, const void* stacks, const void* stacks_end);
+void races_block(), races_barrier(), races_warp_barrier(int thread), races_thread(int thread);
+}
+#define RACES(call) races_##call
+#else
+#define RACES(call)
+#endif
+
 struct Index { unsigned x, y, z; };
 static Index threadIdx, blockIdx, blockDim, gridDim;
 
@@ -85,7 +96,9 @@ static void wait(State state, int line) {
 // A fiber serves block after block, so that its stack is set up once.
 static void serve() {
     for (;;) {
+        RACES(thread(threadIdx.x));
         body(arguments);
+        RACES(thread(-1));
         wait(DONE, 0);
     }
 }
@@ -110,6 +123,23 @@ static unsigned ballot(unsigned mask, bool vote, int line) {
     for (int lane = 0; lane < 32; ++lane)
         votes |= unsigned(fibers[threadIdx.x / 32 * 32 + lane].posted[side] != 0) << lane;
     return votes;
+}
+
+// What a kernel calls. The emulator's own bookkeeping is no part of any race.
+template <typename Call>
+static auto unwatched(Call call) {
+    RACES(thread(-1));
+    const auto result = call();
+    RACES(thread(threadIdx.x));
+    return result;
+}
+
+static int barrier(int line) { return wait(AT_BARRIER, line), 0; }
+
+static int warp_barrier(int line) {
+    const int side = exchange(0xffffffffu, 0, line);
+    RACES(warp_barrier(threadIdx.x));
+    return side;
 }
 
 static bool together(const Fiber* first, int count) {
@@ -144,7 +174,9 @@ static Failure run_block(int order, std::mt19937& random) {
 #endif
     const int threads = blockDim.x;
     for (int t = 0; t < threads; ++t) fibers[t].operations = 0;
+    RACES(block());
     do {
+        RACES(barrier());
         const std::vector<int> lanes = sequence(32, order, random);
         for (int warp : sequence(threads / 32, order, random))
             if (Failure failure = run_warp(warp, lanes)) return failure;
@@ -160,6 +192,7 @@ static int launch(void (*kernel)(void**), const unsigned* grid, unsigned threads
     for (; prepared < threads; ++prepared)
         prepare(&fibers[prepared].context, stacks + prepared * STACK, serve);
     body = kernel, arguments = args;
+    RACES(launch(__start_shared_memory, __stop_shared_memory, stacks, stacks + 1024 * STACK));
     gridDim = {grid[0], grid[1], grid[2]}, blockDim = {threads, 1, 1};
     for (int block : sequence(grid[0] * grid[1] * grid[2], order, random)) {
         blockIdx = {block % grid[0], block / grid[0] % grid[1], block / grid[0] / grid[1]};
@@ -180,10 +213,14 @@ static void call(void (*kernel)(Parameters...), void** args) {
 
 }  // namespace emulator
 
-#define __syncthreads() emulator::wait(emulator::AT_BARRIER, __LINE__)
-#define __shfl_sync(mask, value, lane) emulator::shuffle(mask, value, lane, __LINE__)
+// A call's arguments are evaluated first, as part of the kernel.
+#define UNWATCHED(call, ...) \
+    [](auto... a) { return emulator::unwatched([&] { return emulator::call(a...); }); }(__VA_ARGS__)
+#define __syncthreads() UNWATCHED(barrier, __LINE__)
+#define __syncwarp() UNWATCHED(warp_barrier, __LINE__)
+#define __shfl_sync(mask, value, lane) UNWATCHED(shuffle, mask, value, lane, __LINE__)
 #define __shfl_xor_sync(mask, value, bits) __shfl_sync(mask, value, (threadIdx.x ^ (bits)))
-#define __ballot_sync(mask, vote) emulator::ballot(mask, vote, __LINE__)
+#define __ballot_sync(mask, vote) UNWATCHED(ballot, mask, vote, __LINE__)
 #define __popc __builtin_popcount
 
 #define EXPORT(name)                                                                          \

@@ -82,6 +82,7 @@ class Findings:
                 "ensemble": len(winner.choice.label),
                 "refit": winner.schedule.final > job.split.train,
             },
+            "keep": job.keep,
             "grid": asdict(job.grid),
             "split": {name: getattr(job.split, name) for name in ("train", "selection", "holdout")},
             "scale": job.protocol.scale,

@@ -1,18 +1,25 @@
 """Backends score batches of fits. This module chooses one, and imports it only then."""
 
-from typing import NamedTuple
+import logging
+import threading
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeVar
 
-from wese_gpu.backends.contract import Backend, Problem
+from wese_gpu.backends.contract import Backend, Batch, Problem, Scores
 from wese_gpu.backends.cuda import device
 from wese_gpu.errors import WeseError
 
+log = logging.getLogger("wese_gpu")
+Result = TypeVar("Result")
+
 
 class Choice(NamedTuple):
-    """Which backend runs, why, and on which GPU."""
+    """Which backend runs, why, and on which GPU; and whether the CPU may take its place."""
 
     name: str
     reason: str
     device: int = 0
+    optional: bool = False
 
 
 def choose(requested: str, device_id: int = 0) -> Choice:
@@ -22,22 +29,52 @@ def choose(requested: str, device_id: int = 0) -> Choice:
     if requested == "cpu":
         return Choice("cpu", "as asked")
     try:
-        return Choice("cuda", device.describe(device_id), device_id)
+        return Choice("cuda", device.describe(device_id), device_id, requested == "auto")
     except device.UnavailableError as missing:
         if requested == "cuda":
-            raise WeseError(
-                f"The cuda backend cannot run: {missing.cause}. {missing.remedy} Or use "
-                "--backend cpu."
-            ) from missing
+            raise
         return Choice("cpu", missing.cause)
 
 
-def create(choice: Choice, problem: Problem) -> Backend:
-    """The chosen backend, for one problem."""
+def create(choice: Choice, problem: Problem, threads: int = 1) -> Backend:
+    """The chosen backend, for one problem. A GPU's may use ``threads`` of the host."""
     if choice.name == "cuda":
         from wese_gpu.backends.cuda.backend import CudaBackend
 
-        return CudaBackend(problem, choice.device)
+        gpu = CudaBackend(problem, choice.device, threads)
+        return _GpuOrCpu(gpu) if choice.optional else gpu
     from wese_gpu.backends.cpu.backend import CpuBackend
 
     return CpuBackend(problem)
+
+
+class _GpuOrCpu(Backend):
+    """The GPU until it fails to compile or to launch, and from then on the CPU."""
+
+    def __init__(self, gpu: Backend) -> None:
+        super().__init__(gpu.problem)
+        self._lock, self._used = threading.Lock(), False
+        self._adopt(gpu, gpu.name)
+
+    def compile(self) -> None:
+        self._attempt(lambda backend: backend.compile())
+
+    def score(self, batches: Sequence[Batch]) -> list[Scores]:
+        scores = self._attempt(lambda backend: backend.score(batches))
+        self._used = True
+        return scores
+
+    def _adopt(self, backend: Backend, name: str) -> None:
+        backend.stopping, self._current, self.name = self.stopping, backend, name
+        self.concurrent, self.appetite = backend.concurrent, backend.appetite
+
+    def _attempt(self, work: Callable[[Backend], Result]) -> Result:
+        try:
+            return work(self._current)
+        except device.UnavailableError as failed:
+            with self._lock:
+                if self._current.name == "cuda":
+                    log.warning(f"Going on with the CPU, since {failed.cause}. {failed.remedy}")
+                    cpu = create(choose("cpu"), self.problem)
+                    self._adopt(cpu, "cpu+cuda" if self._used else "cpu")
+        return work(self._current)

@@ -2,6 +2,7 @@
 
 import itertools
 import threading
+import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -110,14 +111,25 @@ class Problem:
 
     def folds(self) -> list["Fold"]:
         """What both backends' kernels need to fit each block."""
-        found = []
+        found, originals = [], _originals(self.iq[: self.edges[-2]])
         for train, stop in self.blocks:
             squares = self.hs[:train] ** 2
             centred = squares - squares.mean()
-            leverage = centred / (centred @ centred)
-            probe = np.random.default_rng(0).standard_normal(train)
-            shape = (train, stop - train, train - self.train)
-            found.append(Fold(*shape, leverage, float(squares.mean()), probe))
+            rows, merged, copies = np.unique(
+                originals[:train], return_inverse=True, return_counts=True
+            )
+            fold = Fold(
+                train=train,
+                size=stop - train,
+                offset=train - self.train,
+                leverage=centred / (centred @ centred),
+                mean_square=float(squares.mean()),
+                rows=rows.astype(np.int32),
+                copies=copies.astype(float),
+                target=np.bincount(merged, self.hs[:train]) / np.sqrt(copies),
+                probe=np.random.default_rng(0).standard_normal(len(rows)),
+            )
+            found.append(fold)
         return found
 
     def scoring(self) -> "Scoring":
@@ -134,15 +146,31 @@ class Problem:
         )
 
 
+def _originals(iq: Records) -> Ints:
+    """For each record, the first one that is identical to it."""
+    first: dict[int, int] = {}
+    found = (first.setdefault(zlib.crc32(record.tobytes()), i) for i, record in enumerate(iq))
+    return np.array(
+        [j if j < i and np.array_equal(iq[i], iq[j]) else i for i, j in enumerate(found)]
+    )
+
+
 class Fold(NamedTuple):
-    """The first ``train`` records are fitted, and the next ``size`` estimated."""
+    """The first ``train`` records are fitted, and the next ``size`` estimated.
+
+    Identical records would cost Q its rank, so n of them make one row, with their mean Hs, both
+    multiplied by sqrt(n). That leaves Q'Q and Q'h, and therefore w, exactly as they were.
+    """
 
     train: int
     size: int
     offset: int  # of its block among the selection records
     leverage: Floats  # (train,): A is its dot product with the records' mean descriptors
     mean_square: float  # of the training Hs
-    probe: Floats  # (train,): a fixed random vector, to estimate a condition number with
+    rows: Ints  # the record behind each row of Q
+    copies: Floats  # (rows,) n
+    target: Floats  # (rows,) h
+    probe: Floats  # (rows,): a fixed random vector, to estimate a condition number with
 
 
 class Scoring(NamedTuple):
@@ -215,12 +243,19 @@ class Scores(NamedTuple):
         return cls(arrays["status"], arrays["rmse"], arrays["r"], earlier)
 
 
+def smallest_job() -> tuple[Problem, list[Batch]]:
+    """One fit that runs every kernel."""
+    hs = np.arange(1.0, 7.0)
+    problem = Problem(hs[:, None] + 0j, hs, (3, 6), np.arange(3) == 0, (("average", 1),))
+    return problem, [Batch(Family("I", "mean", 1, 1), [1])]
+
+
 class Backend(ABC):
     """Scores batches of fits for one problem. A score depends on its fit alone.
 
     Attributes:
         name: ``"cpu"`` or ``"cuda"``.
-        concurrent: whether several threads should call ``score`` at once.
+        concurrent: whether it needs a calling thread for each core. Any backend allows several.
         appetite: how many fits one call needs to keep the hardware busy.
         stopping: once set, calls in progress return early, with scores that must be dropped.
         seconds: if not None, receives the time spent in each of ``STAGES``.
@@ -239,9 +274,9 @@ class Backend(ABC):
     def score(self, batches: Sequence[Batch]) -> list[Scores]:
         """The scores of each batch, in order."""
 
+    @abstractmethod
     def compile(self) -> None:
-        """Build the kernels, or load them from their cache, by scoring the smallest fit."""
-        self.score([Batch(Family("I", "mean", 1, self.problem.iq.shape[1]), [1])])
+        """Build the kernels or load them from their cache, and run each once."""
 
     def _charge(self, stage: str, seconds: float) -> None:
         if self.seconds is not None:

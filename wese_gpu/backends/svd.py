@@ -1,6 +1,7 @@
 """Fits solved by SVD with the plain equations: every backend's fallback and reference."""
 
 import threading
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from wese_gpu.backends.contract import (
     Batch,
     Problem,
     Scores,
+    deviation,
 )
 
 
@@ -55,26 +57,32 @@ def doubt(statuses: Ints, sensitivity: Floats) -> Array:
 
 
 def settle(
-    problem: Problem, batch: Batch, scores: Scores, stopping: threading.Event | None = None
+    problem: Problem,
+    batch: Batch,
+    scores: Scores,
+    stopping: threading.Event | None = None,
+    each: Callable[..., Iterable[None]] = map,
 ) -> None:
-    """Score the doubtful fits of a batch again, in place.
+    """Score the doubtful fits of a batch again, in place. ``each`` may be a pool's ``map``.
 
     They start from the samples: such a fit can be so ill-conditioned that the last bit of a
     descriptor shows in its score, and it must still get the plain estimator's answer.
     """
     doubtful = np.argwhere(scores.status == DOUBTFUL)
-    if not doubtful.size:
+    if not doubtful.size or (stopping and stopping.is_set()):
         return
     representation, statistic, window, step = batch.family
     longest = max(batch.samples[i] for i in doubtful[:, 0])
     x = equations.represent(problem.iq[:, :longest], representation)
     descriptors, counts = equations.describe(x, statistic, window, step), batch.counts()
-    for i, k in doubtful:
-        if stopping is not None and stopping.is_set():
-            return
-        result = score_fit(problem, descriptors[:, : counts[i]], batch.ridges[k])
-        for part, value in zip(scores, result, strict=True):
-            part[i, k] = value
+
+    def redo(i: int, k: int) -> None:
+        if not (stopping and stopping.is_set()):
+            result = score_fit(problem, descriptors[:, : counts[i]], batch.ridges[k])
+            for part, value in zip(scores, result, strict=True):
+                part[i, k] = value
+
+    list(each(redo, *doubtful.T))
 
 
 def reference_scores(problem: Problem, batch: Batch) -> Scores:
@@ -82,3 +90,18 @@ def reference_scores(problem: Problem, batch: Batch) -> Scores:
     scores = Scores.blank(problem, batch)
     settle(problem, batch, scores)
     return scores
+
+
+def disagreement(ours: Sequence[Scores], reference: Sequence[Scores]) -> float:
+    """The largest ``deviation`` in RMSE or r; infinite if a status or a missing score differs."""
+    largest = 0.0
+    for one, other in zip(ours, reference, strict=True):
+        if not np.array_equal(one.status >= FALLING, other.status >= FALLING):
+            return np.inf
+        for a, b, rmse in zip(
+            one[1:], other[1:], (other.rmse, other.rmse, other.earlier), strict=True
+        ):
+            if not np.array_equal(np.isnan(a), np.isnan(b)):
+                return np.inf
+            largest = max(largest, float(np.nanmax(deviation(a, b, rmse), initial=0)))
+    return largest

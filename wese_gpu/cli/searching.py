@@ -80,6 +80,13 @@ _CHOOSING = ("folds", "ensemble", "refit", "train", "holdout", "scale", "max_gap
 )
 @click.option("--budget", type=int, metavar="FITS", help="How many fits Optuna may score.")
 @click.option("--seed", type=int, default=0, metavar="N", help="Optuna's seed.")
+@click.option(
+    "--keep",
+    type=click.Choice(["all", "best"]),
+    default="all",
+    show_default=True,
+    help="best writes a row per fit, at its best smoothing.",
+)
 @options.backend
 @options.threads
 @click.option("--devices", metavar="LIST", help="GPU ids of this node, a worker for each.")

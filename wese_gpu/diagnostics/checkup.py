@@ -1,32 +1,16 @@
 """Holds each usable backend to the plain equations."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from wese_gpu import backends, environment
-from wese_gpu.backends.contract import AGREEMENT, FALLING, SOLVED, Batch, Problem, Scores, deviation
-from wese_gpu.backends.svd import reference_scores
+from wese_gpu.backends.contract import AGREEMENT, FALLING, SOLVED, Batch, Problem, Scores
+from wese_gpu.backends.svd import disagreement, reference_scores
 from wese_gpu.engine.executors import available_cores
 from wese_gpu.grid import Grid, families
 from wese_gpu.protocol import Split
 from wese_gpu.simulation import simulate
-
-
-def disagreement(ours: Sequence[Scores], reference: Sequence[Scores]) -> float:
-    """The largest ``deviation`` in RMSE or r; infinite if a status or a missing score differs."""
-    largest = 0.0
-    for one, other in zip(ours, reference, strict=True):
-        if not np.array_equal(one.status >= FALLING, other.status >= FALLING):
-            return np.inf
-        for a, b, rmse in zip(
-            one[1:], other[1:], (other.rmse, other.rmse, other.earlier), strict=True
-        ):
-            if not np.array_equal(np.isnan(a), np.isnan(b)):
-                return np.inf
-            largest = max(largest, float(np.nanmax(deviation(a, b, rmse), initial=0)))
-    return largest
 
 
 def examine(requested: str) -> dict[str, Any]:
@@ -65,7 +49,7 @@ def _check(
     choice: backends.Choice, problem: Problem, batches: list[Batch], reference: list[Scores]
 ) -> dict[str, Any]:
     try:
-        scores = backends.create(choice, problem).score(batches)
+        scores = backends.create(choice._replace(optional=False), problem).score(batches)
     except Exception as error:  # a compiler or driver fault is what this command is there to show
         return {"status": "failed", "detail": f"{type(error).__name__}: {error}"}
     difference = disagreement(scores, reference)

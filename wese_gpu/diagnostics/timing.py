@@ -8,8 +8,8 @@ from typing import Any
 
 from wese_gpu import backends, environment
 from wese_gpu.backends.contract import STAGES, Backend, Batch, Problem, Scores
+from wese_gpu.backends.svd import disagreement
 from wese_gpu.diagnostics.baselines import Baseline, CupyLoop
-from wese_gpu.diagnostics.checkup import disagreement
 from wese_gpu.engine import executors
 from wese_gpu.grid import Family, Grid, samples_of
 from wese_gpu.protocol import Split
@@ -40,7 +40,7 @@ def spread(families: Sequence[Family], length: int, fits: int, stretches: int) -
 
 def run_backend(backend: Backend, batches: Sequence[Batch], threads: int) -> list[Scores]:
     """Score batches as a search would."""
-    with executors.local(backend, threads) as executor:
+    with executors.local(backend.name, lambda: backend, threads) as executor:
         return list(executor.run(batches))
 
 
@@ -82,7 +82,7 @@ def benchmark(
 
     def measure(choice: backends.Choice) -> dict[str, Any]:
         log.info(f"Timing the {choice.name} backend.")
-        engine = backends.create(choice, problem)
+        engine = backends.create(choice._replace(optional=False), problem, threads)
         compiling, _ = timed(engine.compile)
         stages = stage_milliseconds(engine, batches)  # which also warms it up
         return row(*timed(lambda: run_backend(engine, batches, threads)), compiling, stages)

@@ -122,9 +122,9 @@ def run(
     sampler: Any = None,
 ) -> Iterator[tuple[Batch, Scores]]:
     """Spend the budget of fits, and give each scored fit in grid order."""
-    length = problem.iq.shape[1]
+    length, units = problem.iq.shape[1], folder.units
     left = budget = min(budget, grid.size(length)[0])
-    stored = {name: unpack(unit) for name in folder.stored() if (unit := folder.load(name))}
+    stored = {name: unpack(unit) for name in sorted(units.names()) if (unit := units.load(name))}
     with _quietly:
         player, journal = _Player(grid, problem, budget, seed, sampler), _new_journal(folder)
         for trial in itertools.chain(*stored.values()):
@@ -138,7 +138,7 @@ def run(
             if name in stored:
                 player.remember(trials := stored.pop(name))
             elif left > 0:
-                folder.store(name, pack(trials := player.play(executor, left)))
+                units.store(name, pack(trials := player.play(executor, left)))
                 left -= (spent := sum(trial.batch.fits for trial in trials))
                 progress.advance(spent)
             elif stored:

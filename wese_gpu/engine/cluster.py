@@ -14,7 +14,7 @@ import distributed
 
 from wese_gpu import backends
 from wese_gpu.backends.contract import Backend, Batch, Problem, Scores
-from wese_gpu.engine.executors import Executor
+from wese_gpu.engine.executors import Executor, available_cores
 from wese_gpu.errors import WeseError
 from wese_gpu.process import one_blas_thread
 from wese_gpu.version import __version__
@@ -66,7 +66,8 @@ class _Resident(distributed.WorkerPlugin):
                     "the same release on both."
                 )
             if self._backend is None:
-                self._backend = backends.create(backends.choose(self.requested), self.problem)
+                choice = backends.choose(self.requested)
+                self._backend = backends.create(choice, self.problem, available_cores())
             return self._backend
 
 
@@ -93,7 +94,7 @@ def gpu_cluster(devices: Sequence[int]) -> Any:
             "cls": distributed.Nanny,
             "options": {
                 "host": "127.0.0.1",
-                "nthreads": 1,
+                "nthreads": 2,  # one can settle doubtful fits while the other has the GPU
                 "memory_limit": 0,
                 "env": {"CUDA_VISIBLE_DEVICES": granted[device] if granted else str(device)},
             },
@@ -142,6 +143,16 @@ class Workers(Executor):
         self._counted = -1.0
         self._waiting = False
 
+    @property
+    def backend(self) -> str:
+        """The names of what the first workers run."""
+        return self._backend
+
+    @property
+    def appetite(self) -> int:
+        """The largest of theirs."""
+        return int(self._appetite)
+
     def move_in(self, problem: Problem, requested: str) -> None:
         """Put the campaign on the workers, and have each get its backend ready."""
         with self._watched():
@@ -168,7 +179,7 @@ class Workers(Executor):
             time.sleep(0.02)
         with self._watched():
             names, appetites = zip(*(future.result() for future in asked), strict=True)
-        self.backend, self.appetite = "+".join(sorted(set(names))), max(appetites)
+        self._backend, self._appetite = "+".join(sorted(set(names))), max(appetites)
         log.info(f"Backend: {self.backend}, on {len(names)} Dask workers.")
 
     def submit(self, batches: Sequence[Batch]) -> Any:

@@ -1,6 +1,5 @@
 """Executors decide where batches are scored. This one uses the threads of this process."""
 
-import itertools
 import logging
 import os
 import threading
@@ -29,15 +28,20 @@ def available_cores() -> int:
 
 
 class Executor(ABC):
-    """Keeps a set of workers supplied with batches.
+    """Keeps a set of workers supplied with batches. ``witness`` sees each one as it is scored."""
 
-    Attributes:
-        backend: the name of what runs, for the summary.
-        appetite: the fits that one call should hold.
-    """
+    witness: Callable[[Batch, Scores], object] | None = None
+    hardware = ""  # for a bug report
 
-    backend: str
-    appetite: int
+    @property
+    @abstractmethod
+    def backend(self) -> str:
+        """The name of what runs, for the summary."""
+
+    @property
+    @abstractmethod
+    def appetite(self) -> int:
+        """The fits that one call should hold."""
 
     @abstractmethod
     def submit(self, batches: Sequence[Batch]) -> Any:
@@ -52,33 +56,37 @@ class Executor(ABC):
         return list(future.result())
 
     def run(
-        self, batches: Iterable[Batch], finished: Callable[[Batch, Scores], object] | None = None
-    ) -> Iterator[Scores]:
-        """Give the scores in order, and call ``finished`` for each batch as soon as it is."""
+        self, batches: Iterable[Batch], finished: Callable[[Batch, Scores], Any] | None = None
+    ) -> Iterator[Any]:
+        """Give the scores in order; or what ``finished`` makes of each, as soon as it is scored."""
         groups = self._groups(batches)
         done: SimpleQueue[Any] = SimpleQueue()
         due: deque[Any] = deque()
         flying: dict[Any, list[Batch]] = {}
-        landed: dict[Any, list[Scores]] = {}
+        landed: dict[Any, list[Any]] = {}
         while True:
-            slots = self.slots()
-            room = min(_IN_FLIGHT * slots - len(flying), _AHEAD * slots - len(due))
-            for group in itertools.islice(groups, max(room, 0)):
+            while (
+                len(flying) < _IN_FLIGHT * (slots := self.slots())
+                and len(due) < _AHEAD * slots
+                and (group := next(groups, None))
+            ):
                 due.append(future := self.submit(group))
                 flying[future] = group
                 future.add_done_callback(done.put)
             if not due:
                 return
+            if due[0] in landed:
+                yield from landed.pop(due.popleft())
+                continue
             try:
                 future = done.get(timeout=1)
             except Empty:
                 continue
-            landed[future] = self.collect(future)
-            for pair in zip(flying.pop(future), landed[future], strict=True):
-                if finished:
-                    finished(*pair)
-            while due and due[0] in landed:
-                yield from landed.pop(due.popleft())
+            landed[future] = []
+            for batch, scores in zip(flying.pop(future), self.collect(future), strict=True):
+                if self.witness:
+                    self.witness(batch, scores)
+                landed[future].append(finished(batch, scores) if finished else scores)
 
     def _groups(self, batches: Iterable[Batch]) -> Iterator[list[Batch]]:
         group, fits = [], 0
@@ -93,41 +101,56 @@ class Executor(ABC):
 
 
 class Threads(Executor):
-    """Scores on a pool of threads. A GPU gets one, so that writing overlaps with its work."""
+    """Scores on a pool of threads. The backend is not made until there is work for it."""
 
-    def __init__(self, backend: Backend, threads: int) -> None:
-        self.backend, self.appetite, self._engine = backend.name, backend.appetite, backend
-        self._workers = threads if backend.concurrent else 1
-        self._pool = ThreadPoolExecutor(self._workers, thread_name_prefix="wese")
+    def __init__(self, name: str, make: Callable[[], Backend], threads: int) -> None:
+        self._name, self._make, self._threads = name, make, threads
+        self._engine: Backend | None = None
+        # A GPU's calls overlap: one is on the device while others settle their doubtful fits.
+        self._pool = ThreadPoolExecutor(
+            threads if name == "cpu" else max(threads, _IN_FLIGHT), "wese"
+        )
+
+    @property
+    def backend(self) -> str:
+        """The name of what runs."""
+        return self._engine.name if self._engine else self._name
+
+    @property
+    def appetite(self) -> int:
+        """The fits that one call should hold."""
+        return self._ready().appetite
 
     def submit(self, batches: Sequence[Batch]) -> Any:
         """Start scoring, and give a future of the scores."""
-        return self._pool.submit(self._engine.score, batches)
+        return self._pool.submit(self._ready().score, batches)
 
     def slots(self) -> int:
-        """The threads."""
-        return self._workers
-
-    def warm_up(self) -> None:
-        """Compile before the clock starts on the time left, and say so if that takes a while."""
-        note = threading.Timer(3, log.info, ["Compiling the kernels. Later runs reuse them."])
-        note.daemon = True
-        note.start()
-        try:
-            self._engine.compile()
-        finally:
-            note.cancel()
+        """The threads, or one GPU."""
+        return self._threads if self._engine and self._engine.concurrent else 1
 
     def close(self) -> None:
         """Cut the calls in progress short, and wait for them."""
-        self._engine.stopping.set()
+        stopping = self._engine.stopping if self._engine else threading.Event()
+        stopping.set()
         self._pool.shutdown(cancel_futures=True)
-        self._engine.stopping.clear()
+        stopping.clear()
+
+    def _ready(self) -> Backend:
+        if self._engine is None:
+            note = threading.Timer(3, log.info, ["Compiling the kernels. Later runs reuse them."])
+            note.daemon = True
+            note.start()
+            try:
+                self._engine = self._make()
+                self._engine.compile()
+            finally:
+                note.cancel()
+        return self._engine
 
 
 @contextmanager
-def local(backend: Backend, threads: int) -> Iterator[Executor]:
-    """Score in this process."""
-    with one_blas_thread, closing(Threads(backend, threads)) as executor:
-        executor.warm_up()
+def local(name: str, make: Callable[[], Backend], threads: int) -> Iterator[Executor]:
+    """Score in this process, on the backend that ``make`` gives."""
+    with one_blas_thread, closing(Threads(name, make, threads)) as executor:
         yield executor

@@ -10,8 +10,9 @@ from wese_gpu import limits
 from wese_gpu.arrays import Floats
 from wese_gpu.backends.contract import Batch, Problem, Scores
 from wese_gpu.engine.executors import Executor
-from wese_gpu.engine.folder import RunFolder
+from wese_gpu.engine.least import Scored
 from wese_gpu.engine.progress import Progress
+from wese_gpu.engine.units import ROWS, Units
 from wese_gpu.grid import Family, Grid, families, samples_of
 
 _UNIT_COST = 3e10  # in multiply-adds, roughly: about a second of one core
@@ -60,29 +61,47 @@ def _cost(counts: Floats, train: int, records: int, ridges: int) -> Floats:
 
 
 def run(
-    grid: Grid, problem: Problem, folder: RunFolder, executor: Executor, progress: Progress
-) -> Iterator[tuple[Batch, Scores]]:
-    """Score the units that the folder lacks, and give every unit in grid order."""
-    stored = set(folder.stored())
+    grid: Grid, problem: Problem, units: Units, executor: Executor, progress: Progress, rows: bool
+) -> Iterator[Scored]:
+    """Score the units that are not stored, and give every unit in grid order."""
+    stored = units.names()
+    if rows:  # a unit whose rows have gone, with the table that held them, must be scored again
+        bare = stored - units.names(ROWS)
+        stored -= {name for name in bare if "least" in units.keys(name)}
     begun = {name.rpartition("-M")[0] for name in stored}
     known = plan(grid, problem, (family for family in families(grid) if _prefix(family) in begun))
     resumed = sum(unit.fits for unit in known if _name(unit) in stored) if stored else 0
     progress.start(grid.size(problem.iq.shape[1])[0], resumed)
 
-    def keep(unit: Batch, scores: Scores) -> None:
-        folder.store(_name(unit), scores._asdict())
+    def keep(unit: Batch, scores: Scores) -> Scored:
+        scored = Scored.of(unit, scores, rows)
+        if rows:
+            units.store(_name(unit), {"rmse": scores.rmse, "r": scores.r}, ROWS)
+        units.store(_name(unit), {"least": scored.least})
         progress.advance(unit.fits)
+        return scored
 
-    units, ahead = itertools.tee(plan(grid, problem))
-    scored = executor.run((unit for unit in ahead if _name(unit) not in stored), keep)
-    for unit in units:
+    in_order, ahead = itertools.tee(plan(grid, problem))
+    fresh = executor.run((unit for unit in ahead if _name(unit) not in stored), keep)
+    for unit in in_order:
         if _name(unit) not in stored:
-            yield unit, next(scored)
-        elif arrays := folder.load(_name(unit)):
-            yield unit, Scores.stored(arrays)
+            yield next(fresh)
+        elif scored := _load(units, unit, rows):
+            yield scored
         else:
             progress.lose(unit.fits)
-            yield unit, next(executor.run([unit], keep))
+            yield next(executor.run([unit], keep))
+
+
+def _load(units: Units, unit: Batch, rows: bool) -> Scored | None:
+    if (arrays := units.load(_name(unit))) is None:
+        return None
+    if "least" not in arrays:  # format 1
+        return Scored.of(unit, Scores.stored(arrays), rows)
+    if not rows:
+        return Scored(unit, arrays["least"], None)
+    every = units.load(_name(unit), ROWS)
+    return Scored(unit, arrays["least"], (every["rmse"], every["r"])) if every else None
 
 
 def _prefix(family: Family) -> str:

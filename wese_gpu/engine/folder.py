@@ -1,33 +1,29 @@
-"""The run folder: whose it is, who may write to it, and the units of work stored in it."""
+"""The run folder: whose it is, who may write to it, and how its outputs are replaced."""
 
-import io
 import json
-import logging
+import os
 import shutil
-import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import filelock
-import numpy as np
 
-from wese_gpu.arrays import Array
 from wese_gpu.campaign import listed
+from wese_gpu.engine.results import fingerprint
+from wese_gpu.engine.units import FOLDER as _UNITS
+from wese_gpu.engine.units import ROWS, Units
 from wese_gpu.errors import WeseError
 from wese_gpu.files import (
     FORMAT_VERSION,
     PARTIAL,
-    atomic,
     is_litter,
     read_json,
     to_json,
     write_json,
     writing,
 )
-
-log = logging.getLogger("wese_gpu")
 
 MANIFEST = "run.json"
 RESULTS = "results.parquet"
@@ -37,11 +33,10 @@ PREDICTIONS = "predictions.csv"
 REPORT = "report.html"
 FIGURES = "figures"
 STUDY = "study.log"
-_UNITS = "units"
 _LOCK = ".wese.lock"
 _STAGE = ".wese-outputs"
 _OUTPUTS = (SUMMARY, REPORT, MODEL, PREDICTIONS, RESULTS)
-_UNSTATED = {"--folds": 1}  # in format 1
+_UNSTATED = {"--folds": 1, "--keep": "all"}  # in format 1
 _REMEDY = "Choose another --out, or pass --overwrite to replace the search's files there."
 
 
@@ -49,41 +44,31 @@ class RunFolder:
     """A folder that this process holds the lock of."""
 
     def __init__(self, path: Path) -> None:
-        self.path = path
+        self.path, self.units = path, Units(path)
+        self._manifest: dict[str, Any] = {}
 
-    def store(self, name: str, arrays: Mapping[str, Any]) -> None:
-        """Keep a unit. It is not flushed to the disk: its checksum exposes a torn one instead."""
-        with writing(self.path / _UNITS):
-            (self.path / _UNITS).mkdir(exist_ok=True)
-        with atomic(self._unit(name)) as file:
-            np.savez(file, **arrays)
+    def has_table(self) -> bool:
+        """Whether ``results.parquet`` is the one that ``rely_on_table`` was told of."""
+        with suppress(OSError), (self.path / RESULTS).open("rb") as file:
+            return bool(fingerprint(file) == self._manifest.get("table"))
+        return False
 
-    def load(self, name: str) -> dict[str, Array] | None:
-        """A stored unit, or None if it is absent or damaged."""
-        try:
-            # Reading a member to its end verifies its checksum.
-            with zipfile.ZipFile(self._unit(name)) as archive:
-                members = {member: archive.read(member) for member in archive.namelist()}
-            unit = {Path(key).stem: np.load(io.BytesIO(data)) for key, data in members.items()}
-            if not unit.keys() >= {"status", "rmse", "r"}:
-                raise ValueError
-            return unit
-        except FileNotFoundError:
-            return None
-        except Exception:  # damage can surface as almost any error, and the cure is the same
-            log.warning(f"{self._unit(name)} is damaged, so its fits are scored again.")
-            return None
-
-    def stored(self) -> list[str]:
-        """The names of the units on the disk."""
-        return sorted(path.stem for path in (self.path / _UNITS).glob("[!.]*.npz"))
+    def rely_on_table(self) -> None:
+        """Let the finished table be the only copy of every configuration's scores."""
+        if not self.has_table():
+            with writing(self.path / RESULTS), (self.path / RESULTS).open("r+b") as file:
+                os.fsync(file.fileno())
+                self._manifest["table"] = fingerprint(file)
+            write_json(self.path / MANIFEST, self._manifest, FORMAT_VERSION)
+        self.units.drop_rows()
 
     @contextmanager
     def staging(self) -> Iterator[Path]:
         """Give a place to gather the outputs in. They replace the old ones if the block succeeds.
 
         All the old go before the first new one comes, so that what the folder holds belongs
-        together at every moment. The summary goes first and comes last.
+        together at every moment. The summary goes first and comes last. The table stays if no new
+        one is staged.
         """
         stage = self.path / _STAGE
         with writing(stage):
@@ -91,7 +76,7 @@ class RunFolder:
         try:
             yield stage
             with writing(self.path):
-                self._withdraw()
+                self._withdraw(keep_table=not (stage / RESULTS).exists())
                 for name in reversed(_OUTPUTS):
                     if (stage / name).exists():
                         (stage / name).replace(self.path / name)
@@ -100,11 +85,15 @@ class RunFolder:
 
     def clear(self) -> None:
         """Remove what a search writes, and nothing else. The manifest goes last."""
-        self._withdraw()
-        self._remove(STUDY, f"{_UNITS}/*-L*-D*-M*.npz", f"{_UNITS}/round-*.npz", MANIFEST)
+        self._withdraw(keep_table=False)
+        units = (
+            f"{_UNITS}/{name}" for name in (f"*-L*-D*-M*{ROWS}", "*-L*-D*-M*.npz", "round-*.npz")
+        )
+        self._remove(STUDY, *units, MANIFEST)
 
-    def _withdraw(self) -> None:
-        self._remove(*_OUTPUTS, f"{FIGURES}/wese-*.p[nd][gf]")
+    def _withdraw(self, keep_table: bool) -> None:
+        outputs = (name for name in _OUTPUTS if name != RESULTS or not keep_table)
+        self._remove(*outputs, f"{FIGURES}/wese-*.p[nd][gf]")
 
     def _remove(self, *patterns: str) -> None:
         for pattern in patterns:
@@ -114,17 +103,15 @@ class RunFolder:
                 with suppress(OSError):  # unless it holds something else
                     (self.path / parent).rmdir()
 
-    def _unit(self, name: str) -> Path:
-        return self.path / _UNITS / f"{name}.npz"
-
     def _adopt(self, identity: dict[str, Any], overwrite: bool) -> None:
         manifest = self.path / MANIFEST
         shutil.rmtree(self.path / _STAGE, ignore_errors=True)
         self._remove(*(f"{folder}.*{PARTIAL}" for folder in ("", f"{_UNITS}/", f"{FIGURES}/")))
         if overwrite:
             self.clear()
+        self._manifest = {"search": identity}
         if not manifest.exists():
-            write_json(manifest, {"search": identity}, FORMAT_VERSION)
+            write_json(manifest, self._manifest, FORMAT_VERSION)
             return
         content = read_json(manifest, "a search's manifest", _REMEDY)
         stored = _UNSTATED | content.get("search", {})
@@ -139,8 +126,9 @@ class RunFolder:
                 f"{self.path} holds another search, which differs in {'; '.join(changes)}. "
                 f"{_REMEDY}"
             )
+        self._manifest["table"] = content.get("table")
         if content["format_version"] < FORMAT_VERSION:  # its release could not read our units
-            write_json(manifest, {"search": identity}, FORMAT_VERSION)
+            write_json(manifest, self._manifest, FORMAT_VERSION)
 
 
 @contextmanager

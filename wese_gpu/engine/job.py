@@ -1,16 +1,17 @@
 """A search as it was asked for, checked; and the pass over its fits."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from wese_gpu.backends.contract import FAINT, FALLING, Problem
 from wese_gpu.campaign import Campaign
+from wese_gpu.engine.audit import Audit, AuditError
 from wese_gpu.engine.executors import Executor
 from wese_gpu.engine.folder import RESULTS, RunFolder
-from wese_gpu.engine.least import least_of
 from wese_gpu.engine.progress import Progress
 from wese_gpu.engine.results import write_results
 from wese_gpu.engine.strategy import Strategy
@@ -26,8 +27,16 @@ class Job:
     """All that decides a search's results. Making one refuses what cannot be done."""
 
     def __init__(
-        self, campaign: Campaign, grid: Grid | None, protocol: Protocol, strategy: Strategy
+        self,
+        campaign: Campaign,
+        grid: Grid | None,
+        protocol: Protocol,
+        strategy: Strategy,
+        keep: str = "all",
     ) -> None:
+        if keep not in ("all", "best"):
+            raise WeseError(f"--keep: {keep!r} is unknown. Choose all or best.")
+        self.keep = keep
         self.campaign, self.protocol, self.strategy = campaign, protocol, strategy
         self.length = campaign.iq.shape[1]
         self.grid = grid or protocol.grid(self.length)
@@ -58,6 +67,7 @@ class Job:
             "--train": self.split.train,
             "--holdout": self.split.holdout,
             "--folds": self.split.folds,
+            "--keep": self.keep,
             "--scale": self.protocol.scale,
             "--max-gap": self.protocol.max_gap,
             **self.strategy.identity(),
@@ -74,16 +84,44 @@ class Job:
         problem, progress = self.problem, Progress(watcher)
         members = setting(self.protocol, "ensemble")
         tally = Tally(problem.smoothings, self.length, self.split.folds, members)
-        with write_results(stage / RESULTS, problem.smoothings) as results:
-            for batch, scores in self.strategy.run(self.grid, problem, folder, executor, progress):
-                results.add(batch, scores)
-                tally.add(batch, least_of(scores))
+        with ExitStack() as stack:
+            results = None
+            if not folder.has_table():
+                results = stack.enter_context(write_results(stage / RESULTS, problem.smoothings))
+            stack.enter_context(self._audited(executor, folder))
+            rows = results is not None and self.keep == "all"
+            for scored in self.strategy.run(self.grid, problem, folder, executor, progress, rows):
+                tally.add(scored.batch, scored.least)
+                if results:
+                    results.add(scored)
         tally.close()
         if tally.best is None:
             folder.clear()  # so that the corrected command can use the same folder
             raise WeseError(f"Every one of the {tally.total():,} fits was rejected. {cure(tally)}")
         self._check_members(tally.total() - tally.total(FALLING, FAINT), "are admissible")
         return tally, progress.resumed
+
+    def tidy(self, folder: RunFolder) -> None:
+        """Once the outputs are in place, store no score twice. Optuna's table may yet grow."""
+        if self.strategy.name == "exhaustive":
+            folder.rely_on_table()
+
+    @contextmanager
+    def _audited(self, executor: Executor, folder: RunFolder) -> Iterator[None]:
+        if "cuda" not in executor.backend:
+            yield
+            return
+        fits = self.grid.size(self.length)[0]
+        audit = Audit(self.problem, min(fits, self.strategy.budget or fits), executor.hardware)
+        executor.witness = audit.add
+        try:
+            yield
+            audit.finish()
+        except AuditError:
+            folder.units.drop_written()
+            raise
+        finally:
+            audit.close()
 
     def _check_members(self, fits: int, state: str) -> None:
         """A protocol's own number gives way to a small grid; one that was asked for does not."""

@@ -1,11 +1,25 @@
 """Each fit at its best smoothing: all that the choice of a model needs of a batch's scores."""
 
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from wese_gpu.arrays import Array
-from wese_gpu.backends.contract import Scores
+from wese_gpu.arrays import Array, Floats
+from wese_gpu.backends.contract import Batch, Scores
+
+
+class Scored(NamedTuple):
+    """What a strategy gives for a batch. ``rows`` are its RMSE and r, if they were asked for."""
+
+    batch: Batch
+    least: Array
+    rows: tuple[Floats, Floats] | None
+
+    @classmethod
+    def of(cls, batch: Batch, scores: Scores, rows: bool) -> "Scored":
+        """From all the batch's scores."""
+        return cls(batch, least_of(scores), (scores.rmse, scores.r) if rows else None)
 
 
 @cache

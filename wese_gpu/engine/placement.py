@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 from wese_gpu import backends
@@ -48,11 +49,14 @@ def place(
         choice, threads = choices[0], threads or executors.available_cores()
         where = f", {threads} thread{'s' * (threads > 1)}" if choice.name == "cpu" else ""
         log.info(f"Backend: {choice.name}{where} ({choice.reason}).")
-        manager = executors.local(backends.create(choice, problem), threads)
+        manager = executors.local(
+            choice.name, partial(backends.create, choice, problem, threads), threads
+        )
     else:
         require("distributed", "dask", "--scheduler" if scheduler else "More than one GPU")
         from wese_gpu.engine import cluster
 
         manager = cluster.remote(problem, backend, scheduler, ids)
     with manager as executor:
+        executor.hardware = "; ".join(choice.reason for choice in choices) or "a Dask cluster"
         yield executor

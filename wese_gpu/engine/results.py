@@ -12,7 +12,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from wese_gpu.arrays import Array
-from wese_gpu.backends.contract import FALLING, Batch, Scores
+from wese_gpu.backends.contract import FALLING
+from wese_gpu.engine.least import Scored
 from wese_gpu.equations import REPRESENTATIONS, SMOOTHERS, STATISTICS
 from wese_gpu.files import writing
 
@@ -51,26 +52,26 @@ class ResultsWriter:
         self._pending: list[list[Array]] = []
         self._rows = 0
 
-    def add(self, batch: Batch, scores: Scores) -> None:
-        """Append a row for each configuration of the batch."""
-        family = batch.family
+    def add(self, scored: Scored) -> None:
+        """Append a row for each configuration of the batch or, without its ``rows``, each fit."""
+        batch, least, rows = scored
+        family, choice = batch.family, slice(None) if rows else least["choice"][:, :, None]
+        rmse, r = rows or (least["rmse"][:, :, None], least["r"][:, :, None])
         columns: list[Any] = [
             np.int8(REPRESENTATIONS.index(family.representation)),
             np.int8(STATISTICS.index(family.statistic)),
             family.window,
             family.step,
-            np.array(batch.samples)[:, None, None],
+            batch.lengths()[:, None, None],
             np.array(batch.ridges)[:, None],
-            self._smoothers,
-            self._lengths,
-            (scores.status >= FALLING).astype(np.int8)[:, :, None],
-            scores.rmse,
-            scores.r,
+            self._smoothers[choice],
+            self._lengths[choice],
+            (least["status"] >= FALLING).astype(np.int8)[:, :, None],
+            rmse,
+            r,
         ]
-        self._pending.append(
-            [np.broadcast_to(column, scores.r.shape).ravel() for column in columns]
-        )
-        self._rows += scores.r.size
+        self._pending.append([np.broadcast_to(column, r.shape).ravel() for column in columns])
+        self._rows += r.size
         if self._rows >= _GROUP_ROWS:
             self.flush()
 
@@ -109,7 +110,7 @@ def write_results(path: Path, smoothings: Sequence[tuple[str, int]]) -> Iterator
                 unfinished.close()
 
 
-def fingerprint(file: BinaryIO) -> bytes:
+def fingerprint(file: BinaryIO) -> str:
     """What tells one table from another: its last scores, and the footer that sums up the rest."""
     file.seek(max(file.seek(0, os.SEEK_END) - 2**18, 0))
-    return hashlib.sha256(file.read()).digest()
+    return hashlib.sha256(file.read()).hexdigest()

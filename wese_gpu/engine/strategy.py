@@ -6,10 +6,11 @@ from numbers import Integral
 from typing import Any
 
 from wese_gpu import limits
-from wese_gpu.backends.contract import Batch, Problem, Scores
+from wese_gpu.backends.contract import Problem
 from wese_gpu.engine import exhaustive
 from wese_gpu.engine.executors import Executor
 from wese_gpu.engine.folder import RunFolder
+from wese_gpu.engine.least import Scored
 from wese_gpu.engine.progress import Progress
 from wese_gpu.errors import WeseError
 from wese_gpu.grid import Grid
@@ -66,12 +67,14 @@ class Strategy:
         folder: RunFolder,
         executor: Executor,
         progress: Progress,
-    ) -> Iterator[tuple[Batch, Scores]]:
-        """Every scored batch, in grid order."""
+        rows: bool,
+    ) -> Iterator[Scored]:
+        """Every scored batch, in grid order; with ``rows``, every configuration's scores too."""
         if self.budget is None:
-            return exhaustive.run(grid, problem, folder, executor, progress)
+            return exhaustive.run(grid, problem, folder.units, executor, progress, rows)
         from wese_gpu.engine import adaptive
 
-        return adaptive.run(
+        tried = adaptive.run(
             grid, problem, folder, executor, progress, self.budget, self.seed, self.sampler
         )
+        return (Scored.of(batch, scores, rows) for batch, scores in tried)

@@ -19,6 +19,7 @@ from wese_gpu.backends.contract import (
     Batch,
     Problem,
     Scores,
+    smallest_job,
 )
 from wese_gpu.backends.cpu.families import Families, Prepared
 from wese_gpu.backends.cpu.ordering import Ranking, rank_order
@@ -50,9 +51,8 @@ class CpuBackend(Backend):
 
     def compile(self) -> None:
         """Build the kernels, or load them from their cache."""
-        hs = np.arange(1.0, 7.0)
-        tiny = Problem(hs[:, None] + 0j, hs, (3, 6), np.arange(3) == 0, (("average", 1),))
-        Backend.compile(CpuBackend(tiny))
+        problem, batches = smallest_job()
+        CpuBackend(problem).score(batches)
 
     def _score(self, batch: Batch) -> Scores:
         with self._stage("moments"):
@@ -107,15 +107,14 @@ class CpuBackend(Backend):
         if k not in kept or len(kept[k].weights) < columns:
             kept.pop(k, None)
             fold, room = self._folds[k], min(2 * columns, self.problem.iq.shape[1])
-            kept[k] = allocate(fold.train, fold.size, room)
+            kept[k] = allocate(len(fold.rows), fold.size, room)
         return kept[k]
 
     def _rank(
         self, family: Prepared, k: int, ascending: Floats, last: int, lowest: float, work: Workspace
     ) -> Ranking:
         """Fold k ready for a sweep up to R = ``last``, in which no C is under ``lowest``."""
-        records = family.lanes[k]
-        blocks, training = len(records), records[: len(work.q)]
+        (records, hs, copies, probe), blocks = family.lanes[k], len(work.ranked)
         ranking = Ranking(
             ranked=work.ranked,
             incoming=np.empty((blocks, last - ascending.shape[1], LANES)),
@@ -123,8 +122,9 @@ class CpuBackend(Backend):
             reach=np.zeros(blocks, np.int64),
             nonzero=np.zeros((blocks, LANES), np.int64),
             depth=np.zeros(blocks, np.int64),
-            hs=np.where(training >= 0, self.problem.hs[training], 0),
-            probe=np.resize(self._folds[k].probe, training.shape),
+            hs=hs,
+            copies=copies,
+            probe=probe,
         )
         rank_order(family.descriptors, ascending, records, lowest, ranking)
         return ranking

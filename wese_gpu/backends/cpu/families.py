@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wese_gpu import equations
-from wese_gpu.arrays import Floats, Ints
+from wese_gpu.arrays import Array, Floats, Ints
 from wese_gpu.backends.contract import Batch, Fold, Problem
 from wese_gpu.backends.cpu.moments import calibrate, moments
 from wese_gpu.backends.cpu.simd import LANES, blocks_for
@@ -17,13 +17,28 @@ from wese_gpu.grid import Family
 _KEPT_BYTES = 512 * 2**20
 
 
+def _in_lanes(values: Array, padding: float) -> Array:
+    padded = np.full(blocks_for(len(values)) * LANES, padding)
+    padded[: len(values)] = values
+    return padded.reshape(-1, LANES)
+
+
+class Lanes(NamedTuple):
+    """A fold's records in the order that the sweep holds them; see ``Ranking``."""
+
+    records: Ints  # (blocks, LANES), or -1 for none
+    hs: Floats
+    copies: Floats
+    probe: Floats
+
+
 class Prepared(NamedTuple):
     """A family, for every M and every fold."""
 
     descriptors: Floats  # (records, R or more)
     a: Floats  # (folds, R)
     c: Floats  # the same
-    lanes: list[Ints]  # for each fold, the ``records`` of ``rank_order``
+    lanes: list[Lanes]  # for each fold
 
 
 class _Siblings:
@@ -83,9 +98,9 @@ class Families:
             # Records with many non-zeros go first, so that Q's zeros fill whole tiles. The order is
             # the family's, not the batch's, or rounding would depend on how fits are batched.
             above = np.count_nonzero(descriptors[: fold.train, :count] > c[k, -1], axis=1)
-            boundary = blocks_for(fold.train) * LANES
-            records = np.full(boundary + blocks_for(fold.size) * LANES, -1)
-            records[: fold.train] = np.argsort(-above, kind="stable")
-            records[boundary:][: fold.size] = fold.train + np.arange(fold.size)
-            lanes.append(records.reshape(-1, LANES))
+            order = np.argsort(-above[fold.rows], kind="stable")
+            later = fold.train + np.arange(fold.size)
+            records = np.concatenate([_in_lanes(fold.rows[order], -1), _in_lanes(later, -1)])
+            rest = (fold.target[order], fold.copies[order], fold.probe)
+            lanes.append(Lanes(records, *(_in_lanes(values, 0.0) for values in rest)))
         return Prepared(descriptors, a, c, lanes)

@@ -27,6 +27,7 @@ class Ranking(NamedTuple):
     nonzero: Ints  # (blocks, LANES)
     depth: Ints  # (blocks,)
     hs: Floats  # (training blocks, LANES)
+    copies: Floats  # the same: see ``Fold``
     probe: Floats  # the same
 
 
@@ -128,7 +129,14 @@ def staircase(nonzero: Ints, train: int, tally: Ints) -> tuple[int, int]:
 
 @kernel
 def compensate(
-    ranked: Floats, carried: Floats, level: float, depth: Ints, start: int, stop: int, q: Floats
+    ranked: Floats,
+    carried: Floats,
+    copies: Floats,
+    level: float,
+    depth: Ints,
+    start: int,
+    stop: int,
+    q: Floats,
 ) -> float:
     """Fill columns ``start:stop`` of Q, down to each block's depth; give their sum of squares."""
     zero = squares = splat(0.0)
@@ -139,7 +147,7 @@ def compensate(
             old = load(ranked, (b, r))
             value, carry = larger(old, carry), smaller(old, carry)
             store(ranked, (b, r), value)
-            excess = larger(value - c, zero)
+            excess = larger(value - c, zero) * load(copies, b)
             squares = squares + excess
             store(q, (b, r), root(excess))
         store(carried, b, carry)

@@ -46,9 +46,9 @@ def sweep(
     ``ranking`` must hold ``counts[0]`` descriptors. ``raw`` is blocked, with a row for each count
     and ridge, and ``errors`` (counts, ridges) gets each sensitivity.
     """
-    ranked, incoming, carried, reach, nonzero, depth, hs, probe = ranking
-    train, blocks = fold.train, len(work.q)
-    hs_length = math.sqrt(fold.mean_square * train)
+    ranked, incoming, carried, reach, nonzero, depth, hs, copies, probe = ranking
+    train, blocks = len(fold.rows), len(work.q)
+    hs_length = math.sqrt(fold.mean_square * fold.train)
     first = held = counts[0]
     for fit in fits:
         lap(clock, PREDICT)
@@ -67,10 +67,10 @@ def sweep(
         # Each panel of the wide block goes into its Gram matrix while it is still in the cache.
         wide_blocks = _blocks_past(depth, blocks, split)
         clear(work.wide_gram, 0, wide_blocks)
-        trace = compensate(ranked, carried, level, depth, 0, split, work.q)
+        trace = compensate(ranked, carried, copies, level, depth, 0, split, work.q)
         for left in range(split, widest, PANEL):
             right = min(left + PANEL, widest)
-            trace += compensate(ranked, carried, level, depth, left, right, work.q)
+            trace += compensate(ranked, carried, copies, level, depth, left, right, work.q)
             lap(clock, COMPENSATE)
             if ridges[0] == 0 or widest > train:
                 gram(work.q, depth, wide_blocks, left, right, work.wide_gram)

@@ -1,9 +1,9 @@
 """The host side of the CUDA backend: fits the work into device memory, and collects the scores."""
 
 import itertools
-import threading
 import time
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
@@ -11,27 +11,32 @@ from typing import Any
 import numpy as np
 
 from wese_gpu.backends import svd
-from wese_gpu.backends.contract import Backend, Batch, Problem, Scores
-from wese_gpu.backends.cuda.device import load_cupy
+from wese_gpu.backends.contract import Backend, Batch, Problem, Scores, smallest_job
+from wese_gpu.backends.cuda.device import failure, load_cupy
 from wese_gpu.backends.cuda.pipeline import MOST_FITS, Outputs, Pipeline, Ranking
-from wese_gpu.errors import WeseError
 
 _MEMORY_SHARE = 0.4  # of what is free: the pool fragments, and the sort needs scratch
 _MOST_BYTES = 8 * 2**30  # a larger chunk keeps the GPU no busier, and is slow to allocate
 
 
 class CudaBackend(Backend):
-    """Launches every batch of a call, then waits once and downloads only the scores."""
+    """Launches every batch of a call, then waits once and downloads only the scores.
+
+    Calls take turns on the GPU. Their doubtful fits then go to ``threads`` threads of the host.
+    """
 
     name = "cuda"
     concurrent = False
 
-    def __init__(self, problem: Problem, device: int = 0) -> None:
+    def __init__(self, problem: Problem, device: int = 0, threads: int = 1) -> None:
         super().__init__(problem)
         # Some thousands of fits of the paper's size; fewer of larger ones, to store units often.
         self.appetite = max(min(4096 * 219**2 // sum(n**2 for n in problem.edges[:-1]), 4096), 64)
         self._cupy, self._device = load_cupy(), device
-        self._lock = threading.Lock()
+        # The current device belongs to a thread. With one of our own, no caller's is changed, and
+        # none is restored, which would open a context on GPU 0.
+        self._gpu = ThreadPoolExecutor(1, "wese-gpu")
+        self._host = ThreadPoolExecutor(threads, "wese-svd")
         self._budget = 0
         self._moments: tuple[Any, Any] = (None, None)
 
@@ -39,28 +44,37 @@ class CudaBackend(Backend):
     def _pipeline(self) -> Pipeline:
         return Pipeline(self._cupy, self.problem, self._stage)
 
+    def compile(self) -> None:
+        """Build the kernels or load them from CuPy's cache, and launch each once."""
+        problem, batches = smallest_job()
+        CudaBackend(problem, self._device).score(batches)
+
     def score(self, batches: Sequence[Batch]) -> list[Scores]:
         """The scores of each batch, in order."""
         groups = [
             list(group) for _, group in itertools.groupby(batches, lambda b: (b.family, b.ridges))
         ]
         merged = [g[0]._replace(samples=[m for batch in g for m in batch.samples]) for g in groups]
-        with self._lock, self._cupy.cuda.Device(self._device):
-            try:
-                launched = [self._launch(batch) for batch in merged]
-                collected = [self._collect(*pair) for pair in zip(merged, launched, strict=True)]
-            except self._cupy.cuda.memory.OutOfMemoryError as error:
-                raise WeseError(
-                    f"The GPU has too little free memory for even one fit ({error}). Free some, "
-                    "use fewer records or a larger --steps, or use --backend cpu."
-                ) from error
+        try:
+            collected = self._gpu.submit(self._run, merged).result()
+        except Exception as error:
+            raise failure(self._device, error) from error
         results: list[Scores] = []
-        for group, scores in zip(groups, collected, strict=True):
+        for group, batch, scores in zip(groups, merged, collected, strict=True):
+            started = time.perf_counter()
+            svd.settle(self.problem, batch, scores, self.stopping, self._host.map)
+            self._charge("svd", time.perf_counter() - started)
             cuts = np.cumsum([len(batch.samples) for batch in group])[:-1]
             results += map(
                 Scores._make, zip(*(np.split(part, cuts) for part in scores), strict=True)
             )
         return results
+
+    def _run(self, batches: list[Batch]) -> list[Scores]:
+        if self.stopping.is_set():
+            return [Scores.blank(self.problem, batch) for batch in batches]
+        self._cupy.cuda.Device(self._device).use()
+        return [self._collect(chunks) for chunks in list(map(self._launch, batches))]
 
     def _descriptors(self, batch: Batch) -> Any:
         """(records, R) for the whole record, so that no sum's order depends on the batch."""
@@ -90,13 +104,13 @@ class CudaBackend(Backend):
                     self._pipeline.score(ranking, counts[start : start + fits], batch.ridges)
                 )
                 start += fits
-            except self._cupy.cuda.memory.OutOfMemoryError:
+            except MemoryError:
                 if fits == 1:
                     raise
                 self._budget = int(needed[fits - 1]) // 2
         return chunks
 
-    def _collect(self, batch: Batch, chunks: list[Outputs]) -> Scores:
+    def _collect(self, chunks: list[Outputs]) -> Scores:
         parts = []
         for chunk in chunks:
             *scored, status, sensitivity = (array.get() for array in chunk)
@@ -104,10 +118,7 @@ class CudaBackend(Backend):
                 [part.swapaxes(0, 1) for part in (svd.doubt(status, sensitivity), *scored)]
             )
         joined = map(np.concatenate, zip(*parts, strict=True))
-        scores = Scores(*map(np.ascontiguousarray, joined))
-        with self._stage("svd"):
-            svd.settle(self.problem, batch, scores, self.stopping)
-        return scores
+        return Scores(*map(np.ascontiguousarray, joined))
 
     @contextmanager
     def _stage(self, name: str) -> Iterator[None]:

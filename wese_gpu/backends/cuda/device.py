@@ -3,26 +3,32 @@
 import atexit
 import importlib.util
 import os
+import re
 import shutil
 import sys
 import tempfile
 from types import ModuleType
 
+from wese_gpu.errors import WeseError
 from wese_gpu.files import in_home, writable_folder
 
 
-class UnavailableError(Exception):
-    """CuPy, the driver or the device is missing."""
+class UnavailableError(WeseError):
+    """CuPy, the driver or the device is missing, or has failed."""
 
     def __init__(self, cause: str, remedy: str) -> None:
         super().__init__(cause, remedy)
         self.cause, self.remedy = cause, remedy
+
+    def __str__(self) -> str:
+        return f"The cuda backend cannot run: {self.cause}. {self.remedy} Or use --backend cpu."
 
 
 _INSTALL = (
     "Install wese-gpu with the extra that matches the CUDA version nvidia-smi shows: in its "
     "checkout, pip install '.[cuda12]' or '.[cuda13]', never both."
 )
+_LOOK = "See with nvidia-smi whether another job holds it, and run wese doctor."
 _NO_DEVICE = 100  # cudaErrorNoDevice
 
 
@@ -43,11 +49,14 @@ def load_cupy() -> ModuleType:
         absent = isinstance(error, ModuleNotFoundError) and error.name == "cupy"
         cause = "CuPy is not installed" if absent else f"CuPy does not load: {str(error).strip()}"
         raise UnavailableError(cause, _INSTALL) from error
+    if tuple(map(int, re.findall(r"\d+", cupy.__version__)[:2])) < (14, 1):
+        cause = f"CuPy {cupy.__version__} can corrupt a sort when memory runs short"
+        raise UnavailableError(cause, "Upgrade it to 14.1 or later.")
     return cupy
 
 
 def describe(device: int) -> str:
-    """Name a usable GPU, or raise ``UnavailableError``."""
+    """Name a GPU that looks usable, or raise ``UnavailableError``. It opens no context."""
     cupy = load_cupy()
     runtime = cupy.cuda.runtime
     try:
@@ -72,16 +81,34 @@ def describe(device: int) -> str:
             cause, "Check --devices, CUDA_VISIBLE_DEVICES and the job's GPU request."
         )
     try:
-        cupy.cuda.nvrtc.getVersion()
+        version, oldest = cupy.cuda.nvrtc.getVersion(), min(cupy.cuda.nvrtc.getSupportedArchs())
     except (RuntimeError, ImportError, OSError) as error:
         raise UnavailableError(
             f"CuPy cannot load the NVRTC compiler ({error})", _INSTALL
         ) from error
     try:
-        with cupy.cuda.Device(device):
-            free, _ = runtime.memGetInfo()
-        name = runtime.getDeviceProperties(device)["name"].decode()
+        card = runtime.getDeviceProperties(device)
     except runtime.CUDARuntimeError as error:
-        remedy = "See with nvidia-smi whether another job holds it."
-        raise UnavailableError(f"GPU device {device} cannot be opened ({error})", remedy) from error
-    return f"GPU {device} is usable: {name}, {free / 2**30:.1f} GiB free"
+        raise UnavailableError(f"GPU device {device} does not answer ({error})", _LOOK) from error
+    name, architecture = card["name"].decode(), 10 * card["major"] + card["minor"]
+    if architecture < oldest:
+        raise UnavailableError(
+            f"GPU {device}, {name}, is sm_{architecture}, and CUDA {version[0]} compiles for "
+            f"sm_{oldest} and later" + ": it needs the extra 'cuda12'" * (version[0] > 12),
+            "Uninstall cupy-cuda13x, then in the checkout pip install '.[cuda12]'."
+            if version[0] > 12
+            else "Run on a newer card.",
+        )
+    return f"GPU {device}: {name}, sm_{architecture}, {card['totalGlobalMem'] / 2**30:.0f} GiB"
+
+
+def failure(device: int, error: Exception) -> UnavailableError:
+    """What the compiler or the driver raised, as a cause and a remedy."""
+    if isinstance(error, MemoryError):  # CuPy's own, or the plain one of its sort
+        return UnavailableError(
+            f"GPU {device} has too little free memory for even one fit ({error})",
+            "Free some, or use fewer records or a larger --steps.",
+        )
+    detail = " ".join(str(error).split())[:600]
+    cause = f"GPU {device} could not compile or run the kernels ({type(error).__name__}: {detail})"
+    return UnavailableError(cause, _LOOK)

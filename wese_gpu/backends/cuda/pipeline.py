@@ -1,5 +1,6 @@
 """The kernel launches that take a family from samples to scores. No fit waits for the GPU."""
 
+import math
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from types import ModuleType
@@ -62,7 +63,6 @@ class Pipeline:
 
         self._folds = [Fold(*upload(fold)) for fold in problem.folds()]
         self._scoring = Scoring(*upload(problem.scoring()))
-        self._hs = cupy.asarray(problem.hs)
         self._signals: dict[str, Any] = {}
 
     def _launch(self, name: str, grid: tuple[int, ...], *args: Any, threads: int = THREADS) -> None:
@@ -151,7 +151,7 @@ class Pipeline:
         """Fill a fold's block of ``raw``, with its statuses and sensitivities."""
         fold, doubles, ints = self._folds[index], self._doubles, self._ints
         ranked, places, a, c = ranking.ranked, ranking.places, ranking.a[index], ranking.c[index]
-        fits, train, columns = len(host_counts), fold.train, ranked.shape[1]
+        fits, train, columns = len(host_counts), fold.rows.shape[0], ranked.shape[1]
         sides = np.minimum(host_counts, train)
         q, weights = doubles(train * host_counts.sum()), doubles(host_counts.sum())
         grams, factors = doubles((sides**2).sum()), doubles((sides**2).sum())
@@ -160,14 +160,15 @@ class Pipeline:
         admission, shapes = ints(fits), ints(fits, 4)
         counts = self._cupy.asarray(host_counts.astype(np.int32))
         q_offsets, gram_offsets = self._offsets(train * host_counts), self._offsets(sides**2)
+        hs_length = math.sqrt(fold.mean_square * fold.train)
         tiles = _cover(int(sides.max()), GRAM_TILE)
 
         # fmt: off
         with self._stage("compensate"):
             self._launch(
                 "compensate", (_cover(train, THREADS // WARP), fits),
-                ranked, places, columns, train, counts, a, c, q_offsets, q, nonzero, squares,
-                admission,
+                ranked, places, columns, train, fold.rows, fold.copies, counts, a, c, q_offsets, q,
+                nonzero, squares, admission,
             )
         for k, ridge in enumerate(ridges):
             status = out.status[index, k]
@@ -193,13 +194,13 @@ class Pipeline:
                 self._launch(
                     "solve", (fits,),
                     counts, q_offsets, q, train, order, lengths, shapes, traces, float(ridge),
-                    gram_offsets, factors, self._hs, fold.mean_square, fold.probe, scratch,
+                    gram_offsets, factors, fold.target, hs_length, fold.probe, scratch,
                     weights, status, out.sensitivity[index, k],
                 )
             with self._stage("predict"):
                 self._launch(
                     "predict", (_cover(fold.size, THREADS // WARP), fits),
-                    ranked, places, columns, train, fold.size, counts, c, status, q_offsets,
-                    weights, fold.offset, raw.shape[2], raw[k],
+                    ranked, places, columns, train, fold.train, fold.size, counts, c, status,
+                    q_offsets, weights, fold.offset, raw.shape[2], raw[k],
                 )
         # fmt: on
