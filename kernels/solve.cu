@@ -5,7 +5,7 @@
 
 #define STRIP 2  // warps' widths of Q that `project` takes at a time
 
-#if __CUDA_ARCH__ >= 1200
+#if __CUDA_ARCH__ < 750 || __CUDA_ARCH__ >= 1200
 #define SOLVES_PER_SM 2  // with the 80 registers that three would leave, it spills
 #else
 #define SOLVES_PER_SM 3

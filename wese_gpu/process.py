@@ -4,9 +4,9 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
-from typing import Literal
+from typing import Any, Literal
 
-_FILTERS = threading.RLock()
+_FILTERS, _DRAWING = threading.RLock(), threading.Lock()
 
 
 class Shared:
@@ -42,4 +42,19 @@ def warning_filter(action: Literal["ignore", "error"], message: str = "") -> Ite
     """``warnings.catch_warnings``, one thread at a time: overlapping ones leak their filters."""
     with _FILTERS, warnings.catch_warnings():
         warnings.filterwarnings(action, message)
+        yield
+
+
+@contextmanager
+def drawing() -> Iterator[None]:
+    """Our style of figure, one thread at a time: matplotlib's settings serve the whole process."""
+    import matplotlib
+
+    style: Any = {
+        "pdf.fonttype": 42,  # journals ask for TrueType in place of Type 3
+        "font.family": "cmss10",  # it comes with matplotlib, and embeds far faster than DejaVu
+        "font.size": 11,
+        "axes.unicode_minus": False,
+    }
+    with _DRAWING, matplotlib.rc_context(style):
         yield

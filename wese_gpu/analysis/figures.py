@@ -16,9 +16,13 @@ _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#
 _PARTS = dict(zip(("selection", "holdout", "forward"), _COLOURS, strict=False))
 
 
-def _axes(width: float, height: float, x: str, y: str) -> tuple[Figure, Any]:
-    figure = Figure((width, height), layout="constrained")
-    axes = figure.add_subplot(xlabel=x, ylabel=y)
+def _axes(
+    width: float, height: float, x: str, y: str, right: float = 0.15, below: float = 0.55
+) -> tuple[Figure, Any]:
+    """The margins are in inches. A layout engine would draw each figure twice more to find them."""
+    figure, left, above = Figure((width, height)), 0.75, 0.25
+    box = (left / width, below / height, 1 - (left + right) / width, 1 - (below + above) / height)
+    axes = figure.add_axes(box, xlabel=x, ylabel=y)
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(color="0.92")
     axes.set_axisbelow(True)
@@ -29,7 +33,9 @@ def series(winner: Winner) -> Figure:
     """Buoy and estimate over time, with the splits and the folds marked."""
     campaign, split, edges = winner.schedule.campaign, winner.schedule.split, winner.schedule.edges
     x: Any = campaign.numbers if campaign.time is None else campaign.time
-    figure, axes = _axes(9, 3.4, "Record" if campaign.time is None else "Time (UTC)", "Hs (m)")
+    figure, axes = _axes(
+        9, 3.4, "Record" if campaign.time is None else "Time (UTC)", "Hs (m)", below=0.9
+    )
     gaps, (raw, smoothed) = np.flatnonzero(winner.schedule.fresh)[1:], winner.series["selection"]
     lines = [(campaign.hs, "Buoy", "black"), (smoothed, "WESE", _COLOURS[1])]
     if "forward" in winner.series:
@@ -56,7 +62,7 @@ def series(winner: Winner) -> Figure:
     if campaign.time is not None:
         axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(axes.xaxis.get_major_locator()))
     axes.set_xlim(x[0], x[-1])
-    figure.legend(frameon=False, ncols=4, loc="outside lower center")
+    figure.legend(frameon=False, ncols=4, loc="lower center")
     return figure
 
 
@@ -94,7 +100,7 @@ def by_smoothing(winner: Winner, grid: Grid) -> Figure:
 
 def by_samples(winner: Winner, curves: dict[int, tuple[Floats, Floats]]) -> Figure:
     """The least selection RMSE against M, for each of the best windows."""
-    figure, axes = _axes(9, 3.6, "Samples M", "Selection RMSE (m)")
+    figure, axes = _axes(9, 3.6, "Samples M", "Selection RMSE (m)", right=1.3)
     windows = sorted(sorted(curves, key=lambda window: curves[window][1].min())[: len(_COLOURS)])
     for window, colour in zip(windows, _COLOURS, strict=False):
         samples, rmse = curves[window]
@@ -109,10 +115,10 @@ def by_samples(winner: Winner, curves: dict[int, tuple[Floats, Floats]]) -> Figu
     axes.yaxis.set_major_formatter(ticker.FormatStrFormatter("%g"))
     low, high = axes.get_ylim()
     steps = (1,) if high > 300 * low else (1, 2, 5) if high > 8 * low else range(1, 10)
-    if high > 2 * low:
+    if high > 4 * low:
         axes.yaxis.set_major_locator(ticker.LogLocator(subs=tuple(steps)))
     else:
         axes.yaxis.set_major_locator(ticker.AutoLocator())
     axes.yaxis.set_minor_locator(ticker.NullLocator())
-    figure.legend(frameon=False, loc="outside right upper")
+    figure.legend(frameon=False, loc="upper right")
     return figure

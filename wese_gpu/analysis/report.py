@@ -2,9 +2,9 @@
 
 import base64
 import logging
-import threading
 from html import escape
 from pathlib import Path
+from typing import Any
 
 from wese_gpu.analysis import presentation
 from wese_gpu.analysis.findings import Findings
@@ -13,10 +13,10 @@ from wese_gpu.engine.folder import FIGURES, REPORT
 from wese_gpu.errors import WeseError, require
 from wese_gpu.files import atomic, writing
 from wese_gpu.grid import Grid, spelled
+from wese_gpu.process import drawing
 
 log = logging.getLogger("wese_gpu")
 
-_DRAWING = threading.Lock()  # matplotlib's settings and text parser serve the whole process
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c2530; background: #fff;
        max-width: 58rem; margin: 2rem auto; padding: 0 1rem; }
@@ -105,46 +105,38 @@ def _settings(summary: Summary, grid: Grid) -> Table:
 
 def _figures(folder: Path, findings: Findings) -> str:
     try:
-        matplotlib = require("matplotlib", "report", "Drawing the report's figures")
+        require("matplotlib", "report", "Drawing the report's figures")
     except WeseError as missing:
         log.warning(missing)
         return _paragraph(str(missing), "aside")
     from wese_gpu.analysis import figures
 
     winner, grid = findings.winner, findings.job.grid
-    leader = winner.row["representation"], winner.row["statistic"]
-    pair, curves = ", ".join(leader), findings.tally.curves(*leader)
-    timeline = "Buoy and estimate. Smoothing starts after training." + (
-        " A fold is fitted to the records before it; its forward estimate is chosen on them too."
-        * ("forward" in winner.series)
-    )
-    drawn = {
-        "series": (figures.series(winner), timeline),
-        "scatter": (figures.scatter(winner), "Estimate against buoy, after training."),
-        "smoothing": (
-            figures.by_smoothing(winner, grid),
-            "The winner at each smoothing length.",
-        ),
-        "samples": (
-            figures.by_samples(winner, curves),
-            f"The least RMSE near each M for {pair}, by window (the best seven at most).",
-        ),
-    }
-    blocks = []
+    pair = winner.row["representation"], winner.row["statistic"]
+    timeline = "Buoy and estimate. Smoothing starts after training."
+    if "forward" in winner.series:
+        timeline += " A fold is fitted to the records before it; its forward estimate is chosen on"
+        timeline += " them too."
+    by_samples = f"The least RMSE near each M for {', '.join(pair)}, in the best seven windows."
     with writing(folder):
         folder.mkdir(exist_ok=True)
-    for name, (figure, caption) in drawn.items():
+
+    def show(name: str, figure: Any, caption: str) -> str:
         for kind in ("pdf", "png"):
-            path = folder / f"wese-{name}.{kind}"
-            # Journals ask for TrueType in place of matplotlib's Type 3 fonts.
-            with _DRAWING, atomic(path) as file, matplotlib.rc_context({"pdf.fonttype": 42}):
+            with atomic(path := folder / f"wese-{name}.{kind}") as file:
                 figure.savefig(file, format=kind, dpi=200)
-            figure.set_layout_engine("none")  # laid out once is enough
-        image = base64.b64encode(path.read_bytes()).decode()
         wide = "wide" if figure.get_figwidth() > 6 else ""
-        blocks.append(
+        return (
             f'<figure class="{wide}"><img alt="{escape(caption)}" '
-            f'src="data:image/png;base64,{image}">'
+            f'src="data:image/png;base64,{base64.b64encode(path.read_bytes()).decode()}">'
             f"<figcaption>{escape(caption)}</figcaption></figure>"
+        )
+
+    with drawing():
+        blocks = (
+            show("series", figures.series(winner), timeline),
+            show("scatter", figures.scatter(winner), "Estimate against buoy, after training."),
+            show("smoothing", figures.by_smoothing(winner, grid), "The winner at each length."),
+            show("samples", figures.by_samples(winner, findings.tally.curves(*pair)), by_samples),
         )
     return f'<div class="figures">{"".join(blocks)}</div>'

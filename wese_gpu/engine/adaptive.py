@@ -9,12 +9,13 @@ import logging
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import optuna
 from optuna.storages import JournalStorage
-from optuna.storages.journal import JournalFileBackend, JournalFileOpenLock
+from optuna.storages.journal import BaseJournalBackend, JournalFileBackend, JournalFileOpenLock
 
 from wese_gpu.backends.contract import Batch, Problem, Scores
 from wese_gpu.engine.executors import Executor
@@ -79,15 +80,19 @@ class _Player:
             with warning_filter("ignore", ".*experimental"):
                 self._study.sampler = self._default_sampler()
         asked, params, batches = [], [], list[Batch]()
-        while left > 0 and len(batches) < (len(points) or self._size):
-            if not points:
-                asked.append(self._study.ask(self.space.distributions))
-            params.append(points[len(batches)] if points else asked[-1].params)
-            batches.append(self.space.take(params[-1], min(self._width, left)))
-            left -= batches[-1].fits
-        trials = list(
-            map(Trial, params, batches, executor.run(batches), [self._seen] * len(batches))
-        )
+
+        def propose(left: int) -> Iterator[Batch]:
+            """One at a time, so that each is scored while the sampler thinks of the next."""
+            while left > 0 and len(batches) < (len(points) or self._size):
+                if not points:
+                    asked.append(self._study.ask(self.space.distributions))
+                params.append(points[len(batches)] if points else asked[-1].params)
+                batches.append(self.space.take(params[-1], min(self._width, left)))
+                left -= batches[-1].fits
+                yield batches[-1]
+
+        scores = list(executor.run(propose(left)))
+        trials = list(map(Trial, params, batches, scores, [self._seen] * len(batches)))
         for handle, trial in zip(asked, trials, strict=False):
             self._study.tell(handle, float(trial.least(self._seen).min()))
         self.remember(trials, told=bool(asked))
@@ -126,7 +131,10 @@ def run(
     left = budget = min(budget, grid.size(length)[0])
     stored = {name: unpack(unit) for name in sorted(units.names()) if (unit := units.load(name))}
     with _quietly:
-        player, journal = _Player(grid, problem, budget, seed, sampler), _new_journal(folder)
+        player, journal = (
+            _Player(grid, problem, budget, seed, sampler),
+            _Journal(folder.path / STUDY),
+        )
         for trial in itertools.chain(*stored.values()):
             player.space.mark(trial.batch)
             left -= trial.batch.fits
@@ -145,18 +153,36 @@ def run(
                 continue
             else:
                 break
-            with writing(folder.path / STUDY):
-                journal.add_trials([trial.frozen(player.space, player.folds) for trial in trials])
+            journal.add([trial.frozen(player.space, player.folds) for trial in trials])
     return in_grid_order(player.trials, player.space)
 
 
-def _new_journal(folder: RunFolder) -> optuna.Study:
-    path = folder.path / STUDY
-    with writing(path):
-        for stale in (path, path.with_name(f"{STUDY}.lock")):
-            stale.unlink(missing_ok=True)
-        storage = JournalStorage(JournalFileBackend(str(path), JournalFileOpenLock(str(path))))
-        return optuna.create_study(storage=storage, study_name="wese")
+class _Journal(BaseJournalBackend):
+    """``study.log``, begun afresh and written a round at a time: Optuna would flush every trial."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._unread, self._unwritten = path, list[Any](), list[Any]()
+        with writing(path):
+            for stale in (path, path.with_name(f"{STUDY}.lock")):
+                stale.unlink(missing_ok=True)
+            self._file = JournalFileBackend(str(path), JournalFileOpenLock(str(path)))
+        self._study = optuna.create_study(storage=JournalStorage(self), study_name="wese")
+
+    def read_logs(self, log_number_from: int) -> list[Any]:
+        """Its one reader always asks for what it has not yet seen."""
+        unread, self._unread = self._unread, []
+        return unread
+
+    def append_logs(self, logs: list[Any]) -> None:
+        self._unread += logs
+        self._unwritten += logs
+
+    def add(self, trials: list[optuna.trial.FrozenTrial]) -> None:
+        """Write a round."""
+        self._study.add_trials(trials)
+        with writing(self._path):
+            self._file.append_logs(self._unwritten)
+        self._unwritten = []
 
 
 @Shared

@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -42,15 +43,20 @@ def plan(grid: Grid, problem: Problem, chosen: Iterable[Family] | None = None) -
     scores = len(grid.ridge) * len(problem.smoothings)
     # A unit starts with a sort, which costs more for longer records: make up for it with more fits.
     unit_cost = _UNIT_COST * min(max(length / 4096, 1), 4)
-    for family in families(grid) if chosen is None else chosen:
-        samples = samples_of(grid, family, length)
-        counts = (np.array(samples, float) - family.window) // family.step + 1
+
+    @lru_cache(4096)
+    def cut(window: int, step: int) -> list[Sequence[int]]:
+        samples = samples_of(grid, Family("", "", window, step), length)
+        counts = (np.array(samples, float) - window) // step + 1
         cost = sum(_cost(counts, *block, len(grid.ridge)) for block in problem.blocks)
         spent = np.cumsum(np.maximum(cost / unit_cost, scores / _UNIT_SCORES))
         marks = np.linspace(0, spent[-1], min(int(spent[-1]) + 1, len(samples)) + 1)
-        edges = np.unique([0, *np.searchsorted(spent, marks[1:-1]), len(samples)])
-        for start, stop in itertools.pairwise(edges):
-            yield Batch(family, samples[start:stop], grid.ridge, siblings[family.window])
+        edges = sorted({0, *np.searchsorted(spent, marks[1:-1]).tolist(), len(samples)})
+        return [samples[start:stop] for start, stop in itertools.pairwise(edges)]
+
+    for family in families(grid) if chosen is None else chosen:
+        for samples in cut(family.window, family.step):
+            yield Batch(family, samples, grid.ridge, siblings[family.window])
 
 
 def _cost(counts: Floats, train: int, records: int, ridges: int) -> Floats:

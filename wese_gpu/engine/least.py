@@ -1,11 +1,12 @@
 """Each fit at its best smoothing: all that the choice of a model needs of a batch's scores."""
 
+from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from wese_gpu.arrays import Array, Floats
+from wese_gpu.arrays import Array, Floats, Ints
 from wese_gpu.backends.contract import Batch, Scores
 
 
@@ -37,3 +38,15 @@ def least_of(scores: Scores) -> Array:
     places = choice + np.arange(0, scores.rmse.size, scores.rmse.shape[2]).reshape(choice.shape)
     least["rmse"], least["r"] = scores.rmse.take(places), scores.r.take(places)
     return least
+
+
+def joined(parts: Sequence[Array]) -> Array:
+    """Several ``least_of``, flat. NumPy would copy them field by field."""
+    return np.frombuffer(b"".join(map(np.ndarray.tobytes, parts)), parts[0].dtype)
+
+
+def axes_of(batches: Sequence[Batch]) -> tuple[Ints, Floats]:
+    """The M and the ridge of each fit of these batches, flat."""
+    samples = [batch.lengths().repeat(len(batch.ridges)) for batch in batches]
+    ridges = [np.full((len(batch.samples), len(batch.ridges)), batch.ridges) for batch in batches]
+    return np.concatenate(samples), np.concatenate(ridges, axis=None)

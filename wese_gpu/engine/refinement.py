@@ -26,20 +26,25 @@ class Landscape:
     def __init__(self, grid: Grid, length: int) -> None:
         self._grid, self._length = grid, length
         self._lines: dict[Line, dict[int, float]] = defaultdict(dict)
+        self._found: dict[Line, list[tuple[float, Line, int]]] = {}  # until the line changes
 
     def add(self, batch: Batch, least: Floats) -> None:
         """Take in a batch of one ridge value, with each fit's least RMSE."""
-        self._lines[batch.family, batch.ridges[0]].update(zip(batch.samples, least, strict=True))
+        line = batch.family, batch.ridges[0]
+        self._lines[line].update(zip(batch.samples, least.tolist(), strict=True))
+        self._found.pop(line, None)
 
     def promising(self, lines: int, gaps: int) -> list[tuple[Line, int]]:
         """The middles of the most promising ``gaps``, in the best ``lines`` so far."""
         best = heapq.nsmallest(lines, self._lines, key=lambda line: min(self._lines[line].values()))
-        found = (gap for line in best for gap in self._gaps(line, gaps))
+        for line in best - self._found.keys():
+            self._found[line] = list(self._gaps(line, gaps))
+        found = (gap for line in best for gap in self._found[line])
         return [(line, samples) for _, line, samples in heapq.nsmallest(gaps, found)]
 
     def _gaps(self, line: Line, most: int) -> Iterator[tuple[float, Line, int]]:
         scored, step = self._lines[line], line[0].step
-        values = np.asarray(samples_of(self._grid, line[0], self._length))
+        values = Batch(line[0], samples_of(self._grid, line[0], self._length)).lengths()
         known = sorted(scored)
         edges = np.array([-1, *np.searchsorted(values, known), len(values)])
         heights = np.log(np.maximum([scored[m] for m in (known[0], *known, known[-1])], 1e-300))

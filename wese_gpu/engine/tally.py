@@ -8,6 +8,7 @@ import numpy as np
 
 from wese_gpu.arrays import Array, Floats, Ints
 from wese_gpu.backends.contract import DOUBTFUL, FAINT, FALLING, Batch
+from wese_gpu.engine.least import axes_of, joined
 from wese_gpu.engine.shortlist import Shortlist
 from wese_gpu.grid import Family, Fit
 
@@ -52,9 +53,7 @@ class Tally:
         """Count the family in hand."""
         batches, parts = zip(*self._family, strict=True)
         self._family = []
-        samples = np.concatenate([batch.lengths().repeat(len(batch.ridges)) for batch in batches])
-        ridges = np.concatenate([np.tile(batch.ridges, len(batch.samples)) for batch in batches])
-        least = np.concatenate(parts, axis=None, dtype=parts[0].dtype)
+        (samples, ridges), least = axes_of(batches), joined(parts)
         family, rmse = batches[0].family, least["rmse"].copy()
         self.counts[family[:2]] += np.bincount(least["status"], minlength=FAINT + 1)
         for shortlist, scores in zip(self.shortlists, (*least["earlier"].T, rmse), strict=True):

@@ -11,7 +11,10 @@ import os
 import zipfile
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
+from types import SimpleNamespace
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -22,6 +25,23 @@ log = logging.getLogger("wese_gpu")
 
 FOLDER = "units"
 MAIN, ROWS = ".npz", ".rows"
+
+
+@lru_cache(1024)
+def _header(dtype: np.dtype, shape: tuple[int, ...]) -> bytes:
+    fields = {"descr": np.lib.format.dtype_to_descr(dtype), "fortran_order": False, "shape": shape}
+    np.lib.format.write_array_header_1_0(header := io.BytesIO(), fields)
+    return header.getvalue()
+
+
+def _savez(file: BinaryIO, arrays: Mapping[str, Array]) -> None:
+    """``np.savez`` in a third of its time, which would set the driver's pace: no copy, no seek."""
+    stream: Any = SimpleNamespace(write=file.write, flush=lambda: None)
+    with zipfile.ZipFile(stream, "w") as archive:
+        for key, array in arrays.items():
+            with archive.open(zipfile.ZipInfo(f"{key}.npy"), "w") as member:
+                member.write(_header(array.dtype, array.shape))
+                member.write(array.ravel().view(np.uint8).data)
 
 
 class Units:
@@ -40,16 +60,15 @@ class Units:
 
     def store(self, name: str, arrays: Mapping[str, Array], suffix: str = MAIN) -> None:
         """Keep a unit. It is not flushed to the disk: its checksum exposes a torn one instead."""
-        np.savez(content := io.BytesIO(), **arrays)  # type: ignore[arg-type]
-        with writing(self._path):
+        try:
             if not self._written:
                 self._path.mkdir(exist_ok=True)
             self._written.append(name + suffix)
-            try:
-                with open(self._partial, "wb") as file:  # noqa: PTH123
-                    file.write(content.getbuffer())
-                os.replace(self._partial, f"{self._path}/{name}{suffix}")  # noqa: PTH105
-            except OSError:
+            with open(self._partial, "wb") as file:  # noqa: PTH123
+                _savez(file, arrays)
+            os.replace(self._partial, f"{self._path}/{name}{suffix}")  # noqa: PTH105
+        except OSError:
+            with writing(self._path / (name + suffix)):
                 Path(self._partial).unlink(missing_ok=True)
                 raise
 

@@ -11,10 +11,12 @@ from wese_gpu import equations
 from wese_gpu.arrays import Array, Floats, Ints
 from wese_gpu.backends.contract import Batch, Fold, Problem
 from wese_gpu.backends.cpu.moments import calibrate, moments
+from wese_gpu.backends.cpu.ordering import compact
 from wese_gpu.backends.cpu.simd import LANES, blocks_for
 from wese_gpu.grid import Family
 
 _KEPT_BYTES = 512 * 2**20
+_ARGSORT = 3  # sorts that cost as much as one argsort
 
 
 def _in_lanes(values: Array, padding: float) -> Array:
@@ -32,13 +34,31 @@ class Lanes(NamedTuple):
     probe: Floats
 
 
-class Prepared(NamedTuple):
-    """A family, for every M and every fold."""
+class Prepared:
+    """A family, for every M and every fold.
 
-    descriptors: Floats  # (records, R or more)
-    a: Floats  # (folds, R)
-    c: Floats  # the same
-    lanes: list[Lanes]  # for each fold
+    Attributes:
+        descriptors: (records, R or more).
+        a, c: (folds, R).
+        lanes: for each fold.
+    """
+
+    def __init__(self, descriptors: Floats, a: Floats, c: Floats, lanes: list[Lanes]) -> None:
+        self.descriptors, self.a, self.c, self.lanes = descriptors, a, c, lanes
+        self._lock, self._sorted = threading.Lock(), 0
+        self._places: Ints | None = None
+
+    def ascending(self, count: int) -> Floats:
+        """Each record's first descriptors, sorted. A family that is asked often is sorted once."""
+        whole = self.a.shape[1]
+        with self._lock:
+            self._sorted += count
+            if self._places is None and self._sorted > _ARGSORT * whole:
+                self._places = np.argsort(self.descriptors[:, :whole], axis=1).astype(np.int32)
+        if self._places is None:
+            return np.sort(self.descriptors[:, :count], axis=1)
+        compact(self.descriptors, self._places, out := np.empty((len(self._places), count)))
+        return out
 
 
 class _Siblings:

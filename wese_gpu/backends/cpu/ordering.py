@@ -32,6 +32,19 @@ class Ranking(NamedTuple):
 
 
 @entry
+def compact(descriptors: Floats, places: Ints, ascending: Floats) -> None:
+    """Sort each record's first descriptors, given ``places``, the argsort of all of them."""
+    count = ascending.shape[1]
+    for i in range(len(places)):
+        kept = 0
+        for place in places[i]:
+            ascending[i, kept] = descriptors[i, place]
+            kept += place < count
+            if kept == count:
+                break
+
+
+@entry
 def rank_order(
     descriptors: Floats, ascending: Floats, records: Ints, lowest: float, out: Ranking
 ) -> None:

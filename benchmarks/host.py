@@ -1,0 +1,148 @@
+"""What a search spends outside the kernels: the host, the driver, the disk and the GIL.
+
+The GIL's row needs py-spy. A whole run takes as long as two searches of the paper's grid.
+"""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator, Sequence
+from functools import partial
+from pathlib import Path
+from statistics import median
+
+import numpy as np
+
+from benchmarks.common import campaign_of, parser_with_data, print_machine, print_table
+from wese_gpu import Campaign, Grid, Protocol, backends
+from wese_gpu.backends.contract import SOLVED, Backend, Batch, Problem, Scores
+from wese_gpu.diagnostics.timing import run_backend, spread, timed
+from wese_gpu.engine import executors
+from wese_gpu.engine.folder import claim
+from wese_gpu.engine.job import Job
+from wese_gpu.engine.strategy import Strategy
+from wese_gpu.grid import Family
+from wese_gpu.protocol import Split
+
+
+class StandIn(Backend):
+    """Not a real backend: it takes a GPU's batches, and answers at once with random scores."""
+
+    name, concurrent, appetite = "stand-in", False, 4096
+
+    def compile(self) -> None:
+        """Draw the scores."""
+        self._scores = np.random.default_rng(0).random((2, 20_000, 1, len(self.problem.smoothings)))
+        self._used = 0
+
+    def score(self, batches: Sequence[Batch]) -> list[Scores]:
+        """A different stretch of them for each batch, so that the table does not compress."""
+        found = []
+        for batch in batches:
+            start = self._used = (self._used + batch.fits) % (self._scores.shape[1] - 4096)
+            rmse, r = self._scores[:, start : start + batch.fits]
+            status = np.full((batch.fits, 1), SOLVED, np.int8)
+            found.append(Scores(status, rmse, r, np.empty((batch.fits, 1, 0))))
+        return found
+
+
+def driver_rate(campaign: Campaign, keep: str) -> float:
+    """Configurations a second: planning, storing the units, the tally and the table."""
+    job = Job(campaign, Grid(), Protocol(), Strategy("exhaustive", None, 0, None), keep)
+    with (
+        tempfile.TemporaryDirectory() as path,
+        claim(Path(path), job.identity(), False) as folder,
+        folder.staging() as stage,
+        executors.local(StandIn.name, lambda: StandIn(job.problem), 1) as executor,
+    ):
+        assert executor.appetite  # makes the backend, before the clock starts
+        seconds, _ = timed(lambda: job.score(executor, folder, stage, None))
+    return job.grid.size(job.length)[1] / seconds
+
+
+def command(data: Sequence[str], out: Path, *flags: object, under: Sequence[str] = ()) -> float:
+    """The seconds that ``wese search`` takes on the CPU, as a process of its own."""
+    search = ["-m", "wese_gpu", "search", *data, "--out", out, "--backend", "cpu", *flags]
+    arguments = [*under, sys.executable, *map(str, search)]
+    return timed(lambda: subprocess.run(arguments, check=True, capture_output=True))[0]
+
+
+def gil_share(data: Sequence[str], folder: Path, spy: str) -> float:
+    """The share of a one-thread search of the signal Q in which scoring holds the GIL."""
+    stacks, out, rate = folder / "stacks.txt", folder / "gil", 200
+    under = [
+        spy,
+        "record",
+        "--gil",
+        "--nonblocking",
+        "-f",
+        "raw",
+        "-r",
+        str(rate),
+        "-o",
+        str(stacks),
+    ]
+    command(
+        data, out, "--representations", "Q", "--threads", 1, "--no-report", under=[*under, "--"]
+    )
+    held = sum(
+        int(line.rpartition(" ")[2])
+        for line in stacks.read_text().splitlines()
+        if re.search(r"/(engine|backends)/", line) and not re.search("importlib|_ready", line)
+    )
+    return float(held / rate / json.loads((out / "summary.json").read_text())["seconds"])
+
+
+def repeats_cost(campaign: Campaign) -> float:
+    """The time with a receiver stuck for 12 training records, over the time without."""
+    stuck = Campaign(campaign.iq.copy(), campaign.hs)
+    stuck.iq[50:62] = stuck.iq[49]
+    batches, seconds = spread([Family("Q", "var", 16, 2)], campaign.iq.shape[1], 800, 8), []
+    for each in (campaign, stuck):
+        backend = backends.create(backends.choose("cpu"), Problem.of(each, Split.of(each), Grid()))
+        seconds.append(min(timed(partial(run_backend, backend, batches, 2))[0] for _ in range(3)))
+    return seconds[1] / seconds[0]
+
+
+def rows(campaign: Campaign, data: Sequence[str], folder: Path) -> Iterator[tuple[str, str]]:
+    """The table of docs/performance.md."""
+    yield "Twelve repeated training records, over the time without", f"{repeats_cost(campaign):.2f}"
+    whole = command(data, folder / "run")
+    yield "The whole command on the paper's grid", f"{whole:.0f} s"
+    for name, out, flags in (
+        ("The same again, with every unit stored, report included", "run", ()),
+        ("`--strategy optuna --budget 1800`", "optuna", ("--strategy", "optuna", "--budget", 1800)),
+        ("`--protocol robust`", "robust", ("--protocol", "robust")),
+    ):
+        seconds = command(data, folder / out, *flags)
+        yield name, f"{seconds:.1f} s, {seconds / whole:.1%}"
+    stored = sum(file.stat().st_size for file in (folder / "run").rglob("*") if file.is_file())
+    yield (
+        "The finished folder",
+        f"{stored / Grid().size(campaign.iq.shape[1])[1]:.1f} bytes a configuration",
+    )
+    for keep in ("all", "best"):
+        rate = median(driver_rate(campaign, keep) for _ in range(5)) / 1e6
+        name = f"The driver alone, behind a stand-in backend that answers at once, `--keep {keep}`"
+        yield name, f"{rate:.1f} million configurations a second"
+    if spy := shutil.which("py-spy", path=f"{Path(sys.executable).parent}:{os.environ['PATH']}"):
+        yield "The GIL held while one thread scores", f"{gil_share(data, folder, spy):.2%}"
+
+
+def main() -> None:
+    """Print the table."""
+    arguments = parser_with_data(__doc__).parse_args()
+    campaign = campaign_of(arguments)
+    print_machine()
+    with tempfile.TemporaryDirectory() as folder:
+        campaign.save(native := f"{folder}/campaign.npz")
+        data = [arguments.radar or native, *(["--buoy", arguments.buoy] if arguments.buoy else [])]
+        print_table(["Outside the kernels", "Measured"], rows(campaign, data, Path(folder)))
+
+
+if __name__ == "__main__":
+    main()
