@@ -18,8 +18,8 @@ from wese_gpu.campaign import listed
 from wese_gpu.errors import WeseError
 from wese_gpu.estimator import Model, label
 from wese_gpu.files import write_durably, writing
+from wese_gpu.readers.clocks.times import show
 from wese_gpu.readers.series import Radar
-from wese_gpu.readers.times import show
 from wese_gpu.tables import TIME_FORMAT, as_csv, record_table
 
 log = logging.getLogger("wese_gpu")

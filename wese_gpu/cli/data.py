@@ -85,7 +85,7 @@ def simulate(
 @options.all_reading
 def inspect(radar: Path | None, buoy: Path | None, as_json: bool, **reading: Any) -> None:
     """Show what RADAR and the buoy's file read as, and what was assumed or dropped."""
-    from wese_gpu.readers import inspection
+    from wese_gpu.readers.matching import inspection
 
     account = inspection.inspect(radar, buoy, **reading)
     if as_json:

@@ -6,10 +6,10 @@ from typing import Any
 
 from wese_gpu.campaign import Campaign
 from wese_gpu.errors import WeseError
-from wese_gpu.readers.buoy import load_buoy
-from wese_gpu.readers.health import ailments
-from wese_gpu.readers.matching import chronological, keep_usable, match
-from wese_gpu.readers.radar import load_radar
+from wese_gpu.readers.buoys.load import load_buoy
+from wese_gpu.readers.matching.pairing import chronological, keep_usable, match
+from wese_gpu.readers.radars.health import ailments
+from wese_gpu.readers.radars.load import load_radar
 from wese_gpu.readers.series import Buoy, Notes, Options, Radar
 
 log = logging.getLogger("wese_gpu")

@@ -7,7 +7,7 @@ import numpy as np
 from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
 from wese_gpu.readers.series import Notes
-from wese_gpu.readers.text import CLOCK, DATE, MISSING, Text, is_comment
+from wese_gpu.readers.tables.text import CLOCK, DATE, MISSING, Text, is_comment
 
 IMAGINARY = re.compile(r"[\d.][ij]\b", re.IGNORECASE)
 

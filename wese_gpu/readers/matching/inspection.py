@@ -8,11 +8,11 @@ import numpy as np
 from wese_gpu.arrays import Times
 from wese_gpu.campaign import usable_records
 from wese_gpu.errors import WeseError
-from wese_gpu.readers import times
-from wese_gpu.readers.buoy import load_buoy
-from wese_gpu.readers.health import ailments
-from wese_gpu.readers.matching import match
-from wese_gpu.readers.radar import load_radar
+from wese_gpu.readers.buoys.load import load_buoy
+from wese_gpu.readers.clocks import times
+from wese_gpu.readers.matching.pairing import match
+from wese_gpu.readers.radars.health import ailments
+from wese_gpu.readers.radars.load import load_radar
 from wese_gpu.readers.series import Notes, Options
 
 

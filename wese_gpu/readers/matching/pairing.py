@@ -5,7 +5,7 @@ import numpy as np
 from wese_gpu.arrays import Flags, Floats, Ints, Times
 from wese_gpu.campaign import Campaign, listed, usable_records
 from wese_gpu.errors import WeseError
-from wese_gpu.readers import times
+from wese_gpu.readers.clocks import times
 from wese_gpu.readers.series import Buoy, Notes, Options, Radar
 
 

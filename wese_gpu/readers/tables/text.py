@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from wese_gpu import limits
 from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
-from wese_gpu.readers.sources import Source
+from wese_gpu.readers.opening.sources import Source
 
 MISSING = {
     "",

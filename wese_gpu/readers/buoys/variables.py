@@ -4,8 +4,10 @@ import numpy as np
 
 from wese_gpu.arrays import Array, Flags, Times
 from wese_gpu.errors import WeseError
-from wese_gpu.readers import heights, naming, times
-from wese_gpu.readers.containers import Variable, find, inventory
+from wese_gpu.readers import naming
+from wese_gpu.readers.buoys import heights
+from wese_gpu.readers.clocks import times
+from wese_gpu.readers.opening.containers import Variable, find, inventory
 from wese_gpu.readers.series import Buoy, Notes, Options
 
 _STANDARD_NAME = "sea_surface_wave_significant_height"

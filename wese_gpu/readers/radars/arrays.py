@@ -5,10 +5,15 @@ import numpy as np
 from wese_gpu.arrays import Array
 from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
-from wese_gpu.readers.containers import Variable, find, inventory
+from wese_gpu.readers.buoys.variables import (
+    buoy_from_variables,
+    hs_variables,
+    read_time,
+    time_variables,
+)
+from wese_gpu.readers.opening.containers import Variable, find, inventory
+from wese_gpu.readers.radars.shaping import as_iq, combine
 from wese_gpu.readers.series import Notes, Options, Radar
-from wese_gpu.readers.shaping import as_iq, combine
-from wese_gpu.readers.variables import buoy_from_variables, hs_variables, read_time, time_variables
 
 
 def radar_from_variables(

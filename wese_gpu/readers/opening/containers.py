@@ -16,7 +16,7 @@ from wese_gpu.arrays import Array
 from wese_gpu.campaign import listed
 from wese_gpu.errors import WeseError, require
 from wese_gpu.process import warning_filter
-from wese_gpu.readers.sources import Source
+from wese_gpu.readers.opening.sources import Source
 
 KINDS = ("npy", "npz", "mat", "hdf5", "netcdf")
 _PARTS = (("real", "imag"), ("r", "i"), ("re", "im"), ("i", "q"))

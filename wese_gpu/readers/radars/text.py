@@ -7,13 +7,15 @@ import numpy as np
 
 from wese_gpu.arrays import Array, Ints, Times
 from wese_gpu.errors import WeseError
-from wese_gpu.readers import heights, naming, times
-from wese_gpu.readers.radar_rows import IMAGINARY, parse_sample, remark_columns, take_heading, tidy
+from wese_gpu.readers import naming
+from wese_gpu.readers.buoys import heights
+from wese_gpu.readers.clocks import times
+from wese_gpu.readers.opening.sources import Source
+from wese_gpu.readers.radars.rows import IMAGINARY, parse_sample, remark_columns, take_heading, tidy
+from wese_gpu.readers.radars.shaping import as_iq, combine
 from wese_gpu.readers.series import Buoy, Notes, Options, Radar
-from wese_gpu.readers.shaping import as_iq, combine
-from wese_gpu.readers.sources import Source
-from wese_gpu.readers.table import Table, counts_rows
-from wese_gpu.readers.text import CLOCK, DATE, MISSING, Text, read_text
+from wese_gpu.readers.tables.table import Table, counts_rows
+from wese_gpu.readers.tables.text import CLOCK, DATE, MISSING, Text, read_text
 
 _COUNTERS = ("", "index", "idx", "n", "no", "sample", "samples", "unnamed0")
 _GROUPS = ("record", "rec", "hour")

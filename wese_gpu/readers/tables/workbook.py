@@ -8,9 +8,9 @@ from wese_gpu import limits
 from wese_gpu.campaign import listed
 from wese_gpu.errors import WeseError, require
 from wese_gpu.readers import naming
+from wese_gpu.readers.opening.sources import Source
 from wese_gpu.readers.series import Options
-from wese_gpu.readers.sources import Source
-from wese_gpu.readers.table import Row, Table, build_table
+from wese_gpu.readers.tables.table import Row, Table, build_table
 
 _NUMBERED = 256  # columns that keep their place though empty, since a flag may count them
 

@@ -9,12 +9,13 @@ from wese_gpu import limits
 from wese_gpu.arrays import Array, Ints
 from wese_gpu.campaign import listed
 from wese_gpu.errors import WeseError
-from wese_gpu.readers import containers, sources, times
-from wese_gpu.readers.radar_arrays import radar_from_variables
-from wese_gpu.readers.radar_files import series_of, slots_of
-from wese_gpu.readers.radar_text import radar_from_text
+from wese_gpu.readers.clocks import times
+from wese_gpu.readers.opening import containers, sources
+from wese_gpu.readers.opening.sources import Source
+from wese_gpu.readers.radars.arrays import radar_from_variables
+from wese_gpu.readers.radars.files import series_of, slots_of
+from wese_gpu.readers.radars.text import radar_from_text
 from wese_gpu.readers.series import Buoy, Notes, Options, Radar
-from wese_gpu.readers.sources import Source
 
 
 def load_radar(

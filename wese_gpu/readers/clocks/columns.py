@@ -7,10 +7,11 @@ import pandas as pd
 
 from wese_gpu.arrays import Times
 from wese_gpu.errors import WeseError
-from wese_gpu.readers import naming, times
+from wese_gpu.readers import naming
+from wese_gpu.readers.clocks import times
 from wese_gpu.readers.series import Notes, Options
-from wese_gpu.readers.table import Table
-from wese_gpu.readers.text import CLOCK, DATE, NUMBER
+from wese_gpu.readers.tables.table import Table
+from wese_gpu.readers.tables.text import CLOCK, DATE, NUMBER
 
 _PARTS = {
     "year": ("yy", "yyyy", "yr", "year"),

@@ -7,13 +7,16 @@ import numpy as np
 
 from wese_gpu.campaign import listed
 from wese_gpu.errors import WeseError
-from wese_gpu.readers import containers, heights, naming, sources, times
+from wese_gpu.readers import naming
+from wese_gpu.readers.buoys import heights
+from wese_gpu.readers.buoys.variables import buoy_from_variables
+from wese_gpu.readers.clocks import times
+from wese_gpu.readers.clocks.columns import read_times
+from wese_gpu.readers.opening import containers, sources
 from wese_gpu.readers.series import Buoy, Notes, Options
-from wese_gpu.readers.table import Table, counts_rows, table_from_text
-from wese_gpu.readers.table_times import read_times
-from wese_gpu.readers.text import NUMBER, read_text
-from wese_gpu.readers.variables import buoy_from_variables
-from wese_gpu.readers.workbook import table_from_workbook
+from wese_gpu.readers.tables.table import Table, counts_rows, table_from_text
+from wese_gpu.readers.tables.text import NUMBER, read_text
+from wese_gpu.readers.tables.workbook import table_from_workbook
 
 
 def load_buoy(path: Path, options: Options, notes: Notes) -> Buoy:

@@ -1,0 +1,1 @@
+"""From cells and numbers to UTC times."""

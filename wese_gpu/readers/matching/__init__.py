@@ -1,0 +1,1 @@
+"""From records and heights to a campaign, and an account of it."""
