@@ -1,5 +1,6 @@
 """Settings of the whole process that we change for a while, safely from several threads."""
 
+import logging
 import threading
 import warnings
 from collections.abc import Callable, Iterator
@@ -56,5 +57,8 @@ def drawing() -> Iterator[None]:
         "font.size": 11,
         "axes.unicode_minus": False,
     }
-    with _DRAWING, matplotlib.rc_context(style):
+    with _DRAWING, matplotlib.rc_context(style), ExitStack() as stack:
+        dates = logging.getLogger("fontTools.ttLib.tables._h_e_a_d")  # it remarks on the font's
+        stack.callback(dates.setLevel, dates.level)
+        dates.setLevel(logging.ERROR)
         yield
