@@ -14,6 +14,7 @@ dependencies:
   - rich>=13
   - filelock>=3.13
   - threadpoolctl>=3.5
+  - geographiclib>=2.0
   - matplotlib>=3.9
   - h5py>=3.11
   - netcdf4>=1.7

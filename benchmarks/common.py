@@ -35,30 +35,32 @@ def campaign_of(arguments: argparse.Namespace) -> Campaign:
     return read_campaign(arguments.radar, arguments.buoy) if arguments.radar else simulate()
 
 
+def run_wese(*arguments: object, under: Sequence[str] = ()) -> tuple[float, float]:
+    """The seconds and the peak megabytes of the command, in a new process."""
+    # Through a small parent: a child's peak memory starts from that of whoever forked it.
+    launcher = (
+        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, "
+        "stdout=subprocess.DEVNULL); print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    command = [*under, sys.executable, "-m", "wese_gpu", *map(str, arguments)]
+    started = time.perf_counter()
+    done = subprocess.run(
+        [sys.executable, "-c", launcher, *command], capture_output=True, text=True
+    )
+    seconds = time.perf_counter() - started
+    if done.returncode:
+        raise SystemExit(done.stderr)
+    return seconds, int(done.stdout) * (1 if sys.platform == "darwin" else 1024) / 1e6
+
+
 def run_search(data: Campaign | Sequence[str], *flags: object) -> Run:
     """Time the command in a new process, on a campaign or on its files' arguments."""
     with tempfile.TemporaryDirectory() as folder:
         if isinstance(data, Campaign):
             data.save(f"{folder}/campaign.npz")
             data = [f"{folder}/campaign.npz"]
-        search = ["-m", "wese_gpu", "search", *data, "--out", f"{folder}/run", *map(str, flags)]
-        # Through a small parent: a child's peak memory starts from that of whoever forked it.
-        launcher = (
-            "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, "
-            "stdout=subprocess.DEVNULL); "
-            "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-        )
-        started = time.perf_counter()
-        done = subprocess.run(
-            [sys.executable, "-c", launcher, sys.executable, *search],
-            capture_output=True,
-            text=True,
-        )
-        seconds = time.perf_counter() - started
-        if done.returncode:
-            raise SystemExit(done.stderr)
-        peak = int(done.stdout) * (1 if sys.platform == "darwin" else 1024)
-        return Run(seconds, peak / 1e6, json.loads(Path(folder, "run/summary.json").read_text()))
+        seconds, megabytes = run_wese("search", *data, "--out", f"{folder}/run", *flags)
+        return Run(seconds, megabytes, json.loads(Path(folder, "run/summary.json").read_text()))
 
 
 def print_machine() -> None:

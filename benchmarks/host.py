@@ -7,7 +7,6 @@ import json
 import os
 import re
 import shutil
-import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
@@ -17,7 +16,7 @@ from statistics import median
 
 import numpy as np
 
-from benchmarks.common import campaign_of, parser_with_data, print_machine, print_table
+from benchmarks.common import campaign_of, parser_with_data, print_machine, print_table, run_wese
 from wese_gpu import Campaign, Grid, Protocol, backends
 from wese_gpu.backends.contract import SOLVED, Backend, Batch, Problem, Scores
 from wese_gpu.diagnostics.timing import run_backend, spread, timed
@@ -66,9 +65,7 @@ def driver_rate(campaign: Campaign, keep: str) -> float:
 
 def command(data: Sequence[str], out: Path, *flags: object, under: Sequence[str] = ()) -> float:
     """The seconds that ``wese search`` takes on the CPU, as a process of its own."""
-    search = ["-m", "wese_gpu", "search", *data, "--out", out, "--backend", "cpu", *flags]
-    arguments = [*under, sys.executable, *map(str, search)]
-    return timed(lambda: subprocess.run(arguments, check=True, capture_output=True))[0]
+    return run_wese("search", *data, "--out", out, "--backend", "cpu", *flags, under=under)[0]
 
 
 def gil_share(data: Sequence[str], folder: Path, spy: str) -> float:

@@ -11,6 +11,7 @@ from wese_gpu.version import __version__
 
 if TYPE_CHECKING:
     from wese_gpu.api import search
+    from wese_gpu.beamforming.beam import beamform
     from wese_gpu.campaign import Campaign
     from wese_gpu.errors import WeseError
     from wese_gpu.estimator import WESE, Ensemble
@@ -29,6 +30,7 @@ __all__ = [
     "SearchResult",
     "WeseError",
     "__version__",
+    "beamform",
     "read_campaign",
     "read_radar",
     "search",
@@ -43,6 +45,7 @@ _MODULES = {
     "Protocol": "protocol",
     "SearchResult": "result",
     "WeseError": "errors",
+    "beamform": "beamforming.beam",
     "read_campaign": "readers",
     "read_radar": "readers",
     "search": "api",

@@ -75,6 +75,7 @@ def search(
         scheduler: a Dask ``Client``, or a scheduler's address.
         compare: whether to score the paper's other methods too.
         radar_frequency: in MHz; with ``sample_interval`` in seconds, it adds Barrick's method.
+            By default they are the campaign's, if it has them.
         keep: a row of the table for every configuration, or for each fit at its best smoothing.
         out: the run folder. One that holds this same search is continued.
         overwrite: start afresh in ``out``, replacing an earlier search's files.
@@ -85,7 +86,7 @@ def search(
     started = perf_counter()
     campaign = _campaign(iq, hs, time)
     protocol = amended(protocol, train=train, holdout=holdout, scale=scale, max_gap=max_gap)
-    radar = barrick.radar_settings(radar_frequency, sample_interval)
+    radar = barrick.radar_settings(campaign, radar_frequency, sample_interval)
     job = Job(campaign, grid, protocol, Strategy(strategy, budget, seed, sampler), keep)
 
     with ExitStack() as stack, ExitStack() as working:

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +12,8 @@ from wese_gpu import limits
 from wese_gpu.arrays import Array, Flags, Floats, Records, Times
 from wese_gpu.errors import WeseError
 from wese_gpu.files import atomic
+
+RADAR_SETTINGS = ("radar_frequency", "sample_interval")
 
 
 def listed(items: Iterable[object], most: int = 8) -> str:
@@ -94,6 +97,7 @@ class Campaign:
         time: (records,) datetime64 in UTC, or None.
         numbers: (records,) each record's place in its source, from 1.
         source: where the data came from, for the report.
+        radar_frequency, sample_interval: in MHz and in seconds, or None.
     """
 
     def __init__(
@@ -104,6 +108,8 @@ class Campaign:
         *,
         numbers: ArrayLike | None = None,
         source: str = "",
+        radar_frequency: float | None = None,
+        sample_interval: float | None = None,
     ) -> None:
         self.iq = as_records(iq)
         count = len(self.iq)
@@ -125,6 +131,7 @@ class Campaign:
         self.time = as_times(time, count)
         self.numbers = np.arange(1, count + 1) if numbers is None else np.asarray(numbers)
         self.source = source
+        self.radar_frequency, self.sample_interval = radar_frequency, sample_interval
 
     def __len__(self) -> int:
         return len(self.hs)
@@ -144,11 +151,14 @@ class Campaign:
 
     def save(self, path: str | Path) -> None:
         """Write the native ``.npz``."""
-        with atomic(Path(path)) as file:
-            if self.time is None:
-                np.savez(file, iq=self.iq, hs=self.hs)
-            else:
-                np.savez(file, iq=self.iq, hs=self.hs, time=self.time)
+        names = ("iq", "hs", "time", *RADAR_SETTINGS)
+        save_native(path, **{name: getattr(self, name) for name in names})
+
+
+def save_native(path: str | Path, **arrays: Any) -> None:
+    """Write those of the arrays that are not None."""
+    with atomic(Path(path)) as file:
+        np.savez(file, **{name: array for name, array in arrays.items() if array is not None})
 
 
 def check_varies(hs: Floats) -> None:

@@ -1,12 +1,14 @@
 """Barrick's estimator: Hs = c sqrt(weighted second-order power / first-order power) / k0."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from wese_gpu import bragg
 from wese_gpu.arrays import Floats, Records
+from wese_gpu.campaign import Campaign
 from wese_gpu.errors import WeseError
 
 # The weighting function w(nu) of Barrick (1977), Radio Science 12, Fig. 3, as digitised by
@@ -25,11 +27,21 @@ _SEGMENT = 512
 
 
 def radar_settings(
-    radar_frequency: float | None, sample_interval: float | None
+    campaign: Campaign, radar_frequency: float | None, sample_interval: float | None
 ) -> tuple[float, float] | None:
-    """Both or neither, refusing those under which a spectrum cannot hold the Bragg lines."""
+    """As given, or else as the campaign states them; None if Barrick's method cannot run."""
+    stated = campaign.radar_frequency, campaign.sample_interval
     if radar_frequency is None and sample_interval is None:
+        with suppress(WeseError):  # nobody asked for it
+            return _checked(*stated)
         return None
+    return _checked(
+        stated[0] if radar_frequency is None else radar_frequency,
+        stated[1] if sample_interval is None else sample_interval,
+    )
+
+
+def _checked(radar_frequency: float | None, sample_interval: float | None) -> tuple[float, float]:
     if radar_frequency is None or sample_interval is None:
         raise WeseError("Barrick's method needs both --radar-frequency and --sample-interval.")
     if not 1 <= radar_frequency <= 100:
@@ -65,16 +77,19 @@ def spectral_ratio(doppler: Floats, power: Floats, radar_frequency: float) -> fl
     return math.sqrt(ratio) / bragg.wavenumber(radar_frequency)
 
 
+def welch(record: Records, sample_interval: float) -> tuple[Floats, Floats]:
+    """Doppler in Hz and power, from half-overlapping Blackman segments."""
+    length = min(_SEGMENT, len(record))
+    segments = sliding_window_view(record - record.mean(), length)[:: max(length // 2, 1)]
+    power = np.mean(np.abs(np.fft.fft(segments * np.blackman(length))) ** 2, axis=0)
+    return np.fft.fftfreq(length, sample_interval).astype(float), power
+
+
 def record_ratios(iq: Records, radar_frequency: float, sample_interval: float) -> Floats:
-    """Hs / c for each record, from Welch spectra of half-overlapping Blackman segments."""
-    length = min(_SEGMENT, iq.shape[1])
-    doppler, taper = np.fft.fftfreq(length, sample_interval).astype(float), np.blackman(length)
-    ratios = []
-    for record in iq:
-        segments = sliding_window_view(record - record.mean(), length)[:: max(length // 2, 1)]
-        power = np.mean(np.abs(np.fft.fft(segments * taper)) ** 2, axis=0)
-        ratios.append(spectral_ratio(doppler, power, radar_frequency))
-    return np.array(ratios)
+    """Hs / c for each record."""
+    return np.array(
+        [spectral_ratio(*welch(record, sample_interval), radar_frequency) for record in iq]
+    )
 
 
 def fit_constant(ratios: Floats, hs: Floats) -> float:

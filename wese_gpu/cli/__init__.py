@@ -5,7 +5,7 @@ Commands import what they need when they run, so that ``--help`` answers at once
 
 import click
 
-from wese_gpu.cli import data, machine, searching
+from wese_gpu.cli import beamforming, data, machine, searching
 from wese_gpu.cli.terminal import Commands
 from wese_gpu.version import __version__
 
@@ -25,6 +25,7 @@ for _command in (
     searching.search,
     searching.demo,
     data.simulate,
+    beamforming.beamform,
     data.inspect,
     data.predict,
     machine.benchmark,

@@ -8,12 +8,11 @@ import click
 from wese_gpu.cli import options, terminal
 from wese_gpu.errors import WeseError
 
-
-def _check_free(path: Path, overwrite: bool) -> None:
-    if path.is_dir():
-        raise WeseError(f"{path} is a folder. Give the name of a file to write.")
-    if path.exists() and not overwrite:
-        raise WeseError(f"{path} exists. Choose another name, or pass --overwrite.")
+_HEADER = (
+    "Header: {frequency:g} MHz, a sample every {sample_interval:g} s; {antennas} antennas at "
+    "{latitude:.6f},{longitude:.6f}, TRUENORTH {true_north:g}; {ranges} ranges of {cell_km:g} km, "
+    "offset {offset:g}, RXOFFSET {rx_offset:g}. wese beamform makes records of them."
+)
 
 
 @click.command(short_help="Write a simulated campaign.")
@@ -59,7 +58,7 @@ def simulate(
     """Write simulated radar echoes over a wandering sea state, or over a buoy's measured one."""
     from wese_gpu import simulation
 
-    _check_free(out, overwrite)
+    options.check_free(out, overwrite)
     count, driver = records or 335, {}
     if buoy is not None:
         from wese_gpu.readers import read_buoy
@@ -94,9 +93,11 @@ def inspect(radar: Path | None, buoy: Path | None, as_json: bool, **reading: Any
     if part := account["radar"]:
         unusable = f", {part['unusable']:,} of them unusable" if part["unusable"] else ""
         terminal.say(
-            f"Radar: {part['records']:,} records of {part['samples']:,} samples{unusable}; "
-            f"{part['period'] or 'no times'}."
+            f"Radar: {part['records']:,} {'WERA .SORT files' if 'header' in part else 'records'} "
+            f"of {part['samples']:,} samples{unusable}; {part['period'] or 'no times'}."
         )
+        if "header" in part:
+            terminal.say(_HEADER.format(**part["header"]))
     if part := account["buoy"]:
         terminal.say(
             f"Buoy: {part['count']:,} valid readings in {part['rows']:,} rows; Hs "
@@ -129,6 +130,6 @@ def predict(
 
     if append and overwrite:
         raise WeseError("--append continues a table, and --overwrite replaces it. Drop one.")
-    _check_free(out, overwrite or append)
+    options.check_free(out, overwrite or append)
     written = write_estimates(WESE.load(model), read_radar(radar, **reading), out, append)
     terminal.say(f"{'Added' if append else 'Wrote'} Hs for {written:,} records to {out}.")

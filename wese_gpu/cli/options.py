@@ -6,6 +6,8 @@ from typing import Any
 
 import click
 
+from wese_gpu.errors import WeseError
+
 PATH = click.Path(path_type=Path)
 Decorator = Callable[[Any], Any]
 
@@ -19,6 +21,14 @@ def together(*decorators: Decorator) -> Decorator:
         return command
 
     return apply
+
+
+def check_free(path: Path, overwrite: bool) -> None:
+    """Refuse to write over what is there, unless asked to."""
+    if path.is_dir():
+        raise WeseError(f"{path} is a folder. Give the name of a file to write.")
+    if path.exists() and not overwrite:
+        raise WeseError(f"{path} exists. Choose another name, or pass --overwrite.")
 
 
 def take(flags: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:

@@ -88,10 +88,10 @@ def interruptible(advice: str) -> Iterator[None]:
 
 
 @contextmanager
-def progress() -> Iterator[Callable[[int, int], None]]:
+def progress(unit: str = "fits") -> Iterator[Callable[[int, int], None]]:
     """A bar with the time left on a terminal; in a log, a line every so often."""
     if not sys.stderr.isatty():
-        yield _ProgressLines()
+        yield _ProgressLines(unit)
         return
     from rich import progress as bars
     from rich.console import Console
@@ -99,7 +99,7 @@ def progress() -> Iterator[Callable[[int, int], None]]:
     columns = (
         bars.BarColumn(),
         bars.MofNCompleteColumn(),
-        "fits,",
+        f"{unit},",
         bars.TimeRemainingColumn(),
         "left",
     )
@@ -120,7 +120,8 @@ def progress() -> Iterator[Callable[[int, int], None]]:
 
 
 class _ProgressLines:
-    def __init__(self) -> None:
+    def __init__(self, unit: str) -> None:
+        self._unit = unit
         self._start: tuple[float, int] | None = None
         self._shown = 0.0
 
@@ -131,7 +132,8 @@ class _ProgressLines:
         elif done > self._start[1] and (now - self._shown >= _LOG_SECONDS or done == total):
             left = (total - done) * (now - self._start[0]) / (done - self._start[1])
             click.echo(
-                f"{done:,} of {total:,} fits ({done / total:.0%}), {left:.0f} s left", err=True
+                f"{done:,} of {total:,} {self._unit} ({done / total:.0%}), {left:.0f} s left",
+                err=True,
             )
             self._shown = now
 

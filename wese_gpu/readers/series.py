@@ -98,12 +98,14 @@ class Radar:
         iq: (records, samples) complex voltages.
         time: (records,) UTC, or None.
         numbers: (records,) each record's place in its source, from 1.
+        settings: ``radar_frequency`` in MHz and ``sample_interval`` in seconds, where stated.
     """
 
     source: str
     iq: Records
     time: Times | None = None
     buoy: Buoy | None = None
+    settings: dict[str, float] = field(default_factory=dict)
     numbers: Ints = field(init=False)
 
     def __post_init__(self) -> None:

@@ -222,7 +222,7 @@ def from_names(names: Sequence[str]) -> Times | None:
     return np.array(times, "datetime64[ms]") if len(set(times)) == len(times) else None
 
 
-def to_utc(times: Times, zone: str) -> Times:
+def to_utc(times: Times, zone: str, flag: str = "--buoy-timezone") -> Times:
     """Clock times of a zone, named or as an offset, in UTC; NaT in an hour that a clock repeats."""
     offset = re.sub(
         r"^(?:UTC|GMT)?\s*([+-])(\d\d?):?(\d\d)?$", _offset, zone.strip(), flags=re.IGNORECASE
@@ -231,7 +231,7 @@ def to_utc(times: Times, zone: str) -> Times:
         local = pd.DatetimeIndex(times).tz_localize(offset, ambiguous="NaT", nonexistent="NaT")
     except (KeyError, ValueError, TypeError) as error:
         raise WeseError(
-            f"--buoy-timezone: {zone!r} is unknown. Give a zone such as America/St_Johns, or an "
+            f"{flag}: {zone!r} is unknown. Give a zone such as America/St_Johns, or an "
             "offset such as UTC-02:30."
         ) from error
     return _stamps(local.tz_convert("UTC"))

@@ -11,9 +11,10 @@ from wese_gpu.errors import WeseError
 from wese_gpu.readers.buoys.load import load_buoy
 from wese_gpu.readers.clocks import times
 from wese_gpu.readers.matching.pairing import match
+from wese_gpu.readers.radars import wera
 from wese_gpu.readers.radars.health import ailments
-from wese_gpu.readers.radars.load import load_radar
-from wese_gpu.readers.series import Notes, Options
+from wese_gpu.readers.radars.load import NotBeamformedError, load_radar
+from wese_gpu.readers.series import Notes, Options, Radar
 
 
 def inspect(radar: Path | None, buoy: Path | None, **options: Any) -> dict[str, Any]:
@@ -24,20 +25,15 @@ def inspect(radar: Path | None, buoy: Path | None, **options: Any) -> dict[str, 
     account: dict[str, Any] = dict.fromkeys(("radar", "buoy", "matched", "dropped"))
     heights = load_buoy(buoy, settings, notes) if buoy else None
     if radar is not None:
-        records = load_radar(radar, settings, notes, heights)
-        heights, usable = heights or records.buoy, usable_records(records.iq)
-        account["radar"] = {
-            "source": records.source,
-            "records": len(records.iq),
-            "samples": records.iq.shape[1],
-            "unusable": int((~usable).sum()),
-            "period": _period(records.time),
-        }
-        for ailment in ailments(records.iq[usable], records.numbers[usable]):
-            notes.warn(ailment)
-        if heights is not None:
-            matched = len(match(records, heights, settings, notes))
-            account.update(matched=matched, dropped=len(records.iq) - matched)
+        try:
+            records = load_radar(radar, settings, notes, heights)
+        except NotBeamformedError:
+            account["radar"] = _wera(radar, settings, notes)
+        else:
+            heights, account["radar"] = heights or records.buoy, _records(records, notes)
+            if heights is not None:
+                matched = len(match(records, heights, settings, notes))
+                account.update(matched=matched, dropped=len(records.iq) - matched)
     if heights is not None:
         valid = heights.valid
         account["buoy"] = {
@@ -50,6 +46,33 @@ def inspect(radar: Path | None, buoy: Path | None, **options: Any) -> dict[str, 
             "period": _period(heights.time),
         }
     return {**account, "notes": list(notes)}
+
+
+def _records(records: Radar, notes: Notes) -> dict[str, Any]:
+    usable = usable_records(records.iq)
+    for ailment in ailments(records.iq[usable], records.numbers[usable]):
+        notes.warn(ailment)
+    return {
+        "source": records.source,
+        "records": len(records.iq),
+        "samples": records.iq.shape[1],
+        "unusable": int((~usable).sum()),
+        "period": _period(records.time),
+    }
+
+
+def _wera(path: Path, options: Options, notes: Notes) -> dict[str, Any]:
+    with wera.opened(path, options.files, notes) as (settings, runs):
+        period = times.span(np.array([run.time for run in runs]))
+    local = any(run.local for run in runs)
+    return {
+        "source": str(path),
+        "records": len(runs),
+        "samples": settings.chirps,
+        "unusable": sum(bool(run.fault) for run in runs),
+        "period": f"{period.replace('Z', '')}, local time" if local else period,
+        "header": vars(settings),
+    }
 
 
 def _period(time: Times | None) -> str | None:

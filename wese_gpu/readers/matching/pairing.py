@@ -41,6 +41,7 @@ def match(radar: Radar, buoy: Buoy, options: Options, notes: Notes) -> Campaign:
         None if time is None else time[kept],
         numbers=radar.numbers[kept],
         source=source,
+        **radar.settings,
     )
 
 
@@ -49,7 +50,7 @@ def keep_usable(radar: Radar, options: Options, notes: Notes) -> Radar:
     wanted = _without(options.drop_records, len(radar.iq), "--drop-records", radar.source)
     kept = _survivors(radar, radar.time, wanted, {}, notes)
     usable = Radar(radar.source, radar.iq[kept], None if radar.time is None else radar.time[kept])
-    usable.numbers = radar.numbers[kept]
+    usable.numbers, usable.settings = radar.numbers[kept], radar.settings
     return usable
 
 

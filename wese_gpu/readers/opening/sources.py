@@ -31,6 +31,14 @@ class Source:
     size: int
     open: Callable[[], IO[bytes]]
     path: Path | None = None
+    locate: Callable[[], tuple[Path, int]] | None = None  # an uncompressed member's zip and offset
+
+    def part(self, offset: int, size: int) -> bytes:
+        """Some bytes of the file, without reading those before them unless it is compressed."""
+        holder, start = self.locate() if self.locate else (None, 0)
+        with holder.open("rb") if holder else self.open() as file:
+            file.seek(start + offset)
+            return file.read(max(min(size, self.size - offset), 0))
 
     def read(self) -> bytes:
         """The whole file."""
@@ -137,6 +145,18 @@ def _member(archive: zipfile.ZipFile, item: zipfile.ZipInfo) -> IO[bytes]:
     return archive.open(item)
 
 
+def _is_plain(item: zipfile.ZipInfo) -> bool:
+    return item.compress_type == zipfile.ZIP_STORED and not item.flag_bits & 1
+
+
+def _locate(path: Path, item: zipfile.ZipInfo) -> tuple[Path, int]:
+    """Before Python 3.12, zipfile seeks in a member by reading it."""
+    with path.open("rb") as file:
+        file.seek(item.header_offset)
+        name, extra = struct.unpack("<26xHH", file.read(30))
+    return path, item.header_offset + 30 + name + extra
+
+
 @contextmanager
 def opened(path: Path) -> Iterator[list[Source]]:
     """The files at a path, without litter: those of a folder or a zip, or the one file itself."""
@@ -159,6 +179,7 @@ def opened(path: Path) -> Iterator[list[Source]]:
                         PurePosixPath(item.filename.replace("\\", "/")),
                         item.file_size,
                         partial(_member, archive, item),
+                        locate=partial(_locate, path, item) if _is_plain(item) else None,
                     )
                     for item in archive.infolist()
                     if not item.is_dir()

@@ -3,6 +3,7 @@
 import numpy as np
 
 from wese_gpu.arrays import Array
+from wese_gpu.campaign import RADAR_SETTINGS
 from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
 from wese_gpu.readers.buoys.variables import (
@@ -48,9 +49,9 @@ def radar_from_variables(
             f"{source}: time does not hold one value for each of the {len(iq)} records. Correct it."
         )
     wanted = with_hs and (heights or options.hs_variable)
-    return Radar(
-        source, iq, time, buoy_from_variables(variables, source, options, notes) if wanted else None
-    )
+    buoy = buoy_from_variables(variables, source, options, notes) if wanted else None
+    stated = (v for v in variables if v.name in RADAR_SETTINGS and v.size == 1 and v.kind in "iuf")
+    return Radar(source, iq, time, buoy, {v.name: float(v.load(source).item()) for v in stated})
 
 
 def _choose(

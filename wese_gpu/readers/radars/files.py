@@ -24,20 +24,25 @@ def _natural(source: Source) -> list[str | int]:
     ]
 
 
+def matching(found: list[Source], glob: str | None, name: str) -> list[Source]:
+    """The files that ``--files`` names, or all of them, in natural order: 2 comes before 10."""
+    chosen = [
+        s
+        for s in found
+        if any(fnmatch.fnmatch(n, glob or "*") for n in (str(s.member), s.member.name))
+    ]
+    if not chosen:
+        raise WeseError(
+            f"--files: nothing in {name} matches {glob!r}. It holds "
+            f"{listed((s.member for s in found), 4)}."
+        )
+    return sorted(chosen, key=_natural)
+
+
 def series_of(found: list[Source], name: str, options: Options, notes: Notes) -> list[Source]:
-    """The radar's files, in natural order: 2 comes before 10."""
+    """The radar's files, in natural order."""
     if options.files:
-        chosen = [
-            s
-            for s in found
-            if any(fnmatch.fnmatch(n, options.files) for n in (str(s.member), s.member.name))
-        ]
-        if not chosen:
-            raise WeseError(
-                f"--files: nothing in {name} matches {options.files!r}. It holds "
-                f"{listed((s.member for s in found), 4)}."
-            )
-        return sorted(chosen, key=_natural)
+        return matching(found, options.files, name)
     groups = defaultdict(list)
     for source in found:
         if len(found) == 1 or not _PAPERWORK.search(source.member.name):

@@ -12,10 +12,15 @@ from wese_gpu.errors import WeseError
 from wese_gpu.readers.clocks import times
 from wese_gpu.readers.opening import containers, sources
 from wese_gpu.readers.opening.sources import Source
+from wese_gpu.readers.radars import wera
 from wese_gpu.readers.radars.arrays import radar_from_variables
-from wese_gpu.readers.radars.files import series_of, slots_of
+from wese_gpu.readers.radars.files import matching, series_of, slots_of
 from wese_gpu.readers.radars.text import radar_from_text
 from wese_gpu.readers.series import Buoy, Notes, Options, Radar
+
+
+class NotBeamformedError(WeseError):
+    """The files are a WERA radar's own."""
 
 
 def load_radar(
@@ -27,12 +32,19 @@ def load_radar(
         if buoy is not None and len(found) > 1:
             own = Path(buoy.source).resolve()
             found = [source for source in found if not source.path or source.path.resolve() != own]
+        if wera.is_wera(matching(found, options.files, str(path))):
+            raise NotBeamformedError(
+                f"{path} holds a WERA radar's own files, with every antenna and range. Make one "
+                f"place's records from the .SORT files first: wese beamform {path} --to LAT,LON "
+                "--spacing WAVELENGTHS --out beam.npz"
+            )
         files = series_of(found, str(path), options, notes)
         if len(files) == 1:
             radar = _read_file(files[0], [len(buoy.hs)] if buoy else [], with_hs, options, notes)
             slots: Ints = np.arange(len(radar.iq))
         else:
             radar, slots = _read_series(files, str(path), with_hs, options, notes)
+    settings = radar.settings
     if options.join and options.join > 1:
         radar, slots = _join(radar, slots, options.join, notes)
     if options.record_length:
@@ -42,7 +54,7 @@ def load_radar(
             f"{path} is one series of {radar.iq.size:,} samples: --record-length N cuts it into "
             "records."
         )
-    _per_record(radar)
+    _per_record(radar).settings = settings
     if len(files) == len(radar.iq) == 1 and radar.time is None and options.start is None:
         name = str(files[0].member) if files[0].name != str(path) else path.name
         if (stamps := times.from_names([name])) is not None:
@@ -127,6 +139,7 @@ def _read_series(
         {i: part.buoy.hs if part.buoy else None for i, part in parts.items()}, np.array([np.nan])
     )
     radar = Radar(name, np.asarray(iq), time, None if hs is None else Buoy(name, hs))
+    radar.settings = dict(set.intersection(*(set(p.settings.items()) for p in parts.values())))
     stamps = times.from_names([str(source.member) for source in files])
     slots = slots_of(files, name, notes) if stamps is None else None
     if len(radar.iq) > len(files):

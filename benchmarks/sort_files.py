@@ -1,0 +1,26 @@
+"""Made-up WERA .SORT files with Argentia's geometry, for the benchmark and the tests."""
+
+from datetime import datetime
+from pathlib import Path
+
+from wese_gpu.arrays import Array
+
+
+def header(start: datetime, shape: tuple[int, ...]) -> bytes:
+    """For (ranges, antennas, chirps)."""
+    ranges, antennas, chirps = shape
+    month = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC".split()[start.month - 1]  # noqa: SIM905
+    text = (
+        f"{chirps:4} SAMPLES   {start:%d}-{month}-{start:%y %H:%M} UTC  Simulated   FMSOCO "
+        f"FREQUENZ  13.385MHZ YEAR {start:%Y}     RANGE:  3.0000 KM,TRUENORTH:340 GRAD,RATE:0.390042S,"
+        f"NRRANGES:{ranges:3} 0000000 LAENGE:053-59-46 WBREITE: 47-18-13 N MT:  2304  PWR:4095 "
+        f"ANT:{antennas:2} MD:039 OFFSET:0.20RXOFFSET:         0SS 0.000000 HD:003"
+    )
+    return text.ljust(512).encode()
+
+
+def write_sort(folder: Path, start: datetime, samples: Array) -> Path:
+    """Write (ranges, antennas, chirps) samples under WERA's name for them."""
+    path = folder / f"{start:%Y%j%H%M}_sim.SORT"
+    path.write_bytes(header(start, samples.shape) + samples.astype("<c8").tobytes())
+    return path

@@ -1,0 +1,1 @@
+"""From a WERA radar's antennas to the records of one place on the sea."""

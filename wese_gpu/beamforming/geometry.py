@@ -1,0 +1,182 @@
+"""Where the target and the antennas are, and the weights that steer one at the other."""
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from geographiclib.geodesic import Geodesic
+
+from wese_gpu import bragg
+from wese_gpu.arrays import Array, Floats
+from wese_gpu.errors import WeseError
+from wese_gpu.readers.opening import sources
+from wese_gpu.readers.radars.wera import Settings
+from wese_gpu.readers.series import Notes
+from wese_gpu.readers.tables.text import NUMBER, is_comment, read_text
+
+SCAN = 60  # degrees from boresight, past which a line's beam is wide and its sidelobes strong
+_LARGEST_ARRAY = 2000  # metres
+
+
+def turn(degrees: float) -> float:
+    """An angle from -180 to 180."""
+    return (degrees + 180) % 360 - 180
+
+
+def _sight(origin: tuple[float, float], place: tuple[float, float]) -> tuple[float, float]:
+    """Metres and bearing."""
+    line = Geodesic.WGS84.Inverse(*origin, *place)
+    return line["s12"], line["azi1"] % 360
+
+
+def _place(given: Any, subject: str) -> tuple[float, float]:
+    try:
+        latitude, longitude = map(float, given.split(",") if isinstance(given, str) else given)
+    except (TypeError, ValueError):
+        latitude = longitude = math.nan
+    if not (abs(latitude) <= 90 and abs(longitude) <= 360):
+        raise WeseError(
+            f"{subject}: {given!r} is not a latitude and a longitude in degrees north and east, "
+            "such as 47.32,-54.12."
+        )
+    return latitude, longitude
+
+
+@dataclass(frozen=True)
+class Aim:
+    """The target as the radar sees it. ``cells`` (from 0) are blended by their ``shares``."""
+
+    range_km: float
+    bearing: float
+    from_boresight: float
+    cells: tuple[int, ...]
+    shares: tuple[float, ...]
+
+    def describe(self, settings: Settings) -> str:
+        """What was chosen, in a sentence."""
+        cells = " and ".join(
+            f"cell {cell} (centred at {centres(settings)[cell]:.2f} km"
+            + (f", {share:.0%})" if len(self.cells) > 1 else ")")
+            for cell, share in zip(self.cells, self.shares, strict=True)
+        )
+        return (
+            f"Target: range {self.range_km:.2f} km, in {cells}, counting from 0; bearing "
+            f"{self.bearing:.1f} degrees, {self.from_boresight:+.1f} from boresight."
+        )
+
+
+def centres(settings: Settings) -> Floats:
+    """Each range cell's distance in km."""
+    return (np.arange(settings.ranges) + 0.5 - settings.offset) * settings.cell_km
+
+
+def aim_at(
+    settings: Settings, to: Any, range_km: Any, bearing: Any, interpolate: bool, notes: Notes
+) -> Aim:
+    """The target at ``to``, or at a range and a bearing, if the radar can see it."""
+    if (to is None, range_km is None, bearing is None) not in ((0, 1, 1), (1, 0, 0)):
+        raise WeseError("Give the target as --to LAT,LON, or as --range KM with --bearing DEG.")
+    if to is not None:
+        metres, bearing = _sight((settings.latitude, settings.longitude), _place(to, "--to"))
+        range_km = metres / 1000
+    if not (0 < range_km < math.inf and math.isfinite(bearing)):
+        raise WeseError("--range must be above 0 km, and --bearing a number of degrees.")
+    boresight, site = (
+        (settings.true_north - 90) % 360,
+        f"{settings.latitude:.4f},{settings.longitude:.4f}",
+    )
+    angle, position = (
+        turn(bearing - boresight),
+        (range_km - centres(settings)[0]) / settings.cell_km,
+    )
+    remedy = f"Check {'--to; west and south are negative' if to else '--range and --bearing'}."
+    if not -0.5 <= position <= settings.ranges - 0.5:
+        near, far = centres(settings)[[0, -1]] + np.array([-0.5, 0.5]) * settings.cell_km
+        raise WeseError(
+            f"The target is {range_km:.1f} km from the radar at {site}: "
+            f"{'beyond the last' if position > 0 else 'before the first'} cell, since they cover "
+            f"{max(near, 0):.1f} to {far:.1f} km. {remedy}"
+        )
+    if abs(angle) > 90:
+        raise WeseError(
+            f"The target is behind the array: its bearing from {site} is {bearing % 360:.0f} "
+            f"degrees, and the array faces {boresight:.0f}. {remedy}"
+        )
+    if abs(angle) > SCAN:
+        notes.warn(
+            f"The target is {abs(angle):.0f} degrees from boresight. Past {SCAN} the beam is wide, "
+            "and takes in other parts of the sea."
+        )
+    position = float(np.clip(position, 0, settings.ranges - 1))
+    below, share = divmod(position if interpolate else math.floor(position + 0.5), 1)
+    blend = {int(below): 1.0 - share} | ({int(below) + 1: share} if share else {})
+    return Aim(float(range_km), bearing % 360, angle, tuple(blend), tuple(blend.values()))
+
+
+def positions_of(settings: Settings, spacing: Any, antennas: Path | None, notes: Notes) -> Floats:
+    """(antennas, 2) metres east and north of the first."""
+    if (spacing is None) == (antennas is None):
+        raise WeseError(
+            "A .SORT header does not say where the antennas are. Give either --spacing WAVELENGTHS "
+            "for a line, such as 0.45, or --antennas FILE."
+        )
+    if antennas is not None:
+        return _surveyed(settings, antennas, notes)
+    wavelength = 2 * math.pi / bragg.wavenumber(settings.frequency)
+    if not isinstance(spacing, Real) or not 0 < float(spacing) <= 2:
+        raise WeseError(
+            f"--spacing is in wavelengths, above 0 and at most 2, not {spacing!r}. Divide metres "
+            f"by {wavelength:.2f}."
+        )
+    along = np.arange(settings.antennas) * float(spacing) * wavelength
+    return np.outer(along, _towards(settings.true_north))
+
+
+def _towards(bearing: Any) -> Floats:
+    return np.array([np.sin(np.radians(bearing)), np.cos(np.radians(bearing))])
+
+
+def _surveyed(settings: Settings, path: Path, notes: Notes) -> Floats:
+    with sources.opened(path) as found, sources.reading(path):
+        text = read_text(found[0], None)
+    rows = [
+        [cell for cell in text.cells(line) if cell] for line in text.lines if not is_comment(line)
+    ]
+    table = sorted(
+        [float(cell.replace(",", ".")) for cell in row]
+        for row in rows
+        if len(row) == 3 and all(map(NUMBER.fullmatch, row))
+    )
+    if [row[0] for row in table] != list(range(1, settings.antennas + 1)):
+        raise WeseError(
+            f"--antennas: {path} has {len(table)} lines of index, latitude and longitude. It needs "
+            f"one for each of the radar's antennas, 1 to {settings.antennas}."
+        )
+    places = [_place(row[1:], f"{path}, antenna {row[0]:g}") for row in table]
+    metres, bearings = np.array([_sight(places[0], place) for place in places]).T
+    if not 0 < metres.max() <= _LARGEST_ARRAY:
+        raise WeseError(
+            f"--antennas: in {path}, antenna {metres.argmax() + 1} is {metres.max():,.0f} m from "
+            "the first. Check that line, and that positions are in degrees, with all their digits."
+        )
+    away = _sight((settings.latitude, settings.longitude), places[0])[0] / 1000
+    if away > 5:
+        notes.warn(f"{path} puts the antennas {away:,.0f} km from the site in the header.")
+    if abs(turn(bearings[-1] - settings.true_north)) > 10:
+        notes.warn(
+            f"In {path} the first antenna sees the last at {bearings[-1]:.0f} degrees, and the "
+            f"header's TRUENORTH is {settings.true_north:g}. The positions steer the beam."
+        )
+    return np.asarray((metres * _towards(bearings)).T)
+
+
+def weights_for(bearing: Any, positions: Floats, taper: Floats, frequency: float) -> Array:
+    """Bartlett's beam is these weights times the antennas' samples: (..., antennas).
+
+    An antenna nearer the target leads in phase, so a = exp(+j k u.p), and the weights are conj(a).
+    """
+    lead = bragg.wavenumber(frequency) * _towards(bearing).T @ positions.T
+    return np.asarray(np.exp(-1j * lead) * taper / taper.sum())

@@ -1,0 +1,62 @@
+"""``wese beamform``."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from wese_gpu.cli import options, terminal
+from wese_gpu.errors import WeseError
+
+
+@click.command(short_help="Make one place's records from WERA .SORT files.")
+@click.argument("folder", type=options.PATH)
+@click.option(
+    "--out", type=options.PATH, required=True, metavar="FILE.npz", help="The records to write."
+)
+@click.option("--to", metavar="LAT,LON", help="The place, in degrees north and east.")
+@click.option("--range", "range_km", type=float, metavar="KM", help="Or its range.")
+@click.option("--bearing", type=float, metavar="DEG", help="With --range: clockwise from north.")
+@click.option("--spacing", type=float, metavar="WAVELENGTHS", help="Of a line of antennas.")
+@click.option(
+    "--antennas", type=options.PATH, metavar="FILE", help="Or their positions, as in antpos.asc."
+)
+@click.option("--interpolate", is_flag=True, help="Blend the two nearest range cells.")
+@click.option(
+    "--taper",
+    type=click.Choice(["none", "hamming"]),
+    default="none",
+    help="hamming lowers the sidelobes.",
+)
+@click.option("--drop-antennas", metavar="LIST", help="Antennas to leave out, counted from 1.")
+@click.option("--join", type=int, metavar="N", help="Runs to a record.  [default: a clock hour's]")
+@click.option("--timezone", metavar="ZONE", help="Of headers that are in local time.")
+@click.option("--files", metavar="GLOB", help="Which files of the folder or zip to read.")
+@click.option("--picture/--no-picture", default=True, help="Draw FILE.png beside the records.")
+@options.overwrite
+@options.as_json
+def beamform(
+    folder: Path, out: Path, picture: bool, overwrite: bool, as_json: bool, **settings: Any
+) -> None:
+    """Steer a beam from the .SORT files in FOLDER, its subfolders or a zip, at one place.
+
+    Each clock hour's runs make a record, which search, inspect and predict take. Look at the
+    picture: a wrong beam looks like any other data.
+    """
+    import wese_gpu
+
+    options.check_free(out, overwrite)
+    plot = out.with_suffix(".png") if picture else None
+    if plot == out:
+        raise WeseError(f"--out: {out} would be the picture's name. End it in .npz.")
+    if plot:
+        options.check_free(plot, overwrite)
+    with terminal.progress("records") as progress:
+        beam = wese_gpu.beamform(folder, plot=plot, progress=progress, **settings)
+    beam.save(out)
+    records, samples = beam.iq.shape
+    if as_json:
+        terminal.print_json({"records": records, "samples": samples, **vars(beam.aim)})
+    else:
+        drawn = f", and the picture to {plot}" if plot and plot.exists() else ""
+        terminal.say(f"Wrote {records:,} records of {samples:,} samples to {out}{drawn}.")

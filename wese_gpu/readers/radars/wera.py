@@ -1,0 +1,184 @@
+"""WERA's .SORT files: their headers, and single range cells. docs/beamforming.md has the layout."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, fields
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+
+from wese_gpu.arrays import Array
+from wese_gpu.campaign import listed
+from wese_gpu.errors import WeseError
+from wese_gpu.readers.clocks import times
+from wese_gpu.readers.opening import sources
+from wese_gpu.readers.opening.sources import Source
+from wese_gpu.readers.radars.files import matching
+from wese_gpu.readers.series import Notes
+
+_HEADER = 512
+_CODE = re.compile(rb"^\s*\d+ SAMPLES.{20,60}?(FM[A-Z]{4})", re.DOTALL)
+_SORT = "FMSOCO"
+_OTHERS = {
+    "FMSOCN": "an .RFI file, which holds interference and no sea echo",
+    "FMCASW": "a .RAW file, which is not yet resolved in range",
+    "FMRADG": "a file of radial currents",
+}
+_SUFFIXES = {".sort": _SORT, ".rfi": "FMSOCN", ".raw": "FMCASW"}
+_MONTHS = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC".split()  # noqa: SIM905
+_NUMBER = r"\s*([-+]?\d*\.?\d+)"
+_ANGLE = r"\s*(\d+)-\s*(\d+)-\s*(\d+)\s*"
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What the runs of one campaign must share. Each field has its label and what follows it."""
+
+    latitude: float = field(metadata={"at": rf"BREITE:{_ANGLE}([NS])"})
+    longitude: float = field(metadata={"at": rf"LAENGE:{_ANGLE}([EOW])"})
+    chirps: int = field(metadata={"at": r"(\d+) SAMPLES"})
+    frequency: float = field(metadata={"at": rf"FREQUENZ{_NUMBER}"})  # MHz
+    sample_interval: float = field(metadata={"at": rf"RATE:{_NUMBER}"})  # seconds
+    ranges: int = field(metadata={"at": r"NRRANGES:([ \d]{3})"})
+    cell_km: float = field(metadata={"at": rf"RANGE:{_NUMBER}"})
+    offset: float = field(metadata={"at": rf"(?<!RX)OFFSET:?{_NUMBER}"})  # cells
+    antennas: int = field(metadata={"at": r"ANT:\s*(\d+)"})
+    true_north: float = field(metadata={"at": rf"TRUENORTH:{_NUMBER}"})  # degrees
+    rx_offset: float = field(metadata={"at": rf"RXOFFSET:{_NUMBER}"})
+
+    @property
+    def cell_bytes(self) -> int:
+        """The size of one range cell in the file."""
+        return 8 * self.antennas * self.chirps
+
+
+@dataclass
+class Run:
+    """One .SORT file. A ``fault`` says why it cannot be used; its time is then from its name."""
+
+    source: Source
+    time: np.datetime64
+    local: bool = False
+    settings: Settings | None = None
+    fault: str = ""
+
+    def cells(self, first: int, count: int) -> Array:
+        """(count, antennas, chirps) complex64, reading nothing else."""
+        settings = self.settings
+        assert settings is not None
+        with sources.reading(self.source.name):
+            data = self.source.part(
+                _HEADER + first * settings.cell_bytes, count * settings.cell_bytes
+            )
+            return np.frombuffer(data, "<c8").reshape(count, settings.antennas, settings.chirps)
+
+
+def _code(head: bytes) -> str | None:
+    return found[1].decode() if (found := _CODE.match(head)) else None
+
+
+def _head(source: Source) -> bytes:
+    with sources.reading(source.name):
+        return source.part(0, _HEADER)
+
+
+def is_wera(found: Sequence[Source]) -> bool:
+    """Whether any of these files is WERA's, judging by the first few of each pattern of names."""
+    seen: Counter[str] = Counter()
+    for source in found:
+        seen[shape := sources.pattern(source.member)] += 1
+        with suppress(WeseError):
+            if seen[shape] <= 3 and _code(_head(source)):
+                return True
+    return False
+
+
+def _settings(text: str) -> Settings:
+    values = {}
+    for item in fields(Settings):
+        if not (found := re.search(item.metadata["at"], text)):
+            raise ValueError(f"its header does not give the {item.name.replace('_', ' ')}")
+        if item.name.endswith("itude"):
+            degrees = sum(int(part) / 60**n for n, part in enumerate(found.groups()[:3]))
+            values[item.name] = -degrees if found[4] in "SW" else degrees
+        else:
+            values[item.name] = (int if item.type is int else float)(found[1])
+    settings = Settings(**values)
+    sizes = (settings.cell_bytes, settings.ranges, settings.cell_km)
+    if min(*sizes, settings.frequency, settings.sample_interval) <= 0:
+        raise ValueError("its header gives a size of zero")
+    return settings
+
+
+def _start(text: str) -> tuple[np.datetime64, bool]:
+    found = re.search(r"(\d\d?)-([A-Z]{3})-(\d\d) +(\d\d?):(\d\d) *(UTC|LOC)", text[:48].upper())
+    if not found or found[2] not in _MONTHS:
+        raise ValueError("its header does not give the time")
+    day, year, hour, minute = (int(found[n]) for n in (1, 3, 4, 5))
+    year += 1900 if year >= 70 else 2000
+    start = datetime(year, _MONTHS.index(found[2]) + 1, day, hour, minute)
+    return np.datetime64(start, "ms"), found[6] == "LOC"
+
+
+def _run(source: Source, head: bytes, notes: Notes) -> Run:
+    try:
+        if len(head) < _HEADER:
+            raise ValueError("it is cut short")
+        text = head.decode("latin-1")
+        run = Run(source, *_start(text), settings := _settings(text))
+    except ValueError as error:
+        named = times.from_names([Path(source.name).name])
+        return Run(
+            source, np.datetime64("NaT", "ms") if named is None else named[0], fault=str(error)
+        )
+    extra = source.size - _HEADER - settings.ranges * settings.cell_bytes
+    if extra < 0:
+        run.fault = "it is cut short"
+    elif extra:
+        notes.warn(
+            f"Some files are {extra:,} bytes longer than their header says. Those bytes are passed "
+            "over; if the picture makes no sense, the layout is not the one that wese knows."
+        )
+    return run
+
+
+@contextmanager
+def opened(path: Path, glob: str | None, notes: Notes) -> Iterator[tuple[Settings, list[Run]]]:
+    """The .SORT files at a path, in order of time, and the settings that they share."""
+    with sources.opened(path) as found:
+        runs, others = [], []
+        for source in matching(found, glob, str(path)):
+            head = _head(source)
+            code = _code(head) or _SUFFIXES.get(source.member.suffix.lower())
+            if code == _SORT:
+                runs.append(_run(source, head, notes))
+            else:
+                others.append((source.name, _OTHERS.get(code or "", "not a .SORT file")))
+        if not runs:
+            raise WeseError(
+                f"{path} holds no .SORT file: {' is '.join(others[0])}. Give the .SORT files that "
+                "WERA's own software sorts from the .RAW ones, unpacked or in one zip."
+            )
+        if others:
+            names = listed((Path(name).name for name, _ in others), 3)
+            notes.add(f"Passed over {len(others):,} files that are not .SORT files: {names}.")
+        yield _shared(runs, path), sorted(runs, key=lambda run: run.time.astype(np.int64))
+
+
+def _shared(runs: list[Run], path: Path) -> Settings:
+    examples = {run.settings: run.source.name for run in reversed(runs) if run.settings}
+    if not examples:
+        raise WeseError(f"Cannot read {runs[0].source.name}: {runs[0].fault}. Copy it again.")
+    (one, name), *others = examples.items()
+    for other, other_name in others:
+        changes = {key: (a, b) for key, a in vars(one).items() if a != (b := vars(other)[key])}
+        what = "two sites" if changes.keys() & {"latitude", "longitude"} else "changed settings"
+        detail = "; ".join(f"{key} {a:g} and {b:g}" for key, (a, b) in changes.items())
+        raise WeseError(
+            f"{path} holds {what}: {name} and {other_name} differ in {detail}. Choose one set of "
+            "files with --files, such as --files '*_abc.SORT', or move the others away."
+        )
+    return one
