@@ -4,17 +4,18 @@ from datetime import datetime
 from pathlib import Path
 
 from wese_gpu.arrays import Array
+from wese_gpu.readers.naming import MONTHS
 
 
 def header(start: datetime, shape: tuple[int, ...]) -> bytes:
     """For (ranges, antennas, chirps)."""
     ranges, antennas, chirps = shape
-    month = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC".split()[start.month - 1]  # noqa: SIM905
+    month = MONTHS.upper().split("|")[start.month - 1]
     text = (
         f"{chirps:4} SAMPLES   {start:%d}-{month}-{start:%y %H:%M} UTC  Simulated   FMSOCO "
-        f"FREQUENZ  13.385MHZ YEAR {start:%Y}     RANGE:  3.0000 KM,TRUENORTH:340 GRAD,RATE:0.390042S,"
-        f"NRRANGES:{ranges:3} 0000000 LAENGE:053-59-46 WBREITE: 47-18-13 N MT:  2304  PWR:4095 "
-        f"ANT:{antennas:2} MD:039 OFFSET:0.20RXOFFSET:         0SS 0.000000 HD:003"
+        f"FREQUENZ  13.385MHZ YEAR {start:%Y}     RANGE:  3.0000 KM,TRUENORTH:340 "
+        f"GRAD,RATE:0.390042S,NRRANGES:{ranges:3} 0000000 LAENGE:053-59-46 WBREITE: 47-18-13 N MT: "
+        f" 2304  PWR:4095 ANT:{antennas:2} MD:039 OFFSET:0.20RXOFFSET:         0SS 0.000000 HD:003"
     )
     return text.ljust(512).encode()
 

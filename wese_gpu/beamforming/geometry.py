@@ -15,7 +15,7 @@ from wese_gpu.errors import WeseError
 from wese_gpu.readers.opening import sources
 from wese_gpu.readers.radars.wera import Settings
 from wese_gpu.readers.series import Notes
-from wese_gpu.readers.tables.text import NUMBER, is_comment, read_text
+from wese_gpu.readers.tables.text import NUMBER, decode, is_comment, split_text
 
 SCAN = 60  # degrees from boresight, past which a line's beam is wide and its sidelobes strong
 _LARGEST_ARRAY = 2000  # metres
@@ -141,7 +141,7 @@ def _towards(bearing: Any) -> Floats:
 
 def _surveyed(settings: Settings, path: Path, notes: Notes) -> Floats:
     with sources.opened(path) as found, sources.reading(path):
-        text = read_text(found[0], None)
+        text = split_text(decode(found[0].read(), str(path)), str(path), None)
     rows = [
         [cell for cell in text.cells(line) if cell] for line in text.lines if not is_comment(line)
     ]

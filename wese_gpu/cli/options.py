@@ -37,7 +37,10 @@ def take(flags: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
 
 
 _TEXT: dict[str, dict[str, Any]] = {
-    "time_variable": {"metavar": "NAME", "help": "The variable or column of times."},
+    "time_variable": {
+        "metavar": "NAME|LIST",
+        "help": "The variable or column of times, or their parts from year to second.",
+    },
     "date_order": {"type": click.Choice(["dmy", "mdy", "ymd"]), "help": "How to read 01/02/03."},
     "decimal": {"type": click.Choice([".", ","]), "help": "The decimal mark of text files."},
 }
@@ -51,6 +54,7 @@ _RADAR: dict[str, dict[str, Any]] = {
         "type": click.Choice(["interleaved", "real"]),
         "help": "Real values are I0 Q0 I1 Q1 ..., or have no Q.",
     },
+    "sample_type": {"metavar": "TYPE", "help": "Of bare binary I/Q, such as cf32_le or ci16_le."},
     "files": {"metavar": "GLOB", "help": "Which files of a folder or zip to read."},
     "record_length": {
         "type": int,
@@ -69,6 +73,11 @@ _BUOY: dict[str, dict[str, Any]] = {
     "hs_variable": {
         "metavar": "NAME",
         "help": "The variable or column of Hs, or a column's number.",
+    },
+    "where": {
+        "metavar": "COLUMN=VALUE",
+        "multiple": True,
+        "help": "Pick one series from the buoy's table. It may be repeated.",
     },
     "hs_unit": {"metavar": "m|cm|mm|ft", "help": "The unit of Hs, if the file does not state it."},
     "good_flags": {"metavar": "LIST|all", "help": "The quality flags to accept."},

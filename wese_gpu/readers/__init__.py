@@ -1,4 +1,9 @@
-"""Radar and buoy files in, a ``Campaign`` out. Formats are recognised by their content."""
+"""Radar and buoy files in, a ``Campaign`` out. Formats are recognised by their content.
+
+The data goes through ``opening`` (paths, zips, containers), ``tables`` (named columns) and
+``clocks`` (UTC times) to ``buoys`` or ``radars``, and then to ``matching``. ``series`` holds what
+they pass along, and ``naming`` what things are called in the wild.
+"""
 
 import logging
 from pathlib import Path
@@ -28,6 +33,7 @@ def read_campaign(radar: str | Path, buoy: str | Path | None = None, **options: 
     if heights is None:
         raise WeseError(f"{radar} holds no wave heights. Give the buoy's file with --buoy FILE.")
     campaign = match(records, heights, settings, notes)
+    settings.warn_of_idle(notes)
     for ailment in ailments(campaign.iq, campaign.numbers):
         log.warning(ailment)
     return campaign
@@ -40,6 +46,7 @@ def read_radar(radar: str | Path, **options: Any) -> Radar:
     """
     settings, notes = Options(**options), Notes()
     records = keep_usable(load_radar(Path(radar), settings, notes, with_hs=False), settings, notes)
+    settings.warn_of_idle(notes)
     for ailment in ailments(records.iq, records.numbers):
         log.warning(ailment)
     return records
@@ -47,5 +54,7 @@ def read_radar(radar: str | Path, **options: Any) -> Radar:
 
 def read_buoy(buoy: str | Path, **options: Any) -> Buoy:
     """Read the valid wave heights alone, in chronological order."""
-    notes = Notes()
-    return chronological(load_buoy(Path(buoy), Options(**options), notes), notes)
+    settings, notes = Options(**options), Notes()
+    heights = load_buoy(Path(buoy), settings, notes)
+    settings.warn_of_idle(notes)
+    return chronological(heights, notes)

@@ -10,8 +10,16 @@ METRES = {
     **dict.fromkeys(("ft", "foot", "feet"), 0.3048),
     "dm": 0.1,
 }
+MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 _OTHER_LENGTHS = {"in", "inch", "inches", "km", "yd", "yards", "fathom", "fathoms", "m2", "cm2"}
 _BRACKETED = re.compile(r"[(\[{]([^)\]}]*)[)\]}]")
+_DECLARED_FILL = re.compile(
+    r"(?:(?:fill|missing|null|bad|invalid|no.?data|error)[\W_]*(?:data[\W_]*)?(?:value|code|marker)s?"
+    r"|no.?data|\bmissing(?: data)?(?= *=| is| are| as)"
+    r"|val(?:or|eur)e?s? (?:nul|manquant)\w*|fehlwerte?)"
+    r"(?:[\s:=,;\"']|is|are|as|by|marked|coded|given|shown)*(-?\d+(?:[.,]\d+)?)(?![\d%]| %)",
+    re.IGNORECASE,
+)
 _SYMBOLS = {
     "hs",
     "hm0",
@@ -30,20 +38,14 @@ _VAGUE = {"waveheight", "waveheights", "waveht", "vwh", "height", "h", "buoy", "
 _OTHER = {
     "qc", "qa", "flag", "flags", "quality", "qartod", "dm", "status", "swell", "partition", "wind",
     "windsea", "max", "maximum", "min", "std", "error", "uncertainty", "period", "direction",
-    "time", "date", "unit", "units",
+    "time", "date", "unit", "units", "sw", "ww",
 }  # fmt: skip
-_FLAGS = {
-    "qc",
-    "qa",
-    "flag",
-    "flags",
-    "quality",
-    "qflag",
-    "qcflag",
-    "qualityflag",
-    "qualitycode",
-    "waveflagprimary",
-}
+_IDENTITY = ("id", "name", "number", "no", "nr", "code", "wmo")
+_SERIES = {
+    "station", "stn", "site", "buoy", "platform", "location", "spotter", "mooring", "series",
+    "group", "locatie", "estacion", "boya", "stazione", "bouee", "standort",
+}  # fmt: skip
+_VARIABLE = {"variable", "var", "parameter", "param", "quantity", "element", "observedproperty"}
 _TIME_WORDS = {
     "time",
     "times",
@@ -108,16 +110,26 @@ def hs_candidates(names: Sequence[str], least: int = 1) -> list[int]:
     return [i for i, value in enumerate(likeness) if value == max(*likeness, least)]
 
 
-def flag_candidates(names: Sequence[str], hs_name: str) -> list[int]:
-    """The places of the quality flags of a Hs column: its own, or else those of the whole row."""
-    stem = re.escape("".join(word for word in words(hs_name) if word not in METRES))
-    suffix = "(qc|qa|flag|qcflag|quality|qualityflag|qcagg|qartodaggregate)"
-    own = [
-        i
-        for i, name in enumerate(names)
-        if re.fullmatch(f"{stem}{suffix}|{suffix}{stem}", key(name))
-    ]
-    return own or [i for i, name in enumerate(names) if key(name) in _FLAGS]
+def is_series(name: str) -> bool:
+    """Whether this names what tells one series from another: a station, a sensor or a variable."""
+    parts = [part for part in words(name) if part not in _IDENTITY]
+    joined = re.sub(f"({'|'.join(_IDENTITY)})$", "", "".join(parts))
+    return joined in _SERIES or is_variable(name)
+
+
+def is_variable(name: str) -> bool:
+    """Whether this names the column that says what each row measures."""
+    return re.sub(f"({'|'.join(_IDENTITY)})$", "", key(name)) in _VARIABLE
+
+
+def is_fill(name: str) -> bool:
+    """Whether this names the value that stands for missing data."""
+    return key(name) in ("fillvalue", "fill", "missingvalue", "nodata", "nodatavalue", "nullvalue")
+
+
+def fill_values(title: str) -> list[float]:
+    """Those that a title declares, as in ``missing value = 9.9`` or ``Valor nulo: -9999.9``."""
+    return [float(number.replace(",", ".")) for number in _DECLARED_FILL.findall(title)]
 
 
 def is_time(name: str) -> bool:

@@ -1,7 +1,7 @@
 """What the readers share: the user's options, the notes they leave, and the series they give."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import timedelta
 from typing import Any
@@ -20,6 +20,11 @@ _CHOICES = {
     "decimal": (".", ","),
     "date_order": ("dmy", "mdy", "ymd"),
 }
+_MAY_IDLE = (
+    "variable", "records_in", "real_data", "sample_type", "time_variable", "date_order",
+    "hs_variable", "hs_unit", "good_flags", "sheet", "buoy_timezone", "where", "drop_buoy",
+    "tolerance",
+)  # fmt: skip
 
 
 @dataclass
@@ -45,8 +50,24 @@ class Options:
     buoy_timezone: str | None = None
     drop_buoy: Any = None
     tolerance: str | timedelta | None = None
+    where: str | Iterable[str] | Mapping[str, Any] | None = None
+    sample_type: str | None = None
+
+    def use(self, name: str) -> Any:
+        """An option's value, at a place where it has something to act on."""
+        self._used.add(name)
+        return getattr(self, name)
+
+    def warn_of_idle(self, notes: "Notes") -> None:
+        """An option that changed nothing may mean that the file was not read as the user thinks."""
+        for name in _MAY_IDLE:
+            if getattr(self, name) not in (None, ()) and name not in self._used:
+                notes.warn(f"--{name.replace('_', '-')} had nothing to act on in these files.")
 
     def __post_init__(self) -> None:
+        self._used: set[str] = set()
+        if self.good_flags is not None and not isinstance(self.good_flags, str):
+            self.good_flags = ",".join(map(str, self.good_flags))
         for name, choices in _CHOICES.items():
             if getattr(self, name) not in (None, *choices):
                 raise WeseError(f"--{name.replace('_', '-')} must be one of {choices}.")

@@ -1,14 +1,16 @@
-"""Picks wave heights and times out of a container's variables."""
+"""Picks the wave heights out of a container's variables."""
 
 import numpy as np
 
-from wese_gpu.arrays import Array, Flags, Times
+from wese_gpu.arrays import Array
 from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
-from wese_gpu.readers.buoys import heights
-from wese_gpu.readers.clocks import times
-from wese_gpu.readers.opening.containers import Variable, find, inventory
+from wese_gpu.readers.buoys import selection
+from wese_gpu.readers.buoys.heights import one_series
+from wese_gpu.readers.clocks.variables import read_time, time_variables
+from wese_gpu.readers.opening.containers import Variable, find, held, inventory
 from wese_gpu.readers.series import Buoy, Notes, Options
+from wese_gpu.readers.tables.variables import length_of, table_of
 
 _STANDARD_NAME = "sea_surface_wave_significant_height"
 
@@ -21,112 +23,50 @@ def hs_variables(variables: list[Variable], least: int = 1) -> list[Variable]:
     return standard or [unnamed[i] for i in naming.hs_candidates([v.leaf for v in unnamed], least)]
 
 
-def time_variables(variables: list[Variable]) -> list[Variable]:
-    """The variables that may be times."""
-    return [
-        v
-        for v in variables
-        if v.kind == "M"
-        or v.text("standard_name") == "time"
-        or " since " in v.text("units")
-        or naming.is_time(v.leaf)
-    ]
-
-
-def read_time(
-    variables: list[Variable],
-    sizes: set[int],
-    source: str,
-    options: Options,
-    notes: Notes,
-    near: str = "",
-) -> Times | None:
-    """The file's times, if their count is one of ``sizes``. ``near`` names their data."""
-    found = [
-        v
-        for v in time_variables(variables)
-        if (v.shape[0] if v.kind == "S" and v.shape else v.size) in sizes
-    ]
-    if options.time_variable and (
-        len(found) != 1 or any(v.leaf == options.time_variable for v in variables)
-    ):
-        # The flag serves the radar's file and the buoy's, so it binds only where it can apply.
-        named = [v for v in variables if options.time_variable in (v.name, v.leaf)]
-        found = (
-            [find(variables, options.time_variable, "--time-variable", source)]
-            if named or found
-            else []
-        )
-    kin = [v for v in found if near.lower().startswith(v.name.lower().removesuffix("time"))]
-    found = kin if len(kin) == 1 else found
-    if len(found) > 1:
-        raise WeseError(
-            f"{source}: the time is ambiguous. {inventory(found)} Choose with --time-variable."
-        )
-    if not found:
-        if others := time_variables(variables):
-            notes.add(
-                f"{others[0].name} is not one time for each record or reading, and is not used."
-            )
-        return None
-    variable = found[0]
-    if variable.text("calendar").lower() not in (
-        "",
-        "standard",
-        "gregorian",
-        "proleptic_gregorian",
-    ):
-        raise WeseError(
-            f"{source}: {variable.name} is in a model's calendar. Convert it to real dates."
-        )
-    subject = f"{source}, variable {variable.name}"
-    stamps = times.from_array(
-        variable.load(source), variable.text("units"), options.date_order, subject
-    )
-    if stamps is None:
-        notes.add(f"The variable {variable.name} holds no dates, so it is not used.")
-    elif len(stamps) not in sizes:
-        raise WeseError(
-            f"{subject} has {len(stamps)} times, which is not one for each record or reading."
-        )
-    return stamps
-
-
 def buoy_from_variables(
     variables: list[Variable], source: str, options: Options, notes: Notes
 ) -> Buoy:
     """The Hs series of a buoy's file, or of a radar's file that holds its own."""
-    variable = _choose(variables, source, options)
-    values = np.atleast_1d(np.squeeze(variable.load(source))).astype(float)
-    pick: tuple[slice | int, ...] = (slice(None),)
-    if values.ndim > 1:  # such as (time, depth), with one depth filled
-        values = values.reshape(len(values), -1)
-        filled = np.flatnonzero(np.isfinite(values).any(axis=0))
-        if len(filled) > 1:
-            raise WeseError(
-                f"{source}: {variable.name} holds {len(filled)} series side by side, so Hs is "
-                "ambiguous. Save the one you want on its own, or choose another with --hs-variable."
-            )
-        pick = (slice(None), int(filled.max(initial=0)))
-    subject = f"{source}, variable {variable.name}"
-    passed = None
-    for flag in _flag_variables(variables, variable)[:1]:
-        passed = _passed(flag, flag.load(source).reshape(values.shape)[pick], options, subject)
-    unit = (
-        variable.text("units")
-        or naming.stated_unit(variable.leaf)
-        or _unit_beside(variables, variable, source)
+    hs = _choose(variables, source, options)
+    if hs.name not in ("hs", "array"):
+        notes.add(f"Hs is the variable {hs.name} (--hs-variable).")
+    values = np.atleast_1d(np.squeeze(hs.load(source)))
+    counts = [length_of(v) for v in time_variables(variables)]
+    axis = next((i for i, size in enumerate(values.shape) if size in counts), 0)
+    count, width = values.shape[axis], values.size // values.shape[axis]
+
+    def by_series(array: Array) -> Array:
+        return np.moveaxis(array.reshape(values.shape), axis, -1).reshape(width, count)
+
+    # Such as (time, depth): the series that hold anything go one after another, as in a table.
+    filled = np.flatnonzero(np.isfinite(by_series(values)).any(axis=1)).tolist() or [0]
+
+    def lay_out(array: Array) -> Array:
+        if array.size == values.size:
+            return by_series(array)[filled].ravel()
+        by_time = array.size == count and (count != width or array.dtype.kind != "U")
+        return (
+            np.tile(array.ravel(), len(filled)) if by_time else array.ravel()[filled].repeat(count)
+        )
+
+    sizes = {values.size, count, *[width] * (width > 1)}
+    others = [v for v in variables if length_of(v) in sizes or (v.size == 1 and v.kind == "U")]
+    if len(filled) > 1:
+        numbers = np.arange(1, width + 1).reshape(np.delete(values.shape, axis))
+        others.append(held("series", np.broadcast_to(np.expand_dims(numbers, axis), values.shape)))
+    table = table_of(
+        [hs, *(v for v in others if v is not hs)], source, len(filled) * count, lay_out
     )
-    hs = heights.to_metres(values[pick], unit, passed, options, subject, notes)
-    if variable.name not in ("hs", "array"):
-        notes.add(f"Hs is the variable {variable.name} (--hs-variable).")
-    return Buoy(source, hs, read_time(variables, {len(hs)}, source, options, notes, variable.name))
+    time = read_time(variables, {count}, source, options, notes, hs.name, buoy=True)
+    time = None if time is None else np.tile(time, len(filled))
+    rows = selection.asked_rows(table, options)
+    return one_series(table.take(rows), 0, None if time is None else time[rows], options, notes)
 
 
 def _choose(variables: list[Variable], source: str, options: Options) -> Variable:
-    if options.hs_variable:
-        found = [find(variables, options.hs_variable, "--hs-variable", source)]
-        found = [v for v in found if v.kind in "iuf"]
+    if options.use("hs_variable"):
+        found = [find(variables, str(options.hs_variable), "--hs-variable", source)]
+        found = [v for v in found if v.kind in "iuf" and v.size]
     else:
         alone = (
             len(variables) == 1
@@ -145,31 +85,3 @@ def _choose(variables: list[Variable], source: str, options: Options) -> Variabl
             "of them is, name it with --hs-variable."
         )
     return found[0]
-
-
-def _unit_beside(variables: list[Variable], hs: Variable, source: str) -> str:
-    """Files without attributes may keep the unit in a text variable."""
-    keys = [prefix + word for prefix in ("", naming.key(hs.leaf)) for word in ("unit", "units")]
-    stated = (v for v in variables if v.kind == "U" and v.size == 1 and naming.key(v.leaf) in keys)
-    return next((str(v.load(source).item()) for v in stated), "")
-
-
-def _flag_variables(variables: list[Variable], hs: Variable) -> list[Variable]:
-    alike = [v for v in variables if v.size == hs.size and v is not hs]
-    linked = [v for name in hs.text("ancillary_variables").split() for v in alike if v.leaf == name]
-    flags = [v for v in linked if "flag_values" in v.attributes and v.kind != "S"]
-    return flags or [alike[i] for i in naming.flag_candidates([v.leaf for v in alike], hs.leaf)]
-
-
-def _passed(flag: Variable, values: Array, options: Options, subject: str) -> Flags:
-    codes = flag.attributes.get("flag_values", [])
-    codes = (
-        flag.text("flag_values").replace(",", " ").split()
-        if isinstance(codes, str | bytes)
-        else np.ravel(codes)
-    )
-    words = flag.text("flag_meanings").split()
-    meanings = {f"{float(code):g}": word for code, word in zip(codes, words, strict=False)}
-    return heights.usable(
-        values, flag.leaf, options, subject, meanings if len(codes) == len(words) else {}
-    )

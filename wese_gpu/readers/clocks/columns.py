@@ -1,14 +1,15 @@
 """Finds a table's times: in one column, as a date beside a clock, or a column for each part."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from wese_gpu.arrays import Times
+from wese_gpu.arrays import Floats, Times
 from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
-from wese_gpu.readers.clocks import times
+from wese_gpu.readers.clocks import times, zones
 from wese_gpu.readers.series import Notes, Options
 from wese_gpu.readers.tables.table import Table
 from wese_gpu.readers.tables.text import CLOCK, DATE, NUMBER
@@ -23,52 +24,68 @@ _PARTS = {
 }
 # A clock, an hour after the date, or a number that is not a bare YYYYMMDD.
 _HAS_HOUR = re.compile(r":|\d[-T _]\d{1,6}$(?<=.{11})|^(?!\d{8}$)\d+([.,]\d+)?$")
-_OFFSET = re.compile(r"(?:UTC|GMT)\s*[+-]\s*\d\d?(?::?\d\d)?", re.IGNORECASE)
-_LOCAL = re.compile(
-    r"(?<![a-z])(local|[ecmpan][sd]t|ak[sd]t|ces?t|bst|ae[sd]t|jst|ist|lst|ldt)(?![a-z])",
-    re.IGNORECASE,
-)
-_ZONED = re.compile(r":\d\d(\.\d+)?\s*(z|utc|gmt|(utc|gmt)?[+-]\d[\d:]*)$", re.IGNORECASE)
+_DAY_OF_YEAR = ("doy", "dayofyear", "yearday", "yday", "jday", "julianday")
+_ZONE_AFTER = re.compile(rf"(?<=\d) ?({zones.ABBREVIATIONS})$", re.IGNORECASE)
 
 
-def read_times(table: Table, options: Options, notes: Notes) -> tuple[Times | None, list[int]]:
+def read_times(
+    table: Table, options: Options, notes: Notes, buoy: bool = True
+) -> tuple[Times | None, list[int]]:
     """The rows' times in UTC, if there are any, and the columns that hold them."""
     columns = _asked_columns(table, options, notes)
-    parts = {} if columns else _part_columns(table)
+    parts = _asked_parts(table, columns) if columns else _part_columns(table)
     columns = columns or _stamp_columns(table)
     found: Times | None
     if parts and not any(DATE.match(table.first(i)) for i in columns):
-        columns, found = list(parts.values()), _assemble(table, parts)
+        columns, found = list(parts.values()), _assemble(table, parts, options, notes)
     elif columns:
+        table = _with_zone_in_header(table, columns[-1])
         found = _read_stamps(table, columns, options, notes)
     else:
         return None, []
-    label = " ".join(f"{table.names[i]} {table.units[i]}" for i in columns).strip()
     if found is None:
+        label = " ".join(map(table.label, columns))
         notes.add(f"{table.source}: the column {label} holds no dates, so it is not used.")
         return None, columns
-    if any(_ZONED.search(table.first(i)) for i in columns):
-        return found, columns
-    stated = _OFFSET.search(label)
-    zone = options.buoy_timezone or (stated[0].replace(" ", "") if stated else None)
-    if zone is None and _LOCAL.search(label):
-        raise WeseError(
-            f"{table.source}: the times under {label!r} are not in UTC. Give their zone with "
-            "--buoy-timezone, such as America/St_Johns or UTC-02:30."
-        )
-    if zone:
-        notes.add(f"{table.source}: times converted from {zone} to UTC.")
-    return times.to_utc(found, zone) if zone else found, columns
+    return zones.in_utc(found, table, columns, options, notes, buoy), columns
+
+
+def part_times(table: Table, options: Options, notes: Notes, buoy: bool) -> Times | None:
+    """The rows' times, if they are in several columns."""
+    asked = {*map(naming.key, (options.time_variable or "").split(","))}
+    keys = set(map(naming.key, table.names))
+    if (len(asked) > 1 and asked <= keys) or (keys & set(_PARTS["year"]) and _part_columns(table)):
+        return read_times(table, options, notes, buoy)[0]
+    return None
 
 
 def _asked_columns(table: Table, options: Options, notes: Notes) -> list[int]:
     """The flag serves the radar's file too, so a name that the table lacks is only noted."""
-    names = options.time_variable.split(",") if options.time_variable else []
+    names = options.use("time_variable").split(",") if options.time_variable else []
     try:
         return [table.find(name, "--time-variable") for name in names]
     except WeseError as absent:
         notes.warn(str(absent))
         return []
+
+
+def _asked_parts(table: Table, columns: list[int]) -> dict[str, int]:
+    """Three columns or more that begin with a year run from the year to the second."""
+    year = table.first(columns[0])
+    if len(columns) < 3 or not (year.isdecimal() and len(year) <= 4):
+        return {}
+    if len(columns) > len(_PARTS):
+        raise WeseError("--time-variable lists six parts at most, from the year to the second.")
+    return dict(zip(_PARTS, columns, strict=False))
+
+
+def _with_zone_in_header(table: Table, index: int) -> Table:
+    """Move a zone's abbreviation, which no parser can be trusted with, from the cells."""
+    if not (zone := _ZONE_AFTER.search(table.first(index))):
+        return table
+    bare = np.array([_ZONE_AFTER.sub("", cell) for cell in table.column(index)], object)
+    units = [zone[1] if i == index else unit for i, unit in enumerate(table.units)]
+    return replace(table, values=lambda i: bare if i == index else table.values(i), units=units)
 
 
 def _stamp_columns(table: Table) -> list[int]:
@@ -82,12 +99,14 @@ def _stamp_columns(table: Table) -> list[int]:
     counted = [
         i
         for i in numeric
-        if times.from_text([firsts[i]], None, table.source, _label(table, i)) is not None
+        if times.from_text([firsts[i]], table.source, Options(), Notes(), table.label(i))
+        is not None
     ]
     found = dated or counted
     for narrower in (
+        [i for i in found if len(table.groups(i)[1]) > 1] if len(found) > 1 else found,
         [i for i in found if i in named],
-        [i for i in found if re.search("utc|gmt", _label(table, i).lower())],
+        [i for i in found if re.search("utc|gmt", table.label(i).lower())],
     ):
         found = narrower if len(narrower) == 1 else found
     if len(found) > 1:
@@ -106,17 +125,13 @@ def _stamp_columns(table: Table) -> list[int]:
     return found + clocks[:1]
 
 
-def _label(table: Table, index: int) -> str:
-    return f"{table.names[index]} {table.units[index]}".strip()
-
-
 def _named(table: Table, part: str) -> list[int]:
     return [i for i, name in enumerate(table.names) if naming.key(name) in _PARTS[part]]
 
 
 def _read_stamps(table: Table, columns: list[int], options: Options, notes: Notes) -> Times | None:
     date, *clock = columns
-    label, order = _label(table, date), options.date_order
+    label = table.label(date)
     subject = f"{table.source}, column {table.names[date]}"
     cells = table.column(date)
     if clock:
@@ -129,18 +144,21 @@ def _read_stamps(table: Table, columns: list[int], options: Options, notes: Note
         cells = [
             f"{day} {tick}" if day and tick else "" for day, tick in zip(days, ticks, strict=True)
         ]
+
+    def read(settings: Options) -> Times | None:
+        return times.from_text(cells, subject, settings, notes, label, table.lines)
+
     try:
-        return times.from_text(cells, order, subject, label)
+        return read(options)
     except times.AmbiguousDatesError:
-        hint = re.search(r"(dd\W?mm|mm\W?dd)\W?yy", label.lower())
-        if hint:
-            return times.from_text(cells, "dmy" if hint[0][0] == "d" else "mdy", subject)
+        if hint := re.search(r"(dd\W?mm|mm\W?dd)\W?yy", label.lower()):
+            return read(Options(date_order="dmy" if hint[0][0] == "d" else "mdy"))
         if not {"stnid", "vcar"} <= set(map(naming.key, table.names)):
             raise
         notes.add(
             f"{subject}: read month first, as MEDS writes dates. If not, pass --date-order dmy."
         )
-        return times.from_text(cells, "mdy", subject)
+        return read(Options(date_order="mdy"))
 
 
 def _part_columns(table: Table) -> dict[str, int]:
@@ -159,27 +177,48 @@ def _part_columns(table: Table) -> dict[str, int]:
         month = [i for i in found["month"] if i not in shared] or shared[:1]
         found["month"], found["minute"] = month, [i for i in found["minute"] if i not in month]
     parts = {part: places[0] for part, places in found.items() if places}
+    ordinal = [i for i, name in enumerate(table.names) if naming.key(name) in _DAY_OF_YEAR]
+    if "year" in parts and "month" not in parts and ordinal:
+        return {**parts, "day": ordinal[0]}
     if (
         {"month", "day"} <= set(parts)
         and "year" not in parts
         and not any(map(naming.is_time, table.names))
     ):
         raise WeseError(
-            f"{table.source} has a month and a day, but no year. {table.inventory()} Name the "
-            "year's column YYYY."
+            f"{table.source} has a month and a day, but no year. {table.inventory()} List the "
+            "columns from the year to the second with --time-variable."
         )
     return parts if {"year", "month", "day"} <= set(parts) else {}
 
 
-def _assemble(table: Table, parts: dict[str, int]) -> Times:
-    values = pd.DataFrame({part: table.numbers(index) for part, index in parts.items()})
+def _part(table: Table, part: str, index: int) -> Floats:
+    if part != "month" or not table.first(index).isalpha():
+        return table.numbers(index)
+    names = pd.Series(table.column(index)).str[:3].str.lower()
+    return np.asarray(
+        names.map({name: n for n, name in enumerate(naming.MONTHS.split("|"), 1)}).fillna(0), float
+    )
+
+
+def _assemble(table: Table, parts: dict[str, int], options: Options, notes: Notes) -> Times:
+    values = pd.DataFrame({part: _part(table, part, index) for part, index in parts.items()})
     short = values["year"] < 100
     values.loc[short, "year"] += np.where(values.loc[short, "year"] >= 70, 1900, 2000)
-    stamps = pd.to_datetime(values, errors="coerce")
-    wrong = np.flatnonzero(stamps.isna() & values.notna().all(axis=1))
+    if "hour" in parts and "minute" not in parts and values["hour"].max() >= 100:  # HHMM
+        values["hour"], values["minute"] = divmod(values["hour"], 100)
+    if "month" in parts:
+        stamps = pd.to_datetime(values, errors="coerce")
+    else:
+        stamps = pd.to_datetime(values.assign(month=1, day=1), errors="coerce")
+        stamps += pd.to_timedelta(values["day"] - 1, "D")
+    past = values.reindex(columns=["hour", "minute", "second"]) > [24, 60, 61]
+    wrong = np.flatnonzero((stamps.isna() & values.notna().all(axis=1)) | past.any(axis=1))
     if wrong.size:
+        read = ", ".join(f"{part} {value:g}" for part, value in values.iloc[wrong[0]].items())
         raise WeseError(
-            f"{table.source}, line {table.lines[wrong[0]]}: there is no such date. Correct it."
+            f"{table.source}, line {table.lines[wrong[0]]}: there is no such date as {read}. "
+            "Correct it, or list the columns from the year to the second with --time-variable."
         )
     clocks = [
         i
@@ -188,5 +227,5 @@ def _assemble(table: Table, parts: dict[str, int]) -> Times:
     ]
     if clocks:
         cells = stamps.dt.strftime("%Y-%m-%d ") + table.column(clocks[0])
-        return np.asarray(times.from_text(cells.fillna("").tolist(), None, table.source))
+        return np.asarray(times.from_text(cells.fillna("").tolist(), table.source, options, notes))
     return np.asarray(stamps, "datetime64[ms]")

@@ -1,16 +1,18 @@
 """Dates and times in their many spellings, as UTC."""
 
+import itertools
 import re
 from collections.abc import Sequence
-from datetime import datetime, timedelta
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from wese_gpu.arrays import Array, Floats, Times
+from wese_gpu.arrays import Floats, Times
 from wese_gpu.errors import WeseError
 from wese_gpu.process import warning_filter
+from wese_gpu.readers.series import Notes, Options
 from wese_gpu.readers.tables.text import MISSING, NUMBER
 
 _DAY_AND_MONTH = r"^(\d{1,2})[-/. ](\d{1,2})[-/. ](\d{4}|\d\d)(?![\d:])[-T_, ]*(.*)$"
@@ -28,10 +30,7 @@ _ORIGINS = (
     (1e14, 4.2e15, 1e-6, 0),
     (1e17, 4.2e18, 1e-9, 0),
 )
-_IN_NAME = re.compile(
-    r"(?<!\d)((?:19|20)\d\d)(?:(\d{3})(\d\d)(\d\d)"
-    r"|[-_./]?(\d\d)[-_./]?(\d\d)(?:[-_T./ ]?(\d\d)(?:[-_:.h]?(\d\d)(?:[-_:.]?(\d\d))?)?)?)(?!\d)"
-)
+_NEAR = np.timedelta64(10, "D")  # swapping the day and the month moves a date by 27 or more
 
 
 class AmbiguousDatesError(WeseError):
@@ -74,43 +73,51 @@ def from_numbers(values: Floats, units: str = "") -> Times | None:
         )
         if compact.notna().sum() == known.size:
             return _stamps(compact)
-    for low, high, scale, epoch in _ORIGINS:
+    return _by_range(values, known, _ORIGINS)
+
+
+def from_unix(values: Floats) -> Times | None:
+    """Times from numbers that may be Unix time, in seconds or their fractions."""
+    known = values[np.isfinite(values)]
+    return _by_range(values, known, [o for o in _ORIGINS if not o[3]]) if known.size else None
+
+
+def _by_range(values: Floats, known: Floats, origins: Sequence[tuple[float, ...]]) -> Times | None:
+    for low, high, scale, epoch in origins:
         if low <= known.min() and known.max() <= high:
             return _from_seconds((values - epoch) * scale)
     return None
 
 
-def from_array(values: Array, units: str, order: str | None, subject: str) -> Times | None:
-    """Times from a variable of any type; None if its numbers are not dates."""
-    if values.dtype.kind == "M":
-        return values.ravel().astype("datetime64[ms]")
-    if values.dtype.kind in "iuf":
-        return from_numbers(values.ravel().astype(float), units)
-    if values.dtype == "S1" and values.ndim == 2:  # NetCDF's strings
-        values = np.array([b"".join(row) for row in values])
-    return from_text(values.ravel().astype(str).tolist(), order, subject, units)
-
-
 def from_text(
-    cells: Sequence[str], order: str | None, subject: str, units: str = ""
+    cells: Sequence[str],
+    subject: str,
+    options: Options,
+    notes: Notes,
+    units: str = "",
+    lines: Sequence[int] | None = None,
 ) -> Times | None:
     """Times from text; NaT for an empty cell, and None if the cells are numbers but not dates."""
-    text = pd.Series(cells, dtype=object).str.strip()
+    text = pd.Series(cells, lines, dtype=object).str.strip()
     blank = text.str.lower().isin(MISSING | {"nat"}).to_numpy()
-    text = text[~blank]
+    text, place = text[~blank], "line" if lines else ""
     if all(map(NUMBER.fullmatch, text)):
         parsed = from_numbers(text.str.replace(",", ".").to_numpy(float), units)
-    elif text.str.match(_DAY_AND_MONTH).any():
-        parsed = _settle_order(text, order, subject)
-    else:
+    elif not text.str.match(_DAY_AND_MONTH).any():
         parsed = _parse(text)
+    elif order := options.use("date_order"):
+        parsed = in_order(text, order)
+    else:
+        parsed = _settle_order(text, subject, place, notes)
     if parsed is None:
         return None
     if np.isnat(parsed).any():
-        raise WeseError(
-            f"{subject}: {text[np.isnat(parsed)].iloc[0]!r} is not a date and time that can be "
-            "read. Correct it, name another column with --time-variable, or set --date-order."
-        )
+        wrong = text[np.isnat(parsed)]
+        fault = "that can be read. Correct it, or name another column with --time-variable."
+        if options.date_order and re.match(_DAY_AND_MONTH, wrong.iloc[0]):
+            fault = f"in the order {options.date_order}. Leave out --date-order, or correct it."
+        line = f", line {wrong.index[0]}" if lines else ""
+        raise WeseError(f"{subject}{line}: {wrong.iloc[0]!r} is not a date and time {fault}")
     times = np.full(len(blank), np.datetime64("NaT", "ms"))
     times[~blank] = parsed
     return times
@@ -161,18 +168,18 @@ def _offset(found: re.Match[str]) -> str:
     return f"{found[1]}{int(found[2]):02}:{found[3] or '00'}"
 
 
-def _settle_order(text: pd.Series, order: str | None, subject: str) -> Times:
-    """Dates such as 01/02/2024, in the one order that suits them all."""
+def in_order(text: pd.Series, order: str) -> Times:
+    """Dates such as 01/02/2024, read as ``dmy``, ``mdy`` or ``ymd``; NaT where they cannot be."""
 
-    def read(order: str) -> Times:
-        def rewrite(found: re.Match[str]) -> str:
-            year, month, day = (found[order.index(part) + 1] for part in "ymd")
-            return _iso(year, month, day, found[4])
+    def rewrite(found: re.Match[str]) -> str:
+        year, month, day = (found[order.index(part) + 1] for part in "ymd")
+        return _iso(year, month, day, found[4])
 
-        return _parse(text.str.replace(_DAY_AND_MONTH, rewrite, regex=True))
+    return _parse(text.str.replace(_DAY_AND_MONTH, rewrite, regex=True))
 
-    if order:
-        return read(order)
+
+def possible_orders(text: pd.Series) -> dict[str, Times]:
+    """Each order that suits all of such dates, with what it makes of them."""
     parts = text.str.extract(_DAY_AND_MONTH).dropna()
     largest = [parts[i].astype(int).max() for i in range(3)]
     orders = [
@@ -180,7 +187,7 @@ def _settle_order(text: pd.Series, order: str | None, subject: str) -> Times:
         for o in ("dmy", "mdy", "ymd")
         if largest[o.index("m")] <= 12 and largest[o.index("d")] <= 31
     ]
-    readings = {o: read(o) for o in orders}
+    readings = {o: in_order(text, o) for o in orders}
     whole = {o: times for o, times in readings.items() if not np.isnat(times).any()}
     # With two-digit years a wrong order turns days into years, which stretches the series.
     if "ymd" in whole and len(whole) > 1:
@@ -188,38 +195,69 @@ def _settle_order(text: pd.Series, order: str | None, subject: str) -> Times:
         dropped = ["ymd"] if spans["ymd"] > 100 * min(spans.values()) else []
         dropped += [o for o in spans if spans[o] > 100 * spans["ymd"]]
         whole = {o: times for o, times in whole.items() if o not in dropped}
-    choices = list(whole.values()) or list(readings.values())[:1]
-    if choices and all(times.tobytes() == choices[0].tobytes() for times in choices):
-        return choices[0]
-    problem = (
-        f"is ambiguous: it reads as {' or '.join(whole)}"
-        if choices
-        else "and its like fit no one order"
+    distinct = {times.tobytes(): order for order, times in reversed(whole.items())}
+    return {order: times for order, times in whole.items() if order in distinct.values()}
+
+
+def _settle_order(text: pd.Series, subject: str, place: str, notes: Notes) -> Times:
+    """In the one order that suits them all, or in two if the order plainly changes on the way."""
+    whole = possible_orders(text)
+    if len(whole) > 1:
+        raise AmbiguousDatesError(
+            f"{subject}: the date {text.iloc[0]!r} is ambiguous: it reads as {' or '.join(whole)}. "
+            f"Say which with --date-order {' or --date-order '.join(whole)}."
+        )
+    single = next(iter(whole.values()), None)
+    if single is not None and _leaps(single) < 2:
+        return single
+    readings = {"day first": in_order(text, "dmy"), "month first": in_order(text, "mdy")}
+
+    def at(row: Any) -> str:
+        return f"{place} {text.index[row]} ({text.iloc[row]!r})" if place else repr(text.iloc[row])
+
+    for (was, before), (now, after) in itertools.permutations(readings.items()):
+        row = _change_of_order(before, after)
+        joined = np.concatenate([before[:row], after[row:]])
+        if row and (single is None or _leaps(single) - _leaps(joined) >= 2):
+            notes.warn(f"{subject}: the dates change from {was} to {now} at {at(row)}.")
+            return joined
+    if single is not None:
+        return single
+    day_only, month_only = (
+        ~np.isnat(one) & np.isnat(other) for one, other in itertools.permutations(readings.values())
     )
-    raise (AmbiguousDatesError if choices else WeseError)(
-        f"{subject}: the date {text.iloc[0]!r} {problem}. Say whether the day or the month comes "
-        "first with --date-order dmy or --date-order mdy."
+    if not (day_only.any() and month_only.any()):
+        return min(readings.values(), key=lambda times: np.isnat(times).sum())  # with a bad date
+    row = int(max(day_only.argmax(), month_only.argmax()))
+    last = np.flatnonzero((month_only if day_only[row] else day_only)[:row])[-1]
+    raise WeseError(
+        f"{subject}: the order of day and month changes between {at(last)} and {at(row)}. Write "
+        "all the dates in one order."
     )
 
 
-def from_names(names: Sequence[str]) -> Times | None:
-    """A time from each file name, WERA's YYYYDDDHHMM included; None unless all have their own."""
-    times = []
-    for name in names:
-        if not (matches := list(_IN_NAME.finditer(name))):
-            return None
-        found = max(matches, key=lambda match: len(match[0])).groups()
-        try:
-            if found[1]:
-                times.append(datetime.strptime("".join(found[:4]), "%Y%j%H%M"))
-            else:
-                year, month, day, hour, minute, second = (
-                    int(part or 0) for part in found[:1] + found[4:]
-                )
-                times.append(datetime(year, month, day, hour, minute, second))
-        except ValueError:
-            return None
-    return np.array(times, "datetime64[ms]") if len(set(times)) == len(times) else None
+def _leaps(times: Times) -> int:
+    return int(np.sum(np.abs(np.diff(times)) > 2 * _NEAR))
+
+
+def _change_of_order(before: Times, after: Times) -> int:
+    """The row from which reading ``after`` makes the doubtful stretch run on smoothly; or 0."""
+    low = int(np.flatnonzero(np.isnat(after)).max(initial=0))
+    high = int(np.flatnonzero(np.isnat(before)).min(initial=len(before) - 1))
+    if high <= low:
+        return 0
+    before, after = before[low : high + 1], after[low : high + 1]
+    for direction in (1, -1):
+        steps = (np.diff(before), after[1:] - before[:-1], np.diff(after))
+        early, across, late = (
+            (direction * s >= 0 * _NEAR) & (direction * s <= _NEAR) for s in steps
+        )
+        early_fine = np.logical_and.accumulate(np.append(True, early[:-1]))
+        late_fine = np.logical_and.accumulate(np.append(late[1:], True)[::-1])[::-1]
+        rows = np.flatnonzero(early_fine & across & late_fine) + 1
+        if rows.size and (before == after)[rows[0] : rows[-1]].all():
+            return low + int(rows[0])
+    return 0
 
 
 def to_utc(times: Times, zone: str, flag: str = "--buoy-timezone") -> Times:

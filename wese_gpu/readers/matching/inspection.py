@@ -10,7 +10,7 @@ from wese_gpu.campaign import usable_records
 from wese_gpu.errors import WeseError
 from wese_gpu.readers.buoys.load import load_buoy
 from wese_gpu.readers.clocks import times
-from wese_gpu.readers.matching.pairing import match
+from wese_gpu.readers.matching.pairing import chronological, match
 from wese_gpu.readers.radars import wera
 from wese_gpu.readers.radars.health import ailments
 from wese_gpu.readers.radars.load import NotBeamformedError, load_radar
@@ -45,6 +45,9 @@ def inspect(radar: Path | None, buoy: Path | None, **options: Any) -> dict[str, 
             "max": float(valid.max()),
             "period": _period(heights.time),
         }
+    if account["matched"] is None and heights is not None:
+        chronological(heights, notes)  # for its warnings
+    settings.warn_of_idle(notes)
     return {**account, "notes": list(notes)}
 
 

@@ -12,10 +12,10 @@ from wese_gpu.readers.series import Buoy, Notes, Options, Radar
 def match(radar: Radar, buoy: Buoy, options: Options, notes: Notes) -> Campaign:
     """By the nearest time where both sides have times, and by position otherwise."""
     wanted = _without(options.drop_records, len(radar.iq), "--drop-records", radar.source)
-    readings = _without(options.drop_buoy, len(buoy.hs), "--drop-buoy", buoy.source)
+    readings = _without(options.use("drop_buoy"), len(buoy.hs), "--drop-buoy", buoy.source)
     time = radar.time
     if time is not None and buoy.time is not None:
-        tolerance = options.tolerance or "30min"
+        tolerance = options.use("tolerance") or "30min"
         hs = _nearest(
             time, Buoy(buoy.source, buoy.hs[readings], buoy.time[readings]), tolerance, notes
         )

@@ -4,7 +4,7 @@ import io
 import math
 import zipfile
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import partial
 from typing import IO, Any
@@ -12,10 +12,11 @@ from typing import IO, Any
 import numpy as np
 
 from wese_gpu import limits
-from wese_gpu.arrays import Array
+from wese_gpu.arrays import Array, Flags
 from wese_gpu.campaign import listed
 from wese_gpu.errors import WeseError, require
 from wese_gpu.process import warning_filter
+from wese_gpu.readers import naming
 from wese_gpu.readers.opening.sources import Source
 
 KINDS = ("npy", "npz", "mat", "hdf5", "netcdf")
@@ -58,19 +59,31 @@ class Variable:
                 "are never unpickled. Save it as a plain array of numbers."
             )
         values = np.asarray(self.fetch())
-        if parts := _complex_parts(values.dtype):
-            values = values[parts[0]] + 1j * values[parts[1]].astype(float)
+        parts = [values[part] for part in _complex_parts(values.dtype) or ()]
+        if parts or values.dtype.kind == "c":
+            whole = parts[0] + 1j * parts[1].astype(float) if parts else values
+            # One part alone may be a real reading at the end of the converter's range.
+            missing = np.logical_and(*map(self._filled, parts or (values.real, values.imag)))
+            return np.where(missing, np.nan, whole) if missing.any() else whole
         if values.dtype.kind not in "iuf" or not self.attributes:
             return values
         get = self.attributes.get
         low, high = get("valid_range", (get("valid_min", -np.inf), get("valid_max", np.inf)))
-        codes = [
-            code for name in ("_FillValue", "missing_value") for code in np.ravel(get(name, []))
-        ]
-        missing = np.isin(values, np.array(codes).astype(values.dtype)) | (values >= _DEFAULT_FILL)
-        missing |= (values < low) | (values > high)
+        missing = (
+            self._filled(values) | (values >= _DEFAULT_FILL) | (values < low) | (values > high)
+        )
         scaled = values.astype(float) * get("scale_factor", 1.0) + get("add_offset", 0.0)
         return np.where(missing, np.nan, scaled)
+
+    def _filled(self, values: Array) -> Flags:
+        """Where real values are one that the file declares to mean "missing"."""
+        missing = np.zeros(values.shape, bool)
+        for name in filter(naming.is_fill, self.attributes):
+            code = np.ravel(self.attributes[name])
+            code = code[code.dtype.names[0]] if code.dtype.names else code
+            with suppress(ValueError), np.errstate(invalid="ignore"):  # unless it is a word
+                missing |= np.isin(values, np.real(code).astype(float).astype(values.dtype))
+        return missing
 
 
 def _check_size(values: int, kind: str, subject: str) -> None:
@@ -106,13 +119,27 @@ def _kind(dtype: Any) -> str:
     return "c" if _complex_parts(dtype) else str(dtype.kind)
 
 
-def _held(name: str, values: Array) -> Variable:
+def held(name: str, values: Array) -> Variable:
+    """An array that is in memory already."""
     return Variable(name, values.shape, _kind(values.dtype), lambda: values)
 
 
 @contextmanager
 def open_container(source: Source, kind: str) -> Iterator[list[Variable]]:
     """The variables of a file whose kind is one of ``KINDS``."""
+    with _variables(source, kind) as variables:
+        # Formats without attributes may keep a fill value in a variable of its own.
+        fills = (
+            v for v in variables if v.size == 1 and v.kind in "iufc" and naming.is_fill(v.leaf)
+        )
+        declared = {v.leaf: v.fetch() for v in fills}
+        for variable in variables if declared else ():
+            variable.attributes = {**declared, **variable.attributes}
+        yield variables
+
+
+@contextmanager
+def _variables(source: Source, kind: str) -> Iterator[list[Variable]]:
     if kind == "npy":
         yield [_npy("array", source.open, source.size)]
         return
@@ -171,7 +198,7 @@ def _unnest(name: str, value: Any, source: str) -> Iterator[Variable]:
         for member in value.dtype.names:
             yield from _unnest(f"{name}/{member}", value[member], source)
     elif value.dtype.kind != "O":
-        yield _held(name, value)
+        yield held(name, value)
     elif value.size == 1:
         yield from _unnest(name, value.item(), source)
     elif all(isinstance(cell, np.ndarray) and cell.dtype.kind in "iufcU" for cell in value.flat):
@@ -192,6 +219,15 @@ def _stack(cells: list[Any], name: str, source: str) -> Array:
     return np.array(rows)
 
 
+def _declared_fill(root: Any, node: Any) -> dict[str, Any]:
+    """The whole file's, and the dataset's own. A zero or any one byte is also a real sample."""
+    declared = {key: root.attrs[key] for key in filter(naming.is_fill, root.attrs)}
+    numeric = _kind(node.dtype) in "iufc" and node.dtype.itemsize > 1
+    if numeric and any(np.asarray(node.fillvalue).tobytes()):
+        declared["fill value"] = node.fillvalue
+    return declared
+
+
 def _hdf5(root: Any, source: str) -> list[Variable]:
     """Plain HDF5, and the two formats built on it: NetCDF-4 and MATLAB 7.3."""
     found = []
@@ -200,6 +236,7 @@ def _hdf5(root: Any, source: str) -> list[Variable]:
         if not getattr(node, "shape", None) or name.startswith("#"):
             return
         attributes = {key: node.attrs[key] for key in node.attrs if not key.endswith("_LIST")}
+        attributes = _declared_fill(root, node) | attributes
         variable = Variable(name, node.shape, _kind(node.dtype), lambda: node[()], attributes)
         matlab_class = variable.text("MATLAB_class")
         if (

@@ -16,8 +16,20 @@ from typing import IO
 from wese_gpu import limits
 from wese_gpu.errors import WeseError
 from wese_gpu.files import is_litter
+from wese_gpu.readers import naming
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
+_FOREIGN = {
+    rb"\xd0\xcf\x11\xe0": ("an old Excel workbook", "Save it as .xlsx or .csv."),
+    rb"PAR1\x15": ("a Parquet file", "Export it as CSV."),
+    rb"%PDF-": ("a PDF document", "Download the data itself."),
+    rb"GRIB.{3}[\x01\x02]": ("a GRIB file", "Convert it to NetCDF."),
+    rb"RIFF.{4}WAVE": ("a WAV file", "Save its two channels as I and Q in a .npy file."),
+    rb"(?i)\s*<(!doctype html|html)": ("a web page", "Download the data itself."),
+    rb"\s*<\?xml": ("an XML document", "Export it as CSV or JSON."),
+    rb".{257}ustar[\0 ]": ("a tar archive", "Unpack it, and give the folder."),
+    rb"BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|\x28\xb5\x2f\xfd|Rar!\x1a": ("an archive", "Unpack it."),
+}
 _PER_WORKBOOK_BYTE = 6  # of memory, as its cells are read
 _SPLIT = "Split it, or keep only the period you need."
 
@@ -66,8 +78,9 @@ def reading(name: object) -> Iterator[None]:
 
 
 def pattern(member: PurePosixPath) -> str:
-    """A file's name with its numbers blanked: the files of a series share one."""
-    return re.sub(r"\d+", "#", str(member).lower())
+    """A file's name with its numbers and months blanked: the files of a series share one."""
+    month = rf"(?<![a-z])({naming.MONTHS})[a-z]{{0,6}}(?=[-_. ]?\d)"
+    return re.sub(rf"\d+|{month}", "#", str(member).lower())
 
 
 def _kind(source: Source) -> str:
@@ -80,13 +93,14 @@ def _kind(source: Source) -> str:
         return _zip_kind(source)
     if _HDF5 in (head[:8], head[512:]):
         return "hdf5"
-    if head.startswith(b"\xd0\xcf\x11\xe0"):
-        raise WeseError(f"{source.name} is an old Excel workbook. Save it as .xlsx or .csv.")
+    for mark, (what, remedy) in _FOREIGN.items():
+        if re.match(mark, head, re.DOTALL):
+            raise WeseError(f"{source.name} is {what}, which wese does not read. {remedy}")
     if head.startswith(b"MATLAB") and (b"MAT-file" in head[:24] or head[126:128] in (b"IM", b"MI")):
         return "mat"
     magic = {
         b"\x93NUMPY": "npy",
-        b"\x1f\x8b": "gzip",
+        b"\x1f\x8b\x08": "gzip",
         **{b"CDF%c" % v: "netcdf" for v in (1, 2, 5)},
     }
     found = (name for start, name in magic.items() if head.startswith(start))
@@ -97,7 +111,12 @@ def _is_mat4(head: bytes) -> bool:
     """Version 4 has no magic number, only five small integers."""
     for order in "<>" if len(head) >= 20 else "":
         code, _, _, imaginary, name_length = struct.unpack(f"{order}5I", head[:20])
-        if code < 1100 and imaginary < 2 and 1 < name_length < 256:
+        if (
+            code < 1100
+            and imaginary < 2
+            and 1 < name_length < 256
+            and re.match(rb"[A-Za-z_]\w*\0", head[20:])
+        ):
             return True
     return False
 
@@ -117,7 +136,8 @@ def _zip_kind(source: Source) -> str:
     return "zip" if series and source.member.suffix.lower() != ".npz" else "npz"
 
 
-def _on_disk(path: Path, member: PurePosixPath) -> Source:
+def on_disk(path: Path, member: PurePosixPath) -> Source:
+    """A file that is not inside another."""
     return Source(str(path), member, path.stat().st_size, lambda: path.open("rb"), path)
 
 
@@ -165,12 +185,12 @@ def opened(path: Path) -> Iterator[list[Source]]:
         if path.is_dir():
             files = (file for file in path.rglob("*") if file.is_file())
             found = [
-                _on_disk(file, PurePosixPath(file.relative_to(path).as_posix())) for file in files
+                on_disk(file, PurePosixPath(file.relative_to(path).as_posix())) for file in files
             ]
         elif not path.is_file():  # a pipe can be read only once
             found = [_in_memory(str(path), PurePosixPath("data"), path.read_bytes())]
         else:
-            found = [_on_disk(path, PurePosixPath(f"data{path.suffix.rstrip('~')}"))]
+            found = [on_disk(path, PurePosixPath(f"data{path.suffix.rstrip('~')}"))]
             if _kind(found[0]) == "zip":
                 archive = zipfile.ZipFile(path)
                 found = [

@@ -6,12 +6,8 @@ from wese_gpu.arrays import Array
 from wese_gpu.campaign import RADAR_SETTINGS
 from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
-from wese_gpu.readers.buoys.variables import (
-    buoy_from_variables,
-    hs_variables,
-    read_time,
-    time_variables,
-)
+from wese_gpu.readers.buoys.variables import buoy_from_variables, hs_variables
+from wese_gpu.readers.clocks.variables import read_time, time_variables
 from wese_gpu.readers.opening.containers import Variable, find, inventory
 from wese_gpu.readers.radars.shaping import as_iq, combine
 from wese_gpu.readers.series import Notes, Options, Radar
@@ -39,7 +35,7 @@ def radar_from_variables(
     own = [v.size for v in heights + dates]
     iq = as_iq(values, own + native + counts, source, options, notes)
     sizes = {len(iq), iq.size, iq.size // (options.record_length or iq.shape[1])}
-    time = read_time(variables, sizes, source, options, notes, chosen[0].name)
+    time = read_time(variables, sizes, source, options, notes, chosen[0].name, buoy=False)
     if (
         time is None
         and chosen[0].name == "iq"
@@ -58,7 +54,7 @@ def _choose(
     variables: list[Variable], source: str, options: Options, notes: Notes
 ) -> list[Variable]:
     """One variable, or an I and a Q."""
-    if options.variable:
+    if options.use("variable") and options.variable:
         return [
             find(variables, name, "--variable", source) for name in options.variable.split(",", 1)
         ]

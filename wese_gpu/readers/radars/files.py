@@ -49,9 +49,10 @@ def series_of(found: list[Source], name: str, options: Options, notes: Notes) ->
             groups[pattern(source.member)].append(source)
     series = [shape for shape, members in groups.items() if len(members) > 1]
     if len(series) > 1:
+        example = re.sub(r"\d+", "[0-9]*", str(groups[series[0]][0].member))
         raise WeseError(
             f"{name} is ambiguous: it holds several series of files ({listed(series)}). Choose one "
-            f"with --files, such as --files '{str(groups[series[0]][0].member.name)[:4]}*', or "
+            f"with --files, such as --files '{example}', or "
             "take all with --files '*'."
         )
     chosen = groups[series[0]] if series else [s for members in groups.values() for s in members]

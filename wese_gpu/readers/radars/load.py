@@ -1,6 +1,7 @@
 """Radar records from a file, a folder or a zip: cut or joined as asked, and given their times."""
 
 from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -10,11 +11,13 @@ from wese_gpu.arrays import Array, Ints
 from wese_gpu.campaign import listed
 from wese_gpu.errors import WeseError
 from wese_gpu.readers.clocks import times
+from wese_gpu.readers.clocks.names import from_names
 from wese_gpu.readers.opening import containers, sources
 from wese_gpu.readers.opening.sources import Source
-from wese_gpu.readers.radars import wera
+from wese_gpu.readers.radars import binary, wera
 from wese_gpu.readers.radars.arrays import radar_from_variables
 from wese_gpu.readers.radars.files import matching, series_of, slots_of
+from wese_gpu.readers.radars.shaping import keep_first, run_lengths, split_by_time
 from wese_gpu.readers.radars.text import radar_from_text
 from wese_gpu.readers.series import Buoy, Notes, Options, Radar
 
@@ -38,17 +41,34 @@ def load_radar(
                 f"place's records from the .SORT files first: wese beamform {path} --to LAT,LON "
                 "--spacing WAVELENGTHS --out beam.npz"
             )
+        found, metas = binary.pair_sigmf(found, path)
         files = series_of(found, str(path), options, notes)
+
+        def read(source: Source, counts: list[int]) -> Radar:
+            return _read_file(source, metas.get(source.name), counts, with_hs, options, notes)
+
         if len(files) == 1:
-            radar = _read_file(files[0], [len(buoy.hs)] if buoy else [], with_hs, options, notes)
+            radar = read(files[0], [len(buoy.hs)] if buoy else [])
             slots: Ints = np.arange(len(radar.iq))
         else:
-            radar, slots = _read_series(files, str(path), with_hs, options, notes)
+            radar, slots = _read_series(
+                files, str(path), lambda file: _per_record(read(file, [])), options, notes
+            )
     settings = radar.settings
     if options.join and options.join > 1:
         radar, slots = _join(radar, slots, options.join, notes)
     if options.record_length:
         radar, slots = _cut(radar, slots, options.record_length, options, notes)
+    elif len(radar.iq) == 1 and radar.buoy and len(runs := run_lengths(radar.buoy.hs)) > 1:
+        each = (
+            int(np.median(runs))
+            if len(radar.buoy.hs) == radar.iq.size
+            else radar.iq.size // len(radar.buoy.hs)
+        )
+        raise WeseError(
+            f"{path} is one series of {radar.iq.size:,} samples, with more than one Hs. Say how "
+            f"many samples make a record, such as --record-length {each}."
+        )
     elif len(radar.iq) == 1 and radar.iq.size > 8192:
         notes.add(
             f"{path} is one series of {radar.iq.size:,} samples: --record-length N cuts it into "
@@ -57,11 +77,11 @@ def load_radar(
     _per_record(radar).settings = settings
     if len(files) == len(radar.iq) == 1 and radar.time is None and options.start is None:
         name = str(files[0].member) if files[0].name != str(path) else path.name
-        if (stamps := times.from_names([name])) is not None:
+        if (stamps := from_names([name], options, notes)) is not None:
             radar.time = stamps
             notes.add(f"The time is from the file's name, as UTC: {times.show(stamps[0])}.")
     if options.start is not None:
-        start = times.from_text([str(options.start)], options.date_order, "--start")
+        start = times.from_text([str(options.start)], "--start", options, notes)
         interval = times.duration(options.interval or "1h", "--interval")
         if start is None or np.isnat(start[0]) or not interval:
             raise WeseError(
@@ -74,25 +94,44 @@ def load_radar(
 
 
 def _read_file(
-    source: Source, counts: list[int], with_hs: bool, options: Options, notes: Notes
+    source: Source,
+    meta: Source | None,
+    counts: list[int],
+    with_hs: bool,
+    options: Options,
+    notes: Notes,
 ) -> Radar:
     with sources.reading(source.name):
+        if meta is not None:
+            return binary.radar_from_sigmf(source, meta, options, notes)
         source, kind = sources.unpacked(source)
+        if kind == "text" and options.sample_type and binary.is_bare(source):
+            return binary.radar_from_bare(source, options, notes)
         if kind == "text":
-            return radar_from_text(source, counts, with_hs, options, notes)
-        if kind not in containers.KINDS:
+            radar = radar_from_text(source, counts, with_hs, options, notes)
+        elif kind in containers.KINDS:
+            with containers.open_container(source, kind) as variables:
+                radar = radar_from_variables(
+                    variables, source.name, counts, with_hs, options, notes
+                )
+        else:
             raise WeseError(
                 f"{source.name} is a {kind} file, which cannot hold radar samples here. Unpack it, "
                 "or export it as CSV."
             )
-        with containers.open_container(source, kind) as variables:
-            return radar_from_variables(variables, source.name, counts, with_hs, options, notes)
+    split_by_time(radar, options)
+    if len(radar.iq) > 1:
+        keep_first(radar)
+    return radar
 
 
 def _read_series(
-    files: list[Source], name: str, with_hs: bool, options: Options, notes: Notes
+    files: list[Source], name: str, read: Callable[[Source], Radar], options: Options, notes: Notes
 ) -> tuple[Radar, Ints]:
     """The records of several files, and the slot of each in an unbroken series."""
+    stamps = from_names([str(source.member) for source in files], options, notes)
+    if stamps is not None:
+        files, stamps = [files[i] for i in np.argsort(stamps)], np.sort(stamps)
     # A file that is to be left out anyway may be broken.
     skipped = (
         set() if options.join or options.record_length else {n - 1 for n in options.drop_records}
@@ -101,7 +140,7 @@ def _read_series(
     total = 0
     for i, source in enumerate(files):
         if i not in skipped or any(len(part.iq) > 1 for part in parts.values()):
-            parts[i] = _per_record(_read_file(source, [], with_hs, options, notes))
+            parts[i] = read(source)
             total += parts[i].iq.size
             remedy = "Keep only the period you need."
             limits.check(total, limits.SAMPLES, name, "samples or more", remedy)
@@ -112,10 +151,7 @@ def _read_series(
     if not parts:
         raise WeseError(f"--drop-records leaves none of the {len(files)} files of {name}.")
     if len(parts) < len(files) and any(len(part.iq) > 1 for part in parts.values()):
-        parts = {
-            i: parts.get(i) or _per_record(_read_file(s, [], with_hs, options, notes))
-            for i, s in enumerate(files)
-        }
+        parts = {i: parts.get(i) or read(s) for i, s in enumerate(files)}
     length = Counter(part.iq.shape[1] for part in parts.values()).most_common(1)[0][0]
     if odd := [i for i, part in parts.items() if part.iq.shape[1] != length]:
         raise WeseError(
@@ -140,7 +176,6 @@ def _read_series(
     )
     radar = Radar(name, np.asarray(iq), time, None if hs is None else Buoy(name, hs))
     radar.settings = dict(set.intersection(*(set(p.settings.items()) for p in parts.values())))
-    stamps = times.from_names([str(source.member) for source in files])
     slots = slots_of(files, name, notes) if stamps is None else None
     if len(radar.iq) > len(files):
         return radar, np.arange(len(radar.iq))
@@ -151,14 +186,11 @@ def _read_series(
 
 
 def _per_record(radar: Radar) -> Radar:
-    """Of times and heights given for every sample, keep each record's first."""
-    records, length = radar.iq.shape
-    if radar.time is not None and len(radar.time) == radar.iq.size:
-        radar.time = radar.time[::length]
+    """Leave one time and one height for each record."""
+    records = len(radar.iq)
+    keep_first(radar)
     if radar.buoy is not None:
         radar.buoy.time = None  # a file's own heights go with its records by position
-        if len(radar.buoy.hs) == radar.iq.size:
-            radar.buoy.hs = radar.buoy.hs[::length]
     if radar.time is not None and len(radar.time) != records:
         raise WeseError(
             f"{radar.source} has {len(radar.time)} times for {records} records. Check --records-in "

@@ -6,6 +6,7 @@ import numpy as np
 
 from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
+from wese_gpu.readers.radars.binary import BARE
 from wese_gpu.readers.series import Notes
 from wese_gpu.readers.tables.text import CLOCK, DATE, MISSING, Text, is_comment
 
@@ -96,7 +97,7 @@ def take_heading(
     else:
         raise WeseError(
             f"{source} holds no rows of numbers: line {text.numbers[-1]} reads "
-            f"{text.lines[-1][:40]!r}. Check that it is radar data, and whole."
+            f"{text.lines[-1][:40]!r}. Check that it is radar data, and whole. {BARE}"
         )
     kept = [i for i in range(len(heading), len(text.lines)) if not is_comment(text.lines[i])]
     text.lines, text.numbers = [text.lines[i] for i in kept], [text.numbers[i] for i in kept]

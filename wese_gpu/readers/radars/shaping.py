@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from wese_gpu.arrays import Array, Records
+from wese_gpu.arrays import Array, Ints, Records
 from wese_gpu.errors import WeseError
-from wese_gpu.readers.series import Notes, Options
+from wese_gpu.readers.series import Notes, Options, Radar
 
 
 def combine(i: Array, q: Array) -> Records:
@@ -35,7 +35,7 @@ def as_iq(values: Array, counts: list[int], source: str, options: Options, notes
             "Save one range cell and beam on its own, or choose another --variable."
         )
     rows = values[None] if values.ndim == 1 else _orient(values, counts, source, options, notes)
-    if rows.dtype.kind == "c" or options.real_data == "real":
+    if rows.dtype.kind == "c" or options.use("real_data") == "real":
         return np.ascontiguousarray(rows, np.complex128)
     if rows.shape[1] % 2:
         raise WeseError(
@@ -53,7 +53,7 @@ def as_iq(values: Array, counts: list[int], source: str, options: Options, notes
 
 def _orient(values: Array, counts: list[int], source: str, options: Options, notes: Notes) -> Array:
     rows, columns = values.shape
-    if options.records_in:
+    if options.use("records_in"):
         return values if options.records_in == "rows" else values.T
     for count in counts:
         if count in values.shape and rows != columns:
@@ -75,3 +75,39 @@ def _orient(values: Array, counts: list[int], source: str, options: Options, not
         f"Assumed that each {chosen} of the {rows} x {columns} array is a record (--records-in)."
     )
     return values if rows <= columns else values.T
+
+
+def run_lengths(keys: Array) -> Ints:
+    """The length of each stretch of equal values."""
+    changes = (keys[1:] != keys[:-1]) & ((keys == keys)[1:] | (keys == keys)[:-1])
+    return np.diff(np.flatnonzero(np.concatenate([[True], changes, [True]])))
+
+
+def in_records(series: Records, lengths: Ints, source: str) -> Records:
+    """One series as records of these lengths, which must be equal."""
+    if np.ptp(lengths):
+        raise WeseError(
+            f"{source}: the records differ in length, from {lengths.min()} to {lengths.max()} "
+            "rows. It may be truncated. Cut them to one length."
+        )
+    return series.reshape(len(lengths), -1)
+
+
+def split_by_time(radar: Radar, options: Options) -> None:
+    """Samples that share a time are a record, unless the clock is only coarser than they are."""
+    if len(radar.iq) > 1 or radar.time is None or not 1 < len(radar.time) == radar.iq.size:
+        return
+    lengths = run_lengths(radar.time)
+    usual, ticks = np.median(lengths), np.abs(np.diff(radar.time[np.cumsum(lengths) - 1]))
+    apart = not ticks.size or np.median(ticks) > np.timedelta64(2, "s")
+    if usual >= 16 or (usual > 1 and apart and (options.record_length or 0) <= usual):
+        radar.iq = in_records(radar.iq, lengths, radar.source)
+        radar.numbers = np.arange(1, len(radar.iq) + 1)
+
+
+def keep_first(radar: Radar) -> None:
+    """Of times and heights given for every sample, keep each record's first."""
+    if radar.time is not None and len(radar.time) == radar.iq.size:
+        radar.time = radar.time[:: radar.iq.shape[1]]
+    if radar.buoy is not None and len(radar.buoy.hs) == radar.iq.size:
+        radar.buoy.hs = radar.buoy.hs[:: radar.iq.shape[1]]

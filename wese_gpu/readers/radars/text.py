@@ -8,14 +8,25 @@ import numpy as np
 from wese_gpu.arrays import Array, Ints, Times
 from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
-from wese_gpu.readers.buoys import heights
-from wese_gpu.readers.clocks import times
+from wese_gpu.readers.buoys.heights import one_series
+from wese_gpu.readers.clocks import times, zones
 from wese_gpu.readers.opening.sources import Source
+from wese_gpu.readers.radars.binary import BARE
 from wese_gpu.readers.radars.rows import IMAGINARY, parse_sample, remark_columns, take_heading, tidy
-from wese_gpu.readers.radars.shaping import as_iq, combine
-from wese_gpu.readers.series import Buoy, Notes, Options, Radar
-from wese_gpu.readers.tables.table import Table, counts_rows
-from wese_gpu.readers.tables.text import CLOCK, DATE, MISSING, Text, read_text
+from wese_gpu.readers.radars.shaping import as_iq, combine, in_records, run_lengths
+from wese_gpu.readers.series import Notes, Options, Radar
+from wese_gpu.readers.tables import records
+from wese_gpu.readers.tables.layout import counts_rows
+from wese_gpu.readers.tables.table import Table
+from wese_gpu.readers.tables.text import (
+    CLOCK,
+    DATE,
+    MISSING,
+    NotTextError,
+    Text,
+    decode,
+    split_text,
+)
 
 _COUNTERS = ("", "index", "idx", "n", "no", "sample", "samples", "unnamed0")
 _GROUPS = ("record", "rec", "hour")
@@ -26,13 +37,15 @@ def radar_from_text(
     source: Source, counts: list[int], with_hs: bool, options: Options, notes: Notes
 ) -> Radar:
     """The records of one text file, with its times and, if ``with_hs``, its wave heights."""
-    text = read_text(source, options.decimal, pairs=True)
-    tidy(text)
-    remarks = remark_columns(text)
+    text = _text(source, options)
+    remarks, lines = remark_columns(text), text.lines
     names, first = take_heading(text, remarks, source.name, notes)
+    title = "\n".join(lines[: lines.index(text.lines[0])])
     dated = [i for i, cell in enumerate(first[:4]) if DATE.match(cell) or CLOCK.fullmatch(cell)]
     dated += [i for i in range(4, len(first))[-2:] if DATE.match(first[i])]
     values = _numbers(text, len(first), dated + remarks, source.name, options, notes)
+    if fills := naming.fill_values(title):
+        values[np.isin(values.real, fills)] = np.nan
 
     named = {i: name for i, name in enumerate(names) if not name.isdecimal()}
     hs = [
@@ -47,33 +60,57 @@ def radar_from_text(
         notes.add("The first column only counts the rows, and is passed over.")
         counters = [0]
     keep = np.delete(np.arange(len(first)), dated + remarks + hs + clocks + groups + counters)
-    table = _side_table(text, source.name, names, dated)
-    time = _times(table, values, clocks, options)
     samples, is_series = _samples(values, names, keep, source.name, options)
 
-    starts: Ints | slice = slice(None)
-    if is_series and (keys := values[:, groups[0]].real if groups else time) is not None:
-        starts = _record_starts(keys, bool(groups), source.name)
-    if not isinstance(starts, slice):
-        iq = samples.reshape(len(starts), -1)
+    def beside(columns: list[int]) -> Table:
+        """Those columns, and the few others that are not samples."""
+        columns = list(dict.fromkeys([*columns, *dated, *remarks, *clocks]))
+
+        def cells(index: int) -> Array:
+            if (i := columns[index]) not in dated + remarks:
+                return values[:, i].real
+            return np.array([text.cells(line)[i] for line in text.lines], object)
+
+        labels = [names[i] if names else str(i + 1) for i in columns]
+        return Table(source.name, labels, cells, text.numbers, headed=bool(names), title=title)
+
+    time = _times(beside(dated or clocks), len(dated), options, notes) if dated or clocks else None
+    lengths = (
+        run_lengths(values[:, (groups or clocks)[0]].real)
+        if is_series and groups + clocks
+        else None
+    )
+    # A clock that is no date may count the hours, or only the seconds.
+    counts_hours = time is None and lengths is not None and lengths.min() >= (2 if hs else 16)
+    if lengths is not None and (groups or (counts_hours and not options.record_length)):
+        iq = in_records(samples, lengths, source.name)
     else:
         own = [len(values)] if (hs or time is not None) and len(keep) > 2 else []
         iq = as_iq(samples, own + counts, source.name, options, notes)
-    buoy = None
-    if len(hs) > 1 and options.hs_variable in names:
-        hs = [names.index(options.hs_variable)]
-    if with_hs and hs:
-        if len(hs) > 1:
-            raise WeseError(
-                f"{source.name} is ambiguous: more than one column may be Hs. Choose with "
-                "--hs-variable."
-            )
-        unit = naming.stated_unit(names[hs[0]])
-        buoy = Buoy(
-            source.name,
-            heights.to_metres(values[starts, hs[0]].real, unit, None, options, source.name, notes),
+    if not (with_hs and hs):
+        return Radar(source.name, iq, time)
+    if options.hs_variable in names:
+        hs = [names.index(options.use("hs_variable"))]
+    if len(hs) > 1:
+        raise WeseError(
+            f"{source.name} is ambiguous: more than one column may be Hs. Choose with "
+            "--hs-variable."
         )
-    return Radar(source.name, iq, None if time is None else time[starts], buoy)
+    return Radar(source.name, iq, time, one_series(beside(hs), 0, None, options, notes))
+
+
+def _text(source: Source, options: Options) -> Text:
+    try:
+        content = decode(source.read(), source.name)
+    except NotTextError as error:
+        raise WeseError(f"{error} {BARE}") from error
+    if content.lstrip()[:1] == "{" and records.parse(content, source.name) is not None:
+        raise WeseError(
+            f"{source.name} is JSON, which wese reads for a buoy (--buoy) and not for a radar. "
+            "Save the samples as .npy or as CSV."
+        )
+    tidy(text := split_text(content, source.name, options.decimal, pairs=True))
+    return text
 
 
 def _numbers(
@@ -133,30 +170,29 @@ def _check_grouping(text: Text, source: str, options: Options) -> None:
         )
 
 
-def _side_table(text: Text, source: str, names: list[str], dated: list[int]) -> Table | None:
-    """The columns of dates and clock times, as text."""
-    if not dated:
+def _times(table: Table, dated: int, options: Options, notes: Notes) -> Times | None:
+    """From the first ``dated`` columns, of dates and clocks; or from the first, of numbers."""
+    if dated and not DATE.match(table.first(0)):
         return None
-    rows = [[cells[i] for i in dated] for cells in map(text.cells, text.lines)]
-    labels = [names[i] if names else str(i + 1) for i in dated]
-    return Table(source, labels, [""] * len(dated), rows, text.numbers, bool(names))
-
-
-def _times(table: Table | None, values: Array, clocks: list[int], options: Options) -> Times | None:
-    if table is not None and DATE.match(table.first(0)):
-        return times.from_text(
-            [" ".join(row) for row in table.rows], options.date_order, table.source
-        )
-    return times.from_numbers(values[:, clocks[0]].real) if clocks else None
+    if dated:
+        cells = [" ".join(row) for row in zip(*map(table.column, range(dated)), strict=True)]
+        found = times.from_text(cells, table.source, options, notes, lines=table.lines)
+    else:
+        found = times.from_numbers(table.numbers(0))
+    columns = list(range(dated or 1))
+    return (
+        None if found is None else zones.in_utc(found, table, columns, options, notes, buoy=False)
+    )
 
 
 def _samples(
     values: Array, names: list[str], keep: Ints, source: str, options: Options
 ) -> tuple[Array, bool]:
     """The radar's part of the table, and whether it is a single complex column."""
-    if options.variable:
+    if options.use("variable") and options.variable:
+        labels = names or [str(i + 1) for i in range(values.shape[1])]
         table = Table(
-            source, names or [str(i + 1) for i in range(values.shape[1])], [], [], [], bool(names)
+            source, labels, lambda i: values[:, i], range(len(values)), headed=bool(names)
         )
         keep = np.array([table.find(name, "--variable") for name in options.variable.split(",", 1)])
         pairs = [(0, 1)] * (len(keep) == 2)
@@ -177,17 +213,3 @@ def _samples(
                 "--variable NAME, or --variable I,Q for a pair."
             )
     return values, values.shape[1] == 1 and np.iscomplexobj(values)
-
-
-def _record_starts(keys: Array, required: bool, source: str) -> Ints | slice:
-    """Where each record begins in a table with a row per sample, whose key repeats within one."""
-    starts = np.flatnonzero(np.concatenate([[True], keys[1:] != keys[:-1]]))
-    lengths = np.diff([*starts, len(keys)])
-    if not required and np.median(lengths) < 16:
-        return slice(None)  # each sample has its own time
-    if np.ptp(lengths):
-        raise WeseError(
-            f"{source}: the records differ in length, from {lengths.min()} to {lengths.max()} "
-            "rows. It may be truncated. Cut them to one length."
-        )
-    return starts

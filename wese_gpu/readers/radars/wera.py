@@ -13,11 +13,12 @@ import numpy as np
 from wese_gpu.arrays import Array
 from wese_gpu.campaign import listed
 from wese_gpu.errors import WeseError
-from wese_gpu.readers.clocks import times
+from wese_gpu.readers import naming
+from wese_gpu.readers.clocks.names import from_names
 from wese_gpu.readers.opening import sources
 from wese_gpu.readers.opening.sources import Source
 from wese_gpu.readers.radars.files import matching
-from wese_gpu.readers.series import Notes
+from wese_gpu.readers.series import Notes, Options
 
 _HEADER = 512
 _CODE = re.compile(rb"^\s*\d+ SAMPLES.{20,60}?(FM[A-Z]{4})", re.DOTALL)
@@ -28,7 +29,7 @@ _OTHERS = {
     "FMRADG": "a file of radial currents",
 }
 _SUFFIXES = {".sort": _SORT, ".rfi": "FMSOCN", ".raw": "FMCASW"}
-_MONTHS = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC".split()  # noqa: SIM905
+_MONTHS = naming.MONTHS.upper().split("|")
 _NUMBER = r"\s*([-+]?\d*\.?\d+)"
 _ANGLE = r"\s*(\d+)-\s*(\d+)-\s*(\d+)\s*"
 
@@ -130,7 +131,7 @@ def _run(source: Source, head: bytes, notes: Notes) -> Run:
         text = head.decode("latin-1")
         run = Run(source, *_start(text), settings := _settings(text))
     except ValueError as error:
-        named = times.from_names([Path(source.name).name])
+        named = from_names([Path(source.name).name], Options(), notes)
         return Run(
             source, np.datetime64("NaT", "ms") if named is None else named[0], fault=str(error)
         )

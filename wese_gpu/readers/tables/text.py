@@ -4,12 +4,12 @@ import codecs
 import csv
 import re
 import unicodedata
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from wese_gpu import limits
 from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
-from wese_gpu.readers.opening.sources import Source
 
 MISSING = {
     "",
@@ -32,8 +32,10 @@ MISSING = {
 NUMBER = re.compile(
     r"[+-]?(\d+[.,]?\d*|[.,]\d+)([ed][+-]?\d+)?|[+-]?(inf|infinity|nan)", re.IGNORECASE
 )
-_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_MONTH = f"({naming.MONTHS})[a-z]*"
+_SPACED_DATE = r"(?:(?:19|20)\d\d [01]?\d [0-3]?\d|[0-3]?\d [0-3]?\d (?:19|20)\d\d)(?![\d.,])"
 DATE = re.compile(
+    rf"{_SPACED_DATE}|"
     r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}(?![\d.])|\d{8}[T ]\d|\d{4}\D\d\d?月"
     rf"|((mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+)?(\d+\W*{_MONTH}\W*\d|{_MONTH}\W+\d\d?\W+\d\d)",
     re.IGNORECASE,
@@ -59,9 +61,22 @@ _WITH_COMMA = re.compile(
 )
 _ERROR_CELL = re.compile(r'"?#(N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!)', re.IGNORECASE)
 _TAB_AS_BLANK = re.compile(r"\d +[-\d]\d*[., \t]|^\t")  # mixed with blanks, or only indenting
+_DATE_FIELD = re.compile(
+    rf"(?<![^\t])(?:{_SPACED_DATE}|\d{{1,4}}[-/.]\d\d?[-/.]\d{{1,4}})"
+    r"(?: \d{1,4}){0,3} *(?![^\t])"
+)
+# A quoted field with a line break in it. A lone quote that ends its field is a ditto mark.
+_BROKEN_FIELD = re.compile(
+    r'(?<![^,;|\t\r\n])"(?![,;|\t\r\n])(?:[^"]|""){1,10000}+"(?![^,;|\t\r\n])'
+)
+_BREAK = "\x1f"  # stands in for it while the lines are split
 _LINE_BYTES, _ROW_BYTES, _CELL_BYTES = 170, 450, 70
 _SAMPLE = 400  # lines that the dialect is judged by
 _WIDTH = 4000  # and characters of each
+
+
+class NotTextError(WeseError):
+    """Bytes that are not text, in any encoding."""
 
 
 @dataclass
@@ -76,11 +91,8 @@ class Text:
     def cells(self, line: str) -> list[str]:
         """A line's fields, unquoted and trimmed."""
         if '"' not in line and "'" not in line:
-            return (
-                line.split()
-                if self.separator is None
-                else [c.strip() for c in line.split(self.separator)]
-            )
+            fields = line.split(self.separator)
+            return fields if self.separator is None else [field.strip() for field in fields]
         line = line if self.separator else line.strip().replace("\t", " ")
         fields = next(csv.reader([line], delimiter=self.separator or " ", skipinitialspace=True))
         return [field.strip().removeprefix("=").strip("\"'").strip() for field in fields]
@@ -99,25 +111,36 @@ def decode(data: bytes, name: str) -> str:
         text = data.decode("cp1252", errors="replace")
     text = text.rstrip("\x1a")
     if "\0" in text or re.search(r"[\x01-\x08\x0e-\x1a]", text[:2000]):
-        raise WeseError(
-            f"{name} is damaged, or in no format that wese reads: text, .npy, .npz, .mat, HDF5, "
-            "NetCDF or, for a buoy, .xlsx. Export it as one of those."
+        raise NotTextError(
+            f"{name} is binary, in no format that wese knows, or else damaged text. Export it as "
+            "text, .npy, .npz, .mat, HDF5 or NetCDF."
         )
     return text if text.isascii() else unicodedata.normalize("NFKC", text).translate(_LOOKALIKES)
 
 
-def read_text(source: Source, decimal: str | None, *, pairs: bool = False) -> Text:
-    """Split a file into lines and find its separator.
+def _numbered(content: str) -> Iterator[tuple[int, str]]:
+    """The lines; one that a quoted field runs on from is joined to the next."""
+    if '"' not in content:
+        yield from enumerate(content.splitlines(), 1)
+        return
+    joined = _BROKEN_FIELD.sub(lambda field: _BREAK.join(field[0].splitlines()), content)
+    number = 1
+    for line in joined.splitlines():
+        yield number, line.replace(_BREAK, " ")
+        number += 1 + line.count(_BREAK)
+
+
+def split_text(content: str, name: str, decimal: str | None, *, pairs: bool = False) -> Text:
+    """Split a decoded file into lines and find its separator.
 
     With ``pairs``, lines like ``12,34`` are two whole numbers unless something shows otherwise.
     """
-    content = decode(source.read(), source.name)
-    _check_size(content, source.name, as_cells=not pairs)
-    filled = [(n, line) for n, line in enumerate(content.splitlines(), 1) if line.strip(" \t,;|")]
+    _check_size(content, name, as_cells=not pairs)
+    filled = [(n, line) for n, line in _numbered(content) if line.strip(" \t,;|")]
     declared = re.fullmatch(r'"?sep=(.)"?\W*', filled[0][1], re.IGNORECASE) if filled else None
     filled = filled[bool(declared) :]
     if not filled:
-        raise WeseError(f"{source.name} is empty. Copy or export it again, or leave it out.")
+        raise WeseError(f"{name} is empty. Copy or export it again, or leave it out.")
     lines = [line for _, line in filled]
     separator = _separator(lines, decimal, pairs)
     if declared and declared[1] in lines[-1]:
@@ -162,7 +185,8 @@ def _separator(lines: list[str], decimal: str | None, pairs: bool) -> str | None
 
     if separator := next(filter(parts_most, ";|"), None):
         return separator
-    if parts_most("\t") and not any(_TAB_AS_BLANK.search(line) for line in data if ":" not in line):
+    undated = (_DATE_FIELD.sub("0", line) for line in data if ":" not in line)
+    if parts_most("\t") and not any(map(_TAB_AS_BLANK.search, undated)):
         return "\t"
     if decimal == "," or not parts_most(","):
         return None

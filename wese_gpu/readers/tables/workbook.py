@@ -10,7 +10,8 @@ from wese_gpu.errors import WeseError, require
 from wese_gpu.readers import naming
 from wese_gpu.readers.opening.sources import Source
 from wese_gpu.readers.series import Options
-from wese_gpu.readers.tables.table import Row, Table, build_table
+from wese_gpu.readers.tables.layout import Row, build_table
+from wese_gpu.readers.tables.table import Table
 
 _NUMBERED = 256  # columns that keep their place though empty, since a flag may count them
 
@@ -22,7 +23,7 @@ def table_from_workbook(source: Source, options: Options) -> Table:
     settings = {"read_only": True, "data_only": True, "keep_links": False}
     with closing(openpyxl.load_workbook(io.BytesIO(source.read()), **settings)) as book:
         sheets = {sheet.title: sheet for sheet in book.worksheets}
-        if options.sheet is not None and options.sheet not in sheets:
+        if options.use("sheet") is not None and options.sheet not in sheets:
             raise WeseError(
                 f"--sheet: {source.name} has no sheet {options.sheet!r}, only {listed(sheets)}."
             )

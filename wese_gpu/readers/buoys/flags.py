@@ -1,0 +1,168 @@
+"""Which readings their quality flags let through, and on which scale."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from wese_gpu.arrays import Flags
+from wese_gpu.campaign import listed
+from wese_gpu.errors import WeseError
+from wese_gpu.readers import naming
+from wese_gpu.readers.series import Notes, Options
+from wese_gpu.readers.tables.table import Table
+
+_GOOD_WORDS = {"good", "pass", "passed", "ok", "valid"}
+_BAD_WORDS = {"bad", "fail", "failed", "suspect", "questionable", "missing", "invalid"}
+# Where the OceanSITES and QARTOD scales agree that a value stands, and that it does not.
+_GOOD, _BAD = {"0", "1", "2", "5", "7", "8"} | _GOOD_WORDS, {"3", "4", "6", "9"} | _BAD_WORDS
+_MEDS_GOOD = {"0", "1", "5"}
+_BAD_MEANING = re.compile("bad|fail|suspect|questionable|missing|doubt|erroneous|invalid|reject")
+_GOOD_MEANING = re.compile(r"good|pass|\bok\b|valid|no qc|not (evaluated|checked)")
+_WHOLE_ROW = {
+    "qc", "qa", "flag", "flags", "quality", "qflag", "qcflag", "qualityflag", "qualitycode",
+    "waveflagprimary",
+}  # fmt: skip
+_SUFFIX = "(qc|qa|flag|qcflag|quality|qualityflag|qualitycontrol|qcagg|qartodaggregate)"
+_FLAG_WORD = re.compile(
+    r"q[acf]\d?|\w*flags?|(qu|kw|kv|cu?)ali[dtq]\w*|calidad|qartod\w*|valid(ity)?|validat\w+|bad|suspect"
+)
+_FILLER = {
+    "control",
+    "code",
+    "data",
+    "primary",
+    "overall",
+    "agg",
+    "aggregate",
+    "test",
+    "is",
+    "wave",
+    "waves",
+}
+_NOT_OURS = {
+    "time",
+    "date",
+    "position",
+    "pos",
+    "gps",
+    "depth",
+    "wind",
+    "temp",
+    "sst",
+    "current",
+    "secondary",
+}
+_MOST_VALUES = 12
+
+
+def passed(table: Table, hs: int, options: Options, notes: Notes) -> Flags:
+    """The rows that every flag of Hs lets through. An absent flag lets one through."""
+    rows = np.ones(len(table.lines), bool)
+    for index in _flag_columns(table, hs):
+        codes, labels = _labels(table, index)
+        present = set(labels) - {""}
+        good, scale = _scale(table, index, present, options)
+        accepted = listed(sorted(present & good), 12) or "none"
+        notes.add(
+            f"{table.source}: the quality flag {table.names[index]} is read {scale}; accepted: "
+            f"{accepted}."
+        )
+        rows &= np.isin(labels, [*good, ""])[codes]
+    return rows
+
+
+def _labels(table: Table, index: int) -> tuple[Any, list[str]]:
+    codes, cells = table.groups(index)
+    return codes, [re.sub(r"[.,]0*$|^nan$", "", cell.lower()) for cell in cells]
+
+
+def _flag_columns(table: Table, hs: int) -> list[int]:
+    """Its own, or else those of the whole row."""
+    keys = {i: naming.key(name) for i, name in enumerate(table.names) if i != hs}
+    linked = _text(table.attributes.get(hs, {}).get("ancillary_variables", "")).split()
+    stem = re.escape("".join(w for w in naming.words(table.names[hs]) if w not in naming.METRES))
+    own = [i for name in linked for i in keys if table.names[i] == name and _meanings(table, i)]
+    own += [i for i, key in keys.items() if re.fullmatch(f"{stem}{_SUFFIX}|{_SUFFIX}{stem}", key)]
+    own += [i for i, key in keys.items() if key in _WHOLE_ROW]
+    return own[:1] or [i for i in keys if _plainly_a_flag(table, i, hs)]
+
+
+def _plainly_a_flag(table: Table, index: int, hs: int) -> bool:
+    """By its name or by its words; unless it is named after another column."""
+    words = naming.words(table.names[index])
+    rest = [word for word in words if not _FLAG_WORD.fullmatch(word)]
+    named, worded = len(rest) < len(words), table.first(index).lower() in _GOOD_WORDS | _BAD_WORDS
+    if not (named or worded):
+        return False
+    owner = set(rest) - _FILLER - set(naming.words(table.names[hs]))
+    others = (naming.words(name) for i, name in enumerate(table.names) if i not in (index, hs))
+    theirs = any(owner & set(name) for name in others if not any(map(_FLAG_WORD.fullmatch, name)))
+    if theirs or owner & _NOT_OURS:
+        return False
+    labels = set(_labels(table, index)[1]) - {""}
+    if not named:
+        return labels <= _GOOD_WORDS | _BAD_WORDS
+    return len(labels) <= _MOST_VALUES and not any(
+        re.search(r"\d[.,]\d", label) for label in labels
+    )
+
+
+def _text(value: Any) -> str:
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
+def _meanings(table: Table, index: int) -> dict[str, str]:
+    """What a variable's attributes say each value means."""
+    attributes: Mapping[str, Any] = table.attributes.get(index, {})
+    codes, words = (
+        attributes.get("flag_values", []),
+        _text(attributes.get("flag_meanings", "")).split(),
+    )
+    codes = (
+        _text(codes).replace(",", " ").split()
+        if isinstance(codes, str | bytes)
+        else np.ravel(codes)
+    )
+    if len(codes) != len(words) or not all(re.fullmatch(r"-?[\d.]+", str(code)) for code in codes):
+        return {}
+    return {f"{float(code):g}": word.lower() for code, word in zip(codes, words, strict=True)}
+
+
+def _legend(title: str) -> dict[str, str]:
+    """What a title says, as in ``0 = good, 1 = bad``, where that is plain."""
+    pairs = re.findall(r"(?<![\w.:-])(\d) ?[=:] ?([a-z][a-z ]*)", title.lower())
+    return {
+        code: text
+        for code, text in pairs
+        if _BAD_MEANING.search(text) or _GOOD_MEANING.search(text)
+    }
+
+
+def _scale(table: Table, index: int, present: set[str], options: Options) -> tuple[set[str], str]:
+    """The values that are good, and whose word that is."""
+    name, words = table.names[index], naming.words(table.names[index])
+    if (given := options.use("good_flags")) is not None:
+        asked = {item.strip().lower() for item in given.split(",")}
+        return present if given == "all" else asked, "as --good-flags says"
+    legend = _legend(table.title)
+    if meanings := _meanings(table, index) or (legend if present <= legend.keys() else {}):
+        good = {flag for flag, meaning in meanings.items() if not _BAD_MEANING.search(meaning)}
+        return good, "as the file defines it"
+    if naming.key(name) == "qflag":
+        return _MEDS_GOOD, "on the MEDS scale (--good-flags)"
+    # Many providers' 0 is good and their 1 bad. X_QC and quality_control are OceanSITES's names.
+    tells = (len(words) > 1 and words[-1] == "qc") or bool({"qartod", "control"} & set(words))
+    doubtful = {"0", "1"} <= present and not (tells and len(present) > 2)
+    if doubtful or present - _GOOD - _BAD or ({"bad", "suspect"} & set(words) and "1" in present):
+        raise WeseError(
+            f"{table.source}: the quality flag {name} takes the values "
+            f"{listed(sorted(present), 12)}, and which of them mean good is ambiguous. Name those "
+            "with --good-flags, or pass --good-flags all."
+        )
+    by_words = present <= _GOOD_WORDS | _BAD_WORDS
+    return (
+        _GOOD,
+        f"{'by its words' if by_words else 'on the OceanSITES and QARTOD scales'} (--good-flags)",
+    )

@@ -1,0 +1,165 @@
+"""One series from a table that may hold several stations, variables or depths."""
+
+import re
+import shlex
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+
+from wese_gpu.arrays import Flags, Floats, Ints, Times
+from wese_gpu.campaign import listed
+from wese_gpu.errors import WeseError
+from wese_gpu.readers import naming
+from wese_gpu.readers.series import Notes, Options
+from wese_gpu.readers.tables.layout import counts_rows
+from wese_gpu.readers.tables.table import Table
+from wese_gpu.readers.tables.text import MISSING, NUMBER, is_value
+
+_MANY, _MANY_SHARE = 20, 0.1  # readings that repeat a time with another height
+_PLACES = {"depth", "deph", "level", "lat", "latitude", "lon", "longitude", "id", "sensor"}
+
+
+def _conditions(options: Options) -> Iterator[tuple[str, str]]:
+    given = options.use("where") or ()
+    if isinstance(given, Mapping):
+        yield from ((str(name), str(value)) for name, value in given.items())
+        return
+    for condition in [given] if isinstance(given, str) else given:
+        name, equals, value = condition.partition("=")
+        if not equals:
+            raise WeseError(f"--where takes COLUMN=VALUE, not {condition!r}.")
+        yield name.strip(), value.strip()
+
+
+def _same(cell: str, value: str) -> bool:
+    if NUMBER.fullmatch(cell) and NUMBER.fullmatch(value) and "d" not in (cell + value).lower():
+        one, other = (float(text.replace(",", ".")) for text in (cell, value))
+        return one == other or (one % 1 != 0 and np.float32(one) == np.float32(other))
+    return cell.casefold() == value.casefold()
+
+
+def asked_rows(table: Table, options: Options) -> Flags:
+    """The rows that meet every ``--where``."""
+    rows = np.ones(len(table.lines), bool)
+    for name, value in _conditions(options):
+        codes, cells = table.groups(table.find(name, "--where"))
+        meets = np.array([cell == value for cell in cells])
+        meets = meets if meets.any() else np.array([_same(cell, value) for cell in cells])
+        if not (rows & meets[codes]).any():
+            held = (cells[code] for code in pd.unique(codes[rows]))
+            raise WeseError(
+                f"--where: no {'other ' * (not rows.all())}row of {table.source} has {name} = "
+                f"{value!r}. It takes: {listed(held, 30)}."
+            )
+        rows &= meets[codes]
+    return rows
+
+
+def hs_rows(table: Table, hs: int, options: Options, notes: Notes) -> Flags:
+    """In a table with a row per variable, those named like Hs; in any other, all."""
+    everything = np.ones(len(table.lines), bool)
+    if naming.hs_likeness(table.names[hs]) == 2:
+        return everything
+    asked = {table.find(name, "--where") for name, _ in _conditions(options)}
+    for i in range(len(table.names)):
+        if i == hs or i in asked or is_value(table.first(i)):
+            continue
+        codes, cells = table.groups(i)
+        is_variable = naming.is_variable(table.names[i])
+        named = naming.hs_candidates(cells, 1 if is_variable else 2) if len(cells) < 1000 else []
+        if len(named) > 1:
+            raise _several(table, i, [cells[k] for k in named], "more than one may be Hs")
+        if named:
+            if len(cells) > 1:
+                notes.add(
+                    f"{table.source}: Hs is the rows where {table.names[i]} is {cells[named[0]]} "
+                    "(--where)."
+                )
+            return np.asarray(codes == named[0])
+        if is_variable and not options.hs_variable and not asked:
+            raise WeseError(
+                f"{table.source} has no rows of significant wave height: its {table.names[i]} is "
+                f"{listed(cells, 30)}. If one of them is Hs, pick it with "
+                f"--where {shlex.quote(f'{table.names[i]}={cells[0]}')}."
+            )
+    return everything
+
+
+def check_names(table: Table, hs: int, present: Flags) -> None:
+    """Refuse readings that a column of stations or of variables tells apart."""
+    for i, name in enumerate(table.names):
+        if i != hs and naming.is_series(name) and len(cells := _distinct(table, i, present)) > 1:
+            # Unless it holds coordinates or readings, or only counts the rows.
+            measured = 2 * sum(bool(re.search(r"\d[.,]\d", cell)) for cell in cells) > max(
+                len(cells), 8
+            )
+            if not measured and not counts_rows(table.numbers(i, strict=False)):
+                raise _several(table, i, cells)
+
+
+def check_times(table: Table, hs: int, heights: Floats, time: Times) -> None:
+    """Refuse readings that repeat their times, or that alternate, whatever the columns' names."""
+    rows = ~np.isnan(heights) & ~np.isnat(time)
+    stamps, heights = time[rows].astype(np.int64), heights[rows]
+    conflicts = _conflicts(heights, stamps)
+    many = conflicts >= _MANY or conflicts >= max(_MANY_SHARE * len(stamps), 2)
+    keys = []
+    for i, name in enumerate(table.names):
+        worded = not is_value(table.first(i))
+        if i == hs or not (many or worded or _PLACES.intersection(naming.words(name))):
+            continue
+        codes = table.groups(i)[0][rows]
+        if not 1 < (count := len(pd.unique(codes))) <= len(codes) // 2:
+            continue
+        if many:
+            keys.append((_conflicts(heights, stamps, codes) > conflicts / 10, not worded, count, i))
+        elif _alternate(heights, stamps, codes):
+            raise _several(table, i, _distinct(table, i, rows))
+    if not many:
+        return
+    why = f"{conflicts:,} readings repeat a time with another height"
+    # No one column may be enough, as with stations at several depths.
+    useful = [
+        key
+        for key in keys
+        if _conflicts(heights, stamps, table.groups(key[3])[0][rows]) < 0.8 * conflicts
+    ]
+    if useful:
+        raise _several(table, min(useful)[3], _distinct(table, min(useful)[3], rows), why)
+    raise WeseError(
+        f"{table.source} holds several series: {why}, and no column tells them apart. "
+        f"{table.inventory()} If the hour is in another column, list the parts with "
+        "--time-variable; if not, save one series on its own."
+    )
+
+
+def _conflicts(heights: Floats, *keys: Ints) -> int:
+    frame = pd.DataFrame(dict(enumerate((*keys, heights)))).drop_duplicates()
+    return int(frame.duplicated(list(range(len(keys)))).sum())
+
+
+def _alternate(heights: Floats, stamps: Ints, codes: Ints) -> bool:
+    """Whether groups take turns, each at its own steady pace and at its own level."""
+    frame = pd.DataFrame({"code": codes, "time": stamps, "hs": heights}).sort_values("time")
+    if len(frame) < 8 or (frame["code"].diff()[1:] != 0).mean() < 0.3:
+        return False
+    steps = frame.groupby("code")[["time", "hs"]].diff().assign(code=frame["code"]).dropna()
+    pace = steps.groupby("code")["time"].transform("median")
+    steady = ((steps["time"] - pace).abs() <= 0.1 * pace).mean() > 0.7
+    return bool(steady and frame["hs"].diff().abs().mean() > 1.5 * steps["hs"].abs().mean())
+
+
+def _distinct(table: Table, index: int, rows: Flags) -> list[str]:
+    codes, cells = table.groups(index)
+    found = {cells[code].casefold(): cells[code] for code in pd.unique(codes[rows])}
+    return [cell for key, cell in found.items() if key not in MISSING]
+
+
+def _several(table: Table, index: int, cells: list[str], why: str = "") -> WeseError:
+    name = table.names[index]
+    return WeseError(
+        f"{table.source} holds several series{f' ({why})' * bool(why)}, told apart by the column "
+        f"{name}: {listed(cells, 40)}. Pick one with --where COLUMN=VALUE, such as "
+        f"--where {shlex.quote(f'{name}={cells[0]}')}."
+    )

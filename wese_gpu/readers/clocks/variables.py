@@ -1,0 +1,93 @@
+"""Finds a container's times among its variables."""
+
+from wese_gpu.arrays import Times
+from wese_gpu.errors import WeseError
+from wese_gpu.readers import naming
+from wese_gpu.readers.clocks import times, zones
+from wese_gpu.readers.clocks.columns import part_times
+from wese_gpu.readers.opening.containers import Variable, find, inventory
+from wese_gpu.readers.series import Notes, Options
+from wese_gpu.readers.tables.table import Table
+from wese_gpu.readers.tables.variables import length_of, table_of
+
+_CALENDARS = ("", "standard", "gregorian", "proleptic_gregorian")
+
+
+def time_variables(variables: list[Variable]) -> list[Variable]:
+    """The variables that may be times."""
+    return [
+        v
+        for v in variables
+        if v.kind == "M"
+        or v.text("standard_name") == "time"
+        or " since " in v.text("units")
+        or naming.is_time(v.leaf)
+    ]
+
+
+def read_time(
+    variables: list[Variable],
+    sizes: set[int],
+    source: str,
+    options: Options,
+    notes: Notes,
+    near: str,
+    buoy: bool,
+) -> Times | None:
+    """The file's times in UTC, if their count is one of ``sizes``. ``near`` names their data."""
+
+    def alongside(count: int) -> Table:
+        alike = (v for v in variables if length_of(v) == count or (v.size == 1 and v.kind == "U"))
+        return table_of(list(alike), source, count)
+
+    variable = (
+        None
+        if "," in (options.time_variable or "")
+        else _choose(variables, sizes, source, options, near)
+    )
+    if variable is None:
+        for count in sorted(sizes):
+            if (found := part_times(alongside(count), options, notes, buoy)) is not None:
+                return found
+        if others := time_variables(variables):
+            notes.add(
+                f"{others[0].name} is not one time for each record or reading, and is not used."
+            )
+        return None
+    subject, units = f"{source}, variable {variable.name}", variable.text("units")
+    if variable.text("calendar").lower() not in _CALENDARS:
+        raise WeseError(f"{subject} is in a model's calendar. Convert it to real dates.")
+    if length_of(variable) not in sizes:
+        raise WeseError(
+            f"{subject} has {length_of(variable)} times, which is not one for each record or "
+            "reading."
+        )
+    table, stamps = table_of([variable], source, length_of(variable)), None
+    if variable.kind == "M":
+        stamps = table.values(0).astype("datetime64[ms]")
+    elif variable.kind in "iuf":
+        stamps = times.from_numbers(table.numbers(0), units)
+    elif table.names:
+        stamps = times.from_text(table.column(0), subject, options, notes, units)
+    if stamps is None:
+        notes.add(f"The variable {variable.name} holds no dates, so it is not used.")
+        return None
+    variables = [variable, *(v for v in variables if v is not variable and v.name != near)]
+    return zones.in_utc(stamps, alongside(len(stamps)), [0], options, notes, buoy)
+
+
+def _choose(
+    variables: list[Variable], sizes: set[int], source: str, options: Options, near: str
+) -> Variable | None:
+    found = [v for v in time_variables(variables) if length_of(v) in sizes]
+    # The flag serves the radar's file and the buoy's, so it binds only where it can apply.
+    named = any(options.time_variable in (v.name, v.leaf) for v in variables)
+    if options.time_variable and (named or len(found) > 1):
+        return find(variables, options.use("time_variable"), "--time-variable", source)
+    kin = [v for v in found if near.lower().startswith(v.name.lower().removesuffix("time"))]
+    found = kin if len(kin) == 1 else found
+    if len(found) > 1:
+        raise WeseError(
+            f"{source}: the time is ambiguous. {inventory(found)} Choose with --time-variable."
+        )
+    return found[0] if found else None

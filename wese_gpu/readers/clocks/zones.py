@@ -1,0 +1,131 @@
+"""The zone of a file's clock: as asked, as stated, by its Unix time, or else UTC with a note."""
+
+import re
+from zoneinfo import available_timezones
+
+import numpy as np
+
+from wese_gpu.arrays import Times
+from wese_gpu.errors import WeseError
+from wese_gpu.readers import naming
+from wese_gpu.readers.clocks import times
+from wese_gpu.readers.series import Notes, Options
+from wese_gpu.readers.tables.table import Table
+from wese_gpu.readers.tables.text import NUMBER
+
+ABBREVIATIONS = (
+    "[ecmpan][sd]t|ak[sd]t|[cew]es?t|bst|a[ecw][sd]t|nz[sd]t|[hjkil]st|ldt|msk|sast|mes?z"
+)
+_LOCAL = re.compile(rf"(?<![a-z])(local|{ABBREVIATIONS})(?![a-z])", re.IGNORECASE)
+_LOCAL_IN_TITLE = re.compile(rf"(?i:local (standard )?time)|\b({ABBREVIATIONS.upper()})\b")
+_OFFSET = re.compile(r"(?:UTC|GMT)\s*[+-]\s*\d\d?(?::?\d\d)?", re.IGNORECASE)
+_UTC = re.compile(r"(?<![a-z])(utc|gmt|z|ut)(?![a-z])| since ", re.IGNORECASE)
+_ZONED = re.compile(
+    r"(:\d\d(\.\d+)?|T\d{2,6})\s*(z|utc|gmt|(utc|gmt)?[+-]\d[\d:]*)$", re.IGNORECASE
+)
+_FURTHEST = np.timedelta64(15, "h")
+_MINUTE = np.timedelta64(1, "m")
+
+
+def in_utc(
+    clock: Times, table: Table, columns: list[int], options: Options, notes: Notes, buoy: bool
+) -> Times:
+    """The ``clock`` of these columns in UTC. ``--buoy-timezone`` binds only for a ``buoy``."""
+    if any(_ZONED.search(table.first(i)) for i in columns):
+        return clock
+    name, (zone, local) = " ".join(table.names[i] for i in columns), _stated(table, columns)
+    zone = (options.use("buoy_timezone") if buoy else None) or zone
+    unix = _unix_columns(table, clock)
+    beside = next((i for i in unix if i not in columns), None)
+    if zone is None and beside is not None and not options.time_variable:
+        if ahead := _hours_apart(clock, unix[beside]):
+            notes.warn(
+                f"{table.source}: {name} is {abs(ahead):g} h "
+                f"{'ahead of' if ahead > 0 else 'behind'} the Unix time in {table.names[beside]}, "
+                "so it is local time. The Unix time is used."
+            )
+        return (
+            np.where(np.isnat(unix[beside]), clock - round(60 * ahead) * _MINUTE, unix[beside])
+            if ahead
+            else clock
+        )
+    if zone is None and local:
+        remedy = (
+            "Give their zone with --buoy-timezone, such as America/St_Johns or UTC-02:30."
+            if buoy
+            else "Write their offset in the header, as in time (UTC-02:30)."
+        )
+        if buoy or options.start is None:
+            raise WeseError(
+                f"{table.source}: the times in {name} are not in UTC ({local}). {remedy}"
+            )
+    if zone is None and not unix and table.values(columns[0]).dtype.kind != "M":
+        flag = " (--buoy-timezone)" * buoy
+        notes.add(
+            f"The {'buoy' if buoy else 'radar'}'s times state no zone, and are taken as UTC{flag}."
+        )
+    elif zone not in (None, "UTC"):
+        notes.add(f"{table.source}: times converted from {zone} to UTC.")
+        clock = times.to_utc(clock, str(zone))
+    if beside is not None and (ahead := _hours_apart(clock, unix[beside])):
+        notes.warn(
+            f"{table.source}: the times taken from {name} differ by {ahead:+g} h from the Unix "
+            f"time in {table.names[beside]}. To use that, pass --time-variable "
+            f"'{table.names[beside]}'."
+        )
+    return clock
+
+
+def _stated(table: Table, columns: list[int]) -> tuple[str | None, str]:
+    """The zone that the header, a column or the title states; or the word that says not UTC."""
+    label = " ".join(map(table.label, columns))
+    zones = [
+        i for i, name in enumerate(table.names) if naming.key(name).endswith(("timezone", "tz"))
+    ]
+    for cell in map(table.first, zones):
+        if "/" in cell and cell in available_timezones():
+            return cell, ""
+    cells = " ".join(f"UTC{c}" if c[:1] in "+-" and c else c for c in map(table.first, zones))
+    # A title may also say when the file was made, so only what it says of times or zones counts.
+    title = " ".join(
+        re.findall(r".*\b(?:time ?zone|times?|dates?)\b.*", table.title, re.IGNORECASE)
+    )
+    title = re.sub(r"\d:?\d\d(:\d\d)? ?(hrs)? ?[A-Z]{3,4}\b(?! ?[+-])", "", title)
+    for text, local in ((label, _LOCAL), (cells, _LOCAL), (title, _LOCAL_IN_TITLE)):
+        if offset := _OFFSET.search(text):
+            return offset[0].replace(" ", ""), ""
+        if word := local.search(text):
+            return None, word[0]
+        if _UTC.search(text):
+            return "UTC", ""
+    return None, ""
+
+
+def _unix_columns(table: Table, clock: Times) -> dict[int, Times]:
+    """The columns, of any name, that hold Unix times which keep step with the clock."""
+    found = {}
+    for i in range(len(table.names)):
+        first = table.first(i)
+        if NUMBER.fullmatch(first) and len(first) >= 9:
+            stamps = times.from_unix(table.numbers(i, strict=False))
+            gaps = (
+                clock[:0] - clock[:0]
+                if stamps is None
+                else (clock - stamps)[~np.isnat(clock - stamps)]
+            )
+            # Zones differ by quarters of an hour; a time of transmission differs by anything.
+            odd = np.abs((gaps / _MINUTE + 7.5) % 15 - 7.5)
+            if (
+                stamps is not None
+                and gaps.size
+                and np.mean((np.abs(gaps) <= _FURTHEST) & (odd < 1)) > 0.9
+            ):
+                found[i] = stamps
+    return found
+
+
+def _hours_apart(clock: Times, unix: Times) -> float:
+    """By how much the clock is ahead where it is furthest off, as it is in summer."""
+    hours = np.round((clock - unix) / _MINUTE / 15) / 4
+    hours = hours[np.abs(hours) <= 15]
+    return float(hours[np.abs(hours).argmax()]) if hours.size else 0.0

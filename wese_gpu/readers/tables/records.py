@@ -1,0 +1,160 @@
+"""The table in a JSON file: a list of records, lists side by side, or rows under their names."""
+
+import json
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+import pandas as pd
+
+from wese_gpu import limits
+from wese_gpu.campaign import listed
+from wese_gpu.errors import WeseError
+from wese_gpu.readers import naming
+from wese_gpu.readers.tables.table import Table
+
+GROUP = (
+    "group"  # the column that says which part of the file a row is from, where there are several
+)
+_Found = tuple[str, pd.DataFrame, dict[str, str]]  # where in the file, the rows, and their units
+
+
+def parse(text: str, source: str) -> Any:
+    """The content of JSON or JSON Lines; None if the text is something else."""
+    if not re.match(r"""\s*(\{\s*["}]|\[\s*([\[{"\]]|(null|[-\d.]+)\s*,))""", text):
+        return None
+    limits.check_memory(20 * len(text), source, "Keep only the period you need.")
+    with suppress(ValueError):
+        if len(lines := text.strip().splitlines()) > 1:
+            return [json.loads(line) for line in lines if line.strip()]
+    try:
+        return json.loads(text)
+    except ValueError as error:
+        raise WeseError(
+            f"{source} is JSON that is cut short or spoilt ({error}). Download it again."
+        ) from error
+
+
+def table_from_json(content: Any, source: str, wanted: str | None) -> Table:
+    """The part that holds Hs. Several such parts are stacked, and told apart by ``GROUP``."""
+    found = list(_tables(content, "", {}))
+    if not found:
+        raise WeseError(
+            f"{source} is JSON, but holds no list of readings. Check that it is the buoy's data."
+        )
+
+    def likeness(part: _Found) -> int:
+        names = [str(name) for name in part[1]]
+        if wanted:
+            return int(naming.key(wanted) in map(naming.key, names))
+        return max(map(naming.hs_likeness, names), default=0)
+
+    best = max(map(likeness, found))
+    chosen = [part for part in found if likeness(part) == best]
+    if not best and len({tuple(part[1]) for part in chosen}) > 1:
+        names = dict.fromkeys(str(name) for part in found for name in part[1])
+        raise WeseError(
+            f"{source} has no field {repr(wanted) if wanted else 'of significant wave height'}. "
+            f"Its lists have: {listed(names, 40)}. If one of them is Hs, name it with "
+            "--hs-variable."
+        )
+    several = len({path for path, _, _ in chosen}) > 1
+    parts = [rows.assign(**{GROUP: path}) if several else rows for path, rows, _ in chosen]
+    frame = pd.concat([part.astype(object) for part in parts], ignore_index=True)
+    rows = [[_cell(value) for value in row] for row in frame.to_numpy()]
+    units = [chosen[0][2].get(name, "") for name in frame]
+    headed = list(frame) != [0]
+    names_ = [str(name) for name in frame] if headed else ["1"]
+    return Table.of_rows(source, names_, rows, range(1, len(rows) + 1), units=units, headed=headed)
+
+
+def _cell(value: Any) -> str:
+    return (
+        ""
+        if value is None or value != value or isinstance(value, list | dict)
+        else str(value).strip()
+    )
+
+
+def _plain(items: Any) -> bool:
+    return isinstance(items, list) and not any(isinstance(item, list | dict) for item in items)
+
+
+def _stated(node: dict[str, Any]) -> dict[str, Any]:
+    """What an object says of the lists inside it, such as their station, unit or zone."""
+    flat = pd.json_normalize(
+        {k: v for k, v in node.items() if not isinstance(v, list)}, max_level=1
+    )
+    return {
+        name: value
+        for name, value in (flat.to_dict("records") or [{}])[0].items()
+        if not naming.hs_likeness(name) and not naming.is_time(name) and not name[-1:].isdecimal()
+        if isinstance(value, str) or (isinstance(value, int) and naming.is_series(name))
+    }
+
+
+def _tables(node: Any, path: str, above: dict[str, Any], units: Any = None) -> Iterator[_Found]:
+    def table(rows: pd.DataFrame, stated: Any = units) -> _Found:
+        inherited = {name: value for name, value in above.items() if name not in rows}
+        return path, rows.assign(**inherited), stated or {}
+
+    if isinstance(node, list) and node:
+        if _plain(node):
+            if not path:
+                yield table(pd.DataFrame(node, dtype=object))
+        elif all(isinstance(item, dict) for item in node):
+            for item in filter(_holds_lists, node):
+                yield from _tables(item, path, above)
+            yield table(pd.json_normalize(node))
+        return
+    if not isinstance(node, dict):
+        return
+    above = above | _stated(node)
+    if side_by_side := _columns(node):
+        yield table(*side_by_side) if side_by_side[1] else table(side_by_side[0])
+    for name, child in node.items():
+        # A sibling with the same fields may give their units.
+        beside = [
+            v
+            for k, v in node.items()
+            if "unit" in k.lower() and isinstance(v, dict) and _plain([*v.values()])
+        ]
+        yield from _tables(
+            child, f"{path}.{name}".lstrip("."), above, beside[0] if beside else units
+        )
+
+
+def _holds_lists(item: dict[str, Any]) -> bool:
+    return any(
+        _holds_lists(value) if isinstance(value, dict) else isinstance(value, list)
+        for value in item.values()
+    )
+
+
+def _columns(node: dict[str, Any]) -> tuple[pd.DataFrame, dict[str, str]] | None:
+    """An object whose members are the columns of a table, or its names and its rows."""
+    for rows in node.values():
+        if isinstance(rows, list) and rows and all(map(_plain, rows)):
+            alike = {k.lower(): v for k, v in node.items() if _plain(v) and len(v) == len(rows[0])}
+            names = next(
+                (v for k, v in alike.items() if re.search("name|column|field|header", k)), None
+            )
+            if names and len(set(map(len, rows))) == 1:
+                units: list[str] = next((v for k, v in alike.items() if "unit" in k), [])
+                stated = {name: unit or "" for name, unit in zip(names, units, strict=False)}
+                return pd.DataFrame(rows, columns=names, dtype=object), stated
+    lists = {name: value for name, value in node.items() if _plain(value) and value}
+    if lists:
+        longest = max(map(len, lists.values()))
+        return pd.DataFrame({k: v for k, v in lists.items() if len(v) == longest}, dtype=object), {}
+    members = list(node.values())
+    if members and all(
+        isinstance(member, dict) and _plain([*member.values()]) for member in members
+    ):
+        # Keyed by column and then by row, as pandas writes; or the other way round.
+        frame = pd.DataFrame(node, dtype=object)
+        frame = frame.T if all(name[:1].isdecimal() for name in node) else frame
+        if len(frame) and all(str(name)[:1].isdecimal() for name in frame.index):
+            return frame.reset_index(names="index"), {}
+    return None

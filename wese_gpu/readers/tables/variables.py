@@ -1,0 +1,43 @@
+"""A container's variables as a table, so that the rules for tables serve containers too."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from wese_gpu.arrays import Array
+from wese_gpu.readers.opening.containers import Variable
+from wese_gpu.readers.tables.table import Table
+
+
+def length_of(variable: Variable) -> int:
+    """The number of values, a string counting as one: NetCDF gives its letters an axis."""
+    letters = variable.kind == "S" and len(variable.shape) == 2
+    return variable.shape[0] if letters else variable.size
+
+
+def values_of(variable: Variable, source: str) -> Array:
+    """A variable's values, with bytes as text."""
+    values = variable.load(source)
+    if values.dtype == "S1" and values.ndim == 2:
+        values = np.array([b"".join(row) for row in values])
+    return np.char.decode(values, errors="replace") if values.dtype.kind == "S" else values
+
+
+def table_of(
+    variables: list[Variable], source: str, rows: int, lay_out: Callable[[Array], Array] = np.ravel
+) -> Table:
+    """A column for each variable, which ``lay_out`` makes ``rows`` long unless it is one value."""
+    usable = [v for v in variables if v.kind in "iufUSMb"]
+
+    def column(index: int) -> Array:
+        values = values_of(usable[index], source)
+        return np.broadcast_to(values.ravel(), rows) if values.size == 1 else lay_out(values)
+
+    return Table(
+        source,
+        [v.leaf for v in usable],
+        column,
+        range(1, rows + 1),
+        [v.text("units") for v in usable],
+        attributes={i: v.attributes for i, v in enumerate(usable)},
+    )
