@@ -20,7 +20,6 @@ def rows(name: str, campaign: Campaign) -> Iterator[list[str]]:
         name,
         "exhaustive",
         f"{whole['fits']:,}",
-        f"{whole['seconds']:.0f}",
         f"{optimum:.4f} m",
         "",
     ]
@@ -38,12 +37,10 @@ def rows(name: str, campaign: Campaign) -> Iterator[list[str]]:
             for seed, sampler in zip(SEEDS, samplers, strict=True)
         ]
         excess = [run["best"]["rmse"] / optimum - 1 for run in runs]
-        seconds = median(run["seconds"] for run in runs)
         yield [
             "",
             label,
             f"{BUDGET:,}",
-            f"{seconds:.0f}",
             f"{median(excess):+.1%}",
             ", ".join(f"{100 * e:.1f}" for e in excess),
         ]
@@ -64,7 +61,6 @@ def main() -> None:
             "Campaign",
             "Strategy",
             "Fits",
-            "Seconds",
             "Median RMSE",
             "Each seed, % above the optimum",
         ],

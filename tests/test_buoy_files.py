@@ -133,6 +133,7 @@ def test_ambiguity_names_the_flag_that_settles_it(tmp_path, content, flag, optio
         (table().replace("1.5", "1..5"), "line 5"),
         (table().replace(".", ","), "3 fields"),
         (table().replace("07-13T01", "13-07T01"), "not a date"),
+        (table("time,hs,tp", "{t},{h},8").replace("1.25", "#DIV/0!"), "line 2"),
         ("1.2\nabc\n1.3\n", "line 2"),
         (bytes(range(256)), "no format"),
     ],

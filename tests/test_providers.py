@@ -64,6 +64,8 @@ READ = {
     "a quoted line break": table('time,hs,"the\nremark"', '{t},{h},"calm,\r\n1,2 ""so"" far"'),
     "ditto marks": table("time,hs,remark", '{t},{h},"'),
     "a counter of any name": table("time,hs,location,series", "{t},{h},north,{i}"),
+    "one embellished name": table("site,time,hs", "A,{t},{h}").replace("\nA,", "\nA.,", 1),
+    "a row of dashes": table("time,hs,qc\n-,-,-", "{t},{h},1"),
     "a state of the sea": table("time,hs,sea", "{t},{h},rough").replace("0.99,rough", "0.99,calm"),
     "JSON records": json.dumps(
         {"data": {"made": "2020-01-01", "wind": [{"speed": 3}], "waves": RECORDS}}

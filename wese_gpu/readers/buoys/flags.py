@@ -12,6 +12,7 @@ from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
 from wese_gpu.readers.series import Notes, Options
 from wese_gpu.readers.tables.table import Table
+from wese_gpu.readers.tables.text import MISSING
 
 _GOOD_WORDS = {"good", "pass", "passed", "ok", "valid"}
 _BAD_WORDS = {"bad", "fail", "failed", "suspect", "questionable", "missing", "invalid"}
@@ -75,7 +76,8 @@ def passed(table: Table, hs: int, options: Options, notes: Notes) -> Flags:
 
 def _labels(table: Table, index: int) -> tuple[Any, list[str]]:
     codes, cells = table.groups(index)
-    return codes, [re.sub(r"[.,]0*$|^nan$", "", cell.lower()) for cell in cells]
+    absent = MISSING - _BAD_WORDS
+    return codes, ["" if c.lower() in absent else re.sub(r"[.,]0*$", "", c.lower()) for c in cells]
 
 
 def _flag_columns(table: Table, hs: int) -> list[int]:

@@ -77,7 +77,7 @@ def hs_rows(table: Table, hs: int, options: Options, notes: Notes) -> Flags:
                     "(--where)."
                 )
             return np.asarray(codes == named[0])
-        if is_variable and not options.hs_variable and not asked:
+        if is_variable and any(cells) and not options.hs_variable and not asked:
             raise WeseError(
                 f"{table.source} has no rows of significant wave height: its {table.names[i]} is "
                 f"{listed(cells, 30)}. If one of them is Hs, pick it with "
@@ -151,8 +151,15 @@ def _alternate(heights: Floats, stamps: Ints, codes: Ints) -> bool:
 
 
 def _distinct(table: Table, index: int, rows: Flags) -> list[str]:
+    """The values of those rows, in their order. One cell that embellishes the usual is no other."""
     codes, cells = table.groups(index)
-    found = {cells[code].casefold(): cells[code] for code in pd.unique(codes[rows])}
+    counts = np.bincount(codes[rows], minlength=len(cells))
+    usual = re.compile(rf"(?<!\d){re.escape(cells[counts.argmax()])}(?!\w| *\d)")
+    found = {
+        cells[code].casefold(): cells[code]
+        for code in pd.unique(codes[rows])
+        if counts[code] > 1 or counts.max() < 3 or not usual.search(cells[code])
+    }
     return [cell for key, cell in found.items() if key not in MISSING]
 
 

@@ -96,7 +96,7 @@ def radar_from_sigmf(source: Source, meta: Source, options: Options, notes: Note
     try:
         content = json.loads(meta.read())
         described: dict[str, Any] = content["global"]
-        kind, rate = described["core:datatype"], float(described.get("core:sample_rate", 0))
+        kind, rate = described["core:datatype"], float(described.get("core:sample_rate") or 0)
         captures = content.get("captures") or [{}]
         starts = [int(capture.get("core:sample_start", 0)) for capture in captures]
     except (ValueError, KeyError, TypeError, AttributeError) as error:
@@ -143,7 +143,7 @@ def radar_from_sigmf(source: Source, meta: Source, options: Options, notes: Note
         owner = np.maximum.accumulate(np.arange(len(starts)) * ~np.isnat(stamps))[owner]
         since = firsts - np.array(starts)[owner]
         if rate > 0 or not since.any():
-            radar.time = stamps[owner] + np.round(1000 * since / (rate or 1)).astype(
+            radar.time = stamps[owner] + np.round(1000 * since / (rate if rate > 0 else 1)).astype(
                 "timedelta64[ms]"
             )
     frequencies = {capture.get("core:frequency") for capture in captures}

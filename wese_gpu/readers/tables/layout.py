@@ -70,7 +70,8 @@ def _unnamed_start(rows: list[Row], width: int) -> tuple[int | None, int]:
     values = [sum(map(is_value, cells)) if _is_data(cells) else 0 for _, cells in rows]
     usual = Counter(filter(None, reversed(values))).most_common(1)[0][0]
     for start, (_, cells) in enumerate(rows):
-        if len(cells) == width and (_only_values(cells) or values[start] >= usual):
+        spoilt = values[start] >= max(usual - 1, 2) and any(map(DATE.match, cells))
+        if len(cells) == width and (_only_values(cells) or values[start] >= usual or spoilt):
             break
     for place in range(max(start - 2, 0), start):
         cells = rows[place][1]
