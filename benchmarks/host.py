@@ -58,7 +58,7 @@ def driver_rate(campaign: Campaign, keep: str) -> float:
         folder.staging() as stage,
         executors.local(StandIn.name, lambda: StandIn(job.problem), 1) as executor,
     ):
-        assert executor.appetite  # makes the backend, before the clock starts
+        executor.warm_up()
         seconds, _ = timed(lambda: job.score(executor, folder, stage, None))
     return job.grid.size(job.length)[1] / seconds
 

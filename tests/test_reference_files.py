@@ -107,3 +107,45 @@ def test_radar_samples(shared, wese):
     assert "--variable" in wese.refuses("inspect", folder / "struct_v7.3.mat")
     chosen = read_radar(folder / "struct_v7.3.mat", variable="s.c", real_data="real")
     assert chosen.iq.tolist() == [[1, 2, 3]]
+
+
+@pytest.mark.parametrize(
+    ("name", "flags", "count", "mean", "start"),
+    [
+        ("two_sites.csv", ("--where", "Site=Site B"), 24, 2.0346, "2021-07-13T14"),
+        ("long_table.csv", (), 24, 1.2308, "2021-07-14T00"),
+        ("local_time.csv", (), 24, 2.0346, "2021-07-13T14"),
+        ("own_flags.txt", ("--good-flags", "0,3"), 22, 1.2064, "2021-07-14T00"),
+        ("named_flags.csv", ("--hs-variable", "WSSH"), 21, 1.2324, "2021-07-14T00"),
+        ("unit_column.csv", ("--hs-variable", "Meting"), 24, 0.2054, "2021-07-14T00"),
+        (
+            "date_in_columns.wap",
+            ("--hs-variable", 8, "--time-variable", "3,1,2,4,5,6"),
+            24,
+            1.2308,
+            "2021-07-14T00",
+        ),
+        ("blanks_in_dates.csv", ("--hs-variable", 2), 23, 1.2165, "2021-07-14T00"),
+        ("date_order_changes.csv", (), 120, 1.2367, "2018-12-17T00:00:00Z to 2019-01-15"),
+        ("records.json", (), 24, 1.2308, "2021-07-14T00"),
+    ],
+)
+def test_field_buoys(shared, wese, name, flags, count, mean, start):
+    command = ("inspect", "--buoy", shared / "samples/field" / name)
+    if flags:
+        assert flags[0] in wese.refuses(*command)
+    buoy = wese.json(*command, *flags)["buoy"]
+    assert (buoy["count"], round(buoy["mean"], 4)) == (count, mean) and buoy["period"].startswith(
+        start
+    )
+
+
+def test_field_radars(shared, wese):
+    folder = shared / "samples/field"
+    assert read_radar(folder / "fill_value.h5", record_length=512).numbers.tolist() == [2, 3, 4]
+    for name in ("echo.sigmf-data", "echo.sigmf-meta"):
+        radar = read_radar(folder / name)
+        assert (radar.iq.shape, radar.iq[0, 0]) == ((1, 2048), -215 + 144j)
+        assert radar.time == np.datetime64("2021-07-14")
+    assert "--sample-type" in wese.refuses("inspect", folder / "echo.cf32")
+    assert read_radar(folder / "echo.cf32", sample_type="cf32_le").iq.shape == (1, 2048)

@@ -60,7 +60,8 @@ class Protocol:
             raise WeseError(f"--protocol: {self.name!r} is unknown. Choose paper or robust.")
         for name, least in (("folds", 1), ("ensemble", 1), ("train", 0), ("holdout", 0)):
             value = getattr(self, name)
-            if value is not None and (not isinstance(value, Integral) or int(value) < least):
+            unset = value is None and name != "holdout"
+            if not unset and (not isinstance(value, Integral) or int(value) < least):
                 raise WeseError(f"--{name} is a whole number, {least} or more, not {value!r}.")
         check_scale_and_gap(self.scale, self.max_gap)
 

@@ -138,6 +138,8 @@ def run(
         for trial in itertools.chain(*stored.values()):
             player.space.mark(trial.batch)
             left -= trial.batch.fits
+        if left > 0:
+            executor.warm_up()
         progress.start(max(budget, budget - left), resumed=budget - left)
         if left < 0:
             log.info(f"The folder holds more fits than --budget {budget}, and all of them count.")

@@ -113,7 +113,13 @@ def gpu_cluster(devices: Sequence[int]) -> Any:
 
 def _connect(stack: ExitStack, scheduler: Any, devices: Sequence[int]) -> Any:
     if scheduler is None:
-        scheduler = stack.enter_context(gpu_cluster(devices))
+        try:
+            scheduler = stack.enter_context(gpu_cluster(devices))
+        except RuntimeError as error:
+            raise WeseError(
+                f"--devices: a worker did not start ({error}). In Python, call search under "
+                "if __name__ == '__main__'; otherwise run the command again."
+            ) from error
     if isinstance(scheduler, distributed.Client):
         return scheduler
     try:

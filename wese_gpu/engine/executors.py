@@ -51,6 +51,9 @@ class Executor(ABC):
     def slots(self) -> int:
         """How many calls can run at once. It is asked again every second of a wait."""
 
+    def warm_up(self) -> None:  # noqa: B027
+        """Get ready, if that is not done yet, before the clock starts on the time left."""
+
     def collect(self, future: Any) -> list[Scores]:
         """The scores of a finished future."""
         return list(future.result())
@@ -128,6 +131,10 @@ class Threads(Executor):
     def slots(self) -> int:
         """The threads, or one GPU."""
         return self._threads if self._engine and self._engine.concurrent else 1
+
+    def warm_up(self) -> None:
+        """Make the backend, and compile its kernels."""
+        self._ready()
 
     def close(self) -> None:
         """Cut the calls in progress short, and wait for them."""

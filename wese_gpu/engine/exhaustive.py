@@ -77,7 +77,9 @@ def run(
     begun = {name.rpartition("-M")[0] for name in stored}
     known = plan(grid, problem, (family for family in families(grid) if _prefix(family) in begun))
     resumed = sum(unit.fits for unit in known if _name(unit) in stored) if stored else 0
-    progress.start(grid.size(problem.iq.shape[1])[0], resumed)
+    if resumed < (total := grid.size(problem.iq.shape[1])[0]):
+        executor.warm_up()
+    progress.start(total, resumed)
 
     def keep(unit: Batch, scores: Scores) -> Scored:
         scored = Scored.of(unit, scores, rows)

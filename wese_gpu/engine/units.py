@@ -88,11 +88,8 @@ class Units:
             unit = {
                 key.removesuffix(".npy"): np.load(io.BytesIO(data)) for key, data in members.items()
             }
-            if unit.keys() != {"least"} and not unit.keys() >= {
-                "rmse",
-                "r",
-                *["status"] * (suffix == MAIN),
-            }:
+            whole = {"rmse", "r"} if suffix == ROWS else {"status", "rmse", "r"}
+            if unit.keys() != {"least"} and not unit.keys() >= whole:
                 raise ValueError
             return unit
         except FileNotFoundError:
