@@ -44,7 +44,7 @@ def plain_runs(folder, count=12, antennas=LINE):
 
 
 def amplitudes(beam):
-    return (np.abs(beam.iq[:, ::16]) / 3).round(2).tolist()
+    return (np.abs(beam.iq[:, ::16]).astype(float) / 3).round(2).tolist()
 
 
 def edit(path, before, after):

@@ -158,15 +158,17 @@ def test_the_command_resumes_and_may_change_its_ensemble(wese, tmp_path):
     single = wese.json(*command, "--ensemble", 1, "--no-refit")
     assert single["ensemble"] is None and single["best"] == first["best"]
     assert "--folds (4 there, 3 now)" in wese.refuses(*command, "--folds", 3)
-    before = (tmp_path / "run/model.json").read_bytes()
-    assert "are admissible" in wese.refuses(*command, "--ensemble", first["fits"])
-    assert (tmp_path / "run/model.json").read_bytes() == before
-    assert list(pd.read_csv(tmp_path / "run/predictions.csv").fold.dropna().unique()) == [
-        1,
-        2,
-        3,
-        4,
-    ]
+    assert set(pd.read_csv(tmp_path / "run/predictions.csv").fold.dropna()) == {1, 2, 3, 4}
+
+
+def test_an_ensemble_larger_than_the_admissible_fits_costs_no_work(wese, tmp_path):
+    Campaign(1j * SEA.iq.imag, SEA.hs).save(tmp_path / "sea.npz")  # nothing in I
+    command = ("search", tmp_path / "sea.npz", "--out", tmp_path / "run", "--no-report")
+    command += ("--representations", "I,Q", "--statistics", "std", "--windows", 16)
+    command += ("--samples", "64,96,128")
+    assert "only 6 fits will be scored" in wese.refuses(*command, "--ensemble", 7)
+    assert "only 3 fits are admissible" in wese.refuses(*command, "--ensemble", 4)
+    assert wese.json(*command, "--ensemble", 3)["resumed_fits"] == 6
 
 
 def test_the_protocols_own_ensemble_gives_way_to_a_small_grid():

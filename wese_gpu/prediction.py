@@ -94,7 +94,7 @@ def _read(content: bytes, path: Path, name: str) -> _Rows:
         time = None
         if "time" in table:
             time = np.asarray(pd.to_datetime(table["time"], format=TIME_FORMAT), "datetime64[ms]")
-            if (np.diff(time) <= np.timedelta64(0)).any():
+            if (np.diff(time) <= np.timedelta64(0, "s")).any():
                 raise ValueError("its times do not increase")
         rows = _Rows(
             table["record"].to_numpy().astype(int), time, table["raw"].to_numpy().astype(float)

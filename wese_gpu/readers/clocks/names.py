@@ -86,7 +86,7 @@ def _year_last(
     if len(readings) < 2:
         return next(iter(readings.values()), None)
     doubt = f"The date in the name {names[0]} is ambiguous: it reads as {' or '.join(readings)}"
-    if any((np.diff(each) < np.timedelta64(0)).any() for each in readings.values()):
+    if any((np.diff(each) < np.timedelta64(0, "s")).any() for each in readings.values()):
         raise WeseError(
             f"{doubt}, and the files' order depends on it. Say which with --date-order."
         )
