@@ -31,6 +31,11 @@ def writing(path: Path) -> Iterator[None]:
         ) from error
 
 
+def short_name(path: Path) -> str:
+    """Stands for a file's name, which with a suffix might be longer than the system allows."""
+    return f"{zlib.crc32(os.fsencode(path.name)):08x}"
+
+
 @contextmanager
 def atomic(path: Path) -> Iterator[BinaryIO]:
     """Give a file to write, which takes the place of ``path`` once the block succeeds.
@@ -43,8 +48,7 @@ def atomic(path: Path) -> Iterator[BinaryIO]:
                 yield file
             return
         target = path.resolve() if path.is_symlink() else path
-        # Not the name itself with a suffix, which might be longer than the system allows.
-        partial = target.with_name(f".{zlib.crc32(os.fsencode(target.name)):08x}{PARTIAL}")
+        partial = target.with_name(f".{short_name(target)}{PARTIAL}")
         try:
             with partial.open("wb") as file:
                 yield file

@@ -2,8 +2,6 @@
 
 import io
 import logging
-import os
-import zlib
 from contextlib import ExitStack
 from pathlib import Path
 from typing import NamedTuple
@@ -17,7 +15,7 @@ from wese_gpu.arrays import Floats, Ints, Times
 from wese_gpu.campaign import listed
 from wese_gpu.errors import WeseError
 from wese_gpu.estimator import Model, label
-from wese_gpu.files import write_durably, writing
+from wese_gpu.files import short_name, write_durably, writing
 from wese_gpu.readers.clocks.times import show
 from wese_gpu.readers.series import Radar
 from wese_gpu.tables import TIME_FORMAT, as_csv, record_table
@@ -56,7 +54,7 @@ def write_estimates(model: Model, radar: Radar, path: Path, append: bool) -> int
 def _lock(path: Path) -> filelock.AcquireReturnProxy:
     """Two runs that overlap would each drop the other's rows."""
     target = path.resolve()
-    name = target.with_name(f".wese-{zlib.crc32(os.fsencode(target.name)):08x}.lock")
+    name = target.with_name(f".wese-{short_name(target)}.lock")
     try:
         target.parent.stat()  # the lock would make a mistyped folder
         return filelock.FileLock(name).acquire(_WAIT_SECONDS)

@@ -18,14 +18,6 @@ _SCORES = {
 }
 
 
-_ROLES = {
-    ("holdout", True): " (quote)",
-    ("forward", True): " (quote)",
-    ("selection", True): " (optimistic)",
-    ("selection", False): " (optimistic)",
-}
-
-
 class Table(NamedTuple):
     """Text cells under headings; the first ``labels`` columns are names, and the rest figures."""
 
@@ -111,7 +103,8 @@ def scores_table(summary: Summary) -> Table:
     """The winner's scores on each part of the split."""
     parts = [part for part in ("holdout", "forward", "selection") if summary[part]]
     rows = [[name, *(cell(summary[part][key]) for part in parts)] for name, key in _SCORES.items()]
-    headings = [f"{part.title()}{_ROLES.get((part, part == parts[0]), '')}" for part in parts]
+    roles = {parts[0]: " (quote)", "selection": " (optimistic)"}
+    headings = [part.title() + roles.get(part, "") for part in parts]
     return Table("The winner's scores", ["Score", *headings], rows)
 
 

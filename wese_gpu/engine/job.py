@@ -46,7 +46,8 @@ class Job:
         self.split = split
         self.problem = Problem.of(campaign, split, self.grid, protocol.scale, protocol.max_gap)
         fits, configurations = self.grid.size(self.length)
-        self._check_members(min(fits, strategy.budget or fits), "will be scored")
+        self._planned = min(fits, strategy.budget or fits)
+        self._check_members(self._planned, "will be scored")
         log.info(
             f"Grid: {fits:,} fits, {configurations:,} configurations. Records: {split.train} for "
             f"training, {split.selection} for selection"
@@ -111,8 +112,7 @@ class Job:
         if "cuda" not in executor.backend:
             yield
             return
-        fits = self.grid.size(self.length)[0]
-        audit = Audit(self.problem, min(fits, self.strategy.budget or fits), executor.hardware)
+        audit = Audit(self.problem, self._planned, executor.hardware)
         executor.witness = audit.add
         try:
             yield

@@ -104,7 +104,7 @@ def check_times(table: Table, hs: int, heights: Floats, time: Times) -> None:
     stamps, heights = time[rows].astype(np.int64), heights[rows]
     conflicts = _conflicts(heights, stamps)
     many = conflicts >= _MANY or conflicts >= max(_MANY_SHARE * len(stamps), 2)
-    keys = []
+    useful = []
     for i, name in enumerate(table.names):
         worded = not is_value(table.first(i))
         if i == hs or not (many or worded or _PLACES.intersection(naming.words(name))):
@@ -113,18 +113,14 @@ def check_times(table: Table, hs: int, heights: Floats, time: Times) -> None:
         if not 1 < (count := len(pd.unique(codes))) <= len(codes) // 2:
             continue
         if many:
-            keys.append((_conflicts(heights, stamps, codes) > conflicts / 10, not worded, count, i))
+            # No one column may be enough, as with stations at several depths.
+            if (left := _conflicts(heights, stamps, codes)) < 0.8 * conflicts:
+                useful.append((left > conflicts / 10, not worded, count, i))
         elif _alternate(heights, stamps, codes):
             raise _several(table, i, _distinct(table, i, rows))
     if not many:
         return
     why = f"{conflicts:,} readings repeat a time with another height"
-    # No one column may be enough, as with stations at several depths.
-    useful = [
-        key
-        for key in keys
-        if _conflicts(heights, stamps, table.groups(key[3])[0][rows]) < 0.8 * conflicts
-    ]
     if useful:
         raise _several(table, min(useful)[3], _distinct(table, min(useful)[3], rows), why)
     raise WeseError(

@@ -14,9 +14,7 @@ from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
 from wese_gpu.readers.tables.table import Table
 
-GROUP = (
-    "group"  # the column that says which part of the file a row is from, where there are several
-)
+GROUP = "group"  # the column that says which part of the file a row is from
 _Found = tuple[str, pd.DataFrame, dict[str, str]]  # where in the file, the rows, and their units
 
 
@@ -108,21 +106,16 @@ def _tables(node: Any, path: str, above: dict[str, Any], units: Any = None) -> I
                 yield from _tables(item, path, above)
             yield table(pd.json_normalize(node))
         return
-    if not isinstance(node, dict):
+    if not isinstance(node, dict) or _plain([*node.values()]):
         return
     above = above | _stated(node)
     if side_by_side := _columns(node):
         yield table(*side_by_side) if side_by_side[1] else table(side_by_side[0])
+    # A sibling with the same fields may give their units.
+    named = (value for name, value in node.items() if "unit" in name.lower())
+    units = next((v for v in named if isinstance(v, dict) and _plain([*v.values()])), units)
     for name, child in node.items():
-        # A sibling with the same fields may give their units.
-        beside = [
-            v
-            for k, v in node.items()
-            if "unit" in k.lower() and isinstance(v, dict) and _plain([*v.values()])
-        ]
-        yield from _tables(
-            child, f"{path}.{name}".lstrip("."), above, beside[0] if beside else units
-        )
+        yield from _tables(child, f"{path}.{name}".lstrip("."), above, units)
 
 
 def _holds_lists(item: dict[str, Any]) -> bool:
