@@ -8,9 +8,12 @@ import json
 import os
 import sys
 from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import click
+import numpy as np
 
 import wese_gpu
 from wese_gpu.cli import main
@@ -24,6 +27,8 @@ GRID = {
     "smoothing": "1:3",
 }
 FLAGS = [*(item for name, axis in GRID.items() for item in (f"--{name}", axis)), "--holdout", "6"]
+ROBUST = ["--protocol", "robust", "--ensemble", "5"]
+BEAM = ["--range", "10", "--bearing", "280", "--spacing", "0.45", "--no-picture"]
 OPTUNA = ["--strategy", "optuna", "--seed", "2", "--budget"]
 
 
@@ -64,6 +69,25 @@ def interrupt(done, total):
         raise KeyboardInterrupt
 
 
+def hourly_tables():
+    """The first 20 hours, with times and without, for a later release to continue."""
+    campaign = wese_gpu.read_campaign("campaign.npz")
+    with TemporaryDirectory() as folder:
+        for name, times in (("hourly", {"time": campaign.time[:20]}), ("hourly-untimed", {})):
+            np.savez(records := f"{folder}/{name}.npz", iq=campaign.iq[:20], **times)
+            wese("predict", "robust", records, "--out", f"{name}.csv", "--append")
+    wese("predict", "robust", "campaign.npz", "--out", "robust.csv")
+
+
+def beam():
+    from benchmarks.sort_files import write_sort
+
+    with TemporaryDirectory() as folder:
+        for hour, record in enumerate(wese_gpu.read_campaign("campaign.npz").iq[:3]):
+            write_sort(Path(folder), datetime(2018, 7, 5, hour), record * np.ones((5, 12, 1)))
+        wese("beamform", folder, "--out", "beam.npz", *BEAM)
+
+
 if __name__ == "__main__":
     os.chdir(sys.argv[1])
     Path("interface.json").write_text(json.dumps(interface()) + "\n")
@@ -80,5 +104,9 @@ if __name__ == "__main__":
             out="half",
             progress=interrupt,
         )
-    for lock in Path().glob("*/.wese.lock"):
+    wese(*search, "robust", *ROBUST)
+    wese(*search, "robust-optuna", *ROBUST, *OPTUNA, "30")
+    hourly_tables()
+    beam()
+    for lock in Path().glob("**/.wese*.lock"):
         lock.unlink()
