@@ -8,7 +8,7 @@ import scipy.io
 
 from benchmarks.common import print_table
 from wese_gpu import equations
-from wese_gpu.analysis import barrick
+from wese_gpu.models import barrick
 
 RADAR_FREQUENCY = 12.0
 

@@ -10,8 +10,9 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from wese_gpu import Campaign, environment, read_campaign, simulate
-from wese_gpu.engine.executors import available_cores
+from wese_gpu import Campaign, read_campaign, simulate
+from wese_gpu.engine.executors.threads import available_cores
+from wese_gpu.utils import environment
 
 
 class Run(NamedTuple):

@@ -19,13 +19,13 @@ import numpy as np
 from benchmarks.common import campaign_of, parser_with_data, print_machine, print_table, run_wese
 from wese_gpu import Campaign, Grid, Protocol, backends
 from wese_gpu.backends.contract import SOLVED, Backend, Batch, Problem, Scores
+from wese_gpu.data.grid import Family
+from wese_gpu.data.protocol import Split
 from wese_gpu.diagnostics.timing import run_backend, spread, timed
-from wese_gpu.engine import executors
-from wese_gpu.engine.folder import claim
+from wese_gpu.engine.executors import threads as executors
 from wese_gpu.engine.job import Job
-from wese_gpu.engine.strategy import Strategy
-from wese_gpu.grid import Family
-from wese_gpu.protocol import Split
+from wese_gpu.engine.store.run_folder import claim
+from wese_gpu.engine.strategies import Strategy
 
 
 class StandIn(Backend):

@@ -3,8 +3,8 @@
 from datetime import datetime
 from pathlib import Path
 
-from wese_gpu.arrays import Array
 from wese_gpu.readers.naming import MONTHS
+from wese_gpu.utils.arrays import Array
 
 
 def header(start: datetime, shape: tuple[int, ...]) -> bytes:

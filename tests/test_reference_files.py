@@ -6,8 +6,8 @@ import pytest
 
 from wese_gpu import Grid, backends, equations, read_radar
 from wese_gpu.backends.contract import DOUBTFUL, FALLING, Batch, Problem
-from wese_gpu.grid import Family
-from wese_gpu.protocol import Split
+from wese_gpu.data.grid import Family
+from wese_gpu.data.protocol import Split
 
 FIT = ["representation", "statistic", "window", "samples"]
 

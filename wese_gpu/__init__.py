@@ -12,13 +12,13 @@ from wese_gpu.version import __version__
 if TYPE_CHECKING:
     from wese_gpu.api import search
     from wese_gpu.beamforming.beam import beamform
-    from wese_gpu.campaign import Campaign
+    from wese_gpu.data.campaign import Campaign
+    from wese_gpu.data.grid import Grid
+    from wese_gpu.data.protocol import Protocol
     from wese_gpu.errors import WeseError
-    from wese_gpu.estimator import WESE, Ensemble
-    from wese_gpu.grid import Grid
-    from wese_gpu.protocol import Protocol
+    from wese_gpu.models.wese import WESE, Ensemble
     from wese_gpu.readers import read_campaign, read_radar
-    from wese_gpu.result import SearchResult
+    from wese_gpu.selection.result import SearchResult
     from wese_gpu.simulation import simulate
 
 __all__ = [
@@ -38,12 +38,12 @@ __all__ = [
 ]
 
 _MODULES = {
-    "WESE": "estimator",
-    "Campaign": "campaign",
-    "Ensemble": "estimator",
-    "Grid": "grid",
-    "Protocol": "protocol",
-    "SearchResult": "result",
+    "WESE": "models.wese",
+    "Campaign": "data.campaign",
+    "Ensemble": "models.wese",
+    "Grid": "data.grid",
+    "Protocol": "data.protocol",
+    "SearchResult": "selection.result",
     "WeseError": "errors",
     "beamform": "beamforming.beam",
     "read_campaign": "readers",

@@ -10,19 +10,19 @@ from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
-from wese_gpu.analysis import barrick
-from wese_gpu.analysis.findings import Findings
-from wese_gpu.analysis.report import write_report
-from wese_gpu.campaign import Campaign
-from wese_gpu.engine.folder import claim
+from wese_gpu.data.campaign import Campaign
+from wese_gpu.data.grid import Grid
+from wese_gpu.data.protocol import Protocol, amended
+from wese_gpu.engine.executors.placement import place
 from wese_gpu.engine.job import Job
-from wese_gpu.engine.placement import place
-from wese_gpu.engine.strategy import Strategy
+from wese_gpu.engine.store.run_folder import claim
+from wese_gpu.engine.strategies import Strategy
 from wese_gpu.equations import MAX_GAP_HOURS
 from wese_gpu.errors import WeseError
-from wese_gpu.grid import Grid
-from wese_gpu.protocol import Protocol, amended
-from wese_gpu.result import SearchResult
+from wese_gpu.models import barrick
+from wese_gpu.report.page import write_report
+from wese_gpu.selection.result import SearchResult
+from wese_gpu.selection.summary import Findings
 
 log = logging.getLogger("wese_gpu")
 

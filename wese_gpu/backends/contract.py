@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wese_gpu import equations
-from wese_gpu.arrays import Array, Flags, Floats, Ints, Records
-from wese_gpu.campaign import Campaign, as_records
-from wese_gpu.grid import Family, Grid, smoothings
-from wese_gpu.protocol import Split
+from wese_gpu.data.campaign import Campaign, as_records
+from wese_gpu.data.grid import Family, Grid, smoothings
+from wese_gpu.data.protocol import Split
+from wese_gpu.utils.arrays import Array, Flags, Floats, Ints, Records
 
 # A fit's status. These numbers are stored in run folders.
 SOLVED = 0

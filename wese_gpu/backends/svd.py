@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from wese_gpu import equations
-from wese_gpu.arrays import Array, Floats, Ints
 from wese_gpu.backends.contract import (
     DOUBTFUL,
     FAINT,
@@ -19,6 +18,7 @@ from wese_gpu.backends.contract import (
     Scores,
     deviation,
 )
+from wese_gpu.utils.arrays import Array, Floats, Ints
 
 
 def score_fit(problem: Problem, descriptors: Floats, ridge: float) -> tuple[Any, ...]:

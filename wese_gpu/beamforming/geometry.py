@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from geographiclib.geodesic import Geodesic
 
-from wese_gpu import bragg
-from wese_gpu.arrays import Array, Floats
 from wese_gpu.errors import WeseError
+from wese_gpu.physics import bragg
 from wese_gpu.readers.opening import sources
 from wese_gpu.readers.radars.wera import Settings
 from wese_gpu.readers.series import Notes
 from wese_gpu.readers.tables.text import NUMBER, decode, is_comment, split_text
+from wese_gpu.utils.arrays import Array, Floats
 
 SCAN = 60  # degrees from boresight, past which a line's beam is wide and its sidelobes strong
 _LARGEST_ARRAY = 2000  # metres

@@ -5,7 +5,7 @@ from collections import Counter
 
 import numpy as np
 
-from wese_gpu.campaign import listed
+from wese_gpu.data.campaign import listed
 from wese_gpu.errors import WeseError
 from wese_gpu.readers.clocks import times
 from wese_gpu.readers.radars.wera import Run

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from wese_gpu import bragg
-from wese_gpu.analysis.barrick import welch
-from wese_gpu.arrays import Array, Floats
 from wese_gpu.beamforming.geometry import SCAN, Aim, centres
 from wese_gpu.errors import WeseError, require
-from wese_gpu.files import atomic
-from wese_gpu.process import drawing
+from wese_gpu.models.barrick import welch
+from wese_gpu.physics import bragg
 from wese_gpu.readers.radars.wera import Run, Settings
+from wese_gpu.utils.arrays import Array, Floats
+from wese_gpu.utils.files import atomic
+from wese_gpu.utils.process import drawing
 
 log = logging.getLogger("wese_gpu")
 _MAPPED_RUNS = 8

@@ -126,7 +126,7 @@ def predict(
     use --append: the smoother needs the hours before.
     """
     from wese_gpu import WESE, read_radar
-    from wese_gpu.prediction import write_estimates
+    from wese_gpu.operation.predict import write_estimates
 
     if append and overwrite:
         raise WeseError("--append continues a table, and --overwrite replaces it. Drop one.")

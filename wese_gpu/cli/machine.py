@@ -2,8 +2,8 @@
 
 import click
 
-from wese_gpu.analysis.presentation import Table
 from wese_gpu.cli import options, terminal
+from wese_gpu.report.tables import Table
 
 
 @click.command(short_help="Time each backend beside the baselines.")

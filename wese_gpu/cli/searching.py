@@ -6,8 +6,8 @@ from typing import Any
 
 import click
 
-from wese_gpu.analysis import presentation
 from wese_gpu.cli import options, terminal
+from wese_gpu.report import tables as presentation
 
 _AXES = {
     "representations": ("I,Q,envelope", "Signals"),
@@ -147,7 +147,7 @@ def demo(out: Path | None, full: bool, **flags: Any) -> None:
 def _demo_folder(full: bool) -> Path:
     import tempfile
 
-    from wese_gpu.files import writable_folder
+    from wese_gpu.utils.files import writable_folder
 
     name = "wese-demo-full" if full else "wese-demo"
     return writable_folder([Path(name)]) or Path(tempfile.mkdtemp(prefix=f"{name}-"))

@@ -12,9 +12,9 @@ from typing import Any
 
 import click
 
-from wese_gpu.analysis.presentation import Table
 from wese_gpu.errors import WeseError
-from wese_gpu.files import printable, to_json
+from wese_gpu.report.tables import Table
+from wese_gpu.utils.files import printable, to_json
 
 _GRACE_SECONDS = 4
 _LOG_SECONDS = 15

@@ -6,11 +6,11 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from wese_gpu import equations
-from wese_gpu.arrays import Floats
 from wese_gpu.backends.contract import FALLING, SOLVED, Batch, Problem, Scores
 from wese_gpu.backends.cuda.device import load_cupy
-from wese_gpu.grid import Family
-from wese_gpu.process import one_blas_thread
+from wese_gpu.data.grid import Family
+from wese_gpu.utils.arrays import Floats
+from wese_gpu.utils.process import one_blas_thread
 
 _ONE_FOLD = np.empty((1, 1, 0))
 

@@ -4,13 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from wese_gpu import backends, environment
+from wese_gpu import backends
 from wese_gpu.backends.contract import AGREEMENT, FALLING, SOLVED, Batch, Problem, Scores
 from wese_gpu.backends.svd import disagreement, reference_scores
-from wese_gpu.engine.executors import available_cores
-from wese_gpu.grid import Grid, families
-from wese_gpu.protocol import Split
+from wese_gpu.data.grid import Grid, families
+from wese_gpu.data.protocol import Split
+from wese_gpu.engine.executors.threads import available_cores
 from wese_gpu.simulation import simulate
+from wese_gpu.utils import environment
 
 
 def examine(requested: str) -> dict[str, Any]:

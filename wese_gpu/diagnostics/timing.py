@@ -6,14 +6,15 @@ from collections.abc import Callable, Sequence
 from time import perf_counter
 from typing import Any
 
-from wese_gpu import backends, environment
+from wese_gpu import backends
 from wese_gpu.backends.contract import STAGES, Backend, Batch, Problem, Scores
 from wese_gpu.backends.svd import disagreement
+from wese_gpu.data.grid import Family, Grid, samples_of
+from wese_gpu.data.protocol import Split
 from wese_gpu.diagnostics.baselines import Baseline, CupyLoop
-from wese_gpu.engine import executors
-from wese_gpu.grid import Family, Grid, samples_of
-from wese_gpu.protocol import Split
+from wese_gpu.engine.executors import threads as executors
 from wese_gpu.simulation import simulate
+from wese_gpu.utils import environment
 
 log = logging.getLogger("wese_gpu")
 _FAMILIES = (Family("envelope", "mean", 8, 2), Family("Q", "var", 16, 2))

@@ -8,17 +8,17 @@ from pathlib import Path
 from typing import Any
 
 from wese_gpu.backends.contract import FAINT, FALLING, Problem
-from wese_gpu.campaign import Campaign
-from wese_gpu.engine.audit import Audit, AuditError
-from wese_gpu.engine.executors import Executor
-from wese_gpu.engine.folder import RESULTS, RunFolder
+from wese_gpu.data.campaign import Campaign
+from wese_gpu.data.grid import Grid, check_grid, spelled
+from wese_gpu.data.protocol import Protocol, Split, setting
+from wese_gpu.engine.executors.gpu_check import Audit, AuditError
+from wese_gpu.engine.executors.threads import Executor
+from wese_gpu.engine.leaderboard import Tally
 from wese_gpu.engine.progress import Progress
-from wese_gpu.engine.results import write_results
-from wese_gpu.engine.strategy import Strategy
-from wese_gpu.engine.tally import Tally
+from wese_gpu.engine.store.results_table import write_results
+from wese_gpu.engine.store.run_folder import RESULTS, RunFolder
+from wese_gpu.engine.strategies import Strategy
 from wese_gpu.errors import WeseError
-from wese_gpu.grid import Grid, check_grid, spelled
-from wese_gpu.protocol import Protocol, Split, setting
 
 log = logging.getLogger("wese_gpu")
 

@@ -6,8 +6,8 @@ from operator import itemgetter
 
 import numpy as np
 
-from wese_gpu.arrays import Floats, Ints
-from wese_gpu.grid import Family, Fit
+from wese_gpu.data.grid import Family, Fit
+from wese_gpu.utils.arrays import Floats, Ints
 
 
 class Shortlist:

@@ -9,7 +9,7 @@ import logging
 from pathlib import Path
 from typing import Any
 
-from wese_gpu.campaign import Campaign
+from wese_gpu.data.campaign import Campaign
 from wese_gpu.errors import WeseError
 from wese_gpu.readers.buoys.load import load_buoy
 from wese_gpu.readers.matching.pairing import chronological, keep_usable, match

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from wese_gpu.arrays import Floats, Ints, Records, Times
+from wese_gpu.data.grid import whole_numbers
 from wese_gpu.errors import WeseError
-from wese_gpu.grid import whole_numbers
+from wese_gpu.utils.arrays import Floats, Ints, Records, Times
 
 log = logging.getLogger("wese_gpu")
 

@@ -6,10 +6,10 @@ Vectors that run along a matrix's rows are (blocks, LANES); those along its colu
 
 import math
 
-from wese_gpu.arrays import Floats, Ints
 from wese_gpu.backends.contract import SMALLEST_PIVOT
 from wese_gpu.backends.cpu.jit import kernel
 from wese_gpu.backends.cpu.simd import LANES, TILE, fma, load, splat, store, tile, total
+from wese_gpu.utils.arrays import Floats, Ints
 
 PANEL = 128  # columns at a time: a tile's rows then stay in L1, and the whole panel in L2
 

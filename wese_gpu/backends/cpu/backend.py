@@ -8,7 +8,6 @@ from contextlib import contextmanager
 import numpy as np
 
 from wese_gpu import equations
-from wese_gpu.arrays import Flags, Floats, Ints
 from wese_gpu.backends import svd
 from wese_gpu.backends.contract import (
     FAINT,
@@ -27,6 +26,7 @@ from wese_gpu.backends.cpu.scores import score
 from wese_gpu.backends.cpu.simd import LANES, blocks_for
 from wese_gpu.backends.cpu.sweep import sweep
 from wese_gpu.backends.cpu.workspace import Workspace, allocate
+from wese_gpu.utils.arrays import Flags, Floats, Ints
 
 _RESORT = 24  # insertions that cost as much as sorting afresh
 _RAW_VALUES = 2**22  # raw estimates that a thread holds before it scores them

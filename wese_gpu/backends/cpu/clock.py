@@ -8,9 +8,9 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from wese_gpu.arrays import Ints
 from wese_gpu.backends.contract import STAGES
 from wese_gpu.backends.cpu.jit import kernel
+from wese_gpu.utils.arrays import Ints
 
 ORDERING, COMPENSATE, GRAM, CHOLESKY, SOLVE, PREDICT = map(
     STAGES.index, ("ordering", "compensate", "gram", "cholesky", "solve", "predict")

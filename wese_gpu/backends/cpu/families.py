@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from wese_gpu import equations
-from wese_gpu.arrays import Array, Floats, Ints
 from wese_gpu.backends.contract import Batch, Fold, Problem
 from wese_gpu.backends.cpu.moments import calibrate, moments
 from wese_gpu.backends.cpu.ordering import compact
 from wese_gpu.backends.cpu.simd import LANES, blocks_for
-from wese_gpu.grid import Family
+from wese_gpu.data.grid import Family
+from wese_gpu.utils.arrays import Array, Floats, Ints
 
 _KEPT_BYTES = 512 * 2**20
 _ARGSORT = 3  # sorts that cost as much as one argsort

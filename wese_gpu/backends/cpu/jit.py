@@ -10,7 +10,7 @@ import numba
 from numba.core.codegen import get_host_cpu_features
 from numba.core.types import unliteral
 
-from wese_gpu.files import in_home, writable_folder
+from wese_gpu.utils.files import in_home, writable_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _HERE = Path(__file__).parent
@@ -26,7 +26,7 @@ def _cache_folder() -> Path | None:
     Numba only notices a change to a kernel's own file, not to one that it calls into.
     """
     sources = [*sorted(_HERE.glob("*.py")), _HERE.parent / "contract.py"]
-    sources.append(_HERE.parents[1] / "equations.py")
+    sources += sorted(_HERE.parents[1].glob("equations/*.py"))
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
     given = (numba.config.CACHE_DIR, _HERE / "__pycache__", os.environ.get("XDG_CACHE_HOME"))
     roots = [*filter(None, given), *in_home(".cache")]

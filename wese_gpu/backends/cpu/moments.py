@@ -2,9 +2,9 @@
 
 import math
 
-from wese_gpu.arrays import Floats, Ints
 from wese_gpu.backends.cpu.jit import entry, kernel
 from wese_gpu.equations import STATISTICS
+from wese_gpu.utils.arrays import Floats, Ints
 
 _MEAN, _STD = STATISTICS.index("mean"), STATISTICS.index("std")
 

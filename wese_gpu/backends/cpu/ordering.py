@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wese_gpu.arrays import Floats, Ints
 from wese_gpu.backends.cpu.jit import entry, kernel
 from wese_gpu.backends.cpu.simd import LANES, fma, larger, load, root, smaller, splat, store, total
+from wese_gpu.utils.arrays import Floats, Ints
 
 
 class Ranking(NamedTuple):

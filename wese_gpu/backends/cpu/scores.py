@@ -2,11 +2,11 @@
 
 import math
 
-from wese_gpu.arrays import Floats, Ints
 from wese_gpu.backends.contract import Scores, Scoring
 from wese_gpu.backends.cpu.jit import entry
 from wese_gpu.backends.cpu.simd import LANES, fma, load, splat, store
 from wese_gpu.equations import FLAT
+from wese_gpu.utils.arrays import Floats, Ints
 
 
 @entry

@@ -16,8 +16,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-from wese_gpu.arrays import Floats
 from wese_gpu.backends.cpu.jit import LANES
+from wese_gpu.utils.arrays import Floats
 
 TILE = 3  # blocks: 3 x LANES accumulators and their operands just fill the register file
 

@@ -7,7 +7,6 @@ where it has no answer, and the *strain* that ``sensitivity`` needs.
 
 import math
 
-from wese_gpu.arrays import Floats, Ints
 from wese_gpu.backends.contract import LARGEST_CONDITION, ROUNDS, TOLERANCE
 from wese_gpu.backends.cpu.algebra import (
     PANEL,
@@ -23,6 +22,7 @@ from wese_gpu.backends.cpu.clock import CHOLESKY, SOLVE, lap
 from wese_gpu.backends.cpu.jit import kernel
 from wese_gpu.backends.cpu.simd import LANES, fma, load, splat, store, total
 from wese_gpu.backends.cpu.workspace import Workspace
+from wese_gpu.utils.arrays import Floats, Ints
 
 _EPSILON = 2.0**-52
 _FAILED = (math.inf, 0.0)

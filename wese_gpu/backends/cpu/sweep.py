@@ -2,7 +2,6 @@
 
 import math
 
-from wese_gpu.arrays import Floats, Ints
 from wese_gpu.backends.contract import Fold
 from wese_gpu.backends.cpu.algebra import PANEL, clear, gram
 from wese_gpu.backends.cpu.clock import COMPENSATE, GRAM, ORDERING, PREDICT, SOLVE, lap
@@ -19,6 +18,7 @@ from wese_gpu.backends.cpu.ordering import (
 from wese_gpu.backends.cpu.simd import LANES, load, store
 from wese_gpu.backends.cpu.solve import gather_tall, sensitivity, solve_tall, solve_wide
 from wese_gpu.backends.cpu.workspace import Workspace
+from wese_gpu.utils.arrays import Floats, Ints
 
 
 @kernel

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wese_gpu.arrays import Floats, Ints
 from wese_gpu.backends.cpu.algebra import PANEL
 from wese_gpu.backends.cpu.simd import LANES, aligned, blocked, blocks_for
+from wese_gpu.utils.arrays import Floats, Ints
 
 
 class Workspace(NamedTuple):

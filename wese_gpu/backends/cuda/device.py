@@ -10,7 +10,7 @@ import tempfile
 from types import ModuleType
 
 from wese_gpu.errors import WeseError
-from wese_gpu.files import in_home, writable_folder
+from wese_gpu.utils.files import in_home, writable_folder
 
 
 class UnavailableError(WeseError):

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wese_gpu import equations
-from wese_gpu.arrays import Ints
 from wese_gpu.backends.contract import Fold, Problem, Scoring
 from wese_gpu.backends.cuda import source
 from wese_gpu.backends.cuda.source import GRAM_THREADS, GRAM_TILE, THREADS, WARP
-from wese_gpu.grid import Family
+from wese_gpu.data.grid import Family
+from wese_gpu.utils.arrays import Ints
 
 MOST_FITS = 65_535  # a chunk's fits run along the launch grid's second axis
 _KERNELS = (

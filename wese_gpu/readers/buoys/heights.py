@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from wese_gpu.arrays import Flags, Floats, Times
 from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
 from wese_gpu.readers.buoys import flags, selection, units
 from wese_gpu.readers.series import Buoy, Notes, Options
 from wese_gpu.readers.tables.table import Table
+from wese_gpu.utils.arrays import Flags, Floats, Times
 
 _HIGHEST = 30.0  # metres; the highest Hs that a buoy has measured is 19
 _CODES = (9.99, 99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 32767, 65535)

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from wese_gpu.campaign import listed
+from wese_gpu.data.campaign import listed
 from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
 from wese_gpu.readers.buoys import selection

@@ -4,13 +4,13 @@ import re
 
 import numpy as np
 
-from wese_gpu.arrays import Floats
 from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
 from wese_gpu.readers.naming import METRES
 from wese_gpu.readers.series import Notes, Options
 from wese_gpu.readers.tables.table import Table
 from wese_gpu.readers.tables.text import MISSING, NUMBER
+from wese_gpu.utils.arrays import Floats
 
 _UNIT_WORDS = {"unit", "units", "uom"}
 _NOT_LENGTHS = re.compile(

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from wese_gpu.arrays import Array
 from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
 from wese_gpu.readers.buoys import selection
@@ -11,6 +10,7 @@ from wese_gpu.readers.clocks.variables import read_time, time_variables
 from wese_gpu.readers.opening.containers import Variable, find, held, inventory
 from wese_gpu.readers.series import Buoy, Notes, Options
 from wese_gpu.readers.tables.variables import length_of, table_of
+from wese_gpu.utils.arrays import Array
 
 _STANDARD_NAME = "sea_surface_wave_significant_height"
 

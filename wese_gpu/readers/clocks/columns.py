@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from wese_gpu.arrays import Floats, Times
 from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
 from wese_gpu.readers.clocks import times, zones
 from wese_gpu.readers.series import Notes, Options
 from wese_gpu.readers.tables.table import Table
 from wese_gpu.readers.tables.text import CLOCK, DATE, NUMBER
+from wese_gpu.utils.arrays import Floats, Times
 
 _PARTS = {
     "year": ("yy", "yyyy", "yr", "year"),

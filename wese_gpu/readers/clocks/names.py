@@ -7,11 +7,11 @@ from datetime import datetime
 import numpy as np
 import pandas as pd
 
-from wese_gpu.arrays import Times
 from wese_gpu.errors import WeseError
 from wese_gpu.readers.clocks import times
 from wese_gpu.readers.naming import MONTHS
 from wese_gpu.readers.series import Notes, Options
+from wese_gpu.utils.arrays import Times
 
 _CLOCK = r"(?:[-_T./ ]?(\d\d)(?:[-_:.h]?(\d\d)(?:[-_:.]?(\d\d))?)?)?(?!\d)"
 _YEAR_FIRST = re.compile(

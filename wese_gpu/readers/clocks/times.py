@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wese_gpu.arrays import Floats, Times
 from wese_gpu.errors import WeseError
-from wese_gpu.process import warning_filter
 from wese_gpu.readers.series import Notes, Options
 from wese_gpu.readers.tables.text import MISSING, NUMBER
+from wese_gpu.utils.arrays import Floats, Times
+from wese_gpu.utils.process import warning_filter
 
 _DAY_AND_MONTH = r"^(\d{1,2})[-/. ](\d{1,2})[-/. ](\d{4}|\d\d)(?![\d:])[-T_, ]*(.*)$"
 _YEAR_FIRST = r"^(\d{4})[-/. 年](\d{1,2})[-/. 月](\d{1,2})(?!\d)[-T_, 日]*(.*)$"

@@ -1,6 +1,5 @@
 """Finds a container's times among its variables."""
 
-from wese_gpu.arrays import Times
 from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
 from wese_gpu.readers.clocks import times, zones
@@ -9,6 +8,7 @@ from wese_gpu.readers.opening.containers import Variable, find, inventory
 from wese_gpu.readers.series import Notes, Options
 from wese_gpu.readers.tables.table import Table
 from wese_gpu.readers.tables.variables import length_of, table_of
+from wese_gpu.utils.arrays import Times
 
 _CALENDARS = ("", "standard", "gregorian", "proleptic_gregorian")
 

@@ -5,13 +5,13 @@ from zoneinfo import available_timezones
 
 import numpy as np
 
-from wese_gpu.arrays import Times
 from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
 from wese_gpu.readers.clocks import times
 from wese_gpu.readers.series import Notes, Options
 from wese_gpu.readers.tables.table import Table
 from wese_gpu.readers.tables.text import NUMBER
+from wese_gpu.utils.arrays import Times
 
 ABBREVIATIONS = (
     "[ecmpan][sd]t|ak[sd]t|[cew]es?t|bst|a[ecw][sd]t|nz[sd]t|[hjkil]st|ldt|msk|sast|mes?z"

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from wese_gpu.arrays import Times
-from wese_gpu.campaign import usable_records
+from wese_gpu.data.campaign import usable_records
 from wese_gpu.errors import WeseError
 from wese_gpu.readers.buoys.load import load_buoy
 from wese_gpu.readers.clocks import times
@@ -15,6 +14,7 @@ from wese_gpu.readers.radars import wera
 from wese_gpu.readers.radars.health import ailments
 from wese_gpu.readers.radars.load import NotBeamformedError, load_radar
 from wese_gpu.readers.series import Notes, Options, Radar
+from wese_gpu.utils.arrays import Times
 
 
 def inspect(radar: Path | None, buoy: Path | None, **options: Any) -> dict[str, Any]:

@@ -13,10 +13,10 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO
 
-from wese_gpu import limits
 from wese_gpu.errors import WeseError
-from wese_gpu.files import is_litter
 from wese_gpu.readers import naming
+from wese_gpu.utils import limits
+from wese_gpu.utils.files import is_litter
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _FOREIGN = {

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from wese_gpu.arrays import Array
-from wese_gpu.campaign import RADAR_SETTINGS
+from wese_gpu.data.campaign import RADAR_SETTINGS
 from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
 from wese_gpu.readers.buoys.variables import buoy_from_variables, hs_variables
@@ -11,6 +10,7 @@ from wese_gpu.readers.clocks.variables import read_time, time_variables
 from wese_gpu.readers.opening.containers import Variable, find, inventory
 from wese_gpu.readers.radars.shaping import as_iq, combine
 from wese_gpu.readers.series import Notes, Options, Radar
+from wese_gpu.utils.arrays import Array
 
 
 def radar_from_variables(

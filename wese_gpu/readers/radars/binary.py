@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from wese_gpu import limits
-from wese_gpu.arrays import Records
 from wese_gpu.errors import WeseError
 from wese_gpu.readers.clocks import times
 from wese_gpu.readers.opening import sources
 from wese_gpu.readers.opening.sources import Source
 from wese_gpu.readers.series import Notes, Options, Radar
+from wese_gpu.utils import limits
+from wese_gpu.utils.arrays import Records
 
 BARE = (
     "If it is bare I/Q, give its type with --sample-type: cf32_le for complex64 as GNU Radio "

@@ -6,9 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from wese_gpu import limits
-from wese_gpu.arrays import Array, Ints
-from wese_gpu.campaign import listed
+from wese_gpu.data.campaign import listed
 from wese_gpu.errors import WeseError
 from wese_gpu.readers.clocks import times
 from wese_gpu.readers.clocks.names import from_names
@@ -20,6 +18,8 @@ from wese_gpu.readers.radars.files import matching, series_of, slots_of
 from wese_gpu.readers.radars.shaping import keep_first, run_lengths, split_by_time
 from wese_gpu.readers.radars.text import radar_from_text
 from wese_gpu.readers.series import Buoy, Notes, Options, Radar
+from wese_gpu.utils import limits
+from wese_gpu.utils.arrays import Array, Ints
 
 
 class NotBeamformedError(WeseError):

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from wese_gpu.arrays import Array, Ints, Records
 from wese_gpu.errors import WeseError
 from wese_gpu.readers.series import Notes, Options, Radar
+from wese_gpu.utils.arrays import Array, Ints, Records
 
 
 def combine(i: Array, q: Array) -> Records:

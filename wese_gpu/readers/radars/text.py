@@ -5,7 +5,6 @@ from collections import Counter
 
 import numpy as np
 
-from wese_gpu.arrays import Array, Ints, Times
 from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
 from wese_gpu.readers.buoys.heights import one_series
@@ -27,6 +26,7 @@ from wese_gpu.readers.tables.text import (
     decode,
     split_text,
 )
+from wese_gpu.utils.arrays import Array, Ints, Times
 
 _COUNTERS = ("", "index", "idx", "n", "no", "sample", "samples", "unnamed0")
 _GROUPS = ("record", "rec", "hour")

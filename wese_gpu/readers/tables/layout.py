@@ -5,11 +5,11 @@ from collections import Counter
 
 import numpy as np
 
-from wese_gpu.arrays import Floats
 from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
 from wese_gpu.readers.tables.table import Table
 from wese_gpu.readers.tables.text import CLOCK, DATE, MISSING, NUMBER, Text, is_comment, is_value
+from wese_gpu.utils.arrays import Floats
 
 _HEADING_ROWS = 1000
 Row = tuple[int, list[str]]  # a line's number, and its cells

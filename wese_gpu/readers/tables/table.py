@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wese_gpu.arrays import Array, Flags, Floats, Ints
 from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
 from wese_gpu.readers.tables.text import MISSING, NUMBER
+from wese_gpu.utils.arrays import Array, Flags, Floats, Ints
 
 
 def _text(value: Any) -> str:

@@ -7,9 +7,9 @@ import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from wese_gpu import limits
 from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
+from wese_gpu.utils import limits
 
 MISSING = {
     "",

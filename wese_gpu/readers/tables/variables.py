@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from wese_gpu.arrays import Array
 from wese_gpu.readers.opening.containers import Variable
 from wese_gpu.readers.tables.table import Table
+from wese_gpu.utils.arrays import Array
 
 
 def length_of(variable: Variable) -> int:

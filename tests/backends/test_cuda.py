@@ -1,0 +1,240 @@
+"""The CUDA backend's host code, and proof that the emulation would catch a broken kernel."""
+
+import os
+import subprocess
+import sys
+from importlib.metadata import PackageNotFoundError
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from benchmarks.cuda_resources import ARCHITECTURES, load_batches, resources
+from tests.backends.hard_cases import batch_of, hard_batches, hard_problem, plain, problem_of
+from tests.backends.test_contract import check
+from tests.conftest import lacking
+from tests.emulator import compiler
+from tests.emulator.cupy import CUDARuntimeError, LaunchError
+from wese_gpu import Grid, WeseError, backends, search
+from wese_gpu.backends.contract import AGREEMENT, Batch
+from wese_gpu.backends.cuda import source
+from wese_gpu.backends.cuda.backend import CudaBackend
+from wese_gpu.data.grid import Family
+
+CUDA = backends.Choice("cuda", "emulated")
+SWEEP = Batch(Family("envelope", "mean", 8, 2), range(100, 180, 2))
+
+
+def test_threads_in_shuffled_order(emulate):
+    emulate(order="shuffled")
+    check(CUDA, hard_problem("clamped"), hard_batches())
+
+
+def test_contract_under_address_sanitizer(emulate):
+    asked = [compiler.COMPILER, "-print-file-name=libasan.so"]
+    runtime = subprocess.check_output(asked, text=True).strip()
+    if not Path(runtime).is_absolute():
+        lacking("the compiler has no AddressSanitizer runtime")
+    options = "detect_leaks=0:detect_stack_use_after_return=0"
+    suite = ["tests/backends/test_contract.py", "--sanitize", "-k", "emulated-reverse", "-q", "-x", "-s"]
+    run = subprocess.run(
+        [sys.executable, "-m", "pytest", "-p", "no:cacheprovider", *suite],
+        env=os.environ | {"LD_PRELOAD": runtime, "ASAN_OPTIONS": options},
+        cwd=Path(__file__).parents[2],
+        capture_output=True,
+        text=True,
+    )
+    assert run.returncode == 0 and " passed" in run.stdout, run.stdout + run.stderr
+
+
+def broken(before, after):
+    assert source.program().count(before) == 1
+    return lambda code: code.replace(before, after)
+
+
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [
+        ("__syncthreads();  // before the next stage", "//"),
+        ("excess > 0 && place < count", "excess > 0 && place + 1 < count"),
+    ],
+    ids=["gram's barrier", "compaction's index"],
+)
+def test_a_broken_kernel_is_noticed(emulate, before, after):
+    emulate(edit=broken(before, after))
+    with pytest.raises(AssertionError):
+        check(CUDA, hard_problem("plain"), hard_batches()[1:3])
+
+
+def test_no_two_threads_race(emulate):
+    emulate(mode="races")
+    check(CUDA, hard_problem("clamped", folds=2), hard_batches()[:2])
+    batch = batch_of(Family("Q", "var", 8, 2), [270, 300], (0.0,))  # more rows than threads
+    check(CUDA, problem_of(*plain(280, 620), 276), [batch])
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "kernel"),
+    [
+        ("__syncwarp();  // before the queue", "//", "compensate"),
+        (
+            "__syncthreads();\n    if (threadIdx.x > 0) return;\n    double",
+            "if (threadIdx.x > 0) return; double",
+            "calibrate",
+        ),
+        (
+            "if (blockIdx.x == 0 && threadIdx.x == 0) admission",
+            "if (threadIdx.x == 0) admission",
+            "compensate",
+        ),
+    ],
+    ids=["within a warp", "within a block", "between blocks, and harmless in any order"],
+)
+def test_a_race_is_found_whatever_the_order(emulate, before, after, kernel):
+    emulate(mode="races", edit=broken(before, after))
+    with pytest.raises(WeseError, match=f"{kernel}: a race"):
+        CudaBackend(hard_problem("plain")).score(hard_batches()[2:3])
+
+
+def test_the_stand_in_is_strict(emulate):
+    cupy = emulate()
+    code = """extern "C" __global__ void __launch_bounds__(64) fill(double* out, int value) {
+        if (value == 1 && threadIdx.x == 3) return;
+        if (value == 2 && threadIdx.x == 3) __ballot_sync(0xffffffffu, true);
+        __syncthreads();
+        out[threadIdx.x] = value;
+    }"""
+    fill = cupy.RawModule(code=code, options=("-std=c++17",)).get_function("fill")
+    out, seven = cupy.empty(128, np.float64), np.int32(7)
+    fill((1,), (64,), (out, seven))
+    assert (out.get()[:64] == 7).all() and np.isnan(out.get()[64:]).all()
+    for arguments in (
+        (out, 7),
+        (out, 7.0),
+        (out,),
+        (out[::2], seven),
+        (np.zeros(64), seven),
+        (cupy.empty(64, np.float32), seven),
+    ):
+        with pytest.raises(TypeError):
+            fill((1,), (64,), arguments)
+    for grid, block, value in (
+        ((1, 65536), 64, 7),
+        ((0,), 64, 7),
+        ((1,), 128, 7),
+        ((1,), 64, 1),
+        ((1,), 64, 2),
+    ):
+        with pytest.raises(LaunchError):
+            fill(grid, (block,), (out, np.int32(value)))
+    for mix in (np.asarray, lambda a: np.ones(128) + a, lambda a: cupy.argsort(a.get())):
+        with pytest.raises(TypeError):
+            mix(out)
+
+
+def test_nothing_is_done_per_fit(emulate):
+    counts = []
+    for batch in (SWEEP._replace(samples=SWEEP.samples[:2]), SWEEP):
+        cupy = emulate()
+        CudaBackend(hard_problem("plain")).score([batch])
+        counts.append(cupy.count())
+    assert counts[0] == counts[1] and counts[0]["download"] == 5 and not counts[0]["synchronize"]
+
+
+def test_records_go_up_once_and_ridges_share_a_gram(emulate):
+    cupy, problem = emulate(), hard_problem("plain")
+    backend = CudaBackend(problem)
+    for window in (8, 16):
+        backend.score([batch_of(Family("I", "var", window, 2), [50], (1e-5, 1e-4, 1e-3))])
+    assert cupy.events.count(("upload", problem.iq.size * 8)) == 1
+    assert cupy.events.count(("launch", "gram")) == 2
+    assert cupy.events.count(("launch", "cholesky")) == 6
+
+
+@pytest.mark.parametrize("reported", [None, 2**34], ids=["sized from free memory", "halved"])
+def test_little_memory_changes_no_score(emulate, reported):
+    emulate()
+    (roomy,) = CudaBackend(hard_problem("plain")).score([SWEEP])
+    cupy = emulate(memory=700_000, reported=reported)
+    (tight,) = CudaBackend(hard_problem("plain")).score([SWEEP])
+    np.testing.assert_array_equal(tight.rmse, roomy.rmse)
+    assert cupy.events.count(("launch", "solve")) > 2
+    assert bool(cupy.count()["out of memory"]) == bool(reported)
+
+
+def test_no_memory_for_one_fit(emulate):
+    emulate(memory=50_000)
+    with pytest.raises(WeseError, match="too little free memory"):
+        CudaBackend(problem_of(*plain())).score([SWEEP])
+
+
+def test_a_whole_search_agrees_with_the_cpu(choice, campaign):
+    grid = Grid(representations="Q,envelope", windows=(8, 16), samples="40:128:44", ridge=(0, 1e-3))
+    ours, cpu = (search(campaign, grid=grid, backend=name) for name in (choice.name, "cpu"))
+    assert ours.summary["backend"] == choice.name
+    assert ours.table.iloc[:, :9].equals(cpu.table.iloc[:, :9])
+    np.testing.assert_allclose(
+        ours.table[["rmse", "r"]], cpu.table[["rmse", "r"]], rtol=0, atol=1e-6
+    )
+
+
+def test_what_is_missing_is_named(emulate, monkeypatch):
+    def refusal(device=0):
+        assert backends.choose("auto", device).name == "cpu"
+        with pytest.raises(WeseError) as error:
+            backends.choose("cuda", device)
+        return str(error.value)
+
+    def fail_with(status):
+        def get_device_count():
+            raise CUDARuntimeError(status)
+
+        runtime.getDeviceCount = get_device_count
+
+    runtime = emulate().cuda.runtime
+    assert "Emulated GPU" in backends.choose("auto").reason
+    assert "no GPU device 2" in refusal(2)
+    fail_with(100)
+    assert "no GPU device is visible" in refusal()
+    fail_with(35)
+    assert "driver does not suit" in refusal()
+    runtime.driverGetVersion = lambda: 0
+    assert "no NVIDIA driver" in refusal()
+    monkeypatch.setitem(sys.modules, "cupy", None)
+    assert "CuPy is not installed" in refusal()
+
+
+def test_doctor_and_benchmark_on_a_gpu(gpu, wese):
+    assert wese.json("doctor", "--backend", "cuda")["backends"]["cuda"]["status"] == "ok"
+    runs = wese.json("benchmark", "--fits", 16, "--records", 60, "--samples", 256)["runs"]
+    assert (
+        runs["cuda"]["disagreement"] <= AGREEMENT and runs["cupy_pinv"]["disagreement"] <= AGREEMENT
+    )
+
+
+def test_benchmark_under_emulation(emulate, wese):
+    emulate()
+    runs = wese.json("benchmark", "--fits", 8, "--records", 40, "--samples", 128)["runs"]
+    assert list(runs) == ["numpy", "cpu", "cuda", "cupy_pinv"]
+    assert all(run["disagreement"] <= AGREEMENT for run in runs.values())
+    assert runs["cuda"]["stage_ms"]["gram"] > 0
+
+
+@pytest.mark.parametrize("architecture", ARCHITECTURES)
+def test_nvrtc_compiles_every_kernel(architecture):
+    try:
+        used = resources(architecture)
+    except PackageNotFoundError as error:
+        lacking(f"needs the package {error.name}")
+    assert set(used) == set(compiler.signatures(source.program(), source.OPTIONS))
+    assert all(kernel["shared"] <= 48 * 1024 and kernel["spills"] == 0 for kernel in used.values())
+    if "batches" in used["gram"]:  # each stage's 16 loads are in flight together
+        assert sum(size for size in used["gram"]["batches"] if size < 16) < 8
+        assert sum(used["gram"]["batches"]) >= 32
+
+
+def test_loads_that_wait_for_each_other_are_counted_apart():
+    loads = ["LDG.E.64 R2, [R8.64]", "@P0 LDG.E.64.CONSTANT R4, [R10.64]"]
+    stores = ["STS.64 [R1], R2", "STS.64 [R1+0x8], R4"]
+    assert load_batches(loads + stores) == [2]
+    assert load_batches([loads[0], stores[0], loads[1], stores[1]]) == [1, 1]

@@ -1,0 +1,1 @@
+"""What a search is given: the campaign, the grid, the protocol and its split."""

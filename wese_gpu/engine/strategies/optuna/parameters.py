@@ -1,0 +1,103 @@
+"""A grid as Optuna sees it: parameters to sample, and the unscored fits nearest to a sample."""
+
+import bisect
+import itertools
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution
+
+from wese_gpu.backends.contract import Batch
+from wese_gpu.data.grid import Family, Grid, families, samples_of
+
+
+def _outward(values: Sequence[int], wanted: float) -> Iterator[int]:
+    """The ascending ``values``, from the nearest to ``wanted`` to the farthest."""
+    high = bisect.bisect_left(values, wanted)
+    low = high - 1
+    while low >= 0 or high < len(values):
+        if high == len(values) or (low >= 0 and wanted - values[low] < values[high] - wanted):
+            yield values[low]
+            low -= 1
+        else:
+            yield values[high]
+            high += 1
+
+
+def _range(values: Sequence[int], log: bool = False) -> FloatDistribution:
+    """An axis, widened by half a step so that its ends are drawn as often as their neighbours."""
+    if len(values) == 1:
+        return FloatDistribution(values[0], values[0])
+    low, high = (
+        end * (end / inner) ** 0.5 if log else end + (end - inner) / 2
+        for end, inner in ((values[0], values[1]), (values[-1], values[-2]))
+    )
+    return FloatDistribution(low, high, log=log)
+
+
+class Space:
+    """Hands out each fit of a grid at most once, without enumerating the grid."""
+
+    def __init__(self, grid: Grid, length: int) -> None:
+        self._grid, self._length = grid, length
+        self._taken: dict[tuple[Family, float], set[int]] = defaultdict(set)
+        lowest, highest = (grid.samples[0], grid.samples[-1]) if grid.samples else (1, length)
+        self._windows = [window for window in grid.windows if window <= highest]
+        # Whole numbers are sampled as floats and snapped: TPE is eight times slower on integers.
+        self.distributions: dict[str, BaseDistribution] = {
+            "representation": CategoricalDistribution(grid.representations),
+            "statistic": CategoricalDistribution(grid.statistics),
+            "window": _range(self._windows, log=True),
+            "step": _range(grid.steps),
+            "samples": FloatDistribution(max(lowest, self._windows[0]), highest),
+            "ridge_index": _range(range(len(grid.ridge))),
+        }
+
+    def take(self, params: Mapping[str, Any], fits: int) -> Batch:
+        """Up to ``fits`` unscored fits, at the M nearest to a sample. One must be left."""
+        above = bisect.bisect_left(self._windows, params["window"])
+        around = self._windows[max(above - 1, 0) : above + 1]
+        window = min(around, key=lambda w: max(w / params["window"], params["window"] / w))
+        step = next(_outward(self._grid.steps, params["step"]))
+        asked = Family(params["representation"], params["statistic"], window, step)
+        lines = itertools.chain(
+            [
+                (
+                    asked,
+                    self._grid.ridge[
+                        next(_outward(range(len(self._grid.ridge)), params["ridge_index"]))
+                    ],
+                )
+            ],
+            (
+                (asked._replace(window=w), r)
+                for w in _outward(self._windows, window)
+                for r in self._grid.ridge
+            ),
+            ((family, ridge) for family in families(self._grid) for ridge in self._grid.ridge),
+        )
+        for family, ridge in lines:
+            values, taken = samples_of(self._grid, family, self._length), self._taken[family, ridge]
+            if len(taken) < len(values):
+                free = (
+                    value for value in _outward(values, params["samples"]) if value not in taken
+                )
+                batch = Batch(family, sorted(itertools.islice(free, fits)), (ridge,))
+                self.mark(batch)
+                return batch
+        raise AssertionError("the budget is capped at the grid's size")
+
+    def point(self, family: Family, ridge: float, samples: int) -> dict[str, Any]:
+        """The parameters of a fit."""
+        index = self._grid.ridge.index(ridge)
+        return {**family._asdict(), "samples": samples, "ridge_index": index}
+
+    def mark(self, batch: Batch) -> None:
+        """Record a batch's fits as scored."""
+        self._taken[batch.family, batch.ridges[0]].update(batch.samples)
+
+    def order(self, family: Family) -> tuple[int, ...]:
+        """A key that sorts families into grid order."""
+        representation = self._grid.representations.index(family.representation)
+        return representation, self._grid.statistics.index(family.statistic), *family[2:]

@@ -1,0 +1,1 @@
+"""A saved model, hour after hour."""

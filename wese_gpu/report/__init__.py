@@ -1,0 +1,1 @@
+"""A summary as text, tables, figures and a page."""

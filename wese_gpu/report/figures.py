@@ -1,0 +1,124 @@
+"""The report's figures, drawn without pyplot so that they need no display and share no state."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+from matplotlib import dates, ticker
+from matplotlib.figure import Figure
+
+from wese_gpu.data.grid import Grid
+from wese_gpu.selection.wese_choice import Winner
+from wese_gpu.utils.arrays import Floats
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
+_PARTS = dict(zip(("selection", "holdout", "forward"), _COLOURS, strict=False))
+
+
+def _axes(
+    width: float, height: float, x: str, y: str, right: float = 0.15, below: float = 0.55
+) -> tuple[Figure, Any]:
+    """The margins are in inches. A layout engine would draw each figure twice more to find them."""
+    figure, left, above = Figure((width, height)), 0.75, 0.25
+    box = (left / width, below / height, 1 - (left + right) / width, 1 - (below + above) / height)
+    axes = figure.add_axes(box, xlabel=x, ylabel=y)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(color="0.92")
+    axes.set_axisbelow(True)
+    return figure, axes
+
+
+def series(winner: Winner) -> Figure:
+    """Buoy and estimate over time, with the splits and the folds marked."""
+    campaign, split, edges = winner.schedule.campaign, winner.schedule.split, winner.schedule.edges
+    x: Any = campaign.numbers if campaign.time is None else campaign.time
+    figure, axes = _axes(
+        9, 3.4, "Record" if campaign.time is None else "Time (UTC)", "Hs (m)", below=0.9
+    )
+    gaps, (raw, smoothed) = np.flatnonzero(winner.schedule.fresh)[1:], winner.series["selection"]
+    lines = [(campaign.hs, "Buoy", "black"), (smoothed, "WESE", _COLOURS[1])]
+    if "forward" in winner.series:
+        lines.append((winner.series["forward"].smoothed, "WESE, forward", _PARTS["forward"]))
+    for values, label, colour in lines:
+        broken = np.insert(x, gaps, x[gaps]), np.insert(values, gaps, np.nan)
+        axes.plot(*broken, color=colour, linewidth=1.3, label=label)
+    dots = {"color": "0.6", "markersize": 3, "zorder": 1, "scaley": False}
+    axes.plot(x[split.train :], raw[split.train :], ".", label="Unsmoothed", **dots)
+
+    def mark(start: int, stop: int, name: str, shade: str) -> None:
+        first, last = x[start], x[min(stop, len(x) - 1)]
+        axes.axvspan(first, last, color=shade, zorder=0, linewidth=0)
+        place = {"ha": "center", "va": "bottom", "transform": axes.get_xaxis_transform()}
+        axes.text(first + (last - first) / 2, 1.01, name, **place)
+
+    mark(0, split.train, "training", "white")
+    room = split.selection / split.folds / len(campaign)
+    for fold, block in enumerate(itertools.pairwise(edges), 1):
+        name = f"fold {fold}" if room > 0.06 else str(fold) * (room > 0.025)
+        mark(*block, name if split.folds > 1 else "selection", ("#d5e5f1", "#e6f0f7")[fold % 2])
+    if split.holdout:
+        mark(split.searched, len(campaign), "holdout", "#fcefe3")
+    if campaign.time is not None:
+        axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(axes.xaxis.get_major_locator()))
+    axes.set_xlim(x[0], x[-1])
+    figure.legend(frameon=False, ncols=4, loc="lower center")
+    return figure
+
+
+def scatter(winner: Winner) -> Figure:
+    """Estimate against buoy, with the 1:1 line."""
+    figure, axes = _axes(4.4, 4, "Buoy Hs (m)", "WESE Hs (m)")
+    hs = winner.schedule.campaign.hs
+    for name, (_, smoothed) in winner.series.items():
+        if name != "selection" or "forward" not in winner.series:
+            part, style = winner.schedule.parts[name], {"markersize": 3.5, "alpha": 0.7}
+            axes.plot(
+                hs[part], smoothed[part], "o", color=_PARTS[name], label=name.title(), **style
+            )
+    ends = (*axes.get_xlim(), *axes.get_ylim())
+    span = min(ends), max(ends)
+    axes.plot(span, span, color="black", linewidth=0.8, label="1:1")
+    axes.set(xlim=span, ylim=span, aspect="equal")
+    axes.legend(frameon=False)
+    return figure
+
+
+def by_smoothing(winner: Winner, grid: Grid) -> Figure:
+    """The winner's selection RMSE against W."""
+    figure, axes = _axes(4.4, 4, "Smoothing length W (records)", "Selection RMSE (m)")
+    raw, chosen = winner.series["selection"].raw, winner.choice.smoothing[1]
+    lengths = sorted({*grid.smoothing[:: len(grid.smoothing) // 300 + 1], chosen})
+    for smoother, colour in zip(grid.smoothers, _COLOURS, strict=False):
+        rmse = [winner.schedule.rmse(raw, (smoother, length))[-1] for length in lengths]
+        axes.plot(lengths, rmse, ".-", color=colour, label=smoother.title())
+    axes.plot(chosen, winner.choice.rmse, "k*", markersize=11, label="Winner")
+    axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
+    axes.legend(frameon=False)
+    return figure
+
+
+def by_samples(winner: Winner, curves: dict[int, tuple[Floats, Floats]]) -> Figure:
+    """The least selection RMSE against M, for each of the best windows."""
+    figure, axes = _axes(9, 3.6, "Samples M", "Selection RMSE (m)", right=1.3)
+    windows = sorted(sorted(curves, key=lambda window: curves[window][1].min())[: len(_COLOURS)])
+    for window, colour in zip(windows, _COLOURS, strict=False):
+        samples, rmse = curves[window]
+        style = (
+            "-"
+            if len(samples) > 1 and np.diff(samples).max() <= 4 * np.diff(samples).min()
+            else "."
+        )
+        axes.plot(samples, rmse, style, color=colour, linewidth=1, label=f"L = {window}")
+    axes.plot(winner.row["samples"], winner.row["rmse"], "k*", markersize=11, label="Best fit")
+    axes.set_yscale("log")
+    axes.yaxis.set_major_formatter(ticker.FormatStrFormatter("%g"))
+    low, high = axes.get_ylim()
+    steps = (1,) if high > 300 * low else (1, 2, 5) if high > 8 * low else range(1, 10)
+    if high > 4 * low:
+        axes.yaxis.set_major_locator(ticker.LogLocator(subs=tuple(steps)))
+    else:
+        axes.yaxis.set_major_locator(ticker.AutoLocator())
+    axes.yaxis.set_minor_locator(ticker.NullLocator())
+    figure.legend(frameon=False, loc="upper right")
+    return figure

@@ -1,0 +1,1 @@
+"""From scored fits to the saved model: folds, the choice, its scores and its warnings."""

@@ -1,0 +1,85 @@
+"""The scores of one series of estimates against the buoy. docs/results.md defines each."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from wese_gpu import equations
+from wese_gpu.utils.arrays import Floats
+
+_RESAMPLES = 2000
+_FEWEST_TO_RESAMPLE = 8
+
+
+def skill(estimate: Floats, hs: Floats, training_mean: Floats | float) -> float:
+    """1 - MSE / (the MSE of always answering the training mean)."""
+    reference = float(np.mean((training_mean - hs) ** 2))
+    return 1 - equations.rmse(estimate, hs) ** 2 / reference if reference else math.nan
+
+
+def block_length(errors: Floats) -> int:
+    """Twice the lag at which the autocorrelation falls under 1/e, within n^(1/3) and n/4."""
+    centred = errors - errors.mean()
+    longest = max(len(errors) // 4, 1)
+    lag = 1
+    while 2 * lag < longest and centred[lag:] @ centred[:-lag] > centred @ centred / math.e:
+        lag += 1
+    return min(max(2 * lag, math.ceil(len(errors) ** (1 / 3))), longest)
+
+
+def intervals(errors: Floats, baseline_errors: Floats) -> dict[str, Any]:
+    """95% intervals from a circular block bootstrap, since hourly errors are autocorrelated."""
+    records = len(errors)
+    if records < _FEWEST_TO_RESAMPLE:
+        return dict.fromkeys(("rmse_interval", "skill_interval", "block_length"))
+    length = block_length(errors)
+    squares, draws = np.array([errors, baseline_errors]) ** 2, []
+    for starts in np.random.default_rng(0).integers(
+        records, size=(_RESAMPLES, -(-records // length))
+    ):
+        chosen = (starts[:, None] + np.arange(length)).ravel()[:records] % records
+        ours, baseline = squares[:, chosen].mean(axis=1)
+        draws.append((math.sqrt(ours), 1 - ours / baseline if baseline else 0.0))
+    rmse, gain = np.percentile(draws, (2.5, 97.5), axis=0).T.tolist()
+    return {"rmse_interval": rmse, "skill_interval": gain, "block_length": length}
+
+
+def assess(
+    estimate: Floats, raw: Floats, hs: Floats, training_mean: Floats | float
+) -> dict[str, Any]:
+    """Every score of a smoothed estimate; NaN where one is undefined."""
+    errors = estimate - hs
+    bias, centred = errors.mean(), hs - hs.mean()
+    slope = (centred @ estimate) / (centred @ centred) if np.ptp(hs) else math.nan
+    product = estimate @ hs
+    return {
+        "records": len(hs),
+        "rmse": equations.rmse(estimate, hs),
+        "r": equations.correlation(estimate, hs),
+        "bias": bias,
+        "slope": slope,
+        "intercept": estimate.mean() - slope * hs.mean(),
+        "scatter_index": math.sqrt(np.sum((errors - bias) ** 2) / (hs @ hs))
+        if hs.any()
+        else math.nan,
+        "hh": math.sqrt(errors @ errors / product) if product > 0 else math.nan,
+        "unsmoothed_rmse": equations.rmse(raw, hs),
+        "unsmoothed_r": equations.correlation(raw, hs),
+        "training_mean_rmse": equations.rmse(np.broadcast_to(training_mean, hs.shape), hs),
+        "skill": skill(estimate, hs, training_mean),
+        **intervals(errors, training_mean - hs),
+    }
+
+
+def lacks_skill(scores: dict[str, Any]) -> bool:
+    """Whether the estimate cannot be told from one that ignores the radar.
+
+    A constant near the later seas' level beats the training mean by luck, and smoothed noise can
+    correlate with anything. So the unsmoothed estimates must follow the buoy too, by three
+    standard errors.
+    """
+    lowest = (scores["skill_interval"] or [scores["skill"]])[0]
+    beats_mean = lowest > 0 or scores["skill"] > 0.5
+    follows = scores["unsmoothed_r"] > min(3 / math.sqrt(scores["records"]), 0.9)
+    return not (beats_mean and follows)
