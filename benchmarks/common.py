@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from wese_gpu import Campaign, read_campaign, simulate
-from wese_gpu.engine.executors.threads import available_cores
 from wese_gpu.utils import environment
+from wese_gpu.utils.environment import available_cores
 
 
 class Run(NamedTuple):

@@ -20,9 +20,9 @@ from benchmarks.common import campaign_of, parser_with_data, print_machine, prin
 from wese_gpu import Campaign, Grid, Protocol, backends
 from wese_gpu.backends.contract import SOLVED, Backend, Batch, Problem, Scores
 from wese_gpu.data.grid import Family
-from wese_gpu.data.protocol import Split
+from wese_gpu.data.split import Split
 from wese_gpu.diagnostics.timing import run_backend, spread, timed
-from wese_gpu.engine.executors import threads as executors
+from wese_gpu.engine.executors.threads import local
 from wese_gpu.engine.job import Job
 from wese_gpu.engine.store.run_folder import claim
 from wese_gpu.engine.strategies import Strategy
@@ -31,7 +31,7 @@ from wese_gpu.engine.strategies import Strategy
 class StandIn(Backend):
     """Not a real backend: it takes a GPU's batches, and answers at once with random scores."""
 
-    name, concurrent, appetite = "stand-in", False, 4096
+    name, concurrent, fits_per_call = "stand-in", False, 4096
 
     def compile(self) -> None:
         """Draw the scores."""
@@ -50,13 +50,13 @@ class StandIn(Backend):
 
 
 def driver_rate(campaign: Campaign, keep: str) -> float:
-    """Configurations a second: planning, storing the units, the tally and the table."""
+    """Configurations a second: planning, storing the units, the leaderboard and the table."""
     job = Job(campaign, Grid(), Protocol(), Strategy("exhaustive", None, 0, None), keep)
     with (
         tempfile.TemporaryDirectory() as path,
         claim(Path(path), job.identity(), False) as folder,
         folder.staging() as stage,
-        executors.local(StandIn.name, lambda: StandIn(job.problem), 1) as executor,
+        local(StandIn.name, lambda: StandIn(job.problem), 1) as executor,
     ):
         executor.warm_up()
         seconds, _ = timed(lambda: job.score(executor, folder, stage, None))

@@ -14,10 +14,10 @@ from wese_gpu import Grid, backends, simulate
 from wese_gpu.backends.contract import Batch, Problem, Scores
 from wese_gpu.backends.svd import disagreement
 from wese_gpu.data.grid import Family
-from wese_gpu.data.protocol import Split
+from wese_gpu.data.split import Split
 from wese_gpu.diagnostics.baselines import Baseline, CupyLoop
 from wese_gpu.diagnostics.timing import run_backend, spread, stage_milliseconds, timed
-from wese_gpu.engine.executors.threads import available_cores
+from wese_gpu.utils.environment import available_cores
 
 # Signals and statistics whose fits are never rejected, over the paper's windows.
 FAMILIES = (

@@ -42,13 +42,13 @@ static __device__ bool factor_block(
             // The first warp holds the diagonal block, and factors it in its registers.
             if (top == first) {
                 if (t < WARP) {
-                    const double least = t < width ? SMALLEST_PIVOT * (matrix[row * stride + row] + shift) : 0;
+                    const double smallest = t < width ? SMALLEST_PIVOT * (matrix[row * stride + row] + shift) : 0;
                     bool lost = false;
 #pragma unroll
                     for (int p = 0; p < PANEL; ++p) {
                         const double pivot = __shfl_sync(ALL_LANES, values[p], p) + shift;
                         const double inverse = p < width ? 1 / sqrt(pivot) : 0;
-                        lost |= t == p && p < width && !(pivot > least);
+                        lost |= t == p && p < width && !(pivot > smallest);
                         values[p] = t == p ? inverse : values[p] * inverse;
 #pragma unroll
                         for (int later = p + 1; later < PANEL; ++later)

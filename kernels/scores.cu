@@ -31,11 +31,11 @@ extern "C" __global__ void __launch_bounds__(WARP) score(
                 cross += value * standardised[i];
             }
             if (fold == folds - 1) break;
-            double least = errors;
+            double lowest = errors;
             for (int distance = WARP / 2; distance > 0; distance /= 2)
-                least = fmin(least, __shfl_xor_sync(ALL_LANES, least, distance));
-            least = raw[i] == raw[i] ? sqrt(least / i) : nan("");
-            if (threadIdx.x == 0) earlier[fold] = base ? fmin(earlier[fold], least) : least;
+                lowest = fmin(lowest, __shfl_xor_sync(ALL_LANES, lowest, distance));
+            lowest = raw[i] == raw[i] ? sqrt(lowest / i) : nan("");
+            if (threadIdx.x == 0) earlier[fold] = base ? fmin(earlier[fold], lowest) : lowest;
         }
         if (base + threadIdx.x >= smoothings) continue;
         const double spread = second - first * first / selection;

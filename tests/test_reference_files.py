@@ -7,7 +7,7 @@ import pytest
 from wese_gpu import Grid, backends, equations, read_radar
 from wese_gpu.backends.contract import DOUBTFUL, FALLING, Batch, Problem
 from wese_gpu.data.grid import Family
-from wese_gpu.data.protocol import Split
+from wese_gpu.data.split import Split
 
 FIT = ["representation", "statistic", "window", "samples"]
 

@@ -94,9 +94,9 @@ def search(
         path = Path(out or stack.enter_context(TemporaryDirectory()))
         folder = stack.enter_context(claim(path, job.identity(), overwrite))
         with folder.staging() as stage:
-            tally, resumed = job.score(executor, folder, stage, progress)
+            leaderboard, resumed = job.score(executor, folder, stage, progress)
             working.close()
-            findings = Findings(job, tally, compare, radar, threads)
+            findings = Findings(job, leaderboard, compare, radar, threads)
             summary = findings.summary(executor.backend, resumed, perf_counter() - started)
             findings.write(stage, summary)
 

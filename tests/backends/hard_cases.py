@@ -5,7 +5,7 @@ import numpy as np
 from wese_gpu import Campaign, Grid
 from wese_gpu.backends.contract import Batch, Problem
 from wese_gpu.data.grid import Family
-from wese_gpu.data.protocol import Split
+from wese_gpu.data.split import Split
 
 TRAIN = 37
 GRID = Grid(ridge=(0, 1e-7, 1e-3), smoothers="average,exponential", smoothing=(1, 2, 7, 40))

@@ -136,7 +136,7 @@ def test_scores_do_not_depend_on_batches_or_threads(choice):
             Batch(whole.family, whole.samples[i : i + size], whole.ridges)
             for i in range(0, 20, size)
         ]
-        backend.appetite = 1
+        backend.fits_per_call = 1
         apart = run_backend(backend, pieces, threads)
         np.testing.assert_array_equal(np.concatenate([part.rmse for part in apart]), together.rmse)
     (alone,) = backend.score([whole._replace(ridges=(1e-4,))])

@@ -36,7 +36,15 @@ def test_contract_under_address_sanitizer(emulate):
     if not Path(runtime).is_absolute():
         lacking("the compiler has no AddressSanitizer runtime")
     options = "detect_leaks=0:detect_stack_use_after_return=0"
-    suite = ["tests/backends/test_contract.py", "--sanitize", "-k", "emulated-reverse", "-q", "-x", "-s"]
+    suite = [
+        "tests/backends/test_contract.py",
+        "--sanitize",
+        "-k",
+        "emulated-reverse",
+        "-q",
+        "-x",
+        "-s",
+    ]
     run = subprocess.run(
         [sys.executable, "-m", "pytest", "-p", "no:cacheprovider", *suite],
         env=os.environ | {"LD_PRELOAD": runtime, "ASAN_OPTIONS": options},

@@ -14,8 +14,8 @@ from wese_gpu.backends import svd
 from wese_gpu.backends.contract import DOUBTFUL, Scores
 from wese_gpu.backends.cuda.backend import CudaBackend
 from wese_gpu.engine.executors import cluster
-from wese_gpu.engine.executors import threads as executors
-from wese_gpu.engine.executors.gpu_check import Audit
+from wese_gpu.engine.executors.gpu_check import GpuCheck
+from wese_gpu.engine.executors.threads import local
 
 GRID = Grid(statistics="std,var", windows=(8, 16), samples=(64, 128), smoothing=2)
 
@@ -74,7 +74,7 @@ def test_only_the_gpu_asked_for_is_touched(emulate, campaign, monkeypatch, tmp_p
     monkeypatch.setattr(
         cluster,
         "remote",
-        lambda problem, *_: executors.local("cpu", lambda: backends.create(elsewhere, problem), 1),
+        lambda problem, *_: local("cpu", lambda: backends.create(elsewhere, problem), 1),
     )
     run(campaign, devices=[0, 1])
     assert not cupy.contexts
@@ -93,7 +93,7 @@ def test_a_wrong_gpu_stops_the_search_and_leaves_no_scores(emulate, campaign, tm
 
 def test_a_gpu_that_rejects_everything_is_noticed():
     problem, batch = hard_problem("plain"), hard_batches()[0]
-    audit, scores = Audit(problem, batch.fits, ""), Scores.blank(problem, batch)
+    audit, scores = GpuCheck(problem, batch.fits, ""), Scores.blank(problem, batch)
     audit.add(batch, scores._replace(status=np.full_like(scores.status, 2)))
     with pytest.raises(WeseError, match="disagrees"):
         audit.finish()
@@ -112,7 +112,7 @@ def test_the_gpu_goes_on_while_threads_settle_its_doubtful_fits(emulate, monkeyp
 
     monkeypatch.setattr(svd, "score_fit", slow)
     doubtful, clean = (hard_batches()[0]._replace(ridges=(ridge,)) for ridge in (0.0, 1e-3))
-    with executors.local("cuda", lambda: backend, 1) as executor:
+    with local("cuda", lambda: backend, 1) as executor:
         first = executor.submit([doubtful])
         met.wait(60)  # two fits are in their SVDs at once
         executor.submit([clean]).result(60)

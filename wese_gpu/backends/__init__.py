@@ -66,7 +66,7 @@ class _GpuOrCpu(Backend):
 
     def _adopt(self, backend: Backend, name: str) -> None:
         backend.stopping, self._current, self.name = self.stopping, backend, name
-        self.concurrent, self.appetite = backend.concurrent, backend.appetite
+        self.concurrent, self.fits_per_call = backend.concurrent, backend.fits_per_call
 
     def _attempt(self, work: Callable[[Backend], Result]) -> Result:
         try:

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from wese_gpu import equations
 from wese_gpu.data.campaign import Campaign, as_records
 from wese_gpu.data.grid import Family, Grid, smoothings
-from wese_gpu.data.protocol import Split
+from wese_gpu.data.split import Split
 from wese_gpu.utils.arrays import Array, Flags, Floats, Ints, Records
 
 # A fit's status. These numbers are stored in run folders.
@@ -256,14 +256,14 @@ class Backend(ABC):
     Attributes:
         name: ``"cpu"`` or ``"cuda"``.
         concurrent: whether it needs a calling thread for each core. Any backend allows several.
-        appetite: how many fits one call needs to keep the hardware busy.
+        fits_per_call: how many fits one call needs to keep the hardware busy.
         stopping: once set, calls in progress return early, with scores that must be dropped.
         seconds: if not None, receives the time spent in each of ``STAGES``.
     """
 
     name: str
     concurrent: bool
-    appetite: int
+    fits_per_call: int
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem

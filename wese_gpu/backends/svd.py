@@ -44,7 +44,7 @@ def score_fit(problem: Problem, descriptors: Floats, ridge: float) -> tuple[Any,
     return status, rmse, [equations.correlation(estimate, hs) for estimate in smoothed], earlier
 
 
-def doubt(statuses: Ints, sensitivity: Floats) -> Array:
+def fit_status(statuses: Ints, sensitivity: Floats) -> Array:
     """Each fit's status, from those of its folds, which run along the first axis.
 
     ``sensitivity`` is the kernels' estimate of the relative error in w. A fit is doubtful if
@@ -56,7 +56,7 @@ def doubt(statuses: Ints, sensitivity: Floats) -> Array:
     return np.where((alive & ~trusted).any(axis=0), DOUBTFUL, rejection).astype(np.int8)
 
 
-def settle(
+def rescore_doubtful(
     problem: Problem,
     batch: Batch,
     scores: Scores,
@@ -88,7 +88,7 @@ def settle(
 def reference_scores(problem: Problem, batch: Batch) -> Scores:
     """A batch scored by the plain equations alone."""
     scores = Scores.blank(problem, batch)
-    settle(problem, batch, scores)
+    rescore_doubtful(problem, batch, scores)
     return scores
 
 

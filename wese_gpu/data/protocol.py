@@ -1,20 +1,15 @@
 """The way of choosing: which records fit, choose and test, and what is made of the best fits."""
 
 import dataclasses
-import itertools
 import math
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
-from wese_gpu.data.campaign import Campaign, check_varies
 from wese_gpu.data.grid import Grid
 from wese_gpu.equations import MAX_GAP_HOURS, SMOOTHERS
 from wese_gpu.errors import WeseError
 
-FEWEST_RECORDS = 3  # two points fit A and C, or give r = 1, whatever the data
-_PAPER_TRAIN_SHARE = 219 / 335
-_FOLDED_TRAIN_SHARE = 1 / 3
 _PRESETS: dict[str, dict[str, Any]] = {
     "paper": {"folds": 1, "ensemble": 1, "refit": False},
     "robust": {"folds": 4, "ensemble": 30, "refit": True},
@@ -58,11 +53,11 @@ class Protocol:
     def __post_init__(self) -> None:
         if self.name not in _PRESETS:
             raise WeseError(f"--protocol: {self.name!r} is unknown. Choose paper or robust.")
-        for name, least in (("folds", 1), ("ensemble", 1), ("train", 0), ("holdout", 0)):
+        for name, lowest in (("folds", 1), ("ensemble", 1), ("train", 0), ("holdout", 0)):
             value = getattr(self, name)
             unset = value is None and name != "holdout"
-            if not unset and (not isinstance(value, Integral) or int(value) < least):
-                raise WeseError(f"--{name} is a whole number, {least} or more, not {value!r}.")
+            if not unset and (not isinstance(value, Integral) or int(value) < lowest):
+                raise WeseError(f"--{name} is a whole number, {lowest} or more, not {value!r}.")
         check_scale_and_gap(self.scale, self.max_gap)
 
     def grid(self, length: int, **axes: Any) -> Grid:
@@ -83,45 +78,3 @@ def amended(protocol: Protocol | str, **keywords: Any) -> Protocol:
     base = protocol if isinstance(protocol, Protocol) else Protocol(protocol)
     given = {name: value for name, value in keywords.items() if value != getattr(Protocol, name)}
     return dataclasses.replace(base, **given)
-
-
-@dataclass(frozen=True)
-class Split:
-    """How many records fit the model, then choose the winner in ``folds`` blocks, then test it."""
-
-    train: int
-    selection: int
-    holdout: int
-    folds: int = 1
-
-    @classmethod
-    def of(
-        cls, campaign: Campaign, train: int | None = None, holdout: int = 0, folds: int = 1
-    ) -> "Split":
-        """Split a campaign, or say why it has too few records."""
-        searched = len(campaign) - holdout
-        if train is None:
-            share = _PAPER_TRAIN_SHARE if folds == 1 else _FOLDED_TRAIN_SHARE
-            train = round(share * max(searched, 0))
-        if min(train, (searched - train) // folds) < FEWEST_RECORDS:
-            parts = "selection each" if folds == 1 else f"each of the {folds} folds"
-            raise WeseError(
-                f"The split leaves too few records: of {len(campaign)}, {train} for training, "
-                f"{max(searched - train, 0)} for selection and {holdout} held out. Training and "
-                f"{parts} need {FEWEST_RECORDS} or more. Change {'--folds, ' * (folds > 1)}--train "
-                "or --holdout, or add records."
-            )
-        check_varies(campaign.hs[:train])
-        return cls(int(train), int(searched - train), int(holdout), int(folds))
-
-    @property
-    def searched(self) -> int:
-        """The number of records that a search may see."""
-        return self.train + self.selection
-
-    @property
-    def edges(self) -> tuple[int, ...]:
-        """Where each block starts, and where the last one ends. The longer blocks come first."""
-        size, longer = divmod(self.selection, self.folds)
-        sizes = (size + (block < longer) for block in range(self.folds))
-        return tuple(itertools.accumulate(sizes, initial=self.train))

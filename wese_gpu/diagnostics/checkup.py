@@ -8,10 +8,10 @@ from wese_gpu import backends
 from wese_gpu.backends.contract import AGREEMENT, FALLING, SOLVED, Batch, Problem, Scores
 from wese_gpu.backends.svd import disagreement, reference_scores
 from wese_gpu.data.grid import Grid, families
-from wese_gpu.data.protocol import Split
-from wese_gpu.engine.executors.threads import available_cores
+from wese_gpu.data.split import Split
 from wese_gpu.simulation import simulate
 from wese_gpu.utils import environment
+from wese_gpu.utils.environment import available_cores
 
 
 def examine(requested: str) -> dict[str, Any]:

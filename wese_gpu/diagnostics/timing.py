@@ -10,11 +10,12 @@ from wese_gpu import backends
 from wese_gpu.backends.contract import STAGES, Backend, Batch, Problem, Scores
 from wese_gpu.backends.svd import disagreement
 from wese_gpu.data.grid import Family, Grid, samples_of
-from wese_gpu.data.protocol import Split
+from wese_gpu.data.split import Split
 from wese_gpu.diagnostics.baselines import Baseline, CupyLoop
-from wese_gpu.engine.executors import threads as executors
+from wese_gpu.engine.executors.threads import local
 from wese_gpu.simulation import simulate
 from wese_gpu.utils import environment
+from wese_gpu.utils.environment import available_cores
 
 log = logging.getLogger("wese_gpu")
 _FAMILIES = (Family("envelope", "mean", 8, 2), Family("Q", "var", 16, 2))
@@ -41,7 +42,7 @@ def spread(families: Sequence[Family], length: int, fits: int, stretches: int) -
 
 def run_backend(backend: Backend, batches: Sequence[Batch], threads: int) -> list[Scores]:
     """Score batches as a search would."""
-    with executors.local(backend.name, lambda: backend, threads) as executor:
+    with local(backend.name, lambda: backend, threads) as executor:
         return list(executor.run(batches))
 
 
@@ -60,7 +61,7 @@ def benchmark(
     fits: int, records: int, samples: int, backend: str, threads: int | None
 ) -> dict[str, Any]:
     """What ``wese benchmark --json`` prints."""
-    gpu, threads = backends.choose(backend), threads or executors.available_cores()
+    gpu, threads = backends.choose(backend), threads or available_cores()
     campaign = simulate(records, samples)
     problem = Problem.of(campaign, Split.of(campaign), Grid())
     batches = spread(_FAMILIES, samples, fits, _STRETCHES)

@@ -14,34 +14,34 @@ class Scored(NamedTuple):
     """What a strategy gives for a batch. ``rows`` are its RMSE and r, if they were asked for."""
 
     batch: Batch
-    least: Array
+    best: Array
     rows: tuple[Floats, Floats] | None
 
     @classmethod
     def of(cls, batch: Batch, scores: Scores, rows: bool) -> "Scored":
         """From all the batch's scores."""
-        return cls(batch, least_of(scores), (scores.rmse, scores.r) if rows else None)
+        return cls(batch, at_best_smoothing(scores), (scores.rmse, scores.r) if rows else None)
 
 
 @cache
-def least_type(folds: int) -> np.dtype:
+def fit_score_type(folds: int) -> np.dtype:
     """``choice`` is the best smoothing's place among the grid's; the rest is as in ``Scores``."""
     scores = [("rmse", "<f8"), ("r", "<f8"), ("earlier", "<f8", (folds - 1,))]
     return np.dtype([("status", "i1"), ("choice", "<i4"), *scores])
 
 
-def least_of(scores: Scores) -> Array:
-    """(samples, ridges) of ``least_type``. Of equal scores the first counts."""
-    least = np.empty(scores.status.shape, least_type(scores.earlier.shape[2] + 1))
-    least["status"], least["earlier"] = scores.status, scores.earlier
-    least["choice"] = choice = scores.rmse.argmin(axis=2)  # a fit's are all NaN, or none
+def at_best_smoothing(scores: Scores) -> Array:
+    """(samples, ridges) of ``fit_score_type``. Of equal scores the first counts."""
+    best = np.empty(scores.status.shape, fit_score_type(scores.earlier.shape[2] + 1))
+    best["status"], best["earlier"] = scores.status, scores.earlier
+    best["choice"] = choice = scores.rmse.argmin(axis=2)  # a fit's are all NaN, or none
     places = choice + np.arange(0, scores.rmse.size, scores.rmse.shape[2]).reshape(choice.shape)
-    least["rmse"], least["r"] = scores.rmse.take(places), scores.r.take(places)
-    return least
+    best["rmse"], best["r"] = scores.rmse.take(places), scores.r.take(places)
+    return best
 
 
 def joined(parts: Sequence[Array]) -> Array:
-    """Several ``least_of``, flat. NumPy would copy them field by field."""
+    """Several ``at_best_smoothing``, flat. NumPy would copy them field by field."""
     return np.frombuffer(b"".join(map(np.ndarray.tobytes, parts)), parts[0].dtype)
 
 

@@ -10,10 +10,11 @@ from typing import Any
 from wese_gpu.backends.contract import FAINT, FALLING, Problem
 from wese_gpu.data.campaign import Campaign
 from wese_gpu.data.grid import Grid, check_grid, spelled
-from wese_gpu.data.protocol import Protocol, Split, setting
-from wese_gpu.engine.executors.gpu_check import Audit, AuditError
-from wese_gpu.engine.executors.threads import Executor
-from wese_gpu.engine.leaderboard import Tally
+from wese_gpu.data.protocol import Protocol, setting
+from wese_gpu.data.split import Split
+from wese_gpu.engine.executors.base import Executor
+from wese_gpu.engine.executors.gpu_check import GpuCheck, GpuMismatchError
+from wese_gpu.engine.leaderboard import Leaderboard
 from wese_gpu.engine.progress import Progress
 from wese_gpu.engine.store.results_table import write_results
 from wese_gpu.engine.store.run_folder import RESULTS, RunFolder
@@ -80,27 +81,31 @@ class Job:
         folder: RunFolder,
         stage: Path,
         watcher: Callable[[int, int], None] | None,
-    ) -> tuple[Tally, int]:
-        """Write the table into ``stage``; give its tally, and how many fits were stored already."""
+    ) -> tuple[Leaderboard, int]:
+        """Write the table into ``stage``; give its leaderboard, and how many fits were stored already."""
         problem, progress = self.problem, Progress(watcher)
         members = setting(self.protocol, "ensemble")
-        tally = Tally(problem.smoothings, self.length, self.split.folds, members)
+        leaderboard = Leaderboard(problem.smoothings, self.length, self.split.folds, members)
         with ExitStack() as stack:
             results = None
             if not folder.has_table():
                 results = stack.enter_context(write_results(stage / RESULTS, problem.smoothings))
-            stack.enter_context(self._audited(executor, folder))
+            stack.enter_context(self._gpu_checked(executor, folder))
             rows = results is not None and self.keep == "all"
             for scored in self.strategy.run(self.grid, problem, folder, executor, progress, rows):
-                tally.add(scored.batch, scored.least)
+                leaderboard.add(scored.batch, scored.best)
                 if results:
                     results.add(scored)
-        tally.close()
-        if tally.best is None:
+        leaderboard.close()
+        if leaderboard.best is None:
             folder.clear()  # so that the corrected command can use the same folder
-            raise WeseError(f"Every one of the {tally.total():,} fits was rejected. {cure(tally)}")
-        self._check_members(tally.total() - tally.total(FALLING, FAINT), "are admissible")
-        return tally, progress.resumed
+            raise WeseError(
+                f"Every one of the {leaderboard.total():,} fits was rejected. {explain_rejections(leaderboard)}"
+            )
+        self._check_members(
+            leaderboard.total() - leaderboard.total(FALLING, FAINT), "are admissible"
+        )
+        return leaderboard, progress.resumed
 
     def tidy(self, folder: RunFolder) -> None:
         """Once the outputs are in place, store no score twice. Optuna's table may yet grow."""
@@ -108,20 +113,20 @@ class Job:
             folder.rely_on_table()
 
     @contextmanager
-    def _audited(self, executor: Executor, folder: RunFolder) -> Iterator[None]:
+    def _gpu_checked(self, executor: Executor, folder: RunFolder) -> Iterator[None]:
         if "cuda" not in executor.backend:
             yield
             return
-        audit = Audit(self.problem, self._planned, executor.hardware)
-        executor.witness = audit.add
+        check = GpuCheck(self.problem, self._planned, executor.hardware)
+        executor.on_scores = check.add
         try:
             yield
-            audit.finish()
-        except AuditError:
+            check.finish()
+        except GpuMismatchError:
             folder.units.drop_written()
             raise
         finally:
-            audit.close()
+            check.close()
 
     def _check_members(self, fits: int, state: str) -> None:
         """A protocol's own number gives way to a small grid; one that was asked for does not."""
@@ -132,9 +137,9 @@ class Job:
             )
 
 
-def cure(tally: Tally) -> str:
+def explain_rejections(leaderboard: Leaderboard) -> str:
     """Why fits were rejected, and what to do."""
-    if tally.total(FAINT):
+    if leaderboard.total(FAINT):
         return (
             "A must exceed 1e-12, a threshold that depends on the voltage's unit, and here it is "
             "positive but smaller: the data is in small units. Multiply it with --scale, such as "
@@ -144,4 +149,4 @@ def cure(tally: Tally) -> str:
         "A must exceed 1e-12, but no descriptor rises with Hs (A <= 0). Check that the radar and "
         "buoy records belong together, or search other --statistics and --representations. "
         "--scale cannot change the sign of A."
-    ) + " Every fold must see a rise, so try a larger --train." * (len(tally.shortlists) > 1)
+    ) + " Every fold must see a rise, so try a larger --train." * (len(leaderboard.shortlists) > 1)

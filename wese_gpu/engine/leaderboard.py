@@ -17,8 +17,8 @@ _BINS = 512
 _SPREAD = 8  # members of one family differ in M by this part of the record, or more
 
 
-class Tally:
-    """Takes each fit's least scores in grid order, so that the first of equal ones wins.
+class Leaderboard:
+    """Takes each fit's best scores in grid order, so that the first of equal ones wins.
 
     Attributes:
         leaders: the best row of each (representation, statistic) that has an admissible fit.
@@ -43,36 +43,36 @@ class Tally:
         self.counts: dict[tuple[str, str], Ints] = defaultdict(lambda: np.zeros(FAINT + 1, int))
         self.shortlists = [Shortlist(members, max(length // _SPREAD, 1)) for _ in range(folds)]
 
-    def add(self, batch: Batch, least: Array) -> None:
-        """Take in a batch's ``least_of``. A family counts once the next begins, or at ``close``."""
+    def add(self, batch: Batch, best: Array) -> None:
+        """Take in a batch. A family counts once the next begins, or at ``close``."""
         if self._family and self._family[0][0].family != batch.family:
             self.close()
-        self._family.append((batch, least))
+        self._family.append((batch, best))
 
     def close(self) -> None:
         """Count the family in hand."""
         batches, parts = zip(*self._family, strict=True)
         self._family = []
-        (samples, ridges), least = axes_of(batches), joined(parts)
-        family, rmse = batches[0].family, least["rmse"].copy()
-        self.counts[family[:2]] += np.bincount(least["status"], minlength=FAINT + 1)
-        for shortlist, scores in zip(self.shortlists, (*least["earlier"].T, rmse), strict=True):
+        (samples, ridges), best = axes_of(batches), joined(parts)
+        family, rmse = batches[0].family, best["rmse"].copy()
+        self.counts[family[:2]] += np.bincount(best["status"], minlength=FAINT + 1)
+        for shortlist, scores in zip(self.shortlists, (*best["earlier"].T, rmse), strict=True):
             shortlist.add(family, samples, ridges, scores)
         if not np.isnan(rmse).all():
             np.fmin.at(self._curves[family[:3]], (samples - 1) // self._bin_width, rmse)
-            self._rank(family, samples, ridges, least)
+            self._rank(family, samples, ridges, best)
 
-    def _rank(self, family: Family, samples: Ints, ridges: Floats, least: Array) -> None:
-        rmse, pair = least["rmse"], family[:2]
+    def _rank(self, family: Family, samples: Ints, ridges: Floats, best: Array) -> None:
+        rmse, pair = best["rmse"], family[:2]
         i = int(np.nanargmin(rmse))
-        smoother, smoothing = self._smoothings[least["choice"][i]]
+        smoother, smoothing = self._smoothings[best["choice"][i]]
         row: dict[str, Any] = {
             **Fit(family, int(samples[i]), float(ridges[i])).settings(),
             "smoother": smoother,
             "smoothing": smoothing,
             "status": "ok",
             "rmse": float(rmse[i]),
-            "r": float(least["r"][i]),
+            "r": float(best["r"][i]),
         }
         if pair not in self.leaders or row["rmse"] < self.leaders[pair]["rmse"]:
             self.leaders[pair] = row

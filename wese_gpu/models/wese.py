@@ -199,11 +199,18 @@ class WESE(Model):
         ):
             if getattr(self, name) not in known:
                 raise WeseError(f"{name} must be one of {known}, not {getattr(self, name)!r}.")
-        for name, least in (("window", 1), ("step", 1), ("smoothing", 1), ("samples", self.window)):
+        for name, lowest in (
+            ("window", 1),
+            ("step", 1),
+            ("smoothing", 1),
+            ("samples", self.window),
+        ):
             value = getattr(self, name)
-            whole = isinstance(value, int | np.integer) and value >= least
+            whole = isinstance(value, int | np.integer) and value >= lowest
             if not whole and (name, value) != ("samples", None):
-                raise WeseError(f"{name} must be a whole number of {least} or more, not {value!r}.")
+                raise WeseError(
+                    f"{name} must be a whole number of {lowest} or more, not {value!r}."
+                )
         if not isinstance(self.ridge, Real) or not 0 <= self.ridge < math.inf:
             raise WeseError(f"ridge must be a number of 0 or more, not {self.ridge!r}.")
         check_scale_and_gap(self.scale, self.max_gap)

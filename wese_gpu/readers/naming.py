@@ -102,12 +102,12 @@ def hs_likeness(name: str) -> int:
     return int(joined in _VAGUE)
 
 
-def hs_candidates(names: Sequence[str], least: int = 1) -> list[int]:
+def hs_candidates(names: Sequence[str], lowest: int = 1) -> list[int]:
     """The places of the names that look most like Hs."""
     likeness = [hs_likeness(name) for name in names]
     if "wvht" in map(key, names):  # beside NDBC's WVHT, SwH is the swell's height
         likeness = [0 if key(name) == "swh" else n for name, n in zip(names, likeness, strict=True)]
-    return [i for i, value in enumerate(likeness) if value == max(*likeness, least)]
+    return [i for i, value in enumerate(likeness) if value == max(*likeness, lowest)]
 
 
 def is_series(name: str) -> bool:

@@ -137,6 +137,10 @@ def _figures(folder: Path, findings: Findings) -> str:
             show("series", figures.series(winner), timeline),
             show("scatter", figures.scatter(winner), "Estimate against buoy, after training."),
             show("smoothing", figures.by_smoothing(winner, grid), "The winner at each length."),
-            show("samples", figures.by_samples(winner, findings.tally.curves(*pair)), by_samples),
+            show(
+                "samples",
+                figures.by_samples(winner, findings.leaderboard.curves(*pair)),
+                by_samples,
+            ),
         )
     return f'<div class="figures">{"".join(blocks)}</div>'

@@ -8,7 +8,7 @@ import numpy as np
 
 from wese_gpu import equations
 from wese_gpu.data.campaign import Campaign
-from wese_gpu.data.protocol import Split
+from wese_gpu.data.split import Split
 from wese_gpu.utils.arrays import Floats
 
 Smoothing = tuple[str, int]

@@ -12,14 +12,14 @@ import pandas as pd
 
 from wese_gpu import equations
 from wese_gpu.backends.contract import DOUBTFUL, FAINT, FALLING
-from wese_gpu.engine.executors.threads import available_cores
 from wese_gpu.engine.job import Job
-from wese_gpu.engine.leaderboard import NEIGHBOURHOOD, Tally
+from wese_gpu.engine.leaderboard import NEIGHBOURHOOD, Leaderboard
 from wese_gpu.engine.store import run_folder as layout
 from wese_gpu.selection import comparison as methods
 from wese_gpu.selection.warnings import cautions
 from wese_gpu.selection.wese_choice import Winner
 from wese_gpu.utils import environment
+from wese_gpu.utils.environment import available_cores
 from wese_gpu.utils.files import to_json, write_json
 from wese_gpu.utils.process import one_blas_thread
 from wese_gpu.utils.record_tables import record_table, write_csv
@@ -34,15 +34,15 @@ class Findings:
     def __init__(
         self,
         job: Job,
-        tally: Tally,
+        leaderboard: Leaderboard,
         compare: bool,
         radar: tuple[float, float] | None,
         threads: int | None,
     ) -> None:
-        self.job, self.tally = job, tally
+        self.job, self.leaderboard = job, leaderboard
         pool = ThreadPoolExecutor(min(threads or available_cores(), _MOST_THREADS))
         with one_blas_thread, pool:
-            self.winner = winner = Winner(job, tally, pool)
+            self.winner = winner = Winner(job, leaderboard, pool)
             self._comparison = None
             if compare:
                 self._comparison = [
@@ -53,7 +53,12 @@ class Findings:
 
     def summary(self, backend: str, resumed: int, seconds: float) -> dict[str, Any]:
         """The content of ``summary.json``."""
-        job, tally, winner, scores = self.job, self.tally, self.winner, self.winner.scores
+        job, leaderboard, winner, scores = (
+            self.job,
+            self.leaderboard,
+            self.winner,
+            self.winner.scores,
+        )
         quoted = next(name for name in ("holdout", "forward", "selection") if name in scores)
         content = {
             "format_version": _SUMMARY_VERSION,
@@ -61,22 +66,22 @@ class Findings:
                 "score": quoted,
                 **{key: scores[quoted][key] for key in ("rmse", "rmse_interval", "r", "records")},
             },
-            "best": tally.best,
+            "best": leaderboard.best,
             "neighbours": self._neighbours(),
             "ensemble": self._ensemble(),
             **{name: scores.get(name) for name in ("selection", "forward", "holdout")},
             "folds": self._folds(),
             "warnings": [],
-            "fits": tally.total(),
-            "configurations": tally.total() * len(job.problem.smoothings),
-            "rejected_fits": tally.total(FALLING, FAINT),
-            "svd_fits": tally.total(DOUBTFUL),
+            "fits": leaderboard.total(),
+            "configurations": leaderboard.total() * len(job.problem.smoothings),
+            "rejected_fits": leaderboard.total(FALLING, FAINT),
+            "svd_fits": leaderboard.total(DOUBTFUL),
             "resumed_fits": resumed,
-            "pairs": tally.by_pair(),
+            "pairs": leaderboard.by_pair(),
             "comparison": self._comparison,
             "backend": backend,
             "seconds": seconds,
-            **job.strategy.summary(tally.total()),
+            **job.strategy.summary(leaderboard.total()),
             "protocol": {
                 "name": job.protocol.name,
                 "folds": job.split.folds,
@@ -97,7 +102,7 @@ class Findings:
             "versions": environment.versions(),
         }
         summary: dict[str, Any] = json.loads(to_json(content))
-        summary["warnings"] = list(cautions(job, tally, winner, summary))
+        summary["warnings"] = list(cautions(job, leaderboard, winner, summary))
         return summary
 
     def write(self, folder: Path, summary: dict[str, Any]) -> None:
@@ -123,7 +128,7 @@ class Findings:
         return table
 
     def _neighbours(self) -> dict[str, Any] | None:
-        rmse = self.tally.neighbours
+        rmse = self.leaderboard.neighbours
         if not rmse.size or len(self.winner.choice.label) > 1:
             return None
         return {"within": NEIGHBOURHOOD, "fits": rmse.size, "median_rmse": np.median(rmse)}

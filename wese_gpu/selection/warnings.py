@@ -7,8 +7,8 @@ import numpy as np
 
 from wese_gpu.backends.contract import AGREEMENT, FAINT, deviation
 from wese_gpu.data.grid import samples_of
-from wese_gpu.engine.job import Job, cure
-from wese_gpu.engine.leaderboard import NEIGHBOURHOOD, Tally
+from wese_gpu.engine.job import Job, explain_rejections
+from wese_gpu.engine.leaderboard import NEIGHBOURHOOD, Leaderboard
 from wese_gpu.selection.scores import lacks_skill
 from wese_gpu.selection.wese_choice import Winner
 
@@ -22,7 +22,9 @@ _WHERE = {
 }
 
 
-def cautions(job: Job, tally: Tally, winner: Winner, summary: dict[str, Any]) -> Iterator[str]:
+def cautions(
+    job: Job, leaderboard: Leaderboard, winner: Winner, summary: dict[str, Any]
+) -> Iterator[str]:
     """Every warning, the gravest first."""
     yield from _no_skill(winner)
     yield from _lone_spike(winner, summary)
@@ -46,8 +48,8 @@ def cautions(job: Job, tally: Tally, winner: Winner, summary: dict[str, Any]) ->
             f"The winner's fit is ill-conditioned: refitted by SVD it scores {winner.alone:.7f} m, "
             f"not {winner.row['rmse']:.7f} m. Search with --ridge for a stable one."
         )
-    if tally.total(FAINT):
-        yield f"{tally.total(FAINT):,} fits were rejected for a tiny A. {cure(tally)}"
+    if leaderboard.total(FAINT):
+        yield f"{leaderboard.total(FAINT):,} fits were rejected for a tiny A. {explain_rejections(leaderboard)}"
 
 
 def _no_skill(winner: Winner) -> Iterator[str]:

@@ -12,7 +12,7 @@ from wese_gpu import equations
 from wese_gpu.data.grid import Family, Fit
 from wese_gpu.data.protocol import setting
 from wese_gpu.engine.job import Job
-from wese_gpu.engine.leaderboard import Tally
+from wese_gpu.engine.leaderboard import Leaderboard
 from wese_gpu.errors import WeseError
 from wese_gpu.models.wese import WESE, Ensemble, RejectedError, fit_described, predict_described
 from wese_gpu.selection.folds import Choice, Fitted, Schedule
@@ -46,14 +46,14 @@ class Winner:
         alone: the best single configuration's selection RMSE, by the plain equations.
     """
 
-    def __init__(self, job: Job, tally: Tally, pool: ThreadPoolExecutor) -> None:
-        assert tally.best is not None
-        self.row, self._job = tally.best, job
+    def __init__(self, job: Job, leaderboard: Leaderboard, pool: ThreadPoolExecutor) -> None:
+        assert leaderboard.best is not None
+        self.row, self._job = leaderboard.best, job
         refit = setting(job.protocol, "refit")
         self.schedule = schedule = Schedule(job.campaign, job.split, job.protocol.max_gap, refit)
         self._fitted: dict[Fit, dict[int, Floats]] = defaultdict(dict)
         self._models: dict[Fit, WESE] = {}
-        shortlists = [shortlist.fits() for shortlist in tally.shortlists]
+        shortlists = [shortlist.fits() for shortlist in leaderboard.shortlists]
         self._fit(shortlists, pool)
 
         own = (self.row["smoother"], self.row["smoothing"])

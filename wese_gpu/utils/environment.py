@@ -1,5 +1,6 @@
 """The software and hardware that a result was produced with."""
 
+import os
 import platform
 from contextlib import suppress
 from importlib import metadata
@@ -29,3 +30,10 @@ def processor() -> str:
             if line.startswith("model name"):
                 return line.partition(":")[2].strip()
     return platform.processor() or platform.machine()
+
+
+def available_cores() -> int:
+    """The cores this process may use; affinity is how SLURM grants them."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

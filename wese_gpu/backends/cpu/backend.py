@@ -37,7 +37,7 @@ class CpuBackend(Backend):
 
     name = "cpu"
     concurrent = True
-    appetite = 1
+    fits_per_call = 1
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
@@ -71,9 +71,9 @@ class CpuBackend(Backend):
             raw, errors[:, run] = self._estimate(family, counts[run], alive[:, run], ridges)
             with self._stage("score"):
                 score(raw, run, self._scoring, np.empty((len(self._folds) + 3, LANES)), scores)
-        scores.status[...] = svd.doubt(statuses[..., None], errors)
+        scores.status[...] = svd.fit_status(statuses[..., None], errors)
         with self._stage("svd"):
-            svd.settle(self.problem, batch, scores, self.stopping)
+            svd.rescore_doubtful(self.problem, batch, scores, self.stopping)
         return scores
 
     def _runs(self, fits: Ints, counts: Ints, ridges: int) -> Iterator[Ints]:

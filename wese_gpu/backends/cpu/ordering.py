@@ -119,7 +119,7 @@ def count_nonzero(
 
 
 @kernel
-def staircase(nonzero: Ints, train: int, tally: Ints) -> tuple[int, int]:
+def staircase(nonzero: Ints, train: int, histogram: Ints) -> tuple[int, int]:
     """The columns m of the tall block, and the columns in which Q is not zero.
 
     With the rows sorted by their count k of non-zeros, the tall block ends at the last position j
@@ -127,15 +127,15 @@ def staircase(nonzero: Ints, train: int, tally: Ints) -> tuple[int, int]:
     """
     widest = 0
     for k in range(train + 1):
-        tally[k] = 0
+        histogram[k] = 0
     for i in range(train):
         k = nonzero[i // LANES, i % LANES]
         widest = max(widest, k)
-        tally[min(k, train)] += 1
+        histogram[min(k, train)] += 1
     split, excess, position = 0, 1, 0
     for k in range(train):
-        position += tally[k]
-        if tally[k] and position - k >= excess:
+        position += histogram[k]
+        if histogram[k] and position - k >= excess:
             split, excess = k, position - k
     return split, widest
 

@@ -61,7 +61,7 @@ def sweep(
         count_nonzero(ranked, carried, level, nonzero, depth)
         for b in range(blocks - 2, -1, -1):
             depth[b] = max(depth[b], depth[b + 1])
-        split, widest = staircase(nonzero, train, work.tally)
+        split, widest = staircase(nonzero, train, work.histogram)
         lap(clock, ORDERING)
 
         # Each panel of the wide block goes into its Gram matrix while it is still in the cache.

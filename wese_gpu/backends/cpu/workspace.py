@@ -28,7 +28,7 @@ class Workspace(NamedTuple):
     sums: Floats
     weights: Floats
     raw: Floats
-    tally: Ints
+    histogram: Ints
 
 
 def allocate(train: int, selection: int, columns: int) -> Workspace:
@@ -51,5 +51,5 @@ def allocate(train: int, selection: int, columns: int) -> Workspace:
         sums=aligned(PANEL, LANES),
         weights=aligned(columns),
         raw=aligned(blocks_for(selection), LANES),
-        tally=np.zeros(train + 1, np.int64),
+        histogram=np.zeros(train + 1, np.int64),
     )

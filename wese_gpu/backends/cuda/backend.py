@@ -31,7 +31,9 @@ class CudaBackend(Backend):
     def __init__(self, problem: Problem, device: int = 0, threads: int = 1) -> None:
         super().__init__(problem)
         # Some thousands of fits of the paper's size; fewer of larger ones, to store units often.
-        self.appetite = max(min(4096 * 219**2 // sum(n**2 for n in problem.edges[:-1]), 4096), 64)
+        self.fits_per_call = max(
+            min(4096 * 219**2 // sum(n**2 for n in problem.edges[:-1]), 4096), 64
+        )
         self._cupy, self._device = load_cupy(), device
         # The current device belongs to a thread. With one of our own, no caller's is changed, and
         # none is restored, which would open a context on GPU 0.
@@ -62,7 +64,7 @@ class CudaBackend(Backend):
         results: list[Scores] = []
         for group, batch, scores in zip(groups, merged, collected, strict=True):
             started = time.perf_counter()
-            svd.settle(self.problem, batch, scores, self.stopping, self._host.map)
+            svd.rescore_doubtful(self.problem, batch, scores, self.stopping, self._host.map)
             self._charge("svd", time.perf_counter() - started)
             cuts = np.cumsum([len(batch.samples) for batch in group])[:-1]
             results += map(
@@ -115,7 +117,7 @@ class CudaBackend(Backend):
         for chunk in chunks:
             *scored, status, sensitivity = (array.get() for array in chunk)
             parts.append(
-                [part.swapaxes(0, 1) for part in (svd.doubt(status, sensitivity), *scored)]
+                [part.swapaxes(0, 1) for part in (svd.fit_status(status, sensitivity), *scored)]
             )
         joined = map(np.concatenate, zip(*parts, strict=True))
         return Scores(*map(np.ascontiguousarray, joined))

@@ -14,8 +14,9 @@ import distributed
 
 from wese_gpu import backends
 from wese_gpu.backends.contract import Backend, Batch, Problem, Scores
-from wese_gpu.engine.executors.threads import Executor, available_cores
+from wese_gpu.engine.executors.base import Executor
 from wese_gpu.errors import WeseError
+from wese_gpu.utils.environment import available_cores
 from wese_gpu.utils.process import one_blas_thread
 from wese_gpu.version import __version__
 
@@ -83,7 +84,7 @@ def _score(name: str, batches: Sequence[Batch]) -> list[Scores]:
 def _introduce(name: str) -> tuple[str, int]:
     backend = distributed.get_worker().plugins[name].backend()
     backend.compile()
-    return backend.name, backend.appetite
+    return backend.name, backend.fits_per_call
 
 
 def gpu_cluster(devices: Sequence[int]) -> Any:
@@ -155,7 +156,7 @@ class Workers(Executor):
         return self._backend
 
     @property
-    def appetite(self) -> int:
+    def fits_per_call(self) -> int:
         """The largest of theirs."""
         return int(self._appetite)
 
@@ -184,8 +185,8 @@ class Workers(Executor):
             self._census()
             time.sleep(0.02)
         with self._watched():
-            names, appetites = zip(*(future.result() for future in asked), strict=True)
-        self._backend, self._appetite = "+".join(sorted(set(names))), max(appetites)
+            names, call_sizes = zip(*(future.result() for future in asked), strict=True)
+        self._backend, self._appetite = "+".join(sorted(set(names))), max(call_sizes)
         log.info(f"Backend: {self.backend}, on {len(names)} Dask workers.")
 
     def submit(self, batches: Sequence[Batch]) -> Any:

@@ -16,11 +16,11 @@ log = logging.getLogger("wese_gpu")
 _CHECKS = 8
 
 
-class AuditError(WeseError):
+class GpuMismatchError(WeseError):
     """The kernels and the equations disagree."""
 
 
-class Audit:
+class GpuCheck:
     """Scores a few of the ``fits`` again, spread evenly over them, on threads of its own."""
 
     def __init__(self, problem: Problem, fits: int, hardware: str) -> None:
@@ -71,7 +71,7 @@ class Audit:
         rescaled = dataclasses.replace(problem, iq=problem.iq * (1 + 2**-20 / 3))
         if 10 * disagreement([reference_scores(rescaled, batch)], [reference]) >= gap:
             return
-        raise AuditError(
+        raise GpuMismatchError(
             "The GPU disagrees with the plain equations, so the search has stopped, and what it "
             "scored in this run is discarded. Use --backend cpu, and report this as a bug:\n"
             f"  fit: {fit.settings()}\n"

@@ -8,8 +8,10 @@ from typing import Any
 
 from wese_gpu import backends
 from wese_gpu.backends.contract import Problem
-from wese_gpu.engine.executors import threads as executors
+from wese_gpu.engine.executors.base import Executor
+from wese_gpu.engine.executors.threads import local
 from wese_gpu.errors import WeseError, require
+from wese_gpu.utils.environment import available_cores
 
 log = logging.getLogger("wese_gpu")
 
@@ -32,7 +34,7 @@ def place(
     threads: int | None,
     devices: str | Sequence[int] | None,
     scheduler: Any,
-) -> Iterator[executors.Executor]:
+) -> Iterator[Executor]:
     """Start the workers that the user asked for, and say what was chosen and why."""
     ids = _device_ids(devices)
     if threads is not None and threads < 1:
@@ -46,12 +48,10 @@ def place(
         backend = "cuda"
     choices = [] if scheduler is not None else [backends.choose(backend, i) for i in ids or [0]]
     if len(choices) == 1:
-        choice, threads = choices[0], threads or executors.available_cores()
+        choice, threads = choices[0], threads or available_cores()
         where = f", {threads} thread{'s' * (threads > 1)}" if choice.name == "cpu" else ""
         log.info(f"Backend: {choice.name}{where} ({choice.reason}).")
-        manager = executors.local(
-            choice.name, partial(backends.create, choice, problem, threads), threads
-        )
+        manager = local(choice.name, partial(backends.create, choice, problem, threads), threads)
     else:
         require("distributed", "dask", "--scheduler" if scheduler else "More than one GPU")
         from wese_gpu.engine.executors import cluster

@@ -1,106 +1,17 @@
-"""Executors decide where batches are scored. This one uses the threads of this process."""
+"""Scoring on the threads of this process."""
 
 import logging
-import os
 import threading
-from abc import ABC, abstractmethod
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
-from queue import Empty, SimpleQueue
 from typing import Any
 
-from wese_gpu.backends.contract import Backend, Batch, Scores
+from wese_gpu.backends.contract import Backend, Batch
+from wese_gpu.engine.executors.base import IN_FLIGHT, Executor
 from wese_gpu.utils.process import one_blas_thread
 
 log = logging.getLogger("wese_gpu")
-
-_IN_FLIGHT = 3  # calls for each slot
-_AHEAD = 12  # the same, counting those that wait in memory for an earlier one
-
-
-def available_cores() -> int:
-    """The cores this process may use; affinity is how SLURM grants them."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
-class Executor(ABC):
-    """Keeps a set of workers supplied with batches. ``witness`` sees each one as it is scored."""
-
-    witness: Callable[[Batch, Scores], object] | None = None
-    hardware = ""  # for a bug report
-
-    @property
-    @abstractmethod
-    def backend(self) -> str:
-        """The name of what runs, for the summary."""
-
-    @property
-    @abstractmethod
-    def appetite(self) -> int:
-        """The fits that one call should hold."""
-
-    @abstractmethod
-    def submit(self, batches: Sequence[Batch]) -> Any:
-        """Start scoring, and give a future of the scores."""
-
-    @abstractmethod
-    def slots(self) -> int:
-        """How many calls can run at once. It is asked again every second of a wait."""
-
-    def warm_up(self) -> None:  # noqa: B027
-        """Get ready, if that is not done yet, before the clock starts on the time left."""
-
-    def collect(self, future: Any) -> list[Scores]:
-        """The scores of a finished future."""
-        return list(future.result())
-
-    def run(
-        self, batches: Iterable[Batch], finished: Callable[[Batch, Scores], Any] | None = None
-    ) -> Iterator[Any]:
-        """Give the scores in order; or what ``finished`` makes of each, as soon as it is scored."""
-        groups = self._groups(batches)
-        done: SimpleQueue[Any] = SimpleQueue()
-        due: deque[Any] = deque()
-        flying: dict[Any, list[Batch]] = {}
-        landed: dict[Any, list[Any]] = {}
-        while True:
-            while (
-                len(flying) < _IN_FLIGHT * (slots := self.slots())
-                and len(due) < _AHEAD * slots
-                and (group := next(groups, None))
-            ):
-                due.append(future := self.submit(group))
-                flying[future] = group
-                future.add_done_callback(done.put)
-            if not due:
-                return
-            if due[0] in landed:
-                yield from landed.pop(due.popleft())
-                continue
-            try:
-                future = done.get(timeout=1)
-            except Empty:
-                continue
-            landed[future] = []
-            for batch, scores in zip(flying.pop(future), self.collect(future), strict=True):
-                if self.witness:
-                    self.witness(batch, scores)
-                landed[future].append(finished(batch, scores) if finished else scores)
-
-    def _groups(self, batches: Iterable[Batch]) -> Iterator[list[Batch]]:
-        group, fits = [], 0
-        for batch in batches:
-            group.append(batch)
-            fits += batch.fits
-            if fits >= self.appetite:
-                yield group
-                group, fits = [], 0
-        if group:
-            yield group
 
 
 class Threads(Executor):
@@ -111,7 +22,7 @@ class Threads(Executor):
         self._engine: Backend | None = None
         # A GPU's calls overlap: one is on the device while others settle their doubtful fits.
         self._pool = ThreadPoolExecutor(
-            threads if name == "cpu" else max(threads, _IN_FLIGHT), "wese"
+            threads if name == "cpu" else max(threads, IN_FLIGHT), "wese"
         )
 
     @property
@@ -120,9 +31,9 @@ class Threads(Executor):
         return self._engine.name if self._engine else self._name
 
     @property
-    def appetite(self) -> int:
+    def fits_per_call(self) -> int:
         """The fits that one call should hold."""
-        return self._ready().appetite
+        return self._ready().fits_per_call
 
     def submit(self, batches: Sequence[Batch]) -> Any:
         """Start scoring, and give a future of the scores."""

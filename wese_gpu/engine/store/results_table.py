@@ -68,7 +68,7 @@ class ResultsWriter:
     def add(self, scored: Scored) -> None:
         """Append a row for each configuration of the batch or, without its ``rows``, each fit."""
         self._pending.append(scored)
-        self._rows += scored.rows[0].size if scored.rows else scored.least.size
+        self._rows += scored.rows[0].size if scored.rows else scored.best.size
         if self._rows >= _GROUP_ROWS:
             self.flush(leave=2)
 
@@ -85,18 +85,18 @@ class ResultsWriter:
             self._writer.write_table(table)
 
     def _table(self, group: list[Scored]) -> Any:
-        batches, least = [each.batch for each in group], joined([each.least for each in group])
+        batches, best = [each.batch for each in group], joined([each.best for each in group])
         representations, statistics, windows, steps = zip(*(b.family for b in batches), strict=True)
         samples, ridges = axes_of(batches)
         if rows := [each.rows for each in group if each.rows]:
             rmse, r = (np.concatenate(part, axis=None) for part in zip(*rows, strict=True))
             smoothers, lengths = (
-                np.tile(axis, len(least)) for axis in (self._smoothers, self._lengths)
+                np.tile(axis, len(best)) for axis in (self._smoothers, self._lengths)
             )
         else:
-            rmse, r = least["rmse"].copy(), least["r"].copy()
-            smoothers, lengths = self._smoothers[least["choice"]], self._lengths[least["choice"]]
-        per_fit = len(r) // len(least)
+            rmse, r = best["rmse"].copy(), best["r"].copy()
+            smoothers, lengths = self._smoothers[best["choice"]], self._lengths[best["choice"]]
+        per_fit = len(r) // len(best)
         per_batch = per_fit * np.array([batch.fits for batch in batches])
         columns = (
             np.array([REPRESENTATIONS.index(name) for name in representations], np.int8).repeat(
@@ -109,7 +109,7 @@ class ResultsWriter:
             ridges.repeat(per_fit),
             smoothers,
             lengths,
-            (least["status"] >= FALLING).view(np.int8).repeat(per_fit),
+            (best["status"] >= FALLING).view(np.int8).repeat(per_fit),
             rmse,
             r,
         )

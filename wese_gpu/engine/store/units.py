@@ -1,6 +1,6 @@
 """Finished work on the disk: a checksummed ``.npz`` for each unit.
 
-A unit of an exhaustive search is ``NAME.npz``, with each fit's least scores, and ``NAME.rows``,
+A unit of an exhaustive search is ``NAME.npz``, with each fit's best scores, and ``NAME.rows``,
 with all of them. The second is needed only until ``results.parquet`` is complete. In format 1, and
 for Optuna's rounds, ``NAME.npz`` holds all the scores.
 """
@@ -94,7 +94,7 @@ class Units:
             return unit
         except FileNotFoundError:
             return None
-        except Exception:  # damage can surface as almost any error, and the cure is the same
+        except Exception:  # damage can surface as almost any error, and the remedy is the same
             log.warning(f"{path} is damaged, so its fits are scored again.")
             return None
 

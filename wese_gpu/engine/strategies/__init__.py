@@ -7,7 +7,7 @@ from typing import Any
 
 from wese_gpu.backends.contract import Problem
 from wese_gpu.data.grid import Grid
-from wese_gpu.engine.executors.threads import Executor
+from wese_gpu.engine.executors.base import Executor
 from wese_gpu.engine.fit_scores import Scored
 from wese_gpu.engine.progress import Progress
 from wese_gpu.engine.store.run_folder import RunFolder
@@ -72,9 +72,9 @@ class Strategy:
         """Every scored batch, in grid order; with ``rows``, every configuration's scores too."""
         if self.budget is None:
             return exhaustive.run(grid, problem, folder.units, executor, progress, rows)
-        from wese_gpu.engine.strategies.optuna import rounds as adaptive
+        from wese_gpu.engine.strategies.optuna import rounds
 
-        tried = adaptive.run(
+        tried = rounds.run(
             grid, problem, folder, executor, progress, self.budget, self.seed, self.sampler
         )
         return (Scored.of(batch, scores, rows) for batch, scores in tried)

@@ -9,7 +9,7 @@ import numpy as np
 
 from wese_gpu.backends.contract import Batch, Problem, Scores
 from wese_gpu.data.grid import Family, Grid, families, samples_of
-from wese_gpu.engine.executors.threads import Executor
+from wese_gpu.engine.executors.base import Executor
 from wese_gpu.engine.fit_scores import Scored
 from wese_gpu.engine.progress import Progress
 from wese_gpu.engine.store.units import ROWS, Units
@@ -85,7 +85,7 @@ def run(
         scored = Scored.of(unit, scores, rows)
         if rows:
             units.store(_name(unit), {"rmse": scores.rmse, "r": scores.r}, ROWS)
-        units.store(_name(unit), {"least": scored.least})
+        units.store(_name(unit), {"least": scored.best})
         progress.advance(unit.fits)
         return scored
 

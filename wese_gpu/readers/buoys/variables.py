@@ -15,12 +15,12 @@ from wese_gpu.utils.arrays import Array
 _STANDARD_NAME = "sea_surface_wave_significant_height"
 
 
-def hs_variables(variables: list[Variable], least: int = 1) -> list[Variable]:
+def hs_variables(variables: list[Variable], lowest: int = 1) -> list[Variable]:
     """The variables that may be Hs: by their CF standard name, or else by their own."""
     real = [v for v in variables if v.kind in "iuf" and v.size]
     standard = [v for v in real if v.text("standard_name") == _STANDARD_NAME]
     unnamed = [v for v in real if not v.text("standard_name")] or real
-    return standard or [unnamed[i] for i in naming.hs_candidates([v.leaf for v in unnamed], least)]
+    return standard or [unnamed[i] for i in naming.hs_candidates([v.leaf for v in unnamed], lowest)]
 
 
 def buoy_from_variables(

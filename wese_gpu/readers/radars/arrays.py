@@ -24,7 +24,7 @@ def radar_from_variables(
     """The records of one file, with its times and, if ``with_hs``, its wave heights."""
     chosen = _choose(variables, source, options, notes)
     values = _values(chosen, source)
-    heights = hs_variables(variables, least=2)
+    heights = hs_variables(variables, lowest=2)
     # A record's samples may have times too, so only dates say which axis the records are on.
     dates = [v for v in time_variables(variables) if v.kind in "MU" or " since " in v.text("units")]
     native = (
@@ -61,7 +61,7 @@ def _choose(
     if native := [v for v in variables if v.name == "iq"]:
         return native
     data = [v for v in variables if v.size > 1]
-    aside = [v.name for v in hs_variables(data, least=2) + time_variables(data)]
+    aside = [v.name for v in hs_variables(data, lowest=2) + time_variables(data)]
     real = [
         v
         for v in data

@@ -36,7 +36,7 @@ def _range(values: Sequence[int], log: bool = False) -> FloatDistribution:
     return FloatDistribution(low, high, log=log)
 
 
-class Space:
+class Parameters:
     """Hands out each fit of a grid at most once, without enumerating the grid."""
 
     def __init__(self, grid: Grid, length: int) -> None:

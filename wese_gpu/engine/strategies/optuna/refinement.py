@@ -20,7 +20,7 @@ _DIP = 0.04  # in log RMSE, per square root of a gap's width in windows
 Line = tuple[Family, float]  # the fits that differ only in M: a family and a ridge
 
 
-class Landscape:
+class Refinement:
     """The least RMSE of every fit scored so far."""
 
     def __init__(self, grid: Grid, length: int) -> None:
@@ -28,10 +28,10 @@ class Landscape:
         self._lines: dict[Line, dict[int, float]] = defaultdict(dict)
         self._found: dict[Line, list[tuple[float, Line, int]]] = {}  # until the line changes
 
-    def add(self, batch: Batch, least: Floats) -> None:
+    def add(self, batch: Batch, rmse: Floats) -> None:
         """Take in a batch of one ridge value, with each fit's least RMSE."""
         line = batch.family, batch.ridges[0]
-        self._lines[line].update(zip(batch.samples, least.tolist(), strict=True))
+        self._lines[line].update(zip(batch.samples, rmse.tolist(), strict=True))
         self._found.pop(line, None)
 
     def promising(self, lines: int, gaps: int) -> list[tuple[Line, int]]:

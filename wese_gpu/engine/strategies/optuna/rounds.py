@@ -9,23 +9,20 @@ import logging
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import optuna
-from optuna.storages import JournalStorage
-from optuna.storages.journal import BaseJournalBackend, JournalFileBackend, JournalFileOpenLock
 
 from wese_gpu.backends.contract import Batch, Problem, Scores
 from wese_gpu.data.grid import Grid
-from wese_gpu.engine.executors.threads import Executor
+from wese_gpu.engine.executors.base import Executor
 from wese_gpu.engine.progress import Progress
 from wese_gpu.engine.store.run_folder import STUDY, RunFolder
-from wese_gpu.engine.strategies.optuna.parameters import Space
-from wese_gpu.engine.strategies.optuna.refinement import Landscape
+from wese_gpu.engine.strategies.optuna.journal import Journal
+from wese_gpu.engine.strategies.optuna.parameters import Parameters
+from wese_gpu.engine.strategies.optuna.refinement import Refinement
 from wese_gpu.engine.strategies.optuna.trials import Trial, in_grid_order, pack, unpack
-from wese_gpu.utils.files import writing
 from wese_gpu.utils.process import Shared, warning_filter
 
 log = logging.getLogger("wese_gpu")
@@ -38,7 +35,7 @@ _SAMPLED_SHARE = 1 / 3
 _TRIALS_PER_LINE = 40
 
 
-class _Player:
+class _Rounds:
     """Chooses and scores the next round, from the rounds so far alone.
 
     With K folds, the first Kth of the budget is guided by the first block, the next by two, and so
@@ -47,7 +44,7 @@ class _Player:
 
     def __init__(self, grid: Grid, problem: Problem, budget: int, seed: int, sampler: Any) -> None:
         self._grid, self._length, self.folds = grid, problem.iq.shape[1], len(problem.blocks)
-        self.space = Space(grid, self._length)
+        self.parameters = Parameters(grid, self._length)
         self._seed, self._sampler, self._own_sampler = seed, sampler, sampler is None
         self._width = min(math.ceil(budget / _TRIALS), _WIDEST)
         self._planned = math.ceil(budget / self._width)
@@ -57,7 +54,7 @@ class _Player:
 
     def _see(self, blocks: int) -> None:
         """Go by this many blocks from now on."""
-        self._seen, self._landscape = blocks, Landscape(self._grid, self._length)
+        self._seen, self._refinement = blocks, Refinement(self._grid, self._length)
         self._study = optuna.create_study(sampler=self._sampler)
         earlier, self.trials = self.trials, []
         self.remember(earlier)
@@ -66,11 +63,11 @@ class _Player:
         """Add a round to the history."""
         self.trials += trials
         for trial in trials:
-            self._landscape.add(trial.batch, trial.least(self._seen))
+            self._refinement.add(trial.batch, trial.rmse(self._seen))
         if not told:
-            self._study.add_trials([trial.frozen(self.space, self._seen) for trial in trials])
+            self._study.add_trials([trial.frozen(self.parameters, self._seen) for trial in trials])
 
-    def play(self, executor: Executor, left: int) -> list[Trial]:
+    def score_next(self, executor: Executor, left: int) -> list[Trial]:
         """Score a round of at most ``left`` fits."""
         due = min(len(self.trials) * self.folds // self._planned + 1, self.folds)
         if (blocks := max([due, *(trial.seen for trial in self.trials)])) > self._seen:
@@ -85,16 +82,16 @@ class _Player:
             """One at a time, so that each is scored while the sampler thinks of the next."""
             while left > 0 and len(batches) < (len(points) or self._size):
                 if not points:
-                    asked.append(self._study.ask(self.space.distributions))
+                    asked.append(self._study.ask(self.parameters.distributions))
                 params.append(points[len(batches)] if points else asked[-1].params)
-                batches.append(self.space.take(params[-1], min(self._width, left)))
+                batches.append(self.parameters.take(params[-1], min(self._width, left)))
                 left -= batches[-1].fits
                 yield batches[-1]
 
         scores = list(executor.run(propose(left)))
         trials = list(map(Trial, params, batches, scores, [self._seen] * len(batches)))
         for handle, trial in zip(asked, trials, strict=False):
-            self._study.tell(handle, float(trial.least(self._seen).min()))
+            self._study.tell(handle, float(trial.rmse(self._seen).min()))
         self.remember(trials, told=bool(asked))
         return trials
 
@@ -103,8 +100,8 @@ class _Player:
         if not self._own_sampler or len(self.trials) < _SAMPLED_SHARE * self._planned:
             return []
         lines = math.ceil(self._planned / _TRIALS_PER_LINE)
-        gaps = self._landscape.promising(lines, self._size)
-        return [self.space.point(*line, samples) for line, samples in gaps]
+        gaps = self._refinement.promising(lines, self._size)
+        return [self.parameters.point(*line, samples) for line, samples in gaps]
 
     def _default_sampler(self) -> optuna.samplers.BaseSampler:
         """Seeded anew each round, so that a resumed search draws what an unbroken one would."""
@@ -131,12 +128,12 @@ def run(
     left = budget = min(budget, grid.size(length)[0])
     stored = {name: unpack(unit) for name in sorted(units.names()) if (unit := units.load(name))}
     with _quietly:
-        player, journal = (
-            _Player(grid, problem, budget, seed, sampler),
-            _Journal(folder.path / STUDY),
+        rounds, journal = (
+            _Rounds(grid, problem, budget, seed, sampler),
+            Journal(folder.path / STUDY),
         )
         for trial in itertools.chain(*stored.values()):
-            player.space.mark(trial.batch)
+            rounds.parameters.mark(trial.batch)
             left -= trial.batch.fits
         if left > 0:
             executor.warm_up()
@@ -146,45 +143,17 @@ def run(
 
         for name in map("round-{:06d}".format, itertools.count()):
             if name in stored:
-                player.remember(trials := stored.pop(name))
+                rounds.remember(trials := stored.pop(name))
             elif left > 0:
-                units.store(name, pack(trials := player.play(executor, left)))
+                units.store(name, pack(trials := rounds.score_next(executor, left)))
                 left -= (spent := sum(trial.batch.fits for trial in trials))
                 progress.advance(spent)
             elif stored:
                 continue
             else:
                 break
-            journal.add([trial.frozen(player.space, player.folds) for trial in trials])
-    return in_grid_order(player.trials, player.space)
-
-
-class _Journal(BaseJournalBackend):
-    """``study.log``, begun afresh and written a round at a time: Optuna would flush every trial."""
-
-    def __init__(self, path: Path) -> None:
-        self._path, self._unread, self._unwritten = path, list[Any](), list[Any]()
-        with writing(path):
-            for stale in (path, path.with_name(f"{STUDY}.lock")):
-                stale.unlink(missing_ok=True)
-            self._file = JournalFileBackend(str(path), JournalFileOpenLock(str(path)))
-        self._study = optuna.create_study(storage=JournalStorage(self), study_name="wese")
-
-    def read_logs(self, log_number_from: int) -> list[Any]:
-        """Its one reader always asks for what it has not yet seen."""
-        unread, self._unread = self._unread, []
-        return unread
-
-    def append_logs(self, logs: list[Any]) -> None:
-        self._unread += logs
-        self._unwritten += logs
-
-    def add(self, trials: list[optuna.trial.FrozenTrial]) -> None:
-        """Write a round."""
-        self._study.add_trials(trials)
-        with writing(self._path):
-            self._file.append_logs(self._unwritten)
-        self._unwritten = []
+            journal.add([trial.frozen(rounds.parameters, rounds.folds) for trial in trials])
+    return in_grid_order(rounds.trials, rounds.parameters)
 
 
 @Shared

@@ -10,12 +10,12 @@ import optuna
 
 from wese_gpu.backends.contract import Batch, Scores
 from wese_gpu.data.grid import Family
-from wese_gpu.engine.strategies.optuna.parameters import Space
+from wese_gpu.engine.strategies.optuna.parameters import Parameters
 from wese_gpu.utils.arrays import Array, Floats
 
 
 class Trial(NamedTuple):
-    """A point of the space, the fits that stood for it, and their scores.
+    """Sampled parameters, the fits that stood for it, and their scores.
 
     ``seen`` is how many of the selection's blocks had a part in its being tried.
     """
@@ -25,19 +25,19 @@ class Trial(NamedTuple):
     scores: Scores
     seen: int
 
-    def least(self, blocks: int) -> Floats:
+    def rmse(self, blocks: int) -> Floats:
         """Each fit's least RMSE on the first blocks; infinite if it is rejected, to be avoided."""
         earlier = self.scores.earlier[:, 0, blocks - 1 : blocks]
         scores = earlier if earlier.size else self.scores.rmse[:, 0]
         return np.fmin.reduce(scores, axis=1, initial=math.inf)
 
-    def frozen(self, space: Space, blocks: int) -> optuna.trial.FrozenTrial:
+    def frozen(self, parameters: Parameters, blocks: int) -> optuna.trial.FrozenTrial:
         """The trial for a study of the first blocks; its attributes name the fits."""
         family, samples, ridges, _ = self.batch
         return optuna.trial.create_trial(
             params=self.params,
-            distributions=space.distributions,
-            value=float(self.least(blocks).min()),
+            distributions=parameters.distributions,
+            value=float(self.rmse(blocks).min()),
             user_attrs={**family._asdict(), "samples": samples, "ridge": ridges[0]},
         )
 
@@ -60,10 +60,10 @@ def unpack(unit: Mapping[str, Array]) -> list[Trial]:
     return trials
 
 
-def in_grid_order(trials: list[Trial], space: Space) -> Iterator[tuple[Batch, Scores]]:
+def in_grid_order(trials: list[Trial], parameters: Parameters) -> Iterator[tuple[Batch, Scores]]:
     """Each fit as a batch of its own, withheld from the choices that came before it was tried."""
     fits = sorted(
-        (space.order(trial.batch.family), samples, trial.batch.ridges, number, i)
+        (parameters.order(trial.batch.family), samples, trial.batch.ridges, number, i)
         for number, trial in enumerate(trials)
         for i, samples in enumerate(trial.batch.samples)
     )
