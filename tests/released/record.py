@@ -61,7 +61,7 @@ def interface():
 
 
 def wese(*arguments):
-    main(list(arguments), standalone_mode=False)
+    assert not main(list(arguments), standalone_mode=False), arguments
 
 
 def interrupt(done, total):
@@ -105,7 +105,7 @@ if __name__ == "__main__":
             progress=interrupt,
         )
     wese(*search, "robust", *ROBUST)
-    wese(*search, "robust-optuna", *ROBUST, *OPTUNA, "30")
+    wese(*search, "robust-optuna", *ROBUST, *OPTUNA, "60")
     hourly_tables()
     beam()
     for lock in Path().glob("**/.wese*.lock"):
