@@ -9,6 +9,7 @@ import scipy.io
 from benchmarks.common import print_table
 from wese_gpu import equations
 from wese_gpu.models import barrick
+from wese_gpu.utils.arrays import Flags
 
 RADAR_FREQUENCY = 12.0
 
@@ -35,15 +36,18 @@ def main() -> None:
         parser.error("the folder holds no dop_penper_*.mat")
     events, hs, ratios = np.array(rows).T
     others = [events != event for event in events]
+
+    def constant(fitted: Flags) -> float:
+        return barrick.Barrick()._fit_features(ratios[fitted], hs[fitted], 0).c_
+
     estimates = {
-        "Barrick, c fitted on the other events": ratios
-        * [barrick.fit_constant(ratios[o], hs[o]) for o in others],
+        "Barrick, c fitted on the other events": ratios * [constant(o) for o in others],
         "The mean Hs of the other events": np.array([hs[o].mean() for o in others]),
         "Barrick, c = 2": 2 * ratios,
     }
     print(
         f"{len(hs)} spectra of Hs {np.unique(hs).round(2)} m; c = "
-        f"{barrick.fit_constant(ratios, hs):.2f} on all"
+        f"{constant(events >= 0):.2f} on all"
     )
     print_table(
         ["Estimate", "RMSE (m)", "Bias (m)"],

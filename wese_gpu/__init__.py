@@ -7,6 +7,7 @@ so that importing the package loads neither Numba nor CUDA.
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from wese_gpu.models import METHODS as _METHODS
 from wese_gpu.version import __version__
 
 if TYPE_CHECKING:
@@ -16,18 +17,31 @@ if TYPE_CHECKING:
     from wese_gpu.data.grid import Grid
     from wese_gpu.data.protocol import Protocol
     from wese_gpu.errors import WeseError
-    from wese_gpu.models.wese import WESE, Ensemble
+    from wese_gpu.models.barrick import Barrick
+    from wese_gpu.models.base import Model
+    from wese_gpu.models.ensemble import Ensemble
+    from wese_gpu.models.envelope import Envelope
+    from wese_gpu.models.line import Line
+    from wese_gpu.models.ordered import Ordered
+    from wese_gpu.models.second_order import SecondOrder
+    from wese_gpu.models.wese import WESE
     from wese_gpu.readers import read_campaign, read_radar
     from wese_gpu.selection.result import SearchResult
     from wese_gpu.simulation import simulate
 
 __all__ = [
     "WESE",
+    "Barrick",
     "Campaign",
     "Ensemble",
+    "Envelope",
     "Grid",
+    "Line",
+    "Model",
+    "Ordered",
     "Protocol",
     "SearchResult",
+    "SecondOrder",
     "WeseError",
     "__version__",
     "beamform",
@@ -38,9 +52,10 @@ __all__ = [
 ]
 
 _MODULES = {
-    "WESE": "models.wese",
+    **{name: f"models.{method.replace('-', '_')}" for method, name in _METHODS.items()},
     "Campaign": "data.campaign",
-    "Ensemble": "models.wese",
+    "Ensemble": "models.ensemble",
+    "Model": "models.base",
     "Grid": "data.grid",
     "Protocol": "data.protocol",
     "SearchResult": "selection.result",

@@ -1,7 +1,10 @@
 """The front function: check the request, run the search, and write what it found."""
 
+import copy
+import dataclasses
 import logging
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -12,19 +15,34 @@ from numpy.typing import ArrayLike
 
 from wese_gpu.data.campaign import Campaign
 from wese_gpu.data.grid import Grid
-from wese_gpu.data.protocol import Protocol, amended
+from wese_gpu.data.protocol import Protocol
 from wese_gpu.engine.executors.placement import place
 from wese_gpu.engine.job import Job
-from wese_gpu.engine.store.run_folder import claim
+from wese_gpu.engine.store import run_folder
 from wese_gpu.engine.strategies import Strategy
 from wese_gpu.equations import MAX_GAP_HOURS
 from wese_gpu.errors import WeseError
-from wese_gpu.models import barrick
+from wese_gpu.models.barrick import check_radar
 from wese_gpu.report.page import write_report
+from wese_gpu.selection.comparison import Comparison
+from wese_gpu.selection.findings import Findings
 from wese_gpu.selection.result import SearchResult
-from wese_gpu.selection.summary import Findings
+from wese_gpu.selection.summary import SUMMARY_VERSION, summarise
+from wese_gpu.utils.environment import available_cores
+from wese_gpu.utils.files import write_json
+from wese_gpu.utils.process import one_blas_thread
+from wese_gpu.utils.record_tables import write_csv
 
 log = logging.getLogger("wese_gpu")
+_MOST_THREADS = 16  # of the host's fits, each of which holds a family's descriptors
+
+
+class _Default:
+    """Marks a keyword's default, to tell it from the same value given."""
+
+
+_NO_HOLDOUT: int = type("Int", (int, _Default), {})(0)
+_NO_SCALE, _USUAL_GAP = map(type("Float", (float, _Default), {}), (1.0, MAX_GAP_HOURS))
 
 
 def search(
@@ -34,10 +52,11 @@ def search(
     time: ArrayLike | None = None,
     grid: Grid | None = None,
     protocol: Protocol | Literal["paper", "robust"] = "paper",
+    method: str | None = None,
     train: int | None = None,
-    holdout: int = 0,
-    scale: float = 1.0,
-    max_gap: float = MAX_GAP_HOURS,
+    holdout: int = _NO_HOLDOUT,
+    scale: float = _NO_SCALE,
+    max_gap: float = _USUAL_GAP,
     strategy: Literal["exhaustive", "optuna"] = "exhaustive",
     budget: int | None = None,
     seed: int = 0,
@@ -66,7 +85,7 @@ def search(
         time: (records,) UTC times, if known.
         grid: the configurations to score; by default, the protocol's.
         protocol: how to choose and score the model, or the name of a way.
-        train, holdout, scale, max_gap: where given, they replace the protocol's.
+        method, train, holdout, scale, max_gap: where given, they replace the protocol's.
         strategy: score the whole grid, or let Optuna spend ``budget`` fits, drawn from ``seed``.
         sampler: any Optuna sampler, in place of the default TPE.
         backend: ``"auto"`` takes a GPU if one is usable.
@@ -84,23 +103,30 @@ def search(
         found: called with the result as soon as it is stored, before the report is drawn.
     """
     started = perf_counter()
-    campaign = _campaign(iq, hs, time)
-    protocol = amended(protocol, train=train, holdout=holdout, scale=scale, max_gap=max_gap)
-    radar = barrick.radar_settings(campaign, radar_frequency, sample_interval)
+    campaign = _with_radar(_campaign(iq, hs, time), radar_frequency, sample_interval)
+    protocol = _amended(
+        protocol, method=method, train=train, holdout=holdout, scale=scale, max_gap=max_gap
+    )
     job = Job(campaign, grid, protocol, Strategy(strategy, budget, seed, sampler), keep)
 
     with ExitStack() as stack, ExitStack() as working:
+        stack.enter_context(one_blas_thread)
         executor = working.enter_context(place(job.problem, backend, threads, devices, scheduler))
+        host = ThreadPoolExecutor(min(threads or available_cores(), _MOST_THREADS), "wese-host")
+        stack.callback(host.shutdown, cancel_futures=True)
+        others = Comparison(job, host)
         path = Path(out or stack.enter_context(TemporaryDirectory()))
-        folder = stack.enter_context(claim(path, job.identity(), overwrite))
+        folder = stack.enter_context(run_folder.claim(path, job.identity(), overwrite))
         with folder.staging() as stage:
             leaderboard, resumed = job.score(executor, folder, stage, progress)
             working.close()
-            findings = Findings(job, leaderboard, compare, radar, threads)
-            summary = findings.summary(executor.backend, resumed, perf_counter() - started)
-            findings.write(stage, summary)
+            findings = Findings(job, leaderboard, others, compare, host)
+            summary = summarise(findings, executor.backend, resumed, perf_counter() - started)
+            findings.model.save(stage / run_folder.MODEL)
+            write_csv(predictions := findings.predictions(), stage / run_folder.PREDICTIONS)
+            write_json(stage / run_folder.SUMMARY, summary, SUMMARY_VERSION)
 
-        result = SearchResult(summary, findings.winner.model, findings.predictions, path.absolute())
+        result = SearchResult(summary, findings.model, predictions, path.absolute())
         if not out:
             result.table, result.folder = result.table, None  # read it before its folder goes
         for warning in summary["warnings"]:
@@ -120,3 +146,22 @@ def _campaign(iq: Campaign | ArrayLike, hs: ArrayLike | None, time: ArrayLike | 
     if isinstance(iq, Campaign) or hs is None:
         raise WeseError("Give either a Campaign alone, or the arrays iq and hs.")
     return Campaign(iq, hs, time)
+
+
+def _with_radar(campaign: Campaign, frequency: float | None, interval: float | None) -> Campaign:
+    """The campaign, with any of the radar's settings that were given in place of its own."""
+    if frequency is None and interval is None:
+        return campaign
+    campaign = copy.copy(campaign)
+    campaign.radar_frequency, campaign.sample_interval = check_radar(
+        campaign.radar_frequency if frequency is None else frequency,
+        campaign.sample_interval if interval is None else interval,
+    )
+    return campaign
+
+
+def _amended(protocol: Protocol | str, **keywords: Any) -> Protocol:
+    """A protocol or its name, with those of the keywords that were given."""
+    given = {k: v for k, v in keywords.items() if v is not None and not isinstance(v, _Default)}
+    base = protocol if isinstance(protocol, Protocol) else Protocol(protocol)
+    return dataclasses.replace(base, **given)

@@ -8,11 +8,20 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.released.record import FLAGS, OPTUNA, interface
+from tests.released.record import FLAGS, OPTUNA, ROBUST, interface
 from wese_gpu import WESE, read_campaign, simulate
 
-V1 = Path(__file__).parent / "v1"
-SEARCH = ("search", V1 / "campaign.npz", *FLAGS, "--no-report", "--out")
+HERE = Path(__file__).parent
+V2 = HERE / "v2"
+
+
+@pytest.fixture(params=["v1", "v2"])
+def release(request):
+    return HERE / request.param
+
+
+def search_in(release, out):
+    return "search", release / "campaign.npz", *FLAGS, "--no-report", "--out", out
 
 
 def same_table(path, stored, read=pd.read_parquet):
@@ -26,8 +35,8 @@ def keys_of(content, above=""):
     return {above}.union(*(keys_of(item, f"{above}.{key}") for key, item in content.items()))
 
 
-def test_names_arguments_and_flags():
-    released, now = json.loads((V1 / "interface.json").read_text()), interface()
+def test_names_arguments_and_flags(release):
+    released, now = json.loads((release / "interface.json").read_text()), interface()
     for name, parameters in released["names"].items():
         current = now["names"][name]
         in_order = [p[:2] for p in parameters if p[1] == "POSITIONAL_OR_KEYWORD"]
@@ -42,36 +51,60 @@ def test_names_arguments_and_flags():
             assert set(choices) <= set(now["commands"][command][flag]), (command, flag)
 
 
-def test_a_campaign_opens_and_its_seed_still_gives_it():
-    stored, again = read_campaign(V1 / "campaign.npz"), simulate(36, 48, seed=1)
+def test_a_campaign_opens_and_its_seed_still_gives_it(release):
+    stored, again = read_campaign(release / "campaign.npz"), simulate(36, 48, seed=1)
     np.testing.assert_allclose(stored.iq, again.iq, atol=1e-9)
     np.testing.assert_allclose(stored.hs, again.hs, atol=1e-9)
     np.testing.assert_array_equal(stored.time, again.time)
 
 
-def test_a_model_predicts_as_it_did(wese, tmp_path):
-    wese("predict", V1 / "finished", V1 / "campaign.npz", "--out", tmp_path / "hs.csv")
-    same_table(tmp_path / "hs.csv", V1 / "predicted.csv", pd.read_csv)
-    WESE.load(V1 / "finished").save(tmp_path / "model.json")
-    assert (tmp_path / "model.json").read_text() == (V1 / "finished/model.json").read_text()
+def test_a_model_predicts_as_it_did(release, wese, tmp_path):
+    wese("predict", release / "finished", release / "campaign.npz", "--out", tmp_path / "hs.csv")
+    same_table(tmp_path / "hs.csv", release / "predicted.csv", pd.read_csv)
+    WESE.load(release / "finished").save(tmp_path / "model.json")
+    assert (tmp_path / "model.json").read_text() == (release / "finished/model.json").read_text()
 
 
 @pytest.mark.parametrize(("name", "resumed"), [("finished", 96), ("half", 48), (None, 0)])
-def test_a_run_continues_to_the_same_results(wese, tmp_path, name, resumed):
-    out = shutil.copytree(V1 / name, tmp_path / "run") if name else tmp_path / "run"
-    old = json.loads((V1 / "finished/summary.json").read_text())
+def test_a_run_continues_to_the_same_results(release, wese, tmp_path, name, resumed):
+    out = shutil.copytree(release / name, tmp_path / "run") if name else tmp_path / "run"
+    old = json.loads((release / "finished/summary.json").read_text())
     for stored in (resumed, 96):
-        summary = wese.json(*SEARCH, out)
+        summary = wese.json(*search_in(release, out))
         assert summary["resumed_fits"] == stored and summary["best"] == pytest.approx(old["best"])
-        same_table(out / "results.parquet", V1 / "finished/results.parquet")
-        same_table(out / "predictions.csv", V1 / "finished/predictions.csv", pd.read_csv)
+        same_table(out / "results.parquet", release / "finished/results.parquet")
+        same_table(out / "predictions.csv", release / "finished/predictions.csv", pd.read_csv)
     assert summary["holdout"]["rmse"] == pytest.approx(old["holdout"]["rmse"])
     assert keys_of(summary) >= keys_of(old | {"versions": None})
 
 
-def test_an_optuna_run_continues(wese, tmp_path):
-    out = shutil.copytree(V1 / "optuna", tmp_path / "run")
-    assert wese.json(*SEARCH, out, *OPTUNA, 30)["resumed_fits"] == 30
-    same_table(out / "results.parquet", V1 / "optuna/results.parquet")
-    assert wese.json(*SEARCH, out, *OPTUNA, 96)["resumed_fits"] == 30
-    same_table(out / "results.parquet", V1 / "finished/results.parquet")
+def test_an_optuna_run_continues(release, wese, tmp_path):
+    out = shutil.copytree(release / "optuna", tmp_path / "run")
+    assert wese.json(*search_in(release, out), *OPTUNA, 30)["resumed_fits"] == 30
+    same_table(out / "results.parquet", release / "optuna/results.parquet")
+    assert wese.json(*search_in(release, out), *OPTUNA, 96)["resumed_fits"] == 30
+    same_table(out / "results.parquet", release / "finished/results.parquet")
+
+
+@pytest.mark.parametrize(("name", "flags"), [("robust", ()), ("robust-optuna", (*OPTUNA, 60))])
+def test_a_robust_run_continues_to_the_same_ensemble(wese, tmp_path, name, flags):
+    out = shutil.copytree(V2 / name, tmp_path / "run")
+    old = json.loads((out / "summary.json").read_text())
+    summary = wese.json(*search_in(V2, out), *ROBUST, *flags)
+    assert summary["resumed_fits"] == old["fits"] and summary["ensemble"] == old["ensemble"]
+    assert keys_of(summary) >= keys_of(old | {"versions": None})
+    same_table(out / "predictions.csv", V2 / name / "predictions.csv", pd.read_csv)
+    for row, before in zip(summary["comparison"], old["comparison"], strict=True):
+        # Its curve is inverted by interpolation, between other points than then.
+        within = 1e-5 if row["name"] == "envelope" else 1e-6
+        scores = ("method", "rmse", "forward_rmse", "holdout_rmse")
+        assert [row[key] for key in scores] == pytest.approx(
+            [before[k] for k in scores], abs=within
+        )
+
+
+def test_an_ensemble_predicts_as_it_did_under_the_same_label(wese, tmp_path):
+    wese("predict", V2 / "robust", V2 / "campaign.npz", "--out", tmp_path / "hs.csv")
+    same_table(tmp_path / "hs.csv", V2 / "robust.csv", pd.read_csv)
+    WESE.load(V2 / "robust").save(tmp_path / "model.json")
+    assert (tmp_path / "model.json").read_text() == (V2 / "robust/model.json").read_text()

@@ -220,13 +220,3 @@ def test_a_simpler_method_is_named_only_if_it_does_as_well():
             "warnings"
         ]
         assert any("simpler method" in warning for warning in warnings) == named
-
-
-def test_the_straying_echo_has_argentias_statistics():
-    steady, straying = (simulate(8000, 4, stray=stray) for stray in (False, True))
-    np.testing.assert_array_equal(steady.hs, straying.hs)
-    factor = np.log(np.abs(straying.iq[:, 0] / steady.iq[:, 0]))
-    assert factor.std() == pytest.approx(np.hypot(0.24, 0.15), rel=0.1)
-    for lag, expected in ((3, 0.77), (6, 0.49), (12, 0.2)):
-        slow = np.corrcoef(factor[lag:], factor[:-lag])[0, 1] * (1 + (0.15 / 0.24) ** 2)
-        assert slow == pytest.approx(expected, abs=0.15)

@@ -1,18 +1,11 @@
-"""Holdout, scores, warnings, the other methods, the report and predict."""
-
-import json
-import re
-import sys
+"""The holdout, the scores and the warnings."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from wese_gpu import Campaign, Grid, search, simulate
-from wese_gpu.models import barrick
-from wese_gpu.physics import bragg
-from wese_gpu.selection import comparison as methods
-from wese_gpu.selection import scores as skill
+from wese_gpu import Grid, search, simulate
+from wese_gpu.selection.scores import assess, failed_skill_tests
 
 GRID = Grid(windows=(8, 16), samples="32:128:32", smoothing="1:6")
 
@@ -90,7 +83,7 @@ def test_edges_and_range(campaign):
 
 def test_scores_follow_their_definitions():
     hs = np.array([1.0, 2, 3, 4])
-    scores = skill.assess(2 * hs - 1, hs + 1, hs, training_mean=2.0)
+    scores = assess(2 * hs - 1, hs + 1, hs, training_mean=2.0)
     expected = {
         "rmse": 3.5**0.5,
         "r": 1,
@@ -107,40 +100,9 @@ def test_the_interval_widens_with_autocorrelation():
     random = np.random.default_rng(0)
     errors = np.repeat(random.standard_normal(30), 10) / 10
     hs = random.uniform(1, 2, 300)
-    clumped, mixed = (
-        skill.assess(hs + e, hs, hs, 1.5) for e in (errors, random.permutation(errors))
-    )
+    clumped, mixed = (assess(hs + e, hs, hs, 1.5) for e in (errors, random.permutation(errors)))
     assert clumped["rmse_interval"][0] < clumped["rmse"] < clumped["rmse_interval"][1]
     assert np.ptp(clumped["rmse_interval"]) > 2 * np.ptp(mixed["rmse_interval"])
-
-
-def test_each_method_inverts_its_own_model():
-    hs = np.random.default_rng(0).uniform(0.8, 3, 50)
-    for method, feature in (
-        (methods.deviation_line, 3 * hs + 1),
-        (methods.linear_ordered, 3 * hs[:, None]),
-        (methods.second_order, (0.7 * hs**2 + 2 * hs + 5)[:, None]),
-        (methods.second_order, (-0.2 * hs**2 + 2 * hs + 5)[:, None]),
-        (methods.second_order, (2 * hs**2 - hs)[:, None]),
-        (methods.envelope_variance, methods.variance_relation(hs, 0.05, 6.0) + 2),
-        (methods.barrick_ratio, hs / 4.5),
-    ):
-        ((_, estimate),) = method(feature, hs[:35])
-        np.testing.assert_allclose(
-            estimate, hs, atol=2e-3 if method is methods.envelope_variance else 1e-9
-        )
-
-
-@pytest.mark.parametrize("shift", [0, 0.04])
-def test_barricks_ratio_of_a_known_spectrum(shift):
-    line = bragg.bragg_frequency(12.0)
-    assert line == pytest.approx(0.3535, abs=1e-4)
-    doppler = np.arange(-500, 501) * line / 100 + shift
-    power = np.full(1001, 0.5)
-    power[[400, 600, 554, 500]] += [20, 80, 2.19, 1e4]  # Bragg lines, nu = 0.54, and land
-    assert barrick.spectral_ratio(doppler, power, 12.0) == pytest.approx(
-        0.1 / bragg.wavenumber(12.0)
-    )
 
 
 def test_the_comparison_is_complete_and_optional(campaign):
@@ -152,32 +114,20 @@ def test_the_comparison_is_complete_and_optional(campaign):
     assert search(campaign, compare=False, **settings).summary["comparison"] is None
 
 
-def test_the_report_stands_alone(campaign, tmp_path):
-    named = Campaign(
-        campaign.iq, campaign.hs, campaign.time, source="<script>alert(1)</script>.npz"
-    )
-    result = search(named, grid=GRID, holdout=10, out=tmp_path)
-    page = (tmp_path / "report.html").read_text()
-    assert "<script" not in page and "&lt;script&gt;" in page
-    assert re.findall(r'(?:src|href)="([a-z]*):?', page) == ["data"] * 4
-    assert f"{result.best['rmse']:.4f}" in page and "Linear ordered statistics" in page
-    assert len(list(tmp_path.glob("figures/*.p[nd][gf]"))) == 8
-
-
-def test_without_matplotlib_the_report_has_its_tables(campaign, tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "matplotlib", None)
-    search(campaign, grid=GRID, out=tmp_path)
-    page = (tmp_path / "report.html").read_text()
-    assert "<table>" in page and "[report]" in page
-    assert json.loads((tmp_path / "summary.json").read_text())["best"]
-
-
-def test_simulation_is_seeded_and_has_bragg_lines():
-    one = simulate(20, 2048, seed=5)
-    assert (
-        one.digests()
-        == simulate(20, 2048, seed=5).digests()
-        != simulate(20, 2048, seed=6).digests()
-    )
-    peaks = np.fft.fftfreq(2048, 0.26)[np.abs(np.fft.fft(one.iq)).argmax(axis=1)]
-    np.testing.assert_allclose(np.abs(peaks), bragg.bragg_frequency(13.385), atol=0.05)
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({}, []),
+        ({"unsmoothed_r": 0.2}, ["r = 0.20, where 100 records need over 0.30"]),
+        ({"unsmoothed_r": 0.2999}, ["r = 0.2999, where 100 records need over 0.3000"]),
+        ({"rmse": 0.08, "skill": 0.36, "skill_interval": [-0.1, 0.5]}, ["0.080 m, may be under"]),
+        (
+            {"rmse": 0.2, "skill": -3, "skill_interval": None, "unsmoothed_r": np.nan},
+            ["0.200 m, is no lower than the training mean's, 0.100 m", "do not vary"],
+        ),
+    ],
+)
+def test_no_skill_says_which_test_failed(change, words):
+    good = {"rmse": 0.038, "training_mean_rmse": 0.1, "skill": 0.86, "skill_interval": [0.7, 0.9]}
+    failed = failed_skill_tests(good | {"unsmoothed_r": 0.8, "records": 100} | change)
+    assert all(word in text for word, text in zip(words, failed, strict=True))

@@ -11,7 +11,7 @@ import numpy as np
 
 from wese_gpu.beamforming import geometry, hours, picture
 from wese_gpu.beamforming.geometry import Aim
-from wese_gpu.data.campaign import listed, save_native
+from wese_gpu.data.campaign import save_native
 from wese_gpu.data.grid import whole_numbers
 from wese_gpu.errors import WeseError
 from wese_gpu.readers.radars import wera
@@ -20,6 +20,7 @@ from wese_gpu.readers.series import Notes
 from wese_gpu.utils import limits
 from wese_gpu.utils.arrays import Array, Floats, Times
 from wese_gpu.utils.process import one_blas_thread
+from wese_gpu.utils.text import listed
 
 _DEAD = 0.01  # an antenna's power, as a share of the median one's
 _OFTEN = 0.1  # of the runs

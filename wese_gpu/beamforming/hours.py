@@ -5,11 +5,11 @@ from collections import Counter
 
 import numpy as np
 
-from wese_gpu.data.campaign import listed
 from wese_gpu.errors import WeseError
 from wese_gpu.readers.clocks import times
 from wese_gpu.readers.radars.wera import Run
 from wese_gpu.readers.series import Notes
+from wese_gpu.utils.text import listed
 
 
 def in_utc(runs: list[Run], zone: str | None, notes: Notes) -> list[Run]:

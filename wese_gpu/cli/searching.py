@@ -7,7 +7,8 @@ from typing import Any
 import click
 
 from wese_gpu.cli import options, terminal
-from wese_gpu.report import tables as presentation
+from wese_gpu.models import METHODS
+from wese_gpu.report import sentences, tables
 
 _AXES = {
     "representations": ("I,Q,envelope", "Signals"),
@@ -33,7 +34,12 @@ _protocol = click.option(
     help="robust sets the grid, folds, an ensemble and a refit, for a model that holds on new "
     "hours. Any flag can still be given.",
 )
-_CHOOSING = ("folds", "ensemble", "refit", "train", "holdout", "scale", "max_gap")
+_method = click.option(
+    "--method",
+    type=click.Choice([*METHODS, "best"]),
+    help="The model to save; best is that of least selection RMSE.  [default: wese]",
+)
+_CHOOSING = ("method", "folds", "ensemble", "refit", "train", "holdout", "scale", "max_gap")
 
 
 @click.command(short_help="Find the configuration of least RMSE.")
@@ -41,6 +47,7 @@ _CHOOSING = ("folds", "ensemble", "refit", "train", "holdout", "scale", "max_gap
 @options.buoy
 @click.option("--out", type=options.PATH, required=True, metavar="DIR", help="The run folder.")
 @_protocol
+@_method
 @_grid
 @click.option(
     "--folds",
@@ -122,6 +129,7 @@ def search(radar: Path, buoy: Path | None, **flags: Any) -> None:
     help="The run folder.  [default: wese-demo, or wese-demo-full]",
 )
 @click.option("--full", is_flag=True, help="Search the paper's whole grid, not every 64th M of it.")
+@_method
 @options.backend
 @options.threads
 @options.overwrite
@@ -163,14 +171,14 @@ def _run(campaign: Any, as_json: bool, **settings: Any) -> None:
     def show(result: wese_gpu.SearchResult) -> None:
         stack.close()  # the progress bar
         summary = result.summary
-        terminal.say(presentation.effort(summary), err=True)
+        terminal.say(sentences.effort(summary), err=True)
         if as_json:
             terminal.print_json(summary)
             return
-        for table in presentation.result_tables(summary):
+        for table in tables.result_tables(summary):
             terminal.print_table(table)
-        advice, figure, meaning = presentation.headline(summary)
-        terminal.say(f"\n{presentation.winner(summary)}\n{advice}: {figure}. {meaning}")
+        advice, figure, meaning = sentences.headline(summary)
+        terminal.say(f"\n{sentences.winner(summary)}\n{advice}: {figure}. {meaning}")
 
     with ExitStack() as stack:
         progress = stack.enter_context(terminal.progress())

@@ -12,6 +12,7 @@ from typing import Any
 
 import click
 
+from wese_gpu.cli.advice import TYPED, spell_out
 from wese_gpu.errors import WeseError
 from wese_gpu.report.tables import Table
 from wese_gpu.utils.files import printable, to_json
@@ -31,7 +32,7 @@ def say(text: str, err: bool = False) -> None:
 class _Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "Warning: " if record.levelno >= logging.WARNING else ""
-        say(prefix + record.getMessage(), err=True)
+        say(prefix + spell_out(record.getMessage()), err=True)
 
 
 class Commands(click.Group):
@@ -40,6 +41,11 @@ class Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         """In order of use, not of the alphabet."""
         return list(self.commands)
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """Remember the command as it was typed, so that advice can repeat it."""
+        ctx.meta[TYPED] = list(args)
+        return super().parse_args(ctx, args)
 
     def invoke(self, ctx: click.Context) -> Any:
         """Run a command."""

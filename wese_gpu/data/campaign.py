@@ -12,15 +12,9 @@ from wese_gpu.errors import WeseError
 from wese_gpu.utils import limits
 from wese_gpu.utils.arrays import Array, Flags, Floats, Records, Times
 from wese_gpu.utils.files import atomic
+from wese_gpu.utils.text import listed
 
 RADAR_SETTINGS = ("radar_frequency", "sample_interval")
-
-
-def listed(items: Iterable[object], most: int = 8) -> str:
-    """A short comma-separated list for a message."""
-    names = [str(item) for item in items]
-    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + rest
 
 
 def usable_records(iq: Records) -> Flags:

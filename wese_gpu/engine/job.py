@@ -10,7 +10,7 @@ from typing import Any
 from wese_gpu.backends.contract import FAINT, FALLING, Problem
 from wese_gpu.data.campaign import Campaign
 from wese_gpu.data.grid import Grid, check_grid, spelled
-from wese_gpu.data.protocol import Protocol, setting
+from wese_gpu.data.protocol import Protocol, was_given
 from wese_gpu.data.split import Split
 from wese_gpu.engine.executors.base import Executor
 from wese_gpu.engine.executors.gpu_check import GpuCheck, GpuMismatchError
@@ -43,7 +43,7 @@ class Job:
         self.grid = grid or protocol.grid(self.length)
         check_grid(self.grid, self.length)
         strategy.check(self.grid, self.length)
-        split = Split.of(campaign, protocol.train, protocol.holdout, setting(protocol, "folds"))
+        split = Split.of(campaign, protocol.train, protocol.holdout, protocol.folds)
         self.split = split
         self.problem = Problem.of(campaign, split, self.grid, protocol.scale, protocol.max_gap)
         fits, configurations = self.grid.size(self.length)
@@ -62,7 +62,7 @@ class Job:
         return self.campaign.digests()
 
     def identity(self) -> dict[str, Any]:
-        """What a continued search must agree on. The ensemble and the refit may change."""
+        """What a continued search must agree on. The method, ensemble and refit may change."""
         return {
             **{f"the {name} data": digest for name, digest in self.digests.items()},
             **spelled(self.grid),
@@ -82,10 +82,11 @@ class Job:
         stage: Path,
         watcher: Callable[[int, int], None] | None,
     ) -> tuple[Leaderboard, int]:
-        """Write the table into ``stage``; give its leaderboard, and how many fits were stored already."""
+        """Write the table into ``stage``; give its leaders, and how many fits were stored."""
         problem, progress = self.problem, Progress(watcher)
-        members = setting(self.protocol, "ensemble")
-        leaderboard = Leaderboard(problem.smoothings, self.length, self.split.folds, members)
+        leaderboard = Leaderboard(
+            problem.smoothings, self.length, self.split.folds, self.protocol.ensemble
+        )
         with ExitStack() as stack:
             results = None
             if not folder.has_table():
@@ -97,14 +98,15 @@ class Job:
                 if results:
                     results.add(scored)
         leaderboard.close()
-        if leaderboard.best is None:
+        if leaderboard.best is not None:
+            admissible = leaderboard.total() - leaderboard.total(FALLING, FAINT)
+            self._check_members(admissible, "are admissible")
+        elif self.protocol.method == "wese":
             folder.clear()  # so that the corrected command can use the same folder
             raise WeseError(
-                f"Every one of the {leaderboard.total():,} fits was rejected. {explain_rejections(leaderboard)}"
+                f"Every one of the {leaderboard.total():,} fits was rejected. "
+                + explain_rejections(leaderboard)
             )
-        self._check_members(
-            leaderboard.total() - leaderboard.total(FALLING, FAINT), "are admissible"
-        )
         return leaderboard, progress.resumed
 
     def tidy(self, folder: RunFolder) -> None:
@@ -130,7 +132,7 @@ class Job:
 
     def _check_members(self, fits: int, state: str) -> None:
         """A protocol's own number gives way to a small grid; one that was asked for does not."""
-        if (self.protocol.ensemble or 0) > fits:
+        if self.protocol.ensemble > fits and was_given(self.protocol, "ensemble"):
             raise WeseError(
                 f"--ensemble {self.protocol.ensemble}: only {fits:,} fits {state}. Lower it, which "
                 "keeps any stored work, or search more fits."

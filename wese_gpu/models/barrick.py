@@ -1,15 +1,16 @@
 """Barrick's estimator: Hs = c sqrt(weighted second-order power / first-order power) / k0."""
 
 import math
-from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from wese_gpu.data.campaign import Campaign
-from wese_gpu.errors import WeseError
+from wese_gpu.models.base import FitError, KeywordModel, RecordSet
 from wese_gpu.physics import bragg
-from wese_gpu.utils.arrays import Floats, Records
+from wese_gpu.physics.spectra import welch
+from wese_gpu.utils.arrays import Floats
 
 # The weighting function w(nu) of Barrick (1977), Radio Science 12, Fig. 3, as digitised by
 # Alattabi, Cahl and Voulgaris (2019). nu is |Doppler| over the Bragg frequency.
@@ -23,37 +24,24 @@ _FIRST_ORDER = 0.13  # the half-width of a Bragg line, in nu
 _SECOND_ORDER = (0.35, 1.7)
 _ZERO_DOPPLER = 0.15  # in nu: land echo, which no current shifts
 _NOISE_FROM = 2.5
-_SEGMENT = 512
 
 
-def radar_settings(
-    campaign: Campaign, radar_frequency: float | None, sample_interval: float | None
-) -> tuple[float, float] | None:
-    """As given, or else as the campaign states them; None if Barrick's method cannot run."""
-    stated = campaign.radar_frequency, campaign.sample_interval
-    if radar_frequency is None and sample_interval is None:
-        with suppress(WeseError):  # nobody asked for it
-            return _checked(*stated)
-        return None
-    return _checked(
-        stated[0] if radar_frequency is None else radar_frequency,
-        stated[1] if sample_interval is None else sample_interval,
-    )
-
-
-def _checked(radar_frequency: float | None, sample_interval: float | None) -> tuple[float, float]:
+def check_radar(radar_frequency: Any, sample_interval: Any) -> tuple[float, float]:
+    """The radar's MHz and seconds, if its spectra can hold the Bragg lines."""
     if radar_frequency is None or sample_interval is None:
-        raise WeseError("Barrick's method needs both --radar-frequency and --sample-interval.")
+        raise FitError(
+            "A Doppler spectrum needs both --radar-frequency MHZ and --sample-interval SECONDS."
+        )
     if not 1 <= radar_frequency <= 100:
-        raise WeseError(f"--radar-frequency is in MHz, from 1 to 100, not {radar_frequency:g}.")
+        raise FitError(f"--radar-frequency is in MHz, from 1 to 100, not {radar_frequency:g}.")
     longest = 0.5 / (bragg.bragg_frequency(radar_frequency) * (1 + 2 * _FIRST_ORDER))
     if not 0 < sample_interval <= longest:
-        raise WeseError(
+        raise FitError(
             f"--sample-interval is in seconds, and at {radar_frequency:g} MHz it must be above 0 "
             f"and at most {longest:.2f} for the spectrum to hold the Bragg lines, not "
             f"{sample_interval:g}."
         )
-    return radar_frequency, sample_interval
+    return float(radar_frequency), float(sample_interval)
 
 
 def spectral_ratio(doppler: Floats, power: Floats, radar_frequency: float) -> float:
@@ -77,24 +65,40 @@ def spectral_ratio(doppler: Floats, power: Floats, radar_frequency: float) -> fl
     return math.sqrt(ratio) / bragg.wavenumber(radar_frequency)
 
 
-def welch(record: Records, sample_interval: float) -> tuple[Floats, Floats]:
-    """Doppler in Hz and power, from half-overlapping Blackman segments."""
-    length = min(_SEGMENT, len(record))
-    segments = sliding_window_view(record - record.mean(), length)[:: max(length // 2, 1)]
-    power = np.mean(np.abs(np.fft.fft(segments * np.blackman(length))) ** 2, axis=0)
-    return np.fft.fftfreq(length, sample_interval).astype(float), power
+@dataclass(eq=False)
+class Barrick(KeywordModel):
+    """Barrick's ratio times a fitted ``c_``. A record with no Bragg line gets ``mean_``.
 
+    Args:
+        radar_frequency, sample_interval: in MHz and in seconds.
+    """
 
-def record_ratios(iq: Records, radar_frequency: float, sample_interval: float) -> Floats:
-    """Hs / c for each record."""
-    return np.array(
-        [spectral_ratio(*welch(record, sample_interval), radar_frequency) for record in iq]
-    )
+    method = "barrick"
+    title = "Barrick's spectral ratio"
 
+    radar_frequency: float | None = None
+    sample_interval: float | None = None
 
-def fit_constant(ratios: Floats, hs: Floats) -> float:
-    """The least-squares c; NaN if no spectrum has second-order power."""
-    seen = ratios > 0
-    return (
-        float(ratios[seen] @ hs[seen] / (ratios[seen] @ ratios[seen])) if seen.any() else math.nan
-    )
+    def _features(self, records: RecordSet) -> Floats:
+        frequency, interval = check_radar(self.radar_frequency, self.sample_interval)
+        return np.array([spectral_ratio(*welch(each, interval), frequency) for each in records.iq])
+
+    def _fit(self, features: Floats, hs: Floats) -> None:
+        if not (seen := features > 0).any():
+            raise FitError("No spectrum shows a Bragg line with second-order power beside it.")
+        self.c_ = float(features[seen] @ hs[seen] / (features[seen] @ features[seen]))
+        self.mean_ = float(hs.mean())
+
+    def _estimate(self, features: Floats) -> Floats:
+        return np.where(np.isnan(features), self.mean_, self.c_ * features)
+
+    def _shapes(self) -> dict[str, tuple[int, ...]]:
+        return {"c": (), "mean": ()}
+
+    @classmethod
+    def _candidates(cls, campaign: Campaign) -> list[Self]:
+        return [cls(*check_radar(campaign.radar_frequency, campaign.sample_interval))]
+
+    def _check_settings(self) -> None:
+        check_radar(self.radar_frequency, self.sample_interval)
+        super()._check_settings()

@@ -11,14 +11,15 @@ import numpy as np
 import pandas as pd
 
 from wese_gpu import equations
-from wese_gpu.data.campaign import listed
 from wese_gpu.errors import WeseError
-from wese_gpu.models.wese import Model, label
+from wese_gpu.models.base import Model
+from wese_gpu.models.model_file import label
 from wese_gpu.readers.clocks.times import show
 from wese_gpu.readers.series import Radar
 from wese_gpu.utils.arrays import Floats, Ints, Times
 from wese_gpu.utils.files import short_name, write_durably, writing
 from wese_gpu.utils.record_tables import TIME_FORMAT, as_csv, record_table
+from wese_gpu.utils.text import listed
 
 log = logging.getLogger("wese_gpu")
 _AFRESH = "Choose another --out, or write it afresh from all the records with --overwrite."

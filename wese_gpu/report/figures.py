@@ -7,9 +7,7 @@ import numpy as np
 from matplotlib import dates, ticker
 from matplotlib.figure import Figure
 
-from wese_gpu.data.grid import Grid
-from wese_gpu.selection.wese_choice import Winner
-from wese_gpu.utils.arrays import Floats
+from wese_gpu.selection.findings import Findings
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
@@ -29,17 +27,20 @@ def _axes(
     return figure, axes
 
 
-def series(winner: Winner) -> Figure:
+def series(findings: Findings) -> Figure:
     """Buoy and estimate over time, with the splits and the folds marked."""
-    campaign, split, edges = winner.schedule.campaign, winner.schedule.split, winner.schedule.edges
+    campaign, split, title = findings.job.campaign, findings.job.split, findings.model.title
     x: Any = campaign.numbers if campaign.time is None else campaign.time
     figure, axes = _axes(
         9, 3.4, "Record" if campaign.time is None else "Time (UTC)", "Hs (m)", below=0.9
     )
-    gaps, (raw, smoothed) = np.flatnonzero(winner.schedule.fresh)[1:], winner.series["selection"]
-    lines = [(campaign.hs, "Buoy", "black"), (smoothed, "WESE", _COLOURS[1])]
-    if "forward" in winner.series:
-        lines.append((winner.series["forward"].smoothed, "WESE, forward", _PARTS["forward"]))
+    gaps, (raw, smoothed) = (
+        np.flatnonzero(findings.folds.fresh)[1:],
+        findings.saved.series["selection"],
+    )
+    lines = [(campaign.hs, "Buoy", "black"), (smoothed, title, _COLOURS[1])]
+    if "forward" in findings.saved.series:
+        lines.append((findings.saved.series["forward"].smoothed, "Forward", _PARTS["forward"]))
     for values, label, colour in lines:
         broken = np.insert(x, gaps, x[gaps]), np.insert(values, gaps, np.nan)
         axes.plot(*broken, color=colour, linewidth=1.3, label=label)
@@ -54,7 +55,7 @@ def series(winner: Winner) -> Figure:
 
     mark(0, split.train, "training", "white")
     room = split.selection / split.folds / len(campaign)
-    for fold, block in enumerate(itertools.pairwise(edges), 1):
+    for fold, block in enumerate(itertools.pairwise(split.edges), 1):
         name = f"fold {fold}" if room > 0.06 else str(fold) * (room > 0.025)
         mark(*block, name if split.folds > 1 else "selection", ("#d5e5f1", "#e6f0f7")[fold % 2])
     if split.holdout:
@@ -66,13 +67,13 @@ def series(winner: Winner) -> Figure:
     return figure
 
 
-def scatter(winner: Winner) -> Figure:
+def scatter(findings: Findings) -> Figure:
     """Estimate against buoy, with the 1:1 line."""
-    figure, axes = _axes(4.4, 4, "Buoy Hs (m)", "WESE Hs (m)")
-    hs = winner.schedule.campaign.hs
-    for name, (_, smoothed) in winner.series.items():
-        if name != "selection" or "forward" not in winner.series:
-            part, style = winner.schedule.parts[name], {"markersize": 3.5, "alpha": 0.7}
+    figure, axes = _axes(4.4, 4, "Buoy Hs (m)", "Estimated Hs (m)")
+    hs = findings.folds.campaign.hs
+    for name, (_, smoothed) in findings.saved.series.items():
+        if name != "selection" or "forward" not in findings.saved.series:
+            part, style = findings.folds.parts[name], {"markersize": 3.5, "alpha": 0.7}
             axes.plot(
                 hs[part], smoothed[part], "o", color=_PARTS[name], label=name.title(), **style
             )
@@ -84,23 +85,25 @@ def scatter(winner: Winner) -> Figure:
     return figure
 
 
-def by_smoothing(winner: Winner, grid: Grid) -> Figure:
+def by_smoothing(findings: Findings) -> Figure:
     """The winner's selection RMSE against W."""
     figure, axes = _axes(4.4, 4, "Smoothing length W (records)", "Selection RMSE (m)")
-    raw, chosen = winner.series["selection"].raw, winner.choice.smoothing[1]
+    grid, chosen = findings.job.grid, findings.model.smoothing
+    raw = findings.saved.series["selection"].raw
     lengths = sorted({*grid.smoothing[:: len(grid.smoothing) // 300 + 1], chosen})
     for smoother, colour in zip(grid.smoothers, _COLOURS, strict=False):
-        rmse = [winner.schedule.rmse(raw, (smoother, length))[-1] for length in lengths]
+        rmse = findings.folds.rmse([raw], [(smoother, length) for length in lengths])[-1, 0]
         axes.plot(lengths, rmse, ".-", color=colour, label=smoother.title())
-    axes.plot(chosen, winner.choice.rmse, "k*", markersize=11, label="Winner")
+    axes.plot(chosen, findings.scores["selection"]["rmse"], "k*", markersize=11, label="Winner")
     axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
     axes.legend(frameon=False)
     return figure
 
 
-def by_samples(winner: Winner, curves: dict[int, tuple[Floats, Floats]]) -> Figure:
+def by_samples(findings: Findings, best: dict[str, Any]) -> Figure:
     """The least selection RMSE against M, for each of the best windows."""
     figure, axes = _axes(9, 3.6, "Samples M", "Selection RMSE (m)", right=1.3)
+    curves = findings.leaderboard.curves(best["representation"], best["statistic"])
     windows = sorted(sorted(curves, key=lambda window: curves[window][1].min())[: len(_COLOURS)])
     for window, colour in zip(windows, _COLOURS, strict=False):
         samples, rmse = curves[window]
@@ -110,7 +113,7 @@ def by_samples(winner: Winner, curves: dict[int, tuple[Floats, Floats]]) -> Figu
             else "."
         )
         axes.plot(samples, rmse, style, color=colour, linewidth=1, label=f"L = {window}")
-    axes.plot(winner.row["samples"], winner.row["rmse"], "k*", markersize=11, label="Best fit")
+    axes.plot(best["samples"], best["rmse"], "k*", markersize=11, label="Best fit")
     axes.set_yscale("log")
     axes.yaxis.set_major_formatter(ticker.FormatStrFormatter("%g"))
     low, high = axes.get_ylim()

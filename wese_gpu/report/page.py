@@ -9,9 +9,10 @@ from typing import Any
 from wese_gpu.data.grid import Grid, spelled
 from wese_gpu.engine.store.run_folder import FIGURES, REPORT
 from wese_gpu.errors import WeseError, require
-from wese_gpu.report import tables as presentation
-from wese_gpu.report.tables import Summary, Table
-from wese_gpu.selection.summary import Findings
+from wese_gpu.report import sentences, tables
+from wese_gpu.report.sentences import Summary
+from wese_gpu.report.tables import Table
+from wese_gpu.selection.findings import Findings
 from wese_gpu.utils.files import atomic, writing
 from wese_gpu.utils.process import drawing
 
@@ -43,22 +44,22 @@ _WHY_REJECTED = (
 
 def write_report(folder: Path, summary: Summary, findings: Findings) -> None:
     """Write the page; without matplotlib it has its tables only."""
-    source, (advice, figure, meaning) = summary["data"]["source"], presentation.headline(summary)
+    source, (advice, figure, meaning) = summary["data"]["source"], sentences.headline(summary)
     body = [
         "<h1>WESE search</h1>",
         _paragraph(source, "aside") if source else "",
         f'<div class="headline {summary["headline"]["score"]}">',
         _paragraph(advice, "advice") + _paragraph(figure, "figure") + _paragraph(meaning),
         "</div>",
-        _paragraph(presentation.winner(summary)),
+        _paragraph(sentences.winner(summary)),
         *(_paragraph(warning, "warning") for warning in summary["warnings"]),
         _figures(folder / FIGURES, findings),
-        *map(_table, presentation.result_tables(summary)),
-        _table(presentation.members_table(summary)) if summary["ensemble"] else "",
-        _table(presentation.rejections_table(summary)),
+        *map(_table, tables.result_tables(summary)),
+        _table(tables.members_table(summary)) if summary["ensemble"] else "",
+        _table(tables.rejections_table(summary)),
         _paragraph(_WHY_REJECTED, "aside"),
         _table(_settings(summary, findings.job.grid)),
-        _paragraph(presentation.effort(summary), "aside"),
+        _paragraph(sentences.effort(summary), "aside"),
     ]
     head = (
         '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
@@ -111,13 +112,10 @@ def _figures(folder: Path, findings: Findings) -> str:
         return _paragraph(str(missing), "aside")
     from wese_gpu.report import figures
 
-    winner, grid = findings.winner, findings.job.grid
-    pair = winner.row["representation"], winner.row["statistic"]
     timeline = "Buoy and estimate. Smoothing starts after training."
-    if "forward" in winner.series:
+    if "forward" in findings.saved.series:
         timeline += " A fold is fitted to the records before it; its forward estimate is chosen on"
         timeline += " them too."
-    by_samples = f"The least RMSE near each M for {', '.join(pair)}, in the best seven windows."
     with writing(folder):
         folder.mkdir(exist_ok=True)
 
@@ -133,14 +131,17 @@ def _figures(folder: Path, findings: Findings) -> str:
         )
 
     with drawing():
-        blocks = (
-            show("series", figures.series(winner), timeline),
-            show("scatter", figures.scatter(winner), "Estimate against buoy, after training."),
-            show("smoothing", figures.by_smoothing(winner, grid), "The winner at each length."),
-            show(
-                "samples",
-                figures.by_samples(winner, findings.leaderboard.curves(*pair)),
-                by_samples,
-            ),
-        )
+        blocks = [
+            show("series", figures.series(findings), timeline),
+            show("scatter", figures.scatter(findings), "Estimate against buoy, after training."),
+            show("smoothing", figures.by_smoothing(findings), "The winner at each length."),
+        ]
+        if best := findings.leaderboard.best:
+            caption = (
+                "WESE's least RMSE near each M for {representation}, {statistic}, in the best "
+            )
+            caption += "seven windows."
+            blocks.append(
+                show("samples", figures.by_samples(findings, best), caption.format(**best))
+            )
     return f'<div class="figures">{"".join(blocks)}</div>'

@@ -1,8 +1,9 @@
-"""A summary as sentences and tables of text, the same for the terminal and for the report."""
+"""A summary as tables of text, the same for the terminal and for the report."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-Summary = dict[str, Any]
+from wese_gpu.report.sentences import Summary, cell, model_name
+
 _SCORES = {
     "RMSE (m)": "rmse",
     "RMSE, 95% interval (m)": "rmse_interval",
@@ -27,78 +28,6 @@ class Table(NamedTuple):
     labels: int = 1
 
 
-def cell(value: Any) -> str:
-    """A figure as text."""
-    if isinstance(value, list):
-        return " to ".join(map(cell, value))
-    if isinstance(value, float):
-        return f"{value:.4f}"
-    return "-" if value is None else str(value)
-
-
-def _fit(fit: dict[str, Any]) -> str:
-    ridge = f", ridge {fit['ridge']:g}" if fit["ridge"] else ""
-    return (
-        f"{fit['representation']}, {fit['statistic']}, L {fit['window']}, D {fit['step']}, "
-        f"M {fit['samples']}{ridge}"
-    )
-
-
-def _model(members: int, first: dict[str, Any], smoothing: dict[str, Any]) -> str:
-    fits = f"the mean of {members} fits" if members > 1 else _fit(first)
-    return f"{fits}, {smoothing['smoother']} W {smoothing['smoothing']}"
-
-
-def winner(summary: Summary) -> str:
-    """The saved model in one line, with its selection score."""
-    best, ensemble, scores = summary["best"], summary["ensemble"], summary["selection"]
-    if ensemble:
-        model = _model(len(ensemble["members"]), ensemble["members"][0], ensemble)
-    else:
-        model, scores = _model(1, best, best), best
-    near = summary["neighbours"]
-    return f"Winner: {model}: selection score {cell(scores['rmse'])} m, r {cell(scores['r'])}." + (
-        f" Its neighbours in M score {cell(near['median_rmse'])} m in the median." if near else ""
-    )
-
-
-def headline(summary: Summary) -> tuple[str, str, str]:
-    """The figure to quote: its name, the figure, and what it is."""
-    quoted = summary["headline"]
-    interval = f" (95%: {cell(quoted['rmse_interval'])})" if quoted["rmse_interval"] else ""
-    figure = f"RMSE {cell(quoted['rmse'])} m{interval}, r {cell(quoted['r'])}"
-    if quoted["score"] == "holdout":
-        forward = summary["forward"]
-        return (
-            "Quote the holdout score",
-            figure,
-            f"It is the saved model's, on {quoted['records']} held-out records."
-            + (f" The forward score foretold {cell(forward['rmse'])} m." if forward else ""),
-        )
-    if quoted["score"] == "forward":
-        return (
-            "Quote the forward score",
-            figure,
-            f"It is what this way of choosing scored on {quoted['records']} records that took no "
-            "part in the choice.",
-        )
-    return (
-        "Do not quote the selection score",
-        figure,
-        "It is the best of many on the same records, and so optimistic. --protocol robust or "
-        "--holdout N gives an independent one.",
-    )
-
-
-def effort(summary: Summary) -> str:
-    """How much was scored, and by what."""
-    return (
-        f"{summary['fits']:,} fits ({summary['configurations']:,} configurations) in "
-        f"{summary['seconds']:.1f} s on {summary['backend']}; {summary['rejected_fits']:,} "
-        f"rejected, {summary['svd_fits']:,} solved by SVD."
-    )
-
-
 def scores_table(summary: Summary) -> Table:
     """The winner's scores on each part of the split."""
     parts = [part for part in ("holdout", "forward", "selection") if summary[part]]
@@ -114,7 +43,7 @@ def folds_table(summary: Summary) -> Table:
         [
             str(number),
             f"{fold['fitted'] + 1} to {fold['fitted'] + fold['records']}",
-            _model(choice["members"], choice, choice) if (choice := fold["choice"]) else "-",
+            model_name(fold["choice"]) if fold["choice"] else "-",
             f"{fold['mean_hs']:.2f}",
             *(cell(fold[f"{name}_rmse"]) for name in ("forward", "selection", "training_mean")),
         ]
@@ -130,7 +59,9 @@ def members_table(summary: Summary) -> Table:
         [cell(value) for value in (fit | {"ridge": f"{fit['ridge']:g}"}).values()]
         for fit in summary["ensemble"]["members"]
     ]
-    return Table("The ensemble's members", ["Signal", "Statistic", "L", "D", "M", "Ridge"], rows, 2)
+    return Table(
+        "The members of WESE's ensemble", ["Signal", "Statistic", "L", "D", "M", "Ridge"], rows, 2
+    )
 
 
 def leaders_table(summary: Summary) -> Table:
@@ -152,7 +83,7 @@ def leaders_table(summary: Summary) -> Table:
                 ]
             )
     return Table(
-        "Best of each statistic and signal, by selection score",
+        "WESE's best of each statistic and signal, on the selection records",
         ["Statistic", "Signal", *columns],
         rows,
         2,
@@ -161,15 +92,23 @@ def leaders_table(summary: Summary) -> Table:
 
 def comparison_table(summary: Summary) -> Table:
     """The paper's second table."""
-    columns = {"Method": "method", "K": "largest", "Smoother": "smoother", "W": "smoothing"}
+    columns = {"Method": "method", "--method": "name", "K": "largest"}
+    columns |= {"Smoother": "smoother", "W": "smoothing"}
     if len(summary["grid"]["smoothers"]) == 1:
         del columns["Smoother"]
-    for part in ("holdout", "forward"):
-        if summary[part]:
-            columns[f"{part.title()} RMSE (m)"] = f"{part}_rmse"
-    columns |= {"Selection RMSE (m)": "rmse", "r": "r"}
-    rows = [[cell(row[key]) for key in columns.values()] for row in summary["comparison"]]
-    return Table("Beside the other methods", list(columns), rows)
+    for part, prefix in (("holdout", "holdout_"), ("forward", "forward_"), ("selection", "")):
+        if any(row[f"{prefix}rmse"] is not None for row in summary["comparison"]):
+            columns |= {
+                f"{part.title()} RMSE (m)": f"{prefix}rmse",
+                f"{part.title()} r": f"{prefix}r",
+            }
+    rows = []
+    for row in summary["comparison"]:
+        remark = " (saved)" * (row["name"] == summary["method"]) + " (no fit)" * bool(
+            row["failure"]
+        )
+        rows.append([cell((row | {"method": row["method"] + remark})[k]) for k in columns.values()])
+    return Table("The methods side by side", list(columns), rows, 2)
 
 
 def result_tables(summary: Summary) -> list[Table]:

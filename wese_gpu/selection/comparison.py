@@ -1,123 +1,93 @@
-"""The other estimators, fitted, chosen and scored as WESE is."""
+"""The methods beside WESE, each put through the same folds; and the rows that compare them."""
 
-from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from concurrent.futures import Executor
 from typing import Any
 
-import numpy as np
-
 from wese_gpu import equations
-from wese_gpu.models import barrick
-from wese_gpu.selection.folds import Choice, Schedule, Smoothing
-from wese_gpu.utils.arrays import Floats
-
-_LARGEST = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 256, 512)  # the choices of K
-
-
-def linear_ordered(ranked: Floats, hs: Floats) -> Iterator[tuple[int, Floats]]:
-    """Regress Hs on the K largest envelope samples. ``hs`` covers the training records."""
-    for k in (k for k in _LARGEST if k <= ranked.shape[1]):
-        yield k, ranked[:, :k] @ equations.regress(ranked[: len(hs), :k], hs)
+from wese_gpu.engine.job import Job
+from wese_gpu.errors import WeseError
+from wese_gpu.models import METHODS, model_class
+from wese_gpu.models.base import FitError, KeywordModel, Model, RecordSet, parameter_names
+from wese_gpu.models.ensemble import Ensemble
+from wese_gpu.selection.choice import Outcome, choose, cross_validate
+from wese_gpu.selection.folds import Folds
 
 
-def second_order(ranked: Floats, hs: Floats) -> Iterator[tuple[int, Floats]]:
-    """Fit E = A Hs^2 + B Hs + C to the K largest samples, invert each, and regress on those."""
-    design = np.vander(hs, 3)
-    for k in (k for k in _LARGEST if k <= ranked.shape[1]):
-        a, b, c = np.linalg.lstsq(design, ranked[: len(hs), :k].mean(axis=1))[0]
-        if a <= 0 and b <= 0:
-            continue  # the echo does not rise with Hs anywhere
-        excess = ranked[:, :k] - c
-        if a < 0:
-            excess = np.minimum(excess, -b * b / (4 * a))  # past the parabola's top, answer the top
-        root = np.sqrt(np.maximum(b * b + 4 * a * excess, 0))
-        # The paper's root, in the form that does not cancel as A goes to 0.
-        heights = np.maximum(2 * excess / (b + root) if b > 0 else (root - b) / (2 * a), 0)
-        yield k, heights @ equations.regress(heights[: len(hs)], hs)
+class Comparison:
+    """Validates each of the other methods when it is first asked for.
+
+    Making one refuses a ``--method`` that cannot be fitted, before any time is spent on WESE.
+
+    Attributes:
+        untried: for each method that the campaign says too little for, what it needs.
+    """
+
+    def __init__(self, job: Job, pool: Executor) -> None:
+        protocol, self._smoothings, self._pool = job.protocol, job.problem.smoothings, pool
+        self.folds = Folds(job.campaign, job.split, protocol.max_gap, protocol.refit)
+        self._records, self._outcomes = RecordSet(job.campaign.iq), dict[str, Outcome]()
+        self._models, self.untried = dict[str, list[Model]](), dict[str, str]()
+        for method in (method for method in METHODS if method != "wese"):
+            try:
+                self._models[method] = model_class(method)._candidates(job.campaign)
+            except FitError as error:
+                self.untried[method] = str(error)
+        if (asked := protocol.method) in self.untried:
+            raise WeseError(f"--method {asked}: {self.untried[asked]}")
+        if asked in self._models and (failure := self.outcome(asked).failure):
+            raise WeseError(
+                f"--method {asked} cannot be fitted. {failure} Check that the radar and buoy "
+                "records belong together, raise --train, or take --method best."
+            )
+
+    def outcome(self, method: str) -> Outcome:
+        """One method's."""
+        if method not in self._outcomes:
+            models, folds = self._models[method], self.folds
+            models[0]._features(self._records)  # what they share, before the threads all want it
+            candidates = list(
+                self._pool.map(lambda model: cross_validate(model, self._records, folds), models)
+            )
+            choices = choose(candidates, folds, self._smoothings)
+            self._outcomes[method] = Outcome(choices, folds, candidates[0].failure)
+        return self._outcomes[method]
+
+    def outcomes(self) -> dict[str, Outcome]:
+        """Those of all the methods that can be tried."""
+        return {method: self.outcome(method) for method in self._models}
 
 
-def variance_relation(hs: Floats, a: Any, b: Any) -> Floats:
-    """Hashemi's variance of the envelope, without its constant."""
-    mixed = 3 * np.sqrt(np.pi) * hs**1.5 / 32 - np.sqrt(np.pi / 2) - np.sqrt(2 * np.pi * hs) / 4
-    return 16 * a**2 / hs**2 + b**2 * hs**2 * (4 - np.pi) / 32 + 2 * a * b * mixed
+def own_settings(model: Model) -> dict[str, Any]:
+    """What a search chose for a model, besides its smoother. For an ensemble, its first fit's."""
+    params = (model.members[0] if isinstance(model, Ensemble) else model).get_params()
+    shared = {*parameter_names(KeywordModel), "scale"} - {"samples"}
+    return {key: value for key, value in params.items() if key not in shared and value is not None}
 
 
-def envelope_variance(variance: Floats, hs: Floats) -> Iterator[tuple[None, Floats]]:
-    """Fit Hashemi's relation, and invert it on the monotone branch with most training records."""
-    hs, observed = np.maximum(hs, 0.01), variance[: len(hs)]
-    # For a given A / B the relation is linear in B^2 and C, so scan that ratio.
-    ratios = np.geomspace(1e-5, 1e3, 800)
-    ratios = np.concatenate([[0], ratios, -ratios])
-    shapes = variance_relation(hs, ratios[:, None], 1.0)
-    centred = shapes - shapes.mean(axis=1, keepdims=True)
-    agreement = centred @ (observed - observed.mean())
-    gains = np.maximum(agreement, 0) / np.sum(centred**2, axis=1)
-    best = np.argmax(gains * agreement)
-    if gains[best] == 0:
-        return
-    heights = np.geomspace(hs.min() / 10, hs.max() * 4, 4000)
-    curve = gains[best] * (variance_relation(heights, ratios[best], 1.0) - shapes[best].mean())
-    turns = np.flatnonzero(np.diff(np.diff(curve) > 0)) + 1
-    branches = np.split(np.arange(len(heights)), turns)
-    branch = max(branches, key=lambda b: np.sum((hs >= heights[b[0]]) & (hs <= heights[b[-1]])))
-    branch = branch[np.argsort(curve[branch])]
-    yield None, np.interp(variance - observed.mean(), curve[branch], heights[branch])
+def comparison_rows(outcomes: dict[str, Outcome], folds: Folds) -> list[dict[str, Any]]:
+    """For each method its settings and its scores on each part; the training mean comes last."""
 
+    def scores(estimates: dict[str, Any]) -> dict[str, float | None]:
+        found: dict[str, float | None] = {}
+        for name, prefix in (("selection", ""), ("forward", "forward_"), ("holdout", "holdout_")):
+            for key, score in (("rmse", equations.rmse), ("r", equations.correlation)):
+                part = folds.parts[name] if name in estimates else None
+                found[prefix + key] = part and score(estimates[name][part], folds.campaign.hs[part])
+        return found
 
-def barrick_ratio(ratios: Floats, hs: Floats) -> Iterator[tuple[None, Floats]]:
-    """Scale the ratio by a fitted c; a record with no Bragg line gets the training mean."""
-    c = barrick.fit_constant(ratios[: len(hs)], hs)
-    if np.isfinite(c):
-        yield None, np.where(np.isnan(ratios), hs.mean(), c * ratios)
-
-
-def deviation_line(deviation: Floats, hs: Floats) -> Iterator[tuple[None, Floats]]:
-    """Fit Hs as a line in the record's standard deviation (Shahidi and Gill, 2020)."""
-    level = deviation[: len(hs)].mean()
-    centred = deviation[: len(hs)] - level
-    if centred @ hs > 0:
-        yield None, hs.mean() + (deviation - level) * (centred @ hs) / (centred @ centred)
-
-
-def compare(
-    schedule: Schedule, smoothings: Sequence[Smoothing], radar: tuple[float, float] | None
-) -> list[dict[str, Any]]:
-    """A row per method, the training mean last. A method that cannot be fitted has no scores."""
-    iq = schedule.campaign.iq
-    ranked, variance = np.empty((len(iq), min(iq.shape[1], _LARGEST[-1]))), np.empty(len(iq))
-    for i, envelope in enumerate(map(np.abs, iq)):
-        ranked[i], variance[i] = np.sort(envelope)[::-1][: _LARGEST[-1]], envelope.var()
-    methods: dict[str, Callable[[Floats], Any]] = {
-        "Line in the standard deviation": partial(deviation_line, np.array([*map(np.std, iq)])),
-        "Linear ordered statistics": partial(linear_ordered, ranked),
-        "Second-order compensated": partial(second_order, ranked),
-        "Envelope variance": partial(envelope_variance, variance),
-    }
-    if radar:
-        methods["Barrick's spectral ratio"] = partial(
-            barrick_ratio, barrick.record_ratios(iq, *radar)
-        )
-    chosen = {
-        name: schedule.choose(schedule.offers(method), smoothings)
-        for name, method in methods.items()
-    }
-    chosen["Training mean"] = schedule.choose({None: schedule.training_mean()}, [("average", 1)])
-    return [row(name, choices, schedule) for name, choices in chosen.items()]
-
-
-def row(method: str, choices: Sequence[Choice | None], schedule: Schedule) -> dict[str, Any]:
-    """A method's last choice, and its scores on each part."""
-    last, outcome = choices[-1], schedule.outcome(choices)
-    settings = (last.label, *last.smoothing) if last else (None,) * 3
-    found = {
-        "method": method,
-        **dict(zip(("largest", "smoother", "smoothing"), settings, strict=True)),
-    }
-    for name, prefix in (("selection", ""), ("forward", "forward_"), ("holdout", "holdout_")):
-        found[f"{prefix}rmse"] = found[f"{prefix}r"] = None
-        if name in outcome:
-            part = schedule.parts[name]
-            pair = outcome[name].smoothed[part], schedule.campaign.hs[part]
-            found[f"{prefix}rmse"] = equations.rmse(*pair)
-            found[f"{prefix}r"] = equations.correlation(*pair)
-    return found
+    rows = [
+        {
+            "method": model_class(method).title,
+            "name": method,
+            **{
+                key: getattr(outcome.model, key, None)
+                for key in ("largest", "smoother", "smoothing")
+            },
+            **scores({name: series.smoothed for name, series in outcome.series.items()}),
+            "failure": outcome.failure or None,
+        }
+        for method, outcome in outcomes.items()
+    ]
+    mean = {"method": "Training mean", "name": None, "largest": None, "smoother": "average"}
+    mean_scores = scores(dict.fromkeys(folds.parts, folds.training_mean()))
+    return [*rows, {**mean, "smoothing": 1, **mean_scores, "failure": None}]

@@ -9,10 +9,10 @@ from typing import Any
 import pandas as pd
 import pyarrow.parquet as pq
 
-from wese_gpu.engine.store import run_folder as layout
+from wese_gpu.engine.store import run_folder
 from wese_gpu.engine.store.results_table import fingerprint
 from wese_gpu.errors import WeseError
-from wese_gpu.models.wese import WESE, Ensemble
+from wese_gpu.models.base import Model
 
 
 @dataclass(repr=False, eq=False)
@@ -21,32 +21,32 @@ class SearchResult:
 
     Attributes:
         summary: the content of ``summary.json``.
-        model: the winner or the ensemble, fitted on the training records unless it was refitted.
+        model: the protocol's method's, fitted on the training records unless it was refitted.
         predictions: a row per record, as in ``predictions.csv``.
         folder: where the files are; None if ``out`` was not given.
     """
 
     summary: dict[str, Any]
-    model: WESE | Ensemble
+    model: Model
     predictions: pd.DataFrame
     folder: Path | None
 
     def __post_init__(self) -> None:
         self._fingerprint = None
         if self.folder is not None:
-            with suppress(OSError), (self.folder / layout.RESULTS).open("rb") as file:
+            with suppress(OSError), (self.folder / run_folder.RESULTS).open("rb") as file:
                 self._fingerprint = fingerprint(file)
 
     @property
     def best(self) -> dict[str, Any]:
-        """The winning row of ``table``."""
-        return dict(self.summary["best"])
+        """The winning row of ``table``; empty if every fit of WESE was rejected."""
+        return dict(self.summary["best"] or {})
 
     @cached_property
     def table(self) -> pd.DataFrame:
         """A row per configuration, in grid order. It is read from the folder on first use."""
         assert self.folder is not None
-        with suppress(FileNotFoundError), (self.folder / layout.RESULTS).open("rb") as file:
+        with suppress(FileNotFoundError), (self.folder / run_folder.RESULTS).open("rb") as file:
             if fingerprint(file) == self._fingerprint:
                 return pq.ParquetFile(file).read().to_pandas()
         raise WeseError(

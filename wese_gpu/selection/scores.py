@@ -7,6 +7,7 @@ import numpy as np
 
 from wese_gpu import equations
 from wese_gpu.utils.arrays import Floats
+from wese_gpu.utils.text import apart
 
 _RESAMPLES = 2000
 _FEWEST_TO_RESAMPLE = 8
@@ -72,14 +73,29 @@ def assess(
     }
 
 
-def lacks_skill(scores: dict[str, Any]) -> bool:
-    """Whether the estimate cannot be told from one that ignores the radar.
+def failed_skill_tests(scores: dict[str, Any]) -> list[str]:
+    """Why the estimate cannot be told from one that ignores the radar; empty if it can.
 
     A constant near the later seas' level beats the training mean by luck, and smoothed noise can
     correlate with anything. So the unsmoothed estimates must follow the buoy too, by three
     standard errors.
     """
-    lowest = (scores["skill_interval"] or [scores["skill"]])[0]
-    beats_mean = lowest > 0 or scores["skill"] > 0.5
-    follows = scores["unsmoothed_r"] > min(3 / math.sqrt(scores["records"]), 0.9)
-    return not (beats_mean and follows)
+    failed, lowest = [], (scores["skill_interval"] or [scores["skill"]])[0]
+    ours, mean = apart(scores["rmse"], scores["training_mean_rmse"])
+    if not scores["skill"] > 0:
+        failed.append(f"its RMSE, {ours} m, is no lower than the training mean's, {mean} m")
+    elif not (lowest > 0 or scores["skill"] > 0.5):
+        failed.append(
+            f"its RMSE, {ours} m, may be under the training mean's, {mean} m, by chance (the 95% "
+            "interval of its skill takes in 0)"
+        )
+    needed, r = min(3 / math.sqrt(scores["records"]), 0.9), scores["unsmoothed_r"]
+    if math.isnan(r):
+        failed.append("its unsmoothed estimates or the buoy's Hs do not vary, so they have no r")
+    elif r <= needed:
+        found, bar = apart(r, needed, digits=2)
+        failed.append(
+            f"its unsmoothed estimates do not follow the buoy (r = {found}, where "
+            f"{scores['records']} records need over {bar} to rule out chance)"
+        )
+    return failed

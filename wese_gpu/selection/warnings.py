@@ -1,4 +1,4 @@
-"""Reasons not to take a search's scores at face value. docs/results.md lists them."""
+"""Reasons not to take a search's scores at face value, each with its remedy."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -7,10 +7,11 @@ import numpy as np
 
 from wese_gpu.backends.contract import AGREEMENT, FAINT, deviation
 from wese_gpu.data.grid import samples_of
-from wese_gpu.engine.job import Job, explain_rejections
-from wese_gpu.engine.leaderboard import NEIGHBOURHOOD, Leaderboard
-from wese_gpu.selection.scores import lacks_skill
-from wese_gpu.selection.wese_choice import Winner
+from wese_gpu.engine.job import explain_rejections
+from wese_gpu.engine.leaderboard import NEIGHBOURHOOD
+from wese_gpu.selection.findings import Findings
+from wese_gpu.selection.scores import failed_skill_tests
+from wese_gpu.utils.text import apart, rerun
 
 _SPIKE = 1.25  # the neighbours' median over the winner's RMSE
 _FEWEST_NEIGHBOURS = 4
@@ -22,107 +23,139 @@ _WHERE = {
 }
 
 
-def cautions(
-    job: Job, leaderboard: Leaderboard, winner: Winner, summary: dict[str, Any]
-) -> Iterator[str]:
-    """Every warning, the gravest first."""
-    yield from _no_skill(winner)
-    yield from _lone_spike(winner, summary)
-    yield from _simpler(summary)
-    yield from _unfinished(job, winner)
-    if edges := _edges(job, winner):
+def warnings_for(findings: Findings, summary: dict[str, Any]) -> Iterator[str]:
+    """Every warning, the gravest first. docs/results.md lists them."""
+    yield from _no_skill(findings)
+    if findings.model.method == "wese":
+        yield from _lone_spike(summary)
+        yield from _unstable(findings, summary)
+    yield from _another_method(summary)
+    yield from _unfinished(findings)
+    if edges := _edges(findings):
         yield (
-            f"The winner sits on the edge of the searched grid ({', '.join(edges)}). A better "
-            "setting may lie beyond it."
+            f"The winner sits on the edge of the searched grid ({', '.join(edges)}), and a better "
+            "setting may lie beyond it. Extend the grid there, in a new --out."
         )
-    low, high = winner.model.hs_range_
-    later = job.campaign.hs[winner.schedule.final :]
-    if outside := int(np.sum((later < low) | (later > high))):
+    yield from _outside_range(findings)
+    if faint := findings.leaderboard.total(FAINT):
         yield (
-            f"{outside} of the {len(later)} later records lie outside the training range of "
-            f"{low:.2f} to {high:.2f} m (they span {later.min():.2f} to {later.max():.2f} m), "
-            "where the model extrapolates."
+            f"{faint:,} fits were rejected for a tiny A. {explain_rejections(findings.leaderboard)}"
         )
-    if not deviation(winner.row["rmse"], winner.alone, winner.alone) <= AGREEMENT:
-        yield (
-            f"The winner's fit is ill-conditioned: refitted by SVD it scores {winner.alone:.7f} m, "
-            f"not {winner.row['rmse']:.7f} m. Search with --ridge for a stable one."
-        )
-    if leaderboard.total(FAINT):
-        yield f"{leaderboard.total(FAINT):,} fits were rejected for a tiny A. {explain_rejections(leaderboard)}"
 
 
-def _no_skill(winner: Winner) -> Iterator[str]:
-    for name, scores in winner.scores.items():
-        if (name != "selection" or "forward" not in winner.scores) and lacks_skill(scores):
+def _no_skill(findings: Findings) -> Iterator[str]:
+    for name, scores in findings.scores.items():
+        judged = name != "selection" or "forward" not in findings.scores
+        if judged and (failed := failed_skill_tests(scores)):
             yield (
-                f"The winner shows no skill on the {name} records: it cannot be told from an "
-                f"estimate that ignores the radar (RMSE {scores['rmse']:.3f} m, against "
-                f"{scores['training_mean_rmse']:.3f} m for the training mean; unsmoothed "
-                f"r = {scores['unsmoothed_r']:.2f})."
+                f"The winner shows no skill on the {name} records: {'; and '.join(failed)}. Check "
+                "with wese inspect that the radar and the buoy belong together, and give more "
+                "records, of more varied seas."
             )
 
 
-def _lone_spike(winner: Winner, summary: dict[str, Any]) -> Iterator[str]:
-    near, rmse = summary["neighbours"], winner.row["rmse"]
+def _lone_spike(summary: dict[str, Any]) -> Iterator[str]:
+    near, rmse = summary["neighbours"], summary["best"]["rmse"]
     if near and near["fits"] >= _FEWEST_NEIGHBOURS and near["median_rmse"] > _SPIKE * rmse:
+        ours, theirs = apart(rmse, near["median_rmse"])
         yield (
-            f"The winner is a lone spike: it scores {rmse:.3f} m, and its neighbours within "
-            f"{NEIGHBOURHOOD} samples of M {near['median_rmse']:.3f} m in the median. Its score is "
-            "largely luck, and will not hold on new hours. Use --protocol robust for a model and "
-            "a score that will."
+            f"The winner is a lone spike: it scores {ours} m, and its neighbours within "
+            f"{NEIGHBOURHOOD} samples of M {theirs} m in the median. Its score is largely luck, "
+            "and will not hold on new hours. Use --protocol robust for a model and a score that "
+            "will."
         )
 
 
-def _simpler(summary: dict[str, Any]) -> Iterator[str]:
+def _unstable(findings: Findings, summary: dict[str, Any]) -> Iterator[str]:
+    wese, scored = findings.wese, summary["best"]["rmse"]
+    if (plain := wese.best_rmse) is not None and not deviation(scored, plain, plain) <= AGREEMENT:
+        yield (
+            f"The winner's fit is ill-conditioned: refitted by SVD it scores {plain:.7f} m, not "
+            f"{scored:.7f} m. Search with --ridge for a stable one."
+        )
+    if wese.dropped:
+        yield (
+            f"The refit rejects {len(wese.dropped)} of the chosen fits, whose descriptors no "
+            f"longer rise with Hs. The model is made of the other {len(wese.members)}. Check "
+            "whether the radar's gain changed, and if so leave out the records before the change "
+            "with --drop-records."
+        )
+
+
+def better_method(summary: dict[str, Any]) -> tuple[dict[str, Any], float] | None:
+    """The row of a method that would be worth saving instead, with its RMSE on the score to quote.
+
+    ``best`` has made its choice, and must not be overruled by the records that test it.
+    """
     name, ours = summary["headline"]["score"], summary["headline"]["rmse"]
     key = "rmse" if name == "selection" else f"{name}_rmse"
-    # The first row is WESE, and the last the training mean, which has a warning of its own.
-    rivals = [row for row in (summary["comparison"] or [])[1:-1] if row[key] is not None]
-    best = min(rivals, key=lambda row: row[key], default=None)
-    if best and best[key] <= _AS_WELL * ours:
+    others = [
+        row for row in summary["comparison"] or [] if row["name"] not in (None, summary["method"])
+    ]
+    row = min((row for row in others if row[key] is not None), key=lambda r: r[key], default=None)
+    if row is None or summary["method_asked"] == "best":
+        return None
+    worth = row[key] <= _AS_WELL * ours if summary["method"] == "wese" else row[key] < ours
+    return (row, row[key]) if worth else None
+
+
+def _another_method(summary: dict[str, Any]) -> Iterator[str]:
+    if found := better_method(summary):
+        row, rmse = found
+        name, ours = summary["headline"]["score"], summary["headline"]["rmse"]
+        subject = "A simpler method" if summary["method"] == "wese" else "Another method"
+        figures = apart(rmse, ours)
         yield (
-            f"A simpler method does {'better than' if best[key] < ours else 'as well as'} WESE "
-            f"{_WHERE[name]}: {best['method']} scores {best[key]:.3f} m, against {ours:.3f} m."
+            f"{subject} does {'better than' if rmse < ours else 'nearly as well as'} "
+            f"{summary['model']['title']} {_WHERE[name]}: {row['method']} scores {figures[0]} m, "
+            f"against {figures[1]} m. To save it instead, without scoring again: "
+            + rerun(method=row["name"])
         )
 
 
-def _unfinished(job: Job, winner: Winner) -> Iterator[str]:
-    if winner.dropped:
-        yield (
-            f"The refit rejects {len(winner.dropped)} of the chosen fits, whose descriptors no "
-            f"longer rise with Hs. The model is made of the other {len(winner.choice.label)}."
-        )
-    if job.split.folds > 1 and "forward" not in winner.scores:
+def _unfinished(findings: Findings) -> Iterator[str]:
+    split = findings.job.split
+    if split.folds > 1 and "forward" not in findings.scores:
         yield (
             "There is no forward score: an early block had no admissible fit to choose. Raise "
             "--train or --budget."
         )
-    if job.split.folds > 1 and winner.schedule.final == job.split.train:
+    if split.folds > 1 and findings.folds.final == split.train:
         yield (
-            f"The saved model is fitted to the first {job.split.train} records only, fewer than "
-            "the folds behind its scores. Add --refit to use them all."
+            f"The saved model is fitted to the first {split.train} records only, fewer than the "
+            "folds behind its scores. Add --refit to use them all."
         )
 
 
-def _edges(job: Job, winner: Winner) -> list[str]:
+def _outside_range(findings: Findings) -> Iterator[str]:
+    low, high = findings.model.hs_range_
+    later = findings.job.campaign.hs[findings.folds.final :]
+    if outside := int(np.sum((later < low) | (later > high))):
+        (low_text, lowest), (high_text, highest) = (
+            apart(*pair, digits=2) for pair in ((low, later.min()), (high, later.max()))
+        )
+        yield (
+            f"{outside} of the {len(later)} later records lie outside the training range of "
+            f"{low_text} to {high_text} m (they span {lowest} to {highest} m), where the model "
+            "extrapolates. For a model to use, fit them too: "
+            + ("leave out --holdout." if findings.job.protocol.refit else "add --refit.")
+        )
+
+
+def _edges(findings: Findings) -> list[str]:
     """The searched axes that end at the winner, though they could go on."""
-    grid, length, (fit, *others) = job.grid, job.length, winner.choice.label
-    family = fit.family
-    axes: dict[str, tuple[Any, ...]] = {
-        "--windows": (family.window, grid.windows, 1, length),
-        "--steps": (family.step, grid.steps, 1, np.inf),
-        "--samples": (
-            fit.samples,
-            samples_of(grid, family, length),
-            family.window,
-            length - family.step + 1,
-        ),
-        "--ridge": (fit.ridge, grid.ridge, 0, np.inf),
-    }
-    if others:  # an ensemble spans the fits' axes
-        axes.clear()
-    axes["--smoothing"] = (winner.choice.smoothing[1], grid.smoothing, 1, np.inf)
+    grid, length = findings.job.grid, findings.job.length
+    axes: dict[str, tuple[Any, ...]] = {}
+    if findings.model.method == "wese" and len(findings.wese.members) == 1:
+        family, samples, ridge = findings.wese.members[0]
+        longest = length - family.step + 1
+        axes = {
+            "--windows": (family.window, grid.windows, 1, length),
+            "--steps": (family.step, grid.steps, 1, np.inf),
+            "--samples": (samples, samples_of(grid, family, length), family.window, longest),
+            "--ridge": (ridge, grid.ridge, 0, np.inf),
+        }
+    axes["--smoothing"] = (findings.model.smoothing, grid.smoothing, 1, np.inf)
     return [
         f"{flag} {value}"
         for flag, (value, axis, floor, ceiling) in axes.items()

@@ -10,13 +10,11 @@ from typing import Any
 
 import filelock
 
-from wese_gpu.data.campaign import listed
 from wese_gpu.engine.store.results_table import fingerprint
 from wese_gpu.engine.store.units import FOLDER as _UNITS
 from wese_gpu.engine.store.units import ROWS, Units
 from wese_gpu.errors import WeseError
 from wese_gpu.utils.files import (
-    FORMAT_VERSION,
     PARTIAL,
     is_litter,
     read_json,
@@ -24,6 +22,7 @@ from wese_gpu.utils.files import (
     write_json,
     writing,
 )
+from wese_gpu.utils.text import listed
 
 MANIFEST = "run.json"
 RESULTS = "results.parquet"
@@ -33,6 +32,7 @@ PREDICTIONS = "predictions.csv"
 REPORT = "report.html"
 FIGURES = "figures"
 STUDY = "study.log"
+_VERSION = 2  # of the manifest and the units
 _LOCK = ".wese.lock"
 _STAGE = ".wese-outputs"
 _OUTPUTS = (SUMMARY, REPORT, MODEL, PREDICTIONS, RESULTS)
@@ -59,7 +59,7 @@ class RunFolder:
             with writing(self.path / RESULTS), (self.path / RESULTS).open("r+b") as file:
                 os.fsync(file.fileno())
                 self._manifest["table"] = fingerprint(file)
-            write_json(self.path / MANIFEST, self._manifest, FORMAT_VERSION)
+            write_json(self.path / MANIFEST, self._manifest, _VERSION)
         self.units.drop_rows()
 
     @contextmanager
@@ -111,7 +111,7 @@ class RunFolder:
             self.clear()
         self._manifest = {"search": identity}
         if not manifest.exists():
-            write_json(manifest, self._manifest, FORMAT_VERSION)
+            write_json(manifest, self._manifest, _VERSION)
             return
         content = read_json(manifest, "a search's manifest", _REMEDY)
         stored = _UNSTATED | content.get("search", {})
@@ -127,8 +127,8 @@ class RunFolder:
                 f"{_REMEDY}"
             )
         self._manifest["table"] = content.get("table")
-        if content["format_version"] < FORMAT_VERSION:  # its release could not read our units
-            write_json(manifest, self._manifest, FORMAT_VERSION)
+        if content["format_version"] < _VERSION:  # its release could not read our units
+            write_json(manifest, self._manifest, _VERSION)
 
 
 @contextmanager

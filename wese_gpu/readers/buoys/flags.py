@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from wese_gpu.data.campaign import listed
 from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
 from wese_gpu.readers.series import Notes, Options
 from wese_gpu.readers.tables.table import Table
 from wese_gpu.readers.tables.text import MISSING
 from wese_gpu.utils.arrays import Flags
+from wese_gpu.utils.text import listed
 
 _GOOD_WORDS = {"good", "pass", "passed", "ok", "valid"}
 _BAD_WORDS = {"bad", "fail", "failed", "suspect", "questionable", "missing", "invalid"}

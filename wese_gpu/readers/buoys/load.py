@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-from wese_gpu.data.campaign import listed
 from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
 from wese_gpu.readers.buoys import selection
@@ -17,6 +16,7 @@ from wese_gpu.readers.tables.layout import counts_rows, table_from_text
 from wese_gpu.readers.tables.table import Table
 from wese_gpu.readers.tables.text import NUMBER, decode, split_text
 from wese_gpu.readers.tables.workbook import table_from_workbook
+from wese_gpu.utils.text import listed
 
 
 def load_buoy(path: Path, options: Options, notes: Notes) -> Buoy:

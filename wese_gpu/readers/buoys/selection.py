@@ -7,7 +7,6 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from wese_gpu.data.campaign import listed
 from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
 from wese_gpu.readers.series import Notes, Options
@@ -15,6 +14,7 @@ from wese_gpu.readers.tables.layout import counts_rows
 from wese_gpu.readers.tables.table import Table
 from wese_gpu.readers.tables.text import MISSING, NUMBER, is_value
 from wese_gpu.utils.arrays import Flags, Floats, Ints, Times
+from wese_gpu.utils.text import listed
 
 _MANY, _MANY_SHARE = 20, 0.1  # readings that repeat a time with another height
 _PLACES = {"depth", "deph", "level", "lat", "latitude", "lon", "longitude", "id", "sensor"}

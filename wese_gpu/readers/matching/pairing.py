@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from wese_gpu.data.campaign import Campaign, listed, usable_records
+from wese_gpu.data.campaign import Campaign, usable_records
 from wese_gpu.errors import WeseError
 from wese_gpu.readers.clocks import times
 from wese_gpu.readers.series import Buoy, Notes, Options, Radar
 from wese_gpu.utils.arrays import Flags, Floats, Ints, Times
+from wese_gpu.utils.text import listed
 
 
 def match(radar: Radar, buoy: Buoy, options: Options, notes: Notes) -> Campaign:

@@ -11,13 +11,13 @@ from typing import IO, Any
 
 import numpy as np
 
-from wese_gpu.data.campaign import listed
 from wese_gpu.errors import WeseError, require
 from wese_gpu.readers import naming
 from wese_gpu.readers.opening.sources import Source
 from wese_gpu.utils import limits
 from wese_gpu.utils.arrays import Array, Flags
 from wese_gpu.utils.process import warning_filter
+from wese_gpu.utils.text import listed
 
 KINDS = ("npy", "npz", "mat", "hdf5", "netcdf")
 _PARTS = (("real", "imag"), ("r", "i"), ("re", "im"), ("i", "q"))

@@ -6,11 +6,11 @@ from collections import defaultdict
 
 import numpy as np
 
-from wese_gpu.data.campaign import listed
 from wese_gpu.errors import WeseError
 from wese_gpu.readers.opening.sources import Source, pattern
 from wese_gpu.readers.series import Notes, Options
 from wese_gpu.utils.arrays import Ints
+from wese_gpu.utils.text import listed
 
 _PAPERWORK = re.compile(
     r"readme|licen[sc]e|notes?\b|buoy|\.(md|pdf|png|jpg|docx?|html|json|m|py)$", re.IGNORECASE

@@ -4,8 +4,8 @@ from collections import defaultdict
 
 import numpy as np
 
-from wese_gpu.data.campaign import listed
 from wese_gpu.utils.arrays import Ints, Records
+from wese_gpu.utils.text import listed
 
 _DESCRIPTIONS = {
     "dead": "all zero",

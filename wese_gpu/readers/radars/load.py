@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from wese_gpu.data.campaign import listed
 from wese_gpu.errors import WeseError
 from wese_gpu.readers.clocks import times
 from wese_gpu.readers.clocks.names import from_names
@@ -20,6 +19,7 @@ from wese_gpu.readers.radars.text import radar_from_text
 from wese_gpu.readers.series import Buoy, Notes, Options, Radar
 from wese_gpu.utils import limits
 from wese_gpu.utils.arrays import Array, Ints
+from wese_gpu.utils.text import listed
 
 
 class NotBeamformedError(WeseError):

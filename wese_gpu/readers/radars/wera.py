@@ -10,7 +10,6 @@ from pathlib import Path
 
 import numpy as np
 
-from wese_gpu.data.campaign import listed
 from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
 from wese_gpu.readers.clocks.names import from_names
@@ -19,6 +18,7 @@ from wese_gpu.readers.opening.sources import Source
 from wese_gpu.readers.radars.files import matching
 from wese_gpu.readers.series import Notes, Options
 from wese_gpu.utils.arrays import Array
+from wese_gpu.utils.text import listed
 
 _HEADER = 512
 _CODE = re.compile(rb"^\s*\d+ SAMPLES.{20,60}?(FM[A-Z]{4})", re.DOTALL)

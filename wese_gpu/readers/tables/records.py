@@ -8,11 +8,11 @@ from typing import Any
 
 import pandas as pd
 
-from wese_gpu.data.campaign import listed
 from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
 from wese_gpu.readers.tables.table import Table
 from wese_gpu.utils import limits
+from wese_gpu.utils.text import listed
 
 GROUP = "group"  # the column that says which part of the file a row is from
 _Found = tuple[str, pd.DataFrame, dict[str, str]]  # where in the file, the rows, and their units

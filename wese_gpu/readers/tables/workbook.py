@@ -4,7 +4,6 @@ import io
 from contextlib import closing
 from typing import Any
 
-from wese_gpu.data.campaign import listed
 from wese_gpu.errors import WeseError, require
 from wese_gpu.readers import naming
 from wese_gpu.readers.opening.sources import Source
@@ -12,6 +11,7 @@ from wese_gpu.readers.series import Options
 from wese_gpu.readers.tables.layout import Row, build_table
 from wese_gpu.readers.tables.table import Table
 from wese_gpu.utils import limits
+from wese_gpu.utils.text import listed
 
 _NUMBERED = 256  # columns that keep their place though empty, since a flag may count them
 

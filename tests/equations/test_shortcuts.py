@@ -1,0 +1,33 @@
+"""The host's faster forms against the literal ones."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+from wese_gpu import equations
+
+
+@pytest.mark.parametrize("shape", [(30, 8), (20, 20), (8, 30)])
+@pytest.mark.parametrize("ridge", [1e-9, 1e-6, 1e-2])
+def test_ridge_is_the_augmented_least_squares(shape, ridge):
+    random = np.random.default_rng(0)
+    q, hs = np.sort(random.random(shape)), random.random(shape[0])
+    stacked = np.vstack([q, np.sqrt(ridge * np.sum(q**2)) * np.eye(shape[1])])
+    expected = np.linalg.pinv(stacked) @ np.append(hs, np.zeros(shape[1]))
+    np.testing.assert_allclose(equations.regress(q, hs, ridge), expected, atol=1e-8)
+    assert not equations.regress(0 * q, hs, ridge).any()
+
+
+def test_all_smoothings_at_once():
+    random = np.random.default_rng(0)
+    raw, hs, ends = random.random((40, 3)), random.random(40), np.array([9, 25, 40])
+    raw[30:, 2], fresh = np.nan, np.isin(np.arange(40), (0, 9, 10, 22))
+    smoothings = list(itertools.product(equations.SMOOTHERS, (1, 2, 7, 10**9)))
+    found = equations.smoothed_rmse(raw, hs, smoothings, fresh, ends)
+    for (j, i, k), rmse in np.ndenumerate(found):
+        smoothed = equations.smooth(raw[:, i], *smoothings[k], fresh)
+        assert rmse == pytest.approx(
+            equations.rmse(smoothed[: ends[j]], hs[: ends[j]]), nan_ok=True
+        )
+    np.testing.assert_array_equal(found[..., 0], found[..., 4])  # W = 1 is a tie

@@ -1,0 +1,34 @@
+"""Least squares, with or without a ridge. Every method and every fold solves it here."""
+
+import numpy as np
+
+from wese_gpu.utils.arrays import Floats
+
+FIRM_RIDGE = 1e-6  # from here up, a Gram matrix's condition number is a million at most
+
+
+def regress(q: Floats, hs: Floats, ridge: float = 0.0) -> Floats:
+    """The w that minimises |Qw - h|^2 + ridge * trace(Q'Q) * |w|^2; at 0, pinv(Q) h."""
+    cutoff = max(q.shape) * np.finfo(float).eps
+    if ridge == 0:
+        return np.linalg.lstsq(q, hs, rcond=cutoff)[0].astype(float)
+    if ridge >= FIRM_RIDGE and q.any():
+        return _by_normal_equations(np.ascontiguousarray(q), hs, ridge)
+    u, singular, vt = np.linalg.svd(q, full_matrices=False)
+    # A tiny ridge would magnify the singular values that are only rounding noise.
+    kept = singular > cutoff * singular[0]
+    gain = singular[kept] / (singular[kept] ** 2 + ridge * np.sum(singular**2))
+    return vt[kept].T @ (gain * (u[:, kept].T @ hs))
+
+
+def _by_normal_equations(q: Floats, hs: Floats, ridge: float) -> Floats:
+    """Through the smaller of Q'Q and QQ', in a tenth of the SVD's time."""
+    tall = len(q) > q.shape[1]
+    gram = q.T @ q if tall else q @ q.T
+    gram[np.diag_indices_from(gram)] += ridge * gram.trace()
+    return np.asarray(np.linalg.solve(gram, hs @ q) if tall else np.linalg.solve(gram, hs) @ q)
+
+
+def weighted_sum(q: Floats, weights: Floats) -> Floats:
+    """Q w, but not by BLAS, whose rounding would make a record's estimate depend on the others."""
+    return np.asarray(np.multiply(q, weights, order="C").sum(axis=1))

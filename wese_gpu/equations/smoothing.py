@@ -1,0 +1,74 @@
+"""Causal smoothing of a series of estimates."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from wese_gpu.utils.arrays import Flags, Floats, Ints, Times
+
+SMOOTHERS = ("average", "exponential")
+MAX_GAP_HOURS = 6.0
+
+Smoothing = tuple[str, int]  # a smoother, and its length W
+
+
+def restarts(time: Times | None, records: int, max_gap: float) -> Flags:
+    """Where smoothing starts afresh: the first record, and each one over ``max_gap`` hours late."""
+    fresh = np.arange(records) == 0
+    if time is not None:
+        fresh[1:] = np.diff(time) / np.timedelta64(1, "h") > max_gap
+    return fresh
+
+
+def smooth(raw: Floats, smoother: str, smoothing: int, fresh: Flags) -> Floats:
+    """Causal smoothing of length W, each unbroken stretch padded with its first estimate."""
+    stretches = np.split(raw, np.flatnonzero(fresh)[1:])
+    apply = _average if smoother == "average" else _exponential
+    return np.concatenate([apply(stretch, smoothing) for stretch in stretches])
+
+
+def _average(raw: Floats, smoothing: int) -> Floats:
+    span = min(smoothing, len(raw))  # what lies further back is all padding
+    padded = np.concatenate([np.full(span - 1, raw[0]), raw])
+    sums = np.convolve(padded, np.ones(span), mode="valid")
+    return (sums + (smoothing - span) * raw[0] if smoothing > span else sums) / smoothing
+
+
+def _exponential(raw: Floats, smoothing: int) -> Floats:
+    weight = 2 / (smoothing + 1)
+    smoothed = raw.tolist()
+    for i in range(1, len(smoothed)):
+        smoothed[i] = weight * smoothed[i] + (1 - weight) * smoothed[i - 1]
+    return np.array(smoothed)
+
+
+def stretch_starts(fresh: Flags) -> Ints:
+    """For each record, the one at which its smoothing last started afresh."""
+    return np.maximum.accumulate(np.arange(len(fresh)) * fresh)
+
+
+def smoothed_rmse(
+    raw: Floats, hs: Floats, smoothings: Sequence[Smoothing], fresh: Flags, ends: Ints
+) -> Floats:
+    """The RMSE that ``smooth`` gives up to each of ``ends``, for many series at once.
+
+    ``raw`` is (records, series), and the result (ends, series, smoothings).
+    """
+    squares = np.empty((len(ends), raw.shape[1], len(smoothings)))
+    # W = 1 takes the exponential path, where it is exact, so that the smoothers tie on it.
+    decays = np.array([name == "exponential" or length == 1 for name, length in smoothings])
+    lengths, starts = np.array([length for _, length in smoothings]), stretch_starts(fresh)
+    sums, offsets = np.cumsum(raw - raw[starts], axis=0), raw[starts] - hs[:, None]
+    for k in np.flatnonzero(~decays):
+        before = np.maximum(np.arange(len(raw)) - lengths[k], starts)
+        errors = offsets + (sums - sums[before]) / lengths[k]
+        squares[..., k] = np.cumsum(errors**2, axis=0)[ends - 1]
+    if decays.any():
+        weights = 2 / (lengths[decays] + 1)
+        value, total = np.zeros((2, raw.shape[1], len(weights)))
+        for i, new in enumerate(raw[:, :, None]):
+            value = new if fresh[i] else weights * new + (1 - weights) * value
+            total += (value - hs[i]) ** 2
+            if i + 1 in ends:
+                squares[np.searchsorted(ends, i + 1)][:, decays] = total
+    return np.sqrt(squares / ends[:, None, None])

@@ -1,0 +1,68 @@
+"""Envelope variance: invert Hashemi's relation between it and Hs, on a monotone branch."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from wese_gpu.models.base import FitError, KeywordModel, RecordSet
+from wese_gpu.utils import limits
+from wese_gpu.utils.arrays import Floats
+
+_POINTS = 4000  # of the curve that is inverted
+_CALMEST = 0.01  # metres: the relation has a pole at 0
+
+
+def variance_relation(hs: Floats, a: Any, b: Any) -> Floats:
+    """Hashemi's variance of the envelope, without its constant C."""
+    mixed = 3 * np.sqrt(np.pi) * hs**1.5 / 32 - np.sqrt(np.pi / 2) - np.sqrt(2 * np.pi * hs) / 4
+    return 16 * a**2 / hs**2 + b**2 * hs**2 * (4 - np.pi) / 32 + 2 * a * b * mixed
+
+
+@dataclass(eq=False)
+class Envelope(KeywordModel):
+    """Fits ``a_``, ``b_`` and ``c_``, and inverts the relation over the Hs of ``branch_``."""
+
+    method = "envelope"
+    title = "Envelope variance"
+    _largest = dict.fromkeys("C", 1e6 * limits.MAGNITUDE**2)  # a variance's unit is squared
+
+    def _features(self, records: RecordSet) -> Floats:
+        return np.array([np.abs(record).var() for record in records.iq])
+
+    def _fit(self, features: Floats, hs: Floats) -> None:
+        hs = np.maximum(hs, _CALMEST)
+        # For a given A / B the relation is linear in B^2 and C, so scan that ratio.
+        ratios = np.geomspace(1e-5, 1e3, 800)
+        ratios = np.concatenate([[0], ratios, -ratios])
+        # It is a quadratic in the ratio too, so three terms give every ratio's sums.
+        at = variance_relation(hs, np.array([[0], [1], [-1]]), 1.0)
+        terms = np.array([at[0], (at[1] - at[2]) / 2, variance_relation(hs, 1.0, 0.0)])
+        terms, powers = terms - terms.mean(axis=1, keepdims=True), np.vander(ratios, 3, True)
+        agreement = powers @ (terms @ (features - features.mean()))
+        spreads = np.sum((powers @ np.transpose(np.linalg.qr(terms.T, "r"))) ** 2, axis=1)
+        gains = np.maximum(agreement, 0) / np.maximum(spreads, np.finfo(float).tiny)
+        best = np.argmax(np.sqrt(gains) * np.sqrt(np.abs(agreement)))
+        if gains[best] == 0:
+            raise FitError("The envelope's variance does not vary with Hs as the relation has it.")
+        self.b_ = float(np.sqrt(gains[best]))
+        self.a_ = float(ratios[best]) * self.b_
+        self.c_ = float(np.mean(features - variance_relation(hs, self.a_, self.b_)))
+
+        heights = np.geomspace(hs.min() / 10, hs.max() * 4, _POINTS)
+        rising = np.diff(variance_relation(heights, self.a_, self.b_)) > 0
+        branches = np.split(heights, np.flatnonzero(np.diff(rising)) + 1)
+        fullest = max(branches, key=lambda span: np.sum((hs >= span[0]) & (hs <= span[-1])))
+        self.branch_ = fullest[[0, -1]]
+
+    def _estimate(self, features: Floats) -> Floats:
+        heights = np.geomspace(self.branch_[0], self.branch_[1], _POINTS)
+        curve = variance_relation(heights, self.a_, self.b_)
+        order = np.argsort(curve)
+        return np.asarray(np.interp(features - self.c_, curve[order], heights[order]))
+
+    def _shapes(self) -> dict[str, tuple[int, ...]]:
+        return {"A": (), "B": (), "C": (), "branch": (2,)}
+
+    def _is_usable(self) -> bool:
+        return bool(self.b_ > 0 and _CALMEST / 20 < self.branch_[0] <= self.branch_[1] < 1e20)

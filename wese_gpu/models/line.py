@@ -1,0 +1,37 @@
+"""Hs = slope x the echo's standard deviation + intercept, after Shahidi and Gill (2020)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wese_gpu.models.base import FitError, KeywordModel, RecordSet
+from wese_gpu.utils.arrays import Floats
+
+
+def amplitudes(records: RecordSet) -> Floats:
+    """The standard deviation of each record's complex samples."""
+    return np.array([record.std() for record in records.iq])
+
+
+@dataclass(eq=False)
+class Line(KeywordModel):
+    """Hs as a rising line in a record's standard deviation: ``slope_`` and ``intercept_``."""
+
+    method = "line"
+    title = "Line in the standard deviation"
+
+    def _features(self, records: RecordSet) -> Floats:
+        return records.cached(amplitudes)
+
+    def _fit(self, features: Floats, hs: Floats) -> None:
+        centred = features - features.mean()
+        if np.ptp(features) == 0 or centred @ hs <= 0:
+            raise FitError("The echo's standard deviation does not rise with Hs.")
+        self.slope_ = float(centred @ hs / (centred @ centred))
+        self.intercept_ = float(hs.mean() - self.slope_ * features.mean())
+
+    def _estimate(self, features: Floats) -> Floats:
+        return self.slope_ * features + self.intercept_
+
+    def _shapes(self) -> dict[str, tuple[int, ...]]:
+        return {"slope": (), "intercept": ()}

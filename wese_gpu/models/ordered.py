@@ -1,0 +1,48 @@
+"""Linear ordered statistics (LOSE): Hs = w . (the K largest envelope samples)."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from wese_gpu import equations
+from wese_gpu.data.campaign import Campaign
+from wese_gpu.models.base import KeywordModel, RecordSet, first_samples
+from wese_gpu.utils.arrays import Floats
+
+_LARGEST = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 256, 512)  # the choices of K
+
+
+def _ranked_envelope(records: RecordSet, count: int) -> Floats:
+    return np.array([np.sort(np.abs(record))[::-1][:count].copy() for record in records.iq])
+
+
+@dataclass(eq=False)
+class Ordered(KeywordModel):
+    """Regresses Hs, with no intercept, on the ``largest`` K envelope samples: ``weights_`` (K,)."""
+
+    method = "ordered"
+    title = "Linear ordered statistics"
+
+    largest: int = 32
+
+    def _features(self, records: RecordSet) -> Floats:
+        first_samples(records.iq, self.largest)
+        return records.cached(_ranked_envelope, max(self.largest, *_LARGEST))[:, : self.largest]
+
+    def _fit(self, features: Floats, hs: Floats) -> None:
+        self.weights_ = equations.regress(features, hs)
+
+    def _estimate(self, features: Floats) -> Floats:
+        return equations.weighted_sum(features, self.weights_)
+
+    def _shapes(self) -> dict[str, tuple[int, ...]]:
+        return {"weights": (self.largest,)}
+
+    @classmethod
+    def _candidates(cls, campaign: Campaign) -> list[Self]:
+        return [cls(k) for k in _LARGEST if k <= campaign.iq.shape[1]]
+
+    def _check_settings(self) -> None:
+        self._check_whole("largest")
+        super()._check_settings()
