@@ -23,6 +23,7 @@ from wese_gpu.version import __version__
 log = logging.getLogger("wese_gpu")
 _CONNECT_SECONDS = 15
 _ATTEMPTS = 4
+_LOGS = ("distributed.client", "distributed.batched")  # the second may notice a loss first
 _AGAIN = "Finished units are kept: once it is back, run the same command again."
 
 
@@ -133,10 +134,11 @@ def _connect(stack: ExitStack, scheduler: Any, devices: Sequence[int]) -> Any:
 
     def without_traceback(record: logging.LogRecord) -> bool:
         """Dask logs one as it gives up on a lost scheduler, which we report ourselves."""
-        return not record.exc_info or client.status == "running"
+        return not record.exc_info or (record.name, client.status) == (_LOGS[0], "running")
 
-    logging.getLogger("distributed.client").addFilter(without_traceback)
-    stack.callback(logging.getLogger("distributed.client").removeFilter, without_traceback)
+    for logger in map(logging.getLogger, _LOGS):
+        logger.addFilter(without_traceback)
+        stack.callback(logger.removeFilter, without_traceback)
     stack.callback(client.close)
     return client
 
