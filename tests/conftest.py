@@ -3,6 +3,7 @@ import os
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from click.testing import CliRunner
 
@@ -109,3 +110,8 @@ class Command:
 @pytest.fixture
 def wese():
     return Command()
+
+
+@pytest.fixture(scope="session")
+def saturating():
+    return simulate(hs=2.5 + 1.3 * np.sin(np.arange(160) / 4), seed=100, echo="barrick")

@@ -71,7 +71,11 @@ def test_demo(wese, tmp_path, monkeypatch):
         and "selection score" in printed.stdout
         and "held-out" in printed.stdout
     )
-    assert (tmp_path / "wese-demo/report.html").exists()
+    assert (tmp_path / "wese-demo/report.html").exists() and "Warning" not in printed.stderr
+    verdict, advice = printed.stdout.splitlines()[-2:]
+    assert verdict.startswith("Verdict: ") and "Another method does better: Doppler" in verdict
+    after = wese(*advice.partition(": wese ")[2].split()).stdout
+    assert "the saved model, Doppler bands" in after and "No other method does better" in after
 
 
 def test_environment_agrees_with_pyproject():

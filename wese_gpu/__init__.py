@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from wese_gpu.data.grid import Grid
     from wese_gpu.data.protocol import Protocol
     from wese_gpu.errors import WeseError
+    from wese_gpu.models.bands import Bands
     from wese_gpu.models.barrick import Barrick
     from wese_gpu.models.base import Model
     from wese_gpu.models.ensemble import Ensemble
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "WESE",
+    "Bands",
     "Barrick",
     "Campaign",
     "Ensemble",

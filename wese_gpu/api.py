@@ -22,7 +22,7 @@ from wese_gpu.engine.store import run_folder
 from wese_gpu.engine.strategies import Strategy
 from wese_gpu.equations import MAX_GAP_HOURS
 from wese_gpu.errors import WeseError
-from wese_gpu.models.barrick import check_radar
+from wese_gpu.models.spectral import check_radar
 from wese_gpu.report.page import write_report
 from wese_gpu.selection.comparison import Comparison
 from wese_gpu.selection.findings import Findings
@@ -51,7 +51,7 @@ def search(
     *,
     time: ArrayLike | None = None,
     grid: Grid | None = None,
-    protocol: Protocol | Literal["paper", "robust"] = "paper",
+    protocol: Protocol | Literal["paper", "robust", "auto"] = "paper",
     method: str | None = None,
     train: int | None = None,
     holdout: int = _NO_HOLDOUT,
@@ -92,9 +92,9 @@ def search(
         threads: CPU threads; by default, every core granted.
         devices: GPU ids of this node, a worker for each.
         scheduler: a Dask ``Client``, or a scheduler's address.
-        compare: whether to score the paper's other methods too.
-        radar_frequency: in MHz; with ``sample_interval`` in seconds, it adds Barrick's method.
-            By default they are the campaign's, if it has them.
+        compare: whether to score the other methods too.
+        radar_frequency: in MHz; with ``sample_interval`` in seconds, it adds the methods that
+            read a Doppler spectrum. By default they are the campaign's, if it has them.
         keep: a row of the table for every configuration, or for each fit at its best smoothing.
         out: the run folder. One that holds this same search is continued.
         overwrite: start afresh in ``out``, replacing an earlier search's files.
@@ -130,7 +130,7 @@ def search(
         if not out:
             result.table, result.folder = result.table, None  # read it before its folder goes
         for warning in summary["warnings"]:
-            log.warning(warning)
+            log.warning(warning, extra={"finding": True})
         if found:
             found(result)
         if out and report:

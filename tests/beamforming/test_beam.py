@@ -89,7 +89,7 @@ def test_two_patches_give_their_own_heights_and_the_mirror_does_not(wese, tmp_pa
     assert (tmp_path / "beam.png").read_bytes().startswith(b"\x89PNG")
     flags = ("--windows", 32, "--samples", 512, "--no-report", "--out", tmp_path / "run")
     summary = wese.json("search", out, "--buoy", buoy, *flags)
-    assert summary["data"]["records"] == 60 and "Barrick" in summary["comparison"][-2]["method"]
+    assert summary["data"]["records"] == 60 and "Barrick" in summary["comparison"][-3]["method"]
     wese("predict", tmp_path / "run", out, "--out", tmp_path / "hs.csv")
     assert "--overwrite" in wese.refuses("beamform", folder, *FLAGS, "--out", out)
 
@@ -171,7 +171,11 @@ def test_a_zip_and_only_the_cells_needed(tmp_path, monkeypatch, compression):
     beam.save(tmp_path / "beam.npz")
     again = read_radar(tmp_path / "beam.npz")
     assert (again.iq == beam.iq).all() and (again.time == beam.time).all()
-    assert again.settings == {"radar_frequency": 13.385, "sample_interval": 0.390042}
+    assert again.settings == {
+        "radar_frequency": 13.385,
+        "sample_interval": 0.390042,
+        "run_length": 16,
+    }
 
 
 @pytest.mark.parametrize(

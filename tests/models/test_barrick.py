@@ -3,6 +3,7 @@ import pytest
 
 from wese_gpu.models import barrick
 from wese_gpu.physics import bragg
+from wese_gpu.physics.spectra import analyse
 
 
 @pytest.mark.parametrize("shift", [0, 0.04])
@@ -12,6 +13,5 @@ def test_barricks_ratio_of_a_known_spectrum(shift):
     doppler = np.arange(-500, 501) * line / 100 + shift
     power = np.full(1001, 0.5)
     power[[400, 600, 554, 500]] += [20, 80, 2.19, 1e4]  # Bragg lines, nu = 0.54, and land
-    assert barrick.spectral_ratio(doppler, power, 12.0) == pytest.approx(
-        0.1 / bragg.wavenumber(12.0)
-    )
+    spectra = analyse(doppler, power[None], 12.0)
+    assert barrick.spectral_ratios(spectra, 12.0) == pytest.approx([0.1 / bragg.wavenumber(12.0)])

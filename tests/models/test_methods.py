@@ -11,6 +11,7 @@ from sklearn import base, exceptions, model_selection
 
 from wese_gpu import (
     WESE,
+    Bands,
     Barrick,
     Ensemble,
     Envelope,
@@ -32,6 +33,7 @@ MODELS = [
     SecondOrder(3, samples=1000),
     Envelope(),
     Barrick(13.385, 0.26),
+    Bands(13.385, 0.26, run_length=512),
 ]
 HS = np.random.default_rng(0).uniform(0.8, 3, 50)
 
@@ -102,6 +104,10 @@ def test_without_scikit_learn_the_error_is_still_ours():
     assert "not fitted" in subprocess.check_output([sys.executable, "-c", script], text=True)
 
 
+def with_first(value, number):
+    return [with_first(value[0], number), *value[1:]] if isinstance(value, list) else number
+
+
 @pytest.mark.parametrize("number", [np.nan, np.inf, 1e308, -1e308, 10**400, 5e-324, 0, None, "x"])
 def test_no_number_in_a_file_gives_nan(model, tmp_path, number):
     path = tmp_path / "model.json"
@@ -110,7 +116,7 @@ def test_no_number_in_a_file_gives_nan(model, tmp_path, number):
     part = whole["members"][0] if "members" in whole else whole
     for key, value in list(part.items()):
         if isinstance(value, float | int | list) and key != "format_version":
-            part[key] = [number, *value[1:]] if isinstance(value, list) else number
+            part[key] = with_first(value, number)
             path.write_text(json.dumps(whole))
             part[key] = value
             try:

@@ -14,9 +14,9 @@ def test_the_report_stands_alone(campaign, tmp_path):
     result = search(named, grid=GRID, holdout=10, out=tmp_path)
     page = (tmp_path / "report.html").read_text()
     assert "<script" not in page and "&lt;script&gt;" in page
-    assert re.findall(r'(?:src|href)="([a-z]*):?', page) == ["data"] * 4
+    assert re.findall(r'(?:src|href)="([a-z]*):?', page) == ["data"] * 5
     assert f"{result.best['rmse']:.4f}" in page and "Linear ordered statistics" in page
-    assert len(list(tmp_path.glob("figures/*.p[nd][gf]"))) == 8
+    assert len(list(tmp_path.glob("figures/*.p[nd][gf]"))) == 10
 
 
 def test_without_matplotlib_the_report_has_its_tables(campaign, tmp_path, monkeypatch):

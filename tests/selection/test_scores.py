@@ -109,7 +109,7 @@ def test_the_comparison_is_complete_and_optional(campaign):
     settings = {"grid": GRID, "radar_frequency": 13.385, "sample_interval": 0.26}
     result = search(campaign, **settings)
     rows = result.summary["comparison"]
-    assert len(rows) == 7 and rows[0]["rmse"] == pytest.approx(result.best["rmse"])
+    assert len(rows) == 8 and rows[0]["rmse"] == pytest.approx(result.best["rmse"])
     assert rows[-1]["rmse"] == pytest.approx(result.summary["selection"]["training_mean_rmse"])
     assert search(campaign, compare=False, **settings).summary["comparison"] is None
 

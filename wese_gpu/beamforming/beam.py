@@ -36,6 +36,7 @@ class Beam:
         time: (records,) the start of each, in UTC.
         radar_frequency, sample_interval: in MHz and in seconds.
         aim: ``range_km``, ``bearing``, ``from_boresight``, ``cells`` and their ``shares``.
+        run_length: the samples in each of a record's runs.
     """
 
     iq: Array
@@ -43,6 +44,7 @@ class Beam:
     radar_frequency: float
     sample_interval: float
     aim: Aim
+    run_length: int | None = None
 
     def save(self, path: str | Path) -> None:
         """Write the native ``.npz``, without Hs."""
@@ -109,7 +111,7 @@ def beamform(
         if plot:
             picture.draw(Path(plot), settings, aim, steer, [record[0] for record in kept], iq)
     time = np.array([record[0].time for record in kept])
-    return Beam(iq, time, settings.frequency, settings.sample_interval, aim)
+    return Beam(iq, time, settings.frequency, settings.sample_interval, aim, settings.chirps)
 
 
 def _shading(antennas: int, taper: str, dropped: Any) -> Floats:

@@ -10,8 +10,8 @@ import numpy as np
 
 from wese_gpu.beamforming.geometry import SCAN, Aim, centres
 from wese_gpu.errors import WeseError, require
-from wese_gpu.models.barrick import welch
 from wese_gpu.physics import bragg
+from wese_gpu.physics.spectra import welch
 from wese_gpu.readers.radars.wera import Run, Settings
 from wese_gpu.utils.arrays import Array, Floats
 from wese_gpu.utils.files import atomic
@@ -63,8 +63,9 @@ def draw(
     bearings = settings.true_north - 90 + np.arange(-90, 90.1, 1)
     power = _decibels(power_map(settings, steer(bearings), runs))
     pieces = iq.reshape(-1, settings.chirps)
-    spectra = [welch(pieces[i], settings.sample_interval) for i in _spread(len(pieces), _SPECTRA)]
-    doppler, spectrum = np.fft.fftshift(np.mean(spectra, axis=0), axes=1)
+    chosen = pieces[_spread(len(pieces), _SPECTRA)].astype(complex)
+    doppler, spectra = welch(chosen, settings.frequency, settings.sample_interval)
+    spectrum = spectra.mean(axis=0)
     with drawing():
         figure = Figure((11.5, 5), layout="constrained")
         _map(figure, figure.add_subplot(1, 2, 1), settings, aim, bearings, power)

@@ -2,10 +2,13 @@
 
 import re
 import shlex
+import shutil
+import sys
+from pathlib import Path
 
 import click
 
-from wese_gpu.utils.text import SAME_SEARCH
+from wese_gpu.utils.text import SAME_FOLDER, SAME_SEARCH
 
 TYPED = "wese.typed"  # where the context keeps the command's words
 _RERUN = re.compile(re.escape(SAME_SEARCH) + r"((?: --[a-z-]+ [\w-]+)+)")
@@ -18,11 +21,21 @@ def spell_out(text: str) -> str:
 
     def command(found: re.Match[str]) -> str:
         words, changes = context.meta[TYPED], found[1].split()
-        for flag in changes[::2]:
+        for flag in (*changes[::2], "--method"):  # a protocol brings its own method
             words = _without(words, flag)
-        return shlex.join(["wese", *(word for word in words if word != "--overwrite"), *changes])
+        out = str(context.params.get("out") or "run")
+        changes = [word.replace(SAME_FOLDER, out) for word in changes]
+        return as_command(*(word for word in words if word != "--overwrite"), *changes)
 
     return _RERUN.sub(command, text)
+
+
+def as_command(*words: str) -> str:
+    """A ``wese`` command, by the path that this one had if its name alone would not be found."""
+    own = Path(sys.argv[0])
+    return shlex.join(
+        [str(own) if own.name == "wese" and not shutil.which("wese") else "wese", *words]
+    )
 
 
 def _without(words: list[str], flag: str) -> list[str]:

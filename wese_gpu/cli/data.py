@@ -1,7 +1,7 @@
 """``wese simulate``, ``wese inspect`` and ``wese predict``."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import click
 
@@ -42,6 +42,7 @@ _HEADER = (
     metavar="FILE",
     help="Take Hs from this file's first valid readings.",
 )
+@options.echo
 @click.option("--stray", is_flag=True, help="Let the echo stray from Hs, as Argentia's does.")
 @options.overwrite
 @options.buoy_reading
@@ -51,6 +52,7 @@ def simulate(
     samples: int,
     seed: int,
     buoy: Path | None,
+    echo: Literal["proportional", "barrick"],
     stray: bool,
     overwrite: bool,
     **reading: Any,
@@ -72,9 +74,15 @@ def simulate(
             "hs": heights.hs[:count],
             "time": None if heights.time is None else heights.time[:count],
         }
-    campaign = simulation.simulate(count, samples, seed=seed, stray=stray, **driver)
+    campaign = simulation.simulate(count, samples, seed=seed, stray=stray, echo=echo, **driver)
     campaign.save(out)
     terminal.say(f"Wrote {len(campaign)} simulated records of {samples} samples to {out}.")
+    if campaign.radar_frequency is None:
+        terminal.say(
+            f"For its Doppler spectra, search with --radar-frequency {simulation.RADAR_FREQUENCY} "
+            f"--sample-interval {simulation.SAMPLE_INTERVAL}.",
+            err=True,
+        )
 
 
 @click.command(short_help="Show what was read, matched and dropped.")

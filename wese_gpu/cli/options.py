@@ -126,3 +126,10 @@ backend = click.option(
 overwrite = click.option(
     "--overwrite", is_flag=True, help="Replace what an earlier run wrote there."
 )
+echo = click.option(
+    "--echo",
+    type=click.Choice(["proportional", "barrick"]),
+    default="proportional",
+    show_default=True,
+    help="The amplitude follows Hs, or saturates as Barrick's cross sections have it.",
+)

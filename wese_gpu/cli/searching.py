@@ -1,14 +1,17 @@
 """``wese search`` and ``wese demo``."""
 
+import logging
+from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 import click
 
-from wese_gpu.cli import options, terminal
+from wese_gpu.cli import advice, options, terminal
 from wese_gpu.models import METHODS
 from wese_gpu.report import sentences, tables
+from wese_gpu.report.sentences import Summary
 
 _AXES = {
     "representations": ("I,Q,envelope", "Signals"),
@@ -28,16 +31,16 @@ _grid = options.together(
 )
 _protocol = click.option(
     "--protocol",
-    type=click.Choice(["paper", "robust"]),
+    type=click.Choice(["paper", "robust", "auto"]),
     default="paper",
     show_default=True,
     help="robust sets the grid, folds, an ensemble and a refit, for a model that holds on new "
-    "hours. Any flag can still be given.",
+    "hours; auto adds --method best. Any flag can still be given.",
 )
 _method = click.option(
     "--method",
     type=click.Choice([*METHODS, "best"]),
-    help="The model to save; best is that of least selection RMSE.  [default: wese]",
+    help="The model to save; best has least selection RMSE.  [default: wese; with auto, best]",
 )
 _CHOOSING = ("method", "folds", "ensemble", "refit", "train", "holdout", "scale", "max_gap")
 
@@ -98,9 +101,9 @@ _CHOOSING = ("method", "folds", "ensemble", "refit", "train", "holdout", "scale"
 @options.threads
 @click.option("--devices", metavar="LIST", help="GPU ids of this node, a worker for each.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
-@click.option("--compare/--no-compare", default=True, help="Score the paper's other methods too.")
-@click.option("--radar-frequency", type=float, metavar="MHZ", help="For Barrick's method.")
-@click.option("--sample-interval", type=float, metavar="SECONDS", help="For Barrick's method.")
+@click.option("--compare/--no-compare", default=True, help="Score the other methods too.")
+@click.option("--radar-frequency", type=float, metavar="MHZ", help="For barrick and bands.")
+@click.option("--sample-interval", type=float, metavar="SECONDS", help="For barrick and bands.")
 @click.option("--report/--no-report", default=True, help="Write report.html and its figures.")
 @options.overwrite
 @options.as_json
@@ -118,7 +121,8 @@ def search(radar: Path, buoy: Path | None, **flags: Any) -> None:
         protocol = Protocol(flags.pop("protocol"), **options.take(flags, _CHOOSING))
         Grid(**(axes := options.take(flags, tuple(_AXES))))  # a typo must not wait for the reading
         campaign = read_campaign(radar, buoy, **options.take(flags, options.READING))
-        _run(campaign, grid=protocol.grid(campaign.iq.shape[1], **axes), protocol=protocol, **flags)
+        grid = protocol.grid(campaign.iq.shape[1], **axes)
+        _run(campaign, _show_all, grid=grid, protocol=protocol, **flags)
 
 
 @click.command(short_help="Run a search on a simulated campaign.")
@@ -126,38 +130,58 @@ def search(radar: Path, buoy: Path | None, **flags: Any) -> None:
     "--out",
     type=options.PATH,
     metavar="DIR",
-    help="The run folder.  [default: wese-demo, or wese-demo-full]",
+    help="The run folder.  [default: wese-demo, with any other choices in its name]",
 )
 @click.option("--full", is_flag=True, help="Search the paper's whole grid, not every 64th M of it.")
+@_protocol
+@options.echo
 @_method
 @options.backend
 @options.threads
 @options.overwrite
 @options.as_json
-def demo(out: Path | None, full: bool, **flags: Any) -> None:
+def demo(out: Path | None, full: bool, protocol: str, echo: Any, **flags: Any) -> None:
     """Search a simulated campaign of the paper's size, with 120 more hours held out."""
-    out = out or _demo_folder(full)
-    with terminal.interruptible(_advice(out)):
+    choices = ("full" * full, protocol * (protocol != "paper"), echo * (echo != "proportional"))
+    out = out or _demo_folder("-".join(filter(None, ("wese-demo", *choices))))
+    with terminal.interruptible(_advice(out)), ExitStack() as stack:
         from wese_gpu import Grid, simulation
 
+        (log := logging.getLogger("wese_gpu")).addFilter(_not_a_finding)
+        stack.callback(log.removeFilter, _not_a_finding)
         terminal.say("The data is simulated: its scores say nothing of accuracy at sea.", err=True)
-        _run(
-            simulation.simulate(335 + 120),
-            grid=Grid(samples=None if full else "128:4096:128"),
+        summary = _run(
+            simulation.simulate(335 + 120, echo=echo),
+            _show_briefly,
+            grid=Grid(samples=None if full else "128:4096:128") if protocol == "paper" else None,
+            protocol=protocol,
             holdout=120,
             radar_frequency=simulation.RADAR_FREQUENCY,
             sample_interval=simulation.SAMPLE_INTERVAL,
             out=out,
             **flags,
         )
+    if not flags["as_json"]:
+        words = ["demo", "--protocol", "auto", *(["--echo", echo] if choices[2] else [])]
+        purpose = "let the search choose among the methods"
+        if protocol == "auto":
+            words = ["search", "RADAR", "--buoy", "FILE", "--out", "run", "--protocol", "auto"]
+            purpose = "do the same on your own data"
+        terminal.say(
+            f"\n{sentences.verdict(summary)}\nNext, {purpose}: {advice.as_command(*words)}"
+        )
 
 
-def _demo_folder(full: bool) -> Path:
+def _not_a_finding(record: logging.LogRecord) -> bool:
+    """The demo leaves the search's warnings to its report."""
+    return not hasattr(record, "finding")
+
+
+def _demo_folder(name: str) -> Path:
     import tempfile
 
     from wese_gpu.utils.files import writable_folder
 
-    name = "wese-demo-full" if full else "wese-demo"
     return writable_folder([Path(name)]) or Path(tempfile.mkdtemp(prefix=f"{name}-"))
 
 
@@ -165,24 +189,30 @@ def _advice(out: Path) -> str:
     return f"To continue in {out}, run the same command again, without --overwrite."
 
 
-def _run(campaign: Any, as_json: bool, **settings: Any) -> None:
+def _show_all(summary: Summary) -> None:
+    for table in tables.result_tables(summary):
+        terminal.print_table(table)
+    terminal.say(f"\n{sentences.site(summary)}\n{sentences.winner(summary)}")
+    terminal.say("{}: {}. {}".format(*sentences.headline(summary)))
+
+
+def _show_briefly(summary: Summary) -> None:
+    terminal.print_table(tables.comparison_table(summary))
+    terminal.say(f"\n{sentences.winner(summary)}")
+
+
+def _run(campaign: Any, show: Callable[[Summary], None], as_json: bool, **settings: Any) -> Summary:
     import wese_gpu
 
-    def show(result: wese_gpu.SearchResult) -> None:
+    def found(result: wese_gpu.SearchResult) -> None:
         stack.close()  # the progress bar
-        summary = result.summary
-        terminal.say(sentences.effort(summary), err=True)
-        if as_json:
-            terminal.print_json(summary)
-            return
-        for table in tables.result_tables(summary):
-            terminal.print_table(table)
-        advice, figure, meaning = sentences.headline(summary)
-        terminal.say(f"\n{sentences.winner(summary)}\n{advice}: {figure}. {meaning}")
+        terminal.say(sentences.effort(result.summary), err=True)
+        (terminal.print_json if as_json else show)(result.summary)
 
     with ExitStack() as stack:
         progress = stack.enter_context(terminal.progress())
-        wese_gpu.search(campaign, progress=progress, found=show, **settings)
+        result = wese_gpu.search(campaign, progress=progress, found=found, **settings)
     if not as_json:
         report = ": open report.html there." if settings.get("report", True) else "."
         terminal.say(f"Written to {settings['out']}{report}")
+    return result.summary

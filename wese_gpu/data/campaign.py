@@ -14,7 +14,7 @@ from wese_gpu.utils.arrays import Array, Flags, Floats, Records, Times
 from wese_gpu.utils.files import atomic
 from wese_gpu.utils.text import listed
 
-RADAR_SETTINGS = ("radar_frequency", "sample_interval")
+RADAR_SETTINGS = ("radar_frequency", "sample_interval", "run_length")
 
 
 def usable_records(iq: Records) -> Flags:
@@ -92,6 +92,7 @@ class Campaign:
         numbers: (records,) each record's place in its source, from 1.
         source: where the data came from, for the report.
         radar_frequency, sample_interval: in MHz and in seconds, or None.
+        run_length: the samples in each run, where a record is known to be several joined.
     """
 
     def __init__(
@@ -104,6 +105,7 @@ class Campaign:
         source: str = "",
         radar_frequency: float | None = None,
         sample_interval: float | None = None,
+        run_length: int | None = None,
     ) -> None:
         self.iq = as_records(iq)
         count = len(self.iq)
@@ -126,6 +128,7 @@ class Campaign:
         self.numbers = np.arange(1, count + 1) if numbers is None else np.asarray(numbers)
         self.source = source
         self.radar_frequency, self.sample_interval = radar_frequency, sample_interval
+        self.run_length = None if run_length is None else int(run_length)
 
     def __len__(self) -> int:
         return len(self.hs)

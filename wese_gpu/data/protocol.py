@@ -16,6 +16,7 @@ _BY_NAME: Any = None
 _PRESETS: dict[str, dict[str, Any]] = {
     "paper": {"folds": 1, "ensemble": 1, "refit": False, "method": "wese"},
     "robust": {"folds": 4, "ensemble": 30, "refit": True, "method": "wese"},
+    "auto": {"folds": 4, "ensemble": 30, "refit": True, "method": "best"},
 }
 _ROBUST_AXES = {"ridge": "1e-5,1e-4,1e-3,1e-2", "smoothers": SMOOTHERS, "smoothing": "1:30"}
 _ROBUST_EIGHTHS = (6, 7, 8)  # of the record, as M: fewer samples only add noise, and luck
@@ -32,7 +33,8 @@ class Protocol:
     """How a search chooses its model and scores it. A setting not given is that of ``name``.
 
     Args:
-        name: ``"paper"``, or ``"robust"`` for a model that holds on new hours.
+        name: ``"paper"``; ``"robust"``, for a WESE that holds on new hours; or ``"auto"``, which
+            is that with the best of all the methods.
         folds: K, the rolling-origin blocks that the selection records are cut into.
         ensemble: N, how many fits the model averages.
         refit: whether to fit the chosen ones again, on the training and selection records.
@@ -59,7 +61,7 @@ class Protocol:
     def __post_init__(self, _from_name: Mapping[str, Any] | None) -> None:
         if self.name not in _PRESETS:
             raise WeseError(
-                f"--protocol: {self.name!r} is unknown. Choose {' or '.join(_PRESETS)}."
+                f"--protocol: {self.name!r} is unknown. Choose from {', '.join(_PRESETS)}."
             )
         preset = {
             key: value
@@ -83,7 +85,7 @@ class Protocol:
         """This protocol's grid for records of ``length`` samples, with any ``axes`` changed."""
         samples = [max(length * eighths // 8, 1) for eighths in _ROBUST_EIGHTHS]
         robust = {**_ROBUST_AXES, "samples": samples}
-        return Grid(**(robust | axes if self.name == "robust" else axes))
+        return Grid(**(axes if self.name == "paper" else robust | axes))
 
 
 def was_given(protocol: Protocol, name: str) -> bool:

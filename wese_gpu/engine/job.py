@@ -150,5 +150,5 @@ def explain_rejections(leaderboard: Leaderboard) -> str:
     return (
         "A must exceed 1e-12, but no descriptor rises with Hs (A <= 0). Check that the radar and "
         "buoy records belong together, or search other --statistics and --representations. "
-        "--scale cannot change the sign of A."
+        "--scale cannot change the sign of A. If the site's echo saturates, use --protocol auto."
     ) + " Every fold must see a rise, so try a larger --train." * (len(leaderboard.shortlists) > 1)

@@ -14,6 +14,7 @@ METHODS = {
     "second-order": "SecondOrder",
     "envelope": "Envelope",
     "barrick": "Barrick",
+    "bands": "Bands",
 }
 
 

@@ -17,7 +17,7 @@ from wese_gpu import equations
 from wese_gpu.data.campaign import Campaign, as_records, as_times, check_varies, with_masks
 from wese_gpu.data.protocol import check_positive
 from wese_gpu.errors import WeseError
-from wese_gpu.utils.arrays import Floats, Records
+from wese_gpu.utils.arrays import Flags, Floats, Records
 
 Result = TypeVar("Result")
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -96,6 +96,10 @@ class Model(ABC):
     def _is_usable(self) -> bool:
         """Whether fitted numbers from a file, all finite, could have come from a fit."""
         return True
+
+    def _unreadable(self, records: RecordSet) -> Flags:
+        """The records whose estimate is only the training mean, for want of a Bragg line."""
+        return np.zeros(len(records.iq), bool)
 
     @classmethod
     def _candidates(cls, campaign: Campaign) -> list[Self]:

@@ -3,7 +3,7 @@
 import math
 
 _LIGHT = 299_792_458.0
-_GRAVITY = 9.81
+GRAVITY = 9.81
 
 
 def wavenumber(radar_frequency: float) -> float:
@@ -13,7 +13,7 @@ def wavenumber(radar_frequency: float) -> float:
 
 def bragg_frequency(radar_frequency: float) -> float:
     """The Doppler shift in Hz of deep-water waves half a radar wavelength long."""
-    return math.sqrt(2 * _GRAVITY * wavenumber(radar_frequency)) / (2 * math.pi)
+    return math.sqrt(2 * GRAVITY * wavenumber(radar_frequency)) / (2 * math.pi)
 
 
 def current_shift(radar_frequency: float) -> float:

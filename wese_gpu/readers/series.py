@@ -119,14 +119,14 @@ class Radar:
         iq: (records, samples) complex voltages.
         time: (records,) UTC, or None.
         numbers: (records,) each record's place in its source, from 1.
-        settings: ``radar_frequency`` in MHz and ``sample_interval`` in seconds, where stated.
+        settings: what the files state of the radar, as ``Campaign`` names it.
     """
 
     source: str
     iq: Records
     time: Times | None = None
     buoy: Buoy | None = None
-    settings: dict[str, float] = field(default_factory=dict)
+    settings: dict[str, Any] = field(default_factory=dict)
     numbers: Ints = field(init=False)
 
     def __post_init__(self) -> None:

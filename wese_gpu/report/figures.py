@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib import dates, ticker
 from matplotlib.figure import Figure
 
+from wese_gpu.models.bands import BANDS, OTHER_TERMS, Bands
 from wese_gpu.selection.findings import Findings
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -115,13 +116,58 @@ def by_samples(findings: Findings, best: dict[str, Any]) -> Figure:
         axes.plot(samples, rmse, style, color=colour, linewidth=1, label=f"L = {window}")
     axes.plot(best["samples"], best["rmse"], "k*", markersize=11, label="Best fit")
     axes.set_yscale("log")
-    axes.yaxis.set_major_formatter(ticker.FormatStrFormatter("%g"))
-    low, high = axes.get_ylim()
-    steps = (1,) if high > 300 * low else (1, 2, 5) if high > 8 * low else range(1, 10)
-    if high > 4 * low:
-        axes.yaxis.set_major_locator(ticker.LogLocator(subs=tuple(steps)))
-    else:
-        axes.yaxis.set_major_locator(ticker.AutoLocator())
-    axes.yaxis.set_minor_locator(ticker.NullLocator())
+    _plain_ticks(axes.yaxis)
     figure.legend(frameon=False, loc="upper right")
+    return figure
+
+
+def _plain_ticks(axis: Any) -> None:
+    """Ordinary numbers on a logarithmic axis, however little it spans."""
+    low, high = axis.get_view_interval()
+    steps = (1,) if high > 300 * low else (1, 2, 5) if high > 8 * low else range(1, 10)
+    wide = high > 4 * low
+    axis.set_major_locator(ticker.LogLocator(subs=tuple(steps)) if wide else ticker.AutoLocator())
+    axis.set_major_formatter(ticker.FormatStrFormatter("%g"))
+    axis.set_minor_locator(ticker.NullLocator())
+
+
+def amplitude(findings: Findings, growth: dict[str, Any]) -> Figure:
+    """The echo's amplitude against Hs, with the fitted power law and plain proportion."""
+    figure, axes = _axes(4.4, 4, "Buoy Hs (m)", "Amplitude over its median")
+    hs = findings.job.campaign.hs[: len(findings.amplitudes)]
+    known = (hs > 0) & (findings.amplitudes > 0)
+    if growth["exponent"] is None:
+        return figure
+    hs, usual = hs[known], np.median(findings.amplitudes[known])
+    axes.loglog(hs, findings.amplitudes[known] / usual, "o", color=_COLOURS[0], ms=3, alpha=0.5)
+    ends = np.array([hs.min(), hs.max()])
+    fitted = growth["factor"] * ends ** growth["exponent"] / usual
+    axes.plot(ends, fitted, color=_COLOURS[1], label=f"Exponent {growth['exponent']:.2f}")
+    axes.plot(ends, ends / np.median(hs), "k--", linewidth=0.8, label="In proportion")
+    _plain_ticks(axes.xaxis)
+    _plain_ticks(axes.yaxis)
+    axes.legend(frameon=False)
+    return figure
+
+
+def band_weights(findings: Findings, model: Bands) -> Figure:
+    """Each band's weight against Doppler, under the mean spectrum; and the other terms'."""
+    figure = Figure((9, 4.6))
+    layout = {"left": 0.085, "right": 0.985, "bottom": 0.12, "top": 0.97, "wspace": 0.3}
+    cells = figure.add_gridspec(2, 2, width_ratios=(5, 1), hspace=0.08, **layout)
+    above = figure.add_subplot(cells[0, 0], ylabel="Mean spectrum (dB)")
+    below = figure.add_subplot(cells[1, 0], sharex=above, ylabel="Weight (m)")
+    aside = figure.add_subplot(cells[1, 1], xlabel="Weight (m)")
+    nu, power = model._spectra(findings.records).mean(len(findings.amplitudes))
+    above.plot(nu, 10 * np.log10(power / np.nanmax(power)), color="black", linewidth=1.1)
+    above.tick_params(labelbottom=False)
+    low, high = np.transpose(BANDS)
+    weights, others = np.split(model.weights_, [len(BANDS)])
+    below.bar(low, weights, high - low, align="edge", color=_COLOURS[0], edgecolor="white")
+    below.set(xlim=(-2, 2), xlabel="Doppler over the Bragg frequency")
+    aside.barh(list(OTHER_TERMS), others, color=_COLOURS[1])
+    below.axhline(0, color="black", linewidth=0.6)
+    aside.axvline(0, color="black", linewidth=0.6)
+    for axes in (above, below, aside):
+        axes.spines[["top", "right"]].set_visible(False)
     return figure

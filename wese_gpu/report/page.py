@@ -9,6 +9,7 @@ from typing import Any
 from wese_gpu.data.grid import Grid, spelled
 from wese_gpu.engine.store.run_folder import FIGURES, REPORT
 from wese_gpu.errors import WeseError, require
+from wese_gpu.models.bands import Bands
 from wese_gpu.report import sentences, tables
 from wese_gpu.report.sentences import Summary
 from wese_gpu.report.tables import Table
@@ -32,9 +33,18 @@ table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th, td { padding: .2rem .8rem; text-align: right; border-bottom: 1px solid #dde3e8; }
 .label { text-align: left; white-space: nowrap; }
 .figures { display: flex; flex-wrap: wrap; gap: 1rem; margin-top: 1.5rem; }
-figure { margin: 0; flex: 1 1 20rem; } figure.wide { flex-basis: 100%; } img { width: 100%; }
+figure { margin: 0; flex: 1 1 20rem; max-width: 28.5rem; } img { width: 100%; }
+figure.wide { flex-basis: 100%; max-width: none; }
 figcaption, .aside { color: #55616d; font-size: .9rem; }
 """
+_AMPLITUDE = (
+    "The echo's standard deviation against Hs, on the records that are not held out. WESE needs it "
+    "to rise."
+)
+_BANDS = (
+    "The weights of the method bands: the Hs that one standard deviation of each term adds. Above "
+    "them is the mean spectrum, less the current, with the stronger Bragg line on the right."
+)
 _WHY_REJECTED = (
     "A fit is rejected when A, the slope of its descriptors against Hs², is at most 1e-12. At A ≤ "
     "0 the descriptor does not rise with the sea state, as is usual for the mean of I or Q. A "
@@ -52,8 +62,9 @@ def write_report(folder: Path, summary: Summary, findings: Findings) -> None:
         _paragraph(advice, "advice") + _paragraph(figure, "figure") + _paragraph(meaning),
         "</div>",
         _paragraph(sentences.winner(summary)),
+        _paragraph(sentences.site(summary)),
         *(_paragraph(warning, "warning") for warning in summary["warnings"]),
-        _figures(folder / FIGURES, findings),
+        _figures(folder / FIGURES, summary, findings),
         *map(_table, tables.result_tables(summary)),
         _table(tables.members_table(summary)) if summary["ensemble"] else "",
         _table(tables.rejections_table(summary)),
@@ -104,7 +115,7 @@ def _settings(summary: Summary, grid: Grid) -> Table:
     return Table("What was searched", ["Setting", "Value"], [list(row) for row in rows.items()], 2)
 
 
-def _figures(folder: Path, findings: Findings) -> str:
+def _figures(folder: Path, summary: Summary, findings: Findings) -> str:
     try:
         require("matplotlib", "report", "Drawing the report's figures")
     except WeseError as missing:
@@ -135,7 +146,10 @@ def _figures(folder: Path, findings: Findings) -> str:
             show("series", figures.series(findings), timeline),
             show("scatter", figures.scatter(findings), "Estimate against buoy, after training."),
             show("smoothing", figures.by_smoothing(findings), "The winner at each length."),
+            show("amplitude", figures.amplitude(findings, summary["amplitude"]), _AMPLITUDE),
         ]
+        if isinstance(bands := getattr(findings.outcomes.get("bands"), "model", None), Bands):
+            blocks.append(show("bands", figures.band_weights(findings, bands), _BANDS))
         if best := findings.leaderboard.best:
             caption = (
                 "WESE's least RMSE near each M for {representation}, {statistic}, in the best "

@@ -24,6 +24,7 @@ def model_name(model: dict[str, Any]) -> str:
     else:
         name = model["title"]
         name += f", K {model['largest']}" if "largest" in model else ""
+        name += f", penalty {model['penalty']:g}" if "penalty" in model else ""
     return f"{name}, {model['smoother']} W {model['smoothing']}"
 
 
@@ -68,9 +69,35 @@ def headline(summary: Summary) -> tuple[str, str, str]:
     return (
         "Do not quote the selection score",
         figure,
-        "It is the best of many on the same records, and so optimistic. --protocol robust or "
+        "It is the best of many on the same records, and so optimistic. --protocol auto or "
         "--holdout N gives an independent one.",
     )
+
+
+def site(summary: Summary) -> str:
+    """How the echo's amplitude grows with Hs."""
+    found = summary["amplitude"]
+    if found["exponent"] is None:
+        return "Too few records have both an echo and waves to say how the amplitude grows with Hs."
+    return (
+        f"On the {found['records']:,} records that are not held out, the echo's amplitude goes as "
+        f"Hs to the power {found['exponent']:.2f}, with r {found['r'] or 0:.2f}; 1 is proportion."
+    )
+
+
+def verdict(summary: Summary) -> str:
+    """In plain words, what a search with a holdout and a comparison found."""
+    held, saved = summary["holdout"], summary["model"]["title"]
+    told = "forward" if summary["forward"] else "selection"
+    text = (
+        f"Verdict: on {held['records']} held-out hours the saved model, {saved}, is off by "
+        f"{held['rmse']:.2f} m (RMSE), where its {told} score was {summary[told]['rmse']:.2f} m."
+    )
+    rows = [row for row in summary["comparison"] if row["holdout_rmse"] is not None]
+    best = min(rows, key=lambda row: row["holdout_rmse"])
+    if round(best["holdout_rmse"], 2) < round(held["rmse"], 2):
+        return f"{text} Another method does better: {best['method']}, {best['holdout_rmse']:.2f} m."
+    return f"{text} No other method does better."
 
 
 def effort(summary: Summary) -> str:

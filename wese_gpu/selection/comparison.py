@@ -25,7 +25,7 @@ class Comparison:
     def __init__(self, job: Job, pool: Executor) -> None:
         protocol, self._smoothings, self._pool = job.protocol, job.problem.smoothings, pool
         self.folds = Folds(job.campaign, job.split, protocol.max_gap, protocol.refit)
-        self._records, self._outcomes = RecordSet(job.campaign.iq), dict[str, Outcome]()
+        self.records, self._outcomes = RecordSet(job.campaign.iq), dict[str, Outcome]()
         self._models, self.untried = dict[str, list[Model]](), dict[str, str]()
         for method in (method for method in METHODS if method != "wese"):
             try:
@@ -44,9 +44,9 @@ class Comparison:
         """One method's."""
         if method not in self._outcomes:
             models, folds = self._models[method], self.folds
-            models[0]._features(self._records)  # what they share, before the threads all want it
+            models[0]._features(self.records)  # what they share, before the threads all want it
             candidates = list(
-                self._pool.map(lambda model: cross_validate(model, self._records, folds), models)
+                self._pool.map(lambda model: cross_validate(model, self.records, folds), models)
             )
             choices = choose(candidates, folds, self._smoothings)
             self._outcomes[method] = Outcome(choices, folds, candidates[0].failure)
@@ -81,13 +81,13 @@ def comparison_rows(outcomes: dict[str, Outcome], folds: Folds) -> list[dict[str
             "name": method,
             **{
                 key: getattr(outcome.model, key, None)
-                for key in ("largest", "smoother", "smoothing")
+                for key in ("largest", "penalty", "smoother", "smoothing")
             },
             **scores({name: series.smoothed for name, series in outcome.series.items()}),
             "failure": outcome.failure or None,
         }
         for method, outcome in outcomes.items()
     ]
-    mean = {"method": "Training mean", "name": None, "largest": None, "smoother": "average"}
+    mean = {"method": "Training mean", **dict.fromkeys(("name", "largest", "penalty"))}
     mean_scores = scores(dict.fromkeys(folds.parts, folds.training_mean()))
-    return [*rows, {**mean, "smoothing": 1, **mean_scores, "failure": None}]
+    return [*rows, {**mean, "smoother": "average", "smoothing": 1, **mean_scores, "failure": None}]

@@ -8,6 +8,7 @@ import pandas as pd
 from wese_gpu.engine.job import Job
 from wese_gpu.engine.leaderboard import Leaderboard
 from wese_gpu.errors import WeseError
+from wese_gpu.models.line import amplitudes
 from wese_gpu.selection.choice import best_of
 from wese_gpu.selection.comparison import Comparison, comparison_rows
 from wese_gpu.selection.scores import assess
@@ -22,6 +23,8 @@ class Findings:
         wese: WESE's own choice, whichever method is saved.
         saved, model: the outcome of the protocol's method, and its model.
         scores: that outcome's, on each part that it has estimates for.
+        outcomes: those of every method that was tried.
+        amplitudes: of the records that may be seen.
         rows: the methods side by side, if ``compare``.
     """
 
@@ -29,18 +32,19 @@ class Findings:
         self, job: Job, leaderboard: Leaderboard, others: Comparison, compare: bool, pool: Executor
     ) -> None:
         self.job, self.leaderboard, self.untried = job, leaderboard, others.untried
-        self.folds = folds = others.folds
+        self.records, folds = others.records, others.folds
+        self.folds = folds
         self.wese = WeseChoice(job, leaderboard, folds, pool)
         method, outcomes = job.protocol.method, {"wese": self.wese.outcome}
         if compare or method == "best":
             outcomes |= others.outcomes()
-        if method == "best":
-            self.saved = best_of(list(outcomes.values()), folds)
-        else:
-            self.saved = outcomes.get(method) or others.outcome(method)
+        elif method != "wese":
+            outcomes[method] = others.outcome(method)
+        self.saved = outcomes.get(method) or best_of(list(outcomes.values()), folds)
         if self.saved.model is None:
             raise WeseError("No method can be fitted. " * (method == "best") + self.saved.failure)
-        self.model = self.saved.model
+        self.model, self.outcomes = self.saved.model, outcomes
+        self.amplitudes = self.records.cached(amplitudes)[: job.split.searched]
         self.rows = comparison_rows(outcomes, folds) if compare else None
         hs, mean, self.scores = job.campaign.hs, folds.training_mean(), {}
         for name, (raw, smoothed) in self.saved.series.items():

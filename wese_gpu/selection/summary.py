@@ -10,6 +10,7 @@ import numpy as np
 from wese_gpu import equations
 from wese_gpu.backends.contract import DOUBTFUL, FAINT, FALLING
 from wese_gpu.engine.leaderboard import NEIGHBOURHOOD
+from wese_gpu.selection.amplitude import growth
 from wese_gpu.selection.choice import Choice
 from wese_gpu.selection.comparison import own_settings
 from wese_gpu.selection.findings import Findings
@@ -35,6 +36,8 @@ def summarise(findings: Findings, backend: str, resumed: int, seconds: float) ->
         **{name: scores.get(name) for name in ("selection", "forward", "holdout")},
         "folds": _folds(findings),
         "comparison": findings.rows,
+        "untried": list(findings.untried),
+        "amplitude": growth(findings.amplitudes, job.campaign.hs[: job.split.searched]),
         "warnings": [],
         "best": leaderboard.best,
         "neighbours": _neighbours(findings),

@@ -9,9 +9,11 @@ from wese_gpu.backends.contract import AGREEMENT, FAINT, deviation
 from wese_gpu.data.grid import samples_of
 from wese_gpu.engine.job import explain_rejections
 from wese_gpu.engine.leaderboard import NEIGHBOURHOOD
+from wese_gpu.models.spectral import SpectralModel
+from wese_gpu.selection.amplitude import hardly_grows
 from wese_gpu.selection.findings import Findings
 from wese_gpu.selection.scores import failed_skill_tests
-from wese_gpu.utils.text import apart, rerun
+from wese_gpu.utils.text import SAME_FOLDER, apart, rerun
 
 _SPIKE = 1.25  # the neighbours' median over the winner's RMSE
 _FEWEST_NEIGHBOURS = 4
@@ -25,7 +27,9 @@ _WHERE = {
 
 def warnings_for(findings: Findings, summary: dict[str, Any]) -> Iterator[str]:
     """Every warning, the gravest first. docs/results.md lists them."""
+    yield from _saturation(findings, summary)
     yield from _no_skill(findings)
+    yield from _untried(findings)
     if findings.model.method == "wese":
         yield from _lone_spike(summary)
         yield from _unstable(findings, summary)
@@ -43,6 +47,40 @@ def warnings_for(findings: Findings, summary: dict[str, Any]) -> Iterator[str]:
         )
 
 
+def _saturation(findings: Findings, summary: dict[str, Any]) -> Iterator[str]:
+    spectral = isinstance(findings.model, SpectralModel)
+    if hardly_grows(summary["amplitude"]) and not spectral and summary["method_asked"] != "best":
+        found = summary["amplitude"]
+        yield (
+            f"The echo's amplitude hardly grows with Hs at this site: as Hs to the power "
+            f"{found['exponent']:.2f} (r = {found['r'] or 0:.2f}), where 1 is in proportion. "
+            f"{findings.model.title} measures that amplitude, which is why it has little skill "
+            f"here on new hours. {_try_auto(findings)}"
+        )
+
+
+def _try_auto(findings: Findings) -> str:
+    needs = ", given --radar-frequency MHZ and --sample-interval SECONDS" * bool(findings.untried)
+    return f"--protocol auto also tries the Doppler spectrum{needs}: " + rerun(
+        protocol="auto", out=f"{SAME_FOLDER}-auto"
+    )
+
+
+def _untried(findings: Findings) -> Iterator[str]:
+    if findings.untried and findings.job.protocol.method == "best":
+        yield (
+            f"The search could not try {' and '.join(findings.untried)}, which suit a site whose "
+            f"amplitude saturates. {next(iter(findings.untried.values()))} Add them to this "
+            "command: nothing is scored again."
+        )
+    if blind := int(findings.model._unreadable(findings.records).sum()):
+        yield (
+            f"{blind:,} of {len(findings.records.iq):,} records show no Bragg line, and get the "
+            "training mean. Check --radar-frequency and --sample-interval, or leave them out with "
+            "--drop-records."
+        )
+
+
 def _no_skill(findings: Findings) -> Iterator[str]:
     for name, scores in findings.scores.items():
         judged = name != "selection" or "forward" not in findings.scores
@@ -50,7 +88,8 @@ def _no_skill(findings: Findings) -> Iterator[str]:
             yield (
                 f"The winner shows no skill on the {name} records: {'; and '.join(failed)}. Check "
                 "with wese inspect that the radar and the buoy belong together, and give more "
-                "records, of more varied seas."
+                "records, of more varied seas"
+                + (", or try --protocol auto." if findings.job.protocol.method != "best" else ".")
             )
 
 
@@ -61,8 +100,8 @@ def _lone_spike(summary: dict[str, Any]) -> Iterator[str]:
         yield (
             f"The winner is a lone spike: it scores {ours} m, and its neighbours within "
             f"{NEIGHBOURHOOD} samples of M {theirs} m in the median. Its score is largely luck, "
-            "and will not hold on new hours. Use --protocol robust for a model and a score that "
-            "will."
+            "and will not hold on new hours. Use --protocol auto, or for WESE alone "
+            "--protocol robust, for a model and a score that will."
         )
 
 

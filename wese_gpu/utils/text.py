@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 SAME_SEARCH = "wese search ..."  # the terminal puts the user's own command in its place
+SAME_FOLDER = "DIR"  # and its --out in the place of this
 
 
 def listed(items: Iterable[object], most: int = 8) -> str:

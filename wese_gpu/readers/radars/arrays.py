@@ -47,7 +47,8 @@ def radar_from_variables(
     wanted = with_hs and (heights or options.hs_variable)
     buoy = buoy_from_variables(variables, source, options, notes) if wanted else None
     stated = (v for v in variables if v.name in RADAR_SETTINGS and v.size == 1 and v.kind in "iuf")
-    return Radar(source, iq, time, buoy, {v.name: float(v.load(source).item()) for v in stated})
+    settings = {v.name: float(v.load(source).item()) for v in stated}
+    return Radar(source, iq, time, buoy, {k: v for k, v in settings.items() if 0 < v < np.inf})
 
 
 def _choose(

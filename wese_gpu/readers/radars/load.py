@@ -56,8 +56,11 @@ def load_radar(
             )
     settings = radar.settings
     if options.join and options.join > 1:
+        settings.setdefault("run_length", radar.iq.shape[1])
         radar, slots = _join(radar, slots, options.join, notes)
     if options.record_length:
+        if options.record_length % settings.get("run_length", 1):  # the joins then fall anywhere
+            del settings["run_length"]
         radar, slots = _cut(radar, slots, options.record_length, options, notes)
     elif len(radar.iq) == 1 and radar.buoy and len(runs := run_lengths(radar.buoy.hs)) > 1:
         each = (
