@@ -210,3 +210,21 @@ def test_searches_from_two_threads_leave_the_process_as_it_was(campaign):
         for future in (first, second):
             pd.testing.assert_frame_equal(future.result(), alone)
         assert state() == before
+
+
+def test_a_retraining_that_fails_leaves_the_old_outputs(campaign, tmp_path, monkeypatch):
+    grid, model = Grid(windows=16, samples=128), tmp_path / "model.json"
+    settings = {"grid": grid, "out": tmp_path, "report": False, "overwrite": True}
+    search(campaign, **settings)
+    model.chmod(0o640)
+    names = ("model.json", "summary.json", "predictions.csv", "results.parquet")
+    before = [(tmp_path / name).read_bytes() for name in names]
+    with pytest.raises(SystemExit):
+        search(campaign, train=30, progress=lambda *_: sys.exit(), **settings)
+    with pytest.raises(WeseError, match="rejected"):
+        search(campaign, scale=1e-12, **settings)
+    assert [(tmp_path / name).read_bytes() for name in names] == before
+    there, replace = [], Path.replace
+    monkeypatch.setattr(Path, "replace", lambda *a: there.append(model.exists()) or replace(*a))
+    search(campaign, train=30, **settings)
+    assert all(there) and model.read_bytes() != before[0] and model.stat().st_mode & 0o777 == 0o640

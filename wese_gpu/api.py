@@ -27,7 +27,7 @@ from wese_gpu.report.page import write_report
 from wese_gpu.selection.comparison import Comparison
 from wese_gpu.selection.findings import Findings
 from wese_gpu.selection.result import SearchResult
-from wese_gpu.selection.summary import SUMMARY_VERSION, summarise
+from wese_gpu.selection.summary import SUMMARY_VERSION, score_to_keep, summarise
 from wese_gpu.utils.environment import available_cores
 from wese_gpu.utils.files import write_json
 from wese_gpu.utils.process import one_blas_thread
@@ -103,7 +103,8 @@ def search(
         found: called with the result as soon as it is stored, before the report is drawn.
     """
     started = perf_counter()
-    campaign = _with_radar(_campaign(iq, hs, time), radar_frequency, sample_interval)
+    given = _campaign(iq, hs, time)
+    campaign = _with_radar(given, radar_frequency, sample_interval)
     protocol = _amended(
         protocol, method=method, train=train, holdout=holdout, scale=scale, max_gap=max_gap
     )
@@ -122,6 +123,9 @@ def search(
             working.close()
             findings = Findings(job, leaderboard, others, compare, host)
             summary = summarise(findings, executor.backend, resumed, perf_counter() - started)
+            # What the files state comes first, since later files will state it too.
+            findings.model.radar_ = campaign.stated() | given.stated()
+            findings.model.score_ = score_to_keep(findings, summary)
             findings.model.save(stage / run_folder.MODEL)
             write_csv(predictions := findings.predictions(), stage / run_folder.PREDICTIONS)
             write_json(stage / run_folder.SUMMARY, summary, SUMMARY_VERSION)

@@ -172,6 +172,7 @@ def test_a_zip_and_only_the_cells_needed(tmp_path, monkeypatch, compression):
     again = read_radar(tmp_path / "beam.npz")
     assert (again.iq == beam.iq).all() and (again.time == beam.time).all()
     assert again.settings == {
+        "beam": beam.beam,
         "radar_frequency": 13.385,
         "sample_interval": 0.390042,
         "run_length": 16,

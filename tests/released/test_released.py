@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from tests.released.record import FLAGS, OPTUNA, ROBUST, interface
-from wese_gpu import WESE, read_campaign, simulate
+from wese_gpu import WESE, read_campaign, read_radar, simulate
 
 HERE = Path(__file__).parent
 V2 = HERE / "v2"
@@ -25,8 +25,11 @@ def search_in(release, out):
 
 
 def same_table(path, stored, read=pd.read_parquet):
-    old = read(stored)
-    pd.testing.assert_frame_equal(read(path)[old.columns], old, rtol=1e-6, atol=1e-6)
+    old, new = read(stored), read(path)
+    if "flag" in old:  # which has gained a word
+        for table in (old, new):
+            table["flag"] = table.flag.fillna("").str.replace("(; )?outside range", "", regex=True)
+    pd.testing.assert_frame_equal(new[old.columns], old, rtol=1e-6, atol=1e-6)
 
 
 def keys_of(content, above=""):
@@ -108,3 +111,20 @@ def test_an_ensemble_predicts_as_it_did_under_the_same_label(wese, tmp_path):
     same_table(tmp_path / "hs.csv", V2 / "robust.csv", pd.read_csv)
     WESE.load(V2 / "robust").save(tmp_path / "model.json")
     assert (tmp_path / "model.json").read_text() == (V2 / "robust/model.json").read_text()
+
+
+@pytest.mark.parametrize("name", ["hourly.csv", "hourly-untimed.csv"])
+@pytest.mark.parametrize("first", [0, 20], ids=["all the records", "the new ones"])
+def test_an_hourly_table_continues(wese, tmp_path, name, first):
+    out, stored = Path(shutil.copy(V2 / name, tmp_path)), read_campaign(V2 / "campaign.npz")
+    time = {} if "untimed" in name else {"time": stored.time[first:]}
+    np.savez(tmp_path / "new.npz", iq=stored.iq[first:], **time)
+    for _ in range(2):
+        wese("predict", V2 / "robust", tmp_path / "new.npz", "--out", out, "--append")
+    lines = zip(out.read_text().splitlines(), (V2 / name).read_text().splitlines(), strict=False)
+    assert all(new.startswith(f"{old},") for new, old in lines)
+    np.testing.assert_allclose(pd.read_csv(out).hs, pd.read_csv(V2 / "robust.csv").hs, atol=1e-6)
+
+
+def test_a_beam_opens():
+    assert read_radar(V2 / "beam.npz").settings["beam"].keys() == {"range_km", "bearing"}

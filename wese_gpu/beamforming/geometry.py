@@ -32,6 +32,12 @@ def _sight(origin: tuple[float, float], place: tuple[float, float]) -> tuple[flo
     return line["s12"], line["azi1"] % 360
 
 
+def reach(origin: tuple[float, float], range_km: float, bearing: float) -> tuple[float, float]:
+    """The latitude and longitude at a range and bearing."""
+    line = Geodesic.WGS84.Direct(*origin, bearing, 1000 * range_km)
+    return line["lat2"], line["lon2"]
+
+
 def _place(given: Any, subject: str) -> tuple[float, float]:
     try:
         latitude, longitude = map(float, given.split(",") if isinstance(given, str) else given)
@@ -80,7 +86,7 @@ def aim_at(
     if (to is None, range_km is None, bearing is None) not in ((0, 1, 1), (1, 0, 0)):
         raise WeseError("Give the target as --to LAT,LON, or as --range KM with --bearing DEG.")
     if to is not None:
-        metres, bearing = _sight((settings.latitude, settings.longitude), _place(to, "--to"))
+        metres, bearing = _sight(settings.site, _place(to, "--to"))
         range_km = metres / 1000
     if not (0 < range_km < math.inf and math.isfinite(bearing)):
         raise WeseError("--range must be above 0 km, and --bearing a number of degrees.")
@@ -111,9 +117,14 @@ def aim_at(
             "and takes in other parts of the sea."
         )
     position = float(np.clip(position, 0, settings.ranges - 1))
-    below, share = divmod(position if interpolate else math.floor(position + 0.5), 1)
-    blend = {int(below): 1.0 - share} | ({int(below) + 1: share} if share else {})
+    blend = blend_at(position if interpolate else math.floor(position + 0.5))
     return Aim(float(range_km), bearing % 360, angle, tuple(blend), tuple(blend.values()))
+
+
+def blend_at(cell: float) -> dict[int, float]:
+    """The one or two cells that make up a fractional one, with their shares."""
+    below, share = divmod(cell, 1)
+    return {int(below): 1.0 - share} | ({int(below) + 1: share} if share else {})
 
 
 def positions_of(settings: Settings, spacing: Any, antennas: Path | None, notes: Notes) -> Floats:
@@ -162,7 +173,7 @@ def _surveyed(settings: Settings, path: Path, notes: Notes) -> Floats:
             f"--antennas: in {path}, antenna {metres.argmax() + 1} is {metres.max():,.0f} m from "
             "the first. Check that line, and that positions are in degrees, with all their digits."
         )
-    away = _sight((settings.latitude, settings.longitude), places[0])[0] / 1000
+    away = _sight(settings.site, places[0])[0] / 1000
     if away > 5:
         notes.warn(f"{path} puts the antennas {away:,.0f} km from the site in the header.")
     if abs(turn(bearings[-1] - settings.true_north)) > 10:

@@ -12,8 +12,11 @@ from wese_gpu.readers.series import Notes
 from wese_gpu.utils.text import listed
 
 
-def in_utc(runs: list[Run], zone: str | None, notes: Notes) -> list[Run]:
-    """The runs that have a time, one for each, in UTC and in order."""
+def in_utc(runs: list[Run], zone: str | None, notes: Notes, strict: bool = True) -> list[Run]:
+    """The runs that have a time, one for each, in UTC and in order.
+
+    Two that differ at one time are refused if ``strict``, and otherwise make a run with a fault.
+    """
     if local := [run for run in runs if run.local]:
         if zone is None:
             raise WeseError(
@@ -25,47 +28,61 @@ def in_utc(runs: list[Run], zone: str | None, notes: Notes) -> list[Run]:
         for run, time in zip(local, converted, strict=True):
             run.time = time
         notes.add(f"Times are converted from {zone} to UTC.")
-    elif zone is not None:
+    elif zone is not None and strict:
         notes.warn("--timezone has nothing to act on: the headers are in UTC.")
     if undated := [run.source.name for run in runs if np.isnat(run.time)]:
         notes.warn(f"Passed over {len(undated):,} files with no usable time: {listed(undated, 3)}.")
     kept: dict[np.datetime64, Run] = {}
     dated = (run for run in runs if not np.isnat(run.time))
     for run in sorted(dated, key=lambda run: (run.time, bool(run.fault))):
-        if (twin := kept.setdefault(run.time, run)) is run or run.fault:
+        if (twin := kept.setdefault(run.time, run)) is run or run.fault or twin.fault:
             continue
-        if run.cells(0, 1).tobytes() != twin.cells(0, 1).tobytes():
+        if run.cells(0, 1).tobytes() == twin.cells(0, 1).tobytes():
+            notes.add("Some files are there twice, and are used once.")
+        elif strict:
             raise WeseError(
                 f"{twin.source.name} and {run.source.name} start at the same time, and differ. "
                 "Remove one, or choose with --files."
             )
-        notes.add("Some files are there twice, and are used once.")
-    if not kept:
-        raise WeseError("No .SORT file has a usable time. Check --timezone.")
+        else:
+            twin.fault = f"{run.source.name} starts at the same time, and differs"
     return list(kept.values())
 
 
-def records_of(runs: list[Run], join: int | None, notes: Notes) -> list[list[Run]]:
-    """The runs of each complete clock hour, together or ``join`` at a time."""
-    if join == 1:
-        return [[run] for run in runs]
-    hours = [
-        list(group) for _, group in itertools.groupby(runs, lambda run: run.time.astype("M8[h]"))
-    ]
-    counts = [len(hour) for hour in hours]
+def _by_hour(runs: list[Run]) -> list[list[Run]]:
+    groups = itertools.groupby(runs, lambda run: run.time.astype("M8[h]"))
+    return [list(group) for _, group in groups]
+
+
+def usual_runs(runs: list[Run], join: int | None) -> int:
+    """How many runs a whole clock hour has."""
+    counts = [len(hour) for hour in _by_hour(runs)]
     # A campaign seldom starts or ends on the hour, so a short first or last one has no say.
     votes = Counter([*counts[1:-1], *(n for n in (counts[0], counts[-1]) if n == max(counts))])
     usual = max(votes, key=lambda count: (votes[count], count))
-    size = join or usual
-    if size > usual:
+    if join and join > usual:
         raise WeseError(f"--join {join}: an hour usually has only {usual} runs. Lower it.")
-    if short := [times.show(hour[0].time) for hour in hours if len(hour) < usual]:
+    return usual
+
+
+def split_hours(runs: list[Run], usual: int, join: int) -> tuple[list[list[Run]], list[list[Run]]]:
+    """The records of the whole hours, ``join`` runs to each; and the hours that lack a run."""
+    if join == 1:
+        return [[run] for run in runs], []
+    hours, starts = _by_hour(runs), range(0, usual // join * join, join)
+    records = [hour[i : i + join] for hour in hours if len(hour) >= usual for i in starts]
+    return records, [hour for hour in hours if len(hour) < usual]
+
+
+def records_of(runs: list[Run], usual: int, join: int, notes: Notes) -> list[list[Run]]:
+    """Those records, with a note of what is left out."""
+    records, short = split_hours(runs, usual, join)
+    if short:
         notes.warn(
-            f"Dropped {len(short):,} of {len(hours):,} hours for having fewer than the usual "
-            f"{usual} runs: {listed(short, 4)}."
+            f"Dropped {len(short):,} of {len(_by_hour(runs)):,} hours for having fewer than the "
+            f"usual {usual} runs: {listed((times.show(hour[0].time) for hour in short), 4)}."
         )
-    used = usual // size * size
-    if over := sum(count - used for count in counts if count >= usual):
+    if over := len(runs) - sum(map(len, records + short)):
+        used = usual // join * join
         notes.warn(f"Passed over {over:,} runs that come after the first {used} of their hour.")
-    whole = (hour for hour in hours if len(hour) >= usual)
-    return [hour[start : start + size] for hour in whole for start in range(0, used, size)]
+    return records

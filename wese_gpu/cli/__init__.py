@@ -5,7 +5,7 @@ Commands import what they need when they run, so that ``--help`` answers at once
 
 import click
 
-from wese_gpu.cli import beamforming, data, machine, searching
+from wese_gpu.cli import beamforming, data, machine, predicting, searching
 from wese_gpu.cli.terminal import Commands
 from wese_gpu.version import __version__
 
@@ -27,7 +27,7 @@ for _command in (
     data.simulate,
     beamforming.beamform,
     data.inspect,
-    data.predict,
+    predicting.predict,
     machine.benchmark,
     machine.doctor,
 ):

@@ -1,4 +1,4 @@
-"""``wese simulate``, ``wese inspect`` and ``wese predict``."""
+"""``wese simulate`` and ``wese inspect``."""
 
 from pathlib import Path
 from typing import Any, Literal
@@ -114,30 +114,3 @@ def inspect(radar: Path | None, buoy: Path | None, as_json: bool, **reading: Any
         )
     if account["matched"] is not None:
         terminal.say(f"Matched: {account['matched']:,} records; {account['dropped']:,} dropped.")
-
-
-@click.command(short_help="Estimate Hs for new records.")
-@click.argument("model", type=options.PATH)
-@click.argument("radar", type=options.PATH)
-@click.option(
-    "--out", type=options.PATH, required=True, metavar="FILE.csv", help="The table to write."
-)
-@click.option("--append", is_flag=True, help="Continue that table and its smoother, if it exists.")
-@options.overwrite
-@options.radar_reading
-def predict(
-    model: Path, radar: Path, out: Path, append: bool, overwrite: bool, **reading: Any
-) -> None:
-    """Apply MODEL, a model.json or its run folder, to the records in RADAR. No buoy is needed.
-
-    The smoothed estimate is in the column hs, and the unsmoothed one in raw. To run it every hour,
-    use --append: the smoother needs the hours before.
-    """
-    from wese_gpu import WESE, read_radar
-    from wese_gpu.operation.predict import write_estimates
-
-    if append and overwrite:
-        raise WeseError("--append continues a table, and --overwrite replaces it. Drop one.")
-    options.check_free(out, overwrite or append)
-    written = write_estimates(WESE.load(model), read_radar(radar, **reading), out, append)
-    terminal.say(f"{'Added' if append else 'Wrote'} Hs for {written:,} records to {out}.")

@@ -1,6 +1,8 @@
 """The data model that every reader feeds: radar records paired with wave heights."""
 
+import copy
 import hashlib
+import json
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -8,13 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from wese_gpu.data import radar_settings
 from wese_gpu.errors import WeseError
 from wese_gpu.utils import limits
 from wese_gpu.utils.arrays import Array, Flags, Floats, Records, Times
 from wese_gpu.utils.files import atomic
 from wese_gpu.utils.text import listed
-
-RADAR_SETTINGS = ("radar_frequency", "sample_interval", "run_length")
 
 
 def usable_records(iq: Records) -> Flags:
@@ -93,6 +94,7 @@ class Campaign:
         source: where the data came from, for the report.
         radar_frequency, sample_interval: in MHz and in seconds, or None.
         run_length: the samples in each run, where a record is known to be several joined.
+        beam: how ``beamform`` made the records, or None.
     """
 
     def __init__(
@@ -106,6 +108,7 @@ class Campaign:
         radar_frequency: float | None = None,
         sample_interval: float | None = None,
         run_length: int | None = None,
+        beam: dict[str, Any] | None = None,
     ) -> None:
         self.iq = as_records(iq)
         count = len(self.iq)
@@ -129,12 +132,25 @@ class Campaign:
         self.source = source
         self.radar_frequency, self.sample_interval = radar_frequency, sample_interval
         self.run_length = None if run_length is None else int(run_length)
+        self.beam = beam
 
     def __len__(self) -> int:
         return len(self.hs)
 
     def __repr__(self) -> str:
         return f"Campaign({len(self)} records of {self.iq.shape[1]} samples)"
+
+    def stated(self) -> dict[str, Any]:
+        """What is known of the radar."""
+        values = {name: getattr(self, name) for name in (*radar_settings.NUMBERS, "beam")}
+        return {name: value for name, value in values.items() if value is not None}
+
+    def take(self, rows: Flags) -> "Campaign":
+        """Some of the records."""
+        part = copy.copy(self)
+        part.iq, part.hs, part.numbers = self.iq[rows], self.hs[rows], self.numbers[rows]
+        part.time = None if self.time is None else self.time[rows]
+        return part
 
     def digests(self) -> dict[str, str]:
         """SHA-256 of the radar samples, the buoy values and the times, whatever file held them."""
@@ -148,12 +164,12 @@ class Campaign:
 
     def save(self, path: str | Path) -> None:
         """Write the native ``.npz``."""
-        names = ("iq", "hs", "time", *RADAR_SETTINGS)
-        save_native(path, **{name: getattr(self, name) for name in names})
+        save_native(path, iq=self.iq, hs=self.hs, time=self.time, **self.stated())
 
 
-def save_native(path: str | Path, **arrays: Any) -> None:
-    """Write those of the arrays that are not None."""
+def save_native(path: str | Path, beam: dict[str, Any] | None = None, **arrays: Any) -> None:
+    """Write those of the arrays that are not None, and the beam as JSON text."""
+    arrays["beam"] = json.dumps(beam) if beam else None
     with atomic(Path(path)) as file:
         np.savez(file, **{name: array for name, array in arrays.items() if array is not None})
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from wese_gpu.backends.contract import FAINT, FALLING, Problem
+from wese_gpu.data import quality
 from wese_gpu.data.campaign import Campaign
 from wese_gpu.data.grid import Grid, check_grid, spelled
 from wese_gpu.data.protocol import Protocol, was_given
@@ -20,12 +21,18 @@ from wese_gpu.engine.store.results_table import write_results
 from wese_gpu.engine.store.run_folder import RESULTS, RunFolder
 from wese_gpu.engine.strategies import Strategy
 from wese_gpu.errors import WeseError
+from wese_gpu.utils.arrays import Flags
 
 log = logging.getLogger("wese_gpu")
 
 
 class Job:
-    """All that decides a search's results. Making one refuses what cannot be done."""
+    """All that decides a search's results. Making one refuses what cannot be done.
+
+    Attributes:
+        given, faults: the campaign as it came, and each of its records' fault, or "".
+        campaign: the records that take part. ``auto`` leaves the bad ones out.
+    """
 
     def __init__(
         self,
@@ -38,13 +45,14 @@ class Job:
         if keep not in ("all", "best"):
             raise WeseError(f"--keep: {keep!r} is unknown. Choose all or best.")
         self.keep = keep
-        self.campaign, self.protocol, self.strategy = campaign, protocol, strategy
+        self.given, self.protocol, self.strategy = campaign, protocol, strategy
         self.length = campaign.iq.shape[1]
         self.grid = grid or protocol.grid(self.length)
         check_grid(self.grid, self.length)
         strategy.check(self.grid, self.length)
-        split = Split.of(campaign, protocol.train, protocol.holdout, protocol.folds)
-        self.split = split
+        self.faults = quality.faults_of(campaign.iq, campaign.time)
+        campaign, split = _screened(campaign, self.faults != "", protocol)
+        self.campaign, self.split = campaign, split
         self.problem = Problem.of(campaign, split, self.grid, protocol.scale, protocol.max_gap)
         fits, configurations = self.grid.size(self.length)
         self._planned = min(fits, strategy.budget or fits)
@@ -137,6 +145,22 @@ class Job:
                 f"--ensemble {self.protocol.ensemble}: only {fits:,} fits {state}. Lower it, which "
                 "keeps any stored work, or search more fits."
             )
+
+
+def _screened(campaign: Campaign, bad: Flags, protocol: Protocol) -> tuple[Campaign, Split]:
+    """The records that take part, and their split. Leaving one out moves no other to a new part."""
+    split = Split.of(campaign, protocol.train, protocol.holdout, protocol.folds)
+    if protocol.name != "auto" or not bad.any():
+        return campaign, split
+    if bad.mean() > 0.5:
+        raise WeseError(
+            f"{bad.sum():,} of {len(bad):,} records are bad, and --protocol auto leaves those out. "
+            "wese inspect says why. To search them all the same, use --protocol robust --method "
+            "best."
+        )
+    good = campaign.take(~bad)
+    train = None if protocol.train is None else int((~bad[: split.train]).sum())
+    return good, Split.of(good, train, int((~bad[split.searched :]).sum()), protocol.folds)
 
 
 def explain_rejections(leaderboard: Leaderboard) -> str:

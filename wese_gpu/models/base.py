@@ -63,7 +63,8 @@ class Model(ABC):
         smoothing: W, in records; 1 is none.
         max_gap: the hours between records past which smoothing starts afresh.
 
-    After ``fit`` it has ``samples_`` and ``hs_range_``, the lowest and highest training Hs.
+    After ``fit`` it has ``samples_`` and ``hs_range_``, the lowest and highest training Hs. One
+    that a search made has ``radar_``, what the records stated of their radar, and ``score_``.
     """
 
     method: ClassVar[str]  # as --method spells it
@@ -76,6 +77,8 @@ class Model(ABC):
     max_gap: float
     samples_: int
     hs_range_: tuple[float, float]
+    radar_: dict[str, Any] | None = None
+    score_: dict[str, Any] | None = None
 
     @abstractmethod
     def _features(self, records: RecordSet) -> Floats:
@@ -113,6 +116,8 @@ class Model(ABC):
         training = Campaign(iq, hs)
         check_varies(training.hs)
         records = first_samples(training.iq, self.samples or training.iq.shape[1])
+        for name in ("radar_", "score_"):  # they were of other records
+            vars(self).pop(name, None)
         return self._fit_features(self._features(records), training.hs, records.iq.shape[1])
 
     def _fit_features(self, features: Floats, hs: Floats, length: int) -> Self:

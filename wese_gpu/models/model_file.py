@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from wese_gpu.data.radar_settings import is_statement
 from wese_gpu.errors import WeseError
 from wese_gpu.models import METHODS, model_class
 from wese_gpu.models.base import Model, parameter_names
@@ -19,7 +20,8 @@ _REMEDY = "Give the model.json that a search wrote."
 
 def save(model: Model, path: Path) -> None:
     """Write a fitted model, in the oldest format that describes it."""
-    content = _content(model)
+    known = {"radar": model.radar_, "score": model.score_}
+    content = _content(model) | {key: value for key, value in known.items() if value}
     write_json(path, content, 3 if "method" in content else 2 if "members" in content else 1)
 
 
@@ -33,11 +35,9 @@ def load(path: Path) -> Model:
     file = path / "model.json" if path.is_dir() else path
     content = read_json(file, "a model", _REMEDY)
     try:
-        if "members" not in content:
-            return _restore(content)
-        shared = {name: content[name] for name in _SMOOTHING}
-        members: Any = [_restore({**each, **shared}) for each in content["members"]]
-        return Ensemble(members, **shared)
+        model = _restore_ensemble(content) if "members" in content else _restore(content)
+        _restore_origin(model, content.get("radar"), content.get("score"))
+        return model
     except KeyError as error:
         raise WeseError(f"{file} is not a model: it has no {error}. {_REMEDY}") from error
     except (ValueError, TypeError, OverflowError) as error:
@@ -59,6 +59,24 @@ def _content(model: Model) -> dict[str, Any]:
     method = {} if model.method == "wese" else {"method": model.method}
     fitted = {key: getattr(model, f"{key.lower()}_") for key in _shapes(model)}
     return {**method, **model.get_params(), "samples": model.samples_, **fitted}
+
+
+def _restore_origin(model: Model, radar: Any, score: Any) -> None:
+    if radar is not None:
+        if not is_statement(radar):
+            raise ValueError("its radar's settings are not numbers")
+        model.radar_ = radar
+    if score is not None:
+        figures = [score["rmse"], score["training_mean"], *(score["rmse_interval"] or (0, 0))]
+        if np.array(figures).dtype.kind not in "if" or len(figures) != 4 or not score["score"]:
+            raise ValueError("its score is not a number")
+        model.score_ = score
+
+
+def _restore_ensemble(content: dict[str, Any]) -> Model:
+    shared = {name: content[name] for name in _SMOOTHING}
+    members: Any = [_restore({**each, **shared}) for each in content["members"]]
+    return Ensemble(members, **shared)
 
 
 def _restore(content: dict[str, Any]) -> Model:

@@ -1,184 +1,155 @@
-"""The table of ``wese predict``, written at once or hour by hour with the same result."""
+"""``wese predict``: a table that is the same whether written at once or hour by hour."""
 
-import io
 import logging
-from contextlib import ExitStack
+from contextlib import nullcontext
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import filelock
 import numpy as np
-import pandas as pd
 
-from wese_gpu import equations
+from wese_gpu.beamforming.recipe import Recipe
+from wese_gpu.data import quality, radar_settings
 from wese_gpu.errors import WeseError
 from wese_gpu.models.base import Model
 from wese_gpu.models.model_file import label
+from wese_gpu.operation.merging import Merged, merge
+from wese_gpu.operation.sort_files import SortFolder
+from wese_gpu.operation.table import NEGATIVE, OUTSIDE_RANGE, SHORT_HISTORY, Table
+from wese_gpu.operation.table_file import TableFile
 from wese_gpu.readers.clocks.times import show
-from wese_gpu.readers.series import Radar
-from wese_gpu.utils.arrays import Floats, Ints, Times
-from wese_gpu.utils.files import short_name, write_durably, writing
-from wese_gpu.utils.record_tables import TIME_FORMAT, as_csv, record_table
+from wese_gpu.readers.matching.pairing import keep_usable
+from wese_gpu.readers.radars.load import NotBeamformedError, load_radar
+from wese_gpu.readers.series import Notes, Options, Radar
+from wese_gpu.utils.arrays import Ints
+from wese_gpu.utils.process import one_blas_thread
 from wese_gpu.utils.text import listed
 
 log = logging.getLogger("wese_gpu")
-_AFRESH = "Choose another --out, or write it afresh from all the records with --overwrite."
-_WAIT_SECONDS = 60
+_NOT_FOR_SORT = ("variable", "record_length", "join", "start", "interval", "drop_records")
 
 
-class _Rows(NamedTuple):
-    numbers: Ints
-    time: Times | None
-    raw: Floats
+class Written(NamedTuple):
+    """What a run has left."""
+
+    table: Table | None  # None if it has no rows yet
+    added: int
+    radar: Radar | None = None  # all that was read, unless that was .SORT files
+    rows: dict[int, int] | None = None  # the row of each of its usable records, by its number
 
 
-def write_estimates(model: Model, radar: Radar, path: Path, append: bool) -> int:
-    """Write the records' estimates or, with ``append``, add those that the table lacks.
+def predict(
+    model: Model,
+    source: Path,
+    out: Path,
+    options: Options,
+    append: bool = False,
+    switch_model: bool = False,
+) -> Written:
+    """Write the records' estimates or, with ``append``, add those that the table lacks."""
+    file, notes, beam = TableFile(out), Notes(), (model.radar_ or {}).get("beam") or {}
+    with file.lock() if append else nullcontext(), one_blas_thread:
+        old = file.read() if append else None
+        if old and old.model[-1] != label(model) and not switch_model:
+            raise WeseError(
+                f"--append: {out} was written by another model ({old.model[-1]}; this one is "
+                f"{label(model)}). To go on with this one, add --switch-model, which leaves the "
+                "old rows as they are. Or choose another --out."
+            )
+        radar, folder = None, _sort_folder(beam, source, old, options, notes)
+        if folder:
+            parts = [
+                Table.of(model, iq, time, np.ones(len(iq), int)) for iq, time in folder.records()
+            ]
+            if not parts:
+                if not append:
+                    raise WeseError(f"{source} holds no whole, sound hour. Check the files.")
+                return Written(old, 0)
+            new = Table.joined(parts)
+            new.record = np.cumsum(new.record)
+        else:
+            radar = _read(model, source, options, notes)
+            usable = keep_usable(radar, options, notes)
+            new = Table.of(model, usable.iq, usable.time, usable.numbers)
+        everything = Merged(new, np.arange(len(new)), np.ones(len(new), bool), 0)
+        table, rows, added, unchanged = merge(old, new, out) if old else everything
+        if held := len(new) - added.sum():
+            log.info(f"Passed over {held:,} records that {out} already holds.")
+        if added.any():
+            table.settle(model, int(added.argmax()))
+            file.write(table, unchanged, beam.get("target"))
+            _advise(model, table.take(added), append)
+            if late := added[: np.flatnonzero(~added).max(initial=0)].sum():
+                log.info(
+                    f"{late:,} late records took their places; later rows were smoothed again."
+                )
+    places = dict(zip(usable.numbers.tolist(), rows.tolist(), strict=True)) if radar else None
+    return Written(table, int(added.sum()), radar, places)
 
-    Gives the number of rows written. The file is replaced whole, so a kill leaves the old one.
-    """
-    rows, held, before = _Rows(radar.numbers, radar.time, model.predict_raw(radar.iq)), 0, b""
-    with ExitStack() as stack, writing(path):
-        if append:
-            stack.enter_context(_lock(path))
-            before = path.read_bytes() if path.exists() else b""
-        if before:
-            old = _read(before, path, label(model))
-            rows, held = _continue(old, rows, path), len(old.raw)
-        table = _table(model, rows)[held:]
-        if len(table):
-            write_durably(path, before + as_csv(table, header=not before))
-            _advise(model, table, append)
-    return len(table)
 
-
-def _lock(path: Path) -> filelock.AcquireReturnProxy:
-    """Two runs that overlap would each drop the other's rows."""
-    target = path.resolve()
-    name = target.with_name(f".wese-{short_name(target)}.lock")
-    try:
-        target.parent.stat()  # the lock would make a mistyped folder
-        return filelock.FileLock(name).acquire(_WAIT_SECONDS)
-    except filelock.Timeout:
-        raise WeseError(f"Another run is adding to {path}. Try again when it ends.") from None
-
-
-def _table(model: Model, rows: _Rows) -> pd.DataFrame:
-    hs, places = model.smooth(rows.raw, rows.time), np.arange(len(rows.raw))
-    fresh = equations.restarts(rows.time, len(hs), model.max_gap)
-    history = places - np.maximum.accumulate(places * fresh) + 1
-    flags = np.array(["", "short history", "negative", "negative; short history"])
-    flag = flags[2 * (hs < 0) + (history < model.smoothing)]
-    table = record_table(rows.numbers, rows.time, hs=hs, raw=rows.raw, flag=flag)
-    return table.assign(model=label(model))
-
-
-def _read(content: bytes, path: Path, name: str) -> _Rows:
-    try:
-        table = pd.read_csv(io.BytesIO(content), dtype=object)  # pandas may round a float
-        if [column for column in table if column != "time"] != [
-            "record",
-            "hs",
-            "raw",
-            "flag",
-            "model",
-        ]:
-            raise ValueError("its columns are not record, time, hs, raw, flag and model")
-        if (
-            not content.endswith(b"\n")
-            or table.empty
-            or table.drop(columns="flag").isna().any(axis=None)
-        ):
-            raise ValueError("a row is cut short")
-        time = None
-        if "time" in table:
-            time = np.asarray(pd.to_datetime(table["time"], format=TIME_FORMAT), "datetime64[ms]")
-            if (np.diff(time) <= np.timedelta64(0, "s")).any():
-                raise ValueError("its times do not increase")
-        rows = _Rows(
-            table["record"].to_numpy().astype(int), time, table["raw"].to_numpy().astype(float)
-        )
-    except ValueError as error:
-        cause = str(error).strip().splitlines()[0].rstrip(".")
+def _sort_folder(
+    beam: dict[str, Any], source: Path, old: Table | None, options: Options, notes: Notes
+) -> SortFolder | None:
+    """The source as WERA's own files, if it is that and the model knows its beam."""
+    if "header" not in beam or not (source.is_dir() or source.is_file()):
+        return None
+    held = np.array([], "M8[ms]") if old is None or old.time is None else old.time
+    folder = SortFolder(source, options.files, Recipe.from_json(beam), held, notes)
+    if not folder.is_wera():
+        return None
+    if given := [name for name in _NOT_FOR_SORT if getattr(options, name)]:
         raise WeseError(
-            f"--append: {path} is not a table that this release of wese predict wrote, or it has "
-            f"been changed: {cause}. {_AFRESH}"
+            f"--{given[0].replace('_', '-')} does not apply to .SORT files: the model says how its "
+            "records are made. Leave it out."
+        )
+    return folder
+
+
+def _read(model: Model, source: Path, options: Options, notes: Notes) -> Radar:
+    try:
+        radar = load_radar(source, options, notes, with_hs=False)
+    except NotBeamformedError as error:
+        raise WeseError(
+            f"This model does not know how its beam was made. One that is trained on the output of "
+            f"this release's wese beamform does, and reads .SORT files itself. {error}"
         ) from error
-    if others := set(table["model"]) - {name}:
-        raise WeseError(
-            f"--append: {path} was written by another model ({listed(others)}; this one is "
-            f"{name}), whose estimates must not be smoothed into this one's. {_AFRESH}"
+    ours = {**(model.radar_ or {})}
+    for key in radar_settings.NUMBERS:  # a spectral method's own, if it was fitted by hand
+        ours.setdefault(key, getattr(model, key, None))
+    for name, stated in (radar.mixture or {radar.source: radar.settings}).items():
+        if found := radar_settings.differences(ours, stated):
+            raise WeseError(
+                f"{name} is from another radar or beam than the model's. It differs in "
+                f"{'; '.join(found)}. Give records like those that the model was trained on, or "
+                "train one for these."
+            )
+    return radar
+
+
+def _advise(model: Model, new: Table, append: bool) -> None:
+    def flagged(flag: str) -> Ints:
+        return np.flatnonzero([flag in text for text in new.flag])
+
+    (low, high), of = model.hs_range_, f"of {len(new):,} estimates"
+    if len(bad := flagged(quality.BAD_RECORD)):
+        names = (
+            f"{new.record[i] if new.time is None else show(new.time[i])} ({new.fault[i]})"
+            for i in bad
         )
-    return rows
-
-
-def _continue(old: _Rows, new: _Rows, path: Path) -> _Rows:
-    """The table's rows, then those of ``new`` that it lacks, numbered on from its last."""
-    if old.time is not None and new.time is not None:
-        held = _held_by_time(old.time, old.raw, new.time, new.raw, path)
-        time = np.concatenate([old.time, new.time[held:]])
-    elif old.time is None and new.time is None:
-        held, time = _held_by_estimate(old.raw, new.raw, path), None
-    else:
-        lacking = "the new records have none" if new.time is None else "the table has none"
-        raise WeseError(
-            f"--append: either both {path} and the new records have times, or neither; "
-            f"{lacking}. Give --start where it is missing. {_AFRESH}"
+        log.warning(
+            f"{len(bad):,} of {len(new):,} records are bad, and have no Hs: {listed(names)}. If it "
+            "goes on, check the receiver."
         )
-    if held:
-        log.info(f"Passed over {held:,} records that {path} already holds.")
-    numbers = new.numbers[held:] - (new.numbers[held - 1] if held else 0) + old.numbers[-1]
-    return _Rows(np.append(old.numbers, numbers), time, np.append(old.raw, new.raw[held:]))
-
-
-def _same(one: Floats, other: Floats) -> bool:
-    return bool(np.allclose(one, other, rtol=1e-9, atol=0))
-
-
-def _held_by_time(known: Times, known_raw: Floats, time: Times, raw: Floats, path: Path) -> int:
-    time = time.astype("datetime64[s]")  # as the table has them
-    held = int(np.searchsorted(time, known[-1], side="right"))
-    places = np.searchsorted(known, time[:held])
-    if (late := time[:held][known[places] != time[:held]]).size:
-        raise WeseError(
-            f"--append: the records are out of order: {path} runs to {show(known[-1])} "
-            f"and lacks the earlier {listed(map(show, late), 3)}. Leave those out with "
-            f"--drop-records. {_AFRESH}"
-        )
-    if not _same(known_raw[places], raw[:held]):
-        raise WeseError(
-            f"--append: {path} holds other records at the same times. Check --start and the "
-            f"files. {_AFRESH}"
-        )
-    return held
-
-
-def _held_by_estimate(known: Floats, raw: Floats, path: Path) -> int:
-    """Without times, a record is known by its raw estimate."""
-    starts = np.flatnonzero(np.isclose(known, raw[0], rtol=1e-9, atol=0))
-    runs = (known[start : start + len(raw)] for start in starts)
-    held = next((len(run) for run in runs if _same(run, raw[: len(run)])), 0)
-    # A dead receiver gives one estimate again and again, so it takes two to show a repeat.
-    if np.intersect1d(known, raw[held:]).size > 1:
-        raise WeseError(
-            f"--append: the records are out of order: some that {path} holds come after others "
-            f"that it lacks. Leave those out with --drop-records. {_AFRESH}"
-        )
-    return held
-
-
-def _advise(model: Model, table: pd.DataFrame, append: bool) -> None:
-    hs, (low, high), of = table["hs"], model.hs_range_, f"of {len(table):,} estimates"
-    if (short := table["flag"].str.contains("history")).any():
+    if len(short := flagged(SHORT_HISTORY)):
         log.log(
-            logging.WARNING if short.iloc[-1] else logging.INFO,
-            f"{short.sum():,} {of} have less history than the {model.smoothing} records that the "
+            logging.WARNING if short[-1] == len(new) - 1 else logging.INFO,
+            f"{len(short):,} {of} have less history than the {model.smoothing} records that the "
             "model smooths over, so they are less accurate than its score, and are flagged. "
             + ("" if append else "Give earlier records too, or continue a table with --append."),
         )
-    if negative := (hs < 0).sum():
+    if negative := len(flagged(NEGATIVE)):
         log.warning(f"{negative:,} {of} are negative, which no sea is, and are flagged.")
-    if outside := ((hs < low) | (hs > high)).sum():
+    if outside := len(flagged(OUTSIDE_RANGE)):
         log.warning(
-            f"{outside:,} {of} lie outside the training range of {low:.2f} to {high:.2f} m."
+            f"{outside:,} {of} lie outside the training range of {low:.2f} to {high:.2f} m, and "
+            "are flagged."
         )

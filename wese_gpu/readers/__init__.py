@@ -9,11 +9,11 @@ import logging
 from pathlib import Path
 from typing import Any
 
+from wese_gpu.data import quality
 from wese_gpu.data.campaign import Campaign
 from wese_gpu.errors import WeseError
 from wese_gpu.readers.buoys.load import load_buoy
 from wese_gpu.readers.matching.pairing import chronological, keep_usable, match
-from wese_gpu.readers.radars.health import ailments
 from wese_gpu.readers.radars.load import load_radar
 from wese_gpu.readers.series import Buoy, Notes, Options, Radar
 
@@ -34,8 +34,7 @@ def read_campaign(radar: str | Path, buoy: str | Path | None = None, **options: 
         raise WeseError(f"{radar} holds no wave heights. Give the buoy's file with --buoy FILE.")
     campaign = match(records, heights, settings, notes)
     settings.warn_of_idle(notes)
-    for ailment in ailments(campaign.iq, campaign.numbers):
-        log.warning(ailment)
+    _warn_of_faults(campaign)
     return campaign
 
 
@@ -47,8 +46,7 @@ def read_radar(radar: str | Path, **options: Any) -> Radar:
     settings, notes = Options(**options), Notes()
     records = keep_usable(load_radar(Path(radar), settings, notes, with_hs=False), settings, notes)
     settings.warn_of_idle(notes)
-    for ailment in ailments(records.iq, records.numbers):
-        log.warning(ailment)
+    _warn_of_faults(records)
     return records
 
 
@@ -58,3 +56,8 @@ def read_buoy(buoy: str | Path, **options: Any) -> Buoy:
     heights = load_buoy(Path(buoy), settings, notes)
     settings.warn_of_idle(notes)
     return chronological(heights, notes)
+
+
+def _warn_of_faults(records: Campaign | Radar) -> None:
+    for sentence in quality.describe(quality.faults_of(records.iq, records.time), records.numbers):
+        log.warning(sentence)

@@ -120,6 +120,7 @@ class Radar:
         time: (records,) UTC, or None.
         numbers: (records,) each record's place in its source, from 1.
         settings: what the files state of the radar, as ``Campaign`` names it.
+        mixture: of several files, each distinct statement, by the first file that makes it.
     """
 
     source: str
@@ -127,6 +128,7 @@ class Radar:
     time: Times | None = None
     buoy: Buoy | None = None
     settings: dict[str, Any] = field(default_factory=dict)
+    mixture: dict[str, dict[str, Any]] = field(default_factory=dict)
     numbers: Ints = field(init=False)
 
     def __post_init__(self) -> None:

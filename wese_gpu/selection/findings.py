@@ -5,6 +5,7 @@ from concurrent.futures import Executor
 import numpy as np
 import pandas as pd
 
+from wese_gpu.data.quality import BAD_RECORD
 from wese_gpu.engine.job import Job
 from wese_gpu.engine.leaderboard import Leaderboard
 from wese_gpu.errors import WeseError
@@ -66,4 +67,14 @@ class Findings:
             fold = pd.Series(np.searchsorted(split.edges, table.index, "right"), dtype="Int64")
             table["fold"] = fold.where(table["split"] == "selection")
             table["forward"] = series["forward"].smoothed if "forward" in series else np.nan
-        return table
+        return self._with_bad_records(table)
+
+    def _with_bad_records(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Name each one's fault, and give back the rows of any that were left out."""
+        given, bad = self.job.given, self.job.faults != ""
+        if len(table) < len(given):
+            time = None if given.time is None else given.time[bad]
+            rest = record_table(given.numbers[bad], time, buoy_hs=given.hs[bad])
+            parts = [table, rest.assign(split=BAD_RECORD)]
+            table = pd.concat(parts).iloc[np.argsort(bad, kind="stable").argsort()]
+        return table.assign(fault=self.job.faults).reset_index(drop=True) if bad.any() else table

@@ -9,6 +9,7 @@ import numpy as np
 
 from wese_gpu import equations
 from wese_gpu.backends.contract import DOUBTFUL, FAINT, FALLING
+from wese_gpu.engine.job import Job
 from wese_gpu.engine.leaderboard import NEIGHBOURHOOD
 from wese_gpu.selection.amplitude import growth
 from wese_gpu.selection.choice import Choice
@@ -38,6 +39,7 @@ def summarise(findings: Findings, backend: str, resumed: int, seconds: float) ->
         "comparison": findings.rows,
         "untried": list(findings.untried),
         "amplitude": growth(findings.amplitudes, job.campaign.hs[: job.split.searched]),
+        "bad_records": _bad_records(job),
         "warnings": [],
         "best": leaderboard.best,
         "neighbours": _neighbours(findings),
@@ -74,6 +76,20 @@ def summarise(findings: Findings, backend: str, resumed: int, seconds: float) ->
     summary: dict[str, Any] = json.loads(to_json(content))
     summary["warnings"] = list(warnings_for(findings, summary))
     return summary
+
+
+def score_to_keep(findings: Findings, summary: dict[str, Any]) -> dict[str, Any]:
+    """What the model's file holds, for ``predict --buoy`` to compare with."""
+    mean = float(findings.job.campaign.hs[: findings.folds.final].mean())
+    return {**summary["headline"], "training_mean": mean}
+
+
+def _bad_records(job: Job) -> list[dict[str, Any]]:
+    bad = job.faults != ""
+    return [
+        {"record": number, "fault": fault, "left_out": job.campaign is not job.given}
+        for number, fault in zip(job.given.numbers[bad], job.faults[bad], strict=True)
+    ]
 
 
 def _described(choice: Choice | None) -> dict[str, Any] | None:

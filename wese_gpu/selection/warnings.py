@@ -13,7 +13,7 @@ from wese_gpu.models.spectral import SpectralModel
 from wese_gpu.selection.amplitude import hardly_grows
 from wese_gpu.selection.findings import Findings
 from wese_gpu.selection.scores import failed_skill_tests
-from wese_gpu.utils.text import SAME_FOLDER, apart, rerun
+from wese_gpu.utils.text import SAME_FOLDER, apart, listed, rerun
 
 _SPIKE = 1.25  # the neighbours' median over the winner's RMSE
 _FEWEST_NEIGHBOURS = 4
@@ -27,6 +27,7 @@ _WHERE = {
 
 def warnings_for(findings: Findings, summary: dict[str, Any]) -> Iterator[str]:
     """Every warning, the gravest first. docs/results.md lists them."""
+    yield from _bad_records(summary["bad_records"])
     yield from _saturation(findings, summary)
     yield from _no_skill(findings)
     yield from _untried(findings)
@@ -44,6 +45,17 @@ def warnings_for(findings: Findings, summary: dict[str, Any]) -> Iterator[str]:
     if faint := findings.leaderboard.total(FAINT):
         yield (
             f"{faint:,} fits were rejected for a tiny A. {explain_rejections(findings.leaderboard)}"
+        )
+
+
+def _bad_records(bad: list[dict[str, Any]]) -> Iterator[str]:
+    if bad:
+        names = listed(f"{each['record']} ({each['fault']})" for each in bad)
+        yield f"Bad records: {names}. " + (
+            "They take no part in fitting, choosing or scoring, and need nothing done."
+            if bad[0]["left_out"]
+            else "They are fitted and scored like the rest, which can spoil both the model and its "
+            "score. Leave them out with --drop-records, or use --protocol auto, which does."
         )
 
 

@@ -4,11 +4,12 @@ import json
 import math
 import os
 import re
+import secrets
 import stat
 import tempfile
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -48,13 +49,31 @@ def atomic(path: Path) -> Iterator[BinaryIO]:
                 yield file
             return
         target = path.resolve() if path.is_symlink() else path
-        partial = target.with_name(f".{short_name(target)}{PARTIAL}")
+        partial = target.with_name(f".{short_name(target)}-{secrets.token_hex(6)}{PARTIAL}")
         try:
-            with partial.open("wb") as file:
+            with partial.open("xb") as file:
+                inherit_permissions(target, partial)
                 yield file
             partial.replace(target)
         finally:
             partial.unlink(missing_ok=True)
+
+
+def inherit_permissions(old: Path, new: Path) -> None:
+    """Give a file the owner, group and mode of the one that it is to replace, as far as allowed."""
+    with suppress(FileNotFoundError):
+        status = old.stat()
+        for owner in (-1, status.st_uid):
+            with suppress(OSError, AttributeError):
+                os.chown(new, owner, status.st_gid)
+        with suppress(OSError):  # some file systems have no modes
+            new.chmod(stat.S_IMODE(status.st_mode))
+
+
+def remove_partials(path: Path) -> None:
+    """Remove what killed writers of a file have left. Only for one that holds a lock on it."""
+    for partial in path.parent.glob(f".{short_name(path)}*{PARTIAL}"):
+        partial.unlink(missing_ok=True)
 
 
 def printable(text: str) -> str:

@@ -16,6 +16,7 @@ from wese_gpu.engine.store.units import ROWS, Units
 from wese_gpu.errors import WeseError
 from wese_gpu.utils.files import (
     PARTIAL,
+    inherit_permissions,
     is_litter,
     read_json,
     to_json,
@@ -35,7 +36,7 @@ STUDY = "study.log"
 _VERSION = 2  # of the manifest and the units
 _LOCK = ".wese.lock"
 _STAGE = ".wese-outputs"
-_OUTPUTS = (SUMMARY, REPORT, MODEL, PREDICTIONS, RESULTS)
+_OUTPUTS = (MODEL, RESULTS, PREDICTIONS, SUMMARY)  # in the order that they arrive
 _UNSTATED = {"--folds": 1, "--keep": "all"}  # in format 1
 _REMEDY = "Choose another --out, or pass --overwrite to replace the search's files there."
 
@@ -66,9 +67,9 @@ class RunFolder:
     def staging(self) -> Iterator[Path]:
         """Give a place to gather the outputs in. They replace the old ones if the block succeeds.
 
-        All the old go before the first new one comes, so that what the folder holds belongs
-        together at every moment. The summary goes first and comes last. The table stays if no new
-        one is staged.
+        The old model is replaced in one step, since it may be in use. The other old outputs go
+        before that, so that they belong together at every moment; the summary goes first and comes
+        last. The table stays if no new one is staged.
         """
         stage = self.path / _STAGE
         with writing(stage):
@@ -76,24 +77,22 @@ class RunFolder:
         try:
             yield stage
             with writing(self.path):
-                self._withdraw(keep_table=not (stage / RESULTS).exists())
-                for name in reversed(_OUTPUTS):
-                    if (stage / name).exists():
-                        (stage / name).replace(self.path / name)
+                staged = [name for name in _OUTPUTS if (stage / name).exists()]
+                for name in staged:
+                    inherit_permissions(self.path / name, stage / name)
+                others = (name for name in reversed(staged) if name != MODEL)
+                self._remove(*others, REPORT, f"{FIGURES}/wese-*.p[nd][gf]")
+                for name in staged:
+                    (stage / name).replace(self.path / name)
         finally:
             shutil.rmtree(stage, ignore_errors=True)
 
     def clear(self) -> None:
-        """Remove what a search writes, and nothing else. The manifest goes last."""
-        self._withdraw(keep_table=False)
+        """Remove a search's work, the manifest last. Its outputs stay until others are staged."""
         units = (
             f"{_UNITS}/{name}" for name in (f"*-L*-D*-M*{ROWS}", "*-L*-D*-M*.npz", "round-*.npz")
         )
         self._remove(STUDY, *units, MANIFEST)
-
-    def _withdraw(self, keep_table: bool) -> None:
-        outputs = (name for name in _OUTPUTS if name != RESULTS or not keep_table)
-        self._remove(*outputs, f"{FIGURES}/wese-*.p[nd][gf]")
 
     def _remove(self, *patterns: str) -> None:
         for pattern in patterns:

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from wese_gpu.data import quality
 from wese_gpu.data.campaign import usable_records
 from wese_gpu.errors import WeseError
 from wese_gpu.readers.buoys.load import load_buoy
 from wese_gpu.readers.clocks import times
 from wese_gpu.readers.matching.pairing import chronological, match
 from wese_gpu.readers.radars import wera
-from wese_gpu.readers.radars.health import ailments
 from wese_gpu.readers.radars.load import NotBeamformedError, load_radar
 from wese_gpu.readers.series import Notes, Options, Radar
 from wese_gpu.utils.arrays import Times
@@ -53,13 +53,19 @@ def inspect(radar: Path | None, buoy: Path | None, **options: Any) -> dict[str, 
 
 def _records(records: Radar, notes: Notes) -> dict[str, Any]:
     usable = usable_records(records.iq)
-    for ailment in ailments(records.iq[usable], records.numbers[usable]):
-        notes.warn(ailment)
+    rows, time = np.flatnonzero(usable), records.time
+    if time is not None:
+        rows = rows[~np.isnat(time[rows])]
+        rows = rows[np.argsort(time[rows], kind="stable")]
+    faults = quality.faults_of(records.iq[rows], None if time is None else time[rows])
+    for sentence in quality.describe(faults, records.numbers[rows]):
+        notes.warn(sentence)
     return {
         "source": records.source,
         "records": len(records.iq),
         "samples": records.iq.shape[1],
         "unusable": int((~usable).sum()),
+        "bad_records": records.numbers[rows][faults != ""],
         "period": _period(records.time),
     }
 

@@ -2,16 +2,18 @@
 
 import gzip
 import io
+import os
 import re
 import struct
 import zipfile
 from collections import Counter
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
+from itertools import compress
 from pathlib import Path, PurePosixPath
-from typing import IO
+from typing import IO, Any
 
 from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
@@ -32,6 +34,7 @@ _FOREIGN = {
 }
 _PER_WORKBOOK_BYTE = 6  # of memory, as its cells are read
 _SPLIT = "Split it, or keep only the period you need."
+Selector = Callable[[list[str]], Iterable[Any]]  # names to whether each is wanted
 
 
 @dataclass(frozen=True)
@@ -177,39 +180,54 @@ def _locate(path: Path, item: zipfile.ZipInfo) -> tuple[Path, int]:
     return path, item.header_offset + 30 + name + extra
 
 
+def _in_folder(path: Path, select: Selector) -> list[Source]:
+    """A file that goes while the folder is read is passed over."""
+    found = []
+    for folder, _, names in os.walk(path):
+        for name in compress(names, select(names)):
+            with suppress(FileNotFoundError):
+                if (file := Path(folder, name)).is_file():
+                    found.append(on_disk(file, PurePosixPath(file.relative_to(path).as_posix())))
+    return found
+
+
+def _in_zip(path: Path, archive: zipfile.ZipFile, select: Selector) -> list[Source]:
+    items = [item for item in archive.infolist() if not item.is_dir()]
+    members = [PurePosixPath(item.filename.replace("\\", "/")) for item in items]
+    return [
+        Source(
+            f"{path}/{item.filename}",
+            member,
+            item.file_size,
+            partial(_member, archive, item),
+            locate=partial(_locate, path, item) if _is_plain(item) else None,
+        )
+        for item, member in compress(
+            zip(items, members, strict=True), select([member.name for member in members])
+        )
+    ]
+
+
 @contextmanager
-def opened(path: Path) -> Iterator[list[Source]]:
-    """The files at a path, without litter: those of a folder or a zip, or the one file itself."""
-    archive = None
-    with reading(path):
-        if path.is_dir():
-            files = (file for file in path.rglob("*") if file.is_file())
-            found = [
-                on_disk(file, PurePosixPath(file.relative_to(path).as_posix())) for file in files
-            ]
-        elif not path.is_file():  # a pipe can be read only once
-            found = [_in_memory(str(path), PurePosixPath("data"), path.read_bytes())]
-        else:
-            found = [on_disk(path, PurePosixPath(f"data{path.suffix.rstrip('~')}"))]
-            if _kind(found[0]) == "zip":
-                archive = zipfile.ZipFile(path)
-                found = [
-                    Source(
-                        f"{path}/{item.filename}",
-                        PurePosixPath(item.filename.replace("\\", "/")),
-                        item.file_size,
-                        partial(_member, archive, item),
-                        locate=partial(_locate, path, item) if _is_plain(item) else None,
-                    )
-                    for item in archive.infolist()
-                    if not item.is_dir()
-                ]
-    try:
+def opened(path: Path, select: Selector | None = None) -> Iterator[list[Source]]:
+    """The files at a path, without litter: those of a folder or a zip, or the one file itself.
+
+    ``select`` says from their names alone which of a folder's or zip's are wanted, if any.
+    """
+    with ExitStack() as stack:
+        with reading(path):
+            wanted = select or (lambda names: [True] * len(names))
+            if path.is_dir():
+                os.scandir(path).close()  # the walk is silent about a folder that it may not read
+                found = _in_folder(path, wanted)
+            elif not path.is_file():  # a pipe can be read only once
+                found = [_in_memory(str(path), PurePosixPath("data"), path.read_bytes())]
+            else:
+                found = [on_disk(path, PurePosixPath(f"data{path.suffix.rstrip('~')}"))]
+                if _kind(found[0]) == "zip":
+                    found = _in_zip(path, stack.enter_context(zipfile.ZipFile(path)), wanted)
         found = [source for source in found if not any(map(is_litter, source.member.parts))]
-        if not found:
+        if not found and not select:
             raise WeseError(f"{path} is empty: it holds no files. Check the path.")
         limits.check(len(found), limits.FILES, str(path), "files", _SPLIT)
         yield found
-    finally:
-        if archive is not None:
-            archive.close()

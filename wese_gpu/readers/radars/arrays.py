@@ -1,8 +1,12 @@
 """Radar records from a container's variables."""
 
+import json
+from contextlib import suppress
+from typing import Any
+
 import numpy as np
 
-from wese_gpu.data.campaign import RADAR_SETTINGS
+from wese_gpu.data import radar_settings
 from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
 from wese_gpu.readers.buoys.variables import buoy_from_variables, hs_variables
@@ -46,9 +50,27 @@ def radar_from_variables(
         )
     wanted = with_hs and (heights or options.hs_variable)
     buoy = buoy_from_variables(variables, source, options, notes) if wanted else None
-    stated = (v for v in variables if v.name in RADAR_SETTINGS and v.size == 1 and v.kind in "iuf")
-    settings = {v.name: float(v.load(source).item()) for v in stated}
-    return Radar(source, iq, time, buoy, {k: v for k, v in settings.items() if 0 < v < np.inf})
+    return Radar(source, iq, time, buoy, _stated(variables, source))
+
+
+def _stated(variables: list[Variable], source: str) -> dict[str, Any]:
+    """What the file says of its radar. Release 0.2 gave a beam's range and bearing alone."""
+    lone = {v.name: v for v in variables if v.size == 1}
+
+    def numbers(*names: str) -> dict[str, Any]:
+        known = (lone[name] for name in names if name in lone and lone[name].kind in "iuf")
+        values = {v.name: float(v.load(source).item()) for v in known}
+        return {name: value for name, value in values.items() if 0 <= value < np.inf}
+
+    settings = {name: value for name, value in numbers(*radar_settings.NUMBERS).items() if value}
+    beam = numbers("range_km", "bearing")
+    if "beam" in lone and lone["beam"].kind == "U":
+        with suppress(ValueError):  # another program's name for its beam
+            beam = json.loads(lone["beam"].load(source).item())
+    known = radar_settings.is_statement({"beam": beam}) and {"range_km", "bearing"} <= set(
+        beam or ()
+    )
+    return settings | ({"beam": beam} if known else {})
 
 
 def _choose(

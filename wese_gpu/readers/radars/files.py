@@ -24,13 +24,16 @@ def _natural(source: Source) -> list[str | int]:
     ]
 
 
+def matches(source: Source, glob: str | None) -> bool:
+    """Whether ``--files`` takes a file, by its name or by its place."""
+    return not glob or any(
+        fnmatch.fnmatch(n, glob) for n in (str(source.member), source.member.name)
+    )
+
+
 def matching(found: list[Source], glob: str | None, name: str) -> list[Source]:
     """The files that ``--files`` names, or all of them, in natural order: 2 comes before 10."""
-    chosen = [
-        s
-        for s in found
-        if any(fnmatch.fnmatch(n, glob or "*") for n in (str(s.member), s.member.name))
-    ]
+    chosen = [source for source in found if matches(source, glob)]
     if not chosen:
         raise WeseError(
             f"--files: nothing in {name} matches {glob!r}. It holds "

@@ -2,10 +2,12 @@
 
 from collections import Counter
 from collections.abc import Callable
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
+from wese_gpu.data import radar_settings
 from wese_gpu.errors import WeseError
 from wese_gpu.readers.clocks import times
 from wese_gpu.readers.clocks.names import from_names
@@ -54,7 +56,7 @@ def load_radar(
             radar, slots = _read_series(
                 files, str(path), lambda file: _per_record(read(file, [])), options, notes
             )
-    settings = radar.settings
+    settings, mixture = radar.settings, radar.mixture
     if options.join and options.join > 1:
         settings.setdefault("run_length", radar.iq.shape[1])
         radar, slots = _join(radar, slots, options.join, notes)
@@ -77,7 +79,7 @@ def load_radar(
             f"{path} is one series of {radar.iq.size:,} samples: --record-length N cuts it into "
             "records."
         )
-    _per_record(radar).settings = settings
+    _per_record(radar).settings, radar.mixture = settings, mixture
     if len(files) == len(radar.iq) == 1 and radar.time is None and options.start is None:
         name = str(files[0].member) if files[0].name != str(path) else path.name
         if (stamps := from_names([name], options, notes)) is not None:
@@ -178,7 +180,7 @@ def _read_series(
         {i: part.buoy.hs if part.buoy else None for i, part in parts.items()}, np.array([np.nan])
     )
     radar = Radar(name, np.asarray(iq), time, None if hs is None else Buoy(name, hs))
-    radar.settings = dict(set.intersection(*(set(p.settings.items()) for p in parts.values())))
+    _gather_settings(radar, list(parts.values()), notes)
     slots = slots_of(files, name, notes) if stamps is None else None
     if len(radar.iq) > len(files):
         return radar, np.arange(len(radar.iq))
@@ -186,6 +188,20 @@ def _read_series(
         radar.time = stamps
         notes.add(f"Times are from the file names, as UTC: {times.span(stamps)}.")
     return radar, np.arange(len(files)) if slots is None else slots
+
+
+def _gather_settings(radar: Radar, parts: list[Radar], notes: Notes) -> None:
+    """Keep what all the files state alike, and note any that disagree."""
+    first = parts[0].settings
+    radar.settings = {k: v for k, v in first.items() if all(p.settings.get(k) == v for p in parts)}
+    distinct = {repr(part.settings): part for part in reversed(parts) if part.settings}
+    radar.mixture = {part.source: part.settings for part in distinct.values()}
+    for (one, ours), (other, theirs) in pairwise(radar.mixture.items()):
+        if found := radar_settings.differences(ours, theirs):
+            notes.warn(
+                f"{other} is from another radar or beam than {one}: {'; '.join(found)}. Choose "
+                "one's files with --files."
+            )
 
 
 def _per_record(radar: Radar) -> Radar:

@@ -20,6 +20,7 @@ from wese_gpu.readers.series import Notes, Options
 from wese_gpu.utils.arrays import Array
 from wese_gpu.utils.text import listed
 
+CUT_SHORT = "it is cut short"
 _HEADER = 512
 _CODE = re.compile(rb"^\s*\d+ SAMPLES.{20,60}?(FM[A-Z]{4})", re.DOTALL)
 _SORT = "FMSOCO"
@@ -29,6 +30,7 @@ _OTHERS = {
     "FMRADG": "a file of radial currents",
 }
 _SUFFIXES = {".sort": _SORT, ".rfi": "FMSOCN", ".raw": "FMCASW"}
+_NEARLY_ALL = 7 / 8  # of the files; the rest are odd ones, and not a second campaign
 _MONTHS = naming.MONTHS.upper().split("|")
 _NUMBER = r"\s*([-+]?\d*\.?\d+)"
 _ANGLE = r"\s*(\d+)-\s*(\d+)-\s*(\d+)\s*"
@@ -54,6 +56,16 @@ class Settings:
     def cell_bytes(self) -> int:
         """The size of one range cell in the file."""
         return 8 * self.antennas * self.chirps
+
+    @property
+    def site(self) -> tuple[float, float]:
+        """Latitude and longitude."""
+        return self.latitude, self.longitude
+
+    def contrast(self, other: "Settings") -> str:
+        """What the other has that these have not."""
+        pairs = ((key, ours, vars(other)[key]) for key, ours in vars(self).items())
+        return "; ".join(f"{k.replace('_', ' ')} {b:g}, not {a:g}" for k, a, b in pairs if a != b)
 
 
 @dataclass
@@ -127,7 +139,7 @@ def _start(text: str) -> tuple[np.datetime64, bool]:
 def _run(source: Source, head: bytes, notes: Notes) -> Run:
     try:
         if len(head) < _HEADER:
-            raise ValueError("it is cut short")
+            raise ValueError(CUT_SHORT)
         text = head.decode("latin-1")
         run = Run(source, *_start(text), settings := _settings(text))
     except ValueError as error:
@@ -137,7 +149,7 @@ def _run(source: Source, head: bytes, notes: Notes) -> Run:
         )
     extra = source.size - _HEADER - settings.ranges * settings.cell_bytes
     if extra < 0:
-        run.fault = "it is cut short"
+        run.fault = CUT_SHORT
     elif extra:
         notes.warn(
             f"Some files are {extra:,} bytes longer than their header says. Those bytes are passed "
@@ -146,40 +158,64 @@ def _run(source: Source, head: bytes, notes: Notes) -> Run:
     return run
 
 
+def runs_in(found: Sequence[Source], notes: Notes) -> tuple[list[Run], dict[str, str]]:
+    """The .SORT files in order of time; and what each of the other files is, by its name."""
+    runs, others = [], {}
+    for source in found:
+        try:
+            head = _head(source)
+        except WeseError as error:
+            notes.warn(str(error))
+            head = b""
+        code = _code(head) or _SUFFIXES.get(source.member.suffix.lower())
+        if code == _SORT:
+            runs.append(_run(source, head, notes))
+        else:
+            others[source.name] = _OTHERS.get(code or "", "not a .SORT file")
+    return sorted(runs, key=lambda run: run.time.astype(np.int64)), others
+
+
 @contextmanager
 def opened(path: Path, glob: str | None, notes: Notes) -> Iterator[tuple[Settings, list[Run]]]:
     """The .SORT files at a path, in order of time, and the settings that they share."""
     with sources.opened(path) as found:
-        runs, others = [], []
-        for source in matching(found, glob, str(path)):
-            head = _head(source)
-            code = _code(head) or _SUFFIXES.get(source.member.suffix.lower())
-            if code == _SORT:
-                runs.append(_run(source, head, notes))
-            else:
-                others.append((source.name, _OTHERS.get(code or "", "not a .SORT file")))
+        runs, others = runs_in(matching(found, glob, str(path)), notes)
         if not runs:
             raise WeseError(
-                f"{path} holds no .SORT file: {' is '.join(others[0])}. Give the .SORT files that "
-                "WERA's own software sorts from the .RAW ones, unpacked or in one zip."
+                f"{path} holds no .SORT file: {' is '.join(next(iter(others.items())))}. Give the "
+                ".SORT files that WERA's own software sorts from the .RAW ones, unpacked or in one "
+                "zip."
             )
         if others:
-            names = listed((Path(name).name for name, _ in others), 3)
+            names = listed((Path(name).name for name in others), 3)
             notes.add(f"Passed over {len(others):,} files that are not .SORT files: {names}.")
-        yield _shared(runs, path), sorted(runs, key=lambda run: run.time.astype(np.int64))
+        yield (settings := _shared(runs, path)), held_to(settings, runs, notes)
+
+
+def held_to(settings: Settings, runs: list[Run], notes: Notes) -> list[Run]:
+    """Pass over another site's runs, and give a fault to those with other settings."""
+    kept, foreign = list[Run](), list[Run]()
+    for run in runs:
+        if run.settings and run.settings != settings:
+            run.fault = f"it has {settings.contrast(run.settings)}"
+        (foreign if run.settings and run.settings.site != settings.site else kept).append(run)
+    if foreign:
+        names = listed((Path(run.source.name).name for run in foreign), 3)
+        notes.warn(f"Passed over {len(foreign):,} files of another site (--files): {names}.")
+    return kept
 
 
 def _shared(runs: list[Run], path: Path) -> Settings:
-    examples = {run.settings: run.source.name for run in reversed(runs) if run.settings}
-    if not examples:
+    """Those of nearly all the runs."""
+    counts = Counter(run.settings for run in runs if run.settings)
+    if not counts:
         raise WeseError(f"Cannot read {runs[0].source.name}: {runs[0].fault}. Copy it again.")
-    (one, name), *others = examples.items()
-    for other, other_name in others:
-        changes = {key: (a, b) for key, a in vars(one).items() if a != (b := vars(other)[key])}
-        what = "two sites" if changes.keys() & {"latitude", "longitude"} else "changed settings"
-        detail = "; ".join(f"{key} {a:g} and {b:g}" for key, (a, b) in changes.items())
+    (usual, count), *others = counts.most_common()
+    if count < _NEARLY_ALL * counts.total():
+        other, names = others[0][0], {run.settings: run.source.name for run in reversed(runs)}
         raise WeseError(
-            f"{path} holds {what}: {name} and {other_name} differ in {detail}. Choose one set of "
+            f"{path} holds {'changed settings' if other.site == usual.site else 'two sites'}: "
+            f"{names[other]} has {usual.contrast(other)} as in {names[usual]}. Choose one set of "
             "files with --files, such as --files '*_abc.SORT', or move the others away."
         )
-    return one
+    return usual

@@ -1,0 +1,62 @@
+"""How a beam was made, in a form that travels with its records and into the model."""
+
+import json
+from dataclasses import asdict, dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from wese_gpu.beamforming import geometry
+from wese_gpu.errors import WeseError
+from wese_gpu.readers.radars.wera import Settings
+from wese_gpu.utils.arrays import Array, Floats
+from wese_gpu.utils.files import to_json
+
+
+@dataclass(eq=False)
+class Recipe:
+    """All that it takes to make the same beam from later files."""
+
+    header: Settings
+    range_km: float
+    bearing: float
+    cell: float  # from 0; a fraction blends it with the next
+    positions: Floats  # (antennas, 2) metres east and north of the first
+    shading: Floats  # (antennas,) the taper, with 0 for one that is dropped
+    runs: int  # in a whole hour
+    join: int  # runs to a record
+    timezone: str | None
+
+    def weights(self, bearing: Any) -> Array:
+        """Those that steer the beam there."""
+        return geometry.weights_for(bearing, self.positions, self.shading, self.header.frequency)
+
+    def as_json(self) -> dict[str, Any]:
+        """With the site and the target too, as latitude and longitude."""
+        site = self.header.site
+        places = {"site": site, "target": geometry.reach(site, self.range_km, self.bearing)}
+        return dict(json.loads(to_json(places | asdict(self))))
+
+    @classmethod
+    def from_json(cls, beam: dict[str, Any]) -> Self:
+        """Check what a model's file holds."""
+        try:
+            header = Settings(**beam["header"])
+            numbers = (float(beam[key]) for key in ("range_km", "bearing", "cell"))
+            range_km, bearing, cell = numbers
+            positions, shading = (np.array(beam[key], float) for key in ("positions", "shading"))
+            runs, join, zone = int(beam["runs"]), int(beam["join"]), beam["timezone"]
+            if not (
+                positions.shape == (*shading.shape, 2) == (header.antennas, 2)
+                and 0 <= cell <= header.ranges - 1
+                and 1 <= join <= runs
+                and shading.sum() > 0
+                and isinstance(zone, str | None)
+                and np.isfinite(list(vars(header).values())).all()
+            ):
+                raise ValueError("its numbers do not fit together")
+        except (KeyError, TypeError, ValueError) as error:
+            raise WeseError(
+                f"The model's beam is damaged ({error}). Give the model.json that a search wrote."
+            ) from error
+        return cls(header, range_km, bearing, cell, positions, shading, runs, join, zone)

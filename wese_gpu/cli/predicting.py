@@ -1,0 +1,76 @@
+"""``wese predict``."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from wese_gpu.cli import options, terminal
+from wese_gpu.errors import WeseError
+
+
+@click.command(short_help="Estimate Hs for new records.")
+@click.argument("model", type=options.PATH)
+@click.argument("radar", type=options.PATH)
+@click.option(
+    "--out",
+    type=options.PATH,
+    required=True,
+    metavar="FILE",
+    help="The table: .csv, or .nc for NetCDF.",
+)
+@click.option("--append", is_flag=True, help="Continue that table and its smoother, if it exists.")
+@click.option("--switch-model", is_flag=True, help="Continue it though another model wrote it.")
+@click.option("--buoy", type=options.PATH, metavar="FILE", help="Score the estimates against it.")
+@options.overwrite
+@options.as_json
+@options.all_reading
+def predict(
+    model: Path,
+    radar: Path,
+    out: Path,
+    append: bool,
+    switch_model: bool,
+    buoy: Path | None,
+    overwrite: bool,
+    as_json: bool,
+    **reading: Any,
+) -> None:
+    """Apply MODEL, a model.json or its run folder, to the records in RADAR. No buoy is needed.
+
+    RADAR may be a folder of .SORT files, if the model was trained on the output of wese beamform.
+    The smoothed estimate is in the column hs, and the unsmoothed one in raw. To run it every hour,
+    use --append: the smoother and the test for bad records need the hours before.
+    """
+    from wese_gpu import Model
+    from wese_gpu.operation import drift
+    from wese_gpu.operation.predict import predict
+    from wese_gpu.readers.series import Notes, Options
+
+    append = append or switch_model
+    if append and overwrite:
+        raise WeseError("--append continues a table, and --overwrite replaces it. Drop one.")
+    options.check_free(out, overwrite or append)
+    loaded, settings = Model.load(model), Options(**reading)
+    written = predict(loaded, radar, out, settings, append, switch_model)
+    verb = "Added" if append else "Wrote"
+    terminal.say(f"{verb} Hs for {written.added:,} records to {out}.", err=as_json)
+    found = drift.score(loaded, written, buoy, settings) if buoy else {"scores": None}
+    settings.warn_of_idle(Notes())
+    if as_json:
+        terminal.print_json({"added": written.added, "rows": len(written.table or ()), **found})
+    elif buoy:
+        _show(found)
+
+
+def _show(found: dict[str, Any]) -> None:
+    for name, which in (("scores", "all"), ("recent", "the last")):
+        if scores := found[name]:
+            terminal.say(
+                f"Against the buoy, on {which} {scores['records']:,} records: RMSE "
+                f"{scores['rmse']:.3f} m, bias {scores['bias']:+.3f} m, r {scores['r']:.3f}."
+            )
+    if saved := found["saved"]:
+        terminal.say(f"It was saved with a {saved['score']} RMSE of {saved['rmse']:.3f} m.")
+    else:
+        terminal.say("The model's file holds no score to compare with.")
