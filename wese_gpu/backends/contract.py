@@ -28,6 +28,7 @@ SMALLEST_PIVOT = 1e-13  # as a share of its diagonal entry: below it, the pivot 
 LARGEST_CONDITION = 1e15  # of a Gram block: past it, refinement may miss an error
 TOLERANCE = 1e-10  # the relative error in w that refinement must get under
 ROUNDS = 8
+CHECKED_ENTRIES = 64 * 64  # of a tall block: up to here its roundings are taken to add up in full
 AGREEMENT = 1e-6  # see ``deviation``
 LARGEST_SENSITIVITY = AGREEMENT / 10  # the sensitivity is an estimate, so it is given room
 

@@ -12,6 +12,8 @@ from wese_gpu.backends.cpu.simd import LANES, TILE, fma, load, splat, store, til
 from wese_gpu.utils.arrays import Floats, Ints
 
 PANEL = 128  # columns at a time: a tile's rows then stay in L1, and the whole panel in L2
+# A matrix too large for the caches is passed over less often, and in strips that they do hold.
+_LONG_PANEL, _STRIP, _FACTOR_STRIP = 256, 240 // LANES, 96 // LANES
 
 
 @kernel
@@ -35,15 +37,18 @@ def clear(matrix: Floats, first: int, blocks: int) -> None:
 
 
 @kernel
-def gram(x: Floats, depth: Ints, blocks: int, start: int, stop: int, out: Floats) -> None:
-    """Add columns ``start:stop`` of X X' to the lower triangle of ``out``, skipping zero tiles.
+def add_panel(
+    x: Floats, depth: Ints, blocks: int, left: int, right: int, scale: float, out: Floats
+) -> None:
+    """Add ``scale`` times a few columns of X X' to the lower triangle of ``out``.
 
-    ``depth`` must not rise from one block to the next.
+    If X is of float32, ``depth`` has an entry for each pair of blocks.
     """
-    for left in range(start, stop, PANEL):
-        right = min(left + PANEL, stop)
-        for i in range(0, blocks, TILE):
-            end = min(i + TILE, blocks)
+    parts = x.ndim - 2
+    rows = -(-blocks // parts)
+    for first in range(0, blocks, _STRIP):
+        for i in range(first // parts, rows, TILE):
+            end = min(i + TILE, rows)
             while end > i and depth[end - 1] <= left:
                 end -= 1
             done = left
@@ -51,11 +56,43 @@ def gram(x: Floats, depth: Ints, blocks: int, start: int, stop: int, out: Floats
             while end > i and done < right:
                 until = min(right, depth[end - 1])
                 if until > done:
-                    for j in range(end):
-                        top = max(i, j)
-                        _update(out, x, top, end - top, j, done, until, 1.0)
+                    for j in range(first, min(end * parts, first + _STRIP, blocks)):
+                        top = max(i, j // parts)
+                        _update(out, x, top, end - top, j, done, until, scale)
                     done = until
                 end -= 1
+
+
+@kernel
+def panel_for(blocks: int) -> int:
+    """The columns that ``gram`` takes at a time."""
+    return PANEL if blocks <= _STRIP else _LONG_PANEL
+
+
+@kernel
+def gram(x: Floats, depth: Ints, blocks: int, start: int, stop: int, out: Floats) -> None:
+    """Add columns ``start:stop`` of X X' to the lower triangle of ``out``, skipping zero tiles.
+
+    ``depth`` must not rise from one block to the next.
+    """
+    panel = panel_for(blocks)
+    for left in range(start, stop, panel):
+        add_panel(x, depth, blocks, left, min(left + panel, stop), 1.0, out)
+
+
+@kernel
+def _begin_strip(matrix: Floats, blocks: int, first: int, factor: Floats) -> None:
+    """Copy a strip of columns, less what the finished columns before it account for."""
+    last = min(first + _FACTOR_STRIP, blocks)
+    for b in range(first, blocks):
+        for column in range(first * LANES, min(last, b + 1) * LANES):
+            store(factor, (b, column), load(matrix, (b, column)))
+    for left in range(0, first * LANES, _LONG_PANEL):
+        right = min(left + _LONG_PANEL, first * LANES)
+        for i in range(first, blocks, TILE):
+            end = min(i + TILE, blocks)
+            for j in range(first, min(end, last)):
+                _update(factor, factor, max(i, j), end - max(i, j), j, left, right, -1.0)
 
 
 @kernel
@@ -66,12 +103,11 @@ def cholesky(matrix: Floats, blocks: int, shift: float, live: Floats, factor: Fl
     holds reciprocals, and the entries above it are zero.
     """
     for j in range(blocks):
-        first = j * LANES
-        for b in range(j, blocks):
-            for column in range(first, first + LANES):
-                store(factor, (b, column), load(matrix, (b, column)))
+        first, begun = j * LANES, (j - j % _FACTOR_STRIP) * LANES
+        if first == begun:
+            _begin_strip(matrix, blocks, j, factor)
         for i in range(j, blocks, TILE):
-            _update(factor, factor, i, min(TILE, blocks - i), j, 0, first, -1.0)
+            _update(factor, factor, i, min(TILE, blocks - i), j, begun, first, -1.0)
         for lane in range(LANES):
             column = first + lane
             added = shift if live[j, lane] else 1.0

@@ -25,7 +25,7 @@ from wese_gpu.backends.cpu.ordering import Ranking, rank_order
 from wese_gpu.backends.cpu.scores import score
 from wese_gpu.backends.cpu.simd import LANES, blocks_for
 from wese_gpu.backends.cpu.sweep import sweep
-from wese_gpu.backends.cpu.workspace import Workspace, allocate
+from wese_gpu.backends.cpu.workspace import Arena, Workspace
 from wese_gpu.utils.arrays import Flags, Floats, Ints
 
 _RESORT = 24  # insertions that cost as much as sorting afresh
@@ -90,25 +90,20 @@ class CpuBackend(Backend):
         raw, errors = np.full(shape, np.nan), np.zeros((*alive.shape, len(ridges)))
         with self._stage("ordering"):
             ascending = family.ascending(counts[0])
+        arena = vars(self._thread).setdefault("arena", Arena())
         for k, fold in enumerate(self._folds):
             if not (fits := np.flatnonzero(alive[k])).size:
                 break
-            levels, work = family.c[k, counts - 1], self._workspace(k, counts[-1])
+            levels, work = (
+                family.c[k, counts - 1],
+                arena.workspace(len(fold.rows), fold.size, counts[-1]),
+            )
             with self._stage("ordering"):
                 ranking = self._rank(family, k, ascending, counts[-1], levels[fits].min(), work)
             started, clock = time.perf_counter(), np.zeros(len(STAGES) + 1, np.int64)
             sweep(ranking, fits, counts, levels, ridges, fold, work, raw, errors[k], clock)
             self._share_out(time.perf_counter() - started, clock[:-1])
         return raw, errors
-
-    def _workspace(self, k: int, columns: int) -> Workspace:
-        """This thread's for fold k. It is kept, since touching new pages costs as much as a fit."""
-        kept: dict[int, Workspace] = vars(self._thread).setdefault("workspaces", {})
-        if k not in kept or len(kept[k].weights) < columns:
-            kept.pop(k, None)
-            fold, room = self._folds[k], min(2 * columns, self.problem.iq.shape[1])
-            kept[k] = allocate(len(fold.rows), fold.size, room)
-        return kept[k]
 
     def _rank(
         self, family: Prepared, k: int, ascending: Floats, last: int, lowest: float, work: Workspace
@@ -122,6 +117,7 @@ class CpuBackend(Backend):
             reach=np.zeros(blocks, np.int64),
             nonzero=np.zeros((blocks, LANES), np.int64),
             depth=np.zeros(blocks, np.int64),
+            squares=np.empty(hs.shape),
             hs=hs,
             copies=copies,
             probe=probe,

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wese_gpu.backends.cpu.jit import entry, kernel
-from wese_gpu.backends.cpu.simd import LANES, fma, larger, load, root, smaller, splat, store, total
+from wese_gpu.backends.cpu.simd import LANES, fma, larger, load, root, smaller, splat, store
 from wese_gpu.utils.arrays import Floats, Ints
 
 
@@ -26,7 +26,8 @@ class Ranking(NamedTuple):
     reach: Ints  # (blocks,) ranks past this are under C in every fit, and are not kept
     nonzero: Ints  # (blocks, LANES)
     depth: Ints  # (blocks,)
-    hs: Floats  # (training blocks, LANES)
+    squares: Floats  # (training blocks, LANES) the sum of each row of Q's
+    hs: Floats  # the same shape
     copies: Floats  # the same: see ``Fold``
     probe: Floats  # the same
 
@@ -141,30 +142,20 @@ def staircase(nonzero: Ints, train: int, histogram: Ints) -> tuple[int, int]:
 
 
 @kernel
-def compensate(
-    ranked: Floats,
-    carried: Floats,
-    copies: Floats,
-    level: float,
-    depth: Ints,
-    start: int,
-    stop: int,
-    q: Floats,
-) -> float:
-    """Fill columns ``start:stop`` of Q, down to each block's depth; give their sum of squares."""
-    zero = squares = splat(0.0)
-    c = splat(level)
-    for b in range(len(q)):
-        carry = load(carried, b)
-        for r in range(start, min(stop, depth[b])):
-            old = load(ranked, (b, r))
-            value, carry = larger(old, carry), smaller(old, carry)
-            store(ranked, (b, r), value)
-            excess = larger(value - c, zero) * load(copies, b)
-            squares = squares + excess
-            store(q, (b, r), root(excess))
-        store(carried, b, carry)
-    return total(squares)
+def compensate(ranking: Ranking, level: float, b: int, start: int, stop: int, q: Floats) -> None:
+    """Fill a block's columns ``start:stop`` of Q, down to its depth, and add to its squares."""
+    ranked, zero, c = ranking.ranked, splat(0.0), splat(level)
+    carry, copies = load(ranking.carried, b), load(ranking.copies, b)
+    squares = load(ranking.squares, b) if start else zero
+    for r in range(start, min(stop, ranking.depth[b])):
+        old = load(ranked, (b, r))
+        value, carry = larger(old, carry), smaller(old, carry)
+        store(ranked, (b, r), value)
+        excess = larger(value - c, zero) * copies
+        squares = squares + excess
+        store(q, (b, r), root(excess))
+    store(ranking.carried, b, carry)
+    store(ranking.squares, b, squares)
 
 
 @kernel

@@ -3,44 +3,32 @@
 LLVM's own vectoriser will not keep 24 accumulators in registers, so the vectors are explicit. They
 are plain LLVM vectors, which compile on any CPU; only their width follows the hardware.
 
-A *blocked* matrix is (blocks, columns, LANES): its row i is ``[i // LANES, :, i % LANES]``.
+A *blocked* matrix is (blocks, columns, LANES): its row i is ``[i // LANES, :, i % LANES]``. In
+float32 a vector holds a pair of blocks, so such a matrix is (pairs, columns, 2, LANES).
 """
 
 import operator
 from collections.abc import Callable
+from itertools import product
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 from wese_gpu.backends.cpu.jit import LANES
-from wese_gpu.utils.arrays import Floats
 
 TILE = 3  # blocks: 3 x LANES accumulators and their operands just fill the register file
 
 _DOUBLE, _INT = ir.DoubleType(), ir.IntType(32)
 _VECTOR = ir.VectorType(_DOUBLE, LANES)
+_SINGLES, _PAIR = (ir.VectorType(ir.FloatType(), n * LANES) for n in (1, 2))
 
 
 def blocks_for(rows: int) -> int:
     """How many blocks hold this many rows."""
     return -(-rows // LANES)
-
-
-def aligned(*shape: int) -> Floats:
-    """Zeros that start on a cache line, so that no vector straddles two."""
-    size = int(np.prod(shape))
-    memory = np.zeros(size + 8)
-    start = -memory.ctypes.data % 64 // 8
-    return memory[start : start + size].reshape(shape)
-
-
-def blocked(rows: int, columns: int) -> Floats:
-    """A blocked matrix of zeros. An odd stride keeps its blocks from sharing cache sets."""
-    return aligned(blocks_for(rows), blocks_for(columns) * LANES + 1, LANES)
 
 
 class _VectorType(types.Type):
@@ -71,19 +59,24 @@ def _indices(context: Any, builder: Any, index_type: Any, index: Any) -> list[An
     return [context.cast(builder, part, kind, types.intp) for part, kind in parts]
 
 
-def _as_vector(builder: Any, pointer: Any, offset: int = 0) -> Any:
-    return builder.bitcast(builder.gep(pointer, [_INT(offset)]), _VECTOR.as_pointer())
+def _as_vector(builder: Any, pointer: Any, offset: int = 0, vector: Any = _VECTOR) -> Any:
+    return builder.bitcast(builder.gep(pointer, [_INT(offset)]), vector.as_pointer())
 
 
-def _splat(builder: Any, value: Any) -> Any:
-    first = builder.insert_element(_VECTOR(ir.Undefined), value, _INT(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(_INT, LANES)([0] * LANES))
+def _splat(builder: Any, value: Any, vector: Any = _VECTOR) -> Any:
+    first = builder.insert_element(vector(ir.Undefined), value, _INT(0))
+    return _lanes(builder, first, [0] * vector.count)
+
+
+def _lanes(builder: Any, value: Any, which: Any) -> Any:
+    return builder.shuffle_vector(value, value, ir.VectorType(_INT, len(which))(list(which)))
 
 
 def _call(builder: Any, name: str, *operands: Any) -> Any:
-    kind = ir.FunctionType(_VECTOR, [_VECTOR] * len(operands))
-    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f64")
-    return builder.call(function, operands)
+    vector = operands[0].type
+    kind = ir.FunctionType(vector, [vector] * len(operands))
+    name = f"llvm.{name}.v{vector.count}{vector.element.intrinsic_name}"
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), operands)
 
 
 @intrinsic
@@ -100,12 +93,13 @@ def load(typing: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
-    """``array[index] = value``."""
+    """``array[index] = value``, rounded if the array is of float32."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
         place = _indices(context, builder, index, args[1])
         pointer = _address(context, builder, array, args[0], place)
-        builder.store(args[2], _as_vector(builder, pointer), align=8)
+        value = builder.fptrunc(args[2], _SINGLES) if array.dtype == types.float32 else args[2]
+        builder.store(value, _as_vector(builder, pointer, 0, value.type), align=4)
 
     return types.void(array, index, _vector), build
 
@@ -135,9 +129,8 @@ def total(typing: Any, a: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         value, width = args[0], LANES
         while width := width // 2:
-            mask = ir.VectorType(_INT, width)
-            halves = (mask(list(range(start, start + width))) for start in (0, width))
-            value = builder.fadd(*(builder.shuffle_vector(value, value, half) for half in halves))
+            halves = (range(start, start + width) for start in (0, width))
+            value = builder.fadd(*(_lanes(builder, value, half) for half in halves))
         return builder.extract_element(value, _INT(0))
 
     return types.float64(a), build
@@ -176,34 +169,45 @@ def tile(
     """Add ``sign`` times a tile of X X' to ``out``, summing over columns ``start:stop``.
 
     The tile's rows are blocks ``i:i + height`` of X and its columns are block ``j``; both matrices
-    are blocked. ``height`` must be a constant, since its accumulators are registers.
+    are blocked. ``height`` must be a constant, since its accumulators are registers. If X is of
+    float32, ``i`` and ``height`` count pairs of blocks, and the sums are in float32 too.
     """
     if not isinstance(height, types.IntegerLiteral):
         return None
+    parts, vector = (2, _PAIR) if x.dtype == types.float32 else (1, _VECTOR)
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
         _, out_value, x_value, first, block, begin, end, factor = args
-        rows = [builder.add(first, first.type(n)) for n in range(height.literal_value)]
-        zero = _VECTOR([0.0] * LANES)
+        number = first.type
+        rows = [builder.add(first, number(n)) for n in range(height.literal_value)]
+        zero = vector([0.0] * vector.count)
         sums = [[cgutils.alloca_once_value(builder, zero) for _ in range(LANES)] for _ in rows]
-        with cgutils.for_range_slice(builder, begin, end, begin.type(1)) as (k, _):
-            pointers = [_address(context, builder, x, x_value, [row, k]) for row in rows]
-            left = [builder.load(_as_vector(builder, pointer), align=8) for pointer in pointers]
-            right = _address(context, builder, x, x_value, [block, k])
+        across = builder.udiv(block, number(parts)), builder.urem(block, number(parts))
+
+        def at(row: Any, k: Any, half: Any) -> Any:
+            return _address(context, builder, x, x_value, [row, k, half][: 1 + parts])
+
+        with cgutils.for_range_slice(builder, begin, end, number(1)) as (k, _):
+            pointers = [_as_vector(builder, at(row, k, number(0)), 0, vector) for row in rows]
+            left = [builder.load(pointer, align=4) for pointer in pointers]
+            right = at(across[0], k, across[1])
             for lane in range(LANES):
-                scalar = _splat(builder, builder.load(builder.gep(right, [_INT(lane)])))
-                for vector, row_sums in zip(left, sums, strict=True):
-                    running = builder.load(row_sums[lane])
-                    builder.store(
-                        _call(builder, "fmuladd", vector, scalar, running), row_sums[lane]
+                scalar = _splat(builder, builder.load(builder.gep(right, [_INT(lane)])), vector)
+                for values, row_sums in zip(left, sums, strict=True):
+                    running = _call(
+                        builder, "fmuladd", values, scalar, builder.load(row_sums[lane])
                     )
-        column, scale = builder.mul(block, block.type(LANES)), _splat(builder, factor)
-        for row, row_sums in zip(rows, sums, strict=True):
-            corner = _address(context, builder, out, out_value, [row, column])
-            for lane, running in enumerate(row_sums):
+                    builder.store(running, row_sums[lane])
+        column, scale = builder.mul(block, number(LANES)), _splat(builder, factor)
+        for (row, row_sums), part in product(zip(rows, sums, strict=True), range(parts)):
+            down = builder.add(builder.mul(row, number(parts)), number(part))
+            corner = _address(context, builder, out, out_value, [down, column])
+            for lane, running in enumerate(map(builder.load, row_sums)):
+                if parts > 1:
+                    half = _lanes(builder, running, range(part * LANES, (part + 1) * LANES))
+                    running = builder.fpext(half, _VECTOR)
                 target = _as_vector(builder, corner, lane * LANES)
-                before = builder.load(target, align=8)
-                after = _call(builder, "fmuladd", builder.load(running), scale, before)
+                after = _call(builder, "fmuladd", running, scale, builder.load(target, align=8))
                 builder.store(after, target, align=8)
 
     index = types.intp

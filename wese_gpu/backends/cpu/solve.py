@@ -7,7 +7,13 @@ where it has no answer, and the *strain* that ``sensitivity`` needs.
 
 import math
 
-from wese_gpu.backends.contract import LARGEST_CONDITION, ROUNDS, TOLERANCE
+from wese_gpu.backends.contract import (
+    CHECKED_ENTRIES,
+    LARGEST_CONDITION,
+    LARGEST_SENSITIVITY,
+    ROUNDS,
+    TOLERANCE,
+)
 from wese_gpu.backends.cpu.algebra import (
     PANEL,
     backward,
@@ -20,17 +26,23 @@ from wese_gpu.backends.cpu.algebra import (
 )
 from wese_gpu.backends.cpu.clock import CHOLESKY, SOLVE, lap
 from wese_gpu.backends.cpu.jit import kernel
+from wese_gpu.backends.cpu.ordering import Ranking
 from wese_gpu.backends.cpu.simd import LANES, fma, load, splat, store, total
 from wese_gpu.backends.cpu.workspace import Workspace
 from wese_gpu.utils.arrays import Floats, Ints
 
 _EPSILON = 2.0**-52
+_GATHERED = 32  # rows at a time, so that reads and writes both use whole cache lines
+_SINGLE = 2.0**-24
+_SLOWEST = 0.01  # the share of its error that a round may leave, for a rough Gram matrix to serve
+_ROUGH_TOLERANCE = LARGEST_SENSITIVITY / 10  # of the bound on the relative error left in w
 _FAILED = (math.inf, 0.0)
 
 
 @kernel
 def _factorise(
     matrix: Floats,
+    factor: Floats,
     blocks: int,
     shift: float,
     trace: float,
@@ -40,13 +52,13 @@ def _factorise(
 ) -> float:
     """Factor a Gram block, and estimate its condition number; infinite if it has no factor."""
     lap(clock, SOLVE)
-    found = cholesky(matrix, blocks, shift, work.live, work.factor)
+    found = cholesky(matrix, blocks, shift, work.live, factor)
     lap(clock, CHOLESKY)
     if not found:
         return math.inf
     for b in range(blocks):
         store(work.step, b, load(probe, b) * load(work.live, b))
-    return trace * forward(work.factor, blocks, work.step)
+    return trace * forward(factor, blocks, work.step)
 
 
 @kernel
@@ -82,17 +94,24 @@ def sensitivity(
 def gather_tall(nonzero: Ints, hs: Floats, train: int, split: int, work: Workspace) -> int:
     """Copy the rows with 1 to ``split`` non-zeros into ``tall``, form its Gram, and count them."""
     blocks, rows = -(-split // LANES), 0
+    for block in range(blocks):
+        work.tall_depth[block] = 0
     for i in range(train):
         b, lane = i // LANES, i % LANES
         if 0 < nonzero[b, lane] <= split:
-            for block in range(blocks):
-                store(work.tall, (block, rows), splat(0.0))
-            for column in range(nonzero[b, lane]):
-                work.tall[column // LANES, rows, column % LANES] = work.q[b, column, lane]
-            work.tall_hs[rows] = hs[b, lane]
+            work.places[rows], work.tall_hs[rows] = i, hs[b, lane]
             rows += 1
-    for block in range(blocks):
-        work.tall_depth[block] = rows
+            work.tall_depth[(nonzero[b, lane] - 1) // LANES] = rows
+    for block in range(blocks - 2, -1, -1):
+        work.tall_depth[block] = max(work.tall_depth[block], work.tall_depth[block + 1])
+    for first in range(0, rows, _GATHERED):
+        for block in range(blocks):
+            for row in range(first, min(first + _GATHERED, work.tall_depth[block])):
+                b, lane = work.places[row] // LANES, work.places[row] % LANES
+                for k in range(LANES):
+                    column = block * LANES + k
+                    inside = column < nonzero[b, lane]
+                    work.tall[block, row, k] = work.q[b, column, lane] if inside else 0.0
     clear(work.tall_gram, 0, blocks)
     gram(work.tall, work.tall_depth, blocks, 0, rows, work.tall_gram)
     return rows
@@ -107,7 +126,9 @@ def solve_tall(
     for column in range(blocks * LANES):
         work.live[column // LANES, column % LANES] = column < split
         work.solution[column // LANES, column % LANES] = 0.0
-    condition = _factorise(work.tall_gram, blocks, shift, trace, probe, work, clock)
+    condition = _factorise(
+        work.tall_gram, work.tall_factor, blocks, shift, trace, probe, work, clock
+    )
     if not condition < LARGEST_CONDITION:
         return _FAILED
     for round_ in range(ROUNDS):
@@ -128,8 +149,8 @@ def solve_tall(
                 work.errors,
             )
             subtract(work.tall, work.tall_depth, blocks, left, right, work.errors, work.step)
-        forward(work.factor, blocks, work.step)
-        backward(work.factor, blocks, work.step)
+        forward(work.tall_factor, blocks, work.step)
+        backward(work.tall_factor, blocks, work.step)
         change = size = splat(0.0)
         for b in range(blocks):
             step = load(work.step, b)
@@ -139,42 +160,71 @@ def solve_tall(
         if round_ and _converged(total(change), total(size), condition):
             for column in range(split):
                 work.weights[column] = work.solution[column // LANES, column % LANES]
-            return condition, condition * _length(work.errors, rows)
+            aligned = min(math.sqrt(CHECKED_ENTRIES / (rows * split)), 1.0)
+            return condition, condition * _length(work.errors, rows) * aligned
     return _FAILED
 
 
 @kernel
+def _doubt(blocks: int, probe: Floats, work: Workspace) -> float:
+    """How much of an error a round may leave, for the float32 rounding of a rough Gram matrix.
+
+    That is eps x the sum of noise^2 x inverse(G)'s diagonal. The probe estimates it, and the pivots
+    bound it from below, so that no unlucky probe can hide a nearly repeated row.
+    """
+    by_pivots = 0.0
+    for b in range(blocks):
+        store(work.step, b, load(probe, b) * load(work.noise, b))
+        for lane in range(LANES):
+            by_pivots += (work.noise[b, lane] * work.wide_factor[b, b * LANES + lane, lane]) ** 2
+    return _SINGLE * max(by_pivots, forward(work.wide_factor, blocks, work.step))
+
+
+@kernel
 def solve_wide(
-    nonzero: Ints,
-    depth: Ints,
-    hs: Floats,
+    ranking: Ranking,
     split: int,
     shift: float,
     trace: float,
-    probe: Floats,
+    rough: bool,
     work: Workspace,
     clock: Ints,
 ) -> tuple[float, float]:
-    """Add to the zeroed ``weights[split:]`` the minimum-norm w = Q'y for what the rest leaves."""
+    """Add to the zeroed ``weights[split:]`` the minimum-norm w = Q'y for what the rest leaves.
+
+    It gives up early on a ``rough`` Gram matrix that would not serve.
+    """
+    nonzero, depth, hs, probe = ranking.nonzero, ranking.depth, ranking.hs, ranking.probe
     blocks, widest = 0, depth[0]
     while blocks < len(work.q) and depth[blocks] > split:
         for lane in range(LANES):
             work.live[blocks, lane] = nonzero[blocks, lane] > split
         store(work.target, blocks, load(hs, blocks))
         blocks += 1
-    condition = _factorise(work.wide_gram, blocks, shift, trace, probe, work, clock)
+    condition = _factorise(
+        work.wide_gram, work.wide_factor, blocks, shift, trace, probe, work, clock
+    )
     if not condition < LARGEST_CONDITION:
+        return _FAILED
+    doubt = _doubt(blocks, probe, work) if rough else 0.0
+    if not doubt < _SLOWEST:
         return _FAILED
     subtract(work.q, depth, blocks, 0, split, work.weights, work.target)
     for b in range(blocks):
         store(work.step, b, load(work.target, b) * load(work.live, b))
-    size, duals = 0.0, splat(0.0)
+    size, change, duals = 0.0, 0.0, splat(0.0)
     for round_ in range(ROUNDS):
         # With G = Q Q', the squared length of the correction Q' inverse(G) r is r' inverse(G) r.
-        change = forward(work.factor, blocks, work.step)
-        backward(work.factor, blocks, work.step)
+        before, change = change, forward(work.wide_factor, blocks, work.step)
+        backward(work.wide_factor, blocks, work.step)
         size = size if round_ else change
-        last = round_ > 0 and _converged(change, size, condition)
+        if rough and round_:
+            shrinking = max(doubt, math.sqrt(change / before) if change else 0.0)
+            if not shrinking < _SLOWEST:
+                return _FAILED
+            last = shrinking * math.sqrt(change / size) <= _ROUGH_TOLERANCE
+        else:
+            last = round_ > 0 and _converged(change, size, condition)
         for b in range(blocks):
             step = load(work.step, b)
             store(work.solution, b, step)
