@@ -24,6 +24,7 @@ from wese_gpu.data.split import Split
 from wese_gpu.diagnostics.timing import run_backend, spread, timed
 from wese_gpu.engine.executors.threads import local
 from wese_gpu.engine.job import Job
+from wese_gpu.engine.progress import Progress
 from wese_gpu.engine.store.run_folder import claim
 from wese_gpu.engine.strategies import Strategy
 
@@ -45,7 +46,7 @@ class StandIn(Backend):
             start = self._used = (self._used + batch.fits) % (self._scores.shape[1] - 4096)
             rmse, r = self._scores[:, start : start + batch.fits]
             status = np.full((batch.fits, 1), SOLVED, np.int8)
-            found.append(Scores(status, rmse, r, np.empty((batch.fits, 1, 0))))
+            found.append(Scores(status, rmse, r, *np.empty((2, batch.fits, 1, 0))))
         return found
 
 
@@ -59,7 +60,7 @@ def driver_rate(campaign: Campaign, keep: str) -> float:
         local(StandIn.name, lambda: StandIn(job.problem), 1) as executor,
     ):
         executor.warm_up()
-        seconds, _ = timed(lambda: job.score(executor, folder, stage, None))
+        seconds, _ = timed(lambda: job.score(executor, folder, stage, Progress()))
     return job.grid.size(job.length)[1] / seconds
 
 

@@ -237,7 +237,8 @@ extern "C" __global__ void __launch_bounds__(THREADS, SOLVES_PER_SM) solve(
         const Rows rows{q, count, order, lengths, j};
         const double condition = condition_of(factor, trace, probe, step);
         conditions += condition < LARGEST_CONDITION ? condition : nan("");
-        strain += condition * solve_tall(rows, factor, shift, condition, target, errors, step, w);
+        const double aligned = fmin(sqrt(CHECKED_ENTRIES / ((double)j * shape.split)), 1.0);
+        strain += condition * aligned * solve_tall(rows, factor, shift, condition, target, errors, step, w);
     }
     if (shape.wide_rows > 0) {
         const Factor factor{factors + shape.split * (stride + 1), stride, shape.wide_rows};

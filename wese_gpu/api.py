@@ -18,6 +18,7 @@ from wese_gpu.data.grid import Grid
 from wese_gpu.data.protocol import Protocol
 from wese_gpu.engine.executors.placement import place
 from wese_gpu.engine.job import Job
+from wese_gpu.engine.progress import Progress
 from wese_gpu.engine.store import run_folder
 from wese_gpu.engine.strategies import Strategy
 from wese_gpu.equations import MAX_GAP_HOURS
@@ -115,14 +116,18 @@ def search(
         executor = working.enter_context(place(job.problem, backend, threads, devices, scheduler))
         host = ThreadPoolExecutor(min(threads or available_cores(), _MOST_THREADS), "wese-host")
         stack.callback(host.shutdown, cancel_futures=True)
-        others = Comparison(job, host)
+        others = Comparison(job, host, counter := Progress(progress))
         path = Path(out or stack.enter_context(TemporaryDirectory()))
         folder = stack.enter_context(run_folder.claim(path, job.identity(), overwrite))
+        if compare and executor.backend != "cpu":  # the host would otherwise idle
+            others.start()
         with folder.staging() as stage:
-            leaderboard, resumed = job.score(executor, folder, stage, progress)
+            leaderboard = job.score(executor, folder, stage, counter)
             working.close()
-            findings = Findings(job, leaderboard, others, compare, host)
-            summary = summarise(findings, executor.backend, resumed, perf_counter() - started)
+            findings = Findings(job, leaderboard, others, compare, host, counter)
+            summary = summarise(
+                findings, executor.backend, counter.resumed, perf_counter() - started
+            )
             # What the files state comes first, since later files will state it too.
             findings.model.radar_ = campaign.stated() | given.stated()
             findings.model.score_ = score_to_keep(findings, summary)

@@ -66,9 +66,12 @@ def test_every_protocol_names_them_and_auto_leaves_them_out():
         assert list(result.predictions.index[result.predictions.fault != ""]) == [20, 110]
         assert result.summary["holdout"]["records"] == 20 - (protocol == "auto")
     good = ~np.isin(np.arange(120), [20, 110])
-    clean = search(SEA.take(good), protocol="auto", holdout=19, **settings | {"train": 39})
+    clean = search(SEA._take(good), protocol="auto", holdout=19, **settings | {"train": 39})
     kept = result.predictions[good].drop(columns="fault").reset_index(drop=True)
     pd.testing.assert_frame_equal(kept, clean.predictions)
+    spoilt._disposable = True
+    again = search(spoilt, protocol="auto", holdout=20, **settings)
+    pd.testing.assert_frame_equal(again.predictions, result.predictions)
     assert set(result.predictions.split[~good]) == {"bad record"}
     with pytest.raises(WeseError, match="--method best"):
         search(with_gain(from_50_120=0), SEA.hs, protocol="auto", **settings)

@@ -31,3 +31,14 @@ def test_all_smoothings_at_once():
             equations.rmse(smoothed[: ends[j]], hs[: ends[j]]), nan_ok=True
         )
     np.testing.assert_array_equal(found[..., 0], found[..., 4])  # W = 1 is a tie
+
+
+@pytest.mark.parametrize("statistic", equations.STATISTICS)
+def test_merged_moments_survive_offsets_and_spikes(statistic):
+    random = np.random.default_rng(0)
+    x = random.standard_normal((3, 301)) + np.array([[0], [1e6], [0]])
+    x[2, 150] = 1e7
+    for window, step in ((1, 1), (8, 2), (7, 3), (12, 8), (128, 2), (301, 5), (6, 60), (300, 300)):
+        literal = equations.describe(x, statistic, window, step)
+        merged = equations.describe_by_merging(x, statistic, window, step)
+        np.testing.assert_allclose(merged, literal, rtol=1e-9, atol=1e-13)

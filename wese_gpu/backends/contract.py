@@ -189,13 +189,15 @@ class Batch(NamedTuple):
     """Fits of one family: each M of ``samples`` with each of ``ridges``, both ascending.
 
     ``siblings`` lists windows that neighbouring batches need, this family's among them, so that
-    one pass over the records can serve them all. It never changes a score.
+    one pass over the records can serve them all. It never changes a score. ``estimates`` asks for
+    the raw estimates too.
     """
 
     family: Family
     samples: Sequence[int]
     ridges: tuple[float, ...] = (0.0,)
     siblings: tuple[int, ...] = ()
+    estimates: bool = False
 
     @property
     def fits(self) -> int:
@@ -229,19 +231,27 @@ class Scores(NamedTuple):
     rmse: Floats  # (samples, ridges, smoothings)
     r: Floats  # the same
     earlier: Floats  # (samples, ridges, folds - 1)
+    raw: Floats  # (samples, ridges, selection or 0), NaN on a block whose fold rejects the fit
 
     @classmethod
     def blank(cls, problem: Problem, batch: Batch) -> "Scores":
         """Scores for a batch, all NaN and all doubtful."""
         fits = (len(batch.samples), len(batch.ridges))
-        each = (len(problem.smoothings), len(problem.smoothings), len(problem.edges) - 2)
+        each = (
+            len(problem.smoothings),
+            len(problem.smoothings),
+            len(problem.edges) - 2,
+            len(problem.fresh) * batch.estimates,
+        )
         return cls(np.full(fits, DOUBTFUL, np.int8), *(np.full((*fits, n), np.nan) for n in each))
 
     @classmethod
     def stored(cls, arrays: Mapping[str, Array]) -> "Scores":
-        """From a unit's arrays; those of format 1 have no ``earlier``."""
-        earlier = arrays.get("earlier", np.empty((*arrays["status"].shape, 0)))
-        return cls(arrays["status"], arrays["rmse"], arrays["r"], earlier)
+        """From a unit's arrays; none has ``raw``, and those of format 1 have no ``earlier``."""
+        nothing = np.empty((*arrays["status"].shape, 0))
+        return cls(
+            arrays["status"], arrays["rmse"], arrays["r"], arrays.get("earlier", nothing), nothing
+        )
 
 
 def smallest_job() -> tuple[Problem, list[Batch]]:

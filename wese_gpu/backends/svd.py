@@ -34,14 +34,20 @@ def score_fit(problem: Problem, descriptors: Floats, ridge: float) -> tuple[Any,
         raw[start:stop] = q[start:] @ equations.regress(q[:start], hs[:start], ridge)
     raw, hs = raw[problem.train :], hs[problem.train :]
     if np.isnan(raw[0]):
-        return status, np.nan, np.nan, np.nan
+        return status, np.nan, np.nan, np.nan, raw
     smoothed = [equations.smooth(raw, *choice, problem.fresh) for choice in problem.smoothings]
     earlier = [
         np.nan if np.isnan(raw[end]) else min(equations.rmse(e[:end], hs[:end]) for e in smoothed)
         for end in (edge - problem.train for edge in problem.edges[1:-1])
     ]
     rmse = [equations.rmse(estimate, hs) for estimate in smoothed]
-    return status, rmse, [equations.correlation(estimate, hs) for estimate in smoothed], earlier
+    return (
+        status,
+        rmse,
+        [equations.correlation(estimate, hs) for estimate in smoothed],
+        earlier,
+        raw,
+    )
 
 
 def fit_status(statuses: Ints, sensitivity: Floats) -> Array:
@@ -80,7 +86,8 @@ def rescore_doubtful(
         if not (stopping and stopping.is_set()):
             result = score_fit(problem, descriptors[:, : counts[i]], batch.ridges[k])
             for part, value in zip(scores, result, strict=True):
-                part[i, k] = value
+                if part.size:
+                    part[i, k] = value
 
     list(each(redo, *doubtful.T))
 
@@ -99,7 +106,7 @@ def disagreement(ours: Sequence[Scores], reference: Sequence[Scores]) -> float:
         if not np.array_equal(one.status >= FALLING, other.status >= FALLING):
             return np.inf
         for a, b, rmse in zip(
-            one[1:], other[1:], (other.rmse, other.rmse, other.earlier), strict=True
+            one[1:4], other[1:4], (other.rmse, other.rmse, other.earlier), strict=True
         ):
             if not np.array_equal(np.isnan(a), np.isnan(b)):
                 return np.inf

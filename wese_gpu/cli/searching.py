@@ -121,6 +121,7 @@ def search(radar: Path, buoy: Path | None, **flags: Any) -> None:
         protocol = Protocol(flags.pop("protocol"), **options.take(flags, _CHOOSING))
         Grid(**(axes := options.take(flags, tuple(_AXES))))  # a typo must not wait for the reading
         campaign = read_campaign(radar, buoy, **options.take(flags, options.READING))
+        campaign._disposable = campaign.iq.flags.writeable
         grid = protocol.grid(campaign.iq.shape[1], **axes)
         _run(campaign, _show_all, grid=grid, protocol=protocol, **flags)
 

@@ -97,6 +97,9 @@ class Campaign:
         beam: how ``beamform`` made the records, or None.
     """
 
+    # Set by an owner that will not look at the samples again, to spare a copy of them.
+    _disposable = False
+
     def __init__(
         self,
         iq: ArrayLike,
@@ -145,10 +148,13 @@ class Campaign:
         values = {name: getattr(self, name) for name in (*radar_settings.NUMBERS, "beam")}
         return {name: value for name, value in values.items() if value is not None}
 
-    def take(self, rows: Flags) -> "Campaign":
+    def _take(self, rows: Flags) -> "Campaign":
         """Some of the records."""
         part = copy.copy(self)
-        part.iq, part.hs, part.numbers = self.iq[rows], self.hs[rows], self.numbers[rows]
+        part.hs, part.numbers = self.hs[rows], self.numbers[rows]
+        part.iq = self.iq[: len(part)] if self._disposable else self.iq[rows]
+        for new, old in enumerate(np.flatnonzero(rows) if self._disposable else ()):
+            part.iq[new] = self.iq[old]
         part.time = None if self.time is None else self.time[rows]
         return part
 

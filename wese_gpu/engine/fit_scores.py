@@ -11,16 +11,24 @@ from wese_gpu.utils.arrays import Array, Floats, Ints
 
 
 class Scored(NamedTuple):
-    """What a strategy gives for a batch. ``rows`` are its RMSE and r, if they were asked for."""
+    """What a strategy gives for a batch. ``rows`` are its RMSE and r, if they were asked for.
+
+    ``raw`` is as in ``Scores``, if the batch was scored just now and asked for it.
+    """
 
     batch: Batch
     best: Array
     rows: tuple[Floats, Floats] | None
+    raw: Floats | None = None
 
     @classmethod
     def of(cls, batch: Batch, scores: Scores, rows: bool) -> "Scored":
         """From all the batch's scores."""
-        return cls(batch, at_best_smoothing(scores), (scores.rmse, scores.r) if rows else None)
+        every, raw = (
+            (scores.rmse, scores.r) if rows else None,
+            scores.raw if scores.raw.size else None,
+        )
+        return cls(batch, at_best_smoothing(scores), every, raw)
 
 
 @cache

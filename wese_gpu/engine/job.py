@@ -1,16 +1,17 @@
 """A search as it was asked for, checked; and the pass over its fits."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cached_property
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from wese_gpu.backends.contract import FAINT, FALLING, Problem
+from wese_gpu.backends.contract import FAINT, FALLING, Batch, Problem
 from wese_gpu.data import quality
 from wese_gpu.data.campaign import Campaign
-from wese_gpu.data.grid import Grid, check_grid, spelled
+from wese_gpu.data.grid import Fit, Grid, check_grid, spelled
 from wese_gpu.data.protocol import Protocol, was_given
 from wese_gpu.data.split import Split
 from wese_gpu.engine.executors.base import Executor
@@ -88,10 +89,10 @@ class Job:
         executor: Executor,
         folder: RunFolder,
         stage: Path,
-        watcher: Callable[[int, int], None] | None,
-    ) -> tuple[Leaderboard, int]:
-        """Write the table into ``stage``; give its leaders, and how many fits were stored."""
-        problem, progress = self.problem, Progress(watcher)
+        progress: Progress,
+    ) -> Leaderboard:
+        """Write the table into ``stage``, and give its leaders."""
+        problem = self.problem
         leaderboard = Leaderboard(
             problem.smoothings, self.length, self.split.folds, self.protocol.ensemble
         )
@@ -101,11 +102,17 @@ class Job:
                 results = stack.enter_context(write_results(stage / RESULTS, problem.smoothings))
             stack.enter_context(self._gpu_checked(executor, folder))
             rows = results is not None and self.keep == "all"
-            for scored in self.strategy.run(self.grid, problem, folder, executor, progress, rows):
-                leaderboard.add(scored.batch, scored.best)
+            # The paper's lone winner is fitted on the host anyway.
+            estimates = self.split.folds > 1 or self.protocol.ensemble > 1
+            for scored in self.strategy.run(
+                self.grid, problem, folder, executor, progress, rows, estimates
+            ):
+                leaderboard.add(scored)
                 if results:
                     results.add(scored)
-        leaderboard.close()
+            leaderboard.close()
+            if estimates:
+                _complete_estimates(leaderboard, executor, progress)
         if leaderboard.best is not None:
             admissible = leaderboard.total() - leaderboard.total(FALLING, FAINT)
             self._check_members(admissible, "are admissible")
@@ -115,7 +122,7 @@ class Job:
                 f"Every one of the {leaderboard.total():,} fits was rejected. "
                 + explain_rejections(leaderboard)
             )
-        return leaderboard, progress.resumed
+        return leaderboard
 
     def tidy(self, folder: RunFolder) -> None:
         """Once the outputs are in place, store no score twice. Optuna's table may yet grow."""
@@ -147,6 +154,21 @@ class Job:
             )
 
 
+def _complete_estimates(leaderboard: Leaderboard, executor: Executor, progress: Progress) -> None:
+    """Ask the backend for those of the shortlisted fits that came from the disk or a sampler."""
+    wanted = {fit for shortlist in leaderboard.shortlists for fit in shortlist.fits()}
+    batches = [
+        Batch(family, [samples], tuple(fit.ridge for fit in fits), estimates=True)
+        for (family, samples), fits in groupby(
+            sorted(wanted - set(leaderboard.estimates)), lambda fit: fit[:2]
+        )
+    ]
+    for done, (batch, scores) in enumerate(zip(batches, executor.run(batches), strict=True), 1):
+        for ridge, raw in zip(batch.ridges, scores.raw[0], strict=True):
+            leaderboard.estimates[Fit(batch.family, batch.samples[0], ridge)] = raw
+        progress.note(f"Estimating with the chosen fits: {done} of {len(batches)}.")
+
+
 def _screened(campaign: Campaign, bad: Flags, protocol: Protocol) -> tuple[Campaign, Split]:
     """The records that take part, and their split. Leaving one out moves no other to a new part."""
     split = Split.of(campaign, protocol.train, protocol.holdout, protocol.folds)
@@ -158,7 +180,7 @@ def _screened(campaign: Campaign, bad: Flags, protocol: Protocol) -> tuple[Campa
             "wese inspect says why. To search them all the same, use --protocol robust --method "
             "best."
         )
-    good = campaign.take(~bad)
+    good = campaign._take(~bad)
     train = None if protocol.train is None else int((~bad[: split.train]).sum())
     return good, Split.of(good, train, int((~bad[split.searched :]).sum()), protocol.folds)
 

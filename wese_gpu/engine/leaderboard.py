@@ -8,7 +8,7 @@ import numpy as np
 
 from wese_gpu.backends.contract import DOUBTFUL, FAINT, FALLING, Batch
 from wese_gpu.data.grid import Family, Fit
-from wese_gpu.engine.fit_scores import axes_of, joined
+from wese_gpu.engine.fit_scores import Scored, axes_of, joined
 from wese_gpu.engine.shortlist import Shortlist
 from wese_gpu.utils.arrays import Array, Floats, Ints
 
@@ -26,6 +26,7 @@ class Leaderboard:
         neighbours: the RMSE of the fits that differ from the best only by a little in M.
         counts: the number of fits with each status, for each (representation, statistic).
         shortlists: the fits that a choice on the first 1, 2, ... blocks would take.
+        estimates: the raw estimates of those fits, as far as they came with the scores.
     """
 
     def __init__(
@@ -36,31 +37,43 @@ class Leaderboard:
         self._curves: dict[tuple[str, str, int], Floats] = defaultdict(
             lambda: np.full(_BINS, np.nan)
         )
-        self._family: list[tuple[Batch, Array]] = []
+        self._family: list[Scored] = []
+        self.estimates: dict[Fit, Floats] = {}
         self.leaders: dict[tuple[str, str], dict[str, Any]] = {}
         self.best: dict[str, Any] | None = None
         self.neighbours: Floats = np.empty(0)
         self.counts: dict[tuple[str, str], Ints] = defaultdict(lambda: np.zeros(FAINT + 1, int))
         self.shortlists = [Shortlist(members, max(length // _SPREAD, 1)) for _ in range(folds)]
 
-    def add(self, batch: Batch, best: Array) -> None:
+    def add(self, scored: Scored) -> None:
         """Take in a batch. A family counts once the next begins, or at ``close``."""
-        if self._family and self._family[0][0].family != batch.family:
+        if self._family and self._family[0].batch.family != scored.batch.family:
             self.close()
-        self._family.append((batch, best))
+        self._family.append(scored)
 
     def close(self) -> None:
         """Count the family in hand."""
-        batches, parts = zip(*self._family, strict=True)
+        batches, parts, _, raws = zip(*self._family, strict=True)
         self._family = []
         (samples, ridges), best = axes_of(batches), joined(parts)
         family, rmse = batches[0].family, best["rmse"].copy()
         self.counts[family[:2]] += np.bincount(best["status"], minlength=FAINT + 1)
         for shortlist, scores in zip(self.shortlists, (*best["earlier"].T, rmse), strict=True):
             shortlist.add(family, samples, ridges, scores)
+        if self.estimates or any(raw is not None for raw in raws):
+            self._keep_estimates(batches, raws)
         if not np.isnan(rmse).all():
             np.fmin.at(self._curves[family[:3]], (samples - 1) // self._bin_width, rmse)
             self._rank(family, samples, ridges, best)
+
+    def _keep_estimates(self, batches: Sequence[Batch], raws: Sequence[Floats | None]) -> None:
+        held = {fit for shortlist in self.shortlists for fit in shortlist.held()}
+        self.estimates = {fit: raw for fit, raw in self.estimates.items() if fit in held}
+        for fit in (fit for fit in held if fit.family == batches[0].family):
+            for batch, raw in zip(batches, raws, strict=True):
+                if raw is not None and fit.samples in batch.samples:
+                    place = batch.samples.index(fit.samples), batch.ridges.index(fit.ridge)
+                    self.estimates[fit] = raw[place].copy()
 
     def _rank(self, family: Family, samples: Ints, ridges: Floats, best: Array) -> None:
         rmse, pair = best["rmse"], family[:2]

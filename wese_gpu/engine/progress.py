@@ -1,9 +1,11 @@
 """The count of finished fits, passed on to whoever is watching."""
 
 import logging
+import time
 from collections.abc import Callable
 
 log = logging.getLogger("wese_gpu")
+_QUIET_SECONDS = 5
 
 
 class Progress:
@@ -12,6 +14,7 @@ class Progress:
     def __init__(self, watcher: Callable[[int, int], None] | None = None) -> None:
         self._watcher = watcher
         self.total = self.done = self.resumed = 0
+        self._noted = time.monotonic()
 
     def start(self, total: int, resumed: int) -> None:
         """Set the goal, and count the fits that an earlier run left."""
@@ -28,5 +31,12 @@ class Progress:
     def advance(self, fits: int) -> None:
         """Count finished fits."""
         self.done += fits
+        self._noted = time.monotonic()
         if self._watcher:
             self._watcher(self.done, self.total)
+
+    def note(self, text: str) -> None:
+        """Say how the work after the scoring is going, if it has been quiet for a while."""
+        if time.monotonic() - self._noted >= _QUIET_SECONDS:
+            self._noted = time.monotonic()
+            log.info(text)

@@ -45,5 +45,9 @@ class Shortlist:
         found = (self._spread + self._copies)[: self._size]
         return [fit for _, fit in sorted(found, key=itemgetter(0))]
 
+    def held(self) -> list[Fit]:
+        """Every fit that may yet be on it."""
+        return [fit for _, fit in self._spread + self._copies]
+
     def _bar(self, held: list[tuple[float, Fit]]) -> float:
         return held[-1][0] if len(held) == self._size else math.inf

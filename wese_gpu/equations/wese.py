@@ -40,4 +40,6 @@ def calibrate(descriptors: Floats, hs: Floats) -> tuple[float, float]:
 
 def compensate(descriptors: Floats, a: float, c: float) -> Floats:
     """The matrix Q: sqrt(max((s - C) / A, 0)), each record in descending order."""
-    return np.sort(np.sqrt(np.maximum((descriptors - c) / a, 0)), axis=1)[:, ::-1]
+    q = (c - descriptors) / a  # negated, so that it sorts in place into descending order
+    q.sort(axis=1)
+    return np.sqrt(np.maximum(np.negative(q, out=q), 0, out=q), out=q)

@@ -6,6 +6,7 @@ here a site's own records set the weights.
 
 import dataclasses
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 from typing import Self
 
@@ -53,6 +54,24 @@ def _levels(powers: Floats) -> Floats:
     return np.log(np.hstack([bands + noise * _WIDTHS, noise]) / line + 1e-6)
 
 
+def _terms(powers: Floats, foretelling: Floats) -> Floats:
+    bands, line, noise = powers[:, :-2], powers[:, -2], powers[:, -1]
+    levels = _levels(powers)
+    excess = (levels - interference.without(levels, foretelling, _LAYOUT))[:, :-1]
+    bands = np.maximum(bands + (bands + np.outer(noise, _WIDTHS)) * np.expm1(-excess), 0)
+    sidebands, first = bands[:, _SIDEBANDS].sum(axis=1), line + bands[:, ~_SIDEBANDS][:, 0]
+    others = noise / first, sidebands, sidebands / first, first
+    return np.sqrt(np.column_stack([bands / first[:, None], *others]))
+
+
+@lru_cache(8)
+def _training_terms(content: bytes) -> tuple[Floats, Floats]:
+    """The foretelling and the terms of these powers, which every penalty's fit shares."""
+    powers = np.frombuffer(content).reshape(-1, len(BANDS) + 2)
+    foretelling = interference.fit(_levels(powers), _LAYOUT)
+    return foretelling, _terms(powers, foretelling)
+
+
 @dataclass(eq=False)
 class Bands(SpectralModel):
     """Hs = ``mean_`` + ``weights_`` . (terms - ``centres_``) / ``spreads_``.
@@ -69,20 +88,11 @@ class Bands(SpectralModel):
     def _features(self, records: RecordSet) -> Floats:
         return records.cached(_cached_powers, *self._radar)
 
-    def _terms(self, powers: Floats) -> Floats:
-        bands, line, noise = powers[:, :-2], powers[:, -2], powers[:, -1]
-        levels = _levels(powers)
-        excess = (levels - interference.without(levels, self.foretelling_, _LAYOUT))[:, :-1]
-        bands = np.maximum(bands + (bands + np.outer(noise, _WIDTHS)) * np.expm1(-excess), 0)
-        sidebands, first = bands[:, _SIDEBANDS].sum(axis=1), line + bands[:, ~_SIDEBANDS][:, 0]
-        others = noise / first, sidebands, sidebands / first, first
-        return np.sqrt(np.column_stack([bands / first[:, None], *others]))
-
     def _fit(self, features: Floats, hs: Floats) -> None:
         if (seen := ~np.isnan(features[:, 0])).sum() < FEWEST_RECORDS:
             raise FitError(f"Fewer than {FEWEST_RECORDS} spectra show a Bragg line.")
-        self.foretelling_ = interference.fit(_levels(features[seen]), _LAYOUT)
-        terms, hs = self._terms(features[seen]), hs[seen]
+        foretelling, terms = _training_terms(features[seen].tobytes())
+        self.foretelling_, hs = foretelling.copy(), hs[seen]
         self.mean_, self.centres_, spreads = float(hs.mean()), terms.mean(axis=0), terms.std(axis=0)
         self.spreads_ = np.where(spreads > equations.FLAT * self.centres_, spreads, 1.0)
         design = (terms - self.centres_) / self.spreads_ * _SIZES
@@ -90,7 +100,7 @@ class Bands(SpectralModel):
         self.weights_ = _SIZES * equations.regress(design, hs - self.mean_, ridge)
 
     def _estimate(self, features: Floats) -> Floats:
-        standardised = (self._terms(features) - self.centres_) / self.spreads_
+        standardised = (_terms(features, self.foretelling_) - self.centres_) / self.spreads_
         return self.mean_ + equations.weighted_sum(np.nan_to_num(standardised), self.weights_)
 
     def _shapes(self) -> dict[str, tuple[int, ...]]:

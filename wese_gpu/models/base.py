@@ -3,6 +3,7 @@
 import functools
 import inspect
 import math
+import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -33,11 +34,13 @@ class RecordSet:
     def __init__(self, iq: Records) -> None:
         self.iq = iq
         self._known: dict[tuple[Any, ...], Any] = {}
+        self._locks: dict[tuple[Any, ...], threading.Lock] = {}
 
     def cached(self, function: Callable[..., Result], *arguments: Any) -> Result:
-        """``function(self, *arguments)``, computed once."""
-        if (key := (function, *arguments)) not in self._known:
-            self._known[key] = function(self, *arguments)
+        """``function(self, *arguments)``, computed once, whichever threads ask."""
+        with self._locks.setdefault(key := (function, *arguments), threading.Lock()):
+            if key not in self._known:
+                self._known[key] = function(self, *arguments)
         return cast(Result, self._known[key])
 
 

@@ -12,12 +12,22 @@ from wese_gpu.models.base import FitError, Model, RecordSet, first_samples
 from wese_gpu.utils import limits
 from wese_gpu.utils.arrays import Floats
 
+_RECORDS = 8  # at a time, which stay in the cache
 
-def descriptors(records: RecordSet, family: Family, scale: float) -> Floats:
-    """s for every window of each record. A smaller M takes the first of them."""
+
+def descriptors(records: RecordSet, family: Family, scale: float, firm: bool) -> Floats:
+    """s for every window of each record. A smaller M takes the first of them.
+
+    Without a ``firm`` ridge their last bits can show in an estimate, so they are taken literally.
+    """
     first_samples(records.iq, family.window)
-    iq = records.iq if scale == 1 else as_records(records.iq * scale)
-    return equations.describe(equations.represent(iq, family.representation), *family[1:])
+    describe = equations.describe_by_merging if firm else equations.describe
+    out = np.empty((len(records.iq), family.count(records.iq.shape[1])))
+    for start in range(0, len(out), _RECORDS):
+        iq = records.iq[start : start + _RECORDS]
+        x = equations.represent(iq if scale == 1 else as_records(iq * scale), family.representation)
+        out[start : start + _RECORDS] = describe(x, *family[1:])
+    return out
 
 
 @dataclass(eq=False)
@@ -52,7 +62,9 @@ class WESE(Model):
     max_gap: float = equations.MAX_GAP_HOURS
 
     def _features(self, records: RecordSet) -> Floats:
-        return records.cached(descriptors, self._family, self.scale)
+        return records.cached(
+            descriptors, self._family, self.scale, self.ridge >= equations.FIRM_RIDGE
+        )
 
     def _fit(self, features: Floats, hs: Floats) -> None:
         features = features[:, : self.samples and self._family.count(self.samples)]

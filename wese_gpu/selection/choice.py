@@ -51,14 +51,18 @@ class Series(NamedTuple):
     smoothed: Floats
 
 
-def cross_validate(model: Model, records: RecordSet, folds: Folds, final: bool = True) -> Candidate:
-    """Estimate each block from the records before it; with ``final``, the other records too."""
+def cross_validate(
+    model: Model, records: RecordSet, folds: Folds, known: Floats | None = None
+) -> Candidate:
+    """Estimate each block from the records before it, and the other records from the final fit.
+
+    The blocks' estimates may be ``known`` from a backend.
+    """
     features, hs = model._features(records), folds.campaign.hs
-    raw, failure, fits = np.full(len(hs), np.nan), "", dict[int, Model]()
-    spans = [(block.start, block) for block in folds.blocks]
-    if final:
-        spans += [(folds.final, slice(folds.split.train))]
-        spans += [(folds.final, folds.parts["holdout"])] if folds.split.holdout else []
+    raw, failure, fits = folds.placed(known), "", dict[int, Model]()
+    spans = [(block.start, block) for block in folds.blocks if known is None]
+    spans += [(folds.final, slice(folds.split.train))]
+    spans += [(folds.final, folds.parts["holdout"])] if folds.split.holdout else []
     for count, span in spans:
         try:
             if count not in fits:

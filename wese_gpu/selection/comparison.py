@@ -1,10 +1,12 @@
 """The methods beside WESE, each put through the same folds; and the rows that compare them."""
 
-from concurrent.futures import Executor
+from collections.abc import Iterable
+from concurrent.futures import Executor, Future
 from typing import Any
 
 from wese_gpu import equations
 from wese_gpu.engine.job import Job
+from wese_gpu.engine.progress import Progress
 from wese_gpu.errors import WeseError
 from wese_gpu.models import METHODS, model_class
 from wese_gpu.models.base import FitError, KeywordModel, Model, RecordSet, parameter_names
@@ -14,7 +16,7 @@ from wese_gpu.selection.folds import Folds
 
 
 class Comparison:
-    """Validates each of the other methods when it is first asked for.
+    """Validates each of the other methods on the pool's threads, when it is first asked for.
 
     Making one refuses a ``--method`` that cannot be fitted, before any time is spent on WESE.
 
@@ -22,10 +24,11 @@ class Comparison:
         untried: for each method that the campaign says too little for, what it needs.
     """
 
-    def __init__(self, job: Job, pool: Executor) -> None:
+    def __init__(self, job: Job, pool: Executor, progress: Progress) -> None:
+        self._progress = progress
         protocol, self._smoothings, self._pool = job.protocol, job.problem.smoothings, pool
         self.folds = Folds(job.campaign, job.split, protocol.max_gap, protocol.refit)
-        self.records, self._outcomes = RecordSet(job.campaign.iq), dict[str, Outcome]()
+        self.records, self._outcomes = RecordSet(job.campaign.iq), dict[str, Future[Outcome]]()
         self._models, self.untried = dict[str, list[Model]](), dict[str, str]()
         for method in (method for method in METHODS if method != "wese"):
             try:
@@ -40,21 +43,30 @@ class Comparison:
                 "records belong together, raise --train, or take --method best."
             )
 
+    def start(self, methods: Iterable[str] | None = None) -> None:
+        """Begin on these, or on all that can be tried, and do not wait for them."""
+        for method in self._models if methods is None else methods:
+            if method not in self._outcomes:
+                self._outcomes[method] = self._pool.submit(self._validate, method)
+
     def outcome(self, method: str) -> Outcome:
         """One method's."""
-        if method not in self._outcomes:
-            models, folds = self._models[method], self.folds
-            models[0]._features(self.records)  # what they share, before the threads all want it
-            candidates = list(
-                self._pool.map(lambda model: cross_validate(model, self.records, folds), models)
-            )
-            choices = choose(candidates, folds, self._smoothings)
-            self._outcomes[method] = Outcome(choices, folds, candidates[0].failure)
-        return self._outcomes[method]
+        self.start([method])
+        outcome = self._outcomes[method].result()
+        self._progress.note(f"Tried the method {method}.")
+        return outcome
 
     def outcomes(self) -> dict[str, Outcome]:
         """Those of all the methods that can be tried."""
+        self.start()
         return {method: self.outcome(method) for method in self._models}
+
+    def _validate(self, method: str) -> Outcome:
+        candidates = [
+            cross_validate(each, self.records, self.folds) for each in self._models[method]
+        ]
+        choices = choose(candidates, self.folds, self._smoothings)
+        return Outcome(choices, self.folds, candidates[0].failure)
 
 
 def own_settings(model: Model) -> dict[str, Any]:

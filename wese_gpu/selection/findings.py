@@ -8,6 +8,7 @@ import pandas as pd
 from wese_gpu.data.quality import BAD_RECORD
 from wese_gpu.engine.job import Job
 from wese_gpu.engine.leaderboard import Leaderboard
+from wese_gpu.engine.progress import Progress
 from wese_gpu.errors import WeseError
 from wese_gpu.models.line import amplitudes
 from wese_gpu.selection.choice import best_of
@@ -30,14 +31,23 @@ class Findings:
     """
 
     def __init__(
-        self, job: Job, leaderboard: Leaderboard, others: Comparison, compare: bool, pool: Executor
+        self,
+        job: Job,
+        leaderboard: Leaderboard,
+        others: Comparison,
+        compare: bool,
+        pool: Executor,
+        progress: Progress,
     ) -> None:
         self.job, self.leaderboard, self.untried = job, leaderboard, others.untried
         self.records, folds = others.records, others.folds
         self.folds = folds
-        self.wese = WeseChoice(job, leaderboard, folds, pool)
-        method, outcomes = job.protocol.method, {"wese": self.wese.outcome}
-        if compare or method == "best":
+        method = job.protocol.method
+        if every := compare or method == "best":
+            others.start()
+        self.wese = WeseChoice(job, leaderboard, folds, pool, progress)
+        outcomes = {"wese": self.wese.outcome}
+        if every:
             outcomes |= others.outcomes()
         elif method != "wese":
             outcomes[method] = others.outcome(method)

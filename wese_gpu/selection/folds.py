@@ -33,6 +33,12 @@ class Folds:
         }
         self.parts = {name: part for name, part in parts.items() if part.start < part.stop}
 
+    def placed(self, selection: Floats | None) -> Floats:
+        """The selection's estimates among all the records, with NaN for the others."""
+        raw = np.full(len(self.campaign), np.nan)
+        raw[self.parts["selection"]] = np.nan if selection is None else selection
+        return raw
+
     def smooth(self, raw: Floats, smoothing: equations.Smoothing) -> Floats:
         """The holdout's smoother runs on from the selection; training records get NaN."""
         train = self.split.train

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from wese_gpu import equations
 from wese_gpu.utils.arrays import Floats
@@ -35,14 +36,14 @@ def intervals(errors: Floats, baseline_errors: Floats) -> dict[str, Any]:
     if records < _FEWEST_TO_RESAMPLE:
         return dict.fromkeys(("rmse_interval", "skill_interval", "block_length"))
     length = block_length(errors)
-    squares, draws = np.array([errors, baseline_errors]) ** 2, []
-    for starts in np.random.default_rng(0).integers(
-        records, size=(_RESAMPLES, -(-records // length))
-    ):
-        chosen = (starts[:, None] + np.arange(length)).ravel()[:records] % records
-        ours, baseline = squares[:, chosen].mean(axis=1)
-        draws.append((math.sqrt(ours), 1 - ours / baseline if baseline else 0.0))
-    rmse, gain = np.percentile(draws, (2.5, 97.5), axis=0).T.tolist()
+    squares = np.array([errors, baseline_errors]) ** 2
+    blocks = sliding_window_view(np.hstack([squares, squares]), length, axis=1)[:, :records]
+    starts = np.random.default_rng(0).integers(records, size=(_RESAMPLES, -(-records // length)))
+    last = blocks[..., : records - (starts.shape[1] - 1) * length].sum(axis=2)
+    sums = blocks.sum(axis=2)[:, starts[:, :-1]].sum(axis=2) + last[:, starts[:, -1]]
+    ours, baseline = sums / records
+    gains = 1 - np.divide(ours, baseline, out=np.ones_like(ours), where=baseline > 0)
+    rmse, gain = np.percentile([np.sqrt(ours), gains], (2.5, 97.5), axis=1).T.tolist()
     return {"rmse_interval": rmse, "skill_interval": gain, "block_length": length}
 
 

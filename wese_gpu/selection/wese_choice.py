@@ -1,5 +1,9 @@
-"""WESE's candidates are too many to fit on the host, so the search's shortlists stand for them."""
+"""WESE's candidates are too many to fit on the host, so the search's shortlists stand for them.
 
+Their estimates on the folds come from the backend. Only the model to save is fitted here.
+"""
+
+from collections.abc import Iterator
 from concurrent.futures import Executor
 
 import numpy as np
@@ -7,11 +11,14 @@ import numpy as np
 from wese_gpu.data.grid import Fit
 from wese_gpu.engine.job import Job, explain_rejections
 from wese_gpu.engine.leaderboard import Leaderboard
+from wese_gpu.engine.progress import Progress
+from wese_gpu.equations import FIRM_RIDGE
 from wese_gpu.models.base import first_samples
 from wese_gpu.models.ensemble import Ensemble, by_family
 from wese_gpu.models.wese import WESE
 from wese_gpu.selection.choice import Candidate, Choice, Outcome, choose, cross_validate
 from wese_gpu.selection.folds import Folds
+from wese_gpu.utils.arrays import Floats
 
 
 class WeseChoice:
@@ -23,17 +30,29 @@ class WeseChoice:
         best_rmse: the best single configuration's selection RMSE by the plain equations, or None.
     """
 
-    def __init__(self, job: Job, leaderboard: Leaderboard, folds: Folds, pool: Executor) -> None:
+    def __init__(
+        self, job: Job, leaderboard: Leaderboard, folds: Folds, pool: Executor, progress: Progress
+    ) -> None:
         self._job, self._folds = job, folds
         shortlists = [shortlist.fits() for shortlist in leaderboard.shortlists]
-        self._candidates = self._cross_validate(shortlists, pool)
+        final, known = shortlists[-1], dict(leaderboard.estimates)
+        # The best fit is checked by the plain equations, unless it is one firm member of many.
+        if checked := bool(final) and (len(final) == 1 or final[0].ridge < FIRM_RIDGE):
+            known.pop(final[0], None)
+        self._candidates = {
+            fit: Candidate(self._model(fit), folds.placed(raw)) for fit, raw in known.items()
+        }
+        for done, family in enumerate(self._fit(final, known, pool), 1):
+            self._candidates |= family
+            progress.note(f"Fitting WESE's model: {done} of its families of fits are done.")
         self.members = self._admissible(shortlists[-1], len(shortlists))
         self.dropped = [fit for fit in shortlists[-1] if fit not in self.members]
 
         smoothings, self.best_rmse = [job.problem.smoothings] * len(shortlists), None
         if best := leaderboard.best:
             own = (best["smoother"], best["smoothing"])
-            self.best_rmse = folds.rmse([self._candidates[shortlists[-1][0]].raw], [own]).flat[-1]
+            if checked:
+                self.best_rmse = folds.rmse([self._candidates[final[0]].raw], [own]).flat[-1]
             if len(shortlists[-1]) == 1:  # of two smoothings that tie, keep the table's
                 smoothings[-1] = (own,)
         choices: list[Choice | None] = []
@@ -42,23 +61,22 @@ class WeseChoice:
             choices.append(mean and choose([mean], folds, smoothings[i])[i])
         self.outcome = Outcome(choices, folds, _failure(leaderboard, folds))
 
-    def _cross_validate(self, shortlists: list[list[Fit]], pool: Executor) -> dict[Fit, Candidate]:
-        fits = {
-            WESE(**fit.settings(), scale=self._job.protocol.scale): fit
-            for fit in dict.fromkeys(fit for shortlist in shortlists for fit in shortlist)
-        }
+    def _model(self, fit: Fit) -> WESE:
+        return WESE(**fit.settings(), scale=self._job.protocol.scale)
+
+    def _fit(
+        self, chosen: list[Fit], known: dict[Fit, Floats], pool: Executor
+    ) -> Iterator[dict[Fit, Candidate]]:
+        fits = {self._model(fit): fit for fit in chosen}
 
         def validate(family: list[WESE]) -> dict[Fit, Candidate]:
             records = first_samples(self._job.campaign.iq, fits[family[0]].samples)
             return {
-                fits[model]: cross_validate(
-                    model, records, self._folds, final=fits[model] in shortlists[-1]
-                )
+                fits[model]: cross_validate(model, records, self._folds, known.get(fits[model]))
                 for model in family
             }
 
-        families = pool.map(validate, by_family(list(fits)))
-        return {fit: candidate for family in families for fit, candidate in family.items()}
+        return pool.map(validate, by_family(list(fits)))
 
     def _admissible(self, fits: list[Fit], blocks: int) -> list[Fit]:
         return [fit for fit in fits if self._candidates[fit].is_admissible(self._folds, blocks)]

@@ -13,7 +13,8 @@ from wese_gpu.utils.arrays import Floats, Ints
 
 PANEL = 128  # columns at a time: a tile's rows then stay in L1, and the whole panel in L2
 # A matrix too large for the caches is passed over less often, and in strips that they do hold.
-_LONG_PANEL, _STRIP, _FACTOR_STRIP = 256, 240 // LANES, 96 // LANES
+_SMALL, _LONG_PANEL = 320 // LANES, 1024 // LANES
+_STRIP, _FACTOR_STRIP = 30, 12  # blocks
 
 
 @kernel
@@ -45,8 +46,8 @@ def add_panel(
     If X is of float32, ``depth`` has an entry for each pair of blocks.
     """
     parts = x.ndim - 2
-    rows = -(-blocks // parts)
-    for first in range(0, blocks, _STRIP):
+    rows, strip = -(-blocks // parts), _SMALL if blocks <= _SMALL else _STRIP
+    for first in range(0, blocks, strip):
         for i in range(first // parts, rows, TILE):
             end = min(i + TILE, rows)
             while end > i and depth[end - 1] <= left:
@@ -56,7 +57,7 @@ def add_panel(
             while end > i and done < right:
                 until = min(right, depth[end - 1])
                 if until > done:
-                    for j in range(first, min(end * parts, first + _STRIP, blocks)):
+                    for j in range(first, min(end * parts, first + strip, blocks)):
                         top = max(i, j // parts)
                         _update(out, x, top, end - top, j, done, until, scale)
                     done = until
@@ -66,7 +67,7 @@ def add_panel(
 @kernel
 def panel_for(blocks: int) -> int:
     """The columns that ``gram`` takes at a time."""
-    return PANEL if blocks <= _STRIP else _LONG_PANEL
+    return PANEL if blocks <= _SMALL else _LONG_PANEL
 
 
 @kernel

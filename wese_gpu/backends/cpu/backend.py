@@ -71,6 +71,9 @@ class CpuBackend(Backend):
             raw, errors[:, run] = self._estimate(family, counts[run], alive[:, run], ridges)
             with self._stage("score"):
                 score(raw, run, self._scoring, np.empty((len(self._folds) + 3, LANES)), scores)
+            if batch.estimates:
+                rows = raw.transpose(0, 2, 1).reshape(-1, raw.shape[1])[: len(run) * len(ridges)]
+                scores.raw[run] = rows.reshape(len(run), len(ridges), -1)
         scores.status[...] = svd.fit_status(statuses[..., None], errors)
         with self._stage("svd"):
             svd.rescore_doubtful(self.problem, batch, scores, self.stopping)
@@ -89,7 +92,7 @@ class CpuBackend(Backend):
         shape = (blocks_for(len(counts) * len(ridges)), len(self._scoring.observed), LANES)
         raw, errors = np.full(shape, np.nan), np.zeros((*alive.shape, len(ridges)))
         with self._stage("ordering"):
-            ascending = family.ascending(counts[0])
+            lay_out = family.sorted_first(counts[0])
         arena = vars(self._thread).setdefault("arena", Arena())
         for k, fold in enumerate(self._folds):
             if not (fits := np.flatnonzero(alive[k])).size:
@@ -99,20 +102,21 @@ class CpuBackend(Backend):
                 arena.workspace(len(fold.rows), fold.size, counts[-1]),
             )
             with self._stage("ordering"):
-                ranking = self._rank(family, k, ascending, counts[-1], levels[fits].min(), work)
+                lay_out(family.lanes[k].records, work.ranked)
+                ranking = self._rank(family, k, counts, levels[fits].min(), work)
             started, clock = time.perf_counter(), np.zeros(len(STAGES) + 1, np.int64)
             sweep(ranking, fits, counts, levels, ridges, fold, work, raw, errors[k], clock)
             self._share_out(time.perf_counter() - started, clock[:-1])
         return raw, errors
 
     def _rank(
-        self, family: Prepared, k: int, ascending: Floats, last: int, lowest: float, work: Workspace
+        self, family: Prepared, k: int, counts: Ints, lowest: float, work: Workspace
     ) -> Ranking:
-        """Fold k ready for a sweep up to R = ``last``, in which no C is under ``lowest``."""
+        """Fold k ready for a sweep over these R, in which no C is under ``lowest``."""
         (records, hs, copies, probe), blocks = family.lanes[k], len(work.ranked)
         ranking = Ranking(
             ranked=work.ranked,
-            incoming=np.empty((blocks, last - ascending.shape[1], LANES)),
+            incoming=np.empty((blocks, counts[-1] - counts[0], LANES)),
             carried=np.full((blocks, LANES), -np.inf),
             reach=np.zeros(blocks, np.int64),
             nonzero=np.zeros((blocks, LANES), np.int64),
@@ -122,7 +126,7 @@ class CpuBackend(Backend):
             copies=copies,
             probe=probe,
         )
-        rank_order(family.descriptors, ascending, records, lowest, ranking)
+        rank_order(family.descriptors, counts[0], records, lowest, ranking)
         return ranking
 
     @contextmanager

@@ -3,6 +3,8 @@
 import threading
 import weakref
 from collections import deque
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,12 +12,13 @@ import numpy as np
 from wese_gpu import equations
 from wese_gpu.backends.contract import Batch, Fold, Problem
 from wese_gpu.backends.cpu.moments import calibrate, moments
-from wese_gpu.backends.cpu.ordering import compact
+from wese_gpu.backends.cpu.ordering import compact, lay_out
 from wese_gpu.backends.cpu.simd import LANES, blocks_for
 from wese_gpu.data.grid import Family
 from wese_gpu.utils.arrays import Array, Floats, Ints
 
 _KEPT_BYTES = 512 * 2**20
+_RECORDS = 64  # whose signal is held at a time
 _ARGSORT = 3  # sorts that cost as much as one argsort
 
 
@@ -48,17 +51,20 @@ class Prepared:
         self._lock, self._sorted = threading.Lock(), 0
         self._places: Ints | None = None
 
-    def ascending(self, count: int) -> Floats:
-        """Each record's first descriptors, sorted. A family that is asked often is sorted once."""
+    def sorted_first(self, count: int) -> Callable[[Ints, Floats], None]:
+        """What lays out the first descriptors in order. A family asked often is sorted once."""
         whole = self.a.shape[1]
         with self._lock:
             self._sorted += count
             if self._places is None and self._sorted > _ARGSORT * whole:
-                self._places = np.argsort(self.descriptors[:, :whole], axis=1).astype(np.int32)
-        if self._places is None:
-            return np.sort(self.descriptors[:, :count], axis=1)
-        compact(self.descriptors, self._places, out := np.empty((len(self._places), count)))
-        return out
+                order = np.argsort(self.descriptors[:, :whole], axis=1)[:, ::-1]
+                self._places = order.astype(np.uint32, order="C")
+        if (places := self._places) is None:
+            return partial(lay_out, np.sort(self.descriptors[:, :count], axis=1))
+        kept = np.empty((LANES, whole + 1), np.uint32)
+        return lambda records, ranked: compact(
+            self.descriptors, places, count, records, kept, ranked
+        )
 
 
 class _Siblings:
@@ -73,7 +79,7 @@ class Families:
     def __init__(self, problem: Problem, folds: list[Fold]) -> None:
         self._problem, self._folds, self._lock = problem, folds, threading.Lock()
         self._known = weakref.WeakValueDictionary[object, _Siblings]()
-        self._groups = deque[_Siblings](maxlen=2)
+        self._groups = deque[_Siblings](maxlen=2 if 16 * problem.iq.size < _KEPT_BYTES else 1)
         # A sampler comes back to single families in any order, so more of those are kept.
         self._singles = deque[_Siblings](maxlen=max(_KEPT_BYTES // (8 * problem.iq.size), 2))
 
@@ -96,17 +102,22 @@ class Families:
         records, length = self._problem.iq.shape
         most = family._replace(window=windows[0]).count(length)
         out = np.empty((len(windows), records, most))
-        x = equations.represent(self._problem.iq, family.representation)
-        moments(
-            np.require(x, None, ["C", "W"]),
-            self._problem.origins(family),
-            equations.STATISTICS.index(family.statistic),
-            np.array(windows, np.int64),
-            family.step,
-            np.empty((2, 2, length)),
-            np.empty((len(windows), most)),
-            out,
-        )
+        origins, scratch = self._problem.origins(family), np.empty((len(windows), most))
+        for start in range(0, records, _RECORDS):
+            x = equations.represent(
+                self._problem.iq[start : start + _RECORDS], family.representation
+            )
+            moments(
+                np.require(x, None, ["C", "W"]),
+                start,
+                origins,
+                equations.STATISTICS.index(family.statistic),
+                np.array(windows, np.int64),
+                family.step,
+                np.empty((2, 2, length)),
+                scratch,
+                out,
+            )
         return out
 
     def _prepare(self, family: Family, descriptors: Floats) -> Prepared:

@@ -23,6 +23,7 @@ def _double(
 @entry
 def moments(
     x: Floats,
+    first: int,
     origins: Floats,
     statistic: int,
     windows: Ints,
@@ -33,14 +34,16 @@ def moments(
 ) -> None:
     """Fill ``out`` (windows, records, R) with the statistic of each window of ``x - origins``.
 
+    ``x`` holds some of the records, from ``first`` on.
+
     The (mean, M2) of spans of 1, 2, 4, ... samples are merged pairwise, which survives spikes and
     offsets where sums of squares do not; a window takes in one span per binary digit of its length.
     ``spans`` (2, 2, samples) and ``partial`` (windows, R) are scratch.
     """
     records, length = x.shape
-    for i in range(records):
+    for i in range(first, first + records):
         for p in range(length):
-            spans[0, 0, p] = x[i, p] - origins[i]
+            spans[0, 0, p] = x[i - first, p] - origins[i]
             spans[0, 1, p] = 0.0
         size, side = 1, 0
         while size <= windows[-1]:

@@ -33,43 +33,57 @@ class Ranking(NamedTuple):
 
 
 @entry
-def compact(descriptors: Floats, places: Ints, ascending: Floats) -> None:
-    """Sort each record's first descriptors, given ``places``, the argsort of all of them."""
-    count = ascending.shape[1]
-    for i in range(len(places)):
-        kept = 0
-        for place in places[i]:
-            ascending[i, kept] = descriptors[i, place]
-            kept += place < count
-            if kept == count:
-                break
+def lay_out(ascending: Floats, records: Ints, ranked: Floats) -> None:
+    """Put sorted descriptors into blocks. ``records`` (blocks, LANES) has each lane's, or -1."""
+    held = ascending.shape[1]
+    for b in range(len(records)):
+        for lane in range(LANES):
+            row, out = ascending[max(records[b, lane], 0), ::-1], ranked[b, :, lane]
+            for r in range(held):
+                out[r] = row[r]
 
 
 @entry
-def rank_order(
-    descriptors: Floats, ascending: Floats, records: Ints, lowest: float, out: Ranking
+def compact(
+    descriptors: Floats, places: Ints, held: int, records: Ints, kept: Ints, ranked: Floats
 ) -> None:
-    """Lay a family out in blocks, from its first descriptors sorted and the rest as they come.
+    """The same for the first ``held``, from ``places``, the descending order of all of them.
 
-    ``records`` (blocks, LANES) says which record each lane holds, or -1 for none.
+    ``places`` and the scratch ``kept`` are unsigned, which spares a test of each index's sign.
     """
-    held = ascending.shape[1]
-    columns = held + out.incoming.shape[1]
     for b in range(len(records)):
         for lane in range(LANES):
-            i, above = records[b, lane], 0
-            for r in range(held):
-                value = ascending[i, held - 1 - r] if i >= 0 else -np.inf
-                out.ranked[b, r, lane] = value
-                above += value > lowest
+            count, chosen = np.uint64(0), kept[lane]
+            for place in places[max(records[b, lane], 0)]:
+                chosen[count] = place
+                count += np.uint64(place < held)
+        for r in range(held):
+            for lane in range(LANES):
+                ranked[b, r, lane] = descriptors[np.uint64(max(records[b, lane], 0)), kept[lane, r]]
+
+
+@entry
+def rank_order(descriptors: Floats, held: int, records: Ints, lowest: float, out: Ranking) -> None:
+    """Complete a ranking whose first ``held`` descriptors are laid out, with those to come."""
+    ranked, incoming = out.ranked, out.incoming
+    columns = held + incoming.shape[1]
+    for b in range(len(records)):
+        for lane in range(LANES):
+            i, above, limit = records[b, lane], 0, held
+            for r in range(held if i < 0 else 0):
+                ranked[b, r, lane] = -np.inf
+            while above < limit:
+                middle = (above + limit) // 2
+                over = ranked[b, middle, lane] > lowest
+                above, limit = (middle + 1, limit) if over else (above, middle)
             out.nonzero[b, lane] = above
             for r in range(held, columns):
                 value = descriptors[i, r] if i >= 0 else -np.inf
-                out.incoming[b, r - held, lane] = value
+                incoming[b, r - held, lane] = value
                 above += value > lowest
             out.reach[b] = max(out.reach[b], above)
         for r in range(held, columns + 1):
-            store(out.ranked, (b, r), splat(-np.inf))
+            store(ranked, (b, r), splat(-np.inf))
 
 
 @kernel

@@ -12,6 +12,7 @@ from wese_gpu.utils.arrays import Array, Floats, Ints
 # For ``rough_gram``: the columns in a group, the groups in a panel, and the first columns, which
 # are too steep to leave a small remainder.
 GROUP, GROUPS, HEAD = 32, 32 // LANES, 16
+_STEP = 64  # columns from one size of workspace to the next
 _LINE = 8  # float64 to a cache line
 
 
@@ -73,14 +74,19 @@ class Arena:
     """One stretch of memory for all a thread's fits: touching new pages costs as much as a fit."""
 
     def __init__(self) -> None:
-        self._memory = np.empty(0)
+        self._memory, self._carved = np.empty(0), dict[tuple[int, int, int], Workspace]()
 
     def workspace(self, train: int, selection: int, columns: int) -> Workspace:
         """For fits of up to ``columns`` descriptors."""
-        shapes = _shapes(train, selection, columns)
+        if (key := (train, selection, int(columns) + -int(columns) % _STEP)) not in self._carved:
+            work = self._carve(_shapes(*key))
+            self._carved[key] = work
+        return self._carved[key]
+
+    def _carve(self, shapes: dict[str, tuple[int, ...]]) -> Workspace:
         sizes = [-(-math.prod(shape) // _LINE) * _LINE for shape in shapes.values()]
         if len(self._memory) < sum(sizes) + _LINE:
-            self._memory = np.empty(0)  # the old one goes first
+            self._memory, self._carved = np.empty(0), {}  # the old one goes first
             self._memory = np.empty(sum(sizes) * 5 // 4 + _LINE)
         start, arrays = -self._memory.ctypes.data % (8 * _LINE) // 8, dict[str, Any]()
         for (name, shape), size in zip(shapes.items(), sizes, strict=True):

@@ -54,7 +54,8 @@ class CudaBackend(Backend):
     def score(self, batches: Sequence[Batch]) -> list[Scores]:
         """The scores of each batch, in order."""
         groups = [
-            list(group) for _, group in itertools.groupby(batches, lambda b: (b.family, b.ridges))
+            list(group)
+            for _, group in itertools.groupby(batches, lambda b: (b.family, b.ridges, b.estimates))
         ]
         merged = [g[0]._replace(samples=[m for batch in g for m in batch.samples]) for g in groups]
         try:
@@ -103,7 +104,9 @@ class CudaBackend(Backend):
             fits = max(int(np.searchsorted(needed, self._budget, side="right")), 1)
             try:
                 chunks.append(
-                    self._pipeline.score(ranking, counts[start : start + fits], batch.ridges)
+                    self._pipeline.score(
+                        ranking, counts[start : start + fits], batch.ridges, batch.estimates
+                    )
                 )
                 start += fits
             except MemoryError:
@@ -115,7 +118,8 @@ class CudaBackend(Backend):
     def _collect(self, chunks: list[Outputs]) -> Scores:
         parts = []
         for chunk in chunks:
-            *scored, status, sensitivity = (array.get() for array in chunk)
+            nothing = np.empty((*chunk.rmse.shape[:2], 0))
+            *scored, status, sensitivity = (nothing if a is None else a.get() for a in chunk)
             parts.append(
                 [part.swapaxes(0, 1) for part in (svd.fit_status(status, sensitivity), *scored)]
             )

@@ -37,6 +37,7 @@ class Outputs(NamedTuple):
     rmse: Any  # (ridges, fits, smoothings)
     r: Any  # the same
     earlier: Any  # (ridges, fits, folds - 1)
+    raw: Any  # (ridges, fits, selection), or None if it is not wanted
     status: Any  # (folds, ridges, fits)
     sensitivity: Any  # the same
 
@@ -112,13 +113,22 @@ class Pipeline:
         )
         return 8 * (matrices + 6 * records + 8 + ridges * outputs)
 
-    def score(self, ranking: Ranking, counts: Ints, ridges: tuple[float, ...]) -> Outputs:
+    def score(
+        self, ranking: Ranking, counts: Ints, ridges: tuple[float, ...], estimates: bool
+    ) -> Outputs:
         """Launch a chunk of fits: each of these R with each of the ascending ``ridges``."""
         inputs, fits, folds = self._scoring, (len(ridges), len(counts)), len(self._folds)
         smoothings = len(self._problem.smoothings)
         raw = self._doubles(*fits, len(self._problem.fresh))
         rmse, r, earlier = (self._doubles(*fits, n) for n in (smoothings, smoothings, folds - 1))
-        out = Outputs(rmse, r, earlier, self._ints(folds, *fits), self._doubles(folds, *fits))
+        out = Outputs(
+            rmse,
+            r,
+            earlier,
+            raw if estimates else None,
+            self._ints(folds, *fits),
+            self._doubles(folds, *fits),
+        )
         for k in reversed(range(folds)):  # the largest first, so that the rest reuse its memory
             self._estimate(k, ranking, counts, ridges, raw, out)
         with self._stage("score"):

@@ -160,7 +160,7 @@ class Workers(Executor):
     @property
     def fits_per_call(self) -> int:
         """The largest of theirs."""
-        return int(self._appetite)
+        return int(self._fits_per_call)
 
     def move_in(self, problem: Problem, requested: str) -> None:
         """Put the campaign on the workers, and have each get its backend ready."""
@@ -188,7 +188,7 @@ class Workers(Executor):
             time.sleep(0.02)
         with self._watched():
             names, call_sizes = zip(*(future.result() for future in asked), strict=True)
-        self._backend, self._appetite = "+".join(sorted(set(names))), max(call_sizes)
+        self._backend, self._fits_per_call = "+".join(sorted(set(names))), max(call_sizes)
         log.info(f"Backend: {self.backend}, on {len(names)} Dask workers.")
 
     def submit(self, batches: Sequence[Batch]) -> Any:

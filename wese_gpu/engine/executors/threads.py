@@ -53,6 +53,7 @@ class Threads(Executor):
         stopping.set()
         self._pool.shutdown(cancel_futures=True)
         stopping.clear()
+        self._name, self._engine = self.backend, None  # its memory is needed for the final fits
 
     def _ready(self) -> Backend:
         if self._engine is None:

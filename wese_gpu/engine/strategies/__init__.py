@@ -68,10 +68,14 @@ class Strategy:
         executor: Executor,
         progress: Progress,
         rows: bool,
+        estimates: bool,
     ) -> Iterator[Scored]:
-        """Every scored batch, in grid order; with ``rows``, every configuration's scores too."""
+        """Every scored batch, in grid order; with ``rows``, every configuration's scores too.
+
+        With ``estimates``, a batch also has its raw estimates wherever those cost nothing.
+        """
         if self.budget is None:
-            return exhaustive.run(grid, problem, folder.units, executor, progress, rows)
+            return exhaustive.run(grid, problem, folder.units, executor, progress, rows, estimates)
         from wese_gpu.engine.strategies.optuna import rounds
 
         tried = rounds.run(

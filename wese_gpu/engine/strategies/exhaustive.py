@@ -67,7 +67,13 @@ def _cost(counts: Floats, train: int, records: int, ridges: int) -> Floats:
 
 
 def run(
-    grid: Grid, problem: Problem, units: Units, executor: Executor, progress: Progress, rows: bool
+    grid: Grid,
+    problem: Problem,
+    units: Units,
+    executor: Executor,
+    progress: Progress,
+    rows: bool,
+    estimates: bool,
 ) -> Iterator[Scored]:
     """Score the units that are not stored, and give every unit in grid order."""
     stored = units.names()
@@ -90,7 +96,8 @@ def run(
         return scored
 
     in_order, ahead = itertools.tee(plan(grid, problem))
-    fresh = executor.run((unit for unit in ahead if _name(unit) not in stored), keep)
+    due = (unit._replace(estimates=estimates) for unit in ahead if _name(unit) not in stored)
+    fresh = executor.run(due, keep)
     for unit in in_order:
         if _name(unit) not in stored:
             yield next(fresh)

@@ -56,7 +56,7 @@ class _Rounds:
         """Go by this many blocks from now on."""
         self._seen, self._refinement = blocks, Refinement(self._grid, self._length)
         self._study = optuna.create_study(sampler=self._sampler)
-        earlier, self.trials = self.trials, []
+        earlier, self.trials, self._untold = self.trials, [], list[Trial]()
         self.remember(earlier)
 
     def remember(self, trials: list[Trial], told: bool = False) -> None:
@@ -65,7 +65,7 @@ class _Rounds:
         for trial in trials:
             self._refinement.add(trial.batch, trial.rmse(self._seen))
         if not told:
-            self._study.add_trials([trial.frozen(self.parameters, self._seen) for trial in trials])
+            self._untold += trials
 
     def score_next(self, executor: Executor, left: int) -> list[Trial]:
         """Score a round of at most ``left`` fits."""
@@ -73,6 +73,11 @@ class _Rounds:
         if (blocks := max([due, *(trial.seen for trial in self.trials)])) > self._seen:
             self._see(blocks)
         points = self._refinements()
+        if not points:  # the study is brought up to date only when it is to be asked
+            self._study.add_trials(
+                [each.frozen(self.parameters, self._seen) for each in self._untold]
+            )
+            self._untold = []
         if self._own_sampler and not points:
             with warning_filter("ignore", ".*experimental"):
                 self._study.sampler = self._default_sampler()

@@ -33,7 +33,7 @@ class Trial(NamedTuple):
 
     def frozen(self, parameters: Parameters, blocks: int) -> optuna.trial.FrozenTrial:
         """The trial for a study of the first blocks; its attributes name the fits."""
-        family, samples, ridges, _ = self.batch
+        family, samples, ridges = self.batch[:3]
         return optuna.trial.create_trial(
             params=self.params,
             distributions=parameters.distributions,
@@ -47,6 +47,7 @@ def pack(trials: list[Trial]) -> dict[str, Array]:
     described = json.dumps([[trial.params, *trial.batch[:3]] for trial in trials])
     columns = zip(*(trial.scores for trial in trials), strict=True)
     scores = Scores(*map(np.concatenate, columns))._asdict()
+    del scores["raw"]
     return {"trials": np.array(described), "seen": np.array(trials[0].seen), **scores}
 
 

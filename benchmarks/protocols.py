@@ -1,0 +1,70 @@
+"""What ``robust`` and ``auto`` spend after the scoring; and ``auto`` on a year of hours."""
+
+import argparse
+import logging
+import tempfile
+from collections.abc import Iterator
+from time import perf_counter
+from typing import Literal
+
+from benchmarks.common import print_machine, print_table, run_search
+from wese_gpu import Campaign, search, simulate, simulation
+
+
+def campaign_of(records: int) -> Campaign:
+    """With the radar's settings, so that every method is tried."""
+    campaign = simulate(records)
+    campaign.radar_frequency = simulation.RADAR_FREQUENCY
+    campaign.sample_interval = simulation.SAMPLE_INTERVAL
+    return campaign
+
+
+def phases(campaign: Campaign, protocol: Literal["robust", "auto"]) -> tuple[float, float, float]:
+    """Seconds from the first fit to the last, from there to the result, and for the report."""
+    marks, stored = list[float](), list[float]()
+    with tempfile.TemporaryDirectory() as folder:
+        search(
+            campaign,
+            protocol=protocol,
+            out=folder,
+            progress=lambda *_: marks.append(perf_counter()),
+            found=lambda _: stored.append(perf_counter()),
+        )
+        return marks[-1] - marks[0], stored[0] - marks[-1], perf_counter() - stored[0]
+
+
+def rows() -> Iterator[list[str]]:
+    """A row for each size and protocol."""
+    protocols: tuple[Literal["robust", "auto"], ...] = ("robust", "auto")
+    for records in (335, 1340):
+        for protocol in protocols:
+            scoring, after, report = phases(campaign_of(records), protocol)
+            seconds = (f"{each:.1f}" for each in (scoring, after))
+            yield [
+                f"{records:,}",
+                f"`{protocol}`",
+                *seconds,
+                f"{after / scoring:.2f}",
+                f"{report:.1f}",
+            ]
+
+
+def main() -> None:
+    """Print the table of docs/performance.md."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--year", action="store_true", help="add 8,760 records: some minutes")
+    year = parser.parse_args().year
+    logging.getLogger("wese_gpu").setLevel(logging.ERROR)
+    print_machine()
+    print_table(
+        ["Records", "Protocol", "Scoring (s)", "After it (s)", "Ratio", "Report (s)"], rows()
+    )
+    if year:
+        campaign = campaign_of(8760)
+        campaign.iq[100] *= 10  # a year has its bad records
+        run = run_search(campaign, "--protocol", "auto")
+        print(f"\n`auto` on 8,760 records: {run.seconds:.0f} s and {run.megabytes:,.0f} MB.")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,37 @@
+"""The descriptors of ``describe`` in a time that hardly grows with the window."""
+
+import math
+
+import numpy as np
+
+from wese_gpu.utils.arrays import Floats
+
+Span = tuple[Floats, Floats, int]  # at each place: the mean and M2 of this many samples from it
+
+
+def _merge(first: Span, second: Span, offset: int) -> Span:
+    """Each span of ``first`` with the span of ``second`` that starts ``offset`` places later."""
+    (mean, m2, size), (later_mean, later_m2, later_size) = first, second
+    places = later_mean.shape[1] - offset
+    delta, share = later_mean[:, offset:] - mean[:, :places], later_size / (size + later_size)
+    merged = m2[:, :places] + later_m2[:, offset:] + size * share * delta * delta
+    return mean[:, :places] + share * delta, merged, size + later_size
+
+
+def describe_by_merging(x: Floats, statistic: str, window: int, step: int) -> Floats:
+    """Merges spans pairwise, as the CPU's kernels do; it differs from ``describe`` by rounding."""
+    unit, level = math.gcd(window, step), x[:, :1]
+    pieces = [x[:, i : x.shape[1] // unit * unit : unit] - level for i in range(unit)]
+    mean = np.sum(pieces, axis=0) / unit
+    span: Span = mean, np.sum([(piece - mean) ** 2 for piece in pieces], axis=0), unit
+    whole, left = None, window // unit
+    while left:  # a span for each binary digit
+        if left % 2:
+            whole = span if whole is None else _merge(whole, span, whole[2] // unit)
+        if left := left // 2:
+            span = _merge(span, span, span[2] // unit)
+    assert whole is not None
+    mean, m2 = (part[:, :: step // unit] for part in whole[:2])
+    if statistic == "mean":
+        return mean + level
+    return np.sqrt(m2 / window) if statistic == "std" else m2 / window
