@@ -77,7 +77,9 @@ def load_batches(instructions: list[str]) -> list[int]:
 
 
 def resources(architecture: str, code: str | None = None) -> dict[str, dict[str, Any]]:
-    """For each kernel, the figures of ``_FIGURES``; and ``batches``, where nvdisasm can read it."""
+    """For each kernel, the figures of ``_FIGURES``; and where nvdisasm can read it, ``batches``
+    and the number of ``tensor`` instructions.
+    """
     log, cubin = compiled(code or source.program(), architecture)
     used: dict[str, dict[str, Any]] = {
         block.split("'")[0]: {
@@ -87,6 +89,7 @@ def resources(architecture: str, code: str | None = None) -> dict[str, dict[str,
     }
     for name, instructions in disassembly(cubin).items() if architecture != "sm_70" else ():
         used[name]["batches"] = load_batches(instructions)
+        used[name]["tensor"] = sum("DMMA" in instruction for instruction in instructions)
     return used
 
 
@@ -95,8 +98,10 @@ def main() -> None:
     used = {architecture: resources(architecture) for architecture in ARCHITECTURES}
     rows = []
     for name in sorted(used["sm_80"]):
+        # Where a kernel is not built, it is empty.
         registers, shared, spills = (
-            [each[name][key] for each in used.values()] for key in _FIGURES
+            [each[name][key] for each in used.values() if each[name]["registers"] > 8]
+            for key in _FIGURES
         )
         span = f"{min(registers)} to {max(registers)}"
         rows.append(

@@ -1,5 +1,5 @@
 // What every kernel file shares. The host defines the guards, the status codes and the launch
-// shapes (THREADS, GRAM_TILE, GRAM_THREADS) on the command line, so they are written once.
+// shapes (THREADS and those of the Gram kernels) on the command line, so they are written once.
 //
 // A chunk is a set of fits of one family. Fit f has counts[f] descriptors (the paper's R), and its
 // matrices are packed without padding, at q_offsets[f] and gram_offsets[f].

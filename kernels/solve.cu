@@ -26,16 +26,35 @@ struct Factor {
     __device__ double at(int row, int column) const { return entries[column * stride + row]; }
 };
 
+// A diagonal block by columns. One warp takes its pivots in turn, and must not wait for a global
+// load at each; so all the threads fetch it beforehand. Inlined, that spills registers.
+__shared__ double diagonal[WARP][WARP + 1];
+
+static __device__ __noinline__ void stage_diagonal(const Factor factor, int first) {
+    constexpr int EACH = WARP * WARP / THREADS;
+    const int row = threadIdx.x % WARP, left = threadIdx.x / WARP * EACH;
+    double fetched[EACH];
+#pragma unroll
+    for (int n = 0; n < EACH; ++n) {
+        const bool inside = left + n <= row && first + row < factor.size;
+        fetched[n] = load_if(inside, factor.entries, (first + left + n) * factor.stride + first + row);
+    }
+#pragma unroll
+    for (int n = 0; n < EACH; ++n) diagonal[left + n][row] = fetched[n];
+}
+
 // Replaces v by inverse(L) v, and returns its squared length. One warp solves each diagonal block.
 static __device__ double forward(const Factor factor, double* v) {
     double squares = 0;
+    stage_diagonal(factor, 0);
+    __syncthreads();
     for (int first = 0; first < factor.size; first += WARP) {
         const int width = lesser(WARP, factor.size - first), t = threadIdx.x;
         if (t < WARP) {
             double value = t < width ? v[first + t] : 0;
 #pragma unroll 4
             for (int p = 0; p < width; ++p) {
-                const double entry = t >= p && t < width ? factor.at(first + t, first + p) : 0;
+                const double entry = diagonal[p][t];
                 const double solved = __shfl_sync(ALL_LANES, value * entry, p);
                 value = t == p ? solved : value - entry * solved;
             }
@@ -43,6 +62,7 @@ static __device__ double forward(const Factor factor, double* v) {
             squares += value * value;
         }
         __syncthreads();
+        stage_diagonal(factor, first + WARP);
         for (int row = first + WARP + t; row < factor.size; row += THREADS) {
             double value = v[row];
 #pragma unroll 8
@@ -59,6 +79,7 @@ static __device__ void backward(const Factor factor, double* v) {
     const int t = threadIdx.x, lane = t % WARP;
     for (int first = (factor.size - 1) / WARP * WARP; first >= 0; first -= WARP) {
         const int width = lesser(WARP, factor.size - first);
+        stage_diagonal(factor, first);
         for (int p = first + t / WARP; p < first + width; p += THREADS / WARP) {
             double sum = 0;
 #pragma unroll 4
@@ -72,7 +93,7 @@ static __device__ void backward(const Factor factor, double* v) {
             double value = t < width ? v[first + t] : 0;
 #pragma unroll 4
             for (int p = width - 1; p >= 0; --p) {
-                const double entry = t <= p ? factor.at(first + p, first + t) : 0;
+                const double entry = diagonal[t][p];
                 const double solved = __shfl_sync(ALL_LANES, value * entry, p);
                 value = t == p ? solved : value - entry * solved;
             }

@@ -62,7 +62,8 @@ def choice(request):
         return request.getfixturevalue("gpu")
     if request.param == "cpu":
         return backends.choose("cpu")
-    forward = {"mode": "fused"}  # the reverse order runs without fused multiply-adds
+    # The reverse order runs without fused multiply-adds, and without tensor cores.
+    forward = {"mode": "fused", "architecture": 80}
     request.getfixturevalue("emulate")(
         **forward if "forward" in request.param else {"order": "reverse"}
     )

@@ -147,3 +147,39 @@ def test_samples_between_steps_score_as_those_below(choice):
     batch = Batch(Family("I", "var", 8, 3), [98, 99, 100, 101])
     (scores,) = backends.create(choice, hard_problem("plain")).score([batch])
     assert (scores.rmse[1:3] == scores.rmse[0]).all() and (scores.rmse[3] != scores.rmse[0]).all()
+
+
+@pytest.mark.parametrize("case", ["plain", "alike_at_first"])
+def test_raw_estimates_are_the_equations(choice, case):
+    problem, batch = hard_problem(case, folds=2), hard_batches()[0]._replace(estimates=True)
+    (scores,) = backends.create(choice, problem).score([batch])
+    assert scores.raw.shape == (6, 3, 13)
+    np.testing.assert_allclose(
+        scores.raw, reference_scores(problem, batch).raw, atol=1e-6, rtol=1e-6
+    )
+
+
+@pytest.mark.parametrize("apart", [1e-3, 1e-5, 1e-7])
+def test_float32_hides_no_nearly_repeated_record(apart, draw):
+    """With the same Hs too, so that refinement has almost no residual to notice it by."""
+    iq, hs = plain(70, 1500, draw)
+    iq[5], hs[5] = iq[4] * (1 + apart * np.cos(np.arange(1500))), hs[4]
+    problem, batch = problem_of(iq, hs, 60), batch_of(Family("Q", "var", 8, 2), (120, 401, 740))
+    scores = backends.create(backends.choose("cpu"), problem).score([batch])
+    assert disagreement(scores, [reference_scores(problem, batch)]) <= AGREEMENT
+
+
+@pytest.mark.parametrize("case", ["plain", "clamped", "spikes", "quantised", "offset"])
+def test_large_and_nearly_square_fits(case):
+    iq, hs = plain(440, 1500)
+    problem = problem_of(CASES[case](iq, hs), hs, 420)
+    batch = batch_of(Family("envelope", "var", 8, 2), (330, 410, 420, 700), (0.0, 1e-4))
+    scores = backends.create(backends.choose("cpu"), problem).score([batch])
+    assert disagreement(scores, [reference_scores(problem, batch)]) <= AGREEMENT
+
+
+def test_a_ridge_scores_the_same_beside_a_rough_gram_matrix():
+    backend = backends.create(backends.choose("cpu"), hard_problem("plain"))
+    batch = batch_of(Family("Q", "var", 8, 2), (150, 151), (0.0, 1e-4))
+    both, alone = backend.score([batch, batch._replace(ridges=(1e-4,))])
+    np.testing.assert_array_equal(both.rmse[:, 1], alone.rmse[:, 0])

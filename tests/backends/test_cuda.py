@@ -3,6 +3,8 @@
 import os
 import subprocess
 import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
 from importlib.metadata import PackageNotFoundError
 from pathlib import Path
 
@@ -40,7 +42,7 @@ def test_contract_under_address_sanitizer(emulate):
         "tests/backends/test_contract.py",
         "--sanitize",
         "-k",
-        "emulated-reverse",
+        "emulated-reverse or (emulated-forward and random_shapes)",
         "-q",
         "-x",
         "-s",
@@ -74,11 +76,47 @@ def test_a_broken_kernel_is_noticed(emulate, before, after):
         check(CUDA, hard_problem("plain"), hard_batches()[1:3])
 
 
-def test_no_two_threads_race(emulate):
-    emulate(mode="races")
+@pytest.mark.parametrize(
+    ("architecture", "edit", "kernel"),
+    [
+        (90, None, "gram_tensor"),
+        (89, None, "gram"),
+        (80, ("{%2}, {%3}", "{%3}, {%2}"), "gram"),
+        (80, ("threadIdx.x % 4 * 2 + j % 2", "threadIdx.x % 4 + j % 2 * 4"), "gram"),
+    ],
+    ids=["H100", "RTX 4090", "swapped operands", "a wrong layout"],
+)
+def test_tensor_cores_are_used_once_they_agree(emulate, caplog, architecture, edit, kernel):
+    cupy = emulate(architecture=architecture, edit=edit and broken(*edit))
+    backends.create(CUDA, hard_problem("plain")).compile()
+    cupy.events.clear()
+    check(CUDA, hard_problem("clamped"), hard_batches()[:1])
+    assert {name for _, name in cupy.events if "gram" in str(name)} == {kernel}
+    assert caplog.text.count("tensor cores") == bool(edit)
+
+
+def test_the_next_call_is_launched_before_the_last_is_collected(emulate):
+    cupy, backend = emulate(), CudaBackend(hard_problem("plain"))
+    deadline = time.monotonic() + 120
+
+    def until_both_are_launched():
+        while cupy.events.count(("launch", "score")) < 2:
+            assert time.monotonic() < deadline
+            time.sleep(0.01)
+
+    cupy.on_wait = until_both_are_launched
+    with ThreadPoolExecutor(2) as pool:
+        (one,), (other,) = pool.map(backend.score, [hard_batches()[:1]] * 2)
+    np.testing.assert_array_equal(one.rmse, other.rmse)
+
+
+@pytest.mark.parametrize("architecture", [80, 86])
+def test_no_two_threads_race(emulate, caplog, architecture):
+    emulate(mode="races", architecture=architecture)
     check(CUDA, hard_problem("clamped", folds=2), hard_batches()[:2])
     batch = batch_of(Family("Q", "var", 8, 2), [270, 300], (0.0,))  # more rows than threads
     check(CUDA, problem_of(*plain(280, 620), 276), [batch])
+    assert "tensor" not in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -239,6 +277,8 @@ def test_nvrtc_compiles_every_kernel(architecture):
     if "batches" in used["gram"]:  # each stage's 16 loads are in flight together
         assert sum(size for size in used["gram"]["batches"] if size < 16) < 8
         assert sum(used["gram"]["batches"]) >= 32
+    if architecture in ("sm_80", "sm_90"):
+        assert used["gram_tensor"]["tensor"] and not used["gram"]["tensor"]
 
 
 def test_loads_that_wait_for_each_other_are_counted_apart():

@@ -21,6 +21,20 @@ _KERNEL = re.compile(
 )
 
 
+_MMA = re.compile(
+    r'asm volatile\("mma\.sync\.aligned\.m8n8k4\.row\.col(?:\.f64){4} '
+    r'\{%(\d), %(\d)\}, \{%(\d)\}, \{%(\d)\}, \{%(\d), %(\d)\};"([^;]*)\);'
+)
+
+
+def _translated(statement):
+    """The instruction's operands, as its template numbers them. Any other PTX does not compile."""
+    *places, constraints = statement.groups()
+    operands = re.findall(r'"[+=]?d"\((\w+)\)', constraints)
+    call = f"MMA_M8N8K4({', '.join(operands[int(place)] for place in places)})"
+    return call + "\n" * statement[0].count("\n")
+
+
 def signatures(code, options):
     """For each kernel: its bound on threads, and the (C type, is a pointer) of each parameter."""
     constants = dict(option[2:].split("=") for option in options if option.startswith("-D"))
@@ -45,7 +59,7 @@ def build(code, options, mode):
 
     with tempfile.TemporaryDirectory() as folder:
         source, compiled, library = (Path(folder, f"kernels.{end}") for end in ("cpp", "o", "so"))
-        source.write_text(f"{code}\n{exports}")
+        source.write_text(f"{_MMA.sub(_translated, code)}\n{exports}")
         run(*options, *MODES[mode], "-include", here / "runtime.hpp", "-c", source, "-o", compiled)
         # Linked without -fsanitize=thread, so that the hooks are ours.
         linked = ["-O2", "-std=c++17", here / "races.cpp"] if mode == "races" else MODES[mode]

@@ -42,6 +42,10 @@ class DeviceArray:
     def __init__(self, data, owner, base=None):
         self._data, self._owner, self._base = data, owner, base
         self.shape, self.dtype = data.shape, data.dtype
+        self.launch = 0  # the last that it was given to
+
+    def _root(self):
+        return self._base._root() if self._base else self
 
     def __getitem__(self, index):
         parts = index if isinstance(index, tuple) else (index,)
@@ -64,8 +68,11 @@ class DeviceArray:
     def __matmul__(self, other):
         return self._combine(other, np.matmul)
 
-    def get(self):
+    def get(self, stream=None):
+        """Another stream than the launches' must not run ahead of them."""
         self._owner._context()
+        if stream and self._root().launch > self._owner.finished:
+            raise RuntimeError("a download that may overtake the kernel that writes it")
         self._owner.events.append(("download", self._data.nbytes))
         return self._data.copy()
 
@@ -98,6 +105,19 @@ class _Device:
             self._owner.events.append(("synchronize", 0))
 
 
+class _Event:
+    def __init__(self, owner):
+        self._owner, self._after = owner, 0
+
+    def record(self):
+        self._after = self._owner.launches
+
+    def synchronize(self):
+        self._owner._context()
+        self._owner.on_wait()
+        self._owner.finished = max(self._owner.finished, self._after)
+
+
 class Cupy:
     """Emulated GPUs. ``events`` logs transfers and launches, and ``contexts`` the devices opened.
 
@@ -113,13 +133,14 @@ class Cupy:
         reported=None,
         mode="plain",
         edit=None,
-        architecture=80,
+        architecture=86,
         cuda=13,
     ):
         self.order, self.mode, self.edit = ORDERS.index(order), mode, edit
         self.memory, self.used, self.devices, self.events = memory, 0, 1, []
         self.contexts, self.held, self._thread = set(), set(), threading.local()
-        self._architecture = architecture
+        self._architecture, self.launches, self.finished = architecture, 0, 0
+        self.on_wait = lambda: None
         self._supported = (*((50, 60, 70) if cuda == 12 else ()), 75, 80, 89, 90, 100, 120)
         card = {"name": b"Emulated GPU", "totalGlobalMem": memory}
         card["major"], card["minor"] = divmod(architecture, 10)
@@ -131,6 +152,8 @@ class Cupy:
         self.linalg = SimpleNamespace(pinv=self._pinv)
         self.cuda = SimpleNamespace(
             Device=lambda device: _Device(self, device),
+            Event=lambda *, block, disable_timing: _Event(self),
+            Stream=lambda *, non_blocking: self._context() or object(),
             nvrtc=SimpleNamespace(
                 getVersion=lambda: (cuda, 0), getSupportedArchs=lambda: self._supported
             ),
@@ -271,6 +294,9 @@ class _Kernel:
         pointers = (ctypes.c_void_p * len(values))(*(value.ctypes.data for value in values))
         self._owner.events.append(("launch", self._name))
         self._owner._context()
+        self._owner.launches += 1
+        for array in (arg for arg in args if isinstance(arg, DeviceArray)):
+            array._root().launch = self._owner.launches
         with _ONE_LAUNCH:
             failure = self._launch((ctypes.c_uint * 3)(*grid), threads, self._owner.order, pointers)
             if found := _FAILURES.get(failure) or (self._races and self._races().decode()):

@@ -16,8 +16,10 @@
 #include <ucontext.h>
 #endif
 
+#define __CUDA_ARCH__ 800
 #define __global__
 #define __device__
+#define __noinline__
 #define __launch_bounds__(...)
 #if defined(__SANITIZE_ADDRESS__) || !defined(__linux__)
 #define __shared__ static  // AddressSanitizer guards ordinary statics only
@@ -79,6 +81,7 @@ struct Fiber {
     State state;
     int line, operations;
     double posted[2];  // alternating, so that a fast lane cannot overwrite what a slow one reads
+    double second[2];  // the same, for an instruction with two operands
 };
 
 static Fiber fibers[1024];
@@ -123,6 +126,23 @@ static unsigned ballot(unsigned mask, bool vote, int line) {
     for (int lane = 0; lane < 32; ++lane)
         votes |= unsigned(fibers[threadIdx.x / 32 * 32 + lane].posted[side] != 0) << lane;
     return votes;
+}
+
+// mma.sync.aligned.m8n8k4.row.col with f64, after the PTX manual's fragment layouts. With
+// group = lane / 4 and place = lane % 4, a lane holds A[group][place], B[place][group], and
+// C[group][2 place + i] for i of 0 and 1; D = A B + C is laid out as C is.
+struct Pair { double even, odd; };
+static Pair mma(double a, double b, double even, double odd, int line) {
+    Fiber& self = fibers[threadIdx.x];
+    self.second[self.operations % 2] = b;
+    const int side = exchange(0xffffffffu, a, line), group = threadIdx.x % 32 / 4, place = threadIdx.x % 4;
+    const Fiber* warp = fibers + threadIdx.x / 32 * 32;
+    for (int k = 0; k < 4; ++k) {
+        const double left = warp[4 * group + k].posted[side];
+        even = std::fma(left, warp[4 * (2 * place) + k].second[side], even);
+        odd = std::fma(left, warp[4 * (2 * place + 1) + k].second[side], odd);
+    }
+    return {even, odd};
 }
 
 // What a kernel calls. The emulator's own bookkeeping is no part of any race.
@@ -221,6 +241,8 @@ static void call(void (*kernel)(Parameters...), void** args) {
 #define __shfl_sync(mask, value, lane) UNWATCHED(shuffle, mask, value, lane, __LINE__)
 #define __shfl_xor_sync(mask, value, bits) __shfl_sync(mask, value, (threadIdx.x ^ (bits)))
 #define __ballot_sync(mask, vote) UNWATCHED(ballot, mask, vote, __LINE__)
+#define MMA_M8N8K4(d0, d1, a, b, c0, c1) \
+    { const emulator::Pair d = UNWATCHED(mma, a, b, c0, c1, __LINE__); d0 = d.even, d1 = d.odd; }
 #define __popc __builtin_popcount
 
 #define EXPORT(name)                                                                          \

@@ -13,6 +13,7 @@ import numpy as np
 from wese_gpu.backends import svd
 from wese_gpu.backends.contract import Backend, Batch, Problem, Scores, smallest_job
 from wese_gpu.backends.cuda.device import failure, load_cupy
+from wese_gpu.backends.cuda.gram import gram_kernel
 from wese_gpu.backends.cuda.pipeline import MOST_FITS, Outputs, Pipeline, Ranking
 
 _MEMORY_SHARE = 0.4  # of what is free: the pool fragments, and the sort needs scratch
@@ -22,7 +23,8 @@ _MOST_BYTES = 8 * 2**30  # a larger chunk keeps the GPU no busier, and is slow t
 class CudaBackend(Backend):
     """Launches every batch of a call, then waits once and downloads only the scores.
 
-    Calls take turns on the GPU. Their doubtful fits then go to ``threads`` threads of the host.
+    One thread launches the calls and another collects them, so the next is queued on the GPU before
+    the last is back. Their doubtful fits then go to ``threads`` threads of the host.
     """
 
     name = "cuda"
@@ -35,16 +37,24 @@ class CudaBackend(Backend):
             min(4096 * 219**2 // sum(n**2 for n in problem.edges[:-1]), 4096), 64
         )
         self._cupy, self._device = load_cupy(), device
-        # The current device belongs to a thread. With one of our own, no caller's is changed, and
+        # The current device belongs to a thread. With our own, no caller's is changed, and
         # none is restored, which would open a context on GPU 0.
         self._gpu = ThreadPoolExecutor(1, "wese-gpu")
+        self._collector = ThreadPoolExecutor(1, "wese-collect")
         self._host = ThreadPoolExecutor(threads, "wese-svd")
         self._budget = 0
         self._moments: tuple[Any, Any] = (None, None)
 
     @cached_property
     def _pipeline(self) -> Pipeline:
-        return Pipeline(self._cupy, self.problem, self._stage)
+        return Pipeline(
+            self._cupy, self.problem, self._stage, gram_kernel(self._cupy, self._device)
+        )
+
+    @cached_property
+    def _downloads(self) -> Any:
+        """A stream that does not wait for the launches."""
+        return self._cupy.cuda.Stream(non_blocking=True)
 
     def compile(self) -> None:
         """Build the kernels or load them from CuPy's cache, and launch each once."""
@@ -59,7 +69,9 @@ class CudaBackend(Backend):
         ]
         merged = [g[0]._replace(samples=[m for batch in g for m in batch.samples]) for g in groups]
         try:
-            collected = self._gpu.submit(self._run, merged).result()
+            if not (launched := self._gpu.submit(self._start, merged).result()):
+                return [Scores.blank(self.problem, batch) for batch in batches]
+            collected = self._collector.submit(self._finish, *launched).result()
         except Exception as error:
             raise failure(self._device, error) from error
         results: list[Scores] = []
@@ -73,11 +85,20 @@ class CudaBackend(Backend):
             )
         return results
 
-    def _run(self, batches: list[Batch]) -> list[Scores]:
+    def _start(self, batches: list[Batch]) -> tuple[list[list[Outputs]], Any] | None:
+        """Each batch's chunks, and the event that follows them; or None if we are stopping."""
         if self.stopping.is_set():
-            return [Scores.blank(self.problem, batch) for batch in batches]
+            return None
         self._cupy.cuda.Device(self._device).use()
-        return [self._collect(chunks) for chunks in list(map(self._launch, batches))]
+        launched = list(map(self._launch, batches))
+        done = self._cupy.cuda.Event(block=True, disable_timing=True)
+        done.record()
+        return launched, done
+
+    def _finish(self, launched: list[list[Outputs]], done: Any) -> list[Scores]:
+        self._cupy.cuda.Device(self._device).use()
+        done.synchronize()
+        return list(map(self._collect, launched))
 
     def _descriptors(self, batch: Batch) -> Any:
         """(records, R) for the whole record, so that no sum's order depends on the batch."""
@@ -119,7 +140,9 @@ class CudaBackend(Backend):
         parts = []
         for chunk in chunks:
             nothing = np.empty((*chunk.rmse.shape[:2], 0))
-            *scored, status, sensitivity = (nothing if a is None else a.get() for a in chunk)
+            *scored, status, sensitivity = (
+                nothing if a is None else a.get(stream=self._downloads) for a in chunk
+            )
             parts.append(
                 [part.swapaxes(0, 1) for part in (svd.fit_status(status, sensitivity), *scored)]
             )

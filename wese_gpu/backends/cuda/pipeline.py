@@ -11,13 +11,14 @@ import numpy as np
 from wese_gpu import equations
 from wese_gpu.backends.contract import Fold, Problem, Scoring
 from wese_gpu.backends.cuda import source
-from wese_gpu.backends.cuda.source import GRAM_THREADS, GRAM_TILE, THREADS, WARP
+from wese_gpu.backends.cuda.gram import GramKernel
+from wese_gpu.backends.cuda.source import THREADS, WARP
 from wese_gpu.data.grid import Family
 from wese_gpu.utils.arrays import Ints
 
 MOST_FITS = 65_535  # a chunk's fits run along the launch grid's second axis
 _KERNELS = (
-    "moments", "calibrate", "rank_order", "compensate", "staircase", "gram", "cholesky", "solve",
+    "moments", "calibrate", "rank_order", "compensate", "staircase", "cholesky", "solve",
     "predict", "score",
 )  # fmt: skip
 
@@ -54,10 +55,11 @@ class Pipeline:
         cupy: ModuleType,
         problem: Problem,
         stage: Callable[[str], AbstractContextManager[None]],
+        gram: GramKernel,
     ) -> None:
-        self._cupy, self._problem, self._stage = cupy, problem, stage
+        self._cupy, self._problem, self._stage, self._gram = cupy, problem, stage, gram
         module = cupy.RawModule(code=source.program(), options=source.OPTIONS)
-        self._kernels = {name: module.get_function(name) for name in _KERNELS}
+        self._kernels = {name: module.get_function(name) for name in (*_KERNELS, gram.name)}
 
         def upload(values: tuple[Any, ...]) -> list[Any]:
             return [cupy.asarray(v) if isinstance(v, np.ndarray) else v for v in values]
@@ -171,7 +173,6 @@ class Pipeline:
         counts = self._cupy.asarray(host_counts.astype(np.int32))
         q_offsets, gram_offsets = self._offsets(train * host_counts), self._offsets(sides**2)
         hs_length = math.sqrt(fold.mean_square * fold.train)
-        tiles = _cover(int(sides.max()), GRAM_TILE)
 
         # fmt: off
         with self._stage("compensate"):
@@ -190,9 +191,9 @@ class Pipeline:
                         traces,
                     )
                     self._launch(
-                        "gram", (tiles * (tiles + 1) // 2, fits, 2),
+                        self._gram.name, self._gram.grid(int(sides.max()), fits),
                         admission, counts, q_offsets, q, train, order, lengths, shapes,
-                        gram_offsets, grams, threads=GRAM_THREADS,
+                        gram_offsets, grams, threads=self._gram.threads,
                     )
             with self._stage("cholesky"):
                 self._launch(
