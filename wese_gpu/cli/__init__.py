@@ -3,6 +3,9 @@
 Commands import what they need when they run, so that ``--help`` answers at once.
 """
 
+import atexit
+import gc
+
 import click
 
 from wese_gpu.cli import beamforming, data, machine, predicting, searching
@@ -20,6 +23,9 @@ def main() -> None:
     Start with `wese demo`.
     """
 
+
+# At exit Python would spend half a second looking for garbage among Numba's and Optuna's objects.
+atexit.register(gc.freeze)
 
 for _command in (
     searching.search,

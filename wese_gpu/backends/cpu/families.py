@@ -49,22 +49,22 @@ class Prepared:
     def __init__(self, descriptors: Floats, a: Floats, c: Floats, lanes: list[Lanes]) -> None:
         self.descriptors, self.a, self.c, self.lanes = descriptors, a, c, lanes
         self._lock, self._sorted = threading.Lock(), 0
-        self._places: Ints | None = None
+        self._whole: tuple[Floats, Ints] | None = None
 
     def sorted_first(self, count: int) -> Callable[[Ints, Floats], None]:
         """What lays out the first descriptors in order. A family asked often is sorted once."""
         whole = self.a.shape[1]
         with self._lock:
             self._sorted += count
-            if self._places is None and self._sorted > _ARGSORT * whole:
-                order = np.argsort(self.descriptors[:, :whole], axis=1)[:, ::-1]
-                self._places = order.astype(np.uint32, order="C")
-        if (places := self._places) is None:
+            if self._whole is None and self._sorted > _ARGSORT * whole:
+                order = np.argsort(-self.descriptors[:, :whole], axis=1)
+                self._whole = (
+                    np.take_along_axis(self.descriptors, order, 1),
+                    order.astype(np.uint32),
+                )
+        if self._whole is None:
             return partial(lay_out, np.sort(self.descriptors[:, :count], axis=1))
-        kept = np.empty((LANES, whole + 1), np.uint32)
-        return lambda records, ranked: compact(
-            self.descriptors, places, count, records, kept, ranked
-        )
+        return partial(compact, *self._whole, count)
 
 
 class _Siblings:

@@ -44,22 +44,16 @@ def lay_out(ascending: Floats, records: Ints, ranked: Floats) -> None:
 
 
 @entry
-def compact(
-    descriptors: Floats, places: Ints, held: int, records: Ints, kept: Ints, ranked: Floats
-) -> None:
-    """The same for the first ``held``, from ``places``, the descending order of all of them.
-
-    ``places`` and the scratch ``kept`` are unsigned, which spares a test of each index's sign.
-    """
+def compact(descending: Floats, places: Ints, held: int, records: Ints, ranked: Floats) -> None:
+    """The same for the first ``held``, from all of them sorted, with their ``places`` in time."""
+    limit = np.uint32(held)  # unsigned numbers spare a test of each index's sign
     for b in range(len(records)):
         for lane in range(LANES):
-            count, chosen = np.uint64(0), kept[lane]
-            for place in places[max(records[b, lane], 0)]:
-                chosen[count] = place
-                count += np.uint64(place < held)
-        for r in range(held):
-            for lane in range(LANES):
-                ranked[b, r, lane] = descriptors[np.uint64(max(records[b, lane], 0)), kept[lane, r]]
+            i, kept = max(records[b, lane], 0), np.uint64(0)
+            row, place, out = descending[i], places[i], ranked[b, :, lane]
+            for r in range(np.uint64(len(row))):
+                out[kept] = row[r]
+                kept += np.uint64(place[r] < limit)
 
 
 @entry

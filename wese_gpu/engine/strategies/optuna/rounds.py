@@ -31,7 +31,8 @@ _ROUND = 20  # trials that are scored together, at least
 _TRIALS = 1800  # past this budget a trial covers several neighbouring M, since a sampler slows down
 _WIDEST = 64
 _RANDOM_SHARE = 1 / 6
-_SAMPLED_SHARE = 1 / 3
+# With the sampler's. It has little to add once random trials have met each family several times.
+_SAMPLED_SHARE, _SMALL_GRID_SHARE, _SEVERAL = 1 / 3, 1 / 5, 5
 _TRIALS_PER_LINE = 40
 
 
@@ -49,6 +50,9 @@ class _Rounds:
         self._width = min(math.ceil(budget / _TRIALS), _WIDEST)
         self._planned = math.ceil(budget / self._width)
         self._size = max(_ROUND, self._planned // 90)
+        axes = grid.representations, grid.statistics, grid.windows, grid.steps, grid.ridge
+        small = _SEVERAL * math.prod(map(len, axes)) <= _RANDOM_SHARE * self._planned
+        self._sampled = (_SMALL_GRID_SHARE if small else _SAMPLED_SHARE) * self._planned
         self.trials: list[Trial] = []
         self._see(1)
 
@@ -102,7 +106,7 @@ class _Rounds:
 
     def _refinements(self) -> list[dict[str, Any]]:
         """Points between scored ones, once the default sampler has had its share."""
-        if not self._own_sampler or len(self.trials) < _SAMPLED_SHARE * self._planned:
+        if not self._own_sampler or len(self.trials) < self._sampled:
             return []
         lines = math.ceil(self._planned / _TRIALS_PER_LINE)
         gaps = self._refinement.promising(lines, self._size)
