@@ -15,6 +15,7 @@ dependencies:
   - filelock>=3.13
   - threadpoolctl>=3.5
   - geographiclib>=2.0
+  - charset-normalizer>=3.3
   - matplotlib>=3.9
   - h5py>=3.11
   - netcdf4>=1.7

@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from wese_gpu import Grid, backends, equations, read_radar
+from wese_gpu import Grid, backends, equations, read_campaign, read_radar
 from wese_gpu.backends.contract import DOUBTFUL, FALLING, Batch, Problem
 from wese_gpu.data.grid import Family
 from wese_gpu.data.split import Split
+from wese_gpu.readers import read_buoy
 
 FIT = ["representation", "statistic", "window", "samples"]
 
@@ -149,3 +150,49 @@ def test_field_radars(shared, wese):
         assert radar.time == np.datetime64("2021-07-14")
     assert "--sample-type" in wese.refuses("inspect", folder / "echo.cf32")
     assert read_radar(folder / "echo.cf32", sample_type="cf32_le").iq.shape == (1, 2048)
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("ragged_two_buoys.nc", {"where": "trajectory=BUOY-A"}),
+        *((f"title_zone_{kind}.csv", {}) for kind in ("pairs", "named", "open_meteo")),
+        ("tide_nested.json", {}),
+        ("serial_days.csv", {"time_variable": "Zeitpunkt"}),
+        ("parts_french.csv", {"time_variable": "annee,mois,jour,heure"}),
+        ("opaque_buoy.mat", {}),
+        (
+            "nortek_mixed.nmea",
+            {"where": "1=$PNORW", "hs_variable": "6", "time_variable": "2,3", "date_order": "mdy"},
+        ),
+        (
+            "codar_wvm9.wls",
+            {"hs_variable": "MWHT", "time_variable": "TYRS,TMON,TDAY,THRS,TMIN,TSEC"},
+        ),
+        ("ww3_one_point.tab", {}),
+        ("kma_cp949.csv", {"hs_variable": "유의파고(m)", "buoy_timezone": "Asia/Seoul"}),
+    ],
+)
+def test_the_eight_readings_in_each_layout(shared, name, options):
+    field = shared / "samples/field"
+    buoy = read_buoy(field / name, **options)
+    assert len(buoy.hs) == 8 and buoy.hs.mean() == pytest.approx(1.115)
+    assert (buoy.time == np.arange("2023-07-14T00", "2023-07-14T08", dtype="M8[h]")).all()
+    assert len(read_campaign(field / "radar_8_hours.npz", field / name, **options)) == 6
+
+
+def test_the_other_field_samples(shared, wese):
+    field = shared / "samples/field"
+    assert read_buoy(field / "total_row_untimed.csv").hs.mean() == pytest.approx(1.115)
+    assert len(read_radar(field / "radar_empty_named_column.csv", record_length=64).iq) == 4
+    for name, message in (
+        ("ragged_two_buoys.nc", "BUOY-A, BUOY-B"),
+        ("serial_days.csv", "Zeitpunkt"),
+        ("parts_french.csv", "annee, mois, jour, heure"),
+        ("spectrum_dated_title.txt", "No Hs was found"),
+        ("spectrum_report.txt", "No Hs was found"),
+        ("octave_buoy.mat", "-v7"),
+    ):
+        assert message in wese.refuses(
+            "inspect", field / "radar_8_hours.npz", "--buoy", field / name
+        )

@@ -14,7 +14,8 @@ from wese_gpu.physics import bragg
 from wese_gpu.readers.opening import sources
 from wese_gpu.readers.radars.wera import Settings
 from wese_gpu.readers.series import Notes
-from wese_gpu.readers.tables.text import NUMBER, decode, is_comment, split_text
+from wese_gpu.readers.tables.encoding import decode
+from wese_gpu.readers.tables.text import NUMBER, is_comment, split_text
 from wese_gpu.utils.arrays import Array, Floats
 
 SCAN = 60  # degrees from boresight, past which a line's beam is wide and its sidelobes strong
@@ -152,7 +153,7 @@ def _towards(bearing: Any) -> Floats:
 
 def _surveyed(settings: Settings, path: Path, notes: Notes) -> Floats:
     with sources.opened(path) as found, sources.reading(path):
-        text = split_text(decode(found[0].read(), str(path)), str(path), None)
+        text = split_text(decode(found[0].read(), str(path), notes), str(path), None)
     rows = [
         [cell for cell in text.cells(line) if cell] for line in text.lines if not is_comment(line)
     ]

@@ -39,7 +39,8 @@ def take(flags: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
 _TEXT: dict[str, dict[str, Any]] = {
     "time_variable": {
         "metavar": "NAME|LIST",
-        "help": "The variable or column of times, or their parts from year to second.",
+        "help": "The variable or column of times, or their parts from year to second. "
+        "With none, unrecognised columns are taken to hold no times.",
     },
     "date_order": {"type": click.Choice(["dmy", "mdy", "ymd"]), "help": "How to read 01/02/03."},
     "decimal": {"type": click.Choice([".", ","]), "help": "The decimal mark of text files."},

@@ -14,8 +14,13 @@ def _merge(first: Span, second: Span, offset: int) -> Span:
     (mean, m2, size), (later_mean, later_m2, later_size) = first, second
     places = later_mean.shape[1] - offset
     delta, share = later_mean[:, offset:] - mean[:, :places], later_size / (size + later_size)
-    merged = m2[:, :places] + later_m2[:, offset:] + size * share * delta * delta
-    return mean[:, :places] + share * delta, merged, size + later_size
+    merged = m2[:, :places] + later_m2[:, offset:]
+    moved = share * delta
+    delta *= moved
+    delta *= size
+    merged += delta
+    moved += mean[:, :places]
+    return moved, merged, size + later_size
 
 
 def describe_by_merging(x: Floats, statistic: str, window: int, step: int) -> Floats:

@@ -1,6 +1,7 @@
 """What columns and variables are called in the wild, whatever their case and punctuation."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 
 METRES = {
@@ -34,7 +35,19 @@ _SYMBOLS = {
     "wavehs",
     "sigwaveht",
 }
-_VAGUE = {"waveheight", "waveheights", "waveht", "vwh", "height", "h", "buoy", "value"}
+# How surely a name means Hs: it says so; it says wave height; it might be any quantity's.
+SURE, WAVE, BARE = 3, 2, 1
+_BARE = {"height", "h", "buoy", "value"}
+_WAVE_HEIGHT = re.compile(r"waves?(heights?|hg?t)|heightofwaves?|^vwh$")
+_OTHER_STATISTICS = {"mean", "average", "avg", "top", "highest", "crest", "individual", "peak"}
+_OTHER_QUANTITY = re.compile(
+    r"\b(spe[ck]tr|densit|freq|tid(e|al)|(water|sea) ?level|"
+    r"temperature|pressure|wind|current|period)"
+)
+_ZONE = re.compile(
+    r"time ?zone?|(utc|gmt|tz) ?offset|offset (from|to) (utc|gmt)|"
+    r"(zeit|tijd|tids|tidss?)[zs]one?|fuseau|(zona|fuso|huso) h?or[aá]ri"
+)
 _OTHER = {
     "qc", "qa", "flag", "flags", "quality", "qartod", "dm", "status", "swell", "partition", "wind",
     "windsea", "max", "maximum", "min", "std", "error", "uncertainty", "period", "direction",
@@ -43,7 +56,8 @@ _OTHER = {
 _IDENTITY = ("id", "name", "number", "no", "nr", "code", "wmo")
 _SERIES = {
     "station", "stn", "site", "buoy", "platform", "location", "spotter", "mooring", "series",
-    "group", "locatie", "estacion", "boya", "stazione", "bouee", "standort",
+    "group", "locatie", "estacion", "boya", "stazione", "bouee", "standort", "trajectory",
+    "drifter",
 }  # fmt: skip
 _VARIABLE = {"variable", "var", "parameter", "param", "quantity", "element", "observedproperty"}
 _TIME_WORDS = {
@@ -70,6 +84,7 @@ _PAIRS = (
 
 def words(name: str) -> list[str]:
     """The words of a name in lower case, without what is in brackets."""
+    name = name if name.isascii() else unicodedata.normalize("NFKC", name)
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", _BRACKETED.sub(" ", name))
     return re.findall(r"[^\W_]+", spaced.lower())
 
@@ -89,25 +104,59 @@ def stated_unit(name: str) -> str:
 
 
 def hs_likeness(name: str) -> int:
-    """2 if this names significant wave height, 1 if it well might, and 0 if not."""
+    """``SURE``, ``WAVE``, ``BARE`` or 0."""
     parts = words(name)
     if _OTHER.intersection(part.rstrip("0123456789") for part in parts):
         return 0
     while len(parts) > 1 and parts[-1] in (*METRES, "in"):
         parts.pop()
     joined = "".join(parts)
-    spelled_out = re.search(r"sig.*(height|ht$)|(height|ht)sig", joined)
+    spelled_out = re.search(r"(?<!de)sig(?!nal).*(height|ht$)|(height|ht)sig", joined)
     if joined in _SYMBOLS or spelled_out or (len(parts) <= 3 and _SYMBOLS.intersection(parts)):
-        return 2
-    return int(joined in _VAGUE)
+        return SURE
+    if (
+        _WAVE_HEIGHT.search(joined)
+        and len(parts) <= 4
+        and not _OTHER_STATISTICS.intersection(parts)
+    ):
+        return WAVE
+    return BARE * (joined in _BARE)
 
 
-def hs_candidates(names: Sequence[str], lowest: int = 1) -> list[int]:
-    """The places of the names that look most like Hs."""
+def hs_candidates(names: Sequence[str], lowest: int = BARE, title: str = "") -> list[int]:
+    """The places of the names that look most like Hs.
+
+    A bare one does not count beside another wave height, or in a spectrum or a table of tides.
+    """
     likeness = [hs_likeness(name) for name in names]
     if "wvht" in map(key, names):  # beside NDBC's WVHT, SwH is the swell's height
         likeness = [0 if key(name) == "swh" else n for name, n in zip(names, likeness, strict=True)]
-    return [i for i, value in enumerate(likeness) if value == max(*likeness, lowest)]
+    if other_quantity(title) or any(
+        _WAVE_HEIGHT.search(key(name)) or re.match(r"freq|tid(e|al)", key(name)) for name in names
+    ):
+        lowest = max(lowest, WAVE)
+    best = max([*likeness, lowest])
+    return [i for i, value in enumerate(likeness) if value == best]
+
+
+def mentions_hs(text: str) -> bool:
+    """Whether a title speaks of wave height."""
+    return bool(_WAVE_HEIGHT.search(key(text)) or _SYMBOLS.intersection(words(text)))
+
+
+def other_quantity(title: str) -> str:
+    """The word by which a title says that it is about something else than wave height; or ""."""
+    found = _OTHER_QUANTITY.search(" ".join(words(title)))
+    return (
+        re.split(r"\W", found.string[found.start() :])[0]
+        if found and not mentions_hs(title)
+        else ""
+    )
+
+
+def is_zone(text: str) -> bool:
+    """Whether this names a time zone, or an offset from UTC."""
+    return bool(_ZONE.search(" ".join(words(text))))
 
 
 def is_series(name: str) -> bool:
@@ -136,9 +185,9 @@ def is_time(name: str) -> bool:
     """Whether this names a time."""
     parts = words(name)
     named = bool(_TIME_WORDS.intersection(parts)) or key(name) in ("t", "wavetime")
-    return named and not {"qc", "flag", "bounds", "bnds", "zone", "unit", "units"}.intersection(
-        parts
-    )
+    return named and not {"qc", "flag", "bounds", "bnds", "zone", "offset", "unit", "units"} & {
+        *parts
+    }
 
 
 def iq_pairs(names: Sequence[str]) -> list[tuple[int, int]]:

@@ -1,7 +1,8 @@
 """What the readers share: the user's options, the notes they leave, and the series they give."""
 
 import logging
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import timedelta
 from typing import Any
@@ -58,6 +59,21 @@ class Options:
         self._used.add(name)
         return getattr(self, name)
 
+    def conditions(self) -> list[tuple[str, str]]:
+        """Each ``--where``, as a column and a value."""
+        given = self.use("where") or ()
+        if isinstance(given, Mapping):
+            return [(str(name), str(value)) for name, value in given.items()]
+        parts = [each.partition("=") for each in ([given] if isinstance(given, str) else given)]
+        if wrong := [name for name, equals, _ in parts if not equals]:
+            raise WeseError(f"--where takes COLUMN=VALUE, not {wrong[0]!r}.")
+        return [(name.strip(), value.strip()) for name, _, value in parts]
+
+    def names(self) -> list[str]:
+        """The words that the user expects to find in a file."""
+        given = [self.hs_variable, self.time_variable, self.variable]
+        return re.findall(r"\w+", str([*filter(None, given), self.where or ""]))
+
     def warn_of_idle(self, notes: "Notes") -> None:
         """An option that changed nothing may mean that the file was not read as the user thinks."""
         for name in _MAY_IDLE:
@@ -66,6 +82,8 @@ class Options:
 
     def __post_init__(self) -> None:
         self._used: set[str] = set()
+        self.by_position = self.time_variable in ("none", "None", "NONE")
+        self.time_variable = None if self.by_position else self.time_variable
         if self.good_flags is not None and not isinstance(self.good_flags, str):
             self.good_flags = ",".join(map(str, self.good_flags))
         for name, choices in _CHOICES.items():
@@ -99,11 +117,15 @@ class Notes(list[str]):
 
 @dataclass
 class Buoy:
-    """Wave heights in metres, in the file's order; NaN marks a missing one, and keeps its place."""
+    """Wave heights in metres, in the file's order; NaN marks a missing one, and keeps its place.
+
+    Without times, ``unread`` names the columns that may hold some.
+    """
 
     source: str
     hs: Floats
     time: Times | None = None
+    unread: Sequence[str] = ()
 
     @property
     def valid(self) -> Floats:
@@ -121,6 +143,7 @@ class Radar:
         numbers: (records,) each record's place in its source, from 1.
         settings: what the files state of the radar, as ``Campaign`` names it.
         mixture: of several files, each distinct statement, by the first file that makes it.
+        unread: as for ``Buoy``.
     """
 
     source: str
@@ -129,6 +152,7 @@ class Radar:
     buoy: Buoy | None = None
     settings: dict[str, Any] = field(default_factory=dict)
     mixture: dict[str, dict[str, Any]] = field(default_factory=dict)
+    unread: Sequence[str] = ()
     numbers: Ints = field(init=False)
 
     def __post_init__(self) -> None:

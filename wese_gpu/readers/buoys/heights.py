@@ -5,6 +5,7 @@ import numpy as np
 from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
 from wese_gpu.readers.buoys import flags, selection, units
+from wese_gpu.readers.clocks.unread import possible_times
 from wese_gpu.readers.series import Buoy, Notes, Options
 from wese_gpu.readers.tables.table import Table
 from wese_gpu.utils.arrays import Flags, Floats, Times
@@ -23,11 +24,15 @@ def one_series(table: Table, hs: int, time: Times | None, options: Options, note
     selection.check_names(table, hs, ~np.isnan(values))
     metres = values * units.metres_per(table, hs, options, notes)
     present = _present(values, metres)
-    flagged = present & ~flags.passed(table, hs, options, notes)
+    flagged = present.copy()  # a flag on a missing value says nothing of its scale
+    flagged[present] = ~flags.passed(table.take(present), hs, options, notes)
     metres[~present | flagged] = np.nan
     if time is not None:
         selection.check_times(table, hs, metres, time)
-    return Buoy(table.source, _possible(metres, present, flagged, table.source, notes), time)
+    unread = possible_times(table, hs) if time is None else []
+    return Buoy(
+        table.source, _possible(metres, present, flagged, table.source, notes), time, unread
+    )
 
 
 def _present(values: Floats, metres: Floats) -> Flags:

@@ -1,5 +1,6 @@
 """Wave heights from a buoy's file: a table, a workbook, JSON, or a container of variables."""
 
+import re
 from pathlib import Path
 
 from wese_gpu.errors import WeseError
@@ -12,9 +13,10 @@ from wese_gpu.readers.opening import containers, sources
 from wese_gpu.readers.opening.sources import Source
 from wese_gpu.readers.series import Buoy, Notes, Options
 from wese_gpu.readers.tables import records
-from wese_gpu.readers.tables.layout import counts_rows, table_from_text
-from wese_gpu.readers.tables.table import Table
-from wese_gpu.readers.tables.text import NUMBER, decode, split_text
+from wese_gpu.readers.tables.encoding import decode
+from wese_gpu.readers.tables.layout import table_from_text
+from wese_gpu.readers.tables.table import Table, counts_rows, no_hs
+from wese_gpu.readers.tables.text import NUMBER, is_value, split_text
 from wese_gpu.readers.tables.workbook import table_from_workbook
 from wese_gpu.utils.text import listed
 
@@ -35,29 +37,46 @@ def _read(path: Path, options: Options, notes: Notes) -> Buoy:
         if kind in containers.KINDS:
             with containers.open_container(source, kind) as variables:
                 return buoy_from_variables(variables, source.name, options, notes)
-        table = (
-            table_from_workbook(source, options) if kind == "xlsx" else _written(source, options)
-        )
+        if kind == "xlsx":
+            table = table_from_workbook(source, options)
+        else:
+            table = _written(source, options, notes)
+        if table.passed_over:
+            notes.add(
+                f"{table.source}: passed over {len(table.passed_over):,} lines that are not "
+                "readings, such as comments, totals or other rows: line "
+                f"{listed(table.passed_over)}."
+            )
         table = table.take(selection.asked_rows(table, options))
+        # A file that holds no Hs is told that, and not what is wrong with its times.
+        hs = _hs_column(table, [], options, notes) if table.headed or options.hs_variable else None
+        if hs is None and (other := naming.other_quantity(table.title)):
+            raise no_hs(table.source, f"it has no header, and its title says {other!r}.")
         time, taken = read_times(table, options, notes)
-        return one_series(table, _hs_column(table, taken, options, notes), time, options, notes)
+        if hs is None:
+            hs = _hs_column(table, taken, options, notes)
+        return one_series(table, hs, time, options, notes)
 
 
-def _written(source: Source, options: Options) -> Table:
-    content, name = decode(source.read(), source.name), source.name
+def _written(source: Source, options: Options, notes: Notes) -> Table:
+    content, name = decode(source.read(), source.name, notes, options.names()), source.name
     if (parsed := records.parse(content, name)) is not None:
         return records.table_from_json(parsed, name, options.hs_variable)
-    return table_from_text(split_text(content, name, options.decimal), name, options.hs_variable)
+    return table_from_text(split_text(content, name, options.decimal), name, options)
 
 
 def _hs_column(table: Table, taken: list[int], options: Options, notes: Notes) -> int:
     if options.hs_variable:
         return table.find(str(options.use("hs_variable")), "--hs-variable")
     if table.headed:
-        found = naming.hs_candidates(table.names)
+        found = naming.hs_candidates(table.names, title=table.title)
         if len(found) > 1:  # a column of stations may be called buoy
             found = [i for i in found if not naming.is_series(table.names[i])] or found
     else:
+        if not taken and _describes_a_record(table):
+            raise no_hs(
+                table.source, "it has no header, and the numbers in its title suit a spectrum."
+            )
         found = [
             i
             for i in range(len(table.names))
@@ -68,15 +87,31 @@ def _hs_column(table: Table, taken: list[int], options: Options, notes: Notes) -
         raise WeseError(
             f"{table.source} is ambiguous: Hs may be in column "
             f"{listed(table.names[i] for i in found)}. "
-            + ("" if table.headed else f"{table.inventory()} ")
+            + ("" if table.headed else f"No line names Hs. {table.inventory()} ")
             + "Choose with --hs-variable."
         )
     if not found:
-        raise WeseError(
-            f"{table.source} has no column of significant wave height. {table.inventory()} If one "
-            "of them is, name it with --hs-variable."
+        raise no_hs(
+            table.source, f"it has no column of significant wave height. {table.inventory()}"
         )
     if table.headed or table.title or len(table.names) > 1:
         above = f", below {table.title[:60]!r}" if table.title and not table.headed else ""
         notes.add(f"{table.source}: Hs is column {table.names[found[0]]}{above} (--hs-variable).")
     return found[0]
+
+
+def _describes_a_record(table: Table) -> bool:
+    """Whether a title is a machine's line of numbers, such as a time, a count and a step."""
+    if naming.mentions_hs(table.title):
+        return False
+    for line in table.title.splitlines():
+        cells = re.split(r"[\s;|,]+", line.strip())
+        numbers = list(filter(NUMBER.fullmatch, cells))
+        counted = str(len(table.lines)) in numbers
+        if (
+            2 * sum(map(is_value, cells)) > len(cells)
+            and len(numbers) >= 2 - counted
+            and (counted or len(table.names) > 1)
+        ):
+            return len(cells) > 1 or len(table.names) > 1
+    return False

@@ -2,7 +2,6 @@
 
 import re
 import shlex
-from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -10,26 +9,13 @@ import pandas as pd
 from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
 from wese_gpu.readers.series import Notes, Options
-from wese_gpu.readers.tables.layout import counts_rows
-from wese_gpu.readers.tables.table import Table
+from wese_gpu.readers.tables.table import Table, counts_rows
 from wese_gpu.readers.tables.text import MISSING, NUMBER, is_value
 from wese_gpu.utils.arrays import Flags, Floats, Ints, Times
 from wese_gpu.utils.text import listed
 
 _MANY, _MANY_SHARE = 20, 0.1  # readings that repeat a time with another height
 _PLACES = {"depth", "deph", "level", "lat", "latitude", "lon", "longitude", "id", "sensor"}
-
-
-def _conditions(options: Options) -> Iterator[tuple[str, str]]:
-    given = options.use("where") or ()
-    if isinstance(given, Mapping):
-        yield from ((str(name), str(value)) for name, value in given.items())
-        return
-    for condition in [given] if isinstance(given, str) else given:
-        name, equals, value = condition.partition("=")
-        if not equals:
-            raise WeseError(f"--where takes COLUMN=VALUE, not {condition!r}.")
-        yield name.strip(), value.strip()
 
 
 def _same(cell: str, value: str) -> bool:
@@ -42,7 +28,7 @@ def _same(cell: str, value: str) -> bool:
 def asked_rows(table: Table, options: Options) -> Flags:
     """The rows that meet every ``--where``."""
     rows = np.ones(len(table.lines), bool)
-    for name, value in _conditions(options):
+    for name, value in options.conditions():
         codes, cells = table.groups(table.find(name, "--where"))
         meets = np.array([cell == value for cell in cells])
         meets = meets if meets.any() else np.array([_same(cell, value) for cell in cells])
@@ -59,15 +45,19 @@ def asked_rows(table: Table, options: Options) -> Flags:
 def hs_rows(table: Table, hs: int, options: Options, notes: Notes) -> Flags:
     """In a table with a row per variable, those named like Hs; in any other, all."""
     everything = np.ones(len(table.lines), bool)
-    if naming.hs_likeness(table.names[hs]) == 2:
+    if naming.hs_likeness(table.names[hs]) == naming.SURE:
         return everything
-    asked = {table.find(name, "--where") for name, _ in _conditions(options)}
+    asked = {table.find(name, "--where") for name, _ in options.conditions()}
     for i in range(len(table.names)):
         if i == hs or i in asked or is_value(table.first(i)):
             continue
         codes, cells = table.groups(i)
         is_variable = naming.is_variable(table.names[i])
-        named = naming.hs_candidates(cells, 1 if is_variable else 2) if len(cells) < 1000 else []
+        named = (
+            naming.hs_candidates(cells, naming.BARE if is_variable else naming.SURE)
+            if len(cells) < 1000
+            else []
+        )
         if len(named) > 1:
             raise _several(table, i, [cells[k] for k in named], "more than one may be Hs")
         if named:
@@ -89,7 +79,12 @@ def hs_rows(table: Table, hs: int, options: Options, notes: Notes) -> Flags:
 def check_names(table: Table, hs: int, present: Flags) -> None:
     """Refuse readings that a column of stations or of variables tells apart."""
     for i, name in enumerate(table.names):
-        if i != hs and naming.is_series(name) and len(cells := _distinct(table, i, present)) > 1:
+        role = "cf_role" in table.attributes.get(i, {})
+        if (
+            i != hs
+            and (role or naming.is_series(name))
+            and len(cells := _distinct(table, i, present)) > 1
+        ):
             # Unless it holds coordinates or readings, or only counts the rows.
             measured = 2 * sum(bool(re.search(r"\d[.,]\d", cell)) for cell in cells) > max(
                 len(cells), 8

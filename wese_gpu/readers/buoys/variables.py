@@ -6,21 +6,27 @@ from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
 from wese_gpu.readers.buoys import selection
 from wese_gpu.readers.buoys.heights import one_series
-from wese_gpu.readers.clocks.variables import read_time, time_variables
+from wese_gpu.readers.clocks.variables import read_time, time_variables, unread_objects
 from wese_gpu.readers.opening.containers import Variable, find, held, inventory
 from wese_gpu.readers.series import Buoy, Notes, Options
+from wese_gpu.readers.tables.table import no_hs
 from wese_gpu.readers.tables.variables import length_of, table_of
-from wese_gpu.utils.arrays import Array
+from wese_gpu.utils.arrays import Array, Ints
 
 _STANDARD_NAME = "sea_surface_wave_significant_height"
 
 
-def hs_variables(variables: list[Variable], lowest: int = 1) -> list[Variable]:
-    """The variables that may be Hs: by their CF standard name, or else by their own."""
+def hs_variables(variables: list[Variable], lowest: int = naming.BARE) -> list[Variable]:
+    """The variables that may be Hs: by CF's standard name, or else by any of their names."""
     real = [v for v in variables if v.kind in "iuf" and v.size]
-    standard = [v for v in real if v.text("standard_name") == _STANDARD_NAME]
-    unnamed = [v for v in real if not v.text("standard_name")] or real
-    return standard or [unnamed[i] for i in naming.hs_candidates([v.leaf for v in unnamed], lowest)]
+    if standard := [v for v in real if v.text("standard_name") == _STANDARD_NAME]:
+        return standard
+    # Another of CF's names overrules the variable's own; one that a provider made up does not.
+    names = [v.text("standard_name") if "_" in v.text("standard_name") else v.leaf for v in real]
+    found = naming.hs_candidates(names, lowest)
+    for attribute in ("standard_name", "long_name"):
+        found = found or naming.hs_candidates([v.text(attribute) for v in real], naming.SURE)
+    return [real[i] for i in found]
 
 
 def buoy_from_variables(
@@ -31,8 +37,12 @@ def buoy_from_variables(
     if hs.name not in ("hs", "array"):
         notes.add(f"Hs is the variable {hs.name} (--hs-variable).")
     values = np.atleast_1d(np.squeeze(hs.load(source)))
-    counts = [length_of(v) for v in time_variables(variables)]
-    axis = next((i for i, size in enumerate(values.shape) if size in counts), 0)
+    lengths = [length_of(v) for v in time_variables(variables)]
+    owners = _ragged_owners(variables, values, source)
+    each_timed = values.ndim > 1 and values.size in lengths
+    axis = next(
+        (i for i, size in enumerate(values.shape) if size in lengths), -1 if each_timed else 0
+    )
     count, width = values.shape[axis], values.size // values.shape[axis]
 
     def by_series(array: Array) -> Array:
@@ -44,23 +54,60 @@ def buoy_from_variables(
     def lay_out(array: Array) -> Array:
         if array.size == values.size:
             return by_series(array)[filled].ravel()
+        if owners:
+            return np.asarray(array.ravel()[owners[0]])
         by_time = array.size == count and (count != width or array.dtype.kind != "U")
         return (
             np.tile(array.ravel(), len(filled)) if by_time else array.ravel()[filled].repeat(count)
         )
 
-    sizes = {values.size, count, *[width] * (width > 1)}
+    sizes = {values.size, count, *[width] * (width > 1), *(owners[1] if owners else ())}
     others = [v for v in variables if length_of(v) in sizes or (v.size == 1 and v.kind == "U")]
-    if len(filled) > 1:
+    others.sort(key=lambda v: "cf_role" not in v.attributes)
+    if owners:
+        others.append(held("series", owners[0] + 1))
+    elif len(filled) > 1:
         numbers = np.arange(1, width + 1).reshape(np.delete(values.shape, axis))
         others.append(held("series", np.broadcast_to(np.expand_dims(numbers, axis), values.shape)))
     table = table_of(
         [hs, *(v for v in others if v is not hs)], source, len(filled) * count, lay_out
     )
-    time = read_time(variables, {count}, source, options, notes, hs.name, buoy=True)
-    time = None if time is None else np.tile(time, len(filled))
+    time = read_time(
+        variables,
+        {values.size if each_timed else count},
+        source,
+        options,
+        notes,
+        hs.name,
+        buoy=True,
+    )
+    if time is not None:
+        time = lay_out(time) if each_timed else np.tile(time, len(filled))
     rows = selection.asked_rows(table, options)
-    return one_series(table.take(rows), 0, None if time is None else time[rows], options, notes)
+    buoy = one_series(table.take(rows), 0, None if time is None else time[rows], options, notes)
+    buoy.unread = [*buoy.unread, *unread_objects(variables)]
+    return buoy
+
+
+def _ragged_owners(
+    variables: list[Variable], hs: Array, source: str
+) -> tuple[Ints, set[int]] | None:
+    """For CF's ragged arrays: each reading's series, and the lengths that a list of those may have.
+
+    Real files may name the wrong axis, so the counts are known by their sum.
+    """
+    for variable in (v for v in variables if v.kind in "iuf" and v.size and hs.ndim == 1):
+        if "instance_dimension" in variable.attributes and variable.size == hs.size:
+            owners = np.nan_to_num(variable.load(source).ravel()).astype(int)
+            named = [length_of(v) for v in variables if "cf_role" in v.attributes]
+            lengths = [n for n in named or map(length_of, variables) if owners.max() < n < hs.size]
+            return owners, set(sorted(lengths)[:1])
+        if "sample_dimension" in variable.attributes or naming.key(variable.leaf) == "rowsize":
+            counts = np.nan_to_num(variable.load(source).ravel()).astype(int).clip(min=0)
+            if (used := counts.sum()) <= hs.size and np.isnan(hs[used:]).all():
+                counts[-1] += hs.size - used  # room that was never written
+                return np.arange(len(counts)).repeat(counts), {len(counts)}
+    return None
 
 
 def _choose(variables: list[Variable], source: str, options: Options) -> Variable:
@@ -69,19 +116,20 @@ def _choose(variables: list[Variable], source: str, options: Options) -> Variabl
         found = [v for v in found if v.kind in "iuf" and v.size]
     else:
         alone = (
-            len(variables) == 1
-            and variables[0].kind in "iuf"
-            and not variables[0].text("long_name")
+            len(arrays := [v for v in variables if v.kind != "X"]) == 1
+            and arrays[0].kind in "iuf"
+            and not arrays[0].text("long_name")
+            and not naming.other_quantity(arrays[0].leaf)
+            and not time_variables(arrays)
         )
-        found = hs_variables(variables) or (variables if alone else [])
+        found = hs_variables(variables) or (arrays if alone else [])
     if len(found) > 1:
         raise WeseError(
             f"{source} is ambiguous: more than one variable may be Hs. {inventory(found)} Choose "
             "with --hs-variable."
         )
     if not found:
-        raise WeseError(
-            f"{source} has no variable of significant wave height. {inventory(variables)} If one "
-            "of them is, name it with --hs-variable."
+        raise no_hs(
+            source, f"it has no variable of significant wave height. {inventory(variables)}"
         )
     return found[0]

@@ -9,6 +9,7 @@ import pandas as pd
 from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
 from wese_gpu.readers.clocks import times, zones
+from wese_gpu.readers.clocks.stated_zones import ABBREVIATIONS
 from wese_gpu.readers.series import Notes, Options
 from wese_gpu.readers.tables.table import Table
 from wese_gpu.readers.tables.text import CLOCK, DATE, NUMBER
@@ -25,7 +26,7 @@ _PARTS = {
 # A clock, an hour after the date, or a number that is not a bare YYYYMMDD.
 _HAS_HOUR = re.compile(r":|\d[-T _]\d{1,6}$(?<=.{11})|^(?!\d{8}$)\d+([.,]\d+)?$")
 _DAY_OF_YEAR = ("doy", "dayofyear", "yearday", "yday", "jday", "julianday")
-_ZONE_AFTER = re.compile(rf"(?<=\d) ?({zones.ABBREVIATIONS})$", re.IGNORECASE)
+_ZONE_AFTER = re.compile(rf"(?<=\d) ?({ABBREVIATIONS})$", re.IGNORECASE)
 
 
 def read_times(
@@ -71,7 +72,7 @@ def _asked_columns(table: Table, options: Options, notes: Notes) -> list[int]:
 
 def _asked_parts(table: Table, columns: list[int]) -> dict[str, int]:
     """Three columns or more that begin with a year run from the year to the second."""
-    year = table.first(columns[0])
+    year = re.sub(r"[.,]0+$", "", table.first(columns[0]))
     if len(columns) < 3 or not (year.isdecimal() and len(year) <= 4):
         return {}
     if len(columns) > len(_PARTS):
@@ -136,11 +137,13 @@ def _read_stamps(table: Table, columns: list[int], options: Options, notes: Note
     cells = table.column(date)
     if clock:
         joined = map(":".join, zip(*map(table.column, clock), strict=True))
-        hhmm = len(clock) == 1 and any(
-            len(cell) > 2 and cell.isdecimal() for cell in table.column(clock[0])
+        digits = max((len(c) for c in table.column(clock[0]) if c.isdecimal()), default=0)
+        packed = digits + digits % 2 if len(clock) == 1 and digits > 2 else 0  # HHMM or HHMMSS
+        ticks = (
+            ":".join(re.findall("..", t.zfill(packed))) if packed and t.isdecimal() else t
+            for t in joined
         )
-        ticks = (tick.zfill(4) if hhmm else tick for tick in joined)
-        days = (re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", day) for day in cells)
+        days = (re.sub(r"^(\d{4}|\d\d)(\d\d)(\d\d)$", r"\1-\2-\3", day) for day in cells)
         cells = [
             f"{day} {tick}" if day and tick else "" for day, tick in zip(days, ticks, strict=True)
         ]

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from wese_gpu.errors import WeseError
+from wese_gpu.readers.naming import MONTHS
 from wese_gpu.readers.series import Notes, Options
 from wese_gpu.readers.tables.text import MISSING, NUMBER
 from wese_gpu.utils.arrays import Floats, Times
@@ -17,6 +18,14 @@ from wese_gpu.utils.process import warning_filter
 
 _DAY_AND_MONTH = r"^(\d{1,2})[-/. ](\d{1,2})[-/. ](\d{4}|\d\d)(?![\d:])[-T_, ]*(.*)$"
 _YEAR_FIRST = r"^(\d{4})[-/. 年](\d{1,2})[-/. 月](\d{1,2})(?!\d)[-T_, 日]*(.*)$"
+_NAMED_MONTH = re.compile(
+    r"(?:(?P<weekday>[a-z]{3,9}),? )??(?:(?P<day>\d\d?)[-/. ]*)?"
+    rf"(?P<month>(?:{MONTHS})[a-z]*)[-/. ]*"
+    r"(?:(?P<late_day>\d\d?)[-/, ]+(?=\d{4}))?(?P<year>\d{4}|\d\d)"
+    r"(?:[, ]+(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d))? ?(?P<half>[ap]m)?)?"
+    r"(?: ?(?:UTC|GMT|Z))?",
+    re.IGNORECASE,
+)
 _SECONDS = {"day": 86400, "d": 86400, "hour": 3600, "hr": 3600, "h": 3600, "minute": 60, "min": 60}
 _SECONDS |= {"second": 1, "sec": 1, "s": 1}
 _FRACTIONS = {"millisecond": 1e-3, "ms": 1e-3, "microsecond": 1e-6, "nanosecond": 1e-9}
@@ -41,9 +50,10 @@ def _stamps(values: Any) -> Times:
     return np.asarray(pd.DatetimeIndex(values).tz_localize(None), "datetime64[ms]")
 
 
-def _from_seconds(seconds: Floats) -> Times:
-    # Rounded to the second where days in a float cannot hold it.
-    rounded = np.where(np.abs(seconds - np.round(seconds)) < 0.01, np.round(seconds), seconds)
+def _from_seconds(seconds: Floats, unit: float) -> Times:
+    # Rounded to the second where days, in a float or to six places, cannot hold it.
+    near = 0.05 if unit == _SECONDS["day"] else 0.01
+    rounded = np.where(np.abs(seconds - np.round(seconds)) < near, np.round(seconds), seconds)
     return np.round(rounded * 1000).astype("datetime64[ms]")
 
 
@@ -58,7 +68,7 @@ def from_numbers(values: Floats, units: str = "") -> Times | None:
             raise WeseError(
                 f"The time unit {units!r} is not understood. Use 'seconds since 1970-01-01'."
             )
-        return _from_seconds(values * scale + origin.timestamp())
+        return _from_seconds(values * scale + origin.timestamp(), scale)
     known = values[np.isfinite(values)]
     if not known.size:
         return None
@@ -85,7 +95,7 @@ def from_unix(values: Floats) -> Times | None:
 def _by_range(values: Floats, known: Floats, origins: Sequence[tuple[float, ...]]) -> Times | None:
     for low, high, scale, epoch in origins:
         if low <= known.min() and known.max() <= high:
-            return _from_seconds((values - epoch) * scale)
+            return _from_seconds((values - epoch) * scale, scale)
     return None
 
 
@@ -138,6 +148,7 @@ def _iso(year: str, month: str, day: str, rest: str) -> str:
 def _parse(text: pd.Series) -> Times:
     """Dates whose order is plain: the year first, or the month as a word."""
     parsed = _stamps(pd.to_datetime(text, format="ISO8601", utc=True, errors="coerce")).copy()
+    _by_month_names(text, parsed)
     # pandas would take the hour of 2001-01-09-16 for an offset from UTC.
     redo = np.isnat(parsed) | text.str.match(r"\d{4}-\d\d?-\d\d?-").to_numpy(bool)
     if redo.any():
@@ -162,6 +173,37 @@ def _parse(text: pd.Series) -> Times:
                 )
         parsed[redo] = again
     return parsed
+
+
+def _by_month_names(text: pd.Series, parsed: Times) -> None:
+    """Fill in dates with a month's name by their format, which is far quicker than one by one."""
+    for _ in range(4):  # May suits both %b and %B, and an hour both %H and %I
+        left = np.flatnonzero(np.isnat(parsed))
+        if not left.size or not (form := _format_of(text.iloc[left[0]])):
+            return
+        parsed[left] = _stamps(pd.to_datetime(text.iloc[left], format=form, errors="coerce"))
+
+
+def _format_of(cell: str) -> str | None:
+    if not (found := _NAMED_MONTH.fullmatch(cell)):
+        return None
+    twelve = "%I" if found["half"] else "%H"
+    codes = {
+        "day": "%d",
+        "late_day": "%d",
+        "hour": twelve,
+        "minute": "%M",
+        "second": "%S",
+        "half": "%p",
+    }
+    codes["year"] = "%Y" if len(found["year"]) == 4 else "%y"
+    for part, short, long in (("month", "%b", "%B"), ("weekday", "%a", "%A")):
+        codes[part] = short if len(found[part] or "") == 3 else long
+    if bool(found["day"]) == bool(found["late_day"]):
+        return None
+    for part in sorted(filter(found.group, codes), key=found.start, reverse=True):
+        cell = cell[: found.start(part)] + codes[part] + cell[found.end(part) :]
+    return cell
 
 
 def _offset(found: re.Match[str]) -> str:

@@ -4,7 +4,7 @@ from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
 from wese_gpu.readers.clocks import times, zones
 from wese_gpu.readers.clocks.columns import part_times
-from wese_gpu.readers.opening.containers import Variable, find, inventory
+from wese_gpu.readers.opening.containers import Variable, find, inventory, unreadable
 from wese_gpu.readers.series import Notes, Options
 from wese_gpu.readers.tables.table import Table
 from wese_gpu.readers.tables.variables import length_of, table_of
@@ -19,6 +19,7 @@ def time_variables(variables: list[Variable]) -> list[Variable]:
         v
         for v in variables
         if v.kind == "M"
+        or v.text("MATLAB_class") == "datetime"
         or v.text("standard_name") == "time"
         or " since " in v.text("units")
         or naming.is_time(v.leaf)
@@ -40,19 +41,17 @@ def read_time(
         alike = (v for v in variables if length_of(v) == count or (v.size == 1 and v.kind == "U"))
         return table_of(list(alike), source, count)
 
-    variable = (
-        None
-        if "," in (options.time_variable or "")
-        else _choose(variables, sizes, source, options, near)
-    )
+    # The flag serves the radar's file and the buoy's, so it binds only where it can apply.
+    asked = [naming.key(name) for name in (options.time_variable or "").split(",")]
+    in_parts = len(asked) > 1 and set(asked) <= {naming.key(v.leaf) for v in variables}
+    variable = None if in_parts else _choose(variables, sizes, source, options, near)
     if variable is None:
         for count in sorted(sizes):
             if (found := part_times(alongside(count), options, notes, buoy)) is not None:
                 return found
-        if others := time_variables(variables):
-            notes.add(
-                f"{others[0].name} is not one time for each record or reading, and is not used."
-            )
+        for other in time_variables(variables)[:1]:
+            why = unreadable(other) or f"{other.name} is not one time for each record or reading."
+            notes.add(f"{why} Its times are not used.")
         return None
     subject, units = f"{source}, variable {variable.name}", variable.text("units")
     if variable.text("calendar").lower() not in _CALENDARS:
@@ -73,14 +72,26 @@ def read_time(
         notes.add(f"The variable {variable.name} holds no dates, so it is not used.")
         return None
     variables = [variable, *(v for v in variables if v is not variable and v.name != near)]
-    return zones.in_utc(stamps, alongside(len(stamps)), [0], options, notes, buoy)
+    table = alongside(len(stamps))
+    table.title = "\n".join(
+        f"{key}: {variable.text(key)}" for key in variable.attributes if naming.is_zone(key)
+    )
+    return zones.in_utc(stamps, table, [0], options, notes, buoy)
+
+
+def unread_objects(variables: list[Variable]) -> list[str]:
+    """The times that are in a form which cannot be read."""
+    return [
+        f"{v.name} (a MATLAB object: save it as a datenum)"
+        for v in time_variables(variables)
+        if unreadable(v)
+    ]
 
 
 def _choose(
     variables: list[Variable], sizes: set[int], source: str, options: Options, near: str
 ) -> Variable | None:
     found = [v for v in time_variables(variables) if length_of(v) in sizes]
-    # The flag serves the radar's file and the buoy's, so it binds only where it can apply.
     named = any(options.time_variable in (v.name, v.leaf) for v in variables)
     if options.time_variable and (named or len(found) > 1):
         return find(variables, options.use("time_variable"), "--time-variable", source)

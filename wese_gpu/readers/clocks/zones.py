@@ -1,28 +1,21 @@
 """The zone of a file's clock: as asked, as stated, by its Unix time, or else UTC with a note."""
 
 import re
-from zoneinfo import available_timezones
 
 import numpy as np
 
 from wese_gpu.errors import WeseError
-from wese_gpu.readers import naming
 from wese_gpu.readers.clocks import times
+from wese_gpu.readers.clocks.stated_zones import stated_zone
 from wese_gpu.readers.series import Notes, Options
 from wese_gpu.readers.tables.table import Table
 from wese_gpu.readers.tables.text import NUMBER
 from wese_gpu.utils.arrays import Times
 
-ABBREVIATIONS = (
-    "[ecmpan][sd]t|ak[sd]t|[cew]es?t|bst|a[ecw][sd]t|nz[sd]t|[hjkil]st|ldt|msk|sast|mes?z"
-)
-_LOCAL = re.compile(rf"(?<![a-z])(local|{ABBREVIATIONS})(?![a-z])", re.IGNORECASE)
-_LOCAL_IN_TITLE = re.compile(rf"(?i:local (standard )?time)|\b({ABBREVIATIONS.upper()})\b")
-_OFFSET = re.compile(r"(?:UTC|GMT)\s*[+-]\s*\d\d?(?::?\d\d)?", re.IGNORECASE)
-_UTC = re.compile(r"(?<![a-z])(utc|gmt|z|ut)(?![a-z])| since ", re.IGNORECASE)
 _ZONED = re.compile(
     r"(:\d\d(\.\d+)?|T\d{2,6})\s*(z|utc|gmt|(utc|gmt)?[+-]\d[\d:]*)$", re.IGNORECASE
 )
+_GROUPED = re.compile(r"\d{1,3}([,. ])\d{3}(\1\d{3}){2}")  # as a spreadsheet shows thousands
 _FURTHEST = np.timedelta64(15, "h")
 _MINUTE = np.timedelta64(1, "m")
 
@@ -33,9 +26,10 @@ def in_utc(
     """The ``clock`` of these columns in UTC. ``--buoy-timezone`` binds only for a ``buoy``."""
     if any(_ZONED.search(table.first(i)) for i in columns):
         return clock
-    name, (zone, local) = " ".join(table.names[i] for i in columns), _stated(table, columns)
-    zone = (options.use("buoy_timezone") if buoy else None) or zone
-    unix = _unix_columns(table, clock)
+    name, unix = " ".join(table.names[i] for i in columns), _unix_columns(table, clock)
+    zone, local = options.use("buoy_timezone") if buoy else None, ""
+    if zone is None and columns[0] not in unix:  # Unix time has no zone, whatever a title says
+        zone, local = stated_zone(table, columns, clock, notes)
     beside = next((i for i in unix if i not in columns), None)
     if zone is None and beside is not None and not options.time_variable:
         if ahead := _hours_apart(clock, unix[beside]):
@@ -57,7 +51,7 @@ def in_utc(
         )
         if buoy or options.start is None:
             raise WeseError(
-                f"{table.source}: the times in {name} are not in UTC ({local}). {remedy}"
+                f"{table.source}: the times in {name} may not be in UTC ({local}). {remedy}"
             )
     if zone is None and not unix and table.values(columns[0]).dtype.kind != "M":
         flag = " (--buoy-timezone)" * buoy
@@ -76,38 +70,16 @@ def in_utc(
     return clock
 
 
-def _stated(table: Table, columns: list[int]) -> tuple[str | None, str]:
-    """The zone that the header, a column or the title states; or the word that says not UTC."""
-    label = " ".join(map(table.label, columns))
-    zones = [
-        i for i, name in enumerate(table.names) if naming.key(name).endswith(("timezone", "tz"))
-    ]
-    for cell in map(table.first, zones):
-        if "/" in cell and cell in available_timezones():
-            return cell, ""
-    cells = " ".join(f"UTC{c}" if c[:1] in "+-" and c else c for c in map(table.first, zones))
-    # A title may also say when the file was made, so only what it says of times or zones counts.
-    title = " ".join(
-        re.findall(r".*\b(?:time ?zone|times?|dates?)\b.*", table.title, re.IGNORECASE)
-    )
-    title = re.sub(r"\d:?\d\d(:\d\d)? ?(hrs)? ?[A-Z]{3,4}\b(?! ?[+-])", "", title)
-    for text, local in ((label, _LOCAL), (cells, _LOCAL), (title, _LOCAL_IN_TITLE)):
-        if offset := _OFFSET.search(text):
-            return offset[0].replace(" ", ""), ""
-        if word := local.search(text):
-            return None, word[0]
-        if _UTC.search(text):
-            return "UTC", ""
-    return None, ""
-
-
 def _unix_columns(table: Table, clock: Times) -> dict[int, Times]:
     """The columns, of any name, that hold Unix times which keep step with the clock."""
     found = {}
     for i in range(len(table.names)):
         first = table.first(i)
-        if NUMBER.fullmatch(first) and len(first) >= 9:
-            stamps = times.from_unix(table.numbers(i, strict=False))
+        if (grouped := _GROUPED.fullmatch(first)) or (NUMBER.fullmatch(first) and len(first) >= 9):
+            numbers = table.numbers(i, strict=False)
+            if grouped:
+                numbers = np.array([re.sub(r"\D", "", c) or "nan" for c in table.column(i)], float)
+            stamps = times.from_unix(numbers)
             gaps = (
                 clock[:0] - clock[:0]
                 if stamps is None

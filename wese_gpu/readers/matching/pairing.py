@@ -28,6 +28,8 @@ def match(radar: Radar, buoy: Buoy, options: Options, notes: Notes) -> Campaign:
                 "--start, --buoy-timezone and --tolerance."
             )
     else:
+        if not options.by_position and buoy is not radar.buoy:
+            _check_unread(radar, buoy)
         hs, lacking = np.full(len(wanted), np.nan), "a missing Hs"
         records, places = _by_position(radar, buoy, wanted, readings, notes)
         hs[records] = np.where(readings[places], buoy.hs[places], np.nan)
@@ -96,6 +98,24 @@ def _nearest(time: Times, buoy: Buoy, tolerance: object, notes: Notes) -> Floats
     if shared := near.sum() - len(set(nearest[near])):
         notes.add(f"{shared:,} records share their buoy reading with an earlier record.")
     return np.where(near, buoy.hs[nearest], np.nan)
+
+
+def _check_unread(radar: Radar, buoy: Buoy) -> None:
+    """Pairing by position could be hours out, where both sides have times after all."""
+    if radar.time is not None and buoy.unread:
+        raise WeseError(
+            f"The radar has times, and {buoy.source} has none that were recognised, but "
+            f"{listed(buoy.unread)} may hold some. Name them with --time-variable: a column, "
+            "DATE,CLOCK, or the parts from year to second. If they are no dates, --time-variable "
+            "none pairs the files by position."
+        )
+    if buoy.time is not None and radar.time is None and radar.unread:
+        raise WeseError(
+            f"The buoy has times, and {radar.source} has none that were recognised, but "
+            f"{listed(radar.unread)} may hold some. Name them with --time-variable, or give "
+            "--start and --interval. If they are no dates, --time-variable none pairs the files by "
+            "position."
+        )
 
 
 def _by_position(

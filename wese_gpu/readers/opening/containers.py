@@ -26,7 +26,7 @@ _DEFAULT_FILL = 9.96e36  # what NetCDF leaves in a float that was never written
 
 @dataclass
 class Variable:
-    """An array in a file. ``kind`` is NumPy's letter for its type."""
+    """An array in a file. ``kind`` is NumPy's letter for its type, or X for a MATLAB object."""
 
     name: str
     shape: tuple[int, ...]
@@ -53,6 +53,8 @@ class Variable:
         """The values, unpacked by the CF conventions, with NaN for those marked missing."""
         subject = f"{source}: the variable {self.name}"
         _check_size(self.size, self.kind, subject)
+        if why := unreadable(self):
+            raise WeseError(f"{source}: {why}")
         if self.kind == "O":
             raise WeseError(
                 f"{subject} holds Python objects, such as records of unequal length, and those "
@@ -106,8 +108,10 @@ def find(variables: list[Variable], name: str, flag: str, source: str) -> Variab
 
 def inventory(variables: list[Variable]) -> str:
     """A sentence that lists variables with their shapes."""
-    described = (f"{v.name} ({' x '.join(map(str, v.shape)) or 1})" for v in variables)
-    return f"It holds: {listed(described, 40) or 'nothing'}."
+    arrays = (v for v in variables if not unreadable(v))
+    described = (f"{v.name} ({' x '.join(map(str, v.shape)) or 1})" for v in arrays)
+    objects = list(filter(None, map(unreadable, variables)))[:2]
+    return " ".join([f"It holds: {listed(described, 40) or 'no array'}.", *objects])
 
 
 def _complex_parts(dtype: Any) -> tuple[str, str] | None:
@@ -176,25 +180,49 @@ def _npy(name: str, opener: Callable[[], IO[bytes]], size: int) -> Variable:
 
 
 def _matlab(file: IO[bytes], source: str) -> list[Variable]:
+    """A variable at a time, since SciPy cannot list a workspace that holds an object."""
     import scipy.io
 
-    for name, shape, _ in scipy.io.whosmat(file):
-        _check_size(math.prod(shape), "f", f"{source}: the variable {name}")
-    with warning_filter("error", "Unreadable variable"):
-        content = scipy.io.loadmat(file)
-    named = ((name, value) for name, value in content.items() if not name.startswith("__"))
-    return [variable for name, value in named for variable in _unnest(name, value, source)]
+    modern = scipy.io.matlab.matfile_version(file)[0] == 1
+    found = list[Variable]()
+    for _, part in scipy.io.matlab.varmats_from_mat(file) if modern else [("", file)]:
+        with suppress(TypeError):  # an object has no shape
+            for name, shape, _ in scipy.io.whosmat(part):
+                _check_size(math.prod(shape), "f", f"{source}: the variable {name}")
+        with warning_filter("error", "Unreadable variable"):
+            content = scipy.io.loadmat(part)
+        for name, value in content.items():
+            found += [] if name.startswith("__") else _unnest(name, value, source)
+    return found
+
+
+def _object(name: str, matlab_class: str) -> Variable:
+    return Variable(name, (0,), "X", lambda: np.empty(0), {"MATLAB_class": matlab_class})
+
+
+def unreadable(variable: Variable) -> str:
+    """A sentence for a variable that only MATLAB can read, or ""."""
+    if variable.kind != "X":
+        return ""
+    return (
+        f"{variable.name} is a MATLAB {variable.text('MATLAB_class')} object, which only MATLAB "
+        "can read: save its values as plain arrays, and dates as datenums."
+    )
 
 
 def _unnest(name: str, value: Any, source: str) -> Iterator[Variable]:
     """The arrays inside structs and cells; a cell or struct array gives a row per element."""
-    if (
-        not isinstance(value, np.ndarray)
-        or type(value).__name__ == "MatlabOpaque"
-        or not value.size
-    ):
+    if not isinstance(value, np.ndarray) or not value.size:
         return
-    if value.dtype.names:
+    if type(value).__name__ == "MatlabOpaque":
+        # SciPy's fields are its own name, the type system and the class; later ones drop the first.
+        texts = [
+            x.decode() if isinstance(x, bytes) else x
+            for x in value.flat[0]
+            if isinstance(x, bytes | str)
+        ]
+        yield _object(texts[0] if name == "None" and len(texts) > 2 else name, texts[-1])
+    elif value.dtype.names:
         for member in value.dtype.names:
             yield from _unnest(f"{name}/{member}", value[member], source)
     elif value.dtype.kind != "O":
@@ -239,11 +267,10 @@ def _hdf5(root: Any, source: str) -> list[Variable]:
         attributes = _declared_fill(root, node) | attributes
         variable = Variable(name, node.shape, _kind(node.dtype), lambda: node[()], attributes)
         matlab_class = variable.text("MATLAB_class")
-        if (
-            matlab_class == "char"
-            or "MATLAB_empty" in attributes
-            or "MATLAB_object_decode" in attributes
-        ):
+        if "MATLAB_object_decode" in attributes:
+            found.append(_object(name, matlab_class))
+            return
+        if matlab_class == "char" or "MATLAB_empty" in attributes:
             return
         if variable.text("NAME").startswith("This is a netCDF dimension"):
             return

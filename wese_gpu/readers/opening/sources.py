@@ -24,11 +24,28 @@ _HDF5 = b"\x89HDF\r\n\x1a\n"
 _FOREIGN = {
     rb"\xd0\xcf\x11\xe0": ("an old Excel workbook", "Save it as .xlsx or .csv."),
     rb"PAR1\x15": ("a Parquet file", "Export it as CSV."),
+    rb"# Created by Octave|Octave-1-[LB]|(#[^\n]*\n)*# name: [^\n]*\n# type: ": (
+        "in Octave's own format",
+        "Save it with save -v7.",
+    ),
+    rb"ARROW1|FEA1": ("an Arrow or Feather file", "Export it as CSV."),
+    rb"SQLite format 3": ("an SQLite database", "Export its table as CSV."),
+    rb"RD[AX][23]\n|X\n\0\0\0[\2\3]": ("R's own data", "Export it with write.csv."),
+    rb"\x80[\2-\5][\x95c\]}(]": ("a Python pickle", "Save it with numpy.savez, or as CSV."),
+    rb"\x0e\x03\x13\x01": ("an HDF4 file", "Convert it to NetCDF."),
+    rb"BUFR.{3}[\2-\4]": ("a BUFR message", "Decode it to CSV."),
+    rb"TDSm": ("a LabVIEW TDMS file", "Export it as CSV."),
+    rb"netcdf \S+ \{": ("ncdump's listing of a NetCDF file", "Give the NetCDF file itself."),
+    rb"\x89PNG|\xff\xd8\xff|GIF8[79]a": ("a picture", "Download the data itself."),
+    rb"\{\\rtf": ("an RTF document", "Save it as plain text."),
     rb"%PDF-": ("a PDF document", "Download the data itself."),
     rb"GRIB.{3}[\x01\x02]": ("a GRIB file", "Convert it to NetCDF."),
     rb"RIFF.{4}WAVE": ("a WAV file", "Save its two channels as I and Q in a .npy file."),
     rb"(?i)\s*<(!doctype html|html)": ("a web page", "Download the data itself."),
-    rb"\s*<\?xml": ("an XML document", "Export it as CSV or JSON."),
+    rb"(\xef\xbb\xbf)?\s*<(\?xml|\w+[^<>]*>\s*<\w)": (
+        "an XML document",
+        "Export it as CSV or JSON.",
+    ),
     rb".{257}ustar[\0 ]": ("a tar archive", "Unpack it, and give the folder."),
     rb"BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|\x28\xb5\x2f\xfd|Rar!\x1a": ("an archive", "Unpack it."),
 }
@@ -130,6 +147,11 @@ def _zip_kind(source: Source) -> str:
         unpacked = sum(item.file_size for item in archive.infolist())
     limits.check(unpacked, limits.UNPACKED_BYTES, source.name, "bytes unpacked", _SPLIT)
     limits.check(len(names), limits.FILES, source.name, "files", _SPLIT)
+    if {"word/document.xml", "content.xml", "xl/workbook.bin", "Index/Document.iwa"} & set(names):
+        raise WeseError(
+            f"{source.name} is an office document that wese does not read. Save its table as .xlsx "
+            "or .csv."
+        )
     if "xl/workbook.xml" in names:
         limits.check_memory(_PER_WORKBOOK_BYTE * unpacked, source.name, _SPLIT)
         return "xlsx"

@@ -10,10 +10,12 @@ from wese_gpu.data import radar_settings
 from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
 from wese_gpu.readers.buoys.variables import buoy_from_variables, hs_variables
-from wese_gpu.readers.clocks.variables import read_time, time_variables
+from wese_gpu.readers.clocks.unread import possible_times
+from wese_gpu.readers.clocks.variables import read_time, time_variables, unread_objects
 from wese_gpu.readers.opening.containers import Variable, find, inventory
 from wese_gpu.readers.radars.shaping import as_iq, combine
 from wese_gpu.readers.series import Notes, Options, Radar
+from wese_gpu.readers.tables.variables import length_of, table_of
 from wese_gpu.utils.arrays import Array
 
 
@@ -28,7 +30,7 @@ def radar_from_variables(
     """The records of one file, with its times and, if ``with_hs``, its wave heights."""
     chosen = _choose(variables, source, options, notes)
     values = _values(chosen, source)
-    heights = hs_variables(variables, lowest=2)
+    heights = hs_variables(variables, naming.SURE)
     # A record's samples may have times too, so only dates say which axis the records are on.
     dates = [v for v in time_variables(variables) if v.kind in "MU" or " since " in v.text("units")]
     native = (
@@ -50,7 +52,15 @@ def radar_from_variables(
         )
     wanted = with_hs and (heights or options.hs_variable)
     buoy = buoy_from_variables(variables, source, options, notes) if wanted else None
-    return Radar(source, iq, time, buoy, _stated(variables, source))
+    radar = Radar(source, iq, time, buoy, _stated(variables, source))
+    if time is None:
+        beside = [
+            v
+            for v in variables
+            if length_of(v) == len(iq) and v.name not in {x.name for x in chosen + heights}
+        ]
+        radar.unread = possible_times(table_of(beside, source, len(iq))) + unread_objects(variables)
+    return radar
 
 
 def _stated(variables: list[Variable], source: str) -> dict[str, Any]:
@@ -84,7 +94,7 @@ def _choose(
     if native := [v for v in variables if v.name == "iq"]:
         return native
     data = [v for v in variables if v.size > 1]
-    aside = [v.name for v in hs_variables(data, lowest=2) + time_variables(data)]
+    aside = [v.name for v in hs_variables(data, naming.SURE) + time_variables(data)]
     real = [
         v
         for v in data

@@ -13,7 +13,7 @@ from wese_gpu.readers.clocks import times
 from wese_gpu.readers.clocks.names import from_names
 from wese_gpu.readers.opening import containers, sources
 from wese_gpu.readers.opening.sources import Source
-from wese_gpu.readers.radars import binary, wera
+from wese_gpu.readers.radars import binary, sigmf, wera
 from wese_gpu.readers.radars.arrays import radar_from_variables
 from wese_gpu.readers.radars.files import matching, series_of, slots_of
 from wese_gpu.readers.radars.shaping import keep_first, run_lengths, split_by_time
@@ -43,7 +43,7 @@ def load_radar(
                 f"place's records from the .SORT files first: wese beamform {path} --to LAT,LON "
                 "--spacing WAVELENGTHS --out beam.npz"
             )
-        found, metas = binary.pair_sigmf(found, path)
+        found, metas = sigmf.pair(found, path)
         files = series_of(found, str(path), options, notes)
 
         def read(source: Source, counts: list[int]) -> Radar:
@@ -56,7 +56,7 @@ def load_radar(
             radar, slots = _read_series(
                 files, str(path), lambda file: _per_record(read(file, [])), options, notes
             )
-    settings, mixture = radar.settings, radar.mixture
+    settings, mixture, unread = radar.settings, radar.mixture, radar.unread
     if options.join and options.join > 1:
         settings.setdefault("run_length", radar.iq.shape[1])
         radar, slots = _join(radar, slots, options.join, notes)
@@ -79,7 +79,7 @@ def load_radar(
             f"{path} is one series of {radar.iq.size:,} samples: --record-length N cuts it into "
             "records."
         )
-    _per_record(radar).settings, radar.mixture = settings, mixture
+    _per_record(radar).settings, radar.mixture, radar.unread = settings, mixture, unread
     if len(files) == len(radar.iq) == 1 and radar.time is None and options.start is None:
         name = str(files[0].member) if files[0].name != str(path) else path.name
         if (stamps := from_names([name], options, notes)) is not None:
@@ -108,7 +108,7 @@ def _read_file(
 ) -> Radar:
     with sources.reading(source.name):
         if meta is not None:
-            return binary.radar_from_sigmf(source, meta, options, notes)
+            return sigmf.radar_from_sigmf(source, meta, options, notes)
         source, kind = sources.unpacked(source)
         if kind == "text" and options.sample_type and binary.is_bare(source):
             return binary.radar_from_bare(source, options, notes)

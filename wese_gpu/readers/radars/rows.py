@@ -57,28 +57,39 @@ def _is_data(line: str, cells: list[str], remarks: list[int]) -> bool:
 
 
 def remark_columns(text: Text) -> list[int]:
-    """The columns that hold words, such as a station's name, judged by the last rows."""
+    """The columns that hold words, such as a station's name, or nothing; by the last rows."""
     rows = [text.cells(line) for line in text.lines[1:][-20:]]
     rows = [row for row in rows if len(row) == len(rows[-1])]
     if len(rows) < 2:
         return []
     places = range(len(rows[0]))
     columns = {i: [row[i] for row in rows] for i in sorted({*places[:4], *places[-4:]})}
+
+    def never_a_number(i: int) -> bool:
+        every = (cells for cells in map(text.cells, text.lines[1:]) if len(cells) == len(places))
+        return all(parse_sample(cells[i]) is None for cells in every)
+
     return [
         i
         for i, cells in columns.items()
-        if not all(map(_is_sample, cells)) and all(parse_sample(cell) is None for cell in cells)
+        if all(parse_sample(cell) is None for cell in cells)
+        if not all(map(_is_sample, cells)) or (not any(cells) and i > 0 and never_a_number(i))
         if not DATE.match(cells[-1]) and not CLOCK.fullmatch(cells[-1])
     ]
 
 
 def tidy(text: Text) -> None:
-    """Close up ``1 + 2i``, and drop a separator that ends every line."""
+    """Close up ``1 + 2i``, and drop the separators that end every row."""
     if any(IMAGINARY.search(line[:400]) for line in text.lines[-3:]):
         spaced = re.compile(r"(?<=[\d.]) *([+-]) *([\d.,]+(?:[eE][+-]?\d+)?[ijIJ])\b")
         text.lines = [spaced.sub(r"\1\2", line) for line in text.lines]
     mark = text.separator
-    if mark is not None and all(line.rstrip(" ").endswith(mark) for line in text.lines[-3:]):
+    while mark is not None and text.lines[-1].rstrip(" ").endswith(mark):
+        count = text.lines[-1].count(mark)
+        if any(
+            line.count(mark) == count and not line.rstrip(" ").endswith(mark) for line in text.lines
+        ):
+            break  # the last column has a name, or is filled somewhere
         text.lines = [line.rstrip(" ").removesuffix(mark) for line in text.lines]
 
 

@@ -9,23 +9,24 @@ from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
 from wese_gpu.readers.buoys.heights import one_series
 from wese_gpu.readers.clocks import times, zones
+from wese_gpu.readers.clocks.unread import possible_times
 from wese_gpu.readers.opening.sources import Source
 from wese_gpu.readers.radars.binary import BARE
 from wese_gpu.readers.radars.rows import IMAGINARY, parse_sample, remark_columns, take_heading, tidy
 from wese_gpu.readers.radars.shaping import as_iq, combine, in_records, run_lengths
 from wese_gpu.readers.series import Notes, Options, Radar
 from wese_gpu.readers.tables import records
-from wese_gpu.readers.tables.layout import counts_rows
-from wese_gpu.readers.tables.table import Table
+from wese_gpu.readers.tables.encoding import NotTextError, decode
+from wese_gpu.readers.tables.lines import Row
+from wese_gpu.readers.tables.table import Table, counts_rows
 from wese_gpu.readers.tables.text import (
     CLOCK,
     DATE,
     MISSING,
-    NotTextError,
     Text,
-    decode,
     split_text,
 )
+from wese_gpu.readers.tables.title import title_of
 from wese_gpu.utils.arrays import Array, Ints, Times
 
 _COUNTERS = ("", "index", "idx", "n", "no", "sample", "samples", "unnamed0")
@@ -37,21 +38,27 @@ def radar_from_text(
     source: Source, counts: list[int], with_hs: bool, options: Options, notes: Notes
 ) -> Radar:
     """The records of one text file, with its times and, if ``with_hs``, its wave heights."""
-    text = _text(source, options)
+    text = _text(source, options, notes)
     remarks, lines = remark_columns(text), text.lines
     names, first = take_heading(text, remarks, source.name, notes)
-    title = "\n".join(lines[: lines.index(text.lines[0])])
+    above = [
+        Row.of(0, text.cells(line) or [""], line) for line in lines[: lines.index(text.lines[0])]
+    ]
+    title = title_of([row for row in above if row.cells != names])
     dated = [i for i, cell in enumerate(first[:4]) if DATE.match(cell) or CLOCK.fullmatch(cell)]
     dated += [i for i in range(4, len(first))[-2:] if DATE.match(first[i])]
     values = _numbers(text, len(first), dated + remarks, source.name, options, notes)
     if fills := naming.fill_values(title):
         values[np.isin(values.real, fills)] = np.nan
 
-    named = {i: name for i, name in enumerate(names) if not name.isdecimal()}
+    empty = [i for i in remarks if i < len(first) and not first[i]]
+    if lost := [i for pair in naming.iq_pairs(names) for i in pair if i in empty]:
+        raise WeseError(f"{source.name}: the column {names[lost[0]]} is empty. Export it again.")
+    named = {i: name for i, name in enumerate(names) if not name.isdecimal() and i not in empty}
     hs = [
         i
         for i, name in named.items()
-        if naming.hs_likeness(name) == 2 or name == options.hs_variable
+        if naming.hs_likeness(name) == naming.SURE or name == options.hs_variable
     ]
     clocks = [i for i, name in named.items() if naming.is_time(name) and i not in dated]
     groups = [i for i, name in named.items() if naming.key(name) in _GROUPS]
@@ -88,7 +95,8 @@ def radar_from_text(
         own = [len(values)] if (hs or time is not None) and len(keep) > 2 else []
         iq = as_iq(samples, own + counts, source.name, options, notes)
     if not (with_hs and hs):
-        return Radar(source.name, iq, time)
+        unread = possible_times(beside([])) if time is None and len(values) == len(iq) else []
+        return Radar(source.name, iq, time, unread=unread)
     if options.hs_variable in names:
         hs = [names.index(options.use("hs_variable"))]
     if len(hs) > 1:
@@ -99,9 +107,9 @@ def radar_from_text(
     return Radar(source.name, iq, time, one_series(beside(hs), 0, None, options, notes))
 
 
-def _text(source: Source, options: Options) -> Text:
+def _text(source: Source, options: Options, notes: Notes) -> Text:
     try:
-        content = decode(source.read(), source.name)
+        content = decode(source.read(), source.name, notes, options.names())
     except NotTextError as error:
         raise WeseError(f"{error} {BARE}") from error
     if content.lstrip()[:1] == "{" and records.parse(content, source.name) is not None:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
-from wese_gpu.readers.tables.table import Table
+from wese_gpu.readers.tables.table import Table, no_hs
 from wese_gpu.utils import limits
 from wese_gpu.utils.text import listed
 
@@ -20,6 +20,7 @@ _Found = tuple[str, pd.DataFrame, dict[str, str]]  # where in the file, the rows
 
 def parse(text: str, source: str) -> Any:
     """The content of JSON or JSON Lines; None if the text is something else."""
+    text = re.sub(r"\A(\s*(```|//|#).*\n)+(?=\s*[\[{])|```\s*\Z", "", text)
     if not re.match(r"""\s*(\{\s*["}]|\[\s*([\[{"\]]|(null|[-\d.]+)\s*,))""", text):
         return None
     limits.check_memory(20 * len(text), source, "Keep only the period you need.")
@@ -38,25 +39,21 @@ def table_from_json(content: Any, source: str, wanted: str | None) -> Table:
     """The part that holds Hs. Several such parts are stacked, and told apart by ``GROUP``."""
     found = list(_tables(content, "", {}))
     if not found:
-        raise WeseError(
-            f"{source} is JSON, but holds no list of readings. Check that it is the buoy's data."
-        )
+        raise no_hs(source, "it is JSON, but holds no list of readings.")
 
     def likeness(part: _Found) -> int:
         names = [str(name) for name in part[1]]
         if wanted:
             return int(naming.key(wanted) in map(naming.key, names))
-        return max(map(naming.hs_likeness, names), default=0)
+        found = naming.hs_candidates(names, title=part[0])
+        return naming.hs_likeness(names[found[0]]) if found else 0
 
     best = max(map(likeness, found))
     chosen = [part for part in found if likeness(part) == best]
     if not best and len({tuple(part[1]) for part in chosen}) > 1:
         names = dict.fromkeys(str(name) for part in found for name in part[1])
-        raise WeseError(
-            f"{source} has no field {repr(wanted) if wanted else 'of significant wave height'}. "
-            f"Its lists have: {listed(names, 40)}. If one of them is Hs, name it with "
-            "--hs-variable."
-        )
+        field = repr(wanted) if wanted else "of significant wave height"
+        raise no_hs(source, f"it has no field {field}. Its lists have: {listed(names, 40)}.")
     several = len({path for path, _, _ in chosen}) > 1
     parts = [rows.assign(**{GROUP: path}) if several else rows for path, rows, _ in chosen]
     frame = pd.concat([part.astype(object) for part in parts], ignore_index=True)
@@ -64,7 +61,15 @@ def table_from_json(content: Any, source: str, wanted: str | None) -> Table:
     units = [chosen[0][2].get(name, "") for name in frame]
     headed = list(frame) != [0]
     names_ = [str(name) for name in frame] if headed else ["1"]
-    return Table.of_rows(source, names_, rows, range(1, len(rows) + 1), units=units, headed=headed)
+    return Table.of_rows(
+        source,
+        names_,
+        rows,
+        range(1, len(rows) + 1),
+        units=units,
+        headed=headed,
+        title=chosen[0][0],
+    )
 
 
 def _cell(value: Any) -> str:
@@ -88,7 +93,8 @@ def _stated(node: dict[str, Any]) -> dict[str, Any]:
         name: value
         for name, value in (flat.to_dict("records") or [{}])[0].items()
         if not naming.hs_likeness(name) and not naming.is_time(name) and not name[-1:].isdecimal()
-        if isinstance(value, str) or (isinstance(value, int) and naming.is_series(name))
+        if isinstance(value, str)
+        or (isinstance(value, int | float) and (naming.is_series(name) or naming.is_zone(name)))
     }
 
 

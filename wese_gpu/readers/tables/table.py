@@ -20,12 +20,26 @@ def _text(value: Any) -> str:
     return "" if value is None else str(value).strip()
 
 
+def counts_rows(values: Floats) -> bool:
+    """Whether a column only counts the rows, from 0 or 1."""
+    return len(values) > 2 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
+
+
+def no_hs(source: str, why: str) -> WeseError:
+    """The refusal of a file that may be sound, but is not what was wanted."""
+    return WeseError(
+        f"No Hs was found in {source}: {why} If a column is Hs, name it with --hs-variable; if "
+        "not, export a table of times and significant wave heights."
+    )
+
+
 @dataclass(eq=False)
 class Table:
     """Columns of text or numbers, fetched as they are needed.
 
     Without a header, a column's name is its number, from 1. ``lines`` numbers the rows for
-    messages, and ``attributes`` are those of a container's variables.
+    messages, and ``attributes`` are those of a container's variables. ``title`` has a line for
+    each thing that the file states beside the table, and ``passed_over`` numbers its other lines.
     """
 
     source: str
@@ -35,6 +49,7 @@ class Table:
     units: Sequence[str] = ()
     headed: bool = True
     title: str = ""
+    passed_over: Sequence[int] = ()
     attributes: Mapping[int, Mapping[str, Any]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:

@@ -1,9 +1,8 @@
-"""Text as people save it: its encoding, its separator and its decimal mark."""
+"""Text as people save it: its lines, its separator and its decimal mark."""
 
-import codecs
 import csv
 import re
-import unicodedata
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -43,23 +42,14 @@ DATE = re.compile(
 CLOCK = re.compile(
     r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(z|utc|gmt|[+-]\d\d:?\d\d)?", re.IGNORECASE
 )
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
-)  # fmt: skip
-_LOOKALIKES = {
-    0x2212: "-",
-    0x2013: "-",
-    0x2014: "-",
-    0xFEFF: None,
-    0x200B: None,
-    0x200E: None,
-    0x200F: None,
-}
 _WITH_COMMA = re.compile(
     r"\(?[+-]?\d*,\d+(e[+-]?\d+)?([+-]\d*,?\d*(e[+-]?\d+)?)?[ij]?\)?", re.IGNORECASE
 )
-_ERROR_CELL = re.compile(r'"?#(N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!)', re.IGNORECASE)
+_COMMENT = re.compile(
+    r'[ "]*(?:[#%!]|/[/*]|```|[*>@$\x27]+\s|rem\s|(?:--\s|;+(?=[^;]*$))\s*(?!nan|inf)[a-z]{3})',
+    re.IGNORECASE,
+)
+ERROR_CELL = re.compile(r'"?#(N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!)', re.IGNORECASE)
 _TAB_AS_BLANK = re.compile(r"\d +[-\d]\d*[., \t]|^\t")  # mixed with blanks, or only indenting
 _DATE_FIELD = re.compile(
     rf"(?<![^\t])(?:{_SPACED_DATE}|\d{{1,4}}[-/.]\d\d?[-/.]\d{{1,4}})"
@@ -69,14 +59,11 @@ _DATE_FIELD = re.compile(
 _BROKEN_FIELD = re.compile(
     r'(?<![^,;|\t\r\n])"(?![,;|\t\r\n])(?:[^"]|""){1,10000}+"(?![^,;|\t\r\n])'
 )
+_SENTENCE = re.compile(r"^\W*[^\W\d]+(?: [^\W\d]+){2}|^\W*[^\W\d][^,;\t\d]*[:=]\s")
 _BREAK = "\x1f"  # stands in for it while the lines are split
-_LINE_BYTES, _ROW_BYTES, _CELL_BYTES = 170, 450, 70
+_LINE_BYTES, _ROW_BYTES, _CELL_BYTES = 170, 530, 70
 _SAMPLE = 400  # lines that the dialect is judged by
 _WIDTH = 4000  # and characters of each
-
-
-class NotTextError(WeseError):
-    """Bytes that are not text, in any encoding."""
 
 
 @dataclass
@@ -96,26 +83,6 @@ class Text:
         line = line if self.separator else line.strip().replace("\t", " ")
         fields = next(csv.reader([line], delimiter=self.separator or " ", skipinitialspace=True))
         return [field.strip().removeprefix("=").strip("\"'").strip() for field in fields]
-
-
-def decode(data: bytes, name: str) -> str:
-    """Decode by the byte-order mark, else as UTF-8, else as a Windows code page."""
-    encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
-    head = data[:2000]
-    if encoding is None and head.count(0) > len(head) // 3:
-        encoding = "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
-    try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
-        # Digits and separators are the same in every code page; only titles can come out wrong.
-        text = data.decode("cp1252", errors="replace")
-    text = text.rstrip("\x1a")
-    if "\0" in text or re.search(r"[\x01-\x08\x0e-\x1a]", text[:2000]):
-        raise NotTextError(
-            f"{name} is binary, in no format that wese knows, or else damaged text. Export it as "
-            "text, .npy, .npz, .mat, HDF5 or NetCDF."
-        )
-    return text if text.isascii() else unicodedata.normalize("NFKC", text).translate(_LOOKALIKES)
 
 
 def _numbered(content: str) -> Iterator[tuple[int, str]]:
@@ -142,6 +109,8 @@ def split_text(content: str, name: str, decimal: str | None, *, pairs: bool = Fa
     if not filled:
         raise WeseError(f"{name} is empty. Copy or export it again, or leave it out.")
     lines = [line for _, line in filled]
+    if all(re.fullmatch(r'"[^"]*"', line) for line in lines) and "  " in lines[-1]:
+        lines = [line[1:-1] for line in lines]  # a spreadsheet took each line for one cell
     separator = _separator(lines, decimal, pairs)
     if declared and declared[1] in lines[-1]:
         separator = declared[1].strip(" ") or None
@@ -160,10 +129,8 @@ def _check_size(content: str, name: str, as_cells: bool) -> None:
 
 
 def is_comment(line: str) -> bool:
-    """Whether a line is marked as a comment."""
-    return line.lstrip(' "').startswith(("#", "%", "//", "!", "```")) and not _ERROR_CELL.match(
-        line
-    )
+    """Whether a line is marked as a comment, in a way that no row of data starts."""
+    return bool(_COMMENT.match(line)) and not ERROR_CELL.match(line)
 
 
 def is_value(cell: str) -> bool:
@@ -176,9 +143,12 @@ def _separator(lines: list[str], decimal: str | None, pairs: bool) -> str | None
         return None
     sample = [line[:_WIDTH] for line in lines[:: len(lines) // _SAMPLE + 1] if not is_comment(line)]
     numeric = [line for line in sample if re.search(r"(?<![^\W\d_])\d", line)] or sample
+    # Sentences above or below the table may outnumber its rows.
+    if len(plain := [line for line in numeric if not _SENTENCE.search(line)]) > 1:
+        numeric = plain if len(plain) < len(numeric) - 2 and not _is_table(numeric) else numeric
     # Titles come first, so the later lines speak for the data.
     titles = len(numeric) // (2 if len(numeric) <= 4 else 4)
-    data = [re.sub(r'"[^"]*"', "0", line) for line in numeric[titles:]]
+    data = [re.sub(r'"[^"]*"', "q", line) for line in numeric[titles:]]
 
     def parts_most(mark: str) -> bool:
         return 2 * sum(mark in line for line in data) > len(data)
@@ -191,6 +161,12 @@ def _separator(lines: list[str], decimal: str | None, pairs: bool) -> str | None
     if decimal == "," or not parts_most(","):
         return None
     return None if decimal is None and _commas_are_decimal(lines, data, pairs) else ","
+
+
+def _is_table(lines: list[str]) -> bool:
+    """Whether most lines have one number of separators, as rows that begin with words may."""
+    counts = (Counter(line.count(mark) for line in lines).most_common(1)[0] for mark in ";|\t,")
+    return any(fields and 4 * count > 3 * len(lines) for fields, count in counts)
 
 
 def _commas_are_decimal(lines: list[str], data: list[str], pairs: bool) -> bool:

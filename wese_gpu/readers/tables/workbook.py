@@ -8,7 +8,8 @@ from wese_gpu.errors import WeseError, require
 from wese_gpu.readers import naming
 from wese_gpu.readers.opening.sources import Source
 from wese_gpu.readers.series import Options
-from wese_gpu.readers.tables.layout import Row, build_table
+from wese_gpu.readers.tables.layout import build_table
+from wese_gpu.readers.tables.lines import Row
 from wese_gpu.readers.tables.table import Table
 from wese_gpu.utils import limits
 from wese_gpu.utils.text import listed
@@ -30,7 +31,7 @@ def table_from_workbook(source: Source, options: Options) -> Table:
         for name in [options.sheet] if options.sheet else sheets:
             rows = _rows(sheets[name], source.name)
             try:
-                tables[name] = build_table(rows, source.name, options.hs_variable)
+                tables[name] = build_table(rows, source.name, options)
             except WeseError as error:
                 failure = failure or error
     named = {name: table for name, table in tables.items() if naming.hs_candidates(table.names)}
@@ -55,7 +56,8 @@ def _rows(sheet: Any, source: str) -> list[Row]:
     used = set().union(*filled.values())
     columns = sorted(used.union(range(min(max(used, default=0), _NUMBERED))))
     limits.check_memory(16 * len(filled) * len(columns), source, "Delete its stray cells.")
-    return [(number, [cells.get(i, "") for i in columns]) for number, cells in filled.items()]
+    rows = ((number, [cells.get(i, "") for i in columns]) for number, cells in filled.items())
+    return [Row.of(number, cells, "\t".join(cells)) for number, cells in rows]
 
 
 def _text(cell: Any) -> str:

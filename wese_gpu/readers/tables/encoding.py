@@ -1,0 +1,74 @@
+"""Bytes to text: by a byte-order mark, as UTF-8, or in the code page that suits them best."""
+
+import codecs
+import re
+import unicodedata
+from collections.abc import Sequence
+
+from wese_gpu.errors import WeseError
+from wese_gpu.readers.series import Notes
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
+)  # fmt: skip
+_LOOKALIKES = dict.fromkeys((0x2212, 0x2013, 0x2014), "-") | dict.fromkeys(
+    (0xFEFF, 0x200B, 0x200E, 0x200F)
+)
+_LATIN = ("cp1252", "cp1250", "cp1254", "cp1257", "cp850", "mac_roman")
+_OTHERS = (
+    "cp949", "cp932", "gb18030", "cp950", "euc_jp", "cp1251", "koi8_r", "cp866", "cp1253", "cp1255",
+    "cp1256", "cp874",
+)  # fmt: skip
+_CONTROL = re.compile(r"[\0-\x08\x0e-\x1a]")
+
+
+class NotTextError(WeseError):
+    """Bytes that are not text, in any encoding."""
+
+
+def decode(data: bytes, name: str, notes: Notes, expected: Sequence[str] = ()) -> str:
+    """``expected`` are words that the user looks for in it, which can settle the code page."""
+    encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
+    head = data[:2000]
+    if encoding is None and head.count(0) > len(head) // 3:
+        encoding = "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
+    text = data.decode(encoding or "utf-8", errors="replace")
+    # A stray byte among sound UTF-8 is no sign of a code page.
+    wrong = text.count("\ufffd")
+    assumed = wrong and 5 * wrong > len(text) - len(text.encode("ascii", errors="ignore"))
+    if len(_CONTROL.findall(text[:2000].rstrip("\x1a\0"))) > 2 or _CONTROL.match(text):
+        raise NotTextError(
+            f"{name} is binary, in no format that wese reads. Export it as text, .npy, .npz, .mat, "
+            "HDF5 or NetCDF."
+        )
+    if "\0" in text:
+        raise NotTextError(f"{name} is damaged text: it has zero bytes in it. Copy it again.")
+    if assumed:
+        text = data.decode(page := _code_page(data, expected), errors="replace")
+        notes.add(
+            f"Text that is not UTF-8 is read as {page}. Numbers are the same in every code page; "
+            "if names look wrong, save the file as UTF-8."
+        )
+    text = text.rstrip("\x1a")
+    return text if text.isascii() else unicodedata.normalize("NFKC", text).translate(_LOOKALIKES)
+
+
+def _code_page(data: bytes, expected: Sequence[str]) -> str:
+    lines = dict.fromkeys(line for line in data[: 2**20].splitlines() if not line.isascii())
+    # Only the words tell, and rows of numbers would drown them.
+    sample = b" ".join(dict.fromkeys(re.findall(rb"[^\s,;\d]{2,}", b" ".join(lines))))[:20_000]
+    wanted = [word for word in expected if not word.isascii()]
+
+    def matches(page: str) -> int:
+        return sum(word in b" ".join(lines).decode(page, errors="replace") for word in wanted)
+
+    if wanted and matches(best := max(_LATIN + _OTHERS, key=matches)):
+        return best
+    # A Latin alphabet has an accent here and there, and the others whole words of such bytes.
+    if not re.search(rb"[\x80-\xff]{3}|(?:[\x81-\x9f][\x40-\xff]){2}", sample):
+        return _LATIN[0]
+    from charset_normalizer import from_bytes
+
+    found = from_bytes(sample, cp_isolation=list(_OTHERS), threshold=0.5).best()
+    return found.encoding if found else _LATIN[0]

@@ -1,0 +1,53 @@
+"""What the lines above a table say besides its names: the units, and statements."""
+
+import re
+from itertools import pairwise
+
+from wese_gpu.readers import naming
+from wese_gpu.readers.tables.heading import Heading
+from wese_gpu.readers.tables.lines import Row
+
+_NO_NAME = re.compile(r"[\d/:=]|^(UTC|GMT|[A-Z]{1,3}T)$")
+
+
+def units_and_title(rows: list[Row], heading: Heading, blanks: bool) -> tuple[list[str], str]:
+    """A unit for each name, if a line has them; and the other lines, as ``title_of`` gives them."""
+    place, start, names = heading.place, heading.start, heading.names
+    above = [row for i, row in enumerate(rows[:start]) if i != place and not row.is_ruler]
+    stated = [row for row in above if naming.key(row.cells[0]) in ("unit", "units")]
+    if heading.stacked:
+        choices = [row for row in stated if row.width == len(names)]
+    else:
+        under = [row for row in above if place is not None and row.number > rows[place].number]
+        choices = [row for row in under[:1] if row in stated or not row.is_statement]
+    if units := _units(choices[0], names, blanks) if choices else []:
+        above.remove(choices[0])
+    return units, title_of(above)
+
+
+def _units(row: Row, names: list[str], blanks: bool) -> list[str]:
+    cells = [row.cells[0].lstrip("#%! "), *row.cells[1:]]
+    cells = cells[blanks and not cells[0] :]
+    if len(cells) == len(names):
+        return cells
+    if not blanks:
+        return (cells + [""] * len(names))[: len(names)] if min(len(cells), len(names)) > 1 else []
+    # The times come first, and may have any number of units.
+    timed = next((i for i, name in enumerate(names) if not naming.is_time(name)), 0)
+    rest = cells[timed - len(names) :]
+    plainly = any(naming.key(cell) in naming.METRES or cell[:1] in "([" for cell in rest)
+    return [""] * timed + rest if timed and plainly and timed + len(rest) == len(names) else []
+
+
+def title_of(above: list[Row]) -> str:
+    """A line for each statement. A small table that names a zone gives one for each column."""
+    lines = [row.text.strip(" \t,;|") for row in above]
+    for i, (names, values) in enumerate(pairwise(above)):
+        is_table = names.width == values.width > 1 and not values.is_statement
+        if (
+            is_table
+            and any(map(naming.is_zone, names.cells))
+            and not any(map(_NO_NAME.search, names.cells))
+        ):
+            lines[i : i + 2] = "\n".join(map("{}: {}".format, names.cells, values.cells)), ""
+    return "\n".join(filter(None, lines))
