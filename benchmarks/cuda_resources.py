@@ -68,7 +68,9 @@ def load_batches(instructions: list[str]) -> list[int]:
         registers = re.findall(r"\bR\d+\b", instruction)
         operation = re.sub(r"^@\S+ ", "", instruction).split()[0]
         needed = registers if operation.startswith("ST") else registers[1:]
-        if flying and (set(flying) & set(needed) or operation.startswith("BAR")):
+        # After a plain jump comes another branch, which reuses the registers.
+        ends = operation.startswith("BAR") or instruction.startswith("BRA")
+        if flying and (set(flying) & set(needed) or ends):
             batches.append(len(flying))
             flying = []
         if re.match(r"LDG.*\.64", operation):

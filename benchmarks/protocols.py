@@ -4,6 +4,7 @@ import argparse
 import logging
 import tempfile
 from collections.abc import Iterator
+from statistics import median
 from time import perf_counter
 from typing import Literal
 
@@ -34,11 +35,14 @@ def phases(campaign: Campaign, protocol: Literal["robust", "auto"]) -> tuple[flo
 
 
 def rows() -> Iterator[list[str]]:
-    """A row for each size and protocol."""
+    """A row for each size and protocol. The short runs are medians of five."""
     protocols: tuple[Literal["robust", "auto"], ...] = ("robust", "auto")
     for records in (335, 1340):
         for protocol in protocols:
-            scoring, after, report = phases(campaign_of(records), protocol)
+            runs = [
+                phases(campaign_of(records), protocol) for _ in range(5 if records < 1000 else 1)
+            ]
+            scoring, after, report = map(median, zip(*runs, strict=True))
             seconds = (f"{each:.1f}" for each in (scoring, after))
             yield [
                 f"{records:,}",

@@ -286,3 +286,4 @@ def test_loads_that_wait_for_each_other_are_counted_apart():
     stores = ["STS.64 [R1], R2", "STS.64 [R1+0x8], R4"]
     assert load_batches(loads + stores) == [2]
     assert load_batches([loads[0], stores[0], loads[1], stores[1]]) == [1, 1]
+    assert load_batches([*loads, "BRA `(.L_x_1)", *loads, *stores]) == [2, 2]

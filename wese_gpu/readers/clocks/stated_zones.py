@@ -37,8 +37,12 @@ def stated_zone(
 ) -> tuple[str | None, str]:
     """The zone; or else None, and the words that say that it is not simply UTC."""
     label = " ".join(map(table.label, columns))
-    named = (f"{name}: {table.first(i)}" for i, name in enumerate(table.names) if i not in columns)
-    cells = list(filter(_gives_zone, named))
+    named = [
+        i
+        for i, name in enumerate(table.names)
+        if naming.is_zone(name) or naming.key(name).endswith("tz")
+    ]
+    cells = list(filter(_gives_zone, (f"{table.names[i]}: {table.first(i)}" for i in named)))
     lines = table.title.splitlines()
     # A title may also say when the file was made, and in what zone.
     remarks = [
