@@ -1,6 +1,9 @@
+import json
 from concurrent.futures import ThreadPoolExecutor
 
-from wese_gpu.utils.files import atomic, write_durably
+import numpy as np
+
+from wese_gpu.utils.files import atomic, to_json, write_durably
 
 
 def test_overlapping_writers_leave_one_whole_file_with_its_permissions(tmp_path):
@@ -16,3 +19,10 @@ def test_overlapping_writers_leave_one_whole_file_with_its_permissions(tmp_path)
         list(pool.map(lambda content: write_durably(path, content), contents))
     assert path.read_bytes() in contents and path.stat().st_mode & 0o777 == 0o640
     assert list(tmp_path.iterdir()) == [path]
+
+
+def test_long_vectors_are_written_as_json_writes_them():
+    long = np.random.default_rng(0).standard_normal(100) * 1e-7
+    content = {"a": long, "b": [{"c": long, "d": 1}, long], "e": np.append(long, np.nan)}
+    plain = {"a": [*long], "b": [{"c": [*long], "d": 1}, [*long]], "e": [*long, None]}
+    assert to_json(content) == json.dumps(plain, indent=2)

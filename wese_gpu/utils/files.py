@@ -81,21 +81,37 @@ def printable(text: str) -> str:
     return re.sub("[\udc80-\udcff]", lambda byte: f"\\x{ord(byte[0]) - 0xDC00:02x}", text)
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: Any, vectors: list[list[float]]) -> Any:
+    """Long vectors go to ``vectors``, and leave a NUL and their place there."""
     if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: _plain(item, vectors) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [_plain(item, vectors) for item in value]
     if isinstance(value, str):
-        return printable(value)
+        return printable(value).replace("\0", "")
     if hasattr(value, "tolist"):
-        return _plain(value.tolist())
+        is_long = value.ndim == 1 and value.size > 64 and value.dtype == float
+        if not (is_long and math.isfinite(value.sum())):
+            return _plain(value.tolist(), vectors)
+        vectors.append(value.tolist())
+        return f"\0{len(vectors) - 1}"
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def to_json(content: Any) -> str:
-    """Strict JSON: NumPy values become plain ones, and NaN becomes null."""
-    return json.dumps(_plain(content), indent=2, allow_nan=False)
+    """Strict JSON: NumPy values become plain ones, and NaN becomes null.
+
+    Vectors are laid out as ``json`` would, but here, since with an indent it is five times slower.
+    """
+
+    def laid_out(line: re.Match[str]) -> str:
+        indent, key, vector = line[1], line[2], vectors[int(line[3])]
+        items = f",\n{indent}  ".join(map(repr, vector))
+        return f"{indent}{key}[\n{indent}  {items}\n{indent}]"
+
+    vectors: list[list[float]] = []
+    text = json.dumps(_plain(content, vectors), indent=2, allow_nan=False)
+    return re.sub(r'(?m)^( *)(.*)"\\u0000(\d+)"', laid_out, text) if vectors else text
 
 
 def write_json(path: Path, content: dict[str, Any], version: int) -> None:
