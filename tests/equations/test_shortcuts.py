@@ -42,3 +42,14 @@ def test_merged_moments_survive_offsets_and_spikes(statistic):
         literal = equations.describe(x, statistic, window, step)
         merged = equations.describe_by_merging(x, statistic, window, step)
         np.testing.assert_allclose(merged, literal, rtol=1e-9, atol=1e-13)
+
+
+@pytest.mark.parametrize("shape", [(200, 1), (200, 64), (64, 64), (60, 500)])
+@pytest.mark.parametrize("fault", ["none", "repeated", "zero"])
+def test_the_quick_regression_is_the_pseudoinverse(shape, fault):
+    random = np.random.default_rng(0)
+    q, hs = np.sort(random.random(shape)), random.random(shape[0])
+    q[1] = q[0] if fault == "repeated" else q[1]
+    q[:, 0] *= fault != "zero"
+    expected = np.linalg.pinv(q, rtol=1e-12) @ hs
+    np.testing.assert_allclose(equations.regress_quickly(q, hs), expected, rtol=1e-7, atol=1e-7)

@@ -2,7 +2,7 @@
 
 from wese_gpu.equations.merged_moments import describe_by_merging
 from wese_gpu.equations.metrics import FLAT, correlation, rmse, standardise
-from wese_gpu.equations.regression import FIRM_RIDGE, regress, weighted_sum
+from wese_gpu.equations.regression import FIRM_RIDGE, regress, regress_quickly, weighted_sum
 from wese_gpu.equations.smoothing import (
     MAX_GAP_HOURS,
     SMOOTHERS,
@@ -25,6 +25,6 @@ from wese_gpu.equations.wese import (
 __all__ = [
     "FIRM_RIDGE", "FLAT", "MAX_GAP_HOURS", "REPRESENTATIONS", "SMALLEST_A", "SMOOTHERS",
     "STATISTICS", "Smoothing", "calibrate", "compensate", "correlation", "describe",
-    "describe_by_merging", "regress", "represent", "restarts", "rmse", "smooth", "smoothed_rmse",
-    "standardise", "stretch_starts", "weighted_sum",
+    "describe_by_merging", "regress", "regress_quickly", "represent", "restarts", "rmse", "smooth",
+    "smoothed_rmse", "standardise", "stretch_starts", "weighted_sum",
 ]  # fmt: skip

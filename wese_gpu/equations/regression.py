@@ -1,10 +1,13 @@
 """Least squares, with or without a ridge. Every method and every fold solves it here."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from wese_gpu.utils.arrays import Floats
 
 FIRM_RIDGE = 1e-6  # from here up, a Gram matrix's condition number is a million at most
+_WORST_GRAM = 1e12
 
 
 def regress(q: Floats, hs: Floats, ridge: float = 0.0) -> Floats:
@@ -27,6 +30,21 @@ def _by_normal_equations(q: Floats, hs: Floats, ridge: float) -> Floats:
     gram = q.T @ q if tall else q @ q.T
     gram[np.diag_indices_from(gram)] += ridge * gram.trace()
     return np.asarray(np.linalg.solve(gram, hs @ q) if tall else np.linalg.solve(gram, hs) @ q)
+
+
+def regress_quickly(q: Floats, hs: Floats) -> Floats:
+    """``regress`` with no ridge, to within rounding, and with no SVD where Q has full rank."""
+    tall = len(q) > q.shape[1]
+    gram = q.T @ q if tall else q @ q.T
+    with suppress(np.linalg.LinAlgError), np.errstate(over="ignore", invalid="ignore"):
+        inverse = np.linalg.inv(gram)
+        if np.linalg.norm(gram) * np.linalg.norm(inverse) < _WORST_GRAM:
+            weights = np.zeros(q.shape[1])
+            for _ in range(4):  # each round leaves at most eps x that condition of the error
+                residual = hs - q @ weights
+                weights += inverse @ (residual @ q) if tall else (inverse @ residual) @ q
+            return weights
+    return regress(q, hs)
 
 
 def weighted_sum(q: Floats, weights: Floats) -> Floats:

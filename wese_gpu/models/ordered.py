@@ -31,7 +31,7 @@ class Ordered(KeywordModel):
         return records.cached(_ranked_envelope, max(self.largest, *_LARGEST))[:, : self.largest]
 
     def _fit(self, features: Floats, hs: Floats) -> None:
-        self.weights_ = equations.regress(features, hs)
+        self.weights_ = equations.regress_quickly(np.ascontiguousarray(features), hs)
 
     def _estimate(self, features: Floats) -> Floats:
         return equations.weighted_sum(features, self.weights_)

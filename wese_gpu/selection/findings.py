@@ -1,6 +1,7 @@
 """From a finished pass over WESE's fits to the model to save, and its scores."""
 
 from concurrent.futures import Executor
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -43,9 +44,9 @@ class Findings:
         self.records, folds = others.records, others.folds
         self.folds = folds
         method = job.protocol.method
-        if every := compare or method == "best":
-            others.start()
-        self.wese = WeseChoice(job, leaderboard, folds, pool, progress)
+        every = compare or method == "best"
+        meanwhile = partial(others.start, None if every else ())
+        self.wese = WeseChoice(job, leaderboard, folds, pool, progress, meanwhile)
         outcomes = {"wese": self.wese.outcome}
         if every:
             outcomes |= others.outcomes()

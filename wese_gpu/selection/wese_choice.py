@@ -3,7 +3,7 @@
 Their estimates on the folds come from the backend. Only the model to save is fitted here.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 
 import numpy as np
@@ -24,6 +24,8 @@ from wese_gpu.utils.arrays import Floats
 class WeseChoice:
     """The mean of each shortlist, with its best smoothing.
 
+    ``meanwhile`` may queue shorter work on the pool, behind the fits.
+
     Attributes:
         members: the fits of the last choice, best first.
         dropped: those of its shortlist that the refit rejected.
@@ -31,7 +33,13 @@ class WeseChoice:
     """
 
     def __init__(
-        self, job: Job, leaderboard: Leaderboard, folds: Folds, pool: Executor, progress: Progress
+        self,
+        job: Job,
+        leaderboard: Leaderboard,
+        folds: Folds,
+        pool: Executor,
+        progress: Progress,
+        meanwhile: Callable[[], None],
     ) -> None:
         self._job, self._folds = job, folds
         shortlists = [shortlist.fits() for shortlist in leaderboard.shortlists]
@@ -42,7 +50,9 @@ class WeseChoice:
         self._candidates = {
             fit: Candidate(self._model(fit), folds.placed(raw)) for fit, raw in known.items()
         }
-        for done, family in enumerate(self._fit(final, known, pool), 1):
+        families = self._fit(final, known, pool)
+        meanwhile()
+        for done, family in enumerate(families, 1):
             self._candidates |= family
             progress.note(f"Fitting WESE's model: {done} of its families of fits are done.")
         self.members = self._admissible(shortlists[-1], len(shortlists))
@@ -76,7 +86,7 @@ class WeseChoice:
                 for model in family
             }
 
-        return pool.map(validate, by_family(list(fits)))
+        return pool.map(validate, sorted(by_family(list(fits)), key=len, reverse=True))
 
     def _admissible(self, fits: list[Fit], blocks: int) -> list[Fit]:
         return [fit for fit in fits if self._candidates[fit].is_admissible(self._folds, blocks)]

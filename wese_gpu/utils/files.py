@@ -105,13 +105,13 @@ def to_json(content: Any) -> str:
     """
 
     def laid_out(line: re.Match[str]) -> str:
-        indent, key, vector = line[1], line[2], vectors[int(line[3])]
+        indent, key, vector = line[1], line[2] or "", vectors[int(line[3])]
         items = f",\n{indent}  ".join(map(repr, vector))
         return f"{indent}{key}[\n{indent}  {items}\n{indent}]"
 
     vectors: list[list[float]] = []
     text = json.dumps(_plain(content, vectors), indent=2, allow_nan=False)
-    return re.sub(r'(?m)^( *)(.*)"\\u0000(\d+)"', laid_out, text) if vectors else text
+    return re.sub(r'(?m)^( *+)("[^"]*": )?"\\u0000(\d+)"', laid_out, text) if vectors else text
 
 
 def write_json(path: Path, content: dict[str, Any], version: int) -> None:
