@@ -81,6 +81,11 @@ AMONG = {
         "{t:%Y%m%d} {t.hour} 00 00 {cm} 6.1",
     ),
     "and a name in two": table("Date  Time  Hs  Peak dir", "{t:%Y%m%d} {t.hour} 00 {h} 270"),
+    "units under some names": table(
+        "YEAR MO DY HR   Hs  Dir\n    UTC         cm", "{t:%Y %m %d %H} {cm} 270"
+    ),
+    "a point before the clock": table("% Time  Hsig\n% [ ]  [m]", "{t:%Y%m%d.%H%M%S} {h}"),
+    "a title with a period": "Period: July 2018\n" + table("time,value"),
     "a title that names Hs": table("Significant wave height at the bank", "{t},{h}"),
     "a spectrum before": "freq density\n" + SPECTRUM + BLANKS,
     "a spectrum after": BLANKS + "Spectrum\nfreq density\n" + SPECTRUM,

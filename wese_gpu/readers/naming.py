@@ -41,8 +41,8 @@ _BARE = {"height", "h", "buoy", "value"}
 _WAVE_HEIGHT = re.compile(r"waves?(heights?|hg?t)|heightofwaves?|^vwh$")
 _OTHER_STATISTICS = {"mean", "average", "avg", "top", "highest", "crest", "individual", "peak"}
 _OTHER_QUANTITY = re.compile(
-    r"\b(spe[ck]tr|densit|freq|tid(e|al)|(water|sea) ?level|"
-    r"temperature|pressure|wind|current|period)"
+    r"\b(spe[ck]tr|densit|(?<!sampling )(?<!radar )freq|tid(e|al)|(water|sea) ?level|temperature|"
+    r"pressure|(wind|current) (speed|dir)|(wave|peak) period)"
 )
 _ZONE = re.compile(
     r"time ?zone?|(utc|gmt|tz) ?offset|offset (from|to) (utc|gmt)|"

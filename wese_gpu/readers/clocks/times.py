@@ -26,6 +26,7 @@ _NAMED_MONTH = re.compile(
     r"(?: ?(?:UTC|GMT|Z))?",
     re.IGNORECASE,
 )
+_DATE_POINT_CLOCK = re.compile(r"(19|20)\d\d[01]\d[0-3]\d\.[0-2]\d[0-5]\d[0-5]\d")
 _SECONDS = {"day": 86400, "d": 86400, "hour": 3600, "hr": 3600, "h": 3600, "minute": 60, "min": 60}
 _SECONDS |= {"second": 1, "sec": 1, "s": 1}
 _FRACTIONS = {"millisecond": 1e-3, "ms": 1e-3, "microsecond": 1e-6, "nanosecond": 1e-9}
@@ -111,7 +112,9 @@ def from_text(
     text = pd.Series(cells, lines, dtype=object).str.strip()
     blank = text.str.lower().isin(MISSING | {"nat"}).to_numpy()
     text, place = text[~blank], "line" if lines else ""
-    if all(map(NUMBER.fullmatch, text)):
+    if len(text) and all(map(_DATE_POINT_CLOCK.fullmatch, text)):
+        parsed: Times | None = _parse(text.str.replace(".", "T"))
+    elif all(map(NUMBER.fullmatch, text)):
         parsed = from_numbers(text.str.replace(",", ".").to_numpy(float), units)
     elif not text.str.match(_DAY_AND_MONTH).any():
         parsed = _parse(text)

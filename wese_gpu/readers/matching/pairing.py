@@ -105,14 +105,14 @@ def _check_unread(radar: Radar, buoy: Buoy) -> None:
     if radar.time is not None and buoy.unread:
         raise WeseError(
             f"The radar has times, and {buoy.source} has none that were recognised, but "
-            f"{listed(buoy.unread)} may hold some. Name them with --time-variable: a column, "
+            f"{listed(buoy.unread, 24)} may hold some. Name them with --time-variable: a column, "
             "DATE,CLOCK, or the parts from year to second. If they are no dates, --time-variable "
             "none pairs the files by position."
         )
     if buoy.time is not None and radar.time is None and radar.unread:
         raise WeseError(
             f"The buoy has times, and {radar.source} has none that were recognised, but "
-            f"{listed(radar.unread)} may hold some. Name them with --time-variable, or give "
+            f"{listed(radar.unread, 24)} may hold some. Name them with --time-variable, or give "
             "--start and --interval. If they are no dates, --time-variable none pairs the files by "
             "position."
         )

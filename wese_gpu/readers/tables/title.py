@@ -20,7 +20,10 @@ def units_and_title(rows: list[Row], heading: Heading, blanks: bool) -> tuple[li
     else:
         under = [row for row in above if place is not None and row.number > rows[place].number]
         choices = [row for row in under[:1] if row in stated or not row.is_statement]
-    if units := _units(choices[0], names, blanks) if choices else []:
+    units = _units(choices[0], names, blanks) if choices else []
+    if choices and blanks and not units and place is not None:
+        units = _beneath(choices[0].text, rows[place].text, names)
+    if units:
         above.remove(choices[0])
     return units, title_of(above)
 
@@ -37,6 +40,21 @@ def _units(row: Row, names: list[str], blanks: bool) -> list[str]:
     rest = cells[timed - len(names) :]
     plainly = any(naming.key(cell) in naming.METRES or cell[:1] in "([" for cell in rest)
     return [""] * timed + rest if timed and plainly and timed + len(rest) == len(names) else []
+
+
+def _beneath(line: str, header: str, names: list[str]) -> list[str]:
+    """The length that stands under each name, where only some columns have a unit."""
+    line, header, units, start = line.expandtabs(), header.expandtabs(), [], 0
+    for name in names:
+        start = max(header.find(name, start), start)
+        words = (
+            w
+            for w in re.finditer(r"\w+", line)
+            if w.start() < start + len(name) and w.end() > start
+        )
+        units.append(next((word[0] for word in words if word[0] in naming.METRES), ""))
+        start += len(name)
+    return units if any(units) else []
 
 
 def title_of(above: list[Row]) -> str:
