@@ -16,6 +16,7 @@ from tests.backends.hard_cases import (
 )
 from wese_gpu import Grid, backends, equations
 from wese_gpu.backends.contract import AGREEMENT, DOUBTFUL, FAINT, FALLING, SOLVED, Batch, Scores
+from wese_gpu.backends.cpu.workspace import Arena
 from wese_gpu.backends.svd import disagreement, reference_scores
 from wese_gpu.data.grid import Family
 from wese_gpu.diagnostics.timing import run_backend
@@ -183,3 +184,16 @@ def test_a_ridge_scores_the_same_beside_a_rough_gram_matrix():
     batch = batch_of(Family("Q", "var", 8, 2), (150, 151), (0.0, 1e-4))
     both, alone = backend.score([batch, batch._replace(ridges=(1e-4,))])
     np.testing.assert_array_equal(both.rmse[:, 1], alone.rmse[:, 0])
+
+
+def test_the_cpu_reads_nothing_that_an_earlier_fit_left(monkeypatch):
+    workspace = Arena.workspace
+
+    def poisoned(arena, *sizes):
+        work = workspace(arena, *sizes)
+        for array in work:
+            array.fill(np.nan if array.dtype.kind == "f" else -(2**40))
+        return work
+
+    monkeypatch.setattr(Arena, "workspace", poisoned)
+    check(backends.choose("cpu"), hard_problem("clamped", folds=2), hard_batches())
