@@ -104,7 +104,6 @@ def _options(specifications: dict[str, dict[str, Any]]) -> Decorator:
     )
 
 
-radar_reading = _options(_RADAR | _TEXT)
 buoy_reading = _options(_BUOY | _TEXT)
 all_reading = _options(_RADAR | _BUOY | _MATCHING | _TEXT)
 buoy = click.option(

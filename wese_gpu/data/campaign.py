@@ -152,9 +152,12 @@ class Campaign:
         """Some of the records."""
         part = copy.copy(self)
         part.hs, part.numbers = self.hs[rows], self.numbers[rows]
-        part.iq = self.iq[: len(part)] if self._disposable else self.iq[rows]
-        for new, old in enumerate(np.flatnonzero(rows) if self._disposable else ()):
-            part.iq[new] = self.iq[old]
+        if self._disposable:
+            part.iq = self.iq[: len(part)]
+            for new, old in enumerate(np.flatnonzero(rows)):
+                part.iq[new] = self.iq[old]
+        else:
+            part.iq = self.iq[rows]
         part.time = None if self.time is None else self.time[rows]
         return part
 

@@ -132,8 +132,11 @@ class Model(ABC):
     def predict_raw(self, iq: ArrayLike) -> Floats:
         """Hs in metres for each record on its own, before smoothing."""
         self._check_fitted()
+        return self._finite_estimates(first_samples(as_records(iq), self.samples_))
+
+    def _finite_estimates(self, records: RecordSet) -> Floats:
         with np.errstate(over="ignore", invalid="ignore"):
-            raw = self._predict_records(first_samples(as_records(iq), self.samples_))
+            raw = self._predict_records(records)
         if not np.isfinite(raw).all():
             raise WeseError(
                 "The model's estimates overflow on these records. Check that they are in the unit "

@@ -13,13 +13,13 @@ from scipy.io import netcdf_file
 
 from wese_gpu.data.quality import FAULTS
 from wese_gpu.operation.table import FLAG_TEXTS, FLAGS, NO_LINE, Table
+from wese_gpu.readers.naming import STANDARD_NAME
 from wese_gpu.utils.arrays import Array
 from wese_gpu.version import __version__
 
 _EPOCH, _DAY = np.datetime64("1950-01-01", "s"), 86400
 _FILL = np.float64(9.969209968386869e36)
 _FAULTS = np.array(["", *FAULTS, NO_LINE], object)  # stored by number, so only add at the end
-_HS = "sea_surface_wave_significant_height"
 _GRADES = {
     1: "good_data",
     2: "probably_good_data",
@@ -81,7 +81,7 @@ def write(table: Table, target: Sequence[float] | None) -> bytes:
         table.hs,
         "Significant wave height from HF radar",
         "TIME",
-        standard_name=_HS,
+        standard_name=STANDARD_NAME,
         units="m",
         _FillValue=_FILL,
         ancillary_variables="VHM0_QC",

@@ -41,14 +41,13 @@ class Table:
         """What each record gives on its own. ``settle`` does the rest."""
         iq, count = as_records(iq), len(iq)
         level, fault, digest = quality.measure(iq)
-        raw = model.predict_raw(iq)
-        fault[model._unreadable(first_samples(iq, model.samples_)) & (fault == "")] = NO_LINE
+        records = first_samples(iq, model.samples_)
+        raw = model._finite_estimates(records)
+        fault[model._unreadable(records) & (fault == "")] = NO_LINE
         if time is not None:
             time = time.astype("M8[s]").astype("M8[ms]")  # as the files have them
-        hs, flag, name = (
-            np.full(count, np.nan),
-            *(np.full(count, x, object) for x in ("", label(model))),
-        )
+        hs, flag = np.full(count, np.nan), np.full(count, "", object)
+        name = np.full(count, label(model), object)
         return cls(numbers.copy(), time, hs, raw, flag, name, level, fault, digest)
 
     @classmethod

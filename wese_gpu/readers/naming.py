@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
+STANDARD_NAME = "sea_surface_wave_significant_height"  # of Hs, in the CF conventions
 METRES = {
     **dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1.0),
     **dict.fromkeys(("cm", "centimeter", "centimeters", "centimetre", "centimetres"), 0.01),
@@ -188,6 +189,11 @@ def is_time(name: str) -> bool:
     return named and not {"qc", "flag", "bounds", "bnds", "zone", "offset", "unit", "units"} & {
         *parts
     }
+
+
+def leading_times(names: list[str]) -> int:
+    """How many names of times come before the first of anything else; 0 if all are times."""
+    return next((i for i, name in enumerate(names) if not is_time(name)), 0)
 
 
 def iq_pairs(names: Sequence[str]) -> list[tuple[int, int]]:

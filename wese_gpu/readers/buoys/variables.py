@@ -13,13 +13,11 @@ from wese_gpu.readers.tables.table import no_hs
 from wese_gpu.readers.tables.variables import length_of, table_of
 from wese_gpu.utils.arrays import Array, Ints
 
-_STANDARD_NAME = "sea_surface_wave_significant_height"
-
 
 def hs_variables(variables: list[Variable], lowest: int = naming.BARE) -> list[Variable]:
     """The variables that may be Hs: by CF's standard name, or else by any of their names."""
     real = [v for v in variables if v.kind in "iuf" and v.size]
-    if standard := [v for v in real if v.text("standard_name") == _STANDARD_NAME]:
+    if standard := [v for v in real if v.text("standard_name") == naming.STANDARD_NAME]:
         return standard
     # Another of CF's names overrules the variable's own; one that a provider made up does not.
     names = [v.text("standard_name") if "_" in v.text("standard_name") else v.leaf for v in real]

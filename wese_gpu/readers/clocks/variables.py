@@ -49,7 +49,8 @@ def read_time(
         for count in sorted(sizes):
             if (found := part_times(alongside(count), options, notes, buoy)) is not None:
                 return found
-        for other in time_variables(variables)[:1]:
+        if others := time_variables(variables):
+            other = others[0]
             why = unreadable(other) or f"{other.name} is not one time for each record or reading."
             notes.add(f"{why} Its times are not used.")
         return None

@@ -159,7 +159,7 @@ def _names(row: Row, width: int, blanks: bool, first: Row) -> tuple[list[str], b
 
 def _clock_in_parts(names: list[str], first: Row) -> bool:
     """Whether a row is wider than its names by minutes and seconds, as in 20230714 6 30 00."""
-    timed = next((i for i, name in enumerate(names) if not naming.is_time(name)), 0)
+    timed = naming.leading_times(names)
     parts = first.cells[timed : timed + first.width - len(names)] if timed else []
     alone = not any(
         naming.hs_likeness(name) < max(map(naming.hs_likeness, name.split()), default=0)

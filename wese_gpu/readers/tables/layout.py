@@ -96,7 +96,7 @@ def _joined_times(cells: list[str], names: list[str]) -> list[str]:
         clock = CLOCK.fullmatch(cells[i]) and DATE.match(cells[i - 1]) and len(cells) > len(names)
         if clock or cells[i].upper() in ("AM", "PM", "UTC", "GMT"):
             cells[i - 1 : i + 1] = [f"{cells[i - 1]} {cells[i]}"]
-    timed = next((i for i, name in enumerate(names[:3]) if not naming.is_time(name)), 0)
+    timed = naming.leading_times(names[:3])
     count = len(cells) - len(names) + timed
     if not timed or count <= timed:
         return cells

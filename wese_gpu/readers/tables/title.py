@@ -36,7 +36,7 @@ def _units(row: Row, names: list[str], blanks: bool) -> list[str]:
     if not blanks:
         return (cells + [""] * len(names))[: len(names)] if min(len(cells), len(names)) > 1 else []
     # The times come first, and may have any number of units.
-    timed = next((i for i, name in enumerate(names) if not naming.is_time(name)), 0)
+    timed = naming.leading_times(names)
     rest = cells[timed - len(names) :]
     plainly = any(naming.key(cell) in naming.METRES or cell[:1] in "([" for cell in rest)
     return [""] * timed + rest if timed and plainly and timed + len(rest) == len(names) else []
