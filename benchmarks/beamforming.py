@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import print_machine, print_table, run_wese
-from benchmarks.sort_files import header
+from wese_gpu.simulation.sort_files import header
 
 SHAPE, CELL = (40, 12, 2048), 3
 
@@ -22,7 +22,8 @@ def rows(folder: Path) -> Iterator[list[str]]:
     """A row for each size."""
     cell = np.random.default_rng(0).standard_normal(2 * SHAPE[1] * SHAPE[2], np.float32).tobytes()
     size, written = 512 + SHAPE[0] * len(cell), 0
-    (files := folder / "sort").mkdir()
+    files = folder / "sort"
+    files.mkdir()
     for count in (4 * 335, 40 * 335):
         for n in range(written, count):
             start = datetime(2018, 7, 5) + n * timedelta(minutes=15)

@@ -29,7 +29,9 @@ def _installed(package: str, pattern: str) -> list[Path]:
 
 def compiled(code: str, architecture: str) -> tuple[str, bytes]:
     """NVRTC's log and cubin, with the product's options and the one that CuPy adds."""
-    package = "nvidia-cuda-nvrtc" + "-cu12" * (architecture == "sm_70")  # CUDA 13 dropped it
+    package = "nvidia-cuda-nvrtc"
+    if architecture == "sm_70":  # CUDA 13 dropped it
+        package += "-cu12"
     libraries = _installed(package, r"libnvrtc(-builtins)?\.so\.[\d.]+")
     *_, nvrtc = (ctypes.CDLL(str(library)) for library in libraries)
     options = (*source.OPTIONS, "-ftz=true", f"-arch={architecture}", "--ptxas-options=-v")
@@ -37,8 +39,10 @@ def compiled(code: str, architecture: str) -> tuple[str, bytes]:
     nvrtc.nvrtcCreateProgram(ctypes.byref(program), code.encode(), b"wese.cu", 0, None, None)
 
     def fetch(what: str) -> Any:
-        getattr(nvrtc, f"nvrtcGet{what}Size")(program, ctypes.byref(size := ctypes.c_size_t()))
-        getattr(nvrtc, f"nvrtcGet{what}")(program, data := ctypes.create_string_buffer(size.value))
+        size = ctypes.c_size_t()
+        getattr(nvrtc, f"nvrtcGet{what}Size")(program, ctypes.byref(size))
+        data = ctypes.create_string_buffer(size.value)
+        getattr(nvrtc, f"nvrtcGet{what}")(program, data)
         return data
 
     encoded = (ctypes.c_char_p * len(options))(*map(str.encode, options))
@@ -82,7 +86,10 @@ def resources(architecture: str, code: str | None = None) -> dict[str, dict[str,
     """For each kernel, the figures of ``_FIGURES``; and where nvdisasm can read it, ``batches``
     and the number of ``tensor`` instructions.
     """
-    log, cubin = compiled(code or source.program(), architecture)
+    if code is None:  # as the product compiles them
+        each = (resources(architecture, source.program(file)) for file in source.files())
+        return {name: figures for found in each for name, figures in found.items()}
+    log, cubin = compiled(code, architecture)
     used: dict[str, dict[str, Any]] = {
         block.split("'")[0]: {
             key: sum(map(int, re.findall(pattern, block))) for key, pattern in _FIGURES.items()

@@ -3,24 +3,23 @@
 import argparse
 import logging
 import sys
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
+from benchmarks import scenes, unlike
 from benchmarks.common import print_machine, print_table
-from wese_gpu import search, simulate, simulation
+from wese_gpu import search
+from wese_gpu.simulation import Echo
 
 HOLDOUT = 400
-FIRST_SEED = 200  # everything was tuned on seeds 100 to 113
+FIRST_SEED = 300  # lower ones have had a part in tuning
 ROBUST, AUTO = "WESE, `--protocol robust`", "**`--protocol auto`**"
-Echo = Literal["proportional", "barrick"]
 
 
 def scores(seed: int, echo: Echo, paper: bool) -> dict[str, tuple[float, float]]:
     """For each way: the holdout's RMSE, and the RMSE that it foretold. Odd seeds' echoes stray."""
-    campaign = simulate(335 + HOLDOUT, seed=seed, stray=seed % 2 == 1, echo=echo)
-    campaign.radar_frequency = simulation.RADAR_FREQUENCY
-    campaign.sample_interval = simulation.SAMPLE_INTERVAL
+    campaign = scenes.site(seed, echo, records=335 + HOLDOUT)
     auto = search(campaign, protocol="auto", holdout=HOLDOUT).summary
     # Not auto's row for WESE, which lacks any records that auto leaves out.
     robust = search(campaign, protocol="robust", holdout=HOLDOUT).summary
@@ -51,12 +50,17 @@ def main() -> None:
     parser.add_argument(
         "--paper", action="store_true", help="add the paper's grid, on the proportional echo: slow"
     )
+    parser.add_argument("--first-seed", type=int, default=FIRST_SEED)
+    parser.add_argument("--only", choices=("methods", "unlike"), help="print that table alone")
     arguments = parser.parse_args()
-    seeds = range(FIRST_SEED, FIRST_SEED + arguments.campaigns)
+    seeds = range(arguments.first_seed, arguments.first_seed + arguments.campaigns)
     logging.getLogger("wese_gpu").setLevel(logging.ERROR)
     print_machine()
     echoes: tuple[Echo, ...] = ("barrick", "proportional")
-    for echo in echoes:
+    if arguments.only != "methods":
+        headings = ["`--protocol auto`", *(f"`--echo {echo}`" for echo in echoes)]
+        print_table(headings, unlike.rows(seeds, echoes))
+    for echo in echoes if arguments.only != "unlike" else ():
         runs = [scores(seed, echo, arguments.paper) for seed in seeds]
         table = {name: np.array([run[name] for run in runs]).T for name in runs[0]}
         robust = table[ROBUST][0]

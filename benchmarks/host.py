@@ -7,6 +7,7 @@ import json
 import os
 import re
 import shutil
+import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
@@ -14,12 +15,12 @@ from functools import partial
 from pathlib import Path
 from statistics import median
 
-import numpy as np
-
 from benchmarks.common import campaign_of, parser_with_data, print_machine, print_table, run_wese
+from benchmarks.stand_in import SECONDS, stand_in
 from wese_gpu import Campaign, Grid, Protocol, backends
-from wese_gpu.backends.contract import SOLVED, Backend, Batch, Problem, Scores
+from wese_gpu.backends.contract import Problem
 from wese_gpu.data.grid import Family
+from wese_gpu.data.screening import screen
 from wese_gpu.data.split import Split
 from wese_gpu.diagnostics.timing import run_backend, spread, timed
 from wese_gpu.engine.executors.threads import local
@@ -29,35 +30,27 @@ from wese_gpu.engine.store.run_folder import claim
 from wese_gpu.engine.strategies import Strategy
 
 
-class StandIn(Backend):
-    """Not a real backend: it takes a GPU's batches, and answers at once with random scores."""
-
-    name, concurrent, fits_per_call = "stand-in", False, 4096
-
-    def compile(self) -> None:
-        """Draw the scores."""
-        self._scores = np.random.default_rng(0).random((2, 20_000, 1, len(self.problem.smoothings)))
-        self._used = 0
-
-    def score(self, batches: Sequence[Batch]) -> list[Scores]:
-        """A different stretch of them for each batch, so that the table does not compress."""
-        found = []
-        for batch in batches:
-            start = self._used = (self._used + batch.fits) % (self._scores.shape[1] - 4096)
-            rmse, r = self._scores[:, start : start + batch.fits]
-            status = np.full((batch.fits, 1), SOLVED, np.int8)
-            found.append(Scores(status, rmse, r, *np.empty((2, batch.fits, 1, 0))))
-        return found
+def beyond_the_stand_in(data: Sequence[str], out: Path) -> float:
+    """The whole command's seconds behind a stand-in for a large GPU, less the stand-in's own."""
+    program = [sys.executable, "-m", "benchmarks.stand_in"]
+    words = [*program, "search", *data, "--out", str(out), "--overwrite"]
+    return timed(lambda: subprocess.run(words, check=True, capture_output=True))[0] - SECONDS
 
 
 def driver_rate(campaign: Campaign, keep: str) -> float:
     """Configurations a second: planning, storing the units, the leaderboard and the table."""
-    job = Job(campaign, Grid(), Protocol(), Strategy("exhaustive", None, 0, None), keep)
+    job = Job(
+        screen(campaign, Protocol()),
+        Grid(),
+        Protocol(),
+        Strategy("exhaustive", None, 0, None),
+        keep,
+    )
     with (
         tempfile.TemporaryDirectory() as path,
         claim(Path(path), job.identity(), False) as folder,
         folder.staging() as stage,
-        local(StandIn.name, lambda: StandIn(job.problem), 1) as executor,
+        local("stand-in", lambda: stand_in(job.problem), 1) as executor,
     ):
         executor.warm_up()
         seconds, _ = timed(lambda: job.score(executor, folder, stage, Progress()))
@@ -118,6 +111,8 @@ def rows(campaign: Campaign, data: Sequence[str], folder: Path) -> Iterator[tupl
     ):
         seconds = command(data, folder / out, *flags)
         yield name, f"{seconds:.1f} s, {seconds / whole:.1%}"
+    beyond = median(beyond_the_stand_in(data, folder / "stand-in") for _ in range(5))
+    yield f"Beyond a stand-in backend's {SECONDS:g} s, report included", f"{beyond:.1f} s"
     stored = sum(file.stat().st_size for file in (folder / "run").rglob("*") if file.is_file())
     yield (
         "The finished folder",
@@ -137,7 +132,8 @@ def main() -> None:
     campaign = campaign_of(arguments)
     print_machine()
     with tempfile.TemporaryDirectory() as folder:
-        campaign.save(native := f"{folder}/campaign.npz")
+        native = f"{folder}/campaign.npz"
+        campaign.save(native)
         data = [arguments.radar or native, *(["--buoy", arguments.buoy] if arguments.buoy else [])]
         print_table(["Outside the kernels", "Measured"], rows(campaign, data, Path(folder)))
 

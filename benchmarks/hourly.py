@@ -15,9 +15,9 @@ from typing import Literal
 import numpy as np
 
 from benchmarks.common import print_machine, print_table, run_wese
-from benchmarks.sort_files import write_sort
 from wese_gpu import Campaign, beamform, search, simulate
 from wese_gpu.data import quality
+from wese_gpu.simulation.sort_files import write_sort
 
 START, WEEK, YEAR, REPEATS = datetime(2018, 7, 5), 168, 8760, 9
 
@@ -72,7 +72,7 @@ def false_alarms() -> Iterator[list[str]]:
                 wrong += int((quality.faults_of(sea.iq, sea.time) != "").sum())
                 sea.iq[10::40] *= 10
                 missed += int((quality.faults_of(sea.iq, sea.time)[10::40] == "").sum())
-            yield [f"`{echo}`" + ", straying" * stray, str(wrong), str(missed)]
+            yield [f"`{echo}`, straying" if stray else f"`{echo}`", str(wrong), str(missed)]
 
 
 def main() -> None:

@@ -16,9 +16,8 @@ def rows(folder: str) -> Iterator[list[str]]:
     counts = (5000 * simulate().iq.view(float)).round().astype(int)
     lines = [" ".join(map(str, record)) for record in counts.tolist()]
     for records in (335, 3350):
-        with zipfile.ZipFile(
-            path := Path(folder, f"{records}.zip"), "w", zipfile.ZIP_DEFLATED
-        ) as archive:
+        path = Path(folder, f"{records}.zip")
+        with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
             for i in range(records):
                 archive.writestr(f"TimeSeriesData{i + 1}.txt", lines[i % len(lines)])
         yield [str(records), f"{min(timed(partial(read_radar, path))[0] for _ in range(3)):.2f}"]

@@ -1,4 +1,4 @@
-"""The methods on measured spectra, each fitted, and its penalty chosen, leaving one event out."""
+"""The methods on measured spectra: WERA's, leaving one event out, and SeaSonde's weak echoes."""
 
 import argparse
 from collections.abc import Sequence
@@ -9,12 +9,16 @@ import scipy.io
 
 from benchmarks.common import print_table
 from wese_gpu import Bands, Barrick, Model, equations
-from wese_gpu.models.bands import PENALTIES, band_powers
+from wese_gpu.estimates.series import WEAK_SNR
+from wese_gpu.models.bands import PENALTIES
 from wese_gpu.models.barrick import spectral_ratios
+from wese_gpu.models.base import Features, estimates_from, fitted_copy
+from wese_gpu.physics.band_powers import BandPowers
 from wese_gpu.physics.spectra import Spectra, analyse
-from wese_gpu.utils.arrays import Floats, Ints
+from wese_gpu.utils.arrays import Flags, Floats, Ints
 
 RADAR_FREQUENCY = 12.0
+BODEGA_HS, NEAR_KM = 3.55, 30  # that day's mean at NDBC 46013
 
 
 def measured(folder: Path) -> tuple[Spectra, Floats, Ints]:
@@ -33,7 +37,7 @@ def measured(folder: Path) -> tuple[Spectra, Floats, Ints]:
     return spectra, np.array(heights), np.arange(len(heights)) // 2
 
 
-def left_out(models: Sequence[Model], features: Floats, hs: Floats, events: Ints) -> Floats:
+def left_out(models: Sequence[Model], features: Features, hs: Floats, events: Ints) -> Floats:
     """Each event's estimates, from whichever model does best in the same test on the others."""
     estimates = np.empty(len(hs))
     for event in np.unique(events):
@@ -41,14 +45,14 @@ def left_out(models: Sequence[Model], features: Floats, hs: Floats, events: Ints
         if len(models) > 1:
             rest = features[others], hs[others], events[others]
             model = min(models, key=lambda each: equations.rmse(left_out([each], *rest), rest[1]))
-        model._fit_features(features[others], hs[others], 0)
-        estimates[~others] = model._estimate(features[~others])
+        fitted = fitted_copy(model, features[others], hs[others], 0)
+        estimates[~others] = estimates_from(fitted, features[~others])
     return estimates
 
 
 def estimates_of(spectra: Spectra, hs: Floats, events: Ints) -> dict[str, Floats]:
     """The rows of the table."""
-    ratios, bands = spectral_ratios(spectra, RADAR_FREQUENCY), band_powers(spectra)
+    ratios, bands = spectral_ratios(spectra, RADAR_FREQUENCY), BandPowers.of(spectra)
     return {
         "`bands`": left_out([Bands(penalty=penalty) for penalty in PENALTIES], bands, hs, events),
         "`barrick`": left_out([Barrick()], ratios, hs, events),
@@ -57,14 +61,47 @@ def estimates_of(spectra: Spectra, hs: Floats, events: Ints) -> dict[str, Floats
     }
 
 
+def by_range(files: Sequence[Path], c: float) -> tuple[Floats, Floats, Flags]:
+    """Of each SeaSonde spectrum with a Bragg line: its km, Barrick's Hs, and whether it is weak."""
+    ranges, heights, weak = [], [], []
+    for file in files:
+        with np.load(file) as site:
+            frequency = float(site["radar_frequency"])
+            spectra = analyse(site["doppler"], site["power"], frequency)
+            ranges.append(site["range_km"][spectra.has_line])
+        heights.append(c * spectral_ratios(spectra, frequency)[spectra.has_line])
+        weak.append(spectra.sideband_snr()[spectra.has_line] < WEAK_SNR)
+    return np.concatenate(ranges), np.concatenate(heights), np.concatenate(weak)
+
+
+def print_seasonde(folder: Path, c: float) -> None:
+    """A row for each site, and Bodega's estimates against its buoy."""
+    rows = []
+    for name in sorted({file.stem.split("_")[0] for file in folder.glob("*.npz")}):
+        km, hs, weak = by_range(sorted(folder.glob(f"{name}*.npz")), c)
+        kept = hs[~weak]
+        span = f"{kept.min():.1f} to {kept.max():.1f}" if len(kept) else "-"
+        off = (kept > 2 * BODEGA_HS) | (kept < BODEGA_HS / 2)
+        near = f"{np.mean(~weak[km <= NEAR_KM]):.0%}"
+        rows.append(
+            [name.title(), len(hs), len(kept), near, span, off.sum() if name == "bodega" else "-"]
+        )
+    headings = ["Site", "Spectra with a line", "Unflagged", f"Share within {NEAR_KM} km"]
+    print_table([*headings, "Their Hs (m)", "Off by a factor of two"], rows)
+
+
 def main() -> None:
     """Print the table of docs/results.md."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
         "folder", type=Path, help="holds SWaveRIC's dop_penper_X.mat and insitu_X.mat"
     )
-    spectra, hs, events = measured(parser.parse_args().folder)
-    c = Barrick()._fit_features(spectral_ratios(spectra, RADAR_FREQUENCY), hs, 0).c_
+    parser.add_argument(
+        "--seasonde", type=Path, help="holds SITE*.npz; by default, seasonde beside the folder"
+    )
+    arguments = parser.parse_args()
+    spectra, hs, events = measured(arguments.folder)
+    c = fitted_copy(Barrick(), spectral_ratios(spectra, RADAR_FREQUENCY), hs, 0).c_
     print(f"{len(hs)} spectra of Hs {np.unique(hs).round(2)} m; Barrick's c = {c:.2f} on all")
     print_table(
         ["Estimate", "RMSE (m)", "Bias (m)"],
@@ -73,6 +110,9 @@ def main() -> None:
             for name, e in estimates_of(spectra, hs, events).items()
         ),
     )
+    seasonde = arguments.seasonde or arguments.folder.resolve().parent / "seasonde"
+    if seasonde.is_dir():
+        print_seasonde(seasonde, c)
 
 
 if __name__ == "__main__":

@@ -52,9 +52,10 @@ def main() -> None:
             f"{run.megabytes:.0f} MB"
         )
         return
+    threads = run_search(campaign, *PLAIN, "--threads", 2)
     runs = {
         "Two Dask workers, Dask's defaults": on_dask(campaign, {}),
-        "Two threads": (threads := run_search(campaign, *PLAIN, "--threads", 2)),
+        "Two threads": threads,
         "Two Dask workers, less polling": on_dask(campaign, LESS_POLLING),
     }
     print_table(

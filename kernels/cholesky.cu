@@ -42,12 +42,12 @@ static __device__ bool factor_block(
             // The first warp holds the diagonal block, and factors it in its registers.
             if (top == first) {
                 if (t < WARP) {
-                    const double smallest = t < width ? SMALLEST_PIVOT * (matrix[row * stride + row] + shift) : 0;
+                    const double smallest = SMALLEST_PIVOT * (load_if(t < width, matrix, row * stride + row) + shift);
                     bool lost = false;
 #pragma unroll
                     for (int p = 0; p < PANEL; ++p) {
                         const double pivot = __shfl_sync(ALL_LANES, values[p], p) + shift;
-                        const double inverse = p < width ? 1 / sqrt(pivot) : 0;
+                        const double inverse = p < width ? rsqrt(pivot) : 0;
                         lost |= t == p && p < width && !(pivot > smallest);
                         values[p] = t == p ? inverse : values[p] * inverse;
 #pragma unroll
@@ -87,7 +87,8 @@ extern "C" __global__ void __launch_bounds__(THREADS, 2) cholesky(
     int* __restrict__ status) {
     const int fit = blockIdx.x;
     int outcome = admission[fit];
-    if (!rejected(outcome)) {
+    if (outcome == SETTLED) return;
+    if (!passed_over(outcome)) {
         const Shape shape = shape_of(shapes, fit);
         const long long stride = lesser(train, counts[fit]);
         for (int wide = 0; wide < 2 && outcome == SOLVED; ++wide) {

@@ -8,6 +8,7 @@
 
 #define WARP 32
 #define ALL_LANES 0xffffffffu
+#define SETTLED (FAINT + 1)  // in place of an admission: the fit is done, and is to be left alone
 
 // How a fit's Q splits into a tall block, solved by least squares, and a wide one, solved for the
 // minimum norm. Rows are taken in the order that `staircase` gives. The two Gram blocks lie along
@@ -17,21 +18,63 @@ struct Shape {
     int split;      // m, the columns of the tall block
     int wide_rows;
     int widest;     // the columns in which Q is not zero
+    int rough;      // whether the wide block's Gram matrix is mostly in float32
 };
 
 static __device__ inline int lesser(int a, int b) { return a < b ? a : b; }
 static __device__ inline int greater(int a, int b) { return a > b ? a : b; }
-static __device__ inline bool rejected(int status) { return status >= FALLING; }
+static __device__ inline bool passed_over(int status) { return status >= FALLING; }
 
 // values[index], or 0. A predicated load, which the compiler can issue beside others.
-static __device__ inline double load_if(bool wanted, const double* values, long long index) {
-    const double* place = values + index;
-    return wanted ? *place : 0;
+template <typename Number>
+static __device__ inline Number load_if(bool wanted, const Number* values, long long index) {
+    const Number* place = values + index;
+    return wanted ? *place : Number(0);
 }
 
 static __device__ inline Shape shape_of(const int* shapes, int fit) {
-    const int* s = shapes + 4 * fit;
-    return Shape{s[0], s[1], s[2], s[3]};
+    const int* s = shapes + SHAPE_FIELDS * fit;
+    return Shape{s[0], s[1], s[2], s[3], s[4]};
+}
+
+// A rough fit's wide rows are a head, too steep to leave a small remainder, and then groups. These
+// end with the widest row, since a step down to padding would be a large remainder. A row's smooth
+// part is its head, and then each group's mean and slope.
+static __device__ inline int head_columns(const Shape shape) {
+    return HEAD + (shape.widest - shape.split - HEAD) % GROUP;
+}
+
+static __device__ inline int groups_in(const Shape shape, int length) {
+    return (greater(length - shape.split - head_columns(shape), 0) + GROUP - 1) / GROUP;
+}
+
+static __device__ inline int smooth_length(const Shape shape, int length) {
+    return lesser(length - shape.split, head_columns(shape)) + 2 * groups_in(shape, length);
+}
+
+static __device__ inline long long smooth_stride(long long count) { return count / (GROUP / 2) + HEAD + GROUP; }
+
+static __device__ inline long long smooth_offset(const long long* q_offsets, long long fit, int train) {
+    return q_offsets[fit] / (GROUP / 2) + fit * train * (HEAD + GROUP);
+}
+
+// About 1 / sqrt(x), to 20 bits, from a unit that is not float64's. A subnormal x counts as 0.
+static __device__ inline double inverse_root_guess(double x) {
+    double guess;
+    asm("rsqrt.approx.ftz.f64 %0, %1;" : "=d"(guess) : "d"(x));
+    return guess;
+}
+
+// sqrt(x) of a finite x >= 0, in five float64 instructions where sqrt takes eight. Each correction
+// gains the guess's 20 bits.
+static __device__ inline double root(double x) {
+    constexpr int EXPONENT_ONE = 1 << 20;
+    if (__double2hiint(x) < 64 * EXPONENT_ONE) return sqrt(x);  // x, or its error, is subnormal
+    const double guess = inverse_root_guess(x);
+    const double half = __hiloint2double(__double2hiint(guess) - EXPONENT_ONE, 0);
+    double value = x * guess;
+    value = fma(fma(-value, value, x), half, value);
+    return fma(fma(-value, value, x), half, value);
 }
 
 // The sum over a warp, in every lane.

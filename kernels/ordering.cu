@@ -24,6 +24,12 @@ static __device__ inline double* warp_queue() {
     return queues[threadIdx.x / WARP];
 }
 
+// A whole number that orders as the doubles do. Comparing those takes no float64 instruction.
+static __device__ inline long long ordinal(double value) {
+    const long long bits = __double_as_longlong(value);
+    return bits < 0 ? -(bits & 0x7fffffffffffffffLL) : bits;
+}
+
 // A warp calls visit(rank, s - C) for each descriptor of a record that is in the fit and above C,
 // and returns how many there were. They queue in shared memory until there is one for every lane,
 // so that no lane idles through a square root.
@@ -37,17 +43,17 @@ static __device__ inline int compact(
     bool more = true;
     for (int r = lane; more || done < kept; r += WARP) {
         if (more) {
-            const double excess = r < columns ? ranked[r] - level : 0;
+            const double value = r < columns ? ranked[r] : level;
             const int place = r < columns ? places[r] : count;
-            const bool keep = excess > 0 && place < count;
+            const bool above = ordinal(value) > ordinal(level), keep = above && place < count;
             const unsigned votes = __ballot_sync(ALL_LANES, keep);
-            if (keep) queue[(kept + __popc(votes & ((1u << lane) - 1))) & (2 * WARP - 1)] = excess;
+            if (keep) queue[(kept + __popc(votes & ((1u << lane) - 1))) & (2 * WARP - 1)] = value;
             kept += __popc(votes);
-            more = __ballot_sync(ALL_LANES, excess > 0) == ALL_LANES && kept < count;
+            more = __ballot_sync(ALL_LANES, above) == ALL_LANES && kept < count;
         }
         if (more && kept - done < WARP) continue;
         __syncwarp();
-        if (done + lane < kept) visit(done + lane, queue[(done + lane) & (2 * WARP - 1)]);
+        if (done + lane < kept) visit(done + lane, queue[(done + lane) & (2 * WARP - 1)] - level);
         done += WARP;
         __syncwarp();  // before the queue wraps round
     }
@@ -67,17 +73,17 @@ extern "C" __global__ void __launch_bounds__(THREADS) compensate(
     const int count = counts[fit];
     const int status = a[count - 1] > SMALLEST_A ? SOLVED : a[count - 1] > 0 ? FAINT : FALLING;
     if (blockIdx.x == 0 && threadIdx.x == 0) admission[fit] = status;
-    if (rejected(status) || i >= train) return;
+    if (passed_over(status) || i >= train) return;
     const long long record = rows[i] * (long long)columns;
     const double weight = copies[i];
     double* row = q + q_offsets[fit] + i * count;
     double sum = 0;
     const int kept = compact(ranked + record, places + record, columns, count, c[count - 1],
                              [&](int rank, double excess) {
-                                 row[rank] = sqrt(weight * excess);
-                                 sum += weight * excess;
+                                 row[rank] = root(weight * excess);
+                                 sum += excess;
                              });
-    sum = warp_sum(sum);
+    sum = weight * warp_sum(sum);
     if (threadIdx.x % WARP == 0) {
         nonzero[fit * train + i] = kept;
         squares[fit * train + i] = sum;
@@ -86,13 +92,14 @@ extern "C" __global__ void __launch_bounds__(THREADS) compensate(
 
 // Orders each fit's rows by their count k of non-zeros, and finds its Shape and trace(Q'Q). The
 // tall block ends at the last position j where j - k is largest and positive. A ridge fit is one
-// block, whichever has the smaller Gram matrix. Grid: (fits).
+// block, whichever has the smaller Gram matrix. Where the card is `mixed`, a wide block that is
+// long enough is marked as rough. Grid: (fits).
 extern "C" __global__ void __launch_bounds__(THREADS) staircase(
     const int* __restrict__ admission, const int* __restrict__ nonzero,
-    const double* __restrict__ squares, int train, int ridged, int* order, int* lengths,
+    const double* __restrict__ squares, int train, int ridged, int mixed, int* order, int* lengths,
     int* __restrict__ shapes, double* __restrict__ traces) {
     const long long fit = blockIdx.x;
-    if (rejected(admission[fit])) return;
+    if (passed_over(admission[fit])) return;
     nonzero += fit * train, order += fit * train, lengths += fit * train;
     double trace = 0;
     for (int i = threadIdx.x; i < train; i += THREADS) {
@@ -111,10 +118,12 @@ extern "C" __global__ void __launch_bounds__(THREADS) staircase(
     for (int j = 1; j <= train; ++j)
         if (ridged ? lengths[j - 1] == 0 || widest <= train : j - lengths[j - 1] >= excess)
             tall_rows = j, excess = j - lengths[j - 1];
-    shapes[4 * fit] = tall_rows;
-    shapes[4 * fit + 1] = tall_rows ? lengths[tall_rows - 1] : 0;
-    shapes[4 * fit + 2] = train - tall_rows;
-    shapes[4 * fit + 3] = widest;
+    const int split = tall_rows ? lengths[tall_rows - 1] : 0, wide_rows = train - tall_rows;
+    const int wide_columns = widest - split;
+    const bool worthwhile = wide_columns >= ROUGH_COLUMNS && wide_columns >= ROUGH_COLUMNS_PER_ROW * wide_rows;
+    shapes += SHAPE_FIELDS * fit;
+    shapes[0] = tall_rows, shapes[1] = split, shapes[2] = wide_rows, shapes[3] = widest;
+    shapes[4] = mixed && !ridged && worthwhile;
     traces[fit] = trace;
 }
 
@@ -134,7 +143,7 @@ extern "C" __global__ void __launch_bounds__(THREADS) predict(
         const long long row = (first + e) * columns;
         sum = 0;
         compact(ranked + row, places + row, columns, counts[fit], c[counts[fit] - 1],
-                [&](int rank, double excess) { sum += sqrt(excess) * w[rank]; });
+                [&](int rank, double excess) { sum += root(excess) * w[rank]; });
         sum = warp_sum(sum);
     }
     if (threadIdx.x % WARP == 0) raw[fit * selection + offset + e] = sum;

@@ -3,10 +3,12 @@ import os
 import sys
 from pathlib import Path
 
+import matplotlib  # noqa: F401  (a search then draws in this process, and spares a helper's start)
 import numpy as np
 import pytest
 from click.testing import CliRunner
 
+from tests import jitter
 from tests.emulator import compiler
 from tests.emulator.cupy import Cupy
 from wese_gpu import backends, read_campaign, simulate
@@ -19,6 +21,16 @@ def pytest_addoption(parser):
     parser.addoption("--require-gpu", action="store_true", help="fail GPU tests if there is no GPU")
     parser.addoption("--sanitize", action="store_true", help="emulate CUDA under AddressSanitizer")
     parser.addoption("--seeds", type=int, default=1, help="draw each hard case this many times")
+    parser.addoption("--jitter", type=int, metavar="SEED", help="move generated samples by 1e-7")
+
+
+def pytest_configure(config):
+    jitter.install(config.getoption("--jitter"))
+
+
+@pytest.fixture
+def without_jitter(monkeypatch):
+    monkeypatch.setattr(jitter, "seed", None)
 
 
 def pytest_generate_tests(metafunc):

@@ -126,9 +126,16 @@ def test_radar_samples(shared, wese):
             1.2308,
             "2021-07-14T00",
         ),
-        ("blanks_in_dates.csv", ("--hs-variable", 2), 23, 1.2165, "2021-07-14T00"),
+        ("blanks_in_dates.csv", (), 23, 1.2165, "2021-07-14T00"),
         ("date_order_changes.csv", (), 120, 1.2367, "2018-12-17T00:00:00Z to 2019-01-15"),
         ("records.json", (), 24, 1.2308, "2021-07-14T00"),
+        ("outage_as_zeros.csv", (), 18, 0.7689, "2018-04-13T00"),
+        ("repeats_blamed_on_heading.csv", (), 24, 1.9617, "2021-08-17T00"),
+        ("date_parts_and_clock.csv", (), 12, 0.8517, "2022-10-14T21:30"),
+        ("json_first_row_names.json", (), 10, 1.1090, "2023-05-16T04:20"),
+        ("empty_partitions.csv", (), 10, 1.6450, "2017-09-14T00"),
+        ("korean_name.csv", (), 10, 1.1330, "2023-07-15T00"),
+        ("cf_alias.nc", (), 8, 1.1150, "2023-07-14T00"),
     ],
 )
 def test_field_buoys(shared, wese, name, flags, count, mean, start):
@@ -159,6 +166,7 @@ def test_field_radars(shared, wese):
         *((f"title_zone_{kind}.csv", {}) for kind in ("pairs", "named", "open_meteo")),
         ("tide_nested.json", {}),
         ("serial_days.csv", {"time_variable": "Zeitpunkt"}),
+        ("parts_french.csv", {}),
         ("parts_french.csv", {"time_variable": "annee,mois,jour,heure"}),
         ("opaque_buoy.mat", {}),
         (
@@ -188,7 +196,6 @@ def test_the_other_field_samples(shared, wese):
     for name, message in (
         ("ragged_two_buoys.nc", "BUOY-A, BUOY-B"),
         ("serial_days.csv", "Zeitpunkt"),
-        ("parts_french.csv", "annee, mois, jour, heure"),
         ("spectrum_dated_title.txt", "No Hs was found"),
         ("spectrum_report.txt", "No Hs was found"),
         ("octave_buoy.mat", "-v7"),

@@ -7,12 +7,13 @@ so that importing the package loads neither Numba nor CUDA.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from wese_gpu.models import METHODS as _METHODS
+from wese_gpu.data.methods import METHODS as _METHODS
 from wese_gpu.version import __version__
 
 if TYPE_CHECKING:
     from wese_gpu.api import search
     from wese_gpu.beamforming.beam import beamform
+    from wese_gpu.comparing.compare import compare
     from wese_gpu.data.campaign import Campaign
     from wese_gpu.data.grid import Grid
     from wese_gpu.data.protocol import Protocol
@@ -47,6 +48,7 @@ __all__ = [
     "WeseError",
     "__version__",
     "beamform",
+    "compare",
     "read_campaign",
     "read_radar",
     "search",
@@ -63,6 +65,7 @@ _MODULES = {
     "SearchResult": "selection.result",
     "WeseError": "errors",
     "beamform": "beamforming.beam",
+    "compare": "comparing.compare",
     "read_campaign": "readers",
     "read_radar": "readers",
     "search": "api",

@@ -1,4 +1,4 @@
-"""The one error a user's mistake raises, and the late import of optional packages."""
+"""The error that a user's mistake raises, and the late import of optional packages."""
 
 import importlib
 from types import ModuleType
@@ -6,6 +6,10 @@ from types import ModuleType
 
 class WeseError(ValueError):
     """Input that cannot be used. The message names the cause and the remedy."""
+
+
+class FitError(WeseError):
+    """The method cannot be fitted to these records."""
 
 
 def require(module: str, extra: str, purpose: str) -> ModuleType:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tests import jitter
 from wese_gpu import Campaign, Grid
 from wese_gpu.backends.contract import Batch, Problem
 from wese_gpu.data.grid import Family
@@ -14,7 +15,8 @@ GRID = Grid(ridge=(0, 1e-7, 1e-3), smoothers="average,exponential", smoothing=(1
 def plain(records=50, samples=330, seed=0):
     random = np.random.default_rng(seed)
     hs = random.uniform(0.3, 3, records)
-    return hs[:, None] * random.standard_normal((records, 2 * samples)).view(complex), hs
+    iq = hs[:, None] * random.standard_normal((records, 2 * samples)).view(complex)
+    return jitter.moved(iq), hs
 
 
 def clamped(iq, hs):

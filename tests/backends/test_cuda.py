@@ -18,7 +18,7 @@ from tests.conftest import lacking
 from tests.emulator import compiler
 from tests.emulator.cupy import CUDARuntimeError, LaunchError
 from wese_gpu import Grid, WeseError, backends, search
-from wese_gpu.backends.contract import AGREEMENT, Batch
+from wese_gpu.backends.contract import AGREEMENT, DOUBTFUL, Batch
 from wese_gpu.backends.cuda import source
 from wese_gpu.backends.cuda.backend import CudaBackend
 from wese_gpu.data.grid import Family
@@ -66,7 +66,7 @@ def broken(before, after):
     ("before", "after"),
     [
         ("__syncthreads();  // before the next stage", "//"),
-        ("excess > 0 && place < count", "excess > 0 && place + 1 < count"),
+        ("above && place < count", "above && place + 1 < count"),
     ],
     ids=["gram's barrier", "compaction's index"],
 )
@@ -77,22 +77,70 @@ def test_a_broken_kernel_is_noticed(emulate, before, after):
 
 
 @pytest.mark.parametrize(
-    ("architecture", "edit", "kernel"),
+    ("architecture", "edit", "path"),
     [
-        (90, None, "gram_tensor"),
-        (89, None, "gram"),
-        (80, ("{%2}, {%3}", "{%3}, {%2}"), "gram"),
-        (80, ("threadIdx.x % 4 * 2 + j % 2", "threadIdx.x % 4 + j % 2 * 4"), "gram"),
+        (70, None, "float64"),
+        (90, None, "tensor"),
+        (89, None, "mixed"),
+        (80, ("{%2}, {%3}", "{%3}, {%2}"), "float64"),
+        (80, ("threadIdx.x % 4 * 2 + j % 2", "threadIdx.x % 4 + j % 2 * 4"), "float64"),
+        (75, ("SLOPE_UNIT = 0.01914", "SLOPE_UNIT = 0.01915"), "float64"),
     ],
-    ids=["H100", "RTX 4090", "swapped operands", "a wrong layout"],
+    ids=["V100", "H100", "RTX 4090", "swapped operands", "a wrong layout", "a wrong rotation"],
 )
-def test_tensor_cores_are_used_once_they_agree(emulate, caplog, architecture, edit, kernel):
-    cupy = emulate(architecture=architecture, edit=edit and broken(*edit))
-    backends.create(CUDA, hard_problem("plain")).compile()
+def test_a_cards_own_gram_product_is_used_once_it_agrees(
+    emulate, caplog, campaign, architecture, edit, path
+):
+    cupy = emulate(architecture=architecture, edit=edit and broken(*edit), cuda=12)
+    grid = Grid(representations="Q", statistics="var", windows=8, samples=128)
+    assert search(campaign, grid=grid, compare=False).summary["gram"] == path
     cupy.events.clear()
     check(CUDA, hard_problem("clamped"), hard_batches()[:1])
-    assert {name for _, name in cupy.events if "gram" in str(name)} == {kernel}
-    assert caplog.text.count("tensor cores") == bool(edit)
+    kernels = {"float64": {"gram"}, "tensor": {"gram_tensor"}, "mixed": {"gram", "rough_gram"}}
+    assert {name for _, name in cupy.events if "gram" in str(name)} == kernels[path]
+    assert caplog.text.count("Gram product") == bool(edit)
+
+
+@pytest.mark.parametrize(("case", "returns"), [("plain", False), ("nearly_repeated", True)])
+def test_float32_serves_a_long_block_unless_its_rows_are_nearly_alike(emulate, case, returns):
+    def never_again(code):
+        return broken("again ? SOLVED : SETTLED", "SETTLED")(code)
+
+    problem, batch = hard_problem(case), batch_of(Family("Q", "std", 33, 1), [290], (0.0,))
+    for seed in range(1, 50):  # one in which the alike rows are loud enough to be in the wide block
+        if problem.hs[4] > 2.5:
+            break
+        problem = hard_problem(case, seed)
+    emulate(edit=never_again)
+    (scores,) = CudaBackend(problem).score([batch])
+    assert (scores.status == DOUBTFUL).all() == returns
+    emulate()
+    check(CUDA, problem, [batch])
+
+
+def test_the_quick_square_root_is_as_good_as_the_librarys(emulate):
+    cupy = emulate()
+    kernel = """extern "C" __global__ void __launch_bounds__(THREADS) roots(double* x) {
+        x[blockIdx.x * THREADS + threadIdx.x] = root(x[blockIdx.x * THREADS + threadIdx.x]);
+    }"""
+    module = cupy.RawModule(code=source.program("scores") + kernel, options=source.OPTIONS)
+    x = np.append([0, 5e-324], np.geomspace(1e-320, 1e300, 40 * 256 - 2))
+    roots = cupy.asarray(x)
+    module.get_function("roots")((40,), (256,), (roots,))
+    np.testing.assert_array_max_ulp(roots.get(), np.sqrt(x), 1)
+
+
+def test_float32_spares_most_float64_instructions(emulate):
+    problem, spent = problem_of(*plain(110, 1700), 100), {}
+    for architecture in (70, 89):
+        cupy = emulate(mode="count", architecture=architecture, cuda=12)
+        backend = CudaBackend(problem)
+        backend.compile()
+        cupy.float64_instructions.clear()
+        backend.score([batch_of(Family("Q", "var", 8, 1), [1600], (0.0,))])
+        spent[architecture] = cupy.float64_instructions
+    mixed = sum(spent[89][kernel] for kernel in ("rotate", "gram", "rough_gram"))
+    assert 0 < mixed < 0.4 * spent[70]["gram"]
 
 
 def test_the_next_call_is_launched_before_the_last_is_collected(emulate):
@@ -116,7 +164,7 @@ def test_no_two_threads_race(emulate, caplog, architecture):
     check(CUDA, hard_problem("clamped", folds=2), hard_batches()[:2])
     batch = batch_of(Family("Q", "var", 8, 2), [270, 300], (0.0,))  # more rows than threads
     check(CUDA, problem_of(*plain(280, 620), 276), [batch])
-    assert "tensor" not in caplog.text
+    assert "Gram product" not in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -182,13 +230,15 @@ def test_nothing_is_done_per_fit(emulate):
     counts = []
     for batch in (SWEEP._replace(samples=SWEEP.samples[:2]), SWEEP):
         cupy = emulate()
+        CudaBackend(hard_problem("plain")).compile()
+        cupy.events.clear()
         CudaBackend(hard_problem("plain")).score([batch])
         counts.append(cupy.count())
     assert counts[0] == counts[1] and counts[0]["download"] == 5 and not counts[0]["synchronize"]
 
 
 def test_records_go_up_once_and_ridges_share_a_gram(emulate):
-    cupy, problem = emulate(), hard_problem("plain")
+    cupy, problem = emulate(architecture=70, cuda=12), hard_problem("plain")
     backend = CudaBackend(problem)
     for window in (8, 16):
         backend.score([batch_of(Family("I", "var", window, 2), [50], (1e-5, 1e-4, 1e-3))])
@@ -201,10 +251,12 @@ def test_records_go_up_once_and_ridges_share_a_gram(emulate):
 def test_little_memory_changes_no_score(emulate, reported):
     emulate()
     (roomy,) = CudaBackend(hard_problem("plain")).score([SWEEP])
-    cupy = emulate(memory=700_000, reported=reported)
+    cupy = emulate(reported=reported)
+    CudaBackend(hard_problem("plain")).compile()
+    cupy.memory, cupy.events = cupy.used + 700_000, []
     (tight,) = CudaBackend(hard_problem("plain")).score([SWEEP])
     np.testing.assert_array_equal(tight.rmse, roomy.rmse)
-    assert cupy.events.count(("launch", "solve")) > 2
+    assert cupy.events.count(("launch", "compensate")) > 2
     assert bool(cupy.count()["out of memory"]) == bool(reported)
 
 

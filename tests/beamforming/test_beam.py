@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 from geographiclib.geodesic import Geodesic
 
-from benchmarks.sort_files import header, write_sort
 from wese_gpu import Grid, WeseError, beamform, read_radar, search, simulate
 from wese_gpu.beamforming import geometry, picture
 from wese_gpu.readers.opening.sources import Source
 from wese_gpu.readers.radars import wera
 from wese_gpu.readers.series import Notes
+from wese_gpu.simulation.sort_files import header, write_sort
 
 SITE, WAVELENGTH = (47 + 18 / 60 + 13 / 3600, -(53 + 59 / 60 + 46 / 3600)), 299.792458 / 13.385
 START, QUARTER = datetime(2018, 7, 5, 0, 3), timedelta(minutes=15)

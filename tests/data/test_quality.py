@@ -6,6 +6,7 @@ import pytest
 
 from wese_gpu import Campaign, Grid, WeseError, search, simulate
 from wese_gpu.data import quality
+from wese_gpu.data.campaign import subset
 
 SEA = simulate(120, 2048, seed=7)
 
@@ -66,12 +67,35 @@ def test_every_protocol_names_them_and_auto_leaves_them_out():
         assert list(result.predictions.index[result.predictions.fault != ""]) == [20, 110]
         assert result.summary["holdout"]["records"] == 20 - (protocol == "auto")
     good = ~np.isin(np.arange(120), [20, 110])
-    clean = search(SEA._take(good), protocol="auto", holdout=19, **settings | {"train": 39})
+    clean = search(subset(SEA, good), protocol="auto", holdout=19, **settings | {"train": 39})
     kept = result.predictions[good].drop(columns="fault").reset_index(drop=True)
     pd.testing.assert_frame_equal(kept, clean.predictions)
-    spoilt._disposable = True
-    again = search(spoilt, protocol="auto", holdout=20, **settings)
+    np.testing.assert_array_equal(spoilt.iq, with_gain(at_20_21=10, at_110_111=0))  # untouched
+    again = search(spoilt, protocol="auto", holdout=20, overwrite_iq=True, **settings)
     pd.testing.assert_frame_equal(again.predictions, result.predictions)
     assert set(result.predictions.split[~good]) == {"bad record"}
     with pytest.raises(WeseError, match="--method best"):
         search(with_gain(from_50_120=0), SEA.hs, protocol="auto", **settings)
+
+
+def test_the_command_judges_each_record_once(wese, native, tmp_path, monkeypatch):
+    measured, measure = [], quality.measure
+    monkeypatch.setattr(quality, "measure", lambda *a: measured.append(len(a[0])) or measure(*a))
+    wese("search", native, "--windows", 8, "--samples", 64, "--no-report", "--out", tmp_path / "a")
+    assert measured == [60]
+
+
+@pytest.mark.parametrize("counts", [1, 2, 3, 5])
+def test_a_faint_record_of_a_few_counts_is_sound_unless_it_is_stuck_or_clipped(counts):
+    parts = (SEA.iq / SEA.iq.std(axis=1)[:, None]).view(float)
+    iq = np.rint(parts * counts).view(complex) * 0.037
+    iq[10, 1500:] = iq[10, 1500]
+    iq[20] = np.clip(iq[20].view(float), -0.037, 0.037).view(complex) if counts > 1 else iq[20]
+    assert set(bad(iq)) == ({10, 20} if counts > 1 else {10})
+
+
+def test_a_dead_channel_is_a_fault_unless_the_signal_is_real():
+    iq = SEA.iq.copy()
+    iq[5], iq[6], iq[7] = iq[5].real, 1j * iq[6].imag + 3, iq[7].real + 0.03j * iq[8].imag
+    assert bad(iq) == dict.fromkeys((5, 6, 7), "one channel")
+    assert not bad(SEA.iq.real + 0j)

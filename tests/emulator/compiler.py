@@ -14,6 +14,7 @@ MODES = {
     "plain": ["-O2", "-ffp-contract=off"],
     "fused": ["-O2", "-ffp-contract=fast", "-march=native"],  # multiply-adds, as on a device
     "address": ["-O1", "-g", "-fsanitize=address"],
+    "count": ["-O2", "-DCOUNT_FLOAT64"],
     "races": ["-O1", "-fsanitize=thread"],
 }
 _KERNEL = re.compile(
@@ -25,6 +26,9 @@ _MMA = re.compile(
     r'asm volatile\("mma\.sync\.aligned\.m8n8k4\.row\.col(?:\.f64){4} '
     r'\{%(\d), %(\d)\}, \{%(\d)\}, \{%(\d)\}, \{%(\d), %(\d)\};"([^;]*)\);'
 )
+
+
+_RSQRT = re.compile(r'asm\("rsqrt\.approx\.ftz\.f64 %0, %1;" : "=d"\((\w+)\) : "d"\((\w+)\)\);')
 
 
 def _translated(statement):
@@ -59,7 +63,10 @@ def build(code, options, mode):
 
     with tempfile.TemporaryDirectory() as folder:
         source, compiled, library = (Path(folder, f"kernels.{end}") for end in ("cpp", "o", "so"))
-        source.write_text(f"{_MMA.sub(_translated, code)}\n{exports}")
+        translated = _RSQRT.sub(r"\1 = rsqrt_approx_ftz(\2);", _MMA.sub(_translated, code))
+        if mode == "count":
+            translated = f'#include "{here}/counting.hpp"\n{translated}'
+        source.write_text(f"{translated}\n{exports}")
         run(*options, *MODES[mode], "-include", here / "runtime.hpp", "-c", source, "-o", compiled)
         # Linked without -fsanitize=thread, so that the hooks are ours.
         linked = ["-O2", "-std=c++17", here / "races.cpp"] if mode == "races" else MODES[mode]

@@ -13,12 +13,14 @@ from types import SimpleNamespace
 import numpy as np
 
 from tests.emulator import compiler
+from wese_gpu.backends.cuda import source
 
 ORDERS = ("forward", "reverse", "shuffled")
-_DTYPES = {"double": np.float64, "int": np.int32, "long long": np.int64}
+_DTYPES = {"double": np.float64, "float": np.float32, "int": np.int32, "long long": np.int64}
 _FAILURES = {1: "a barrier that not every thread reaches", 2: "an incomplete warp operation"}
 
 
+_ONE_BUILD = threading.Lock()
 _ONE_LAUNCH = threading.Lock()  # the runtime's state is static
 
 
@@ -105,9 +107,20 @@ class _Device:
             self._owner.events.append(("synchronize", 0))
 
 
-class _Event:
+class _Handle:
+    """As in CuPy, it is destroyed on whichever thread drops it, which opens that one's context."""
+
     def __init__(self, owner):
-        self._owner, self._after = owner, 0
+        owner._context()
+        self._owner = owner
+
+    def __del__(self):
+        if owner := getattr(self, "_owner", None):
+            owner.contexts.add(getattr(owner._thread, "device", 0))
+
+
+class _Event(_Handle):
+    _after = 0
 
     def record(self):
         self._after = self._owner.launches
@@ -141,19 +154,21 @@ class Cupy:
         self.contexts, self.held, self._thread = set(), set(), threading.local()
         self._architecture, self.launches, self.finished = architecture, 0, 0
         self.on_wait = lambda: None
+        self.float64_instructions = Counter()  # by kernel, in the mode "count"
+        rates = {87: 2 if architecture in (60, 70, 80, 90, 100) else 64}
         self._supported = (*((50, 60, 70) if cuda == 12 else ()), 75, 80, 89, 90, 100, 120)
         card = {"name": b"Emulated GPU", "totalGlobalMem": memory}
         card["major"], card["minor"] = divmod(architecture, 10)
 
         def memory_info():
             self._context()
-            return reported or memory - self.used, memory
+            return reported or self.memory - self.used, memory
 
         self.linalg = SimpleNamespace(pinv=self._pinv)
         self.cuda = SimpleNamespace(
             Device=lambda device: _Device(self, device),
             Event=lambda *, block, disable_timing: _Event(self),
-            Stream=lambda *, non_blocking: self._context() or object(),
+            Stream=lambda *, non_blocking: _Handle(self),
             nvrtc=SimpleNamespace(
                 getVersion=lambda: (cuda, 0), getSupportedArchs=lambda: self._supported
             ),
@@ -163,6 +178,8 @@ class Cupy:
                 driverGetVersion=lambda: 13000,
                 getDeviceProperties=lambda device: card,
                 memGetInfo=memory_info,
+                cudaDevAttrSingleToDoublePrecisionPerfRatio=87,
+                deviceGetAttribute=lambda attribute, device: rates[attribute],
             ),
         )
 
@@ -233,14 +250,18 @@ class Cupy:
 
     def RawModule(self, *, code, options):
         assert isinstance(code, str) and isinstance(options, tuple)
-        code = self.edit(code) if self.edit else code
         signatures = compiler.signatures(code, options)
+        if code in map(source.program, source.files()):  # one build serves them all, and sooner
+            code = source.program()
+        code = self.edit(code) if self.edit else code
 
         def get_function(name):  # which is when CuPy compiles
             self._context()
             if self._architecture < min(self._supported):
                 raise CompileException("nvrtc: error: invalid value for --gpu-architecture (-arch)")
-            return _Kernel(self, name, compiler.build(code, options, self.mode), *signatures[name])
+            with _ONE_BUILD:
+                library = compiler.build(code, options, self.mode)
+            return _Kernel(self, name, library, *signatures[name])
 
         return SimpleNamespace(get_function=get_function)
 
@@ -276,6 +297,7 @@ class _Kernel:
     def __init__(self, owner, name, library, bound, parameters):
         self._owner, self._name, self._bound, self._parameters = owner, name, bound, parameters
         self._launch, self._races = getattr(library, f"launch_{name}"), None
+        self._spent = ctypes.CFUNCTYPE(ctypes.c_longlong)(("float64_so_far", library))
         if owner.mode == "races":
             self._races = ctypes.CFUNCTYPE(ctypes.c_char_p)(("races_finding", library))
 
@@ -298,6 +320,8 @@ class _Kernel:
         for array in (arg for arg in args if isinstance(arg, DeviceArray)):
             array._root().launch = self._owner.launches
         with _ONE_LAUNCH:
+            before = self._spent()
             failure = self._launch((ctypes.c_uint * 3)(*grid), threads, self._owner.order, pointers)
+            self._owner.float64_instructions[self._name] += self._spent() - before
             if found := _FAILURES.get(failure) or (self._races and self._races().decode()):
                 raise LaunchError(f"{self._name}: {found}")

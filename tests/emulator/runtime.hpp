@@ -168,13 +168,20 @@ static bool together(const Fiber* first, int count) {
     });
 }
 
+// With COUNT_FLOAT64, counting.hpp adds to `spent`. A warp pays for its busiest lane in all 32.
+static long long spent, float64_instructions;
+
 static Failure run_warp(int warp, const std::vector<int>& lanes) {
     Fiber* first = fibers + 32 * warp;
     for (;;) {
+        long long busiest = 0;
         for (int lane : lanes) {
             threadIdx.x = 32 * warp + lane;
+            spent = 0;
             jump(&scheduler, &first[lane].context);
+            busiest = std::max(busiest, spent);
         }
+        float64_instructions += 32 * busiest;
         if (std::none_of(first, first + 32, [](const Fiber& f) { return f.state == AT_WARP; }))
             return NONE;
         if (!together(first, 32)) return INCOMPLETE_WARP;
@@ -244,6 +251,28 @@ static void call(void (*kernel)(Parameters...), void** args) {
 #define MMA_M8N8K4(d0, d1, a, b, c0, c1) \
     { const emulator::Pair d = UNWATCHED(mma, a, b, c0, c1, __LINE__); d0 = d.even, d1 = d.odd; }
 #define __popc __builtin_popcount
+
+static inline long long __double_as_longlong(double value) {
+    long long bits;
+    std::memcpy(&bits, &value, sizeof bits);
+    return bits;
+}
+static inline int __double2hiint(double value) { return int(__double_as_longlong(value) >> 32); }
+static inline double __hiloint2double(int high, int low) {
+    const uint64_t bits = uint64_t(uint32_t(high)) << 32 | uint32_t(low);
+    double value;
+    std::memcpy(&value, &bits, sizeof value);
+    return value;
+}
+static inline double rsqrt(double x) { return 1 / std::sqrt(x); }
+
+// As the PTX manual has it: only the upper 32 bits go in and come out, and a subnormal counts as 0.
+static inline double rsqrt_approx_ftz(double x) {
+    const double upper = __hiloint2double(__double2hiint(x), 0);
+    return __hiloint2double(__double2hiint(rsqrt(std::isnormal(upper) ? upper : 0)), 0);
+}
+
+extern "C" long long float64_so_far() { return emulator::float64_instructions; }
 
 #define EXPORT(name)                                                                          \
     extern "C" int launch_##name(const unsigned* grid, unsigned threads, int order, void** args) { \

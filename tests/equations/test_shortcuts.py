@@ -53,3 +53,14 @@ def test_the_quick_regression_is_the_pseudoinverse(shape, fault):
     q[:, 0] *= fault != "zero"
     expected = np.linalg.pinv(q, rtol=1e-12) @ hs
     np.testing.assert_allclose(equations.regress_quickly(q, hs), expected, rtol=1e-7, atol=1e-7)
+
+
+@pytest.mark.parametrize("smoother", equations.SMOOTHERS)
+@pytest.mark.parametrize("length", [1, 4, 30, 10**9])
+def test_a_smoothed_row_does_not_depend_on_the_rows_after_it(smoother, length):
+    """Exactly, on any CPU: a table must not change when it grows."""
+    raw, fresh = np.random.default_rng(0).uniform(0.3, 5, 70), np.arange(70) == 0
+    whole = equations.smooth(raw, smoother, length, fresh)
+    for stop in range(1, 70):
+        first = equations.smooth(raw[:stop], smoother, length, fresh[:stop])
+        np.testing.assert_array_equal(first, whole[:stop])

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
+from benchmarks import scenes
 from benchmarks import spectra as benchmark
-from wese_gpu import Bands, Grid, WeseError, equations, read_campaign, search
+from wese_gpu import Bands, Barrick, Grid, WeseError, equations, read_campaign, search
 from wese_gpu.physics import bragg
 
 LINE, SECONDS = bragg.bragg_frequency(13.385), 0.26 * np.arange(4096)
@@ -86,3 +87,53 @@ def test_on_measured_spectra_it_beats_barricks_ratio(shared):
     spectra, hs, events = benchmark.measured(shared / "samples/spectra")
     bands, barrick, *_ = benchmark.estimates_of(spectra, hs, events).values()
     assert equations.rmse(bands, hs) < equations.rmse(barrick, hs) == pytest.approx(0.34, abs=0.02)
+
+
+def test_a_change_of_gain_changes_nothing(model, later):
+    np.testing.assert_allclose(model.predict(2 * later), model.predict(later), rtol=1e-9)
+
+
+def test_under_more_noise_it_is_no_worse_than_barricks_ratio(model, saturating, later):
+    barrick = Barrick(13.385, 0.26).fit(saturating.iq[::2], saturating.hs[::2])
+    noisy = scenes.with_noise(later, 0)
+    assert model.score(noisy, saturating.hs[1::2]) > barrick.score(noisy, saturating.hs[1::2])
+
+
+@pytest.fixture(scope="module")
+def calm_and_storm():
+    sea = scenes.site(104, "barrick", scenes.calm_then_storm(104, 200))
+    return Bands(13.385, 0.26, 0.1).fit(sea.iq[:200], sea.hs[:200]), sea
+
+
+def test_trained_in_a_calm_it_reads_a_storm(calm_and_storm):
+    model, sea = calm_and_storm
+    storm = sea.hs > 1.5 * model.hs_range_[1]
+    for iq in (sea.iq[storm], scenes.with_ships(sea.iq[storm], 0)):
+        assert model.predict(iq).mean() / sea.hs[storm].mean() == pytest.approx(1, abs=0.15)
+
+
+@pytest.mark.parametrize("nu", [-1.3, 0.55, 0.8, 1.2, 1.45])
+def test_a_ship_does_not_pass_for_a_storm(calm_and_storm, nu):
+    model, sea = calm_and_storm
+    calm = sea.iq[:200:4]
+    ship = 0.5 * calm.std(axis=1)[:, None] * np.exp(2j * np.pi * nu * LINE * SECONDS)
+    rise = model.predict(calm + ship) - model.predict(calm)
+    assert np.mean(rise > 0.5) <= 0.04
+
+
+def test_the_amplitude_is_read_only_where_it_earns_its_place(saturating):
+    settings = {"grid": Grid(windows=8, samples=64, smoothing="1:4"), "protocol": "robust"}
+    steady = scenes.site(100, "proportional", records=160)
+    chosen = [
+        search(sea, method="bands", compare=False, **settings) for sea in (saturating, steady)
+    ]
+    assert [result.model.amplitude for result in chosen] == [False, True]
+    # The noise floor shows a new gain, so it hands over; the amplitude would double every Hs.
+    assert chosen[1].model.predict(2 * steady.iq).mean() == pytest.approx(steady.hs.mean(), rel=0.1)
+
+
+def test_unflagged_estimates_from_bodegas_spectra_are_sound(shared):
+    km, hs, weak = benchmark.by_range(sorted(shared.glob("samples/seasonde/bodega*")), 4.47)
+    assert hs.min() > 0 and np.mean(np.abs(np.log2(hs[~weak] / 3.55)) > 1) <= 0.02
+    assert np.mean(~weak[km <= 30]) >= 0.9
+    assert benchmark.by_range([shared / "samples/seasonde/hatteras.npz"], 4.47)[2].all()

@@ -1,5 +1,6 @@
 """One line in cron, from the radar's own folder."""
 
+import gzip
 import json
 import shutil
 import signal
@@ -11,12 +12,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.sort_files import write_sort
 from tests.beamforming.test_beam import FLAGS, edit, phases, walk
 from tests.operation.tables import table_in
 from wese_gpu import WESE, Grid, beamform, read_campaign, search, simulate
 from wese_gpu.readers import read_buoy
+from wese_gpu.readers.clocks import strays
 from wese_gpu.readers.opening.sources import Source
+from wese_gpu.simulation.sort_files import write_sort
 
 START, TRAINING, MONTH = datetime(2018, 7, 5, 0, 3), 60, 720
 SEA = simulate(TRAINING + MONTH, 512, seed=4)
@@ -36,7 +38,14 @@ def write_hour(folder, hour, gain=1):
     return [write_sort(folder, start, cells * run) for start, run in runs]
 
 
-def train(tmp_path, window, **beam):
+def kill_antennas(files, antennas, value=0):
+    for file in files:
+        samples = np.memmap(file, "<c8", "r+", offset=512).reshape(5, 3, -1)
+        samples[:, antennas] = value
+        samples.flush()
+
+
+def train(tmp_path, window, method="wese", **beam):
     """From .SORT files, which are then removed."""
     files = [file for hour in range(TRAINING) for file in write_hour(tmp_path / "old", hour)]
     for file in files if "timezone" in beam else ():
@@ -46,20 +55,43 @@ def train(tmp_path, window, **beam):
     np.savetxt(tmp_path / "buoy.txt", SEA.hs[:TRAINING].repeat(len(made.iq) // TRAINING))
     campaign = read_campaign(tmp_path / "beam.npz", tmp_path / "buoy.txt")
     grid = Grid(statistics="std", windows=window, samples=256, ridge=1e-2, smoothing=4)
-    search(campaign, grid=grid, out=tmp_path / "run", overwrite=True, report=False, compare=False)
+    search(
+        campaign,
+        grid=grid,
+        out=tmp_path / "run",
+        overwrite=True,
+        report=False,
+        compare=False,
+        method=method,
+    )
     shutil.rmtree(tmp_path / "old")
+
+
+def saved_from_a_spreadsheet(path):
+    """With semicolons, decimal commas, its own dates, a column of remarks and the newest first."""
+    frame = pd.read_csv(path, parse_dates=["time"], float_precision="round_trip")
+    frame.insert(3, "Remarks", ["swell; long, low" if n == 7 else "" for n in frame.index])
+    frame[::-1].to_csv(path, sep=";", decimal=",", date_format="%d.%m.%Y %H:%M", index=False)
 
 
 def test_a_month_of_hours_gives_what_a_batch_does(wese, tmp_path, monkeypatch):
     folder, out = tmp_path / "sort", tmp_path / "hs.csv"
     command = ("predict", tmp_path / "run", folder, "--out", out, "--append")
+    cron = (*command, "--quiet", "--max-age", 6)
     late, gains = {103: 100, 330: 300, 505: 503}, {150: 0, 200: 10, 201: 10, 600: 0.1}
     missing, halved, cut, mended, retuned, retrained, killed = 120, 130, 140, 250, 260, 400, 450
+    touched, gzipped, misdated, deaf = 160, 170, 180, 190
+    no_files, dead, changed = range(610, 620), range(630, 640), range(650, 660)
+    gains |= dict.fromkeys(dead, 0)
     opened, part = [], Source.part
     monkeypatch.setattr(Source, "part", lambda *a: opened.append(a[0].path) or part(*a))
+    monkeypatch.setattr(strays, "now", lambda: np.datetime64(START + timedelta(hours=hour + 1.5)))
+    hour = TRAINING
     train(tmp_path, 16)
+    mailed, stale = {}, {}
     for hour in range(TRAINING, TRAINING + MONTH):
-        arriving = {hour, late.get(hour, hour)} - ({missing, *late.values()} & {hour})
+        absent = {missing, *no_files, *late.values()}
+        arriving = {hour, late.get(hour, hour)} - (absent & {hour})
         files = [file for n in sorted(arriving) for file in write_hour(folder, n, gains.get(n, 1))]
         if hour == halved:
             files[0].unlink()
@@ -67,8 +99,20 @@ def test_a_month_of_hours_gives_what_a_batch_does(wese, tmp_path, monkeypatch):
             files[1].write_bytes(files[1].read_bytes()[:-8])
         elif hour == mended + 5:
             write_hour(folder, mended)
-        elif hour == retuned:
-            edit(files[0], b"13.385", b"13.390")
+        elif hour == retuned or hour in changed:
+            for file in files[: 1 if hour == retuned else 2]:
+                edit(file, b"13.385", b"13.390")
+        elif hour == touched:
+            saved_from_a_spreadsheet(out)
+        elif hour == gzipped:
+            files[0].with_suffix(".SORT.gz").write_bytes(gzip.compress(files[0].read_bytes()))
+            files[0].unlink()
+        elif hour == misdated:
+            for year in (1970, 2036, 2099):
+                for minute in (3, 33):
+                    write_sort(folder, datetime(year, 1, 1, 0, minute), np.ones((5, 3, 256)))
+        elif hour == deaf:
+            kill_antennas(files, [1])
         elif hour == retrained:
             shutil.copytree(
                 folder, tmp_path / "first", ignore=shutil.ignore_patterns(*(f.name for f in files))
@@ -83,23 +127,33 @@ def test_a_month_of_hours_gives_what_a_batch_does(wese, tmp_path, monkeypatch):
             assert done.returncode == -signal.SIGKILL and out.read_bytes() == before
             continue
         opened.clear()
-        said = wese(*command).stderr
-        assert ("frequency 13.39, not 13.385" in said) == (hour >= retuned)
-        assert ("Waiting" in said) == (hour in (halved, cut, mended))
-    assert len(set(opened)) == 2 + 5  # its own files, and those of the three hours with no row
+        is_stale = any(hour in outage[4:] for outage in (no_files, dead, changed))
+        result = wese(*cron, code=int(is_stale))
+        assert not result.stdout
+        if result.stderr:
+            (stale if is_stale else mailed)[hour] = result.stderr
+    assert "no files" in stale[no_files[-1]] and "bad records (dead)" in stale[dead[-1]]
+    assert "other settings: frequency 13.39, not 13.385" in stale[changed[-1]]
+    assert "in the future" in mailed[misdated] and "years from" in mailed[misdated]
+    assert "Antenna 2 looks dead" in mailed[deaf] and "frequency 13.39" in mailed[retuned]
+    lost_hours = {halved + 1, cut + 1, mended + 1, retuned, *changed[:4]}
+    assert set(mailed) == lost_hours | {misdated, deaf} | set(gains) - set(stale)
+    # Its own files, and those that have no row: three hours', the changed ones and the misdated.
+    assert len(set(opened)) == 2 + 5 + 2 * len(changed) + 6
     assert not list(tmp_path.glob(".*.partial"))
 
     for file in (tmp_path / "first").iterdir():
         (folder / file.name).unlink()
     wese("predict", tmp_path / "run", folder, "--out", tmp_path / "second.csv")
     table, first, second = (table_in(tmp_path / f"{n}.csv") for n in ("hs", "first", "second"))
-    assert out.read_bytes().startswith((tmp_path / "first.csv").read_bytes())
     second.record += len(first)
     pd.testing.assert_frame_equal(table, pd.concat([first, second], ignore_index=True), rtol=1e-12)
     hours = (table.time - START) // timedelta(hours=1)
     lost = set(range(TRAINING, TRAINING + MONTH)) - set(hours)
-    assert lost == {missing, halved, cut, retuned} and list(hours[table.hs.isna()]) == list(gains)
+    assert lost == {missing, halved, cut, retuned, *no_files, *changed}
+    assert set(hours[table.hs.isna()]) == {*gains, deaf}
     assert np.abs(table.hs - SEA.hs[hours]).max() < 1.5
+    assert pd.read_csv(out).Remarks.dropna().to_dict() == {7: "swell; long, low"}
 
 
 @pytest.mark.parametrize(

@@ -131,8 +131,8 @@ ADVISED = {
     "a period": (table("time,value,peak\n,s,m", "{t},9,{h}"), "--hs-variable peak"),
     "two units": (table("a,b,time,hs", "ft,cm,{t},{cm}"), "--hs-unit cm"),
     "an hour by another name": (
-        table("date,uur,hs", "{t:%Y-%m-%d},{t.hour},{h}"),
-        "--time-variable date,uur",
+        table("date,klst,hs", "{t:%Y-%m-%d},{t.hour},{h}"),
+        "--time-variable date,klst",
     ),
     "a year by another name": (
         table("AA,MM,DD,HH,hs", "{t:%Y,%m,%d,%H},{h}"),

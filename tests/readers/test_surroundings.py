@@ -190,7 +190,7 @@ def test_a_file_with_no_hs_is_told_just_that(tmp_path, content):
     ("header", "row", "flag"),
     [
         ("Zeitpunkt,hs", "{serial},{h}", "Zeitpunkt"),
-        ("annee,mois,jour,heure,hs", "{t:%Y,%m,%d,%H},{h}", "annee,mois,jour,heure"),
+        ("blwyddyn,mis,dydd,awr,hs", "{t:%Y,%m,%d,%H},{h}", "blwyddyn,mis,dydd,awr"),
         ("a,b,c,d,hs", "{t:%y,%m,%d,%H},{h}", "a,b,c,d"),
         ("tid,hs", "{epoch},{h}", "tid"),
         ("dag,klok,hs", "{t:%Y%m%d,%H%M},{h}", "dag,klok"),
@@ -228,6 +228,6 @@ def test_code_pages(tmp_path, caplog, page, names):
     content = table(names, "7,{t},9,{h}").encode(page)
     assert is_right(read(tmp_path, content, hs_variable=names.split(",")[-1]))
     assert "is read as" in caplog.text
-    if page != "cp1250":  # unasked, its names are listed as they are
-        with pytest.raises(WeseError, match=names.split(",")[1]):
-            read(tmp_path, content)
+    assert is_right(read(tmp_path, content))
+    with pytest.raises(WeseError, match=names.split(",")[1]):  # its names are listed as they are
+        read(tmp_path, content, hs_variable="absent")

@@ -6,9 +6,10 @@ Run it once, with the release on the path: ``PYTHONPATH=RELEASE python record.py
 import inspect
 import json
 import os
+import shutil
 import sys
 from contextlib import suppress
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -29,6 +30,8 @@ GRID = {
 FLAGS = [*(item for name, axis in GRID.items() for item in (f"--{name}", axis)), "--holdout", "6"]
 ROBUST = ["--protocol", "robust", "--ensemble", "5"]
 BEAM = ["--range", "10", "--bearing", "280", "--spacing", "0.45", "--no-picture"]
+AUTO = ["--protocol", "auto", "--windows", "16", "--statistics", "std", "--holdout", "8"]
+METHODS = ("wese", "line", "ordered", "second-order", "envelope", "barrick", "bands")
 OPTUNA = ["--strategy", "optuna", "--seed", "2", "--budget"]
 
 
@@ -80,12 +83,53 @@ def hourly_tables():
 
 
 def beam():
-    from benchmarks.sort_files import write_sort
+    from wese_gpu.simulation.sort_files import write_sort
 
     with TemporaryDirectory() as folder:
         for hour, record in enumerate(wese_gpu.read_campaign("campaign.npz").iq[:3]):
             write_sort(Path(folder), datetime(2018, 7, 5, hour), record * np.ones((5, 12, 1)))
         wese("beamform", folder, "--out", "beam.npz", *BEAM)
+
+
+def every_method():
+    """A model of each, with its table; and the run folder of ``auto``. One hour is dead."""
+    sea = wese_gpu.simulate(hs=2 + np.sin(np.arange(48) / 2), samples=1024, seed=1)
+    sea.iq[30] = 0
+    time = np.datetime64("2018-07-05T00:00") + np.arange(48) * np.timedelta64(1, "h")
+    radar = {"radar_frequency": 13.385, "sample_interval": 0.26}
+    np.savez("sea.npz", iq=sea.iq.astype(np.complex64), hs=sea.hs, time=time, **radar)
+    Path("methods").mkdir()
+    for method in (*METHODS, "best"):
+        wese("search", "sea.npz", *AUTO, "--no-report", "--out", "auto", "--method", method)
+        if method != "best":
+            shutil.copy("auto/model.json", f"methods/{method}.json")
+            wese("predict", "auto", "sea.npz", "--out", f"methods/{method}.csv")
+    for name in ("sea.csv", "sea.nc"):
+        wese("predict", "methods/barrick.json", "sea.npz", "--out", name, "--drop-records", "37:48")
+
+
+def write_sort_files(folder, campaign, hours):
+    """Two runs an hour, from boresight."""
+    from wese_gpu.simulation.sort_files import write_sort
+
+    for hour in hours:
+        for minute, run in zip((0, 30), campaign.iq[hour].reshape(2, -1), strict=True):
+            start = campaign.time[hour].item() + timedelta(minutes=minute)
+            write_sort(Path(folder), start, run * np.ones((5, 4, 1)))
+
+
+def model_with_its_beam():
+    """A model that reads .SORT files itself, with the first 20 hours of its tables."""
+    sea = wese_gpu.read_campaign("sea.npz")
+    with TemporaryDirectory() as folder, TemporaryDirectory() as scratch:
+        write_sort_files(folder, sea, range(20))
+        beam = wese_gpu.beamform(folder, range_km=10, bearing=250, spacing=0.45)
+        campaign = wese_gpu.Campaign(beam.iq, sea.hs[:20], beam.time, beam=beam.beam)
+        grid = wese_gpu.Grid(windows=8, samples=64, smoothing=3)
+        wese_gpu.search(campaign, grid=grid, method="line", out=scratch, report=False)
+        shutil.copy(f"{scratch}/model.json", "sort.json")
+        for name in ("sort.csv", "sort.nc"):
+            wese("predict", "sort.json", folder, "--out", name, "--append")
 
 
 if __name__ == "__main__":
@@ -108,5 +152,7 @@ if __name__ == "__main__":
     wese(*search, "robust-optuna", *ROBUST, *OPTUNA, "60")
     hourly_tables()
     beam()
+    every_method()
+    model_with_its_beam()
     for lock in Path().glob("**/.wese*.lock"):
         lock.unlink()

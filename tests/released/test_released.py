@@ -8,14 +8,17 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.released.record import FLAGS, OPTUNA, ROBUST, interface
+from tests.operation.tables import table_in
+from tests.released.record import AUTO, FLAGS, METHODS, OPTUNA, ROBUST, interface, write_sort_files
 from wese_gpu import WESE, read_campaign, read_radar, simulate
 
 HERE = Path(__file__).parent
-V2 = HERE / "v2"
+V2, V3 = HERE / "v2", HERE / "v3"
+NEW_FLAGS = "(; )?(outside range|weak echo)"
+since_ensembles = pytest.mark.parametrize("release", [V2, V3], ids=["v2", "v3"])
 
 
-@pytest.fixture(params=["v1", "v2"])
+@pytest.fixture(params=["v1", "v2", "v3"])
 def release(request):
     return HERE / request.param
 
@@ -26,9 +29,11 @@ def search_in(release, out):
 
 def same_table(path, stored, read=pd.read_parquet):
     old, new = read(stored), read(path)
-    if "flag" in old:  # which has gained a word
+    if "flag" in old:  # which has gained words
+        if (old.model.str.match("bands|barrick")).all():  # and no longer shows the training mean
+            old.loc[old.fault == "dead", "raw"] = np.nan
         for table in (old, new):
-            table["flag"] = table.flag.fillna("").str.replace("(; )?outside range", "", regex=True)
+            table["flag"] = table.flag.fillna("").str.replace(NEW_FLAGS, "", regex=True)
     pd.testing.assert_frame_equal(new[old.columns], old, rtol=1e-6, atol=1e-6)
 
 
@@ -44,7 +49,9 @@ def test_names_arguments_and_flags(release):
         current = now["names"][name]
         in_order = [p[:2] for p in parameters if p[1] == "POSITIONAL_OR_KEYWORD"]
         assert [p[:2] for p in current[: len(in_order)]] == in_order, name
-        assert all(parameter in current for parameter in parameters), name
+        # A default may become None, for "not given". Other tests hold its effect to the old one.
+        kept = (p in current or [*p[:2], "None"] in current for p in parameters)
+        assert all(kept), name
         added = (p for p in current if p not in parameters)
         assert all(default is not None or kind.startswith("VAR") for _, kind, default in added), (
             name
@@ -54,7 +61,7 @@ def test_names_arguments_and_flags(release):
             assert set(choices) <= set(now["commands"][command][flag]), (command, flag)
 
 
-def test_a_campaign_opens_and_its_seed_still_gives_it(release):
+def test_a_campaign_opens_and_its_seed_still_gives_it(release, without_jitter):
     stored, again = read_campaign(release / "campaign.npz"), simulate(36, 48, seed=1)
     np.testing.assert_allclose(stored.iq, again.iq, atol=1e-9)
     np.testing.assert_allclose(stored.hs, again.hs, atol=1e-9)
@@ -89,14 +96,15 @@ def test_an_optuna_run_continues(release, wese, tmp_path):
     same_table(out / "results.parquet", release / "finished/results.parquet")
 
 
+@since_ensembles
 @pytest.mark.parametrize(("name", "flags"), [("robust", ()), ("robust-optuna", (*OPTUNA, 60))])
-def test_a_robust_run_continues_to_the_same_ensemble(wese, tmp_path, name, flags):
-    out = shutil.copytree(V2 / name, tmp_path / "run")
+def test_a_robust_run_continues_to_the_same_ensemble(release, wese, tmp_path, name, flags):
+    out = shutil.copytree(release / name, tmp_path / "run")
     old = json.loads((out / "summary.json").read_text())
-    summary = wese.json(*search_in(V2, out), *ROBUST, *flags)
+    summary = wese.json(*search_in(release, out), *ROBUST, *flags)
     assert summary["resumed_fits"] == old["fits"] and summary["ensemble"] == old["ensemble"]
     assert keys_of(summary) >= keys_of(old | {"versions": None})
-    same_table(out / "predictions.csv", V2 / name / "predictions.csv", pd.read_csv)
+    same_table(out / "predictions.csv", release / name / "predictions.csv", pd.read_csv)
     for row, before in zip(summary["comparison"], old["comparison"], strict=True):
         # Its curve is inverted by interpolation, between other points than then.
         within = 1e-5 if row["name"] == "envelope" else 1e-6
@@ -106,24 +114,85 @@ def test_a_robust_run_continues_to_the_same_ensemble(wese, tmp_path, name, flags
         )
 
 
-def test_an_ensemble_predicts_as_it_did_under_the_same_label(wese, tmp_path):
-    wese("predict", V2 / "robust", V2 / "campaign.npz", "--out", tmp_path / "hs.csv")
-    same_table(tmp_path / "hs.csv", V2 / "robust.csv", pd.read_csv)
-    WESE.load(V2 / "robust").save(tmp_path / "model.json")
-    assert (tmp_path / "model.json").read_text() == (V2 / "robust/model.json").read_text()
+@since_ensembles
+def test_an_ensemble_predicts_as_it_did_under_the_same_label(release, wese, tmp_path):
+    wese("predict", release / "robust", release / "campaign.npz", "--out", tmp_path / "hs.csv")
+    same_table(tmp_path / "hs.csv", release / "robust.csv", pd.read_csv)
+    WESE.load(release / "robust").save(tmp_path / "model.json")
+    assert (tmp_path / "model.json").read_text() == (release / "robust/model.json").read_text()
 
 
+@since_ensembles
 @pytest.mark.parametrize("name", ["hourly.csv", "hourly-untimed.csv"])
 @pytest.mark.parametrize("first", [0, 20], ids=["all the records", "the new ones"])
-def test_an_hourly_table_continues(wese, tmp_path, name, first):
-    out, stored = Path(shutil.copy(V2 / name, tmp_path)), read_campaign(V2 / "campaign.npz")
+def test_an_hourly_table_continues(release, wese, tmp_path, name, first):
+    out, stored = (
+        Path(shutil.copy(release / name, tmp_path)),
+        read_campaign(release / "campaign.npz"),
+    )
     time = {} if "untimed" in name else {"time": stored.time[first:]}
     np.savez(tmp_path / "new.npz", iq=stored.iq[first:], **time)
     for _ in range(2):
-        wese("predict", V2 / "robust", tmp_path / "new.npz", "--out", out, "--append")
-    lines = zip(out.read_text().splitlines(), (V2 / name).read_text().splitlines(), strict=False)
-    assert all(new.startswith(f"{old},") for new, old in lines)
-    np.testing.assert_allclose(pd.read_csv(out).hs, pd.read_csv(V2 / "robust.csv").hs, atol=1e-6)
+        wese("predict", release / "robust", tmp_path / "new.npz", "--out", out, "--append")
+    table, old = table_in(out)[:20], table_in(release / name)
+    columns = list(pd.read_csv(release / name).columns)
+    pd.testing.assert_frame_equal(table[columns], old[columns], check_exact=True)  # copied
+    np.testing.assert_allclose(
+        pd.read_csv(out).hs, pd.read_csv(release / "robust.csv").hs, atol=1e-6
+    )
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_model_of_every_method_predicts_as_it_did(wese, tmp_path, method):
+    model = V3 / f"methods/{method}.json"
+    wese("predict", model, V3 / "sea.npz", "--out", tmp_path / "hs.csv")
+    same_table(tmp_path / "hs.csv", V3 / f"methods/{method}.csv", pd.read_csv)
+    WESE.load(model).save(tmp_path / "model.json")
+    assert json.loads((tmp_path / "model.json").read_text()) == json.loads(model.read_text())
+
+
+def test_an_auto_run_continues(wese, tmp_path):
+    out = shutil.copytree(V3 / "auto", tmp_path / "run")
+    old = json.loads((out / "summary.json").read_text())
+    summary = wese.json("search", V3 / "sea.npz", *AUTO, "--no-report", "--out", out)
+    assert summary["resumed_fits"] == old["fits"] and summary["ensemble"] == old["ensemble"]
+    assert keys_of(summary) >= keys_of(old | {"versions": None})
+    # It saves bands, which is now fitted otherwise.
+    new, before = (pd.read_csv(folder / "predictions.csv") for folder in (out, V3 / "auto"))
+    given = ["record", "time", "split", "buoy_hs", "fold", "fault"]
+    pd.testing.assert_frame_equal(new[given], before[given])
+    assert summary["method"] == old["method"] and "retrain" not in str(summary["warnings"]).lower()
+    assert summary["comparison"][0] == pytest.approx(old["comparison"][0])
+
+
+def test_a_stored_bands_model_is_told_to_retrain_and_no_stored_model_has_an_interval(caplog):
+    sea = read_campaign(V3 / "sea.npz")
+    for method in METHODS:
+        caplog.clear()
+        table = WESE.load(V3 / f"methods/{method}.json").estimate(sea)
+        assert ("Retrain" in caplog.text) == (method == "bands")
+        assert table.hs.notna().sum() == 47 and table.hs_low.isna().all()
+
+
+@pytest.mark.parametrize("name", ["sea.csv", "sea.nc"])
+def test_a_table_with_a_bad_record_continues(wese, tmp_path, name):
+    out = Path(shutil.copy(V3 / name, tmp_path))
+    wese("predict", V3 / "methods/barrick.json", V3 / "sea.npz", "--out", out, "--append")
+    table = table_in(out)
+    pd.testing.assert_frame_equal(table[:36], table_in(V3 / name))
+    np.testing.assert_allclose(table.hs, pd.read_csv(V3 / "methods/barrick.csv").hs, atol=1e-6)
+
+
+@pytest.mark.parametrize("name", ["sort.csv", "sort.nc"])
+def test_a_table_of_sort_files_continues(wese, tmp_path, name):
+    out, sea = Path(shutil.copy(V3 / name, tmp_path)), read_campaign(V3 / "sea.npz")
+    (tmp_path / "sort").mkdir()
+    write_sort_files(tmp_path / "sort", sea, range(15, 25))
+    wese("predict", V3 / "sort.json", tmp_path / "sort", "--out", out, "--append")
+    table = table_in(out)
+    pd.testing.assert_frame_equal(table[:20], table_in(V3 / name))
+    expected = WESE.load(V3 / "sort.json").predict(sea.iq[:25])
+    np.testing.assert_allclose(table.hs, expected, atol=1e-5)
 
 
 def test_a_beam_opens():

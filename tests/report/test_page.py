@@ -1,8 +1,16 @@
 import json
 import re
 import sys
+from contextlib import ExitStack
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.image import imread
 
 from wese_gpu import Campaign, Grid, search
+from wese_gpu.report import figures, painter
+from wese_gpu.report.timeline import panels_of
 
 GRID = Grid(windows=(8, 16), samples="32:128:32", smoothing="1:6")
 
@@ -25,3 +33,57 @@ def test_without_matplotlib_the_report_has_its_tables(campaign, tmp_path, monkey
     page = (tmp_path / "report.html").read_text()
     assert "<table>" in page and "[report]" in page
     assert json.loads((tmp_path / "summary.json").read_text())["best"]
+
+
+@pytest.mark.parametrize("killed", [False, True])
+def test_the_helper_draws_what_this_process_does(campaign, tmp_path, monkeypatch, killed):
+    search(campaign, grid=GRID, out=tmp_path / "here")
+    drawn_here, draw = [], figures.draw
+    monkeypatch.setattr(figures, "draw", lambda shown: drawn_here.append(shown) or draw(shown))
+    with ExitStack() as stack:
+        with monkeypatch.context() as patch:
+            patch.delitem(sys.modules, "matplotlib")
+            stack.enter_context(painter.standing_by)
+        if killed:
+            painter._helper.kill()
+        search(campaign, grid=GRID, out=tmp_path / "helped")
+    assert bool(drawn_here) == killed and painter._helper is None
+    for file in (tmp_path / "here/figures").glob("*.png"):
+        helped = tmp_path / "helped/figures" / file.name
+        np.testing.assert_allclose(imread(helped), imread(file), atol=0.01)
+        assert helped.with_suffix(".pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_two_seasons_are_reported_as_the_saved_models(wese, saturating, tmp_path):
+    time = np.datetime64("2021-01-04T00") + np.arange(160) + 4000 * (np.arange(160) >= 90)
+    iq = saturating.iq.copy()
+    iq[30] = 0
+    np.savez(tmp_path / "radar.npz", iq=iq, time=time, **saturating.stated())
+    pd.DataFrame({"time": time, "hs": saturating.hs}).drop([5, 6]).to_csv(tmp_path / "buoy.csv")
+    small = ("--windows", 16, "--samples", 512, "--protocol", "auto", "--out", tmp_path / "run")
+    summary = wese.json("search", tmp_path / "radar.npz", "--buoy", tmp_path / "buoy.csv", *small)
+    page = (tmp_path / "run/report.html").read_text()
+    headline = re.search(r'class="figure">(.*?)<', page)[1]
+    assert headline.startswith(summary["model"]["title"]) and not re.search(r"\.\d{4}", headline)
+    for fact in ("2021-01-04 00:00 to 2021-06-26 07:00", "13.385 MHz", "3 of 160 were dropped"):
+        assert fact in page
+    assert "no valid Hs within" in page and "bad: dead" in page and "site saturates" in page
+    assert page.index("by class of Hs") < page.index("<details>") < page.index("WESE&#x27;s best")
+    classes = summary["forward"]["by_class"]
+    squares = sum(each["records"] * each["rmse"] ** 2 for each in classes)
+    assert squares / summary["forward"]["records"] == pytest.approx(summary["forward"]["rmse"] ** 2)
+    assert panels_of(time, np.isin(np.arange(160), (0, 90))) == [slice(0, 90), slice(90, 160)]
+
+
+def test_a_result_shows_itself(campaign):
+    result = search(campaign, grid=GRID, method="line")
+    assert "Line in the standard deviation" in repr(result) and "RMSE" in repr(result)
+    assert "<table>" in result._repr_html_()
+
+
+def test_the_help_is_in_groups_with_an_example(wese):
+    text = wese("search", "--help").stdout
+    assert (
+        text.index("wese search radar.zip") < text.index("WESE's grid:") < text.index("--windows")
+    )
+    assert "--protocol auto" in wese("--help").stdout

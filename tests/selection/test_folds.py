@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -117,8 +118,9 @@ def test_later_heights_change_nothing_earlier(strategy):
     assert (
         {"holdout"}
         <= changed
-        <= {"holdout", "headline", "comparison", "warnings", "data", "seconds"}
+        <= {"holdout", "headline", "interval", "comparison", "warnings", "data", "seconds"}
     )
+    assert plainly.model.interval_ == other_holdout.model.interval_
     assert plainly.predictions.forward.equals(other_fold.predictions.forward)
     assert plainly.best != other_fold.best
 
@@ -148,9 +150,9 @@ def test_the_command_resumes_and_may_change_its_ensemble(wese, tmp_path):
     )
     assert first["protocol"] == {"name": "robust", "folds": 4, "ensemble": 30, "refit": True}
     for text in (printed, page):
-        assert (
-            "Quote the forward score" in text and f"RMSE {first['forward']['rmse']:.4f} m" in text
-        )
+        assert "Quote the forward score" in text
+        quoted = float(re.search(r": RMSE ([\d.]+) m", text)[1])
+        assert quoted == pytest.approx(first["forward"]["rmse"], abs=0.0051)
         assert "RMSE by fold" in text
     command += ("--protocol", "robust", "--no-report")
     again = wese.json(*command)

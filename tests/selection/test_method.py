@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import re
 import shlex
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 import pytest
 
 from wese_gpu import WESE, Campaign, Grid, Protocol, WeseError, equations, search, simulate
-from wese_gpu.models import METHODS
+from wese_gpu.data.methods import METHODS
 
 RADAR = {"radar_frequency": 13.385, "sample_interval": 0.26}
 SEA = simulate(samples=1024, hs=2 + 1.5 * np.sin(np.arange(100) / 3), stray=True, seed=4)
@@ -90,7 +91,8 @@ def test_the_warning_gives_a_command_that_saves_the_simpler_method(wese, command
     page = (tmp_path / "run/report.html").read_text()
     for text in (printed.stdout, page):
         assert f"saved as --method {words[-1]}" in text and "Selection r" in text
-        assert f"RMSE {summary['holdout']['rmse']:.4f} m" in text
+        quoted = float(re.search(r": RMSE ([\d.]+) m", text)[1])
+        assert quoted == pytest.approx(summary["holdout"]["rmse"], abs=0.0051)
 
 
 def test_a_method_that_cannot_be_fitted_is_refused_before_any_scoring(wese, command, tmp_path):

@@ -58,10 +58,11 @@ class _GpuOrCpu(Backend):
 
     def compile(self) -> None:
         self._attempt(lambda backend: backend.compile())
+        self.gram = self._current.gram
 
     def score(self, batches: Sequence[Batch]) -> list[Scores]:
         scores = self._attempt(lambda backend: backend.score(batches))
-        self._used = True
+        self._used, self.gram = True, self._current.gram
         return scores
 
     def _adopt(self, backend: Backend, name: str) -> None:

@@ -32,6 +32,14 @@ CHECKED_ENTRIES = 64 * 64  # of a tall block: up to here its roundings are taken
 AGREEMENT = 1e-6  # see ``deviation``
 LARGEST_SENSITIVITY = AGREEMENT / 10  # the sensitivity is an estimate, so it is given room
 
+# A rough Gram matrix, which is mostly in float32. A wide block is worth one from this many columns
+# to a row, and this many in all.
+ROUGH_COLUMNS_PER_ROW, ROUGH_COLUMNS = 1.3, 64
+GROUP, HEAD = 32, 16  # the columns in a group; and the first ones, too steep for a small remainder
+SINGLE_EPSILON = 2.0**-24
+SLOWEST_CONTRACTION = 0.01  # the share of its error that a round may leave, for it to serve
+ROUGH_TOLERANCE = LARGEST_SENSITIVITY / 10  # of the bound on the relative error left in w
+
 STAGES = (
     "moments",
     "ordering",
@@ -237,13 +245,13 @@ class Scores(NamedTuple):
     def blank(cls, problem: Problem, batch: Batch) -> "Scores":
         """Scores for a batch, all NaN and all doubtful."""
         fits = (len(batch.samples), len(batch.ridges))
-        each = (
-            len(problem.smoothings),
-            len(problem.smoothings),
-            len(problem.edges) - 2,
-            len(problem.fresh) * batch.estimates,
+        return cls(
+            status=np.full(fits, DOUBTFUL, np.int8),
+            rmse=np.full((*fits, len(problem.smoothings)), np.nan),
+            r=np.full((*fits, len(problem.smoothings)), np.nan),
+            earlier=np.full((*fits, len(problem.blocks) - 1), np.nan),
+            raw=np.full((*fits, len(problem.fresh) if batch.estimates else 0), np.nan),
         )
-        return cls(np.full(fits, DOUBTFUL, np.int8), *(np.full((*fits, n), np.nan) for n in each))
 
     @classmethod
     def stored(cls, arrays: Mapping[str, Array]) -> "Scores":
@@ -266,6 +274,7 @@ class Backend(ABC):
 
     Attributes:
         name: ``"cpu"`` or ``"cuda"``.
+        gram: how it forms Gram matrices, for the summary; None until that is known.
         concurrent: whether it needs a calling thread for each core. Any backend allows several.
         fits_per_call: how many fits one call needs to keep the hardware busy.
         stopping: once set, calls in progress return early, with scores that must be dropped.
@@ -273,6 +282,7 @@ class Backend(ABC):
     """
 
     name: str
+    gram: str | None = None
     concurrent: bool
     fits_per_call: int
 

@@ -10,15 +10,17 @@ import numpy as np
 from wese_gpu.beamforming import geometry, hours, picture
 from wese_gpu.beamforming.geometry import Aim
 from wese_gpu.beamforming.recipe import Recipe
-from wese_gpu.beamforming.records import form
+from wese_gpu.beamforming.records import DEAD, form
 from wese_gpu.data.campaign import save_native
 from wese_gpu.data.grid import whole_numbers
 from wese_gpu.errors import WeseError
 from wese_gpu.readers.radars import wera
 from wese_gpu.readers.series import Notes
-from wese_gpu.utils.arrays import Array, Floats, Times
+from wese_gpu.utils.arrays import Array, Flags, Floats, Times
 from wese_gpu.utils.process import one_blas_thread
 from wese_gpu.utils.text import listed
+
+_OFTEN = 0.1  # of the records
 
 
 @dataclass(eq=False, repr=False)
@@ -99,6 +101,7 @@ def beamform(
         shading = _shading(settings.antennas, taper, drop_antennas)
         notes.add(aim.describe(settings))
         runs = hours.in_utc(runs, timezone, notes)
+        runs = hours.without_strays(runs, np.array([], "M8[ms]"), notes)
         if not runs:
             raise WeseError("No .SORT file has a usable time. Check --timezone.")
         usual = 1 if join == 1 else hours.usual_runs(runs, join)
@@ -115,7 +118,8 @@ def beamform(
             timezone,
         )
         records = hours.records_of(runs, recipe.runs, recipe.join, notes)
-        iq, kept, faults = form(records, recipe, notes, progress)
+        iq, kept, dead, faults, _ = form(records, recipe, progress=progress)
+        _warn_of_dead_antennas(dead, notes)
         if not kept:
             raise WeseError(
                 f"No record is left: {listed(faults, 4)}. Copy the files again or, if one antenna "
@@ -130,6 +134,16 @@ def beamform(
     time = np.array([record[0].time for record in kept])
     radar = settings.frequency, settings.sample_interval
     return Beam(iq, time, *radar, aim, settings.chirps, recipe.as_json())
+
+
+def _warn_of_dead_antennas(dead: Flags, notes: Notes) -> None:
+    shares = dead.sum(axis=0) / max(len(dead), 1)
+    for antenna in np.flatnonzero(shares >= _OFTEN):
+        notes.warn(
+            f"Antenna {antenna + 1} looks dead: in {shares[antenna]:.0%} of the records it has "
+            f"under {DEAD:.0%} of the others' power. Leave it out with --drop-antennas "
+            f"{antenna + 1}."
+        )
 
 
 def _shading(antennas: int, taper: str, dropped: Any) -> Floats:

@@ -5,10 +5,13 @@ from collections import Counter
 
 import numpy as np
 
+from wese_gpu.beamforming import repeated_hour
 from wese_gpu.errors import WeseError
 from wese_gpu.readers.clocks import times
+from wese_gpu.readers.clocks.strays import strays
 from wese_gpu.readers.radars.wera import Run
 from wese_gpu.readers.series import Notes
+from wese_gpu.utils.arrays import Times
 from wese_gpu.utils.text import listed
 
 
@@ -24,7 +27,11 @@ def in_utc(runs: list[Run], zone: str | None, notes: Notes, strict: bool = True)
                 "such as America/St_Johns or UTC-02:30."
             )
         local += [run for run in runs if run.settings is None]
-        converted = times.to_utc(np.array([run.time for run in local]), zone, "--timezone")
+        clock = np.array([run.time for run in local])
+        converted = times.to_utc(clock, zone, "--timezone").copy()
+        twice = np.flatnonzero(np.isnat(converted) & ~np.isnat(clock))
+        if twice.size:
+            converted[twice] = repeated_hour.settle([local[i] for i in twice], zone, notes)
         for run, time in zip(local, converted, strict=True):
             run.time = time
         notes.add(f"Times are converted from {zone} to UTC.")
@@ -37,7 +44,7 @@ def in_utc(runs: list[Run], zone: str | None, notes: Notes, strict: bool = True)
     for run in sorted(dated, key=lambda run: (run.time, bool(run.fault))):
         if (twin := kept.setdefault(run.time, run)) is run or run.fault or twin.fault:
             continue
-        if run.cells(0, 1).tobytes() == twin.cells(0, 1).tobytes():
+        if run.is_copy_of(twin):
             notes.add("Some files are there twice, and are used once.")
         elif strict:
             raise WeseError(
@@ -49,19 +56,35 @@ def in_utc(runs: list[Run], zone: str | None, notes: Notes, strict: bool = True)
     return list(kept.values())
 
 
-def _by_hour(runs: list[Run]) -> list[list[Run]]:
+def without_strays(runs: list[Run], held: Times, notes: Notes) -> list[Run]:
+    """Set aside those whose time cannot be right. ``held`` are times that were accepted before."""
+    reasons = strays(np.array([run.time for run in runs], "M8[ms]"), held)
+    for reason in sorted(set(reasons) - {""}):
+        aside = [run for run, why in zip(runs, reasons, strict=True) if why == reason]
+        names = listed((f"{run.source.name} ({times.show(run.time)})" for run in aside), 3)
+        notes.warn(
+            f"Set aside {len(aside):,} files whose time is {reason}: {names}. Check the radar's "
+            "clock, and this computer's."
+        )
+    return list(itertools.compress(runs, reasons == ""))
+
+
+def by_hour(runs: list[Run]) -> list[list[Run]]:
+    """Runs that are in order, by their clock hour."""
     groups = itertools.groupby(runs, lambda run: run.time.astype("M8[h]"))
     return [list(group) for _, group in groups]
 
 
 def usual_runs(runs: list[Run], join: int | None) -> int:
     """How many runs a whole clock hour has."""
-    counts = [len(hour) for hour in _by_hour(runs)]
+    counts = [len(hour) for hour in by_hour(runs)]
     # A campaign seldom starts or ends on the hour, so a short first or last one has no say.
     votes = Counter([*counts[1:-1], *(n for n in (counts[0], counts[-1]) if n == max(counts))])
     usual = max(votes, key=lambda count: (votes[count], count))
     if join and join > usual:
-        raise WeseError(f"--join {join}: an hour usually has only {usual} runs. Lower it.")
+        raise WeseError(
+            f"wese beamform --join {join}: an hour usually has only {usual} runs. Lower it."
+        )
     return usual
 
 
@@ -69,7 +92,7 @@ def split_hours(runs: list[Run], usual: int, join: int) -> tuple[list[list[Run]]
     """The records of the whole hours, ``join`` runs to each; and the hours that lack a run."""
     if join == 1:
         return [[run] for run in runs], []
-    hours, starts = _by_hour(runs), range(0, usual // join * join, join)
+    hours, starts = by_hour(runs), range(0, usual // join * join, join)
     records = [hour[i : i + join] for hour in hours if len(hour) >= usual for i in starts]
     return records, [hour for hour in hours if len(hour) < usual]
 
@@ -79,7 +102,7 @@ def records_of(runs: list[Run], usual: int, join: int, notes: Notes) -> list[lis
     records, short = split_hours(runs, usual, join)
     if short:
         notes.warn(
-            f"Dropped {len(short):,} of {len(_by_hour(runs)):,} hours for having fewer than the "
+            f"Dropped {len(short):,} of {len(by_hour(runs)):,} hours for having fewer than the "
             f"usual {usual} runs: {listed((times.show(hour[0].time) for hour in short), 4)}."
         )
     if over := len(runs) - sum(map(len, records + short)):

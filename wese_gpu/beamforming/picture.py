@@ -33,7 +33,8 @@ def power_map(settings: Settings, weights: Array, runs: list[Run]) -> Floats:
     for i in _spread(len(runs), _MAPPED_RUNS):
         with suppress(WeseError):  # damage past the target's cell
             for k, cell in enumerate(runs[i].cells(0, settings.ranges)):
-                if np.isfinite(x := cell[used].astype(complex)).all():
+                x = cell[used].astype(complex)
+                if np.isfinite(x).all():
                     w = weights[:, used]
                     total[k] += np.sum(w @ (x @ x.conj().T) * w.conj(), axis=1).real
                     counts[k] += settings.chirps

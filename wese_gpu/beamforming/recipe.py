@@ -9,7 +9,7 @@ import numpy as np
 from wese_gpu.beamforming import geometry
 from wese_gpu.errors import WeseError
 from wese_gpu.readers.radars.wera import Settings
-from wese_gpu.utils.arrays import Array, Floats
+from wese_gpu.utils.arrays import Array, Flags, Floats
 from wese_gpu.utils.files import to_json
 
 
@@ -27,9 +27,10 @@ class Recipe:
     join: int  # runs to a record
     timezone: str | None
 
-    def weights(self, bearing: Any) -> Array:
-        """Those that steer the beam there."""
-        return geometry.weights_for(bearing, self.positions, self.shading, self.header.frequency)
+    def weights(self, bearing: Any, dead: Flags | None = None) -> Array:
+        """Those that steer the beam there, without any ``dead`` antennas."""
+        shading = self.shading if dead is None else np.where(dead, 0, self.shading)
+        return geometry.weights_for(bearing, self.positions, shading, self.header.frequency)
 
     def as_json(self) -> dict[str, Any]:
         """With the site and the target too, as latitude and longitude."""

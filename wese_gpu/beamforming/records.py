@@ -11,14 +11,16 @@ from wese_gpu.beamforming.geometry import blend_at
 from wese_gpu.beamforming.recipe import Recipe
 from wese_gpu.errors import WeseError
 from wese_gpu.readers.radars.wera import Run
-from wese_gpu.readers.series import Notes
 from wese_gpu.utils import limits
-from wese_gpu.utils.arrays import Array
+from wese_gpu.utils.arrays import Array, Flags
 from wese_gpu.utils.text import listed
 
-_DEAD = 0.01  # an antenna's power, as a share of the median one's
-_OFTEN = 0.1  # of the runs
+DEAD = 0.03  # an antenna's power in a run, as a share of a sound one's
 _READERS = 4
+
+
+class UnsoundError(WeseError):
+    """A record cannot be formed. The message names the file, with the cause in brackets."""
 
 
 class Formed(NamedTuple):
@@ -26,40 +28,68 @@ class Formed(NamedTuple):
 
     iq: Array
     kept: list[list[Run]]
+    dead: Flags  # (kept, antennas)
     faults: list[str]
+    lost: list[list[Run]]
+
+
+def samples_of(record: list[Run], first: int, count: int) -> Array:
+    """(runs, cells, antennas, chirps), reading nothing else; or ``UnsoundError``."""
+    if odd := next((run for run in record if run.fault), None):
+        raise UnsoundError(f"{odd.source.name} ({odd.fault})")
+    parts = []
+    for run in record:
+        try:
+            parts.append(run.cells(first, count))
+        except WeseError:
+            raise UnsoundError(f"{run.source.name} (it is damaged)") from None
+    return np.array(parts)
+
+
+def dead_antennas(cell: Array, used: Flags) -> Flags:
+    """Of those ``used``: which are faint, or NaN, in any of a cell's (runs, antennas, chirps)."""
+    with np.errstate(invalid="ignore"):
+        power = np.nan_to_num(cell.astype(complex).var(axis=2), nan=-1, posinf=-1)
+    # The upper quartile is a sound one's even where most are dead.
+    sound = np.percentile(power[:, used], 75, axis=1, keepdims=True, method="higher")
+    return np.asarray(((power < DEAD * sound) | (power < 0)).any(axis=0) & used)
+
+
+def beam_of(record: list[Run], recipe: Recipe, mend: bool) -> tuple[Array, Flags]:
+    """A record's samples, and its dead antennas, which ``mend`` leaves out of the beam."""
+    cells, used = blend_at(recipe.cell), recipe.shading != 0
+    x = samples_of(record, min(cells), len(cells))
+    dead = dead_antennas(x[:, 0], used)
+    is_mended = mend and dead.any() and (used & ~dead).any()
+    weights = recipe.weights(recipe.bearing, dead if is_mended else None)
+    summed = np.flatnonzero(weights)
+    blend = np.outer(list(cells.values()), weights[summed]).ravel()
+    parts = []
+    for run, samples in zip(record, x[:, :, summed], strict=True):
+        spoilt = summed[~np.isfinite(samples).all(axis=(0, 2))] + 1
+        if spoilt.size:
+            raise UnsoundError(f"{run.source.name} (NaN on antenna {listed(spoilt, 3)})")
+        parts.append(blend @ samples.reshape(len(blend), -1))
+    return np.concatenate(parts).astype(np.complex64), dead
 
 
 def form(
     records: list[list[Run]],
     recipe: Recipe,
-    notes: Notes,
+    mend: bool = False,
     progress: Callable[[int, int], None] | None = None,
 ) -> Formed:
-    """Read only the recipe's cells of each run."""
-    weights, cells, chirps = (
-        recipe.weights(recipe.bearing),
-        blend_at(recipe.cell),
-        recipe.header.chirps,
-    )
-    shape, used = (len(records), recipe.join * chirps), np.flatnonzero(weights)
+    """The recipe's beam of each record. ``mend`` is as for ``beam_of``."""
+    shape = (len(records), recipe.join * recipe.header.chirps)
     limits.check_memory(8 * shape[0] * shape[1], "The beam", "Choose fewer files with --files.")
-    iq, quiet = np.empty(shape, np.complex64), np.zeros((len(records), len(used)))
-    blend = np.outer(list(cells.values()), weights[used]).ravel()
+    iq, dead = np.empty(shape, np.complex64), np.zeros((len(records), len(recipe.shading)), bool)
 
     def fill(i: int) -> str:
         """Fill a record, or say why not."""
-        if odd := next((run for run in records[i] if run.fault), None):
-            return f"{odd.source.name} ({odd.fault})"
-        for run, out in zip(records[i], iq[i].reshape(-1, chirps), strict=True):
-            try:
-                x = run.cells(min(cells), len(cells))[:, used]
-            except WeseError:
-                return f"{run.source.name} (it is damaged)"
-            if (spoilt := used[~np.isfinite(x).all(axis=(0, 2))] + 1).size:
-                return f"{run.source.name} (NaN on antenna {listed(spoilt, 3)})"
-            out[:] = blend @ x.reshape(len(blend), -1)
-            power = x[0].astype(complex).var(axis=1)
-            quiet[i] += power < _DEAD * np.median(power)
+        try:
+            iq[i], dead[i] = beam_of(records[i], recipe, mend)
+        except UnsoundError as error:
+            return str(error)
         return ""
 
     faults, pool = [], ThreadPoolExecutor(_READERS)
@@ -71,13 +101,8 @@ def form(
     finally:
         pool.shutdown(cancel_futures=True)
     sound = np.array([not fault for fault in faults], bool)
-    share = quiet[sound].sum(axis=0) / max(recipe.join * sound.sum(), 1)
-    for antenna, often in zip(used[share >= _OFTEN] + 1, share[share >= _OFTEN], strict=True):
-        notes.warn(
-            f"Antenna {antenna} looks dead: in {often:.0%} of the runs it has under {_DEAD:.0%} of "
-            f"the others' power. Leave it out with --drop-antennas {antenna}."
-        )
     for row, i in enumerate(np.flatnonzero(sound)):  # in place, since the beam may be large
         iq[row] = iq[i]
     kept = list(itertools.compress(records, sound))
-    return Formed(iq[: len(kept)], kept, list(filter(None, faults)))
+    lost = list(itertools.compress(records, ~sound))
+    return Formed(iq[: len(kept)], kept, dead[sound], list(filter(None, faults)), lost)

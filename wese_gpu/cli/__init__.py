@@ -8,7 +8,7 @@ import gc
 
 import click
 
-from wese_gpu.cli import beamforming, data, machine, predicting, searching
+from wese_gpu.cli import beamforming, comparing, data, machine, mapping, predicting, searching
 from wese_gpu.cli.terminal import Commands
 from wese_gpu.version import __version__
 
@@ -20,7 +20,11 @@ from wese_gpu.version import __version__
 def main() -> None:
     """Find the WESE settings that best estimate significant wave height from HF radar.
 
-    Start with `wese demo`.
+    \b
+    To see it work, on simulated data:
+      wese demo --protocol auto
+    To get a model to use, the best of seven methods at your site:
+      wese search RADAR --buoy FILE --out run --protocol auto
     """
 
 
@@ -34,6 +38,8 @@ for _command in (
     beamforming.beamform,
     data.inspect,
     predicting.predict,
+    mapping.map_sea,
+    comparing.compare,
     machine.benchmark,
     machine.doctor,
 ):

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import click
 
-from wese_gpu.cli import options, terminal
+from wese_gpu.cli import advice, options, terminal
 from wese_gpu.errors import WeseError
 
 _HEADER = (
@@ -36,11 +36,11 @@ _HEADER = (
     metavar="N",
     help="The same seed gives the same data.",
 )
+@options.buoy_files("Take Hs from this file's first valid readings.")
 @click.option(
-    "--buoy",
-    type=options.PATH,
-    metavar="FILE",
-    help="Take Hs from this file's first valid readings.",
+    "--site",
+    is_flag=True,
+    help="Write a whole site into the folder OUT, as .SORT files and a buoy's (530 MB).",
 )
 @options.echo
 @click.option("--stray", is_flag=True, help="Let the echo stray from Hs, as Argentia's does.")
@@ -51,8 +51,9 @@ def simulate(
     records: int | None,
     samples: int,
     seed: int,
-    buoy: Path | None,
+    buoy: options.Paths | None,
     echo: Literal["proportional", "barrick"],
+    site: bool,
     stray: bool,
     overwrite: bool,
     **reading: Any,
@@ -60,6 +61,9 @@ def simulate(
     """Write simulated radar echoes over a wandering sea state, or over a buoy's measured one."""
     from wese_gpu import simulation
 
+    if site:
+        _simulate_site(out, records or 168, seed, overwrite)
+        return
     options.check_free(out, overwrite)
     count, driver = records or 335, {}
     if buoy is not None:
@@ -68,7 +72,7 @@ def simulate(
         heights = read_buoy(buoy, **reading)
         if records and records > len(heights.hs):
             raise WeseError(
-                f"--records {records}: {buoy} has only {len(heights.hs)} valid readings."
+                f"--records {records}: {heights.source} has only {len(heights.hs)} valid readings."
             )
         driver = {
             "hs": heights.hs[:count],
@@ -85,12 +89,39 @@ def simulate(
         )
 
 
-@click.command(short_help="Show what was read, matched and dropped.")
+def _simulate_site(out: Path, hours: int, seed: int, overwrite: bool) -> None:
+    from wese_gpu.beamforming.geometry import reach
+    from wese_gpu.simulation.site import SPACING, Site
+    from wese_gpu.utils.files import writing
+
+    context = click.get_current_context()
+    for name in context.params.keys() - {"out", "records", "seed", "site", "overwrite"}:
+        if context.get_parameter_source(name) is click.core.ParameterSource.COMMANDLINE:
+            raise WeseError(f"--{name.replace('_', '-')} does not apply to --site. Leave it out.")
+    if out.exists() and not (out.is_dir() and (overwrite or not any(out.iterdir()))):
+        raise WeseError(f"{out} exists. Choose another folder, or pass --overwrite.")
+    site = Site(hours, seed)
+    with terminal.progress("hours") as progress, writing(out):
+        for earlier in out.glob("sort/*_sim.SORT"):
+            earlier.unlink()
+        site.write(out, progress)
+    place = "{:.4f},{:.4f}".format(*reach(site.settings.site, *site.buoy))
+    command = ("beamform", str(out / "sort"), "--to", place, "--spacing", str(SPACING))
+    terminal.say(
+        f"Wrote {hours} simulated hours to {out / 'sort'}, and the buoy's to {out / 'buoy.csv'}.\n"
+        f"Next, form the beam at the buoy: {advice.as_command(*command, '--out', 'beam.npz')}"
+    )
+
+
+@click.command(
+    cls=options.grouped(options.READING_GROUPS),
+    short_help="Show what was read, matched and dropped.",
+)
 @click.argument("radar", type=options.PATH, required=False)
 @options.buoy
 @options.as_json
 @options.all_reading
-def inspect(radar: Path | None, buoy: Path | None, as_json: bool, **reading: Any) -> None:
+def inspect(radar: Path | None, buoy: options.Paths | None, as_json: bool, **reading: Any) -> None:
     """Show what RADAR and the buoy's file read as, and what was assumed or dropped."""
     from wese_gpu.readers.matching import inspection
 

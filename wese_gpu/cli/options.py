@@ -9,7 +9,25 @@ import click
 from wese_gpu.errors import WeseError
 
 PATH = click.Path(path_type=Path)
+Paths = tuple[Path, ...]
 Decorator = Callable[[Any], Any]
+
+
+def grouped(groups: dict[str, tuple[str, ...]]) -> type[click.Command]:
+    """A command whose help lists those options under titles, after all the others."""
+
+    class Grouped(click.Command):
+        def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+            titles = {name: title for title, names in groups.items() for name in names}
+            for title in ("Options", *groups):
+                own = (
+                    p for p in self.get_params(ctx) if titles.get(p.name or "", "Options") == title
+                )
+                if records := [record for p in own if (record := p.get_help_record(ctx))]:
+                    with formatter.section(title):
+                        formatter.write_dl(records)
+
+    return Grouped
 
 
 def together(*decorators: Decorator) -> Decorator:
@@ -92,6 +110,11 @@ _MATCHING: dict[str, dict[str, Any]] = {
         "help": "How far a reading may be from its record.  [default: 30min]",
     },
 }
+READING_GROUPS = {
+    "Reading the radar": tuple(_RADAR),
+    "Reading the buoy": tuple(_BUOY),
+    "Times and matching": (*_TEXT, *_MATCHING),
+}
 READING = (*_RADAR, *_BUOY, *_MATCHING, *_TEXT)
 
 
@@ -106,9 +129,21 @@ def _options(specifications: dict[str, dict[str, Any]]) -> Decorator:
 
 buoy_reading = _options(_BUOY | _TEXT)
 all_reading = _options(_RADAR | _BUOY | _MATCHING | _TEXT)
-buoy = click.option(
-    "--buoy", type=PATH, metavar="FILE", help="The buoy's file, unless RADAR holds Hs."
-)
+
+
+def buoy_files(purpose: str) -> Decorator:
+    """``--buoy``, whose value is a tuple of paths, or None."""
+    return click.option(
+        "--buoy",
+        type=PATH,
+        multiple=True,
+        callback=lambda _context, _option, paths: paths or None,
+        metavar="FILE",
+        help=f"{purpose} Repeat it to join files.",
+    )
+
+
+buoy = buoy_files("The buoy's file, unless RADAR holds Hs.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 threads = click.option(
     "--threads",
@@ -125,6 +160,20 @@ backend = click.option(
 )
 overwrite = click.option(
     "--overwrite", is_flag=True, help="Replace what an earlier run wrote there."
+)
+hourly = together(
+    click.option("--quiet", is_flag=True, help="Print only what needs a person."),
+    click.option(
+        "--max-age",
+        type=click.FloatRange(min=0, min_open=True),
+        metavar="HOURS",
+        help="Exit with 1, and say why, if the newest good record is older than this.",
+    ),
+    click.option(
+        "--timezone",
+        metavar="ZONE",
+        help="Of .SORT headers that are in local time.  [default: the model's]",
+    ),
 )
 echo = click.option(
     "--echo",

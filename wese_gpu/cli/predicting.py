@@ -9,7 +9,9 @@ from wese_gpu.cli import options, terminal
 from wese_gpu.errors import WeseError
 
 
-@click.command(short_help="Estimate Hs for new records.")
+@click.command(
+    cls=options.grouped(options.READING_GROUPS), short_help="Estimate Hs for new records."
+)
 @click.argument("model", type=options.PATH)
 @click.argument("radar", type=options.PATH)
 @click.option(
@@ -21,7 +23,8 @@ from wese_gpu.errors import WeseError
 )
 @click.option("--append", is_flag=True, help="Continue that table and its smoother, if it exists.")
 @click.option("--switch-model", is_flag=True, help="Continue it though another model wrote it.")
-@click.option("--buoy", type=options.PATH, metavar="FILE", help="Score the estimates against it.")
+@options.buoy_files("Score the estimates against it.")
+@options.hourly
 @options.overwrite
 @options.as_json
 @options.all_reading
@@ -31,7 +34,10 @@ def predict(
     out: Path,
     append: bool,
     switch_model: bool,
-    buoy: Path | None,
+    buoy: options.Paths | None,
+    quiet: bool,
+    max_age: float | None,
+    timezone: str | None,
     overwrite: bool,
     as_json: bool,
     **reading: Any,
@@ -50,17 +56,25 @@ def predict(
     append = append or switch_model
     if append and overwrite:
         raise WeseError("--append continues a table, and --overwrite replaces it. Drop one.")
-    options.check_free(out, overwrite or append)
-    loaded, settings = Model.load(model), Options(**reading)
-    written = predict(loaded, radar, out, settings, append, switch_model)
-    verb = "Added" if append else "Wrote"
-    terminal.say(f"{verb} Hs for {written.added:,} records to {out}.", err=as_json)
-    found = drift.score(loaded, written, buoy, settings) if buoy else {"scores": None}
-    settings.warn_of_idle(Notes())
+    if out.is_file() and not (append or overwrite):
+        raise WeseError(f"{out} exists. Continue it with --append, or pass --overwrite.")
+    options.check_free(out, overwrite=True)
+    with terminal.quietly(quiet):
+        loaded, settings = Model.load(model), Options(**reading)
+        written = predict(loaded, radar, out, settings, append, switch_model, timezone)
+        if not quiet:
+            verb = "Added" if append else "Wrote"
+            terminal.say(f"{verb} Hs for {written.added:,} records to {out}.", err=as_json)
+        found = drift.score(loaded, written, buoy, settings) if buoy else {"scores": None}
+        settings.warn_of_idle(Notes())
+    health = written.health()
+    staleness = health.staleness(max_age) if max_age else ""
     if as_json:
-        terminal.print_json({"added": written.added, "rows": len(written.table or ()), **found})
-    elif buoy:
+        counts = {"added": written.added, "rows": len(written.table or ())}
+        terminal.print_json(counts | health.as_json() | found)
+    elif buoy and not quiet:
         _show(found)
+    terminal.exit_if_stale(staleness)
 
 
 def _show(found: dict[str, Any]) -> None:

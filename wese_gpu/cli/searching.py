@@ -9,9 +9,11 @@ from typing import Any
 import click
 
 from wese_gpu.cli import advice, options, terminal
-from wese_gpu.models import METHODS
+from wese_gpu.data.methods import METHODS
+from wese_gpu.head_start import head_start
 from wese_gpu.report import sentences, tables
 from wese_gpu.report.sentences import Summary
+from wese_gpu.utils.process import few_collections
 
 _AXES = {
     "representations": ("I,Q,envelope", "Signals"),
@@ -45,7 +47,17 @@ _method = click.option(
 _CHOOSING = ("method", "folds", "ensemble", "refit", "train", "holdout", "scale", "max_gap")
 
 
-@click.command(short_help="Find the configuration of least RMSE.")
+_GROUPS = {
+    "Choosing and scoring the model": (*_CHOOSING, "amplitude", "compare"),
+    "WESE's grid": (*_AXES, "strategy", "budget", "seed", "keep"),
+    "Where it runs": ("backend", "threads", "devices", "scheduler"),
+}
+
+
+@click.command(
+    cls=options.grouped(_GROUPS | options.READING_GROUPS),
+    short_help="Find the best model for a campaign.",
+)
 @click.argument("radar", type=options.PATH)
 @options.buoy
 @click.option("--out", type=options.PATH, required=True, metavar="DIR", help="The run folder.")
@@ -102,28 +114,41 @@ _CHOOSING = ("method", "folds", "ensemble", "refit", "train", "holdout", "scale"
 @click.option("--devices", metavar="LIST", help="GPU ids of this node, a worker for each.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 @click.option("--compare/--no-compare", default=True, help="Score the other methods too.")
+@click.option(
+    "--amplitude/--no-amplitude",
+    default=True,
+    help="Without it, save only a model that ignores the gain, as wese map needs.",
+)
 @click.option("--radar-frequency", type=float, metavar="MHZ", help="For barrick and bands.")
 @click.option("--sample-interval", type=float, metavar="SECONDS", help="For barrick and bands.")
 @click.option("--report/--no-report", default=True, help="Write report.html and its figures.")
 @options.overwrite
 @options.as_json
 @options.all_reading
-def search(radar: Path, buoy: Path | None, **flags: Any) -> None:
-    """Score a grid of WESE configurations on RADAR, and write the winner to a run folder.
+def search(radar: Path, buoy: options.Paths | None, **flags: Any) -> None:
+    """Score WESE's settings, and the other methods, on RADAR, and save the winner in a run folder.
 
-    With no flags this is the paper's grid and protocol. A LIST is comma-separated, and a whole
-    number in it may be an inclusive range START:STOP[:STEP]. The same command on the same folder
-    continues an interrupted search.
+    \b
+    To get a model to use, and a score to publish:
+      wese search radar.zip --buoy buoy.csv --out run --protocol auto --holdout 120 \\
+          --radar-frequency 13.385 --sample-interval 0.39
+    To reproduce the paper's grid and protocol:
+      wese search radar.zip --buoy buoy.csv --out paper
+
+    A LIST is comma-separated, and a whole number in it may be an inclusive range START:STOP[:STEP].
+    The same command on the same folder continues an interrupted search.
     """
-    with terminal.interruptible(_advice(flags["out"])):
-        from wese_gpu import Grid, Protocol, read_campaign
+    early = (flags[name] for name in ("out", "report", "backend", "devices", "scheduler"))
+    with terminal.interruptible(_advice(flags["out"])), head_start(*early), few_collections():
+        from wese_gpu import Grid, Protocol
+        from wese_gpu.readers import load_campaign
 
         protocol = Protocol(flags.pop("protocol"), **options.take(flags, _CHOOSING))
-        Grid(**(axes := options.take(flags, tuple(_AXES))))  # a typo must not wait for the reading
-        campaign = read_campaign(radar, buoy, **options.take(flags, options.READING))
-        campaign._disposable = campaign.iq.flags.writeable
+        axes = options.take(flags, tuple(_AXES))
+        Grid(**axes)  # a typo must not wait for the reading
+        campaign = load_campaign(radar, buoy, **options.take(flags, options.READING))
         grid = protocol.grid(campaign.iq.shape[1], **axes)
-        _run(campaign, _show_all, grid=grid, protocol=protocol, **flags)
+        _run(campaign, _show_all, grid=grid, protocol=protocol, overwrite_iq=True, **flags)
 
 
 @click.command(short_help="Run a search on a simulated campaign.")
@@ -143,12 +168,14 @@ def search(radar: Path, buoy: Path | None, **flags: Any) -> None:
 @options.as_json
 def demo(out: Path | None, full: bool, protocol: str, echo: Any, **flags: Any) -> None:
     """Search a simulated campaign of the paper's size, with 120 more hours held out."""
-    choices = ("full" * full, protocol * (protocol != "paper"), echo * (echo != "proportional"))
-    out = out or _demo_folder("-".join(filter(None, ("wese-demo", *choices))))
+    choices = ["full"] if full else []
+    choices += [choice for choice in (protocol, echo) if choice not in ("paper", "proportional")]
+    out = out or _demo_folder("-".join(["wese-demo", *choices]))
     with terminal.interruptible(_advice(out)), ExitStack() as stack:
         from wese_gpu import Grid, simulation
 
-        (log := logging.getLogger("wese_gpu")).addFilter(_not_a_finding)
+        log = logging.getLogger("wese_gpu")
+        log.addFilter(_not_a_finding)
         stack.callback(log.removeFilter, _not_a_finding)
         terminal.say("The data is simulated: its scores say nothing of accuracy at sea.", err=True)
         summary = _run(
@@ -163,7 +190,7 @@ def demo(out: Path | None, full: bool, protocol: str, echo: Any, **flags: Any) -
             **flags,
         )
     if not flags["as_json"]:
-        words = ["demo", "--protocol", "auto", *(["--echo", echo] if choices[2] else [])]
+        words = ["demo", "--protocol", "auto", *(["--echo", echo] if echo in choices else [])]
         purpose = "let the search choose among the methods"
         if protocol == "auto":
             words = ["search", "RADAR", "--buoy", "FILE", "--out", "run", "--protocol", "auto"]
@@ -191,9 +218,10 @@ def _advice(out: Path) -> str:
 
 
 def _show_all(summary: Summary) -> None:
-    for table in tables.result_tables(summary):
+    for table in (*tables.model_tables(summary), *tables.search_tables(summary)):
         terminal.print_table(table)
     terminal.say(f"\n{sentences.site(summary)}\n{sentences.winner(summary)}")
+    terminal.say(sentences.interval(summary))
     terminal.say("{}: {}. {}".format(*sentences.headline(summary)))
 
 

@@ -12,6 +12,7 @@ from typing import Any
 
 import click
 
+from wese_gpu.cli import repeats
 from wese_gpu.cli.advice import TYPED, spell_out
 from wese_gpu.errors import WeseError
 from wese_gpu.report.tables import Table
@@ -47,6 +48,13 @@ class Commands(click.Group):
         ctx.meta[TYPED] = list(args)
         return super().parse_args(ctx, args)
 
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        """See that no repeated flag loses a value in silence."""
+        name, command, words = super().resolve_command(ctx, args)
+        return name, command, repeats.settled(command, words) if command else words
+
     def invoke(self, ctx: click.Context) -> Any:
         """Run a command."""
         log, handler = logging.getLogger("wese_gpu"), _Notes()
@@ -68,6 +76,30 @@ class Commands(click.Group):
             log.setLevel(level)
         say(f"Error: {message}", err=True)
         ctx.exit(2)
+
+
+@contextmanager
+def quietly(is_quiet: bool) -> Iterator[None]:
+    """If ``is_quiet``, let through only the warnings that need a person."""
+
+    def needs_a_person(record: logging.LogRecord) -> bool:
+        return not is_quiet or (
+            record.levelno >= logging.WARNING and not hasattr(record, "routine")
+        )
+
+    log = logging.getLogger("wese_gpu")
+    log.addFilter(needs_a_person)
+    try:
+        yield
+    finally:
+        log.removeFilter(needs_a_person)
+
+
+def exit_if_stale(staleness: str) -> None:
+    """Say why, and exit with 1."""
+    if staleness:
+        say(f"Stale: {staleness}", err=True)
+        click.get_current_context().exit(1)
 
 
 @contextmanager

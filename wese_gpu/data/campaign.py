@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wese_gpu.data import radar_settings
+from wese_gpu.data import labels, radar_settings
 from wese_gpu.errors import WeseError
 from wese_gpu.utils import limits
 from wese_gpu.utils.arrays import Array, Flags, Floats, Records, Times
@@ -38,7 +38,7 @@ def with_masks(values: ArrayLike) -> Array:
 def as_records(iq: ArrayLike) -> Records:
     """Check radar samples, and give them as a (records, samples) complex array."""
     try:
-        given = with_masks(iq)
+        given = with_masks(labels.time_first(iq))
     except ValueError as error:
         raise WeseError("The radar records differ in length. Cut them to one length.") from error
     records = np.asarray(given)
@@ -58,7 +58,7 @@ def as_records(iq: ArrayLike) -> Records:
     if max(parts.max(), -parts.min()) > limits.MAGNITUDE:
         raise WeseError(
             f"Radar samples exceed {limits.MAGNITUDE:g}, so their variance would overflow. "
-            "Replace fill values by NaN, or use a smaller --scale."
+            "Replace fill values by NaN, or lower any wese search --scale."
         )
     return records
 
@@ -83,6 +83,19 @@ def as_times(time: ArrayLike | None, records: int) -> Times | None:
     return times
 
 
+def _carried_times(iq: ArrayLike, hs: ArrayLike) -> Times | None:
+    """Those of pandas or xarray objects, which must agree if they are to be paired by position."""
+    of_radar, of_buoy = labels.times_of(iq), labels.times_of(hs)
+    if of_radar is None or of_buoy is None:
+        return labels.ordered_times_of(hs if of_radar is None else iq)
+    if (np.abs(of_radar - of_buoy) > np.timedelta64(30, "m")).any():
+        raise WeseError(
+            "The times of iq and of hs differ by more than 30 minutes, so they cannot be paired "
+            "by position. Match them first, with read_campaign(iq, hs)."
+        )
+    return labels.ordered_times_of(iq)
+
+
 class Campaign:
     """Radar records, each with the buoy's significant wave height, in chronological order.
 
@@ -95,10 +108,8 @@ class Campaign:
         radar_frequency, sample_interval: in MHz and in seconds, or None.
         run_length: the samples in each run, where a record is known to be several joined.
         beam: how ``beamform`` made the records, or None.
+        dropped: the numbers of the source's records that reading left out, by the reason.
     """
-
-    # Set by an owner that will not look at the samples again, to spare a copy of them.
-    _disposable = False
 
     def __init__(
         self,
@@ -130,12 +141,13 @@ class Campaign:
                 f"Hs of record {listed(bad + 1)} (counted from 1) is missing or negative. "
                 "Leave it out, with its radar record."
             )
-        self.time = as_times(time, count)
+        self.time = as_times(_carried_times(iq, hs) if time is None else time, count)
         self.numbers = np.arange(1, count + 1) if numbers is None else np.asarray(numbers)
         self.source = source
         self.radar_frequency, self.sample_interval = radar_frequency, sample_interval
         self.run_length = None if run_length is None else int(run_length)
         self.beam = beam
+        self.dropped: dict[str, list[int]] = {}
 
     def __len__(self) -> int:
         return len(self.hs)
@@ -147,19 +159,6 @@ class Campaign:
         """What is known of the radar."""
         values = {name: getattr(self, name) for name in (*radar_settings.NUMBERS, "beam")}
         return {name: value for name, value in values.items() if value is not None}
-
-    def _take(self, rows: Flags) -> "Campaign":
-        """Some of the records."""
-        part = copy.copy(self)
-        part.hs, part.numbers = self.hs[rows], self.numbers[rows]
-        if self._disposable:
-            part.iq = self.iq[: len(part)]
-            for new, old in enumerate(np.flatnonzero(rows)):
-                part.iq[new] = self.iq[old]
-        else:
-            part.iq = self.iq[rows]
-        part.time = None if self.time is None else self.time[rows]
-        return part
 
     def digests(self) -> dict[str, str]:
         """SHA-256 of the radar samples, the buoy values and the times, whatever file held them."""
@@ -176,6 +175,24 @@ class Campaign:
         save_native(path, iq=self.iq, hs=self.hs, time=self.time, **self.stated())
 
 
+def subset(campaign: Campaign, rows: Flags, *, overwrite_iq: bool = False) -> Campaign:
+    """Some of the records.
+
+    With ``overwrite_iq`` their samples are moved to the front of the campaign's own array. That
+    spares a copy, and spoils the campaign.
+    """
+    part = copy.copy(campaign)
+    part.hs, part.numbers = campaign.hs[rows], campaign.numbers[rows]
+    part.time = None if campaign.time is None else campaign.time[rows]
+    if overwrite_iq and campaign.iq.flags.writeable:
+        for new, old in enumerate(np.flatnonzero(rows)):
+            campaign.iq[new] = campaign.iq[old]
+        part.iq = campaign.iq[: len(part)]
+    else:
+        part.iq = campaign.iq[rows]
+    return part
+
+
 def save_native(path: str | Path, beam: dict[str, Any] | None = None, **arrays: Any) -> None:
     """Write those of the arrays that are not None, and the beam as JSON text."""
     arrays["beam"] = json.dumps(beam) if beam else None
@@ -188,5 +205,5 @@ def check_varies(hs: Floats) -> None:
     if np.ptp(hs) <= 1e-9 * hs.max():
         raise WeseError(
             f"Hs is constant ({hs[0]:g} m) over the {len(hs)} training records, so nothing can be "
-            "fitted. Check the buoy data, or raise --train to take in a change of sea state."
+            "fitted. Check the buoy data, or raise wese search --train to take in a change of sea."
         )

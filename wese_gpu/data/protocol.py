@@ -1,18 +1,15 @@
 """The way of choosing: which records fit, choose and test, and what is made of the best fits."""
 
 import dataclasses
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from numbers import Integral, Real
 from typing import Any
 
 from wese_gpu.data.grid import Grid
+from wese_gpu.data.methods import METHODS
 from wese_gpu.equations import MAX_GAP_HOURS, SMOOTHERS
-from wese_gpu.errors import WeseError
-from wese_gpu.models import METHODS
+from wese_gpu.utils.checks import check_choice, check_positive, check_whole
 
-_BY_NAME: Any = None
 _PRESETS: dict[str, dict[str, Any]] = {
     "paper": {"folds": 1, "ensemble": 1, "refit": False, "method": "wese"},
     "robust": {"folds": 4, "ensemble": 30, "refit": True, "method": "wese"},
@@ -22,13 +19,7 @@ _ROBUST_AXES = {"ridge": "1e-5,1e-4,1e-3,1e-2", "smoothers": SMOOTHERS, "smoothi
 _ROBUST_EIGHTHS = (6, 7, 8)  # of the record, as M: fewer samples only add noise, and luck
 
 
-def check_positive(flag: str, value: Any) -> None:
-    """Refuse what is not a positive, finite number."""
-    if not isinstance(value, Real) or not 0 < float(value) < math.inf:
-        raise WeseError(f"{flag} must be a positive, finite number, not {value!r}.")
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Protocol:
     """How a search chooses its model and scores it. A setting not given is that of ``name``.
 
@@ -47,10 +38,10 @@ class Protocol:
 
     name: str = "paper"
     _: dataclasses.KW_ONLY
-    folds: int = _BY_NAME
-    ensemble: int = _BY_NAME
-    refit: bool = _BY_NAME
-    method: str = _BY_NAME
+    folds: int = 1
+    ensemble: int = 1
+    refit: bool = False
+    method: str = "wese"
     train: int | None = None
     holdout: int = 0
     scale: float = 1.0
@@ -58,26 +49,41 @@ class Protocol:
     # The settings that the name gave. ``dataclasses.replace`` passes them on, to follow a new name.
     _from_name: dataclasses.InitVar[Mapping[str, Any] | None] = None
 
-    def __post_init__(self, _from_name: Mapping[str, Any] | None) -> None:
-        if self.name not in _PRESETS:
-            raise WeseError(
-                f"--protocol: {self.name!r} is unknown. Choose from {', '.join(_PRESETS)}."
-            )
-        preset = {
-            key: value
-            for key, value in _PRESETS[self.name].items()
-            if getattr(self, key) in (None, (_from_name or {}).get(key))
+    def __init__(
+        self,
+        name: str = "paper",
+        *,
+        folds: int | None = None,
+        ensemble: int | None = None,
+        refit: bool | None = None,
+        method: str | None = None,
+        train: int | None = None,
+        holdout: int = 0,
+        scale: float = 1.0,
+        max_gap: float = MAX_GAP_HOURS,
+        _from_name: Mapping[str, Any] | None = None,
+    ) -> None:
+        check_choice("--protocol", name, _PRESETS)
+        choosing = {"folds": folds, "ensemble": ensemble, "refit": refit, "method": method}
+        inherited = _from_name or {}
+        from_name = {
+            key: preset
+            for key, preset in _PRESETS[name].items()
+            if choosing[key] is None or choosing[key] == inherited.get(key)
         }
-        vars(self).update(preset, _from_name=preset)
-        for name, lowest in (("folds", 1), ("ensemble", 1), ("train", 0), ("holdout", 0)):
-            value = getattr(self, name)
-            unset = value is None and name == "train"
-            if not unset and (not isinstance(value, Integral) or int(value) < lowest):
-                raise WeseError(f"--{name} is a whole number, {lowest} or more, not {value!r}.")
-        if self.method not in (*METHODS, "best"):
-            raise WeseError(
-                f"--method: {self.method!r} is unknown. Choose from {', '.join(METHODS)}, best."
-            )
+        others = {"train": train, "holdout": holdout, "scale": scale, "max_gap": max_gap}
+        settings = {"name": name, **choosing, **from_name, **others, "_from_name": from_name}
+        for key, value in settings.items():
+            object.__setattr__(self, key, value)  # as a frozen dataclass's own __init__ does
+        self._check()
+
+    def _check(self) -> None:
+        check_whole("--folds", self.folds)
+        check_whole("--ensemble", self.ensemble)
+        if self.train is not None:
+            check_whole("--train", self.train, lowest=0)
+        check_whole("--holdout", self.holdout, lowest=0)
+        check_choice("--method", self.method, (*METHODS, "best"))
         check_positive("--scale", self.scale)
         check_positive("--max-gap", self.max_gap)
 
@@ -88,6 +94,6 @@ class Protocol:
         return Grid(**(axes if self.name == "paper" else robust | axes))
 
 
-def was_given(protocol: Protocol, name: str) -> bool:
+def was_given(protocol: Any, name: str) -> bool:
     """Whether a setting is the user's own, and not that of the protocol's name."""
-    return name not in vars(protocol)["_from_name"]
+    return name not in protocol._from_name

@@ -13,20 +13,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wese_gpu.utils.arrays import Array, Floats, Ints, Records, Times
+from wese_gpu.utils.arrays import Array, Flags, Floats, Ints, Records, Times
 from wese_gpu.utils.text import listed
 
 BAD_RECORD = "bad record"
+NO_LINE, ONE_CHANNEL, DEAD_ANTENNAS = "no Bragg line", "one channel", "dead antennas"
+# What is said of the records that have each. NetCDF tables number them, so add only at the end.
 FAULTS = {
-    "dead": "all the samples are equal",
-    "stuck": "a tenth or more of the samples repeat the one before",
-    "clipped": "1% or more of I or Q sits at its extreme",
-    "impulsive": "a few samples hold over a quarter of the power",
-    "repeated": "a copy of the record before",
-    "spiked": "far louder or fainter than the hours before",
+    "dead": "look dead (all the samples are equal)",
+    "stuck": "look stuck (a tenth or more of the samples repeat the one before)",
+    "clipped": "look clipped (1% or more of I or Q is piled up at its extremes)",
+    "impulsive": "look impulsive (a few samples hold over a quarter of the power)",
+    "repeated": "look repeated (a copy of the record before)",
+    "spiked": "look spiked (far louder or fainter than the hours before)",
+    NO_LINE: "show no Bragg line (no sea echo, as when the transmitter is off)",
+    ONE_CHANNEL: "have one channel (I or Q is dead)",
+    DEAD_ANTENNAS: "lack too many antennas for a method that reads the amplitude",
 }
 _BY_HISTORY = ("repeated", "spiked")
 _IMPULSE = 50  # a sample's power over the median one's; a Gaussian's chance of it is 1e-15
+_LONG_RUN = 128  # equal samples in a row, which outlast any fade of a faint echo
+# A dead channel's variance over the other's. In a short record, two lines can cancel in one.
+_DEAD_CHANNEL, _DEAD_IN_SHORT, _SHORT = 2e-2, 1e-4, 1024
 # In dB. A sea that doubles in an hour rises by 6.
 _SMALLEST_SPIKE, _SURE_SPIKE, _DEVIATIONS = 9.0, 16.0, 4.5
 _HISTORY, _ENOUGH = 24, 6  # good records
@@ -41,29 +49,73 @@ class Measures(NamedTuple):
     digest: Array  # of its samples; "" if not known
 
 
-def _own_fault(record: Records, power: Floats) -> str:
+def _has_one_channel(record: Records) -> bool:
+    centred = record - record.mean()
+    weaker, stronger = sorted(part @ part for part in (centred.real, centred.imag))
+    return bool(weaker <= stronger * (_DEAD_IN_SHORT if len(record) < _SHORT else _DEAD_CHANNEL))
+
+
+def channels_of(iq: Records) -> int:
+    """1 if every record is in I or in Q alone, as a real signal is; and otherwise 2."""
+    return 1 if all(map(_has_one_channel, iq)) else 2
+
+
+def _is_clipped(channel: Floats) -> bool:
+    """A faint signal of a few counts often reaches its extremes too, but thins out toward them."""
+    low, high = channel.min(), channel.max()
+    at_low, at_high = np.count_nonzero(channel == low), np.count_nonzero(channel == high)
+    enough = max(0.01 * len(channel), 8)
+    if low == high or at_low + at_high < enough:
+        return False
+    counts = np.unique(channel, return_counts=True)[1]
+    ends = ((at_low, counts[1]), (at_high, counts[-2]))
+    return bool(sum(count for count, inside in ends if count >= inside) >= enough)
+
+
+def _is_stuck(record: Records) -> bool:
+    """A faint signal of a few counts often repeats too, but moves by one count yet more often."""
+    repeats, enough = np.count_nonzero(record[1:] == record[:-1]), max(0.1 * len(record), 4)
+    if repeats < enough:
+        return False
+    steps = np.abs(np.diff(record))
+    runs = np.diff(np.flatnonzero(steps), prepend=-1, append=len(steps))
+    if runs[runs >= _LONG_RUN].sum() >= enough:
+        return True
+    steps = steps[steps > 0]
+    by_chance = 2 * (np.count_nonzero(steps <= 1.01 * steps.min()) - 1)
+    return bool(repeats - by_chance >= enough)
+
+
+def _is_impulsive(record: Records, power: Floats) -> bool:
+    if power.max() <= 0.25 * _IMPULSE * power.mean():
+        return False
+    steps = np.abs(np.diff(record))
+    half_a_count = steps[steps > 0].min() / 2  # the median of a faint signal may round to 0
+    loud = power[power > _IMPULSE * max(np.median(power), half_a_count**2)]
+    return bool(loud.sum() > 0.25 * power.sum())
+
+
+def _own_fault(record: Records, power: Floats, channels: int) -> str:
     if (record == record[0]).all():
         return "dead"
-    for part in (record.real, record.imag):
-        low, high = part.min(), part.max()
-        railed = np.count_nonzero((part == low) | (part == high))
-        if low < high and railed >= max(0.01 * len(part), 8):
-            return "clipped"
-    if np.count_nonzero(record[1:] == record[:-1]) >= max(0.1 * len(record), 4):
+    if _is_clipped(record.real) or _is_clipped(record.imag):
+        return "clipped"
+    if _is_stuck(record):
         return "stuck"
-    if power.max() <= 0.25 * _IMPULSE * power.mean():
-        return ""
-    loud = power[power > _IMPULSE * np.median(power)]
-    return "impulsive" if loud.sum() > 0.25 * power.sum() else ""
+    if _is_impulsive(record, power):
+        return "impulsive"
+    return ONE_CHANNEL if channels == 2 and _has_one_channel(record) else ""
 
 
-def measure(iq: Records) -> Measures:
-    """Each record on its own."""
+def measure(iq: Records, has_line: Flags | None = None, channels: int = 2) -> Measures:
+    """Each record on its own. ``has_line`` is None where the radar's settings are not known."""
     found = Measures(np.full(len(iq), np.nan), *np.full((2, len(iq)), "", object))
     for i, record in enumerate(iq):
         centred = record - record.mean()
         power = centred.real**2 + centred.imag**2
-        found.fault[i] = _own_fault(record, power)
+        found.fault[i] = _own_fault(record, power, channels)
+        if not found.fault[i] and has_line is not None and not has_line[i]:
+            found.fault[i] = NO_LINE
         if found.fault[i] != "dead" and (variance := power.mean()):
             found.level[i] = 10 * math.log10(variance)
         # The letter keeps a spreadsheet from reading a number.
@@ -111,15 +163,17 @@ def _is_spike(level: float, before: Sequence[float], hours: float) -> bool:
     )
 
 
-def faults_of(iq: Records, time: Times | None) -> Array:
-    """Each record's fault, or "", for records in chronological order."""
-    return judge(measure(iq), time)
+def faults_of(iq: Records, time: Times | None, has_line: Flags | None = None) -> Array:
+    """Each record's fault, or "", for a campaign's records in chronological order."""
+    return judge(measure(iq, has_line, channels_of(iq)), time)
 
 
 def describe(faults: Array, numbers: Ints | Array) -> list[str]:
     """A sentence for each kind of fault, which names its records."""
-    return [
-        f"{len(which):,} of {len(faults):,} records look {name} ({meaning}): {listed(which)}."
-        for name, meaning in FAULTS.items()
-        if len(which := numbers[faults == name])
-    ]
+    sentences = []
+    for name, meaning in FAULTS.items():
+        which = numbers[faults == name]
+        if which.size:
+            count = f"{which.size:,} of {len(faults):,}"
+            sentences.append(f"{count} records {meaning}: {listed(which)}.")
+    return sentences

@@ -2,6 +2,9 @@
 
 A statement may have ``radar_frequency``, ``sample_interval``, ``run_length`` and ``beam``, which is
 a ``beamforming.recipe.Recipe`` as JSON has it. What either side lacks is not compared.
+
+A model's may also have ``channels``, which is 1 for a real signal, and ``corrected``: the settings
+that its search was given in place of those that the files state.
 """
 
 import math
@@ -9,6 +12,9 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+
+from wese_gpu.data import quality
+from wese_gpu.utils.arrays import Records
 
 NUMBERS = ("radar_frequency", "sample_interval", "run_length")
 # Each one's name, its unit, and how far two values may differ: enough for a figure typed short.
@@ -21,8 +27,8 @@ _BEAM = {
     "range_km": ("the beam's range", " km", 0.05),
     "cell": ("the beam's range cell", "", 0.01),
     "bearing": ("the beam's bearing", " degrees", 0.05),
-    "positions": ("the antennas' positions (--spacing, --antennas)", "", 0.05),
-    "shading": ("the antennas' weights (--taper, --drop-antennas)", "", 1e-6),
+    "positions": ("the antennas' positions (wese beamform --spacing or --antennas)", "", 0.05),
+    "shading": ("the antennas' weights (wese beamform --taper or --drop-antennas)", "", 1e-6),
 }
 
 
@@ -45,6 +51,11 @@ def differences(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> list[str]
     return found
 
 
+def channels_in(iq: Records) -> dict[str, int]:
+    """What a model keeps of its training records' channels: nothing, if they are the usual two."""
+    return {"channels": 1} if quality.channels_of(iq) == 1 else {}
+
+
 def is_statement(settings: Any) -> bool:
     """Whether something from a file has the form that ``differences`` compares."""
     try:
@@ -52,6 +63,8 @@ def is_statement(settings: Any) -> bool:
         numbers = [float(settings[key]) for key in NUMBERS if key in settings]
         arrays = [np.array(beam[key], float) for key in _BEAM if key in beam]
     except (AttributeError, TypeError, ValueError):
+        return False
+    if "corrected" in settings and not is_statement(settings["corrected"]):
         return False
     plain = isinstance(beam, dict) and not any(isinstance(settings.get(k), str) for k in NUMBERS)
     return plain and all(np.size(each) and np.isfinite(each).all() for each in numbers + arrays)

@@ -31,10 +31,11 @@ class Split:
             train = round(share * max(searched, 0))
         if min(train, (searched - train) // folds) < FEWEST_RECORDS:
             parts = "selection each" if folds == 1 else f"each of the {folds} folds"
+            flags = "--train" if folds == 1 else "--folds, --train"
             raise WeseError(
                 f"The split leaves too few records: of {len(campaign)}, {train} for training, "
                 f"{max(searched - train, 0)} for selection and {holdout} held out. Training and "
-                f"{parts} need {FEWEST_RECORDS} or more. Change {'--folds, ' * (folds > 1)}--train "
+                f"{parts} need {FEWEST_RECORDS} or more. Change {flags} "
                 "or --holdout, or add records."
             )
         check_varies(campaign.hs[:train])

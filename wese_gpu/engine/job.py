@@ -10,10 +10,9 @@ from typing import Any
 
 from wese_gpu.backends.contract import FAINT, FALLING, Batch, Problem
 from wese_gpu.data import quality
-from wese_gpu.data.campaign import Campaign
 from wese_gpu.data.grid import Fit, Grid, check_grid, spelled
 from wese_gpu.data.protocol import Protocol, was_given
-from wese_gpu.data.split import Split
+from wese_gpu.data.screening import Screened
 from wese_gpu.engine.executors.base import Executor
 from wese_gpu.engine.executors.gpu_check import GpuCheck, GpuMismatchError
 from wese_gpu.engine.leaderboard import Leaderboard
@@ -22,7 +21,6 @@ from wese_gpu.engine.store.results_table import write_results
 from wese_gpu.engine.store.run_folder import RESULTS, RunFolder
 from wese_gpu.engine.strategies import Strategy
 from wese_gpu.errors import WeseError
-from wese_gpu.utils.arrays import Flags
 
 log = logging.getLogger("wese_gpu")
 
@@ -31,38 +29,39 @@ class Job:
     """All that decides a search's results. Making one refuses what cannot be done.
 
     Attributes:
-        given, faults: the campaign as it came, and each of its records' fault, or "".
-        campaign: the records that take part. ``auto`` leaves the bad ones out.
+        campaign, split: those of ``screened``, so the records that take part.
+        in_files: what the files state of the radar, which flags may have replaced in ``campaign``.
     """
 
     def __init__(
         self,
-        campaign: Campaign,
+        screened: Screened,
         grid: Grid | None,
         protocol: Protocol,
         strategy: Strategy,
         keep: str = "all",
+        in_files: dict[str, Any] | None = None,
     ) -> None:
         if keep not in ("all", "best"):
             raise WeseError(f"--keep: {keep!r} is unknown. Choose all or best.")
-        self.keep = keep
-        self.given, self.protocol, self.strategy = campaign, protocol, strategy
+        self.keep, self.in_files = keep, in_files or {}
+        self.screened, self.protocol, self.strategy = screened, protocol, strategy
+        campaign, split = screened.campaign, screened.split
         self.length = campaign.iq.shape[1]
         self.grid = grid or protocol.grid(self.length)
         check_grid(self.grid, self.length)
         strategy.check(self.grid, self.length)
-        self.faults = quality.faults_of(campaign.iq, campaign.time)
-        campaign, split = _screened(campaign, self.faults != "", protocol)
         self.campaign, self.split = campaign, split
         self.problem = Problem.of(campaign, split, self.grid, protocol.scale, protocol.max_gap)
         fits, configurations = self.grid.size(self.length)
         self._planned = min(fits, strategy.budget or fits)
         self._check_members(self._planned, "will be scored")
+        for sentence in quality.describe(screened.given.faults, screened.given.numbers):
+            log.info(sentence)
+        in_folds = f" in {split.folds} folds" if split.folds > 1 else ""
         log.info(
             f"Grid: {fits:,} fits, {configurations:,} configurations. Records: {split.train} for "
-            f"training, {split.selection} for selection"
-            + f" in {split.folds} folds" * (split.folds > 1)
-            + f", {split.holdout} held out."
+            f"training, {split.selection} for selection{in_folds}, {split.holdout} held out."
         )
 
     @cached_property
@@ -120,11 +119,11 @@ class Job:
             folder.clear()  # so that the corrected command can use the same folder
             raise WeseError(
                 f"Every one of the {leaderboard.total():,} fits was rejected. "
-                + explain_rejections(leaderboard)
+                + explain_rejections(leaderboard, self.protocol)
             )
         return leaderboard
 
-    def tidy(self, folder: RunFolder) -> None:
+    def drop_stored_rows(self, folder: RunFolder) -> None:
         """Once the outputs are in place, store no score twice. Optuna's table may yet grow."""
         if self.strategy.name == "exhaustive":
             folder.rely_on_table()
@@ -169,23 +168,7 @@ def _complete_estimates(leaderboard: Leaderboard, executor: Executor, progress: 
         progress.note(f"Estimating with the chosen fits: {done} of {len(batches)}.")
 
 
-def _screened(campaign: Campaign, bad: Flags, protocol: Protocol) -> tuple[Campaign, Split]:
-    """The records that take part, and their split. Leaving one out moves no other to a new part."""
-    split = Split.of(campaign, protocol.train, protocol.holdout, protocol.folds)
-    if protocol.name != "auto" or not bad.any():
-        return campaign, split
-    if bad.mean() > 0.5:
-        raise WeseError(
-            f"{bad.sum():,} of {len(bad):,} records are bad, and --protocol auto leaves those out. "
-            "wese inspect says why. To search them all the same, use --protocol robust --method "
-            "best."
-        )
-    good = campaign._take(~bad)
-    train = None if protocol.train is None else int((~bad[: split.train]).sum())
-    return good, Split.of(good, train, int((~bad[split.searched :]).sum()), protocol.folds)
-
-
-def explain_rejections(leaderboard: Leaderboard) -> str:
+def explain_rejections(leaderboard: Leaderboard, protocol: Protocol) -> str:
     """Why fits were rejected, and what to do."""
     if leaderboard.total(FAINT):
         return (
@@ -193,8 +176,14 @@ def explain_rejections(leaderboard: Leaderboard) -> str:
             "positive but smaller: the data is in small units. Multiply it with --scale, such as "
             "--scale 1e6."
         )
-    return (
+    text = (
         "A must exceed 1e-12, but no descriptor rises with Hs (A <= 0). Check that the radar and "
         "buoy records belong together, or search other --statistics and --representations. "
-        "--scale cannot change the sign of A. If the site's echo saturates, use --protocol auto."
-    ) + " Every fold must see a rise, so try a larger --train." * (len(leaderboard.shortlists) > 1)
+        "--scale cannot change the sign of A."
+    )
+    if protocol.method != "best":
+        other = "--method best" if protocol.name == "auto" else "--protocol auto"
+        text += f" If the site's echo saturates, use {other}."
+    if len(leaderboard.shortlists) > 1:
+        text += " Every fold must see a rise, so try a larger --train."
+    return text

@@ -49,7 +49,7 @@ class Leaderboard:
         """Take in a batch. A family counts once the next begins, or at ``close``."""
         if self._family and self._family[0].batch.family != scored.batch.family:
             self.close()
-        self._family.append(scored)
+        self._family.append(scored._replace(rows=None))  # they are large, and not needed here
 
     def close(self) -> None:
         """Count the family in hand."""

@@ -33,12 +33,13 @@ class Shortlist:
             del into[self._size :]
             passed[i] = np.inf
 
-        while left[best := int(left.argmin())] < self._bar(self._spread):
+        while left.min() < self._bar(self._spread):
+            best = int(left.argmin())
             take(self._spread, best)
             left[np.abs(samples - samples[best]) < self._apart] = np.inf
         if len(self._spread) < self._size:
-            while passed[best := int(passed.argmin())] < self._bar(self._copies):
-                take(self._copies, best)
+            while passed.min() < self._bar(self._copies):
+                take(self._copies, int(passed.argmin()))
 
     def fits(self) -> list[Fit]:
         """The shortlist, best first."""

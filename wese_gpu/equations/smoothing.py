@@ -22,23 +22,25 @@ def restarts(time: Times | None, records: int, max_gap: float) -> Flags:
 
 def smooth(raw: Floats, smoother: str, smoothing: int, fresh: Flags) -> Floats:
     """Causal smoothing of length W, each unbroken stretch padded with its first estimate."""
-    stretches = np.split(raw, np.flatnonzero(fresh)[1:])
     apply = _average if smoother == "average" else _exponential
-    return np.concatenate([apply(stretch, smoothing) for stretch in stretches])
+    return apply(raw, smoothing, fresh)
 
 
-def _average(raw: Floats, smoothing: int) -> Floats:
-    span = min(smoothing, len(raw))  # what lies further back is all padding
-    padded = np.concatenate([np.full(span - 1, raw[0]), raw])
-    sums = np.convolve(padded, np.ones(span), mode="valid")
-    return (sums + (smoothing - span) * raw[0] if smoothing > span else sums) / smoothing
+def _average(raw: Floats, smoothing: int, fresh: Flags) -> Floats:
+    """Each sum is taken in one order, newest first, so no row's rounding depends on later rows."""
+    starts = stretch_starts(fresh)
+    ages, sums = np.arange(len(raw)) - starts, raw.astype(float)
+    for lag in range(1, min(smoothing, ages.max(initial=0) + 1)):
+        np.add(sums[lag:], raw[:-lag], out=sums[lag:], where=ages[lag:] >= lag)
+    short = ages < smoothing - 1  # the rows whose window reaches into the padding
+    sums[short] += (smoothing - 1 - ages[short]) * raw[starts[short]]
+    return sums / smoothing
 
 
-def _exponential(raw: Floats, smoothing: int) -> Floats:
-    weight = 2 / (smoothing + 1)
-    smoothed = raw.tolist()
-    for i in range(1, len(smoothed)):
-        smoothed[i] = weight * smoothed[i] + (1 - weight) * smoothed[i - 1]
+def _exponential(raw: Floats, smoothing: int, fresh: Flags) -> Floats:
+    weight, smoothed = 2 / (smoothing + 1), raw.tolist()
+    for i in np.flatnonzero(~fresh[1:]).tolist():
+        smoothed[i + 1] = weight * smoothed[i + 1] + (1 - weight) * smoothed[i]
     return np.array(smoothed)
 
 

@@ -1,47 +1,68 @@
-"""What every method shares: features of each record, a fit to Hs, and a causal smoother."""
+"""What every method shares: features of each record, a fit to Hs, and a causal smoother.
+
+A method fills in ``Model``'s private steps. They stay out of the public API, so the rest of the
+package takes them through the functions at the end of this file.
+"""
 
 import functools
+import hashlib
 import inspect
+import logging
 import math
-import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from numbers import Real
 from pathlib import Path
-from typing import Any, ClassVar, Self, TypeVar, cast
+from typing import Any, ClassVar, NamedTuple, Self, TypeAlias, TypeVar, cast
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from wese_gpu import equations
+from wese_gpu.data import doppler, quality, radar_settings
 from wese_gpu.data.campaign import Campaign, as_records, as_times, check_varies, with_masks
-from wese_gpu.data.protocol import check_positive
+from wese_gpu.data.labels import ordered_times_of
+from wese_gpu.data.records import RecordSet, first_samples
 from wese_gpu.errors import WeseError
-from wese_gpu.utils.arrays import Flags, Floats, Records
+from wese_gpu.estimates import remarks
+from wese_gpu.estimates.intervals import Interval
+from wese_gpu.estimates.series import Rules
+from wese_gpu.estimates.table import Table
+from wese_gpu.models import model_file
+from wese_gpu.models.model_file import Content, Shapes
+from wese_gpu.models.registry import model_class
+from wese_gpu.utils.arrays import Flags, Floats, Ints, Times
+from wese_gpu.utils.checks import check_choice, check_positive, check_whole
+from wese_gpu.utils.files import to_json, write_json
 
-Result = TypeVar("Result")
+log = logging.getLogger("wese_gpu")
 Function = TypeVar("Function", bound=Callable[..., Any])
+AnyModel = TypeVar("AnyModel", bound="Model")
+Features: TypeAlias = Any  # an array with a row for each record, or anything that slices like one
 
 
-class FitError(WeseError):
-    """The method cannot be fitted to these records."""
+class Echoes(NamedTuple):
+    """What the records' spectra show of the echo that a method reads."""
+
+    has_line: Flags | None  # None where too little is known of the radar to look for one
+    snr: Floats  # dB over the noise; NaN if not known
 
 
-class RecordSet:
-    """Checked records, with what has been computed from them, so that models can share it."""
+def _paired(iq: Campaign | ArrayLike, hs: ArrayLike | None) -> Campaign:
+    if isinstance(iq, Campaign):
+        return iq if hs is None else Campaign(iq.iq, hs, iq.time)
+    if hs is None:
+        raise WeseError("Give either a Campaign alone, or the arrays iq and hs.")
+    return Campaign(iq, hs)
 
-    def __init__(self, iq: Records) -> None:
-        self.iq = iq
-        self._known: dict[tuple[Any, ...], Any] = {}
-        self._locks: dict[tuple[Any, ...], threading.Lock] = {}
 
-    def cached(self, function: Callable[..., Result], *arguments: Any) -> Result:
-        """``function(self, *arguments)``, computed once, whichever threads ask."""
-        with self._locks.setdefault(key := (function, *arguments), threading.Lock()):
-            if key not in self._known:
-                self._known[key] = function(self, *arguments)
-        return cast(Result, self._known[key])
+def _unpacked(model: "Model", records: Any, time: ArrayLike | None) -> tuple[Any, Any]:
+    """The samples and times of an array, a ``Campaign`` or the result of ``read_radar``."""
+    if not hasattr(records, "stated"):
+        return records, ordered_times_of(records) if time is None else time
+    check_same_radar(model, records.stated(), records.source or "The campaign")
+    return records.iq, records.time if time is None else time
 
 
 def _also_x_and_y(method: Function) -> Function:
@@ -67,11 +88,13 @@ class Model(ABC):
         max_gap: the hours between records past which smoothing starts afresh.
 
     After ``fit`` it has ``samples_`` and ``hs_range_``, the lowest and highest training Hs. One
-    that a search made has ``radar_``, what the records stated of their radar, and ``score_``.
+    that a search made has ``radar_``, what the records stated of their radar, and ``score_``; and
+    with folds ``interval_``, from which ``estimate`` bounds each hour.
     """
 
     method: ClassVar[str]  # as --method spells it
     title: ClassVar[str]
+    reads_spectrum: ClassVar[bool] = False  # so that a record with no Bragg line has no estimate
     _largest: ClassVar[Mapping[str, float]] = {}  # fitted numbers that may exceed the usual limit
 
     samples: int | None
@@ -82,30 +105,57 @@ class Model(ABC):
     hs_range_: tuple[float, float]
     radar_: dict[str, Any] | None = None
     score_: dict[str, Any] | None = None
+    interval_: Interval | None = None
+
+    @property
+    def ignores_gain(self) -> bool:
+        """Whether its estimates stay as they are when the echo is scaled."""
+        return self.reads_spectrum and not getattr(self, "amplitude", False)
 
     @abstractmethod
-    def _features(self, records: RecordSet) -> Floats:
+    def _features(self, records: RecordSet) -> Features:
         """What the method measures, with a row for each record. Hs has no part in it."""
 
     @abstractmethod
-    def _fit(self, features: Floats, hs: Floats) -> None:
+    def _fit(self, features: Features, hs: Floats) -> None:
         """Set the fitted numbers, or raise ``FitError``."""
 
     @abstractmethod
-    def _estimate(self, features: Floats) -> Floats:
+    def _estimate(self, features: Features) -> Floats:
         """Hs for each row, from that row alone."""
 
     @abstractmethod
-    def _shapes(self) -> dict[str, tuple[int, ...]]:
-        """The fitted numbers' keys in the model's file, and their shapes. ``A`` is ``self.a_``."""
+    def _shapes(self) -> Shapes:
+        """The fitted numbers' keys in the model's file, and their shapes."""
+
+    def _number(self, key: str) -> Any:
+        """A fitted number as the file holds it. ``A`` is ``self.a_``."""
+        return getattr(self, f"{key.lower()}_")
+
+    def _set_number(self, key: str, value: Any) -> None:
+        """The reverse of ``_number``."""
+        setattr(self, f"{key.lower()}_", value)
 
     def _is_usable(self) -> bool:
         """Whether fitted numbers from a file, all finite, could have come from a fit."""
         return True
 
-    def _unreadable(self, records: RecordSet) -> Flags:
-        """The records whose estimate is only the training mean, for want of a Bragg line."""
-        return np.zeros(len(records.iq), bool)
+    def _echoes(self, records: RecordSet) -> Echoes:
+        """From whole records. A method that measures the amplitude reads all of their echo."""
+        stated = self.radar_ or {}
+        sampling = doppler.sampling_in(stated | stated.get("corrected", {}), records.iq.shape[1])
+        if sampling is None:
+            return Echoes(None, np.full(len(records.iq), np.nan))
+        spectra = doppler.spectra_of(records, sampling)
+        return Echoes(spectra.has_line, spectra.total_snr())
+
+    def _highest_sea(self) -> float:
+        """The Hs past which the method's theory fails."""
+        return math.inf
+
+    def _margin(self) -> float:
+        """The metres outside the training range in which that theory vouches for an estimate."""
+        return 0.0
 
     @classmethod
     def _candidates(cls, campaign: Campaign) -> list[Self]:
@@ -113,44 +163,72 @@ class Model(ABC):
         return [cls()]
 
     @_also_x_and_y
-    def fit(self, iq: ArrayLike, hs: ArrayLike) -> Self:
-        """Fit to (records, samples) voltages and (records,) heights, also named ``X`` and ``y``."""
+    def fit(self, iq: Campaign | ArrayLike, hs: ArrayLike | None = None) -> Self:
+        """Fit to a ``Campaign``, or to voltages and heights, also named ``X`` and ``y``."""
         self._check_settings()
-        training = Campaign(iq, hs)
+        training = _paired(iq, hs)
         check_varies(training.hs)
         records = first_samples(training.iq, self.samples or training.iq.shape[1])
-        for name in ("radar_", "score_"):  # they were of other records
-            vars(self).pop(name, None)
+        self._forget_origin()
+        self.radar_ = radar_settings.channels_in(training.iq) or None
         return self._fit_features(self._features(records), training.hs, records.iq.shape[1])
 
-    def _fit_features(self, features: Floats, hs: Floats, length: int) -> Self:
+    def _forget_origin(self) -> None:
+        """Before a new fit, drop what was known of the last one's records."""
+        self.radar_ = self.score_ = self.interval_ = None
+
+    def _fit_features(self, features: Features, hs: Floats, length: int) -> Self:
         self._fit(features, hs)
         self.samples_, self.hs_range_ = self.samples or length, (float(hs.min()), float(hs.max()))
         return self
 
     @_also_x_and_y
-    def predict_raw(self, iq: ArrayLike) -> Floats:
-        """Hs in metres for each record on its own, before smoothing."""
+    def predict_raw(self, iq: Campaign | ArrayLike) -> Floats:
+        """Hs in metres for each record on its own, before smoothing. A bad one draws a warning."""
         self._check_fitted()
-        return self._finite_estimates(first_samples(as_records(iq), self.samples_))
-
-    def _finite_estimates(self, records: RecordSet) -> Floats:
-        with np.errstate(over="ignore", invalid="ignore"):
-            raw = self._predict_records(records)
-        if not np.isfinite(raw).all():
-            raise WeseError(
-                "The model's estimates overflow on these records. Check that they are in the unit "
-                "that it was fitted to."
-            )
-        return raw
-
-    def _predict_records(self, records: RecordSet) -> Floats:
-        return self._estimate(self._features(records))
+        return self._unscreened(_unpacked(self, iq, None)[0], None)
 
     @_also_x_and_y
-    def predict(self, iq: ArrayLike, time: ArrayLike | None = None) -> Floats:
-        """Smoothed Hs in metres for records in chronological order; ``time`` marks their gaps."""
-        return self.smooth(self.predict_raw(iq), time)
+    def predict(self, iq: Campaign | ArrayLike, time: ArrayLike | None = None) -> Floats:
+        """Smoothed Hs in metres for records in chronological order; ``time`` marks their gaps.
+
+        Every record takes part, and a bad one draws a warning. ``estimate`` leaves those out.
+        """
+        self._check_fitted()
+        samples, time = _unpacked(self, iq, time)
+        return self.smooth(self._unscreened(samples, time), time)
+
+    def _unscreened(self, iq: ArrayLike, time: ArrayLike | None) -> Floats:
+        records = RecordSet(as_records(iq))
+        count = len(records.iq)
+        table = rows_of(self, records, as_times(time, count), np.arange(1, count + 1))
+        measures = quality.Measures(table.level, table.fault, table.digest)
+        table.fault = quality.judge(measures, table.time)
+        if (table.fault != "").any():
+            log.warning(
+                f"Bad records, whose estimates mean nothing: {remarks.name_bad_records(table)}. "
+                "Model.estimate leaves them out, and flags them."
+            )
+        return records.cached(_raw_estimates, self)
+
+    def estimate(self, records: Any, time: ArrayLike | None = None) -> pd.DataFrame:
+        """The table of ``wese predict``: Hs with its 90% interval and its flags, a row a record.
+
+        Args:
+            records: (records, samples) voltages in chronological order, a ``Campaign``, or the
+                result of ``read_radar``.
+            time: the UTC times of an array's records.
+        """
+        self._check_fitted()
+        iq, time = _unpacked(self, records, time)
+        numbers = records.numbers if hasattr(records, "stated") else None
+        checked = RecordSet(as_records(iq))
+        count = len(checked.iq)
+        numbers = np.arange(1, count + 1) if numbers is None else numbers
+        table = rows_of(self, checked, as_times(time, count), numbers)
+        table.settle(rules_of(self), label(self), 0)
+        remarks.remark_on(table, rules_of(self), "Give earlier records too.")
+        return table.as_frame()
 
     def smooth(self, raw: Floats, time: ArrayLike | None = None) -> Floats:
         """Apply the model's smoother to the result of ``predict_raw``."""
@@ -159,26 +237,51 @@ class Model(ABC):
         return equations.smooth(raw, self.smoother, self.smoothing, fresh)
 
     @_also_x_and_y
-    def score(self, iq: ArrayLike, hs: ArrayLike) -> float:
+    def score(self, iq: Campaign | ArrayLike, hs: ArrayLike | None = None) -> float:
         """R squared of ``predict``, which scikit-learn takes where it is given no ``scoring``."""
-        data = Campaign(iq, hs)
+        data = _paired(iq, hs)
         variance = float(data.hs.var())
-        error = equations.rmse(self.predict(data.iq), data.hs)
+        error = equations.rmse(self.predict(data), data.hs)
         return 1 - error**2 / variance if variance else math.nan
 
     def save(self, path: str | Path) -> None:
         """Write the fitted model as JSON."""
-        from wese_gpu.models import model_file
-
         self._check_fitted()
-        model_file.save(self, Path(path))
+        interval = self.interval_._asdict() if self.interval_ else None
+        origin = {"radar": self.radar_, "score": self.score_, "interval": interval}
+        content = self._content() | {key: value for key, value in origin.items() if value}
+        write_json(Path(path), content, model_file.oldest_format(content))
 
     @classmethod
     def load(cls, path: str | Path) -> "Model":
         """Read any method's ``model.json``, given as the file or as its run folder."""
-        from wese_gpu.models import model_file
+        with model_file.opened(Path(path)) as content:
+            model = restored(content)
+            model.radar_ = model_file.checked_radar(content)
+            model.score_ = model_file.checked_score(content)
+            model.interval_ = model_file.checked_interval(content)
+        return model
 
-        return model_file.load(Path(path))
+    def _content(self) -> Content:
+        """The settings and fitted numbers. Their order is part of the label, which tables hold."""
+        method = {} if self.method == "wese" else {"method": self.method}
+        fitted = {key: self._number(key) for key in self._shapes() | {"hs_range": (2,)}}
+        return {**method, **self.get_params(), "samples": self.samples_, **fitted}
+
+    @classmethod
+    def _restored(cls, content: Content) -> Self:
+        """The reverse of ``_content``. Raises ``ValueError`` or ``KeyError`` with the cause."""
+        model = cls(**{name: content[name] for name in parameter_names(cls)})
+        model._check_settings()
+        model.samples_ = int(content["samples"])
+        shapes = model._shapes() | {"hs_range": (2,)}
+        for key, value in model_file.checked_numbers(content, shapes, cls._largest).items():
+            model._set_number(key, value)
+        low, high = map(float, model.hs_range_)
+        model.hs_range_ = (low, high)
+        if not (0 <= low <= high and model._is_usable()):
+            raise ValueError("no fit gives its numbers, and its estimates could be NaN or overflow")
+        return model
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """The settings, by name."""
@@ -188,7 +291,8 @@ class Model(ABC):
         """Change settings by name."""
         if unknown := set(params) - set(self.get_params()):
             raise WeseError(f"{type(self).__name__} has no setting {', '.join(sorted(unknown))}.")
-        vars(self).update(params)
+        for name, value in params.items():
+            setattr(self, name, value)
         return self
 
     def __sklearn_clone__(self) -> Self:
@@ -204,28 +308,14 @@ class Model(ABC):
         return Tags("regressor", TargetTags(required=True), regressor_tags=RegressorTags())
 
     def _check_settings(self) -> None:
-        self._check_choice("smoother", equations.SMOOTHERS)
-        self._check_whole("smoothing")
+        check_choice("smoother", self.smoother, equations.SMOOTHERS)
+        check_whole("smoothing", self.smoothing)
         if self.samples is not None:
-            self._check_whole("samples")
+            check_whole("samples", self.samples)
         check_positive("--max-gap", self.max_gap)
 
-    def _check_choice(self, name: str, known: tuple[str, ...]) -> None:
-        if getattr(self, name) not in known:
-            raise WeseError(f"{name} must be one of {known}, not {getattr(self, name)!r}.")
-
-    def _check_whole(self, name: str, lowest: int = 1) -> None:
-        value = getattr(self, name)
-        if not isinstance(value, int | np.integer) or not lowest <= value < 2**62:
-            raise WeseError(f"{name} must be a whole number of {lowest} or more, not {value!r}.")
-
-    def _check_penalty(self, name: str) -> None:
-        value = getattr(self, name)
-        if not isinstance(value, Real) or not 0 <= float(value) < math.inf:
-            raise WeseError(f"{name} must be a number of 0 or more, not {value!r}.")
-
     def _check_fitted(self) -> None:
-        if not self.__sklearn_is_fitted__():
+        if not is_fitted(self):
             from wese_gpu.models.not_fitted import NotFittedError
 
             raise NotFittedError("This model is not fitted. Call fit, or WESE.load.")
@@ -247,17 +337,100 @@ def parameter_names(kind: type[Model]) -> tuple[str, ...]:
     return tuple(inspect.signature(kind).parameters)
 
 
-def clone(model: Model) -> Model:
+def clone(model: AnyModel) -> AnyModel:
     """An unfitted model with the same settings."""
     return model.__sklearn_clone__()
 
 
-def first_samples(iq: Records, samples: int) -> RecordSet:
-    """The start of each record, which must be that long."""
-    if iq.shape[1] < samples:
+def is_fitted(model: Model) -> bool:
+    """Whether it can estimate."""
+    return model.__sklearn_is_fitted__()
+
+
+def check_settings(model: Model) -> None:
+    """Refuse settings that no fit could take."""
+    model._check_settings()
+
+
+def candidates_of(method: str, campaign: Campaign) -> list[Model]:
+    """The unfitted models that a search chooses among. ``FitError`` if the campaign is too bare."""
+    return list(model_class(method)._candidates(campaign))
+
+
+def features_of(model: Model, records: RecordSet) -> Features:
+    """What the model measures of each record, to be fitted to or estimated from in any slices."""
+    return model._features(records)
+
+
+def fitted_copy(model: AnyModel, features: Features, hs: Floats, length: int) -> AnyModel:
+    """The model, fitted to the features of records of ``length`` samples; or ``FitError``."""
+    return clone(model)._fit_features(features, hs, length)
+
+
+def estimates_from(model: Model, features: Features) -> Floats:
+    """The raw estimate of each row."""
+    return model._estimate(features)
+
+
+def echoes_of(model: Model, records: RecordSet) -> Echoes:
+    """Which of the whole records show a Bragg line, and how strong their echo is."""
+    return model._echoes(records)
+
+
+def _raw_estimates(records: RecordSet, model: Model) -> Floats:
+    with np.errstate(over="ignore", invalid="ignore"):
+        raw = model._estimate(model._features(records.first(model.samples_)))
+    if not np.isfinite(raw).all():
         raise WeseError(
-            f"The records are too short: they have {iq.shape[1]} samples, and the model needs "
-            f"{samples}. Give longer records (--join puts short files together), or fit the model "
-            "to records of this length."
+            "The model's estimates overflow on these records. Check that they are in the unit that "
+            "it was fitted to."
         )
-    return RecordSet(iq[:, :samples])
+    return raw
+
+
+def rows_of(
+    model: Model, records: RecordSet, time: Times | None, numbers: Ints, is_real: bool = False
+) -> Table:
+    """What each record gives on its own. ``is_real`` says that one channel is no fault."""
+    raw, (has_line, snr) = records.cached(_raw_estimates, model), model._echoes(records)
+    channels = 1 if is_real else (model.radar_ or {}).get("channels", 2)
+    measures = quality.measure(records.iq, has_line, channels)
+    if model.reads_spectrum and has_line is not None:
+        raw = np.where(has_line, raw, np.nan)  # the training mean is no measurement
+    return Table.unsettled(label(model), numbers, time, measures, raw, snr)
+
+
+def rules_of(model: Model) -> Rules:
+    """How its raw estimates are smoothed, bounded and flagged."""
+    smoothing = (model.smoother, model.smoothing)
+    theory = model._highest_sea(), model._margin()
+    return Rules(smoothing, model.max_gap, model.hs_range_, model.interval_, *theory)
+
+
+def check_same_radar(model: Model, stated: Mapping[str, Any], source: str) -> None:
+    """Refuse records that state other settings than the model's did."""
+    own = {key: getattr(model, key, None) for key in radar_settings.NUMBERS}  # a spectral method's
+    ours: dict[str, Any] = own | (model.radar_ or {})
+    found = radar_settings.differences(ours, stated)
+    if found and radar_settings.differences(ours | ours.get("corrected", {}), stated):
+        raise WeseError(
+            f"{source} is from another radar or beam than the model's. It differs in "
+            f"{'; '.join(found)}. Give records like those that the model was trained on, or "
+            "train one for these."
+        )
+
+
+def content_of(model: Model) -> Content:
+    """The settings and fitted numbers, as the model's file holds them."""
+    return model._content()
+
+
+def restored(content: Content) -> Model:
+    """The reverse of ``content_of``."""
+    return cast(Model, model_class(model_file.kind_of(content))._restored(content))
+
+
+def label(model: Model) -> str:
+    """A short name that only this model has, for the tables that it writes."""
+    digest = hashlib.sha256(to_json(content_of(model)).encode()).hexdigest()
+    return f"{model.method}-{digest[:10]}"

@@ -2,22 +2,27 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from wese_gpu import equations
+from wese_gpu.data.records import RecordSet, first_samples
 from wese_gpu.errors import WeseError
-from wese_gpu.models.base import Model, RecordSet, first_samples
-from wese_gpu.models.wese import WESE
+from wese_gpu.models import base
+from wese_gpu.models.base import Model
+from wese_gpu.models.model_file import Content, Shapes
+from wese_gpu.models.wese import WESE, family_of
 from wese_gpu.utils.arrays import Array, Floats, Records
+
+_SMOOTHING = ("smoother", "smoothing", "max_gap")  # the file holds these once, not for each member
 
 
 def by_family(members: Sequence[WESE]) -> list[list[WESE]]:
     """The members that share their descriptors, the one with most samples first."""
     groups = defaultdict(list)
     for member in sorted(members, key=lambda member: -(_samples(member) or np.inf)):
-        groups[member._family, member.scale].append(member)
+        groups[family_of(member), member.scale].append(member)
     return list(groups.values())
 
 
@@ -29,7 +34,7 @@ def _with_features(members: Sequence[WESE], iq: Records) -> Iterator[tuple[WESE,
     """A family at a time, since all their descriptors together may not fit in memory."""
     for family in by_family(members):
         records = first_samples(iq, _samples(family[0]) or iq.shape[1])
-        yield from ((member, member._features(records)) for member in family)
+        yield from ((member, base.features_of(member, records)) for member in family)
 
 
 class Ensemble(Model):
@@ -51,7 +56,7 @@ class Ensemble(Model):
         self.members = list(members)
         self.smoother, self.smoothing, self.max_gap = smoother, smoothing, max_gap
         self._check_settings()
-        if all(member.__sklearn_is_fitted__() for member in self.members):
+        if all(base.is_fitted(member) for member in self.members):
             lows, highs = zip(*(member.hs_range_ for member in self.members), strict=True)
             self.hs_range_ = (min(lows), max(highs))
             self.samples_ = max(member.samples_ for member in self.members)
@@ -61,31 +66,46 @@ class Ensemble(Model):
         return records.iq
 
     def _fit(self, features: Array, hs: Floats) -> None:
-        members = self.__sklearn_clone__().members
-        for member, descriptors in _with_features(members, features):
-            member._fit_features(descriptors, hs, features.shape[1])
-        self.members = members
+        fitted = {
+            member: base.fitted_copy(member, descriptors, hs, features.shape[1])
+            for member, descriptors in _with_features(self.members, features)
+        }
+        self.members = [fitted[member] for member in self.members]
 
     def _fit_features(self, features: Array, hs: Floats, length: int) -> Self:
         longest = max(member.samples or length for member in self.members)
         return super()._fit_features(features, hs, longest)
 
     def _estimate(self, features: Array) -> Floats:
-        each = (member._estimate(s) for member, s in _with_features(self.members, features))
+        described = _with_features(self.members, features)
+        each = (base.estimates_from(member, descriptors) for member, descriptors in described)
         return np.asarray(sum(each) / len(self.members))
 
-    def _shapes(self) -> dict[str, tuple[int, ...]]:
+    def _shapes(self) -> Shapes:
         return {}
+
+    def _content(self) -> Content:
+        members = [
+            {key: value for key, value in base.content_of(member).items() if key not in _SMOOTHING}
+            for member in self.members
+        ]
+        return {**{name: getattr(self, name) for name in _SMOOTHING}, "members": members}
+
+    @classmethod
+    def _restored(cls, content: Content) -> Self:
+        shared = {name: content[name] for name in _SMOOTHING}
+        members: Any = [base.restored({**member, **shared}) for member in content["members"]]
+        return cls(members, **shared)
 
     def _check_settings(self) -> None:
         if not self.members or not all(isinstance(member, WESE) for member in self.members):
             raise WeseError("An ensemble needs one member or more, each a WESE.")
         for member in self.members:
-            member._check_settings()
+            base.check_settings(member)
         super()._check_settings()
 
     def __sklearn_clone__(self) -> Self:
-        members = [member.__sklearn_clone__() for member in self.members]
+        members = [base.clone(member) for member in self.members]
         return type(self)(members, self.smoother, self.smoothing, self.max_gap)
 
     def __repr__(self) -> str:

@@ -5,7 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from wese_gpu.models.base import FitError, KeywordModel, RecordSet
+from wese_gpu.data.records import RecordSet
+from wese_gpu.errors import FitError
+from wese_gpu.models.base import KeywordModel
+from wese_gpu.models.model_file import Shapes
 from wese_gpu.utils import limits
 from wese_gpu.utils.arrays import Floats
 
@@ -61,7 +64,7 @@ class Envelope(KeywordModel):
         order = np.argsort(curve)
         return np.asarray(np.interp(features - self.c_, curve[order], heights[order]))
 
-    def _shapes(self) -> dict[str, tuple[int, ...]]:
+    def _shapes(self) -> Shapes:
         return {"A": (), "B": (), "C": (), "branch": (2,)}
 
     def _is_usable(self) -> bool:

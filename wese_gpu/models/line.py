@@ -4,7 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wese_gpu.models.base import FitError, KeywordModel, RecordSet
+from wese_gpu.data.records import RecordSet
+from wese_gpu.errors import FitError
+from wese_gpu.models.base import KeywordModel
+from wese_gpu.models.model_file import Shapes
 from wese_gpu.utils.arrays import Floats
 
 
@@ -33,5 +36,5 @@ class Line(KeywordModel):
     def _estimate(self, features: Floats) -> Floats:
         return self.slope_ * features + self.intercept_
 
-    def _shapes(self) -> dict[str, tuple[int, ...]]:
+    def _shapes(self) -> Shapes:
         return {"slope": (), "intercept": ()}

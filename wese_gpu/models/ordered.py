@@ -7,8 +7,11 @@ import numpy as np
 
 from wese_gpu import equations
 from wese_gpu.data.campaign import Campaign
-from wese_gpu.models.base import KeywordModel, RecordSet, first_samples
+from wese_gpu.data.records import RecordSet, first_samples
+from wese_gpu.models.base import KeywordModel
+from wese_gpu.models.model_file import Shapes
 from wese_gpu.utils.arrays import Floats
+from wese_gpu.utils.checks import check_whole
 
 _LARGEST = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 256, 512)  # the choices of K
 
@@ -36,7 +39,7 @@ class Ordered(KeywordModel):
     def _estimate(self, features: Floats) -> Floats:
         return equations.weighted_sum(features, self.weights_)
 
-    def _shapes(self) -> dict[str, tuple[int, ...]]:
+    def _shapes(self) -> Shapes:
         return {"weights": (self.largest,)}
 
     @classmethod
@@ -44,5 +47,5 @@ class Ordered(KeywordModel):
         return [cls(k) for k in _LARGEST if k <= campaign.iq.shape[1]]
 
     def _check_settings(self) -> None:
-        self._check_whole("largest")
+        check_whole("largest", self.largest)
         super()._check_settings()

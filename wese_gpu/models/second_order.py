@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from wese_gpu import equations
-from wese_gpu.models.base import FitError
+from wese_gpu.errors import FitError
+from wese_gpu.models.model_file import Shapes
 from wese_gpu.models.ordered import Ordered
 from wese_gpu.utils import limits
 from wese_gpu.utils.arrays import Floats
@@ -36,7 +37,7 @@ class SecondOrder(Ordered):
         # The paper's root, in the form that does not cancel as A goes to 0.
         return np.asarray(np.maximum(2 * excess / (b + root) if b > 0 else (root - b) / (2 * a), 0))
 
-    def _shapes(self) -> dict[str, tuple[int, ...]]:
+    def _shapes(self) -> Shapes:
         return {"A": (), "B": (), "C": (), **super()._shapes()}
 
     def _is_usable(self) -> bool:

@@ -1,64 +1,68 @@
 """What the methods that read a Doppler spectrum share: the radar's settings, and the spectra."""
 
 from dataclasses import KW_ONLY, dataclass
-from numbers import Real
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from wese_gpu.data.campaign import Campaign
-from wese_gpu.models.base import FitError, KeywordModel, RecordSet
+from wese_gpu.data.doppler import Sampling, check_radar, spectra_of
+from wese_gpu.data.records import RecordSet
+from wese_gpu.models.base import Echoes, KeywordModel, is_fitted
+from wese_gpu.models.model_file import Content
 from wese_gpu.physics import bragg
-from wese_gpu.physics.spectra import FIRST_ORDER, Spectra, analyse, welch
-from wese_gpu.utils.arrays import Flags
+from wese_gpu.physics.spectra import Spectra
+from wese_gpu.utils.checks import check_whole
 
-
-def check_radar(radar_frequency: Any, sample_interval: Any) -> tuple[float, float]:
-    """The radar's MHz and seconds, if its spectra can hold the Bragg lines."""
-    if not isinstance(radar_frequency, Real) or not isinstance(sample_interval, Real):
-        raise FitError(
-            "A Doppler spectrum needs both --radar-frequency MHZ and --sample-interval SECONDS."
-        )
-    frequency, interval = float(radar_frequency), float(sample_interval)
-    if not 1 <= frequency <= 100:
-        raise FitError(f"--radar-frequency is in MHz, from 1 to 100, not {frequency:g}.")
-    longest = 0.5 / (bragg.bragg_frequency(frequency) * (1 + 2 * FIRST_ORDER))
-    if not 1e-6 <= interval <= longest:
-        raise FitError(
-            f"--sample-interval is in seconds, and at {frequency:g} MHz it must be from 1e-6 to "
-            f"{longest:.2f} for the spectrum to hold the Bragg lines, not {interval:g}."
-        )
-    return frequency, interval
-
-
-def spectra_of(records: RecordSet, frequency: float, interval: float, run: int | None) -> Spectra:
-    """To be asked for through ``RecordSet.cached``, so that the methods share them."""
-    return analyse(*welch(records.iq, frequency, interval, run), frequency)
+_NOISE_FLOOR = "beside the sidebands"  # in the model's file; one of format 3 names none
+_MARGIN = 1 / 3  # of the training range's width
 
 
 @dataclass(eq=False)
 class SpectralModel(KeywordModel):
-    """A record with no Bragg line takes no part in the fit, and gets the training mean, ``mean_``.
+    """A record with no Bragg line takes no part in the fit, and has no estimate in any table.
+
+    ``predict`` gives such a record the training mean, ``mean_``, and warns.
 
     Args:
         radar_frequency, sample_interval: in MHz and in seconds.
         run_length: the samples in each run, if a record is several joined.
     """
 
+    reads_spectrum = True
+    is_format_3_ = False  # such a model keeps the noise floor that it was fitted to
+
     radar_frequency: float | None = None
     sample_interval: float | None = None
     _: KW_ONLY
     run_length: int | None = None
 
-    @property
-    def _radar(self) -> tuple[float, float, int | None]:
-        return *check_radar(self.radar_frequency, self.sample_interval), self.run_length
+    def _echoes(self, records: RecordSet) -> Echoes:
+        used = records.first(self.samples_) if is_fitted(self) else records
+        has_line = spectra_for(self, used).has_line
+        snr = spectra_of(used, sampling_of(self)).sideband_snr()
+        return Echoes(has_line, np.where(has_line, np.nan_to_num(snr), np.nan))
 
-    def _spectra(self, records: RecordSet) -> Spectra:
-        return records.cached(spectra_of, *self._radar)
+    def _forget_origin(self) -> None:
+        super()._forget_origin()
+        self.is_format_3_ = False
 
-    def _unreadable(self, records: RecordSet) -> Flags:
-        return np.isnan(self._spectra(records).echo[:, 0])
+    def _content(self) -> Content:
+        return super()._content() | ({} if self.is_format_3_ else {"noise_floor": _NOISE_FLOOR})
+
+    @classmethod
+    def _restored(cls, content: Content) -> Self:
+        model = super()._restored(content)
+        model.is_format_3_ = "noise_floor" not in content
+        return model
+
+    def _highest_sea(self) -> float:
+        return bragg.highest_sea(sampling_of(self).radar_frequency)
+
+    def _margin(self) -> float:
+        """One that ignores the gain rests on Barrick's ratio, which is in proportion to Hs."""
+        lowest, highest = self.hs_range_
+        return _MARGIN * (highest - lowest) if self.ignores_gain and not self.is_format_3_ else 0.0
 
     @classmethod
     def _candidates(cls, campaign: Campaign) -> list[Self]:
@@ -68,5 +72,15 @@ class SpectralModel(KeywordModel):
     def _check_settings(self) -> None:
         check_radar(self.radar_frequency, self.sample_interval)
         if self.run_length is not None:
-            self._check_whole("run_length")
+            check_whole("run_length", self.run_length)
         super()._check_settings()
+
+
+def sampling_of(model: SpectralModel) -> Sampling:
+    """Its radar's settings, checked."""
+    return Sampling(*check_radar(model.radar_frequency, model.sample_interval), model.run_length)
+
+
+def spectra_for(model: SpectralModel, records: RecordSet) -> Spectra:
+    """The records' spectra, as this model's radar makes them."""
+    return spectra_of(records, sampling_of(model), model.is_format_3_)

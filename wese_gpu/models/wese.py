@@ -7,10 +7,13 @@ import numpy as np
 from wese_gpu import equations
 from wese_gpu.data.campaign import as_records
 from wese_gpu.data.grid import Family
-from wese_gpu.data.protocol import check_positive
-from wese_gpu.models.base import FitError, Model, RecordSet, first_samples
+from wese_gpu.data.records import RecordSet, first_samples
+from wese_gpu.errors import FitError
+from wese_gpu.models.base import Model
+from wese_gpu.models.model_file import Shapes
 from wese_gpu.utils import limits
 from wese_gpu.utils.arrays import Floats
+from wese_gpu.utils.checks import check_choice, check_not_negative, check_positive, check_whole
 
 _RECORDS = 8  # at a time, which stay in the cache
 
@@ -62,12 +65,12 @@ class WESE(Model):
     max_gap: float = equations.MAX_GAP_HOURS
 
     def _features(self, records: RecordSet) -> Floats:
-        return records.cached(
-            descriptors, self._family, self.scale, self.ridge >= equations.FIRM_RIDGE
-        )
+        firm = self.ridge >= equations.FIRM_RIDGE
+        return records.cached(descriptors, family_of(self), self.scale, firm)
 
     def _fit(self, features: Floats, hs: Floats) -> None:
-        features = features[:, : self.samples and self._family.count(self.samples)]
+        if self.samples is not None:
+            features = features[:, : family_of(self).count(self.samples)]
         a, c = equations.calibrate(features, hs)
         if a <= equations.SMALLEST_A:
             raise FitError(
@@ -81,24 +84,26 @@ class WESE(Model):
         q = equations.compensate(features[:, : len(self.weights_)], self.a_, self.c_)
         return equations.weighted_sum(q, self.weights_)
 
-    @property
-    def _family(self) -> Family:
-        return Family(self.representation, self.statistic, self.window, self.step)
-
-    def _shapes(self) -> dict[str, tuple[int, ...]]:
-        return {"A": (), "C": (), "hs_range": (2,), "weights": (self._family.count(self.samples_),)}
+    def _shapes(self) -> Shapes:
+        windows = family_of(self).count(self.samples_)
+        return {"A": (), "C": (), "hs_range": (2,), "weights": (windows,)}
 
     def _is_usable(self) -> bool:
         sizes = np.abs([self.c_ / max(self.a_, equations.SMALLEST_A), self.scale])
         return self.a_ > equations.SMALLEST_A and sizes.max() <= limits.MAGNITUDE
 
     def _check_settings(self) -> None:
-        self._check_choice("representation", equations.REPRESENTATIONS)
-        self._check_choice("statistic", equations.STATISTICS)
-        self._check_whole("window")
-        self._check_whole("step")
+        check_choice("representation", self.representation, equations.REPRESENTATIONS)
+        check_choice("statistic", self.statistic, equations.STATISTICS)
+        check_whole("window", self.window)
+        check_whole("step", self.step)
         if self.samples is not None:
-            self._check_whole("samples", self.window)
-        self._check_penalty("ridge")
+            check_whole("samples", self.samples, self.window)
+        check_not_negative("ridge", self.ridge)
         check_positive("--scale", self.scale)
         super()._check_settings()
+
+
+def family_of(model: WESE) -> Family:
+    """The settings that decide its descriptors."""
+    return Family(model.representation, model.statistic, model.window, model.step)

@@ -2,14 +2,14 @@
 
 import logging
 import math
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from wese_gpu.errors import WeseError
-from wese_gpu.models.base import Model
-from wese_gpu.models.model_file import label
+from wese_gpu.models.base import Model, label
 from wese_gpu.operation.predict import Written
 from wese_gpu.readers.buoys.load import load_buoy
 from wese_gpu.readers.matching.pairing import match
@@ -22,24 +22,28 @@ _RECENT = 168  # records: a long good past must not hide a bad week
 _WORSE = 1.5  # times the saved RMSE
 
 
-def score(model: Model, written: Written, buoy: Path, options: Options) -> dict[str, Any]:
+def score(model: Model, written: Written, buoy: Sequence[Path], options: Options) -> dict[str, Any]:
     """``scores`` on all this model's rows that have a reading, and ``recent`` on the last ones."""
     notes = Notes()
     found = {"scores": None, "recent": None, "saved": model.score_, "worse": False}
     if (table := written.table) is None:
         return found
-    rows, hs = _paired(written, load_buoy(buoy, options, notes), options, notes)
+    readings = load_buoy(buoy, options, notes)
+    rows, hs = _paired(written, readings, options, notes)
     usable = (table.model[rows] == label(model)) & ~np.isnan(table.hs[rows])
     rows, hs = rows[usable], hs[usable]
     if not len(rows):
-        log.warning(f"No estimate of this model has a reading in {buoy} yet, so none is scored.")
+        log.warning(f"No estimate of this model has a reading in {readings.source} yet to score.")
         return found
     mean = model.score_["training_mean"] if model.score_ else math.nan
     parts = {"scores": slice(None)} | (
         {"recent": slice(-_RECENT, None)} if len(rows) > _RECENT else {}
     )
     for name, part in parts.items():
-        found[name] = scores = assess(table.hs[rows[part]], table.raw[rows[part]], hs[part], mean)
+        ours = table.take(rows[part])
+        found[name] = scores = assess(
+            ours.hs, ours.raw, hs[part], mean, (ours.hs_low, ours.hs_high)
+        )
         if model.score_ and not found["worse"] and _is_worse(scores, model.score_):
             found["worse"] = True
             log.warning(
@@ -74,4 +78,5 @@ def _paired(written: Written, buoy: Buoy, options: Options, notes: Notes) -> tup
             "table is written; to score it, give a file with times."
         )
     pairs = match(written.radar, buoy, options, notes)
-    return np.array([written.rows[number] for number in pairs.numbers.tolist()]), pairs.hs
+    rows_there = np.array([written.rows.get(number, -1) for number in pairs.numbers.tolist()])
+    return rows_there[rows_there >= 0], pairs.hs[rows_there >= 0]

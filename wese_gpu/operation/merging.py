@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from wese_gpu.errors import WeseError
-from wese_gpu.operation.table import Table
+from wese_gpu.estimates.table import Table
 from wese_gpu.readers.clocks.times import show
 from wese_gpu.utils.arrays import Flags, Ints
 from wese_gpu.utils.text import listed
 
-AFRESH = "Choose another --out, or write it afresh from all the records with --overwrite."
+AFRESH = "Or choose another --out, which begins a new table and leaves this one as it is."
 _TIMES = "Give the records times, in their names or with --start, and write a new table."
 
 
@@ -70,13 +70,25 @@ def _alike(old: Table, rows: Ints, new: Table, records: Ints) -> Flags:
     return np.where(digest == "", by_raw, digest == new.digest[records])
 
 
+def _restore_seconds(old: Table, new: Table) -> None:
+    """A spreadsheet may drop them, and the record would then get a second row."""
+    assert old.time is not None and new.time is not None
+    minute = np.timedelta64(1, "m")
+    near = np.searchsorted(old.time, new.time - minute, "right").clip(max=len(old) - 1)
+    same = (old.digest[near] == new.digest) & (np.abs(old.time[near] - new.time) < minute)
+    same &= ~np.isin(new.time, old.time) & ~np.isin(old.time[near], new.time)
+    old.time[near[same]] = new.time[same]
+
+
 def _by_time(old: Table, new: Table, path: Path) -> Ints:
     assert old.time is not None and new.time is not None
+    _restore_seconds(old, new)
     places = np.searchsorted(old.time, new.time).clip(max=len(old) - 1)
     held, records = old.time[places] == new.time, np.arange(len(new))
     # Another machine's beam may differ in its last digits.
     same = _alike(old, places, new, records) | (np.abs(old.level[places] - new.level) < 1e-4)
-    if (other := held & ~same & (old.fault[places] == "")).any():
+    other = held & ~same & (old.fault[places] == "")
+    if other.any():
         raise WeseError(
             f"--append: {path} holds other records at the same times: "
             f"{listed(map(show, new.time[other]), 3)}. Check --start and the files; to replace "

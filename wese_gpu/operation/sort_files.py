@@ -1,140 +1,162 @@
-"""The records that a table lacks, from the radar's own folder, by the model's recipe."""
+"""The records that an output lacks, from the radar's own folder, by the model's recipe."""
 
-import logging
+import dataclasses
+import os
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 
 from wese_gpu.beamforming import hours
 from wese_gpu.beamforming.recipe import Recipe
-from wese_gpu.beamforming.records import form
 from wese_gpu.errors import WeseError
-from wese_gpu.readers.clocks import times
+from wese_gpu.models.base import Model
+from wese_gpu.operation import lost_hours
+from wese_gpu.operation.lost_hours import Lost
+from wese_gpu.operation.memory import SaidOnce
+from wese_gpu.readers.clocks import strays, times
 from wese_gpu.readers.opening import sources
 from wese_gpu.readers.radars import wera
 from wese_gpu.readers.radars.files import matches
 from wese_gpu.readers.radars.wera import Run
-from wese_gpu.readers.series import Notes
-from wese_gpu.utils.arrays import Array, Flags, Times
-from wese_gpu.utils.text import listed
+from wese_gpu.utils.arrays import Flags, Times
+from wese_gpu.utils.files import is_litter
 
-_AT_ONCE = 256  # records, so that a year's archive takes no more memory than ten days'
+_MISNAMED = np.timedelta64(1, "m"), np.timedelta64(365, "D")  # further is a clock gone wrong
+
+
+def recipe_of(model: Model, timezone: str | None) -> Recipe | None:
+    """How the model's records were made from .SORT files, if it knows."""
+    beam = (model.radar_ or {}).get("beam") or {}
+    if "header" not in beam:
+        return None
+    recipe = Recipe.from_json(beam)
+    return dataclasses.replace(recipe, timezone=timezone or recipe.timezone)
+
+
+def holds_sort_files(path: Path) -> bool:
+    """Whether it holds WERA's own files, or is a folder that waits for some."""
+    if path.is_dir():
+        names = (name for _, _, files in os.walk(path) for name in files if not is_litter(name))
+        first = next(names, None)  # one name usually says so, with no walk
+        if first is None or wera.suffix_of(first) == ".sort":
+            return True
+    elif not path.is_file():
+        return False
+    with sources.opened(path) as found:
+        named = any(wera.suffix_of(source.member.name) == ".sort" for source in found)
+        return named or wera.is_wera(found)
+
+
+def times_in_names(path: Path) -> Times:
+    """Those of all the files, without opening any."""
+    names: list[str] = []
+
+    def none_of(some: list[str]) -> list[bool]:
+        names.extend(some)
+        return [False] * len(some)
+
+    with sources.opened(path, none_of):
+        return wera.named_times(names or [path.name])
+
+
+def starts(records: list[list[Run]]) -> Times:
+    """Each one's time."""
+    return np.array([record[0].time for record in records], "M8[ms]")
 
 
 class SortFolder:
     """Decides by their names which files to open, so that an hour's cost does not grow.
 
     Args:
-        held: the times of the table's rows.
+        held: the times of the output's records.
+
+    Attributes:
+        obstacle: once ``lacking`` has ended, why the newest files gave no record, or "".
     """
 
     def __init__(
-        self, path: Path, glob: str | None, recipe: Recipe, held: Times, notes: Notes
+        self, path: Path, glob: str | None, recipe: Recipe, held: Times, said: SaidOnce
     ) -> None:
-        self._path, self._glob, self._recipe, self._notes = path, glob, recipe, notes
+        self._path, self._glob, self._recipe, self._said = path, glob, recipe, said
         self._held, self._passed_over = held, 0
         self._unit = "M8[m]" if recipe.join == 1 else "M8[h]"
         slots, rows = np.unique(held.astype(self._unit), return_counts=True)
         self._full = slots[rows >= recipe.runs // recipe.join]
-        self._by_name, self._named_sort = True, False
+        self._lost: list[Lost] = []
+        self.obstacle = ""
 
-    def is_wera(self) -> bool:
-        """Whether the path holds WERA's own files."""
-
-        def a_few(names: list[str]) -> Iterator[bool]:
-            self._named_sort = self._named_sort or any(n[-5:].upper() == ".SORT" for n in names)
-            return iter(()) if self._named_sort else (True for _ in names)
-
-        with sources.opened(self._path, a_few) as found:
-            return self._named_sort or wera.is_wera(found)
-
-    def records(self) -> Iterator[tuple[Array, Times]]:
-        """The whole, sound records that are not held, with their times, some at a time."""
-        with sources.opened(self._path, self._lacking) as found:
-            runs, _ = wera.runs_in([s for s in found if matches(s, self._glob)], self._notes)
-            if self._by_name and self._passed_over and self._misnamed(runs):
-                self._by_name = False
-                yield from self.records()
-                return
+    @contextmanager
+    def lacking(self) -> Iterator[list[list[Run]]]:
+        """The records of the whole hours that are not held. Tell ``lose`` of any unsound one."""
+        with self._opened() as runs:
+            recipe, said = self._recipe, self._said
             self._check_radar(runs)
-            recipe = self._recipe
-            runs = wera.held_to(recipe.header, runs, self._notes)
-            runs = hours.in_utc(runs, recipe.timezone, self._notes, strict=False)
+            runs = wera.held_to(recipe.header, runs, said)
+            runs = hours.in_utc(runs, recipe.timezone, said, strict=False)
+            runs = hours.without_strays(runs, self._held, said)
             records, short = hours.split_hours(runs, recipe.runs, recipe.join)
-            wanted = ~np.isin(_starts(records), self._held) & ~self._is_full(_starts(records))
+            wanted = ~np.isin(starts(records), self._held) & ~self._is_full(starts(records))
             records = [record for record, new in zip(records, wanted, strict=True) if new]
-            lost = [(hour, f"{len(hour)} of {recipe.runs} files") for hour in short]
-            for start in range(0, len(records), _AT_ONCE):
-                iq, kept, faults = form(
-                    batch := records[start : start + _AT_ONCE], recipe, self._notes
-                )
-                sound = set(map(id, kept))
-                lost += zip((each for each in batch if id(each) not in sound), faults, strict=True)
-                if kept:
-                    yield iq, _starts(kept)
-            self._note(lost, runs)
+            for hour, is_full in zip(short, self._is_full(starts(short)), strict=True):
+                if not is_full:
+                    faults = (f"; {run.source.name} ({run.fault})" for run in hour if run.fault)
+                    self.lose(hour, f"{len(hour)} of {recipe.runs} files{next(faults, '')}")
+            yield records
+        made = np.setdiff1d(starts(records), starts([each.runs for each in self._lost]))
+        rows = np.append(self._held[~strays.is_future(self._held)], made)
+        newest_run, newest_row = runs[-1] if runs else None, rows.max() if len(rows) else None
+        self.obstacle = lost_hours.report(self._lost, newest_run, newest_row, recipe, said)
+
+    def lose(self, record: list[Run], why: str) -> None:
+        """Note that these runs give no record."""
+        self._lost.append(Lost(record, why))
+
+    @contextmanager
+    def _opened(self) -> Iterator[list[Run]]:
+        """The runs that may be new: by their names, unless those prove not to be their times."""
+        with self._runs(self._may_be_new) as runs:
+            if not (self._passed_over and _are_misnamed(runs)):
+                yield runs
+                return
+        with self._runs(lambda names: [True] * len(names)) as runs:
+            yield runs
+
+    @contextmanager
+    def _runs(self, select: sources.Selector) -> Iterator[list[Run]]:
+        with sources.opened(self._path, select) as found:
+            wanted = [source for source in found if matches(source, self._glob)]
+            yield wera.runs_in(wanted, self._said)[0]
 
     def _is_full(self, time: Times) -> Flags:
         slots = time.astype(self._unit)
         found = np.searchsorted(self._full, slots, "right") > np.searchsorted(self._full, slots)
         return np.asarray(found)
 
-    def _lacking(self, names: list[str]) -> Flags:
-        time = _named_times(names)
+    def _may_be_new(self, names: list[str]) -> Flags:
+        time = wera.named_times(names)
         if self._recipe.timezone:
-            time = times.to_utc(time, self._recipe.timezone, "The model's zone")
-        held = self._is_full(time) & self._by_name
+            time = times.to_utc(time, self._recipe.timezone, "--timezone")
+        held = self._is_full(time)
         self._passed_over += int(held.sum())
         return ~held
 
-    def _misnamed(self, runs: list[Run]) -> bool:
-        """Whether the names' times are not the headers', so that they cannot be relied on."""
-        named = _named_times([run.source.member.name for run in runs])
-        return bool(
-            (np.abs(named - _starts([[run] for run in runs])) >= np.timedelta64(1, "m")).any()
-        )
-
     def _check_radar(self, runs: list[Run]) -> None:
-        """An odd file costs its own hour; a folder with nothing else is the wrong one."""
+        """An odd file costs its own hour; a first folder with nothing else is the wrong one."""
         stated = {run.settings: run for run in reversed(runs) if run.settings}
-        if stated and self._recipe.header not in stated and not self._passed_over:
-            settings, run = stated.popitem()
+        header = self._recipe.header
+        if not stated or header in stated or self._passed_over:
+            return
+        settings, run = stated.popitem()
+        if not len(self._held) or settings.site != header.site:
             raise WeseError(
                 f"{run.source.name} is from another radar than the model's: it has "
-                f"{self._recipe.header.contrast(settings)}. Give that radar's files, or train a "
-                "model for these."
+                f"{header.contrast(settings)}. Give that radar's files, or train a model for these."
             )
 
-    def _note(self, lost: list[tuple[list[Run], str]], runs: list[Run]) -> None:
-        """Warn of what is newer than the table's last row; the rest has been said before."""
-        said: dict[tuple[int, str], list[str]] = {}
-        for hour, why in sorted(lost, key=lambda each: each[0][0].time):
-            time, odd = hour[0].time, [run for run in hour if run.fault not in ("", wera.CUT_SHORT)]
-            if self._is_full(np.array([time]))[0]:
-                continue
-            if hour[-1] is runs[-1] and not odd:
-                kind = logging.INFO, "Waiting for the rest of"
-            elif len(self._held) and time < self._held.max():
-                kind = logging.INFO, "Still without a row:"
-            else:
-                kind = logging.WARNING, "No row, until its files are whole and sound, for"
-            said.setdefault(kind, []).append(f"{times.show(time)}: {why}")
-        for (level, opening), items in said.items():
-            self._notes.add(f"{opening} {listed(items[::-1], 4)}.", level)
 
-
-def _starts(records: list[list[Run]]) -> Times:
-    return np.array([record[0].time for record in records], "M8[ms]")
-
-
-def _named_times(names: list[str]) -> Times:
-    """From names that start with yyyydddhhmm; NaT for the others."""
-    characters = np.array(names, "U12").view(np.uint32).reshape(-1, 12).astype(int) - ord("0")
-    is_digit = (characters >= 0) & (characters <= 9)
-    dated = is_digit[:, :11].all(axis=1) & ~is_digit[:, 11]
-    stamp = np.where(dated, characters[:, :11] @ 10 ** np.arange(10, -1, -1), 0)
-    year, day, hour, minute = stamp // 10**7, stamp // 10**4 % 1000, stamp // 100 % 100, stamp % 100
-    time = (year - 1970).astype("M8[Y]") + (((day - 1) * 24 + hour) * 60 + minute).astype("m8[m]")
-    dated &= (year >= 1970) & (year < 2100) & (day >= 1) & (day <= 366) & (hour < 24)
-    return np.where(dated, time, np.datetime64("NaT")).astype("M8[ms]")
+def _are_misnamed(runs: list[Run]) -> bool:
+    named = wera.named_times([run.source.member.name for run in runs])
+    apart, (least, most) = np.abs(named - starts([[run] for run in runs])), _MISNAMED
+    return bool(((apart >= least) & (apart < most)).any())

@@ -13,7 +13,6 @@ from wese_gpu.utils.arrays import Array, Floats
 # The sea's spectrum over the plane of wave vectors. Its integral is (Hs / 4)^2.
 SeaSpectrum = Callable[[Array], Floats]
 
-_RINGS, _ANGLES = 110, 180
 _SHORTEST, _LONGEST = 0.02, 8  # |k1| over the radar's wavenumber
 _IMPEDANCE = 0.011 - 0.012j  # of sea water
 
@@ -21,14 +20,14 @@ _IMPEDANCE = 0.011 - 0.012j  # of sea water
 class CrossSections:
     """The pairs of waves that scatter to one radar, and their coupling, which no sea changes."""
 
-    def __init__(self, radar_frequency: float) -> None:
+    def __init__(self, radar_frequency: float, rings: int = 110, angles: int = 180) -> None:
         self._k0 = k0 = bragg.wavenumber(radar_frequency)
         self._line = bragg.bragg_frequency(radar_frequency)
         self._factor = 64 * np.pi * k0**4
-        edges = k0 * np.geomspace(_SHORTEST, _LONGEST, _RINGS + 1)
-        turns = np.exp(2j * np.pi * (np.arange(_ANGLES) + 0.5) / _ANGLES)
+        edges = k0 * np.geomspace(_SHORTEST, _LONGEST, rings + 1)
+        turns = np.exp(2j * np.pi * (np.arange(angles) + 0.5) / angles)
         k1 = np.outer(np.sqrt(edges[1:] * edges[:-1]), turns).ravel()
-        k2, areas = -2 * k0 - k1, np.repeat(np.pi * np.diff(edges**2) / _ANGLES, _ANGLES)
+        k2, areas = -2 * k0 - k1, np.repeat(np.pi * np.diff(edges**2) / angles, angles)
         half = np.abs(k1) < np.abs(k2)  # the other half mirrors it, so this one counts twice
         k1, k2, areas = k1[half], k2[half], 2 * areas[half]
 

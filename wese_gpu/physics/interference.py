@@ -1,20 +1,17 @@
-"""Finds a ship's line or interference in a Doppler band, by what the other bands foretell of it.
+"""Finds a ship's line or interference in a Doppler band, by what the other bands expect of it.
 
 The sea raises bands together, and on both sides of a Bragg line, however high it gets; an intruder
-raises one or two. ``levels`` are (records, bands + 1) logarithms of power, the last being the noise
-floor's. A *foretelling* has a row for each band: a weight on each level, an intercept, and the
-excess allowed.
+raises one or two.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from wese_gpu import equations
 from wese_gpu.utils.arrays import Flags, Floats
 
 _RIDGE = 0.002
-# An intruder exceeds what is foretold by the first two, and the bands that mirror it by the last.
+# An intruder exceeds what is expected by the first two, and the bands that mirror it by the last.
 _DEVIATIONS, _SMALLEST_EXCESS, _OVER_MIRROR = 3, np.log(3), np.log(2)
 _SPILL = 2  # beside an intruder, the excess allowed is divided by this
 _ROUNDS = 8
@@ -27,43 +24,95 @@ class Layout(NamedTuple):
     touching: Flags
 
 
-def shape(levels: int) -> tuple[int, int]:
-    """That of a foretelling."""
-    return levels - 1, levels + 2
+class Levels(NamedTuple):
+    """Logarithms of power, relative to the stronger Bragg line."""
+
+    bands: Floats  # (records, bands), each with its noise
+    noise: Floats  # (records,)
+
+    def predictors(self) -> Floats:
+        """What a band is regressed on: every band, and then the noise."""
+        return np.column_stack([self.bands, self.noise])
 
 
-def is_usable(foretelling: Floats) -> bool:
-    """Whether it could have come from ``fit``."""
-    return bool(foretelling[:, -1].min() > 0 and np.abs(foretelling).max() < 1e3)
+class ExpectedLevels(NamedTuple):
+    """A regression of each band's level on the other levels."""
+
+    weights: Floats  # (bands, predictors), with 0 on the band itself
+    intercepts: Floats  # (bands,)
+    allowed: Floats  # (bands,) how far the sea alone may exceed what is expected
+
+    def excess(self, levels: Levels) -> Floats:
+        """(records, bands) each level less the expected one. No record's depends on the others."""
+        expected = (levels.predictors()[:, None] * self.weights).sum(axis=2) + self.intercepts
+        return np.asarray(levels.bands - expected)
+
+    def as_table(self) -> Floats:
+        """For a model's file: a row for each band, with the fields side by side."""
+        return np.column_stack(self)
+
+    @classmethod
+    def from_table(cls, table: Floats) -> Self:
+        """The reverse of ``as_table``."""
+        *weights, intercepts, allowed = table.T
+        return cls(np.column_stack(weights), intercepts, allowed)
+
+    def is_usable(self) -> bool:
+        """Whether it could have come from ``fit``."""
+        return bool(self.allowed.min() > 0 and np.abs(self.as_table()).max() < 1e3)
 
 
-def fit(levels: Floats, layout: Layout) -> Floats:
+def table_shape(bands: int) -> tuple[int, int]:
+    """That of ``ExpectedLevels.as_table``."""
+    predictors = bands + 1
+    return bands, predictors + 2
+
+
+def fit(levels: Levels, layout: Layout) -> ExpectedLevels:
     """Regress each band on the other levels; then again, without the intruders that this finds."""
-    return _regress(without(levels, _regress(levels), layout))
+    return _regress(without_intruders(levels, _regress(levels), layout))
 
 
-def _regress(levels: Floats) -> Floats:
-    foretelling, mean = np.zeros(shape(levels.shape[1])), levels.mean(axis=0)
-    centred = levels - mean
-    for band, row in enumerate(foretelling):
-        others = centred * (np.arange(len(mean)) != band)
-        row[:-2] = weights = equations.regress(others, centred[:, band], _RIDGE)
-        deviation = 1.48 * np.median(np.abs(centred[:, band] - others @ weights))
-        row[-2:] = mean[band] - mean @ weights, max(_DEVIATIONS * deviation, _SMALLEST_EXCESS)
-    return foretelling
+def _regress(levels: Levels) -> ExpectedLevels:
+    """Every band's ridge regression takes its normal equations from one Gram matrix."""
+    predictors, bands = levels.predictors(), levels.bands.shape[1]
+    mean = predictors.mean(axis=0)
+    centred = predictors - mean
+    gram = centred.T @ centred
+    weights = np.zeros((bands, len(mean)))
+    for band in range(bands):
+        others = np.delete(np.arange(len(mean)), band)
+        normal = gram[np.ix_(others, others)]
+        if normal.trace() > 0:
+            shifted = normal + _RIDGE * normal.trace() * np.eye(len(others))
+            weights[band, others] = np.linalg.solve(shifted, gram[others, band])
+    residuals = centred[:, :bands] - centred @ weights.T
+    deviations = 1.48 * np.median(np.abs(residuals), axis=0)  # as a Gaussian's, but robustly
+    allowed = np.maximum(_DEVIATIONS * deviations, _SMALLEST_EXCESS)
+    return ExpectedLevels(weights, mean[:bands] - weights @ mean, allowed)
 
 
-def without(levels: Floats, foretelling: Floats, layout: Layout) -> Floats:
-    """The levels, with each band that is far over what the others foretell brought down to that."""
-    weights, intercepts, allowed = foretelling[:, :-2], foretelling[:, -2], foretelling[:, -1]
-    levels, rows = levels.copy(), np.arange(len(levels))
-    bands, intruded = levels[:, :-1], np.zeros((len(levels), len(weights)), bool)
-    alone = bands > np.where(layout.mirrors, bands[:, None], -np.inf).max(axis=2) + _OVER_MIRROR
+def without_intruders(
+    levels: Levels, expected: ExpectedLevels, layout: Layout, leeway: Floats | float = 0.0
+) -> Levels:
+    """The levels, with each band that is far over what is expected brought down to that.
+
+    A round marks each record's worst band, since one intruder distorts what the rest are held to.
+    ``leeway`` adds to the excess that each record is allowed.
+    """
+    allowed = expected.allowed + np.broadcast_to(leeway, levels.noise.shape)[:, None]
+    bands = levels.bands.copy()
+    highest_mirror = np.where(layout.mirrors, bands[:, None], -np.inf).max(axis=2)
+    one_sided = bands > highest_mirror + _OVER_MIRROR
+    intruded = np.zeros(bands.shape, bool)
+    rows = np.arange(len(bands))  # the records that are still in question
     for _ in range(_ROUNDS):
-        excess = bands[rows] - intercepts - (levels[rows, None] * weights).sum(axis=2)
+        excess = expected.excess(Levels(bands[rows], levels.noise[rows]))
+        suspicion = excess / allowed[rows]
         beside = intruded[rows] @ layout.touching  # an intruder spills over its band's edges
-        suspicion = np.where(beside, _SPILL, alone[rows]) * excess / allowed * ~intruded[rows]
+        suspicion[beside] *= _SPILL
+        suspicion[intruded[rows] | ~(beside | one_sided[rows])] = 0
         intruded[rows, suspicion.argmax(axis=1)] |= suspicion.max(axis=1, initial=0) > 1
         bands[rows] -= np.where(intruded[rows], np.maximum(excess, 0), 0)
         rows = rows[intruded[rows].any(axis=1)]
-    return levels
+    return Levels(bands, levels.noise)

@@ -6,58 +6,75 @@ they pass along, and ``naming`` what things are called in the wild.
 """
 
 import logging
-from pathlib import Path
 from typing import Any
 
-from wese_gpu.data import quality
+from wese_gpu.data import doppler, quality
 from wese_gpu.data.campaign import Campaign
+from wese_gpu.data.records import RecordSet
 from wese_gpu.errors import WeseError
 from wese_gpu.readers.buoys.load import load_buoy
 from wese_gpu.readers.matching.pairing import chronological, keep_usable, match
-from wese_gpu.readers.radars.load import load_radar
+from wese_gpu.readers.radars.given import from_array, radar_from
 from wese_gpu.readers.series import Buoy, Notes, Options, Radar
 
 log = logging.getLogger("wese_gpu")
 
 
-def read_campaign(radar: str | Path, buoy: str | Path | None = None, **options: Any) -> Campaign:
+def read_campaign(radar: Any, buoy: Any = None, **options: Any) -> Campaign:
     """Read radar records and pair them with Hs from ``buoy``, or from the radar's own file.
 
+    Each is a path, a list of paths to join, or a pandas or xarray object with its times.
     ``options`` are the reading flags of the command line, with underscores, such as
     ``record_length=4096`` or ``date_order="dmy"``. What was assumed or dropped is logged.
     """
-    settings, notes = Options(**options), Notes()
-    heights = load_buoy(Path(buoy), settings, notes) if buoy is not None else None
-    records = load_radar(Path(radar), settings, notes, heights)
-    heights = heights or records.buoy
-    if heights is None:
-        raise WeseError(f"{radar} holds no wave heights. Give the buoy's file with --buoy FILE.")
-    campaign = match(records, heights, settings, notes)
-    settings.warn_of_idle(notes)
+    campaign = load_campaign(radar, buoy, **options)
     _warn_of_faults(campaign)
     return campaign
 
 
-def read_radar(radar: str | Path, **options: Any) -> Radar:
+def load_campaign(radar: Any, buoy: Any = None, **options: Any) -> Campaign:
+    """``read_campaign`` without the test for bad records, which a search makes itself."""
+    settings, notes = Options(**options), Notes()
+    heights = load_buoy(buoy, settings, notes) if buoy is not None else None
+    records = radar_from(radar, settings, notes, heights)
+    heights = heights or records.buoy
+    if heights is None:
+        raise WeseError(
+            f"{records.source} holds no wave heights. Give the buoy's file with --buoy FILE."
+        )
+    campaign = match(records, heights, settings, notes)
+    settings.warn_of_idle(notes)
+    return campaign
+
+
+def match_by_time(iq: Any, hs: Any, time: Any) -> Campaign:
+    """Pair an array's records with a pandas or xarray series, as those of files are paired."""
+    settings, notes = Options(), Notes()
+    return match(from_array(iq, time), load_buoy(hs, settings, notes), settings, notes)
+
+
+def read_radar(radar: Any, **options: Any) -> Radar:
     """Read the usable radar records alone: their ``iq``, ``time`` (or None) and ``numbers``.
 
     ``options`` are as for ``read_campaign``.
     """
     settings, notes = Options(**options), Notes()
-    records = keep_usable(load_radar(Path(radar), settings, notes, with_hs=False), settings, notes)
+    records = keep_usable(radar_from(radar, settings, notes, with_hs=False), settings, notes)
     settings.warn_of_idle(notes)
     _warn_of_faults(records)
     return records
 
 
-def read_buoy(buoy: str | Path, **options: Any) -> Buoy:
+def read_buoy(buoy: Any, **options: Any) -> Buoy:
     """Read the valid wave heights alone, in chronological order."""
     settings, notes = Options(**options), Notes()
-    heights = load_buoy(Path(buoy), settings, notes)
+    heights = load_buoy(buoy, settings, notes)
     settings.warn_of_idle(notes)
     return chronological(heights, notes)
 
 
 def _warn_of_faults(records: Campaign | Radar) -> None:
-    for sentence in quality.describe(quality.faults_of(records.iq, records.time), records.numbers):
-        log.warning(sentence)
+    has_line = doppler.lines_in(RecordSet(records.iq), records.stated())
+    faults = quality.faults_of(records.iq, records.time, has_line)
+    for sentence in quality.describe(faults, records.numbers):
+        log.warning(f"{sentence} --drop-records leaves them out.")

@@ -4,8 +4,13 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
+from wese_gpu.readers import languages
+
 STANDARD_NAME = "sea_surface_wave_significant_height"  # of Hs, in the CF conventions
+STANDARD_NAMES = (STANDARD_NAME, "significant_height_of_wind_and_swell_waves")  # with CF's alias
 METRES = {
+    "м": 1.0,
+    "см": 0.01,
     **dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1.0),
     **dict.fromkeys(("cm", "centimeter", "centimeters", "centimetre", "centimetres"), 0.01),
     **dict.fromkeys(("mm", "millimeter", "millimeters", "millimetre", "millimetres"), 0.001),
@@ -107,6 +112,8 @@ def stated_unit(name: str) -> str:
 def hs_likeness(name: str) -> int:
     """``SURE``, ``WAVE``, ``BARE`` or 0."""
     parts = words(name)
+    if "_".join(parts) in STANDARD_NAMES:
+        return SURE
     if _OTHER.intersection(part.rstrip("0123456789") for part in parts):
         return 0
     while len(parts) > 1 and parts[-1] in (*METRES, "in"):
@@ -115,13 +122,15 @@ def hs_likeness(name: str) -> int:
     spelled_out = re.search(r"(?<!de)sig(?!nal).*(height|ht$)|(height|ht)sig", joined)
     if joined in _SYMBOLS or spelled_out or (len(parts) <= 3 and _SYMBOLS.intersection(parts)):
         return SURE
+    if len(parts) <= 6 and languages.names_wave_height(joined):
+        return SURE if languages.names_hs(joined) else WAVE
     if (
         _WAVE_HEIGHT.search(joined)
         and len(parts) <= 4
         and not _OTHER_STATISTICS.intersection(parts)
     ):
         return WAVE
-    return BARE * (joined in _BARE)
+    return BARE if joined in _BARE else 0
 
 
 def hs_candidates(names: Sequence[str], lowest: int = BARE, title: str = "") -> list[int]:

@@ -1,10 +1,12 @@
 """What the readers share: the user's options, the notes they leave, and the series they give."""
 
 import logging
+import os
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import timedelta
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -101,6 +103,13 @@ class Options:
             )
 
 
+def paths_in(given: Any) -> list[Path]:
+    """A path or several as a list; an empty one if ``given`` is the data itself."""
+    items = list(given) if isinstance(given, list | tuple | Iterator) else [given]
+    are_paths = all(isinstance(item, str | os.PathLike) for item in items)
+    return list(dict.fromkeys(map(Path, items))) if are_paths else []
+
+
 class Notes(list[str]):
     """What was assumed, converted or dropped. Each note is logged once, as it is made."""
 
@@ -119,13 +128,14 @@ class Notes(list[str]):
 class Buoy:
     """Wave heights in metres, in the file's order; NaN marks a missing one, and keeps its place.
 
-    Without times, ``unread`` names the columns that may hold some.
+    Without times, ``unread`` names the columns that may hold some. ``paths`` are its files.
     """
 
     source: str
     hs: Floats
     time: Times | None = None
     unread: Sequence[str] = ()
+    paths: Sequence[Path] = ()
 
     @property
     def valid(self) -> Floats:
@@ -157,3 +167,7 @@ class Radar:
 
     def __post_init__(self) -> None:
         self.numbers = np.arange(1, len(self.iq) + 1)
+
+    def stated(self) -> dict[str, Any]:
+        """What is known of the radar, as ``Campaign.stated`` gives it."""
+        return self.settings

@@ -1,17 +1,27 @@
 """A summary in words, the same for the terminal, the warnings and the report."""
 
+import math
 from typing import Any
 
 Summary = dict[str, Any]
+SLOW_GROWTH = 0.5  # of the amplitude with Hs, as an exponent: Barrick's theory gives about 0.1
+CLOSE_CORRELATION = 0.9  # at which even slow growth gives Hs away
+_LOOSE_CORRELATION = 0.5
 
 
-def cell(value: Any) -> str:
+def cell(value: Any, decimals: int = 3) -> str:
     """A figure as text."""
     if isinstance(value, list):
-        return " to ".join(map(cell, value))
+        return " to ".join(cell(each, decimals) for each in value)
     if isinstance(value, float):
-        return f"{value:.4f}"
+        return f"{value:.{decimals}f}"
     return "-" if value is None else str(value)
+
+
+def decimals_for(scores: dict[str, Any]) -> int:
+    """As many as show the first digit of the RMSE's uncertainty, and two at least."""
+    low, high = scores["rmse_interval"] or (0, scores["rmse"])
+    return min(max(-math.floor(math.log10(max(high - low, 2e-3) / 2)), 2), 3)
 
 
 def model_name(model: dict[str, Any]) -> str:
@@ -20,44 +30,74 @@ def model_name(model: dict[str, Any]) -> str:
         name = f"the mean of {model['members']} WESE fits"
     elif "window" in model:
         name = "{representation}, {statistic}, L {window}, D {step}, M {samples}".format(**model)
-        name += f", ridge {model['ridge']:g}" * bool(model["ridge"])
+        if model["ridge"]:
+            name += f", ridge {model['ridge']:g}"
     else:
         name = model["title"]
         name += f", K {model['largest']}" if "largest" in model else ""
         name += f", penalty {model['penalty']:g}" if "penalty" in model else ""
+        name += ", with the amplitude" if model.get("amplitude") else ""
     return f"{name}, {model['smoother']} W {model['smoothing']}"
 
 
-def winner(summary: Summary) -> str:
-    """The saved model with its selection score, and then WESE's best, if that is not it."""
+def saved(summary: Summary) -> str:
+    """What the saved model is."""
+    name = model_name(summary["model"])
+    return f"Winner: {name}. It is saved as --method {summary['method']}."
 
-    def scored(model: dict[str, Any], scores: dict[str, Any]) -> str:
-        return (
-            f"{model_name(model)}: selection score {cell(scores['rmse'])} m, r {cell(scores['r'])}."
-        )
 
-    text = f"Winner: {scored(summary['model'], summary['selection'])}"
+def wese_best(summary: Summary) -> str:
+    """WESE's best row. Its score is exact, and has the digits by which to check it."""
     best, near = summary["best"], summary["neighbours"]
-    if summary["method"] != "wese":
-        text += f" It is saved as --method {summary['method']}."
-        text += f" WESE's best configuration: {scored(best, best)}" if best else ""
+    if not best:
+        return ""
+    text = (
+        f"WESE's best configuration: {model_name(best)}: selection score {cell(best['rmse'], 4)} "
+        f"m, r {cell(best['r'], 4)}."
+    )
     if near:
         text += f" Its neighbours in M score {cell(near['median_rmse'])} m in the median."
     return text
 
 
+def winner(summary: Summary) -> str:
+    """The saved model, and WESE's best."""
+    return f"{saved(summary)} {wese_best(summary)}".strip()
+
+
+def two_figures(summary: Summary) -> str:
+    """Why the forward score is not that of the saved method's row, where it is not."""
+    rows = [row for row in summary["comparison"] or [] if row["name"] == summary["method"]]
+    if not (rows and summary["forward"]):
+        return ""
+    whole, alone = cell(summary["forward"]["rmse"]), cell(rows[0]["forward_rmse"])
+    if whole == alone:
+        return ""
+    return (
+        f"The forward score, {whole} m, differs from the {alone} m in the saved method's row. It "
+        "also pays for choosing the method: before some folds another was ahead, and was used. "
+        "The row takes this method throughout, which is known only afterwards."
+    )
+
+
 def headline(summary: Summary) -> tuple[str, str, str]:
-    """The figure to quote: its name, the figure, and what it is."""
-    quoted = summary["headline"]
-    interval = f" (95%: {cell(quoted['rmse_interval'])})" if quoted["rmse_interval"] else ""
-    figure = f"RMSE {cell(quoted['rmse'])} m{interval}, r {cell(quoted['r'])}"
+    """The figure to quote: its name, the method with the figure, and what it is."""
+    quoted, decimals = summary["headline"], decimals_for(summary["headline"])
+    figure = f"{summary['model']['title']}: RMSE {cell(quoted['rmse'], decimals)} m"
+    if quoted["rmse_interval"]:
+        figure += f" (95%: {cell(quoted['rmse_interval'], decimals)})"
+    figure += f", r {cell(quoted['r'], 2)}"
     if quoted["score"] == "holdout":
         forward = summary["forward"]
         return (
             "Quote the holdout score",
             figure,
             f"It is the saved model's, on {quoted['records']} held-out records."
-            + (f" The forward score foretold {cell(forward['rmse'])} m." if forward else ""),
+            + (
+                f" The forward score foretold {cell(forward['rmse'], decimals)} m."
+                if forward
+                else ""
+            ),
         )
     if quoted["score"] == "forward":
         return (
@@ -66,12 +106,24 @@ def headline(summary: Summary) -> tuple[str, str, str]:
             f"It is what this way of choosing scored on {quoted['records']} records that took no "
             "part in the choice.",
         )
+    remedy = "--protocol auto" if summary["protocol"]["name"] == "paper" else "--folds 4"
     return (
         "Do not quote the selection score",
         figure,
-        "It is the best of many on the same records, and so optimistic. --protocol auto or "
+        f"It is the best of many on the same records, and so optimistic. {remedy} or "
         "--holdout N gives an independent one.",
     )
+
+
+def interval(summary: Summary) -> str:
+    """How sure each estimate is."""
+    found = summary["interval"]
+    if found is None:
+        return "The estimates have no interval: that takes the errors of a search with --folds."
+    text = f"Each estimate has a 90% interval, of ±{found['factor']:.0%} or more."
+    if found["holdout_coverage"] is not None:
+        text += f" It held {found['holdout_coverage']:.0%} of the held-out records."
+    return text
 
 
 def site(summary: Summary) -> str:
@@ -79,9 +131,18 @@ def site(summary: Summary) -> str:
     found = summary["amplitude"]
     if found["exponent"] is None:
         return "Too few records have both an echo and waves to say how the amplitude grows with Hs."
+    exponent, r = found["exponent"], found["r"] or 0
+    if exponent < SLOW_GROWTH:
+        verdict = "This site saturates: the echo's amplitude hardly grows with Hs"
+        if r >= CLOSE_CORRELATION:
+            verdict = "This site nearly saturates: the echo's amplitude follows Hs, but slowly"
+    elif r < _LOOSE_CORRELATION:
+        verdict = "The echo's amplitude follows Hs only loosely at this site"
+    else:
+        verdict = "The echo's amplitude follows Hs at this site, as WESE assumes"
     return (
-        f"On the {found['records']:,} records that are not held out, the echo's amplitude goes as "
-        f"Hs to the power {found['exponent']:.2f}, with r {found['r'] or 0:.2f}; 1 is proportion."
+        f"{verdict}. Twice the Hs multiplies it by {2**exponent:.2f}, where proportion would "
+        f"give 2 (exponent {exponent:.2f}, r {r:.2f}, on {found['records']:,} records)."
     )
 
 
@@ -102,8 +163,11 @@ def verdict(summary: Summary) -> str:
 
 def effort(summary: Summary) -> str:
     """How much was scored, and by what."""
+    backend = summary["backend"]
+    if backend == "cuda" and summary["gram"]:
+        backend += f", with the {summary['gram']} Gram product"
     return (
         f"{summary['fits']:,} fits ({summary['configurations']:,} configurations) in "
-        f"{summary['seconds']:.1f} s on {summary['backend']}; {summary['rejected_fits']:,} "
+        f"{summary['seconds']:.1f} s on {backend}; {summary['rejected_fits']:,} "
         f"rejected, {summary['svd_fits']:,} solved by SVD."
     )

@@ -1,8 +1,10 @@
 """A summary as tables of text, the same for the terminal and for the report."""
 
+from collections import defaultdict
 from typing import NamedTuple
 
-from wese_gpu.report.sentences import Summary, cell, model_name
+from wese_gpu.report.sentences import Summary, cell, decimals_for, model_name
+from wese_gpu.utils.text import listed
 
 _SCORES = {
     "RMSE (m)": "rmse",
@@ -16,6 +18,13 @@ _SCORES = {
     "Unsmoothed RMSE (m)": "unsmoothed_rmse",
     "Skill against the training mean": "skill",
     "Records": "records",
+}
+_RADAR = {
+    "radar_frequency": "{:g} MHz",
+    "sample_interval": "a sample every {:g} s",
+    "run_length": "runs of {} samples",
+    "range_km": "range {:.1f} km",
+    "bearing": "bearing {:.0f} degrees",
 }
 
 
@@ -31,10 +40,63 @@ class Table(NamedTuple):
 def scores_table(summary: Summary) -> Table:
     """The winner's scores on each part of the split."""
     parts = [part for part in ("holdout", "forward", "selection") if summary[part]]
-    rows = [[name, *(cell(summary[part][key]) for part in parts)] for name, key in _SCORES.items()]
+    decimals = decimals_for(summary["headline"])
+    rows = [
+        [name, *(cell(summary[part][key], decimals) for part in parts)]
+        for name, key in _SCORES.items()
+    ]
     roles = {parts[0]: " (quote)", "selection": " (optimistic)"}
     headings = [part.title() + roles.get(part, "") for part in parts]
     return Table("The winner's scores", ["Score", *headings], rows)
+
+
+def classes_table(summary: Summary) -> Table:
+    """The errors behind the score to quote, by the buoy's Hs."""
+    part, decimals = summary["headline"]["score"], decimals_for(summary["headline"])
+    rows = [
+        [each["class"], *(cell(each[key], decimals) for key in ("records", "rmse", "bias"))]
+        for each in summary[part]["by_class"]
+    ]
+    return Table(
+        f"The {part} error by class of Hs", ["Buoy Hs", "Records", "RMSE (m)", "Bias (m)"], rows
+    )
+
+
+def data_table(summary: Summary) -> Table:
+    """What a methods section needs."""
+    data, protocol = summary["data"], summary["protocol"]
+    period = " to ".join(data["period"] or ()).replace("T", " ").replace("Z", "")
+    radar = (
+        form.format(data["radar"][key]) for key, form in _RADAR.items() if key in data["radar"]
+    )
+    choice = f"--protocol {protocol['name']}, on one split"
+    if protocol["folds"] > 1:
+        choice = f"--protocol {protocol['name']}, on {protocol['folds']} rolling-origin folds"
+    rows = {
+        "Period": f"{period} UTC" if period else "The records have no times",
+        "Radar": ", ".join(radar) or "Its settings were not given",
+        "Buoy Hs": f"{cell(data['hs_range'], 2)} m, mean {cell(data['hs_mean'], 2)} m",
+        **_record_rows(summary),
+        "Split": ", ".join(f"{count} {name}" for name, count in summary["split"].items()),
+        "Choice": f"{choice}, and then refitted" if protocol["refit"] else choice,
+        "Software": f"wese-gpu {summary['versions']['wese-gpu']}",
+    }
+    return Table("", ["", ""], [list(row) for row in rows.items()], 2)
+
+
+def _record_rows(summary: Summary) -> dict[str, str]:
+    """How many were used, and each reason that others were not."""
+    data, bad = summary["data"], defaultdict(list)
+    for each in summary["bad_records"]:
+        fate = "Dropped as bad" if each["left_out"] else "Bad, but kept"
+        bad[f"{fate}: {each['fault']}"].append(each["record"])
+    groups = {f"Dropped for {why}": numbers for why, numbers in data["dropped"].items()} | bad
+    dropped = sum(len(numbers) for name, numbers in groups.items() if name.startswith("Dropped"))
+    used = f"{data['records']:,} of {data['samples']:,} samples"
+    rows = {"Records": f"{used}; {dropped:,} of {data['records'] + dropped:,} were dropped"}
+    for name, numbers in groups.items():
+        rows[name] = f"{len(numbers):,} (record {listed(numbers, 10)})"
+    return rows
 
 
 def folds_table(summary: Summary) -> Table:
@@ -79,7 +141,7 @@ def leaders_table(summary: Summary) -> Table:
                 [
                     statistic,
                     pair["representation"],
-                    *(cell(best.get(key)) for key in columns.values()),
+                    *(cell(best.get(key), 4) for key in columns.values()),
                 ]
             )
     return Table(
@@ -104,18 +166,29 @@ def comparison_table(summary: Summary) -> Table:
             }
     rows = []
     for row in summary["comparison"]:
-        remark = " (saved)" * (row["name"] == summary["method"]) + " (no fit)" * bool(
-            row["failure"]
-        )
+        remark = ""
+        if row["name"] == summary["method"]:
+            remark = " (saved)"
+        elif row["failure"]:
+            remark = " (no fit)"
         rows.append([cell((row | {"method": row["method"] + remark})[k]) for k in columns.values()])
     return Table("The methods side by side", list(columns), rows, 2)
 
 
-def result_tables(summary: Summary) -> list[Table]:
-    """The tables that both the terminal and the report show."""
+def model_tables(summary: Summary) -> list[Table]:
+    """Those of the saved model."""
+    return [scores_table(summary), classes_table(summary)]
+
+
+def choice_tables(summary: Summary) -> list[Table]:
+    """Those of how it was chosen."""
     compared = [comparison_table(summary)] if summary["comparison"] else []
-    folds = [folds_table(summary)] if summary["folds"] else []
-    return [scores_table(summary), *folds, *compared, leaders_table(summary)]
+    return [*compared, *([folds_table(summary)] if summary["folds"] else [])]
+
+
+def search_tables(summary: Summary) -> list[Table]:
+    """The same, with WESE's leaders."""
+    return [*choice_tables(summary), leaders_table(summary)]
 
 
 def rejections_table(summary: Summary) -> Table:

@@ -1,72 +1,112 @@
 """The methods beside WESE, each put through the same folds; and the rows that compare them."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from concurrent.futures import Executor, Future
 from typing import Any
 
 from wese_gpu import equations
+from wese_gpu.data.methods import METHODS
+from wese_gpu.data.records import RecordSet
 from wese_gpu.engine.job import Job
 from wese_gpu.engine.progress import Progress
-from wese_gpu.errors import WeseError
-from wese_gpu.models import METHODS, model_class
-from wese_gpu.models.base import FitError, KeywordModel, Model, RecordSet, parameter_names
+from wese_gpu.equations import Smoothing
+from wese_gpu.errors import FitError, WeseError
+from wese_gpu.models.base import KeywordModel, Model, candidates_of, parameter_names
 from wese_gpu.models.ensemble import Ensemble
-from wese_gpu.selection.choice import Outcome, choose, cross_validate
+from wese_gpu.models.registry import model_class
+from wese_gpu.selection.amplitude import handicaps
+from wese_gpu.selection.choice import (
+    Outcome,
+    choose_before_each_fold,
+    fit_before_each_fold,
+    outcome_of,
+    refit,
+)
 from wese_gpu.selection.folds import Folds
+from wese_gpu.utils.arrays import Floats
 
 
-class Comparison:
-    """Validates each of the other methods on the pool's threads, when it is first asked for.
+def validate(
+    models: Sequence[Model], records: RecordSet, folds: Folds, smoothings: Sequence[Smoothing]
+) -> Outcome:
+    """Put one method's candidates through the steps of ``selection.choice``."""
+    candidates = [fit_before_each_fold(model, records, folds) for model in models]
+    candidates = [refit(candidate, records, folds) for candidate in candidates]
+    choices = choose_before_each_fold(
+        candidates, folds, smoothings, handicaps(models, records, folds)
+    )
+    failure = candidates[0].failure or "No record of the selection shows a Bragg line."
+    return outcome_of(choices, folds, failure)
 
-    Making one refuses a ``--method`` that cannot be fitted, before any time is spent on WESE.
+
+class OtherMethods:
+    """Validates each of the methods beside WESE on the pool's threads, once, when asked to.
 
     Attributes:
         untried: for each method that the campaign says too little for, what it needs.
     """
 
-    def __init__(self, job: Job, pool: Executor, progress: Progress) -> None:
-        self._progress = progress
-        protocol, self._smoothings, self._pool = job.protocol, job.problem.smoothings, pool
-        self.folds = Folds(job.campaign, job.split, protocol.max_gap, protocol.refit)
-        self.records, self._outcomes = RecordSet(job.campaign.iq), dict[str, Future[Outcome]]()
-        self._models, self.untried = dict[str, list[Model]](), dict[str, str]()
+    def __init__(
+        self, job: Job, folds: Folds, pool: Executor, progress: Progress, amplitude: bool = True
+    ) -> None:
+        self._amplitude = amplitude
+        self.records = job.screened.records
+        self.untried: dict[str, str] = {}
+        self._folds, self._smoothings = folds, job.problem.smoothings
+        self._pool, self._progress = pool, progress
+        self._models: dict[str, list[Model]] = {}
+        self._outcomes: dict[str, Future[Outcome]] = {}
         for method in (method for method in METHODS if method != "wese"):
             try:
-                self._models[method] = model_class(method)._candidates(job.campaign)
+                models = candidates_of(method, job.campaign)
             except FitError as error:
                 self.untried[method] = str(error)
-        if (asked := protocol.method) in self.untried:
-            raise WeseError(f"--method {asked}: {self.untried[asked]}")
-        if asked in self._models and (failure := self.outcome(asked).failure):
+                continue
+            gain_free = [model for model in models if model.ignores_gain]
+            self._models[method] = models if amplitude or not gain_free else gain_free
+
+    def may_be_saved(self, method: str) -> bool:
+        """Under ``--no-amplitude``, only one that can do without it."""
+        return self._amplitude or bool(model_class(method).reads_spectrum)
+
+    def check(self, method: str) -> None:
+        """Refuse a ``--method`` that cannot be fitted, before any time is spent on WESE."""
+        if method == "best" and not self._amplitude and self.untried:
+            raise WeseError(f"--no-amplitude: {next(iter(self.untried.values()))}")
+        if method != "best" and not self.may_be_saved(method):
             raise WeseError(
-                f"--method {asked} cannot be fitted. {failure} Check that the radar and buoy "
+                f"--no-amplitude: the method {method} reads nothing else. Add --method bands."
+            )
+        if method in self.untried:
+            raise WeseError(f"--method {method}: {self.untried[method]}")
+        if method in self._models and (failure := self.outcome(method).failure):
+            raise WeseError(
+                f"--method {method} cannot be fitted. {failure} Check that the radar and buoy "
                 "records belong together, raise --train, or take --method best."
             )
 
-    def start(self, methods: Iterable[str] | None = None) -> None:
-        """Begin on these, or on all that can be tried, and do not wait for them."""
-        for method in self._models if methods is None else methods:
-            if method not in self._outcomes:
-                self._outcomes[method] = self._pool.submit(self._validate, method)
+    def start_all(self) -> None:
+        """Begin on all that can be tried, and do not wait for them."""
+        for method in self._models:
+            self._start(method)
 
     def outcome(self, method: str) -> Outcome:
         """One method's."""
-        self.start([method])
-        outcome = self._outcomes[method].result()
+        outcome = self._start(method).result()
         self._progress.note(f"Tried the method {method}.")
         return outcome
 
     def outcomes(self) -> dict[str, Outcome]:
         """Those of all the methods that can be tried."""
-        self.start()
+        self.start_all()
         return {method: self.outcome(method) for method in self._models}
 
-    def _validate(self, method: str) -> Outcome:
-        candidates = [
-            cross_validate(each, self.records, self.folds) for each in self._models[method]
-        ]
-        choices = choose(candidates, self.folds, self._smoothings)
-        return Outcome(choices, self.folds, candidates[0].failure)
+    def _start(self, method: str) -> Future[Outcome]:
+        if method not in self._outcomes:
+            self._outcomes[method] = self._pool.submit(
+                validate, self._models[method], self.records, self._folds, self._smoothings
+            )
+        return self._outcomes[method]
 
 
 def own_settings(model: Model) -> dict[str, Any]:
@@ -79,12 +119,15 @@ def own_settings(model: Model) -> dict[str, Any]:
 def comparison_rows(outcomes: dict[str, Outcome], folds: Folds) -> list[dict[str, Any]]:
     """For each method its settings and its scores on each part; the training mean comes last."""
 
-    def scores(estimates: dict[str, Any]) -> dict[str, float | None]:
+    def scores(estimates: dict[str, Floats]) -> dict[str, float | None]:
         found: dict[str, float | None] = {}
         for name, prefix in (("selection", ""), ("forward", "forward_"), ("holdout", "holdout_")):
-            for key, score in (("rmse", equations.rmse), ("r", equations.correlation)):
-                part = folds.parts[name] if name in estimates else None
-                found[prefix + key] = part and score(estimates[name][part], folds.campaign.hs[part])
+            found[f"{prefix}rmse"] = found[f"{prefix}r"] = None
+            if name in estimates:
+                rows = folds.with_estimates(folds.parts[name], estimates[name])
+                estimate, hs = estimates[name][rows], folds.campaign.hs[rows]
+                found[f"{prefix}rmse"] = equations.rmse(estimate, hs)
+                found[f"{prefix}r"] = equations.correlation(estimate, hs)
         return found
 
     rows = [

@@ -1,91 +1,100 @@
 """From a finished pass over WESE's fits to the model to save, and its scores."""
 
 from concurrent.futures import Executor
-from functools import partial
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from wese_gpu.data.quality import BAD_RECORD
+from wese_gpu.data.records import RecordSet
 from wese_gpu.engine.job import Job
 from wese_gpu.engine.leaderboard import Leaderboard
 from wese_gpu.engine.progress import Progress
 from wese_gpu.errors import WeseError
+from wese_gpu.estimates.series import Finished, finish
+from wese_gpu.models.base import Model, echoes_of, rules_of
 from wese_gpu.models.line import amplitudes
-from wese_gpu.selection.choice import best_of
-from wese_gpu.selection.comparison import Comparison, comparison_rows
+from wese_gpu.selection.choice import Outcome, best_of
+from wese_gpu.selection.comparison import OtherMethods, comparison_rows
+from wese_gpu.selection.folds import Folds
+from wese_gpu.selection.saving import interval_from, radar_to_keep
 from wese_gpu.selection.scores import assess
-from wese_gpu.selection.wese_choice import WeseChoice
-from wese_gpu.utils.record_tables import record_table
+from wese_gpu.selection.wese_choice import WeseChoice, choose_wese
+from wese_gpu.utils.arrays import Floats
 
 
+@dataclass(frozen=True)
 class Findings:
-    """All that the summary, the warnings and the report are made from.
+    """All that the summary, the warnings and the report are made from."""
 
-    Attributes:
-        wese: WESE's own choice, whichever method is saved.
-        saved, model: the outcome of the protocol's method, and its model.
-        scores: that outcome's, on each part that it has estimates for.
-        outcomes: those of every method that was tried.
-        amplitudes: of the records that may be seen.
-        rows: the methods side by side, if ``compare``.
-    """
+    job: Job
+    leaderboard: Leaderboard
+    folds: Folds
+    records: RecordSet
+    wese: WeseChoice  # WESE's own choice, whichever method is saved
+    outcomes: dict[str, Outcome]  # of every method that was tried
+    untried: dict[str, str]  # what each of the others needs
+    saved: Outcome  # that of the protocol's method
+    model: Model  # its model
+    estimates: Finished  # its estimates of the records after training, as ``predict`` makes them
+    scores: dict[str, dict[str, Any]]  # its scores, on each part that it has estimates for
+    amplitudes: Floats  # of the records that are not held out
+    rows: list[dict[str, Any]] | None  # the methods side by side, if they were to be compared
 
-    def __init__(
-        self,
-        job: Job,
-        leaderboard: Leaderboard,
-        others: Comparison,
-        compare: bool,
-        pool: Executor,
-        progress: Progress,
-    ) -> None:
-        self.job, self.leaderboard, self.untried = job, leaderboard, others.untried
-        self.records, folds = others.records, others.folds
-        self.folds = folds
-        method = job.protocol.method
-        every = compare or method == "best"
-        meanwhile = partial(others.start, None if every else ())
-        self.wese = WeseChoice(job, leaderboard, folds, pool, progress, meanwhile)
-        outcomes = {"wese": self.wese.outcome}
-        if every:
-            outcomes |= others.outcomes()
-        elif method != "wese":
-            outcomes[method] = others.outcome(method)
-        self.saved = outcomes.get(method) or best_of(list(outcomes.values()), folds)
-        if self.saved.model is None:
-            raise WeseError("No method can be fitted. " * (method == "best") + self.saved.failure)
-        self.model, self.outcomes = self.saved.model, outcomes
-        self.amplitudes = self.records.cached(amplitudes)[: job.split.searched]
-        self.rows = comparison_rows(outcomes, folds) if compare else None
-        hs, mean, self.scores = job.campaign.hs, folds.training_mean(), {}
-        for name, (raw, smoothed) in self.saved.series.items():
-            part = folds.parts[name]
-            self.scores[name] = assess(smoothed[part], raw[part], hs[part], mean[part])
 
-    def predictions(self) -> pd.DataFrame:
-        """The content of ``predictions.csv``."""
-        campaign, split, series = self.job.campaign, self.job.split, self.saved.series
-        sizes = (split.train, split.selection, split.holdout)
-        table = record_table(
-            campaign.numbers,
-            campaign.time,
-            split=np.repeat(("train", "selection", "holdout"), sizes),
-            buoy_hs=campaign.hs,
-            **series["selection"]._asdict(),
-        )
-        if split.folds > 1:
-            fold = pd.Series(np.searchsorted(split.edges, table.index, "right"), dtype="Int64")
-            table["fold"] = fold.where(table["split"] == "selection")
-            table["forward"] = series["forward"].smoothed if "forward" in series else np.nan
-        return self._with_bad_records(table)
+def find(
+    job: Job,
+    leaderboard: Leaderboard,
+    folds: Folds,
+    others: OtherMethods,
+    compare: bool,
+    pool: Executor,
+    progress: Progress,
+) -> Findings:
+    """Choose within each method that is wanted, then among them, and score the one to save."""
+    method = job.protocol.method
+    wants_all = compare or method == "best"
+    if wants_all:
+        others.start_all()  # they share the pool with WESE's fits
+    wese = choose_wese(job, leaderboard, folds, pool, progress)
+    outcomes = {"wese": wese.outcome}
+    if wants_all:
+        outcomes |= others.outcomes()
+    elif method != "wese":
+        outcomes[method] = others.outcome(method)
 
-    def _with_bad_records(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Name each one's fault, and give back the rows of any that were left out."""
-        given, bad = self.job.given, self.job.faults != ""
-        if len(table) < len(given):
-            time = None if given.time is None else given.time[bad]
-            rest = record_table(given.numbers[bad], time, buoy_hs=given.hs[bad])
-            parts = [table, rest.assign(split=BAD_RECORD)]
-            table = pd.concat(parts).iloc[np.argsort(bad, kind="stable").argsort()]
-        return table.assign(fault=self.job.faults).reset_index(drop=True) if bad.any() else table
+    eligible = [outcome for name, outcome in outcomes.items() if others.may_be_saved(name)]
+    saved = best_of(eligible, folds) if method == "best" else outcomes[method]
+    if saved.model is None:
+        raise WeseError(saved.failure)
+    model = saved.model
+    model.radar_ = radar_to_keep(job.in_files, job.campaign)
+    snr, raw = echoes_of(model, others.records).snr, saved.series["selection"].raw
+    model.interval_ = interval_from(outcomes[model.method], model, snr, folds)
+    estimates = finish(raw, snr, folds.smoother(~np.isnan(raw)), rules_of(model))
+    return Findings(
+        job=job,
+        leaderboard=leaderboard,
+        folds=folds,
+        records=others.records,
+        wese=wese,
+        outcomes=outcomes,
+        untried=others.untried,
+        saved=saved,
+        model=model,
+        estimates=estimates,
+        scores=_scores(saved, estimates, folds),
+        amplitudes=others.records.cached(amplitudes)[: job.split.searched],
+        rows=comparison_rows(outcomes, folds) if compare else None,
+    )
+
+
+def _scores(outcome: Outcome, estimates: Finished, folds: Folds) -> dict[str, dict[str, Any]]:
+    hs, mean = folds.campaign.hs, folds.training_mean()
+    scores = {}
+    for name, series in outcome.series.items():
+        rows = folds.with_estimates(folds.parts[name], series.smoothed)
+        # The interval was fitted to the other parts, so only the holdout can test it.
+        bounds = (estimates.low[rows], estimates.high[rows]) if name == "holdout" else None
+        scores[name] = assess(series.smoothed[rows], series.raw[rows], hs[rows], mean[rows], bounds)
+    return scores

@@ -7,7 +7,8 @@ import numpy as np
 from wese_gpu import equations
 from wese_gpu.data.campaign import Campaign
 from wese_gpu.data.split import Split
-from wese_gpu.utils.arrays import Floats
+from wese_gpu.estimates.series import Smoother
+from wese_gpu.utils.arrays import Flags, Floats, Ints
 
 
 class Folds:
@@ -39,22 +40,43 @@ class Folds:
         raw[self.parts["selection"]] = np.nan if selection is None else selection
         return raw
 
-    def smooth(self, raw: Floats, smoothing: equations.Smoothing) -> Floats:
-        """The holdout's smoother runs on from the selection; training records get NaN."""
-        train = self.split.train
-        later = equations.smooth(raw[train:], *smoothing, np.append(True, self.fresh[train + 1 :]))
-        return np.append(np.full(train, np.nan), later)
+    def smoother(self, readable: Flags | None = None) -> Smoother:
+        """For the records after training; of those, only the ``readable`` ones, if it is given.
 
-    def rmse(self, raws: list[Floats], smoothings: list[equations.Smoothing]) -> Floats:
-        """(blocks, raws, smoothings): the score on the first block, the first two, and so on."""
-        part = self.parts["selection"]
-        return equations.smoothed_rmse(
-            np.array(raws).T[part],
-            self.campaign.hs[part],
-            smoothings,
-            np.append(True, self.fresh[part][1:]),
-            np.array(self.split.edges[1:]) - part.start,
-        )
+        The holdout's smoothing runs on from the selection.
+        """
+        later = np.arange(len(self.campaign)) >= self.split.train
+        usable = later if readable is None else later & readable
+        return Smoother(usable, self.campaign.time, self.max_gap)
+
+    def rmse(
+        self,
+        raws: list[Floats],
+        smoothings: list[equations.Smoothing],
+        readable: Flags | None = None,
+    ) -> Floats:
+        """(blocks, raws, smoothings): the score on the first block, the first two, and so on.
+
+        It is NaN until there is a readable record.
+        """
+        smoother = self.smoother(readable)
+        counts = np.searchsorted(smoother.rows, self.split.edges[1:])
+        rmse = np.full((len(counts), len(raws), len(smoothings)), np.nan)
+        ends, places = np.unique(counts[counts > 0], return_inverse=True)
+        if len(ends):
+            rows, fresh = smoother.rows[: ends[-1]], smoother.fresh[: ends[-1]]
+            raw, hs = np.array(raws).T[rows], self.campaign.hs[rows]
+            rmse[counts > 0] = equations.smoothed_rmse(raw, hs, smoothings, fresh, ends)[places]
+        return rmse
+
+    def with_estimates(self, part: slice, estimates: Floats) -> Ints:
+        """The records of a part or a block that have an estimate."""
+        return np.asarray(part.start + np.flatnonzero(~np.isnan(estimates[part])))
+
+    def rmse_on(self, part: slice, estimates: Floats) -> float | None:
+        """Over the records that have an estimate; None if there are none."""
+        rows = self.with_estimates(part, estimates)
+        return equations.rmse(estimates[rows], self.campaign.hs[rows]) if len(rows) else None
 
     def training_mean(self) -> Floats:
         """The estimate that ignores the radar: the mean Hs of the records that are fitted."""

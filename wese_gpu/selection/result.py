@@ -13,6 +13,7 @@ from wese_gpu.engine.store import run_folder
 from wese_gpu.engine.store.results_table import fingerprint
 from wese_gpu.errors import WeseError
 from wese_gpu.models.base import Model
+from wese_gpu.report import html, sentences, tables
 
 
 @dataclass(repr=False, eq=False)
@@ -55,4 +56,12 @@ class SearchResult:
         )
 
     def __repr__(self) -> str:
-        return f"SearchResult(best={self.best})"
+        quoted = self.summary["headline"]
+        score = f"{quoted['score']} RMSE {quoted['rmse']:.3f} m"
+        return f"SearchResult({sentences.model_name(self.summary['model'])}; {score})"
+
+    def _repr_html_(self) -> str:
+        """For a notebook."""
+        parts = [html.headline(self.summary), *html.warnings(self.summary)]
+        compared = [tables.comparison_table(self.summary)] if self.summary["comparison"] else []
+        return "".join([*parts, *map(html.table, compared)])

@@ -1,17 +1,19 @@
 """The scores of one series of estimates against the buoy. docs/results.md defines each."""
 
 import math
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from wese_gpu import equations
-from wese_gpu.utils.arrays import Floats
+from wese_gpu.utils.arrays import Flags, Floats
 from wese_gpu.utils.text import apart
 
 _RESAMPLES = 2000
-_FEWEST_TO_RESAMPLE = 8
+FEWEST_TO_RESAMPLE = 8
+_CLASS_EDGES = (1, 2, 3, 4, 6)  # metres
 
 
 def skill(estimate: Floats, hs: Floats, training_mean: Floats | float) -> float:
@@ -30,27 +32,56 @@ def block_length(errors: Floats) -> int:
     return min(max(2 * lag, math.ceil(len(errors) ** (1 / 3))), longest)
 
 
-def intervals(errors: Floats, baseline_errors: Floats) -> dict[str, Any]:
-    """95% intervals from a circular block bootstrap, since hourly errors are autocorrelated."""
-    records = len(errors)
-    if records < _FEWEST_TO_RESAMPLE:
-        return dict.fromkeys(("rmse_interval", "skill_interval", "block_length"))
-    length = block_length(errors)
-    squares = np.array([errors, baseline_errors]) ** 2
+def resampled(squares: Floats, length: int) -> Floats:
+    """(series, resamples): the means of (series, records) under one circular block bootstrap."""
+    records = squares.shape[1]
     blocks = sliding_window_view(np.hstack([squares, squares]), length, axis=1)[:, :records]
     starts = np.random.default_rng(0).integers(records, size=(_RESAMPLES, -(-records // length)))
     last = blocks[..., : records - (starts.shape[1] - 1) * length].sum(axis=2)
     sums = blocks.sum(axis=2)[:, starts[:, :-1]].sum(axis=2) + last[:, starts[:, -1]]
-    ours, baseline = sums / records
+    return np.asarray(sums / records)
+
+
+def classes_of(hs: Floats) -> dict[str, Flags]:
+    """The records in each class of Hs that has any, by its name."""
+    names = [f"Under {_CLASS_EDGES[0]} m", *(f"{a} to {b} m" for a, b in pairwise(_CLASS_EDGES))]
+    names.append(f"{_CLASS_EDGES[-1]} m and over")
+    places = np.digitize(hs, _CLASS_EDGES)
+    return {names[place]: places == place for place in np.unique(places)}
+
+
+def by_class(estimate: Floats, hs: Floats) -> list[dict[str, Any]]:
+    """The errors in each class of the buoy's Hs."""
+    return [
+        {
+            "class": name,
+            "records": rows.sum(),
+            "rmse": equations.rmse(estimate[rows], hs[rows]),
+            "bias": np.mean(estimate[rows] - hs[rows]),
+        }
+        for name, rows in classes_of(hs).items()
+    ]
+
+
+def intervals(errors: Floats, baseline_errors: Floats) -> dict[str, Any]:
+    """95% intervals from a block bootstrap, since hourly errors are autocorrelated."""
+    if len(errors) < FEWEST_TO_RESAMPLE:
+        return dict.fromkeys(("rmse_interval", "skill_interval", "block_length"))
+    length = block_length(errors)
+    ours, baseline = resampled(np.array([errors, baseline_errors]) ** 2, length)
     gains = 1 - np.divide(ours, baseline, out=np.ones_like(ours), where=baseline > 0)
     rmse, gain = np.percentile([np.sqrt(ours), gains], (2.5, 97.5), axis=1).T.tolist()
     return {"rmse_interval": rmse, "skill_interval": gain, "block_length": length}
 
 
 def assess(
-    estimate: Floats, raw: Floats, hs: Floats, training_mean: Floats | float
+    estimate: Floats,
+    raw: Floats,
+    hs: Floats,
+    training_mean: Floats | float,
+    bounds: tuple[Floats, Floats] | None = None,
 ) -> dict[str, Any]:
-    """Every score of a smoothed estimate; NaN where one is undefined."""
+    """Every score of a smoothed estimate, with any 90% ``bounds``; NaN where one is undefined."""
     errors = estimate - hs
     bias, centred = errors.mean(), hs - hs.mean()
     slope = (centred @ estimate) / (centred @ centred) if np.ptp(hs) else math.nan
@@ -71,6 +102,18 @@ def assess(
         "training_mean_rmse": equations.rmse(np.broadcast_to(training_mean, hs.shape), hs),
         "skill": skill(estimate, hs, training_mean),
         **intervals(errors, training_mean - hs),
+        **_coverage(hs, bounds),
+        "by_class": by_class(estimate, hs),
+    }
+
+
+def _coverage(hs: Floats, bounds: tuple[Floats, Floats] | None) -> dict[str, float | None]:
+    if bounds is None or np.isnan(bounds).any():
+        return dict.fromkeys(("coverage", "half_width"))
+    low, high = bounds
+    return {
+        "coverage": float(np.mean((low <= hs) & (hs <= high))),
+        "half_width": float(np.mean(high - low) / 2),
     }
 
 

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from wese_gpu import equations
 from wese_gpu.backends.contract import DOUBTFUL, FAINT, FALLING
+from wese_gpu.engine.executors.base import Executor
 from wese_gpu.engine.job import Job
 from wese_gpu.engine.leaderboard import NEIGHBOURHOOD
+from wese_gpu.estimates.intervals import LEVEL
 from wese_gpu.selection.amplitude import growth
 from wese_gpu.selection.choice import Choice
 from wese_gpu.selection.comparison import own_settings
@@ -22,7 +23,9 @@ from wese_gpu.utils.files import to_json
 SUMMARY_VERSION = 1  # it has only gained keys
 
 
-def summarise(findings: Findings, backend: str, resumed: int, seconds: float) -> dict[str, Any]:
+def summarise(
+    findings: Findings, executor: Executor, resumed: int, seconds: float
+) -> dict[str, Any]:
     """The saved model and its scores, then WESE's search, then what was asked for."""
     job, leaderboard, scores = findings.job, findings.leaderboard, findings.scores
     quoted = next(name for name in ("holdout", "forward", "selection") if name in scores)
@@ -35,6 +38,7 @@ def summarise(findings: Findings, backend: str, resumed: int, seconds: float) ->
             **{key: scores[quoted][key] for key in ("rmse", "rmse_interval", "r", "records")},
         },
         **{name: scores.get(name) for name in ("selection", "forward", "holdout")},
+        "interval": _interval(findings),
         "folds": _folds(findings),
         "comparison": findings.rows,
         "untried": list(findings.untried),
@@ -50,7 +54,8 @@ def summarise(findings: Findings, backend: str, resumed: int, seconds: float) ->
         "svd_fits": leaderboard.total(DOUBTFUL),
         "resumed_fits": resumed,
         "pairs": leaderboard.by_pair(),
-        "backend": backend,
+        "backend": executor.backend,
+        "gram": executor.gram,
         "seconds": seconds,
         **job.strategy.summary(leaderboard.total()),
         "method_asked": job.protocol.method,
@@ -69,6 +74,7 @@ def summarise(findings: Findings, backend: str, resumed: int, seconds: float) ->
             "source": job.campaign.source,
             "records": len(job.campaign),
             "samples": job.length,
+            **_described_records(job),
             "digest": hashlib.sha256("".join(job.digests.values()).encode()).hexdigest(),
         },
         "versions": environment.versions(),
@@ -84,11 +90,35 @@ def score_to_keep(findings: Findings, summary: dict[str, Any]) -> dict[str, Any]
     return {**summary["headline"], "training_mean": mean}
 
 
+def _described_records(job: Job) -> dict[str, Any]:
+    """What a paper's methods section needs."""
+    campaign, period = job.campaign, None
+    if campaign.time is not None:
+        period = np.datetime_as_string(campaign.time[[0, -1]], "m", "UTC")
+    radar = campaign.stated()
+    beam = radar.pop("beam", {})
+    return {
+        "period": period,
+        "hs_range": [campaign.hs.min(), campaign.hs.max()],
+        "hs_mean": campaign.hs.mean(),
+        "radar": radar | {key: beam[key] for key in ("range_km", "bearing") if key in beam},
+        "dropped": campaign.dropped,
+    }
+
+
+def _interval(findings: Findings) -> dict[str, Any] | None:
+    if (interval := findings.model.interval_) is None:
+        return None
+    held = findings.scores.get("holdout", {}).get("coverage")
+    return {"level": LEVEL, **interval._asdict(), "holdout_coverage": held}
+
+
 def _bad_records(job: Job) -> list[dict[str, Any]]:
-    bad = job.faults != ""
+    given = job.screened.given
+    bad = given.faults != ""
     return [
-        {"record": number, "fault": fault, "left_out": job.campaign is not job.given}
-        for number, fault in zip(job.given.numbers[bad], job.faults[bad], strict=True)
+        {"record": number, "fault": fault, "left_out": job.screened.left_out}
+        for number, fault in zip(given.numbers[bad], given.faults[bad], strict=True)
     ]
 
 
@@ -136,7 +166,7 @@ def _folds(findings: Findings) -> list[dict[str, Any]] | None:
             "mean_hs": hs[block].mean(),
             "choice": _described(choice),
             "forward_rmse": None,
-            **{f"{name}_rmse": equations.rmse(e[block], hs[block]) for name, e in series.items()},
+            **{f"{name}_rmse": folds.rmse_on(block, e) for name, e in series.items()},
         }
         for block, choice in zip(folds.blocks, [None, *saved.choices], strict=False)
     ]

@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 
 from wese_gpu.backends.contract import AGREEMENT, FAINT, deviation
+from wese_gpu.data import radar_settings
 from wese_gpu.data.grid import samples_of
+from wese_gpu.data.quality import NO_LINE
 from wese_gpu.engine.job import explain_rejections
 from wese_gpu.engine.leaderboard import NEIGHBOURHOOD
-from wese_gpu.models.spectral import SpectralModel
+from wese_gpu.estimates import flags
+from wese_gpu.models.base import rules_of
 from wese_gpu.selection.amplitude import hardly_grows
 from wese_gpu.selection.findings import Findings
 from wese_gpu.selection.scores import failed_skill_tests
@@ -18,6 +21,9 @@ from wese_gpu.utils.text import SAME_FOLDER, apart, listed, rerun
 _SPIKE = 1.25  # the neighbours' median over the winner's RMSE
 _FEWEST_NEIGHBOURS = 4
 _AS_WELL = 1.05  # a simpler method's RMSE over WESE's
+_SKILFUL = 0.5
+_MANY_WEAK = 0.25  # of the later records
+_POOR_COVERAGE = 0.75
 _WHERE = {
     "holdout": "on the held-out records",
     "forward": "in the forward score",
@@ -27,7 +33,8 @@ _WHERE = {
 
 def warnings_for(findings: Findings, summary: dict[str, Any]) -> Iterator[str]:
     """Every warning, the gravest first. docs/results.md lists them."""
-    yield from _bad_records(summary["bad_records"])
+    yield from _bad_records(findings, summary["bad_records"])
+    yield from _radar_settings(findings)
     yield from _saturation(findings, summary)
     yield from _no_skill(findings)
     yield from _untried(findings)
@@ -42,40 +49,80 @@ def warnings_for(findings: Findings, summary: dict[str, Any]) -> Iterator[str]:
             "setting may lie beyond it. Extend the grid there, in a new --out."
         )
     yield from _outside_range(findings)
+    yield from _doubtful_estimates(findings)
     if faint := findings.leaderboard.total(FAINT):
+        why = explain_rejections(findings.leaderboard, findings.job.protocol)
+        yield f"{faint:,} fits were rejected for a tiny A. {why}"
+
+
+def _bad_records(findings: Findings, bad: list[dict[str, Any]]) -> Iterator[str]:
+    if not bad:
+        return
+    names = listed(f"{each['record']} ({each['fault']})" for each in bad)
+    asked, scored = findings.job.protocol.holdout, findings.scores.get("holdout", {})
+    held = scored.get("records", 0)
+    if bad[0]["left_out"]:
+        effect = "They take no part in fitting, choosing or scoring"
+        effect += "." if held < asked / 2 else ", and need nothing done."
+    else:
+        but = ""
+        if findings.model.reads_spectrum and any(each["fault"] == NO_LINE for each in bad):
+            but = "Those with no Bragg line get no estimate, and are not scored. "
+        effect = (
+            f"{but}{'Any others' if but else 'They'} are fitted and scored like the rest, which "
+            "can spoil both the model and its score. Leave them out with --drop-records, or use "
+            "--protocol auto, which does."
+        )
+    if held < asked / 2:
+        left = f"the holdout score rests on {held}" if held else "there is no holdout score"
+        effect += (
+            f" They include {asked - held} of the {asked} held-out records, so {left}. Raise "
+            "--holdout, or cut the bad ones off with --drop-records."
+        )
+    yield f"Bad records: {names}. {effect}"
+
+
+def _radar_settings(findings: Findings) -> Iterator[str]:
+    job = findings.job
+    if found := radar_settings.differences(job.in_files, job.campaign.stated()):
         yield (
-            f"{faint:,} fits were rejected for a tiny A. {explain_rejections(findings.leaderboard)}"
+            f"A flag contradicts the radar's file: the search took {'; '.join(found)} as the file "
+            "states. Unless the file is wrong, leave out --radar-frequency and --sample-interval."
         )
-
-
-def _bad_records(bad: list[dict[str, Any]]) -> Iterator[str]:
-    if bad:
-        names = listed(f"{each['record']} ({each['fault']})" for each in bad)
-        yield f"Bad records: {names}. " + (
-            "They take no part in fitting, choosing or scoring, and need nothing done."
-            if bad[0]["left_out"]
-            else "They are fitted and scored like the rest, which can spoil both the model and its "
-            "score. Leave them out with --drop-records, or use --protocol auto, which does."
-        )
+    yield from job.screened.warnings
 
 
 def _saturation(findings: Findings, summary: dict[str, Any]) -> Iterator[str]:
-    spectral = isinstance(findings.model, SpectralModel)
-    if hardly_grows(summary["amplitude"]) and not spectral and summary["method_asked"] != "best":
-        found = summary["amplitude"]
-        yield (
-            f"The echo's amplitude hardly grows with Hs at this site: as Hs to the power "
-            f"{found['exponent']:.2f} (r = {found['r'] or 0:.2f}), where 1 is in proportion. "
-            f"{findings.model.title} measures that amplitude, which is why it has little skill "
-            f"here on new hours. {_try_auto(findings)}"
+    found, model = summary["amplitude"], findings.model
+    if not hardly_grows(found) or model.reads_spectrum or summary["method_asked"] == "best":
+        return
+    scores = findings.scores[summary["headline"]["score"]]
+    if not scores["skill"] > _SKILFUL:
+        effect = "which is why it has little skill here on new hours"
+    else:
+        effect = (
+            f"so although its {summary['headline']['score']} skill is {scores['skill']:.2f}, a "
+            "small change of gain would move its estimates far"
         )
-
-
-def _try_auto(findings: Findings) -> str:
-    needs = ", given --radar-frequency MHZ and --sample-interval SECONDS" * bool(findings.untried)
-    return f"--protocol auto also tries the Doppler spectrum{needs}: " + rerun(
-        protocol="auto", out=f"{SAME_FOLDER}-auto"
+    yield (
+        f"The echo's amplitude hardly grows with Hs at this site: as Hs to the power "
+        f"{found['exponent']:.2f} (r = {found['r'] or 0:.2f}), where 1 is in proportion. "
+        f"{model.title} measures that amplitude, {effect}. {_try_all_methods(findings)}"
     )
+
+
+def _all_methods_flag(findings: Findings) -> str:
+    return "--method best" if findings.job.protocol.name == "auto" else "--protocol auto"
+
+
+def _try_all_methods(findings: Findings) -> str:
+    needs = ""
+    if findings.untried:
+        needs = ", given --radar-frequency MHZ and --sample-interval SECONDS"
+    command = rerun(protocol="auto", out=f"{SAME_FOLDER}-auto")
+    if findings.job.protocol.name == "auto":
+        command = rerun(method="best")
+    return f"{_all_methods_flag(findings)} also tries the Doppler spectrum{needs}: {command}"
 
 
 def _untried(findings: Findings) -> Iterator[str]:
@@ -85,23 +132,18 @@ def _untried(findings: Findings) -> Iterator[str]:
             f"amplitude saturates. {next(iter(findings.untried.values()))} Add them to this "
             "command: nothing is scored again."
         )
-    if blind := int(findings.model._unreadable(findings.records).sum()):
-        yield (
-            f"{blind:,} of {len(findings.records.iq):,} records show no Bragg line, and get the "
-            "training mean. Check --radar-frequency and --sample-interval, or leave them out with "
-            "--drop-records."
-        )
 
 
 def _no_skill(findings: Findings) -> Iterator[str]:
+    tried_all = findings.job.protocol.method == "best"
+    ending = "." if tried_all else f", or try {_all_methods_flag(findings)}."
     for name, scores in findings.scores.items():
         judged = name != "selection" or "forward" not in findings.scores
         if judged and (failed := failed_skill_tests(scores)):
             yield (
                 f"The winner shows no skill on the {name} records: {'; and '.join(failed)}. Check "
                 "with wese inspect that the radar and the buoy belong together, and give more "
-                "records, of more varied seas"
-                + (", or try --protocol auto." if findings.job.protocol.method != "best" else ".")
+                f"records, of more varied seas{ending}"
             )
 
 
@@ -109,11 +151,13 @@ def _lone_spike(summary: dict[str, Any]) -> Iterator[str]:
     near, rmse = summary["neighbours"], summary["best"]["rmse"]
     if near and near["fits"] >= _FEWEST_NEIGHBOURS and near["median_rmse"] > _SPIKE * rmse:
         ours, theirs = apart(rmse, near["median_rmse"])
+        remedy = "--protocol auto, or for WESE alone --protocol robust"
+        if summary["protocol"]["name"] != "paper":
+            remedy = "--ensemble 30, with --folds 4"
         yield (
             f"The winner is a lone spike: it scores {ours} m, and its neighbours within "
             f"{NEIGHBOURHOOD} samples of M {theirs} m in the median. Its score is largely luck, "
-            "and will not hold on new hours. Use --protocol auto, or for WESE alone "
-            "--protocol robust, for a model and a score that will."
+            f"and will not hold on new hours. Use {remedy}, for a model and a score that will."
         )
 
 
@@ -190,6 +234,29 @@ def _outside_range(findings: Findings) -> Iterator[str]:
             f"{low_text} to {high_text} m (they span {lowest} to {highest} m), where the model "
             "extrapolates. For a model to use, fit them too: "
             + ("leave out --holdout." if findings.job.protocol.refit else "add --refit.")
+        )
+
+
+def _doubtful_estimates(findings: Findings) -> Iterator[str]:
+    later = ~np.isnan(findings.estimates.hs)
+    weak = (findings.estimates.bits[later] & flags.BITS[flags.WEAK_ECHO]) > 0
+    if weak.mean() > _MANY_WEAK:
+        yield (
+            f"{weak.sum():,} of the {later.sum():,} later estimates rest on a weak echo, and wese "
+            "predict would flag them. A nearer range cell has a stronger one."
+        )
+    limit = rules_of(findings.model).highest
+    if beyond := int(np.sum(findings.job.campaign.hs > limit)):
+        yield (
+            f"{beyond:,} records have seas past the limit of second-order theory, which is "
+            f"{limit:.1f} m at this frequency. {findings.model.title} rests on that theory, and "
+            "may read them low."
+        )
+    held = findings.scores.get("holdout", {}).get("coverage")
+    if held is not None and held < _POOR_COVERAGE:
+        yield (
+            f"The 90% interval held only {held:.0%} of the held-out records, which are unlike the "
+            "earlier ones. For a model to use, fit them too: leave out --holdout."
         )
 
 

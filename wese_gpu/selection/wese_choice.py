@@ -3,106 +3,148 @@
 Their estimates on the folds come from the backend. Only the model to save is fitted here.
 """
 
-from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
+from typing import NamedTuple
 
 import numpy as np
 
 from wese_gpu.data.grid import Fit
+from wese_gpu.data.records import first_samples
 from wese_gpu.engine.job import Job, explain_rejections
 from wese_gpu.engine.leaderboard import Leaderboard
 from wese_gpu.engine.progress import Progress
 from wese_gpu.equations import FIRM_RIDGE
-from wese_gpu.models.base import first_samples
-from wese_gpu.models.ensemble import Ensemble, by_family
+from wese_gpu.models.ensemble import Ensemble
 from wese_gpu.models.wese import WESE
-from wese_gpu.selection.choice import Candidate, Choice, Outcome, choose, cross_validate
+from wese_gpu.selection.choice import (
+    Candidate,
+    Choice,
+    Outcome,
+    choose_before_each_fold,
+    fit_before_each_fold,
+    outcome_of,
+    refit,
+)
 from wese_gpu.selection.folds import Folds
-from wese_gpu.utils.arrays import Floats
+
+Members = dict[Fit, Candidate]
 
 
-class WeseChoice:
-    """The mean of each shortlist, with its best smoothing.
+class WeseChoice(NamedTuple):
+    """The mean of each shortlist, with its best smoothing."""
 
-    ``meanwhile`` may queue shorter work on the pool, behind the fits.
-
-    Attributes:
-        members: the fits of the last choice, best first.
-        dropped: those of its shortlist that the refit rejected.
-        best_rmse: the best single configuration's selection RMSE by the plain equations, or None.
-    """
-
-    def __init__(
-        self,
-        job: Job,
-        leaderboard: Leaderboard,
-        folds: Folds,
-        pool: Executor,
-        progress: Progress,
-        meanwhile: Callable[[], None],
-    ) -> None:
-        self._job, self._folds = job, folds
-        shortlists = [shortlist.fits() for shortlist in leaderboard.shortlists]
-        final, known = shortlists[-1], dict(leaderboard.estimates)
-        # The best fit is checked by the plain equations, unless it is one firm member of many.
-        if checked := bool(final) and (len(final) == 1 or final[0].ridge < FIRM_RIDGE):
-            known.pop(final[0], None)
-        self._candidates = {
-            fit: Candidate(self._model(fit), folds.placed(raw)) for fit, raw in known.items()
-        }
-        families = self._fit(final, known, pool)
-        meanwhile()
-        for done, family in enumerate(families, 1):
-            self._candidates |= family
-            progress.note(f"Fitting WESE's model: {done} of its families of fits are done.")
-        self.members = self._admissible(shortlists[-1], len(shortlists))
-        self.dropped = [fit for fit in shortlists[-1] if fit not in self.members]
-
-        smoothings, self.best_rmse = [job.problem.smoothings] * len(shortlists), None
-        if best := leaderboard.best:
-            own = (best["smoother"], best["smoothing"])
-            if checked:
-                self.best_rmse = folds.rmse([self._candidates[final[0]].raw], [own]).flat[-1]
-            if len(shortlists[-1]) == 1:  # of two smoothings that tie, keep the table's
-                smoothings[-1] = (own,)
-        choices: list[Choice | None] = []
-        for i, fits in enumerate(shortlists):
-            mean = self._mean(self._admissible(fits, i + 1))
-            choices.append(mean and choose([mean], folds, smoothings[i])[i])
-        self.outcome = Outcome(choices, folds, _failure(leaderboard, folds))
-
-    def _model(self, fit: Fit) -> WESE:
-        return WESE(**fit.settings(), scale=self._job.protocol.scale)
-
-    def _fit(
-        self, chosen: list[Fit], known: dict[Fit, Floats], pool: Executor
-    ) -> Iterator[dict[Fit, Candidate]]:
-        fits = {self._model(fit): fit for fit in chosen}
-
-        def validate(family: list[WESE]) -> dict[Fit, Candidate]:
-            records = first_samples(self._job.campaign.iq, fits[family[0]].samples)
-            return {
-                fits[model]: cross_validate(model, records, self._folds, known.get(fits[model]))
-                for model in family
-            }
-
-        return pool.map(validate, sorted(by_family(list(fits)), key=len, reverse=True))
-
-    def _admissible(self, fits: list[Fit], blocks: int) -> list[Fit]:
-        return [fit for fit in fits if self._candidates[fit].is_admissible(self._folds, blocks)]
-
-    def _mean(self, fits: list[Fit]) -> Candidate | None:
-        members = [self._candidates[fit] for fit in fits]
-        if len(members) < 2:
-            return members[0] if members else None
-        models = [member.model for member in members if isinstance(member.model, WESE)]
-        return Candidate(Ensemble(models), np.mean([member.raw for member in members], axis=0))
+    outcome: Outcome
+    members: list[Fit]  # of the last choice, best first
+    dropped: list[Fit]  # those of its shortlist that the refit rejected
+    best_rmse: float | None  # the best configuration's by the plain equations, if it was checked
 
 
-def _failure(leaderboard: Leaderboard, folds: Folds) -> str:
+def choose_wese(
+    job: Job, leaderboard: Leaderboard, folds: Folds, pool: Executor, progress: Progress
+) -> WeseChoice:
+    """The steps of ``selection.choice``, for the fits on the shortlists."""
+    finalists = leaderboard.shortlists[-1].fits()
+    members = _members_from_backend(job, leaderboard, folds)
+    members |= _refit_finalists(finalists, members, job, folds, pool, progress)
+    choices = _choose_means(members, job, leaderboard, folds)
+    outcome = outcome_of(choices, folds, _failure(job, leaderboard, folds))
+
+    kept = _admissible(finalists, members, folds, len(folds.blocks))
+    dropped = [fit for fit in finalists if fit not in kept]
+    return WeseChoice(outcome, kept, dropped, _plain_rmse(members, leaderboard, folds))
+
+
+def _model(fit: Fit, job: Job) -> WESE:
+    return WESE(**fit.settings(), scale=job.protocol.scale)
+
+
+def _fit_to_check(leaderboard: Leaderboard) -> Fit | None:
+    """The best fit is checked by the plain equations, unless it is one firm member of many."""
+    finalists = leaderboard.shortlists[-1].fits()
+    if finalists and (len(finalists) == 1 or finalists[0].ridge < FIRM_RIDGE):
+        return finalists[0]
+    return None
+
+
+def _members_from_backend(job: Job, leaderboard: Leaderboard, folds: Folds) -> Members:
+    """Each shortlisted fit with its estimates on the folds; but not the one to be checked."""
+    to_check = _fit_to_check(leaderboard)
+    return {
+        fit: Candidate(_model(fit, job), folds.placed(raw))
+        for fit, raw in leaderboard.estimates.items()
+        if fit != to_check
+    }
+
+
+def _refit_finalists(
+    finalists: list[Fit],
+    members: Members,
+    job: Job,
+    folds: Folds,
+    pool: Executor,
+    progress: Progress,
+) -> Members:
+    """A family to a thread, since its fits share their descriptors."""
+
+    def refit_family(fits: list[Fit]) -> Members:
+        records = first_samples(job.campaign.iq, max(fit.samples for fit in fits))
+        refitted = {}
+        for fit in fits:
+            candidate = members.get(fit) or fit_before_each_fold(_model(fit, job), records, folds)
+            refitted[fit] = refit(candidate, records, folds)
+        return refitted
+
+    families = dict.fromkeys(fit.family for fit in finalists)
+    groups = [[fit for fit in finalists if fit.family == family] for family in families]
+    largest_first = sorted(groups, key=len, reverse=True)
+    found: Members = {}
+    for done, family in enumerate(pool.map(refit_family, largest_first), 1):
+        found |= family
+        progress.note(f"Fitting WESE's model: {done} of its families of fits are done.")
+    return found
+
+
+def _choose_means(
+    members: Members, job: Job, leaderboard: Leaderboard, folds: Folds
+) -> list[Choice | None]:
+    """For the first 1, 2, ... blocks: their shortlist's mean, with its best smoothing on them."""
+    choices: list[Choice | None] = []
+    for blocks, shortlist in enumerate(leaderboard.shortlists, 1):
+        fits = _admissible(shortlist.fits(), members, folds, blocks)
+        if not fits:
+            choices.append(None)
+            continue
+        smoothings, best = job.problem.smoothings, leaderboard.best
+        if best and blocks == len(folds.blocks) and len(shortlist.fits()) == 1:
+            smoothings = ((best["smoother"], best["smoothing"]),)  # of two that tie, the table's
+        mean = _mean([members[fit] for fit in fits])
+        choices.append(choose_before_each_fold([mean], folds, smoothings)[blocks - 1])
+    return choices
+
+
+def _admissible(fits: list[Fit], members: Members, folds: Folds, blocks: int) -> list[Fit]:
+    return [fit for fit in fits if members[fit].is_admissible(folds, blocks)]
+
+
+def _mean(members: list[Candidate]) -> Candidate:
+    if len(members) == 1:
+        return members[0]
+    models = [member.model for member in members if isinstance(member.model, WESE)]
+    return Candidate(Ensemble(models), np.mean([member.raw for member in members], axis=0))
+
+
+def _plain_rmse(members: Members, leaderboard: Leaderboard, folds: Folds) -> float | None:
+    checked, best = _fit_to_check(leaderboard), leaderboard.best
+    if checked is None or best is None:
+        return None
+    by_blocks = folds.rmse([members[checked].raw], [(best["smoother"], best["smoothing"])])
+    return float(by_blocks[-1].item())
+
+
+def _failure(job: Job, leaderboard: Leaderboard, folds: Folds) -> str:
     """Why WESE has no model, should it have none."""
     if leaderboard.best is None:
-        return explain_rejections(leaderboard)
+        return explain_rejections(leaderboard, job.protocol)
     return (
         f"--refit: fitted to the first {folds.final} records, every chosen fit is rejected, since "
         "its descriptors no longer rise with Hs. The radar's gain or the sea's echo has changed. "

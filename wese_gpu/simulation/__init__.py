@@ -12,11 +12,13 @@ from wese_gpu.simulation.series import (
     RADAR_FREQUENCY,
     SAMPLE_INTERVAL,
     record_with,
+    sea_state,
     straying,
-    wander,
 )
+from wese_gpu.simulation.series import wander as wander
 from wese_gpu.utils import limits
 
+Echo = Literal["proportional", "barrick"]
 _START = np.datetime64("2018-07-05T00:00")
 # Each takes Hs and a factor on the amplitude for each record.
 _ECHOES = {"proportional": proportional.spectra, "barrick": barrick.spectra}
@@ -30,7 +32,7 @@ def simulate(
     hs: ArrayLike | None = None,
     time: ArrayLike | None = None,
     stray: bool = False,
-    echo: Literal["proportional", "barrick"] = "proportional",
+    echo: Echo = "proportional",
 ) -> Campaign:
     """Simulate hourly echoes: Bragg lines, a second-order continuum, noise and gain drift.
 
@@ -56,9 +58,11 @@ def simulate(
     limits.check_memory(17 * records * samples, "The simulation", remedy)
     random = np.random.default_rng(seed)
     if hs is None:
-        hs = 1.2 * np.exp(0.42 * wander(random, records, 14) + 0.03 * wander(random, records, 0))
+        hs = sea_state(random, records)
         time = _START + np.arange(records) * np.timedelta64(1, "h") if time is None else time
-    source = f"Simulated data, seed {seed}" + ", with a straying echo" * stray
+    source = f"Simulated data, seed {seed}"
+    if stray:
+        source += ", with a straying echo"
     campaign = Campaign(np.zeros((records, samples), complex), hs, time, source=source)
 
     if echo == "barrick":

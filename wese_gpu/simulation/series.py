@@ -19,6 +19,19 @@ def wander(random: np.random.Generator, records: int, hours: float) -> Floats:
     return np.convolve(noise, kernel / np.linalg.norm(kernel), mode="valid")
 
 
+def between(
+    random: np.random.Generator, records: int, limits: tuple[float, float], hours: float
+) -> Floats:
+    """A series that wanders within limits."""
+    low, high = limits
+    return low + (high - low) / (1 + np.exp(-1.7 * wander(random, records, hours)))
+
+
+def sea_state(random: np.random.Generator, records: int) -> Floats:
+    """Hs in metres: log-normal, wandering over about two days."""
+    return 1.2 * np.exp(0.42 * wander(random, records, 14) + 0.03 * wander(random, records, 0))
+
+
 def straying(random: np.random.Generator, records: int) -> Floats:
     """A factor on the echo's amplitude: a slow part with Argentia's statistics, and scatter."""
     lags = np.abs(np.fft.fftfreq(256, 1 / 256))

@@ -1,6 +1,8 @@
 """Settings of the whole process that we change for a while, safely from several threads."""
 
+import gc
 import logging
+import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator
@@ -36,6 +38,29 @@ def one_blas_thread() -> AbstractContextManager[object]:
     from threadpoolctl import threadpool_limits
 
     return threadpool_limits(1)
+
+
+@Shared
+@contextmanager
+def quick_turns() -> Iterator[None]:
+    """Beside a busy thread, one back from a kernel would wait 5 ms for its turn: a whole fit."""
+    before = sys.getswitchinterval()
+    sys.setswitchinterval(min(before, 1e-4))
+    try:
+        yield
+    finally:
+        sys.setswitchinterval(before)
+
+
+@contextmanager
+def few_collections() -> Iterator[None]:
+    """For a command: the collector would walk the imported packages again and again, in vain."""
+    before = gc.get_threshold()
+    gc.set_threshold(200_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
 
 
 @contextmanager

@@ -20,7 +20,7 @@ from wese_gpu.backends.contract import (
     Scores,
     smallest_job,
 )
-from wese_gpu.backends.cpu.families import Families, Prepared
+from wese_gpu.backends.cpu.families import ARGSORT, Families, Prepared
 from wese_gpu.backends.cpu.ordering import Ranking, rank_order
 from wese_gpu.backends.cpu.scores import score
 from wese_gpu.backends.cpu.simd import LANES, blocks_for
@@ -32,10 +32,18 @@ _RESORT = 24  # insertions that cost as much as sorting afresh
 _RAW_VALUES = 2**22  # raw estimates that a thread holds before it scores them
 
 
+class _PerThread(threading.local):
+    """Each thread that calls the backend gets an arena of its own."""
+
+    def __init__(self) -> None:
+        self.arena = Arena()
+
+
 class CpuBackend(Backend):
     """Scores a batch on the calling thread, with the GIL released; callers bring the threads."""
 
     name = "cpu"
+    gram = "mixed"
     concurrent = True
     fits_per_call = 1
 
@@ -43,7 +51,7 @@ class CpuBackend(Backend):
         super().__init__(problem)
         self._folds, self._scoring = problem.folds(), problem.scoring()
         self._families = Families(problem, self._folds)
-        self._thread = threading.local()
+        self._thread = _PerThread()
 
     def score(self, batches: Sequence[Batch]) -> list[Scores]:
         """The scores of each batch, in order."""
@@ -52,7 +60,7 @@ class CpuBackend(Backend):
     def compile(self) -> None:
         """Build the kernels, or load them from their cache."""
         problem, batches = smallest_job()
-        CpuBackend(problem).score(batches * 5)  # often enough to be sorted once and for all
+        CpuBackend(problem).score(batches * (ARGSORT + 1))  # often enough to be sorted whole
 
     def _score(self, batch: Batch) -> Scores:
         with self._stage("moments"):
@@ -93,14 +101,12 @@ class CpuBackend(Backend):
         raw, errors = np.full(shape, np.nan), np.zeros((*alive.shape, len(ridges)))
         with self._stage("ordering"):
             lay_out = family.sorted_first(counts[0])
-        arena = vars(self._thread).setdefault("arena", Arena())
         for k, fold in enumerate(self._folds):
-            if not (fits := np.flatnonzero(alive[k])).size:
+            fits = np.flatnonzero(alive[k])
+            if not fits.size:
                 break
-            levels, work = (
-                family.c[k, counts - 1],
-                arena.workspace(len(fold.rows), fold.size, counts[-1]),
-            )
+            levels = family.c[k, counts - 1]
+            work = self._thread.arena.workspace(len(fold.rows), fold.size, counts[-1])
             with self._stage("ordering"):
                 lay_out(family.lanes[k].records, work.ranked)
                 ranking = self._rank(family, k, counts, levels[fits].min(), work)

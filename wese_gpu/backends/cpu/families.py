@@ -19,7 +19,7 @@ from wese_gpu.utils.arrays import Array, Floats, Ints
 
 _KEPT_BYTES = 512 * 2**20
 _RECORDS = 64  # whose signal is held at a time
-_ARGSORT = 3  # sorts that cost as much as one argsort
+ARGSORT = 8  # sorts that cost as much more than compactions as one argsort does
 
 
 def _in_lanes(values: Array, padding: float) -> Array:
@@ -54,14 +54,12 @@ class Prepared:
     def sorted_first(self, count: int) -> Callable[[Ints, Floats], None]:
         """What lays out the first descriptors in order. A family asked often is sorted once."""
         whole = self.a.shape[1]
-        with self._lock:
+        with self._lock:  # one thread sorts it whole; the others meanwhile sort their own part
+            is_due = self._sorted <= ARGSORT * whole < self._sorted + count
             self._sorted += count
-            if self._whole is None and self._sorted > _ARGSORT * whole:
-                order = np.argsort(-self.descriptors[:, :whole], axis=1)
-                self._whole = (
-                    np.take_along_axis(self.descriptors, order, 1),
-                    order.astype(np.uint32),
-                )
+        if is_due:
+            order = np.argsort(-self.descriptors[:, :whole], axis=1)
+            self._whole = np.take_along_axis(self.descriptors, order, 1), order.astype(np.uint32)
         if self._whole is None:
             return partial(lay_out, np.sort(self.descriptors[:, :count], axis=1))
         return partial(compact, *self._whole, count)

@@ -9,12 +9,13 @@ import math
 
 import numpy as np
 
+from wese_gpu.backends.contract import GROUP, HEAD
 from wese_gpu.backends.cpu.algebra import add_panel, gram
 from wese_gpu.backends.cpu.clock import COMPENSATE, GRAM, lap
 from wese_gpu.backends.cpu.jit import kernel
 from wese_gpu.backends.cpu.ordering import Ranking, compensate
 from wese_gpu.backends.cpu.simd import LANES, fma, load, splat, store
-from wese_gpu.backends.cpu.workspace import GROUP, GROUPS, HEAD, Workspace
+from wese_gpu.backends.cpu.workspace import GROUPS, Workspace
 from wese_gpu.utils.arrays import Array, Floats, Ints
 
 

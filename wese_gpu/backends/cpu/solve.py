@@ -2,7 +2,7 @@
 
 A tall block is solved in the least-squares sense and a wide one for the minimum norm. A ridge fit
 is one such block, with a shift. Each solver gives its Gram block's condition number, infinite
-where it has no answer, and the *strain* that ``sensitivity`` needs.
+where it has no answer, and the term for its residual that ``sensitivity`` needs.
 """
 
 import math
@@ -10,8 +10,10 @@ import math
 from wese_gpu.backends.contract import (
     CHECKED_ENTRIES,
     LARGEST_CONDITION,
-    LARGEST_SENSITIVITY,
+    ROUGH_TOLERANCE,
     ROUNDS,
+    SINGLE_EPSILON,
+    SLOWEST_CONTRACTION,
     TOLERANCE,
 )
 from wese_gpu.backends.cpu.algebra import (
@@ -33,9 +35,6 @@ from wese_gpu.utils.arrays import Floats, Ints
 
 _EPSILON = 2.0**-52
 _GATHERED = 32  # rows at a time, so that reads and writes both use whole cache lines
-_SINGLE = 2.0**-24
-_SLOWEST = 0.01  # the share of its error that a round may leave, for a rough Gram matrix to serve
-_ROUGH_TOLERANCE = LARGEST_SENSITIVITY / 10  # of the bound on the relative error left in w
 _FAILED = (math.inf, 0.0)
 
 
@@ -85,9 +84,11 @@ def sensitivity(
     hs_length: float,
 ) -> float:
     """The relative error in w that rounding Q can cause: see docs/method.md."""
+    (tall_condition, tall_residual), (wide_condition, wide_residual) = tall, wide
     size = math.sqrt(trace) * _length(weights, len(weights))
-    strain = (tall[1] + wide[1]) / size if size else 0.0
-    return _EPSILON * (math.sqrt(tall[0] + wide[0]) + strain + size / hs_length)
+    residual_term = (tall_residual + wide_residual) / size if size else 0.0
+    condition_term = math.sqrt(tall_condition + wide_condition)
+    return _EPSILON * (condition_term + residual_term + size / hs_length)
 
 
 @kernel
@@ -166,7 +167,7 @@ def solve_tall(
 
 
 @kernel
-def _doubt(blocks: int, probe: Floats, work: Workspace) -> float:
+def _contraction_bound(blocks: int, probe: Floats, work: Workspace) -> float:
     """How much of an error a round may leave, for the float32 rounding of a rough Gram matrix.
 
     That is eps x the sum of noise^2 x inverse(G)'s diagonal. The probe estimates it, and the pivots
@@ -177,7 +178,7 @@ def _doubt(blocks: int, probe: Floats, work: Workspace) -> float:
         store(work.step, b, load(probe, b) * load(work.noise, b))
         for lane in range(LANES):
             by_pivots += (work.noise[b, lane] * work.wide_factor[b, b * LANES + lane, lane]) ** 2
-    return _SINGLE * max(by_pivots, forward(work.wide_factor, blocks, work.step))
+    return SINGLE_EPSILON * max(by_pivots, forward(work.wide_factor, blocks, work.step))
 
 
 @kernel
@@ -206,8 +207,8 @@ def solve_wide(
     )
     if not condition < LARGEST_CONDITION:
         return _FAILED
-    doubt = _doubt(blocks, probe, work) if rough else 0.0
-    if not doubt < _SLOWEST:
+    contraction_bound = _contraction_bound(blocks, probe, work) if rough else 0.0
+    if not contraction_bound < SLOWEST_CONTRACTION:
         return _FAILED
     subtract(work.q, depth, blocks, 0, split, work.weights, work.target)
     for b in range(blocks):
@@ -219,10 +220,10 @@ def solve_wide(
         backward(work.wide_factor, blocks, work.step)
         size = size if round_ else change
         if rough and round_:
-            shrinking = max(doubt, math.sqrt(change / before) if change else 0.0)
-            if not shrinking < _SLOWEST:
+            shrinking = max(contraction_bound, math.sqrt(change / before) if change else 0.0)
+            if not shrinking < SLOWEST_CONTRACTION:
                 return _FAILED
-            last = shrinking * math.sqrt(change / size) <= _ROUGH_TOLERANCE
+            last = shrinking * math.sqrt(change / size) <= ROUGH_TOLERANCE
         else:
             last = round_ > 0 and _converged(change, size, condition)
         for b in range(blocks):

@@ -5,13 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from wese_gpu.backends.contract import GROUP, HEAD
 from wese_gpu.backends.cpu.algebra import PANEL
 from wese_gpu.backends.cpu.simd import LANES, blocks_for
 from wese_gpu.utils.arrays import Array, Floats, Ints
 
-# For ``rough_gram``: the columns in a group, the groups in a panel, and the first columns, which
-# are too steep to leave a small remainder.
-GROUP, GROUPS, HEAD = 32, 32 // LANES, 16
+GROUPS = 32 // LANES  # in a panel of ``rough_gram``
 _STEP = 64  # columns from one size of workspace to the next
 _LINE = 8  # float64 to a cache line
 
@@ -92,6 +91,7 @@ class Arena:
         for (name, shape), size in zip(shapes.items(), sizes, strict=True):
             whole = name in ("histogram", "places") or name.endswith("depth")
             kind = np.int64 if whole else np.float32 if name == "rough" else np.float64
-            part = self._memory[start : (start := start + size)].view(kind)
+            part = self._memory[start : start + size].view(kind)
+            start += size
             arrays[name] = part[: math.prod(shape)].reshape(shape)
         return Workspace(**arrays)

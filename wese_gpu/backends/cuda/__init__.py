@@ -1,1 +1,1 @@
-"""The CUDA backend: the kernels in ``kernels/``, launched through CuPy, in float64."""
+"""The CUDA backend: the kernels in ``kernels/``, launched through CuPy."""

@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -12,12 +13,22 @@ import numpy as np
 
 from wese_gpu.backends import svd
 from wese_gpu.backends.contract import Backend, Batch, Problem, Scores, smallest_job
+from wese_gpu.backends.cuda import kernels
 from wese_gpu.backends.cuda.device import failure, load_cupy
-from wese_gpu.backends.cuda.gram import gram_kernel
+from wese_gpu.backends.cuda.gram import checked_path
 from wese_gpu.backends.cuda.pipeline import MOST_FITS, Outputs, Pipeline, Ranking
 
 _MEMORY_SHARE = 0.4  # of what is free: the pool fragments, and the sort needs scratch
 _MOST_BYTES = 8 * 2**30  # a larger chunk keeps the GPU no busier, and is slow to allocate
+
+
+@dataclass
+class _Launched:
+    """A call on its way through the GPU."""
+
+    chunks: list[list[Outputs]]  # each batch's
+    done: Any = None  # the event that follows them
+    downloads: Any = None  # a stream that does not wait for later launches
 
 
 class CudaBackend(Backend):
@@ -47,19 +58,17 @@ class CudaBackend(Backend):
 
     @cached_property
     def _pipeline(self) -> Pipeline:
-        return Pipeline(
-            self._cupy, self.problem, self._stage, gram_kernel(self._cupy, self._device)
-        )
-
-    @cached_property
-    def _downloads(self) -> Any:
-        """A stream that does not wait for the launches."""
-        return self._cupy.cuda.Stream(non_blocking=True)
+        path = checked_path(self._cupy, self._device)
+        compiled = kernels.load(self._cupy, self._device, path.files())
+        self.gram = path.name
+        return Pipeline(self._cupy, self.problem, self._stage, path, compiled)
 
     def compile(self) -> None:
         """Build the kernels or load them from CuPy's cache, and launch each once."""
         problem, batches = smallest_job()
-        CudaBackend(problem, self._device).score(batches)
+        trial = CudaBackend(problem, self._device)
+        trial.score(batches)
+        self.gram = trial.gram
 
     def score(self, batches: Sequence[Batch]) -> list[Scores]:
         """The scores of each batch, in order."""
@@ -69,9 +78,10 @@ class CudaBackend(Backend):
         ]
         merged = [g[0]._replace(samples=[m for batch in g for m in batch.samples]) for g in groups]
         try:
-            if not (launched := self._gpu.submit(self._start, merged).result()):
+            launched = self._gpu.submit(self._start, merged).result()
+            if launched is None:
                 return [Scores.blank(self.problem, batch) for batch in batches]
-            collected = self._collector.submit(self._finish, *launched).result()
+            collected = self._collector.submit(self._finish, launched).result()
         except Exception as error:
             raise failure(self._device, error) from error
         results: list[Scores] = []
@@ -85,20 +95,31 @@ class CudaBackend(Backend):
             )
         return results
 
-    def _start(self, batches: list[Batch]) -> tuple[list[list[Outputs]], Any] | None:
-        """Each batch's chunks, and the event that follows them; or None if we are stopping."""
+    def _start(self, batches: list[Batch]) -> _Launched | None:
+        """Launch the batches, unless we are stopping."""
         if self.stopping.is_set():
             return None
         self._cupy.cuda.Device(self._device).use()
-        launched = list(map(self._launch, batches))
-        done = self._cupy.cuda.Event(block=True, disable_timing=True)
-        done.record()
-        return launched, done
+        launched = _Launched(list(map(self._launch, batches)))
+        launched.done = self._cupy.cuda.Event(block=True, disable_timing=True)
+        try:
+            launched.done.record()
+        except BaseException:
+            launched.done = None
+            raise
+        return launched
 
-    def _finish(self, launched: list[list[Outputs]], done: Any) -> list[Scores]:
+    def _finish(self, launched: _Launched) -> list[Scores]:
+        """CuPy destroys an event or a stream on the thread that drops it, and a thread that has set
+        no device would open a context on GPU 0 for that. So both are dropped here, come what may.
+        """
         self._cupy.cuda.Device(self._device).use()
-        done.synchronize()
-        return list(map(self._collect, launched))
+        try:
+            launched.done.synchronize()
+            launched.downloads = self._cupy.cuda.Stream(non_blocking=True)
+            return [self._collect(chunks, launched) for chunks in launched.chunks]
+        finally:
+            launched.done = launched.downloads = None
 
     def _descriptors(self, batch: Batch) -> Any:
         """(records, R) for the whole record, so that no sum's order depends on the batch."""
@@ -136,12 +157,12 @@ class CudaBackend(Backend):
                 self._budget = int(needed[fits - 1]) // 2
         return chunks
 
-    def _collect(self, chunks: list[Outputs]) -> Scores:
+    def _collect(self, chunks: list[Outputs], launched: _Launched) -> Scores:
         parts = []
         for chunk in chunks:
             nothing = np.empty((*chunk.rmse.shape[:2], 0))
             *scored, status, sensitivity = (
-                nothing if a is None else a.get(stream=self._downloads) for a in chunk
+                nothing if a is None else a.get(stream=launched.downloads) for a in chunk
             )
             parts.append(
                 [part.swapaxes(0, 1) for part in (svd.fit_status(status, sensitivity), *scored)]

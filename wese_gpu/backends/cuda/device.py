@@ -92,9 +92,10 @@ def describe(device: int) -> str:
         raise UnavailableError(f"GPU device {device} does not answer ({error})", _LOOK) from error
     name, architecture = card["name"].decode(), 10 * card["major"] + card["minor"]
     if architecture < oldest:
+        hint = ": it needs the extra 'cuda12'" if version[0] > 12 else ""
         raise UnavailableError(
             f"GPU {device}, {name}, is sm_{architecture}, and CUDA {version[0]} compiles for "
-            f"sm_{oldest} and later" + ": it needs the extra 'cuda12'" * (version[0] > 12),
+            f"sm_{oldest} and later{hint}",
             "Uninstall cupy-cuda13x, then in the checkout pip install '.[cuda12]'."
             if version[0] > 12
             else "Run on a newer card.",

@@ -10,17 +10,12 @@ import numpy as np
 
 from wese_gpu import equations
 from wese_gpu.backends.contract import Fold, Problem, Scoring
-from wese_gpu.backends.cuda import source
-from wese_gpu.backends.cuda.gram import GramKernel
-from wese_gpu.backends.cuda.source import THREADS, WARP
+from wese_gpu.backends.cuda.gram import GramPath, Matrices, smooth_size
+from wese_gpu.backends.cuda.source import SHAPE_FIELDS, THREADS, WARP
 from wese_gpu.data.grid import Family
 from wese_gpu.utils.arrays import Ints
 
 MOST_FITS = 65_535  # a chunk's fits run along the launch grid's second axis
-_KERNELS = (
-    "moments", "calibrate", "rank_order", "compensate", "staircase", "cholesky", "solve",
-    "predict", "score",
-)  # fmt: skip
 
 
 class Ranking(NamedTuple):
@@ -43,6 +38,14 @@ class Outputs(NamedTuple):
     sensitivity: Any  # the same
 
 
+class _Work(NamedTuple):
+    """What a chunk's solves write."""
+
+    factors: Any
+    scratch: Any
+    weights: Any
+
+
 def _cover(items: int, per_block: int) -> int:
     return -(-items // per_block)
 
@@ -55,11 +58,11 @@ class Pipeline:
         cupy: ModuleType,
         problem: Problem,
         stage: Callable[[str], AbstractContextManager[None]],
-        gram: GramKernel,
+        gram: GramPath,
+        kernels: dict[str, Any],
     ) -> None:
-        self._cupy, self._problem, self._stage, self._gram = cupy, problem, stage, gram
-        module = cupy.RawModule(code=source.program(), options=source.OPTIONS)
-        self._kernels = {name: module.get_function(name) for name in (*_KERNELS, gram.name)}
+        self._cupy, self._problem, self._stage = cupy, problem, stage
+        self._gram, self._kernels = gram, kernels
 
         def upload(values: tuple[Any, ...]) -> list[Any]:
             return [cupy.asarray(v) if isinstance(v, np.ndarray) else v for v in values]
@@ -110,10 +113,12 @@ class Pipeline:
         """The device memory that ``score`` takes for each of these R."""
         train, records = self._folds[-1].train, len(self._problem.hs)
         matrices = (train + 1) * counts + 2 * np.minimum(counts, train) ** 2
+        if self._gram.is_mixed:
+            matrices += train * counts // 2 + smooth_size(train, counts)
         outputs = (
             2 * len(self._problem.smoothings) + 3 * len(self._folds) + len(self._problem.fresh)
         )
-        return 8 * (matrices + 6 * records + 8 + ridges * outputs)
+        return 8 * (matrices + 7 * records + 9 + ridges * outputs)
 
     def score(
         self, ranking: Ranking, counts: Ints, ridges: tuple[float, ...], estimates: bool
@@ -151,67 +156,101 @@ class Pipeline:
     def _offsets(self, sizes: Ints) -> Any:
         return self._cupy.asarray(np.cumsum(sizes, dtype=np.int64) - sizes)
 
+    def _matrices(self, counts: Ints, train: int, rough: bool) -> Matrices:
+        """The memory for a fold's fits of these R."""
+        fits, sides, entries = len(counts), np.minimum(counts, train), train * counts
+        return Matrices(
+            admission=self._ints(fits),
+            counts=self._cupy.asarray(counts.astype(np.int32)),
+            q_offsets=self._offsets(entries),
+            q=self._doubles(entries.sum()),
+            train=train,
+            order=self._ints(fits, train),
+            lengths=self._ints(fits, train),
+            shapes=self._ints(fits, SHAPE_FIELDS),
+            traces=self._doubles(fits),
+            gram_offsets=self._offsets(sides**2),
+            grams=self._doubles((sides**2).sum()),
+            smooth=self._doubles(smooth_size(train, counts).sum() if rough else 1),
+            rough=self._cupy.empty(int(entries.sum()) if rough else 1, np.float32),
+            noise=self._doubles(fits, train),
+        )
+
     def _estimate(
         self,
         index: int,
         ranking: Ranking,
-        host_counts: Ints,
+        counts: Ints,
         ridges: tuple[float, ...],
         raw: Any,
         out: Outputs,
     ) -> None:
         """Fill a fold's block of ``raw``, with its statuses and sensitivities."""
-        fold, doubles, ints = self._folds[index], self._doubles, self._ints
+        fold, fits = self._folds[index], len(counts)
         ranked, places, a, c = ranking.ranked, ranking.places, ranking.a[index], ranking.c[index]
-        fits, train, columns = len(host_counts), fold.rows.shape[0], ranked.shape[1]
-        sides = np.minimum(host_counts, train)
-        q, weights = doubles(train * host_counts.sum()), doubles(host_counts.sum())
-        grams, factors = doubles((sides**2).sum()), doubles((sides**2).sum())
-        squares, traces, scratch = doubles(fits, train), doubles(fits), doubles(fits, 3, train)
-        nonzero, order, lengths = ints(fits, train), ints(fits, train), ints(fits, train)
-        admission, shapes = ints(fits), ints(fits, 4)
-        counts = self._cupy.asarray(host_counts.astype(np.int32))
-        q_offsets, gram_offsets = self._offsets(train * host_counts), self._offsets(sides**2)
-        hs_length = math.sqrt(fold.mean_square * fold.train)
+        train, columns = fold.rows.shape[0], ranked.shape[1]
+        side = min(int(counts.max()), train)
+        m = self._matrices(counts, train, self._gram.is_mixed and ridges[0] == 0)
+        nonzero, squares = self._ints(fits, train), self._doubles(fits, train)
+        work = _Work(
+            factors=self._doubles(*m.grams.shape),
+            scratch=self._doubles(fits, 3, train),
+            weights=self._doubles(counts.sum()),
+        )
 
         # fmt: off
         with self._stage("compensate"):
             self._launch(
                 "compensate", (_cover(train, THREADS // WARP), fits),
-                ranked, places, columns, train, fold.rows, fold.copies, counts, a, c, q_offsets, q,
-                nonzero, squares, admission,
+                ranked, places, columns, train, fold.rows, fold.copies, m.counts, a, c, m.q_offsets,
+                m.q, nonzero, squares, m.admission,
             )
         for k, ridge in enumerate(ridges):
-            status = out.status[index, k]
+            status, sensitivity = out.status[index, k], out.sensitivity[index, k]
+            rough = self._gram.is_mixed and ridge == 0
             if k == 0 or ridges[k - 1] == 0:  # all ridges above 0 share one Gram matrix
                 with self._stage("gram"):
                     self._launch(
                         "staircase", (fits,),
-                        admission, nonzero, squares, train, int(ridge > 0), order, lengths, shapes,
-                        traces,
+                        m.admission, nonzero, squares, train, int(ridge > 0), int(rough), m.order,
+                        m.lengths, m.shapes, m.traces,
                     )
+                    self._gram.form(self._kernels, m, side, rough)
+            self._solve(m, work, fold, ridge, status, sensitivity)
+            if rough:  # the fits that float32 did not serve return to float64
+                again = m._replace(admission=self._ints(fits))
+                with self._stage("gram"):
                     self._launch(
-                        self._gram.name, self._gram.grid(int(sides.max()), fits),
-                        admission, counts, q_offsets, q, train, order, lengths, shapes,
-                        gram_offsets, grams, threads=self._gram.threads,
+                        "readmit", (_cover(fits, THREADS),),
+                        fits, status, sensitivity, m.shapes, again.admission,
                     )
-            with self._stage("cholesky"):
-                self._launch(
-                    "cholesky", (fits,),
-                    admission, counts, train, shapes, traces, float(ridge), gram_offsets, grams,
-                    factors, status,
-                )
-            with self._stage("solve"):
-                self._launch(
-                    "solve", (fits,),
-                    counts, q_offsets, q, train, order, lengths, shapes, traces, float(ridge),
-                    gram_offsets, factors, fold.target, hs_length, fold.probe, scratch,
-                    weights, status, out.sensitivity[index, k],
-                )
+                    self._gram.form(self._kernels, again, side, rough=False)
+                self._solve(again, work, fold, ridge, status, sensitivity)
             with self._stage("predict"):
                 self._launch(
                     "predict", (_cover(fold.size, THREADS // WARP), fits),
-                    ranked, places, columns, train, fold.train, fold.size, counts, c, status,
-                    q_offsets, weights, fold.offset, raw.shape[2], raw[k],
+                    ranked, places, columns, train, fold.train, fold.size, m.counts, c, status,
+                    m.q_offsets, work.weights, fold.offset, raw.shape[2], raw[k],
                 )
+        # fmt: on
+
+    def _solve(
+        self, m: Matrices, work: _Work, fold: Fold, ridge: float, status: Any, sensitivity: Any
+    ) -> None:
+        """From the Gram matrices to the weights."""
+        fits, hs_length = m.counts.shape[0], math.sqrt(fold.mean_square * fold.train)
+        # fmt: off
+        with self._stage("cholesky"):
+            self._launch(
+                "cholesky", (fits,),
+                m.admission, m.counts, m.train, m.shapes, m.traces, float(ridge), m.gram_offsets,
+                m.grams, work.factors, status,
+            )
+        with self._stage("solve"):
+            self._launch(
+                "solve", (fits,),
+                m.admission, m.counts, m.q_offsets, m.noise, m.q, m.train, m.order, m.lengths,
+                m.shapes, m.traces, float(ridge), m.gram_offsets, work.factors, fold.target,
+                hs_length, fold.probe, work.scratch, work.weights, status, sensitivity,
+            )
         # fmt: on

@@ -1,5 +1,6 @@
-"""The CUDA sources as one program, and the options it is compiled with."""
+"""The CUDA sources as texts to compile, and the options that they are compiled with."""
 
+import re
 import sys
 from pathlib import Path
 
@@ -12,8 +13,13 @@ GRAM_TILE = 32
 GRAM_THREADS = 64
 TENSOR_TILE = 64
 TENSOR_THREADS = 128
+SHAPE_FIELDS = 5  # of ``Shape`` in common.cuh
 
-_GUARDS = ("SMALLEST_PIVOT", "LARGEST_CONDITION", "TOLERANCE", "ROUNDS", "CHECKED_ENTRIES")
+_GUARDS = (
+    "SMALLEST_PIVOT", "LARGEST_CONDITION", "TOLERANCE", "ROUNDS", "CHECKED_ENTRIES", "GROUP",
+    "HEAD", "ROUGH_COLUMNS", "ROUGH_COLUMNS_PER_ROW", "SINGLE_EPSILON", "SLOWEST_CONTRACTION",
+    "ROUGH_TOLERANCE",
+)  # fmt: skip
 _STATUSES = ("SOLVED", "DOUBTFUL", "FALLING", "FAINT")
 _CONSTANTS = {
     **{name: getattr(contract, name) for name in _GUARDS + _STATUSES},
@@ -22,12 +28,14 @@ _CONSTANTS = {
     "EPSILON": sys.float_info.epsilon,
     "MEAN": equations.STATISTICS.index("mean"),
     "STD": equations.STATISTICS.index("std"),
+    "SHAPE_FIELDS": SHAPE_FIELDS,
     "THREADS": THREADS,
     "GRAM_TILE": GRAM_TILE,
     "GRAM_THREADS": GRAM_THREADS,
     "TENSOR_TILE": TENSOR_TILE,
     "TENSOR_THREADS": TENSOR_THREADS,
 }
+_INCLUDE = re.compile(r'#include "(\w+\.cuh)"')
 OPTIONS = ("-std=c++17", *(f"-D{name}={value!r}" for name, value in _CONSTANTS.items()))
 
 
@@ -37,8 +45,21 @@ def folder() -> Path:
     return package / "kernels" if (package / "kernels").is_dir() else package.parent / "kernels"
 
 
-def program() -> str:
-    """Every source in one text, since CuPy's cache does not notice a change to an included file."""
-    files = [folder() / "common.cuh", *sorted(folder().glob("*.cu"))]
-    parts = (f'#line 1 "{file.name}"\n{file.read_text(encoding="utf-8")}' for file in files)
-    return "".join(parts).replace('#include "common.cuh"', "")
+def files() -> list[str]:
+    """The names of the ``.cu`` files, without that suffix."""
+    return sorted(file.stem for file in folder().glob("*.cu"))
+
+
+def program(*names: str) -> str:
+    """Those files, or all, as one text: CuPy's cache would not notice a change to a header."""
+    included: set[str] = set()
+
+    def text_of(file: str) -> str:
+        if file in included:
+            return ""
+        included.add(file)
+        text = (folder() / file).read_text(encoding="utf-8")
+        headers = "".join(map(text_of, _INCLUDE.findall(text)))
+        return f'{headers}#line 1 "{file}"\n{_INCLUDE.sub("", text)}'
+
+    return "".join(text_of(f"{name}.cu") for name in names or files())

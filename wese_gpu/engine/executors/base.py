@@ -17,6 +17,7 @@ class Executor(ABC):
 
     on_scores: Callable[[Batch, Scores], object] | None = None
     hardware = ""  # for a bug report
+    gram: str | None = None  # the backend's, once it has closed; None if that is not known
 
     @property
     @abstractmethod
@@ -53,13 +54,15 @@ class Executor(ABC):
         flying: dict[Any, list[Batch]] = {}
         landed: dict[Any, list[Any]] = {}
         while True:
-            while (
-                len(flying) < IN_FLIGHT * (slots := self.slots())
-                and len(due) < _AHEAD * slots
-                and (group := next(groups, None))
-            ):
-                due.append(future := self.submit(group))
+            slots = self.slots()
+            while len(flying) < IN_FLIGHT * slots and len(due) < _AHEAD * slots:
+                group = next(groups, None)
+                if group is None:
+                    break
+                future = self.submit(group)
+                due.append(future)
                 flying[future] = group
+                slots = self.slots()  # the first call makes the backend, which may bring more
                 future.add_done_callback(done.put)
             if not due:
                 return

@@ -82,10 +82,10 @@ def _score(name: str, batches: Sequence[Batch]) -> list[Scores]:
     return scores
 
 
-def _introduce(name: str) -> tuple[str, int]:
+def _introduce(name: str) -> tuple[str, str, int]:
     backend = distributed.get_worker().plugins[name].backend()
     backend.compile()
-    return backend.name, backend.fits_per_call
+    return backend.name, backend.gram or "", backend.fits_per_call
 
 
 def gpu_cluster(devices: Sequence[int]) -> Any:
@@ -187,8 +187,9 @@ class Workers(Executor):
             self._census()
             time.sleep(0.02)
         with self._watched():
-            names, call_sizes = zip(*(future.result() for future in asked), strict=True)
+            names, grams, call_sizes = zip(*(future.result() for future in asked), strict=True)
         self._backend, self._fits_per_call = "+".join(sorted(set(names))), max(call_sizes)
+        self.gram = "+".join(sorted(set(grams)))
         log.info(f"Backend: {self.backend}, on {len(names)} Dask workers.")
 
     def submit(self, batches: Sequence[Batch]) -> Any:

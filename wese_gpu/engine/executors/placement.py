@@ -49,7 +49,9 @@ def place(
     choices = [] if scheduler is not None else [backends.choose(backend, i) for i in ids or [0]]
     if len(choices) == 1:
         choice, threads = choices[0], threads or available_cores()
-        where = f", {threads} thread{'s' * (threads > 1)}" if choice.name == "cpu" else ""
+        where = ""
+        if choice.name == "cpu":
+            where = ", 1 thread" if threads == 1 else f", {threads} threads"
         log.info(f"Backend: {choice.name}{where} ({choice.reason}).")
         manager = local(choice.name, partial(backends.create, choice, problem, threads), threads)
     else:

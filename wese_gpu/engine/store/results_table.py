@@ -3,7 +3,7 @@
 import hashlib
 import os
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -58,7 +58,7 @@ class ResultsWriter:
 
     def __init__(self, writer: Any, path: Path, smoothings: Sequence[tuple[str, int]]) -> None:
         self._writer, self._path = writer, path
-        self._smoothers = np.array([SMOOTHERS.index(name) for name, _ in smoothings], np.int8)
+        self._smoothers = _codes((name for name, _ in smoothings), SMOOTHERS)
         self._lengths = np.array([length for _, length in smoothings])
         self._pending: list[Scored] = []
         self._rows = 0
@@ -98,22 +98,26 @@ class ResultsWriter:
             smoothers, lengths = self._smoothers[best["choice"]], self._lengths[best["choice"]]
         per_fit = len(r) // len(best)
         per_batch = per_fit * np.array([batch.fits for batch in batches])
-        columns = (
-            np.array([REPRESENTATIONS.index(name) for name in representations], np.int8).repeat(
-                per_batch
-            ),
-            np.array([STATISTICS.index(name) for name in statistics], np.int8).repeat(per_batch),
-            np.repeat(windows, per_batch),
-            np.repeat(steps, per_batch),
-            samples.repeat(per_fit),
-            ridges.repeat(per_fit),
-            smoothers,
-            lengths,
-            (best["status"] >= FALLING).view(np.int8).repeat(per_fit),
-            rmse,
-            r,
-        )
-        return pa.Table.from_arrays(list(map(_column, _TYPES, columns)), schema=_SCHEMA)
+        columns = {
+            "representation": _codes(representations, REPRESENTATIONS).repeat(per_batch),
+            "statistic": _codes(statistics, STATISTICS).repeat(per_batch),
+            "window": np.repeat(windows, per_batch),
+            "step": np.repeat(steps, per_batch),
+            "samples": samples.repeat(per_fit),
+            "ridge": ridges.repeat(per_fit),
+            "smoother": smoothers,
+            "smoothing": lengths,
+            "status": (best["status"] >= FALLING).view(np.int8).repeat(per_fit),
+            "rmse": rmse,
+            "r": r,
+        }
+        arrays = [_column(name, columns[name]) for name in _TYPES]
+        return pa.Table.from_arrays(arrays, schema=_SCHEMA)
+
+
+def _codes(names: Iterable[str], known: Sequence[str]) -> Array:
+    """Each name's place among the ``known`` ones."""
+    return np.array([known.index(name) for name in names], np.int8)
 
 
 def _column(name: str, values: Array) -> Any:

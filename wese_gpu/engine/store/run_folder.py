@@ -102,7 +102,8 @@ class RunFolder:
                 with suppress(OSError):  # unless it holds something else
                     (self.path / parent).rmdir()
 
-    def _adopt(self, identity: dict[str, Any], overwrite: bool) -> None:
+    def adopt(self, identity: dict[str, Any], overwrite: bool) -> None:
+        """Make it this search's folder, or refuse if it holds another's."""
         manifest = self.path / MANIFEST
         shutil.rmtree(self.path / _STAGE, ignore_errors=True)
         self._remove(*(f"{folder}.*{PARTIAL}" for folder in ("", f"{_UNITS}/", f"{FIGURES}/")))
@@ -154,7 +155,7 @@ def claim(path: Path, identity: dict[str, Any], overwrite: bool) -> Iterator[Run
     try:
         folder = RunFolder(path)
         with writing(path):
-            folder._adopt(identity, overwrite)
+            folder.adopt(identity, overwrite)
         yield folder
     finally:
         lock.release()

@@ -30,7 +30,8 @@ MAIN, ROWS = ".npz", ".rows"
 @lru_cache(1024)
 def _header(dtype: np.dtype, shape: tuple[int, ...]) -> bytes:
     fields = {"descr": np.lib.format.dtype_to_descr(dtype), "fortran_order": False, "shape": shape}
-    np.lib.format.write_array_header_1_0(header := io.BytesIO(), fields)
+    header = io.BytesIO()
+    np.lib.format.write_array_header_1_0(header, fields)
     return header.getvalue()
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
-from wese_gpu.readers.buoys import flags, selection, units
+from wese_gpu.readers.buoys import flags, outages, selection, units
 from wese_gpu.readers.clocks.unread import possible_times
 from wese_gpu.readers.series import Buoy, Notes, Options
 from wese_gpu.readers.tables.table import Table
@@ -21,6 +21,12 @@ def one_series(table: Table, hs: int, time: Times | None, options: Options, note
     values = table.numbers(hs)
     declared = naming.fill_values(table.title)
     values[np.isin(values, declared)] = np.nan
+    if (down := outages.written_as_zeros(table, hs, values)).any():
+        notes.add(
+            f"{table.source}: {down.sum():,} rows are zero in Hs and in other measurements. That "
+            "is an outage and no calm, so they count as missing."
+        )
+        values[down] = np.nan
     selection.check_names(table, hs, ~np.isnan(values))
     metres = values * units.metres_per(table, hs, options, notes)
     present = _present(values, metres)
@@ -33,6 +39,12 @@ def one_series(table: Table, hs: int, time: Times | None, options: Options, note
     return Buoy(
         table.source, _possible(metres, present, flagged, table.source, notes), time, unread
     )
+
+
+def has_readings(values: Floats) -> bool:
+    """Whether a column holds anything but gaps and the codes for them."""
+    coded = np.isclose(values[:, None], _CODES, rtol=1e-7).any(axis=1)
+    return bool(((values >= 0) & ~coded).any())
 
 
 def _present(values: Floats, metres: Floats) -> Flags:

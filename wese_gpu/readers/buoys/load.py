@@ -2,16 +2,17 @@
 
 import re
 from pathlib import Path
+from typing import Any
 
 from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
-from wese_gpu.readers.buoys import selection
-from wese_gpu.readers.buoys.heights import one_series
+from wese_gpu.readers.buoys import joining, objects, selection
+from wese_gpu.readers.buoys.heights import has_readings, one_series
 from wese_gpu.readers.buoys.variables import buoy_from_variables
 from wese_gpu.readers.clocks.columns import read_times
 from wese_gpu.readers.opening import containers, sources
 from wese_gpu.readers.opening.sources import Source
-from wese_gpu.readers.series import Buoy, Notes, Options
+from wese_gpu.readers.series import Buoy, Notes, Options, paths_in
 from wese_gpu.readers.tables import records
 from wese_gpu.readers.tables.encoding import decode
 from wese_gpu.readers.tables.layout import table_from_text
@@ -21,18 +22,24 @@ from wese_gpu.readers.tables.workbook import table_from_workbook
 from wese_gpu.utils.text import listed
 
 
-def load_buoy(path: Path, options: Options, notes: Notes) -> Buoy:
-    """Read a buoy file of any kind, also gzipped or alone in a zip."""
-    buoy = _read(path, options, notes)
+def load_buoy(given: Any, options: Options, notes: Notes) -> Buoy:
+    """Read a buoy file of any kind, several as one series, or a pandas or xarray object."""
+    if paths := paths_in(given):
+        buoy = joining.joined([_read(path, options, notes) for path in paths], notes)
+        buoy.paths = paths
+    else:
+        text, name = objects.as_text(given), f"the {type(given).__name__}"
+        table = table_from_text(split_text(text, name, "."), name, options)
+        buoy = _from_table(table, options, notes)
     if not buoy.valid.size:
-        raise WeseError(f"{path} has no valid reading. Use another period or file.")
+        raise WeseError(f"{buoy.source} has no valid reading. Use another period or file.")
     return buoy
 
 
 def _read(path: Path, options: Options, notes: Notes) -> Buoy:
     with sources.opened(path) as found, sources.reading(path):
         if len(found) > 1:
-            raise WeseError(f"--buoy: {path} holds {len(found)} files. Give one of them.")
+            raise WeseError(f"--buoy: {path} holds {len(found)} files. Give a --buoy for each.")
         source, kind = sources.unpacked(found[0])
         if kind in containers.KINDS:
             with containers.open_container(source, kind) as variables:
@@ -41,21 +48,24 @@ def _read(path: Path, options: Options, notes: Notes) -> Buoy:
             table = table_from_workbook(source, options)
         else:
             table = _written(source, options, notes)
-        if table.passed_over:
-            notes.add(
-                f"{table.source}: passed over {len(table.passed_over):,} lines that are not "
-                "readings, such as comments, totals or other rows: line "
-                f"{listed(table.passed_over)}."
-            )
-        table = table.take(selection.asked_rows(table, options))
-        # A file that holds no Hs is told that, and not what is wrong with its times.
-        hs = _hs_column(table, [], options, notes) if table.headed or options.hs_variable else None
-        if hs is None and (other := naming.other_quantity(table.title)):
-            raise no_hs(table.source, f"it has no header, and its title says {other!r}.")
-        time, taken = read_times(table, options, notes)
-        if hs is None:
-            hs = _hs_column(table, taken, options, notes)
-        return one_series(table, hs, time, options, notes)
+        return _from_table(table, options, notes)
+
+
+def _from_table(table: Table, options: Options, notes: Notes) -> Buoy:
+    if table.passed_over:
+        notes.add(
+            f"{table.source}: passed over {len(table.passed_over):,} lines that are not "
+            f"readings, such as comments, totals or other rows: line {listed(table.passed_over)}."
+        )
+    table = table.take(selection.asked_rows(table, options))
+    # A file that holds no Hs is told that, and not what is wrong with its times.
+    hs = _hs_column(table, [], options, notes) if table.headed or options.hs_variable else None
+    if hs is None and (other := naming.other_quantity(table.title)):
+        raise no_hs(table.source, f"it has no header, and its title says {other!r}.")
+    time, taken = read_times(table, options, notes)
+    if hs is None:
+        hs = _hs_column(table, taken, options, notes)
+    return one_series(table, hs, time, options, notes)
 
 
 def _written(source: Source, options: Options, notes: Notes) -> Table:
@@ -72,6 +82,7 @@ def _hs_column(table: Table, taken: list[int], options: Options, notes: Notes) -
         found = naming.hs_candidates(table.names, title=table.title)
         if len(found) > 1:  # a column of stations may be called buoy
             found = [i for i in found if not naming.is_series(table.names[i])] or found
+            found = [i for i in found if has_readings(table.numbers(i, strict=False))] or found
     else:
         if not taken and _describes_a_record(table):
             raise no_hs(
@@ -92,7 +103,7 @@ def _hs_column(table: Table, taken: list[int], options: Options, notes: Notes) -
         )
     if not found:
         raise no_hs(
-            table.source, f"it has no column of significant wave height. {table.inventory()}"
+            table.source, f"no column has a name that wese knows for it. {table.inventory()}"
         )
     if table.headed or table.title or len(table.names) > 1:
         above = f", below {table.title[:60]!r}" if table.title and not table.headed else ""

@@ -15,6 +15,7 @@ from wese_gpu.utils.arrays import Flags, Floats, Ints, Times
 from wese_gpu.utils.text import listed
 
 _MANY, _MANY_SHARE = 20, 0.1  # readings that repeat a time with another height
+_MOST_REPEATS = 0.3  # of the readings: one buoy's relay repeats fewer, and two series give half
 _PLACES = {"depth", "deph", "level", "lat", "latitude", "lon", "longitude", "id", "sensor"}
 
 
@@ -34,8 +35,9 @@ def asked_rows(table: Table, options: Options) -> Flags:
         meets = meets if meets.any() else np.array([_same(cell, value) for cell in cells])
         if not (rows & meets[codes]).any():
             held = (cells[code] for code in pd.unique(codes[rows]))
+            which = "row" if rows.all() else "other row"
             raise WeseError(
-                f"--where: no {'other ' * (not rows.all())}row of {table.source} has {name} = "
+                f"--where: no {which} of {table.source} has {name} = "
                 f"{value!r}. It takes: {listed(held, 30)}."
             )
         rows &= meets[codes]
@@ -80,11 +82,10 @@ def check_names(table: Table, hs: int, present: Flags) -> None:
     """Refuse readings that a column of stations or of variables tells apart."""
     for i, name in enumerate(table.names):
         role = "cf_role" in table.attributes.get(i, {})
-        if (
-            i != hs
-            and (role or naming.is_series(name))
-            and len(cells := _distinct(table, i, present)) > 1
-        ):
+        if i == hs or not (role or naming.is_series(name)):
+            continue
+        cells = _distinct(table, i, present)
+        if len(cells) > 1:
             # Unless it holds coordinates or readings, or only counts the rows.
             measured = 2 * sum(bool(re.search(r"\d[.,]\d", cell)) for cell in cells) > max(
                 len(cells), 8
@@ -99,21 +100,24 @@ def check_times(table: Table, hs: int, heights: Floats, time: Times) -> None:
     stamps, heights = time[rows].astype(np.int64), heights[rows]
     conflicts = _conflicts(heights, stamps)
     many = conflicts >= _MANY or conflicts >= max(_MANY_SHARE * len(stamps), 2)
+    too_many = many and conflicts >= _MOST_REPEATS * len(stamps)
     useful = []
     for i, name in enumerate(table.names):
-        worded = not is_value(table.first(i))
-        if i == hs or not (many or worded or _PLACES.intersection(naming.words(name))):
+        worded, is_place = not is_value(table.first(i)), _PLACES.intersection(naming.words(name))
+        if i == hs or not (many or worded or is_place):
             continue
         codes = table.groups(i)[0][rows]
         if not 1 < (count := len(pd.unique(codes))) <= len(codes) // 2:
             continue
         if many:
             # No one column may be enough, as with stations at several depths.
-            if (left := _conflicts(heights, stamps, codes)) < 0.8 * conflicts:
+            left = _conflicts(heights, stamps, codes)
+            helps = left < 0.8 * conflicts if too_many else left <= conflicts / 10
+            if helps and (is_place or _run_side_by_side(stamps, codes)):
                 useful.append((left > conflicts / 10, not worded, count, i))
         elif _alternate(heights, stamps, codes):
             raise _several(table, i, _distinct(table, i, rows))
-    if not many:
+    if not (useful or too_many):
         return
     why = f"{conflicts:,} readings repeat a time with another height"
     if useful:
@@ -128,6 +132,12 @@ def check_times(table: Table, hs: int, heights: Floats, time: Times) -> None:
 def _conflicts(heights: Floats, *keys: Ints) -> int:
     frame = pd.DataFrame(dict(enumerate((*keys, heights)))).drop_duplicates()
     return int(frame.duplicated(list(range(len(keys)))).sum())
+
+
+def _run_side_by_side(stamps: Ints, codes: Ints) -> bool:
+    """Whether a column has few values that each run through the period, as no measurement has."""
+    times_of_each = pd.Series(stamps).groupby(codes).nunique()
+    return bool(times_of_each.mean() >= len(np.unique(stamps)) / 3)
 
 
 def _alternate(heights: Floats, stamps: Ints, codes: Ints) -> bool:
@@ -156,8 +166,9 @@ def _distinct(table: Table, index: int, rows: Flags) -> list[str]:
 
 def _several(table: Table, index: int, cells: list[str], why: str = "") -> WeseError:
     name = table.names[index]
+    reason = f" ({why})" if why else ""
     return WeseError(
-        f"{table.source} holds several series{f' ({why})' * bool(why)}, told apart by the column "
+        f"{table.source} holds several series{reason}, told apart by the column "
         f"{name}: {listed(cells, 40)}. Pick one with --where COLUMN=VALUE, such as "
         f"--where {shlex.quote(f'{name}={cells[0]}')}."
     )

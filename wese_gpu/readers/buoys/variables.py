@@ -5,7 +5,7 @@ import numpy as np
 from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
 from wese_gpu.readers.buoys import selection
-from wese_gpu.readers.buoys.heights import one_series
+from wese_gpu.readers.buoys.heights import has_readings, one_series
 from wese_gpu.readers.clocks.variables import read_time, time_variables, unread_objects
 from wese_gpu.readers.opening.containers import Variable, find, held, inventory
 from wese_gpu.readers.series import Buoy, Notes, Options
@@ -17,7 +17,7 @@ from wese_gpu.utils.arrays import Array, Ints
 def hs_variables(variables: list[Variable], lowest: int = naming.BARE) -> list[Variable]:
     """The variables that may be Hs: by CF's standard name, or else by any of their names."""
     real = [v for v in variables if v.kind in "iuf" and v.size]
-    if standard := [v for v in real if v.text("standard_name") == naming.STANDARD_NAME]:
+    if standard := [v for v in real if v.text("standard_name") in naming.STANDARD_NAMES]:
         return standard
     # Another of CF's names overrules the variable's own; one that a provider made up does not.
     names = [v.text("standard_name") if "_" in v.text("standard_name") else v.leaf for v in real]
@@ -37,6 +37,9 @@ def buoy_from_variables(
     values = np.atleast_1d(np.squeeze(hs.load(source)))
     lengths = [length_of(v) for v in time_variables(variables)]
     owners = _ragged_owners(variables, values, source)
+    if owners:
+        values = np.where(owners[0] < 0, np.nan, values)
+        owners = owners[0].clip(min=0), owners[1]
     each_timed = values.ndim > 1 and values.size in lengths
     axis = next(
         (i for i, size in enumerate(values.shape) if size in lengths), -1 if each_timed else 0
@@ -59,7 +62,9 @@ def buoy_from_variables(
             np.tile(array.ravel(), len(filled)) if by_time else array.ravel()[filled].repeat(count)
         )
 
-    sizes = {values.size, count, *[width] * (width > 1), *(owners[1] if owners else ())}
+    sizes = {values.size, count, *(owners[1] if owners else ())}
+    if width > 1:
+        sizes.add(width)
     others = [v for v in variables if length_of(v) in sizes or (v.size == 1 and v.kind == "U")]
     others.sort(key=lambda v: "cf_role" not in v.attributes)
     if owners:
@@ -92,11 +97,14 @@ def _ragged_owners(
 ) -> tuple[Ints, set[int]] | None:
     """For CF's ragged arrays: each reading's series, and the lengths that a list of those may have.
 
-    Real files may name the wrong axis, so the counts are known by their sum.
+    A reading that was never written has the series -1. Real files may name the wrong axis, so the
+    counts are known by their sum.
     """
     for variable in (v for v in variables if v.kind in "iuf" and v.size and hs.ndim == 1):
         if "instance_dimension" in variable.attributes and variable.size == hs.size:
-            owners = np.nan_to_num(variable.load(source).ravel()).astype(int)
+            # NetCDF's default fill for an integer is at one end of its range.
+            index = variable.load(source).ravel()
+            owners = np.where((index >= 0) & (index < hs.size), index, -1).astype(int)
             named = [length_of(v) for v in variables if "cf_role" in v.attributes]
             lengths = [n for n in named or map(length_of, variables) if owners.max() < n < hs.size]
             return owners, set(sorted(lengths)[:1])
@@ -113,14 +121,17 @@ def _choose(variables: list[Variable], source: str, options: Options) -> Variabl
         found = [find(variables, str(options.hs_variable), "--hs-variable", source)]
         found = [v for v in found if v.kind in "iuf" and v.size]
     else:
+        arrays = [v for v in variables if v.kind != "X"]
         alone = (
-            len(arrays := [v for v in variables if v.kind != "X"]) == 1
+            len(arrays) == 1
             and arrays[0].kind in "iuf"
             and not arrays[0].text("long_name")
             and not naming.other_quantity(arrays[0].leaf)
             and not time_variables(arrays)
         )
         found = hs_variables(variables) or (arrays if alone else [])
+        if len(found) > 1:
+            found = [v for v in found if has_readings(v.load(source).ravel())] or found
     if len(found) > 1:
         raise WeseError(
             f"{source} is ambiguous: more than one variable may be Hs. {inventory(found)} Choose "
@@ -128,6 +139,6 @@ def _choose(variables: list[Variable], source: str, options: Options) -> Variabl
         )
     if not found:
         raise no_hs(
-            source, f"it has no variable of significant wave height. {inventory(variables)}"
+            source, f"no variable has a name that wese knows for it. {inventory(variables)}"
         )
     return found[0]

@@ -2,12 +2,13 @@
 
 import re
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 import pandas as pd
 
 from wese_gpu.errors import WeseError
-from wese_gpu.readers import naming
+from wese_gpu.readers import languages, naming
 from wese_gpu.readers.clocks import times, zones
 from wese_gpu.readers.clocks.stated_zones import ABBREVIATIONS
 from wese_gpu.readers.series import Notes, Options
@@ -15,14 +16,15 @@ from wese_gpu.readers.tables.table import Table
 from wese_gpu.readers.tables.text import CLOCK, DATE, NUMBER
 from wese_gpu.utils.arrays import Floats, Times
 
-_PARTS = {
+_IN_ENGLISH = {
     "year": ("yy", "yyyy", "yr", "year"),
-    "month": ("mm", "mo", "mon", "month"),
-    "day": ("dd", "dy", "day"),
-    "hour": ("hh", "hr", "hour"),
-    "minute": ("mm", "mn", "min", "minute"),
+    "month": ("mm", "mo", "mon", "mth", "mnth", "month"),
+    "day": ("dd", "da", "dy", "day"),
+    "hour": ("hh", "hr", "hrs", "hour"),
+    "minute": ("mm", "mi", "mn", "min", "minute"),
     "second": ("ss", "sec", "second"),
 }
+_PARTS = {part: names + languages.DATE_PARTS[part] for part, names in _IN_ENGLISH.items()}
 # A clock, an hour after the date, or a number that is not a bare YYYYMMDD.
 _HAS_HOUR = re.compile(r":|\d[-T _]\d{1,6}$(?<=.{11})|^(?!\d{8}$)\d+([.,]\d+)?$")
 _DAY_OF_YEAR = ("doy", "dayofyear", "yearday", "yday", "jday", "julianday")
@@ -38,7 +40,8 @@ def read_times(
     columns = columns or _stamp_columns(table)
     found: Times | None
     if parts and not any(DATE.match(table.first(i)) for i in columns):
-        columns, found = list(parts.values()), _assemble(table, parts, options, notes)
+        clock = [] if "hour" in parts else _clocks(table, [*columns, *range(len(table.names))])[:1]
+        columns, found = [*parts.values(), *clock], _assemble(table, parts, clock, options, notes)
     elif columns:
         table = _with_zone_in_header(table, columns[-1])
         found = _read_stamps(table, columns, options, notes)
@@ -77,7 +80,12 @@ def _asked_parts(table: Table, columns: list[int]) -> dict[str, int]:
         return {}
     if len(columns) > len(_PARTS):
         raise WeseError("--time-variable lists six parts at most, from the year to the second.")
-    return dict(zip(_PARTS, columns, strict=False))
+    numbers = columns[:3] if len(columns) == 4 and _clocks(table, columns[3:]) else columns
+    return dict(zip(_PARTS, numbers, strict=False))
+
+
+def _clocks(table: Table, columns: list[int]) -> list[int]:
+    return [i for i in columns if CLOCK.fullmatch(table.first(i))]
 
 
 def _with_zone_in_header(table: Table, index: int) -> Table:
@@ -127,13 +135,21 @@ def _stamp_columns(table: Table) -> list[int]:
 
 
 def _named(table: Table, part: str) -> list[int]:
-    return [i for i, name in enumerate(table.names) if naming.key(name) in _PARTS[part]]
+    """An "hour" that holds 12:30 is a clock, and no part."""
+    named = [i for i, name in enumerate(table.names) if naming.key(name) in _PARTS[part]]
+    return [i for i in named if not _clocks(table, [i])]
 
 
 def _read_stamps(table: Table, columns: list[int], options: Options, notes: Notes) -> Times | None:
     date, *clock = columns
     label = table.label(date)
     subject = f"{table.source}, column {table.names[date]}"
+    if not clock and _clocks(table, [date]):
+        raise WeseError(
+            f"{subject} holds times of day, and no column is known to hold their dates. "
+            f"{table.inventory()} Name those too, as in --time-variable "
+            f"YEAR,MONTH,DAY,{table.names[date]}."
+        )
     cells = table.column(date)
     if clock:
         joined = map(":".join, zip(*map(table.column, clock), strict=True))
@@ -180,6 +196,7 @@ def _part_columns(table: Table) -> dict[str, int]:
         month = [i for i in found["month"] if i not in shared] or shared[:1]
         found["month"], found["minute"] = month, [i for i in found["minute"] if i not in month]
     parts = {part: places[0] for part, places in found.items() if places}
+    parts |= {part: i for part, i in _initials(table).items() if part not in parts}
     ordinal = [i for i, name in enumerate(table.names) if naming.key(name) in _DAY_OF_YEAR]
     if "year" in parts and "month" not in parts and ordinal:
         return {**parts, "day": ordinal[0]}
@@ -195,6 +212,26 @@ def _part_columns(table: Table) -> dict[str, int]:
     return parts if {"year", "month", "day"} <= set(parts) else {}
 
 
+def _initials(table: Table) -> dict[str, int]:
+    """Parts named by one letter. That could mean anything, unless a whole date stands together."""
+
+    def is_part(index: int, part: str) -> bool:
+        return (
+            index < len(table.names)
+            and naming.key(table.names[index]) in (part[0], *_PARTS[part])
+            and bool(re.fullmatch(r"\d{1,4}(\.0)?", table.first(index)))
+            and not (table.numbers(index, strict=False) % 1 > 0).any()
+        )
+
+    for first in range(len(table.names)):
+        for order in (("year", "month", "day"), ("day", "month", "year"), ("month", "day", "year")):
+            if all(is_part(first + n, part) for n, part in enumerate(order)):
+                clock = ("hour", "minute", "second")
+                run = enumerate((*order, *clock), first)
+                return {part: i for i, part in takewhile(lambda each: is_part(*each), run)}
+    return {}
+
+
 def _part(table: Table, part: str, index: int) -> Floats:
     if part != "month" or not table.first(index).isalpha():
         return table.numbers(index)
@@ -204,7 +241,9 @@ def _part(table: Table, part: str, index: int) -> Floats:
     )
 
 
-def _assemble(table: Table, parts: dict[str, int], options: Options, notes: Notes) -> Times:
+def _assemble(
+    table: Table, parts: dict[str, int], clocks: list[int], options: Options, notes: Notes
+) -> Times:
     values = pd.DataFrame({part: _part(table, part, index) for part, index in parts.items()})
     short = values["year"] < 100
     values.loc[short, "year"] += np.where(values.loc[short, "year"] >= 70, 1900, 2000)
@@ -223,11 +262,6 @@ def _assemble(table: Table, parts: dict[str, int], options: Options, notes: Note
             f"{table.source}, line {table.lines[wrong[0]]}: there is no such date as {read}. "
             "Correct it, or list the columns from the year to the second with --time-variable."
         )
-    clocks = [
-        i
-        for i in range(len(table.names))
-        if "hour" not in parts and CLOCK.fullmatch(table.first(i))
-    ]
     if clocks:
         cells = stamps.dt.strftime("%Y-%m-%d ") + table.column(clocks[0])
         return np.asarray(times.from_text(cells.fillna("").tolist(), table.source, options, notes))

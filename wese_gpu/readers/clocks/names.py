@@ -31,10 +31,10 @@ def from_names(names: Sequence[str], options: Options, notes: Notes) -> Times | 
     """A time from each name, WERA's YYYYDDDHHMM included; None unless all have their own."""
     found, has_hours = _year_first(names)
     if found is None or not has_hours:  # in 01-07-2018_0110, the year may seem to come first
-        for pattern in (
-            *_YEAR_LAST,
-            *[_BY_ORDER_ONLY] * bool(options.date_order and found is None),
-        ):
+        patterns = list(_YEAR_LAST)
+        if options.date_order and found is None:
+            patterns.append(_BY_ORDER_ONLY)
+        for pattern in patterns:
             matches = [re.search(pattern, name, re.IGNORECASE) for name in names]
             parts = [match.groups("00") for match in matches if match]
             if len(parts) == len(set(parts)) == len(names):
@@ -76,7 +76,8 @@ def _year_last(
     if not "".join(parts[0]).isdecimal():
         return times.from_text(text.tolist(), "The files' names", options, notes)
     if order := options.use("date_order"):
-        if np.isnat(found := times.in_order(text, order)).any():
+        found = times.in_order(text, order)
+        if np.isnat(found).any():
             raise WeseError(
                 f"The name {names[int(np.isnat(found).argmax())]} is not a date in the order "
                 f"{order}. Give another --date-order, or leave it out."

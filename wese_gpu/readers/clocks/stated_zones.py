@@ -24,6 +24,7 @@ _AFTER_UTC = re.compile(rf"(?:UTC|GMT)\s*([+-])\s*{_AMOUNT}", re.IGNORECASE)
 _ANY_NUMBER = re.compile(rf"(?<![\w.])([+-]?)\s*{_AMOUNT}")
 _TZ = re.compile(r"(?<![a-z])(?i:tz)\W+?(\w+/[A-Za-z]{3}|UTC|GMT|[A-Z]{2,3}T\b|[+-]\d\d:?\d\d\b)")
 _OF_THE_FILE = re.compile(r"creat|generat|download|export|issue|process|print|updat", re.IGNORECASE)
+_ABOUT_TIMES = re.compile(r"\b(times?|dates?)\b", re.IGNORECASE)
 _STAMP = re.compile(r"\d:?\d\d(:\d\d)? ?(hrs)? ?\(?[A-Z]{3,4}\b(?! ?[+-])")
 
 
@@ -48,9 +49,7 @@ def stated_zone(
     remarks = [
         _STAMP.sub("", line)
         for line in lines
-        if re.search(r"\b(times?|dates?)\b", line, re.IGNORECASE)
-        or not re.search(r"\d:\d\d", _AFTER_UTC.sub("", line))
-        if not (_OF_THE_FILE.search(line) and re.search(r"\d:\d\d", _AFTER_UTC.sub("", line)))
+        if not _has_clock(line) or (_ABOUT_TIMES.search(line) and not _OF_THE_FILE.search(line))
     ]
     for texts, says_so in (
         ([label], False),
@@ -62,6 +61,11 @@ def stated_zone(
         if zone or local:
             return zone, local
     return None, ""
+
+
+def _has_clock(line: str) -> bool:
+    """Whether it holds a time of day, which an offset such as UTC+05:30 is not."""
+    return bool(re.search(r"\d:\d\d", _AFTER_UTC.sub("", line)))
 
 
 def _gives_zone(text: str) -> bool:
@@ -100,7 +104,7 @@ def _read(
         )
     if offset or place:
         return "UTC" if offset == "UTC+00:00" else offset or place, ""
-    timed = [t for t in texts if not loose or re.search(r"\b(times?|dates?)\b", t, re.IGNORECASE)]
+    timed = [t for t in texts if not loose or _ABOUT_TIMES.search(t)]
     if word := (_LOCAL_IN_TITLE if loose else _LOCAL).search("\n".join(timed)):
         return None, word[0]
     if any(_UTC.search(re.sub(r"(?i)(utc|gmt).?offset", "", text)) for text in timed):

@@ -145,7 +145,9 @@ def _iso(year: str, month: str, day: str, rest: str) -> str:
         rest,
     )
     clock = re.sub(r"^(\d\d?)$", r"\1:00", clock)
-    return f"{year}-{int(month):02}-{int(day):02} {'0' * (clock[1:2] == ':')}{clock}".strip()
+    if clock[1:2] == ":":  # an hour of one digit
+        clock = f"0{clock}"
+    return f"{year}-{int(month):02}-{int(day):02} {clock}".strip()
 
 
 def _parse(text: pd.Series) -> Times:
@@ -155,24 +157,26 @@ def _parse(text: pd.Series) -> Times:
     # pandas would take the hour of 2001-01-09-16 for an offset from UTC.
     redo = np.isnat(parsed) | text.str.match(r"\d{4}-\d\d?-\d\d?-").to_numpy(bool)
     if redo.any():
-        tidy = text[redo].str.replace(_YEAR_FIRST, lambda m: _iso(*m.groups()), regex=True)
-        tidy = tidy.str.replace(r"\s*(UTC|GMT)$|(?<=\d)z$", "Z", regex=True, case=False)
-        tidy = tidy.str.replace(r"(?<=\d)t(?=\d)", "T", regex=True)
+        respelled = text[redo].str.replace(_YEAR_FIRST, lambda m: _iso(*m.groups()), regex=True)
+        respelled = respelled.str.replace(r"\s*(UTC|GMT)$|(?<=\d)z$", "Z", regex=True, case=False)
+        respelled = respelled.str.replace(r"(?<=\d)t(?=\d)", "T", regex=True)
         # The general parser reads UTC+2 with POSIX's reversed sign.
-        tidy = tidy.str.replace(
+        respelled = respelled.str.replace(
             r"\s*(?:UTC|GMT)([+-])(\d\d?)(?!\d):?(\d\d)?$", _offset, regex=True, case=False
         )
-        tidy = tidy.str.replace(r"\s*(?:UTC|GMT)(?=[+-])", "", regex=True, case=False)
-        again = _stamps(pd.to_datetime(tidy, format="ISO8601", utc=True, errors="coerce")).copy()
+        respelled = respelled.str.replace(r"\s*(?:UTC|GMT)(?=[+-])", "", regex=True, case=False)
+        again = _stamps(
+            pd.to_datetime(respelled, format="ISO8601", utc=True, errors="coerce")
+        ).copy()
         # It also fills in what is absent, and swaps a month over 12 with the day.
-        dated = tidy.str.contains(
+        dated = respelled.str.contains(
             r"^\d{4}-(?:0\d|1[0-2])-|[A-Za-z]{3}.*\d\d.*\d|\d.*[A-Za-z]{3}.*\d\d"
         )
         free = np.isnat(again) & dated.to_numpy(bool)
         if free.any():
             with warning_filter("ignore"):
                 again[free] = _stamps(
-                    pd.to_datetime(tidy[free], format="mixed", utc=True, errors="coerce")
+                    pd.to_datetime(respelled[free], format="mixed", utc=True, errors="coerce")
                 )
         parsed[redo] = again
     return parsed
@@ -305,13 +309,19 @@ def _change_of_order(before: Times, after: Times) -> int:
     return 0
 
 
-def to_utc(times: Times, zone: str, flag: str = "--buoy-timezone") -> Times:
-    """Clock times of a zone, named or as an offset, in UTC; NaT in an hour that a clock repeats."""
+def to_utc(
+    times: Times, zone: str, flag: str = "--buoy-timezone", summer: bool | None = None
+) -> Times:
+    """Clock times of a zone, named or as an offset, in UTC.
+
+    In the hour that a clock repeats they are NaT, unless ``summer`` says which pass they are of.
+    """
+    ambiguous = "NaT" if summer is None else np.full(len(times), summer)
     offset = re.sub(
         r"^(?:UTC|GMT)?\s*([+-])(\d\d?):?(\d\d)?$", _offset, zone.strip(), flags=re.IGNORECASE
     )
     try:
-        local = pd.DatetimeIndex(times).tz_localize(offset, ambiguous="NaT", nonexistent="NaT")
+        local = pd.DatetimeIndex(times).tz_localize(offset, ambiguous=ambiguous, nonexistent="NaT")
     except (KeyError, ValueError, TypeError) as error:
         raise WeseError(
             f"{flag}: {zone!r} is unknown. Give a zone such as America/St_Johns, or an "

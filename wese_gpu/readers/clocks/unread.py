@@ -18,8 +18,10 @@ def possible_times(table: Table, besides: int | None = None) -> list[str]:
     head = table.take(np.arange(len(table.lines)) < _ROWS)
     found, whole = [], {}
     for i in (i for i in range(len(table.names)) if i != besides and len(head.lines) > 1):
-        if not NUMBER.fullmatch(first := head.first(i)):
-            found += [i] * bool(_WRITTEN.search(first) and len(head.groups(i)[1]) > 1)
+        first = head.first(i)
+        if not NUMBER.fullmatch(first):
+            if _WRITTEN.search(first) and len(head.groups(i)[1]) > 1:
+                found.append(i)
             continue
         values = head.numbers(i, strict=False)
         values = values[np.isfinite(values)]
@@ -58,10 +60,9 @@ def _runs_on(values: Floats) -> bool:
 def _ticks(values: Floats) -> bool:
     """Whether whole numbers step as a clock's hours or minutes do."""
     steps = np.diff(values)
-    return any(
-        values.max() <= turn
-        and len(steps)
-        and (usual := np.median(steps % turn))
-        and np.mean(steps % turn == usual) > 0.7
-        for turn in (24, 60, 2400)
-    )
+    for turn in (24, 60, 2400):
+        if values.max() <= turn and len(steps):
+            usual = np.median(steps % turn)
+            if usual and np.mean(steps % turn == usual) > 0.7:
+                return True
+    return False

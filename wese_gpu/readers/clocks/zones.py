@@ -54,7 +54,7 @@ def in_utc(
                 f"{table.source}: the times in {name} may not be in UTC ({local}). {remedy}"
             )
     if zone is None and not unix and table.values(columns[0]).dtype.kind != "M":
-        flag = " (--buoy-timezone)" * buoy
+        flag = " (--buoy-timezone)" if buoy else ""
         notes.add(
             f"The {'buoy' if buoy else 'radar'}'s times state no zone, and are taken as UTC{flag}."
         )

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from wese_gpu.data import quality
+from wese_gpu.data import doppler, quality
 from wese_gpu.data.campaign import usable_records
+from wese_gpu.data.records import RecordSet
 from wese_gpu.errors import WeseError
 from wese_gpu.readers.buoys.load import load_buoy
 from wese_gpu.readers.clocks import times
@@ -17,7 +18,7 @@ from wese_gpu.readers.series import Notes, Options, Radar
 from wese_gpu.utils.arrays import Times
 
 
-def inspect(radar: Path | None, buoy: Path | None, **options: Any) -> dict[str, Any]:
+def inspect(radar: Path | None, buoy: Any, **options: Any) -> dict[str, Any]:
     """What ``wese inspect --json`` prints. Either file may be absent."""
     if radar is None and buoy is None:
         raise WeseError("There is nothing to inspect. Give a radar file, --buoy FILE, or both.")
@@ -35,7 +36,8 @@ def inspect(radar: Path | None, buoy: Path | None, **options: Any) -> dict[str, 
                 matched = len(match(records, heights, settings, notes))
                 account.update(matched=matched, dropped=len(records.iq) - matched)
     if heights is not None:
-        valid = heights.valid
+        used = chronological(heights, notes).hs  # of two readings at one time, the first
+        valid = used if used.size else heights.valid
         account["buoy"] = {
             "source": heights.source,
             "rows": len(heights.hs),
@@ -45,8 +47,6 @@ def inspect(radar: Path | None, buoy: Path | None, **options: Any) -> dict[str, 
             "max": float(valid.max()),
             "period": _period(heights.time),
         }
-    if account["matched"] is None and heights is not None:
-        chronological(heights, notes)  # for its warnings
     settings.warn_of_idle(notes)
     return {**account, "notes": list(notes)}
 
@@ -57,7 +57,11 @@ def _records(records: Radar, notes: Notes) -> dict[str, Any]:
     if time is not None:
         rows = rows[~np.isnat(time[rows])]
         rows = rows[np.argsort(time[rows], kind="stable")]
-    faults = quality.faults_of(records.iq[rows], None if time is None else time[rows])
+    ordered = RecordSet(records.iq[rows])
+    has_line = doppler.lines_in(ordered, records.stated())
+    faults = quality.faults_of(ordered.iq, None if time is None else time[rows], has_line)
+    if misplaced := doppler.misplaced_lines(ordered, records.stated()):
+        notes.warn(misplaced)
     for sentence in quality.describe(faults, records.numbers[rows]):
         notes.warn(sentence)
     return {

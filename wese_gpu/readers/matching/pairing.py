@@ -36,9 +36,9 @@ def match(radar: Radar, buoy: Buoy, options: Options, notes: Notes) -> Campaign:
         if buoy.time is not None:
             time = np.full(len(wanted), np.datetime64("NaT", "ms"))
             time[records] = buoy.time[places]
-    kept = _survivors(radar, time, wanted, {lacking: np.isnan(hs)}, notes)
+    kept, dropped = _survivors(radar, time, wanted, {lacking: np.isnan(hs)}, notes)
     source = radar.source if buoy.source == radar.source else f"{radar.source} with {buoy.source}"
-    return Campaign(
+    campaign = Campaign(
         radar.iq[kept],
         hs[kept],
         None if time is None else time[kept],
@@ -46,12 +46,14 @@ def match(radar: Radar, buoy: Buoy, options: Options, notes: Notes) -> Campaign:
         source=source,
         **radar.settings,
     )
+    campaign.dropped = dropped
+    return campaign
 
 
 def keep_usable(radar: Radar, options: Options, notes: Notes) -> Radar:
     """The records that an estimate can be made for, in chronological order."""
     wanted = _without(options.drop_records, len(radar.iq), "--drop-records", radar.source)
-    kept = _survivors(radar, radar.time, wanted, {}, notes)
+    kept, _ = _survivors(radar, radar.time, wanted, {}, notes)
     usable = Radar(radar.source, radar.iq[kept], None if radar.time is None else radar.time[kept])
     usable.numbers, usable.settings = radar.numbers[kept], radar.settings
     return usable
@@ -150,16 +152,17 @@ def _by_position(
 
 def _survivors(
     radar: Radar, time: Times | None, wanted: Flags, faults: dict[str, Flags], notes: Notes
-) -> Ints | slice:
-    """The records that stay, in chronological order, with a note for each reason that others go."""
-    keep = np.ones_like(wanted)
+) -> tuple[Ints | slice, dict[str, list[int]]]:
+    """The records that stay, in chronological order; and the others' numbers, by why they go."""
+    keep, dropped = np.ones_like(wanted), {}
 
     def drop(reason: str, faulty: Flags) -> None:
-        if (gone := radar.numbers[keep & faulty]).size:
+        gone = radar.numbers[keep & faulty]
+        if gone.size:
             notes.warn(
                 f"Dropped {gone.size:,} of {len(keep):,} records for {reason}: {listed(gone)}."
             )
-            keep[faulty] = False
+            keep[faulty], dropped[reason] = False, gone.tolist()
             if not keep.any():
                 raise WeseError(
                     f"No record of {radar.source} is left: the last {gone.size:,} were dropped for "
@@ -178,4 +181,4 @@ def _survivors(
         drop("repeating an earlier record's time", ~np.isin(np.arange(len(keep)), order))
         if (np.diff(order) < 0).any():
             notes.add("The records were not in order of time, and have been sorted.")
-    return slice(None) if np.array_equal(order, np.arange(len(keep))) else order
+    return slice(None) if np.array_equal(order, np.arange(len(keep))) else order, dropped

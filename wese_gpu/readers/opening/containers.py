@@ -101,7 +101,8 @@ def find(variables: list[Variable], name: str, flag: str, source: str) -> Variab
         lambda v: wanted in (v.name, v.name.replace("/", ".")),
         lambda v: wanted.lower() in (v.name.lower(), v.leaf.lower()),
     ):
-        if len(found := list(filter(same, variables))) == 1:
+        found = list(filter(same, variables))
+        if len(found) == 1:
             return found[0]
     raise WeseError(f"{flag}: {source} has no single variable {name!r}. {inventory(variables)}")
 
@@ -239,7 +240,8 @@ def _unnest(name: str, value: Any, source: str) -> Iterator[Variable]:
 
 def _stack(cells: list[Any], name: str, source: str) -> Array:
     rows = [np.ravel(cell) for cell in cells]
-    if len(lengths := {len(row) for row in rows}) > 1:
+    lengths = {len(row) for row in rows}
+    if len(lengths) > 1:
         raise WeseError(
             f"{source}: the elements of {name} differ in length, from {min(lengths)} to "
             f"{max(lengths)}. Cut them to one length."

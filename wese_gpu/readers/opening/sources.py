@@ -20,6 +20,7 @@ from wese_gpu.readers import naming
 from wese_gpu.utils import limits
 from wese_gpu.utils.files import is_litter
 
+GZIP = b"\x1f\x8b\x08"
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _FOREIGN = {
     rb"\xd0\xcf\x11\xe0": ("an old Excel workbook", "Save it as .xlsx or .csv."),
@@ -120,7 +121,7 @@ def _kind(source: Source) -> str:
         return "mat"
     magic = {
         b"\x93NUMPY": "npy",
-        b"\x1f\x8b\x08": "gzip",
+        GZIP: "gzip",
         **{b"CDF%c" % v: "netcdf" for v in (1, 2, 5)},
     }
     found = (name for start, name in magic.items() if head.startswith(start))
@@ -184,6 +185,19 @@ def unpacked(source: Source) -> tuple[Source, str]:
     return content, _kind(content)
 
 
+def gunzipped(source: Source) -> Source:
+    """A gzipped file's content, unpacked as it is read. Its size is the one that it states."""
+
+    @contextmanager
+    def stream() -> Iterator[Any]:
+        with source.open() as file, gzip.open(file) as content:
+            yield content
+
+    size = int.from_bytes(source.part(max(source.size - 4, 0), 4), "little")
+    opener: Any = stream
+    return Source(source.name, source.member, size, opener, source.path)
+
+
 def _member(archive: zipfile.ZipFile, item: zipfile.ZipInfo) -> IO[bytes]:
     if item.flag_bits & 1:
         raise WeseError(f"{archive.filename} is encrypted. Unpack it, and give the folder.")
@@ -208,7 +222,8 @@ def _in_folder(path: Path, select: Selector) -> list[Source]:
     for folder, _, names in os.walk(path):
         for name in compress(names, select(names)):
             with suppress(FileNotFoundError):
-                if (file := Path(folder, name)).is_file():
+                file = Path(folder, name)
+                if file.is_file():
                     found.append(on_disk(file, PurePosixPath(file.relative_to(path).as_posix())))
     return found
 

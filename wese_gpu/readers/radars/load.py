@@ -35,8 +35,8 @@ def load_radar(
     with_hs = with_hs and buoy is None
     with sources.opened(path) as found:
         if buoy is not None and len(found) > 1:
-            own = Path(buoy.source).resolve()
-            found = [source for source in found if not source.path or source.path.resolve() != own]
+            own = {each.resolve() for each in buoy.paths}
+            found = [each for each in found if not (each.path and each.path.resolve() in own)]
         if wera.is_wera(matching(found, options.files, str(path))):
             raise NotBeamformedError(
                 f"{path} holds a WERA radar's own files, with every antenna and range. Make one "
@@ -64,7 +64,8 @@ def load_radar(
         if options.record_length % settings.get("run_length", 1):  # the joins then fall anywhere
             del settings["run_length"]
         radar, slots = _cut(radar, slots, options.record_length, options, notes)
-    elif len(radar.iq) == 1 and radar.buoy and len(runs := run_lengths(radar.buoy.hs)) > 1:
+    elif len(radar.iq) == 1 and radar.buoy and len(run_lengths(radar.buoy.hs)) > 1:
+        runs = run_lengths(radar.buoy.hs)
         each = (
             int(np.median(runs))
             if len(radar.buoy.hs) == radar.iq.size
@@ -246,7 +247,8 @@ def _join(radar: Radar, slots: Ints, count: int, notes: Notes) -> tuple[Radar, I
     kept = len(groups) - int(held[-1] < count)
     if kept < len(groups):
         notes.warn(f"--join {count} leaves {held[-1]} pieces over at the end, which are dropped.")
-    if (short := np.flatnonzero(held[:kept] < count)).size:
+    short = np.flatnonzero(held[:kept] < count)
+    if short.size:
         notes.warn(f"--join {count}: record {listed(short + 1)} lacks a piece, and is unusable.")
     if not kept:
         raise WeseError(f"--join {count}: {radar.source} has no {count} consecutive pieces.")

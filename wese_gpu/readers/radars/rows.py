@@ -78,7 +78,7 @@ def remark_columns(text: Text) -> list[int]:
     ]
 
 
-def tidy(text: Text) -> None:
+def close_up_rows(text: Text) -> None:
     """Close up ``1 + 2i``, and drop the separators that end every row."""
     if any(IMAGINARY.search(line[:400]) for line in text.lines[-3:]):
         spaced = re.compile(r"(?<=[\d.]) *([+-]) *([\d.,]+(?:[eE][+-]?\d+)?[ijIJ])\b")

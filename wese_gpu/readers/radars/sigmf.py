@@ -31,7 +31,10 @@ def pair(found: list[Source], path: Path) -> tuple[list[Source], dict[str, Sourc
     """The files without the descriptions; and those, by the name of the data they describe."""
     lone = path.is_file() and found[0].path == path
     if lone:
-        beside = [path] if path.suffix == _META else sorted(path.parent.glob(f"*{_META}"))
+        # A description nearly always has its data's name. Only without that are the others read.
+        own = path.with_suffix(_META)
+        is_sigmf = path.suffix in (_META, _DATA) and own.is_file()
+        beside = [own] if is_sigmf else sorted(path.parent.glob(f"*{_META}"))
         found = [sources.on_disk(each, PurePosixPath(each.name)) for each in beside] + found
     described = [source for source in found if source.name.endswith(_META)]
     metas = {m.name.removesuffix(Path(m.name).name) + _dataset(m): m for m in described}

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from contextlib import suppress
 
 import numpy as np
 
@@ -12,7 +13,13 @@ from wese_gpu.readers.clocks import times, zones
 from wese_gpu.readers.clocks.unread import possible_times
 from wese_gpu.readers.opening.sources import Source
 from wese_gpu.readers.radars.binary import BARE
-from wese_gpu.readers.radars.rows import IMAGINARY, parse_sample, remark_columns, take_heading, tidy
+from wese_gpu.readers.radars.rows import (
+    IMAGINARY,
+    close_up_rows,
+    parse_sample,
+    remark_columns,
+    take_heading,
+)
 from wese_gpu.readers.radars.shaping import as_iq, combine, in_records, run_lengths
 from wese_gpu.readers.series import Notes, Options, Radar
 from wese_gpu.readers.tables import records
@@ -28,9 +35,11 @@ from wese_gpu.readers.tables.text import (
 )
 from wese_gpu.readers.tables.title import title_of
 from wese_gpu.utils.arrays import Array, Ints, Times
+from wese_gpu.utils.process import warning_filter
 
 _COUNTERS = ("", "index", "idx", "n", "no", "sample", "samples", "unnamed0")
 _GROUPS = ("record", "rec", "hour")
+_COUNTS = re.compile(r"[-\d\s,;|]+")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 
 
@@ -117,7 +126,8 @@ def _text(source: Source, options: Options, notes: Notes) -> Text:
             f"{source.name} is JSON, which wese reads for a buoy (--buoy) and not for a radar. "
             "Save the samples as .npy or as CSV."
         )
-    tidy(text := split_text(content, source.name, options.decimal, pairs=True))
+    text = split_text(content, source.name, options.decimal, pairs=True)
+    close_up_rows(text)
     return text
 
 
@@ -131,6 +141,11 @@ def _numbers(
         lines = [line.replace(",", ".") for line in lines]
     if is_complex:
         lines = [line.lower().replace("i", "j").replace("jnf", "inf") for line in lines]
+    # A receiver's counts parse three times as fast as whole numbers. -0 would lose its sign.
+    if _COUNTS.fullmatch(lines[0][:400]) and not any("-0" in line for line in lines):
+        with suppress(ValueError, OverflowError, DeprecationWarning), warning_filter("error"):
+            whole = np.loadtxt(lines, np.int64, comments=None, delimiter=text.separator, ndmin=2)
+            return whole.astype(float)
     try:
         dtype = complex if is_complex else float
         return np.loadtxt(
@@ -203,7 +218,7 @@ def _samples(
             source, labels, lambda i: values[:, i], range(len(values)), headed=bool(names)
         )
         keep = np.array([table.find(name, "--variable") for name in options.variable.split(",", 1)])
-        pairs = [(0, 1)] * (len(keep) == 2)
+        pairs = [(0, 1)] if len(keep) == 2 else []
     else:
         pairs = naming.iq_pairs([names[i] for i in keep]) if names and np.isrealobj(values) else []
     if pairs:

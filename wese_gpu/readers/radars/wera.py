@@ -17,7 +17,7 @@ from wese_gpu.readers.opening import sources
 from wese_gpu.readers.opening.sources import Source
 from wese_gpu.readers.radars.files import matching
 from wese_gpu.readers.series import Notes, Options
-from wese_gpu.utils.arrays import Array
+from wese_gpu.utils.arrays import Array, Times
 from wese_gpu.utils.text import listed
 
 CUT_SHORT = "it is cut short"
@@ -88,28 +88,58 @@ class Run:
             )
             return np.frombuffer(data, "<c8").reshape(count, settings.antennas, settings.chirps)
 
+    def is_copy_of(self, other: "Run") -> bool:
+        """By the first range cell."""
+        return self.cells(0, 1).tobytes() == other.cells(0, 1).tobytes()
+
+
+def named_times(names: list[str]) -> Times:
+    """From names that start with yyyydddhhmm; NaT for the others."""
+    characters = np.array(names, "U12").view(np.uint32).reshape(-1, 12).astype(int) - ord("0")
+    is_digit = (characters >= 0) & (characters <= 9)
+    dated = is_digit[:, :11].all(axis=1) & ~is_digit[:, 11]
+    stamp = np.where(dated, characters[:, :11] @ 10 ** np.arange(10, -1, -1), 0)
+    year, day, hour, minute = stamp // 10**7, stamp // 10**4 % 1000, stamp // 100 % 100, stamp % 100
+    time = (year - 1970).astype("M8[Y]") + (((day - 1) * 24 + hour) * 60 + minute).astype("m8[m]")
+    dated &= (year >= 1970) & (year < 2100) & (day >= 1) & (day <= 366) & (hour < 24)
+    return np.where(dated, time, np.datetime64("NaT")).astype("M8[ms]")
+
 
 def _code(head: bytes) -> str | None:
-    return found[1].decode() if (found := _CODE.match(head)) else None
+    found = _CODE.match(head)
+    return found[1].decode() if found else None
 
 
-def _head(source: Source) -> bytes:
+def _with_head(source: Source) -> tuple[Source, bytes]:
+    """The file or, if it is gzipped, its content; and the header of that."""
     with sources.reading(source.name):
-        return source.part(0, _HEADER)
+        head = source.part(0, _HEADER)
+        if head.startswith(sources.GZIP):
+            source = sources.gunzipped(source)
+            with source.open() as content:
+                head = content.read(_HEADER)
+    return source, head
+
+
+def suffix_of(name: str) -> str:
+    """In lower case, and that of the content if the file is gzipped."""
+    return Path(name.lower().removesuffix(".gz")).suffix
 
 
 def is_wera(found: Sequence[Source]) -> bool:
     """Whether any of these files is WERA's, judging by the first few of each pattern of names."""
     seen: Counter[str] = Counter()
     for source in found:
-        seen[shape := sources.pattern(source.member)] += 1
+        shape = sources.pattern(source.member)
+        seen[shape] += 1
         with suppress(WeseError):
-            if seen[shape] <= 3 and _code(_head(source)):
+            if seen[shape] <= 3 and _code(_with_head(source)[1]):
                 return True
     return False
 
 
-def _settings(text: str) -> Settings:
+def settings_in(text: str) -> Settings:
+    """From a header. Raises ``ValueError`` with the cause."""
     values = {}
     for item in fields(Settings):
         if not (found := re.search(item.metadata["at"], text)):
@@ -131,7 +161,11 @@ def _start(text: str) -> tuple[np.datetime64, bool]:
     if not found or found[2] not in _MONTHS:
         raise ValueError("its header does not give the time")
     day, year, hour, minute = (int(found[n]) for n in (1, 3, 4, 5))
-    year += 1900 if year >= 70 else 2000
+    in_full = re.search(r"YEAR\s*(\d{4})", text)
+    if in_full and int(in_full[1]) % 100 == year:
+        year = int(in_full[1])
+    else:
+        year += 1900 if year >= 70 else 2000
     start = datetime(year, _MONTHS.index(found[2]) + 1, day, hour, minute)
     return np.datetime64(start, "ms"), found[6] == "LOC"
 
@@ -141,14 +175,16 @@ def _run(source: Source, head: bytes, notes: Notes) -> Run:
         if len(head) < _HEADER:
             raise ValueError(CUT_SHORT)
         text = head.decode("latin-1")
-        run = Run(source, *_start(text), settings := _settings(text))
+        (start, local), settings = _start(text), settings_in(text)
+        run = Run(source, start, local, settings)
     except ValueError as error:
         named = from_names([Path(source.name).name], Options(), notes)
         return Run(
             source, np.datetime64("NaT", "ms") if named is None else named[0], fault=str(error)
         )
     extra = source.size - _HEADER - settings.ranges * settings.cell_bytes
-    if extra < 0:
+    # A gzip states its size in its last bytes, so one that is cut short states any size at all.
+    if extra < 0 or (extra > settings.cell_bytes and source.name.lower().endswith(".gz")):
         run.fault = CUT_SHORT
     elif extra:
         notes.warn(
@@ -163,11 +199,11 @@ def runs_in(found: Sequence[Source], notes: Notes) -> tuple[list[Run], dict[str,
     runs, others = [], {}
     for source in found:
         try:
-            head = _head(source)
+            source, head = _with_head(source)
         except WeseError as error:
             notes.warn(str(error))
             head = b""
-        code = _code(head) or _SUFFIXES.get(source.member.suffix.lower())
+        code = _code(head) or _SUFFIXES.get(suffix_of(source.member.name))
         if code == _SORT:
             runs.append(_run(source, head, notes))
         else:
@@ -189,7 +225,8 @@ def opened(path: Path, glob: str | None, notes: Notes) -> Iterator[tuple[Setting
         if others:
             names = listed((Path(name).name for name in others), 3)
             notes.add(f"Passed over {len(others):,} files that are not .SORT files: {names}.")
-        yield (settings := _shared(runs, path)), held_to(settings, runs, notes)
+        settings = _shared(runs, path)
+        yield settings, held_to(settings, runs, notes)
 
 
 def held_to(settings: Settings, runs: list[Run], notes: Notes) -> list[Run]:

@@ -138,7 +138,8 @@ def _ends_in_total(body: list[Row]) -> bool:
     for i in (i for i, cell in enumerate(last.cells) if NUMBER.fullmatch(cell)):
         cells = (cell for row in body for cell in row.cells[i : i + 1] if NUMBER.fullmatch(cell))
         *values, total = (float(cell.lower().replace("d", "e").replace(",", ".")) for cell in cells)
-        if len(above := list(filter(math.isfinite, values))) < 2:
+        above = list(filter(math.isfinite, values))
+        if len(above) < 2:
             continue
         if total > 2 * max(above) and math.isclose(total, sum(above), rel_tol=2e-3):
             return True

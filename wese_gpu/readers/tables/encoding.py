@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Sequence
 
 from wese_gpu.errors import WeseError
+from wese_gpu.readers import languages, naming
 from wese_gpu.readers.series import Notes
 
 _MARKS = (
@@ -20,6 +21,13 @@ _OTHERS = (
     "cp949", "cp932", "gb18030", "cp950", "euc_jp", "cp1251", "koi8_r", "cp866", "cp1253", "cp1255",
     "cp1256", "cp874",
 )  # fmt: skip
+# The letters beyond ASCII of some languages, by the code page that serves them.
+_ALPHABETS = {
+    "cp1252": ("àâçèéêëîïôùûü", "áàâãçéêíñóôõúüºª", "äåæéöøüß", "àèéìòù", "áðéíóúýþæö"),
+    "cp1250": ("ąćęłńóśźż", "áčďéěíňóřšťúůýž", "áéíóöőúüű", "čćđšž"),
+    "cp1254": ("çğ\u0131İöşü",),
+    "cp1257": ("ąčęėįšųūž", "āčēģīķļņšūž"),
+}
 _CONTROL = re.compile(r"[\0-\x08\x0e-\x1a]")
 
 
@@ -45,7 +53,8 @@ def decode(data: bytes, name: str, notes: Notes, expected: Sequence[str] = ()) -
     if "\0" in text:
         raise NotTextError(f"{name} is damaged text: it has zero bytes in it. Copy it again.")
     if assumed:
-        text = data.decode(page := _code_page(data, expected), errors="replace")
+        page = _code_page(data, expected)
+        text = data.decode(page, errors="replace")
         notes.add(
             f"Text that is not UTF-8 is read as {page}. Numbers are the same in every code page; "
             "if names look wrong, save the file as UTF-8."
@@ -63,12 +72,36 @@ def _code_page(data: bytes, expected: Sequence[str]) -> str:
     def matches(page: str) -> int:
         return sum(word in b" ".join(lines).decode(page, errors="replace") for word in wanted)
 
-    if wanted and matches(best := max(_LATIN + _OTHERS, key=matches)):
+    best = max(_LATIN + _OTHERS, key=matches) if wanted else None
+    if best and matches(best):
         return best
-    # A Latin alphabet has an accent here and there, and the others whole words of such bytes.
-    if not re.search(rb"[\x80-\xff]{3}|(?:[\x81-\x9f][\x40-\xff]){2}", sample):
-        return _LATIN[0]
+    latin = max(_ALPHABETS, key=lambda page: _letters_of_one_language(sample, page))
+    if _is_latin(sample, latin):
+        return latin
+    # A heading is too short for statistics, but the term for wave height settles it.
+    for page in _OTHERS + _LATIN:
+        cells = re.split(r"[,;\t\n]", b"\n".join(lines)[:20_000].decode(page, errors="replace"))
+        if any(languages.names_wave_height(naming.key(c)) for c in cells if not c.isascii()):
+            return page
     from charset_normalizer import from_bytes
 
     found = from_bytes(sample, cp_isolation=list(_OTHERS), threshold=0.5).best()
     return found.encoding if found else _LATIN[0]
+
+
+def _is_latin(sample: bytes, page: str) -> bool:
+    """A Latin alphabet has an accent here and there, and the others whole words of such bytes."""
+    if not re.search(rb"[\x80-\xff]{3}|(?:[\x81-\x9f][\x40-\xff]){2}", sample):
+        return True
+    letters = b"".join(w for w in re.findall(rb"[A-Za-z\x80-\xff]+", sample) if not w.isascii())
+    accented = sum(byte > 127 for byte in letters)
+    is_one_language = _letters_of_one_language(sample, page) == accented
+    return accented < (0.75 if is_one_language else 0.5) * len(letters)
+
+
+def _letters_of_one_language(sample: bytes, page: str) -> int:
+    text = sample.decode(page, errors="replace")
+    return max(
+        sum(letter in alphabet or letter.lower() in alphabet for letter in text)
+        for alphabet in _ALPHABETS[page]
+    )

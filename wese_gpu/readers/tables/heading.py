@@ -141,11 +141,11 @@ def _names(row: Row, width: int, blanks: bool, first: Row) -> tuple[list[str], b
             if bare != text and _LIST_OF_NAMES.match(text)
             else cells
         )
-        readings = [own, by_gaps, by_commas, by_blanks * (len(cells) == 1)]
+        readings = [own, by_gaps, by_commas, by_blanks if len(cells) == 1 else []]
     else:
         quoted = '"' in text and len(cells) == width
         own = cells if quoted else by_blanks and _WITH_BRACKETS.findall(text)
-        readings = [by_commas, by_blanks * (not quoted), own, by_gaps]
+        readings = [by_commas, [] if quoted else by_blanks, own, by_gaps]
         if _clock_in_parts(by_gaps, first):
             return by_gaps, True
     for names in readings:
@@ -191,7 +191,8 @@ def _unnamed(rows: list[Row], blanks: bool) -> Heading:
     above = [i for i, row in enumerate(rows[:start]) if not row.is_ruler and width > 1]
     labelled = [i for i in above if _LIST_OF_NAMES.match(rows[i].text)]
     for place in (*labelled, *above[-2:]):
-        names, fits = _names(row := rows[place], width, blanks, rows[start])
+        row = rows[place]
+        names, fits = _names(row, width, blanks, rows[start])
         if place not in labelled:
             stated = row.is_statement and width == 2 and rows[start].led_by_value
             fits = (

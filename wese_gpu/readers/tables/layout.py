@@ -106,5 +106,5 @@ def _joined_times(cells: list[str], names: list[str]) -> list[str]:
         return cells
     day = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", "-".join(date))
     tick = ":".join(part.zfill(2) for part in clock_parts)
-    stamp = [day, tick + ":00" * (len(tick) == 2)]
+    stamp = [day, f"{tick}:00" if len(tick) == 2 else tick]
     return [*(stamp if timed == 2 else [" ".join(stamp).strip()]), *cells[count:]]

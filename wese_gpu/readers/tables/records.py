@@ -11,6 +11,7 @@ import pandas as pd
 from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
 from wese_gpu.readers.tables.table import Table, no_hs
+from wese_gpu.readers.tables.text import is_value
 from wese_gpu.utils import limits
 from wese_gpu.utils.text import listed
 
@@ -25,7 +26,8 @@ def parse(text: str, source: str) -> Any:
         return None
     limits.check_memory(20 * len(text), source, "Keep only the period you need.")
     with suppress(ValueError):
-        if len(lines := text.strip().splitlines()) > 1:
+        lines = text.strip().splitlines()
+        if len(lines) > 1:
             return [json.loads(line) for line in lines if line.strip()]
     try:
         return json.loads(text)
@@ -52,7 +54,7 @@ def table_from_json(content: Any, source: str, wanted: str | None) -> Table:
     chosen = [part for part in found if likeness(part) == best]
     if not best and len({tuple(part[1]) for part in chosen}) > 1:
         names = dict.fromkeys(str(name) for part in found for name in part[1])
-        field = repr(wanted) if wanted else "of significant wave height"
+        field = repr(wanted) if wanted else "with a name that wese knows for Hs"
         raise no_hs(source, f"it has no field {field}. Its lists have: {listed(names, 40)}.")
     several = len({path for path, _, _ in chosen}) > 1
     parts = [rows.assign(**{GROUP: path}) if several else rows for path, rows, _ in chosen]
@@ -111,6 +113,13 @@ def _tables(node: Any, path: str, above: dict[str, Any], units: Any = None) -> I
             for item in filter(_holds_lists, node):
                 yield from _tables(item, path, above)
             yield table(pd.json_normalize(node))
+        elif all(map(_plain, node)) and _is_under_names(node):
+            # A spreadsheet leaves out the empty cells at the end of a row.
+            rows = [row + [None] * (len(node[0]) - len(row)) for row in node[1:] if row]
+            names, stated = _unique(node[0]), units
+            if len(rows) > 1 and _are_units(rows[0]):
+                stated = {name: unit or "" for name, unit in zip(names, rows.pop(0), strict=True)}
+            yield table(pd.DataFrame(rows, columns=names, dtype=object), stated)
         return
     if not isinstance(node, dict) or _plain([*node.values()]):
         return
@@ -122,6 +131,23 @@ def _tables(node: Any, path: str, above: dict[str, Any], units: Any = None) -> I
     units = next((v for v in named if isinstance(v, dict) and _plain([*v.values()])), units)
     for name, child in node.items():
         yield from _tables(child, f"{path}.{name}".lstrip("."), above, units)
+
+
+def _is_under_names(rows: list[list[Any]]) -> bool:
+    """Whether the first row names the columns of the others."""
+    are_names = all(isinstance(cell, str) and not (cell and is_value(cell)) for cell in rows[0])
+    return are_names and len(rows) > 1 and len(rows[0]) >= max(map(len, rows)) > 0
+
+
+def _are_units(row: list[Any]) -> bool:
+    """Whether the row under the names has a unit of length, and no value."""
+    cells = [_cell(value) for value in row]
+    has_length = any(cell.strip("()[]").lower() in naming.METRES for cell in cells)
+    return has_length and not any(map(is_value, cells))
+
+
+def _unique(names: list[str]) -> list[str]:
+    return [name if names.index(name) == i else f"{name} ({i + 1})" for i, name in enumerate(names)]
 
 
 def _holds_lists(item: dict[str, Any]) -> bool:

@@ -104,7 +104,8 @@ class Table:
             return (
                 f"It has no header; its columns, with their first values, are: {', '.join(cells)}."
             )
-        return f"Its columns are: {', '.join(self.names[:40])}{', ...' * (len(self.names) > 40)}."
+        more = ", ..." if len(self.names) > 40 else ""
+        return f"Its columns are: {', '.join(self.names[:40])}{more}."
 
     def numbers(self, index: int, strict: bool = True) -> Floats:
         """A column as numbers, with either decimal mark. Unless ``strict``, a word is NaN too."""

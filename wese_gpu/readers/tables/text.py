@@ -144,7 +144,8 @@ def _separator(lines: list[str], decimal: str | None, pairs: bool) -> str | None
     sample = [line[:_WIDTH] for line in lines[:: len(lines) // _SAMPLE + 1] if not is_comment(line)]
     numeric = [line for line in sample if re.search(r"(?<![^\W\d_])\d", line)] or sample
     # Sentences above or below the table may outnumber its rows.
-    if len(plain := [line for line in numeric if not _SENTENCE.search(line)]) > 1:
+    plain = [line for line in numeric if not _SENTENCE.search(line)]
+    if len(plain) > 1:
         numeric = plain if len(plain) < len(numeric) - 2 and not _is_table(numeric) else numeric
     # Titles come first, so the later lines speak for the data.
     titles = len(numeric) // (2 if len(numeric) <= 4 else 4)

@@ -56,28 +56,7 @@ class Parameters:
 
     def take(self, params: Mapping[str, Any], fits: int) -> Batch:
         """Up to ``fits`` unscored fits, at the M nearest to a sample. One must be left."""
-        above = bisect.bisect_left(self._windows, params["window"])
-        around = self._windows[max(above - 1, 0) : above + 1]
-        window = min(around, key=lambda w: max(w / params["window"], params["window"] / w))
-        step = next(_outward(self._grid.steps, params["step"]))
-        asked = Family(params["representation"], params["statistic"], window, step)
-        lines = itertools.chain(
-            [
-                (
-                    asked,
-                    self._grid.ridge[
-                        next(_outward(range(len(self._grid.ridge)), params["ridge_index"]))
-                    ],
-                )
-            ],
-            (
-                (asked._replace(window=w), r)
-                for w in _outward(self._windows, window)
-                for r in self._grid.ridge
-            ),
-            ((family, ridge) for family in families(self._grid) for ridge in self._grid.ridge),
-        )
-        for family, ridge in lines:
+        for family, ridge in self._lines_from(params):
             values, taken = samples_of(self._grid, family, self._length), self._taken[family, ridge]
             if len(taken) < len(values):
                 free = (
@@ -87,6 +66,19 @@ class Parameters:
                 self.mark(batch)
                 return batch
         raise AssertionError("the budget is capped at the grid's size")
+
+    def _lines_from(self, params: Mapping[str, Any]) -> Iterator[tuple[Family, float]]:
+        """The sample's own family and ridge; then its other windows; and then the whole grid."""
+        above = bisect.bisect_left(self._windows, params["window"])
+        around = self._windows[max(above - 1, 0) : above + 1]
+        window = min(around, key=lambda w: max(w / params["window"], params["window"] / w))
+        step = next(_outward(self._grid.steps, params["step"]))
+        asked = Family(params["representation"], params["statistic"], window, step)
+        ridges = self._grid.ridge
+        yield asked, ridges[next(_outward(range(len(ridges)), params["ridge_index"]))]
+        others = (asked._replace(window=other) for other in _outward(self._windows, window))
+        for family in itertools.chain(others, families(self._grid)):
+            yield from ((family, ridge) for ridge in ridges)
 
     def point(self, family: Family, ridge: float, samples: int) -> dict[str, Any]:
         """The parameters of a fit."""

@@ -8,6 +8,7 @@ import itertools
 import logging
 import math
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
@@ -23,7 +24,7 @@ from wese_gpu.engine.strategies.optuna.journal import Journal
 from wese_gpu.engine.strategies.optuna.parameters import Parameters
 from wese_gpu.engine.strategies.optuna.refinement import Refinement
 from wese_gpu.engine.strategies.optuna.trials import Trial, in_grid_order, pack, unpack
-from wese_gpu.utils.process import Shared, warning_filter
+from wese_gpu.utils.process import Shared, quick_turns, warning_filter
 
 log = logging.getLogger("wese_gpu")
 
@@ -136,7 +137,7 @@ def run(
     length, units = problem.iq.shape[1], folder.units
     left = budget = min(budget, grid.size(length)[0])
     stored = {name: unpack(unit) for name in sorted(units.names()) if (unit := units.load(name))}
-    with _quietly:
+    with _quietly, quick_turns, ThreadPoolExecutor(1, "wese-journal") as scribe:
         rounds, journal = (
             _Rounds(grid, problem, budget, seed, sampler),
             Journal(folder.path / STUDY),
@@ -150,18 +151,27 @@ def run(
         if left < 0:
             log.info(f"The folder holds more fits than --budget {budget}, and all of them count.")
 
+        def record(trials: list[Trial]) -> None:
+            journal.add([trial.frozen(rounds.parameters, rounds.folds) for trial in trials])
+
+        recorded = []  # the journal is written while the next round is scored
         for name in map("round-{:06d}".format, itertools.count()):
             if name in stored:
-                rounds.remember(trials := stored.pop(name))
+                trials = stored.pop(name)
+                rounds.remember(trials)
             elif left > 0:
-                units.store(name, pack(trials := rounds.score_next(executor, left)))
-                left -= (spent := sum(trial.batch.fits for trial in trials))
+                trials = rounds.score_next(executor, left)
+                units.store(name, pack(trials))
+                spent = sum(trial.batch.fits for trial in trials)
+                left -= spent
                 progress.advance(spent)
             elif stored:
                 continue
             else:
                 break
-            journal.add([trial.frozen(rounds.parameters, rounds.folds) for trial in trials])
+            recorded.append(scribe.submit(record, trials))
+    for each in recorded:
+        each.result()
     return in_grid_order(rounds.trials, rounds.parameters)
 
 

@@ -55,7 +55,8 @@ def unpack(unit: Mapping[str, Array]) -> list[Trial]:
     """The round that ``pack`` was given."""
     trials, start, seen = [], 0, int(unit.get("seen", 1))
     for params, family, samples, ridges in json.loads(unit["trials"].item()):
-        rows = slice(start, start := start + len(samples))
+        rows = slice(start, start + len(samples))
+        start = rows.stop
         scores = Scores(*(part[rows] for part in Scores.stored(unit)))
         trials.append(Trial(params, Batch(Family(*family), samples, tuple(ridges)), scores, seen))
     return trials

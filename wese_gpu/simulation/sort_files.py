@@ -1,10 +1,12 @@
-"""Made-up WERA .SORT files with Argentia's geometry, for the benchmark and the tests."""
+"""Made-up WERA .SORT files with Argentia's geometry."""
 
 from datetime import datetime
 from pathlib import Path
 
 from wese_gpu.readers.naming import MONTHS
 from wese_gpu.utils.arrays import Array
+
+SAMPLE_INTERVAL = 0.390042  # seconds, as the header has it
 
 
 def header(start: datetime, shape: tuple[int, ...]) -> bytes:
@@ -14,7 +16,8 @@ def header(start: datetime, shape: tuple[int, ...]) -> bytes:
     text = (
         f"{chirps:4} SAMPLES   {start:%d}-{month}-{start:%y %H:%M} UTC  Simulated   FMSOCO "
         f"FREQUENZ  13.385MHZ YEAR {start:%Y}     RANGE:  3.0000 KM,TRUENORTH:340 "
-        f"GRAD,RATE:0.390042S,NRRANGES:{ranges:3} 0000000 LAENGE:053-59-46 WBREITE: 47-18-13 N MT: "
+        f"GRAD,RATE:{SAMPLE_INTERVAL}S,NRRANGES:{ranges:3} 0000000 "
+        f"LAENGE:053-59-46 WBREITE: 47-18-13 N MT: "
         f" 2304  PWR:4095 ANT:{antennas:2} MD:039 OFFSET:0.20RXOFFSET:         0SS 0.000000 HD:003"
     )
     return text.ljust(512).encode()

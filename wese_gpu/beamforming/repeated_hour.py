@@ -1,0 +1,55 @@
+"""The hour that a local clock goes through twice in autumn: which pass each of its runs is of."""
+
+import itertools
+from pathlib import Path
+
+import numpy as np
+
+from wese_gpu.readers.clocks import times
+from wese_gpu.readers.radars.wera import Run, named_times
+from wese_gpu.readers.series import Notes
+from wese_gpu.utils.arrays import Times
+
+_SOON = np.timedelta64(55, "m")  # after its start, by when a run's file has been written
+
+
+def settle(runs: list[Run], zone: str, notes: Notes) -> Times:
+    """The UTC times of runs whose local ``time`` has two; NaT where the clock skips an hour."""
+    clock = np.array([run.time for run in runs], "M8[ms]")
+    first, second = (times.to_utc(clock, zone, "--timezone", summer) for summer in (True, False))
+    is_second = _by_order(runs)
+    named = named_times([Path(run.source.name).name for run in runs])
+    for i, run in enumerate(runs):
+        written = _written(run)
+        if named[i] != clock[i] and named[i] in (first[i], second[i]):  # the name is in UTC
+            is_second[i] = named[i] == second[i]
+        elif first[i] <= written <= first[i] + _SOON or second[i] <= written <= second[i] + _SOON:
+            is_second[i] = written >= second[i]
+    if not np.isnat(first).all():
+        notes.add("The hour that the clock repeats is put in the order of its files.")
+    return np.where(is_second, second, first)
+
+
+def _by_order(runs: list[Run]) -> list[bool]:
+    """In the order of their names, a run is of the second pass if the clock has gone back."""
+    order = sorted(range(len(runs)), key=lambda i: runs[i].source.name.lower().split(".sort")[0])
+    is_second = [False] * len(runs)
+    for _, places in itertools.groupby(order, lambda i: runs[i].time.astype("M8[D]")):
+        before: list[Run] = []
+        for i in places:
+            is_second[i] = any(_comes_after(runs[i], earlier) for earlier in before)
+            before.append(runs[i])
+    return is_second
+
+
+def _comes_after(run: Run, earlier: Run) -> bool:
+    """Whether the clock has gone back since the earlier one, of which it is no mere copy."""
+    if run.time != earlier.time:
+        return bool(run.time < earlier.time)
+    return bool(run.fault or earlier.fault) or not run.is_copy_of(earlier)
+
+
+def _written(run: Run) -> np.datetime64:
+    if run.source.path is None:
+        return np.datetime64("NaT", "ms")
+    return np.datetime64(int(run.source.path.stat().st_mtime), "s")

@@ -1,0 +1,1 @@
+"""``wese compare``: finished searches side by side. Nothing is scored again."""

@@ -1,0 +1,107 @@
+"""The records' Doppler spectra, and the radar's settings that they take."""
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wese_gpu.data.records import RecordSet
+from wese_gpu.errors import FitError
+from wese_gpu.physics import bragg, spectra
+from wese_gpu.physics.spectra import FIRST_ORDER, Spectra
+from wese_gpu.utils.arrays import Flags, Floats
+
+_SPACING_RECORDS, _FEWEST_SPACINGS = 64, 5
+_SPACING_ERROR = 0.025  # a depth of 3 m would account for as much
+
+
+class Sampling(NamedTuple):
+    """What turns samples into a spectrum over the Bragg frequency."""
+
+    radar_frequency: float  # MHz
+    sample_interval: float  # seconds
+    run_length: int | None  # samples, if a record is several runs joined
+
+
+def check_radar(radar_frequency: Any, sample_interval: Any) -> tuple[float, float]:
+    """The radar's MHz and seconds, if its spectra can hold the Bragg lines."""
+    if not isinstance(radar_frequency, Real) or not isinstance(sample_interval, Real):
+        raise FitError(
+            "A Doppler spectrum needs both --radar-frequency MHZ and --sample-interval SECONDS."
+        )
+    frequency, interval = float(radar_frequency), float(sample_interval)
+    if not 1 <= frequency <= 100:
+        raise FitError(f"--radar-frequency is in MHz, from 1 to 100, not {frequency:g}.")
+    longest = 0.5 / (bragg.bragg_frequency(frequency) * (1 + 2 * FIRST_ORDER))
+    if not 1e-6 <= interval <= longest:
+        raise FitError(
+            f"--sample-interval is in seconds, and at {frequency:g} MHz it must be from 1e-6 to "
+            f"{longest:.2f} for the spectrum to hold the Bragg lines, not {interval:g}."
+        )
+    return frequency, interval
+
+
+def sampling_in(stated: Mapping[str, Any], samples: int) -> Sampling | None:
+    """From what is stated of a radar; None unless records of this length should show its lines."""
+    try:
+        radar = check_radar(stated.get("radar_frequency"), stated.get("sample_interval"))
+    except FitError:
+        return None
+    run = int(stated.get("run_length") or 0) or None
+    resolved = spectra.resolves_lines(*radar, min(run or samples, samples))
+    return Sampling(*radar, run) if resolved else None
+
+
+class SpectraAlone(RecordSet):
+    """Records that were never formed: only their Welch spectra, for the methods that read those."""
+
+    def __init__(self, doppler: Floats, power: Floats, samples: int) -> None:
+        super().__init__(np.broadcast_to(np.complex128(np.nan), (len(power), samples)))
+        self.welch = doppler, power
+
+
+def _welch(records: RecordSet, sampling: Sampling) -> tuple[Floats, Floats]:
+    if isinstance(records, SpectraAlone):
+        return records.welch
+    return spectra.welch(records.iq, *sampling)
+
+
+def _analysed(records: RecordSet, sampling: Sampling, percentile_floor: bool) -> Spectra:
+    doppler, power = records.cached(_welch, sampling)
+    return spectra.analyse(doppler, power, sampling.radar_frequency, percentile_floor)
+
+
+def spectra_of(records: RecordSet, sampling: Sampling, percentile_floor: bool = False) -> Spectra:
+    """The records keep them, so that the methods share them."""
+    return records.cached(_analysed, sampling, percentile_floor)
+
+
+def lines_in(records: RecordSet, stated: Mapping[str, Any]) -> Flags | None:
+    """Which records show a Bragg line; None if too little is stated of the radar to tell."""
+    sampling = sampling_in(stated, records.iq.shape[1])
+    if sampling is None or not len(records.iq):
+        return None
+    return spectra_of(records, sampling).has_line
+
+
+def misplaced_lines(records: RecordSet, stated: Mapping[str, Any]) -> str | None:
+    """A warning, if the Bragg lines are not as far apart as the radar's settings have them."""
+    sampling = sampling_in(stated, records.iq.shape[1])
+    if sampling is None:
+        return None
+    frequency, interval, _ = sampling
+    some = records.iq[:: max(len(records.iq) // _SPACING_RECORDS, 1)]
+    spacings = spectra.line_spacings(*spectra.welch(some, *sampling), frequency)
+    if len(spacings) < _FEWEST_SPACINGS:
+        return None
+    lower, spacing, upper = np.percentile(spacings, (25, 50, 75))
+    if abs(spacing - 1) <= _SPACING_ERROR or lower <= 1 <= upper:
+        return None
+    return (
+        f"The Bragg lines are {spacing:.3f} times as far apart as {frequency:g} MHz and a sample "
+        f"interval of {interval:g} s would put them, so one of those is wrong, and a spectral "
+        f"method will not hold on new hours. The lines suit --sample-interval "
+        f"{interval * spacing:.3g}, or else --radar-frequency {frequency * spacing**2:.3g}: look "
+        "up the radar's exact figures."
+    )

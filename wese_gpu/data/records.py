@@ -1,0 +1,46 @@
+"""Records as the models take them."""
+
+import threading
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+from wese_gpu.errors import WeseError
+from wese_gpu.utils.arrays import Records
+
+Result = TypeVar("Result")
+
+
+class RecordSet:
+    """Checked records, with what has been computed from them, so that models can share it."""
+
+    def __init__(self, iq: Records) -> None:
+        self.iq = iq
+        self._known: dict[tuple[Any, ...], Any] = {}
+        self._locks: dict[tuple[Any, ...], threading.Lock] = {}
+
+    def cached(self, function: Callable[..., Result], *arguments: Any) -> Result:
+        """``function(self, *arguments)``, computed once, whichever threads ask."""
+        key = (function, *arguments)
+        with self._locks.setdefault(key, threading.Lock()):
+            if key not in self._known:
+                self._known[key] = function(self, *arguments)
+        return cast(Result, self._known[key])
+
+    def first(self, samples: int) -> "RecordSet":
+        """The start of each record. If that is all of it, what is known of them is kept."""
+        return self if samples == self.iq.shape[1] else self.cached(_first, samples)
+
+
+def _first(records: RecordSet, samples: int) -> RecordSet:
+    return first_samples(records.iq, samples)
+
+
+def first_samples(iq: Records, samples: int) -> RecordSet:
+    """The start of each record, which must be that long."""
+    if iq.shape[1] < samples:
+        raise WeseError(
+            f"The records are too short: they have {iq.shape[1]} samples, and the model needs "
+            f"{samples}. Give longer records (--join puts short files together), or fit the model "
+            "to records of this length."
+        )
+    return RecordSet(iq[:, :samples])

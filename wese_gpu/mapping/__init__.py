@@ -1,0 +1,1 @@
+"""``wese map``: a spectral model at every range and bearing, hour after hour."""

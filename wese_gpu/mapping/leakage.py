@@ -1,0 +1,63 @@
+"""Whether a beam's sea echo is its own cell's, or has leaked in from other bearings.
+
+A plain beam on land still shows the sea beside it, through the sidelobes, with Bragg lines and
+sidebands in their true proportion. Capon's beam (1969, Proc. IEEE 57) keeps the same direction and
+turns its nulls on all the others. Over the sea it has about the plain one's power, and on land far
+less.
+"""
+
+import numpy as np
+
+from wese_gpu.utils.arrays import Array, Floats
+
+LEAST_OWN_SHARE = 0.26  # under this, a cell has no sea echo of its own
+_FEWEST_ANTENNAS, _FEWEST_SAMPLES = 8, 1024
+_VALUES_PER_ANTENNA = 3
+_OVER_NOISE = 10  # in amplitude
+_LOADING = 3e-3  # of the mean power, or errors of calibration would turn a null on the cell itself
+
+
+def doubt(antennas: int, samples: int) -> str:
+    """The warning for an array or records that are too small for this test; or ""."""
+    if antennas >= _FEWEST_ANTENNAS and samples >= _FEWEST_SAMPLES:
+        return ""
+    return (
+        f"With {antennas} antennas and records of {samples:,} samples, land cannot always be told "
+        f"from the sea beside it, which takes {_FEWEST_ANTENNAS} and {_FEWEST_SAMPLES:,}. Land may "
+        "be given an Hs, so mask it with a coastline."
+    )
+
+
+def own_share(lines: Array, weights: Array) -> Floats:
+    """Capon's power over the plain beam's, in the direction of each of ``weights``.
+
+    Args:
+        lines: (antennas, values), each one's transforms in the bins around the Bragg lines.
+        weights: (bearings, antennas). Any taper is ignored, so that one limit suits every beam.
+    """
+    antennas, lines = len(lines), _levelled(lines.astype(complex))
+    covariance = lines @ lines.conj().T
+    if not covariance.trace().real > 0:
+        return np.zeros(len(weights))
+    covariance += _LOADING * covariance.trace().real / antennas * np.eye(antennas)
+    phases = weights / np.abs(weights)
+
+    def along_bearings(matrix: Array) -> Floats:
+        return np.asarray(np.sum((phases @ matrix) * phases.conj(), axis=1).real)
+
+    capon = 1 / along_bearings(np.linalg.inv(covariance))
+    plain = along_bearings(covariance) / antennas**2
+    return capon / plain
+
+
+def _levelled(lines: Array) -> Array:
+    """With the strongest values cut down to one level, at which there are enough of them.
+
+    Lines are narrow, and a covariance of too few values has nulls everywhere. The level stays well
+    over the noise, which comes from all directions and so would pass for sea.
+    """
+    norms = np.linalg.norm(lines, axis=0)
+    enough = min(_VALUES_PER_ANTENNA * len(lines), len(norms))
+    noise = np.percentile(norms, 25)
+    level = max(np.sort(norms)[-enough], _OVER_NOISE * noise, np.finfo(float).tiny)
+    return np.asarray(lines * (level / np.maximum(norms, level)))

@@ -1,0 +1,12 @@
+"""From a method's name to its class, which is imported only then."""
+
+import importlib
+from typing import Any
+
+from wese_gpu.data.methods import METHODS
+
+
+def model_class(method: str) -> Any:
+    """The subclass of ``Model`` for one of ``METHODS``, or for ``"ensemble"``."""
+    module = importlib.import_module(f"wese_gpu.models.{method.replace('-', '_')}")
+    return getattr(module, "Ensemble" if method == "ensemble" else METHODS[method])

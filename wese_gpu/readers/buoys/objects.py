@@ -1,0 +1,47 @@
+"""A pandas or xarray object as a table's text, so that the rules for files hold for it too."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wese_gpu.data.labels import times_of
+from wese_gpu.errors import WeseError
+from wese_gpu.readers import naming
+
+
+def as_text(given: Any) -> str:
+    """A series of heights, a ``DataFrame`` or a ``Dataset``."""
+    if hasattr(given, "data_vars"):
+        units = {name: f"{name} ({v.attrs['units']})" for name, v in given.items() if _unit(v)}
+        given = given.to_dataframe().rename(columns=units)
+    if isinstance(given, pd.DataFrame):
+        has_labels = isinstance(given.index, pd.DatetimeIndex) or any(given.index.names)
+        frame = given.reset_index(names=given.index.names if any(given.index.names) else "time")
+        frame = frame if has_labels else given
+    else:
+        unit = _unit(given) or naming.stated_unit(str(getattr(given, "name", "")))
+        frame = pd.DataFrame({f"Hs ({unit})" if unit else "Hs": _heights(given)})
+        if (time := times_of(given)) is not None:
+            index = getattr(given, "index", None)  # which alone knows its time zone
+            frame.insert(0, "time", index if isinstance(index, pd.DatetimeIndex) else time)
+    return str(frame.to_csv(index=False, na_rep="NaN", date_format="%Y-%m-%dT%H:%M:%S%z"))
+
+
+def _unit(values: Any) -> str:
+    return str(getattr(values, "attrs", {}).get("units", ""))
+
+
+def _heights(given: Any) -> np.ndarray:
+    if isinstance(given, pd.Series):
+        given = given.where(given.notna(), None).astype(object).fillna(np.nan).infer_objects()
+    try:
+        values = np.squeeze(np.ma.filled(np.ma.asarray(given).astype(float), np.nan))
+    except (TypeError, ValueError):
+        values = np.empty(0)
+    if values.ndim != 1 or not values.size:
+        raise WeseError(
+            f"The buoy's {type(given).__name__} is not one series of numbers. Give a file, a list "
+            "of files, or a Series of Hs with its times as the index."
+        )
+    return np.asarray(values)

@@ -1,0 +1,91 @@
+"""What the report's figures show, as plain arrays, so that another process can draw them."""
+
+from typing import Any, NamedTuple
+
+from wese_gpu.utils.arrays import Array, Flags, Floats
+
+
+class Drawn(NamedTuple):
+    """A figure's files."""
+
+    png: bytes
+    pdf: bytes
+    is_wide: bool
+
+
+class Series(NamedTuple):
+    """Buoy and estimate over the records."""
+
+    title: str  # the saved model's
+    x: Array  # times, or the records' numbers
+    fresh: Flags  # where smoothing starts afresh after a gap
+    buoy: Floats
+    raw: Floats
+    smoothed: Floats
+    bounds: tuple[Floats, Floats]  # of the 90% interval; NaN if there is none
+    forward: Floats | None
+    edges: tuple[int, ...]  # of the selection's blocks
+
+
+class Scatter(NamedTuple):
+    """For each part that is shown: the buoy's Hs, and the estimates."""
+
+    parts: dict[str, tuple[Floats, Floats]]
+
+
+class BySmoothing(NamedTuple):
+    """The saved model's selection RMSE at each length, by smoother; and its own W and RMSE."""
+
+    lengths: list[int]
+    rmse: dict[str, Floats]
+    chosen: tuple[int, float]
+
+
+class BySamples(NamedTuple):
+    """For each window, values of M and the least RMSE near each; and the best fit's M and RMSE."""
+
+    curves: dict[int, tuple[Floats, Floats]]
+    best: tuple[int, float]
+
+
+class Amplitude(NamedTuple):
+    """Each record's Hs and amplitude, and the summary's ``amplitude``."""
+
+    hs: Floats
+    amplitudes: Floats
+    growth: dict[str, Any]
+
+
+class BandWeights(NamedTuple):
+    """The mean spectrum, and the weights of the method ``bands``."""
+
+    nu: Floats
+    power: Floats
+    bands: tuple[tuple[float, float], ...]
+    weights: Floats
+    others: dict[str, float]
+
+
+class Region(NamedTuple):
+    """The mean relative RMSE over (windows, samples), with some configurations as (M, L)."""
+
+    windows: Array
+    samples: Floats
+    rmse: Floats
+    best: tuple[int, int]
+    left_out: list[tuple[int, int]]
+
+
+class SeaMap(NamedTuple):
+    """An hour over (ranges, bearings). Hs is NaN where there is no sea echo."""
+
+    time: str
+    site: tuple[float, float]
+    km: Floats
+    cell_km: float
+    bearings: Floats
+    step: float
+    hs: Floats
+    is_weak: Flags
+    is_suspect: Flags  # for that or any other reason
+    buoy: tuple[float, float]  # its range and bearing

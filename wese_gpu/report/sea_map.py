@@ -1,0 +1,78 @@
+"""An hour's map, in km east and north of the radar."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps, ticker
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import Normalize, to_rgba
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from wese_gpu.report.plotted import SeaMap
+from wese_gpu.utils.arrays import Floats
+
+_WEAK, _NO_ECHO = "#b4b9bf", "#ece6d8"
+
+
+def _east_north(km: Any, bearing: Any) -> Floats:
+    return np.stack([km * np.sin(np.radians(bearing)), km * np.cos(np.radians(bearing))], axis=-1)
+
+
+def _outlines(shown: SeaMap) -> Floats:
+    """(cells, corners, 2), with a corner in the middle of each arc."""
+    outward = shown.cell_km / 2 * np.array([-1, -1, -1, 1, 1, 1])
+    sideways = shown.step / 2 * np.array([-1, 0, 1, 1, 0, -1])
+    km = np.maximum(shown.km[:, None, None] + outward, 0)
+    return _east_north(km, shown.bearings[:, None] + sideways).reshape(-1, len(outward), 2)
+
+
+def sea_map(shown: SeaMap) -> Figure:
+    """North is up, and a km is as long in every direction."""
+    figure = Figure((6.4, 6.4))
+    axes = figure.add_axes((0.11, 0.17, 0.72, 0.73), aspect="equal", adjustable="datalim")
+    has_hs = ~np.isnan(shown.hs) & ~shown.is_weak
+    highest = np.percentile(shown.hs[has_hs], 99) if has_hs.any() else 1
+    scale = ScalarMappable(Normalize(0, max(np.ceil(2 * highest) / 2, 1)), colormaps["viridis"])
+    colours = scale.to_rgba(np.nan_to_num(shown.hs))
+    colours[~has_hs] = to_rgba(_WEAK)
+    colours[np.isnan(shown.hs)] = to_rgba(_NO_ECHO)
+    outlines, colours = _outlines(shown), colours.reshape(-1, 4)
+    axes.add_collection(
+        PolyCollection(list(outlines), facecolors=colours, edgecolors=colours, lw=0.3)
+    )
+
+    keys: list[Any] = [
+        *axes.plot(0, 0, "^", color="black", ms=9, mec="white", label="Radar", clip_on=False),
+        *axes.plot(*_east_north(*shown.buoy), "o", color="#D55E00", mec="white", label="Buoy"),
+        Patch(color=_WEAK, label="Weak echo"),
+        Patch(color=_NO_ECHO, label="No sea echo"),
+    ]
+    if (doubtful := has_hs & shown.is_suspect).any():
+        centres = _east_north(shown.km[:, None], shown.bearings)[doubtful]
+        keys += axes.plot(
+            *centres.T, ".", color="white", mec="black", mew=0.3, ms=4, label="Suspect"
+        )
+    figure.legend(
+        handles=keys,
+        frameon=False,
+        ncols=5,
+        loc="lower center",
+        columnspacing=1.2,
+        handletextpad=0.4,
+    )
+
+    arrow = {"arrowstyle": "<|-", "color": "black"}
+    axes.annotate(
+        "N", (0.95, 0.86), (0.95, 0.98), "axes fraction", arrowprops=arrow, ha="center", va="top"
+    )
+    axes.set(xlabel="km east of the radar", ylabel="km north of the radar")
+    axes.autoscale_view()
+    latitude, longitude = shown.site
+    north, east = "N" if latitude >= 0 else "S", "E" if longitude >= 0 else "W"
+    figure.text(0.11, 0.955, f"Significant wave height, {shown.time} UTC", fontsize=14)
+    figure.text(0.11, 0.92, f"Radar at {abs(latitude):.3f} {north}, {abs(longitude):.3f} {east}")
+    bar = figure.add_axes((0.86, 0.17, 0.03, 0.73))
+    figure.colorbar(scale, bar, label="Hs (m)", ticks=ticker.MaxNLocator(6))
+    return figure

@@ -1,0 +1,48 @@
+"""A made-up coast: a sea that varies over the area, a sheltered bay and a headland."""
+
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from wese_gpu.utils.arrays import Flags, Floats
+
+_SHORE = 80  # degrees from boresight, past which all is land
+_SHADOW = 10**-2.5  # of the echo's power, behind the headland
+_SHELTER = 0.45  # the share of its Hs that the middle of the bay loses
+
+
+class Coast(NamedTuple):
+    """Places are a range in km and an angle in degrees clockwise from boresight."""
+
+    headland_km: tuple[float, float]
+    headland_angle: float  # of its tip; it runs out from the shore on that side
+    bay: tuple[float, float]
+    slope: float  # the direction in which Hs rises, in radians
+
+    @classmethod
+    def drawn(cls, random: np.random.Generator) -> Self:
+        """The headland is on one side, and the bay on the other."""
+        side, near = random.choice([-1, 1]), random.uniform(10, 18)
+        headland = (near, near + random.uniform(9, 14)), side * random.uniform(25, 42)
+        bay = random.uniform(9, 16), -side * random.uniform(38, 50)
+        return cls(*headland, bay, random.uniform(0, 2 * np.pi))
+
+    def is_land(self, km: Any, angle: Any) -> Flags:
+        """Which places are dry."""
+        near, far = self.headland_km
+        on_headland = (km >= near) & (km <= far) & (angle / self.headland_angle >= 1)
+        return np.asarray(on_headland | (np.abs(angle) > _SHORE))
+
+    def is_shadowed(self, km: Any, angle: Any) -> Flags:
+        """Which are behind the headland."""
+        return np.asarray((km > self.headland_km[1]) & (angle / self.headland_angle >= 1))
+
+    def visibility(self, km: Any, angle: Any) -> Floats:
+        """The share of an open sea's echo that comes back."""
+        return np.select([self.is_land(km, angle), self.is_shadowed(km, angle)], [0, _SHADOW], 1.0)
+
+    def hs_factor(self, km: Any, angle: Any) -> Floats:
+        """Hs over the open sea's."""
+        place, bay = (r * np.exp(1j * np.radians(a)) for r, a in ((km, angle), self.bay))
+        trend = 1 + 0.2 * np.tanh(((place - 20) * np.exp(-1j * self.slope)).real / 25)
+        return np.asarray(trend * (1 - _SHELTER * np.exp(-0.5 * (np.abs(place - bay) / 5) ** 2)))

@@ -1,0 +1,153 @@
+"""A simulated site as .SORT files, from Barrick's cross sections; see docs/simulation.md."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from datetime import datetime, timedelta
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from wese_gpu.beamforming import geometry
+from wese_gpu.physics import bragg
+from wese_gpu.physics.cross_sections import CrossSections
+from wese_gpu.readers.radars import wera
+from wese_gpu.readers.series import Notes
+from wese_gpu.simulation import sort_files
+from wese_gpu.simulation.coast import Coast
+from wese_gpu.simulation.series import between, sea_state, tide, wander
+from wese_gpu.simulation.weather import LINES_POWER, Weather, binned
+from wese_gpu.utils.arrays import Array, Floats
+from wese_gpu.utils.environment import available_cores
+from wese_gpu.utils.process import one_blas_thread
+from wese_gpu.utils.record_tables import write_csv
+
+START = datetime(2018, 7, 5, 0, 3)
+SPACING = 0.45  # wavelengths
+BUOY_CELL, BUOY_ANGLE = 4, 8.0
+_PATCHES = np.arange(-79, 80, 2.0)  # degrees from boresight, each of which scatters on its own
+# The cross sections are taken at these angles and factors on Hs, and interpolated between.
+_ANGLES, _FACTORS = np.arange(-80, 81, 16.0), np.array([0.4, 0.65, 0.9, 1.25])
+_NOISE_DB = (38, 48)  # at an antenna, under a grown sea's lines at the nearest range
+_LOSS_DB_PER_KM = 0.8
+_GAIN_ERROR, _PHASE_ERROR = 0.04, 0.04  # of each antenna, as a share and in radians
+_LAND_ECHO = 0.1  # of the amplitude of a patch of sea
+
+
+def _shares(values: Floats, nodes: Floats) -> Floats:
+    """(..., nodes): the weights of linear interpolation."""
+    return np.stack([np.interp(values, nodes, row) for row in np.eye(len(nodes))], axis=-1)
+
+
+class Site:
+    """A radar with Argentia's geometry, and the sea before it.
+
+    Attributes:
+        hs: (hours,) that of the open sea.
+        km: (ranges,) the cells' centres.
+    """
+
+    def __init__(
+        self, hours: int, seed: int, shape: tuple[int, int, int] = (16, 12, 1024), runs: int = 2
+    ) -> None:
+        """``shape`` is a file's ranges, antennas and chirps, and ``runs`` the files in an hour."""
+        random, self._seed = np.random.default_rng([seed, 5]), seed
+        self._shape, self._runs = shape, runs
+        self.settings = wera.settings_in(sort_files.header(START, shape).decode())
+        self.boresight, self.km = self.settings.true_north - 90, geometry.centres(self.settings)
+        self.coast, self.hs = Coast.drawn(random), sea_state(random, hours)
+        self._weather = Weather.behind(self.hs, random)
+        self._current, self._flow = 0.4 * tide(random, hours), random.uniform(0, 2 * np.pi)
+        self._gain = np.exp(0.15 * wander(random, hours, 30))
+        self._noise = LINES_POWER * 10 ** (-between(random, hours, _NOISE_DB, 4) / 10)
+        self._sections = CrossSections(self.settings.frequency, rings=60, angles=72)
+
+        antennas, frequency = shape[1], self.settings.frequency
+        positions = geometry.positions_of(self.settings, SPACING, None, Notes())
+        weights = geometry.weights_for(
+            self.boresight + _PATCHES, positions, np.ones(antennas), frequency
+        )
+        gains, phases = random.standard_normal((2, antennas))
+        errors = np.exp(_GAIN_ERROR * gains + 1j * _PHASE_ERROR * phases)
+        self._response = (antennas * weights.conj() * errors).T.astype(np.complex64)
+
+    @property
+    def buoy(self) -> tuple[float, float]:
+        """Its range in km and its bearing."""
+        return float(self.km[BUOY_CELL]), self.boresight + BUOY_ANGLE
+
+    def truth(self, km: Floats, bearing: Floats) -> Floats:
+        """(hours, ranges, bearings) Hs; NaN on land."""
+        place = km[:, None], bearing - self.boresight
+        factor = np.where(self.coast.is_land(*place), np.nan, self.coast.hs_factor(*place))
+        return np.asarray(self.hs[:, None, None] * factor)
+
+    def powers(self, hour: int) -> tuple[Array, float]:
+        """(ranges, patches, bins) the echo's mean power at an antenna, and the noise's in a bin."""
+        samples, interval = self._runs * self._shape[2], self.settings.sample_interval
+        nodes = [
+            binned(*self._weather.echo(self._sections, hour, factor, turn), samples, interval)
+            for turn in np.radians(_ANGLES)
+            for factor in _FACTORS
+        ]
+        place = self.km[:, None], _PATCHES
+        by_height = _shares(self.coast.hs_factor(*place) ** 2, _FACTORS**2)
+        shares = _shares(_PATCHES, _ANGLES)[:, :, None] * by_height[:, :, None]
+        loss = 10 ** (-_LOSS_DB_PER_KM * (self.km[:, None] - self.km[0]) / 10)
+        strength = self._gain[hour] ** 2 * loss * self.coast.visibility(*place) / len(_PATCHES)
+        shares = shares.reshape(*strength.shape, -1) * strength[..., None]
+        power = shares.astype(np.float32) @ np.array(nodes, np.float32)
+        radial = self._current[hour] * np.cos(np.radians(_PATCHES) - self._flow)
+        shifts = radial * bragg.current_shift(self.settings.frequency) * interval * samples
+        for patch, shift in enumerate(np.rint(shifts).astype(int)):
+            power[:, patch] = np.roll(power[:, patch], shift, axis=1)
+        land = _LAND_ECHO**2 * loss * self.coast.is_land(*place) / len(_PATCHES)
+        power[:, :, 0] += LINES_POWER * land
+        return power, float(self._noise[hour] / samples)
+
+    def sideband_snr(self, hour: int, bearing: Floats) -> Floats:
+        """(ranges, bearings) dB: the sidebands' mean power in a plain beam, over its noise's."""
+        power, noise = self.powers(hour)
+        doppler = np.fft.fftfreq(power.shape[2], self.settings.sample_interval)
+        nu = np.abs(doppler) / bragg.bragg_frequency(self.settings.frequency)
+        sidebands = power[:, :, (nu > 0.35) & (nu < 1.7) & (np.abs(nu - 1) > 0.2)].mean(axis=2)
+        positions = geometry.positions_of(self.settings, SPACING, None, Notes())
+        antennas = len(positions)
+        weights = geometry.weights_for(
+            bearing, positions, np.ones(antennas), self.settings.frequency
+        )
+        pattern = np.abs(weights @ self._response) ** 2
+        return np.asarray(10 * np.log10(sidebands @ pattern.T * antennas / noise))
+
+    def write_hour(self, folder: Path, hour: int) -> list[Path]:
+        """The same hour always gives the same files."""
+        random = np.random.default_rng([self._seed, 6, hour])
+
+        def gaussian(*shape: int) -> Array:
+            return random.standard_normal((*shape, 2), np.float32).view(np.complex64)[..., 0]
+
+        power, noise = self.powers(hour)
+        spectra = self._response @ (np.sqrt(power / 2) * gaussian(*power.shape))
+        spectra += np.float32(np.sqrt(noise / 2)) * gaussian(*spectra.shape)
+        runs = np.split(np.fft.ifft(spectra, norm="forward"), self._runs, axis=2)
+        starts = (START + timedelta(hours=hour + n / self._runs) for n in range(self._runs))
+        return [sort_files.write_sort(folder, *each) for each in zip(starts, runs, strict=True)]
+
+    def write_buoy(self, path: Path) -> None:
+        """The true Hs at the buoy, every hour."""
+        km, bearing = self.buoy
+        hs = self.truth(np.array([km]), np.array([bearing]))[:, 0, 0]
+        time = pd.date_range(START, periods=len(hs), freq="h")
+        write_csv(pd.DataFrame({"time": time, "Hs (m)": hs.round(3)}), path)
+
+    def write(self, folder: Path, progress: Callable[[int, int], None] | None = None) -> None:
+        """Fill ``sort/`` and ``buoy.csv`` in the folder."""
+        (folder / "sort").mkdir(parents=True, exist_ok=True)
+        self.write_buoy(folder / "buoy.csv")
+        hours = range(len(self.hs))
+        with one_blas_thread, ThreadPoolExecutor(available_cores()) as pool:
+            written = pool.map(partial(self.write_hour, folder / "sort"), hours)
+            for done, _ in enumerate(written, 1):
+                if progress:
+                    progress(done, len(hours))
