@@ -85,6 +85,39 @@ def test_two_days_without_a_transmitter_are_no_calm_and_cost_no_good_hour():
     assert list(table.index[table.hs.isna()]) == list(range(100, 148))
 
 
+def test_a_line_is_asked_for_whether_the_model_or_the_records_know_the_radar(
+    wese, tmp_path, caplog
+):
+    iq = SHORT.iq.copy()
+    iq[100:148] = silent(48, 1024)
+    outage, knowing, bare = (
+        with_records(SHORT, iq),
+        Line().fit(SHORT),
+        Line().fit(SHORT.iq, SHORT.hs),
+    )
+    outage.save(tmp_path / "outage.npz")
+    bare.save(tmp_path / "model.json")
+    wese("predict", tmp_path / "model.json", tmp_path / "outage.npz", "--out", tmp_path / "hs.csv")
+    for table in (
+        knowing.estimate(iq),
+        bare.estimate(outage),
+        bare.estimate(read_radar(tmp_path / "outage.npz")),
+        pd.read_csv(tmp_path / "hs.csv"),
+    ):
+        assert list(table.index[table.hs.isna()]) == list(range(100, 148))
+    caplog.clear()
+    bare.predict(outage)
+    assert "no Bragg line" in caplog.text
+
+
+def test_a_model_fitted_to_a_campaign_refuses_another_radar():
+    other = Campaign(SHORT.iq, SHORT.hs, radar_frequency=25.0, sample_interval=0.26)
+    with pytest.raises(WeseError, match="frequency 25 MHz"):
+        Line().fit(SHORT).estimate(other)
+    with pytest.raises(WeseError, match="frequency 25 MHz"):
+        Barrick(13.385, 0.26).fit(other)
+
+
 def test_a_search_that_keeps_bad_records_does_not_smooth_in_the_training_mean():
     iq = SHORT.iq.copy()
     iq[[150, 240]] = silent(2, 1024)

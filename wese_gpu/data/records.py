@@ -1,7 +1,7 @@
 """Records as the models take them."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, TypeVar, cast
 
 from wese_gpu.errors import WeseError
@@ -11,10 +11,14 @@ Result = TypeVar("Result")
 
 
 class RecordSet:
-    """Checked records, with what has been computed from them, so that models can share it."""
+    """Checked records, with what has been computed from them, so that models can share it.
 
-    def __init__(self, iq: Records) -> None:
-        self.iq = iq
+    Attributes:
+        stated: what their source says of the radar; see ``radar_settings``.
+    """
+
+    def __init__(self, iq: Records, stated: Mapping[str, Any] | None = None) -> None:
+        self.iq, self.stated = iq, dict(stated or {})
         self._known: dict[tuple[Any, ...], Any] = {}
         self._locks: dict[tuple[Any, ...], threading.Lock] = {}
 

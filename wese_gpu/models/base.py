@@ -51,18 +51,20 @@ class Echoes(NamedTuple):
 
 def _paired(iq: Campaign | ArrayLike, hs: ArrayLike | None) -> Campaign:
     if isinstance(iq, Campaign):
-        return iq if hs is None else Campaign(iq.iq, hs, iq.time)
+        return iq if hs is None else Campaign(iq.iq, hs, iq.time, **iq.stated())
     if hs is None:
         raise WeseError("Give either a Campaign alone, or the arrays iq and hs.")
     return Campaign(iq, hs)
 
 
-def _unpacked(model: "Model", records: Any, time: ArrayLike | None) -> tuple[Any, Any]:
-    """The samples and times of an array, a ``Campaign`` or the result of ``read_radar``."""
-    if not hasattr(records, "stated"):
-        return records, ordered_times_of(records) if time is None else time
-    check_same_radar(model, records.stated(), records.source or "The campaign")
-    return records.iq, records.time if time is None else time
+def _unpacked(model: "Model", given: Any, time: ArrayLike | None) -> tuple[RecordSet, Times | None]:
+    """The checked records and times of an array, a ``Campaign`` or ``read_radar``'s result."""
+    if hasattr(given, "stated"):
+        check_same_radar(model, given.stated(), given.source or "The campaign")
+        records, own_time = RecordSet(as_records(given.iq), given.stated()), given.time
+    else:
+        records, own_time = RecordSet(as_records(given)), ordered_times_of(given)
+    return records, as_times(own_time if time is None else time, len(records.iq))
 
 
 def _also_x_and_y(method: Function) -> Function:
@@ -87,8 +89,8 @@ class Model(ABC):
         smoothing: W, in records; 1 is none.
         max_gap: the hours between records past which smoothing starts afresh.
 
-    After ``fit`` it has ``samples_`` and ``hs_range_``, the lowest and highest training Hs. One
-    that a search made has ``radar_``, what the records stated of their radar, and ``score_``; and
+    After ``fit`` it has ``samples_``; ``hs_range_``, the lowest and highest training Hs; and
+    ``radar_``, what the records stated of their radar. One that a search made has ``score_``, and
     with folds ``interval_``, from which ``estimate`` bounds each hour.
     """
 
@@ -142,8 +144,9 @@ class Model(ABC):
 
     def _echoes(self, records: RecordSet) -> Echoes:
         """From whole records. A method that measures the amplitude reads all of their echo."""
-        stated = self.radar_ or {}
-        sampling = doppler.sampling_in(stated | stated.get("corrected", {}), records.iq.shape[1])
+        ours = self.radar_ or {}
+        known = records.stated | ours | ours.get("corrected", {})
+        sampling = doppler.sampling_in(known, records.iq.shape[1])
         if sampling is None:
             return Echoes(None, np.full(len(records.iq), np.nan))
         spectra = doppler.spectra_of(records, sampling)
@@ -170,7 +173,8 @@ class Model(ABC):
         check_varies(training.hs)
         records = first_samples(training.iq, self.samples or training.iq.shape[1])
         self._forget_origin()
-        self.radar_ = radar_settings.channels_in(training.iq) or None
+        check_same_radar(self, training.stated(), training.source or "The campaign")
+        self.radar_ = (training.stated() | radar_settings.channels_in(training.iq)) or None
         return self._fit_features(self._features(records), training.hs, records.iq.shape[1])
 
     def _forget_origin(self) -> None:
@@ -186,7 +190,7 @@ class Model(ABC):
     def predict_raw(self, iq: Campaign | ArrayLike) -> Floats:
         """Hs in metres for each record on its own, before smoothing. A bad one draws a warning."""
         self._check_fitted()
-        return self._unscreened(_unpacked(self, iq, None)[0], None)
+        return self._unscreened(*_unpacked(self, iq, None))
 
     @_also_x_and_y
     def predict(self, iq: Campaign | ArrayLike, time: ArrayLike | None = None) -> Floats:
@@ -195,13 +199,11 @@ class Model(ABC):
         Every record takes part, and a bad one draws a warning. ``estimate`` leaves those out.
         """
         self._check_fitted()
-        samples, time = _unpacked(self, iq, time)
-        return self.smooth(self._unscreened(samples, time), time)
+        records, times = _unpacked(self, iq, time)
+        return self.smooth(self._unscreened(records, times), times)
 
-    def _unscreened(self, iq: ArrayLike, time: ArrayLike | None) -> Floats:
-        records = RecordSet(as_records(iq))
-        count = len(records.iq)
-        table = rows_of(self, records, as_times(time, count), np.arange(1, count + 1))
+    def _unscreened(self, records: RecordSet, time: Times | None) -> Floats:
+        table = rows_of(self, records, time, np.arange(1, len(records.iq) + 1))
         measures = quality.Measures(table.level, table.fault, table.digest)
         table.fault = quality.judge(measures, table.time)
         if (table.fault != "").any():
@@ -220,12 +222,10 @@ class Model(ABC):
             time: the UTC times of an array's records.
         """
         self._check_fitted()
-        iq, time = _unpacked(self, records, time)
+        checked, times = _unpacked(self, records, time)
         numbers = records.numbers if hasattr(records, "stated") else None
-        checked = RecordSet(as_records(iq))
-        count = len(checked.iq)
-        numbers = np.arange(1, count + 1) if numbers is None else numbers
-        table = rows_of(self, checked, as_times(time, count), numbers)
+        numbers = np.arange(1, len(checked.iq) + 1) if numbers is None else numbers
+        table = rows_of(self, checked, times, numbers)
         table.settle(rules_of(self), label(self), 0)
         remarks.remark_on(table, rules_of(self), "Give earlier records too.")
         return table.as_frame()
@@ -415,8 +415,8 @@ def check_same_radar(model: Model, stated: Mapping[str, Any], source: str) -> No
     if found and radar_settings.differences(ours | ours.get("corrected", {}), stated):
         raise WeseError(
             f"{source} is from another radar or beam than the model's. It differs in "
-            f"{'; '.join(found)}. Give records like those that the model was trained on, or "
-            "train one for these."
+            f"{'; '.join(found)}. Give records like those that the model is for, or train "
+            "one for these."
         )
 
 

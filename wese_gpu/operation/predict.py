@@ -134,7 +134,8 @@ def _rows_from(
 ) -> tuple[Table, Ints]:
     """The rows, not yet settled, and their records' numbers in the source."""
     usable = keep_usable(radar, options, notes)
-    records, is_real = RecordSet(as_records(usable.iq)), options.use("real_data") == "real"
+    records = RecordSet(as_records(usable.iq), usable.stated())
+    is_real = options.use("real_data") == "real"
     new = rows_of(model, records, usable.time, usable.numbers, is_real)
     if new.time is None or options.start is not None:  # times that the user gave stand
         return new, usable.numbers
