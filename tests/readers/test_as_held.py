@@ -143,6 +143,55 @@ def test_parts_of_a_date_beside_a_clock(saved, names, asked):
     assert_reads(read_buoy(path, time_variable=names if asked else None))
 
 
+DATES = {
+    "parts": lambda time: {"YR": time.year, "MON": time.month, "DAY": time.day},
+    "day of year": lambda time: {"Year": time.year, "DOY": time.day_of_year},
+    "date": lambda time: {"Date": time.strftime("%Y-%m-%d")},
+    "packed date": lambda time: {"YYYYMMDD": time.strftime("%Y%m%d")},
+}
+NUMERIC_CLOCKS = {
+    "HHMM": lambda time: time.strftime("%H%M"),
+    "Hour_Minute": lambda time: 100 * time.hour + time.minute,
+    "Time": lambda time: 100.0 * time.hour + time.minute,
+    "Time (UTC)": lambda time: time.strftime("%H%M%S"),
+    "hhmmss": lambda time: 10_000 * time.hour + 100 * time.minute,
+}
+
+
+@pytest.mark.parametrize("date", DATES)
+@pytest.mark.parametrize("clock", NUMERIC_CLOCKS)
+def test_a_clock_written_as_a_number_beside_any_date(saved, date, clock):
+    for time in (TIME, pd.date_range("2022-10-14 06:00", periods=24, freq="D")):
+        columns = DATES[date](time) | {clock: NUMERIC_CLOCKS[clock](time)}
+        path = saved(columns | {"Hs": HS})
+        assert_reads(read_buoy(path), time=time)
+        assert_reads(read_buoy(path, time_variable=",".join(columns)), time=time)
+
+
+@pytest.mark.parametrize("date", DATES)
+def test_a_clock_of_unknown_name_is_asked_about_before_any_series(saved, date):
+    time = pd.date_range("2022-10-14", periods=24, freq="6h")
+    columns = DATES[date](time) | {"Klo": time.strftime("%H%M")}
+    path = saved(columns | {"Hs": HS})
+    with pytest.raises(WeseError, match=r"Klo. If that is the time of day.*--time-variable"):
+        read_buoy(path)
+    assert_reads(read_buoy(path, time_variable=",".join(columns)), time=time)
+
+
+@pytest.mark.parametrize(("name", "value"), [("T", 12), ("Averaging time", 20), ("Time", 75)])
+def test_other_numbers_beside_a_date_are_no_clock(saved, name, value):
+    days = pd.date_range("2022-10-14", periods=24, freq="D")
+    assert_reads(read_buoy(saved(DATES["parts"](days) | {name: value, "Hs": HS})), time=days)
+
+
+@pytest.mark.parametrize("clock", ["Hour", "HHMM"])
+def test_a_fraction_of_a_day_beside_a_clock_counts_once(saved, clock):
+    time = pd.date_range("2022-10-14", periods=24, freq="6h")
+    columns = {"Year": time.year, "DOY": time.day_of_year + time.hour / 24}
+    columns[clock] = time.hour if clock == "Hour" else time.strftime("%H%M")
+    assert_reads(read_buoy(saved(columns | {"Hs": HS})), time=time)
+
+
 def test_a_clock_without_known_dates_asks_for_them(saved):
     parts = {"a": TIME.year, "b": TIME.month, "c": TIME.day, "Time": TIME.strftime("%H:%M")}
     path = saved(parts | {"Hs": HS})

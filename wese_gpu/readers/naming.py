@@ -79,6 +79,7 @@ _TIME_WORDS = {
     "utc",
     "gmt",
 }
+_TIME_KEY = re.compile(r"t|wavetime|yyyymmdd(hh(mm(ss)?)?)?")
 _PAIRS = (
     ("i", "q"),
     ("re", "im"),
@@ -194,7 +195,7 @@ def fill_values(title: str) -> list[float]:
 def is_time(name: str) -> bool:
     """Whether this names a time."""
     parts = words(name)
-    named = bool(_TIME_WORDS.intersection(parts)) or key(name) in ("t", "wavetime")
+    named = bool(_TIME_WORDS.intersection(parts) or _TIME_KEY.fullmatch(key(name)))
     return named and not {"qc", "flag", "bounds", "bnds", "zone", "offset", "unit", "units"} & {
         *parts
     }

@@ -121,7 +121,17 @@ def check_times(table: Table, hs: int, heights: Floats, time: Times) -> None:
         return
     why = f"{conflicts:,} readings repeat a time with another height"
     if useful:
-        raise _several(table, min(useful)[3], _distinct(table, min(useful)[3], rows), why)
+        best = min(useful)[3]
+        are_dates_alone = (time[rows] == time[rows].astype("datetime64[D]")).all()
+        if are_dates_alone and is_value(table.first(best)):
+            name = table.names[best]
+            raise WeseError(
+                f"{table.source} has several readings for each date, told apart by the column "
+                f"{name}. If that is the time of day, list it after the date's columns with "
+                f"--time-variable. {table.inventory()} If it names a series, pick one, as in "
+                f"--where {shlex.quote(f'{name}={table.first(best)}')}."
+            )
+        raise _several(table, best, _distinct(table, best, rows), why)
     raise WeseError(
         f"{table.source} holds several series: {why}, and no column tells them apart. "
         f"{table.inventory()} If the hour is in another column, list the parts with "

@@ -9,7 +9,7 @@ import pandas as pd
 
 from wese_gpu.errors import WeseError
 from wese_gpu.readers import languages, naming
-from wese_gpu.readers.clocks import times, zones
+from wese_gpu.readers.clocks import numeric_clocks, times, zones
 from wese_gpu.readers.clocks.stated_zones import ABBREVIATIONS
 from wese_gpu.readers.series import Notes, Options
 from wese_gpu.readers.tables.table import Table
@@ -40,7 +40,7 @@ def read_times(
     columns = columns or _stamp_columns(table)
     found: Times | None
     if parts and not any(DATE.match(table.first(i)) for i in columns):
-        clock = [] if "hour" in parts else _clocks(table, [*columns, *range(len(table.names))])[:1]
+        parts, clock = _with_time_of_day(table, parts, columns)
         columns, found = [*parts.values(), *clock], _assemble(table, parts, clock, options, notes)
     elif columns:
         table = _with_zone_in_header(table, columns[-1])
@@ -80,8 +80,26 @@ def _asked_parts(table: Table, columns: list[int]) -> dict[str, int]:
         return {}
     if len(columns) > len(_PARTS):
         raise WeseError("--time-variable lists six parts at most, from the year to the second.")
-    numbers = columns[:3] if len(columns) == 4 and _clocks(table, columns[3:]) else columns
-    return dict(zip(_PARTS, numbers, strict=False))
+    names = list(_PARTS)
+    if naming.key(table.names[columns[1]]) in _DAY_OF_YEAR:
+        names.remove("month")
+    parts = dict(zip(names, columns, strict=False))
+    if parts.get("hour") == columns[-1] and _clocks(table, columns[-1:]):
+        del parts["hour"]
+    return parts
+
+
+def _with_time_of_day(
+    table: Table, parts: dict[str, int], likeliest: list[int]
+) -> tuple[dict[str, int], list[int]]:
+    """The parts, with an hour if a number gives one; and any column of clocks such as 12:30."""
+    if "hour" in parts:
+        return parts, []
+    if clocks := _clocks(table, [*likeliest, *range(len(table.names))]):
+        return parts, clocks[:1]
+    if numeric := numeric_clocks.find(table, [*parts.values()]):
+        return parts | {"hour": numeric[0]}, []
+    return parts, []
 
 
 def _clocks(table: Table, columns: list[int]) -> list[int]:
@@ -111,6 +129,9 @@ def _stamp_columns(table: Table) -> list[int]:
         if times.from_text([firsts[i]], table.source, Options(), Notes(), table.label(i))
         is not None
     ]
+    if len(counted) > 1:  # a clock's 060000 would pass for a modified Julian date
+        numeric_clock = numeric_clocks.find(table, [])
+        counted = [i for i in counted if i not in numeric_clock] or counted
     found = dated or counted
     for narrower in (
         [i for i in found if len(table.groups(i)[1]) > 1] if len(found) > 1 else found,
@@ -129,6 +150,7 @@ def _stamp_columns(table: Table) -> list[int]:
         return found
     clocks = [i for i, cell in enumerate(firsts) if CLOCK.fullmatch(cell)]
     hours = [i for i in numeric if i not in found] + _named(table, "hour")
+    hours += numeric_clocks.find(table, found)
     if hours and not clocks and table.headed:
         return found + hours[:1] + _named(table, "minute")[:1]
     return found + clocks[:1]
@@ -153,12 +175,8 @@ def _read_stamps(table: Table, columns: list[int], options: Options, notes: Note
     cells = table.column(date)
     if clock:
         joined = map(":".join, zip(*map(table.column, clock), strict=True))
-        digits = max((len(c) for c in table.column(clock[0]) if c.isdecimal()), default=0)
-        packed = digits + digits % 2 if len(clock) == 1 and digits > 2 else 0  # HHMM or HHMMSS
-        ticks = (
-            ":".join(re.findall("..", t.zfill(packed))) if packed and t.isdecimal() else t
-            for t in joined
-        )
+        digits = numeric_clocks.digits_of(table, clock[0])
+        ticks = (numeric_clocks.with_colons(tick, digits) for tick in joined)
         days = (re.sub(r"^(\d{4}|\d\d)(\d\d)(\d\d)$", r"\1-\2-\3", day) for day in cells)
         cells = [
             f"{day} {tick}" if day and tick else "" for day, tick in zip(days, ticks, strict=True)
@@ -247,13 +265,18 @@ def _assemble(
     values = pd.DataFrame({part: _part(table, part, index) for part, index in parts.items()})
     short = values["year"] < 100
     values.loc[short, "year"] += np.where(values.loc[short, "year"] >= 70, 1900, 2000)
-    if "hour" in parts and "minute" not in parts and values["hour"].max() >= 100:  # HHMM
-        values["hour"], values["minute"] = divmod(values["hour"], 100)
+    if "hour" in parts and "minute" not in parts:
+        digits = numeric_clocks.digits_of(table, parts["hour"])
+        if digits == 6:
+            values["hour"], values["second"] = divmod(values["hour"], 100)
+        if digits >= 4:
+            values["hour"], values["minute"] = divmod(values["hour"], 100)
     if "month" in parts:
         stamps = pd.to_datetime(values, errors="coerce")
     else:
         stamps = pd.to_datetime(values.assign(month=1, day=1), errors="coerce")
-        stamps += pd.to_timedelta(values["day"] - 1, "D")
+        days = values["day"] // 1 if "hour" in parts else values["day"]  # or it would count twice
+        stamps += pd.to_timedelta(days - 1, "D")
     past = values.reindex(columns=["hour", "minute", "second"]) > [24, 60, 61]
     wrong = np.flatnonzero((stamps.isna() & values.notna().all(axis=1)) | past.any(axis=1))
     if wrong.size:

@@ -1,0 +1,59 @@
+"""A time of day that is written as one number: the hour alone, HHMM or HHMMSS."""
+
+import re
+
+from wese_gpu.readers import naming
+from wese_gpu.readers.tables.table import Table
+from wese_gpu.readers.tables.text import MISSING
+
+_DIGITS_BY_NAME = {
+    **dict.fromkeys(("hhmm", "hhmn", "hrmn", "hrmin", "hourmin", "hourminute"), 4),
+    **dict.fromkeys(("hhmmss", "hms"), 6),
+}
+# Narrower than ``naming.is_time``: a "T" may be a temperature, and an "averaging time" a length.
+_CLOCK_NAME = re.compile(r"(local|utc|gmt)?(time|timeofday|clock)(local|utc|gmt)?|utc|gmt")
+_WHOLE = re.compile(r"(\d{1,6})([.,]0*)?")
+
+
+def find(table: Table, besides: list[int]) -> list[int]:
+    """The columns that are named as a clock, and whose every number could be a time of day."""
+    return [
+        i
+        for i, key in enumerate(map(naming.key, table.names))
+        if i not in besides and (key in _DIGITS_BY_NAME or _CLOCK_NAME.fullmatch(key))
+        if _holds_times_of_day(table, i)
+    ]
+
+
+def digits_of(table: Table, index: int) -> int:
+    """6 for HHMMSS, 4 for HHMM, and 2 for the hour alone. Leading zeros may have been lost."""
+    cells = table.groups(index)[1]
+    numbers = [whole[1] for cell in cells if (whole := _WHOLE.fullmatch(cell))]
+    longest = max(map(len, numbers), default=0)
+    if longest > 4:
+        return 6
+    stated = [naming.key(table.names[index]), *re.findall("[a-z]+", table.label(index).lower())]
+    if named := [_DIGITS_BY_NAME[word] for word in stated if word in _DIGITS_BY_NAME]:
+        return named[0]
+    return 4 if longest == 4 or max(map(int, numbers), default=0) >= 100 else 2
+
+
+def with_colons(cell: str, digits: int) -> str:
+    """``930`` of four digits as ``09:30``. Anything but a whole number stays as it is."""
+    whole = _WHOLE.fullmatch(cell)
+    if not whole:
+        return cell
+    padded = str(int(whole[1])).zfill(digits)
+    return ":".join(re.findall("..?", padded))
+
+
+def _holds_times_of_day(table: Table, index: int) -> bool:
+    cells = [cell for cell in table.groups(index)[1] if cell.casefold() not in MISSING]
+    if not cells or not all(map(_WHOLE.fullmatch, cells)):
+        return False
+    digits = digits_of(table, index)
+    for cell in cells:
+        hour, *finer = map(int, with_colons(cell, digits).split(":"))
+        if hour > 24 or max(finer, default=0) > 59:
+            return False
+    return True
