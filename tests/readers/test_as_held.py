@@ -147,9 +147,11 @@ DATES = {
     "parts": lambda time: {"YR": time.year, "MON": time.month, "DAY": time.day},
     "day of year": lambda time: {"Year": time.year, "DOY": time.day_of_year},
     "date": lambda time: {"Date": time.strftime("%Y-%m-%d")},
+    "spreadsheet": lambda time: {"Date": (time - pd.Timestamp("1899-12-30")).days},
     "packed date": lambda time: {"YYYYMMDD": time.strftime("%Y%m%d")},
 }
-NUMERIC_CLOCKS = {
+CLOCKS = {
+    "Clock": lambda time: time.strftime("%H:%M"),
     "HHMM": lambda time: time.strftime("%H%M"),
     "Hour_Minute": lambda time: 100 * time.hour + time.minute,
     "Time": lambda time: 100.0 * time.hour + time.minute,
@@ -159,10 +161,10 @@ NUMERIC_CLOCKS = {
 
 
 @pytest.mark.parametrize("date", DATES)
-@pytest.mark.parametrize("clock", NUMERIC_CLOCKS)
-def test_a_clock_written_as_a_number_beside_any_date(saved, date, clock):
+@pytest.mark.parametrize("clock", CLOCKS)
+def test_any_clock_beside_any_date(saved, date, clock):
     for time in (TIME, pd.date_range("2022-10-14 06:00", periods=24, freq="D")):
-        columns = DATES[date](time) | {clock: NUMERIC_CLOCKS[clock](time)}
+        columns = DATES[date](time) | {clock: CLOCKS[clock](time)}
         path = saved(columns | {"Hs": HS})
         assert_reads(read_buoy(path), time=time)
         assert_reads(read_buoy(path, time_variable=",".join(columns)), time=time)

@@ -27,6 +27,7 @@ _IN_ENGLISH = {
 _PARTS = {part: names + languages.DATE_PARTS[part] for part, names in _IN_ENGLISH.items()}
 # A clock, an hour after the date, or a number that is not a bare YYYYMMDD.
 _HAS_HOUR = re.compile(r":|\d[-T _]\d{1,6}$(?<=.{11})|^(?!\d{8}$)\d+([.,]\d+)?$")
+_DAY_COUNT = re.compile(r"\d{5}([.,]0*)?")
 _DAY_OF_YEAR = ("doy", "dayofyear", "yearday", "yday", "jday", "julianday")
 _ZONE_AFTER = re.compile(rf"(?<=\d) ?({ABBREVIATIONS})$", re.IGNORECASE)
 
@@ -146,14 +147,23 @@ def _stamp_columns(table: Table) -> list[int]:
         )
     if not found:
         return named[:1]
+    clocks = [i for i, cell in enumerate(firsts) if CLOCK.fullmatch(cell)]
+    if _counts_whole_days(table, found[0]):
+        return found + (clocks or numeric_clocks.find(table, found))[:1]
     if any(map(_HAS_HOUR.search, table.column(found[0])[:50])):
         return found
-    clocks = [i for i, cell in enumerate(firsts) if CLOCK.fullmatch(cell)]
     hours = [i for i in numeric if i not in found] + _named(table, "hour")
     hours += numeric_clocks.find(table, found)
     if hours and not clocks and table.headed:
         return found + hours[:1] + _named(table, "minute")[:1]
     return found + clocks[:1]
+
+
+def _counts_whole_days(table: Table, index: int) -> bool:
+    """Whether a column holds dates as a spreadsheet counts them, such as 44268, with no hour."""
+    return bool(_DAY_COUNT.fullmatch(table.first(index))) and all(
+        _DAY_COUNT.fullmatch(cell) for cell in table.groups(index)[1] if NUMBER.fullmatch(cell)
+    )
 
 
 def _named(table: Table, part: str) -> list[int]:
@@ -173,6 +183,11 @@ def _read_stamps(table: Table, columns: list[int], options: Options, notes: Note
             f"YEAR,MONTH,DAY,{table.names[date]}."
         )
     cells = table.column(date)
+    if clock and _counts_whole_days(table, date):
+        dates = times.from_text(cells, subject, options, notes, label, table.lines)
+        if dates is None:
+            return None
+        cells = pd.Series(dates).dt.strftime("%Y-%m-%d").fillna("").tolist()
     if clock:
         joined = map(":".join, zip(*map(table.column, clock), strict=True))
         digits = numeric_clocks.digits_of(table, clock[0])
