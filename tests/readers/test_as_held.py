@@ -153,6 +153,7 @@ DATES = {
 CLOCKS = {
     "Clock": lambda time: time.strftime("%H:%M"),
     "HHMM": lambda time: time.strftime("%H%M"),
+    "Time of day": lambda time: (time - time.normalize()) / pd.Timedelta(days=1),
     "Hour_Minute": lambda time: 100 * time.hour + time.minute,
     "Time": lambda time: 100.0 * time.hour + time.minute,
     "Time (UTC)": lambda time: time.strftime("%H%M%S"),
@@ -168,6 +169,14 @@ def test_any_clock_beside_any_date(saved, date, clock):
         path = saved(columns | {"Hs": HS})
         assert_reads(read_buoy(path), time=time)
         assert_reads(read_buoy(path, time_variable=",".join(columns)), time=time)
+
+
+@pytest.mark.parametrize("date", DATES)
+def test_an_hour_and_a_minute_beside_any_date(saved, date):
+    for step in ("390min", "D"):
+        time = pd.date_range("2022-10-14 06:20", periods=24, freq=step)
+        columns = DATES[date](time) | {"Hour": time.hour, "Minute": time.minute}
+        assert_reads(read_buoy(saved(columns | {"Hs": HS})), time=time)
 
 
 @pytest.mark.parametrize("date", DATES)

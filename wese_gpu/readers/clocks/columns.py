@@ -148,12 +148,11 @@ def _stamp_columns(table: Table) -> list[int]:
     if not found:
         return named[:1]
     clocks = [i for i, cell in enumerate(firsts) if CLOCK.fullmatch(cell)]
-    if _counts_whole_days(table, found[0]):
-        return found + (clocks or numeric_clocks.find(table, found))[:1]
-    if any(map(_HAS_HOUR.search, table.column(found[0])[:50])):
-        return found
-    hours = [i for i in numeric if i not in found] + _named(table, "hour")
-    hours += numeric_clocks.find(table, found)
+    hours = _named(table, "hour") + numeric_clocks.find(table, found)
+    if not _counts_whole_days(table, found[0]):
+        if any(map(_HAS_HOUR.search, table.column(found[0])[:50])):
+            return found
+        hours = [i for i in numeric if i not in found] + hours
     if hours and not clocks and table.headed:
         return found + hours[:1] + _named(table, "minute")[:1]
     return found + clocks[:1]
@@ -189,9 +188,7 @@ def _read_stamps(table: Table, columns: list[int], options: Options, notes: Note
             return None
         cells = pd.Series(dates).dt.strftime("%Y-%m-%d").fillna("").tolist()
     if clock:
-        joined = map(":".join, zip(*map(table.column, clock), strict=True))
-        digits = numeric_clocks.digits_of(table, clock[0])
-        ticks = (numeric_clocks.with_colons(tick, digits) for tick in joined)
+        ticks = numeric_clocks.written_out(table, clock)
         days = (re.sub(r"^(\d{4}|\d\d)(\d\d)(\d\d)$", r"\1-\2-\3", day) for day in cells)
         cells = [
             f"{day} {tick}" if day and tick else "" for day, tick in zip(days, ticks, strict=True)
@@ -280,7 +277,11 @@ def _assemble(
     values = pd.DataFrame({part: _part(table, part, index) for part, index in parts.items()})
     short = values["year"] < 100
     values.loc[short, "year"] += np.where(values.loc[short, "year"] >= 70, 1900, 2000)
-    if "hour" in parts and "minute" not in parts:
+    if "hour" in parts and numeric_clocks.holds_day_fractions(table, parts["hour"]):
+        seconds = (values["hour"] * numeric_clocks.SECONDS_A_DAY).round()
+        values["hour"], values["second"] = divmod(seconds, 3600)
+        values["minute"], values["second"] = divmod(values["second"], 60)
+    elif "hour" in parts and "minute" not in parts:
         digits = numeric_clocks.digits_of(table, parts["hour"])
         if digits == 6:
             values["hour"], values["second"] = divmod(values["hour"], 100)

@@ -1,4 +1,4 @@
-"""A time of day that is written as one number: the hour alone, HHMM or HHMMSS."""
+"""A time of day that is written as one number: the hour, HHMM, HHMMSS or a fraction of a day."""
 
 import re
 
@@ -13,6 +13,8 @@ _DIGITS_BY_NAME = {
 # Narrower than ``naming.is_time``: a "T" may be a temperature, and an "averaging time" a length.
 _CLOCK_NAME = re.compile(r"(local|utc|gmt)?(time|timeofday|clock)(local|utc|gmt)?|utc|gmt")
 _WHOLE = re.compile(r"(\d{1,6})([.,]0*)?")
+_BELOW_ONE = re.compile(r"0|0?[.,]\d+|\d([.,]\d+)?[eE]-\d+")
+SECONDS_A_DAY = 86_400
 
 
 def find(table: Table, besides: list[int]) -> list[int]:
@@ -21,8 +23,27 @@ def find(table: Table, besides: list[int]) -> list[int]:
         i
         for i, key in enumerate(map(naming.key, table.names))
         if i not in besides and (key in _DIGITS_BY_NAME or _CLOCK_NAME.fullmatch(key))
-        if _holds_times_of_day(table, i)
+        if _holds_times_of_day(table, i) or holds_day_fractions(table, i)
     ]
+
+
+def written_out(table: Table, columns: list[int]) -> list[str]:
+    """Each row's time of day with colons, from one column or from the hour's and the minute's."""
+    cells = map(":".join, zip(*map(table.column, columns), strict=True))
+    if len(columns) == 1 and holds_day_fractions(table, columns[0]):
+        return [_fraction_with_colons(cell) for cell in cells]
+    digits = digits_of(table, columns[0])
+    return [_with_colons(cell, digits) for cell in cells]
+
+
+def holds_day_fractions(table: Table, index: int) -> bool:
+    """Whether a column is a clock as a spreadsheet counts it, where 0.25 is 06:00."""
+    if not _CLOCK_NAME.fullmatch(naming.key(table.names[index])):
+        return False
+    if re.search(r"\b(h|hrs?|hours?)\b", table.label(index).lower()):
+        return False
+    cells = _distinct_cells(table, index)
+    return all(map(_BELOW_ONE.fullmatch, cells)) and not all(map(_WHOLE.fullmatch, cells))
 
 
 def digits_of(table: Table, index: int) -> int:
@@ -38,7 +59,7 @@ def digits_of(table: Table, index: int) -> int:
     return 4 if longest == 4 or max(map(int, numbers), default=0) >= 100 else 2
 
 
-def with_colons(cell: str, digits: int) -> str:
+def _with_colons(cell: str, digits: int) -> str:
     """``930`` of four digits as ``09:30``. Anything but a whole number stays as it is."""
     whole = _WHOLE.fullmatch(cell)
     if not whole:
@@ -47,13 +68,26 @@ def with_colons(cell: str, digits: int) -> str:
     return ":".join(re.findall("..?", padded))
 
 
+def _fraction_with_colons(cell: str) -> str:
+    if not _BELOW_ONE.fullmatch(cell):
+        return cell
+    seconds = round(float(cell.replace(",", ".")) * SECONDS_A_DAY)
+    minutes, second = divmod(min(seconds, SECONDS_A_DAY - 1), 60)
+    hour, minute = divmod(minutes, 60)
+    return f"{hour:02}:{minute:02}:{second:02}"
+
+
+def _distinct_cells(table: Table, index: int) -> list[str]:
+    return [cell for cell in table.groups(index)[1] if cell.casefold() not in MISSING]
+
+
 def _holds_times_of_day(table: Table, index: int) -> bool:
-    cells = [cell for cell in table.groups(index)[1] if cell.casefold() not in MISSING]
+    cells = _distinct_cells(table, index)
     if not cells or not all(map(_WHOLE.fullmatch, cells)):
         return False
     digits = digits_of(table, index)
     for cell in cells:
-        hour, *finer = map(int, with_colons(cell, digits).split(":"))
+        hour, *finer = map(int, _with_colons(cell, digits).split(":"))
         if hour > 24 or max(finer, default=0) > 59:
             return False
     return True
