@@ -147,15 +147,17 @@ def _stamp_columns(table: Table) -> list[int]:
         )
     if not found:
         return named[:1]
-    clocks = [i for i, cell in enumerate(firsts) if CLOCK.fullmatch(cell)]
-    hours = _named(table, "hour") + numeric_clocks.find(table, found)
-    if not _counts_whole_days(table, found[0]):
-        if any(map(_HAS_HOUR.search, table.column(found[0])[:50])):
-            return found
-        hours = [i for i in numeric if i not in found] + hours
-    if hours and not clocks and table.headed:
-        return found + hours[:1] + _named(table, "minute")[:1]
-    return found + clocks[:1]
+    is_day_count = _counts_whole_days(table, found[0])
+    if not is_day_count and any(map(_HAS_HOUR.search, table.column(found[0])[:50])):
+        return found
+    clocks = _clocks(table, [*range(len(table.names))])
+    if clocks or not table.headed:
+        return found + clocks[:1]
+    hours = [] if is_day_count else [i for i in numeric if i not in found]
+    hours += _named(table, "hour") + numeric_clocks.find(table, found)
+    if not hours:
+        return found
+    return found + hours[:1] + _named(table, "minute")[:1]
 
 
 def _counts_whole_days(table: Table, index: int) -> bool:
@@ -278,9 +280,8 @@ def _assemble(
     short = values["year"] < 100
     values.loc[short, "year"] += np.where(values.loc[short, "year"] >= 70, 1900, 2000)
     if "hour" in parts and numeric_clocks.holds_day_fractions(table, parts["hour"]):
-        seconds = (values["hour"] * numeric_clocks.SECONDS_A_DAY).round()
-        values["hour"], values["second"] = divmod(seconds, 3600)
-        values["minute"], values["second"] = divmod(values["second"], 60)
+        hour, minute, second = numeric_clocks.split_day_fraction(values["hour"])
+        values = values.assign(hour=hour, minute=minute, second=second)
     elif "hour" in parts and "minute" not in parts:
         digits = numeric_clocks.digits_of(table, parts["hour"])
         if digits == 6:

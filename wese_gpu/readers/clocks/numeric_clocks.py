@@ -1,6 +1,7 @@
 """A time of day that is written as one number: the hour, HHMM, HHMMSS or a fraction of a day."""
 
 import re
+from typing import Any
 
 from wese_gpu.readers import naming
 from wese_gpu.readers.tables.table import Table
@@ -14,7 +15,8 @@ _DIGITS_BY_NAME = {
 _CLOCK_NAME = re.compile(r"(local|utc|gmt)?(time|timeofday|clock)(local|utc|gmt)?|utc|gmt")
 _WHOLE = re.compile(r"(\d{1,6})([.,]0*)?")
 _BELOW_ONE = re.compile(r"0|0?[.,]\d+|\d([.,]\d+)?[eE]-\d+")
-SECONDS_A_DAY = 86_400
+_SECONDS_A_DAY = 86_400
+_LAST_SECOND = 1 - 1 / _SECONDS_A_DAY  # as a fraction of a day
 
 
 def find(table: Table, besides: list[int]) -> list[int]:
@@ -46,6 +48,13 @@ def holds_day_fractions(table: Table, index: int) -> bool:
     return all(map(_BELOW_ONE.fullmatch, cells)) and not all(map(_WHOLE.fullmatch, cells))
 
 
+def split_day_fraction(fraction: Any) -> tuple[Any, Any, Any]:
+    """The hour, minute and nearest second of a fraction of a day, or of a Series of them."""
+    minutes, second = divmod(round(fraction * _SECONDS_A_DAY), 60)
+    hour, minute = divmod(minutes, 60)
+    return hour, minute, second
+
+
 def digits_of(table: Table, index: int) -> int:
     """6 for HHMMSS, 4 for HHMM, and 2 for the hour alone. Leading zeros may have been lost."""
     cells = table.groups(index)[1]
@@ -71,9 +80,8 @@ def _with_colons(cell: str, digits: int) -> str:
 def _fraction_with_colons(cell: str) -> str:
     if not _BELOW_ONE.fullmatch(cell):
         return cell
-    seconds = round(float(cell.replace(",", ".")) * SECONDS_A_DAY)
-    minutes, second = divmod(min(seconds, SECONDS_A_DAY - 1), 60)
-    hour, minute = divmod(minutes, 60)
+    fraction = float(cell.replace(",", "."))
+    hour, minute, second = split_day_fraction(min(fraction, _LAST_SECOND))
     return f"{hour:02}:{minute:02}:{second:02}"
 
 
