@@ -132,6 +132,44 @@ def model_with_its_beam():
             wese("predict", "sort.json", folder, "--out", name, "--append")
 
 
+def write_sea_files(folder, campaign, hours):
+    """A run an hour of 2 ranges and 8 antennas. Three directions each have another hour's echo."""
+    from wese_gpu.simulation.sort_files import write_sort
+
+    leads = np.outer(np.arange(8), 0.45 * np.sin(np.radians([0, -30, 35])))
+    for hour in hours:
+        echoes = campaign.iq[[hour, hour - 1, hour - 2]]
+        samples = np.exp(2j * np.pi * leads) @ echoes * np.array([1, 0.5])[:, None, None]
+        file = write_sort(Path(folder), campaign.time[hour].item(), samples)
+        file.write_bytes(file.read_bytes().replace(b"RATE:0.390042", b"RATE:0.260000", 1))
+
+
+def maps():
+    """A model that ignores the gain, its beam, and the maps of the first 26 hours."""
+    sea = wese_gpu.read_campaign("sea.npz")
+    with TemporaryDirectory() as folder, TemporaryDirectory() as scratch:
+        write_sea_files(folder, sea, range(26))
+        beam = wese_gpu.beamform(folder, range_km=4, bearing=250, spacing=0.45)
+        beam.save("map-beam.npz")
+        np.savetxt(buoy := f"{scratch}/buoy.txt", sea.hs[:26])
+        flags = ("--protocol", "auto", "--windows", "16", "--samples", "64", "--smoothing", "2:3")
+        flags += ("--method", "barrick", "--no-report", "--out", f"{scratch}/run")
+        wese("search", "map-beam.npz", "--buoy", buoy, *flags)
+        shutil.copy(f"{scratch}/run/model.json", "map.json")
+        wese("map", "map.json", folder, "--out", "maps")
+    Path("maps/latest.png").unlink()
+
+
+def comparison():
+    """Of two campaigns, one of which was searched in two ways."""
+    with TemporaryDirectory() as folder:
+        other = f"{folder}/other.npz"
+        wese("simulate", other, "--records", "36", "--samples", "48", "--seed", "2")
+        wese("search", other, *FLAGS, "--no-report", "--out", "other")
+        wese("compare", "finished", "robust", "other", "--out", folder)
+        shutil.copy(f"{folder}/compare.json", "compare.json")
+
+
 if __name__ == "__main__":
     os.chdir(sys.argv[1])
     Path("interface.json").write_text(json.dumps(interface()) + "\n")
@@ -154,5 +192,7 @@ if __name__ == "__main__":
     beam()
     every_method()
     model_with_its_beam()
+    maps()
+    comparison()
     for lock in Path().glob("**/.wese*.lock"):
         lock.unlink()

@@ -7,18 +7,29 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import xarray
 
 from tests.operation.tables import table_in
-from tests.released.record import AUTO, FLAGS, METHODS, OPTUNA, ROBUST, interface, write_sort_files
-from wese_gpu import WESE, read_campaign, read_radar, simulate
+from tests.released.record import (
+    AUTO,
+    FLAGS,
+    METHODS,
+    OPTUNA,
+    ROBUST,
+    interface,
+    write_sea_files,
+    write_sort_files,
+)
+from wese_gpu import WESE, beamform, read_campaign, read_radar, simulate
 
 HERE = Path(__file__).parent
-V2, V3 = HERE / "v2", HERE / "v3"
+V2, V3, V4 = HERE / "v2", HERE / "v3", HERE / "v4"
 NEW_FLAGS = "(; )?(outside range|weak echo)"
-since_ensembles = pytest.mark.parametrize("release", [V2, V3], ids=["v2", "v3"])
+since_ensembles = pytest.mark.parametrize("release", [V2, V3, V4], ids=["v2", "v3", "v4"])
+since_methods = pytest.mark.parametrize("release", [V3, V4], ids=["v3", "v4"])
 
 
-@pytest.fixture(params=["v1", "v2", "v3"])
+@pytest.fixture(params=["v1", "v2", "v3", "v4"])
 def release(request):
     return HERE / request.param
 
@@ -142,23 +153,25 @@ def test_an_hourly_table_continues(release, wese, tmp_path, name, first):
     )
 
 
+@since_methods
 @pytest.mark.parametrize("method", METHODS)
-def test_a_model_of_every_method_predicts_as_it_did(wese, tmp_path, method):
-    model = V3 / f"methods/{method}.json"
-    wese("predict", model, V3 / "sea.npz", "--out", tmp_path / "hs.csv")
-    same_table(tmp_path / "hs.csv", V3 / f"methods/{method}.csv", pd.read_csv)
+def test_a_model_of_every_method_predicts_as_it_did(release, wese, tmp_path, method):
+    model = release / f"methods/{method}.json"
+    wese("predict", model, release / "sea.npz", "--out", tmp_path / "hs.csv")
+    same_table(tmp_path / "hs.csv", release / f"methods/{method}.csv", pd.read_csv)
     WESE.load(model).save(tmp_path / "model.json")
     assert json.loads((tmp_path / "model.json").read_text()) == json.loads(model.read_text())
 
 
-def test_an_auto_run_continues(wese, tmp_path):
-    out = shutil.copytree(V3 / "auto", tmp_path / "run")
+@since_methods
+def test_an_auto_run_continues(release, wese, tmp_path):
+    out = shutil.copytree(release / "auto", tmp_path / "run")
     old = json.loads((out / "summary.json").read_text())
-    summary = wese.json("search", V3 / "sea.npz", *AUTO, "--no-report", "--out", out)
+    summary = wese.json("search", release / "sea.npz", *AUTO, "--no-report", "--out", out)
     assert summary["resumed_fits"] == old["fits"] and summary["ensemble"] == old["ensemble"]
     assert keys_of(summary) >= keys_of(old | {"versions": None})
-    # It saves bands, which is now fitted otherwise.
-    new, before = (pd.read_csv(folder / "predictions.csv") for folder in (out, V3 / "auto"))
+    # It saves bands, which format 3 fitted otherwise.
+    new, before = (pd.read_csv(folder / "predictions.csv") for folder in (out, release / "auto"))
     given = ["record", "time", "split", "buoy_hs", "fold", "fault"]
     pd.testing.assert_frame_equal(new[given], before[given])
     assert summary["method"] == old["method"] and "retrain" not in str(summary["warnings"]).lower()
@@ -174,26 +187,76 @@ def test_a_stored_bands_model_is_told_to_retrain_and_no_stored_model_has_an_inte
         assert table.hs.notna().sum() == 47 and table.hs_low.isna().all()
 
 
+@since_methods
 @pytest.mark.parametrize("name", ["sea.csv", "sea.nc"])
-def test_a_table_with_a_bad_record_continues(wese, tmp_path, name):
-    out = Path(shutil.copy(V3 / name, tmp_path))
-    wese("predict", V3 / "methods/barrick.json", V3 / "sea.npz", "--out", out, "--append")
+def test_a_table_with_a_bad_record_continues(release, wese, tmp_path, name):
+    out = Path(shutil.copy(release / name, tmp_path))
+    wese("predict", release / "methods/barrick.json", release / "sea.npz", "--out", out, "--append")
     table = table_in(out)
-    pd.testing.assert_frame_equal(table[:36], table_in(V3 / name))
-    np.testing.assert_allclose(table.hs, pd.read_csv(V3 / "methods/barrick.csv").hs, atol=1e-6)
+    pd.testing.assert_frame_equal(table[:36], table_in(release / name))
+    np.testing.assert_allclose(table.hs, pd.read_csv(release / "methods/barrick.csv").hs, atol=1e-6)
 
 
+@since_methods
 @pytest.mark.parametrize("name", ["sort.csv", "sort.nc"])
-def test_a_table_of_sort_files_continues(wese, tmp_path, name):
-    out, sea = Path(shutil.copy(V3 / name, tmp_path)), read_campaign(V3 / "sea.npz")
+def test_a_table_of_sort_files_continues(release, wese, tmp_path, name):
+    out, sea = Path(shutil.copy(release / name, tmp_path)), read_campaign(release / "sea.npz")
     (tmp_path / "sort").mkdir()
     write_sort_files(tmp_path / "sort", sea, range(15, 25))
-    wese("predict", V3 / "sort.json", tmp_path / "sort", "--out", out, "--append")
+    wese("predict", release / "sort.json", tmp_path / "sort", "--out", out, "--append")
     table = table_in(out)
-    pd.testing.assert_frame_equal(table[:20], table_in(V3 / name))
-    expected = WESE.load(V3 / "sort.json").predict(sea.iq[:25])
+    pd.testing.assert_frame_equal(table[:20], table_in(release / name))
+    expected = WESE.load(release / "sort.json").predict(sea.iq[:25])
     np.testing.assert_allclose(table.hs, expected, atol=1e-5)
 
 
 def test_a_beam_opens():
     assert read_radar(V2 / "beam.npz").settings["beam"].keys() == {"range_km", "bearing"}
+
+
+def test_a_stored_beam_is_made_again_from_its_files(tmp_path):
+    write_sea_files(tmp_path, read_campaign(V4 / "sea.npz"), range(26))
+    stored = read_radar(V4 / "map-beam.npz")
+    beam = beamform(tmp_path, range_km=4, bearing=250, spacing=0.45)
+    np.testing.assert_allclose(beam.iq, stored.iq, atol=1e-5)
+    assert keys_of(beam.beam) >= keys_of(stored.settings["beam"])
+
+
+def maps_in(folder):
+    with xarray.open_mfdataset(sorted(folder.glob("*.nc"))) as data:
+        return data.load()
+
+
+def test_a_folder_of_maps_continues(wese, tmp_path):
+    out, files = shutil.copytree(V4 / "maps", tmp_path / "maps"), tmp_path / "sort"
+    files.mkdir()
+    write_sea_files(files, read_campaign(V4 / "sea.npz"), range(29))
+    assert wese.json("map", V4 / "map.json", files, "--out", out)["added"] == 3
+    wese("map", V4 / "map.json", files, "--out", tmp_path / "batch")
+    old, continued, batch = map(maps_in, (V4 / "maps", out, tmp_path / "batch"))
+    for name in old:
+        np.testing.assert_array_equal(continued[name][:26], old[name], err_msg=name)
+    has_hs = old.VHM0.notnull().all("TIME").to_numpy()
+    assert has_hs.sum() == 4
+    for name in ("VHM0", "hs_low", "hs_high", "VHM0_QC"):
+        found, expected = (each[name].to_numpy()[:, has_hs] for each in (continued, batch))
+        np.testing.assert_allclose(found, expected, rtol=1e-5, err_msg=name)
+
+
+def assert_holds(new, old):
+    """Everything in the old JSON is in the new, within rounding."""
+    if isinstance(old, dict):
+        for key, item in old.items():
+            assert_holds(new[key], item)
+    elif isinstance(old, list):
+        for new_item, item in zip(new, old, strict=True):
+            assert_holds(new_item, item)
+    else:
+        assert new == pytest.approx(old)
+
+
+def test_stored_runs_compare_as_they_did(wese, tmp_path, monkeypatch):
+    monkeypatch.chdir(V4)
+    wese("compare", "finished", "robust", "other", "--out", tmp_path)
+    new, old = (json.loads((each / "compare.json").read_text()) for each in (tmp_path, V4))
+    assert_holds(new, old)
