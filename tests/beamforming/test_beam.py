@@ -10,8 +10,10 @@ from geographiclib.geodesic import Geodesic
 
 from wese_gpu import Grid, WeseError, beamform, read_radar, search, simulate
 from wese_gpu.beamforming import geometry, picture
+from wese_gpu.beamforming.antennas import positions_of
 from wese_gpu.readers.opening.sources import Source
 from wese_gpu.readers.radars import wera
+from wese_gpu.readers.radars.wera_header import Settings
 from wese_gpu.readers.series import Notes
 from wese_gpu.simulation.sort_files import header, write_sort
 
@@ -97,7 +99,7 @@ def test_two_patches_give_their_own_heights_and_the_mirror_does_not(wese, tmp_pa
 def test_the_map_peaks_where_the_wave_comes_from(tmp_path):
     plain_runs(tmp_path)
     with wera.opened(tmp_path, None, Notes()) as (settings, runs):
-        positions = geometry.positions_of(settings, 0.45, None, Notes())
+        positions = positions_of(settings, 0.45, None, Notes())
         weights = geometry.weights_for(np.arange(160, 341), positions, np.ones(12), 13.385)
         power = picture.power_map(settings, weights, runs[:1])
     assert np.unravel_index(power.argmax(), power.shape) == (4, 120)
@@ -263,6 +265,6 @@ def test_the_sample_files(shared, wese, tmp_path):
     read = wese.json("inspect", tmp_path / "real.SORT")["radar"]
     assert read["period"].startswith("2010-02-09T18:51")
     assert [read["header"][key] for key in ("offset", "ranges", "cell_km")] == [-1.65, 150, 0.15]
-    settings = wera.Settings(**read["header"])
-    east, north = geometry.positions_of(settings, None, folder / "antpos_GTN.asc", Notes())[-1]
+    settings = Settings(**read["header"])
+    east, north = positions_of(settings, None, folder / "antpos_GTN.asc", Notes())[-1]
     assert np.degrees(np.arctan2(east, north)) % 360 == pytest.approx(187.3, abs=0.1)

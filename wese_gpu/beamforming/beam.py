@@ -1,4 +1,4 @@
-"""``beamform``: a folder of .SORT files in, one place's records out."""
+"""``beamform``: a folder of .SORT or .USORT files in, one place's records out."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -8,13 +8,15 @@ from typing import Any, Literal
 import numpy as np
 
 from wese_gpu.beamforming import geometry, hours, picture
+from wese_gpu.beamforming.antennas import positions_of
 from wese_gpu.beamforming.geometry import Aim
 from wese_gpu.beamforming.recipe import Recipe
 from wese_gpu.beamforming.records import DEAD, form
 from wese_gpu.data.campaign import save_native
 from wese_gpu.data.grid import whole_numbers
 from wese_gpu.errors import WeseError
-from wese_gpu.readers.radars import wera
+from wese_gpu.readers.radars import wera, wera_pieces
+from wese_gpu.readers.radars.wera import Run
 from wese_gpu.readers.series import Notes
 from wese_gpu.utils.arrays import Array, Flags, Floats, Times
 from wese_gpu.utils.process import one_blas_thread
@@ -73,9 +75,10 @@ def beamform(
     """Steer Bartlett's beam at one place, and join each hour's runs into a record.
 
     Args:
-        folder: holds WERA .SORT files, at any depth; or is a zip of them, or one of them.
+        folder: holds WERA .SORT or .USORT files, at any depth; or is a zip of them, or one.
         to: the place's latitude and longitude. Or give ``range_km`` and ``bearing`` from north.
-        spacing: of a line of antennas, in wavelengths. Or give ``antennas``, an ``antpos`` file.
+        spacing: of a line of antennas, in wavelengths. Or give ``antennas``, a file of their
+            places: ``antpos_*.asc`` or ``conf_WERA.ant``.
         interpolate: blend the two nearest range cells, in place of taking the nearest.
         taper: ``"hamming"`` lowers the sidelobes, and widens the beam.
         drop_antennas: those to leave out, counted from 1.
@@ -94,28 +97,22 @@ def beamform(
                 f"{runs[0].source.name} has RXOFFSET {settings.rx_offset:g}, which shifts range "
                 "and Doppler by amounts that wese does not know. Use files with RXOFFSET 0."
             )
-        positions = geometry.positions_of(
-            settings, spacing, Path(antennas) if antennas else None, notes
-        )
+        positions = positions_of(settings, spacing, Path(antennas) if antennas else None, notes)
         aim = geometry.aim_at(settings, to, range_km, bearing, interpolate, notes)
         shading = _shading(settings.antennas, taper, drop_antennas)
         notes.add(aim.describe(settings))
-        runs = hours.in_utc(runs, timezone, notes)
-        runs = hours.without_strays(runs, np.array([], "M8[ms]"), notes)
-        if not runs:
-            raise WeseError("No .SORT file has a usable time. Check --timezone.")
-        usual = 1 if join == 1 else hours.usual_runs(runs, join)
-        cell = aim.cells[0] + sum(aim.shares[1:])
+        runs, usual, pieces = _whole_runs(runs, join, timezone, notes)
         recipe = Recipe(
-            settings,
-            aim.range_km,
-            aim.bearing,
-            cell,
-            positions,
-            shading,
-            usual,
-            join or usual,
-            timezone,
+            header=settings,
+            range_km=aim.range_km,
+            bearing=aim.bearing,
+            cell=aim.cells[0] + sum(aim.shares[1:]),
+            positions=positions,
+            shading=shading,
+            runs=usual,
+            join=join or usual,
+            timezone=timezone,
+            pieces=pieces,
         )
         records = hours.records_of(runs, recipe.runs, recipe.join, notes)
         iq, kept, dead, faults, _ = form(records, recipe, progress=progress)
@@ -130,10 +127,32 @@ def beamform(
                 f"Dropped {len(faults):,} of {len(records):,} records, for {listed(faults, 4)}."
             )
         if plot:
-            picture.draw(Path(plot), settings, aim, recipe.weights, [each[0] for each in kept], iq)
+            picture.draw(Path(plot), recipe, aim, [each[0] for each in kept], iq)
     time = np.array([record[0].time for record in kept])
     radar = settings.frequency, settings.sample_interval
-    return Beam(iq, time, *radar, aim, settings.chirps, recipe.as_json())
+    return Beam(iq, time, *radar, aim, recipe.run_length, recipe.as_json())
+
+
+def _whole_runs(
+    files: list[Run], join: int | None, timezone: str | None, notes: Notes
+) -> tuple[list[Run], int, int | None]:
+    """The runs in UTC; how many an hour has; and the pieces in each, if the files are pieces."""
+    runs = hours.in_utc(files, timezone, notes)
+    runs = hours.without_strays(runs, np.array([], "M8[ms]"), notes)
+    if not runs:
+        raise WeseError("No file has a usable time. Check --timezone.")
+    if wera.are_pieces(runs):
+        schedule = wera_pieces.schedule_of(runs)
+        for sentence in wera_pieces.account_of(runs, schedule):
+            notes.add(sentence)
+        runs, usual, pieces = wera_pieces.joined(runs, schedule), schedule.runs, schedule.pieces
+    else:
+        usual, pieces = 1 if join == 1 else hours.usual_runs(runs), None
+    if join and join > usual:
+        raise WeseError(
+            f"wese beamform --join {join}: an hour usually has only {usual} runs. Lower it."
+        )
+    return runs, usual, pieces
 
 
 def _warn_of_dead_antennas(dead: Flags, notes: Notes) -> None:

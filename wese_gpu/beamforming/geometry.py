@@ -1,9 +1,7 @@
-"""Where the target and the antennas are, and the weights that steer one at the other."""
+"""Where the target is, and the weights that steer the antennas at it."""
 
 import math
 from dataclasses import dataclass
-from numbers import Real
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,15 +9,11 @@ from geographiclib.geodesic import Geodesic
 
 from wese_gpu.errors import WeseError
 from wese_gpu.physics import bragg
-from wese_gpu.readers.opening import sources
-from wese_gpu.readers.radars.wera import Settings
+from wese_gpu.readers.radars.wera_header import Settings
 from wese_gpu.readers.series import Notes
-from wese_gpu.readers.tables.encoding import decode
-from wese_gpu.readers.tables.text import NUMBER, is_comment, split_text
 from wese_gpu.utils.arrays import Array, Floats
 
 SCAN = 60  # degrees from boresight, past which a line's beam is wide and its sidelobes strong
-_LARGEST_ARRAY = 2000  # metres
 
 
 def turn(degrees: float) -> float:
@@ -27,8 +21,8 @@ def turn(degrees: float) -> float:
     return (degrees + 180) % 360 - 180
 
 
-def _sight(origin: tuple[float, float], place: tuple[float, float]) -> tuple[float, float]:
-    """Metres and bearing."""
+def sight(origin: tuple[float, float], place: tuple[float, float]) -> tuple[float, float]:
+    """The metres and the bearing from one latitude and longitude to another."""
     line = Geodesic.WGS84.Inverse(*origin, *place)
     return line["s12"], line["azi1"] % 360
 
@@ -39,7 +33,8 @@ def reach(origin: tuple[float, float], range_km: float, bearing: float) -> tuple
     return line["lat2"], line["lon2"]
 
 
-def _place(given: Any, subject: str) -> tuple[float, float]:
+def place_in(given: Any, subject: str) -> tuple[float, float]:
+    """A latitude and a longitude, from a pair or from text. ``subject`` is for the message."""
     try:
         latitude, longitude = map(float, given.split(",") if isinstance(given, str) else given)
     except (TypeError, ValueError):
@@ -87,7 +82,7 @@ def aim_at(
     if (to is None, range_km is None, bearing is None) not in ((0, 1, 1), (1, 0, 0)):
         raise WeseError("Give the target as --to LAT,LON, or as --range KM with --bearing DEG.")
     if to is not None:
-        metres, bearing = _sight(settings.site, _place(to, "--to"))
+        metres, bearing = sight(settings.site, place_in(to, "--to"))
         range_km = metres / 1000
     if not (0 < range_km < math.inf and math.isfinite(bearing)):
         raise WeseError("--range must be above 0 km, and --bearing a number of degrees.")
@@ -128,61 +123,9 @@ def blend_at(cell: float) -> dict[int, float]:
     return {int(below): 1.0 - share} | ({int(below) + 1: share} if share else {})
 
 
-def positions_of(settings: Settings, spacing: Any, antennas: Path | None, notes: Notes) -> Floats:
-    """(antennas, 2) metres east and north of the first."""
-    if (spacing is None) == (antennas is None):
-        raise WeseError(
-            "A .SORT header does not say where the antennas are. Give either --spacing WAVELENGTHS "
-            "for a line, such as 0.45, or --antennas FILE."
-        )
-    if antennas is not None:
-        return _surveyed(settings, antennas, notes)
-    wavelength = 2 * math.pi / bragg.wavenumber(settings.frequency)
-    if not isinstance(spacing, Real) or not 0 < float(spacing) <= 2:
-        raise WeseError(
-            f"--spacing is in wavelengths, above 0 and at most 2, not {spacing!r}. Divide metres "
-            f"by {wavelength:.2f}."
-        )
-    along = np.arange(settings.antennas) * float(spacing) * wavelength
-    return np.outer(along, _towards(settings.true_north))
-
-
-def _towards(bearing: Any) -> Floats:
+def towards(bearing: Any) -> Floats:
+    """The unit vector east and north, on the first axis."""
     return np.array([np.sin(np.radians(bearing)), np.cos(np.radians(bearing))])
-
-
-def _surveyed(settings: Settings, path: Path, notes: Notes) -> Floats:
-    with sources.opened(path) as found, sources.reading(path):
-        text = split_text(decode(found[0].read(), str(path), notes), str(path), None)
-    rows = [
-        [cell for cell in text.cells(line) if cell] for line in text.lines if not is_comment(line)
-    ]
-    table = sorted(
-        [float(cell.replace(",", ".")) for cell in row]
-        for row in rows
-        if len(row) == 3 and all(map(NUMBER.fullmatch, row))
-    )
-    if [row[0] for row in table] != list(range(1, settings.antennas + 1)):
-        raise WeseError(
-            f"--antennas: {path} has {len(table)} lines of index, latitude and longitude. It needs "
-            f"one for each of the radar's antennas, 1 to {settings.antennas}."
-        )
-    places = [_place(row[1:], f"{path}, antenna {row[0]:g}") for row in table]
-    metres, bearings = np.array([_sight(places[0], place) for place in places]).T
-    if not 0 < metres.max() <= _LARGEST_ARRAY:
-        raise WeseError(
-            f"--antennas: in {path}, antenna {metres.argmax() + 1} is {metres.max():,.0f} m from "
-            "the first. Check that line, and that positions are in degrees, with all their digits."
-        )
-    away = _sight(settings.site, places[0])[0] / 1000
-    if away > 5:
-        notes.warn(f"{path} puts the antennas {away:,.0f} km from the site in the header.")
-    if abs(turn(bearings[-1] - settings.true_north)) > 10:
-        notes.warn(
-            f"In {path} the first antenna sees the last at {bearings[-1]:.0f} degrees, and the "
-            f"header's TRUENORTH is {settings.true_north:g}. The positions steer the beam."
-        )
-    return np.asarray((metres * _towards(bearings)).T)
 
 
 def weights_for(bearing: Any, positions: Floats, taper: Floats, frequency: float) -> Array:
@@ -190,5 +133,5 @@ def weights_for(bearing: Any, positions: Floats, taper: Floats, frequency: float
 
     An antenna nearer the target leads in phase, so a = exp(+j k u.p), and the weights are conj(a).
     """
-    lead = bragg.wavenumber(frequency) * _towards(bearing).T @ positions.T
+    lead = bragg.wavenumber(frequency) * towards(bearing).T @ positions.T
     return np.asarray(np.exp(-1j * lead) * taper / taper.sum())

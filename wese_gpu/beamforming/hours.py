@@ -75,17 +75,12 @@ def by_hour(runs: list[Run]) -> list[list[Run]]:
     return [list(group) for _, group in groups]
 
 
-def usual_runs(runs: list[Run], join: int | None) -> int:
+def usual_runs(runs: list[Run]) -> int:
     """How many runs a whole clock hour has."""
     counts = [len(hour) for hour in by_hour(runs)]
     # A campaign seldom starts or ends on the hour, so a short first or last one has no say.
     votes = Counter([*counts[1:-1], *(n for n in (counts[0], counts[-1]) if n == max(counts))])
-    usual = max(votes, key=lambda count: (votes[count], count))
-    if join and join > usual:
-        raise WeseError(
-            f"wese beamform --join {join}: an hour usually has only {usual} runs. Lower it."
-        )
-    return usual
+    return max(votes, key=lambda count: (votes[count], count))
 
 
 def split_hours(runs: list[Run], usual: int, join: int) -> tuple[list[list[Run]], list[list[Run]]]:

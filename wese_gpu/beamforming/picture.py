@@ -1,7 +1,6 @@
 """The picture that shows whether a beam points where it should."""
 
 import logging
-from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -9,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from wese_gpu.beamforming.geometry import SCAN, Aim, centres
+from wese_gpu.beamforming.recipe import Recipe
 from wese_gpu.errors import WeseError, require
 from wese_gpu.physics import bragg
 from wese_gpu.physics.spectra import welch
-from wese_gpu.readers.radars.wera import Run, Settings
+from wese_gpu.readers.radars.wera import Run
+from wese_gpu.readers.radars.wera_header import Settings
 from wese_gpu.utils.arrays import Array, Floats
 from wese_gpu.utils.files import atomic
 from wese_gpu.utils.process import drawing
@@ -20,6 +21,7 @@ from wese_gpu.utils.process import drawing
 log = logging.getLogger("wese_gpu")
 _MAPPED_RUNS = 8
 _SPECTRA = 200
+_DARKEST = -20  # dB, at which the sidelobes fill in what is darker
 
 
 def _spread(count: int, most: int) -> list[int]:
@@ -37,7 +39,7 @@ def power_map(settings: Settings, weights: Array, runs: list[Run]) -> Floats:
                 if np.isfinite(x).all():
                     w = weights[:, used]
                     total[k] += np.sum(w @ (x @ x.conj().T) * w.conj(), axis=1).real
-                    counts[k] += settings.chirps
+                    counts[k] += x.shape[1]
     return total / np.maximum(counts, 1)[:, None]
 
 
@@ -45,14 +47,12 @@ def _decibels(power: Floats) -> Floats:
     return 10 * np.log10(np.maximum(power / (power.max() or 1), 1e-9))
 
 
-def draw(
-    path: Path,
-    settings: Settings,
-    aim: Aim,
-    steer: Callable[[Any], Array],
-    runs: list[Run],
-    iq: Array,
-) -> None:
+def _without_fall(power: Floats) -> Floats:
+    """Each range's powers in dB under its strongest, so that far shadows show as near ones do."""
+    return np.array([_decibels(of_range) for of_range in power])
+
+
+def draw(path: Path, recipe: Recipe, aim: Aim, runs: list[Run], iq: Array) -> None:
     """Write the PNG, or warn that matplotlib is missing."""
     try:
         require("matplotlib", "report", "Drawing the beam's picture")
@@ -61,10 +61,11 @@ def draw(
         return
     from matplotlib.figure import Figure
 
+    settings = recipe.header
     bearings = settings.true_north - 90 + np.arange(-90, 90.1, 1)
-    power = _decibels(power_map(settings, steer(bearings), runs))
-    pieces = iq.reshape(-1, settings.chirps)
-    chosen = pieces[_spread(len(pieces), _SPECTRA)].astype(complex)
+    power = _without_fall(power_map(settings, recipe.weights(bearings), runs))
+    by_run = iq.reshape(-1, recipe.run_length)
+    chosen = by_run[_spread(len(by_run), _SPECTRA)].astype(complex)
     doppler, spectra = welch(chosen, settings.frequency, settings.sample_interval)
     spectrum = spectra.mean(axis=0)
     with drawing():
@@ -91,8 +92,8 @@ def _map(
     rims = np.append(centres(settings), centres(settings)[-1] + settings.cell_km)
     rims = np.maximum(rims - settings.cell_km / 2, 0)
     corners = place(rims[:, None], np.append(bearings - 0.5, bearings[-1] + 0.5))
-    mesh = axes.pcolormesh(*corners, power, vmin=max(power.min(), -60), vmax=0, cmap="viridis")
-    figure.colorbar(mesh, label="Power (dB)", shrink=0.8)
+    mesh = axes.pcolormesh(*corners, power, vmin=_DARKEST, vmax=0, cmap="viridis")
+    figure.colorbar(mesh, label="dB under the strongest at that range", shrink=0.8, extend="min")
     boresight = bearings[len(bearings) // 2]
     for angle, style in ((-SCAN, ":"), (0, "--"), (SCAN, ":")):
         axes.plot(*place(rims[[0, -1]], boresight + angle), style, color="white", linewidth=0.8)

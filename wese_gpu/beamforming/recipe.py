@@ -8,7 +8,7 @@ import numpy as np
 
 from wese_gpu.beamforming import geometry
 from wese_gpu.errors import WeseError
-from wese_gpu.readers.radars.wera import Settings
+from wese_gpu.readers.radars.wera_header import Settings
 from wese_gpu.utils.arrays import Array, Flags, Floats
 from wese_gpu.utils.files import to_json
 
@@ -26,6 +26,12 @@ class Recipe:
     runs: int  # in a whole hour
     join: int  # runs to a record
     timezone: str | None
+    pieces: int | None = None  # .USORT files to a run; None if the files are .SORT
+
+    @property
+    def run_length(self) -> int:
+        """The samples in a run."""
+        return self.header.chirps * (self.pieces or 1)
 
     def weights(self, bearing: Any, dead: Flags | None = None) -> Array:
         """Those that steer the beam there, without any ``dead`` antennas."""
@@ -36,7 +42,10 @@ class Recipe:
         """With the site and the target too, as latitude and longitude."""
         site = self.header.site
         places = {"site": site, "target": geometry.reach(site, self.range_km, self.bearing)}
-        return dict(json.loads(to_json(places | asdict(self))))
+        content = places | asdict(self)
+        if self.pieces is None:
+            del content["pieces"]
+        return dict(json.loads(to_json(content)))
 
     @classmethod
     def from_json(cls, beam: dict[str, Any]) -> Self:
@@ -47,10 +56,12 @@ class Recipe:
             range_km, bearing, cell = numbers
             positions, shading = (np.array(beam[key], float) for key in ("positions", "shading"))
             runs, join, zone = int(beam["runs"]), int(beam["join"]), beam["timezone"]
+            pieces = int(beam["pieces"]) if "pieces" in beam else None
             if not (
                 positions.shape == (*shading.shape, 2) == (header.antennas, 2)
                 and 0 <= cell <= header.ranges - 1
                 and 1 <= join <= runs
+                and (pieces is None or pieces >= 1)
                 and shading.sum() > 0
                 and isinstance(zone, str | None)
                 and np.isfinite(list(vars(header).values())).all()
@@ -60,4 +71,4 @@ class Recipe:
             raise WeseError(
                 f"The model's beam is damaged ({error}). Give the model.json that a search wrote."
             ) from error
-        return cls(header, range_km, bearing, cell, positions, shading, runs, join, zone)
+        return cls(header, range_km, bearing, cell, positions, shading, runs, join, zone, pieces)

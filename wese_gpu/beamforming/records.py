@@ -80,7 +80,7 @@ def form(
     progress: Callable[[int, int], None] | None = None,
 ) -> Formed:
     """The recipe's beam of each record. ``mend`` is as for ``beam_of``."""
-    shape = (len(records), recipe.join * recipe.header.chirps)
+    shape = (len(records), recipe.join * recipe.run_length)
     limits.check_memory(8 * shape[0] * shape[1], "The beam", "Choose fewer files with --files.")
     iq, dead = np.empty(shape, np.complex64), np.zeros((len(records), len(recipe.shading)), bool)
 

@@ -1,12 +1,14 @@
 """The hour that a local clock goes through twice in autumn: which pass each of its runs is of."""
 
 import itertools
+import re
 from pathlib import Path
 
 import numpy as np
 
 from wese_gpu.readers.clocks import times
-from wese_gpu.readers.radars.wera import Run, named_times
+from wese_gpu.readers.radars.wera import Run
+from wese_gpu.readers.radars.wera_header import named_times
 from wese_gpu.readers.series import Notes
 from wese_gpu.utils.arrays import Times
 
@@ -21,8 +23,9 @@ def settle(runs: list[Run], zone: str, notes: Notes) -> Times:
     named = named_times([Path(run.source.name).name for run in runs])
     for i, run in enumerate(runs):
         written = _written(run)
-        if named[i] != clock[i] and named[i] in (first[i], second[i]):  # the name is in UTC
-            is_second[i] = named[i] == second[i]
+        name, local, early, late = (t[i].astype("M8[m]") for t in (named, clock, first, second))
+        if name != local and name in (early, late):  # the name is in UTC
+            is_second[i] = name == late
         elif first[i] <= written <= first[i] + _SOON or second[i] <= written <= second[i] + _SOON:
             is_second[i] = written >= second[i]
     if not np.isnat(first).all():
@@ -32,7 +35,8 @@ def settle(runs: list[Run], zone: str, notes: Notes) -> Times:
 
 def _by_order(runs: list[Run]) -> list[bool]:
     """In the order of their names, a run is of the second pass if the clock has gone back."""
-    order = sorted(range(len(runs)), key=lambda i: runs[i].source.name.lower().split(".sort")[0])
+    stems = [re.split(r"\.u?sort", run.source.name.lower())[0] for run in runs]
+    order = sorted(range(len(runs)), key=lambda i: stems[i])
     is_second = [False] * len(runs)
     for _, places in itertools.groupby(order, lambda i: runs[i].time.astype("M8[D]")):
         before: list[Run] = []

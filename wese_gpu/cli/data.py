@@ -131,9 +131,10 @@ def inspect(radar: Path | None, buoy: options.Paths | None, as_json: bool, **rea
         return
     if part := account["radar"]:
         unusable = f", {part['unusable']:,} of them unusable" if part["unusable"] else ""
+        what = f"WERA {part['kind']} files" if "header" in part else "records"
         terminal.say(
-            f"Radar: {part['records']:,} {'WERA .SORT files' if 'header' in part else 'records'} "
-            f"of {part['samples']:,} samples{unusable}; {part['period'] or 'no times'}."
+            f"Radar: {part['records']:,} {what} of {part['samples']:,} samples{unusable}; "
+            f"{part['period'] or 'no times'}."
         )
         if "header" in part:
             terminal.say(_HEADER.format(**part["header"]))

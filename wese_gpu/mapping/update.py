@@ -59,7 +59,7 @@ def update_map(
     spectral, recipe = _checked(model, timezone)
     source.stat()
     if not holds_sort_files(source):
-        raise WeseError(f"{source} holds no .SORT file. A map needs every antenna and range.")
+        raise WeseError(f"{source} holds no .SORT or .USORT file, and a map needs every cell.")
     with writing(out):
         out.mkdir(parents=True, exist_ok=True)
     cells, latest = Cells.of(recipe), out / picture.NAME

@@ -8,7 +8,7 @@ import numpy as np
 from wese_gpu.beamforming.recipe import Recipe
 from wese_gpu.operation.memory import SaidOnce
 from wese_gpu.readers.clocks.times import show
-from wese_gpu.readers.radars.wera import CUT_SHORT, Run
+from wese_gpu.readers.radars.wera import Run
 from wese_gpu.utils.text import listed
 
 log = logging.getLogger("wese_gpu")
@@ -58,7 +58,7 @@ def report(
 
 
 def _may_be_arriving(hour: Lost) -> bool:
-    return all(run.fault in ("", CUT_SHORT) for run in hour.runs)
+    return all(run.may_be_arriving() for run in hour.runs)
 
 
 def _other_settings(hour: Lost, recipe: Recipe) -> str:

@@ -17,9 +17,10 @@ from wese_gpu.operation.lost_hours import Lost
 from wese_gpu.operation.memory import SaidOnce
 from wese_gpu.readers.clocks import strays, times
 from wese_gpu.readers.opening import sources
-from wese_gpu.readers.radars import wera
+from wese_gpu.readers.radars import wera, wera_pieces
 from wese_gpu.readers.radars.files import matches
 from wese_gpu.readers.radars.wera import Run
+from wese_gpu.readers.radars.wera_header import named_times
 from wese_gpu.utils.arrays import Flags, Times
 from wese_gpu.utils.files import is_litter
 
@@ -27,7 +28,7 @@ _MISNAMED = np.timedelta64(1, "m"), np.timedelta64(365, "D")  # further is a clo
 
 
 def recipe_of(model: Model, timezone: str | None) -> Recipe | None:
-    """How the model's records were made from .SORT files, if it knows."""
+    """How the model's records were made from WERA's files, if it knows."""
     beam = (model.radar_ or {}).get("beam") or {}
     if "header" not in beam:
         return None
@@ -40,12 +41,12 @@ def holds_sort_files(path: Path) -> bool:
     if path.is_dir():
         names = (name for _, _, files in os.walk(path) for name in files if not is_litter(name))
         first = next(names, None)  # one name usually says so, with no walk
-        if first is None or wera.suffix_of(first) == ".sort":
+        if first is None or wera.is_named_as_echo(first):
             return True
     elif not path.is_file():
         return False
     with sources.opened(path) as found:
-        named = any(wera.suffix_of(source.member.name) == ".sort" for source in found)
+        named = any(wera.is_named_as_echo(source.member.name) for source in found)
         return named or wera.is_wera(found)
 
 
@@ -58,7 +59,7 @@ def times_in_names(path: Path) -> Times:
         return [False] * len(some)
 
     with sources.opened(path, none_of):
-        return wera.named_times(names or [path.name])
+        return named_times(names or [path.name])
 
 
 def starts(records: list[list[Run]]) -> Times:
@@ -81,7 +82,7 @@ class SortFolder:
     ) -> None:
         self._path, self._glob, self._recipe, self._said = path, glob, recipe, said
         self._held, self._passed_over = held, 0
-        self._unit = "M8[m]" if recipe.join == 1 else "M8[h]"
+        self._unit = "M8[m]" if recipe.join == 1 and not recipe.pieces else "M8[h]"
         slots, rows = np.unique(held.astype(self._unit), return_counts=True)
         self._full = slots[rows >= recipe.runs // recipe.join]
         self._lost: list[Lost] = []
@@ -92,17 +93,21 @@ class SortFolder:
         """The records of the whole hours that are not held. Tell ``lose`` of any unsound one."""
         with self._opened() as runs:
             recipe, said = self._recipe, self._said
+            runs = self._of_the_models_kind(runs)
             self._check_radar(runs)
             runs = wera.held_to(recipe.header, runs, said)
             runs = hours.in_utc(runs, recipe.timezone, said, strict=False)
             runs = hours.without_strays(runs, self._held, said)
+            if recipe.pieces:
+                runs = wera_pieces.joined(runs, wera_pieces.Schedule(recipe.pieces, recipe.runs))
             records, short = hours.split_hours(runs, recipe.runs, recipe.join)
             wanted = ~np.isin(starts(records), self._held) & ~self._is_full(starts(records))
             records = [record for record, new in zip(records, wanted, strict=True) if new]
             for hour, is_full in zip(short, self._is_full(starts(short)), strict=True):
                 if not is_full:
                     faults = (f"; {run.source.name} ({run.fault})" for run in hour if run.fault)
-                    self.lose(hour, f"{len(hour)} of {recipe.runs} files{next(faults, '')}")
+                    count = f"{len(hour)} of {recipe.runs} {'runs' if recipe.pieces else 'files'}"
+                    self.lose(hour, count + next(faults, ""))
             yield records
         made = np.setdiff1d(starts(records), starts([each.runs for each in self._lost]))
         rows = np.append(self._held[~strays.is_future(self._held)], made)
@@ -135,12 +140,27 @@ class SortFolder:
         return np.asarray(found)
 
     def _may_be_new(self, names: list[str]) -> Flags:
-        time = wera.named_times(names)
+        time = named_times(names)
         if self._recipe.timezone:
             time = times.to_utc(time, self._recipe.timezone, "--timezone")
         held = self._is_full(time)
+        if self._recipe.pieces:  # a run may end in the hour after its own
+            hour = time.astype("M8[h]")
+            held &= ~np.isin(hour - 1, hour[~held])
         self._passed_over += int(held.sum())
         return ~held
+
+    def _of_the_models_kind(self, runs: list[Run]) -> list[Run]:
+        """WERA may keep .SORT and .USORT files in one folder."""
+        of_pieces = bool(self._recipe.pieces)
+        ours = [run for run in runs if isinstance(run, wera.Piece) == of_pieces]
+        if runs and not ours and not self._passed_over:
+            raise WeseError(
+                f"{self._path} holds {wera.kind_name(not of_pieces)} files, and the model's beam "
+                f"was made from {wera.kind_name(of_pieces)} files. Give those, or run wese "
+                "beamform on these."
+            )
+        return ours
 
     def _check_radar(self, runs: list[Run]) -> None:
         """An odd file costs its own hour; a first folder with nothing else is the wrong one."""
@@ -157,6 +177,6 @@ class SortFolder:
 
 
 def _are_misnamed(runs: list[Run]) -> bool:
-    named = wera.named_times([run.source.member.name for run in runs])
+    named = named_times([run.source.member.name for run in runs])
     apart, (least, most) = np.abs(named - starts([[run] for run in runs])), _MISNAMED
     return bool(((apart >= least) & (apart < most)).any())

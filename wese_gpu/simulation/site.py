@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from wese_gpu.beamforming import geometry
+from wese_gpu.beamforming.antennas import positions_of
 from wese_gpu.physics import bragg
 from wese_gpu.physics.cross_sections import CrossSections
-from wese_gpu.readers.radars import wera
+from wese_gpu.readers.radars.wera_header import settings_in
 from wese_gpu.readers.series import Notes
 from wese_gpu.simulation import sort_files
 from wese_gpu.simulation.coast import Coast
@@ -54,7 +55,7 @@ class Site:
         """``shape`` is a file's ranges, antennas and chirps, and ``runs`` the files in an hour."""
         random, self._seed = np.random.default_rng([seed, 5]), seed
         self._shape, self._runs = shape, runs
-        self.settings = wera.settings_in(sort_files.header(START, shape).decode())
+        self.settings = settings_in(sort_files.header(START, shape).decode())
         self.boresight, self.km = self.settings.true_north - 90, geometry.centres(self.settings)
         self.coast, self.hs = Coast.drawn(random), sea_state(random, hours)
         self._weather = Weather.behind(self.hs, random)
@@ -64,7 +65,7 @@ class Site:
         self._sections = CrossSections(self.settings.frequency, rings=60, angles=72)
 
         antennas, frequency = shape[1], self.settings.frequency
-        positions = geometry.positions_of(self.settings, SPACING, None, Notes())
+        positions = positions_of(self.settings, SPACING, None, Notes())
         weights = geometry.weights_for(
             self.boresight + _PATCHES, positions, np.ones(antennas), frequency
         )
@@ -112,7 +113,7 @@ class Site:
         doppler = np.fft.fftfreq(power.shape[2], self.settings.sample_interval)
         nu = np.abs(doppler) / bragg.bragg_frequency(self.settings.frequency)
         sidebands = power[:, :, (nu > 0.35) & (nu < 1.7) & (np.abs(nu - 1) > 0.2)].mean(axis=2)
-        positions = geometry.positions_of(self.settings, SPACING, None, Notes())
+        positions = positions_of(self.settings, SPACING, None, Notes())
         antennas = len(positions)
         weights = geometry.weights_for(
             bearing, positions, np.ones(antennas), self.settings.frequency

@@ -12,7 +12,7 @@ from wese_gpu.errors import WeseError
 from wese_gpu.readers.buoys.load import load_buoy
 from wese_gpu.readers.clocks import times
 from wese_gpu.readers.matching.pairing import chronological, match
-from wese_gpu.readers.radars import wera
+from wese_gpu.readers.radars import wera, wera_pieces
 from wese_gpu.readers.radars.load import NotBeamformedError, load_radar
 from wese_gpu.readers.series import Notes, Options, Radar
 from wese_gpu.utils.arrays import Times
@@ -77,6 +77,11 @@ def _records(records: Radar, notes: Notes) -> dict[str, Any]:
 def _wera(path: Path, options: Options, notes: Notes) -> dict[str, Any]:
     with wera.opened(path, options.files, notes) as (settings, runs):
         period = times.span(np.array([run.time for run in runs]))
+    if wera.are_pieces(runs):
+        dated = {run.time: run for run in runs if not np.isnat(run.time)}
+        pieces = list(dated.values())
+        for sentence in wera_pieces.account_of(pieces, wera_pieces.schedule_of(pieces)):
+            notes.add(sentence)
     local = any(run.local for run in runs)
     return {
         "source": str(path),
@@ -84,6 +89,7 @@ def _wera(path: Path, options: Options, notes: Notes) -> dict[str, Any]:
         "samples": settings.chirps,
         "unusable": sum(bool(run.fault) for run in runs),
         "period": f"{period.replace('Z', '')}, local time" if local else period,
+        "kind": wera.kind_name(wera.are_pieces(runs)),
         "header": vars(settings),
     }
 

@@ -40,7 +40,7 @@ def load_radar(
         if wera.is_wera(matching(found, options.files, str(path))):
             raise NotBeamformedError(
                 f"{path} holds a WERA radar's own files, with every antenna and range. Make one "
-                f"place's records from the .SORT files first: wese beamform {path} --to LAT,LON "
+                f"place's records from them first: wese beamform {path} --to LAT,LON "
                 "--spacing WAVELENGTHS --out beam.npz"
             )
         found, metas = sigmf.pair(found, path)

@@ -1,0 +1,144 @@
+"""How .USORT files, which are pieces of half a minute or so, join into runs of one length.
+
+A *stretch* is pieces that follow one another without a gap. Runs are cut from the stretches, so a
+missing piece never lies within a run. Each clock hour is cut from its own first piece on, so that
+its runs do not depend on which earlier files are there.
+"""
+
+import itertools
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from wese_gpu.readers.radars.wera import Run
+from wese_gpu.utils.arrays import Array, Ints
+from wese_gpu.utils.text import listed
+
+_JOIN_COST = 256  # samples: about what Welch's windows waste at the two ends of a run
+_MANY = 48  # pieces in an hour, from which one is likely enough to go missing to keep a run spare
+
+
+class Schedule(NamedTuple):
+    """The pieces in each run, and the runs that are taken from each hour."""
+
+    pieces: int
+    runs: int
+
+
+@dataclass
+class Joined(Run):
+    """A run of pieces, with the first one's source and time. Too few of them are a fault."""
+
+    pieces: list[Run] = field(default_factory=list)
+
+    def cells(self, first: int, count: int) -> Array:
+        """(count, antennas, chirps of all the pieces)."""
+        return np.concatenate([piece.cells(first, count) for piece in self.pieces], axis=2)
+
+    def may_be_arriving(self) -> bool:
+        """The pieces that it lacks may yet be written."""
+        return True
+
+
+class _Places(NamedTuple):
+    """Where each of some sound pieces lies."""
+
+    hour: Ints  # its clock hour, counted from 0 among those that have pieces
+    before: Ints  # the pieces of its stretch that come before it
+    left: Ints  # the pieces from it to the end of its stretch, itself included
+
+
+def _seconds_of(piece: Run) -> float:
+    assert piece.settings is not None
+    return piece.settings.chirps * piece.settings.sample_interval
+
+
+def _places(sound: list[Run]) -> _Places:
+    """Of pieces in order of time. One follows another if it starts on time to half a chirp."""
+    settings = sound[0].settings
+    assert settings is not None
+    time = np.array([piece.time for piece in sound], "M8[ms]")
+    lateness = np.diff(time) / np.timedelta64(1, "s") - _seconds_of(sound[0])
+    begins_stretch = np.append(True, np.abs(lateness) > settings.sample_interval / 2)
+    bounds = np.append(np.flatnonzero(begins_stretch), len(sound))
+    stretch, index = np.cumsum(begins_stretch) - 1, np.arange(len(sound))
+    _, hour = np.unique(time.astype("M8[h]"), return_inverse=True)
+    return _Places(hour, index - bounds[stretch], bounds[stretch + 1] - index)
+
+
+def schedule_of(pieces: list[Run]) -> Schedule:
+    """The one that gets the most from these pieces. An hour with too few runs gives nothing."""
+    sound = [piece for piece in pieces if not piece.fault]
+    if not sound:
+        return Schedule(1, 1)
+    places, settings = _places(sound), sound[0].settings
+    assert settings is not None
+    full_hour = max(int(3600 / _seconds_of(sound[0])), 1)
+    most = min(int(np.bincount(places.hour).max()), full_hour)
+    merits = {}
+    for size in range(1, min(int(places.left.max()), full_hour) + 1):
+        begins_run = (places.before % size == 0) & (places.left >= size)
+        runs_by_hour = np.bincount(places.hour[begins_run])
+        room = most // size - 1 if most >= _MANY else full_hour // size
+        samples = size * settings.chirps
+        useful = samples - min(_JOIN_COST, samples / 2)
+        for runs in range(1, min(room, int(runs_by_hour.max())) + 1):
+            hours = int((runs_by_hour >= runs).sum())
+            merits[Schedule(size, runs)] = (hours * runs * useful, hours, runs * size, size)
+    return max(merits, key=lambda schedule: merits[schedule])
+
+
+def joined(pieces: list[Run], schedule: Schedule) -> list[Run]:
+    """Each hour's first runs, from pieces in order of time. The last may end in the next hour.
+
+    An hour with too few whole runs also gets one with a fault, which says what the next one lacks.
+    """
+    sound = [piece for piece in pieces if not piece.fault]
+    left = _places(sound).left if sound else np.array([], int)
+    runs: list[Run] = []
+    end = used = 0  # places in ``sound``: past this hour, and past the last whole run
+    for _, group in itertools.groupby(pieces, lambda piece: piece.time.astype("M8[h]")):
+        of_hour = list(group)
+        faulty = [piece for piece in of_hour if piece.fault]
+        place, end = end, end + len(of_hour) - len(faulty)
+        whole, partial = list[Run](), list[Run]()
+        while place < end and len(whole) < schedule.runs:
+            size = min(int(left[place]), schedule.pieces)
+            run = _run_of(sound[place : place + size], schedule)
+            place += size
+            if not run.fault:
+                whole.append(run)
+                used = place
+            elif place > used:  # or else it is only the end of the last hour's run
+                partial.append(run)
+        runs += whole
+        if len(whole) < schedule.runs:
+            runs += (partial + faulty)[-1:]
+    return runs
+
+
+def account_of(pieces: list[Run], schedule: Schedule) -> list[str]:
+    """Sentences on how the pieces are joined, and on those that take no part."""
+    sound = [piece for piece in pieces if not piece.fault]
+    sentences = []
+    if sound:
+        settings = sound[0].settings
+        assert settings is not None
+        used = sum(not run.fault for run in joined(pieces, schedule)) * schedule.pieces
+        spare = f" The other {len(sound) - used:,} are not used." if used < len(sound) else ""
+        sentences.append(
+            f"Pieces join into runs of {schedule.pieces}, or {schedule.pieces * settings.chirps:,} "
+            f"samples, with no gap in any; an hour gives {schedule.runs}.{spare}"
+        )
+    if faults := [f"{piece.source.name} ({piece.fault})" for piece in pieces if piece.fault]:
+        sentences.append(f"{len(faults):,} pieces count as missing: {listed(faults, 3)}.")
+    return sentences
+
+
+def _run_of(pieces: list[Run], schedule: Schedule) -> Joined:
+    first = pieces[0]
+    time = first.time.astype("M8[s]").astype("M8[ms]")  # tables hold whole seconds
+    is_whole = len(pieces) == schedule.pieces
+    fault = "" if is_whole else f"its run has {len(pieces)} of {schedule.pieces} pieces"
+    return Joined(first.source, time, first.local, first.settings, fault, pieces)
