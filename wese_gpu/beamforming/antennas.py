@@ -108,8 +108,8 @@ def _from_metres(settings: Settings, table: Floats, path: Path, notes: Notes) ->
     if steps.size and not (closest <= np.median(steps) <= widest and steps.sum() <= _LARGEST_ARRAY):
         raise WeseError(
             f"--antennas: read as x, y and z, {path} has neighbours {steps.min():,.4g} to "
-            f"{steps.max():,.4g} m apart, at a wavelength of {_wavelength(settings):.1f} m. Give x, "
-            "y and z in metres; or each antenna's index, latitude and longitude."
+            f"{steps.max():,.4g} m apart, at a wavelength of {_wavelength(settings):.1f} m. Give "
+            "x, y and z in metres; or each antenna's index, latitude and longitude."
         )
     if np.abs(across).max() > closest:
         notes.warn(

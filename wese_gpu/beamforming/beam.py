@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from wese_gpu.beamforming import geometry, hours, picture
+from wese_gpu.beamforming import calibration, geometry, hours, picture
 from wese_gpu.beamforming.antennas import positions_of
 from wese_gpu.beamforming.geometry import Aim
 from wese_gpu.beamforming.recipe import Recipe
@@ -65,6 +65,7 @@ def beamform(
     antennas: str | Path | None = None,
     interpolate: bool = False,
     taper: Literal["none", "hamming"] = "none",
+    calibrate: bool = False,
     drop_antennas: str | int | Iterable[int] | None = None,
     join: int | None = None,
     timezone: str | None = None,
@@ -81,6 +82,8 @@ def beamform(
             places: ``antpos_*.asc`` or ``conf_WERA.ant``.
         interpolate: blend the two nearest range cells, in place of taking the nearest.
         taper: ``"hamming"`` lowers the sidelobes, and widens the beam.
+        calibrate: measure each antenna's gain and phase from the sea, and correct for them. The
+            result's ``beam`` then has ``gains``, and ``phases`` in degrees.
         drop_antennas: those to leave out, counted from 1.
         join: runs to a record; by default, all those of a clock hour.
         timezone: of headers that are in local time.
@@ -115,6 +118,8 @@ def beamform(
             pieces=pieces,
         )
         records = hours.records_of(runs, recipe.runs, recipe.join, notes)
+        if calibrate:
+            recipe.errors = calibration.calibrated_errors(records, recipe)
         iq, kept, dead, faults, _ = form(records, recipe, progress=progress)
         _warn_of_dead_antennas(dead, notes)
         if not kept:
@@ -126,6 +131,8 @@ def beamform(
             notes.warn(
                 f"Dropped {len(faults):,} of {len(records):,} records, for {listed(faults, 4)}."
             )
+        if not calibrate:
+            calibration.warn_if_needed(kept, recipe, notes)
         if plot:
             picture.draw(Path(plot), recipe, aim, [each[0] for each in kept], iq)
     time = np.array([record[0].time for record in kept])

@@ -9,6 +9,7 @@ import numpy as np
 
 from wese_gpu.beamforming.geometry import SCAN, Aim, centres
 from wese_gpu.beamforming.recipe import Recipe
+from wese_gpu.beamforming.records import evenly_among
 from wese_gpu.errors import WeseError, require
 from wese_gpu.physics import bragg
 from wese_gpu.physics.spectra import welch
@@ -24,19 +25,16 @@ _SPECTRA = 200
 _DARKEST = -20  # dB, at which the sidelobes fill in what is darker
 
 
-def _spread(count: int, most: int) -> list[int]:
-    return sorted(set(np.linspace(0, count - 1, most).round().astype(int).tolist()))
-
-
 def power_map(settings: Settings, weights: Array, runs: list[Run]) -> Floats:
-    """(ranges, bearings) the mean power of the beams of ``weights``, over a few runs."""
+    """(ranges, bearings) the mean power of moving echoes in the beams, over a few runs."""
     total, counts = np.zeros((settings.ranges, len(weights))), np.zeros(settings.ranges)
     used = np.flatnonzero(weights[0])
-    for i in _spread(len(runs), _MAPPED_RUNS):
+    for i in evenly_among(len(runs), _MAPPED_RUNS):
         with suppress(WeseError):  # damage past the target's cell
             for k, cell in enumerate(runs[i].cells(0, settings.ranges)):
                 x = cell[used].astype(complex)
                 if np.isfinite(x).all():
+                    x -= x.mean(axis=1, keepdims=True)  # land, whose echo stands still
                     w = weights[:, used]
                     total[k] += np.sum(w @ (x @ x.conj().T) * w.conj(), axis=1).real
                     counts[k] += x.shape[1]
@@ -65,7 +63,7 @@ def draw(path: Path, recipe: Recipe, aim: Aim, runs: list[Run], iq: Array) -> No
     bearings = settings.true_north - 90 + np.arange(-90, 90.1, 1)
     power = _without_fall(power_map(settings, recipe.weights(bearings), runs))
     by_run = iq.reshape(-1, recipe.run_length)
-    chosen = by_run[_spread(len(by_run), _SPECTRA)].astype(complex)
+    chosen = by_run[evenly_among(len(by_run), _SPECTRA)].astype(complex)
     doppler, spectra = welch(chosen, settings.frequency, settings.sample_interval)
     spectrum = spectra.mean(axis=0)
     with drawing():

@@ -27,6 +27,7 @@ class Recipe:
     join: int  # runs to a record
     timezone: str | None
     pieces: int | None = None  # .USORT files to a run; None if the files are .SORT
+    errors: Array | None = None  # (antennas,) complex factors that the beam divides out, if any
 
     @property
     def run_length(self) -> int:
@@ -36,7 +37,14 @@ class Recipe:
     def weights(self, bearing: Any, dead: Flags | None = None) -> Array:
         """Those that steer the beam there, without any ``dead`` antennas."""
         shading = self.shading if dead is None else np.where(dead, 0, self.shading)
-        return geometry.weights_for(bearing, self.positions, shading, self.header.frequency)
+        weights = geometry.weights_for(bearing, self.positions, shading, self.header.frequency)
+        return weights if self.errors is None else weights / self.errors
+
+    def arrivals(self, bearing: Any) -> Array:
+        """(..., antennas) what perfect antennas would receive of a unit wave from there."""
+        even = np.ones(len(self.positions))
+        weights = geometry.weights_for(bearing, self.positions, even, self.header.frequency)
+        return np.asarray(len(even) * weights.conj())
 
     def as_json(self) -> dict[str, Any]:
         """With the site and the target too, as latitude and longitude."""
@@ -45,6 +53,10 @@ class Recipe:
         content = places | asdict(self)
         if self.pieces is None:
             del content["pieces"]
+        del content["errors"]
+        if self.errors is not None:
+            content["gains"] = np.abs(self.errors)
+            content["phases"] = np.degrees(np.angle(self.errors))
         return dict(json.loads(to_json(content)))
 
     @classmethod
@@ -57,6 +69,7 @@ class Recipe:
             positions, shading = (np.array(beam[key], float) for key in ("positions", "shading"))
             runs, join, zone = int(beam["runs"]), int(beam["join"]), beam["timezone"]
             pieces = int(beam["pieces"]) if "pieces" in beam else None
+            errors = _errors_in(beam, header.antennas)
             if not (
                 positions.shape == (*shading.shape, 2) == (header.antennas, 2)
                 and 0 <= cell <= header.ranges - 1
@@ -71,4 +84,15 @@ class Recipe:
             raise WeseError(
                 f"The model's beam is damaged ({error}). Give the model.json that a search wrote."
             ) from error
-        return cls(header, range_km, bearing, cell, positions, shading, runs, join, zone, pieces)
+        return cls(
+            header, range_km, bearing, cell, positions, shading, runs, join, zone, pieces, errors
+        )
+
+
+def _errors_in(beam: dict[str, Any], antennas: int) -> Array | None:
+    if "gains" not in beam and "phases" not in beam:
+        return None
+    gains, phases = (np.array(beam[key], float) for key in ("gains", "phases"))
+    if not (gains.shape == phases.shape == (antennas,) and (gains > 0).all()):
+        raise ValueError("its calibration does not fit its antennas")
+    return np.asarray(gains * np.exp(1j * np.radians(phases)))

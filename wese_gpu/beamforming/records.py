@@ -1,7 +1,7 @@
 """Runs to records: each one's cells, weighted and summed over the antennas."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ from wese_gpu.utils.text import listed
 
 DEAD = 0.03  # an antenna's power in a run, as a share of a sound one's
 _READERS = 4
+_BLOCK_BYTES = 32 << 20
 
 
 class UnsoundError(WeseError):
@@ -37,13 +38,38 @@ def samples_of(record: list[Run], first: int, count: int) -> Array:
     """(runs, cells, antennas, chirps), reading nothing else; or ``UnsoundError``."""
     if odd := next((run for run in record if run.fault), None):
         raise UnsoundError(f"{odd.source.name} ({odd.fault})")
-    parts = []
-    for run in record:
+    samples = np.empty(0, np.complex64)
+    for place, run in enumerate(record):
         try:
-            parts.append(run.cells(first, count))
+            cells = run.cells(first, count)
         except WeseError:
             raise UnsoundError(f"{run.source.name} (it is damaged)") from None
-    return np.array(parts)
+        if place == 0:
+            samples = np.empty((len(record), *cells.shape), np.complex64)
+        samples[place] = cells
+    return samples
+
+
+def range_blocks(record: list[Run], recipe: Recipe) -> Iterator[Array]:
+    """Every range in turn, as blocks of (ranges, runs, antennas, chirps); or ``UnsoundError``.
+
+    They are large, since a .USORT file is read whole for each.
+    """
+    ranges, range_bytes = recipe.header.ranges, 8 * len(recipe.shading) * recipe.run_length
+    size = max(_BLOCK_BYTES // (len(record) * range_bytes), 1)
+    for first in range(0, ranges, size):
+        yield samples_of(record, first, min(size, ranges - first)).swapaxes(0, 1)
+
+
+def scaled_for_float32(samples: Array) -> Array:
+    """To a largest value of 1, so that float32 holds their squares; zeros if any is not finite."""
+    largest = np.abs(samples.view(np.float32)).max()
+    return samples / largest if 0 < largest < np.inf else np.zeros_like(samples)
+
+
+def evenly_among(count: int, most: int) -> list[int]:
+    """At most so many indices, from the first to the last."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int).tolist()
 
 
 def dead_antennas(cell: Array, used: Flags) -> Flags:

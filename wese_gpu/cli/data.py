@@ -106,7 +106,8 @@ def _simulate_site(out: Path, hours: int, seed: int, overwrite: bool) -> None:
             earlier.unlink()
         site.write(out, progress)
     place = "{:.4f},{:.4f}".format(*reach(site.settings.site, *site.buoy))
-    command = ("beamform", str(out / "sort"), "--to", place, "--spacing", str(SPACING))
+    aim = ("--to", place, "--spacing", str(SPACING))
+    command = ("beamform", str(out / "sort"), *aim, "--calibrate")
     terminal.say(
         f"Wrote {hours} simulated hours to {out / 'sort'}, and the buoy's to {out / 'buoy.csv'}.\n"
         f"Next, form the beam at the buoy: {advice.as_command(*command, '--out', 'beam.npz')}"

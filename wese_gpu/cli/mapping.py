@@ -10,7 +10,7 @@ from wese_gpu.report import painter
 from wese_gpu.utils.process import few_collections
 
 
-@click.command("map", short_help="Map Hs over range and bearing, from .SORT files.")
+@click.command("map", short_help="Map Hs over range and bearing, from WERA's files.")
 @click.argument("model", type=options.PATH)
 @click.argument("folder", type=options.PATH)
 @click.option("--out", type=options.PATH, required=True, metavar="DIR", help="The maps' folder.")
@@ -29,18 +29,20 @@ def map_sea(
     threads: int | None,
     as_json: bool,
 ) -> None:
-    """Apply MODEL to every range and bearing of the .SORT files in FOLDER.
+    """Apply MODEL to every range and bearing of the .SORT or .USORT files in FOLDER.
 
     MODEL must ignore the echo's amplitude, and have been trained on the output of wese beamform.
+    For a first look with no buoy, give that output itself as MODEL: the maps are then uncalibrated.
+
     DIR gets a NetCDF file for each day, and latest.png. It is always continued: only the hours that
     it lacks are read.
     """
     with terminal.quietly(quiet), painter.standing_by, few_collections():
-        from wese_gpu import Model
+        from wese_gpu.mapping.first_look import model_at
         from wese_gpu.mapping.update import update_map
         from wese_gpu.utils.environment import available_cores
 
-        loaded, threads = Model.load(model), threads or available_cores()
+        loaded, threads = model_at(model), threads or available_cores()
         with nullcontext() if quiet else terminal.progress("hours") as progress:
             mapped = update_map(loaded, folder, out, threads, files, timezone, progress)
     ranges, bearings = mapped.cells.shape

@@ -172,7 +172,7 @@ hourly = together(
     click.option(
         "--timezone",
         metavar="ZONE",
-        help="Of .SORT headers that are in local time.  [default: the model's]",
+        help="Of WERA headers that are in local time.  [default: the model's]",
     ),
 )
 echo = click.option(

@@ -44,7 +44,7 @@ def predict(
 ) -> None:
     """Apply MODEL, a model.json or its run folder, to the records in RADAR. No buoy is needed.
 
-    RADAR may be a folder of .SORT files, if the model was trained on the output of wese beamform.
+    RADAR may be a folder of WERA's files, if the model was trained on the output of wese beamform.
     The smoothed estimate is in the column hs, and the unsmoothed one in raw. To run it every hour,
     use --append: the smoother and the test for bad records need the hours before.
     """

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from wese_gpu.data import radar_settings
 from wese_gpu.data.records import RecordSet
 from wese_gpu.errors import FitError
 from wese_gpu.physics import bragg, spectra
@@ -14,6 +15,11 @@ from wese_gpu.utils.arrays import Flags, Floats
 
 _SPACING_RECORDS, _FEWEST_SPACINGS = 64, 5
 _SPACING_ERROR = 0.025  # a depth of 3 m would account for as much
+_SIDELOBES = (
+    "That happens when the beam's sidelobes take in other currents, and a spectral method may then "
+    "read too high. Keep the radar's settings, and form the beam with wese beamform --taper "
+    "hamming --calibrate; if it has those, choose a cell with an even current."
+)
 
 
 class Sampling(NamedTuple):
@@ -98,10 +104,32 @@ def misplaced_lines(records: RecordSet, stated: Mapping[str, Any]) -> str | None
     lower, spacing, upper = np.percentile(spacings, (25, 50, 75))
     if abs(spacing - 1) <= _SPACING_ERROR or lower <= 1 <= upper:
         return None
-    return (
+    found = (
         f"The Bragg lines are {spacing:.3f} times as far apart as {frequency:g} MHz and a sample "
-        f"interval of {interval:g} s would put them, so one of those is wrong, and a spectral "
-        f"method will not hold on new hours. The lines suit --sample-interval "
-        f"{interval * spacing:.3g}, or else --radar-frequency {frequency * spacing**2:.3g}: look "
-        "up the radar's exact figures."
+        f"interval of {interval:g} s would put them"
     )
+    in_header = _in_header(stated)
+    if in_header and radar_settings.differences(in_header, stated):
+        return (
+            f"{found}. The radar's own header states {in_header['radar_frequency']:g} MHz and "
+            f"{in_header['sample_interval']:g} s: leave out --radar-frequency and "
+            "--sample-interval."
+        )
+    is_steady = upper - lower < abs(spacing - 1) / 2  # a wrong setting moves every record's alike
+    if in_header or not is_steady:
+        return f"{found}. {_SIDELOBES}"
+    return (
+        f"{found}, so one of those is wrong, and a spectral method will not hold on new hours. The "
+        f"lines suit --sample-interval {interval * spacing:.3g}, or else --radar-frequency "
+        f"{frequency * spacing**2:.3g}: look up the radar's exact figures."
+    )
+
+
+def _in_header(stated: Mapping[str, Any]) -> dict[str, float] | None:
+    """The frequency and sample interval of the files that a beam was made from, if it says."""
+    try:
+        header = stated["beam"]["header"]
+        frequency, interval = float(header["frequency"]), float(header["sample_interval"])
+    except (KeyError, TypeError, ValueError):
+        return None
+    return {"radar_frequency": frequency, "sample_interval": interval}

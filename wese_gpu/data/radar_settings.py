@@ -29,6 +29,9 @@ _BEAM = {
     "bearing": ("the beam's bearing", " degrees", 0.05),
     "positions": ("the antennas' positions (wese beamform --spacing or --antennas)", "", 0.05),
     "shading": ("the antennas' weights (wese beamform --taper or --drop-antennas)", "", 1e-6),
+    # Two measurements of the same antennas differ by less than this.
+    "gains": ("the antennas' gains (wese beamform --calibrate)", "", 0.2),
+    "phases": ("the antennas' phases (wese beamform --calibrate)", "", 15),
 }
 
 
@@ -40,7 +43,7 @@ def differences(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> list[str]
         if ours.get(key) and theirs.get(key)
         if not math.isclose(ours[key], theirs[key], rel_tol=share)
     ]
-    one, other = ours.get("beam") or {}, theirs.get("beam") or {}
+    one, other = _beam_of(ours), _beam_of(theirs)
     shared = one.keys() & other.keys()
     for key, (name, unit, within) in _BEAM.items():
         if key not in shared or (key == "range_km" and "cell" in shared):
@@ -49,6 +52,15 @@ def differences(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> list[str]
         if a.shape != b.shape or np.abs((a - b + 180) % 360 - 180).max() > within:
             found.append(name if a.ndim else f"{name} {b:.4g}{unit}, not {a:.4g}")
     return found
+
+
+def _beam_of(statement: Mapping[str, Any]) -> dict[str, Any]:
+    """A beam that states no calibration has taken its antennas to be perfect."""
+    beam = dict(statement.get("beam") or {})
+    if "shading" in beam:
+        beam.setdefault("gains", np.ones(np.shape(beam["shading"])))
+        beam.setdefault("phases", np.zeros(np.shape(beam["shading"])))
+    return beam
 
 
 def channels_in(iq: Records) -> dict[str, int]:

@@ -7,6 +7,7 @@ from wese_gpu.utils.arrays import Array, Flags, Ints
 
 NEGATIVE, SHORT_HISTORY = "negative", "short history"
 OUTSIDE_RANGE, WEAK_ECHO, DEAD_ANTENNA = "outside range", "weak echo", "dead antenna"
+SPREAD_LINES, UNCALIBRATED = "spread lines", "uncalibrated"
 GOOD, PROBABLY_GOOD, SUSPECT, BAD, MISSING = 1, 2, 3, 4, 9
 # Each flag's grade. NetCDF tables give each a bit in this order, so add only at the end.
 _GRADES = {
@@ -16,6 +17,8 @@ _GRADES = {
     BAD_RECORD: BAD,
     WEAK_ECHO: SUSPECT,
     DEAD_ANTENNA: SUSPECT,
+    SPREAD_LINES: SUSPECT,
+    UNCALIBRATED: PROBABLY_GOOD,
 }
 BITS = {flag: 1 << place for place, flag in enumerate(_GRADES)}
 

@@ -62,6 +62,12 @@ def remark_on(new: Table, rules: Rules, for_history: str = "") -> None:
             "flagged: they may be far off.",
             extra=ROUTINE,
         )
+    if spread := count(flags.SPREAD_LINES):
+        log.warning(
+            f"{spread:,} {of} rest on spread Bragg lines, as where the current varies within the "
+            "beam, and are flagged: they may be far too high.",
+            extra=ROUTINE,
+        )
 
 
 def remark_on_theory(count: int, what: str, rules: Rules) -> None:

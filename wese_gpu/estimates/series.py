@@ -12,6 +12,8 @@ from wese_gpu.utils.arrays import Flags, Floats, Ints, Times
 
 WEAK_SNR = 6.0  # dB
 _WEAK_SHARE = 1 / 3  # of a smoothed estimate that may come from weak echoes before it is flagged
+SHALLOW_LINE = 15.0  # dB from a Bragg line's peak to the null beside it
+_SPREAD_SHARE = 0.1  # of a smoothed estimate, by which spread lines may move it unflagged
 
 
 class Rules(NamedTuple):
@@ -23,6 +25,7 @@ class Rules(NamedTuple):
     interval: Interval | None
     highest: float  # the Hs past which the method's theory fails; infinite if it has none
     margin: float  # metres outside ``hs_range`` in which that theory still vouches for an estimate
+    is_calibrated: bool = True  # by a buoy
 
     def is_outside(self, hs: Floats, margin: float = 0.0) -> Flags:
         """Which are past the theory, or further than ``margin`` from the training range."""
@@ -70,8 +73,10 @@ class Finished(NamedTuple):
     grade: Ints
 
 
-def finish(raw: Floats, snr: Floats, smoother: Smoother, rules: Rules) -> Finished:
-    """From each record's raw estimate and its echo's dB over the noise, NaN if not known."""
+def finish(
+    raw: Floats, snr: Floats, line_depth: Floats, smoother: Smoother, rules: Rules
+) -> Finished:
+    """From each record's raw estimate and the two measures of its echo, NaN where not known."""
     hs = smoother(raw, rules.smoothing)
     low, high = np.full((2, len(hs)), np.nan)
     if rules.interval:
@@ -83,9 +88,12 @@ def finish(raw: Floats, snr: Floats, smoother: Smoother, rules: Rules) -> Finish
             flags.SHORT_HISTORY: smoother.history() < rules.smoothing[1],
             flags.OUTSIDE_RANGE: rules.is_outside(hs),
             flags.WEAK_ECHO: _is_weak(raw, snr, smoother, rules.smoothing),
+            flags.SPREAD_LINES: _is_spread(raw, line_depth, smoother, rules.smoothing),
         }
     )
     bits = np.where(smoother.usable, bits, flags.BITS[BAD_RECORD])
+    if not rules.is_calibrated:
+        bits |= flags.BITS[flags.UNCALIBRATED]
     within_margin = ~rules.is_outside(hs, rules.margin)
     return Finished(hs, low, high, bits, flags.grades_of(bits, within_margin))
 
@@ -100,3 +108,16 @@ def _is_weak(raw: Floats, snr: Floats, smoother: Smoother, smoothing: equations.
     by_height = smoother(np.where(own, heights, 0), smoothing)
     share = _WEAK_SHARE + 1e-9  # one of three is not over it, however the sum is rounded
     return own | (by_count > share) | (by_height > share * smoother(heights, smoothing))
+
+
+def _is_spread(
+    raw: Floats, line_depth: Floats, smoother: Smoother, smoothing: equations.Smoothing
+) -> Flags:
+    """A row is spread if its own lines are, or if smoothing has carried such an error into it."""
+    own = line_depth < SHALLOW_LINE
+    if not (own & smoother.usable).any():
+        return own
+    weight_of_sound = np.maximum(smoother((~own).astype(float), smoothing), 1e-9)
+    from_sound = smoother(np.where(own, 0, raw), smoothing) / weight_of_sound
+    moved = np.abs(smoother(raw, smoothing) - from_sound)
+    return own | (moved > _SPREAD_SHARE * np.abs(from_sound))

@@ -29,6 +29,7 @@ class Table:
     hs_low: Floats
     hs_high: Floats
     snr: Floats  # dB over the noise, of the echo that the method reads; NaN if not known
+    line_depth: Floats  # dB from the Bragg line to the null beside it; NaN if the method reads none
     grade: Ints  # ``VHM0_QC``, which only NetCDF holds
 
     @classmethod
@@ -40,6 +41,7 @@ class Table:
         measures: quality.Measures,
         raw: Floats,
         snr: Floats,
+        line_depth: Floats,
     ) -> Self:
         """What each record gives on its own, under the model ``name``. ``settle`` does the rest."""
         if time is not None:
@@ -47,7 +49,8 @@ class Table:
         hs, low, high = np.full((3, len(raw)), np.nan)
         flag, names = np.full(len(raw), "", object), np.full(len(raw), name, object)
         grade = np.full(len(raw), flags.MISSING)
-        return cls(numbers.copy(), time, hs, raw, flag, names, *measures, low, high, snr, grade)
+        echo = snr, line_depth
+        return cls(numbers.copy(), time, hs, raw, flag, names, *measures, low, high, *echo, grade)
 
     @classmethod
     def joined(cls, parts: list[Self]) -> Self:
@@ -75,7 +78,7 @@ class Table:
         self.fault[due] = quality.judge(measures, self.time, start)[due]
         usable = mine & (self.fault == "")
         smoother = Smoother(usable, self.time, rules.max_gap, eras=np.cumsum(~mine))
-        hs, low, high, bits, grade = finish(self.raw, self.snr, smoother, rules)
+        hs, low, high, bits, grade = finish(self.raw, self.snr, self.line_depth, smoother, rules)
         self.hs[due], self.hs_low[due], self.hs_high[due] = hs[due], low[due], high[due]
         bits, grade = flags.with_dead_antenna(bits[due], grade[due], flags.bits_of(self.flag[due]))
         self.flag[due], self.grade[due] = flags.TEXTS[bits], grade

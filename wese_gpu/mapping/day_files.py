@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from wese_gpu.errors import WeseError
+from wese_gpu.estimates import flags
 from wese_gpu.mapping.cells import Cells
 from wese_gpu.mapping.hours import Hours
 from wese_gpu.operation import netcdf
@@ -16,6 +17,10 @@ from wese_gpu.utils.arrays import Array, Floats, Times
 from wese_gpu.utils.files import atomic, remove_partials, write_durably
 
 _INDEX = ".wese-index.json"
+_UNCALIBRATED = (
+    "A first look. The hours that are flagged as uncalibrated are from Barrick's ratio with its "
+    "usual constant, which no buoy has checked at this site. They have no interval."
+)
 
 
 def days_of(time: Times) -> Array:
@@ -64,6 +69,8 @@ class DayFiles:
         writer.add_places(self._places[..., 0], self._places[..., 1], "the cell's centre")
         writer.add_estimates(hours, hours.bits)
         writer.file.comment = "The interval was measured at the buoy alone."
+        if hours.having(flags.UNCALIBRATED).any():
+            writer.file.comment = _UNCALIBRATED
         remove_partials(path)
         write_durably(path, writer.content("map"))
         self._index[path.name] = _entry(path, hours)
@@ -87,7 +94,7 @@ class DayFiles:
         except ValueError as error:
             raise WeseError(
                 f"{path} is not a map that can be continued: {error}. Move it out of the folder: "
-                "its hours are then made again, if their .SORT files are still there."
+                "its hours are then made again, if their files are still there."
             ) from error
         cells = self._cells
         first = cells._replace(km=cells.km[:1], bearings=cells.bearings[:1]).places()[0, 0]

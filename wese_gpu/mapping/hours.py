@@ -26,6 +26,7 @@ class Hours:
     # The rest are (hours, ranges, bearings).
     raw: Floats  # NaN where there is no sea echo
     snr: Floats
+    line_depth: Floats
     hs: Floats
     hs_low: Floats
     hs_high: Floats
@@ -44,6 +45,10 @@ class Hours:
 
     def __len__(self) -> int:
         return len(self.time)
+
+    def having(self, flag: str) -> Flags:
+        """Which cells have this flag."""
+        return (self.bits & flags.BITS[flag]) > 0
 
     def verdicts(self) -> Array:
         """For each hour, "" if any cell has an Hs, and otherwise why none has."""
@@ -67,7 +72,8 @@ class Hours:
         cells = self.raw[0].size
         eras = np.add.outer(np.arange(cells) * (len(self) + 1), np.cumsum(~mine)).ravel()
         smoother = Smoother(in_series(usable), np.tile(self.time, cells), rules.max_gap, eras)
-        finished = finish(in_series(self.raw), in_series(self.snr), smoother, rules)
+        raw, snr, line_depth = map(in_series, (self.raw, self.snr, self.line_depth))
+        finished = finish(raw, snr, line_depth, smoother, rules)
         hs, low, high, bits, grade = (
             each.reshape(cells, -1).T.reshape(self.raw.shape) for each in finished
         )

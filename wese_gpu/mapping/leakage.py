@@ -10,11 +10,11 @@ import numpy as np
 
 from wese_gpu.utils.arrays import Array, Floats
 
-LEAST_OWN_SHARE = 0.26  # under this, a cell has no sea echo of its own
+LEAST_OWN_SHARE = 0.33  # under this, a cell has no sea echo of its own
 _FEWEST_ANTENNAS, _FEWEST_SAMPLES = 8, 1024
 _VALUES_PER_ANTENNA = 3
 _OVER_NOISE = 10  # in amplitude
-_LOADING = 3e-3  # of the mean power, or errors of calibration would turn a null on the cell itself
+_LOADING = 3e-3  # of the mean power, for what is left of the antennas' errors
 
 
 def doubt(antennas: int, samples: int) -> str:
@@ -28,22 +28,28 @@ def doubt(antennas: int, samples: int) -> str:
     )
 
 
-def own_share(lines: Array, weights: Array) -> Floats:
-    """Capon's power over the plain beam's, in the direction of each of ``weights``.
+def covariance_of(lines: Array) -> Array:
+    """(antennas, antennas), from each one's transforms in the bins around the Bragg lines."""
+    levelled = _levelled(lines.astype(complex))
+    return np.asarray(levelled @ levelled.conj().T)
+
+
+def own_share(covariance: Array, arrivals: Array, errors: Array) -> Floats:
+    """Capon's power over the plain beam's, in each direction. Neither beam is tapered.
 
     Args:
-        lines: (antennas, values), each one's transforms in the bins around the Bragg lines.
-        weights: (bearings, antennas). Any taper is ignored, so that one limit suits every beam.
+        covariance: (antennas, antennas), from ``covariance_of``.
+        arrivals: (bearings, antennas), what perfect antennas would receive from each.
+        errors: (antennas,) the real ones' complex factors. Unless those are divided out, the cell's
+            own echo seems to come from elsewhere, and Capon's beam turns a null on it.
     """
-    antennas, lines = len(lines), _levelled(lines.astype(complex))
-    covariance = lines @ lines.conj().T
+    antennas, covariance = len(covariance), covariance / np.outer(errors, errors.conj())
     if not covariance.trace().real > 0:
-        return np.zeros(len(weights))
+        return np.zeros(len(arrivals))
     covariance += _LOADING * covariance.trace().real / antennas * np.eye(antennas)
-    phases = weights / np.abs(weights)
 
     def along_bearings(matrix: Array) -> Floats:
-        return np.asarray(np.sum((phases @ matrix) * phases.conj(), axis=1).real)
+        return np.asarray(np.sum((arrivals.conj() @ matrix) * arrivals, axis=1).real)
 
     capon = 1 / along_bearings(np.linalg.inv(covariance))
     plain = along_bearings(covariance) / antennas**2

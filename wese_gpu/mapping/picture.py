@@ -25,6 +25,7 @@ def refresh(path: Path, days: DayFiles, cells: Cells, recipe: Recipe, notes: Not
     if path.exists() and path.stat().st_mtime_ns > days.path_of(day).stat().st_mtime_ns:
         return
     hour = days.read(day).take(-1)
+    is_calibrated = not hour.having(flags.UNCALIBRATED).any()
     shown = plotted.SeaMap(
         time=np.datetime_as_string(time[-1], "m").replace("T", " "),
         site=cells.site,
@@ -33,9 +34,10 @@ def refresh(path: Path, days: DayFiles, cells: Cells, recipe: Recipe, notes: Not
         bearings=cells.bearings,
         step=cells.step,
         hs=hour.hs,
-        is_weak=(hour.bits & flags.BITS[flags.WEAK_ECHO]) > 0,
+        is_weak=hour.having(flags.WEAK_ECHO),
+        is_spread=hour.having(flags.SPREAD_LINES),
         is_suspect=hour.grade == flags.SUSPECT,
-        buoy=(recipe.range_km, recipe.bearing),
+        buoy=(recipe.range_km, recipe.bearing) if is_calibrated else None,
     )
     try:
         (drawn,) = painter.draw_all([shown], cores=1)

@@ -4,13 +4,15 @@ Beamforming is linear, so each antenna is transformed once, and the transforms a
 """
 
 from concurrent.futures import Executor
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
 
+from wese_gpu.beamforming.plane_waves import Waves, errors_from, waves_in
 from wese_gpu.beamforming.recipe import Recipe
-from wese_gpu.beamforming.records import beam_of, samples_of
+from wese_gpu.beamforming.records import beam_of, range_blocks, scaled_for_float32
 from wese_gpu.data.campaign import as_records
 from wese_gpu.data.doppler import SpectraAlone
 from wese_gpu.data.records import RecordSet
@@ -35,6 +37,14 @@ class Surveyed(NamedTuple):
     dead: Flags
 
 
+class _Ranges(NamedTuple):
+    """What a few ranges show, before land is told from sea."""
+
+    measures: Floats  # (3, ranges, bearings) raw, snr and line_depth; NaN with no Bragg line
+    covariances: list[Array]  # of each range's antennas, around the Bragg lines
+    waves: Waves
+
+
 class Survey:
     """Applies a model to all the cells."""
 
@@ -52,43 +62,59 @@ class Survey:
         time = np.array([record[0].time], "M8[ms]")
         own = base.rows_of(self._model, RecordSet(as_records(beam[None])), time, np.ones(1, int))
         weights = self._recipe.weights(self._cells.bearings, dead).astype(np.complex64)
-        firsts = range(0, len(self._cells.km), _RANGES)
-        parts = self._pool.map(lambda first: self._ranges_from(first, record, weights), firsts)
-        raw, snr = np.concatenate(list(parts), axis=1)[:, None]
-        raw[(0, *self._cells.own)], snr[(0, *self._cells.own)] = own.raw[0], own.snr[0]
-        hs, low, high = np.full((3, *raw.shape), np.nan)
-        bits = np.full(raw.shape, flags.BITS[flags.DEAD_ANTENNA] if dead.any() else 0)
-        grade = np.full(raw.shape, flags.MISSING)
+        parts: list[_Ranges] = []
+        for block in range_blocks(record, self._recipe):
+            tasks = (block[first : first + _RANGES] for first in range(0, len(block), _RANGES))
+            parts += self._pool.map(partial(self._measure, weights=weights), tasks)
+        measures = np.concatenate([part.measures for part in parts], axis=1)
+        measures[:, ~self._has_own_echo(parts, used=weights[0] != 0)] = np.nan
+        if base.rules_of(self._model).is_calibrated:  # so its own cell has a buoy, and is at sea
+            measures[(slice(None), *self._cells.own)] = own.raw[0], own.snr[0], own.line_depth[0]
+        raw, snr, line_depth = measures[:, None]
         hour = Hours(
-            time, own.model, own.level, own.fault, own.digest, raw, snr, hs, low, high, bits, grade
+            time=time,
+            model=own.model,
+            level=own.level,
+            fault=own.fault,
+            digest=own.digest,
+            raw=raw,
+            snr=snr,
+            line_depth=line_depth,
+            hs=np.full(raw.shape, np.nan),
+            hs_low=np.full(raw.shape, np.nan),
+            hs_high=np.full(raw.shape, np.nan),
+            bits=np.full(raw.shape, flags.BITS[flags.DEAD_ANTENNA] if dead.any() else 0),
+            grade=np.full(raw.shape, flags.MISSING),
         )
         return Surveyed(hour, dead)
 
-    def _ranges_from(self, first: int, record: list[Run], weights: Array) -> Floats:
-        """(2, ranges, bearings): the raw estimates of a few ranges, and their echoes' strength."""
-        count = min(_RANGES, len(self._cells.km) - first)
-        samples = samples_of(record, first, count)
-        powers, shares = zip(
-            *(self._spectra(samples[:, i], weights) for i in range(count)), strict=True
-        )
-        doppler = np.fft.fftshift(self._segments.doppler)
+    def _measure(self, ranges: Array, weights: Array) -> _Ranges:
+        """From (ranges, runs, antennas, chirps), and the (bearings, antennas) weights."""
+        segments, used = self._segments, weights[0] != 0
+        powers, covariances, waves = [], [], []
+        for runs in ranges:
+            # The model ignores the gain. With NaN, the range shows no line.
+            samples = scaled_for_float32(np.hstack(list(runs[:, used]))[:, : self._model.samples_])
+            transforms = scipy.fft.fft(segments.windowed(samples), overwrite_x=True)
+            beams = weights[:, used] @ transforms.reshape(len(samples), -1)
+            powers.append(segments.mean_power(beams.reshape(-1, *transforms.shape[1:])))
+            lines = transforms[:, :, self._line_bins].reshape(len(samples), -1)
+            covariances.append(leakage.covariance_of(lines))
+            waves.append(waves_in(transforms, used, segments.at_sea))
+        doppler = np.fft.fftshift(segments.doppler)
         records = SpectraAlone(doppler, np.concatenate(powers), self._model.samples_)
         raw = base.estimates_from(self._model, base.features_of(self._model, records))
-        has_line, snr = base.echoes_of(self._model, records)
+        has_line, snr, line_depth = base.echoes_of(self._model, records)
         assert has_line is not None  # a spectral model knows the radar's settings
-        is_sea = has_line & (np.concatenate(shares) >= leakage.LEAST_OWN_SHARE)
-        return np.where(is_sea, [raw, snr], np.nan).reshape(2, count, -1)
+        measures = np.where(has_line, [raw, snr, line_depth], np.nan).reshape(3, len(ranges), -1)
+        return _Ranges(measures, covariances, Waves.joined(waves))
 
-    def _spectra(self, runs: Array, weights: Array) -> tuple[Floats, Floats]:
-        """Each bearing's spectrum and its ``own_share``, from (runs, antennas, chirps)."""
-        used = np.flatnonzero(weights[0])
-        samples = np.hstack(list(runs[:, used]))[:, : self._model.samples_]
-        largest = np.abs(samples.view(np.float32)).max()
-        if not 0 < largest < np.inf:  # with NaN too, the range then shows no line
-            samples, largest = np.zeros_like(samples), 1
-        # The model ignores the gain, and float32 must hold the squares.
-        transforms = scipy.fft.fft(self._segments.windowed(samples / largest), overwrite_x=True)
-        beams = weights[:, used] @ transforms.reshape(len(used), -1)
-        power = self._segments.mean_power(beams.reshape(-1, *transforms.shape[1:]))
-        lines = transforms[:, :, self._line_bins].reshape(len(used), -1)
-        return power, leakage.own_share(lines, weights[:, used])
+    def _has_own_echo(self, parts: list[_Ranges], used: Flags) -> Flags:
+        """(ranges, bearings). The test needs the antennas' errors as they are in this very hour."""
+        errors = errors_from(Waves.joined([part.waves for part in parts]), self._recipe)
+        if errors is None:
+            errors = np.ones(len(used)) if self._recipe.errors is None else self._recipe.errors
+        arrivals = self._recipe.arrivals(self._cells.bearings)[:, used]
+        covariances = (covariance for part in parts for covariance in part.covariances)
+        shares = [leakage.own_share(each, arrivals, errors[used]) for each in covariances]
+        return np.array(shares) >= leakage.LEAST_OWN_SHARE

@@ -36,6 +36,11 @@ from wese_gpu.utils.text import listed
 log = logging.getLogger("wese_gpu")
 # How far an hour's effect reaches, in lengths of the smoother; and the hours that judge a spike.
 _MEMORY, _JUDGING = {"average": 3, "exponential": 10}, 48
+_UNCALIBRATED = (
+    "These maps are uncalibrated: Barrick's ratio with its usual constant, which no buoy has "
+    "checked here. They have no interval. For a model of this site, run wese search on the beam "
+    "with --buoy FILE --protocol auto --no-amplitude."
+)
 
 
 class Mapped(NamedTuple):
@@ -67,6 +72,8 @@ def update_map(
         days, said = DayFiles(out, cells), SaidOnce(latest)
         if doubt := leakage.doubt(int(np.count_nonzero(recipe.shading)), model.samples_):
             said.warn(doubt)
+        if not rules_of(model).is_calibrated:
+            said.warn(_UNCALIBRATED)
         before, _ = days.held()
         folder = SortFolder(source, files, recipe, before, said)
         _add_lacking(folder, Survey(spectral, recipe, cells, pool), days, model, cells, progress)
@@ -122,8 +129,8 @@ def _add_lacking(
                     progress(done, len(records))
             if new:
                 settled = _add_day(Hours.joined(new), days, model, cells)
-                is_strong = (settled.bits & flags.BITS[flags.WEAK_ECHO]) == 0
-                beyond_theory += int((settled.hs[is_strong] > rules_of(model).highest).sum())
+                doubtful = settled.having(flags.WEAK_ECHO) | settled.having(flags.SPREAD_LINES)
+                beyond_theory += int((settled.hs[~doubtful] > rules_of(model).highest).sum())
     if dead:
         warn_of_dead_antennas(np.array(dead))
     remark_on_theory(beyond_theory, "cells", rules_of(model))

@@ -1,9 +1,11 @@
 """Barrick's estimator: Hs = c sqrt(weighted second-order power / first-order power) / k0."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
+from wese_gpu.data.doppler import Sampling
 from wese_gpu.data.records import RecordSet
 from wese_gpu.errors import FitError
 from wese_gpu.models.model_file import Shapes
@@ -11,6 +13,8 @@ from wese_gpu.models.spectral import SpectralModel, sampling_of, spectra_for
 from wese_gpu.physics import bragg
 from wese_gpu.physics.spectra import LEAST_ECHO, Spectra
 from wese_gpu.utils.arrays import Floats
+
+USUAL_CONSTANT = 4.47  # c, as fitted to 16 measured spectra at 12 MHz; see docs/maps.md
 
 
 def spectral_ratios(spectra: Spectra, radar_frequency: float) -> Floats:
@@ -43,3 +47,17 @@ class Barrick(SpectralModel):
 
     def _shapes(self) -> Shapes:
         return {"c": (), "mean": ()}
+
+
+class UncalibratedBarrick(Barrick):
+    """Barrick's ratio with its usual constant, for a first look at a site that has no buoy."""
+
+    _is_calibrated = False
+
+    @classmethod
+    def for_records(cls, sampling: Sampling, samples: int) -> Self:
+        """Ready to estimate from records of this length."""
+        model = cls(**sampling._asdict())
+        model.c_, model.mean_ = USUAL_CONSTANT, 0.0
+        model.samples_, model.hs_range_ = samples, (0.0, model._highest_sea())
+        return model

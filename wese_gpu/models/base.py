@@ -47,6 +47,7 @@ class Echoes(NamedTuple):
 
     has_line: Flags | None  # None where too little is known of the radar to look for one
     snr: Floats  # dB over the noise; NaN if not known
+    line_depth: Floats  # dB from the Bragg line to the null beside it; NaN if the method reads none
 
 
 def _paired(iq: Campaign | ArrayLike, hs: ArrayLike | None) -> Campaign:
@@ -97,6 +98,7 @@ class Model(ABC):
     method: ClassVar[str]  # as --method spells it
     title: ClassVar[str]
     reads_spectrum: ClassVar[bool] = False  # so that a record with no Bragg line has no estimate
+    _is_calibrated: ClassVar[bool] = True  # its numbers were fitted to a buoy's Hs
     _largest: ClassVar[Mapping[str, float]] = {}  # fitted numbers that may exceed the usual limit
 
     samples: int | None
@@ -147,10 +149,11 @@ class Model(ABC):
         ours = self.radar_ or {}
         known = records.stated | ours | ours.get("corrected", {})
         sampling = doppler.sampling_in(known, records.iq.shape[1])
+        unknown = np.full(len(records.iq), np.nan)
         if sampling is None:
-            return Echoes(None, np.full(len(records.iq), np.nan))
+            return Echoes(None, unknown, unknown.copy())
         spectra = doppler.spectra_of(records, sampling)
-        return Echoes(spectra.has_line, spectra.total_snr())
+        return Echoes(spectra.has_line, spectra.total_snr(), unknown)
 
     def _highest_sea(self) -> float:
         """The Hs past which the method's theory fails."""
@@ -392,19 +395,26 @@ def rows_of(
     model: Model, records: RecordSet, time: Times | None, numbers: Ints, is_real: bool = False
 ) -> Table:
     """What each record gives on its own. ``is_real`` says that one channel is no fault."""
-    raw, (has_line, snr) = records.cached(_raw_estimates, model), model._echoes(records)
+    raw = records.cached(_raw_estimates, model)
+    has_line, snr, line_depth = model._echoes(records)
     channels = 1 if is_real else (model.radar_ or {}).get("channels", 2)
     measures = quality.measure(records.iq, has_line, channels)
     if model.reads_spectrum and has_line is not None:
         raw = np.where(has_line, raw, np.nan)  # the training mean is no measurement
-    return Table.unsettled(label(model), numbers, time, measures, raw, snr)
+    return Table.unsettled(label(model), numbers, time, measures, raw, snr, line_depth)
 
 
 def rules_of(model: Model) -> Rules:
     """How its raw estimates are smoothed, bounded and flagged."""
-    smoothing = (model.smoother, model.smoothing)
-    theory = model._highest_sea(), model._margin()
-    return Rules(smoothing, model.max_gap, model.hs_range_, model.interval_, *theory)
+    return Rules(
+        smoothing=(model.smoother, model.smoothing),
+        max_gap=model.max_gap,
+        hs_range=model.hs_range_,
+        interval=model.interval_,
+        highest=model._highest_sea(),
+        margin=model._margin(),
+        is_calibrated=model._is_calibrated,
+    )
 
 
 def check_same_radar(model: Model, stated: Mapping[str, Any], source: str) -> None:

@@ -44,6 +44,9 @@ def kind_of(content: Content) -> str:
 
 def oldest_format(content: Content) -> int:
     """The first format version that describes this content."""
+    beam = content.get("radar", {}).get("beam") or {}
+    if "pieces" in beam or "gains" in beam:  # an earlier release would form another beam
+        return 5
     if "noise_floor" in content:
         return 4
     if "method" in content:

@@ -40,8 +40,9 @@ class SpectralModel(KeywordModel):
     def _echoes(self, records: RecordSet) -> Echoes:
         used = records.first(self.samples_) if is_fitted(self) else records
         has_line = spectra_for(self, used).has_line
-        snr = spectra_of(used, sampling_of(self)).sideband_snr()
-        return Echoes(has_line, np.where(has_line, np.nan_to_num(snr), np.nan))
+        spectra = spectra_of(used, sampling_of(self))
+        snr = np.where(has_line, np.nan_to_num(spectra.sideband_snr()), np.nan)
+        return Echoes(has_line, snr, spectra.line_depth())
 
     def _forget_origin(self) -> None:
         super()._forget_origin()

@@ -24,7 +24,7 @@ from wese_gpu.utils.record_tables import as_csv
 from wese_gpu.utils.text import listed
 
 _NEEDED = ("record", "hs", "raw", "flag", "model")
-_NUMBERS = ("hs", "raw", "level", "hs_low", "hs_high", "snr")
+_NUMBERS = ("hs", "raw", "level", "hs_low", "hs_high", "snr", "line_depth")
 TimeReader = Callable[[Array, Ints], Times]  # from the cells, and their rows' numbers
 
 

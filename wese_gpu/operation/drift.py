@@ -74,7 +74,7 @@ def _paired(written: Written, buoy: Buoy, options: Options, notes: Notes) -> tup
         return pairs.numbers - 1, pairs.hs
     if written.radar is None or written.rows is None:
         raise WeseError(
-            f"--buoy: {buoy.source} has no times, so it cannot be matched with .SORT files. The "
+            f"--buoy: {buoy.source} has no times, so it cannot be matched with WERA's files. The "
             "table is written; to score it, give a file with times."
         )
     pairs = match(written.radar, buoy, options, notes)

@@ -117,12 +117,14 @@ class Writer:
         self._add_measured("hs_high", rows.hs_high, "Upper end of the 90% interval", units="m")
         self._add_measured("raw", rows.raw, "Unsmoothed, unchecked estimate", units="m")
         self._add_measured("snr", rows.snr, "The echo over the noise, in dB", units="1")
+        depth = "The Bragg line over the null beside it, in dB"
+        self._add_measured("line_depth", rows.line_depth, depth, units="1")
         self.add(
             "flag",
-            bits.astype(np.int8),
+            bits.astype(np.int16),
             "Reasons for the quality flag",
             self._axes,
-            flag_masks=np.array(list(flags.BITS.values()), np.int8),
+            flag_masks=np.array(list(flags.BITS.values()), np.int16),
             flag_meanings=_words(flags.BITS),
         )
         self.add(
@@ -162,9 +164,9 @@ def variables_in(content: bytes) -> Iterator[dict[str, Array]]:
 
 def estimates_in(data: dict[str, Array]) -> dict[str, Any]:
     """The reverse of ``add_estimates``, with the times, but without the flags' bits."""
-    absent = np.full(data["VHM0"].shape, _FILL)  # release 0.3 wrote no interval
+    absent = np.full(data["VHM0"].shape, _FILL)  # earlier releases wrote fewer variables
     numbers = {"hs": data["VHM0"], "raw": data["raw"], "level": data["level"]}
-    numbers |= {name: data.get(name, absent) for name in ("hs_low", "hs_high", "snr")}
+    numbers |= {name: data.get(name, absent) for name in ("hs_low", "hs_high", "snr", "line_depth")}
     texts = {name: data[name].view(f"S{data[name].shape[1]}")[:, 0] for name in ("model", "digest")}
     return {
         "time": (_EPOCH + np.rint(data["TIME"] * _DAY).astype("m8[s]")).astype("M8[ms]"),

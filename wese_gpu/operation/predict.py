@@ -101,8 +101,8 @@ def predict(
 def _refuse_flags_for_other_files(options: Options) -> None:
     if given := [name for name in _NOT_FOR_SORT if getattr(options, name)]:
         raise WeseError(
-            f"--{given[0].replace('_', '-')} does not apply to .SORT files: the model says how its "
-            "records are made. Leave it out."
+            f"--{given[0].replace('_', '-')} does not apply to WERA's files: the model says how "
+            "its records are made. Leave it out."
         )
 
 
@@ -122,7 +122,7 @@ def _read(model: Model, source: Path, options: Options, notes: Notes) -> Radar:
     except NotBeamformedError as error:
         raise WeseError(
             f"This model does not know how its beam was made. One that is trained on the output of "
-            f"this release's wese beamform does, and reads .SORT files itself. {error}"
+            f"this release's wese beamform does, and reads WERA's files itself. {error}"
         ) from error
     for name, stated in (radar.mixture or {radar.source: radar.settings}).items():
         check_same_radar(model, stated, name)

@@ -23,6 +23,8 @@ _BURST = 2.0  # a segment's power between the lines, over the median segment's
 FASTEST_CURRENT = 1.5  # m/s
 _ZERO_DOPPLER = 0.15  # in nu: land echo, which no current shifts
 _FAINTEST_LINE = 10.0  # over the noise floor
+_NULLS = (0.05, 0.2)  # in nu from a line: where a null parts it from each of its sidebands
+_LINE_BINS = 4  # to each side, that the window itself spreads a line over
 
 
 class Spectra(NamedTuple):
@@ -64,6 +66,24 @@ class Spectra(NamedTuple):
         snr = _decibels(median, self.noise * self.width)
         return np.where(self.has_line, np.where(bins.any(axis=1), snr, 0), np.nan)
 
+    def line_depth(self) -> Floats:
+        """The stronger line's peak, in dB over the shallower of the nulls on its two sides.
+
+        A current that varies within the beam spreads the line, fills those, and reads as a high
+        sea. It is NaN with no line, or if the bins are too wide to show a null.
+        """
+        nearest, furthest = _NULLS
+        if _LINE_BINS * self.width > furthest:
+            return np.full(len(self.echo), np.nan)
+        smooth, offset = _smoothed(self.echo), self.nu - 1
+        peak = np.where(np.abs(offset) <= FIRST_ORDER, smooth, 0).max(axis=1)
+        beside = (np.abs(offset) >= nearest) & (np.abs(offset) <= furthest)
+        below, above = (
+            np.where(beside & side, smooth, np.inf).min(axis=1) for side in (offset < 0, offset > 0)
+        )
+        null = np.maximum(np.maximum(below, above), LEAST_ECHO * self.noise * self.width)
+        return _decibels(peak - null, null)
+
     def total_snr(self) -> Floats:
         """The whole record's power, in dB over that of its noise; NaN with no line."""
         return _decibels(self.echo.mean(axis=1), self.noise * self.width)
@@ -89,6 +109,10 @@ class Spectra(NamedTuple):
         return bins * self.width, np.bincount(groups, power[known]) / np.bincount(groups)
 
 
+def _smoothed(power: Floats) -> Floats:
+    return (np.roll(power, 1, axis=1) + 2 * power + np.roll(power, -1, axis=1)) / 4
+
+
 def _decibels(echo: Floats, noise: Floats) -> Floats:
     """Of the echo with its noise, over the noise; within what a receiver can tell."""
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
@@ -110,6 +134,7 @@ class Segments:
 
     Attributes:
         doppler: each bin's, in Hz and in the order of the Fourier transform.
+        at_sea: which of those are clear of zero Doppler.
     """
 
     def __init__(
@@ -122,6 +147,7 @@ class Segments:
         window = np.blackman(length + 2)[1:-1]
         self._window = window / np.sqrt(length * (window @ window))
         self.doppler = np.fft.fftfreq(length, sample_interval).astype(float)
+        self.at_sea = np.abs(self.doppler) > _ZERO_DOPPLER * bragg.bragg_frequency(radar_frequency)
         line = FIRST_ORDER * bragg.bragg_frequency(radar_frequency) * length * sample_interval
         self._quiet = max(length - round(6 * line), 1)  # the bins beside the lines and the land
 
@@ -167,7 +193,7 @@ def analyse(
     width = (doppler[-1] - doppler[0]) / max(len(doppler) - 1, 1) / line or 1.0
     axis, span = doppler / line, width * len(doppler)
     at_sea = np.abs(axis) > _ZERO_DOPPLER
-    smooth = (np.roll(power, 1, axis=1) + 2 * power + np.roll(power, -1, axis=1)) / 4
+    smooth = _smoothed(power)
     if percentile_floor and lacks_far_bins(axis):
         floor = np.percentile(smooth, 10, axis=1)
     else:

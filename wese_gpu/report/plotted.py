@@ -87,5 +87,6 @@ class SeaMap(NamedTuple):
     step: float
     hs: Floats
     is_weak: Flags
-    is_suspect: Flags  # for that or any other reason
-    buoy: tuple[float, float]  # its range and bearing
+    is_spread: Flags
+    is_suspect: Flags  # for those or any other reason
+    buoy: tuple[float, float] | None  # its range and bearing; None if the map is uncalibrated

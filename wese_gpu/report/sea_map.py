@@ -11,9 +11,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from wese_gpu.report.plotted import SeaMap
-from wese_gpu.utils.arrays import Floats
+from wese_gpu.utils.arrays import Flags, Floats
 
-_WEAK, _NO_ECHO = "#b4b9bf", "#ece6d8"
+_WEAK, _SPREAD, _NO_ECHO = "#b4b9bf", "#e3b5cd", "#ece6d8"
+_SHOWN = 99  # percent of the usable cells, so that a stray one sets neither colours nor frame
+_UNCALIBRATED = "Uncalibrated: Barrick's ratio with its usual constant, and no buoy"
 
 
 def _east_north(km: Any, bearing: Any) -> Floats:
@@ -28,25 +30,43 @@ def _outlines(shown: SeaMap) -> Floats:
     return _east_north(km, shown.bearings[:, None] + sideways).reshape(-1, len(outward), 2)
 
 
+def _scale(hs: Floats) -> ScalarMappable:
+    """From 0 to the next half metre over nearly all these heights."""
+    highest = np.percentile(hs, _SHOWN) if hs.size else 1
+    return ScalarMappable(Normalize(0, max(np.ceil(2 * highest) / 2, 1)), colormaps["viridis"])
+
+
+def _frame(shown: SeaMap, usable: Flags) -> Floats:
+    """(points, 2) to keep in view: the radar, the buoy, and the cells as far as any are usable."""
+    km = np.broadcast_to(shown.km[:, None], usable.shape)
+    furthest = np.percentile(km[usable], _SHOWN) + shown.cell_km if usable.any() else np.inf
+    corners = _outlines(shown)[(km <= furthest).ravel()].reshape(-1, 2)
+    return np.vstack([corners, [0, 0], _east_north(*shown.buoy or (0, 0))])
+
+
 def sea_map(shown: SeaMap) -> Figure:
     """North is up, and a km is as long in every direction."""
     figure = Figure((6.4, 6.4))
-    axes = figure.add_axes((0.11, 0.17, 0.72, 0.73), aspect="equal", adjustable="datalim")
-    has_hs = ~np.isnan(shown.hs) & ~shown.is_weak
-    highest = np.percentile(shown.hs[has_hs], 99) if has_hs.any() else 1
-    scale = ScalarMappable(Normalize(0, max(np.ceil(2 * highest) / 2, 1)), colormaps["viridis"])
+    axes = figure.add_axes((0.11, 0.17, 0.72, 0.7), aspect="equal", adjustable="datalim")
+    has_hs = ~np.isnan(shown.hs) & ~shown.is_weak & ~shown.is_spread
+    usable = has_hs & ~shown.is_suspect
+    if not usable.any():  # as with a dead antenna, which makes every cell suspect
+        usable = has_hs
+    scale = _scale(shown.hs[usable])
     colours = scale.to_rgba(np.nan_to_num(shown.hs))
-    colours[~has_hs] = to_rgba(_WEAK)
+    colours[shown.is_spread] = to_rgba(_SPREAD)
+    colours[shown.is_weak] = to_rgba(_WEAK)
     colours[np.isnan(shown.hs)] = to_rgba(_NO_ECHO)
-    outlines, colours = _outlines(shown), colours.reshape(-1, 4)
-    axes.add_collection(
-        PolyCollection(list(outlines), facecolors=colours, edgecolors=colours, lw=0.3)
-    )
+    colours = colours.reshape(-1, 4)
+    cells = PolyCollection(list(_outlines(shown)), facecolors=colours, edgecolors=colours, lw=0.3)
+    axes.add_collection(cells, autolim=False)
 
-    keys: list[Any] = [
-        *axes.plot(0, 0, "^", color="black", ms=9, mec="white", label="Radar", clip_on=False),
-        *axes.plot(*_east_north(*shown.buoy), "o", color="#D55E00", mec="white", label="Buoy"),
+    keys: list[Any] = axes.plot(0, 0, "^", color="black", ms=9, mec="white", label="Radar")
+    if shown.buoy:
+        keys += axes.plot(*_east_north(*shown.buoy), "o", c="#D55E00", mec="white", label="Buoy")
+    keys += [
         Patch(color=_WEAK, label="Weak echo"),
+        Patch(color=_SPREAD, label="Spread lines"),
         Patch(color=_NO_ECHO, label="No sea echo"),
     ]
     if (doubtful := has_hs & shown.is_suspect).any():
@@ -57,7 +77,7 @@ def sea_map(shown: SeaMap) -> Figure:
     figure.legend(
         handles=keys,
         frameon=False,
-        ncols=5,
+        ncols=3,
         loc="lower center",
         columnspacing=1.2,
         handletextpad=0.4,
@@ -68,11 +88,15 @@ def sea_map(shown: SeaMap) -> Figure:
         "N", (0.95, 0.86), (0.95, 0.98), "axes fraction", arrowprops=arrow, ha="center", va="top"
     )
     axes.set(xlabel="km east of the radar", ylabel="km north of the radar")
+    axes.dataLim.update_from_data_xy(_frame(shown, usable), ignore=True)
     axes.autoscale_view()
     latitude, longitude = shown.site
     north, east = "N" if latitude >= 0 else "S", "E" if longitude >= 0 else "W"
     figure.text(0.11, 0.955, f"Significant wave height, {shown.time} UTC", fontsize=14)
     figure.text(0.11, 0.92, f"Radar at {abs(latitude):.3f} {north}, {abs(longitude):.3f} {east}")
-    bar = figure.add_axes((0.86, 0.17, 0.03, 0.73))
-    figure.colorbar(scale, bar, label="Hs (m)", ticks=ticker.MaxNLocator(6))
+    if shown.buoy is None:
+        figure.text(0.11, 0.885, _UNCALIBRATED, color="#B03A00")
+    bar = figure.add_axes((0.86, 0.17, 0.03, 0.7))
+    extend = "max" if (shown.hs[has_hs] > scale.get_clim()[1]).any() else "neither"
+    figure.colorbar(scale, bar, label="Hs (m)", ticks=ticker.MaxNLocator(6), extend=extend)
     return figure

@@ -69,9 +69,10 @@ def find(
         raise WeseError(saved.failure)
     model = saved.model
     model.radar_ = radar_to_keep(job.in_files, job.campaign)
-    snr, raw = echoes_of(model, others.records).snr, saved.series["selection"].raw
+    _, snr, line_depth = echoes_of(model, others.records)
+    raw = saved.series["selection"].raw
     model.interval_ = interval_from(outcomes[model.method], model, snr, folds)
-    estimates = finish(raw, snr, folds.smoother(~np.isnan(raw)), rules_of(model))
+    estimates = finish(raw, snr, line_depth, folds.smoother(~np.isnan(raw)), rules_of(model))
     return Findings(
         job=job,
         leaderboard=leaderboard,

@@ -22,7 +22,7 @@ _SPIKE = 1.25  # the neighbours' median over the winner's RMSE
 _FEWEST_NEIGHBOURS = 4
 _AS_WELL = 1.05  # a simpler method's RMSE over WESE's
 _SKILFUL = 0.5
-_MANY_WEAK = 0.25  # of the later records
+_MANY_DOUBTFUL = 0.25  # of the later records
 _POOR_COVERAGE = 0.75
 _WHERE = {
     "holdout": "on the held-out records",
@@ -240,10 +240,17 @@ def _outside_range(findings: Findings) -> Iterator[str]:
 def _doubtful_estimates(findings: Findings) -> Iterator[str]:
     later = ~np.isnan(findings.estimates.hs)
     weak = (findings.estimates.bits[later] & flags.BITS[flags.WEAK_ECHO]) > 0
-    if weak.mean() > _MANY_WEAK:
+    if weak.mean() > _MANY_DOUBTFUL:
         yield (
             f"{weak.sum():,} of the {later.sum():,} later estimates rest on a weak echo, and wese "
             "predict would flag them. A nearer range cell has a stronger one."
+        )
+    spread = (findings.estimates.bits[later] & flags.BITS[flags.SPREAD_LINES]) > 0
+    if spread.mean() > _MANY_DOUBTFUL:
+        yield (
+            f"{spread.sum():,} of the {later.sum():,} later estimates rest on spread Bragg lines, "
+            "and wese predict would flag them. If sidelobes bring in other currents, wese beamform "
+            "--calibrate --taper hamming keeps them out; or choose a cell with an even current."
         )
     limit = rules_of(findings.model).highest
     if beyond := int(np.sum(findings.job.campaign.hs > limit)):

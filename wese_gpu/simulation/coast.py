@@ -1,4 +1,4 @@
-"""A made-up coast: a sea that varies over the area, a sheltered bay and a headland."""
+"""A made-up coast: a sea that varies over the area, a sheltered bay, a headland and its jet."""
 
 from typing import Any, NamedTuple, Self
 
@@ -9,6 +9,9 @@ from wese_gpu.utils.arrays import Flags, Floats
 _SHORE = 80  # degrees from boresight, past which all is land
 _SHADOW = 10**-2.5  # of the echo's power, behind the headland
 _SHELTER = 0.45  # the share of its Hs that the middle of the bay loses
+
+_JET_LENGTH, _JET_WIDTH = 3.0, 1.5  # km, in which the jet's speed falls to 0.6 of its middle's
+_JET_OFFSHORE = 3.0  # km from the headland's tip to the jet's middle
 
 
 class Coast(NamedTuple):
@@ -40,6 +43,13 @@ class Coast(NamedTuple):
     def visibility(self, km: Any, angle: Any) -> Floats:
         """The share of an open sea's echo that comes back."""
         return np.select([self.is_land(km, angle), self.is_shadowed(km, angle)], [0, _SHADOW], 1.0)
+
+    def jet(self, km: Any, angle: Any) -> Floats:
+        """The tidal jet's speed, as a share of its fastest. It runs along the radar's bearing."""
+        far = self.headland_km[1]
+        seaward = np.radians(self.headland_angle - angle) * np.sign(self.headland_angle) * km
+        along, across = (km - far) / _JET_LENGTH, (seaward - _JET_OFFSHORE) / _JET_WIDTH
+        return np.asarray(np.exp(-0.5 * (along**2 + across**2)))
 
     def hs_factor(self, km: Any, angle: Any) -> Floats:
         """Hs over the open sea's."""

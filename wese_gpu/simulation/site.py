@@ -32,7 +32,10 @@ _PATCHES = np.arange(-79, 80, 2.0)  # degrees from boresight, each of which scat
 _ANGLES, _FACTORS = np.arange(-80, 81, 16.0), np.array([0.4, 0.65, 0.9, 1.25])
 _NOISE_DB = (38, 48)  # at an antenna, under a grown sea's lines at the nearest range
 _LOSS_DB_PER_KM = 0.8
-_GAIN_ERROR, _PHASE_ERROR = 0.04, 0.04  # of each antenna, as a share and in radians
+# The antennas' errors, as a real WERA's were: in gain, in degrees, and in degrees at the worst one.
+_GAINS, _PHASE_ERROR, _WORST_PHASE = (0.6, 1.4), 12, 50
+_CURRENT, _JET = 0.4, 2.5  # m/s at full tide
+_JET_POINTS = np.linspace(-0.45, 0.45, 7)  # across a patch, whose parts move at different speeds
 _LAND_ECHO = 0.1  # of the amplitude of a patch of sea
 
 
@@ -47,19 +50,28 @@ class Site:
     Attributes:
         hs: (hours,) that of the open sea.
         km: (ranges,) the cells' centres.
+        errors: (antennas,) the complex factor on each one's samples.
     """
 
     def __init__(
-        self, hours: int, seed: int, shape: tuple[int, int, int] = (16, 12, 1024), runs: int = 2
+        self,
+        hours: int,
+        seed: int,
+        shape: tuple[int, int, int] = (16, 12, 1024),
+        runs: int = 2,
+        flaws: float = 1.0,
     ) -> None:
-        """``shape`` is a file's ranges, antennas and chirps, and ``runs`` the files in an hour."""
+        """``shape`` is a file's ranges, antennas and chirps, and ``runs`` the files in an hour.
+
+        ``flaws`` scales the antennas' errors: 1 is as bad as real ones, and 0 is perfect.
+        """
         random, self._seed = np.random.default_rng([seed, 5]), seed
         self._shape, self._runs = shape, runs
         self.settings = settings_in(sort_files.header(START, shape).decode())
         self.boresight, self.km = self.settings.true_north - 90, geometry.centres(self.settings)
         self.coast, self.hs = Coast.drawn(random), sea_state(random, hours)
         self._weather = Weather.behind(self.hs, random)
-        self._current, self._flow = 0.4 * tide(random, hours), random.uniform(0, 2 * np.pi)
+        self._tide, self._flow = tide(random, hours), random.uniform(0, 2 * np.pi)
         self._gain = np.exp(0.15 * wander(random, hours, 30))
         self._noise = LINES_POWER * 10 ** (-between(random, hours, _NOISE_DB, 4) / 10)
         self._sections = CrossSections(self.settings.frequency, rings=60, angles=72)
@@ -69,9 +81,11 @@ class Site:
         weights = geometry.weights_for(
             self.boresight + _PATCHES, positions, np.ones(antennas), frequency
         )
-        gains, phases = random.standard_normal((2, antennas))
-        errors = np.exp(_GAIN_ERROR * gains + 1j * _PHASE_ERROR * phases)
-        self._response = (antennas * weights.conj() * errors).T.astype(np.complex64)
+        degrees = random.normal(0, _PHASE_ERROR, antennas)
+        degrees[random.integers(antennas)] = random.choice([-1, 1]) * _WORST_PHASE
+        errors = random.uniform(*_GAINS, antennas) * np.exp(1j * np.radians(degrees))
+        self.errors = errors**flaws
+        self._response = (antennas * weights.conj() * self.errors).T.astype(np.complex64)
 
     @property
     def buoy(self) -> tuple[float, float]:
@@ -99,16 +113,29 @@ class Site:
         strength = self._gain[hour] ** 2 * loss * self.coast.visibility(*place) / len(_PATCHES)
         shares = shares.reshape(*strength.shape, -1) * strength[..., None]
         power = shares.astype(np.float32) @ np.array(nodes, np.float32)
-        radial = self._current[hour] * np.cos(np.radians(_PATCHES) - self._flow)
-        shifts = radial * bragg.current_shift(self.settings.frequency) * interval * samples
-        for patch, shift in enumerate(np.rint(shifts).astype(int)):
-            power[:, patch] = np.roll(power[:, patch], shift, axis=1)
+        self._shift_by_currents(power, hour)
         land = _LAND_ECHO**2 * loss * self.coast.is_land(*place) / len(_PATCHES)
         power[:, :, 0] += LINES_POWER * land
         return power, float(self._noise[hour] / samples)
 
+    def _shift_by_currents(self, power: Array, hour: int) -> None:
+        """Move each patch's spectrum by the tide, and spread it where the jet shears the patch."""
+        settings, flow = self.settings, self._tide[hour]
+        seconds = settings.sample_interval * power.shape[2]
+        bins_per_speed = bragg.current_shift(settings.frequency) * seconds
+        radial = _CURRENT * flow * np.cos(np.radians(_PATCHES) - self._flow)
+        for patch, shift in enumerate(np.rint(radial * bins_per_speed).astype(int)):
+            power[:, patch] = np.roll(power[:, patch], shift, axis=1)
+
+        km = self.km[:, None, None, None] + settings.cell_km * _JET_POINTS[:, None]
+        angle = _PATCHES[:, None, None] + (_PATCHES[1] - _PATCHES[0]) * _JET_POINTS
+        shifts = np.rint(_JET * flow * self.coast.jet(km, angle) * bins_per_speed).astype(int)
+        for cell, patch in np.argwhere(shifts.any(axis=(2, 3))):
+            parts = [np.roll(power[cell, patch], shift) for shift in shifts[cell, patch].flat]
+            power[cell, patch] = np.mean(parts, axis=0)
+
     def sideband_snr(self, hour: int, bearing: Floats) -> Floats:
-        """(ranges, bearings) dB: the sidebands' mean power in a plain beam, over its noise's."""
+        """(ranges, bearings) dB: the mean of a calibrated beam's sidebands, over its noise."""
         power, noise = self.powers(hour)
         doppler = np.fft.fftfreq(power.shape[2], self.settings.sample_interval)
         nu = np.abs(doppler) / bragg.bragg_frequency(self.settings.frequency)
@@ -118,8 +145,10 @@ class Site:
         weights = geometry.weights_for(
             bearing, positions, np.ones(antennas), self.settings.frequency
         )
+        weights = weights / self.errors
         pattern = np.abs(weights @ self._response) ** 2
-        return np.asarray(10 * np.log10(sidebands @ pattern.T * antennas / noise))
+        noise_in_beam = noise * np.sum(np.abs(weights) ** 2, axis=1)
+        return np.asarray(10 * np.log10(sidebands @ pattern.T / noise_in_beam))
 
     def write_hour(self, folder: Path, hour: int) -> list[Path]:
         """The same hour always gives the same files."""

@@ -1,0 +1,86 @@
+"""The product on a real WERA's echoes: its map, its currents, and the search's exactness.
+
+The folder is Actimar's example from univ-tln/sort2radial: ``usort/``, ``conf_WERA.ant`` and that
+software's currents. No Hs comes with it, so this measures behaviour and not accuracy.
+"""
+
+import argparse
+import logging
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray
+
+from benchmarks.common import print_table
+from wese_gpu import beamform
+from wese_gpu.estimates import flags
+from wese_gpu.mapping.first_look import model_at
+from wese_gpu.mapping.update import update_map
+from wese_gpu.utils.arrays import Flags, Floats
+from wese_gpu.utils.environment import available_cores
+
+BORESIGHT = 249
+TARGET: dict[str, Any] = {"range_km": 42, "bearing": BORESIGHT}
+BEAMS: dict[str, dict[str, Any]] = {
+    "Plain": {},
+    "`--calibrate`": {"calibrate": True},
+    "`--taper hamming`": {"taper": "hamming"},
+    "Both": {"calibrate": True, "taper": "hamming"},
+}
+
+
+def open_sea(folder: Path, km: Floats, bearing: Floats) -> Flags:
+    """(ranges, bearings) the cells beyond the islands, where the other software found currents."""
+    currents = np.loadtxt(next(folder.glob("*.rad")), skiprows=7)
+    near_in_range = np.abs(km[:, None, None] - currents[:, 2]) <= 2.3
+    near_in_bearing = np.abs(bearing[:, None] - currents[:, 3]) <= 2
+    has_currents = (near_in_range & near_in_bearing).sum(axis=2) >= 3
+    in_sector = ((km >= 33) & (km <= 55))[:, None] & (np.abs(bearing - BORESIGHT) <= 50)
+    return np.asarray(has_currents & in_sector)
+
+
+def first_look(folder: Path, out: Path, files: str | None = None, **beam: Any) -> xarray.Dataset:
+    """The uncalibrated map of the files, with these further arguments of ``beamform``."""
+    antennas = folder / "conf_WERA.ant"
+    formed = beamform(folder / "usort", antennas=antennas, files=files, **TARGET | beam)
+    formed.save(out / "beam.npz")
+    update_map(model_at(out / "beam.npz"), folder / "usort", out, available_cores(), files)
+    return xarray.load_dataset(next(out.glob("*.nc"))).isel(TIME=0)
+
+
+def figures(folder: Path, hour: xarray.Dataset) -> dict[str, float]:
+    """Shares of a map's cells, and the open sea's Hs in metres."""
+    hs, grade = hour.VHM0.to_numpy(), hour.VHM0_QC.to_numpy()
+    sea = open_sea(folder, hour.RANGE.to_numpy(), hour.BEARING.to_numpy())
+    usable = grade < flags.SUSPECT
+    low, middle, high = np.percentile(hs[sea & usable], (5, 50, 95))
+    return {
+        "Open sea graded under 4": (grade[sea] < flags.BAD).mean(),
+        "Open sea graded under 3": usable[sea].mean(),
+        "All cells graded under 3: over 5 m": (hs[usable] > 5).mean(),
+        "Open sea under 3: Hs (m), 5th percentile": low,
+        "Its median": middle,
+        "Its 95th percentile": high,
+    }
+
+
+def main() -> None:
+    """Print the table of docs/real-echo.md."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--files", help="a pattern that picks some of the pieces")
+    arguments = parser.parse_args()
+    logging.getLogger("wese_gpu").setLevel(logging.ERROR)
+    columns = []
+    for beam in BEAMS.values():
+        with tempfile.TemporaryDirectory() as out:
+            hour = first_look(arguments.folder, Path(out), arguments.files, **beam)
+        columns.append(figures(arguments.folder, hour))
+    rows = ([name, *(f"{column[name]:.3f}" for column in columns)] for name in columns[0])
+    print_table(["", *BEAMS], rows)
+
+
+if __name__ == "__main__":
+    main()
