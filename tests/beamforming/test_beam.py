@@ -103,7 +103,7 @@ def test_the_map_peaks_where_the_wave_comes_from(tmp_path):
         weights = geometry.weights_for(np.arange(160, 341), positions, np.ones(12), 13.385)
         power = picture.power_map(settings, weights, runs[:1])
     assert np.unravel_index(power.argmax(), power.shape) == (4, 120)
-    assert power.max() == pytest.approx(16, rel=1e-3)
+    assert power.max() == pytest.approx(16 * np.exp(0.7j * np.arange(16)).var(), rel=1e-3)
 
 
 def test_cells_are_the_nearest_or_a_blend(tmp_path):

@@ -7,6 +7,10 @@ from wese_gpu.mapping.leakage import LEAST_OWN_SHARE, doubt, own_share
 
 ANTENNAS, BINS = 12, 80
 SEA, AT_SEA, ON_LAND = np.arange(-70, 20.0), np.arange(-50, 11, 5), np.arange(30, 61, 5)
+PERFECT = np.ones(ANTENNAS)
+FLAWED = (1 + 0.4 * np.cos(2 * np.arange(ANTENNAS))) * np.exp(
+    0.8j * np.sin(np.arange(ANTENNAS) ** 2)
+)
 
 
 def response(degrees):
@@ -14,7 +18,7 @@ def response(degrees):
     return np.exp(2j * np.pi * 0.45 * np.outer(np.sin(np.radians(degrees)), np.arange(ANTENNAS)))
 
 
-def received(segments, seed):
+def received(segments, seed, errors):
     """A third of the bins hold the lines, and the rest noise, 40 dB under them."""
     random, values = np.random.default_rng(seed), segments * BINS
 
@@ -22,24 +26,25 @@ def received(segments, seed):
         return random.standard_normal((*shape, 2)).view(complex)[..., 0]
 
     echo = response(SEA).T @ gaussian(len(SEA), values) / np.sqrt(len(SEA))
-    calibration = np.exp(0.04 * gaussian(ANTENNAS, 1))
-    return calibration * echo * (np.arange(values) % 3 == 0) + 0.01 * gaussian(ANTENNAS, values)
+    unknown = np.exp(0.04 * gaussian(ANTENNAS))  # what is left after calibration
+    lines = (errors * unknown)[:, None] * echo * (np.arange(values) % 3 == 0)
+    return lines + 0.01 * gaussian(ANTENNAS, values)
 
 
-@pytest.mark.parametrize("taper", [np.ones, np.hamming])
+@pytest.mark.parametrize("errors", [PERFECT, FLAWED], ids=["perfect", "flawed"])
 @pytest.mark.parametrize("segments", [2, 4, 52])
-def test_land_is_told_from_sea_whatever_the_taper_and_the_records_length(taper, segments):
-    shading = taper(ANTENNAS) / taper(ANTENNAS).sum()
+def test_land_is_told_from_sea_whatever_the_antennas_and_the_records_length(errors, segments):
     sea, land = (
-        np.array([own_share(received(segments, seed), weights) for seed in range(10)])
-        for weights in (shading * response(each).conj() for each in (AT_SEA, ON_LAND))
+        np.array([own_share(received(segments, s, errors), arrivals, errors) for s in range(10)])
+        for arrivals in (response(AT_SEA), response(ON_LAND))
     )
     assert np.mean(sea >= LEAST_OWN_SHARE) > 0.95
     assert np.mean(land < LEAST_OWN_SHARE) > 0.95
 
 
 def test_noise_does_not_pass_for_sea_where_the_lines_have_few_values():
-    sea, land = (own_share(received(1, 0), response(each).conj()) for each in (AT_SEA, ON_LAND))
+    lines = received(1, 0, PERFECT)
+    sea, land = (own_share(lines, response(each), PERFECT) for each in (AT_SEA, ON_LAND))
     assert np.median(land) < 0.6 * np.median(sea)
 
 
@@ -51,4 +56,4 @@ def test_a_radar_that_cannot_tell_is_warned(antennas, samples, cause):
 
 
 def test_silence_has_no_echo_of_its_own():
-    assert not own_share(np.zeros((ANTENNAS, BINS)), response(AT_SEA)).any()
+    assert not own_share(np.zeros((ANTENNAS, BINS)), response(AT_SEA), PERFECT).any()

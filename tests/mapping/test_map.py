@@ -32,7 +32,8 @@ def home(site, tmp_path_factory):
     """The site's files, a model, and the maps of all the hours at once."""
     home, (km, bearing) = tmp_path_factory.mktemp("site"), site.buoy
     site.write(home)
-    beamform(home / "sort", range_km=km, bearing=bearing, spacing=SPACING).save(home / "beam.npz")
+    beam = beamform(home / "sort", range_km=km, bearing=bearing, spacing=SPACING, calibrate=True)
+    beam.save(home / "beam.npz")
     flags = ("--protocol", "auto", "--method", "bands", "--no-amplitude", *SMALL_GRID)
     Command()(*searching(home, home / "run"), *flags)
     Command()("map", home / "run", home / "sort", "--out", home / "maps")

@@ -1,6 +1,7 @@
-"""``beamform --calibrate``: the antennas' errors over a campaign, and what to say of them."""
+"""The antennas' errors over a campaign, as ``beamform --calibrate`` stores them, or in one hour."""
 
 import math
+from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import suppress
 
 import numpy as np
@@ -20,8 +21,10 @@ from wese_gpu.physics.spectra import Segments, resolves_lines
 from wese_gpu.readers.radars.wera import Run
 from wese_gpu.readers.series import Notes
 from wese_gpu.utils.arrays import Array
+from wese_gpu.utils.environment import available_cores
 
 _RECORDS, _SAMPLES = 8, 4096  # that are measured, and of each
+_SAMPLES_OF_AN_HOUR = 2048
 _TOLERABLE = 0.15  # the errors' root mean square, as a share of a wave; 0.15 is 9 degrees
 
 
@@ -52,29 +55,45 @@ def warn_if_needed(records: list[list[Run]], recipe: Recipe, notes: Notes) -> No
         )
 
 
+def errors_in_hour(record: list[Run], recipe: Recipe, pool: Executor) -> Array:
+    """As this record shows them or, if it does not, as the recipe has them. For a map's tests."""
+    errors = _errors_from([record], recipe, _SAMPLES_OF_AN_HOUR, pool)
+    if errors is not None:
+        return errors
+    return np.ones(len(recipe.shading), complex) if recipe.errors is None else recipe.errors
+
+
 def _measured(records: list[list[Run]], recipe: Recipe) -> Array | None:
     """From a few records throughout the campaign, and so from several states of the tide."""
+    sound = [record for record in records if not any(run.fault for run in record)]
+    chosen = [sound[index] for index in evenly_among(len(sound), _RECORDS)]
+    with ThreadPoolExecutor(available_cores()) as pool:
+        return _errors_from(chosen, recipe, _SAMPLES, pool)
+
+
+def _errors_from(
+    records: list[list[Run]], recipe: Recipe, samples: int, pool: Executor
+) -> Array | None:
+    """From as many of each record's runs as it takes to have so many samples."""
     header = recipe.header
     if not resolves_lines(header.frequency, header.sample_interval, recipe.run_length):
         return None
-    sound = [record for record in records if not any(run.fault for run in record)]
-    runs = math.ceil(_SAMPLES / recipe.run_length)
-    waves = []
-    for index in evenly_among(len(sound), _RECORDS):
+    runs = min(math.ceil(samples / recipe.run_length), recipe.join)
+    segments = Segments(
+        runs * recipe.run_length, header.frequency, header.sample_interval, recipe.run_length
+    )
+    chosen = recipe.shading != 0
+
+    def waves_at(cell: Array) -> Waves | None:
+        used = chosen & ~dead_antennas(cell, chosen)
+        if not used.any():
+            return None
+        windowed = segments.windowed(scaled_for_float32(np.hstack(list(cell[:, used]))))
+        return waves_in(scipy.fft.fft(windowed, overwrite_x=True), used, segments.at_sea)
+
+    waves: list[Waves] = []
+    for record in records:
         with suppress(UnsoundError):
-            waves += _waves_by_range(sound[index][:runs], recipe)
+            for block in range_blocks(record[:runs], recipe):
+                waves += filter(None, pool.map(waves_at, block))
     return errors_from(Waves.joined(waves), recipe) if waves else None
-
-
-def _waves_by_range(record: list[Run], recipe: Recipe) -> list[Waves]:
-    header, length = recipe.header, len(record) * recipe.run_length
-    segments = Segments(length, header.frequency, header.sample_interval, recipe.run_length)
-    chosen, waves = recipe.shading != 0, []
-    for block in range_blocks(record, recipe):
-        for cell in block:
-            used = chosen & ~dead_antennas(cell, chosen)
-            if used.any():
-                samples = scaled_for_float32(np.hstack(list(cell[:, used])))
-                transforms = scipy.fft.fft(segments.windowed(samples), overwrite_x=True)
-                waves.append(waves_in(transforms, used, segments.at_sea))
-    return waves

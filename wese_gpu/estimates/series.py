@@ -12,7 +12,7 @@ from wese_gpu.utils.arrays import Flags, Floats, Ints, Times
 
 WEAK_SNR = 6.0  # dB
 _WEAK_SHARE = 1 / 3  # of a smoothed estimate that may come from weak echoes before it is flagged
-SHALLOW_LINE = 15.0  # dB from a Bragg line's peak to the null beside it
+_SHALLOW_LINE = 17.0  # dB from a Bragg line's peak to the null beside it
 _SPREAD_SHARE = 0.1  # of a smoothed estimate, by which spread lines may move it unflagged
 
 
@@ -73,10 +73,13 @@ class Finished(NamedTuple):
     grade: Ints
 
 
-def finish(
-    raw: Floats, snr: Floats, line_depth: Floats, smoother: Smoother, rules: Rules
-) -> Finished:
-    """From each record's raw estimate and the two measures of its echo, NaN where not known."""
+def has_shallow_lines(line_depth: Floats) -> Flags:
+    """Which records' own Bragg lines are spread."""
+    return line_depth < _SHALLOW_LINE
+
+
+def finish(raw: Floats, snr: Floats, spread: Flags, smoother: Smoother, rules: Rules) -> Finished:
+    """From each record's raw estimate, its ``snr`` or NaN, and whether its lines are spread."""
     hs = smoother(raw, rules.smoothing)
     low, high = np.full((2, len(hs)), np.nan)
     if rules.interval:
@@ -88,7 +91,7 @@ def finish(
             flags.SHORT_HISTORY: smoother.history() < rules.smoothing[1],
             flags.OUTSIDE_RANGE: rules.is_outside(hs),
             flags.WEAK_ECHO: _is_weak(raw, snr, smoother, rules.smoothing),
-            flags.SPREAD_LINES: _is_spread(raw, line_depth, smoother, rules.smoothing),
+            flags.SPREAD_LINES: _is_spread(raw, spread, smoother, rules.smoothing),
         }
     )
     bits = np.where(smoother.usable, bits, flags.BITS[BAD_RECORD])
@@ -111,10 +114,9 @@ def _is_weak(raw: Floats, snr: Floats, smoother: Smoother, smoothing: equations.
 
 
 def _is_spread(
-    raw: Floats, line_depth: Floats, smoother: Smoother, smoothing: equations.Smoothing
+    raw: Floats, own: Flags, smoother: Smoother, smoothing: equations.Smoothing
 ) -> Flags:
     """A row is spread if its own lines are, or if smoothing has carried such an error into it."""
-    own = line_depth < SHALLOW_LINE
     if not (own & smoother.usable).any():
         return own
     weight_of_sound = np.maximum(smoother((~own).astype(float), smoothing), 1e-9)

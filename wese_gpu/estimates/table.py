@@ -8,7 +8,7 @@ import pandas as pd
 
 from wese_gpu.data import quality
 from wese_gpu.estimates import flags
-from wese_gpu.estimates.series import Rules, Smoother, finish
+from wese_gpu.estimates.series import Rules, Smoother, finish, has_shallow_lines
 from wese_gpu.utils.arrays import Array, Floats, Ints, Times
 from wese_gpu.utils.record_tables import record_table
 
@@ -78,7 +78,8 @@ class Table:
         self.fault[due] = quality.judge(measures, self.time, start)[due]
         usable = mine & (self.fault == "")
         smoother = Smoother(usable, self.time, rules.max_gap, eras=np.cumsum(~mine))
-        hs, low, high, bits, grade = finish(self.raw, self.snr, self.line_depth, smoother, rules)
+        spread = has_shallow_lines(self.line_depth)
+        hs, low, high, bits, grade = finish(self.raw, self.snr, spread, smoother, rules)
         self.hs[due], self.hs_low[due], self.hs_high[due] = hs[due], low[due], high[due]
         bits, grade = flags.with_dead_antenna(bits[due], grade[due], flags.bits_of(self.flag[due]))
         self.flag[due], self.grade[due] = flags.TEXTS[bits], grade

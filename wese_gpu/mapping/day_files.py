@@ -68,6 +68,8 @@ class DayFiles:
         writer.add("BEARING", cells.bearings, bearing, ("BEARING",), units="degree")
         writer.add_places(self._places[..., 0], self._places[..., 1], "the cell's centre")
         writer.add_estimates(hours, hours.bits)
+        excess = "Barrick's ratio over that of a calibrated, tapered beam"
+        writer.add_measured("sidelobe_excess", hours.sidelobe_excess, excess, units="1")
         writer.file.comment = "The interval was measured at the buoy alone."
         if hours.having(flags.UNCALIBRATED).any():
             writer.file.comment = _UNCALIBRATED
@@ -88,7 +90,11 @@ class DayFiles:
     def _read(self, path: Path) -> Hours:
         try:
             with netcdf.variables_in(path.read_bytes()) as data:
-                hours = Hours(bits=data["flag"].astype(int), **netcdf.estimates_in(data))
+                hours = Hours(
+                    bits=data["flag"].astype(int),
+                    sidelobe_excess=netcdf.measured_in(data, "sidelobe_excess"),
+                    **netcdf.estimates_in(data),
+                )
                 axes = data["RANGE"], data["BEARING"]
                 corner = data["LATITUDE"][0, 0], data["LONGITUDE"][0, 0]
         except ValueError as error:

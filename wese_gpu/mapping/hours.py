@@ -7,7 +7,8 @@ import numpy as np
 
 from wese_gpu.data import quality
 from wese_gpu.estimates import flags
-from wese_gpu.estimates.series import Rules, Smoother, finish
+from wese_gpu.estimates.series import Rules, Smoother, finish, has_shallow_lines
+from wese_gpu.mapping.leakage import MOST_EXCESS
 from wese_gpu.utils.arrays import Array, Flags, Floats, Ints, Times
 
 # A fault of the model's own record that says nothing of the other cells.
@@ -27,6 +28,7 @@ class Hours:
     raw: Floats  # NaN where there is no sea echo
     snr: Floats
     line_depth: Floats
+    sidelobe_excess: Floats
     hs: Floats
     hs_low: Floats
     hs_high: Floats
@@ -72,8 +74,9 @@ class Hours:
         cells = self.raw[0].size
         eras = np.add.outer(np.arange(cells) * (len(self) + 1), np.cumsum(~mine)).ravel()
         smoother = Smoother(in_series(usable), np.tile(self.time, cells), rules.max_gap, eras)
-        raw, snr, line_depth = map(in_series, (self.raw, self.snr, self.line_depth))
-        finished = finish(raw, snr, line_depth, smoother, rules)
+        spread = has_shallow_lines(self.line_depth) | (self.sidelobe_excess > MOST_EXCESS)
+        raw, snr, spread = map(in_series, (self.raw, self.snr, spread))
+        finished = finish(raw, snr, spread, smoother, rules)
         hs, low, high, bits, grade = (
             each.reshape(cells, -1).T.reshape(self.raw.shape) for each in finished
         )

@@ -4,17 +4,23 @@ A plain beam on land still shows the sea beside it, through the sidelobes, with 
 sidebands in their true proportion. Capon's beam (1969, Proc. IEEE 57) keeps the same direction and
 turns its nulls on all the others. Over the sea it has about the plain one's power, and on land far
 less.
+
+Sidelobes also bring in the Bragg lines of other currents, which fall on the cell's own sidebands
+and read as a high sea. A calibrated, tapered beam has far less of those.
 """
 
 import numpy as np
 
+from wese_gpu.models.barrick import spectral_ratios
+from wese_gpu.physics.spectra import Spectra
 from wese_gpu.utils.arrays import Array, Floats
 
-LEAST_OWN_SHARE = 0.33  # under this, a cell has no sea echo of its own
+LEAST_OWN_SHARE = 0.34  # under this, a cell has no sea echo of its own
+MOST_EXCESS = 1.3  # over this, a cell's lines count as spread
 _FEWEST_ANTENNAS, _FEWEST_SAMPLES = 8, 1024
-_VALUES_PER_ANTENNA = 3
-_OVER_NOISE = 10  # in amplitude
-_LOADING = 3e-3  # of the mean power, for what is left of the antennas' errors
+_VALUES_PER_ANTENNA = 5
+_OVER_NOISE = 5  # in amplitude
+_LOADING = 5e-4  # of the mean power, for what is left of the antennas' errors
 
 
 def doubt(antennas: int, samples: int) -> str:
@@ -28,22 +34,17 @@ def doubt(antennas: int, samples: int) -> str:
     )
 
 
-def covariance_of(lines: Array) -> Array:
-    """(antennas, antennas), from each one's transforms in the bins around the Bragg lines."""
-    levelled = _levelled(lines.astype(complex))
-    return np.asarray(levelled @ levelled.conj().T)
-
-
-def own_share(covariance: Array, arrivals: Array, errors: Array) -> Floats:
+def own_share(lines: Array, arrivals: Array, errors: Array) -> Floats:
     """Capon's power over the plain beam's, in each direction. Neither beam is tapered.
 
     Args:
-        covariance: (antennas, antennas), from ``covariance_of``.
+        lines: (antennas, values), each one's transforms in the bins around the Bragg lines.
         arrivals: (bearings, antennas), what perfect antennas would receive from each.
         errors: (antennas,) the real ones' complex factors. Unless those are divided out, the cell's
             own echo seems to come from elsewhere, and Capon's beam turns a null on it.
     """
-    antennas, covariance = len(covariance), covariance / np.outer(errors, errors.conj())
+    antennas, lines = len(lines), _levelled(lines / errors[:, None].astype(complex))
+    covariance = lines @ lines.conj().T
     if not covariance.trace().real > 0:
         return np.zeros(len(arrivals))
     covariance += _LOADING * covariance.trace().real / antennas * np.eye(antennas)
@@ -54,6 +55,11 @@ def own_share(covariance: Array, arrivals: Array, errors: Array) -> Floats:
     capon = 1 / along_bearings(np.linalg.inv(covariance))
     plain = along_bearings(covariance) / antennas**2
     return capon / plain
+
+
+def sidelobe_excess(beam: Spectra, tapered: Spectra, radar_frequency: float) -> Floats:
+    """Barrick's ratio in a beam, over that in one with low sidelobes; NaN if either has no line."""
+    return spectral_ratios(beam, radar_frequency) / spectral_ratios(tapered, radar_frequency)
 
 
 def _levelled(lines: Array) -> Array:

@@ -3,6 +3,7 @@
 Beamforming is linear, so each antenna is transformed once, and the transforms are steered.
 """
 
+import dataclasses
 from concurrent.futures import Executor
 from functools import partial
 from typing import NamedTuple
@@ -10,20 +11,21 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from wese_gpu.beamforming.plane_waves import Waves, errors_from, waves_in
+from wese_gpu.beamforming.calibration import errors_in_hour
 from wese_gpu.beamforming.recipe import Recipe
 from wese_gpu.beamforming.records import beam_of, range_blocks, scaled_for_float32
 from wese_gpu.data.campaign import as_records
-from wese_gpu.data.doppler import SpectraAlone
+from wese_gpu.data.doppler import SpectraAlone, spectra_of
 from wese_gpu.data.records import RecordSet
 from wese_gpu.estimates import flags
+from wese_gpu.estimates.series import WEAK_SNR
 from wese_gpu.mapping import leakage
 from wese_gpu.mapping.cells import Cells
 from wese_gpu.mapping.hours import Hours
 from wese_gpu.models import base
 from wese_gpu.models.spectral import SpectralModel, sampling_of
 from wese_gpu.physics import bragg
-from wese_gpu.physics.spectra import FASTEST_CURRENT, Segments
+from wese_gpu.physics.spectra import FASTEST_CURRENT, Segments, analyse
 from wese_gpu.readers.radars.wera import Run
 from wese_gpu.utils.arrays import Array, Flags, Floats
 
@@ -37,12 +39,14 @@ class Surveyed(NamedTuple):
     dead: Flags
 
 
-class _Ranges(NamedTuple):
-    """What a few ranges show, before land is told from sea."""
+class _Steering(NamedTuple):
+    """An hour's beams. The arrays are (bearings, antennas), of the antennas that are used."""
 
-    measures: Floats  # (3, ranges, bearings) raw, snr and line_depth; NaN with no Bragg line
-    covariances: list[Array]  # of each range's antennas, around the Bragg lines
-    waves: Waves
+    used: Flags
+    weights: Array  # the model's
+    tapered: Array  # calibrated in this hour, and with low sidelobes
+    arrivals: Array  # what perfect antennas would receive
+    errors: Array  # (antennas,) as they are in this hour
 
 
 class Survey:
@@ -61,16 +65,15 @@ class Survey:
         beam, dead = beam_of(record, self._recipe, mend=True)
         time = np.array([record[0].time], "M8[ms]")
         own = base.rows_of(self._model, RecordSet(as_records(beam[None])), time, np.ones(1, int))
-        weights = self._recipe.weights(self._cells.bearings, dead).astype(np.complex64)
-        parts: list[_Ranges] = []
+        measure, parts = partial(self._measure, self._steering(record, dead)), list[Floats]()
         for block in range_blocks(record, self._recipe):
             tasks = (block[first : first + _RANGES] for first in range(0, len(block), _RANGES))
-            parts += self._pool.map(partial(self._measure, weights=weights), tasks)
-        measures = np.concatenate([part.measures for part in parts], axis=1)
-        measures[:, ~self._has_own_echo(parts, used=weights[0] != 0)] = np.nan
+            parts += self._pool.map(measure, tasks)
+        raw, snr, line_depth, excess = np.concatenate(parts, axis=1)[:, None]
         if base.rules_of(self._model).is_calibrated:  # so its own cell has a buoy, and is at sea
-            measures[(slice(None), *self._cells.own)] = own.raw[0], own.snr[0], own.line_depth[0]
-        raw, snr, line_depth = measures[:, None]
+            cell = (0, *self._cells.own)
+            raw[cell], snr[cell], line_depth[cell] = own.raw[0], own.snr[0], own.line_depth[0]
+            excess[cell] = np.nan
         hour = Hours(
             time=time,
             model=own.model,
@@ -80,6 +83,7 @@ class Survey:
             raw=raw,
             snr=snr,
             line_depth=line_depth,
+            sidelobe_excess=excess,
             hs=np.full(raw.shape, np.nan),
             hs_low=np.full(raw.shape, np.nan),
             hs_high=np.full(raw.shape, np.nan),
@@ -88,33 +92,49 @@ class Survey:
         )
         return Surveyed(hour, dead)
 
-    def _measure(self, ranges: Array, weights: Array) -> _Ranges:
-        """From (ranges, runs, antennas, chirps), and the (bearings, antennas) weights."""
-        segments, used = self._segments, weights[0] != 0
-        powers, covariances, waves = [], [], []
-        for runs in ranges:
-            # The model ignores the gain. With NaN, the range shows no line.
-            samples = scaled_for_float32(np.hstack(list(runs[:, used]))[:, : self._model.samples_])
-            transforms = scipy.fft.fft(segments.windowed(samples), overwrite_x=True)
-            beams = weights[:, used] @ transforms.reshape(len(samples), -1)
-            powers.append(segments.mean_power(beams.reshape(-1, *transforms.shape[1:])))
-            lines = transforms[:, :, self._line_bins].reshape(len(samples), -1)
-            covariances.append(leakage.covariance_of(lines))
-            waves.append(waves_in(transforms, used, segments.at_sea))
-        doppler = np.fft.fftshift(segments.doppler)
-        records = SpectraAlone(doppler, np.concatenate(powers), self._model.samples_)
-        raw = base.estimates_from(self._model, base.features_of(self._model, records))
-        has_line, snr, line_depth = base.echoes_of(self._model, records)
-        assert has_line is not None  # a spectral model knows the radar's settings
-        measures = np.where(has_line, [raw, snr, line_depth], np.nan).reshape(3, len(ranges), -1)
-        return _Ranges(measures, covariances, Waves.joined(waves))
+    def _steering(self, record: list[Run], dead: Flags) -> _Steering:
+        recipe, bearings = self._recipe, self._cells.bearings
+        weights, errors = recipe.weights(bearings, dead), errors_in_hour(record, recipe, self._pool)
+        used = weights[0] != 0
+        hamming = np.where(used, np.hamming(len(used)), 0)
+        tapered = dataclasses.replace(recipe, shading=hamming, errors=errors)
+        return _Steering(
+            used=used,
+            weights=weights[:, used].astype(np.complex64),
+            tapered=tapered.weights(bearings)[:, used].astype(np.complex64),
+            arrivals=recipe.arrivals(bearings)[:, used],
+            errors=errors[used],
+        )
 
-    def _has_own_echo(self, parts: list[_Ranges], used: Flags) -> Flags:
-        """(ranges, bearings). The test needs the antennas' errors as they are in this very hour."""
-        errors = errors_from(Waves.joined([part.waves for part in parts]), self._recipe)
-        if errors is None:
-            errors = np.ones(len(used)) if self._recipe.errors is None else self._recipe.errors
-        arrivals = self._recipe.arrivals(self._cells.bearings)[:, used]
-        covariances = (covariance for part in parts for covariance in part.covariances)
-        shares = [leakage.own_share(each, arrivals, errors[used]) for each in covariances]
-        return np.array(shares) >= leakage.LEAST_OWN_SHARE
+    def _measure(self, steering: _Steering, ranges: Array) -> Floats:
+        """(4, ranges, bearings) from (ranges, runs, antennas, chirps); NaN with no sea echo.
+
+        They are the raw estimate, ``snr``, ``line_depth`` and ``sidelobe_excess``.
+        """
+        model, sampling = self._model, sampling_of(self._model)
+        powers, tapered_powers, shares = [], [], []
+        for runs in ranges:
+            samples = np.hstack(list(runs[:, steering.used]))[:, : model.samples_]
+            windowed = self._segments.windowed(scaled_for_float32(samples))  # the gain is ignored
+            transforms = scipy.fft.fft(windowed, overwrite_x=True)
+            powers.append(self._power(steering.weights, transforms))
+            tapered_powers.append(self._power(steering.tapered, transforms))
+            lines = transforms[:, :, self._line_bins].reshape(len(samples), -1)
+            shares.append(leakage.own_share(lines, steering.arrivals, steering.errors))
+
+        doppler = np.fft.fftshift(self._segments.doppler)
+        records = SpectraAlone(doppler, np.concatenate(powers), model.samples_)
+        raw = base.estimates_from(model, base.features_of(model, records))
+        has_line, snr, line_depth = base.echoes_of(model, records)
+        assert has_line is not None  # a spectral model knows the radar's settings
+        frequency = sampling.radar_frequency
+        tapered = analyse(doppler, np.concatenate(tapered_powers), frequency)
+        excess = leakage.sidelobe_excess(spectra_of(records, sampling), tapered, frequency)
+        excess[~(snr >= WEAK_SNR)] = np.nan  # both ratios are then of noise
+        is_sea = has_line & (np.concatenate(shares) >= leakage.LEAST_OWN_SHARE)
+        return np.where(is_sea, [raw, snr, line_depth, excess], np.nan).reshape(4, len(ranges), -1)
+
+    def _power(self, weights: Array, transforms: Array) -> Floats:
+        """(bearings, bins) the beams' spectra, from (antennas, segments, bins)."""
+        beams = weights @ transforms.reshape(len(transforms), -1)
+        return self._segments.mean_power(beams.reshape(-1, *transforms.shape[1:]))

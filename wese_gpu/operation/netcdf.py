@@ -78,7 +78,8 @@ class Writer:
         for key, value in {"long_name": long_name, **attributes}.items():
             setattr(variable, key, value)
 
-    def _add_measured(self, name: str, values: Floats, long_name: str, **attributes: Any) -> None:
+    def add_measured(self, name: str, values: Floats, long_name: str, **attributes: Any) -> None:
+        """A variable over the first dimensions, in which NaN is missing."""
         filled, axes = np.where(np.isnan(values), _FILL, values), self._axes[: values.ndim]
         self.add(name, filled, long_name, axes, _FillValue=_FILL, **attributes)
 
@@ -96,7 +97,7 @@ class Writer:
 
     def add_estimates(self, rows: Any, bits: Ints) -> None:
         """The columns that a table and a map's hours both have."""
-        self._add_measured(
+        self.add_measured(
             "VHM0",
             rows.hs,
             "Significant wave height from HF radar",
@@ -113,12 +114,12 @@ class Writer:
             flag_values=np.array(list(_GRADES), np.int8),
             flag_meanings=" ".join(_GRADES.values()),
         )
-        self._add_measured("hs_low", rows.hs_low, "Lower end of the 90% interval", units="m")
-        self._add_measured("hs_high", rows.hs_high, "Upper end of the 90% interval", units="m")
-        self._add_measured("raw", rows.raw, "Unsmoothed, unchecked estimate", units="m")
-        self._add_measured("snr", rows.snr, "The echo over the noise, in dB", units="1")
+        self.add_measured("hs_low", rows.hs_low, "Lower end of the 90% interval", units="m")
+        self.add_measured("hs_high", rows.hs_high, "Upper end of the 90% interval", units="m")
+        self.add_measured("raw", rows.raw, "Unsmoothed, unchecked estimate", units="m")
+        self.add_measured("snr", rows.snr, "The echo over the noise, in dB", units="1")
         depth = "The Bragg line over the null beside it, in dB"
-        self._add_measured("line_depth", rows.line_depth, depth, units="1")
+        self.add_measured("line_depth", rows.line_depth, depth, units="1")
         self.add(
             "flag",
             bits.astype(np.int16),
@@ -135,7 +136,7 @@ class Writer:
             flag_values=np.arange(len(_FAULTS), dtype=np.int8),
             flag_meanings=_words(_FAULTS),
         )
-        self._add_measured("level", rows.level, "10 log10 of the samples' variance", units="1")
+        self.add_measured("level", rows.level, "10 log10 of the samples' variance", units="1")
         self.add("model", rows.model, "Name of the model", ("TIME",))
         self.add("digest", rows.digest, "Digest of the samples", ("TIME",))
 
@@ -162,16 +163,23 @@ def variables_in(content: bytes) -> Iterator[dict[str, Array]]:
         raise ValueError("it is not a whole NetCDF file in the classic format") from error
 
 
+def measured_in(data: dict[str, Array], name: str) -> Floats:
+    """The reverse of ``add_measured``; all NaN if it is absent, as from an earlier release."""
+    values = data.get(name, np.full(data["VHM0"].shape, _FILL))
+    return np.where(values == _FILL, np.nan, values)
+
+
 def estimates_in(data: dict[str, Array]) -> dict[str, Any]:
     """The reverse of ``add_estimates``, with the times, but without the flags' bits."""
-    absent = np.full(data["VHM0"].shape, _FILL)  # earlier releases wrote fewer variables
-    numbers = {"hs": data["VHM0"], "raw": data["raw"], "level": data["level"]}
-    numbers |= {name: data.get(name, absent) for name in ("hs_low", "hs_high", "snr", "line_depth")}
+    if absent := {"raw", "level"} - data.keys():
+        raise KeyError(min(absent))
+    numbers = ("raw", "level", "hs_low", "hs_high", "snr", "line_depth")
     texts = {name: data[name].view(f"S{data[name].shape[1]}")[:, 0] for name in ("model", "digest")}
     return {
         "time": (_EPOCH + np.rint(data["TIME"] * _DAY).astype("m8[s]")).astype("M8[ms]"),
         "fault": np.array(_FAULTS, object)[data["fault"]],
         "grade": data["VHM0_QC"].astype(int),
-        **{name: np.where(values == _FILL, np.nan, values) for name, values in numbers.items()},
+        "hs": measured_in(data, "VHM0"),
+        **{name: measured_in(data, name) for name in numbers},
         **{name: values.astype(str).astype(object) for name, values in texts.items()},
     }

@@ -11,7 +11,7 @@ from wese_gpu.engine.job import Job
 from wese_gpu.engine.leaderboard import Leaderboard
 from wese_gpu.engine.progress import Progress
 from wese_gpu.errors import WeseError
-from wese_gpu.estimates.series import Finished, finish
+from wese_gpu.estimates.series import Finished, finish, has_shallow_lines
 from wese_gpu.models.base import Model, echoes_of, rules_of
 from wese_gpu.models.line import amplitudes
 from wese_gpu.selection.choice import Outcome, best_of
@@ -72,7 +72,8 @@ def find(
     _, snr, line_depth = echoes_of(model, others.records)
     raw = saved.series["selection"].raw
     model.interval_ = interval_from(outcomes[model.method], model, snr, folds)
-    estimates = finish(raw, snr, line_depth, folds.smoother(~np.isnan(raw)), rules_of(model))
+    spread = has_shallow_lines(line_depth)
+    estimates = finish(raw, snr, spread, folds.smoother(~np.isnan(raw)), rules_of(model))
     return Findings(
         job=job,
         leaderboard=leaderboard,
