@@ -7,6 +7,7 @@ import statistics
 import sys
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,24 +21,34 @@ from wese_gpu.simulation.site import SPACING, Site
 from wese_gpu.utils.environment import available_cores
 
 FIRST_SEED = 400  # lower ones have had a part in tuning
+BEAMS = {"Calibrated": True, "Not calibrated": False}
 TRAINING, LATER, WIDEST = 168, 72, 50
 # WESE's own fits take no part in a model that ignores the amplitude, so few are searched.
 GRID = Grid(windows=16, samples=256, ridge=0.01, smoothers="average,exponential", smoothing="1:30")
 
 
-def train(site: Site, folder: Path, hours: int) -> Model:
-    """Write the site's files, and train on the first hours. The later ones stay in ``sort``."""
-    site.write(folder)
-    km, bearing = site.buoy
-    beamform(folder / "sort", range_km=km, bearing=bearing, spacing=SPACING).save(folder / "b.npz")
-    campaign = read_campaign(folder / "b.npz", folder / "buoy.csv")
+def train(site: Site, folder: Path, hours: int, calibrate: bool = True) -> Model:
+    """On the first hours of a site that is written in the folder."""
+    (km, bearing), beam = site.buoy, folder / "beam.npz"
+    aim: dict[str, Any] = {"range_km": km, "bearing": bearing, "spacing": SPACING}
+    beamform(folder / "sort", calibrate=calibrate, **aim).save(beam)
+    return search(
+        read_campaign(beam, folder / "buoy.csv"),
+        grid=GRID,
+        protocol="auto",
+        amplitude=False,
+        holdout=len(site.hs) - hours,
+        out=folder / "run",
+        overwrite=True,
+        report=False,
+    ).model
+
+
+def remove_first_hours(site: Site, folder: Path, hours: int) -> None:
+    """Leave the later ones in ``sort``."""
     files = sorted((folder / "sort").iterdir())
     for file in files[: len(files) // len(site.hs) * hours]:
         file.unlink()
-    later, out = len(site.hs) - hours, folder / "run"
-    return search(
-        campaign, grid=GRID, protocol="auto", amplitude=False, holdout=later, out=out, report=False
-    ).model
 
 
 def figures(site: Site, maps: Path, own: tuple[int, int]) -> dict[str, float]:
@@ -56,6 +67,7 @@ def figures(site: Site, maps: Path, own: tuple[int, int]) -> dict[str, float]:
     some = np.arange(0, len(hs), 3)
     snr = np.array([site.sideband_snr(first + int(hour), bearing) for hour in some])
     strong = (snr >= 10) & ~land & ~shadow
+    spread = (bits & flags.BITS[flags.SPREAD_LINES]) > 0
     within_range = (bits & flags.BITS[flags.OUTSIDE_RANGE]) == 0
     return {
         "RMSE at the buoy (m)": at_buoy,
@@ -67,20 +79,25 @@ def figures(site: Site, maps: Path, own: tuple[int, int]) -> dict[str, float]:
         "The same cells: unflagged, and within the training range": (
             (unflagged & within_range)[some][strong].mean()
         ),
+        "The same cells: spread lines": spread[some][strong].mean(),
         "Land cells: graded": 1 - unflagged[:, land].mean(),
         "Shadowed cells: graded": 1 - unflagged[:, shadow].mean(),
     }
 
 
-def accuracy(seed: int) -> dict[str, float]:
-    """One site's."""
-    site = Site(TRAINING + LATER, seed)
+def accuracy(seed: int) -> dict[str, dict[str, float]]:
+    """One site's figures, with each of ``BEAMS``."""
+    site, found = Site(TRAINING + LATER, seed), {}
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        model = train(site, folder, TRAINING)
-        mapped = update_map(model, folder / "sort", folder / "maps", available_cores())
-        found = figures(site, folder / "maps", mapped.cells.own)
-    print(seed, model.method, np.round([*found.values()], 3), file=sys.stderr, flush=True)
+        site.write(folder)
+        models = {beam: train(site, folder, TRAINING, flag) for beam, flag in BEAMS.items()}
+        remove_first_hours(site, folder, TRAINING)
+        for beam, model in models.items():
+            mapped = update_map(model, folder / "sort", folder / beam, available_cores())
+            found[beam] = figures(site, folder / beam, mapped.cells.own)
+            rounded = np.round([*found[beam].values()], 3)
+            print(seed, beam, model.method, rounded, file=sys.stderr, flush=True)
     return found
 
 
@@ -90,7 +107,9 @@ def timing(repeats: int = 5) -> list[list[str]]:
     site = Site(hours + repeats + 6, FIRST_SEED, shape=(40, 12, 2048), runs=4)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
+        site.write(folder)
         train(site, folder, hours)
+        remove_first_hours(site, folder, hours)
         files, sort = sorted((folder / "sort").iterdir()), folder / "arrived"
         sort.mkdir()
         commands = {
@@ -111,6 +130,10 @@ def timing(repeats: int = 5) -> list[list[str]]:
     ]  # fmt: skip
 
 
+def _mean_and_range(values: pd.Series) -> str:
+    return f"{values.mean():.3f} ({values.min():.3f} to {values.max():.3f})"
+
+
 def main() -> None:
     """Print the tables of docs/maps.md."""
     parser = argparse.ArgumentParser(description=__doc__)
@@ -120,13 +143,11 @@ def main() -> None:
     logging.getLogger("wese_gpu").setLevel(logging.ERROR)
     print_machine()
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.sites)
-    table = pd.DataFrame([accuracy(seed) for seed in seeds])
+    sites = [accuracy(seed) for seed in seeds]
+    tables = [pd.DataFrame([site[beam] for site in sites]) for beam in BEAMS]
     print_table(
-        ["", "Mean", "Range"],
-        (
-            [name, f"{each.mean():.3f}", f"{each.min():.3f} to {each.max():.3f}"]
-            for name, each in table.items()
-        ),
+        ["Mean (range)", *BEAMS],
+        ([name, *(_mean_and_range(table[name]) for table in tables)] for name in tables[0]),
     )
     print_table(["An hour of", "Seconds", "Ratio", "MB", "Six hours at once"], timing())
 

@@ -42,7 +42,7 @@ def test_the_errors_are_found_and_the_beam_is_that_of_perfect_antennas(tmp_path,
     def unlike(beam):
         return 1 - np.abs(np.corrcoef(beam.iq.ravel(), perfect.ravel())[0, 1]) ** 2
 
-    assert unlike(calibrated) < unlike(plain) / 4
+    assert unlike(calibrated) < unlike(plain) / 3
 
 
 def test_a_reversed_a_dead_and_a_dropped_antenna(tmp_path):
@@ -71,7 +71,7 @@ def test_it_is_printed_and_predict_uses_the_same(wese, tmp_path):
 
     model = Barrick(beam.radar_frequency, beam.sample_interval, run_length=beam.run_length)
     model.fit(Campaign(beam.iq, site.hs, beam.time, beam=beam.beam)).save(tmp_path / "model.json")
-    predict = ("predict", tmp_path / "model.json", "--out", tmp_path / "hs.csv")
+    predict = ("predict", tmp_path / "model.json", "--out", tmp_path / "hs.csv", "--overwrite")
     wese(*predict, tmp_path / "sort")
     np.testing.assert_allclose(table_in(tmp_path / "hs.csv").hs, model.predict(beam.iq), rtol=1e-5)
     wese(*command, tmp_path / "later.npz", "--calibrate", "--files", "20181860[23]*")

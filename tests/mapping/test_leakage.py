@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from wese_gpu.mapping.leakage import LEAST_OWN_SHARE, doubt, own_share
+from wese_gpu.mapping.leakage import doubt, least_own_share, own_share
 
 ANTENNAS, BINS = 12, 80
 SEA, AT_SEA, ON_LAND = np.arange(-70, 20.0), np.arange(-50, 11, 5), np.arange(30, 61, 5)
@@ -38,8 +38,8 @@ def test_land_is_told_from_sea_whatever_the_antennas_and_the_records_length(erro
         np.array([own_share(received(segments, s, errors), arrivals, errors) for s in range(10)])
         for arrivals in (response(AT_SEA), response(ON_LAND))
     )
-    assert np.mean(sea >= LEAST_OWN_SHARE) > 0.95
-    assert np.mean(land < LEAST_OWN_SHARE) > 0.95
+    assert np.mean(sea >= least_own_share(segments)) > 0.95
+    assert np.mean(land < least_own_share(segments)) > 0.95
 
 
 def test_noise_does_not_pass_for_sea_where_the_lines_have_few_values():

@@ -150,8 +150,7 @@ def _whole_runs(
         raise WeseError("No file has a usable time. Check --timezone.")
     if wera.are_pieces(runs):
         schedule = wera_pieces.schedule_of(runs)
-        for sentence in wera_pieces.account_of(runs, schedule):
-            notes.add(sentence)
+        wera_pieces.remark_on(runs, schedule, notes)
         runs, usual, pieces = wera_pieces.joined(runs, schedule), schedule.runs, schedule.pieces
     else:
         usual, pieces = 1 if join == 1 else hours.usual_runs(runs), None

@@ -55,12 +55,9 @@ def warn_if_needed(records: list[list[Run]], recipe: Recipe, notes: Notes) -> No
         )
 
 
-def errors_in_hour(record: list[Run], recipe: Recipe, pool: Executor) -> Array:
-    """As this record shows them or, if it does not, as the recipe has them. For a map's tests."""
-    errors = _errors_from([record], recipe, _SAMPLES_OF_AN_HOUR, pool)
-    if errors is not None:
-        return errors
-    return np.ones(len(recipe.shading), complex) if recipe.errors is None else recipe.errors
+def errors_in_hour(record: list[Run], recipe: Recipe, pool: Executor) -> Array | None:
+    """As this one record shows them, if it does."""
+    return _errors_from([record], recipe, _SAMPLES_OF_AN_HOUR, pool)
 
 
 def _measured(records: list[list[Run]], recipe: Recipe) -> Array | None:

@@ -8,7 +8,7 @@ import numpy as np
 from wese_gpu.data import quality
 from wese_gpu.estimates import flags
 from wese_gpu.estimates.series import Rules, Smoother, finish, has_shallow_lines
-from wese_gpu.mapping.leakage import MOST_EXCESS
+from wese_gpu.mapping.leakage import has_leaked_lines
 from wese_gpu.utils.arrays import Array, Flags, Floats, Ints, Times
 
 # A fault of the model's own record that says nothing of the other cells.
@@ -74,7 +74,8 @@ class Hours:
         cells = self.raw[0].size
         eras = np.add.outer(np.arange(cells) * (len(self) + 1), np.cumsum(~mine)).ravel()
         smoother = Smoother(in_series(usable), np.tile(self.time, cells), rules.max_gap, eras)
-        spread = has_shallow_lines(self.line_depth) | (self.sidelobe_excess > MOST_EXCESS)
+        spread = has_shallow_lines(self.line_depth)
+        spread |= has_leaked_lines(self.sidelobe_excess, self.line_depth)
         raw, snr, spread = map(in_series, (self.raw, self.snr, spread))
         finished = finish(raw, snr, spread, smoother, rules)
         hs, low, high, bits, grade = (

@@ -13,14 +13,17 @@ import numpy as np
 
 from wese_gpu.models.barrick import spectral_ratios
 from wese_gpu.physics.spectra import Spectra
-from wese_gpu.utils.arrays import Array, Floats
+from wese_gpu.utils.arrays import Array, Flags, Floats
 
-LEAST_OWN_SHARE = 0.34  # under this, a cell has no sea echo of its own
-MOST_EXCESS = 1.3  # over this, a cell's lines count as spread
+# The least share of a cell at sea, by the segments of a record: from few, Capon's power is too low.
+_SEGMENTS, _LEAST_SHARES = (5, 10), (0.26, 0.32)
+# An excess over the first counts only if the nulls beside the line are under the second, in dB.
+# With deeper ones it is the chance of a short record.
+_MOST_EXCESS, _FILLED_NULLS = 1.3, 25
 _FEWEST_ANTENNAS, _FEWEST_SAMPLES = 8, 1024
-_VALUES_PER_ANTENNA = 5
-_OVER_NOISE = 5  # in amplitude
-_LOADING = 5e-4  # of the mean power, for what is left of the antennas' errors
+_VALUES_PER_ANTENNA = 4
+_OVER_NOISE = 10  # in amplitude
+_LOADING = 2e-3  # of the mean power, for what is left of the antennas' errors
 
 
 def doubt(antennas: int, samples: int) -> str:
@@ -32,6 +35,11 @@ def doubt(antennas: int, samples: int) -> str:
         f"from the sea beside it, which takes {_FEWEST_ANTENNAS} and {_FEWEST_SAMPLES:,}. Land may "
         "be given an Hs, so mask it with a coastline."
     )
+
+
+def least_own_share(segments: int) -> float:
+    """Under this, a cell has no sea echo of its own."""
+    return float(np.interp(segments, _SEGMENTS, _LEAST_SHARES))
 
 
 def own_share(lines: Array, arrivals: Array, errors: Array) -> Floats:
@@ -60,6 +68,11 @@ def own_share(lines: Array, arrivals: Array, errors: Array) -> Floats:
 def sidelobe_excess(beam: Spectra, tapered: Spectra, radar_frequency: float) -> Floats:
     """Barrick's ratio in a beam, over that in one with low sidelobes; NaN if either has no line."""
     return spectral_ratios(beam, radar_frequency) / spectral_ratios(tapered, radar_frequency)
+
+
+def has_leaked_lines(excess: Floats, line_depth: Floats) -> Flags:
+    """Which cells' sidebands hold the Bragg lines of other bearings."""
+    return (excess > _MOST_EXCESS) & (line_depth < _FILLED_NULLS)
 
 
 def _levelled(lines: Array) -> Array:

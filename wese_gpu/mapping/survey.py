@@ -46,7 +46,7 @@ class _Steering(NamedTuple):
     weights: Array  # the model's
     tapered: Array  # calibrated in this hour, and with low sidelobes
     arrivals: Array  # what perfect antennas would receive
-    errors: Array  # (antennas,) as they are in this hour
+    errors: list[Array]  # (antennas,) as the recipe has them, and as this hour shows them
 
 
 class Survey:
@@ -94,16 +94,19 @@ class Survey:
 
     def _steering(self, record: list[Run], dead: Flags) -> _Steering:
         recipe, bearings = self._recipe, self._cells.bearings
-        weights, errors = recipe.weights(bearings, dead), errors_in_hour(record, recipe, self._pool)
+        weights = recipe.weights(bearings, dead)
         used = weights[0] != 0
+        stored = np.ones(len(used)) if recipe.errors is None else recipe.errors
+        measured = errors_in_hour(record, recipe, self._pool)
+        errors = [stored] if measured is None else [stored, measured]
         hamming = np.where(used, np.hamming(len(used)), 0)
-        tapered = dataclasses.replace(recipe, shading=hamming, errors=errors)
+        tapered = dataclasses.replace(recipe, shading=hamming, errors=errors[-1])
         return _Steering(
             used=used,
             weights=weights[:, used].astype(np.complex64),
             tapered=tapered.weights(bearings)[:, used].astype(np.complex64),
             arrivals=recipe.arrivals(bearings)[:, used],
-            errors=errors[used],
+            errors=[each[used] for each in errors],
         )
 
     def _measure(self, steering: _Steering, ranges: Array) -> Floats:
@@ -120,7 +123,9 @@ class Survey:
             powers.append(self._power(steering.weights, transforms))
             tapered_powers.append(self._power(steering.tapered, transforms))
             lines = transforms[:, :, self._line_bins].reshape(len(samples), -1)
-            shares.append(leakage.own_share(lines, steering.arrivals, steering.errors))
+            # Wrong errors only take from a cell's share, so the best of them counts.
+            found = [leakage.own_share(lines, steering.arrivals, each) for each in steering.errors]
+            shares.append(np.max(found, axis=0))
 
         doppler = np.fft.fftshift(self._segments.doppler)
         records = SpectraAlone(doppler, np.concatenate(powers), model.samples_)
@@ -131,7 +136,7 @@ class Survey:
         tapered = analyse(doppler, np.concatenate(tapered_powers), frequency)
         excess = leakage.sidelobe_excess(spectra_of(records, sampling), tapered, frequency)
         excess[~(snr >= WEAK_SNR)] = np.nan  # both ratios are then of noise
-        is_sea = has_line & (np.concatenate(shares) >= leakage.LEAST_OWN_SHARE)
+        is_sea = has_line & (np.concatenate(shares) >= leakage.least_own_share(len(self._segments)))
         return np.where(is_sea, [raw, snr, line_depth, excess], np.nan).reshape(4, len(ranges), -1)
 
     def _power(self, weights: Array, transforms: Array) -> Floats:

@@ -151,6 +151,9 @@ class Segments:
         line = FIRST_ORDER * bragg.bragg_frequency(radar_frequency) * length * sample_interval
         self._quiet = max(length - round(6 * line), 1)  # the bins beside the lines and the land
 
+    def __len__(self) -> int:
+        return len(self._starts)
+
     def windowed(self, records: Array) -> Array:
         """(..., segments, bins) Blackman segments of (..., samples), in their own precision."""
         centred = records - records.mean(axis=-1, keepdims=True)

@@ -78,10 +78,10 @@ def _wera(path: Path, options: Options, notes: Notes) -> dict[str, Any]:
     with wera.opened(path, options.files, notes) as (settings, runs):
         period = times.span(np.array([run.time for run in runs]))
     if wera.are_pieces(runs):
-        dated = {run.time: run for run in runs if not np.isnat(run.time)}
-        pieces = list(dated.values())
-        for sentence in wera_pieces.account_of(pieces, wera_pieces.schedule_of(pieces)):
-            notes.add(sentence)
+        sound_last = sorted(runs, key=lambda run: not run.fault)
+        by_time = {run.time: run for run in sound_last if not np.isnat(run.time)}  # copies go
+        pieces = [by_time[time] for time in sorted(by_time)]
+        wera_pieces.remark_on(pieces, wera_pieces.schedule_of(pieces), notes)
     local = any(run.local for run in runs)
     return {
         "source": str(path),

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wese_gpu.readers.radars.wera import Run
+from wese_gpu.readers.series import Notes
 from wese_gpu.utils.arrays import Array, Ints
 from wese_gpu.utils.text import listed
 
@@ -97,7 +98,7 @@ def joined(pieces: list[Run], schedule: Schedule) -> list[Run]:
     sound = [piece for piece in pieces if not piece.fault]
     left = _places(sound).left if sound else np.array([], int)
     runs: list[Run] = []
-    end = used = 0  # places in ``sound``: past this hour, and past the last whole run
+    end = reached = 0  # places in ``sound``: past this hour, and past the last run
     for _, group in itertools.groupby(pieces, lambda piece: piece.time.astype("M8[h]")):
         of_hour = list(group)
         faulty = [piece for piece in of_hour if piece.fault]
@@ -109,31 +110,29 @@ def joined(pieces: list[Run], schedule: Schedule) -> list[Run]:
             place += size
             if not run.fault:
                 whole.append(run)
-                used = place
-            elif place > used:  # or else it is only the end of the last hour's run
+            elif place > reached:  # or else it is only the end of the last hour's run
                 partial.append(run)
+            reached = max(reached, place)
         runs += whole
         if len(whole) < schedule.runs:
             runs += (partial + faulty)[-1:]
     return runs
 
 
-def account_of(pieces: list[Run], schedule: Schedule) -> list[str]:
-    """Sentences on how the pieces are joined, and on those that take no part."""
+def remark_on(pieces: list[Run], schedule: Schedule, notes: Notes) -> None:
+    """Note how the pieces are joined, and which take no part."""
     sound = [piece for piece in pieces if not piece.fault]
-    sentences = []
     if sound:
         settings = sound[0].settings
         assert settings is not None
         used = sum(not run.fault for run in joined(pieces, schedule)) * schedule.pieces
         spare = f" The other {len(sound) - used:,} are not used." if used < len(sound) else ""
-        sentences.append(
+        notes.add(
             f"Pieces join into runs of {schedule.pieces}, or {schedule.pieces * settings.chirps:,} "
             f"samples, with no gap in any; an hour gives {schedule.runs}.{spare}"
         )
     if faults := [f"{piece.source.name} ({piece.fault})" for piece in pieces if piece.fault]:
-        sentences.append(f"{len(faults):,} pieces count as missing: {listed(faults, 3)}.")
-    return sentences
+        notes.warn(f"{len(faults):,} pieces count as missing: {listed(faults, 3)}.")
 
 
 def _run_of(pieces: list[Run], schedule: Schedule) -> Joined:
