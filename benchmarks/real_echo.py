@@ -1,4 +1,4 @@
-"""The product on a real WERA's echoes: its map, its currents, and the search's exactness.
+"""The product on a real WERA's echoes: its map, and the search's exactness.
 
 The folder is Actimar's example from univ-tln/sort2radial: ``usort/``, ``conf_WERA.ant`` and that
 software's currents. No Hs comes with it, so this measures behaviour and not accuracy.
@@ -11,17 +11,26 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray
 
 from benchmarks.common import print_table
-from wese_gpu import beamform
+from wese_gpu import Campaign, Grid, beamform, search
+from wese_gpu.backends.contract import Batch, Problem
+from wese_gpu.backends.svd import reference_scores
+from wese_gpu.beamforming.antennas import positions_of
+from wese_gpu.beamforming.geometry import centres, weights_for
+from wese_gpu.data.grid import Family
+from wese_gpu.data.split import Split
 from wese_gpu.estimates import flags
 from wese_gpu.mapping.first_look import model_at
 from wese_gpu.mapping.update import update_map
+from wese_gpu.readers.radars import wera
+from wese_gpu.readers.series import Notes
 from wese_gpu.utils.arrays import Flags, Floats
 from wese_gpu.utils.environment import available_cores
 
-BORESIGHT = 249
+BORESIGHT, CHECKED = 249, 500
 TARGET: dict[str, Any] = {"range_km": 42, "bearing": BORESIGHT}
 BEAMS: dict[str, dict[str, Any]] = {
     "Plain": {},
@@ -66,11 +75,50 @@ def figures(folder: Path, hour: xarray.Dataset) -> dict[str, float]:
     }
 
 
+def cells_as_campaign(folder: Path, hs: Floats) -> Campaign:
+    """A cell's plain beam for each Hs, scaled to it. Results on it test the computation alone."""
+    with wera.opened(folder / "usort", None, Notes()) as (settings, pieces):
+        samples = np.concatenate([piece.cells(0, settings.ranges) for piece in pieces], axis=2)
+    positions = positions_of(settings, None, folder / "conf_WERA.ant", Notes())
+    bearings = BORESIGHT + np.arange(-49, 50, 7)
+    weights = weights_for(bearings, positions, np.ones(len(positions)), settings.frequency)
+    beams = (weights @ samples[centres(settings) > 20]).reshape(-1, samples.shape[2])[: len(hs)]
+    return Campaign(beams / beams.std(axis=1, keepdims=True) * hs[:, None], hs)
+
+
+def largest_error(campaign: Campaign, results: pd.DataFrame, fits: int) -> float:
+    """Between a search's scores and the plain equations', on some fits of the paper's protocol."""
+    problem = Problem.of(campaign, Split.of(campaign), Grid())
+    axes = ["representation", "statistic", "window", "step", "samples"]
+    solved = results[results.status == "ok"]
+    by_fit = list(solved.groupby(axes, observed=True).indices.values())
+    errors = []
+    for place in np.random.default_rng(0).permutation(len(by_fit))[:fits]:
+        rows = solved.iloc[by_fit[place]]
+        *family, samples = rows[axes].iloc[0].tolist()
+        expected = reference_scores(problem, Batch(Family(*family), [samples]))
+        errors += [rows.rmse - expected.rmse[0, 0], rows.r - expected.r[0, 0]]
+    return float(np.abs(errors).max())
+
+
+def print_search(folder: Path, buoy: Path) -> None:
+    """The paper's grid on the cells, as far as their length allows."""
+    campaign = cells_as_campaign(folder, np.loadtxt(buoy))
+    with tempfile.TemporaryDirectory() as out:
+        summary = search(campaign, backend="cpu", out=out, report=False, compare=False).summary
+        error = largest_error(campaign, pd.read_parquet(Path(out, "results.parquet")), CHECKED)
+    print(
+        f"\n{summary['fits']:,} fits in {summary['seconds']:.0f} s, {summary['svd_fits']:,} by "
+        f"SVD. On {CHECKED} of them, RMSE and r were within {error:.0e} of the equations."
+    )
+
+
 def main() -> None:
-    """Print the table of docs/real-echo.md."""
+    """Print the figures of docs/real-echo.md."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--files", help="a pattern that picks some of the pieces")
+    parser.add_argument("--buoy", type=Path, help="a column of Hs, to search the cells with")
     arguments = parser.parse_args()
     logging.getLogger("wese_gpu").setLevel(logging.ERROR)
     columns = []
@@ -80,6 +128,8 @@ def main() -> None:
         columns.append(figures(arguments.folder, hour))
     rows = ([name, *(f"{column[name]:.3f}" for column in columns)] for name in columns[0])
     print_table(["", *BEAMS], rows)
+    if arguments.buoy:
+        print_search(arguments.folder, arguments.buoy)
 
 
 if __name__ == "__main__":

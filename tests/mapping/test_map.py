@@ -76,6 +76,23 @@ def test_the_sea_is_measured_and_the_land_is_graded(site, home):
     assert (home / "maps/latest.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_a_first_look_needs_no_buoy_and_no_calibration(wese, site, home, tmp_path):
+    bring(home, tmp_path / "sort", range(13))
+    km, bearing = site.buoy
+    beam = beamform(tmp_path / "sort", range_km=km, bearing=bearing, spacing=SPACING)
+    beam.save(tmp_path / "beam.npz")
+    command = ("map", tmp_path / "beam.npz", tmp_path / "sort", "--out", tmp_path / "maps")
+    assert "uncalibrated" in wese(*command).stderr and not wese(*command, "--quiet").output
+    maps = maps_in(tmp_path / "maps")
+    truth, grade = site.truth(maps.RANGE.values, maps.BEARING.values)[:13], maps.VHM0_QC.values
+    assert "uncalibrated" in maps.comment and maps.hs_low.isnull().all() and grade.min() == 2
+    assert (grade[:, :4] < 4).mean() > 0.9 and (grade[np.isnan(truth)] < 3).mean() < 0.05
+    assert np.nanmedian(np.abs(maps.VHM0.values / truth - 1)[grade < 3]) < 0.3
+
+    np.savez(tmp_path / "records.npz", iq=beam.iq)
+    assert "wese beamform" in wese.refuses("map", tmp_path / "records.npz", *command[2:])
+
+
 def test_the_files_follow_cf(home, tmp_path):
     runner = pytest.importorskip("compliance_checker.runner")
     runner.CheckSuite.load_all_available_checkers()

@@ -108,7 +108,7 @@ def misplaced_lines(records: RecordSet, stated: Mapping[str, Any]) -> str | None
         f"The Bragg lines are {spacing:.3f} times as far apart as {frequency:g} MHz and a sample "
         f"interval of {interval:g} s would put them"
     )
-    in_header = _in_header(stated)
+    in_header = in_header_of(stated)
     if in_header and radar_settings.differences(in_header, stated):
         return (
             f"{found}. The radar's own header states {in_header['radar_frequency']:g} MHz and "
@@ -125,7 +125,7 @@ def misplaced_lines(records: RecordSet, stated: Mapping[str, Any]) -> str | None
     )
 
 
-def _in_header(stated: Mapping[str, Any]) -> dict[str, float] | None:
+def in_header_of(stated: Mapping[str, Any]) -> dict[str, float] | None:
     """The frequency and sample interval of the files that a beam was made from, if it says."""
     try:
         header = stated["beam"]["header"]

@@ -50,6 +50,8 @@ def screen(campaign: Campaign, protocol: Protocol, overwrite_iq: bool = False) -
         cause = "wese inspect says why."
         if (faults == quality.NO_LINE).sum() > (~good).sum() / 2:
             check = "Check --radar-frequency and --sample-interval."
+            if doppler.in_header_of(stated):
+                check = "Check in the beam's picture that it points at the sea."
             cause = f"Most show no Bragg line. {misplaced or check}"
         raise WeseError(
             f"{(~good).sum():,} of {len(good):,} records are bad, and --protocol auto leaves those "

@@ -131,8 +131,9 @@ class Site:
         angle = _PATCHES[:, None, None] + (_PATCHES[1] - _PATCHES[0]) * _JET_POINTS
         shifts = np.rint(_JET * flow * self.coast.jet(km, angle) * bins_per_speed).astype(int)
         for cell, patch in np.argwhere(shifts.any(axis=(2, 3))):
-            parts = [np.roll(power[cell, patch], shift) for shift in shifts[cell, patch].flat]
-            power[cell, patch] = np.mean(parts, axis=0)
+            distinct, counts = np.unique(shifts[cell, patch], return_counts=True)
+            parts = [np.roll(power[cell, patch], shift) for shift in distinct]
+            power[cell, patch] = np.average(parts, axis=0, weights=counts)
 
     def sideband_snr(self, hour: int, bearing: Floats) -> Floats:
         """(ranges, bearings) dB: the mean of a calibrated beam's sidebands, over its noise."""
