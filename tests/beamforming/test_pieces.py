@@ -145,7 +145,7 @@ def test_antennas_in_metres(tmp_path):
     settings = AIM | {"spacing": None, "antennas": places}
     assert pieces_in(beamform(tmp_path / "in", **settings)).tolist() == [[[0]]]
     for text, cause in (
-        ("0 0 0\n10.1 0 0\n20.2 0 0\n", "3 lines of x, y and z"),
+        ("0 0 0\n10.1 0 0\n20.2 0 0\n", "3 lines of three numbers"),
         ("0 0 0\n1010 0 0\n2020 0 0\n3030 0 0\n", "in metres"),
         ("0 47.3 -54\n1 47.3001 -54\n2 47.3002 -54\n3 47.3003 -54\n", "1 to 4"),
         ("1 47.3 -54\n2 47.3001 -54\n3 47.3002 -54\n44 47.3003 -54\n", "index, latitude"),

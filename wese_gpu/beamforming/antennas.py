@@ -45,6 +45,12 @@ def _wavelength(settings: Settings) -> float:
 
 def _from_file(settings: Settings, path: Path, notes: Notes) -> Floats:
     table = _rows_of_three(path, notes)
+    if len(table) != settings.antennas:
+        raise WeseError(
+            f"--antennas: {path} has {len(table)} lines of three numbers. It needs one for each of "
+            f"the radar's {settings.antennas} antennas, and nothing more on it: index, latitude "
+            "and longitude, or x, y and z in metres."
+        )
     first = table[:, 0]
     is_numbered = (first % 1 == 0).all() and (np.abs(first) <= 2 * settings.antennas).all()
     read = _from_degrees if is_numbered else _from_metres
@@ -78,9 +84,8 @@ def _from_degrees(settings: Settings, table: Floats, path: Path, notes: Notes) -
     rows = sorted(table.tolist())
     if [row[0] for row in rows] != list(range(1, settings.antennas + 1)):
         raise WeseError(
-            f"--antennas: {path} has {len(rows)} lines of index, latitude and longitude. It needs "
-            f"one for each of the radar's antennas, 1 to {settings.antennas}; or, as in "
-            "conf_WERA.ant, a line of x, y and z in metres for each."
+            f"--antennas: {path} has lines of index, latitude and longitude, but the indices are "
+            f"not 1 to {settings.antennas}. Give each antenna its own."
         )
     places = [place_in(row[1:], f"{path}, antenna {row[0]:g}") for row in rows]
     metres, bearings = np.array([sight(places[0], place) for place in places]).T
@@ -97,11 +102,6 @@ def _from_degrees(settings: Settings, table: Floats, path: Path, notes: Notes) -
 
 def _from_metres(settings: Settings, table: Floats, path: Path, notes: Notes) -> Floats:
     """From ``conf_WERA.ant``'s x along the array, y across it, and a height that is not used."""
-    if len(table) != settings.antennas:
-        raise WeseError(
-            f"--antennas: {path} has {len(table)} lines of x, y and z. It needs one for each of "
-            f"the radar's {settings.antennas} antennas."
-        )
     along, across = (table[:, :2] - table[0, :2]).T
     steps = np.hypot(np.diff(along), np.diff(across))
     closest, widest = _CLOSEST * _wavelength(settings), _WIDEST * _wavelength(settings)
