@@ -13,7 +13,7 @@ dependencies:
   - click>=8.2
   - rich>=13
   - filelock>=3.13
-  - threadpoolctl>=3.5
+  - threadpoolctl>=3.7
   - geographiclib>=2.0
   - charset-normalizer>=3.3
   - matplotlib>=3.9

@@ -51,24 +51,30 @@ def signatures(code, options):
     return found
 
 
+def run(*arguments):
+    """The compiler, for a shared library."""
+    built = subprocess.run([COMPILER, "-fPIC", *arguments], capture_output=True, text=True)
+    assert built.returncode == 0, built.stderr
+
+
+def write_library(code, options, mode, library):
+    """The code as a shared library, with a ``launch_NAME`` for each kernel."""
+    exports = "".join(f"EXPORT({name})\n" for name in signatures(code, options))
+    here, source, compiled = Path(__file__).parent, *map(library.with_suffix, (".cpp", ".o"))
+    translated = _RSQRT.sub(r"\1 = rsqrt_approx_ftz(\2);", _MMA.sub(_translated, code))
+    if mode == "count":
+        translated = f'#include "{here}/counting.hpp"\n{translated}'
+    source.write_text(f"{translated}\n{exports}")
+    run(*options, *MODES[mode], "-include", here / "runtime.hpp", "-c", source, "-o", compiled)
+    # Linked without -fsanitize=thread, so that the hooks are ours.
+    linked = ["-O2", "-std=c++17", here / "races.cpp"] if mode == "races" else MODES[mode]
+    run("-shared", compiled, *linked, "-o", library)
+
+
 @functools.cache
 def build(code, options, mode):
-    """The code as a loaded library, with a ``launch_NAME`` for each kernel."""
-    exports = "".join(f"EXPORT({name})\n" for name in signatures(code, options))
-    here = Path(__file__).parent
-
-    def run(*arguments):
-        built = subprocess.run([COMPILER, "-fPIC", *arguments], capture_output=True, text=True)
-        assert built.returncode == 0, built.stderr
-
+    """That library, loaded."""
     with tempfile.TemporaryDirectory() as folder:
-        source, compiled, library = (Path(folder, f"kernels.{end}") for end in ("cpp", "o", "so"))
-        translated = _RSQRT.sub(r"\1 = rsqrt_approx_ftz(\2);", _MMA.sub(_translated, code))
-        if mode == "count":
-            translated = f'#include "{here}/counting.hpp"\n{translated}'
-        source.write_text(f"{translated}\n{exports}")
-        run(*options, *MODES[mode], "-include", here / "runtime.hpp", "-c", source, "-o", compiled)
-        # Linked without -fsanitize=thread, so that the hooks are ours.
-        linked = ["-O2", "-std=c++17", here / "races.cpp"] if mode == "races" else MODES[mode]
-        run("-shared", compiled, *linked, "-o", library)
+        library = Path(folder, "kernels.so")
+        write_library(code, options, mode, library)
         return ctypes.CDLL(str(library))

@@ -2,12 +2,14 @@
 
 It also refuses what CuPy would pass on to silent corruption: a wrong dtype or scalar width, and a
 non-contiguous buffer. It has no other attribute, so an unchecked CuPy call fails at once.
+Contexts and pools are left to the real CuPy, in ``tests/real_cupy``.
 """
 
 import ctypes
 import threading
 import weakref
 from collections import Counter
+from contextlib import nullcontext
 from types import SimpleNamespace
 
 import numpy as np
@@ -72,7 +74,6 @@ class DeviceArray:
 
     def get(self, stream=None):
         """Another stream than the launches' must not run ahead of them."""
-        self._owner._context()
         if stream and self._root().launch > self._owner.finished:
             raise RuntimeError("a download that may overtake the kernel that writes it")
         self._owner.events.append(("download", self._data.nbytes))
@@ -83,59 +84,26 @@ class CompileException(Exception):
     pass
 
 
-class _Device:
-    """As in CuPy, leaving ``with`` sets the device before it, and setting one opens its context."""
-
-    def __init__(self, owner, device):
-        self._owner, self._id = owner, device
-
-    def use(self):
-        if self._id >= self._owner.devices:
-            raise CUDARuntimeError(101)
-        self._owner._thread.device = self._id
-        self._owner._context()
-
-    def __enter__(self):
-        self._before = _Device(self._owner, getattr(self._owner._thread, "device", 0))
-        self.use()
-
-    def __exit__(self, *error):
-        self._before.use()
-
-    def synchronize(self):
-        with self:
-            self._owner.events.append(("synchronize", 0))
-
-
-class _Handle:
-    """As in CuPy, it is destroyed on whichever thread drops it, which opens that one's context."""
-
+class _Event:
     def __init__(self, owner):
-        owner._context()
-        self._owner = owner
-
-    def __del__(self):
-        if owner := getattr(self, "_owner", None):
-            owner.contexts.add(getattr(owner._thread, "device", 0))
-
-
-class _Event(_Handle):
-    _after = 0
+        self._owner, self._after = owner, 0
 
     def record(self):
         self._after = self._owner.launches
 
     def synchronize(self):
-        self._owner._context()
         self._owner.on_wait()
         self._owner.finished = max(self._owner.finished, self._after)
 
 
-class Cupy:
-    """Emulated GPUs. ``events`` logs transfers and launches, and ``contexts`` the devices opened.
+def _no_pool():
+    """Each array has memory of its own, so that it starts as NaN and AddressSanitizer bounds it."""
+    methods = ("malloc", "free_all_blocks", "free_bytes", "used_bytes", "total_bytes", "get_limit")
+    return SimpleNamespace(**dict.fromkeys(methods, lambda *_: 0))
 
-    Those in ``held`` are in another process's exclusive use.
-    """
+
+class Cupy:
+    """Emulated GPUs. ``events`` logs transfers and launches."""
 
     __version__ = "14.1.0"
 
@@ -151,7 +119,6 @@ class Cupy:
     ):
         self.order, self.mode, self.edit = ORDERS.index(order), mode, edit
         self.memory, self.used, self.devices, self.events = memory, 0, 1, []
-        self.contexts, self.held, self._thread = set(), set(), threading.local()
         self._architecture, self.launches, self.finished = architecture, 0, 0
         self.on_wait = lambda: None
         self.float64_instructions = Counter()  # by kernel, in the mode "count"
@@ -160,15 +127,17 @@ class Cupy:
         card = {"name": b"Emulated GPU", "totalGlobalMem": memory}
         card["major"], card["minor"] = divmod(architecture, 10)
 
-        def memory_info():
-            self._context()
-            return reported or self.memory - self.used, memory
+        def synchronize():
+            self.events.append(("synchronize", 0))
 
+        self.get_default_memory_pool, self.clear_memo = _no_pool, lambda: None
         self.linalg = SimpleNamespace(pinv=self._pinv)
         self.cuda = SimpleNamespace(
-            Device=lambda device: _Device(self, device),
+            Device=lambda device: SimpleNamespace(use=lambda: None, synchronize=synchronize),
+            MemoryPool=_no_pool,
+            using_allocator=lambda malloc: nullcontext(),
             Event=lambda *, block, disable_timing: _Event(self),
-            Stream=lambda *, non_blocking: _Handle(self),
+            Stream=lambda *, non_blocking: object(),
             nvrtc=SimpleNamespace(
                 getVersion=lambda: (cuda, 0), getSupportedArchs=lambda: self._supported
             ),
@@ -177,24 +146,16 @@ class Cupy:
                 getDeviceCount=lambda: self.devices,
                 driverGetVersion=lambda: 13000,
                 getDeviceProperties=lambda device: card,
-                memGetInfo=memory_info,
+                memGetInfo=lambda: (reported or self.memory - self.used, memory),
                 cudaDevAttrSingleToDoublePrecisionPerfRatio=87,
                 deviceGetAttribute=lambda attribute, device: rates[attribute],
             ),
         )
 
-    def _context(self):
-        """Open the context of this thread's current device."""
-        device = getattr(self._thread, "device", 0)
-        if device in self.held:
-            raise CUDARuntimeError(46)
-        self.contexts.add(device)
-
     def count(self):
         return Counter(kind for kind, _ in self.events)
 
     def _allocate(self, shape, dtype):
-        self._context()
         size = int(np.prod(shape)) * np.dtype(dtype).itemsize
         if self.used + size > self.memory:
             self.events.append(("out of memory", size))
@@ -211,9 +172,6 @@ class Cupy:
         array = self._allocate(data.shape, data.dtype)
         array._data[...] = data
         return array
-
-    def get_default_memory_pool(self):
-        return SimpleNamespace(free_bytes=lambda: 0)
 
     def empty(self, shape, dtype):
         array = self._allocate(shape, dtype)
@@ -256,7 +214,6 @@ class Cupy:
         code = self.edit(code) if self.edit else code
 
         def get_function(name):  # which is when CuPy compiles
-            self._context()
             if self._architecture < min(self._supported):
                 raise CompileException("nvrtc: error: invalid value for --gpu-architecture (-arch)")
             with _ONE_BUILD:
@@ -315,7 +272,6 @@ class _Kernel:
         values = [_pack(arg, *kind) for arg, kind in zip(args, self._parameters, strict=True)]
         pointers = (ctypes.c_void_p * len(values))(*(value.ctypes.data for value in values))
         self._owner.events.append(("launch", self._name))
-        self._owner._context()
         self._owner.launches += 1
         for array in (arg for arg in args if isinstance(arg, DeviceArray)):
             array._root().launch = self._owner.launches

@@ -65,6 +65,9 @@ class _GpuOrCpu(Backend):
         self._used, self.gram = True, self._current.gram
         return scores
 
+    def close(self) -> None:
+        self._current.close()
+
     def _adopt(self, backend: Backend, name: str) -> None:
         backend.stopping, self._current, self.name = self.stopping, backend, name
         self.concurrent, self.fits_per_call = backend.concurrent, backend.fits_per_call
@@ -76,6 +79,7 @@ class _GpuOrCpu(Backend):
             with self._lock:
                 if self._current.name == "cuda":
                     log.warning(f"Going on with the CPU, since {failed.cause}. {failed.remedy}")
+                    self._current.close()
                     cpu = create(choose("cpu"), self.problem)
                     self._adopt(cpu, "cpu+cuda" if self._used else "cpu")
         return work(self._current)

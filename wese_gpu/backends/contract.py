@@ -299,6 +299,9 @@ class Backend(ABC):
     def compile(self) -> None:
         """Build the kernels or load them from their cache, and run each once."""
 
+    def close(self) -> None:  # noqa: B027
+        """Give back any memory that it holds on a device. It may still score afterwards."""
+
     def _charge(self, stage: str, seconds: float) -> None:
         if self.seconds is not None:
             self.seconds[stage] = self.seconds.get(stage, 0.0) + seconds

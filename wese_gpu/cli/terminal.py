@@ -7,13 +7,14 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import click
 
 from wese_gpu.cli import repeats
 from wese_gpu.cli.advice import TYPED, spell_out
+from wese_gpu.cli.streams import forgiving_streams
 from wese_gpu.errors import WeseError
 from wese_gpu.report.tables import Table
 from wese_gpu.utils.files import printable, to_json
@@ -38,6 +39,18 @@ class _Notes(logging.Handler):
 
 class Commands(click.Group):
     """Sends notes to standard error, and turns a user's mistake into a message and exit code 2."""
+
+    def main(self, *arguments: Any, **keywords: Any) -> Any:
+        """Finish the work even if nothing can be printed, and then say if output was lost."""
+        with forgiving_streams() as out:
+            try:
+                return super().main(*arguments, **keywords)
+            finally:
+                out.flush()
+                if out.failure and out.has_lost_output:
+                    cause = out.failure.strerror
+                    say(f"Error: Cannot print: {cause}. That has cost no file.", err=True)
+                    sys.exit(2)
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         """In order of use, not of the alphabet."""
@@ -107,7 +120,8 @@ def interruptible(advice: str) -> Iterator[None]:
     """Stop on Ctrl-C or SIGTERM, and say how to go on."""
 
     def stop(number: int, frame: object) -> None:
-        os.write(2, f"\nStopped. {advice}\n".encode(errors="replace"))
+        with suppress(OSError):
+            os.write(2, f"\nStopped. {advice}\n".encode(errors="replace"))
         # Every file is written atomically, so if the tidy exit stalls, a blunt one loses nothing.
         for each in before:
             signal.signal(each, lambda *_: os._exit(128 + number))

@@ -93,7 +93,7 @@ def write(folder: Path, summary: Summary, shown: plotted.Region | None) -> None:
     figure = ""
     if shown:
         try:
-            (drawn,) = painter.draw_all([shown], cores=1)
+            (drawn,) = painter.draw_all([shown])
             figure = html.figure(folder / "compare-region", _REGION, drawn)
         except WeseError as missing:
             figure = html.paragraph(str(missing), "aside")

@@ -1,5 +1,6 @@
 """Holds each usable backend to the plain equations."""
 
+from contextlib import closing
 from typing import Any
 
 import numpy as np
@@ -50,7 +51,8 @@ def _check(
     choice: backends.Choice, problem: Problem, batches: list[Batch], reference: list[Scores]
 ) -> dict[str, Any]:
     try:
-        scores = backends.create(choice._replace(optional=False), problem).score(batches)
+        with closing(backends.create(choice._replace(optional=False), problem)) as backend:
+            scores = backend.score(batches)
     except Exception as error:  # a compiler or driver fault is what this command is there to show
         return {"status": "failed", "detail": f"{type(error).__name__}: {error}"}
     difference = disagreement(scores, reference)

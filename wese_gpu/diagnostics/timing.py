@@ -3,6 +3,7 @@
 import itertools
 import logging
 from collections.abc import Callable, Sequence
+from contextlib import closing
 from time import perf_counter
 from typing import Any
 
@@ -84,10 +85,10 @@ def benchmark(
 
     def measure(choice: backends.Choice) -> dict[str, Any]:
         log.info(f"Timing the {choice.name} backend.")
-        engine = backends.create(choice._replace(optional=False), problem, threads)
-        compiling, _ = timed(engine.compile)
-        stages = stage_milliseconds(engine, batches)  # which also warms it up
-        return row(*timed(lambda: run_backend(engine, batches, threads)), compiling, stages)
+        with closing(backends.create(choice._replace(optional=False), problem, threads)) as engine:
+            compiling, _ = timed(engine.compile)
+            stages = stage_milliseconds(engine, batches)  # which also warms it up
+            return row(*timed(lambda: run_backend(engine, batches, threads)), compiling, stages)
 
     runs = {"numpy": row(slowest, reference), "cpu": measure(backends.choose("cpu"))}
     if gpu.name == "cuda":

@@ -40,7 +40,7 @@ def refresh(path: Path, days: DayFiles, cells: Cells, recipe: Recipe, notes: Not
         buoy=(recipe.range_km, recipe.bearing) if is_calibrated else None,
     )
     try:
-        (drawn,) = painter.draw_all([shown], cores=1)
+        (drawn,) = painter.draw_all([shown])
     except WeseError as missing:
         notes.warn(str(missing))
         return

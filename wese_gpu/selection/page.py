@@ -31,11 +31,11 @@ class Figures(NamedTuple):
     missing: str = ""
 
 
-def draw_figures(summary: Summary, findings: Findings, cores: int) -> Figures:
+def draw_figures(summary: Summary, findings: Findings) -> Figures:
     """It writes nothing, so it may begin before the search's other files are in place."""
     wanted = exhibits(summary, findings)
     try:
-        drawn = painter.draw_all([each.shown for each in wanted.values()], cores)
+        drawn = painter.draw_all([each.shown for each in wanted.values()])
     except WeseError as missing:
         return Figures({}, str(missing))
     pairs = zip(wanted.items(), drawn, strict=True)

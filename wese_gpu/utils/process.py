@@ -6,10 +6,11 @@ import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from typing import Any, Literal
 
 _FILTERS, _DRAWING = threading.RLock(), threading.Lock()
+_loaders: set[threading.Thread] = set()
 
 
 class Shared:
@@ -32,11 +33,35 @@ class Shared:
                 self._undo.close()
 
 
+@contextmanager
+def loading_in_background(load: Callable[[], object], name: str) -> Iterator[None]:
+    """Import and compile on a thread, beside the block.
+
+    Whatever fails there fails again when it is needed, and is reported then.
+    """
+
+    def quietly() -> None:
+        with suppress(Exception):
+            load()
+
+    thread = threading.Thread(target=quietly, name=name)
+    thread.start()
+    _loaders.add(thread)
+    try:
+        yield
+    finally:
+        thread.join()
+        _loaders.discard(thread)
+
+
 @Shared
 def one_blas_thread() -> AbstractContextManager[object]:
     """We are parallel at one level only, and a model's last digits must not depend on the cores."""
     from threadpoolctl import threadpool_limits
 
+    # It walks the process's libraries, which can deadlock with a thread that is loading one.
+    for thread in list(_loaders):
+        thread.join()
     return threadpool_limits(1)
 
 

@@ -2,11 +2,14 @@
 
 import hashlib
 import os
+import pickle
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
 from numba.core.codegen import get_host_cpu_features
 from numba.core.types import unliteral
 
@@ -47,10 +50,29 @@ def kernel(function: Function) -> Function:
     return cast(Function, dispatcher)
 
 
+class _DispensableCache(FunctionCache):
+    """A damaged file is discarded, and one that cannot be written is done without."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # a file that is cut short can raise nearly anything
+            with suppress(OSError):
+                self.flush()  # which empties the index, so that the new code replaces the old
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(OSError, EOFError, pickle.UnpicklingError):  # it reads the index first
+            super().save_overload(signature, compiled)
+
+
 def entry(function: Function) -> Function:
     """Compile a function that Python calls, and cache it if anywhere is writable."""
     before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_CACHE or "")
     try:
-        return cast(Function, numba.njit(cache=_CACHE is not None, **_OPTIONS)(function))
+        dispatcher = numba.njit(**_OPTIONS)(function)
+        if _CACHE is not None:
+            dispatcher._cache = _DispensableCache(function)
+        return cast(Function, dispatcher)
     finally:
         numba.config.CACHE_DIR = before

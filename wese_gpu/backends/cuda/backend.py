@@ -2,11 +2,11 @@
 
 import itertools
 import time
+import traceback
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,10 +16,8 @@ from wese_gpu.backends.contract import Backend, Batch, Problem, Scores, smallest
 from wese_gpu.backends.cuda import kernels
 from wese_gpu.backends.cuda.device import failure, load_cupy
 from wese_gpu.backends.cuda.gram import checked_path
-from wese_gpu.backends.cuda.pipeline import MOST_FITS, Outputs, Pipeline, Ranking
-
-_MEMORY_SHARE = 0.4  # of what is free: the pool fragments, and the sort needs scratch
-_MOST_BYTES = 8 * 2**30  # a larger chunk keeps the GPU no busier, and is slow to allocate
+from wese_gpu.backends.cuda.memory import DeviceMemory
+from wese_gpu.backends.cuda.pipeline import MOST_FITS, Outputs, Pipeline
 
 
 @dataclass
@@ -53,22 +51,29 @@ class CudaBackend(Backend):
         self._gpu = ThreadPoolExecutor(1, "wese-gpu")
         self._collector = ThreadPoolExecutor(1, "wese-collect")
         self._host = ThreadPoolExecutor(threads, "wese-svd")
-        self._budget = 0
+        # These are made by the first call, on its device.
+        self._memory: DeviceMemory | None = None
+        self._pipeline: Pipeline | None = None
         self._moments: tuple[Any, Any] = (None, None)
-
-    @cached_property
-    def _pipeline(self) -> Pipeline:
-        path = checked_path(self._cupy, self._device)
-        compiled = kernels.load(self._cupy, self._device, path.files())
-        self.gram = path.name
-        return Pipeline(self._cupy, self.problem, self._stage, path, compiled)
 
     def compile(self) -> None:
         """Build the kernels or load them from CuPy's cache, and launch each once."""
         problem, batches = smallest_job()
-        trial = CudaBackend(problem, self._device)
-        trial.score(batches)
+        with closing(CudaBackend(problem, self._device)) as trial:
+            trial.score(batches)
         self.gram = trial.gram
+
+    def close(self) -> None:
+        """Give its device memory back, once the calls that were launched have been collected."""
+        with suppress(RuntimeError):  # a device that has failed frees nothing
+            self._gpu.submit(self._release).result()
+
+    def _release(self) -> None:
+        self._collector.submit(lambda: None).result()
+        memory, self._memory = self._memory, None
+        self._pipeline, self._moments = None, (None, None)
+        if memory:
+            memory.release()
 
     def score(self, batches: Sequence[Batch]) -> list[Scores]:
         """The scores of each batch, in order."""
@@ -83,6 +88,7 @@ class CudaBackend(Backend):
                 return [Scores.blank(self.problem, batch) for batch in batches]
             collected = self._collector.submit(self._finish, launched).result()
         except Exception as error:
+            traceback.clear_frames(error.__traceback__)  # they hold device arrays
             raise failure(self._device, error) from error
         results: list[Scores] = []
         for group, batch, scores in zip(groups, merged, collected, strict=True):
@@ -100,7 +106,10 @@ class CudaBackend(Backend):
         if self.stopping.is_set():
             return None
         self._cupy.cuda.Device(self._device).use()
-        launched = _Launched(list(map(self._launch, batches)))
+        memory = self._memory = self._memory or DeviceMemory(self._cupy)
+        with memory.lasting():
+            pipeline = self._pipeline = self._pipeline or self._new_pipeline(memory)
+            launched = _Launched([self._launch(batch, pipeline, memory) for batch in batches])
         launched.done = self._cupy.cuda.Event(block=True, disable_timing=True)
         try:
             launched.done.record()
@@ -108,6 +117,12 @@ class CudaBackend(Backend):
             launched.done = None
             raise
         return launched
+
+    def _new_pipeline(self, memory: DeviceMemory) -> Pipeline:
+        path = checked_path(self._cupy, self._device)
+        compiled = kernels.load(self._cupy, self._device, path.files())
+        self.gram = path.name
+        return Pipeline(self._cupy, self.problem, self._stage, memory.scratch, path, compiled)
 
     def _finish(self, launched: _Launched) -> list[Scores]:
         """CuPy destroys an event or a stream on the thread that drops it, and a thread that has set
@@ -120,41 +135,41 @@ class CudaBackend(Backend):
             return [self._collect(chunks, launched) for chunks in launched.chunks]
         finally:
             launched.done = launched.downloads = None
+            launched.chunks = []
 
-    def _descriptors(self, batch: Batch) -> Any:
+    def _descriptors(self, batch: Batch, pipeline: Pipeline) -> Any:
         """(records, R) for the whole record, so that no sum's order depends on the batch."""
         family = batch.family
         key = (family.representation, family.statistic, family.step, batch.windows)
         if self._moments[0] != key:
             self._moments = (None, None)  # free the old before allocating the new
-            self._moments = (key, self._pipeline.moments(family, batch.windows))
+            self._moments = (key, pipeline.moments(family, batch.windows))
         chosen = self._moments[1][batch.windows.index(family.window)]
         return self._cupy.ascontiguousarray(chosen[:, : family.count(self.problem.iq.shape[1])])
 
-    def _launch(self, batch: Batch) -> list[Outputs]:
+    def _launch(self, batch: Batch, pipeline: Pipeline, memory: DeviceMemory) -> list[Outputs]:
         """Start a family's fits in chunks that fit the memory, halving them when they do not."""
-        ranking: Ranking = self._pipeline.rank(self._descriptors(batch))
-        pool = self._cupy.get_default_memory_pool()
-        if not self._budget:
-            free = self._cupy.cuda.runtime.memGetInfo()[0] + pool.free_bytes()
-            self._budget = min(int(_MEMORY_SHARE * free), _MOST_BYTES) + 1
+        try:
+            ranking = pipeline.rank(self._descriptors(batch, pipeline))
+        except MemoryError:
+            memory.release()  # the scratch of the last family may be what is in the way
+            ranking = pipeline.rank(self._descriptors(batch, pipeline))
         counts = batch.counts()
-        sizes = self._pipeline.bytes_per_fit(counts, len(batch.ridges))
+        sizes = pipeline.bytes_per_fit(counts, len(batch.ridges))
         chunks, start = [], 0
         while start < len(counts):
             needed = np.cumsum(sizes[start : start + MOST_FITS])
-            fits = max(int(np.searchsorted(needed, self._budget, side="right")), 1)
+            fits = max(int(np.searchsorted(needed, memory.room(), side="right")), 1)
+            chunk, size = counts[start : start + fits], int(needed[fits - 1])
             try:
-                chunks.append(
-                    self._pipeline.score(
-                        ranking, counts[start : start + fits], batch.ridges, batch.estimates
-                    )
-                )
+                memory.reserve(size)
+                chunks.append(pipeline.score(ranking, chunk, batch.ridges, batch.estimates))
                 start += fits
             except MemoryError:
-                if fits == 1:
+                if fits == 1 and memory.budget == 0:
                     raise
-                self._budget = int(needed[fits - 1]) // 2
+                memory.release()
+                memory.budget = size // 2 if fits > 1 else 0
         return chunks
 
     def _collect(self, chunks: list[Outputs], launched: _Launched) -> Scores:

@@ -9,6 +9,7 @@ import sys
 import tempfile
 from types import ModuleType
 
+from wese_gpu.backends.cuda import advice
 from wese_gpu.errors import WeseError
 from wese_gpu.utils.files import in_home, writable_folder
 
@@ -24,10 +25,6 @@ class UnavailableError(WeseError):
         return f"The cuda backend cannot run: {self.cause}. {self.remedy} Or use --backend cpu."
 
 
-_INSTALL = (
-    "Install wese-gpu with the extra that matches the CUDA version nvidia-smi shows: in its "
-    "checkout, pip install '.[cuda12]' or '.[cuda13]', never both."
-)
 _LOOK = "See with nvidia-smi whether another job holds it, and run wese doctor."
 _NO_DEVICE = 100  # cudaErrorNoDevice
 
@@ -48,10 +45,10 @@ def load_cupy() -> ModuleType:
     except ImportError as error:
         absent = isinstance(error, ModuleNotFoundError) and error.name == "cupy"
         cause = "CuPy is not installed" if absent else f"CuPy does not load: {str(error).strip()}"
-        raise UnavailableError(cause, _INSTALL) from error
-    if tuple(map(int, re.findall(r"\d+", cupy.__version__)[:2])) < (14, 1):
+        raise UnavailableError(cause, advice.to_install()) from error
+    if tuple(map(int, re.findall(r"\d+", cupy.__version__)[:2])) < advice.OLDEST_CUPY:
         cause = f"CuPy {cupy.__version__} can corrupt a sort when memory runs short"
-        raise UnavailableError(cause, "Upgrade it to 14.1 or later.")
+        raise UnavailableError(cause, advice.to_upgrade())
     return cupy
 
 
@@ -68,7 +65,7 @@ def describe(device: int) -> str:
                     "no NVIDIA driver is installed", "Run on a GPU node."
                 ) from error
             raise UnavailableError(
-                f"the NVIDIA driver does not suit CuPy ({error})", _INSTALL
+                f"the NVIDIA driver does not suit CuPy ({error})", advice.for_an_older_driver()
             ) from error
         count = 0
     if device >= count:
@@ -84,7 +81,7 @@ def describe(device: int) -> str:
         version, oldest = cupy.cuda.nvrtc.getVersion(), min(cupy.cuda.nvrtc.getSupportedArchs())
     except (RuntimeError, ImportError, OSError) as error:
         raise UnavailableError(
-            f"CuPy cannot load the NVRTC compiler ({error})", _INSTALL
+            f"CuPy cannot load the NVRTC compiler ({error})", advice.to_install()
         ) from error
     try:
         card = runtime.getDeviceProperties(device)
@@ -96,9 +93,7 @@ def describe(device: int) -> str:
         raise UnavailableError(
             f"GPU {device}, {name}, is sm_{architecture}, and CUDA {version[0]} compiles for "
             f"sm_{oldest} and later{hint}",
-            "Uninstall cupy-cuda13x, then in the checkout pip install '.[cuda12]'."
-            if version[0] > 12
-            else "Run on a newer card.",
+            advice.to_cuda_12() if version[0] > 12 else "Run on a newer card.",
         )
     return f"GPU {device}: {name}, sm_{architecture}, {card['totalGlobalMem'] / 2**30:.0f} GiB"
 

@@ -1,9 +1,11 @@
 """The compiled kernels. NVRTC takes about a second for a file, so they are compiled together."""
 
+import atexit
 import re
 import threading
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from types import ModuleType
 from typing import Any
 
@@ -27,7 +29,20 @@ def load(cupy: ModuleType, device: int, files: Iterable[str]) -> dict[str, Any]:
 
     files = list(files)
     with _lock, ThreadPoolExecutor(len(files), "wese-nvrtc") as pool:
+        # Those that are registered last run first, so this comes before CuPy's own.
+        atexit.unregister(_unload)
+        atexit.register(_unload)
         list(pool.map(compile_file, [f for f in files if (cupy, device, f) not in _compiled]))
     return {
         name: kernel for file in files for name, kernel in _compiled[cupy, device, file].items()
     }
+
+
+def _unload() -> None:
+    """At exit, release each module in its own context. The main thread may have none."""
+    for cupy, device in {key[:2] for key in _compiled}:
+        with suppress(RuntimeError):  # the device has failed, and its modules have gone with it
+            cupy.cuda.Device(device).use()
+            cupy.clear_memo()  # CuPy holds them too
+            for key in [key for key in _compiled if key[:2] == (cupy, device)]:
+                del _compiled[key]

@@ -58,11 +58,12 @@ class Pipeline:
         cupy: ModuleType,
         problem: Problem,
         stage: Callable[[str], AbstractContextManager[None]],
+        scratch: Callable[[], AbstractContextManager[object]],
         gram: GramPath,
         kernels: dict[str, Any],
     ) -> None:
         self._cupy, self._problem, self._stage = cupy, problem, stage
-        self._gram, self._kernels = gram, kernels
+        self._scratch, self._gram, self._kernels = scratch, gram, kernels
 
         def upload(values: tuple[Any, ...]) -> list[Any]:
             return [cupy.asarray(v) if isinstance(v, np.ndarray) else v for v in values]
@@ -136,8 +137,9 @@ class Pipeline:
             self._ints(folds, *fits),
             self._doubles(folds, *fits),
         )
-        for k in reversed(range(folds)):  # the largest first, so that the rest reuse its memory
-            self._estimate(k, ranking, counts, ridges, raw, out)
+        with self._scratch():
+            for k in range(folds):
+                self._estimate(k, ranking, counts, ridges, raw, out)
         with self._stage("score"):
             self._launch(
                 "score", (len(ridges) * len(counts),),

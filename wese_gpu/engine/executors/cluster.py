@@ -57,6 +57,7 @@ class _Resident(distributed.WorkerPlugin):
     def teardown(self, worker: Any) -> None:
         if self._backend is not None:
             self._backend.stopping.set()
+            self._backend.close()
         self._settings.close()
 
     def backend(self) -> Backend:

@@ -53,6 +53,8 @@ class Threads(Executor):
         stopping.set()
         self._pool.shutdown(cancel_futures=True)
         stopping.clear()
+        if self._engine:
+            self._engine.close()
         self.gram = self._engine.gram if self._engine else self.gram
         self._name, self._engine = self.backend, None  # its memory is needed for the final fits
 

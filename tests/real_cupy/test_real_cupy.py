@@ -1,0 +1,92 @@
+"""Whole searches under the real CuPy and NVRTC. It is still no GPU."""
+
+import pytest
+
+from tests.conftest import lacking
+from tests.real_cupy import scenes
+from tests.real_cupy.harness import Harness, obstacle
+from wese_gpu.backends.contract import AGREEMENT
+
+GIB = 2**30
+LONG = {"representations": "envelope", "windows": "8", "steps": "1", "samples": "40,128,640"}
+
+
+@pytest.fixture(scope="session")
+def harness(tmp_path_factory):
+    if reason := obstacle():
+        lacking(reason)
+    return Harness(tmp_path_factory.mktemp("real-cupy"))
+
+
+def check_search(outcome, device=0):
+    assert outcome.result["backend"] == "cuda" and outcome.result["difference"] <= AGREEMENT
+    assert outcome.result["bytes_left"] == 0 and outcome.contexts == {device}
+    assert outcome.modules >= 6 and outcome.stray_unloads == 0
+
+
+@pytest.mark.parametrize(
+    ("card", "gram"),
+    [({}, "mixed"), ({"architecture": 80}, "tensor"), ({"fast_float64": True}, "float64")],
+)
+def test_a_search_on_each_gram_path(harness, card, gram):
+    outcome = harness.run(scenes.against_the_cpu, LONG, {}, **card)
+    check_search(outcome)
+    assert outcome.result["gram"] == gram
+
+
+def test_a_search_with_folds_and_a_ridge(harness):
+    axes = scenes.SMALL | {"ridge": "0,1e-3"}
+    check_search(harness.run(scenes.against_the_cpu, axes, {"protocol": "robust"}))
+
+
+def test_a_search_on_the_second_device_leaves_the_first_alone(harness):
+    outcome = harness.run(scenes.against_the_cpu, scenes.SMALL, {"devices": [1]}, held_device=0)
+    check_search(outcome, device=1)
+
+
+def test_a_card_that_another_job_holds_sends_auto_to_the_cpu(harness):
+    outcome = harness.run(scenes.command, [], held_device=0)
+    assert outcome.result["backend"] == "cpu" and "another job holds it" in outcome.said
+
+
+@pytest.mark.parametrize("scene", [(scenes.nothing_left_to_score,), (scenes.chosen, 1)])
+def test_what_scores_nothing_opens_no_context(harness, scene):
+    outcome = harness.run(*scene)
+    assert outcome.result and not outcome.contexts
+
+
+def test_the_tutorials_gpu_branch(harness):
+    pytest.importorskip("IPython")
+    rmse = harness.run(scenes.tutorial).result
+    assert rmse["cuda"] == pytest.approx(rmse["cpu"], abs=AGREEMENT)
+
+
+@pytest.mark.parametrize("how", ["python", "command"])
+def test_no_thread_of_ours_loads_libraries_while_threadpoolctl_walks_them(harness, how):
+    assert harness.run(scenes.threads_beside_threadpoolctl, how).result == [[]]
+
+
+@pytest.mark.parametrize(
+    ("card", "budget"),
+    [
+        ({"memory": 24 * GIB}, 8 * GIB),
+        ({"memory": 4 * GIB, "spills": True}, 0.4 * 4 * GIB),
+        ({"memory": 80 * GIB, "architecture": 80}, 8 * GIB),
+    ],
+    ids=["24 GiB", "4 GiB that spills", "80 GiB"],
+)
+def test_the_papers_grid_keeps_to_its_budget_and_gives_it_back(harness, card, budget):
+    outcome = harness.run(scenes.whole_grid, 335, {}, skips_work=True, **card)
+    assert outcome.result == {"fits": 91_089, "bytes_left": 0}
+    assert budget / 2 < outcome.peak <= 1.25 * budget
+
+
+def test_the_users_limit_bounds_the_budget(harness):
+    axes = {"representations": "Q", "windows": "8:40:4"}
+    outcome = harness.run(scenes.whole_grid, 335, axes, GIB, skips_work=True, memory=24 * GIB)
+    assert outcome.peak <= 1.25 * 0.4 * GIB
+
+
+def test_the_users_arrays_pool_and_limit_stay(harness):
+    before, after = harness.run(scenes.beside_the_users_arrays).result
+    assert after == before

@@ -1,0 +1,72 @@
+"""A backend's device memory: pools of its own, which leave the user's arrays and limits alone.
+
+CuPy's pool reuses a block only if it is large enough, and frees none until an allocation fails,
+which under WSL never happens. Chunks of growing size would fill the card. So their scratch is cut
+from one block, and all else comes from a second pool.
+"""
+
+from contextlib import AbstractContextManager
+from types import ModuleType
+
+_SHARE = 0.4  # of the memory that is free, so that two searches can share a card
+_MOST_BYTES = 8 * 2**30  # a larger chunk keeps the GPU no busier, and is slow to allocate
+_SLACK = 0.1  # of the budget, that the pools may hold past it before they are trimmed
+_PADDING = 2**15  # bytes: the pool rounds up each of a chunk's arrays
+
+
+class DeviceMemory:
+    """Make and use it on a thread whose current device is the backend's.
+
+    Attributes:
+        budget: the bytes to keep to. One family and one fit are allowed whatever they need.
+    """
+
+    def __init__(self, cupy: ModuleType) -> None:
+        self._cupy, self._block = cupy, 0
+        self._lasting, self._scratch = cupy.cuda.MemoryPool(), cupy.cuda.MemoryPool()
+        self.budget = min(int(_SHARE * self._available()), _MOST_BYTES)
+
+    def _available(self) -> int:
+        """What is free on the card, within any limit that the user has set."""
+        users_pool, runtime = self._cupy.get_default_memory_pool(), self._cupy.cuda.runtime
+        if users_pool.free_bytes() > runtime.memGetInfo()[0]:
+            users_pool.free_all_blocks()  # which holds no array, and which our pools cannot reuse
+        free, limit = runtime.memGetInfo()[0], users_pool.get_limit()
+        return int(min(free, max(limit - users_pool.used_bytes(), 0)) if limit else free)
+
+    def lasting(self) -> AbstractContextManager[object]:
+        """Within it, this thread's new arrays are those that outlive a chunk's launches."""
+        return self._cupy.cuda.using_allocator(self._lasting.malloc)
+
+    def scratch(self) -> AbstractContextManager[object]:
+        """Within it, they are cut from the block, and must be dropped before the next chunk."""
+        return self._cupy.cuda.using_allocator(self._scratch.malloc)
+
+    def room(self) -> int:
+        """The bytes that a chunk may take. A large family still leaves it some."""
+        if self._lasting.free_bytes() > _SLACK * self.budget:
+            self._lasting.free_all_blocks()
+        return int(max(self.budget - self._lasting.total_bytes(), _SLACK * self.budget))
+
+    def reserve(self, needed: int) -> None:
+        """Have a block for a chunk of this size, or raise ``MemoryError``.
+
+        Freeing waits for the GPU, so a new block is made with room to grow.
+        """
+        room = self.room()
+        if needed <= self._block <= max(needed, room + _SLACK * self.budget):
+            return
+        self.drop_block()
+        size = max(needed, min(2 * needed, room))
+        self._scratch.malloc(size + _PADDING)  # dropped at once, so the pool has it to cut up
+        self._block = size
+
+    def drop_block(self) -> None:
+        """Give the scratch back to the driver."""
+        self._scratch.free_all_blocks()
+        self._block = 0
+
+    def release(self) -> None:
+        """Give back everything that no array holds."""
+        self.drop_block()
+        self._lasting.free_all_blocks()

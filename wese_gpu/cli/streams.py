@@ -1,0 +1,65 @@
+"""Standard output and error that never raise, so that a failure to print cancels no work."""
+
+import errno
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout, suppress
+from pathlib import Path
+from typing import Any, TextIO, cast
+
+
+class Forgiving:
+    """A text stream that, once it has failed, discards what it is given.
+
+    Attributes:
+        failure: what it raised, if anything.
+    """
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+        self.failure: OSError | None = None
+
+    def write(self, text: str) -> int:
+        """As the stream's own."""
+        with self._noting_failure():
+            self._stream.write(text)
+        return len(text)
+
+    def flush(self) -> None:
+        """As the stream's own."""
+        with self._noting_failure():
+            self._stream.flush()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    @property
+    def has_lost_output(self) -> bool:
+        """Whether it failed while it was wanted. A reader that closes its pipe has had enough."""
+        return self.failure is not None and self.failure.errno != errno.EPIPE
+
+    @contextmanager
+    def _noting_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self.failure = self.failure or error
+            # Python flushes it again at exit, and would then change the exit code.
+            with suppress(OSError), Path(os.devnull).open("w") as nowhere:
+                os.dup2(nowhere.fileno(), self._stream.fileno())
+
+
+@contextmanager
+def forgiving_streams() -> Iterator[Forgiving]:
+    """Put both in place, and give standard output. One that was closed from the start is None."""
+    with ExitStack() as stack:
+        out, err = (
+            Forgiving(stream or stack.enter_context(Path(os.devnull).open("w")))
+            for stream in (sys.stdout, sys.stderr)
+        )
+        stack.enter_context(redirect_stdout(cast(TextIO, out)))
+        stack.enter_context(redirect_stderr(cast(TextIO, err)))
+        stack.callback(out.flush)
+        stack.callback(err.flush)
+        yield out
