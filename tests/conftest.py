@@ -3,6 +3,7 @@ import os
 import sys
 from pathlib import Path
 
+import matplotlib  # noqa: F401  (a search then draws in this process, and spares a helper's start)
 import numpy as np
 import pytest
 from click.testing import CliRunner

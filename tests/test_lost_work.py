@@ -1,7 +1,7 @@
 """What lies beside a search must not cost it: a failed print, a damaged cache, a helper process."""
 
-import json
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -10,6 +10,7 @@ import numba
 import pytest
 
 from tests.operation.tables import table_in
+from tests.processes import wait_for
 from wese_gpu import WESE, Campaign
 from wese_gpu.backends.cpu import jit
 
@@ -73,20 +74,26 @@ def test_a_cache_that_cannot_be_written_costs_only_time(tmp_path, monkeypatch):
     assert kernel(2) == 4
 
 
-def test_the_report_needs_no_other_process(native, tmp_path):
-    """One could die, hang, or outlive the search."""
+@pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGKILL])
+def test_the_painters_helper_does_not_outlive_its_search(ending):
+    psutil = pytest.importorskip("psutil")
     program = """if True:
-        import sys
-        from wese_gpu.cli import main
+        import time
+        from wese_gpu.report import painter
 
-        def watch(event, arguments):
-            if event == "os.fork" or (event == "subprocess.Popen" and "wese" in str(arguments[1])):
-                print("A process was started", file=sys.stderr)
-
-        sys.addaudithook(watch)
-        main(sys.argv[1:])
+        with painter.standing_by:
+            print(flush=True)
+            time.sleep(600)
     """
-    words = ["search", str(native), *SMALL, "--out", str(tmp_path / "run"), "--json"]
-    done = subprocess.run([sys.executable, "-c", program, *words], capture_output=True, text=True)
-    assert json.loads(done.stdout)["best"] and "A process was started" not in done.stderr
-    assert len(list(tmp_path.glob("run/figures/*.png"))) == 5
+    with subprocess.Popen([sys.executable, "-c", program], stdout=subprocess.PIPE) as search:
+        search.stdout.readline()
+        (helper,) = psutil.Process(search.pid).children(recursive=True)
+        search.send_signal(ending)
+
+    def has_ended():
+        try:
+            return helper.status() == psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return True
+
+    wait_for(has_ended)

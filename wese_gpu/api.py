@@ -26,7 +26,6 @@ from wese_gpu.engine.store import run_folder
 from wese_gpu.engine.strategies import Strategy
 from wese_gpu.errors import WeseError
 from wese_gpu.head_start import head_start
-from wese_gpu.report import painter
 from wese_gpu.selection.comparison import OtherMethods
 from wese_gpu.selection.findings import find
 from wese_gpu.selection.folds import Folds
@@ -109,10 +108,8 @@ def search(
     """
     started = perf_counter()
     with ExitStack() as stack, ExitStack() as working:
-        stack.enter_context(one_blas_thread)  # first, since it would wait for the next two
-        stack.enter_context(head_start(out, backend, devices, scheduler))
-        if out and report:
-            stack.enter_context(painter.getting_ready())
+        stack.enter_context(one_blas_thread)  # first, since it would wait for the compiler
+        stack.enter_context(head_start(out, report, backend, devices, scheduler))
         cores = max(threads or available_cores(), 1)
         host = ThreadPoolExecutor(min(cores, _MOST_THREADS), "wese-host")
         stack.callback(host.shutdown, cancel_futures=True)

@@ -1,10 +1,13 @@
 import json
 import re
+import signal
 import sys
+from contextlib import ExitStack
 
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.image import imread
 
 from wese_gpu import Campaign, Grid, search
 from wese_gpu.report import figures, painter
@@ -33,14 +36,25 @@ def test_without_matplotlib_the_report_has_its_tables(campaign, tmp_path, monkey
     assert json.loads((tmp_path / "summary.json").read_text())["best"]
 
 
-def test_a_failure_to_get_ready_costs_no_figure(campaign, tmp_path, monkeypatch):
-    monkeypatch.setattr(painter, "_warm_up", lambda: 1 / 0)
-    with monkeypatch.context() as patch:
-        patch.delitem(sys.modules, figures.__name__)
-        getting_ready = painter.getting_ready()
-    with getting_ready:
-        search(campaign, grid=GRID, out=tmp_path)
-    assert len(list(tmp_path.glob("figures/*.png"))) == 5
+@pytest.mark.parametrize("trouble", [None, signal.SIGKILL, signal.SIGSTOP])
+def test_the_helper_draws_or_else_this_process_does(campaign, tmp_path, monkeypatch, trouble):
+    search(campaign, grid=GRID, out=tmp_path / "here")
+    drawn_here, draw = [], figures.draw
+    monkeypatch.setattr(figures, "draw", lambda shown: drawn_here.append(shown) or draw(shown))
+    monkeypatch.setattr(painter, "_PATIENCE", 0.5 if trouble else 300)
+    with ExitStack() as stack:
+        with monkeypatch.context() as patch:
+            patch.delitem(sys.modules, "matplotlib")
+            stack.enter_context(painter.standing_by)
+        (helper,) = painter._ready
+        if trouble:
+            helper.send_signal(trouble)
+        search(campaign, grid=GRID, out=tmp_path / "helped")
+    assert bool(drawn_here) == bool(trouble) and helper.returncode is not None
+    for file in (tmp_path / "here/figures").glob("*.png"):
+        helped = tmp_path / "helped/figures" / file.name
+        np.testing.assert_allclose(imread(helped), imread(file), atol=0.01)
+        assert helped.with_suffix(".pdf").read_bytes().startswith(b"%PDF")
 
 
 def test_two_seasons_are_reported_as_the_saved_models(wese, saturating, tmp_path):

@@ -6,6 +6,7 @@ from pathlib import Path
 import click
 
 from wese_gpu.cli import options, terminal
+from wese_gpu.report import painter
 from wese_gpu.utils.process import few_collections
 
 
@@ -36,7 +37,7 @@ def map_sea(
     DIR gets a NetCDF file for each day, and latest.png. It is always continued: only the hours that
     it lacks are read.
     """
-    with terminal.quietly(quiet), few_collections():
+    with terminal.quietly(quiet), painter.standing_by, few_collections():
         from wese_gpu.mapping.first_look import model_at
         from wese_gpu.mapping.update import update_map
         from wese_gpu.utils.environment import available_cores

@@ -138,7 +138,7 @@ def search(radar: Path, buoy: options.Paths | None, **flags: Any) -> None:
     A LIST is comma-separated, and a whole number in it may be an inclusive range START:STOP[:STEP].
     The same command on the same folder continues an interrupted search.
     """
-    early = (flags[name] for name in ("out", "backend", "devices", "scheduler"))
+    early = (flags[name] for name in ("out", "report", "backend", "devices", "scheduler"))
     with terminal.interruptible(_advice(flags["out"])), head_start(*early), few_collections():
         from wese_gpu import Grid, Protocol
         from wese_gpu.readers import load_campaign
