@@ -7,7 +7,7 @@ dependencies:
   - numpy>=2.0
   - scipy>=1.13
   - numba>=0.61,<0.69
-  - pandas>=2.2
+  - pandas>=2.2.2
   - pyarrow>=16
   - optuna>=4.2
   - click>=8.2

@@ -56,7 +56,7 @@ def obstacle():
         return "mocking the real CuPy needs a C++ compiler and nm"
     installed = {(each.name or "").lower().replace("_", "-") for each in metadata.distributions()}
     if absent := [name for name in PACKAGES if name not in installed]:
-        return f"mocking the real CuPy needs the packages {', '.join(absent)}"
+        return f"{', '.join(absent)} not installed: pip install -r tests/real_cupy/requirements.txt"
     return None
 
 
