@@ -2,6 +2,7 @@
 // the runtime's cudaName to mock_cudaName. Work is done at once, in the order in which it is asked.
 #include <cuda_runtime_api.h>
 #include <sys/mman.h>
+#include <unistd.h>
 
 #include <algorithm>
 #include <cstdio>
@@ -122,12 +123,17 @@ int mock_cudaEventCreateWithFlags(void** event, unsigned) { return make_handle(e
 int mock_cudaEventRecord() { return open_context(); }
 int mock_cudaEventRecordWithFlags() { return open_context(); }
 int mock_cudaEventQuery() { return open_context(); }
-int mock_cudaEventSynchronize() { return open_context(); }
 int mock_cudaEventDestroy() { return open_context(); }
 int mock_cudaStreamCreateWithFlags(void** stream, unsigned) { return make_handle(stream); }
 int mock_cudaStreamCreateWithPriority(void** stream, unsigned, int) { return make_handle(stream); }
 int mock_cudaStreamSynchronize() { return open_context(); }
 int mock_cudaStreamDestroy() { return open_context(); }
+
+// Skipped work still takes a moment, so that launches run ahead of their collection, as on a GPU.
+int mock_cudaEventSynchronize() {
+    if (skips_work) usleep(50'000);
+    return open_context();
+}
 
 // Memory.
 

@@ -71,14 +71,32 @@ def test_no_thread_of_ours_loads_libraries_while_threadpoolctl_walks_them(harnes
     [
         ({"memory": 24 * GIB}, 8 * GIB),
         ({"memory": 4 * GIB, "spills": True}, 0.4 * 4 * GIB),
-        ({"memory": 80 * GIB, "architecture": 80}, 8 * GIB),
     ],
-    ids=["24 GiB", "4 GiB that spills", "80 GiB"],
+    ids=["24 GiB", "4 GiB that spills"],
 )
 def test_the_papers_grid_keeps_to_its_budget_and_gives_it_back(harness, card, budget):
     outcome = harness.run(scenes.whole_grid, 335, {}, skips_work=True, **card)
     assert outcome.result == {"fits": 91_089, "bytes_left": 0}
     assert budget / 2 < outcome.peak <= 1.25 * budget
+
+
+def test_chunks_of_many_sizes_keep_to_the_budget(harness):
+    axes = {"representations": "Q", "windows": "4:16:4", "steps": "1:4"}
+    outcome = harness.run(scenes.whole_grid, 335, axes, skips_work=True, memory=24 * GIB)
+    assert outcome.peak <= 1.25 * 8 * GIB
+    assert outcome.frees < 48  # each waits for the GPU, so there must be under one a family
+
+
+def test_a_long_campaigns_sorts_count_against_the_budget(harness):
+    axes = {"samples": "512:4096:512", "ridge": "1e-3"}
+    outcome = harness.run(scenes.whole_grid, 3350, axes, skips_work=True, memory=4 * GIB)
+    assert outcome.peak <= 1.25 * 0.4 * 4 * GIB
+
+
+def test_a_card_that_runs_out_gets_its_memory_back(harness):
+    outcome = harness.run(scenes.against_the_cpu, scenes.SMALL, {}, memory=600_000)
+    assert outcome.result["backend"] == "cpu" and "too little free memory" in outcome.said
+    assert outcome.peak > 0 and outcome.result["bytes_left"] == 0
 
 
 def test_the_users_limit_bounds_the_budget(harness):

@@ -10,7 +10,9 @@ from types import ModuleType
 
 _SHARE = 0.4  # of the memory that is free, so that two searches can share a card
 _MOST_BYTES = 8 * 2**30  # a larger chunk keeps the GPU no busier, and is slow to allocate
-_SLACK = 0.1  # of the budget, that the pools may hold past it before they are trimmed
+_SLACK = 0.1  # of the budget, by which the block may pass its room before it is made anew
+_MOST_IDLE = 0.6  # of the budget, in free blocks; more is then given back
+_GROWTH = 1.25
 _PADDING = 2**15  # bytes: the pool rounds up each of a chunk's arrays
 
 
@@ -43,8 +45,11 @@ class DeviceMemory:
         return self._cupy.cuda.using_allocator(self._scratch.malloc)
 
     def room(self) -> int:
-        """The bytes that a chunk may take. A large family still leaves it some."""
-        if self._lasting.free_bytes() > _SLACK * self.budget:
+        """The bytes that a chunk may take. A large family still leaves it some.
+
+        The other pool's free blocks count against it, since the next family's sort will need them.
+        """
+        if self._lasting.free_bytes() > _MOST_IDLE * self.budget:
             self._lasting.free_all_blocks()
         return int(max(self.budget - self._lasting.total_bytes(), _SLACK * self.budget))
 
@@ -57,7 +62,7 @@ class DeviceMemory:
         if needed <= self._block <= max(needed, room + _SLACK * self.budget):
             return
         self.drop_block()
-        size = max(needed, min(2 * needed, room))
+        size = max(needed, min(int(_GROWTH * needed), room))
         self._scratch.malloc(size + _PADDING)  # dropped at once, so the pool has it to cut up
         self._block = size
 
