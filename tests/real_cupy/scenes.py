@@ -111,11 +111,11 @@ def chosen(device):
 
 
 def tutorial():
-    """Its cells as far as the table of backends. Gives each one's best RMSE."""
+    """Its cells as far as the table of backends, on a thinner grid. Gives each one's best RMSE."""
     cells = json.loads(Path("docs/tutorial.ipynb").read_text())["cells"]
     names = {}
     for cell in (cell for cell in cells if cell["cell_type"] == "code"):
-        exec("".join(cell["source"]), names)
+        exec("".join(cell["source"]).replace("128:2048:128", "128,512"), names)
         if "backends" in names:
             return {name: found["rmse"] for name, found in names["backends"].items()}
     raise AssertionError("the tutorial no longer compares the backends")

@@ -223,7 +223,8 @@ def test_a_stored_beam_is_made_again_from_its_files(tmp_path):
 
 
 def maps_in(folder):
-    with xarray.open_mfdataset(sorted(folder.glob("*.nc"))) as data:
+    days = sorted(folder.glob("*.nc"))
+    with xarray.open_mfdataset(days, join="outer", compat="no_conflicts") as data:
         return data.load()
 
 
