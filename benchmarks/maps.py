@@ -67,8 +67,8 @@ def figures(site: Site, maps: Path, own: tuple[int, int]) -> dict[str, float]:
     some = np.arange(0, len(hs), 3)
     snr = np.array([site.sideband_snr(first + int(hour), bearing) for hour in some])
     strong = (snr >= 10) & ~land & ~shadow
-    spread = (bits & flags.BITS[flags.SPREAD_LINES]) > 0
-    within_range = (bits & flags.BITS[flags.OUTSIDE_RANGE]) == 0
+    spread = flags.is_set(flags.SPREAD_LINES, bits)
+    within_range = ~flags.is_set(flags.OUTSIDE_RANGE, bits)
     return {
         "RMSE at the buoy (m)": at_buoy,
         f"Unflagged sea cells to {WIDEST} degrees: RMSE over the buoy's": (

@@ -30,17 +30,14 @@ def positions_of(settings: Settings, spacing: Any, antennas: Path | None, notes:
         )
     if antennas is not None:
         return _from_file(settings, antennas, notes)
+    wavelength = bragg.wavelength(settings.frequency)
     if not isinstance(spacing, Real) or not 0 < float(spacing) <= _WIDEST:
         raise WeseError(
             f"--spacing is in wavelengths, above 0 and at most {_WIDEST}, not {spacing!r}. Divide "
-            f"metres by {_wavelength(settings):.2f}."
+            f"metres by {wavelength:.2f}."
         )
-    along = np.arange(settings.antennas) * float(spacing) * _wavelength(settings)
+    along = np.arange(settings.antennas) * float(spacing) * wavelength
     return np.outer(along, towards(settings.true_north))
-
-
-def _wavelength(settings: Settings) -> float:
-    return 2 * math.pi / bragg.wavenumber(settings.frequency)
 
 
 def _from_file(settings: Settings, path: Path, notes: Notes) -> Floats:
@@ -104,11 +101,12 @@ def _from_metres(settings: Settings, table: Floats, path: Path, notes: Notes) ->
     """From ``conf_WERA.ant``'s x along the array, y across it, and a height that is not used."""
     along, across = (table[:, :2] - table[0, :2]).T
     steps = np.hypot(np.diff(along), np.diff(across))
-    closest, widest = _CLOSEST * _wavelength(settings), _WIDEST * _wavelength(settings)
+    wavelength = bragg.wavelength(settings.frequency)
+    closest, widest = _CLOSEST * wavelength, _WIDEST * wavelength
     if steps.size and not (closest <= np.median(steps) <= widest and steps.sum() <= _LARGEST_ARRAY):
         raise WeseError(
             f"--antennas: read as x, y and z, {path} has neighbours {steps.min():,.4g} to "
-            f"{steps.max():,.4g} m apart, at a wavelength of {_wavelength(settings):.1f} m. Give "
+            f"{steps.max():,.4g} m apart, at a wavelength of {wavelength:.1f} m. Give "
             "x, y and z in metres; or each antenna's index, latitude and longitude."
         )
     if np.abs(across).max() > closest:

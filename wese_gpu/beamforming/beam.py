@@ -149,9 +149,7 @@ def _whole_runs(
     if not runs:
         raise WeseError("No file has a usable time. Check --timezone.")
     if wera.are_pieces(runs):
-        schedule = wera_pieces.schedule_of(runs)
-        wera_pieces.remark_on(runs, schedule, notes)
-        runs, usual, pieces = wera_pieces.joined(runs, schedule), schedule.runs, schedule.pieces
+        runs, (pieces, usual) = wera_pieces.joined_as_fits(runs, notes)
     else:
         usual, pieces = 1 if join == 1 else hours.usual_runs(runs), None
     if join and join > usual:

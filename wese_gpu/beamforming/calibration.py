@@ -5,7 +5,6 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import suppress
 
 import numpy as np
-import scipy.fft
 
 from wese_gpu.beamforming.plane_waves import Waves, errors_from, waves_in
 from wese_gpu.beamforming.recipe import Recipe
@@ -14,7 +13,7 @@ from wese_gpu.beamforming.records import (
     dead_antennas,
     evenly_among,
     range_blocks,
-    scaled_for_float32,
+    transforms_of,
 )
 from wese_gpu.errors import WeseError
 from wese_gpu.physics.spectra import Segments, resolves_lines
@@ -85,8 +84,7 @@ def _errors_from(
         used = chosen & ~dead_antennas(cell, chosen)
         if not used.any():
             return None
-        windowed = segments.windowed(scaled_for_float32(np.hstack(list(cell[:, used]))))
-        return waves_in(scipy.fft.fft(windowed, overwrite_x=True), used, segments.at_sea)
+        return waves_in(transforms_of(cell[:, used], segments), used, segments.at_sea)
 
     waves: list[Waves] = []
     for record in records:

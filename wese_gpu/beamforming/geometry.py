@@ -128,10 +128,15 @@ def towards(bearing: Any) -> Floats:
     return np.array([np.sin(np.radians(bearing)), np.cos(np.radians(bearing))])
 
 
-def weights_for(bearing: Any, positions: Floats, taper: Floats, frequency: float) -> Array:
-    """Bartlett's beam is these weights times the antennas' samples: (..., antennas).
+def arrivals_from(bearing: Any, positions: Floats, frequency: float) -> Array:
+    """(..., antennas) what perfect antennas receive of a unit wave from there.
 
-    An antenna nearer the target leads in phase, so a = exp(+j k u.p), and the weights are conj(a).
+    An antenna nearer the target leads in phase, so a = exp(+j k u.p).
     """
     lead = bragg.wavenumber(frequency) * towards(bearing).T @ positions.T
-    return np.asarray(np.exp(-1j * lead) * taper / taper.sum())
+    return np.asarray(np.exp(1j * lead))
+
+
+def weights_for(bearing: Any, positions: Floats, taper: Floats, frequency: float) -> Array:
+    """Bartlett's beam is these weights times the antennas' samples: (..., antennas)."""
+    return np.asarray(arrivals_from(bearing, positions, frequency).conj() * taper / taper.sum())

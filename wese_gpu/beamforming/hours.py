@@ -9,7 +9,7 @@ from wese_gpu.beamforming import repeated_hour
 from wese_gpu.errors import WeseError
 from wese_gpu.readers.clocks import times
 from wese_gpu.readers.clocks.strays import strays
-from wese_gpu.readers.radars.wera import Run
+from wese_gpu.readers.radars.wera import Run, by_hour
 from wese_gpu.readers.series import Notes
 from wese_gpu.utils.arrays import Times
 from wese_gpu.utils.text import listed
@@ -67,12 +67,6 @@ def without_strays(runs: list[Run], held: Times, notes: Notes) -> list[Run]:
             "clock, and this computer's."
         )
     return list(itertools.compress(runs, reasons == ""))
-
-
-def by_hour(runs: list[Run]) -> list[list[Run]]:
-    """Runs that are in order, by their clock hour."""
-    groups = itertools.groupby(runs, lambda run: run.time.astype("M8[h]"))
-    return [list(group) for _, group in groups]
 
 
 def usual_runs(runs: list[Run]) -> int:

@@ -42,9 +42,7 @@ class Recipe:
 
     def arrivals(self, bearing: Any) -> Array:
         """(..., antennas) what perfect antennas would receive of a unit wave from there."""
-        even = np.ones(len(self.positions))
-        weights = geometry.weights_for(bearing, self.positions, even, self.header.frequency)
-        return np.asarray(len(even) * weights.conj())
+        return geometry.arrivals_from(bearing, self.positions, self.header.frequency)
 
     def as_json(self) -> dict[str, Any]:
         """With the site and the target too, as latitude and longitude."""

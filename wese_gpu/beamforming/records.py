@@ -10,6 +10,7 @@ import numpy as np
 from wese_gpu.beamforming.geometry import blend_at
 from wese_gpu.beamforming.recipe import Recipe
 from wese_gpu.errors import WeseError
+from wese_gpu.physics.spectra import Segments
 from wese_gpu.readers.radars.wera import Run
 from wese_gpu.utils import limits
 from wese_gpu.utils.arrays import Array, Flags
@@ -61,10 +62,17 @@ def range_blocks(record: list[Run], recipe: Recipe) -> Iterator[Array]:
         yield samples_of(record, first, min(size, ranges - first)).swapaxes(0, 1)
 
 
-def scaled_for_float32(samples: Array) -> Array:
-    """To a largest value of 1, so that float32 holds their squares; zeros if any is not finite."""
+def transforms_of(runs: Array, segments: Segments, length: int | None = None) -> Array:
+    """(antennas, segments, bins) from the first samples of a range's (runs, antennas, chirps).
+
+    They are scaled so that float32 holds their squares, and are zeros if any sample is not finite.
+    """
+    import scipy.fft  # which wese predict does without
+
+    samples = np.hstack(list(runs))[:, :length]
     largest = np.abs(samples.view(np.float32)).max()
-    return samples / largest if 0 < largest < np.inf else np.zeros_like(samples)
+    scaled = samples / largest if 0 < largest < np.inf else np.zeros_like(samples)
+    return np.asarray(scipy.fft.fft(segments.windowed(scaled), overwrite_x=True))
 
 
 def evenly_among(count: int, most: int) -> list[int]:

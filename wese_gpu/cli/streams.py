@@ -1,6 +1,5 @@
 """Standard output and error that never raise, so that a failure to print cancels no work."""
 
-import errno
 import os
 import sys
 from collections.abc import Iterator
@@ -33,11 +32,6 @@ class Forgiving:
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._stream, name)
-
-    @property
-    def has_lost_output(self) -> bool:
-        """Whether it failed while it was wanted. A reader that closes its pipe has had enough."""
-        return self.failure is not None and self.failure.errno != errno.EPIPE
 
     @contextmanager
     def _noting_failure(self) -> Iterator[None]:

@@ -47,7 +47,8 @@ class Commands(click.Group):
                 return super().main(*arguments, **keywords)
             finally:
                 out.flush()
-                if out.failure and out.has_lost_output:
+                # A reader that closes its pipe has had enough, and has lost nothing.
+                if out.failure and not isinstance(out.failure, BrokenPipeError):
                     cause = out.failure.strerror
                     say(f"Error: Cannot print: {cause}. That has cost no file.", err=True)
                     sys.exit(2)

@@ -27,10 +27,15 @@ TEXTS = np.array(["; ".join(flags) for flags in _SETS], object)  # by the bits
 GRADES = np.array([max((_GRADES[f] for f in flags), default=GOOD) for flags in _SETS], np.int8)
 
 
+def is_set(flag: str, bits: Ints) -> Flags:
+    """Which rows' bits have this flag."""
+    return (bits & BITS[flag]) > 0
+
+
 def grades_of(bits: Ints, within_margin: Flags) -> Ints:
     """As ``GRADES``, but a row that is only just outside the range is probably good."""
     without_range = GRADES[bits & ~BITS[OUTSIDE_RANGE]]
-    excused = within_margin & ((bits & BITS[OUTSIDE_RANGE]) > 0)
+    excused = within_margin & is_set(OUTSIDE_RANGE, bits)
     return np.where(excused, np.maximum(without_range, PROBABLY_GOOD), GRADES[bits])
 
 
@@ -53,4 +58,4 @@ def bits_of(texts: Array) -> Ints:
 
 def having(flag: str, texts: Array) -> Flags:
     """Which rows have this flag."""
-    return (bits_of(texts) & BITS[flag]) > 0
+    return is_set(flag, bits_of(texts))

@@ -26,7 +26,7 @@ class Cells(NamedTuple):
     def of(cls, recipe: Recipe) -> Self:
         """Half a beamwidth apart, with the model's own bearing among them."""
         header = recipe.header
-        wavelength = 2 * math.pi / bragg.wavenumber(header.frequency)
+        wavelength = bragg.wavelength(header.frequency)
         span = np.linalg.norm(recipe.positions[:, None] - recipe.positions, axis=2).max()
         aperture = max(span * header.antennas / max(header.antennas - 1, 1), 1e-9)
         beamwidth = math.degrees(0.886 * wavelength / aperture)

@@ -50,7 +50,7 @@ class Hours:
 
     def having(self, flag: str) -> Flags:
         """Which cells have this flag."""
-        return (self.bits & flags.BITS[flag]) > 0
+        return flags.is_set(flag, self.bits)
 
     def verdicts(self) -> Array:
         """For each hour, "" if any cell has an Hs, and otherwise why none has."""

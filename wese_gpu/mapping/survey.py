@@ -9,11 +9,10 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
 
 from wese_gpu.beamforming.calibration import errors_in_hour
 from wese_gpu.beamforming.recipe import Recipe
-from wese_gpu.beamforming.records import beam_of, range_blocks, scaled_for_float32
+from wese_gpu.beamforming.records import beam_of, range_blocks, transforms_of
 from wese_gpu.data.campaign import as_records
 from wese_gpu.data.doppler import SpectraAlone, spectra_of
 from wese_gpu.data.records import RecordSet
@@ -117,12 +116,10 @@ class Survey:
         model, sampling = self._model, sampling_of(self._model)
         powers, tapered_powers, shares = [], [], []
         for runs in ranges:
-            samples = np.hstack(list(runs[:, steering.used]))[:, : model.samples_]
-            windowed = self._segments.windowed(scaled_for_float32(samples))  # the gain is ignored
-            transforms = scipy.fft.fft(windowed, overwrite_x=True)
+            transforms = transforms_of(runs[:, steering.used], self._segments, model.samples_)
             powers.append(self._power(steering.weights, transforms))
             tapered_powers.append(self._power(steering.tapered, transforms))
-            lines = transforms[:, :, self._line_bins].reshape(len(samples), -1)
+            lines = transforms[:, :, self._line_bins].reshape(len(transforms), -1)
             # Wrong errors only take from a cell's share, so the best of them counts.
             found = [leakage.own_share(lines, steering.arrivals, each) for each in steering.errors]
             shares.append(np.max(found, axis=0))

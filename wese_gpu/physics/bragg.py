@@ -22,6 +22,11 @@ def wavenumber(radar_frequency: float) -> float:
     return 2 * math.pi * radar_frequency * 1e6 / _LIGHT
 
 
+def wavelength(radar_frequency: float) -> float:
+    """The radio wavelength in metres, from MHz."""
+    return 2 * math.pi / wavenumber(radar_frequency)
+
+
 def bragg_frequency(radar_frequency: float) -> float:
     """The Doppler shift in Hz of deep-water waves half a radar wavelength long."""
     return math.sqrt(2 * GRAVITY * wavenumber(radar_frequency)) / (2 * math.pi)

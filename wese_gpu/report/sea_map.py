@@ -38,9 +38,10 @@ def _scale(hs: Floats) -> ScalarMappable:
 
 def _frame(shown: SeaMap, usable: Flags) -> Floats:
     """(points, 2) to keep in view: the radar, the buoy, and the usable cells, or else all cells."""
-    km = np.broadcast_to(shown.km[:, None], usable.shape)
-    furthest = np.percentile(km[usable], _SHOWN) + shown.cell_km if usable.any() else np.inf
-    in_view = usable & (km <= furthest) if usable.any() else ~usable
+    in_view = np.ones_like(usable)
+    if usable.any():
+        km = np.broadcast_to(shown.km[:, None], usable.shape)
+        in_view = usable & (km <= np.percentile(km[usable], _SHOWN) + shown.cell_km)
     corners = _outlines(shown)[in_view.ravel()].reshape(-1, 2)
     return np.vstack([corners, [0, 0], _east_north(*shown.buoy or (0, 0))])
 

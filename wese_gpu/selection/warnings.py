@@ -239,13 +239,13 @@ def _outside_range(findings: Findings) -> Iterator[str]:
 
 def _doubtful_estimates(findings: Findings) -> Iterator[str]:
     later = ~np.isnan(findings.estimates.hs)
-    weak = (findings.estimates.bits[later] & flags.BITS[flags.WEAK_ECHO]) > 0
+    weak = flags.is_set(flags.WEAK_ECHO, findings.estimates.bits[later])
     if weak.mean() > _MANY_DOUBTFUL:
         yield (
             f"{weak.sum():,} of the {later.sum():,} later estimates rest on a weak echo, and wese "
             "predict would flag them. A nearer range cell has a stronger one."
         )
-    spread = (findings.estimates.bits[later] & flags.BITS[flags.SPREAD_LINES]) > 0
+    spread = flags.is_set(flags.SPREAD_LINES, findings.estimates.bits[later])
     if spread.mean() > _MANY_DOUBTFUL:
         yield (
             f"{spread.sum():,} of the {later.sum():,} later estimates rest on spread Bragg lines, "

@@ -78,14 +78,12 @@ class Site:
 
         antennas, frequency = shape[1], self.settings.frequency
         positions = positions_of(self.settings, SPACING, None, Notes())
-        weights = geometry.weights_for(
-            self.boresight + _PATCHES, positions, np.ones(antennas), frequency
-        )
+        arrivals = geometry.arrivals_from(self.boresight + _PATCHES, positions, frequency)
         degrees = random.normal(0, _PHASE_ERROR, antennas)
         degrees[random.integers(antennas)] = random.choice([-1, 1]) * _WORST_PHASE
         errors = random.uniform(*_GAINS, antennas) * np.exp(1j * np.radians(degrees))
         self.errors = errors**flaws
-        self._response = (antennas * weights.conj() * self.errors).T.astype(np.complex64)
+        self._response = (arrivals * self.errors).T.astype(np.complex64)
 
     @property
     def buoy(self) -> tuple[float, float]:

@@ -1,6 +1,6 @@
 """What to install, given the CuPy that is there already. Two side by side break each other."""
 
-from importlib import metadata
+from wese_gpu.utils import environment
 
 OLDEST_CUPY = (14, 1)
 _OLDEST = ".".join(map(str, OLDEST_CUPY))
@@ -14,14 +14,7 @@ _FIRST_INSTALL = (
 
 
 def _installed() -> list[str]:
-    found = []
-    for package in _PACKAGES:
-        try:
-            metadata.version(package)
-        except metadata.PackageNotFoundError:
-            continue
-        found.append(package)
-    return found
+    return list(environment.installed(_PACKAGES))
 
 
 def to_install() -> str:

@@ -29,9 +29,8 @@ def load(cupy: ModuleType, device: int, files: Iterable[str]) -> dict[str, Any]:
 
     files = list(files)
     with _lock, ThreadPoolExecutor(len(files), "wese-nvrtc") as pool:
-        # Those that are registered last run first, so this comes before CuPy's own.
-        atexit.unregister(_unload)
-        atexit.register(_unload)
+        if not _compiled:  # now that CuPy is imported, so that it runs before CuPy's own handler
+            atexit.register(_unload)
         list(pool.map(compile_file, [f for f in files if (cupy, device, f) not in _compiled]))
     return {
         name: kernel for file in files for name, kernel in _compiled[cupy, device, file].items()

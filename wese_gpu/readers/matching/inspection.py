@@ -81,7 +81,7 @@ def _wera(path: Path, options: Options, notes: Notes) -> dict[str, Any]:
         sound_last = sorted(runs, key=lambda run: not run.fault)
         by_time = {run.time: run for run in sound_last if not np.isnat(run.time)}  # copies go
         pieces = [by_time[time] for time in sorted(by_time)]
-        wera_pieces.remark_on(pieces, wera_pieces.schedule_of(pieces), notes)
+        wera_pieces.joined_as_fits(pieces, notes)  # for its notes
     local = any(run.local for run in runs)
     return {
         "source": str(path),

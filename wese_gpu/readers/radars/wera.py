@@ -1,5 +1,6 @@
 """WERA's .SORT and .USORT files, and their range cells. docs/beamforming.md has the layouts."""
 
+import itertools
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -81,6 +82,12 @@ class Piece(Run):
             return np.asarray(np.multiply(cells, turns[:, None], order="C"))
 
 
+def by_hour(runs: list[Run]) -> list[list[Run]]:
+    """Runs that are in order, by their clock hour."""
+    groups = itertools.groupby(runs, lambda run: run.time.astype("M8[h]"))
+    return [list(group) for _, group in groups]
+
+
 def are_pieces(runs: list[Run]) -> bool:
     """Whether runs of one kind are .USORT files."""
     return bool(runs) and isinstance(runs[0], Piece)
@@ -139,9 +146,12 @@ def _from_header(source: Source, head: bytes, is_piece: bool) -> Run:
 
 def _named_time(source: Source, notes: Notes) -> np.datetime64:
     names = [Path(source.name).name]
-    time = wera_header.named_times(names)
-    in_another_form = from_names(names, Options(), notes) if np.isnat(time[0]) else None
-    return np.datetime64((time if in_another_form is None else in_another_form)[0], "ms")
+    times = wera_header.named_times(names)
+    if np.isnat(times[0]):
+        in_another_form = from_names(names, Options(), notes)
+        if in_another_form is not None:
+            times = in_another_form
+    return np.datetime64(times[0], "ms")
 
 
 def _run(source: Source, head: bytes, is_piece: bool, notes: Notes) -> Run:

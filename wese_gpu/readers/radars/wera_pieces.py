@@ -5,13 +5,12 @@ missing piece never lies within a run. Each clock hour is cut from its own first
 its runs do not depend on which earlier files are there.
 """
 
-import itertools
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from wese_gpu.readers.radars.wera import Run
+from wese_gpu.readers.radars.wera import Run, by_hour
 from wese_gpu.readers.series import Notes
 from wese_gpu.utils.arrays import Array, Ints
 from wese_gpu.utils.text import listed
@@ -68,7 +67,7 @@ def _places(sound: list[Run]) -> _Places:
     return _Places(hour, index - bounds[stretch], bounds[stretch + 1] - index)
 
 
-def schedule_of(pieces: list[Run]) -> Schedule:
+def _best_schedule(pieces: list[Run]) -> Schedule:
     """The one that gets the most from these pieces. An hour with too few runs gives nothing."""
     sound = [piece for piece in pieces if not piece.fault]
     if not sound:
@@ -99,8 +98,7 @@ def joined(pieces: list[Run], schedule: Schedule) -> list[Run]:
     left = _places(sound).left if sound else np.array([], int)
     runs: list[Run] = []
     end = reached = 0  # places in ``sound``: past this hour, and past the last run
-    for _, group in itertools.groupby(pieces, lambda piece: piece.time.astype("M8[h]")):
-        of_hour = list(group)
+    for of_hour in by_hour(pieces):
         faulty = [piece for piece in of_hour if piece.fault]
         place, end = end, end + len(of_hour) - len(faulty)
         whole, partial = list[Run](), list[Run]()
@@ -119,13 +117,15 @@ def joined(pieces: list[Run], schedule: Schedule) -> list[Run]:
     return runs
 
 
-def remark_on(pieces: list[Run], schedule: Schedule, notes: Notes) -> None:
-    """Note how the pieces are joined, and which take no part."""
+def joined_as_fits(pieces: list[Run], notes: Notes) -> tuple[list[Run], Schedule]:
+    """The runs by the best schedule, and that schedule. It notes the pieces that take no part."""
+    schedule = _best_schedule(pieces)
+    runs = joined(pieces, schedule)
     sound = [piece for piece in pieces if not piece.fault]
     if sound:
         settings = sound[0].settings
         assert settings is not None
-        used = sum(not run.fault for run in joined(pieces, schedule)) * schedule.pieces
+        used = sum(not run.fault for run in runs) * schedule.pieces
         spare = f" The other {len(sound) - used:,} are not used." if used < len(sound) else ""
         notes.add(
             f"Pieces join into runs of {schedule.pieces}, or {schedule.pieces * settings.chirps:,} "
@@ -133,6 +133,7 @@ def remark_on(pieces: list[Run], schedule: Schedule, notes: Notes) -> None:
         )
     if faults := [f"{piece.source.name} ({piece.fault})" for piece in pieces if piece.fault]:
         notes.warn(f"{len(faults):,} pieces count as missing: {listed(faults, 3)}.")
+    return runs, schedule
 
 
 def _run_of(pieces: list[Run], schedule: Schedule) -> Joined:
