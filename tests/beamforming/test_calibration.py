@@ -29,8 +29,8 @@ def misfit(beam, truth, antennas):
 
 
 def test_the_errors_are_found_and_the_beam_is_that_of_perfect_antennas(tmp_path, caplog):
-    _, aim = written(tmp_path / "perfect", flaws=0)
-    perfect = beamform(**aim).iq
+    _, perfect_aim = written(tmp_path / "perfect", flaws=0)
+    beamform(**perfect_aim)
     assert "--calibrate" not in caplog.text
     site, aim = written(tmp_path / "flawed")
     plain = beamform(**aim)
@@ -39,10 +39,16 @@ def test_the_errors_are_found_and_the_beam_is_that_of_perfect_antennas(tmp_path,
     gain, degrees = misfit(calibrated.beam, site.errors, np.arange(12))
     assert gain < 0.06 and degrees < 2
 
+    # The errors' own trend turns the beam a little, and no echo can show that.
+    degrees = np.degrees(np.angle(site.errors)) - calibrated.beam["phases"]
+    trend = np.polyfit(np.arange(12), degrees, 1)[0] / (360 * SPACING)
+    turned = np.degrees(np.arcsin(np.sin(np.radians(aim["bearing"] - site.boresight)) - trend))
+    perfect = beamform(**perfect_aim | {"bearing": site.boresight + turned}).iq
+
     def unlike(beam):
         return 1 - np.abs(np.corrcoef(beam.iq.ravel(), perfect.ravel())[0, 1]) ** 2
 
-    assert unlike(calibrated) < unlike(plain) / 3
+    assert unlike(calibrated) < unlike(plain) / 4
 
 
 def test_a_reversed_a_dead_and_a_dropped_antenna(tmp_path):

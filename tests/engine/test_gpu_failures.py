@@ -29,7 +29,7 @@ def test_an_old_card_needs_cuda12_and_an_old_cupy_an_upgrade(emulate):
     emulate(architecture=70)
     assert backends.choose("auto").name == "cpu" and "cuda12" in backends.choose("auto").reason
     emulate().__version__ = "14.0.1"
-    with pytest.raises(WeseError, match=r"14\.1"):
+    with pytest.raises(WeseError, match=r"14\.1 or later|>=14\.1"):
         backends.choose("cuda")
 
 

@@ -13,6 +13,7 @@ from wese_gpu import Grid, backends, search, simulate
 from wese_gpu.backends.contract import Problem
 from wese_gpu.data.split import Split
 from wese_gpu.engine.executors.placement import place
+from wese_gpu.engine.executors.threads import local
 from wese_gpu.engine.strategies.exhaustive import plan
 
 SMALL = {"representations": "Q,envelope", "windows": "8,16", "samples": "40:128:44"}
@@ -105,9 +106,16 @@ def nothing_left_to_score():
         return search(campaign, devices=[1], **settings).summary["resumed_fits"]
 
 
-def chosen(device):
-    """Choosing a backend, as the driver of several GPUs does for each."""
-    return backends.choose("cuda", device).reason
+def driver_of_two_gpus():
+    """Its workers would have the GPUs. Here a thread on the CPU takes their place."""
+    from wese_gpu.engine.executors import cluster
+
+    def on_the_cpu(problem, *_):
+        return local("cpu", lambda: backends.create(backends.choose("cpu"), problem), 1)
+
+    cluster.remote = on_the_cpu
+    campaign = simulate(60, 128, seed=3)
+    return search(campaign, grid=Grid(**SMALL), devices=[0, 1], compare=False).summary["fits"]
 
 
 def tutorial():

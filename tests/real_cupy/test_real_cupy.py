@@ -49,9 +49,9 @@ def test_a_card_that_another_job_holds_sends_auto_to_the_cpu(harness):
     assert outcome.result["backend"] == "cpu" and "another job holds it" in outcome.said
 
 
-@pytest.mark.parametrize("scene", [(scenes.nothing_left_to_score,), (scenes.chosen, 1)])
+@pytest.mark.parametrize("scene", [scenes.nothing_left_to_score, scenes.driver_of_two_gpus])
 def test_what_scores_nothing_opens_no_context(harness, scene):
-    outcome = harness.run(*scene)
+    outcome = harness.run(scene)
     assert outcome.result and not outcome.contexts
 
 
