@@ -11,10 +11,10 @@ import numpy as np
 
 from benchmarks.common import campaign_of, parser_with_data, print_table
 from wese_gpu import Grid
-from wese_gpu.backends.contract import Batch, Problem
-from wese_gpu.backends.cuda.backend import CudaBackend
-from wese_gpu.data.grid import families, samples_of
-from wese_gpu.data.split import Split
+from wese_gpu.core.backends.contract import Batch, Problem
+from wese_gpu.core.backends.cuda.backend import CudaBackend
+from wese_gpu.core.grid import families, samples_of
+from wese_gpu.core.split import Split
 
 _ONCE_A_FAMILY = ("moments", "calibrate", "rank_order")
 _EMULATED = {"float64": 70, "mixed": 89}  # an architecture that takes each path

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.common import print_table
-from wese_gpu.backends.cuda import source
+from wese_gpu.core.backends.cuda import source
 
 ARCHITECTURES = ("sm_70", "sm_75", "sm_80", "sm_89", "sm_90", "sm_100", "sm_120")
 _FIGURES = {

@@ -17,13 +17,14 @@ from statistics import median
 
 from benchmarks.common import campaign_of, parser_with_data, print_machine, print_table, run_wese
 from benchmarks.stand_in import SECONDS, stand_in
-from wese_gpu import Campaign, Grid, Protocol, backends
-from wese_gpu.backends.contract import Problem
-from wese_gpu.data.grid import Family
+from wese_gpu import Campaign, Grid, Protocol
+from wese_gpu.core import backends
+from wese_gpu.core.backends.contract import Problem
+from wese_gpu.core.executors.threads import local
+from wese_gpu.core.grid import Family
+from wese_gpu.core.split import Split
 from wese_gpu.data.screening import screen
-from wese_gpu.data.split import Split
 from wese_gpu.diagnostics.timing import run_backend, spread, timed
-from wese_gpu.engine.executors.threads import local
 from wese_gpu.engine.job import Job
 from wese_gpu.engine.progress import Progress
 from wese_gpu.engine.store.run_folder import claim
@@ -83,7 +84,7 @@ def gil_share(data: Sequence[str], folder: Path, spy: str) -> float:
     held = sum(
         int(line.rpartition(" ")[2])
         for line in stacks.read_text().splitlines()
-        if re.search(r"/(engine|backends)/", line) and not re.search("importlib|_ready", line)
+        if re.search(r"/(core|engine)/", line) and not re.search("importlib|_ready", line)
     )
     return float(held / rate / json.loads((out / "summary.json").read_text())["seconds"])
 

@@ -16,12 +16,12 @@ import xarray
 
 from benchmarks.common import print_table
 from wese_gpu import Campaign, Grid, beamform, search
-from wese_gpu.backends.contract import Batch, Problem
-from wese_gpu.backends.svd import reference_scores
 from wese_gpu.beamforming.antennas import positions_of
 from wese_gpu.beamforming.geometry import centres, weights_for
-from wese_gpu.data.grid import Family
-from wese_gpu.data.split import Split
+from wese_gpu.core.backends.contract import Batch, Problem
+from wese_gpu.core.backends.svd import reference_scores
+from wese_gpu.core.grid import Family
+from wese_gpu.core.split import Split
 from wese_gpu.estimates import flags
 from wese_gpu.mapping.first_look import model_at
 from wese_gpu.mapping.update import update_map

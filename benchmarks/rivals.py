@@ -9,9 +9,9 @@ import numpy as np
 from numba.extending import get_cython_function_address
 from threadpoolctl import threadpool_limits
 
-from wese_gpu import equations
-from wese_gpu.backends.contract import Batch, Scores
-from wese_gpu.data.grid import Family
+from wese_gpu.core import equations
+from wese_gpu.core.backends.contract import Batch, Scores
+from wese_gpu.core.grid import Family
 from wese_gpu.diagnostics.baselines import Baseline
 from wese_gpu.utils.arrays import Floats
 

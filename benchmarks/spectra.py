@@ -8,7 +8,8 @@ import numpy as np
 import scipy.io
 
 from benchmarks.common import print_table
-from wese_gpu import Bands, Barrick, Model, equations
+from wese_gpu import Bands, Barrick, Model
+from wese_gpu.core import equations
 from wese_gpu.estimates.series import WEAK_SNR
 from wese_gpu.models.bands import PENALTIES
 from wese_gpu.models.barrick import spectral_ratios

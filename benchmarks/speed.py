@@ -10,11 +10,12 @@ from matplotlib.figure import Figure
 
 from benchmarks import rivals
 from benchmarks.common import campaign_of, parser_with_data, print_machine, print_table, run_search
-from wese_gpu import Grid, backends, simulate
-from wese_gpu.backends.contract import Batch, Problem, Scores
-from wese_gpu.backends.svd import disagreement
-from wese_gpu.data.grid import Family
-from wese_gpu.data.split import Split
+from wese_gpu import Grid, simulate
+from wese_gpu.core import backends
+from wese_gpu.core.backends.contract import Batch, Problem, Scores
+from wese_gpu.core.backends.svd import disagreement
+from wese_gpu.core.grid import Family
+from wese_gpu.core.split import Split
 from wese_gpu.diagnostics.baselines import Baseline, CupyLoop
 from wese_gpu.diagnostics.timing import run_backend, spread, stage_milliseconds, timed
 from wese_gpu.utils.environment import available_cores

@@ -17,7 +17,7 @@ def stand_in(problem: Any, seconds: float = 0.0) -> Any:
     """A backend on which the paper's grid takes that long, and no core."""
     import numpy as np
 
-    from wese_gpu.backends.contract import FALLING, SOLVED, Backend, Batch, Scores
+    from wese_gpu.core.backends.contract import FALLING, SOLVED, Backend, Batch, Scores
 
     class StandIn(Backend):
         name, concurrent, fits_per_call = "stand-in", False, 4096
@@ -53,7 +53,7 @@ class _OnImport(MetaPathFinder):
 
     def find_spec(self, name: str, *_: Any) -> None:
         if name == "wese_gpu.api":
-            from wese_gpu import backends
+            from wese_gpu.core import backends
 
             replaced: Any = backends
             replaced.choose = lambda *_: backends.Choice("stand-in", "two seconds and no core")

@@ -11,8 +11,9 @@ from click.testing import CliRunner
 from tests import jitter
 from tests.emulator import compiler
 from tests.emulator.cupy import Cupy
-from wese_gpu import backends, read_campaign, simulate
+from wese_gpu import read_campaign, simulate
 from wese_gpu.cli import main
+from wese_gpu.core import backends
 
 SHARED = Path(__file__).parents[2] / "shared"
 

@@ -18,7 +18,8 @@ import pandas as pd
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from wese_gpu import WESE, Campaign, Grid, WeseError, equations, search
+from wese_gpu import WESE, Campaign, Grid, WeseError, search
+from wese_gpu.core import equations
 
 GRID = Grid(windows=(8, 16), samples="16:128:8", smoothing="1:3")
 SMALL = ("--windows", 8, "--samples", 64, "--smoothing", 2)

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import wese_gpu
-from wese_gpu.backends.cpu.backend import CpuBackend
+from wese_gpu.core.backends.cpu.backend import CpuBackend
 
 ROOT = Path(__file__).parents[1]
 

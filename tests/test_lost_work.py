@@ -12,7 +12,7 @@ import pytest
 from tests.operation.tables import table_in
 from tests.processes import wait_for
 from wese_gpu import WESE, Campaign
-from wese_gpu.backends.cpu import jit
+from wese_gpu.core.backends.cpu import jit
 
 SMALL = ("--windows", "8", "--samples", "64", "--smoothing", "2", "--backend", "cpu")
 needs_a_full_disk = pytest.mark.skipif(not Path("/dev/full").exists(), reason="no /dev/full")

@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from wese_gpu import Grid, backends, equations, read_campaign, read_radar
-from wese_gpu.backends.contract import DOUBTFUL, FALLING, Batch, Problem
-from wese_gpu.data.grid import Family
-from wese_gpu.data.split import Split
+from wese_gpu import Grid, read_campaign, read_radar
+from wese_gpu.core import backends, equations
+from wese_gpu.core.backends.contract import DOUBTFUL, FALLING, Batch, Problem
+from wese_gpu.core.grid import Family
+from wese_gpu.core.split import Split
 from wese_gpu.readers import read_buoy
 
 FIT = ["representation", "statistic", "window", "samples"]

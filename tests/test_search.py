@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.backends.hard_cases import plain
-from wese_gpu import WESE, Campaign, Grid, WeseError, equations, search
-from wese_gpu.backends.contract import Problem
-from wese_gpu.data.grid import families, samples_of
-from wese_gpu.data.split import Split
+from tests.core.backends.hard_cases import plain
+from wese_gpu import WESE, Campaign, Grid, WeseError, search
+from wese_gpu.core import equations
+from wese_gpu.core.backends.contract import Problem
+from wese_gpu.core.grid import families, samples_of
+from wese_gpu.core.split import Split
 from wese_gpu.engine.strategies import exhaustive
 
 SMALL = ("--windows", "8,16", "--samples", "8:128:24", "--smoothing", "1:4", "--no-report")

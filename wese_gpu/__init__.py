@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     from wese_gpu.api import search
     from wese_gpu.beamforming.beam import beamform
     from wese_gpu.comparing.compare import compare
-    from wese_gpu.data.campaign import Campaign
-    from wese_gpu.data.grid import Grid
+    from wese_gpu.core.campaign import Campaign
+    from wese_gpu.core.grid import Grid
     from wese_gpu.data.protocol import Protocol
     from wese_gpu.errors import WeseError
     from wese_gpu.models.bands import Bands
@@ -57,10 +57,10 @@ __all__ = [
 
 _MODULES = {
     **{name: f"models.{method.replace('-', '_')}" for method, name in _METHODS.items()},
-    "Campaign": "data.campaign",
+    "Campaign": "core.campaign",
     "Ensemble": "models.ensemble",
     "Model": "models.base",
-    "Grid": "data.grid",
+    "Grid": "core.grid",
     "Protocol": "data.protocol",
     "SearchResult": "selection.result",
     "WeseError": "errors",

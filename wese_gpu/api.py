@@ -13,13 +13,13 @@ from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
-from wese_gpu.data.campaign import Campaign
+from wese_gpu.core.campaign import Campaign
+from wese_gpu.core.executors.placement import place
+from wese_gpu.core.grid import Grid
+from wese_gpu.core.labels import times_of
 from wese_gpu.data.doppler import check_radar
-from wese_gpu.data.grid import Grid
-from wese_gpu.data.labels import times_of
 from wese_gpu.data.protocol import Protocol
 from wese_gpu.data.screening import screen
-from wese_gpu.engine.executors.placement import place
 from wese_gpu.engine.job import Job
 from wese_gpu.engine.progress import Progress
 from wese_gpu.engine.store import run_folder

@@ -27,6 +27,6 @@ def head_start(
 
 
 def _compile(device: int) -> None:
-    from wese_gpu.backends.cuda.early import compile_early
+    from wese_gpu.core.backends.cuda.early import compile_early
 
     compile_early(device)

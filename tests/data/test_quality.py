@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from wese_gpu import Campaign, Grid, WeseError, search, simulate
+from wese_gpu.core.campaign import subset
 from wese_gpu.data import quality
-from wese_gpu.data.campaign import subset
 
 SEA = simulate(120, 2048, seed=7)
 

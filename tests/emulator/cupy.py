@@ -15,7 +15,7 @@ from types import SimpleNamespace
 import numpy as np
 
 from tests.emulator import compiler
-from wese_gpu.backends.cuda import source
+from wese_gpu.core.backends.cuda import source
 
 ORDERS = ("forward", "reverse", "shuffled")
 _DTYPES = {"double": np.float64, "float": np.float32, "int": np.int32, "long long": np.int64}

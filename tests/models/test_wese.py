@@ -6,8 +6,9 @@ import pandas as pd
 import pytest
 from sklearn import metrics, model_selection, pipeline, preprocessing
 
-from tests.backends.hard_cases import plain
-from wese_gpu import WESE, Ensemble, WeseError, equations
+from tests.core.backends.hard_cases import plain
+from wese_gpu import WESE, Ensemble, WeseError
+from wese_gpu.core import equations
 
 
 def by_the_letter(iq, hs, train, window, step, samples, length, ridge):

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from tests.emulator import compiler
-from wese_gpu.backends.cuda import source
+from wese_gpu.core.backends.cuda import source
 
 HERE = Path(__file__).parent
 PACKAGES = ("cupy-cuda13x", "nvidia-cuda-nvrtc", "nvidia-cuda-runtime", "nvidia-cuda-crt")

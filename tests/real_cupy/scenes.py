@@ -9,11 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
-from wese_gpu import Grid, backends, search, simulate
-from wese_gpu.backends.contract import Problem
-from wese_gpu.data.split import Split
-from wese_gpu.engine.executors.placement import place
-from wese_gpu.engine.executors.threads import local
+from wese_gpu import Grid, search, simulate
+from wese_gpu.core import backends
+from wese_gpu.core.backends.contract import Problem
+from wese_gpu.core.executors.placement import place
+from wese_gpu.core.executors.threads import local
+from wese_gpu.core.split import Split
 from wese_gpu.engine.strategies.exhaustive import plan
 
 SMALL = {"representations": "Q,envelope", "windows": "8,16", "samples": "40:128:44"}
@@ -108,7 +109,7 @@ def nothing_left_to_score():
 
 def driver_of_two_gpus():
     """Its workers would have the GPUs. Here a thread on the CPU takes their place."""
-    from wese_gpu.engine.executors import cluster
+    from wese_gpu.core.executors import cluster
 
     def on_the_cpu(problem, *_):
         return local("cpu", lambda: backends.create(backends.choose("cpu"), problem), 1)

@@ -5,7 +5,7 @@ import pytest
 from tests.conftest import lacking
 from tests.real_cupy import scenes
 from tests.real_cupy.harness import Harness, obstacle
-from wese_gpu.backends.contract import AGREEMENT
+from wese_gpu.core.backends.contract import AGREEMENT
 
 GIB = 2**30
 LONG = {"representations": "envelope", "windows": "8", "steps": "1", "samples": "40,128,640"}

@@ -9,9 +9,10 @@ import pandas as pd
 import pytest
 from sklearn.model_selection import TimeSeriesSplit
 
-from tests.backends.hard_cases import plain
-from wese_gpu import WESE, Campaign, Grid, Protocol, WeseError, equations, search, simulate
-from wese_gpu.data.grid import Family
+from tests.core.backends.hard_cases import plain
+from wese_gpu import WESE, Campaign, Grid, Protocol, WeseError, search, simulate
+from wese_gpu.core import equations
+from wese_gpu.core.grid import Family
 from wese_gpu.engine.shortlist import Shortlist
 
 GRID = Grid(

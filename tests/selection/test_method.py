@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from wese_gpu import WESE, Campaign, Grid, Protocol, WeseError, equations, search, simulate
+from wese_gpu import WESE, Campaign, Grid, Protocol, WeseError, search, simulate
+from wese_gpu.core import equations
 from wese_gpu.data.methods import METHODS
 
 RADAR = {"radar_frequency": 13.385, "sample_interval": 0.26}

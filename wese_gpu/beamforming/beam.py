@@ -12,8 +12,8 @@ from wese_gpu.beamforming.antennas import positions_of
 from wese_gpu.beamforming.geometry import Aim
 from wese_gpu.beamforming.recipe import Recipe
 from wese_gpu.beamforming.records import DEAD, form
-from wese_gpu.data.campaign import save_native
-from wese_gpu.data.grid import whole_numbers
+from wese_gpu.core.campaign import save_native
+from wese_gpu.core.grid import whole_numbers
 from wese_gpu.errors import WeseError
 from wese_gpu.readers.radars import wera, wera_pieces
 from wese_gpu.readers.radars.wera import Run

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow.parquet as pq
 
 from wese_gpu.comparing.runs import Run
-from wese_gpu.equations import REPRESENTATIONS, SMOOTHERS, STATISTICS
+from wese_gpu.core.equations import REPRESENTATIONS, SMOOTHERS, STATISTICS
 from wese_gpu.errors import WeseError
 from wese_gpu.readers.opening.sources import reading
 from wese_gpu.utils.arrays import Floats, Ints

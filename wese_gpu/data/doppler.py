@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wese_gpu.data import radar_settings
+from wese_gpu.core import radar_settings
 from wese_gpu.data.records import RecordSet
 from wese_gpu.errors import FitError
 from wese_gpu.physics import bragg, spectra

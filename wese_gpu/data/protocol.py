@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from wese_gpu.data.grid import Grid
+from wese_gpu.core.equations import MAX_GAP_HOURS, SMOOTHERS
+from wese_gpu.core.grid import Grid
 from wese_gpu.data.methods import METHODS
-from wese_gpu.equations import MAX_GAP_HOURS, SMOOTHERS
 from wese_gpu.utils.checks import check_choice, check_positive, check_whole
 
 _PRESETS: dict[str, dict[str, Any]] = {

@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
+from wese_gpu.core.campaign import Campaign, subset
+from wese_gpu.core.split import Split
 from wese_gpu.data import doppler, quality
-from wese_gpu.data.campaign import Campaign, subset
 from wese_gpu.data.protocol import Protocol
 from wese_gpu.data.records import RecordSet
-from wese_gpu.data.split import Split
 from wese_gpu.errors import WeseError
 from wese_gpu.utils.arrays import Array, Floats, Ints, Times
 

@@ -5,10 +5,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from wese_gpu import equations
-from wese_gpu.backends.contract import FALLING, SOLVED, Batch, Problem, Scores
-from wese_gpu.backends.cuda.device import load_cupy
-from wese_gpu.data.grid import Family
+from wese_gpu.core import equations
+from wese_gpu.core.backends.contract import FALLING, SOLVED, Batch, Problem, Scores
+from wese_gpu.core.backends.cuda.device import load_cupy
+from wese_gpu.core.grid import Family
 from wese_gpu.utils.arrays import Floats
 from wese_gpu.utils.process import one_blas_thread
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from wese_gpu import backends
-from wese_gpu.backends.contract import AGREEMENT, FALLING, SOLVED, Batch, Problem, Scores
-from wese_gpu.backends.svd import disagreement, reference_scores
-from wese_gpu.data.grid import Grid, families
-from wese_gpu.data.split import Split
+from wese_gpu.core import backends
+from wese_gpu.core.backends.contract import AGREEMENT, FALLING, SOLVED, Batch, Problem, Scores
+from wese_gpu.core.backends.svd import disagreement, reference_scores
+from wese_gpu.core.grid import Grid, families
+from wese_gpu.core.split import Split
 from wese_gpu.simulation import simulate
 from wese_gpu.utils import environment
 from wese_gpu.utils.environment import available_cores

@@ -7,13 +7,13 @@ from contextlib import closing
 from time import perf_counter
 from typing import Any
 
-from wese_gpu import backends
-from wese_gpu.backends.contract import STAGES, Backend, Batch, Problem, Scores
-from wese_gpu.backends.svd import disagreement
-from wese_gpu.data.grid import Family, Grid, samples_of
-from wese_gpu.data.split import Split
+from wese_gpu.core import backends
+from wese_gpu.core.backends.contract import STAGES, Backend, Batch, Problem, Scores
+from wese_gpu.core.backends.svd import disagreement
+from wese_gpu.core.executors.threads import local
+from wese_gpu.core.grid import Family, Grid, samples_of
+from wese_gpu.core.split import Split
 from wese_gpu.diagnostics.baselines import Baseline, CupyLoop
-from wese_gpu.engine.executors.threads import local
 from wese_gpu.simulation import simulate
 from wese_gpu.utils import environment
 from wese_gpu.utils.environment import available_cores

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wese_gpu.backends.contract import Batch, Scores
+from wese_gpu.core.backends.contract import Batch, Scores
 from wese_gpu.utils.arrays import Array, Floats, Ints
 
 

@@ -8,13 +8,13 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from wese_gpu.backends.contract import FAINT, FALLING, Batch, Problem
+from wese_gpu.core.backends.contract import FAINT, FALLING, Batch, Problem
+from wese_gpu.core.executors.base import Executor
+from wese_gpu.core.executors.gpu_check import GpuCheck, GpuMismatchError
+from wese_gpu.core.grid import Fit, Grid, check_grid, spelled
 from wese_gpu.data import quality
-from wese_gpu.data.grid import Fit, Grid, check_grid, spelled
 from wese_gpu.data.protocol import Protocol, was_given
 from wese_gpu.data.screening import Screened
-from wese_gpu.engine.executors.base import Executor
-from wese_gpu.engine.executors.gpu_check import GpuCheck, GpuMismatchError
 from wese_gpu.engine.leaderboard import Leaderboard
 from wese_gpu.engine.progress import Progress
 from wese_gpu.engine.store.results_table import write_results

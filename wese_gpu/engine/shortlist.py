@@ -6,7 +6,7 @@ from operator import itemgetter
 
 import numpy as np
 
-from wese_gpu.data.grid import Family, Fit
+from wese_gpu.core.grid import Family, Fit
 from wese_gpu.utils.arrays import Floats, Ints
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wese_gpu import equations
+from wese_gpu.core import equations
 from wese_gpu.data.quality import BAD_RECORD
 from wese_gpu.estimates import flags
 from wese_gpu.estimates.intervals import Interval, weakness

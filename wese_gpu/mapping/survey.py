@@ -13,7 +13,7 @@ import numpy as np
 from wese_gpu.beamforming.calibration import errors_in_hour
 from wese_gpu.beamforming.recipe import Recipe
 from wese_gpu.beamforming.records import beam_of, range_blocks, transforms_of
-from wese_gpu.data.campaign import as_records
+from wese_gpu.core.campaign import as_records
 from wese_gpu.data.doppler import SpectraAlone, spectra_of
 from wese_gpu.data.records import RecordSet
 from wese_gpu.estimates import flags

@@ -12,11 +12,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from wese_gpu import equations
-from wese_gpu.data.campaign import Campaign
+from wese_gpu.core import equations
+from wese_gpu.core.campaign import Campaign
+from wese_gpu.core.split import FEWEST_RECORDS
 from wese_gpu.data.doppler import Sampling, spectra_of
 from wese_gpu.data.records import RecordSet
-from wese_gpu.data.split import FEWEST_RECORDS
 from wese_gpu.errors import FitError, WeseError
 from wese_gpu.models import corrected_ratio, handover, model_file
 from wese_gpu.models.corrected_ratio import CorrectedRatio

@@ -19,10 +19,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from wese_gpu import equations
-from wese_gpu.data import doppler, quality, radar_settings
-from wese_gpu.data.campaign import Campaign, as_records, as_times, check_varies, with_masks
-from wese_gpu.data.labels import ordered_times_of
+from wese_gpu.core import equations, radar_settings
+from wese_gpu.core.campaign import Campaign, as_records, as_times, check_varies, with_masks
+from wese_gpu.core.labels import ordered_times_of
+from wese_gpu.data import doppler, quality
 from wese_gpu.data.records import RecordSet, first_samples
 from wese_gpu.errors import WeseError
 from wese_gpu.estimates import remarks

@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from wese_gpu import equations
-from wese_gpu.data.campaign import Campaign
+from wese_gpu.core import equations
+from wese_gpu.core.campaign import Campaign
 from wese_gpu.data.records import RecordSet, first_samples
 from wese_gpu.models.base import KeywordModel
 from wese_gpu.models.model_file import Shapes

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wese_gpu import equations
+from wese_gpu.core import equations
 from wese_gpu.errors import FitError
 from wese_gpu.models.model_file import Shapes
 from wese_gpu.models.ordered import Ordered

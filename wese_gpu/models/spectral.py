@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from wese_gpu.data.campaign import Campaign
+from wese_gpu.core.campaign import Campaign
 from wese_gpu.data.doppler import Sampling, check_radar, spectra_of
 from wese_gpu.data.records import RecordSet
 from wese_gpu.models.base import Echoes, KeywordModel, is_fitted

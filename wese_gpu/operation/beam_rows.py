@@ -6,7 +6,7 @@ import numpy as np
 
 from wese_gpu.beamforming.recipe import Recipe
 from wese_gpu.beamforming.records import form
-from wese_gpu.data.campaign import as_records
+from wese_gpu.core.campaign import as_records
 from wese_gpu.data.quality import DEAD_ANTENNAS
 from wese_gpu.data.records import RecordSet
 from wese_gpu.estimates import flags

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wese_gpu.data.campaign import as_records
+from wese_gpu.core.campaign import as_records
 from wese_gpu.data.records import RecordSet
 from wese_gpu.errors import WeseError
 from wese_gpu.estimates.remarks import remark_on

@@ -8,8 +8,8 @@ they pass along, and ``naming`` what things are called in the wild.
 import logging
 from typing import Any
 
+from wese_gpu.core.campaign import Campaign
 from wese_gpu.data import doppler, quality
-from wese_gpu.data.campaign import Campaign
 from wese_gpu.data.records import RecordSet
 from wese_gpu.errors import WeseError
 from wese_gpu.readers.buoys.load import load_buoy

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from wese_gpu import equations
+from wese_gpu.core import equations
 from wese_gpu.data.records import RecordSet
 from wese_gpu.models.base import Model
 from wese_gpu.models.line import amplitudes

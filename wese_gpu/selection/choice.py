@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wese_gpu.core.equations import Smoothing
 from wese_gpu.data.records import RecordSet
-from wese_gpu.equations import Smoothing
 from wese_gpu.errors import FitError
 from wese_gpu.models import base
 from wese_gpu.models.base import Model

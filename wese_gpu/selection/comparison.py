@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from concurrent.futures import Executor, Future
 from typing import Any
 
-from wese_gpu import equations
+from wese_gpu.core import equations
+from wese_gpu.core.equations import Smoothing
 from wese_gpu.data.methods import METHODS
 from wese_gpu.data.records import RecordSet
 from wese_gpu.engine.job import Job
 from wese_gpu.engine.progress import Progress
-from wese_gpu.equations import Smoothing
 from wese_gpu.errors import FitError, WeseError
 from wese_gpu.models.base import KeywordModel, Model, candidates_of, parameter_names
 from wese_gpu.models.ensemble import Ensemble

@@ -4,9 +4,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from wese_gpu import equations
-from wese_gpu.data.campaign import Campaign
-from wese_gpu.data.split import Split
+from wese_gpu.core import equations
+from wese_gpu.core.campaign import Campaign
+from wese_gpu.core.split import Split
 from wese_gpu.estimates.series import Smoother
 from wese_gpu.utils.arrays import Flags, Floats, Ints
 

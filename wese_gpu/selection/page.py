@@ -4,7 +4,7 @@ import logging
 from pathlib import Path
 from typing import NamedTuple
 
-from wese_gpu.data.grid import Grid, spelled
+from wese_gpu.core.grid import Grid, spelled
 from wese_gpu.engine.store.run_folder import FIGURES, REPORT
 from wese_gpu.errors import WeseError
 from wese_gpu.report import html, painter, sentences, tables

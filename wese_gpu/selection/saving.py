@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from wese_gpu.data import radar_settings
-from wese_gpu.data.campaign import Campaign
+from wese_gpu.core import radar_settings
+from wese_gpu.core.campaign import Campaign
 from wese_gpu.estimates import intervals
 from wese_gpu.estimates.intervals import Interval
 from wese_gpu.models.base import Model

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from wese_gpu import equations
+from wese_gpu.core import equations
 from wese_gpu.utils.arrays import Flags, Floats
 from wese_gpu.utils.text import apart
 

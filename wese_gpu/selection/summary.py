@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from wese_gpu.backends.contract import DOUBTFUL, FAINT, FALLING
-from wese_gpu.engine.executors.base import Executor
+from wese_gpu.core.backends.contract import DOUBTFUL, FAINT, FALLING
+from wese_gpu.core.executors.base import Executor
 from wese_gpu.engine.job import Job
 from wese_gpu.engine.leaderboard import NEIGHBOURHOOD
 from wese_gpu.estimates.intervals import LEVEL

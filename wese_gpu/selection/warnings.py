@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from wese_gpu.backends.contract import AGREEMENT, FAINT, deviation
-from wese_gpu.data import radar_settings
-from wese_gpu.data.grid import samples_of
+from wese_gpu.core import radar_settings
+from wese_gpu.core.backends.contract import AGREEMENT, FAINT, deviation
+from wese_gpu.core.grid import samples_of
 from wese_gpu.data.quality import NO_LINE
 from wese_gpu.engine.job import explain_rejections
 from wese_gpu.engine.leaderboard import NEIGHBOURHOOD

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wese_gpu.data.grid import Fit
+from wese_gpu.core.equations import FIRM_RIDGE
+from wese_gpu.core.grid import Fit
 from wese_gpu.data.records import first_samples
 from wese_gpu.engine.job import Job, explain_rejections
 from wese_gpu.engine.leaderboard import Leaderboard
 from wese_gpu.engine.progress import Progress
-from wese_gpu.equations import FIRM_RIDGE
 from wese_gpu.models.ensemble import Ensemble
 from wese_gpu.models.wese import WESE
 from wese_gpu.selection.choice import (

@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wese_gpu.data.campaign import Campaign
+from wese_gpu.core.campaign import Campaign
 from wese_gpu.errors import WeseError
 from wese_gpu.simulation import barrick, proportional
 from wese_gpu.simulation.series import (

@@ -13,9 +13,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from wese_gpu.backends.contract import FALLING
+from wese_gpu.core.backends.contract import FALLING
+from wese_gpu.core.equations import REPRESENTATIONS, SMOOTHERS, STATISTICS
 from wese_gpu.engine.fit_scores import Scored, axes_of, joined
-from wese_gpu.equations import REPRESENTATIONS, SMOOTHERS, STATISTICS
 from wese_gpu.utils.arrays import Array
 from wese_gpu.utils.files import writing
 

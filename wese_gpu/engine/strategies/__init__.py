@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
-from wese_gpu.backends.contract import Problem
-from wese_gpu.data.grid import Grid
-from wese_gpu.engine.executors.base import Executor
+from wese_gpu.core.backends.contract import Problem
+from wese_gpu.core.executors.base import Executor
+from wese_gpu.core.grid import Grid
 from wese_gpu.engine.fit_scores import Scored
 from wese_gpu.engine.progress import Progress
 from wese_gpu.engine.store.run_folder import RunFolder

@@ -7,9 +7,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from wese_gpu.backends.contract import Batch, Problem, Scores
-from wese_gpu.data.grid import Family, Grid, families, samples_of
-from wese_gpu.engine.executors.base import Executor
+from wese_gpu.core.backends.contract import Batch, Problem, Scores
+from wese_gpu.core.executors.base import Executor
+from wese_gpu.core.grid import Family, Grid, families, samples_of
 from wese_gpu.engine.fit_scores import Scored
 from wese_gpu.engine.progress import Progress
 from wese_gpu.engine.store.units import ROWS, Units

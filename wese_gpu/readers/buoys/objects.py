@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wese_gpu.data.labels import times_of
+from wese_gpu.core.labels import times_of
 from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
 

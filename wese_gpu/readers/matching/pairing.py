@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wese_gpu.data.campaign import Campaign, usable_records
+from wese_gpu.core.campaign import Campaign, usable_records
 from wese_gpu.errors import WeseError
 from wese_gpu.readers.clocks import times
 from wese_gpu.readers.series import Buoy, Notes, Options, Radar

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from wese_gpu.data import labels
-from wese_gpu.data.campaign import as_times, with_masks
+from wese_gpu.core import labels
+from wese_gpu.core.campaign import as_times, with_masks
 from wese_gpu.errors import WeseError
 from wese_gpu.readers.radars.load import load_radar
 from wese_gpu.readers.series import Buoy, Notes, Options, Radar, paths_in

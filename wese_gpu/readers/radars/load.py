@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from wese_gpu.data import radar_settings
+from wese_gpu.core import radar_settings
 from wese_gpu.errors import WeseError
 from wese_gpu.readers.clocks import times
 from wese_gpu.readers.clocks.names import from_names

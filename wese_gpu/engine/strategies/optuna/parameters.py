@@ -8,8 +8,8 @@ from typing import Any
 
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution
 
-from wese_gpu.backends.contract import Batch
-from wese_gpu.data.grid import Family, Grid, families, samples_of
+from wese_gpu.core.backends.contract import Batch
+from wese_gpu.core.grid import Family, Grid, families, samples_of
 
 
 def _outward(values: Sequence[int], wanted: float) -> Iterator[int]:

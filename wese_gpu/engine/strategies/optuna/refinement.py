@@ -11,8 +11,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from wese_gpu.backends.contract import Batch
-from wese_gpu.data.grid import Family, Grid, samples_of
+from wese_gpu.core.backends.contract import Batch
+from wese_gpu.core.grid import Family, Grid, samples_of
 from wese_gpu.utils.arrays import Floats
 
 _DIP = 0.04  # in log RMSE, per square root of a gap's width in windows

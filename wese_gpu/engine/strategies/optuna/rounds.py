@@ -15,9 +15,9 @@ from typing import Any
 import numpy as np
 import optuna
 
-from wese_gpu.backends.contract import Batch, Problem, Scores
-from wese_gpu.data.grid import Grid
-from wese_gpu.engine.executors.base import Executor
+from wese_gpu.core.backends.contract import Batch, Problem, Scores
+from wese_gpu.core.executors.base import Executor
+from wese_gpu.core.grid import Grid
 from wese_gpu.engine.progress import Progress
 from wese_gpu.engine.store.run_folder import STUDY, RunFolder
 from wese_gpu.engine.strategies.optuna.journal import Journal

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import optuna
 
-from wese_gpu.backends.contract import Batch, Scores
-from wese_gpu.data.grid import Family
+from wese_gpu.core.backends.contract import Batch, Scores
+from wese_gpu.core.grid import Family
 from wese_gpu.engine.strategies.optuna.parameters import Parameters
 from wese_gpu.utils.arrays import Array, Floats
 

@@ -1,0 +1,1 @@
+"""The engine: a campaign and fits in, scores out. It imports only the utilities."""

@@ -1,0 +1,85 @@
+"""Backends score batches of fits. This module chooses one, and imports it only then."""
+
+import logging
+import threading
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeVar
+
+from wese_gpu.core.backends.contract import Backend, Batch, Problem, Scores
+from wese_gpu.core.backends.cuda import device
+from wese_gpu.errors import WeseError
+
+log = logging.getLogger("wese_gpu")
+Result = TypeVar("Result")
+
+
+class Choice(NamedTuple):
+    """Which backend runs, why, and on which GPU; and whether the CPU may take its place."""
+
+    name: str
+    reason: str
+    device: int = 0
+    optional: bool = False
+
+
+def choose(requested: str, device_id: int = 0) -> Choice:
+    """Resolve ``auto``, ``cpu`` or ``cuda`` for this process."""
+    if requested not in ("auto", "cpu", "cuda"):
+        raise WeseError(f"--backend: {requested!r} is unknown. Choose from auto, cpu, cuda.")
+    if requested == "cpu":
+        return Choice("cpu", "as asked")
+    try:
+        return Choice("cuda", device.describe(device_id), device_id, requested == "auto")
+    except device.UnavailableError as missing:
+        if requested == "cuda":
+            raise
+        return Choice("cpu", missing.cause)
+
+
+def create(choice: Choice, problem: Problem, threads: int = 1) -> Backend:
+    """The chosen backend, for one problem. A GPU's may use ``threads`` of the host."""
+    if choice.name == "cuda":
+        from wese_gpu.core.backends.cuda.backend import CudaBackend
+
+        gpu = CudaBackend(problem, choice.device, threads)
+        return _GpuOrCpu(gpu) if choice.optional else gpu
+    from wese_gpu.core.backends.cpu.backend import CpuBackend
+
+    return CpuBackend(problem)
+
+
+class _GpuOrCpu(Backend):
+    """The GPU until it fails to compile or to launch, and from then on the CPU."""
+
+    def __init__(self, gpu: Backend) -> None:
+        super().__init__(gpu.problem)
+        self._lock, self._used = threading.Lock(), False
+        self._adopt(gpu, gpu.name)
+
+    def compile(self) -> None:
+        self._attempt(lambda backend: backend.compile())
+        self.gram = self._current.gram
+
+    def score(self, batches: Sequence[Batch]) -> list[Scores]:
+        scores = self._attempt(lambda backend: backend.score(batches))
+        self._used, self.gram = True, self._current.gram
+        return scores
+
+    def close(self) -> None:
+        self._current.close()
+
+    def _adopt(self, backend: Backend, name: str) -> None:
+        backend.stopping, self._current, self.name = self.stopping, backend, name
+        self.concurrent, self.fits_per_call = backend.concurrent, backend.fits_per_call
+
+    def _attempt(self, work: Callable[[Backend], Result]) -> Result:
+        try:
+            return work(self._current)
+        except device.UnavailableError as failed:
+            with self._lock:
+                if self._current.name == "cuda":
+                    log.warning(f"Going on with the CPU, since {failed.cause}. {failed.remedy}")
+                    self._current.close()
+                    cpu = create(choose("cpu"), self.problem)
+                    self._adopt(cpu, "cpu+cuda" if self._used else "cpu")
+        return work(self._current)

@@ -1,0 +1,307 @@
+"""What goes into a backend and what comes out."""
+
+import itertools
+import threading
+import zlib
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wese_gpu.core import equations
+from wese_gpu.core.campaign import Campaign, as_records
+from wese_gpu.core.grid import Family, Grid, smoothings
+from wese_gpu.core.split import Split
+from wese_gpu.utils.arrays import Array, Flags, Floats, Ints, Records
+
+# A fit's status. These numbers are stored in run folders.
+SOLVED = 0
+DOUBTFUL = 1  # the fast solver would not vouch for it, so its scores come from an SVD
+FALLING = 2  # rejected: A <= 0
+FAINT = 3  # rejected: 0 < A <= 1e-12
+
+# The solver's guards, the same on every backend; docs/method.md gives the reasons.
+SMALLEST_PIVOT = 1e-13  # as a share of its diagonal entry: below it, the pivot is rounding noise
+LARGEST_CONDITION = 1e15  # of a Gram block: past it, refinement may miss an error
+TOLERANCE = 1e-10  # the relative error in w that refinement must get under
+ROUNDS = 8
+CHECKED_ENTRIES = 64 * 64  # of a tall block: up to here its roundings are taken to add up in full
+AGREEMENT = 1e-6  # see ``deviation``
+LARGEST_SENSITIVITY = AGREEMENT / 10  # the sensitivity is an estimate, so it is given room
+
+# A rough Gram matrix, which is mostly in float32. A wide block is worth one from this many columns
+# to a row, and this many in all.
+ROUGH_COLUMNS_PER_ROW, ROUGH_COLUMNS = 1.3, 64
+GROUP, HEAD = 32, 16  # the columns in a group; and the first ones, too steep for a small remainder
+SINGLE_EPSILON = 2.0**-24
+SLOWEST_CONTRACTION = 0.01  # the share of its error that a round may leave, for it to serve
+ROUGH_TOLERANCE = LARGEST_SENSITIVITY / 10  # of the bound on the relative error left in w
+
+STAGES = (
+    "moments",
+    "ordering",
+    "compensate",
+    "gram",
+    "cholesky",
+    "solve",
+    "predict",
+    "score",
+    "svd",
+)
+
+
+def deviation(score: ArrayLike, reference: ArrayLike, rmse: ArrayLike) -> Floats:
+    """How far a score is from the plain equations', whose RMSE is ``rmse``.
+
+    The promise is that this stays under ``AGREEMENT``: RMSE and r are within 1e-6 x max(1, RMSE).
+    """
+    return np.asarray(np.abs(np.subtract(score, reference)) / np.fmax(rmse, 1.0))
+
+
+@dataclass(frozen=True)
+class Problem:
+    """All that the fits of a search share. Held-out records never get here.
+
+    Attributes:
+        iq: (records, samples) scaled voltages, the training records first.
+        hs: (records,) metres.
+        edges: where each block of the selection starts, and where the last one ends. A block's
+            estimates come from a fit to all the records before it.
+        fresh: (selection,) where smoothing starts afresh.
+        smoothings: each (smoother, W) to score a fit with.
+    """
+
+    iq: Records
+    hs: Floats
+    edges: tuple[int, ...]
+    fresh: Flags
+    smoothings: tuple[tuple[str, int], ...]
+
+    @property
+    def train(self) -> int:
+        """The number of records before the first block."""
+        return self.edges[0]
+
+    @property
+    def blocks(self) -> list[tuple[int, int]]:
+        """The start and the end of each block."""
+        return list(itertools.pairwise(self.edges))
+
+    @classmethod
+    def of(
+        cls,
+        campaign: Campaign,
+        split: Split,
+        grid: Grid,
+        scale: float = 1.0,
+        max_gap: float = equations.MAX_GAP_HOURS,
+    ) -> "Problem":
+        """The part of a campaign that a search may see."""
+        iq = campaign.iq[: split.searched]
+        time = None if campaign.time is None else campaign.time[split.train : split.searched]
+        return cls(
+            iq if scale == 1 else as_records(iq * scale),
+            campaign.hs[: split.searched],
+            split.edges,
+            equations.restarts(time, split.selection, max_gap),
+            smoothings(grid),
+        )
+
+    def origins(self, family: Family) -> Floats:
+        """(records,) levels to take from the samples, so that a DC offset costs no digits.
+
+        A variance ignores its record's level. Means may only move together, which C absorbs.
+        """
+        levels = np.median(equations.represent(self.iq[:, :15], family.representation), axis=1)
+        return np.full_like(levels, np.median(levels)) if family.statistic == "mean" else levels
+
+    def folds(self) -> list["Fold"]:
+        """What both backends' kernels need to fit each block."""
+        found, originals = [], _originals(self.iq[: self.edges[-2]])
+        for train, stop in self.blocks:
+            squares = self.hs[:train] ** 2
+            centred = squares - squares.mean()
+            rows, merged, copies = np.unique(
+                originals[:train], return_inverse=True, return_counts=True
+            )
+            fold = Fold(
+                train=train,
+                size=stop - train,
+                offset=train - self.train,
+                leverage=centred / (centred @ centred),
+                mean_square=float(squares.mean()),
+                rows=rows.astype(np.int32),
+                copies=copies.astype(float),
+                target=np.bincount(merged, self.hs[:train]) / np.sqrt(copies),
+                probe=np.random.default_rng(0).standard_normal(len(rows)),
+            )
+            found.append(fold)
+        return found
+
+    def scoring(self) -> "Scoring":
+        """What both backends' kernels need to score the joined estimates."""
+        observed = self.hs[self.train :]
+        return Scoring(
+            ends=np.array(self.edges[1:], np.int32) - np.int32(self.train),
+            observed=observed.copy(),
+            standardised=equations.standardise(observed),
+            fresh=self.fresh.astype(np.int32),
+            lengths=np.array([length for _, length in self.smoothings], np.int32),
+            # W = 1 takes the exponential path, where it is exact, so that the smoothers tie on it.
+            decays=np.array([s == "exponential" or w == 1 for s, w in self.smoothings], np.int32),
+        )
+
+
+def _originals(iq: Records) -> Ints:
+    """For each record, the first one that is identical to it."""
+    first: dict[int, int] = {}
+    found = (first.setdefault(zlib.crc32(record.tobytes()), i) for i, record in enumerate(iq))
+    return np.array(
+        [j if j < i and np.array_equal(iq[i], iq[j]) else i for i, j in enumerate(found)]
+    )
+
+
+class Fold(NamedTuple):
+    """The first ``train`` records are fitted, and the next ``size`` estimated.
+
+    Identical records would cost Q its rank, so n of them make one row, with their mean Hs, both
+    multiplied by sqrt(n). That leaves Q'Q and Q'h, and therefore w, exactly as they were.
+    """
+
+    train: int
+    size: int
+    offset: int  # of its block among the selection records
+    leverage: Floats  # (train,): A is its dot product with the records' mean descriptors
+    mean_square: float  # of the training Hs
+    rows: Ints  # the record behind each row of Q
+    copies: Floats  # (rows,) n
+    target: Floats  # (rows,) h
+    probe: Floats  # (rows,): a fixed random vector, to estimate a condition number with
+
+
+class Scoring(NamedTuple):
+    """The selection records and the smoothers, in the form that the kernels use."""
+
+    ends: Ints  # (folds,) of the blocks, among the selection records
+    observed: Floats  # (selection,) Hs
+    standardised: Floats  # (selection,) Hs, centred and of unit length
+    fresh: Ints  # (selection,) 1 where smoothing starts afresh
+    lengths: Ints  # (smoothings,) W
+    decays: Ints  # (smoothings,) 1 for the exponential smoother
+
+
+class Batch(NamedTuple):
+    """Fits of one family: each M of ``samples`` with each of ``ridges``, both ascending.
+
+    ``siblings`` lists windows that neighbouring batches need, this family's among them, so that
+    one pass over the records can serve them all. It never changes a score. ``estimates`` asks for
+    the raw estimates too.
+    """
+
+    family: Family
+    samples: Sequence[int]
+    ridges: tuple[float, ...] = (0.0,)
+    siblings: tuple[int, ...] = ()
+    estimates: bool = False
+
+    @property
+    def fits(self) -> int:
+        """The number of fits."""
+        return len(self.samples) * len(self.ridges)
+
+    @property
+    def windows(self) -> tuple[int, ...]:
+        """The windows to take moments for, ascending."""
+        return self.siblings or (self.family.window,)
+
+    def lengths(self) -> Ints:
+        """Each M."""
+        m = self.samples
+        return np.arange(m.start, m.stop, m.step) if isinstance(m, range) else np.array(m, np.int64)
+
+    def counts(self) -> Ints:
+        """R for each M."""
+        return (self.lengths() - self.family.window) // self.family.step + 1
+
+
+class Scores(NamedTuple):
+    """A batch's results. A fit that any fold rejects is rejected, and scores NaN.
+
+    ``earlier[..., j]`` is what a choice made before block j + 1 (from 0) would go by: the least
+    RMSE of any smoothing on the blocks before it. It is NaN if a fold up to that block's own
+    rejects the fit; later folds do not count, since they rest on later records.
+    """
+
+    status: Array  # (samples, ridges) int8
+    rmse: Floats  # (samples, ridges, smoothings)
+    r: Floats  # the same
+    earlier: Floats  # (samples, ridges, folds - 1)
+    raw: Floats  # (samples, ridges, selection or 0), NaN on a block whose fold rejects the fit
+
+    @classmethod
+    def blank(cls, problem: Problem, batch: Batch) -> "Scores":
+        """Scores for a batch, all NaN and all doubtful."""
+        fits = (len(batch.samples), len(batch.ridges))
+        return cls(
+            status=np.full(fits, DOUBTFUL, np.int8),
+            rmse=np.full((*fits, len(problem.smoothings)), np.nan),
+            r=np.full((*fits, len(problem.smoothings)), np.nan),
+            earlier=np.full((*fits, len(problem.blocks) - 1), np.nan),
+            raw=np.full((*fits, len(problem.fresh) if batch.estimates else 0), np.nan),
+        )
+
+    @classmethod
+    def stored(cls, arrays: Mapping[str, Array]) -> "Scores":
+        """From a unit's arrays; none has ``raw``, and those of format 1 have no ``earlier``."""
+        nothing = np.empty((*arrays["status"].shape, 0))
+        return cls(
+            arrays["status"], arrays["rmse"], arrays["r"], arrays.get("earlier", nothing), nothing
+        )
+
+
+def smallest_job() -> tuple[Problem, list[Batch]]:
+    """One fit that runs every kernel."""
+    hs = np.arange(1.0, 7.0)
+    problem = Problem(hs[:, None] + 0j, hs, (3, 6), np.arange(3) == 0, (("average", 1),))
+    return problem, [Batch(Family("I", "mean", 1, 1), [1])]
+
+
+class Backend(ABC):
+    """Scores batches of fits for one problem. A score depends on its fit alone.
+
+    Attributes:
+        name: ``"cpu"`` or ``"cuda"``.
+        gram: how it forms Gram matrices, for the summary; None until that is known.
+        concurrent: whether it needs a calling thread for each core. Any backend allows several.
+        fits_per_call: how many fits one call needs to keep the hardware busy.
+        stopping: once set, calls in progress return early, with scores that must be dropped.
+        seconds: if not None, receives the time spent in each of ``STAGES``.
+    """
+
+    name: str
+    gram: str | None = None
+    concurrent: bool
+    fits_per_call: int
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.stopping = threading.Event()
+        self.seconds: dict[str, float] | None = None
+
+    @abstractmethod
+    def score(self, batches: Sequence[Batch]) -> list[Scores]:
+        """The scores of each batch, in order."""
+
+    @abstractmethod
+    def compile(self) -> None:
+        """Build the kernels or load them from their cache, and run each once."""
+
+    def close(self) -> None:  # noqa: B027
+        """Give back any memory that it holds on a device. It may still score afterwards."""
+
+    def _charge(self, stage: str, seconds: float) -> None:
+        if self.seconds is not None:
+            self.seconds[stage] = self.seconds.get(stage, 0.0) + seconds

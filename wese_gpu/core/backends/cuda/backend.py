@@ -1,0 +1,195 @@
+"""The host side of the CUDA backend: fits the work into device memory, and collects the scores."""
+
+import itertools
+import time
+import traceback
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from wese_gpu.core.backends import svd
+from wese_gpu.core.backends.contract import Backend, Batch, Problem, Scores, smallest_job
+from wese_gpu.core.backends.cuda import kernels
+from wese_gpu.core.backends.cuda.device import failure, load_cupy
+from wese_gpu.core.backends.cuda.gram import checked_path
+from wese_gpu.core.backends.cuda.memory import DeviceMemory
+from wese_gpu.core.backends.cuda.pipeline import MOST_FITS, Outputs, Pipeline
+
+
+@dataclass
+class _Launched:
+    """A call on its way through the GPU."""
+
+    chunks: list[list[Outputs]]  # each batch's
+    done: Any = None  # the event that follows them
+    downloads: Any = None  # a stream that does not wait for later launches
+
+
+class CudaBackend(Backend):
+    """Launches every batch of a call, then waits once and downloads only the scores.
+
+    One thread launches the calls and another collects them, so the next is queued on the GPU before
+    the last is back. Their doubtful fits then go to ``threads`` threads of the host.
+    """
+
+    name = "cuda"
+    concurrent = False
+
+    def __init__(self, problem: Problem, device: int = 0, threads: int = 1) -> None:
+        super().__init__(problem)
+        # Some thousands of fits of the paper's size; fewer of larger ones, to store units often.
+        self.fits_per_call = max(
+            min(4096 * 219**2 // sum(n**2 for n in problem.edges[:-1]), 4096), 64
+        )
+        self._cupy, self._device = load_cupy(), device
+        # The current device belongs to a thread. With our own, no caller's is changed, and
+        # none is restored, which would open a context on GPU 0.
+        self._gpu = ThreadPoolExecutor(1, "wese-gpu")
+        self._collector = ThreadPoolExecutor(1, "wese-collect")
+        self._host = ThreadPoolExecutor(threads, "wese-svd")
+        # These are made by the first call, on its device.
+        self._memory: DeviceMemory | None = None
+        self._pipeline: Pipeline | None = None
+        self._moments: tuple[Any, Any] = (None, None)
+
+    def compile(self) -> None:
+        """Build the kernels or load them from CuPy's cache, and launch each once."""
+        problem, batches = smallest_job()
+        with closing(CudaBackend(problem, self._device)) as trial:
+            trial.score(batches)
+        self.gram = trial.gram
+
+    def close(self) -> None:
+        """Give its device memory back, once the calls that were launched have been collected."""
+        with suppress(RuntimeError):  # a device that has failed frees nothing
+            self._gpu.submit(self._release).result()
+
+    def _release(self) -> None:
+        self._collector.submit(lambda: None).result()
+        memory, self._memory = self._memory, None
+        self._pipeline, self._moments = None, (None, None)
+        if memory:
+            memory.release()
+
+    def score(self, batches: Sequence[Batch]) -> list[Scores]:
+        """The scores of each batch, in order."""
+        groups = [
+            list(group)
+            for _, group in itertools.groupby(batches, lambda b: (b.family, b.ridges, b.estimates))
+        ]
+        merged = [g[0]._replace(samples=[m for batch in g for m in batch.samples]) for g in groups]
+        try:
+            launched = self._gpu.submit(self._start, merged).result()
+            if launched is None:
+                return [Scores.blank(self.problem, batch) for batch in batches]
+            collected = self._collector.submit(self._finish, launched).result()
+        except Exception as error:
+            traceback.clear_frames(error.__traceback__)  # they hold device arrays
+            raise failure(self._device, error) from error
+        results: list[Scores] = []
+        for group, batch, scores in zip(groups, merged, collected, strict=True):
+            started = time.perf_counter()
+            svd.rescore_doubtful(self.problem, batch, scores, self.stopping, self._host.map)
+            self._charge("svd", time.perf_counter() - started)
+            cuts = np.cumsum([len(batch.samples) for batch in group])[:-1]
+            results += map(
+                Scores._make, zip(*(np.split(part, cuts) for part in scores), strict=True)
+            )
+        return results
+
+    def _start(self, batches: list[Batch]) -> _Launched | None:
+        """Launch the batches, unless we are stopping."""
+        if self.stopping.is_set():
+            return None
+        self._cupy.cuda.Device(self._device).use()
+        memory = self._memory = self._memory or DeviceMemory(self._cupy)
+        with memory.lasting():
+            pipeline = self._pipeline = self._pipeline or self._new_pipeline(memory)
+            launched = _Launched([self._launch(batch, pipeline, memory) for batch in batches])
+        launched.done = self._cupy.cuda.Event(block=True, disable_timing=True)
+        try:
+            launched.done.record()
+        except BaseException:
+            launched.done = None
+            raise
+        return launched
+
+    def _new_pipeline(self, memory: DeviceMemory) -> Pipeline:
+        path = checked_path(self._cupy, self._device)
+        compiled = kernels.load(self._cupy, self._device, path.files())
+        self.gram = path.name
+        return Pipeline(self._cupy, self.problem, self._stage, memory.scratch, path, compiled)
+
+    def _finish(self, launched: _Launched) -> list[Scores]:
+        """CuPy destroys an event or a stream on the thread that drops it, and a thread that has set
+        no device would open a context on GPU 0 for that. So both are dropped here, come what may.
+        """
+        self._cupy.cuda.Device(self._device).use()
+        try:
+            launched.done.synchronize()
+            launched.downloads = self._cupy.cuda.Stream(non_blocking=True)
+            return [self._collect(chunks, launched) for chunks in launched.chunks]
+        finally:
+            launched.done = launched.downloads = None
+            launched.chunks = []
+
+    def _descriptors(self, batch: Batch, pipeline: Pipeline) -> Any:
+        """(records, R) for the whole record, so that no sum's order depends on the batch."""
+        family = batch.family
+        key = (family.representation, family.statistic, family.step, batch.windows)
+        if self._moments[0] != key:
+            self._moments = (None, None)  # free the old before allocating the new
+            self._moments = (key, pipeline.moments(family, batch.windows))
+        chosen = self._moments[1][batch.windows.index(family.window)]
+        return self._cupy.ascontiguousarray(chosen[:, : family.count(self.problem.iq.shape[1])])
+
+    def _launch(self, batch: Batch, pipeline: Pipeline, memory: DeviceMemory) -> list[Outputs]:
+        """Start a family's fits in chunks that fit the memory, halving them when they do not."""
+        try:
+            ranking = pipeline.rank(self._descriptors(batch, pipeline))
+        except MemoryError:
+            memory.release()  # the scratch of the last family may be what is in the way
+            ranking = pipeline.rank(self._descriptors(batch, pipeline))
+        counts = batch.counts()
+        sizes = pipeline.bytes_per_fit(counts, len(batch.ridges))
+        chunks, start = [], 0
+        while start < len(counts):
+            needed = np.cumsum(sizes[start : start + MOST_FITS])
+            fits = max(int(np.searchsorted(needed, memory.room(), side="right")), 1)
+            chunk, size = counts[start : start + fits], int(needed[fits - 1])
+            try:
+                memory.reserve(size)
+                chunks.append(pipeline.score(ranking, chunk, batch.ridges, batch.estimates))
+                start += fits
+            except MemoryError:
+                if fits == 1 and memory.budget == 0:
+                    raise
+                memory.release()
+                memory.budget = size // 2 if fits > 1 else 0
+        return chunks
+
+    def _collect(self, chunks: list[Outputs], launched: _Launched) -> Scores:
+        parts = []
+        for chunk in chunks:
+            nothing = np.empty((*chunk.rmse.shape[:2], 0))
+            *scored, status, sensitivity = (
+                nothing if a is None else a.get(stream=launched.downloads) for a in chunk
+            )
+            parts.append(
+                [part.swapaxes(0, 1) for part in (svd.fit_status(status, sensitivity), *scored)]
+            )
+        joined = map(np.concatenate, zip(*parts, strict=True))
+        return Scores(*map(np.ascontiguousarray, joined))
+
+    @contextmanager
+    def _stage(self, name: str) -> Iterator[None]:
+        """Time a stage if asked to. That waits for the GPU, so a search never asks."""
+        started = time.perf_counter()
+        yield
+        if self.seconds is not None:
+            self._cupy.cuda.Device(self._device).synchronize()
+            self._charge(name, time.perf_counter() - started)

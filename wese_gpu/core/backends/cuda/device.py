@@ -1,0 +1,110 @@
+"""Whether this process can use a GPU, and if not, what is missing."""
+
+import atexit
+import importlib.util
+import os
+import re
+import shutil
+import sys
+import tempfile
+from types import ModuleType
+
+from wese_gpu.core.backends.cuda import advice
+from wese_gpu.errors import WeseError
+from wese_gpu.utils.files import in_home, writable_folder
+
+
+class UnavailableError(WeseError):
+    """CuPy, the driver or the device is missing, or has failed."""
+
+    def __init__(self, cause: str, remedy: str) -> None:
+        super().__init__(cause, remedy)
+        self.cause, self.remedy = cause, remedy
+
+    def __str__(self) -> str:
+        return f"The cuda backend cannot run: {self.cause}. {self.remedy} Or use --backend cpu."
+
+
+_LOOK = "See with nvidia-smi whether another job holds it, and run wese doctor."
+_NO_DEVICE = 100  # cudaErrorNoDevice
+
+
+def load_cupy() -> ModuleType:
+    """Import CuPy. Nothing else in the package does, and this runs only when a GPU is wanted."""
+    unset = "cupy" not in sys.modules and "CUPY_CACHE_DIR" not in os.environ
+    # CuPy makes its cache in the home folder as it is imported, and fails where it cannot.
+    if (
+        unset
+        and importlib.util.find_spec("cupy")
+        and not writable_folder(in_home(".cupy/kernel_cache"))
+    ):
+        os.environ["CUPY_CACHE_DIR"] = folder = tempfile.mkdtemp(prefix="wese-cupy-")
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    try:
+        import cupy
+    except ImportError as error:
+        absent = isinstance(error, ModuleNotFoundError) and error.name == "cupy"
+        cause = "CuPy is not installed" if absent else f"CuPy does not load: {str(error).strip()}"
+        raise UnavailableError(cause, advice.to_install()) from error
+    if tuple(map(int, re.findall(r"\d+", cupy.__version__)[:2])) < advice.OLDEST_CUPY:
+        cause = f"CuPy {cupy.__version__} can corrupt a sort when memory runs short"
+        raise UnavailableError(cause, advice.to_upgrade())
+    return cupy
+
+
+def describe(device: int) -> str:
+    """Name a GPU that looks usable, or raise ``UnavailableError``. It opens no context."""
+    cupy = load_cupy()
+    runtime = cupy.cuda.runtime
+    try:
+        count = runtime.getDeviceCount()
+    except runtime.CUDARuntimeError as error:
+        if error.status != _NO_DEVICE:
+            if runtime.driverGetVersion() == 0:
+                raise UnavailableError(
+                    "no NVIDIA driver is installed", "Run on a GPU node."
+                ) from error
+            raise UnavailableError(
+                f"the NVIDIA driver does not suit CuPy ({error})", advice.for_an_older_driver()
+            ) from error
+        count = 0
+    if device >= count:
+        cause = (
+            f"there is no GPU device {device}, only {count} from 0"
+            if count
+            else "no GPU device is visible"
+        )
+        raise UnavailableError(
+            cause, "Check --devices, CUDA_VISIBLE_DEVICES and the job's GPU request."
+        )
+    try:
+        version, oldest = cupy.cuda.nvrtc.getVersion(), min(cupy.cuda.nvrtc.getSupportedArchs())
+    except (RuntimeError, ImportError, OSError) as error:
+        raise UnavailableError(
+            f"CuPy cannot load the NVRTC compiler ({error})", advice.to_install()
+        ) from error
+    try:
+        card = runtime.getDeviceProperties(device)
+    except runtime.CUDARuntimeError as error:
+        raise UnavailableError(f"GPU device {device} does not answer ({error})", _LOOK) from error
+    name, architecture = card["name"].decode(), 10 * card["major"] + card["minor"]
+    if architecture < oldest:
+        hint = ": it needs the extra 'cuda12'" if version[0] > 12 else ""
+        raise UnavailableError(
+            f"GPU {device}, {name}, is sm_{architecture}, and CUDA {version[0]} compiles for "
+            f"sm_{oldest} and later{hint}",
+            advice.to_cuda_12() if version[0] > 12 else "Run on a newer card.",
+        )
+    return f"GPU {device}: {name}, sm_{architecture}, {card['totalGlobalMem'] / 2**30:.0f} GiB"
+
+
+def failure(device: int, error: Exception) -> UnavailableError:
+    """What the compiler or the driver raised, as a cause and a remedy."""
+    if isinstance(error, MemoryError):  # CuPy's own, or the plain one of its sort
+        return UnavailableError(
+            f"GPU {device} has too little free memory for even one fit ({error})",
+            "Free some, or use fewer records or a larger --steps.",
+        )
+    detail = " ".join(str(error).split())[:600]
+    cause = f"GPU {device} could not compile or run the kernels ({type(error).__name__}: {detail})"
+    return UnavailableError(cause, _LOOK)

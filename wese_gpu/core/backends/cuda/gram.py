@@ -1,0 +1,158 @@
+"""How a card forms its Gram matrices. A faster way must first agree with the plain one."""
+
+import functools
+import logging
+from types import ModuleType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wese_gpu.core.backends.contract import GROUP, HEAD, SINGLE_EPSILON, SOLVED
+from wese_gpu.core.backends.cuda import kernels, source
+from wese_gpu.core.backends.cuda.source import THREADS, WARP
+from wese_gpu.utils.arrays import Floats
+
+log = logging.getLogger("wese_gpu")
+# The A100, H100 and B200. Others have the instruction too, but no fast float64 behind it.
+_TENSOR_CARDS = (80, 90, 100)
+_SLOW_FLOAT64 = (
+    8  # float32's rate over float64's: it is 2 on the large cards, and 32 or 64 on others
+)
+
+
+class Matrices(NamedTuple):
+    """A chunk's Q on the device, and what the Gram kernels make of it."""
+
+    admission: Any
+    counts: Any
+    q_offsets: Any
+    q: Any
+    train: int
+    order: Any
+    lengths: Any
+    shapes: Any
+    traces: Any
+    gram_offsets: Any
+    grams: Any
+    smooth: Any  # these three are of the rough fits
+    rough: Any
+    noise: Any
+
+
+class GramPath(NamedTuple):
+    """A way to form them."""
+
+    name: str  # as the summary has it
+    kernel: str  # the float64 one
+    tile: int
+    threads: int
+    extra_file: str | None = None
+
+    @property
+    def is_mixed(self) -> bool:
+        """Whether most of a long wide block's product is in float32."""
+        return self.extra_file == "rough_gram"
+
+    def files(self) -> tuple[str, ...]:
+        """All that a card on this path runs."""
+        return (*kernels.COMMON_FILES, *filter(None, [self.extra_file]))
+
+    def form(self, compiled: dict[str, Any], m: Matrices, side: int, rough: bool) -> None:
+        """Launch the kernels, for blocks of up to ``side`` rows. ``rough`` if any fit may be."""
+        fits, train, tiles = m.counts.shape[0], np.int32(m.train), -(-side // self.tile)
+        triangle, chunk = tiles * (tiles + 1) // 2, (m.admission, m.counts, m.q_offsets)
+        # fmt: off
+        if rough:
+            compiled["rotate"](
+                (-(-side // (THREADS // WARP)), fits), (THREADS,),
+                (*chunk, m.q, train, m.order, m.lengths, m.shapes, m.traces, m.smooth, m.rough),
+            )
+        compiled[self.kernel](
+            (triangle, fits, 2), (self.threads,),
+            (*chunk, m.q, m.smooth, train, m.order, m.lengths, m.shapes, m.gram_offsets, m.grams),
+        )
+        if rough:
+            compiled["rough_gram"](
+                (triangle, fits), (self.threads,),
+                (*chunk, m.rough, train, m.lengths, m.shapes, m.traces, m.gram_offsets, m.grams,
+                 m.noise),
+            )
+        # fmt: on
+
+
+PLAIN = GramPath("float64", "gram", source.GRAM_TILE, source.GRAM_THREADS)
+MIXED = PLAIN._replace(name="mixed", extra_file="rough_gram")
+TENSOR = GramPath("tensor", "gram_tensor", source.TENSOR_TILE, source.TENSOR_THREADS, "gram_tensor")
+
+
+def smooth_size(train: int, counts: Any) -> Any:
+    """The float64 that ``rotate`` may write for a fit of each of these R, or one more."""
+    return train * counts // (GROUP // 2) + train * (HEAD + GROUP) + 1
+
+
+def fastest_path(cupy: ModuleType, device: int) -> GramPath:
+    """By what the card says of itself. It opens no context."""
+    runtime = cupy.cuda.runtime
+    ratio = runtime.deviceGetAttribute(runtime.cudaDevAttrSingleToDoublePrecisionPerfRatio, device)
+    if ratio >= _SLOW_FLOAT64:
+        return MIXED
+    card = runtime.getDeviceProperties(device)
+    return TENSOR if 10 * card["major"] + card["minor"] in _TENSOR_CARDS else PLAIN
+
+
+@functools.cache
+def checked_path(cupy: ModuleType, device: int) -> GramPath:
+    """For the device, which must be the current one."""
+    path = fastest_path(cupy, device)
+    if path is PLAIN:
+        return PLAIN
+    compiled = kernels.load(cupy, device, path.files())
+    expected, _ = _trial(cupy, compiled, PLAIN)
+    try:
+        found, noise = _trial(cupy, compiled, path)
+        # The remainders are a few hundredths of these rows, and float32 may err in them alone.
+        allowed = 1e-12 * expected + 16 * SINGLE_EPSILON * noise.max() ** 2
+        if (np.abs(found - expected) <= allowed).all() and noise.max() ** 2 < expected.max() / 100:
+            return path
+        fault = "disagrees with the plain kernel's"
+    except RuntimeError as error:
+        fault = f"failed ({error})"
+    whose = "the float32" if path.is_mixed else "the tensor cores'"
+    log.warning(
+        f"On GPU {device} {whose} Gram product {fault}, so the plain one is used. The scores are "
+        "the same, and slower. Please report this as a bug, with wese doctor's output."
+    )
+    return PLAIN
+
+
+def _trial(cupy: ModuleType, compiled: dict[str, Any], path: GramPath) -> tuple[Floats, Floats]:
+    """One fit's Gram blocks, each of which ends inside a tile; and its remainders' lengths."""
+    random, (tall, split, wide, count) = np.random.default_rng(0), (75, 67, 70, 400)
+    train, order = tall + wide, random.permutation(tall + wide)
+    lengths = np.append(np.linspace(1, split, tall), np.linspace(split + 9, count, wide))
+    q = np.zeros((train, count))
+    for row, length in zip(order, lengths.astype(int), strict=True):
+        q[row, :length] = -np.sort(-random.random(length))
+
+    def upload(values: Any, kind: type = np.int32) -> Any:
+        return cupy.asarray(np.array(values).astype(kind))
+
+    start = upload([0], np.int64)
+    matrices = Matrices(
+        admission=upload([SOLVED]),
+        counts=upload([count]),
+        q_offsets=start,
+        q=upload(q, float),
+        train=train,
+        order=upload(order),
+        lengths=upload(lengths),
+        shapes=upload([tall, split, wide, count, path.is_mixed]),
+        traces=upload([np.sum(q**2)], float),
+        gram_offsets=start,
+        grams=upload(np.zeros(train**2), float),
+        smooth=cupy.empty(smooth_size(train, count), np.float64),
+        rough=cupy.empty(q.size, np.float32),
+        noise=upload(np.zeros(train), float),
+    )
+    path.form(compiled, matrices, wide, path.is_mixed)
+    return matrices.grams.get(), matrices.noise.get()

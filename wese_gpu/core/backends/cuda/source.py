@@ -1,0 +1,65 @@
+"""The CUDA sources as texts to compile, and the options that they are compiled with."""
+
+import re
+import sys
+from pathlib import Path
+
+from wese_gpu.core import equations
+from wese_gpu.core.backends import contract
+
+WARP = 32
+THREADS = 256
+GRAM_TILE = 32
+GRAM_THREADS = 64
+TENSOR_TILE = 64
+TENSOR_THREADS = 128
+SHAPE_FIELDS = 5  # of ``Shape`` in common.cuh
+
+_GUARDS = (
+    "SMALLEST_PIVOT", "LARGEST_CONDITION", "TOLERANCE", "ROUNDS", "CHECKED_ENTRIES", "GROUP",
+    "HEAD", "ROUGH_COLUMNS", "ROUGH_COLUMNS_PER_ROW", "SINGLE_EPSILON", "SLOWEST_CONTRACTION",
+    "ROUGH_TOLERANCE",
+)  # fmt: skip
+_STATUSES = ("SOLVED", "DOUBTFUL", "FALLING", "FAINT")
+_CONSTANTS = {
+    **{name: getattr(contract, name) for name in _GUARDS + _STATUSES},
+    "SMALLEST_A": equations.SMALLEST_A,
+    "FLAT": equations.FLAT,
+    "EPSILON": sys.float_info.epsilon,
+    "MEAN": equations.STATISTICS.index("mean"),
+    "STD": equations.STATISTICS.index("std"),
+    "SHAPE_FIELDS": SHAPE_FIELDS,
+    "THREADS": THREADS,
+    "GRAM_TILE": GRAM_TILE,
+    "GRAM_THREADS": GRAM_THREADS,
+    "TENSOR_TILE": TENSOR_TILE,
+    "TENSOR_THREADS": TENSOR_THREADS,
+}
+_INCLUDE = re.compile(r'#include "(\w+\.cuh)"')
+OPTIONS = ("-std=c++17", *(f"-D{name}={value!r}" for name, value in _CONSTANTS.items()))
+
+
+def folder() -> Path:
+    """Where the sources are: inside the installed package, or beside it in a checkout."""
+    package = Path(__file__).parents[3]
+    return package / "kernels" if (package / "kernels").is_dir() else package.parent / "kernels"
+
+
+def files() -> list[str]:
+    """The names of the ``.cu`` files, without that suffix."""
+    return sorted(file.stem for file in folder().glob("*.cu"))
+
+
+def program(*names: str) -> str:
+    """Those files, or all, as one text: CuPy's cache would not notice a change to a header."""
+    included: set[str] = set()
+
+    def text_of(file: str) -> str:
+        if file in included:
+            return ""
+        included.add(file)
+        text = (folder() / file).read_text(encoding="utf-8")
+        headers = "".join(map(text_of, _INCLUDE.findall(text)))
+        return f'{headers}#line 1 "{file}"\n{_INCLUDE.sub("", text)}'
+
+    return "".join(text_of(f"{name}.cu") for name in names or files())

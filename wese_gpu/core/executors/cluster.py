@@ -1,0 +1,266 @@
+"""Scoring on Dask: an existing cluster, or a worker per GPU of this node."""
+
+import asyncio
+import logging
+import os
+import threading
+import time
+import uuid
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
+
+import distributed
+
+from wese_gpu.core import backends
+from wese_gpu.core.backends.contract import Backend, Batch, Problem, Scores
+from wese_gpu.core.executors.base import Executor
+from wese_gpu.errors import WeseError
+from wese_gpu.utils.environment import available_cores
+from wese_gpu.utils.process import one_blas_thread
+from wese_gpu.version import __version__
+
+log = logging.getLogger("wese_gpu")
+_CONNECT_SECONDS = 15
+_ATTEMPTS = 4
+_LOGS = ("distributed.client", "distributed.batched")  # the second may notice a loss first
+_AGAIN = "Finished units are kept: once it is back, run the same command again."
+
+
+class _Lease(distributed.SchedulerPlugin):
+    """Takes a campaign off the workers when its driver goes, however that comes about."""
+
+    def __init__(self, name: str, client: str) -> None:
+        self.name, self.client = name, client
+
+    def remove_client(self, scheduler: Any, client: str) -> None:
+        if client == self.client:
+            self._ending = asyncio.ensure_future(self._end(scheduler))
+
+    async def _end(self, scheduler: Any) -> None:
+        scheduler.remove_plugin(self.name)
+        with suppress(ValueError, OSError):  # it never arrived, or a worker has just died
+            await scheduler.unregister_worker_plugin(None, self.name)
+
+
+class _Resident(distributed.WorkerPlugin):
+    """The campaign on a worker. As a plugin it goes once to each, latecomers too."""
+
+    def __init__(self, problem: Problem, requested: str) -> None:
+        self.problem, self.requested, self.version = problem, requested, __version__
+        self._backend: Backend | None = None
+
+    def setup(self, worker: Any) -> None:
+        self._lock, self._settings = threading.Lock(), ExitStack()
+        self._settings.enter_context(one_blas_thread)
+
+    def teardown(self, worker: Any) -> None:
+        if self._backend is not None:
+            self._backend.stopping.set()
+            self._backend.close()
+        self._settings.close()
+
+    def backend(self) -> Backend:
+        """This worker's backend, made on first use."""
+        with self._lock:
+            if self.version != __version__:
+                raise WeseError(
+                    f"A worker has wese-gpu {__version__}, and the driver {self.version}. Install "
+                    "the same release on both."
+                )
+            if self._backend is None:
+                choice = backends.choose(self.requested)
+                self._backend = backends.create(choice, self.problem, available_cores())
+            return self._backend
+
+
+def _score(name: str, batches: Sequence[Batch]) -> list[Scores]:
+    backend = distributed.get_worker().plugins[name].backend()
+    scores = backend.score(batches)
+    if backend.stopping.is_set():
+        # The worker is closing, and the scores are cut short: another worker must take over.
+        raise distributed.Reschedule
+    return scores
+
+
+def _introduce(name: str) -> tuple[str, str, int]:
+    backend = distributed.get_worker().plugins[name].backend()
+    backend.compile()
+    return backend.name, backend.gram or "", backend.fits_per_call
+
+
+def gpu_cluster(devices: Sequence[int]) -> Any:
+    """A cluster on loopback with a freshly spawned worker per GPU, each seeing only its own."""
+    granted = [item for item in os.environ.get("CUDA_VISIBLE_DEVICES", "").split(",") if item]
+    workers = {
+        f"gpu-{device}": {
+            "cls": distributed.Nanny,
+            "options": {
+                "host": "127.0.0.1",
+                "nthreads": 2,  # one can settle doubtful fits while the other has the GPU
+                "memory_limit": 0,
+                "env": {"CUDA_VISIBLE_DEVICES": granted[device] if granted else str(device)},
+            },
+        }
+        for device in devices
+    }
+    options = {
+        "host": "127.0.0.1",
+        "port": 0,
+        "dashboard": False,
+        "dashboard_address": "127.0.0.1:0",
+    }
+    scheduler = {"cls": distributed.Scheduler, "options": options}
+    return distributed.SpecCluster(workers, scheduler, silence_logs=logging.ERROR)
+
+
+def _connect(stack: ExitStack, scheduler: Any, devices: Sequence[int]) -> Any:
+    if scheduler is None:
+        try:
+            scheduler = stack.enter_context(gpu_cluster(devices))
+        except RuntimeError as error:
+            raise WeseError(
+                f"--devices: a worker did not start ({error}). In Python, call search under "
+                "if __name__ == '__main__'; otherwise run the command again."
+            ) from error
+    if isinstance(scheduler, distributed.Client):
+        return scheduler
+    try:
+        client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise WeseError(
+            f"--scheduler: no Dask scheduler answers at {scheduler} ({error}). Check the address, "
+            "such as tcp://host:8786, and that the scheduler is running."
+        ) from error
+
+    def without_traceback(record: logging.LogRecord) -> bool:
+        """Dask logs one as it gives up on a lost scheduler, which we report ourselves."""
+        return not record.exc_info or (record.name, client.status) == (_LOGS[0], "running")
+
+    for logger in map(logging.getLogger, _LOGS):
+        logger.addFilter(without_traceback)
+        stack.callback(logger.removeFilter, without_traceback)
+    stack.callback(client.close)
+    return client
+
+
+class Workers(Executor):
+    """Scores on a Dask cluster, whose workers may come and go."""
+
+    def __init__(self, client: Any) -> None:
+        self._client, self._name = client, f"wese-{uuid.uuid4().hex}"
+        self._threads: dict[str, int] = {}
+        self._counted = -1.0
+        self._waiting = False
+
+    @property
+    def backend(self) -> str:
+        """The names of what the first workers run."""
+        return self._backend
+
+    @property
+    def fits_per_call(self) -> int:
+        """The largest of theirs."""
+        return int(self._fits_per_call)
+
+    def move_in(self, problem: Problem, requested: str) -> None:
+        """Put the campaign on the workers, and have each get its backend ready."""
+        with self._watched():
+            self._client.register_plugin(_Lease(self._name, self._client.id), name=self._name)
+        for attempt in range(1, _ATTEMPTS + 1):
+            while not (workers := self._census()):
+                time.sleep(0.2)
+            with self._watched():
+                try:
+                    self._client.register_plugin(_Resident(problem, requested), name=self._name)
+                    break
+                except OSError:  # a worker died as the campaign was on its way to it
+                    if attempt == _ATTEMPTS:
+                        raise
+        with self._watched():
+            asked = [
+                self._client.submit(
+                    _introduce, self._name, workers=[worker], allow_other_workers=True, pure=False
+                )
+                for worker in workers
+            ]
+        while not all(future.done() for future in asked):
+            self._census()
+            time.sleep(0.02)
+        with self._watched():
+            names, grams, call_sizes = zip(*(future.result() for future in asked), strict=True)
+        self._backend, self._fits_per_call = "+".join(sorted(set(names))), max(call_sizes)
+        self.gram = "+".join(sorted(set(grams)))
+        log.info(f"Backend: {self.backend}, on {len(names)} Dask workers.")
+
+    def submit(self, batches: Sequence[Batch]) -> Any:
+        """Start scoring, and give a future of the scores."""
+        with self._watched():
+            return self._client.submit(_score, self._name, batches, pure=False)
+
+    def slots(self) -> int:
+        """The workers' threads."""
+        return max(sum(self._census().values()), 1)
+
+    def collect(self, future: Any) -> list[Scores]:
+        """The scores of a finished future. They are made again if their worker has just died."""
+        while True:
+            with self._watched(), suppress(TimeoutError):
+                return list(future.result(timeout=10))
+            self._census()
+
+    def close(self) -> None:
+        """Take the campaign off the workers. It may never have arrived."""
+        for name in ("unregister_worker_plugin", "unregister_scheduler_plugin"):
+            with suppress(Exception), self._watched():
+                getattr(self._client, name)(self._name)
+
+    def _census(self) -> dict[str, int]:
+        """Each worker's threads, at most a second old; says so when there are none."""
+        with self._watched():
+            if not self._threads or time.monotonic() - self._counted > 1:
+                self._threads, self._counted = self._client.nthreads(), time.monotonic()
+        if not self._threads and not self._waiting:
+            log.warning(
+                "The Dask cluster has no workers: waiting for one. Start some, or stop with "
+                "Ctrl-C; finished units are kept."
+            )
+        self._waiting = not self._threads
+        return self._threads
+
+    @contextmanager
+    def _watched(self) -> Iterator[None]:
+        """Turn what goes wrong in a call to Dask into a message that blames the right part."""
+        gone = f"The Dask scheduler has gone, or cannot be reached. {_AGAIN}"
+        if self._client.status != "running":
+            raise WeseError(gone)
+        try:
+            yield
+        except WeseError:
+            raise
+        except ImportError as error:
+            raise WeseError(
+                f"The cluster cannot run the search: {error}. Install wese-gpu, with the extra "
+                "'dask', for the scheduler and for every worker."
+            ) from error
+        except Exception as error:
+            if self._client.status != "running":
+                raise WeseError(gone) from error
+            if isinstance(error, distributed.KilledWorker | distributed.CancelledError | OSError):
+                raise WeseError(
+                    f"The Dask cluster failed: the scheduler or a worker was lost ({error}). "
+                    f"{_AGAIN}"
+                ) from error
+            raise
+
+
+@contextmanager
+def remote(
+    problem: Problem, requested: str, scheduler: Any, devices: Sequence[int]
+) -> Iterator[Executor]:
+    """Score on the cluster at ``scheduler`` or, without one, on a worker for each device."""
+    with ExitStack() as stack:
+        workers = Workers(_connect(stack, scheduler, devices))
+        stack.callback(workers.close)
+        workers.move_in(problem, requested)
+        yield workers

@@ -1,0 +1,64 @@
+"""From the user's ``backend``, ``threads``, ``devices`` and ``scheduler`` to an executor."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+from wese_gpu.core import backends
+from wese_gpu.core.backends.contract import Problem
+from wese_gpu.core.executors.base import Executor
+from wese_gpu.core.executors.threads import local
+from wese_gpu.errors import WeseError, require
+from wese_gpu.utils.environment import available_cores
+
+log = logging.getLogger("wese_gpu")
+
+
+def _device_ids(devices: str | Sequence[int] | None) -> list[int]:
+    if devices is None:
+        return []
+    items = [
+        str(item).strip() for item in (devices.split(",") if isinstance(devices, str) else devices)
+    ]
+    if not items or not all(map(str.isdecimal, items)) or len(set(map(int, items))) < len(items):
+        raise WeseError(f"--devices takes distinct GPU ids, such as 0,1,2,3, not {devices!r}.")
+    return list(map(int, items))
+
+
+@contextmanager
+def place(
+    problem: Problem,
+    backend: str,
+    threads: int | None,
+    devices: str | Sequence[int] | None,
+    scheduler: Any,
+) -> Iterator[Executor]:
+    """Start the workers that the user asked for, and say what was chosen and why."""
+    ids = _device_ids(devices)
+    if threads is not None and threads < 1:
+        raise WeseError(f"--threads must be 1 or more, not {threads}.")
+    if ids and (scheduler is not None or backend == "cpu"):
+        raise WeseError(
+            "--devices names GPUs of this node, so it goes with neither --scheduler nor "
+            "--backend cpu. Drop one of them."
+        )
+    if ids:
+        backend = "cuda"
+    choices = [] if scheduler is not None else [backends.choose(backend, i) for i in ids or [0]]
+    if len(choices) == 1:
+        choice, threads = choices[0], threads or available_cores()
+        where = ""
+        if choice.name == "cpu":
+            where = ", 1 thread" if threads == 1 else f", {threads} threads"
+        log.info(f"Backend: {choice.name}{where} ({choice.reason}).")
+        manager = local(choice.name, partial(backends.create, choice, problem, threads), threads)
+    else:
+        require("distributed", "dask", "--scheduler" if scheduler else "More than one GPU")
+        from wese_gpu.core.executors import cluster
+
+        manager = cluster.remote(problem, backend, scheduler, ids)
+    with manager as executor:
+        executor.hardware = "; ".join(choice.reason for choice in choices) or "a Dask cluster"
+        yield executor
