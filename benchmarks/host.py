@@ -23,12 +23,12 @@ from wese_gpu.core.backends.contract import Problem
 from wese_gpu.core.executors.threads import local
 from wese_gpu.core.grid import Family
 from wese_gpu.core.split import Split
-from wese_gpu.data.screening import screen
 from wese_gpu.diagnostics.timing import run_backend, spread, timed
-from wese_gpu.engine.job import Job
-from wese_gpu.engine.progress import Progress
-from wese_gpu.engine.store.run_folder import claim
-from wese_gpu.engine.strategies import Strategy
+from wese_gpu.searching.job import Job
+from wese_gpu.searching.progress import Progress
+from wese_gpu.searching.screening import screen
+from wese_gpu.searching.store.run_folder import claim
+from wese_gpu.searching.strategies import Strategy
 
 
 def beyond_the_stand_in(data: Sequence[str], out: Path) -> float:
@@ -84,7 +84,7 @@ def gil_share(data: Sequence[str], folder: Path, spy: str) -> float:
     held = sum(
         int(line.rpartition(" ")[2])
         for line in stacks.read_text().splitlines()
-        if re.search(r"/(core|engine)/", line) and not re.search("importlib|_ready", line)
+        if re.search(r"/(core|searching)/", line) and not re.search("importlib|_ready", line)
     )
     return float(held / rate / json.loads((out / "summary.json").read_text())["seconds"])
 

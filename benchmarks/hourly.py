@@ -16,7 +16,7 @@ import numpy as np
 
 from benchmarks.common import print_machine, print_table, run_wese
 from wese_gpu import Campaign, beamform, search, simulate
-from wese_gpu.data import quality
+from wese_gpu.echo import quality
 from wese_gpu.simulation.sort_files import write_sort
 
 START, WEEK, YEAR, REPEATS = datetime(2018, 7, 5), 168, 8760, 9

@@ -15,8 +15,8 @@ import xarray
 
 from benchmarks.common import print_machine, print_table, run_wese
 from wese_gpu import Grid, Model, beamform, read_campaign, search
-from wese_gpu.estimates import flags
-from wese_gpu.mapping.update import update_map
+from wese_gpu.hourly.mapping.update import update_map
+from wese_gpu.models.estimates import flags
 from wese_gpu.simulation.site import SPACING, Site
 from wese_gpu.utils.environment import available_cores
 

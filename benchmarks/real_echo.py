@@ -16,15 +16,15 @@ import xarray
 
 from benchmarks.common import print_table
 from wese_gpu import Campaign, Grid, beamform, search
-from wese_gpu.beamforming.antennas import positions_of
-from wese_gpu.beamforming.geometry import centres, weights_for
 from wese_gpu.core.backends.contract import Batch, Problem
 from wese_gpu.core.backends.svd import reference_scores
 from wese_gpu.core.grid import Family
 from wese_gpu.core.split import Split
-from wese_gpu.estimates import flags
-from wese_gpu.mapping.first_look import model_at
-from wese_gpu.mapping.update import update_map
+from wese_gpu.hourly.mapping.first_look import model_at
+from wese_gpu.hourly.mapping.update import update_map
+from wese_gpu.models.estimates import flags
+from wese_gpu.readers.beamforming.antennas import positions_of
+from wese_gpu.readers.beamforming.geometry import centres, weights_for
 from wese_gpu.readers.radars import wera
 from wese_gpu.readers.series import Notes
 from wese_gpu.utils.arrays import Flags, Floats

@@ -3,7 +3,7 @@
 import numpy as np
 
 from wese_gpu import Campaign, simulate, simulation
-from wese_gpu.physics import bragg
+from wese_gpu.echo import bragg
 from wese_gpu.simulation import Echo
 from wese_gpu.utils.arrays import Array, Floats
 

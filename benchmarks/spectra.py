@@ -10,12 +10,12 @@ import scipy.io
 from benchmarks.common import print_table
 from wese_gpu import Bands, Barrick, Model
 from wese_gpu.core import equations
-from wese_gpu.estimates.series import WEAK_SNR
+from wese_gpu.echo.band_powers import BandPowers
+from wese_gpu.echo.spectra import Spectra, analyse
 from wese_gpu.models.bands import PENALTIES
 from wese_gpu.models.barrick import spectral_ratios
 from wese_gpu.models.base import Features, estimates_from, fitted_copy
-from wese_gpu.physics.band_powers import BandPowers
-from wese_gpu.physics.spectra import Spectra, analyse
+from wese_gpu.models.estimates.series import WEAK_SNR
 from wese_gpu.utils.arrays import Flags, Floats, Ints
 
 RADAR_FREQUENCY = 12.0

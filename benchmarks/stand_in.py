@@ -52,7 +52,7 @@ class _OnImport(MetaPathFinder):
     """Puts the stand-in in place as the search is imported, so that nothing is loaded early."""
 
     def find_spec(self, name: str, *_: Any) -> None:
-        if name == "wese_gpu.api":
+        if name == "wese_gpu.searching.search":
             from wese_gpu.core import backends
 
             replaced: Any = backends

@@ -9,7 +9,7 @@ from pathlib import Path
 import numba
 import pytest
 
-from tests.operation.tables import table_in
+from tests.hourly.tables import table_in
 from tests.processes import wait_for
 from wese_gpu import WESE, Campaign
 from wese_gpu.core.backends.cpu import jit

@@ -6,13 +6,12 @@ import pytest
 
 from benchmarks import real_echo
 from tests.conftest import Command
-from tests.operation.tables import table_in
+from tests.hourly.tables import table_in
 from wese_gpu import Campaign, beamform
-from wese_gpu.data import doppler
-from wese_gpu.data.records import RecordSet
-from wese_gpu.estimates import flags
+from wese_gpu.echo import bragg, doppler, spectra
+from wese_gpu.echo.records import RecordSet
 from wese_gpu.models.barrick import Barrick
-from wese_gpu.physics import bragg, spectra
+from wese_gpu.models.estimates import flags
 
 RADAR = {"radar_frequency": 12.493, "sample_interval": 0.26}
 

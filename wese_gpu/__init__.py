@@ -7,16 +7,12 @@ so that importing the package loads neither Numba nor CUDA.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from wese_gpu.data.methods import METHODS as _METHODS
+from wese_gpu.models.methods import METHODS as _METHODS
 from wese_gpu.version import __version__
 
 if TYPE_CHECKING:
-    from wese_gpu.api import search
-    from wese_gpu.beamforming.beam import beamform
-    from wese_gpu.comparing.compare import compare
     from wese_gpu.core.campaign import Campaign
     from wese_gpu.core.grid import Grid
-    from wese_gpu.data.protocol import Protocol
     from wese_gpu.errors import WeseError
     from wese_gpu.models.bands import Bands
     from wese_gpu.models.barrick import Barrick
@@ -28,7 +24,11 @@ if TYPE_CHECKING:
     from wese_gpu.models.second_order import SecondOrder
     from wese_gpu.models.wese import WESE
     from wese_gpu.readers import read_campaign, read_radar
-    from wese_gpu.selection.result import SearchResult
+    from wese_gpu.readers.beamforming.beam import beamform
+    from wese_gpu.searching.comparing.compare import compare
+    from wese_gpu.searching.outputs.result import SearchResult
+    from wese_gpu.searching.protocol import Protocol
+    from wese_gpu.searching.search import search
     from wese_gpu.simulation import simulate
 
 __all__ = [
@@ -61,14 +61,14 @@ _MODULES = {
     "Ensemble": "models.ensemble",
     "Model": "models.base",
     "Grid": "core.grid",
-    "Protocol": "data.protocol",
-    "SearchResult": "selection.result",
+    "Protocol": "searching.protocol",
+    "SearchResult": "searching.outputs.result",
     "WeseError": "errors",
-    "beamform": "beamforming.beam",
-    "compare": "comparing.compare",
+    "beamform": "readers.beamforming.beam",
+    "compare": "searching.comparing.compare",
     "read_campaign": "readers",
     "read_radar": "readers",
-    "search": "api",
+    "search": "searching.search",
     "simulate": "simulation",
 }
 

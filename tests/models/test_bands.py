@@ -7,7 +7,7 @@ from benchmarks import scenes
 from benchmarks import spectra as benchmark
 from wese_gpu import Bands, Barrick, Grid, WeseError, read_campaign, search
 from wese_gpu.core import equations
-from wese_gpu.physics import bragg
+from wese_gpu.echo import bragg
 
 LINE, SECONDS = bragg.bragg_frequency(13.385), 0.26 * np.arange(4096)
 

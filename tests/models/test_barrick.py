@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from wese_gpu.echo import bragg
+from wese_gpu.echo.spectra import analyse
 from wese_gpu.models import barrick
-from wese_gpu.physics import bragg
-from wese_gpu.physics.spectra import analyse
 
 
 @pytest.mark.parametrize("shift", [0, 0.04])

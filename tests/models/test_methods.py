@@ -21,8 +21,8 @@ from wese_gpu import (
     WeseError,
     simulate,
 )
-from wese_gpu.data.methods import METHODS
 from wese_gpu.models.envelope import variance_relation
+from wese_gpu.models.methods import METHODS
 
 SEA = simulate(samples=1024, hs=2 + 1.5 * np.sin(np.arange(48) / 3))
 MODELS = [

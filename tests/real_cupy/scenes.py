@@ -15,7 +15,7 @@ from wese_gpu.core.backends.contract import Problem
 from wese_gpu.core.executors.placement import place
 from wese_gpu.core.executors.threads import local
 from wese_gpu.core.split import Split
-from wese_gpu.engine.strategies.exhaustive import plan
+from wese_gpu.searching.strategies.exhaustive import plan
 
 SMALL = {"representations": "Q,envelope", "windows": "8,16", "samples": "40:128:44"}
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 import xarray
 
-from tests.operation.tables import table_in
+from tests.hourly.tables import table_in
 from tests.released.record import (
     AUTO,
     FLAGS,

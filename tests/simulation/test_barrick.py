@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from wese_gpu import WeseError, read_campaign, simulate
-from wese_gpu.physics.spectra import analyse, welch
+from wese_gpu.echo.spectra import analyse, welch
 
 
 def test_the_lines_saturate_and_the_sidebands_grow():

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from wese_gpu import simulate
-from wese_gpu.physics import bragg
+from wese_gpu.echo import bragg
 
 
 def test_simulation_is_seeded_and_has_bragg_lines():

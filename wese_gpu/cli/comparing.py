@@ -18,14 +18,14 @@ def compare(runs: tuple[Path, ...], out: Path | None, as_json: bool) -> None:
     choice scores on each. For runs that share hours, it says whether one really beats the other.
     """
     import wese_gpu
-    from wese_gpu.comparing import page
+    from wese_gpu.report import comparison_page
 
     summary = wese_gpu.compare(runs, out).summary
     if as_json:
         terminal.print_json(summary)
         return
-    for table in page.tables(summary):
+    for table in comparison_page.tables(summary):
         terminal.print_table(table)
-    terminal.say("\n" + "\n".join(page.findings(summary)))
+    terminal.say("\n" + "\n".join(comparison_page.findings(summary)))
     if out:
         terminal.say(f"Written to {out}: open compare.html there.")

@@ -90,7 +90,7 @@ def simulate(
 
 
 def _simulate_site(out: Path, hours: int, seed: int, overwrite: bool) -> None:
-    from wese_gpu.beamforming.geometry import reach
+    from wese_gpu.readers.beamforming.geometry import reach
     from wese_gpu.simulation.site import SPACING, Site
     from wese_gpu.utils.files import writing
 

@@ -38,8 +38,8 @@ def map_sea(
     it lacks are read.
     """
     with terminal.quietly(quiet), painter.standing_by, few_collections():
-        from wese_gpu.mapping.first_look import model_at
-        from wese_gpu.mapping.update import update_map
+        from wese_gpu.hourly.mapping.first_look import model_at
+        from wese_gpu.hourly.mapping.update import update_map
         from wese_gpu.utils.environment import available_cores
 
         loaded, threads = model_at(model), threads or available_cores()

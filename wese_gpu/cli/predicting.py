@@ -49,8 +49,8 @@ def predict(
     use --append: the smoother and the test for bad records need the hours before.
     """
     from wese_gpu import Model
-    from wese_gpu.operation import drift
-    from wese_gpu.operation.predict import predict
+    from wese_gpu.hourly.predicting import drift
+    from wese_gpu.hourly.predicting.predict import predict
     from wese_gpu.readers.series import Notes, Options
 
     append = append or switch_model

@@ -9,8 +9,8 @@ from typing import Any
 import click
 
 from wese_gpu.cli import advice, options, terminal
-from wese_gpu.data.methods import METHODS
 from wese_gpu.head_start import head_start
+from wese_gpu.models.methods import METHODS
 from wese_gpu.report import sentences, tables
 from wese_gpu.report.sentences import Summary
 from wese_gpu.utils.process import few_collections

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from wese_gpu.data import quality
+from wese_gpu.echo import quality
 from wese_gpu.utils.arrays import Records
 
 NUMBERS = ("radar_frequency", "sample_interval", "run_length")

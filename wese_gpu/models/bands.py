@@ -15,16 +15,16 @@ import numpy as np
 from wese_gpu.core import equations
 from wese_gpu.core.campaign import Campaign
 from wese_gpu.core.split import FEWEST_RECORDS
-from wese_gpu.data.doppler import Sampling, spectra_of
-from wese_gpu.data.records import RecordSet
+from wese_gpu.echo import interference
+from wese_gpu.echo.band_powers import BANDS, BandPowers
+from wese_gpu.echo.doppler import Sampling, spectra_of
+from wese_gpu.echo.records import RecordSet
 from wese_gpu.errors import FitError, WeseError
 from wese_gpu.models import corrected_ratio, handover, model_file
 from wese_gpu.models.corrected_ratio import CorrectedRatio
 from wese_gpu.models.handover import Edges
 from wese_gpu.models.model_file import Content, Shapes
 from wese_gpu.models.spectral import SpectralModel, sampling_of
-from wese_gpu.physics import interference
-from wese_gpu.physics.band_powers import BANDS, BandPowers
 from wese_gpu.utils.arrays import Floats
 from wese_gpu.utils.checks import check_not_negative
 

@@ -5,13 +5,13 @@ from typing import Self
 
 import numpy as np
 
-from wese_gpu.data.doppler import Sampling
-from wese_gpu.data.records import RecordSet
+from wese_gpu.echo import bragg
+from wese_gpu.echo.doppler import Sampling
+from wese_gpu.echo.records import RecordSet
+from wese_gpu.echo.spectra import LEAST_ECHO, Spectra
 from wese_gpu.errors import FitError
 from wese_gpu.models.model_file import Shapes
 from wese_gpu.models.spectral import SpectralModel, sampling_of, spectra_for
-from wese_gpu.physics import bragg
-from wese_gpu.physics.spectra import LEAST_ECHO, Spectra
 from wese_gpu.utils.arrays import Floats
 
 USUAL_CONSTANT = 4.47  # c, as fitted to 16 measured spectra at 12 MHz; see docs/maps.md

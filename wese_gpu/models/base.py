@@ -22,14 +22,14 @@ from numpy.typing import ArrayLike
 from wese_gpu.core import equations, radar_settings
 from wese_gpu.core.campaign import Campaign, as_records, as_times, check_varies, with_masks
 from wese_gpu.core.labels import ordered_times_of
-from wese_gpu.data import doppler, quality
-from wese_gpu.data.records import RecordSet, first_samples
+from wese_gpu.echo import doppler, quality
+from wese_gpu.echo.records import RecordSet, first_samples
 from wese_gpu.errors import WeseError
-from wese_gpu.estimates import remarks
-from wese_gpu.estimates.intervals import Interval
-from wese_gpu.estimates.series import Rules
-from wese_gpu.estimates.table import Table
 from wese_gpu.models import model_file
+from wese_gpu.models.estimates import remarks
+from wese_gpu.models.estimates.intervals import Interval
+from wese_gpu.models.estimates.series import Rules
+from wese_gpu.models.estimates.table import Table
 from wese_gpu.models.model_file import Content, Shapes
 from wese_gpu.models.registry import model_class
 from wese_gpu.utils.arrays import Flags, Floats, Ints, Times

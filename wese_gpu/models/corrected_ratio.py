@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from wese_gpu.core import equations
-from wese_gpu.physics.band_powers import BANDS, BandPowers
+from wese_gpu.echo.band_powers import BANDS, BandPowers
 from wese_gpu.utils.arrays import Floats
 
 _PENALTY = 1.0  # per training record

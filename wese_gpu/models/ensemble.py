@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from wese_gpu.core import equations
-from wese_gpu.data.records import RecordSet, first_samples
+from wese_gpu.echo.records import RecordSet, first_samples
 from wese_gpu.errors import WeseError
 from wese_gpu.models import base
 from wese_gpu.models.base import Model

@@ -4,8 +4,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from wese_gpu.echo.band_powers import BandPowers
 from wese_gpu.models.model_file import Shapes
-from wese_gpu.physics.band_powers import BandPowers
 from wese_gpu.utils.arrays import Floats
 
 _COMPLETE = 1.5  # a measure over its edge, at which the handover is complete

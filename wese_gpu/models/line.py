@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wese_gpu.data.records import RecordSet
+from wese_gpu.echo.records import RecordSet
 from wese_gpu.errors import FitError
 from wese_gpu.models.base import KeywordModel
 from wese_gpu.models.model_file import Shapes

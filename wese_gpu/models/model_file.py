@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from wese_gpu.core.radar_settings import is_statement
-from wese_gpu.data.methods import METHODS
 from wese_gpu.errors import WeseError
-from wese_gpu.estimates.intervals import Interval
+from wese_gpu.models.estimates.intervals import Interval
+from wese_gpu.models.methods import METHODS
 from wese_gpu.utils import limits
 from wese_gpu.utils.files import read_json
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from wese_gpu.core import equations
 from wese_gpu.core.campaign import Campaign
-from wese_gpu.data.records import RecordSet, first_samples
+from wese_gpu.echo.records import RecordSet, first_samples
 from wese_gpu.models.base import KeywordModel
 from wese_gpu.models.model_file import Shapes
 from wese_gpu.utils.arrays import Floats

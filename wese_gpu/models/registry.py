@@ -3,7 +3,7 @@
 import importlib
 from typing import Any
 
-from wese_gpu.data.methods import METHODS
+from wese_gpu.models.methods import METHODS
 
 
 def model_class(method: str) -> Any:

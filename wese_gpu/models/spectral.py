@@ -6,12 +6,12 @@ from typing import Self
 import numpy as np
 
 from wese_gpu.core.campaign import Campaign
-from wese_gpu.data.doppler import Sampling, check_radar, spectra_of
-from wese_gpu.data.records import RecordSet
+from wese_gpu.echo import bragg
+from wese_gpu.echo.doppler import Sampling, check_radar, spectra_of
+from wese_gpu.echo.records import RecordSet
+from wese_gpu.echo.spectra import Spectra
 from wese_gpu.models.base import Echoes, KeywordModel, is_fitted
 from wese_gpu.models.model_file import Content
-from wese_gpu.physics import bragg
-from wese_gpu.physics.spectra import Spectra
 from wese_gpu.utils.checks import check_whole
 
 _NOISE_FLOOR = "beside the sidebands"  # in the model's file; one of format 3 names none

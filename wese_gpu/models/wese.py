@@ -7,7 +7,7 @@ import numpy as np
 from wese_gpu.core import equations
 from wese_gpu.core.campaign import as_records
 from wese_gpu.core.grid import Family
-from wese_gpu.data.records import RecordSet, first_samples
+from wese_gpu.echo.records import RecordSet, first_samples
 from wese_gpu.errors import FitError
 from wese_gpu.models.base import Model
 from wese_gpu.models.model_file import Shapes

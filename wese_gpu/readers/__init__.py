@@ -9,8 +9,8 @@ import logging
 from typing import Any
 
 from wese_gpu.core.campaign import Campaign
-from wese_gpu.data import doppler, quality
-from wese_gpu.data.records import RecordSet
+from wese_gpu.echo import doppler, quality
+from wese_gpu.echo.records import RecordSet
 from wese_gpu.errors import WeseError
 from wese_gpu.readers.buoys.load import load_buoy
 from wese_gpu.readers.matching.pairing import chronological, keep_usable, match

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from wese_gpu.physics import bragg
-from wese_gpu.physics.cross_sections import CrossSections
+from wese_gpu.echo import bragg
+from wese_gpu.echo.cross_sections import CrossSections
 from wese_gpu.simulation.series import RADAR_FREQUENCY, SAMPLE_INTERVAL, between, tide, wander
 from wese_gpu.simulation.weather import LINES_POWER, Weather, binned
 from wese_gpu.utils.arrays import Floats

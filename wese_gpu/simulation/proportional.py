@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from wese_gpu.physics import bragg
+from wese_gpu.echo import bragg
 from wese_gpu.simulation.series import RADAR_FREQUENCY, SAMPLE_INTERVAL, tide, wander
 from wese_gpu.utils.arrays import Floats
 

@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from wese_gpu.beamforming import geometry
-from wese_gpu.beamforming.antennas import positions_of
-from wese_gpu.physics import bragg
-from wese_gpu.physics.cross_sections import CrossSections
+from wese_gpu.echo import bragg
+from wese_gpu.echo.cross_sections import CrossSections
+from wese_gpu.readers.beamforming import geometry
+from wese_gpu.readers.beamforming.antennas import positions_of
 from wese_gpu.readers.radars.wera_header import settings_in
 from wese_gpu.readers.series import Notes
 from wese_gpu.simulation import sort_files

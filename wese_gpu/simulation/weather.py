@@ -4,8 +4,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from wese_gpu.physics import sea
-from wese_gpu.physics.cross_sections import CrossSections
+from wese_gpu.echo import sea
+from wese_gpu.echo.cross_sections import CrossSections
 from wese_gpu.simulation.series import between, wander
 from wese_gpu.utils.arrays import Array, Floats
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
-from wese_gpu.readers.buoys import flags, outages, selection, units
+from wese_gpu.readers.buoys import outages, quality_codes, selection, units
 from wese_gpu.readers.clocks.unread import possible_times
 from wese_gpu.readers.series import Buoy, Notes, Options
 from wese_gpu.readers.tables.table import Table
@@ -31,7 +31,7 @@ def one_series(table: Table, hs: int, time: Times | None, options: Options, note
     metres = values * units.metres_per(table, hs, options, notes)
     present = _present(values, metres)
     flagged = present.copy()  # a flag on a missing value says nothing of its scale
-    flagged[present] = ~flags.passed(table.take(present), hs, options, notes)
+    flagged[present] = ~quality_codes.passed(table.take(present), hs, options, notes)
     metres[~present | flagged] = np.nan
     if time is not None:
         selection.check_times(table, hs, metres, time)

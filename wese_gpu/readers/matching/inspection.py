@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from wese_gpu.core.campaign import usable_records
-from wese_gpu.data import doppler, quality
-from wese_gpu.data.records import RecordSet
+from wese_gpu.echo import doppler, quality
+from wese_gpu.echo.records import RecordSet
 from wese_gpu.errors import WeseError
 from wese_gpu.readers.buoys.load import load_buoy
 from wese_gpu.readers.clocks import times

@@ -1,0 +1,142 @@
+"""``wese map`` on a small simulated site."""
+
+import re
+import shlex
+import shutil
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import xarray
+
+from tests.conftest import Command
+from tests.hourly.tables import table_in
+from tests.hourly.test_sort_files import KILLED
+from wese_gpu import beamform
+from wese_gpu.readers.opening.sources import Source
+from wese_gpu.simulation.site import SPACING, Site
+
+HOURS = 50
+SMALL_GRID = ("--windows", 16, "--samples", 256, "--ridge", 0.01, "--smoothing", "2:3")
+
+
+@pytest.fixture(scope="module")
+def site():
+    return Site(HOURS, 100, shape=(9, 12, 1024), runs=1)
+
+
+@pytest.fixture(scope="module")
+def home(site, tmp_path_factory):
+    """The site's files, a model, and the maps of all the hours at once."""
+    home, (km, bearing) = tmp_path_factory.mktemp("site"), site.buoy
+    site.write(home)
+    beam = beamform(home / "sort", range_km=km, bearing=bearing, spacing=SPACING, calibrate=True)
+    beam.save(home / "beam.npz")
+    flags = ("--protocol", "auto", "--method", "bands", "--no-amplitude", *SMALL_GRID)
+    Command()(*searching(home, home / "run"), *flags)
+    Command()("map", home / "run", home / "sort", "--out", home / "maps")
+    return home
+
+
+def searching(home, out):
+    return "search", home / "beam.npz", "--buoy", home / "buoy.csv", "--out", out, "--no-report"
+
+
+def maps_in(folder):
+    with xarray.open_mfdataset(sorted(folder.glob("*.nc"))) as data:
+        return data.load()
+
+
+def bring(home, folder, hours):
+    folder.mkdir(exist_ok=True)
+    files = sorted((home / "sort").iterdir())
+    return [shutil.copy(files[hour], folder) for hour in hours]
+
+
+def test_the_models_own_cell_is_what_predict_gives(wese, site, home, tmp_path):
+    wese("predict", home / "run", home / "sort", "--out", tmp_path / "hs.nc")
+    km, bearing = site.buoy
+    cell = maps_in(home / "maps").sel(RANGE=km, BEARING=bearing, method="nearest")
+    assert table_in(tmp_path / "hs.nc").hs_low.notna().all()
+    with xarray.open_dataset(tmp_path / "hs.nc") as alone:
+        for name in (name for name in alone if name.startswith("VHM0")):
+            np.testing.assert_allclose(cell[name], alone[name], rtol=1e-6, err_msg=name)
+
+
+def test_the_sea_is_measured_and_the_land_is_graded(site, home):
+    maps = maps_in(home / "maps")
+    truth = site.truth(maps.RANGE.values, maps.BEARING.values)
+    land, unflagged = np.isnan(truth), maps.VHM0_QC.values < 3
+    assert land.any() and unflagged[land].mean() < 0.05
+    assert unflagged[:, :4].mean() > 0.9
+    assert np.median(np.abs(maps.VHM0.values / truth - 1)[unflagged & ~land]) < 0.2
+    assert maps.VHM0.isnull().values[maps.VHM0_QC.values == 4].all()
+    assert (home / "maps/latest.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_first_look_needs_no_buoy_and_no_calibration(wese, site, home, tmp_path):
+    bring(home, tmp_path / "sort", range(13))
+    km, bearing = site.buoy
+    beam = beamform(tmp_path / "sort", range_km=km, bearing=bearing, spacing=SPACING)
+    beam.save(tmp_path / "beam.npz")
+    command = ("map", tmp_path / "beam.npz", tmp_path / "sort", "--out", tmp_path / "maps")
+    assert "uncalibrated" in wese(*command).stderr and not wese(*command, "--quiet").output
+    maps = maps_in(tmp_path / "maps")
+    truth, grade = site.truth(maps.RANGE.values, maps.BEARING.values)[:13], maps.VHM0_QC.values
+    assert "uncalibrated" in maps.comment and maps.hs_low.isnull().all() and grade.min() == 2
+    assert (grade[:, :4] < 4).mean() > 0.9 and (grade[np.isnan(truth)] < 3).mean() < 0.05
+    assert np.nanmedian(np.abs(maps.VHM0.values / truth - 1)[grade < 3]) < 0.3
+
+    np.savez(tmp_path / "records.npz", iq=beam.iq)
+    assert "wese beamform" in wese.refuses("map", tmp_path / "records.npz", *command[2:])
+
+
+def test_the_files_follow_cf(home, tmp_path):
+    runner = pytest.importorskip("compliance_checker.runner")
+    runner.CheckSuite.load_all_available_checkers()
+    day, report = str(min((home / "maps").glob("*.nc"))), tmp_path / "report.txt"
+    passed, _ = runner.ComplianceChecker.run_checker(
+        day, ["cf:1.8"], 0, "normal", output_filename=str(report)
+    )
+    assert passed, report.read_text()
+
+
+def test_hours_that_come_late_or_are_killed_give_what_a_batch_does(wese, home, tmp_path):
+    command = ("map", home / "run", tmp_path / "sort", "--out", tmp_path / "maps")
+    for hours in ([*range(22)], [22], [24, 25], [23], [*range(26, HOURS)]):
+        bring(home, tmp_path / "sort", hours)
+        if hours == [23]:
+            killed = subprocess.run([sys.executable, "-c", KILLED, *map(str, command)], check=False)
+            assert killed.returncode == -signal.SIGKILL
+        assert wese.json(*command)["added"] == len(hours)
+    found, batch = maps_in(tmp_path / "maps"), maps_in(home / "maps")
+    for name in (name for name in batch if name.startswith("VHM0")):
+        np.testing.assert_allclose(found[name], batch[name], rtol=1e-5, err_msg=name)
+
+
+def test_cron_hears_only_of_an_outage(wese, home, tmp_path, monkeypatch):
+    bring(home, tmp_path / "sort", range(5))
+    command = ("map", home / "run", tmp_path / "sort", "--out", tmp_path / "maps", "--quiet")
+    assert wese(*command).output == ""
+    monkeypatch.setattr(Source, "read", lambda *_: pytest.fail("an old hour was read"))
+    assert wese(*command, "--max-age", 1e7).output == ""
+    assert "newest good" in wese(*command, "--max-age", 3, code=1).stderr
+
+
+def test_an_amplitude_model_is_refused_with_a_remedy_that_works(wese, home, tmp_path):
+    search = (*searching(home, tmp_path / "run"), *SMALL_GRID, "--protocol", "auto")
+    wese(*search, "--method", "wese")
+    bring(home, tmp_path / "sort", range(2))
+    command = ("map", tmp_path / "run", tmp_path / "sort", "--out", tmp_path / "maps")
+    wese(*search, *shlex.split(wese.refuses(*command).partition("--protocol auto")[2]))
+    assert wese.json(*command)["added"] == 2
+
+
+def test_a_simulated_site_says_how_to_go_on(wese, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    said = wese("simulate", "site", "--site", "--records", 2).stdout
+    wese(*shlex.split(re.search("wese (beamform .*)", said)[1]))
+    assert wese.json("inspect", "beam.npz", "--buoy", "site/buoy.csv")["matched"] == 2
+    assert "--overwrite" in wese.refuses("simulate", "site", "--site")

@@ -1,0 +1,111 @@
+"""A Doppler spectrum as the power in a few bands of nu."""
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any, Self
+
+import numpy as np
+
+from wese_gpu.echo import bragg, interference
+from wese_gpu.echo.spectra import LEAST_ECHO, Spectra
+from wese_gpu.utils.arrays import Flags, Floats
+
+STRONGER_LINE, WEAKER_LINE = (0.87, 1.13), (-1.13, -0.87)
+BANDS = (
+    *pairwise((-1.7, -1.45, -1.13, -0.87, -0.6, -0.35)),
+    *pairwise((0.35, 0.5, 0.62, 0.74, 0.87)),
+    *pairwise((1.13, 1.25, 1.37, 1.5, 1.7)),
+)
+_WIDTHS = np.diff(BANDS).ravel()
+_IS_SIDEBAND = np.array([band != WEAKER_LINE for band in BANDS])
+_IS_INNER = np.array([low > 0 and high < 1 for low, high in BANDS])  # beside the stronger line
+_IS_OUTER = np.array([low > 1 for low, _ in BANDS])
+_OVER_WEIGHT = np.array([np.mean(1 / bragg.weighting(np.linspace(*band))) for band in BANDS])
+_Band = tuple[float, float]
+
+
+def _mirrors(band: _Band, other: _Band) -> bool:
+    """Whether the band's image in its own Bragg line overlaps the other."""
+    line = np.sign(band[0])
+    low, high = 2 * line - band[1], 2 * line - band[0]
+    return bool(min(high, other[1]) - max(low, other[0]) > 1e-9)
+
+
+def _touches(band: _Band, other: _Band) -> bool:
+    """Whether they are sidebands that share an edge."""
+    return WEAKER_LINE not in (band, other) and (band[0] == other[1] or band[1] == other[0])
+
+
+_LAYOUT = interference.Layout(
+    mirrors=np.array([[_mirrors(band, other) for other in BANDS] for band in BANDS]),
+    touching=np.array([[_touches(band, other) for other in BANDS] for band in BANDS]),
+)
+
+
+@dataclass(frozen=True)
+class BandPowers:
+    """Each record's powers above the noise; NaN if it has no Bragg line. It slices by record."""
+
+    bands: Floats  # (records, BANDS)
+    stronger_line: Floats  # (records,)
+    noise: Floats  # (records,) in a unit of nu
+
+    @classmethod
+    def of(cls, spectra: Spectra) -> Self:
+        """From the spectra."""
+        bands = np.column_stack([np.maximum(spectra.band(*band), 0) for band in BANDS])
+        line = spectra.band(*STRONGER_LINE)
+        known = np.where(line > 0, 1.0, np.nan)
+        return cls(bands * known[:, None], line * known, spectra.noise * known)
+
+    def __getitem__(self, rows: Any) -> Self:
+        return type(self)(self.bands[rows], self.stronger_line[rows], self.noise[rows])
+
+    @property
+    def has_line(self) -> Flags:
+        """Which records show a Bragg line."""
+        return ~np.isnan(self.stronger_line)
+
+    @property
+    def first_order(self) -> Floats:
+        """The power of both Bragg lines."""
+        return self.stronger_line + self.bands[:, BANDS.index(WEAKER_LINE)]
+
+    @property
+    def sidebands(self) -> Floats:
+        """(records, bands but the weaker line)."""
+        return self.bands[:, _IS_SIDEBAND]
+
+    @property
+    def ratio(self) -> Floats:
+        """Barrick's sqrt(weighted sidebands / lines), with one weight for each band."""
+        weighted = (self.sidebands * _OVER_WEIGHT[_IS_SIDEBAND]).sum(axis=1)
+        return np.sqrt(np.maximum(weighted, LEAST_ECHO * self.noise) / self.first_order)
+
+    @property
+    def both_sides(self) -> Floats:
+        """The lesser side of the stronger line, over that line. A ship cannot raise it."""
+        inner, outer = (self.bands[:, side].sum(axis=1) for side in (_IS_INNER, _IS_OUTER))
+        return np.asarray(np.minimum(inner, outer) / self.stronger_line)
+
+    def expected_levels(self) -> interference.ExpectedLevels:
+        """How these records' bands go together. Each must have a line."""
+        return interference.fit(self._levels(), _LAYOUT)
+
+    def without_intruders(
+        self, expected: interference.ExpectedLevels, leeway: Floats | float = 0.0
+    ) -> Self:
+        """The powers, with each band that holds a ship or interference at its expected level."""
+        levels = self._levels()
+        repaired = interference.without_intruders(levels, expected, _LAYOUT, leeway)
+        change = self._with_noise() * np.expm1(repaired.bands - levels.bands)
+        return replace(self, bands=np.maximum(self.bands + change, 0))
+
+    def _with_noise(self) -> Floats:
+        return self.bands + np.outer(self.noise, _WIDTHS)
+
+    def _levels(self) -> interference.Levels:
+        return interference.Levels(
+            bands=np.log(self._with_noise() / self.stronger_line[:, None] + 1e-6),
+            noise=np.log(self.noise / self.stronger_line + 1e-6),
+        )

@@ -1,1 +1,0 @@
-"""Running a search: strategies say what to score, executors where, and the folder keeps it."""

@@ -1,0 +1,34 @@
+"""``wese map beam.npz``: a model that needs no buoy, from the beam alone."""
+
+import zipfile
+from pathlib import Path
+
+from wese_gpu.echo.doppler import sampling_in
+from wese_gpu.errors import WeseError
+from wese_gpu.models.barrick import UncalibratedBarrick
+from wese_gpu.models.base import Model
+from wese_gpu.readers.series import Notes, Options
+
+
+def model_at(path: Path) -> Model:
+    """The model in a file or a run folder; or an uncalibrated one, if the file is a beam."""
+    if path.suffix.lower() != ".npz" and not (path.is_file() and zipfile.is_zipfile(path)):
+        return Model.load(path)
+    from wese_gpu.readers.radars.load import load_radar
+
+    radar = load_radar(path, Options(), Notes(), with_hs=False)
+    stated, samples = radar.stated(), radar.iq.shape[1]
+    if "header" not in stated.get("beam", {}):
+        raise WeseError(
+            f"{path} is not a model, and does not say how its beam was made. Give the output of "
+            "this release's wese beamform, or a search's run folder."
+        )
+    sampling = sampling_in(stated, samples)
+    if sampling is None:
+        raise WeseError(
+            f"The runs of {path} are too short or too slowly sampled to show the Bragg lines, "
+            "which a map reads. Give the beam of files with longer runs."
+        )
+    model = UncalibratedBarrick.for_records(sampling, samples)
+    model.radar_ = stated
+    return model

@@ -1,0 +1,88 @@
+"""Whether a beam's sea echo is its own cell's, or has leaked in from other bearings.
+
+A plain beam on land still shows the sea beside it, through the sidelobes, with Bragg lines and
+sidebands in their true proportion. Capon's beam (1969, Proc. IEEE 57) keeps the same direction and
+turns its nulls on all the others. Over the sea it has about the plain one's power, and on land far
+less.
+
+Sidelobes also bring in the Bragg lines of other currents, which fall on the cell's own sidebands
+and read as a high sea. A calibrated, tapered beam has far less of those.
+"""
+
+import numpy as np
+
+from wese_gpu.echo.spectra import Spectra
+from wese_gpu.models.barrick import spectral_ratios
+from wese_gpu.utils.arrays import Array, Flags, Floats
+
+# The least share of a cell at sea, by the segments of a record: from few, Capon's power is too low.
+_SEGMENTS, _LEAST_SHARES = (5, 10), (0.26, 0.32)
+# An excess over the first counts only if the nulls beside the line are under the second, in dB.
+# With deeper ones it is the chance of a short record.
+_MOST_EXCESS, _FILLED_NULLS = 1.3, 25
+_FEWEST_ANTENNAS, _FEWEST_SAMPLES = 8, 1024
+_VALUES_PER_ANTENNA = 4
+_OVER_NOISE = 10  # in amplitude
+_LOADING = 2e-3  # of the mean power, for what is left of the antennas' errors
+
+
+def doubt(antennas: int, samples: int) -> str:
+    """The warning for an array or records that are too small for this test; or ""."""
+    if antennas >= _FEWEST_ANTENNAS and samples >= _FEWEST_SAMPLES:
+        return ""
+    return (
+        f"With {antennas} antennas and records of {samples:,} samples, land cannot always be told "
+        f"from the sea beside it, which takes {_FEWEST_ANTENNAS} and {_FEWEST_SAMPLES:,}. Land may "
+        "be given an Hs, so mask it with a coastline."
+    )
+
+
+def least_own_share(segments: int) -> float:
+    """Under this, a cell has no sea echo of its own."""
+    return float(np.interp(segments, _SEGMENTS, _LEAST_SHARES))
+
+
+def own_share(lines: Array, arrivals: Array, errors: Array) -> Floats:
+    """Capon's power over the plain beam's, in each direction. Neither beam is tapered.
+
+    Args:
+        lines: (antennas, values), each one's transforms in the bins around the Bragg lines.
+        arrivals: (bearings, antennas), what perfect antennas would receive from each.
+        errors: (antennas,) the real ones' complex factors. Unless those are divided out, the cell's
+            own echo seems to come from elsewhere, and Capon's beam turns a null on it.
+    """
+    antennas, lines = len(lines), _levelled(lines / errors[:, None].astype(complex))
+    covariance = lines @ lines.conj().T
+    if not covariance.trace().real > 0:
+        return np.zeros(len(arrivals))
+    covariance += _LOADING * covariance.trace().real / antennas * np.eye(antennas)
+
+    def along_bearings(matrix: Array) -> Floats:
+        return np.asarray(np.sum((arrivals.conj() @ matrix) * arrivals, axis=1).real)
+
+    capon = 1 / along_bearings(np.linalg.inv(covariance))
+    plain = along_bearings(covariance) / antennas**2
+    return capon / plain
+
+
+def sidelobe_excess(beam: Spectra, tapered: Spectra, radar_frequency: float) -> Floats:
+    """Barrick's ratio in a beam, over that in one with low sidelobes; NaN if either has no line."""
+    return spectral_ratios(beam, radar_frequency) / spectral_ratios(tapered, radar_frequency)
+
+
+def has_leaked_lines(excess: Floats, line_depth: Floats) -> Flags:
+    """Which cells' sidebands hold the Bragg lines of other bearings."""
+    return (excess > _MOST_EXCESS) & (line_depth < _FILLED_NULLS)
+
+
+def _levelled(lines: Array) -> Array:
+    """With the strongest values cut down to one level, at which there are enough of them.
+
+    Lines are narrow, and a covariance of too few values has nulls everywhere. The level stays well
+    over the noise, which comes from all directions and so would pass for sea.
+    """
+    norms = np.linalg.norm(lines, axis=0)
+    enough = min(_VALUES_PER_ANTENNA * len(lines), len(norms))
+    noise = np.percentile(norms, 25)
+    level = max(np.sort(norms)[-enough], _OVER_NOISE * noise, np.finfo(float).tiny)
+    return np.asarray(lines * (level / np.maximum(norms, level)))

@@ -1,0 +1,142 @@
+"""One record's files to a raw estimate in every cell.
+
+Beamforming is linear, so each antenna is transformed once, and the transforms are steered.
+"""
+
+import dataclasses
+from concurrent.futures import Executor
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from wese_gpu.core.campaign import as_records
+from wese_gpu.echo import bragg
+from wese_gpu.echo.doppler import SpectraAlone, spectra_of
+from wese_gpu.echo.records import RecordSet
+from wese_gpu.echo.spectra import FASTEST_CURRENT, Segments, analyse
+from wese_gpu.hourly.mapping import leakage
+from wese_gpu.hourly.mapping.cells import Cells
+from wese_gpu.hourly.mapping.hours import Hours
+from wese_gpu.models import base
+from wese_gpu.models.estimates import flags
+from wese_gpu.models.estimates.series import WEAK_SNR
+from wese_gpu.models.spectral import SpectralModel, sampling_of
+from wese_gpu.readers.beamforming.calibration import errors_in_hour
+from wese_gpu.readers.beamforming.recipe import Recipe
+from wese_gpu.readers.beamforming.records import beam_of, range_blocks, transforms_of
+from wese_gpu.readers.radars.wera import Run
+from wese_gpu.utils.arrays import Array, Flags, Floats
+
+_RANGES = 5  # in a task
+
+
+class Surveyed(NamedTuple):
+    """An hour, not yet settled, and the antennas that were left out of its beams."""
+
+    hour: Hours
+    dead: Flags
+
+
+class _Steering(NamedTuple):
+    """An hour's beams. The arrays are (bearings, antennas), of the antennas that are used."""
+
+    used: Flags
+    weights: Array  # the model's
+    tapered: Array  # calibrated in this hour, and with low sidelobes
+    arrivals: Array  # what perfect antennas would receive
+    errors: list[Array]  # (antennas,) as the recipe has them, and as this hour shows them
+
+
+class Survey:
+    """Applies a model to all the cells."""
+
+    def __init__(self, model: SpectralModel, recipe: Recipe, cells: Cells, pool: Executor) -> None:
+        self._model, self._recipe, self._cells, self._pool = model, recipe, cells, pool
+        sampling = sampling_of(model)
+        self._segments = Segments(model.samples_, *sampling)
+        from_line = np.abs(self._segments.doppler) - bragg.bragg_frequency(sampling.radar_frequency)
+        reach = FASTEST_CURRENT * bragg.current_shift(sampling.radar_frequency)
+        self._line_bins = np.flatnonzero(np.abs(from_line) <= reach)
+
+    def of(self, record: list[Run]) -> Surveyed:
+        """Raises ``UnsoundError``. The model's own cell goes just as in ``wese predict``."""
+        beam, dead = beam_of(record, self._recipe, mend=True)
+        time = np.array([record[0].time], "M8[ms]")
+        own = base.rows_of(self._model, RecordSet(as_records(beam[None])), time, np.ones(1, int))
+        measure, parts = partial(self._measure, self._steering(record, dead)), list[Floats]()
+        for block in range_blocks(record, self._recipe):
+            tasks = (block[first : first + _RANGES] for first in range(0, len(block), _RANGES))
+            parts += self._pool.map(measure, tasks)
+        raw, snr, line_depth, excess = np.concatenate(parts, axis=1)[:, None]
+        if base.rules_of(self._model).is_calibrated:  # so its own cell has a buoy, and is at sea
+            cell = (0, *self._cells.own)
+            raw[cell], snr[cell], line_depth[cell] = own.raw[0], own.snr[0], own.line_depth[0]
+            excess[cell] = np.nan
+        hour = Hours(
+            time=time,
+            model=own.model,
+            level=own.level,
+            fault=own.fault,
+            digest=own.digest,
+            raw=raw,
+            snr=snr,
+            line_depth=line_depth,
+            sidelobe_excess=excess,
+            hs=np.full(raw.shape, np.nan),
+            hs_low=np.full(raw.shape, np.nan),
+            hs_high=np.full(raw.shape, np.nan),
+            bits=np.full(raw.shape, flags.BITS[flags.DEAD_ANTENNA] if dead.any() else 0),
+            grade=np.full(raw.shape, flags.MISSING),
+        )
+        return Surveyed(hour, dead)
+
+    def _steering(self, record: list[Run], dead: Flags) -> _Steering:
+        recipe, bearings = self._recipe, self._cells.bearings
+        weights = recipe.weights(bearings, dead)
+        used = weights[0] != 0
+        stored = np.ones(len(used)) if recipe.errors is None else recipe.errors
+        measured = errors_in_hour(record, recipe, self._pool)
+        errors = [stored] if measured is None else [stored, measured]
+        hamming = np.where(used, np.hamming(len(used)), 0)
+        tapered = dataclasses.replace(recipe, shading=hamming, errors=errors[-1])
+        return _Steering(
+            used=used,
+            weights=weights[:, used].astype(np.complex64),
+            tapered=tapered.weights(bearings)[:, used].astype(np.complex64),
+            arrivals=recipe.arrivals(bearings)[:, used],
+            errors=[each[used] for each in errors],
+        )
+
+    def _measure(self, steering: _Steering, ranges: Array) -> Floats:
+        """(4, ranges, bearings) from (ranges, runs, antennas, chirps); NaN with no sea echo.
+
+        They are the raw estimate, ``snr``, ``line_depth`` and ``sidelobe_excess``.
+        """
+        model, sampling = self._model, sampling_of(self._model)
+        powers, tapered_powers, shares = [], [], []
+        for runs in ranges:
+            transforms = transforms_of(runs[:, steering.used], self._segments, model.samples_)
+            powers.append(self._power(steering.weights, transforms))
+            tapered_powers.append(self._power(steering.tapered, transforms))
+            lines = transforms[:, :, self._line_bins].reshape(len(transforms), -1)
+            # Wrong errors only take from a cell's share, so the best of them counts.
+            found = [leakage.own_share(lines, steering.arrivals, each) for each in steering.errors]
+            shares.append(np.max(found, axis=0))
+
+        doppler = np.fft.fftshift(self._segments.doppler)
+        records = SpectraAlone(doppler, np.concatenate(powers), model.samples_)
+        raw = base.estimates_from(model, base.features_of(model, records))
+        has_line, snr, line_depth = base.echoes_of(model, records)
+        assert has_line is not None  # a spectral model knows the radar's settings
+        frequency = sampling.radar_frequency
+        tapered = analyse(doppler, np.concatenate(tapered_powers), frequency)
+        excess = leakage.sidelobe_excess(spectra_of(records, sampling), tapered, frequency)
+        excess[~(snr >= WEAK_SNR)] = np.nan  # both ratios are then of noise
+        is_sea = has_line & (np.concatenate(shares) >= leakage.least_own_share(len(self._segments)))
+        return np.where(is_sea, [raw, snr, line_depth, excess], np.nan).reshape(4, len(ranges), -1)
+
+    def _power(self, weights: Array, transforms: Array) -> Floats:
+        """(bearings, bins) the beams' spectra, from (antennas, segments, bins)."""
+        beams = weights @ transforms.reshape(len(transforms), -1)
+        return self._segments.mean_power(beams.reshape(-1, *transforms.shape[1:]))

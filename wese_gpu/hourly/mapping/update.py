@@ -1,0 +1,164 @@
+"""``wese map``: add to a folder of maps the hours that it lacks, a day at a time."""
+
+import itertools
+import logging
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from wese_gpu.errors import WeseError
+from wese_gpu.hourly.health import Health
+from wese_gpu.hourly.lock import locked
+from wese_gpu.hourly.mapping import leakage, picture
+from wese_gpu.hourly.mapping.cells import Cells
+from wese_gpu.hourly.mapping.day_files import DayFiles, days_of
+from wese_gpu.hourly.mapping.hours import Hours
+from wese_gpu.hourly.mapping.survey import Survey
+from wese_gpu.hourly.predicting.beam_rows import warn_of_dead_antennas
+from wese_gpu.hourly.said_once import SaidOnce
+from wese_gpu.hourly.sort_files import SortFolder, holds_sort_files, recipe_of
+from wese_gpu.models.base import Model, label, rules_of
+from wese_gpu.models.estimates import flags
+from wese_gpu.models.estimates.remarks import remark_on_theory
+from wese_gpu.models.spectral import SpectralModel
+from wese_gpu.readers.beamforming.recipe import Recipe
+from wese_gpu.readers.beamforming.records import UnsoundError
+from wese_gpu.readers.clocks.times import show
+from wese_gpu.readers.radars.wera import Run
+from wese_gpu.utils.arrays import Array
+from wese_gpu.utils.files import writing
+from wese_gpu.utils.process import one_blas_thread
+from wese_gpu.utils.text import listed
+
+log = logging.getLogger("wese_gpu")
+# How far an hour's effect reaches, in lengths of the smoother; and the hours that judge a spike.
+_MEMORY, _JUDGING = {"average": 3, "exponential": 10}, 48
+_UNCALIBRATED = (
+    "These maps are uncalibrated: Barrick's ratio with its usual constant, which no buoy has "
+    "checked here. They have no interval. For a model of this site, run wese search on the beam "
+    "with --buoy FILE --protocol auto --no-amplitude."
+)
+
+
+class Mapped(NamedTuple):
+    """What a run has left."""
+
+    added: int
+    cells: Cells
+    health: Health
+
+
+def update_map(
+    model: Model,
+    source: Path,
+    out: Path,
+    threads: int,
+    files: str | None = None,
+    timezone: str | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Mapped:
+    """The maps are the same whether they are made at once or hour by hour."""
+    spectral, recipe = _checked(model, timezone)
+    source.stat()
+    if not holds_sort_files(source):
+        raise WeseError(f"{source} holds no .SORT or .USORT file, and a map needs every cell.")
+    with writing(out):
+        out.mkdir(parents=True, exist_ok=True)
+    cells, latest = Cells.of(recipe), out / picture.NAME
+    with locked(latest), one_blas_thread, ThreadPoolExecutor(threads) as pool:
+        days, said = DayFiles(out, cells), SaidOnce(latest)
+        if doubt := leakage.doubt(int(np.count_nonzero(recipe.shading)), model.samples_):
+            said.warn(doubt)
+        if not rules_of(model).is_calibrated:
+            said.warn(_UNCALIBRATED)
+        before, _ = days.held()
+        folder = SortFolder(source, files, recipe, before, said)
+        _add_lacking(folder, Survey(spectral, recipe, cells, pool), days, model, cells, progress)
+        days.store_index()
+        time, verdicts = days.held()
+        _warn_of_empty_maps(time, verdicts, before)
+        picture.refresh(latest, days, cells, recipe, said)
+        said.remember()
+    return Mapped(len(time) - len(before), cells, Health.of(time, verdicts, folder.obstacle))
+
+
+def _checked(model: Model, timezone: str | None) -> tuple[SpectralModel, Recipe]:
+    if not (isinstance(model, SpectralModel) and model.ignores_gain):
+        raise WeseError(
+            f"This model ({model.title}) reads the echo's amplitude, which falls with range, so it "
+            "holds in its own cell alone. Save one that does not, by its own search with two more "
+            "flags, which scores nothing again: wese search BEAM.npz --buoy FILE --out RUN "
+            "--protocol auto --method bands --no-amplitude"
+        )
+    if (recipe := recipe_of(model, timezone)) is None:
+        raise WeseError(
+            "This model does not know its radar's antennas. Train one on the output of wese "
+            "beamform."
+        )
+    return model, recipe
+
+
+def _add_lacking(
+    folder: SortFolder,
+    survey: Survey,
+    days: DayFiles,
+    model: Model,
+    cells: Cells,
+    progress: Callable[[int, int], None] | None,
+) -> None:
+    def day_of(record: list[Run]) -> np.datetime64:
+        return record[0].time.astype("M8[D]")
+
+    dead, done, beyond_theory = [], 0, 0
+    with folder.lacking() as records:
+        for _, of_day in itertools.groupby(records, day_of):
+            new = []
+            for record in of_day:
+                try:
+                    hour, lacking = survey.of(record)
+                except UnsoundError as error:
+                    folder.lose(record, str(error))
+                else:
+                    new.append(hour)
+                    dead.append(lacking)
+                done += 1
+                if progress:
+                    progress(done, len(records))
+            if new:
+                settled = _add_day(Hours.joined(new), days, model, cells)
+                doubtful = settled.having(flags.WEAK_ECHO) | settled.having(flags.SPREAD_LINES)
+                beyond_theory += int((settled.hs[~doubtful] > rules_of(model).highest).sum())
+    if dead:
+        warn_of_dead_antennas(np.array(dead))
+    remark_on_theory(beyond_theory, "cells", rules_of(model))
+
+
+def _add_day(new: Hours, days: DayFiles, model: Model, cells: Cells) -> Hours:
+    """Put one day's new hours among those around them, write what changes, and give them back."""
+    held, _ = days.held()
+    reach = _MEMORY[model.smoother] * model.smoothing + _JUDGING
+    first, last = np.searchsorted(held, new.time[[0, -1]])
+    around = held[max(first - reach, 0) : last + reach]
+    wanted = np.union1d(days_of(around), np.intersect1d(days_of(held), days_of(new.time)))
+    hours = Hours.joined([*map(days.read, wanted), new])
+    due = hours.time >= new.time[0]
+    hours.settle(rules_of(model), label(model), due, cells.own)
+    # The new hours' own day goes last: after a kill they are then made again, with all the rest.
+    for day in np.unique(days_of(hours.time[due]))[::-1]:
+        days.write(hours.take(days_of(hours.time) == day))
+    if first and hours.model[due.argmax() - 1] != label(model):
+        log.info("Another model made the earlier maps. They stay, and smoothing starts afresh.")
+    return hours.take(np.isin(hours.time, new.time))
+
+
+def _warn_of_empty_maps(time: Array, verdicts: Array, before: Array) -> None:
+    empty = (verdicts != "") & ~np.isin(time, before)
+    if empty.any():
+        names = (f"{show(t)} ({why})" for t, why in zip(time[empty], verdicts[empty], strict=True))
+        log.warning(
+            f"{empty.sum():,} records are bad, and have no Hs in any cell: {listed(names)}. If it "
+            "goes on, check the transmitter and the receiver."
+        )

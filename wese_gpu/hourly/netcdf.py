@@ -1,0 +1,185 @@
+"""What our CF NetCDF files share, with the names of Copernicus Marine's in situ files.
+
+They are in the classic format, which every reader opens and which needs no optional package.
+"""
+
+import io
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+from scipy.io import netcdf_file
+
+from wese_gpu.echo.quality import FAULTS
+from wese_gpu.models.estimates import flags
+from wese_gpu.readers.naming import STANDARD_NAME
+from wese_gpu.utils.arrays import Array, Floats, Ints, Times
+from wese_gpu.version import __version__
+
+_EPOCH, _DAY = np.datetime64("1950-01-01", "s"), 86400
+_FILL = np.float64(9.969209968386869e36)
+_FAULTS = ["", *FAULTS]
+_TEXT_WIDTH = 24  # one for all files, so that they can be opened together
+_GRADES = {
+    flags.GOOD: "good_data",
+    flags.PROBABLY_GOOD: "probably_good_data",
+    flags.SUSPECT: "suspect_data",
+    flags.BAD: "bad_data",
+    flags.MISSING: "missing_value",
+}
+
+
+def _words(names: Iterable[str]) -> str:
+    return " ".join(name.replace(" ", "_") or "none" for name in names)
+
+
+class Writer:
+    """A file in memory, over ``TIME`` and any other dimensions.
+
+    Attributes:
+        coordinates: the variables that say where the estimates are, if any do.
+    """
+
+    def __init__(self, time: Times, **sizes: int) -> None:
+        self._buffer, self._axes = io.BytesIO(), ("TIME", *sizes)
+        self.file, self.coordinates = netcdf_file(self._buffer, "w"), ""
+        # CF wants time left of other axes than latitude and longitude only if it is unlimited.
+        for name, size in {"TIME": None if sizes else len(time), **sizes}.items():
+            self.file.createDimension(name, size)
+        self.add(
+            "TIME",
+            (time - _EPOCH) / np.timedelta64(_DAY, "s"),
+            "Start of the record",
+            ("TIME",),
+            standard_name="time",
+            axis="T",
+            units="days since 1950-01-01T00:00:00Z",
+            calendar="standard",
+        )
+
+    def add(
+        self, name: str, values: Any, long_name: str, axes: tuple[str, ...] = (), **attributes: Any
+    ) -> None:
+        """A variable."""
+        values = np.asarray(values)
+        if self.coordinates and axes == self._axes and name != "TIME":
+            attributes["coordinates"] = self.coordinates
+        if values.dtype.kind in "OU":
+            if (width := f"STRING{_TEXT_WIDTH}") not in self.file.dimensions:
+                self.file.createDimension(width, _TEXT_WIDTH)
+            values, axes = values.astype(f"S{_TEXT_WIDTH}")[..., None].view("S1"), (*axes, width)
+        variable = self.file.createVariable(name, values.dtype, axes)
+        if variable.isrec:
+            variable[:] = values
+        else:
+            variable.data[...] = values
+        for key, value in {"long_name": long_name, **attributes}.items():
+            setattr(variable, key, value)
+
+    def add_measured(self, name: str, values: Floats, long_name: str, **attributes: Any) -> None:
+        """A variable over the first dimensions, in which NaN is missing."""
+        filled, axes = np.where(np.isnan(values), _FILL, values), self._axes[: values.ndim]
+        self.add(name, filled, long_name, axes, _FillValue=_FILL, **attributes)
+
+    def add_places(self, latitude: Any, longitude: Any, subject: str) -> None:
+        """Over the dimensions beside ``TIME``."""
+        for name, values, way in (
+            ("latitude", latitude, "north"),
+            ("longitude", longitude, "east"),
+        ):
+            attributes = {"standard_name": name, "units": f"degrees_{way}"}
+            self.add(
+                name.upper(), values, f"{name.title()} of {subject}", self._axes[1:], **attributes
+            )
+        self.coordinates = "LATITUDE LONGITUDE"
+
+    def add_estimates(self, rows: Any, bits: Ints) -> None:
+        """The columns that a table and a map's hours both have."""
+        self.add_measured(
+            "VHM0",
+            rows.hs,
+            "Significant wave height from HF radar",
+            standard_name=STANDARD_NAME,
+            units="m",
+            ancillary_variables="VHM0_QC hs_low hs_high",
+        )
+        self.add(
+            "VHM0_QC",
+            rows.grade.astype(np.int8),
+            "Quality flag",
+            self._axes,
+            standard_name="quality_flag",
+            flag_values=np.array(list(_GRADES), np.int8),
+            flag_meanings=" ".join(_GRADES.values()),
+        )
+        self.add_measured("hs_low", rows.hs_low, "Lower end of the 90% interval", units="m")
+        self.add_measured("hs_high", rows.hs_high, "Upper end of the 90% interval", units="m")
+        self.add_measured("raw", rows.raw, "Unsmoothed, unchecked estimate", units="m")
+        self.add_measured("snr", rows.snr, "The echo over the noise, in dB", units="1")
+        depth = "The Bragg line over the null beside it, in dB"
+        self.add_measured("line_depth", rows.line_depth, depth, units="1")
+        self.add(
+            "flag",
+            bits.astype(np.int16),
+            "Reasons for the quality flag",
+            self._axes,
+            flag_masks=np.array(list(flags.BITS.values()), np.int16),
+            flag_meanings=_words(flags.BITS),
+        )
+        self.add(
+            "fault",
+            np.array([_FAULTS.index(fault) for fault in rows.fault], np.int8),
+            "What is wrong with a bad record",
+            ("TIME",),
+            flag_values=np.arange(len(_FAULTS), dtype=np.int8),
+            flag_meanings=_words(_FAULTS),
+        )
+        self.add_measured("level", rows.level, "10 log10 of the samples' variance", units="1")
+        self.add("model", rows.model, "Name of the model", ("TIME",))
+        self.add("digest", rows.digest, "Digest of the samples", ("TIME",))
+
+    def content(self, command: str) -> bytes:
+        """The finished file."""
+        file = self.file
+        file.Conventions, file.title = "CF-1.8", "Significant wave height from HF radar"
+        file.source = f"wese-gpu {__version__}"
+        file.history = f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} wese {command}"
+        file.flush()
+        return self._buffer.getvalue()
+
+
+@contextmanager
+def variables_in(content: bytes) -> Iterator[dict[str, Array]]:
+    """What is wrong with the file, or what the block misses in it, raises ``ValueError``."""
+    try:
+        with netcdf_file(io.BytesIO(content)) as file:
+            data = {name: variable.data.copy() for name, variable in file.variables.items()}
+        yield data
+    except KeyError as error:
+        raise ValueError(f"it has no variable {error}") from error
+    except (TypeError, IndexError, ValueError, OverflowError, MemoryError) as error:
+        raise ValueError("it is not a whole NetCDF file in the classic format") from error
+
+
+def measured_in(data: dict[str, Array], name: str) -> Floats:
+    """The reverse of ``add_measured``; all NaN if it is absent, as from an earlier release."""
+    values = data.get(name, np.full(data["VHM0"].shape, _FILL))
+    return np.where(values == _FILL, np.nan, values)
+
+
+def estimates_in(data: dict[str, Array]) -> dict[str, Any]:
+    """The reverse of ``add_estimates``, with the times, but without the flags' bits."""
+    if absent := {"raw", "level"} - data.keys():
+        raise KeyError(min(absent))
+    numbers = ("raw", "level", "hs_low", "hs_high", "snr", "line_depth")
+    texts = {name: data[name].view(f"S{data[name].shape[1]}")[:, 0] for name in ("model", "digest")}
+    return {
+        "time": (_EPOCH + np.rint(data["TIME"] * _DAY).astype("m8[s]")).astype("M8[ms]"),
+        "fault": np.array(_FAULTS, object)[data["fault"]],
+        "grade": data["VHM0_QC"].astype(int),
+        "hs": measured_in(data, "VHM0"),
+        **{name: measured_in(data, name) for name in numbers},
+        **{name: values.astype(str).astype(object) for name, values in texts.items()},
+    }

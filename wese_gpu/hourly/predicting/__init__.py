@@ -1,0 +1,1 @@
+"""``wese predict``: one place's table of hours, as CSV or NetCDF."""

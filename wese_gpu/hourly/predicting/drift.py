@@ -1,0 +1,82 @@
+"""``predict --buoy``: a running model's scores, beside the one that it was saved with."""
+
+import logging
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wese_gpu.errors import WeseError
+from wese_gpu.hourly.predicting.predict import Written
+from wese_gpu.models.base import Model, label
+from wese_gpu.models.estimates.scores import assess
+from wese_gpu.readers.buoys.load import load_buoy
+from wese_gpu.readers.matching.pairing import match
+from wese_gpu.readers.series import Buoy, Notes, Options, Radar
+from wese_gpu.utils.arrays import Floats, Ints
+
+log = logging.getLogger("wese_gpu")
+_RECENT = 168  # records: a long good past must not hide a bad week
+_WORSE = 1.5  # times the saved RMSE
+
+
+def score(model: Model, written: Written, buoy: Sequence[Path], options: Options) -> dict[str, Any]:
+    """``scores`` on all this model's rows that have a reading, and ``recent`` on the last ones."""
+    notes = Notes()
+    found = {"scores": None, "recent": None, "saved": model.score_, "worse": False}
+    if (table := written.table) is None:
+        return found
+    readings = load_buoy(buoy, options, notes)
+    rows, hs = _paired(written, readings, options, notes)
+    usable = (table.model[rows] == label(model)) & ~np.isnan(table.hs[rows])
+    rows, hs = rows[usable], hs[usable]
+    if not len(rows):
+        log.warning(f"No estimate of this model has a reading in {readings.source} yet to score.")
+        return found
+    mean = model.score_["training_mean"] if model.score_ else math.nan
+    parts = {"scores": slice(None)} | (
+        {"recent": slice(-_RECENT, None)} if len(rows) > _RECENT else {}
+    )
+    for name, part in parts.items():
+        ours = table.take(rows[part])
+        found[name] = scores = assess(
+            ours.hs, ours.raw, hs[part], mean, (ours.hs_low, ours.hs_high)
+        )
+        if model.score_ and not found["worse"] and _is_worse(scores, model.score_):
+            found["worse"] = True
+            log.warning(
+                f"The model has become clearly worse: on the last {scores['records']:,} records "
+                f"its RMSE is {scores['rmse']:.3f} m and its bias {scores['bias']:+.3f} m, where "
+                f"it was saved with {model.score_['rmse']:.3f} m. Check whether the radar's gain "
+                "or the buoy has changed, and train it again on recent hours."
+            )
+    return found
+
+
+def _is_worse(scores: dict[str, Any], saved: dict[str, Any]) -> bool:
+    """By half as much again, and beyond chance: the 95% intervals do not meet."""
+    if not scores["rmse_interval"]:
+        return False
+    highest = (saved["rmse_interval"] or [saved["rmse"]])[-1]
+    return bool(scores["rmse"] > _WORSE * saved["rmse"] and scores["rmse_interval"][0] > highest)
+
+
+def _paired(written: Written, buoy: Buoy, options: Options, notes: Notes) -> tuple[Ints, Floats]:
+    """Rows and their readings: by time, the whole table's; by position, those just read."""
+    table = written.table
+    assert table is not None
+    if table.time is not None and buoy.time is not None:
+        options.drop_records = ()  # they are not in the table
+        rows = Radar("the table", np.zeros((len(table), 1), complex), table.time)
+        pairs = match(rows, buoy, options, notes)
+        return pairs.numbers - 1, pairs.hs
+    if written.radar is None or written.rows is None:
+        raise WeseError(
+            f"--buoy: {buoy.source} has no times, so it cannot be matched with WERA's files. The "
+            "table is written; to score it, give a file with times."
+        )
+    pairs = match(written.radar, buoy, options, notes)
+    rows_there = np.array([written.rows.get(number, -1) for number in pairs.numbers.tolist()])
+    return rows_there[rows_there >= 0], pairs.hs[rows_there >= 0]

@@ -1,0 +1,34 @@
+"""The table as CF NetCDF."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from wese_gpu.hourly import netcdf
+from wese_gpu.models.estimates import flags
+from wese_gpu.models.estimates.table import Table
+
+
+def write(table: Table, target: Sequence[float] | None) -> bytes:
+    """``target`` is the beam's latitude and longitude."""
+    assert table.time is not None
+    writer = netcdf.Writer(table.time)
+    if target:
+        latitude, longitude = map(np.float64, target)
+        writer.add_places(latitude, longitude, "the beam's target")
+        station = f"{latitude:.4f},{longitude:.4f}"
+        writer.add("STATION", station, "The beam's target", cf_role="timeseries_id")
+        writer.coordinates += " STATION"
+        writer.file.featureType = "timeSeries"
+    writer.add_estimates(table, flags.bits_of(table.flag))
+    writer.add(
+        "record", table.record.astype(np.int32), "Number of the record", ("TIME",), units="1"
+    )
+    return writer.content("predict")
+
+
+def read(content: bytes) -> Table:
+    """Raises ``ValueError`` with the cause."""
+    with netcdf.variables_in(content) as data:
+        record, flag = data["record"].astype(int), flags.TEXTS[data["flag"]]
+        return Table(record=record, flag=flag, **netcdf.estimates_in(data))

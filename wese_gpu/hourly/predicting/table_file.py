@@ -1,0 +1,107 @@
+"""The table on the disk: read, and replaced whole, so that a kill leaves the old one."""
+
+import itertools
+import logging
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from wese_gpu.errors import WeseError
+from wese_gpu.hourly.predicting import csv_file, table_times
+from wese_gpu.hourly.predicting.csv_file import Saved
+from wese_gpu.hourly.predicting.merging import AFRESH
+from wese_gpu.models.estimates.table import Table
+from wese_gpu.readers.clocks import strays
+from wese_gpu.readers.series import Options
+from wese_gpu.utils.arrays import Times
+from wese_gpu.utils.files import inherit_permissions, write_durably
+
+log = logging.getLogger("wese_gpu")
+
+
+class TableFile:
+    """NetCDF if the name ends in ``.nc``, and otherwise CSV."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._before: Saved | None = None
+        self._is_netcdf = path.suffix.lower() == ".nc"
+
+    def read(
+        self, options: Options | None = None, nearby: Callable[[], Times] | None = None
+    ) -> Table | None:
+        """None if there are no rows yet. The arguments settle dates such as 05/07/2018."""
+        content = self.path.read_bytes() if self.path.exists() else b""
+        if not content:
+            return None
+        new_times = nearby or (lambda: np.array([], "M8[ms]"))
+        try:
+            if self._is_netcdf:
+                from wese_gpu.hourly.predicting import netcdf_file  # SciPy is slow to import
+
+                saved = Saved(netcdf_file.read(content), [], [])
+            else:
+                reader = partial(table_times.read, options=options or Options(), nearby=new_times)
+                saved = csv_file.read(content, reader)
+            table = saved.table
+            if table.time is not None and (np.diff(table.time) <= np.timedelta64(0, "s")).any():
+                raise ValueError("its times do not increase")
+            if not np.isfinite(table.raw[table.fault == ""]).all():
+                raise ValueError("a raw estimate is not a number")
+        except (ValueError, OverflowError) as error:
+            cause = str(error).strip().splitlines()[0].rstrip(".")
+            raise WeseError(
+                f"--append: {self.path} is not a table that can be continued: {cause}. It is "
+                f"unchanged. Undo that, and run the same command again. {AFRESH}"
+            ) from error
+        self._before = saved if len(table) else None
+        return table if len(table) else None
+
+    def keep_copy_unless_within(self, table: Table) -> None:
+        """Before it is replaced by ``table``: copy the file, if it holds anything more."""
+        if not self.path.is_file() or not self.path.stat().st_size or self._is_within(table):
+            return
+        stamp = f"{strays.now().item():%Y%m%dT%H%M%S}"
+        marks = itertools.chain([stamp], (f"{stamp}-{n}" for n in itertools.count(2)))
+        names = (self.path.with_stem(f"{self.path.stem}-before-{mark}") for mark in marks)
+        copy = next(name for name in names if not name.exists())
+        write_durably(copy, self.path.read_bytes())
+        inherit_permissions(self.path, copy)
+        log.warning(f"{self.path} held rows that this run cannot make again. They are in {copy}.")
+
+    def _is_within(self, table: Table) -> bool:
+        try:
+            old = self.read()
+        except WeseError:
+            return False
+        finally:
+            before, self._before = self._before, None
+        if old is None:
+            return True
+
+        def rows(each: Table) -> set[tuple[object, ...]]:
+            place = each.record if each.time is None else each.time
+            return set(zip(place.tolist(), each.model, each.digest, strict=True))
+
+        return not (before and before.own) and rows(old) <= rows(table)
+
+    def write(self, table: Table, unchanged: int, target: Sequence[float] | None) -> None:
+        """``unchanged`` rows are as they were read; ``target`` is the beam's."""
+        if table.time is not None and (np.diff(table.time) == np.timedelta64(0, "s")).any():
+            raise WeseError(
+                "Two records start within one second. Check --interval and their times."
+            )
+        if not self._is_netcdf:
+            content = csv_file.write(table, self._before, unchanged)
+        elif table.time is None:
+            raise WeseError(
+                f"--out {self.path}: NetCDF needs the records' times, and these have none. Give "
+                "--start, or write a .csv."
+            )
+        else:
+            from wese_gpu.hourly.predicting import netcdf_file
+
+            content = netcdf_file.write(table, target)
+        write_durably(self.path, content)

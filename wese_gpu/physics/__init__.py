@@ -1,1 +1,0 @@
-"""What theory says of the echo."""

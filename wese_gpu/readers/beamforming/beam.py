@@ -1,0 +1,180 @@
+"""``beamform``: a folder of .SORT or .USORT files in, one place's records out."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from wese_gpu.core.campaign import save_native
+from wese_gpu.core.grid import whole_numbers
+from wese_gpu.errors import WeseError
+from wese_gpu.readers.beamforming import calibration, geometry, grouping, picture
+from wese_gpu.readers.beamforming.antennas import positions_of
+from wese_gpu.readers.beamforming.geometry import Aim
+from wese_gpu.readers.beamforming.recipe import Recipe
+from wese_gpu.readers.beamforming.records import DEAD, form
+from wese_gpu.readers.radars import wera, wera_pieces
+from wese_gpu.readers.radars.wera import Run
+from wese_gpu.readers.series import Notes
+from wese_gpu.utils.arrays import Array, Flags, Floats, Times
+from wese_gpu.utils.process import one_blas_thread
+from wese_gpu.utils.text import listed
+
+_OFTEN = 0.1  # of the records
+
+
+@dataclass(eq=False, repr=False)
+class Beam:
+    """One place's records.
+
+    Attributes:
+        iq: (records, samples) complex64, which is the files' own precision.
+        time: (records,) the start of each, in UTC.
+        radar_frequency, sample_interval: in MHz and in seconds.
+        aim: ``range_km``, ``bearing``, ``from_boresight``, ``cells`` and their ``shares``.
+        run_length: the samples in each of a record's runs.
+        beam: how they were made, for ``predict`` to repeat.
+    """
+
+    iq: Array
+    time: Times
+    radar_frequency: float
+    sample_interval: float
+    aim: Aim
+    run_length: int | None = None
+    beam: dict[str, Any] | None = None
+
+    def save(self, path: str | Path) -> None:
+        """Write the native ``.npz``, without Hs."""
+        target: dict[str, Any] = {"range_km": self.aim.range_km, "bearing": self.aim.bearing}
+        save_native(path, **{k: v for k, v in vars(self).items() if k != "aim"}, **target)
+
+    def __repr__(self) -> str:
+        return "Beam({} records of {} samples)".format(*self.iq.shape)
+
+
+def beamform(
+    folder: str | Path,
+    *,
+    to: str | Sequence[float] | None = None,
+    range_km: float | None = None,
+    bearing: float | None = None,
+    spacing: float | None = None,
+    antennas: str | Path | None = None,
+    interpolate: bool = False,
+    taper: Literal["none", "hamming"] = "none",
+    calibrate: bool = False,
+    drop_antennas: str | int | Iterable[int] | None = None,
+    join: int | None = None,
+    timezone: str | None = None,
+    files: str | None = None,
+    plot: str | Path | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Beam:
+    """Steer Bartlett's beam at one place, and join each hour's runs into a record.
+
+    Args:
+        folder: holds WERA .SORT or .USORT files, at any depth; or is a zip of them, or one.
+        to: the place's latitude and longitude. Or give ``range_km`` and ``bearing`` from north.
+        spacing: of a line of antennas, in wavelengths. Or give ``antennas``, a file of their
+            places: ``antpos_*.asc`` or ``conf_WERA.ant``.
+        interpolate: blend the two nearest range cells, in place of taking the nearest.
+        taper: ``"hamming"`` lowers the sidelobes, and widens the beam.
+        calibrate: measure each antenna's gain and phase from the sea, and correct for them. The
+            result's ``beam`` then has ``gains``, and ``phases`` in degrees.
+        drop_antennas: those to leave out, counted from 1.
+        join: runs to a record; by default, all those of a clock hour.
+        timezone: of headers that are in local time.
+        files: a pattern that picks some of the files.
+        plot: a PNG to draw the power by range and bearing in, with the beam's spectrum.
+        progress: called with the finished and the total number of records.
+    """
+    notes = Notes()
+    if join is not None and join < 1:
+        raise WeseError("--join must be 1 or more.")
+    with wera.opened(Path(folder), files, notes) as (settings, runs), one_blas_thread:
+        if settings.rx_offset:
+            raise WeseError(
+                f"{runs[0].source.name} has RXOFFSET {settings.rx_offset:g}, which shifts range "
+                "and Doppler by amounts that wese does not know. Use files with RXOFFSET 0."
+            )
+        positions = positions_of(settings, spacing, Path(antennas) if antennas else None, notes)
+        aim = geometry.aim_at(settings, to, range_km, bearing, interpolate, notes)
+        shading = _shading(settings.antennas, taper, drop_antennas)
+        notes.add(aim.describe(settings))
+        runs, usual, pieces = _whole_runs(runs, join, timezone, notes)
+        recipe = Recipe(
+            header=settings,
+            range_km=aim.range_km,
+            bearing=aim.bearing,
+            cell=aim.cells[0] + sum(aim.shares[1:]),
+            positions=positions,
+            shading=shading,
+            runs=usual,
+            join=join or usual,
+            timezone=timezone,
+            pieces=pieces,
+        )
+        records = grouping.records_of(runs, recipe.runs, recipe.join, notes)
+        if calibrate:
+            recipe.errors = calibration.calibrated_errors(records, recipe)
+        iq, kept, dead, faults, _ = form(records, recipe, progress=progress)
+        _warn_of_dead_antennas(dead, notes)
+        if not kept:
+            raise WeseError(
+                f"No record is left: {listed(faults, 4)}. Copy the files again or, if one antenna "
+                "is to blame, leave it out with --drop-antennas."
+            )
+        if faults:
+            notes.warn(
+                f"Dropped {len(faults):,} of {len(records):,} records, for {listed(faults, 4)}."
+            )
+        if not calibrate:
+            calibration.warn_if_needed(kept, recipe, notes)
+        if plot:
+            picture.draw(Path(plot), recipe, aim, [each[0] for each in kept], iq)
+    time = np.array([record[0].time for record in kept])
+    radar = settings.frequency, settings.sample_interval
+    return Beam(iq, time, *radar, aim, recipe.run_length, recipe.as_json())
+
+
+def _whole_runs(
+    files: list[Run], join: int | None, timezone: str | None, notes: Notes
+) -> tuple[list[Run], int, int | None]:
+    """The runs in UTC; how many an hour has; and the pieces in each, if the files are pieces."""
+    runs = grouping.in_utc(files, timezone, notes)
+    runs = grouping.without_strays(runs, np.array([], "M8[ms]"), notes)
+    if not runs:
+        raise WeseError("No file has a usable time. Check --timezone.")
+    if wera.are_pieces(runs):
+        runs, (pieces, usual) = wera_pieces.joined_as_fits(runs, notes)
+    else:
+        usual, pieces = 1 if join == 1 else grouping.usual_runs(runs), None
+    if join and join > usual:
+        raise WeseError(
+            f"wese beamform --join {join}: an hour usually has only {usual} runs. Lower it."
+        )
+    return runs, usual, pieces
+
+
+def _warn_of_dead_antennas(dead: Flags, notes: Notes) -> None:
+    shares = dead.sum(axis=0) / max(len(dead), 1)
+    for antenna in np.flatnonzero(shares >= _OFTEN):
+        notes.warn(
+            f"Antenna {antenna + 1} looks dead: in {shares[antenna]:.0%} of the records it has "
+            f"under {DEAD:.0%} of the others' power. Leave it out with --drop-antennas "
+            f"{antenna + 1}."
+        )
+
+
+def _shading(antennas: int, taper: str, dropped: Any) -> Floats:
+    if taper not in ("none", "hamming"):
+        raise WeseError(f"--taper: {taper!r} is unknown. Choose none or hamming.")
+    shading = np.hamming(antennas) if taper == "hamming" else np.ones(antennas)
+    numbers = () if dropped is None else whole_numbers(dropped, "--drop-antennas")
+    if numbers and (numbers[-1] > antennas or len(numbers) == antennas):
+        raise WeseError(f"--drop-antennas: they run from 1 to {antennas}, and one must be left.")
+    shading[[number - 1 for number in numbers]] = 0
+    return shading

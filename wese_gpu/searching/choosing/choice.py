@@ -1,0 +1,185 @@
+"""The four steps by which every method is validated, chosen and scored.
+
+1. ``fit_before_each_fold`` estimates each block from the records before it.
+2. ``refit`` makes the model to save, which estimates the training and the held-out records.
+3. ``choose_before_each_fold`` takes the model and smoothing of least RMSE: on the first block, the
+   first two, and so on. The last choice is the one to save.
+4. ``outcome_of`` gives the estimates to score. The forward estimate strings the earlier choices
+   together, each on the block after its own.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from wese_gpu.core.equations import Smoothing
+from wese_gpu.echo.records import RecordSet
+from wese_gpu.errors import FitError
+from wese_gpu.models import base
+from wese_gpu.models.base import Model
+from wese_gpu.models.ensemble import Ensemble
+from wese_gpu.searching.choosing.folds import Folds
+from wese_gpu.utils.arrays import Flags, Floats
+
+
+class Candidate(NamedTuple):
+    """A model and its raw estimates of every record, which are NaN where there is no fit.
+
+    If ``model`` is fitted, that is to the first ``Folds.final`` records.
+    """
+
+    model: Model
+    raw: Floats
+    failure: str = ""
+    readable: Flags | None = None  # for a spectral method, the records that show a Bragg line
+
+    def is_admissible(self, folds: Folds, blocks: int) -> bool:
+        """Whether it has estimates for the first blocks, and a fit for what comes after them."""
+        is_last = blocks == len(folds.blocks)
+        needed = folds.split.searched if is_last else folds.blocks[blocks].stop
+        if np.isnan(self.raw[folds.split.train : needed]).any():
+            return False
+        return base.is_fitted(self.model) or not is_last
+
+
+class Choice(NamedTuple):
+    """What did best on the first blocks, and its RMSE on them."""
+
+    candidate: Candidate
+    smoothing: Smoothing
+    rmse: float
+
+
+class Series(NamedTuple):
+    """Estimates for every record; NaN where there is none."""
+
+    raw: Floats
+    smoothed: Floats
+
+
+class Outcome(NamedTuple):
+    """What a way of choosing gave."""
+
+    choices: Sequence[Choice | None]  # on the first 1, 2, ... blocks; None if none was admissible
+    model: Model | None  # the last choice, fitted and with its smoother
+    series: dict[str, Series]  # the estimates to score on each of ``Folds.parts`` that has any
+    failure: str  # why there is no model
+
+
+def fit_before_each_fold(model: Model, records: RecordSet, folds: Folds) -> Candidate:
+    """Estimate each block of the selection from the records before it."""
+    features, raw = base.features_of(model, records), folds.placed(None)
+    final, failure = model, ""
+    for block in folds.blocks:
+        try:
+            fitted = _fitted_to_first(block.start, model, records, folds)
+        except FitError as error:
+            failure = failure or str(error)
+            continue
+        raw[block] = base.estimates_from(fitted, features[block])
+        if block.start == folds.final:  # without --refit, this is the model to save
+            final = fitted
+    readable = base.echoes_of(model, records).has_line if model.reads_spectrum else None
+    return Candidate(final, raw, failure, readable)
+
+
+def refit(candidate: Candidate, records: RecordSet, folds: Folds) -> Candidate:
+    """The candidate with the model to save, and that model's estimates outside the selection."""
+    model = candidate.model
+    if not base.is_fitted(model):
+        try:
+            model = _fitted_to_first(folds.final, model, records, folds)
+        except FitError as error:
+            return candidate._replace(failure=candidate.failure or str(error))
+    features, raw = base.features_of(model, records), candidate.raw.copy()
+    training = slice(folds.split.train)
+    raw[training] = base.estimates_from(model, features[training])
+    if "holdout" in folds.parts:
+        holdout = folds.parts["holdout"]
+        raw[holdout] = base.estimates_from(model, features[holdout])
+    return candidate._replace(model=model, raw=raw)
+
+
+def _fitted_to_first(count: int, model: Model, records: RecordSet, folds: Folds) -> Model:
+    features, hs = base.features_of(model, records)[:count], folds.campaign.hs[:count]
+    try:
+        return base.fitted_copy(model, features, hs, records.iq.shape[1])
+    except FitError as error:
+        raise FitError(f"{str(error).rstrip('.')}, over the first {count} records.") from error
+
+
+def choose_before_each_fold(
+    candidates: Sequence[Candidate],
+    folds: Folds,
+    smoothings: Sequence[Smoothing],
+    handicaps: Floats | None = None,
+) -> list[Choice | None]:
+    """Of one method: the first candidate and smoothing of least RMSE on the first 1, 2, ... blocks.
+
+    ``handicaps`` (blocks, candidates) multiply the RMSE, for this choice alone.
+    """
+    choices: list[Choice | None] = []
+    raws = [candidate.raw for candidate in candidates]
+    for blocks, rmse in enumerate(folds.rmse(raws, list(smoothings), candidates[0].readable), 1):
+        admissible = np.array([candidate.is_admissible(folds, blocks) for candidate in candidates])
+        rmse[~admissible[:, None] | np.isnan(rmse)] = np.inf
+        judged = rmse
+        if handicaps is not None:
+            judged = np.maximum(rmse, np.finfo(float).tiny) * handicaps[blocks - 1, :, None]
+        i, k = np.unravel_index(judged.argmin(), rmse.shape)
+        found = np.isfinite(rmse[i, k])
+        choices.append(Choice(candidates[i], smoothings[k], float(rmse[i, k])) if found else None)
+    return choices
+
+
+def outcome_of(choices: Sequence[Choice | None], folds: Folds, failure: str) -> Outcome:
+    """The estimates that these choices make. ``failure`` is kept if the last one is None."""
+    *earlier, last = choices
+    series = {}
+    if last:
+        series["selection"] = series["holdout"] = _series_of(last, folds)
+    if all(earlier):
+        series["forward"] = _forward_series([choice for choice in earlier if choice], folds)
+    scored = {
+        name: series[name]
+        for name, part in folds.parts.items()
+        if name in series and len(folds.with_estimates(part, series[name].smoothed))
+    }
+    if last is None:
+        return Outcome(choices, None, scored, failure)
+    return Outcome(choices, _with_smoother(last, folds), scored, failure="")
+
+
+def _series_of(choice: Choice, folds: Folds) -> Series:
+    raw, readable = choice.candidate.raw, choice.candidate.readable
+    if readable is not None:
+        raw = np.where(readable, raw, np.nan)
+    return Series(raw, folds.smoother(readable)(raw, choice.smoothing))
+
+
+def _forward_series(choices: Sequence[Choice], folds: Folds) -> Series:
+    forward = Series(folds.placed(None), folds.placed(None))
+    for choice, block in zip(choices, folds.blocks[1:], strict=True):
+        series = _series_of(choice, folds)
+        forward.raw[block] = series.raw[block]
+        forward.smoothed[block] = series.smoothed[block]
+    return forward
+
+
+def _with_smoother(choice: Choice, folds: Folds) -> Model:
+    model, (smoother, length) = choice.candidate.model, choice.smoothing
+    members = model.members if isinstance(model, Ensemble) else []
+    for each in (model, *members):
+        each.set_params(smoother=smoother, smoothing=length, max_gap=folds.max_gap)
+    return model
+
+
+def best_of(outcomes: Sequence[Outcome], folds: Folds) -> Outcome:
+    """Choose among methods as among a method's settings: afresh before each block."""
+    choices = []
+    for rivals in zip(*(outcome.choices for outcome in outcomes), strict=True):
+        admissible = [choice for choice in rivals if choice]
+        choices.append(min(admissible, key=lambda choice: choice.rmse, default=None))
+    failures = " ".join(outcome.failure for outcome in outcomes)
+    return outcome_of(choices, folds, f"No method can be fitted. {failures}")

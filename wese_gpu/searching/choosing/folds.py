@@ -1,0 +1,87 @@
+"""Which records each fit sees, which it estimates, and which each score is taken on."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from wese_gpu.core import equations
+from wese_gpu.core.campaign import Campaign
+from wese_gpu.core.split import Split
+from wese_gpu.models.estimates.series import Smoother
+from wese_gpu.utils.arrays import Flags, Floats, Ints
+
+
+class Folds:
+    """Rolling-origin folds: each block of the selection is estimated from the records before it.
+
+    Attributes:
+        blocks: the selection's, in order.
+        final: how many of the first records the saved model is fitted to. It estimates the
+            training and the held-out records.
+        parts: the records of the ``selection`` score, and of ``forward`` and ``holdout`` if any.
+        fresh: (records,) where a gap starts smoothing afresh.
+    """
+
+    def __init__(self, campaign: Campaign, split: Split, max_gap: float, refit: bool) -> None:
+        self.campaign, self.split, self.max_gap = campaign, split, max_gap
+        self.blocks = [slice(start, stop) for start, stop in pairwise(split.edges)]
+        self.final = split.searched if refit else split.train
+        self.fresh = equations.restarts(campaign.time, len(campaign), max_gap)
+        parts = {
+            "selection": slice(split.train, split.searched),
+            "forward": slice(self.blocks[0].stop, split.searched),
+            "holdout": slice(split.searched, len(campaign)),
+        }
+        self.parts = {name: part for name, part in parts.items() if part.start < part.stop}
+
+    def placed(self, selection: Floats | None) -> Floats:
+        """The selection's estimates among all the records, with NaN for the others."""
+        raw = np.full(len(self.campaign), np.nan)
+        raw[self.parts["selection"]] = np.nan if selection is None else selection
+        return raw
+
+    def smoother(self, readable: Flags | None = None) -> Smoother:
+        """For the records after training; of those, only the ``readable`` ones, if it is given.
+
+        The holdout's smoothing runs on from the selection.
+        """
+        later = np.arange(len(self.campaign)) >= self.split.train
+        usable = later if readable is None else later & readable
+        return Smoother(usable, self.campaign.time, self.max_gap)
+
+    def rmse(
+        self,
+        raws: list[Floats],
+        smoothings: list[equations.Smoothing],
+        readable: Flags | None = None,
+    ) -> Floats:
+        """(blocks, raws, smoothings): the score on the first block, the first two, and so on.
+
+        It is NaN until there is a readable record.
+        """
+        smoother = self.smoother(readable)
+        counts = np.searchsorted(smoother.rows, self.split.edges[1:])
+        rmse = np.full((len(counts), len(raws), len(smoothings)), np.nan)
+        ends, places = np.unique(counts[counts > 0], return_inverse=True)
+        if len(ends):
+            rows, fresh = smoother.rows[: ends[-1]], smoother.fresh[: ends[-1]]
+            raw, hs = np.array(raws).T[rows], self.campaign.hs[rows]
+            rmse[counts > 0] = equations.smoothed_rmse(raw, hs, smoothings, fresh, ends)[places]
+        return rmse
+
+    def with_estimates(self, part: slice, estimates: Floats) -> Ints:
+        """The records of a part or a block that have an estimate."""
+        return np.asarray(part.start + np.flatnonzero(~np.isnan(estimates[part])))
+
+    def rmse_on(self, part: slice, estimates: Floats) -> float | None:
+        """Over the records that have an estimate; None if there are none."""
+        rows = self.with_estimates(part, estimates)
+        return equations.rmse(estimates[rows], self.campaign.hs[rows]) if len(rows) else None
+
+    def training_mean(self) -> Floats:
+        """The estimate that ignores the radar: the mean Hs of the records that are fitted."""
+        hs = self.campaign.hs
+        mean = np.full(len(hs), hs[: self.final].mean())
+        for block in self.blocks:
+            mean[block] = hs[: block.start].mean()
+        return mean

@@ -1,0 +1,148 @@
+"""The methods beside WESE, each put through the same folds; and the rows that compare them."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor, Future
+from typing import Any
+
+from wese_gpu.core import equations
+from wese_gpu.core.equations import Smoothing
+from wese_gpu.echo.records import RecordSet
+from wese_gpu.errors import FitError, WeseError
+from wese_gpu.models.base import KeywordModel, Model, candidates_of, parameter_names
+from wese_gpu.models.ensemble import Ensemble
+from wese_gpu.models.methods import METHODS
+from wese_gpu.models.registry import model_class
+from wese_gpu.searching.choosing.amplitude import handicaps
+from wese_gpu.searching.choosing.choice import (
+    Outcome,
+    choose_before_each_fold,
+    fit_before_each_fold,
+    outcome_of,
+    refit,
+)
+from wese_gpu.searching.choosing.folds import Folds
+from wese_gpu.searching.job import Job
+from wese_gpu.searching.progress import Progress
+from wese_gpu.utils.arrays import Floats
+
+
+def validate(
+    models: Sequence[Model], records: RecordSet, folds: Folds, smoothings: Sequence[Smoothing]
+) -> Outcome:
+    """Put one method's candidates through the steps of ``selection.choice``."""
+    candidates = [fit_before_each_fold(model, records, folds) for model in models]
+    candidates = [refit(candidate, records, folds) for candidate in candidates]
+    choices = choose_before_each_fold(
+        candidates, folds, smoothings, handicaps(models, records, folds)
+    )
+    failure = candidates[0].failure or "No record of the selection shows a Bragg line."
+    return outcome_of(choices, folds, failure)
+
+
+class OtherMethods:
+    """Validates each of the methods beside WESE on the pool's threads, once, when asked to.
+
+    Attributes:
+        untried: for each method that the campaign says too little for, what it needs.
+    """
+
+    def __init__(
+        self, job: Job, folds: Folds, pool: Executor, progress: Progress, amplitude: bool = True
+    ) -> None:
+        self._amplitude = amplitude
+        self.records = job.screened.records
+        self.untried: dict[str, str] = {}
+        self._folds, self._smoothings = folds, job.problem.smoothings
+        self._pool, self._progress = pool, progress
+        self._models: dict[str, list[Model]] = {}
+        self._outcomes: dict[str, Future[Outcome]] = {}
+        for method in (method for method in METHODS if method != "wese"):
+            try:
+                models = candidates_of(method, job.campaign)
+            except FitError as error:
+                self.untried[method] = str(error)
+                continue
+            gain_free = [model for model in models if model.ignores_gain]
+            self._models[method] = models if amplitude or not gain_free else gain_free
+
+    def may_be_saved(self, method: str) -> bool:
+        """Under ``--no-amplitude``, only one that can do without it."""
+        return self._amplitude or bool(model_class(method).reads_spectrum)
+
+    def check(self, method: str) -> None:
+        """Refuse a ``--method`` that cannot be fitted, before any time is spent on WESE."""
+        if method == "best" and not self._amplitude and self.untried:
+            raise WeseError(f"--no-amplitude: {next(iter(self.untried.values()))}")
+        if method != "best" and not self.may_be_saved(method):
+            raise WeseError(
+                f"--no-amplitude: the method {method} reads nothing else. Add --method bands."
+            )
+        if method in self.untried:
+            raise WeseError(f"--method {method}: {self.untried[method]}")
+        if method in self._models and (failure := self.outcome(method).failure):
+            raise WeseError(
+                f"--method {method} cannot be fitted. {failure} Check that the radar and buoy "
+                "records belong together, raise --train, or take --method best."
+            )
+
+    def start_all(self) -> None:
+        """Begin on all that can be tried, and do not wait for them."""
+        for method in self._models:
+            self._start(method)
+
+    def outcome(self, method: str) -> Outcome:
+        """One method's."""
+        outcome = self._start(method).result()
+        self._progress.note(f"Tried the method {method}.")
+        return outcome
+
+    def outcomes(self) -> dict[str, Outcome]:
+        """Those of all the methods that can be tried."""
+        self.start_all()
+        return {method: self.outcome(method) for method in self._models}
+
+    def _start(self, method: str) -> Future[Outcome]:
+        if method not in self._outcomes:
+            self._outcomes[method] = self._pool.submit(
+                validate, self._models[method], self.records, self._folds, self._smoothings
+            )
+        return self._outcomes[method]
+
+
+def own_settings(model: Model) -> dict[str, Any]:
+    """What a search chose for a model, besides its smoother. For an ensemble, its first fit's."""
+    params = (model.members[0] if isinstance(model, Ensemble) else model).get_params()
+    shared = {*parameter_names(KeywordModel), "scale"} - {"samples"}
+    return {key: value for key, value in params.items() if key not in shared and value is not None}
+
+
+def comparison_rows(outcomes: dict[str, Outcome], folds: Folds) -> list[dict[str, Any]]:
+    """For each method its settings and its scores on each part; the training mean comes last."""
+
+    def scores(estimates: dict[str, Floats]) -> dict[str, float | None]:
+        found: dict[str, float | None] = {}
+        for name, prefix in (("selection", ""), ("forward", "forward_"), ("holdout", "holdout_")):
+            found[f"{prefix}rmse"] = found[f"{prefix}r"] = None
+            if name in estimates:
+                rows = folds.with_estimates(folds.parts[name], estimates[name])
+                estimate, hs = estimates[name][rows], folds.campaign.hs[rows]
+                found[f"{prefix}rmse"] = equations.rmse(estimate, hs)
+                found[f"{prefix}r"] = equations.correlation(estimate, hs)
+        return found
+
+    rows = [
+        {
+            "method": model_class(method).title,
+            "name": method,
+            **{
+                key: getattr(outcome.model, key, None)
+                for key in ("largest", "penalty", "smoother", "smoothing")
+            },
+            **scores({name: series.smoothed for name, series in outcome.series.items()}),
+            "failure": outcome.failure or None,
+        }
+        for method, outcome in outcomes.items()
+    ]
+    mean = {"method": "Training mean", **dict.fromkeys(("name", "largest", "penalty"))}
+    mean_scores = scores(dict.fromkeys(folds.parts, folds.training_mean()))
+    return [*rows, {**mean, "smoother": "average", "smoothing": 1, **mean_scores, "failure": None}]

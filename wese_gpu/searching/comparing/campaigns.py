@@ -1,0 +1,89 @@
+"""Which settings hold across campaigns, and what the others' choice scores on each."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from wese_gpu.report import plotted
+from wese_gpu.searching.comparing.configurations import COLUMNS, Numbering, aligned
+from wese_gpu.searching.comparing.runs import Run
+from wese_gpu.utils.arrays import Floats, Ints
+
+PAPER = dict(zip(COLUMNS, ("Q", "var", 16, 2, 896, 0.0, "average", 30), strict=True))
+_BINS = 64  # of M, in the figure
+
+
+class Across(NamedTuple):
+    """What the runs of different campaigns say together."""
+
+    best: dict[str, Any] | None  # None if no configuration is admissible in all
+    left_out: list[dict[str, Any]]  # for each run
+    shown: plotted.Region | None
+
+
+def across(runs: Sequence[Run]) -> Across:
+    """For two or more."""
+    numbering = Numbering(runs)
+    numbers, rmse = aligned(runs, numbering)
+    spreads = np.array([run.spread for run in runs])
+
+    def mean_relative(places: Sequence[int]) -> Floats:
+        total = np.zeros(len(numbers))
+        for place in places:
+            total += rmse[place] / spreads[place]
+        return total / len(places)
+
+    def score(run: int, number: int | None) -> float | None:
+        place = min(int(np.searchsorted(numbers, number or 0)), len(numbers) - 1)
+        is_scored = numbers[place] == number and not np.isnan(rmse[run, place])
+        return float(rmse[run, place]) if is_scored else None
+
+    left_out, everyone = [], range(len(runs))
+    for i, run in enumerate(runs):
+        place = _least(mean_relative([other for other in everyone if other != i]))
+        number = None if place is None else int(numbers[place])
+        entry = {
+            "configuration": None if number is None else numbering.configuration(number),
+            "rmse": score(i, number),
+            "own_best": run.summary["best"],
+            "paper_rmse": score(i, numbering.number(PAPER)),
+            "hs_deviation": spreads[i],
+        }
+        left_out.append(entry)
+
+    mean = mean_relative(everyone)
+    if (place := _least(mean)) is None:
+        return Across(None, left_out, None)
+    best = numbering.configuration(int(numbers[place])) | {"status": "ok"}
+    best |= {"rmse": rmse[:, place].mean(), "r": None, "relative_rmse": mean[place]}
+    best["configurations"] = int(np.count_nonzero(~np.isnan(mean)))
+    choices = [entry["configuration"] for entry in left_out if entry["configuration"]]
+    return Across(best, left_out, _region(numbering, numbers, mean, best, choices))
+
+
+def _least(values: Floats) -> int | None:
+    return None if np.isnan(values).all() else int(np.nanargmin(values))
+
+
+def _region(
+    numbering: Numbering,
+    numbers: Ints,
+    mean: Floats,
+    best: dict[str, Any],
+    choices: list[dict[str, Any]],
+) -> plotted.Region:
+    """The least over the other settings at each L and M; then the median of neighbouring M."""
+    known = ~np.isnan(mean)
+    axes = {column: numbering.axis(column, numbers[known]) for column in ("window", "samples")}
+    least = (
+        pd.DataFrame({**axes, "mean": mean[known]}).groupby(list(axes))["mean"].min().reset_index()
+    )
+    if least.samples.nunique() > _BINS:
+        width = least.samples.max() / _BINS
+        least["samples"] = (np.ceil(least.samples / width) - 0.5) * width
+    table = least.pivot_table("mean", "window", "samples", "median")
+    points = [(each["samples"], each["window"]) for each in (best, *choices)]
+    windows, samples = table.index.to_numpy(), table.columns.to_numpy(float)
+    return plotted.Region(windows, samples, table.to_numpy(), points[0], points[1:])

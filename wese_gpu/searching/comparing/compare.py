@@ -1,0 +1,103 @@
+"""``compare``: what a set of run folders can be asked, and the answers."""
+
+import itertools
+import json
+import logging
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from wese_gpu.errors import WeseError
+from wese_gpu.report import comparison_page, html, plotted
+from wese_gpu.searching.comparing import paired
+from wese_gpu.searching.comparing.campaigns import across
+from wese_gpu.searching.comparing.runs import Run
+from wese_gpu.utils.files import to_json
+
+log = logging.getLogger("wese_gpu")
+
+
+@dataclass(repr=False, eq=False)
+class Comparison:
+    """What ``compare`` found. ``summary`` is what ``wese compare --json`` prints."""
+
+    summary: dict[str, Any]
+
+    def __repr__(self) -> str:
+        return "\n".join(comparison_page.findings(self.summary))
+
+    def _repr_html_(self) -> str:
+        paragraphs = map(html.paragraph, comparison_page.findings(self.summary))
+        return "".join([*paragraphs, *map(html.table, comparison_page.tables(self.summary))])
+
+
+def compare(runs: Iterable[str | Path], out: str | Path | None = None) -> Comparison:
+    """Finished searches side by side. Nothing is scored again.
+
+    Runs of different campaigns give the settings that hold across them, and runs that share hours
+    the difference between their saved models.
+
+    Args:
+        runs: two or more run folders.
+        out: a folder to write ``compare.html`` in, with its figure and ``compare.json``.
+    """
+    folders = [Path(runs)] if isinstance(runs, str | Path) else list(map(Path, runs))
+    if len({folder.resolve() for folder in folders}) < max(len(folders), 2):
+        raise WeseError("A comparison needs two run folders or more, each given once.")
+    loaded = list(map(Run.load, folders))
+    pairs = (paired.difference(*pair) for pair in itertools.combinations(loaded, 2))
+    content: dict[str, Any] = {
+        "runs": [run.name for run in loaded],
+        "pairs": [*filter(None, pairs)],
+    }
+    campaigns, shown = _across_campaigns(loaded)
+    summary = json.loads(to_json(content | campaigns))
+    has_choices = any(entry["configuration"] for entry in summary["left_out"])
+    if not (summary["best"] or summary["pairs"] or (has_choices and len(loaded) > 2)):
+        reasons = " ".join(summary["not_compared"])
+        raise WeseError(
+            f"There is nothing to compare. The runs share no hours of one sea. {reasons}"
+        )
+    for reason in summary["not_compared"]:
+        log.warning(reason)
+    if out is not None:
+        comparison_page.write(Path(out), summary, shown)
+    return Comparison(summary)
+
+
+def _across_campaigns(runs: list[Run]) -> tuple[dict[str, Any], plotted.Region | None]:
+    """``best``, ``left_out`` and ``not_compared``; and what the figure shows."""
+    reasons, by_campaign = [], dict[str, Run]()
+    is_one_campaign = len({run.summary["data"]["digest"] for run in runs}) == 1
+    for run in runs:
+        if why := run.lacks_scores():
+            reasons.append(f"{run.name} has no part in the choice across campaigns: {why}.")
+            continue
+        first = by_campaign.setdefault(run.summary["data"]["digest"], run)
+        if first is not run and not is_one_campaign:
+            reasons.append(
+                f"{run.name} has no part in the choice across campaigns: it is of the same "
+                f"campaign as {first.name}, which would then be counted twice."
+            )
+    entries: dict[str, dict[str, Any]] = {}
+    best = shown = None
+    if len(taking_part := list(by_campaign.values())) > 1:
+        best, left_out, shown = across(taking_part)
+        entries = {run.name: entry for run, entry in zip(taking_part, left_out, strict=True)}
+        if best is None:
+            reasons.append(
+                "The grids do not meet: no configuration is scored in every run, and rejected in "
+                f"none. {_differing_axes(taking_part)}"
+            )
+    nothing = dict.fromkeys(("configuration", "rmse"))
+    left_out = [{"run": run.name, **entries.get(run.name, nothing)} for run in runs]
+    return {"best": best, "left_out": left_out, "not_compared": reasons}, shown
+
+
+def _differing_axes(runs: list[Run]) -> str:
+    grids = [run.summary["grid"] for run in runs]
+    axes = [f"--{axis}" for axis in grids[0] if any(g.get(axis) != grids[0][axis] for g in grids)]
+    if not axes:
+        return "Compare fewer campaigns, or search more --statistics and --representations."
+    return f"They differ in {', '.join(axes)}. Search every campaign with the same."

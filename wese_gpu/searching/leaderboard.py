@@ -1,0 +1,123 @@
+"""What is remembered of the scores as they stream past: leaders, counts and coarse curves."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from wese_gpu.core.backends.contract import DOUBTFUL, FAINT, FALLING, Batch
+from wese_gpu.core.grid import Family, Fit
+from wese_gpu.searching.fit_scores import Scored, axes_of, joined
+from wese_gpu.searching.shortlist import Shortlist
+from wese_gpu.utils.arrays import Array, Floats, Ints
+
+NEIGHBOURHOOD = 256  # samples of M, either side of the winner
+_BINS = 512
+_SPREAD = 8  # members of one family differ in M by this part of the record, or more
+
+
+class Leaderboard:
+    """Takes each fit's best scores in grid order, so that the first of equal ones wins.
+
+    Attributes:
+        leaders: the best row of each (representation, statistic) that has an admissible fit.
+        best: the best of those, or None.
+        neighbours: the RMSE of the fits that differ from the best only by a little in M.
+        counts: the number of fits with each status, for each (representation, statistic).
+        shortlists: the fits that a choice on the first 1, 2, ... blocks would take.
+        estimates: the raw estimates of those fits, as far as they came with the scores.
+    """
+
+    def __init__(
+        self, smoothings: Sequence[tuple[str, int]], length: int, folds: int, members: int
+    ) -> None:
+        self._smoothings = smoothings
+        self._bin_width = -(-length // _BINS)
+        self._curves: dict[tuple[str, str, int], Floats] = defaultdict(
+            lambda: np.full(_BINS, np.nan)
+        )
+        self._family: list[Scored] = []
+        self.estimates: dict[Fit, Floats] = {}
+        self.leaders: dict[tuple[str, str], dict[str, Any]] = {}
+        self.best: dict[str, Any] | None = None
+        self.neighbours: Floats = np.empty(0)
+        self.counts: dict[tuple[str, str], Ints] = defaultdict(lambda: np.zeros(FAINT + 1, int))
+        self.shortlists = [Shortlist(members, max(length // _SPREAD, 1)) for _ in range(folds)]
+
+    def add(self, scored: Scored) -> None:
+        """Take in a batch. A family counts once the next begins, or at ``close``."""
+        if self._family and self._family[0].batch.family != scored.batch.family:
+            self.close()
+        self._family.append(scored._replace(rows=None))  # they are large, and not needed here
+
+    def close(self) -> None:
+        """Count the family in hand."""
+        batches, parts, _, raws = zip(*self._family, strict=True)
+        self._family = []
+        (samples, ridges), best = axes_of(batches), joined(parts)
+        family, rmse = batches[0].family, best["rmse"].copy()
+        self.counts[family[:2]] += np.bincount(best["status"], minlength=FAINT + 1)
+        for shortlist, scores in zip(self.shortlists, (*best["earlier"].T, rmse), strict=True):
+            shortlist.add(family, samples, ridges, scores)
+        if self.estimates or any(raw is not None for raw in raws):
+            self._keep_estimates(batches, raws)
+        if not np.isnan(rmse).all():
+            np.fmin.at(self._curves[family[:3]], (samples - 1) // self._bin_width, rmse)
+            self._rank(family, samples, ridges, best)
+
+    def _keep_estimates(self, batches: Sequence[Batch], raws: Sequence[Floats | None]) -> None:
+        held = {fit for shortlist in self.shortlists for fit in shortlist.held()}
+        self.estimates = {fit: raw for fit, raw in self.estimates.items() if fit in held}
+        for fit in (fit for fit in held if fit.family == batches[0].family):
+            for batch, raw in zip(batches, raws, strict=True):
+                if raw is not None and fit.samples in batch.samples:
+                    place = batch.samples.index(fit.samples), batch.ridges.index(fit.ridge)
+                    self.estimates[fit] = raw[place].copy()
+
+    def _rank(self, family: Family, samples: Ints, ridges: Floats, best: Array) -> None:
+        rmse, pair = best["rmse"], family[:2]
+        i = int(np.nanargmin(rmse))
+        smoother, smoothing = self._smoothings[best["choice"][i]]
+        row: dict[str, Any] = {
+            **Fit(family, int(samples[i]), float(ridges[i])).settings(),
+            "smoother": smoother,
+            "smoothing": smoothing,
+            "status": "ok",
+            "rmse": float(rmse[i]),
+            "r": float(best["r"][i]),
+        }
+        if pair not in self.leaders or row["rmse"] < self.leaders[pair]["rmse"]:
+            self.leaders[pair] = row
+        if self.best is None or row["rmse"] < self.best["rmse"]:
+            near = (np.abs(samples - samples[i]) <= NEIGHBOURHOOD) & (samples != samples[i])
+            self.best, self.neighbours = row, rmse[near & (ridges == ridges[i]) & ~np.isnan(rmse)]
+
+    def total(self, *statuses: int) -> int:
+        """The number of fits with any of these statuses, or of all fits."""
+        chosen = list(statuses or range(FAINT + 1))
+        return int(sum(counts[chosen].sum() for counts in self.counts.values()))
+
+    def by_pair(self) -> list[dict[str, Any]]:
+        """For each representation and statistic: its best row or None, and its fits' fates."""
+        return [
+            {
+                "representation": pair[0],
+                "statistic": pair[1],
+                "best": self.leaders.get(pair),
+                "fits": int(counts.sum()),
+                "svd_fits": int(counts[DOUBTFUL]),
+                "rejected_not_rising": int(counts[FALLING]),
+                "rejected_too_small": int(counts[FAINT]),
+            }
+            for pair, counts in self.counts.items()
+        ]
+
+    def curves(self, representation: str, statistic: str) -> dict[int, tuple[Floats, Floats]]:
+        """For each window L: values of M, and the least RMSE found near each."""
+        samples = (np.arange(_BINS) + 1.0) * self._bin_width
+        return {
+            key[2]: (samples[~np.isnan(rmse)], rmse[~np.isnan(rmse)])
+            for key, rmse in self._curves.items()
+            if key[:2] == (representation, statistic)
+        }

@@ -1,0 +1,1 @@
+"""What a search hands over: its summary, warnings, predictions, report and result."""

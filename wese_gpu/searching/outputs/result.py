@@ -1,0 +1,67 @@
+"""What ``search`` gives back."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow.parquet as pq
+
+from wese_gpu.errors import WeseError
+from wese_gpu.models.base import Model
+from wese_gpu.report import html, sentences, tables
+from wese_gpu.searching.store import run_folder
+from wese_gpu.searching.store.results_table import fingerprint
+
+
+@dataclass(repr=False, eq=False)
+class SearchResult:
+    """What a search found.
+
+    Attributes:
+        summary: the content of ``summary.json``.
+        model: the protocol's method's, fitted on the training records unless it was refitted.
+        predictions: a row per record, as in ``predictions.csv``.
+        folder: where the files are; None if ``out`` was not given.
+    """
+
+    summary: dict[str, Any]
+    model: Model
+    predictions: pd.DataFrame
+    folder: Path | None
+
+    def __post_init__(self) -> None:
+        self._fingerprint = None
+        if self.folder is not None:
+            with suppress(OSError), (self.folder / run_folder.RESULTS).open("rb") as file:
+                self._fingerprint = fingerprint(file)
+
+    @property
+    def best(self) -> dict[str, Any]:
+        """The winning row of ``table``; empty if every fit of WESE was rejected."""
+        return dict(self.summary["best"] or {})
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """A row per configuration, in grid order. It is read from the folder on first use."""
+        assert self.folder is not None
+        with suppress(FileNotFoundError), (self.folder / run_folder.RESULTS).open("rb") as file:
+            if fingerprint(file) == self._fingerprint:
+                return pq.ParquetFile(file).read().to_pandas()
+        raise WeseError(
+            f"{self.folder} no longer holds this search's table: it was removed, or replaced by "
+            "another search's. Use the table before that, or give each search its own folder."
+        )
+
+    def __repr__(self) -> str:
+        quoted = self.summary["headline"]
+        score = f"{quoted['score']} RMSE {quoted['rmse']:.3f} m"
+        return f"SearchResult({sentences.model_name(self.summary['model'])}; {score})"
+
+    def _repr_html_(self) -> str:
+        """For a notebook."""
+        parts = [html.headline(self.summary), *html.warnings(self.summary)]
+        compared = [tables.comparison_table(self.summary)] if self.summary["comparison"] else []
+        return "".join([*parts, *map(html.table, compared)])

@@ -1,0 +1,172 @@
+"""The content of ``summary.json``."""
+
+import hashlib
+import json
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from wese_gpu.core.backends.contract import DOUBTFUL, FAINT, FALLING
+from wese_gpu.core.executors.base import Executor
+from wese_gpu.models.estimates.intervals import LEVEL
+from wese_gpu.searching.choosing.amplitude import growth
+from wese_gpu.searching.choosing.choice import Choice
+from wese_gpu.searching.choosing.findings import Findings
+from wese_gpu.searching.choosing.other_methods import own_settings
+from wese_gpu.searching.job import Job
+from wese_gpu.searching.leaderboard import NEIGHBOURHOOD
+from wese_gpu.searching.outputs.warnings import warnings_for
+from wese_gpu.utils import environment
+from wese_gpu.utils.files import to_json
+
+SUMMARY_VERSION = 1  # it has only gained keys
+
+
+def summarise(
+    findings: Findings, executor: Executor, resumed: int, seconds: float
+) -> dict[str, Any]:
+    """The saved model and its scores, then WESE's search, then what was asked for."""
+    job, leaderboard, scores = findings.job, findings.leaderboard, findings.scores
+    quoted = next(name for name in ("holdout", "forward", "selection") if name in scores)
+    content = {
+        "format_version": SUMMARY_VERSION,
+        "method": findings.model.method,
+        "model": _described(findings.saved.choices[-1]),
+        "headline": {
+            "score": quoted,
+            **{key: scores[quoted][key] for key in ("rmse", "rmse_interval", "r", "records")},
+        },
+        **{name: scores.get(name) for name in ("selection", "forward", "holdout")},
+        "interval": _interval(findings),
+        "folds": _folds(findings),
+        "comparison": findings.rows,
+        "untried": list(findings.untried),
+        "amplitude": growth(findings.amplitudes, job.campaign.hs[: job.split.searched]),
+        "bad_records": _bad_records(job),
+        "warnings": [],
+        "best": leaderboard.best,
+        "neighbours": _neighbours(findings),
+        "ensemble": _ensemble(findings),
+        "fits": leaderboard.total(),
+        "configurations": leaderboard.total() * len(job.problem.smoothings),
+        "rejected_fits": leaderboard.total(FALLING, FAINT),
+        "svd_fits": leaderboard.total(DOUBTFUL),
+        "resumed_fits": resumed,
+        "pairs": leaderboard.by_pair(),
+        "backend": executor.backend,
+        "gram": executor.gram,
+        "seconds": seconds,
+        **job.strategy.summary(leaderboard.total()),
+        "method_asked": job.protocol.method,
+        "protocol": {
+            "name": job.protocol.name,
+            "folds": job.split.folds,
+            "ensemble": len(findings.wese.members),
+            "refit": findings.folds.final > job.split.train,
+        },
+        "keep": job.keep,
+        "grid": asdict(job.grid),
+        "split": {name: getattr(job.split, name) for name in ("train", "selection", "holdout")},
+        "scale": job.protocol.scale,
+        "max_gap": job.protocol.max_gap,
+        "data": {
+            "source": job.campaign.source,
+            "records": len(job.campaign),
+            "samples": job.length,
+            **_described_records(job),
+            "digest": hashlib.sha256("".join(job.digests.values()).encode()).hexdigest(),
+        },
+        "versions": environment.versions(),
+    }
+    summary: dict[str, Any] = json.loads(to_json(content))
+    summary["warnings"] = list(warnings_for(findings, summary))
+    return summary
+
+
+def score_to_keep(findings: Findings, summary: dict[str, Any]) -> dict[str, Any]:
+    """What the model's file holds, for ``predict --buoy`` to compare with."""
+    mean = float(findings.job.campaign.hs[: findings.folds.final].mean())
+    return {**summary["headline"], "training_mean": mean}
+
+
+def _described_records(job: Job) -> dict[str, Any]:
+    """What a paper's methods section needs."""
+    campaign, period = job.campaign, None
+    if campaign.time is not None:
+        period = np.datetime_as_string(campaign.time[[0, -1]], "m", "UTC")
+    radar = campaign.stated()
+    beam = radar.pop("beam", {})
+    return {
+        "period": period,
+        "hs_range": [campaign.hs.min(), campaign.hs.max()],
+        "hs_mean": campaign.hs.mean(),
+        "radar": radar | {key: beam[key] for key in ("range_km", "bearing") if key in beam},
+        "dropped": campaign.dropped,
+    }
+
+
+def _interval(findings: Findings) -> dict[str, Any] | None:
+    if (interval := findings.model.interval_) is None:
+        return None
+    held = findings.scores.get("holdout", {}).get("coverage")
+    return {"level": LEVEL, **interval._asdict(), "holdout_coverage": held}
+
+
+def _bad_records(job: Job) -> list[dict[str, Any]]:
+    given = job.screened.given
+    bad = given.faults != ""
+    return [
+        {"record": number, "fault": fault, "left_out": job.screened.left_out}
+        for number, fault in zip(given.numbers[bad], given.faults[bad], strict=True)
+    ]
+
+
+def _described(choice: Choice | None) -> dict[str, Any] | None:
+    if choice is None:
+        return None
+    model = choice.candidate.model
+    return {
+        "method": model.method,
+        "title": model.title,
+        "members": len(getattr(model, "members", [model])),
+        **own_settings(model),
+        **dict(zip(("smoother", "smoothing"), choice.smoothing, strict=True)),
+        "rmse": choice.rmse,
+    }
+
+
+def _neighbours(findings: Findings) -> dict[str, Any] | None:
+    rmse = findings.leaderboard.neighbours
+    if not rmse.size or len(findings.wese.members) > 1:
+        return None
+    return {"within": NEIGHBOURHOOD, "fits": rmse.size, "median_rmse": np.median(rmse)}
+
+
+def _ensemble(findings: Findings) -> dict[str, Any] | None:
+    """What WESE's model is, where that is not ``best``."""
+    wese, model = findings.wese, findings.wese.outcome.model
+    if model is None or (len(wese.members) == 1 and not wese.dropped):
+        return None
+    members = [fit.settings() for fit in wese.members]
+    return {"smoother": model.smoother, "smoothing": model.smoothing, "members": members}
+
+
+def _folds(findings: Findings) -> list[dict[str, Any]] | None:
+    """Each block: its records, the choice made before it, and the RMSE on it."""
+    saved, folds, hs = findings.saved, findings.folds, findings.job.campaign.hs
+    if len(folds.blocks) == 1:
+        return None
+    series = {name: each.smoothed for name, each in saved.series.items() if name != "holdout"}
+    series["training_mean"] = folds.training_mean()
+    return [
+        {
+            "fitted": block.start,
+            "records": block.stop - block.start,
+            "mean_hs": hs[block].mean(),
+            "choice": _described(choice),
+            "forward_rmse": None,
+            **{f"{name}_rmse": folds.rmse_on(block, e) for name, e in series.items()},
+        }
+        for block, choice in zip(folds.blocks, [None, *saved.choices], strict=False)
+    ]

@@ -1,0 +1,288 @@
+"""Reasons not to take a search's scores at face value, each with its remedy."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from wese_gpu.core import radar_settings
+from wese_gpu.core.backends.contract import AGREEMENT, FAINT, deviation
+from wese_gpu.core.grid import samples_of
+from wese_gpu.echo.quality import NO_LINE
+from wese_gpu.models.base import rules_of
+from wese_gpu.models.estimates import flags
+from wese_gpu.models.estimates.scores import failed_skill_tests
+from wese_gpu.searching.choosing.amplitude import hardly_grows
+from wese_gpu.searching.choosing.findings import Findings
+from wese_gpu.searching.job import explain_rejections
+from wese_gpu.searching.leaderboard import NEIGHBOURHOOD
+from wese_gpu.utils.text import SAME_FOLDER, apart, listed, rerun
+
+_SPIKE = 1.25  # the neighbours' median over the winner's RMSE
+_FEWEST_NEIGHBOURS = 4
+_AS_WELL = 1.05  # a simpler method's RMSE over WESE's
+_SKILFUL = 0.5
+_MANY_DOUBTFUL = 0.25  # of the later records
+_POOR_COVERAGE = 0.75
+_WHERE = {
+    "holdout": "on the held-out records",
+    "forward": "in the forward score",
+    "selection": "on the selection records",
+}
+
+
+def warnings_for(findings: Findings, summary: dict[str, Any]) -> Iterator[str]:
+    """Every warning, the gravest first. docs/results.md lists them."""
+    yield from _bad_records(findings, summary["bad_records"])
+    yield from _radar_settings(findings)
+    yield from _saturation(findings, summary)
+    yield from _no_skill(findings)
+    yield from _untried(findings)
+    if findings.model.method == "wese":
+        yield from _lone_spike(summary)
+        yield from _unstable(findings, summary)
+    yield from _another_method(summary)
+    yield from _unfinished(findings)
+    if edges := _edges(findings):
+        yield (
+            f"The winner sits on the edge of the searched grid ({', '.join(edges)}), and a better "
+            "setting may lie beyond it. Extend the grid there, in a new --out."
+        )
+    yield from _outside_range(findings)
+    yield from _doubtful_estimates(findings)
+    if faint := findings.leaderboard.total(FAINT):
+        why = explain_rejections(findings.leaderboard, findings.job.protocol)
+        yield f"{faint:,} fits were rejected for a tiny A. {why}"
+
+
+def _bad_records(findings: Findings, bad: list[dict[str, Any]]) -> Iterator[str]:
+    if not bad:
+        return
+    names = listed(f"{each['record']} ({each['fault']})" for each in bad)
+    asked, scored = findings.job.protocol.holdout, findings.scores.get("holdout", {})
+    held = scored.get("records", 0)
+    if bad[0]["left_out"]:
+        effect = "They take no part in fitting, choosing or scoring"
+        effect += "." if held < asked / 2 else ", and need nothing done."
+    else:
+        but = ""
+        if findings.model.reads_spectrum and any(each["fault"] == NO_LINE for each in bad):
+            but = "Those with no Bragg line get no estimate, and are not scored. "
+        effect = (
+            f"{but}{'Any others' if but else 'They'} are fitted and scored like the rest, which "
+            "can spoil both the model and its score. Leave them out with --drop-records, or use "
+            "--protocol auto, which does."
+        )
+    if held < asked / 2:
+        left = f"the holdout score rests on {held}" if held else "there is no holdout score"
+        effect += (
+            f" They include {asked - held} of the {asked} held-out records, so {left}. Raise "
+            "--holdout, or cut the bad ones off with --drop-records."
+        )
+    yield f"Bad records: {names}. {effect}"
+
+
+def _radar_settings(findings: Findings) -> Iterator[str]:
+    job = findings.job
+    if found := radar_settings.differences(job.in_files, job.campaign.stated()):
+        yield (
+            f"A flag contradicts the radar's file: the search took {'; '.join(found)} as the file "
+            "states. Unless the file is wrong, leave out --radar-frequency and --sample-interval."
+        )
+    yield from job.screened.warnings
+
+
+def _saturation(findings: Findings, summary: dict[str, Any]) -> Iterator[str]:
+    found, model = summary["amplitude"], findings.model
+    if not hardly_grows(found) or model.reads_spectrum or summary["method_asked"] == "best":
+        return
+    scores = findings.scores[summary["headline"]["score"]]
+    if not scores["skill"] > _SKILFUL:
+        effect = "which is why it has little skill here on new hours"
+    else:
+        effect = (
+            f"so although its {summary['headline']['score']} skill is {scores['skill']:.2f}, a "
+            "small change of gain would move its estimates far"
+        )
+    yield (
+        f"The echo's amplitude hardly grows with Hs at this site: as Hs to the power "
+        f"{found['exponent']:.2f} (r = {found['r'] or 0:.2f}), where 1 is in proportion. "
+        f"{model.title} measures that amplitude, {effect}. {_try_all_methods(findings)}"
+    )
+
+
+def _all_methods_flag(findings: Findings) -> str:
+    return "--method best" if findings.job.protocol.name == "auto" else "--protocol auto"
+
+
+def _try_all_methods(findings: Findings) -> str:
+    needs = ""
+    if findings.untried:
+        needs = ", given --radar-frequency MHZ and --sample-interval SECONDS"
+    command = rerun(protocol="auto", out=f"{SAME_FOLDER}-auto")
+    if findings.job.protocol.name == "auto":
+        command = rerun(method="best")
+    return f"{_all_methods_flag(findings)} also tries the Doppler spectrum{needs}: {command}"
+
+
+def _untried(findings: Findings) -> Iterator[str]:
+    if findings.untried and findings.job.protocol.method == "best":
+        yield (
+            f"The search could not try {' and '.join(findings.untried)}, which suit a site whose "
+            f"amplitude saturates. {next(iter(findings.untried.values()))} Add them to this "
+            "command: nothing is scored again."
+        )
+
+
+def _no_skill(findings: Findings) -> Iterator[str]:
+    tried_all = findings.job.protocol.method == "best"
+    ending = "." if tried_all else f", or try {_all_methods_flag(findings)}."
+    for name, scores in findings.scores.items():
+        judged = name != "selection" or "forward" not in findings.scores
+        if judged and (failed := failed_skill_tests(scores)):
+            yield (
+                f"The winner shows no skill on the {name} records: {'; and '.join(failed)}. Check "
+                "with wese inspect that the radar and the buoy belong together, and give more "
+                f"records, of more varied seas{ending}"
+            )
+
+
+def _lone_spike(summary: dict[str, Any]) -> Iterator[str]:
+    near, rmse = summary["neighbours"], summary["best"]["rmse"]
+    if near and near["fits"] >= _FEWEST_NEIGHBOURS and near["median_rmse"] > _SPIKE * rmse:
+        ours, theirs = apart(rmse, near["median_rmse"])
+        remedy = "--protocol auto, or for WESE alone --protocol robust"
+        if summary["protocol"]["name"] != "paper":
+            remedy = "--ensemble 30, with --folds 4"
+        yield (
+            f"The winner is a lone spike: it scores {ours} m, and its neighbours within "
+            f"{NEIGHBOURHOOD} samples of M {theirs} m in the median. Its score is largely luck, "
+            f"and will not hold on new hours. Use {remedy}, for a model and a score that will."
+        )
+
+
+def _unstable(findings: Findings, summary: dict[str, Any]) -> Iterator[str]:
+    wese, scored = findings.wese, summary["best"]["rmse"]
+    if (plain := wese.best_rmse) is not None and not deviation(scored, plain, plain) <= AGREEMENT:
+        yield (
+            f"The winner's fit is ill-conditioned: refitted by SVD it scores {plain:.7f} m, not "
+            f"{scored:.7f} m. Search with --ridge for a stable one."
+        )
+    if wese.dropped:
+        yield (
+            f"The refit rejects {len(wese.dropped)} of the chosen fits, whose descriptors no "
+            f"longer rise with Hs. The model is made of the other {len(wese.members)}. Check "
+            "whether the radar's gain changed, and if so leave out the records before the change "
+            "with --drop-records."
+        )
+
+
+def better_method(summary: dict[str, Any]) -> tuple[dict[str, Any], float] | None:
+    """The row of a method that would be worth saving instead, with its RMSE on the score to quote.
+
+    ``best`` has made its choice, and must not be overruled by the records that test it.
+    """
+    name, ours = summary["headline"]["score"], summary["headline"]["rmse"]
+    key = "rmse" if name == "selection" else f"{name}_rmse"
+    others = [
+        row for row in summary["comparison"] or [] if row["name"] not in (None, summary["method"])
+    ]
+    row = min((row for row in others if row[key] is not None), key=lambda r: r[key], default=None)
+    if row is None or summary["method_asked"] == "best":
+        return None
+    worth = row[key] <= _AS_WELL * ours if summary["method"] == "wese" else row[key] < ours
+    return (row, row[key]) if worth else None
+
+
+def _another_method(summary: dict[str, Any]) -> Iterator[str]:
+    if found := better_method(summary):
+        row, rmse = found
+        name, ours = summary["headline"]["score"], summary["headline"]["rmse"]
+        subject = "A simpler method" if summary["method"] == "wese" else "Another method"
+        figures = apart(rmse, ours)
+        yield (
+            f"{subject} does {'better than' if rmse < ours else 'nearly as well as'} "
+            f"{summary['model']['title']} {_WHERE[name]}: {row['method']} scores {figures[0]} m, "
+            f"against {figures[1]} m. To save it instead, without scoring again: "
+            + rerun(method=row["name"])
+        )
+
+
+def _unfinished(findings: Findings) -> Iterator[str]:
+    split = findings.job.split
+    if split.folds > 1 and "forward" not in findings.scores:
+        yield (
+            "There is no forward score: an early block had no admissible fit to choose. Raise "
+            "--train or --budget."
+        )
+    if split.folds > 1 and findings.folds.final == split.train:
+        yield (
+            f"The saved model is fitted to the first {split.train} records only, fewer than the "
+            "folds behind its scores. Add --refit to use them all."
+        )
+
+
+def _outside_range(findings: Findings) -> Iterator[str]:
+    low, high = findings.model.hs_range_
+    later = findings.job.campaign.hs[findings.folds.final :]
+    if outside := int(np.sum((later < low) | (later > high))):
+        (low_text, lowest), (high_text, highest) = (
+            apart(*pair, digits=2) for pair in ((low, later.min()), (high, later.max()))
+        )
+        yield (
+            f"{outside} of the {len(later)} later records lie outside the training range of "
+            f"{low_text} to {high_text} m (they span {lowest} to {highest} m), where the model "
+            "extrapolates. For a model to use, fit them too: "
+            + ("leave out --holdout." if findings.job.protocol.refit else "add --refit.")
+        )
+
+
+def _doubtful_estimates(findings: Findings) -> Iterator[str]:
+    later = ~np.isnan(findings.estimates.hs)
+    weak = flags.is_set(flags.WEAK_ECHO, findings.estimates.bits[later])
+    if weak.mean() > _MANY_DOUBTFUL:
+        yield (
+            f"{weak.sum():,} of the {later.sum():,} later estimates rest on a weak echo, and wese "
+            "predict would flag them. A nearer range cell has a stronger one."
+        )
+    spread = flags.is_set(flags.SPREAD_LINES, findings.estimates.bits[later])
+    if spread.mean() > _MANY_DOUBTFUL:
+        yield (
+            f"{spread.sum():,} of the {later.sum():,} later estimates rest on spread Bragg lines, "
+            "and wese predict would flag them. If sidelobes bring in other currents, wese beamform "
+            "--calibrate --taper hamming keeps them out; or choose a cell with an even current."
+        )
+    limit = rules_of(findings.model).highest
+    if beyond := int(np.sum(findings.job.campaign.hs > limit)):
+        yield (
+            f"{beyond:,} records have seas past the limit of second-order theory, which is "
+            f"{limit:.1f} m at this frequency. {findings.model.title} rests on that theory, and "
+            "may read them low."
+        )
+    held = findings.scores.get("holdout", {}).get("coverage")
+    if held is not None and held < _POOR_COVERAGE:
+        yield (
+            f"The 90% interval held only {held:.0%} of the held-out records, which are unlike the "
+            "earlier ones. For a model to use, fit them too: leave out --holdout."
+        )
+
+
+def _edges(findings: Findings) -> list[str]:
+    """The searched axes that end at the winner, though they could go on."""
+    grid, length = findings.job.grid, findings.job.length
+    axes: dict[str, tuple[Any, ...]] = {}
+    if findings.model.method == "wese" and len(findings.wese.members) == 1:
+        family, samples, ridge = findings.wese.members[0]
+        longest = length - family.step + 1
+        axes = {
+            "--windows": (family.window, grid.windows, 1, length),
+            "--steps": (family.step, grid.steps, 1, np.inf),
+            "--samples": (samples, samples_of(grid, family, length), family.window, longest),
+            "--ridge": (ridge, grid.ridge, 0, np.inf),
+        }
+    axes["--smoothing"] = (findings.model.smoothing, grid.smoothing, 1, np.inf)
+    return [
+        f"{flag} {value}"
+        for flag, (value, axis, floor, ceiling) in axes.items()
+        if len(axis) > 1 and (floor < value == axis[0] or axis[-1] == value < ceiling)
+    ]

@@ -1,0 +1,64 @@
+"""Which of a campaign's records take part in a search."""
+
+from typing import NamedTuple
+
+from wese_gpu.core.campaign import Campaign, subset
+from wese_gpu.core.split import Split
+from wese_gpu.echo import doppler, quality
+from wese_gpu.echo.records import RecordSet
+from wese_gpu.errors import WeseError
+from wese_gpu.searching.protocol import Protocol
+from wese_gpu.utils.arrays import Array, Floats, Ints, Times
+
+
+class Given(NamedTuple):
+    """Every record as it came, without its samples."""
+
+    numbers: Ints
+    time: Times | None
+    hs: Floats
+    faults: Array  # each one's, or ""
+
+
+class Screened(NamedTuple):
+    """The records that take part, their split, and all those that were given."""
+
+    campaign: Campaign
+    split: Split
+    given: Given
+    records: RecordSet  # the campaign's, with what screening has computed from them
+    warnings: tuple[str, ...]  # of the radar's settings
+
+    @property
+    def left_out(self) -> bool:
+        """Whether there are bad records that take no part."""
+        return len(self.campaign) < len(self.given.numbers)
+
+
+def screen(campaign: Campaign, protocol: Protocol, overwrite_iq: bool = False) -> Screened:
+    """Judge every record. ``auto`` leaves the bad ones out, which moves no other to a new part."""
+    records, stated = RecordSet(campaign.iq), campaign.stated()
+    faults = quality.faults_of(campaign.iq, campaign.time, doppler.lines_in(records, stated))
+    misplaced = doppler.misplaced_lines(records, stated)
+    warnings = (misplaced,) if misplaced else ()
+    given = Given(campaign.numbers, campaign.time, campaign.hs, faults)
+    split = Split.of(campaign, protocol.train, protocol.holdout, protocol.folds)
+    good = faults == ""
+    if protocol.name != "auto" or good.all():
+        return Screened(campaign, split, given, records, warnings)
+    if good.mean() < 0.5:
+        cause = "wese inspect says why."
+        if (faults == quality.NO_LINE).sum() > (~good).sum() / 2:
+            check = "Check --radar-frequency and --sample-interval."
+            if doppler.in_header_of(stated):
+                check = "Check in the beam's picture that it points at the sea."
+            cause = f"Most show no Bragg line. {misplaced or check}"
+        raise WeseError(
+            f"{(~good).sum():,} of {len(good):,} records are bad, and --protocol auto leaves those "
+            f"out. {cause} To search them all the same, use --protocol robust --method best."
+        )
+    train = None if protocol.train is None else int(good[: split.train].sum())
+    holdout = int(good[split.searched :].sum())
+    kept = subset(campaign, good, overwrite_iq=overwrite_iq)
+    split = Split.of(kept, train, holdout, protocol.folds)
+    return Screened(kept, split, given, RecordSet(kept.iq), warnings)

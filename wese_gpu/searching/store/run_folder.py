@@ -1,0 +1,161 @@
+"""The run folder: whose it is, who may write to it, and how its outputs are replaced."""
+
+import json
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import filelock
+
+from wese_gpu.errors import WeseError
+from wese_gpu.searching.store.results_table import fingerprint
+from wese_gpu.searching.store.units import FOLDER as _UNITS
+from wese_gpu.searching.store.units import ROWS, Units
+from wese_gpu.utils.files import (
+    PARTIAL,
+    inherit_permissions,
+    is_litter,
+    read_json,
+    to_json,
+    write_json,
+    writing,
+)
+from wese_gpu.utils.text import listed
+
+MANIFEST = "run.json"
+RESULTS = "results.parquet"
+SUMMARY = "summary.json"
+MODEL = "model.json"
+PREDICTIONS = "predictions.csv"
+REPORT = "report.html"
+FIGURES = "figures"
+STUDY = "study.log"
+_VERSION = 2  # of the manifest and the units
+_LOCK = ".wese.lock"
+_STAGE = ".wese-outputs"
+_OUTPUTS = (MODEL, RESULTS, PREDICTIONS, SUMMARY)  # in the order that they arrive
+_UNSTATED = {"--folds": 1, "--keep": "all"}  # in format 1
+_REMEDY = "Choose another --out, or pass --overwrite to replace the search's files there."
+
+
+class RunFolder:
+    """A folder that this process holds the lock of."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.units = path, Units(path)
+        self._manifest: dict[str, Any] = {}
+
+    def has_table(self) -> bool:
+        """Whether ``results.parquet`` is the one that ``rely_on_table`` was told of."""
+        with suppress(OSError), (self.path / RESULTS).open("rb") as file:
+            return bool(fingerprint(file) == self._manifest.get("table"))
+        return False
+
+    def rely_on_table(self) -> None:
+        """Let the finished table be the only copy of every configuration's scores."""
+        if not self.has_table():
+            with writing(self.path / RESULTS), (self.path / RESULTS).open("r+b") as file:
+                os.fsync(file.fileno())
+                self._manifest["table"] = fingerprint(file)
+            write_json(self.path / MANIFEST, self._manifest, _VERSION)
+        self.units.drop_rows()
+
+    @contextmanager
+    def staging(self) -> Iterator[Path]:
+        """Give a place to gather the outputs in. They replace the old ones if the block succeeds.
+
+        The old model is replaced in one step, since it may be in use. The other old outputs go
+        before that, so that they belong together at every moment; the summary goes first and comes
+        last. The table stays if no new one is staged.
+        """
+        stage = self.path / _STAGE
+        with writing(stage):
+            stage.mkdir()
+        try:
+            yield stage
+            with writing(self.path):
+                staged = [name for name in _OUTPUTS if (stage / name).exists()]
+                for name in staged:
+                    inherit_permissions(self.path / name, stage / name)
+                others = (name for name in reversed(staged) if name != MODEL)
+                self._remove(*others, REPORT, f"{FIGURES}/wese-*.p[nd][gf]")
+                for name in staged:
+                    (stage / name).replace(self.path / name)
+        finally:
+            shutil.rmtree(stage, ignore_errors=True)
+
+    def clear(self) -> None:
+        """Remove a search's work, the manifest last. Its outputs stay until others are staged."""
+        units = (
+            f"{_UNITS}/{name}" for name in (f"*-L*-D*-M*{ROWS}", "*-L*-D*-M*.npz", "round-*.npz")
+        )
+        self._remove(STUDY, *units, MANIFEST)
+
+    def _remove(self, *patterns: str) -> None:
+        for pattern in patterns:
+            for file in list(self.path.glob(pattern)):
+                file.unlink()
+            if parent := pattern.rpartition("/")[0]:
+                with suppress(OSError):  # unless it holds something else
+                    (self.path / parent).rmdir()
+
+    def adopt(self, identity: dict[str, Any], overwrite: bool) -> None:
+        """Make it this search's folder, or refuse if it holds another's."""
+        manifest = self.path / MANIFEST
+        shutil.rmtree(self.path / _STAGE, ignore_errors=True)
+        self._remove(*(f"{folder}.*{PARTIAL}" for folder in ("", f"{_UNITS}/", f"{FIGURES}/")))
+        if overwrite:
+            self.clear()
+        self._manifest = {"search": identity}
+        if not manifest.exists():
+            write_json(manifest, self._manifest, _VERSION)
+            return
+        content = read_json(manifest, "a search's manifest", _REMEDY)
+        stored = _UNSTATED | content.get("search", {})
+        wanted = json.loads(to_json(identity))
+        changes = [
+            key if key.startswith("the ") else f"{key} ({stored.get(key)} there, {value} now)"
+            for key, value in wanted.items()
+            if stored.get(key) != value
+        ]
+        if changes:
+            raise WeseError(
+                f"{self.path} holds another search, which differs in {'; '.join(changes)}. "
+                f"{_REMEDY}"
+            )
+        self._manifest["table"] = content.get("table")
+        if content["format_version"] < _VERSION:  # its release could not read our units
+            write_json(manifest, self._manifest, _VERSION)
+
+
+@contextmanager
+def claim(path: Path, identity: dict[str, Any], overwrite: bool) -> Iterator[RunFolder]:
+    """Lock a folder for the search that ``identity`` describes: a new one, or one to continue.
+
+    The lock is the operating system's, so it ends with the process, however that ends.
+    """
+    lock = filelock.FileLock(path / _LOCK)
+    try:
+        if path.exists() and not path.is_dir():
+            raise WeseError(f"--out: {path} is a file. Give a folder.")
+        path.mkdir(parents=True, exist_ok=True)
+        others = sorted(item.name for item in path.iterdir() if not is_litter(item.name))
+        if others and MANIFEST not in others and not overwrite:
+            raise WeseError(f"{path} holds other files ({listed(others, 3)}). {_REMEDY}")
+        lock.acquire(blocking=False)
+    except filelock.Timeout:
+        raise WeseError(
+            f"Another search is writing to {path}. Wait for it, stop it, or choose another --out."
+        ) from None
+    except OSError as error:
+        raise WeseError(f"--out: cannot use {path}: {error.strerror}. Choose another.") from error
+    try:
+        folder = RunFolder(path)
+        with writing(path):
+            folder.adopt(identity, overwrite)
+        yield folder
+    finally:
+        lock.release()

@@ -1,0 +1,84 @@
+"""The user's choice of strategy, checked, and dispatched to the module that carries it out."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+from wese_gpu.core.backends.contract import Problem
+from wese_gpu.core.executors.base import Executor
+from wese_gpu.core.grid import Grid
+from wese_gpu.errors import WeseError
+from wese_gpu.searching.fit_scores import Scored
+from wese_gpu.searching.progress import Progress
+from wese_gpu.searching.store.run_folder import RunFolder
+from wese_gpu.searching.strategies import exhaustive
+from wese_gpu.utils import limits
+
+
+@dataclass(frozen=True)
+class Strategy:
+    """Which fits of a grid to score."""
+
+    name: str
+    budget: int | None
+    seed: int
+    sampler: Any
+
+    def check(self, grid: Grid, length: int) -> None:
+        """Refuse settings that do not go together, and work past the limits."""
+        if self.name == "exhaustive":
+            if self.budget is not None or self.sampler is not None:
+                raise WeseError(
+                    "--budget and a sampler belong to --strategy optuna. Add it, or drop them."
+                )
+            exhaustive.check_size(grid, length)
+        elif self.name != "optuna":
+            raise WeseError(f"--strategy: {self.name!r} is unknown. Choose exhaustive or optuna.")
+        elif not isinstance(self.budget, Integral) or self.budget < 1 or self.seed < 0:
+            raise WeseError(
+                "--strategy optuna needs a --budget of 1 or more fits, such as 1800, and a --seed "
+                "of 0 or more."
+            )
+        else:
+            fits, configurations = grid.size(length)
+            scores = min(int(self.budget), fits) * (configurations // fits)
+            limits.check(
+                scores, limits.SAMPLED_CONFIGURATIONS, "--budget", "configurations", "Lower it."
+            )
+
+    def identity(self) -> dict[str, Any]:
+        """What a continued search must agree on. The budget may be raised."""
+        if self.name == "exhaustive":
+            return {"--strategy": self.name}
+        sampler = "default" if self.sampler is None else type(self.sampler).__name__
+        return {"--strategy": self.name, "--seed": self.seed, "sampler": sampler}
+
+    def summary(self, fits: int) -> dict[str, Any]:
+        """The strategy's entries in ``summary.json``. An earlier run may have spent more."""
+        if self.budget is None:
+            return {"strategy": self.name, "budget": None, "seed": None}
+        return {"strategy": self.name, "budget": max(self.budget, fits), "seed": self.seed}
+
+    def run(
+        self,
+        grid: Grid,
+        problem: Problem,
+        folder: RunFolder,
+        executor: Executor,
+        progress: Progress,
+        rows: bool,
+        estimates: bool,
+    ) -> Iterator[Scored]:
+        """Every scored batch, in grid order; with ``rows``, every configuration's scores too.
+
+        With ``estimates``, a batch also has its raw estimates wherever those cost nothing.
+        """
+        if self.budget is None:
+            return exhaustive.run(grid, problem, folder.units, executor, progress, rows, estimates)
+        from wese_gpu.searching.strategies.optuna import rounds
+
+        tried = rounds.run(
+            grid, problem, folder, executor, progress, self.budget, self.seed, self.sampler
+        )
+        return (Scored.of(batch, scores, rows) for batch, scores in tried)

@@ -1,0 +1,186 @@
+"""The Optuna strategy: a sampler explores, and the rest of the budget refines what it found.
+
+A round of trials is the unit of work. The stored rounds are the record; the journal that
+optuna-dashboard opens is written from them, so nothing that a kill does to it can matter.
+"""
+
+import itertools
+import logging
+import math
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import optuna
+
+from wese_gpu.core.backends.contract import Batch, Problem, Scores
+from wese_gpu.core.executors.base import Executor
+from wese_gpu.core.grid import Grid
+from wese_gpu.searching.progress import Progress
+from wese_gpu.searching.store.run_folder import STUDY, RunFolder
+from wese_gpu.searching.strategies.optuna.journal import Journal
+from wese_gpu.searching.strategies.optuna.parameters import Parameters
+from wese_gpu.searching.strategies.optuna.refinement import Refinement
+from wese_gpu.searching.strategies.optuna.trials import Trial, in_grid_order, pack, unpack
+from wese_gpu.utils.process import Shared, quick_turns, warning_filter
+
+log = logging.getLogger("wese_gpu")
+
+_ROUND = 20  # trials that are scored together, at least
+_TRIALS = 1800  # past this budget a trial covers several neighbouring M, since a sampler slows down
+_WIDEST = 64
+_RANDOM_SHARE = 1 / 6
+# With the sampler's. It has little to add once random trials have met each family several times.
+_SAMPLED_SHARE, _SMALL_GRID_SHARE, _SEVERAL = 1 / 3, 1 / 5, 5
+_TRIALS_PER_LINE = 40
+
+
+class _Rounds:
+    """Chooses and scores the next round, from the rounds so far alone.
+
+    With K folds, the first Kth of the budget is guided by the first block, the next by two, and so
+    on. The choices behind the forward score then owe nothing to the blocks that test them.
+    """
+
+    def __init__(self, grid: Grid, problem: Problem, budget: int, seed: int, sampler: Any) -> None:
+        self._grid, self._length, self.folds = grid, problem.iq.shape[1], len(problem.blocks)
+        self.parameters = Parameters(grid, self._length)
+        self._seed, self._sampler, self._own_sampler = seed, sampler, sampler is None
+        self._width = min(math.ceil(budget / _TRIALS), _WIDEST)
+        self._planned = math.ceil(budget / self._width)
+        self._size = max(_ROUND, self._planned // 90)
+        axes = grid.representations, grid.statistics, grid.windows, grid.steps, grid.ridge
+        small = _SEVERAL * math.prod(map(len, axes)) <= _RANDOM_SHARE * self._planned
+        self._sampled = (_SMALL_GRID_SHARE if small else _SAMPLED_SHARE) * self._planned
+        self.trials: list[Trial] = []
+        self._see(1)
+
+    def _see(self, blocks: int) -> None:
+        """Go by this many blocks from now on."""
+        self._seen, self._refinement = blocks, Refinement(self._grid, self._length)
+        self._study = optuna.create_study(sampler=self._sampler)
+        earlier, self.trials, self._untold = self.trials, [], list[Trial]()
+        self.remember(earlier)
+
+    def remember(self, trials: list[Trial], told: bool = False) -> None:
+        """Add a round to the history."""
+        self.trials += trials
+        for trial in trials:
+            self._refinement.add(trial.batch, trial.rmse(self._seen))
+        if not told:
+            self._untold += trials
+
+    def score_next(self, executor: Executor, left: int) -> list[Trial]:
+        """Score a round of at most ``left`` fits."""
+        due = min(len(self.trials) * self.folds // self._planned + 1, self.folds)
+        if (blocks := max([due, *(trial.seen for trial in self.trials)])) > self._seen:
+            self._see(blocks)
+        points = self._refinements()
+        if not points:  # the study is brought up to date only when it is to be asked
+            self._study.add_trials(
+                [each.frozen(self.parameters, self._seen) for each in self._untold]
+            )
+            self._untold = []
+        if self._own_sampler and not points:
+            with warning_filter("ignore", ".*experimental"):
+                self._study.sampler = self._default_sampler()
+        asked, params, batches = [], [], list[Batch]()
+
+        def propose(left: int) -> Iterator[Batch]:
+            """One at a time, so that each is scored while the sampler thinks of the next."""
+            while left > 0 and len(batches) < (len(points) or self._size):
+                if not points:
+                    asked.append(self._study.ask(self.parameters.distributions))
+                params.append(points[len(batches)] if points else asked[-1].params)
+                batches.append(self.parameters.take(params[-1], min(self._width, left)))
+                left -= batches[-1].fits
+                yield batches[-1]
+
+        scores = list(executor.run(propose(left)))
+        trials = list(map(Trial, params, batches, scores, [self._seen] * len(batches)))
+        for handle, trial in zip(asked, trials, strict=False):
+            self._study.tell(handle, float(trial.rmse(self._seen).min()))
+        self.remember(trials, told=bool(asked))
+        return trials
+
+    def _refinements(self) -> list[dict[str, Any]]:
+        """Points between scored ones, once the default sampler has had its share."""
+        if not self._own_sampler or len(self.trials) < self._sampled:
+            return []
+        lines = math.ceil(self._planned / _TRIALS_PER_LINE)
+        gaps = self._refinement.promising(lines, self._size)
+        return [self.parameters.point(*line, samples) for line, samples in gaps]
+
+    def _default_sampler(self) -> optuna.samplers.BaseSampler:
+        """Seeded anew each round, so that a resumed search draws what an unbroken one would."""
+        return optuna.samplers.TPESampler(
+            seed=int(np.random.SeedSequence([self._seed, len(self.trials)]).generate_state(1)[0]),
+            n_startup_trials=math.ceil(_RANDOM_SHARE * self._planned),
+            multivariate=True,
+            constant_liar=True,
+        )
+
+
+def run(
+    grid: Grid,
+    problem: Problem,
+    folder: RunFolder,
+    executor: Executor,
+    progress: Progress,
+    budget: int,
+    seed: int,
+    sampler: Any = None,
+) -> Iterator[tuple[Batch, Scores]]:
+    """Spend the budget of fits, and give each scored fit in grid order."""
+    length, units = problem.iq.shape[1], folder.units
+    left = budget = min(budget, grid.size(length)[0])
+    stored = {name: unpack(unit) for name in sorted(units.names()) if (unit := units.load(name))}
+    with _quietly, quick_turns, ThreadPoolExecutor(1, "wese-journal") as scribe:
+        rounds, journal = (
+            _Rounds(grid, problem, budget, seed, sampler),
+            Journal(folder.path / STUDY),
+        )
+        for trial in itertools.chain(*stored.values()):
+            rounds.parameters.mark(trial.batch)
+            left -= trial.batch.fits
+        if left > 0:
+            executor.warm_up()
+        progress.start(max(budget, budget - left), resumed=budget - left)
+        if left < 0:
+            log.info(f"The folder holds more fits than --budget {budget}, and all of them count.")
+
+        def record(trials: list[Trial]) -> None:
+            journal.add([trial.frozen(rounds.parameters, rounds.folds) for trial in trials])
+
+        recorded = []  # the journal is written while the next round is scored
+        for name in map("round-{:06d}".format, itertools.count()):
+            if name in stored:
+                trials = stored.pop(name)
+                rounds.remember(trials)
+            elif left > 0:
+                trials = rounds.score_next(executor, left)
+                units.store(name, pack(trials))
+                spent = sum(trial.batch.fits for trial in trials)
+                left -= spent
+                progress.advance(spent)
+            elif stored:
+                continue
+            else:
+                break
+            recorded.append(scribe.submit(record, trials))
+    for each in recorded:
+        each.result()
+    return in_grid_order(rounds.trials, rounds.parameters)
+
+
+@Shared
+@contextmanager
+def _quietly() -> Iterator[None]:
+    verbosity = optuna.logging.get_verbosity()
+    optuna.logging.set_verbosity(optuna.logging.WARNING)
+    try:
+        yield
+    finally:
+        optuna.logging.set_verbosity(verbosity)

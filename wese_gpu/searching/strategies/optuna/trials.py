@@ -1,0 +1,76 @@
+"""An Optuna search's trials, and how a round of them is stored."""
+
+import json
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import optuna
+
+from wese_gpu.core.backends.contract import Batch, Scores
+from wese_gpu.core.grid import Family
+from wese_gpu.searching.strategies.optuna.parameters import Parameters
+from wese_gpu.utils.arrays import Array, Floats
+
+
+class Trial(NamedTuple):
+    """Sampled parameters, the fits that stood for it, and their scores.
+
+    ``seen`` is how many of the selection's blocks had a part in its being tried.
+    """
+
+    params: dict[str, Any]
+    batch: Batch
+    scores: Scores
+    seen: int
+
+    def rmse(self, blocks: int) -> Floats:
+        """Each fit's least RMSE on the first blocks; infinite if it is rejected, to be avoided."""
+        earlier = self.scores.earlier[:, 0, blocks - 1 : blocks]
+        scores = earlier if earlier.size else self.scores.rmse[:, 0]
+        return np.fmin.reduce(scores, axis=1, initial=math.inf)
+
+    def frozen(self, parameters: Parameters, blocks: int) -> optuna.trial.FrozenTrial:
+        """The trial for a study of the first blocks; its attributes name the fits."""
+        family, samples, ridges = self.batch[:3]
+        return optuna.trial.create_trial(
+            params=self.params,
+            distributions=parameters.distributions,
+            value=float(self.rmse(blocks).min()),
+            user_attrs={**family._asdict(), "samples": samples, "ridge": ridges[0]},
+        )
+
+
+def pack(trials: list[Trial]) -> dict[str, Array]:
+    """A round as the arrays of a unit."""
+    described = json.dumps([[trial.params, *trial.batch[:3]] for trial in trials])
+    columns = zip(*(trial.scores for trial in trials), strict=True)
+    scores = Scores(*map(np.concatenate, columns))._asdict()
+    del scores["raw"]
+    return {"trials": np.array(described), "seen": np.array(trials[0].seen), **scores}
+
+
+def unpack(unit: Mapping[str, Array]) -> list[Trial]:
+    """The round that ``pack`` was given."""
+    trials, start, seen = [], 0, int(unit.get("seen", 1))
+    for params, family, samples, ridges in json.loads(unit["trials"].item()):
+        rows = slice(start, start + len(samples))
+        start = rows.stop
+        scores = Scores(*(part[rows] for part in Scores.stored(unit)))
+        trials.append(Trial(params, Batch(Family(*family), samples, tuple(ridges)), scores, seen))
+    return trials
+
+
+def in_grid_order(trials: list[Trial], parameters: Parameters) -> Iterator[tuple[Batch, Scores]]:
+    """Each fit as a batch of its own, withheld from the choices that came before it was tried."""
+    fits = sorted(
+        (parameters.order(trial.batch.family), samples, trial.batch.ridges, number, i)
+        for number, trial in enumerate(trials)
+        for i, samples in enumerate(trial.batch.samples)
+    )
+    for _, samples, ridges, number, i in fits:
+        _, batch, scores, seen = trials[number]
+        alone = Scores(*(part[i : i + 1].copy() for part in scores))
+        alone.earlier[..., : seen - 1] = np.nan
+        yield Batch(batch.family, [samples], ridges), alone
