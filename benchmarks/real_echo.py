@@ -27,7 +27,7 @@ from wese_gpu.readers.beamforming.antennas import positions_of
 from wese_gpu.readers.beamforming.geometry import centres, weights_for
 from wese_gpu.readers.radars import wera
 from wese_gpu.readers.series import Notes
-from wese_gpu.utils.arrays import Flags, Floats
+from wese_gpu.utils.arrays import Floats, Mask
 from wese_gpu.utils.environment import available_cores
 
 BORESIGHT, CHECKED = 249, 500
@@ -40,7 +40,7 @@ BEAMS: dict[str, dict[str, Any]] = {
 }
 
 
-def open_sea(folder: Path, km: Floats, bearing: Floats) -> Flags:
+def open_sea(folder: Path, km: Floats, bearing: Floats) -> Mask:
     """(ranges, bearings) the cells beyond the islands, where the other software found currents."""
     currents = np.loadtxt(next(folder.glob("*.rad")), skiprows=7)
     near_in_range = np.abs(km[:, None, None] - currents[:, 2]) <= 2.3

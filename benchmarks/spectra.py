@@ -16,7 +16,7 @@ from wese_gpu.models.bands import PENALTIES
 from wese_gpu.models.barrick import spectral_ratios
 from wese_gpu.models.base import Features, estimates_from, fitted_copy
 from wese_gpu.models.estimates.series import WEAK_SNR
-from wese_gpu.utils.arrays import Flags, Floats, Ints
+from wese_gpu.utils.arrays import Floats, Ints, Mask
 
 RADAR_FREQUENCY = 12.0
 BODEGA_HS, NEAR_KM = 3.55, 30  # that day's mean at NDBC 46013
@@ -62,7 +62,7 @@ def estimates_of(spectra: Spectra, hs: Floats, events: Ints) -> dict[str, Floats
     }
 
 
-def by_range(files: Sequence[Path], c: float) -> tuple[Floats, Floats, Flags]:
+def by_range(files: Sequence[Path], c: float) -> tuple[Floats, Floats, Mask]:
     """Of each SeaSonde spectrum with a Bragg line: its km, Barrick's Hs, and whether it is weak."""
     ranges, heights, weak = [], [], []
     for file in files:

@@ -56,7 +56,9 @@ class _OnImport(MetaPathFinder):
             from wese_gpu.core import backends
 
             replaced: Any = backends
-            replaced.choose = lambda *_: backends.Choice("stand-in", "two seconds and no core")
+            replaced.choose = lambda *_: backends.ChosenBackend(
+                "stand-in", "two seconds and no core"
+            )
             replaced.create = lambda choice, problem, threads=1: stand_in(problem, SECONDS)
 
 

@@ -43,7 +43,7 @@ READ = {
     "a flag of any name": table("time,hs,Kwaliteit", "{t},{h},1") + "2019-01-01,7,4\n",
     "a flag in words": table("time,hs,state", "{t},{h},good") + "2019-01-01,7,Suspect\n",
     "another column's flag": table("time,hs,Tp,Tp_flag,POSITION_QC", "{t},{h},8,4,4"),
-    "a legend": "Flags: 0 = good, 1 = bad\n"
+    "a legend": "Mask: 0 = good, 1 = bad\n"
     + table("time,hs,flag", "{t},{h},0")
     + "2019-01-01,7,1\n",
     "a scale in the name": table("time,hs,hs_qc", "{t},{h},1").replace(",1\n", ",0\n", 1)

@@ -105,7 +105,7 @@ def _simulate_site(out: Path, hours: int, seed: int, overwrite: bool) -> None:
         for earlier in out.glob("sort/*_sim.SORT"):
             earlier.unlink()
         site.write(out, progress)
-    place = "{:.4f},{:.4f}".format(*reach(site.settings.site, *site.buoy))
+    place = "{:.4f},{:.4f}".format(*reach(site.header.site, *site.buoy))
     aim = ("--to", place, "--spacing", str(SPACING))
     command = ("beamform", str(out / "sort"), *aim, "--calibrate")
     terminal.say(

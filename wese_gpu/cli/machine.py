@@ -3,7 +3,7 @@
 import click
 
 from wese_gpu.cli import options, terminal
-from wese_gpu.report.tables import Table
+from wese_gpu.report.tables import TextTable
 
 
 @click.command(short_help="Time each backend beside the baselines.")
@@ -58,7 +58,7 @@ def benchmark(as_json: bool, backend: str, threads: int | None, **size: int) -> 
         for name, run in runs.items()
     ]
     terminal.print_table(
-        Table(
+        TextTable(
             "Speed",
             ["Method", "Fits/s", "x NumPy", "Compilation (s)", "Largest disagreement"],
             rows,
@@ -66,7 +66,7 @@ def benchmark(as_json: bool, backend: str, threads: int | None, **size: int) -> 
     )
     staged = {name: run["stage_ms"] for name, run in runs.items() if run["stage_ms"]}
     rows = [[stage, *(f"{ms[stage]:.3f}" for ms in staged.values())] for stage in staged["cpu"]]
-    terminal.print_table(Table("Milliseconds per fit, by stage", ["Stage", *staged], rows))
+    terminal.print_table(TextTable("Milliseconds per fit, by stage", ["Stage", *staged], rows))
     click.echo(f"\nGPU: {result['gpu']}.")
 
 
@@ -86,7 +86,7 @@ def doctor(backend: str, as_json: bool) -> None:
     else:
         click.echo(f"{result['processor']}, {result['cores']} cores")
         terminal.print_table(
-            Table(
+            TextTable(
                 "Versions",
                 ["Package", "Version"],
                 [list(row) for row in result["versions"].items()],
@@ -96,6 +96,6 @@ def doctor(backend: str, as_json: bool) -> None:
         rows = [
             [name, check["status"], check["detail"]] for name, check in result["backends"].items()
         ]
-        terminal.print_table(Table("Backends", ["Backend", "Status", "Detail"], rows, 3))
+        terminal.print_table(TextTable("Backends", ["Backend", "Status", "Detail"], rows, 3))
     if not result["ok"]:
         raise SystemExit(1)

@@ -16,7 +16,7 @@ from wese_gpu.cli import repeats
 from wese_gpu.cli.advice import TYPED, spell_out
 from wese_gpu.cli.streams import forgiving_streams
 from wese_gpu.errors import WeseError
-from wese_gpu.report.tables import Table
+from wese_gpu.report.tables import TextTable
 from wese_gpu.utils.files import printable, to_json
 
 _GRACE_SECONDS = 4
@@ -191,13 +191,13 @@ class _ProgressLines:
             self._shown = now
 
 
-def print_table(table: Table) -> None:
+def print_table(table: TextTable) -> None:
     """Print a table whole: a narrow terminal must not cut a figure short."""
     from rich import box
     from rich.console import Console
-    from rich.table import Table as Grid
+    from rich.table import Table
 
-    grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
     for i, heading in enumerate(table.headings):
         grid.add_column(heading, justify="left" if i < table.labels else "right")
     for row in table.rows:

@@ -13,12 +13,12 @@ from numpy.typing import ArrayLike
 from wese_gpu.core import labels, radar_settings
 from wese_gpu.errors import WeseError
 from wese_gpu.utils import limits
-from wese_gpu.utils.arrays import Array, Flags, Floats, Records, Times
+from wese_gpu.utils.arrays import Array, Floats, Mask, Records, Times
 from wese_gpu.utils.files import atomic
 from wese_gpu.utils.text import listed
 
 
-def usable_records(iq: Records) -> Flags:
+def usable_records(iq: Records) -> Mask:
     """Which records hold no NaN or infinite sample."""
     return np.asarray(np.isfinite(iq).all(axis=1))
 
@@ -175,7 +175,7 @@ class Campaign:
         save_native(path, iq=self.iq, hs=self.hs, time=self.time, **self.stated())
 
 
-def subset(campaign: Campaign, rows: Flags, *, overwrite_iq: bool = False) -> Campaign:
+def subset(campaign: Campaign, rows: Mask, *, overwrite_iq: bool = False) -> Campaign:
     """Some of the records.
 
     With ``overwrite_iq`` their samples are moved to the front of the campaign's own array. That

@@ -48,7 +48,7 @@ def examine(requested: str) -> dict[str, Any]:
 
 
 def _check(
-    choice: backends.Choice, problem: Problem, batches: list[Batch], reference: list[Scores]
+    choice: backends.ChosenBackend, problem: Problem, batches: list[Batch], reference: list[Scores]
 ) -> dict[str, Any]:
     try:
         with closing(backends.create(choice._replace(optional=False), problem)) as backend:

@@ -83,7 +83,7 @@ def benchmark(
             "stage_ms": stages,
         }
 
-    def measure(choice: backends.Choice) -> dict[str, Any]:
+    def measure(choice: backends.ChosenBackend) -> dict[str, Any]:
         log.info(f"Timing the {choice.name} backend.")
         with closing(backends.create(choice._replace(optional=False), problem, threads)) as engine:
             compiling, _ = timed(engine.compile)

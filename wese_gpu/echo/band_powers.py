@@ -8,7 +8,7 @@ import numpy as np
 
 from wese_gpu.echo import bragg, interference
 from wese_gpu.echo.spectra import LEAST_ECHO, Spectra
-from wese_gpu.utils.arrays import Flags, Floats
+from wese_gpu.utils.arrays import Floats, Mask
 
 STRONGER_LINE, WEAKER_LINE = (0.87, 1.13), (-1.13, -0.87)
 BANDS = (
@@ -62,7 +62,7 @@ class BandPowers:
         return type(self)(self.bands[rows], self.stronger_line[rows], self.noise[rows])
 
     @property
-    def has_line(self) -> Flags:
+    def has_line(self) -> Mask:
         """Which records show a Bragg line."""
         return ~np.isnan(self.stronger_line)
 

@@ -11,7 +11,7 @@ from wese_gpu.echo import bragg, spectra
 from wese_gpu.echo.records import RecordSet
 from wese_gpu.echo.spectra import FIRST_ORDER, Spectra
 from wese_gpu.errors import FitError
-from wese_gpu.utils.arrays import Flags, Floats
+from wese_gpu.utils.arrays import Floats, Mask
 
 _SPACING_RECORDS, _FEWEST_SPACINGS = 64, 5
 _SPACING_ERROR = 0.025  # a depth of 3 m would account for as much
@@ -83,7 +83,7 @@ def spectra_of(records: RecordSet, sampling: Sampling, percentile_floor: bool = 
     return records.cached(_analysed, sampling, percentile_floor)
 
 
-def lines_in(records: RecordSet, stated: Mapping[str, Any]) -> Flags | None:
+def lines_in(records: RecordSet, stated: Mapping[str, Any]) -> Mask | None:
     """Which records show a Bragg line; None if too little is stated of the radar to tell."""
     sampling = sampling_in(stated, records.iq.shape[1])
     if sampling is None or not len(records.iq):

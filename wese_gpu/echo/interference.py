@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from wese_gpu.utils.arrays import Flags, Floats
+from wese_gpu.utils.arrays import Floats, Mask
 
 _RIDGE = 0.002
 # An intruder exceeds what is expected by the first two, and the bands that mirror it by the last.
@@ -20,8 +20,8 @@ _ROUNDS = 8
 class Layout(NamedTuple):
     """Which bands face each other across a line, and which sidebands touch: (bands, bands)."""
 
-    mirrors: Flags
-    touching: Flags
+    mirrors: Mask
+    touching: Mask
 
 
 class Levels(NamedTuple):

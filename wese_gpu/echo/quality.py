@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wese_gpu.utils.arrays import Array, Flags, Floats, Ints, Records, Times
+from wese_gpu.utils.arrays import Array, Floats, Ints, Mask, Records, Times
 from wese_gpu.utils.text import listed
 
 BAD_RECORD = "bad record"
@@ -107,7 +107,7 @@ def _own_fault(record: Records, power: Floats, channels: int) -> str:
     return ONE_CHANNEL if channels == 2 and _has_one_channel(record) else ""
 
 
-def measure(iq: Records, has_line: Flags | None = None, channels: int = 2) -> Measures:
+def measure(iq: Records, has_line: Mask | None = None, channels: int = 2) -> Measures:
     """Each record on its own. ``has_line`` is None where the radar's settings are not known."""
     found = Measures(np.full(len(iq), np.nan), *np.full((2, len(iq)), "", object))
     for i, record in enumerate(iq):
@@ -163,7 +163,7 @@ def _is_spike(level: float, before: Sequence[float], hours: float) -> bool:
     )
 
 
-def faults_of(iq: Records, time: Times | None, has_line: Flags | None = None) -> Array:
+def faults_of(iq: Records, time: Times | None, has_line: Mask | None = None) -> Array:
     """Each record's fault, or "", for a campaign's records in chronological order."""
     return judge(measure(iq, has_line, channels_of(iq)), time)
 

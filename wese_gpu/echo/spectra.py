@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from wese_gpu.echo import bragg
 from wese_gpu.echo.noise import lacks_far_bins, noise_floor
-from wese_gpu.utils.arrays import Array, Flags, Floats, Records
+from wese_gpu.utils.arrays import Array, Floats, Mask, Records
 
 FIRST_ORDER = 0.13  # the half-width of a Bragg line, in nu
 SECOND_ORDER = (0.35, 1.7)  # the sidebands are the rest of this, on both sides
@@ -36,21 +36,21 @@ class Spectra(NamedTuple):
     nu: Floats  # (records, bins)
     width: float  # of a bin, in nu
     echo: Floats  # (records, bins) power above the noise
-    at_sea: Flags  # (bins,) clear of zero Doppler
+    at_sea: Mask  # (bins,) clear of zero Doppler
     noise: Floats  # (records,) power in a unit of nu
 
     @property
-    def has_line(self) -> Flags:
+    def has_line(self) -> Mask:
         """Which records show a Bragg line."""
         return ~np.isnan(self.echo[:, 0])
 
     @property
-    def in_lines(self) -> Flags:
+    def in_lines(self) -> Mask:
         """(records, bins) the first order."""
         return np.abs(np.abs(self.nu) - 1) <= FIRST_ORDER
 
     @property
-    def in_sidebands(self) -> Flags:
+    def in_sidebands(self) -> Mask:
         """(records, bins) the second order."""
         low, high = SECOND_ORDER
         return ~self.in_lines & (np.abs(self.nu) >= low) & (np.abs(self.nu) <= high) & self.at_sea

@@ -62,7 +62,7 @@ def _may_be_arriving(hour: Lost) -> bool:
 
 
 def _other_settings(hour: Lost, recipe: Recipe) -> str:
-    stated = (run.settings for run in reversed(hour.runs) if run.settings)
+    stated = (run.header for run in reversed(hour.runs) if run.header)
     return next((recipe.header.contrast(each) for each in stated if each != recipe.header), "")
 
 

@@ -21,7 +21,7 @@ from wese_gpu.readers.radars import wera, wera_pieces
 from wese_gpu.readers.radars.files import matches
 from wese_gpu.readers.radars.wera import Run
 from wese_gpu.readers.radars.wera_header import named_times
-from wese_gpu.utils.arrays import Flags, Times
+from wese_gpu.utils.arrays import Mask, Times
 from wese_gpu.utils.files import is_litter
 
 _MISNAMED = np.timedelta64(1, "m"), np.timedelta64(365, "D")  # further is a clock gone wrong
@@ -134,12 +134,12 @@ class SortFolder:
             wanted = [source for source in found if matches(source, self._glob)]
             yield wera.runs_in(wanted, self._said)[0]
 
-    def _is_full(self, time: Times) -> Flags:
+    def _is_full(self, time: Times) -> Mask:
         slots = time.astype(self._unit)
         found = np.searchsorted(self._full, slots, "right") > np.searchsorted(self._full, slots)
         return np.asarray(found)
 
-    def _may_be_new(self, names: list[str]) -> Flags:
+    def _may_be_new(self, names: list[str]) -> Mask:
         time = named_times(names)
         if self._recipe.timezone:
             time = times.to_utc(time, self._recipe.timezone, "--timezone")
@@ -164,15 +164,15 @@ class SortFolder:
 
     def _check_radar(self, runs: list[Run]) -> None:
         """An odd file costs its own hour; a first folder with nothing else is the wrong one."""
-        stated = {run.settings: run for run in reversed(runs) if run.settings}
-        header = self._recipe.header
-        if not stated or header in stated or self._passed_over:
+        stated = {run.header: run for run in reversed(runs) if run.header}
+        ours = self._recipe.header
+        if not stated or ours in stated or self._passed_over:
             return
-        settings, run = stated.popitem()
-        if not len(self._held) or settings.site != header.site:
+        header, run = stated.popitem()
+        if not len(self._held) or header.site != ours.site:
             raise WeseError(
                 f"{run.source.name} is from another radar than the model's: it has "
-                f"{header.contrast(settings)}. Give that radar's files, or train a model for these."
+                f"{ours.contrast(header)}. Give that radar's files, or train a model for these."
             )
 
 

@@ -29,10 +29,10 @@ from wese_gpu.models import model_file
 from wese_gpu.models.estimates import remarks
 from wese_gpu.models.estimates.intervals import Interval
 from wese_gpu.models.estimates.series import Rules
-from wese_gpu.models.estimates.table import Table
+from wese_gpu.models.estimates.table import HourTable
 from wese_gpu.models.model_file import Content, Shapes
 from wese_gpu.models.registry import model_class
-from wese_gpu.utils.arrays import Flags, Floats, Ints, Times
+from wese_gpu.utils.arrays import Floats, Ints, Mask, Times
 from wese_gpu.utils.checks import check_choice, check_positive, check_whole
 from wese_gpu.utils.files import to_json, write_json
 
@@ -45,7 +45,7 @@ Features: TypeAlias = Any  # an array with a row for each record, or anything th
 class Echoes(NamedTuple):
     """What the records' spectra show of the echo that a method reads."""
 
-    has_line: Flags | None  # None where too little is known of the radar to look for one
+    has_line: Mask | None  # None where too little is known of the radar to look for one
     snr: Floats  # dB over the noise; NaN if not known
     line_depth: Floats  # dB from the Bragg line to the null beside it; NaN if the method reads none
 
@@ -393,7 +393,7 @@ def _raw_estimates(records: RecordSet, model: Model) -> Floats:
 
 def rows_of(
     model: Model, records: RecordSet, time: Times | None, numbers: Ints, is_real: bool = False
-) -> Table:
+) -> HourTable:
     """What each record gives on its own. ``is_real`` says that one channel is no fault."""
     raw = records.cached(_raw_estimates, model)
     has_line, snr, line_depth = model._echoes(records)
@@ -401,7 +401,7 @@ def rows_of(
     measures = quality.measure(records.iq, has_line, channels)
     if model.reads_spectrum and has_line is not None:
         raw = np.where(has_line, raw, np.nan)  # the training mean is no measurement
-    return Table.unsettled(label(model), numbers, time, measures, raw, snr, line_depth)
+    return HourTable.unsettled(label(model), numbers, time, measures, raw, snr, line_depth)
 
 
 def rules_of(model: Model) -> Rules:

@@ -6,7 +6,7 @@ from typing import Any
 from wese_gpu.errors import WeseError
 from wese_gpu.report import html, painter, plotted
 from wese_gpu.report.sentences import Summary, cell, model_name
-from wese_gpu.report.tables import Table
+from wese_gpu.report.tables import TextTable
 from wese_gpu.utils.files import write_json, writing
 
 _HOURS = {
@@ -44,13 +44,13 @@ def findings(summary: Summary) -> list[str]:
     return found
 
 
-def tables(summary: Summary) -> list[Table]:
+def tables(summary: Summary) -> list[TextTable]:
     """The campaigns', and each pair's."""
     entries = [entry for entry in summary["left_out"] if "own_best" in entry]
     return [*([_campaigns_table(entries)] if entries else []), *map(_pair_table, summary["pairs"])]
 
 
-def _campaigns_table(entries: list[dict[str, Any]]) -> Table:
+def _campaigns_table(entries: list[dict[str, Any]]) -> TextTable:
     rows = [
         [
             entry["run"],
@@ -70,10 +70,10 @@ def _campaigns_table(entries: list[dict[str, Any]]) -> Table:
         "Paper's",
         "Hs's SD",
     ]
-    return Table("Selection RMSE on each campaign (m)", headings, rows, 3)
+    return TextTable("Selection RMSE on each campaign (m)", headings, rows, 3)
 
 
-def _pair_table(pair: dict[str, Any]) -> Table:
+def _pair_table(pair: dict[str, Any]) -> TextTable:
     rows = [
         [
             each.get("class", "All"),
@@ -83,7 +83,7 @@ def _pair_table(pair: dict[str, Any]) -> Table:
         for each in (pair, *pair["by_class"])
     ]
     headings = ["Buoy Hs", "Hours", *pair["runs"], "Difference", "95% interval"]
-    return Table("RMSE of {} and {} (m)".format(*pair["runs"]), headings, rows)
+    return TextTable("RMSE of {} and {} (m)".format(*pair["runs"]), headings, rows)
 
 
 def write(folder: Path, summary: Summary, shown: plotted.Region | None) -> None:

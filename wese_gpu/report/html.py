@@ -8,7 +8,7 @@ from typing import Any
 
 from wese_gpu.report import sentences
 from wese_gpu.report.sentences import Summary
-from wese_gpu.report.tables import Table
+from wese_gpu.report.tables import TextTable
 from wese_gpu.utils.files import atomic
 
 _STYLE = """
@@ -62,7 +62,7 @@ def warnings(summary: Summary) -> list[str]:
     return [paragraph(warning, "warning") for warning in summary["warnings"]]
 
 
-def table(content: Table) -> str:
+def table(content: TextTable) -> str:
     """Under its title. One whose headings are all empty has no row of them."""
 
     def row(cells: list[str], tag: str) -> str:

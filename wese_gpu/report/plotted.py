@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from wese_gpu.utils.arrays import Array, Flags, Floats
+from wese_gpu.utils.arrays import Array, Floats, Mask
 
 
 class Drawn(NamedTuple):
@@ -18,7 +18,7 @@ class Series(NamedTuple):
 
     title: str  # the saved model's
     x: Array  # times, or the records' numbers
-    fresh: Flags  # where smoothing starts afresh after a gap
+    fresh: Mask  # where smoothing starts afresh after a gap
     buoy: Floats
     raw: Floats
     smoothed: Floats
@@ -86,7 +86,7 @@ class SeaMap(NamedTuple):
     bearings: Floats
     step: float
     hs: Floats
-    is_weak: Flags
-    is_spread: Flags
-    is_suspect: Flags  # for those or any other reason
+    is_weak: Mask
+    is_spread: Mask
+    is_suspect: Mask  # for those or any other reason
     buoy: tuple[float, float] | None  # its range and bearing; None if the map is uncalibrated

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from wese_gpu.report.plotted import SeaMap
-from wese_gpu.utils.arrays import Flags, Floats
+from wese_gpu.utils.arrays import Floats, Mask
 
 _WEAK, _SPREAD, _NO_ECHO = "#b4b9bf", "#e3b5cd", "#ece6d8"
 _SHOWN = 99  # percent of the usable cells, so that a stray one sets neither colours nor frame
@@ -36,7 +36,7 @@ def _scale(hs: Floats) -> ScalarMappable:
     return ScalarMappable(Normalize(0, max(np.ceil(2 * highest) / 2, 1)), colormaps["viridis"])
 
 
-def _frame(shown: SeaMap, usable: Flags) -> Floats:
+def _frame(shown: SeaMap, usable: Mask) -> Floats:
     """(points, 2) to keep in view: the radar, the buoy, and the usable cells, or else all cells."""
     in_view = np.ones_like(usable)
     if usable.any():

@@ -28,7 +28,7 @@ _RADAR = {
 }
 
 
-class Table(NamedTuple):
+class TextTable(NamedTuple):
     """Text cells under headings; the first ``labels`` columns are names, and the rest figures."""
 
     title: str
@@ -37,7 +37,7 @@ class Table(NamedTuple):
     labels: int = 1
 
 
-def scores_table(summary: Summary) -> Table:
+def scores_table(summary: Summary) -> TextTable:
     """The winner's scores on each part of the split."""
     parts = [part for part in ("holdout", "forward", "selection") if summary[part]]
     decimals = decimals_for(summary["headline"])
@@ -47,22 +47,22 @@ def scores_table(summary: Summary) -> Table:
     ]
     roles = {parts[0]: " (quote)", "selection": " (optimistic)"}
     headings = [part.title() + roles.get(part, "") for part in parts]
-    return Table("The winner's scores", ["Score", *headings], rows)
+    return TextTable("The winner's scores", ["Score", *headings], rows)
 
 
-def classes_table(summary: Summary) -> Table:
+def classes_table(summary: Summary) -> TextTable:
     """The errors behind the score to quote, by the buoy's Hs."""
     part, decimals = summary["headline"]["score"], decimals_for(summary["headline"])
     rows = [
         [each["class"], *(cell(each[key], decimals) for key in ("records", "rmse", "bias"))]
         for each in summary[part]["by_class"]
     ]
-    return Table(
+    return TextTable(
         f"The {part} error by class of Hs", ["Buoy Hs", "Records", "RMSE (m)", "Bias (m)"], rows
     )
 
 
-def data_table(summary: Summary) -> Table:
+def data_table(summary: Summary) -> TextTable:
     """What a methods section needs."""
     data, protocol = summary["data"], summary["protocol"]
     period = " to ".join(data["period"] or ()).replace("T", " ").replace("Z", "")
@@ -81,7 +81,7 @@ def data_table(summary: Summary) -> Table:
         "Choice": f"{choice}, and then refitted" if protocol["refit"] else choice,
         "Software": f"wese-gpu {summary['versions']['wese-gpu']}",
     }
-    return Table("", ["", ""], [list(row) for row in rows.items()], 2)
+    return TextTable("", ["", ""], [list(row) for row in rows.items()], 2)
 
 
 def _record_rows(summary: Summary) -> dict[str, str]:
@@ -99,7 +99,7 @@ def _record_rows(summary: Summary) -> dict[str, str]:
     return rows
 
 
-def folds_table(summary: Summary) -> Table:
+def folds_table(summary: Summary) -> TextTable:
     """Each block, with the choice that was made before it."""
     rows = [
         [
@@ -112,21 +112,23 @@ def folds_table(summary: Summary) -> Table:
         for number, fold in enumerate(summary["folds"], 1)
     ]
     headings = ["Fold", "Records", "Chosen on the folds before", "Mean Hs"]
-    return Table("RMSE by fold (m)", [*headings, "Forward", "Selection", "Training mean"], rows, 3)
+    return TextTable(
+        "RMSE by fold (m)", [*headings, "Forward", "Selection", "Training mean"], rows, 3
+    )
 
 
-def members_table(summary: Summary) -> Table:
+def members_table(summary: Summary) -> TextTable:
     """The ensemble's fits, best first."""
     rows = [
         [cell(value) for value in (fit | {"ridge": f"{fit['ridge']:g}"}).values()]
         for fit in summary["ensemble"]["members"]
     ]
-    return Table(
+    return TextTable(
         "The members of WESE's ensemble", ["Signal", "Statistic", "L", "D", "M", "Ridge"], rows, 2
     )
 
 
-def leaders_table(summary: Summary) -> Table:
+def leaders_table(summary: Summary) -> TextTable:
     """The paper's first table. Axes that were not searched get no column."""
     columns = {"L": "window", "D": "step", "M": "samples", "Ridge": "ridge", "Smoother": "smoother"}
     for heading, axis in (("D", "steps"), ("Ridge", "ridge"), ("Smoother", "smoothers")):
@@ -144,7 +146,7 @@ def leaders_table(summary: Summary) -> Table:
                     *(cell(best.get(key), 4) for key in columns.values()),
                 ]
             )
-    return Table(
+    return TextTable(
         "WESE's best of each statistic and signal, on the selection records",
         ["Statistic", "Signal", *columns],
         rows,
@@ -152,7 +154,7 @@ def leaders_table(summary: Summary) -> Table:
     )
 
 
-def comparison_table(summary: Summary) -> Table:
+def comparison_table(summary: Summary) -> TextTable:
     """The paper's second table."""
     columns = {"Method": "method", "--method": "name", "K": "largest"}
     columns |= {"Smoother": "smoother", "W": "smoothing"}
@@ -172,26 +174,26 @@ def comparison_table(summary: Summary) -> Table:
         elif row["failure"]:
             remark = " (no fit)"
         rows.append([cell((row | {"method": row["method"] + remark})[k]) for k in columns.values()])
-    return Table("The methods side by side", list(columns), rows, 2)
+    return TextTable("The methods side by side", list(columns), rows, 2)
 
 
-def model_tables(summary: Summary) -> list[Table]:
+def model_tables(summary: Summary) -> list[TextTable]:
     """Those of the saved model."""
     return [scores_table(summary), classes_table(summary)]
 
 
-def choice_tables(summary: Summary) -> list[Table]:
+def choice_tables(summary: Summary) -> list[TextTable]:
     """Those of how it was chosen."""
     compared = [comparison_table(summary)] if summary["comparison"] else []
     return [*compared, *([folds_table(summary)] if summary["folds"] else [])]
 
 
-def search_tables(summary: Summary) -> list[Table]:
+def search_tables(summary: Summary) -> list[TextTable]:
     """The same, with WESE's leaders."""
     return [*choice_tables(summary), leaders_table(summary)]
 
 
-def rejections_table(summary: Summary) -> Table:
+def rejections_table(summary: Summary) -> TextTable:
     """What became of the fits."""
     keys = ("fits", "rejected_not_rising", "rejected_too_small", "svd_fits")
     rows = [
@@ -206,4 +208,4 @@ def rejections_table(summary: Summary) -> Table:
         "Rejected: 0 < A ≤ 1e-12",
         "Solved by SVD",
     ]
-    return Table("Rejected fits", headings, rows, 2)
+    return TextTable("Rejected fits", headings, rows, 2)

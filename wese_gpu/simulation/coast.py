@@ -4,7 +4,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from wese_gpu.utils.arrays import Flags, Floats
+from wese_gpu.utils.arrays import Floats, Mask
 
 _SHORE = 80  # degrees from boresight, past which all is land
 _SHADOW = 10**-2.5  # of the echo's power, behind the headland
@@ -30,13 +30,13 @@ class Coast(NamedTuple):
         bay = random.uniform(9, 16), -side * random.uniform(38, 50)
         return cls(*headland, bay, random.uniform(0, 2 * np.pi))
 
-    def is_land(self, km: Any, angle: Any) -> Flags:
+    def is_land(self, km: Any, angle: Any) -> Mask:
         """Which places are dry."""
         near, far = self.headland_km
         on_headland = (km >= near) & (km <= far) & (angle / self.headland_angle >= 1)
         return np.asarray(on_headland | (np.abs(angle) > _SHORE))
 
-    def is_shadowed(self, km: Any, angle: Any) -> Flags:
+    def is_shadowed(self, km: Any, angle: Any) -> Mask:
         """Which are behind the headland."""
         return np.asarray((km > self.headland_km[1]) & (angle / self.headland_angle >= 1))
 

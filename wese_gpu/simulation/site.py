@@ -13,7 +13,7 @@ from wese_gpu.echo import bragg
 from wese_gpu.echo.cross_sections import CrossSections
 from wese_gpu.readers.beamforming import geometry
 from wese_gpu.readers.beamforming.antennas import positions_of
-from wese_gpu.readers.radars.wera_header import settings_in
+from wese_gpu.readers.radars.wera_header import header_in
 from wese_gpu.readers.series import Notes
 from wese_gpu.simulation import sort_files
 from wese_gpu.simulation.coast import Coast
@@ -67,17 +67,17 @@ class Site:
         """
         random, self._seed = np.random.default_rng([seed, 5]), seed
         self._shape, self._runs = shape, runs
-        self.settings = settings_in(sort_files.header(START, shape).decode())
-        self.boresight, self.km = self.settings.true_north - 90, geometry.centres(self.settings)
+        self.header = header_in(sort_files.header(START, shape).decode())
+        self.boresight, self.km = self.header.true_north - 90, geometry.centres(self.header)
         self.coast, self.hs = Coast.drawn(random), sea_state(random, hours)
         self._weather = Weather.behind(self.hs, random)
         self._tide, self._flow = tide(random, hours), random.uniform(0, 2 * np.pi)
         self._gain = np.exp(0.15 * wander(random, hours, 30))
         self._noise = LINES_POWER * 10 ** (-between(random, hours, _NOISE_DB, 4) / 10)
-        self._sections = CrossSections(self.settings.frequency, rings=60, angles=72)
+        self._sections = CrossSections(self.header.frequency, rings=60, angles=72)
 
-        antennas, frequency = shape[1], self.settings.frequency
-        positions = positions_of(self.settings, SPACING, None, Notes())
+        antennas, frequency = shape[1], self.header.frequency
+        positions = positions_of(self.header, SPACING, None, Notes())
         arrivals = geometry.arrivals_from(self.boresight + _PATCHES, positions, frequency)
         degrees = random.normal(0, _PHASE_ERROR, antennas)
         degrees[random.integers(antennas)] = random.choice([-1, 1]) * _WORST_PHASE
@@ -98,7 +98,7 @@ class Site:
 
     def powers(self, hour: int) -> tuple[Array, float]:
         """(ranges, patches, bins) the echo's mean power at an antenna, and the noise's in a bin."""
-        samples, interval = self._runs * self._shape[2], self.settings.sample_interval
+        samples, interval = self._runs * self._shape[2], self.header.sample_interval
         nodes = [
             binned(*self._weather.echo(self._sections, hour, factor, turn), samples, interval)
             for turn in np.radians(_ANGLES)
@@ -118,14 +118,14 @@ class Site:
 
     def _shift_by_currents(self, power: Array, hour: int) -> None:
         """Move each patch's spectrum by the tide, and spread it where the jet shears the patch."""
-        settings, flow = self.settings, self._tide[hour]
-        seconds = settings.sample_interval * power.shape[2]
-        bins_per_speed = bragg.current_shift(settings.frequency) * seconds
+        header, flow = self.header, self._tide[hour]
+        seconds = header.sample_interval * power.shape[2]
+        bins_per_speed = bragg.current_shift(header.frequency) * seconds
         radial = _CURRENT * flow * np.cos(np.radians(_PATCHES) - self._flow)
         for patch, shift in enumerate(np.rint(radial * bins_per_speed).astype(int)):
             power[:, patch] = np.roll(power[:, patch], shift, axis=1)
 
-        km = self.km[:, None, None, None] + settings.cell_km * _JET_POINTS[:, None]
+        km = self.km[:, None, None, None] + header.cell_km * _JET_POINTS[:, None]
         angle = _PATCHES[:, None, None] + (_PATCHES[1] - _PATCHES[0]) * _JET_POINTS
         shifts = np.rint(_JET * flow * self.coast.jet(km, angle) * bins_per_speed).astype(int)
         for cell, patch in np.argwhere(shifts.any(axis=(2, 3))):
@@ -136,14 +136,12 @@ class Site:
     def sideband_snr(self, hour: int, bearing: Floats) -> Floats:
         """(ranges, bearings) dB: the mean of a calibrated beam's sidebands, over its noise."""
         power, noise = self.powers(hour)
-        doppler = np.fft.fftfreq(power.shape[2], self.settings.sample_interval)
-        nu = np.abs(doppler) / bragg.bragg_frequency(self.settings.frequency)
+        doppler = np.fft.fftfreq(power.shape[2], self.header.sample_interval)
+        nu = np.abs(doppler) / bragg.bragg_frequency(self.header.frequency)
         sidebands = power[:, :, (nu > 0.35) & (nu < 1.7) & (np.abs(nu - 1) > 0.2)].mean(axis=2)
-        positions = positions_of(self.settings, SPACING, None, Notes())
+        positions = positions_of(self.header, SPACING, None, Notes())
         antennas = len(positions)
-        weights = geometry.weights_for(
-            bearing, positions, np.ones(antennas), self.settings.frequency
-        )
+        weights = geometry.weights_for(bearing, positions, np.ones(antennas), self.header.frequency)
         weights = weights / self.errors
         pattern = np.abs(weights @ self._response) ** 2
         noise_in_beam = noise * np.sum(np.abs(weights) ** 2, axis=1)

@@ -24,7 +24,7 @@ from wese_gpu.core.backends.cuda import source
 from wese_gpu.core.backends.cuda.backend import CudaBackend
 from wese_gpu.core.grid import Family
 
-CUDA = backends.Choice("cuda", "emulated")
+CUDA = backends.ChosenBackend("cuda", "emulated")
 SWEEP = Batch(Family("envelope", "mean", 8, 2), range(100, 180, 2))
 
 

@@ -13,7 +13,7 @@ from wese_gpu.readers.beamforming import geometry, picture
 from wese_gpu.readers.beamforming.antennas import positions_of
 from wese_gpu.readers.opening.sources import Source
 from wese_gpu.readers.radars import wera
-from wese_gpu.readers.radars.wera_header import Settings
+from wese_gpu.readers.radars.wera_header import Header
 from wese_gpu.readers.series import Notes
 from wese_gpu.simulation.sort_files import header, write_sort
 
@@ -265,6 +265,6 @@ def test_the_sample_files(shared, wese, tmp_path):
     read = wese.json("inspect", tmp_path / "real.SORT")["radar"]
     assert read["period"].startswith("2010-02-09T18:51")
     assert [read["header"][key] for key in ("offset", "ranges", "cell_km")] == [-1.65, 150, 0.15]
-    settings = Settings(**read["header"])
+    settings = Header(**read["header"])
     east, north = positions_of(settings, None, folder / "antpos_GTN.asc", Notes())[-1]
     assert np.degrees(np.arctan2(east, north)) % 360 == pytest.approx(187.3, abs=0.1)

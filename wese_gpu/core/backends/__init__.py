@@ -13,7 +13,7 @@ log = logging.getLogger("wese_gpu")
 Result = TypeVar("Result")
 
 
-class Choice(NamedTuple):
+class ChosenBackend(NamedTuple):
     """Which backend runs, why, and on which GPU; and whether the CPU may take its place."""
 
     name: str
@@ -22,21 +22,21 @@ class Choice(NamedTuple):
     optional: bool = False
 
 
-def choose(requested: str, device_id: int = 0) -> Choice:
+def choose(requested: str, device_id: int = 0) -> ChosenBackend:
     """Resolve ``auto``, ``cpu`` or ``cuda`` for this process."""
     if requested not in ("auto", "cpu", "cuda"):
         raise WeseError(f"--backend: {requested!r} is unknown. Choose from auto, cpu, cuda.")
     if requested == "cpu":
-        return Choice("cpu", "as asked")
+        return ChosenBackend("cpu", "as asked")
     try:
-        return Choice("cuda", device.describe(device_id), device_id, requested == "auto")
+        return ChosenBackend("cuda", device.describe(device_id), device_id, requested == "auto")
     except device.UnavailableError as missing:
         if requested == "cuda":
             raise
-        return Choice("cpu", missing.cause)
+        return ChosenBackend("cpu", missing.cause)
 
 
-def create(choice: Choice, problem: Problem, threads: int = 1) -> Backend:
+def create(choice: ChosenBackend, problem: Problem, threads: int = 1) -> Backend:
     """The chosen backend, for one problem. A GPU's may use ``threads`` of the host."""
     if choice.name == "cuda":
         from wese_gpu.core.backends.cuda.backend import CudaBackend

@@ -15,7 +15,7 @@ from wese_gpu.core import equations
 from wese_gpu.core.campaign import Campaign, as_records
 from wese_gpu.core.grid import Family, Grid, smoothings
 from wese_gpu.core.split import Split
-from wese_gpu.utils.arrays import Array, Flags, Floats, Ints, Records
+from wese_gpu.utils.arrays import Array, Floats, Ints, Mask, Records
 
 # A fit's status. These numbers are stored in run folders.
 SOLVED = 0
@@ -77,7 +77,7 @@ class Problem:
     iq: Records
     hs: Floats
     edges: tuple[int, ...]
-    fresh: Flags
+    fresh: Mask
     smoothings: tuple[tuple[str, int], ...]
 
     @property

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from wese_gpu.utils.arrays import Flags, Floats, Ints, Times
+from wese_gpu.utils.arrays import Floats, Ints, Mask, Times
 
 SMOOTHERS = ("average", "exponential")
 MAX_GAP_HOURS = 6.0
@@ -12,7 +12,7 @@ MAX_GAP_HOURS = 6.0
 Smoothing = tuple[str, int]  # a smoother, and its length W
 
 
-def restarts(time: Times | None, records: int, max_gap: float) -> Flags:
+def restarts(time: Times | None, records: int, max_gap: float) -> Mask:
     """Where smoothing starts afresh: the first record, and each one over ``max_gap`` hours late."""
     fresh = np.arange(records) == 0
     if time is not None:
@@ -20,13 +20,13 @@ def restarts(time: Times | None, records: int, max_gap: float) -> Flags:
     return fresh
 
 
-def smooth(raw: Floats, smoother: str, smoothing: int, fresh: Flags) -> Floats:
+def smooth(raw: Floats, smoother: str, smoothing: int, fresh: Mask) -> Floats:
     """Causal smoothing of length W, each unbroken stretch padded with its first estimate."""
     apply = _average if smoother == "average" else _exponential
     return apply(raw, smoothing, fresh)
 
 
-def _average(raw: Floats, smoothing: int, fresh: Flags) -> Floats:
+def _average(raw: Floats, smoothing: int, fresh: Mask) -> Floats:
     """Each sum is taken in one order, newest first, so no row's rounding depends on later rows."""
     starts = stretch_starts(fresh)
     ages, sums = np.arange(len(raw)) - starts, raw.astype(float)
@@ -37,20 +37,20 @@ def _average(raw: Floats, smoothing: int, fresh: Flags) -> Floats:
     return sums / smoothing
 
 
-def _exponential(raw: Floats, smoothing: int, fresh: Flags) -> Floats:
+def _exponential(raw: Floats, smoothing: int, fresh: Mask) -> Floats:
     weight, smoothed = 2 / (smoothing + 1), raw.tolist()
     for i in np.flatnonzero(~fresh[1:]).tolist():
         smoothed[i + 1] = weight * smoothed[i + 1] + (1 - weight) * smoothed[i]
     return np.array(smoothed)
 
 
-def stretch_starts(fresh: Flags) -> Ints:
+def stretch_starts(fresh: Mask) -> Ints:
     """For each record, the one at which its smoothing last started afresh."""
     return np.maximum.accumulate(np.arange(len(fresh)) * fresh)
 
 
 def smoothed_rmse(
-    raw: Floats, hs: Floats, smoothings: Sequence[Smoothing], fresh: Flags, ends: Ints
+    raw: Floats, hs: Floats, smoothings: Sequence[Smoothing], fresh: Mask, ends: Ints
 ) -> Floats:
     """The RMSE that ``smooth`` gives up to each of ``ends``, for many series at once.
 

@@ -9,7 +9,7 @@ from wese_gpu.echo import quality
 from wese_gpu.hourly.mapping.leakage import has_leaked_lines
 from wese_gpu.models.estimates import flags
 from wese_gpu.models.estimates.series import Rules, Smoother, finish, has_shallow_lines
-from wese_gpu.utils.arrays import Array, Flags, Floats, Ints, Times
+from wese_gpu.utils.arrays import Array, Floats, Ints, Mask, Times
 
 # A fault of the model's own record that says nothing of the other cells.
 _LOCAL_FAULTS = ("", "spiked", quality.NO_LINE)
@@ -48,7 +48,7 @@ class Hours:
     def __len__(self) -> int:
         return len(self.time)
 
-    def having(self, flag: str) -> Flags:
+    def having(self, flag: str) -> Mask:
         """Which cells have this flag."""
         return flags.is_set(flag, self.bits)
 
@@ -57,7 +57,7 @@ class Hours:
         has_hs = ~np.isnan(self.hs).all(axis=(1, 2))
         return np.where(has_hs, "", np.where(self.fault == "", quality.NO_LINE, self.fault))
 
-    def settle(self, rules: Rules, name: str, due: Flags, own: tuple[int, int]) -> None:
+    def settle(self, rules: Rules, name: str, due: Mask, own: tuple[int, int]) -> None:
         """As ``Table.settle`` does, for every cell of this model's hours that are ``due``."""
         mine = self.model == name
         due = due & mine

@@ -13,7 +13,7 @@ import numpy as np
 
 from wese_gpu.echo.spectra import Spectra
 from wese_gpu.models.barrick import spectral_ratios
-from wese_gpu.utils.arrays import Array, Flags, Floats
+from wese_gpu.utils.arrays import Array, Floats, Mask
 
 # The least share of a cell at sea, by the segments of a record: from few, Capon's power is too low.
 _SEGMENTS, _LEAST_SHARES = (5, 10), (0.26, 0.32)
@@ -70,7 +70,7 @@ def sidelobe_excess(beam: Spectra, tapered: Spectra, radar_frequency: float) -> 
     return spectral_ratios(beam, radar_frequency) / spectral_ratios(tapered, radar_frequency)
 
 
-def has_leaked_lines(excess: Floats, line_depth: Floats) -> Flags:
+def has_leaked_lines(excess: Floats, line_depth: Floats) -> Mask:
     """Which cells' sidebands hold the Bragg lines of other bearings."""
     return (excess > _MOST_EXCESS) & (line_depth < _FILLED_NULLS)
 

@@ -26,7 +26,7 @@ from wese_gpu.readers.beamforming.calibration import errors_in_hour
 from wese_gpu.readers.beamforming.recipe import Recipe
 from wese_gpu.readers.beamforming.records import beam_of, range_blocks, transforms_of
 from wese_gpu.readers.radars.wera import Run
-from wese_gpu.utils.arrays import Array, Flags, Floats
+from wese_gpu.utils.arrays import Array, Floats, Mask
 
 _RANGES = 5  # in a task
 
@@ -35,13 +35,13 @@ class Surveyed(NamedTuple):
     """An hour, not yet settled, and the antennas that were left out of its beams."""
 
     hour: Hours
-    dead: Flags
+    dead: Mask
 
 
 class _Steering(NamedTuple):
     """An hour's beams. The arrays are (bearings, antennas), of the antennas that are used."""
 
-    used: Flags
+    used: Mask
     weights: Array  # the model's
     tapered: Array  # calibrated in this hour, and with low sidelobes
     arrivals: Array  # what perfect antennas would receive
@@ -91,7 +91,7 @@ class Survey:
         )
         return Surveyed(hour, dead)
 
-    def _steering(self, record: list[Run], dead: Flags) -> _Steering:
+    def _steering(self, record: list[Run], dead: Mask) -> _Steering:
         recipe, bearings = self._recipe, self._cells.bearings
         weights = recipe.weights(bearings, dead)
         used = weights[0] != 0

@@ -10,10 +10,10 @@ from wese_gpu.echo.records import RecordSet
 from wese_gpu.hourly.sort_files import SortFolder, starts
 from wese_gpu.models.base import Model, rows_of
 from wese_gpu.models.estimates import flags
-from wese_gpu.models.estimates.table import Table
+from wese_gpu.models.estimates.table import HourTable
 from wese_gpu.readers.beamforming.recipe import Recipe
 from wese_gpu.readers.beamforming.records import form
-from wese_gpu.utils.arrays import Flags
+from wese_gpu.utils.arrays import Mask
 from wese_gpu.utils.text import listed
 
 log = logging.getLogger("wese_gpu")
@@ -23,7 +23,7 @@ _AT_ONCE = 256  # records, so that a year's archive takes no more memory than te
 _MOST_LOST = 0.2
 
 
-def beam_rows(model: Model, recipe: Recipe, folder: SortFolder) -> Table | None:
+def beam_rows(model: Model, recipe: Recipe, folder: SortFolder) -> HourTable | None:
     """Not yet settled; None if there are none."""
     parts, dead = [], []
     with folder.lacking() as records:
@@ -37,7 +37,7 @@ def beam_rows(model: Model, recipe: Recipe, folder: SortFolder) -> Table | None:
                 dead.append(formed.dead)
     if not parts:
         return None
-    table, lacking = Table.joined(parts), np.concatenate(dead)
+    table, lacking = HourTable.joined(parts), np.concatenate(dead)
     table.record = np.cumsum(table.record)
     table.flag[lacking.any(axis=1)] = flags.DEAD_ANTENNA
     if not model.ignores_gain:
@@ -47,7 +47,7 @@ def beam_rows(model: Model, recipe: Recipe, folder: SortFolder) -> Table | None:
     return table
 
 
-def warn_of_dead_antennas(dead: Flags) -> None:
+def warn_of_dead_antennas(dead: Mask) -> None:
     """From (records, antennas)."""
     if dead.any():
         numbers = np.flatnonzero(dead.any(axis=0)) + 1

@@ -16,7 +16,7 @@ import pandas as pd
 
 from wese_gpu.echo.quality import BAD_RECORD
 from wese_gpu.models.estimates import flags
-from wese_gpu.models.estimates.table import COLUMNS, Table
+from wese_gpu.models.estimates.table import COLUMNS, HourTable
 from wese_gpu.readers.series import Notes
 from wese_gpu.readers.tables.encoding import decode
 from wese_gpu.utils.arrays import Array, Floats, Ints, Times
@@ -31,7 +31,7 @@ TimeReader = Callable[[Array, Ints], Times]  # from the cells, and their rows' n
 class Saved(NamedTuple):
     """What a file holds."""
 
-    table: Table
+    table: HourTable
     own: list[tuple[str, Array]]  # the person's columns, in the table's order
     lines: list[bytes]  # its heading and rows, if they are just as we would write them
 
@@ -54,7 +54,7 @@ def read(content: bytes, read_times: TimeReader) -> Saved:
     found: dict[str, Any] = text | {name: _numbers(text[name], name) for name in _NUMBERS}
     found["record"] = _whole_numbers(text["record"])
     found["time"] = read_times(text["time"], found["record"]) if "time" in places else None
-    table = Table(**found, grade=np.full(len(rows), flags.MISSING))
+    table = HourTable(**found, grade=np.full(len(rows), flags.MISSING))
     table.fault[np.isnan(table.hs) & (table.fault == "")] = BAD_RECORD  # a person's own verdict
     order = _order(table)
     others = (column for i, column in enumerate(columns) if i not in places.values())
@@ -108,7 +108,7 @@ def _whole_numbers(cells: Array) -> Ints:
     return numbers.astype(int)
 
 
-def _order(table: Table) -> Ints:
+def _order(table: HourTable) -> Ints:
     """Oldest first, with a row that was pasted twice taken once."""
     keys = table.record if table.time is None else table.time
     order = np.argsort(keys, kind="stable")
@@ -121,7 +121,7 @@ def _order(table: Table) -> Ints:
     return np.delete(order, again)
 
 
-def write(table: Table, before: Saved | None, unchanged: int) -> bytes:
+def write(table: HourTable, before: Saved | None, unchanged: int) -> bytes:
     """The first ``unchanged`` rows are as they were ``before``."""
     if before and before.lines:
         rest = table.take(slice(unchanged, None))
@@ -136,6 +136,6 @@ def write(table: Table, before: Saved | None, unchanged: int) -> bytes:
     return as_csv(frame)
 
 
-def _keys(table: Table) -> Array:
+def _keys(table: HourTable) -> Array:
     """What a row keeps as others come."""
     return table.record if table.time is None else table.time

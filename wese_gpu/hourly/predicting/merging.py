@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from wese_gpu.errors import WeseError
-from wese_gpu.models.estimates.table import Table
+from wese_gpu.models.estimates.table import HourTable
 from wese_gpu.readers.clocks.times import show
-from wese_gpu.utils.arrays import Flags, Ints
+from wese_gpu.utils.arrays import Ints, Mask
 from wese_gpu.utils.text import listed
 
 AFRESH = "Or choose another --out, which begins a new table and leaves this one as it is."
@@ -18,13 +18,13 @@ _TIMES = "Give the records times, in their names or with --start, and write a ne
 class Merged(NamedTuple):
     """A table with the new records in their places, still to be settled."""
 
-    table: Table
+    table: HourTable
     rows: Ints  # the place of each of the new records, held or not
-    added: Flags  # of each row: whether it is new
+    added: Mask  # of each row: whether it is new
     unchanged: int  # how many of the first rows are as they were
 
 
-def merge(old: Table, new: Table, path: Path) -> Merged:
+def merge(old: HourTable, new: HourTable, path: Path) -> Merged:
     """A record that is held keeps its row, unless that is a bad record's and this one differs."""
     if (old.time is None) != (new.time is None):
         lacking = "the new records have none" if new.time is None else "the table has none"
@@ -40,7 +40,7 @@ def merge(old: Table, new: Table, path: Path) -> Merged:
     unmeasured = held & (old.digest[places] == "")  # as release 0.2 left them
     for column in ("level", "digest"):
         getattr(old, column)[places[unmeasured]] = getattr(new, column)[unmeasured]
-    table = Table.joined([old.take(stays), new.take(~held)])
+    table = HourTable.joined([old.take(stays), new.take(~held)])
     order = np.arange(len(table)) if table.time is None else np.argsort(table.time, kind="stable")
     table, moved, kept = table.take(order), np.argsort(order), stays.sum()
     rows = np.where(held, np.cumsum(stays)[places] - 1, kept + np.cumsum(~held) - 1)
@@ -62,7 +62,7 @@ def _number(merged: Merged, numbers: Ints) -> None:
         record[row] = before + step if merged.added[row] else max(record[row], before + 1)
 
 
-def _alike(old: Table, rows: Ints, new: Table, records: Ints) -> Flags:
+def _alike(old: HourTable, rows: Ints, new: HourTable, records: Ints) -> Mask:
     """By the samples' digest; without one, by the raw estimate, if it is the same model's."""
     by_raw = np.isclose(old.raw[rows], new.raw[records], rtol=1e-7, atol=0)
     by_raw |= old.model[rows] != new.model[records]
@@ -70,7 +70,7 @@ def _alike(old: Table, rows: Ints, new: Table, records: Ints) -> Flags:
     return np.where(digest == "", by_raw, digest == new.digest[records])
 
 
-def _restore_seconds(old: Table, new: Table) -> None:
+def _restore_seconds(old: HourTable, new: HourTable) -> None:
     """A spreadsheet may drop them, and the record would then get a second row."""
     assert old.time is not None and new.time is not None
     minute = np.timedelta64(1, "m")
@@ -80,7 +80,7 @@ def _restore_seconds(old: Table, new: Table) -> None:
     old.time[near[same]] = new.time[same]
 
 
-def _by_time(old: Table, new: Table, path: Path) -> Ints:
+def _by_time(old: HourTable, new: HourTable, path: Path) -> Ints:
     assert old.time is not None and new.time is not None
     _restore_seconds(old, new)
     places = np.searchsorted(old.time, new.time).clip(max=len(old) - 1)
@@ -97,7 +97,7 @@ def _by_time(old: Table, new: Table, path: Path) -> Ints:
     return np.where(held, places, -1)
 
 
-def _by_content(old: Table, new: Table, path: Path) -> Ints:
+def _by_content(old: HourTable, new: HourTable, path: Path) -> Ints:
     """Without times, the new records can only repeat a stretch of the table, and then go on."""
     rows, records = np.arange(len(old)), np.arange(len(new))
     # Every dead record is like every other, and so is every raw estimate of 0.

@@ -6,10 +6,10 @@ import numpy as np
 
 from wese_gpu.hourly import netcdf
 from wese_gpu.models.estimates import flags
-from wese_gpu.models.estimates.table import Table
+from wese_gpu.models.estimates.table import HourTable
 
 
-def write(table: Table, target: Sequence[float] | None) -> bytes:
+def write(table: HourTable, target: Sequence[float] | None) -> bytes:
     """``target`` is the beam's latitude and longitude."""
     assert table.time is not None
     writer = netcdf.Writer(table.time)
@@ -27,8 +27,8 @@ def write(table: Table, target: Sequence[float] | None) -> bytes:
     return writer.content("predict")
 
 
-def read(content: bytes) -> Table:
+def read(content: bytes) -> HourTable:
     """Raises ``ValueError`` with the cause."""
     with netcdf.variables_in(content) as data:
         record, flag = data["record"].astype(int), flags.TEXTS[data["flag"]]
-        return Table(record=record, flag=flag, **netcdf.estimates_in(data))
+        return HourTable(record=record, flag=flag, **netcdf.estimates_in(data))

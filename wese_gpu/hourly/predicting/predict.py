@@ -20,7 +20,7 @@ from wese_gpu.hourly.said_once import SaidOnce
 from wese_gpu.hourly.sort_files import SortFolder, holds_sort_files, recipe_of, times_in_names
 from wese_gpu.models.base import Model, check_same_radar, label, rows_of, rules_of
 from wese_gpu.models.estimates.remarks import remark_on
-from wese_gpu.models.estimates.table import Table
+from wese_gpu.models.estimates.table import HourTable
 from wese_gpu.readers.clocks import strays
 from wese_gpu.readers.clocks.times import show
 from wese_gpu.readers.matching.pairing import keep_usable
@@ -38,7 +38,7 @@ _NO_TIMES = np.array([], "M8[ms]")
 class Written(NamedTuple):
     """What a run has left."""
 
-    table: Table | None  # None if it has no rows yet
+    table: HourTable | None  # None if it has no rows yet
     added: int
     obstacle: str = ""  # why the newest files have given no row, if they have not
     radar: Radar | None = None  # all that was read, unless that was .SORT files
@@ -106,7 +106,7 @@ def _refuse_flags_for_other_files(options: Options) -> None:
         )
 
 
-def _check_same_model(old: Table, name: str, out: Path) -> None:
+def _check_same_model(old: HourTable, name: str, out: Path) -> None:
     models = old.model if old.time is None else old.model[~strays.is_future(old.time)]
     if len(models) and models[-1] != name:
         raise WeseError(
@@ -131,7 +131,7 @@ def _read(model: Model, source: Path, options: Options, notes: Notes) -> Radar:
 
 def _rows_from(
     model: Model, radar: Radar, held: Times, options: Options, notes: Notes
-) -> tuple[Table, Ints]:
+) -> tuple[HourTable, Ints]:
     """The rows, not yet settled, and their records' numbers in the source."""
     usable = keep_usable(radar, options, notes)
     records = RecordSet(as_records(usable.iq), usable.stated())
@@ -151,7 +151,9 @@ def _rows_from(
     return kept, usable.numbers[reasons == ""]
 
 
-def _add(model: Model, new: Table, old: Table | None, file: TableFile, append: bool) -> Merged:
+def _add(
+    model: Model, new: HourTable, old: HourTable | None, file: TableFile, append: bool
+) -> Merged:
     """Put the new rows in their places, settle them, and write the table."""
     everything = Merged(new, np.arange(len(new)), np.ones(len(new), bool), 0)
     merged = merge(old, new, file.path) if old else everything

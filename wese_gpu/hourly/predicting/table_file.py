@@ -12,7 +12,7 @@ from wese_gpu.errors import WeseError
 from wese_gpu.hourly.predicting import csv_file, table_times
 from wese_gpu.hourly.predicting.csv_file import Saved
 from wese_gpu.hourly.predicting.merging import AFRESH
-from wese_gpu.models.estimates.table import Table
+from wese_gpu.models.estimates.table import HourTable
 from wese_gpu.readers.clocks import strays
 from wese_gpu.readers.series import Options
 from wese_gpu.utils.arrays import Times
@@ -31,7 +31,7 @@ class TableFile:
 
     def read(
         self, options: Options | None = None, nearby: Callable[[], Times] | None = None
-    ) -> Table | None:
+    ) -> HourTable | None:
         """None if there are no rows yet. The arguments settle dates such as 05/07/2018."""
         content = self.path.read_bytes() if self.path.exists() else b""
         if not content:
@@ -59,7 +59,7 @@ class TableFile:
         self._before = saved if len(table) else None
         return table if len(table) else None
 
-    def keep_copy_unless_within(self, table: Table) -> None:
+    def keep_copy_unless_within(self, table: HourTable) -> None:
         """Before it is replaced by ``table``: copy the file, if it holds anything more."""
         if not self.path.is_file() or not self.path.stat().st_size or self._is_within(table):
             return
@@ -71,7 +71,7 @@ class TableFile:
         inherit_permissions(self.path, copy)
         log.warning(f"{self.path} held rows that this run cannot make again. They are in {copy}.")
 
-    def _is_within(self, table: Table) -> bool:
+    def _is_within(self, table: HourTable) -> bool:
         try:
             old = self.read()
         except WeseError:
@@ -81,13 +81,13 @@ class TableFile:
         if old is None:
             return True
 
-        def rows(each: Table) -> set[tuple[object, ...]]:
+        def rows(each: HourTable) -> set[tuple[object, ...]]:
             place = each.record if each.time is None else each.time
             return set(zip(place.tolist(), each.model, each.digest, strict=True))
 
         return not (before and before.own) and rows(old) <= rows(table)
 
-    def write(self, table: Table, unchanged: int, target: Sequence[float] | None) -> None:
+    def write(self, table: HourTable, unchanged: int, target: Sequence[float] | None) -> None:
         """``unchanged`` rows are as they were read; ``target`` is the beam's."""
         if table.time is not None and (np.diff(table.time) == np.timedelta64(0, "s")).any():
             raise WeseError(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from wese_gpu.echo.quality import BAD_RECORD
-from wese_gpu.utils.arrays import Array, Flags, Ints
+from wese_gpu.utils.arrays import Array, Ints, Mask
 
 NEGATIVE, SHORT_HISTORY = "negative", "short history"
 OUTSIDE_RANGE, WEAK_ECHO, DEAD_ANTENNA = "outside range", "weak echo", "dead antenna"
@@ -27,12 +27,12 @@ TEXTS = np.array(["; ".join(flags) for flags in _SETS], object)  # by the bits
 GRADES = np.array([max((_GRADES[f] for f in flags), default=GOOD) for flags in _SETS], np.int8)
 
 
-def is_set(flag: str, bits: Ints) -> Flags:
+def is_set(flag: str, bits: Ints) -> Mask:
     """Which rows' bits have this flag."""
     return (bits & BITS[flag]) > 0
 
 
-def grades_of(bits: Ints, within_margin: Flags) -> Ints:
+def grades_of(bits: Ints, within_margin: Mask) -> Ints:
     """As ``GRADES``, but a row that is only just outside the range is probably good."""
     without_range = GRADES[bits & ~BITS[OUTSIDE_RANGE]]
     excused = within_margin & is_set(OUTSIDE_RANGE, bits)
@@ -45,7 +45,7 @@ def with_dead_antenna(bits: Ints, grades: Ints, before: Ints) -> tuple[Ints, Int
     return bits | kept, np.maximum(grades, GRADES[kept])
 
 
-def bits_where(conditions: dict[str, Flags]) -> Ints:
+def bits_where(conditions: dict[str, Mask]) -> Ints:
     """Each row's bits, from the rows that have each flag."""
     return np.sum([np.where(rows, BITS[flag], 0) for flag, rows in conditions.items()], axis=0)
 
@@ -56,6 +56,6 @@ def bits_of(texts: Array) -> Ints:
     return np.array([known[text] for text in texts], int)
 
 
-def having(flag: str, texts: Array) -> Flags:
+def having(flag: str, texts: Array) -> Mask:
     """Which rows have this flag."""
     return is_set(flag, bits_of(texts))

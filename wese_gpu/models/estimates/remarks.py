@@ -7,21 +7,21 @@ import numpy as np
 from wese_gpu.echo.quality import BAD_RECORD, NO_LINE, ONE_CHANNEL
 from wese_gpu.models.estimates import flags
 from wese_gpu.models.estimates.series import WEAK_SNR, Rules
-from wese_gpu.models.estimates.table import Table
+from wese_gpu.models.estimates.table import HourTable
 from wese_gpu.utils.text import listed
 
 log = logging.getLogger("wese_gpu")
 ROUTINE = {"routine": True}  # marks a warning that the flags carry, and nobody need act on
 
 
-def name_bad_records(table: Table) -> str:
+def name_bad_records(table: HourTable) -> str:
     """Each by its time or its number, with its fault."""
     bad = table.take(table.fault != "")
     names = bad.record if bad.time is None else np.datetime_as_string(bad.time, "s", "UTC")
     return listed(f"{name} ({fault})" for name, fault in zip(names, bad.fault, strict=True))
 
 
-def remark_on(new: Table, rules: Rules, for_history: str = "") -> None:
+def remark_on(new: HourTable, rules: Rules, for_history: str = "") -> None:
     """Log what the rows' flags mean. ``for_history`` is the remedy for too short a one."""
 
     def count(flag: str) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from wese_gpu.core import equations
-from wese_gpu.utils.arrays import Flags, Floats
+from wese_gpu.utils.arrays import Floats, Mask
 from wese_gpu.utils.text import apart
 
 _RESAMPLES = 2000
@@ -42,7 +42,7 @@ def resampled(squares: Floats, length: int) -> Floats:
     return np.asarray(sums / records)
 
 
-def classes_of(hs: Floats) -> dict[str, Flags]:
+def classes_of(hs: Floats) -> dict[str, Mask]:
     """The records in each class of Hs that has any, by its name."""
     names = [f"Under {_CLASS_EDGES[0]} m", *(f"{a} to {b} m" for a, b in pairwise(_CLASS_EDGES))]
     names.append(f"{_CLASS_EDGES[-1]} m and over")

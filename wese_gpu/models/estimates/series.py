@@ -8,7 +8,7 @@ from wese_gpu.core import equations
 from wese_gpu.echo.quality import BAD_RECORD
 from wese_gpu.models.estimates import flags
 from wese_gpu.models.estimates.intervals import Interval, weakness
-from wese_gpu.utils.arrays import Flags, Floats, Ints, Times
+from wese_gpu.utils.arrays import Floats, Ints, Mask, Times
 
 WEAK_SNR = 6.0  # dB
 _WEAK_SHARE = 1 / 3  # of a smoothed estimate that may come from weak echoes before it is flagged
@@ -27,7 +27,7 @@ class Rules(NamedTuple):
     margin: float  # metres outside ``hs_range`` in which that theory still vouches for an estimate
     is_calibrated: bool = True  # by a buoy
 
-    def is_outside(self, hs: Floats, margin: float = 0.0) -> Flags:
+    def is_outside(self, hs: Floats, margin: float = 0.0) -> Mask:
         """Which are past the theory, or further than ``margin`` from the training range."""
         lowest, highest = self.hs_range
         return (hs < lowest - margin) | (hs > min(highest + margin, self.highest))
@@ -41,7 +41,7 @@ class Smoother:
     """
 
     def __init__(
-        self, usable: Flags, time: Times | None, max_gap: float, eras: Ints | None = None
+        self, usable: Mask, time: Times | None, max_gap: float, eras: Ints | None = None
     ) -> None:
         self.usable, self.rows = usable, np.flatnonzero(usable)
         own_time = None if time is None else time[self.rows]
@@ -73,12 +73,12 @@ class Finished(NamedTuple):
     grade: Ints
 
 
-def has_shallow_lines(line_depth: Floats) -> Flags:
+def has_shallow_lines(line_depth: Floats) -> Mask:
     """Which records' own Bragg lines are spread."""
     return line_depth < _SHALLOW_LINE
 
 
-def finish(raw: Floats, snr: Floats, spread: Flags, smoother: Smoother, rules: Rules) -> Finished:
+def finish(raw: Floats, snr: Floats, spread: Mask, smoother: Smoother, rules: Rules) -> Finished:
     """From each record's raw estimate, its ``snr`` or NaN, and whether its lines are spread."""
     hs = smoother(raw, rules.smoothing)
     low, high = np.full((2, len(hs)), np.nan)
@@ -101,7 +101,7 @@ def finish(raw: Floats, snr: Floats, spread: Flags, smoother: Smoother, rules: R
     return Finished(hs, low, high, bits, flags.grades_of(bits, within_margin))
 
 
-def _is_weak(raw: Floats, snr: Floats, smoother: Smoother, smoothing: equations.Smoothing) -> Flags:
+def _is_weak(raw: Floats, snr: Floats, smoother: Smoother, smoothing: equations.Smoothing) -> Mask:
     """A row is weak if its own echo is, or if smoothing has carried much of weak ones into it."""
     own = (snr < WEAK_SNR) | (raw == 0)  # no sea is flat: the method found nothing over the noise
     if not (own & smoother.usable).any():
@@ -113,9 +113,7 @@ def _is_weak(raw: Floats, snr: Floats, smoother: Smoother, smoothing: equations.
     return own | (by_count > share) | (by_height > share * smoother(heights, smoothing))
 
 
-def _is_spread(
-    raw: Floats, own: Flags, smoother: Smoother, smoothing: equations.Smoothing
-) -> Flags:
+def _is_spread(raw: Floats, own: Mask, smoother: Smoother, smoothing: equations.Smoothing) -> Mask:
     """A row is spread if its own lines are, or if smoothing has carried such an error into it."""
     if not (own & smoother.usable).any():
         return own

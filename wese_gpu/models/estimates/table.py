@@ -14,7 +14,7 @@ from wese_gpu.utils.record_tables import record_table
 
 
 @dataclass(eq=False)
-class Table:
+class HourTable:
     """A column to a field. ``level``, ``fault`` and ``digest`` are ``quality.Measures``."""
 
     record: Ints
@@ -90,7 +90,7 @@ class Table:
         return record_table(self.record, self.time, **rest)
 
 
-_FIELDS = tuple(field.name for field in fields(Table))
+_FIELDS = tuple(field.name for field in fields(HourTable))
 COLUMNS = tuple(name for name in _FIELDS if name != "grade")  # of the CSV
 
 

@@ -11,7 +11,7 @@ from wese_gpu.echo import bragg
 from wese_gpu.errors import WeseError
 from wese_gpu.readers.beamforming.geometry import place_in, sight, towards, turn
 from wese_gpu.readers.opening import sources
-from wese_gpu.readers.radars.wera_header import Settings
+from wese_gpu.readers.radars.wera_header import Header
 from wese_gpu.readers.series import Notes
 from wese_gpu.readers.tables.encoding import decode
 from wese_gpu.readers.tables.text import NUMBER, is_comment, split_text
@@ -21,7 +21,7 @@ _LARGEST_ARRAY = 2000  # metres
 _CLOSEST, _WIDEST = 0.1, 2  # wavelengths between neighbours
 
 
-def positions_of(settings: Settings, spacing: Any, antennas: Path | None, notes: Notes) -> Floats:
+def positions_of(header: Header, spacing: Any, antennas: Path | None, notes: Notes) -> Floats:
     """(antennas, 2) metres east and north of the first."""
     if (spacing is None) == (antennas is None):
         raise WeseError(
@@ -29,35 +29,35 @@ def positions_of(settings: Settings, spacing: Any, antennas: Path | None, notes:
             "for a line, such as 0.45, or --antennas FILE."
         )
     if antennas is not None:
-        return _from_file(settings, antennas, notes)
-    wavelength = bragg.wavelength(settings.frequency)
+        return _from_file(header, antennas, notes)
+    wavelength = bragg.wavelength(header.frequency)
     if not isinstance(spacing, Real) or not 0 < float(spacing) <= _WIDEST:
         raise WeseError(
             f"--spacing is in wavelengths, above 0 and at most {_WIDEST}, not {spacing!r}. Divide "
             f"metres by {wavelength:.2f}."
         )
-    along = np.arange(settings.antennas) * float(spacing) * wavelength
-    return np.outer(along, towards(settings.true_north))
+    along = np.arange(header.antennas) * float(spacing) * wavelength
+    return np.outer(along, towards(header.true_north))
 
 
-def _from_file(settings: Settings, path: Path, notes: Notes) -> Floats:
+def _from_file(header: Header, path: Path, notes: Notes) -> Floats:
     table = _rows_of_three(path, notes)
-    if len(table) != settings.antennas:
+    if len(table) != header.antennas:
         raise WeseError(
             f"--antennas: {path} has {len(table)} lines of three numbers. It needs one for each of "
-            f"the radar's {settings.antennas} antennas, and nothing more on it: index, latitude "
+            f"the radar's {header.antennas} antennas, and nothing more on it: index, latitude "
             "and longitude, or x, y and z in metres."
         )
     first = table[:, 0]
-    is_numbered = (first % 1 == 0).all() and (np.abs(first) <= 2 * settings.antennas).all()
+    is_numbered = (first % 1 == 0).all() and (np.abs(first) <= 2 * header.antennas).all()
     read = _from_degrees if is_numbered else _from_metres
-    positions = read(settings, table, path, notes)
+    positions = read(header, table, path, notes)
     east, north = positions[-1]
     bearing = math.degrees(math.atan2(east, north)) % 360
-    if abs(turn(bearing - settings.true_north)) > 10:
+    if abs(turn(bearing - header.true_north)) > 10:
         notes.warn(
             f"In {path} the first antenna sees the last at {bearing:.0f} degrees, and the "
-            f"header's TRUENORTH is {settings.true_north:g}. The positions steer the beam."
+            f"header's TRUENORTH is {header.true_north:g}. The positions steer the beam."
         )
     return positions
 
@@ -76,13 +76,13 @@ def _rows_of_three(path: Path, notes: Notes) -> Floats:
     return np.array(numbers).reshape(-1, 3)
 
 
-def _from_degrees(settings: Settings, table: Floats, path: Path, notes: Notes) -> Floats:
+def _from_degrees(header: Header, table: Floats, path: Path, notes: Notes) -> Floats:
     """From an ``antpos`` file's index, latitude and longitude."""
     rows = sorted(table.tolist())
-    if [row[0] for row in rows] != list(range(1, settings.antennas + 1)):
+    if [row[0] for row in rows] != list(range(1, header.antennas + 1)):
         raise WeseError(
             f"--antennas: {path} has lines of index, latitude and longitude, but the indices are "
-            f"not 1 to {settings.antennas}. Give each antenna its own."
+            f"not 1 to {header.antennas}. Give each antenna its own."
         )
     places = [place_in(row[1:], f"{path}, antenna {row[0]:g}") for row in rows]
     metres, bearings = np.array([sight(places[0], place) for place in places]).T
@@ -91,17 +91,17 @@ def _from_degrees(settings: Settings, table: Floats, path: Path, notes: Notes) -
             f"--antennas: in {path}, antenna {metres.argmax() + 1} is {metres.max():,.0f} m from "
             "the first. Check that line, and that positions are in degrees, with all their digits."
         )
-    away = sight(settings.site, places[0])[0] / 1000
+    away = sight(header.site, places[0])[0] / 1000
     if away > 5:
         notes.warn(f"{path} puts the antennas {away:,.0f} km from the site in the header.")
     return np.asarray((metres * towards(bearings)).T)
 
 
-def _from_metres(settings: Settings, table: Floats, path: Path, notes: Notes) -> Floats:
+def _from_metres(header: Header, table: Floats, path: Path, notes: Notes) -> Floats:
     """From ``conf_WERA.ant``'s x along the array, y across it, and a height that is not used."""
     along, across = (table[:, :2] - table[0, :2]).T
     steps = np.hypot(np.diff(along), np.diff(across))
-    wavelength = bragg.wavelength(settings.frequency)
+    wavelength = bragg.wavelength(header.frequency)
     closest, widest = _CLOSEST * wavelength, _WIDEST * wavelength
     if steps.size and not (closest <= np.median(steps) <= widest and steps.sum() <= _LARGEST_ARRAY):
         raise WeseError(
@@ -114,5 +114,5 @@ def _from_metres(settings: Settings, table: Floats, path: Path, notes: Notes) ->
             f"In {path}, y is taken to point out to sea, which no real file has confirmed. If the "
             "picture is blurred, change its sign."
         )
-    axes = towards(np.array([settings.true_north, settings.true_north - 90]))
+    axes = towards(np.array([header.true_north, header.true_north - 90]))
     return np.asarray(np.column_stack([along, across]) @ axes.T)

@@ -18,7 +18,7 @@ from wese_gpu.readers.beamforming.records import DEAD, form
 from wese_gpu.readers.radars import wera, wera_pieces
 from wese_gpu.readers.radars.wera import Run
 from wese_gpu.readers.series import Notes
-from wese_gpu.utils.arrays import Array, Flags, Floats, Times
+from wese_gpu.utils.arrays import Array, Floats, Mask, Times
 from wese_gpu.utils.process import one_blas_thread
 from wese_gpu.utils.text import listed
 
@@ -94,19 +94,19 @@ def beamform(
     notes = Notes()
     if join is not None and join < 1:
         raise WeseError("--join must be 1 or more.")
-    with wera.opened(Path(folder), files, notes) as (settings, runs), one_blas_thread:
-        if settings.rx_offset:
+    with wera.opened(Path(folder), files, notes) as (header, runs), one_blas_thread:
+        if header.rx_offset:
             raise WeseError(
-                f"{runs[0].source.name} has RXOFFSET {settings.rx_offset:g}, which shifts range "
+                f"{runs[0].source.name} has RXOFFSET {header.rx_offset:g}, which shifts range "
                 "and Doppler by amounts that wese does not know. Use files with RXOFFSET 0."
             )
-        positions = positions_of(settings, spacing, Path(antennas) if antennas else None, notes)
-        aim = geometry.aim_at(settings, to, range_km, bearing, interpolate, notes)
-        shading = _shading(settings.antennas, taper, drop_antennas)
-        notes.add(aim.describe(settings))
+        positions = positions_of(header, spacing, Path(antennas) if antennas else None, notes)
+        aim = geometry.aim_at(header, to, range_km, bearing, interpolate, notes)
+        shading = _shading(header.antennas, taper, drop_antennas)
+        notes.add(aim.describe(header))
         runs, usual, pieces = _whole_runs(runs, join, timezone, notes)
         recipe = Recipe(
-            header=settings,
+            header=header,
             range_km=aim.range_km,
             bearing=aim.bearing,
             cell=aim.cells[0] + sum(aim.shares[1:]),
@@ -136,7 +136,7 @@ def beamform(
         if plot:
             picture.draw(Path(plot), recipe, aim, [each[0] for each in kept], iq)
     time = np.array([record[0].time for record in kept])
-    radar = settings.frequency, settings.sample_interval
+    radar = header.frequency, header.sample_interval
     return Beam(iq, time, *radar, aim, recipe.run_length, recipe.as_json())
 
 
@@ -159,7 +159,7 @@ def _whole_runs(
     return runs, usual, pieces
 
 
-def _warn_of_dead_antennas(dead: Flags, notes: Notes) -> None:
+def _warn_of_dead_antennas(dead: Mask, notes: Notes) -> None:
     shares = dead.sum(axis=0) / max(len(dead), 1)
     for antenna in np.flatnonzero(shares >= _OFTEN):
         notes.warn(

@@ -9,7 +9,7 @@ from geographiclib.geodesic import Geodesic
 
 from wese_gpu.echo import bragg
 from wese_gpu.errors import WeseError
-from wese_gpu.readers.radars.wera_header import Settings
+from wese_gpu.readers.radars.wera_header import Header
 from wese_gpu.readers.series import Notes
 from wese_gpu.utils.arrays import Array, Floats
 
@@ -57,10 +57,10 @@ class Aim:
     cells: tuple[int, ...]
     shares: tuple[float, ...]
 
-    def describe(self, settings: Settings) -> str:
+    def describe(self, header: Header) -> str:
         """What was chosen, in a sentence."""
         cells = " and ".join(
-            f"cell {cell} (centred at {centres(settings)[cell]:.2f} km"
+            f"cell {cell} (centred at {centres(header)[cell]:.2f} km"
             + (f", {share:.0%})" if len(self.cells) > 1 else ")")
             for cell, share in zip(self.cells, self.shares, strict=True)
         )
@@ -70,33 +70,33 @@ class Aim:
         )
 
 
-def centres(settings: Settings) -> Floats:
+def centres(header: Header) -> Floats:
     """Each range cell's distance in km."""
-    return (np.arange(settings.ranges) + 0.5 - settings.offset) * settings.cell_km
+    return (np.arange(header.ranges) + 0.5 - header.offset) * header.cell_km
 
 
 def aim_at(
-    settings: Settings, to: Any, range_km: Any, bearing: Any, interpolate: bool, notes: Notes
+    header: Header, to: Any, range_km: Any, bearing: Any, interpolate: bool, notes: Notes
 ) -> Aim:
     """The target at ``to``, or at a range and a bearing, if the radar can see it."""
     if (to is None, range_km is None, bearing is None) not in ((0, 1, 1), (1, 0, 0)):
         raise WeseError("Give the target as --to LAT,LON, or as --range KM with --bearing DEG.")
     if to is not None:
-        metres, bearing = sight(settings.site, place_in(to, "--to"))
+        metres, bearing = sight(header.site, place_in(to, "--to"))
         range_km = metres / 1000
     if not (0 < range_km < math.inf and math.isfinite(bearing)):
         raise WeseError("--range must be above 0 km, and --bearing a number of degrees.")
     boresight, site = (
-        (settings.true_north - 90) % 360,
-        f"{settings.latitude:.4f},{settings.longitude:.4f}",
+        (header.true_north - 90) % 360,
+        f"{header.latitude:.4f},{header.longitude:.4f}",
     )
     angle, position = (
         turn(bearing - boresight),
-        (range_km - centres(settings)[0]) / settings.cell_km,
+        (range_km - centres(header)[0]) / header.cell_km,
     )
     remedy = f"Check {'--to; west and south are negative' if to else '--range and --bearing'}."
-    if not -0.5 <= position <= settings.ranges - 0.5:
-        near, far = centres(settings)[[0, -1]] + np.array([-0.5, 0.5]) * settings.cell_km
+    if not -0.5 <= position <= header.ranges - 0.5:
+        near, far = centres(header)[[0, -1]] + np.array([-0.5, 0.5]) * header.cell_km
         raise WeseError(
             f"The target is {range_km:.1f} km from the radar at {site}: "
             f"{'beyond the last' if position > 0 else 'before the first'} cell, since they cover "
@@ -112,7 +112,7 @@ def aim_at(
             f"The target is {abs(angle):.0f} degrees from boresight. Past {SCAN} the beam is wide, "
             "and takes in other parts of the sea."
         )
-    position = float(np.clip(position, 0, settings.ranges - 1))
+    position = float(np.clip(position, 0, header.ranges - 1))
     blend = blend_at(position if interpolate else math.floor(position + 0.5))
     return Aim(float(range_km), bearing % 360, angle, tuple(blend), tuple(blend.values()))
 

@@ -26,7 +26,7 @@ def in_utc(runs: list[Run], zone: str | None, notes: Notes, strict: bool = True)
                 f"{local[0].source.name} is in local time (LOC). Give the zone with --timezone, "
                 "such as America/St_Johns or UTC-02:30."
             )
-        local += [run for run in runs if run.settings is None]
+        local += [run for run in runs if run.header is None]
         clock = np.array([run.time for run in local])
         converted = times.to_utc(clock, zone, "--timezone").copy()
         twice = np.flatnonzero(np.isnat(converted) & ~np.isnat(clock))

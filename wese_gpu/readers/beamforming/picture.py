@@ -14,7 +14,7 @@ from wese_gpu.readers.beamforming.geometry import SCAN, Aim, centres
 from wese_gpu.readers.beamforming.recipe import Recipe
 from wese_gpu.readers.beamforming.records import evenly_among
 from wese_gpu.readers.radars.wera import Run
-from wese_gpu.readers.radars.wera_header import Settings
+from wese_gpu.readers.radars.wera_header import Header
 from wese_gpu.utils.arrays import Array, Floats
 from wese_gpu.utils.files import atomic
 from wese_gpu.utils.process import drawing
@@ -25,13 +25,13 @@ _SPECTRA = 200
 _DARKEST = -20  # dB, at which the sidelobes fill in what is darker
 
 
-def power_map(settings: Settings, weights: Array, runs: list[Run]) -> Floats:
+def power_map(header: Header, weights: Array, runs: list[Run]) -> Floats:
     """(ranges, bearings) the mean power of moving echoes in the beams, over a few runs."""
-    total, counts = np.zeros((settings.ranges, len(weights))), np.zeros(settings.ranges)
+    total, counts = np.zeros((header.ranges, len(weights))), np.zeros(header.ranges)
     used = np.flatnonzero(weights[0])
     for i in evenly_among(len(runs), _MAPPED_RUNS):
         with suppress(WeseError):  # damage past the target's cell
-            for k, cell in enumerate(runs[i].cells(0, settings.ranges)):
+            for k, cell in enumerate(runs[i].cells(0, header.ranges)):
                 x = cell[used].astype(complex)
                 if np.isfinite(x).all():
                     x -= x.mean(axis=1, keepdims=True)  # land, whose echo stands still
@@ -59,20 +59,20 @@ def draw(path: Path, recipe: Recipe, aim: Aim, runs: list[Run], iq: Array) -> No
         return
     from matplotlib.figure import Figure
 
-    settings = recipe.header
-    bearings = settings.true_north - 90 + np.arange(-90, 90.1, 1)
-    power = _without_fall(power_map(settings, recipe.weights(bearings), runs))
+    header = recipe.header
+    bearings = header.true_north - 90 + np.arange(-90, 90.1, 1)
+    power = _without_fall(power_map(header, recipe.weights(bearings), runs))
     by_run = iq.reshape(-1, recipe.run_length)
     chosen = by_run[evenly_among(len(by_run), _SPECTRA)].astype(complex)
-    doppler, spectra = welch(chosen, settings.frequency, settings.sample_interval)
+    doppler, spectra = welch(chosen, header.frequency, header.sample_interval)
     spectrum = spectra.mean(axis=0)
     with drawing():
         figure = Figure((11.5, 5), layout="constrained")
-        _map(figure, figure.add_subplot(1, 2, 1), settings, aim, bearings, power)
+        _map(figure, figure.add_subplot(1, 2, 1), header, aim, bearings, power)
         axes = figure.add_subplot(1, 2, 2, xlabel="Doppler (Hz)", ylabel="Power (dB)")
         axes.plot(doppler, _decibels(spectrum), color="#0072B2", linewidth=1)
         for sign, label in ((-1, "Bragg lines"), (1, None)):
-            line = sign * bragg.bragg_frequency(settings.frequency)
+            line = sign * bragg.bragg_frequency(header.frequency)
             axes.axvline(line, color="#D55E00", linestyle="--", linewidth=1, label=label)
         axes.set_title(f"The beam at {aim.range_km:.1f} km, bearing {aim.bearing:.0f}")
         axes.legend(frameon=False)
@@ -80,15 +80,13 @@ def draw(path: Path, recipe: Recipe, aim: Aim, runs: list[Run], iq: Array) -> No
             figure.savefig(file, format="png", dpi=130)
 
 
-def _map(
-    figure: Any, axes: Any, settings: Settings, aim: Aim, bearings: Floats, power: Floats
-) -> None:
+def _map(figure: Any, axes: Any, header: Header, aim: Aim, bearings: Floats, power: Floats) -> None:
     def place(range_km: Any, bearing: Any) -> tuple[Floats, Floats]:
         angle = np.radians(bearing)
         return range_km * np.sin(angle), range_km * np.cos(angle)
 
-    rims = np.append(centres(settings), centres(settings)[-1] + settings.cell_km)
-    rims = np.maximum(rims - settings.cell_km / 2, 0)
+    rims = np.append(centres(header), centres(header)[-1] + header.cell_km)
+    rims = np.maximum(rims - header.cell_km / 2, 0)
     corners = place(rims[:, None], np.append(bearings - 0.5, bearings[-1] + 0.5))
     mesh = axes.pcolormesh(*corners, power, vmin=_DARKEST, vmax=0, cmap="viridis")
     figure.colorbar(mesh, label="dB under the strongest at that range", shrink=0.8, extend="min")

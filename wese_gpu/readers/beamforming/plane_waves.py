@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from wese_gpu.readers.beamforming.recipe import Recipe
-from wese_gpu.utils.arrays import Array, Flags, Floats
+from wese_gpu.utils.arrays import Array, Floats, Mask
 
 _MOST_BINS = 96  # of a range, the strongest
 _OVER_NOISE = 10  # in power
@@ -36,7 +36,7 @@ class Waves(NamedTuple):
         return cls(np.concatenate(received), np.concatenate(purity))
 
 
-def waves_in(transforms: Array, used: Flags, at_sea: Flags) -> Waves:
+def waves_in(transforms: Array, used: Mask, at_sea: Mask) -> Waves:
     """From one range's (used antennas, segments, bins), in the bins that are clear of land echo."""
     power = (transforms.real**2 + transforms.imag**2).sum(axis=(0, 1))
     strong = np.flatnonzero(at_sea & (power > _OVER_NOISE * np.percentile(power, 25)))

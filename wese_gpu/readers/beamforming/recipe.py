@@ -8,8 +8,8 @@ import numpy as np
 
 from wese_gpu.errors import WeseError
 from wese_gpu.readers.beamforming import geometry
-from wese_gpu.readers.radars.wera_header import Settings
-from wese_gpu.utils.arrays import Array, Flags, Floats
+from wese_gpu.readers.radars.wera_header import Header
+from wese_gpu.utils.arrays import Array, Floats, Mask
 from wese_gpu.utils.files import to_json
 
 
@@ -17,7 +17,7 @@ from wese_gpu.utils.files import to_json
 class Recipe:
     """All that it takes to make the same beam from later files."""
 
-    header: Settings
+    header: Header
     range_km: float
     bearing: float
     cell: float  # from 0; a fraction blends it with the next
@@ -34,7 +34,7 @@ class Recipe:
         """The samples in a run."""
         return self.header.chirps * (self.pieces or 1)
 
-    def weights(self, bearing: Any, dead: Flags | None = None) -> Array:
+    def weights(self, bearing: Any, dead: Mask | None = None) -> Array:
         """Those that steer the beam there, without any ``dead`` antennas."""
         shading = self.shading if dead is None else np.where(dead, 0, self.shading)
         weights = geometry.weights_for(bearing, self.positions, shading, self.header.frequency)
@@ -61,7 +61,7 @@ class Recipe:
     def from_json(cls, beam: dict[str, Any]) -> Self:
         """Check what a model's file holds."""
         try:
-            header = Settings(**beam["header"])
+            header = Header(**beam["header"])
             numbers = (float(beam[key]) for key in ("range_km", "bearing", "cell"))
             range_km, bearing, cell = numbers
             positions, shading = (np.array(beam[key], float) for key in ("positions", "shading"))

@@ -13,7 +13,7 @@ from wese_gpu.readers.beamforming.geometry import blend_at
 from wese_gpu.readers.beamforming.recipe import Recipe
 from wese_gpu.readers.radars.wera import Run
 from wese_gpu.utils import limits
-from wese_gpu.utils.arrays import Array, Flags
+from wese_gpu.utils.arrays import Array, Mask
 from wese_gpu.utils.text import listed
 
 DEAD = 0.03  # an antenna's power in a run, as a share of a sound one's
@@ -30,7 +30,7 @@ class Formed(NamedTuple):
 
     iq: Array
     kept: list[list[Run]]
-    dead: Flags  # (kept, antennas)
+    dead: Mask  # (kept, antennas)
     faults: list[str]
     lost: list[list[Run]]
 
@@ -80,7 +80,7 @@ def evenly_among(count: int, most: int) -> list[int]:
     return np.linspace(0, count - 1, min(count, most)).round().astype(int).tolist()
 
 
-def dead_antennas(cell: Array, used: Flags) -> Flags:
+def dead_antennas(cell: Array, used: Mask) -> Mask:
     """Of those ``used``: which are faint, or NaN, in any of a cell's (runs, antennas, chirps)."""
     with np.errstate(invalid="ignore"):
         power = np.nan_to_num(cell.astype(complex).var(axis=2), nan=-1, posinf=-1)
@@ -89,7 +89,7 @@ def dead_antennas(cell: Array, used: Flags) -> Flags:
     return np.asarray(((power < DEAD * sound) | (power < 0)).any(axis=0) & used)
 
 
-def beam_of(record: list[Run], recipe: Recipe, mend: bool) -> tuple[Array, Flags]:
+def beam_of(record: list[Run], recipe: Recipe, mend: bool) -> tuple[Array, Mask]:
     """A record's samples, and its dead antennas, which ``mend`` leaves out of the beam."""
     cells, used = blend_at(recipe.cell), recipe.shading != 0
     x = samples_of(record, min(cells), len(cells))

@@ -8,7 +8,7 @@ from wese_gpu.readers.buoys import outages, quality_codes, selection, units
 from wese_gpu.readers.clocks.unread import possible_times
 from wese_gpu.readers.series import Buoy, Notes, Options
 from wese_gpu.readers.tables.table import Table
-from wese_gpu.utils.arrays import Flags, Floats, Times
+from wese_gpu.utils.arrays import Floats, Mask, Times
 
 _HIGHEST = 30.0  # metres; the highest Hs that a buoy has measured is 19
 _CODES = (9.99, 99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 32767, 65535)
@@ -47,7 +47,7 @@ def has_readings(values: Floats) -> bool:
     return bool(((values >= 0) & ~coded).any())
 
 
-def _present(values: Floats, metres: Floats) -> Flags:
+def _present(values: Floats, metres: Floats) -> Mask:
     """99 cm is a wave and 99 m is not, so a code must also stand far above the other readings."""
     coded = np.isclose(values[:, None], _CODES, rtol=1e-7).any(axis=1)
     present = np.isfinite(values) & (values >= 0)
@@ -55,7 +55,7 @@ def _present(values: Floats, metres: Floats) -> Flags:
     return present & ~(coded & ((metres > _HIGHEST) | (metres > 3 * plausible.max(initial=0))))
 
 
-def _possible(metres: Floats, present: Flags, flagged: Flags, source: str, notes: Notes) -> Floats:
+def _possible(metres: Floats, present: Mask, flagged: Mask, source: str, notes: Notes) -> Floats:
     kept, too_high = ~np.isnan(metres), metres > _HIGHEST
     if too_high.sum() > max(0.05 * kept.sum(), 1):
         raise WeseError(

@@ -6,7 +6,7 @@ import numpy as np
 
 from wese_gpu.readers import naming
 from wese_gpu.readers.tables.table import Table
-from wese_gpu.utils.arrays import Flags, Floats
+from wese_gpu.utils.arrays import Floats, Mask
 
 _PRESSURE = re.compile(r"pres|baro|druck|atms|^m?slp$")
 _PERIOD = re.compile(r"period|^(t(p|z|e|m|m0\d|peak|avg|mean)|[ad]pd|vtpk|vtm\d+|vtza)$")
@@ -14,7 +14,7 @@ _PERIOD = re.compile(r"period|^(t(p|z|e|m|m0\d|peak|avg|mean)|[ad]pd|vtpk|vtm\d+
 _SAYS_NOTHING = re.compile(r"height|^h|wind|wspd|gu?st|speed|dir|time|date|energy|power")
 
 
-def written_as_zeros(table: Table, hs: int, values: Floats) -> Flags:
+def written_as_zeros(table: Table, hs: int, values: Floats) -> Mask:
     """The rows whose Hs is zero because nothing was measured."""
     is_zero, at_sea = values == 0, values > 0
     if not is_zero.any():

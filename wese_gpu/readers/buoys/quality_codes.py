@@ -11,7 +11,7 @@ from wese_gpu.readers import naming
 from wese_gpu.readers.series import Notes, Options
 from wese_gpu.readers.tables.table import Table
 from wese_gpu.readers.tables.text import MISSING
-from wese_gpu.utils.arrays import Flags
+from wese_gpu.utils.arrays import Mask
 from wese_gpu.utils.text import listed
 
 _GOOD_WORDS = {"good", "pass", "passed", "ok", "valid"}
@@ -58,7 +58,7 @@ _NOT_OURS = {
 _MOST_VALUES = 12
 
 
-def passed(table: Table, hs: int, options: Options, notes: Notes) -> Flags:
+def passed(table: Table, hs: int, options: Options, notes: Notes) -> Mask:
     """The rows that every flag of Hs lets through. An absent flag lets one through."""
     rows = np.ones(len(table.lines), bool)
     for index in _flag_columns(table, hs):

@@ -11,7 +11,7 @@ from wese_gpu.readers import naming
 from wese_gpu.readers.series import Notes, Options
 from wese_gpu.readers.tables.table import Table, counts_rows
 from wese_gpu.readers.tables.text import MISSING, NUMBER, is_value
-from wese_gpu.utils.arrays import Flags, Floats, Ints, Times
+from wese_gpu.utils.arrays import Floats, Ints, Mask, Times
 from wese_gpu.utils.text import listed
 
 _MANY, _MANY_SHARE = 20, 0.1  # readings that repeat a time with another height
@@ -26,7 +26,7 @@ def _same(cell: str, value: str) -> bool:
     return cell.casefold() == value.casefold()
 
 
-def asked_rows(table: Table, options: Options) -> Flags:
+def asked_rows(table: Table, options: Options) -> Mask:
     """The rows that meet every ``--where``."""
     rows = np.ones(len(table.lines), bool)
     for name, value in options.conditions():
@@ -44,7 +44,7 @@ def asked_rows(table: Table, options: Options) -> Flags:
     return rows
 
 
-def hs_rows(table: Table, hs: int, options: Options, notes: Notes) -> Flags:
+def hs_rows(table: Table, hs: int, options: Options, notes: Notes) -> Mask:
     """In a table with a row per variable, those named like Hs; in any other, all."""
     everything = np.ones(len(table.lines), bool)
     if naming.hs_likeness(table.names[hs]) == naming.SURE:
@@ -78,7 +78,7 @@ def hs_rows(table: Table, hs: int, options: Options, notes: Notes) -> Flags:
     return everything
 
 
-def check_names(table: Table, hs: int, present: Flags) -> None:
+def check_names(table: Table, hs: int, present: Mask) -> None:
     """Refuse readings that a column of stations or of variables tells apart."""
     for i, name in enumerate(table.names):
         role = "cf_role" in table.attributes.get(i, {})
@@ -161,7 +161,7 @@ def _alternate(heights: Floats, stamps: Ints, codes: Ints) -> bool:
     return bool(steady and frame["hs"].diff().abs().mean() > 1.5 * steps["hs"].abs().mean())
 
 
-def _distinct(table: Table, index: int, rows: Flags) -> list[str]:
+def _distinct(table: Table, index: int, rows: Mask) -> list[str]:
     """The values of those rows, in their order. One cell that embellishes the usual is no other."""
     codes, cells = table.groups(index)
     counts = np.bincount(codes[rows], minlength=len(cells))

@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from wese_gpu.utils.arrays import Array, Flags, Times
+from wese_gpu.utils.arrays import Array, Mask, Times
 
 _AHEAD = np.timedelta64(2, "h")  # by which two clocks may differ
 _APART = np.timedelta64(2 * 365, "D")
@@ -17,7 +17,7 @@ def now() -> np.datetime64:
     return np.datetime64(datetime.now(UTC).replace(tzinfo=None), "ms")
 
 
-def is_future(time: Times) -> Flags:
+def is_future(time: Times) -> Mask:
     """Which are later than any record can be."""
     return np.asarray(time > now() + _AHEAD)
 

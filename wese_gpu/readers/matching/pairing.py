@@ -6,7 +6,7 @@ from wese_gpu.core.campaign import Campaign, usable_records
 from wese_gpu.errors import WeseError
 from wese_gpu.readers.clocks import times
 from wese_gpu.readers.series import Buoy, Notes, Options, Radar
-from wese_gpu.utils.arrays import Flags, Floats, Ints, Times
+from wese_gpu.utils.arrays import Floats, Ints, Mask, Times
 from wese_gpu.utils.text import listed
 
 
@@ -77,7 +77,7 @@ def chronological(buoy: Buoy, notes: Notes) -> Buoy:
     return Buoy(buoy.source, hs[first], time)
 
 
-def _without(numbers: tuple[int, ...], count: int, flag: str, source: str) -> Flags:
+def _without(numbers: tuple[int, ...], count: int, flag: str, source: str) -> Mask:
     if numbers and numbers[-1] > count:
         raise WeseError(
             f"{flag}: {source} has no number {numbers[-1]}. They run from 1 to {count}."
@@ -121,7 +121,7 @@ def _check_unread(radar: Radar, buoy: Buoy) -> None:
 
 
 def _by_position(
-    radar: Radar, buoy: Buoy, wanted: Flags, readings: Flags, notes: Notes
+    radar: Radar, buoy: Buoy, wanted: Mask, readings: Mask, notes: Notes
 ) -> tuple[Ints, Ints]:
     """The records, and the readings that go with them, each in chronological order."""
     records, places = (
@@ -151,12 +151,12 @@ def _by_position(
 
 
 def _survivors(
-    radar: Radar, time: Times | None, wanted: Flags, faults: dict[str, Flags], notes: Notes
+    radar: Radar, time: Times | None, wanted: Mask, faults: dict[str, Mask], notes: Notes
 ) -> tuple[Ints | slice, dict[str, list[int]]]:
     """The records that stay, in chronological order; and the others' numbers, by why they go."""
     keep, dropped = np.ones_like(wanted), {}
 
-    def drop(reason: str, faulty: Flags) -> None:
+    def drop(reason: str, faulty: Mask) -> None:
         gone = radar.numbers[keep & faulty]
         if gone.size:
             notes.warn(

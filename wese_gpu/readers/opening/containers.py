@@ -15,7 +15,7 @@ from wese_gpu.errors import WeseError, require
 from wese_gpu.readers import naming
 from wese_gpu.readers.opening.sources import Source
 from wese_gpu.utils import limits
-from wese_gpu.utils.arrays import Array, Flags
+from wese_gpu.utils.arrays import Array, Mask
 from wese_gpu.utils.process import warning_filter
 from wese_gpu.utils.text import listed
 
@@ -77,7 +77,7 @@ class Variable:
         scaled = values.astype(float) * get("scale_factor", 1.0) + get("add_offset", 0.0)
         return np.where(missing, np.nan, scaled)
 
-    def _filled(self, values: Array) -> Flags:
+    def _filled(self, values: Array) -> Mask:
         """Where real values are one that the file declares to mean "missing"."""
         missing = np.zeros(values.shape, bool)
         for name in filter(naming.is_fill, self.attributes):

@@ -15,7 +15,7 @@ from wese_gpu.readers.opening import sources
 from wese_gpu.readers.opening.sources import Source
 from wese_gpu.readers.radars import wera_header
 from wese_gpu.readers.radars.files import matching
-from wese_gpu.readers.radars.wera_header import Settings, code_in
+from wese_gpu.readers.radars.wera_header import Header, code_in
 from wese_gpu.readers.series import Notes, Options
 from wese_gpu.utils.arrays import Array, Floats
 from wese_gpu.utils.text import listed
@@ -41,18 +41,18 @@ class Run:
     source: Source
     time: np.datetime64
     local: bool = False
-    settings: Settings | None = None
+    header: Header | None = None
     fault: str = ""
 
     def cells(self, first: int, count: int) -> Array:
         """(count, antennas, chirps) complex64, reading nothing else."""
-        settings = self.settings
-        assert settings is not None
+        header = self.header
+        assert header is not None
         with sources.reading(self.source.name):
             data = self.source.part(
-                wera_header.SIZE + first * settings.cell_bytes, count * settings.cell_bytes
+                wera_header.SIZE + first * header.cell_bytes, count * header.cell_bytes
             )
-            return np.frombuffer(data, "<c8").reshape(count, settings.antennas, settings.chirps)
+            return np.frombuffer(data, "<c8").reshape(count, header.antennas, header.chirps)
 
     def may_be_arriving(self) -> bool:
         """Whether nothing is wrong with it that the radar's further writing could not mend."""
@@ -71,11 +71,11 @@ class Piece(Run):
 
     def cells(self, first: int, count: int) -> Array:
         """As a .SORT file's, less the phases. The ranges are interleaved, so it is read whole."""
-        settings = self.settings
-        assert settings is not None and self.phases is not None
+        header = self.header
+        assert header is not None and self.phases is not None
         with sources.reading(self.source.name):
-            data = self.source.part(wera_header.SIZE, settings.ranges * settings.cell_bytes)
-            shape = settings.chirps, settings.antennas, settings.ranges
+            data = self.source.part(wera_header.SIZE, header.ranges * header.cell_bytes)
+            shape = header.chirps, header.antennas, header.ranges
             cells = np.frombuffer(data, "<c8").reshape(shape)[:, :, first : first + count].T
         turns = np.exp(-1j * self.phases).astype(np.complex64)
         with np.errstate(invalid="ignore", over="ignore"):
@@ -136,12 +136,12 @@ def _from_header(source: Source, head: bytes, is_piece: bool) -> Run:
         raise ValueError(CUT_SHORT)
     text = head.decode("latin-1")
     start, local = wera_header.start_in(text)
-    settings = wera_header.settings_in(text)
+    header = wera_header.header_in(text)
     if not is_piece:
-        return Run(source, start, local, settings)
+        return Run(source, start, local, header)
     start += wera_header.seconds_in(text)
-    phases = wera_header.phases_in(text, settings.antennas)
-    return Piece(source, start, local, settings, phases=phases)
+    phases = wera_header.phases_in(text, header.antennas)
+    return Piece(source, start, local, header, phases=phases)
 
 
 def _named_time(source: Source, notes: Notes) -> np.datetime64:
@@ -160,16 +160,16 @@ def _run(source: Source, head: bytes, is_piece: bool, notes: Notes) -> Run:
     except ValueError as error:
         kind = Piece if is_piece else Run
         return kind(source, _named_time(source, notes), fault=str(error))
-    settings = run.settings
-    assert settings is not None
-    if is_piece and settings.antennas > wera_header.MOST_PHASES:
+    header = run.header
+    assert header is not None
+    if is_piece and header.antennas > wera_header.MOST_PHASES:
         notes.warn(
             f"The header has room for the phases of {wera_header.MOST_PHASES} antennas, and there "
-            f"are {settings.antennas}. Measure the others with wese beamform --calibrate."
+            f"are {header.antennas}. Measure the others with wese beamform --calibrate."
         )
-    extra = source.size - wera_header.SIZE - settings.ranges * settings.cell_bytes
+    extra = source.size - wera_header.SIZE - header.ranges * header.cell_bytes
     # A gzip states its size in its last bytes, so one that is cut short states any size at all.
-    if extra < 0 or (extra > settings.cell_bytes and source.name.lower().endswith(".gz")):
+    if extra < 0 or (extra > header.cell_bytes and source.name.lower().endswith(".gz")):
         run.fault = CUT_SHORT
     elif extra:
         notes.warn(
@@ -197,7 +197,7 @@ def runs_in(found: Sequence[Source], notes: Notes) -> tuple[list[Run], dict[str,
 
 
 @contextmanager
-def opened(path: Path, glob: str | None, notes: Notes) -> Iterator[tuple[Settings, list[Run]]]:
+def opened(path: Path, glob: str | None, notes: Notes) -> Iterator[tuple[Header, list[Run]]]:
     """The .SORT or else the .USORT files at a path, in order, and the settings that they share."""
     with sources.opened(path) as found:
         runs, others = runs_in(matching(found, glob, str(path)), notes)
@@ -217,33 +217,33 @@ def opened(path: Path, glob: str | None, notes: Notes) -> Iterator[tuple[Setting
                 "files. To read those instead, add --files '*.USORT*'."
             )
             runs = whole
-        settings = _shared(runs, path)
-        yield settings, held_to(settings, runs, notes)
+        header = _shared(runs, path)
+        yield header, held_to(header, runs, notes)
 
 
-def held_to(settings: Settings, runs: list[Run], notes: Notes) -> list[Run]:
+def held_to(header: Header, runs: list[Run], notes: Notes) -> list[Run]:
     """Pass over another site's runs, and give a fault to those with other settings."""
     kept, foreign = list[Run](), list[Run]()
     for run in runs:
-        if run.settings and run.settings != settings:
-            run.fault = f"it has {settings.contrast(run.settings)}"
-        (foreign if run.settings and run.settings.site != settings.site else kept).append(run)
+        if run.header and run.header != header:
+            run.fault = f"it has {header.contrast(run.header)}"
+        (foreign if run.header and run.header.site != header.site else kept).append(run)
     if foreign:
         names = listed((Path(run.source.name).name for run in foreign), 3)
         notes.warn(f"Passed over {len(foreign):,} files of another site (--files): {names}.")
     return kept
 
 
-def _shared(runs: list[Run], path: Path) -> Settings:
+def _shared(runs: list[Run], path: Path) -> Header:
     """Those of nearly all the runs."""
-    counts = Counter(run.settings for run in runs if run.settings)
+    counts = Counter(run.header for run in runs if run.header)
     if not counts:
         raise WeseError(f"Cannot read {runs[0].source.name}: {runs[0].fault}. Copy it again.")
     (usual, count), *others = counts.most_common()
     if count < _NEARLY_ALL * counts.total():
-        other, names = others[0][0], {run.settings: run.source.name for run in reversed(runs)}
+        other, names = others[0][0], {run.header: run.source.name for run in reversed(runs)}
         raise WeseError(
-            f"{path} holds {'changed settings' if other.site == usual.site else 'two sites'}: "
+            f"{path} holds {'changed header' if other.site == usual.site else 'two sites'}: "
             f"{names[other]} has {usual.contrast(other)} as in {names[usual]}. Choose one set of "
             "files with --files, such as --files '*_abc.SORT', or move the others away."
         )

@@ -21,7 +21,7 @@ _NAMES = ("yyyydddHHMM", "yyyy-mm-ddd-HH-MM-SS")
 
 
 @dataclass(frozen=True)
-class Settings:
+class Header:
     """What the runs of one campaign must share. Each field has its label and what follows it."""
 
     latitude: float = field(metadata={"at": rf"BREITE:{_ANGLE}([NS])"})
@@ -46,7 +46,7 @@ class Settings:
         """Latitude and longitude."""
         return self.latitude, self.longitude
 
-    def contrast(self, other: "Settings") -> str:
+    def contrast(self, other: "Header") -> str:
         """What the other has that these have not."""
         pairs = ((key, ours, vars(other)[key]) for key, ours in vars(self).items())
         return "; ".join(f"{k.replace('_', ' ')} {b:g}, not {a:g}" for k, a, b in pairs if a != b)
@@ -58,10 +58,10 @@ def code_in(head: bytes) -> str | None:
     return found[1].decode() if found else None
 
 
-def settings_in(text: str) -> Settings:
+def header_in(text: str) -> Header:
     """From a header. Raises ``ValueError`` with the cause."""
     values = {}
-    for item in fields(Settings):
+    for item in fields(Header):
         if not (found := re.search(item.metadata["at"], text)):
             raise ValueError(f"its header does not give the {item.name.replace('_', ' ')}")
         if item.name.endswith("itude"):
@@ -69,11 +69,11 @@ def settings_in(text: str) -> Settings:
             values[item.name] = -degrees if found[4] in "SW" else degrees
         else:
             values[item.name] = (int if item.type is int else float)(found[1])
-    settings = Settings(**values)
-    sizes = (settings.cell_bytes, settings.ranges, settings.cell_km)
-    if min(*sizes, settings.frequency, settings.sample_interval) <= 0:
+    header = Header(**values)
+    sizes = (header.cell_bytes, header.ranges, header.cell_km)
+    if min(*sizes, header.frequency, header.sample_interval) <= 0:
         raise ValueError("its header gives a size of zero")
-    return settings
+    return header
 
 
 def start_in(text: str) -> tuple[np.datetime64, bool]:

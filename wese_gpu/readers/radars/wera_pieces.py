@@ -50,17 +50,17 @@ class _Places(NamedTuple):
 
 
 def _seconds_of(piece: Run) -> float:
-    assert piece.settings is not None
-    return piece.settings.chirps * piece.settings.sample_interval
+    assert piece.header is not None
+    return piece.header.chirps * piece.header.sample_interval
 
 
 def _places(sound: list[Run]) -> _Places:
     """Of pieces in order of time. One follows another if it starts on time to half a chirp."""
-    settings = sound[0].settings
-    assert settings is not None
+    header = sound[0].header
+    assert header is not None
     time = np.array([piece.time for piece in sound], "M8[ms]")
     lateness = np.diff(time) / np.timedelta64(1, "s") - _seconds_of(sound[0])
-    begins_stretch = np.append(True, np.abs(lateness) > settings.sample_interval / 2)
+    begins_stretch = np.append(True, np.abs(lateness) > header.sample_interval / 2)
     bounds = np.append(np.flatnonzero(begins_stretch), len(sound))
     stretch, index = np.cumsum(begins_stretch) - 1, np.arange(len(sound))
     _, hour = np.unique(time.astype("M8[h]"), return_inverse=True)
@@ -72,8 +72,8 @@ def _best_schedule(pieces: list[Run]) -> Schedule:
     sound = [piece for piece in pieces if not piece.fault]
     if not sound:
         return Schedule(1, 1)
-    places, settings = _places(sound), sound[0].settings
-    assert settings is not None
+    places, header = _places(sound), sound[0].header
+    assert header is not None
     full_hour = max(int(3600 / _seconds_of(sound[0])), 1)
     most = min(int(np.bincount(places.hour).max()), full_hour)
     merits = {}
@@ -81,7 +81,7 @@ def _best_schedule(pieces: list[Run]) -> Schedule:
         begins_run = (places.before % size == 0) & (places.left >= size)
         runs_by_hour = np.bincount(places.hour[begins_run])
         room = most // size - 1 if most >= _MANY else full_hour // size
-        samples = size * settings.chirps
+        samples = size * header.chirps
         useful = samples - min(_JOIN_COST, samples / 2)
         for runs in range(1, min(room, int(runs_by_hour.max())) + 1):
             hours = int((runs_by_hour >= runs).sum())
@@ -123,12 +123,12 @@ def joined_as_fits(pieces: list[Run], notes: Notes) -> tuple[list[Run], Schedule
     runs = joined(pieces, schedule)
     sound = [piece for piece in pieces if not piece.fault]
     if sound:
-        settings = sound[0].settings
-        assert settings is not None
+        header = sound[0].header
+        assert header is not None
         used = sum(not run.fault for run in runs) * schedule.pieces
         spare = f" The other {len(sound) - used:,} are not used." if used < len(sound) else ""
         notes.add(
-            f"Pieces join into runs of {schedule.pieces}, or {schedule.pieces * settings.chirps:,} "
+            f"Pieces join into runs of {schedule.pieces}, or {schedule.pieces * header.chirps:,} "
             f"samples, with no gap in any; an hour gives {schedule.runs}.{spare}"
         )
     if faults := [f"{piece.source.name} ({piece.fault})" for piece in pieces if piece.fault]:
@@ -141,4 +141,4 @@ def _run_of(pieces: list[Run], schedule: Schedule) -> Joined:
     time = first.time.astype("M8[s]").astype("M8[ms]")  # tables hold whole seconds
     is_whole = len(pieces) == schedule.pieces
     fault = "" if is_whole else f"its run has {len(pieces)} of {schedule.pieces} pieces"
-    return Joined(first.source, time, first.local, first.settings, fault, pieces)
+    return Joined(first.source, time, first.local, first.header, fault, pieces)

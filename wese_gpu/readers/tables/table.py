@@ -11,7 +11,7 @@ import pandas as pd
 from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
 from wese_gpu.readers.tables.text import MISSING, NUMBER
-from wese_gpu.utils.arrays import Array, Flags, Floats, Ints
+from wese_gpu.utils.arrays import Array, Floats, Ints, Mask
 
 
 def _text(value: Any) -> str:
@@ -63,7 +63,7 @@ class Table:
         cells = np.array(rows, object).reshape(len(rows), len(names))
         return cls(source, names, lambda index: cells[:, index], lines, **rest)
 
-    def take(self, rows: Flags) -> "Table":
+    def take(self, rows: Mask) -> "Table":
         """Some of the rows."""
         lines = np.asarray(self.lines)[rows].tolist()
         return replace(self, values=lambda index: self.values(index)[rows], lines=lines)

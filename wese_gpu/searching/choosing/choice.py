@@ -20,7 +20,7 @@ from wese_gpu.models import base
 from wese_gpu.models.base import Model
 from wese_gpu.models.ensemble import Ensemble
 from wese_gpu.searching.choosing.folds import Folds
-from wese_gpu.utils.arrays import Flags, Floats
+from wese_gpu.utils.arrays import Floats, Mask
 
 
 class Candidate(NamedTuple):
@@ -32,7 +32,7 @@ class Candidate(NamedTuple):
     model: Model
     raw: Floats
     failure: str = ""
-    readable: Flags | None = None  # for a spectral method, the records that show a Bragg line
+    readable: Mask | None = None  # for a spectral method, the records that show a Bragg line
 
     def is_admissible(self, folds: Folds, blocks: int) -> bool:
         """Whether it has estimates for the first blocks, and a fit for what comes after them."""
@@ -51,7 +51,7 @@ class Choice(NamedTuple):
     rmse: float
 
 
-class Series(NamedTuple):
+class Estimates(NamedTuple):
     """Estimates for every record; NaN where there is none."""
 
     raw: Floats
@@ -63,7 +63,7 @@ class Outcome(NamedTuple):
 
     choices: Sequence[Choice | None]  # on the first 1, 2, ... blocks; None if none was admissible
     model: Model | None  # the last choice, fitted and with its smoother
-    series: dict[str, Series]  # the estimates to score on each of ``Folds.parts`` that has any
+    series: dict[str, Estimates]  # the estimates to score on each of ``Folds.parts`` that has any
     failure: str  # why there is no model
 
 
@@ -151,15 +151,15 @@ def outcome_of(choices: Sequence[Choice | None], folds: Folds, failure: str) -> 
     return Outcome(choices, _with_smoother(last, folds), scored, failure="")
 
 
-def _series_of(choice: Choice, folds: Folds) -> Series:
+def _series_of(choice: Choice, folds: Folds) -> Estimates:
     raw, readable = choice.candidate.raw, choice.candidate.readable
     if readable is not None:
         raw = np.where(readable, raw, np.nan)
-    return Series(raw, folds.smoother(readable)(raw, choice.smoothing))
+    return Estimates(raw, folds.smoother(readable)(raw, choice.smoothing))
 
 
-def _forward_series(choices: Sequence[Choice], folds: Folds) -> Series:
-    forward = Series(folds.placed(None), folds.placed(None))
+def _forward_series(choices: Sequence[Choice], folds: Folds) -> Estimates:
+    forward = Estimates(folds.placed(None), folds.placed(None))
     for choice, block in zip(choices, folds.blocks[1:], strict=True):
         series = _series_of(choice, folds)
         forward.raw[block] = series.raw[block]

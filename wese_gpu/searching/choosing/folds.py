@@ -8,7 +8,7 @@ from wese_gpu.core import equations
 from wese_gpu.core.campaign import Campaign
 from wese_gpu.core.split import Split
 from wese_gpu.models.estimates.series import Smoother
-from wese_gpu.utils.arrays import Flags, Floats, Ints
+from wese_gpu.utils.arrays import Floats, Ints, Mask
 
 
 class Folds:
@@ -40,7 +40,7 @@ class Folds:
         raw[self.parts["selection"]] = np.nan if selection is None else selection
         return raw
 
-    def smoother(self, readable: Flags | None = None) -> Smoother:
+    def smoother(self, readable: Mask | None = None) -> Smoother:
         """For the records after training; of those, only the ``readable`` ones, if it is given.
 
         The holdout's smoothing runs on from the selection.
@@ -53,7 +53,7 @@ class Folds:
         self,
         raws: list[Floats],
         smoothings: list[equations.Smoothing],
-        readable: Flags | None = None,
+        readable: Mask | None = None,
     ) -> Floats:
         """(blocks, raws, smoothings): the score on the first block, the first two, and so on.
 

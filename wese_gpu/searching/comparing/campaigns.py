@@ -8,7 +8,7 @@ import pandas as pd
 
 from wese_gpu.report import plotted
 from wese_gpu.searching.comparing.configurations import COLUMNS, Numbering, aligned
-from wese_gpu.searching.comparing.runs import Run
+from wese_gpu.searching.comparing.runs import FinishedRun
 from wese_gpu.utils.arrays import Floats, Ints
 
 PAPER = dict(zip(COLUMNS, ("Q", "var", 16, 2, 896, 0.0, "average", 30), strict=True))
@@ -23,7 +23,7 @@ class Across(NamedTuple):
     shown: plotted.Region | None
 
 
-def across(runs: Sequence[Run]) -> Across:
+def across(runs: Sequence[FinishedRun]) -> Across:
     """For two or more."""
     numbering = Numbering(runs)
     numbers, rmse = aligned(runs, numbering)

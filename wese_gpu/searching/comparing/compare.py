@@ -12,7 +12,7 @@ from wese_gpu.errors import WeseError
 from wese_gpu.report import comparison_page, html, plotted
 from wese_gpu.searching.comparing import paired
 from wese_gpu.searching.comparing.campaigns import across
-from wese_gpu.searching.comparing.runs import Run
+from wese_gpu.searching.comparing.runs import FinishedRun
 from wese_gpu.utils.files import to_json
 
 log = logging.getLogger("wese_gpu")
@@ -45,7 +45,7 @@ def compare(runs: Iterable[str | Path], out: str | Path | None = None) -> Compar
     folders = [Path(runs)] if isinstance(runs, str | Path) else list(map(Path, runs))
     if len({folder.resolve() for folder in folders}) < max(len(folders), 2):
         raise WeseError("A comparison needs two run folders or more, each given once.")
-    loaded = list(map(Run.load, folders))
+    loaded = list(map(FinishedRun.load, folders))
     pairs = (paired.difference(*pair) for pair in itertools.combinations(loaded, 2))
     content: dict[str, Any] = {
         "runs": [run.name for run in loaded],
@@ -66,9 +66,9 @@ def compare(runs: Iterable[str | Path], out: str | Path | None = None) -> Compar
     return Comparison(summary)
 
 
-def _across_campaigns(runs: list[Run]) -> tuple[dict[str, Any], plotted.Region | None]:
+def _across_campaigns(runs: list[FinishedRun]) -> tuple[dict[str, Any], plotted.Region | None]:
     """``best``, ``left_out`` and ``not_compared``; and what the figure shows."""
-    reasons, by_campaign = [], dict[str, Run]()
+    reasons, by_campaign = [], dict[str, FinishedRun]()
     is_one_campaign = len({run.summary["data"]["digest"] for run in runs}) == 1
     for run in runs:
         if why := run.lacks_scores():
@@ -95,7 +95,7 @@ def _across_campaigns(runs: list[Run]) -> tuple[dict[str, Any], plotted.Region |
     return {"best": best, "left_out": left_out, "not_compared": reasons}, shown
 
 
-def _differing_axes(runs: list[Run]) -> str:
+def _differing_axes(runs: list[FinishedRun]) -> str:
     grids = [run.summary["grid"] for run in runs]
     axes = [f"--{axis}" for axis in grids[0] if any(g.get(axis) != grids[0][axis] for g in grids)]
     if not axes:

@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 from wese_gpu.core.equations import REPRESENTATIONS, SMOOTHERS, STATISTICS
 from wese_gpu.errors import WeseError
 from wese_gpu.readers.opening.sources import reading
-from wese_gpu.searching.comparing.runs import Run
+from wese_gpu.searching.comparing.runs import FinishedRun
 from wese_gpu.utils.arrays import Floats, Ints
 
 _NAMED = {"representation": REPRESENTATIONS, "statistic": STATISTICS, "smoother": SMOOTHERS}
@@ -23,7 +23,7 @@ COLUMNS = (
 class Numbering:
     """Numbers the configurations of some runs' grids, in the paper's order."""
 
-    def __init__(self, runs: Sequence[Run]) -> None:
+    def __init__(self, runs: Sequence[FinishedRun]) -> None:
         values: dict[str, Any] = dict(_NAMED)
         for column, axis in _AXES.items():
             values[column] = sorted({each for run in runs for each in run.summary["grid"][axis]})
@@ -33,7 +33,7 @@ class Numbering:
         if math.prod(self._shape) >= 2**63:
             raise WeseError("The runs' grids are too many and too large together. Compare fewer.")
 
-    def scores_of(self, run: Run) -> tuple[Ints, Floats]:
+    def scores_of(self, run: FinishedRun) -> tuple[Ints, Floats]:
         """Its configurations in ascending order, and their RMSE; NaN where one is rejected."""
         numbers, scores = [], []
         with reading(run.table), run.table.open("rb") as file:
@@ -76,7 +76,7 @@ class Numbering:
         return np.asarray(np.array(self._values[column])[places])
 
 
-def aligned(runs: Sequence[Run], numbering: Numbering) -> tuple[Ints, Floats]:
+def aligned(runs: Sequence[FinishedRun], numbering: Numbering) -> tuple[Ints, Floats]:
     """Configurations, and (runs, configurations) their RMSE, which is NaN where there is none.
 
     One that all the runs have, or all but one, is in the first or the second.

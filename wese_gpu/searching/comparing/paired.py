@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from wese_gpu.models.estimates import scores
-from wese_gpu.searching.comparing.runs import Run
+from wese_gpu.searching.comparing.runs import FinishedRun
 from wese_gpu.utils.arrays import Floats
 
 _SAME_SEA = 0.9  # of the hours that both have, at which their buoys must agree
 
 
-def _estimates(run: Run) -> pd.DataFrame:
+def _estimates(run: FinishedRun) -> pd.DataFrame:
     """Each hour's: the saved model's, and the one that took no part in choosing it, if any."""
     rows = run.predictions
     held_out = rows.smoothed.where(rows.split == "holdout")
@@ -21,7 +21,7 @@ def _estimates(run: Run) -> pd.DataFrame:
     return pd.DataFrame({"hs": rows.buoy_hs, **kinds})
 
 
-def difference(one: Run, other: Run) -> dict[str, Any] | None:
+def difference(one: FinishedRun, other: FinishedRun) -> dict[str, Any] | None:
     """The first one's RMSE less the other's; None unless they estimate the same sea's hours."""
     key = "time" if "time" in one.predictions and "time" in other.predictions else "record"
     first, second = (_estimates(run).set_index(run.predictions[key]) for run in (one, other))

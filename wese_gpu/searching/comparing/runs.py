@@ -13,7 +13,7 @@ from wese_gpu.utils.files import read_json
 _REMEDY = "Give the --out folder of a search that has ended; its own command continues one."
 
 
-class Run(NamedTuple):
+class FinishedRun(NamedTuple):
     """``name`` is the folder as it was given."""
 
     name: str

@@ -9,7 +9,7 @@ from wese_gpu.errors import WeseError
 from wese_gpu.report import html, painter, sentences, tables
 from wese_gpu.report.plotted import Drawn
 from wese_gpu.report.sentences import Summary
-from wese_gpu.report.tables import Table
+from wese_gpu.report.tables import TextTable
 from wese_gpu.searching.choosing.findings import Findings
 from wese_gpu.searching.outputs.exhibits import exhibits
 from wese_gpu.searching.store.run_folder import FIGURES, REPORT
@@ -96,11 +96,13 @@ def write_report(folder: Path, summary: Summary, findings: Findings, figures: Fi
     html.write_page(folder / REPORT, f"Wave height by {summary['model']['title']}", body)
 
 
-def _settings(summary: Summary, grid: Grid) -> Table:
+def _settings(summary: Summary, grid: Grid) -> TextTable:
     rows = {
         "Strategy": summary["strategy"],
         **spelled(grid),
         "--scale": f"{summary['scale']:g}",
         "Data digest": summary["data"]["digest"],
     }
-    return Table("What was searched", ["Setting", "Value"], [list(row) for row in rows.items()], 2)
+    return TextTable(
+        "What was searched", ["Setting", "Value"], [list(row) for row in rows.items()], 2
+    )

@@ -26,7 +26,7 @@ from wese_gpu.core.backends.cpu.scores import score
 from wese_gpu.core.backends.cpu.simd import LANES, blocks_for
 from wese_gpu.core.backends.cpu.sweep import sweep
 from wese_gpu.core.backends.cpu.workspace import Arena, Workspace
-from wese_gpu.utils.arrays import Flags, Floats, Ints
+from wese_gpu.utils.arrays import Floats, Ints, Mask
 
 _RESORT = 24  # insertions that cost as much as sorting afresh
 _RAW_VALUES = 2**22  # raw estimates that a thread holds before it scores them
@@ -94,7 +94,7 @@ class CpuBackend(Backend):
             yield from (near[start : start + longest] for start in range(0, len(near), longest))
 
     def _estimate(
-        self, family: Prepared, counts: Ints, alive: Flags, ridges: Floats
+        self, family: Prepared, counts: Ints, alive: Mask, ridges: Floats
     ) -> tuple[Floats, Floats]:
         """A run's joined raw estimates, and its sensitivities (folds, counts, ridges)."""
         shape = (blocks_for(len(counts) * len(ridges)), len(self._scoring.observed), LANES)
