@@ -11,10 +11,11 @@ import numpy as np
 
 from benchmarks.common import campaign_of, parser_with_data, print_table
 from wese_gpu import Grid
-from wese_gpu.core.backends.contract import Batch, Problem
+from wese_gpu.core.backends.contract import Problem
 from wese_gpu.core.backends.cuda.backend import CudaBackend
 from wese_gpu.core.grid import families, samples_of
 from wese_gpu.core.split import Split
+from wese_gpu.diagnostics.timing import paper_batch
 
 _ONCE_A_FAMILY = ("moments", "calibrate", "rank_order")
 _EMULATED = {"float64": 70, "mixed": 89}  # an architecture that takes each path
@@ -35,7 +36,8 @@ def instructions(problem: Problem, architecture: int, each: int) -> Counter[str]
         offset = (0.5 + 0.618034 * number) % 1  # so that the families together cover M evenly
         places = (np.arange(each) + offset) / each * len(samples)
         cupy.float64_instructions.clear()
-        backend.score([Batch(family, [samples[int(i)] for i in places], siblings=grid.windows)])
+        batch = paper_batch(family, [samples[int(i)] for i in places])
+        backend.score([batch._replace(siblings=grid.windows)])
         for kernel, count in cupy.float64_instructions.items():
             total[kernel] += count if kernel in _ONCE_A_FAMILY else count * len(samples) // each
     return total
@@ -47,7 +49,7 @@ def main() -> None:
     parser.add_argument("--each", type=int, default=2, help="fits of each family")
     arguments = parser.parse_args()
     campaign = campaign_of(arguments)
-    problem = Problem.of(campaign, Split.of(campaign), Grid())
+    problem = Problem.of(campaign, Split.of(campaign))
     counts = [instructions(problem, each, arguments.each) for each in _EMULATED.values()]
     kernels = [kernel for kernel, count in (counts[0] + counts[1]).most_common() if count > 1e9]
     rows = [

@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
+from contextlib import closing
 from functools import partial
 from pathlib import Path
 from statistics import median
@@ -20,7 +21,7 @@ from benchmarks.stand_in import SECONDS, stand_in
 from wese_gpu import Campaign, Grid, Protocol
 from wese_gpu.core import backends
 from wese_gpu.core.backends.contract import Problem
-from wese_gpu.core.executors.threads import local
+from wese_gpu.core.executors.threads import Threads
 from wese_gpu.core.grid import Family
 from wese_gpu.core.split import Split
 from wese_gpu.diagnostics.timing import run_backend, spread, timed
@@ -51,7 +52,7 @@ def driver_rate(campaign: Campaign, keep: str) -> float:
         tempfile.TemporaryDirectory() as path,
         claim(Path(path), job.identity(), False) as folder,
         folder.staging() as stage,
-        local("stand-in", lambda: stand_in(job.problem), 1) as executor,
+        closing(Threads("stand-in", lambda: stand_in(job.problem), 1)) as executor,
     ):
         executor.warm_up()
         seconds, _ = timed(lambda: job.score(executor, folder, stage, Progress()))
@@ -95,7 +96,7 @@ def repeats_cost(campaign: Campaign) -> float:
     stuck.iq[50:62] = stuck.iq[49]
     batches, seconds = spread([Family("Q", "var", 16, 2)], campaign.iq.shape[1], 800, 8), []
     for each in (campaign, stuck):
-        backend = backends.create(backends.choose("cpu"), Problem.of(each, Split.of(each), Grid()))
+        backend = backends.create(backends.choose("cpu"), Problem.of(each, Split.of(each)))
         seconds.append(min(timed(partial(run_backend, backend, batches, 2))[0] for _ in range(3)))
     return seconds[1] / seconds[0]
 

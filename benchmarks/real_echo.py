@@ -15,11 +15,12 @@ import pandas as pd
 import xarray
 
 from benchmarks.common import print_table
-from wese_gpu import Campaign, Grid, beamform, search
-from wese_gpu.core.backends.contract import Batch, Problem
+from wese_gpu import Campaign, beamform, search
+from wese_gpu.core.backends.contract import Problem
 from wese_gpu.core.backends.svd import reference_scores
 from wese_gpu.core.grid import Family
 from wese_gpu.core.split import Split
+from wese_gpu.diagnostics.timing import paper_batch
 from wese_gpu.hourly.mapping.first_look import model_at
 from wese_gpu.hourly.mapping.update import update_map
 from wese_gpu.models.estimates import flags
@@ -88,7 +89,7 @@ def cells_as_campaign(folder: Path, hs: Floats) -> Campaign:
 
 def largest_error(campaign: Campaign, results: pd.DataFrame, fits: int) -> float:
     """Between a search's scores and the plain equations', on some fits of the paper's protocol."""
-    problem = Problem.of(campaign, Split.of(campaign), Grid())
+    problem = Problem.of(campaign, Split.of(campaign))
     axes = ["representation", "statistic", "window", "step", "samples"]
     solved = results[results.status == "ok"]
     by_fit = list(solved.groupby(axes, observed=True).indices.values())
@@ -96,7 +97,7 @@ def largest_error(campaign: Campaign, results: pd.DataFrame, fits: int) -> float
     for place in np.random.default_rng(0).permutation(len(by_fit))[:fits]:
         rows = solved.iloc[by_fit[place]]
         *family, samples = rows[axes].iloc[0].tolist()
-        expected = reference_scores(problem, Batch(Family(*family), [samples]))
+        expected = reference_scores(problem, paper_batch(Family(*family), [samples]))
         errors += [rows.rmse - expected.rmse[0, 0], rows.r - expected.r[0, 0]]
     return float(np.abs(errors).max())
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from benchmarks import rivals
 from benchmarks.common import campaign_of, parser_with_data, print_machine, print_table, run_search
-from wese_gpu import Grid, simulate
+from wese_gpu import simulate
 from wese_gpu.core import backends
 from wese_gpu.core.backends.contract import Batch, Problem, Scores
 from wese_gpu.core.backends.svd import disagreement
@@ -101,9 +101,7 @@ def scaling() -> Iterator[list[str]]:
         samples = ",".join(f"{batch.samples[0]}:{batch.samples[-1]}:2" for batch in batches)
         family = ("--representations", "Q", "--statistics", "var", "--windows", 16)
         run = run_search(campaign, *family, "--samples", samples, "--backend", "cpu", "--no-report")
-        backend = backends.create(
-            backends.choose("cpu"), Problem.of(campaign, Split.of(campaign), Grid())
-        )
+        backend = backends.create(backends.choose("cpu"), Problem.of(campaign, Split.of(campaign)))
         backend.compile()
         work = partial(run_backend, backend, batches[::-1], available_cores())
         seconds = min(timed(work)[0] for _ in range(2))
@@ -144,7 +142,7 @@ def main() -> None:
     files = [arguments.radar, *(["--buoy", arguments.buoy] if arguments.buoy else [])]
     print_machine()
     results = measure(
-        Problem.of(campaign, Split.of(campaign), Grid()), files if arguments.radar else campaign
+        Problem.of(campaign, Split.of(campaign)), files if arguments.radar else campaign
     )
     print_table(
         ["Method", "ms per fit", "Times the baseline", "Largest disagreement"],

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from importlib.abc import MetaPathFinder
 from typing import Any
 
-PAPER_FITS, SECONDS = 91_089, 2.0
+PAPER_FITS, PAPER_SMOOTHINGS, SECONDS = 91_089, 29, 2.0
 
 
 def stand_in(problem: Any, seconds: float = 0.0) -> Any:
@@ -23,7 +23,7 @@ def stand_in(problem: Any, seconds: float = 0.0) -> Any:
         name, concurrent, fits_per_call = "stand-in", False, 4096
 
         def compile(self) -> None:
-            shape = (2, 20_000, 1, len(self.problem.smoothings))
+            shape = (2, 20_000, 1, PAPER_SMOOTHINGS)
             self._scores = np.random.default_rng(0).random(shape)
             self._used, self._device, self._free_at = 0, threading.Lock(), 0.0
 

@@ -4,22 +4,23 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from wese_gpu import Grid, read_campaign, read_radar
+from wese_gpu import read_campaign, read_radar
 from wese_gpu.core import backends, equations
-from wese_gpu.core.backends.contract import DOUBTFUL, FALLING, Batch, Problem
+from wese_gpu.core.backends.contract import DOUBTFUL, FALLING, Problem
 from wese_gpu.core.grid import Family
 from wese_gpu.core.split import Split
+from wese_gpu.diagnostics.timing import paper_batch
 from wese_gpu.readers import read_buoy
 
 FIT = ["representation", "statistic", "window", "samples"]
 
 
 def largest_error(choice, campaign, rows):
-    backend = backends.create(choice, Problem.of(campaign, Split.of(campaign), Grid()))
+    backend = backends.create(choice, Problem.of(campaign, Split.of(campaign)))
     errors, by_svd = [], 0
     for key, group in rows.groupby(FIT[:3]):
         samples = sorted(set(group.samples))
-        (scores,) = backend.score([Batch(Family(*key[:2], int(key[2]), 2), samples)])
+        (scores,) = backend.score([paper_batch(Family(*key[:2], int(key[2]), 2), samples)])
         by_svd += np.sum(scores.status == DOUBTFUL)
         for row in group.itertuples():
             place = (samples.index(row.samples), 0, row.smoothing - 2)

@@ -7,12 +7,12 @@ so that importing the package loads neither Numba nor CUDA.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from wese_gpu.models.methods import METHODS as _METHODS
 from wese_gpu.version import __version__
 
 if TYPE_CHECKING:
     from wese_gpu.core.campaign import Campaign
     from wese_gpu.core.grid import Grid
+    from wese_gpu.core.scorer import Scorer
     from wese_gpu.errors import WeseError
     from wese_gpu.models.bands import Bands
     from wese_gpu.models.barrick import Barrick
@@ -43,6 +43,7 @@ __all__ = [
     "Model",
     "Ordered",
     "Protocol",
+    "Scorer",
     "SearchResult",
     "SecondOrder",
     "WeseError",
@@ -56,13 +57,20 @@ __all__ = [
 ]
 
 _MODULES = {
-    **{name: f"models.{method.replace('-', '_')}" for method, name in _METHODS.items()},
+    "WESE": "models.wese",
+    "Bands": "models.bands",
+    "Barrick": "models.barrick",
     "Campaign": "core.campaign",
     "Ensemble": "models.ensemble",
-    "Model": "models.base",
+    "Envelope": "models.envelope",
     "Grid": "core.grid",
+    "Line": "models.line",
+    "Model": "models.base",
+    "Ordered": "models.ordered",
     "Protocol": "searching.protocol",
+    "Scorer": "core.scorer",
     "SearchResult": "searching.outputs.result",
+    "SecondOrder": "models.second_order",
     "WeseError": "errors",
     "beamform": "readers.beamforming.beam",
     "compare": "searching.comparing.compare",

@@ -5,6 +5,7 @@ import json
 import sys
 import tempfile
 import threading
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -13,9 +14,9 @@ from wese_gpu import Grid, search, simulate
 from wese_gpu.core import backends
 from wese_gpu.core.backends.contract import Problem
 from wese_gpu.core.executors.placement import place
-from wese_gpu.core.executors.threads import local
+from wese_gpu.core.executors.threads import Threads
+from wese_gpu.core.planning import plan
 from wese_gpu.core.split import Split
-from wese_gpu.searching.strategies.exhaustive import plan
 
 SMALL = {"representations": "Q,envelope", "windows": "8,16", "samples": "40:128:44"}
 
@@ -92,7 +93,7 @@ def whole_grid(records, axes, limit=0):
     """Every call of a grid, as a search makes them. Gives the bytes that are left in use."""
     importlib.import_module("cupy").get_default_memory_pool().set_limit(size=limit)
     campaign, grid = simulate(records, 4096), Grid(**axes)
-    problem = Problem.of(campaign, Split.of(campaign), grid)
+    problem = Problem.of(campaign, Split.of(campaign))
     with place(problem, "cuda", None, None, None) as executor:
         fits = sum(scores.status.size for scores in executor.run(plan(grid, problem)))
     return {"fits": fits, "bytes_left": bytes_in_use()}
@@ -112,7 +113,7 @@ def driver_of_two_gpus():
     from wese_gpu.core.executors import cluster
 
     def on_the_cpu(problem, *_):
-        return local("cpu", lambda: backends.create(backends.choose("cpu"), problem), 1)
+        return closing(Threads("cpu", lambda: backends.create(backends.choose("cpu"), problem), 1))
 
     cluster.remote = on_the_cpu
     campaign = simulate(60, 128, seed=3)

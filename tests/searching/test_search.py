@@ -12,8 +12,8 @@ from wese_gpu import WESE, Campaign, Grid, WeseError, search
 from wese_gpu.core import equations
 from wese_gpu.core.backends.contract import Problem
 from wese_gpu.core.grid import families, samples_of
+from wese_gpu.core.planning import plan
 from wese_gpu.core.split import Split
-from wese_gpu.searching.strategies import exhaustive
 
 SMALL = ("--windows", "8,16", "--samples", "8:128:24", "--smoothing", "1:4", "--no-report")
 GRID = Grid(windows="8,16", samples="8:128:24", smoothing="1:4")
@@ -30,7 +30,7 @@ def test_the_papers_grid():
 )
 def test_units_cover_the_grid_once(grid):
     campaign = Campaign(np.zeros((335, 4096), complex), np.arange(335.0))
-    units = list(exhaustive.plan(grid, Problem.of(campaign, Split.of(campaign), grid)))
+    units = list(plan(grid, Problem.of(campaign, Split.of(campaign))))
     planned = [(unit.family, m) for unit in units for m in unit.samples]
     assert planned == [(f, m) for f in families(grid) for m in samples_of(grid, f, 4096)]
     assert sum(unit.fits for unit in units) == grid.size(4096)[0]

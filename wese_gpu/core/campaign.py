@@ -175,6 +175,15 @@ class Campaign:
         save_native(path, iq=self.iq, hs=self.hs, time=self.time, **self.stated())
 
 
+def as_campaign(iq: Campaign | ArrayLike, hs: ArrayLike | None, time: ArrayLike | None) -> Campaign:
+    """The campaign that was given whole, or as its arrays."""
+    if isinstance(iq, Campaign) and hs is None and time is None:
+        return iq
+    if isinstance(iq, Campaign) or hs is None:
+        raise WeseError("Give either a Campaign alone, or the arrays iq and hs.")
+    return Campaign(iq, hs, time)
+
+
 def subset(campaign: Campaign, rows: Mask, *, overwrite_iq: bool = False) -> Campaign:
     """Some of the records.
 

@@ -8,9 +8,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
-from wese_gpu.core.equations import REPRESENTATIONS, SMOOTHERS, STATISTICS
+import numpy as np
+
+from wese_gpu.core.equations import REPRESENTATIONS, SMOOTHERS, STATISTICS, Smoothings
 from wese_gpu.errors import WeseError
 from wese_gpu.utils import limits
+from wese_gpu.utils.arrays import Ints
 
 
 class Family(NamedTuple):
@@ -190,7 +193,14 @@ def samples_of(grid: Grid, family: Family, length: int) -> Sequence[int]:
     return grid.samples[bisect.bisect_left(grid.samples, family.window) :]
 
 
-def smoothings(grid: Grid) -> tuple[tuple[str, int], ...]:
+def as_array(samples: Sequence[int]) -> Ints:
+    """Values of M. NumPy would take those of a range one by one."""
+    if isinstance(samples, range):
+        return np.arange(samples.start, samples.stop, samples.step)
+    return np.array(samples, np.int64)
+
+
+def smoothings_of(grid: Grid) -> Smoothings:
     """Each (smoother, W) that a fit is scored with, in grid order."""
     return tuple(itertools.product(grid.smoothers, grid.smoothing))
 

@@ -5,10 +5,19 @@ from dataclasses import dataclass
 
 from wese_gpu.core.campaign import Campaign, check_varies
 from wese_gpu.errors import WeseError
+from wese_gpu.utils.checks import check_whole
 
 FEWEST_RECORDS = 3  # two points fit A and C, or give r = 1, whatever the data
 _PAPER_TRAIN_SHARE = 219 / 335
 _FOLDED_TRAIN_SHARE = 1 / 3
+
+
+def check_split(train: int | None, holdout: int, folds: int) -> None:
+    """Refuse numbers that no campaign could be split by."""
+    check_whole("--folds", folds)
+    if train is not None:
+        check_whole("--train", train, lowest=0)
+    check_whole("--holdout", holdout, lowest=0)
 
 
 @dataclass(frozen=True)
@@ -25,6 +34,7 @@ class Split:
         cls, campaign: Campaign, train: int | None = None, holdout: int = 0, folds: int = 1
     ) -> "Split":
         """Split a campaign, or say why it has too few records."""
+        check_split(train, holdout, folds)
         searched = len(campaign) - holdout
         if train is None:
             share = _PAPER_TRAIN_SHARE if folds == 1 else _FOLDED_TRAIN_SHARE

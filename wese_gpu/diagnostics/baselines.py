@@ -18,7 +18,8 @@ _NONE = np.empty((1, 1, 0))
 class Baseline:
     """A loop over fits, with the descriptors computed beforehand and all W scored at once.
 
-    By default each fit is ``np.sort`` and ``np.linalg.lstsq``: the NumPy baseline.
+    The batches must share their smoothings. By default each fit is ``np.sort`` and
+    ``np.linalg.lstsq``: the NumPy baseline.
     """
 
     def __init__(self, problem: Problem, batches: Sequence[Batch]) -> None:
@@ -29,7 +30,7 @@ class Baseline:
         self._smoothers = np.array(
             [
                 np.transpose([equations.smooth(i, *choice, problem.fresh) for i in impulses])
-                for choice in problem.smoothings
+                for choice in batches[0].smoothings
             ]
         )
 

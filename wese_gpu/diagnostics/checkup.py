@@ -8,7 +8,7 @@ import numpy as np
 from wese_gpu.core import backends
 from wese_gpu.core.backends.contract import AGREEMENT, FALLING, SOLVED, Batch, Problem, Scores
 from wese_gpu.core.backends.svd import disagreement, reference_scores
-from wese_gpu.core.grid import Grid, families
+from wese_gpu.core.grid import Grid, families, smoothings_of
 from wese_gpu.core.split import Split
 from wese_gpu.simulation import simulate
 from wese_gpu.utils import environment
@@ -21,9 +21,10 @@ def examine(requested: str) -> dict[str, Any]:
     grid = Grid(
         windows=9, steps=3, ridge=(0, 1e-4), smoothers="average,exponential", smoothing=(1, 5)
     )
-    problem = Problem.of(campaign, Split.of(campaign, 46, folds=2), grid)
+    problem = Problem.of(campaign, Split.of(campaign, 46, folds=2))
     # Tall, nearly square and wide fits, of which the clamp makes some rank-deficient.
-    batches = [Batch(family, (12, 60, 141, 147, 256), grid.ridge) for family in families(grid)]
+    samples, smoothings = (12, 60, 141, 147, 256), smoothings_of(grid)
+    batches = [Batch(family, samples, grid.ridge, smoothings) for family in families(grid)]
     reference = [reference_scores(problem, batch) for batch in batches]
 
     checks = {"cpu": _check(backends.choose("cpu"), problem, batches, reference)}

@@ -10,13 +10,14 @@ from typing import Any
 from wese_gpu.core import backends
 from wese_gpu.core.backends.contract import STAGES, Backend, Batch, Problem, Scores
 from wese_gpu.core.backends.svd import disagreement
-from wese_gpu.core.executors.threads import local
-from wese_gpu.core.grid import Family, Grid, samples_of
+from wese_gpu.core.executors.threads import Threads
+from wese_gpu.core.grid import Family, Grid, samples_of, smoothings_of
 from wese_gpu.core.split import Split
 from wese_gpu.diagnostics.baselines import Baseline, CupyLoop
 from wese_gpu.simulation import simulate
 from wese_gpu.utils import environment
 from wese_gpu.utils.environment import available_cores
+from wese_gpu.utils.process import one_blas_thread
 
 log = logging.getLogger("wese_gpu")
 _FAMILIES = (Family("envelope", "mean", 8, 2), Family("Q", "var", 16, 2))
@@ -30,6 +31,12 @@ def timed(work: Callable[[], Any]) -> tuple[float, Any]:
     return perf_counter() - started, result
 
 
+def paper_batch(family: Family, samples: Sequence[int]) -> Batch:
+    """These fits with the paper's pseudoinverse and smoothings."""
+    grid = Grid()
+    return Batch(family, samples, grid.ridge, smoothings_of(grid))
+
+
 def spread(families: Sequence[Family], length: int, fits: int, stretches: int) -> list[Batch]:
     """About ``fits`` fits, as stretches of consecutive M spread evenly over each family."""
     batches = []
@@ -37,13 +44,13 @@ def spread(families: Sequence[Family], length: int, fits: int, stretches: int) -
         samples = samples_of(Grid(), family, length)
         size = min(max(fits // (stretches * len(families)), 1), max(len(samples) // stretches, 1))
         start = max(int((k + 0.5) * len(samples) / stretches) - size // 2, 0)
-        batches.append(Batch(family, samples[start : start + size]))
+        batches.append(paper_batch(family, samples[start : start + size]))
     return batches
 
 
 def run_backend(backend: Backend, batches: Sequence[Batch], threads: int) -> list[Scores]:
     """Score batches as a search would."""
-    with local(backend.name, lambda: backend, threads) as executor:
+    with one_blas_thread, closing(Threads(backend.name, lambda: backend, threads)) as executor:
         return list(executor.run(batches))
 
 
@@ -64,7 +71,7 @@ def benchmark(
     """What ``wese benchmark --json`` prints."""
     gpu, threads = backends.choose(backend), threads or available_cores()
     campaign = simulate(records, samples)
-    problem = Problem.of(campaign, Split.of(campaign), Grid())
+    problem = Problem.of(campaign, Split.of(campaign))
     batches = spread(_FAMILIES, samples, fits, _STRETCHES)
     fits = sum(batch.fits for batch in batches)
 

@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from wese_gpu.core.backends.contract import FAINT, FALLING, Batch, Problem
+from wese_gpu.core.equations import Smoothings
 from wese_gpu.core.executors.base import Executor
 from wese_gpu.core.executors.gpu_check import GpuCheck, GpuMismatchError
-from wese_gpu.core.grid import Fit, Grid, check_grid, spelled
+from wese_gpu.core.grid import Fit, Grid, check_grid, smoothings_of, spelled
 from wese_gpu.echo import quality
 from wese_gpu.errors import WeseError
 from wese_gpu.searching.leaderboard import Leaderboard
@@ -52,7 +53,8 @@ class Job:
         check_grid(self.grid, self.length)
         strategy.check(self.grid, self.length)
         self.campaign, self.split = campaign, split
-        self.problem = Problem.of(campaign, split, self.grid, protocol.scale, protocol.max_gap)
+        self.problem = Problem.of(campaign, split, protocol.scale, protocol.max_gap)
+        self.smoothings = smoothings_of(self.grid)
         fits, configurations = self.grid.size(self.length)
         self._planned = min(fits, strategy.budget or fits)
         self._check_members(self._planned, "will be scored")
@@ -93,12 +95,12 @@ class Job:
         """Write the table into ``stage``, and give its leaders."""
         problem = self.problem
         leaderboard = Leaderboard(
-            problem.smoothings, self.length, self.split.folds, self.protocol.ensemble
+            self.smoothings, self.length, self.split.folds, self.protocol.ensemble
         )
         with ExitStack() as stack:
             results = None
             if not folder.has_table():
-                results = stack.enter_context(write_results(stage / RESULTS, problem.smoothings))
+                results = stack.enter_context(write_results(stage / RESULTS))
             stack.enter_context(self._gpu_checked(executor, folder))
             rows = results is not None and self.keep == "all"
             # The paper's lone winner is fitted on the host anyway.
@@ -111,7 +113,7 @@ class Job:
                     results.add(scored)
             leaderboard.close()
             if estimates:
-                _complete_estimates(leaderboard, executor, progress)
+                _complete_estimates(leaderboard, self.smoothings, executor, progress)
         if leaderboard.best is not None:
             admissible = leaderboard.total() - leaderboard.total(FALLING, FAINT)
             self._check_members(admissible, "are admissible")
@@ -153,11 +155,13 @@ class Job:
             )
 
 
-def _complete_estimates(leaderboard: Leaderboard, executor: Executor, progress: Progress) -> None:
+def _complete_estimates(
+    leaderboard: Leaderboard, smoothings: Smoothings, executor: Executor, progress: Progress
+) -> None:
     """Ask the backend for those of the shortlisted fits that came from the disk or a sampler."""
     wanted = {fit for shortlist in leaderboard.shortlists for fit in shortlist.fits()}
     batches = [
-        Batch(family, [samples], tuple(fit.ridge for fit in fits), estimates=True)
+        Batch(family, [samples], tuple(fit.ridge for fit in fits), smoothings, estimates=True)
         for (family, samples), fits in groupby(
             sorted(wanted - set(leaderboard.estimates)), lambda fit: fit[:2]
         )

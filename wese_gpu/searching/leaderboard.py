@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from wese_gpu.core.backends.contract import DOUBTFUL, FAINT, FALLING, Batch
+from wese_gpu.core.fit_scores import Scored, axes_of, joined
 from wese_gpu.core.grid import Family, Fit
-from wese_gpu.searching.fit_scores import Scored, axes_of, joined
 from wese_gpu.searching.shortlist import Shortlist
 from wese_gpu.utils.arrays import Array, Floats, Ints
 

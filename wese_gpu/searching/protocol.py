@@ -7,6 +7,7 @@ from typing import Any
 
 from wese_gpu.core.equations import MAX_GAP_HOURS, SMOOTHERS
 from wese_gpu.core.grid import Grid
+from wese_gpu.core.split import check_split
 from wese_gpu.models.methods import METHODS
 from wese_gpu.utils.checks import check_choice, check_positive, check_whole
 
@@ -78,11 +79,8 @@ class Protocol:
         self._check()
 
     def _check(self) -> None:
-        check_whole("--folds", self.folds)
+        check_split(self.train, self.holdout, self.folds)
         check_whole("--ensemble", self.ensemble)
-        if self.train is not None:
-            check_whole("--train", self.train, lowest=0)
-        check_whole("--holdout", self.holdout, lowest=0)
         check_choice("--method", self.method, (*METHODS, "best"))
         check_positive("--scale", self.scale)
         check_positive("--max-gap", self.max_gap)

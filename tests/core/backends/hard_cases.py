@@ -5,11 +5,12 @@ import numpy as np
 from tests import jitter
 from wese_gpu import Campaign, Grid
 from wese_gpu.core.backends.contract import Batch, Problem
-from wese_gpu.core.grid import Family
+from wese_gpu.core.grid import Family, smoothings_of
 from wese_gpu.core.split import Split
 
 TRAIN = 37
 GRID = Grid(ridge=(0, 1e-7, 1e-3), smoothers="average,exponential", smoothing=(1, 2, 7, 40))
+SMOOTHINGS = smoothings_of(GRID)
 
 
 def plain(records=50, samples=330, seed=0):
@@ -91,10 +92,10 @@ CASES = {
 } | {"plain": lambda iq, hs: iq}
 
 
-def problem_of(iq, hs, train=TRAIN, grid=GRID, folds=1):
+def problem_of(iq, hs, train=TRAIN, folds=1):
     hours = np.arange(len(hs)) + 9 * (np.arange(len(hs)) > train + 5)  # one long gap
     campaign = Campaign(iq, hs, np.datetime64("2020-01-01T00") + hours.astype("timedelta64[h]"))
-    return Problem.of(campaign, Split.of(campaign, train, folds=folds), grid)
+    return Problem.of(campaign, Split.of(campaign, train, folds=folds))
 
 
 def hard_problem(name, seed=0, folds=1):
@@ -103,7 +104,8 @@ def hard_problem(name, seed=0, folds=1):
 
 
 def batch_of(family, counts, ridges=GRID.ridge):
-    return Batch(family, [family.window + (count - 1) * family.step for count in counts], ridges)
+    samples = [family.window + (count - 1) * family.step for count in counts]
+    return Batch(family, samples, ridges, SMOOTHINGS)
 
 
 def hard_batches():

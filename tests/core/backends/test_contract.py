@@ -7,6 +7,7 @@ import pytest
 
 from tests.core.backends.hard_cases import (
     CASES,
+    SMOOTHINGS,
     TRAIN,
     batch_of,
     hard_batches,
@@ -27,7 +28,7 @@ from wese_gpu.core.backends.contract import (
 )
 from wese_gpu.core.backends.cpu.workspace import Arena
 from wese_gpu.core.backends.svd import disagreement, reference_scores
-from wese_gpu.core.grid import Family
+from wese_gpu.core.grid import Family, smoothings_of
 from wese_gpu.diagnostics.timing import run_backend
 
 
@@ -108,8 +109,9 @@ def test_no_shape_is_built_in(choice, train, samples, count):
 def test_a_later_fold_rejects_a_fit_but_not_its_earlier_scores(choice):
     iq, hs = plain(63)
     iq[31:42] *= 100 / hs[31:42, None] ** 2  # in the second block the echo falls with Hs
-    problem = problem_of(iq, hs, 20, Grid(smoothing="1:40"), folds=4)
-    batches = [Batch(Family("envelope", "var", 8, 2), (30, 32, 200), (0.0, 1e-3))]
+    problem = problem_of(iq, hs, 20, folds=4)
+    smoothings = smoothings_of(Grid(smoothing="1:40"))
+    batches = [Batch(Family("envelope", "var", 8, 2), (30, 32, 200), (0.0, 1e-3), smoothings)]
     (scores,) = backends.create(choice, problem).score(batches)
     assert disagreement([scores], [reference_scores(problem, batches[0])]) <= AGREEMENT
     assert (scores.status == FALLING).all() and np.isnan(scores.rmse).all()
@@ -118,8 +120,10 @@ def test_a_later_fold_rejects_a_fit_but_not_its_earlier_scores(choice):
 
 def test_many_uneven_folds_and_smoothings(choice):
     grid = Grid(smoothers="average,exponential", smoothing="1:20")
-    batch = Batch(Family("Q", "std", 8, 2), range(40, 54, 2), (0.0, 1e-4, 1e-2))
-    check(choice, problem_of(*plain(47), 14, grid, folds=5), [batch])
+    batch = Batch(
+        Family("Q", "std", 8, 2), range(40, 54, 2), (0.0, 1e-4, 1e-2), smoothings_of(grid)
+    )
+    check(choice, problem_of(*plain(47), 14, folds=5), [batch])
 
 
 def test_identical_records_are_rejected(choice):
@@ -139,11 +143,12 @@ def test_constant_estimates_have_no_correlation(choice):
 
 def test_scores_do_not_depend_on_batches_or_threads(choice):
     backend = backends.create(choice, hard_problem("clamped"))
-    whole = Batch(Family("envelope", "std", 12, 2), range(60, 100, 2), (0.0, 1e-4), (5, 12, 64))
+    family = Family("envelope", "std", 12, 2)
+    whole = Batch(family, range(60, 100, 2), (0.0, 1e-4), SMOOTHINGS, siblings=(5, 12, 64))
     (together,) = backend.score([whole])
     for size, threads in ((1, 4), (7, 1)):
         pieces = [
-            Batch(whole.family, whole.samples[i : i + size], whole.ridges)
+            whole._replace(samples=whole.samples[i : i + size], siblings=())
             for i in range(0, 20, size)
         ]
         backend.fits_per_call = 1
@@ -154,7 +159,7 @@ def test_scores_do_not_depend_on_batches_or_threads(choice):
 
 
 def test_samples_between_steps_score_as_those_below(choice):
-    batch = Batch(Family("I", "var", 8, 3), [98, 99, 100, 101])
+    batch = Batch(Family("I", "var", 8, 3), [98, 99, 100, 101], (0.0,), SMOOTHINGS)
     (scores,) = backends.create(choice, hard_problem("plain")).score([batch])
     assert (scores.rmse[1:3] == scores.rmse[0]).all() and (scores.rmse[3] != scores.rmse[0]).all()
 

@@ -13,7 +13,14 @@ import pytest
 
 from benchmarks.cuda_resources import ARCHITECTURES, load_batches, resources
 from tests.conftest import lacking
-from tests.core.backends.hard_cases import batch_of, hard_batches, hard_problem, plain, problem_of
+from tests.core.backends.hard_cases import (
+    SMOOTHINGS,
+    batch_of,
+    hard_batches,
+    hard_problem,
+    plain,
+    problem_of,
+)
 from tests.core.backends.test_contract import check
 from tests.emulator import compiler
 from tests.emulator.cupy import CUDARuntimeError, LaunchError
@@ -25,7 +32,7 @@ from wese_gpu.core.backends.cuda.backend import CudaBackend
 from wese_gpu.core.grid import Family
 
 CUDA = backends.ChosenBackend("cuda", "emulated")
-SWEEP = Batch(Family("envelope", "mean", 8, 2), range(100, 180, 2))
+SWEEP = Batch(Family("envelope", "mean", 8, 2), range(100, 180, 2), (0.0,), SMOOTHINGS)
 
 
 def test_threads_in_shuffled_order(emulate):
@@ -40,7 +47,7 @@ def test_contract_under_address_sanitizer(emulate):
         lacking("the compiler has no AddressSanitizer runtime")
     options = "detect_leaks=0:detect_stack_use_after_return=0"
     suite = [
-        "tests/backends/test_contract.py",
+        "tests/core/backends/test_contract.py",
         "--sanitize",
         "-k",
         "emulated-reverse or (emulated-forward and random_shapes)",

@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 
 from wese_gpu.core import equations
 from wese_gpu.core.campaign import Campaign, as_records
-from wese_gpu.core.grid import Family, Grid, smoothings
+from wese_gpu.core.equations import Smoothings
+from wese_gpu.core.grid import Family, as_array
 from wese_gpu.core.split import Split
 from wese_gpu.utils.arrays import Array, Floats, Ints, Mask, Records
 
@@ -71,14 +72,12 @@ class Problem:
         edges: where each block of the selection starts, and where the last one ends. A block's
             estimates come from a fit to all the records before it.
         fresh: (selection,) where smoothing starts afresh.
-        smoothings: each (smoother, W) to score a fit with.
     """
 
     iq: Records
     hs: Floats
     edges: tuple[int, ...]
     fresh: Mask
-    smoothings: tuple[tuple[str, int], ...]
 
     @property
     def train(self) -> int:
@@ -95,7 +94,6 @@ class Problem:
         cls,
         campaign: Campaign,
         split: Split,
-        grid: Grid,
         scale: float = 1.0,
         max_gap: float = equations.MAX_GAP_HOURS,
     ) -> "Problem":
@@ -107,7 +105,6 @@ class Problem:
             campaign.hs[: split.searched],
             split.edges,
             equations.restarts(time, split.selection, max_gap),
-            smoothings(grid),
         )
 
     def origins(self, family: Family) -> Floats:
@@ -141,7 +138,7 @@ class Problem:
             found.append(fold)
         return found
 
-    def scoring(self) -> "Scoring":
+    def scoring(self, smoothings: Smoothings) -> "Scoring":
         """What both backends' kernels need to score the joined estimates."""
         observed = self.hs[self.train :]
         return Scoring(
@@ -149,9 +146,9 @@ class Problem:
             observed=observed.copy(),
             standardised=equations.standardise(observed),
             fresh=self.fresh.astype(np.int32),
-            lengths=np.array([length for _, length in self.smoothings], np.int32),
+            lengths=np.array([length for _, length in smoothings], np.int32),
             # W = 1 takes the exponential path, where it is exact, so that the smoothers tie on it.
-            decays=np.array([s == "exponential" or w == 1 for s, w in self.smoothings], np.int32),
+            decays=np.array([s == "exponential" or w == 1 for s, w in smoothings], np.int32),
         )
 
 
@@ -196,14 +193,18 @@ class Scoring(NamedTuple):
 class Batch(NamedTuple):
     """Fits of one family: each M of ``samples`` with each of ``ridges``, both ascending.
 
-    ``siblings`` lists windows that neighbouring batches need, this family's among them, so that
-    one pass over the records can serve them all. It never changes a score. ``estimates`` asks for
-    the raw estimates too.
+    Attributes:
+        smoothings: each (smoother, W) to score a fit with.
+        siblings: the windows that neighbouring batches need, this family's among them, so that one
+            pass over the records can serve them all. A sweep names them, and does not come back to
+            a family. Without them, the backend keeps the family for later. No score changes.
+        estimates: whether to give the raw estimates too.
     """
 
     family: Family
     samples: Sequence[int]
-    ridges: tuple[float, ...] = (0.0,)
+    ridges: tuple[float, ...]
+    smoothings: Smoothings
     siblings: tuple[int, ...] = ()
     estimates: bool = False
 
@@ -219,8 +220,7 @@ class Batch(NamedTuple):
 
     def lengths(self) -> Ints:
         """Each M."""
-        m = self.samples
-        return np.arange(m.start, m.stop, m.step) if isinstance(m, range) else np.array(m, np.int64)
+        return as_array(self.samples)
 
     def counts(self) -> Ints:
         """R for each M."""
@@ -247,8 +247,8 @@ class Scores(NamedTuple):
         fits = (len(batch.samples), len(batch.ridges))
         return cls(
             status=np.full(fits, DOUBTFUL, np.int8),
-            rmse=np.full((*fits, len(problem.smoothings)), np.nan),
-            r=np.full((*fits, len(problem.smoothings)), np.nan),
+            rmse=np.full((*fits, len(batch.smoothings)), np.nan),
+            r=np.full((*fits, len(batch.smoothings)), np.nan),
             earlier=np.full((*fits, len(problem.blocks) - 1), np.nan),
             raw=np.full((*fits, len(problem.fresh) if batch.estimates else 0), np.nan),
         )
@@ -265,8 +265,8 @@ class Scores(NamedTuple):
 def smallest_job() -> tuple[Problem, list[Batch]]:
     """One fit that runs every kernel."""
     hs = np.arange(1.0, 7.0)
-    problem = Problem(hs[:, None] + 0j, hs, (3, 6), np.arange(3) == 0, (("average", 1),))
-    return problem, [Batch(Family("I", "mean", 1, 1), [1])]
+    problem = Problem(hs[:, None] + 0j, hs, (3, 6), np.arange(3) == 0)
+    return problem, [Batch(Family("I", "mean", 1, 1), [1], (0.0,), (("average", 1),))]
 
 
 class Backend(ABC):

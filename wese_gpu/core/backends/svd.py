@@ -21,7 +21,9 @@ from wese_gpu.core.backends.contract import (
 from wese_gpu.utils.arrays import Array, Floats, Ints
 
 
-def score_fit(problem: Problem, descriptors: Floats, ridge: float) -> tuple[Any, ...]:
+def score_fit(
+    problem: Problem, descriptors: Floats, ridge: float, smoothings: equations.Smoothings
+) -> tuple[Any, ...]:
     """One fit's part of ``Scores``, from its (records, R) descriptors."""
     hs, status = problem.hs, DOUBTFUL
     raw = np.full(len(hs), np.nan)
@@ -35,7 +37,7 @@ def score_fit(problem: Problem, descriptors: Floats, ridge: float) -> tuple[Any,
     raw, hs = raw[problem.train :], hs[problem.train :]
     if np.isnan(raw[0]):
         return status, np.nan, np.nan, np.nan, raw
-    smoothed = [equations.smooth(raw, *choice, problem.fresh) for choice in problem.smoothings]
+    smoothed = [equations.smooth(raw, *choice, problem.fresh) for choice in smoothings]
     earlier = [
         np.nan if np.isnan(raw[end]) else min(equations.rmse(e[:end], hs[:end]) for e in smoothed)
         for end in (edge - problem.train for edge in problem.edges[1:-1])
@@ -84,7 +86,8 @@ def rescore_doubtful(
 
     def redo(i: int, k: int) -> None:
         if not (stopping and stopping.is_set()):
-            result = score_fit(problem, descriptors[:, : counts[i]], batch.ridges[k])
+            first = descriptors[:, : counts[i]]
+            result = score_fit(problem, first, batch.ridges[k], batch.smoothings)
             for part, value in zip(scores, result, strict=True):
                 if part.size:
                     part[i, k] = value

@@ -7,6 +7,7 @@ from wese_gpu.core.equations.smoothing import (
     MAX_GAP_HOURS,
     SMOOTHERS,
     Smoothing,
+    Smoothings,
     restarts,
     smooth,
     smoothed_rmse,
@@ -24,7 +25,7 @@ from wese_gpu.core.equations.wese import (
 
 __all__ = [
     "FIRM_RIDGE", "FLAT", "MAX_GAP_HOURS", "REPRESENTATIONS", "SMALLEST_A", "SMOOTHERS",
-    "STATISTICS", "Smoothing", "calibrate", "compensate", "correlation", "describe",
+    "STATISTICS", "Smoothing", "Smoothings", "calibrate", "compensate", "correlation", "describe",
     "describe_by_merging", "regress", "regress_quickly", "represent", "restarts", "rmse", "smooth",
     "smoothed_rmse", "standardise", "stretch_starts", "weighted_sum",
 ]  # fmt: skip

@@ -10,6 +10,7 @@ SMOOTHERS = ("average", "exponential")
 MAX_GAP_HOURS = 6.0
 
 Smoothing = tuple[str, int]  # a smoother, and its length W
+Smoothings = tuple[Smoothing, ...]
 
 
 def restarts(time: Times | None, records: int, max_gap: float) -> Mask:

@@ -8,6 +8,7 @@ import numpy as np
 
 from wese_gpu.core.backends.contract import AGREEMENT, DOUBTFUL, SOLVED, Batch, Problem, Scores
 from wese_gpu.core.backends.svd import disagreement, reference_scores
+from wese_gpu.core.equations import Smoothings
 from wese_gpu.core.grid import Fit
 from wese_gpu.errors import WeseError
 from wese_gpu.utils import environment
@@ -46,7 +47,7 @@ class GpuCheck:
             i, k = self._random.choice(places)
             fit = Fit(batch.family, int(batch.samples[i]), batch.ridges[k])
             ours = Scores(*(part[i : i + 1, k : k + 1].copy() for part in scores))
-            self._checks.append(self._pool.submit(self._check, fit, ours))
+            self._checks.append(self._pool.submit(self._check, fit, batch.smoothings, ours))
             self._next = max(self._next + self._stride, self._seen)
             self._solved |= bool(solved.size)
 
@@ -61,8 +62,8 @@ class GpuCheck:
         """Drop the checks that have not begun."""
         self._pool.shutdown(wait=False, cancel_futures=True)
 
-    def _check(self, fit: Fit, ours: Scores) -> None:
-        problem, batch = self._problem, Batch(fit.family, [fit.samples], (fit.ridge,))
+    def _check(self, fit: Fit, smoothings: Smoothings, ours: Scores) -> None:
+        problem, batch = self._problem, Batch(fit.family, [fit.samples], (fit.ridge,), smoothings)
         reference = reference_scores(problem, batch)
         if (gap := disagreement([ours], [reference])) <= AGREEMENT:
             return

@@ -2,14 +2,14 @@
 
 import logging
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 from functools import partial
 from typing import Any
 
 from wese_gpu.core import backends
 from wese_gpu.core.backends.contract import Problem
 from wese_gpu.core.executors.base import Executor
-from wese_gpu.core.executors.threads import local
+from wese_gpu.core.executors.threads import Threads
 from wese_gpu.errors import WeseError, require
 from wese_gpu.utils.environment import available_cores
 
@@ -35,7 +35,10 @@ def place(
     devices: str | Sequence[int] | None,
     scheduler: Any,
 ) -> Iterator[Executor]:
-    """Start the workers that the user asked for, and say what was chosen and why."""
+    """Start the workers that the user asked for, and say what was chosen and why.
+
+    Hold ``one_blas_thread`` while they score.
+    """
     ids = _device_ids(devices)
     if threads is not None and threads < 1:
         raise WeseError(f"--threads must be 1 or more, not {threads}.")
@@ -47,13 +50,15 @@ def place(
     if ids:
         backend = "cuda"
     choices = [] if scheduler is not None else [backends.choose(backend, i) for i in ids or [0]]
+    manager: AbstractContextManager[Executor]
     if len(choices) == 1:
         choice, threads = choices[0], threads or available_cores()
         where = ""
         if choice.name == "cpu":
             where = ", 1 thread" if threads == 1 else f", {threads} threads"
         log.info(f"Backend: {choice.name}{where} ({choice.reason}).")
-        manager = local(choice.name, partial(backends.create, choice, problem, threads), threads)
+        make = partial(backends.create, choice, problem, threads)
+        manager = closing(Threads(choice.name, make, threads))
     else:
         require("distributed", "dask", "--scheduler" if scheduler else "More than one GPU")
         from wese_gpu.core.executors import cluster

@@ -2,14 +2,12 @@
 
 import logging
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager
 from typing import Any
 
 from wese_gpu.core.backends.contract import Backend, Batch
 from wese_gpu.core.executors.base import IN_FLIGHT, Executor
-from wese_gpu.utils.process import one_blas_thread
 
 log = logging.getLogger("wese_gpu")
 
@@ -69,10 +67,3 @@ class Threads(Executor):
             finally:
                 note.cancel()
         return self._engine
-
-
-@contextmanager
-def local(name: str, make: Callable[[], Backend], threads: int) -> Iterator[Executor]:
-    """Score in this process, on the backend that ``make`` gives."""
-    with one_blas_thread, closing(Threads(name, make, threads)) as executor:
-        yield executor

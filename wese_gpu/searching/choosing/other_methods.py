@@ -52,7 +52,7 @@ class OtherMethods:
         self._amplitude = amplitude
         self.records = job.screened.records
         self.untried: dict[str, str] = {}
-        self._folds, self._smoothings = folds, job.problem.smoothings
+        self._folds, self._smoothings = folds, job.smoothings
         self._pool, self._progress = pool, progress
         self._models: dict[str, list[Model]] = {}
         self._outcomes: dict[str, Future[Outcome]] = {}

@@ -114,7 +114,7 @@ def _choose_means(
         if not fits:
             choices.append(None)
             continue
-        smoothings, best = job.problem.smoothings, leaderboard.best
+        smoothings, best = job.smoothings, leaderboard.best
         if best and blocks == len(folds.blocks) and len(shortlist.fits()) == 1:
             smoothings = ((best["smoother"], best["smoothing"]),)  # of two that tie, the table's
         mean = _mean([members[fit] for fit in fits])

@@ -49,7 +49,7 @@ def summarise(
         "neighbours": _neighbours(findings),
         "ensemble": _ensemble(findings),
         "fits": leaderboard.total(),
-        "configurations": leaderboard.total() * len(job.problem.smoothings),
+        "configurations": leaderboard.total() * len(job.smoothings),
         "rejected_fits": leaderboard.total(FALLING, FAINT),
         "svd_fits": leaderboard.total(DOUBTFUL),
         "resumed_fits": resumed,

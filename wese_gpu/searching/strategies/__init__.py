@@ -7,9 +7,10 @@ from typing import Any
 
 from wese_gpu.core.backends.contract import Problem
 from wese_gpu.core.executors.base import Executor
+from wese_gpu.core.fit_scores import Scored
 from wese_gpu.core.grid import Grid
+from wese_gpu.core.planning import check_size
 from wese_gpu.errors import WeseError
-from wese_gpu.searching.fit_scores import Scored
 from wese_gpu.searching.progress import Progress
 from wese_gpu.searching.store.run_folder import RunFolder
 from wese_gpu.searching.strategies import exhaustive
@@ -32,7 +33,7 @@ class Strategy:
                 raise WeseError(
                     "--budget and a sampler belong to --strategy optuna. Add it, or drop them."
                 )
-            exhaustive.check_size(grid, length)
+            check_size(grid, length, "Thin it, or sample it with --strategy optuna --budget FITS.")
         elif self.name != "optuna":
             raise WeseError(f"--strategy: {self.name!r} is unknown. Choose exhaustive or optuna.")
         elif not isinstance(self.budget, Integral) or self.budget < 1 or self.seed < 0:

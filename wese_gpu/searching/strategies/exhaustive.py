@@ -1,69 +1,15 @@
-"""The exhaustive strategy: a grid as a deterministic list of units of similar cost."""
+"""The exhaustive strategy: every unit of a grid, each stored as soon as it is scored."""
 
 import itertools
-import math
-from collections.abc import Iterable, Iterator, Sequence
-from functools import lru_cache
-
-import numpy as np
+from collections.abc import Iterator
 
 from wese_gpu.core.backends.contract import Batch, Problem, Scores
 from wese_gpu.core.executors.base import Executor
-from wese_gpu.core.grid import Family, Grid, families, samples_of
-from wese_gpu.searching.fit_scores import Scored
+from wese_gpu.core.fit_scores import Scored
+from wese_gpu.core.grid import Family, Grid, families
+from wese_gpu.core.planning import plan
 from wese_gpu.searching.progress import Progress
 from wese_gpu.searching.store.units import ROWS, Units
-from wese_gpu.utils import limits
-from wese_gpu.utils.arrays import Floats
-
-_UNIT_COST = 3e10  # in multiply-adds, roughly: about a second of one core
-_UNIT_SCORES = 250_000
-_SIBLING_BYTES = 64 * 2**20
-_MOST_SIBLINGS = 8
-
-
-def check_size(grid: Grid, length: int) -> None:
-    """Refuse a grid too large to enumerate."""
-    fits, configurations = grid.size(length)
-    remedy = "Thin it, or sample it with --strategy optuna --budget FITS."
-    limits.check(fits, limits.FITS, "The grid", "fits", remedy)
-    limits.check(configurations, limits.CONFIGURATIONS, "The grid", "configurations", remedy)
-    axes = (grid.representations, grid.statistics, grid.windows, grid.steps)
-    subject = "The grid of --representations, --statistics, --windows and --steps"
-    limits.check(math.prod(map(len, axes)), limits.FAMILIES, subject, "combinations", remedy)
-
-
-def plan(grid: Grid, problem: Problem, chosen: Iterable[Family] | None = None) -> Iterator[Batch]:
-    """The grid's units, in grid order. They depend on the data's shape, never on the hardware."""
-    records, length = problem.iq.shape
-    family_bytes = 8 * records * length // grid.steps[0] + 1
-    together = min(max(_SIBLING_BYTES // family_bytes, 1), _MOST_SIBLINGS)
-    groups = (grid.windows[i : i + together] for i in range(0, len(grid.windows), together))
-    siblings = {window: group for group in groups for window in group}
-    scores = len(grid.ridge) * len(problem.smoothings)
-    # A unit starts with a sort, which costs more for longer records: make up for it with more fits.
-    unit_cost = _UNIT_COST * min(max(length / 4096, 1), 4)
-
-    @lru_cache(4096)
-    def cut(window: int, step: int) -> list[Sequence[int]]:
-        samples = samples_of(grid, Family("", "", window, step), length)
-        counts = (np.array(samples, float) - window) // step + 1
-        cost = sum(_cost(counts, *block, len(grid.ridge)) for block in problem.blocks)
-        spent = np.cumsum(np.maximum(cost / unit_cost, scores / _UNIT_SCORES))
-        marks = np.linspace(0, spent[-1], min(int(spent[-1]) + 1, len(samples)) + 1)
-        edges = sorted({0, *np.searchsorted(spent, marks[1:-1]).tolist(), len(samples)})
-        return [samples[start:stop] for start, stop in itertools.pairwise(edges)]
-
-    for family in families(grid) if chosen is None else chosen:
-        for samples in cut(family.window, family.step):
-            yield Batch(family, samples, grid.ridge, siblings[family.window])
-
-
-def _cost(counts: Floats, train: int, records: int, ridges: int) -> Floats:
-    rank = np.minimum(counts, train)
-    # A pass over Q is bound by memory, and costs some fifty times its arithmetic.
-    passes = 50 * records * counts
-    return train * counts * rank / 2 + passes + ridges * (rank**3 / 3 + passes)
 
 
 def run(

@@ -4,6 +4,7 @@ import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import lru_cache
 
 import numpy as np
 
@@ -29,6 +30,7 @@ from wese_gpu.core.backends.cpu.workspace import Arena, Workspace
 from wese_gpu.utils.arrays import Floats, Ints, Mask
 
 _RESORT = 24  # insertions that cost as much as sorting afresh
+_SCORINGS = 64  # sets of smoothings whose arrays are kept
 _RAW_VALUES = 2**22  # raw estimates that a thread holds before it scores them
 
 
@@ -49,7 +51,7 @@ class CpuBackend(Backend):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self._folds, self._scoring = problem.folds(), problem.scoring()
+        self._folds, self._scoring = problem.folds(), lru_cache(_SCORINGS)(problem.scoring)
         self._families = Families(problem, self._folds)
         self._thread = _PerThread()
 
@@ -71,14 +73,14 @@ class CpuBackend(Backend):
             slopes > equations.SMALLEST_A, SOLVED, np.where(slopes > 0, FAINT, FALLING)
         )
         alive = np.logical_and.accumulate(statuses == SOLVED)
-        scores = Scores.blank(self.problem, batch)
+        scores, scoring = Scores.blank(self.problem, batch), self._scoring(batch.smoothings)
         errors = np.zeros((len(self._folds), len(counts), len(ridges)))
         for run in self._runs(np.flatnonzero(alive[0]), counts, len(ridges)):
             if self.stopping.is_set():
                 return scores
             raw, errors[:, run] = self._estimate(family, counts[run], alive[:, run], ridges)
             with self._stage("score"):
-                score(raw, run, self._scoring, np.empty((len(self._folds) + 3, LANES)), scores)
+                score(raw, run, scoring, np.empty((len(self._folds) + 3, LANES)), scores)
             if batch.estimates:
                 rows = raw.transpose(0, 2, 1).reshape(-1, raw.shape[1])[: len(run) * len(ridges)]
                 scores.raw[run] = rows.reshape(len(run), len(ridges), -1)
@@ -89,7 +91,7 @@ class CpuBackend(Backend):
 
     def _runs(self, fits: Ints, counts: Ints, ridges: int) -> Iterator[Ints]:
         """Stretches of fits that are near enough in R to share one sort."""
-        longest = max(_RAW_VALUES // (ridges * len(self._scoring.observed)), 1)
+        longest = max(_RAW_VALUES // (ridges * len(self.problem.fresh)), 1)
         for near in np.split(fits, np.flatnonzero(np.diff(counts[fits]) > _RESORT) + 1):
             yield from (near[start : start + longest] for start in range(0, len(near), longest))
 
@@ -97,7 +99,7 @@ class CpuBackend(Backend):
         self, family: Prepared, counts: Ints, alive: Mask, ridges: Floats
     ) -> tuple[Floats, Floats]:
         """A run's joined raw estimates, and its sensitivities (folds, counts, ridges)."""
-        shape = (blocks_for(len(counts) * len(ridges)), len(self._scoring.observed), LANES)
+        shape = (blocks_for(len(counts) * len(ridges)), len(self.problem.fresh), LANES)
         raw, errors = np.full(shape, np.nan), np.zeros((*alive.shape, len(ridges)))
         with self._stage("ordering"):
             lay_out = family.sorted_first(counts[0])

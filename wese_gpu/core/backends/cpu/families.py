@@ -78,7 +78,7 @@ class Families:
         self._problem, self._folds, self._lock = problem, folds, threading.Lock()
         self._known = weakref.WeakValueDictionary[object, _Siblings]()
         self._groups = deque[_Siblings](maxlen=2 if 16 * problem.iq.size < _KEPT_BYTES else 1)
-        # A sampler comes back to single families in any order, so more of those are kept.
+        # A sampler or a ``Scorer`` comes back to single families in any order, so more are kept.
         self._singles = deque[_Siblings](maxlen=max(_KEPT_BYTES // (8 * problem.iq.size), 2))
 
     def get(self, batch: Batch) -> Prepared:

@@ -7,7 +7,8 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
-from typing import Any
+from operator import attrgetter
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,9 +16,19 @@ from wese_gpu.core.backends import svd
 from wese_gpu.core.backends.contract import Backend, Batch, Problem, Scores, smallest_job
 from wese_gpu.core.backends.cuda import kernels
 from wese_gpu.core.backends.cuda.device import failure, load_cupy
+from wese_gpu.core.backends.cuda.families import Families
 from wese_gpu.core.backends.cuda.gram import checked_path
 from wese_gpu.core.backends.cuda.memory import DeviceMemory
 from wese_gpu.core.backends.cuda.pipeline import MOST_FITS, Outputs, Pipeline
+
+_KEPT_SHARE = 0.25  # of the memory's budget, for families that may be asked for again
+
+
+class _Loaded(NamedTuple):
+    """What stays on the device from call to call."""
+
+    pipeline: Pipeline
+    families: Families
 
 
 @dataclass
@@ -53,8 +64,7 @@ class CudaBackend(Backend):
         self._host = ThreadPoolExecutor(threads, "wese-svd")
         # These are made by the first call, on its device.
         self._memory: DeviceMemory | None = None
-        self._pipeline: Pipeline | None = None
-        self._moments: tuple[Any, Any] = (None, None)
+        self._loaded: _Loaded | None = None
 
     def compile(self) -> None:
         """Build the kernels or load them from CuPy's cache, and launch each once."""
@@ -71,16 +81,14 @@ class CudaBackend(Backend):
     def _release(self) -> None:
         self._collector.submit(lambda: None).result()
         memory, self._memory = self._memory, None
-        self._pipeline, self._moments = None, (None, None)
+        self._loaded = None
         if memory:
             memory.release()
 
     def score(self, batches: Sequence[Batch]) -> list[Scores]:
         """The scores of each batch, in order."""
-        groups = [
-            list(group)
-            for _, group in itertools.groupby(batches, lambda b: (b.family, b.ridges, b.estimates))
-        ]
+        alike = attrgetter("family", "ridges", "smoothings", "estimates")
+        groups = [list(group) for _, group in itertools.groupby(batches, alike)]
         merged = [g[0]._replace(samples=[m for batch in g for m in batch.samples]) for g in groups]
         try:
             launched = self._gpu.submit(self._start, merged).result()
@@ -108,8 +116,8 @@ class CudaBackend(Backend):
         self._cupy.cuda.Device(self._device).use()
         memory = self._memory = self._memory or DeviceMemory(self._cupy)
         with memory.lasting():
-            pipeline = self._pipeline = self._pipeline or self._new_pipeline(memory)
-            launched = _Launched([self._launch(batch, pipeline, memory) for batch in batches])
+            loaded = self._loaded = self._loaded or self._load(memory)
+            launched = _Launched([self._launch(batch, loaded, memory) for batch in batches])
         launched.done = self._cupy.cuda.Event(block=True, disable_timing=True)
         try:
             launched.done.record()
@@ -118,11 +126,13 @@ class CudaBackend(Backend):
             raise
         return launched
 
-    def _new_pipeline(self, memory: DeviceMemory) -> Pipeline:
+    def _load(self, memory: DeviceMemory) -> _Loaded:
         path = checked_path(self._cupy, self._device)
         compiled = kernels.load(self._cupy, self._device, path.files())
         self.gram = path.name
-        return Pipeline(self._cupy, self.problem, self._stage, memory.scratch, path, compiled)
+        pipeline = Pipeline(self._cupy, self.problem, self._stage, memory.scratch, path, compiled)
+        length, room = self.problem.iq.shape[1], int(_KEPT_SHARE * memory.budget)
+        return _Loaded(pipeline, Families(self._cupy, pipeline, length, room))
 
     def _finish(self, launched: _Launched) -> list[Scores]:
         """CuPy destroys an event or a stream on the thread that drops it, and a thread that has set
@@ -137,25 +147,16 @@ class CudaBackend(Backend):
             launched.done = launched.downloads = None
             launched.chunks = []
 
-    def _descriptors(self, batch: Batch, pipeline: Pipeline) -> Any:
-        """(records, R) for the whole record, so that no sum's order depends on the batch."""
-        family = batch.family
-        key = (family.representation, family.statistic, family.step, batch.windows)
-        if self._moments[0] != key:
-            self._moments = (None, None)  # free the old before allocating the new
-            self._moments = (key, pipeline.moments(family, batch.windows))
-        chosen = self._moments[1][batch.windows.index(family.window)]
-        return self._cupy.ascontiguousarray(chosen[:, : family.count(self.problem.iq.shape[1])])
-
-    def _launch(self, batch: Batch, pipeline: Pipeline, memory: DeviceMemory) -> list[Outputs]:
+    def _launch(self, batch: Batch, loaded: _Loaded, memory: DeviceMemory) -> list[Outputs]:
         """Start a family's fits in chunks that fit the memory, halving them when they do not."""
+        pipeline, families = loaded
         try:
-            ranking = pipeline.rank(self._descriptors(batch, pipeline))
+            ranking = families.get(batch)
         except MemoryError:
+            families.give_way()
             memory.release()  # the scratch of the last family may be what is in the way
-            ranking = pipeline.rank(self._descriptors(batch, pipeline))
-        counts = batch.counts()
-        sizes = pipeline.bytes_per_fit(counts, len(batch.ridges))
+            ranking = families.get(batch)
+        counts, sizes = batch.counts(), pipeline.bytes_per_fit(batch)
         chunks, start = [], 0
         while start < len(counts):
             needed = np.cumsum(sizes[start : start + MOST_FITS])
@@ -163,11 +164,12 @@ class CudaBackend(Backend):
             chunk, size = counts[start : start + fits], int(needed[fits - 1])
             try:
                 memory.reserve(size)
-                chunks.append(pipeline.score(ranking, chunk, batch.ridges, batch.estimates))
+                chunks.append(pipeline.score(ranking, chunk, batch))
                 start += fits
             except MemoryError:
                 if fits == 1 and memory.budget == 0:
                     raise
+                families.give_way()
                 memory.release()
                 memory.budget = size // 2 if fits > 1 else 0
         return chunks

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wese_gpu.core import equations
-from wese_gpu.core.backends.contract import Fold, Problem, Scoring
+from wese_gpu.core.backends.contract import Batch, Fold, Problem, Scoring
 from wese_gpu.core.backends.cuda.gram import GramPath, Matrices, smooth_size
 from wese_gpu.core.backends.cuda.source import SHAPE_FIELDS, THREADS, WARP
 from wese_gpu.core.grid import Family
@@ -25,6 +25,11 @@ class Ranking(NamedTuple):
     places: Any
     a: Any
     c: Any
+
+    @property
+    def size(self) -> int:
+        """The bytes that it takes."""
+        return sum(math.prod(array.shape) * array.dtype.itemsize for array in self)
 
 
 class Outputs(NamedTuple):
@@ -64,13 +69,17 @@ class Pipeline:
     ) -> None:
         self._cupy, self._problem, self._stage = cupy, problem, stage
         self._scratch, self._gram, self._kernels = scratch, gram, kernels
-
-        def upload(values: tuple[Any, ...]) -> list[Any]:
-            return [cupy.asarray(v) if isinstance(v, np.ndarray) else v for v in values]
-
-        self._folds = [Fold(*upload(fold)) for fold in problem.folds()]
-        self._scoring = Scoring(*upload(problem.scoring()))
+        self._folds = [Fold(*self._upload(fold)) for fold in problem.folds()]
         self._signals: dict[str, Any] = {}
+        self._scorings: dict[equations.Smoothings, Scoring] = {}  # the latest alone
+
+    def _upload(self, values: tuple[Any, ...]) -> list[Any]:
+        return [self._cupy.asarray(v) if isinstance(v, np.ndarray) else v for v in values]
+
+    def _scoring(self, smoothings: equations.Smoothings) -> Scoring:
+        if smoothings not in self._scorings:
+            self._scorings = {smoothings: Scoring(*self._upload(self._problem.scoring(smoothings)))}
+        return self._scorings[smoothings]
 
     def _launch(self, name: str, grid: tuple[int, ...], *args: Any, threads: int = THREADS) -> None:
         # CuPy would pass a Python int as 64 bits; every scalar int in the kernels has 32.
@@ -110,30 +119,30 @@ class Pipeline:
             self._launch("rank_order", (records,), descriptors, ascending, columns, ranked, places)
             return Ranking(ranked, places, a, c)
 
-    def bytes_per_fit(self, counts: Ints, ridges: int) -> Ints:
-        """The device memory that ``score`` takes for each of these R."""
-        train, records = self._folds[-1].train, len(self._problem.hs)
+    def bytes_per_fit(self, batch: Batch) -> Ints:
+        """The device memory that ``score`` takes for each of a batch's M."""
+        counts, train, records = batch.counts(), self._folds[-1].train, len(self._problem.hs)
         matrices = (train + 1) * counts + 2 * np.minimum(counts, train) ** 2
         if self._gram.is_mixed:
             matrices += train * counts // 2 + smooth_size(train, counts)
-        outputs = (
-            2 * len(self._problem.smoothings) + 3 * len(self._folds) + len(self._problem.fresh)
-        )
-        return 8 * (matrices + 7 * records + 9 + ridges * outputs)
+        outputs = 2 * len(batch.smoothings) + 3 * len(self._folds) + len(self._problem.fresh)
+        return 8 * (matrices + 7 * records + 9 + len(batch.ridges) * outputs)
 
-    def score(
-        self, ranking: Ranking, counts: Ints, ridges: tuple[float, ...], estimates: bool
-    ) -> Outputs:
-        """Launch a chunk of fits: each of these R with each of the ascending ``ridges``."""
-        inputs, fits, folds = self._scoring, (len(ridges), len(counts)), len(self._folds)
-        smoothings = len(self._problem.smoothings)
+    def score(self, ranking: Ranking, counts: Ints, batch: Batch) -> Outputs:
+        """Launch a chunk of a batch's fits: each of these R with each of its ridges."""
+        ridges, inputs = batch.ridges, self._scoring(batch.smoothings)
+        fits, folds, smoothings = (
+            (len(ridges), len(counts)),
+            len(self._folds),
+            len(batch.smoothings),
+        )
         raw = self._doubles(*fits, len(self._problem.fresh))
         rmse, r, earlier = (self._doubles(*fits, n) for n in (smoothings, smoothings, folds - 1))
         out = Outputs(
             rmse,
             r,
             earlier,
-            raw if estimates else None,
+            raw if batch.estimates else None,
             self._ints(folds, *fits),
             self._doubles(folds, *fits),
         )

@@ -9,7 +9,7 @@ from typing import Any
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution
 
 from wese_gpu.core.backends.contract import Batch
-from wese_gpu.core.grid import Family, Grid, families, samples_of
+from wese_gpu.core.grid import Family, Grid, families, samples_of, smoothings_of
 
 
 def _outward(values: Sequence[int], wanted: float) -> Iterator[int]:
@@ -40,7 +40,7 @@ class Parameters:
     """Hands out each fit of a grid at most once, without enumerating the grid."""
 
     def __init__(self, grid: Grid, length: int) -> None:
-        self._grid, self._length = grid, length
+        self._grid, self._length, self._smoothings = grid, length, smoothings_of(grid)
         self._taken: dict[tuple[Family, float], set[int]] = defaultdict(set)
         lowest, highest = (grid.samples[0], grid.samples[-1]) if grid.samples else (1, length)
         self._windows = [window for window in grid.windows if window <= highest]
@@ -62,7 +62,9 @@ class Parameters:
                 free = (
                     value for value in _outward(values, params["samples"]) if value not in taken
                 )
-                batch = Batch(family, sorted(itertools.islice(free, fits)), (ridge,))
+                batch = Batch(
+                    family, sorted(itertools.islice(free, fits)), (ridge,), self._smoothings
+                )
                 self.mark(batch)
                 return batch
         raise AssertionError("the budget is capped at the grid's size")

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from wese_gpu.core.backends.contract import Batch
-from wese_gpu.core.grid import Family, Grid, samples_of
+from wese_gpu.core.grid import Family, Grid, as_array, samples_of
 from wese_gpu.utils.arrays import Floats
 
 _DIP = 0.04  # in log RMSE, per square root of a gap's width in windows
@@ -44,7 +44,7 @@ class Refinement:
 
     def _gaps(self, line: Line, most: int) -> Iterator[tuple[float, Line, int]]:
         scored, step = self._lines[line], line[0].step
-        values = Batch(line[0], samples_of(self._grid, line[0], self._length)).lengths()
+        values = as_array(samples_of(self._grid, line[0], self._length))
         known = sorted(scored)
         edges = np.array([-1, *np.searchsorted(values, known), len(values)])
         heights = np.log(np.maximum([scored[m] for m in (known[0], *known, known[-1])], 1e-300))

@@ -17,7 +17,7 @@ import optuna
 
 from wese_gpu.core.backends.contract import Batch, Problem, Scores
 from wese_gpu.core.executors.base import Executor
-from wese_gpu.core.grid import Grid
+from wese_gpu.core.grid import Grid, smoothings_of
 from wese_gpu.searching.progress import Progress
 from wese_gpu.searching.store.run_folder import STUDY, RunFolder
 from wese_gpu.searching.strategies.optuna.journal import Journal
@@ -136,7 +136,12 @@ def run(
     """Spend the budget of fits, and give each scored fit in grid order."""
     length, units = problem.iq.shape[1], folder.units
     left = budget = min(budget, grid.size(length)[0])
-    stored = {name: unpack(unit) for name in sorted(units.names()) if (unit := units.load(name))}
+    smoothings = smoothings_of(grid)
+    stored = {
+        name: unpack(unit, smoothings)
+        for name in sorted(units.names())
+        if (unit := units.load(name))
+    }
     with _quietly, quick_turns, ThreadPoolExecutor(1, "wese-journal") as scribe:
         rounds, journal = (
             _Rounds(grid, problem, budget, seed, sampler),

@@ -9,6 +9,7 @@ import numpy as np
 import optuna
 
 from wese_gpu.core.backends.contract import Batch, Scores
+from wese_gpu.core.equations import Smoothings
 from wese_gpu.core.grid import Family
 from wese_gpu.searching.strategies.optuna.parameters import Parameters
 from wese_gpu.utils.arrays import Array, Floats
@@ -51,14 +52,15 @@ def pack(trials: list[Trial]) -> dict[str, Array]:
     return {"trials": np.array(described), "seen": np.array(trials[0].seen), **scores}
 
 
-def unpack(unit: Mapping[str, Array]) -> list[Trial]:
+def unpack(unit: Mapping[str, Array], smoothings: Smoothings) -> list[Trial]:
     """The round that ``pack`` was given."""
     trials, start, seen = [], 0, int(unit.get("seen", 1))
     for params, family, samples, ridges in json.loads(unit["trials"].item()):
         rows = slice(start, start + len(samples))
         start = rows.stop
         scores = Scores(*(part[rows] for part in Scores.stored(unit)))
-        trials.append(Trial(params, Batch(Family(*family), samples, tuple(ridges)), scores, seen))
+        batch = Batch(Family(*family), samples, tuple(ridges), smoothings)
+        trials.append(Trial(params, batch, scores, seen))
     return trials
 
 
@@ -69,8 +71,8 @@ def in_grid_order(trials: list[Trial], parameters: Parameters) -> Iterator[tuple
         for number, trial in enumerate(trials)
         for i, samples in enumerate(trial.batch.samples)
     )
-    for _, samples, ridges, number, i in fits:
+    for _, samples, _, number, i in fits:
         _, batch, scores, seen = trials[number]
         alone = Scores(*(part[i : i + 1].copy() for part in scores))
         alone.earlier[..., : seen - 1] = np.nan
-        yield Batch(batch.family, [samples], ridges), alone
+        yield batch._replace(samples=[samples]), alone

@@ -1,0 +1,77 @@
+"""A list of configurations in any order: as batches of fits, and their scores as its rows."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from wese_gpu.core.backends.contract import FALLING, Batch, Scores
+from wese_gpu.core.configuration import Configuration, is_row
+from wese_gpu.core.equations import Smoothing
+from wese_gpu.core.grid import Family
+from wese_gpu.errors import WeseError
+
+
+def configurations_in(entries: Any, length: int) -> list[Configuration]:
+    """Those of a list, a DataFrame or one row, each with its M in records of ``length`` samples."""
+    if is_row(entries):
+        entries = [entries]
+    elif hasattr(entries, "columns") and hasattr(entries, "to_dict"):
+        entries = entries.to_dict("records")
+    elif isinstance(entries, str) or not isinstance(entries, Iterable):
+        raise WeseError(
+            f"Give a Grid, a list of dicts or a DataFrame to score, not a {type(entries).__name__}."
+        )
+    found = []
+    for index, entry in enumerate(entries):
+        try:
+            found.append(_within(Configuration.from_row(entry), length))
+        except WeseError as error:
+            raise WeseError(f"Entry {index} (counted from 0): {error}") from None
+    return found
+
+
+def _within(configuration: Configuration, length: int) -> Configuration:
+    samples = configuration.samples or length
+    for key, value in (("window", configuration.window), ("samples", samples)):
+        if value > length:
+            raise WeseError(f"{key} is {value}, and a record has {length} samples. Give no more.")
+    return configuration._replace(samples=samples)
+
+
+def batches_for(configurations: Sequence[Configuration]) -> list[Batch]:
+    """Each fit once, a family after another. A family's fits all take each of its smoothings."""
+    smoothings: dict[Family, set[Smoothing]] = defaultdict(set)
+    ridges: dict[tuple[Family, Any], set[float]] = defaultdict(set)
+    for each in configurations:
+        smoothings[each.family].add(each.smoothed_by)
+        ridges[each.family, each.samples].add(each.ridge)
+
+    # A batch crosses its M with its ridges, so only those M that want the same ones share one.
+    samples: dict[tuple[Family, tuple[float, ...]], list[int]] = defaultdict(list)
+    for (family, length), wanted in sorted(ridges.items()):
+        samples[family, tuple(sorted(wanted))].append(length)
+    return [
+        Batch(family, lengths, shared, tuple(sorted(smoothings[family])))
+        for (family, shared), lengths in samples.items()
+    ]
+
+
+def rows_for(
+    configurations: Sequence[Configuration], scored: Iterable[tuple[Batch, Scores]]
+) -> list[dict[str, Any]]:
+    """A row for each configuration, in their order, from the scores of their batches."""
+    of_fit = {
+        (batch.family, samples, ridge): (batch, scores, i, k)
+        for batch, scores in scored
+        for i, samples in enumerate(batch.samples)
+        for k, ridge in enumerate(batch.ridges)
+    }
+    rows = []
+    for each in configurations:
+        assert each.samples is not None
+        batch, scores, i, k = of_fit[each.family, each.samples, each.ridge]
+        place = (i, k, batch.smoothings.index(each.smoothed_by))
+        status = "rejected" if scores.status[i, k] >= FALLING else "ok"
+        results = {"status": status, "rmse": scores.rmse[place], "r": scores.r[place]}
+        rows.append(each._asdict() | results)
+    return rows

@@ -1,0 +1,70 @@
+"""A grid as a deterministic list of units of work, of similar cost."""
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from wese_gpu.core.backends.contract import Batch, Problem
+from wese_gpu.core.grid import Family, Grid, families, samples_of, smoothings_of
+from wese_gpu.utils import limits
+from wese_gpu.utils.arrays import Floats
+
+_UNIT_COST = 3e10  # in multiply-adds, roughly: about a second of one core
+_UNIT_SCORES = 250_000
+_SIBLING_BYTES = 64 * 2**20
+_MOST_SIBLINGS = 8
+
+
+def check_size(grid: Grid, length: int, remedy: str) -> None:
+    """Refuse a grid too large to enumerate."""
+    fits, configurations = grid.size(length)
+    limits.check(fits, limits.FITS, "The grid", "fits", remedy)
+    limits.check(configurations, limits.CONFIGURATIONS, "The grid", "configurations", remedy)
+    axes = (grid.representations, grid.statistics, grid.windows, grid.steps)
+    subject = "The grid of --representations, --statistics, --windows and --steps"
+    limits.check(math.prod(map(len, axes)), limits.FAMILIES, subject, "combinations", remedy)
+
+
+def plan(grid: Grid, problem: Problem, chosen: Iterable[Family] | None = None) -> Iterator[Batch]:
+    """The grid's units, in grid order. They depend on the data's shape, never on the hardware."""
+    records, length = problem.iq.shape
+    family_bytes = 8 * records * length // grid.steps[0] + 1
+    together = min(max(_SIBLING_BYTES // family_bytes, 1), _MOST_SIBLINGS)
+    groups = (grid.windows[i : i + together] for i in range(0, len(grid.windows), together))
+    siblings = {window: group for group in groups for window in group}
+    smoothings = smoothings_of(grid)
+    scores = len(grid.ridge) * len(smoothings)
+    # A unit starts with a sort, which costs more for longer records: make up for it with more fits.
+    unit_cost = _UNIT_COST * min(max(length / 4096, 1), 4)
+
+    @lru_cache(4096)
+    def cut(window: int, step: int) -> list[Sequence[int]]:
+        samples = samples_of(grid, Family("", "", window, step), length)
+        counts = (np.array(samples, float) - window) // step + 1
+        cost = sum(_cost(counts, *block, len(grid.ridge)) for block in problem.blocks)
+        spent = np.cumsum(np.maximum(cost / unit_cost, scores / _UNIT_SCORES))
+        marks = np.linspace(0, spent[-1], min(int(spent[-1]) + 1, len(samples)) + 1)
+        edges = sorted({0, *np.searchsorted(spent, marks[1:-1]).tolist(), len(samples)})
+        return [samples[start:stop] for start, stop in itertools.pairwise(edges)]
+
+    for family in families(grid) if chosen is None else chosen:
+        for samples in cut(family.window, family.step):
+            yield Batch(family, samples, grid.ridge, smoothings, siblings[family.window])
+
+
+def _cost(counts: Floats, train: int, records: int, ridges: int) -> Floats:
+    rank = np.minimum(counts, train)
+    # A pass over Q is bound by memory, and costs some fifty times its arithmetic.
+    passes = 50 * records * counts
+    return train * counts * rank / 2 + passes + ridges * (rank**3 / 3 + passes)
+
+
+def in_pieces(batches: Iterable[Batch], most_fits: int) -> Iterator[Batch]:
+    """The same fits in the same order, with any larger batch cut along M."""
+    for batch in batches:
+        size = max(most_fits // len(batch.ridges), 1)
+        for start in range(0, len(batch.samples), size):
+            yield batch._replace(samples=batch.samples[start : start + size])

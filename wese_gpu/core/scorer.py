@@ -1,0 +1,166 @@
+"""``Scorer``: the engine on its own. A campaign and configurations in, a table of scores out."""
+
+import dataclasses
+import math
+import weakref
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+from numpy.typing import ArrayLike
+
+from wese_gpu.core import listed, score_table
+from wese_gpu.core.backends.contract import Batch, Problem, Scores
+from wese_gpu.core.campaign import Campaign, as_campaign
+from wese_gpu.core.equations import MAX_GAP_HOURS
+from wese_gpu.core.executors.gpu_check import GpuCheck
+from wese_gpu.core.executors.placement import place
+from wese_gpu.core.fit_scores import Scored
+from wese_gpu.core.grid import Grid, check_grid
+from wese_gpu.core.planning import check_size, in_pieces, plan
+from wese_gpu.core.split import Split
+from wese_gpu.errors import WeseError
+from wese_gpu.utils import limits
+from wese_gpu.utils.checks import check_positive
+from wese_gpu.utils.process import one_blas_thread
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_PIECES = 4  # of a call for each worker, at least, so that they finish together
+_ROW_BYTES = 200  # while the table is put together
+
+
+class Scorer:
+    """Scores configurations of WESE on one campaign, as ``search`` does, and writes no file.
+
+    The records stay on the device between calls, and so do the latest families of fits. Use it in
+    a ``with`` block, or call ``close``, to give that memory back. Threads may share one.
+
+    Args:
+        iq: (records, samples) complex voltages in chronological order, or a whole ``Campaign``.
+        hs: (records,) buoy Hs in metres.
+        time: (records,) UTC times, if known.
+        train: how many of the first records fit: 219/335 of those not held out, or with folds 1/3.
+        folds: K, the rolling-origin blocks that the records after those are cut into.
+        holdout: how many of the last records take no part.
+        scale: multiplies every voltage.
+        max_gap: the hours between records past which smoothing starts afresh.
+        backend: ``"auto"`` takes a GPU if one is usable.
+        threads: CPU threads; by default, every core granted.
+        devices: GPU ids of this node, a worker for each.
+        scheduler: a Dask ``Client``, or a scheduler's address.
+    """
+
+    def __init__(
+        self,
+        iq: Campaign | ArrayLike,
+        hs: ArrayLike | None = None,
+        *,
+        time: ArrayLike | None = None,
+        train: int | None = None,
+        folds: int = 1,
+        holdout: int = 0,
+        scale: float = 1.0,
+        max_gap: float = MAX_GAP_HOURS,
+        backend: Literal["auto", "cpu", "cuda"] = "auto",
+        threads: int | None = None,
+        devices: str | Sequence[int] | None = None,
+        scheduler: Any = None,
+    ) -> None:
+        check_positive("scale", scale)
+        check_positive("max_gap", max_gap)
+        campaign = as_campaign(iq, hs, time)
+        problem = Problem.of(campaign, Split.of(campaign, train, holdout, folds), scale, max_gap)
+        # Were the caller to change an array, kept families and new ones would be of other data.
+        self._problem = dataclasses.replace(problem, iq=problem.iq.copy(), hs=problem.hs.copy())
+        self._length = problem.iq.shape[1]
+        self._fits = self._fits_at_last_check = 0
+        with ExitStack() as stack:
+            workers = place(self._problem, backend, threads, devices, scheduler)
+            self._executor = stack.enter_context(workers)
+            self._executor.warm_up()
+            self._release = weakref.finalize(self, stack.pop_all().close)
+
+    @property
+    def backend(self) -> str:
+        """The name of what runs: ``"cpu"`` or ``"cuda"``."""
+        return self._executor.backend
+
+    def score(
+        self, configurations: "Grid | Iterable[Mapping[str, Any]] | pd.DataFrame"
+    ) -> "pd.DataFrame":
+        """A row for each configuration, with the columns of ``results.parquet``.
+
+        Args:
+            configurations: a ``Grid``, whose rows come in grid order. Or a list of dicts or a
+                DataFrame, whose rows keep their order. The keys are the table's columns, and one
+                that is left out has the default of ``WESE``.
+        """
+        self._check_open()
+        with one_blas_thread:
+            if isinstance(configurations, Grid):
+                return score_table.as_frame(self._score_grid(configurations))
+            return score_table.as_frame(self._score_list(configurations))
+
+    def close(self) -> None:
+        """Stop the workers, and give back their memory."""
+        self._release()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        records, train = len(self._problem.hs), self._problem.train
+        return f"Scorer({train} records to fit and {records - train} to score, on {self.backend})"
+
+    def _check_open(self) -> None:
+        if not self._release.alive:
+            raise WeseError("This Scorer is closed. Score within its with block, or make another.")
+
+    def _score_grid(self, grid: Grid) -> Any:
+        """An Arrow table."""
+        remedy = "Thin it, or let search write it to a run folder."
+        check_grid(grid, self._length)
+        check_size(grid, self._length, remedy)
+        fits, rows = grid.size(self._length)
+        limits.check_memory(_ROW_BYTES * rows, f"A table of {rows:,} rows", remedy)
+        # Without siblings, the backend keeps each family for the next call.
+        units = (unit._replace(siblings=()) for unit in plan(grid, self._problem))
+        scored = [Scored.of(batch, scores, rows=True) for batch, scores in self._run(units, fits)]
+        return score_table.table_of(scored)
+
+    def _score_list(self, entries: Any) -> Any:
+        """An Arrow table."""
+        configurations = listed.configurations_in(entries, self._length)
+        batches = listed.batches_for(configurations)
+        scored = self._run(batches, sum(batch.fits for batch in batches))
+        return score_table.table_from(listed.rows_for(configurations, scored))
+
+    def _run(self, batches: Iterable[Batch], fits: int) -> Iterator[tuple[Batch, Scores]]:
+        """The scores of batches that hold so many fits, in order, from all the workers."""
+        executor = self._executor
+        if (slots := executor.slots()) > 1:
+            batches = in_pieces(batches, math.ceil(fits / (_PIECES * slots)))
+        scored = executor.run(batches, lambda batch, scores: (batch, scores))
+        if self._is_check_due(fits):
+            with closing(GpuCheck(self._problem, fits, executor.hardware)) as check:
+                for batch, scores in scored:
+                    check.add(batch, scores)
+                    yield batch, scores
+                check.finish()
+            self._fits_at_last_check = self._fits
+        else:
+            yield from scored
+        self._check_open()  # another thread's ``close`` cuts the scores short
+
+    def _is_check_due(self, fits: int) -> bool:
+        """A GPU is checked against the equations each time that the fits so far have doubled.
+
+        A check takes longer than a small call, so it cannot be made in each.
+        """
+        self._fits += fits
+        return "cuda" in self.backend and self._fits >= 2 * self._fits_at_last_check
