@@ -8,6 +8,7 @@ from benchmarks import real_echo
 from tests.conftest import Command
 from tests.hourly.tables import table_in
 from wese_gpu import Campaign, beamform
+from wese_gpu.core.radar_settings import RadarSettings
 from wese_gpu.echo import bragg, doppler, spectra
 from wese_gpu.echo.records import RecordSet
 from wese_gpu.models.barrick import Barrick
@@ -78,7 +79,9 @@ def test_a_table_flags_a_cell_among_the_islands(wese, folder, cells, tmp_path):
 def test_sidelobes_are_not_blamed_on_the_frequency(folder, cells, has_header):
     stated = RADAR | ({"beam": beam_at(folder, 42, 249).beam} if has_header else {})
     off_boresight = np.abs(np.arange(len(cells)) % 15 - 7) >= 4
-    said = doppler.misplaced_lines(RecordSet(cells.iq[off_boresight]), stated)
+    said = doppler.misplaced_lines(
+        RecordSet(cells.iq[off_boresight], RadarSettings.from_dict(stated))
+    )
     assert "--taper hamming" in said and "--radar-frequency" not in said
 
 

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wese_gpu.core import labels, radar_settings
+from wese_gpu.core import labels
+from wese_gpu.core.radar_settings import RadarSettings
 from wese_gpu.errors import WeseError
 from wese_gpu.utils import limits
 from wese_gpu.utils.arrays import Array, Floats, Mask, Records, Times
@@ -157,8 +158,7 @@ class Campaign:
 
     def stated(self) -> dict[str, Any]:
         """What is known of the radar."""
-        values = {name: getattr(self, name) for name in (*radar_settings.NUMBERS, "beam")}
-        return {name: value for name, value in values.items() if value is not None}
+        return RadarSettings.of(self).as_dict()
 
     def digests(self) -> dict[str, str]:
         """SHA-256 of the radar samples, the buoy values and the times, whatever file held them."""

@@ -1,20 +1,11 @@
-"""What files state of their radar, which a model keeps; and whether two statements agree.
-
-A statement may have ``radar_frequency``, ``sample_interval``, ``run_length`` and ``beam``, which is
-a ``beamforming.recipe.Recipe`` as JSON has it. What either side lacks is not compared.
-
-A model's may also have ``channels``, which is 1 for a real signal, and ``corrected``: the settings
-that its search was given in place of those that the files state.
-"""
+"""What is known of a radar, whoever states it; and whether two statements agree."""
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import dataclass, field, fields
+from typing import Any, Self
 
 import numpy as np
-
-from wese_gpu.echo import quality
-from wese_gpu.utils.arrays import Records
 
 NUMBERS = ("radar_frequency", "sample_interval", "run_length")
 # Each one's name, its unit, and how far two values may differ: enough for a figure typed short.
@@ -35,41 +26,114 @@ _BEAM = {
 }
 
 
-def differences(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> list[str]:
-    """Each thing that differs, as ``frequency 13.39 MHz, not 13.385``, with theirs first."""
-    found = [
-        f"{name} {theirs[key]:g}{unit}, not {ours[key]:g}"
-        for key, (name, unit, share) in _RADAR.items()
-        if ours.get(key) and theirs.get(key)
-        if not math.isclose(ours[key], theirs[key], rel_tol=share)
-    ]
-    one, other = _beam_of(ours), _beam_of(theirs)
-    shared = one.keys() & other.keys()
+@dataclass(frozen=True)
+class RadarSettings:
+    """What a file, a campaign or a model states of its radar. None is not known.
+
+    Files and the public API spell it as a dict of the fields that are known.
+
+    Attributes:
+        radar_frequency, sample_interval: in MHz and in seconds.
+        run_length: the samples in each run, where a record is several joined.
+        beam: a ``beamforming.recipe.Recipe``, as JSON has it.
+        channels: of a model: 1 if its training records were a real signal.
+        corrected: of a model: what its search was given in place of what the files state.
+    """
+
+    radar_frequency: float | None = None
+    sample_interval: float | None = None
+    run_length: int | None = None
+    beam: dict[str, Any] | None = field(default=None, hash=False)
+    channels: int | None = None
+    corrected: "RadarSettings | None" = None
+
+    @classmethod
+    def of(cls, holder: Any) -> Self:
+        """From the attributes of a campaign or a model, as far as it has them."""
+        return cls(**{name: getattr(holder, name, None) for name in (*NUMBERS, "beam")})
+
+    @classmethod
+    def from_dict(cls, stated: Mapping[str, Any] | None) -> Self:
+        """The reverse of ``as_dict``."""
+        stated = stated or {}
+        return cls(
+            radar_frequency=stated.get("radar_frequency"),
+            sample_interval=stated.get("sample_interval"),
+            run_length=int(stated.get("run_length") or 0) or None,
+            beam=stated.get("beam"),
+            channels=stated.get("channels"),
+            corrected=cls.from_dict(stated["corrected"]) if "corrected" in stated else None,
+        )
+
+    def as_dict(self) -> dict[str, Any]:
+        """The fields that are known."""
+        known = self._known()
+        if self.corrected:
+            known["corrected"] = self.corrected.as_dict()
+        return known
+
+    def _known(self) -> dict[str, Any]:
+        values = {each.name: getattr(self, each.name) for each in fields(self)}
+        return {name: value for name, value in values.items() if value is not None}
+
+    def or_else(self, other: "RadarSettings") -> Self:
+        """These, with the other's wherever these state nothing."""
+        return type(self)(**other._known() | self._known())
+
+    def shared_with(self, other: "RadarSettings") -> Self:
+        """What both state alike."""
+        known = self._known().items()
+        return type(self)(**{name: value for name, value in known if getattr(other, name) == value})
+
+    def as_used(self) -> "RadarSettings":
+        """With any correction in place of what the files state."""
+        return self.corrected.or_else(self) if self.corrected else self
+
+    def in_header(self) -> Self | None:
+        """The frequency and sample interval of the files that the beam was made from, if known."""
+        try:
+            header = (self.beam or {})["header"]
+            return type(self)(float(header["frequency"]), float(header["sample_interval"]))
+        except (KeyError, TypeError, ValueError):
+            return None
+
+    def differences(self, other: "RadarSettings") -> list[str]:
+        """Each thing that differs, as ``frequency 13.39 MHz, not 13.385``, with the other's first.
+
+        What either side lacks is not compared.
+        """
+        found = []
+        for key, (name, unit, share) in _RADAR.items():
+            ours, theirs = getattr(self, key), getattr(other, key)
+            if ours and theirs and not math.isclose(ours, theirs, rel_tol=share):
+                found.append(f"{name} {theirs:g}{unit}, not {ours:g}")
+        return found + _beam_differences(
+            _with_calibration(self.beam), _with_calibration(other.beam)
+        )
+
+
+def _beam_differences(ours: dict[str, Any], theirs: dict[str, Any]) -> list[str]:
+    found, shared = [], ours.keys() & theirs.keys()
     for key, (name, unit, within) in _BEAM.items():
         if key not in shared or (key == "range_km" and "cell" in shared):
             continue
-        a, b = np.array(one[key], float), np.array(other[key], float)
+        a, b = np.array(ours[key], float), np.array(theirs[key], float)
         if a.shape != b.shape or np.abs((a - b + 180) % 360 - 180).max() > within:
             found.append(name if a.ndim else f"{name} {b:.4g}{unit}, not {a:.4g}")
     return found
 
 
-def _beam_of(statement: Mapping[str, Any]) -> dict[str, Any]:
+def _with_calibration(stated: dict[str, Any] | None) -> dict[str, Any]:
     """A beam that states no calibration has taken its antennas to be perfect."""
-    beam = dict(statement.get("beam") or {})
+    beam = dict(stated or {})
     if "shading" in beam:
         beam.setdefault("gains", np.ones(np.shape(beam["shading"])))
         beam.setdefault("phases", np.zeros(np.shape(beam["shading"])))
     return beam
 
 
-def channels_in(iq: Records) -> dict[str, int]:
-    """What a model keeps of its training records' channels: nothing, if they are the usual two."""
-    return {"channels": 1} if quality.channels_of(iq) == 1 else {}
-
-
 def is_statement(settings: Any) -> bool:
-    """Whether something from a file has the form that ``differences`` compares."""
+    """Whether something from a file is a dict that ``RadarSettings`` can be made from."""
     try:
         beam = settings.get("beam") or {}
         numbers = [float(settings[key]) for key in NUMBERS if key in settings]

@@ -1,12 +1,10 @@
 """The records' Doppler spectra, and the radar's settings that they take."""
 
-from collections.abc import Mapping
 from numbers import Real
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from wese_gpu.core import radar_settings
+from wese_gpu.core.radar_settings import RadarSettings
 from wese_gpu.echo import bragg, spectra
 from wese_gpu.echo.records import RecordSet
 from wese_gpu.echo.spectra import FIRST_ORDER, Spectra
@@ -22,21 +20,14 @@ _SIDELOBES = (
 )
 
 
-class Sampling(NamedTuple):
-    """What turns samples into a spectrum over the Bragg frequency."""
-
-    radar_frequency: float  # MHz
-    sample_interval: float  # seconds
-    run_length: int | None  # samples, if a record is several runs joined
-
-
-def check_radar(radar_frequency: Any, sample_interval: Any) -> tuple[float, float]:
+def check_radar(radar: RadarSettings) -> tuple[float, float]:
     """The radar's MHz and seconds, if its spectra can hold the Bragg lines."""
-    if not isinstance(radar_frequency, Real) or not isinstance(sample_interval, Real):
+    stated = radar.radar_frequency, radar.sample_interval
+    if not isinstance(stated[0], Real) or not isinstance(stated[1], Real):
         raise FitError(
             "A Doppler spectrum needs both --radar-frequency MHZ and --sample-interval SECONDS."
         )
-    frequency, interval = float(radar_frequency), float(sample_interval)
+    frequency, interval = float(stated[0]), float(stated[1])
     if not 1 <= frequency <= 100:
         raise FitError(f"--radar-frequency is in MHz, from 1 to 100, not {frequency:g}.")
     longest = 0.5 / (bragg.bragg_frequency(frequency) * (1 + 2 * FIRST_ORDER))
@@ -48,15 +39,13 @@ def check_radar(radar_frequency: Any, sample_interval: Any) -> tuple[float, floa
     return frequency, interval
 
 
-def sampling_in(stated: Mapping[str, Any], samples: int) -> Sampling | None:
-    """From what is stated of a radar; None unless records of this length should show its lines."""
+def can_show_lines(radar: RadarSettings, samples: int) -> bool:
+    """Whether enough is known of a radar, and records of this length resolve its Bragg lines."""
     try:
-        radar = check_radar(stated.get("radar_frequency"), stated.get("sample_interval"))
+        frequency, interval = check_radar(radar)
     except FitError:
-        return None
-    run = int(stated.get("run_length") or 0) or None
-    resolved = spectra.resolves_lines(*radar, min(run or samples, samples))
-    return Sampling(*radar, run) if resolved else None
+        return False
+    return spectra.resolves_lines(frequency, interval, min(radar.run_length or samples, samples))
 
 
 class SpectraAlone(RecordSet):
@@ -67,38 +56,46 @@ class SpectraAlone(RecordSet):
         self.welch = doppler, power
 
 
-def _welch(records: RecordSet, sampling: Sampling) -> tuple[Floats, Floats]:
+def _welch(
+    records: RecordSet, frequency: float, interval: float, run_length: int | None
+) -> tuple[Floats, Floats]:
     if isinstance(records, SpectraAlone):
         return records.welch
-    return spectra.welch(records.iq, *sampling)
+    return spectra.welch(records.iq, frequency, interval, run_length)
 
 
-def _analysed(records: RecordSet, sampling: Sampling, percentile_floor: bool) -> Spectra:
-    doppler, power = records.cached(_welch, sampling)
-    return spectra.analyse(doppler, power, sampling.radar_frequency, percentile_floor)
+def _analysed(
+    records: RecordSet,
+    frequency: float,
+    interval: float,
+    run_length: int | None,
+    percentile_floor: bool,
+) -> Spectra:
+    doppler, power = records.cached(_welch, frequency, interval, run_length)
+    return spectra.analyse(doppler, power, frequency, percentile_floor)
 
 
-def spectra_of(records: RecordSet, sampling: Sampling, percentile_floor: bool = False) -> Spectra:
+def spectra_of(records: RecordSet, radar: RadarSettings, percentile_floor: bool = False) -> Spectra:
     """The records keep them, so that the methods share them."""
-    return records.cached(_analysed, sampling, percentile_floor)
+    return records.cached(_analysed, *check_radar(radar), radar.run_length, percentile_floor)
 
 
-def lines_in(records: RecordSet, stated: Mapping[str, Any]) -> Mask | None:
-    """Which records show a Bragg line; None if too little is stated of the radar to tell."""
-    sampling = sampling_in(stated, records.iq.shape[1])
-    if sampling is None or not len(records.iq):
+def lines_in(records: RecordSet) -> Mask | None:
+    """Which records show a Bragg line; None if too little is stated of their radar to tell."""
+    if not len(records.iq) or not can_show_lines(records.radar, records.iq.shape[1]):
         return None
-    return spectra_of(records, sampling).has_line
+    return spectra_of(records, records.radar).has_line
 
 
-def misplaced_lines(records: RecordSet, stated: Mapping[str, Any]) -> str | None:
+def misplaced_lines(records: RecordSet) -> str | None:
     """A warning, if the Bragg lines are not as far apart as the radar's settings have them."""
-    sampling = sampling_in(stated, records.iq.shape[1])
-    if sampling is None:
+    radar = records.radar
+    if not can_show_lines(radar, records.iq.shape[1]):
         return None
-    frequency, interval, _ = sampling
+    frequency, interval = check_radar(radar)
     some = records.iq[:: max(len(records.iq) // _SPACING_RECORDS, 1)]
-    spacings = spectra.line_spacings(*spectra.welch(some, *sampling), frequency)
+    doppler, power = spectra.welch(some, frequency, interval, radar.run_length)
+    spacings = spectra.line_spacings(doppler, power, frequency)
     if len(spacings) < _FEWEST_SPACINGS:
         return None
     lower, spacing, upper = np.percentile(spacings, (25, 50, 75))
@@ -108,11 +105,11 @@ def misplaced_lines(records: RecordSet, stated: Mapping[str, Any]) -> str | None
         f"The Bragg lines are {spacing:.3f} times as far apart as {frequency:g} MHz and a sample "
         f"interval of {interval:g} s would put them"
     )
-    in_header = in_header_of(stated)
-    if in_header and radar_settings.differences(in_header, stated):
+    in_header = radar.in_header()
+    if in_header and in_header.differences(radar):
         return (
-            f"{found}. The radar's own header states {in_header['radar_frequency']:g} MHz and "
-            f"{in_header['sample_interval']:g} s: leave out --radar-frequency and "
+            f"{found}. The radar's own header states {in_header.radar_frequency:g} MHz and "
+            f"{in_header.sample_interval:g} s: leave out --radar-frequency and "
             "--sample-interval."
         )
     is_steady = upper - lower < abs(spacing - 1) / 2  # a wrong setting moves every record's alike
@@ -123,13 +120,3 @@ def misplaced_lines(records: RecordSet, stated: Mapping[str, Any]) -> str | None
         f"lines suit --sample-interval {interval * spacing:.3g}, or else --radar-frequency "
         f"{frequency * spacing**2:.3g}: look up the radar's exact figures."
     )
-
-
-def in_header_of(stated: Mapping[str, Any]) -> dict[str, float] | None:
-    """The frequency and sample interval of the files that a beam was made from, if it says."""
-    try:
-        header = stated["beam"]["header"]
-        frequency, interval = float(header["frequency"]), float(header["sample_interval"])
-    except (KeyError, TypeError, ValueError):
-        return None
-    return {"radar_frequency": frequency, "sample_interval": interval}

@@ -1,9 +1,10 @@
 """Records as the models take them."""
 
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
+from wese_gpu.core.radar_settings import RadarSettings
 from wese_gpu.errors import WeseError
 from wese_gpu.utils.arrays import Records
 
@@ -14,11 +15,11 @@ class RecordSet:
     """Checked records, with what has been computed from them, so that models can share it.
 
     Attributes:
-        stated: what their source says of the radar; see ``radar_settings``.
+        radar: what their source states of it.
     """
 
-    def __init__(self, iq: Records, stated: Mapping[str, Any] | None = None) -> None:
-        self.iq, self.stated = iq, dict(stated or {})
+    def __init__(self, iq: Records, radar: RadarSettings | None = None) -> None:
+        self.iq, self.radar = iq, radar or RadarSettings()
         self._known: dict[tuple[Any, ...], Any] = {}
         self._locks: dict[tuple[Any, ...], threading.Lock] = {}
 

@@ -12,7 +12,7 @@ from wese_gpu.errors import WeseError
 from wese_gpu.hourly import lost_hours
 from wese_gpu.hourly.lost_hours import Lost
 from wese_gpu.hourly.said_once import SaidOnce
-from wese_gpu.models.base import Model
+from wese_gpu.models.base import Model, radar_of
 from wese_gpu.readers.beamforming import grouping
 from wese_gpu.readers.beamforming.recipe import Recipe
 from wese_gpu.readers.clocks import strays, times
@@ -29,7 +29,7 @@ _MISNAMED = np.timedelta64(1, "m"), np.timedelta64(365, "D")  # further is a clo
 
 def recipe_of(model: Model, timezone: str | None) -> Recipe | None:
     """How the model's records were made from WERA's files, if it knows."""
-    beam = (model.radar_ or {}).get("beam") or {}
+    beam = radar_of(model).beam or {}
     if "header" not in beam:
         return None
     recipe = Recipe.from_json(beam)

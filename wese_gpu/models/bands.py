@@ -14,17 +14,18 @@ import numpy as np
 
 from wese_gpu.core import equations
 from wese_gpu.core.campaign import Campaign
+from wese_gpu.core.radar_settings import RadarSettings
 from wese_gpu.core.split import FEWEST_RECORDS
 from wese_gpu.echo import interference
 from wese_gpu.echo.band_powers import BANDS, BandPowers
-from wese_gpu.echo.doppler import Sampling, spectra_of
+from wese_gpu.echo.doppler import spectra_of
 from wese_gpu.echo.records import RecordSet
 from wese_gpu.errors import FitError, WeseError
 from wese_gpu.models import corrected_ratio, handover, model_file
 from wese_gpu.models.corrected_ratio import CorrectedRatio
 from wese_gpu.models.handover import Edges
 from wese_gpu.models.model_file import Content, Shapes
-from wese_gpu.models.spectral import SpectralModel, sampling_of
+from wese_gpu.models.spectral import SpectralModel
 from wese_gpu.utils.arrays import Floats
 from wese_gpu.utils.checks import check_not_negative
 
@@ -81,7 +82,7 @@ class Bands(SpectralModel):
     amplitude: bool = field(default=False, kw_only=True)
 
     def _features(self, records: RecordSet) -> BandPowers:
-        return records.cached(_band_powers, sampling_of(self), self.is_format_3_)
+        return records.cached(_band_powers, RadarSettings.of(self), self.is_format_3_)
 
     def _fit(self, features: BandPowers, hs: Floats) -> None:
         powers, hs = features[features.has_line], hs[features.has_line]
@@ -165,5 +166,5 @@ class Bands(SpectralModel):
         super()._check_settings()
 
 
-def _band_powers(records: RecordSet, sampling: Sampling, percentile_floor: bool) -> BandPowers:
-    return BandPowers.of(spectra_of(records, sampling, percentile_floor))
+def _band_powers(records: RecordSet, radar: RadarSettings, percentile_floor: bool) -> BandPowers:
+    return BandPowers.of(spectra_of(records, radar, percentile_floor))

@@ -5,13 +5,14 @@ from typing import Self
 
 import numpy as np
 
+from wese_gpu.core.radar_settings import RadarSettings
 from wese_gpu.echo import bragg
-from wese_gpu.echo.doppler import Sampling
+from wese_gpu.echo.doppler import check_radar
 from wese_gpu.echo.records import RecordSet
 from wese_gpu.echo.spectra import LEAST_ECHO, Spectra
 from wese_gpu.errors import FitError
 from wese_gpu.models.model_file import Shapes
-from wese_gpu.models.spectral import SpectralModel, sampling_of, spectra_for
+from wese_gpu.models.spectral import SpectralModel, frequency_of, spectra_for
 from wese_gpu.utils.arrays import Floats
 
 USUAL_CONSTANT = 4.47  # c, as fitted to 16 measured spectra at 12 MHz; see docs/maps.md
@@ -33,7 +34,7 @@ class Barrick(SpectralModel):
     title = "Barrick's spectral ratio"
 
     def _features(self, records: RecordSet) -> Floats:
-        return spectral_ratios(spectra_for(self, records), sampling_of(self).radar_frequency)
+        return spectral_ratios(spectra_for(self, records), frequency_of(self))
 
     def _fit(self, features: Floats, hs: Floats) -> None:
         seen = features > 0
@@ -55,9 +56,10 @@ class UncalibratedBarrick(Barrick):
     _is_calibrated = False
 
     @classmethod
-    def for_records(cls, sampling: Sampling, samples: int) -> Self:
+    def for_records(cls, radar: RadarSettings, samples: int) -> Self:
         """Ready to estimate from records of this length."""
-        model = cls(**sampling._asdict())
+        model = cls(*check_radar(radar), run_length=radar.run_length)
+        model.radar_ = radar.as_dict()
         model.c_, model.mean_ = USUAL_CONSTANT, 0.0
         model.samples_, model.hs_range_ = samples, (0.0, model._highest_sea())
         return model

@@ -19,9 +19,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from wese_gpu.core import equations, radar_settings
+from wese_gpu.core import equations
 from wese_gpu.core.campaign import Campaign, as_records, as_times, check_varies, with_masks
 from wese_gpu.core.labels import ordered_times_of
+from wese_gpu.core.radar_settings import RadarSettings
 from wese_gpu.echo import doppler, quality
 from wese_gpu.echo.records import RecordSet, first_samples
 from wese_gpu.errors import WeseError
@@ -31,6 +32,7 @@ from wese_gpu.models.estimates.intervals import Interval
 from wese_gpu.models.estimates.series import Rules
 from wese_gpu.models.estimates.table import HourTable
 from wese_gpu.models.model_file import Content, Shapes
+from wese_gpu.models.radar import check_same_radar, radar_to_keep
 from wese_gpu.models.registry import model_class
 from wese_gpu.utils.arrays import Floats, Ints, Mask, Times
 from wese_gpu.utils.checks import check_choice, check_positive, check_whole
@@ -61,8 +63,9 @@ def _paired(iq: Campaign | ArrayLike, hs: ArrayLike | None) -> Campaign:
 def _unpacked(model: "Model", given: Any, time: ArrayLike | None) -> tuple[RecordSet, Times | None]:
     """The checked records and times of an array, a ``Campaign`` or ``read_radar``'s result."""
     if hasattr(given, "stated"):
-        check_same_radar(model, given.stated(), given.source or "The campaign")
-        records, own_time = RecordSet(as_records(given.iq), given.stated()), given.time
+        stated = RadarSettings.from_dict(given.stated())
+        check_same_radar(radar_of(model), stated, given.source or "The campaign")
+        records, own_time = RecordSet(as_records(given.iq), stated), given.time
     else:
         records, own_time = RecordSet(as_records(given)), ordered_times_of(given)
     return records, as_times(own_time if time is None else time, len(records.iq))
@@ -146,13 +149,11 @@ class Model(ABC):
 
     def _echoes(self, records: RecordSet) -> Echoes:
         """From whole records. A method that measures the amplitude reads all of their echo."""
-        ours = self.radar_ or {}
-        known = records.stated | ours | ours.get("corrected", {})
-        sampling = doppler.sampling_in(known, records.iq.shape[1])
+        radar = radar_of(self).as_used().or_else(records.radar)
         unknown = np.full(len(records.iq), np.nan)
-        if sampling is None:
+        if not doppler.can_show_lines(radar, records.iq.shape[1]):
             return Echoes(None, unknown, unknown.copy())
-        spectra = doppler.spectra_of(records, sampling)
+        spectra = doppler.spectra_of(records, radar)
         return Echoes(spectra.has_line, spectra.total_snr(), unknown)
 
     def _highest_sea(self) -> float:
@@ -176,8 +177,9 @@ class Model(ABC):
         check_varies(training.hs)
         records = first_samples(training.iq, self.samples or training.iq.shape[1])
         self._forget_origin()
-        check_same_radar(self, training.stated(), training.source or "The campaign")
-        self.radar_ = (training.stated() | radar_settings.channels_in(training.iq)) or None
+        stated = RadarSettings.of(training)
+        check_same_radar(radar_of(self), stated, training.source or "The campaign")
+        self.radar_ = radar_to_keep(stated, stated, training.iq).as_dict() or None
         return self._fit_features(self._features(records), training.hs, records.iq.shape[1])
 
     def _forget_origin(self) -> None:
@@ -397,7 +399,7 @@ def rows_of(
     """What each record gives on its own. ``is_real`` says that one channel is no fault."""
     raw = records.cached(_raw_estimates, model)
     has_line, snr, line_depth = model._echoes(records)
-    channels = 1 if is_real else (model.radar_ or {}).get("channels", 2)
+    channels = 1 if is_real else radar_of(model).channels or 2
     measures = quality.measure(records.iq, has_line, channels)
     if model.reads_spectrum and has_line is not None:
         raw = np.where(has_line, raw, np.nan)  # the training mean is no measurement
@@ -417,17 +419,9 @@ def rules_of(model: Model) -> Rules:
     )
 
 
-def check_same_radar(model: Model, stated: Mapping[str, Any], source: str) -> None:
-    """Refuse records that state other settings than the model's did."""
-    own = {key: getattr(model, key, None) for key in radar_settings.NUMBERS}  # a spectral method's
-    ours: dict[str, Any] = own | (model.radar_ or {})
-    found = radar_settings.differences(ours, stated)
-    if found and radar_settings.differences(ours | ours.get("corrected", {}), stated):
-        raise WeseError(
-            f"{source} is from another radar or beam than the model's. It differs in "
-            f"{'; '.join(found)}. Give records like those that the model is for, or train "
-            "one for these."
-        )
+def radar_of(model: Model) -> RadarSettings:
+    """All that it knows of its radar: from its training records, or else from its own settings."""
+    return RadarSettings.from_dict(model.radar_).or_else(RadarSettings.of(model))
 
 
 def content_of(model: Model) -> Content:

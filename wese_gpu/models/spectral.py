@@ -6,8 +6,9 @@ from typing import Self
 import numpy as np
 
 from wese_gpu.core.campaign import Campaign
+from wese_gpu.core.radar_settings import RadarSettings
 from wese_gpu.echo import bragg
-from wese_gpu.echo.doppler import Sampling, check_radar, spectra_of
+from wese_gpu.echo.doppler import check_radar, spectra_of
 from wese_gpu.echo.records import RecordSet
 from wese_gpu.echo.spectra import Spectra
 from wese_gpu.models.base import Echoes, KeywordModel, is_fitted
@@ -40,7 +41,7 @@ class SpectralModel(KeywordModel):
     def _echoes(self, records: RecordSet) -> Echoes:
         used = records.first(self.samples_) if is_fitted(self) else records
         has_line = spectra_for(self, used).has_line
-        spectra = spectra_of(used, sampling_of(self))
+        spectra = spectra_of(used, RadarSettings.of(self))
         snr = np.where(has_line, np.nan_to_num(spectra.sideband_snr()), np.nan)
         return Echoes(has_line, snr, spectra.line_depth())
 
@@ -58,7 +59,7 @@ class SpectralModel(KeywordModel):
         return model
 
     def _highest_sea(self) -> float:
-        return bragg.highest_sea(sampling_of(self).radar_frequency)
+        return bragg.highest_sea(frequency_of(self))
 
     def _margin(self) -> float:
         """One that ignores the gain rests on Barrick's ratio, which is in proportion to Hs."""
@@ -67,21 +68,22 @@ class SpectralModel(KeywordModel):
 
     @classmethod
     def _candidates(cls, campaign: Campaign) -> list[Self]:
-        radar = check_radar(campaign.radar_frequency, campaign.sample_interval)
+        radar = check_radar(RadarSettings.of(campaign))
         return [cls(*radar, run_length=campaign.run_length)]
 
     def _check_settings(self) -> None:
-        check_radar(self.radar_frequency, self.sample_interval)
+        check_radar(RadarSettings.of(self))
         if self.run_length is not None:
             check_whole("run_length", self.run_length)
         super()._check_settings()
 
 
-def sampling_of(model: SpectralModel) -> Sampling:
-    """Its radar's settings, checked."""
-    return Sampling(*check_radar(model.radar_frequency, model.sample_interval), model.run_length)
+def frequency_of(model: SpectralModel) -> float:
+    """Its radar's MHz."""
+    frequency, _ = check_radar(RadarSettings.of(model))
+    return frequency
 
 
 def spectra_for(model: SpectralModel, records: RecordSet) -> Spectra:
     """The records' spectra, as this model's radar makes them."""
-    return spectra_of(records, sampling_of(model), model.is_format_3_)
+    return spectra_of(records, RadarSettings.of(model), model.is_format_3_)

@@ -9,6 +9,7 @@ import logging
 from typing import Any
 
 from wese_gpu.core.campaign import Campaign
+from wese_gpu.core.radar_settings import RadarSettings
 from wese_gpu.echo import doppler, quality
 from wese_gpu.echo.records import RecordSet
 from wese_gpu.errors import WeseError
@@ -28,7 +29,7 @@ def read_campaign(radar: Any, buoy: Any = None, **options: Any) -> Campaign:
     ``record_length=4096`` or ``date_order="dmy"``. What was assumed or dropped is logged.
     """
     campaign = load_campaign(radar, buoy, **options)
-    _warn_of_faults(campaign)
+    _warn_of_faults(campaign, RadarSettings.of(campaign))
     return campaign
 
 
@@ -61,7 +62,7 @@ def read_radar(radar: Any, **options: Any) -> Radar:
     settings, notes = Options(**options), Notes()
     records = keep_usable(radar_from(radar, settings, notes, with_hs=False), settings, notes)
     settings.warn_of_idle(notes)
-    _warn_of_faults(records)
+    _warn_of_faults(records, records.known)
     return records
 
 
@@ -73,8 +74,8 @@ def read_buoy(buoy: Any, **options: Any) -> Buoy:
     return chronological(heights, notes)
 
 
-def _warn_of_faults(records: Campaign | Radar) -> None:
-    has_line = doppler.lines_in(RecordSet(records.iq), records.stated())
+def _warn_of_faults(records: Campaign | Radar, radar: RadarSettings) -> None:
+    has_line = doppler.lines_in(RecordSet(records.iq, radar))
     faults = quality.faults_of(records.iq, records.time, has_line)
     for sentence in quality.describe(faults, records.numbers):
         log.warning(f"{sentence} --drop-records leaves them out.")

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from wese_gpu.core.grid import whole_numbers
+from wese_gpu.core.radar_settings import RadarSettings
 from wese_gpu.errors import WeseError
 from wese_gpu.utils.arrays import Floats, Ints, Records, Times
 
@@ -151,7 +152,7 @@ class Radar:
         iq: (records, samples) complex voltages.
         time: (records,) UTC, or None.
         numbers: (records,) each record's place in its source, from 1.
-        settings: what the files state of the radar, as ``Campaign`` names it.
+        known: what the files state of the radar.
         mixture: of several files, each distinct statement, by the first file that makes it.
         unread: as for ``Buoy``.
     """
@@ -160,8 +161,8 @@ class Radar:
     iq: Records
     time: Times | None = None
     buoy: Buoy | None = None
-    settings: dict[str, Any] = field(default_factory=dict)
-    mixture: dict[str, dict[str, Any]] = field(default_factory=dict)
+    known: RadarSettings = field(default_factory=RadarSettings)
+    mixture: dict[str, RadarSettings] = field(default_factory=dict)
     unread: Sequence[str] = ()
     numbers: Ints = field(init=False)
 
@@ -170,4 +171,9 @@ class Radar:
 
     def stated(self) -> dict[str, Any]:
         """What is known of the radar, as ``Campaign.stated`` gives it."""
-        return self.settings
+        return self.known.as_dict()
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The same as ``stated()``."""
+        return self.stated()

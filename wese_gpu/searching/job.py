@@ -13,6 +13,7 @@ from wese_gpu.core.equations import Smoothings
 from wese_gpu.core.executors.base import Executor
 from wese_gpu.core.executors.gpu_check import GpuCheck, GpuMismatchError
 from wese_gpu.core.grid import Fit, Grid, check_grid, smoothings_of, spelled
+from wese_gpu.core.radar_settings import RadarSettings
 from wese_gpu.echo import quality
 from wese_gpu.errors import WeseError
 from wese_gpu.searching.leaderboard import Leaderboard
@@ -41,11 +42,11 @@ class Job:
         protocol: Protocol,
         strategy: Strategy,
         keep: str = "all",
-        in_files: dict[str, Any] | None = None,
+        in_files: RadarSettings | None = None,
     ) -> None:
         if keep not in ("all", "best"):
             raise WeseError(f"--keep: {keep!r} is unknown. Choose all or best.")
-        self.keep, self.in_files = keep, in_files or {}
+        self.keep, self.in_files = keep, in_files or RadarSettings()
         self.screened, self.protocol, self.strategy = screened, protocol, strategy
         campaign, split = screened.campaign, screened.split
         self.length = campaign.iq.shape[1]

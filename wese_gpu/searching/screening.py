@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from wese_gpu.core.campaign import Campaign, subset
+from wese_gpu.core.radar_settings import RadarSettings
 from wese_gpu.core.split import Split
 from wese_gpu.echo import doppler, quality
 from wese_gpu.echo.records import RecordSet
@@ -37,9 +38,9 @@ class Screened(NamedTuple):
 
 def screen(campaign: Campaign, protocol: Protocol, overwrite_iq: bool = False) -> Screened:
     """Judge every record. ``auto`` leaves the bad ones out, which moves no other to a new part."""
-    records, stated = RecordSet(campaign.iq), campaign.stated()
-    faults = quality.faults_of(campaign.iq, campaign.time, doppler.lines_in(records, stated))
-    misplaced = doppler.misplaced_lines(records, stated)
+    records = RecordSet(campaign.iq, RadarSettings.of(campaign))
+    faults = quality.faults_of(campaign.iq, campaign.time, doppler.lines_in(records))
+    misplaced = doppler.misplaced_lines(records)
     warnings = (misplaced,) if misplaced else ()
     given = Given(campaign.numbers, campaign.time, campaign.hs, faults)
     split = Split.of(campaign, protocol.train, protocol.holdout, protocol.folds)
@@ -50,7 +51,7 @@ def screen(campaign: Campaign, protocol: Protocol, overwrite_iq: bool = False) -
         cause = "wese inspect says why."
         if (faults == quality.NO_LINE).sum() > (~good).sum() / 2:
             check = "Check --radar-frequency and --sample-interval."
-            if doppler.in_header_of(stated):
+            if records.radar.in_header():
                 check = "Check in the beam's picture that it points at the sea."
             cause = f"Most show no Bragg line. {misplaced or check}"
         raise WeseError(
@@ -61,4 +62,4 @@ def screen(campaign: Campaign, protocol: Protocol, overwrite_iq: bool = False) -
     holdout = int(good[split.searched :].sum())
     kept = subset(campaign, good, overwrite_iq=overwrite_iq)
     split = Split.of(kept, train, holdout, protocol.folds)
-    return Screened(kept, split, given, RecordSet(kept.iq), warnings)
+    return Screened(kept, split, given, RecordSet(kept.iq, records.radar), warnings)

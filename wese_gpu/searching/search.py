@@ -17,6 +17,7 @@ from wese_gpu.core.campaign import Campaign
 from wese_gpu.core.executors.placement import place
 from wese_gpu.core.grid import Grid
 from wese_gpu.core.labels import times_of
+from wese_gpu.core.radar_settings import RadarSettings
 from wese_gpu.echo.doppler import check_radar
 from wese_gpu.errors import WeseError
 from wese_gpu.head_start import head_start
@@ -121,7 +122,7 @@ def search(
         )
         screened = screen(campaign, protocol, overwrite_iq)
         plan = Strategy(strategy, budget, seed, sampler)
-        job = Job(screened, grid, protocol, plan, keep, in_files=given.stated())
+        job = Job(screened, grid, protocol, plan, keep, in_files=RadarSettings.of(given))
         identity = host.submit(job.identity)  # hashing the samples leaves Python's lock free
 
         executor = working.enter_context(place(job.problem, backend, threads, devices, scheduler))
@@ -178,11 +179,9 @@ def _with_radar(campaign: Campaign, frequency: float | None, interval: float | N
     """The campaign, with any of the radar's settings that were given in place of its own."""
     if frequency is None and interval is None:
         return campaign
+    used = RadarSettings(frequency, interval).or_else(RadarSettings.of(campaign))
     campaign = copy.copy(campaign)
-    campaign.radar_frequency, campaign.sample_interval = check_radar(
-        campaign.radar_frequency if frequency is None else frequency,
-        campaign.sample_interval if interval is None else interval,
-    )
+    campaign.radar_frequency, campaign.sample_interval = check_radar(used)
     return campaign
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from wese_gpu import Barrick, Campaign, Line, simulate
+from wese_gpu.core.radar_settings import RadarSettings
 from wese_gpu.echo.doppler import misplaced_lines
 from wese_gpu.echo.records import RecordSet
 
@@ -52,7 +53,7 @@ def test_misplaced_lines_get_the_advice_that_their_cause_needs():
         stated = RADAR | {"radar_frequency": frequency}
         if in_header:
             stated["beam"] = {"header": {"frequency": in_header, "sample_interval": 0.26}}
-        return misplaced_lines(RecordSet(SEA.iq), stated)
+        return misplaced_lines(RecordSet(SEA.iq, RadarSettings.from_dict(stated)))
 
     assert advice(13.385) is None
     suggested = float(advice(15).split("--radar-frequency ")[1].partition(":")[0])

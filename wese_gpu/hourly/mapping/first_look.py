@@ -3,7 +3,7 @@
 import zipfile
 from pathlib import Path
 
-from wese_gpu.echo.doppler import sampling_in
+from wese_gpu.echo.doppler import can_show_lines
 from wese_gpu.errors import WeseError
 from wese_gpu.models.barrick import UncalibratedBarrick
 from wese_gpu.models.base import Model
@@ -17,18 +17,15 @@ def model_at(path: Path) -> Model:
     from wese_gpu.readers.radars.load import load_radar
 
     radar = load_radar(path, Options(), Notes(), with_hs=False)
-    stated, samples = radar.stated(), radar.iq.shape[1]
-    if "header" not in stated.get("beam", {}):
+    known, samples = radar.known, radar.iq.shape[1]
+    if "header" not in (known.beam or {}):
         raise WeseError(
             f"{path} is not a model, and does not say how its beam was made. Give the output of "
             "this release's wese beamform, or a search's run folder."
         )
-    sampling = sampling_in(stated, samples)
-    if sampling is None:
+    if not can_show_lines(known, samples):
         raise WeseError(
             f"The runs of {path} are too short or too slowly sampled to show the Bragg lines, "
             "which a map reads. Give the beam of files with longer runs."
         )
-    model = UncalibratedBarrick.for_records(sampling, samples)
-    model.radar_ = stated
-    return model
+    return UncalibratedBarrick.for_records(known, samples)

@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from wese_gpu.core.campaign import as_records
+from wese_gpu.core.radar_settings import RadarSettings
 from wese_gpu.echo import bragg
-from wese_gpu.echo.doppler import SpectraAlone, spectra_of
+from wese_gpu.echo.doppler import SpectraAlone, check_radar, spectra_of
 from wese_gpu.echo.records import RecordSet
 from wese_gpu.echo.spectra import FASTEST_CURRENT, Segments, analyse
 from wese_gpu.hourly.mapping import leakage
@@ -21,7 +22,7 @@ from wese_gpu.hourly.mapping.hours import Hours
 from wese_gpu.models import base
 from wese_gpu.models.estimates import flags
 from wese_gpu.models.estimates.series import WEAK_SNR
-from wese_gpu.models.spectral import SpectralModel, sampling_of
+from wese_gpu.models.spectral import SpectralModel, frequency_of
 from wese_gpu.readers.beamforming.calibration import errors_in_hour
 from wese_gpu.readers.beamforming.recipe import Recipe
 from wese_gpu.readers.beamforming.records import beam_of, range_blocks, transforms_of
@@ -53,10 +54,11 @@ class Survey:
 
     def __init__(self, model: SpectralModel, recipe: Recipe, cells: Cells, pool: Executor) -> None:
         self._model, self._recipe, self._cells, self._pool = model, recipe, cells, pool
-        sampling = sampling_of(model)
-        self._segments = Segments(model.samples_, *sampling)
-        from_line = np.abs(self._segments.doppler) - bragg.bragg_frequency(sampling.radar_frequency)
-        reach = FASTEST_CURRENT * bragg.current_shift(sampling.radar_frequency)
+        self._radar = RadarSettings.of(model)
+        frequency, interval = check_radar(self._radar)
+        self._segments = Segments(model.samples_, frequency, interval, model.run_length)
+        from_line = np.abs(self._segments.doppler) - bragg.bragg_frequency(frequency)
+        reach = FASTEST_CURRENT * bragg.current_shift(frequency)
         self._line_bins = np.flatnonzero(np.abs(from_line) <= reach)
 
     def of(self, record: list[Run]) -> Surveyed:
@@ -113,7 +115,7 @@ class Survey:
 
         They are the raw estimate, ``snr``, ``line_depth`` and ``sidelobe_excess``.
         """
-        model, sampling = self._model, sampling_of(self._model)
+        model, frequency = self._model, frequency_of(self._model)
         powers, tapered_powers, shares = [], [], []
         for runs in ranges:
             transforms = transforms_of(runs[:, steering.used], self._segments, model.samples_)
@@ -129,9 +131,8 @@ class Survey:
         raw = base.estimates_from(model, base.features_of(model, records))
         has_line, snr, line_depth = base.echoes_of(model, records)
         assert has_line is not None  # a spectral model knows the radar's settings
-        frequency = sampling.radar_frequency
         tapered = analyse(doppler, np.concatenate(tapered_powers), frequency)
-        excess = leakage.sidelobe_excess(spectra_of(records, sampling), tapered, frequency)
+        excess = leakage.sidelobe_excess(spectra_of(records, self._radar), tapered, frequency)
         excess[~(snr >= WEAK_SNR)] = np.nan  # both ratios are then of noise
         is_sea = has_line & (np.concatenate(shares) >= leakage.least_own_share(len(self._segments)))
         return np.where(is_sea, [raw, snr, line_depth, excess], np.nan).reshape(4, len(ranges), -1)

@@ -18,9 +18,10 @@ from wese_gpu.hourly.predicting.merging import Merged, merge
 from wese_gpu.hourly.predicting.table_file import TableFile
 from wese_gpu.hourly.said_once import SaidOnce
 from wese_gpu.hourly.sort_files import SortFolder, holds_sort_files, recipe_of, times_in_names
-from wese_gpu.models.base import Model, check_same_radar, label, rows_of, rules_of
+from wese_gpu.models.base import Model, label, radar_of, rows_of, rules_of
 from wese_gpu.models.estimates.remarks import remark_on
 from wese_gpu.models.estimates.table import HourTable
+from wese_gpu.models.radar import check_same_radar
 from wese_gpu.readers.clocks import strays
 from wese_gpu.readers.clocks.times import show
 from wese_gpu.readers.matching.pairing import keep_usable
@@ -124,8 +125,8 @@ def _read(model: Model, source: Path, options: Options, notes: Notes) -> Radar:
             f"This model does not know how its beam was made. One that is trained on the output of "
             f"this release's wese beamform does, and reads WERA's files itself. {error}"
         ) from error
-    for name, stated in (radar.mixture or {radar.source: radar.settings}).items():
-        check_same_radar(model, stated, name)
+    for name, stated in (radar.mixture or {radar.source: radar.known}).items():
+        check_same_radar(radar_of(model), stated, name)
     return radar
 
 
@@ -134,7 +135,7 @@ def _rows_from(
 ) -> tuple[HourTable, Ints]:
     """The rows, not yet settled, and their records' numbers in the source."""
     usable = keep_usable(radar, options, notes)
-    records = RecordSet(as_records(usable.iq), usable.stated())
+    records = RecordSet(as_records(usable.iq), usable.known)
     is_real = options.use("real_data") == "real"
     new = rows_of(model, records, usable.time, usable.numbers, is_real)
     if new.time is None or options.start is not None:  # times that the user gave stand
@@ -165,7 +166,7 @@ def _add(
     table.settle(rules_of(model), label(model), int(added.argmax()))
     if not append:
         file.keep_copy_unless_within(table)
-    file.write(table, unchanged, ((model.radar_ or {}).get("beam") or {}).get("target"))
+    file.write(table, unchanged, (radar_of(model).beam or {}).get("target"))
     for_history = "Give earlier records too, or continue a table with --append."
     remark_on(table.take(added), rules_of(model), "" if append else for_history)
     if late := added[: np.flatnonzero(~added).max(initial=0)].sum():

@@ -57,10 +57,10 @@ def _records(records: Radar, notes: Notes) -> dict[str, Any]:
     if time is not None:
         rows = rows[~np.isnat(time[rows])]
         rows = rows[np.argsort(time[rows], kind="stable")]
-    ordered = RecordSet(records.iq[rows])
-    has_line = doppler.lines_in(ordered, records.stated())
+    ordered = RecordSet(records.iq[rows], records.known)
+    has_line = doppler.lines_in(ordered)
     faults = quality.faults_of(ordered.iq, None if time is None else time[rows], has_line)
-    if misplaced := doppler.misplaced_lines(ordered, records.stated()):
+    if misplaced := doppler.misplaced_lines(ordered):
         notes.warn(misplaced)
     for sentence in quality.describe(faults, records.numbers[rows]):
         notes.warn(sentence)

@@ -44,7 +44,7 @@ def match(radar: Radar, buoy: Buoy, options: Options, notes: Notes) -> Campaign:
         None if time is None else time[kept],
         numbers=radar.numbers[kept],
         source=source,
-        **radar.settings,
+        **radar.stated(),
     )
     campaign.dropped = dropped
     return campaign
@@ -55,7 +55,7 @@ def keep_usable(radar: Radar, options: Options, notes: Notes) -> Radar:
     wanted = _without(options.drop_records, len(radar.iq), "--drop-records", radar.source)
     kept, _ = _survivors(radar, radar.time, wanted, {}, notes)
     usable = Radar(radar.source, radar.iq[kept], None if radar.time is None else radar.time[kept])
-    usable.numbers, usable.settings = radar.numbers[kept], radar.settings
+    usable.numbers, usable.known = radar.numbers[kept], radar.known
     return usable
 
 

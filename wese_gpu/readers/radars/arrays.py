@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from wese_gpu.core import radar_settings
+from wese_gpu.core.radar_settings import RadarSettings
 from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
 from wese_gpu.readers.buoys.variables import buoy_from_variables, hs_variables
@@ -63,7 +64,7 @@ def radar_from_variables(
     return radar
 
 
-def _stated(variables: list[Variable], source: str) -> dict[str, Any]:
+def _stated(variables: list[Variable], source: str) -> RadarSettings:
     """What the file says of its radar. Release 0.2 gave a beam's range and bearing alone."""
     lone = {v.name: v for v in variables if v.size == 1}
 
@@ -80,7 +81,7 @@ def _stated(variables: list[Variable], source: str) -> dict[str, Any]:
     known = radar_settings.is_statement({"beam": beam}) and {"range_km", "bearing"} <= set(
         beam or ()
     )
-    return settings | ({"beam": beam} if known else {})
+    return RadarSettings.from_dict(settings | {"beam": beam if known else None})
 
 
 def _choose(

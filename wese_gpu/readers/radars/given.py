@@ -42,7 +42,7 @@ def _joined(parts: list[Radar]) -> Radar:
     for part in parts[1:]:
         differences = {
             "the records' length": part.iq.shape[1] != first.iq.shape[1],
-            "the radar's settings": part.settings != first.settings,
+            "the radar's settings": part.known != first.known,
             "having times": (part.time is None) != (first.time is None),
             "holding Hs": (part.buoy is None) != (first.buoy is None),
         }
@@ -61,6 +61,6 @@ def _joined(parts: list[Radar]) -> Radar:
         np.concatenate([part.iq for part in parts]),
         np.concatenate(times) if times else None,
         Buoy(source, np.concatenate([buoy.hs for buoy, _ in own])) if own else None,
-        first.settings,
+        first.known,
         unread=first.unread,
     )

@@ -2,12 +2,14 @@
 
 from collections import Counter
 from collections.abc import Callable
+from dataclasses import replace
+from functools import reduce
 from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
-from wese_gpu.core import radar_settings
+from wese_gpu.core.radar_settings import RadarSettings
 from wese_gpu.errors import WeseError
 from wese_gpu.readers.clocks import times
 from wese_gpu.readers.clocks.names import from_names
@@ -56,13 +58,13 @@ def load_radar(
             radar, slots = _read_series(
                 files, str(path), lambda file: _per_record(read(file, [])), options, notes
             )
-    settings, mixture, unread = radar.settings, radar.mixture, radar.unread
+    known, mixture, unread = radar.known, radar.mixture, radar.unread
     if options.join and options.join > 1:
-        settings.setdefault("run_length", radar.iq.shape[1])
+        known = known.or_else(RadarSettings(run_length=radar.iq.shape[1]))
         radar, slots = _join(radar, slots, options.join, notes)
     if options.record_length:
-        if options.record_length % settings.get("run_length", 1):  # the joins then fall anywhere
-            del settings["run_length"]
+        if options.record_length % (known.run_length or 1):  # the joins then fall anywhere
+            known = replace(known, run_length=None)
         radar, slots = _cut(radar, slots, options.record_length, options, notes)
     elif len(radar.iq) == 1 and radar.buoy and len(run_lengths(radar.buoy.hs)) > 1:
         runs = run_lengths(radar.buoy.hs)
@@ -80,7 +82,7 @@ def load_radar(
             f"{path} is one series of {radar.iq.size:,} samples: --record-length N cuts it into "
             "records."
         )
-    _per_record(radar).settings, radar.mixture, radar.unread = settings, mixture, unread
+    _per_record(radar).known, radar.mixture, radar.unread = known, mixture, unread
     if len(files) == len(radar.iq) == 1 and radar.time is None and options.start is None:
         name = str(files[0].member) if files[0].name != str(path) else path.name
         if (stamps := from_names([name], options, notes)) is not None:
@@ -193,12 +195,11 @@ def _read_series(
 
 def _gather_settings(radar: Radar, parts: list[Radar], notes: Notes) -> None:
     """Keep what all the files state alike, and note any that disagree."""
-    first = parts[0].settings
-    radar.settings = {k: v for k, v in first.items() if all(p.settings.get(k) == v for p in parts)}
-    distinct = {repr(part.settings): part for part in reversed(parts) if part.settings}
-    radar.mixture = {part.source: part.settings for part in distinct.values()}
+    radar.known = reduce(RadarSettings.shared_with, (part.known for part in parts))
+    distinct = {part.known: part.source for part in reversed(parts) if part.stated()}
+    radar.mixture = {source: known for known, source in distinct.items()}
     for (one, ours), (other, theirs) in pairwise(radar.mixture.items()):
-        if found := radar_settings.differences(ours, theirs):
+        if found := ours.differences(theirs):
             notes.warn(
                 f"{other} is from another radar or beam than {one}: {'; '.join(found)}. Choose "
                 "one's files with --files."

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -118,13 +119,13 @@ def radar_from_sigmf(source: Source, meta: Source, options: Options, notes: Note
         )
     frequencies = {capture.get("core:frequency") for capture in captures} - {None}
     if rate > 0:
-        radar.settings["sample_interval"] = 1 / rate
+        radar.known = replace(radar.known, sample_interval=1 / rate)
     if len(frequencies) > 1:
         notes.warn(
             f"{meta.name}: the captures are at different frequencies. A model suits only one."
         )
     elif frequencies and (frequency := frequencies.pop()):
-        radar.settings["radar_frequency"] = frequency / 1e6
+        radar.known = replace(radar.known, radar_frequency=frequency / 1e6)
     return radar
 
 

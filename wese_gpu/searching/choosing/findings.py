@@ -6,16 +6,18 @@ from typing import Any
 
 import numpy as np
 
+from wese_gpu.core.radar_settings import RadarSettings
 from wese_gpu.echo.records import RecordSet
 from wese_gpu.errors import WeseError
 from wese_gpu.models.base import Model, echoes_of, rules_of
 from wese_gpu.models.estimates.scores import assess
 from wese_gpu.models.estimates.series import Finished, finish, has_shallow_lines
 from wese_gpu.models.line import amplitudes
+from wese_gpu.models.radar import radar_to_keep
 from wese_gpu.searching.choosing.choice import Outcome, best_of
 from wese_gpu.searching.choosing.folds import Folds
+from wese_gpu.searching.choosing.interval import interval_from
 from wese_gpu.searching.choosing.other_methods import OtherMethods, comparison_rows
-from wese_gpu.searching.choosing.saving import interval_from, radar_to_keep
 from wese_gpu.searching.choosing.wese_choice import WeseChoice, choose_wese
 from wese_gpu.searching.job import Job
 from wese_gpu.searching.leaderboard import Leaderboard
@@ -68,7 +70,8 @@ def find(
     if saved.model is None:
         raise WeseError(saved.failure)
     model = saved.model
-    model.radar_ = radar_to_keep(job.in_files, job.campaign)
+    used = RadarSettings.of(job.campaign)
+    model.radar_ = radar_to_keep(job.in_files, used, job.campaign.iq).as_dict()
     _, snr, line_depth = echoes_of(model, others.records)
     raw = saved.series["selection"].raw
     model.interval_ = interval_from(outcomes[model.method], model, snr, folds)

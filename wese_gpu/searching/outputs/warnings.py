@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from wese_gpu.core import radar_settings
 from wese_gpu.core.backends.contract import AGREEMENT, FAINT, deviation
 from wese_gpu.core.grid import samples_of
+from wese_gpu.core.radar_settings import RadarSettings
 from wese_gpu.echo.quality import NO_LINE
 from wese_gpu.models.base import rules_of
 from wese_gpu.models.estimates import flags
@@ -84,7 +84,7 @@ def _bad_records(findings: Findings, bad: list[dict[str, Any]]) -> Iterator[str]
 
 def _radar_settings(findings: Findings) -> Iterator[str]:
     job = findings.job
-    if found := radar_settings.differences(job.in_files, job.campaign.stated()):
+    if found := job.in_files.differences(RadarSettings.of(job.campaign)):
         yield (
             f"A flag contradicts the radar's file: the search took {'; '.join(found)} as the file "
             "states. Unless the file is wrong, leave out --radar-frequency and --sample-interval."

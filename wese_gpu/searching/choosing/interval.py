@@ -1,11 +1,7 @@
-"""What the saved model takes from its search, beside its fit: its radar and its interval."""
-
-from typing import Any
+"""The saved model's interval, from the errors of its search."""
 
 import numpy as np
 
-from wese_gpu.core import radar_settings
-from wese_gpu.core.campaign import Campaign
 from wese_gpu.models.base import Model
 from wese_gpu.models.estimates import intervals
 from wese_gpu.models.estimates.intervals import Interval
@@ -13,15 +9,6 @@ from wese_gpu.models.estimates.scores import block_length
 from wese_gpu.searching.choosing.choice import Outcome
 from wese_gpu.searching.choosing.folds import Folds
 from wese_gpu.utils.arrays import Floats
-
-
-def radar_to_keep(in_files: dict[str, Any], searched: Campaign) -> dict[str, Any]:
-    """What the files state comes first, since later files will state it too."""
-    used = searched.stated()
-    radar = used | in_files | radar_settings.channels_in(searched.iq)
-    if radar_settings.differences(used, in_files):
-        radar["corrected"] = {key: used[key] for key in ("radar_frequency", "sample_interval")}
-    return radar
 
 
 def interval_from(outcome: Outcome, model: Model, snr: Floats, folds: Folds) -> Interval | None:
