@@ -51,11 +51,10 @@ def driver_rate(campaign: Campaign, keep: str) -> float:
     with (
         tempfile.TemporaryDirectory() as path,
         claim(Path(path), job.identity(), False) as folder,
-        folder.staging() as stage,
         closing(Threads("stand-in", lambda: stand_in(job.problem), 1)) as executor,
     ):
         executor.warm_up()
-        seconds, _ = timed(lambda: job.score(executor, folder, stage, Progress()))
+        seconds, _ = timed(lambda: job.score(executor, folder, Progress()))
     return job.grid.size(job.length)[1] / seconds
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from wese_gpu.cli import advice, options, terminal
-from wese_gpu.head_start import head_start
+from wese_gpu.cli.head_start import head_start
 from wese_gpu.models.methods import METHODS
 from wese_gpu.report import sentences, tables
 from wese_gpu.report.sentences import Summary
@@ -138,7 +138,7 @@ def search(radar: Path, buoy: options.Paths | None, **flags: Any) -> None:
     A LIST is comma-separated, and a whole number in it may be an inclusive range START:STOP[:STEP].
     The same command on the same folder continues an interrupted search.
     """
-    early = (flags[name] for name in ("out", "report", "backend", "devices", "scheduler"))
+    early = (flags[name] for name in ("out", "backend", "report", "devices", "scheduler"))
     with terminal.interruptible(_advice(flags["out"])), head_start(*early), few_collections():
         from wese_gpu import Grid, Protocol
         from wese_gpu.readers import load_campaign
@@ -172,6 +172,7 @@ def demo(out: Path | None, full: bool, protocol: str, echo: Any, **flags: Any) -
     choices += [choice for choice in (protocol, echo) if choice not in ("paper", "proportional")]
     out = out or _demo_folder("-".join(["wese-demo", *choices]))
     with terminal.interruptible(_advice(out)), ExitStack() as stack:
+        stack.enter_context(head_start(out, flags["backend"]))
         from wese_gpu import Grid, simulation
 
         log = logging.getLogger("wese_gpu")

@@ -33,7 +33,7 @@ from wese_gpu.models.estimates.series import Rules
 from wese_gpu.models.estimates.table import HourTable
 from wese_gpu.models.model_file import Content, Shapes
 from wese_gpu.models.radar import check_same_radar, radar_to_keep
-from wese_gpu.models.registry import model_class
+from wese_gpu.models.registry import is_registered, model_class
 from wese_gpu.utils.arrays import Floats, Ints, Mask, Times
 from wese_gpu.utils.checks import check_choice, check_positive, check_whole
 from wese_gpu.utils.files import to_json, write_json
@@ -250,8 +250,9 @@ class Model(ABC):
         return 1 - error**2 / variance if variance else math.nan
 
     def save(self, path: str | Path) -> None:
-        """Write the fitted model as JSON."""
+        """Write the fitted model as JSON. A subclass of your own is refused."""
         self._check_fitted()
+        self._check_storable()
         interval = self.interval_._asdict() if self.interval_ else None
         origin = {"radar": self.radar_, "score": self.score_, "interval": interval}
         content = self._content() | {key: value for key, value in origin.items() if value}
@@ -318,6 +319,15 @@ class Model(ABC):
         if self.samples is not None:
             check_whole("samples", self.samples)
         check_positive("--max-gap", self.max_gap)
+
+    def _check_storable(self) -> None:
+        """A file names its method, and is loaded as that method's own class."""
+        if not is_registered(type(self)):
+            raise WeseError(
+                f"{type(self).__name__} is a class of your own, and a model's file cannot hold its "
+                "code: it would load as one of ours, and could give other numbers. Keep the code "
+                "that fits it, or save a model of a class that wese_gpu has."
+            )
 
     def _check_fitted(self) -> None:
         if not is_fitted(self):

@@ -104,6 +104,11 @@ class Ensemble(Model):
             base.check_settings(member)
         super()._check_settings()
 
+    def _check_storable(self) -> None:
+        super()._check_storable()
+        for member in self.members:
+            member._check_storable()
+
     def __sklearn_clone__(self) -> Self:
         members = [base.clone(member) for member in self.members]
         return type(self)(members, self.smoother, self.smoothing, self.max_gap)

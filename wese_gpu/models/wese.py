@@ -1,11 +1,13 @@
 """WESE: Hs = w . sorted(sqrt(max((s - C) / A, 0))), with s a statistic of each window."""
 
 from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
 from wese_gpu.core import equations
 from wese_gpu.core.campaign import as_records
+from wese_gpu.core.configuration import Configuration
 from wese_gpu.core.grid import Family
 from wese_gpu.echo.records import RecordSet, first_samples
 from wese_gpu.errors import FitError
@@ -63,6 +65,16 @@ class WESE(Model):
     smoothing: int = 1
     scale: float = 1.0
     max_gap: float = equations.MAX_GAP_HOURS
+
+    @classmethod
+    def from_row(cls, row: Any, **settings: Any) -> Self:
+        """The model of one configuration, not yet fitted.
+
+        Args:
+            row: of a search's or a ``Scorer``'s table, or a dict such as ``SearchResult.best``.
+            settings: any others. A row holds neither the search's ``scale`` nor its ``max_gap``.
+        """
+        return cls(**Configuration.from_row(row)._asdict()).set_params(**settings)
 
     def _features(self, records: RecordSet) -> Floats:
         firm = self.ridge >= equations.FIRM_RIDGE

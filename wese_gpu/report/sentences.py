@@ -4,9 +4,12 @@ import math
 from typing import Any
 
 Summary = dict[str, Any]
-SLOW_GROWTH = 0.5  # of the amplitude with Hs, as an exponent: Barrick's theory gives about 0.1
-CLOSE_CORRELATION = 0.9  # at which even slow growth gives Hs away
-_LOOSE_CORRELATION = 0.5
+_SITES = {
+    "saturates": "This site saturates: the echo's amplitude hardly grows with Hs",
+    "nearly saturates": "This site nearly saturates: the echo's amplitude follows Hs, but slowly",
+    "follows loosely": "The echo's amplitude follows Hs only loosely at this site",
+    "follows": "The echo's amplitude follows Hs at this site, as WESE assumes",
+}
 
 
 def cell(value: Any, decimals: int = 3) -> str:
@@ -132,14 +135,7 @@ def site(summary: Summary) -> str:
     if found["exponent"] is None:
         return "Too few records have both an echo and waves to say how the amplitude grows with Hs."
     exponent, r = found["exponent"], found["r"] or 0
-    if exponent < SLOW_GROWTH:
-        verdict = "This site saturates: the echo's amplitude hardly grows with Hs"
-        if r >= CLOSE_CORRELATION:
-            verdict = "This site nearly saturates: the echo's amplitude follows Hs, but slowly"
-    elif r < _LOOSE_CORRELATION:
-        verdict = "The echo's amplitude follows Hs only loosely at this site"
-    else:
-        verdict = "The echo's amplitude follows Hs at this site, as WESE assumes"
+    verdict = _SITES[summary["site"]]
     return (
         f"{verdict}. Twice the Hs multiplies it by {2**exponent:.2f}, where proportion would "
         f"give 2 (exponent {exponent:.2f}, r {r:.2f}, on {found['records']:,} records)."

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cached_property
 from itertools import groupby
-from pathlib import Path
 from typing import Any
 
 from wese_gpu.core.backends.contract import FAINT, FALLING, Batch, Problem
@@ -16,6 +15,7 @@ from wese_gpu.core.grid import Fit, Grid, check_grid, smoothings_of, spelled
 from wese_gpu.core.radar_settings import RadarSettings
 from wese_gpu.echo import quality
 from wese_gpu.errors import WeseError
+from wese_gpu.searching.choosing.folds import Folds
 from wese_gpu.searching.leaderboard import Leaderboard
 from wese_gpu.searching.progress import Progress
 from wese_gpu.searching.protocol import Protocol, was_given
@@ -33,6 +33,7 @@ class Job:
     Attributes:
         campaign, split: those of ``screened``, so the records that take part.
         in_files: what the files state of the radar, which flags may have replaced in ``campaign``.
+        keep, compare, amplitude: as for ``search``.
     """
 
     def __init__(
@@ -42,11 +43,15 @@ class Job:
         protocol: Protocol,
         strategy: Strategy,
         keep: str = "all",
+        *,
         in_files: RadarSettings | None = None,
+        compare: bool = True,
+        amplitude: bool = True,
     ) -> None:
         if keep not in ("all", "best"):
             raise WeseError(f"--keep: {keep!r} is unknown. Choose all or best.")
         self.keep, self.in_files = keep, in_files or RadarSettings()
+        self.compare, self.amplitude = compare, amplitude
         self.screened, self.protocol, self.strategy = screened, protocol, strategy
         campaign, split = screened.campaign, screened.split
         self.length = campaign.iq.shape[1]
@@ -55,6 +60,7 @@ class Job:
         strategy.check(self.grid, self.length)
         self.campaign, self.split = campaign, split
         self.problem = Problem.of(campaign, split, protocol.scale, protocol.max_gap)
+        self.folds = Folds(screened, protocol.max_gap, protocol.refit)
         self.smoothings = smoothings_of(self.grid)
         fits, configurations = self.grid.size(self.length)
         self._planned = min(fits, strategy.budget or fits)
@@ -86,14 +92,8 @@ class Job:
             **self.strategy.identity(),
         }
 
-    def score(
-        self,
-        executor: Executor,
-        folder: RunFolder,
-        stage: Path,
-        progress: Progress,
-    ) -> Leaderboard:
-        """Write the table into ``stage``, and give its leaders."""
+    def score(self, executor: Executor, folder: RunFolder, progress: Progress) -> Leaderboard:
+        """Score what the folder lacks, stage the table, and give its leaders."""
         problem = self.problem
         leaderboard = Leaderboard(
             self.smoothings, self.length, self.split.folds, self.protocol.ensemble
@@ -101,7 +101,7 @@ class Job:
         with ExitStack() as stack:
             results = None
             if not folder.has_table():
-                results = stack.enter_context(write_results(stage / RESULTS))
+                results = stack.enter_context(write_results(folder.stage / RESULTS))
             stack.enter_context(self._gpu_checked(executor, folder))
             rows = results is not None and self.keep == "all"
             # The paper's lone winner is fitted on the host anyway.

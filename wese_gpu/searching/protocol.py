@@ -1,9 +1,10 @@
 """The way of choosing: which records fit, choose and test, and what is made of the best fits."""
 
 import dataclasses
-from collections.abc import Mapping
+import functools
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar, cast
 
 from wese_gpu.core.equations import MAX_GAP_HOURS, SMOOTHERS
 from wese_gpu.core.grid import Grid
@@ -11,6 +12,7 @@ from wese_gpu.core.split import check_split
 from wese_gpu.models.methods import METHODS
 from wese_gpu.utils.checks import check_choice, check_positive, check_whole
 
+Function = TypeVar("Function", bound=Callable[..., Any])
 _PRESETS: dict[str, dict[str, Any]] = {
     "paper": {"folds": 1, "ensemble": 1, "refit": False, "method": "wese"},
     "robust": {"folds": 4, "ensemble": 30, "refit": True, "method": "wese"},
@@ -18,6 +20,25 @@ _PRESETS: dict[str, dict[str, Any]] = {
 }
 _ROBUST_AXES = {"ridge": "1e-5,1e-4,1e-3,1e-2", "smoothers": SMOOTHERS, "smoothing": "1:30"}
 _ROBUST_EIGHTHS = (6, 7, 8)  # of the record, as M: fewer samples only add noise, and luck
+
+
+def _replaceable(init: Function) -> Function:
+    """Under ``dataclasses.replace``, let the settings that a name gave follow a new name.
+
+    Their values cannot tell them from the caller's own, so their order does: ``replace`` passes the
+    caller's keywords first, and then all the other fields, beginning with ``_from_name``.
+    """
+
+    @functools.wraps(init)
+    def without_presets(*arguments: Any, **keywords: Any) -> None:
+        if "_from_name" in keywords:
+            names = list(keywords)
+            copied = names[names.index("_from_name") :]
+            for name in keywords.pop("_from_name").intersection(copied):
+                del keywords[name]
+        init(*arguments, **keywords)
+
+    return cast(Function, without_presets)
 
 
 @dataclass(frozen=True, init=False)
@@ -37,6 +58,10 @@ class Protocol:
         max_gap: the hours between records past which smoothing starts afresh.
     """
 
+    # Which settings the name gave. It must come first: see ``_replaceable``.
+    _from_name: dataclasses.InitVar[frozenset[str]] = dataclasses.field(
+        default=frozenset(), kw_only=True
+    )
     name: str = "paper"
     _: dataclasses.KW_ONLY
     folds: int = 1
@@ -47,9 +72,8 @@ class Protocol:
     holdout: int = 0
     scale: float = 1.0
     max_gap: float = MAX_GAP_HOURS
-    # The settings that the name gave. ``dataclasses.replace`` passes them on, to follow a new name.
-    _from_name: dataclasses.InitVar[Mapping[str, Any] | None] = None
 
+    @_replaceable
     def __init__(
         self,
         name: str = "paper",
@@ -62,18 +86,13 @@ class Protocol:
         holdout: int = 0,
         scale: float = 1.0,
         max_gap: float = MAX_GAP_HOURS,
-        _from_name: Mapping[str, Any] | None = None,
     ) -> None:
         check_choice("--protocol", name, _PRESETS)
         choosing = {"folds": folds, "ensemble": ensemble, "refit": refit, "method": method}
-        inherited = _from_name or {}
-        from_name = {
-            key: preset
-            for key, preset in _PRESETS[name].items()
-            if choosing[key] is None or choosing[key] == inherited.get(key)
-        }
+        from_name = {key: value for key, value in _PRESETS[name].items() if choosing[key] is None}
         others = {"train": train, "holdout": holdout, "scale": scale, "max_gap": max_gap}
-        settings = {"name": name, **choosing, **from_name, **others, "_from_name": from_name}
+        settings = {"name": name, **choosing, **from_name, **others}
+        settings["_from_name"] = frozenset(from_name)
         for key, value in settings.items():
             object.__setattr__(self, key, value)  # as a frozen dataclass's own __init__ does
         self._check()

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from wese_gpu.core.campaign import Campaign, subset
 from wese_gpu.core.radar_settings import RadarSettings
 from wese_gpu.core.split import Split
@@ -9,7 +11,7 @@ from wese_gpu.echo import doppler, quality
 from wese_gpu.echo.records import RecordSet
 from wese_gpu.errors import WeseError
 from wese_gpu.searching.protocol import Protocol
-from wese_gpu.utils.arrays import Array, Floats, Ints, Times
+from wese_gpu.utils.arrays import Array, Floats, Ints, Mask, Times
 
 
 class Given(NamedTuple):
@@ -29,6 +31,12 @@ class Screened(NamedTuple):
     given: Given
     records: RecordSet  # the campaign's, with what screening has computed from them
     warnings: tuple[str, ...]  # of the radar's settings
+
+    @property
+    def is_good(self) -> Mask:
+        """Which of the campaign's records have no fault."""
+        is_good = self.given.faults == ""
+        return np.asarray(is_good[is_good] if self.left_out else is_good)
 
     @property
     def left_out(self) -> bool:

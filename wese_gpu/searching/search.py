@@ -3,9 +3,9 @@
 import copy
 import dataclasses
 import logging
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import perf_counter
@@ -13,32 +13,27 @@ from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
-from wese_gpu.core.campaign import Campaign
+from wese_gpu.core.campaign import Campaign, as_campaign
 from wese_gpu.core.executors.placement import place
 from wese_gpu.core.grid import Grid
 from wese_gpu.core.labels import times_of
 from wese_gpu.core.radar_settings import RadarSettings
 from wese_gpu.echo.doppler import check_radar
-from wese_gpu.errors import WeseError
-from wese_gpu.head_start import head_start
+from wese_gpu.report import painter
 from wese_gpu.searching.choosing.findings import find
-from wese_gpu.searching.choosing.folds import Folds
 from wese_gpu.searching.choosing.other_methods import OtherMethods
 from wese_gpu.searching.job import Job
-from wese_gpu.searching.outputs.page import draw_figures, write_report
-from wese_gpu.searching.outputs.predictions import predictions_of
+from wese_gpu.searching.outputs.publishing import draw_figures, publish, write_report
 from wese_gpu.searching.outputs.result import SearchResult
-from wese_gpu.searching.outputs.summary import SUMMARY_VERSION, score_to_keep, summarise
+from wese_gpu.searching.outputs.summary import summarise
 from wese_gpu.searching.progress import Progress
 from wese_gpu.searching.protocol import Protocol
 from wese_gpu.searching.screening import screen
-from wese_gpu.searching.store import run_folder
+from wese_gpu.searching.store.run_folder import RunFolder, claim
 from wese_gpu.searching.strategies import Strategy
 from wese_gpu.utils import environment
 from wese_gpu.utils.environment import available_cores
-from wese_gpu.utils.files import write_json
 from wese_gpu.utils.process import one_blas_thread
-from wese_gpu.utils.record_tables import write_csv
 
 log = logging.getLogger("wese_gpu")
 _MOST_THREADS = 16  # of the host's fits, each of which holds a family's descriptors
@@ -52,6 +47,9 @@ def search(
     grid: Grid | None = None,
     protocol: Protocol | Literal["paper", "robust", "auto"] = "paper",
     method: str | None = None,
+    folds: int | None = None,
+    ensemble: int | None = None,
+    refit: bool | None = None,
     train: int | None = None,
     holdout: int | None = None,
     scale: float | None = None,
@@ -87,7 +85,8 @@ def search(
         time: (records,) UTC times, if known.
         grid: the configurations to score; by default, the protocol's.
         protocol: how to choose and score the model, or the name of a way.
-        method, train, holdout, scale, max_gap: where given, they replace the protocol's.
+        method, folds, ensemble, refit, train, holdout, scale, max_gap: where given, they replace
+            the protocol's.
         strategy: score the whole grid, or let Optuna spend ``budget`` fits, drawn from ``seed``.
         sampler: any Optuna sampler, in place of the default TPE.
         backend: ``"auto"`` takes a GPU if one is usable.
@@ -107,72 +106,86 @@ def search(
         progress: called with the finished and the total number of fits.
         found: called with the result as soon as it is stored, before the report is drawn.
     """
-    started = perf_counter()
-    with ExitStack() as stack, ExitStack() as working:
-        stack.enter_context(one_blas_thread)  # first, since it would wait for the compiler
-        stack.enter_context(head_start(out, report, backend, devices, scheduler))
-        cores = max(threads or available_cores(), 1)
-        host = ThreadPoolExecutor(min(cores, _MOST_THREADS), "wese-host")
-        stack.callback(host.shutdown, cancel_futures=True)
-
+    started, counter, has_report = perf_counter(), Progress(progress), bool(out) and report
+    with _host_threads(threads, has_report) as host, ExitStack() as workers:
+        # Check the request. Whatever can be refused is, before anything is written.
+        protocol = _amended(
+            protocol, method=method, folds=folds, ensemble=ensemble, refit=refit,
+            train=train, holdout=holdout, scale=scale, max_gap=max_gap,
+        )  # fmt: skip
         given = _campaign(iq, hs, time)
         campaign = _with_radar(given, radar_frequency, sample_interval)
-        protocol = _amended(
-            protocol, method=method, train=train, holdout=holdout, scale=scale, max_gap=max_gap
-        )
-        screened = screen(campaign, protocol, overwrite_iq)
-        plan = Strategy(strategy, budget, seed, sampler)
-        job = Job(screened, grid, protocol, plan, keep, in_files=RadarSettings.of(given))
+        job = Job(
+            screen(campaign, protocol, overwrite_iq), grid, protocol,
+            Strategy(strategy, budget, seed, sampler), keep,
+            in_files=RadarSettings.of(given), compare=compare, amplitude=amplitude,
+        )  # fmt: skip
         identity = host.submit(job.identity)  # hashing the samples leaves Python's lock free
-
-        executor = working.enter_context(place(job.problem, backend, threads, devices, scheduler))
-        counter = Progress(progress)
-        folds = Folds(job.campaign, job.split, protocol.max_gap, protocol.refit)
-        others = OtherMethods(job, folds, host, counter, amplitude)
+        executor = workers.enter_context(place(job.problem, backend, threads, devices, scheduler))
+        others = OtherMethods(job, host, counter)
         others.check(protocol.method)
-        path = Path(out or stack.enter_context(TemporaryDirectory()))
-        folder = stack.enter_context(run_folder.claim(path, identity.result(), overwrite))
-        if compare and (executor.backend != "cpu" or folder.has_table()):  # the host would idle
-            others.start_all()
-        host.submit(environment.versions)
-        with folder.staging() as stage:
-            leaderboard = job.score(executor, folder, stage, counter)
-            working.close()
-            findings = find(job, leaderboard, folds, others, compare, host, counter)
-            summary = summarise(findings, executor, counter.resumed, perf_counter() - started)
-            figures = None
-            if out and report:
-                figures = host.submit(draw_figures, copy.deepcopy(summary), findings)
-            findings.model.score_ = score_to_keep(findings, summary)
-            findings.model.save(stage / run_folder.MODEL)
-            predictions = predictions_of(findings)
-            write_csv(predictions, stage / run_folder.PREDICTIONS)
-            write_json(stage / run_folder.SUMMARY, summary, SUMMARY_VERSION)
 
-        result = SearchResult(summary, findings.model, predictions, path.absolute())
-        if not out:
-            result.table, result.folder = result.table, None  # read it before its folder goes
-        for warning in summary["warnings"]:
-            log.warning(warning, extra={"finding": True})
-        if found:
-            found(result)
-        if out:
-            job.drop_stored_rows(folder)
-        if figures:
-            write_report(path, summary, findings, figures.result())
-        return result
+        with _run_folder(out, identity.result(), overwrite) as folder:
+            # Score WESE's fits. A host that would idle meanwhile begins on the other methods.
+            if compare and (executor.backend != "cpu" or folder.has_table()):
+                others.start_all()
+            host.submit(environment.versions)
+            leaderboard = job.score(executor, folder, counter)
+            workers.close()
+
+            # Choose the model, and publish it while the report's figures are drawn.
+            findings = find(job, leaderboard, others, host, counter)
+            summary = summarise(findings, executor, counter.resumed, perf_counter() - started)
+            figures = host.submit(draw_figures, findings) if has_report else None
+            result = publish(findings, summary, folder)
+            if not out:
+                result.table, result.folder = result.table, None  # read it before its folder goes
+            _announce(result, found)
+            if out:
+                job.drop_stored_rows(folder)
+            if figures:
+                write_report(findings, summary, figures.result(), folder)
+            return result
+
+
+@contextmanager
+def _host_threads(threads: int | None, has_report: bool) -> Iterator[Executor]:
+    """A pool for the work beside the backend's; and for a report, its painter."""
+    with ExitStack() as stack:
+        stack.enter_context(one_blas_thread)
+        if has_report:
+            stack.enter_context(painter.standing_by)
+        cores = max(threads or available_cores(), 1)
+        pool = ThreadPoolExecutor(min(cores, _MOST_THREADS), "wese-host")
+        stack.callback(pool.shutdown, cancel_futures=True)
+        yield pool
+
+
+@contextmanager
+def _run_folder(
+    out: str | Path | None, identity: dict[str, Any], overwrite: bool
+) -> Iterator[RunFolder]:
+    """The user's, or else a temporary one."""
+    with ExitStack() as stack:
+        path = Path(out or stack.enter_context(TemporaryDirectory()))
+        yield stack.enter_context(claim(path, identity, overwrite))
+
+
+def _announce(result: SearchResult, found: Callable[[SearchResult], None] | None) -> None:
+    for warning in result.summary["warnings"]:
+        log.warning(warning, extra={"finding": True})
+    if found:
+        found(result)
 
 
 def _campaign(iq: Campaign | ArrayLike, hs: ArrayLike | None, time: ArrayLike | None) -> Campaign:
-    if isinstance(iq, Campaign) and hs is None and time is None:
-        return iq
-    if isinstance(iq, Campaign) or hs is None:
-        raise WeseError("Give either a Campaign alone, or the arrays iq and hs.")
-    if times_of(hs) is not None and (time is not None or times_of(iq) is not None):
+    """Records and heights that both have times are matched by them, as files are."""
+    has_times = time is not None or times_of(iq) is not None
+    if has_times and times_of(hs) is not None and not isinstance(iq, Campaign):
         from wese_gpu.readers import match_by_time
 
         return match_by_time(iq, hs, time)
-    return Campaign(iq, hs, time)
+    return as_campaign(iq, hs, time)
 
 
 def _with_radar(campaign: Campaign, frequency: float | None, interval: float | None) -> Campaign:

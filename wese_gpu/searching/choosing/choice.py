@@ -33,6 +33,7 @@ class Candidate(NamedTuple):
     raw: Floats
     failure: str = ""
     readable: Mask | None = None  # for a spectral method, the records that show a Bragg line
+    own_raw: Floats | None = None  # if there is a holdout, ``model``'s own estimate of each record
 
     def is_admissible(self, folds: Folds, blocks: int) -> bool:
         """Whether it has estimates for the first blocks, and a fit for what comes after them."""
@@ -95,10 +96,14 @@ def refit(candidate: Candidate, records: RecordSet, folds: Folds) -> Candidate:
     features, raw = base.features_of(model, records), candidate.raw.copy()
     training = slice(folds.split.train)
     raw[training] = base.estimates_from(model, features[training])
-    if "holdout" in folds.parts:
-        holdout = folds.parts["holdout"]
-        raw[holdout] = base.estimates_from(model, features[holdout])
-    return candidate._replace(model=model, raw=raw)
+    if "holdout" not in folds.parts:
+        return candidate._replace(model=model, raw=raw)
+    holdout, selection = folds.parts["holdout"], folds.parts["selection"]
+    raw[holdout] = base.estimates_from(model, features[holdout])
+    own_raw = raw.copy()
+    if not folds.is_one_fit:
+        own_raw[selection] = base.estimates_from(model, features[selection])
+    return candidate._replace(model=model, raw=raw, own_raw=own_raw)
 
 
 def _fitted_to_first(count: int, model: Model, records: RecordSet, folds: Folds) -> Model:
@@ -152,10 +157,13 @@ def outcome_of(choices: Sequence[Choice | None], folds: Folds, failure: str) -> 
 
 
 def _series_of(choice: Choice, folds: Folds) -> Estimates:
-    raw, readable = choice.candidate.raw, choice.candidate.readable
-    if readable is not None:
-        raw = np.where(readable, raw, np.nan)
-    return Estimates(raw, folds.smoother(readable)(raw, choice.smoothing))
+    candidate, readable = choice.candidate, choice.candidate.readable
+    raw = candidate.raw if readable is None else np.where(readable, candidate.raw, np.nan)
+    smoothed = folds.smoother(readable)(raw, choice.smoothing)
+    if candidate.own_raw is not None:
+        as_predicted = folds.holdout_smoother(readable)(candidate.own_raw, choice.smoothing)
+        smoothed = np.where(folds.is_held_out, as_predicted, smoothed)
+    return Estimates(raw, smoothed)
 
 
 def _forward_series(choices: Sequence[Choice], folds: Folds) -> Estimates:

@@ -1,5 +1,6 @@
 """From a finished pass over WESE's fits to the model to save, and its scores."""
 
+import math
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
@@ -9,12 +10,13 @@ import numpy as np
 from wese_gpu.core.radar_settings import RadarSettings
 from wese_gpu.echo.records import RecordSet
 from wese_gpu.errors import WeseError
-from wese_gpu.models.base import Model, echoes_of, rules_of
+from wese_gpu.models.base import Echoes, Model, echoes_of, rules_of
 from wese_gpu.models.estimates.scores import assess
 from wese_gpu.models.estimates.series import Finished, finish, has_shallow_lines
 from wese_gpu.models.line import amplitudes
 from wese_gpu.models.radar import radar_to_keep
-from wese_gpu.searching.choosing.choice import Outcome, best_of
+from wese_gpu.searching.choosing.amplitude import Growth
+from wese_gpu.searching.choosing.choice import Candidate, Outcome, best_of
 from wese_gpu.searching.choosing.folds import Folds
 from wese_gpu.searching.choosing.interval import interval_from
 from wese_gpu.searching.choosing.other_methods import OtherMethods, comparison_rows
@@ -31,7 +33,6 @@ class Findings:
 
     job: Job
     leaderboard: Leaderboard
-    folds: Folds
     records: RecordSet
     wese: WeseChoice  # WESE's own choice, whichever method is saved
     outcomes: dict[str, Outcome]  # of every method that was tried
@@ -41,21 +42,30 @@ class Findings:
     estimates: Finished  # its estimates of the records after training, as ``predict`` makes them
     scores: dict[str, dict[str, Any]]  # its scores, on each part that it has estimates for
     amplitudes: Floats  # of the records that are not held out
+    growth: Growth  # of those with Hs
     rows: list[dict[str, Any]] | None  # the methods side by side, if they were to be compared
+
+    @property
+    def quoted(self) -> str:
+        """The name of the score to quote."""
+        return _quoted(self.scores)
+
+    @property
+    def neighbours(self) -> Floats:
+        """The RMSE of the fits beside WESE's winner in M, unless its model is an ensemble."""
+        return self.leaderboard.neighbours if len(self.wese.members) <= 1 else np.empty(0)
 
 
 def find(
     job: Job,
     leaderboard: Leaderboard,
-    folds: Folds,
     others: OtherMethods,
-    compare: bool,
     pool: Executor,
     progress: Progress,
 ) -> Findings:
     """Choose within each method that is wanted, then among them, and score the one to save."""
-    method = job.protocol.method
-    wants_all = compare or method == "best"
+    method, folds = job.protocol.method, job.folds
+    wants_all = job.compare or method == "best"
     if wants_all:
         others.start_all()  # they share the pool with WESE's fits
     wese = choose_wese(job, leaderboard, folds, pool, progress)
@@ -67,20 +77,22 @@ def find(
 
     eligible = [outcome for name, outcome in outcomes.items() if others.may_be_saved(name)]
     saved = best_of(eligible, folds) if method == "best" else outcomes[method]
-    if saved.model is None:
+    model, last = saved.model, saved.choices[-1]
+    if model is None or last is None:
         raise WeseError(saved.failure)
-    model = saved.model
-    used = RadarSettings.of(job.campaign)
+
+    used, echoes = RadarSettings.of(job.campaign), echoes_of(model, others.records)
     model.radar_ = radar_to_keep(job.in_files, used, job.campaign.iq).as_dict()
-    _, snr, line_depth = echoes_of(model, others.records)
-    raw = saved.series["selection"].raw
-    model.interval_ = interval_from(outcomes[model.method], model, snr, folds)
-    spread = has_shallow_lines(line_depth)
-    estimates = finish(raw, snr, spread, folds.smoother(~np.isnan(raw)), rules_of(model))
+    model.interval_ = interval_from(outcomes[model.method], model, echoes.snr, folds)
+    estimates = _finished(model, last.candidate, echoes, folds)
+    scores = _scores(saved, estimates, folds)
+    # For ``predict --buoy`` to compare with.
+    training_mean = float(job.campaign.hs[: folds.final].mean())
+    model.score_ = headline(scores) | {"training_mean": training_mean}
+    sizes = others.records.cached(amplitudes)[: job.split.searched]
     return Findings(
         job=job,
         leaderboard=leaderboard,
-        folds=folds,
         records=others.records,
         wese=wese,
         outcomes=outcomes,
@@ -88,9 +100,36 @@ def find(
         saved=saved,
         model=model,
         estimates=estimates,
-        scores=_scores(saved, estimates, folds),
-        amplitudes=others.records.cached(amplitudes)[: job.split.searched],
-        rows=comparison_rows(outcomes, folds) if compare else None,
+        scores=scores,
+        amplitudes=sizes,
+        growth=Growth.of(sizes, job.campaign.hs[: job.split.searched]),
+        rows=comparison_rows(outcomes, folds) if job.compare else None,
+    )
+
+
+def _quoted(scores: dict[str, dict[str, Any]]) -> str:
+    return next(name for name in ("holdout", "forward", "selection") if name in scores)
+
+
+def headline(scores: dict[str, dict[str, Any]]) -> dict[str, Any]:
+    """The score to quote, as the summary and the model's file hold it."""
+    name = _quoted(scores)
+    found = {key: scores[name][key] for key in ("rmse", "rmse_interval", "r", "records")}
+    if math.isnan(found["r"]):
+        found["r"] = None
+    return {"score": name, **found}
+
+
+def _finished(model: Model, candidate: Candidate, echoes: Echoes, folds: Folds) -> Finished:
+    """The selection's estimates from the folds, and the holdout's from the saved model alone."""
+    spread, rules = has_shallow_lines(echoes.line_depth), rules_of(model)
+    scored = finish(candidate.raw, echoes.snr, spread, folds.smoother(candidate.readable), rules)
+    if candidate.own_raw is None:
+        return scored
+    smoother = folds.holdout_smoother(candidate.readable)
+    held_out = finish(candidate.own_raw, echoes.snr, spread, smoother, rules)
+    return Finished(
+        *(np.where(folds.is_held_out, *pair) for pair in zip(held_out, scored, strict=True))
     )
 
 

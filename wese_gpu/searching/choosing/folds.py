@@ -5,9 +5,8 @@ from itertools import pairwise
 import numpy as np
 
 from wese_gpu.core import equations
-from wese_gpu.core.campaign import Campaign
-from wese_gpu.core.split import Split
 from wese_gpu.models.estimates.series import Smoother
+from wese_gpu.searching.screening import Screened
 from wese_gpu.utils.arrays import Floats, Ints, Mask
 
 
@@ -20,10 +19,14 @@ class Folds:
             training and the held-out records.
         parts: the records of the ``selection`` score, and of ``forward`` and ``holdout`` if any.
         fresh: (records,) where a gap starts smoothing afresh.
+        is_one_fit: whether the saved model is also the one fit that estimates the selection.
     """
 
-    def __init__(self, campaign: Campaign, split: Split, max_gap: float, refit: bool) -> None:
+    def __init__(self, screened: Screened, max_gap: float, refit: bool) -> None:
+        campaign, split = screened.campaign, screened.split
         self.campaign, self.split, self.max_gap = campaign, split, max_gap
+        self._is_good = screened.is_good
+        self.is_one_fit = split.folds == 1 and not refit
         self.blocks = [slice(start, stop) for start, stop in pairwise(split.edges)]
         self.final = split.searched if refit else split.train
         self.fresh = equations.restarts(campaign.time, len(campaign), max_gap)
@@ -41,13 +44,27 @@ class Folds:
         return raw
 
     def smoother(self, readable: Mask | None = None) -> Smoother:
-        """For the records after training; of those, only the ``readable`` ones, if it is given.
-
-        The holdout's smoothing runs on from the selection.
-        """
+        """For the records after training; of those, only the ``readable`` ones, if it is given."""
         later = np.arange(len(self.campaign)) >= self.split.train
         usable = later if readable is None else later & readable
         return Smoother(usable, self.campaign.time, self.max_gap)
+
+    def holdout_smoother(self, readable: Mask | None = None) -> Smoother:
+        """For the saved model's own estimates, which it smooths as ``wese predict`` would.
+
+        With one fit the paper's rule holds, that smoothing starts after the training records.
+        """
+        if self.is_one_fit:
+            return self.smoother(readable)
+        usable = self._is_good | self.is_held_out
+        if readable is not None:
+            usable &= readable
+        return Smoother(usable, self.campaign.time, self.max_gap)
+
+    @property
+    def is_held_out(self) -> Mask:
+        """Which records are."""
+        return np.arange(len(self.campaign)) >= self.split.searched
 
     def rmse(
         self,

@@ -29,7 +29,7 @@ from wese_gpu.utils.arrays import Floats
 def validate(
     models: Sequence[Model], records: RecordSet, folds: Folds, smoothings: Sequence[Smoothing]
 ) -> Outcome:
-    """Put one method's candidates through the steps of ``selection.choice``."""
+    """Put one method's candidates through the steps of ``choosing.choice``."""
     candidates = [fit_before_each_fold(model, records, folds) for model in models]
     candidates = [refit(candidate, records, folds) for candidate in candidates]
     choices = choose_before_each_fold(
@@ -46,13 +46,11 @@ class OtherMethods:
         untried: for each method that the campaign says too little for, what it needs.
     """
 
-    def __init__(
-        self, job: Job, folds: Folds, pool: Executor, progress: Progress, amplitude: bool = True
-    ) -> None:
-        self._amplitude = amplitude
+    def __init__(self, job: Job, pool: Executor, progress: Progress) -> None:
+        self._amplitude = job.amplitude
         self.records = job.screened.records
         self.untried: dict[str, str] = {}
-        self._folds, self._smoothings = folds, job.smoothings
+        self._folds, self._smoothings = job.folds, job.smoothings
         self._pool, self._progress = pool, progress
         self._models: dict[str, list[Model]] = {}
         self._outcomes: dict[str, Future[Outcome]] = {}
@@ -63,7 +61,7 @@ class OtherMethods:
                 self.untried[method] = str(error)
                 continue
             gain_free = [model for model in models if model.ignores_gain]
-            self._models[method] = models if amplitude or not gain_free else gain_free
+            self._models[method] = models if job.amplitude or not gain_free else gain_free
 
     def may_be_saved(self, method: str) -> bool:
         """Under ``--no-amplitude``, only one that can do without it."""

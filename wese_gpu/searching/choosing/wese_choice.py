@@ -42,7 +42,7 @@ class WeseChoice(NamedTuple):
 def choose_wese(
     job: Job, leaderboard: Leaderboard, folds: Folds, pool: Executor, progress: Progress
 ) -> WeseChoice:
-    """The steps of ``selection.choice``, for the fits on the shortlists."""
+    """The steps of ``choosing.choice``, for the fits on the shortlists."""
     finalists = leaderboard.shortlists[-1].fits()
     members = _members_from_backend(job, leaderboard, folds)
     members |= _refit_finalists(finalists, members, job, folds, pool, progress)
@@ -130,7 +130,9 @@ def _mean(members: list[Candidate]) -> Candidate:
     if len(members) == 1:
         return members[0]
     models = [member.model for member in members if isinstance(member.model, WESE)]
-    return Candidate(Ensemble(models), np.mean([member.raw for member in members], axis=0))
+    mean = Candidate(Ensemble(models), np.mean([member.raw for member in members], axis=0))
+    own = [member.own_raw for member in members if member.own_raw is not None]
+    return mean._replace(own_raw=np.mean(own, axis=0)) if len(own) == len(members) else mean
 
 
 def _plain_rmse(members: Members, leaderboard: Leaderboard, folds: Folds) -> float | None:

@@ -5,12 +5,8 @@ from typing import Any, NamedTuple, Self
 
 import pandas as pd
 
-from wese_gpu.errors import WeseError
-from wese_gpu.readers.opening.sources import reading
 from wese_gpu.searching.store import run_folder
-from wese_gpu.utils.files import read_json
-
-_REMEDY = "Give the --out folder of a search that has ended; its own command continues one."
+from wese_gpu.searching.store.finished import read_outputs
 
 
 class FinishedRun(NamedTuple):
@@ -23,18 +19,7 @@ class FinishedRun(NamedTuple):
     @classmethod
     def load(cls, folder: Path) -> Self:
         """Of any release."""
-        needed = (run_folder.SUMMARY, run_folder.PREDICTIONS, run_folder.RESULTS)
-        if missing := [name for name in needed if not (folder / name).is_file()]:
-            raise WeseError(f"{folder} is no finished search: it has no {missing[0]}. {_REMEDY}")
-        summary = read_json(folder / run_folder.SUMMARY, "a search's summary", _REMEDY)
-        path = folder / run_folder.PREDICTIONS
-        with reading(path), path.open("rb") as file:
-            predictions = pd.read_csv(file)
-        lacking = {"grid", "data", "best"} - summary.keys()
-        lacking |= {"record", "split", "buoy_hs", "smoothed"} - set(predictions)
-        if lacking:
-            raise WeseError(f"{folder} has been changed: its files lack {min(lacking)}. {_REMEDY}")
-        return cls(str(folder), summary, predictions)
+        return cls(str(folder), *read_outputs(folder))
 
     @property
     def table(self) -> Path:

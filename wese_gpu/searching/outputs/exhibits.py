@@ -1,14 +1,12 @@
 """Which figures a search's report has, each with its caption and what it shows."""
 
-from typing import Any, NamedTuple
-
 import numpy as np
 
 from wese_gpu.echo.band_powers import BANDS
 from wese_gpu.models.bands import OTHER_TERMS, Bands
 from wese_gpu.models.spectral import spectra_for
 from wese_gpu.report import plotted
-from wese_gpu.report.sentences import Summary
+from wese_gpu.report.search_page import Exhibit
 from wese_gpu.searching.choosing.findings import Findings
 
 _AMPLITUDE = (
@@ -24,14 +22,7 @@ _SAMPLES = (
 )
 
 
-class Exhibit(NamedTuple):
-    """A figure that is yet to be drawn."""
-
-    caption: str
-    shown: Any  # one of ``plotted``'s records
-
-
-def exhibits(summary: Summary, findings: Findings) -> dict[str, Exhibit]:
+def exhibits(findings: Findings) -> dict[str, Exhibit]:
     """By the names that their files take."""
     timeline = "Buoy and estimate. Smoothing starts after training."
     if "forward" in findings.saved.series:
@@ -43,7 +34,7 @@ def exhibits(summary: Summary, findings: Findings) -> dict[str, Exhibit]:
         "scatter": Exhibit("Estimate against buoy, after training.", _scatter(findings)),
         "smoothing": Exhibit("The winner at each length.", _by_smoothing(findings)),
         "amplitude": Exhibit(
-            _AMPLITUDE, plotted.Amplitude(hs, findings.amplitudes, summary["amplitude"])
+            _AMPLITUDE, plotted.Amplitude(hs, findings.amplitudes, findings.growth._asdict())
         ),
     }
     bands = findings.outcomes["bands"].model if "bands" in findings.outcomes else None
@@ -61,7 +52,7 @@ def _series(findings: Findings) -> plotted.Series:
     return plotted.Series(
         title=findings.model.title,
         x=campaign.numbers if campaign.time is None else campaign.time,
-        fresh=findings.folds.fresh,
+        fresh=findings.job.folds.fresh,
         buoy=campaign.hs,
         raw=series["selection"].raw,
         smoothed=series["selection"].smoothed,
@@ -72,7 +63,7 @@ def _series(findings: Findings) -> plotted.Series:
 
 
 def _scatter(findings: Findings) -> plotted.Scatter:
-    hs, parts, series = findings.job.campaign.hs, findings.folds.parts, findings.saved.series
+    hs, parts, series = findings.job.campaign.hs, findings.job.folds.parts, findings.saved.series
     names = [name for name in series if name != "selection" or "forward" not in series]
     return plotted.Scatter({n: (hs[parts[n]], series[n].smoothed[parts[n]]) for n in names})
 
@@ -84,7 +75,7 @@ def _by_smoothing(findings: Findings) -> plotted.BySmoothing:
     rmse = {}
     for smoother in grid.smoothers:
         smoothings = [(smoother, length) for length in lengths]
-        rmse[smoother] = findings.folds.rmse([raw], smoothings, ~np.isnan(raw))[-1, 0]
+        rmse[smoother] = findings.job.folds.rmse([raw], smoothings, ~np.isnan(raw))[-1, 0]
     return plotted.BySmoothing(lengths, rmse, (chosen, findings.scores["selection"]["rmse"]))
 
 

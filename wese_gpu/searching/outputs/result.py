@@ -4,7 +4,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import pandas as pd
 import pyarrow.parquet as pq
@@ -13,6 +13,7 @@ from wese_gpu.errors import WeseError
 from wese_gpu.models.base import Model
 from wese_gpu.report import html, sentences, tables
 from wese_gpu.searching.store import run_folder
+from wese_gpu.searching.store.finished import read_outputs, with_later_keys
 from wese_gpu.searching.store.results_table import fingerprint
 
 
@@ -38,6 +39,13 @@ class SearchResult:
             with suppress(OSError), (self.folder / run_folder.RESULTS).open("rb") as file:
                 self._fingerprint = fingerprint(file)
 
+    @classmethod
+    def load(cls, folder: str | Path) -> Self:
+        """What a finished search has left in its run folder, whichever release wrote it."""
+        path = Path(folder)
+        summary, predictions = read_outputs(path)
+        return cls(summary, Model.load(path), predictions, path.absolute())
+
     @property
     def best(self) -> dict[str, Any]:
         """The winning row of ``table``; empty if every fit of WESE was rejected."""
@@ -56,12 +64,14 @@ class SearchResult:
         )
 
     def __repr__(self) -> str:
-        quoted = self.summary["headline"]
+        summary = with_later_keys(self.summary)
+        quoted = summary["headline"]
         score = f"{quoted['score']} RMSE {quoted['rmse']:.3f} m"
-        return f"SearchResult({sentences.model_name(self.summary['model'])}; {score})"
+        return f"SearchResult({sentences.model_name(summary['model'])}; {score})"
 
     def _repr_html_(self) -> str:
         """For a notebook."""
-        parts = [html.headline(self.summary), *html.warnings(self.summary)]
-        compared = [tables.comparison_table(self.summary)] if self.summary["comparison"] else []
+        summary = with_later_keys(self.summary)
+        parts = [html.headline(summary), *html.warnings(summary)]
+        compared = [tables.comparison_table(summary)] if summary["comparison"] else []
         return "".join([*parts, *map(html.table, compared)])

@@ -10,9 +10,8 @@ import numpy as np
 from wese_gpu.core.backends.contract import DOUBTFUL, FAINT, FALLING
 from wese_gpu.core.executors.base import Executor
 from wese_gpu.models.estimates.intervals import LEVEL
-from wese_gpu.searching.choosing.amplitude import growth
 from wese_gpu.searching.choosing.choice import Choice
-from wese_gpu.searching.choosing.findings import Findings
+from wese_gpu.searching.choosing.findings import Findings, headline
 from wese_gpu.searching.choosing.other_methods import own_settings
 from wese_gpu.searching.job import Job
 from wese_gpu.searching.leaderboard import NEIGHBOURHOOD
@@ -28,23 +27,20 @@ def summarise(
 ) -> dict[str, Any]:
     """The saved model and its scores, then WESE's search, then what was asked for."""
     job, leaderboard, scores = findings.job, findings.leaderboard, findings.scores
-    quoted = next(name for name in ("holdout", "forward", "selection") if name in scores)
     content = {
         "format_version": SUMMARY_VERSION,
         "method": findings.model.method,
         "model": _described(findings.saved.choices[-1]),
-        "headline": {
-            "score": quoted,
-            **{key: scores[quoted][key] for key in ("rmse", "rmse_interval", "r", "records")},
-        },
+        "headline": headline(scores),
         **{name: scores.get(name) for name in ("selection", "forward", "holdout")},
         "interval": _interval(findings),
         "folds": _folds(findings),
         "comparison": findings.rows,
         "untried": list(findings.untried),
-        "amplitude": growth(findings.amplitudes, job.campaign.hs[: job.split.searched]),
+        "amplitude": findings.growth._asdict(),
+        "site": findings.growth.site,
         "bad_records": _bad_records(job),
-        "warnings": [],
+        "warnings": list(warnings_for(findings)),
         "best": leaderboard.best,
         "neighbours": _neighbours(findings),
         "ensemble": _ensemble(findings),
@@ -63,7 +59,7 @@ def summarise(
             "name": job.protocol.name,
             "folds": job.split.folds,
             "ensemble": len(findings.wese.members),
-            "refit": findings.folds.final > job.split.train,
+            "refit": findings.job.folds.final > job.split.train,
         },
         "keep": job.keep,
         "grid": asdict(job.grid),
@@ -79,15 +75,7 @@ def summarise(
         },
         "versions": environment.versions(),
     }
-    summary: dict[str, Any] = json.loads(to_json(content))
-    summary["warnings"] = list(warnings_for(findings, summary))
-    return summary
-
-
-def score_to_keep(findings: Findings, summary: dict[str, Any]) -> dict[str, Any]:
-    """What the model's file holds, for ``predict --buoy`` to compare with."""
-    mean = float(findings.job.campaign.hs[: findings.folds.final].mean())
-    return {**summary["headline"], "training_mean": mean}
+    return dict(json.loads(to_json(content)))  # so that it equals the file
 
 
 def _described_records(job: Job) -> dict[str, Any]:
@@ -137,8 +125,8 @@ def _described(choice: Choice | None) -> dict[str, Any] | None:
 
 
 def _neighbours(findings: Findings) -> dict[str, Any] | None:
-    rmse = findings.leaderboard.neighbours
-    if not rmse.size or len(findings.wese.members) > 1:
+    rmse = findings.neighbours
+    if not rmse.size:
         return None
     return {"within": NEIGHBOURHOOD, "fits": rmse.size, "median_rmse": np.median(rmse)}
 
@@ -154,7 +142,7 @@ def _ensemble(findings: Findings) -> dict[str, Any] | None:
 
 def _folds(findings: Findings) -> list[dict[str, Any]] | None:
     """Each block: its records, the choice made before it, and the RMSE on it."""
-    saved, folds, hs = findings.saved, findings.folds, findings.job.campaign.hs
+    saved, folds, hs = findings.saved, findings.job.folds, findings.job.campaign.hs
     if len(folds.blocks) == 1:
         return None
     series = {name: each.smoothed for name, each in saved.series.items() if name != "holdout"}

@@ -12,7 +12,6 @@ from wese_gpu.echo.quality import NO_LINE
 from wese_gpu.models.base import rules_of
 from wese_gpu.models.estimates import flags
 from wese_gpu.models.estimates.scores import failed_skill_tests
-from wese_gpu.searching.choosing.amplitude import hardly_grows
 from wese_gpu.searching.choosing.findings import Findings
 from wese_gpu.searching.job import explain_rejections
 from wese_gpu.searching.leaderboard import NEIGHBOURHOOD
@@ -31,17 +30,17 @@ _WHERE = {
 }
 
 
-def warnings_for(findings: Findings, summary: dict[str, Any]) -> Iterator[str]:
+def warnings_for(findings: Findings) -> Iterator[str]:
     """Every warning, the gravest first. docs/results.md lists them."""
-    yield from _bad_records(findings, summary["bad_records"])
+    yield from _bad_records(findings)
     yield from _radar_settings(findings)
-    yield from _saturation(findings, summary)
+    yield from _saturation(findings)
     yield from _no_skill(findings)
     yield from _untried(findings)
     if findings.model.method == "wese":
-        yield from _lone_spike(summary)
-        yield from _unstable(findings, summary)
-    yield from _another_method(summary)
+        yield from _lone_spike(findings)
+        yield from _unstable(findings)
+    yield from _another_method(findings)
     yield from _unfinished(findings)
     if edges := _edges(findings):
         yield (
@@ -55,18 +54,21 @@ def warnings_for(findings: Findings, summary: dict[str, Any]) -> Iterator[str]:
         yield f"{faint:,} fits were rejected for a tiny A. {why}"
 
 
-def _bad_records(findings: Findings, bad: list[dict[str, Any]]) -> Iterator[str]:
-    if not bad:
+def _bad_records(findings: Findings) -> Iterator[str]:
+    screened = findings.job.screened
+    is_bad = screened.given.faults != ""
+    if not is_bad.any():
         return
-    names = listed(f"{each['record']} ({each['fault']})" for each in bad)
+    numbers, faults = screened.given.numbers[is_bad], screened.given.faults[is_bad]
+    names = listed(f"{number} ({fault})" for number, fault in zip(numbers, faults, strict=True))
     asked, scored = findings.job.protocol.holdout, findings.scores.get("holdout", {})
     held = scored.get("records", 0)
-    if bad[0]["left_out"]:
+    if screened.left_out:
         effect = "They take no part in fitting, choosing or scoring"
         effect += "." if held < asked / 2 else ", and need nothing done."
     else:
         but = ""
-        if findings.model.reads_spectrum and any(each["fault"] == NO_LINE for each in bad):
+        if findings.model.reads_spectrum and NO_LINE in faults:
             but = "Those with no Bragg line get no estimate, and are not scored. "
         effect = (
             f"{but}{'Any others' if but else 'They'} are fitted and scored like the rest, which "
@@ -92,21 +94,21 @@ def _radar_settings(findings: Findings) -> Iterator[str]:
     yield from job.screened.warnings
 
 
-def _saturation(findings: Findings, summary: dict[str, Any]) -> Iterator[str]:
-    found, model = summary["amplitude"], findings.model
-    if not hardly_grows(found) or model.reads_spectrum or summary["method_asked"] == "best":
+def _saturation(findings: Findings) -> Iterator[str]:
+    growth, model = findings.growth, findings.model
+    if growth.site != "saturates" or model.reads_spectrum or findings.job.protocol.method == "best":
         return
-    scores = findings.scores[summary["headline"]["score"]]
+    scores = findings.scores[findings.quoted]
     if not scores["skill"] > _SKILFUL:
         effect = "which is why it has little skill here on new hours"
     else:
         effect = (
-            f"so although its {summary['headline']['score']} skill is {scores['skill']:.2f}, a "
+            f"so although its {findings.quoted} skill is {scores['skill']:.2f}, a "
             "small change of gain would move its estimates far"
         )
     yield (
         f"The echo's amplitude hardly grows with Hs at this site: as Hs to the power "
-        f"{found['exponent']:.2f} (r = {found['r'] or 0:.2f}), where 1 is in proportion. "
+        f"{growth.exponent:.2f} (r = {growth.r or 0:.2f}), where 1 is in proportion. "
         f"{model.title} measures that amplitude, {effect}. {_try_all_methods(findings)}"
     )
 
@@ -147,12 +149,18 @@ def _no_skill(findings: Findings) -> Iterator[str]:
             )
 
 
-def _lone_spike(summary: dict[str, Any]) -> Iterator[str]:
-    near, rmse = summary["neighbours"], summary["best"]["rmse"]
-    if near and near["fits"] >= _FEWEST_NEIGHBOURS and near["median_rmse"] > _SPIKE * rmse:
-        ours, theirs = apart(rmse, near["median_rmse"])
+def _best_rmse(findings: Findings) -> float:
+    """That of WESE's best configuration, where a WESE is saved."""
+    assert findings.leaderboard.best is not None
+    return float(findings.leaderboard.best["rmse"])
+
+
+def _lone_spike(findings: Findings) -> Iterator[str]:
+    near, rmse = findings.neighbours, _best_rmse(findings)
+    if len(near) >= _FEWEST_NEIGHBOURS and np.median(near) > _SPIKE * rmse:
+        ours, theirs = apart(rmse, float(np.median(near)))
         remedy = "--protocol auto, or for WESE alone --protocol robust"
-        if summary["protocol"]["name"] != "paper":
+        if findings.job.protocol.name != "paper":
             remedy = "--ensemble 30, with --folds 4"
         yield (
             f"The winner is a lone spike: it scores {ours} m, and its neighbours within "
@@ -161,8 +169,8 @@ def _lone_spike(summary: dict[str, Any]) -> Iterator[str]:
         )
 
 
-def _unstable(findings: Findings, summary: dict[str, Any]) -> Iterator[str]:
-    wese, scored = findings.wese, summary["best"]["rmse"]
+def _unstable(findings: Findings) -> Iterator[str]:
+    wese, scored = findings.wese, _best_rmse(findings)
     if (plain := wese.best_rmse) is not None and not deviation(scored, plain, plain) <= AGREEMENT:
         yield (
             f"The winner's fit is ill-conditioned: refitted by SVD it scores {plain:.7f} m, not "
@@ -177,32 +185,32 @@ def _unstable(findings: Findings, summary: dict[str, Any]) -> Iterator[str]:
         )
 
 
-def better_method(summary: dict[str, Any]) -> tuple[dict[str, Any], float] | None:
+def _better_method(findings: Findings) -> tuple[dict[str, Any], float] | None:
     """The row of a method that would be worth saving instead, with its RMSE on the score to quote.
 
     ``best`` has made its choice, and must not be overruled by the records that test it.
     """
-    name, ours = summary["headline"]["score"], summary["headline"]["rmse"]
+    name, ours = findings.quoted, findings.scores[findings.quoted]["rmse"]
     key = "rmse" if name == "selection" else f"{name}_rmse"
     others = [
-        row for row in summary["comparison"] or [] if row["name"] not in (None, summary["method"])
+        row for row in findings.rows or [] if row["name"] not in (None, findings.model.method)
     ]
     row = min((row for row in others if row[key] is not None), key=lambda r: r[key], default=None)
-    if row is None or summary["method_asked"] == "best":
+    if row is None or findings.job.protocol.method == "best":
         return None
-    worth = row[key] <= _AS_WELL * ours if summary["method"] == "wese" else row[key] < ours
+    worth = row[key] <= _AS_WELL * ours if findings.model.method == "wese" else row[key] < ours
     return (row, row[key]) if worth else None
 
 
-def _another_method(summary: dict[str, Any]) -> Iterator[str]:
-    if found := better_method(summary):
+def _another_method(findings: Findings) -> Iterator[str]:
+    if found := _better_method(findings):
         row, rmse = found
-        name, ours = summary["headline"]["score"], summary["headline"]["rmse"]
-        subject = "A simpler method" if summary["method"] == "wese" else "Another method"
+        name, ours = findings.quoted, findings.scores[findings.quoted]["rmse"]
+        subject = "A simpler method" if findings.model.method == "wese" else "Another method"
         figures = apart(rmse, ours)
         yield (
             f"{subject} does {'better than' if rmse < ours else 'nearly as well as'} "
-            f"{summary['model']['title']} {_WHERE[name]}: {row['method']} scores {figures[0]} m, "
+            f"{findings.model.title} {_WHERE[name]}: {row['method']} scores {figures[0]} m, "
             f"against {figures[1]} m. To save it instead, without scoring again: "
             + rerun(method=row["name"])
         )
@@ -215,7 +223,7 @@ def _unfinished(findings: Findings) -> Iterator[str]:
             "There is no forward score: an early block had no admissible fit to choose. Raise "
             "--train or --budget."
         )
-    if split.folds > 1 and findings.folds.final == split.train:
+    if split.folds > 1 and findings.job.folds.final == split.train:
         yield (
             f"The saved model is fitted to the first {split.train} records only, fewer than the "
             "folds behind its scores. Add --refit to use them all."
@@ -224,7 +232,7 @@ def _unfinished(findings: Findings) -> Iterator[str]:
 
 def _outside_range(findings: Findings) -> Iterator[str]:
     low, high = findings.model.hs_range_
-    later = findings.job.campaign.hs[findings.folds.final :]
+    later = findings.job.campaign.hs[findings.job.folds.final :]
     if outside := int(np.sum((later < low) | (later > high))):
         (low_text, lowest), (high_text, highest) = (
             apart(*pair, digits=2) for pair in ((low, later.min()), (high, later.max()))

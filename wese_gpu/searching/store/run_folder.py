@@ -42,10 +42,10 @@ _REMEDY = "Choose another --out, or pass --overwrite to replace the search's fil
 
 
 class RunFolder:
-    """A folder that this process holds the lock of."""
+    """A folder that this process holds the lock of. New outputs are gathered in its ``stage``."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.units = path, Units(path)
+        self.path, self.stage, self.units = path, path / _STAGE, Units(path)
         self._manifest: dict[str, Any] = {}
 
     def has_table(self) -> bool:
@@ -63,29 +63,26 @@ class RunFolder:
             write_json(self.path / MANIFEST, self._manifest, _VERSION)
         self.units.drop_rows()
 
-    @contextmanager
-    def staging(self) -> Iterator[Path]:
-        """Give a place to gather the outputs in. They replace the old ones if the block succeeds.
+    def publish(self) -> None:
+        """Replace the old outputs by those that have been gathered in ``stage``.
 
         The old model is replaced in one step, since it may be in use. The other old outputs go
         before that, so that they belong together at every moment; the summary goes first and comes
         last. The table stays if no new one is staged.
         """
-        stage = self.path / _STAGE
-        with writing(stage):
-            stage.mkdir()
-        try:
-            yield stage
-            with writing(self.path):
-                staged = [name for name in _OUTPUTS if (stage / name).exists()]
-                for name in staged:
-                    inherit_permissions(self.path / name, stage / name)
-                others = (name for name in reversed(staged) if name != MODEL)
-                self._remove(*others, REPORT, f"{FIGURES}/wese-*.p[nd][gf]")
-                for name in staged:
-                    (stage / name).replace(self.path / name)
-        finally:
-            shutil.rmtree(stage, ignore_errors=True)
+        with writing(self.path):
+            staged = [name for name in _OUTPUTS if (self.stage / name).exists()]
+            for name in staged:
+                inherit_permissions(self.path / name, self.stage / name)
+            others = (name for name in reversed(staged) if name != MODEL)
+            self._remove(*others, REPORT, f"{FIGURES}/wese-*.p[nd][gf]")
+            for name in staged:
+                (self.stage / name).replace(self.path / name)
+        self.drop_stage()
+
+    def drop_stage(self) -> None:
+        """Remove any outputs that have not been published."""
+        shutil.rmtree(self.stage, ignore_errors=True)
 
     def clear(self) -> None:
         """Remove a search's work, the manifest last. Its outputs stay until others are staged."""
@@ -105,7 +102,7 @@ class RunFolder:
     def adopt(self, identity: dict[str, Any], overwrite: bool) -> None:
         """Make it this search's folder, or refuse if it holds another's."""
         manifest = self.path / MANIFEST
-        shutil.rmtree(self.path / _STAGE, ignore_errors=True)
+        self.drop_stage()
         self._remove(*(f"{folder}.*{PARTIAL}" for folder in ("", f"{_UNITS}/", f"{FIGURES}/")))
         if overwrite:
             self.clear()
@@ -152,10 +149,12 @@ def claim(path: Path, identity: dict[str, Any], overwrite: bool) -> Iterator[Run
         ) from None
     except OSError as error:
         raise WeseError(f"--out: cannot use {path}: {error.strerror}. Choose another.") from error
+    folder = RunFolder(path)
     try:
-        folder = RunFolder(path)
         with writing(path):
             folder.adopt(identity, overwrite)
+            folder.stage.mkdir()
         yield folder
     finally:
+        folder.drop_stage()
         lock.release()

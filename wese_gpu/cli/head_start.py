@@ -1,4 +1,4 @@
-"""What can begin before a search's data has been read. It imports little, to begin early."""
+"""What a search's command begins before its imports and its reading. It imports little itself."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -12,14 +12,14 @@ from wese_gpu.utils.process import loading_in_background
 
 @contextmanager
 def head_start(
-    out: Any, report: bool, backend: str, devices: Any, scheduler: Any
+    out: Path, backend: str, report: bool = True, devices: Any = None, scheduler: Any = None
 ) -> Iterator[None]:
-    """Get the report's painter ready, and compile a GPU's kernels, by ``search``'s arguments."""
+    """Get the report's painter ready, and compile a GPU's kernels, by the command's flags."""
     with ExitStack() as stack:
-        if out and report:
+        if report:
             stack.enter_context(painter.standing_by)
         # A finished folder may have nothing left to score, and must then touch no GPU.
-        is_finished = bool(out) and Path(out, "results.parquet").exists()
+        is_finished = (out / "results.parquet").exists()
         device = "0" if devices is None else str(devices).strip("[](), ")
         if backend != "cpu" and scheduler is None and device.isdecimal() and not is_finished:
             stack.enter_context(loading_in_background(partial(_compile, int(device)), "wese-early"))

@@ -1,18 +1,15 @@
 """``report.html``: the saved model first, and then the search that chose it."""
 
 import logging
+from collections.abc import Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from wese_gpu.core.grid import Grid, spelled
 from wese_gpu.errors import WeseError
 from wese_gpu.report import html, painter, sentences, tables
 from wese_gpu.report.plotted import Drawn
 from wese_gpu.report.sentences import Summary
 from wese_gpu.report.tables import TextTable
-from wese_gpu.searching.choosing.findings import Findings
-from wese_gpu.searching.outputs.exhibits import exhibits
-from wese_gpu.searching.store.run_folder import FIGURES, REPORT
 from wese_gpu.utils.files import writing
 
 log = logging.getLogger("wese_gpu")
@@ -24,6 +21,13 @@ _WHY_REJECTED = (
 )
 
 
+class Exhibit(NamedTuple):
+    """A figure that is yet to be drawn."""
+
+    caption: str
+    shown: Any  # one of ``plotted``'s records
+
+
 class Figures(NamedTuple):
     """The figures by name, each with its caption; or why there are none."""
 
@@ -31,9 +35,8 @@ class Figures(NamedTuple):
     missing: str = ""
 
 
-def draw_figures(summary: Summary, findings: Findings) -> Figures:
+def draw(wanted: Mapping[str, Exhibit]) -> Figures:
     """It writes nothing, so it may begin before the search's other files are in place."""
-    wanted = exhibits(summary, findings)
     try:
         drawn = painter.draw_all([each.shown for each in wanted.values()])
     except WeseError as missing:
@@ -42,15 +45,20 @@ def draw_figures(summary: Summary, findings: Findings) -> Figures:
     return Figures({name: (each.caption, files) for (name, each), files in pairs})
 
 
-def write_report(folder: Path, summary: Summary, findings: Findings, figures: Figures) -> None:
-    """Write the page, and its figures as PNG and PDF; without matplotlib it has its tables only."""
+def write(
+    page: Path, gallery_folder: Path, summary: Summary, grid: Mapping[str, str], figures: Figures
+) -> None:
+    """Write the page, and its figures as PNG and PDF; without matplotlib it has its tables only.
+
+    ``grid`` is the search's, as the command line spells it.
+    """
     if figures.missing:
         log.warning(figures.missing)
     else:
-        with writing(folder / FIGURES):
-            (folder / FIGURES).mkdir(exist_ok=True)
+        with writing(gallery_folder):
+            gallery_folder.mkdir(exist_ok=True)
     shown = {
-        name: html.figure(folder / FIGURES / f"wese-{name}", *figure)
+        name: html.figure(gallery_folder / f"wese-{name}", *figure)
         for name, figure in figures.drawn.items()
     }
 
@@ -86,20 +94,20 @@ def write_report(folder: Path, summary: Summary, findings: Findings, figures: Fi
         html.table(tables.members_table(summary)) if summary["ensemble"] else "",
         html.table(tables.rejections_table(summary)),
         html.paragraph(_WHY_REJECTED, "aside"),
-        html.table(_settings(summary, findings.job.grid)),
+        html.table(_settings(summary, grid)),
     ]
     if method == "wese":
         body += [*wese, html.folded("More of the search", details)]
     else:
         body.append(html.folded("WESE's own search, and the settings", [*wese, *details]))
     body.append(html.paragraph(sentences.effort(summary), "aside"))
-    html.write_page(folder / REPORT, f"Wave height by {summary['model']['title']}", body)
+    html.write_page(page, f"Wave height by {summary['model']['title']}", body)
 
 
-def _settings(summary: Summary, grid: Grid) -> TextTable:
+def _settings(summary: Summary, grid: Mapping[str, str]) -> TextTable:
     rows = {
         "Strategy": summary["strategy"],
-        **spelled(grid),
+        **grid,
         "--scale": f"{summary['scale']:g}",
         "Data digest": summary["data"]["digest"],
     }

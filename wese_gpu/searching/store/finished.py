@@ -1,0 +1,67 @@
+"""The summary and the predictions of a finished run folder, of any release."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from wese_gpu.errors import WeseError
+from wese_gpu.searching.store import run_folder
+from wese_gpu.utils.files import read_json
+from wese_gpu.utils.record_tables import TIME_FORMAT
+
+_REMEDY = "Give the --out folder of a search that has ended; its own command continues one."
+_NUMBERS = ("buoy_hs", "raw", "smoothed", "forward", "hs_low", "hs_high")
+_TYPES = {"record": "int64", "fold": "Int64", "fault": str, **dict.fromkeys(_NUMBERS, "float64")}
+
+
+def read_outputs(folder: Path) -> tuple[dict[str, Any], pd.DataFrame]:
+    """The summary, and the predictions with the types that a search gives them."""
+    needed = (run_folder.SUMMARY, run_folder.PREDICTIONS, run_folder.RESULTS)
+    if missing := [name for name in needed if not (folder / name).is_file()]:
+        raise WeseError(f"{folder} is no finished search: it has no {missing[0]}. {_REMEDY}")
+    summary = read_json(folder / run_folder.SUMMARY, "a search's summary", _REMEDY)
+    predictions = _read_predictions(folder / run_folder.PREDICTIONS)
+    lacking = {"grid", "data", "best"} - summary.keys()
+    lacking |= {"record", "split", "buoy_hs", "smoothed"} - set(predictions)
+    if lacking:
+        raise WeseError(f"{folder} has been changed: its files lack {min(lacking)}. {_REMEDY}")
+    return summary, predictions
+
+
+def _read_predictions(path: Path) -> pd.DataFrame:
+    try:
+        with path.open("rb") as file:
+            table = pd.read_csv(file, dtype=_TYPES, float_precision="round_trip")
+        if "time" in table:
+            table["time"] = pd.to_datetime(table.time, format=TIME_FORMAT, utc=True).dt.as_unit(
+                "ms"
+            )
+    except OSError as error:
+        raise WeseError(f"Cannot read {path}: {error.strerror}. Check its permissions.") from error
+    except (ValueError, TypeError, OverflowError) as error:
+        cause = str(error).splitlines()[0].split(". You might")[0].rstrip(".")
+        raise WeseError(
+            f"{path} has been changed or damaged ({cause}). The search's own command writes it "
+            "again from the stored scores."
+        ) from error
+    if "fault" in table:
+        table["fault"] = table.fault.fillna("")
+    return table
+
+
+def with_later_keys(summary: dict[str, Any]) -> dict[str, Any]:
+    """A summary with the keys that it is shown by, which releases 0.1 and 0.2 did not all write."""
+    if "model" in summary:
+        return summary
+    ensemble = summary.get("ensemble") or {}
+    model = {**summary["best"], **ensemble, "title": "WESE"}
+    model["members"] = len(ensemble.get("members", [model]))
+    quoted = "holdout" if summary["holdout"] else "selection"
+    earliest = {
+        "headline": {"score": quoted, **summary[quoted]},
+        "forward": None,
+        "protocol": {"name": "paper"},
+    }
+    # Their rows do not say which --method each is, so there is no table of them to show.
+    return earliest | summary | {"method": "wese", "model": model, "comparison": None}
