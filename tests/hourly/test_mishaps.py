@@ -236,3 +236,16 @@ def test_each_flag_that_predict_names_is_its_commands():
     }
     assert ("beamform", "--drop-antennas") in named and len(named) > 25
     assert named <= options
+
+
+def test_a_persons_words_among_the_flags_stay(wese, job, tmp_path):
+    write_hours(tmp_path, [0, 1, 2, 4])
+    wese(*job)
+    table = pd.read_csv(job[-1], dtype=str, keep_default_na=False)
+    table.loc[1, "flag"] += "; mast repaired"
+    table.to_csv(job[-1], index=False, sep=";")
+    write_hours(tmp_path, [3, 5])
+    wese(*job, "--append")
+    flags = pd.read_csv(job[-1], keep_default_na=False).flag
+    assert len(flags) == 6 and flags[1] == table.flag[1]
+    assert flags.str.contains("mast").sum() == 1

@@ -134,3 +134,16 @@ def test_it_works_in_scikit_learn():
     ).fit(iq, hs)
     assert tuned.best_params_ == {"wese__samples": 330}
     np.testing.assert_allclose(tuned.predict(iq), model.fit(iq, hs).predict(iq), atol=1e-9)
+
+
+def test_a_subclass_is_not_saved_as_its_parent(campaign, tmp_path):
+    class Doubled(WESE):
+        def _estimate(self, features):
+            return 2 * super()._estimate(features)
+
+    namesake = type("WESE", (Doubled,), {})
+    members = [WESE().fit(campaign), Doubled().fit(campaign)]
+    for model in (members[1], namesake().fit(campaign), Ensemble(members)):
+        with pytest.raises(WeseError, match="a class of your own"):
+            model.save(tmp_path / "model.json")
+    assert not list(tmp_path.iterdir())

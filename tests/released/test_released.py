@@ -20,7 +20,7 @@ from tests.released.record import (
     write_sea_files,
     write_sort_files,
 )
-from wese_gpu import WESE, beamform, read_campaign, read_radar, simulate
+from wese_gpu import WESE, SearchResult, beamform, read_campaign, read_radar, simulate
 
 HERE = Path(__file__).parent
 V2, V3, V4 = HERE / "v2", HERE / "v3", HERE / "v4"
@@ -99,6 +99,18 @@ def test_a_run_continues_to_the_same_results(release, wese, tmp_path, name, resu
     assert keys_of(summary) >= keys_of(old | {"versions": None})
 
 
+def test_every_run_folder_loads(release):
+    folders = [path.parent for path in release.glob("*/summary.json")]
+    assert len(folders) >= 2
+    for folder in folders:
+        result = SearchResult.load(folder)
+        assert result.summary == json.loads((folder / "summary.json").read_text())
+        assert result.table.rmse.min() == pytest.approx(result.best["rmse"])
+        assert len(result.predictions) == len(pd.read_csv(folder / "predictions.csv"))
+        figure = f"{result.summary['holdout']['rmse']:.3f}"
+        assert f"holdout RMSE {figure} m" in repr(result) and "holdout" in result._repr_html_()
+
+
 def test_an_optuna_run_continues(release, wese, tmp_path):
     out = shutil.copytree(release / "optuna", tmp_path / "run")
     assert wese.json(*search_in(release, out), *OPTUNA, 30)["resumed_fits"] == 30
@@ -115,13 +127,21 @@ def test_a_robust_run_continues_to_the_same_ensemble(release, wese, tmp_path, na
     summary = wese.json(*search_in(release, out), *ROBUST, *flags)
     assert summary["resumed_fits"] == old["fits"] and summary["ensemble"] == old["ensemble"]
     assert keys_of(summary) >= keys_of(old | {"versions": None})
-    same_table(out / "predictions.csv", release / name / "predictions.csv", pd.read_csv)
-    for row, before in zip(summary["comparison"], old["comparison"], strict=True):
+    new, before = (pd.read_csv(each / "predictions.csv") for each in (out, release / name))
+    # Those releases smoothed the holdout on from the folds' estimates, unlike their own predict.
+    held_out = before.split == "holdout"
+    predicted = WESE.load(release / name).estimate(read_campaign(release / "campaign.npz"))
+    for column, source in (("smoothed", "hs"), ("hs_low", "hs_low"), ("hs_high", "hs_high")):
+        if column in before:
+            before.loc[held_out, column] = predicted[source]
+    pd.testing.assert_frame_equal(new[before.columns], before, rtol=1e-6, atol=1e-6)
+    for row, stored in zip(summary["comparison"], old["comparison"], strict=True):
         # Its curve is inverted by interpolation, between other points than then.
         within = 1e-5 if row["name"] == "envelope" else 1e-6
-        scores = ("method", "rmse", "forward_rmse", "holdout_rmse")
+        scores = ["method", "rmse", "forward_rmse"]
+        scores += ["holdout_rmse"] if stored["smoothing"] == 1 else []
         assert [row[key] for key in scores] == pytest.approx(
-            [before[k] for k in scores], abs=within
+            [stored[k] for k in scores], abs=within
         )
 
 

@@ -37,7 +37,7 @@ _LONG_RUN = 128  # equal samples in a row, which outlast any fade of a faint ech
 _DEAD_CHANNEL, _DEAD_IN_SHORT, _SHORT = 2e-2, 1e-4, 1024
 # In dB. A sea that doubles in an hour rises by 6.
 _SMALLEST_SPIKE, _SURE_SPIKE, _DEVIATIONS = 9.0, 16.0, 4.5
-_HISTORY, _ENOUGH = 24, 6  # good records
+HISTORY, _ENOUGH = 24, 6  # good records
 _LASTING = 3  # spiked records in a row, after which a steady level is the new normal
 
 
@@ -107,28 +107,39 @@ def _own_fault(record: Records, power: Floats, channels: int) -> str:
     return ONE_CHANNEL if channels == 2 and _has_one_channel(record) else ""
 
 
-def measure(iq: Records, has_line: Mask | None = None, channels: int = 2) -> Measures:
-    """Each record on its own. ``has_line`` is None where the radar's settings are not known."""
-    found = Measures(np.full(len(iq), np.nan), *np.full((2, len(iq)), "", object))
+def levels_and_faults(iq: Records, channels: int = 2) -> tuple[Floats, Array]:
+    """What each record's samples show on their own: its level, and its fault or ""."""
+    levels, faults = np.full(len(iq), np.nan), np.full(len(iq), "", object)
     for i, record in enumerate(iq):
         centred = record - record.mean()
         power = centred.real**2 + centred.imag**2
-        found.fault[i] = _own_fault(record, power, channels)
-        if not found.fault[i] and has_line is not None and not has_line[i]:
-            found.fault[i] = NO_LINE
-        if found.fault[i] != "dead" and (variance := power.mean()):
-            found.level[i] = 10 * math.log10(variance)
-        # The letter keeps a spreadsheet from reading a number.
-        found.digest[i] = "x" + hashlib.sha256(record.tobytes()).hexdigest()[:15]
-    return found
+        faults[i] = _own_fault(record, power, channels)
+        if faults[i] != "dead" and (variance := power.mean()):
+            levels[i] = 10 * math.log10(variance)
+    return levels, faults
 
 
-def judge(measures: Measures, time: Times | None, start: int = 0) -> Array:
-    """Each record's fault, or "". Those before ``start`` keep the verdicts that they have."""
+def measure(iq: Records, has_line: Mask | None = None, channels: int = 2) -> Measures:
+    """Each record on its own. ``has_line`` is None where the radar's settings are not known."""
+    levels, faults = levels_and_faults(iq, channels)
+    if has_line is not None:
+        faults[(faults == "") & ~has_line] = NO_LINE
+    # The letter keeps a spreadsheet from reading a number.
+    digests = ["x" + hashlib.sha256(record.tobytes()).hexdigest()[:15] for record in iq]
+    return Measures(levels, faults, np.array(digests, object))
+
+
+def judge(
+    measures: Measures, time: Times | None, start: int = 0, horizon: float = math.inf
+) -> Array:
+    """Each record's fault, or "". Those before ``start`` keep the verdicts that they have.
+
+    A level is compared with no record that is over ``horizon`` hours older.
+    """
     level, faults, digest = measures.level.tolist(), measures.fault.copy(), measures.digest
     hours = np.arange(len(level)) if time is None else (time - time[:1]) / np.timedelta64(1, "h")
     sound = np.flatnonzero((faults[:start] == "") & ~np.isnan(measures.level[:start]))
-    good = deque(sound.tolist(), _HISTORY)
+    good = deque(sound.tolist(), HISTORY)
     spiked = [i for i in range(good[-1] if good else 0, start) if faults[i] == "spiked"]
     for i in range(start, len(level)):
         if faults[i] not in ("", *_BY_HISTORY):
@@ -136,6 +147,9 @@ def judge(measures: Measures, time: Times | None, start: int = 0) -> Array:
         faults[i] = "repeated" if i and digest[i] and digest[i] == digest[i - 1] else ""
         if faults[i] or math.isnan(level[i]):
             continue
+        while good and hours[i] - hours[good[0]] > horizon:
+            good.popleft()
+        spiked = [k for k in spiked if hours[i] - hours[k] <= horizon]
         lasting = len(spiked) >= _LASTING and abs(level[i] - level[spiked[-1]]) <= _SMALLEST_SPIKE
         before, unseen = [level[k] for k in good], hours[i] - hours[(spiked or good or [i])[-1]]
         if good and not lasting and _is_spike(level[i], before, max(unseen, 1)):

@@ -14,6 +14,7 @@ from scipy.io import netcdf_file
 
 from wese_gpu.echo.quality import FAULTS
 from wese_gpu.models.estimates import flags
+from wese_gpu.models.estimates.table import Cell, HourTable, series_of
 from wese_gpu.readers.naming import STANDARD_NAME
 from wese_gpu.utils.arrays import Array, Floats, Ints, Times
 from wese_gpu.version import __version__
@@ -83,6 +84,20 @@ class Writer:
         filled, axes = np.where(np.isnan(values), _FILL, values), self._axes[: values.ndim]
         self.add(name, filled, long_name, axes, _FillValue=_FILL, **attributes)
 
+    def add_faults(self, name: str, faults: Array, long_name: str) -> None:
+        """A variable over the first dimensions, which numbers each fault."""
+        numbers = np.zeros(faults.shape, np.int8)
+        for fault in set(faults.ravel()):
+            numbers[faults == fault] = _FAULTS.index(fault)
+        self.add(
+            name,
+            numbers,
+            long_name,
+            self._axes[: faults.ndim],
+            flag_values=np.arange(len(_FAULTS), dtype=np.int8),
+            flag_meanings=_words(_FAULTS),
+        )
+
     def add_places(self, latitude: Any, longitude: Any, subject: str) -> None:
         """Over the dimensions beside ``TIME``."""
         for name, values, way in (
@@ -95,8 +110,8 @@ class Writer:
             )
         self.coordinates = "LATITUDE LONGITUDE"
 
-    def add_estimates(self, rows: Any, bits: Ints) -> None:
-        """The columns that a table and a map's hours both have."""
+    def add_estimates(self, rows: HourTable, own: Cell = ()) -> None:
+        """The columns that one place and a map both have. ``own`` is the model's cell in a map."""
         self.add_measured(
             "VHM0",
             rows.hs,
@@ -122,21 +137,16 @@ class Writer:
         self.add_measured("line_depth", rows.line_depth, depth, units="1")
         self.add(
             "flag",
-            bits.astype(np.int16),
+            rows.bits.astype(np.int16),
             "Reasons for the quality flag",
             self._axes,
             flag_masks=np.array(list(flags.BITS.values()), np.int16),
             flag_meanings=_words(flags.BITS),
         )
-        self.add(
-            "fault",
-            np.array([_FAULTS.index(fault) for fault in rows.fault], np.int8),
-            "What is wrong with a bad record",
-            ("TIME",),
-            flag_values=np.arange(len(_FAULTS), dtype=np.int8),
-            flag_meanings=_words(_FAULTS),
+        self.add_faults("fault", series_of(rows.fault, own), "What is wrong with a bad record")
+        self.add_measured(
+            "level", series_of(rows.level, own), "10 log10 of the samples' variance", units="1"
         )
-        self.add_measured("level", rows.level, "10 log10 of the samples' variance", units="1")
         self.add("model", rows.model, "Name of the model", ("TIME",))
         self.add("digest", rows.digest, "Digest of the samples", ("TIME",))
 
@@ -169,17 +179,26 @@ def measured_in(data: dict[str, Array], name: str) -> Floats:
     return np.where(values == _FILL, np.nan, values)
 
 
-def estimates_in(data: dict[str, Array]) -> dict[str, Any]:
-    """The reverse of ``add_estimates``, with the times, but without the flags' bits."""
+def faults_in(data: dict[str, Array], name: str) -> Array:
+    """The reverse of ``add_faults``."""
+    return np.asarray(np.array(_FAULTS, object)[data[name]])
+
+
+def estimates_in(data: dict[str, Array], record: Ints) -> HourTable:
+    """The reverse of ``add_estimates``. A map's ``level`` and ``fault`` are its own cell's."""
     if absent := {"raw", "level"} - data.keys():
         raise KeyError(min(absent))
-    numbers = ("raw", "level", "hs_low", "hs_high", "snr", "line_depth")
+    if not ((data["flag"] >= 0) & (data["flag"] < len(flags.TEXTS))).all():
+        raise ValueError("it has a flag that is not known")
+    numbers = ("raw", "level", "hs_low", "hs_high", "snr", "line_depth", "sidelobe_excess")
     texts = {name: data[name].view(f"S{data[name].shape[1]}")[:, 0] for name in ("model", "digest")}
-    return {
-        "time": (_EPOCH + np.rint(data["TIME"] * _DAY).astype("m8[s]")).astype("M8[ms]"),
-        "fault": np.array(_FAULTS, object)[data["fault"]],
-        "grade": data["VHM0_QC"].astype(int),
-        "hs": measured_in(data, "VHM0"),
+    return HourTable(
+        record=record,
+        time=(_EPOCH + np.rint(data["TIME"] * _DAY).astype("m8[s]")).astype("M8[ms]"),
+        fault=faults_in(data, "fault"),
+        bits=data["flag"].astype(int),
+        grade=data["VHM0_QC"].astype(int),
+        hs=measured_in(data, "VHM0"),
         **{name: measured_in(data, name) for name in numbers},
         **{name: values.astype(str).astype(object) for name, values in texts.items()},
-    }
+    )

@@ -4,9 +4,10 @@ import os
 import signal
 
 import distributed
+import pandas as pd
 import pytest
 
-from wese_gpu import Grid, WeseError, search, simulate
+from wese_gpu import Grid, Scorer, WeseError, search, simulate
 from wese_gpu.core.executors import cluster as clusters
 
 GRID = Grid(smoothing="2:4")
@@ -96,3 +97,16 @@ def test_a_bad_address(wese, native, tmp_path):
     assert "--scheduler" in wese.refuses(
         "search", native, "--out", tmp_path / "a", "--scheduler", "nonsense://127.0.0.1:1"
     )
+
+
+def test_a_scorer_keeps_its_campaign_on_the_workers_until_it_closes(client, campaign):
+    def held():
+        found = client.run(lambda dask_worker: sum("wese" in name for name in dask_worker.plugins))
+        return set(found.values())
+
+    requests = (Grid(windows=8, samples="32:128:16"), [{"smoothing": 3}, {"window": 9}])
+    with Scorer(campaign, scheduler=client) as remote, Scorer(campaign) as local:
+        for request in requests:
+            pd.testing.assert_frame_equal(remote.score(request), local.score(request), atol=1e-9)
+        assert held() == {1}
+    assert held() == {0}

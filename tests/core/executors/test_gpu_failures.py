@@ -1,6 +1,7 @@
 """What a first run on a real device may meet, under emulation."""
 
 import threading
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -15,7 +16,7 @@ from wese_gpu.core.backends import svd
 from wese_gpu.core.backends.contract import DOUBTFUL, Scores
 from wese_gpu.core.backends.cuda.backend import CudaBackend
 from wese_gpu.core.executors.gpu_check import GpuCheck
-from wese_gpu.core.executors.threads import local
+from wese_gpu.core.executors.threads import Threads
 
 GRID = Grid(statistics="std,var", windows=(8, 16), samples=(64, 128), smoothing=2)
 
@@ -92,7 +93,7 @@ def test_the_gpu_goes_on_while_threads_settle_its_doubtful_fits(emulate, monkeyp
 
     monkeypatch.setattr(svd, "score_fit", slow)
     doubtful, clean = (hard_batches()[0]._replace(ridges=(ridge,)) for ridge in (0.0, 1e-3))
-    with local("cuda", lambda: backend, 1) as executor:
+    with closing(Threads("cuda", lambda: backend, 1)) as executor:
         first = executor.submit([doubtful])
         met.wait(60)  # two fits are in their SVDs at once
         executor.submit([clean]).result(60)

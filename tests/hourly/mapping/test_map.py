@@ -140,3 +140,41 @@ def test_a_simulated_site_says_how_to_go_on(wese, tmp_path, monkeypatch):
     wese(*shlex.split(re.search("wese (beamform .*)", said)[1]))
     assert wese.json("inspect", "beam.npz", "--buoy", "site/buoy.csv")["matched"] == 2
     assert "--overwrite" in wese.refuses("simulate", "site", "--site")
+
+
+def spoil(file, ranges, fault):
+    """Give some ranges of a .SORT file a fault, on every antenna."""
+    samples = np.memmap(file, "<c8", "r+", offset=512).reshape(9, 12, 1024)
+    if fault == "stuck":
+        samples[ranges, :, 300:500] = samples[ranges, :, 300:301]
+    else:
+        samples[ranges] *= 30
+    samples.flush()
+
+
+@pytest.mark.parametrize("fault", ["stuck", "spiked"])
+@pytest.mark.parametrize("is_own", [True, False], ids=["the model's range", "another"])
+def test_a_bad_range_costs_its_own_cells_and_no_others(wese, site, home, tmp_path, fault, is_own):
+    sound = maps_in(home / "maps").isel(TIME=slice(9))
+    own = int(np.abs(sound.RANGE.values - site.buoy[0]).argmin())
+    bad = own if is_own else own - 1
+    spoil(bring(home, tmp_path / "sort", range(9))[-1], bad, fault)
+    assert fault in wese("map", home / "run", tmp_path / "sort", "--out", tmp_path / "maps").stderr
+    maps = maps_in(tmp_path / "maps")
+    expected = sound.VHM0.values.copy()
+    had_hs = ~np.isnan(expected[-1, bad])
+    expected[-1, bad] = np.nan
+    np.testing.assert_allclose(maps.VHM0, expected, rtol=1e-3)
+    names = np.array(maps.cell_fault.flag_meanings.split())
+    assert had_hs.any() and set(names[maps.cell_fault.values[-1, bad, had_hs]]) == {fault}
+
+
+def test_a_range_that_repeats_the_hour_before_is_bad(wese, home, tmp_path):
+    before, last = bring(home, tmp_path / "sort", range(2))
+    wese("map", home / "run", before, "--out", tmp_path / "maps")
+    earlier, later = (np.memmap(file, "<c8", "r+", offset=512) for file in (before, last))
+    later[: 12 * 1024] = earlier[: 12 * 1024]
+    later.flush()
+    assert "repeated" in wese("map", home / "run", last, "--out", tmp_path / "maps").stderr
+    has_hs = maps_in(tmp_path / "maps").VHM0.notnull().any("BEARING").values
+    assert has_hs[0, :4].all() and has_hs[1, :4].tolist() == [False, True, True, True]

@@ -1,5 +1,6 @@
 """Folds, the forward score, ensembles and the refit, against the estimator used by hand."""
 
+import dataclasses
 import itertools
 import json
 import re
@@ -55,26 +56,32 @@ def test_a_third_trains_and_the_longer_blocks_come_first():
     assert blocks == [(31, 16), (47, 16), (63, 15), (78, 15)]
 
 
-@pytest.mark.parametrize("ensemble", [1, 4])
-def test_the_forward_score_is_the_holdout_of_each_earlier_search(ensemble):
-    settings = {"ensemble": ensemble, "refit": True, "train": 28}
-    whole = search(SEA, grid=GRID, protocol=Protocol(folds=4, **settings))
+def whole_and_earlier_searches(grid, ensemble):
+    """One of four folds; and for each later block, one that holds it out."""
+    settings = {"grid": grid, "ensemble": ensemble, "refit": True, "train": 28}
     earlier = [
-        search(
-            SEA.iq[:end],
-            SEA.hs[:end],
-            grid=GRID,
-            protocol=Protocol(folds=k, holdout=18, **settings),
-        )
+        search(SEA.iq[:end], SEA.hs[:end], folds=k, holdout=18, **settings)
         for k, end in ((1, 64), (2, 82), (3, 100))
     ]
-    estimates = np.concatenate([result.predictions.smoothed[-18:] for result in earlier])
+    return search(SEA, folds=4, **settings), earlier
+
+
+@pytest.mark.parametrize("ensemble", [1, 4])
+def test_the_forward_estimates_are_those_of_each_earlier_search(ensemble):
+    whole, earlier = whole_and_earlier_searches(GRID, ensemble)
+    run_on = (each.model.smooth(each.predictions.raw[28:]) for each in earlier)
+    estimates = np.concatenate([smoothed[-18:] for smoothed in run_on])
     np.testing.assert_allclose(whole.predictions.forward[46:], estimates, atol=1e-9)
     assert whole.predictions.forward[:46].isna().all()
     forward, headline = whole.summary["forward"], whole.summary["headline"]
     assert forward["rmse"] == pytest.approx(equations.rmse(estimates, SEA.hs[46:]))
     assert (headline["score"], headline["rmse"]) == ("forward", forward["rmse"])
     assert forward["rmse_interval"][0] < forward["rmse"] < forward["rmse_interval"][1]
+
+
+@pytest.mark.parametrize("ensemble", [1, 4])
+def test_unsmoothed_each_methods_forward_score_is_that_of_those_holdouts(ensemble):
+    whole, earlier = whole_and_earlier_searches(dataclasses.replace(GRID, smoothing=1), ensemble)
     for i, row in enumerate(whole.summary["comparison"]):
         squares = [result.summary["comparison"][i]["holdout_rmse"] ** 2 for result in earlier]
         assert row["forward_rmse"] == pytest.approx(np.sqrt(np.mean(squares))), row["method"]
@@ -95,7 +102,9 @@ def test_the_saved_ensemble_gives_the_holdout(tmp_path, refit):
         itertools.product(GRID.smoothers, GRID.smoothing),
         key=lambda choice: equations.rmse(smoothed(raw, *choice)[:60], SEA.hs[30:90]),
     )
-    np.testing.assert_allclose(result.predictions.smoothed[30:], smoothed(raw, *best), atol=1e-9)
+    estimates = result.predictions.smoothed
+    np.testing.assert_allclose(estimates[30:90], smoothed(raw, *best)[:60], atol=1e-9)
+    np.testing.assert_allclose(estimates[90:], WESE.load(tmp_path).predict(SEA)[90:], atol=1e-9)
     np.testing.assert_allclose(WESE.load(tmp_path).predict_raw(SEA.iq[90:]), raw[60:], atol=1e-9)
     assert any("--refit" in warning for warning in result.summary["warnings"]) != refit
 
@@ -223,3 +232,19 @@ def test_a_simpler_method_is_named_only_if_it_does_as_well():
             "warnings"
         ]
         assert any("simpler method" in warning for warning in warnings) == named
+
+
+@pytest.mark.parametrize("smoother", equations.SMOOTHERS)
+@pytest.mark.parametrize("protocol", ["robust", "auto"])
+def test_the_holdout_is_what_predict_gives_from_its_first_hour(protocol, smoother):
+    """Even with a bad record just before it."""
+    campaign = Campaign(SEA.iq.copy(), SEA.hs, SEA.time)
+    campaign.iq[87] = 0
+    grid = dataclasses.replace(GRID, smoothers=smoother, smoothing=12)
+    result = search(campaign, grid=grid, protocol=protocol, ensemble=3, holdout=10)
+    held_out, predicted = result.predictions[90:], result.model.estimate(campaign)[90:]
+    assert (held_out.split == "holdout").all()
+    for ours, theirs in (("smoothed", "hs"), ("hs_low", "hs_low"), ("hs_high", "hs_high")):
+        np.testing.assert_allclose(held_out[ours], predicted[theirs], atol=1e-9, equal_nan=False)
+    expected = equations.rmse(predicted.hs.to_numpy(), SEA.hs[90:])
+    assert result.summary["holdout"]["rmse"] == pytest.approx(expected)

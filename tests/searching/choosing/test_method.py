@@ -44,7 +44,7 @@ def test_each_method_is_saved_without_scoring_again_and_predicts_its_holdout(
         wese("predict", tmp_path / "run", command[1], "--out", tmp_path / "hs.csv", "--overwrite")
         new, old = (pd.read_csv(tmp_path / name) for name in ("hs.csv", "run/predictions.csv"))
         np.testing.assert_allclose(new.raw[80:], old.raw[80:], atol=1e-9)
-        np.testing.assert_allclose(new.hs[96:], old.smoothed[96:], atol=1e-4)  # once W has passed
+        np.testing.assert_allclose(new.hs[80:], old.smoothed[80:], atol=1e-9)
         assert row["holdout_rmse"] == pytest.approx(equations.rmse(old.smoothed[80:], SEA.hs[80:]))
     assert row["rmse"] == min(each["rmse"] for each in summary["comparison"][:-1])
 
@@ -77,7 +77,8 @@ def test_best_chooses_again_before_each_fold():
     chosen = [fold["choice"]["method"] for fold in whole.summary["folds"][1:]]
     assert chosen == [each.summary["method"] for each in earlier]
     assert chosen[0] == "line" != whole.summary["method"]
-    estimates = np.concatenate([each.predictions.smoothed[-18:] for each in earlier])
+    run_on = (each.model.smooth(each.predictions.raw[28:]) for each in earlier)
+    estimates = np.concatenate([smoothed[-18:] for smoothed in run_on])
     np.testing.assert_allclose(whole.predictions.forward[46:], estimates, atol=1e-9)
 
 
@@ -127,6 +128,11 @@ def test_a_protocol_gives_its_settled_values():
     assert settled(Protocol()) == (1, 1, False, "wese")
     assert settled(Protocol("robust", ensemble=5, refit=None)) == (4, 5, True, "wese")
     assert settled(dataclasses.replace(Protocol(folds=2), name="robust")) == (2, 30, True, "wese")
+    robust = Protocol("robust")
+    assert settled(dataclasses.replace(robust, name="paper")) == (1, 1, False, "wese")
+    assert settled(dataclasses.replace(robust, name="paper", folds=4)) == (4, 1, False, "wese")
+    kept = dataclasses.replace(robust, refit=True, ensemble=30)
+    assert settled(dataclasses.replace(kept, name="paper")) == (1, 30, True, "wese")
     assert Protocol(**dataclasses.asdict(Protocol("robust"))) == Protocol("robust", folds=4)
     with pytest.raises(WeseError, match="second-order"):
         Protocol(method="cubic")

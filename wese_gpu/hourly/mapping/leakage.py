@@ -13,13 +13,10 @@ import numpy as np
 
 from wese_gpu.echo.spectra import Spectra
 from wese_gpu.models.barrick import spectral_ratios
-from wese_gpu.utils.arrays import Array, Floats, Mask
+from wese_gpu.utils.arrays import Array, Floats
 
 # The least share of a cell at sea, by the segments of a record: from few, Capon's power is too low.
 _SEGMENTS, _LEAST_SHARES = (5, 10), (0.26, 0.32)
-# An excess over the first counts only if the nulls beside the line are under the second, in dB.
-# With deeper ones it is the chance of a short record.
-_MOST_EXCESS, _FILLED_NULLS = 1.3, 25
 _FEWEST_ANTENNAS, _FEWEST_SAMPLES = 8, 1024
 _VALUES_PER_ANTENNA = 4
 _OVER_NOISE = 10  # in amplitude
@@ -68,11 +65,6 @@ def own_share(lines: Array, arrivals: Array, errors: Array) -> Floats:
 def sidelobe_excess(beam: Spectra, tapered: Spectra, radar_frequency: float) -> Floats:
     """Barrick's ratio in a beam, over that in one with low sidelobes; NaN if either has no line."""
     return spectral_ratios(beam, radar_frequency) / spectral_ratios(tapered, radar_frequency)
-
-
-def has_leaked_lines(excess: Floats, line_depth: Floats) -> Mask:
-    """Which cells' sidebands hold the Bragg lines of other bearings."""
-    return (excess > _MOST_EXCESS) & (line_depth < _FILLED_NULLS)
 
 
 def _levelled(lines: Array) -> Array:

@@ -12,16 +12,16 @@ import numpy as np
 
 from wese_gpu.core.campaign import as_records
 from wese_gpu.core.radar_settings import RadarSettings
-from wese_gpu.echo import bragg
+from wese_gpu.echo import bragg, quality
 from wese_gpu.echo.doppler import SpectraAlone, check_radar, spectra_of
 from wese_gpu.echo.records import RecordSet
 from wese_gpu.echo.spectra import FASTEST_CURRENT, Segments, analyse
 from wese_gpu.hourly.mapping import leakage
 from wese_gpu.hourly.mapping.cells import Cells
-from wese_gpu.hourly.mapping.hours import Hours
 from wese_gpu.models import base
 from wese_gpu.models.estimates import flags
 from wese_gpu.models.estimates.series import WEAK_SNR
+from wese_gpu.models.estimates.table import HourTable
 from wese_gpu.models.spectral import SpectralModel, frequency_of
 from wese_gpu.readers.beamforming.calibration import errors_in_hour
 from wese_gpu.readers.beamforming.recipe import Recipe
@@ -35,8 +35,19 @@ _RANGES = 5  # in a task
 class Surveyed(NamedTuple):
     """An hour, not yet settled, and the antennas that were left out of its beams."""
 
-    hour: Hours
+    hour: HourTable
     dead: Mask
+
+
+class _Measured(NamedTuple):
+    """Some ranges of an hour, each (ranges, bearings). The last four are NaN with no sea echo."""
+
+    level: Floats
+    fault: Array
+    raw: Floats
+    snr: Floats
+    line_depth: Floats
+    sidelobe_excess: Floats
 
 
 class _Steering(NamedTuple):
@@ -66,31 +77,26 @@ class Survey:
         beam, dead = beam_of(record, self._recipe, mend=True)
         time = np.array([record[0].time], "M8[ms]")
         own = base.rows_of(self._model, RecordSet(as_records(beam[None])), time, np.ones(1, int))
-        measure, parts = partial(self._measure, self._steering(record, dead)), list[Floats]()
+        measure, parts = partial(self._measure, self._steering(record, dead)), list[_Measured]()
         for block in range_blocks(record, self._recipe):
             tasks = (block[first : first + _RANGES] for first in range(0, len(block), _RANGES))
             parts += self._pool.map(measure, tasks)
-        raw, snr, line_depth, excess = np.concatenate(parts, axis=1)[:, None]
+        found = _Measured(*(np.concatenate(each)[None] for each in zip(*parts, strict=True)))
+
+        cell = (0, *self._cells.own)
+        found.level[cell], found.fault[cell] = own.level[0], own.fault[0]
         if base.rules_of(self._model).is_calibrated:  # so its own cell has a buoy, and is at sea
-            cell = (0, *self._cells.own)
-            raw[cell], snr[cell], line_depth[cell] = own.raw[0], own.snr[0], own.line_depth[0]
-            excess[cell] = np.nan
-        hour = Hours(
-            time=time,
-            model=own.model,
-            level=own.level,
-            fault=own.fault,
-            digest=own.digest,
-            raw=raw,
-            snr=snr,
-            line_depth=line_depth,
-            sidelobe_excess=excess,
-            hs=np.full(raw.shape, np.nan),
-            hs_low=np.full(raw.shape, np.nan),
-            hs_high=np.full(raw.shape, np.nan),
-            bits=np.full(raw.shape, flags.BITS[flags.DEAD_ANTENNA] if dead.any() else 0),
-            grade=np.full(raw.shape, flags.MISSING),
+            found.raw[cell], found.snr[cell] = own.raw[0], own.snr[0]
+            found.line_depth[cell], found.sidelobe_excess[cell] = own.line_depth[0], np.nan
+        found.fault[(found.fault == "") & np.isnan(found.raw)] = quality.NO_LINE
+
+        measures = quality.Measures(found.level, found.fault, own.digest)
+        hour = HourTable.unsettled(
+            own.model[0], own.record, time, measures, found.raw, found.snr, found.line_depth
         )
+        hour.sidelobe_excess = found.sidelobe_excess
+        if dead.any():
+            hour.bits[...] = flags.BITS[flags.DEAD_ANTENNA]
         return Surveyed(hour, dead)
 
     def _steering(self, record: list[Run], dead: Mask) -> _Steering:
@@ -110,7 +116,21 @@ class Survey:
             errors=[each[used] for each in errors],
         )
 
-    def _measure(self, steering: _Steering, ranges: Array) -> Floats:
+    def _measure(self, steering: _Steering, ranges: Array) -> _Measured:
+        """From (ranges, runs, antennas, chirps)."""
+        tested = [self._tested(steering, runs) for runs in ranges]
+        level, fault = map(np.array, zip(*tested, strict=True))
+        return _Measured(level, fault, *self._estimated(steering, ranges))
+
+    def _tested(self, steering: _Steering, runs: Array) -> tuple[Floats, Array]:
+        """The level and the fault of each beam of one range. One with a NaN counts as dead."""
+        samples = np.hstack(list(runs[:, steering.used])).astype(complex)
+        if not np.isfinite(samples).all():
+            samples[...] = 0
+        channels = base.radar_of(self._model).channels or 2
+        return quality.levels_and_faults(steering.weights @ samples, channels)
+
+    def _estimated(self, steering: _Steering, ranges: Array) -> Floats:
         """(4, ranges, bearings) from (ranges, runs, antennas, chirps); NaN with no sea echo.
 
         They are the raw estimate, ``snr``, ``line_depth`` and ``sidelobe_excess``.

@@ -2,6 +2,7 @@
 
 import itertools
 import logging
+from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -9,20 +10,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wese_gpu.echo.quality import NO_LINE
 from wese_gpu.errors import WeseError
 from wese_gpu.hourly.health import Health
 from wese_gpu.hourly.lock import locked
 from wese_gpu.hourly.mapping import leakage, picture
 from wese_gpu.hourly.mapping.cells import Cells
 from wese_gpu.hourly.mapping.day_files import DayFiles, days_of
-from wese_gpu.hourly.mapping.hours import Hours
+from wese_gpu.hourly.mapping.reach import with_days_around
 from wese_gpu.hourly.mapping.survey import Survey
 from wese_gpu.hourly.predicting.beam_rows import warn_of_dead_antennas
 from wese_gpu.hourly.said_once import SaidOnce
 from wese_gpu.hourly.sort_files import SortFolder, holds_sort_files, recipe_of
 from wese_gpu.models.base import Model, label, rules_of
 from wese_gpu.models.estimates import flags
-from wese_gpu.models.estimates.remarks import remark_on_theory
+from wese_gpu.models.estimates.remarks import ROUTINE, remark_on_theory
+from wese_gpu.models.estimates.table import HourTable
 from wese_gpu.models.spectral import SpectralModel
 from wese_gpu.readers.beamforming.recipe import Recipe
 from wese_gpu.readers.beamforming.records import UnsoundError
@@ -34,8 +37,6 @@ from wese_gpu.utils.process import one_blas_thread
 from wese_gpu.utils.text import listed
 
 log = logging.getLogger("wese_gpu")
-# How far an hour's effect reaches, in lengths of the smoother; and the hours that judge a spike.
-_MEMORY, _JUDGING = {"average": 3, "exponential": 10}, 48
 _UNCALIBRATED = (
     "These maps are uncalibrated: Barrick's ratio with its usual constant, which no buoy has "
     "checked here. They have no interval. For a model of this site, run wese search on the beam "
@@ -112,7 +113,7 @@ def _add_lacking(
     def day_of(record: list[Run]) -> np.datetime64:
         return record[0].time.astype("M8[D]")
 
-    dead, done, beyond_theory = [], 0, 0
+    dead, done, beyond_theory, bad_cells = [], 0, 0, Counter[str]()
     with folder.lacking() as records:
         for _, of_day in itertools.groupby(records, day_of):
             new = []
@@ -128,30 +129,40 @@ def _add_lacking(
                 if progress:
                     progress(done, len(records))
             if new:
-                settled = _add_day(Hours.joined(new), days, model, cells)
+                settled = _add_day(HourTable.joined(new), days, model, cells)
+                bad_cells += _bad_cells(settled)
                 doubtful = settled.having(flags.WEAK_ECHO) | settled.having(flags.SPREAD_LINES)
                 beyond_theory += int((settled.hs[~doubtful] > rules_of(model).highest).sum())
+    if bad_cells:
+        counts = listed(f"{count:,} {fault}" for fault, count in bad_cells.most_common())
+        log.warning(
+            f"Some cells have a bad record, and no Hs: {counts}. cell_fault says which.",
+            extra=ROUTINE,
+        )
     if dead:
         warn_of_dead_antennas(np.array(dead))
     remark_on_theory(beyond_theory, "cells", rules_of(model))
 
 
-def _add_day(new: Hours, days: DayFiles, model: Model, cells: Cells) -> Hours:
+def _add_day(new: HourTable, days: DayFiles, model: Model, cells: Cells) -> HourTable:
     """Put one day's new hours among those around them, write what changes, and give them back."""
-    held, _ = days.held()
-    reach = _MEMORY[model.smoother] * model.smoothing + _JUDGING
-    first, last = np.searchsorted(held, new.time[[0, -1]])
-    around = held[max(first - reach, 0) : last + reach]
-    wanted = np.union1d(days_of(around), np.intersect1d(days_of(held), days_of(new.time)))
-    hours = Hours.joined([*map(days.read, wanted), new])
-    due = hours.time >= new.time[0]
-    hours.settle(rules_of(model), label(model), due, cells.own)
+    rules, name = rules_of(model), label(model)
+    hours = with_days_around(new, days, rules, cells.own)
+    time = hours.known_time
+    start = int(np.searchsorted(time, new.known_time[0]))
+    hours.settle(rules, name, start, cells.own)
     # The new hours' own day goes last: after a kill they are then made again, with all the rest.
-    for day in np.unique(days_of(hours.time[due]))[::-1]:
-        days.write(hours.take(days_of(hours.time) == day))
-    if first and hours.model[due.argmax() - 1] != label(model):
+    for day in np.unique(days_of(time[start:]))[::-1]:
+        days.write(hours.take(days_of(time) == day))
+    if start and hours.model[start - 1] != name:
         log.info("Another model made the earlier maps. They stay, and smoothing starts afresh.")
-    return hours.take(np.isin(hours.time, new.time))
+    return hours.take(np.isin(time, new.known_time))
+
+
+def _bad_cells(hours: HourTable) -> Counter[str]:
+    """How many have each fault, in the hours that have an Hs elsewhere. Land has none."""
+    faults = hours.fault[~np.isnan(hours.hs).all(axis=(1, 2))]
+    return Counter(faults[(faults != "") & (faults != NO_LINE)])
 
 
 def _warn_of_empty_maps(time: Array, verdicts: Array, before: Array) -> None:

@@ -39,7 +39,7 @@ def beam_rows(model: Model, recipe: Recipe, folder: SortFolder) -> HourTable | N
         return None
     table, lacking = HourTable.joined(parts), np.concatenate(dead)
     table.record = np.cumsum(table.record)
-    table.flag[lacking.any(axis=1)] = flags.DEAD_ANTENNA
+    table.bits[lacking.any(axis=1)] = flags.BITS[flags.DEAD_ANTENNA]
     if not model.ignores_gain:
         too_few = lacking @ recipe.shading > _MOST_LOST * recipe.shading.sum()
         table.fault[too_few & (table.fault == "")] = DEAD_ANTENNAS

@@ -34,6 +34,7 @@ class Saved(NamedTuple):
     table: HourTable
     own: list[tuple[str, Array]]  # the person's columns, in the table's order
     lines: list[bytes]  # its heading and rows, if they are just as we would write them
+    flag_texts: Array | None = None  # in the table's order, if a person has written in any
 
 
 def read(content: bytes, read_times: TimeReader) -> Saved:
@@ -54,7 +55,12 @@ def read(content: bytes, read_times: TimeReader) -> Saved:
     found: dict[str, Any] = text | {name: _numbers(text[name], name) for name in _NUMBERS}
     found["record"] = _whole_numbers(text["record"])
     found["time"] = read_times(text["time"], found["record"]) if "time" in places else None
-    table = HourTable(**found, grade=np.full(len(rows), flags.MISSING))
+    table = HourTable(
+        bits=flags.bits_of(found.pop("flag")),
+        grade=np.full(len(rows), flags.MISSING),
+        sidelobe_excess=np.full(len(rows), np.nan),
+        **found,
+    )
     table.fault[np.isnan(table.hs) & (table.fault == "")] = BAD_RECORD  # a person's own verdict
     order = _order(table)
     others = (column for i, column in enumerate(columns) if i not in places.values())
@@ -69,7 +75,9 @@ def read(content: bytes, read_times: TimeReader) -> Saved:
         and np.array_equal(order, np.arange(len(order)))
         and ("time" not in places or is_iso(text["time"]))
     )
-    return Saved(table.take(order), own, lines if is_ours else [])
+    is_annotated = (text["flag"] != flags.TEXTS[table.bits]).any()
+    flag_texts = text["flag"][order] if is_annotated else None
+    return Saved(table.take(order), own, lines if is_ours and not is_annotated else [], flag_texts)
 
 
 def is_iso(cells: Array) -> bool:
@@ -127,11 +135,15 @@ def write(table: HourTable, before: Saved | None, unchanged: int) -> bytes:
         rest = table.take(slice(unchanged, None))
         return b"".join(before.lines[: unchanged + 1]) + as_csv(rest.as_frame(), header=False)
     frame = table.as_frame()
-    if before and before.own:
+    if before:
         rows = pd.Index(_keys(table)).get_indexer(_keys(before.table))
+        is_kept = rows >= 0
+        if before.flag_texts is not None:  # they stay as they are until the flags change
+            is_same = is_kept & (table.bits[rows] == before.table.bits)
+            frame.loc[rows[is_same], "flag"] = before.flag_texts[is_same]
         for name, cells in before.own:
             column = np.full(len(table), "", object)
-            column[rows[rows >= 0]] = cells[rows >= 0]
+            column[rows[is_kept]] = cells[is_kept]
             frame.insert(frame.shape[1], name, column, allow_duplicates=True)
     return as_csv(frame)
 

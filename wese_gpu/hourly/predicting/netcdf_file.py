@@ -5,14 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from wese_gpu.hourly import netcdf
-from wese_gpu.models.estimates import flags
 from wese_gpu.models.estimates.table import HourTable
 
 
 def write(table: HourTable, target: Sequence[float] | None) -> bytes:
     """``target`` is the beam's latitude and longitude."""
-    assert table.time is not None
-    writer = netcdf.Writer(table.time)
+    writer = netcdf.Writer(table.known_time)
     if target:
         latitude, longitude = map(np.float64, target)
         writer.add_places(latitude, longitude, "the beam's target")
@@ -20,7 +18,7 @@ def write(table: HourTable, target: Sequence[float] | None) -> bytes:
         writer.add("STATION", station, "The beam's target", cf_role="timeseries_id")
         writer.coordinates += " STATION"
         writer.file.featureType = "timeSeries"
-    writer.add_estimates(table, flags.bits_of(table.flag))
+    writer.add_estimates(table)
     writer.add(
         "record", table.record.astype(np.int32), "Number of the record", ("TIME",), units="1"
     )
@@ -30,5 +28,4 @@ def write(table: HourTable, target: Sequence[float] | None) -> bytes:
 def read(content: bytes) -> HourTable:
     """Raises ``ValueError`` with the cause."""
     with netcdf.variables_in(content) as data:
-        record, flag = data["record"].astype(int), flags.TEXTS[data["flag"]]
-        return HourTable(record=record, flag=flag, **netcdf.estimates_in(data))
+        return netcdf.estimates_in(data, data["record"].astype(int))

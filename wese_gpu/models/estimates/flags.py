@@ -54,8 +54,3 @@ def bits_of(texts: Array) -> Ints:
     """The reverse of ``TEXTS``. A word that is no flag is passed over."""
     known = {text: sum(bit for flag, bit in BITS.items() if flag in text) for text in set(texts)}
     return np.array([known[text] for text in texts], int)
-
-
-def having(flag: str, texts: Array) -> Mask:
-    """Which rows have this flag."""
-    return is_set(flag, bits_of(texts))

@@ -25,7 +25,7 @@ def remark_on(new: HourTable, rules: Rules, for_history: str = "") -> None:
     """Log what the rows' flags mean. ``for_history`` is the remedy for too short a one."""
 
     def count(flag: str) -> int:
-        return int(flags.having(flag, new.flag).sum())
+        return int(new.having(flag).sum())
 
     (low, high), of = rules.hs_range, f"of {len(new):,} estimates"
     if bad := count(BAD_RECORD):
@@ -39,7 +39,7 @@ def remark_on(new: HourTable, rules: Rules, for_history: str = "") -> None:
         )
     if short := count(flags.SHORT_HISTORY):
         log.log(
-            logging.WARNING if flags.SHORT_HISTORY in new.flag[-1] else logging.INFO,
+            logging.WARNING if new.having(flags.SHORT_HISTORY)[-1] else logging.INFO,
             f"{short:,} {of} have less history than the {rules.smoothing[1]} records that the "
             f"model smooths over, so they are less accurate than its score, and are flagged. "
             + for_history,

@@ -13,6 +13,9 @@ from wese_gpu.utils.arrays import Floats, Ints, Mask, Times
 WEAK_SNR = 6.0  # dB
 _WEAK_SHARE = 1 / 3  # of a smoothed estimate that may come from weak echoes before it is flagged
 _SHALLOW_LINE = 17.0  # dB from a Bragg line's peak to the null beside it
+# An excess over the first counts only if the nulls beside the line are under the second, in dB.
+# With deeper ones it is the chance of a short record.
+_MOST_EXCESS, _FILLED_NULLS = 1.3, 25
 _SPREAD_SHARE = 0.1  # of a smoothed estimate, by which spread lines may move it unflagged
 
 
@@ -73,9 +76,10 @@ class Finished(NamedTuple):
     grade: Ints
 
 
-def has_shallow_lines(line_depth: Floats) -> Mask:
-    """Which records' own Bragg lines are spread."""
-    return line_depth < _SHALLOW_LINE
+def has_spread_lines(line_depth: Floats, sidelobe_excess: Floats | float = np.nan) -> Mask:
+    """Which records' Bragg lines are spread, or have those of other bearings in their sidebands."""
+    has_leaked = (sidelobe_excess > _MOST_EXCESS) & (line_depth < _FILLED_NULLS)
+    return (line_depth < _SHALLOW_LINE) | has_leaked
 
 
 def finish(raw: Floats, snr: Floats, spread: Mask, smoother: Smoother, rules: Rules) -> Finished:

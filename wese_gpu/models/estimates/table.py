@@ -1,5 +1,6 @@
-"""A model's table in memory: its rows, and what follows from those before each."""
+"""A model's hours in memory, for one place or for a map; and what follows from those before."""
 
+import math
 from dataclasses import dataclass, fields
 from typing import Any, Self
 
@@ -8,9 +9,24 @@ import pandas as pd
 
 from wese_gpu.echo import quality
 from wese_gpu.models.estimates import flags
-from wese_gpu.models.estimates.series import Rules, Smoother, finish, has_shallow_lines
-from wese_gpu.utils.arrays import Array, Floats, Ints, Times
+from wese_gpu.models.estimates.series import Finished, Rules, Smoother, finish, has_spread_lines
+from wese_gpu.utils.arrays import Array, Floats, Ints, Mask, Times
 from wese_gpu.utils.record_tables import record_table
+
+Cell = tuple[int, ...]  # the indices of a map's range and bearing; () for one place
+# The hours before it that a record is judged by, in a map's cells beside the model's own. A cell
+# that is seldom readable would otherwise need the whole archive. No schedule falls on this figure.
+JUDGING_HOURS = 48.01
+COLUMNS = (
+    "record", "time", "hs", "raw", "flag", "model", "level", "fault", "digest", "hs_low", "hs_high",
+    "snr", "line_depth",
+)  # fmt: skip
+
+
+def series_of(column: Array, cell: Cell) -> Array:
+    """A view of one cell's hours."""
+    index: tuple[Any, ...] = (slice(None), *cell)
+    return np.asarray(column[index])
 
 
 @dataclass(eq=False)
@@ -19,17 +35,19 @@ class HourTable:
 
     record: Ints
     time: Times | None
-    hs: Floats
-    raw: Floats  # NaN where a spectral method finds no Bragg line
-    flag: Array
     model: Array
+    digest: Array  # in a map, of the model's own cell
+    # In a map the rest are (hours, ranges, bearings).
     level: Floats
     fault: Array
-    digest: Array
-    hs_low: Floats
-    hs_high: Floats
+    raw: Floats  # NaN where a spectral method finds no sea echo
     snr: Floats  # dB over the noise, of the echo that the method reads; NaN if not known
     line_depth: Floats  # dB from the Bragg line to the null beside it; NaN if the method reads none
+    sidelobe_excess: Floats  # see ``mapping.leakage``; NaN but in a map
+    hs: Floats
+    hs_low: Floats
+    hs_high: Floats
+    bits: Ints  # of ``flags``
     grade: Ints  # ``VHM0_QC``, which only NetCDF holds
 
     @classmethod
@@ -46,11 +64,21 @@ class HourTable:
         """What each record gives on its own, under the model ``name``. ``settle`` does the rest."""
         if time is not None:
             time = time.astype("M8[s]").astype("M8[ms]")  # as the files have them
-        hs, low, high = np.full((3, len(raw)), np.nan)
-        flag, names = np.full(len(raw), "", object), np.full(len(raw), name, object)
-        grade = np.full(len(raw), flags.MISSING)
-        echo = snr, line_depth
-        return cls(numbers.copy(), time, hs, raw, flag, names, *measures, low, high, *echo, grade)
+        return cls(
+            record=numbers.copy(),
+            time=time,
+            model=np.full(len(raw), name, object),
+            **measures._asdict(),
+            raw=raw,
+            snr=snr,
+            line_depth=line_depth,
+            sidelobe_excess=np.full(raw.shape, np.nan),
+            hs=np.full(raw.shape, np.nan),
+            hs_low=np.full(raw.shape, np.nan),
+            hs_high=np.full(raw.shape, np.nan),
+            bits=np.zeros(raw.shape, int),
+            grade=np.full(raw.shape, flags.MISSING),
+        )
 
     @classmethod
     def joined(cls, parts: list[Self]) -> Self:
@@ -59,7 +87,7 @@ class HourTable:
         return cls(*columns)
 
     def take(self, rows: Any) -> Self:
-        """Some of the rows."""
+        """Some of the hours."""
         columns = (getattr(self, name) for name in _FIELDS)
         taken: list[Any] = [None if column is None else column[rows] for column in columns]
         return type(self)(*taken)
@@ -67,31 +95,65 @@ class HourTable:
     def __len__(self) -> int:
         return len(self.raw)
 
-    def settle(self, rules: Rules, name: str, start: int) -> None:
-        """Judge, smooth and flag this model's rows from ``start`` on. Another model's stay.
+    @property
+    def known_time(self) -> Times:
+        """The times of a table that must have them, as a map's does."""
+        assert self.time is not None
+        return self.time
 
-        Smoothing passes over bad records, and starts afresh where the model changes.
+    def having(self, flag: str) -> Mask:
+        """Which estimates have this flag."""
+        return flags.is_set(flag, self.bits)
+
+    def settle(self, rules: Rules, name: str, start: int, own: Cell = ()) -> None:
+        """Judge, smooth and flag this model's hours from ``start`` on. Another model's stay.
+
+        Each cell is a series of its own. Smoothing passes over its bad records, and starts afresh
+        where the model changes. ``own`` is the model's cell in a map.
         """
         mine = self.model == name
         due = mine & (np.arange(len(self)) >= start)
-        measures = quality.Measures(self.level, self.fault, self.digest)
-        self.fault[due] = quality.judge(measures, self.time, start)[due]
-        usable = mine & (self.fault == "")
-        smoother = Smoother(usable, self.time, rules.max_gap, eras=np.cumsum(~mine))
-        spread = has_shallow_lines(self.line_depth)
-        hs, low, high, bits, grade = finish(self.raw, self.snr, spread, smoother, rules)
-        self.hs[due], self.hs_low[due], self.hs_high[due] = hs[due], low[due], high[due]
-        bits, grade = flags.with_dead_antenna(bits[due], grade[due], flags.bits_of(self.flag[due]))
-        self.flag[due], self.grade[due] = flags.TEXTS[bits], grade
+        for cell in np.ndindex(self.raw.shape[1:]):
+            series_of(self.fault, cell)[due] = self._judged(cell, start, cell == own)[due]
+        hs, low, high, bits, grade = (column[due] for column in self._finished(rules, mine))
+        self.hs[due], self.hs_low[due], self.hs_high[due] = hs, low, high
+        self.bits[due], self.grade[due] = flags.with_dead_antenna(bits, grade, self.bits[due])
+
+    def _judged(self, cell: Cell, start: int, is_own: bool) -> Array:
+        level, fault = series_of(self.level, cell), series_of(self.fault, cell)
+        if is_own:
+            return quality.judge(quality.Measures(level, fault, self.digest), self.time, start)
+        # A map keeps no digest of the other cells, but only a copy repeats a level to its last bit.
+        measures = quality.Measures(level, fault, digest=level)
+        return quality.judge(measures, self.time, start, JUDGING_HOURS)
+
+    def _finished(self, rules: Rules, mine: Mask) -> Finished:
+        """The cells are laid end to end as one series, whose smoothing starts afresh at each."""
+        hours, cells = len(self), math.prod(self.raw.shape[1:])
+
+        def in_series(values: Array) -> Array:
+            return values.reshape(hours, cells).T.ravel()
+
+        usable = np.tile(mine, cells) & in_series(self.fault == "")
+        time = None if self.time is None else np.tile(self.time, cells)
+        eras = np.add.outer(np.arange(cells) * (hours + 1), np.cumsum(~mine)).ravel()
+        smoother = Smoother(usable, time, rules.max_gap, eras)
+        spread = has_spread_lines(self.line_depth, self.sidelobe_excess)
+        series = finish(
+            in_series(self.raw), in_series(self.snr), in_series(spread), smoother, rules
+        )
+        return Finished._make(
+            each.reshape(cells, hours).T.reshape(self.raw.shape) for each in series
+        )
 
     def as_frame(self) -> pd.DataFrame:
-        """With the CSV's columns."""
-        rest = {name: getattr(self, name) for name in COLUMNS if name not in ("record", "time")}
+        """One place's, with the ``COLUMNS`` of its CSV."""
+        columns = vars(self) | {"flag": flags.TEXTS[self.bits]}
+        rest = {name: columns[name] for name in COLUMNS if name not in ("record", "time")}
         return record_table(self.record, self.time, **rest)
 
 
 _FIELDS = tuple(field.name for field in fields(HourTable))
-COLUMNS = tuple(name for name in _FIELDS if name != "grade")  # of the CSV
 
 
 def _joined(parts: list[Any]) -> Any:

@@ -12,7 +12,7 @@ from wese_gpu.echo.records import RecordSet
 from wese_gpu.errors import WeseError
 from wese_gpu.models.base import Echoes, Model, echoes_of, rules_of
 from wese_gpu.models.estimates.scores import assess
-from wese_gpu.models.estimates.series import Finished, finish, has_shallow_lines
+from wese_gpu.models.estimates.series import Finished, finish, has_spread_lines
 from wese_gpu.models.line import amplitudes
 from wese_gpu.models.radar import radar_to_keep
 from wese_gpu.searching.choosing.amplitude import Growth
@@ -122,7 +122,7 @@ def headline(scores: dict[str, dict[str, Any]]) -> dict[str, Any]:
 
 def _finished(model: Model, candidate: Candidate, echoes: Echoes, folds: Folds) -> Finished:
     """The selection's estimates from the folds, and the holdout's from the saved model alone."""
-    spread, rules = has_shallow_lines(echoes.line_depth), rules_of(model)
+    spread, rules = has_spread_lines(echoes.line_depth), rules_of(model)
     scored = finish(candidate.raw, echoes.snr, spread, folds.smoother(candidate.readable), rules)
     if candidate.own_raw is None:
         return scored

@@ -1,0 +1,81 @@
+"""Which of a map's days bear on some new hours, and which are changed by them.
+
+Smoothing counts each cell's usable records, so a cell that is seldom readable reaches far.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from wese_gpu.echo import quality
+from wese_gpu.hourly.mapping.day_files import DayFiles, days_of
+from wese_gpu.models.estimates.series import Rules
+from wese_gpu.models.estimates.table import JUDGING_HOURS, Cell, HourTable
+from wese_gpu.utils.arrays import Mask
+
+# How far a record's effect reaches, in lengths of the smoother. The exponential's is then 2e-9.
+_MEMORY = {"average": 1, "exponential": 10}
+_HOUR = np.timedelta64(1, "h")
+
+
+def with_days_around(new: HourTable, days: DayFiles, rules: Rules, own: Cell) -> HourTable:
+    """One day's new hours among all the held ones that settling them takes, in order of time."""
+    day, held = days_of(new.known_time)[0], np.unique(days_of(days.held()[0]))
+    same_day = [days.read(day)] if day in held else []
+
+    def outward(
+        edge: np.datetime64, others: Iterable[np.datetime64], cells: Mask
+    ) -> list[HourTable]:
+        reach, taken = _Reach(rules, new.model[0], own, cells), []
+        for other in others:
+            taken.append(days.read(other))
+            if reach.ends_in(taken[-1], edge):
+                break
+        return taken
+
+    later = outward(day + 1, held[held > day], _readable_cells([new]))
+    earlier = outward(day, held[held < day][::-1], _readable_cells([new, *same_day, *later]))
+    hours = HourTable.joined([*earlier, *same_day, new, *later])
+    return hours.take(np.argsort(hours.known_time))
+
+
+def _readable_cells(parts: list[HourTable]) -> Mask:
+    """Those with a record that is usable, or that its history may yet make so."""
+    fault = np.concatenate([part.fault for part in parts])
+    return np.asarray(((fault == "") | (fault == "spiked")).any(axis=0))
+
+
+class _Reach:
+    """Takes in hours ever further from an edge, until none beyond them can matter to ``cells``.
+
+    First come the hours that bad records are judged by. Beyond those, each cell needs as many
+    usable records as its smoother remembers, or else a break at which that starts afresh.
+    """
+
+    def __init__(self, rules: Rules, name: str, own: Cell, cells: Mask) -> None:
+        smoother, length = rules.smoothing
+        self._name, self._own, self._max_gap = name, own, rules.max_gap
+        self._own_wanted = quality.HISTORY if cells[own] else 0
+        self._wanted = np.where(cells, _MEMORY[smoother] * length, 0)
+        self._is_judging = True
+        self._last_usable = np.zeros(cells.shape)  # in hours from the edge
+
+    def ends_in(self, day: HourTable, edge: np.datetime64) -> bool:
+        """Take in the next day."""
+        distances, usable = np.abs(day.known_time - edge) / _HOUR, day.fault == ""
+        for hour in np.argsort(distances):
+            if self._is_judging:
+                self._count_for_judging(distances[hour], usable[hour])
+            else:
+                self._count_for_smoothing(distances[hour], usable[hour], day.model[hour])
+        return not self._is_judging and not (self._wanted > 0).any()
+
+    def _count_for_judging(self, distance: float, usable: Mask) -> None:
+        self._own_wanted -= int(usable[self._own])
+        self._is_judging = distance <= JUDGING_HOURS or self._own_wanted > 0
+        self._last_usable[...] = distance
+
+    def _count_for_smoothing(self, distance: float, usable: Mask, model: str) -> None:
+        starts_afresh = (distance - self._last_usable > self._max_gap) | (model != self._name)
+        self._wanted = np.where(starts_afresh, 0, self._wanted - usable)
+        self._last_usable[usable] = distance
