@@ -219,10 +219,13 @@ def test_each_flag_that_predict_names_is_its_commands():
     """A flag is of the last command that its sentence names, and otherwise of ``predict``."""
     package = Path(wese_gpu.__file__).parent
     reached = (
-        "operation/*.py", "estimates/*.py", "readers/**/*.py", "cli/predicting.py",
-        "beamforming/hours.py", "beamforming/re*.py", "data/campaign.py", "data/ra*.py",
-        "data/records.py", "data/quality.py", "models/bands.py", "models/model_file.py",
+        "hourly/*.py", "hourly/predicting/*.py", "cli/predicting.py", "readers/*.py",
+        "readers/[!b]*/*.py", "readers/buoys/*.py", "readers/beamforming/grouping.py",
+        "readers/beamforming/re*.py", "core/campaign.py", "core/radar_settings.py",
+        "echo/records.py", "echo/quality.py", "models/estimates/*.py", "models/bands.py",
+        "models/model_file.py", "models/radar.py",
     )  # fmt: skip
+    assert all(any(package.glob(pattern)) for pattern in reached)
     named = set()
     for path in (path for pattern in reached for path in package.glob(pattern)):
         for sentence in (s for text in messages_in(path) for s in text.split(". ")):

@@ -195,7 +195,14 @@ def test_an_auto_run_continues(release, wese, tmp_path):
     given = ["record", "time", "split", "buoy_hs", "fold", "fault"]
     pd.testing.assert_frame_equal(new[given], before[given])
     assert summary["method"] == old["method"] and "retrain" not in str(summary["warnings"]).lower()
-    assert summary["comparison"][0] == pytest.approx(old["comparison"][0])
+    # WESE's holdout is now that of its own predict, whose table the release has left.
+    predicted = pd.read_csv(release / "methods/wese.csv").hs[-8:]
+    hs = before.buoy_hs[-8:]
+    held_out = {
+        "holdout_rmse": np.sqrt(np.mean((predicted - hs) ** 2)),
+        "holdout_r": hs.corr(predicted),
+    }
+    assert summary["comparison"][0] == pytest.approx(old["comparison"][0] | held_out)
 
 
 def test_a_stored_bands_model_is_told_to_retrain_and_no_stored_model_has_an_interval(caplog):

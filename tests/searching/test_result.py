@@ -51,7 +51,7 @@ def test_a_folder_that_cannot_be_loaded_says_why_and_its_remedy_works(campaign, 
     with pytest.raises(WeseError, match=r"predictions.csv has been changed.*calm.*own command"):
         SearchResult.load(tmp_path)
     search(campaign, grid=GRID, out=tmp_path, report=False)
-    assert SearchResult.load(tmp_path).predictions.buoy_hs.tolist() == campaign.hs.tolist()
+    np.testing.assert_allclose(SearchResult.load(tmp_path).predictions.buoy_hs, campaign.hs)
 
 
 def test_the_best_row_gives_the_saved_model(campaign, tmp_path):

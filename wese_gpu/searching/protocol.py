@@ -31,11 +31,10 @@ def _replaceable(init: Function) -> Function:
 
     @functools.wraps(init)
     def without_presets(*arguments: Any, **keywords: Any) -> None:
-        if "_from_name" in keywords:
+        if presets := keywords.get("_from_name"):
             names = list(keywords)
             copied = names[names.index("_from_name") :]
-            for name in keywords.pop("_from_name").intersection(copied):
-                del keywords[name]
+            keywords |= {name: None for name in copied if name in presets}
         init(*arguments, **keywords)
 
     return cast(Function, without_presets)
@@ -86,6 +85,7 @@ class Protocol:
         holdout: int = 0,
         scale: float = 1.0,
         max_gap: float = MAX_GAP_HOURS,
+        _from_name: frozenset[str] | None = None,  # which only ``_replaceable`` reads
     ) -> None:
         check_choice("--protocol", name, _PRESETS)
         choosing = {"folds": folds, "ensemble": ensemble, "refit": refit, "method": method}

@@ -58,11 +58,11 @@ class _Reach:
         self._own_wanted = quality.HISTORY if cells[own] else 0
         self._wanted = np.where(cells, _MEMORY[smoother] * length, 0)
         self._is_judging = True
-        self._last_usable = np.zeros(cells.shape)  # in hours from the edge
+        self._last_usable = np.zeros(cells.shape, "m8[ms]")  # from the edge
 
     def ends_in(self, day: HourTable, edge: np.datetime64) -> bool:
         """Take in the next day."""
-        distances, usable = np.abs(day.known_time - edge) / _HOUR, day.fault == ""
+        distances, usable = np.abs(day.known_time - edge), day.fault == ""
         for hour in np.argsort(distances):
             if self._is_judging:
                 self._count_for_judging(distances[hour], usable[hour])
@@ -70,12 +70,13 @@ class _Reach:
                 self._count_for_smoothing(distances[hour], usable[hour], day.model[hour])
         return not self._is_judging and not (self._wanted > 0).any()
 
-    def _count_for_judging(self, distance: float, usable: Mask) -> None:
+    def _count_for_judging(self, distance: np.timedelta64, usable: Mask) -> None:
         self._own_wanted -= int(usable[self._own])
-        self._is_judging = distance <= JUDGING_HOURS or self._own_wanted > 0
+        self._is_judging = bool(distance / _HOUR <= JUDGING_HOURS) or self._own_wanted > 0
         self._last_usable[...] = distance
 
-    def _count_for_smoothing(self, distance: float, usable: Mask, model: str) -> None:
-        starts_afresh = (distance - self._last_usable > self._max_gap) | (model != self._name)
+    def _count_for_smoothing(self, distance: np.timedelta64, usable: Mask, model: str) -> None:
+        gaps = (distance - self._last_usable) / _HOUR
+        starts_afresh = (gaps > self._max_gap) | (model != self._name)
         self._wanted = np.where(starts_afresh, 0, self._wanted - usable)
         self._last_usable[usable] = distance

@@ -32,7 +32,7 @@ def read_outputs(folder: Path) -> tuple[dict[str, Any], pd.DataFrame]:
 def _read_predictions(path: Path) -> pd.DataFrame:
     try:
         with path.open("rb") as file:
-            table = pd.read_csv(file, dtype=_TYPES, float_precision="round_trip")
+            table = pd.read_csv(file, dtype=_TYPES)
         if "time" in table:
             table["time"] = pd.to_datetime(table.time, format=TIME_FORMAT, utc=True).dt.as_unit(
                 "ms"
