@@ -99,3 +99,18 @@ def test_a_dead_channel_is_a_fault_unless_the_signal_is_real():
     iq[5], iq[6], iq[7] = iq[5].real, 1j * iq[6].imag + 3, iq[7].real + 0.03j * iq[8].imag
     assert bad(iq) == dict.fromkeys((5, 6, 7), "one channel")
     assert not bad(SEA.iq.real + 0j)
+
+
+@pytest.mark.parametrize("samples", [1, 3, 40, 1024])
+def test_the_quick_look_clears_no_faulty_record(samples, monkeypatch):
+    """Each fault, from none of it to far past its limit."""
+    record, spoilt = SEA.iq[0, :samples] / np.abs(SEA.iq[0]).std(), []
+    for share in np.geomspace(1e-3, 1, 40):
+        stuck, struck, limit = record.copy(), record.copy(), 1 / (0.3 + 3 * share)
+        stuck[: int(share * samples)], struck[-1] = record[0], 200 * share
+        clipped = np.clip(record.real, -limit, limit) + 1j * record.imag
+        spoilt += [stuck, struck, clipped, record.real + 1j * share * record.imag]
+    _, faults = quality.levels_and_faults(np.array(spoilt))
+    monkeypatch.setattr(quality, "_may_be_faulty", lambda iq, *_: np.ones(len(iq), bool))
+    assert faults.tolist() == quality.levels_and_faults(np.array(spoilt))[1].tolist()
+    assert len(set(faults)) == 6 or samples < 1024

@@ -38,6 +38,7 @@ _DEAD_CHANNEL, _DEAD_IN_SHORT, _SHORT = 2e-2, 1e-4, 1024
 # In dB. A sea that doubles in an hour rises by 6.
 _SMALLEST_SPIKE, _SURE_SPIKE, _DEVIATIONS = 9.0, 16.0, 4.5
 HISTORY, _ENOUGH = 24, 6  # good records
+_CACHED_SAMPLES = 2**15  # that are tested at a time
 _LASTING = 3  # spiked records in a row, after which a steady level is the new normal
 
 
@@ -107,16 +108,33 @@ def _own_fault(record: Records, power: Floats, channels: int) -> str:
     return ONE_CHANNEL if channels == 2 and _has_one_channel(record) else ""
 
 
+def _may_be_faulty(iq: Records, centred: Records, power: Floats) -> Mask:
+    """A quick look at many records, which clears most sound ones of every ``_own_fault``."""
+    has_repeats = (iq[:, 1:] == iq[:, :-1]).any(axis=1) | (iq.shape[1] == 1)
+    has_peak = power.max(axis=1) > 0.2 * _IMPULSE * power.mean(axis=1)
+    suspect = has_repeats | has_peak
+    for channel in (np.ascontiguousarray(iq.real), np.ascontiguousarray(iq.imag)):
+        lowest, highest = channel.min(axis=1, keepdims=True), channel.max(axis=1, keepdims=True)
+        suspect |= np.count_nonzero((channel == lowest) | (channel == highest), axis=1) > 2
+    in_i, in_q = (np.einsum("ij,ij->i", part, part) for part in (centred.real, centred.imag))
+    return np.asarray(
+        suspect | (np.minimum(in_i, in_q) <= 2 * _DEAD_CHANNEL * np.maximum(in_i, in_q))
+    )
+
+
 def levels_and_faults(iq: Records, channels: int = 2) -> tuple[Floats, Array]:
     """What each record's samples show on their own: its level, and its fault or ""."""
-    levels, faults = np.full(len(iq), np.nan), np.full(len(iq), "", object)
-    for i, record in enumerate(iq):
-        centred = record - record.mean()
+    variances, faults = np.empty(len(iq)), np.full(len(iq), "", object)
+    at_once = max(_CACHED_SAMPLES // max(iq.shape[1], 1), 1)
+    for start in range(0, len(iq), at_once):
+        some = iq[start : start + at_once]
+        centred = some - some.mean(axis=1, keepdims=True)
         power = centred.real**2 + centred.imag**2
-        faults[i] = _own_fault(record, power, channels)
-        if faults[i] != "dead" and (variance := power.mean()):
-            levels[i] = 10 * math.log10(variance)
-    return levels, faults
+        variances[start : start + at_once] = power.mean(axis=1)
+        for i in np.flatnonzero(_may_be_faulty(some, centred, power)):
+            faults[start + i] = _own_fault(some[i], power[i], channels)
+    variances[faults == "dead"] = 0
+    return np.array([10 * math.log10(each) if each else np.nan for each in variances]), faults
 
 
 def measure(iq: Records, has_line: Mask | None = None, channels: int = 2) -> Measures:

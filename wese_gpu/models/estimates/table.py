@@ -43,7 +43,7 @@ class HourTable:
     raw: Floats  # NaN where a spectral method finds no sea echo
     snr: Floats  # dB over the noise, of the echo that the method reads; NaN if not known
     line_depth: Floats  # dB from the Bragg line to the null beside it; NaN if the method reads none
-    sidelobe_excess: Floats  # see ``mapping.leakage``; NaN but in a map
+    sidelobe_excess: Floats  # Barrick's ratio over a tapered beam's; NaN but in a map
     hs: Floats
     hs_low: Floats
     hs_high: Floats

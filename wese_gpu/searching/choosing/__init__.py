@@ -1,1 +1,1 @@
-"""From scored fits to the saved model: folds, the choice, its scores and its warnings."""
+"""From scored fits to the saved model: the folds, the other methods, and the choice."""
