@@ -44,7 +44,8 @@ def unsettled(seed, sparse=True):
         readable[:, 0, 0] = (hour < 200) | (hour > 320)  # an outage
         readable[:, 0, 1] = hour % 6 == 0
         readable[:, 1, 0] = random.random(HOURS) < 0.4
-    level = random.normal(size=shape) + 20 * (random.random(shape) < 0.02)
+    level = random.normal(size=shape)
+    level[::31] += 20
     level[321, 0, 0] += 30
     fault = np.where(readable, "", NO_LINE).astype(object)
     measures = Measures(level, fault, hour.astype(str).astype(object))

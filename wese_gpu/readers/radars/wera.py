@@ -243,7 +243,7 @@ def _shared(runs: list[Run], path: Path) -> Header:
     if count < _NEARLY_ALL * counts.total():
         other, names = others[0][0], {run.header: run.source.name for run in reversed(runs)}
         raise WeseError(
-            f"{path} holds {'changed header' if other.site == usual.site else 'two sites'}: "
+            f"{path} holds {'changed settings' if other.site == usual.site else 'two sites'}: "
             f"{names[other]} has {usual.contrast(other)} as in {names[usual]}. Choose one set of "
             "files with --files, such as --files '*_abc.SORT', or move the others away."
         )
