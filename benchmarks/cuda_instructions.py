@@ -31,7 +31,7 @@ def instructions(problem: Problem, architecture: int, each: int) -> Counter[str]
     sys.modules["cupy"] = cupy
     grid, backend, total = Grid(), CudaBackend(problem), Counter[str]()
     backend.compile()
-    for number, family in enumerate(families(grid)):
+    for number, family in enumerate(families(grid, problem.iq.shape[1])):
         samples = samples_of(grid, family, problem.iq.shape[1])
         offset = (0.5 + 0.618034 * number) % 1  # so that the families together cover M evenly
         places = (np.arange(each) + offset) / each * len(samples)

@@ -1,18 +1,19 @@
 // Descriptors of every window length in one pass over a record, and A and C for every M.
 #include "common.cuh"
 
-// Fills out (windows, records, columns) with the statistic of each window; `windows` ascends.
+// Fills out (windows, records, columns) with the statistic of each window from sample `start` on.
+// `windows` ascends.
 // A thread walks forward from one start, and gives a result as it passes each window's length.
 // Welford's update survives spikes and offsets, where sums of squares do not.
 // Grid: (records, starts / THREADS).
 extern "C" __global__ void __launch_bounds__(THREADS) moments(
-    const double* __restrict__ x, const double* __restrict__ origins, int length, int statistic,
-    const int* __restrict__ windows, int window_count, int step, int columns,
+    const double* __restrict__ x, const double* __restrict__ origins, int length, int start,
+    int statistic, const int* __restrict__ windows, int window_count, int step, int columns,
     double* __restrict__ out) {
     const long long record = blockIdx.x;
     for (int r = blockIdx.y * THREADS + threadIdx.x; r < columns; r += gridDim.y * THREADS) {
-        const double* samples = x + record * length + (long long)r * step;
-        const int available = length - r * step;
+        const double* samples = x + record * length + start + (long long)r * step;
+        const int available = length - start - r * step;
         const double first = samples[0];
         double mean = 0, m2 = 0;
         int held = 1;
@@ -27,7 +28,8 @@ extern "C" __global__ void __launch_bounds__(THREADS) moments(
             out[(w * (long long)gridDim.x + record) * columns + r] =
                 statistic == MEAN  ? (first - origins[record]) + mean
                 : statistic == STD ? sqrt(variance)
-                                   : variance;
+                : statistic == VAR ? variance
+                                   : nan("");
         }
     }
 }

@@ -30,13 +30,13 @@ static __device__ inline long long ordinal(double value) {
     return bits < 0 ? -(bits & 0x7fffffffffffffffLL) : bits;
 }
 
-// A warp calls visit(rank, s - C) for each descriptor of a record that is in the fit and above C,
-// and returns how many there were. They queue in shared memory until there is one for every lane,
-// so that no lane idles through a square root.
+// A warp calls visit(rank, s - C) for the `most` largest of a record's first `count` descriptors, as
+// far as they are above C, and returns how many there were. They queue in shared memory until there
+// is one for every lane, so that no lane idles through a square root.
 template <typename Visit>
 static __device__ inline int compact(
     const double* __restrict__ ranked, const int* __restrict__ places, int columns, int count,
-    double level, Visit visit) {
+    int most, double level, Visit visit) {
     double* queue = warp_queue();
     const int lane = threadIdx.x % WARP;
     int kept = 0, done = 0;
@@ -48,8 +48,8 @@ static __device__ inline int compact(
             const bool above = ordinal(value) > ordinal(level), keep = above && place < count;
             const unsigned votes = __ballot_sync(ALL_LANES, keep);
             if (keep) queue[(kept + __popc(votes & ((1u << lane) - 1))) & (2 * WARP - 1)] = value;
-            kept += __popc(votes);
-            more = __ballot_sync(ALL_LANES, above) == ALL_LANES && kept < count;
+            kept = lesser(kept + __popc(votes), most);
+            more = __ballot_sync(ALL_LANES, above) == ALL_LANES && kept < most;
         }
         if (more && kept - done < WARP) continue;
         __syncwarp();
@@ -66,19 +66,19 @@ static __device__ inline int compact(
 extern "C" __global__ void __launch_bounds__(THREADS) compensate(
     const double* __restrict__ ranked, const int* __restrict__ places, int columns, int train,
     const int* __restrict__ rows, const double* __restrict__ copies,
-    const int* __restrict__ counts, const double* __restrict__ a, const double* __restrict__ c,
-    const long long* __restrict__ q_offsets, double* __restrict__ q, int* __restrict__ nonzero,
-    double* __restrict__ squares, int* __restrict__ admission) {
+    const int* __restrict__ spans, const int* __restrict__ counts, const double* __restrict__ a,
+    const double* __restrict__ c, const long long* __restrict__ q_offsets, double* __restrict__ q,
+    int* __restrict__ nonzero, double* __restrict__ squares, int* __restrict__ admission) {
     const long long fit = blockIdx.y, i = blockIdx.x * (THREADS / WARP) + threadIdx.x / WARP;
-    const int count = counts[fit];
-    const int status = a[count - 1] > SMALLEST_A ? SOLVED : a[count - 1] > 0 ? FAINT : FALLING;
+    const int span = spans[fit], count = counts[fit];
+    const int status = a[span - 1] > SMALLEST_A ? SOLVED : a[span - 1] > 0 ? FAINT : FALLING;
     if (blockIdx.x == 0 && threadIdx.x == 0) admission[fit] = status;
     if (passed_over(status) || i >= train) return;
     const long long record = rows[i] * (long long)columns;
     const double weight = copies[i];
     double* row = q + q_offsets[fit] + i * count;
     double sum = 0;
-    const int kept = compact(ranked + record, places + record, columns, count, c[count - 1],
+    const int kept = compact(ranked + record, places + record, columns, span, count, c[span - 1],
                              [&](int rank, double excess) {
                                  row[rank] = root(weight * excess);
                                  sum += excess;
@@ -132,8 +132,9 @@ extern "C" __global__ void __launch_bounds__(THREADS) staircase(
 // Grid: (size / warps, fits).
 extern "C" __global__ void __launch_bounds__(THREADS) predict(
     const double* __restrict__ ranked, const int* __restrict__ places, int columns, int train,
-    int first, int size, const int* __restrict__ counts, const double* __restrict__ c,
-    const int* __restrict__ status, const long long* __restrict__ q_offsets,
+    int first, int size, const int* __restrict__ spans, const int* __restrict__ counts,
+    const double* __restrict__ c, const int* __restrict__ status,
+    const long long* __restrict__ q_offsets,
     const double* __restrict__ weights, int offset, int selection, double* __restrict__ raw) {
     const long long fit = blockIdx.y, e = blockIdx.x * (THREADS / WARP) + threadIdx.x / WARP;
     if (e >= size) return;
@@ -142,7 +143,7 @@ extern "C" __global__ void __launch_bounds__(THREADS) predict(
         const double* w = weights + q_offsets[fit] / train;
         const long long row = (first + e) * columns;
         sum = 0;
-        compact(ranked + row, places + row, columns, counts[fit], c[counts[fit] - 1],
+        compact(ranked + row, places + row, columns, spans[fit], counts[fit], c[spans[fit] - 1],
                 [&](int rank, double excess) { sum += root(excess) * w[rank]; });
         sum = warp_sum(sum);
     }

@@ -14,6 +14,7 @@ from tests.emulator.cupy import Cupy
 from wese_gpu import read_campaign, simulate
 from wese_gpu.cli import main
 from wese_gpu.core import backends
+from wese_gpu.core.equations.functions import REGISTRIES
 
 SHARED = Path(__file__).parents[2] / "shared"
 
@@ -27,6 +28,12 @@ def pytest_addoption(parser):
 
 def pytest_configure(config):
     jitter.install(config.getoption("--jitter"))
+
+
+@pytest.fixture(autouse=True)
+def no_functions_left_registered(monkeypatch):
+    for registry in REGISTRIES.values():
+        monkeypatch.setattr(registry, "_definitions", dict(registry._definitions))
 
 
 @pytest.fixture

@@ -11,6 +11,7 @@ from wese_gpu.version import __version__
 
 if TYPE_CHECKING:
     from wese_gpu.core.campaign import Campaign
+    from wese_gpu.core.equations.functions import register_representation, register_statistic
     from wese_gpu.core.grid import Grid
     from wese_gpu.core.scorer import Scorer
     from wese_gpu.errors import WeseError
@@ -52,6 +53,8 @@ __all__ = [
     "compare",
     "read_campaign",
     "read_radar",
+    "register_representation",
+    "register_statistic",
     "search",
     "simulate",
 ]
@@ -76,6 +79,8 @@ _MODULES = {
     "compare": "searching.comparing.compare",
     "read_campaign": "readers",
     "read_radar": "readers",
+    "register_representation": "core.equations.functions",
+    "register_statistic": "core.equations.functions",
     "search": "searching.search",
     "simulate": "simulation",
 }

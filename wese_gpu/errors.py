@@ -12,6 +12,14 @@ class FitError(WeseError):
     """The method cannot be fitted to these records."""
 
 
+class FunctionError(WeseError):
+    """A representation or a statistic is missing, has changed, or gives what cannot be used."""
+
+
+class NotFiniteError(FunctionError):
+    """It gives NaN or the like, which one bad record may be to blame for."""
+
+
 def require(module: str, extra: str, purpose: str) -> ModuleType:
     """Import an optional package, or say which extra brings it."""
     try:

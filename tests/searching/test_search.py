@@ -32,7 +32,7 @@ def test_units_cover_the_grid_once(grid):
     campaign = Campaign(np.zeros((335, 4096), complex), np.arange(335.0))
     units = list(plan(grid, Problem.of(campaign, Split.of(campaign))))
     planned = [(unit.family, m) for unit in units for m in unit.samples]
-    assert planned == [(f, m) for f in families(grid) for m in samples_of(grid, f, 4096)]
+    assert planned == [(f, m) for f in families(grid, 4096) for m in samples_of(grid, f, 4096)]
     assert sum(unit.fits for unit in units) == grid.size(4096)[0]
 
 

@@ -144,6 +144,13 @@ def buoy_files(purpose: str) -> Decorator:
 
 
 buoy = buoy_files("The buoy's file, unless RADAR holds Hs.")
+define = click.option(
+    "--define",
+    type=PATH,
+    multiple=True,
+    metavar="FILE.py",
+    help="Run this file, which registers representations and statistics. It may be repeated.",
+)
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 threads = click.option(
     "--threads",

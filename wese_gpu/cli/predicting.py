@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from wese_gpu.cli import options, terminal
+from wese_gpu.cli import defining, options, terminal
 from wese_gpu.errors import WeseError
 
 
@@ -24,6 +24,7 @@ from wese_gpu.errors import WeseError
 @click.option("--append", is_flag=True, help="Continue that table and its smoother, if it exists.")
 @click.option("--switch-model", is_flag=True, help="Continue it though another model wrote it.")
 @options.buoy_files("Score the estimates against it.")
+@options.define
 @options.hourly
 @options.overwrite
 @options.as_json
@@ -35,6 +36,7 @@ def predict(
     append: bool,
     switch_model: bool,
     buoy: options.Paths | None,
+    define: options.Paths,
     quiet: bool,
     max_age: float | None,
     timezone: str | None,
@@ -60,6 +62,7 @@ def predict(
         raise WeseError(f"{out} exists. Continue it with --append, or pass --overwrite.")
     options.check_free(out, overwrite=True)
     with terminal.quietly(quiet):
+        defining.define(define)
         loaded, settings = Model.load(model), Options(**reading)
         written = predict(loaded, radar, out, settings, append, switch_model, timezone)
         if not quiet:

@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from wese_gpu.cli import advice, options, terminal
+from wese_gpu.cli.defining import define
 from wese_gpu.cli.head_start import head_start
 from wese_gpu.models.methods import METHODS
 from wese_gpu.report import sentences, tables
@@ -16,14 +17,19 @@ from wese_gpu.report.sentences import Summary
 from wese_gpu.utils.process import few_collections
 
 _AXES = {
-    "representations": ("I,Q,envelope", "Signals"),
-    "statistics": ("mean,std,var", "Statistics of a window"),
+    "representations": ("I,Q,envelope", "Signals; also power, log-envelope and your own"),
+    "statistics": ("mean,std,var", "Of a window; also median, rms, range and your own"),
     "windows": ("8,16,32,64,128", "Window lengths L"),
     "steps": ("2", "Steps D between windows"),
     "samples": ("all", "Samples M kept from each record"),
     "smoothing": ("2:30", "Smoothing lengths W; 1 is none"),
     "smoothers": ("average", "average, exponential or both"),
     "ridge": ("0", "Ridge penalties; 0 is the pseudoinverse"),
+    "starts": ("0", "Samples, from 0, at which the M samples begin"),
+    "ranks": ("all", "How many of the first columns of Q to keep"),
+    "compensations": ("quadratic", "Also full, or none"),
+    "orderings": ("sorted", "Also none, which keeps the windows in time"),
+    "intercepts": ("no", "Also yes, for a regression with one"),
 }
 _grid = options.together(
     *(
@@ -49,7 +55,7 @@ _CHOOSING = ("method", "folds", "ensemble", "refit", "train", "holdout", "scale"
 
 _GROUPS = {
     "Choosing and scoring the model": (*_CHOOSING, "amplitude", "compare"),
-    "WESE's grid": (*_AXES, "strategy", "budget", "seed", "keep"),
+    "WESE's grid": (*_AXES, "define", "strategy", "budget", "seed", "keep"),
     "Where it runs": ("backend", "threads", "devices", "scheduler"),
 }
 
@@ -64,6 +70,7 @@ _GROUPS = {
 @_protocol
 @_method
 @_grid
+@options.define
 @click.option(
     "--folds",
     type=int,
@@ -143,6 +150,7 @@ def search(radar: Path, buoy: options.Paths | None, **flags: Any) -> None:
         from wese_gpu import Grid, Protocol
         from wese_gpu.readers import load_campaign
 
+        define(flags.pop("define"))
         protocol = Protocol(flags.pop("protocol"), **options.take(flags, _CHOOSING))
         axes = options.take(flags, tuple(_AXES))
         Grid(**axes)  # a typo must not wait for the reading

@@ -1,32 +1,65 @@
-"""The search space: its axes, their spelling on the command line, and its size."""
+"""The search space: its axes, its families of fits, and its size."""
 
 import bisect
 import itertools
-import math
-import operator
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from wese_gpu.core.equations import REPRESENTATIONS, SMOOTHERS, STATISTICS, Smoothings
+from wese_gpu.core import axes
+from wese_gpu.core.equations import (
+    COMPENSATIONS,
+    ORDERINGS,
+    PAPER,
+    PAPER_REPRESENTATIONS,
+    PAPER_STATISTICS,
+    REPRESENTATIONS,
+    SMOOTHERS,
+    STATISTICS,
+    Smoothings,
+    Variant,
+)
 from wese_gpu.errors import WeseError
 from wese_gpu.utils import limits
 from wese_gpu.utils.arrays import Ints
 
+# For each setting of a ``Variant``, which is also its column in a table, the grid's axis.
+VARIANT_AXES = {
+    "start": "starts",
+    "ranks": "ranks",
+    "compensation": "compensations",
+    "ordering": "orderings",
+    "intercept": "intercepts",
+}
+
 
 class Family(NamedTuple):
-    """The fits that share one descriptor matrix, of which M only takes a prefix."""
+    """The fits that differ only in M and the ridge. M takes a prefix of one descriptor matrix."""
 
     representation: str
     statistic: str
     window: int
     step: int
+    variant: Variant = PAPER
 
     def count(self, samples: int) -> int:
-        """R, the number of windows in the first M samples."""
+        """R, the number of windows in M samples."""
         return (samples - self.window) // self.step + 1
+
+    def most_windows(self, length: int) -> int:
+        """R from its start to the end of a record of ``length`` samples."""
+        return self.count(length - self.variant.start)
+
+    def described(self) -> "Family":
+        """With only the settings that decide its descriptors."""
+        return self._replace(variant=Variant(start=self.variant.start))
+
+    def settings(self, variants: Iterable[str] = VARIANT_AXES) -> dict[str, Any]:
+        """As a table's columns name them, with those of the ``variants``."""
+        own = {name: value for name, value in self._asdict().items() if name != "variant"}
+        return own | {column: getattr(self.variant, column) for column in variants}
 
 
 class Fit(NamedTuple):
@@ -36,67 +69,9 @@ class Fit(NamedTuple):
     samples: int
     ridge: float
 
-    def settings(self) -> dict[str, Any]:
-        """As the columns of ``results.parquet`` name them."""
-        return {**self.family._asdict(), "samples": self.samples, "ridge": self.ridge}
-
-
-def _items(values: Any) -> Iterable[Any]:
-    if isinstance(values, str):
-        return [item.strip() for item in values.split(",")]
-    return values if isinstance(values, Iterable) else [values]
-
-
-def _filled(axis: Iterable[Any], flag: str) -> tuple[Any, ...]:
-    if not (values := tuple(axis)):
-        raise WeseError(f"{flag} is empty. Give at least one value.")
-    return values
-
-
-def names(values: Any, known: Sequence[str], flag: str) -> tuple[str, ...]:
-    """Choices from ``known``, in any letter case, in the order given."""
-    spelled = {name.lower(): name for name in known}
-    try:
-        return _filled(dict.fromkeys(spelled[str(item).lower()] for item in _items(values)), flag)
-    except KeyError as error:
-        raise WeseError(f"{flag}: {error} is unknown. Choose from {', '.join(known)}.") from None
-
-
-def _span(item: Any, flag: str) -> range:
-    try:
-        parts = list(map(int, item.split(":"))) if isinstance(item, str) else [operator.index(item)]
-        start, stop, step = (*parts, *[parts[0], 1][len(parts) - 1 :])
-    except (ValueError, TypeError):
-        raise WeseError(
-            f"{flag}: {item!r} is neither a whole number nor a range START:STOP[:STEP]."
-        ) from None
-    if start < 1 or stop < start or step < 1 or stop > limits.SAMPLES:
-        raise WeseError(
-            f"{flag}: {item!r} is out of range. Values run from 1 to {limits.SAMPLES:,}, and a "
-            "range START:STOP[:STEP] runs upward."
-        )
-    return range(start, stop + 1, step)
-
-
-def whole_numbers(values: Any, flag: str) -> tuple[int, ...]:
-    """Positive whole numbers and inclusive ranges, sorted and without repeats."""
-    found: set[int] = set()
-    for item in _items(values):
-        span = _span(item, flag)
-        limits.check(len(found) + len(span), limits.AXIS_VALUES, flag, "values", "Use a step.")
-        found.update(span)
-    return _filled(sorted(found), flag)
-
-
-def ridge_values(values: Any) -> tuple[float, ...]:
-    """Finite, non-negative numbers, sorted and without repeats."""
-    try:
-        found = {float(item) + 0.0 for item in _items(values)}
-    except (ValueError, TypeError):
-        found = {math.nan}
-    if not all(0 <= value <= limits.MAGNITUDE for value in found):
-        raise WeseError(f"--ridge takes numbers of 0 or more, such as 0,1e-4,1e-2, not {values!r}.")
-    return _filled(sorted(found), "--ridge")
+    def settings(self, variants: Iterable[str] = VARIANT_AXES) -> dict[str, Any]:
+        """As a table's columns name them, with those of the ``variants``."""
+        return {**self.family.settings(variants), "samples": self.samples, "ridge": self.ridge}
 
 
 @dataclass(frozen=True, init=False)
@@ -105,6 +80,7 @@ class Grid:
 
     An axis takes one value, any iterable, or the command line's spelling (``"8,16:64:16"``).
     ``windows`` is the paper's L, ``steps`` D, ``samples`` M (None for all) and ``smoothing`` W.
+    The axes from ``starts`` to ``intercepts`` vary the paper's steps: see ``WESE``.
     Grid order is that of the fields, with names as given and numbers ascending.
     """
 
@@ -112,6 +88,11 @@ class Grid:
     statistics: tuple[str, ...]
     windows: tuple[int, ...]
     steps: tuple[int, ...]
+    starts: tuple[int, ...]
+    ranks: tuple[int, ...]
+    compensations: tuple[str, ...]
+    orderings: tuple[str, ...]
+    intercepts: tuple[bool, ...]
     samples: tuple[int, ...] | None
     ridge: tuple[float, ...]
     smoothers: tuple[str, ...]
@@ -120,27 +101,36 @@ class Grid:
     def __init__(
         self,
         *,
-        representations: str | Iterable[str] = REPRESENTATIONS,
-        statistics: str | Iterable[str] = STATISTICS,
+        representations: str | Iterable[str] = PAPER_REPRESENTATIONS,
+        statistics: str | Iterable[str] = PAPER_STATISTICS,
         windows: str | int | Iterable[int] = "8,16,32,64,128",
         steps: str | int | Iterable[int] = 2,
+        starts: str | int | Iterable[int] = 0,
+        ranks: str | int | Iterable[str | int] | None = "all",
+        compensations: str | Iterable[str] = "quadratic",
+        orderings: str | Iterable[str] = "sorted",
+        intercepts: str | bool | Iterable[str | bool] = False,
         samples: str | int | Iterable[int] | None = None,
         ridge: str | float | Iterable[float] = 0.0,
         smoothers: str | Iterable[str] = "average",
         smoothing: str | int | Iterable[int] = "2:30",
     ) -> None:
-        every_sample = samples is None or (isinstance(samples, str) and samples == "all")
-        axes = (
-            names(representations, REPRESENTATIONS, "--representations"),
-            names(statistics, STATISTICS, "--statistics"),
-            whole_numbers(windows, "--windows"),
-            whole_numbers(steps, "--steps"),
-            None if every_sample else whole_numbers(samples, "--samples"),
-            ridge_values(ridge),
-            names(smoothers, SMOOTHERS, "--smoothers"),
-            whole_numbers(smoothing, "--smoothing"),
+        checked = (
+            axes.function_names(representations, REPRESENTATIONS, "--representations"),
+            axes.function_names(statistics, STATISTICS, "--statistics"),
+            axes.whole_numbers(windows, "--windows"),
+            axes.whole_numbers(steps, "--steps"),
+            axes.whole_numbers(starts, "--starts", lowest=0),
+            axes.rank_values(ranks),
+            axes.names(compensations, COMPENSATIONS, "--compensations"),
+            axes.names(orderings, ORDERINGS, "--orderings"),
+            axes.answers(intercepts, "--intercepts"),
+            None if axes.is_all(samples) else axes.whole_numbers(samples, "--samples"),
+            axes.ridge_values(ridge),
+            axes.names(smoothers, SMOOTHERS, "--smoothers"),
+            axes.whole_numbers(smoothing, "--smoothing"),
         )
-        for field, axis in zip(fields(self), axes, strict=True):
+        for field, axis in zip(fields(self), checked, strict=True):
             object.__setattr__(self, field.name, axis)
         limits.check(
             len(self.ridge) * len(self.smoothers) * len(self.smoothing),
@@ -152,13 +142,25 @@ class Grid:
 
     def size(self, length: int) -> tuple[int, int]:
         """The numbers of fits and of configurations, for records of ``length`` samples."""
-        if self.samples is None:
-            prefixes = sum((length - w) // d + 1 for w in self.windows for d in self.steps)
-        else:
-            above = (len(self.samples) - bisect.bisect_left(self.samples, w) for w in self.windows)
-            prefixes = len(self.steps) * sum(above)
-        fits = prefixes * len(self.representations) * len(self.statistics) * len(self.ridge)
+        cuts = itertools.product(self.windows, self.steps, self.starts)
+        fits = sum(
+            _sample_count(self, window, step, length - start) for window, step, start in cuts
+        )
+        for axis in (
+            self.representations, self.statistics, self.ranks, self.compensations, self.orderings,
+            self.intercepts, self.ridge,
+        ):  # fmt: skip
+            fits *= len(axis)
         return fits, fits * len(self.smoothers) * len(self.smoothing)
+
+
+def _sample_count(grid: Grid, window: int, step: int, room: int) -> int:
+    """How many of the grid's M fill a window, and fit into ``room`` samples."""
+    if grid.samples is None:
+        return len(range(window, room + 1, step))
+    return max(
+        bisect.bisect_right(grid.samples, room) - bisect.bisect_left(grid.samples, window), 0
+    )
 
 
 def check_grid(grid: Grid, length: int) -> None:
@@ -174,23 +176,62 @@ def check_grid(grid: Grid, length: int) -> None:
             f"The grid is empty: every value of --samples is below the shortest window, "
             f"{grid.windows[0]}. Raise --samples or shorten --windows."
         )
-    pairs = len(grid.windows) * len(grid.steps)
-    subject = "The grid of --windows and --steps"
-    limits.check(pairs, limits.AXIS_VALUES, subject, "combinations", "Thin one of them.")
+    fewest = fewest_samples(grid)
+    if grid.starts[0] + fewest > length:
+        raise WeseError(
+            f"The grid is empty: from --starts {grid.starts[0]}, even its shortest fit, of "
+            f"{fewest} samples, passes the record's end at {length}. Lower --starts or --samples."
+        )
+    cuts = len(grid.windows) * len(grid.steps) * len(grid.starts)
+    subject = "The grid of --windows, --steps and --starts"
+    limits.check(cuts, limits.AXIS_VALUES, subject, "combinations", "Thin one of them.")
 
 
-def families(grid: Grid) -> Iterator[Family]:
-    """The families that hold a fit, in grid order."""
-    windows = [w for w in grid.windows if grid.samples is None or w <= grid.samples[-1]]
-    axes = itertools.product(grid.representations, grid.statistics, windows, grid.steps)
-    return itertools.starmap(Family, axes)
+def fewest_samples(grid: Grid) -> int:
+    """The least M of any fit."""
+    return next(m for m in grid.samples or grid.windows if m >= grid.windows[0])
+
+
+def variants_of(grid: Grid) -> Iterator[Variant]:
+    """Each combination of its variants' axes, in grid order."""
+    values = (getattr(grid, axis) for axis in VARIANT_AXES.values())
+    return itertools.starmap(Variant, itertools.product(*values))
+
+
+def variants_used(grid: Grid) -> tuple[str, ...]:
+    """The columns of the variants in which it departs from the paper."""
+    return tuple(
+        column
+        for column, axis in VARIANT_AXES.items()
+        if getattr(grid, axis) != (getattr(PAPER, column),)
+    )
+
+
+def is_within_the_paper(grid: Grid) -> bool:
+    """Whether it has only the paper's representations, statistics and steps."""
+    return (
+        set(grid.representations) <= set(PAPER_REPRESENTATIONS)
+        and set(grid.statistics) <= set(PAPER_STATISTICS)
+        and not variants_used(grid)
+    )
+
+
+def families(grid: Grid, length: int) -> Iterator[Family]:
+    """The families that hold a fit in records of ``length`` samples, in grid order."""
+    outer = itertools.product(grid.representations, grid.statistics, grid.windows, grid.steps)
+    for representation, statistic, window, step in outer:
+        for variant in variants_of(grid):
+            if _sample_count(grid, window, step, length - variant.start):
+                yield Family(representation, statistic, window, step, variant)
 
 
 def samples_of(grid: Grid, family: Family, length: int) -> Sequence[int]:
     """The values of M that the grid holds for a family, ascending."""
+    room = length - family.variant.start
     if grid.samples is None:
-        return range(family.window, length + 1, family.step)
-    return grid.samples[bisect.bisect_left(grid.samples, family.window) :]
+        return range(family.window, room + 1, family.step)
+    first = bisect.bisect_left(grid.samples, family.window)
+    return grid.samples[first : bisect.bisect_right(grid.samples, room)]
 
 
 def as_array(samples: Sequence[int]) -> Ints:
@@ -205,17 +246,25 @@ def smoothings_of(grid: Grid) -> Smoothings:
     return tuple(itertools.product(grid.smoothers, grid.smoothing))
 
 
-def spell(axis: Sequence[Any] | None) -> str:
-    """An axis as the command line spells it."""
-    if axis is None:
-        return "all"
-    if len(axis) > 3 and isinstance(axis[0], int):
-        step = axis[1] - axis[0]
-        if all(b - a == step for a, b in itertools.pairwise(axis)):
-            return f"{axis[0]}:{axis[-1]}" + (f":{step}" if step > 1 else "")
-    return ",".join(map(str, axis))
+def axes_used(grid: Grid) -> dict[str, Any]:
+    """Its axes by name, without those of the variants that it does not use."""
+    used = variants_used(grid)
+    unused = [axis for column, axis in VARIANT_AXES.items() if column not in used]
+    return {each.name: getattr(grid, each.name) for each in fields(grid) if each.name not in unused}
+
+
+def paper_flags() -> dict[str, str]:
+    """The flag of each variant, with the paper's value."""
+    grid = Grid()
+    return {f"--{name}": _spelled_axis(name, getattr(grid, name)) for name in VARIANT_AXES.values()}
+
+
+def _spelled_axis(name: str, values: Sequence[Any] | None) -> str:
+    if name == "ranks" and values and values[0] == 0:
+        return ",".join(["all", axes.spell(values[1:])]) if values[1:] else "all"
+    return axes.spell(values)
 
 
 def spelled(grid: Grid) -> dict[str, str]:
     """The flags that give this grid."""
-    return {f"--{field.name}": spell(getattr(grid, field.name)) for field in fields(grid)}
+    return {f"--{name}": _spelled_axis(name, values) for name, values in axes_used(grid).items()}

@@ -26,15 +26,20 @@ def configurations_in(entries: Any, length: int) -> list[Configuration]:
         try:
             found.append(_within(Configuration.from_row(entry), length))
         except WeseError as error:
-            raise WeseError(f"Entry {index} (counted from 0): {error}") from None
+            raise type(error)(f"Entry {index} (counted from 0): {error}") from None
     return found
 
 
 def _within(configuration: Configuration, length: int) -> Configuration:
-    samples = configuration.samples or length
-    for key, value in (("window", configuration.window), ("samples", samples)):
-        if value > length:
-            raise WeseError(f"{key} is {value}, and a record has {length} samples. Give no more.")
+    start = configuration.family.variant.start
+    samples = configuration.samples or length - start
+    for key, value in (("window", configuration.family.window), ("samples", samples)):
+        if start + value > length:
+            left = f" from start {start} on" if start else ""
+            raise WeseError(
+                f"{key} is {value}, and a record has {max(length - start, 0)} samples{left}. Give "
+                "no more."
+            )
     return configuration._replace(samples=samples)
 
 
@@ -73,5 +78,5 @@ def rows_for(
         place = (i, k, batch.smoothings.index(each.smoothed_by))
         status = "rejected" if scores.status[i, k] >= FALLING else "ok"
         results = {"status": status, "rmse": scores.rmse[place], "r": scores.r[place]}
-        rows.append(each._asdict() | results)
+        rows.append(each.settings() | results)
     return rows

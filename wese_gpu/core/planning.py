@@ -8,11 +8,13 @@ from functools import lru_cache
 import numpy as np
 
 from wese_gpu.core.backends.contract import Batch, Problem
-from wese_gpu.core.grid import Family, Grid, families, samples_of, smoothings_of
+from wese_gpu.core.backends.support import is_on_kernels
+from wese_gpu.core.grid import VARIANT_AXES, Family, Grid, families, samples_of, smoothings_of
 from wese_gpu.utils import limits
 from wese_gpu.utils.arrays import Floats
 
 _UNIT_COST = 3e10  # in multiply-adds, roughly: about a second of one core
+_PLAIN_COST = 20  # of a fit by the plain equations, over the kernels'
 _UNIT_SCORES = 250_000
 _SIBLING_BYTES = 64 * 2**20
 _MOST_SIBLINGS = 8
@@ -23,36 +25,51 @@ def check_size(grid: Grid, length: int, remedy: str) -> None:
     fits, configurations = grid.size(length)
     limits.check(fits, limits.FITS, "The grid", "fits", remedy)
     limits.check(configurations, limits.CONFIGURATIONS, "The grid", "configurations", remedy)
-    axes = (grid.representations, grid.statistics, grid.windows, grid.steps)
-    subject = "The grid of --representations, --statistics, --windows and --steps"
-    limits.check(math.prod(map(len, axes)), limits.FAMILIES, subject, "combinations", remedy)
+    subject = "The grid of every axis but --samples, --ridge and the smoothing"
+    limits.check(family_count(grid), limits.FAMILIES, subject, "combinations", remedy)
+
+
+def family_count(grid: Grid) -> int:
+    """How many families it has, with any that hold no fit."""
+    names = ("representations", "statistics", "windows", "steps", *VARIANT_AXES.values())
+    return math.prod(len(getattr(grid, name)) for name in names)
 
 
 def plan(grid: Grid, problem: Problem, chosen: Iterable[Family] | None = None) -> Iterator[Batch]:
     """The grid's units, in grid order. They depend on the data's shape, never on the hardware."""
-    records, length = problem.iq.shape
-    family_bytes = 8 * records * length // grid.steps[0] + 1
-    together = min(max(_SIBLING_BYTES // family_bytes, 1), _MOST_SIBLINGS)
-    groups = (grid.windows[i : i + together] for i in range(0, len(grid.windows), together))
-    siblings = {window: group for group in groups for window in group}
-    smoothings = smoothings_of(grid)
+    length, smoothings = problem.iq.shape[1], smoothings_of(grid)
+    siblings = _siblings(grid, problem)
     scores = len(grid.ridge) * len(smoothings)
     # A unit starts with a sort, which costs more for longer records: make up for it with more fits.
     unit_cost = _UNIT_COST * min(max(length / 4096, 1), 4)
 
     @lru_cache(4096)
-    def cut(window: int, step: int) -> list[Sequence[int]]:
-        samples = samples_of(grid, Family("", "", window, step), length)
-        counts = (np.array(samples, float) - window) // step + 1
-        cost = sum(_cost(counts, *block, len(grid.ridge)) for block in problem.blocks)
+    def cut(shape: Family, is_plain: bool) -> list[Sequence[int]]:
+        samples = samples_of(grid, shape, length)
+        widths = Batch(shape, samples, grid.ridge, smoothings).widths().astype(float)
+        factor = _PLAIN_COST if is_plain else 1
+        cost = factor * sum(_cost(widths, *block, len(grid.ridge)) for block in problem.blocks)
         spent = np.cumsum(np.maximum(cost / unit_cost, scores / _UNIT_SCORES))
         marks = np.linspace(0, spent[-1], min(int(spent[-1]) + 1, len(samples)) + 1)
         edges = sorted({0, *np.searchsorted(spent, marks[1:-1]).tolist(), len(samples)})
         return [samples[start:stop] for start, stop in itertools.pairwise(edges)]
 
-    for family in families(grid) if chosen is None else chosen:
-        for samples in cut(family.window, family.step):
+    for family in families(grid, length) if chosen is None else chosen:
+        shape = family._replace(representation="", statistic="")
+        for samples in cut(shape, not is_on_kernels(family)):
             yield Batch(family, samples, grid.ridge, smoothings, siblings[family.window])
+
+
+def _siblings(grid: Grid, problem: Problem) -> dict[int, tuple[int, ...]]:
+    """For each window, those to describe with it. Other steps or starts would come between them."""
+    records, length = problem.iq.shape
+    family_bytes = 8 * records * length // grid.steps[0] + 1
+    together = min(max(_SIBLING_BYTES // family_bytes, 1), _MOST_SIBLINGS)
+    if len(grid.steps) > 1 or len(grid.starts) > 1:
+        together = 1
+    windows = tuple(window for window in grid.windows if grid.starts[0] + window <= length)
+    groups = (windows[i : i + together] for i in range(0, len(windows), together))
+    return {window: group for group in groups for window in group}
 
 
 def _cost(counts: Floats, train: int, records: int, ridges: int) -> Floats:

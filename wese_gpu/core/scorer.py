@@ -13,10 +13,12 @@ from wese_gpu.core import listed, score_table
 from wese_gpu.core.backends.contract import Batch, Problem, Scores
 from wese_gpu.core.campaign import Campaign, as_campaign
 from wese_gpu.core.equations import MAX_GAP_HOURS
+from wese_gpu.core.equations.functions import REGISTRIES
+from wese_gpu.core.equations.probes import Probe, probes_of
 from wese_gpu.core.executors.gpu_check import GpuCheck
 from wese_gpu.core.executors.placement import place
 from wese_gpu.core.fit_scores import Scored
-from wese_gpu.core.grid import Grid, check_grid
+from wese_gpu.core.grid import Grid, check_grid, variants_used
 from wese_gpu.core.planning import check_size, in_pieces, plan
 from wese_gpu.core.split import Split
 from wese_gpu.errors import WeseError
@@ -76,6 +78,7 @@ class Scorer:
         self._problem = dataclasses.replace(problem, iq=problem.iq.copy(), hs=problem.hs.copy())
         self._length = problem.iq.shape[1]
         self._fits = self._fits_at_last_check = 0
+        self._probes: dict[tuple[str, str], Probe] = {}
         with ExitStack() as stack:
             workers = place(self._problem, backend, threads, devices, scheduler)
             self._executor = stack.enter_context(workers)
@@ -128,17 +131,34 @@ class Scorer:
         check_size(grid, self._length, remedy)
         fits, rows = grid.size(self._length)
         limits.check_memory(_ROW_BYTES * rows, f"A table of {rows:,} rows", remedy)
+        self._examine(grid.representations, dict.fromkeys(grid.statistics, grid.windows[-1]))
         # Without siblings, the backend keeps each family for the next call.
         units = (unit._replace(siblings=()) for unit in plan(grid, self._problem))
         scored = [Scored.of(batch, scores, rows=True) for batch, scores in self._run(units, fits)]
-        return score_table.table_of(scored)
+        return score_table.table_of(scored, variants_used(grid))
 
     def _score_list(self, entries: Any) -> Any:
         """An Arrow table."""
         configurations = listed.configurations_in(entries, self._length)
         batches = listed.batches_for(configurations)
+        families = [batch.family for batch in batches]
+        windows = {family.statistic: family.window for family in families}
+        self._examine({family.representation for family in families}, windows)
         scored = self._run(batches, sum(batch.fits for batch in batches))
-        return score_table.table_from(listed.rows_for(configurations, scored))
+        variants = {column for each in configurations for column in each.variants}
+        return score_table.table_from(listed.rows_for(configurations, scored), variants)
+
+    def _examine(self, representations: Iterable[str], windows: Mapping[str, int]) -> None:
+        """Refuse a user's function that cannot be trusted, and notice one that has changed.
+
+        It may have, without being registered again, if it reads a global. That is then done here,
+        so that no backend takes the families that it has kept for the new function's.
+        """
+        for probe in probes_of(representations, self._length, windows):
+            registry, before = REGISTRIES[probe.kind], self._probes.get((probe.kind, probe.name))
+            if before and not before.agrees_with(probe):
+                registry.register(probe.name, registry.get(probe.name).function)
+            self._probes[probe.kind, probe.name] = probe
 
     def _run(self, batches: Iterable[Batch], fits: int) -> Iterator[tuple[Batch, Scores]]:
         """The scores of batches that hold so many fits, in order, from all the workers."""

@@ -8,7 +8,8 @@ import numpy as np
 from wese_gpu.core import backends
 from wese_gpu.core.backends.contract import AGREEMENT, FALLING, SOLVED, Batch, Problem, Scores
 from wese_gpu.core.backends.svd import disagreement, reference_scores
-from wese_gpu.core.grid import Grid, families, smoothings_of
+from wese_gpu.core.equations import PAPER, Variant
+from wese_gpu.core.grid import Family, Grid, families, smoothings_of
 from wese_gpu.core.split import Split
 from wese_gpu.simulation import simulate
 from wese_gpu.utils import environment
@@ -24,7 +25,10 @@ def examine(requested: str) -> dict[str, Any]:
     problem = Problem.of(campaign, Split.of(campaign, 46, folds=2))
     # Tall, nearly square and wide fits, of which the clamp makes some rank-deficient.
     samples, smoothings = (12, 60, 141, 147, 256), smoothings_of(grid)
-    batches = [Batch(family, samples, grid.ridge, smoothings) for family in families(grid)]
+    batches = [Batch(family, samples, grid.ridge, smoothings) for family in families(grid, 256)]
+    for statistic, variant in (("var", Variant(start=7, ranks=20)), ("median", PAPER)):
+        family = Family("envelope", statistic, 9, 3, variant)
+        batches.append(Batch(family, samples[:-1], grid.ridge, smoothings))
     reference = [reference_scores(problem, batch) for batch in batches]
 
     checks = {"cpu": _check(backends.choose("cpu"), problem, batches, reference)}

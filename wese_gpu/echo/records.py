@@ -16,10 +16,12 @@ class RecordSet:
 
     Attributes:
         radar: what their source states of it.
+        whole: the records that these are the first samples of; or ``iq`` itself.
     """
 
     def __init__(self, iq: Records, radar: RadarSettings | None = None) -> None:
         self.iq, self.radar = iq, radar or RadarSettings()
+        self.whole = iq
         self._known: dict[tuple[Any, ...], Any] = {}
         self._locks: dict[tuple[Any, ...], threading.Lock] = {}
 
@@ -37,7 +39,7 @@ class RecordSet:
 
 
 def _first(records: RecordSet, samples: int) -> RecordSet:
-    return first_samples(records.iq, samples)
+    return first_samples(records.whole, samples)
 
 
 def first_samples(iq: Records, samples: int) -> RecordSet:
@@ -48,4 +50,6 @@ def first_samples(iq: Records, samples: int) -> RecordSet:
             f"{samples}. Give longer records (--join puts short files together), or fit the model "
             "to records of this length."
         )
-    return RecordSet(iq[:, :samples])
+    first = RecordSet(iq[:, :samples])
+    first.whole = iq
+    return first

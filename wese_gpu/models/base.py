@@ -25,7 +25,7 @@ from wese_gpu.core.labels import ordered_times_of
 from wese_gpu.core.radar_settings import RadarSettings
 from wese_gpu.echo import doppler, quality
 from wese_gpu.echo.records import RecordSet, first_samples
-from wese_gpu.errors import WeseError
+from wese_gpu.errors import NotFiniteError, WeseError
 from wese_gpu.models import model_file
 from wese_gpu.models.estimates import remarks
 from wese_gpu.models.estimates.intervals import Interval
@@ -103,6 +103,7 @@ class Model(ABC):
     reads_spectrum: ClassVar[bool] = False  # so that a record with no Bragg line has no estimate
     _is_calibrated: ClassVar[bool] = True  # its numbers were fitted to a buoy's Hs
     _largest: ClassVar[Mapping[str, float]] = {}  # fitted numbers that may exceed the usual limit
+    _unstated: ClassVar[dict[str, Any]] = {}  # settings that its file names only if they differ
 
     samples: int | None
     smoother: str
@@ -118,6 +119,11 @@ class Model(ABC):
     def ignores_gain(self) -> bool:
         """Whether its estimates stay as they are when the echo is scaled."""
         return self.reads_spectrum and not getattr(self, "amplitude", False)
+
+    @property
+    def _start(self) -> int:
+        """How many of a record's first samples come before those that it uses."""
+        return 0
 
     @abstractmethod
     def _features(self, records: RecordSet) -> Features:
@@ -175,12 +181,13 @@ class Model(ABC):
         self._check_settings()
         training = _paired(iq, hs)
         check_varies(training.hs)
-        records = first_samples(training.iq, self.samples or training.iq.shape[1])
+        length = training.iq.shape[1]
+        records = first_samples(training.iq, self._start + self.samples if self.samples else length)
         self._forget_origin()
         stated = RadarSettings.of(training)
         check_same_radar(radar_of(self), stated, training.source or "The campaign")
         self.radar_ = radar_to_keep(stated, stated, training.iq).as_dict() or None
-        return self._fit_features(self._features(records), training.hs, records.iq.shape[1])
+        return self._fit_features(self._features(records), training.hs, length)
 
     def _forget_origin(self) -> None:
         """Before a new fit, drop what was known of the last one's records."""
@@ -188,7 +195,8 @@ class Model(ABC):
 
     def _fit_features(self, features: Features, hs: Floats, length: int) -> Self:
         self._fit(features, hs)
-        self.samples_, self.hs_range_ = self.samples or length, (float(hs.min()), float(hs.max()))
+        self.samples_ = self.samples or length - self._start
+        self.hs_range_ = (float(hs.min()), float(hs.max()))
         return self
 
     @_also_x_and_y
@@ -272,11 +280,12 @@ class Model(ABC):
         """The settings and fitted numbers. Their order is part of the label, which tables hold."""
         method = {} if self.method == "wese" else {"method": self.method}
         fitted = {key: self._number(key) for key in self._shapes() | {"hs_range": (2,)}}
-        return {**method, **self.get_params(), "samples": self.samples_, **fitted}
+        return {**method, **stated_settings(self), "samples": self.samples_, **fitted}
 
     @classmethod
     def _restored(cls, content: Content) -> Self:
         """The reverse of ``_content``. Raises ``ValueError`` or ``KeyError`` with the cause."""
+        content = cls._unstated | content
         model = cls(**{name: content[name] for name in parameter_names(cls)})
         model._check_settings()
         model.samples_ = int(content["samples"])
@@ -352,6 +361,12 @@ def parameter_names(kind: type[Model]) -> tuple[str, ...]:
     return tuple(inspect.signature(kind).parameters)
 
 
+def stated_settings(model: Model) -> dict[str, Any]:
+    """Its settings, but for those that go without saying."""
+    unstated = model._unstated.items()
+    return dict(item for item in model.get_params().items() if item not in unstated)
+
+
 def clone(model: AnyModel) -> AnyModel:
     """An unfitted model with the same settings."""
     return model.__sklearn_clone__()
@@ -394,7 +409,7 @@ def echoes_of(model: Model, records: RecordSet) -> Echoes:
 
 def _raw_estimates(records: RecordSet, model: Model) -> Floats:
     with np.errstate(over="ignore", invalid="ignore"):
-        raw = model._estimate(model._features(records.first(model.samples_)))
+        raw = model._estimate(model._features(records.first(model._start + model.samples_)))
     if not np.isfinite(raw).all():
         raise WeseError(
             "The model's estimates overflow on these records. Check that they are in the unit that "
@@ -403,14 +418,25 @@ def _raw_estimates(records: RecordSet, model: Model) -> Floats:
     return raw
 
 
+def _raw_unless_bad(model: Model, records: RecordSet, is_bad: Mask) -> Floats:
+    """A user's function may have no value for a bad record, which must cost only its own row."""
+    try:
+        return records.cached(_raw_estimates, model)
+    except NotFiniteError:
+        raw = np.full(len(is_bad), np.nan)
+        if not is_bad.all():
+            raw[~is_bad] = _raw_estimates(RecordSet(records.iq[~is_bad]), model)
+        return raw
+
+
 def rows_of(
     model: Model, records: RecordSet, time: Times | None, numbers: Ints, is_real: bool = False
 ) -> HourTable:
     """What each record gives on its own. ``is_real`` says that one channel is no fault."""
-    raw = records.cached(_raw_estimates, model)
     has_line, snr, line_depth = model._echoes(records)
     channels = 1 if is_real else radar_of(model).channels or 2
     measures = quality.measure(records.iq, has_line, channels)
+    raw = _raw_unless_bad(model, records, measures.fault != "")
     if model.reads_spectrum and has_line is not None:
         raw = np.where(has_line, raw, np.nan)  # the training mean is no measurement
     return HourTable.unsettled(label(model), numbers, time, measures, raw, snr, line_depth)

@@ -21,19 +21,21 @@ _SMOOTHING = ("smoother", "smoothing", "max_gap")  # the file holds these once, 
 def by_family(members: Sequence[WESE]) -> list[list[WESE]]:
     """The members that share their descriptors, the one with most samples first."""
     groups = defaultdict(list)
-    for member in sorted(members, key=lambda member: -(_samples(member) or np.inf)):
-        groups[family_of(member), member.scale].append(member)
+    for member in sorted(members, key=lambda member: -(_extent(member) or np.inf)):
+        groups[family_of(member).described(), member.scale].append(member)
     return list(groups.values())
 
 
-def _samples(member: WESE) -> int | None:
-    return getattr(member, "samples_", member.samples)
+def _extent(member: WESE) -> int | None:
+    """How far into a record it reads; None for to the end."""
+    samples = getattr(member, "samples_", member.samples)
+    return samples and member.start + samples
 
 
 def _with_features(members: Sequence[WESE], iq: Records) -> Iterator[tuple[WESE, Floats]]:
     """A family at a time, since all their descriptors together may not fit in memory."""
     for family in by_family(members):
-        records = first_samples(iq, _samples(family[0]) or iq.shape[1])
+        records = first_samples(iq, _extent(family[0]) or iq.shape[1])
         yield from ((member, base.features_of(member, records)) for member in family)
 
 
@@ -59,22 +61,24 @@ class Ensemble(Model):
         if all(base.is_fitted(member) for member in self.members):
             lows, highs = zip(*(member.hs_range_ for member in self.members), strict=True)
             self.hs_range_ = (min(lows), max(highs))
-            self.samples_ = max(member.samples_ for member in self.members)
+            self.samples_ = max(member.start + member.samples_ for member in self.members)
 
     def _features(self, records: RecordSet) -> Array:
         """The samples themselves: each member takes its own descriptors from them."""
-        return records.iq
+        return records.whole
 
     def _fit(self, features: Array, hs: Floats) -> None:
+        unfitted = list(map(base.clone, self.members))
         fitted = {
             member: base.fitted_copy(member, descriptors, hs, features.shape[1])
-            for member, descriptors in _with_features(self.members, features)
+            for member, descriptors in _with_features(unfitted, features)
         }
-        self.members = [fitted[member] for member in self.members]
+        self.members = [fitted[member] for member in unfitted]
 
     def _fit_features(self, features: Array, hs: Floats, length: int) -> Self:
-        longest = max(member.samples or length for member in self.members)
-        return super()._fit_features(features, hs, longest)
+        super()._fit_features(features, hs, length)
+        self.samples_ = max(member.start + member.samples_ for member in self.members)
+        return self
 
     def _estimate(self, features: Array) -> Floats:
         described = _with_features(self.members, features)

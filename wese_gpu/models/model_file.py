@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from wese_gpu.core.equations import PAPER_REPRESENTATIONS, PAPER_STATISTICS, Variant
 from wese_gpu.core.radar_settings import is_statement
-from wese_gpu.errors import WeseError
+from wese_gpu.errors import FunctionError, WeseError
 from wese_gpu.models.estimates.intervals import Interval
 from wese_gpu.models.methods import METHODS
 from wese_gpu.utils import limits
@@ -26,6 +27,8 @@ def opened(path: Path) -> Iterator[Content]:
     content = read_json(file, "a model", _REMEDY)
     try:
         yield content
+    except FunctionError as error:
+        raise FunctionError(f"{file}: {error}") from None
     except KeyError as error:
         raise WeseError(f"{file} is not a model: it has no {error}. {_REMEDY}") from error
     except (ValueError, TypeError, OverflowError) as error:
@@ -42,8 +45,18 @@ def kind_of(content: Content) -> str:
     return str(method)
 
 
+def _is_beyond_the_paper(fit: Content) -> bool:
+    return (
+        fit.get("representation", "Q") not in PAPER_REPRESENTATIONS
+        or fit.get("statistic", "var") not in PAPER_STATISTICS
+        or ("window" in fit and any(key in fit for key in Variant._fields))
+    )
+
+
 def oldest_format(content: Content) -> int:
     """The first format version that describes this content."""
+    if any(map(_is_beyond_the_paper, content.get("members", [content]))):
+        return 6
     beam = content.get("radar", {}).get("beam") or {}
     if "pieces" in beam or "gains" in beam:  # an earlier release would form another beam
         return 5

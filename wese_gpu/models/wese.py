@@ -1,18 +1,20 @@
 """WESE: Hs = w . sorted(sqrt(max((s - C) / A, 0))), with s a statistic of each window."""
 
-from dataclasses import dataclass
-from typing import Any, Self
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from wese_gpu.core import equations
 from wese_gpu.core.campaign import as_records
 from wese_gpu.core.configuration import Configuration
+from wese_gpu.core.equations import COMPENSATIONS, ORDERINGS, Curve, Variant
+from wese_gpu.core.equations.probes import Probe, check_registered, probes_of
 from wese_gpu.core.grid import Family
 from wese_gpu.echo.records import RecordSet, first_samples
-from wese_gpu.errors import FitError
+from wese_gpu.errors import FitError, WeseError
 from wese_gpu.models.base import Model
-from wese_gpu.models.model_file import Shapes
+from wese_gpu.models.model_file import Content, Shapes
 from wese_gpu.utils import limits
 from wese_gpu.utils.arrays import Floats
 from wese_gpu.utils.checks import check_choice, check_not_negative, check_positive, check_whole
@@ -25,13 +27,17 @@ def descriptors(records: RecordSet, family: Family, scale: float, firm: bool) ->
 
     Without a ``firm`` ridge their last bits can show in an estimate, so they are taken literally.
     """
-    first_samples(records.iq, family.window)
-    describe = equations.describe_by_merging if firm else equations.describe
-    out = np.empty((len(records.iq), family.count(records.iq.shape[1])))
-    for start in range(0, len(out), _RECORDS):
-        iq = records.iq[start : start + _RECORDS]
-        x = equations.represent(iq if scale == 1 else as_records(iq * scale), family.representation)
-        out[start : start + _RECORDS] = describe(x, *family[1:])
+    start, stop = family.variant.start, records.iq.shape[1]
+    first_samples(records.iq, start + family.window)
+    statistic = equations.STATISTICS.get(family.statistic).name
+    is_merged = firm and statistic in equations.PAPER_STATISTICS
+    describe = equations.describe_by_merging if is_merged else equations.describe
+    out = np.empty((len(records.iq), family.most_windows(stop)))
+    for first in range(0, len(out), _RECORDS):
+        iq = records.whole[first : first + _RECORDS]
+        iq = iq if scale == 1 else as_records(iq * scale)
+        x = equations.represent(iq, family.representation, start, stop)
+        out[first : first + _RECORDS] = describe(x, statistic, family.window, family.step)
     return out
 
 
@@ -40,20 +46,30 @@ class WESE(Model):
     """The Windowed Envelope Statistics Estimator, in plain NumPy.
 
     Args:
-        representation: ``"I"``, ``"Q"`` or ``"envelope"``.
-        statistic: ``"mean"``, ``"std"`` or ``"var"``.
+        representation: ``"I"``, ``"Q"``, ``"envelope"``, ``"power"``, ``"log-envelope"``, or a
+            registered one.
+        statistic: ``"mean"``, ``"std"``, ``"var"``, ``"median"``, ``"rms"``, ``"range"``, or a
+            registered one.
         window: L, the samples in a window.
         step: D, the samples between windows.
-        samples: M, the samples used from the start of each record; None for all.
+        samples: M, the samples used from ``start`` on; None for all.
         ridge: the penalty on |w|^2, as a share of trace(Q'Q); 0 is the pseudoinverse.
         scale: multiplies every voltage, in fitting and in prediction.
+        start: the sample, from 0, at which the M samples begin.
+        ranks: how many of the first columns of Q to keep; 0 for all.
+        compensation: ``"quadratic"``; ``"full"``, which adds a term B Hs; or ``"none"``.
+        ordering: ``"sorted"``; or ``"none"``, which keeps the windows in time.
+        intercept: whether the regression has one.
 
-    After ``fit``: ``a_`` and ``c_`` (the paper's A and C), and ``weights_`` (R,).
+    After ``fit`` it has ``weights_``, one for each column of Q; those of ``a_``, ``b_`` and ``c_``
+    that its compensation fits; and with an intercept, ``offset_``.
     """
 
     method = "wese"
     title = "WESE"
-    _largest = dict.fromkeys("AC", 1e6 * limits.MAGNITUDE**2)  # a variance's unit is squared
+    _largest = dict.fromkeys("ABC", 1e6 * limits.MAGNITUDE**2)  # a variance's unit is squared
+    _unstated: ClassVar[dict[str, Any]] = equations.PAPER._asdict()
+    _probes = tuple[Probe, ...]()  # of the user's functions that it was fitted with
 
     representation: str = "Q"
     statistic: str = "var"
@@ -65,6 +81,12 @@ class WESE(Model):
     smoothing: int = 1
     scale: float = 1.0
     max_gap: float = equations.MAX_GAP_HOURS
+    _: KW_ONLY
+    start: int = 0
+    ranks: int = 0
+    compensation: str = "quadratic"
+    ordering: str = "sorted"
+    intercept: bool = False
 
     @classmethod
     def from_row(cls, row: Any, **settings: Any) -> Self:
@@ -74,39 +96,87 @@ class WESE(Model):
             row: of a search's or a ``Scorer``'s table, or a dict such as ``SearchResult.best``.
             settings: any others. A row holds neither the search's ``scale`` nor its ``max_gap``.
         """
-        return cls(**Configuration.from_row(row)._asdict()).set_params(**settings)
+        return cls(**Configuration.from_row(row).settings()).set_params(**settings)
+
+    @property
+    def _start(self) -> int:
+        return self.start
 
     def _features(self, records: RecordSet) -> Floats:
+        for probe in self._probes:
+            check_registered(probe)
         firm = self.ridge >= equations.FIRM_RIDGE
-        return records.cached(descriptors, family_of(self), self.scale, firm)
+        return records.cached(descriptors, family_of(self).described(), self.scale, firm)
+
+    def _forget_origin(self) -> None:
+        super()._forget_origin()
+        self._probes = ()
+
+    def _fit_features(self, features: Floats, hs: Floats, length: int) -> Self:
+        windows = {self.statistic: self.window}
+        self._probes = tuple(probes_of([self.representation], length, windows))
+        return super()._fit_features(features, hs, length)
 
     def _fit(self, features: Floats, hs: Floats) -> None:
+        family, compensation = family_of(self), COMPENSATIONS[self.compensation]
         if self.samples is not None:
-            features = features[:, : family_of(self).count(self.samples)]
-        a, c = equations.calibrate(features, hs)
-        if a <= equations.SMALLEST_A:
+            features = features[:, : family.count(self.samples)]
+        curve = compensation.fit(features, hs)
+        if curve.a <= equations.SMALLEST_A:
             raise FitError(
-                f"This configuration is rejected: A = {a:.3g}, and it must exceed 1e-12. Choose "
-                "another statistic or, if the voltages are in small units, a larger scale."
+                f"This configuration is rejected: A = {curve.a:.3g}, and it must exceed 1e-12. "
+                "Choose another statistic or, if the voltages are in small units, a larger scale."
             )
-        self.a_, self.c_ = a, c
-        self.weights_ = equations.regress(equations.compensate(features, a, c), hs, self.ridge)
+        for letter in compensation.numbers:
+            self._set_number(letter, getattr(curve, letter.lower()))
+        q = equations.matrix_q(features, curve, family.variant)
+        self.weights_, offset = equations.fit_weights(q, hs, self.ridge, self.intercept)
+        if self.intercept:
+            self.offset_ = offset
+
+    def _curve(self) -> Curve:
+        letters = COMPENSATIONS[self.compensation].numbers
+        return Curve(**{letter.lower(): self._number(letter) for letter in letters})
 
     def _estimate(self, features: Floats) -> Floats:
-        q = equations.compensate(features[:, : len(self.weights_)], self.a_, self.c_)
-        return equations.weighted_sum(q, self.weights_)
+        family = family_of(self)
+        used = features[:, : family.count(self.samples_)]
+        q = equations.matrix_q(used, self._curve(), family.variant)
+        return equations.weighted_sum(q, self.weights_) + (self.offset_ if self.intercept else 0)
 
     def _shapes(self) -> Shapes:
         windows = family_of(self).count(self.samples_)
-        return {"A": (), "C": (), "hs_range": (2,), "weights": (windows,)}
+        shapes: Shapes = dict.fromkeys(COMPENSATIONS[self.compensation].numbers, ())
+        shapes |= {"hs_range": (2,), "weights": (min(windows, self.ranks or windows),)}
+        return shapes | ({"offset": ()} if self.intercept else {})
 
     def _is_usable(self) -> bool:
-        sizes = np.abs([self.c_ / max(self.a_, equations.SMALLEST_A), self.scale])
-        return self.a_ > equations.SMALLEST_A and sizes.max() <= limits.MAGNITUDE
+        a, b, c = self._curve()
+        sizes = np.abs([b, c]) / max(a, equations.SMALLEST_A)
+        return a > equations.SMALLEST_A and max(*sizes, self.scale) <= limits.MAGNITUDE
+
+    def _content(self) -> Content:
+        probes = [probe._asdict() for probe in self._probes]
+        return super()._content() | ({"functions": probes} if probes else {})
+
+    @classmethod
+    def _restored(cls, content: Content) -> Self:
+        probes = tuple(map(Probe.from_json, content.get("functions", [])))
+        for probe in probes:
+            check_registered(probe)
+        model = super()._restored(content)
+        model._probes = probes
+        return model
 
     def _check_settings(self) -> None:
-        check_choice("representation", self.representation, equations.REPRESENTATIONS)
-        check_choice("statistic", self.statistic, equations.STATISTICS)
+        equations.REPRESENTATIONS.get(self.representation)
+        equations.STATISTICS.get(self.statistic)
+        check_whole("start", self.start, lowest=0)
+        check_whole("ranks", self.ranks, lowest=0)
+        check_choice("compensation", self.compensation, COMPENSATIONS)
+        check_choice("ordering", self.ordering, ORDERINGS)
+        if not isinstance(self.intercept, bool | np.bool_):
+            raise WeseError(f"intercept must be True or False, not {self.intercept!r}.")
         check_whole("window", self.window)
         check_whole("step", self.step)
         if self.samples is not None:
@@ -117,5 +187,6 @@ class WESE(Model):
 
 
 def family_of(model: WESE) -> Family:
-    """The settings that decide its descriptors."""
-    return Family(model.representation, model.statistic, model.window, model.step)
+    """Its settings, but for M, the ridge and the smoother."""
+    variant = Variant(*(getattr(model, name) for name in Variant._fields))
+    return Family(model.representation, model.statistic, model.window, model.step, variant)

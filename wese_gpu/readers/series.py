@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from wese_gpu.core.grid import whole_numbers
+from wese_gpu.core.axes import whole_numbers
 from wese_gpu.core.radar_settings import RadarSettings
 from wese_gpu.errors import WeseError
 from wese_gpu.utils.arrays import Floats, Ints, Records, Times

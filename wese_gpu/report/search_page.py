@@ -84,6 +84,9 @@ def write(
         *map(html.table, tables.choice_tables(summary)),
         html.paragraph(sentences.two_figures(summary), "aside"),
     ]
+    if summary["ablation"]:
+        body.append(html.table(tables.ablation_table(summary)))
+        body.append(html.paragraph(sentences.ablation(summary), "aside"))
     wese = [
         html.paragraph(sentences.wese_best(summary)),
         gallery("samples"),

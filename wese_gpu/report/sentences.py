@@ -4,6 +4,13 @@ import math
 from typing import Any
 
 Summary = dict[str, Any]
+_PAPERS_STEPS = {
+    "start": 0,
+    "ranks": 0,
+    "compensation": "quadratic",
+    "ordering": "sorted",
+    "intercept": False,
+}
 _SITES = {
     "saturates": "This site saturates: the echo's amplitude hardly grows with Hs",
     "nearly saturates": "This site nearly saturates: the echo's amplitude follows Hs, but slowly",
@@ -27,6 +34,23 @@ def decimals_for(scores: dict[str, Any]) -> int:
     return min(max(-math.floor(math.log10(max(high - low, 2e-3) / 2)), 2), 3)
 
 
+def step_name(setting: str, value: Any) -> str:
+    """One setting of a variant, in words."""
+    if setting == "start":
+        return f"from sample {value}"
+    if setting == "ranks":
+        return f"the first {value} ranks" if value else "all ranks"
+    if setting == "intercept":
+        return "an intercept" if value else "no intercept"
+    return f"no {setting}" if value == "none" else f"{value} {setting}"
+
+
+def departures(settings: dict[str, Any]) -> list[str]:
+    """Those of the settings that are not the paper's steps, in words."""
+    differing = (key for key, value in _PAPERS_STEPS.items() if settings.get(key, value) != value)
+    return [step_name(key, settings[key]) for key in differing]
+
+
 def model_name(model: dict[str, Any]) -> str:
     """A choice, or a row of WESE's table, in a few words."""
     if model.get("members", 1) > 1:
@@ -35,6 +59,7 @@ def model_name(model: dict[str, Any]) -> str:
         name = "{representation}, {statistic}, L {window}, D {step}, M {samples}".format(**model)
         if model["ridge"]:
             name += f", ridge {model['ridge']:g}"
+        name = ", ".join([name, *departures(model)])
     else:
         name = model["title"]
         name += f", K {model['largest']}" if "largest" in model else ""
@@ -155,6 +180,21 @@ def verdict(summary: Summary) -> str:
     if round(best["holdout_rmse"], 2) < round(held["rmse"], 2):
         return f"{text} Another method does better: {best['method']}, {best['holdout_rmse']:.2f} m."
     return f"{text} No other method does better."
+
+
+def ablation(summary: Summary) -> str:
+    """How to read the table of variants."""
+    text = (
+        "Each row changes one step, and takes the best of the other settings, as a search of that "
+        "variant alone would. "
+    )
+    compared = [row["paired"] for row in summary["ablation"] if row["paired"]]
+    if not compared:
+        return text + "Too few hours have both its estimates and the first row's to compare them."
+    return text + (
+        "Its model and the first row's are then compared hour by hour, as wese compare does. A "
+        "negative difference favours the change, and an interval that takes in 0 cannot tell."
+    )
 
 
 def effort(summary: Summary) -> str:

@@ -1,9 +1,9 @@
 """A summary as tables of text, the same for the terminal and for the report."""
 
 from collections import defaultdict
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from wese_gpu.report.sentences import Summary, cell, decimals_for, model_name
+from wese_gpu.report.sentences import Summary, cell, decimals_for, departures, model_name, step_name
 from wese_gpu.utils.text import listed
 
 _SCORES = {
@@ -25,6 +25,32 @@ _RADAR = {
     "run_length": "runs of {} samples",
     "range_km": "range {:.1f} km",
     "bearing": "bearing {:.0f} degrees",
+}
+# The heading of each setting of WESE, and the grid's axis of those that it need not vary.
+_SETTINGS = {
+    "representation": "Signal",
+    "statistic": "Statistic",
+    "window": "L",
+    "step": "D",
+    "start": "Start",
+    "ranks": "Ranks",
+    "compensation": "Compensation",
+    "ordering": "Ordering",
+    "intercept": "Intercept",
+    "samples": "M",
+    "ridge": "Ridge",
+    "smoother": "Smoother",
+    "smoothing": "W",
+}
+_AXES = {
+    "step": "steps",
+    "start": "starts",
+    "ranks": "ranks",
+    "compensation": "compensations",
+    "ordering": "orderings",
+    "intercept": "intercepts",
+    "ridge": "ridge",
+    "smoother": "smoothers",
 }
 
 
@@ -119,39 +145,66 @@ def folds_table(summary: Summary) -> TextTable:
 
 def members_table(summary: Summary) -> TextTable:
     """The ensemble's fits, best first."""
-    rows = [
-        [cell(value) for value in (fit | {"ridge": f"{fit['ridge']:g}"}).values()]
-        for fit in summary["ensemble"]["members"]
-    ]
-    return TextTable(
-        "The members of WESE's ensemble", ["Signal", "Statistic", "L", "D", "M", "Ridge"], rows, 2
-    )
+    members = summary["ensemble"]["members"]
+    rows = [[_setting(fit, key) for key in members[0]] for fit in members]
+    headings = [_SETTINGS[key] for key in members[0]]
+    return TextTable("The members of WESE's ensemble", headings, rows, 2)
+
+
+def _setting(row: dict[str, Any] | None, key: str, decimals: int = 3) -> str:
+    """A cell of one of WESE's rows, if there is such a row."""
+    if row is None:
+        return cell(None)
+    if key == "ridge":
+        return f"{row[key]:g}"
+    if key == "intercept":
+        return "yes" if row[key] else "no"
+    return "all" if key == "ranks" and not row[key] else cell(row[key], decimals)
+
+
+def _searched(summary: Summary) -> list[str]:
+    """The settings beside the signal and the statistic that are worth a column."""
+    grid = summary["grid"]
+    varied = {key for key, axis in _AXES.items() if len(grid.get(axis, ())) > 1}
+    return [key for key in _SETTINGS if key in varied or key in ("window", "samples", "smoothing")]
 
 
 def leaders_table(summary: Summary) -> TextTable:
     """The paper's first table. Axes that were not searched get no column."""
-    columns = {"L": "window", "D": "step", "M": "samples", "Ridge": "ridge", "Smoother": "smoother"}
-    for heading, axis in (("D", "steps"), ("Ridge", "ridge"), ("Smoother", "smoothers")):
-        if len(summary["grid"][axis]) == 1:
-            del columns[heading]
-    columns |= {"W": "smoothing", "RMSE (m)": "rmse", "r": "r"}
-    rows = []
+    keys, rows = _searched(summary), []
     for statistic in summary["grid"]["statistics"]:
         for pair in (pair for pair in summary["pairs"] if pair["statistic"] == statistic):
-            best = pair["best"] | {"ridge": f"{pair['best']['ridge']:g}"} if pair["best"] else {}
-            rows.append(
-                [
-                    statistic,
-                    pair["representation"],
-                    *(cell(best.get(key), 4) for key in columns.values()),
-                ]
-            )
+            cells = (_setting(pair["best"], key, 4) for key in (*keys, "rmse", "r"))
+            rows.append([statistic, pair["representation"], *cells])
     return TextTable(
         "WESE's best of each statistic and signal, on the selection records",
-        ["Statistic", "Signal", *columns],
+        ["Statistic", "Signal", *(_SETTINGS[key] for key in keys), "RMSE (m)", "r"],
         rows,
         2,
     )
+
+
+def ablation_table(summary: Summary) -> TextTable:
+    """Each variant's best, and how its model differs from that of the first row."""
+    rows = []
+    for row in summary["ablation"]:
+        if row["axis"]:
+            name = step_name(row["axis"], row["variant"][row["axis"]])
+        else:
+            name = ", ".join(departures(row["variant"])) or "the paper's steps"
+        best = "Every fit was rejected" if row["fits"] else "No fit was scored"
+        if row["best"]:
+            best = model_name({k: v for k, v in row["best"].items() if k not in row["variant"]})
+        compared = ["-"] * 4
+        if found := row["paired"]:
+            compared[:2] = f"{found['records']:,} {found['hours']}", cell(found["rmse"][0])
+            if row["axis"]:
+                low, high = found["interval"]
+                compared[2:] = f"{found['difference']:+.3f}", f"{low:+.3f} to {high:+.3f}"
+        rows.append([name[0].upper() + name[1:], best, _setting(row["best"], "rmse"), *compared])
+    headings = ["Steps", "Best configuration", "Selection RMSE", "Hours compared", "RMSE on those"]
+    title = "Ablation: each step changed on its own (m)"
+    return TextTable(title, [*headings, "Difference", "95% interval"], rows, 2)
 
 
 def comparison_table(summary: Summary) -> TextTable:
@@ -189,8 +242,9 @@ def choice_tables(summary: Summary) -> list[TextTable]:
 
 
 def search_tables(summary: Summary) -> list[TextTable]:
-    """The same, with WESE's leaders."""
-    return [*choice_tables(summary), leaders_table(summary)]
+    """The same, with WESE's leaders and any ablation."""
+    ablation = [ablation_table(summary)] if summary["ablation"] else []
+    return [*choice_tables(summary), leaders_table(summary), *ablation]
 
 
 def rejections_table(summary: Summary) -> TextTable:

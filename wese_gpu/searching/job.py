@@ -3,28 +3,53 @@
 import logging
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import groupby
-from typing import Any
+from typing import NamedTuple
 
+import numpy as np
+
+from wese_gpu.core import equations
 from wese_gpu.core.backends.contract import FAINT, FALLING, Batch, Problem
-from wese_gpu.core.equations import Smoothings
+from wese_gpu.core.backends.support import plain_share
+from wese_gpu.core.equations import Smoothings, Variant
+from wese_gpu.core.equations.probes import probes_of
 from wese_gpu.core.executors.base import Executor
 from wese_gpu.core.executors.gpu_check import GpuCheck, GpuMismatchError
-from wese_gpu.core.grid import Fit, Grid, check_grid, smoothings_of, spelled
+from wese_gpu.core.grid import (
+    Fit,
+    Grid,
+    check_grid,
+    fewest_samples,
+    is_within_the_paper,
+    smoothings_of,
+    spelled,
+    variants_used,
+)
 from wese_gpu.core.radar_settings import RadarSettings
 from wese_gpu.echo import quality
 from wese_gpu.errors import WeseError
+from wese_gpu.searching.ablations import Ablations
 from wese_gpu.searching.choosing.folds import Folds
 from wese_gpu.searching.leaderboard import Leaderboard
 from wese_gpu.searching.progress import Progress
 from wese_gpu.searching.protocol import Protocol, was_given
+from wese_gpu.searching.rejections import explain_rejections, falling_statistics
 from wese_gpu.searching.screening import Screened
 from wese_gpu.searching.store.results_table import write_results
-from wese_gpu.searching.store.run_folder import RESULTS, RunFolder
+from wese_gpu.searching.store.run_folder import RESULTS, Identity, RunFolder
 from wese_gpu.searching.strategies import Strategy
+from wese_gpu.utils.text import listed
 
 log = logging.getLogger("wese_gpu")
+_TRIED_RECORDS = 16
+
+
+class Leaders(NamedTuple):
+    """What is remembered of the scores."""
+
+    overall: Leaderboard
+    by_variant: dict[Variant, Leaderboard]  # of those in the ablation, with the baseline first
 
 
 class Job:
@@ -34,6 +59,7 @@ class Job:
         campaign, split: those of ``screened``, so the records that take part.
         in_files: what the files state of the radar, which flags may have replaced in ``campaign``.
         keep, compare, amplitude: as for ``search``.
+        probes: what the grid's functions gave when examined, as far as they are a user's.
     """
 
     def __init__(
@@ -62,25 +88,55 @@ class Job:
         self.problem = Problem.of(campaign, split, protocol.scale, protocol.max_gap)
         self.folds = Folds(screened, protocol.max_gap, protocol.refit)
         self.smoothings = smoothings_of(self.grid)
-        fits, configurations = self.grid.size(self.length)
+        fits, _ = self.grid.size(self.length)
         self._planned = min(fits, strategy.budget or fits)
         self._check_members(self._planned, "will be scored")
-        for sentence in quality.describe(screened.given.faults, screened.given.numbers):
+        windows = dict.fromkeys(self.grid.statistics, self.grid.windows[-1])
+        self.probes = probes_of(self.grid.representations, self.length, windows)
+        if self.probes:
+            self._try_functions()
+        self._announce()
+
+    def _try_functions(self) -> None:
+        """On the records that are likeliest to fail them, before any work or file rests on them."""
+        suspects = np.flatnonzero(~self.screened.is_good)[:_TRIED_RECORDS]
+        iq = self.campaign.iq[[0, *suspects]] * self.protocol.scale
+        for representation in self.grid.representations:
+            x = equations.represent(iq, representation)
+            for statistic in self.grid.statistics:
+                equations.describe(x, statistic, self.grid.windows[0], self.grid.steps[0])
+
+    def _announce(self) -> None:
+        """Say what is about to be searched."""
+        grid, split, given = self.grid, self.split, self.screened.given
+        for sentence in quality.describe(given.faults, given.numbers):
             log.info(sentence)
+        fits, configurations = grid.size(self.length)
         in_folds = f" in {split.folds} folds" if split.folds > 1 else ""
         log.info(
             f"Grid: {fits:,} fits, {configurations:,} configurations. Records: {split.train} for "
             f"training, {split.selection} for selection{in_folds}, {split.holdout} held out."
         )
+        if late := [start for start in grid.starts if start + fewest_samples(grid) > self.length]:
+            log.warning(
+                f"--starts {listed(late)}: no fit from there ends within the record's "
+                f"{self.length} samples, so none is in the grid. Add shorter --samples."
+            )
+        if share := plain_share(grid):
+            log.warning(
+                f"{round(share * fits):,} of the {fits:,} fits have a step that the kernels lack. "
+                "They go by the plain equations, on all the CPU's cores, and each may take 20 "
+                "times as long. Fewer --samples make that quicker."
+            )
 
     @cached_property
     def digests(self) -> dict[str, str]:
         """The campaign's."""
         return self.campaign.digests()
 
-    def identity(self) -> dict[str, Any]:
+    def identity(self) -> Identity:
         """What a continued search must agree on. The method, ensemble and refit may change."""
-        return {
+        settings = {
             **{f"the {name} data": digest for name, digest in self.digests.items()},
             **spelled(self.grid),
             "--train": self.split.train,
@@ -91,40 +147,51 @@ class Job:
             "--max-gap": self.protocol.max_gap,
             **self.strategy.identity(),
         }
+        return Identity(settings, self.probes, version=2 if is_within_the_paper(self.grid) else 6)
 
-    def score(self, executor: Executor, folder: RunFolder, progress: Progress) -> Leaderboard:
+    def score(self, executor: Executor, folder: RunFolder, progress: Progress) -> Leaders:
         """Score what the folder lacks, stage the table, and give its leaders."""
-        problem = self.problem
-        leaderboard = Leaderboard(
-            self.smoothings, self.length, self.split.folds, self.protocol.ensemble
+        blank = partial(
+            Leaderboard, self.grid, self.length, self.split.folds, self.protocol.ensemble
         )
+        leaderboard, ablations = blank(), Ablations(self.grid, blank)
         with ExitStack() as stack:
             results = None
             if not folder.has_table():
-                results = stack.enter_context(write_results(folder.stage / RESULTS))
+                table = write_results(folder.stage / RESULTS, variants_used(self.grid))
+                results = stack.enter_context(table)
             stack.enter_context(self._gpu_checked(executor, folder))
             rows = results is not None and self.keep == "all"
             # The paper's lone winner is fitted on the host anyway.
             estimates = self.split.folds > 1 or self.protocol.ensemble > 1
             for scored in self.strategy.run(
-                self.grid, problem, folder, executor, progress, rows, estimates
+                self.grid, self.problem, folder, executor, progress, rows, estimates
             ):
                 leaderboard.add(scored)
+                ablations.add(scored)
                 if results:
                     results.add(scored)
             leaderboard.close()
+            leaders = Leaders(leaderboard, ablations.close())
             if estimates:
-                _complete_estimates(leaderboard, self.smoothings, executor, progress)
+                for each in (leaderboard, *leaders.by_variant.values()):
+                    _complete_estimates(each, self.smoothings, executor, progress)
+        self._check_leaders(leaderboard, folder)
+        return leaders
+
+    def _check_leaders(self, leaderboard: Leaderboard, folder: RunFolder) -> None:
         if leaderboard.best is not None:
             admissible = leaderboard.total() - leaderboard.total(FALLING, FAINT)
             self._check_members(admissible, "are admissible")
         elif self.protocol.method == "wese":
             folder.clear()  # so that the corrected command can use the same folder
-            raise WeseError(
-                f"Every one of the {leaderboard.total():,} fits was rejected. "
-                + explain_rejections(leaderboard, self.protocol)
+            causes = (
+                explain_rejections(leaderboard, self.protocol),
+                *falling_statistics(leaderboard),
             )
-        return leaderboard
+            raise WeseError(
+                f"Every one of the {leaderboard.total():,} fits was rejected. {' '.join(causes)}"
+            )
 
     def drop_stored_rows(self, folder: RunFolder) -> None:
         """Once the outputs are in place, store no score twice. Optuna's table may yet grow."""
@@ -171,24 +238,3 @@ def _complete_estimates(
         for ridge, raw in zip(batch.ridges, scores.raw[0], strict=True):
             leaderboard.estimates[Fit(batch.family, batch.samples[0], ridge)] = raw
         progress.note(f"Estimating with the chosen fits: {done} of {len(batches)}.")
-
-
-def explain_rejections(leaderboard: Leaderboard, protocol: Protocol) -> str:
-    """Why fits were rejected, and what to do."""
-    if leaderboard.total(FAINT):
-        return (
-            "A must exceed 1e-12, a threshold that depends on the voltage's unit, and here it is "
-            "positive but smaller: the data is in small units. Multiply it with --scale, such as "
-            "--scale 1e6."
-        )
-    text = (
-        "A must exceed 1e-12, but no descriptor rises with Hs (A <= 0). Check that the radar and "
-        "buoy records belong together, or search other --statistics and --representations. "
-        "--scale cannot change the sign of A."
-    )
-    if protocol.method != "best":
-        other = "--method best" if protocol.name == "auto" else "--protocol auto"
-        text += f" If the site's echo saturates, use {other}."
-    if len(leaderboard.shortlists) > 1:
-        text += " Every fold must see a rise, so try a larger --train."
-    return text

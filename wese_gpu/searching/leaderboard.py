@@ -8,7 +8,7 @@ import numpy as np
 
 from wese_gpu.core.backends.contract import DOUBTFUL, FAINT, FALLING, Batch
 from wese_gpu.core.fit_scores import Scored, axes_of, joined
-from wese_gpu.core.grid import Family, Fit
+from wese_gpu.core.grid import Family, Fit, Grid, smoothings_of, variants_used
 from wese_gpu.searching.shortlist import Shortlist
 from wese_gpu.utils.arrays import Array, Floats, Ints
 
@@ -29,10 +29,8 @@ class Leaderboard:
         estimates: the raw estimates of those fits, as far as they came with the scores.
     """
 
-    def __init__(
-        self, smoothings: Sequence[tuple[str, int]], length: int, folds: int, members: int
-    ) -> None:
-        self._smoothings = smoothings
+    def __init__(self, grid: Grid, length: int, folds: int, members: int) -> None:
+        self._smoothings, self._variants = smoothings_of(grid), variants_used(grid)
         self._bin_width = -(-length // _BINS)
         self._curves: dict[tuple[str, str, int], Floats] = defaultdict(
             lambda: np.full(_BINS, np.nan)
@@ -53,6 +51,8 @@ class Leaderboard:
 
     def close(self) -> None:
         """Count the family in hand."""
+        if not self._family:
+            return
         batches, parts, _, raws = zip(*self._family, strict=True)
         self._family = []
         (samples, ridges), best = axes_of(batches), joined(parts)
@@ -80,7 +80,7 @@ class Leaderboard:
         i = int(np.nanargmin(rmse))
         smoother, smoothing = self._smoothings[best["choice"][i]]
         row: dict[str, Any] = {
-            **Fit(family, int(samples[i]), float(ridges[i])).settings(),
+            **Fit(family, int(samples[i]), float(ridges[i])).settings(self._variants),
             "smoother": smoother,
             "smoothing": smoothing,
             "status": "ok",
@@ -97,6 +97,13 @@ class Leaderboard:
         """The number of fits with any of these statuses, or of all fits."""
         chosen = list(statuses or range(FAINT + 1))
         return int(sum(counts[chosen].sum() for counts in self.counts.values()))
+
+    def falling_statistics(self) -> list[str]:
+        """Those of which every fit was rejected, because it does not rise with Hs."""
+        rises: dict[str, bool] = defaultdict(bool)
+        for (_, statistic), counts in self.counts.items():
+            rises[statistic] |= bool(counts[FALLING] < counts.sum())
+        return [statistic for statistic, does in rises.items() if not does]
 
     def by_pair(self) -> list[dict[str, Any]]:
         """For each representation and statistic: its best row or None, and its fits' fates."""

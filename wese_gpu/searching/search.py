@@ -29,7 +29,7 @@ from wese_gpu.searching.outputs.summary import summarise
 from wese_gpu.searching.progress import Progress
 from wese_gpu.searching.protocol import Protocol
 from wese_gpu.searching.screening import screen
-from wese_gpu.searching.store.run_folder import RunFolder, claim
+from wese_gpu.searching.store.run_folder import Identity, RunFolder, claim
 from wese_gpu.searching.strategies import Strategy
 from wese_gpu.utils import environment
 from wese_gpu.utils.environment import available_cores
@@ -130,11 +130,11 @@ def search(
             if compare and (executor.backend != "cpu" or folder.has_table()):
                 others.start_all()
             host.submit(environment.versions)
-            leaderboard = job.score(executor, folder, counter)
+            leaders = job.score(executor, folder, counter)
             workers.close()
 
             # Choose the model, and publish it while the report's figures are drawn.
-            findings = find(job, leaderboard, others, host, counter)
+            findings = find(job, leaders, others, host, counter)
             summary = summarise(findings, executor, counter.resumed, perf_counter() - started)
             figures = host.submit(draw_figures, findings) if has_report else None
             result = publish(findings, summary, folder)
@@ -162,9 +162,7 @@ def _host_threads(threads: int | None, has_report: bool) -> Iterator[Executor]:
 
 
 @contextmanager
-def _run_folder(
-    out: str | Path | None, identity: dict[str, Any], overwrite: bool
-) -> Iterator[RunFolder]:
+def _run_folder(out: str | Path | None, identity: Identity, overwrite: bool) -> Iterator[RunFolder]:
     """The user's, or else a temporary one."""
     with ExitStack() as stack:
         path = Path(out or stack.enter_context(TemporaryDirectory()))

@@ -33,7 +33,7 @@ def test_all_smoothings_at_once():
     np.testing.assert_array_equal(found[..., 0], found[..., 4])  # W = 1 is a tie
 
 
-@pytest.mark.parametrize("statistic", equations.STATISTICS)
+@pytest.mark.parametrize("statistic", equations.PAPER_STATISTICS)
 def test_merged_moments_survive_offsets_and_spikes(statistic):
     random = np.random.default_rng(0)
     x = random.standard_normal((3, 301)) + np.array([[0], [1e6], [0]])

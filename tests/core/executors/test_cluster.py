@@ -1,5 +1,6 @@
 """A real Dask cluster of worker processes on loopback."""
 
+import importlib
 import os
 import signal
 
@@ -7,7 +8,8 @@ import distributed
 import pandas as pd
 import pytest
 
-from wese_gpu import Grid, Scorer, WeseError, search, simulate
+from tests.searching.test_own_functions import DEFINITIONS, FLAGS
+from wese_gpu import Grid, Scorer, WeseError, register_statistic, search, simulate
 from wese_gpu.core.executors import cluster as clusters
 
 GRID = Grid(smoothing="2:4")
@@ -110,3 +112,34 @@ def test_a_scorer_keeps_its_campaign_on_the_workers_until_it_closes(client, camp
             pd.testing.assert_frame_equal(remote.score(request), local.score(request), atol=1e-9)
         assert held() == {1}
     assert held() == {0}
+
+
+def test_a_users_functions_travel_to_the_workers(client, wese, native, tmp_path):
+    (tmp_path / "mine.py").write_text(DEFINITIONS.format(power=2))
+    axes = (
+        "--statistics",
+        "spread,var",
+        "--representations",
+        "steps",
+        "--orderings",
+        "sorted,none",
+    )
+    command = ("search", native, "--define", tmp_path / "mine.py", *axes, *FLAGS, "--no-report")
+    wese(*command, "--out", tmp_path / "a", "--scheduler", client.scheduler.address)
+    wese(*command, "--out", tmp_path / "b")
+    remote, local = (pd.read_parquet(tmp_path / name / "results.parquet") for name in "ab")
+    pd.testing.assert_frame_equal(remote, local, atol=1e-9)
+    assert local.rmse.notna().all()
+
+
+def test_a_function_that_a_worker_lacks_or_computes_otherwise(
+    client, campaign, tmp_path, monkeypatch
+):
+    (tmp_path / "only_here.py").write_text("def spread(w, axis): return w.std(axis)")
+    monkeypatch.syspath_prepend(tmp_path)
+    register_statistic("absent", importlib.import_module("only_here").spread)
+    register_statistic("other", lambda w, axis: w.std(axis) * os.getpid())
+    with Scorer(campaign, scheduler=client) as scorer:
+        for name, message in (("absent", "is lacking on a worker"), ("other", "other values")):
+            with pytest.raises(WeseError, match=f"'{name}'.* {message}"):
+                scorer.score([{"statistic": name}])

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wese_gpu.core import equations
+from wese_gpu.core.backends.support import is_one_pass
 from wese_gpu.core.campaign import Campaign, as_records
 from wese_gpu.core.equations import Smoothings
 from wese_gpu.core.grid import Family, as_array
@@ -20,7 +21,7 @@ from wese_gpu.utils.arrays import Array, Floats, Ints, Mask, Records
 
 # A fit's status. These numbers are stored in run folders.
 SOLVED = 0
-DOUBTFUL = 1  # the fast solver would not vouch for it, so its scores come from an SVD
+DOUBTFUL = 1  # the fast solver would not vouch for it, or lacks its steps: see ``svd``
 FALLING = 2  # rejected: A <= 0
 FAINT = 3  # rejected: 0 < A <= 1e-12
 
@@ -107,14 +108,6 @@ class Problem:
             equations.restarts(time, split.selection, max_gap),
         )
 
-    def origins(self, family: Family) -> Floats:
-        """(records,) levels to take from the samples, so that a DC offset costs no digits.
-
-        A variance ignores its record's level. Means may only move together, which C absorbs.
-        """
-        levels = np.median(equations.represent(self.iq[:, :15], family.representation), axis=1)
-        return np.full_like(levels, np.median(levels)) if family.statistic == "mean" else levels
-
     def folds(self) -> list["Fold"]:
         """What both backends' kernels need to fit each block."""
         found, originals = [], _originals(self.iq[: self.edges[-2]])
@@ -190,6 +183,13 @@ class Scoring(NamedTuple):
     decays: Ints  # (smoothings,) 1 for the exponential smoother
 
 
+class Functions(NamedTuple):
+    """What a family's representation and statistic stand for."""
+
+    representation: equations.Definition
+    statistic: equations.Definition
+
+
 class Batch(NamedTuple):
     """Fits of one family: each M of ``samples`` with each of ``ridges``, both ascending.
 
@@ -199,6 +199,7 @@ class Batch(NamedTuple):
             pass over the records can serve them all. A sweep names them, and does not come back to
             a family. Without them, the backend keeps the family for later. No score changes.
         estimates: whether to give the raw estimates too.
+        sent: on another machine, the functions as they were registered on the driver.
     """
 
     family: Family
@@ -207,6 +208,7 @@ class Batch(NamedTuple):
     smoothings: Smoothings
     siblings: tuple[int, ...] = ()
     estimates: bool = False
+    sent: Functions | None = None
 
     @property
     def fits(self) -> int:
@@ -215,8 +217,28 @@ class Batch(NamedTuple):
 
     @property
     def windows(self) -> tuple[int, ...]:
-        """The windows to take moments for, ascending."""
-        return self.siblings or (self.family.window,)
+        """The windows to describe in one pass, ascending."""
+        if self.siblings and is_one_pass(self.family):
+            return self.siblings
+        return (self.family.window,)
+
+    def functions(self) -> Functions:
+        """Those of its family."""
+        return self.sent or Functions(
+            equations.REPRESENTATIONS.get(self.family.representation),
+            equations.STATISTICS.get(self.family.statistic),
+        )
+
+    def descriptors_key(self) -> tuple[object, ...]:
+        """All that decides what the kernels are given of its family, beside the window."""
+        (representation, statistic), variant = self.functions(), self.family.variant
+        return (
+            representation.key,
+            statistic.key,
+            self.family.step,
+            variant.start,
+            variant.compensation,
+        )
 
     def lengths(self) -> Ints:
         """Each M."""
@@ -225,6 +247,11 @@ class Batch(NamedTuple):
     def counts(self) -> Ints:
         """R for each M."""
         return (self.lengths() - self.family.window) // self.family.step + 1
+
+    def widths(self) -> Ints:
+        """The columns of Q for each M: R, or the ranks if those are fewer."""
+        ranks = self.family.variant.ranks
+        return np.minimum(self.counts(), ranks) if ranks else self.counts()
 
 
 class Scores(NamedTuple):

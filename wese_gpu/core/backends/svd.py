@@ -1,4 +1,7 @@
-"""Fits solved by SVD with the plain equations: every backend's fallback and reference."""
+"""Fits solved by SVD with the plain equations: every backend's fallback and reference.
+
+The variants that the kernels lack go this way too, and count as doubtful.
+"""
 
 import threading
 from collections.abc import Callable, Iterable, Sequence
@@ -21,23 +24,22 @@ from wese_gpu.core.backends.contract import (
 from wese_gpu.utils.arrays import Array, Floats, Ints
 
 
-def score_fit(
-    problem: Problem, descriptors: Floats, ridge: float, smoothings: equations.Smoothings
-) -> tuple[Any, ...]:
+def score_fit(problem: Problem, descriptors: Floats, ridge: float, batch: Batch) -> tuple[Any, ...]:
     """One fit's part of ``Scores``, from its (records, R) descriptors."""
-    hs, status = problem.hs, DOUBTFUL
+    hs, status, variant = problem.hs, DOUBTFUL, batch.family.variant
     raw = np.full(len(hs), np.nan)
     for start, stop in problem.blocks:
-        a, c = equations.calibrate(descriptors[:start], hs[:start])
-        if a <= equations.SMALLEST_A:
-            status = FALLING if a <= 0 else FAINT
+        curve = equations.COMPENSATIONS[variant.compensation].fit(descriptors[:start], hs[:start])
+        if curve.a <= equations.SMALLEST_A:
+            status = FALLING if curve.a <= 0 else FAINT
             break
-        q = equations.compensate(descriptors[:stop], a, c)
-        raw[start:stop] = q[start:] @ equations.regress(q[:start], hs[:start], ridge)
+        q = equations.matrix_q(descriptors[:stop], curve, variant)
+        weights, offset = equations.fit_weights(q[:start], hs[:start], ridge, variant.intercept)
+        raw[start:stop] = q[start:] @ weights + offset
     raw, hs = raw[problem.train :], hs[problem.train :]
     if np.isnan(raw[0]):
         return status, np.nan, np.nan, np.nan, raw
-    smoothed = [equations.smooth(raw, *choice, problem.fresh) for choice in smoothings]
+    smoothed = [equations.smooth(raw, *choice, problem.fresh) for choice in batch.smoothings]
     earlier = [
         np.nan if np.isnan(raw[end]) else min(equations.rmse(e[:end], hs[:end]) for e in smoothed)
         for end in (edge - problem.train for edge in problem.edges[1:-1])
@@ -68,26 +70,25 @@ def rescore_doubtful(
     problem: Problem,
     batch: Batch,
     scores: Scores,
+    describe: Callable[[Batch, int], Floats],
     stopping: threading.Event | None = None,
     each: Callable[..., Iterable[None]] = map,
 ) -> None:
     """Score the doubtful fits of a batch again, in place. ``each`` may be a pool's ``map``.
 
-    They start from the samples: such a fit can be so ill-conditioned that the last bit of a
-    descriptor shows in its score, and it must still get the plain estimator's answer.
+    ``describe`` gives the batch's descriptors up to some M, by the plain equations: a fit can be so
+    ill-conditioned that the last bit of a descriptor shows in its score.
     """
     doubtful = np.argwhere(scores.status == DOUBTFUL)
     if not doubtful.size or (stopping and stopping.is_set()):
         return
-    representation, statistic, window, step = batch.family
     longest = max(batch.samples[i] for i in doubtful[:, 0])
-    x = equations.represent(problem.iq[:, :longest], representation)
-    descriptors, counts = equations.describe(x, statistic, window, step), batch.counts()
+    descriptors, counts = describe(batch, longest), batch.counts()
 
     def redo(i: int, k: int) -> None:
         if not (stopping and stopping.is_set()):
             first = descriptors[:, : counts[i]]
-            result = score_fit(problem, first, batch.ridges[k], batch.smoothings)
+            result = score_fit(problem, first, batch.ridges[k], batch)
             for part, value in zip(scores, result, strict=True):
                 if part.size:
                     part[i, k] = value
@@ -97,8 +98,15 @@ def rescore_doubtful(
 
 def reference_scores(problem: Problem, batch: Batch) -> Scores:
     """A batch scored by the plain equations alone."""
+
+    def describe(batch: Batch, samples: int) -> Floats:
+        family, (representation, statistic) = batch.family, batch.functions()
+        start = family.variant.start
+        x = equations.represent(problem.iq, representation, start, start + samples)
+        return equations.describe(x, statistic, family.window, family.step)
+
     scores = Scores.blank(problem, batch)
-    rescore_doubtful(problem, batch, scores)
+    rescore_doubtful(problem, batch, scores, describe)
     return scores
 
 

@@ -1,5 +1,13 @@
 """The mathematics in plain NumPy, a function per step. Every backend is held to these."""
 
+from wese_gpu.core.equations.descriptors import describe, represent
+from wese_gpu.core.equations.functions import (
+    PAPER_REPRESENTATIONS,
+    PAPER_STATISTICS,
+    REPRESENTATIONS,
+    STATISTICS,
+    Definition,
+)
 from wese_gpu.core.equations.merged_moments import describe_by_merging
 from wese_gpu.core.equations.metrics import FLAT, correlation, rmse, standardise
 from wese_gpu.core.equations.regression import FIRM_RIDGE, regress, regress_quickly, weighted_sum
@@ -14,18 +22,23 @@ from wese_gpu.core.equations.smoothing import (
     stretch_starts,
 )
 from wese_gpu.core.equations.wese import (
-    REPRESENTATIONS,
+    COMPENSATIONS,
+    ORDERINGS,
+    PAPER,
     SMALLEST_A,
-    STATISTICS,
+    Curve,
+    Variant,
     calibrate,
     compensate,
-    describe,
-    represent,
+    fit_weights,
+    matrix_q,
 )
 
 __all__ = [
-    "FIRM_RIDGE", "FLAT", "MAX_GAP_HOURS", "REPRESENTATIONS", "SMALLEST_A", "SMOOTHERS",
-    "STATISTICS", "Smoothing", "Smoothings", "calibrate", "compensate", "correlation", "describe",
-    "describe_by_merging", "regress", "regress_quickly", "represent", "restarts", "rmse", "smooth",
-    "smoothed_rmse", "standardise", "stretch_starts", "weighted_sum",
+    "COMPENSATIONS", "FIRM_RIDGE", "FLAT", "MAX_GAP_HOURS", "ORDERINGS", "PAPER",
+    "PAPER_REPRESENTATIONS", "PAPER_STATISTICS", "REPRESENTATIONS", "SMALLEST_A", "SMOOTHERS",
+    "STATISTICS", "Curve", "Definition", "Smoothing", "Smoothings", "Variant", "calibrate",
+    "compensate", "correlation", "describe", "describe_by_merging", "fit_weights", "matrix_q",
+    "regress", "regress_quickly", "represent", "restarts", "rmse", "smooth", "smoothed_rmse",
+    "standardise", "stretch_starts", "weighted_sum",
 ]  # fmt: skip

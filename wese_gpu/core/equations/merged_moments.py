@@ -1,12 +1,21 @@
-"""The descriptors of ``describe`` in a time that hardly grows with the window."""
+"""The descriptors of the paper's statistics, in a time that hardly grows with the window."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from wese_gpu.utils.arrays import Floats
 
 Span = tuple[Floats, Floats, int]  # at each place: the mean and M2 of this many samples from it
+
+
+# Each of the paper's statistics, from a window's mean and variance.
+_FROM_MOMENTS: dict[str, Callable[[Floats, Floats], Floats]] = {
+    "mean": lambda mean, variance: mean,
+    "std": lambda mean, variance: np.sqrt(variance),
+    "var": lambda mean, variance: variance,
+}
 
 
 def _merge(first: Span, second: Span, offset: int) -> Span:
@@ -37,6 +46,4 @@ def describe_by_merging(x: Floats, statistic: str, window: int, step: int) -> Fl
             span = _merge(span, span, span[2] // unit)
     assert whole is not None
     mean, m2 = (part[:, :: step // unit] for part in whole[:2])
-    if statistic == "mean":
-        return mean + level
-    return np.sqrt(m2 / window) if statistic == "std" else m2 / window
+    return _FROM_MOMENTS[statistic](mean + level, m2 / window)

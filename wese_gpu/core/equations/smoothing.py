@@ -23,7 +23,7 @@ def restarts(time: Times | None, records: int, max_gap: float) -> Mask:
 
 def smooth(raw: Floats, smoother: str, smoothing: int, fresh: Mask) -> Floats:
     """Causal smoothing of length W, each unbroken stretch padded with its first estimate."""
-    apply = _average if smoother == "average" else _exponential
+    apply = {"average": _average, "exponential": _exponential}[smoother]
     return apply(raw, smoothing, fresh)
 
 

@@ -1,45 +1,132 @@
-"""From samples to the matrix Q, as the paper writes it."""
+"""From descriptors to estimates: the paper's steps, and the variants of each."""
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from wese_gpu.utils.arrays import Floats, Records
+from wese_gpu.core.equations.regression import regress
+from wese_gpu.utils.arrays import Floats
 
-REPRESENTATIONS = ("I", "Q", "envelope")
-STATISTICS = ("mean", "std", "var")
 SMALLEST_A = 1e-12
 
 
-def represent(iq: Records, representation: str) -> Floats:
-    """The real sequence x: I, Q or |I + jQ|."""
-    if representation == "envelope":
-        return np.abs(iq)
-    return iq.real if representation == "I" else iq.imag
+class Variant(NamedTuple):
+    """How a fit departs from the paper's steps. The defaults are the paper's.
 
-
-def describe(x: Floats, statistic: str, window: int, step: int) -> Floats:
-    """The statistic s of each window of L samples, D apart; the variance is divided by L.
-
-    (records, M) in, (records, R) out, with R = (M - L) // D + 1.
+    Attributes:
+        start: the sample, from 0, at which its M samples begin.
+        ranks: K, how many of the first columns of Q it keeps; 0 for all.
+        compensation: one of ``COMPENSATIONS``.
+        ordering: one of ``ORDERINGS``.
+        intercept: whether Q's columns and Hs are centred before the regression.
     """
-    reduce = getattr(np, statistic)
-    return np.array([reduce(sliding_window_view(row, window)[::step], axis=1) for row in x])
+
+    start: int = 0
+    ranks: int = 0
+    compensation: str = "quadratic"
+    ordering: str = "sorted"
+    intercept: bool = False
 
 
-def calibrate(descriptors: Floats, hs: Floats) -> tuple[float, float]:
-    """A and C of s = A Hs^2 + C, by least squares over all training descriptors.
+PAPER = Variant()
+
+
+class Curve(NamedTuple):
+    """s = A Hs^2 + B Hs + C. A fit whose A is at most ``SMALLEST_A`` is rejected.
+
+    The defaults stand for those that a compensation does not fit.
+    """
+
+    a: float = 1.0
+    b: float = 0.0
+    c: float = 0.0
+
+
+def _least_squares(descriptors: Floats, terms: list[Floats]) -> list[float]:
+    """The factor of each of the records' terms, and then a constant, over all their descriptors.
 
     A record's descriptors share one Hs, so regressing their mean gives the same answer.
     """
     level = descriptors[0].mean()  # taken out first, so that a DC offset costs A no digits
-    design = np.column_stack([hs**2, np.ones_like(hs)])
+    design = np.column_stack([*terms, np.ones(len(descriptors))])
     means = (descriptors - level).mean(axis=1)
-    a, c = np.linalg.pinv(design) @ (means - means[0])
-    return float(a), float(c + means[0] + level)
+    *factors, constant = np.linalg.pinv(design) @ (means - means[0])
+    return [*map(float, factors), float(constant + means[0] + level)]
+
+
+def calibrate(descriptors: Floats, hs: Floats) -> tuple[float, float]:
+    """A and C of the paper's s = A Hs^2 + C, by least squares over all training descriptors."""
+    a, c = _least_squares(descriptors, [hs**2])
+    return a, c
+
+
+def _fit_quadratic(descriptors: Floats, hs: Floats) -> Curve:
+    a, c = calibrate(descriptors, hs)
+    return Curve(a, 0.0, c)
+
+
+def _invert_quadratic(descriptors: Floats, curve: Curve) -> Floats:
+    """sqrt(max((s - C) / A, 0))."""
+    q = (descriptors - curve.c) / curve.a
+    return np.sqrt(np.maximum(q, 0, out=q), out=q)
+
+
+def _fit_full(descriptors: Floats, hs: Floats) -> Curve:
+    return Curve(*_least_squares(descriptors, [hs**2, hs]))
+
+
+def _invert_full(descriptors: Floats, curve: Curve) -> Floats:
+    """(-B + sqrt(max(B^2 + 4 A (s - C), 0))) / 2A, clamped at 0."""
+    half, excess = curve.b / (2 * curve.a), (descriptors - curve.c) / curve.a
+    root = np.sqrt(np.maximum(half**2 + excess, 0))
+    if half > 0:  # the same, in the form that does not cancel where A is small
+        return np.asarray(np.maximum(excess / (root + half), 0))
+    return np.asarray(root - half)
+
+
+class Compensation(NamedTuple):
+    """How the curve is fitted to the training descriptors, and how it takes each back to an Hs."""
+
+    fit: Callable[[Floats, Floats], Curve]
+    invert: Callable[[Floats, Curve], Floats]
+    numbers: str  # the letters of those that are fitted
+
+
+COMPENSATIONS = {
+    "quadratic": Compensation(_fit_quadratic, _invert_quadratic, "AC"),
+    "full": Compensation(_fit_full, _invert_full, "ABC"),
+    "none": Compensation(lambda s, hs: Curve(), lambda s, curve: s.copy(), ""),
+}
+
+
+def _descending(q: Floats) -> Floats:
+    q.sort(axis=1)
+    return q[:, ::-1]
+
+
+ORDERINGS: dict[str, Callable[[Floats], Floats]] = {"sorted": _descending, "none": lambda q: q}
+
+
+def matrix_q(descriptors: Floats, curve: Curve, variant: Variant = PAPER) -> Floats:
+    """Q: each record's descriptors compensated, put in order, and cut to the ranks that count."""
+    heights = COMPENSATIONS[variant.compensation].invert(descriptors, curve)
+    ordered = ORDERINGS[variant.ordering](heights)
+    return np.ascontiguousarray(ordered[:, : variant.ranks or None])
 
 
 def compensate(descriptors: Floats, a: float, c: float) -> Floats:
-    """The matrix Q: sqrt(max((s - C) / A, 0)), each record in descending order."""
-    q = (c - descriptors) / a  # negated, so that it sorts in place into descending order
-    q.sort(axis=1)
-    return np.sqrt(np.maximum(np.negative(q, out=q), 0, out=q), out=q)
+    """The paper's Q: sqrt(max((s - C) / A, 0)), each record in descending order."""
+    return matrix_q(descriptors, Curve(a, 0.0, c))
+
+
+def fit_weights(q: Floats, hs: Floats, ridge: float, intercept: bool) -> tuple[Floats, float]:
+    """The weights w and the offset of Hs = Q w + offset, which is 0 without an ``intercept``."""
+    if not intercept:
+        return regress(q, hs, ridge), 0.0
+    centres = q.mean(axis=0)
+    centred = q - centres
+    # What rounding has left of a large mean would otherwise pass for one more direction of Q.
+    centred -= centred.mean(axis=0)
+    weights = regress(centred, hs - hs.mean(), ridge)
+    return weights, float(hs.mean() - centres @ weights)

@@ -15,6 +15,7 @@ import distributed
 from wese_gpu.core import backends
 from wese_gpu.core.backends.contract import Backend, Batch, Problem, Scores
 from wese_gpu.core.executors.base import Executor
+from wese_gpu.core.executors.shipping import Parcels, Receiver, Sender
 from wese_gpu.errors import WeseError
 from wese_gpu.utils.environment import available_cores
 from wese_gpu.utils.process import one_blas_thread
@@ -49,6 +50,7 @@ class _Resident(distributed.WorkerPlugin):
     def __init__(self, problem: Problem, requested: str) -> None:
         self.problem, self.requested, self.version = problem, requested, __version__
         self._backend: Backend | None = None
+        self.receiver = Receiver()
 
     def setup(self, worker: Any) -> None:
         self._lock, self._settings = threading.Lock(), ExitStack()
@@ -74,9 +76,10 @@ class _Resident(distributed.WorkerPlugin):
             return self._backend
 
 
-def _score(name: str, batches: Sequence[Batch]) -> list[Scores]:
-    backend = distributed.get_worker().plugins[name].backend()
-    scores = backend.score(batches)
+def _score(name: str, batches: Sequence[Batch], parcels: Sequence[Parcels]) -> list[Scores]:
+    resident = distributed.get_worker().plugins[name]
+    backend = resident.backend()
+    scores = backend.score(list(map(resident.receiver.complete, batches, parcels)))
     if backend.stopping.is_set():
         # The worker is closing, and the scores are cut short: another worker must take over.
         raise distributed.Reschedule
@@ -165,6 +168,7 @@ class Workers(Executor):
 
     def move_in(self, problem: Problem, requested: str) -> None:
         """Put the campaign on the workers, and have each get its backend ready."""
+        self._sender = Sender(problem.iq.shape[1])
         with self._watched():
             self._client.register_plugin(_Lease(self._name, self._client.id), name=self._name)
         for attempt in range(1, _ATTEMPTS + 1):
@@ -195,8 +199,9 @@ class Workers(Executor):
 
     def submit(self, batches: Sequence[Batch]) -> Any:
         """Start scoring, and give a future of the scores."""
+        parcels = list(map(self._sender.parcels, batches))
         with self._watched():
-            return self._client.submit(_score, self._name, batches, pure=False)
+            return self._client.submit(_score, self._name, batches, parcels, pure=False)
 
     def slots(self) -> int:
         """The workers' threads."""

@@ -7,8 +7,8 @@ from typing import Any, Literal
 
 import numpy as np
 
+from wese_gpu.core.axes import whole_numbers
 from wese_gpu.core.campaign import save_native
-from wese_gpu.core.grid import whole_numbers
 from wese_gpu.errors import WeseError
 from wese_gpu.readers.beamforming import calibration, geometry, grouping, picture
 from wese_gpu.readers.beamforming.antennas import positions_of

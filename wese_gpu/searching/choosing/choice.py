@@ -109,7 +109,7 @@ def refit(candidate: Candidate, records: RecordSet, folds: Folds) -> Candidate:
 def _fitted_to_first(count: int, model: Model, records: RecordSet, folds: Folds) -> Model:
     features, hs = base.features_of(model, records)[:count], folds.campaign.hs[:count]
     try:
-        return base.fitted_copy(model, features, hs, records.iq.shape[1])
+        return base.fitted_copy(model, features, hs, records.whole.shape[1])
     except FitError as error:
         raise FitError(f"{str(error).rstrip('.')}, over the first {count} records.") from error
 

@@ -15,13 +15,14 @@ from wese_gpu.models.estimates.scores import assess
 from wese_gpu.models.estimates.series import Finished, finish, has_spread_lines
 from wese_gpu.models.line import amplitudes
 from wese_gpu.models.radar import radar_to_keep
+from wese_gpu.searching.choosing.ablation import ablation_rows
 from wese_gpu.searching.choosing.amplitude import Growth
 from wese_gpu.searching.choosing.choice import Candidate, Outcome, best_of
 from wese_gpu.searching.choosing.folds import Folds
 from wese_gpu.searching.choosing.interval import interval_from
 from wese_gpu.searching.choosing.other_methods import OtherMethods, comparison_rows
 from wese_gpu.searching.choosing.wese_choice import WeseChoice, choose_wese
-from wese_gpu.searching.job import Job
+from wese_gpu.searching.job import Job, Leaders
 from wese_gpu.searching.leaderboard import Leaderboard
 from wese_gpu.searching.progress import Progress
 from wese_gpu.utils.arrays import Floats
@@ -44,6 +45,7 @@ class Findings:
     amplitudes: Floats  # of the records that are not held out
     growth: Growth  # of those with Hs
     rows: list[dict[str, Any]] | None  # the methods side by side, if they were to be compared
+    ablation: list[dict[str, Any]] | None  # the variants side by side, if an axis has several
 
     @property
     def quoted(self) -> str:
@@ -58,7 +60,7 @@ class Findings:
 
 def find(
     job: Job,
-    leaderboard: Leaderboard,
+    leaders: Leaders,
     others: OtherMethods,
     pool: Executor,
     progress: Progress,
@@ -68,7 +70,7 @@ def find(
     wants_all = job.compare or method == "best"
     if wants_all:
         others.start_all()  # they share the pool with WESE's fits
-    wese = choose_wese(job, leaderboard, folds, pool, progress)
+    wese = choose_wese(job, leaders.overall, folds, pool, progress)
     outcomes = {"wese": wese.outcome}
     if wants_all:
         outcomes |= others.outcomes()
@@ -92,7 +94,7 @@ def find(
     sizes = others.records.cached(amplitudes)[: job.split.searched]
     return Findings(
         job=job,
-        leaderboard=leaderboard,
+        leaderboard=leaders.overall,
         records=others.records,
         wese=wese,
         outcomes=outcomes,
@@ -104,6 +106,9 @@ def find(
         amplitudes=sizes,
         growth=Growth.of(sizes, job.campaign.hs[: job.split.searched]),
         rows=comparison_rows(outcomes, folds) if job.compare else None,
+        ablation=ablation_rows(job, leaders.by_variant, pool, progress)
+        if leaders.by_variant
+        else None,
     )
 
 

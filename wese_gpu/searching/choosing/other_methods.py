@@ -8,7 +8,13 @@ from wese_gpu.core import equations
 from wese_gpu.core.equations import Smoothing
 from wese_gpu.echo.records import RecordSet
 from wese_gpu.errors import FitError, WeseError
-from wese_gpu.models.base import KeywordModel, Model, candidates_of, parameter_names
+from wese_gpu.models.base import (
+    KeywordModel,
+    Model,
+    candidates_of,
+    parameter_names,
+    stated_settings,
+)
 from wese_gpu.models.ensemble import Ensemble
 from wese_gpu.models.methods import METHODS
 from wese_gpu.models.registry import model_class
@@ -109,7 +115,7 @@ class OtherMethods:
 
 def own_settings(model: Model) -> dict[str, Any]:
     """What a search chose for a model, besides its smoother. For an ensemble, its first fit's."""
-    params = (model.members[0] if isinstance(model, Ensemble) else model).get_params()
+    params = stated_settings(model.members[0] if isinstance(model, Ensemble) else model)
     shared = {*parameter_names(KeywordModel), "scale"} - {"samples"}
     return {key: value for key, value in params.items() if key not in shared and value is not None}
 

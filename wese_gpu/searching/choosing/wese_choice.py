@@ -23,9 +23,10 @@ from wese_gpu.searching.choosing.choice import (
     refit,
 )
 from wese_gpu.searching.choosing.folds import Folds
-from wese_gpu.searching.job import Job, explain_rejections
+from wese_gpu.searching.job import Job
 from wese_gpu.searching.leaderboard import Leaderboard
 from wese_gpu.searching.progress import Progress
+from wese_gpu.searching.rejections import explain_rejections
 
 Members = dict[Fit, Candidate]
 
@@ -87,7 +88,8 @@ def _refit_finalists(
     """A family to a thread, since its fits share their descriptors."""
 
     def refit_family(fits: list[Fit]) -> Members:
-        records = first_samples(job.campaign.iq, max(fit.samples for fit in fits))
+        extent = fits[0].family.variant.start + max(fit.samples for fit in fits)
+        records = first_samples(job.campaign.iq, extent)
         refitted = {}
         for fit in fits:
             candidate = members.get(fit) or fit_before_each_fold(_model(fit, job), records, folds)

@@ -6,12 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from wese_gpu.core.grid import Family, Fit
 from wese_gpu.report import plotted
-from wese_gpu.searching.comparing.configurations import COLUMNS, Numbering, aligned
+from wese_gpu.searching.comparing.configurations import Numbering, aligned
 from wese_gpu.searching.comparing.runs import FinishedRun
 from wese_gpu.utils.arrays import Floats, Ints
 
-PAPER = dict(zip(COLUMNS, ("Q", "var", 16, 2, 896, 0.0, "average", 30), strict=True))
+_PAPERS_WINNER = Fit(Family("Q", "var", 16, 2), 896, 0.0).settings() | {
+    "smoother": "average",
+    "smoothing": 30,
+}
 _BINS = 64  # of M, in the figure
 
 
@@ -48,7 +52,7 @@ def across(runs: Sequence[FinishedRun]) -> Across:
             "configuration": None if number is None else numbering.configuration(number),
             "rmse": score(i, number),
             "own_best": run.summary["best"],
-            "paper_rmse": score(i, numbering.number(PAPER)),
+            "paper_rmse": score(i, numbering.number(_PAPERS_WINNER)),
             "hs_deviation": spreads[i],
         }
         left_out.append(entry)

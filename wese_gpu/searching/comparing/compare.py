@@ -10,7 +10,7 @@ from typing import Any
 
 from wese_gpu.errors import WeseError
 from wese_gpu.report import comparison_page, html, plotted
-from wese_gpu.searching.comparing import paired
+from wese_gpu.searching.comparing import shared_hours
 from wese_gpu.searching.comparing.campaigns import across
 from wese_gpu.searching.comparing.runs import FinishedRun
 from wese_gpu.utils.files import to_json
@@ -46,7 +46,7 @@ def compare(runs: Iterable[str | Path], out: str | Path | None = None) -> Compar
     if len({folder.resolve() for folder in folders}) < max(len(folders), 2):
         raise WeseError("A comparison needs two run folders or more, each given once.")
     loaded = list(map(FinishedRun.load, folders))
-    pairs = (paired.difference(*pair) for pair in itertools.combinations(loaded, 2))
+    pairs = (shared_hours.difference(*pair) for pair in itertools.combinations(loaded, 2))
     content: dict[str, Any] = {
         "runs": [run.name for run in loaded],
         "pairs": [*filter(None, pairs)],
@@ -74,6 +74,9 @@ def _across_campaigns(runs: list[FinishedRun]) -> tuple[dict[str, Any], plotted.
         if why := run.lacks_scores():
             reasons.append(f"{run.name} has no part in the choice across campaigns: {why}.")
             continue
+        if edited := _edited_function(run, by_campaign.values()):
+            reasons.append(f"{run.name} has no part in the choice across campaigns: {edited}.")
+            continue
         first = by_campaign.setdefault(run.summary["data"]["digest"], run)
         if first is not run and not is_one_campaign:
             reasons.append(
@@ -95,9 +98,24 @@ def _across_campaigns(runs: list[FinishedRun]) -> tuple[dict[str, Any], plotted.
     return {"best": best, "left_out": left_out, "not_compared": reasons}, shown
 
 
+def _edited_function(run: FinishedRun, others: Iterable[FinishedRun]) -> str:
+    """Which of its functions is not the one that another run had by that name; "" if none."""
+    for other in others:
+        for ours, theirs in itertools.product(run.probes, other.probes):
+            if (ours.kind, ours.name) == (theirs.kind, theirs.name) and not ours.agrees_with(
+                theirs
+            ):
+                return (
+                    f"its {ours.kind} {ours.name!r} is another function than that of {other.name}. "
+                    "Search both with the same one"
+                )
+    return ""
+
+
 def _differing_axes(runs: list[FinishedRun]) -> str:
     grids = [run.summary["grid"] for run in runs]
-    axes = [f"--{axis}" for axis in grids[0] if any(g.get(axis) != grids[0][axis] for g in grids)]
+    names = dict.fromkeys(axis for grid in grids for axis in grid)
+    axes = [f"--{axis}" for axis in names if any(g.get(axis) != grids[0].get(axis) for g in grids)]
     if not axes:
         return "Compare fewer campaigns, or search more --statistics and --representations."
     return f"They differ in {', '.join(axes)}. Search every campaign with the same."

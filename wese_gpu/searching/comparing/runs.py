@@ -5,6 +5,8 @@ from typing import Any, NamedTuple, Self
 
 import pandas as pd
 
+from wese_gpu.core.equations.probes import Probe
+from wese_gpu.errors import WeseError
 from wese_gpu.searching.store import run_folder
 from wese_gpu.searching.store.finished import read_outputs
 
@@ -25,6 +27,17 @@ class FinishedRun(NamedTuple):
     def table(self) -> Path:
         """Its ``results.parquet``."""
         return Path(self.name, run_folder.RESULTS)
+
+    @property
+    def probes(self) -> list[Probe]:
+        """Those of the user's functions that it searched."""
+        try:
+            return list(map(Probe.from_json, self.summary.get("functions", [])))
+        except (KeyError, TypeError, ValueError) as error:
+            raise WeseError(
+                f"{self.name} has been changed: its summary's functions are damaged. The search's "
+                "own command writes it again from the stored scores."
+            ) from error
 
     @property
     def spread(self) -> float:

@@ -2,13 +2,13 @@
 
 import hashlib
 import json
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from wese_gpu.core.backends.contract import DOUBTFUL, FAINT, FALLING
 from wese_gpu.core.executors.base import Executor
+from wese_gpu.core.grid import axes_used, variants_used
 from wese_gpu.models.estimates.intervals import LEVEL
 from wese_gpu.searching.choosing.choice import Choice
 from wese_gpu.searching.choosing.findings import Findings, headline
@@ -44,6 +44,7 @@ def summarise(
         "best": leaderboard.best,
         "neighbours": _neighbours(findings),
         "ensemble": _ensemble(findings),
+        "ablation": findings.ablation,
         "fits": leaderboard.total(),
         "configurations": leaderboard.total() * len(job.smoothings),
         "rejected_fits": leaderboard.total(FALLING, FAINT),
@@ -62,7 +63,8 @@ def summarise(
             "refit": findings.job.folds.final > job.split.train,
         },
         "keep": job.keep,
-        "grid": asdict(job.grid),
+        "grid": axes_used(job.grid),
+        "functions": [probe._asdict() for probe in job.probes],
         "split": {name: getattr(job.split, name) for name in ("train", "selection", "holdout")},
         "scale": job.protocol.scale,
         "max_gap": job.protocol.max_gap,
@@ -136,7 +138,7 @@ def _ensemble(findings: Findings) -> dict[str, Any] | None:
     wese, model = findings.wese, findings.wese.outcome.model
     if model is None or (len(wese.members) == 1 and not wese.dropped):
         return None
-    members = [fit.settings() for fit in wese.members]
+    members = [fit.settings(variants_used(findings.job.grid)) for fit in wese.members]
     return {"smoother": model.smoother, "smoothing": model.smoothing, "members": members}
 
 

@@ -13,8 +13,8 @@ from wese_gpu.models.base import rules_of
 from wese_gpu.models.estimates import flags
 from wese_gpu.models.estimates.scores import failed_skill_tests
 from wese_gpu.searching.choosing.findings import Findings
-from wese_gpu.searching.job import explain_rejections
 from wese_gpu.searching.leaderboard import NEIGHBOURHOOD
+from wese_gpu.searching.rejections import explain_rejections, falling_statistics
 from wese_gpu.utils.text import SAME_FOLDER, apart, listed, rerun
 
 _SPIKE = 1.25  # the neighbours' median over the winner's RMSE
@@ -49,6 +49,7 @@ def warnings_for(findings: Findings) -> Iterator[str]:
         )
     yield from _outside_range(findings)
     yield from _doubtful_estimates(findings)
+    yield from falling_statistics(findings.leaderboard)
     if faint := findings.leaderboard.total(FAINT):
         why = explain_rejections(findings.leaderboard, findings.job.protocol)
         yield f"{faint:,} fits were rejected for a tiny A. {why}"
@@ -281,13 +282,18 @@ def _edges(findings: Findings) -> list[str]:
     axes: dict[str, tuple[Any, ...]] = {}
     if findings.model.method == "wese" and len(findings.wese.members) == 1:
         family, samples, ridge = findings.wese.members[0]
-        longest = length - family.step + 1
+        start, ranks = family.variant.start, family.variant.ranks
+        longest = length - start - family.step + 1
         axes = {
             "--windows": (family.window, grid.windows, 1, length),
             "--steps": (family.step, grid.steps, 1, np.inf),
             "--samples": (samples, samples_of(grid, family, length), family.window, longest),
             "--ridge": (ridge, grid.ridge, 0, np.inf),
+            "--starts": (start, grid.starts, 0, length - samples),
         }
+        if ranks:  # beyond the most there is nothing, if all were tried
+            some = [each for each in grid.ranks if each]
+            axes["--ranks"] = (ranks, some, 1, 0 if 0 in grid.ranks else family.count(samples))
     axes["--smoothing"] = (findings.model.smoothing, grid.smoothing, 1, np.inf)
     return [
         f"{flag} {value}"

@@ -3,7 +3,7 @@
 import hashlib
 import os
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -12,26 +12,34 @@ from typing import Any, BinaryIO
 import pyarrow.parquet as pq
 
 from wese_gpu.core.fit_scores import Scored
-from wese_gpu.core.score_table import NAMES, SCHEMA, SCORES, table_of
+from wese_gpu.core.score_table import NAMES, SCORES, schema_with, table_of
 from wese_gpu.utils.files import writing
 
 _GROUP_ROWS = 250_000
-# Four times as fast as the defaults, and no larger. Numbers are quicker to compress than to look
-# up in a dictionary, scores do not compress, and statistics cost more than the rest together.
-_OPTIONS = {
-    "use_dictionary": list(NAMES),
-    "compression": {name: "none" if name in SCORES else "lz4" for name in SCHEMA.names},
-    "write_statistics": ["rmse"],
-    "write_batch_size": 65_536,
-    "store_schema": False,  # so that names read back as plain strings
-}
+
+
+def _parquet_writer(file: BinaryIO, schema: Any) -> Any:
+    """Four times as fast as with the defaults, and its file is no larger.
+
+    Numbers are quicker to compress than to look up in a dictionary, scores do not compress, and
+    statistics cost more than the rest together.
+    """
+    return pq.ParquetWriter(
+        file,
+        schema,
+        use_dictionary=[name for name in schema.names if name in NAMES],
+        compression={name: "none" if name in SCORES else "lz4" for name in schema.names},
+        write_statistics=["rmse"],
+        write_batch_size=65_536,
+        store_schema=False,  # so that names read back as plain strings
+    )
 
 
 class ResultsWriter:
     """Takes scored batches in grid order, and writes them on a thread of its own."""
 
-    def __init__(self, writer: Any, path: Path) -> None:
-        self._writer, self._path = writer, path
+    def __init__(self, writer: Any, path: Path, variants: Collection[str]) -> None:
+        self._writer, self._path, self._variants = writer, path, variants
         self._pending: list[Scored] = []
         self._rows = 0
         self.thread = ThreadPoolExecutor(1, "wese-table")
@@ -47,7 +55,8 @@ class ResultsWriter:
     def flush(self, leave: int = 0) -> None:
         """Write the rows held so far, and wait until at most ``leave`` groups are on their way."""
         if self._pending:
-            self._writing.append(self.thread.submit(self._write, table_of(self._pending)))
+            table = table_of(self._pending, self._variants)
+            self._writing.append(self.thread.submit(self._write, table))
         self._pending, self._rows = [], 0
         while len(self._writing) > leave:
             self._writing.popleft().result()
@@ -58,12 +67,12 @@ class ResultsWriter:
 
 
 @contextmanager
-def write_results(path: Path) -> Iterator[ResultsWriter]:
+def write_results(path: Path, variants: Collection[str]) -> Iterator[ResultsWriter]:
     """A writer of the file. pyarrow gets it open, since it takes a name with a colon for a URL."""
     with writing(path):
         file = path.open("wb")
-        parquet = pq.ParquetWriter(file, SCHEMA, **_OPTIONS)
-    writer = ResultsWriter(parquet, path)
+        parquet = _parquet_writer(file, schema_with(variants))
+    writer = ResultsWriter(parquet, path, variants)
     try:
         yield writer
         writer.flush()

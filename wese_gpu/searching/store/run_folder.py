@@ -6,11 +6,13 @@ import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import filelock
 
-from wese_gpu.errors import WeseError
+from wese_gpu.core.equations.probes import Probe
+from wese_gpu.core.grid import paper_flags
+from wese_gpu.errors import FunctionError, WeseError
 from wese_gpu.searching.store.results_table import fingerprint
 from wese_gpu.searching.store.units import FOLDER as _UNITS
 from wese_gpu.searching.store.units import ROWS, Units
@@ -33,12 +35,20 @@ PREDICTIONS = "predictions.csv"
 REPORT = "report.html"
 FIGURES = "figures"
 STUDY = "study.log"
-_VERSION = 2  # of the manifest and the units
 _LOCK = ".wese.lock"
 _STAGE = ".wese-outputs"
 _OUTPUTS = (MODEL, RESULTS, PREDICTIONS, SUMMARY)  # in the order that they arrive
-_UNSTATED = {"--folds": 1, "--keep": "all"}  # in format 1
+# What a manifest that does not name them has: format 1 named none of these.
+_UNSTATED = {"--folds": 1, "--keep": "all", **paper_flags()}
 _REMEDY = "Choose another --out, or pass --overwrite to replace the search's files there."
+
+
+class Identity(NamedTuple):
+    """What a continued search must agree on."""
+
+    settings: dict[str, Any]  # by their flags; and the data's digests, by names that begin "the"
+    probes: list[Probe]  # of the user's functions
+    version: int  # the first format that describes its manifest and its units
 
 
 class RunFolder:
@@ -60,8 +70,11 @@ class RunFolder:
             with writing(self.path / RESULTS), (self.path / RESULTS).open("r+b") as file:
                 os.fsync(file.fileno())
                 self._manifest["table"] = fingerprint(file)
-            write_json(self.path / MANIFEST, self._manifest, _VERSION)
+            self._write_manifest()
         self.units.drop_rows()
+
+    def _write_manifest(self) -> None:
+        write_json(self.path / MANIFEST, self._manifest, self._manifest["format_version"])
 
     def publish(self) -> None:
         """Replace the old outputs by those that have been gathered in ``stage``.
@@ -99,20 +112,22 @@ class RunFolder:
                 with suppress(OSError):  # unless it holds something else
                     (self.path / parent).rmdir()
 
-    def adopt(self, identity: dict[str, Any], overwrite: bool) -> None:
+    def adopt(self, identity: Identity, overwrite: bool) -> None:
         """Make it this search's folder, or refuse if it holds another's."""
         manifest = self.path / MANIFEST
         self.drop_stage()
         self._remove(*(f"{folder}.*{PARTIAL}" for folder in ("", f"{_UNITS}/", f"{FIGURES}/")))
         if overwrite:
             self.clear()
-        self._manifest = {"search": identity}
+        self._manifest = {"format_version": identity.version, "search": identity.settings}
+        if identity.probes:
+            self._manifest["functions"] = [probe._asdict() for probe in identity.probes]
         if not manifest.exists():
-            write_json(manifest, self._manifest, _VERSION)
+            self._write_manifest()
             return
         content = read_json(manifest, "a search's manifest", _REMEDY)
         stored = _UNSTATED | content.get("search", {})
-        wanted = json.loads(to_json(identity))
+        wanted = _UNSTATED | json.loads(to_json(identity.settings))
         changes = [
             key if key.startswith("the ") else f"{key} ({stored.get(key)} there, {value} now)"
             for key, value in wanted.items()
@@ -123,13 +138,28 @@ class RunFolder:
                 f"{self.path} holds another search, which differs in {'; '.join(changes)}. "
                 f"{_REMEDY}"
             )
+        self._check_functions(content.get("functions", []), identity.probes)
         self._manifest["table"] = content.get("table")
-        if content["format_version"] < _VERSION:  # its release could not read our units
-            write_json(manifest, self._manifest, _VERSION)
+        if content["format_version"] < identity.version:  # its release could not read our units
+            self._write_manifest()
+
+    def _check_functions(self, content: Any, probes: list[Probe]) -> None:
+        try:
+            stored = {(each.kind, each.name): each for each in map(Probe.from_json, content)}
+        except (KeyError, TypeError, ValueError) as error:
+            raise WeseError(f"{self.path / MANIFEST} is damaged. {_REMEDY}") from error
+        for probe in probes:
+            before = stored.get((probe.kind, probe.name))
+            if before is None or not before.agrees_with(probe):
+                raise FunctionError(
+                    f"The {probe.kind} {probe.name!r} has changed since {self.path} was searched, "
+                    f"so the scores there no longer hold. Restore it, choose another --out, or "
+                    "pass --overwrite to score them again."
+                )
 
 
 @contextmanager
-def claim(path: Path, identity: dict[str, Any], overwrite: bool) -> Iterator[RunFolder]:
+def claim(path: Path, identity: Identity, overwrite: bool) -> Iterator[RunFolder]:
     """Lock a folder for the search that ``identity`` describes: a new one, or one to continue.
 
     The lock is the operating system's, so it ends with the process, however that ends.

@@ -1,9 +1,12 @@
 """The exhaustive strategy: every unit of a grid, each stored as soon as it is scored."""
 
+import hashlib
 import itertools
+import re
 from collections.abc import Iterator
 
 from wese_gpu.core.backends.contract import Batch, Problem, Scores
+from wese_gpu.core.equations import PAPER
 from wese_gpu.core.executors.base import Executor
 from wese_gpu.core.fit_scores import Scored
 from wese_gpu.core.grid import Family, Grid, families
@@ -27,9 +30,10 @@ def run(
         bare = stored - units.names(ROWS)
         stored -= {name for name in bare if "least" in units.keys(name)}
     begun = {name.rpartition("-M")[0] for name in stored}
-    known = plan(grid, problem, (family for family in families(grid) if _prefix(family) in begun))
+    length = problem.iq.shape[1]
+    known = plan(grid, problem, (each for each in families(grid, length) if _prefix(each) in begun))
     resumed = sum(unit.fits for unit in known if _name(unit) in stored) if stored else 0
-    if resumed < (total := grid.size(problem.iq.shape[1])[0]):
+    if resumed < (total := grid.size(length)[0]):
         executor.warm_up()
     progress.start(total, resumed)
 
@@ -66,7 +70,18 @@ def _load(units: Units, unit: Batch, rows: bool) -> Scored | None:
 
 
 def _prefix(family: Family) -> str:
-    return "{}-{}-L{}-D{}".format(*family)
+    representation, statistic = map(_in_file_name, (family.representation, family.statistic))
+    prefix = f"{representation}-{statistic}-L{family.window}-D{family.step}"
+    if family.variant == PAPER:
+        return prefix
+    return "{}-S{}-K{}-{}-{}-{:d}".format(prefix, *family.variant)
+
+
+def _in_file_name(name: str) -> str:
+    """A user's name may hold any character, and so is given by its digest."""
+    if re.fullmatch(r"\w+", name, re.ASCII):
+        return name
+    return f"+{hashlib.sha256(name.encode()).hexdigest()[:16]}"
 
 
 def _name(unit: Batch) -> str:

@@ -27,6 +27,8 @@ from wese_gpu.core.backends.cpu.scores import score
 from wese_gpu.core.backends.cpu.simd import LANES, blocks_for
 from wese_gpu.core.backends.cpu.sweep import sweep
 from wese_gpu.core.backends.cpu.workspace import Arena, Workspace
+from wese_gpu.core.backends.descriptors import Descriptors
+from wese_gpu.core.backends.support import is_on_kernels
 from wese_gpu.utils.arrays import Floats, Ints, Mask
 
 _RESORT = 24  # insertions that cost as much as sorting afresh
@@ -52,7 +54,8 @@ class CpuBackend(Backend):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         self._folds, self._scoring = problem.folds(), lru_cache(_SCORINGS)(problem.scoring)
-        self._families = Families(problem, self._folds)
+        self._descriptors = Descriptors(problem)
+        self._families = Families(problem, self._folds, self._descriptors)
         self._thread = _PerThread()
 
     def score(self, batches: Sequence[Batch]) -> list[Scores]:
@@ -65,6 +68,16 @@ class CpuBackend(Backend):
         CpuBackend(problem).score(batches * (ARGSORT + 1))  # often enough to be sorted whole
 
     def _score(self, batch: Batch) -> Scores:
+        scores = Scores.blank(self.problem, batch)
+        if is_on_kernels(batch.family):
+            self._sweep(batch, scores)
+        with self._stage("svd"):
+            describe = self._descriptors.literal
+            svd.rescore_doubtful(self.problem, batch, scores, describe, self.stopping)
+        return scores
+
+    def _sweep(self, batch: Batch, scores: Scores) -> None:
+        """Fill in the scores and statuses that the kernels give."""
         with self._stage("moments"):
             family = self._families.get(batch)
         counts, ridges = batch.counts(), np.array(batch.ridges, np.float64)
@@ -73,21 +86,19 @@ class CpuBackend(Backend):
             slopes > equations.SMALLEST_A, SOLVED, np.where(slopes > 0, FAINT, FALLING)
         )
         alive = np.logical_and.accumulate(statuses == SOLVED)
-        scores, scoring = Scores.blank(self.problem, batch), self._scoring(batch.smoothings)
+        scoring, widths = self._scoring(batch.smoothings), batch.widths()
         errors = np.zeros((len(self._folds), len(counts), len(ridges)))
         for run in self._runs(np.flatnonzero(alive[0]), counts, len(ridges)):
             if self.stopping.is_set():
-                return scores
-            raw, errors[:, run] = self._estimate(family, counts[run], alive[:, run], ridges)
+                return
+            most = int(widths[run[-1]])
+            raw, errors[:, run] = self._estimate(family, counts[run], most, alive[:, run], ridges)
             with self._stage("score"):
                 score(raw, run, scoring, np.empty((len(self._folds) + 3, LANES)), scores)
             if batch.estimates:
                 rows = raw.transpose(0, 2, 1).reshape(-1, raw.shape[1])[: len(run) * len(ridges)]
                 scores.raw[run] = rows.reshape(len(run), len(ridges), -1)
         scores.status[...] = svd.fit_status(statuses[..., None], errors)
-        with self._stage("svd"):
-            svd.rescore_doubtful(self.problem, batch, scores, self.stopping)
-        return scores
 
     def _runs(self, fits: Ints, counts: Ints, ridges: int) -> Iterator[Ints]:
         """Stretches of fits that are near enough in R to share one sort."""
@@ -96,9 +107,12 @@ class CpuBackend(Backend):
             yield from (near[start : start + longest] for start in range(0, len(near), longest))
 
     def _estimate(
-        self, family: Prepared, counts: Ints, alive: Mask, ridges: Floats
+        self, family: Prepared, counts: Ints, most: int, alive: Mask, ridges: Floats
     ) -> tuple[Floats, Floats]:
-        """A run's joined raw estimates, and its sensitivities (folds, counts, ridges)."""
+        """A run's joined raw estimates, and its sensitivities (folds, counts, ridges).
+
+        Q has at ``most`` so many columns.
+        """
         shape = (blocks_for(len(counts) * len(ridges)), len(self.problem.fresh), LANES)
         raw, errors = np.full(shape, np.nan), np.zeros((*alive.shape, len(ridges)))
         with self._stage("ordering"):
@@ -111,14 +125,14 @@ class CpuBackend(Backend):
             work = self._thread.arena.workspace(len(fold.rows), fold.size, counts[-1])
             with self._stage("ordering"):
                 lay_out(family.lanes[k].records, work.ranked)
-                ranking = self._rank(family, k, counts, levels[fits].min(), work)
+                ranking = self._rank(family, k, counts, most, levels[fits].min(), work)
             started, clock = time.perf_counter(), np.zeros(len(STAGES) + 1, np.int64)
             sweep(ranking, fits, counts, levels, ridges, fold, work, raw, errors[k], clock)
             self._share_out(time.perf_counter() - started, clock[:-1])
         return raw, errors
 
     def _rank(
-        self, family: Prepared, k: int, counts: Ints, lowest: float, work: Workspace
+        self, family: Prepared, k: int, counts: Ints, most: int, lowest: float, work: Workspace
     ) -> Ranking:
         """Fold k ready for a sweep over these R, in which no C is under ``lowest``."""
         (records, hs, copies, probe), blocks = family.lanes[k], len(work.ranked)
@@ -133,6 +147,7 @@ class CpuBackend(Backend):
             hs=hs,
             copies=copies,
             probe=probe,
+            most=most,
         )
         rank_order(family.descriptors, counts[0], records, lowest, ranking)
         return ranking

@@ -1,8 +1,6 @@
 """What all the fits of a family share, made once by the first thread to need it."""
 
 import threading
-import weakref
-from collections import deque
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -14,6 +12,9 @@ from wese_gpu.core.backends.contract import Batch, Fold, Problem
 from wese_gpu.core.backends.cpu.moments import calibrate, moments
 from wese_gpu.core.backends.cpu.ordering import compact, lay_out
 from wese_gpu.core.backends.cpu.simd import LANES, blocks_for
+from wese_gpu.core.backends.descriptors import Descriptors
+from wese_gpu.core.backends.kept import Kept
+from wese_gpu.core.backends.support import is_one_pass
 from wese_gpu.core.grid import Family
 from wese_gpu.utils.arrays import Array, Floats, Ints
 
@@ -65,51 +66,40 @@ class Prepared:
         return partial(compact, *self._whole, count)
 
 
-class _Siblings:
-    def __init__(self) -> None:
-        self.lock = threading.Lock()
-        self.prepared: dict[int, Prepared] = {}
-
-
 class Families:
     """Prepares sibling windows together, and keeps the latest."""
 
-    def __init__(self, problem: Problem, folds: list[Fold]) -> None:
-        self._problem, self._folds, self._lock = problem, folds, threading.Lock()
-        self._known = weakref.WeakValueDictionary[object, _Siblings]()
-        self._groups = deque[_Siblings](maxlen=2 if 16 * problem.iq.size < _KEPT_BYTES else 1)
+    def __init__(self, problem: Problem, folds: list[Fold], descriptors: Descriptors) -> None:
+        self._shape, self._folds, self._descriptors = problem.iq.shape, folds, descriptors
+        self._groups = Kept[dict[int, Prepared]](2 if 16 * problem.iq.size < _KEPT_BYTES else 1)
         # A sampler or a ``Scorer`` comes back to single families in any order, so more are kept.
-        self._singles = deque[_Siblings](maxlen=max(_KEPT_BYTES // (8 * problem.iq.size), 2))
+        self._singles = Kept[dict[int, Prepared]](max(_KEPT_BYTES // (8 * problem.iq.size), 2))
 
     def get(self, batch: Batch) -> Prepared:
         """The batch's family."""
-        family, kept = batch.family, self._groups if batch.siblings else self._singles
-        with self._lock:
-            key = (family._replace(window=0), batch.windows)
-            shared = self._known.setdefault(key, _Siblings())
-            if shared in kept:
-                kept.remove(shared)
-            kept.append(shared)
-        with shared.lock:
-            if not shared.prepared:
-                each = zip(batch.windows, self._moments(family, batch.windows), strict=True)
-                shared.prepared = {w: self._prepare(family._replace(window=w), s) for w, s in each}
-        return shared.prepared[family.window]
+        kept = self._groups if batch.siblings else self._singles
+        key = (batch.descriptors_key(), batch.windows)
+        return kept.get(key, partial(self._prepare_windows, batch))[batch.family.window]
 
-    def _moments(self, family: Family, windows: tuple[int, ...]) -> Floats:
-        records, length = self._problem.iq.shape
-        most = family._replace(window=windows[0]).count(length)
+    def _prepare_windows(self, batch: Batch) -> dict[int, Prepared]:
+        family = batch.family
+        if not is_one_pass(family):
+            return {family.window: self._prepare(family, self._descriptors.for_kernels(batch))}
+        each = zip(batch.windows, self._moments(batch), strict=True)
+        return {w: self._prepare(family._replace(window=w), values) for w, values in each}
+
+    def _moments(self, batch: Batch) -> Floats:
+        family, windows, (records, length) = batch.family, batch.windows, self._shape
+        start, most = family.variant.start, family._replace(window=windows[0]).most_windows(length)
         out = np.empty((len(windows), records, most))
-        origins, scratch = self._problem.origins(family), np.empty((len(windows), most))
-        for start in range(0, records, _RECORDS):
-            x = equations.represent(
-                self._problem.iq[start : start + _RECORDS], family.representation
-            )
+        origins, scratch = self._descriptors.origins(batch), np.empty((len(windows), most))
+        for first in range(0, records, _RECORDS):
+            x = self._descriptors.signal(batch, slice(first, first + _RECORDS), start)
             moments(
                 np.require(x, None, ["C", "W"]),
-                start,
+                first,
                 origins,
-                equations.STATISTICS.index(family.statistic),
+                equations.PAPER_STATISTICS.index(family.statistic),
                 np.array(windows, np.int64),
                 family.step,
                 np.empty((2, 2, length)),
@@ -119,11 +109,14 @@ class Families:
         return out
 
     def _prepare(self, family: Family, descriptors: Floats) -> Prepared:
-        count = family.count(self._problem.iq.shape[1])
+        count = family.most_windows(self._shape[1])
         a, c = np.zeros((2, len(self._folds), count))
         lanes = []
         for k, fold in enumerate(self._folds):
-            calibrate(descriptors, fold.leverage, fold.mean_square, a[k], c[k])
+            if family.variant.compensation == "none":
+                a[k] = 1  # which rejects nothing
+            else:
+                calibrate(descriptors, fold.leverage, fold.mean_square, a[k], c[k])
             # Records with many non-zeros go first, so that Q's zeros fill whole tiles. The order is
             # the family's, not the batch's, or rounding would depend on how fits are batched.
             above = np.count_nonzero(descriptors[: fold.train, :count] > c[k, -1], axis=1)

@@ -3,10 +3,10 @@
 import math
 
 from wese_gpu.core.backends.cpu.jit import entry, kernel
-from wese_gpu.core.equations import STATISTICS
+from wese_gpu.core.equations import PAPER_STATISTICS
 from wese_gpu.utils.arrays import Floats, Ints
 
-_MEAN, _STD = STATISTICS.index("mean"), STATISTICS.index("std")
+_MEAN, _STD, _VAR = map(PAPER_STATISTICS.index, ("mean", "std", "var"))
 
 
 @kernel
@@ -72,8 +72,10 @@ def moments(
                     result[r] = partial[w, r]
                 elif statistic == _STD:
                     result[r] = math.sqrt(result[r] / windows[w])
-                else:
+                elif statistic == _VAR:
                     result[r] /= windows[w]
+                else:
+                    result[r] = math.nan
 
 
 @entry

@@ -30,6 +30,7 @@ class Ranking(NamedTuple):
     hs: Floats  # the same shape
     copies: Floats  # the same: see ``Fold``
     probe: Floats  # the same
+    most: int  # ranks past this are no part of Q, and are not kept either
 
 
 @entry
@@ -70,12 +71,12 @@ def rank_order(descriptors: Floats, held: int, records: Ints, lowest: float, out
                 middle = (above + limit) // 2
                 over = ranked[b, middle, lane] > lowest
                 above, limit = (middle + 1, limit) if over else (above, middle)
-            out.nonzero[b, lane] = above
+            out.nonzero[b, lane] = min(above, out.most)
             for r in range(held, columns):
                 value = descriptors[i, r] if i >= 0 else -np.inf
                 incoming[b, r - held, lane] = value
                 above += value > lowest
-            out.reach[b] = max(out.reach[b], above)
+            out.reach[b] = max(out.reach[b], min(above, out.most))
         for r in range(held, columns + 1):
             store(ranked, (b, r), splat(-np.inf))
 
@@ -109,9 +110,9 @@ def sink(ranked: Floats, carried: Floats, depth: Ints, reach: Ints, held: int) -
 
 @kernel
 def count_nonzero(
-    ranked: Floats, carried: Floats, level: float, nonzero: Ints, depth: Ints
+    ranked: Floats, carried: Floats, level: float, most: int, nonzero: Ints, depth: Ints
 ) -> None:
-    """Update each record's count of values above C, and each block's largest count.
+    """Update each record's count of values above C, up to ``most``, and each block's largest.
 
     C moves little from one M to the next, so the old count is walked to the new one.
     """
@@ -119,11 +120,11 @@ def count_nonzero(
         depth[b] = 0
         for lane in range(LANES):
             k = nonzero[b, lane]
-            while ranked[b, k, lane] > level:
+            while k < most and ranked[b, k, lane] > level:
                 k += 1
             while k > 0 and ranked[b, k - 1, lane] <= level:
                 k -= 1
-            nonzero[b, lane] = k + (carried[b, lane] > level)
+            nonzero[b, lane] = min(k + (carried[b, lane] > level), most)
             depth[b] = max(depth[b], nonzero[b, lane])
 
 

@@ -60,7 +60,7 @@ def _take_in(ranking: Ranking, first: int, held: int, count: int) -> None:
 @kernel
 def _shape_of(ranking: Ranking, level: float, rows: int, work: Workspace) -> _Shape:
     depth, blocks = ranking.depth, len(work.q)
-    count_nonzero(ranking.ranked, ranking.carried, level, ranking.nonzero, depth)
+    count_nonzero(ranking.ranked, ranking.carried, level, ranking.most, ranking.nonzero, depth)
     for b in range(blocks - 2, -1, -1):
         depth[b] = max(depth[b], depth[b + 1])
     split, widest = staircase(ranking.nonzero, rows, work.histogram)

@@ -20,6 +20,9 @@ from wese_gpu.core.backends.cuda.families import Families
 from wese_gpu.core.backends.cuda.gram import checked_path
 from wese_gpu.core.backends.cuda.memory import DeviceMemory
 from wese_gpu.core.backends.cuda.pipeline import MOST_FITS, Outputs, Pipeline
+from wese_gpu.core.backends.descriptors import Descriptors
+from wese_gpu.core.backends.support import is_on_kernels
+from wese_gpu.errors import FunctionError
 
 _KEPT_SHARE = 0.25  # of the memory's budget, for families that may be asked for again
 
@@ -44,7 +47,8 @@ class CudaBackend(Backend):
     """Launches every batch of a call, then waits once and downloads only the scores.
 
     One thread launches the calls and another collects them, so the next is queued on the GPU before
-    the last is back. Their doubtful fits then go to ``threads`` threads of the host.
+    the last is back. Their doubtful fits then go to ``threads`` threads of the host. So do the
+    descriptors and the variants that the kernels lack.
     """
 
     name = "cuda"
@@ -62,6 +66,7 @@ class CudaBackend(Backend):
         self._gpu = ThreadPoolExecutor(1, "wese-gpu")
         self._collector = ThreadPoolExecutor(1, "wese-collect")
         self._host = ThreadPoolExecutor(threads, "wese-svd")
+        self._descriptors = Descriptors(problem, self._host.map)
         # These are made by the first call, on its device.
         self._memory: DeviceMemory | None = None
         self._loaded: _Loaded | None = None
@@ -90,24 +95,35 @@ class CudaBackend(Backend):
         alike = attrgetter("family", "ridges", "smoothings", "estimates")
         groups = [list(group) for _, group in itertools.groupby(batches, alike)]
         merged = [g[0]._replace(samples=[m for batch in g for m in batch.samples]) for g in groups]
-        try:
-            launched = self._gpu.submit(self._start, merged).result()
-            if launched is None:
-                return [Scores.blank(self.problem, batch) for batch in batches]
-            collected = self._collector.submit(self._finish, launched).result()
-        except Exception as error:
-            traceback.clear_frames(error.__traceback__)  # they hold device arrays
-            raise failure(self._device, error) from error
+        collected = iter(self._on_device([b for b in merged if is_on_kernels(b.family)]))
         results: list[Scores] = []
-        for group, batch, scores in zip(groups, merged, collected, strict=True):
+        describe = self._descriptors.literal
+        for group, batch in zip(groups, merged, strict=True):
+            is_plain = not is_on_kernels(batch.family)
+            scores = Scores.blank(self.problem, batch) if is_plain else next(collected)
             started = time.perf_counter()
-            svd.rescore_doubtful(self.problem, batch, scores, self.stopping, self._host.map)
+            svd.rescore_doubtful(
+                self.problem, batch, scores, describe, self.stopping, self._host.map
+            )
             self._charge("svd", time.perf_counter() - started)
             cuts = np.cumsum([len(batch.samples) for batch in group])[:-1]
             results += map(
                 Scores._make, zip(*(np.split(part, cuts) for part in scores), strict=True)
             )
         return results
+
+    def _on_device(self, batches: list[Batch]) -> list[Scores]:
+        """What the kernels give, before any doubtful fit is settled."""
+        try:
+            launched = self._gpu.submit(self._start, batches).result()
+            if launched is None:
+                return [Scores.blank(self.problem, batch) for batch in batches]
+            return self._collector.submit(self._finish, launched).result()
+        except Exception as error:
+            traceback.clear_frames(error.__traceback__)  # they hold device arrays
+            if isinstance(error, FunctionError):  # which is no fault of the GPU's
+                raise
+            raise failure(self._device, error) from error
 
     def _start(self, batches: list[Batch]) -> _Launched | None:
         """Launch the batches, unless we are stopping."""
@@ -131,8 +147,8 @@ class CudaBackend(Backend):
         compiled = kernels.load(self._cupy, self._device, path.files())
         self.gram = path.name
         pipeline = Pipeline(self._cupy, self.problem, self._stage, memory.scratch, path, compiled)
-        length, room = self.problem.iq.shape[1], int(_KEPT_SHARE * memory.budget)
-        return _Loaded(pipeline, Families(self._cupy, pipeline, length, room))
+        room = int(_KEPT_SHARE * memory.budget)
+        return _Loaded(pipeline, Families(self._cupy, pipeline, self._descriptors, room))
 
     def _finish(self, launched: _Launched) -> list[Scores]:
         """CuPy destroys an event or a stream on the thread that drops it, and a thread that has set
@@ -156,15 +172,16 @@ class CudaBackend(Backend):
             families.give_way()
             memory.release()  # the scratch of the last family may be what is in the way
             ranking = families.get(batch)
-        counts, sizes = batch.counts(), pipeline.bytes_per_fit(batch)
+        sizes = pipeline.bytes_per_fit(batch)
         chunks, start = [], 0
-        while start < len(counts):
+        while start < len(sizes):
             needed = np.cumsum(sizes[start : start + MOST_FITS])
             fits = max(int(np.searchsorted(needed, memory.room(), side="right")), 1)
-            chunk, size = counts[start : start + fits], int(needed[fits - 1])
+            chunk = batch._replace(samples=batch.samples[start : start + fits])
+            size = int(needed[fits - 1])
             try:
                 memory.reserve(size)
-                chunks.append(pipeline.score(ranking, chunk, batch))
+                chunks.append(pipeline.score(ranking, chunk))
                 start += fits
             except MemoryError:
                 if fits == 1 and memory.budget == 0:

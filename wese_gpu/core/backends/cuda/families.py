@@ -3,32 +3,40 @@
 from types import ModuleType
 from typing import Any
 
+import numpy as np
+
 from wese_gpu.core.backends.contract import Batch
 from wese_gpu.core.backends.cuda.pipeline import Pipeline, Ranking
-from wese_gpu.core.grid import Family
+from wese_gpu.core.backends.descriptors import Descriptors
+from wese_gpu.core.backends.kept import Kept
+from wese_gpu.core.backends.support import is_one_pass
+from wese_gpu.utils.arrays import Floats
+
+_SIGNALS = 3  # that stay on the device
 
 
 class Families:
     """Takes the moments of sibling windows together, and keeps the latest families that have none.
 
     Args:
-        length: the samples in a record.
         room: the bytes that the kept families may take.
     """
 
-    def __init__(self, cupy: ModuleType, pipeline: Pipeline, length: int, room: int) -> None:
-        self._cupy, self._pipeline, self._length, self._room = cupy, pipeline, length, room
-        self._moments: tuple[Any, Any] = (None, None)  # the latest, after what they are of
-        self._kept: dict[Family, Ranking] = {}  # the one that was used longest ago comes first
+    def __init__(
+        self, cupy: ModuleType, pipeline: Pipeline, descriptors: Descriptors, room: int
+    ) -> None:
+        self._cupy, self._pipeline, self._on_host, self._room = cupy, pipeline, descriptors, room
+        self._signals = Kept[Any](_SIGNALS)
+        self._moments = Kept[Any](1)
+        self._kept: dict[object, Ranking] = {}  # the one that was used longest ago comes first
 
     def get(self, batch: Batch) -> Ranking:
         """The batch's family, or ``MemoryError``."""
         if batch.siblings:
-            return self._pipeline.rank(self._descriptors(batch))
-        ranking = self._kept.pop(batch.family, None) or self._pipeline.rank(
-            self._descriptors(batch)
-        )
-        self._kept[batch.family] = ranking
+            return self._ranked(batch)
+        key = (batch.descriptors_key(), batch.family.window)
+        ranking = self._kept.pop(key) if key in self._kept else self._ranked(batch)
+        self._kept[key] = ranking
         while sum(each.size for each in self._kept.values()) > self._room:
             del self._kept[next(iter(self._kept))]
         return ranking
@@ -37,12 +45,23 @@ class Families:
         """Keep none from now on, since memory has run out."""
         self._kept, self._room = {}, 0
 
-    def _descriptors(self, batch: Batch) -> Any:
-        """(records, R) for the whole record, so that no sum's order depends on the batch."""
-        family = batch.family
-        key = (family.representation, family.statistic, family.step, batch.windows)
-        if self._moments[0] != key:
-            self._moments = (None, None)  # free the old before allocating the new
-            self._moments = (key, self._pipeline.moments(family, batch.windows))
-        chosen = self._moments[1][batch.windows.index(family.window)]
-        return self._cupy.ascontiguousarray(chosen[:, : family.count(self._length)])
+    def _ranked(self, batch: Batch) -> Ranking:
+        """For the whole record, so that no sum's order depends on the batch."""
+        if is_one_pass(batch.family):
+            return self._pipeline.rank(self._from_moments(batch), batch.family)
+        return self._pipeline.rank(self._upload(self._on_host.for_kernels(batch)), batch.family)
+
+    def _from_moments(self, batch: Batch) -> Any:
+        family, representation = batch.family, batch.functions().representation
+        signal = self._signals.get(
+            representation.key, lambda: self._upload(self._on_host.signal(batch))
+        )
+        moments = self._moments.get(
+            (batch.descriptors_key(), batch.windows),
+            lambda: self._pipeline.moments(signal, self._on_host.origins(batch), batch),
+        )
+        chosen = moments[batch.windows.index(family.window)]
+        return self._cupy.ascontiguousarray(chosen[:, : family.most_windows(signal.shape[1])])
+
+    def _upload(self, values: Floats) -> Any:
+        return self._cupy.asarray(np.ascontiguousarray(values))

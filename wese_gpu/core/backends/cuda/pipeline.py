@@ -13,7 +13,7 @@ from wese_gpu.core.backends.contract import Batch, Fold, Problem, Scoring
 from wese_gpu.core.backends.cuda.gram import GramPath, Matrices, smooth_size
 from wese_gpu.core.backends.cuda.source import SHAPE_FIELDS, THREADS, WARP
 from wese_gpu.core.grid import Family
-from wese_gpu.utils.arrays import Ints
+from wese_gpu.utils.arrays import Floats, Ints
 
 MOST_FITS = 65_535  # a chunk's fits run along the launch grid's second axis
 
@@ -70,7 +70,6 @@ class Pipeline:
         self._cupy, self._problem, self._stage = cupy, problem, stage
         self._scratch, self._gram, self._kernels = scratch, gram, kernels
         self._folds = [Fold(*self._upload(fold)) for fold in problem.folds()]
-        self._signals: dict[str, Any] = {}
         self._scorings: dict[equations.Smoothings, Scoring] = {}  # the latest alone
 
     def _upload(self, values: tuple[Any, ...]) -> list[Any]:
@@ -86,33 +85,39 @@ class Pipeline:
         typed = tuple(np.int32(arg) if isinstance(arg, int) else arg for arg in args)
         self._kernels[name](grid, (threads,), typed)
 
-    def moments(self, family: Family, windows: tuple[int, ...]) -> Any:
-        """(windows, records, most R) descriptors. A representation goes up once, on first use."""
-        cupy, (records, length) = self._cupy, self._problem.iq.shape
+    def moments(self, signal: Any, origins: Floats, batch: Batch) -> Any:
+        """(windows, records, most R) descriptors, from a whole signal that is on the device."""
+        cupy, (records, length) = self._cupy, signal.shape
+        family, windows = batch.family, batch.windows
         with self._stage("moments"):
-            if family.representation not in self._signals:
-                x = equations.represent(self._problem.iq, family.representation)
-                self._signals[family.representation] = cupy.asarray(np.ascontiguousarray(x))
-            columns = family._replace(window=windows[0]).count(length)
+            columns = family._replace(window=windows[0]).most_windows(length)
             out = cupy.empty((len(windows), records, columns), np.float64)
             self._launch(
                 "moments", (records, min(_cover(columns, THREADS), MOST_FITS)),
-                self._signals[family.representation], cupy.asarray(self._problem.origins(family)),
-                length, equations.STATISTICS.index(family.statistic),
+                signal, cupy.asarray(origins), length, family.variant.start,
+                equations.PAPER_STATISTICS.index(family.statistic),
                 cupy.asarray(np.array(windows, np.int32)), len(windows), family.step, columns, out,
             )  # fmt: skip
             return out
 
-    def rank(self, descriptors: Any) -> Ranking:
+    def _calibrated(self, descriptors: Any, family: Family) -> tuple[Any, Any]:
+        """(folds, R) A and C. With no compensation they reject nothing, and take nothing away."""
+        shape = (len(self._folds), descriptors.shape[1])
+        if family.variant.compensation == "none":
+            return self._cupy.asarray(np.ones(shape)), self._cupy.asarray(np.zeros(shape))
+        a, c = self._doubles(*shape), self._doubles(*shape)
+        for k, fold in enumerate(self._folds):
+            self._launch(
+                "calibrate", (1,),
+                descriptors, shape[1], fold.leverage, fold.train, fold.mean_square, a[k], c[k],
+            )  # fmt: skip
+        return a, c
+
+    def rank(self, descriptors: Any, family: Family) -> Ranking:
         """Calibrate and sort a family's contiguous (records, R) descriptors."""
         cupy, (records, columns) = self._cupy, descriptors.shape
         with self._stage("ordering"):
-            a, c = (cupy.empty((len(self._folds), columns), np.float64) for _ in range(2))
-            for k, fold in enumerate(self._folds):
-                self._launch(
-                    "calibrate", (1,),
-                    descriptors, columns, fold.leverage, fold.train, fold.mean_square, a[k], c[k],
-                )  # fmt: skip
+            a, c = self._calibrated(descriptors, family)
             ascending = cupy.ascontiguousarray(cupy.argsort(descriptors, axis=-1), np.int64)
             ranked = cupy.empty((records, columns), np.float64)
             places = cupy.empty((records, columns), np.int32)
@@ -121,16 +126,16 @@ class Pipeline:
 
     def bytes_per_fit(self, batch: Batch) -> Ints:
         """The device memory that ``score`` takes for each of a batch's M."""
-        counts, train, records = batch.counts(), self._folds[-1].train, len(self._problem.hs)
+        counts, train, records = batch.widths(), self._folds[-1].train, len(self._problem.hs)
         matrices = (train + 1) * counts + 2 * np.minimum(counts, train) ** 2
         if self._gram.is_mixed:
             matrices += train * counts // 2 + smooth_size(train, counts)
         outputs = 2 * len(batch.smoothings) + 3 * len(self._folds) + len(self._problem.fresh)
-        return 8 * (matrices + 7 * records + 9 + len(batch.ridges) * outputs)
+        return 8 * (matrices + 7 * records + 10 + len(batch.ridges) * outputs)
 
-    def score(self, ranking: Ranking, counts: Ints, batch: Batch) -> Outputs:
-        """Launch a chunk of a batch's fits: each of these R with each of its ridges."""
-        ridges, inputs = batch.ridges, self._scoring(batch.smoothings)
+    def score(self, ranking: Ranking, batch: Batch) -> Outputs:
+        """Launch a batch that is small enough to be one chunk."""
+        counts, ridges, inputs = batch.widths(), batch.ridges, self._scoring(batch.smoothings)
         fits, folds, smoothings = (
             (len(ridges), len(counts)),
             len(self._folds),
@@ -147,8 +152,9 @@ class Pipeline:
             self._doubles(folds, *fits),
         )
         with self._scratch():
+            spans = self._cupy.asarray(batch.counts().astype(np.int32))
             for k in range(folds):
-                self._estimate(k, ranking, counts, ridges, raw, out)
+                self._estimate(k, ranking, spans, counts, ridges, raw, out)
         with self._stage("score"):
             self._launch(
                 "score", (len(ridges) * len(counts),),
@@ -168,7 +174,7 @@ class Pipeline:
         return self._cupy.asarray(np.cumsum(sizes, dtype=np.int64) - sizes)
 
     def _matrices(self, counts: Ints, train: int, rough: bool) -> Matrices:
-        """The memory for a fold's fits of these R."""
+        """The memory for a fold's fits, whose Q have so many columns."""
         fits, sides, entries = len(counts), np.minimum(counts, train), train * counts
         return Matrices(
             admission=self._ints(fits),
@@ -191,12 +197,16 @@ class Pipeline:
         self,
         index: int,
         ranking: Ranking,
+        spans: Any,
         counts: Ints,
         ridges: tuple[float, ...],
         raw: Any,
         out: Outputs,
     ) -> None:
-        """Fill a fold's block of ``raw``, with its statuses and sensitivities."""
+        """Fill a fold's block of ``raw``, with its statuses and sensitivities.
+
+        ``spans`` is each fit's R, on the device, and ``counts`` the columns of its Q.
+        """
         fold, fits = self._folds[index], len(counts)
         ranked, places, a, c = ranking.ranked, ranking.places, ranking.a[index], ranking.c[index]
         train, columns = fold.rows.shape[0], ranked.shape[1]
@@ -213,8 +223,8 @@ class Pipeline:
         with self._stage("compensate"):
             self._launch(
                 "compensate", (_cover(train, THREADS // WARP), fits),
-                ranked, places, columns, train, fold.rows, fold.copies, m.counts, a, c, m.q_offsets,
-                m.q, nonzero, squares, m.admission,
+                ranked, places, columns, train, fold.rows, fold.copies, spans, m.counts, a, c,
+                m.q_offsets, m.q, nonzero, squares, m.admission,
             )
         for k, ridge in enumerate(ridges):
             status, sensitivity = out.status[index, k], out.sensitivity[index, k]
@@ -240,8 +250,8 @@ class Pipeline:
             with self._stage("predict"):
                 self._launch(
                     "predict", (_cover(fold.size, THREADS // WARP), fits),
-                    ranked, places, columns, train, fold.train, fold.size, m.counts, c, status,
-                    m.q_offsets, work.weights, fold.offset, raw.shape[2], raw[k],
+                    ranked, places, columns, train, fold.train, fold.size, spans, m.counts, c,
+                    status, m.q_offsets, work.weights, fold.offset, raw.shape[2], raw[k],
                 )
         # fmt: on
 

@@ -9,7 +9,8 @@ from typing import Any
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution
 
 from wese_gpu.core.backends.contract import Batch
-from wese_gpu.core.grid import Family, Grid, families, samples_of, smoothings_of
+from wese_gpu.core.equations import Variant
+from wese_gpu.core.grid import VARIANT_AXES, Family, Grid, families, samples_of, smoothings_of
 
 
 def _outward(values: Sequence[int], wanted: float) -> Iterator[int]:
@@ -53,6 +54,11 @@ class Parameters:
             "samples": FloatDistribution(max(lowest, self._windows[0]), highest),
             "ridge_index": _range(range(len(grid.ridge))),
         }
+        self._variants = {column: getattr(grid, axis) for column, axis in VARIANT_AXES.items()}
+        self._varied = [column for column, values in self._variants.items() if len(values) > 1]
+        for column in self._varied:
+            distribution = _range if column == "start" else CategoricalDistribution
+            self.distributions[column] = distribution(self._variants[column])
 
     def take(self, params: Mapping[str, Any], fits: int) -> Batch:
         """Up to ``fits`` unscored fits, at the M nearest to a sample. One must be left."""
@@ -75,17 +81,28 @@ class Parameters:
         around = self._windows[max(above - 1, 0) : above + 1]
         window = min(around, key=lambda w: max(w / params["window"], params["window"] / w))
         step = next(_outward(self._grid.steps, params["step"]))
-        asked = Family(params["representation"], params["statistic"], window, step)
+        asked = Family(
+            params["representation"], params["statistic"], window, step, self._variant(params)
+        )
         ridges = self._grid.ridge
         yield asked, ridges[next(_outward(range(len(ridges)), params["ridge_index"]))]
         others = (asked._replace(window=other) for other in _outward(self._windows, window))
-        for family in itertools.chain(others, families(self._grid)):
+        for family in itertools.chain(others, families(self._grid, self._length)):
             yield from ((family, ridge) for ridge in ridges)
+
+    def settings(self, family: Family) -> dict[str, Any]:
+        """A family's, with the variants that are sampled."""
+        return family.settings(self._varied)
+
+    def _variant(self, params: Mapping[str, Any]) -> Variant:
+        chosen = {column: params.get(column, each[0]) for column, each in self._variants.items()}
+        chosen["start"] = next(_outward(self._grid.starts, chosen["start"]))
+        return Variant(**chosen)
 
     def point(self, family: Family, ridge: float, samples: int) -> dict[str, Any]:
         """The parameters of a fit."""
         index = self._grid.ridge.index(ridge)
-        return {**family._asdict(), "samples": samples, "ridge_index": index}
+        return {**self.settings(family), "samples": samples, "ridge_index": index}
 
     def mark(self, batch: Batch) -> None:
         """Record a batch's fits as scored."""
@@ -93,5 +110,11 @@ class Parameters:
 
     def order(self, family: Family) -> tuple[int, ...]:
         """A key that sorts families into grid order."""
-        representation = self._grid.representations.index(family.representation)
-        return representation, self._grid.statistics.index(family.statistic), *family[2:]
+        variant = zip(self._variants.values(), family.variant, strict=True)
+        return (
+            self._grid.representations.index(family.representation),
+            self._grid.statistics.index(family.statistic),
+            family.window,
+            family.step,
+            *(values.index(value) for values, value in variant),
+        )

@@ -18,6 +18,7 @@ import optuna
 from wese_gpu.core.backends.contract import Batch, Problem, Scores
 from wese_gpu.core.executors.base import Executor
 from wese_gpu.core.grid import Grid, smoothings_of
+from wese_gpu.core.planning import family_count
 from wese_gpu.searching.progress import Progress
 from wese_gpu.searching.store.run_folder import STUDY, RunFolder
 from wese_gpu.searching.strategies.optuna.journal import Journal
@@ -51,8 +52,7 @@ class _Rounds:
         self._width = min(math.ceil(budget / _TRIALS), _WIDEST)
         self._planned = math.ceil(budget / self._width)
         self._size = max(_ROUND, self._planned // 90)
-        axes = grid.representations, grid.statistics, grid.windows, grid.steps, grid.ridge
-        small = _SEVERAL * math.prod(map(len, axes)) <= _RANDOM_SHARE * self._planned
+        small = _SEVERAL * family_count(grid) * len(grid.ridge) <= _RANDOM_SHARE * self._planned
         self._sampled = (_SMALL_GRID_SHARE if small else _SAMPLED_SHARE) * self._planned
         self.trials: list[Trial] = []
         self._see(1)

@@ -9,7 +9,7 @@ import numpy as np
 import optuna
 
 from wese_gpu.core.backends.contract import Batch, Scores
-from wese_gpu.core.equations import Smoothings
+from wese_gpu.core.equations import PAPER, Smoothings, Variant
 from wese_gpu.core.grid import Family
 from wese_gpu.searching.strategies.optuna.parameters import Parameters
 from wese_gpu.utils.arrays import Array, Floats
@@ -39,13 +39,20 @@ class Trial(NamedTuple):
             params=self.params,
             distributions=parameters.distributions,
             value=float(self.rmse(blocks).min()),
-            user_attrs={**family._asdict(), "samples": samples, "ridge": ridges[0]},
+            user_attrs={**parameters.settings(family), "samples": samples, "ridge": ridges[0]},
         )
+
+
+def _described(trial: Trial) -> list[Any]:
+    """Its family's variant is left out if it is the paper's, as earlier releases have it."""
+    *family, variant = trial.batch.family
+    stated = family if variant == PAPER else [*family, *trial.batch.family.variant]
+    return [trial.params, stated, trial.batch.samples, trial.batch.ridges]
 
 
 def pack(trials: list[Trial]) -> dict[str, Array]:
     """A round as the arrays of a unit."""
-    described = json.dumps([[trial.params, *trial.batch[:3]] for trial in trials])
+    described = json.dumps([_described(trial) for trial in trials])
     columns = zip(*(trial.scores for trial in trials), strict=True)
     scores = Scores(*map(np.concatenate, columns))._asdict()
     del scores["raw"]
@@ -55,11 +62,13 @@ def pack(trials: list[Trial]) -> dict[str, Array]:
 def unpack(unit: Mapping[str, Array], smoothings: Smoothings) -> list[Trial]:
     """The round that ``pack`` was given."""
     trials, start, seen = [], 0, int(unit.get("seen", 1))
-    for params, family, samples, ridges in json.loads(unit["trials"].item()):
+    for params, stated, samples, ridges in json.loads(unit["trials"].item()):
         rows = slice(start, start + len(samples))
         start = rows.stop
         scores = Scores(*(part[rows] for part in Scores.stored(unit)))
-        batch = Batch(Family(*family), samples, tuple(ridges), smoothings)
+        representation, statistic, window, step, *variant = stated
+        family = Family(representation, statistic, window, step, Variant(*variant))
+        batch = Batch(family, samples, tuple(ridges), smoothings)
         trials.append(Trial(params, batch, scores, seen))
     return trials
 

@@ -1,0 +1,89 @@
+"""What a fit costs under each statistic and variant, and what the paper's grid costs.
+
+Each is a whole ``wese search`` on the CPU, timed by its summary's ``seconds``, in turns.
+"""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from statistics import median
+from unittest import mock
+
+from benchmarks.common import campaign_of, parser_with_data, print_machine, print_table, run_search
+from wese_gpu import Campaign
+
+DEFINITIONS = "import numpy, wese_gpu; wese_gpu.register_statistic('own', numpy.median)"
+QUIET = ("--backend", "cpu", "--no-compare", "--no-report")
+FEWER = ("--samples", "128:4096:64")
+
+
+def cases(definitions: Path) -> dict[str, tuple[str, ...]]:
+    """The flags of each row. All are of the envelope and the paper's five windows."""
+    return {
+        "The variance": ("--statistics", "var"),
+        "`--statistics median`": ("--statistics", "median"),
+        "`numpy.median`, registered": ("--define", str(definitions), "--statistics", "own"),
+        "`--starts 256`": ("--statistics", "var", "--starts", "256"),
+        "`--ranks 64`": ("--statistics", "var", "--ranks", "64"),
+        "`--compensations none`": ("--statistics", "var", "--compensations", "none"),
+        "`--compensations full`": ("--statistics", "var", "--compensations", "full", *FEWER),
+        "`--orderings none`": ("--statistics", "var", "--orderings", "none", *FEWER),
+        "`--intercepts yes`": ("--statistics", "var", "--intercepts", "yes", *FEWER),
+    }
+
+
+def variant_rows(campaign: Campaign, folder: Path, repeats: int) -> Iterator[tuple[str, ...]]:
+    """The median time for a fit that is not rejected, and that over the variance's."""
+    (folder / "own.py").write_text(DEFINITIONS)
+    flags = cases(folder / "own.py")
+    seconds: dict[str, list[float]] = {name: [] for name in flags}
+    counts = {}
+    for _ in range(repeats):
+        for name, own in flags.items():
+            summary = run_search(campaign, "--representations", "envelope", *own, *QUIET).summary
+            fits = summary["fits"] - summary["rejected_fits"]
+            seconds[name].append(summary["seconds"] / fits)
+            counts[name] = f"{fits:,}", f"{summary['svd_fits']:,}"
+    first = median(seconds["The variance"])
+    for name, each in seconds.items():
+        yield name, *counts[name], f"{1e3 * median(each):.2f}", f"{median(each) / first:.2f}"
+
+
+def paper_rows(campaign: Campaign, checkout: Path, repeats: int) -> Iterator[tuple[str, ...]]:
+    """The paper's grid on another checkout, and on this one."""
+    trees = {checkout.name: checkout, "This checkout": Path(__file__).parents[1]}
+    seconds: dict[str, list[float]] = {name: [] for name in trees}
+    for turn in range(repeats + 1):
+        for name, tree in trees.items():
+            paths = {"PYTHONPATH": str(tree.resolve()), "PYTHONSAFEPATH": "1"}
+            with mock.patch.dict(os.environ, paths):
+                if turn == 0:  # which compiles its kernels
+                    run_search(campaign, "--samples", 256, *QUIET)
+                else:
+                    seconds[name].append(run_search(campaign, *QUIET).summary["seconds"])
+    first = median(seconds[checkout.name])
+    for name, each in seconds.items():
+        yield name, f"{median(each):.1f}", f"{median(each) / first:.2f}"
+
+
+def main() -> None:
+    """Print the table of docs/ideas.md."""
+    parser = parser_with_data(__doc__)
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--against", type=Path, help="a checkout to time the paper's grid beside")
+    arguments = parser.parse_args()
+    campaign = campaign_of(arguments)
+    run_search(campaign, "--samples", 256, *QUIET)  # compiles
+    print_machine()
+    with tempfile.TemporaryDirectory() as folder:
+        headings = ["Search", "Fits", "By the plain equations", "Milliseconds a fit"]
+        rows = variant_rows(campaign, Path(folder), arguments.repeats)
+        print_table([*headings, "Time over the variance's"], rows)
+    if arguments.against:
+        rows = paper_rows(campaign, arguments.against, arguments.repeats)
+        print_table(["The paper's grid", "Seconds", "Time over the first row's"], rows)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,44 @@
+"""Which families the kernels can score, and which go by the plain equations."""
+
+import itertools
+
+from wese_gpu.core.equations import PAPER_STATISTICS, Variant
+from wese_gpu.core.grid import Family, Grid
+
+_NEVER_NEGATIVE_SIGNALS = ("envelope", "power")
+_NEVER_NEGATIVE_STATISTICS = ("std", "var", "rms", "range")
+_SIGN_KEEPING_STATISTICS = ("mean", "median")
+
+
+def is_on_kernels(family: Family) -> bool:
+    """The kernels take a Q whose rows are square roots, and fall to a staircase of zeros.
+
+    Descriptors that are never negative are such a Q as they stand: the roots of their squares.
+    """
+    variant = family.variant
+    if variant.ordering != "sorted" or variant.intercept:
+        return False
+    if variant.compensation == "none":
+        return _is_never_negative(family)
+    return variant.compensation == "quadratic"
+
+
+def _is_never_negative(family: Family) -> bool:
+    if family.statistic in _SIGN_KEEPING_STATISTICS:
+        return family.representation in _NEVER_NEGATIVE_SIGNALS
+    return family.statistic in _NEVER_NEGATIVE_STATISTICS
+
+
+def is_one_pass(family: Family) -> bool:
+    """Whether the kernels make its descriptors too, from the moments of its windows."""
+    is_compensated = family.variant.compensation == "quadratic"
+    return family.statistic in PAPER_STATISTICS and is_compensated and is_on_kernels(family)
+
+
+def plain_share(grid: Grid) -> float:
+    """The share of a grid's fits that go by the plain equations."""
+    steps = itertools.product([0], [0], grid.compensations, grid.orderings, grid.intercepts)
+    variants = itertools.starmap(Variant, steps)
+    kinds = itertools.product(grid.representations, grid.statistics, [1], [1], variants)
+    is_plain = [not is_on_kernels(Family(*kind)) for kind in kinds]
+    return sum(is_plain) / len(is_plain)

@@ -1,0 +1,59 @@
+"""From samples to descriptors: a real signal, and a statistic of each of its windows.
+
+A function is given one record at a time, so no record's result can depend on another's.
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from wese_gpu.core.equations.functions import (
+    PAPER_REPRESENTATIONS,
+    REPRESENTATIONS,
+    STATISTICS,
+    Definition,
+)
+from wese_gpu.errors import NotFiniteError
+from wese_gpu.utils import limits
+from wese_gpu.utils.arrays import Floats, Records
+
+_WINDOW_VALUES = 2**20  # that a statistic is given at a time
+
+
+def represent(
+    iq: Records, representation: str | Definition, start: int = 0, stop: int | None = None
+) -> Floats:
+    """The real sequence x, such as I, Q or |I + jQ|. It is made from whole records, then cut."""
+    definition = REPRESENTATIONS.get(representation)
+    if definition.name in PAPER_REPRESENTATIONS:
+        return np.asarray(definition.function(iq[:, start:stop]))
+    x = np.empty(iq[:, start:stop].shape)
+    for i, record in enumerate(iq):
+        x[i] = definition.apply(record[None])[0, start:stop]
+    return _finite(x, definition, limits.MAGNITUDE)
+
+
+def describe(x: Floats, statistic: str | Definition, window: int, step: int) -> Floats:
+    """The statistic s of each window of L samples, D apart; the variance is divided by L.
+
+    (records, M) in, (records, R) out, with R = (M - L) // D + 1.
+    """
+    definition, at_once = STATISTICS.get(statistic), max(_WINDOW_VALUES // window, 1)
+    windows = sliding_window_view(x, window, axis=1)[:, ::step]
+    descriptors = np.empty(windows.shape[:2])
+    for i in range(len(x)):
+        for first in range(0, windows.shape[1], at_once):
+            some = np.s_[i : i + 1, first : first + at_once]
+            descriptors[some] = definition.apply(windows[some])
+    return _finite(descriptors, definition, 100 * limits.MAGNITUDE**2)
+
+
+def _finite(values: Floats, definition: Definition, largest: float) -> Floats:
+    if not values.size or max(values.max(), -values.min()) <= largest:
+        return values
+    if np.isfinite(values).all():
+        raise NotFiniteError(f"{definition} gives values over {largest:g}. Scale them down.")
+    raise NotFiniteError(
+        f"{definition} gives NaN or infinite values on these records. Give it a value for every "
+        "input, as np.nan_to_num does. Or, if a dead or stuck record is the cause, leave that out "
+        "with --drop-records; wese inspect names them."
+    )

@@ -1,0 +1,178 @@
+"""The representations and the statistics by name: those built in, and those that a user adds."""
+
+import uuid
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wese_gpu.errors import FunctionError, WeseError
+from wese_gpu.utils.arrays import Array, Floats, Records
+
+PAPER_REPRESENTATIONS = ("I", "Q", "envelope")
+PAPER_STATISTICS = ("mean", "std", "var")  # which the kernels take in one pass over a record
+_LOG_FLOOR = 1e-6  # of a record's largest envelope
+_LONGEST_NAME = 60
+
+
+class Definition(NamedTuple):
+    """A named function.
+
+    Attributes:
+        kind: ``"representation"`` or ``"statistic"``.
+        token: what tells one registration of a name from the next; "" if it is built in.
+        is_pointwise: of a representation: whether each sample gives its own value alone.
+    """
+
+    kind: str
+    name: str
+    function: Callable[..., Any]
+    token: str = ""
+    is_pointwise: bool = False
+
+    def __str__(self) -> str:
+        return f"The {self.kind} {self.name!r}"
+
+    @property
+    def key(self) -> tuple[str, str]:
+        """For a cache of what was computed with it."""
+        return self.name, self.token
+
+    def apply(self, values: Array) -> Floats:
+        """Its real values for (records, samples) voltages, or (records, windows, L) windows."""
+        is_statistic = self.kind == "statistic"
+        if self.token:
+            values = values.copy()  # a user's function may write to its argument
+        try:
+            given = self.function(values, axis=-1) if is_statistic else self.function(values)
+            result = np.asanyarray(given)
+        except Exception as error:
+            call = "function(windows, axis=-1)" if is_statistic else "function(records)"
+            raise FunctionError(
+                f"{self} failed on an array of shape {values.shape}, with {type(error).__name__}: "
+                f"{str(error).rstrip('.')}. It is called as {call}."
+            ) from error
+        self._check_form(result, values.shape[:-1] if is_statistic else values.shape)
+        return np.asarray(np.ma.filled(result.astype(float, copy=False), np.nan))
+
+    def _check_form(self, result: Array, shape: tuple[int, ...]) -> None:
+        if result.dtype.kind == "c":
+            raise FunctionError(f"{self} gives complex values. Take np.abs of them, or .real.")
+        if result.dtype.kind not in "fiub":
+            raise FunctionError(f"{self} gives {result.dtype} values. Return an array of numbers.")
+        if result.shape != shape:
+            each = "window, along the last axis" if self.kind == "statistic" else "sample"
+            raise FunctionError(
+                f"{self} gives the shape {result.shape}, where {shape} is needed. Return one value "
+                f"for each {each}."
+            )
+
+
+class Registry:
+    """The functions of one kind. Names are found in any letter case."""
+
+    def __init__(self, kind: str, built_in: list[Definition]) -> None:
+        self.kind = kind
+        self._definitions = {each.name.lower(): each for each in built_in}
+
+    def __contains__(self, name: object) -> bool:
+        return isinstance(name, str) and name.lower() in self._definitions
+
+    def get(self, name: "str | Definition") -> Definition:
+        """The function of this name. One that has been looked up already stays as it is."""
+        if isinstance(name, Definition):
+            return name
+        if name not in self:
+            known = ", ".join(each.name for each in list(self._definitions.values()))
+            raise FunctionError(
+                f"The {self.kind} {name!r} is unknown. Choose from {known}. {self.remedy}"
+            )
+        return self._definitions[name.lower()]
+
+    @property
+    def remedy(self) -> str:
+        """How to add one."""
+        return (
+            f"To add your own, call wese_gpu.register_{self.kind} first, or give wese search and "
+            "wese predict the file that does, with --define FILE.py."
+        )
+
+    def register(self, name: str, function: Callable[..., Any]) -> None:
+        """Add a user's function, in place of any that they gave this name before."""
+        is_text = isinstance(name, str) and name.isprintable() and name == name.strip()
+        if not is_text or not 0 < len(name) <= _LONGEST_NAME or "," in name:
+            raise WeseError(
+                f"{name!r} cannot name a {self.kind}. Give up to {_LONGEST_NAME} characters, with "
+                "no comma and no space at either end."
+            )
+        if name in self and not self.get(name).token:
+            raise WeseError(f"{self.get(name)} is built in. Give yours another name.")
+        if not callable(function):
+            raise WeseError(f"The {self.kind} {name!r} must be a function, not {function!r}.")
+        self._definitions[name.lower()] = Definition(self.kind, name, function, uuid.uuid4().hex)
+
+
+def _power(iq: Records) -> Floats:
+    return np.abs(iq) ** 2
+
+
+def _log_envelope(iq: Records) -> Floats:
+    envelope = np.abs(iq)
+    floor = _LOG_FLOOR * envelope.max(axis=1, keepdims=True)
+    return np.asarray(np.log(np.maximum(envelope, np.maximum(floor, np.finfo(float).tiny))))
+
+
+def _median(windows: Floats, axis: int) -> Floats:
+    """``np.median`` to the last bit. On short windows a whole sort is several times as fast."""
+    ordered, length = np.sort(windows, axis), windows.shape[axis]
+    return (ordered.take((length - 1) // 2, axis) + ordered.take(length // 2, axis)) / 2
+
+
+def _rms(windows: Floats, axis: int) -> Floats:
+    return np.asarray(np.sqrt(np.mean(windows**2, axis)))
+
+
+REPRESENTATIONS = Registry(
+    "representation",
+    [
+        Definition("representation", "I", np.real, is_pointwise=True),
+        Definition("representation", "Q", np.imag, is_pointwise=True),
+        Definition("representation", "envelope", np.abs, is_pointwise=True),
+        Definition("representation", "power", _power, is_pointwise=True),
+        Definition("representation", "log-envelope", _log_envelope),
+    ],
+)
+STATISTICS = Registry(
+    "statistic",
+    [
+        Definition("statistic", "mean", np.mean),
+        Definition("statistic", "std", np.std),
+        Definition("statistic", "var", np.var),
+        Definition("statistic", "median", _median),
+        Definition("statistic", "rms", _rms),
+        Definition("statistic", "range", np.ptp),
+    ],
+)
+REGISTRIES = {registry.kind: registry for registry in (REPRESENTATIONS, STATISTICS)}
+
+
+def register_representation(name: str, function: Callable[[Any], Any]) -> None:
+    """Add a signal to search, beside I, Q and the envelope.
+
+    Args:
+        name: for ``Grid``, ``WESE`` and ``--representations``.
+        function: takes (records, samples) complex voltages, and gives as many real values. It sees
+            each record whole, must treat each on its own, and may be called from several threads.
+    """
+    REPRESENTATIONS.register(name, function)
+
+
+def register_statistic(name: str, function: Callable[..., Any]) -> None:
+    """Add a statistic of a window to search, beside the mean and the variance.
+
+    Args:
+        name: for ``Grid``, ``WESE`` and ``--statistics``.
+        function: is called as ``function(windows, axis=-1)``, and gives a real value for each
+            window. It must treat each on its own, and may be called from several threads.
+    """
+    STATISTICS.register(name, function)

@@ -1,0 +1,49 @@
+"""What each step is worth: each variant's own model, beside that of the paper's steps.
+
+Each is chosen as a search of that variant alone would choose it, so the difference and its interval
+are those that ``wese compare`` would give for two such searches.
+"""
+
+from concurrent.futures import Executor
+from typing import Any
+
+from wese_gpu.core.equations import Variant
+from wese_gpu.models.estimates import paired
+from wese_gpu.searching.ablations import changes
+from wese_gpu.searching.choosing.choice import Outcome
+from wese_gpu.searching.choosing.folds import Folds
+from wese_gpu.searching.choosing.wese_choice import choose_wese
+from wese_gpu.searching.job import Job
+from wese_gpu.searching.leaderboard import Leaderboard
+from wese_gpu.searching.progress import Progress
+
+
+def ablation_rows(
+    job: Job, leaders: dict[Variant, Leaderboard], pool: Executor, progress: Progress
+) -> list[dict[str, Any]]:
+    """A row for each variant. The first is the baseline, which the others are compared with."""
+    contenders = {
+        variant: _contender(choose_wese(job, each, job.folds, pool, progress).outcome, job.folds)
+        for variant, each in leaders.items()
+    }
+    baseline, rows = next(iter(leaders)), []
+    for variant, leaderboard in leaders.items():
+        axis = next(iter(changes(baseline, variant)), None)
+        ours, theirs = contenders[variant], contenders[baseline]
+        compared = paired.difference(ours, theirs, job.campaign.hs) if ours and theirs else None
+        row = {
+            "axis": axis,
+            "variant": variant._asdict(),
+            "fits": leaderboard.total(),
+            "best": leaderboard.best,
+            "paired": compared,
+        }
+        rows.append(row)
+    return rows
+
+
+def _contender(outcome: Outcome, folds: Folds) -> paired.Contender | None:
+    if outcome.model is None:
+        return None
+    forward = outcome.series["forward"].smoothed if "forward" in outcome.series else None
+    return paired.Contender.of(outcome.series["selection"].smoothed, forward, folds.is_held_out)
