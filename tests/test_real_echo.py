@@ -7,7 +7,7 @@ import pytest
 from benchmarks import real_echo
 from tests.conftest import Command
 from tests.hourly.tables import table_in
-from wese_gpu import Campaign, beamform
+from wese_gpu import WESE, Campaign, Grid, Scorer, beamform
 from wese_gpu.core.radar_settings import RadarSettings
 from wese_gpu.echo import bragg, doppler, spectra
 from wese_gpu.echo.records import RecordSet
@@ -97,3 +97,24 @@ def test_a_search_matches_the_equations(cells, tmp_path, emulate, backend):
     assert summary["backend"] == backend and summary["svd_fits"] == 0
     results = pd.read_parquet(tmp_path / "run/results.parquet")
     assert real_echo.largest_error(cells, results, fits=100) <= 1e-6
+
+
+def test_the_variants_on_the_kernels_match_the_equations(cells):
+    grid = Grid(
+        representations="envelope,log-envelope",
+        statistics="var,median,range",
+        windows=16,
+        starts=100,
+        ranks="all,64",
+        compensations="quadratic,none",
+        samples=(540, 2400),
+        smoothing=5,
+    )
+    with Scorer(cells, train=219) as scorer:
+        table = scorer.score(grid).dropna()
+    assert len(table) >= 32
+    for row in table.itertuples():
+        model = WESE.from_row(row).fit(cells.iq[:219], cells.hs[:219])
+        estimates = model.predict(cells.iq[219:])
+        rmse = np.sqrt(np.mean((estimates - cells.hs[219:]) ** 2))
+        assert row.rmse == pytest.approx(rmse, abs=1e-6, rel=1e-6), row

@@ -2,7 +2,10 @@
 
 import json
 import re
+import shlex
+import shutil
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -294,3 +297,23 @@ def test_runs_are_compared_without_their_functions_unless_those_differ(grid, tmp
     assert found["left_out"][0]["configuration"] == chosen[:8].to_dict()
     with pytest.raises(WeseError, match="'spread' is another function"):
         compare([one, edited])
+
+
+def test_the_manuals_page(wese, tmp_path, monkeypatch):
+    docs = Path(__file__).parents[2] / "docs"
+    page = (docs / "ideas.md").read_text()
+    searching, registering = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+    assert registering in (docs / "sidebands.py").read_text()
+    names = {}
+    exec(searching, names)
+    assert set(names["result"].table.statistic) == {"var", "median", "spread"}
+
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(docs / "sidebands.py", tmp_path)
+    commands = "".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL)).replace("\\\n", "")
+    for command in commands.splitlines():
+        forget()
+        wese(*shlex.split(command)[1:])
+    summary = json.loads(Path("run/summary.json").read_text())
+    assert summary["site"] == "saturates" and summary["holdout"]["skill"] > 0.5
+    assert not any("measures that amplitude" in warning for warning in summary["warnings"])

@@ -9,7 +9,7 @@ from tests import own_functions
 from tests.core.backends.hard_cases import CASES, TRAIN, batch_of, hard_problem, plain, problem_of
 from tests.core.backends.test_contract import check, statuses
 from wese_gpu.core import backends
-from wese_gpu.core.backends.contract import AGREEMENT, DOUBTFUL, FALLING, SOLVED
+from wese_gpu.core.backends.contract import AGREEMENT, DOUBTFUL, SOLVED
 from wese_gpu.core.backends.svd import disagreement, reference_scores
 from wese_gpu.core.equations import Variant
 from wese_gpu.core.grid import Family
@@ -61,8 +61,9 @@ def test_hard_data(choice, case, draw):
     )
     assert (on_kernels == SOLVED).sum() > (on_kernels == DOUBTFUL).sum()
     assert SOLVED not in by_equations and DOUBTFUL in by_equations
-    if case == "plain":
-        assert (on_kernels == SOLVED).all() and (by_equations < FALLING).all()
+    if case == "plain":  # so that no family passes by being rejected, or by the SVD
+        assert all(SOLVED in each.status for each in scores[: -len(PLAIN)])
+        assert all(DOUBTFUL in each.status for each in scores[-len(PLAIN) :])
 
 
 @pytest.mark.parametrize("ranks", [1, 31, 32, 33, 64, 100])

@@ -48,9 +48,10 @@ def test_contract_under_address_sanitizer(emulate):
     options = "detect_leaks=0:detect_stack_use_after_return=0"
     suite = [
         "tests/core/backends/test_contract.py",
+        "tests/core/backends/test_contract_variants.py",
         "--sanitize",
         "-k",
-        "emulated-reverse or (emulated-forward and random_shapes)",
+        "(emulated-reverse and (not variants or plain or ranks)) or (emulated-forward and random)",
         "-q",
         "-x",
         "-s",

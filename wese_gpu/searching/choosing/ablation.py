@@ -22,10 +22,11 @@ def ablation_rows(
     job: Job, leaders: dict[Variant, Leaderboard], pool: Executor, progress: Progress
 ) -> list[dict[str, Any]]:
     """A row for each variant. The first is the baseline, which the others are compared with."""
-    contenders = {
-        variant: _contender(choose_wese(job, each, job.folds, pool, progress).outcome, job.folds)
-        for variant, each in leaders.items()
-    }
+    contenders = {}
+    for done, (variant, leaderboard) in enumerate(leaders.items(), 1):
+        chosen = choose_wese(job, leaderboard, job.folds, pool, Progress())
+        contenders[variant] = _contender(chosen.outcome, job.folds)
+        progress.note(f"Fitting each variant's model: {done} of {len(leaders)} are done.")
     baseline, rows = next(iter(leaders)), []
     for variant, leaderboard in leaders.items():
         axis = next(iter(changes(baseline, variant)), None)

@@ -9,7 +9,8 @@ from wese_gpu.core.backends.contract import AGREEMENT, FAINT, deviation
 from wese_gpu.core.grid import samples_of
 from wese_gpu.core.radar_settings import RadarSettings
 from wese_gpu.echo.quality import NO_LINE
-from wese_gpu.models.base import rules_of
+from wese_gpu.echo.records import RecordSet
+from wese_gpu.models.base import estimates_from, features_of, rules_of
 from wese_gpu.models.estimates import flags
 from wese_gpu.models.estimates.scores import failed_skill_tests
 from wese_gpu.searching.choosing.findings import Findings
@@ -22,6 +23,7 @@ _FEWEST_NEIGHBOURS = 4
 _AS_WELL = 1.05  # a simpler method's RMSE over WESE's
 _SKILFUL = 0.5
 _MANY_DOUBTFUL = 0.25  # of the later records
+_TRIED_RECORDS = 8
 _POOR_COVERAGE = 0.75
 _WHERE = {
     "holdout": "on the held-out records",
@@ -99,6 +101,8 @@ def _saturation(findings: Findings) -> Iterator[str]:
     growth, model = findings.growth, findings.model
     if growth.site != "saturates" or model.reads_spectrum or findings.job.protocol.method == "best":
         return
+    if findings.job.probes and _ignores_gain(findings):
+        return
     scores = findings.scores[findings.quoted]
     if not scores["skill"] > _SKILFUL:
         effect = "which is why it has little skill here on new hours"
@@ -112,6 +116,13 @@ def _saturation(findings: Findings) -> Iterator[str]:
         f"{growth.exponent:.2f} (r = {growth.r or 0:.2f}), where 1 is in proportion. "
         f"{model.title} measures that amplitude, {effect}. {_try_all_methods(findings)}"
     )
+
+
+def _ignores_gain(findings: Findings) -> bool:
+    """Whether the model's estimates stay as they are at twice the gain, as with a user's ratio."""
+    model, iq = findings.model, findings.job.campaign.iq[:_TRIED_RECORDS]
+    usual, doubled = (estimates_from(model, features_of(model, RecordSet(x))) for x in (iq, 2 * iq))
+    return bool(np.allclose(usual, doubled, rtol=1e-3))
 
 
 def _all_methods_flag(findings: Findings) -> str:
