@@ -9,7 +9,7 @@ from tests import own_functions
 from tests.core.backends.hard_cases import CASES, TRAIN, batch_of, hard_problem, plain, problem_of
 from tests.core.backends.test_contract import check, statuses
 from wese_gpu.core import backends
-from wese_gpu.core.backends.contract import AGREEMENT, DOUBTFUL, SOLVED
+from wese_gpu.core.backends.contract import AGREEMENT, DOUBTFUL, FALLING, SOLVED
 from wese_gpu.core.backends.svd import disagreement, reference_scores
 from wese_gpu.core.equations import Variant
 from wese_gpu.core.grid import Family
@@ -80,3 +80,13 @@ def test_more_ranks_than_windows_are_all_of_them(choice):
     batches = batches_of([family, family._replace(variant=Variant(ranks=max(COUNTS)))])
     every, first = backends.create(choice, hard_problem("plain")).score(batches)
     np.testing.assert_array_equal(every.rmse, first.rmse)
+
+
+@pytest.mark.parametrize("statistic", ["mean", "median"])
+def test_descriptors_on_a_level_far_above_their_spread(choice, statistic):
+    iq, hs = plain()
+    problem = problem_of(iq + 1e9 * (1 + hs[:, None] * 1e-9), hs)
+    (batch,) = batches_of([Family("log-envelope", statistic, 8, 2)])
+    (scores,) = backends.create(choice, problem).score([batch])
+    assert disagreement([scores], [reference_scores(problem, batch)]) <= AGREEMENT
+    assert (scores.status < FALLING).all()

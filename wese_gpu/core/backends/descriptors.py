@@ -8,12 +8,13 @@ import numpy as np
 from wese_gpu.core import equations
 from wese_gpu.core.backends.contract import Batch, Problem
 from wese_gpu.core.backends.kept import Kept
-from wese_gpu.core.backends.support import is_one_pass
+from wese_gpu.core.backends.support import is_one_pass, is_the_papers
 from wese_gpu.utils.arrays import Floats
 
 _KEPT_BYTES = 128 * 2**20  # of signals, and again of descriptors; but one of each is always kept
 _RECORDS = 16  # in a task
 _FIRST_SAMPLES = 15  # of a record, whose median is taken for its level
+_FIRST_WINDOWS = 16  # of each record, which stand for its descriptors
 
 Each = Callable[..., Iterable[Any]]  # ``map``, or a pool's
 
@@ -29,6 +30,7 @@ class Descriptors:
         self._iq, self._each = problem.iq, each
         most = _KEPT_BYTES // (8 * problem.iq.size)
         self._signals, self._literal = Kept[Floats](most), Kept[Floats](most)
+        self._magnifications: dict[object, float] = {}
 
     def signal(
         self, batch: Batch, records: slice = slice(None), start: int = 0, stop: int | None = None
@@ -68,6 +70,25 @@ class Descriptors:
             _, exponent = np.frexp(descriptors.max())
             return np.asarray(np.ldexp(descriptors, -exponent) ** 2)
         return descriptors - np.median(descriptors[:, 0])  # which C absorbs, as with ``origins``
+
+    def magnification(self, batch: Batch) -> float:
+        """How many times float64's own rounding its s - C carries, which the kernels cannot see.
+
+        A logarithm or a median can stand on a level far above its spread. The paper's descriptors
+        are held to the promise without this, to a DC offset of 100,000 times the echo.
+        """
+        family = batch.family
+        if is_the_papers(family) or family.variant.compensation == "none":
+            return 1.0
+        key = (batch.descriptors_key(), family.window)
+        if key not in self._magnifications:
+            room = self._iq.shape[1] - family.variant.start
+            samples = min(family.window + _FIRST_WINDOWS * family.step, room)
+            some = self.literal(batch, samples)[:, :_FIRST_WINDOWS]
+            level = np.median(some)
+            spread = np.median(np.abs(some - level)) or np.mean(np.abs(some - level))
+            self._magnifications[key] = max(abs(level) / spread, 1.0) if spread else 1.0
+        return self._magnifications[key]
 
     def _describe(self, batch: Batch, samples: int) -> Floats:
         family, statistic = batch.family, batch.functions().statistic

@@ -2,7 +2,7 @@
 
 import itertools
 
-from wese_gpu.core.equations import PAPER_STATISTICS, Variant
+from wese_gpu.core.equations import PAPER_REPRESENTATIONS, PAPER_STATISTICS, Variant
 from wese_gpu.core.grid import Family, Grid
 
 _NEVER_NEGATIVE_SIGNALS = ("envelope", "power")
@@ -33,6 +33,11 @@ def is_one_pass(family: Family) -> bool:
     """Whether the kernels make its descriptors too, from the moments of its windows."""
     is_compensated = family.variant.compensation == "quadratic"
     return family.statistic in PAPER_STATISTICS and is_compensated and is_on_kernels(family)
+
+
+def is_the_papers(family: Family) -> bool:
+    """Whether its representation and its statistic both are."""
+    return family.representation in PAPER_REPRESENTATIONS and family.statistic in PAPER_STATISTICS
 
 
 def plain_share(grid: Grid) -> float:

@@ -98,6 +98,7 @@ class CpuBackend(Backend):
             if batch.estimates:
                 rows = raw.transpose(0, 2, 1).reshape(-1, raw.shape[1])[: len(run) * len(ridges)]
                 scores.raw[run] = rows.reshape(len(run), len(ridges), -1)
+        errors *= self._descriptors.magnification(batch)
         scores.status[...] = svd.fit_status(statuses[..., None], errors)
 
     def _runs(self, fits: Ints, counts: Ints, ridges: int) -> Iterator[Ints]:

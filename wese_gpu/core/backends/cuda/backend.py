@@ -39,6 +39,7 @@ class _Launched:
     """A call on its way through the GPU."""
 
     chunks: list[list[Outputs]]  # each batch's
+    magnifications: list[float]  # each batch's, of its sensitivities
     done: Any = None  # the event that follows them
     downloads: Any = None  # a stream that does not wait for later launches
 
@@ -133,7 +134,10 @@ class CudaBackend(Backend):
         memory = self._memory = self._memory or DeviceMemory(self._cupy)
         with memory.lasting():
             loaded = self._loaded = self._loaded or self._load(memory)
-            launched = _Launched([self._launch(batch, loaded, memory) for batch in batches])
+            launched = _Launched([], [])
+            for batch in batches:
+                launched.chunks.append(self._launch(batch, loaded, memory))
+                launched.magnifications.append(self._descriptors.magnification(batch))
         launched.done = self._cupy.cuda.Event(block=True, disable_timing=True)
         try:
             launched.done.record()
@@ -158,7 +162,8 @@ class CudaBackend(Backend):
         try:
             launched.done.synchronize()
             launched.downloads = self._cupy.cuda.Stream(non_blocking=True)
-            return [self._collect(chunks, launched) for chunks in launched.chunks]
+            each = zip(launched.chunks, launched.magnifications, strict=True)
+            return [self._collect(chunks, factor, launched) for chunks, factor in each]
         finally:
             launched.done = launched.downloads = None
             launched.chunks = []
@@ -191,16 +196,15 @@ class CudaBackend(Backend):
                 memory.budget = size // 2 if fits > 1 else 0
         return chunks
 
-    def _collect(self, chunks: list[Outputs], launched: _Launched) -> Scores:
+    def _collect(self, chunks: list[Outputs], magnification: float, launched: _Launched) -> Scores:
         parts = []
         for chunk in chunks:
             nothing = np.empty((*chunk.rmse.shape[:2], 0))
             *scored, status, sensitivity = (
                 nothing if a is None else a.get(stream=launched.downloads) for a in chunk
             )
-            parts.append(
-                [part.swapaxes(0, 1) for part in (svd.fit_status(status, sensitivity), *scored)]
-            )
+            status = svd.fit_status(status, magnification * sensitivity)
+            parts.append([part.swapaxes(0, 1) for part in (status, *scored)])
         joined = map(np.concatenate, zip(*parts, strict=True))
         return Scores(*map(np.ascontiguousarray, joined))
 
