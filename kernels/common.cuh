@@ -10,6 +10,7 @@
 #define WARP 32
 #define ALL_LANES 0xffffffffu
 #define SETTLED (FAINT + 1)  // in place of an admission: the fit is done, and is to be left alone
+#define BLOCKS_PER_SM 4      // at least; left to itself, the compiler may spill to fit in more
 
 // How a fit's Q splits into a tall block, solved by least squares, and a wide one, solved for the
 // minimum norm. Rows are taken in the order that `staircase` gives. The two Gram blocks lie along

@@ -6,7 +6,7 @@
 // A thread walks forward from one start, and gives a result as it passes each window's length.
 // Welford's update survives spikes and offsets, where sums of squares do not.
 // Grid: (records, starts / THREADS).
-extern "C" __global__ void __launch_bounds__(THREADS) moments(
+extern "C" __global__ void __launch_bounds__(THREADS, BLOCKS_PER_SM) moments(
     const double* __restrict__ x, const double* __restrict__ origins, int length, int start,
     int statistic, const int* __restrict__ windows, int window_count, int step, int columns,
     double* __restrict__ out) {

@@ -63,7 +63,7 @@ static __device__ inline int compact(
 // Sets each fit's admission, and fills the non-zero part of each of Q's `train` rows, its length and
 // its sum of squares. Row i stands for `copies[i]` identical records, of which `rows[i]` is the
 // first. The zeros are never written or read. Grid: (train / warps, fits).
-extern "C" __global__ void __launch_bounds__(THREADS) compensate(
+extern "C" __global__ void __launch_bounds__(THREADS, BLOCKS_PER_SM) compensate(
     const double* __restrict__ ranked, const int* __restrict__ places, int columns, int train,
     const int* __restrict__ rows, const double* __restrict__ copies,
     const int* __restrict__ spans, const int* __restrict__ counts, const double* __restrict__ a,

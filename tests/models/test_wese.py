@@ -71,10 +71,10 @@ def test_a_model_of_format_1_opens(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 6}, "Upgrade"),
+        ({"format_version": 7}, "Upgrade"),
         ({"weights": [1.0]}, "number of weights"),
         ({"A": None}, "damaged"),
-        ({"statistic": "median"}, "statistic"),
+        ({"statistic": "skew"}, "statistic"),
     ],
 )
 def test_a_damaged_model_is_refused(tmp_path, change, message):

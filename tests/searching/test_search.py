@@ -117,7 +117,7 @@ def test_the_command_writes_its_files(wese, native, tmp_path):
         ("--smoothing two", "--smoothing"),
         ("--smoothing 1:900000000", "limit"),
         ("--windows 1:128 --steps 1:128 --smoothing 1:9000", "--strategy optuna"),
-        ("--statistics median", "mean, std, var"),
+        ("--statistics skew", "mean, std, var"),
         ("--ridge -1", "--ridge"),
         ("--ridge nan", "--ridge"),
         ("--train 59", "too few records"),

@@ -25,7 +25,9 @@ def check_size(grid: Grid, length: int, remedy: str) -> None:
     fits, configurations = grid.size(length)
     limits.check(fits, limits.FITS, "The grid", "fits", remedy)
     limits.check(configurations, limits.CONFIGURATIONS, "The grid", "configurations", remedy)
-    subject = "The grid of every axis but --samples, --ridge and the smoothing"
+    subject = (
+        "The grid of --representations, --statistics, --windows and --steps, with any variants,"
+    )
     limits.check(family_count(grid), limits.FAMILIES, subject, "combinations", remedy)
 
 

@@ -8,7 +8,17 @@ import pandas as pd
 import pytest
 
 from wese_gpu import Campaign, Grid, compare, search, simulate
-from wese_gpu.searching.comparing.configurations import COLUMNS
+
+COLUMNS = (
+    "representation",
+    "statistic",
+    "window",
+    "step",
+    "samples",
+    "ridge",
+    "smoother",
+    "smoothing",
+)
 
 AXES = {"windows": "8,16", "samples": "64:896:104", "smoothing": "2,7,30", "ridge": "0,1e-3"}
 
