@@ -43,12 +43,12 @@ def main() -> None:
     runs = list(map(holdout_rmse, seeds))
     table = {name: np.array([run[name] for run in runs]) for name in runs[0]}
     print_table(
-        ["Method", "RMSE (m)", "Least and most (m)", "Campaigns on which it beat the first row"],
+        ["Method", "RMSE (m)", "Range of the RMSE (m)", "Campaigns on which it beat the first row"],
         (
             [
                 name,
                 f"{typical(rmse):.2f}",
-                f"{rmse.min():.2f}, {rmse.max():.2f}",
+                f"{rmse.min():.2f} to {rmse.max():.2f}",
                 (rmse < table[PAPER]).sum(),
             ]
             for name, rmse in table.items()

@@ -14,8 +14,9 @@ from wese_gpu.echo.band_powers import BandPowers
 from wese_gpu.echo.spectra import Spectra, analyse
 from wese_gpu.models.bands import PENALTIES
 from wese_gpu.models.barrick import spectral_ratios
-from wese_gpu.models.base import Features, estimates_from, fitted_copy
+from wese_gpu.models.base import Features
 from wese_gpu.models.estimates.series import WEAK_SNR
+from wese_gpu.models.steps import estimates_from, fitted_copy
 from wese_gpu.utils.arrays import Floats, Ints, Mask
 
 RADAR_FREQUENCY = 12.0

@@ -1,7 +1,7 @@
 """What every method shares: features of each record, a fit to Hs, and a causal smoother.
 
 A method fills in ``Model``'s private steps. They stay out of the public API, so the rest of the
-package takes them through the functions at the end of this file.
+package takes them through functions: those at the end of this file, and those of ``steps``.
 """
 
 import functools
@@ -10,23 +10,23 @@ import inspect
 import logging
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ClassVar, NamedTuple, Self, TypeAlias, TypeVar, cast
+from typing import Any, ClassVar, NamedTuple, Self, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from wese_gpu.core import equations
-from wese_gpu.core.campaign import Campaign, as_records, as_times, check_varies, with_masks
-from wese_gpu.core.labels import ordered_times_of
+from wese_gpu.core.campaign import Campaign, as_times, check_varies, with_masks
 from wese_gpu.core.radar_settings import RadarSettings
 from wese_gpu.echo import doppler, quality
 from wese_gpu.echo.records import RecordSet, first_samples
 from wese_gpu.errors import NotFiniteError, WeseError
 from wese_gpu.models import model_file
+from wese_gpu.models.arguments import also_x_and_y, paired, unpacked
 from wese_gpu.models.estimates import remarks
 from wese_gpu.models.estimates.intervals import Interval
 from wese_gpu.models.estimates.series import Rules
@@ -39,8 +39,6 @@ from wese_gpu.utils.checks import check_choice, check_positive, check_whole
 from wese_gpu.utils.files import to_json, write_json
 
 log = logging.getLogger("wese_gpu")
-Function = TypeVar("Function", bound=Callable[..., Any])
-AnyModel = TypeVar("AnyModel", bound="Model")
 Features: TypeAlias = Any  # an array with a row for each record, or anything that slices like one
 
 
@@ -50,38 +48,6 @@ class Echoes(NamedTuple):
     has_line: Mask | None  # None where too little is known of the radar to look for one
     snr: Floats  # dB over the noise; NaN if not known
     line_depth: Floats  # dB from the Bragg line to the null beside it; NaN if the method reads none
-
-
-def _paired(iq: Campaign | ArrayLike, hs: ArrayLike | None) -> Campaign:
-    if isinstance(iq, Campaign):
-        return iq if hs is None else Campaign(iq.iq, hs, iq.time, **iq.stated())
-    if hs is None:
-        raise WeseError("Give either a Campaign alone, or the arrays iq and hs.")
-    return Campaign(iq, hs)
-
-
-def _unpacked(model: "Model", given: Any, time: ArrayLike | None) -> tuple[RecordSet, Times | None]:
-    """The checked records and times of an array, a ``Campaign`` or ``read_radar``'s result."""
-    if hasattr(given, "stated"):
-        stated = RadarSettings.from_dict(given.stated())
-        check_same_radar(radar_of(model), stated, given.source or "The campaign")
-        records, own_time = RecordSet(as_records(given.iq), stated), given.time
-    else:
-        records, own_time = RecordSet(as_records(given)), ordered_times_of(given)
-    return records, as_times(own_time if time is None else time, len(records.iq))
-
-
-def _also_x_and_y(method: Function) -> Function:
-    """Let ``iq`` and ``hs`` be given by scikit-learn's names too."""
-
-    @functools.wraps(method)
-    def renamed(*arguments: Any, **keywords: Any) -> Any:
-        given = {
-            ours: keywords.pop(key) for key, ours in (("X", "iq"), ("y", "hs")) if key in keywords
-        }
-        return method(*arguments, **keywords, **given)
-
-    return cast(Function, renamed)
 
 
 class Model(ABC):
@@ -175,11 +141,11 @@ class Model(ABC):
         """The unfitted models that a search chooses among."""
         return [cls()]
 
-    @_also_x_and_y
+    @also_x_and_y
     def fit(self, iq: Campaign | ArrayLike, hs: ArrayLike | None = None) -> Self:
         """Fit to a ``Campaign``, or to voltages and heights, also named ``X`` and ``y``."""
         self._check_settings()
-        training = _paired(iq, hs)
+        training = paired(iq, hs)
         check_varies(training.hs)
         length = training.iq.shape[1]
         records = first_samples(training.iq, self._start + self.samples if self.samples else length)
@@ -199,20 +165,20 @@ class Model(ABC):
         self.hs_range_ = (float(hs.min()), float(hs.max()))
         return self
 
-    @_also_x_and_y
+    @also_x_and_y
     def predict_raw(self, iq: Campaign | ArrayLike) -> Floats:
         """Hs in metres for each record on its own, before smoothing. A bad one draws a warning."""
         self._check_fitted()
-        return self._unscreened(*_unpacked(self, iq, None))
+        return self._unscreened(*unpacked(radar_of(self), iq, None))
 
-    @_also_x_and_y
+    @also_x_and_y
     def predict(self, iq: Campaign | ArrayLike, time: ArrayLike | None = None) -> Floats:
         """Smoothed Hs in metres for records in chronological order; ``time`` marks their gaps.
 
         Every record takes part, and a bad one draws a warning. ``estimate`` leaves those out.
         """
         self._check_fitted()
-        records, times = _unpacked(self, iq, time)
+        records, times = unpacked(radar_of(self), iq, time)
         return self.smooth(self._unscreened(records, times), times)
 
     def _unscreened(self, records: RecordSet, time: Times | None) -> Floats:
@@ -235,7 +201,7 @@ class Model(ABC):
             time: the UTC times of an array's records.
         """
         self._check_fitted()
-        checked, times = _unpacked(self, records, time)
+        checked, times = unpacked(radar_of(self), records, time)
         numbers = records.numbers if hasattr(records, "stated") else None
         numbers = np.arange(1, len(checked.iq) + 1) if numbers is None else numbers
         table = rows_of(self, checked, times, numbers)
@@ -249,10 +215,10 @@ class Model(ABC):
         fresh = equations.restarts(as_times(time, len(raw)), len(raw), self.max_gap)
         return equations.smooth(raw, self.smoother, self.smoothing, fresh)
 
-    @_also_x_and_y
+    @also_x_and_y
     def score(self, iq: Campaign | ArrayLike, hs: ArrayLike | None = None) -> float:
         """R squared of ``predict``, which scikit-learn takes where it is given no ``scoring``."""
-        data = _paired(iq, hs)
+        data = paired(iq, hs)
         variance = float(data.hs.var())
         error = equations.rmse(self.predict(data), data.hs)
         return 1 - error**2 / variance if variance else math.nan
@@ -367,44 +333,9 @@ def stated_settings(model: Model) -> dict[str, Any]:
     return dict(item for item in model.get_params().items() if item not in unstated)
 
 
-def clone(model: AnyModel) -> AnyModel:
-    """An unfitted model with the same settings."""
-    return model.__sklearn_clone__()
-
-
 def is_fitted(model: Model) -> bool:
     """Whether it can estimate."""
     return model.__sklearn_is_fitted__()
-
-
-def check_settings(model: Model) -> None:
-    """Refuse settings that no fit could take."""
-    model._check_settings()
-
-
-def candidates_of(method: str, campaign: Campaign) -> list[Model]:
-    """The unfitted models that a search chooses among. ``FitError`` if the campaign is too bare."""
-    return list(model_class(method)._candidates(campaign))
-
-
-def features_of(model: Model, records: RecordSet) -> Features:
-    """What the model measures of each record, to be fitted to or estimated from in any slices."""
-    return model._features(records)
-
-
-def fitted_copy(model: AnyModel, features: Features, hs: Floats, length: int) -> AnyModel:
-    """The model, fitted to the features of records of ``length`` samples; or ``FitError``."""
-    return clone(model)._fit_features(features, hs, length)
-
-
-def estimates_from(model: Model, features: Features) -> Floats:
-    """The raw estimate of each row."""
-    return model._estimate(features)
-
-
-def echoes_of(model: Model, records: RecordSet) -> Echoes:
-    """Which of the whole records show a Bragg line, and how strong their echo is."""
-    return model._echoes(records)
 
 
 def _raw_estimates(records: RecordSet, model: Model) -> Floats:

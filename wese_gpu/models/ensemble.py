@@ -9,7 +9,7 @@ import numpy as np
 from wese_gpu.core import equations
 from wese_gpu.echo.records import RecordSet, first_samples
 from wese_gpu.errors import WeseError
-from wese_gpu.models import base
+from wese_gpu.models import base, steps
 from wese_gpu.models.base import Model
 from wese_gpu.models.model_file import Content, Shapes
 from wese_gpu.models.wese import WESE, family_of
@@ -36,7 +36,7 @@ def _with_features(members: Sequence[WESE], iq: Records) -> Iterator[tuple[WESE,
     """A family at a time, since all their descriptors together may not fit in memory."""
     for family in by_family(members):
         records = first_samples(iq, _extent(family[0]) or iq.shape[1])
-        yield from ((member, base.features_of(member, records)) for member in family)
+        yield from ((member, steps.features_of(member, records)) for member in family)
 
 
 class Ensemble(Model):
@@ -68,9 +68,9 @@ class Ensemble(Model):
         return records.whole
 
     def _fit(self, features: Array, hs: Floats) -> None:
-        unfitted = list(map(base.clone, self.members))
+        unfitted = list(map(steps.clone, self.members))
         fitted = {
-            member: base.fitted_copy(member, descriptors, hs, features.shape[1])
+            member: steps.fitted_copy(member, descriptors, hs, features.shape[1])
             for member, descriptors in _with_features(unfitted, features)
         }
         self.members = [fitted[member] for member in unfitted]
@@ -82,7 +82,7 @@ class Ensemble(Model):
 
     def _estimate(self, features: Array) -> Floats:
         described = _with_features(self.members, features)
-        each = (base.estimates_from(member, descriptors) for member, descriptors in described)
+        each = (steps.estimates_from(member, descriptors) for member, descriptors in described)
         return np.asarray(sum(each) / len(self.members))
 
     def _shapes(self) -> Shapes:
@@ -105,7 +105,7 @@ class Ensemble(Model):
         if not self.members or not all(isinstance(member, WESE) for member in self.members):
             raise WeseError("An ensemble needs one member or more, each a WESE.")
         for member in self.members:
-            base.check_settings(member)
+            steps.check_settings(member)
         super()._check_settings()
 
     def _check_storable(self) -> None:
@@ -114,7 +114,7 @@ class Ensemble(Model):
             member._check_storable()
 
     def __sklearn_clone__(self) -> Self:
-        members = [base.clone(member) for member in self.members]
+        members = [steps.clone(member) for member in self.members]
         return type(self)(members, self.smoother, self.smoothing, self.max_gap)
 
     def __repr__(self) -> str:

@@ -33,19 +33,24 @@ class Ablations:
         self._grid, self._baseline = grid, baseline_of(grid)
         self._is_varied = any(len(getattr(grid, axis)) > 1 for axis in VARIANT_AXES.values())
         self._leaders: dict[Variant, Leaderboard] = defaultdict(blank)
+        self._open: Leaderboard | None = None  # the one with a family in hand
 
     def add(self, scored: Scored) -> None:
         """Take in a batch."""
         variant = scored.batch.family.variant
-        if self._is_varied and len(changes(self._baseline, variant)) <= 1:
-            self._leaders[variant].add(scored)
+        if not self._is_varied or len(changes(self._baseline, variant)) > 1:
+            return
+        if self._open and self._open is not self._leaders[variant]:
+            self._open.close()
+        self._open = self._leaders[variant]
+        self._open.add(scored)
 
     def close(self) -> dict[Variant, Leaderboard]:
         """The baseline's, and then the others' an axis at a time; none if no axis is varied."""
         if not self._is_varied:
             return {}
-        for leaderboard in self._leaders.values():
-            leaderboard.close()
+        if self._open:
+            self._open.close()
         shown = [self._baseline]
         for column, axis in VARIANT_AXES.items():
             variants = (self._baseline._replace(**{column: v}) for v in getattr(self._grid, axis))

@@ -51,8 +51,6 @@ class Leaderboard:
 
     def close(self) -> None:
         """Count the family in hand."""
-        if not self._family:
-            return
         batches, parts, _, raws = zip(*self._family, strict=True)
         self._family = []
         (samples, ridges), best = axes_of(batches), joined(parts)

@@ -18,7 +18,7 @@ from wese_gpu.echo.records import RecordSet
 from wese_gpu.echo.spectra import FASTEST_CURRENT, Segments, analyse
 from wese_gpu.hourly.mapping import leakage
 from wese_gpu.hourly.mapping.cells import Cells
-from wese_gpu.models import base
+from wese_gpu.models import base, steps
 from wese_gpu.models.estimates import flags
 from wese_gpu.models.estimates.series import WEAK_SNR
 from wese_gpu.models.estimates.table import HourTable
@@ -148,8 +148,8 @@ class Survey:
 
         doppler = np.fft.fftshift(self._segments.doppler)
         records = SpectraAlone(doppler, np.concatenate(powers), model.samples_)
-        raw = base.estimates_from(model, base.features_of(model, records))
-        has_line, snr, line_depth = base.echoes_of(model, records)
+        raw = steps.estimates_from(model, steps.features_of(model, records))
+        has_line, snr, line_depth = steps.echoes_of(model, records)
         assert has_line is not None  # a spectral model knows the radar's settings
         tapered = analyse(doppler, np.concatenate(tapered_powers), frequency)
         excess = leakage.sidelobe_excess(spectra_of(records, self._radar), tapered, frequency)

@@ -16,7 +16,7 @@ import numpy as np
 from wese_gpu.core.equations import Smoothing
 from wese_gpu.echo.records import RecordSet
 from wese_gpu.errors import FitError
-from wese_gpu.models import base
+from wese_gpu.models import base, steps
 from wese_gpu.models.base import Model
 from wese_gpu.models.ensemble import Ensemble
 from wese_gpu.searching.choosing.folds import Folds
@@ -70,7 +70,7 @@ class Outcome(NamedTuple):
 
 def fit_before_each_fold(model: Model, records: RecordSet, folds: Folds) -> Candidate:
     """Estimate each block of the selection from the records before it."""
-    features, raw = base.features_of(model, records), folds.placed(None)
+    features, raw = steps.features_of(model, records), folds.placed(None)
     final, failure = model, ""
     for block in folds.blocks:
         try:
@@ -78,10 +78,10 @@ def fit_before_each_fold(model: Model, records: RecordSet, folds: Folds) -> Cand
         except FitError as error:
             failure = failure or str(error)
             continue
-        raw[block] = base.estimates_from(fitted, features[block])
+        raw[block] = steps.estimates_from(fitted, features[block])
         if block.start == folds.final:  # without --refit, this is the model to save
             final = fitted
-    readable = base.echoes_of(model, records).has_line if model.reads_spectrum else None
+    readable = steps.echoes_of(model, records).has_line if model.reads_spectrum else None
     return Candidate(final, raw, failure, readable)
 
 
@@ -93,23 +93,23 @@ def refit(candidate: Candidate, records: RecordSet, folds: Folds) -> Candidate:
             model = _fitted_to_first(folds.final, model, records, folds)
         except FitError as error:
             return candidate._replace(failure=candidate.failure or str(error))
-    features, raw = base.features_of(model, records), candidate.raw.copy()
+    features, raw = steps.features_of(model, records), candidate.raw.copy()
     training = slice(folds.split.train)
-    raw[training] = base.estimates_from(model, features[training])
+    raw[training] = steps.estimates_from(model, features[training])
     if "holdout" not in folds.parts:
         return candidate._replace(model=model, raw=raw)
     holdout, selection = folds.parts["holdout"], folds.parts["selection"]
-    raw[holdout] = base.estimates_from(model, features[holdout])
+    raw[holdout] = steps.estimates_from(model, features[holdout])
     own_raw = raw.copy()
     if not folds.is_one_fit:
-        own_raw[selection] = base.estimates_from(model, features[selection])
+        own_raw[selection] = steps.estimates_from(model, features[selection])
     return candidate._replace(model=model, raw=raw, own_raw=own_raw)
 
 
 def _fitted_to_first(count: int, model: Model, records: RecordSet, folds: Folds) -> Model:
-    features, hs = base.features_of(model, records)[:count], folds.campaign.hs[:count]
+    features, hs = steps.features_of(model, records)[:count], folds.campaign.hs[:count]
     try:
-        return base.fitted_copy(model, features, hs, records.whole.shape[1])
+        return steps.fitted_copy(model, features, hs, records.whole.shape[1])
     except FitError as error:
         raise FitError(f"{str(error).rstrip('.')}, over the first {count} records.") from error
 

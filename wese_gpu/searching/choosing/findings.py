@@ -10,11 +10,12 @@ import numpy as np
 from wese_gpu.core.radar_settings import RadarSettings
 from wese_gpu.echo.records import RecordSet
 from wese_gpu.errors import WeseError
-from wese_gpu.models.base import Echoes, Model, echoes_of, rules_of
+from wese_gpu.models.base import Echoes, Model, rules_of
 from wese_gpu.models.estimates.scores import assess
 from wese_gpu.models.estimates.series import Finished, finish, has_spread_lines
 from wese_gpu.models.line import amplitudes
 from wese_gpu.models.radar import radar_to_keep
+from wese_gpu.models.steps import echoes_of
 from wese_gpu.searching.choosing.ablation import ablation_rows
 from wese_gpu.searching.choosing.amplitude import Growth
 from wese_gpu.searching.choosing.choice import Candidate, Outcome, best_of

@@ -8,16 +8,11 @@ from wese_gpu.core import equations
 from wese_gpu.core.equations import Smoothing
 from wese_gpu.echo.records import RecordSet
 from wese_gpu.errors import FitError, WeseError
-from wese_gpu.models.base import (
-    KeywordModel,
-    Model,
-    candidates_of,
-    parameter_names,
-    stated_settings,
-)
+from wese_gpu.models.base import KeywordModel, Model, parameter_names, stated_settings
 from wese_gpu.models.ensemble import Ensemble
 from wese_gpu.models.methods import METHODS
 from wese_gpu.models.registry import model_class
+from wese_gpu.models.steps import candidates_of
 from wese_gpu.searching.choosing.amplitude import handicaps
 from wese_gpu.searching.choosing.choice import (
     Outcome,

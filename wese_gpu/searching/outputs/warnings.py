@@ -10,9 +10,10 @@ from wese_gpu.core.grid import samples_of
 from wese_gpu.core.radar_settings import RadarSettings
 from wese_gpu.echo.quality import NO_LINE
 from wese_gpu.echo.records import RecordSet
-from wese_gpu.models.base import estimates_from, features_of, rules_of
+from wese_gpu.models.base import rules_of
 from wese_gpu.models.estimates import flags
 from wese_gpu.models.estimates.scores import failed_skill_tests
+from wese_gpu.models.steps import estimates_from, features_of
 from wese_gpu.searching.choosing.findings import Findings
 from wese_gpu.searching.leaderboard import NEIGHBOURHOOD
 from wese_gpu.searching.rejections import explain_rejections, falling_statistics

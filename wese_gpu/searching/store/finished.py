@@ -8,7 +8,6 @@ import pandas as pd
 from wese_gpu.errors import WeseError
 from wese_gpu.searching.store import run_folder
 from wese_gpu.utils.files import read_json
-from wese_gpu.utils.record_tables import TIME_FORMAT
 
 _REMEDY = "Give the --out folder of a search that has ended; its own command continues one."
 _NUMBERS = ("buoy_hs", "raw", "smoothed", "forward", "hs_low", "hs_high")
@@ -34,9 +33,7 @@ def _read_predictions(path: Path) -> pd.DataFrame:
         with path.open("rb") as file:
             table = pd.read_csv(file, dtype=_TYPES)
         if "time" in table:
-            table["time"] = pd.to_datetime(table.time, format=TIME_FORMAT, utc=True).dt.as_unit(
-                "ms"
-            )
+            table["time"] = pd.to_datetime(table.time, format="ISO8601", utc=True).dt.as_unit("ms")
     except OSError as error:
         raise WeseError(f"Cannot read {path}: {error.strerror}. Check its permissions.") from error
     except (ValueError, TypeError, OverflowError) as error:
