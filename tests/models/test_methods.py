@@ -21,6 +21,7 @@ from wese_gpu import (
     WeseError,
     simulate,
 )
+from wese_gpu.models import steps
 from wese_gpu.models.envelope import variance_relation
 from wese_gpu.models.methods import METHODS
 

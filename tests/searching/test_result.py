@@ -47,9 +47,17 @@ def test_a_folder_that_cannot_be_loaded_says_why_and_its_remedy_works(campaign, 
         SearchResult.load(tmp_path)
     search(campaign, grid=GRID, out=tmp_path, report=False)
     path = tmp_path / "predictions.csv"
-    pd.read_csv(path).assign(buoy_hs="calm").to_csv(path, index=False)
-    with pytest.raises(WeseError, match=r"predictions.csv has been changed.*calm.*own command"):
-        SearchResult.load(tmp_path)
+    table = pd.read_csv(path)
+    for column, value, cause in (
+        ("buoy_hs", "calm", "calm"),
+        ("buoy_hs", None, "no buoy_hs"),
+        ("split", "Train", "split"),
+    ):
+        table.assign(**{column: value}).to_csv(path, index=False)
+        with pytest.raises(
+            WeseError, match=f"predictions.csv has been changed.*{cause}.*own command"
+        ):
+            SearchResult.load(tmp_path)
     search(campaign, grid=GRID, out=tmp_path, report=False)
     np.testing.assert_allclose(SearchResult.load(tmp_path).predictions.buoy_hs, campaign.hs)
 

@@ -3,13 +3,16 @@
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from wese_gpu.echo.quality import BAD_RECORD
 from wese_gpu.errors import WeseError
 from wese_gpu.searching.store import run_folder
 from wese_gpu.utils.files import read_json
 
 _REMEDY = "Give the --out folder of a search that has ended; its own command continues one."
+_SPLITS = ("train", "selection", "holdout", BAD_RECORD)
 _NUMBERS = ("buoy_hs", "raw", "smoothed", "forward", "hs_low", "hs_high")
 _TYPES = {"record": "int64", "fold": "Int64", "fault": str, **dict.fromkeys(_NUMBERS, "float64")}
 
@@ -21,9 +24,7 @@ def read_outputs(folder: Path) -> tuple[dict[str, Any], pd.DataFrame]:
         raise WeseError(f"{folder} is no finished search: it has no {missing[0]}. {_REMEDY}")
     summary = read_json(folder / run_folder.SUMMARY, "a search's summary", _REMEDY)
     predictions = _read_predictions(folder / run_folder.PREDICTIONS)
-    lacking = {"grid", "data", "best"} - summary.keys()
-    lacking |= {"record", "split", "buoy_hs", "smoothed"} - set(predictions)
-    if lacking:
+    if lacking := {"grid", "data", "best"} - summary.keys():
         raise WeseError(f"{folder} has been changed: its files lack {min(lacking)}. {_REMEDY}")
     return summary, predictions
 
@@ -32,6 +33,7 @@ def _read_predictions(path: Path) -> pd.DataFrame:
     try:
         with path.open("rb") as file:
             table = pd.read_csv(file, dtype=_TYPES)
+        _check_predictions(table)
         if "time" in table:
             table["time"] = pd.to_datetime(table.time, format="ISO8601", utc=True).dt.as_unit("ms")
     except OSError as error:
@@ -45,6 +47,16 @@ def _read_predictions(path: Path) -> pd.DataFrame:
     if "fault" in table:
         table["fault"] = table.fault.fillna("")
     return table
+
+
+def _check_predictions(table: pd.DataFrame) -> None:
+    """Raises ``ValueError`` with the cause. A row out of its part would change a comparison."""
+    if lacking := {"record", "split", "buoy_hs", "smoothed"} - set(table):
+        raise ValueError(f"it has no column {min(lacking)}")
+    if not len(table) or not table.split.isin(_SPLITS).all():
+        raise ValueError(f"each row's split must be one of {', '.join(_SPLITS)}")
+    if not np.isfinite(table.buoy_hs).all():
+        raise ValueError("a row has no buoy_hs")
 
 
 def with_later_keys(summary: dict[str, Any]) -> dict[str, Any]:
