@@ -21,7 +21,6 @@ from wese_gpu import (
     WeseError,
     simulate,
 )
-from wese_gpu.models import steps
 from wese_gpu.models.envelope import variance_relation
 from wese_gpu.models.methods import METHODS
 
@@ -41,7 +40,7 @@ HS = np.random.default_rng(0).uniform(0.8, 3, 50)
 
 @pytest.fixture(params=MODELS, ids=lambda model: type(model).__name__)
 def model(request):
-    return steps.clone(request.param).set_params(smoother="exponential", smoothing=3)
+    return base.clone(request.param).set_params(smoother="exponential", smoothing=3)
 
 
 def test_every_method_is_among_these():
@@ -86,10 +85,10 @@ def test_scikit_learns_conventions(model):
     with pytest.raises(exceptions.NotFittedError) as caught:
         model.predict(SEA.iq)
     assert isinstance(caught.value, WeseError) and base.is_regressor(model)
-    by_ours = steps.clone(model).fit(iq=SEA.iq, hs=SEA.hs).predict(iq=SEA.iq)
+    by_ours = base.clone(model).fit(iq=SEA.iq, hs=SEA.hs).predict(iq=SEA.iq)
     np.testing.assert_array_equal(model.fit(X=SEA.iq, y=SEA.hs).predict(X=SEA.iq), by_ours)
     with pytest.raises(exceptions.NotFittedError):
-        steps.clone(model).predict_raw(SEA.iq)
+        base.clone(model).predict_raw(SEA.iq)
     with pytest.raises(TypeError):
         model.fit(SEA.iq, SEA.hs, X=SEA.iq)
     splits = model_selection.TimeSeriesSplit(2)
