@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 import threadpoolctl
 
+from tests.columns import SETTINGS
 from tests.core.backends.test_cuda import broken
 from wese_gpu import WESE, Campaign, Grid, Scorer, WeseError, search
 from wese_gpu.core import equations
@@ -27,8 +28,6 @@ GRID = Grid(
     smoothers="exponential,average",
     smoothing=(1, 4),
 )
-SETTINGS = ["representation", "statistic", "window", "step", "samples", "ridge"]
-SETTINGS += ["smoother", "smoothing"]
 
 
 @pytest.fixture

@@ -135,6 +135,9 @@ def test_a_robust_run_continues_to_the_same_ensemble(release, wese, tmp_path, na
         if column in before:
             before.loc[held_out, column] = predicted[source]
     pd.testing.assert_frame_equal(new[before.columns], before, rtol=1e-6, atol=1e-6)
+    errors = (predicted.hs - before.buoy_hs)[held_out]
+    rmse = np.sqrt(np.mean(errors**2))
+    assert summary["comparison"][0]["holdout_rmse"] == pytest.approx(rmse, abs=1e-6)
     for row, stored in zip(summary["comparison"], old["comparison"], strict=True):
         # Its curve is inverted by interpolation, between other points than then.
         within = 1e-5 if row["name"] == "envelope" else 1e-6

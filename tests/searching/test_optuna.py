@@ -1,19 +1,10 @@
 import optuna
 import pytest
 
+from tests.columns import SETTINGS
 from wese_gpu import Grid, WeseError, search
 
 GRID = Grid(windows=(4, 8, 32), steps=(1, 3), samples="8:128:12", ridge=(0, 1e-3), smoothing="1:3")
-SETTINGS = [
-    "representation",
-    "statistic",
-    "window",
-    "step",
-    "samples",
-    "ridge",
-    "smoother",
-    "smoothing",
-]
 
 
 def sample(campaign, budget, grid=GRID, **settings):

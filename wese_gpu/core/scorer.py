@@ -155,10 +155,10 @@ class Scorer:
         so that no backend takes the families that it has kept for the new function's.
         """
         for probe in probes_of(representations, self._length, windows):
-            registry, before = REGISTRIES[probe.kind], self._probes.get((probe.kind, probe.name))
+            registry, before = REGISTRIES[probe.kind], self._probes.get(probe.key)
             if before and not before.agrees_with(probe):
                 registry.register(probe.name, registry.get(probe.name).function)
-            self._probes[probe.kind, probe.name] = probe
+            self._probes[probe.key] = probe
 
     def _run(self, batches: Iterable[Batch], fits: int) -> Iterator[tuple[Batch, Scores]]:
         """The scores of batches that hold so many fits, in order, from all the workers."""

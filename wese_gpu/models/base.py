@@ -365,7 +365,7 @@ def rows_of(
 ) -> HourTable:
     """What each record gives on its own. ``is_real`` says that one channel is no fault."""
     has_line, snr, line_depth = model._echoes(records)
-    channels = 1 if is_real else radar_of(model).channels or 2
+    channels = 1 if is_real else channels_of(model)
     measures = quality.measure(records.iq, has_line, channels)
     raw = _raw_unless_bad(model, records, measures.fault != "")
     if model.reads_spectrum and has_line is not None:
@@ -389,6 +389,11 @@ def rules_of(model: Model) -> Rules:
 def radar_of(model: Model) -> RadarSettings:
     """All that it knows of its radar: from its training records, or else from its own settings."""
     return RadarSettings.from_dict(model.radar_).or_else(RadarSettings.of(model))
+
+
+def channels_of(model: Model) -> int:
+    """1 if its training records were a real signal, and otherwise 2."""
+    return radar_of(model).channels or 2
 
 
 def content_of(model: Model) -> Content:

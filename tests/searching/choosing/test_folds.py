@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from sklearn.model_selection import TimeSeriesSplit
 
+from tests.columns import FIT
 from tests.core.backends.hard_cases import plain
 from wese_gpu import WESE, Campaign, Grid, Protocol, WeseError, search, simulate
 from wese_gpu.core import equations
@@ -25,7 +26,6 @@ GRID = Grid(
     smoothers="average,exponential",
     smoothing=(1, 4),
 )
-FIT = ["representation", "statistic", "window", "step", "samples", "ridge"]
 ROBUST = {"folds": 3, "ensemble": 4, "refit": True, "train": 30}
 SEA = simulate(samples=128, hs=2 + 1.5 * np.sin(np.arange(100) / 3), stray=True)
 

@@ -7,18 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tests.columns import SETTINGS
 from wese_gpu import Campaign, Grid, compare, search, simulate
-
-COLUMNS = (
-    "representation",
-    "statistic",
-    "window",
-    "step",
-    "samples",
-    "ridge",
-    "smoother",
-    "smoothing",
-)
 
 AXES = {"windows": "8,16", "samples": "64:896:104", "smoothing": "2,7,30", "ridge": "0,1e-3"}
 
@@ -41,7 +31,7 @@ def runs(tmp_path_factory):
 def relative(run):
     table, rows = pd.read_parquet(run / "results.parquet"), pd.read_csv(run / "predictions.csv")
     spread = np.std(rows.buoy_hs[rows.split == "selection"].to_numpy())
-    return table.set_index(list(COLUMNS)).rmse, spread
+    return table.set_index(SETTINGS).rmse, spread
 
 
 def joined_best(runs):
@@ -51,14 +41,14 @@ def joined_best(runs):
         .dropna()
         .mean(axis=1)
     )
-    return dict(zip(COLUMNS, mean.idxmin(), strict=True)), mean.min()
+    return dict(zip(SETTINGS, mean.idxmin(), strict=True)), mean.min()
 
 
 @pytest.mark.parametrize("chosen", [(0, 1), (2, 0, 1), (0, 1, 2, 3)])
 def test_it_gives_what_a_plain_join_does(wese, runs, chosen):
     runs = [runs[i] for i in chosen]
     found, (best, score) = wese.json("compare", *runs), joined_best(runs)
-    assert {key: found["best"][key] for key in COLUMNS} == best
+    assert {key: found["best"][key] for key in SETTINGS} == best
     assert found["best"]["relative_rmse"] == pytest.approx(score) and not found["pairs"]
     for run, entry in zip(runs, found["left_out"], strict=True):
         theirs, own = joined_best([other for other in runs if other != run])[0], relative(run)[0]

@@ -55,6 +55,11 @@ class Probe(NamedTuple):
             raise ValueError("its record of a function is not whole")
         return cls(kind, str(name), size, values)
 
+    @property
+    def key(self) -> tuple[str, str]:
+        """Which function it is of."""
+        return self.kind, self.name
+
     def agrees_with(self, other: "Probe") -> bool:
         """Whether two results could be one function's."""
         return self.size == other.size and _agree(self.values, other.values)

@@ -65,7 +65,7 @@ class Survey:
 
     def __init__(self, model: SpectralModel, recipe: Recipe, cells: Cells, pool: Executor) -> None:
         self._model, self._recipe, self._cells, self._pool = model, recipe, cells, pool
-        self._radar = RadarSettings.of(model)
+        self._radar, self._channels = RadarSettings.of(model), base.channels_of(model)
         frequency, interval = check_radar(self._radar)
         self._segments = Segments(model.samples_, frequency, interval, model.run_length)
         from_line = np.abs(self._segments.doppler) - bragg.bragg_frequency(frequency)
@@ -127,8 +127,7 @@ class Survey:
         samples = np.hstack(list(runs[:, steering.used])).astype(complex)
         if not np.isfinite(samples).all():
             samples[...] = 0
-        channels = base.radar_of(self._model).channels or 2
-        return quality.levels_and_faults(steering.weights @ samples, channels)
+        return quality.levels_and_faults(steering.weights @ samples, self._channels)
 
     def _estimated(self, steering: _Steering, ranges: Array) -> Floats:
         """(4, ranges, bearings) from (ranges, runs, antennas, chirps); NaN with no sea echo.

@@ -7,7 +7,7 @@ are those that ``wese compare`` would give for two such searches.
 from concurrent.futures import Executor
 from typing import Any
 
-from wese_gpu.core.equations import Variant
+from wese_gpu.core.equations import PAPER, Variant
 from wese_gpu.models.estimates import paired
 from wese_gpu.searching.ablations import changes
 from wese_gpu.searching.choosing.choice import Outcome
@@ -27,7 +27,7 @@ def ablation_rows(
         chosen = choose_wese(job, leaderboard, job.folds, pool, Progress())
         contenders[variant] = _contender(chosen.outcome, job.folds)
         progress.note(f"Fitting each variant's model: {done} of {len(leaders)} are done.")
-    baseline, rows = next(iter(leaders)), []
+    baseline, rows = next(iter(leaders), PAPER), []
     for variant, leaderboard in leaders.items():
         axis = next(iter(changes(baseline, variant)), None)
         ours, theirs = contenders[variant], contenders[baseline]

@@ -107,9 +107,7 @@ def find(
         amplitudes=sizes,
         growth=Growth.of(sizes, job.campaign.hs[: job.split.searched]),
         rows=comparison_rows(outcomes, folds) if job.compare else None,
-        ablation=ablation_rows(job, leaders.by_variant, pool, progress)
-        if leaders.by_variant
-        else None,
+        ablation=ablation_rows(job, leaders.by_variant, pool, progress) or None,
     )
 
 

@@ -102,9 +102,7 @@ def _edited_function(run: FinishedRun, others: Iterable[FinishedRun]) -> str:
     """Which of its functions is not the one that another run had by that name; "" if none."""
     for other in others:
         for ours, theirs in itertools.product(run.probes, other.probes):
-            if (ours.kind, ours.name) == (theirs.kind, theirs.name) and not ours.agrees_with(
-                theirs
-            ):
+            if ours.key == theirs.key and not ours.agrees_with(theirs):
                 return (
                     f"its {ours.kind} {ours.name!r} is another function than that of {other.name}. "
                     "Search both with the same one"

@@ -145,11 +145,11 @@ class RunFolder:
 
     def _check_functions(self, content: Any, probes: list[Probe]) -> None:
         try:
-            stored = {(each.kind, each.name): each for each in map(Probe.from_json, content)}
+            stored = {each.key: each for each in map(Probe.from_json, content)}
         except (KeyError, TypeError, ValueError) as error:
             raise WeseError(f"{self.path / MANIFEST} is damaged. {_REMEDY}") from error
         for probe in probes:
-            before = stored.get((probe.kind, probe.name))
+            before = stored.get(probe.key)
             if before is None or not before.agrees_with(probe):
                 raise FunctionError(
                     f"The {probe.kind} {probe.name!r} has changed since {self.path} was searched, "

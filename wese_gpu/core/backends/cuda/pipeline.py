@@ -12,6 +12,7 @@ from wese_gpu.core import equations
 from wese_gpu.core.backends.contract import Batch, Fold, Problem, Scoring
 from wese_gpu.core.backends.cuda.gram import GramPath, Matrices, smooth_size
 from wese_gpu.core.backends.cuda.source import SHAPE_FIELDS, THREADS, WARP
+from wese_gpu.core.backends.kept import Kept
 from wese_gpu.core.grid import Family
 from wese_gpu.utils.arrays import Floats, Ints
 
@@ -70,15 +71,16 @@ class Pipeline:
         self._cupy, self._problem, self._stage = cupy, problem, stage
         self._scratch, self._gram, self._kernels = scratch, gram, kernels
         self._folds = [Fold(*self._upload(fold)) for fold in problem.folds()]
-        self._scorings: dict[equations.Smoothings, Scoring] = {}  # the latest alone
+        self._scorings = Kept[Scoring](1)
 
     def _upload(self, values: tuple[Any, ...]) -> list[Any]:
         return [self._cupy.asarray(v) if isinstance(v, np.ndarray) else v for v in values]
 
     def _scoring(self, smoothings: equations.Smoothings) -> Scoring:
-        if smoothings not in self._scorings:
-            self._scorings = {smoothings: Scoring(*self._upload(self._problem.scoring(smoothings)))}
-        return self._scorings[smoothings]
+        def upload() -> Scoring:
+            return Scoring(*self._upload(self._problem.scoring(smoothings)))
+
+        return self._scorings.get(smoothings, upload)
 
     def _launch(self, name: str, grid: tuple[int, ...], *args: Any, threads: int = THREADS) -> None:
         # CuPy would pass a Python int as 64 bits; every scalar int in the kernels has 32.
@@ -136,11 +138,8 @@ class Pipeline:
     def score(self, ranking: Ranking, batch: Batch) -> Outputs:
         """Launch a batch that is small enough to be one chunk."""
         counts, ridges, inputs = batch.widths(), batch.ridges, self._scoring(batch.smoothings)
-        fits, folds, smoothings = (
-            (len(ridges), len(counts)),
-            len(self._folds),
-            len(batch.smoothings),
-        )
+        fits, folds = (len(ridges), len(counts)), len(self._folds)
+        smoothings = len(batch.smoothings)
         raw = self._doubles(*fits, len(self._problem.fresh))
         rmse, r, earlier = (self._doubles(*fits, n) for n in (smoothings, smoothings, folds - 1))
         out = Outputs(
