@@ -8,7 +8,7 @@ import numpy as np
 from wese_gpu.core import equations
 from wese_gpu.core.backends.contract import FALLING, SOLVED, Batch, Problem, Scores
 from wese_gpu.core.backends.cuda.device import load_cupy
-from wese_gpu.core.grid import Family
+from wese_gpu.core.grid import Family, Grid, smoothings_of
 from wese_gpu.utils.arrays import Floats
 from wese_gpu.utils.process import one_blas_thread
 
@@ -18,7 +18,7 @@ _NONE = np.empty((1, 1, 0))
 class Baseline:
     """A loop over fits, with the descriptors computed beforehand and all W scored at once.
 
-    The batches must share their smoothings. By default each fit is ``np.sort`` and
+    The batches must be of the paper's grid. By default each fit is ``np.sort`` and
     ``np.linalg.lstsq``: the NumPy baseline.
     """
 
@@ -30,7 +30,7 @@ class Baseline:
         self._smoothers = np.array(
             [
                 np.transpose([equations.smooth(i, *choice, problem.fresh) for i in impulses])
-                for choice in batches[0].smoothings
+                for choice in smoothings_of(Grid())
             ]
         )
 
