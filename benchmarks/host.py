@@ -50,7 +50,7 @@ def driver_rate(campaign: Campaign, keep: str) -> float:
     )
     with (
         tempfile.TemporaryDirectory() as path,
-        claim(Path(path), job.identity(), False) as folder,
+        claim(Path(path), job.manifest(), False) as folder,
         closing(Threads("stand-in", lambda: stand_in(job.problem), 1)) as executor,
     ):
         executor.warm_up()

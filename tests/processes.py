@@ -1,9 +1,13 @@
 """Real ``wese`` processes, for the tests that kill them."""
 
+import re
+import shlex
 import subprocess
 import sys
 import time
 from contextlib import contextmanager
+
+from wese_gpu.searching.store.units import Units
 
 
 def wait_for(condition, seconds=120):
@@ -14,11 +18,8 @@ def wait_for(condition, seconds=120):
 
 
 def units(out):
-    """Each stored unit, with what would change if it were written again."""
-    return {
-        path.name: (path.stat().st_ino, path.stat().st_mtime_ns)
-        for path in out.glob("units/[!.]*.npz")
-    }
+    """The names of the stored units, the oldest first."""
+    return Units(out).names()
 
 
 @contextmanager
@@ -34,3 +35,26 @@ def under_way(out, *arguments):
             yield process
         finally:
             process.kill()
+
+
+def stop_at(fits):
+    """A ``progress`` that interrupts a search in this process, once so many fits are stored."""
+
+    def progress(done, total):
+        if done >= fits:
+            raise KeyboardInterrupt
+
+    return progress
+
+
+def snapshot(folder):
+    """Everything in a folder, with what would change if it were written to."""
+    return {
+        path: (path.stat().st_mtime_ns, path.is_file() and path.read_bytes())
+        for path in (folder, *folder.rglob("*"))
+    }
+
+
+def advised(text):
+    """The words, after ``wese``, of the search that ends a line of this text."""
+    return shlex.split(re.findall(r"wese (search .*)", text)[-1])

@@ -2,17 +2,21 @@
 
 import json
 import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
+import optuna
 import pandas as pd
 import pytest
 import xarray
 
 from tests.hourly.tables import table_in
+from tests.processes import snapshot
 from tests.released.record import (
     AUTO,
     FLAGS,
+    GRID,
     METHODS,
     OPTUNA,
     ROBUST,
@@ -20,7 +24,9 @@ from tests.released.record import (
     write_sea_files,
     write_sort_files,
 )
-from wese_gpu import WESE, SearchResult, beamform, read_campaign, read_radar, simulate
+from wese_gpu import WESE, Grid, SearchResult, beamform, read_campaign, read_radar, search, simulate
+from wese_gpu.searching.store.log import Log
+from wese_gpu.searching.store.units import Units
 
 HERE = Path(__file__).parent
 V2, V3, V4 = HERE / "v2", HERE / "v3", HERE / "v4"
@@ -97,6 +103,50 @@ def test_a_run_continues_to_the_same_results(release, wese, tmp_path, name, resu
         same_table(out / "predictions.csv", release / "finished/predictions.csv", pd.read_csv)
     assert summary["holdout"]["rmse"] == pytest.approx(old["holdout"]["rmse"])
     assert keys_of(summary) >= keys_of(old | {"versions": None})
+
+
+@pytest.mark.parametrize(("name", "stored"), [("finished", 96), ("half", 48), ("optuna", 30)])
+def test_a_run_shows_its_status_and_lends_its_fits_unchanged(release, wese, tmp_path, name, stored):
+    source = shutil.copytree(release / name, tmp_path / "source")
+    before = snapshot(source)
+    status = wese.json("status", source)
+    assert (status["done"], status["fits"]) == (stored, 30 if name == "optuna" else 96)
+    summary = wese.json(*search_in(release, tmp_path / "run"), "--from", source)
+    assert summary["resumed_fits"] == stored and snapshot(source) == before
+    same_table(tmp_path / "run/results.parquet", release / "finished/results.parquet")
+    if name != "half":
+        old = json.loads((source / "summary.json").read_text())
+        assert status["best"] == old["best"] and status["seconds"] == old["seconds"]
+
+
+@since_ensembles
+def test_a_robust_run_lends_its_choices_before_each_fold(release, wese, tmp_path):
+    old = json.loads((release / "robust/summary.json").read_text())
+    summary = wese.json(*search_in(release, tmp_path), *ROBUST, "--from", release / "robust")
+    assert summary["resumed_fits"] == old["fits"] and summary["ensemble"] == old["ensemble"]
+    assert summary["forward"]["rmse"] == pytest.approx(old["forward"]["rmse"], abs=1e-6)
+
+
+@pytest.mark.parametrize("failing", ["store", "flush"])
+def test_a_migration_that_is_cut_short_loses_nothing(release, wese, tmp_path, monkeypatch, failing):
+    out = shutil.copytree(release / "finished", tmp_path / "run")
+    with monkeypatch.context() as patch:
+        patch.setattr(Units if failing == "store" else Log, failing, lambda *_: sys.exit(137))
+        wese(*search_in(release, out), code=137)
+    summary = wese.json(*search_in(release, out))
+    old = json.loads((release / "finished/summary.json").read_text())
+    assert summary["resumed_fits"] == 96 and summary["seconds"] == old["seconds"]
+    assert [path.name for path in (out / "units").iterdir()] == ["main"]
+
+
+def test_a_stored_study_of_floats_continues_under_a_users_sampler(release, tmp_path):
+    out = shutil.copytree(release / "optuna", tmp_path / "run")
+    stated = (out / "run.json").read_text()
+    (out / "run.json").write_text(stated.replace('"default"', '"TPESampler"'))
+    settings = {"grid": Grid(**GRID), "holdout": 6, "strategy": "optuna", "seed": 2, "out": out}
+    campaign, sampler = read_campaign(release / "campaign.npz"), optuna.samplers.TPESampler(seed=0)
+    summary = search(campaign, budget=50, sampler=sampler, report=False, **settings).summary
+    assert (summary["resumed_fits"], summary["fits"]) == (30, 50)
 
 
 def test_every_run_folder_loads(release):

@@ -1,5 +1,6 @@
 import optuna
 import pytest
+from optuna.storages.journal import JournalFileBackend, JournalStorage
 
 from tests.columns import SETTINGS
 from wese_gpu import Grid, WeseError, search
@@ -72,3 +73,29 @@ def test_the_budget_can_be_raised_but_not_the_seed_changed(campaign, tmp_path):
     assert (summary["resumed_fits"], summary["fits"]) == (25, 60)
     with pytest.raises(WeseError, match="--seed"):
         sample(campaign, 60, out=tmp_path, seed=9)
+
+
+def study_in(out):
+    storage = JournalStorage(JournalFileBackend(str(out / "study.log")))
+    return optuna.load_study(study_name="wese", storage=storage)
+
+
+@pytest.mark.parametrize("samples", ["8:128:12", "8,9,40,128", None])
+def test_the_study_has_the_integers_of_the_fits_that_were_scored(campaign, tmp_path, samples):
+    grid = Grid(windows=(4, 8, 32), steps=(2, 6), starts="0:8:4", samples=samples, ridge=(0, 1e-3))
+    result = sample(campaign, 50, grid, out=tmp_path)
+    study, numbers = study_in(tmp_path), ["window", "step", "start", "samples"]
+    assert [study.best_params[key] for key in numbers] == [result.best[key] for key in numbers]
+    tried = {tuple(trial.params[key] for key in numbers) for trial in study.trials}
+    assert tried == set(map(tuple, result.table[numbers].to_numpy().tolist()))
+    assert {type(value) for trial in study.trials for value in trial.params.values()} == {str, int}
+
+
+@pytest.mark.filterwarnings("ignore:.*experimental")
+@pytest.mark.parametrize("budgets", [[36], [10, 36]], ids=["at once", "continued"])
+def test_brute_force_goes_through_the_grid(campaign, tmp_path, budgets):
+    grid = Grid(statistics="std,var", windows=(4, 8, 32), samples="64,128")
+    for budget in budgets:
+        sampler = optuna.samplers.BruteForceSampler(seed=0)
+        result = sample(campaign, budget, grid, sampler=sampler, out=tmp_path)
+    assert result.table.equals(search(campaign, grid=grid).table)

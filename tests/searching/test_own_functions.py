@@ -192,9 +192,9 @@ def test_a_missing_or_edited_function_is_refused_and_nothing_is_imported(wese, n
     predicting = ("predict", tmp_path / "run", native, "--out", tmp_path / "hs.csv", "--overwrite")
     assert "--define FILE.py" in wese.refuses(*searching)
     first = wese.json(*searching, *definitions(2))
-    for name in ("model.json", "run.json"):
+    for name, version in (("model.json", 6), ("run.json", 7)):
         stored = (tmp_path / "run" / name).read_text()
-        assert json.loads(stored)["format_version"] == 6 and "mine" not in stored
+        assert json.loads(stored)["format_version"] == version and "mine" not in stored
 
     forget()
     assert re.search("needs the representation 'steps'.*--define", wese.refuses(*predicting))

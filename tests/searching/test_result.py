@@ -15,7 +15,8 @@ GRID = Grid(statistics="std", windows=8, samples=(64, 128), ridge=1e-3, smoothin
 def test_every_flag_is_a_keyword_an_axis_or_a_readers_option():
     flags = {parameter.name for parameter in main.commands["search"].params}
     keywords = {*inspect.signature(search).parameters, *inspect.signature(Grid).parameters}
-    assert flags - keywords - set(options.READING) == {"radar", "buoy", "as_json", "define"}
+    commands_alone = {"radar", "buoy", "as_json", "define", "dry_run", "shard"}
+    assert flags - keywords - set(options.READING) == commands_alone
 
 
 def test_keywords_take_the_place_of_the_protocols_settings(campaign):

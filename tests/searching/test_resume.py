@@ -1,5 +1,4 @@
-import errno
-import os
+import re
 import signal
 
 import numpy as np
@@ -8,14 +7,24 @@ import pandas as pd
 import pytest
 from optuna.storages.journal import JournalFileBackend, JournalStorage
 
-from tests.processes import under_way, units
+from tests.processes import stop_at, under_way, units
 from wese_gpu import Grid, WeseError, search, simulate
+from wese_gpu.core import planning
+from wese_gpu.searching.status import status_of
+from wese_gpu.searching.store.log import Log
+from wese_gpu.searching.store.units import Units
 
 GRID = Grid(windows=(8, 16), samples="16:128:16")
 
 
 def results(out):
     return pd.read_parquet(out / "results.parquet")
+
+
+def fits_of_units(out):
+    stored = Units(out)
+    each = map(stored.load, stored.names())
+    return [unit["least" if "least" in unit else "status"].size for unit in each]
 
 
 def trials(out):
@@ -43,7 +52,7 @@ def test_sigkill_loses_nothing(wese, command, tmp_path, strategy):
     with under_way(out, *command, out, *strategy, "--threads", 1) as process:
         process.send_signal(signal.SIGSTOP)
         assert "Another search" in wese.refuses(*command, out, *strategy, "--overwrite")
-    kept = units(out)
+    kept, stopped = units(out), wese.json("status", out)
     assert not (out / "results.parquet").exists()
     if strategy:
         with (out / "study.log").open("ab") as journal:
@@ -52,7 +61,11 @@ def test_sigkill_loses_nothing(wese, command, tmp_path, strategy):
         wese.json(*command, folder, *strategy, "--threads", 3) for folder in (out, unbroken)
     )
     assert 0 < resumed["resumed_fits"] < resumed["fits"]
-    assert kept.items() <= units(out).items()
+    assert resumed["resumed_fits"] == stopped["done"] and resumed["fits"] == stopped["fits"]
+    assert units(out)[: len(kept)] == kept
+    killed, later = resumed["scoring"]
+    assert killed == stopped["scoring"][0] and killed["fits"] >= stopped["done"]
+    assert resumed["seconds"] == pytest.approx(killed["seconds"] + later["seconds"])
     assert resumed["forward"] == whole["forward"]
     assert resumed["best"] == whole["best"] and results(out).equals(results(unbroken))
     if strategy:
@@ -69,53 +82,92 @@ def test_a_signal_stops_it_and_says_how_to_go_on(command, tmp_path, number):
 
 
 @pytest.mark.parametrize(
-    "settings", [{}, {"strategy": "optuna", "budget": 60}], ids=["exhaustive", "optuna"]
+    "settings", [{}, {"strategy": "optuna", "budget": 100}], ids=["exhaustive", "optuna"]
 )
-def test_a_torn_file_costs_only_its_unit(campaign, tmp_path, settings):
+def test_damage_costs_only_its_units(campaign, tmp_path, settings, caplog):
     settings |= {"grid": GRID, "out": tmp_path, "report": False}
-    first = search(campaign, **settings).table
-    before = units(tmp_path)
-    torn, flipped, emptied = (tmp_path / "units" / name for name in sorted(before)[1:4])
-    torn.write_bytes(torn.read_bytes()[:-30])
-    content = bytearray(flipped.read_bytes())
-    content[len(content) // 2] ^= 1
-    flipped.write_bytes(content)
-    emptied.write_bytes(b"")
-    assert search(campaign, **settings).table.equals(first)
-    assert {name for name, _ in units(tmp_path).items() - before.items()} == {
-        torn.name,
-        flipped.name,
-        emptied.name,
-    }
+    first, file = search(campaign, **settings), tmp_path / "units/main"
+    fits = fits_of_units(tmp_path)
+    content = bytearray(file.read_bytes())
+    starts = [found.start() for found in re.finditer(b"\x89wese", content)]
+    content[starts[0] + 9] ^= 1  # in a head, so that the next must be looked for
+    content[starts[2] - 20] ^= 1  # among the scores
+    file.write_bytes(content[:-30])
+    lost = fits[0] + fits[1] + fits[-1]
+    assert first.summary["fits"] > lost
+    for scored_again in (lost, 0):
+        again = search(campaign, **settings)
+        assert again.summary["resumed_fits"] == first.summary["fits"] - scored_again
+        assert again.table.equals(first.table) and "damaged" in caplog.text
 
 
-def test_a_full_disk_costs_only_its_unit(campaign, tmp_path, monkeypatch):
-    replace = os.replace
+def test_a_log_cut_anywhere_keeps_its_whole_entries_and_takes_more(tmp_path):
+    log, sizes = Log(tmp_path / "log"), []
+    for name in "ab":
+        log.append(name, {"values": np.full((2, 3), ord(name))})
+        sizes.append(log.size)
+    whole = log.path.read_bytes()
+    for size in range(len(whole) + 1):
+        log.path.write_bytes(whole[:size])
+        Log(log.path).append("c", {"values": np.full((2, 3), ord("c"))})
+        again = Log(log.path)
+        assert list(again) == [*"ab"[: np.searchsorted(sizes, size, "right")], "c"]
+        assert all((again.read(name)["values"] == ord(name)).all() for name in again)
 
-    def fill_up(*paths):
-        if len(units(tmp_path)) == 5:
-            raise OSError(errno.ENOSPC, "full")
-        replace(*paths)
 
-    with monkeypatch.context() as patch:
-        patch.setattr(os, "replace", fill_up)
-        with pytest.raises(WeseError, match=r"No space left.*same command again"):
-            search(campaign, grid=GRID, out=tmp_path)
-    assert not list(tmp_path.rglob("*.partial"))
+def test_a_full_disk_costs_only_its_unit(campaign, tmp_path):
+    resource = pytest.importorskip("resource")
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+
+    def fill_up(done, total):
+        if done == 5 * 8:
+            room = (tmp_path / "units/rows").stat().st_size + 100
+            resource.setrlimit(resource.RLIMIT_FSIZE, (room, before[1]))
+
+    try:
+        with pytest.raises(WeseError, match=r"Cannot write.*same command again"):
+            search(campaign, grid=GRID, out=tmp_path, progress=fill_up)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
     resumed = search(campaign, grid=GRID, out=tmp_path, report=False)
-    assert resumed.summary["resumed_fits"] == 5 * 8 and resumed.table.equals(
-        search(campaign, grid=GRID).table
+    assert resumed.summary["resumed_fits"] == 5 * 8
+    assert resumed.table.equals(search(campaign, grid=GRID).table)
+
+
+def test_another_backend_continues_and_each_keeps_its_time(campaign, tmp_path, emulate):
+    def run(backend):
+        return search(campaign, grid=GRID, out=tmp_path, report=False, backend=backend)
+
+    with pytest.raises(KeyboardInterrupt):
+        search(campaign, grid=GRID, out=tmp_path, backend="cpu", progress=stop_at(16 * 8))
+    emulate()
+    mixed = run("cuda")
+    runs = [(each["backend"], each["fits"]) for each in mixed.summary["scoring"]]
+    assert runs == [("cpu", 16 * 8), ("cuda", 16)] and mixed.summary["backend"] == "cpu+cuda"
+    on_cpu = search(campaign, grid=GRID, backend="cpu").table
+    pd.testing.assert_frame_equal(mixed.table, on_cpu, rtol=0, atol=1e-6)
+    again = run("cpu").summary
+    assert all(
+        again[key] == mixed.summary[key] for key in ("seconds", "scoring", "backend", "gram")
     )
 
 
-def test_another_backend_continues(campaign, tmp_path, emulate):
-    on_cpu = search(campaign, grid=GRID, out=tmp_path, report=False, backend="cpu").table
-    for name in sorted(units(tmp_path))[:2]:
-        (tmp_path / "units" / name).unlink()
-    emulate()
-    mixed = search(campaign, grid=GRID, out=tmp_path, report=False, backend="cuda")
-    assert mixed.summary["fits"] - mixed.summary["resumed_fits"] == 16
-    pd.testing.assert_frame_equal(mixed.table, on_cpu, rtol=0, atol=1e-6)
+def test_a_folder_has_few_files_however_many_units(campaign, tmp_path):
+    grid = Grid(windows="2:41", steps="1:3", samples=64, smoothing="2,3")
+    with pytest.raises(KeyboardInterrupt):
+        search(campaign, grid=grid, out=tmp_path, progress=stop_at(1050))
+    assert len(units(tmp_path)) == 1050 and len(list(tmp_path.rglob("*"))) < 10
+
+
+def test_units_that_were_cut_otherwise_still_count(campaign, tmp_path, monkeypatch):
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(planning, "_UNIT_SCORES", 3 * 29)
+        search(campaign, grid=GRID, out=tmp_path, progress=stop_at(50))
+    stored = status_of(tmp_path)["done"]
+    resumed = search(campaign, grid=GRID, out=tmp_path, report=False)
+    assert stored % 8 and resumed.summary["resumed_fits"] == stored
+    assert resumed.table.equals(search(campaign, grid=GRID).table)
+    assert status_of(tmp_path)["done"] == resumed.summary["fits"]  # though some are stored twice
 
 
 def test_scores_are_stored_once_and_a_lost_table_is_made_again(campaign, tmp_path):

@@ -83,7 +83,7 @@ def test_a_folder_is_refused_for_other_steps(wese, native, tmp_path):
     said = wese(*command, "--intercepts", "yes,no", "--overwrite").stdout
     assert "An intercept" in said and "Ablation" in (tmp_path / "run/report.html").read_text()
     assert "--intercepts (no,yes there, no now)" in wese.refuses(*command)
-    assert json.loads((tmp_path / "run/run.json").read_text())["format_version"] == 6
+    assert json.loads((tmp_path / "run/run.json").read_text())["format_version"] == 7
     for flag in ("--starts=-1", "--ranks=some", "--compensations=cubic", "--intercepts=1"):
         assert flag.partition("=")[0] in wese.refuses(*command, flag)
 

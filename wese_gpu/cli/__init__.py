@@ -8,7 +8,16 @@ import gc
 
 import click
 
-from wese_gpu.cli import beamforming, comparing, data, machine, mapping, predicting, searching
+from wese_gpu.cli import (
+    beamforming,
+    comparing,
+    data,
+    machine,
+    mapping,
+    predicting,
+    searching,
+    sweeping,
+)
 from wese_gpu.cli.terminal import Commands
 from wese_gpu.version import __version__
 
@@ -34,6 +43,7 @@ atexit.register(gc.freeze)
 for _command in (
     searching.search,
     searching.demo,
+    sweeping.status,
     data.simulate,
     beamforming.beamform,
     data.inspect,

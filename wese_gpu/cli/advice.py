@@ -11,7 +11,8 @@ import click
 from wese_gpu.utils.text import SAME_FOLDER, SAME_SEARCH
 
 TYPED = "wese.typed"  # where the context keeps the command's words
-_RERUN = re.compile(re.escape(SAME_SEARCH) + r"((?: --[a-z-]+ [\w-]+)+)")
+OUT = "wese.out"  # and its run folder
+_RERUN = re.compile(re.escape(SAME_SEARCH) + r"((?: --[a-z-]+ [\w+-]+(?:[,:.][\w+-]+)*)+)")
 
 
 def spell_out(text: str) -> str:
@@ -20,14 +21,35 @@ def spell_out(text: str) -> str:
         return text
 
     def command(found: re.Match[str]) -> str:
-        words, changes = context.meta[TYPED], found[1].split()
-        for flag in (*changes[::2], "--method"):  # a protocol brings its own method
-            words = _without(words, flag)
-        out = str(context.params.get("out") or "run")
+        changes = found[1].split()
+        replaced = [flag for flag in changes[::2] if flag != "--from"]
+        if "--protocol" in replaced:  # which brings its own method, and another split
+            replaced += ["--method", "--from"]
+        out = str(context.meta.get(OUT) or "run")
         changes = [word.replace(SAME_FOLDER, out) for word in changes]
-        return as_command(*(word for word in words if word != "--overwrite"), *changes)
+        return as_command(*_typed_without(context, replaced), *changes)
 
     return _RERUN.sub(command, text)
+
+
+def to_join(shard_folder: Path) -> str:
+    """How to join this shard with the others, which are taken to lie beside it."""
+    words = _typed_without(click.get_current_context(), ["--shard", "--out"])
+    shards = shard_folder.parent
+    joined = (
+        shards / "joined"
+        if shards.name in ("", "..")
+        else shards.with_name(f"{shards.name}-joined")
+    )
+    command = as_command(*words, "--from", str(shards), "--out", str(joined))
+    return f"Once all have ended, join them, with --from for the folder that they are in: {command}"
+
+
+def _typed_without(context: click.Context, flags: list[str]) -> list[str]:
+    words = [word for word in context.meta[TYPED] if word != "--overwrite"]
+    for flag in flags:
+        words = _without(words, flag)
+    return words
 
 
 def as_command(*words: str) -> str:

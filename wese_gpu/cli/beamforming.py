@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from wese_gpu.cli import options, terminal
+from wese_gpu.cli.progress import shown
 from wese_gpu.errors import WeseError
 
 
@@ -56,7 +57,7 @@ def beamform(
         raise WeseError(f"--out: {out} would be the picture's name. End it in .npz.")
     if plot:
         options.check_free(plot, overwrite)
-    with terminal.progress("records") as progress:
+    with shown("records") as progress:
         beam = wese_gpu.beamform(folder, plot=plot, progress=progress, **settings)
     beam.save(out)
     records, samples = beam.iq.shape

@@ -6,6 +6,7 @@ from typing import Any, Literal
 import click
 
 from wese_gpu.cli import advice, options, terminal
+from wese_gpu.cli.progress import shown
 from wese_gpu.errors import WeseError
 
 _HEADER = (
@@ -101,7 +102,7 @@ def _simulate_site(out: Path, hours: int, seed: int, overwrite: bool) -> None:
     if out.exists() and not (out.is_dir() and (overwrite or not any(out.iterdir()))):
         raise WeseError(f"{out} exists. Choose another folder, or pass --overwrite.")
     site = Site(hours, seed)
-    with terminal.progress("hours") as progress, writing(out):
+    with shown("hours") as progress, writing(out):
         for earlier in out.glob("sort/*_sim.SORT"):
             earlier.unlink()
         site.write(out, progress)

@@ -12,14 +12,14 @@ from wese_gpu.utils.process import loading_in_background
 
 @contextmanager
 def head_start(
-    out: Path, backend: str, report: bool = True, devices: Any = None, scheduler: Any = None
+    out: Path | None, backend: str, report: bool = True, devices: Any = None, scheduler: Any = None
 ) -> Iterator[None]:
     """Get the report's painter ready, and compile a GPU's kernels, by the command's flags."""
     with ExitStack() as stack:
         if report:
             stack.enter_context(painter.standing_by)
         # A finished folder may have nothing left to score, and must then touch no GPU.
-        is_finished = (out / "results.parquet").exists()
+        is_finished = out is not None and (out / "results.parquet").exists()
         device = "0" if devices is None else str(devices).strip("[](), ")
         if backend != "cpu" and scheduler is None and device.isdecimal() and not is_finished:
             stack.enter_context(loading_in_background(partial(_compile, int(device)), "wese-early"))

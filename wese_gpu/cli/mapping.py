@@ -6,6 +6,7 @@ from pathlib import Path
 import click
 
 from wese_gpu.cli import options, terminal
+from wese_gpu.cli.progress import shown
 from wese_gpu.report import painter
 from wese_gpu.utils.process import few_collections
 
@@ -43,7 +44,7 @@ def map_sea(
         from wese_gpu.utils.environment import available_cores
 
         loaded, threads = model_at(model), threads or available_cores()
-        with nullcontext() if quiet else terminal.progress("hours") as progress:
+        with nullcontext() if quiet else shown("hours") as progress:
             mapped = update_map(loaded, folder, out, threads, files, timezone, progress)
     ranges, bearings = mapped.cells.shape
     if as_json:

@@ -4,17 +4,19 @@ import logging
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
+from time import perf_counter
 from typing import Any
 
 import click
 
-from wese_gpu.cli import advice, options, terminal
+from wese_gpu.cli import advice, options, progress, sweeping, terminal
 from wese_gpu.cli.defining import define
 from wese_gpu.cli.head_start import head_start
 from wese_gpu.models.methods import METHODS
 from wese_gpu.report import sentences, tables
 from wese_gpu.report.sentences import Summary
 from wese_gpu.utils.process import few_collections
+from wese_gpu.utils.shards import Shard
 
 _AXES = {
     "representations": ("I,Q,envelope", "Signals; also power, log-envelope and your own"),
@@ -56,6 +58,7 @@ _CHOOSING = ("method", "folds", "ensemble", "refit", "train", "holdout", "scale"
 _GROUPS = {
     "Choosing and scoring the model": (*_CHOOSING, "amplitude", "compare"),
     "WESE's grid": (*_AXES, "define", "strategy", "budget", "seed", "keep"),
+    "Large sweeps": ("dry_run", "from_runs", "shard"),
     "Where it runs": ("backend", "threads", "devices", "scheduler"),
 }
 
@@ -66,7 +69,7 @@ _GROUPS = {
 )
 @click.argument("radar", type=options.PATH)
 @options.buoy
-@click.option("--out", type=options.PATH, required=True, metavar="DIR", help="The run folder.")
+@click.option("--out", type=options.PATH, metavar="DIR", help="The run folder.  [required]")
 @_protocol
 @_method
 @_grid
@@ -116,6 +119,20 @@ _GROUPS = {
     show_default=True,
     help="best writes a row per fit, at its best smoothing.",
 )
+@click.option(
+    "--dry-run", is_flag=True, help="Write nothing, and estimate the time, memory and disk."
+)
+@click.option(
+    "--from",
+    "from_runs",
+    type=options.PATH,
+    multiple=True,
+    metavar="DIR",
+    help="Take the fits that this run folder, or a folder of them, has scored. It may be repeated.",
+)
+@click.option(
+    "--shard", metavar="I/N", help="Score the Ith of N parts of equal cost, and fit no model."
+)
 @options.backend
 @options.threads
 @click.option("--devices", metavar="LIST", help="GPU ids of this node, a worker for each.")
@@ -132,7 +149,9 @@ _GROUPS = {
 @options.overwrite
 @options.as_json
 @options.all_reading
-def search(radar: Path, buoy: options.Paths | None, **flags: Any) -> None:
+def search(
+    radar: Path, buoy: options.Paths | None, dry_run: bool, shard: str | None, **flags: Any
+) -> None:
     """Score WESE's settings, and the other methods, on RADAR, and save the winner in a run folder.
 
     \b
@@ -145,8 +164,15 @@ def search(radar: Path, buoy: options.Paths | None, **flags: Any) -> None:
     A LIST is comma-separated, and a whole number in it may be an inclusive range START:STOP[:STEP].
     The same command on the same folder continues an interrupted search.
     """
-    early = (flags[name] for name in ("out", "backend", "report", "devices", "scheduler"))
-    with terminal.interruptible(_advice(flags["out"])), head_start(*early), few_collections():
+    started, out = perf_counter(), flags["out"]
+    if out is None and not dry_run:
+        raise click.MissingParameter(param_hint="'--out'", param_type="option")
+    _remember(out)
+    part = None if shard is None else Shard.parse(shard)
+    draws = flags["report"] and not (dry_run or part)
+    early = head_start(out, flags["backend"], draws, flags["devices"], flags["scheduler"])
+    on_stop = "Nothing was written." if dry_run else _advice(out)
+    with terminal.interruptible(on_stop), early, few_collections():
         from wese_gpu import Grid, Protocol
         from wese_gpu.readers import load_campaign
 
@@ -156,7 +182,13 @@ def search(radar: Path, buoy: options.Paths | None, **flags: Any) -> None:
         Grid(**axes)  # a typo must not wait for the reading
         campaign = load_campaign(radar, buoy, **options.take(flags, options.READING))
         grid = protocol.grid(campaign.iq.shape[1], **axes)
-        _run(campaign, _show_all, grid=grid, protocol=protocol, overwrite_iq=True, **flags)
+        flags |= {"grid": grid, "protocol": protocol, "overwrite_iq": True}
+        if dry_run:
+            sweeping.dry_run(campaign, part, started, **flags)
+        elif part:
+            sweeping.score_shard(campaign, part, **flags)
+        else:
+            _run(campaign, _show_all, **flags)
 
 
 @click.command(short_help="Run a search on a simulated campaign.")
@@ -179,6 +211,7 @@ def demo(out: Path | None, full: bool, protocol: str, echo: Any, **flags: Any) -
     choices = ["full"] if full else []
     choices += [choice for choice in (protocol, echo) if choice not in ("paper", "proportional")]
     out = out or _demo_folder("-".join(["wese-demo", *choices]))
+    _remember(out)
     with terminal.interruptible(_advice(out)), ExitStack() as stack:
         stack.enter_context(head_start(out, flags["backend"]))
         from wese_gpu import Grid, simulation
@@ -226,6 +259,11 @@ def _advice(out: Path) -> str:
     return f"To continue in {out}, run the same command again, without --overwrite."
 
 
+def _remember(out: Path | None) -> None:
+    """Advice names the folder even in an error, which is printed once the command has returned."""
+    click.get_current_context().meta[advice.OUT] = out
+
+
 def _show_all(summary: Summary) -> None:
     for table in (*tables.model_tables(summary), *tables.search_tables(summary)):
         terminal.print_table(table)
@@ -248,8 +286,8 @@ def _run(campaign: Any, show: Callable[[Summary], None], as_json: bool, **settin
         (terminal.print_json if as_json else show)(result.summary)
 
     with ExitStack() as stack:
-        progress = stack.enter_context(terminal.progress())
-        result = wese_gpu.search(campaign, progress=progress, found=found, **settings)
+        display = stack.enter_context(progress.shown())
+        result = wese_gpu.search(campaign, progress=display, found=found, **settings)
     if not as_json:
         report = ": open report.html there." if settings.get("report", True) else "."
         terminal.say(f"Written to {settings['out']}{report}")

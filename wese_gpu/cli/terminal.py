@@ -5,8 +5,7 @@ import os
 import signal
 import sys
 import threading
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -20,7 +19,6 @@ from wese_gpu.report.tables import TextTable
 from wese_gpu.utils.files import printable, to_json
 
 _GRACE_SECONDS = 4
-_LOG_SECONDS = 15
 
 
 def say(text: str, err: bool = False) -> None:
@@ -88,7 +86,7 @@ class Commands(click.Group):
         finally:
             log.removeHandler(handler)
             log.setLevel(level)
-        say(f"Error: {message}", err=True)
+        say(f"Error: {spell_out(message)}", err=True)
         ctx.exit(2)
 
 
@@ -138,57 +136,6 @@ def interruptible(advice: str) -> Iterator[None]:
         for number, handler in before.items():
             if signal.getsignal(number) is stop:
                 signal.signal(number, handler)
-
-
-@contextmanager
-def progress(unit: str = "fits") -> Iterator[Callable[[int, int], None]]:
-    """A bar with the time left on a terminal; in a log, a line every so often."""
-    if not sys.stderr.isatty():
-        yield _ProgressLines(unit)
-        return
-    from rich import progress as bars
-    from rich.console import Console
-
-    columns = (
-        bars.BarColumn(),
-        bars.MofNCompleteColumn(),
-        f"{unit},",
-        bars.TimeRemainingColumn(),
-        "left",
-    )
-    with bars.Progress(
-        *columns,
-        console=Console(stderr=True),
-        transient=True,
-        redirect_stdout=False,
-        speed_estimate_period=300,
-    ) as bar:
-
-        def show(done: int, total: int) -> None:
-            if not bar.task_ids:
-                bar.add_task("", total=total, completed=done)
-            bar.update(bar.task_ids[0], completed=done)
-
-        yield show
-
-
-class _ProgressLines:
-    def __init__(self, unit: str) -> None:
-        self._unit = unit
-        self._start: tuple[float, int] | None = None
-        self._shown = 0.0
-
-    def __call__(self, done: int, total: int) -> None:
-        now = time.monotonic()
-        if self._start is None:
-            self._start, self._shown = (now, done), now
-        elif done > self._start[1] and (now - self._shown >= _LOG_SECONDS or done == total):
-            left = (total - done) * (now - self._start[0]) / (done - self._start[1])
-            click.echo(
-                f"{done:,} of {total:,} {self._unit} ({done / total:.0%}), {left:.0f} s left",
-                err=True,
-            )
-            self._shown = now
 
 
 def print_table(table: TextTable) -> None:

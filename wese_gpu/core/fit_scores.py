@@ -1,13 +1,17 @@
 """Each fit at its best smoothing: all that the choice of a model needs of a batch's scores."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from wese_gpu.core.backends.contract import Batch, Scores
-from wese_gpu.utils.arrays import Array, Floats, Ints
+from wese_gpu.core.equations import Smoothings
+from wese_gpu.core.grid import VARIANT_AXES, Fit
+from wese_gpu.utils.arrays import Array, Floats, Ints, Mask
+
+Row = dict[str, Any]  # of ``results.parquet``
 
 
 class Scored(NamedTuple):
@@ -29,6 +33,84 @@ class Scored(NamedTuple):
             scores.raw if scores.raw.size else None,
         )
         return cls(batch, at_best_smoothing(scores), every, raw)
+
+    def scores(self) -> Scores:
+        """The reverse of ``of``, for one that has its rows; but without the raw estimates."""
+        assert self.rows is not None
+        rmse, r = self.rows
+        return Scores.stored(
+            {"status": self.best["status"], "rmse": rmse, "r": r, "earlier": self.best["earlier"]}
+        )
+
+    def part(self, batch: Batch) -> "Scored":
+        """Some of its fits, without their rows."""
+        best = self.best[is_among(self.batch, batch)]
+        return Scored(batch, best.reshape(len(batch.samples), -1), None)
+
+    def with_smoothings(self, smoothings: Smoothings) -> "Scored":
+        """One that has its rows, for some of its smoothings or for another order of them."""
+        places = {smoothing: place for place, smoothing in enumerate(self.batch.smoothings)}
+        chosen, scores = [places[smoothing] for smoothing in smoothings], self.scores()
+        scores = scores._replace(rmse=scores.rmse[..., chosen], r=scores.r[..., chosen])
+        return Scored.of(self.batch._replace(smoothings=smoothings), scores, rows=True)
+
+    def leading_rows(self, most: int, variants: Iterable[str] = VARIANT_AXES) -> list[Row]:
+        """Its admissible fits of least RMSE, each at its best smoothing, as a table's rows."""
+        rmse = self.best["rmse"].ravel()
+        rows = []
+        for place in np.argsort(rmse, kind="stable")[: min(most, np.sum(rmse == rmse))]:
+            i, k = divmod(int(place), len(self.batch.ridges))
+            fit = Fit(self.batch.family, int(self.batch.samples[i]), self.batch.ridges[k])
+            rows.append(row_of(fit, self.best[i, k], self.batch.smoothings, variants))
+        return rows
+
+
+def row_of(fit: Fit, best: Any, smoothings: Smoothings, variants: Iterable[str]) -> Row:
+    """An admissible fit as a table's row, from its entry of ``at_best_smoothing``."""
+    smoother, smoothing = smoothings[best["choice"]]
+    return {
+        **fit.settings(variants),
+        "smoother": smoother,
+        "smoothing": smoothing,
+        "status": "ok",
+        "rmse": float(best["rmse"]),
+        "r": float(best["r"]),
+    }
+
+
+class Gathered:
+    """A batch's scores, put together from others of its family that have its smoothings.
+
+    Attributes:
+        is_known: (samples, ridges), for each fit whether it has come.
+    """
+
+    def __init__(self, batch: Batch, folds: int, rows: bool) -> None:
+        self._batch, shape = batch, (len(batch.samples), len(batch.ridges))
+        self.is_known = np.zeros(shape, bool)
+        self._best = np.zeros(shape, fit_score_type(folds))
+        self._rows = np.empty((2, *shape, len(batch.smoothings))) if rows else None
+
+    def add(self, scored: Scored) -> None:
+        """Take those of its fits that are the batch's."""
+        ours, theirs = is_among(self._batch, scored.batch), is_among(scored.batch, self._batch)
+        self._best[ours] = scored.best[theirs]
+        if self._rows is not None:
+            for into, scores in zip(self._rows, scored.rows or (), strict=True):
+                into[ours] = scores[theirs]
+        self.is_known |= ours
+
+    def scored(self) -> Scored:
+        """Of the whole batch, so only what has come is true."""
+        rows = None if self._rows is None else (self._rows[0], self._rows[1])
+        return Scored(self._batch, self._best, rows)
+
+
+def is_among(batch: Batch, other: Batch) -> Mask:
+    """(samples, ridges): which of a batch's fits are in another of the same family."""
+    ours, theirs = batch.lengths(), other.lengths()
+    has_samples = theirs.take(np.searchsorted(theirs, ours), mode="clip") == ours
+    return np.outer(has_samples, [ridge in other.ridges for ridge in batch.ridges])
 
 
 @cache

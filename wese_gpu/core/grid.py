@@ -2,7 +2,7 @@
 
 import bisect
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
@@ -33,6 +33,7 @@ VARIANT_AXES = {
     "ordering": "orderings",
     "intercept": "intercepts",
 }
+FAMILY_AXES = ("representations", "statistics", "windows", "steps", *VARIANT_AXES.values())
 
 
 class Family(NamedTuple):
@@ -207,15 +208,6 @@ def variants_used(grid: Grid) -> tuple[str, ...]:
     )
 
 
-def is_within_the_paper(grid: Grid) -> bool:
-    """Whether it has only the paper's representations, statistics and steps."""
-    return (
-        set(grid.representations) <= set(PAPER_REPRESENTATIONS)
-        and set(grid.statistics) <= set(PAPER_STATISTICS)
-        and not variants_used(grid)
-    )
-
-
 def families(grid: Grid, length: int) -> Iterator[Family]:
     """The families that hold a fit in records of ``length`` samples, in grid order."""
     outer = itertools.product(grid.representations, grid.statistics, grid.windows, grid.steps)
@@ -227,11 +219,24 @@ def families(grid: Grid, length: int) -> Iterator[Family]:
 
 def samples_of(grid: Grid, family: Family, length: int) -> Sequence[int]:
     """The values of M that the grid holds for a family, ascending."""
-    room = length - family.variant.start
+    return samples_between(grid, family, family.window, length - family.variant.start)
+
+
+def samples_between(grid: Grid, family: Family, first: int, last: int) -> Sequence[int]:
+    """The same up to ``last``, from ``first``, which is its L or one of them."""
     if grid.samples is None:
-        return range(family.window, room + 1, family.step)
-    first = bisect.bisect_left(grid.samples, family.window)
-    return grid.samples[first : bisect.bisect_right(grid.samples, room)]
+        return range(first, last + 1, family.step)
+    start = bisect.bisect_left(grid.samples, first)
+    return grid.samples[start : bisect.bisect_right(grid.samples, last)]
+
+
+def grid_order(grid: Grid, family: Family) -> tuple[int, ...]:
+    """A key that sorts its families into grid order."""
+    settings = zip(FAMILY_AXES, family.settings().values(), strict=True)
+    return tuple(
+        getattr(grid, axis).index(value) if isinstance(value, str) else value
+        for axis, value in settings
+    )
 
 
 def as_array(samples: Sequence[int]) -> Ints:
@@ -268,3 +273,13 @@ def _spelled_axis(name: str, values: Sequence[Any] | None) -> str:
 def spelled(grid: Grid) -> dict[str, str]:
     """The flags that give this grid."""
     return {f"--{name}": _spelled_axis(name, values) for name, values in axes_used(grid).items()}
+
+
+def grid_from_flags(flags: Mapping[str, str]) -> Grid:
+    """The reverse of ``spelled``, with every axis given. Its functions need not be registered."""
+    given = {field.name: flags[f"--{field.name}"] for field in fields(Grid)}
+    names = {axis: tuple(given.pop(axis).split(",")) for axis in ("representations", "statistics")}
+    grid = Grid(**given)
+    for axis, values in names.items():
+        object.__setattr__(grid, axis, values)
+    return grid

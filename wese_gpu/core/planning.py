@@ -7,14 +7,13 @@ from functools import lru_cache
 
 import numpy as np
 
+from wese_gpu.core import costs
 from wese_gpu.core.backends.contract import Batch, Problem
 from wese_gpu.core.backends.support import is_on_kernels
-from wese_gpu.core.grid import VARIANT_AXES, Family, Grid, families, samples_of, smoothings_of
+from wese_gpu.core.grid import FAMILY_AXES, Family, Grid, families, samples_of, smoothings_of
 from wese_gpu.utils import limits
-from wese_gpu.utils.arrays import Floats
 
-_UNIT_COST = 3e10  # in multiply-adds, roughly: about a second of one core
-_PLAIN_COST = 20  # of a fit by the plain equations, over the kernels'
+_UNIT_SECONDS = 1.0  # of one core
 _UNIT_SCORES = 250_000
 _SIBLING_BYTES = 64 * 2**20
 _MOST_SIBLINGS = 8
@@ -33,8 +32,7 @@ def check_size(grid: Grid, length: int, remedy: str) -> None:
 
 def family_count(grid: Grid) -> int:
     """How many families it has, with any that hold no fit."""
-    names = ("representations", "statistics", "windows", "steps", *VARIANT_AXES.values())
-    return math.prod(len(getattr(grid, name)) for name in names)
+    return math.prod(len(getattr(grid, name)) for name in FAMILY_AXES)
 
 
 def plan(grid: Grid, problem: Problem, chosen: Iterable[Family] | None = None) -> Iterator[Batch]:
@@ -43,22 +41,21 @@ def plan(grid: Grid, problem: Problem, chosen: Iterable[Family] | None = None) -
     siblings = _siblings(grid, problem)
     scores = len(grid.ridge) * len(smoothings)
     # A unit starts with a sort, which costs more for longer records: make up for it with more fits.
-    unit_cost = _UNIT_COST * min(max(length / 4096, 1), 4)
+    unit_cost = _UNIT_SECONDS * min(max(length / 4096, 1), 4)
 
     @lru_cache(4096)
-    def cut(shape: Family, is_plain: bool) -> list[Sequence[int]]:
+    def cut(shape: Family) -> list[Sequence[int]]:
         samples = samples_of(grid, shape, length)
-        widths = Batch(shape, samples, grid.ridge, smoothings).widths().astype(float)
-        factor = _PLAIN_COST if is_plain else 1
-        cost = factor * sum(_cost(widths, *block, len(grid.ridge)) for block in problem.blocks)
+        cost = costs.solving(Batch(shape, samples, grid.ridge, smoothings), problem)
         spent = np.cumsum(np.maximum(cost / unit_cost, scores / _UNIT_SCORES))
         marks = np.linspace(0, spent[-1], min(int(spent[-1]) + 1, len(samples)) + 1)
         edges = sorted({0, *np.searchsorted(spent, marks[1:-1]).tolist(), len(samples)})
         return [samples[start:stop] for start, stop in itertools.pairwise(edges)]
 
     for family in families(grid, length) if chosen is None else chosen:
-        shape = family._replace(representation="", statistic="")
-        for samples in cut(shape, not is_on_kernels(family)):
+        # Families that cost the same share one cut, and a variance is one that the kernels take.
+        shape = family._replace(representation="Q", statistic="var")
+        for samples in cut(shape if is_on_kernels(family) == is_on_kernels(shape) else family):
             yield Batch(family, samples, grid.ridge, smoothings, siblings[family.window])
 
 
@@ -72,13 +69,6 @@ def _siblings(grid: Grid, problem: Problem) -> dict[int, tuple[int, ...]]:
     windows = tuple(window for window in grid.windows if grid.starts[0] + window <= length)
     groups = (windows[i : i + together] for i in range(0, len(windows), together))
     return {window: group for group in groups for window in group}
-
-
-def _cost(counts: Floats, train: int, records: int, ridges: int) -> Floats:
-    rank = np.minimum(counts, train)
-    # A pass over Q is bound by memory, and costs some fifty times its arithmetic.
-    passes = 50 * records * counts
-    return train * counts * rank / 2 + passes + ridges * (rank**3 / 3 + passes)
 
 
 def in_pieces(batches: Iterable[Batch], most_fits: int) -> Iterator[Batch]:

@@ -14,6 +14,7 @@ from wese_gpu.models.estimates.intervals import Interval
 from wese_gpu.models.methods import METHODS
 from wese_gpu.utils import limits
 from wese_gpu.utils.files import read_json
+from wese_gpu.utils.shards import refuse_shard
 
 Content = dict[str, Any]
 Shapes = dict[str, tuple[int, ...]]  # of the fitted numbers, by their keys in the file
@@ -24,6 +25,8 @@ _REMEDY = "Give the model.json that a search wrote."
 def opened(path: Path) -> Iterator[Content]:
     """The content of the file, or of a run folder's. What the block finds wrong gets a message."""
     file = path / "model.json" if path.is_dir() else path
+    if not file.exists():
+        refuse_shard(file.parent)
     content = read_json(file, "a model", _REMEDY)
     try:
         yield content

@@ -198,12 +198,15 @@ def ablation(summary: Summary) -> str:
 
 
 def effort(summary: Summary) -> str:
-    """How much was scored, and by what."""
+    """How much was scored, by what, and in how long over all the search's runs."""
     backend = summary["backend"]
     if backend == "cuda" and summary["gram"]:
         backend += f", with the {summary['gram']} Gram product"
-    return (
-        f"{summary['fits']:,} fits ({summary['configurations']:,} configurations) in "
-        f"{summary['seconds']:.1f} s on {backend}; {summary['rejected_fits']:,} "
-        f"rejected, {summary['svd_fits']:,} solved by SVD."
-    )
+    text = f"{summary['fits']:,} fits ({summary['configurations']:,} configurations)"
+    runs, timed = summary["scoring"], sum(run["fits"] for run in summary["scoring"])
+    if runs:
+        which = f", {timed:,} of them" if timed < summary["fits"] else ""
+        text += f"{which} scored in {summary['seconds']:.1f} s on {backend}"
+    if len(runs) > 1:
+        text += f", over {len(runs):,} runs"
+    return f"{text}; {summary['rejected_fits']:,} rejected, {summary['svd_fits']:,} solved by SVD."

@@ -184,6 +184,13 @@ def leaders_table(summary: Summary) -> TextTable:
     )
 
 
+def rows_table(title: str, rows: list[dict[str, Any]], summary: Summary) -> TextTable:
+    """Some rows of the table of the summary's grid."""
+    keys = ["representation", "statistic", *_searched(summary)]
+    cells = [[_setting(row, key, 4) for key in (*keys, "rmse", "r")] for row in rows]
+    return TextTable(title, [*(_SETTINGS[key] for key in keys), "RMSE (m)", "r"], cells, 2)
+
+
 def ablation_table(summary: Summary) -> TextTable:
     """Each variant's best, and how its model differs from that of the first row."""
     rows = []

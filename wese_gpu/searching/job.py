@@ -1,11 +1,11 @@
 """A search as it was asked for, checked; and the pass over its fits."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import cached_property, partial
 from itertools import groupby
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,7 +21,6 @@ from wese_gpu.core.grid import (
     Grid,
     check_grid,
     fewest_samples,
-    is_within_the_paper,
     smoothings_of,
     spelled,
     variants_used,
@@ -35,10 +34,17 @@ from wese_gpu.searching.leaderboard import Leaderboard
 from wese_gpu.searching.progress import Progress
 from wese_gpu.searching.protocol import Protocol, was_given
 from wese_gpu.searching.rejections import explain_rejections, falling_statistics
+from wese_gpu.searching.reuse import Reuse
+from wese_gpu.searching.schedule import Schedule
+from wese_gpu.searching.scoring import Scoring
 from wese_gpu.searching.screening import Screened
+from wese_gpu.searching.store import timesheet
+from wese_gpu.searching.store.manifest import Manifest
 from wese_gpu.searching.store.results_table import write_results
-from wese_gpu.searching.store.run_folder import RESULTS, Identity, RunFolder
+from wese_gpu.searching.store.run_folder import RESULTS, RunFolder
+from wese_gpu.searching.store.stored_run import StoredRun
 from wese_gpu.searching.strategies import Strategy
+from wese_gpu.utils.shards import Shard
 from wese_gpu.utils.text import listed
 
 log = logging.getLogger("wese_gpu")
@@ -50,6 +56,8 @@ class Leaders(NamedTuple):
 
     overall: Leaderboard
     by_variant: dict[Variant, Leaderboard]  # of those in the ablation, with the baseline first
+    resumed: int  # the fits that this run found stored, or took from other runs
+    effort: dict[str, Any]  # the backends and their time, as the summary has them
 
 
 class Job:
@@ -59,6 +67,7 @@ class Job:
         campaign, split: those of ``screened``, so the records that take part.
         in_files: what the files state of the radar, which flags may have replaced in ``campaign``.
         keep, compare, amplitude: as for ``search``.
+        schedule: the units that an exhaustive search scores; with a ``shard``, those of it alone.
         probes: what the grid's functions gave when examined, as far as they are a user's.
     """
 
@@ -73,6 +82,7 @@ class Job:
         in_files: RadarSettings | None = None,
         compare: bool = True,
         amplitude: bool = True,
+        shard: Shard | None = None,
     ) -> None:
         if keep not in ("all", "best"):
             raise WeseError(f"--keep: {keep!r} is unknown. Choose all or best.")
@@ -83,14 +93,15 @@ class Job:
         self.length = campaign.iq.shape[1]
         self.grid = grid or protocol.grid(self.length)
         check_grid(self.grid, self.length)
-        strategy.check(self.grid, self.length)
+        strategy.check(self.grid, self.length, shard)
         self.campaign, self.split = campaign, split
         self.problem = Problem.of(campaign, split, protocol.scale, protocol.max_gap)
         self.folds = Folds(screened, protocol.max_gap, protocol.refit)
         self.smoothings = smoothings_of(self.grid)
         fits, _ = self.grid.size(self.length)
-        self._planned = min(fits, strategy.budget or fits)
-        self._check_members(self._planned, "will be scored")
+        self.shard, self.schedule = shard, Schedule(self.grid, self.problem, shard)
+        self._most_fits = min(fits, strategy.budget or fits)
+        self._check_members(self._most_fits, "will be scored")
         windows = dict.fromkeys(self.grid.statistics, self.grid.windows[-1])
         self.probes = probes_of(self.grid.representations, self.length, windows)
         if self.probes:
@@ -134,7 +145,12 @@ class Job:
         """The campaign's."""
         return self.campaign.digests()
 
-    def identity(self) -> Identity:
+    @property
+    def planned_fits(self) -> int:
+        """Those that it is to have in the end. A shard's take a pass over the grid to count."""
+        return self.schedule.fits if self.shard else self._most_fits
+
+    def manifest(self, with_fits: bool = True) -> Manifest:
         """What a continued search must agree on. The method, ensemble and refit may change."""
         settings = {
             **{f"the {name} data": digest for name, digest in self.digests.items()},
@@ -147,37 +163,55 @@ class Job:
             "--max-gap": self.protocol.max_gap,
             **self.strategy.identity(),
         }
-        return Identity(settings, self.probes, version=2 if is_within_the_paper(self.grid) else 6)
+        if self.shard:
+            settings["--shard"] = str(self.shard)
+        return Manifest.of(settings, self.probes, self.planned_fits if with_fits else None)
 
-    def score(self, executor: Executor, folder: RunFolder, progress: Progress) -> Leaders:
-        """Score what the folder lacks, stage the table, and give its leaders."""
+    def score(
+        self,
+        executor: Executor,
+        folder: RunFolder,
+        progress: Progress,
+        sources: Sequence[StoredRun] = (),
+    ) -> Leaders:
+        """Score what the folder and the ``sources`` lack, stage the table, and give its leaders."""
         blank = partial(
             Leaderboard, self.grid, self.length, self.split.folds, self.protocol.ensemble
         )
         leaderboard, ablations = blank(), Ablations(self.grid, blank)
+        # The paper's lone winner is fitted on the host anyway.
+        estimates = not self.shard and (self.split.folds > 1 or self.protocol.ensemble > 1)
         with ExitStack() as stack:
             results = None
             if not folder.has_table():
                 table = write_results(folder.stage / RESULTS, variants_used(self.grid))
                 results = stack.enter_context(table)
-            stack.enter_context(self._gpu_checked(executor, folder))
             rows = results is not None and self.keep == "all"
-            # The paper's lone winner is fitted on the host anyway.
-            estimates = self.split.folds > 1 or self.protocol.ensemble > 1
-            for scored in self.strategy.run(
-                self.grid, self.problem, folder, executor, progress, rows, estimates
-            ):
+            reuse = self._reuse(folder, sources, rows)
+            stack.enter_context(self._gpu_checked(executor, folder))
+            stack.callback(lambda: folder.timesheet.extend(reuse.stints_taken()))
+            scoring = Scoring(executor, reuse, folder.timesheet, progress)
+            for scored in self.strategy.run(self.schedule, folder, scoring, rows, estimates):
                 leaderboard.add(scored)
                 ablations.add(scored)
                 if results:
                     results.add(scored)
             leaderboard.close()
-            leaders = Leaders(leaderboard, ablations.close())
+            by_variant = ablations.close()
             if estimates:
-                for each in (leaderboard, *leaders.by_variant.values()):
+                for each in (leaderboard, *by_variant.values()):
                     _complete_estimates(each, self.smoothings, executor, progress)
-        self._check_leaders(leaderboard, folder)
-        return leaders
+        if not self.shard:
+            self._check_leaders(leaderboard, folder)
+        effort = timesheet.totals(timesheet.read_stints(folder.path))
+        effort["backend"] = effort["backend"] or executor.backend
+        return Leaders(leaderboard, by_variant, leaderboard.total() - scoring.fits, effort)
+
+    def _reuse(self, folder: RunFolder, sources: Sequence[StoredRun], rows: bool) -> Reuse:
+        if self.strategy.name == "optuna":  # which reads its own rounds, and stores every score
+            return Reuse(None, sources, self.split.folds, rows=True)
+        own = StoredRun(folder.path, folder.manifest, folder.units)
+        return Reuse(own, sources, self.split.folds, rows)
 
     def _check_leaders(self, leaderboard: Leaderboard, folder: RunFolder) -> None:
         if leaderboard.best is not None:
@@ -203,13 +237,13 @@ class Job:
         if "cuda" not in executor.backend:
             yield
             return
-        check = GpuCheck(self.problem, self._planned, executor.hardware)
+        check = GpuCheck(self.problem, self.planned_fits, executor.hardware)
         executor.on_scores = check.add
         try:
             yield
             check.finish()
         except GpuMismatchError:
-            folder.units.drop_written()
+            folder.drop_written()
             raise
         finally:
             check.close()

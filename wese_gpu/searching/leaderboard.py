@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from wese_gpu.core.backends.contract import DOUBTFUL, FAINT, FALLING, Batch
-from wese_gpu.core.fit_scores import Scored, axes_of, joined
+from wese_gpu.core.fit_scores import Scored, axes_of, joined, row_of
 from wese_gpu.core.grid import Family, Fit, Grid, smoothings_of, variants_used
 from wese_gpu.searching.shortlist import Shortlist
 from wese_gpu.utils.arrays import Array, Floats, Ints
@@ -51,6 +51,8 @@ class Leaderboard:
 
     def close(self) -> None:
         """Count the family in hand."""
+        if not self._family:  # a shard may have no fit at all
+            return
         batches, parts, _, raws = zip(*self._family, strict=True)
         self._family = []
         (samples, ridges), best = axes_of(batches), joined(parts)
@@ -76,15 +78,8 @@ class Leaderboard:
     def _rank(self, family: Family, samples: Ints, ridges: Floats, best: Array) -> None:
         rmse, pair = best["rmse"], family[:2]
         i = int(np.nanargmin(rmse))
-        smoother, smoothing = self._smoothings[best["choice"][i]]
-        row: dict[str, Any] = {
-            **Fit(family, int(samples[i]), float(ridges[i])).settings(self._variants),
-            "smoother": smoother,
-            "smoothing": smoothing,
-            "status": "ok",
-            "rmse": float(rmse[i]),
-            "r": float(best["r"][i]),
-        }
+        fit = Fit(family, int(samples[i]), float(ridges[i]))
+        row = row_of(fit, best[i], self._smoothings, self._variants)
         if pair not in self.leaders or row["rmse"] < self.leaders[pair]["rmse"]:
             self.leaders[pair] = row
         if self.best is None or row["rmse"] < self.best["rmse"]:

@@ -1,35 +1,30 @@
 """The front function: check the request, run the search, and write what it found."""
 
-import copy
-import dataclasses
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from time import perf_counter
 from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
-from wese_gpu.core.campaign import Campaign, as_campaign
+from wese_gpu.core.campaign import Campaign
 from wese_gpu.core.executors.placement import place
 from wese_gpu.core.grid import Grid
-from wese_gpu.core.labels import times_of
-from wese_gpu.core.radar_settings import RadarSettings
-from wese_gpu.echo.doppler import check_radar
 from wese_gpu.report import painter
 from wese_gpu.searching.choosing.findings import find
 from wese_gpu.searching.choosing.other_methods import OtherMethods
-from wese_gpu.searching.job import Job
 from wese_gpu.searching.outputs.publishing import draw_figures, publish, write_report
 from wese_gpu.searching.outputs.result import SearchResult
 from wese_gpu.searching.outputs.summary import summarise
 from wese_gpu.searching.progress import Progress
 from wese_gpu.searching.protocol import Protocol
-from wese_gpu.searching.screening import screen
-from wese_gpu.searching.store.run_folder import Identity, RunFolder, claim
+from wese_gpu.searching.request import amended, campaign_of, job_for
+from wese_gpu.searching.sources import Paths, open_sources
+from wese_gpu.searching.store.manifest import Manifest
+from wese_gpu.searching.store.run_folder import RunFolder, claim
 from wese_gpu.searching.strategies import Strategy
 from wese_gpu.utils import environment
 from wese_gpu.utils.environment import available_cores
@@ -68,6 +63,7 @@ def search(
     sample_interval: float | None = None,
     keep: Literal["all", "best"] = "all",
     out: str | Path | None = None,
+    from_runs: Paths = (),
     overwrite: bool = False,
     overwrite_iq: bool = False,
     report: bool = True,
@@ -99,6 +95,8 @@ def search(
             read a Doppler spectrum. By default they are the campaign's, if it has them.
         keep: a row of the table for every configuration, or for each fit at its best smoothing.
         out: the run folder. One that holds this same search is continued.
+        from_runs: run folders, or folders of them, on the same data and split. The fits that they
+            have scored are taken, and they are left as they are.
         overwrite: start afresh in ``out``, replacing an earlier search's files.
         overwrite_iq: let the search move the samples within their own array when it leaves bad
             records out. That spares a copy of them, and spoils the array.
@@ -106,36 +104,35 @@ def search(
         progress: called with the finished and the total number of fits.
         found: called with the result as soon as it is stored, before the report is drawn.
     """
-    started, counter, has_report = perf_counter(), Progress(progress), bool(out) and report
+    counter, has_report = Progress(progress), bool(out) and report
     with _host_threads(threads, has_report) as host, ExitStack() as workers:
         # Check the request. Whatever can be refused is, before anything is written.
-        protocol = _amended(
+        protocol = amended(
             protocol, method=method, folds=folds, ensemble=ensemble, refit=refit,
             train=train, holdout=holdout, scale=scale, max_gap=max_gap,
         )  # fmt: skip
-        given = _campaign(iq, hs, time)
-        campaign = _with_radar(given, radar_frequency, sample_interval)
-        job = Job(
-            screen(campaign, protocol, overwrite_iq), grid, protocol,
-            Strategy(strategy, budget, seed, sampler), keep,
-            in_files=RadarSettings.of(given), compare=compare, amplitude=amplitude,
+        job = job_for(
+            campaign_of(iq, hs, time), grid, protocol, Strategy(strategy, budget, seed, sampler),
+            keep=keep, compare=compare, amplitude=amplitude, overwrite_iq=overwrite_iq,
+            radar_frequency=radar_frequency, sample_interval=sample_interval,
         )  # fmt: skip
-        identity = host.submit(job.identity)  # hashing the samples leaves Python's lock free
+        manifest = host.submit(job.manifest)  # hashing the samples leaves Python's lock free
         executor = workers.enter_context(place(job.problem, backend, threads, devices, scheduler))
         others = OtherMethods(job, host, counter)
         others.check(protocol.method)
+        sources = open_sources(from_runs, manifest.result(), Path(out) if out else None, overwrite)
 
-        with _run_folder(out, identity.result(), overwrite) as folder:
+        with _run_folder(out, manifest.result(), overwrite) as folder:
             # Score WESE's fits. A host that would idle meanwhile begins on the other methods.
             if compare and (executor.backend != "cpu" or folder.has_table()):
                 others.start_all()
             host.submit(environment.versions)
-            leaders = job.score(executor, folder, counter)
+            leaders = job.score(executor, folder, counter, sources)
             workers.close()
 
             # Choose the model, and publish it while the report's figures are drawn.
             findings = find(job, leaders, others, host, counter)
-            summary = summarise(findings, executor, counter.resumed, perf_counter() - started)
+            summary = summarise(findings, leaders)
             figures = host.submit(draw_figures, findings) if has_report else None
             result = publish(findings, summary, folder)
             if not out:
@@ -162,11 +159,11 @@ def _host_threads(threads: int | None, has_report: bool) -> Iterator[Executor]:
 
 
 @contextmanager
-def _run_folder(out: str | Path | None, identity: Identity, overwrite: bool) -> Iterator[RunFolder]:
+def _run_folder(out: str | Path | None, manifest: Manifest, overwrite: bool) -> Iterator[RunFolder]:
     """The user's, or else a temporary one."""
     with ExitStack() as stack:
         path = Path(out or stack.enter_context(TemporaryDirectory()))
-        yield stack.enter_context(claim(path, identity, overwrite))
+        yield stack.enter_context(claim(path, manifest, overwrite))
 
 
 def _announce(result: SearchResult, found: Callable[[SearchResult], None] | None) -> None:
@@ -174,30 +171,3 @@ def _announce(result: SearchResult, found: Callable[[SearchResult], None] | None
         log.warning(warning, extra={"finding": True})
     if found:
         found(result)
-
-
-def _campaign(iq: Campaign | ArrayLike, hs: ArrayLike | None, time: ArrayLike | None) -> Campaign:
-    """Records and heights that both have times are matched by them, as files are."""
-    has_times = time is not None or times_of(iq) is not None
-    if has_times and times_of(hs) is not None and not isinstance(iq, Campaign):
-        from wese_gpu.readers import match_by_time
-
-        return match_by_time(iq, hs, time)
-    return as_campaign(iq, hs, time)
-
-
-def _with_radar(campaign: Campaign, frequency: float | None, interval: float | None) -> Campaign:
-    """The campaign, with any of the radar's settings that were given in place of its own."""
-    if frequency is None and interval is None:
-        return campaign
-    used = RadarSettings(frequency, interval).or_else(RadarSettings.of(campaign))
-    campaign = copy.copy(campaign)
-    campaign.radar_frequency, campaign.sample_interval = check_radar(used)
-    return campaign
-
-
-def _amended(protocol: Protocol | str, **keywords: Any) -> Protocol:
-    """A protocol or its name, with those of the keywords that were given."""
-    given = {name: value for name, value in keywords.items() if value is not None}
-    base = protocol if isinstance(protocol, Protocol) else Protocol(protocol)
-    return dataclasses.replace(base, **given)

@@ -20,6 +20,25 @@ def apart(one: float, other: float, digits: int = 3) -> tuple[str, str]:
     return f"{one:.{digits}f}", f"{other:.{digits}f}"
 
 
+def extended(**flags: str) -> str:
+    """The command that repeats this search with other flags, and takes its folder's scores."""
+    return rerun(**flags, **{"from": SAME_FOLDER, "out": f"{SAME_FOLDER}-wider"})
+
+
 def rerun(**flags: str) -> str:
     """The command that repeats this search with other flags."""
     return " ".join([SAME_SEARCH, *(f"--{name} {value}" for name, value in flags.items())])
+
+
+def duration(seconds: float) -> str:
+    """In the unit that suits it."""
+    if seconds < 600:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:,.1f} h"
+
+
+def size(count: int) -> str:
+    """A number of bytes."""
+    if count >= 1e9:
+        return f"{count / 1e9:,.1f} GB"
+    return f"{count / 1e6:.0f} MB" if count >= 1e7 else f"{count / 1e6:.1f} MB"

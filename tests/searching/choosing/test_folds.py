@@ -125,10 +125,11 @@ def test_later_heights_change_nothing_earlier(strategy):
         other_holdout.predictions.drop(columns="buoy_hs")
     )
     changed = {key for key, value in plainly.summary.items() if value != other_holdout.summary[key]}
+    changed -= {"seconds", "scoring"}  # the times
     assert (
         {"holdout"}
         <= changed
-        <= {"holdout", "headline", "interval", "comparison", "warnings", "data", "seconds"}
+        <= {"holdout", "headline", "interval", "comparison", "warnings", "data"}
     )
     assert plainly.model.interval_ == other_holdout.model.interval_
     assert plainly.predictions.forward.equals(other_fold.predictions.forward)

@@ -42,6 +42,8 @@ SINGLE_EPSILON = 2.0**-24
 SLOWEST_CONTRACTION = 0.01  # the share of its error that a round may leave, for it to serve
 ROUGH_TOLERANCE = LARGEST_SENSITIVITY / 10  # of the bound on the relative error left in w
 
+RESORT = 24  # insertions into a record's order that cost as much as sorting it afresh
+
 STAGES = (
     "moments",
     "ordering",
@@ -252,6 +254,20 @@ class Batch(NamedTuple):
         """The columns of Q for each M: R, or the ranks if those are fewer."""
         ranks = self.family.variant.ranks
         return np.minimum(self.counts(), ranks) if ranks else self.counts()
+
+    def parts(self, is_chosen: Mask) -> list["Batch"]:
+        """Some of its fits, by a mask (samples, ridges): a batch for each set of ridges."""
+        if is_chosen.all() or not is_chosen.any():
+            return [self] if is_chosen.any() else []
+        patterns, places = np.unique(is_chosen, axis=0, return_inverse=True)
+        return [
+            self._replace(
+                samples=self.lengths()[places.ravel() == number].tolist(),
+                ridges=tuple(itertools.compress(self.ridges, pattern)),
+            )
+            for number, pattern in enumerate(patterns)
+            if pattern.any()
+        ]
 
 
 class Scores(NamedTuple):

@@ -64,6 +64,10 @@ class Probe(NamedTuple):
         """Whether two results could be one function's."""
         return self.size == other.size and _agree(self.values, other.values)
 
+    def is_still_true(self) -> bool:
+        """Whether the function that is registered under its name gives the result still."""
+        return self.matches(REGISTRIES[self.kind].get(self.name))
+
     def matches(self, definition: Definition) -> bool:
         """Whether this function gives the result still."""
         try:

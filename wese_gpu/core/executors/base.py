@@ -17,12 +17,16 @@ class Executor(ABC):
 
     on_scores: Callable[[Batch, Scores], object] | None = None
     hardware = ""  # for a bug report
-    gram: str | None = None  # the backend's, once it has closed; None if that is not known
 
     @property
     @abstractmethod
     def backend(self) -> str:
         """The name of what runs, for the summary."""
+
+    @property
+    @abstractmethod
+    def gram(self) -> str | None:
+        """How it forms Gram matrices; None if that is not known."""
 
     @property
     @abstractmethod

@@ -162,6 +162,11 @@ class Workers(Executor):
         return self._backend
 
     @property
+    def gram(self) -> str | None:
+        """Theirs."""
+        return self._gram
+
+    @property
     def fits_per_call(self) -> int:
         """The largest of theirs."""
         return int(self._fits_per_call)
@@ -194,7 +199,7 @@ class Workers(Executor):
         with self._watched():
             names, grams, call_sizes = zip(*(future.result() for future in asked), strict=True)
         self._backend, self._fits_per_call = "+".join(sorted(set(names))), max(call_sizes)
-        self.gram = "+".join(sorted(set(grams)))
+        self._gram = "+".join(sorted(set(grams)))
         log.info(f"Backend: {self.backend}, on {len(names)} Dask workers.")
 
     def submit(self, batches: Sequence[Batch]) -> Any:

@@ -18,6 +18,7 @@ class Threads(Executor):
     def __init__(self, name: str, make: Callable[[], Backend], threads: int) -> None:
         self._name, self._make, self._threads = name, make, threads
         self._engine: Backend | None = None
+        self._gram: str | None = None
         # A GPU's calls overlap: one is on the device while others settle their doubtful fits.
         self._pool = ThreadPoolExecutor(
             threads if name == "cpu" else max(threads, IN_FLIGHT), "wese"
@@ -27,6 +28,11 @@ class Threads(Executor):
     def backend(self) -> str:
         """The name of what runs."""
         return self._engine.name if self._engine else self._name
+
+    @property
+    def gram(self) -> str | None:
+        """The backend's, once there is one."""
+        return self._engine.gram if self._engine else self._gram
 
     @property
     def fits_per_call(self) -> int:
@@ -53,7 +59,7 @@ class Threads(Executor):
         stopping.clear()
         if self._engine:
             self._engine.close()
-        self.gram = self._engine.gram if self._engine else self.gram
+        self._gram = self.gram
         self._name, self._engine = self.backend, None  # its memory is needed for the final fits
 
     def _ready(self) -> Backend:

@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 
 from wese_gpu.core.backends.contract import DOUBTFUL, FAINT, FALLING
-from wese_gpu.core.executors.base import Executor
 from wese_gpu.core.grid import axes_used, variants_used
 from wese_gpu.models.estimates.intervals import LEVEL
 from wese_gpu.searching.choosing.choice import Choice
 from wese_gpu.searching.choosing.findings import Findings, headline
 from wese_gpu.searching.choosing.other_methods import own_settings
-from wese_gpu.searching.job import Job
+from wese_gpu.searching.job import Job, Leaders
 from wese_gpu.searching.leaderboard import NEIGHBOURHOOD
 from wese_gpu.searching.outputs.warnings import warnings_for
 from wese_gpu.utils import environment
@@ -22,9 +21,7 @@ from wese_gpu.utils.files import to_json
 SUMMARY_VERSION = 1  # it has only gained keys
 
 
-def summarise(
-    findings: Findings, executor: Executor, resumed: int, seconds: float
-) -> dict[str, Any]:
+def summarise(findings: Findings, leaders: Leaders) -> dict[str, Any]:
     """The saved model and its scores, then WESE's search, then what was asked for."""
     job, leaderboard, scores = findings.job, findings.leaderboard, findings.scores
     content = {
@@ -45,16 +42,7 @@ def summarise(
         "neighbours": _neighbours(findings),
         "ensemble": _ensemble(findings),
         "ablation": findings.ablation,
-        "fits": leaderboard.total(),
-        "configurations": leaderboard.total() * len(job.smoothings),
-        "rejected_fits": leaderboard.total(FALLING, FAINT),
-        "svd_fits": leaderboard.total(DOUBTFUL),
-        "resumed_fits": resumed,
-        "pairs": leaderboard.by_pair(),
-        "backend": executor.backend,
-        "gram": executor.gram,
-        "seconds": seconds,
-        **job.strategy.summary(leaderboard.total()),
+        **_counts(job, leaders),
         "method_asked": job.protocol.method,
         "protocol": {
             "name": job.protocol.name,
@@ -62,6 +50,34 @@ def summarise(
             "ensemble": len(findings.wese.members),
             "refit": findings.job.folds.final > job.split.train,
         },
+        **_request(job),
+    }
+    return _as_in_the_file(content)
+
+
+def summarise_shard(job: Job, leaders: Leaders) -> dict[str, Any]:
+    """Its own fits' part of a search's summary."""
+    content = {"format_version": SUMMARY_VERSION, "shard": str(job.shard)}
+    content |= {"best": leaders.overall.best, **_counts(job, leaders), **_request(job)}
+    return _as_in_the_file(content)
+
+
+def _counts(job: Job, leaders: Leaders) -> dict[str, Any]:
+    leaderboard = leaders.overall
+    return {
+        "fits": leaderboard.total(),
+        "configurations": leaderboard.total() * len(job.smoothings),
+        "rejected_fits": leaderboard.total(FALLING, FAINT),
+        "svd_fits": leaderboard.total(DOUBTFUL),
+        "resumed_fits": leaders.resumed,
+        "pairs": leaderboard.by_pair(),
+        **leaders.effort,
+        **job.strategy.summary(leaderboard.total()),
+    }
+
+
+def _request(job: Job) -> dict[str, Any]:
+    return {
         "keep": job.keep,
         "grid": axes_used(job.grid),
         "functions": [probe._asdict() for probe in job.probes],
@@ -77,7 +93,10 @@ def summarise(
         },
         "versions": environment.versions(),
     }
-    return dict(json.loads(to_json(content)))  # so that it equals the file
+
+
+def _as_in_the_file(content: dict[str, Any]) -> dict[str, Any]:
+    return dict(json.loads(to_json(content)))
 
 
 def _described_records(job: Job) -> dict[str, Any]:

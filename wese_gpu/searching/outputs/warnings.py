@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from wese_gpu.core.backends.contract import AGREEMENT, FAINT, deviation
-from wese_gpu.core.grid import samples_of
 from wese_gpu.core.radar_settings import RadarSettings
 from wese_gpu.echo.quality import NO_LINE
 from wese_gpu.echo.records import RecordSet
@@ -16,8 +15,9 @@ from wese_gpu.models.estimates.scores import failed_skill_tests
 from wese_gpu.models.steps import estimates_from, features_of
 from wese_gpu.searching.choosing.findings import Findings
 from wese_gpu.searching.leaderboard import NEIGHBOURHOOD
+from wese_gpu.searching.outputs.edges import edges_of
 from wese_gpu.searching.rejections import explain_rejections, falling_statistics
-from wese_gpu.utils.text import SAME_FOLDER, apart, listed, rerun
+from wese_gpu.utils.text import SAME_FOLDER, apart, extended, listed, rerun
 
 _SPIKE = 1.25  # the neighbours' median over the winner's RMSE
 _FEWEST_NEIGHBOURS = 4
@@ -45,11 +45,7 @@ def warnings_for(findings: Findings) -> Iterator[str]:
         yield from _unstable(findings)
     yield from _another_method(findings)
     yield from _unfinished(findings)
-    if edges := _edges(findings):
-        yield (
-            f"The winner sits on the edge of the searched grid ({', '.join(edges)}), and a better "
-            "setting may lie beyond it. Extend the grid there, in a new --out."
-        )
+    yield from _on_an_edge(findings)
     yield from _outside_range(findings)
     yield from _doubtful_estimates(findings)
     yield from falling_statistics(findings.leaderboard)
@@ -288,27 +284,14 @@ def _doubtful_estimates(findings: Findings) -> Iterator[str]:
         )
 
 
-def _edges(findings: Findings) -> list[str]:
-    """The searched axes that end at the winner, though they could go on."""
-    grid, length = findings.job.grid, findings.job.length
-    axes: dict[str, tuple[Any, ...]] = {}
-    if findings.model.method == "wese" and len(findings.wese.members) == 1:
-        family, samples, ridge = findings.wese.members[0]
-        start, ranks = family.variant.start, family.variant.ranks
-        longest = length - start - family.step + 1
-        axes = {
-            "--windows": (family.window, grid.windows, 1, length),
-            "--steps": (family.step, grid.steps, 1, np.inf),
-            "--samples": (samples, samples_of(grid, family, length), family.window, longest),
-            "--ridge": (ridge, grid.ridge, 0, np.inf),
-            "--starts": (start, grid.starts, 0, length - samples),
-        }
-        if ranks:  # beyond the most there is nothing, if all were tried
-            some = [each for each in grid.ranks if each]
-            axes["--ranks"] = (ranks, some, 1, 0 if 0 in grid.ranks else family.count(samples))
-    axes["--smoothing"] = (findings.model.smoothing, grid.smoothing, 1, np.inf)
-    return [
-        f"{flag} {value}"
-        for flag, (value, axis, floor, ceiling) in axes.items()
-        if len(axis) > 1 and (floor < value == axis[0] or axis[-1] == value < ceiling)
-    ]
+def _on_an_edge(findings: Findings) -> Iterator[str]:
+    if edges := edges_of(findings):
+        places = ", ".join(f"{edge.flag} {edge.value}" for edge in edges)
+        effect = "without scoring these fits again"
+        if edges[-1].flag == "--smoothing":
+            effect = "which for more smoothings scores every fit again"
+        wider = {edge.flag.removeprefix("--"): edge.wider for edge in edges}
+        yield (
+            f"The winner sits on the edge of the searched grid ({places}), and a better setting "
+            f"may lie beyond it. To extend the grid there, {effect}: {extended(**wider)}"
+        )

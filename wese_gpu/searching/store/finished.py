@@ -10,6 +10,7 @@ from wese_gpu.echo.quality import BAD_RECORD
 from wese_gpu.errors import WeseError
 from wese_gpu.searching.store import run_folder
 from wese_gpu.utils.files import read_json
+from wese_gpu.utils.shards import refuse_shard
 
 _REMEDY = "Give the --out folder of a search that has ended; its own command continues one."
 _SPLITS = ("train", "selection", "holdout", BAD_RECORD)
@@ -21,6 +22,7 @@ def read_outputs(folder: Path) -> tuple[dict[str, Any], pd.DataFrame]:
     """The summary, and the predictions with the types that a search gives them."""
     needed = (run_folder.SUMMARY, run_folder.PREDICTIONS, run_folder.RESULTS)
     if missing := [name for name in needed if not (folder / name).is_file()]:
+        refuse_shard(folder)
         raise WeseError(f"{folder} is no finished search: it has no {missing[0]}. {_REMEDY}")
     summary = read_json(folder / run_folder.SUMMARY, "a search's summary", _REMEDY)
     predictions = _read_predictions(folder / run_folder.PREDICTIONS)

@@ -15,7 +15,7 @@ from wese_gpu.core.fit_scores import Scored
 from wese_gpu.core.score_table import NAMES, SCORES, schema_with, table_of
 from wese_gpu.utils.files import writing
 
-_GROUP_ROWS = 250_000
+GROUP_ROWS = 250_000
 
 
 def _parquet_writer(file: BinaryIO, schema: Any) -> Any:
@@ -49,7 +49,7 @@ class ResultsWriter:
         """Append a row for each configuration of the batch or, without its ``rows``, each fit."""
         self._pending.append(scored)
         self._rows += scored.rows[0].size if scored.rows else scored.best.size
-        if self._rows >= _GROUP_ROWS:
+        if self._rows >= GROUP_ROWS:
             self.flush(leave=2)
 
     def flush(self, leave: int = 0) -> None:

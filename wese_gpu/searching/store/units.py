@@ -1,113 +1,91 @@
-"""Finished work on the disk: a checksummed ``.npz`` for each unit.
+"""Finished work on the disk: two logs, however many units there are.
 
-A unit of an exhaustive search is ``NAME.npz``, with each fit's best scores, and ``NAME.rows``,
-with all of them. The second is needed only until ``results.parquet`` is complete. In format 1, and
-for Optuna's rounds, ``NAME.npz`` holds all the scores.
+``main`` has each fit's best scores, or Optuna's rounds. ``rows`` has every configuration's scores,
+and is needed only until ``results.parquet`` is complete.
 """
 
-import io
-import logging
-import os
-import zipfile
 from collections.abc import Mapping
 from contextlib import suppress
-from functools import lru_cache
 from pathlib import Path
-from types import SimpleNamespace
-from typing import Any, BinaryIO
 
-import numpy as np
-
+from wese_gpu.searching.store.log import Log
+from wese_gpu.searching.store.loose_units import LooseUnits
 from wese_gpu.utils.arrays import Array
-from wese_gpu.utils.files import PARTIAL, writing
-
-log = logging.getLogger("wese_gpu")
+from wese_gpu.utils.files import writing
 
 FOLDER = "units"
-MAIN, ROWS = ".npz", ".rows"
-
-
-@lru_cache(1024)
-def _header(dtype: np.dtype, shape: tuple[int, ...]) -> bytes:
-    fields = {"descr": np.lib.format.dtype_to_descr(dtype), "fortran_order": False, "shape": shape}
-    header = io.BytesIO()
-    np.lib.format.write_array_header_1_0(header, fields)
-    return header.getvalue()
-
-
-def _savez(file: BinaryIO, arrays: Mapping[str, Array]) -> None:
-    """``np.savez`` in a third of its time, which would set the driver's pace: no copy, no seek."""
-    stream: Any = SimpleNamespace(write=file.write, flush=lambda: None)
-    with zipfile.ZipFile(stream, "w") as archive:
-        for key, array in arrays.items():
-            with archive.open(zipfile.ZipInfo(f"{key}.npy"), "w") as member:
-                member.write(_header(array.dtype, array.shape))
-                member.write(array.ravel().view(np.uint8).data)
+Unit = Mapping[str, Array]
 
 
 class Units:
-    """The units of one run folder."""
+    """The units of a run folder of any release. Only the holder of its lock may change them."""
 
     def __init__(self, run: Path) -> None:
-        self._path, self._written = run / FOLDER, list[str]()
-        self._partial = os.fspath(self._path / f".unit{PARTIAL}")
+        self._folder = run / FOLDER
+        self._main, self._rows = Log(self._folder / "main"), Log(self._folder / "rows")
+        self._loose = LooseUnits(self._folder)
+        self._mark_start()
 
-    def names(self, suffix: str = MAIN) -> set[str]:
-        """Those that are on the disk."""
-        files = os.listdir(self._path) if self._path.is_dir() else []  # noqa: PTH208
-        return {
-            file.removesuffix(suffix) for file in files if file.endswith(suffix) and file[0] != "."
-        }
+    def names(self) -> list[str]:
+        """Those that are on the disk, the oldest first."""
+        return list(dict.fromkeys([*self._loose.names(), *self._main]))
 
-    def store(self, name: str, arrays: Mapping[str, Array], suffix: str = MAIN) -> None:
-        """Keep a unit. It is not flushed to the disk: its checksum exposes a torn one instead."""
-        try:
-            if not self._written:
-                self._path.mkdir(exist_ok=True)
-            self._written.append(name + suffix)
-            with open(self._partial, "wb") as file:  # noqa: PTH123
-                _savez(file, arrays)
-            os.replace(self._partial, f"{self._path}/{name}{suffix}")  # noqa: PTH105
-        except OSError:
-            with writing(self._path / (name + suffix)):
-                Path(self._partial).unlink(missing_ok=True)
-                raise
+    def has_rows(self, name: str) -> bool:
+        """Whether every configuration's scores are kept here too."""
+        return name in self._rows or self._loose.has_rows(name)
 
-    def keys(self, name: str) -> list[str]:
-        """The names of a unit's arrays, without reading them."""
-        with suppress(Exception), zipfile.ZipFile(self._path / (name + MAIN)) as archive:
-            return [member.removesuffix(".npy") for member in archive.namelist()]
-        return []
-
-    def load(self, name: str, suffix: str = MAIN) -> dict[str, Array] | None:
+    def load(self, name: str) -> Unit | None:
         """A stored unit, or None if it is absent or damaged."""
-        path = self._path / (name + suffix)
-        try:
-            # Reading a member to its end verifies its checksum.
-            with zipfile.ZipFile(path) as archive:
-                members = {member: archive.read(member) for member in archive.namelist()}
-            unit = {
-                key.removesuffix(".npy"): np.load(io.BytesIO(data)) for key, data in members.items()
-            }
-            whole = {"rmse", "r"} if suffix == ROWS else {"status", "rmse", "r"}
-            if unit.keys() != {"least"} and not unit.keys() >= whole:
-                raise ValueError
-            return unit
-        except FileNotFoundError:
-            return None
-        except Exception:  # damage can surface as almost any error, and the remedy is the same
-            log.warning(f"{path} is damaged, so its fits are scored again.")
-            return None
+        return self._main.read(name) or self._loose.main(name)
+
+    def load_rows(self, name: str) -> Unit | None:
+        """Its ``rmse`` and ``r`` for every configuration, or None."""
+        return self._rows.read(name) or self._loose.rows(name)
+
+    def last_stored(self) -> float | None:
+        """When the latest unit was, in seconds since 1970, if that is known."""
+        with suppress(OSError):
+            return self._main.path.stat().st_mtime
+        return None
+
+    def store(self, name: str, unit: Unit, rows: Unit | None = None) -> None:
+        """Keep a unit. Its rows go first, so that it is never without them."""
+        if not self._main.size:
+            with writing(self._folder):
+                self._folder.mkdir(exist_ok=True)
+        if rows:
+            self._rows.append(name, rows)
+        self._main.append(name, unit)
+
+    def pack(self) -> None:
+        """Move an earlier release's files into the logs. None goes before all are on the disk."""
+        if not self._loose.files:
+            return
+        for name in self._loose.names():
+            if unit := self._loose.main(name):
+                self.store(name, unit, self._loose.rows(name))
+        self._rows.flush()
+        self._main.flush()
+        self._loose.remove()
+        self._mark_start()
 
     def drop_rows(self) -> None:
         """Remove what the finished table now holds."""
-        self._remove([name + ROWS for name in self.names(ROWS)])
+        self._rows.cut_back(0)
 
     def drop_written(self) -> None:
         """Remove what this run has stored."""
-        self._remove(self._written)
+        for log, size in self._sizes_at_start:
+            log.cut_back(size)
 
-    def _remove(self, files: list[str]) -> None:
-        for file in files:
-            with suppress(FileNotFoundError):
-                (self._path / file).unlink()
+    def clear(self) -> None:
+        """Remove them all."""
+        self._main.cut_back(0)
+        self._rows.cut_back(0)
+        self._loose.remove()
+        self._mark_start()
+        with suppress(OSError):  # unless it holds something else
+            self._folder.rmdir()
+
+    def _mark_start(self) -> None:
+        self._sizes_at_start = [(log, log.size) for log in (self._main, self._rows)]

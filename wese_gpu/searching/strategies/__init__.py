@@ -5,16 +5,16 @@ from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
-from wese_gpu.core.backends.contract import Problem
-from wese_gpu.core.executors.base import Executor
 from wese_gpu.core.fit_scores import Scored
 from wese_gpu.core.grid import Grid
 from wese_gpu.core.planning import check_size
 from wese_gpu.errors import WeseError
-from wese_gpu.searching.progress import Progress
+from wese_gpu.searching.schedule import Schedule
+from wese_gpu.searching.scoring import Scoring
 from wese_gpu.searching.store.run_folder import RunFolder
 from wese_gpu.searching.strategies import exhaustive
 from wese_gpu.utils import limits
+from wese_gpu.utils.shards import Shard
 
 
 @dataclass(frozen=True)
@@ -24,9 +24,9 @@ class Strategy:
     name: str
     budget: int | None
     seed: int
-    sampler: Any
+    sampler: Any = None
 
-    def check(self, grid: Grid, length: int) -> None:
+    def check(self, grid: Grid, length: int, shard: Shard | None) -> None:
         """Refuse settings that do not go together, and work past the limits."""
         if self.name == "exhaustive":
             if self.budget is not None or self.sampler is not None:
@@ -36,6 +36,11 @@ class Strategy:
             check_size(grid, length, "Thin it, or sample it with --strategy optuna --budget FITS.")
         elif self.name != "optuna":
             raise WeseError(f"--strategy: {self.name!r} is unknown. Choose exhaustive or optuna.")
+        elif shard:
+            raise WeseError(
+                "--shard splits an exhaustive search, and each of Optuna's trials depends on those "
+                "before. Drop --shard or --strategy optuna; or give each job its own --seed."
+            )
         elif not isinstance(self.budget, Integral) or self.budget < 1 or self.seed < 0:
             raise WeseError(
                 "--strategy optuna needs a --budget of 1 or more fits, such as 1800, and a --seed "
@@ -62,24 +67,17 @@ class Strategy:
         return {"strategy": self.name, "budget": max(self.budget, fits), "seed": self.seed}
 
     def run(
-        self,
-        grid: Grid,
-        problem: Problem,
-        folder: RunFolder,
-        executor: Executor,
-        progress: Progress,
-        rows: bool,
-        estimates: bool,
+        self, schedule: Schedule, folder: RunFolder, scoring: Scoring, rows: bool, estimates: bool
     ) -> Iterator[Scored]:
         """Every scored batch, in grid order; with ``rows``, every configuration's scores too.
 
         With ``estimates``, a batch also has its raw estimates wherever those cost nothing.
         """
         if self.budget is None:
-            return exhaustive.run(grid, problem, folder.units, executor, progress, rows, estimates)
+            return exhaustive.run(schedule, folder.units, scoring, estimates)
         from wese_gpu.searching.strategies.optuna import rounds
 
         tried = rounds.run(
-            grid, problem, folder, executor, progress, self.budget, self.seed, self.sampler
+            schedule.grid, schedule.problem, folder, scoring, self.budget, self.seed, self.sampler
         )
         return (Scored.of(batch, scores, rows) for batch, scores in tried)

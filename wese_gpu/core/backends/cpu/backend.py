@@ -13,6 +13,7 @@ from wese_gpu.core.backends import svd
 from wese_gpu.core.backends.contract import (
     FAINT,
     FALLING,
+    RESORT,
     SOLVED,
     STAGES,
     Backend,
@@ -31,7 +32,6 @@ from wese_gpu.core.backends.descriptors import Descriptors
 from wese_gpu.core.backends.support import is_on_kernels
 from wese_gpu.utils.arrays import Floats, Ints, Mask
 
-_RESORT = 24  # insertions that cost as much as sorting afresh
 _SCORINGS = 64  # sets of smoothings whose arrays are kept
 _RAW_VALUES = 2**22  # raw estimates that a thread holds before it scores them
 
@@ -104,7 +104,7 @@ class CpuBackend(Backend):
     def _runs(self, fits: Ints, counts: Ints, ridges: int) -> Iterator[Ints]:
         """Stretches of fits that are near enough in R to share one sort."""
         longest = max(_RAW_VALUES // (ridges * len(self.problem.fresh)), 1)
-        for near in np.split(fits, np.flatnonzero(np.diff(counts[fits]) > _RESORT) + 1):
+        for near in np.split(fits, np.flatnonzero(np.diff(counts[fits]) > RESORT) + 1):
             yield from (near[start : start + longest] for start in range(0, len(near), longest))
 
     def _estimate(

@@ -2,15 +2,19 @@
 
 import bisect
 import itertools
+import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution
+from optuna.trial import FrozenTrial, create_trial
 
 from wese_gpu.core.backends.contract import Batch
 from wese_gpu.core.equations import Variant
 from wese_gpu.core.grid import VARIANT_AXES, Family, Grid, families, samples_of, smoothings_of
+from wese_gpu.searching.store.rounds import Trial
+from wese_gpu.searching.strategies.optuna import axes
 
 
 def _outward(values: Sequence[int], wanted: float) -> Iterator[int]:
@@ -26,17 +30,6 @@ def _outward(values: Sequence[int], wanted: float) -> Iterator[int]:
             high += 1
 
 
-def _range(values: Sequence[int], log: bool = False) -> FloatDistribution:
-    """An axis, widened by half a step so that its ends are drawn as often as their neighbours."""
-    if len(values) == 1:
-        return FloatDistribution(values[0], values[0])
-    low, high = (
-        end * (end / inner) ** 0.5 if log else end + (end - inner) / 2
-        for end, inner in ((values[0], values[1]), (values[-1], values[-2]))
-    )
-    return FloatDistribution(low, high, log=log)
-
-
 class Parameters:
     """Hands out each fit of a grid at most once, without enumerating the grid."""
 
@@ -45,20 +38,36 @@ class Parameters:
         self._taken: dict[tuple[Family, float], set[int]] = defaultdict(set)
         lowest, highest = (grid.samples[0], grid.samples[-1]) if grid.samples else (1, length)
         self._windows = [window for window in grid.windows if window <= highest]
-        # Whole numbers are sampled as floats and snapped: TPE is eight times slower on integers.
-        self.distributions: dict[str, BaseDistribution] = {
-            "representation": CategoricalDistribution(grid.representations),
-            "statistic": CategoricalDistribution(grid.statistics),
-            "window": _range(self._windows, log=True),
-            "step": _range(grid.steps),
-            "samples": FloatDistribution(max(lowest, self._windows[0]), highest),
-            "ridge_index": _range(range(len(grid.ridge))),
-        }
         self._variants = {column: getattr(grid, axis) for column, axis in VARIANT_AXES.items()}
         self._varied = [column for column, values in self._variants.items() if len(values) > 1]
+        self.distributions = self._distributions(axes.integers, axes.integers(self._samples()))
+        # For our own sampler's private study: TPE is eight times slower on integers.
+        any_sample = FloatDistribution(max(lowest, self._windows[0]), highest)
+        self.continuous = self._distributions(axes.continuous, any_sample)
+
+    def _distributions(
+        self, of_numbers: Callable[..., BaseDistribution], samples: BaseDistribution
+    ) -> dict[str, BaseDistribution]:
+        found = {
+            "representation": CategoricalDistribution(self._grid.representations),
+            "statistic": CategoricalDistribution(self._grid.statistics),
+            "window": of_numbers(self._windows, log=True),
+            "step": of_numbers(self._grid.steps),
+            "samples": samples,
+            "ridge_index": of_numbers(range(len(self._grid.ridge))),
+        }
         for column in self._varied:
-            distribution = _range if column == "start" else CategoricalDistribution
-            self.distributions[column] = distribution(self._variants[column])
+            distribution = of_numbers if column == "start" else CategoricalDistribution
+            found[column] = distribution(self._variants[column])
+        return found
+
+    def _samples(self) -> Sequence[int]:
+        """Evenly spaced values, if the grid lists none, among which is every family's M."""
+        shortest = self._windows[0]
+        if self._grid.samples:
+            return [value for value in self._grid.samples if value >= shortest]
+        step = math.gcd(*self._grid.steps, *(window - shortest for window in self._windows))
+        return range(shortest, self._length + 1, step)
 
     def take(self, params: Mapping[str, Any], fits: int) -> Batch:
         """Up to ``fits`` unscored fits, at the M nearest to a sample. One must be left."""
@@ -108,13 +117,33 @@ class Parameters:
         """Record a batch's fits as scored."""
         self._taken[batch.family, batch.ridges[0]].update(batch.samples)
 
-    def order(self, family: Family) -> tuple[int, ...]:
-        """A key that sorts families into grid order."""
-        variant = zip(self._variants.values(), family.variant, strict=True)
-        return (
-            self._grid.representations.index(family.representation),
-            self._grid.statistics.index(family.statistic),
-            family.window,
-            family.step,
-            *(values.index(value) for values, value in variant),
+    def as_scored(self, trial: Trial, blocks: int) -> FrozenTrial:
+        """For a study of the first blocks, with the integers of the trial's best fit."""
+        family, samples, ridges = trial.batch[:3]
+        best = int(samples[int(trial.rmse(blocks).argmin())])
+        return self._frozen(trial, blocks, self.point(family, ridges[0], best), self.distributions)
+
+    def as_asked(
+        self, trial: Trial, blocks: int, distributions: dict[str, BaseDistribution]
+    ) -> FrozenTrial:
+        """For the study that asked for it. Format 6 and earlier gave every sampler floats."""
+        has_floats = any(isinstance(value, float) for value in trial.params.values())
+        if has_floats and distributions is self.distributions:
+            return self.as_scored(trial, blocks)
+        return self._frozen(trial, blocks, trial.params, distributions)
+
+    def _frozen(
+        self,
+        trial: Trial,
+        blocks: int,
+        params: dict[str, Any],
+        distributions: dict[str, BaseDistribution],
+    ) -> FrozenTrial:
+        """Its attributes name the fits."""
+        family, samples, ridges = trial.batch[:3]
+        return create_trial(
+            params=params,
+            distributions=distributions,
+            value=float(trial.rmse(blocks).min()),
+            user_attrs={**self.settings(family), "samples": samples, "ridge": ridges[0]},
         )

@@ -16,15 +16,15 @@ import numpy as np
 import optuna
 
 from wese_gpu.core.backends.contract import Batch, Problem, Scores
-from wese_gpu.core.executors.base import Executor
-from wese_gpu.core.grid import Grid, smoothings_of
+from wese_gpu.core.fit_scores import Scored
+from wese_gpu.core.grid import Grid, grid_order, smoothings_of
 from wese_gpu.core.planning import family_count
-from wese_gpu.searching.progress import Progress
+from wese_gpu.searching.scoring import Scoring
+from wese_gpu.searching.store.rounds import Trial, pack, stored_rounds
 from wese_gpu.searching.store.run_folder import STUDY, RunFolder
 from wese_gpu.searching.strategies.optuna.journal import Journal
 from wese_gpu.searching.strategies.optuna.parameters import Parameters
 from wese_gpu.searching.strategies.optuna.refinement import Refinement
-from wese_gpu.searching.strategies.optuna.trials import Trial, in_grid_order, pack, unpack
 from wese_gpu.utils.process import Shared, quick_turns, warning_filter
 
 log = logging.getLogger("wese_gpu")
@@ -49,6 +49,9 @@ class _Rounds:
         self._grid, self._length, self.folds = grid, problem.iq.shape[1], len(problem.blocks)
         self.parameters = Parameters(grid, self._length)
         self._seed, self._sampler, self._own_sampler = seed, sampler, sampler is None
+        self._distributions = (
+            self.parameters.continuous if self._own_sampler else self.parameters.distributions
+        )
         self._width = min(math.ceil(budget / _TRIALS), _WIDEST)
         self._planned = math.ceil(budget / self._width)
         self._size = max(_ROUND, self._planned // 90)
@@ -72,7 +75,7 @@ class _Rounds:
         if not told:
             self._untold += trials
 
-    def score_next(self, executor: Executor, left: int) -> list[Trial]:
+    def score_next(self, scoring: Scoring, left: int) -> list[Trial]:
         """Score a round of at most ``left`` fits."""
         due = min(len(self.trials) * self.folds // self._planned + 1, self.folds)
         if (blocks := max([due, *(trial.seen for trial in self.trials)])) > self._seen:
@@ -80,7 +83,7 @@ class _Rounds:
         points = self._refinements()
         if not points:  # the study is brought up to date only when it is to be asked
             self._study.add_trials(
-                [each.frozen(self.parameters, self._seen) for each in self._untold]
+                [self.parameters.as_asked(t, self._seen, self._distributions) for t in self._untold]
             )
             self._untold = []
         if self._own_sampler and not points:
@@ -92,18 +95,26 @@ class _Rounds:
             """One at a time, so that each is scored while the sampler thinks of the next."""
             while left > 0 and len(batches) < (len(points) or self._size):
                 if not points:
-                    asked.append(self._study.ask(self.parameters.distributions))
+                    asked.append(self._study.ask(self._distributions))
                 params.append(points[len(batches)] if points else asked[-1].params)
                 batches.append(self.parameters.take(params[-1], min(self._width, left)))
                 left -= batches[-1].fits
                 yield batches[-1]
 
-        scores = list(executor.run(propose(left)))
+        scores = [scored.scores() for scored in scoring.run(propose(left))]
         trials = list(map(Trial, params, batches, scores, [self._seen] * len(batches)))
         for handle, trial in zip(asked, trials, strict=False):
-            self._study.tell(handle, float(trial.rmse(self._seen).min()))
+            self._tell(handle, float(trial.rmse(self._seen).min()))
         self.remember(trials, told=bool(asked))
         return trials
+
+    def _tell(self, asked: optuna.Trial, rmse: float) -> None:
+        """A sampler that has been through its space tries to stop the study, as the budget will."""
+        try:
+            self._study.tell(asked, rmse)
+        except RuntimeError as error:
+            if "Study.stop" not in str(error):
+                raise
 
     def _refinements(self) -> list[dict[str, Any]]:
         """Points between scored ones, once the default sampler has had its share."""
@@ -127,21 +138,15 @@ def run(
     grid: Grid,
     problem: Problem,
     folder: RunFolder,
-    executor: Executor,
-    progress: Progress,
+    scoring: Scoring,
     budget: int,
     seed: int,
     sampler: Any = None,
 ) -> Iterator[tuple[Batch, Scores]]:
     """Spend the budget of fits, and give each scored fit in grid order."""
-    length, units = problem.iq.shape[1], folder.units
+    length, units, progress = problem.iq.shape[1], folder.units, scoring.progress
     left = budget = min(budget, grid.size(length)[0])
-    smoothings = smoothings_of(grid)
-    stored = {
-        name: unpack(unit, smoothings)
-        for name in sorted(units.names())
-        if (unit := units.load(name))
-    }
+    stored = stored_rounds(units, smoothings_of(grid))
     with _quietly, quick_turns, ThreadPoolExecutor(1, "wese-journal") as scribe:
         rounds, journal = (
             _Rounds(grid, problem, budget, seed, sampler),
@@ -151,13 +156,15 @@ def run(
             rounds.parameters.mark(trial.batch)
             left -= trial.batch.fits
         if left > 0:
-            executor.warm_up()
-        progress.start(max(budget, budget - left), resumed=budget - left)
+            scoring.warm_up()
+        if stored:
+            log.info(f"Resuming: {budget - left:,} fits are already stored.")
+        progress.start(max(budget, budget - left), budget - left)
         if left < 0:
             log.info(f"The folder holds more fits than --budget {budget}, and all of them count.")
 
         def record(trials: list[Trial]) -> None:
-            journal.add([trial.frozen(rounds.parameters, rounds.folds) for trial in trials])
+            journal.add([rounds.parameters.as_scored(trial, rounds.folds) for trial in trials])
 
         recorded = []  # the journal is written while the next round is scored
         for name in map("round-{:06d}".format, itertools.count()):
@@ -165,7 +172,7 @@ def run(
                 trials = stored.pop(name)
                 rounds.remember(trials)
             elif left > 0:
-                trials = rounds.score_next(executor, left)
+                trials = rounds.score_next(scoring, left)
                 units.store(name, pack(trials))
                 spent = sum(trial.batch.fits for trial in trials)
                 left -= spent
@@ -174,10 +181,26 @@ def run(
                 continue
             else:
                 break
+            for trial in trials:
+                progress.meet(Scored.of(trial.batch, trial.scores, rows=False))
             recorded.append(scribe.submit(record, trials))
     for each in recorded:
         each.result()
-    return in_grid_order(rounds.trials, rounds.parameters)
+    return _in_grid_order(rounds.trials, grid)
+
+
+def _in_grid_order(trials: list[Trial], grid: Grid) -> Iterator[tuple[Batch, Scores]]:
+    """Each fit as a batch of its own, withheld from the choices that came before it was tried."""
+    fits = sorted(
+        (grid_order(grid, trial.batch.family), samples, trial.batch.ridges, number, i)
+        for number, trial in enumerate(trials)
+        for i, samples in enumerate(trial.batch.samples)
+    )
+    for _, samples, _, number, i in fits:
+        _, batch, scores, seen = trials[number]
+        alone = Scores(*(part[i : i + 1].copy() for part in scores))
+        alone.earlier[..., : seen - 1] = np.nan
+        yield batch._replace(samples=[samples]), alone
 
 
 @Shared

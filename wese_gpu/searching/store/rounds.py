@@ -2,16 +2,15 @@
 
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-import optuna
 
 from wese_gpu.core.backends.contract import Batch, Scores
 from wese_gpu.core.equations import PAPER, Smoothings, Variant
 from wese_gpu.core.grid import Family
-from wese_gpu.searching.strategies.optuna.parameters import Parameters
+from wese_gpu.searching.store.units import Units
 from wese_gpu.utils.arrays import Array, Floats
 
 
@@ -32,15 +31,11 @@ class Trial(NamedTuple):
         scores = earlier if earlier.size else self.scores.rmse[:, 0]
         return np.fmin.reduce(scores, axis=1, initial=math.inf)
 
-    def frozen(self, parameters: Parameters, blocks: int) -> optuna.trial.FrozenTrial:
-        """The trial for a study of the first blocks; its attributes name the fits."""
-        family, samples, ridges = self.batch[:3]
-        return optuna.trial.create_trial(
-            params=self.params,
-            distributions=parameters.distributions,
-            value=float(self.rmse(blocks).min()),
-            user_attrs={**parameters.settings(family), "samples": samples, "ridge": ridges[0]},
-        )
+
+def stored_rounds(units: Units, smoothings: Smoothings) -> dict[str, list[Trial]]:
+    """Each whole round, by its name, in order."""
+    loaded = ((name, units.load(name)) for name in sorted(units.names()))
+    return {name: _unpack(unit, smoothings) for name, unit in loaded if unit}
 
 
 def _described(trial: Trial) -> list[Any]:
@@ -59,7 +54,7 @@ def pack(trials: list[Trial]) -> dict[str, Array]:
     return {"trials": np.array(described), "seen": np.array(trials[0].seen), **scores}
 
 
-def unpack(unit: Mapping[str, Array], smoothings: Smoothings) -> list[Trial]:
+def _unpack(unit: Mapping[str, Array], smoothings: Smoothings) -> list[Trial]:
     """The round that ``pack`` was given."""
     trials, start, seen = [], 0, int(unit.get("seen", 1))
     for params, stated, samples, ridges in json.loads(unit["trials"].item()):
@@ -71,17 +66,3 @@ def unpack(unit: Mapping[str, Array], smoothings: Smoothings) -> list[Trial]:
         batch = Batch(family, samples, tuple(ridges), smoothings)
         trials.append(Trial(params, batch, scores, seen))
     return trials
-
-
-def in_grid_order(trials: list[Trial], parameters: Parameters) -> Iterator[tuple[Batch, Scores]]:
-    """Each fit as a batch of its own, withheld from the choices that came before it was tried."""
-    fits = sorted(
-        (parameters.order(trial.batch.family), samples, trial.batch.ridges, number, i)
-        for number, trial in enumerate(trials)
-        for i, samples in enumerate(trial.batch.samples)
-    )
-    for _, samples, _, number, i in fits:
-        _, batch, scores, seen = trials[number]
-        alone = Scores(*(part[i : i + 1].copy() for part in scores))
-        alone.earlier[..., : seen - 1] = np.nan
-        yield batch._replace(samples=[samples]), alone

@@ -1,0 +1,60 @@
+"""What scoring takes, in the seconds of one core of an ordinary CPU.
+
+The figures were fitted to the CPU backend's times. Only their proportions matter: wherever a time
+is promised, it is scaled by one that was measured.
+"""
+
+import numpy as np
+
+from wese_gpu.core.backends.contract import RESORT, Batch, Problem
+from wese_gpu.core.backends.support import is_on_kernels, is_one_pass
+from wese_gpu.core.grid import Family
+from wese_gpu.utils.arrays import Floats, Mask
+
+_GRAM = 1.6e-11  # for each of Q's entries, times its rank
+_FACTOR = 1.9e-11  # for each ridge, times the rank's cube
+_COMPENSATE = 9e-10  # for each of Q's entries
+_PASSES = 1.8e-9  # the same, for each ridge
+_FIT = 3e-5  # whatever its size
+_SORT = 1.5e-8  # for each descriptor, and so are the next two
+_CALIBRATE = 3e-9
+_DESCRIBE = 1e-7
+_DESCRIBE_SAMPLE = 5e-9  # for each sample of each window, by the plain equations
+_MOMENTS = 6e-9  # for each sample, by the kernels
+_PLAIN = 12  # times the kernels' fit, by the plain equations
+
+
+def describing(family: Family, problem: Problem) -> float:
+    """For a family's descriptors, which all its fits share, rejected or not."""
+    records, length = problem.iq.shape
+    descriptors = records * family.most_windows(length)
+    calibration = _CALIBRATE * descriptors * len(problem.blocks)
+    if is_one_pass(family):
+        return calibration + _MOMENTS * records * length
+    return calibration + descriptors * (_DESCRIBE + _DESCRIBE_SAMPLE * family.window)
+
+
+def solving(
+    batch: Batch, problem: Problem, is_solved: Mask | None = None, fill: float = 1.0
+) -> Floats:
+    """(samples,) for the fits at each M.
+
+    Args:
+        is_solved: (folds, samples), where no fold up to that one rejects them; by default, all.
+        fill: the share of Q that is not zero.
+    """
+    widths, ridges = batch.widths().astype(float), len(batch.ridges)
+    seconds = np.empty((len(problem.blocks), len(widths)))
+    for fold, (train, records) in enumerate(problem.blocks):
+        rank, columns = np.minimum(widths, train), fill * widths
+        shared = _GRAM * train * columns * rank + _COMPENSATE * records * columns
+        each_ridge = _FIT + _FACTOR * rank**3 + _PASSES * records * columns
+        if is_on_kernels(batch.family):
+            seconds[fold] = shared + ridges * each_ridge
+        else:
+            seconds[fold] = _PLAIN * ridges * (shared + each_ridge)
+
+    counts = batch.counts()
+    is_sorted_afresh = np.diff(counts, prepend=-RESORT) > RESORT
+    seconds[0] += _SORT * len(problem.iq) * counts * is_sorted_afresh
+    return np.asarray(seconds.sum(axis=0, where=True if is_solved is None else is_solved))

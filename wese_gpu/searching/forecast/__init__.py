@@ -1,0 +1,1 @@
+"""What a search will cost: before it starts, while it runs, and for each shard."""

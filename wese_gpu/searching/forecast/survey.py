@@ -1,0 +1,90 @@
+"""Which of a grid's fits will be rejected, found from A alone on a sample of its families."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from wese_gpu.core import equations
+from wese_gpu.core.backends.contract import Batch, Problem
+from wese_gpu.core.equations import Variant
+from wese_gpu.core.grid import Family, Grid
+from wese_gpu.utils.arrays import Floats, Mask
+
+_MOST_SAMPLES = 10**8  # that are described in all, if one family of each kind leaves room
+_POINTS = 3  # windows, and starts, that stand for the others
+_RECORDS = 256  # whose signal is held at a time
+
+
+class Prospect(NamedTuple):
+    """What a batch's fits will probably be like."""
+
+    is_solved: Mask  # (folds, samples): whether no fold up to that one rejects the fit
+    fill: float  # the share of Q that the clamp does not make zero
+
+
+class Survey:
+    """A family is taken to fare as a sampled one of its representation, statistic and compensation.
+
+    It depends on the data and the grid alone, so that every shard of a search finds the same.
+    """
+
+    def __init__(self, grid: Grid, problem: Problem) -> None:
+        self._problem = problem
+        kinds = len(grid.representations) * len(grid.statistics) * len(grid.compensations)
+        most = kinds * min(len(grid.windows), _POINTS) * min(len(grid.starts), _POINTS)
+        points = _POINTS if most * problem.iq.size <= _MOST_SAMPLES else 1
+        self._windows, self._starts = _spread(grid.windows, points), _spread(grid.starts, points)
+        self._examined = cache(self._examine)
+
+    def prospect(self, batch: Batch) -> Prospect:
+        """That of the sampled family which is most like the batch's."""
+        if batch.family.variant.compensation == "none":
+            return Prospect(np.ones((len(self._problem.blocks), len(batch.samples)), bool), 1.0)
+        stand_in = self._stand_in(batch.family)
+        is_solved, fill = self._examined(stand_in)
+        places = (batch.lengths() - stand_in.window) // stand_in.step
+        return Prospect(is_solved.take(places, axis=1, mode="clip"), fill)
+
+    def _stand_in(self, family: Family) -> Family:
+        """Its windows overlap by just half, which is quick, and weighs every sample alike."""
+        window = min(self._windows, key=lambda w: max(w / family.window, family.window / w))
+        step = max(window // 2, 1)
+        window = min(window, 2 * step)
+        start = min(self._starts, key=lambda start: abs(start - family.variant.start))
+        start = min(start, self._problem.iq.shape[1] - window)
+        variant = Variant(start=start, compensation=family.variant.compensation)
+        return Family(family.representation, family.statistic, window, step, variant)
+
+    def _examine(self, family: Family) -> Prospect:
+        """For each R of a family."""
+        descriptors = self._describe(family)
+        means = descriptors.cumsum(axis=1) / np.arange(1, descriptors.shape[1] + 1)
+        slopes = [self._slopes(means[:train], family) for train, _ in self._problem.blocks]
+        is_solved = np.logical_and.accumulate(np.array(slopes) > equations.SMALLEST_A)
+        hs = self._problem.hs[: len(descriptors)]
+        _, c = equations.calibrate(descriptors, hs)
+        return Prospect(is_solved, round(float(np.mean(descriptors > c)), 2))
+
+    def _describe(self, family: Family) -> Floats:
+        training = self._problem.iq[: self._problem.edges[-2]]
+        parts = []
+        for first in range(0, len(training), _RECORDS):
+            records = training[first : first + _RECORDS]
+            x = equations.represent(records, family.representation, family.variant.start)
+            parts.append(equations.describe(x, family.statistic, family.window, family.step))
+        return np.concatenate(parts)
+
+    def _slopes(self, means: Floats, family: Family) -> Floats:
+        """A for each R, from (records, R) means of the first R descriptors."""
+        hs = self._problem.hs[: len(means)]
+        powers = (2, 1, 0) if family.variant.compensation == "full" else (2, 0)
+        leverage = np.linalg.pinv(hs[:, None] ** np.array(powers))[0]
+        return np.asarray(leverage @ (means - means[0]))
+
+
+def _spread(values: Sequence[int], points: int) -> list[int]:
+    """Its ends and values between them, or for one point its middle."""
+    places = np.linspace(0, len(values) - 1, points) if points > 1 else [len(values) // 2]
+    return [values[int(place)] for place in places]

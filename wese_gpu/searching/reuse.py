@@ -1,0 +1,129 @@
+"""Scores that are stored already, in the search's own folder or in those of ``--from``."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from wese_gpu.core.backends.contract import Batch
+from wese_gpu.core.fit_scores import Gathered, Scored, is_among
+from wese_gpu.core.grid import Family
+from wese_gpu.searching.store.stored_run import Holding, StoredRun
+from wese_gpu.searching.store.timesheet import Stint
+from wese_gpu.utils.arrays import Mask
+
+
+class Count(NamedTuple):
+    """Of a search's fits."""
+
+    own: int = 0  # that its folder holds
+    taken: int = 0  # that only other runs hold
+    unsuitable: int = 0  # that other runs hold, but not with the smoothings that are needed
+
+    def notes(self, total: int) -> Iterator[str]:
+        """A sentence for each kind that there is."""
+        if self.own:
+            yield f"Resuming: {self.own:,} of {total:,} fits are already stored."
+        if self.taken:
+            yield f"Taking {self.taken:,} of {total:,} fits from other runs."
+        if self.unsuitable:
+            yield (
+                f"{self.unsuitable:,} fits of the other runs are scored again, since they lack a "
+                "smoothing. That happens under --keep best, and when --smoothers or --smoothing "
+                "are widened or, with folds, changed at all."
+            )
+
+
+class Reuse:
+    """Finds a batch's fits wherever they are stored, however the grid there was cut.
+
+    Args:
+        own: the search's own folder, which is asked first; None if that has no scores to give.
+        others: runs on the same data and split.
+        rows: whether every smoothing's scores are needed, or only each fit's best.
+    """
+
+    def __init__(
+        self, own: StoredRun | None, others: Sequence[StoredRun], folds: int, rows: bool
+    ) -> None:
+        self._own, self.folds, self.rows = own, folds, rows
+        self._runs: dict[Family, list[StoredRun]] = defaultdict(list)
+        for run in [own, *others] if own else others:
+            for family in run.families():
+                self._runs[family].append(run)
+        self._holdings = lru_cache(4)(self._holdings_of)
+        self._taken = Counter[StoredRun]()
+
+    def count(self, units: Iterable[Batch]) -> Count:
+        """How many of these fits are stored, without reading any."""
+        if not self._runs:
+            return Count()
+        own = taken = unsuitable = 0
+        for unit in (unit for unit in units if unit.family in self._runs):
+            is_own, is_taken, is_seen = np.zeros((3, len(unit.samples), len(unit.ridges)), bool)
+            for run, holding, is_held in self._overlapping(unit):
+                if self._suits(holding, unit):
+                    (is_own if run is self._own else is_taken)[is_held] = True
+                elif run is not self._own:
+                    is_seen |= is_held
+            own += int(is_own.sum())
+            taken += int((is_taken & ~is_own).sum())
+            unsuitable += int((is_seen & ~is_taken & ~is_own).sum())
+        return Count(own, taken, unsuitable)
+
+    def lacking(self, unit: Batch) -> list[Batch]:
+        """Its fits that are stored nowhere, without reading any."""
+        if unit.family not in self._runs:
+            return [unit]
+        is_known = np.zeros((len(unit.samples), len(unit.ridges)), bool)
+        for _, holding, is_held in self._overlapping(unit):
+            if self._suits(holding, unit):
+                is_known |= is_held
+        return unit.parts(~is_known)
+
+    def gather(self, unit: Batch) -> tuple[Gathered, bool]:
+        """What can be read of its scores; and whether its own folder gave them all."""
+        gathered, is_all_own = Gathered(unit, self.folds, self.rows), True
+        for run, holding, is_held in self._overlapping(unit):
+            fits = int((is_held & ~gathered.is_known).sum())
+            if fits and self._suits(holding, unit) and (scored := self._read(holding, unit)):
+                gathered.add(scored)
+                if run is not self._own:
+                    self._taken[run] += fits
+                    is_all_own = False
+        return gathered, is_all_own and bool(gathered.is_known.all())
+
+    def stints_taken(self) -> Iterator[Stint]:
+        """The other runs' time for the fits that were taken; for part of a run, its share."""
+        for run, fits in self._taken.items():
+            stints = run.stints()
+            share = min(fits / max(sum(stint.fits for stint in stints), 1), 1)
+            for stint in stints:
+                if taken := round(share * stint.fits):
+                    yield stint._replace(fits=taken, seconds=share * stint.seconds, taken=True)
+
+    def _holdings_of(self, family: Family) -> list[tuple[StoredRun, Holding]]:
+        runs = self._runs.get(family, [])
+        return [(run, holding) for run in runs for holding in run.holdings(family)]
+
+    def _overlapping(self, unit: Batch) -> Iterator[tuple[StoredRun, Holding, Mask]]:
+        """With each, (samples, ridges): which of the unit's fits it holds."""
+        for run, holding in self._holdings(unit.family):
+            held = holding.batch.samples
+            if held and held[0] <= unit.samples[-1] and unit.samples[0] <= held[-1]:
+                yield run, holding, is_among(unit, holding.batch)
+
+    def _suits(self, holding: Holding, unit: Batch) -> bool:
+        """With folds, the choice before each was stored for the best of all a run's smoothings."""
+        if holding.batch.smoothings == unit.smoothings:
+            return not self.rows or holding.has_rows()
+        held, wanted = set(holding.batch.smoothings), set(unit.smoothings)
+        return (wanted == held or (wanted < held and self.folds == 1)) and holding.has_rows()
+
+    def _read(self, holding: Holding, unit: Batch) -> Scored | None:
+        if holding.batch.smoothings == unit.smoothings:
+            return holding.load(self.rows)
+        scored = holding.load(True)
+        return scored.with_smoothings(unit.smoothings) if scored else None

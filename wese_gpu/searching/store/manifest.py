@@ -1,0 +1,97 @@
+"""``run.json``: which search a run folder holds."""
+
+import json
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+from wese_gpu.core.equations.probes import Probe
+from wese_gpu.core.grid import Grid, grid_from_flags, paper_flags
+from wese_gpu.errors import WeseError
+from wese_gpu.utils.files import read_json, to_json, write_json
+
+FILE = "run.json"
+VERSION = 7  # the first format with units in logs
+# What a manifest that does not name them has: format 1 named none of these.
+_UNSTATED: dict[str, Any] = {"--folds": 1, "--keep": "all", "--shard": None, **paper_flags()}
+_SPLIT = ("--train", "--holdout", "--folds", "--scale", "--max-gap")
+
+
+class Manifest(NamedTuple):
+    """A continued search must agree on the ``settings`` and the ``probes``."""
+
+    settings: dict[str, Any]  # by their flags; and the data's digests, by names that begin "the"
+    probes: list[Probe]  # of the user's functions
+    fits: int | None = None  # that the search is to score; format 6 and earlier do not say
+    table: str | None = None  # the fingerprint of ``results.parquet``, once that is complete
+    version: int = VERSION
+
+    @classmethod
+    def of(cls, settings: Mapping[str, Any], probes: list[Probe], fits: int | None) -> Self:
+        """A new search's, with its settings as the file will have them."""
+        return cls(json.loads(to_json(settings)), probes, fits)
+
+    @classmethod
+    def read(cls, run: Path, remedy: str) -> Self:
+        """That of a run folder of any release."""
+        content = read_json(run / FILE, "a search's manifest", remedy)
+        try:
+            fits = content.get("fits")
+            manifest = cls(
+                settings=dict(content["search"]),
+                probes=[Probe.from_json(each) for each in content.get("functions", [])],
+                fits=None if fits is None else int(fits),
+                table=content.get("table"),
+                version=content["format_version"],
+            )
+            manifest.grid()
+        except (KeyError, TypeError, ValueError, AttributeError) as error:
+            raise WeseError(f"{run / FILE} is damaged. {remedy}") from error
+        return manifest
+
+    def write(self, run: Path) -> None:
+        """Replace the folder's."""
+        content: dict[str, Any] = {"search": self.settings, "fits": self.fits}
+        if self.probes:
+            content["functions"] = [probe._asdict() for probe in self.probes]
+        write_json(run / FILE, content | {"table": self.table}, VERSION)
+
+    def setting(self, flag: str) -> Any:
+        """Its value, stated or not."""
+        return self.settings.get(flag, _UNSTATED.get(flag))
+
+    def grid(self) -> Grid:
+        """The search's, whether or not its functions are registered."""
+        return grid_from_flags(_UNSTATED | self.settings)
+
+    def differences(self, wanted: "Manifest") -> list[str]:
+        """In words, each setting of another search that is not this one's."""
+        return self._differing(wanted, _UNSTATED | wanted.settings)
+
+    def differences_in_scores(self, wanted: "Manifest") -> list[str]:
+        """Those in the data and the split, which would give one configuration another score."""
+        data = [key for key in wanted.settings if key.startswith("the ")]
+        return self._differing(wanted, [*data, *_SPLIT])
+
+    def changed_function(self, wanted: "Manifest") -> Probe | None:
+        """One that both searches have under the same name, but that is not known to be the same."""
+        stored, grid = {probe.key: probe for probe in self.probes}, self.grid()
+        searched = {"representation": grid.representations, "statistic": grid.statistics}
+        for probe in wanted.probes:
+            before = stored.get(probe.key)
+            if probe.name in searched[probe.kind] and not (before and before.is_still_true()):
+                return probe
+        return None
+
+    def _differing(self, wanted: "Manifest", keys: Iterable[str]) -> list[str]:
+        found = []
+        for key in keys:
+            there, now = self.setting(key), wanted.setting(key)
+            if there != now:
+                values = f" ({_shown(there)} there, {_shown(now)} now)"
+                found.append(key if key.startswith("the ") else key + values)
+        return found
+
+
+def _shown(value: Any) -> str:
+    return "none" if value is None else str(value)

@@ -1,0 +1,110 @@
+"""The scores in a run folder of any release, finished or not. Reading them needs no lock."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property, partial
+from pathlib import Path
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from wese_gpu.core.backends.contract import Batch
+from wese_gpu.core.fit_scores import Scored
+from wese_gpu.core.grid import Family, samples_between, smoothings_of
+from wese_gpu.searching.store import manifest, run_folder, timesheet
+from wese_gpu.searching.store.manifest import Manifest
+from wese_gpu.searching.store.rounds import Trial, stored_rounds
+from wese_gpu.searching.store.table_rows import TableRows
+from wese_gpu.searching.store.unit_names import NameReader
+from wese_gpu.searching.store.units import Units
+from wese_gpu.utils.arrays import Array, Floats
+
+log = logging.getLogger("wese_gpu")
+
+
+class Holding(NamedTuple):
+    """Fits that were stored together, before they are read."""
+
+    batch: Batch
+    has_rows: Callable[[], bool]  # whether every smoothing's scores are there, or only the best's
+    load: Callable[[bool], Scored | None]  # with the rows or not; None if it is damaged
+
+
+class StoredRun:
+    """What the folder held when this was made."""
+
+    def __init__(self, path: Path, stated: Manifest, units: Units) -> None:
+        self.path, self.manifest, self.units, self.grid = path, stated, units, stated.grid()
+        self._smoothings = smoothings_of(self.grid)
+        self._spans: dict[Family, list[tuple[int, int, str]]] = defaultdict(list)
+        self._trials: dict[Family, list[Trial]] = defaultdict(list)
+        if stated.setting("--strategy") == "optuna":
+            for trials in stored_rounds(units, self._smoothings).values():
+                for trial in trials:
+                    self._trials[trial.batch.family].append(trial)
+        else:
+            reader = NameReader(self.grid)
+            for name in units.names():
+                if span := reader.span(name):
+                    self._spans[span.family].append((span.first, span.last, name))
+
+    @classmethod
+    def open(cls, path: Path, remedy: str) -> Self:
+        """A folder that another process may be writing to."""
+        units = Units(path)  # first: a search that ends names its table before it drops its rows
+        return cls(path, Manifest.read(path, remedy), units)
+
+    def families(self) -> Iterable[Family]:
+        """Those of which it has any fit."""
+        return self._spans or self._trials
+
+    def holdings(self, family: Family) -> Iterator[Holding]:
+        """The latest first, since it may have replaced a damaged one. They may overlap."""
+        for first, last, name in reversed(self._spans.get(family, [])):
+            samples = samples_between(self.grid, family, first, last)
+            batch = Batch(family, samples, self.grid.ridge, self._smoothings)
+            yield Holding(batch, partial(self._has_rows, name), partial(self._load, name, batch))
+        for trial in self._trials.get(family, []):
+            yield Holding(trial.batch, lambda: True, partial(Scored.of, trial.batch, trial.scores))
+
+    def stints(self) -> list[timesheet.Stint]:
+        """The runs that scored its fits."""
+        if self.manifest.version < manifest.VERSION:
+            return timesheet.stints_in_summary(self.path / run_folder.SUMMARY)
+        return timesheet.read_stints(self.path)
+
+    @cached_property
+    def _table(self) -> TableRows | None:
+        known_as, path = self.manifest.table, self.path / run_folder.RESULTS
+        if known_as is None or self.manifest.setting("--keep") != "all":
+            return None
+        return TableRows(path, self.grid, known_as) if run_folder.is_table(path, known_as) else None
+
+    def _has_rows(self, name: str) -> bool:
+        return len(self._smoothings) == 1 or self._table is not None or self.units.has_rows(name)
+
+    def _load(self, name: str, batch: Batch, rows: bool) -> Scored | None:
+        unit = self.units.load(name)
+        if unit is None or unit["least"].shape != (len(batch.samples), len(batch.ridges)):
+            return None
+        if not rows:
+            return Scored(batch, unit["least"], None)
+        every = self._rows(name, batch, unit["least"])
+        return Scored(batch, unit["least"], every) if every else None
+
+    def _rows(self, name: str, batch: Batch, best: Array) -> tuple[Floats, Floats] | None:
+        if len(self._smoothings) == 1:
+            return best["rmse"][..., None], best["r"][..., None]
+        if stored := self.units.load_rows(name):
+            return stored["rmse"], stored["r"]
+        if self._table is None:
+            return None
+        every = self._table.rows_of(batch)
+        if every and np.array_equal(every[0].min(axis=2), best["rmse"], equal_nan=True):
+            return every
+        log.warning(
+            f"{self.path / run_folder.RESULTS} is damaged at {name}, so those fits count as not "
+            "scored."
+        )
+        return None
