@@ -23,7 +23,7 @@ _STORING = {"all": 1.4e-7, "best": 5e-8}  # for each configuration
 _TRIAL = 3e-3  # of Optuna's sampler
 _MOST_TRIALS = 1800
 _CHOOSING = 6e-7  # for each sample of the campaign
-_REPORT = 1.0
+_REPORT = 2.5
 
 
 class _Load(NamedTuple):

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from wese_gpu.core.fit_scores import fit_score_type
+from wese_gpu.core.planning import family_count
 from wese_gpu.searching.job import Job
 from wese_gpu.searching.store.results_table import GROUP_ROWS
 
@@ -11,9 +12,10 @@ _TRIAL = 2_000  # in Optuna's journal
 _MOST_TRIALS = 1800
 _RECORD = 110  # in predictions.csv
 _WEIGHT = 25  # in model.json
-_SMALL_FILES, _REPORT = 30_000, 700_000
+_SMALL_FILES, _REPORT = 30_000, 1_400_000
 
 _ROW_IN_MEMORY = 400  # for each row of a group, with the groups that are on their way to the disk
+_KEPT_FAMILIES = 900 * 2**20  # by the CPU's backend, for a sampler that comes back to them
 _CHOOSING = 1.5  # times the campaign's bytes, for the other methods and the saved model's fits
 
 
@@ -46,6 +48,8 @@ def memory(job: Job, fits: int, while_scoring: int) -> int:
     total = while_scoring + _ROW_IN_MEMORY * min(rows, GROUP_ROWS)
     if job.strategy.name == "optuna":
         total += 2 * _SCORES * configurations
+        family = job.problem.iq.nbytes // job.grid.steps[0]  # as made, and sorted
+        total += min(family * family_count(job.grid), _KEPT_FAMILIES)
     if job.shard is None:
         total += round(_CHOOSING * job.campaign.iq.nbytes)
     return total
