@@ -1,6 +1,6 @@
 """What a fit costs under each statistic and variant, and what the paper's grid costs.
 
-Each is a whole ``wese search`` on the CPU, timed by its summary's ``seconds``, in turns.
+Each is a whole ``wese search`` on the CPU, in turns. A variant's time is that of its scoring.
 """
 
 import os
@@ -61,7 +61,7 @@ def paper_rows(campaign: Campaign, checkout: Path, repeats: int) -> Iterator[tup
                 if turn == 0:  # which compiles its kernels
                     run_search(campaign, "--samples", 256, *QUIET)
                 else:
-                    seconds[name].append(run_search(campaign, *QUIET).summary["seconds"])
+                    seconds[name].append(run_search(campaign, *QUIET).seconds)
     first = median(seconds[checkout.name])
     for name, each in seconds.items():
         yield name, f"{median(each):.1f}", f"{median(each) / first:.2f}"

@@ -130,7 +130,9 @@ class WESE(Model):
         for letter in compensation.numbers:
             self._set_number(letter, getattr(curve, letter.lower()))
         q = equations.matrix_q(features, curve, family.variant)
-        self.weights_, offset = equations.fit_weights(q, hs, self.ridge, self.intercept)
+        # Only sorted rows are smooth enough to iterate on.
+        solve = equations.regress_sorted if self.ordering == "sorted" else equations.regress
+        self.weights_, offset = equations.fit_weights(q, hs, self.ridge, self.intercept, solve)
         if self.intercept:
             self.offset_ = offset
 

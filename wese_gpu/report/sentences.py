@@ -209,4 +209,7 @@ def effort(summary: Summary) -> str:
         text += f"{which} scored in {summary['seconds']:.1f} s on {backend}"
     if len(runs) > 1:
         text += f", over {len(runs):,} runs"
-    return f"{text}; {summary['rejected_fits']:,} rejected, {summary['svd_fits']:,} solved by SVD."
+    text += f"; {summary['rejected_fits']:,} rejected, {summary['svd_fits']:,} solved by SVD"
+    if unconverged := summary["unconverged_fits"]:
+        text += f", {unconverged:,} by a Gram matrix where iterating did not converge"
+    return f"{text}."

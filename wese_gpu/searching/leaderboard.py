@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from wese_gpu.core.backends.contract import DOUBTFUL, FAINT, FALLING, Batch
+from wese_gpu.core.backends.contract import DOUBTFUL, FAINT, FALLING, STATUSES, Batch
 from wese_gpu.core.fit_scores import Scored, axes_of, joined, row_of
 from wese_gpu.core.grid import Family, Fit, Grid, smoothings_of, variants_used
 from wese_gpu.searching.shortlist import Shortlist
@@ -40,7 +40,7 @@ class Leaderboard:
         self.leaders: dict[tuple[str, str], dict[str, Any]] = {}
         self.best: dict[str, Any] | None = None
         self.neighbours: Floats = np.empty(0)
-        self.counts: dict[tuple[str, str], Ints] = defaultdict(lambda: np.zeros(FAINT + 1, int))
+        self.counts: dict[tuple[str, str], Ints] = defaultdict(lambda: np.zeros(STATUSES, int))
         self.shortlists = [Shortlist(members, max(length // _SPREAD, 1)) for _ in range(folds)]
 
     def add(self, scored: Scored) -> None:
@@ -57,7 +57,7 @@ class Leaderboard:
         self._family = []
         (samples, ridges), best = axes_of(batches), joined(parts)
         family, rmse = batches[0].family, best["rmse"].copy()
-        self.counts[family[:2]] += np.bincount(best["status"], minlength=FAINT + 1)
+        self.counts[family[:2]] += np.bincount(best["status"] % STATUSES, minlength=STATUSES)
         for shortlist, scores in zip(self.shortlists, (*best["earlier"].T, rmse), strict=True):
             shortlist.add(family, samples, ridges, scores)
         if self.estimates or any(raw is not None for raw in raws):
@@ -88,7 +88,7 @@ class Leaderboard:
 
     def total(self, *statuses: int) -> int:
         """The number of fits with any of these statuses, or of all fits."""
-        chosen = list(statuses or range(FAINT + 1))
+        chosen = list(statuses or range(STATUSES))
         return int(sum(counts[chosen].sum() for counts in self.counts.values()))
 
     def falling_statistics(self) -> list[str]:

@@ -20,10 +20,12 @@ from wese_gpu.core.split import Split
 from wese_gpu.utils.arrays import Array, Floats, Ints, Mask, Records
 
 # A fit's status. These numbers are stored in run folders.
+UNCONVERGED = -1  # solved by a Gram matrix, after conjugate gradients had not converged
 SOLVED = 0
 DOUBTFUL = 1  # the fast solver would not vouch for it, or lacks its steps: see ``svd``
 FALLING = 2  # rejected: A <= 0
 FAINT = 3  # rejected: 0 < A <= 1e-12
+STATUSES = 5  # how many there are
 
 # The solver's guards, the same on every backend; docs/method.md gives the reasons.
 SMALLEST_PIVOT = 1e-13  # as a share of its diagonal entry: below it, the pivot is rounding noise
@@ -129,6 +131,7 @@ class Problem:
                 copies=copies.astype(float),
                 target=np.bincount(merged, self.hs[:train]) / np.sqrt(copies),
                 probe=np.random.default_rng(0).standard_normal(len(rows)),
+                hs_length=float(np.sqrt(squares.sum())),
             )
             found.append(fold)
         return found
@@ -172,6 +175,7 @@ class Fold(NamedTuple):
     copies: Floats  # (rows,) n
     target: Floats  # (rows,) h
     probe: Floats  # (rows,): a fixed random vector, to estimate a condition number with
+    hs_length: float  # of the vector of the training Hs
 
 
 class Scoring(NamedTuple):
@@ -255,19 +259,28 @@ class Batch(NamedTuple):
         ranks = self.family.variant.ranks
         return np.minimum(self.counts(), ranks) if ranks else self.counts()
 
+    def part(self, samples: Ints, ridges: Ints) -> "Batch":
+        """The fits at these places among its M and its ridges."""
+        chosen = tuple(self.ridges[place] for place in ridges)
+        return self._replace(samples=self.lengths()[samples].tolist(), ridges=chosen)
+
     def parts(self, is_chosen: Mask) -> list["Batch"]:
         """Some of its fits, by a mask (samples, ridges): a batch for each set of ridges."""
-        if is_chosen.all() or not is_chosen.any():
-            return [self] if is_chosen.any() else []
-        patterns, places = np.unique(is_chosen, axis=0, return_inverse=True)
-        return [
-            self._replace(
-                samples=self.lengths()[places.ravel() == number].tolist(),
-                ridges=tuple(itertools.compress(self.ridges, pattern)),
-            )
-            for number, pattern in enumerate(patterns)
-            if pattern.any()
-        ]
+        if is_chosen.all():
+            return [self]
+        return [self.part(*rectangle) for rectangle in rectangles(is_chosen)]
+
+
+def rectangles(mask: Mask) -> list[tuple[Ints, Ints]]:
+    """The rows and the columns of each of the fewest rectangles that take its rows whole."""
+    if not mask.any():
+        return []
+    patterns, places = np.unique(mask, axis=0, return_inverse=True)
+    return [
+        (np.flatnonzero(places == number), np.flatnonzero(pattern))
+        for number, pattern in enumerate(patterns)
+        if pattern.any()
+    ]
 
 
 class Scores(NamedTuple):

@@ -1,5 +1,6 @@
 """The mathematics in plain NumPy, a function per step. Every backend is held to these."""
 
+from wese_gpu.core.equations.conjugate_gradients import regress_sorted
 from wese_gpu.core.equations.descriptors import describe, represent
 from wese_gpu.core.equations.functions import (
     PAPER_REPRESENTATIONS,
@@ -39,6 +40,6 @@ __all__ = [
     "PAPER_REPRESENTATIONS", "PAPER_STATISTICS", "REPRESENTATIONS", "SMALLEST_A", "SMOOTHERS",
     "STATISTICS", "Curve", "Definition", "Smoothing", "Smoothings", "Variant", "calibrate",
     "compensate", "correlation", "describe", "describe_by_merging", "fit_weights", "matrix_q",
-    "regress", "regress_quickly", "represent", "restarts", "rmse", "smooth", "smoothed_rmse",
-    "standardise", "stretch_starts", "weighted_sum",
+    "regress", "regress_quickly", "regress_sorted", "represent", "restarts", "rmse", "smooth",
+    "smoothed_rmse", "standardise", "stretch_starts", "weighted_sum",
 ]  # fmt: skip

@@ -120,13 +120,19 @@ def compensate(descriptors: Floats, a: float, c: float) -> Floats:
     return matrix_q(descriptors, Curve(a, 0.0, c))
 
 
-def fit_weights(q: Floats, hs: Floats, ridge: float, intercept: bool) -> tuple[Floats, float]:
+def fit_weights(
+    q: Floats,
+    hs: Floats,
+    ridge: float,
+    intercept: bool,
+    solve: Callable[[Floats, Floats, float], Floats] = regress,
+) -> tuple[Floats, float]:
     """The weights w and the offset of Hs = Q w + offset, which is 0 without an ``intercept``."""
     if not intercept:
-        return regress(q, hs, ridge), 0.0
+        return solve(q, hs, ridge), 0.0
     centres = q.mean(axis=0)
     centred = q - centres
     # What rounding has left of a large mean would otherwise pass for one more direction of Q.
     centred -= centred.mean(axis=0)
-    weights = regress(centred, hs - hs.mean(), ridge)
+    weights = solve(centred, hs - hs.mean(), ridge)
     return weights, float(hs.mean() - centres @ weights)

@@ -10,7 +10,8 @@ from wese_gpu.searching.forecast.workload import Work, Workload
 _EXCESS = (
     1.25  # the describing's share of some work over its share of all, up to which it is typical
 )
-_FEWEST_SECONDS = 2  # of typical work, for its own pace to count
+_SLIGHT = 0.02  # a share that makes no difference
+_FEWEST_SECONDS = 5  # of typical work, for its own pace to count
 
 
 class TimeLeft:
@@ -50,7 +51,7 @@ class TimeLeft:
 
     def _is_typical(self, work: Work) -> bool:
         usual = self._whole.describing / self._whole.total if self._whole.total else 1.0
-        return work.describing < (_EXCESS * usual + 0.01) * work.total
+        return work.describing < (_EXCESS * usual + _SLIGHT) * work.total
 
     @cached_property
     def _whole(self) -> Work:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from wese_gpu.core.backends.contract import DOUBTFUL, FAINT, FALLING
+from wese_gpu.core.backends.contract import DOUBTFUL, FAINT, FALLING, UNCONVERGED
 from wese_gpu.core.grid import axes_used, variants_used
 from wese_gpu.models.estimates.intervals import LEVEL
 from wese_gpu.searching.choosing.choice import Choice
@@ -69,6 +69,7 @@ def _counts(job: Job, leaders: Leaders) -> dict[str, Any]:
         "configurations": leaderboard.total() * len(job.smoothings),
         "rejected_fits": leaderboard.total(FALLING, FAINT),
         "svd_fits": leaderboard.total(DOUBTFUL),
+        "unconverged_fits": leaderboard.total(UNCONVERGED),
         "resumed_fits": leaders.resumed,
         "pairs": leaderboard.by_pair(),
         **leaders.effort,

@@ -1,5 +1,6 @@
 """The host side of the CPU backend: prepares a batch's arrays, and calls the kernels."""
 
+import itertools
 import threading
 import time
 from collections.abc import Iterator, Sequence
@@ -23,13 +24,17 @@ from wese_gpu.core.backends.contract import (
     smallest_job,
 )
 from wese_gpu.core.backends.cpu.families import ARGSORT, Families, Prepared
+from wese_gpu.core.backends.cpu.iterate import iterate
 from wese_gpu.core.backends.cpu.ordering import Ranking, rank_order
 from wese_gpu.core.backends.cpu.scores import score
 from wese_gpu.core.backends.cpu.simd import LANES, blocks_for
+from wese_gpu.core.backends.cpu.sorted_rows import grouping_of, take_in
 from wese_gpu.core.backends.cpu.sweep import sweep
 from wese_gpu.core.backends.cpu.workspace import Arena, Workspace
 from wese_gpu.core.backends.descriptors import Descriptors
 from wese_gpu.core.backends.support import is_on_kernels
+from wese_gpu.core.backends.two_solvers import Task, solve_all
+from wese_gpu.core.equations import conjugate_gradients
 from wese_gpu.utils.arrays import Floats, Ints, Mask
 
 _SCORINGS = 64  # sets of smoothings whose arrays are kept
@@ -65,19 +70,26 @@ class CpuBackend(Backend):
     def compile(self) -> None:
         """Build the kernels, or load them from their cache."""
         problem, batches = smallest_job()
-        CpuBackend(problem).score(batches * (ARGSORT + 1))  # often enough to be sorted whole
+        trial = CpuBackend(problem)
+        trial.score(batches * (ARGSORT + 1))  # often enough to be sorted whole
+        if self.problem.edges[-2] >= conjugate_gradients.FEWEST_ROWS:
+            trial._solve(Task(batches[0]._replace(ridges=(1.0,)), is_iterative=True))
 
     def _score(self, batch: Batch) -> Scores:
-        scores = Scores.blank(self.problem, batch)
         if is_on_kernels(batch.family):
-            self._sweep(batch, scores)
+            (scores,) = solve_all(
+                self.problem, [batch], lambda tasks: list(map(self._solve, tasks))
+            )
+        else:
+            scores = Scores.blank(self.problem, batch)
         with self._stage("svd"):
             describe = self._descriptors.literal
             svd.rescore_doubtful(self.problem, batch, scores, describe, self.stopping)
         return scores
 
-    def _sweep(self, batch: Batch, scores: Scores) -> None:
-        """Fill in the scores and statuses that the kernels give."""
+    def _solve(self, task: Task) -> Scores:
+        """The scores and statuses that the kernels give."""
+        batch, scores = task.batch, Scores.blank(self.problem, task.batch)
         with self._stage("moments"):
             family = self._families.get(batch)
         counts, ridges = batch.counts(), np.array(batch.ridges, np.float64)
@@ -88,11 +100,12 @@ class CpuBackend(Backend):
         alive = np.logical_and.accumulate(statuses == SOLVED)
         scoring, widths = self._scoring(batch.smoothings), batch.widths()
         errors = np.zeros((len(self._folds), len(counts), len(ridges)))
-        for run in self._runs(np.flatnonzero(alive[0]), counts, len(ridges)):
+        estimate = self._iterate if task.is_iterative else self._sweep
+        for run in self._runs(np.flatnonzero(alive[0]), counts, len(ridges), task.is_iterative):
             if self.stopping.is_set():
-                return
+                return scores
             most = int(widths[run[-1]])
-            raw, errors[:, run] = self._estimate(family, counts[run], most, alive[:, run], ridges)
+            raw, errors[:, run] = estimate(family, counts[run], most, alive[:, run], ridges)
             with self._stage("score"):
                 score(raw, run, scoring, np.empty((len(self._folds) + 3, LANES)), scores)
             if batch.estimates:
@@ -100,14 +113,40 @@ class CpuBackend(Backend):
                 scores.raw[run] = rows.reshape(len(run), len(ridges), -1)
         errors *= self._descriptors.magnification(batch)
         scores.status[...] = svd.fit_status(statuses[..., None], errors)
+        return scores
 
-    def _runs(self, fits: Ints, counts: Ints, ridges: int) -> Iterator[Ints]:
-        """Stretches of fits that are near enough in R to share one sort."""
+    def _runs(self, fits: Ints, counts: Ints, ridges: int, is_iterative: bool) -> Iterator[Ints]:
+        """Stretches of fits that share one sort. The sweep's must be near enough in R."""
         longest = max(_RAW_VALUES // (ridges * len(self.problem.fresh)), 1)
-        for near in np.split(fits, np.flatnonzero(np.diff(counts[fits]) > RESORT) + 1):
+        gaps = np.flatnonzero(np.diff(counts[fits]) > RESORT) + 1
+        for near in [fits] if is_iterative else np.split(fits, gaps):
             yield from (near[start : start + longest] for start in range(0, len(near), longest))
 
-    def _estimate(
+    def _iterate(
+        self, family: Prepared, counts: Ints, most: int, alive: Mask, ridges: Floats
+    ) -> tuple[Floats, Floats]:
+        """As ``_sweep``, by conjugate gradients."""
+        selection, rows = len(self.problem.fresh), len(self._folds[-1].rows)
+        estimates = np.full((blocks_for(len(counts) * len(ridges)) * LANES, selection), np.nan)
+        errors = np.zeros((*alive.shape, len(ridges)))
+        work = self._thread.arena.iteration_space(len(self.problem.hs), rows, most, len(ridges))
+        passes = conjugate_gradients.MOST_PASSES
+        for i, (before, count) in enumerate(itertools.pairwise([0, *counts.tolist()])):
+            if self.stopping.is_set():
+                break
+            with self._stage("ordering"):
+                take_in(family.descriptors, before, count, most, work.ranked)
+            grouping, own = (
+                grouping_of(min(count, most)),
+                estimates[i * len(ridges) :][: len(ridges)],
+            )
+            for k in np.flatnonzero(alive[:, i]):
+                fold, level = self._folds[k], family.c[k, count - 1]
+                with self._stages() as clock:
+                    iterate(fold, level, grouping, ridges, passes, work, own, errors[k, i], clock)
+        return estimates.reshape(-1, LANES, selection).transpose(0, 2, 1).copy(), errors
+
+    def _sweep(
         self, family: Prepared, counts: Ints, most: int, alive: Mask, ridges: Floats
     ) -> tuple[Floats, Floats]:
         """A run's joined raw estimates, and its sensitivities (folds, counts, ridges).
@@ -125,18 +164,17 @@ class CpuBackend(Backend):
             levels = family.c[k, counts - 1]
             work = self._thread.arena.workspace(len(fold.rows), fold.size, counts[-1])
             with self._stage("ordering"):
-                lay_out(family.lanes[k].records, work.ranked)
+                lay_out(family.lanes(k).records, work.ranked)
                 ranking = self._rank(family, k, counts, most, levels[fits].min(), work)
-            started, clock = time.perf_counter(), np.zeros(len(STAGES) + 1, np.int64)
-            sweep(ranking, fits, counts, levels, ridges, fold, work, raw, errors[k], clock)
-            self._share_out(time.perf_counter() - started, clock[:-1])
+            with self._stages() as clock:
+                sweep(ranking, fits, counts, levels, ridges, fold, work, raw, errors[k], clock)
         return raw, errors
 
     def _rank(
         self, family: Prepared, k: int, counts: Ints, most: int, lowest: float, work: Workspace
     ) -> Ranking:
         """Fold k ready for a sweep over these R, in which no C is under ``lowest``."""
-        (records, hs, copies, probe), blocks = family.lanes[k], len(work.ranked)
+        (records, hs, copies, probe), blocks = family.lanes(k), len(work.ranked)
         ranking = Ranking(
             ranked=work.ranked,
             incoming=np.empty((blocks, counts[-1] - counts[0], LANES)),
@@ -159,9 +197,14 @@ class CpuBackend(Backend):
         yield
         self._charge(name, time.perf_counter() - started)
 
-    def _share_out(self, seconds: float, cycles: Ints) -> None:
+    @contextmanager
+    def _stages(self) -> Iterator[Ints]:
+        """Give a kernel its clock, and share the block's time out as that has counted it."""
+        started, clock = time.perf_counter(), np.zeros(len(STAGES) + 1, np.int64)
+        yield clock
         if self.seconds is None:
             return
+        seconds, cycles = time.perf_counter() - started, clock[:-1]
         if not cycles.any():
             self._charge("solve", seconds)
         for stage in np.flatnonzero(cycles):

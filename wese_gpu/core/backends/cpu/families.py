@@ -44,13 +44,29 @@ class Prepared:
     Attributes:
         descriptors: (records, R or more).
         a, c: (folds, R).
-        lanes: for each fold.
     """
 
-    def __init__(self, descriptors: Floats, a: Floats, c: Floats, lanes: list[Lanes]) -> None:
-        self.descriptors, self.a, self.c, self.lanes = descriptors, a, c, lanes
+    def __init__(self, descriptors: Floats, a: Floats, c: Floats, folds: list[Fold]) -> None:
+        self.descriptors, self.a, self.c, self._folds = descriptors, a, c, folds
         self._lock, self._sorted = threading.Lock(), 0
         self._whole: tuple[Floats, Ints] | None = None
+        self._lanes = Kept[Lanes](len(folds))
+
+    def lanes(self, fold: int) -> Lanes:
+        """That fold's. Only the sweep needs them."""
+        return self._lanes.get(fold, lambda: self._lanes_of(self._folds[fold], self.c[fold, -1]))
+
+    def _lanes_of(self, fold: Fold, level: float) -> Lanes:
+        """Records with many non-zeros go first, so that Q's zeros fill whole tiles.
+
+        The order is the family's, or rounding would depend on how fits are batched.
+        """
+        above = np.count_nonzero(self.descriptors[: fold.train, : self.a.shape[1]] > level, axis=1)
+        order = np.argsort(-above[fold.rows], kind="stable")
+        later = fold.train + np.arange(fold.size)
+        records = np.concatenate([_in_lanes(fold.rows[order], -1), _in_lanes(later, -1)])
+        rest = (fold.target[order], fold.copies[order], fold.probe)
+        return Lanes(records, *(_in_lanes(values, 0.0) for values in rest))
 
     def sorted_first(self, count: int) -> Callable[[Ints, Floats], None]:
         """What lays out the first descriptors in order. A family asked often is sorted once."""
@@ -111,18 +127,9 @@ class Families:
     def _prepare(self, family: Family, descriptors: Floats) -> Prepared:
         count = family.most_windows(self._shape[1])
         a, c = np.zeros((2, len(self._folds), count))
-        lanes = []
         for k, fold in enumerate(self._folds):
             if family.variant.compensation == "none":
                 a[k] = 1  # which rejects nothing
             else:
                 calibrate(descriptors, fold.leverage, fold.mean_square, a[k], c[k])
-            # Records with many non-zeros go first, so that Q's zeros fill whole tiles. The order is
-            # the family's, not the batch's, or rounding would depend on how fits are batched.
-            above = np.count_nonzero(descriptors[: fold.train, :count] > c[k, -1], axis=1)
-            order = np.argsort(-above[fold.rows], kind="stable")
-            later = fold.train + np.arange(fold.size)
-            records = np.concatenate([_in_lanes(fold.rows[order], -1), _in_lanes(later, -1)])
-            rest = (fold.target[order], fold.copies[order], fold.probe)
-            lanes.append(Lanes(records, *(_in_lanes(values, 0.0) for values in rest)))
-        return Prepared(descriptors, a, c, lanes)
+        return Prepared(descriptors, a, c, self._folds)

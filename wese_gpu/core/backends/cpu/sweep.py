@@ -25,7 +25,7 @@ from wese_gpu.core.backends.cpu.ordering import (
 from wese_gpu.core.backends.cpu.rough_gram import rough_gram
 from wese_gpu.core.backends.cpu.simd import LANES, load, splat, store, total
 from wese_gpu.core.backends.cpu.solve import gather_tall, sensitivity, solve_tall, solve_wide
-from wese_gpu.core.backends.cpu.workspace import Workspace
+from wese_gpu.core.backends.cpu.workspace import WIDE_ROWS, Workspace
 from wese_gpu.utils.arrays import Floats, Ints
 
 # Which Gram matrix of the wide block is formed while Q is filled.
@@ -71,6 +71,8 @@ def _shape_of(ranking: Ranking, level: float, rows: int, work: Workspace) -> _Sh
 def _gram_to_form(shape: _Shape, smallest_ridge: float) -> int:
     if smallest_ridge > 0:
         return _EXACT_GRAM if shape.widest > shape.rows else _NO_GRAM
+    if shape.wide_blocks * LANES > max(2 * shape.widest, WIDE_ROWS):
+        return _NO_GRAM
     worthwhile = max(ROUGH_COLUMNS_PER_ROW * shape.wide_blocks * LANES, ROUGH_COLUMNS)
     return _ROUGH_GRAM if shape.widest - shape.split >= worthwhile else _EXACT_GRAM
 
@@ -221,7 +223,7 @@ def sweep(
     ``ranking`` must hold ``counts[0]`` descriptors, and ``ridges`` ascend. ``raw`` is blocked, with
     a row for each count and ridge, and ``errors`` (counts, ridges) gets each sensitivity.
     """
-    hs_length = math.sqrt(fold.mean_square * fold.train)
+    hs_length = fold.hs_length
     first_ridge = 1 if ridges[0] == 0 else 0  # the place of the first that is above 0
     held = counts[0]
     lap(clock, ORDERING)
@@ -239,9 +241,11 @@ def sweep(
 
         if ridges[0] == 0:
             _zero(work.weights, 0, held)
-            errors[fit, 0] = _solve_pseudoinverse(
-                ranking, shape, rough, trace, hs_length, work, clock
-            )
+            errors[fit, 0] = math.inf  # with no Gram matrix it is left to the SVD
+            if gram_kind != _NO_GRAM:
+                errors[fit, 0] = _solve_pseudoinverse(
+                    ranking, shape, rough, trace, hs_length, work, clock
+                )
             _estimate_block(ranking, level, fold, work, raw, row, clock)
 
         if ridges[-1] > 0:

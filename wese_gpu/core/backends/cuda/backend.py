@@ -18,10 +18,12 @@ from wese_gpu.core.backends.cuda import kernels
 from wese_gpu.core.backends.cuda.device import failure, load_cupy
 from wese_gpu.core.backends.cuda.families import Families
 from wese_gpu.core.backends.cuda.gram import checked_path
+from wese_gpu.core.backends.cuda.launcher import Launcher
 from wese_gpu.core.backends.cuda.memory import DeviceMemory
 from wese_gpu.core.backends.cuda.pipeline import MOST_FITS, Outputs, Pipeline
 from wese_gpu.core.backends.descriptors import Descriptors
 from wese_gpu.core.backends.support import is_on_kernels
+from wese_gpu.core.backends.two_solvers import Task, solve_all
 from wese_gpu.errors import FunctionError
 
 _KEPT_SHARE = 0.25  # of the memory's budget, for families that may be asked for again
@@ -96,7 +98,8 @@ class CudaBackend(Backend):
         alike = attrgetter("family", "ridges", "smoothings", "estimates")
         groups = [list(group) for _, group in itertools.groupby(batches, alike)]
         merged = [g[0]._replace(samples=[m for batch in g for m in batch.samples]) for g in groups]
-        collected = iter(self._on_device([b for b in merged if is_on_kernels(b.family)]))
+        on_kernels = [batch for batch in merged if is_on_kernels(batch.family)]
+        collected = iter(solve_all(self.problem, on_kernels, self._on_device))
         results: list[Scores] = []
         describe = self._descriptors.literal
         for group, batch in zip(groups, merged, strict=True):
@@ -113,12 +116,12 @@ class CudaBackend(Backend):
             )
         return results
 
-    def _on_device(self, batches: list[Batch]) -> list[Scores]:
+    def _on_device(self, tasks: Sequence[Task]) -> list[Scores]:
         """What the kernels give, before any doubtful fit is settled."""
         try:
-            launched = self._gpu.submit(self._start, batches).result()
+            launched = self._gpu.submit(self._start, tasks).result()
             if launched is None:
-                return [Scores.blank(self.problem, batch) for batch in batches]
+                return [Scores.blank(self.problem, task.batch) for task in tasks]
             return self._collector.submit(self._finish, launched).result()
         except Exception as error:
             traceback.clear_frames(error.__traceback__)  # they hold device arrays
@@ -126,8 +129,8 @@ class CudaBackend(Backend):
                 raise
             raise failure(self._device, error) from error
 
-    def _start(self, batches: list[Batch]) -> _Launched | None:
-        """Launch the batches, unless we are stopping."""
+    def _start(self, tasks: Sequence[Task]) -> _Launched | None:
+        """Launch the tasks, unless we are stopping."""
         if self.stopping.is_set():
             return None
         self._cupy.cuda.Device(self._device).use()
@@ -135,9 +138,9 @@ class CudaBackend(Backend):
         with memory.lasting():
             loaded = self._loaded = self._loaded or self._load(memory)
             launched = _Launched([], [])
-            for batch in batches:
-                launched.chunks.append(self._launch(batch, loaded, memory))
-                launched.magnifications.append(self._descriptors.magnification(batch))
+            for task in tasks:
+                launched.chunks.append(self._launch(task, loaded, memory))
+                launched.magnifications.append(self._descriptors.magnification(task.batch))
         launched.done = self._cupy.cuda.Event(block=True, disable_timing=True)
         try:
             launched.done.record()
@@ -150,7 +153,9 @@ class CudaBackend(Backend):
         path = checked_path(self._cupy, self._device)
         compiled = kernels.load(self._cupy, self._device, path.files())
         self.gram = path.name
-        pipeline = Pipeline(self._cupy, self.problem, self._stage, memory.scratch, path, compiled)
+        pipeline = Pipeline(
+            Launcher(self._cupy, compiled, path, self._stage), self.problem, memory.scratch
+        )
         room = int(_KEPT_SHARE * memory.budget)
         return _Loaded(pipeline, Families(self._cupy, pipeline, self._descriptors, room))
 
@@ -168,16 +173,16 @@ class CudaBackend(Backend):
             launched.done = launched.downloads = None
             launched.chunks = []
 
-    def _launch(self, batch: Batch, loaded: _Loaded, memory: DeviceMemory) -> list[Outputs]:
+    def _launch(self, task: Task, loaded: _Loaded, memory: DeviceMemory) -> list[Outputs]:
         """Start a family's fits in chunks that fit the memory, halving them when they do not."""
-        pipeline, families = loaded
+        (pipeline, families), batch = loaded, task.batch
         try:
             ranking = families.get(batch)
         except MemoryError:
             families.give_way()
             memory.release()  # the scratch of the last family may be what is in the way
             ranking = families.get(batch)
-        sizes = pipeline.bytes_per_fit(batch)
+        sizes = pipeline.bytes_per_fit(task)
         chunks, start = [], 0
         while start < len(sizes):
             needed = np.cumsum(sizes[start : start + MOST_FITS])
@@ -186,7 +191,7 @@ class CudaBackend(Backend):
             size = int(needed[fits - 1])
             try:
                 memory.reserve(size)
-                chunks.append(pipeline.score(ranking, chunk))
+                chunks.append(pipeline.score(ranking, task._replace(batch=chunk)))
                 start += fits
             except MemoryError:
                 if fits == 1 and memory.budget == 0:

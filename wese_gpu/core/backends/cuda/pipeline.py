@@ -3,16 +3,17 @@
 import math
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from wese_gpu.core import equations
 from wese_gpu.core.backends.contract import Batch, Fold, Problem, Scoring
-from wese_gpu.core.backends.cuda.gram import GramPath, Matrices, smooth_size
-from wese_gpu.core.backends.cuda.source import SHAPE_FIELDS, THREADS, WARP
+from wese_gpu.core.backends.cuda import direct, iterative
+from wese_gpu.core.backends.cuda.launcher import Compensated, Launcher, cover
+from wese_gpu.core.backends.cuda.source import THREADS, WARP
 from wese_gpu.core.backends.kept import Kept
+from wese_gpu.core.backends.two_solvers import Task
 from wese_gpu.core.grid import Family
 from wese_gpu.utils.arrays import Floats, Ints
 
@@ -44,32 +45,13 @@ class Outputs(NamedTuple):
     sensitivity: Any  # the same
 
 
-class _Work(NamedTuple):
-    """What a chunk's solves write."""
-
-    factors: Any
-    scratch: Any
-    weights: Any
-
-
-def _cover(items: int, per_block: int) -> int:
-    return -(-items // per_block)
-
-
 class Pipeline:
     """A problem on the current device, and the kernels that work on it."""
 
     def __init__(
-        self,
-        cupy: ModuleType,
-        problem: Problem,
-        stage: Callable[[str], AbstractContextManager[None]],
-        scratch: Callable[[], AbstractContextManager[object]],
-        gram: GramPath,
-        kernels: dict[str, Any],
+        self, on: Launcher, problem: Problem, scratch: Callable[[], AbstractContextManager[object]]
     ) -> None:
-        self._cupy, self._problem, self._stage = cupy, problem, stage
-        self._scratch, self._gram, self._kernels = scratch, gram, kernels
+        self._on, self._cupy, self._problem, self._scratch = on, on.cupy, problem, scratch
         self._folds = [Fold(*self._upload(fold)) for fold in problem.folds()]
         self._scorings = Kept[Scoring](1)
 
@@ -82,20 +64,15 @@ class Pipeline:
 
         return self._scorings.get(smoothings, upload)
 
-    def _launch(self, name: str, grid: tuple[int, ...], *args: Any, threads: int = THREADS) -> None:
-        # CuPy would pass a Python int as 64 bits; every scalar int in the kernels has 32.
-        typed = tuple(np.int32(arg) if isinstance(arg, int) else arg for arg in args)
-        self._kernels[name](grid, (threads,), typed)
-
     def moments(self, signal: Any, origins: Floats, batch: Batch) -> Any:
         """(windows, records, most R) descriptors, from a whole signal that is on the device."""
         cupy, (records, length) = self._cupy, signal.shape
         family, windows = batch.family, batch.windows
-        with self._stage("moments"):
+        with self._on.stage("moments"):
             columns = family._replace(window=windows[0]).most_windows(length)
             out = cupy.empty((len(windows), records, columns), np.float64)
-            self._launch(
-                "moments", (records, min(_cover(columns, THREADS), MOST_FITS)),
+            self._on.launch(
+                "moments", (records, min(cover(columns, THREADS), MOST_FITS)),
                 signal, cupy.asarray(origins), length, family.variant.start,
                 equations.PAPER_STATISTICS.index(family.statistic),
                 cupy.asarray(np.array(windows, np.int32)), len(windows), family.step, columns, out,
@@ -107,9 +84,9 @@ class Pipeline:
         shape = (len(self._folds), descriptors.shape[1])
         if family.variant.compensation == "none":
             return self._cupy.asarray(np.ones(shape)), self._cupy.asarray(np.zeros(shape))
-        a, c = self._doubles(*shape), self._doubles(*shape)
+        a, c = self._on.doubles(*shape), self._on.doubles(*shape)
         for k, fold in enumerate(self._folds):
-            self._launch(
+            self._on.launch(
                 "calibrate", (1,),
                 descriptors, shape[1], fold.leverage, fold.train, fold.mean_square, a[k], c[k],
             )  # fmt: skip
@@ -118,159 +95,93 @@ class Pipeline:
     def rank(self, descriptors: Any, family: Family) -> Ranking:
         """Calibrate and sort a family's contiguous (records, R) descriptors."""
         cupy, (records, columns) = self._cupy, descriptors.shape
-        with self._stage("ordering"):
+        with self._on.stage("ordering"):
             a, c = self._calibrated(descriptors, family)
             ascending = cupy.ascontiguousarray(cupy.argsort(descriptors, axis=-1), np.int64)
             ranked = cupy.empty((records, columns), np.float64)
             places = cupy.empty((records, columns), np.int32)
-            self._launch("rank_order", (records,), descriptors, ascending, columns, ranked, places)
+            self._on.launch(
+                "rank_order", (records,), descriptors, ascending, columns, ranked, places
+            )
             return Ranking(ranked, places, a, c)
 
-    def bytes_per_fit(self, batch: Batch) -> Ints:
-        """The device memory that ``score`` takes for each of a batch's M."""
-        counts, train, records = batch.widths(), self._folds[-1].train, len(self._problem.hs)
-        matrices = (train + 1) * counts + 2 * np.minimum(counts, train) ** 2
-        if self._gram.is_mixed:
-            matrices += train * counts // 2 + smooth_size(train, counts)
+    def bytes_per_fit(self, task: Task) -> Ints:
+        """The device memory that ``score`` takes for each of a task's M."""
+        batch, train, records = task.batch, self._folds[-1].train, len(self._problem.hs)
+        widths = batch.widths()
+        if task.is_iterative:
+            matrices = train * widths + iterative.doubles_per_fit(widths, train, len(batch.ridges))
+        else:
+            matrices = train * widths + direct.doubles_per_fit(widths, train, self._on.gram)
         outputs = 2 * len(batch.smoothings) + 3 * len(self._folds) + len(self._problem.fresh)
         return 8 * (matrices + 7 * records + 10 + len(batch.ridges) * outputs)
 
-    def score(self, ranking: Ranking, batch: Batch) -> Outputs:
-        """Launch a batch that is small enough to be one chunk."""
-        counts, ridges, inputs = batch.widths(), batch.ridges, self._scoring(batch.smoothings)
-        fits, folds = (len(ridges), len(counts)), len(self._folds)
+    def score(self, ranking: Ranking, task: Task) -> Outputs:
+        """Launch a task that is small enough to be one chunk."""
+        batch, inputs = task.batch, self._scoring(task.batch.smoothings)
+        fits, folds = (len(batch.ridges), len(batch.samples)), len(self._folds)
         smoothings = len(batch.smoothings)
-        raw = self._doubles(*fits, len(self._problem.fresh))
-        rmse, r, earlier = (self._doubles(*fits, n) for n in (smoothings, smoothings, folds - 1))
+        raw = self._on.doubles(*fits, len(self._problem.fresh))
+        rmse, r, earlier = (self._on.doubles(*fits, n) for n in (smoothings, smoothings, folds - 1))
         out = Outputs(
             rmse,
             r,
             earlier,
             raw if batch.estimates else None,
-            self._ints(folds, *fits),
-            self._doubles(folds, *fits),
+            self._on.ints(folds, *fits),
+            self._on.doubles(folds, *fits),
         )
         with self._scratch():
-            spans = self._cupy.asarray(batch.counts().astype(np.int32))
+            spans = self._on.upload_ints(batch.counts())
             for k in range(folds):
-                self._estimate(k, ranking, spans, counts, ridges, raw, out)
-        with self._stage("score"):
-            self._launch(
-                "score", (len(ridges) * len(counts),),
+                self._estimate(k, ranking, spans, task, raw, out)
+        with self._on.stage("score"):
+            self._on.launch(
+                "score", (batch.fits,),
                 raw, inputs.ends, folds, inputs.observed, inputs.standardised, inputs.fresh,
                 inputs.lengths, inputs.decays, smoothings, out.rmse, out.r, out.earlier,
                 threads=WARP,
             )  # fmt: skip
         return out
 
-    def _doubles(self, *shape: Any) -> Any:
-        return self._cupy.empty(tuple(map(int, shape)), np.float64)
-
-    def _ints(self, *shape: int) -> Any:
-        return self._cupy.empty(shape, np.int32)
-
-    def _offsets(self, sizes: Ints) -> Any:
-        return self._cupy.asarray(np.cumsum(sizes, dtype=np.int64) - sizes)
-
-    def _matrices(self, counts: Ints, train: int, rough: bool) -> Matrices:
-        """The memory for a fold's fits, whose Q have so many columns."""
-        fits, sides, entries = len(counts), np.minimum(counts, train), train * counts
-        return Matrices(
-            admission=self._ints(fits),
-            counts=self._cupy.asarray(counts.astype(np.int32)),
-            q_offsets=self._offsets(entries),
-            q=self._doubles(entries.sum()),
-            train=train,
-            order=self._ints(fits, train),
-            lengths=self._ints(fits, train),
-            shapes=self._ints(fits, SHAPE_FIELDS),
-            traces=self._doubles(fits),
-            gram_offsets=self._offsets(sides**2),
-            grams=self._doubles((sides**2).sum()),
-            smooth=self._doubles(smooth_size(train, counts).sum() if rough else 1),
-            rough=self._cupy.empty(int(entries.sum()) if rough else 1, np.float32),
-            noise=self._doubles(fits, train),
-        )
-
     def _estimate(
-        self,
-        index: int,
-        ranking: Ranking,
-        spans: Any,
-        counts: Ints,
-        ridges: tuple[float, ...],
-        raw: Any,
-        out: Outputs,
+        self, index: int, ranking: Ranking, spans: Any, task: Task, raw: Any, out: Outputs
     ) -> None:
         """Fill a fold's block of ``raw``, with its statuses and sensitivities.
 
-        ``spans`` is each fit's R, on the device, and ``counts`` the columns of its Q.
+        ``spans`` is each fit's R, on the device.
         """
-        fold, fits = self._folds[index], len(counts)
-        ranked, places, a, c = ranking.ranked, ranking.places, ranking.a[index], ranking.c[index]
-        train, columns = fold.rows.shape[0], ranked.shape[1]
-        side = min(int(counts.max()), train)
-        m = self._matrices(counts, train, self._gram.is_mixed and ridges[0] == 0)
-        nonzero, squares = self._ints(fits, train), self._doubles(fits, train)
-        work = _Work(
-            factors=self._doubles(*m.grams.shape),
-            scratch=self._doubles(fits, 3, train),
-            weights=self._doubles(counts.sum()),
+        on, fold, ridges = self._on, self._folds[index], task.batch.ridges
+        q = self._compensate(index, ranking, spans, task.batch.widths())
+        solve = iterative.solve if task.is_iterative else direct.solve
+        statuses, errors = out.status[index], out.sensitivity[index]
+        for k, weights in enumerate(solve(on, q, fold, ridges, statuses, errors)):
+            with on.stage("predict"):
+                on.launch(
+                    "predict", (cover(fold.size, THREADS // WARP), len(q.widths)),
+                    ranking.ranked, ranking.places, ranking.ranked.shape[1], q.train, fold.train,
+                    fold.size, spans, q.counts, ranking.c[index], statuses[k], q.q_offsets, weights,
+                    fold.offset, raw.shape[2], raw[k],
+                )  # fmt: skip
+
+    def _compensate(self, index: int, ranking: Ranking, spans: Any, widths: Ints) -> Compensated:
+        on, fold = self._on, self._folds[index]
+        fits, train = len(widths), fold.rows.shape[0]
+        q = Compensated(
+            widths=widths,
+            counts=on.upload_ints(widths),
+            train=train,
+            admission=on.ints(fits),
+            q_offsets=on.offsets(train * widths),
+            q=on.doubles(train * widths.sum()),
+            nonzero=on.ints(fits, train),
+            squares=on.doubles(fits, train),
         )
-
-        # fmt: off
-        with self._stage("compensate"):
-            self._launch(
-                "compensate", (_cover(train, THREADS // WARP), fits),
-                ranked, places, columns, train, fold.rows, fold.copies, spans, m.counts, a, c,
-                m.q_offsets, m.q, nonzero, squares, m.admission,
-            )
-        for k, ridge in enumerate(ridges):
-            status, sensitivity = out.status[index, k], out.sensitivity[index, k]
-            rough = self._gram.is_mixed and ridge == 0
-            if k == 0 or ridges[k - 1] == 0:  # all ridges above 0 share one Gram matrix
-                with self._stage("gram"):
-                    self._launch(
-                        "staircase", (fits,),
-                        m.admission, nonzero, squares, train, int(ridge > 0), int(rough), m.order,
-                        m.lengths, m.shapes, m.traces,
-                    )
-                    self._gram.form(self._kernels, m, side, rough)
-            self._solve(m, work, fold, ridge, status, sensitivity)
-            if rough:  # the fits that float32 did not serve return to float64
-                again = m._replace(admission=self._ints(fits))
-                with self._stage("gram"):
-                    self._launch(
-                        "readmit", (_cover(fits, THREADS),),
-                        fits, status, sensitivity, m.shapes, again.admission,
-                    )
-                    self._gram.form(self._kernels, again, side, rough=False)
-                self._solve(again, work, fold, ridge, status, sensitivity)
-            with self._stage("predict"):
-                self._launch(
-                    "predict", (_cover(fold.size, THREADS // WARP), fits),
-                    ranked, places, columns, train, fold.train, fold.size, spans, m.counts, c,
-                    status, m.q_offsets, work.weights, fold.offset, raw.shape[2], raw[k],
-                )
-        # fmt: on
-
-    def _solve(
-        self, m: Matrices, work: _Work, fold: Fold, ridge: float, status: Any, sensitivity: Any
-    ) -> None:
-        """From the Gram matrices to the weights."""
-        fits, hs_length = m.counts.shape[0], math.sqrt(fold.mean_square * fold.train)
-        # fmt: off
-        with self._stage("cholesky"):
-            self._launch(
-                "cholesky", (fits,),
-                m.admission, m.counts, m.train, m.shapes, m.traces, float(ridge), m.gram_offsets,
-                m.grams, work.factors, status,
-            )
-        with self._stage("solve"):
-            self._launch(
-                "solve", (fits,),
-                m.admission, m.counts, m.q_offsets, m.noise, m.q, m.train, m.order, m.lengths,
-                m.shapes, m.traces, float(ridge), m.gram_offsets, work.factors, fold.target,
-                hs_length, fold.probe, work.scratch, work.weights, status, sensitivity,
-            )
-        # fmt: on
+        with on.stage("compensate"):
+            on.launch(
+                "compensate", (cover(train, THREADS // WARP), fits),
+                ranking.ranked, ranking.places, ranking.ranked.shape[1], train, fold.rows,
+                fold.copies, spans, q.counts, ranking.a[index], ranking.c[index], q.q_offsets, q.q,
+                q.nonzero, q.squares, q.admission,
+            )  # fmt: skip
+        return q

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from wese_gpu.core import equations
 from wese_gpu.core.backends import contract
+from wese_gpu.core.equations import conjugate_gradients
 
 WARP = 32
 THREADS = 256
@@ -14,20 +15,26 @@ GRAM_THREADS = 64
 TENSOR_TILE = 64
 TENSOR_THREADS = 128
 SHAPE_FIELDS = 5  # of ``Shape`` in common.cuh
+RIDGES_AT_ONCE = 4  # that share a pass over Q
+ROW_VECTORS = 4  # of ``Vector`` in iterate.cu
 
 _GUARDS = (
     "SMALLEST_PIVOT", "LARGEST_CONDITION", "TOLERANCE", "ROUNDS", "CHECKED_ENTRIES", "GROUP",
     "HEAD", "ROUGH_COLUMNS", "ROUGH_COLUMNS_PER_ROW", "SINGLE_EPSILON", "SLOWEST_CONTRACTION",
     "ROUGH_TOLERANCE",
 )  # fmt: skip
+_ITERATION = ("SMOOTH_HEAD", "SMOOTH_COLUMNS", "MOST_GROUPS", "GROUP_STEP", "ITERATION_TOLERANCE")
 _STATUSES = ("SOLVED", "DOUBTFUL", "FALLING", "FAINT")
 _CONSTANTS = {
     **{name: getattr(contract, name) for name in _GUARDS + _STATUSES},
+    **{name: getattr(conjugate_gradients, name) for name in _ITERATION},
     "SMALLEST_A": equations.SMALLEST_A,
     "FLAT": equations.FLAT,
     "EPSILON": sys.float_info.epsilon,
     **{name.upper(): code for code, name in enumerate(equations.PAPER_STATISTICS)},
     "SHAPE_FIELDS": SHAPE_FIELDS,
+    "RIDGES_AT_ONCE": RIDGES_AT_ONCE,
+    "ROW_VECTORS": ROW_VECTORS,
     "THREADS": THREADS,
     "GRAM_TILE": GRAM_TILE,
     "GRAM_THREADS": GRAM_THREADS,

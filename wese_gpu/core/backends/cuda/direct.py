@@ -1,0 +1,108 @@
+"""The launches that solve a chunk's fits through their Gram matrices."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wese_gpu.core.backends.contract import Fold
+from wese_gpu.core.backends.cuda.gram import GramPath, Matrices, smooth_size
+from wese_gpu.core.backends.cuda.launcher import Compensated, Launcher, cover
+from wese_gpu.core.backends.cuda.source import SHAPE_FIELDS, THREADS
+from wese_gpu.utils.arrays import Ints
+
+
+class _Work(NamedTuple):
+    """What a chunk's solves write."""
+
+    factors: Any
+    scratch: Any
+    weights: Any
+
+
+def doubles_per_fit(widths: Ints, train: int, gram: GramPath) -> Ints:
+    """The float64 that its matrices take beside Q."""
+    doubles = widths + 2 * np.minimum(widths, train) ** 2
+    if gram.is_mixed:
+        doubles += train * widths // 2 + smooth_size(train, widths)
+    return doubles
+
+
+def solve(
+    on: Launcher, q: Compensated, fold: Fold, ridges: tuple[float, ...], statuses: Any, errors: Any
+) -> Iterator[Any]:
+    """Give each ridge's weights in turn, and fill its row of ``statuses`` and ``errors``."""
+    fits, side = len(q.widths), min(int(q.widths.max()), q.train)
+    m = _matrices(on, q, rough=on.gram.is_mixed and ridges[0] == 0)
+    work = _Work(
+        factors=on.doubles(*m.grams.shape),
+        scratch=on.doubles(fits, 3, q.train),
+        weights=on.doubles(q.widths.sum()),
+    )
+    # fmt: off
+    for k, ridge in enumerate(ridges):
+        status, sensitivity, rough = statuses[k], errors[k], on.gram.is_mixed and ridge == 0
+        if k == 0 or ridges[k - 1] == 0:  # all ridges above 0 share one Gram matrix
+            with on.stage("gram"):
+                on.launch(
+                    "staircase", (fits,),
+                    m.admission, q.nonzero, q.squares, q.train, int(ridge > 0), int(rough), m.order,
+                    m.lengths, m.shapes, m.traces,
+                )
+                on.gram.form(on.kernels, m, side, rough)
+        _solve(on, m, work, fold, ridge, status, sensitivity)
+        if rough:  # the fits that float32 did not serve return to float64
+            again = m._replace(admission=on.ints(fits))
+            with on.stage("gram"):
+                on.launch(
+                    "readmit", (cover(fits, THREADS),),
+                    fits, status, sensitivity, m.shapes, again.admission,
+                )
+                on.gram.form(on.kernels, again, side, rough=False)
+            _solve(on, again, work, fold, ridge, status, sensitivity)
+        yield work.weights
+    # fmt: on
+
+
+def factorise(on: Launcher, m: Matrices, ridge: float, factors: Any, status: Any) -> None:
+    """Each fit's Gram blocks, with that ridge."""
+    with on.stage("cholesky"):
+        on.launch(
+            "cholesky", m.counts.shape,
+            m.admission, m.counts, m.train, m.shapes, m.traces, float(ridge), m.gram_offsets,
+            m.grams, factors, status,
+        )  # fmt: skip
+
+
+def _matrices(on: Launcher, q: Compensated, rough: bool) -> Matrices:
+    fits, train, sides = len(q.widths), q.train, np.minimum(q.widths, q.train)
+    return Matrices(
+        admission=q.admission,
+        counts=q.counts,
+        q_offsets=q.q_offsets,
+        q=q.q,
+        train=train,
+        order=on.ints(fits, train),
+        lengths=on.ints(fits, train),
+        shapes=on.ints(fits, SHAPE_FIELDS),
+        traces=on.doubles(fits),
+        gram_offsets=on.offsets(sides**2),
+        grams=on.doubles((sides**2).sum()),
+        smooth=on.doubles(smooth_size(train, q.widths).sum() if rough else 1),
+        rough=on.cupy.empty(q.q.shape if rough else 1, np.float32),
+        noise=on.doubles(fits, train),
+    )
+
+
+def _solve(
+    on: Launcher, m: Matrices, work: _Work, fold: Fold, ridge: float, status: Any, sensitivity: Any
+) -> None:
+    """From the Gram matrices to the weights."""
+    factorise(on, m, ridge, work.factors, status)
+    with on.stage("solve"):
+        on.launch(
+            "solve", m.counts.shape,
+            m.admission, m.counts, m.q_offsets, m.noise, m.q, m.train, m.order, m.lengths,
+            m.shapes, m.traces, float(ridge), m.gram_offsets, work.factors, fold.target,
+            fold.hs_length, fold.probe, work.scratch, work.weights, status, sensitivity,
+        )  # fmt: skip
