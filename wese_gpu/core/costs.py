@@ -8,6 +8,7 @@ import numpy as np
 
 from wese_gpu.core.backends.contract import RESORT, Batch, Problem
 from wese_gpu.core.backends.support import is_on_kernels, is_one_pass
+from wese_gpu.core.backends.two_solvers import iterative_fits
 from wese_gpu.core.grid import Family
 from wese_gpu.utils.arrays import Floats, Mask
 
@@ -15,6 +16,9 @@ _GRAM = 1.6e-11  # for each of Q's entries, times its rank
 _FACTOR = 1.9e-11  # for each ridge, times the rank's cube
 _COMPENSATE = 9e-10  # for each of Q's entries
 _PASSES = 1.8e-9  # the same, for each ridge
+_ITERATE = 9e-9  # for each of Q's entries, and each four ridges, by conjugate gradients
+_SMOOTH_FACTORS = 3e-4  # for those four, whatever the size
+_MERGE = 2e-9  # for each descriptor that is in order already, at each M of those
 _FIT = 3e-5  # whatever its size
 _SORT = 1.5e-8  # for each descriptor, and so are the next two
 _CALIBRATE = 3e-9
@@ -43,18 +47,27 @@ def solving(
         is_solved: (folds, samples), where no fold up to that one rejects them; by default, all.
         fill: the share of Q that is not zero.
     """
-    widths, ridges = batch.widths().astype(float), len(batch.ridges)
+    widths, counts = batch.widths().astype(float), batch.counts()
+    iterated = np.zeros(len(widths), int)  # of the ridges at each M
+    if is_on_kernels(batch.family):
+        iterated = iterative_fits(problem, batch).sum(axis=1)
+    direct = len(batch.ridges) - iterated
+
     seconds = np.empty((len(problem.blocks), len(widths)))
     for fold, (train, records) in enumerate(problem.blocks):
         rank, columns = np.minimum(widths, train), fill * widths
         shared = _GRAM * train * columns * rank + _COMPENSATE * records * columns
         each_ridge = _FIT + _FACTOR * rank**3 + _PASSES * records * columns
         if is_on_kernels(batch.family):
-            seconds[fold] = shared + ridges * each_ridge
+            seconds[fold] = (direct > 0) * shared + direct * each_ridge
+            seconds[fold] += np.ceil(iterated / 4) * (_ITERATE * train * columns + _SMOOTH_FACTORS)
         else:
-            seconds[fold] = _PLAIN * ridges * (shared + each_ridge)
+            seconds[fold] = _PLAIN * direct * (shared + each_ridge)
 
-    counts = batch.counts()
-    is_sorted_afresh = np.diff(counts, prepend=-RESORT) > RESORT
-    seconds[0] += _SORT * len(problem.iq) * counts * is_sorted_afresh
+    added = np.diff(counts, prepend=0)
+    is_sorted_afresh = (direct > 0) & (np.diff(counts, prepend=-RESORT) > RESORT)
+    ordering = (
+        _SORT * counts * is_sorted_afresh + (iterated > 0) * (_SORT * added + _MERGE * counts) / 2
+    )
+    seconds[0] += len(problem.iq) * ordering
     return np.asarray(seconds.sum(axis=0, where=True if is_solved is None else is_solved))

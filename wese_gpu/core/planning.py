@@ -14,6 +14,7 @@ from wese_gpu.core.grid import FAMILY_AXES, Family, Grid, families, samples_of, 
 from wese_gpu.utils import limits
 
 _UNIT_SECONDS = 1.0  # of one core
+_USUAL_SAMPLES, _LONGEST_UNIT = 335 * 4096, 4  # the paper's campaign; and units of a larger one
 _UNIT_SCORES = 250_000
 _SIBLING_BYTES = 64 * 2**20
 _MOST_SIBLINGS = 8
@@ -40,8 +41,8 @@ def plan(grid: Grid, problem: Problem, chosen: Iterable[Family] | None = None) -
     length, smoothings = problem.iq.shape[1], smoothings_of(grid)
     siblings = _siblings(grid, problem)
     scores = len(grid.ridge) * len(smoothings)
-    # A unit starts with a sort, which costs more for longer records: make up for it with more fits.
-    unit_cost = _UNIT_SECONDS * min(max(length / 4096, 1), 4)
+    # A unit starts with a sort, which costs more for more samples: make up for it with more fits.
+    unit_cost = _UNIT_SECONDS * min(max(problem.iq.size / _USUAL_SAMPLES, 1), _LONGEST_UNIT)
 
     @lru_cache(4096)
     def cut(shape: Family) -> list[Sequence[int]]:

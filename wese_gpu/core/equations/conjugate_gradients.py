@@ -24,7 +24,7 @@ GROUP_STEP = 8  # a group's columns are a multiple of this
 SMOOTH_COLUMNS = SMOOTH_HEAD + 2 * MOST_GROUPS  # of S, at most
 ITERATION_TOLERANCE = 1e-8  # of the bound on the relative error in w
 MOST_PASSES = 24
-FEWEST_ROWS, FEWEST_COLUMNS = 320, 320  # of a Q for which it is quicker than a Gram matrix
+FEWEST_ROWS, FEWEST_COLUMNS = 256, 256  # of a Q for which it is quicker than a Gram matrix
 
 
 def is_worthwhile(rows: int, columns: int | Ints, ridge: float | Floats) -> Mask:

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from wese_gpu.core.backends.cpu.jit import entry, kernel
 from wese_gpu.core.equations import PAPER_STATISTICS
 from wese_gpu.utils.arrays import Floats, Ints
@@ -18,6 +20,46 @@ def _double(
         delta = later_mean[p] - mean[p]
         out[0, p] = mean[p] + 0.5 * delta
         out[1, p] = m2[p] + later_m2[p] + 0.5 * size * delta * delta
+
+
+@kernel
+def _pair_up(mean: Floats, m2: Floats, pairs: int, out: Floats, size: int) -> None:
+    """The same for every other span alone, of spans that do not overlap."""
+    for p in range(pairs):
+        first, later = np.uint64(2 * p), np.uint64(2 * p + 1)
+        delta = mean[later] - mean[first]
+        out[0, p] = mean[first] + 0.5 * delta
+        out[1, p] = m2[first] + m2[later] + 0.5 * size * delta * delta
+
+
+@kernel
+def _add_span(
+    mean: Floats, m2: Floats, stride: int, held: int, size: int, so_far: Floats, result: Floats
+) -> None:
+    """Add a span of ``size`` samples to each window, which holds ``held`` of its own so far."""
+    share = size / (held + size)
+    for r in range(len(result)):
+        p = np.uint64(r * stride)
+        if held:
+            delta = mean[p] - so_far[r]
+            so_far[r] += share * delta
+            result[r] += m2[p] + held * share * delta * delta
+        else:
+            so_far[r], result[r] = mean[p], m2[p]
+
+
+@kernel
+def _finish(statistic: int, window: int, means: Floats, result: Floats) -> None:
+    """From each window's M2 to its statistic."""
+    if statistic == _MEAN:
+        for r in range(len(result)):
+            result[r] = means[r]
+    elif statistic == _STD:
+        for r in range(len(result)):
+            result[r] = math.sqrt(result[r] / window)
+    else:
+        for r in range(len(result)):
+            result[r] = result[r] / window if statistic == _VAR else math.nan
 
 
 @entry
@@ -38,44 +80,37 @@ def moments(
 
     The (mean, M2) of spans of 1, 2, 4, ... samples are merged pairwise, which survives spikes and
     offsets where sums of squares do not; a window takes in one span per binary digit of its length.
+    Only every ``unit``th span is kept, where that power of two divides the step and each window.
     ``spans`` (2, 2, samples) and ``partial`` (windows, R) are scratch.
     """
     records, length = x.shape
+    digits = step
+    for window in windows:
+        digits |= window
+    unit = digits & -digits
     for i in range(first, first + records):
+        samples, origin = x[i - first], origins[i]
         for p in range(length):
-            spans[0, 0, p] = x[i - first, p] - origins[i]
+            spans[0, 0, p] = samples[p] - origin
             spans[0, 1, p] = 0.0
         size, side = 1, 0
+        while size < unit:
+            _pair_up(spans[side, 0], spans[side, 1], length // (2 * size), spans[1 - side], size)
+            size, side = 2 * size, 1 - side
         while size <= windows[-1]:
             mean, m2 = spans[side, 0], spans[side, 1]
             for w in range(len(windows)):
-                if not windows[w] & size:
-                    continue
-                held = windows[w] & (size - 1)
-                share = size / (held + size)
-                so_far, result = partial[w], out[w, i]
-                for r in range((length - windows[w]) // step + 1):
-                    p = r * step + held
-                    if held:
-                        delta = mean[p] - so_far[r]
-                        so_far[r] += share * delta
-                        result[r] += m2[p] + held * share * delta * delta
-                    else:
-                        so_far[r], result[r] = mean[p], m2[p]
-            end = max(length - size + 1, size)
-            _double(mean, m2, mean[size:end], m2[size:end], spans[1 - side], size)
+                if windows[w] & size:
+                    held, count = windows[w] & (size - 1), (length - windows[w]) // step + 1
+                    at, result = held // unit, out[w, i, :count]
+                    _add_span(mean[at:], m2[at:], step // unit, held, size, partial[w], result)
+            if 2 * size <= windows[-1]:
+                later = slice(size // unit, (length - size) // unit + 1)
+                _double(mean, m2, mean[later], m2[later], spans[1 - side], size)
             size, side = 2 * size, 1 - side
         for w in range(len(windows)):
-            result = out[w, i]
-            for r in range((length - windows[w]) // step + 1):
-                if statistic == _MEAN:
-                    result[r] = partial[w, r]
-                elif statistic == _STD:
-                    result[r] = math.sqrt(result[r] / windows[w])
-                elif statistic == _VAR:
-                    result[r] /= windows[w]
-                else:
-                    result[r] = math.nan
+            count = (length - windows[w]) // step + 1
+            _finish(statistic, windows[w], partial[w], out[w, i, :count])
 
 
 @entry

@@ -105,6 +105,22 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 @intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Start fetching the cache line of ``array[index]``, which may lie past the array's end."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        place = _indices(context, builder, index, args[1])
+        pointer = builder.bitcast(
+            _address(context, builder, array, args[0], place), cgutils.voidptr_t
+        )
+        kind = ir.FunctionType(ir.VoidType(), [pointer.type, _INT, _INT, _INT])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [pointer, _INT(0), _INT(3), _INT(1)])  # to read, keep, as data
+
+    return types.void(array, index), build
+
+
+@intrinsic
 def splat(typing: Any, value: Any) -> Any:
     """A number in every lane."""
     return _vector(types.float64), lambda context, builder, _, args: _splat(builder, args[0])

@@ -11,12 +11,23 @@ import numpy as np
 
 from wese_gpu.core.backends.contract import Fold
 from wese_gpu.core.backends.cpu.jit import entry, kernel
-from wese_gpu.core.backends.cpu.simd import LANES, fma, larger, load, root, splat, store, total
+from wese_gpu.core.backends.cpu.simd import (
+    LANES,
+    fma,
+    larger,
+    load,
+    prefetch,
+    root,
+    splat,
+    store,
+    total,
+)
 from wese_gpu.core.backends.cpu.workspace import IterationSpace
 from wese_gpu.core.equations.conjugate_gradients import GROUP_STEP, SMOOTH_HEAD, groups_of
 from wese_gpu.utils.arrays import Floats
 
-_ROWS = 16  # at a time, so that reads and writes both run on through whole cache lines
+_ROWS = 64  # at a time, so that reads and writes both run on through whole cache lines
+_AHEAD = 8  # rows
 _SORTED_VALUES = 2**16  # at a time, which stay in the cache
 
 
@@ -122,6 +133,9 @@ def fill_q(fold: Fold, level: float, grouping: Grouping, work: IterationSpace) -
                     excess = larger(load(ranked, (record, b)) - c, zero) * copies
                     value, squares = root(excess), squares + excess
                     store(q, (b, i), value)
+                    # The processor's own prefetching cannot follow so many short runs.
+                    prefetch(ranked, (record, b + blocks))
+                    prefetch(q, (b, i + _AHEAD))
                     mean = fma(value, load(units, (0, b)), mean)
                     slope = fma(value, load(units, (1, b)), slope)
                 trace = trace + squares
