@@ -8,7 +8,7 @@ from wese_gpu import Grid, Scorer, search, simulate
 from wese_gpu.cli import progress
 from wese_gpu.core.backends.contract import Problem
 from wese_gpu.core.split import Split
-from wese_gpu.searching.forecast import pace, sampling
+from wese_gpu.searching.forecast import pace, sampling, time_left
 from wese_gpu.searching.forecast.time_left import TimeLeft
 from wese_gpu.searching.schedule import Schedule
 
@@ -54,6 +54,16 @@ def test_the_survey_finds_the_rejections(folds, compensation):
     assert np.mean(np.concatenate(foreseen) == is_solved) > 0.9
 
 
+def test_the_survey_of_many_records_looks_at_all_only_where_it_must():
+    sea = simulate(1200, 256, seed=4)
+    grid, problem = Grid(windows=8, samples="16:256:8", smoothing=1), Problem.of(sea, Split.of(sea))
+    schedule = Schedule(grid, problem)
+    foreseen = [schedule.workload.survey.prospect(unit).is_solved[-1] for unit in schedule.units()]
+    with Scorer(sea, backend="cpu") as scorer:
+        is_solved = scorer.score(grid).status == "ok"
+    assert is_solved.mean() < 0.95 < np.mean(np.concatenate(foreseen) == is_solved)
+
+
 def test_a_sample_of_a_large_grid_costs_what_the_grid_does(monkeypatch):
     monkeypatch.setattr(sampling, "_MOST_FAMILIES", 300)
     schedule = Schedule(Grid(windows="4:200:4", steps="1:6", ranks="all,9"), PROBLEM)
@@ -74,6 +84,8 @@ def test_the_time_left_is_right_while_every_fit_so_far_was_rejected(monkeypatch)
     def measure():
         return pace.measure(Machine(schedule.workload, monkeypatch), schedule.workload, units)
 
+    assert np.isnan(TimeLeft(schedule.workload, schedule.units, None).after(fits[0], times[0]))
+    monkeypatch.setattr(time_left, "_PATIENCE", 0)
     estimate = TimeLeft(schedule.workload, schedule.units, measure)
     left = [estimate.after(*moment) for moment in zip(fits, times, strict=True)]
     np.testing.assert_allclose(left, times[-1] - times, rtol=0.3, atol=1e-6)
@@ -124,6 +136,7 @@ def test_the_progress_line_has_the_best_so_far(wese, native, tmp_path, monkeypat
     monkeypatch.setattr(progress, "_LOG_SECONDS", 0)
     monkeypatch.setattr(progress, "_FIRST_ESTIMATE", 0)
     monkeypatch.setattr(pace, "_SECONDS", 0.01)
+    monkeypatch.setattr(time_left, "_PATIENCE", 0)
     command = ("search", native, "--windows", 8, "--no-report", "--out", tmp_path / "run", *flags)
     said = wese(*command).stderr
     lines = [line for line in said.splitlines() if " fits (" in line and "%)" in line]

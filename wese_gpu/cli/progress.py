@@ -1,5 +1,6 @@
 """Progress, as a bar on a terminal, and in a log as a line every so often."""
 
+import math
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -47,7 +48,8 @@ class Display:
             left = self._search.seconds_left() if self._search else None
             if left is None:
                 left = (total - done) * elapsed / (done - self._done_at_start)
-            line += f", {duration(left)} left"
+            if not math.isnan(left):
+                line += f", {duration(left)} left"
         if self._search and (best := self._search.best):
             line += f"; best so far {best['rmse']:.3f} m ({sentences.model_name(best)})"
         return printable(line)

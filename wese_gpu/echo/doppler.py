@@ -80,6 +80,14 @@ def spectra_of(records: RecordSet, radar: RadarSettings, percentile_floor: bool 
     return records.cached(_analysed, *check_radar(radar), radar.run_length, percentile_floor)
 
 
+def share_spectra(records: RecordSet, rows: Mask, some: RecordSet) -> None:
+    """Give ``some``, which are those rows of the records, the spectra that ``lines_in`` took."""
+    if can_show_lines(records.radar, records.iq.shape[1]):
+        settings = (*check_radar(records.radar), records.radar.run_length)
+        doppler, power = records.cached(_welch, *settings)
+        some.remember((doppler, power[rows]), _welch, *settings)
+
+
 def lines_in(records: RecordSet) -> Mask | None:
     """Which records show a Bragg line; None if too little is stated of their radar to tell."""
     if not len(records.iq) or not can_show_lines(records.radar, records.iq.shape[1]):

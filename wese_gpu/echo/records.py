@@ -33,6 +33,10 @@ class RecordSet:
                 self._known[key] = function(self, *arguments)
         return cast(Result, self._known[key])
 
+    def remember(self, value: Result, function: Callable[..., Result], *arguments: Any) -> None:
+        """Take ``function(self, *arguments)`` as known."""
+        self._known[function, *arguments] = value
+
     def first(self, samples: int) -> "RecordSet":
         """The start of each record. If that is all of it, what is known of them is kept."""
         return self if samples == self.iq.shape[1] else self.cached(_first, samples)

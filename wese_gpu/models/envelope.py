@@ -22,6 +22,10 @@ def variance_relation(hs: Floats, a: Any, b: Any) -> Floats:
     return 16 * a**2 / hs**2 + b**2 * hs**2 * (4 - np.pi) / 32 + 2 * a * b * mixed
 
 
+def _envelope_variances(records: RecordSet) -> Floats:
+    return np.array([np.abs(record).var() for record in records.iq])
+
+
 @dataclass(eq=False)
 class Envelope(KeywordModel):
     """Fits ``a_``, ``b_`` and ``c_``, and inverts the relation over the Hs of ``branch_``."""
@@ -31,7 +35,7 @@ class Envelope(KeywordModel):
     _largest = dict.fromkeys("C", 1e6 * limits.MAGNITUDE**2)  # a variance's unit is squared
 
     def _features(self, records: RecordSet) -> Floats:
-        return np.array([np.abs(record).var() for record in records.iq])
+        return records.cached(_envelope_variances)
 
     def _fit(self, features: Floats, hs: Floats) -> None:
         hs = np.maximum(hs, _CALMEST)

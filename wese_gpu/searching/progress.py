@@ -57,7 +57,7 @@ class Progress:
                 self.best = scored.leading_rows(1)[0]
 
     def seconds_left(self) -> float | None:
-        """Of the scoring; None if fits are to be taken as all alike. It may take seconds, once."""
+        """Of the scoring; NaN if it is not yet known, and None if all fits are taken as alike."""
         return self._seconds_left() if self._seconds_left else None
 
     def note(self, text: str) -> None:

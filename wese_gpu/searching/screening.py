@@ -70,4 +70,6 @@ def screen(campaign: Campaign, protocol: Protocol, overwrite_iq: bool = False) -
     holdout = int(good[split.searched :].sum())
     kept = subset(campaign, good, overwrite_iq=overwrite_iq)
     split = Split.of(kept, train, holdout, protocol.folds)
-    return Screened(kept, split, given, RecordSet(kept.iq, records.radar), warnings)
+    kept_records = RecordSet(kept.iq, records.radar)
+    doppler.share_spectra(records, good, kept_records)
+    return Screened(kept, split, given, kept_records, warnings)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import reduce
 
 import numpy as np
 
@@ -36,8 +37,8 @@ def describe_by_merging(x: Floats, statistic: str, window: int, step: int) -> Fl
     """Merges spans pairwise, as the CPU's kernels do; it differs from ``describe`` by rounding."""
     unit, level = math.gcd(window, step), x[:, :1]
     pieces = [x[:, i : x.shape[1] // unit * unit : unit] - level for i in range(unit)]
-    mean = np.sum(pieces, axis=0) / unit
-    span: Span = mean, np.sum([(piece - mean) ** 2 for piece in pieces], axis=0), unit
+    mean = reduce(np.add, pieces) / unit
+    span: Span = mean, reduce(np.add, [(piece - mean) ** 2 for piece in pieces]), unit
     whole, left = None, window // unit
     while left:  # a span for each binary digit
         if left % 2:

@@ -9,6 +9,7 @@ from wese_gpu.core.equations.regression import regress
 from wese_gpu.utils.arrays import Floats
 
 SMALLEST_A = 1e-12
+_CACHED_VALUES = 2**15  # of Q, that are made at a time
 
 
 class Variant(NamedTuple):
@@ -110,9 +111,14 @@ ORDERINGS: dict[str, Callable[[Floats], Floats]] = {"sorted": _descending, "none
 
 def matrix_q(descriptors: Floats, curve: Curve, variant: Variant = PAPER) -> Floats:
     """Q: each record's descriptors compensated, put in order, and cut to the ranks that count."""
-    heights = COMPENSATIONS[variant.compensation].invert(descriptors, curve)
-    ordered = ORDERINGS[variant.ordering](heights)
-    return np.ascontiguousarray(ordered[:, : variant.ranks or None])
+    invert, order = COMPENSATIONS[variant.compensation].invert, ORDERINGS[variant.ordering]
+    count = descriptors.shape[1]
+    q = np.empty((len(descriptors), min(variant.ranks or count, count)))
+    at_once = max(_CACHED_VALUES // max(count, 1), 1)
+    for first in range(0, len(q), at_once):
+        records = slice(first, first + at_once)
+        q[records] = order(invert(descriptors[records], curve))[:, : q.shape[1]]
+    return q
 
 
 def compensate(descriptors: Floats, a: float, c: float) -> Floats:

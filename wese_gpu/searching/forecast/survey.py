@@ -1,5 +1,6 @@
 """Which of a grid's fits will be rejected, found from A alone on a sample of its families."""
 
+import math
 from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
@@ -14,7 +15,8 @@ from wese_gpu.utils.arrays import Floats, Mask
 
 _MOST_SAMPLES = 10**8  # that are described in all, if one family of each kind leaves room
 _POINTS = 3  # windows, and starts, that stand for the others
-_RECORDS = 256  # whose signal is held at a time
+_RECORDS = 128  # whose signal is held at a time; and the fewest that stand for the first fold's
+_PLAIN_CORRELATION = 0.5
 
 
 class Prospect(NamedTuple):
@@ -58,17 +60,23 @@ class Survey:
         return Family(family.representation, family.statistic, window, step, variant)
 
     def _examine(self, family: Family) -> Prospect:
-        """For each R of a family."""
-        descriptors = self._describe(family)
+        """For each R of a family. Where a descriptor plainly follows Hs, some records will do."""
+        training = self._problem.edges[-2]
+        stride = max(self._problem.train // _RECORDS, 1)
+        descriptors, hs = self._describe(family, stride), self._problem.hs[:training:stride]
+        r = equations.correlation(descriptors.mean(axis=1), hs)
+        if stride > 1 and not abs(r) > _PLAIN_CORRELATION:
+            stride, descriptors, hs = 1, self._describe(family, 1), self._problem.hs[:training]
+
         means = descriptors.cumsum(axis=1) / np.arange(1, descriptors.shape[1] + 1)
-        slopes = [self._slopes(means[:train], family) for train, _ in self._problem.blocks]
+        counts = [math.ceil(train / stride) for train, _ in self._problem.blocks]
+        slopes = [_slopes(means[:count], hs[:count], family) for count in counts]
         is_solved = np.logical_and.accumulate(np.array(slopes) > equations.SMALLEST_A)
-        hs = self._problem.hs[: len(descriptors)]
         _, c = equations.calibrate(descriptors, hs)
         return Prospect(is_solved, round(float(np.mean(descriptors > c)), 2))
 
-    def _describe(self, family: Family) -> Floats:
-        training = self._problem.iq[: self._problem.edges[-2]]
+    def _describe(self, family: Family, stride: int) -> Floats:
+        training = self._problem.iq[: self._problem.edges[-2] : stride]
         parts = []
         for first in range(0, len(training), _RECORDS):
             records = training[first : first + _RECORDS]
@@ -76,12 +84,12 @@ class Survey:
             parts.append(equations.describe(x, family.statistic, family.window, family.step))
         return np.concatenate(parts)
 
-    def _slopes(self, means: Floats, family: Family) -> Floats:
-        """A for each R, from (records, R) means of the first R descriptors."""
-        hs = self._problem.hs[: len(means)]
-        powers = (2, 1, 0) if family.variant.compensation == "full" else (2, 0)
-        leverage = np.linalg.pinv(hs[:, None] ** np.array(powers))[0]
-        return np.asarray(leverage @ (means - means[0]))
+
+def _slopes(means: Floats, hs: Floats, family: Family) -> Floats:
+    """A for each R, from (records, R) means of the first R descriptors."""
+    powers = (2, 1, 0) if family.variant.compensation == "full" else (2, 0)
+    leverage = np.linalg.pinv(hs[:, None] ** np.array(powers))[0]
+    return np.asarray(leverage @ (means - means[0]))
 
 
 def _spread(values: Sequence[int], points: int) -> list[int]:

@@ -1,5 +1,6 @@
 """The time that a running search still needs, with each fit weighed by its cost."""
 
+import math
 from collections.abc import Callable, Iterator
 from functools import cached_property
 
@@ -12,6 +13,7 @@ _EXCESS = (
 )
 _SLIGHT = 0.02  # a share that makes no difference
 _FEWEST_SECONDS = 5  # of typical work, for its own pace to count
+_PATIENCE = 12  # seconds without an estimate, before any are spent on timing fits
 
 
 class TimeLeft:
@@ -35,7 +37,7 @@ class TimeLeft:
         self._opening_work, self._opening_seconds, self._is_opening = Work(), 0.0, True
 
     def after(self, fits: int, seconds: float) -> float:
-        """The seconds left, now that so many fits have been scored in so many."""
+        """The seconds left, now that so many fits have been scored in so many; at first NaN."""
         while self._fits < fits and (step := next(self._ahead, None)):
             self._fits += step[0].fits
             self._done = self._done.plus(step[1])
@@ -45,6 +47,8 @@ class TimeLeft:
             self._opening_work, self._opening_seconds = self._done, seconds
         elif seconds - self._opening_seconds >= _FEWEST_SECONDS:
             self._is_opening = False
+        if self._is_opening and seconds < _PATIENCE:
+            return math.nan
         if self._is_opening:
             return max(self._pace.seconds(left), 0.0)
         return max(left.total * (seconds - self._opening_seconds) / work.total, 0.0)

@@ -45,14 +45,8 @@ def _time_left(schedule: Schedule, scoring: Scoring) -> Callable[[], float]:
         return (part for unit in units for part in scoring.reuse.lacking(unit))
 
     def measure() -> pace.Pace:
-        sampled = list(schedule.sample().units)
-        return pace.measure(scoring.executor, schedule.workload, sampled)
+        with scoring.clock.paused():
+            return pace.measure(scoring.executor, schedule.workload, schedule.sample().units)
 
     estimate = TimeLeft(schedule.workload, lambda: lacking(schedule.units()), measure)
-
-    def seconds_left() -> float:
-        seconds = scoring.clock.seconds()
-        with scoring.clock.paused():
-            return estimate.after(scoring.fits, seconds)
-
-    return seconds_left
+    return lambda: estimate.after(scoring.fits, scoring.clock.seconds())
