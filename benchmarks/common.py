@@ -2,17 +2,22 @@
 
 import argparse
 import json
+import os
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, NamedTuple
+from unittest import mock
 
 from wese_gpu import Campaign, read_campaign, simulate
 from wese_gpu.utils import environment
 from wese_gpu.utils.environment import available_cores
+
+THIS_CHECKOUT = Path(__file__).parents[1]
 
 
 class Run(NamedTuple):
@@ -62,6 +67,11 @@ def run_search(data: Campaign | Sequence[str], *flags: object) -> Run:
             data = [f"{folder}/campaign.npz"]
         seconds, megabytes = run_wese("search", *data, "--out", f"{folder}/run", *flags)
         return Run(seconds, megabytes, json.loads(Path(folder, "run/summary.json").read_text()))
+
+
+def in_checkout(tree: Path) -> AbstractContextManager[object]:
+    """Within it, a new process runs the package of that checkout."""
+    return mock.patch.dict(os.environ, {"PYTHONPATH": str(tree.resolve()), "PYTHONSAFEPATH": "1"})
 
 
 def print_machine() -> None:

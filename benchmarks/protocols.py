@@ -1,6 +1,5 @@
-"""What ``robust`` and ``auto`` spend after the scoring; and ``auto`` on a year of hours."""
+"""What ``robust`` and ``auto`` spend after the scoring."""
 
-import argparse
 import logging
 import tempfile
 from collections.abc import Iterator
@@ -8,7 +7,7 @@ from statistics import median
 from time import perf_counter
 from typing import Literal
 
-from benchmarks.common import print_machine, print_table, run_search
+from benchmarks.common import print_machine, print_table
 from wese_gpu import Campaign, search, simulate, simulation
 
 
@@ -55,19 +54,11 @@ def rows() -> Iterator[list[str]]:
 
 def main() -> None:
     """Print the table of docs/performance.md."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--year", action="store_true", help="add 8,760 records: some minutes")
-    year = parser.parse_args().year
     logging.getLogger("wese_gpu").setLevel(logging.ERROR)
     print_machine()
     print_table(
         ["Records", "Protocol", "Scoring (s)", "After it (s)", "Ratio", "Report (s)"], rows()
     )
-    if year:
-        campaign = campaign_of(8760)
-        campaign.iq[100] *= 10  # a year has its bad records
-        run = run_search(campaign, "--protocol", "auto")
-        print(f"\n`auto` on 8,760 records: {run.seconds:.0f} s and {run.megabytes:,.0f} MB.")
 
 
 if __name__ == "__main__":

@@ -3,14 +3,20 @@
 Each is a whole ``wese search`` on the CPU, in turns. A variant's time is that of its scoring.
 """
 
-import os
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from statistics import median
-from unittest import mock
 
-from benchmarks.common import campaign_of, parser_with_data, print_machine, print_table, run_search
+from benchmarks.common import (
+    THIS_CHECKOUT,
+    campaign_of,
+    in_checkout,
+    parser_with_data,
+    print_machine,
+    print_table,
+    run_search,
+)
 from wese_gpu import Campaign
 
 DEFINITIONS = "import numpy, wese_gpu; wese_gpu.register_statistic('own', numpy.median)"
@@ -52,12 +58,11 @@ def variant_rows(campaign: Campaign, folder: Path, repeats: int) -> Iterator[tup
 
 def paper_rows(campaign: Campaign, checkout: Path, repeats: int) -> Iterator[tuple[str, ...]]:
     """The paper's grid on another checkout, and on this one."""
-    trees = {checkout.name: checkout, "This checkout": Path(__file__).parents[1]}
+    trees = {checkout.name: checkout, "This checkout": THIS_CHECKOUT}
     seconds: dict[str, list[float]] = {name: [] for name in trees}
     for turn in range(repeats + 1):
         for name, tree in trees.items():
-            paths = {"PYTHONPATH": str(tree.resolve()), "PYTHONSAFEPATH": "1"}
-            with mock.patch.dict(os.environ, paths):
+            with in_checkout(tree):
                 if turn == 0:  # which compiles its kernels
                     run_search(campaign, "--samples", 256, *QUIET)
                 else:

@@ -63,7 +63,7 @@ extern "C" __global__ void __launch_bounds__(THREADS, BLOCKS_PER_SM) fill_smooth
             slope += q[column] * (column - left - middle);
         }
         smooth[SMOOTH_HEAD + 2 * group] = mean * rsqrt(width);
-        smooth[SMOOTH_HEAD + 2 * group + 1] = width > 1 ? slope * rsqrt(width * (width * width - 1) / 12) : 0;
+        smooth[SMOOTH_HEAD + 2 * group + 1] = slope * rsqrt(fmax(width * (width * width - 1) / 12, 0.5));  // a lone column's is 0
     }
 }
 
@@ -199,7 +199,7 @@ extern "C" __global__ void __launch_bounds__(THREADS, 2) advance_ridges(
     bound = block_sum(bound) / shift;
 
     const double size = sqrt(trace * squares_of(w, count)), allowed = ITERATION_TOLERANCE * fmin(size, hs_length);
-    if (fabs(bound) * trace <= allowed * allowed) {
+    if (fmax(bound, -bound) * trace <= allowed * allowed) {
         const double residual_term = size == 0 ? 0 : trace * length_of(dual, train) / size;
         if (threadIdx.x > 0) return;
         sensitivity[slot] = EPSILON * (rsqrt(ridges[blockIdx.y]) + residual_term + size / hs_length);

@@ -1,6 +1,10 @@
 """The benchmarks' rivals, which no command runs."""
 
-from benchmarks import rivals
+import numpy as np
+import pytest
+
+from benchmarks import peers, rivals
+from wese_gpu.core import equations
 from wese_gpu.core.backends.contract import AGREEMENT, Problem
 from wese_gpu.core.backends.svd import disagreement, reference_scores
 from wese_gpu.core.grid import Family
@@ -14,3 +18,13 @@ def test_the_literal_rival_gives_the_equations_scores(campaign):
     scores = rivals.Literal(problem, []).score([batch], 1)
     assert scores[0].rmse.min() > 0
     assert disagreement(scores, [reference_scores(problem, batch)]) <= AGREEMENT
+
+
+@pytest.mark.parametrize("name", peers.installed())
+def test_a_peer_gives_the_equations_estimates(campaign, name):
+    problem = Problem.of(campaign, Split.of(campaign, folds=2))
+    batch = paper_batch(Family("envelope", "std", 8, 2), [40, 128])
+    batch = batch._replace(ridges=(1e-4, 1e-2), estimates=True)
+    descriptors = equations.describe(abs(campaign.iq), "std", 8, 2)
+    raw = peers.raw_estimates(peers.installed()[name], problem, batch, descriptors, 2)
+    np.testing.assert_allclose(raw, reference_scores(problem, batch).raw, atol=1e-6)

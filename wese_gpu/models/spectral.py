@@ -19,6 +19,15 @@ _NOISE_FLOOR = "beside the sidebands"  # in the model's file; one of format 3 na
 _MARGIN = 1 / 3  # of the training range's width
 
 
+def _echoes(
+    records: RecordSet, frequency: float, interval: float, run_length: int | None, is_format_3: bool
+) -> Echoes:
+    radar = RadarSettings(frequency, interval, run_length)
+    has_line, spectra = spectra_of(records, radar, is_format_3).has_line, spectra_of(records, radar)
+    snr = np.where(has_line, np.nan_to_num(spectra.sideband_snr()), np.nan)
+    return Echoes(has_line, snr, spectra.line_depth())
+
+
 @dataclass(eq=False)
 class SpectralModel(KeywordModel):
     """A record with no Bragg line takes no part in the fit, and has no estimate in any table.
@@ -40,10 +49,8 @@ class SpectralModel(KeywordModel):
 
     def _echoes(self, records: RecordSet) -> Echoes:
         used = records.first(self.samples_) if is_fitted(self) else records
-        has_line = spectra_for(self, used).has_line
-        spectra = spectra_of(used, RadarSettings.of(self))
-        snr = np.where(has_line, np.nan_to_num(spectra.sideband_snr()), np.nan)
-        return Echoes(has_line, snr, spectra.line_depth())
+        radar = RadarSettings.of(self)
+        return used.cached(_echoes, *check_radar(radar), radar.run_length, self.is_format_3_)
 
     def _forget_origin(self) -> None:
         super()._forget_origin()

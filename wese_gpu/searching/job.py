@@ -4,7 +4,8 @@ import logging
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import cached_property, partial
-from itertools import groupby
+from itertools import groupby, product
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -262,13 +263,13 @@ def _complete_estimates(
 ) -> None:
     """Ask the backend for those of the shortlisted fits that came from the disk or a sampler."""
     wanted = {fit for shortlist in leaderboard.shortlists for fit in shortlist.fits()}
-    batches = [
-        Batch(family, [samples], tuple(fit.ridge for fit in fits), smoothings, estimates=True)
-        for (family, samples), fits in groupby(
-            sorted(wanted - set(leaderboard.estimates)), lambda fit: fit[:2]
-        )
-    ]
+    batches = []
+    for family, group in groupby(sorted(wanted - set(leaderboard.estimates)), attrgetter("family")):
+        fits = {(fit.samples, fit.ridge) for fit in group}
+        samples, ridges = (sorted(set(axis)) for axis in zip(*fits, strict=True))
+        whole = Batch(family, samples, tuple(ridges), smoothings, estimates=True)
+        batches += whole.parts(np.array([[(m, r) in fits for r in ridges] for m in samples]))
     for done, (batch, scores) in enumerate(zip(batches, executor.run(batches), strict=True), 1):
-        for ridge, raw in zip(batch.ridges, scores.raw[0], strict=True):
-            leaderboard.estimates[Fit(batch.family, batch.samples[0], ridge)] = raw
+        for (i, m), (k, ridge) in product(enumerate(batch.samples), enumerate(batch.ridges)):
+            leaderboard.estimates[Fit(batch.family, m, ridge)] = scores.raw[i, k]
         progress.note(f"Estimating with the chosen fits: {done} of {len(batches)}.")

@@ -59,7 +59,7 @@ def test_a_cupy_that_is_newer_than_the_driver_is_removed_first(emulate, refusal)
 def test_every_slurm_template_gives_a_gpu_cores_and_threads():
     page = (Path(__file__).parents[3] / "docs/sweeps.md").read_text()
     jobs = [line for line in page.splitlines() if re.search("(?i)sbatch .*--gpus", line)]
-    assert len(jobs) == 3
+    assert len(jobs) == 5
     for job in jobs:
         gpus, cores = (re.search(rf"--{flag}[a-z-]*=(\d+)", job) for flag in ("gpus", "cpus"))
         assert cores and int(cores[1]) >= 4 * int(gpus[1]), job

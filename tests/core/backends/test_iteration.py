@@ -214,3 +214,8 @@ def test_a_wide_block_whose_few_rows_lie_far_apart_is_left_to_the_svd():
     (scores,) = backends.create(CPU, problem).score([batch])
     assert disagreement([scores], [reference_scores(problem, batch)]) <= AGREEMENT
     assert scores.status.tolist() == [[DOUBTFUL, SOLVED]]
+
+
+def test_the_doctor_fails_a_solver_that_never_converges(wese, monkeypatch):
+    monkeypatch.setattr(conjugate_gradients, "MOST_PASSES", 0)
+    assert "failed" in wese("doctor", "--backend", "cpu", code=1).stdout

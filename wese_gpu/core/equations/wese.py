@@ -9,7 +9,7 @@ from wese_gpu.core.equations.regression import regress
 from wese_gpu.utils.arrays import Floats
 
 SMALLEST_A = 1e-12
-_CACHED_VALUES = 2**15  # of Q, that are made at a time
+_CACHED_VALUES = 2**15
 
 
 class Variant(NamedTuple):
@@ -44,6 +44,12 @@ class Curve(NamedTuple):
     c: float = 0.0
 
 
+def _few(descriptors: Floats) -> list[slice]:
+    """The records, as few at a time as stay in the cache."""
+    at_once = max(_CACHED_VALUES // max(descriptors.shape[1], 1), 1)
+    return [slice(first, first + at_once) for first in range(0, len(descriptors), at_once)]
+
+
 def _least_squares(descriptors: Floats, terms: list[Floats]) -> list[float]:
     """The factor of each of the records' terms, and then a constant, over all their descriptors.
 
@@ -51,7 +57,7 @@ def _least_squares(descriptors: Floats, terms: list[Floats]) -> list[float]:
     """
     level = descriptors[0].mean()  # taken out first, so that a DC offset costs A no digits
     design = np.column_stack([*terms, np.ones(len(descriptors))])
-    means = (descriptors - level).mean(axis=1)
+    means = np.concatenate([(descriptors[some] - level).mean(axis=1) for some in _few(descriptors)])
     *factors, constant = np.linalg.pinv(design) @ (means - means[0])
     return [*map(float, factors), float(constant + means[0] + level)]
 
@@ -114,10 +120,8 @@ def matrix_q(descriptors: Floats, curve: Curve, variant: Variant = PAPER) -> Flo
     invert, order = COMPENSATIONS[variant.compensation].invert, ORDERINGS[variant.ordering]
     count = descriptors.shape[1]
     q = np.empty((len(descriptors), min(variant.ranks or count, count)))
-    at_once = max(_CACHED_VALUES // max(count, 1), 1)
-    for first in range(0, len(q), at_once):
-        records = slice(first, first + at_once)
-        q[records] = order(invert(descriptors[records], curve))[:, : q.shape[1]]
+    for some in _few(descriptors):
+        q[some] = order(invert(descriptors[some], curve))[:, : q.shape[1]]
     return q
 
 

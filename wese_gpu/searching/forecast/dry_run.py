@@ -22,7 +22,7 @@ from wese_gpu.utils.environment import peak_memory
 _STORING = {"all": 1.4e-7, "best": 5e-8}  # for each configuration
 _TRIAL = 3e-3  # of Optuna's sampler
 _MOST_TRIALS = 1800
-_CHOOSING = 6e-7  # for each sample of the campaign
+_CHOOSING = 7e-7  # for each sample of the campaign
 _REPORT = 2.5
 
 

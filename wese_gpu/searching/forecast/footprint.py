@@ -16,7 +16,7 @@ _SMALL_FILES, _REPORT = 30_000, 1_400_000
 
 _ROW_IN_MEMORY = 400  # for each row of a group, with the groups that are on their way to the disk
 _KEPT_FAMILIES = 900 * 2**20  # by the CPU's backend, for a sampler that comes back to them
-_CHOOSING = 1.5  # times the campaign's bytes, for the other methods and the saved model's fits
+_CHOOSING = 1.0  # times the campaign's bytes, for the other methods and the saved model's fits
 
 
 class Disk(NamedTuple):
