@@ -26,6 +26,7 @@ from wese_gpu.core.grid import Family
 from wese_gpu.core.split import Split
 from wese_gpu.diagnostics.timing import run_backend, spread, timed
 from wese_gpu.searching.job import Job
+from wese_gpu.searching.leaders import score_fits
 from wese_gpu.searching.progress import Progress
 from wese_gpu.searching.screening import screen
 from wese_gpu.searching.store.run_folder import claim
@@ -54,7 +55,7 @@ def driver_rate(campaign: Campaign, keep: str) -> float:
         closing(Threads("stand-in", lambda: stand_in(job.problem), 1)) as executor,
     ):
         executor.warm_up()
-        seconds, _ = timed(lambda: job.score(executor, folder, Progress()))
+        seconds, _ = timed(lambda: score_fits(job, executor, folder, Progress()))
     return job.grid.size(job.length)[1] / seconds
 
 

@@ -118,6 +118,7 @@ def test_a_dry_run_counts_what_is_stored_and_refuses_what_the_search_would(wese,
     assert "Stored: 24" in wese(*command, "--from", tmp_path / "run").stdout
     assert "another search" in wese.refuses(*command, "--out", tmp_path / "run")
     assert "other files" in wese.refuses(*command, "--out", tmp_path)
+    assert "--radar-frequency" in wese.refuses(*command, "--method", "bands")
     assert "--out" in wese.refuses(*command[:-1])
     assert snapshot(tmp_path) == before
 

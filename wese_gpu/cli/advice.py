@@ -36,11 +36,9 @@ def to_join(shard_folder: Path) -> str:
     """How to join this shard with the others, which are taken to lie beside it."""
     words = _typed_without(click.get_current_context(), ["--shard", "--out"])
     shards = shard_folder.parent
-    joined = (
-        shards / "joined"
-        if shards.name in ("", "..")
-        else shards.with_name(f"{shards.name}-joined")
-    )
+    joined = shards / "joined"
+    if shards.name not in ("", ".."):
+        joined = shards.with_name(f"{shards.name}-joined")
     command = as_command(*words, "--from", str(shards), "--out", str(joined))
     return f"Once all have ended, join them, with --from for the folder that they are in: {command}"
 

@@ -1,5 +1,6 @@
 """``wese status``; and the searches that give no model, ``--dry-run`` and ``--shard``."""
 
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
@@ -77,9 +78,14 @@ def score_shard(campaign: "Campaign", shard: Shard, **flags: Any) -> None:
 
 def _job(campaign: "Campaign", shard: Shard | None, flags: dict[str, Any]) -> "Job":
     """Refuse what the whole search would."""
+    from wese_gpu.searching.choosing.other_methods import OtherMethods
+    from wese_gpu.searching.progress import Progress
     from wese_gpu.searching.request import job_for
     from wese_gpu.searching.strategies import Strategy
 
     strategy = Strategy(*(flags[name] for name in _STRATEGY))
     settings = {name: flags[name] for name in _JOB}
-    return job_for(campaign, flags["grid"], flags["protocol"], strategy, shard=shard, **settings)
+    job = job_for(campaign, flags["grid"], flags["protocol"], strategy, shard=shard, **settings)
+    with ThreadPoolExecutor(1) as pool:
+        OtherMethods(job, pool, Progress()).check(job.protocol.method)
+    return job

@@ -10,22 +10,28 @@ from wese_gpu.core.backends.contract import RESORT, Batch, Problem
 from wese_gpu.core.backends.support import is_on_kernels, is_one_pass
 from wese_gpu.core.backends.two_solvers import iterative_fits
 from wese_gpu.core.grid import Family
-from wese_gpu.utils.arrays import Floats, Mask
+from wese_gpu.utils.arrays import Floats, Ints, Mask
 
+# The direct solver.
 _GRAM = 1.6e-11  # for each of Q's entries, times its rank
+_COMPENSATE = 9e-10  # for each entry
+_PASSES = 1.8e-9  # for each entry and ridge
 _FACTOR = 1.9e-11  # for each ridge, times the rank's cube
-_COMPENSATE = 9e-10  # for each of Q's entries
-_PASSES = 1.8e-9  # the same, for each ridge
-_ITERATE = 9e-9  # for each of Q's entries, and each four ridges, by conjugate gradients
-_SMOOTH_FACTORS = 3e-4  # for those four, whatever the size
-_MERGE = 2e-9  # for each descriptor that is in order already, at each M of those
-_FIT = 3e-5  # whatever its size
-_SORT = 1.5e-8  # for each descriptor, and so are the next two
-_CALIBRATE = 3e-9
-_DESCRIBE = 1e-7
-_DESCRIBE_SAMPLE = 5e-9  # for each sample of each window, by the plain equations
+_FIT = 3e-5  # for each ridge
+_SORT = 1.5e-8  # for each descriptor
+_PLAIN = 12  # times its cost, for a fit by the plain equations
+
+# The iterative one, which takes four ridges at a time.
+_ITERATE = 9e-9  # for each of Q's entries
+_SMOOTH_FACTORS = 3e-4
+_SORT_NEW = 1.2e-8  # for each descriptor that an M adds
+_MERGE = 2e-9  # for each that it has
+
+# A family's descriptors.
 _MOMENTS = 6e-9  # for each sample, by the kernels
-_PLAIN = 12  # times the kernels' fit, by the plain equations
+_DESCRIBE = 1e-7  # for each descriptor, by the plain equations
+_DESCRIBE_SAMPLE = 5e-9  # and for each sample of its window
+_CALIBRATE = 2e-9  # for each descriptor and fold
 
 
 def describing(family: Family, problem: Problem) -> float:
@@ -47,11 +53,10 @@ def solving(
         is_solved: (folds, samples), where no fold up to that one rejects them; by default, all.
         fill: the share of Q that is not zero.
     """
-    widths, counts = batch.widths().astype(float), batch.counts()
-    iterated = np.zeros(len(widths), int)  # of the ridges at each M
+    iterated = np.zeros(len(batch.samples), int)  # the ridges at each M
     if is_on_kernels(batch.family):
         iterated = iterative_fits(problem, batch).sum(axis=1)
-    direct = len(batch.ridges) - iterated
+    direct, widths = len(batch.ridges) - iterated, batch.widths().astype(float)
 
     seconds = np.empty((len(problem.blocks), len(widths)))
     for fold, (train, records) in enumerate(problem.blocks):
@@ -63,11 +68,12 @@ def solving(
             seconds[fold] += np.ceil(iterated / 4) * (_ITERATE * train * columns + _SMOOTH_FACTORS)
         else:
             seconds[fold] = _PLAIN * direct * (shared + each_ridge)
-
-    added = np.diff(counts, prepend=0)
-    is_sorted_afresh = (direct > 0) & (np.diff(counts, prepend=-RESORT) > RESORT)
-    ordering = (
-        _SORT * counts * is_sorted_afresh + (iterated > 0) * (_SORT * added + _MERGE * counts) / 2
-    )
-    seconds[0] += len(problem.iq) * ordering
+    seconds[0] += len(problem.iq) * _ordering(batch.counts(), direct > 0, iterated > 0)
     return np.asarray(seconds.sum(axis=0, where=True if is_solved is None else is_solved))
+
+
+def _ordering(counts: Ints, is_direct: Mask, is_iterated: Mask) -> Floats:
+    """For one record at each R. The direct solver's insertions are part of its compensation."""
+    is_sorted_afresh = is_direct & (np.diff(counts, prepend=-RESORT) > RESORT)
+    merging = _SORT_NEW * np.diff(counts, prepend=0) + _MERGE * counts
+    return np.asarray(is_sorted_afresh * _SORT * counts + is_iterated * merging)

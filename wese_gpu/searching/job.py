@@ -1,64 +1,35 @@
-"""A search as it was asked for, checked; and the pass over its fits."""
+"""A search as it was asked for, checked."""
 
 import logging
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
-from functools import cached_property, partial
-from itertools import groupby, product
-from operator import attrgetter
-from typing import Any, NamedTuple
+from functools import cached_property
 
 import numpy as np
 
 from wese_gpu.core import equations
-from wese_gpu.core.backends.contract import FAINT, FALLING, Batch, Problem
+from wese_gpu.core.backends.contract import Problem
 from wese_gpu.core.backends.support import plain_share
-from wese_gpu.core.equations import Smoothings, Variant
 from wese_gpu.core.equations.probes import probes_of
-from wese_gpu.core.executors.base import Executor
-from wese_gpu.core.executors.gpu_check import GpuCheck, GpuMismatchError
 from wese_gpu.core.grid import (
-    Fit,
     Grid,
     check_grid,
     fewest_samples,
     smoothings_of,
     spelled,
-    variants_used,
 )
 from wese_gpu.core.radar_settings import RadarSettings
 from wese_gpu.echo import quality
 from wese_gpu.errors import WeseError
-from wese_gpu.searching.ablations import Ablations
 from wese_gpu.searching.choosing.folds import Folds
-from wese_gpu.searching.leaderboard import Leaderboard
-from wese_gpu.searching.progress import Progress
 from wese_gpu.searching.protocol import Protocol, was_given
-from wese_gpu.searching.rejections import explain_rejections, falling_statistics
-from wese_gpu.searching.reuse import Reuse
 from wese_gpu.searching.schedule import Schedule
-from wese_gpu.searching.scoring import Scoring
 from wese_gpu.searching.screening import Screened
-from wese_gpu.searching.store import timesheet
 from wese_gpu.searching.store.manifest import Manifest
-from wese_gpu.searching.store.results_table import write_results
-from wese_gpu.searching.store.run_folder import RESULTS, RunFolder
-from wese_gpu.searching.store.stored_run import StoredRun
 from wese_gpu.searching.strategies import Strategy
 from wese_gpu.utils.shards import Shard
 from wese_gpu.utils.text import listed
 
 log = logging.getLogger("wese_gpu")
 _TRIED_RECORDS = 16
-
-
-class Leaders(NamedTuple):
-    """What is remembered of the scores."""
-
-    overall: Leaderboard
-    by_variant: dict[Variant, Leaderboard]  # of those in the ablation, with the baseline first
-    resumed: int  # the fits that this run found stored, or took from other runs
-    effort: dict[str, Any]  # the backends and their time, as the summary has them
 
 
 class Job:
@@ -102,7 +73,7 @@ class Job:
         fits, _ = self.grid.size(self.length)
         self.shard, self.schedule = shard, Schedule(self.grid, self.problem, shard)
         self._most_fits = min(fits, strategy.budget or fits)
-        self._check_members(self._most_fits, "will be scored")
+        self.check_members(self._most_fits, "will be scored")
         windows = dict.fromkeys(self.grid.statistics, self.grid.windows[-1])
         self.probes = probes_of(self.grid.representations, self.length, windows)
         if self.probes:
@@ -168,108 +139,10 @@ class Job:
             settings["--shard"] = str(self.shard)
         return Manifest.of(settings, self.probes, self.planned_fits if with_fits else None)
 
-    def score(
-        self,
-        executor: Executor,
-        folder: RunFolder,
-        progress: Progress,
-        sources: Sequence[StoredRun] = (),
-    ) -> Leaders:
-        """Score what the folder and the ``sources`` lack, stage the table, and give its leaders."""
-        blank = partial(
-            Leaderboard, self.grid, self.length, self.split.folds, self.protocol.ensemble
-        )
-        leaderboard, ablations = blank(), Ablations(self.grid, blank)
-        # The paper's lone winner is fitted on the host anyway.
-        estimates = not self.shard and (self.split.folds > 1 or self.protocol.ensemble > 1)
-        with ExitStack() as stack:
-            results = None
-            if not folder.has_table():
-                table = write_results(folder.stage / RESULTS, variants_used(self.grid))
-                results = stack.enter_context(table)
-            rows = results is not None and self.keep == "all"
-            reuse = self._reuse(folder, sources, rows)
-            stack.enter_context(self._gpu_checked(executor, folder))
-            stack.callback(lambda: folder.timesheet.extend(reuse.stints_taken()))
-            scoring = Scoring(executor, reuse, folder.timesheet, progress)
-            for scored in self.strategy.run(self.schedule, folder, scoring, rows, estimates):
-                leaderboard.add(scored)
-                ablations.add(scored)
-                if results:
-                    results.add(scored)
-            leaderboard.close()
-            by_variant = ablations.close()
-            if estimates:
-                for each in (leaderboard, *by_variant.values()):
-                    _complete_estimates(each, self.smoothings, executor, progress)
-        if not self.shard:
-            self._check_leaders(leaderboard, folder)
-        effort = timesheet.totals(timesheet.read_stints(folder.path))
-        effort["backend"] = effort["backend"] or executor.backend
-        return Leaders(leaderboard, by_variant, leaderboard.total() - scoring.fits, effort)
-
-    def _reuse(self, folder: RunFolder, sources: Sequence[StoredRun], rows: bool) -> Reuse:
-        if self.strategy.name == "optuna":  # which reads its own rounds, and stores every score
-            return Reuse(None, sources, self.split.folds, rows=True)
-        own = StoredRun(folder.path, folder.manifest, folder.units)
-        return Reuse(own, sources, self.split.folds, rows)
-
-    def _check_leaders(self, leaderboard: Leaderboard, folder: RunFolder) -> None:
-        if leaderboard.best is not None:
-            admissible = leaderboard.total() - leaderboard.total(FALLING, FAINT)
-            self._check_members(admissible, "are admissible")
-        elif self.protocol.method == "wese":
-            folder.clear()  # so that the corrected command can use the same folder
-            causes = (
-                explain_rejections(leaderboard, self.protocol),
-                *falling_statistics(leaderboard),
-            )
-            raise WeseError(
-                f"Every one of the {leaderboard.total():,} fits was rejected. {' '.join(causes)}"
-            )
-
-    def drop_stored_rows(self, folder: RunFolder) -> None:
-        """Once the outputs are in place, store no score twice. Optuna's table may yet grow."""
-        if self.strategy.name == "exhaustive":
-            folder.rely_on_table()
-
-    @contextmanager
-    def _gpu_checked(self, executor: Executor, folder: RunFolder) -> Iterator[None]:
-        if "cuda" not in executor.backend:
-            yield
-            return
-        check = GpuCheck(self.problem, self.planned_fits, executor.hardware)
-        executor.on_scores = check.add
-        try:
-            yield
-            check.finish()
-        except GpuMismatchError:
-            folder.drop_written()
-            raise
-        finally:
-            check.close()
-
-    def _check_members(self, fits: int, state: str) -> None:
+    def check_members(self, fits: int, state: str) -> None:
         """A protocol's own number gives way to a small grid; one that was asked for does not."""
         if self.protocol.ensemble > fits and was_given(self.protocol, "ensemble"):
             raise WeseError(
                 f"--ensemble {self.protocol.ensemble}: only {fits:,} fits {state}. Lower it, which "
                 "keeps any stored work, or search more fits."
             )
-
-
-def _complete_estimates(
-    leaderboard: Leaderboard, smoothings: Smoothings, executor: Executor, progress: Progress
-) -> None:
-    """Ask the backend for those of the shortlisted fits that came from the disk or a sampler."""
-    wanted = {fit for shortlist in leaderboard.shortlists for fit in shortlist.fits()}
-    batches = []
-    for family, group in groupby(sorted(wanted - set(leaderboard.estimates)), attrgetter("family")):
-        fits = {(fit.samples, fit.ridge) for fit in group}
-        samples, ridges = (sorted(set(axis)) for axis in zip(*fits, strict=True))
-        whole = Batch(family, samples, tuple(ridges), smoothings, estimates=True)
-        batches += whole.parts(np.array([[(m, r) in fits for r in ridges] for m in samples]))
-    for done, (batch, scores) in enumerate(zip(batches, executor.run(batches), strict=True), 1):
-        for (i, m), (k, ridge) in product(enumerate(batch.samples), enumerate(batch.ridges)):
-            leaderboard.estimates[Fit(batch.family, m, ridge)] = scores.raw[i, k]
-        progress.note(f"Estimating with the chosen fits: {done} of {len(batches)}.")

@@ -16,6 +16,7 @@ from wese_gpu.core.grid import Grid
 from wese_gpu.report import painter
 from wese_gpu.searching.choosing.findings import find
 from wese_gpu.searching.choosing.other_methods import OtherMethods
+from wese_gpu.searching.leaders import drop_stored_rows, score_fits
 from wese_gpu.searching.outputs.publishing import draw_figures, publish, write_report
 from wese_gpu.searching.outputs.result import SearchResult
 from wese_gpu.searching.outputs.summary import summarise
@@ -127,7 +128,7 @@ def search(
             if compare and (executor.backend != "cpu" or folder.has_table()):
                 others.start_all()
             host.submit(environment.versions)
-            leaders = job.score(executor, folder, counter, sources)
+            leaders = score_fits(job, executor, folder, counter, sources)
             workers.close()
 
             # Choose the model, and publish it while the report's figures are drawn.
@@ -139,7 +140,7 @@ def search(
                 result.table, result.folder = result.table, None  # read it before its folder goes
             _announce(result, found)
             if out:
-                job.drop_stored_rows(folder)
+                drop_stored_rows(job, folder)
             if figures:
                 write_report(findings, summary, figures.result(), folder)
             return result

@@ -6,6 +6,7 @@ from typing import Any
 
 from wese_gpu.core.executors.base import Executor
 from wese_gpu.searching.job import Job
+from wese_gpu.searching.leaders import drop_stored_rows, score_fits
 from wese_gpu.searching.outputs.summary import SUMMARY_VERSION, summarise_shard
 from wese_gpu.searching.progress import Progress
 from wese_gpu.searching.sources import Paths, open_sources
@@ -25,9 +26,9 @@ def score_shard(
     manifest = job.manifest()
     sources = open_sources(from_runs, manifest, out, overwrite)
     with run_folder.claim(out, manifest, overwrite) as folder:
-        scores = job.score(executor, folder, Progress(progress), sources)
-        summary = summarise_shard(job, scores)
+        leaders = score_fits(job, executor, folder, Progress(progress), sources)
+        summary = summarise_shard(job, leaders)
         write_json(folder.stage / run_folder.SUMMARY, summary, SUMMARY_VERSION)
         folder.publish()
-        job.drop_stored_rows(folder)
+        drop_stored_rows(job, folder)
     return summary

@@ -23,8 +23,9 @@ from wese_gpu.searching.choosing.folds import Folds
 from wese_gpu.searching.choosing.interval import interval_from
 from wese_gpu.searching.choosing.other_methods import OtherMethods, comparison_rows
 from wese_gpu.searching.choosing.wese_choice import WeseChoice, choose_wese
-from wese_gpu.searching.job import Job, Leaders
+from wese_gpu.searching.job import Job
 from wese_gpu.searching.leaderboard import Leaderboard
+from wese_gpu.searching.leaders import Leaders
 from wese_gpu.searching.progress import Progress
 from wese_gpu.utils.arrays import Floats
 

@@ -1,6 +1,5 @@
 """``--dry-run``: a search's fits, time, memory and disk, before anything is written."""
 
-import itertools
 import math
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,13 +14,13 @@ from wese_gpu.searching.job import Job
 from wese_gpu.searching.reuse import Reuse
 from wese_gpu.searching.sources import Paths, open_sources
 from wese_gpu.searching.store import manifest, run_folder
+from wese_gpu.searching.store.rounds import MOST_TRIALS
 from wese_gpu.searching.store.stored_run import StoredRun
 from wese_gpu.utils.environment import peak_memory
 
 # What is not timed, in seconds, as measured on two cores. It counts only in a short search.
 _STORING = {"all": 1.4e-7, "best": 5e-8}  # for each configuration
 _TRIAL = 3e-3  # of Optuna's sampler
-_MOST_TRIALS = 1800
 _CHOOSING = 7e-7  # for each sample of the campaign
 _REPORT = 2.5
 
@@ -50,7 +49,7 @@ def dry_run(
         measured = pace.measure(executor, job.schedule.workload, load.timed)
         scoring = max(scoring, measured.seconds(load.work))  # the driver works beside the backend
     if is_sampled:
-        scoring += _TRIAL * min(load.fits, _MOST_TRIALS)
+        scoring += _TRIAL * min(load.fits, MOST_TRIALS)
     afterwards = 0.0
     if job.shard is None:
         afterwards = _CHOOSING * job.campaign.iq.size + (_REPORT if report else 0.0)
@@ -103,7 +102,7 @@ def _sampled_load(job: Job) -> _Load:
     """Optuna soon leaves the rejected fits alone, and scores a few neighbouring M at a time."""
     workload, fits = job.schedule.workload, job.planned_fits
     units, weight = job.schedule.sample()
-    width, random = math.ceil(fits / _MOST_TRIALS), np.random.default_rng(0)
+    width, random = math.ceil(fits / MOST_TRIALS), np.random.default_rng(0)
     sizes = np.array([unit.fits for unit in units])
     trials = []
     for number in sorted(random.choice(len(units), 200, p=sizes / sizes.sum())):
@@ -114,7 +113,7 @@ def _sampled_load(job: Job) -> _Load:
     trials = [trial for trial in trials if not _rejected_fits(job, [trial])] or trials
 
     solving = workload.of(trials).solving * fits / sum(trial.fits for trial in trials)
-    families = len([family for family, _ in itertools.groupby(unit.family for unit in units)])
+    families = len({unit.family for unit in units})
     describing = workload.of(units).describing * min(weight, fits / width / families)
     return _Load(fits, 0, 0.0, Work(describing, solving), trials)
 

@@ -6,10 +6,10 @@ from wese_gpu.core.fit_scores import fit_score_type
 from wese_gpu.core.planning import family_count
 from wese_gpu.searching.job import Job
 from wese_gpu.searching.store.results_table import GROUP_ROWS
+from wese_gpu.searching.store.rounds import MOST_TRIALS
 
 _SCORES = 16  # bytes: an RMSE and an r. The table's other columns compress to almost nothing
 _TRIAL = 2_000  # in Optuna's journal
-_MOST_TRIALS = 1800
 _RECORD = 110  # in predictions.csv
 _WEIGHT = 25  # in model.json
 _SMALL_FILES, _REPORT = 30_000, 1_400_000
@@ -35,7 +35,7 @@ def disk(job: Job, fits: int, rejected_share: float, report: bool) -> Disk:
         weights = job.protocol.ensemble * job.length // job.grid.steps[0]
         final += _RECORD * len(job.campaign) + _WEIGHT * weights + (_REPORT if report else 0)
     if job.strategy.name == "optuna":  # whose rounds keep every score
-        final += every + _TRIAL * min(fits, _MOST_TRIALS)
+        final += every + _TRIAL * min(fits, MOST_TRIALS)
     elif job.keep == "all":
         return Disk(round(final + every), round(final))
     return Disk(round(final), round(final))

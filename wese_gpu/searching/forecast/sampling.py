@@ -32,4 +32,5 @@ def sample_of(grid: Grid, length: int) -> Sample:
         for representation, statistic, window, step, *variant in zip(*columns, strict=True)
     )
     filled = [family for family in drawn if samples_of(grid, family, length)]
+    filled = filled or [next(families(grid, length))]
     return Sample(filled, family_count(grid) / _MOST_FAMILIES)

@@ -12,8 +12,9 @@ from wese_gpu.models.estimates.intervals import LEVEL
 from wese_gpu.searching.choosing.choice import Choice
 from wese_gpu.searching.choosing.findings import Findings, headline
 from wese_gpu.searching.choosing.other_methods import own_settings
-from wese_gpu.searching.job import Job, Leaders
+from wese_gpu.searching.job import Job
 from wese_gpu.searching.leaderboard import NEIGHBOURHOOD
+from wese_gpu.searching.leaders import Leaders
 from wese_gpu.searching.outputs.warnings import warnings_for
 from wese_gpu.utils import environment
 from wese_gpu.utils.files import to_json

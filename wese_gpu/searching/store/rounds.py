@@ -13,6 +13,9 @@ from wese_gpu.core.grid import Family
 from wese_gpu.searching.store.units import Units
 from wese_gpu.utils.arrays import Array, Floats
 
+# Past this budget a trial covers several neighbouring M, since a sampler slows down.
+MOST_TRIALS = 1800
+
 
 class Trial(NamedTuple):
     """Sampled parameters, the fits that stood for it, and their scores.

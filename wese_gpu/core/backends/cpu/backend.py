@@ -77,15 +77,16 @@ class CpuBackend(Backend):
 
     def _score(self, batch: Batch) -> Scores:
         if is_on_kernels(batch.family):
-            (scores,) = solve_all(
-                self.problem, [batch], lambda tasks: list(map(self._solve, tasks))
-            )
+            (scores,) = solve_all(self.problem, [batch], self._solve_each)
         else:
             scores = Scores.blank(self.problem, batch)
         with self._stage("svd"):
             describe = self._descriptors.literal
             svd.rescore_doubtful(self.problem, batch, scores, describe, self.stopping)
         return scores
+
+    def _solve_each(self, tasks: Sequence[Task]) -> list[Scores]:
+        return [self._solve(task) for task in tasks]
 
     def _solve(self, task: Task) -> Scores:
         """The scores and statuses that the kernels give."""
@@ -136,10 +137,8 @@ class CpuBackend(Backend):
                 break
             with self._stage("ordering"):
                 take_in(family.descriptors, before, count, most, work.ranked)
-            grouping, own = (
-                grouping_of(min(count, most)),
-                estimates[i * len(ridges) :][: len(ridges)],
-            )
+            grouping = grouping_of(min(count, most))
+            own = estimates[i * len(ridges) : (i + 1) * len(ridges)]
             for k in np.flatnonzero(alive[:, i]):
                 fold, level = self._folds[k], family.c[k, count - 1]
                 with self._stages() as clock:

@@ -20,7 +20,7 @@ from wese_gpu.core.fit_scores import Scored
 from wese_gpu.core.grid import Grid, grid_order, smoothings_of
 from wese_gpu.core.planning import family_count
 from wese_gpu.searching.scoring import Scoring
-from wese_gpu.searching.store.rounds import Trial, pack, stored_rounds
+from wese_gpu.searching.store.rounds import MOST_TRIALS, Trial, pack, stored_rounds
 from wese_gpu.searching.store.run_folder import STUDY, RunFolder
 from wese_gpu.searching.strategies.optuna.journal import Journal
 from wese_gpu.searching.strategies.optuna.parameters import Parameters
@@ -30,7 +30,6 @@ from wese_gpu.utils.process import Shared, quick_turns, warning_filter
 log = logging.getLogger("wese_gpu")
 
 _ROUND = 20  # trials that are scored together, at least
-_TRIALS = 1800  # past this budget a trial covers several neighbouring M, since a sampler slows down
 _WIDEST = 64
 _RANDOM_SHARE = 1 / 6
 # With the sampler's. It has little to add once random trials have met each family several times.
@@ -52,7 +51,7 @@ class _Rounds:
         self._distributions = (
             self.parameters.continuous if self._own_sampler else self.parameters.distributions
         )
-        self._width = min(math.ceil(budget / _TRIALS), _WIDEST)
+        self._width = min(math.ceil(budget / MOST_TRIALS), _WIDEST)
         self._planned = math.ceil(budget / self._width)
         self._size = max(_ROUND, self._planned // 90)
         small = _SEVERAL * family_count(grid) * len(grid.ridge) <= _RANDOM_SHARE * self._planned
