@@ -21,7 +21,7 @@ from wese_gpu.utils.environment import peak_memory
 # What is not timed, in seconds, as measured on two cores. It counts only in a short search.
 _STORING = {"all": 1.4e-7, "best": 5e-8}  # for each configuration
 _TRIAL = 3e-3  # of Optuna's sampler
-_CHOOSING = 7e-7  # for each sample of the campaign
+_CHOOSING = 6e-7  # for each sample of the campaign
 _REPORT = 2.5
 
 
