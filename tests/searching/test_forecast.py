@@ -143,3 +143,10 @@ def test_the_progress_line_has_the_best_so_far(wese, native, tmp_path, monkeypat
     lines = [line for line in said.splitlines() if " fits (" in line and "%)" in line]
     assert " s left" in lines[0] and "(100%)" in lines[-1]
     assert f"best so far {wese.json(*command)['best']['rmse']:.3f} m" in lines[-1]
+
+
+def test_a_dry_run_times_the_backend_that_was_asked_for(wese, native, emulate, monkeypatch):
+    cupy = emulate()
+    monkeypatch.setattr(pace, "_SECONDS", 0.01)
+    plan = wese.json("search", native, "--samples", "64,128", "--backend", "cuda", "--dry-run")
+    assert plan["backend"] == "cuda" and cupy.events.count(("launch", "solve")) > 6

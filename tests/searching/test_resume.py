@@ -152,6 +152,17 @@ def test_another_backend_continues_and_each_keeps_its_time(campaign, tmp_path, e
     )
 
 
+@pytest.mark.parametrize("line", ['{"backend": "cpu", "gra', "[1]", '{"seconds": NaN}'])
+def test_a_damaged_timesheet_is_named_and_spoils_no_other_line(campaign, tmp_path, caplog, line):
+    with pytest.raises(KeyboardInterrupt):
+        search(campaign, grid=GRID, out=tmp_path, progress=stop_at(16))
+    sheet = tmp_path / "scoring.jsonl"
+    sheet.write_text(f"{sheet.read_text().strip()}\n{line}")
+    summary = search(campaign, grid=GRID, out=tmp_path, report=False).summary
+    assert [each["fits"] for each in summary["scoring"]] == [16, 128]
+    assert "scoring.jsonl is damaged in part" in caplog.text
+
+
 def test_a_folder_has_few_files_however_many_units(campaign, tmp_path):
     grid = Grid(windows="2:41", steps="1:3", samples=64, smoothing="2,3")
     with pytest.raises(KeyboardInterrupt):

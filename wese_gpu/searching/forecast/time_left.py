@@ -8,9 +8,8 @@ from wese_gpu.core.backends.contract import Batch
 from wese_gpu.searching.forecast.pace import Pace
 from wese_gpu.searching.forecast.workload import Work, Workload
 
-_EXCESS = (
-    1.25  # the describing's share of some work over its share of all, up to which it is typical
-)
+# Some work is typical if describing takes at most this many times its usual share of it.
+_EXCESS = 1.25
 _SLIGHT = 0.02  # a share that makes no difference
 _FEWEST_SECONDS = 5  # of typical work, for its own pace to count
 _PATIENCE = 12  # seconds without an estimate, before any are spent on timing fits

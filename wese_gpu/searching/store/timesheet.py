@@ -4,6 +4,8 @@ The lines are all as long, so that a run rewrites its own after each unit, and a
 """
 
 import json
+import logging
+import math
 import os
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -12,6 +14,7 @@ from typing import Any, NamedTuple
 
 from wese_gpu.utils.files import writing
 
+log = logging.getLogger("wese_gpu")
 FILE = "scoring.jsonl"
 _LINE = 256  # bytes
 
@@ -27,15 +30,26 @@ class Stint(NamedTuple):
 
 
 def read_stints(run: Path) -> list[Stint]:
-    """Those of a run folder, without any whose line is damaged."""
-    stints = []
+    """Those of a run folder. A line that is damaged costs only its time, with a warning."""
+    lines, stints = [], []
     with suppress(OSError):
-        for line in (run / FILE).read_bytes().splitlines():
-            with suppress(ValueError, TypeError):
-                backend, gram, fits, seconds, taken = Stint(**json.loads(line))
-                gram = str(gram) if gram else None
-                stints.append(Stint(str(backend), gram, int(fits), float(seconds), bool(taken)))
+        lines = [line for line in (run / FILE).read_bytes().splitlines() if line.strip()]
+    for line in lines:
+        with suppress(ValueError, TypeError, LookupError, OverflowError):
+            stints.append(_parsed(json.loads(line)))
+    if len(stints) < len(lines):
+        log.warning(
+            f"{run / FILE} is damaged in part, so the time spent scoring is too short. No score "
+            "is affected. Remove the damaged lines to silence this."
+        )
     return stints
+
+
+def _parsed(line: dict[str, Any]) -> Stint:
+    seconds, gram = float(line["seconds"]), str(line["gram"]) if line["gram"] else None
+    if not 0 <= seconds < math.inf:
+        raise ValueError("it is no duration")
+    return Stint(str(line["backend"]), gram, int(line["fits"]), seconds, bool(line["taken"]))
 
 
 def stints_in_summary(path: Path) -> list[Stint]:
@@ -86,12 +100,15 @@ class Timesheet:
             self._own_line = None
 
     def _end(self) -> int:
-        size = self._path.stat().st_size if self._path.exists() else 0
-        return size - size % _LINE
+        """Where a new line begins, once any that was left open has been ended."""
+        with writing(self._path), self._path.open("a+b") as file:
+            file.seek(max(file.tell() - 1, 0))
+            if file.read(1) not in (b"", b"\n"):
+                file.write(b"\n")
+            return file.tell()
 
     def _write(self, stint: Stint, position: int) -> None:
         line = json.dumps(stint._asdict()).ljust(_LINE - 1) + "\n"
-        mode = "r+b" if self._path.exists() else "wb"
-        with writing(self._path), self._path.open(mode) as file:
+        with writing(self._path), self._path.open("r+b") as file:
             file.seek(position)
             file.write(line.encode())
