@@ -200,14 +200,19 @@ def test_a_ridge_scores_the_same_beside_a_rough_gram_matrix():
     np.testing.assert_array_equal(both.rmse[:, 1], alone.rmse[:, 0])
 
 
-def test_the_cpu_reads_nothing_that_an_earlier_fit_left(monkeypatch):
-    workspace = Arena.workspace
+def poison(monkeypatch, method):
+    """Have that method of the arena give arrays that would spoil any score which read them."""
+    give = getattr(Arena, method)
 
     def poisoned(arena, *sizes):
-        work = workspace(arena, *sizes)
+        work = give(arena, *sizes)
         for array in work:
             array.fill(np.nan if array.dtype.kind == "f" else -(2**40))
         return work
 
-    monkeypatch.setattr(Arena, "workspace", poisoned)
+    monkeypatch.setattr(Arena, method, poisoned)
+
+
+def test_the_cpu_reads_nothing_that_an_earlier_fit_left(monkeypatch):
+    poison(monkeypatch, "workspace")
     check(backends.choose("cpu"), hard_problem("clamped", folds=2), hard_batches())

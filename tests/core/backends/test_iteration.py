@@ -15,7 +15,7 @@ from tests.core.backends.hard_cases import (
     plain,
     problem_of,
 )
-from tests.core.backends.test_contract import check, statuses
+from tests.core.backends.test_contract import check, poison, statuses
 from tests.core.backends.test_cuda import CUDA, broken
 from wese_gpu import WESE, Grid, WeseError, search, simulate
 from wese_gpu.core import backends, equations
@@ -28,7 +28,6 @@ from wese_gpu.core.backends.contract import (
     Batch,
 )
 from wese_gpu.core.backends.cpu import backend as cpu_backend
-from wese_gpu.core.backends.cpu.workspace import Arena
 from wese_gpu.core.backends.svd import disagreement, reference_scores
 from wese_gpu.core.backends.two_solvers import iterative_fits
 from wese_gpu.core.equations import Variant, conjugate_gradients
@@ -163,15 +162,7 @@ def test_the_smooth_part_is_a_projection_that_keeps_lines(columns):
 
 
 def test_the_cpu_reads_nothing_that_an_earlier_fit_left(at_any_size, monkeypatch):
-    space = Arena.iteration_space
-
-    def poisoned(arena, *sizes):
-        work = space(arena, *sizes)
-        for array in work:
-            array.fill(np.nan if array.dtype.kind == "f" else -(2**40))
-        return work
-
-    monkeypatch.setattr(Arena, "iteration_space", poisoned)
+    poison(monkeypatch, "iteration_space")
     scores = backends.create(CPU, hard_problem("plain", 0, 2)).score(hard_batches())
     assert disagreement(scores, expected("plain", 0)) <= AGREEMENT
     assert (statuses(scores) == SOLVED).all()

@@ -3,7 +3,7 @@
 import os
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import filelock
@@ -102,20 +102,18 @@ class RunFolder:
         """Make it this search's folder, in today's format; or refuse if it holds another's."""
         self.drop_stage()
         self._remove(*(f"{folder}.*{PARTIAL}" for folder in ("", f"{_UNITS}/", f"{FIGURES}/")))
-        stored = None
-        if (self.path / manifest.FILE).exists() and not overwrite:
-            stored = continued(self.path, self.manifest)
-            self.manifest = self.manifest._replace(table=stored.table)
-        else:
+        if overwrite or not (self.path / manifest.FILE).exists():
             self.clear()
-        if stored and stored.version < manifest.VERSION:
+            self.manifest.write(self.path)
+            return
+        stored = continued(self.path, self.manifest)
+        self.manifest = self.manifest._replace(table=stored.table)
+        is_older = stored.version < manifest.VERSION
+        if is_older:
             self._remove(timesheet.FILE)
             self.timesheet.extend(timesheet.stints_in_summary(self.path / SUMMARY))
         # Before the units move, so that an earlier release refuses what it could not read.
-        if stored is None or (stored.version, stored.fits) != (
-            manifest.VERSION,
-            self.manifest.fits,
-        ):
+        if is_older or stored.fits != self.manifest.fits:
             self.manifest.write(self.path)
         self.units.pack()
 
@@ -171,12 +169,11 @@ def claim(path: Path, wanted: Manifest, overwrite: bool) -> Iterator[RunFolder]:
         ) from None
     except OSError as error:
         raise WeseError(f"--out: cannot use {path}: {error.strerror}. Choose another.") from error
-    try:
+    with ExitStack() as stack:
+        stack.callback(lock.release)
         folder = RunFolder(path, wanted)
+        stack.callback(folder.drop_stage)
         with writing(path):
             folder.adopt(overwrite)
             folder.stage.mkdir()
         yield folder
-    finally:
-        shutil.rmtree(path / _STAGE, ignore_errors=True)
-        lock.release()
