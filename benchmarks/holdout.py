@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import scenes, unlike
+from benchmarks import scenes, silent, unlike
 from benchmarks.common import print_machine, print_table
 from wese_gpu import search
 from wese_gpu.simulation import Echo
 
 HOLDOUT = 400
+TABLES = ("methods", "unlike", "silent", "saturating")
+SATURATING_SITES = 4  # for each campaign
 FIRST_SEED = 300  # lower ones have had a part in tuning
 ROBUST, AUTO = "WESE, `--protocol robust`", "**`--protocol auto`**"
 
@@ -51,16 +53,23 @@ def main() -> None:
         "--paper", action="store_true", help="add the paper's grid, on the proportional echo: slow"
     )
     parser.add_argument("--first-seed", type=int, default=FIRST_SEED)
-    parser.add_argument("--only", choices=("methods", "unlike"), help="print that table alone")
+    parser.add_argument("--only", choices=TABLES, help="print that table alone")
     arguments = parser.parse_args()
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.campaigns)
     logging.getLogger("wese_gpu").setLevel(logging.ERROR)
     print_machine()
     echoes: tuple[Echo, ...] = ("barrick", "proportional")
-    if arguments.only != "methods":
+    wanted = [arguments.only] if arguments.only else TABLES
+    if "silent" in wanted:
+        silent.print_tables(seeds, echoes)
+    if "saturating" in wanted:
+        sites = range(seeds.start, seeds.start + SATURATING_SITES * len(seeds))
+        saved = silent.amplitude_models_saved(sites)
+        print(f"\nAmplitude models saved at {len(sites)} saturating sites: {saved}")
+    if "unlike" in wanted:
         headings = ["`--protocol auto`", *(f"`--echo {echo}`" for echo in echoes)]
         print_table(headings, unlike.rows(seeds, echoes))
-    for echo in echoes if arguments.only != "unlike" else ():
+    for echo in echoes if "methods" in wanted else ():
         runs = [scores(seed, echo, arguments.paper) for seed in seeds]
         table = {name: np.array([run[name] for run in runs]).T for name in runs[0]}
         robust = table[ROBUST][0]

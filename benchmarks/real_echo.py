@@ -65,10 +65,12 @@ def figures(folder: Path, hour: xarray.Dataset) -> dict[str, float]:
     hs, grade = hour.VHM0.to_numpy(), hour.VHM0_QC.to_numpy()
     sea = open_sea(folder, hour.RANGE.to_numpy(), hour.BEARING.to_numpy())
     usable = grade < flags.SUSPECT
+    is_intruded = flags.is_set(flags.INTERFERENCE, hour.flag.to_numpy())
     low, middle, high = np.percentile(hs[sea & usable], (5, 50, 95))
     return {
         "Open sea graded under 4": (grade[sea] < flags.BAD).mean(),
         "Open sea graded under 3": usable[sea].mean(),
+        "Open sea flagged as interference": is_intruded[sea].mean(),
         "All cells graded under 3: over 5 m": (hs[usable] > 5).mean(),
         "Open sea under 3: Hs (m), 5th percentile": low,
         "Its median": middle,

@@ -1,4 +1,4 @@
-"""Simulated records that are unlike a model's training ones: storms, ships and noise."""
+"""Simulated records that are unlike a model's training ones: storms, ships, clutter and noise."""
 
 import numpy as np
 
@@ -25,6 +25,32 @@ def calm_then_storm(seed: int, calm_hours: int = 335) -> Floats:
     peak = np.random.default_rng([seed, 2]).uniform(5, 7)
     rise = np.sin(np.linspace(0, np.pi, STORM_HOURS)) ** 2
     return np.append(calm, calm[-1] + (peak - calm[-1]) * rise)
+
+
+def sea_between(seed: int, limits: tuple[float, float], hours: int) -> Floats:
+    """A wandering Hs that just spans the limits."""
+    logarithm, (lowest, highest) = np.log(simulate(hours, 1, seed=seed).hs), limits
+    return lowest * (highest / lowest) ** ((logarithm - logarithm.min()) / np.ptp(logarithm))
+
+
+def with_tones(iq: Array, nu: Floats | float, decibels: float = 10) -> Array:
+    """A steady tone is added at each record's nu, this far under that record's power."""
+    hertz = np.reshape(nu, (-1, 1)) * bragg.bragg_frequency(simulation.RADAR_FREQUENCY)
+    tones = np.exp(2j * np.pi * hertz * simulation.SAMPLE_INTERVAL * np.arange(iq.shape[1]))
+    return np.asarray(iq + tones * iq.std(axis=1, keepdims=True) * 10 ** (-decibels / 20))
+
+
+def with_clutter(
+    iq: Array, seed: int, width: Floats | float, nu: Floats | float = 0.0, decibels: float = 10
+) -> Array:
+    """Noise with a Gaussian spectrum is added, whose standard deviation in nu is ``width``."""
+    axis = np.fft.fftfreq(iq.shape[1], simulation.SAMPLE_INTERVAL)
+    axis = axis / bragg.bragg_frequency(simulation.RADAR_FREQUENCY)
+    shape = np.exp(-0.25 * ((axis - np.reshape(nu, (-1, 1))) / np.reshape(width, (-1, 1))) ** 2)
+    white = np.random.default_rng([seed, 5]).standard_normal((*iq.shape, 2)).view(complex)[..., 0]
+    clutter = np.fft.ifft(shape * white)
+    sizes = iq.std(axis=1) / np.sqrt(np.mean(np.abs(clutter) ** 2, axis=1))
+    return np.asarray(iq + clutter * sizes[:, None] * 10 ** (-decibels / 20))
 
 
 def with_ships(iq: Array, seed: int, share: float = 0.15) -> Array:

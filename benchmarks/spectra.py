@@ -11,11 +11,10 @@ from benchmarks.common import print_table
 from wese_gpu import Bands, Barrick, Model
 from wese_gpu.core import equations
 from wese_gpu.echo.band_powers import BandPowers
-from wese_gpu.echo.spectra import Spectra, analyse
+from wese_gpu.echo.spectra import WEAK_SNR, Spectra, analyse
 from wese_gpu.models.bands import PENALTIES
 from wese_gpu.models.barrick import spectral_ratios
-from wese_gpu.models.base import Features
-from wese_gpu.models.estimates.series import WEAK_SNR
+from wese_gpu.models.contract import Features
 from wese_gpu.models.steps import estimates_from, fitted_copy
 from wese_gpu.utils.arrays import Floats, Ints, Mask
 

@@ -35,8 +35,9 @@ def beam_at(folder, km, bearing, **settings):
 @pytest.mark.parametrize("beam", ["Plain", "Both"])
 def test_a_first_look(folder, tmp_path, beam):
     hour = real_echo.first_look(folder, tmp_path, **real_echo.BEAMS[beam])
-    has_hs, usable, too_high, _, median, _ = real_echo.figures(folder, hour).values()
+    has_hs, usable, intruded, too_high, _, median, _ = real_echo.figures(folder, hour).values()
     assert has_hs >= 0.95 and usable >= 0.5 and too_high <= 0.03 and 1.5 < median < 3.6
+    assert intruded <= 0.1
     spread = (hour.flag.to_numpy() & flags.BITS[flags.SPREAD_LINES]) > 0
     assert spread[((hour.VHM0 > 8) & (hour.snr > 10)).to_numpy()].mean() > 0.95
 

@@ -30,7 +30,7 @@ from wese_gpu.searching.store.units import Units
 
 HERE = Path(__file__).parent
 V2, V3, V4 = HERE / "v2", HERE / "v3", HERE / "v4"
-NEW_FLAGS = "(; )?(outside range|weak echo)"
+NEW_FLAGS = {"outside range", "weak echo", "lagging", "interference", "no skill", ""}
 since_ensembles = pytest.mark.parametrize("release", [V2, V3, V4], ids=["v2", "v3", "v4"])
 since_methods = pytest.mark.parametrize("release", [V3, V4], ids=["v3", "v4"])
 
@@ -44,14 +44,24 @@ def search_in(release, out):
     return "search", release / "campaign.npz", *FLAGS, "--no-report", "--out", out
 
 
+def widened(old, new):
+    """The old table, in which an interval that now reaches a lagged-behind sea may have grown."""
+    if "hs_low" not in old:
+        return old
+    is_same = np.isclose(new.hs_low, old.hs_low) | np.isclose(new.hs_high, old.hs_high)
+    assert is_same[old.hs_low.notna()].all()  # it grows to one side
+    low, high = np.minimum(old.hs_low, new.hs_low), np.maximum(old.hs_high, new.hs_high)
+    return old.assign(hs_low=low, hs_high=high)
+
+
 def same_table(path, stored, read=pd.read_parquet):
     old, new = read(stored), read(path)
     if "flag" in old:  # which has gained words
         if (old.model.str.match("bands|barrick")).all():  # and no longer shows the training mean
             old.loc[old.fault == "dead", "raw"] = np.nan
         for table in (old, new):
-            table["flag"] = table.flag.fillna("").str.replace(NEW_FLAGS, "", regex=True)
-    pd.testing.assert_frame_equal(new[old.columns], old, rtol=1e-6, atol=1e-6)
+            table["flag"] = [set(text.split("; ")) - NEW_FLAGS for text in table.flag.fillna("")]
+    pd.testing.assert_frame_equal(new[old.columns], widened(old, new), rtol=1e-6, atol=1e-6)
 
 
 def keys_of(content, above=""):
@@ -184,7 +194,7 @@ def test_a_robust_run_continues_to_the_same_ensemble(release, wese, tmp_path, na
     for column, source in (("smoothed", "hs"), ("hs_low", "hs_low"), ("hs_high", "hs_high")):
         if column in before:
             before.loc[held_out, column] = predicted[source]
-    pd.testing.assert_frame_equal(new[before.columns], before, rtol=1e-6, atol=1e-6)
+    pd.testing.assert_frame_equal(new[before.columns], widened(before, new), rtol=1e-6, atol=1e-6)
     errors = (predicted.hs - before.buoy_hs)[held_out]
     rmse = np.sqrt(np.mean(errors**2))
     assert summary["comparison"][0]["holdout_rmse"] == pytest.approx(rmse, abs=1e-6)
@@ -320,7 +330,8 @@ def test_a_folder_of_maps_continues(wese, tmp_path):
     has_hs = old.VHM0.notnull().all("TIME").to_numpy()
     assert has_hs.sum() == 4
     for name in ("VHM0", "hs_low", "hs_high", "VHM0_QC"):
-        found, expected = (each[name].to_numpy()[:, has_hs] for each in (continued, batch))
+        hours = slice(None) if name == "VHM0" else slice(26, None)  # the old ones lack newer flags
+        found, expected = (each[name].to_numpy()[hours, has_hs] for each in (continued, batch))
         np.testing.assert_allclose(found, expected, rtol=1e-5, err_msg=name)
 
 

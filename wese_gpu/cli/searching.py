@@ -50,7 +50,7 @@ _protocol = click.option(
 _method = click.option(
     "--method",
     type=click.Choice([*METHODS, "best"]),
-    help="The model to save; best has least selection RMSE.  [default: wese; with auto, best]",
+    help="The model to save; best chooses among them all.  [default: wese; with auto, best]",
 )
 _CHOOSING = ("method", "folds", "ensemble", "refit", "train", "holdout", "scale", "max_gap")
 

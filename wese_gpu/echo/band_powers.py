@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from wese_gpu.echo import bragg, interference
+from wese_gpu.echo import band_levels, bragg
 from wese_gpu.echo.spectra import LEAST_ECHO, Spectra
 from wese_gpu.utils.arrays import Floats, Mask
 
@@ -36,7 +36,7 @@ def _touches(band: _Band, other: _Band) -> bool:
     return WEAKER_LINE not in (band, other) and (band[0] == other[1] or band[1] == other[0])
 
 
-_LAYOUT = interference.Layout(
+_LAYOUT = band_levels.Layout(
     mirrors=np.array([[_mirrors(band, other) for other in BANDS] for band in BANDS]),
     touching=np.array([[_touches(band, other) for other in BANDS] for band in BANDS]),
 )
@@ -88,24 +88,24 @@ class BandPowers:
         inner, outer = (self.bands[:, side].sum(axis=1) for side in (_IS_INNER, _IS_OUTER))
         return np.asarray(np.minimum(inner, outer) / self.stronger_line)
 
-    def expected_levels(self) -> interference.ExpectedLevels:
+    def expected_levels(self) -> band_levels.ExpectedLevels:
         """How these records' bands go together. Each must have a line."""
-        return interference.fit(self._levels(), _LAYOUT)
+        return band_levels.fit(self._levels(), _LAYOUT)
 
     def without_intruders(
-        self, expected: interference.ExpectedLevels, leeway: Floats | float = 0.0
+        self, expected: band_levels.ExpectedLevels, leeway: Floats | float = 0.0
     ) -> Self:
         """The powers, with each band that holds a ship or interference at its expected level."""
         levels = self._levels()
-        repaired = interference.without_intruders(levels, expected, _LAYOUT, leeway)
+        repaired = band_levels.without_intruders(levels, expected, _LAYOUT, leeway)
         change = self._with_noise() * np.expm1(repaired.bands - levels.bands)
         return replace(self, bands=np.maximum(self.bands + change, 0))
 
     def _with_noise(self) -> Floats:
         return self.bands + np.outer(self.noise, _WIDTHS)
 
-    def _levels(self) -> interference.Levels:
-        return interference.Levels(
+    def _levels(self) -> band_levels.Levels:
+        return band_levels.Levels(
             bands=np.log(self._with_noise() / self.stronger_line[:, None] + 1e-6),
             noise=np.log(self.noise / self.stronger_line + 1e-6),
         )

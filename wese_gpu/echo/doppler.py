@@ -64,6 +64,11 @@ def _welch(
     return spectra.welch(records.iq, frequency, interval, run_length)
 
 
+def welch_of(records: RecordSet, radar: RadarSettings) -> tuple[Floats, Floats]:
+    """Ascending Doppler in Hz, and each record's power in each bin."""
+    return records.cached(_welch, *check_radar(radar), radar.run_length)
+
+
 def _analysed(
     records: RecordSet,
     frequency: float,
@@ -84,7 +89,7 @@ def share_spectra(records: RecordSet, rows: Mask, some: RecordSet) -> None:
     """Give ``some``, which are those rows of the records, the spectra that ``lines_in`` took."""
     if can_show_lines(records.radar, records.iq.shape[1]):
         settings = (*check_radar(records.radar), records.radar.run_length)
-        doppler, power = records.cached(_welch, *settings)
+        doppler, power = welch_of(records, records.radar)
         some.remember((doppler, power[rows]), _welch, *settings)
 
 

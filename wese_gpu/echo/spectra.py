@@ -17,6 +17,7 @@ SECOND_ORDER = (0.35, 1.7)  # the sidebands are the rest of this, on both sides
 # Sidebands that have sunk into the noise count as this share of its power in a unit of nu, which is
 # about the least that could be seen. So they never give an Hs of 0, as if the sea were flat.
 LEAST_ECHO = 0.01
+WEAK_SNR = 6.0  # dB over the noise, under which an echo may give an estimate that is far off
 _SEGMENT = 512
 _FEWEST_PERIODS = 10  # of the Bragg frequency, in a segment
 _BURST = 2.0  # a segment's power between the lines, over the median segment's
@@ -75,7 +76,7 @@ class Spectra(NamedTuple):
         nearest, furthest = _NULLS
         if _LINE_BINS * self.width > furthest:
             return np.full(len(self.echo), np.nan)
-        smooth, offset = _smoothed(self.echo), self.nu - 1
+        smooth, offset = smoothed(self.echo), self.nu - 1
         peak = np.where(np.abs(offset) <= FIRST_ORDER, smooth, 0).max(axis=1)
         beside = (np.abs(offset) >= nearest) & (np.abs(offset) <= furthest)
         below, above = (
@@ -83,6 +84,13 @@ class Spectra(NamedTuple):
         )
         null = np.maximum(np.maximum(below, above), LEAST_ECHO * self.noise * self.width)
         return _decibels(peak - null, null)
+
+    def barrick_ratio(self) -> Floats:
+        """sqrt(weighted second-order power / first-order power); NaN with no line."""
+        above = (self.echo * self.in_sidebands / bragg.weighting(self.nu)).sum(axis=1)
+        below = (self.echo * self.in_lines).sum(axis=1)
+        ratio = np.maximum(above, LEAST_ECHO * self.noise) / np.where(below > 0, below, np.nan)
+        return np.asarray(np.sqrt(ratio))
 
     def total_snr(self) -> Floats:
         """The whole record's power, in dB over that of its noise; NaN with no line."""
@@ -109,7 +117,8 @@ class Spectra(NamedTuple):
         return bins * self.width, np.bincount(groups, power[known]) / np.bincount(groups)
 
 
-def _smoothed(power: Floats) -> Floats:
+def smoothed(power: Floats) -> Floats:
+    """(records, bins) each with its neighbours, by 1, 2, 1."""
     return (np.roll(power, 1, axis=1) + 2 * power + np.roll(power, -1, axis=1)) / 4
 
 
@@ -196,7 +205,7 @@ def analyse(
     width = (doppler[-1] - doppler[0]) / max(len(doppler) - 1, 1) / line or 1.0
     axis, span = doppler / line, width * len(doppler)
     at_sea = np.abs(axis) > _ZERO_DOPPLER
-    smooth = _smoothed(power)
+    smooth = smoothed(power)
     if percentile_floor and lacks_far_bins(axis):
         floor = np.percentile(smooth, 10, axis=1)
     else:

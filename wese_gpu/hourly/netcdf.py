@@ -14,6 +14,7 @@ from scipy.io import netcdf_file
 
 from wese_gpu.echo.quality import FAULTS
 from wese_gpu.models.estimates import flags
+from wese_gpu.models.estimates.series import Readings
 from wese_gpu.models.estimates.table import Cell, HourTable, series_of
 from wese_gpu.readers.naming import STANDARD_NAME
 from wese_gpu.utils.arrays import Array, Floats, Ints, Times
@@ -135,6 +136,8 @@ class Writer:
         self.add_measured("snr", rows.snr, "The echo over the noise, in dB", units="1")
         depth = "The Bragg line over the null beside it, in dB"
         self.add_measured("line_depth", rows.line_depth, depth, units="1")
+        intruder = "The part of raw that is due to a ship, interference or clutter"
+        self.add_measured("interference_shift", rows.interference_shift, intruder, units="m")
         self.add(
             "flag",
             rows.bits.astype(np.int16),
@@ -190,7 +193,7 @@ def estimates_in(data: dict[str, Array], record: Ints) -> HourTable:
         raise KeyError(min(absent))
     if not ((data["flag"] >= 0) & (data["flag"] < len(flags.TEXTS))).all():
         raise ValueError("it has a flag that is not known")
-    numbers = ("raw", "level", "hs_low", "hs_high", "snr", "line_depth", "sidelobe_excess")
+    numbers = ("level", "hs_low", "hs_high", *Readings._fields)
     texts = {name: data[name].view(f"S{data[name].shape[1]}")[:, 0] for name in ("model", "digest")}
     return HourTable(
         record=record,

@@ -12,7 +12,8 @@ from wese_gpu.errors import WeseError
 from wese_gpu.hourly import lost_hours
 from wese_gpu.hourly.lost_hours import Lost
 from wese_gpu.hourly.said_once import SaidOnce
-from wese_gpu.models.base import Model, radar_of
+from wese_gpu.models.base import Model
+from wese_gpu.models.contract import radar_of
 from wese_gpu.readers.beamforming import grouping
 from wese_gpu.readers.beamforming.recipe import Recipe
 from wese_gpu.readers.clocks import strays, times

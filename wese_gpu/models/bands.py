@@ -16,7 +16,7 @@ from wese_gpu.core import equations
 from wese_gpu.core.campaign import Campaign
 from wese_gpu.core.radar_settings import RadarSettings
 from wese_gpu.core.split import FEWEST_RECORDS
-from wese_gpu.echo import interference
+from wese_gpu.echo import band_levels
 from wese_gpu.echo.band_powers import BANDS, BandPowers
 from wese_gpu.echo.doppler import spectra_of
 from wese_gpu.echo.records import RecordSet
@@ -112,14 +112,14 @@ class Bands(SpectralModel):
 
     def _shapes(self) -> Shapes:
         each = dict.fromkeys(("weights", "centres", "spreads"), (_TERMS,))
-        return {"mean": (), **each, _EXPECTED_LEVELS: interference.table_shape(len(BANDS))}
+        return {"mean": (), **each, _EXPECTED_LEVELS: band_levels.table_shape(len(BANDS))}
 
     def _number(self, key: str) -> Any:
         return self.expected_levels_.as_table() if key == _EXPECTED_LEVELS else super()._number(key)
 
     def _set_number(self, key: str, value: Any) -> None:
         if key == _EXPECTED_LEVELS:
-            self.expected_levels_ = interference.ExpectedLevels.from_table(value)
+            self.expected_levels_ = band_levels.ExpectedLevels.from_table(value)
         else:
             super()._set_number(key, value)
 

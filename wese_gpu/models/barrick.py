@@ -9,7 +9,7 @@ from wese_gpu.core.radar_settings import RadarSettings
 from wese_gpu.echo import bragg
 from wese_gpu.echo.doppler import check_radar
 from wese_gpu.echo.records import RecordSet
-from wese_gpu.echo.spectra import LEAST_ECHO, Spectra
+from wese_gpu.echo.spectra import Spectra
 from wese_gpu.errors import FitError
 from wese_gpu.models.model_file import Shapes
 from wese_gpu.models.spectral import SpectralModel, frequency_of, spectra_for
@@ -20,10 +20,7 @@ USUAL_CONSTANT = 4.47  # c, as fitted to 16 measured spectra at 12 MHz; see docs
 
 def spectral_ratios(spectra: Spectra, radar_frequency: float) -> Floats:
     """Hs / c for each record; NaN if it shows no Bragg line."""
-    above = (spectra.echo * spectra.in_sidebands / bragg.weighting(spectra.nu)).sum(axis=1)
-    below = (spectra.echo * spectra.in_lines).sum(axis=1)
-    ratio = np.maximum(above, LEAST_ECHO * spectra.noise) / np.where(below > 0, below, np.nan)
-    return np.asarray(np.sqrt(ratio) / bragg.wavenumber(radar_frequency))
+    return spectra.barrick_ratio() / bragg.wavenumber(radar_frequency)
 
 
 @dataclass(eq=False)

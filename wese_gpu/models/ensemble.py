@@ -11,6 +11,7 @@ from wese_gpu.echo.records import RecordSet, first_samples
 from wese_gpu.errors import WeseError
 from wese_gpu.models import base, steps
 from wese_gpu.models.base import Model
+from wese_gpu.models.contract import content_of, is_fitted
 from wese_gpu.models.model_file import Content, Shapes
 from wese_gpu.models.wese import WESE, family_of
 from wese_gpu.utils.arrays import Array, Floats, Records
@@ -58,7 +59,7 @@ class Ensemble(Model):
         self.members = list(members)
         self.smoother, self.smoothing, self.max_gap = smoother, smoothing, max_gap
         self._check_settings()
-        if all(base.is_fitted(member) for member in self.members):
+        if all(is_fitted(member) for member in self.members):
             lows, highs = zip(*(member.hs_range_ for member in self.members), strict=True)
             self.hs_range_ = (min(lows), max(highs))
             self.samples_ = max(member.start + member.samples_ for member in self.members)
@@ -90,7 +91,7 @@ class Ensemble(Model):
 
     def _content(self) -> Content:
         members = [
-            {key: value for key, value in base.content_of(member).items() if key not in _SMOOTHING}
+            {key: value for key, value in content_of(member).items() if key not in _SMOOTHING}
             for member in self.members
         ]
         return {**{name: getattr(self, name) for name in _SMOOTHING}, "members": members}

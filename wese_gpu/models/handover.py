@@ -5,13 +5,14 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from wese_gpu.echo.band_powers import BandPowers
+from wese_gpu.echo.usual import GAIN_MARGIN, GainRange
 from wese_gpu.models.model_file import Shapes
 from wese_gpu.utils.arrays import Floats
 
 _COMPLETE = 1.5  # a measure over its edge, at which the handover is complete
 # An amplitude is itself in proportion to Hs, so a regression that has it holds in higher seas. But
 # it holds only at the gain and the noise that it was fitted to, and the noise floor shows both.
-_AMPLITUDE_REACH, _FLOOR_MARGIN = 1.5, 1.15
+_AMPLITUDE_REACH = 1.5
 _STORM_PERCENTILE, _LEEWAY = 97, 1.5
 SHAPES: Shapes = dict.fromkeys(("storm", "top_ratio", "top_noise", "lowest_floor", "top_floor"), ())
 _TINY = 1e-100  # an edge of 0, from records with no noise or no sidebands, would give NaN
@@ -34,13 +35,13 @@ class Edges(NamedTuple):
     def of(cls, powers: BandPowers, amplitude: bool) -> Self:
         """Of records whose ships have been taken out. Percentiles pass over the odd one."""
         reach = _AMPLITUDE_REACH if amplitude else 1.0
-        lowest_floor, top_floor = np.percentile(np.sqrt(powers.noise), (1, 99))
+        floor = GainRange.of(np.sqrt(powers.noise))
         edges = (
             np.percentile(powers.both_sides, _STORM_PERCENTILE) * reach**2,
             np.percentile(powers.ratio, 99) * reach,
             np.percentile(_noise_ratio(powers), 99),
-            lowest_floor / _FLOOR_MARGIN,
-            top_floor * _FLOOR_MARGIN,
+            floor.lowest / GAIN_MARGIN,
+            floor.highest * GAIN_MARGIN,
         )
         return cls(*(max(float(edge), _TINY) for edge in edges))
 

@@ -21,10 +21,14 @@ Shapes = dict[str, tuple[int, ...]]  # of the fitted numbers, by their keys in t
 _REMEDY = "Give the model.json that a search wrote."
 
 
+def file_at(path: Path) -> Path:
+    """The path itself, or a run folder's model."""
+    return path / "model.json" if path.is_dir() else path
+
+
 @contextmanager
-def opened(path: Path) -> Iterator[Content]:
-    """The content of the file, or of a run folder's. What the block finds wrong gets a message."""
-    file = path / "model.json" if path.is_dir() else path
+def opened(file: Path) -> Iterator[Content]:
+    """The file's content. What the block finds wrong with it gets a message."""
     if not file.exists():
         refuse_shard(file.parent)
     content = read_json(file, "a model", _REMEDY)

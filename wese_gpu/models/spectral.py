@@ -11,7 +11,8 @@ from wese_gpu.echo import bragg
 from wese_gpu.echo.doppler import check_radar, spectra_of
 from wese_gpu.echo.records import RecordSet
 from wese_gpu.echo.spectra import Spectra
-from wese_gpu.models.base import Echoes, KeywordModel, is_fitted
+from wese_gpu.models.base import KeywordModel
+from wese_gpu.models.contract import Echoes, is_fitted
 from wese_gpu.models.model_file import Content
 from wese_gpu.utils.checks import check_whole
 
@@ -47,9 +48,14 @@ class SpectralModel(KeywordModel):
     _: KW_ONLY
     run_length: int | None = None
 
+    def _radar_for(self, records: RecordSet) -> RadarSettings:
+        return RadarSettings.of(self)
+
+    def _part_in_spectra(self, records: RecordSet) -> RecordSet:
+        return records.first(self.samples_) if is_fitted(self) else records
+
     def _echoes(self, records: RecordSet) -> Echoes:
-        used = records.first(self.samples_) if is_fitted(self) else records
-        radar = RadarSettings.of(self)
+        used, radar = self._part_in_spectra(records), self._radar_for(records)
         return used.cached(_echoes, *check_radar(radar), radar.run_length, self.is_format_3_)
 
     def _forget_origin(self) -> None:

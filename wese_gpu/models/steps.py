@@ -4,7 +4,8 @@ from typing import TypeVar
 
 from wese_gpu.core.campaign import Campaign
 from wese_gpu.echo.records import RecordSet
-from wese_gpu.models.base import Echoes, Features, Model
+from wese_gpu.models.base import Model
+from wese_gpu.models.contract import Echoes, Features
 from wese_gpu.models.registry import model_class
 from wese_gpu.utils.arrays import Floats
 

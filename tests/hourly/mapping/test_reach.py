@@ -6,7 +6,7 @@ import pytest
 from wese_gpu.echo.quality import NO_LINE, Measures
 from wese_gpu.hourly.mapping.day_files import days_of
 from wese_gpu.hourly.mapping.reach import with_days_around
-from wese_gpu.models.estimates.series import Rules
+from wese_gpu.models.estimates.series import Readings, Rules
 from wese_gpu.models.estimates.table import HourTable
 
 HOURS, OWN = 24 * 30, (0, 0)
@@ -52,7 +52,10 @@ def unsettled(seed, sparse=True):
     raw = np.where(readable, random.uniform(1, 3, shape), np.nan)
     time = np.datetime64("2020-01-01T00:03") + hour.astype("m8[h]")
     snr, line_depth = np.full((2, *shape), 30.0)
-    return HourTable.unsettled("model", hour, time, measures, raw, snr, line_depth)
+    ships, unknown = np.where(random.random(shape) < 0.05, 1.0, 0), np.full(shape, np.nan)
+    raw += ships + 4 * (hour % 100 > 90)[:, None, None]  # which a smoother lags behind
+    readings = Readings(raw, snr, line_depth, unknown, ships, unknown.copy())
+    return HourTable.unsettled("model", hour, time, measures, readings)
 
 
 def rules_with(smoother, length):
@@ -83,4 +86,4 @@ def test_an_hour_reads_few_days_of_an_ordinary_archive():
         days.add(hours.take(day), rules)
     days.reads = 0
     days.add(hours.take([HOURS - 24]), rules)
-    assert days.reads == 3
+    assert days.reads == 4  # two to judge by, and the 12 + 26 hours of the smoother and its lag

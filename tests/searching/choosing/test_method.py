@@ -46,7 +46,8 @@ def test_each_method_is_saved_without_scoring_again_and_predicts_its_holdout(
         np.testing.assert_allclose(new.raw[80:], old.raw[80:], atol=1e-9)
         np.testing.assert_allclose(new.hs[80:], old.smoothed[80:], atol=1e-9)
         assert row["holdout_rmse"] == pytest.approx(equations.rmse(old.smoothed[80:], SEA.hs[80:]))
-    assert row["rmse"] == min(each["rmse"] for each in summary["comparison"][:-1])
+    key = "rmse" if protocol == "paper" else "forward_rmse"
+    assert row[key] == min(each[key] for each in summary["comparison"][:-1])
 
 
 def test_the_held_out_heights_have_no_part_in_best():

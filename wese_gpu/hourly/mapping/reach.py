@@ -9,6 +9,7 @@ import numpy as np
 
 from wese_gpu.echo import quality
 from wese_gpu.hourly.mapping.day_files import DayFiles, days_of
+from wese_gpu.models.estimates import lag
 from wese_gpu.models.estimates.series import Rules
 from wese_gpu.models.estimates.table import JUDGING_HOURS, Cell, HourTable
 from wese_gpu.utils.arrays import Mask
@@ -56,7 +57,9 @@ class _Reach:
         smoother, length = rules.smoothing
         self._name, self._own, self._max_gap = name, own, rules.max_gap
         self._own_wanted = quality.HISTORY if cells[own] else 0
-        self._wanted = np.where(cells, _MEMORY[smoother] * length, 0)
+        # A row's lag is judged by the scatter of earlier rows, each over its own smoothed Hs.
+        remembered = _MEMORY[smoother] * length + (lag.MEMORY if length > 1 else 0)
+        self._wanted = np.where(cells, remembered, 0)
         self._is_judging = True
         self._last_usable = np.zeros(cells.shape, "m8[ms]")  # from the edge
 

@@ -15,13 +15,14 @@ from wese_gpu.core.radar_settings import RadarSettings
 from wese_gpu.echo import bragg, quality
 from wese_gpu.echo.doppler import SpectraAlone, check_radar, spectra_of
 from wese_gpu.echo.records import RecordSet
-from wese_gpu.echo.spectra import FASTEST_CURRENT, Segments, analyse
+from wese_gpu.echo.spectra import FASTEST_CURRENT, WEAK_SNR, Segments, analyse
 from wese_gpu.hourly.mapping import leakage
 from wese_gpu.hourly.mapping.cells import Cells
-from wese_gpu.models import base, steps
+from wese_gpu.models.contract import channels_of
 from wese_gpu.models.estimates import flags
-from wese_gpu.models.estimates.series import WEAK_SNR
+from wese_gpu.models.estimates.series import Readings
 from wese_gpu.models.estimates.table import HourTable
+from wese_gpu.models.rows import readings_of, rows_of, rules_of
 from wese_gpu.models.spectral import SpectralModel, frequency_of
 from wese_gpu.readers.beamforming.calibration import errors_in_hour
 from wese_gpu.readers.beamforming.recipe import Recipe
@@ -40,14 +41,11 @@ class Surveyed(NamedTuple):
 
 
 class _Measured(NamedTuple):
-    """Some ranges of an hour, each (ranges, bearings). The last four are NaN with no sea echo."""
+    """Some ranges of an hour."""
 
-    level: Floats
-    fault: Array
-    raw: Floats
-    snr: Floats
-    line_depth: Floats
-    sidelobe_excess: Floats
+    level: Floats  # (ranges, bearings)
+    fault: Array  # (ranges, bearings)
+    readings: Floats  # (ranges, bearings, fields of ``Readings``); NaN with no sea echo
 
 
 class _Steering(NamedTuple):
@@ -65,7 +63,7 @@ class Survey:
 
     def __init__(self, model: SpectralModel, recipe: Recipe, cells: Cells, pool: Executor) -> None:
         self._model, self._recipe, self._cells, self._pool = model, recipe, cells, pool
-        self._radar, self._channels = RadarSettings.of(model), base.channels_of(model)
+        self._radar, self._channels = RadarSettings.of(model), channels_of(model)
         frequency, interval = check_radar(self._radar)
         self._segments = Segments(model.samples_, frequency, interval, model.run_length)
         from_line = np.abs(self._segments.doppler) - bragg.bragg_frequency(frequency)
@@ -76,25 +74,22 @@ class Survey:
         """Raises ``UnsoundError``. The model's own cell goes just as in ``wese predict``."""
         beam, dead = beam_of(record, self._recipe, mend=True)
         time = np.array([record[0].time], "M8[ms]")
-        own = base.rows_of(self._model, RecordSet(as_records(beam[None])), time, np.ones(1, int))
+        own = rows_of(self._model, RecordSet(as_records(beam[None])), time, np.ones(1, int))
         measure, parts = partial(self._measure, self._steering(record, dead)), list[_Measured]()
         for block in range_blocks(record, self._recipe):
             tasks = (block[first : first + _RANGES] for first in range(0, len(block), _RANGES))
             parts += self._pool.map(measure, tasks)
-        found = _Measured(*(np.concatenate(each)[None] for each in zip(*parts, strict=True)))
+        level, fault, found = (np.concatenate(each)[None] for each in zip(*parts, strict=True))
 
         cell = (0, *self._cells.own)
-        found.level[cell], found.fault[cell] = own.level[0], own.fault[0]
-        if base.rules_of(self._model).is_calibrated:  # so its own cell has a buoy, and is at sea
-            found.raw[cell], found.snr[cell] = own.raw[0], own.snr[0]
-            found.line_depth[cell], found.sidelobe_excess[cell] = own.line_depth[0], np.nan
-        found.fault[(found.fault == "") & np.isnan(found.raw)] = quality.NO_LINE
+        level[cell], fault[cell] = own.level[0], own.fault[0]
+        if rules_of(self._model).is_calibrated:  # so its own cell has a buoy, and is at sea
+            found[cell] = [getattr(own, name)[0] for name in Readings._fields]
+        readings = Readings(*np.moveaxis(found, -1, 0))
+        fault[(fault == "") & np.isnan(readings.raw)] = quality.NO_LINE
 
-        measures = quality.Measures(found.level, found.fault, own.digest)
-        hour = HourTable.unsettled(
-            own.model[0], own.record, time, measures, found.raw, found.snr, found.line_depth
-        )
-        hour.sidelobe_excess = found.sidelobe_excess
+        measures = quality.Measures(level, fault, own.digest)
+        hour = HourTable.unsettled(own.model[0], own.record, time, measures, readings)
         if dead.any():
             hour.bits[...] = flags.BITS[flags.DEAD_ANTENNA]
         return Surveyed(hour, dead)
@@ -120,7 +115,7 @@ class Survey:
         """From (ranges, runs, antennas, chirps)."""
         tested = [self._tested(steering, runs) for runs in ranges]
         level, fault = map(np.array, zip(*tested, strict=True))
-        return _Measured(level, fault, *self._estimated(steering, ranges))
+        return _Measured(level, fault, self._estimated(steering, ranges))
 
     def _tested(self, steering: _Steering, runs: Array) -> tuple[Floats, Array]:
         """The level and the fault of each beam of one range. One with a NaN counts as dead."""
@@ -130,10 +125,7 @@ class Survey:
         return quality.levels_and_faults(steering.weights @ samples, self._channels)
 
     def _estimated(self, steering: _Steering, ranges: Array) -> Floats:
-        """(4, ranges, bearings) from (ranges, runs, antennas, chirps); NaN with no sea echo.
-
-        They are the raw estimate, ``snr``, ``line_depth`` and ``sidelobe_excess``.
-        """
+        """``_Measured.readings``, from (ranges, runs, antennas, chirps)."""
         model, frequency = self._model, frequency_of(self._model)
         powers, tapered_powers, shares = [], [], []
         for runs in ranges:
@@ -147,14 +139,14 @@ class Survey:
 
         doppler = np.fft.fftshift(self._segments.doppler)
         records = SpectraAlone(doppler, np.concatenate(powers), model.samples_)
-        raw = steps.estimates_from(model, steps.features_of(model, records))
-        has_line, snr, line_depth = steps.echoes_of(model, records)
-        assert has_line is not None  # a spectral model knows the radar's settings
+        is_own = np.concatenate(shares) >= leakage.least_own_share(len(self._segments))
+        readings = readings_of(model, records, is_bad=~is_own)
         tapered = analyse(doppler, np.concatenate(tapered_powers), frequency)
         excess = leakage.sidelobe_excess(spectra_of(records, self._radar), tapered, frequency)
-        excess[~(snr >= WEAK_SNR)] = np.nan  # both ratios are then of noise
-        is_sea = has_line & (np.concatenate(shares) >= leakage.least_own_share(len(self._segments)))
-        return np.where(is_sea, [raw, snr, line_depth, excess], np.nan).reshape(4, len(ranges), -1)
+        excess[~(readings.snr >= WEAK_SNR)] = np.nan  # both ratios are then of noise
+        table = np.column_stack(readings._replace(sidelobe_excess=excess))
+        table[~is_own | np.isnan(readings.raw)] = np.nan
+        return table.reshape(len(ranges), -1, len(readings))
 
     def _power(self, weights: Array, transforms: Array) -> Floats:
         """(bearings, bins) the beams' spectra, from (antennas, segments, bins)."""

@@ -22,10 +22,13 @@ from wese_gpu.hourly.mapping.survey import Survey
 from wese_gpu.hourly.predicting.beam_rows import warn_of_dead_antennas
 from wese_gpu.hourly.said_once import SaidOnce
 from wese_gpu.hourly.sort_files import SortFolder, holds_sort_files, recipe_of
-from wese_gpu.models.base import Model, label, rules_of
+from wese_gpu.models.base import Model
+from wese_gpu.models.contract import label
 from wese_gpu.models.estimates import flags
 from wese_gpu.models.estimates.remarks import ROUTINE, remark_on_theory
 from wese_gpu.models.estimates.table import HourTable
+from wese_gpu.models.rows import rules_of
+from wese_gpu.models.skill import NO_SKILL_WARNING
 from wese_gpu.models.spectral import SpectralModel
 from wese_gpu.readers.beamforming.recipe import Recipe
 from wese_gpu.readers.beamforming.records import UnsoundError
@@ -75,6 +78,8 @@ def update_map(
             said.warn(doubt)
         if not rules_of(model).is_calibrated:
             said.warn(_UNCALIBRATED)
+        if model.lacks_skill_:
+            said.warn(NO_SKILL_WARNING)
         before, _ = days.held()
         folder = SortFolder(source, files, recipe, before, said)
         _add_lacking(folder, Survey(spectral, recipe, cells, pool), days, model, cells, progress)
@@ -132,6 +137,7 @@ def _add_lacking(
                 settled = _add_day(HourTable.joined(new), days, model, cells)
                 bad_cells += _bad_cells(settled)
                 doubtful = settled.having(flags.WEAK_ECHO) | settled.having(flags.SPREAD_LINES)
+                doubtful |= settled.having(flags.INTERFERENCE)
                 beyond_theory += int((settled.hs[~doubtful] > rules_of(model).highest).sum())
     if bad_cells:
         counts = listed(f"{count:,} {fault}" for fault, count in bad_cells.most_common())

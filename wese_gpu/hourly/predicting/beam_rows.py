@@ -8,9 +8,10 @@ from wese_gpu.core.campaign import as_records
 from wese_gpu.echo.quality import DEAD_ANTENNAS
 from wese_gpu.echo.records import RecordSet
 from wese_gpu.hourly.sort_files import SortFolder, starts
-from wese_gpu.models.base import Model, rows_of
+from wese_gpu.models.base import Model
 from wese_gpu.models.estimates import flags
 from wese_gpu.models.estimates.table import HourTable
+from wese_gpu.models.rows import rows_of
 from wese_gpu.readers.beamforming.recipe import Recipe
 from wese_gpu.readers.beamforming.records import form
 from wese_gpu.utils.arrays import Mask

@@ -16,6 +16,7 @@ import pandas as pd
 
 from wese_gpu.echo.quality import BAD_RECORD
 from wese_gpu.models.estimates import flags
+from wese_gpu.models.estimates.series import Readings
 from wese_gpu.models.estimates.table import COLUMNS, HourTable
 from wese_gpu.readers.series import Notes
 from wese_gpu.readers.tables.encoding import decode
@@ -24,7 +25,7 @@ from wese_gpu.utils.record_tables import as_csv
 from wese_gpu.utils.text import listed
 
 _NEEDED = ("record", "hs", "raw", "flag", "model")
-_NUMBERS = ("hs", "raw", "level", "hs_low", "hs_high", "snr", "line_depth")
+_NUMBERS = ("hs", "level", "hs_low", "hs_high", *(k for k in Readings._fields if k in COLUMNS))
 TimeReader = Callable[[Array, Ints], Times]  # from the cells, and their rows' numbers
 
 

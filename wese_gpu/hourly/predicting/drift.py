@@ -10,7 +10,8 @@ import numpy as np
 
 from wese_gpu.errors import WeseError
 from wese_gpu.hourly.predicting.predict import Written
-from wese_gpu.models.base import Model, label
+from wese_gpu.models.base import Model
+from wese_gpu.models.contract import label
 from wese_gpu.models.estimates.scores import assess
 from wese_gpu.readers.buoys.load import load_buoy
 from wese_gpu.readers.matching.pairing import match

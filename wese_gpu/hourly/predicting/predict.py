@@ -18,10 +18,12 @@ from wese_gpu.hourly.predicting.merging import Merged, merge
 from wese_gpu.hourly.predicting.table_file import TableFile
 from wese_gpu.hourly.said_once import SaidOnce
 from wese_gpu.hourly.sort_files import SortFolder, holds_sort_files, recipe_of, times_in_names
-from wese_gpu.models.base import Model, label, radar_of, rows_of, rules_of
-from wese_gpu.models.estimates.remarks import remark_on
+from wese_gpu.models.base import Model
+from wese_gpu.models.contract import label, radar_of
+from wese_gpu.models.estimates.remarks import lasting_faults, remark_on
 from wese_gpu.models.estimates.table import HourTable
 from wese_gpu.models.radar import check_same_radar
+from wese_gpu.models.rows import rows_of, rules_of
 from wese_gpu.readers.clocks import strays
 from wese_gpu.readers.clocks.times import show
 from wese_gpu.readers.matching.pairing import keep_usable
@@ -95,6 +97,9 @@ def predict(
             written = written._replace(table=merged.table, added=int(merged.added.sum()), rows=rows)
         elif not append:
             raise WeseError(f"{source} holds no whole, sound hour. Check the files.")
+        if written.table:
+            for fault in lasting_faults(written.table, rules_of(model)):
+                said.warn(fault)
         said.remember()
     return written
 

@@ -8,6 +8,8 @@ from wese_gpu.utils.arrays import Array, Ints, Mask
 NEGATIVE, SHORT_HISTORY = "negative", "short history"
 OUTSIDE_RANGE, WEAK_ECHO, DEAD_ANTENNA = "outside range", "weak echo", "dead antenna"
 SPREAD_LINES, UNCALIBRATED = "spread lines", "uncalibrated"
+LAGGING, INTERFERENCE = "lagging", "interference"
+DOUBTFUL_AMPLITUDE, NO_SKILL = "doubtful amplitude", "no skill"
 GOOD, PROBABLY_GOOD, SUSPECT, BAD, MISSING = 1, 2, 3, 4, 9
 # Each flag's grade. NetCDF tables give each a bit in this order, so add only at the end.
 _GRADES = {
@@ -19,6 +21,10 @@ _GRADES = {
     DEAD_ANTENNA: SUSPECT,
     SPREAD_LINES: SUSPECT,
     UNCALIBRATED: PROBABLY_GOOD,
+    LAGGING: SUSPECT,
+    INTERFERENCE: SUSPECT,
+    DOUBTFUL_AMPLITUDE: SUSPECT,
+    NO_SKILL: SUSPECT,
 }
 BITS = {flag: 1 << place for place, flag in enumerate(_GRADES)}
 

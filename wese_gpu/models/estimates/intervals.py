@@ -45,10 +45,14 @@ class Interval(NamedTuple):
         quantile = min(LEVEL * (1 + 1 / independent), _HIGHEST_QUANTILE)
         return cls(float(np.quantile(shares, quantile)), least)
 
+    def half_width(self, hs: Floats, hs_range: tuple[float, float], weak: Floats) -> Floats:
+        """In metres, with ``weak`` from ``weakness``."""
+        outside = np.abs(hs - np.clip(hs, *hs_range))
+        return self.factor * np.maximum(hs, self.least) * weak + _EXTRAPOLATION * outside
+
     def bounds(
         self, hs: Floats, hs_range: tuple[float, float], weak: Floats
     ) -> tuple[Floats, Floats]:
-        """The ends, with ``weak`` from ``weakness``. Only a negative estimate's goes below 0."""
-        outside = np.abs(hs - np.clip(hs, *hs_range))
-        half = self.factor * np.maximum(hs, self.least) * weak + _EXTRAPOLATION * outside
+        """The ends. Only a negative estimate's goes below 0."""
+        half = self.half_width(hs, hs_range, weak)
         return np.minimum(np.maximum(hs - half, 0), hs), np.maximum(hs, 0) + half

@@ -35,6 +35,14 @@ def difference(one: Contender, other: Contender, hs: Floats) -> dict[str, Any] |
     return None
 
 
+def is_clearly_lower(errors: Floats, others: Floats) -> bool:
+    """Whether their RMSE is under the others' beyond chance; for too few to tell, at all."""
+    if len(errors) < scores.FEWEST_TO_RESAMPLE:
+        return bool(errors @ errors < others @ others)
+    _, highest = _paired(np.array([errors, others]))["interval"]
+    return bool(highest < 0)
+
+
 def _paired(errors: Floats) -> dict[str, Any]:
     """From (2, hours). Both take the same resamples, so the sea's own luck cancels."""
     rmse, interval = np.sqrt(np.mean(errors**2, axis=1)), None

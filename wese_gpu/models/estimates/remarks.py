@@ -5,20 +5,42 @@ import logging
 import numpy as np
 
 from wese_gpu.echo.quality import BAD_RECORD, NO_LINE, ONE_CHANNEL
+from wese_gpu.echo.spectra import WEAK_SNR
 from wese_gpu.models.estimates import flags
-from wese_gpu.models.estimates.series import WEAK_SNR, Rules
+from wese_gpu.models.estimates.series import Rules
 from wese_gpu.models.estimates.table import HourTable
+from wese_gpu.models.skill import NO_SKILL_WARNING
+from wese_gpu.utils.arrays import Array, Ints, Times
 from wese_gpu.utils.text import listed
 
 log = logging.getLogger("wese_gpu")
 ROUTINE = {"routine": True}  # marks a warning that the flags carry, and nobody need act on
+_ROUTINE_FLAGS = {
+    flags.NEGATIVE: "are negative, which no sea is, and are flagged.",
+    flags.WEAK_ECHO: (
+        f"rest on a weak echo, under {WEAK_SNR:g} dB over the noise, and are flagged: they may be "
+        "far off."
+    ),
+    flags.SPREAD_LINES: (
+        "rest on spread Bragg lines, as where the current varies within the beam, and are flagged: "
+        "they may be far too high."
+    ),
+    flags.LAGGING: (
+        "lag behind a sea that is changing fast, and are flagged. The column raw is nearer."
+    ),
+    flags.INTERFERENCE: "may have been moved by a ship, interference or clutter, and are flagged.",
+    flags.DOUBTFUL_AMPLITUDE: (
+        "rest on an amplitude that the noise floor or the sidebands contradict, and are flagged."
+    ),
+}
+_LASTING_HOURS = 6  # rows in a row, after which a changed gain needs a person
 
 
-def name_bad_records(table: HourTable) -> str:
-    """Each by its time or its number, with its fault."""
-    bad = table.take(table.fault != "")
-    names = bad.record if bad.time is None else np.datetime_as_string(bad.time, "s", "UTC")
-    return listed(f"{name} ({fault})" for name, fault in zip(names, bad.fault, strict=True))
+def name_bad_records(faults: Array, numbers: Ints, time: Times | None) -> str:
+    """Each record that has a fault, by its time or its number."""
+    bad = faults != ""
+    names = numbers[bad] if time is None else np.datetime_as_string(time[bad], "s", "UTC")
+    return listed(f"{name} ({fault})" for name, fault in zip(names, faults[bad], strict=True))
 
 
 def remark_on(new: HourTable, rules: Rules, for_history: str = "") -> None:
@@ -33,10 +55,8 @@ def remark_on(new: HourTable, rules: Rules, for_history: str = "") -> None:
         remedy = f"If it goes on, check the {parts}."
         if (new.fault == ONE_CHANNEL).all():
             remedy += " If the radar gives a real signal, add --real-data real."
-        log.warning(
-            f"{bad:,} of {len(new):,} records are bad, and have no Hs: {name_bad_records(new)}. "
-            + remedy
-        )
+        names = name_bad_records(new.fault, new.record, new.time)
+        log.warning(f"{bad:,} of {len(new):,} records are bad, and have no Hs: {names}. {remedy}")
     if short := count(flags.SHORT_HISTORY):
         log.log(
             logging.WARNING if new.having(flags.SHORT_HISTORY)[-1] else logging.INFO,
@@ -45,10 +65,6 @@ def remark_on(new: HourTable, rules: Rules, for_history: str = "") -> None:
             + for_history,
             extra=ROUTINE,
         )
-    if negative := count(flags.NEGATIVE):
-        log.warning(
-            f"{negative:,} {of} are negative, which no sea is, and are flagged.", extra=ROUTINE
-        )
     if outside := int(((new.hs < low) | (new.hs > high)).sum()):
         log.warning(
             f"{outside:,} {of} lie outside the training range of {low:.2f} to {high:.2f} m, and "
@@ -56,18 +72,22 @@ def remark_on(new: HourTable, rules: Rules, for_history: str = "") -> None:
             extra=ROUTINE,
         )
     remark_on_theory(int((new.hs > rules.highest).sum()), of, rules)
-    if weak := count(flags.WEAK_ECHO):
-        log.warning(
-            f"{weak:,} {of} rest on a weak echo, under {WEAK_SNR:g} dB over the noise, and are "
-            "flagged: they may be far off.",
-            extra=ROUTINE,
+    for flag, meaning in _ROUTINE_FLAGS.items():
+        if flagged := count(flag):
+            log.warning(f"{flagged:,} {of} {meaning}", extra=ROUTINE)
+
+
+def lasting_faults(table: HourTable, rules: Rules) -> list[str]:
+    """What will go on spoiling a table's rows until a person acts."""
+    said = [NO_SKILL_WARNING] if rules.lacks_skill else []
+    changed = table.having(flags.DOUBTFUL_AMPLITUDE)[~np.isnan(table.hs)]
+    if len(changed) >= _LASTING_HOURS and changed[-_LASTING_HOURS:].all():
+        said.append(
+            f"The radar's gain, power or noise seems to have changed: the last {_LASTING_HOURS} "
+            "estimates or more are flagged. Have it checked, and if it is to stay so, train a "
+            "model on hours since the change, or one by wese search --protocol auto --no-amplitude."
         )
-    if spread := count(flags.SPREAD_LINES):
-        log.warning(
-            f"{spread:,} {of} rest on spread Bragg lines, as where the current varies within the "
-            "beam, and are flagged: they may be far too high.",
-            extra=ROUTINE,
-        )
+    return said
 
 
 def remark_on_theory(count: int, what: str, rules: Rules) -> None:

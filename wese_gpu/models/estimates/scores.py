@@ -117,12 +117,22 @@ def _coverage(hs: Floats, bounds: tuple[Floats, Floats] | None) -> dict[str, flo
     }
 
 
+def least_telling_r(records: int) -> float:
+    """The correlation that so many records need, to rule out chance: three standard errors."""
+    return min(3 / math.sqrt(records), 0.9)
+
+
+def parts_without_skill(scores: dict[str, dict[str, Any]]) -> dict[str, list[str]]:
+    """The failed tests of each part that has any. A forward score stands in for the selection's."""
+    judged = (name for name in scores if name != "selection" or "forward" not in scores)
+    return {name: failed for name in judged if (failed := failed_skill_tests(scores[name]))}
+
+
 def failed_skill_tests(scores: dict[str, Any]) -> list[str]:
     """Why the estimate cannot be told from one that ignores the radar; empty if it can.
 
     A constant near the later seas' level beats the training mean by luck, and smoothed noise can
-    correlate with anything. So the unsmoothed estimates must follow the buoy too, by three
-    standard errors.
+    correlate with anything. So the unsmoothed estimates must follow the buoy too.
     """
     failed, lowest = [], (scores["skill_interval"] or [scores["skill"]])[0]
     ours, mean = apart(scores["rmse"], scores["training_mean_rmse"])
@@ -133,7 +143,7 @@ def failed_skill_tests(scores: dict[str, Any]) -> list[str]:
             f"its RMSE, {ours} m, may be under the training mean's, {mean} m, by chance (the 95% "
             "interval of its skill takes in 0)"
         )
-    needed, r = min(3 / math.sqrt(scores["records"]), 0.9), scores["unsmoothed_r"]
+    needed, r = least_telling_r(scores["records"]), scores["unsmoothed_r"]
     if math.isnan(r):
         failed.append("its unsmoothed estimates or the buoy's Hs do not vary, so they have no r")
     elif r <= needed:

@@ -6,17 +6,22 @@ import numpy as np
 
 from wese_gpu.core import equations
 from wese_gpu.echo.quality import BAD_RECORD
+from wese_gpu.echo.spectra import WEAK_SNR
 from wese_gpu.models.estimates import flags
 from wese_gpu.models.estimates.intervals import Interval, weakness
-from wese_gpu.utils.arrays import Floats, Ints, Mask, Times
+from wese_gpu.models.estimates.lag import lag_of
+from wese_gpu.models.estimates.smoother import Smoother
+from wese_gpu.utils.arrays import Floats, Ints, Mask
 
-WEAK_SNR = 6.0  # dB
 _WEAK_SHARE = 1 / 3  # of a smoothed estimate that may come from weak echoes before it is flagged
 _SHALLOW_LINE = 17.0  # dB from a Bragg line's peak to the null beside it
 # An excess over the first counts only if the nulls beside the line are under the second, in dB.
 # With deeper ones it is the chance of a short record.
 _MOST_EXCESS, _FILLED_NULLS = 1.3, 25
 _SPREAD_SHARE = 0.1  # of a smoothed estimate, by which spread lines may move it unflagged
+# A disturbance is flagged if it moves an estimate by more than either of these shares.
+_HARMLESS_OF_HALF_WIDTH, _HARMLESS_OF_HS = 0.7, 0.2
+_ASSUMED_HALF_WIDTH, _ASSUMED_CALM = 0.3, 0.5  # over Hs, and in metres: for want of an interval
 
 
 class Rules(NamedTuple):
@@ -29,6 +34,17 @@ class Rules(NamedTuple):
     highest: float  # the Hs past which the method's theory fails; infinite if it has none
     margin: float  # metres outside ``hs_range`` in which that theory still vouches for an estimate
     is_calibrated: bool = True  # by a buoy
+    lacks_skill: bool = False  # by its search's verdict
+
+    @property
+    def calm(self) -> float:
+        """The Hs under which errors get no smaller."""
+        return self.interval.least if self.interval else _ASSUMED_CALM
+
+    def half_width(self, hs: Floats, weak: Floats) -> Floats:
+        """That of the interval, or of one that stands in for it. ``weak`` is a ``weakness``."""
+        interval = self.interval or Interval(_ASSUMED_HALF_WIDTH, _ASSUMED_CALM)
+        return interval.half_width(hs, self.hs_range, weak)
 
     def is_outside(self, hs: Floats, margin: float = 0.0) -> Mask:
         """Which are past the theory, or further than ``margin`` from the training range."""
@@ -36,34 +52,15 @@ class Rules(NamedTuple):
         return (hs < lowest - margin) | (hs > min(highest + margin, self.highest))
 
 
-class Smoother:
-    """Smooths over the usable records alone, and gives NaN for the others.
+class Readings(NamedTuple):
+    """What a model reads in each record on its own. A number is NaN where it is not known."""
 
-    Args:
-        eras: a number for each record. Smoothing starts afresh where it changes, as after a gap.
-    """
-
-    def __init__(
-        self, usable: Mask, time: Times | None, max_gap: float, eras: Ints | None = None
-    ) -> None:
-        self.usable, self.rows = usable, np.flatnonzero(usable)
-        own_time = None if time is None else time[self.rows]
-        self.fresh = equations.restarts(own_time, len(self.rows), max_gap)
-        if eras is not None:
-            self.fresh[1:] |= np.diff(eras[self.rows]) != 0
-
-    def __call__(self, values: Floats, smoothing: equations.Smoothing) -> Floats:
-        """The smoothed values."""
-        smoothed = np.full(len(values), np.nan)
-        if len(self.rows):
-            smoothed[self.rows] = equations.smooth(values[self.rows], *smoothing, self.fresh)
-        return smoothed
-
-    def history(self) -> Ints:
-        """How many records each one's smoothing has seen since it last started afresh."""
-        seen = np.zeros(len(self.usable), int)
-        seen[self.rows] = np.arange(len(self.rows)) - equations.stretch_starts(self.fresh) + 1
-        return seen
+    raw: Floats  # NaN where a spectral method finds no sea echo
+    snr: Floats  # dB over the noise, of the echo that the method reads
+    line_depth: Floats  # dB from the Bragg line to the null beside it; NaN if the method reads none
+    sidelobe_excess: Floats  # Barrick's ratio over a tapered beam's; NaN but in a map
+    interference_shift: Floats  # the metres of ``raw`` that are due to an intruder or clutter
+    amplitude_shift: Floats  # and those that are due to a change of gain
 
 
 class Finished(NamedTuple):
@@ -82,27 +79,69 @@ def has_spread_lines(line_depth: Floats, sidelobe_excess: Floats | float = np.na
     return (line_depth < _SHALLOW_LINE) | has_leaked
 
 
-def finish(raw: Floats, snr: Floats, spread: Mask, smoother: Smoother, rules: Rules) -> Finished:
-    """From each record's raw estimate, its ``snr`` or NaN, and whether its lines are spread."""
-    hs = smoother(raw, rules.smoothing)
-    low, high = np.full((2, len(hs)), np.nan)
-    if rules.interval:
-        weak = smoother(weakness(snr), rules.smoothing)
-        low, high = rules.interval.bounds(hs, rules.hs_range, weak)
+def finish(readings: Readings, smoother: Smoother, rules: Rules) -> Finished:
+    """Smooth a series of readings, and bound and flag each row."""
+    raw, smoothing = readings.raw, rules.smoothing
+    hs, weak = smoother(raw, smoothing), smoother(weakness(readings.snr), smoothing)
+    spread = has_spread_lines(readings.line_depth, readings.sidelobe_excess)
+    is_weak = _is_weak(raw, readings.snr, smoother, smoothing)
+    is_spread = _is_spread(raw, spread, smoother, smoothing)
+
+    half_width = rules.half_width(hs, weak)
+    sea = raw - np.nan_to_num(readings.interference_shift)
+    lag = lag_of(sea, half_width, smoother, smoothing, rules.calm)
+    interference, amplitude = (
+        _disturbance(shift, hs, half_width, smoother, rules)
+        for shift in (readings.interference_shift, readings.amplitude_shift)
+    )
+    interference[is_weak | is_spread] = np.nan  # those look like it, and their flags name the cause
+
     bits = flags.bits_where(
         {
             flags.NEGATIVE: hs < 0,
-            flags.SHORT_HISTORY: smoother.history() < rules.smoothing[1],
+            flags.SHORT_HISTORY: smoother.history() < smoothing[1],
             flags.OUTSIDE_RANGE: rules.is_outside(hs),
-            flags.WEAK_ECHO: _is_weak(raw, snr, smoother, rules.smoothing),
-            flags.SPREAD_LINES: _is_spread(raw, spread, smoother, rules.smoothing),
+            flags.WEAK_ECHO: is_weak,
+            flags.SPREAD_LINES: is_spread,
+            flags.LAGGING: lag.is_grave,
+            flags.INTERFERENCE: ~np.isnan(interference),
+            flags.DOUBTFUL_AMPLITUDE: ~np.isnan(amplitude),
+            flags.NO_SKILL: np.full(len(hs), rules.lacks_skill),
         }
     )
     bits = np.where(smoother.usable, bits, flags.BITS[BAD_RECORD])
     if not rules.is_calibrated:
         bits |= flags.BITS[flags.UNCALIBRATED]
+    low, high = _bounds([hs, hs + lag.metres, hs - interference, hs - amplitude], weak, rules)
     within_margin = ~rules.is_outside(hs, rules.margin)
     return Finished(hs, low, high, bits, flags.grades_of(bits, within_margin))
+
+
+def _disturbance(
+    shift: Floats, hs: Floats, half_width: Floats, smoother: Smoother, rules: Rules
+) -> Floats:
+    """The metres of each smoothed estimate that are due to the records' shifts; NaN if harmless.
+
+    They are not harmless if a row's own record is moved far, or if smoothing has carried much in.
+    """
+    own = np.nan_to_num(shift)
+    carried = smoother(own, rules.smoothing)
+    harmless = np.minimum(
+        _HARMLESS_OF_HALF_WIDTH * half_width, _HARMLESS_OF_HS * np.maximum(hs, rules.calm)
+    )
+    return np.where(np.maximum(np.abs(own), np.abs(carried)) > harmless, carried, np.nan)
+
+
+def _bounds(estimates: list[Floats], weak: Floats, rules: Rules) -> tuple[Floats, Floats]:
+    """The ends of an interval that takes in that of each estimate, unless that is NaN."""
+    if rules.interval is None:
+        return np.full(len(weak), np.nan), np.full(len(weak), np.nan)
+    own, *others = estimates
+    low, high = rules.interval.bounds(own, rules.hs_range, weak)
+    for other in others:
+        other_low, other_high = rules.interval.bounds(other, rules.hs_range, weak)
+        low, high = np.fmin(low, np.maximum(other_low, 0)), np.fmax(high, other_high)
+    return low, high
 
 
 def _is_weak(raw: Floats, snr: Floats, smoother: Smoother, smoothing: equations.Smoothing) -> Mask:

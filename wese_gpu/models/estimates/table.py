@@ -9,7 +9,8 @@ import pandas as pd
 
 from wese_gpu.echo import quality
 from wese_gpu.models.estimates import flags
-from wese_gpu.models.estimates.series import Finished, Rules, Smoother, finish, has_spread_lines
+from wese_gpu.models.estimates.series import Finished, Readings, Rules, finish
+from wese_gpu.models.estimates.smoother import Smoother
 from wese_gpu.utils.arrays import Array, Floats, Ints, Mask, Times
 from wese_gpu.utils.record_tables import record_table
 
@@ -19,7 +20,7 @@ Cell = tuple[int, ...]  # the indices of a map's range and bearing; () for one p
 JUDGING_HOURS = 48.01
 COLUMNS = (
     "record", "time", "hs", "raw", "flag", "model", "level", "fault", "digest", "hs_low", "hs_high",
-    "snr", "line_depth",
+    "snr", "line_depth", "interference_shift", "amplitude_shift",
 )  # fmt: skip
 
 
@@ -31,7 +32,7 @@ def series_of(column: Array, cell: Cell) -> Array:
 
 @dataclass(eq=False)
 class HourTable:
-    """A column to a field. ``level``, ``fault`` and ``digest`` are ``quality.Measures``."""
+    """A column to a field. ``quality.Measures`` and ``Readings`` explain those that they have."""
 
     record: Ints
     time: Times | None
@@ -40,10 +41,12 @@ class HourTable:
     # In a map the rest are (hours, ranges, bearings).
     level: Floats
     fault: Array
-    raw: Floats  # NaN where a spectral method finds no sea echo
-    snr: Floats  # dB over the noise, of the echo that the method reads; NaN if not known
-    line_depth: Floats  # dB from the Bragg line to the null beside it; NaN if the method reads none
-    sidelobe_excess: Floats  # Barrick's ratio over a tapered beam's; NaN but in a map
+    raw: Floats
+    snr: Floats
+    line_depth: Floats
+    sidelobe_excess: Floats
+    interference_shift: Floats
+    amplitude_shift: Floats
     hs: Floats
     hs_low: Floats
     hs_high: Floats
@@ -57,11 +60,10 @@ class HourTable:
         numbers: Ints,
         time: Times | None,
         measures: quality.Measures,
-        raw: Floats,
-        snr: Floats,
-        line_depth: Floats,
+        readings: Readings,
     ) -> Self:
         """What each record gives on its own, under the model ``name``. ``settle`` does the rest."""
+        raw = readings.raw
         if time is not None:
             time = time.astype("M8[s]").astype("M8[ms]")  # as the files have them
         return cls(
@@ -69,10 +71,7 @@ class HourTable:
             time=time,
             model=np.full(len(raw), name, object),
             **measures._asdict(),
-            raw=raw,
-            snr=snr,
-            line_depth=line_depth,
-            sidelobe_excess=np.full(raw.shape, np.nan),
+            **readings._asdict(),
             hs=np.full(raw.shape, np.nan),
             hs_low=np.full(raw.shape, np.nan),
             hs_high=np.full(raw.shape, np.nan),
@@ -138,10 +137,8 @@ class HourTable:
         time = None if self.time is None else np.tile(self.time, cells)
         eras = np.add.outer(np.arange(cells) * (hours + 1), np.cumsum(~mine)).ravel()
         smoother = Smoother(usable, time, rules.max_gap, eras)
-        spread = has_spread_lines(self.line_depth, self.sidelobe_excess)
-        series = finish(
-            in_series(self.raw), in_series(self.snr), in_series(spread), smoother, rules
-        )
+        readings = Readings._make(in_series(getattr(self, name)) for name in Readings._fields)
+        series = finish(readings, smoother, rules)
         return Finished._make(
             each.reshape(cells, hours).T.reshape(self.raw.shape) for each in series
         )

@@ -9,7 +9,10 @@ import numpy as np
 from wese_gpu.core import equations
 from wese_gpu.echo.records import RecordSet
 from wese_gpu.models.base import Model
+from wese_gpu.models.ensemble import Ensemble
 from wese_gpu.models.line import amplitudes
+from wese_gpu.models.steps import features_of
+from wese_gpu.models.wese import WESE
 from wese_gpu.searching.choosing.folds import Folds
 from wese_gpu.utils.arrays import Floats
 
@@ -17,6 +20,10 @@ _SLOW_GROWTH = 0.5  # of the amplitude with Hs, as an exponent: Barrick's theory
 _CLOSE_CORRELATION = 0.9  # at which even slow growth gives Hs away
 _LOOSE_CORRELATION = 0.5
 _HANDICAP = 1.1  # on the RMSE of a model that reads the amplitude by choice
+_TRIED_RECORDS, _ALIKE = (
+    8,
+    1e-3,
+)  # at twice the gain; and the share by which their features may move
 
 
 class Growth(NamedTuple):
@@ -42,9 +49,9 @@ class Growth(NamedTuple):
         return cls(float(exponent), None if math.isnan(r) else r, float(factor), len(x))
 
     @property
-    def is_slow(self) -> bool:
-        """Whether the amplitude grows far more slowly than Hs."""
-        return self.exponent is not None and self.exponent < _SLOW_GROWTH
+    def follows(self) -> bool:
+        """Whether the amplitude follows Hs well enough to be relied on in a storm."""
+        return self.site == "follows"
 
     @property
     def site(self) -> str | None:
@@ -52,21 +59,37 @@ class Growth(NamedTuple):
         if self.exponent is None:
             return None
         r = self.r or 0
-        if self.is_slow:
+        if self.exponent < _SLOW_GROWTH:
             return "nearly saturates" if r >= _CLOSE_CORRELATION else "saturates"
         return "follows loosely" if r < _LOOSE_CORRELATION else "follows"
+
+
+def growth_by_blocks(records: RecordSet, folds: Folds) -> list[Growth]:
+    """On the records up to the end of the first block, of the second, and so on."""
+    sizes, hs = records.cached(amplitudes), folds.campaign.hs
+    return [Growth.of(sizes[: block.stop], hs[: block.stop]) for block in folds.blocks]
+
+
+def reads_amplitude(model: Model, records: RecordSet) -> bool:
+    """Whether what it measures changes with the gain. A user's own ratio may not."""
+    if not isinstance(model, WESE | Ensemble):
+        return not model.ignores_gain
+    iq = records.iq[:_TRIED_RECORDS]
+    usual, doubled = RecordSet(iq), RecordSet(2 * iq)
+    members = model.members if isinstance(model, Ensemble) else [model]
+    pairs = ((features_of(each, usual), features_of(each, doubled)) for each in members)
+    return any(np.abs(one - other).max() > _ALIKE * np.abs(one).max() for one, other in pairs)
 
 
 def handicaps(models: Sequence[Model], records: RecordSet, folds: Folds) -> Floats | None:
     """(blocks, models): how clearly each must win on the first 1, 2, ... blocks to be chosen.
 
-    The amplitude ties a model to one gain. At a saturating site it is not taken at all: there it
-    helps only for as long as the gain happens to hold still.
+    The amplitude ties a model to one gain. Where it does not follow Hs it is not taken at all:
+    there it helps only for as long as the gain happens to hold still.
     """
     reads_it = np.array([getattr(model, "amplitude", False) for model in models])
     if not reads_it.any():
         return None
-    sizes, hs = records.cached(amplitudes), folds.campaign.hs
-    is_slow = [Growth.of(sizes[: block.stop], hs[: block.stop]).is_slow for block in folds.blocks]
-    factors = np.where(is_slow, np.inf, _HANDICAP)
+    follows = [growth.follows for growth in growth_by_blocks(records, folds)]
+    factors = np.where(follows, _HANDICAP, np.inf)
     return np.where(reads_it, factors[:, None], 1.0)

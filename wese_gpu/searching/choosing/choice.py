@@ -16,8 +16,9 @@ import numpy as np
 from wese_gpu.core.equations import Smoothing
 from wese_gpu.echo.records import RecordSet
 from wese_gpu.errors import FitError
-from wese_gpu.models import base, steps
+from wese_gpu.models import steps
 from wese_gpu.models.base import Model
+from wese_gpu.models.contract import is_fitted
 from wese_gpu.models.ensemble import Ensemble
 from wese_gpu.searching.choosing.folds import Folds
 from wese_gpu.utils.arrays import Floats, Mask
@@ -41,7 +42,7 @@ class Candidate(NamedTuple):
         needed = folds.split.searched if is_last else folds.blocks[blocks].stop
         if np.isnan(self.raw[folds.split.train : needed]).any():
             return False
-        return base.is_fitted(self.model) or not is_last
+        return is_fitted(self.model) or not is_last
 
 
 class Choice(NamedTuple):
@@ -66,6 +67,11 @@ class Outcome(NamedTuple):
     model: Model | None  # the last choice, fitted and with its smoother
     series: dict[str, Estimates]  # the estimates to score on each of ``Folds.parts`` that has any
     failure: str  # why there is no model
+    candidates: int = 1  # that it chose among, besides their smoothings
+
+    def after(self, blocks: int) -> Choice | None:
+        """The choice on the first so many blocks."""
+        return self.choices[blocks - 1]
 
 
 def fit_before_each_fold(model: Model, records: RecordSet, folds: Folds) -> Candidate:
@@ -88,7 +94,7 @@ def fit_before_each_fold(model: Model, records: RecordSet, folds: Folds) -> Cand
 def refit(candidate: Candidate, records: RecordSet, folds: Folds) -> Candidate:
     """The candidate with the model to save, and that model's estimates outside the selection."""
     model = candidate.model
-    if not base.is_fitted(model):
+    if not is_fitted(model):
         try:
             model = _fitted_to_first(folds.final, model, records, folds)
         except FitError as error:
@@ -143,9 +149,9 @@ def outcome_of(choices: Sequence[Choice | None], folds: Folds, failure: str) -> 
     *earlier, last = choices
     series = {}
     if last:
-        series["selection"] = series["holdout"] = _series_of(last, folds)
+        series["selection"] = series["holdout"] = series_of(last, folds)
     if all(earlier):
-        series["forward"] = _forward_series([choice for choice in earlier if choice], folds)
+        series["forward"] = forward_series(earlier, folds)
     scored = {
         name: series[name]
         for name, part in folds.parts.items()
@@ -156,7 +162,8 @@ def outcome_of(choices: Sequence[Choice | None], folds: Folds, failure: str) -> 
     return Outcome(choices, _with_smoother(last, folds), scored, failure="")
 
 
-def _series_of(choice: Choice, folds: Folds) -> Estimates:
+def series_of(choice: Choice, folds: Folds) -> Estimates:
+    """One choice's estimates of every record."""
     candidate, readable = choice.candidate, choice.candidate.readable
     raw = candidate.raw if readable is None else np.where(readable, candidate.raw, np.nan)
     smoothed = folds.smoother(readable)(raw, choice.smoothing)
@@ -166,12 +173,14 @@ def _series_of(choice: Choice, folds: Folds) -> Estimates:
     return Estimates(raw, smoothed)
 
 
-def _forward_series(choices: Sequence[Choice], folds: Folds) -> Estimates:
+def forward_series(choices: Sequence[Choice | None], folds: Folds) -> Estimates:
+    """The estimates of the choices on the first 1, 2, ... blocks, each on the block after those."""
     forward = Estimates(folds.placed(None), folds.placed(None))
-    for choice, block in zip(choices, folds.blocks[1:], strict=True):
-        series = _series_of(choice, folds)
-        forward.raw[block] = series.raw[block]
-        forward.smoothed[block] = series.smoothed[block]
+    for choice, block in zip(choices, folds.blocks[1:], strict=False):
+        if choice:
+            series = series_of(choice, folds)
+            forward.raw[block] = series.raw[block]
+            forward.smoothed[block] = series.smoothed[block]
     return forward
 
 
@@ -181,13 +190,3 @@ def _with_smoother(choice: Choice, folds: Folds) -> Model:
     for each in (model, *members):
         each.set_params(smoother=smoother, smoothing=length, max_gap=folds.max_gap)
     return model
-
-
-def best_of(outcomes: Sequence[Outcome], folds: Folds) -> Outcome:
-    """Choose among methods as among a method's settings: afresh before each block."""
-    choices = []
-    for rivals in zip(*(outcome.choices for outcome in outcomes), strict=True):
-        admissible = [choice for choice in rivals if choice]
-        choices.append(min(admissible, key=lambda choice: choice.rmse, default=None))
-    failures = " ".join(outcome.failure for outcome in outcomes)
-    return outcome_of(choices, folds, f"No method can be fitted. {failures}")

@@ -10,15 +10,16 @@ import numpy as np
 from wese_gpu.core.radar_settings import RadarSettings
 from wese_gpu.echo.records import RecordSet
 from wese_gpu.errors import WeseError
-from wese_gpu.models.base import Echoes, Model, rules_of
-from wese_gpu.models.estimates.scores import assess
-from wese_gpu.models.estimates.series import Finished, finish, has_spread_lines
+from wese_gpu.models.base import Model
+from wese_gpu.models.estimates.scores import assess, parts_without_skill
+from wese_gpu.models.estimates.series import Finished, Readings, finish
 from wese_gpu.models.line import amplitudes
 from wese_gpu.models.radar import radar_to_keep
-from wese_gpu.models.steps import echoes_of
+from wese_gpu.models.rows import learn_usual_echo, readings_beside, rules_of
 from wese_gpu.searching.choosing.ablation import ablation_rows
 from wese_gpu.searching.choosing.amplitude import Growth
-from wese_gpu.searching.choosing.choice import Candidate, Outcome, best_of
+from wese_gpu.searching.choosing.best_method import best_of
+from wese_gpu.searching.choosing.choice import Candidate, Outcome
 from wese_gpu.searching.choosing.folds import Folds
 from wese_gpu.searching.choosing.interval import interval_from
 from wese_gpu.searching.choosing.other_methods import OtherMethods, comparison_rows
@@ -79,20 +80,24 @@ def find(
     elif method != "wese":
         outcomes[method] = others.outcome(method)
 
-    eligible = [outcome for name, outcome in outcomes.items() if others.may_be_saved(name)]
-    saved = best_of(eligible, folds) if method == "best" else outcomes[method]
+    eligible = {name: outcome for name, outcome in outcomes.items() if others.may_be_saved(name)}
+    saved = best_of(eligible, others.records, folds) if method == "best" else outcomes[method]
     model, last = saved.model, saved.choices[-1]
     if model is None or last is None:
         raise WeseError(saved.failure)
 
-    used, echoes = RadarSettings.of(job.campaign), echoes_of(model, others.records)
+    used = RadarSettings.of(job.campaign)
     model.radar_ = radar_to_keep(job.in_files, used, job.campaign.iq).as_dict()
-    model.interval_ = interval_from(outcomes[model.method], model, echoes.snr, folds)
-    estimates = _finished(model, last.candidate, echoes, folds)
+    learn_usual_echo(model, others.records, folds.final)
+    readings = readings_beside(last.candidate.raw, model, others.records, ~job.screened.is_good)
+    model.interval_ = interval_from(outcomes[model.method], model, readings.snr, folds)
+    estimates = _finished(model, last.candidate, readings, folds)
     scores = _scores(saved, estimates, folds)
     # For ``predict --buoy`` to compare with.
     training_mean = float(job.campaign.hs[: folds.final].mean())
-    model.score_ = headline(scores) | {"training_mean": training_mean}
+    model.lacks_skill_ = bool(parts_without_skill(scores))
+    has_skill = not model.lacks_skill_
+    model.score_ = headline(scores) | {"training_mean": training_mean, "has_skill": has_skill}
     sizes = others.records.cached(amplitudes)[: job.split.searched]
     return Findings(
         job=job,
@@ -125,14 +130,14 @@ def headline(scores: dict[str, dict[str, Any]]) -> dict[str, Any]:
     return {"score": name, **found}
 
 
-def _finished(model: Model, candidate: Candidate, echoes: Echoes, folds: Folds) -> Finished:
+def _finished(model: Model, candidate: Candidate, readings: Readings, folds: Folds) -> Finished:
     """The selection's estimates from the folds, and the holdout's from the saved model alone."""
-    spread, rules = has_spread_lines(echoes.line_depth), rules_of(model)
-    scored = finish(candidate.raw, echoes.snr, spread, folds.smoother(candidate.readable), rules)
+    rules, readable = rules_of(model), candidate.readable
+    scored = finish(readings, folds.smoother(readable), rules)
     if candidate.own_raw is None:
         return scored
-    smoother = folds.holdout_smoother(candidate.readable)
-    held_out = finish(candidate.own_raw, echoes.snr, spread, smoother, rules)
+    own = readings._replace(raw=candidate.own_raw)
+    held_out = finish(own, folds.holdout_smoother(readable), rules)
     return Finished(
         *(np.where(folds.is_held_out, *pair) for pair in zip(held_out, scored, strict=True))
     )

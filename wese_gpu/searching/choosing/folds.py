@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from wese_gpu.core import equations
-from wese_gpu.models.estimates.series import Smoother
+from wese_gpu.models.estimates.smoother import Smoother
 from wese_gpu.searching.screening import Screened
 from wese_gpu.utils.arrays import Floats, Ints, Mask
 

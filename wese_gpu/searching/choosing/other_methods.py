@@ -8,7 +8,8 @@ from wese_gpu.core import equations
 from wese_gpu.core.equations import Smoothing
 from wese_gpu.echo.records import RecordSet
 from wese_gpu.errors import FitError, WeseError
-from wese_gpu.models.base import KeywordModel, Model, parameter_names, stated_settings
+from wese_gpu.models.base import KeywordModel, Model
+from wese_gpu.models.contract import parameter_names, stated_settings
 from wese_gpu.models.ensemble import Ensemble
 from wese_gpu.models.methods import METHODS
 from wese_gpu.models.registry import model_class
@@ -37,7 +38,7 @@ def validate(
         candidates, folds, smoothings, handicaps(models, records, folds)
     )
     failure = candidates[0].failure or "No record of the selection shows a Bragg line."
-    return outcome_of(choices, folds, failure)
+    return outcome_of(choices, folds, failure)._replace(candidates=len(models))
 
 
 class OtherMethods:

@@ -49,6 +49,7 @@ def choose_wese(
     members |= _refit_finalists(finalists, members, job, folds, pool, progress)
     choices = _choose_means(members, job, leaderboard, folds)
     outcome = outcome_of(choices, folds, _failure(job, leaderboard, folds))
+    outcome = outcome._replace(candidates=leaderboard.total())
 
     kept = _admissible(finalists, members, folds, len(folds.blocks))
     dropped = [fit for fit in finalists if fit not in kept]

@@ -8,11 +8,10 @@ import numpy as np
 from wese_gpu.core.backends.contract import AGREEMENT, FAINT, deviation
 from wese_gpu.core.radar_settings import RadarSettings
 from wese_gpu.echo.quality import NO_LINE
-from wese_gpu.echo.records import RecordSet
-from wese_gpu.models.base import rules_of
 from wese_gpu.models.estimates import flags
-from wese_gpu.models.estimates.scores import failed_skill_tests
-from wese_gpu.models.steps import estimates_from, features_of
+from wese_gpu.models.estimates.scores import parts_without_skill
+from wese_gpu.models.rows import rules_of
+from wese_gpu.searching.choosing.amplitude import reads_amplitude
 from wese_gpu.searching.choosing.findings import Findings
 from wese_gpu.searching.leaderboard import NEIGHBOURHOOD
 from wese_gpu.searching.outputs.edges import edges_of
@@ -24,8 +23,23 @@ _FEWEST_NEIGHBOURS = 4
 _AS_WELL = 1.05  # a simpler method's RMSE over WESE's
 _SKILFUL = 0.5
 _MANY_DOUBTFUL = 0.25  # of the later records
-_TRIED_RECORDS = 8
 _POOR_COVERAGE = 0.75
+_DOUBTS = {  # by flag: its cause, and the remedy
+    flags.WEAK_ECHO: ("rest on a weak echo", "A nearer range cell has a stronger one."),
+    flags.SPREAD_LINES: (
+        "rest on spread Bragg lines",
+        "If sidelobes bring in other currents, wese beamform --calibrate --taper hamming keeps "
+        "them out; or choose a cell with an even current.",
+    ),
+    flags.INTERFERENCE: (
+        "may have been moved by ships, interference or clutter",
+        "Choose a cell with less of those.",
+    ),
+    flags.DOUBTFUL_AMPLITUDE: (
+        "rest on an amplitude that the noise floor or the sidebands contradict",
+        "If the radar's gain has changed, leave out the records before that with --drop-records.",
+    ),
+}
 _WHERE = {
     "holdout": "on the held-out records",
     "forward": "in the forward score",
@@ -98,7 +112,7 @@ def _saturation(findings: Findings) -> Iterator[str]:
     growth, model = findings.growth, findings.model
     if growth.site != "saturates" or model.reads_spectrum or findings.job.protocol.method == "best":
         return
-    if findings.job.probes and _ignores_gain(findings):
+    if not reads_amplitude(model, findings.records):
         return
     scores = findings.scores[findings.quoted]
     if not scores["skill"] > _SKILFUL:
@@ -113,13 +127,6 @@ def _saturation(findings: Findings) -> Iterator[str]:
         f"{growth.exponent:.2f} (r = {growth.r or 0:.2f}), where 1 is in proportion. "
         f"{model.title} measures that amplitude, {effect}. {_try_all_methods(findings)}"
     )
-
-
-def _ignores_gain(findings: Findings) -> bool:
-    """Whether the model's estimates stay as they are at twice the gain, as with a user's ratio."""
-    model, iq = findings.model, findings.job.campaign.iq[:_TRIED_RECORDS]
-    usual, doubled = (estimates_from(model, features_of(model, RecordSet(x))) for x in (iq, 2 * iq))
-    return bool(np.allclose(usual, doubled, rtol=1e-3))
 
 
 def _all_methods_flag(findings: Findings) -> str:
@@ -148,14 +155,12 @@ def _untried(findings: Findings) -> Iterator[str]:
 def _no_skill(findings: Findings) -> Iterator[str]:
     tried_all = findings.job.protocol.method == "best"
     ending = "." if tried_all else f", or try {_all_methods_flag(findings)}."
-    for name, scores in findings.scores.items():
-        judged = name != "selection" or "forward" not in findings.scores
-        if judged and (failed := failed_skill_tests(scores)):
-            yield (
-                f"The winner shows no skill on the {name} records: {'; and '.join(failed)}. Check "
-                "with wese inspect that the radar and the buoy belong together, and give more "
-                f"records, of more varied seas{ending}"
-            )
+    for name, failed in parts_without_skill(findings.scores).items():
+        yield (
+            f"The winner shows no skill on the {name} records: {'; and '.join(failed)}. Every "
+            "estimate of its model will be flagged. Check with wese inspect that the radar and "
+            f"the buoy belong together, and give more records, of more varied seas{ending}"
+        )
 
 
 def _best_rmse(findings: Findings) -> float:
@@ -256,19 +261,13 @@ def _outside_range(findings: Findings) -> Iterator[str]:
 
 def _doubtful_estimates(findings: Findings) -> Iterator[str]:
     later = ~np.isnan(findings.estimates.hs)
-    weak = flags.is_set(flags.WEAK_ECHO, findings.estimates.bits[later])
-    if weak.mean() > _MANY_DOUBTFUL:
-        yield (
-            f"{weak.sum():,} of the {later.sum():,} later estimates rest on a weak echo, and wese "
-            "predict would flag them. A nearer range cell has a stronger one."
-        )
-    spread = flags.is_set(flags.SPREAD_LINES, findings.estimates.bits[later])
-    if spread.mean() > _MANY_DOUBTFUL:
-        yield (
-            f"{spread.sum():,} of the {later.sum():,} later estimates rest on spread Bragg lines, "
-            "and wese predict would flag them. If sidelobes bring in other currents, wese beamform "
-            "--calibrate --taper hamming keeps them out; or choose a cell with an even current."
-        )
+    for flag, (cause, remedy) in _DOUBTS.items():
+        flagged = flags.is_set(flag, findings.estimates.bits[later])
+        if flagged.mean() > _MANY_DOUBTFUL:
+            yield (
+                f"{flagged.sum():,} of the {later.sum():,} later estimates {cause}, and wese "
+                f"predict would flag them. {remedy}"
+            )
     limit = rules_of(findings.model).highest
     if beyond := int(np.sum(findings.job.campaign.hs > limit)):
         yield (

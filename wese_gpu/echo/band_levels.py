@@ -1,7 +1,7 @@
-"""Finds a ship's line or interference in a Doppler band, by what the other bands expect of it.
+"""Mends a Doppler band that holds a ship or interference, by what the other bands expect of it.
 
 The sea raises bands together, and on both sides of a Bragg line, however high it gets; an intruder
-raises one or two.
+raises one or two. This is a step of ``bands``' estimate. What it leaves, ``disturbances`` flags.
 """
 
 from typing import NamedTuple, Self

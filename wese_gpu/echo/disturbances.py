@@ -1,0 +1,207 @@
+"""How far a record's estimate is moved by what is unlike the training records.
+
+There is one test for every method and every disturbance: undo it, estimate again, and take the
+difference. Intruders are filtered out first. Then, if the noise floor or the sidebands show that
+the gain has changed, the record is scaled back.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from wese_gpu.core.radar_settings import RadarSettings
+from wese_gpu.echo import intruders
+from wese_gpu.echo.doppler import SpectraAlone, check_radar, spectra_of, welch_of
+from wese_gpu.echo.records import RecordSet
+from wese_gpu.echo.spectra import WEAK_SNR, Spectra, analyse
+from wese_gpu.echo.usual import GAIN_MARGIN, GainRange, UsualEcho
+from wese_gpu.utils.arrays import Floats, Ints, Mask, Records
+
+Estimator = Callable[[RecordSet], Floats]  # from records to their raw estimates
+_AT_ONCE = 256  # records, which bounds the memory
+_MOST_TRAINING = 2000  # records, evenly spaced, from which the usual echo is measured
+_READ_BY_SPECTRAL = 1.8  # in nu: such a method reads no echo beyond it
+# Clutter that is wider than this in nu goes on under the sidebands, and so is this many times what
+# can be filtered out.
+_BROAD, _WITH_HIDDEN = 0.5, 2.0
+
+
+class Shifts(NamedTuple):
+    """The metres by which each record's raw estimate is raised; NaN where it was not tested."""
+
+    interference: Floats
+    amplitude: Floats
+
+    @classmethod
+    def unknown(cls, records: int) -> Self:
+        """For records that cannot be tested."""
+        return cls(np.full(records, np.nan), np.full(records, np.nan))
+
+
+class Reader(NamedTuple):
+    """How a model reads records."""
+
+    radar: RadarSettings
+    reads_spectrum: bool  # and not the samples
+    ignores_gain: bool
+    top_hs: float  # of its training records
+
+
+class _Some(NamedTuple):
+    """Records that all have a Bragg line."""
+
+    doppler: Floats
+    power: Floats  # (records, bins) by Welch's method
+    iq: Records | None  # None if their reader needs only the spectra
+    samples: int
+
+    def take(self, rows: Mask) -> Self:
+        """Some of them."""
+        return self._replace(power=self.power[rows], iq=None if self.iq is None else self.iq[rows])
+
+    def scaled(self, gains: Floats) -> Self:
+        """With a factor on each one's amplitude."""
+        iq = None if self.iq is None else self.iq * gains[:, None]
+        return self._replace(power=self.power * gains[:, None] ** 2, iq=iq)
+
+    def filtered(self, parts: Floats) -> Self:
+        """With these parts of the power in each bin."""
+        iq = self.iq
+        if iq is not None:
+            iq, bins = iq.copy(), len(self.doppler)
+            nearest = np.rint(np.fft.fftfreq(self.samples) * bins + bins // 2).astype(int) % bins
+            for row in np.flatnonzero((parts < 1).any(axis=1)):
+                iq[row] = np.fft.ifft(np.fft.fft(iq[row]) * np.sqrt(parts[row, nearest]))
+        return self._replace(power=self.power * parts, iq=iq)
+
+    def as_records(self) -> RecordSet:
+        """For their reader."""
+        if self.iq is None:
+            return SpectraAlone(self.doppler, self.power, self.samples)
+        return RecordSet(self.iq)
+
+    def amplitudes(self) -> Floats:
+        """From the samples if there are any, since Welch's method leaves out a burst."""
+        return np.sqrt(self.power.mean(axis=1)) if self.iq is None else self.iq.std(axis=1)
+
+
+def usual_echo(records: RecordSet, reader: Reader, training: Mask) -> UsualEcho | None:
+    """That of the ``training`` records; None if none of them has a Bragg line."""
+    rows = _with_a_line(records, reader, training)
+    if not len(rows):
+        return None
+    some = _some(records, reader, rows[:: -(-len(rows) // _MOST_TRAINING)])
+    spectra = _spectra_as_read(some, reader)
+    shares = intruders.usual_shares(spectra)
+    if reader.ignores_gain:
+        return UsualEcho(shares)
+    cleaned = some.filtered(_seas_part(spectra, reader, UsualEcho(shares)))
+    floor, ratio = _floor_and_ratio(cleaned, reader)
+    ratios = GainRange.if_known(ratio)
+    return UsualEcho(
+        shares,
+        noise_floor=GainRange.if_known(floor),
+        sidebands=GainRange.if_known(cleaned.amplitudes() / ratio),
+        top_ratio=ratios.highest if ratios else None,
+    )
+
+
+def shifts_of(
+    records: RecordSet, sound: Mask, reader: Reader, usual: UsualEcho | None, estimate: Estimator
+) -> Shifts:
+    """For those of the ``sound`` records that have a Bragg line."""
+    shifts, rows = Shifts.unknown(len(sound)), _with_a_line(records, reader, sound)
+    for start in range(0, len(rows), _AT_ONCE):
+        at = rows[start : start + _AT_ONCE]
+        some = _some(records, reader, at)
+        cleaned, shifts.interference[at] = _without_intruders(some, reader, usual, estimate)
+        if usual and (usual.noise_floor or usual.sidebands):
+            shifts.amplitude[at] = _amplitude_shifts(cleaned, reader, usual, estimate)
+    return shifts
+
+
+def _without_intruders(
+    some: _Some, reader: Reader, usual: UsualEcho | None, estimate: Estimator
+) -> tuple[_Some, Floats]:
+    """The filtered records, and how far their intruders had raised each estimate."""
+    spectra = _spectra_as_read(some, reader)
+    parts = _seas_part(spectra, reader, usual)
+    cleaned, widths = some.filtered(parts), np.count_nonzero(parts < 1, axis=1) * spectra.width
+    shifts, found = np.zeros(len(parts)), widths > 0
+    if not found.any():
+        return cleaned, shifts
+    raw, again = (estimate(each.take(found).as_records()) for each in (some, cleaned))
+    shifts[found] = raw - again
+    if reader.reads_spectrum:
+        # What is left of broad clutter may mislead the second estimate just as it did the first.
+        kept = (
+            _spectra(cleaned.take(found), reader).barrick_ratio() / spectra.barrick_ratio()[found]
+        )
+        by_ratio = np.where(widths[found] > _BROAD, raw * (1 - kept**_WITH_HIDDEN), 0)
+        shifts[found] = np.where(by_ratio > np.abs(raw - again), by_ratio, raw - again)
+    return cleaned, shifts
+
+
+def _amplitude_shifts(some: _Some, reader: Reader, usual: UsualEcho, estimate: Estimator) -> Floats:
+    floor, ratio = _floor_and_ratio(some, reader)
+    gains = _gain_changes(usual, floor, some.amplitudes() / ratio)
+    is_storm = ratio > GAIN_MARGIN * (usual.top_ratio or np.inf)
+    shifts, found = np.zeros(len(gains)), (gains != 1) | is_storm
+    if not found.any():
+        return shifts
+    unlike = some.take(found)
+    raw, again = (estimate(each.as_records()) for each in (unlike, unlike.scaled(1 / gains[found])))
+    if usual.top_ratio:
+        # An amplitude that saturates looks just as usual in a storm, and only the sidebands rise.
+        least = reader.top_hs * ratio[found] / (GAIN_MARGIN * usual.top_ratio)
+        again = np.where(is_storm[found], np.maximum(again, least), again)
+    shifts[found] = raw - again
+    return shifts
+
+
+def _gain_changes(usual: UsualEcho, floor: Floats, over_sidebands: Floats) -> Floats:
+    """By the noise floor or by the sidebands, whichever shows the larger."""
+    unchanged = np.ones(len(floor))
+    by_floor = usual.noise_floor.change(floor) if usual.noise_floor else unchanged
+    by_sidebands = usual.sidebands.change(over_sidebands) if usual.sidebands else unchanged
+    return np.where(np.abs(np.log(by_floor)) > np.abs(np.log(by_sidebands)), by_floor, by_sidebands)
+
+
+def _with_a_line(records: RecordSet, reader: Reader, among: Mask) -> Ints:
+    return np.flatnonzero(spectra_of(records, reader.radar).has_line & among)
+
+
+def _some(records: RecordSet, reader: Reader, rows: Ints) -> _Some:
+    doppler, power = welch_of(records, reader.radar)
+    iq = None if reader.reads_spectrum else records.iq[rows]
+    return _Some(doppler, power[rows], iq, records.iq.shape[1])
+
+
+def _spectra(some: _Some, reader: Reader) -> Spectra:
+    frequency, _ = check_radar(reader.radar)
+    return analyse(some.doppler, some.power, frequency)
+
+
+def _spectra_as_read(some: _Some, reader: Reader) -> Spectra:
+    """Welch's method takes out a record's mean, which a reader of the samples does see."""
+    spectra = _spectra(some, reader)
+    if some.iq is not None:
+        bins = len(some.doppler)
+        spectra.echo[:, bins // 2] += bins * np.abs(some.iq.mean(axis=1)) ** 2
+    return spectra
+
+
+def _seas_part(spectra: Spectra, reader: Reader, usual: UsualEcho | None) -> Floats:
+    """Only a model's own training records can tell it how much echo of land is usual."""
+    parts = intruders.seas_part(spectra, (usual or UsualEcho.of_any_sea()).shares)
+    if reader.reads_spectrum:
+        return np.where(spectra.at_sea & (np.abs(spectra.nu) < _READ_BY_SPECTRAL), parts, 1.0)
+    return parts if usual else np.where(spectra.at_sea, parts, 1.0)
+
+
+def _floor_and_ratio(some: _Some, reader: Reader) -> tuple[Floats, Floats]:
+    """The noise's amplitude; and Barrick's ratio, which is NaN where the sidebands are weak."""
+    spectra = _spectra(some, reader)
+    ratio = np.where(spectra.sideband_snr() >= WEAK_SNR, spectra.barrick_ratio(), np.nan)
+    return np.sqrt(spectra.noise), ratio

@@ -1,0 +1,77 @@
+"""Whether a smoothed estimate has fallen behind the raw ones, as at the onset of a storm."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from wese_gpu.core.equations import Smoothing
+from wese_gpu.models.estimates.smoother import Smoother
+from wese_gpu.utils.arrays import Floats, Mask
+
+_SCATTER_RECORDS = 24
+MEMORY = _SCATTER_RECORDS + 2  # the records before a row that its scatter is taken from
+# The scatter that is assumed, as a share of Hs, and how many records that assumption counts for.
+_ASSUMED_SCATTER, _ASSUMED_RECORDS = 0.15, 2
+_MEAN_BEND = math.sqrt(6 * 2 / math.pi)  # a second difference's mean size, for a scatter of 1
+
+_RECENT = (1, 2, 4)  # the lengths of the means that are tried, in records
+# A gap counts from so many standard deviations of what scatter gives, and from such a share of the
+# interval's half-width, which allows for the lag of ordinary hours. From the second it is grave.
+_DEVIATIONS, _GRAVE_DEVIATIONS = 2.0, 3.3
+_SHARE, _GRAVE_SHARE = 0.4, 1.9
+# A sea changes fast if its mean over so many records is this factor from that over those before.
+_SPELL, _FAST, _FAST_DEVIATIONS = 4, 1.5, 4.0
+
+
+class Lag(NamedTuple):
+    """How far each smoothed estimate is behind."""
+
+    metres: Floats  # the recent raw estimates less the smoothed one; 0 if that is slight, or chance
+    is_grave: Mask
+
+
+def lag_of(
+    raw: Floats, half_width: Floats, smoother: Smoother, smoothing: Smoothing, calm: float
+) -> Lag:
+    """Scatter is in proportion to Hs, but is never less than at an Hs of ``calm``."""
+    _, length = smoothing
+    metres, is_grave = np.zeros(len(raw)), np.zeros(len(raw), bool)
+    if length == 1:
+        return Lag(metres, is_grave)
+    smoothed = smoother(raw, smoothing)
+    size = np.maximum(smoothed, calm)
+    scatter = _relative_scatter(raw, size, smoother) * size
+
+    for recent in (each for each in _RECENT if each < length):
+        gap = smoother(raw, ("average", recent)) - smoothed
+        deviation = scatter * math.sqrt(1 / recent - 1 / length)
+        least = np.maximum(_DEVIATIONS * deviation, _SHARE * half_width)
+        metres = np.where(np.abs(gap) > np.maximum(least, np.abs(metres)), gap, metres)
+        is_grave |= np.abs(gap) > np.maximum(
+            _GRAVE_DEVIATIONS * deviation, _GRAVE_SHARE * half_width
+        )
+
+    # Under a short smoother the gap is small beside the scatter, and the trend shows it better.
+    change = _fast_change(raw, scatter, smoother, calm)
+    by_trend = change * min((length - 1) / 2 / _SPELL, 1)
+    return Lag(np.where(metres == 0, by_trend, metres), is_grave | (change != 0))
+
+
+def _fast_change(raw: Floats, scatter: Floats, smoother: Smoother, calm: float) -> Floats:
+    """The last spell's mean less that of the spell before; 0 unless the sea changes fast."""
+    last = smoother(raw, ("average", _SPELL))
+    before = 2 * smoother(raw, ("average", 2 * _SPELL)) - last
+    ordinary = (_FAST - 1) * np.maximum(np.minimum(last, before), calm)
+    by_chance = _FAST_DEVIATIONS * scatter * math.sqrt(2 / _SPELL)
+    return np.where(np.abs(last - before) > np.maximum(ordinary, by_chance), last - before, 0)
+
+
+def _relative_scatter(raw: Floats, size: Floats, smoother: Smoother) -> Floats:
+    """The standard deviation of the earlier raw estimates over Hs, about a steady rise or fall."""
+    step = raw - smoother.previous(raw)
+    bend = smoother.previous(np.abs(step - smoother.previous(step)) / size) / _MEAN_BEND
+    is_known, over = ~np.isnan(bend), ("average", _SCATTER_RECORDS)
+    total = _SCATTER_RECORDS * smoother(np.where(is_known, bend, 0), over)
+    count = _SCATTER_RECORDS * smoother(is_known.astype(float), over)
+    return (total + _ASSUMED_RECORDS * _ASSUMED_SCATTER) / (count + _ASSUMED_RECORDS)

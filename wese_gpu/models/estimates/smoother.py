@@ -1,0 +1,42 @@
+"""Causal smoothing of a series that has bad records and gaps."""
+
+import numpy as np
+
+from wese_gpu.core import equations
+from wese_gpu.utils.arrays import Floats, Ints, Mask, Times
+
+
+class Smoother:
+    """Smooths over the usable records alone, and gives NaN for the others.
+
+    Args:
+        eras: a number for each record. Smoothing starts afresh where it changes, as after a gap.
+    """
+
+    def __init__(
+        self, usable: Mask, time: Times | None, max_gap: float, eras: Ints | None = None
+    ) -> None:
+        self.usable, self.rows = usable, np.flatnonzero(usable)
+        own_time = None if time is None else time[self.rows]
+        self.fresh = equations.restarts(own_time, len(self.rows), max_gap)
+        if eras is not None:
+            self.fresh[1:] |= np.diff(eras[self.rows]) != 0
+
+    def __call__(self, values: Floats, smoothing: equations.Smoothing) -> Floats:
+        """The smoothed values."""
+        smoothed = np.full(len(values), np.nan)
+        if len(self.rows):
+            smoothed[self.rows] = equations.smooth(values[self.rows], *smoothing, self.fresh)
+        return smoothed
+
+    def history(self) -> Ints:
+        """How many records each one's smoothing has seen since it last started afresh."""
+        seen = np.zeros(len(self.usable), int)
+        seen[self.rows] = np.arange(len(self.rows)) - equations.stretch_starts(self.fresh) + 1
+        return seen
+
+    def previous(self, values: Floats) -> Floats:
+        """Each record's predecessor's value; NaN where smoothing starts afresh."""
+        before = np.full(len(values), np.nan)
+        before[self.rows[1:]] = np.where(self.fresh[1:], np.nan, values[self.rows[:-1]])
+        return before

@@ -1,0 +1,39 @@
+"""Whether a model showed skill in its search, which its every row must own up to if not."""
+
+import math
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from wese_gpu.errors import WeseError
+from wese_gpu.models.estimates.scores import least_telling_r, parts_without_skill
+from wese_gpu.utils.files import read_json
+
+NO_SKILL_WARNING = (
+    "This model showed no skill in its search: its estimates could not be told from ones that "
+    "ignore the radar, and none is to be acted on. Run wese search again with --protocol auto, the "
+    "radar's frequency and sample interval, and more records, of more varied seas."
+)
+
+
+def lacks_skill(score: dict[str, Any] | None, folder: Path) -> bool:
+    """From the score in a model's file, which is in that folder.
+
+    An earlier release left its verdict only in the run's summary. Away from that, the verdict goes
+    by the score's correlation alone.
+    """
+    if score is None:
+        return False
+    if "has_skill" in score:
+        return not score["has_skill"]
+    with suppress(WeseError, KeyError, TypeError, ValueError):
+        summary = read_json(folder / "summary.json", "a summary", "")
+        if math.isclose(summary["headline"]["rmse"], score["rmse"]):
+            parts = {name: summary[name] for name in ("selection", "forward", "holdout")}
+            return bool(parts_without_skill({k: _with_nan(v) for k, v in parts.items() if v}))
+    return "r" in score and not (score["r"] or 0) > least_telling_r(score.get("records", 1))
+
+
+def _with_nan(scores: dict[str, Any]) -> dict[str, Any]:
+    """JSON has null for a score that is undefined."""
+    return scores | {key: math.nan for key in ("skill", "unsmoothed_r") if scores[key] is None}

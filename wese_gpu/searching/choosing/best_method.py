@@ -1,0 +1,88 @@
+"""``--method best``: the choice among methods, made afresh before each block.
+
+A method's selection RMSE flatters it the more, the more candidates it has. So methods are compared
+by their forward errors, which took no part in choosing their settings.
+"""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from wese_gpu.echo.records import RecordSet
+from wese_gpu.models.estimates.paired import is_clearly_lower
+from wese_gpu.searching.choosing.amplitude import growth_by_blocks, reads_amplitude
+from wese_gpu.searching.choosing.choice import (
+    Choice,
+    Outcome,
+    forward_series,
+    outcome_of,
+    series_of,
+)
+from wese_gpu.searching.choosing.folds import Folds
+from wese_gpu.utils.arrays import Floats
+
+# A few days' errors order close rivals by luck. Of those that the leader does not clearly beat, the
+# first here is taken: they are in the order in which they have held on later hours.
+_PREFERRED = ("bands", "barrick", "line", "wese")
+
+
+def best_of(outcomes: Mapping[str, Outcome], records: RecordSet, folds: Folds) -> Outcome:
+    """Each choice is made from the first 1, 2, ... blocks alone."""
+    choices: list[Choice | None] = []
+    for blocks, growth in enumerate(growth_by_blocks(records, folds), 1):
+        rivals = {name: found for name, each in outcomes.items() if (found := each.after(blocks))}
+        models = {name: choice.candidate.model for name, choice in rivals.items()}
+        if not growth.follows and any(model.reads_spectrum for model in models.values()):
+            rivals = {k: v for k, v in rivals.items() if not reads_amplitude(models[k], records)}
+        errors = _fair_errors({name: outcomes[name] for name in rivals}, blocks, folds)
+        choices.append(rivals[_chosen(errors)] if rivals else None)
+    failures = " ".join(outcome.failure for outcome in outcomes.values())
+    return outcome_of(choices, folds, f"No method can be fitted. {failures}")
+
+
+def _fair_errors(outcomes: dict[str, Outcome], blocks: int, folds: Folds) -> dict[str, Floats]:
+    """Each one's forward errors on the first blocks, where all of them have some.
+
+    On one block there are none. Its own errors then stand in, enlarged to undo their luck.
+    """
+    hs, stop = folds.campaign.hs, folds.blocks[blocks - 1].stop
+    forward = {
+        name: (forward_series(outcome.choices[: blocks - 1], folds).smoothed - hs)[:stop]
+        for name, outcome in outcomes.items()
+    }
+    if all(map(len, (errors := _where_all_known(forward)).values())):
+        return errors
+    own = {
+        name: (series_of(choice, folds).smoothed - hs)[:stop]
+        for name, outcome in outcomes.items()
+        if (choice := outcome.after(blocks))
+    }
+    return {
+        name: errors * _luck(outcomes[name].candidates, len(errors))
+        for name, errors in _where_all_known(own).items()
+    }
+
+
+def _where_all_known(errors: dict[str, Floats]) -> dict[str, Floats]:
+    is_known = ~np.isnan(list(errors.values())).any(axis=0)
+    return {name: each[is_known] for name, each in errors.items()}
+
+
+def _luck(candidates: int, records: int) -> float:
+    """The factor by which the least RMSE of so many equally good candidates is expected to be low.
+
+    An RMSE's logarithm has a standard deviation of 1 / sqrt(2 records), and the least of n draws is
+    about sqrt(2 ln n) of those under their mean.
+    """
+    return math.exp(math.sqrt(math.log(max(candidates, 1)) / max(records, 1)))
+
+
+def _chosen(errors: dict[str, Floats]) -> str:
+    leader = min(errors, key=lambda name: errors[name] @ errors[name])
+    for name in _PREFERRED:
+        if name == leader or (
+            name in errors and not is_clearly_lower(errors[leader], errors[name])
+        ):
+            return name
+    return leader
