@@ -19,8 +19,8 @@ def write(table: HourTable, target: Sequence[float] | None) -> bytes:
         writer.coordinates += " STATION"
         writer.file.featureType = "timeSeries"
     writer.add_estimates(table)
-    gain = "The part of raw that is due to a change of gain"
-    writer.add_measured("amplitude_shift", table.amplitude_shift, gain, units="m")
+    doubted = "The part of raw that the noise floor or the sidebands contradict"
+    writer.add_measured("amplitude_shift", table.amplitude_shift, doubted, units="m")
     writer.add(
         "record", table.record.astype(np.int32), "Number of the record", ("TIME",), units="1"
     )

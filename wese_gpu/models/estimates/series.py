@@ -60,7 +60,7 @@ class Readings(NamedTuple):
     line_depth: Floats  # dB from the Bragg line to the null beside it; NaN if the method reads none
     sidelobe_excess: Floats  # Barrick's ratio over a tapered beam's; NaN but in a map
     interference_shift: Floats  # the metres of ``raw`` that are due to an intruder or clutter
-    amplitude_shift: Floats  # and those that are due to a change of gain
+    amplitude_shift: Floats  # and those that the noise floor or the sidebands contradict
 
 
 class Finished(NamedTuple):
