@@ -72,15 +72,13 @@ def main() -> None:
     for echo in echoes if "methods" in wanted else ():
         runs = [scores(seed, echo, arguments.paper) for seed in seeds]
         table = {name: np.array([run[name] for run in runs]).T for name in runs[0]}
-        robust = table[ROBUST][0]
-        headings = [f"`--echo {echo}`", "RMSE (m)", "Over `robust`'s", "Over its own score"]
+        headings = [f"`--echo {echo}`", "Later RMSE (m)", "Later RMSE over forward score"]
         print_table(
-            [*headings, "Range of that", "Fitted on"],
+            [*headings, "Least and most of that ratio", "Campaigns fitted"],
             (
                 [
                     name,
                     f"{typical(held):.3f}",
-                    f"{typical(held / robust):.2f}",
                     f"{typical(held / told):.2f}",
                     f"{np.nanmin(held / told):.2f} to {np.nanmax(held / told):.2f}",
                     f"{np.isfinite(held).sum()}",

@@ -80,8 +80,8 @@ def figures(site: Site, maps: Path, own: tuple[int, int]) -> dict[str, float]:
             (unflagged & within_range)[some][strong].mean()
         ),
         "The same cells: spread lines": spread[some][strong].mean(),
-        "Land cells: graded": 1 - unflagged[:, land].mean(),
-        "Shadowed cells: graded": 1 - unflagged[:, shadow].mean(),
+        "Land cells: graded suspect or bad": 1 - unflagged[:, land].mean(),
+        "Shadowed cells: graded suspect or bad": 1 - unflagged[:, shadow].mean(),
     }
 
 

@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 import xarray
 
-from wese_gpu import Campaign, Grid, Model, search, simulate
+from wese_gpu import Barrick, Campaign, Grid, Model, search, simulate
+from wese_gpu.echo.records import RecordSet
+from wese_gpu.models.rows import rows_of, rules_of
 
 GRID = Grid(representations="envelope", windows=8, samples=64, ridge=1e-2, smoothing="1:3")
 SEA = simulate(samples=256, hs=2 + np.sin(np.arange(150) / 4), seed=2)
@@ -51,3 +53,12 @@ def test_an_earlier_releases_file_takes_its_summarys_verdict_or_else_its_r(tmp_p
     (tmp_path / "run/model.json").write_text(json.dumps(content))
     for path in ("run", "run/model.json", "alone.json"):
         assert Model.load(tmp_path / path).lacks_skill_ != related
+
+
+@pytest.mark.parametrize(("r", "grade"), [(0.8, 2), (0.1, 3), (None, 3)])
+def test_theory_vouches_for_a_ratio_that_follows_the_buoy(saturating, r, grade):
+    model = Barrick(13.385, 0.26).fit(saturating)
+    model.lacks_skill_, model.score_ = True, {"r": r, "records": 100}
+    table = rows_of(model, RecordSet(saturating.iq[:20]), None, np.arange(20))
+    table.settle(rules_of(model), table.model[0], 0)
+    assert table.having("no skill").all() and table.grade.min() == grade

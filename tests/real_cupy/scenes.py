@@ -127,5 +127,5 @@ def tutorial():
     for cell in (cell for cell in cells if cell["cell_type"] == "code"):
         exec("".join(cell["source"]).replace("128:2048:128", "128,512"), names)
         if "backends" in names:
-            return {name: found["rmse"] for name, found in names["backends"].items()}
+            return {name: found["least RMSE"] for name, found in names["backends"].items()}
     raise AssertionError("the tutorial no longer compares the backends")

@@ -23,9 +23,9 @@ def test_the_report_stands_alone(campaign, tmp_path):
     result = search(named, grid=GRID, holdout=10, out=tmp_path)
     page = (tmp_path / "report.html").read_text()
     assert "<script" not in page and "&lt;script&gt;" in page
-    assert re.findall(r'(?:src|href)="([a-z]*):?', page) == ["data"] * 5
-    assert f"{result.best['rmse']:.4f}" in page and "Linear ordered statistics" in page
-    assert len(list(tmp_path.glob("figures/*.p[nd][gf]"))) == 10
+    assert re.findall(r'(?:src|href)="([a-z]*):?', page) == ["data"] * 6
+    assert f"{result.best['rmse']:.3f}" in page and "Linear ordered statistics" in page
+    assert len(list(tmp_path.glob("figures/*.p[nd][gf]"))) == 12
 
 
 def test_without_matplotlib_the_report_has_its_tables(campaign, tmp_path, monkeypatch):
@@ -67,7 +67,7 @@ def test_two_seasons_are_reported_as_the_saved_models(wese, saturating, tmp_path
     summary = wese.json("search", tmp_path / "radar.npz", "--buoy", tmp_path / "buoy.csv", *small)
     page = (tmp_path / "run/report.html").read_text()
     headline = re.search(r'class="figure">(.*?)<', page)[1]
-    assert headline.startswith(summary["model"]["title"]) and not re.search(r"\.\d{4}", headline)
+    assert headline.startswith("The choice among methods") and not re.search(r"\.\d{4}", headline)
     for fact in ("2021-01-04 00:00 to 2021-06-26 07:00", "13.385 MHz", "3 of 160 were dropped"):
         assert fact in page
     assert "no valid Hs within" in page and "bad: dead" in page and "site saturates" in page

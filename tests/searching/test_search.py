@@ -88,7 +88,7 @@ def test_the_command_writes_its_files(wese, native, tmp_path):
     summary = json.loads((out / "summary.json").read_text())
     assert "99 fits, 396 configurations" in printed.stderr and "Backend: " in printed.stderr
     assert (
-        "selection score" in printed.stdout and f"{summary['best']['rmse']:.4f}" in printed.stdout
+        "selection score" in printed.stdout and f"{summary['best']['rmse']:.3f}" in printed.stdout
     )
     assert (summary["fits"], summary["holdout"], summary["format_version"]) == (99, None, 1)
     assert summary["split"] == {"train": 39, "selection": 21, "holdout": 0}

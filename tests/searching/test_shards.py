@@ -139,7 +139,7 @@ def test_status_has_the_ten_best_of_what_is_stored(wese, campaign, tmp_path, set
     assert finished["best"] == result.best
     expected = result.table.sort_values("rmse", kind="stable")[:10].to_dict("records")
     assert finished["leaders"] == json.loads(json.dumps(expected))
-    assert f"{result.best['rmse']:.4f}" in wese("status", tmp_path).stdout
+    assert f"{result.best['rmse']:.3f}" in wese("status", tmp_path).stdout
 
 
 def test_status_says_what_it_was_given_instead(wese, native, tmp_path):

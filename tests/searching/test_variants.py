@@ -80,7 +80,7 @@ def test_a_folder_is_refused_for_other_steps(wese, native, tmp_path):
     command = ("search", native, "--out", tmp_path / "run", "--windows", 8, "--samples", 64)
     wese(*command, "--no-report")
     assert "--ranks (all there, all,9 now)" in wese.refuses(*command, "--ranks", "9,all")
-    said = wese(*command, "--intercepts", "yes,no", "--overwrite").stdout
+    said = wese(*command, "--intercepts", "yes,no", "--overwrite", "--tables").stdout
     assert "An intercept" in said and "Ablation" in (tmp_path / "run/report.html").read_text()
     assert "--intercepts (no,yes there, no now)" in wese.refuses(*command)
     assert json.loads((tmp_path / "run/run.json").read_text())["format_version"] == 7

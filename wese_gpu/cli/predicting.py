@@ -81,11 +81,16 @@ def predict(
 
 
 def _show(found: dict[str, Any]) -> None:
-    for name, which in (("scores", "all"), ("recent", "the last")):
+    parts = {
+        "scores": "all {:,} records",
+        "recent": "the last {:,}",
+        "new": "the {:,} that are new to the model",
+    }
+    for name, which in parts.items():
         if scores := found[name]:
             terminal.say(
-                f"Against the buoy, on {which} {scores['records']:,} records: RMSE "
-                f"{scores['rmse']:.3f} m, bias {scores['bias']:+.3f} m, r {scores['r']:.3f}."
+                f"Against the buoy, on {which.format(scores['records'])}: RMSE "
+                f"{scores['rmse']:.3f} m, bias {scores['bias']:+z.3f} m, r {scores['r']:z.3f}."
             )
     if saved := found["saved"]:
         terminal.say(f"It was saved with a {saved['score']} RMSE of {saved['rmse']:.3f} m.")

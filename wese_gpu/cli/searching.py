@@ -143,14 +143,28 @@ _GROUPS = {
     default=True,
     help="Without it, save only a model that ignores the gain, as wese map needs.",
 )
-@click.option("--radar-frequency", type=float, metavar="MHZ", help="For barrick and bands.")
-@click.option("--sample-interval", type=float, metavar="SECONDS", help="For barrick and bands.")
+@click.option(
+    "--radar-frequency",
+    type=float,
+    metavar="MHZ",
+    help="With --sample-interval, it adds barrick and bands. For every method, a record with no "
+    "Bragg line then counts as bad, so auto drops it; and the model can flag interference.",
+)
+@click.option(
+    "--sample-interval", type=float, metavar="SECONDS", help="The time between a record's samples."
+)
+@click.option("--tables", "with_tables", is_flag=True, help="Print the report's tables too.")
 @click.option("--report/--no-report", default=True, help="Write report.html and its figures.")
 @options.overwrite
 @options.as_json
 @options.all_reading
 def search(
-    radar: Path, buoy: options.Paths | None, dry_run: bool, shard: str | None, **flags: Any
+    radar: Path,
+    buoy: options.Paths | None,
+    dry_run: bool,
+    shard: str | None,
+    with_tables: bool,
+    **flags: Any,
 ) -> None:
     """Score WESE's settings, and the other methods, on RADAR, and save the winner in a run folder.
 
@@ -188,7 +202,7 @@ def search(
         elif part:
             sweeping.score_shard(campaign, part, **flags)
         else:
-            _run(campaign, _show_all, **flags)
+            _run(campaign, _show_with_tables if with_tables else _show, **flags)
 
 
 @click.command(short_help="Run a search on a simulated campaign.")
@@ -222,7 +236,7 @@ def demo(out: Path | None, full: bool, protocol: str, echo: Any, **flags: Any) -
         terminal.say("The data is simulated: its scores say nothing of accuracy at sea.", err=True)
         summary = _run(
             simulation.simulate(335 + 120, echo=echo),
-            _show_briefly,
+            _show_with_methods,
             grid=Grid(samples=None if full else "128:4096:128") if protocol == "paper" else None,
             protocol=protocol,
             holdout=120,
@@ -264,17 +278,20 @@ def _remember(out: Path | None) -> None:
     click.get_current_context().meta[advice.OUT] = out
 
 
-def _show_all(summary: Summary) -> None:
+def _show(summary: Summary) -> None:
+    terminal.say("\n".join(sentences.in_brief(summary)))
+
+
+def _show_with_methods(summary: Summary) -> None:
+    _show(summary)
+    terminal.print_table(tables.comparison_table(summary))
+
+
+def _show_with_tables(summary: Summary) -> None:
+    _show(summary)
+    terminal.say(f"{sentences.interval(summary)}\n{sentences.site(summary)}")
     for table in (*tables.model_tables(summary), *tables.search_tables(summary)):
         terminal.print_table(table)
-    terminal.say(f"\n{sentences.site(summary)}\n{sentences.winner(summary)}")
-    terminal.say(sentences.interval(summary))
-    terminal.say("{}: {}. {}".format(*sentences.headline(summary)))
-
-
-def _show_briefly(summary: Summary) -> None:
-    terminal.print_table(tables.comparison_table(summary))
-    terminal.say(f"\n{sentences.winner(summary)}")
 
 
 def _run(campaign: Any, show: Callable[[Summary], None], as_json: bool, **settings: Any) -> Summary:

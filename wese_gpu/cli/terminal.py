@@ -32,7 +32,8 @@ def say(text: str, err: bool = False) -> None:
 class _Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "Warning: " if record.levelno >= logging.WARNING else ""
-        say(prefix + spell_out(record.getMessage()), err=True)
+        text = getattr(record, "finding", None) or record.getMessage()
+        say(prefix + spell_out(text), err=True)
 
 
 class Commands(click.Group):

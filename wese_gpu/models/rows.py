@@ -10,6 +10,7 @@ from wese_gpu.errors import NotFiniteError, WeseError
 from wese_gpu.models.contract import Method, channels_of, label
 from wese_gpu.models.estimates.series import Readings, Rules
 from wese_gpu.models.estimates.table import HourTable
+from wese_gpu.models.skill import follows_the_buoy
 from wese_gpu.utils.arrays import Floats, Ints, Mask, Times
 
 
@@ -24,6 +25,7 @@ def rules_of(model: Method) -> Rules:
         margin=model._margin(),
         is_calibrated=model._is_calibrated,
         lacks_skill=model.lacks_skill_,
+        is_vouched_for=model.ignores_gain and follows_the_buoy(model.score_),
     )
 
 

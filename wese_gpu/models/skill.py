@@ -11,7 +11,7 @@ from wese_gpu.utils.files import read_json
 
 NO_SKILL_WARNING = (
     "This model showed no skill in its search: its estimates could not be told from ones that "
-    "ignore the radar, and none is to be acted on. Run wese search again with --protocol auto, the "
+    "ignore the radar, and all are flagged. Run wese search again with --protocol auto, the "
     "radar's frequency and sample interval, and more records, of more varied seas."
 )
 
@@ -31,7 +31,15 @@ def lacks_skill(score: dict[str, Any] | None, folder: Path) -> bool:
         if math.isclose(summary["headline"]["rmse"], score["rmse"]):
             parts = {name: summary[name] for name in ("selection", "forward", "holdout")}
             return bool(parts_without_skill({k: _with_nan(v) for k, v in parts.items() if v}))
-    return "r" in score and not (score["r"] or 0) > least_telling_r(score.get("records", 1))
+    return "r" in score and not follows_the_buoy(score)
+
+
+def follows_the_buoy(score: dict[str, Any] | None) -> bool:
+    """Whether the score in a model's file has a correlation that is beyond chance."""
+    try:
+        return bool(score and score["r"] > least_telling_r(score["records"]))
+    except (KeyError, TypeError, ValueError, ZeroDivisionError):  # as where its r is null
+        return False
 
 
 def _with_nan(scores: dict[str, Any]) -> dict[str, Any]:

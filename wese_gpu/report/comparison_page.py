@@ -1,19 +1,15 @@
 """A comparison in words and tables, the same for the terminal, a notebook and its page."""
 
+import itertools
 from pathlib import Path
 from typing import Any
 
 from wese_gpu.errors import WeseError
 from wese_gpu.report import html, painter, plotted
-from wese_gpu.report.sentences import Summary, cell, model_name
+from wese_gpu.report.sentences import HOURS, Summary, cell, model_name, signed_range
 from wese_gpu.report.tables import TextTable
 from wese_gpu.utils.files import write_json, writing
 
-_HOURS = {
-    "holdout": "held-out hours",
-    "independent": "hours that took no part in either choice",
-    "selection": "hours, which helped to choose the models and so flatter them",
-}
 _REGION = (
     "The mean relative RMSE across the campaigns, at the best of the other settings. A wide dark "
     "region, with the left-out choices in it, is one that should hold at a new site."
@@ -22,6 +18,17 @@ _RELATIVE = (
     "A relative RMSE is the selection RMSE over the standard deviation of the selection's Hs. The "
     "others' choice owes nothing to the luck of a campaign's own selection; its own winner does."
 )
+
+
+def with_short_names(summary: Summary) -> Summary:
+    """Each run is named without the folder that they all share."""
+    levels = zip(*(Path(name).parent.parts for name in summary["runs"]), strict=False)
+    shared = len(list(itertools.takewhile(lambda names: len(set(names)) == 1, levels)))
+    short = {name: str(Path(*Path(name).parts[shared:])) for name in summary["runs"]}
+    return summary | {
+        "pairs": [pair | {"runs": [short[n] for n in pair["runs"]]} for pair in summary["pairs"]],
+        "left_out": [entry | {"run": short[entry["run"]]} for entry in summary["left_out"]],
+    }
 
 
 def findings(summary: Summary) -> list[str]:
@@ -38,14 +45,15 @@ def findings(summary: Summary) -> list[str]:
         if not low <= 0 <= high:
             verdict = f"{one} beats {other}" if high < 0 else f"{other} beats {one}"
         found.append(
-            f"{verdict} on {pair['records']:,} {_HOURS[pair['hours']]}: the RMSE of {one} differs "
-            f"by {pair['difference']:+.3f} m (95%: {low:+.3f} to {high:+.3f})."
+            f"{verdict} on {pair['records']:,} {HOURS[pair['hours']]}: the RMSE of {one} differs "
+            f"by {pair['difference']:+z.3f} m (95%: {signed_range(low, high)})."
         )
     return found
 
 
 def tables(summary: Summary) -> list[TextTable]:
     """The campaigns', and each pair's."""
+    summary = with_short_names(summary)
     entries = [entry for entry in summary["left_out"] if "own_best" in entry]
     return [*([_campaigns_table(entries)] if entries else []), *map(_pair_table, summary["pairs"])]
 
@@ -65,10 +73,10 @@ def _campaigns_table(entries: list[dict[str, Any]]) -> TextTable:
         "Run",
         "The others' choice",
         "Its own winner",
-        "Left out",
-        "Own",
-        "Paper's",
-        "Hs's SD",
+        "RMSE of the\nothers' choice",
+        "RMSE of\nits own",
+        "RMSE of the\npaper's winner",
+        "Standard\ndeviation of Hs",
     ]
     return TextTable("Selection RMSE on each campaign (m)", headings, rows, 3)
 

@@ -10,66 +10,57 @@ from matplotlib.figure import Figure
 
 from wese_gpu.report import plotted
 from wese_gpu.report.sea_map import sea_map
+from wese_gpu.report.sheet import SCREEN, Sheet
 from wese_gpu.report.timeline import series
 from wese_gpu.utils.process import drawing
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
 _PARTS = dict(zip(("selection", "holdout", "forward"), _COLOURS, strict=False))
+_SMALL, _WIDE = (4.4, 4.0), (9.0, 3.6)  # inches, on a screen
+_FEW_SAMPLES = 4  # values of M, which then each get a tick
 
 
-def _axes(
-    width: float, height: float, x: str, y: str, right: float = 0.15, below: float = 0.55
-) -> tuple[Figure, Any]:
-    """The margins are in inches. A layout engine would draw each figure twice more to find them."""
-    figure, left, above = Figure((width, height)), 0.75, 0.25
-    box = (left / width, below / height, 1 - (left + right) / width, 1 - (below + above) / height)
-    axes = figure.add_axes(box, xlabel=x, ylabel=y)
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.grid(color="0.92")
-    axes.set_axisbelow(True)
-    return figure, axes
-
-
-def scatter(shown: plotted.Scatter) -> Figure:
-    """Estimate against buoy, with the 1:1 line."""
-    figure, axes = _axes(4.4, 4, "Buoy Hs (m)", "Estimated Hs (m)")
+def scatter(shown: plotted.Scatter, sheet: Sheet) -> Figure:
+    """Estimate against buoy, with the 1:1 line and the fitted one."""
+    figure, axes = sheet.axes(_SMALL, shape=0.9)
     for name, (hs, estimates) in shown.parts.items():
-        axes.plot(hs, estimates, "o", color=_PARTS[name], label=name.title(), ms=3.5, alpha=0.7)
+        style = {"color": _PARTS[name], "ms": sheet.scaled(4.5), "alpha": 0.7, "mew": 0}
+        axes.plot(hs, estimates, "o", label=name.title(), **style)
     ends = (*axes.get_xlim(), *axes.get_ylim())
-    span = min(ends), max(ends)
-    axes.plot(span, span, color="black", linewidth=0.8, label="1:1")
-    axes.set(xlim=span, ylim=span, aspect="equal")
-    axes.legend(frameon=False)
+    span = np.array([min(ends), max(ends)])
+    axes.plot(span, span, "--", color="0.4", linewidth=0.8, label="1:1")
+    if line := shown.fitted:
+        name = f"Fit to the {line.part}" if len(shown.parts) > 1 else "Fit"
+        sign = "-" if line.intercept < 0 else "+"
+        label = f"{name}:\n{line.slope:z.3f} Hs {sign} {abs(line.intercept):.3f} m"
+        axes.plot(span, line.slope * span + line.intercept, color="black", lw=1, label=label)
+    axes.set(xlim=span, ylim=span, aspect="equal", xlabel="Buoy Hs (m)", ylabel="Estimated Hs (m)")
+    axes.legend(frameon=False, handlelength=1.4)
     return figure
 
 
-def by_smoothing(shown: plotted.BySmoothing) -> Figure:
+def by_smoothing(shown: plotted.BySmoothing, sheet: Sheet) -> Figure:
     """The winner's selection RMSE against W."""
-    figure, axes = _axes(4.4, 4, "Smoothing length W (records)", "Selection RMSE (m)")
+    figure, axes = sheet.axes(_SMALL, shape=0.62)
     for (smoother, rmse), colour in zip(shown.rmse.items(), _COLOURS, strict=False):
-        axes.plot(shown.lengths, rmse, ".-", color=colour, label=smoother.title())
-    axes.plot(*shown.chosen, "k*", markersize=11, label="Winner")
-    axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
+        style = {"color": colour, "ms": sheet.scaled(6), "lw": sheet.scaled(1.5)}
+        axes.plot(shown.lengths, rmse, ".-", label=smoother.title(), **style)
+    axes.plot(*shown.chosen, "k*", markersize=sheet.scaled(11), label="Winner")
+    axes.set(xlabel="Smoothing length W (records)", ylabel="Selection RMSE (m)")
+    axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
     axes.legend(frameon=False)
     return figure
 
 
-def by_samples(shown: plotted.BySamples) -> Figure:
-    """The least selection RMSE against M, for each of the best windows."""
-    figure, axes = _axes(9, 3.6, "Samples M", "Selection RMSE (m)", right=1.3)
-    curves = shown.curves
-    windows = sorted(sorted(curves, key=lambda window: curves[window][1].min())[: len(_COLOURS)])
-    for window, colour in zip(windows, _COLOURS, strict=False):
-        samples, rmse = curves[window]
-        style = (
-            "-"
-            if len(samples) > 1 and np.diff(samples).max() <= 4 * np.diff(samples).min()
-            else "."
-        )
-        axes.plot(samples, rmse, style, color=colour, linewidth=1, label=f"L = {window}")
+def by_samples(shown: plotted.BySamples, sheet: Sheet) -> Figure:
+    """The least selection RMSE against M, for each window."""
+    figure, axes = sheet.axes(_WIDE, shape=0.62, right=1.3)
+    for (window, (samples, rmse)), colour in zip(shown.curves.items(), _COLOURS, strict=False):
+        is_even = len(samples) > 1 and np.diff(samples).max() <= 4 * np.diff(samples).min()
+        axes.plot(samples, rmse, "-" if is_even else ".", color=colour, lw=1, label=f"L = {window}")
     axes.plot(*shown.best, "k*", markersize=11, label="Best fit")
-    axes.set_yscale("log")
+    axes.set(xlabel="Samples M", ylabel="Selection RMSE (m)", yscale="log")
     _plain_ticks(axes.yaxis)
     figure.legend(frameon=False, loc="upper right")
     return figure
@@ -85,9 +76,10 @@ def _plain_ticks(axis: Any) -> None:
     axis.set_minor_locator(ticker.NullLocator())
 
 
-def amplitude(shown: plotted.Amplitude) -> Figure:
+def amplitude(shown: plotted.Amplitude, sheet: Sheet) -> Figure:
     """The echo's amplitude against Hs, with the fitted power law and plain proportion."""
-    figure, axes = _axes(4.4, 4, "Buoy Hs (m)", "Amplitude over its median")
+    figure, axes = sheet.axes(_SMALL, shape=0.9)
+    axes.set(xlabel="Buoy Hs (m)", ylabel="Amplitude over its median")
     hs, amplitudes, growth = shown
     known = (hs > 0) & (amplitudes > 0)
     if growth["exponent"] is None:
@@ -96,7 +88,7 @@ def amplitude(shown: plotted.Amplitude) -> Figure:
     axes.loglog(hs, amplitudes[known] / usual, "o", color=_COLOURS[0], ms=3, alpha=0.5)
     ends = np.array([hs.min(), hs.max()])
     fitted = growth["factor"] * ends ** growth["exponent"] / usual
-    axes.plot(ends, fitted, color=_COLOURS[1], label=f"Exponent {growth['exponent']:.2f}")
+    axes.plot(ends, fitted, color=_COLOURS[1], label=f"Exponent {growth['exponent']:z.2f}")
     axes.plot(ends, ends / np.median(hs), "k--", linewidth=0.8, label="In proportion")
     _plain_ticks(axes.xaxis)
     _plain_ticks(axes.yaxis)
@@ -104,9 +96,9 @@ def amplitude(shown: plotted.Amplitude) -> Figure:
     return figure
 
 
-def band_weights(shown: plotted.BandWeights) -> Figure:
+def band_weights(shown: plotted.BandWeights, sheet: Sheet) -> Figure:
     """Each band's weight against Doppler, under the mean spectrum; and the other terms'."""
-    figure = Figure((9, 4.6))
+    figure = Figure(sheet.size((9, 4.6), shape=0.62))
     layout = {"left": 0.085, "right": 0.985, "bottom": 0.12, "top": 0.97, "wspace": 0.3}
     cells = figure.add_gridspec(2, 2, width_ratios=(5, 1), hspace=0.08, **layout)
     above = figure.add_subplot(cells[0, 0], ylabel="Mean spectrum (dB)")
@@ -126,31 +118,44 @@ def band_weights(shown: plotted.BandWeights) -> Figure:
     return figure
 
 
-def region(shown: plotted.Region) -> Figure:
-    """The mean relative RMSE over L and M."""
-    figure, axes = _axes(9, 3.8, "Samples M", "Window L", right=1.2, below=0.9)
-    axes.grid(False)
+def region(shown: plotted.Region, sheet: Sheet) -> Figure:
+    """The least RMSE over L and M, of one campaign or across several."""
+    is_across = shown.left_out is not None
+    figure, axes = sheet.axes((9, 3.8), shape=0.62, below=0.9 if is_across else 0.55)
     rows = np.arange(len(shown.windows))
     scale = {"vmin": np.nanmin(shown.rmse), "vmax": np.nanpercentile(shown.rmse, 85)}
     mesh = axes.pcolormesh(
-        shown.samples, rows, shown.rmse, shading="nearest", rasterized=True, **scale
+        _edges(shown.samples), _edges(rows), shown.rmse, rasterized=True, **scale
     )
     named = rows[:: len(rows) // 12 + 1]
     axes.set_yticks(named, shown.windows[named])
+    if len(shown.samples) <= _FEW_SAMPLES:
+        axes.set_xticks(shown.samples)
+    axes.set(xlabel="Samples M", ylabel="Window L")
+    axes.grid(False)
     for points, marker, size, label in (
-        (shown.left_out, "o", 7, "Chosen with a campaign left out"),
+        (shown.left_out or [], "o", 7, "Chosen with a campaign left out"),
         ([shown.best], "*", 15, "Best across all"),
     ):
         samples, windows = np.reshape(points, (-1, 2)).T
-        style = {"color": _COLOURS[1], "mec": "white", "ms": size, "clip_on": False}
+        style = {"color": _COLOURS[1], "mec": "white", "ms": sheet.scaled(size), "clip_on": False}
         axes.plot(samples, np.interp(windows, shown.windows, rows), marker, label=label, **style)
-    bar = figure.add_axes((0.885, 0.237, 0.018, 0.697))
-    figure.colorbar(mesh, bar, label="Mean relative RMSE", extend="max")
-    figure.legend(frameon=False, ncols=2, loc="lower center")
+    name = "Mean relative RMSE" if is_across else "Least selection RMSE (m)"
+    figure.colorbar(mesh, ax=axes, label=name, extend="max", fraction=0.1, pad=0.02)
+    if is_across:
+        figure.legend(frameon=False, ncols=2, loc="lower center")
     return figure
 
 
-_FIGURES: dict[type, Callable[[Any], Figure]] = {
+def _edges(centres: Any) -> Any:
+    """Those of cells around some ascending values, or around a single one."""
+    if len(centres) == 1:
+        return centres + np.array([-0.5, 0.5])
+    between = (centres[1:] + centres[:-1]) / 2
+    return np.concatenate([[2 * centres[0] - between[0]], between, [2 * centres[-1] - between[-1]]])
+
+
+_FIGURES: dict[type, Callable[[Any, Sheet], Figure]] = {
     plotted.Series: series,
     plotted.Scatter: scatter,
     plotted.BySmoothing: by_smoothing,
@@ -158,7 +163,7 @@ _FIGURES: dict[type, Callable[[Any], Figure]] = {
     plotted.Amplitude: amplitude,
     plotted.BandWeights: band_weights,
     plotted.Region: region,
-    plotted.SeaMap: sea_map,
+    plotted.SeaMap: lambda shown, _: sea_map(shown),
 }
 
 
@@ -166,13 +171,21 @@ def draw(shown: Any) -> plotted.Drawn:
     """The figure of one of ``plotted``'s records."""
     png, pdf = io.BytesIO(), io.BytesIO()
     with drawing():
-        figure = _FIGURES[type(shown)](shown)
+        figure = _FIGURES[type(shown)](shown, SCREEN)
         figure.set_dpi(200)
         figure.savefig(png, format="png", dpi=200, pil_kwargs={"compress_level": 2})
         if not isinstance(shown, plotted.SeaMap):  # which is for a screen alone
             _freeze_layout(figure)
             figure.savefig(pdf, format="pdf")
     return plotted.Drawn(png.getvalue(), pdf.getvalue(), is_wide=figure.get_figwidth() > 6)
+
+
+def for_print(shown: Any, width: float) -> bytes:
+    """The figure as a PDF that is so many inches wide, in a manuscript's size of type."""
+    pdf, sheet = io.BytesIO(), Sheet(width)
+    with drawing(sheet.points):
+        _FIGURES[type(shown)](shown, sheet).savefig(pdf, format="pdf", dpi=600)
+    return pdf.getvalue()
 
 
 def _freeze_layout(figure: Figure) -> None:

@@ -28,6 +28,7 @@ table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th, td { padding: .2rem .6rem; text-align: right; border-bottom: 1px solid #dde3e8;
          vertical-align: top; }
 .label { text-align: left; }
+.beside { display: flex; flex-wrap: wrap; gap: 0 2.5rem; }
 .figures { display: flex; flex-wrap: wrap; gap: 1rem; margin-top: 1.5rem; }
 figure { margin: 0; flex: 1 1 20rem; max-width: 28.5rem; } img { width: 100%; }
 figure.wide { flex-basis: 100%; max-width: none; }
@@ -40,6 +41,11 @@ def paragraph(text: str, kind: str = "") -> str:
     return f'<p class="{kind}">{escape(text)}</p>' if text else ""
 
 
+def strong(text: str) -> str:
+    """A paragraph in bold, on a page that may lack our styles."""
+    return f"<p><strong>{escape(text)}</strong></p>"
+
+
 def heading(text: str) -> str:
     """Of a section."""
     return f"<h2>{escape(text)}</h2>"
@@ -50,16 +56,22 @@ def folded(title: str, body: Iterable[str]) -> str:
     return f"<details><summary>{escape(title)}</summary>{''.join(body)}</details>"
 
 
+def beside(*blocks: str) -> str:
+    """Side by side, where there is room."""
+    return f'<div class="beside">{"".join(f"<div>{block}</div>" for block in blocks)}</div>'
+
+
 def headline(summary: Summary) -> str:
     """The saved model, and the figure to quote."""
-    advice, score, meaning = sentences.headline(summary)
-    lines = paragraph(advice, "advice") + paragraph(score, "figure") + paragraph(meaning)
-    return f'<div class="headline {escape(summary["headline"]["score"])}">{lines}</div>'
-
-
-def warnings(summary: Summary) -> list[str]:
-    """A search's."""
-    return [paragraph(warning, "warning") for warning in summary["warnings"]]
+    advice, score, meaning, is_independent = sentences.headline(summary)
+    lines = [
+        paragraph(sentences.saved(summary)),
+        paragraph(advice, "advice"),
+        paragraph(score, "figure"),
+        paragraph(meaning),
+    ]
+    kind = "headline" if is_independent else "headline selection"
+    return f'<div class="{kind}">{"".join(lines)}</div>'
 
 
 def table(content: TextTable) -> str:

@@ -27,10 +27,19 @@ class Series(NamedTuple):
     edges: tuple[int, ...]  # of the selection's blocks
 
 
+class Fitted(NamedTuple):
+    """The least-squares line of one part's estimates on the buoy's Hs."""
+
+    part: str
+    slope: float
+    intercept: float
+
+
 class Scatter(NamedTuple):
     """For each part that is shown: the buoy's Hs, and the estimates."""
 
     parts: dict[str, tuple[Floats, Floats]]
+    fitted: Fitted | None
 
 
 class BySmoothing(NamedTuple):
@@ -67,13 +76,32 @@ class BandWeights(NamedTuple):
 
 
 class Region(NamedTuple):
-    """The mean relative RMSE over (windows, samples), with some configurations as (M, L)."""
+    """The least RMSE over (windows, samples), with some configurations as (M, L)."""
 
     windows: Array
     samples: Floats
     rmse: Floats
     best: tuple[int, int]
-    left_out: list[tuple[int, int]]
+    # Of several campaigns, whose RMSE is then the mean relative one: the choice without each.
+    left_out: list[tuple[int, int]] | None = None
+
+
+class Axis(NamedTuple):
+    """How much one setting matters. A value's cost is its least RMSE, less the least of all."""
+
+    setting: str
+    values: int  # that have an admissible fit
+    best: Any
+    median_cost: float
+    largest_cost: float
+
+
+class Landscape(NamedTuple):
+    """The lie of a whole table of scores."""
+
+    region: Region
+    ten_best: list[dict[str, Any]]
+    axes: list[Axis]  # those that have several values, the one that matters most first
 
 
 class SeaMap(NamedTuple):

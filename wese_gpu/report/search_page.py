@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from wese_gpu.errors import WeseError
 from wese_gpu.report import html, painter, sentences, tables
-from wese_gpu.report.plotted import Drawn
+from wese_gpu.report.plotted import Drawn, Landscape
 from wese_gpu.report.sentences import Summary
 from wese_gpu.report.tables import TextTable
 from wese_gpu.utils.files import writing
@@ -46,7 +46,12 @@ def draw(wanted: Mapping[str, Exhibit]) -> Figures:
 
 
 def write(
-    page: Path, gallery_folder: Path, summary: Summary, grid: Mapping[str, str], figures: Figures
+    page: Path,
+    gallery_folder: Path,
+    summary: Summary,
+    grid: Mapping[str, str],
+    figures: Figures,
+    landscape: Landscape | None,
 ) -> None:
     """Write the page, and its figures as PNG and PDF; without matplotlib it has its tables only.
 
@@ -70,9 +75,9 @@ def write(
     body = [
         html.paragraph(summary["data"]["source"], "aside"),
         html.headline(summary),
-        *html.warnings(summary),
+        *(html.paragraph(warning, "warning") for warning in summary["warnings"]),
         html.heading("The saved model"),
-        html.paragraph(f"{sentences.saved(summary)} {sentences.interval(summary)}"),
+        html.paragraph(sentences.interval(summary)),
         html.paragraph(figures.missing, "aside"),
         gallery("series", "scatter", "amplitude"),
         html.paragraph(sentences.site(summary)),
@@ -82,18 +87,20 @@ def write(
         html.table(tables.data_table(summary)),
         html.heading("The search"),
         *map(html.table, tables.choice_tables(summary)),
+        html.paragraph(sentences.passed_over(summary), "aside"),
         html.paragraph(sentences.two_figures(summary), "aside"),
     ]
     if summary["ablation"]:
         body.append(html.table(tables.ablation_table(summary)))
         body.append(html.paragraph(sentences.ablation(summary), "aside"))
     wese = [
-        html.paragraph(sentences.wese_best(summary)),
-        gallery("samples"),
+        html.paragraph(f"{sentences.wese_best(summary)} {sentences.neighbours(summary)}".strip()),
         html.table(tables.leaders_table(summary)),
+        gallery("landscape"),
+        _landscape_tables(landscape, summary) if landscape else "",
     ]
     details = [
-        gallery("smoothing", "bands"),
+        gallery("samples", "smoothing", "bands"),
         html.table(tables.members_table(summary)) if summary["ensemble"] else "",
         html.table(tables.rejections_table(summary)),
         html.paragraph(_WHY_REJECTED, "aside"),
@@ -105,6 +112,14 @@ def write(
         body.append(html.folded("WESE's own search, and the settings", [*wese, *details]))
     body.append(html.paragraph(sentences.effort(summary), "aside"))
     html.write_page(page, f"Wave height by {summary['model']['title']}", body)
+
+
+def _landscape_tables(landscape: Landscape, summary: Summary) -> str:
+    ten_best = html.table(tables.ten_best_table(landscape, summary))
+    if not landscape.axes:
+        return ten_best
+    both = html.beside(ten_best, html.table(tables.axes_table(landscape)))
+    return both + html.paragraph(sentences.AXES, "aside")
 
 
 def _settings(summary: Summary, grid: Mapping[str, str]) -> TextTable:

@@ -1,7 +1,8 @@
 """A summary in words, the same for the terminal, the warnings and the report."""
 
-import math
-from typing import Any
+from typing import Any, NamedTuple
+
+from wese_gpu.utils.text import counted
 
 Summary = dict[str, Any]
 _PAPERS_STEPS = {
@@ -11,6 +12,17 @@ _PAPERS_STEPS = {
     "ordering": "sorted",
     "intercept": False,
 }
+HOURS = {  # that two models are compared on
+    "holdout": "held-out hours",
+    "independent": "hours that took no part in either choice",
+    "selection": "hours, which helped to choose the models and so flatter them",
+}
+AXES = (
+    "The cost of a value is the least RMSE that can be had with it, less the least of all. A "
+    "setting with small costs hardly matters."
+)
+_SPECTRAL = ("barrick", "bands")
+_CHOICE = "The choice among methods"
 _SITES = {
     "saturates": "This site saturates: the echo's amplitude hardly grows with Hs",
     "nearly saturates": "This site nearly saturates: the echo's amplitude follows Hs, but slowly",
@@ -24,14 +36,24 @@ def cell(value: Any, decimals: int = 3) -> str:
     if isinstance(value, list):
         return " to ".join(cell(each, decimals) for each in value)
     if isinstance(value, float):
-        return f"{value:.{decimals}f}"
+        return f"{value:z.{decimals}f}"
     return "-" if value is None else str(value)
 
 
-def decimals_for(scores: dict[str, Any]) -> int:
-    """As many as show the first digit of the RMSE's uncertainty, and two at least."""
-    low, high = scores["rmse_interval"] or (0, scores["rmse"])
-    return min(max(-math.floor(math.log10(max(high - low, 2e-3) / 2)), 2), 3)
+def signed_range(low: float | None, high: float | None) -> str:
+    """The interval of a difference, if it has one."""
+    return cell(None) if low is None else f"{low:+z.3f} to {high:+z.3f}"
+
+
+def is_one_configuration(summary: Summary) -> bool:
+    """Whether the selection records chose nothing, and so are a fair test."""
+    has_no_settings = summary.get("method_asked", "wese") in ("wese", "line", "barrick")
+    return bool(summary["configurations"] == 1 and has_no_settings)
+
+
+def chose_the_method(summary: Summary) -> bool:
+    """Whether the forward score is that of a choice among methods, and not of one of them."""
+    return summary.get("method_asked") == "best"
 
 
 def step_name(setting: str, value: Any) -> str:
@@ -62,7 +84,7 @@ def model_name(model: dict[str, Any]) -> str:
         name = ", ".join([name, *departures(model)])
     else:
         name = model["title"]
-        name += f", K {model['largest']}" if "largest" in model else ""
+        name += f", on the {model['largest']} largest samples" if "largest" in model else ""
         name += f", penalty {model['penalty']:g}" if "penalty" in model else ""
         name += ", with the amplitude" if model.get("amplitude") else ""
     return f"{name}, {model['smoother']} W {model['smoothing']}"
@@ -71,76 +93,117 @@ def model_name(model: dict[str, Any]) -> str:
 def saved(summary: Summary) -> str:
     """What the saved model is."""
     name = model_name(summary["model"])
+    if "window" in summary["model"] and summary["model"].get("members", 1) == 1:
+        name = f"WESE with {name}"
+    if is_one_configuration(summary):
+        return f"Model: {name}."
+    if summary["method"] == "wese":
+        return f"Winner: {name}."
     return f"Winner: {name}. It is saved as --method {summary['method']}."
 
 
 def wese_best(summary: Summary) -> str:
-    """WESE's best row. Its score is exact, and has the digits by which to check it."""
-    best, near = summary["best"], summary["neighbours"]
-    if not best:
+    """WESE's best row, with its selection score; nothing if that is the saved model."""
+    best = summary["best"]
+    if not best or model_name(best) == model_name(summary["model"]):
         return ""
-    text = (
-        f"WESE's best configuration: {model_name(best)}: selection score {cell(best['rmse'], 4)} "
-        f"m, r {cell(best['r'], 4)}."
+    return (
+        f"WESE's best single configuration is {model_name(best)}, with a selection RMSE of "
+        f"{cell(best['rmse'])} m."
     )
-    if near:
-        text += f" Its neighbours in M score {cell(near['median_rmse'])} m in the median."
-    return text
 
 
-def winner(summary: Summary) -> str:
-    """The saved model, and WESE's best."""
-    return f"{saved(summary)} {wese_best(summary)}".strip()
+def neighbours(summary: Summary) -> str:
+    """How the fits beside WESE's best score."""
+    if not (near := summary["neighbours"]):
+        return ""
+    return f"The best fit's neighbours in M score {cell(near['median_rmse'])} m in the median."
+
+
+def _own_forward_score(summary: Summary) -> str:
+    """That of the saved method's row, where it differs from that of the choice among methods."""
+    rows = [row for row in summary["comparison"] or [] if row["name"] == summary["method"]]
+    if not (rows and summary["forward"]) or rows[0]["forward_rmse"] is None:
+        return ""
+    alone = cell(rows[0]["forward_rmse"])
+    return "" if alone == cell(summary["forward"]["rmse"]) else alone
 
 
 def two_figures(summary: Summary) -> str:
     """Why the forward score is not that of the saved method's row, where it is not."""
-    rows = [row for row in summary["comparison"] or [] if row["name"] == summary["method"]]
-    if not (rows and summary["forward"]):
-        return ""
-    whole, alone = cell(summary["forward"]["rmse"]), cell(rows[0]["forward_rmse"])
-    if whole == alone:
+    if not (alone := _own_forward_score(summary)):
         return ""
     return (
-        f"The forward score, {whole} m, differs from the {alone} m in the saved method's row. It "
-        "also pays for choosing the method: before some folds another was ahead, and was used. "
-        "The row takes this method throughout, which is known only afterwards."
+        f"The choice among methods scores {cell(summary['forward']['rmse'])} m, and the saved "
+        f"method's own row {alone} m. Before some folds another method was ahead, and was used. "
+        "The row takes the saved method throughout, which is known only afterwards."
     )
 
 
-def headline(summary: Summary) -> tuple[str, str, str]:
-    """The figure to quote: its name, the method with the figure, and what it is."""
-    quoted, decimals = summary["headline"], decimals_for(summary["headline"])
-    figure = f"{summary['model']['title']}: RMSE {cell(quoted['rmse'], decimals)} m"
+def passed_over(summary: Summary) -> str:
+    """Why ``--method best`` did not save the method of least RMSE, where it did not."""
+    key = "forward_rmse" if summary["forward"] else "rmse"
+    rows = [row for row in summary["comparison"] or [] if row["name"] and row[key] is not None]
+    leader = min(rows, key=lambda row: row[key], default=None)
+    if not chose_the_method(summary) or leader is None or leader["name"] == summary["method"]:
+        return ""
+    why = "its lead may be luck"
+    if leader["name"] not in _SPECTRAL and summary["method"] in _SPECTRAL:
+        why += ", or rest on an amplitude that would not hold"
+    return f"{leader['method']} scores less, {cell(leader[key])} m, but is passed over: {why}."
+
+
+class Headline(NamedTuple):
+    """The figure to quote."""
+
+    advice: str
+    figure: str  # whose score it is, and the score
+    meaning: str
+    is_independent: bool = True  # of the choice
+
+
+def headline(summary: Summary) -> Headline:
+    """The holdout score if there is one, or else the forward score, or else the selection's."""
+    quoted, title = summary["headline"], summary["model"]["title"]
+    score, records = f"RMSE {cell(quoted['rmse'])} m", f"{quoted['records']:,}"
     if quoted["rmse_interval"]:
-        figure += f" (95%: {cell(quoted['rmse_interval'], decimals)})"
-    figure += f", r {cell(quoted['r'], 2)}"
+        score += f" (95%: {cell(quoted['rmse_interval'])})"
+    score += f", r {cell(quoted['r'])}"
+    figure = f"{title}: {score}"
     if quoted["score"] == "holdout":
-        forward = summary["forward"]
-        return (
-            "Quote the holdout score",
-            figure,
-            f"It is the saved model's, on {quoted['records']} held-out records."
-            + (
-                f" The forward score foretold {cell(forward['rmse'], decimals)} m."
-                if forward
-                else ""
-            ),
-        )
+        meaning = f"It is the saved model's, on {records} held-out records."
+        if summary["forward"]:
+            meaning += f" The forward score foretold {cell(summary['forward']['rmse'])} m."
+        return Headline("Quote the holdout score", figure, meaning)
     if quoted["score"] == "forward":
-        return (
-            "Quote the forward score",
-            figure,
-            f"It is what this way of choosing scored on {quoted['records']} records that took no "
-            "part in the choice.",
-        )
+        meaning = f"It is taken on {records} records that had no part in the choice."
+        if chose_the_method(summary):
+            figure = f"{_CHOICE}: {score}"
+        if alone := _own_forward_score(summary):
+            meaning += f" {title}, had it been taken throughout, scores {alone} m."
+        return Headline("Quote the forward score", figure, meaning)
+    if is_one_configuration(summary):
+        meaning = f"Nothing was chosen on these {records} records, so they are a fair test."
+        return Headline("Quote the selection score", figure, meaning)
     remedy = "--protocol auto" if summary["protocol"]["name"] == "paper" else "--folds 4"
-    return (
-        "Do not quote the selection score",
-        figure,
-        f"It is the best of many on the same records, and so optimistic. {remedy} or "
-        "--holdout N gives an independent one.",
+    meaning = (
+        f"It is the best of many on the same records, and so optimistic. {remedy} or --holdout N "
+        "gives an independent one."
     )
+    return Headline("Do not quote the selection score", figure, meaning, is_independent=False)
+
+
+def in_brief(summary: Summary) -> list[str]:
+    """The lines that the terminal leads with."""
+    advice, figure, meaning, _ = headline(summary)
+    lines = [
+        saved(summary),
+        f"{advice}. {figure}.",
+        meaning,
+        passed_over(summary),
+        wese_best(summary),
+    ]
+    return [line for line in lines if line]
 
 
 def interval(summary: Summary) -> str:
@@ -163,7 +226,7 @@ def site(summary: Summary) -> str:
     verdict = _SITES[summary["site"]]
     return (
         f"{verdict}. Twice the Hs multiplies it by {2**exponent:.2f}, where proportion would "
-        f"give 2 (exponent {exponent:.2f}, r {r:.2f}, on {found['records']:,} records)."
+        f"give 2 (exponent {exponent:z.2f}, r {r:z.2f}, on {found['records']:,} records)."
     )
 
 
@@ -173,12 +236,12 @@ def verdict(summary: Summary) -> str:
     told = "forward" if summary["forward"] else "selection"
     text = (
         f"Verdict: on {held['records']} held-out hours the saved model, {saved}, is off by "
-        f"{held['rmse']:.2f} m (RMSE), where its {told} score was {summary[told]['rmse']:.2f} m."
+        f"{held['rmse']:.3f} m (RMSE), where its {told} score was {summary[told]['rmse']:.3f} m."
     )
     rows = [row for row in summary["comparison"] if row["holdout_rmse"] is not None]
     best = min(rows, key=lambda row: row["holdout_rmse"])
-    if round(best["holdout_rmse"], 2) < round(held["rmse"], 2):
-        return f"{text} Another method does better: {best['method']}, {best['holdout_rmse']:.2f} m."
+    if round(best["holdout_rmse"], 3) < round(held["rmse"], 3):
+        return f"{text} Another method does better: {best['method']}, {best['holdout_rmse']:.3f} m."
     return f"{text} No other method does better."
 
 
@@ -202,7 +265,9 @@ def effort(summary: Summary) -> str:
     backend = summary["backend"]
     if backend == "cuda" and summary["gram"]:
         backend += f", with the {summary['gram']} Gram product"
-    text = f"{summary['fits']:,} fits ({summary['configurations']:,} configurations)"
+    text = (
+        f"{counted(summary['fits'], 'fit')} ({counted(summary['configurations'], 'configuration')})"
+    )
     runs, timed = summary["scoring"], sum(run["fits"] for run in summary["scoring"])
     if runs:
         which = f", {timed:,} of them" if timed < summary["fits"] else ""

@@ -3,7 +3,9 @@
 from collections import defaultdict
 from typing import Any, NamedTuple
 
-from wese_gpu.report.sentences import Summary, cell, decimals_for, departures, model_name, step_name
+from wese_gpu.report import sentences
+from wese_gpu.report.plotted import Landscape
+from wese_gpu.report.sentences import Summary, cell, departures, model_name, step_name
 from wese_gpu.utils.text import listed
 
 _SCORES = {
@@ -14,7 +16,7 @@ _SCORES = {
     "Slope": "slope",
     "Intercept (m)": "intercept",
     "Scatter index": "scatter_index",
-    "HH": "hh",
+    "Hanna and Heinold's index (HH)": "hh",
     "Unsmoothed RMSE (m)": "unsmoothed_rmse",
     "Skill against the training mean": "skill",
     "Records": "records",
@@ -66,21 +68,22 @@ class TextTable(NamedTuple):
 def scores_table(summary: Summary) -> TextTable:
     """The winner's scores on each part of the split."""
     parts = [part for part in ("holdout", "forward", "selection") if summary[part]]
-    decimals = decimals_for(summary["headline"])
-    rows = [
-        [name, *(cell(summary[part][key], decimals) for part in parts)]
-        for name, key in _SCORES.items()
-    ]
-    roles = {parts[0]: " (quote)", "selection": " (optimistic)"}
-    headings = [part.title() + roles.get(part, "") for part in parts]
+    rows = [[name, *(cell(summary[part][key]) for part in parts)] for name, key in _SCORES.items()]
+    names = {part: part.title() for part in parts}
+    if sentences.chose_the_method(summary):
+        names["forward"] = "Forward, of the choice among methods"
+    roles = {parts[0]: " (quote)"}
+    if not sentences.is_one_configuration(summary):
+        roles["selection"] = " (optimistic)"
+    headings = [names[part] + roles.get(part, "") for part in parts]
     return TextTable("The winner's scores", ["Score", *headings], rows)
 
 
 def classes_table(summary: Summary) -> TextTable:
     """The errors behind the score to quote, by the buoy's Hs."""
-    part, decimals = summary["headline"]["score"], decimals_for(summary["headline"])
+    part = summary["headline"]["score"]
     rows = [
-        [each["class"], *(cell(each[key], decimals) for key in ("records", "rmse", "bias"))]
+        [each["class"], *(cell(each[key]) for key in ("records", "rmse", "bias"))]
         for each in summary[part]["by_class"]
     ]
     return TextTable(
@@ -151,7 +154,7 @@ def members_table(summary: Summary) -> TextTable:
     return TextTable("The members of WESE's ensemble", headings, rows, 2)
 
 
-def _setting(row: dict[str, Any] | None, key: str, decimals: int = 3) -> str:
+def _setting(row: dict[str, Any] | None, key: str) -> str:
     """A cell of one of WESE's rows, if there is such a row."""
     if row is None:
         return cell(None)
@@ -159,7 +162,7 @@ def _setting(row: dict[str, Any] | None, key: str, decimals: int = 3) -> str:
         return f"{row[key]:g}"
     if key == "intercept":
         return "yes" if row[key] else "no"
-    return "all" if key == "ranks" and not row[key] else cell(row[key], decimals)
+    return "all" if key == "ranks" and not row[key] else cell(row[key])
 
 
 def _searched(summary: Summary) -> list[str]:
@@ -169,13 +172,18 @@ def _searched(summary: Summary) -> list[str]:
     return [key for key in _SETTINGS if key in varied or key in ("window", "samples", "smoothing")]
 
 
+def pairs_in_order(summary: Summary) -> list[dict[str, Any]]:
+    """The summary's ``pairs``, by statistic as in the paper's first table."""
+    statistics = summary["grid"]["statistics"]
+    return sorted(summary["pairs"], key=lambda pair: statistics.index(pair["statistic"]))
+
+
 def leaders_table(summary: Summary) -> TextTable:
     """The paper's first table. Axes that were not searched get no column."""
     keys, rows = _searched(summary), []
-    for statistic in summary["grid"]["statistics"]:
-        for pair in (pair for pair in summary["pairs"] if pair["statistic"] == statistic):
-            cells = (_setting(pair["best"], key, 4) for key in (*keys, "rmse", "r"))
-            rows.append([statistic, pair["representation"], *cells])
+    for pair in pairs_in_order(summary):
+        cells = (_setting(pair["best"], key) for key in (*keys, "rmse", "r"))
+        rows.append([pair["statistic"], pair["representation"], *cells])
     return TextTable(
         "WESE's best of each statistic and signal, on the selection records",
         ["Statistic", "Signal", *(_SETTINGS[key] for key in keys), "RMSE (m)", "r"],
@@ -187,18 +195,45 @@ def leaders_table(summary: Summary) -> TextTable:
 def rows_table(title: str, rows: list[dict[str, Any]], summary: Summary) -> TextTable:
     """Some rows of the table of the summary's grid."""
     keys = ["representation", "statistic", *_searched(summary)]
-    cells = [[_setting(row, key, 4) for key in (*keys, "rmse", "r")] for row in rows]
+    cells = [[_setting(row, key) for key in (*keys, "rmse", "r")] for row in rows]
     return TextTable(title, [*(_SETTINGS[key] for key in keys), "RMSE (m)", "r"], cells, 2)
+
+
+def ten_best_table(landscape: Landscape, summary: Summary) -> TextTable:
+    """The first rows of the whole table, by RMSE."""
+    title = "WESE's best configurations, on the selection records"
+    return rows_table(title, landscape.ten_best, summary)
+
+
+def axes_table(landscape: Landscape) -> TextTable:
+    """How much each searched setting matters."""
+    rows = [
+        [
+            _SETTINGS[axis.setting],
+            _setting({axis.setting: axis.best}, axis.setting),
+            f"{axis.values:,}",
+            cell(axis.median_cost),
+            cell(axis.largest_cost),
+        ]
+        for axis in landscape.axes
+    ]
+    headings = ["Setting", "Best value", "Values", "Median\ncost (m)", "Largest\ncost (m)"]
+    return TextTable("How much each setting matters", headings, rows, 2)
+
+
+def variant_name(row: dict[str, Any]) -> str:
+    """What a row of the summary's ``ablation`` changes, in words."""
+    if row["axis"]:
+        name = step_name(row["axis"], row["variant"][row["axis"]])
+    else:
+        name = ", ".join(departures(row["variant"])) or "the paper's steps"
+    return name[0].upper() + name[1:]
 
 
 def ablation_table(summary: Summary) -> TextTable:
     """Each variant's best, and how its model differs from that of the first row."""
     rows = []
     for row in summary["ablation"]:
-        if row["axis"]:
-            name = step_name(row["axis"], row["variant"][row["axis"]])
-        else:
-            name = ", ".join(departures(row["variant"])) or "the paper's steps"
         best = "Every fit was rejected" if row["fits"] else "No fit was scored"
         if row["best"]:
             best = model_name({k: v for k, v in row["best"].items() if k not in row["variant"]})
@@ -206,24 +241,30 @@ def ablation_table(summary: Summary) -> TextTable:
         if found := row["paired"]:
             compared[:2] = f"{found['records']:,} {found['hours']}", cell(found["rmse"][0])
             if row["axis"]:
-                low, high = found["interval"]
-                compared[2:] = f"{found['difference']:+.3f}", f"{low:+.3f} to {high:+.3f}"
-        rows.append([name[0].upper() + name[1:], best, _setting(row["best"], "rmse"), *compared])
-    headings = ["Steps", "Best configuration", "Selection RMSE", "Hours compared", "RMSE on those"]
+                interval = sentences.signed_range(*found["interval"])
+                compared[2:] = f"{found['difference']:+z.3f}", interval
+        rows.append([variant_name(row), best, _setting(row["best"], "rmse"), *compared])
+    headings = [
+        "Steps",
+        "Best configuration",
+        "Selection\nRMSE",
+        "Hours\ncompared",
+        "RMSE on\nthose",
+    ]
     title = "Ablation: each step changed on its own (m)"
     return TextTable(title, [*headings, "Difference", "95% interval"], rows, 2)
 
 
-def comparison_table(summary: Summary) -> TextTable:
-    """The paper's second table."""
-    columns = {"Method": "method", "--method": "name", "K": "largest"}
+def comparison_table(summary: Summary, named_by: str = "--method") -> TextTable:
+    """The paper's second table. ``named_by`` heads the names by which a method is asked for."""
+    columns = {"Method": "method", named_by: "name", "Largest\nsamples used": "largest"}
     columns |= {"Smoother": "smoother", "W": "smoothing"}
     if len(summary["grid"]["smoothers"]) == 1:
         del columns["Smoother"]
     for part, prefix in (("holdout", "holdout_"), ("forward", "forward_"), ("selection", "")):
         if any(row[f"{prefix}rmse"] is not None for row in summary["comparison"]):
             columns |= {
-                f"{part.title()} RMSE (m)": f"{prefix}rmse",
+                f"{part.title()}\nRMSE (m)": f"{prefix}rmse",
                 f"{part.title()} r": f"{prefix}r",
             }
     rows = []

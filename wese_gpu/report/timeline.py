@@ -1,6 +1,7 @@
 """Buoy and estimate over time. The axis is broken at long gaps, as between two seasons."""
 
 import itertools
+import math
 from typing import Any
 
 import numpy as np
@@ -8,18 +9,12 @@ from matplotlib import dates, ticker
 from matplotlib.figure import Figure
 
 from wese_gpu.report.plotted import Series
+from wese_gpu.report.sheet import Sheet
 from wese_gpu.utils.arrays import Array, Floats
 
-_WIDTH, _HEIGHT, _LEFT, _RIGHT, _BELOW, _ABOVE, _BREAK = (
-    9,
-    3.4,
-    0.75,
-    0.15,
-    0.9,
-    0.25,
-    0.16,
-)  # inches
-_LETTER = 0.075  # inches
+# In inches, with a screen's size of type.
+_LEFT, _RIGHT, _ABOVE, _BREAK = 0.75, 0.15, 0.25, 0.16
+_AXIS, _LEGEND_ROW, _LEGEND_COLUMN, _LETTER = 0.66, 0.24, 1.5, 0.075
 _LONG_GAP, _MOST_PANELS = 0.15, 5  # the first is a share of the time that has records
 _ESTIMATE, _FORWARD = "#D55E00", "#009E73"
 
@@ -33,52 +28,57 @@ def panels_of(x: Array, fresh: Array) -> list[slice]:
     return [slice(start, stop) for start, stop in itertools.pairwise(cuts)]
 
 
-def series(shown: Series) -> Figure:
+def series(shown: Series, sheet: Sheet) -> Figure:
     """With the splits and the folds marked."""
-    figure, panels = Figure((_WIDTH, _HEIGHT)), panels_of(shown.x, shown.fresh)
+    width, height = sheet.size((9, 3.4), shape=0.66)
+    figure, panels = Figure((width, height)), panels_of(shown.x, shown.fresh)
+    entries = 3 + (shown.forward is not None) + (not np.isnan(shown.bounds).all())
+    columns = min(int(width / sheet.scaled(_LEGEND_COLUMN)), entries)
+    legend = sheet.scaled(_LEGEND_ROW) * math.ceil(entries / columns)
+    left, right, above, gap, axis = map(sheet.scaled, (_LEFT, _RIGHT, _ABOVE, _BREAK, _AXIS))
     spans = np.array([np.ptp(shown.x[panel]).astype(float) for panel in panels])
     spans = np.maximum(spans, 0.06 * spans.sum() or 1)
-    widths = spans / spans.sum() * (_WIDTH - _LEFT - _RIGHT - _BREAK * (len(panels) - 1))
-    left, first = _LEFT, None
-    for panel, width in zip(panels, widths, strict=True):
-        box = (left / _WIDTH, _BELOW / _HEIGHT, width / _WIDTH, 1 - (_BELOW + _ABOVE) / _HEIGHT)
-        axes = figure.add_axes(box, sharey=first)
-        _draw_lines(axes, shown, panel)
-        _lay_out(axes, shown.x[panel], width, is_first=first is None, is_last=panel is panels[-1])
-        _mark_parts(axes, shown, panel, width)
-        left, first = left + width + _BREAK, first or axes
+    inches = spans / spans.sum() * (width - left - right - gap * (len(panels) - 1))
+    below, first = legend + axis, None
+    for panel, wide in zip(panels, inches, strict=True):
+        box = (left / width, below / height, wide / width, 1 - (below + above) / height)
+        axes, room = figure.add_axes(box, sharey=first), wide / sheet.scaled(1)
+        _draw_lines(axes, shown, panel, sheet)
+        _lay_out(axes, shown.x[panel], room, is_first=first is None, is_last=panel is panels[-1])
+        _mark_parts(axes, shown, panel, room)
+        left, first = left + wide + gap, first or axes
     assert first is not None
     name = "Time (UTC)" if shown.x.dtype.kind == "M" else "Record"
-    figure.text(0.53, 0.36 / _HEIGHT, name, ha="center")
-    figure.legend(
-        *first.get_legend_handles_labels(),
-        frameon=False,
-        ncols=5,
-        loc="lower center",
-        borderaxespad=0,
-    )
+    figure.text(0.53, (legend + axis / 5) / height, name, ha="center")
+    layout: dict[str, Any] = {
+        "ncols": columns,
+        "loc": "lower center",
+        "borderaxespad": 0,
+        "columnspacing": 1.2,
+    }
+    figure.legend(*first.get_legend_handles_labels(), frameon=False, handlelength=1.5, **layout)
     return figure
 
 
-def _draw_lines(axes: Any, shown: Series, panel: slice) -> None:
+def _draw_lines(axes: Any, shown: Series, panel: slice, sheet: Sheet) -> None:
     x, gaps = shown.x[panel], np.flatnonzero(shown.fresh[panel][1:]) + 1
 
     def broken(values: Floats) -> Floats:
         return np.insert(values[panel], gaps, np.nan)
 
-    along = np.insert(x, gaps, x[gaps])
-    axes.plot(along, broken(shown.buoy), color="black", linewidth=1.3, label="Buoy")
-    axes.plot(along, broken(shown.smoothed), color=_ESTIMATE, linewidth=1.3, label=shown.title)
+    along, thick, thin = np.insert(x, gaps, x[gaps]), sheet.scaled(1.3), sheet.scaled(0.9)
+    name = shown.title if len(shown.title) * _LETTER < _LEGEND_COLUMN else "Estimate"
+    axes.plot(along, broken(shown.buoy), color="black", linewidth=thick, label="Buoy")
+    axes.plot(along, broken(shown.smoothed), color=_ESTIMATE, linewidth=thick, label=name)
     if not np.isnan(shown.bounds).all():
         band = {"color": _ESTIMATE, "alpha": 0.2, "linewidth": 0, "label": "90% interval"}
         axes.fill_between(along, *map(broken, shown.bounds), **band)
     if shown.forward is not None:
-        axes.plot(along, broken(shown.forward), color=_FORWARD, linewidth=0.9, label="Forward")
+        axes.plot(along, broken(shown.forward), color=_FORWARD, linewidth=thin, label="Forward")
     later = np.where(np.arange(len(shown.x)) >= shown.edges[0], shown.raw, np.nan)[panel]
     is_in_view = np.abs(later) <= 2 * shown.buoy.max()  # one wild hour must not set the scale
-    axes.plot(
-        x[is_in_view], later[is_in_view], ".", color="0.6", ms=3, zorder=1, label="Unsmoothed"
-    )
+    dots = {"color": "0.6", "ms": sheet.scaled(3), "zorder": 1, "label": "Unsmoothed"}
+    axes.plot(x[is_in_view], later[is_in_view], ".", **dots)
 
 
 def _lay_out(axes: Any, x: Array, inches: float, is_first: bool, is_last: bool) -> None:
@@ -91,7 +91,8 @@ def _lay_out(axes: Any, x: Array, inches: float, is_first: bool, is_last: bool) 
     if x.dtype.kind != "M":
         axes.xaxis.set_major_locator(ticker.MaxNLocator(most, integer=True))
     elif is_first and is_last:
-        axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(axes.xaxis.get_major_locator()))
+        locator = dates.AutoDateLocator(minticks=min(most // 2, 5), maxticks=max(most + 2, 5))
+        axes.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
     else:  # whole dates, clear of the breaks
         count = max(int(inches / 1.2), 1)
         axes.set_xticks(x[0] + (x[-1] - x[0]) * (np.arange(count) + 0.5) / count)

@@ -26,7 +26,7 @@ from wese_gpu.searching.screening import Screened
 from wese_gpu.searching.store.manifest import Manifest
 from wese_gpu.searching.strategies import Strategy
 from wese_gpu.utils.shards import Shard
-from wese_gpu.utils.text import listed
+from wese_gpu.utils.text import counted, listed
 
 log = logging.getLogger("wese_gpu")
 _TRIED_RECORDS = 16
@@ -97,8 +97,9 @@ class Job:
         fits, configurations = grid.size(self.length)
         in_folds = f" in {split.folds} folds" if split.folds > 1 else ""
         log.info(
-            f"Grid: {fits:,} fits, {configurations:,} configurations. Records: {split.train} for "
-            f"training, {split.selection} for selection{in_folds}, {split.holdout} held out."
+            f"Grid: {counted(fits, 'fit')}, {counted(configurations, 'configuration')}. Records: "
+            f"{split.train} for training, {split.selection} for selection{in_folds}, "
+            f"{split.holdout} held out."
         )
         if late := [start for start in grid.starts if start + fewest_samples(grid) > self.length]:
             log.warning(

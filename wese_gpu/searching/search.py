@@ -14,11 +14,19 @@ from wese_gpu.core.campaign import Campaign
 from wese_gpu.core.executors.placement import place
 from wese_gpu.core.grid import Grid
 from wese_gpu.report import painter
+from wese_gpu.report.python_terms import in_python
 from wese_gpu.searching.choosing.findings import find
 from wese_gpu.searching.choosing.other_methods import OtherMethods
 from wese_gpu.searching.leaders import drop_stored_rows, score_fits
-from wese_gpu.searching.outputs.publishing import draw_figures, publish, write_report
-from wese_gpu.searching.outputs.result import SearchResult
+from wese_gpu.searching.outputs.predictions import predictions_of
+from wese_gpu.searching.outputs.publishing import (
+    Outputs,
+    draw_figures,
+    publish,
+    start_landscape,
+    write_report,
+)
+from wese_gpu.searching.outputs.result import SearchResult, note_warned
 from wese_gpu.searching.outputs.summary import summarise
 from wese_gpu.searching.progress import Progress
 from wese_gpu.searching.protocol import Protocol
@@ -93,7 +101,8 @@ def search(
         compare: whether to score the other methods too.
         amplitude: if False, the saved model must ignore the gain, as one for ``wese map`` does.
         radar_frequency: in MHz; with ``sample_interval`` in seconds, it adds the methods that
-            read a Doppler spectrum. By default they are the campaign's, if it has them.
+            read a Doppler spectrum, and for every method the tests of that spectrum. By default
+            they are the campaign's, if it has them.
         keep: a row of the table for every configuration, or for each fit at its best smoothing.
         out: the run folder. One that holds this same search is continued.
         from_runs: run folders, or folders of them, on the same data and split. The fits that they
@@ -132,17 +141,18 @@ def search(
             workers.close()
 
             # Choose the model, and publish it while the report's figures are drawn.
+            landscape = start_landscape(folder, host) if has_report else None
             findings = find(job, leaders, others, host, counter)
-            summary = summarise(findings, leaders)
-            figures = host.submit(draw_figures, findings) if has_report else None
-            result = publish(findings, summary, folder)
+            outputs = Outputs(findings, summarise(findings, leaders), predictions_of(findings))
+            figures = host.submit(draw_figures, outputs, landscape) if landscape else None
+            result = publish(outputs, folder)
             if not out:
                 result.table, result.folder = result.table, None  # read it before its folder goes
             _announce(result, found)
             if out:
                 drop_stored_rows(job, folder)
-            if figures:
-                write_report(findings, summary, figures.result(), folder)
+            if figures and landscape:
+                write_report(outputs, figures.result(), landscape.result(), folder)
             return result
 
 
@@ -168,7 +178,9 @@ def _run_folder(out: str | Path | None, manifest: Manifest, overwrite: bool) -> 
 
 
 def _announce(result: SearchResult, found: Callable[[SearchResult], None] | None) -> None:
-    for warning in result.summary["warnings"]:
-        log.warning(warning, extra={"finding": True})
+    """The result comes first. A warning's ``finding`` is its text for the command line."""
     if found:
         found(result)
+    for warning in result.summary["warnings"]:
+        log.warning(in_python(warning, result.folder), extra={"finding": warning})
+    note_warned(result)

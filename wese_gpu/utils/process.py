@@ -10,6 +10,7 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager, suppre
 from typing import Any, Literal
 
 _FILTERS, _DRAWING = threading.RLock(), threading.Lock()
+SCREEN_POINTS = 11  # the size of a figure's type
 _loaders: set[threading.Thread] = set()
 
 
@@ -97,14 +98,14 @@ def warning_filter(action: Literal["ignore", "error"], message: str = "") -> Ite
 
 
 @contextmanager
-def drawing() -> Iterator[None]:
+def drawing(points: int = SCREEN_POINTS) -> Iterator[None]:
     """Our style of figure, one thread at a time: matplotlib's settings serve the whole process."""
     import matplotlib
 
     style: Any = {
         "pdf.fonttype": 42,  # journals ask for TrueType in place of Type 3
         "font.family": "cmss10",  # it comes with matplotlib, and embeds far faster than DejaVu
-        "font.size": 11,
+        "font.size": points,
         "axes.unicode_minus": False,
     }
     with _DRAWING, matplotlib.rc_context(style), ExitStack() as stack:

@@ -13,11 +13,16 @@ def listed(items: Iterable[object], most: int = 8) -> str:
     return ", ".join(names[:most]) + rest
 
 
+def counted(number: int, noun: str) -> str:
+    """So many of a thing whose plural takes an s."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
 def apart(one: float, other: float, digits: int = 3) -> tuple[str, str]:
     """Two figures, with more digits if it takes more to show that they differ."""
     while one != other and digits < 12 and round(one, digits) == round(other, digits):
         digits += 1
-    return f"{one:.{digits}f}", f"{other:.{digits}f}"
+    return f"{one:z.{digits}f}", f"{other:z.{digits}f}"
 
 
 def extended(**flags: str) -> str:

@@ -8,7 +8,8 @@ import wese_gpu
 from benchmarks import scenes
 from wese_gpu import WESE, Campaign, Grid, Protocol, search
 from wese_gpu.echo.records import RecordSet
-from wese_gpu.searching.choosing.amplitude import reads_amplitude
+from wese_gpu.searching.choosing.amplitude import _handicap, reads_amplitude
+from wese_gpu.searching.choosing.best_method import _chosen
 
 GRID = Grid(representations="envelope", windows=16, samples=1024, ridge=1e-2, smoothing="1:3")
 
@@ -60,3 +61,23 @@ def test_a_statistic_that_ignores_the_gain_is_no_amplitude_method(campaign):
     records = RecordSet(campaign.iq)
     assert reads_amplitude(WESE(), records)
     assert not reads_amplitude(WESE(statistic="kurtosis"), records)
+
+
+@pytest.mark.parametrize(("drift", "handicap"), [(0.02, 1.1), (0.4, 1.5)])
+def test_the_bands_need_a_clearer_win_where_a_drifting_gain_could_mimic_the_sea(drift, handicap):
+    hours = np.arange(300)
+    hs = np.exp(0.4 * np.sin(hours / 15))
+    assert _handicap(hs**0.8 * np.exp(drift * np.sin(hours / 50)), hs) == handicap
+    assert _handicap(hs**0.2, hs) == np.inf == _handicap(np.minimum(hs**2, 1.2), hs)
+
+
+def test_a_close_rival_of_the_bands_must_beat_them_clearly_but_one_bad_day_counts():
+    errors, others = np.random.default_rng(0).standard_normal((2, 200))
+    assert (
+        _chosen({"barrick": 0.97 * others / others.std(), "bands": errors / errors.std()})
+        == "bands"
+    )
+    assert _chosen({"barrick": 0.9 * errors, "bands": errors}) == "barrick"
+    assert (
+        _chosen({"barrick": errors, "bands": errors / 2 + 20 * (np.arange(200) < 5)}) == "barrick"
+    )

@@ -163,7 +163,7 @@ def test_the_command_resumes_and_may_change_its_ensemble(wese, tmp_path):
     for text in (printed, page):
         assert "Quote the forward score" in text
         quoted = float(re.search(r": RMSE ([\d.]+) m", text)[1])
-        assert quoted == pytest.approx(first["forward"]["rmse"], abs=0.0051)
+        assert quoted == pytest.approx(first["forward"]["rmse"], abs=0.00051)
         assert "RMSE by fold" in text
     command += ("--protocol", "robust", "--no-report")
     again = wese.json(*command)

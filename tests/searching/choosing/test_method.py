@@ -88,14 +88,14 @@ def test_the_warning_gives_a_command_that_saves_the_simpler_method(wese, command
     (advice,) = (line for line in said.splitlines() if "simpler method" in line)
     program, *words = shlex.split(advice.partition("again: ")[2])
     assert program == "wese" and "--overwrite" not in words and "--method=wese" not in words
-    printed = wese(*words, "--report")
+    printed = wese(*words, "--report", "--tables")
     summary = json.loads((tmp_path / "run/summary.json").read_text())
     assert summary["method"] == words[-1] != "wese" and summary["resumed_fits"] == summary["fits"]
     page = (tmp_path / "run/report.html").read_text()
     for text in (printed.stdout, page):
         assert f"saved as --method {words[-1]}" in text and "Selection r" in text
         quoted = float(re.search(r": RMSE ([\d.]+) m", text)[1])
-        assert quoted == pytest.approx(summary["holdout"]["rmse"], abs=0.0051)
+        assert quoted == pytest.approx(summary["holdout"]["rmse"], abs=0.00051)
 
 
 def test_a_method_that_cannot_be_fitted_is_refused_before_any_scoring(wese, command, tmp_path):

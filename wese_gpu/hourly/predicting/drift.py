@@ -12,7 +12,9 @@ from wese_gpu.errors import WeseError
 from wese_gpu.hourly.predicting.predict import Written
 from wese_gpu.models.base import Model
 from wese_gpu.models.contract import label
+from wese_gpu.models.estimates.remarks import ROUTINE
 from wese_gpu.models.estimates.scores import assess
+from wese_gpu.models.own_hours import own_rows
 from wese_gpu.readers.buoys.load import load_buoy
 from wese_gpu.readers.matching.pairing import match
 from wese_gpu.readers.series import Buoy, Notes, Options, Radar
@@ -24,9 +26,13 @@ _WORSE = 1.5  # times the saved RMSE
 
 
 def score(model: Model, written: Written, buoy: Sequence[Path], options: Options) -> dict[str, Any]:
-    """``scores`` on all this model's rows that have a reading, and ``recent`` on the last ones."""
+    """``scores`` on all this model's rows that have a reading, and ``recent`` on the last ones.
+
+    ``own_records`` counts those that it was fitted to or chosen on, and ``new`` scores the rest.
+    """
     notes = Notes()
-    found = {"scores": None, "recent": None, "saved": model.score_, "worse": False}
+    found: dict[str, Any] = dict.fromkeys(("scores", "recent", "new", "own_records"))
+    found |= {"saved": model.score_, "worse": False}
     if (table := written.table) is None:
         return found
     readings = load_buoy(buoy, options, notes)
@@ -37,9 +43,15 @@ def score(model: Model, written: Written, buoy: Sequence[Path], options: Options
         log.warning(f"No estimate of this model has a reading in {readings.source} yet to score.")
         return found
     mean = model.score_["training_mean"] if model.score_ else math.nan
-    parts = {"scores": slice(None)} | (
-        {"recent": slice(-_RECENT, None)} if len(rows) > _RECENT else {}
-    )
+    parts: dict[str, Any] = {"scores": slice(None)}
+    if len(rows) > _RECENT:
+        parts["recent"] = slice(-_RECENT, None)
+    is_own = own_rows((model.score_ or {}).get("own_hours"), table)
+    if is_own is not None:
+        found["own_records"] = own = int(is_own[rows].sum())
+        if 0 < own < len(rows):
+            parts["new"] = ~is_own[rows]
+    _warn_of_own_hours(found["own_records"], len(rows))
     for name, part in parts.items():
         ours = table.take(rows[part])
         found[name] = scores = assess(
@@ -49,11 +61,25 @@ def score(model: Model, written: Written, buoy: Sequence[Path], options: Options
             found["worse"] = True
             log.warning(
                 f"The model has become clearly worse: on the last {scores['records']:,} records "
-                f"its RMSE is {scores['rmse']:.3f} m and its bias {scores['bias']:+.3f} m, where "
+                f"its RMSE is {scores['rmse']:.3f} m and its bias {scores['bias']:+z.3f} m, where "
                 f"it was saved with {model.score_['rmse']:.3f} m. Check whether the radar's gain "
                 "or the buoy has changed, and train it again on recent hours."
             )
     return found
+
+
+def _warn_of_own_hours(own: int | None, scored: int) -> None:
+    if own is None:
+        log.info(
+            "The model's file does not say which hours it was fitted to. Any of those among the "
+            "scored ones flatter it."
+        )
+    elif own:
+        log.warning(
+            f"{own:,} of the {scored:,} scored records are the model's own training hours: it was "
+            "fitted to them or chosen on them, so they flatter it. Quote a score on later hours.",
+            extra=ROUTINE,
+        )
 
 
 def _is_worse(scores: dict[str, Any], saved: dict[str, Any]) -> bool:

@@ -38,11 +38,10 @@ def is_set(flag: str, bits: Ints) -> Mask:
     return (bits & BITS[flag]) > 0
 
 
-def grades_of(bits: Ints, within_margin: Mask) -> Ints:
-    """As ``GRADES``, but a row that is only just outside the range is probably good."""
-    without_range = GRADES[bits & ~BITS[OUTSIDE_RANGE]]
-    excused = within_margin & is_set(OUTSIDE_RANGE, bits)
-    return np.where(excused, np.maximum(without_range, PROBABLY_GOOD), GRADES[bits])
+def grades_of(bits: Ints, excused: dict[str, Mask]) -> Ints:
+    """As ``GRADES``, but in the rows where a flag is excused, it counts as probably good."""
+    lenient = bits & bits_where(excused)
+    return np.maximum(GRADES[bits & ~lenient], np.where(lenient > 0, PROBABLY_GOOD, GOOD))
 
 
 def with_dead_antenna(bits: Ints, grades: Ints, before: Ints) -> tuple[Ints, Ints]:

@@ -23,15 +23,21 @@ class Contender(NamedTuple):
         return cls(holdout, independent, smoothed)
 
 
-def difference(one: Contender, other: Contender, hs: Floats) -> dict[str, Any] | None:
+def difference(
+    one: Contender, other: Contender, hs: Floats, by_class: bool = True
+) -> dict[str, Any] | None:
     """The first one's RMSE less the other's, on the most telling hours that both have."""
     for kind, first, second in zip(Contender._fields, one, other, strict=True):
         shared = ~np.isnan(first) & ~np.isnan(second)
         if shared.sum() >= scores.FEWEST_TO_RESAMPLE:
             errors = np.array([first[shared], second[shared]]) - hs[shared]
-            classes = scores.classes_of(hs[shared]).items()
-            by_class = [{"class": name, **_paired(errors[:, rows])} for name, rows in classes]
-            return {"hours": kind, **_paired(errors), "by_class": by_class}
+            found = {"hours": kind, **_paired(errors)}
+            if by_class:
+                classes = scores.classes_of(hs[shared]).items()
+                found["by_class"] = [
+                    {"class": k, **_paired(errors[:, rows])} for k, rows in classes
+                ]
+            return found
     return None
 
 

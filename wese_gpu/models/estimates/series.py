@@ -35,6 +35,7 @@ class Rules(NamedTuple):
     margin: float  # metres outside ``hs_range`` in which that theory still vouches for an estimate
     is_calibrated: bool = True  # by a buoy
     lacks_skill: bool = False  # by its search's verdict
+    is_vouched_for: bool = False  # by theory, where its search could not show its skill
 
     @property
     def calm(self) -> float:
@@ -113,8 +114,11 @@ def finish(readings: Readings, smoother: Smoother, rules: Rules) -> Finished:
     if not rules.is_calibrated:
         bits |= flags.BITS[flags.UNCALIBRATED]
     low, high = _bounds([hs, hs + lag.metres, hs - interference, hs - amplitude], weak, rules)
-    within_margin = ~rules.is_outside(hs, rules.margin)
-    return Finished(hs, low, high, bits, flags.grades_of(bits, within_margin))
+    excused = {
+        flags.OUTSIDE_RANGE: ~rules.is_outside(hs, rules.margin),
+        flags.NO_SKILL: np.full(len(hs), rules.is_vouched_for),
+    }
+    return Finished(hs, low, high, bits, flags.grades_of(bits, excused))
 
 
 def _disturbance(

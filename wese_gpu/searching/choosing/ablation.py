@@ -10,8 +10,7 @@ from typing import Any
 from wese_gpu.core.equations import PAPER, Variant
 from wese_gpu.models.estimates import paired
 from wese_gpu.searching.ablations import changes
-from wese_gpu.searching.choosing.choice import Outcome
-from wese_gpu.searching.choosing.folds import Folds
+from wese_gpu.searching.choosing.choice import contender_of
 from wese_gpu.searching.choosing.wese_choice import choose_wese
 from wese_gpu.searching.job import Job
 from wese_gpu.searching.leaderboard import Leaderboard
@@ -25,7 +24,7 @@ def ablation_rows(
     contenders = {}
     for done, (variant, leaderboard) in enumerate(leaders.items(), 1):
         chosen = choose_wese(job, leaderboard, job.folds, pool, Progress())
-        contenders[variant] = _contender(chosen.outcome, job.folds)
+        contenders[variant] = contender_of(chosen.outcome, job.folds)
         progress.note(f"Fitting each variant's model: {done} of {len(leaders)} are done.")
     baseline, rows = next(iter(leaders), PAPER), []
     for variant, leaderboard in leaders.items():
@@ -41,10 +40,3 @@ def ablation_rows(
         }
         rows.append(row)
     return rows
-
-
-def _contender(outcome: Outcome, folds: Folds) -> paired.Contender | None:
-    if outcome.model is None:
-        return None
-    forward = outcome.series["forward"].smoothed if "forward" in outcome.series else None
-    return paired.Contender.of(outcome.series["selection"].smoothed, forward, folds.is_held_out)

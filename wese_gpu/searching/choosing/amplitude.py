@@ -10,6 +10,7 @@ from wese_gpu.core import equations
 from wese_gpu.echo.records import RecordSet
 from wese_gpu.models.base import Model
 from wese_gpu.models.ensemble import Ensemble
+from wese_gpu.models.estimates.scores import block_length
 from wese_gpu.models.line import amplitudes
 from wese_gpu.models.steps import features_of
 from wese_gpu.models.wese import WESE
@@ -19,7 +20,10 @@ from wese_gpu.utils.arrays import Floats
 _SLOW_GROWTH = 0.5  # of the amplitude with Hs, as an exponent: Barrick's theory gives about 0.1
 _CLOSE_CORRELATION = 0.9  # at which even slow growth gives Hs away
 _LOOSE_CORRELATION = 0.5
-_HANDICAP = 1.1  # on the RMSE of a model that reads the amplitude by choice
+# On the RMSE of a model that reads the amplitude by choice: where that surely follows Hs, and where
+# a gain that drifted with the weather might only have made it seem to.
+_HANDICAP, _HANDICAP_IN_DOUBT = 1.1, 1.5
+_SURE = 2.0  # standard errors of the exponent
 _TRIED_RECORDS, _ALIKE = (
     8,
     1e-3,
@@ -49,11 +53,6 @@ class Growth(NamedTuple):
         return cls(float(exponent), None if math.isnan(r) else r, float(factor), len(x))
 
     @property
-    def follows(self) -> bool:
-        """Whether the amplitude follows Hs well enough to be relied on in a storm."""
-        return self.site == "follows"
-
-    @property
     def site(self) -> str | None:
         """The kind of site, as the summary names it."""
         if self.exponent is None:
@@ -64,10 +63,21 @@ class Growth(NamedTuple):
         return "follows loosely" if r < _LOOSE_CORRELATION else "follows"
 
 
-def growth_by_blocks(records: RecordSet, folds: Folds) -> list[Growth]:
+def follows(sizes: Floats, hs: Floats) -> bool:
+    """Whether these amplitudes follow Hs well enough to be relied on in a storm.
+
+    Even one that saturates grows in a calm, so it must also grow in the higher half of the seas.
+    """
+    is_high = hs >= np.median(hs)
+    in_high_seas = Growth.of(sizes[is_high], hs[is_high]).exponent
+    levels_off = in_high_seas is not None and in_high_seas < _SLOW_GROWTH
+    return Growth.of(sizes, hs).site == "follows" and not levels_off
+
+
+def follows_by_blocks(records: RecordSet, folds: Folds) -> list[bool]:
     """On the records up to the end of the first block, of the second, and so on."""
     sizes, hs = records.cached(amplitudes), folds.campaign.hs
-    return [Growth.of(sizes[: block.stop], hs[: block.stop]) for block in folds.blocks]
+    return [follows(sizes[: block.stop], hs[: block.stop]) for block in folds.blocks]
 
 
 def reads_amplitude(model: Model, records: RecordSet) -> bool:
@@ -90,6 +100,17 @@ def handicaps(models: Sequence[Model], records: RecordSet, folds: Folds) -> Floa
     reads_it = np.array([getattr(model, "amplitude", False) for model in models])
     if not reads_it.any():
         return None
-    follows = [growth.follows for growth in growth_by_blocks(records, folds)]
-    factors = np.where(follows, _HANDICAP, np.inf)
-    return np.where(reads_it, factors[:, None], 1.0)
+    sizes, hs = records.cached(amplitudes), folds.campaign.hs
+    factors = [_handicap(sizes[: block.stop], hs[: block.stop]) for block in folds.blocks]
+    return np.where(reads_it, np.array(factors)[:, None], 1.0)
+
+
+def _handicap(sizes: Floats, hs: Floats) -> float:
+    growth, known = Growth.of(sizes, hs), (sizes > 0) & (hs > 0)
+    if growth.exponent is None or not follows(sizes, hs):
+        return math.inf
+    x, y = np.log(hs[known]), np.log(sizes[known])
+    residuals = y - growth.exponent * x
+    independent = len(x) / block_length(residuals)  # a gain drifts over days
+    error = residuals.std() / x.std() / math.sqrt(independent)
+    return _HANDICAP if growth.exponent - _SURE * error > _SLOW_GROWTH else _HANDICAP_IN_DOUBT

@@ -11,7 +11,7 @@ import numpy as np
 
 from wese_gpu.echo.records import RecordSet
 from wese_gpu.models.estimates.paired import is_clearly_lower
-from wese_gpu.searching.choosing.amplitude import growth_by_blocks, reads_amplitude
+from wese_gpu.searching.choosing.amplitude import follows_by_blocks, reads_amplitude
 from wese_gpu.searching.choosing.choice import (
     Choice,
     Outcome,
@@ -25,15 +25,17 @@ from wese_gpu.utils.arrays import Floats
 # A few days' errors order close rivals by luck. Of those that the leader does not clearly beat, the
 # first here is taken: they are in the order in which they have held on later hours.
 _PREFERRED = ("bands", "barrick", "line", "wese")
+# One bad day widens a paired interval until it shows nothing, so this ratio of RMSE is clear too.
+_FAR_WORSE = 1.5
 
 
 def best_of(outcomes: Mapping[str, Outcome], records: RecordSet, folds: Folds) -> Outcome:
     """Each choice is made from the first 1, 2, ... blocks alone."""
     choices: list[Choice | None] = []
-    for blocks, growth in enumerate(growth_by_blocks(records, folds), 1):
+    for blocks, follows in enumerate(follows_by_blocks(records, folds), 1):
         rivals = {name: found for name, each in outcomes.items() if (found := each.after(blocks))}
         models = {name: choice.candidate.model for name, choice in rivals.items()}
-        if not growth.follows and any(model.reads_spectrum for model in models.values()):
+        if not follows and any(model.reads_spectrum for model in models.values()):
             rivals = {k: v for k, v in rivals.items() if not reads_amplitude(models[k], records)}
         errors = _fair_errors({name: outcomes[name] for name in rivals}, blocks, folds)
         choices.append(rivals[_chosen(errors)] if rivals else None)
@@ -79,10 +81,10 @@ def _luck(candidates: int, records: int) -> float:
 
 
 def _chosen(errors: dict[str, Floats]) -> str:
-    leader = min(errors, key=lambda name: errors[name] @ errors[name])
-    for name in _PREFERRED:
-        if name == leader or (
-            name in errors and not is_clearly_lower(errors[leader], errors[name])
-        ):
+    sizes = {name: math.sqrt(each @ each) for name, each in errors.items()}
+    leader = min(sizes, key=sizes.__getitem__)
+    for name in (name for name in _PREFERRED if name in errors):
+        is_close = sizes[name] <= _FAR_WORSE * sizes[leader]
+        if is_close and not is_clearly_lower(errors[leader], errors[name]):
             return name
     return leader

@@ -20,6 +20,7 @@ from wese_gpu.models import steps
 from wese_gpu.models.base import Model
 from wese_gpu.models.contract import is_fitted
 from wese_gpu.models.ensemble import Ensemble
+from wese_gpu.models.estimates.paired import Contender
 from wese_gpu.searching.choosing.folds import Folds
 from wese_gpu.utils.arrays import Floats, Mask
 
@@ -190,3 +191,11 @@ def _with_smoother(choice: Choice, folds: Folds) -> Model:
     for each in (model, *members):
         each.set_params(smoother=smoother, smoothing=length, max_gap=folds.max_gap)
     return model
+
+
+def contender_of(outcome: Outcome, folds: Folds) -> Contender | None:
+    """Its estimates, to compare with another's hour by hour; None if it has no model."""
+    if outcome.model is None:
+        return None
+    forward = outcome.series["forward"].smoothed if "forward" in outcome.series else None
+    return Contender.of(outcome.series["selection"].smoothed, forward, folds.is_held_out)

@@ -14,6 +14,7 @@ from wese_gpu.models.base import Model
 from wese_gpu.models.estimates.scores import assess, parts_without_skill
 from wese_gpu.models.estimates.series import Finished, Readings, finish
 from wese_gpu.models.line import amplitudes
+from wese_gpu.models.own_hours import ends_of
 from wese_gpu.models.radar import radar_to_keep
 from wese_gpu.models.rows import learn_usual_echo, readings_beside, rules_of
 from wese_gpu.searching.choosing.ablation import ablation_rows
@@ -22,7 +23,11 @@ from wese_gpu.searching.choosing.best_method import best_of
 from wese_gpu.searching.choosing.choice import Candidate, Outcome
 from wese_gpu.searching.choosing.folds import Folds
 from wese_gpu.searching.choosing.interval import interval_from
-from wese_gpu.searching.choosing.other_methods import OtherMethods, comparison_rows
+from wese_gpu.searching.choosing.other_methods import (
+    OtherMethods,
+    comparison_rows,
+    differences_from,
+)
 from wese_gpu.searching.choosing.wese_choice import WeseChoice, choose_wese
 from wese_gpu.searching.job import Job
 from wese_gpu.searching.leaderboard import Leaderboard
@@ -48,6 +53,7 @@ class Findings:
     amplitudes: Floats  # of the records that are not held out
     growth: Growth  # of those with Hs
     rows: list[dict[str, Any]] | None  # the methods side by side, if they were to be compared
+    paired: dict[str, Any]  # each of those less the saved one, by its title
     ablation: list[dict[str, Any]] | None  # the variants side by side, if an axis has several
 
     @property
@@ -93,11 +99,8 @@ def find(
     model.interval_ = interval_from(outcomes[model.method], model, readings.snr, folds)
     estimates = _finished(model, last.candidate, readings, folds)
     scores = _scores(saved, estimates, folds)
-    # For ``predict --buoy`` to compare with.
-    training_mean = float(job.campaign.hs[: folds.final].mean())
     model.lacks_skill_ = bool(parts_without_skill(scores))
-    has_skill = not model.lacks_skill_
-    model.score_ = headline(scores) | {"training_mean": training_mean, "has_skill": has_skill}
+    model.score_ = headline(scores) | _for_predict(job) | {"has_skill": not model.lacks_skill_}
     sizes = others.records.cached(amplitudes)[: job.split.searched]
     return Findings(
         job=job,
@@ -113,8 +116,19 @@ def find(
         amplitudes=sizes,
         growth=Growth.of(sizes, job.campaign.hs[: job.split.searched]),
         rows=comparison_rows(outcomes, folds) if job.compare else None,
+        paired=differences_from(model.method, outcomes, folds) if job.compare else {},
         ablation=ablation_rows(job, leaders.by_variant, pool, progress) or None,
     )
+
+
+def _for_predict(job: Job) -> dict[str, Any]:
+    """What ``predict --buoy`` needs to judge its scores."""
+    campaign, searched = job.campaign, slice(job.split.searched)
+    time = None if campaign.time is None else campaign.time[searched]
+    return {
+        "training_mean": float(campaign.hs[: job.folds.final].mean()),
+        "own_hours": ends_of(campaign.iq[searched], time),
+    }
 
 
 def _quoted(scores: dict[str, dict[str, Any]]) -> str:

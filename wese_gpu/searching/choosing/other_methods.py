@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from concurrent.futures import Executor, Future
 from typing import Any
 
+import numpy as np
+
 from wese_gpu.core import equations
 from wese_gpu.core.equations import Smoothing
 from wese_gpu.echo.records import RecordSet
@@ -11,6 +13,7 @@ from wese_gpu.errors import FitError, WeseError
 from wese_gpu.models.base import KeywordModel, Model
 from wese_gpu.models.contract import parameter_names, stated_settings
 from wese_gpu.models.ensemble import Ensemble
+from wese_gpu.models.estimates import paired
 from wese_gpu.models.methods import METHODS
 from wese_gpu.models.registry import model_class
 from wese_gpu.models.steps import candidates_of
@@ -18,6 +21,7 @@ from wese_gpu.searching.choosing.amplitude import handicaps
 from wese_gpu.searching.choosing.choice import (
     Outcome,
     choose_before_each_fold,
+    contender_of,
     fit_before_each_fold,
     outcome_of,
     refit,
@@ -26,6 +30,8 @@ from wese_gpu.searching.choosing.folds import Folds
 from wese_gpu.searching.job import Job
 from wese_gpu.searching.progress import Progress
 from wese_gpu.utils.arrays import Floats
+
+_MEAN = "Training mean"  # the title of the estimate that ignores the radar
 
 
 def validate(
@@ -143,6 +149,20 @@ def comparison_rows(outcomes: dict[str, Outcome], folds: Folds) -> list[dict[str
         }
         for method, outcome in outcomes.items()
     ]
-    mean = {"method": "Training mean", **dict.fromkeys(("name", "largest", "penalty"))}
+    mean = {"method": _MEAN, **dict.fromkeys(("name", "largest", "penalty"))}
     mean_scores = scores(dict.fromkeys(folds.parts, folds.training_mean()))
     return [*rows, {**mean, "smoother": "average", "smoothing": 1, **mean_scores, "failure": None}]
+
+
+def differences_from(saved: str, outcomes: dict[str, Outcome], folds: Folds) -> dict[str, Any]:
+    """By title: each other method's RMSE less the saved one's, as ``wese compare`` gives it."""
+    contenders = {model_class(name).title: contender_of(outcomes[name], folds) for name in outcomes}
+    ours = contenders.pop(model_class(saved).title)
+    assert ours is not None
+    mean = folds.training_mean()
+    contenders[_MEAN] = paired.Contender(*(np.where(np.isnan(each), np.nan, mean) for each in ours))
+    return {
+        title: paired.difference(theirs, ours, folds.campaign.hs, by_class=False)
+        for title, theirs in contenders.items()
+        if theirs
+    }

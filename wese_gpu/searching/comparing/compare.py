@@ -24,11 +24,14 @@ class Comparison:
 
     summary: dict[str, Any]
 
+    def _findings(self) -> list[str]:
+        return comparison_page.findings(comparison_page.with_short_names(self.summary))
+
     def __repr__(self) -> str:
-        return "\n".join(comparison_page.findings(self.summary))
+        return "\n".join(self._findings())
 
     def _repr_html_(self) -> str:
-        paragraphs = map(html.paragraph, comparison_page.findings(self.summary))
+        paragraphs = map(html.paragraph, self._findings())
         return "".join([*paragraphs, *map(html.table, comparison_page.tables(self.summary))])
 
 

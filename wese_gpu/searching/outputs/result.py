@@ -12,6 +12,7 @@ import pyarrow.parquet as pq
 from wese_gpu.errors import WeseError
 from wese_gpu.models.base import Model
 from wese_gpu.report import html, sentences, tables
+from wese_gpu.report.python_terms import in_python
 from wese_gpu.searching.store import run_folder
 from wese_gpu.searching.store.finished import read_outputs, with_later_keys
 from wese_gpu.searching.store.results_table import fingerprint
@@ -34,7 +35,7 @@ class SearchResult:
     folder: Path | None
 
     def __post_init__(self) -> None:
-        self._fingerprint = None
+        self._fingerprint, self._has_warned = None, False
         if self.folder is not None:
             with suppress(OSError), (self.folder / run_folder.RESULTS).open("rb") as file:
                 self._fingerprint = fingerprint(file)
@@ -70,8 +71,22 @@ class SearchResult:
         return f"SearchResult({sentences.model_name(summary['model'])}; {score})"
 
     def _repr_html_(self) -> str:
-        """For a notebook."""
+        """For a notebook, which shows the logged warnings of a search that has just ended."""
         summary = with_later_keys(self.summary)
-        parts = [html.headline(summary), *html.warnings(summary)]
-        compared = [tables.comparison_table(summary)] if summary["comparison"] else []
-        return "".join([*parts, *map(html.table, compared)])
+        advice, figure, meaning, _ = sentences.headline(summary)
+        parts = [
+            html.strong(in_python(sentences.saved(summary), self.folder)),
+            html.paragraph(in_python(f"{advice}. {figure}. {meaning}", self.folder)),
+            html.paragraph(sentences.wese_best(summary)),
+        ]
+        if not self._has_warned:
+            warnings = (in_python(each, self.folder) for each in summary["warnings"])
+            parts += [html.paragraph(f"Warning: {each}") for each in warnings]
+        if summary["comparison"]:
+            parts.append(html.table(tables.comparison_table(summary, named_by="method=")))
+        return "".join(parts)
+
+
+def note_warned(result: SearchResult) -> None:
+    """Its warnings have been logged, so its display need not repeat them."""
+    result._has_warned = True

@@ -34,6 +34,7 @@ def summarise(findings: Findings, leaders: Leaders) -> dict[str, Any]:
         "interval": _interval(findings),
         "folds": _folds(findings),
         "comparison": findings.rows,
+        "paired": findings.paired,
         "untried": list(findings.untried),
         "amplitude": findings.growth._asdict(),
         "site": findings.growth.site,

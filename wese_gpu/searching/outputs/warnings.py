@@ -119,12 +119,12 @@ def _saturation(findings: Findings) -> Iterator[str]:
         effect = "which is why it has little skill here on new hours"
     else:
         effect = (
-            f"so although its {findings.quoted} skill is {scores['skill']:.2f}, a "
+            f"so although its {findings.quoted} skill is {scores['skill']:z.2f}, a "
             "small change of gain would move its estimates far"
         )
     yield (
         f"The echo's amplitude hardly grows with Hs at this site: as Hs to the power "
-        f"{growth.exponent:.2f} (r = {growth.r or 0:.2f}), where 1 is in proportion. "
+        f"{growth.exponent:z.2f} (r = {growth.r or 0:z.2f}), where 1 is in proportion. "
         f"{model.title} measures that amplitude, {effect}. {_try_all_methods(findings)}"
     )
 

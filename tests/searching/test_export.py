@@ -1,0 +1,174 @@
+"""``wese export``: a run folder's tables and figures for a manuscript."""
+
+import json
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.text import Text
+
+import wese_gpu
+from wese_gpu import Grid, SearchResult, search, simulate
+from wese_gpu.report import figures, latex
+from wese_gpu.report.sheet import Sheet
+from wese_gpu.searching.outputs import estimate_exhibits
+from wese_gpu.searching.outputs.landscape import landscape_of
+
+SEA = simulate(samples=256, hs=2 + np.sin(np.arange(120) / 4), seed=5)
+GRID = Grid(windows=(8, 16), samples="64:256:64", smoothing="1:4")
+FIGURES = ("series", "scatter", "smoothing", "landscape")
+RELEASED = Path(__file__).parents[1] / "released"
+NAME = "=p_90 & 5% [σ--\\{$^~é波"  # noqa: RUF001
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    return search(SEA, grid=GRID, holdout=24, report=False, out=tmp_path_factory.mktemp("run"))
+
+
+def inches(pdf):
+    return float(re.search(rb"/MediaBox \[ ?0 0 ([\d.]+)", pdf.read_bytes())[1]) / 72
+
+
+def test_table_one_is_the_best_of_each_pair(wese, run, tmp_path):
+    wese("export", run.folder, "--out", tmp_path)
+    best, table = pd.read_csv(tmp_path / "best.csv"), run.table
+    assert list(best.columns) == list(table.columns) and len(best) == 9
+    winners = table.dropna(subset="rmse").groupby(["statistic", "representation"]).rmse.idxmin()
+    expected, found = (
+        each.sort_values("rmse", ignore_index=True)
+        for each in (table.loc[winners], best[best.status == "ok"])
+    )
+    pd.testing.assert_frame_equal(found, expected, check_dtype=False)
+    tex = (tmp_path / "best.tex").read_text()
+    assert f"\\textbf{{{run.best['rmse']:.3f}}}" in tex and "\\toprule" in tex
+
+
+@pytest.mark.parametrize("settings", [{"holdout": 24}, {"folds": 3, "train": 40}, {}])
+def test_table_two_has_what_compare_gives(wese, tmp_path, settings):
+    ours = search(SEA, grid=GRID, report=False, out=tmp_path / "wese", **settings)
+    line = search(SEA, grid=GRID, report=False, out=tmp_path / "line", method="line", **settings)
+    (pair,) = wese_gpu.compare([line.folder, ours.folder]).summary["pairs"]
+    wese("export", ours.folder, "--out", tmp_path / "paper")
+    rows = pd.read_csv(tmp_path / "paper/methods.csv").set_index("name")
+    saved, other = (each.summary["headline"]["rmse"] for each in (ours, line))
+    assert list(rows.index[rows.saved]) == ["wese"] and rows.rmse["wese"] == pytest.approx(saved)
+    found = rows.loc["line", ["rmse", "reduction_percent", "interval_low", "interval_high"]]
+    assert list(found) == pytest.approx([other, 100 * (1 - saved / other), *pair["interval"]])
+    others = rows[~rows.saved].dropna(subset="rmse")
+    np.testing.assert_allclose(others.difference, others.rmse - saved, atol=1e-9)
+
+
+@pytest.mark.parametrize(("flags", "width"), [((), 3.5), (("--width", 7.16), 7.16)])
+def test_the_figures_have_the_width_that_is_asked_for(wese, run, tmp_path, flags, width):
+    wese("export", run.folder, "--out", tmp_path, *flags)
+    assert [inches(tmp_path / f"{name}.pdf") for name in FIGURES] == pytest.approx([width] * 4)
+
+
+def test_the_figures_show_the_scored_hours_and_the_fitted_line_in_type_of_8_points(run):
+    series = estimate_exhibits.series(run.summary, run.predictions, with_training=False)
+    np.testing.assert_array_equal(series.buoy, SEA.hs[run.summary["split"]["train"] :])
+    scatter = estimate_exhibits.scatter(run.summary, run.predictions)
+    assert scatter.fitted[1:] == pytest.approx(np.polyfit(*scatter.parts["holdout"], 1))
+    curve = estimate_exhibits.by_smoothing(run.summary, run.predictions).rmse["average"]
+    fit = {key: run.best[key] for key in ("representation", "statistic", "window", "samples")}
+    rows = run.table[(run.table[list(fit)] == pd.Series(fit)).all(axis=1)]
+    np.testing.assert_allclose(curve, rows.rmse, atol=1e-6)
+    with figures.drawing(Sheet(3.5).points):
+        texts = figures.series(series, Sheet(3.5)).findobj(Text)
+    assert {text.get_fontsize() for text in texts if text.get_text()} == {8}
+
+
+def test_the_landscape_is_that_of_the_whole_table(run):
+    with (run.folder / "results.parquet").open("rb") as file:
+        found, table = landscape_of(file), run.table
+    assert found.ten_best == table.nsmallest(10, "rmse").to_dict("records")
+    np.testing.assert_allclose(
+        found.region.rmse, table.pivot_table("rmse", "window", "samples", "min")
+    )
+    assert len(found.axes) == 5
+    for axis in found.axes:
+        costs = table.groupby(axis.setting).rmse.min().dropna() - table.rmse.min()
+        assert axis[1:] == pytest.approx((len(costs), costs.idxmin(), costs.median(), costs.max()))
+
+
+@pytest.fixture
+def with_ablation(wese, tmp_path):
+    wese_gpu.register_statistic(NAME, np.ptp)
+    grid = Grid(statistics=[NAME], windows=8, samples=64, ranks="all,8", smoothing=1)
+    result = search(SEA, grid=grid, holdout=24, report=False, out=tmp_path / "run")
+    wese("export", tmp_path / "run", "--out", tmp_path / "paper")
+    return result.summary["ablation"], tmp_path / "paper"
+
+
+def test_an_ablation_is_exported_and_a_registered_name_stays_text(with_ablation):
+    ablation, paper = with_ablation
+    rows = pd.read_csv(paper / "ablation.csv")
+    assert list(rows.steps) == ["The paper's steps", "The first 8 ranks"]
+    assert [rows.interval_low[1], rows.interval_high[1]] == ablation[1]["paired"]["interval"]
+    for name in ("best", "ablation", "ten-best"):
+        assert set(pd.read_csv(paper / f"{name}.csv").statistic) == {f"'{NAME}"}
+    assert latex.escaped("a_b & 5% \\x") == r"a\_b \& 5\% \textbackslash{}x"
+    assert latex.escaped(NAME) in (paper / "best.tex").read_text()
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex, with booktabs")
+def test_every_table_compiles(with_ablation):
+    _, paper = with_ablation
+    inputs = "".join(f"\\input{{{path.name}}}" for path in paper.glob("*.tex"))
+    page = f"\\documentclass{{article}}\\usepackage{{booktabs}}\\begin{{document}}{inputs}"
+    (paper / "page.ltx").write_text(page + "\\end{document}")
+    command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "page.ltx"]
+    done = subprocess.run(command, cwd=paper, capture_output=True, text=True, errors="replace")
+    assert done.returncode == 0, done.stdout
+
+
+def test_another_searchs_leftovers_are_pointed_out(wese, run, with_ablation):
+    assert "ablation.csv" in wese("export", run.folder, "--out", with_ablation[1]).stderr
+
+
+@pytest.mark.parametrize(
+    "folder",
+    sorted(RELEASED.glob("*/*/summary.json")),
+    ids=lambda path: "-".join(path.parts[-3:-1]),
+)
+def test_an_earlier_releases_folder_is_exported_and_told_what_it_lacks(wese, tmp_path, folder):
+    assert "paired intervals" in wese("export", folder.parent, "--out", tmp_path).stderr
+    rows = pd.read_csv(tmp_path / "methods.csv")
+    expected = SearchResult.load(folder.parent).summary["holdout"]["rmse"]
+    assert rows.rmse[rows.saved].item() == pytest.approx(expected)
+    assert rows.reduction_percent.notna().any() and (tmp_path / "series.pdf").exists()
+
+
+def test_a_search_with_no_other_methods_or_no_fit_of_wese(wese, tmp_path):
+    falling = wese_gpu.Campaign(SEA.iq / SEA.hs[:, None] ** 2, SEA.hs)
+    grid = Grid(representations="envelope", windows=8, samples=64)
+    search(falling, grid=grid, method="ordered", compare=False, out=tmp_path / "run")
+    assert "--no-compare" in wese("export", tmp_path / "run", "--out", tmp_path).stderr
+    assert set(pd.read_csv(tmp_path / "best.csv").status) == {"rejected"}
+    assert list(pd.read_csv(tmp_path / "methods.csv").name) == ["ordered"]
+
+
+def test_without_matplotlib_the_tables_are_written(wese, run, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    assert "[report]" in wese("export", run.folder, "--out", tmp_path).stderr
+    assert (tmp_path / "best.tex").exists() and not list(tmp_path.glob("*.pdf"))
+
+
+def test_what_is_no_finished_search_is_refused(wese, run, native, tmp_path):
+    out = ("--out", tmp_path / "paper")
+    assert "no finished search" in wese.refuses("export", tmp_path / "none", *out)
+    assert "--width" in wese.refuses("export", run.folder, *out, "--width", 89)
+    wese("search", native, "--windows", 8, "--shard", "1/2", "--out", tmp_path / "shard")
+    assert "shard" in wese.refuses("export", tmp_path / "shard", *out).replace(str(tmp_path), "")
+    changed = shutil.copytree(run.folder, tmp_path / "changed")
+    (changed / "summary.json").write_text(json.dumps(run.summary | {"pairs": 3}))
+    assert "has been changed" in wese.refuses("export", changed, *out)
+    (changed / "results.parquet").write_text("no table")
+    assert "results.parquet" in wese.refuses("export", changed, *out)
+    assert not (tmp_path / "paper").exists()

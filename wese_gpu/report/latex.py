@@ -1,0 +1,107 @@
+"""Tables as LaTeX, for booktabs. Every text goes through here, and so stays text."""
+
+import re
+import unicodedata
+
+from wese_gpu.report.tables import TextTable
+
+_SPECIAL = {
+    **{sign: f"\\{sign}" for sign in "&%$#_{}"},
+    **{sign: f"{{{sign}}}" for sign in "[]*"},  # at a row's start they would join the \\ before
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "`": r"\textasciigrave{}",
+    "'": r"\textquotesingle{}",
+    '"': r"\texttt{\char34}",
+    "-": "-{}",  # two in a row would join into a dash
+}
+_GREEK = {
+    unicodedata.lookup(f"GREEK SMALL LETTER {name}".replace("lambda", "lamda")): f"$\\{name}$"
+    for name in (
+        "alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "iota", "kappa",
+        "lambda", "mu", "nu", "xi", "pi", "rho", "sigma", "tau", "phi", "chi", "psi", "omega",
+    )
+}  # fmt: skip
+_SYMBOLS = {"L", "D", "M", "W", "r"}  # headings that are set as mathematics
+# In points, at \footnotesize in IEEEtran: a column of the page, a letter, and a gap between cells.
+_COLUMN, _LETTER, _GAP = 252, 3.75, 6
+
+
+def escaped(text: str) -> str:
+    """Text that compiles under any engine, and reads as it is."""
+    return "".join(map(_character, text))
+
+
+def _character(character: str) -> str:
+    if character.isascii():
+        return _SPECIAL.get(character, character)
+    if character in _GREEK:
+        return _GREEK[character]
+    if ord(character) < 256 and unicodedata.normalize("NFD", character)[0].isascii():
+        return character  # a letter with a common accent
+    # pdfLaTeX stops at a character that it has no font for, so there its number stands in.
+    return f"\\ifdefined\\Umathchar {character}\\else (U+{ord(character):04X})\\fi{{}}"
+
+
+def _figure(text: str) -> str:
+    """A cell that may hold numbers, with true minus signs; a lone hyphen stands for none."""
+    if text == "-":
+        return "--"
+    return re.sub(r"(?<!\S)-\{\}(?=\d)", "$-$", escaped(text))
+
+
+def _heading(text: str) -> str:
+    """A line break in it is kept, which saves the table's width."""
+    lines = [f"${line}$" if line in _SYMBOLS else escaped(line) for line in text.split("\n")]
+    if len(lines) == 1:
+        return lines[0]
+    return "\\begin{tabular}[b]{@{}c@{}}" + "\\\\".join(lines) + "\\end{tabular}"
+
+
+def _letters(text: str) -> int:
+    """How many it is as wide as, where a character's number may stand in for it."""
+    return sum(len("(U+0000)") if ord(each) > 255 and each not in _GREEK else 1 for each in text)
+
+
+def _fits_a_column(content: TextTable) -> bool:
+    columns = zip(content.headings, *content.rows, strict=True)
+    letters = [
+        max(_letters(line) for cell in cells for line in cell.split("\n")) for cells in columns
+    ]
+    return _LETTER * sum(letters) + _GAP * (len(letters) - 1) <= _COLUMN
+
+
+def table(content: TextTable, label: str, note: str = "", bold: int | None = None) -> str:
+    """A float for ``\\input``, across both columns if one is too narrow. ``bold`` is a row's."""
+
+    def row(cells: list[str], is_bold: bool) -> str:
+        texts = [*map(escaped, cells[: content.labels]), *map(_figure, cells[content.labels :])]
+        if is_bold:
+            texts = [f"\\textbf{{{text}}}" for text in texts]
+        return " & ".join(texts) + " \\\\"
+
+    kind = "table" if _fits_a_column(content) else "table*"
+    alignment = "l" * content.labels + "r" * (len(content.headings) - content.labels)
+    lines = [
+        "% Needs \\usepackage{booktabs}.",
+        f"\\begin{{{kind}}}[t]",
+        f"\\caption{{{escaped(content.title)}}}",
+        f"\\label{{tab:{label}}}",
+        "\\centering",
+        "\\footnotesize",
+        f"\\setlength{{\\tabcolsep}}{{{_GAP / 2:g}pt}}",
+        f"\\begin{{tabular}}{{@{{}}{alignment}@{{}}}}",
+        "\\toprule",
+        " & ".join(map(_heading, content.headings)) + " \\\\",
+        "\\midrule",
+        *(row(cells, place == bold) for place, cells in enumerate(content.rows)),
+        "\\bottomrule",
+        "\\end{tabular}",
+    ]
+    if note:
+        lines.append(f"\\par\\smallskip\\parbox{{\\linewidth}}{{\\scriptsize {escaped(note)}}}")
+    return "\n".join([*lines, f"\\end{{{kind}}}", ""])

@@ -1,0 +1,106 @@
+"""``wese export``: a finished search's tables and figures, for a manuscript."""
+
+import logging
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow.parquet as pq
+
+from wese_gpu.errors import WeseError, require
+from wese_gpu.readers.opening.sources import reading
+from wese_gpu.report import manuscript
+from wese_gpu.report.plotted import Landscape
+from wese_gpu.report.sentences import Summary
+from wese_gpu.searching.outputs import estimate_exhibits
+from wese_gpu.searching.outputs.landscape import landscape_of
+from wese_gpu.searching.store import run_folder
+from wese_gpu.searching.store.finished import read_outputs, with_later_keys
+from wese_gpu.utils.files import write_durably, writing
+from wese_gpu.utils.record_tables import as_csv
+from wese_gpu.utils.text import listed
+
+log = logging.getLogger("wese_gpu")
+_NARROWEST, _WIDEST = 2.5, 20  # inches
+_FORMULA_SIGNS = ("=", "+", "-", "@")
+_NOT_ALWAYS = ("ablation.*", "axes.*", "ten-best.*", "landscape.pdf")  # of an export's files
+_AGAIN = "The search's own command writes them again from the stored scores."
+
+
+def export(run: Path, out: Path, width: float) -> list[str]:
+    """Write the files into ``out``, and give their names. Figures are ``width`` inches wide."""
+    if not _NARROWEST <= width <= _WIDEST:
+        raise WeseError(f"--width is in inches, from {_NARROWEST} to {_WIDEST}, not {width:g}.")
+    stored, predictions = read_outputs(run)
+    with reading(run / run_folder.RESULTS), (run / run_folder.RESULTS).open("rb") as file:
+        columns, landscape = pq.read_schema(file).names, landscape_of(file)
+    try:
+        summary = with_later_keys(stored) | {"comparison": stored["comparison"]}
+        files = _table_files(summary, landscape, columns)
+        shown = _exhibits(summary, predictions, landscape)
+    except (KeyError, TypeError, ValueError, AttributeError, StopIteration) as error:
+        raise WeseError(f"{run} has been changed: its files do not agree. {_AGAIN}") from error
+    files |= _figure_files(shown, width)
+
+    with writing(out):
+        out.mkdir(parents=True, exist_ok=True)
+    for name, content in files.items():
+        write_durably(out / name, content)
+    _warn_of_what_lacks(summary)
+    earlier = {path.name for pattern in _NOT_ALWAYS for path in out.glob(pattern)}
+    if stale := sorted(earlier - set(files)):
+        log.warning(f"{out} also holds {listed(stale)}, of another search. Remove them.")
+    return list(files)
+
+
+def _table_files(
+    summary: Summary, landscape: Landscape | None, columns: list[str]
+) -> dict[str, bytes]:
+    """``columns`` are those of ``results.parquet``."""
+    files = {}
+    for name, (rows, tex) in manuscript.all_tables(summary, landscape).items():
+        cells = [{key: _as_text(value) for key, value in row.items()} for row in rows]
+        table = pd.DataFrame(cells, columns=columns if name == "best" else None, dtype=object)
+        files[f"{name}.csv"], files[f"{name}.tex"] = as_csv(table), tex.encode()
+    return files
+
+
+def _as_text(value: Any) -> Any:
+    """A registered name that a spreadsheet would take for a formula gets a leading apostrophe."""
+    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_SIGNS) else value
+
+
+def _exhibits(
+    summary: Summary, predictions: pd.DataFrame, landscape: Landscape | None
+) -> dict[str, Any]:
+    shown = {
+        "series": estimate_exhibits.series(summary, predictions, with_training=False),
+        "scatter": estimate_exhibits.scatter(summary, predictions),
+        "smoothing": estimate_exhibits.by_smoothing(summary, predictions),
+    }
+    return shown | ({"landscape": landscape.region} if landscape else {})
+
+
+def _figure_files(shown: dict[str, Any], width: float) -> dict[str, bytes]:
+    try:
+        require("matplotlib", "report", "Drawing the figures")
+    except WeseError as missing:
+        log.warning(f"Only the tables are written. {missing}")
+        return {}
+    from wese_gpu.report import figures
+
+    return {f"{name}.pdf": figures.for_print(each, width) for name, each in shown.items()}
+
+
+def _warn_of_what_lacks(summary: Summary) -> None:
+    again = "which scores nothing again, and then export again."
+    if not summary["comparison"]:
+        log.warning(
+            "The table of methods has the saved one alone, since the search tried no others. Run "
+            f"the search's command without --no-compare, {again}"
+        )
+    elif "paired" not in summary:
+        log.warning(
+            "The table of methods has no paired intervals, which an earlier release did not "
+            f"store. Run the search's command, {again}"
+        )
