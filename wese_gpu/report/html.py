@@ -24,7 +24,8 @@ summary { margin-top: 1.6rem; cursor: pointer; font-weight: 600; }
 .figure { font-size: 1.5rem; font-weight: 700; }
 .warning { background: #fff4e0; border-left: 4px solid #e69f00; padding: .5rem .8rem; }
 .table { overflow-x: auto; }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: .92rem; }
+th { white-space: pre; }
 th, td { padding: .2rem .6rem; text-align: right; border-bottom: 1px solid #dde3e8;
          vertical-align: top; }
 .label { text-align: left; }

@@ -94,8 +94,9 @@ def write(
         body.append(html.table(tables.ablation_table(summary)))
         body.append(html.paragraph(sentences.ablation(summary), "aside"))
     wese = [
-        html.paragraph(f"{sentences.wese_best(summary)} {sentences.neighbours(summary)}".strip()),
+        html.paragraph(sentences.wese_best(summary)),
         html.table(tables.leaders_table(summary)),
+        html.paragraph(sentences.neighbours(summary), "aside"),
         gallery("landscape"),
         _landscape_tables(landscape, summary) if landscape else "",
     ]

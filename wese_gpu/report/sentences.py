@@ -174,6 +174,8 @@ def headline(summary: Summary) -> Headline:
         meaning = f"It is the saved model's, on {records} held-out records."
         if summary["forward"]:
             meaning += f" The forward score foretold {cell(summary['forward']['rmse'])} m."
+        else:
+            meaning += f" Its selection score was {cell(summary['selection']['rmse'])} m."
         return Headline("Quote the holdout score", figure, meaning)
     if quoted["score"] == "forward":
         meaning = f"It is taken on {records} records that had no part in the choice."
