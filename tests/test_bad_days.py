@@ -46,7 +46,7 @@ def test_old_and_new_outputs_never_meet(campaign, tmp_path, monkeypatch):
 
     monkeypatch.setattr(Path, "replace", watched)
     sample(campaign, tmp_path, 60, report=False)
-    assert len(old) == 15 and old in seen
+    assert len(old) == 17 and old in seen
     assert all(now <= old or not now & old for now in seen)
     assert len(seen[-1]) == 4 and not seen[-1] & old
 

@@ -235,7 +235,10 @@ def test_each_flag_that_predict_names_is_its_commands():
                 if flag:
                     named.add((command, flag))
     options = {
-        (name, flag) for name, each in main.commands.items() for p in each.params for flag in p.opts
+        (name, flag)
+        for name, each in main.commands.items()
+        for p in each.params
+        for flag in p.opts + p.secondary_opts
     }
     assert ("beamform", "--drop-antennas") in named and len(named) > 25
     assert named <= options

@@ -15,7 +15,7 @@ GRID = Grid(statistics="std", windows=8, samples=(64, 128), ridge=1e-3, smoothin
 def test_every_flag_is_a_keyword_an_axis_or_a_readers_option():
     flags = {parameter.name for parameter in main.commands["search"].params}
     keywords = {*inspect.signature(search).parameters, *inspect.signature(Grid).parameters}
-    commands_alone = {"radar", "buoy", "as_json", "define", "dry_run", "shard"}
+    commands_alone = {"radar", "buoy", "as_json", "define", "dry_run", "shard", "with_tables"}
     assert flags - keywords - set(options.READING) == commands_alone
 
 

@@ -1,12 +1,14 @@
 """A summary as tables of text, the same for the terminal and for the report."""
 
 from collections import defaultdict
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from wese_gpu.report import sentences
-from wese_gpu.report.plotted import Landscape
 from wese_gpu.report.sentences import Summary, cell, departures, model_name, step_name
 from wese_gpu.utils.text import listed
+
+if TYPE_CHECKING:  # the command's help must not wait for NumPy
+    from wese_gpu.report.plotted import Landscape
 
 _SCORES = {
     "RMSE (m)": "rmse",
@@ -199,13 +201,13 @@ def rows_table(title: str, rows: list[dict[str, Any]], summary: Summary) -> Text
     return TextTable(title, [*(_SETTINGS[key] for key in keys), "RMSE (m)", "r"], cells, 2)
 
 
-def ten_best_table(landscape: Landscape, summary: Summary) -> TextTable:
+def ten_best_table(landscape: "Landscape", summary: Summary) -> TextTable:
     """The first rows of the whole table, by RMSE."""
     title = "WESE's best configurations, on the selection records"
     return rows_table(title, landscape.ten_best, summary)
 
 
-def axes_table(landscape: Landscape) -> TextTable:
+def axes_table(landscape: "Landscape") -> TextTable:
     """How much each searched setting matters."""
     rows = [
         [

@@ -154,7 +154,7 @@ def test_the_command_resumes_and_may_change_its_ensemble(wese, tmp_path):
     SEA.save(tmp_path / "sea.npz")
     command = ("search", tmp_path / "sea.npz", "--out", tmp_path / "run", "--windows", "8,16")
     command += ("--statistics", "std,var")
-    printed = wese(*command, "--protocol", "robust").stdout
+    printed = wese(*command, "--protocol", "robust", "--tables").stdout
     first, page = (
         json.loads((tmp_path / "run/summary.json").read_text()),
         (tmp_path / "run/report.html").read_text(),
