@@ -48,7 +48,7 @@ class Reader(NamedTuple):
     top_hs: float  # of its training records
 
 
-class _Some(NamedTuple):
+class _Batch(NamedTuple):
     """Records that all have a Bragg line."""
 
     doppler: Floats
@@ -91,12 +91,12 @@ def usual_echo(records: RecordSet, reader: Reader, training: Mask) -> UsualEcho 
     rows = _with_a_line(records, reader, training)
     if not len(rows):
         return None
-    some = _some(records, reader, rows[:: -(-len(rows) // _MOST_TRAINING)])
-    spectra = _spectra_as_read(some, reader)
+    batch = _batch_of(records, reader, rows[:: -(-len(rows) // _MOST_TRAINING)])
+    spectra = _spectra_as_read(batch, reader)
     shares = intruders.usual_shares(spectra)
     if reader.ignores_gain:
         return UsualEcho(shares)
-    cleaned = some.filtered(_seas_part(spectra, reader, UsualEcho(shares)))
+    cleaned = batch.filtered(_seas_part(batch, spectra, reader, UsualEcho(shares)))
     floor, ratio = _floor_and_ratio(cleaned, reader)
     ratios = GainRange.if_known(ratio)
     return UsualEcho(
@@ -114,43 +114,45 @@ def shifts_of(
     shifts, rows = Shifts.unknown(len(sound)), _with_a_line(records, reader, sound)
     for start in range(0, len(rows), _AT_ONCE):
         at = rows[start : start + _AT_ONCE]
-        some = _some(records, reader, at)
-        cleaned, shifts.interference[at] = _without_intruders(some, reader, usual, estimate)
+        batch = _batch_of(records, reader, at)
+        cleaned, shifts.interference[at] = _without_intruders(batch, reader, usual, estimate)
         if usual and (usual.noise_floor or usual.sidebands):
             shifts.amplitude[at] = _amplitude_shifts(cleaned, reader, usual, estimate)
     return shifts
 
 
 def _without_intruders(
-    some: _Some, reader: Reader, usual: UsualEcho | None, estimate: Estimator
-) -> tuple[_Some, Floats]:
+    batch: _Batch, reader: Reader, usual: UsualEcho | None, estimate: Estimator
+) -> tuple[_Batch, Floats]:
     """The filtered records, and how far their intruders had raised each estimate."""
-    spectra = _spectra_as_read(some, reader)
-    parts = _seas_part(spectra, reader, usual)
-    cleaned, widths = some.filtered(parts), np.count_nonzero(parts < 1, axis=1) * spectra.width
+    spectra = _spectra_as_read(batch, reader)
+    parts = _seas_part(batch, spectra, reader, usual)
+    cleaned, widths = batch.filtered(parts), np.count_nonzero(parts < 1, axis=1) * spectra.width
     shifts, found = np.zeros(len(parts)), widths > 0
     if not found.any():
         return cleaned, shifts
-    raw, again = (estimate(each.take(found).as_records()) for each in (some, cleaned))
+    raw, again = (estimate(each.take(found).as_records()) for each in (batch, cleaned))
     shifts[found] = raw - again
     if reader.reads_spectrum:
         # What is left of broad clutter may mislead the second estimate just as it did the first.
-        kept = (
-            _spectra(cleaned.take(found), reader).barrick_ratio() / spectra.barrick_ratio()[found]
-        )
-        by_ratio = np.where(widths[found] > _BROAD, raw * (1 - kept**_WITH_HIDDEN), 0)
+        ratio_after = _spectra(cleaned.take(found), reader).barrick_ratio()
+        kept = (ratio_after / spectra.barrick_ratio()[found]) ** _WITH_HIDDEN
+        by_ratio = np.where(widths[found] > _BROAD, raw * (1 - kept), 0)
         shifts[found] = np.where(by_ratio > np.abs(raw - again), by_ratio, raw - again)
     return cleaned, shifts
 
 
-def _amplitude_shifts(some: _Some, reader: Reader, usual: UsualEcho, estimate: Estimator) -> Floats:
-    floor, ratio = _floor_and_ratio(some, reader)
-    gains = _gain_changes(usual, floor, some.amplitudes() / ratio)
+def _amplitude_shifts(
+    batch: _Batch, reader: Reader, usual: UsualEcho, estimate: Estimator
+) -> Floats:
+    """Each estimate less the nearest one that the noise floor and the sidebands would bear out."""
+    floor, ratio = _floor_and_ratio(batch, reader)
+    gains = _gain_changes(usual, floor, batch.amplitudes() / ratio)
     is_storm = ratio > GAIN_MARGIN * (usual.top_ratio or np.inf)
     shifts, found = np.zeros(len(gains)), (gains != 1) | is_storm
     if not found.any():
         return shifts
-    unlike = some.take(found)
+    unlike = batch.take(found)
     raw, again = (estimate(each.as_records()) for each in (unlike, unlike.scaled(1 / gains[found])))
     if usual.top_ratio:
         # An amplitude that saturates looks just as usual in a storm, and only the sidebands rise.
@@ -172,36 +174,37 @@ def _with_a_line(records: RecordSet, reader: Reader, among: Mask) -> Ints:
     return np.flatnonzero(spectra_of(records, reader.radar).has_line & among)
 
 
-def _some(records: RecordSet, reader: Reader, rows: Ints) -> _Some:
+def _batch_of(records: RecordSet, reader: Reader, rows: Ints) -> _Batch:
     doppler, power = welch_of(records, reader.radar)
     iq = None if reader.reads_spectrum else records.iq[rows]
-    return _Some(doppler, power[rows], iq, records.iq.shape[1])
+    return _Batch(doppler, power[rows], iq, records.iq.shape[1])
 
 
-def _spectra(some: _Some, reader: Reader) -> Spectra:
+def _spectra(batch: _Batch, reader: Reader) -> Spectra:
     frequency, _ = check_radar(reader.radar)
-    return analyse(some.doppler, some.power, frequency)
+    return analyse(batch.doppler, batch.power, frequency)
 
 
-def _spectra_as_read(some: _Some, reader: Reader) -> Spectra:
+def _spectra_as_read(batch: _Batch, reader: Reader) -> Spectra:
     """Welch's method takes out a record's mean, which a reader of the samples does see."""
-    spectra = _spectra(some, reader)
-    if some.iq is not None:
-        bins = len(some.doppler)
-        spectra.echo[:, bins // 2] += bins * np.abs(some.iq.mean(axis=1)) ** 2
+    spectra = _spectra(batch, reader)
+    if batch.iq is not None:
+        bins = len(batch.doppler)
+        spectra.echo[:, bins // 2] += bins * np.abs(batch.iq.mean(axis=1)) ** 2
     return spectra
 
 
-def _seas_part(spectra: Spectra, reader: Reader, usual: UsualEcho | None) -> Floats:
+def _seas_part(batch: _Batch, spectra: Spectra, reader: Reader, usual: UsualEcho | None) -> Floats:
     """Only a model's own training records can tell it how much echo of land is usual."""
-    parts = intruders.seas_part(spectra, (usual or UsualEcho.of_any_sea()).shares)
+    shares = (usual or UsualEcho.of_any_sea()).shares
+    parts = intruders.seas_part(spectra, shares, segments=batch.samples / len(batch.doppler))
     if reader.reads_spectrum:
         return np.where(spectra.at_sea & (np.abs(spectra.nu) < _READ_BY_SPECTRAL), parts, 1.0)
     return parts if usual else np.where(spectra.at_sea, parts, 1.0)
 
 
-def _floor_and_ratio(some: _Some, reader: Reader) -> tuple[Floats, Floats]:
+def _floor_and_ratio(batch: _Batch, reader: Reader) -> tuple[Floats, Floats]:
     """The noise's amplitude; and Barrick's ratio, which is NaN where the sidebands are weak."""
-    spectra = _spectra(some, reader)
+    spectra = _spectra(batch, reader)
     ratio = np.where(spectra.sideband_snr() >= WEAK_SNR, spectra.barrick_ratio(), np.nan)
     return np.sqrt(spectra.noise), ratio

@@ -6,6 +6,7 @@ the lines, but those waves saturate as the lines' own do. So a bin may also hold
 lines' power, unless it is as narrow as a tone. A site's training records give its own shares.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ _ANY_SEA = {
 }  # fmt: skip
 SHARES_OF_ANY_SEA = np.interp(SHARES_AT, list(_ANY_SEA), list(_ANY_SEA.values()))
 _USUAL_PERCENTILE = 90  # of the training records, so that a passing ship sets no share
+_WIND_PEAKS = 1.25  # the nu from which the stronger line has those of the wind sea
 
 _SWELL = 0.37  # in nu from a line: within it, a swell's peak may be far over its image
 _LOPSIDED, _LOPSIDED_BY_SWELL = 2.0, 5.0  # by which the sea may exceed its image, but no tone
@@ -33,6 +35,7 @@ _HARMONIC = 2**0.5  # but for the one at this nu, and the echo of land
 _SHARPEST = 1.4  # a swell's peak over its foot, beyond the scatter that any peak is allowed
 # Over what the sea may hold: an intruder reaches the first, and extends while over the second.
 _PEAK, _SKIRT = 3.0, 1.3
+_ENOUGH_SEGMENTS = 4
 
 
 class _Levels(NamedTuple):
@@ -52,13 +55,14 @@ def usual_shares(spectra: Spectra) -> Floats:
     np.maximum.at(highest, places, np.where(has_no_image, own / lines, 0))
     shares = np.percentile(highest, _USUAL_PERCENTILE, axis=0)
     # The peaks outside the stronger line come with a wind that the training may not have met.
-    return np.where(SHARES_AT > 1.25, np.maximum(shares, SHARES_OF_ANY_SEA), shares)
+    return np.where(SHARES_AT > _WIND_PEAKS, np.maximum(shares, SHARES_OF_ANY_SEA), shares)
 
 
-def seas_part(spectra: Spectra, shares: Floats) -> Floats:
+def seas_part(spectra: Spectra, shares: Floats, segments: float = _ENOUGH_SEGMENTS) -> Floats:
     """(records, bins) the part of each bin's power that the sea explains: 1 with no intruder.
 
-    Every record must have a line. An intruder on one is not found.
+    Every record must have a line. An intruder on one is not found. ``segments`` is how many fit in
+    a record side by side: the fewer were averaged, the higher a peak that comes by chance.
     """
     own, mirror, lines = _levels(spectra)
     may_be_narrow = ~spectra.at_sea | (np.abs(np.abs(spectra.nu) - _HARMONIC) < _MIRROR_SLACK)
@@ -66,7 +70,8 @@ def seas_part(spectra: Spectra, shares: Floats) -> Floats:
     by_share = np.minimum(shares[_nearest_share(spectra.nu)] * lines, without_tones)
     lopsided = np.where(np.abs(np.abs(spectra.nu) - 1) < _SWELL, _LOPSIDED_BY_SWELL, _LOPSIDED)
     by_mirror = np.clip(_SHARPEST * without_tones, mirror, lopsided * mirror)
-    peaks = own > _PEAK * np.maximum(by_mirror, by_share)
+    scatter = math.sqrt(max(_ENOUGH_SEGMENTS / segments, 1))
+    peaks = own > _PEAK * scatter * np.maximum(by_mirror, by_share)
 
     under_tones = np.where(may_be_narrow, own, _without_peaks(own, _TONE_BINS + 1))
     explained = np.minimum(np.maximum(mirror, by_share), under_tones)

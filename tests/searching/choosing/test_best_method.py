@@ -68,7 +68,7 @@ def test_the_bands_need_a_clearer_win_where_a_drifting_gain_could_mimic_the_sea(
     hours = np.arange(300)
     hs = np.exp(0.4 * np.sin(hours / 15))
     assert _handicap(hs**0.8 * np.exp(drift * np.sin(hours / 50)), hs) == handicap
-    assert _handicap(hs**0.2, hs) == np.inf == _handicap(np.minimum(hs**2, 1.2), hs)
+    assert _handicap(hs**0.2, hs) == np.inf == _handicap(np.minimum(hs**6, 0.3), hs)
 
 
 def test_a_close_rival_of_the_bands_must_beat_them_clearly_but_one_bad_day_counts():

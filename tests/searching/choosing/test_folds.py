@@ -129,7 +129,7 @@ def test_later_heights_change_nothing_earlier(strategy):
     assert (
         {"holdout"}
         <= changed
-        <= {"holdout", "headline", "interval", "comparison", "warnings", "data"}
+        <= {"holdout", "headline", "interval", "comparison", "paired", "warnings", "data"}
     )
     assert plainly.model.interval_ == other_holdout.model.interval_
     assert plainly.predictions.forward.equals(other_fold.predictions.forward)

@@ -22,6 +22,7 @@ _DEVIATIONS, _GRAVE_DEVIATIONS = 2.0, 3.3
 _SHARE, _GRAVE_SHARE = 0.4, 1.9
 # A sea changes fast if its mean over so many records is this factor from that over those before.
 _SPELL, _FAST, _FAST_DEVIATIONS = 4, 1.5, 4.0
+_FAST_SHARE = 0.4  # of the half-width, from which the lag behind such a sea is grave
 
 
 class Lag(NamedTuple):
@@ -55,7 +56,8 @@ def lag_of(
     # Under a short smoother the gap is small beside the scatter, and the trend shows it better.
     change = _fast_change(raw, scatter, smoother, calm)
     by_trend = change * min((length - 1) / 2 / _SPELL, 1)
-    return Lag(np.where(metres == 0, by_trend, metres), is_grave | (change != 0))
+    is_grave |= np.abs(by_trend) > _FAST_SHARE * half_width
+    return Lag(np.where(metres == 0, by_trend, metres), is_grave)
 
 
 def _fast_change(raw: Floats, scatter: Floats, smoother: Smoother, calm: float) -> Floats:

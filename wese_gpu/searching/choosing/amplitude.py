@@ -23,6 +23,7 @@ _LOOSE_CORRELATION = 0.5
 # On the RMSE of a model that reads the amplitude by choice: where that surely follows Hs, and where
 # a gain that drifted with the weather might only have made it seem to.
 _HANDICAP, _HANDICAP_IN_DOUBT = 1.1, 1.5
+_CALMEST = 0.25  # of the records
 _SURE = 2.0  # standard errors of the exponent
 _TRIED_RECORDS, _ALIKE = (
     8,
@@ -66,9 +67,9 @@ class Growth(NamedTuple):
 def follows(sizes: Floats, hs: Floats) -> bool:
     """Whether these amplitudes follow Hs well enough to be relied on in a storm.
 
-    Even one that saturates grows in a calm, so it must also grow in the higher half of the seas.
+    Even one that saturates grows in a calm, so it must also grow without the calmest seas.
     """
-    is_high = hs >= np.median(hs)
+    is_high = hs >= np.quantile(hs, _CALMEST)
     in_high_seas = Growth.of(sizes[is_high], hs[is_high]).exponent
     levels_off = in_high_seas is not None and in_high_seas < _SLOW_GROWTH
     return Growth.of(sizes, hs).site == "follows" and not levels_off
