@@ -12,8 +12,8 @@ from wese_gpu.simulation import Echo
 from wese_gpu.utils.arrays import Array, Floats
 
 TRAINING, LATER = 335, 400
-ORDINARY = "Ordinary later hours: RMSE (m)"
-STORM = "Seas over 1.5 times the highest in training: estimate over truth"
+ORDINARY = "RMSE on ordinary later hours (m)"
+STORM = "Estimate over truth, in seas over 1.5 times the highest in training"
 
 
 def trained(campaign: Campaign, iq: Array) -> Model:
@@ -49,13 +49,15 @@ def figures(seed: int, echo: Echo) -> dict[str, float]:
     storm = storm[storm.truth > 1.5 * stormy.hs[:TRAINING].max()]
     found = {
         ORDINARY: rmse(usual),
-        "The same with ships, in training too": rmse(later(trained(site, ships), ships, site.hs)),
-        "With noise 15 dB under the echo: RMSE over its usual": noisy,
-        "With 6 dB more gain: RMSE over its usual": louder,
+        "RMSE with ships, in training too (m)": rmse(later(trained(site, ships), ships, site.hs)),
+        "RMSE with noise 15 dB under the echo, over the ordinary one": noisy,
+        "RMSE with 6 dB more gain, over the ordinary one": louder,
         STORM: storm.hs.sum() / storm.truth.sum(),
-        "Ordinary hours inside the interval": usual.held.mean(),
-        "Its half-width over the RMSE": (usual.hs_high - usual.hs_low).mean() / 2 / rmse(usual),
-        "Storm hours inside the interval": storm.held.mean(),
+        "Share of ordinary hours inside the interval": usual.held.mean(),
+        "Half-width of the interval, over the RMSE": (usual.hs_high - usual.hs_low).mean()
+        / 2
+        / rmse(usual),
+        "Share of storm hours inside the interval": storm.held.mean(),
     }
     print(echo, seed, model.method, np.round([*found.values()], 3), file=sys.stderr, flush=True)
     return found
