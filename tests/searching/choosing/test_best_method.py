@@ -19,7 +19,7 @@ def rows_of(summary):
 
 
 @pytest.mark.parametrize("protocol", ["paper", "auto"])
-@pytest.mark.parametrize(("exponent", "follows"), [(0.1, False), (1.0, True)])
+@pytest.mark.parametrize(("exponent", "follows"), [(0.1, False), (0.6, False), (1.0, True)])
 def test_an_amplitude_that_saturates_is_not_taken_however_well_it_scores(
     protocol, exponent, follows
 ):
@@ -67,7 +67,7 @@ def test_a_statistic_that_ignores_the_gain_is_no_amplitude_method(campaign):
 def test_the_bands_need_a_clearer_win_where_a_drifting_gain_could_mimic_the_sea(drift, handicap):
     hours = np.arange(300)
     hs = np.exp(0.4 * np.sin(hours / 15))
-    assert _handicap(hs**0.8 * np.exp(drift * np.sin(hours / 50)), hs) == handicap
+    assert _handicap(hs**0.9 * np.exp(drift * np.sin(hours / 50)), hs) == handicap
     assert _handicap(hs**0.2, hs) == np.inf == _handicap(np.minimum(hs**6, 0.3), hs)
 
 

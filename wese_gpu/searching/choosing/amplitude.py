@@ -18,6 +18,7 @@ from wese_gpu.searching.choosing.folds import Folds
 from wese_gpu.utils.arrays import Floats
 
 _SLOW_GROWTH = 0.5  # of the amplitude with Hs, as an exponent: Barrick's theory gives about 0.1
+_FULL_GROWTH = 2 / 3  # which a gain that drifts seldom gives to an amplitude that saturates
 _CLOSE_CORRELATION = 0.9  # at which even slow growth gives Hs away
 _LOOSE_CORRELATION = 0.5
 # On the RMSE of a model that reads the amplitude by choice: where that surely follows Hs, and where
@@ -64,21 +65,21 @@ class Growth(NamedTuple):
         return "follows loosely" if r < _LOOSE_CORRELATION else "follows"
 
 
-def follows(sizes: Floats, hs: Floats) -> bool:
-    """Whether these amplitudes follow Hs well enough to be relied on in a storm.
+def _follows(sizes: Floats, hs: Floats, least_growth: float) -> bool:
+    """Whether these amplitudes follow Hs, and grow at least so fast without the calmest seas.
 
-    Even one that saturates grows in a calm, so it must also grow without the calmest seas.
+    Even an amplitude that saturates grows in those.
     """
     is_high = hs >= np.quantile(hs, _CALMEST)
     in_high_seas = Growth.of(sizes[is_high], hs[is_high]).exponent
-    levels_off = in_high_seas is not None and in_high_seas < _SLOW_GROWTH
+    levels_off = in_high_seas is not None and in_high_seas < least_growth
     return Growth.of(sizes, hs).site == "follows" and not levels_off
 
 
 def follows_by_blocks(records: RecordSet, folds: Folds) -> list[bool]:
-    """On the records up to the end of the first block, of the second, and so on."""
+    """Whether the amplitude alone can be relied on in a storm, by the first 1, 2, ... blocks."""
     sizes, hs = records.cached(amplitudes), folds.campaign.hs
-    return [follows(sizes[: block.stop], hs[: block.stop]) for block in folds.blocks]
+    return [_follows(sizes[: each.stop], hs[: each.stop], _FULL_GROWTH) for each in folds.blocks]
 
 
 def reads_amplitude(model: Model, records: RecordSet) -> bool:
@@ -108,10 +109,11 @@ def handicaps(models: Sequence[Model], records: RecordSet, folds: Folds) -> Floa
 
 def _handicap(sizes: Floats, hs: Floats) -> float:
     growth, known = Growth.of(sizes, hs), (sizes > 0) & (hs > 0)
-    if growth.exponent is None or not follows(sizes, hs):
+    if growth.exponent is None or not _follows(sizes, hs, _SLOW_GROWTH):
         return math.inf
     x, y = np.log(hs[known]), np.log(sizes[known])
     residuals = y - growth.exponent * x
     independent = len(x) / block_length(residuals)  # a gain drifts over days
     error = residuals.std() / x.std() / math.sqrt(independent)
-    return _HANDICAP if growth.exponent - _SURE * error > _SLOW_GROWTH else _HANDICAP_IN_DOUBT
+    is_sure = growth.exponent - _SURE * error > _SLOW_GROWTH and _follows(sizes, hs, _FULL_GROWTH)
+    return _HANDICAP if is_sure else _HANDICAP_IN_DOUBT
