@@ -83,6 +83,15 @@ def test_land_echo_that_was_there_in_training_is_no_intruder(seas):
     assert having("interference", fitted(Line(), sea, land).estimate(land[120:])).mean() <= 0.03
 
 
+def test_nor_is_a_tone_that_an_amplitude_model_was_fitted_with(seas, tmp_path):
+    sea = seas["proportional"]
+    humming = scenes.with_tones(sea.iq, 0.6, decibels=0)
+    fitted(Line(), sea, humming).save(tmp_path / "model.json")
+    model = Model.load(tmp_path)
+    assert not having("interference", model.estimate(humming[120:])).any()
+    assert having("amplitude", model.estimate(2 * humming[120:])).all()
+
+
 def test_smoothing_carries_the_flag_for_as_long_as_the_error(seas):
     model, iq = fitted(Barrick(**RADAR, smoothing=3), seas["barrick"]), seas["barrick"].iq[120:]
     iq = np.vstack([iq[:20], scenes.with_tones(iq[20:21], 0.6, decibels=3), iq[21:]])

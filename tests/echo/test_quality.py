@@ -82,7 +82,7 @@ def test_the_command_judges_each_record_once(wese, native, tmp_path, monkeypatch
     measured, measure = [], quality.measure
     monkeypatch.setattr(quality, "measure", lambda *a: measured.append(len(a[0])) or measure(*a))
     wese("search", native, "--windows", 8, "--samples", 64, "--no-report", "--out", tmp_path / "a")
-    assert measured == [60]
+    assert measured == [60, 2]  # the model keeps its first and last
 
 
 @pytest.mark.parametrize("counts", [1, 2, 3, 5])

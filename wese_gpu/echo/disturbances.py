@@ -25,6 +25,8 @@ _READ_BY_SPECTRAL = 1.8  # in nu: such a method reads no echo beyond it
 # Clutter that is wider than this in nu goes on under the sidebands, and so is this many times what
 # can be filtered out.
 _BROAD, _WITH_HIDDEN = 0.5, 2.0
+# A site is cluttered if filtering takes this share of the power from that share of its records.
+_MUCH_POWER, _MANY_RECORDS = 0.05, 1 / 3
 
 
 class Shifts(NamedTuple):
@@ -97,6 +99,10 @@ def usual_echo(records: RecordSet, reader: Reader, training: Mask) -> UsualEcho 
     if reader.ignores_gain:
         return UsualEcho(shares)
     cleaned = batch.filtered(_seas_part(batch, spectra, reader, UsualEcho(shares)))
+    is_intruded = cleaned.power.sum(axis=1) < (1 - _MUCH_POWER) * batch.power.sum(axis=1)
+    is_cluttered = bool(is_intruded.mean() > _MANY_RECORDS)
+    if is_cluttered:  # and the model was fitted to the amplitude with all that in it
+        cleaned = batch
     floor, ratio = _floor_and_ratio(cleaned, reader)
     ratios = GainRange.if_known(ratio)
     return UsualEcho(
@@ -104,6 +110,7 @@ def usual_echo(records: RecordSet, reader: Reader, training: Mask) -> UsualEcho 
         noise_floor=GainRange.if_known(floor),
         sidebands=GainRange.if_known(cleaned.amplitudes() / ratio),
         top_ratio=ratios.highest if ratios else None,
+        is_cluttered=is_cluttered,
     )
 
 
@@ -196,6 +203,8 @@ def _spectra_as_read(batch: _Batch, reader: Reader) -> Spectra:
 
 def _seas_part(batch: _Batch, spectra: Spectra, reader: Reader, usual: UsualEcho | None) -> Floats:
     """Only a model's own training records can tell it how much echo of land is usual."""
+    if usual and usual.is_cluttered:
+        return np.ones(batch.power.shape)
     shares = (usual or UsualEcho.of_any_sea()).shares
     parts = intruders.seas_part(spectra, shares, segments=batch.samples / len(batch.doppler))
     if reader.reads_spectrum:

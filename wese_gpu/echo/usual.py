@@ -44,6 +44,7 @@ class UsualEcho(NamedTuple):
     noise_floor: GainRange | None = None  # of the noise's amplitude
     sidebands: GainRange | None = None  # of the echo's amplitude over Barrick's ratio
     top_ratio: float | None = None  # Barrick's, in the highest training seas
+    is_cluttered: bool = False  # so that an intruder cannot be told from what is usual
 
     @classmethod
     def of_any_sea(cls) -> Self:
@@ -60,7 +61,7 @@ class UsualEcho(NamedTuple):
         if top_ratio is not None and not 1 / limits.MAGNITUDE < top_ratio < limits.MAGNITUDE:
             raise ValueError("the top ratio of its usual echo is not that of any spectrum")
         floor, sidebands = _range_in(content["noise_floor"]), _range_in(content["sidebands"])
-        return cls(shares, floor, sidebands, top_ratio)
+        return cls(shares, floor, sidebands, top_ratio, bool(content.get("is_cluttered")))
 
 
 def _range_in(numbers: list[float] | None) -> GainRange | None:
