@@ -22,13 +22,16 @@ def landscape_of(file: BinaryIO) -> Landscape | None:
     columns = pq.read_schema(file).names
     table = pq.ParquetFile(file, read_dictionary=[name for name in columns if name in NAMES])
     settings = [name for name in columns if name not in (*SCORES, "status")]
-    leaders, over_l_and_m = [], []
+    leaders, over_l_and_m, to_beat = [], [], np.inf
     least: dict[str, list[pd.Series]] = {name: [] for name in settings}
     for batch in table.iter_batches(2**18):
         rows = batch.to_pandas()
         if rows.rmse.isna().all():
             continue
-        leaders.append(_best_rows(rows))
+        if len(contenders := rows[rows.rmse < to_beat]):
+            leaders.append(_best_rows(contenders))
+            if len(leaders[-1]) == _LEADERS:
+                to_beat = leaders[-1].rmse.max()
         least["smoothing"].append(_least_by(rows, ["smoothing"]))
         fits = _one_row_a_run(rows, [name for name in settings if name != "smoothing"])
         over_l_and_m.append(_least_by(fits, _WINDOW_AND_SAMPLES))
@@ -44,8 +47,10 @@ def landscape_of(file: BinaryIO) -> Landscape | None:
 
 
 def _best_rows(rows: pd.DataFrame) -> pd.DataFrame:
-    """Of equal ones, the first."""
-    best = rows.loc[rows.rmse.nsmallest(_LEADERS).dropna().index]
+    """From rows that all have a score. Of equal ones, the first."""
+    rmse, last = rows.rmse.to_numpy(), min(_LEADERS, len(rows)) - 1
+    few = rows[rmse <= np.partition(rmse, last)[last]]
+    best = few.sort_values("rmse", kind="stable")[:_LEADERS]
     return best.astype({name: str for name in NAMES if name in best})
 
 
