@@ -8,11 +8,10 @@ from pathlib import Path
 
 import click
 
-from wese_gpu.utils.text import SAME_FOLDER, SAME_SEARCH
+from wese_gpu.utils.text import RERUN, SAME_FOLDER
 
 TYPED = "wese.typed"  # where the context keeps the command's words
 OUT = "wese.out"  # and its run folder
-_RERUN = re.compile(re.escape(SAME_SEARCH) + r"((?: --[a-z-]+ [\w+-]+(?:[,:.][\w+-]+)*)+)")
 
 
 def spell_out(text: str) -> str:
@@ -29,7 +28,7 @@ def spell_out(text: str) -> str:
         changes = [word.replace(SAME_FOLDER, out) for word in changes]
         return as_command(*_typed_without(context, replaced), *changes)
 
-    return _RERUN.sub(command, text)
+    return RERUN.sub(command, text)
 
 
 def to_join(shard_folder: Path) -> str:

@@ -8,11 +8,6 @@ from wese_gpu.report.sentences import Summary, cell
 from wese_gpu.report.tables import TextTable
 
 Row = dict[str, Any]
-_SCORED_ON = {
-    "holdout": "on the held-out records",
-    "forward": "in the forward score",
-    "selection": "on the selection records",
-}
 _NOT_PAIRED = dict.fromkeys(("difference", "interval_low", "interval_high", "hours", "records"))
 
 
@@ -99,7 +94,7 @@ def _methods(summary: Summary) -> Exported:
         ]
         for row in rows
     ]
-    title = f"The methods side by side, {_SCORED_ON[summary['headline']['score']]}"
+    title = f"The methods side by side, {sentences.SCORED_ON[summary['headline']['score']]}"
     headings = ["Method", "RMSE\n(m)", "Reduction\n(%)", "Excess RMSE,\n95% interval (m)"]
     note = (
         f"The saved method, {summary['model']['title']}, is in bold. The reduction is how far its "

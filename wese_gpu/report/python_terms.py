@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from wese_gpu.utils.text import SAME_FOLDER, SAME_SEARCH
+from wese_gpu.utils.text import RERUN, SAME_FOLDER
 
 _GRID = (
     "representations", "statistics", "windows", "steps", "starts", "ranks", "compensations",
@@ -13,7 +13,6 @@ _SWITCHES = {"refit": "refit=True", "no-refit": "refit=False", "no-amplitude": "
 _ELSEWHERE = {"drop-records": "read_campaign(drop_records=...)"}
 _NAMED = ("protocol", "method")  # their values are words
 _COMMANDS = {"wese inspect": "the command wese inspect", "wese predict": "Model.estimate"}
-_RERUN = re.compile(re.escape(SAME_SEARCH) + r"((?: --[a-z-]+ [\w+-]+(?:[,:.][\w+-]+)*)+)")
 # Another command's flags are matched with it, and so stay as they are.
 _FLAG = re.compile(
     r"(?P<command>wese beamform(?: --[a-z-]+(?: hamming)?)+)"
@@ -24,7 +23,7 @@ _FLAG = re.compile(
 
 def in_python(text: str, folder: Path | None) -> str:
     """``folder`` is the search's own, if it has one."""
-    text = _RERUN.sub(lambda found: _call(found[1].split(), folder), text)
+    text = RERUN.sub(lambda found: _call(found[1].split(), folder), text)
     for command, name in _COMMANDS.items():
         text = text.replace(command, name)
     return _FLAG.sub(_keyword, text).replace("this command:", "this call:")

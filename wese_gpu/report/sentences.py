@@ -12,6 +12,11 @@ _PAPERS_STEPS = {
     "ordering": "sorted",
     "intercept": False,
 }
+SCORED_ON = {
+    "holdout": "on the held-out records",
+    "forward": "in the forward score",
+    "selection": "on the selection records",
+}
 HOURS = {  # that two models are compared on
     "holdout": "held-out hours",
     "independent": "hours that took no part in either choice",

@@ -1,9 +1,12 @@
 """Pieces of messages."""
 
+import re
 from collections.abc import Iterable
 
 SAME_SEARCH = "wese search ..."  # the terminal puts the user's own command in its place
 SAME_FOLDER = "DIR"  # and its --out in the place of this
+# Finds what ``rerun`` wrote in a message. Its group is the flags.
+RERUN = re.compile(re.escape(SAME_SEARCH) + r"((?: --[a-z-]+ [\w+-]+(?:[,:.][\w+-]+)*)+)")
 
 
 def listed(items: Iterable[object], most: int = 8) -> str:

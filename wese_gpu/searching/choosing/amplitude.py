@@ -26,10 +26,8 @@ _LOOSE_CORRELATION = 0.5
 _HANDICAP, _HANDICAP_IN_DOUBT = 1.1, 1.5
 _CALMEST = 0.25  # of the records
 _SURE = 2.0  # standard errors of the exponent
-_TRIED_RECORDS, _ALIKE = (
-    8,
-    1e-3,
-)  # at twice the gain; and the share by which their features may move
+_TRIED_RECORDS = 8  # at twice the gain
+_ALIKE = 1e-3  # the share by which their features may then move
 
 
 class Growth(NamedTuple):

@@ -53,8 +53,9 @@ def _fair_errors(outcomes: dict[str, Outcome], blocks: int, folds: Folds) -> dic
         name: (forward_series(outcome.choices[: blocks - 1], folds).smoothed - hs)[:stop]
         for name, outcome in outcomes.items()
     }
-    if all(map(len, (errors := _where_all_known(forward)).values())):
-        return errors
+    forward = _where_all_known(forward)
+    if all(len(errors) for errors in forward.values()):
+        return forward
     own = {
         name: (series_of(choice, folds).smoothed - hs)[:stop]
         for name, outcome in outcomes.items()

@@ -10,13 +10,13 @@ from wese_gpu.core.grid import Family, Fit
 from wese_gpu.report import plotted
 from wese_gpu.searching.comparing.configurations import Numbering, aligned
 from wese_gpu.searching.comparing.runs import FinishedRun
+from wese_gpu.searching.outputs.landscape import region_of
 from wese_gpu.utils.arrays import Floats, Ints
 
 _PAPERS_WINNER = Fit(Family("Q", "var", 16, 2), 896, 0.0).settings() | {
     "smoother": "average",
     "smoothing": 30,
 }
-_BINS = 64  # of M, in the figure
 
 
 class Across(NamedTuple):
@@ -81,13 +81,6 @@ def _region(
     """The least over the other settings at each L and M; then the median of neighbouring M."""
     known = ~np.isnan(mean)
     axes = {column: numbering.axis(column, numbers[known]) for column in ("window", "samples")}
-    least = (
-        pd.DataFrame({**axes, "mean": mean[known]}).groupby(list(axes))["mean"].min().reset_index()
-    )
-    if least.samples.nunique() > _BINS:
-        width = least.samples.max() / _BINS
-        least["samples"] = (np.ceil(least.samples / width) - 0.5) * width
-    table = least.pivot_table("mean", "window", "samples", "median")
-    points = [(each["samples"], each["window"]) for each in (best, *choices)]
-    windows, samples = table.index.to_numpy(), table.columns.to_numpy(float)
-    return plotted.Region(windows, samples, table.to_numpy(), points[0], points[1:])
+    least = pd.DataFrame({**axes, "mean": mean[known]}).groupby(list(axes))["mean"].min()
+    left_out = [(each["samples"], each["window"]) for each in choices]
+    return region_of(least, "median", best)._replace(left_out=left_out)

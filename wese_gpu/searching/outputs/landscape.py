@@ -28,7 +28,8 @@ def landscape_of(file: BinaryIO) -> Landscape | None:
         rows = batch.to_pandas()
         if rows.rmse.isna().all():
             continue
-        if len(contenders := rows[rows.rmse < to_beat]):
+        contenders = rows[rows.rmse < to_beat]
+        if len(contenders):
             leaders.append(_best_rows(contenders))
             if len(leaders[-1]) == _LEADERS:
                 to_beat = leaders[-1].rmse.max()
@@ -43,7 +44,7 @@ def landscape_of(file: BinaryIO) -> Landscape | None:
     ten_best = best.astype(object).where(best.notna(), None).to_dict("records")
     axes = [_axis(name, _joined(parts), ten_best[0]) for name, parts in least.items()]
     axes = sorted((axis for axis in axes if axis.values > 1), key=lambda axis: -axis.median_cost)
-    return Landscape(_region(_joined(over_l_and_m), ten_best[0]), ten_best, axes)
+    return Landscape(region_of(_joined(over_l_and_m), "min", ten_best[0]), ten_best, axes)
 
 
 def _best_rows(rows: pd.DataFrame) -> pd.DataFrame:
@@ -79,11 +80,12 @@ def _axis(name: str, least: pd.Series, best: dict[str, Any]) -> Axis:
     return Axis(name, len(costs), best[name], float(np.median(costs)), float(costs.max()))
 
 
-def _region(least: pd.Series, best: dict[str, Any]) -> Region:
-    cells = least.rename_axis(_WINDOW_AND_SAMPLES).reset_index()
+def region_of(least: pd.Series, within_bin: str, best: dict[str, Any]) -> Region:
+    """From the least RMSE at each window and M. Many M are binned, by their "min" or "median"."""
+    cells = least.rename_axis(_WINDOW_AND_SAMPLES).reset_index(name="rmse")
     if cells.samples.nunique() > _BINS:
         width = cells.samples.max() / _BINS
         cells["samples"] = (np.ceil(cells.samples / width) - 0.5) * width
-    table = cells.pivot_table("rmse", "window", "samples", "min")
+    table = cells.pivot_table("rmse", "window", "samples", within_bin)
     windows, samples = table.index.to_numpy(), table.columns.to_numpy(float)
     return Region(windows, samples, table.to_numpy(), (best["samples"], best["window"]))

@@ -11,6 +11,7 @@ from wese_gpu.echo.quality import NO_LINE
 from wese_gpu.models.estimates import flags
 from wese_gpu.models.estimates.scores import parts_without_skill
 from wese_gpu.models.rows import rules_of
+from wese_gpu.report.sentences import SCORED_ON
 from wese_gpu.searching.choosing.amplitude import reads_amplitude
 from wese_gpu.searching.choosing.findings import Findings
 from wese_gpu.searching.leaderboard import NEIGHBOURHOOD
@@ -39,11 +40,6 @@ _DOUBTS = {  # by flag: its cause, and the remedy
         "rest on an amplitude that the noise floor or the sidebands contradict",
         "If the radar's gain has changed, leave out the records before that with --drop-records.",
     ),
-}
-_WHERE = {
-    "holdout": "on the held-out records",
-    "forward": "in the forward score",
-    "selection": "on the selection records",
 }
 
 
@@ -224,7 +220,7 @@ def _another_method(findings: Findings) -> Iterator[str]:
         figures = apart(rmse, ours)
         yield (
             f"{subject} does {'better than' if rmse < ours else 'nearly as well as'} "
-            f"{findings.model.title} {_WHERE[name]}: {row['method']} scores {figures[0]} m, "
+            f"{findings.model.title} {SCORED_ON[name]}: {row['method']} scores {figures[0]} m, "
             f"against {figures[1]} m. To save it instead, without scoring again: "
             + rerun(method=row["name"])
         )

@@ -73,7 +73,6 @@ def with_later_keys(summary: dict[str, Any]) -> dict[str, Any]:
         "headline": {"score": quoted, **summary[quoted]},
         "forward": None,
         "protocol": {"name": "paper"},
-        "neighbours": None,
     }
     # Their rows do not say which --method each is, so there is no table of them to show.
     return earliest | summary | {"method": "wese", "model": model, "comparison": None}
