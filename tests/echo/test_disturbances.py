@@ -9,7 +9,7 @@ import pytest
 from benchmarks import scenes
 from benchmarks import spectra as measured
 from tests.hourly.tables import table_in
-from wese_gpu import WESE, Bands, Barrick, Campaign, Line, Model, WeseError
+from wese_gpu import WESE, Bands, Barrick, Campaign, Line, Model, WeseError, simulate
 from wese_gpu.echo import intruders
 from wese_gpu.models.estimates.intervals import Interval
 
@@ -116,11 +116,30 @@ def test_the_sidebands_show_a_weaker_transmitter_under_the_same_noise(seas):
     assert having("amplitude", fitted(amplitude_model(), sea).estimate(weaker)).all()
 
 
-def test_the_sidebands_show_a_storm_that_the_amplitude_misses(seas):
+def test_the_sidebands_show_a_storm_that_the_amplitude_misses(seas, caplog):
     storm = scenes.site(110, "barrick", np.append(SEA[:120], np.full(40, 5.0))).iq[120:]
     table = fitted(amplitude_model(), seas["barrick"]).estimate(storm)
     assert table.hs.max() < 3 and (table.flag != "").all()
     assert having("amplitude", table)[table.hs < 2].all()
+    assert "a storm is higher than the amplitude shows" in caplog.text
+
+
+def test_sidebands_that_do_not_follow_the_sea_contradict_nothing():
+    sea = simulate(400, 512, seed=4)
+    misplaced_lines = {"radar_frequency": 13.385, "sample_interval": 0.39, "run_length": 256}
+    model = Line().fit(Campaign(sea.iq[:40], sea.hs[:40], **misplaced_lines))
+    assert model.usual_echo_.top_ratio is None
+    assert not having("amplitude", model.estimate(sea.iq[40:])).any()
+    louder = model.estimate(2 * sea.iq[40:])  # which the noise floor still shows
+    assert (louder.amplitude_shift > 0).mean() > 0.9
+
+
+def test_two_odd_records_that_smoothing_spreads_are_no_lasting_change(seas, caplog):
+    sea = seas["proportional"]
+    model, iq = fitted(Line(smoothing=4), sea), sea.iq[120:].copy()
+    iq[[-7, -3]] *= 2.5
+    assert having("amplitude", model.estimate(iq))[-6:].all()
+    assert "gain" not in caplog.text
 
 
 def test_without_the_radars_settings_nothing_is_tested(seas):

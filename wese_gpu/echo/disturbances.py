@@ -27,6 +27,8 @@ _READ_BY_SPECTRAL = 1.8  # in nu: such a method reads no echo beyond it
 _BROAD, _WITH_HIDDEN = 0.5, 2.0
 # A site is cluttered if filtering takes this share of the power from that share of its records.
 _MUCH_POWER, _MANY_RECORDS = 0.05, 1 / 3
+# Barrick's ratio is in proportion to Hs. Chance widens its range up to sixfold, in short records.
+_ERRATIC = 10.0
 
 
 class Shifts(NamedTuple):
@@ -47,7 +49,7 @@ class Reader(NamedTuple):
     radar: RadarSettings
     reads_spectrum: bool  # and not the samples
     ignores_gain: bool
-    top_hs: float  # of its training records
+    hs_range: tuple[float, float]  # of its training records
 
 
 class _Batch(NamedTuple):
@@ -104,14 +106,18 @@ def usual_echo(records: RecordSet, reader: Reader, training: Mask) -> UsualEcho 
     if is_cluttered:  # and the model was fitted to the amplitude with all that in it
         cleaned = batch
     floor, ratio = _floor_and_ratio(cleaned, reader)
+    usual = UsualEcho(shares, noise_floor=GainRange.if_known(floor), is_cluttered=is_cluttered)
     ratios = GainRange.if_known(ratio)
-    return UsualEcho(
-        shares,
-        noise_floor=GainRange.if_known(floor),
-        sidebands=GainRange.if_known(cleaned.amplitudes() / ratio),
-        top_ratio=ratios.highest if ratios else None,
-        is_cluttered=is_cluttered,
-    )
+    if ratios is None or _is_erratic(ratios, reader):
+        return usual
+    sidebands = GainRange.if_known(cleaned.amplitudes() / ratio)
+    return usual._replace(sidebands=sidebands, top_ratio=ratios.highest)
+
+
+def _is_erratic(ratios: GainRange, reader: Reader) -> bool:
+    """Whether the ratio varies far more than the sea did, as where a line falls in a sideband."""
+    lowest_hs, highest_hs = reader.hs_range
+    return ratios.highest * lowest_hs > _ERRATIC * ratios.lowest * highest_hs
 
 
 def shifts_of(
@@ -163,7 +169,7 @@ def _amplitude_shifts(
     raw, again = (estimate(each.as_records()) for each in (unlike, unlike.scaled(1 / gains[found])))
     if usual.top_ratio:
         # An amplitude that saturates looks just as usual in a storm, and only the sidebands rise.
-        least = reader.top_hs * ratio[found] / (GAIN_MARGIN * usual.top_ratio)
+        least = reader.hs_range[1] * ratio[found] / (GAIN_MARGIN * usual.top_ratio)
         again = np.where(is_storm[found], np.maximum(again, least), again)
     shifts[found] = raw - again
     return shifts

@@ -93,4 +93,4 @@ def _reader(model: Method, records: RecordSet) -> disturbances.Reader | None:
     radar = model._radar_for(records)
     if not doppler.can_show_lines(radar, model._part_in_spectra(records).iq.shape[1]):
         return None
-    return disturbances.Reader(radar, model.reads_spectrum, model.ignores_gain, model.hs_range_[1])
+    return disturbances.Reader(radar, model.reads_spectrum, model.ignores_gain, model.hs_range_)

@@ -80,14 +80,31 @@ def remark_on(new: HourTable, rules: Rules, for_history: str = "") -> None:
 def lasting_faults(table: HourTable, rules: Rules) -> list[str]:
     """What will go on spoiling a table's rows until a person acts."""
     said = [NO_SKILL_WARNING] if rules.lacks_skill else []
-    changed = table.having(flags.DOUBTFUL_AMPLITUDE)[~np.isnan(table.hs)]
-    if len(changed) >= _LASTING_HOURS and changed[-_LASTING_HOURS:].all():
+    if cause := _lasting_doubt(table):
         said.append(
-            f"The radar's gain, power or noise seems to have changed: the last {_LASTING_HOURS} "
-            "estimates or more are flagged. Have it checked, and if it is to stay so, train a "
-            "model on hours since the change, or one by wese search --protocol auto --no-amplitude."
+            f"The last {_LASTING_HOURS} estimates or more are flagged, and {cause}. Have the radar "
+            "checked. If it is sound, or is to stay so, train a model on hours that include these, "
+            "or one by wese search --protocol auto --no-amplitude."
         )
     return said
+
+
+def _lasting_doubt(table: HourTable) -> str:
+    """What has moved each of the last records the same way; empty if nothing has.
+
+    Smoothing carries one record's flag into later rows, so the flags alone do not show that.
+    """
+    last = np.flatnonzero(~np.isnan(table.hs))[-_LASTING_HOURS:]
+    if len(last) < _LASTING_HOURS or not table.having(flags.DOUBTFUL_AMPLITUDE)[last].all():
+        return ""
+    if (table.amplitude_shift[last] > 0).all():
+        return "seem too high: the radar's gain, power or noise may have risen"
+    if (table.amplitude_shift[last] < 0).all():
+        return (
+            "seem too low: the radar's gain or power may have fallen, or a storm is higher than "
+            "the amplitude shows"
+        )
+    return ""
 
 
 def remark_on_theory(count: int, what: str, rules: Rules) -> None:
