@@ -138,6 +138,10 @@ def test_radar_samples(shared, wese):
         ("empty_partitions.csv", (), 10, 1.6450, "2017-09-14T00"),
         ("korean_name.csv", (), 10, 1.1330, "2023-07-15T00"),
         ("cf_alias.nc", (), 8, 1.1150, "2023-07-14T00"),
+        ("bit_flags.nc", (), 6, 1.4167, "2023-04-11T00"),
+        ("flags_meanings_plural.nc", (), 6, 0.8917, "2025-06-02T00"),
+        ("hs_changes_slot.nc", (), 8, 1.1000, "2025-02-17T00"),
+        ("hs_beside_h13.csv", (), 6, 0.6983, "2021-06-14T03"),
     ],
 )
 def test_field_buoys(shared, wese, name, flags, count, mean, start):
@@ -159,6 +163,8 @@ def test_field_radars(shared, wese):
         assert radar.time == np.datetime64("2021-07-14")
     assert "--sample-type" in wese.refuses("inspect", folder / "echo.cf32")
     assert read_radar(folder / "echo.cf32", sample_type="cf32_le").iq.shape == (1, 2048)
+    half_hours = np.arange("2023-08-21T04:00", "2023-08-21T06:00", 30, dtype="M8[m]")
+    assert (read_radar(folder / "unix_names").time == half_hours).all()
 
 
 @pytest.mark.parametrize(
@@ -200,6 +206,7 @@ def test_the_other_field_samples(shared, wese):
         ("serial_days.csv", "Zeitpunkt"),
         ("spectrum_dated_title.txt", "No Hs was found"),
         ("spectrum_report.txt", "No Hs was found"),
+        ("pier}2023-05-16T08h30Z.spt", "it is a spectrum"),
         ("octave_buoy.mat", "-v7"),
     ):
         assert message in wese.refuses(

@@ -100,7 +100,7 @@ def test_everyday_spellings(tmp_path, name):
             "--date-order",
             {"date_order": "dmy"},
         ),
-        (table("time,VHM0,VAVH", "{t},{h},1"), "--hs-variable", {"hs_variable": "vhm0"}),
+        (table("time,VHM0,SWH", "{t},{h},1"), "--hs-variable", {"hs_variable": "vhm0"}),
         (table("time,swell height", "{t},{h}"), "--hs-variable", {"hs_variable": "2"}),
         (table("", "{h} 7.5"), "--hs-variable", {"hs_variable": "1"}),
         (table("time,hs", "{t},{cm}"), "--hs-unit", {"hs_unit": "cm"}),

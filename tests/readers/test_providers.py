@@ -107,7 +107,7 @@ ADVISED = {
     "columns of any name": (stacked("p,q,time,hs", "7,a,{t},{h}", "8,a,{t},3"), "--where"),
     "depths": (stacked("time,z,hs", "{t},0.5,{h}", "{t},10.0,0.1"), "--where"),
     "staggered times": (STAGGERED, "--where"),
-    "two kinds of Hs": (stacked("variable,time,value", "VHM0,{t},{h}", "VAVH,{t},1"), "--where"),
+    "two kinds of Hs": (stacked("variable,time,value", "VHM0,{t},{h}", "SWH,{t},1"), "--where"),
     "an unknown variable": (
         stacked("parameter,time,value", "golf,{t},{h}", "temp,{t},9"),
         "--where",

@@ -45,6 +45,15 @@ _SYMBOLS = {
 SURE, WAVE, BARE = 3, 2, 1
 _BARE = {"height", "h", "buoy", "value"}
 _WAVE_HEIGHT = re.compile(r"waves?(heights?|hg?t)|heightofwaves?|^vwh$")
+_HIGHEST_THIRD = re.compile(
+    r"h[\W_]*1[\W_]*3(?!\d)|1[/\u2044]3|vavh|third|zero[\W_]*(up|down)?[\W_]*cross|time[\W_]*domain"
+)
+_PERIOD_SYMBOL = re.compile(
+    r"(wave)?t(p|z|e|m|a|s|sig|13|m?0?[12]|m0\d|m?10|peak|avg|ave|mean)|[ad]pd|mwp|pwp|pp1d|"
+    r"vt(pk|m\d+|z[am])"
+)
+_PERIOD_WORD = re.compile("p[eé]r[ií]y?o[dt]|период|περίοδο|okres|jakso|周期|週期|주기")
+_NOT_THE_SEAS_PERIOD = re.compile(r"swell|wind[\W_]*(sea|wave)|partition|°|deg|celsius")
 _OTHER_STATISTICS = {"mean", "average", "avg", "top", "highest", "crest", "individual", "peak"}
 _OTHER_QUANTITY = re.compile(
     r"\b(spe[ck]tr|densit|(?<!sampling )(?<!radar )freq|tid(e|al)|(water|sea) ?level|temperature|"
@@ -148,6 +157,20 @@ def hs_candidates(names: Sequence[str], lowest: int = BARE, title: str = "") -> 
         lowest = max(lowest, WAVE)
     best = max([*likeness, lowest])
     return [i for i, value in enumerate(likeness) if value == best]
+
+
+def is_highest_third(name: str) -> bool:
+    """Whether a name for Hs says that it is H1/3, from counted waves, and not a spectrum's."""
+    return bool(_HIGHEST_THIRD.search(unicodedata.normalize("NFKC", name).lower()))
+
+
+def is_period(name: str) -> bool:
+    """Whether this names the whole sea's period, by a symbol such as Tp or in words."""
+    if _NOT_THE_SEAS_PERIOD.search(name.lower()):
+        return False
+    parts = [word for word in words(name) if word not in ("s", "sec", "seconds", "wave")]
+    has_symbol = any(_PERIOD_SYMBOL.fullmatch(text) for text in ("".join(parts), *parts[:1]))
+    return has_symbol or bool(_PERIOD_WORD.search(name.lower()))
 
 
 def mentions_hs(text: str) -> bool:

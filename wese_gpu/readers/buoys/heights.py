@@ -23,7 +23,7 @@ def one_series(table: Table, hs: int, time: Times | None, options: Options, note
     values[np.isin(values, declared)] = np.nan
     if (down := outages.written_as_zeros(table, hs, values)).any():
         notes.add(
-            f"{table.source}: {down.sum():,} rows are zero in Hs and in other measurements. That "
+            f"{table.source}: {down.sum():,} rows are zero in Hs and in another measurement. That "
             "is an outage and no calm, so they count as missing."
         )
         values[down] = np.nan
@@ -45,6 +45,18 @@ def has_readings(values: Floats) -> bool:
     """Whether a column holds anything but gaps and the codes for them."""
     coded = np.isclose(values[:, None], _CODES, rtol=1e-7).any(axis=1)
     return bool(((values >= 0) & ~coded).any())
+
+
+def spectral_first(candidates: dict[int, str], source: str, notes: Notes) -> list[int]:
+    """The places of these names, less H1/3 if Hs is beside it: a radar sees the spectrum."""
+    counted = [place for place, name in candidates.items() if naming.is_highest_third(name)]
+    spectral = [place for place in candidates if place not in counted]
+    if counted and len(spectral) == 1:
+        notes.add(
+            f"{source}: {candidates[counted[0]]} is the mean of the highest third of the waves, so "
+            f"{candidates[spectral[0]]} is used before it (--hs-variable)."
+        )
+    return spectral or counted
 
 
 def _present(values: Floats, metres: Floats) -> Mask:

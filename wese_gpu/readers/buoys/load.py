@@ -6,8 +6,8 @@ from typing import Any
 
 from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
-from wese_gpu.readers.buoys import joining, objects, selection
-from wese_gpu.readers.buoys.heights import has_readings, one_series
+from wese_gpu.readers.buoys import joining, objects, selection, spectra
+from wese_gpu.readers.buoys.heights import has_readings, one_series, spectral_first
 from wese_gpu.readers.buoys.variables import buoy_from_variables
 from wese_gpu.readers.clocks.columns import read_times
 from wese_gpu.readers.opening import containers, sources
@@ -30,6 +30,7 @@ def load_buoy(given: Any, options: Options, notes: Notes) -> Buoy:
     else:
         text, name = objects.as_text(given), f"the {type(given).__name__}"
         table = table_from_text(split_text(text, name, "."), name, options)
+        table.attributes = objects.attributes_of(given, table.names)
         buoy = _from_table(table, options, notes)
     if not buoy.valid.size:
         raise WeseError(f"{buoy.source} has no valid reading. Use another period or file.")
@@ -83,6 +84,7 @@ def _hs_column(table: Table, taken: list[int], options: Options, notes: Notes) -
         if len(found) > 1:  # a column of stations may be called buoy
             found = [i for i in found if not naming.is_series(table.names[i])] or found
             found = [i for i in found if has_readings(table.numbers(i, strict=False))] or found
+            found = spectral_first({i: table.names[i] for i in found}, table.source, notes)
     else:
         if not taken and _describes_a_record(table):
             raise no_hs(
@@ -94,6 +96,8 @@ def _hs_column(table: Table, taken: list[int], options: Options, notes: Notes) -
             if i not in taken and NUMBER.fullmatch(table.first(i))
         ]
         found = found[len(found) > 1 and counts_rows(table.numbers(found[0])) :]
+    if not found or (len(found) > 1 and not table.headed):
+        spectra.refuse_a_spectrum(table)
     if len(found) > 1:
         raise WeseError(
             f"{table.source} is ambiguous: Hs may be in column "

@@ -28,6 +28,13 @@ def as_text(given: Any) -> str:
     return str(frame.to_csv(index=False, na_rep="NaN", date_format="%Y-%m-%dT%H:%M:%S%z"))
 
 
+def attributes_of(given: Any, columns: list[str]) -> dict[int, dict[str, Any]]:
+    """Those of a ``Dataset``'s variables, by their places among the columns of ``as_text``."""
+    variables = given.variables if hasattr(given, "data_vars") else {}
+    by_key = {naming.key(str(name)): variable.attrs for name, variable in variables.items()}
+    return {i: by_key.get(naming.key(column), {}) for i, column in enumerate(columns)}
+
+
 def _unit(values: Any) -> str:
     return str(getattr(values, "attrs", {}).get("units", ""))
 

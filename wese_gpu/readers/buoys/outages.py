@@ -9,9 +9,10 @@ from wese_gpu.readers.tables.table import Table
 from wese_gpu.utils.arrays import Floats, Mask
 
 _PRESSURE = re.compile(r"pres|baro|druck|atms|^m?slp$")
-_PERIOD = re.compile(r"period|^(t(p|z|e|m|m0\d|peak|avg|mean)|[ad]pd|vtpk|vtm\d+|vtza)$")
 # What a calm brings to zero too, or is zero by the clock.
 _SAYS_NOTHING = re.compile(r"height|^h|wind|wspd|gu?st|speed|dir|time|date|energy|power")
+_DESCRIPTIONS = ("standard_name", "long_name")
+_OFTEN = 0.1  # of the rows with waves: a column that is zero so often says nothing by it
 
 
 def written_as_zeros(table: Table, hs: int, values: Floats) -> Mask:
@@ -19,21 +20,31 @@ def written_as_zeros(table: Table, hs: int, values: Floats) -> Mask:
     is_zero, at_sea = values == 0, values > 0
     if not is_zero.any():
         return is_zero
-    no_pressure, no_period = np.zeros((2, len(values)), bool)
+    is_impossible = np.zeros(len(values), bool)  # no air has no pressure, and no sea no period
     others = []
     for i, name in enumerate(map(naming.key, table.names)):
         column = table.numbers(i, strict=False)
         usual = column[at_sea & ~np.isnan(column)]
-        if i == hs or (at_sea.any() and not (usual.size and np.mean(usual == 0) < 0.1)):
+        zeros_at_sea = np.mean(usual == 0) if usual.size else float(at_sea.any())
+        if i == hs or zeros_at_sea == 1:  # a sensor that the buoy does not carry
             continue
-        if _PRESSURE.search(name):
-            no_pressure |= column == 0
-        elif _PERIOD.search(name):
-            no_period |= column == 0
+        if _is_period(table, i):
+            is_impossible |= column == 0
+        elif zeros_at_sea >= _OFTEN:
+            continue
+        elif _PRESSURE.search(name):
+            is_impossible |= column == 0
         elif (usual % 1 > 0).any() and np.ptp(usual) and not _SAYS_NOTHING.search(name):
             others.append(column == 0)
     # A position or a battery may go on being reported, so half of the unknown columns will do.
     most_others = 2 * np.sum(others, axis=0) >= max(len(others), 1)
-    silent = is_zero & (no_period | most_others)
+    silent = is_zero & (is_impossible | most_others)
     beside_another = np.r_[False, silent[:-1]] | np.r_[silent[1:], False]
-    return np.asarray((silent & beside_another) | (is_zero & no_pressure))
+    return np.asarray((silent & beside_another) | (is_zero & is_impossible))
+
+
+def _is_period(table: Table, index: int) -> bool:
+    """By its name, or by how a container describes it."""
+    attributes = table.attributes.get(index, {})
+    names = [table.label(index), *(str(attributes.get(key, "")) for key in _DESCRIPTIONS)]
+    return any(map(naming.is_period, names))

@@ -1,13 +1,13 @@
 """Which readings their quality flags let through, and on which scale."""
 
 import re
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
+from wese_gpu.readers.buoys import defined_flags
 from wese_gpu.readers.series import Notes, Options
 from wese_gpu.readers.tables.table import Table
 from wese_gpu.readers.tables.text import MISSING
@@ -19,8 +19,6 @@ _BAD_WORDS = {"bad", "fail", "failed", "suspect", "questionable", "missing", "in
 # Where the OceanSITES and QARTOD scales agree that a value stands, and that it does not.
 _GOOD, _BAD = {"0", "1", "2", "5", "7", "8"} | _GOOD_WORDS, {"3", "4", "6", "9"} | _BAD_WORDS
 _MEDS_GOOD = {"0", "1", "5"}
-_BAD_MEANING = re.compile("bad|fail|suspect|questionable|missing|doubt|erroneous|invalid|reject")
-_GOOD_MEANING = re.compile(r"good|pass|\bok\b|valid|no qc|not (evaluated|checked)")
 _WHOLE_ROW = {
     "qc", "qa", "flag", "flags", "quality", "qflag", "qcflag", "qualityflag", "qualitycode",
     "waveflagprimary",
@@ -55,6 +53,7 @@ _NOT_OURS = {
     "current",
     "secondary",
 }
+_STATUS_WORDS = {"status", "bits", "mask", "bitmask", "tests"}
 _MOST_VALUES = 12
 
 
@@ -81,14 +80,19 @@ def _labels(table: Table, index: int) -> tuple[Any, list[str]]:
 
 
 def _flag_columns(table: Table, hs: int) -> list[int]:
-    """Its own, or else those of the whole row."""
+    """Its own, or else those of the whole row; and any bits of failed tests that it points to."""
     keys = {i: naming.key(name) for i, name in enumerate(table.names) if i != hs}
-    linked = _text(table.attributes.get(hs, {}).get("ancillary_variables", "")).split()
+    names = _text(table.attributes.get(hs, {}).get("ancillary_variables", ""))
+    linked = [i for name in re.split(r"[\s,]+", names) for i in keys if keys[i] == naming.key(name)]
     stem = re.escape("".join(w for w in naming.words(table.names[hs]) if w not in naming.METRES))
-    own = [i for name in linked for i in keys if table.names[i] == name and _meanings(table, i)]
+    own = [i for i in linked if defined_flags.is_defined(table.attributes.get(i, {}))]
+    in_bits = [i for i in own if defined_flags.is_in_bits(table.attributes[i])]
     own += [i for i, key in keys.items() if re.fullmatch(f"{stem}{_SUFFIX}|{_SUFFIX}{stem}", key)]
     own += [i for i, key in keys.items() if key in _WHOLE_ROW]
-    return own[:1] or [i for i in keys if _plainly_a_flag(table, i, hs)]
+    if not own:
+        return [i for i in keys if _plainly_a_flag(table, i, hs)]
+    graded = [i for i in own if i in linked and i not in in_bits] or own
+    return list(dict.fromkeys(graded[:1] + in_bits))
 
 
 def _plainly_a_flag(table: Table, index: int, hs: int) -> bool:
@@ -96,9 +100,10 @@ def _plainly_a_flag(table: Table, index: int, hs: int) -> bool:
     words = naming.words(table.names[index])
     rest = [word for word in words if not _FLAG_WORD.fullmatch(word)]
     named, worded = len(rest) < len(words), table.first(index).lower() in _GOOD_WORDS | _BAD_WORDS
-    if not (named or worded):
-        return False
     owner = set(rest) - _FILLER - set(naming.words(table.names[hs]))
+    is_in_bits = defined_flags.is_in_bits(table.attributes.get(index, {}))
+    if not (named or worded):
+        return is_in_bits and owner <= _STATUS_WORDS
     others = (naming.words(name) for i, name in enumerate(table.names) if i not in (index, hs))
     theirs = any(owner & set(name) for name in others if not any(map(_FLAG_WORD.fullmatch, name)))
     if theirs or owner & _NOT_OURS:
@@ -106,6 +111,8 @@ def _plainly_a_flag(table: Table, index: int, hs: int) -> bool:
     labels = set(_labels(table, index)[1]) - {""}
     if not named:
         return labels <= _GOOD_WORDS | _BAD_WORDS
+    if is_in_bits:
+        return True
     return len(labels) <= _MOST_VALUES and not any(
         re.search(r"\d[.,]\d", label) for label in labels
     )
@@ -115,43 +122,16 @@ def _text(value: Any) -> str:
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 
-def _meanings(table: Table, index: int) -> dict[str, str]:
-    """What a variable's attributes say each value means."""
-    attributes: Mapping[str, Any] = table.attributes.get(index, {})
-    codes, words = (
-        attributes.get("flag_values", []),
-        _text(attributes.get("flag_meanings", "")).split(),
-    )
-    codes = (
-        _text(codes).replace(",", " ").split()
-        if isinstance(codes, str | bytes)
-        else np.ravel(codes)
-    )
-    if len(codes) != len(words) or not all(re.fullmatch(r"-?[\d.]+", str(code)) for code in codes):
-        return {}
-    return {f"{float(code):g}": word.lower() for code, word in zip(codes, words, strict=True)}
-
-
-def _legend(title: str) -> dict[str, str]:
-    """What a title says, as in ``0 = good, 1 = bad``, where that is plain."""
-    pairs = re.findall(r"(?<![\w.:-])(\d) ?[=:] ?([a-z][a-z ]*)", title.lower())
-    return {
-        code: text
-        for code, text in pairs
-        if _BAD_MEANING.search(text) or _GOOD_MEANING.search(text)
-    }
-
-
 def _scale(table: Table, index: int, present: set[str], options: Options) -> tuple[set[str], str]:
     """The values that are good, and whose word that is."""
     name, words = table.names[index], naming.words(table.names[index])
     if (given := options.use("good_flags")) is not None:
         asked = {item.strip().lower() for item in given.split(",")}
         return present if given == "all" else asked, "as --good-flags says"
-    legend = _legend(table.title)
-    if meanings := _meanings(table, index) or (legend if present <= legend.keys() else {}):
-        good = {flag for flag, meaning in meanings.items() if not _BAD_MEANING.search(meaning)}
-        return good, "as the file defines it"
+    attributes = table.attributes.get(index, {})
+    if (good := defined_flags.good_values(attributes, table.title, present)) is not None:
+        as_bits = "as a bit for each failed test (--good-flags)"
+        return good, as_bits if defined_flags.is_in_bits(attributes) else "as the file defines it"
     if naming.key(name) == "qflag":
         return _MEDS_GOOD, "on the MEDS scale (--good-flags)"
     # Many providers' 0 is good and their 1 bad. X_QC and quality_control are OceanSITES's names.

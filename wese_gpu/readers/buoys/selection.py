@@ -60,6 +60,7 @@ def hs_rows(table: Table, hs: int, options: Options, notes: Notes) -> Mask:
             if len(cells) < 1000
             else []
         )
+        named = [k for k in named if not naming.is_highest_third(cells[k])] or named
         if len(named) > 1:
             raise _several(table, i, [cells[k] for k in named], "more than one may be Hs")
         if named:

@@ -5,7 +5,7 @@ import numpy as np
 from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
 from wese_gpu.readers.buoys import selection
-from wese_gpu.readers.buoys.heights import has_readings, one_series
+from wese_gpu.readers.buoys.heights import has_readings, one_series, spectral_first
 from wese_gpu.readers.clocks.variables import read_time, time_variables, unread_objects
 from wese_gpu.readers.opening.containers import Variable, find, held, inventory
 from wese_gpu.readers.series import Buoy, Notes, Options
@@ -31,7 +31,7 @@ def buoy_from_variables(
     variables: list[Variable], source: str, options: Options, notes: Notes
 ) -> Buoy:
     """The Hs series of a buoy's file, or of a radar's file that holds its own."""
-    hs = _choose(variables, source, options)
+    hs = _choose(variables, source, options, notes)
     if hs.name not in ("hs", "array"):
         notes.add(f"Hs is the variable {hs.name} (--hs-variable).")
     values = np.atleast_1d(np.squeeze(hs.load(source)))
@@ -67,9 +67,11 @@ def buoy_from_variables(
         sizes.add(width)
     others = [v for v in variables if length_of(v) in sizes or (v.size == 1 and v.kind == "U")]
     others.sort(key=lambda v: "cf_role" not in v.attributes)
+    slots = by_series(values)[filled]
+    is_moving = not (each_timed or _asks_for_a_series(options)) and _moves(hs, slots, others)
     if owners:
         others.append(held("series", owners[0] + 1))
-    elif len(filled) > 1:
+    elif len(filled) > 1 and not is_moving:
         numbers = np.arange(1, width + 1).reshape(np.delete(values.shape, axis))
         others.append(held("series", np.broadcast_to(np.expand_dims(numbers, axis), values.shape)))
     table = table_of(
@@ -86,10 +88,33 @@ def buoy_from_variables(
     )
     if time is not None:
         time = lay_out(time) if each_timed else np.tile(time, len(filled))
-    rows = selection.asked_rows(table, options)
+    rows = np.flatnonzero(selection.asked_rows(table, options))
+    if is_moving:
+        notes.add(f"{source}: {hs.name} moves between {len(filled)} slots, read as one series.")
+        in_time_order = np.isfinite(slots).argmax(axis=0) * count + np.arange(count)
+        rows = in_time_order[np.isin(in_time_order, rows)]
     buoy = one_series(table.take(rows), 0, None if time is None else time[rows], options, notes)
     buoy.unread = [*buoy.unread, *unread_objects(variables)]
     return buoy
+
+
+def _asks_for_a_series(options: Options) -> bool:
+    return any(naming.key(name) == "series" for name, _ in options.conditions())
+
+
+def _moves(hs: Variable, slots: Array, others: list[Variable]) -> bool:
+    """Whether (slots, times) readings are one buoy's, filed now under one depth and now another.
+
+    They are not if two slots differ at one time, or if the slots are stations or places.
+    """
+    if len(slots) < 2 or (np.fmax.reduce(slots) > np.fmin.reduce(slots)).any():
+        return False
+    by_slot = [v.leaf for v in others if length_of(v) == hs.size // slots.shape[1]]
+    return not any(naming.is_series(name) or _is_position(name) for name in (*hs.axes, *by_slot))
+
+
+def _is_position(name: str) -> bool:
+    return naming.key(name) in ("lat", "latitude", "lon", "longitude", "x", "y", "point", "node")
 
 
 def _ragged_owners(
@@ -116,7 +141,7 @@ def _ragged_owners(
     return None
 
 
-def _choose(variables: list[Variable], source: str, options: Options) -> Variable:
+def _choose(variables: list[Variable], source: str, options: Options, notes: Notes) -> Variable:
     if options.use("hs_variable"):
         found = [find(variables, str(options.hs_variable), "--hs-variable", source)]
         found = [v for v in found if v.kind in "iuf" and v.size]
@@ -132,6 +157,8 @@ def _choose(variables: list[Variable], source: str, options: Options) -> Variabl
         found = hs_variables(variables) or (arrays if alone else [])
         if len(found) > 1:
             found = [v for v in found if has_readings(v.load(source).ravel())] or found
+            names = {i: f"{v.name} {v.text('long_name')}".strip() for i, v in enumerate(found)}
+            found = [found[i] for i in spectral_first(names, source, notes)]
     if len(found) > 1:
         raise WeseError(
             f"{source} is ambiguous: more than one variable may be Hs. {inventory(found)} Choose "

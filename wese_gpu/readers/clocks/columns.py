@@ -9,7 +9,7 @@ import pandas as pd
 
 from wese_gpu.errors import WeseError
 from wese_gpu.readers import languages, naming
-from wese_gpu.readers.clocks import numeric_clocks, times, zones
+from wese_gpu.readers.clocks import numeric_clocks, spreadsheets, times, zones
 from wese_gpu.readers.clocks.stated_zones import ABBREVIATIONS
 from wese_gpu.readers.series import Notes, Options
 from wese_gpu.readers.tables.table import Table
@@ -37,6 +37,7 @@ def read_times(
 ) -> tuple[Times | None, list[int]]:
     """The rows' times in UTC, if there are any, and the columns that hold them."""
     columns = _asked_columns(table, options, notes)
+    table = spreadsheets.tidied(table, columns)
     parts = _asked_parts(table, columns) if columns else _part_columns(table)
     columns = columns or _stamp_columns(table)
     found: Times | None
@@ -280,7 +281,7 @@ def _assemble(
     short = values["year"] < 100
     values.loc[short, "year"] += np.where(values.loc[short, "year"] >= 70, 1900, 2000)
     if "hour" in parts and numeric_clocks.holds_day_fractions(table, parts["hour"]):
-        hour, minute, second = numeric_clocks.split_day_fraction(values["hour"])
+        hour, minute, second = numeric_clocks.split_day_fraction(values["hour"].to_numpy())
         values = values.assign(hour=hour, minute=minute, second=second)
     elif "hour" in parts and "minute" not in parts:
         digits = numeric_clocks.digits_of(table, parts["hour"])
@@ -303,6 +304,7 @@ def _assemble(
             "Correct it, or list the columns from the year to the second with --time-variable."
         )
     if clocks:
-        cells = stamps.dt.strftime("%Y-%m-%d ") + table.column(clocks[0])
+        ticks = pd.Series(table.column(clocks[0])).replace("", None)  # no clock is not midnight
+        cells = stamps.dt.strftime("%Y-%m-%d ") + ticks
         return np.asarray(times.from_text(cells.fillna("").tolist(), table.source, options, notes))
     return np.asarray(stamps, "datetime64[ms]")

@@ -3,12 +3,13 @@
 import re
 from collections.abc import Sequence
 from datetime import datetime
+from pathlib import PurePath
 
 import numpy as np
 import pandas as pd
 
 from wese_gpu.errors import WeseError
-from wese_gpu.readers.clocks import times
+from wese_gpu.readers.clocks import strays, times
 from wese_gpu.readers.naming import MONTHS
 from wese_gpu.readers.series import Notes, Options
 from wese_gpu.utils.arrays import Times
@@ -25,20 +26,26 @@ _YEAR_LAST = (
     rf"(?<!\d)(\d\d)[-.](\d\d)[-.](\d\d)(?=[-_T ]\d\d){_CLOCK}",
 )
 _BY_ORDER_ONLY = rf"(?<!\d)(\d\d)[-_.]?(\d\d)[-_.]?(\d\d){_CLOCK}"  # which may be any counter
+# Seconds, or their thousandths and so on, from 2004 on: a counter may well start at 1000000000.
+_UNIX = re.compile(r"(?<!\d)(?:1[1-9]|2[01])\d{8}(?:(?:\d{3}){1,3}|\.\d+)?(?!\d)")
 
 
 def from_names(names: Sequence[str], options: Options, notes: Notes) -> Times | None:
-    """A time from each name, WERA's YYYYDDDHHMM included; None unless all have their own."""
+    """A time from each name, WERA's YYYYDDDHHMM included; None unless all have their own.
+
+    A name may be a path, whose folders count only if the files' own names tell no time.
+    """
+    own_names = [PurePath(name).name for name in names]
+    found, has_hours = _year_first(own_names)
+    if found is not None and has_hours and len(set(found)) == len(names):
+        return found
+    if (found := _unix(own_names)) is not None:
+        return found
     found, has_hours = _year_first(names)
     if found is None or not has_hours:  # in 01-07-2018_0110, the year may seem to come first
-        patterns = list(_YEAR_LAST)
-        if options.date_order and found is None:
-            patterns.append(_BY_ORDER_ONLY)
-        for pattern in patterns:
-            matches = [re.search(pattern, name, re.IGNORECASE) for name in names]
-            parts = [match.groups("00") for match in matches if match]
-            if len(parts) == len(set(parts)) == len(names):
-                return _year_last(parts, names, options, notes)
+        by_order_only = [_BY_ORDER_ONLY] if options.date_order and found is None else []
+        if parts := _year_last_parts(names, [*_YEAR_LAST, *by_order_only]):
+            return _year_last(parts, names, options, notes)
     if found is None or len(set(found)) == len(names):
         return found
     if has_hours and 2 * len(set(found)) <= len(names):
@@ -47,6 +54,34 @@ def from_names(names: Sequence[str], options: Options, notes: Notes) -> Times | 
             "several beams or sites, pick one with --files."
         )
     return None
+
+
+def _unix(names: list[str]) -> Times | None:
+    """From the one number that differs in every name, unless it is a date's digits or a counter."""
+    parts = _year_last_parts(names, _YEAR_LAST)
+    if parts and (not "".join(parts[0]).isdecimal() or times.possible_orders(_written_out(parts))):
+        return None
+    for numbers in zip(*(_UNIX.findall(name) for name in names), strict=False):
+        values = np.array(numbers, float)
+        counts_by_one = "." not in numbers[0] and (np.diff(np.sort(values)) == 1).any()
+        found = times.from_unix(values)
+        if found is not None and len(set(found)) == len(names) and not counts_by_one:
+            return None if strays.is_future(found).all() else found
+    return None
+
+
+def _year_last_parts(names: Sequence[str], patterns: Sequence[str]) -> list[tuple[str, ...]]:
+    """By the first pattern that gives each name a time of its own; empty if none does."""
+    for pattern in patterns:
+        matches = [re.search(pattern, name, re.IGNORECASE) for name in names]
+        parts = [match.groups("00") for match in matches if match]
+        if len(parts) == len(set(parts)) == len(names):
+            return parts
+    return []
+
+
+def _written_out(parts: list[tuple[str, ...]]) -> pd.Series:
+    return pd.Series(["{}-{}-{} {}:{}:{}".format(*each) for each in parts], dtype=object)
 
 
 def _year_first(names: Sequence[str]) -> tuple[Times | None, bool]:
@@ -72,7 +107,7 @@ def _year_first(names: Sequence[str]) -> tuple[Times | None, bool]:
 def _year_last(
     parts: list[tuple[str, ...]], names: Sequence[str], options: Options, notes: Notes
 ) -> Times | None:
-    text = pd.Series(["{}-{}-{} {}:{}:{}".format(*each) for each in parts], dtype=object)
+    text = _written_out(parts)
     if not "".join(parts[0]).isdecimal():
         return times.from_text(text.tolist(), "The files' names", options, notes)
     if order := options.use("date_order"):

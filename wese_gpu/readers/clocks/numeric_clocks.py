@@ -1,11 +1,13 @@
 """A time of day that is written as one number: the hour, HHMM, HHMMSS or a fraction of a day."""
 
+import math
 import re
-from typing import Any
 
 from wese_gpu.readers import naming
+from wese_gpu.readers.clocks import spreadsheets
 from wese_gpu.readers.tables.table import Table
 from wese_gpu.readers.tables.text import MISSING
+from wese_gpu.utils.arrays import Floats
 
 _DIGITS_BY_NAME = {
     **dict.fromkeys(("hhmm", "hhmn", "hrmn", "hrmin", "hourmin", "hourminute"), 4),
@@ -15,8 +17,7 @@ _DIGITS_BY_NAME = {
 _CLOCK_NAME = re.compile(r"(local|utc|gmt)?(time|timeofday|clock)(local|utc|gmt)?|utc|gmt")
 _WHOLE = re.compile(r"(\d{1,6})([.,]0*)?")
 _BELOW_ONE = re.compile(r"0|0?[.,]\d+|\d([.,]\d+)?[eE]-\d+")
-_SECONDS_A_DAY = 86_400
-_LAST_SECOND = 1 - 1 / _SECONDS_A_DAY  # as a fraction of a day
+_LAST_SECOND = 86_399  # of a day
 
 
 def find(table: Table, besides: list[int]) -> list[int]:
@@ -31,11 +32,12 @@ def find(table: Table, besides: list[int]) -> list[int]:
 
 def written_out(table: Table, columns: list[int]) -> list[str]:
     """Each row's time of day with colons, from one column or from the hour's and the minute's."""
-    cells = map(":".join, zip(*map(table.column, columns), strict=True))
     if len(columns) == 1 and holds_day_fractions(table, columns[0]):
-        return [_fraction_with_colons(cell) for cell in cells]
+        clocks = zip(*split_day_fraction(table.numbers(columns[0], strict=False)), strict=True)
+        return ["" if math.isnan(h) else f"{h:02.0f}:{m:02.0f}:{s:02.0f}" for h, m, s in clocks]
     digits = digits_of(table, columns[0])
-    return [_with_colons(cell, digits) for cell in cells]
+    rows = zip(*map(table.column, columns), strict=True)
+    return [_with_colons(":".join(parts), digits) if all(parts) else "" for parts in rows]
 
 
 def holds_day_fractions(table: Table, index: int) -> bool:
@@ -48,9 +50,10 @@ def holds_day_fractions(table: Table, index: int) -> bool:
     return all(map(_BELOW_ONE.fullmatch, cells)) and not all(map(_WHOLE.fullmatch, cells))
 
 
-def split_day_fraction(fraction: Any) -> tuple[Any, Any, Any]:
-    """The hour, minute and nearest second of a fraction of a day, or of a Series of them."""
-    minutes, second = divmod(round(fraction * _SECONDS_A_DAY), 60)
+def split_day_fraction(fractions: Floats) -> tuple[Floats, Floats, Floats]:
+    """The hours, minutes and nearest seconds of fractions of a day."""
+    seconds = spreadsheets.seconds_in(fractions).round().clip(max=_LAST_SECOND)
+    minutes, second = divmod(seconds, 60)
     hour, minute = divmod(minutes, 60)
     return hour, minute, second
 
@@ -75,14 +78,6 @@ def _with_colons(cell: str, digits: int) -> str:
         return cell
     padded = str(int(whole[1])).zfill(digits)
     return ":".join(re.findall("..?", padded))
-
-
-def _fraction_with_colons(cell: str) -> str:
-    if not _BELOW_ONE.fullmatch(cell):
-        return cell
-    fraction = float(cell.replace(",", "."))
-    hour, minute, second = split_day_fraction(min(fraction, _LAST_SECOND))
-    return f"{hour:02}:{minute:02}:{second:02}"
 
 
 def _distinct_cells(table: Table, index: int) -> list[str]:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from wese_gpu.errors import WeseError
+from wese_gpu.readers.clocks import spreadsheets
 from wese_gpu.readers.naming import MONTHS
 from wese_gpu.readers.series import Notes, Options
 from wese_gpu.readers.tables.text import MISSING, NUMBER
@@ -51,9 +52,12 @@ def _stamps(values: Any) -> Times:
     return np.asarray(pd.DatetimeIndex(values).tz_localize(None), "datetime64[ms]")
 
 
-def _from_seconds(seconds: Floats, unit: float) -> Times:
-    # Rounded to the second where days, in a float or to six places, cannot hold it.
-    near = 0.05 if unit == _SECONDS["day"] else 0.01
+def _from_counts(counts: Floats, unit: float, origin: float = 0) -> Times:
+    """From counts of ``unit`` seconds since ``origin``, which is in Unix time."""
+    is_in_days = unit == _SECONDS["day"]
+    seconds = origin + (spreadsheets.seconds_in(counts) if is_in_days else counts * unit)
+    # Rounded to the second where a float cannot hold it.
+    near = 0.05 if is_in_days else 0.01
     rounded = np.where(np.abs(seconds - np.round(seconds)) < near, np.round(seconds), seconds)
     return np.round(rounded * 1000).astype("datetime64[ms]")
 
@@ -69,7 +73,7 @@ def from_numbers(values: Floats, units: str = "") -> Times | None:
             raise WeseError(
                 f"The time unit {units!r} is not understood. Use 'seconds since 1970-01-01'."
             )
-        return _from_seconds(values * scale + origin.timestamp(), scale)
+        return _from_counts(values, scale, origin.timestamp())
     known = values[np.isfinite(values)]
     if not known.size:
         return None
@@ -96,7 +100,7 @@ def from_unix(values: Floats) -> Times | None:
 def _by_range(values: Floats, known: Floats, origins: Sequence[tuple[float, ...]]) -> Times | None:
     for low, high, scale, epoch in origins:
         if low <= known.min() and known.max() <= high:
-            return _from_seconds((values - epoch) * scale, scale)
+            return _from_counts(values - epoch, scale)
     return None
 
 

@@ -33,6 +33,7 @@ class Variable:
     kind: str
     fetch: Callable[[], Any]
     attributes: Mapping[str, Any] = field(default_factory=dict)
+    axes: tuple[str, ...] = ()  # the names of its dimensions, in NetCDF
 
     @property
     def size(self) -> int:
@@ -68,7 +69,7 @@ class Variable:
             missing = np.logical_and(*map(self._filled, parts or (values.real, values.imag)))
             return np.where(missing, np.nan, whole) if missing.any() else whole
         if values.dtype.kind not in "iuf" or not self.attributes:
-            return values
+            return values.astype(values.dtype.newbyteorder("="), copy=False)  # as pandas needs
         get = self.attributes.get
         low, high = get("valid_range", (get("valid_min", -np.inf), get("valid_max", np.inf)))
         missing = (
@@ -268,6 +269,8 @@ def _hdf5(root: Any, source: str) -> list[Variable]:
         attributes = {key: node.attrs[key] for key in node.attrs if not key.endswith("_LIST")}
         attributes = _declared_fill(root, node) | attributes
         variable = Variable(name, node.shape, _kind(node.dtype), lambda: node[()], attributes)
+        if node.ndim > 1 and "DIMENSION_LIST" in node.attrs:
+            variable.axes = tuple(scale.name for axis in node.dims for scale in axis.values())
         matlab_class = variable.text("MATLAB_class")
         if "MATLAB_object_decode" in attributes:
             found.append(_object(name, matlab_class))
@@ -299,7 +302,7 @@ def _netcdf(file: IO[bytes], source: Source) -> Iterator[list[Variable]]:
         with library.Dataset("file", memory=source.read()) as dataset:
             dataset.set_auto_maskandscale(False)
             yield [
-                Variable(name, v.shape, v.dtype.kind, partial(v.__getitem__, ...), v.__dict__)
+                _of_netcdf(name, v, v.dtype.kind, partial(v.__getitem__, ...), v.__dict__)
                 for name, v in dataset.variables.items()
             ]
         return
@@ -309,6 +312,12 @@ def _netcdf(file: IO[bytes], source: Source) -> Iterator[list[Variable]]:
     file.seek(0)
     with scipy.io.netcdf_file(file, mmap=False) as dataset:
         yield [
-            Variable(name, v.shape, v.data.dtype.kind, partial(np.asarray, v.data), v._attributes)
+            _of_netcdf(name, v, v.data.dtype.kind, partial(np.asarray, v.data), v._attributes)
             for name, v in dataset.variables.items()
         ]
+
+
+def _of_netcdf(
+    name: str, variable: Any, kind: str, fetch: Callable[[], Any], attributes: Mapping[str, Any]
+) -> Variable:
+    return Variable(name, variable.shape, kind, fetch, attributes, variable.dimensions)

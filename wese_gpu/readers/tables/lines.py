@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 from wese_gpu.readers import naming
-from wese_gpu.readers.tables.text import ERROR_CELL, MISSING, is_comment, is_value
+from wese_gpu.readers.tables.text import is_comment, is_gap, is_value
 
 _MARK = re.compile(r"[^\w\s(\[{.\"<°]+(\s|$)")
 _RULER = re.compile(r"[-=_*+~|:. ]*")
@@ -73,4 +73,4 @@ class Row(NamedTuple):
 
 def is_reading(cell: str) -> bool:
     """Whether a cell is a value, or stands in the place of one."""
-    return is_value(cell) or cell.lower() in MISSING or bool(ERROR_CELL.match(cell))
+    return is_value(cell) or is_gap(cell)

@@ -63,7 +63,7 @@ class Table:
         cells = np.array(rows, object).reshape(len(rows), len(names))
         return cls(source, names, lambda index: cells[:, index], lines, **rest)
 
-    def take(self, rows: Mask) -> "Table":
+    def take(self, rows: Mask | Ints) -> "Table":
         """Some of the rows."""
         lines = np.asarray(self.lines)[rows].tolist()
         return replace(self, values=lambda index: self.values(index)[rows], lines=lines)

@@ -49,7 +49,14 @@ _COMMENT = re.compile(
     r'[ "]*(?:[#%!]|/[/*]|```|[*>@$\x27]+\s|rem\s|(?:--\s|;+(?=[^;]*$))\s*(?!nan|inf)[a-z]{3})',
     re.IGNORECASE,
 )
-ERROR_CELL = re.compile(r'"?#(N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!)', re.IGNORECASE)
+# What a spreadsheet shows for a formula that failed, in English or not: #DIV/0!, #WERT!, #NV.
+ERROR_CELL = re.compile(
+    r'"?(#(N/[AD]|N/B|NV|[¡¿]?(DIV/0|VALUE|VALEUR|VALORE?|WERT|WAARDE|REF|BEZUG|NUM|ZAHL|NOMBRE|NULL|'
+    r"NAME|SPILL|CALC|ERROR)[!?])(?!\w)|Err:\d{3})",
+    re.IGNORECASE,
+)
+# A number with marks between its thousands, and perhaps decimals after another mark.
+GROUPED = re.compile(r"[1-9]\d{0,2}([,.' \u00a0\u202f\u2019])\d{3}(\1\d{3})*(?!\1)([.,]\d+)?")
 _TAB_AS_BLANK = re.compile(r"\d +[-\d]\d*[., \t]|^\t")  # mixed with blanks, or only indenting
 _DATE_FIELD = re.compile(
     rf"(?<![^\t])(?:{_SPACED_DATE}|\d{{1,4}}[-/.]\d\d?[-/.]\d{{1,4}})"
@@ -131,6 +138,17 @@ def _check_size(content: str, name: str, as_cells: bool) -> None:
 def is_comment(line: str) -> bool:
     """Whether a line is marked as a comment, in a way that no row of data starts."""
     return bool(_COMMENT.match(line)) and not ERROR_CELL.match(line)
+
+
+def is_gap(cell: str) -> bool:
+    """Whether a cell stands in the place of a value: as a mark for none, or as a failed formula."""
+    return cell.lower() in MISSING or bool(ERROR_CELL.match(cell))
+
+
+def ungrouped(cell: str) -> str:
+    """``44,268.25`` as ``44268.25``. A cell that is no such number stays as it is."""
+    grouped = GROUPED.fullmatch(cell)
+    return cell.replace(grouped[1], "") if grouped else cell
 
 
 def is_value(cell: str) -> bool:
