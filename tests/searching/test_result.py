@@ -52,6 +52,10 @@ def test_a_folder_that_cannot_be_loaded_says_why_and_its_remedy_works(campaign, 
     for column, value, cause in (
         ("buoy_hs", "calm", "calm"),
         ("buoy_hs", None, "no buoy_hs"),
+        ("smoothed", "see note", "see note"),
+        ("smoothed", "n/a", "no smoothed"),
+        ("raw", "inf", "infinite"),
+        ("record", 1, "one record"),
         ("split", "Train", "split"),
     ):
         table.assign(**{column: value}).to_csv(path, index=False)
@@ -59,6 +63,9 @@ def test_a_folder_that_cannot_be_loaded_says_why_and_its_remedy_works(campaign, 
             WeseError, match=f"predictions.csv has been changed.*{cause}.*own command"
         ):
             SearchResult.load(tmp_path)
+    table[:20].to_csv(path, index=False)
+    with pytest.raises(WeseError, match="20 rows for 60 records"):
+        SearchResult.load(tmp_path)
     search(campaign, grid=GRID, out=tmp_path, report=False)
     np.testing.assert_allclose(SearchResult.load(tmp_path).predictions.buoy_hs, campaign.hs)
 

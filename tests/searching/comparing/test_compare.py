@@ -103,3 +103,35 @@ def test_earlier_releases_folders_can_be_compared():
     released = Path(__file__).parents[2] / "released"
     (pair,) = compare([released / "v1/finished", released / "v3/finished"]).summary["pairs"]
     assert pair["difference"] == pytest.approx(0, abs=1e-6)
+
+
+def without_a_record(sea, keep_times=True):
+    kept = np.arange(len(sea)) != 7
+    return Campaign(sea.iq[kept], sea.hs[kept], sea.time[kept] if keep_times else None)
+
+
+TWINS = {
+    "less a record": without_a_record,
+    "renumbered, without times": lambda sea: without_a_record(sea, keep_times=False),
+    "its later hours": lambda sea: Campaign(sea.iq[25:], sea.hs[25:], sea.time[25:]),
+    "a rounded buoy": lambda sea: Campaign(sea.iq, sea.hs.round(2), sea.time),
+}
+
+
+@pytest.mark.parametrize("kind", TWINS)
+def test_runs_that_share_their_hours_are_one_campaign(runs, tmp_path, kind):
+    twin = searched(tmp_path / "twin", 0, TWINS[kind](simulate(90, 896, seed=0)))
+    once, twice = compare(runs[:2]).summary, compare([*runs[:2], twin]).summary
+    assert twice["left_out"][:2] == once["left_out"] and twice["best"] == once["best"]
+    assert twice["left_out"][2]["rmse"] is None and "counted twice" in twice["not_compared"][0]
+
+
+def test_runs_that_only_meet_are_two_campaigns(tmp_path):
+    sea = simulate(175, 896, seed=0)
+    parts = (
+        Campaign(sea.iq[i : i + 90], sea.hs[i : i + 90], sea.time[i : i + 90]) for i in (0, 85)
+    )
+    summary = compare(
+        [searched(tmp_path / str(n), 0, part) for n, part in enumerate(parts)]
+    ).summary
+    assert summary["best"] and not summary["not_compared"]

@@ -71,24 +71,22 @@ def compare(runs: Iterable[str | Path], out: str | Path | None = None) -> Compar
 
 def _across_campaigns(runs: list[FinishedRun]) -> tuple[dict[str, Any], plotted.Region | None]:
     """``best``, ``left_out`` and ``not_compared``; and what the figure shows."""
-    reasons, by_campaign = [], dict[str, FinishedRun]()
-    is_one_campaign = len({run.summary["data"]["digest"] for run in runs}) == 1
+    reasons, taking_part = [], list[FinishedRun]()
+    is_one_campaign = all(shared_hours.are_one_campaign(runs[0], run) for run in runs[1:])
     for run in runs:
-        if why := run.lacks_scores():
+        twin = next((r for r in taking_part if shared_hours.are_one_campaign(r, run)), None)
+        if why := run.lacks_scores() or _edited_function(run, taking_part):
             reasons.append(f"{run.name} has no part in the choice across campaigns: {why}.")
-            continue
-        if edited := _edited_function(run, by_campaign.values()):
-            reasons.append(f"{run.name} has no part in the choice across campaigns: {edited}.")
-            continue
-        first = by_campaign.setdefault(run.summary["data"]["digest"], run)
-        if first is not run and not is_one_campaign:
+        elif twin is None:
+            taking_part.append(run)
+        elif not is_one_campaign:
             reasons.append(
                 f"{run.name} has no part in the choice across campaigns: it is of the same "
-                f"campaign as {first.name}, which would then be counted twice."
+                f"campaign as {twin.name}, which would then be counted twice."
             )
     entries: dict[str, dict[str, Any]] = {}
     best = shown = None
-    if len(taking_part := list(by_campaign.values())) > 1:
+    if len(taking_part) > 1:
         best, left_out, shown = across(taking_part)
         entries = {run.name: entry for run, entry in zip(taking_part, left_out, strict=True)}
         if best is None:
@@ -119,4 +117,4 @@ def _differing_axes(runs: list[FinishedRun]) -> str:
     axes = [f"--{axis}" for axis in names if any(g.get(axis) != grids[0].get(axis) for g in grids)]
     if not axes:
         return "Compare fewer campaigns, or search more --statistics and --representations."
-    return f"They differ in {', '.join(axes)}. Search every campaign with the same."
+    return f"The searches differ in {', '.join(axes)}. Search every campaign with the same."

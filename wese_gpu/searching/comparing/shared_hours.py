@@ -1,4 +1,4 @@
-"""Two runs' saved models on the hours that they share."""
+"""The hours that two runs share: whether those make them one campaign, and their models there."""
 
 from typing import Any
 
@@ -7,8 +7,45 @@ import pandas as pd
 
 from wese_gpu.models.estimates import paired
 from wese_gpu.searching.comparing.runs import FinishedRun
+from wese_gpu.utils.arrays import Floats
 
 _SAME_SEA = 0.9  # of the hours that both have, at which their buoys must agree
+_ONE_CAMPAIGN, _FEWEST = 0.1, 8  # shared hours: as a part of the shorter run, and in all
+_ROUNDING = 0.1  # of the sea's standard deviation, by which two exports of a buoy may differ
+_STRETCH, _DISTINCT = 8, 5  # readings in a row that no other sea repeats, if so many of them differ
+
+
+def are_one_campaign(one: FinishedRun, other: FinishedRun) -> bool:
+    """Whether they have the same data, or many hours of the same sea."""
+    if one.summary["data"]["digest"] == other.summary["data"]["digest"]:
+        return True
+    heights = [run.predictions.buoy_hs.to_numpy() for run in (one, other)]
+    shared = len(_shared_rows(one, other, _ROUNDING * heights[0].std())[0])
+    if _key(one, other) != "time":  # a record that was cut from a file renumbers all the later ones
+        shared = max(shared, len(_stretches(heights[0]) & _stretches(heights[1])))
+    return shared >= max(_ONE_CAMPAIGN * min(map(len, heights)), _FEWEST)
+
+
+def _stretches(heights: Floats) -> set[tuple[float, ...]]:
+    values = heights.round(4).tolist()
+    stretches = (tuple(values[i : i + _STRETCH]) for i in range(len(values) - _STRETCH + 1))
+    return {stretch for stretch in stretches if len(set(stretch)) >= _DISTINCT}
+
+
+def _key(one: FinishedRun, other: FinishedRun) -> str:
+    return "time" if "time" in one.predictions and "time" in other.predictions else "record"
+
+
+def _shared_rows(
+    one: FinishedRun, other: FinishedRun, tolerance: float
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Each one's rows of the hours at which their Hs agrees; none, unless it nearly always does."""
+    key = _key(one, other)
+    first, second = (run.predictions.drop_duplicates(key).set_index(key) for run in (one, other))
+    first, second = first.align(second, join="inner", axis=0)
+    is_same = np.isclose(first.buoy_hs, second.buoy_hs, rtol=0, atol=tolerance)
+    is_same &= is_same.sum() >= _SAME_SEA * len(is_same)
+    return first[is_same], second[is_same]
 
 
 def _contender(rows: pd.DataFrame) -> paired.Contender:
@@ -19,12 +56,8 @@ def _contender(rows: pd.DataFrame) -> paired.Contender:
 
 def difference(one: FinishedRun, other: FinishedRun) -> dict[str, Any] | None:
     """The first one's RMSE less the other's; None unless they estimate the same sea's hours."""
-    key = "time" if "time" in one.predictions and "time" in other.predictions else "record"
-    first, second = (run.predictions.set_index(key) for run in (one, other))
-    first, second = first.align(second, join="inner", axis=0)
-    is_same = np.isclose(first.buoy_hs, second.buoy_hs, rtol=0, atol=1e-6)
-    if not len(first) or is_same.mean() < _SAME_SEA:
+    first, second = _shared_rows(one, other, tolerance=1e-6)
+    if not len(first):
         return None
-    first, second = first[is_same], second[is_same]
     found = paired.difference(_contender(first), _contender(second), first.buoy_hs.to_numpy())
     return found and {"runs": [one.name, other.name], **found}

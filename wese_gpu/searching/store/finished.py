@@ -25,17 +25,19 @@ def read_outputs(folder: Path) -> tuple[dict[str, Any], pd.DataFrame]:
         refuse_shard(folder)
         raise WeseError(f"{folder} is no finished search: it has no {missing[0]}. {_REMEDY}")
     summary = read_json(folder / run_folder.SUMMARY, "a search's summary", _REMEDY)
-    predictions = _read_predictions(folder / run_folder.PREDICTIONS)
     if lacking := {"grid", "data", "best"} - summary.keys():
         raise WeseError(f"{folder} has been changed: its files lack {min(lacking)}. {_REMEDY}")
-    return summary, predictions
+    records = summary["data"].get("records", 0) if isinstance(summary["data"], dict) else 0
+    return summary, _read_predictions(folder / run_folder.PREDICTIONS, records)
 
 
-def _read_predictions(path: Path) -> pd.DataFrame:
+def _read_predictions(path: Path, records: int) -> pd.DataFrame:
     try:
         with path.open("rb") as file:
             table = pd.read_csv(file, dtype=_TYPES)
         _check_predictions(table)
+        if len(table) < records:
+            raise ValueError(f"it has {len(table):,} rows for {records:,} records")
         if "time" in table:
             table["time"] = pd.to_datetime(table.time, format="ISO8601", utc=True).dt.as_unit("ms")
     except OSError as error:
@@ -59,6 +61,16 @@ def _check_predictions(table: pd.DataFrame) -> None:
         raise ValueError(f"each row's split must be one of {', '.join(_SPLITS)}")
     if not np.isfinite(table.buoy_hs).all():
         raise ValueError("a row has no buoy_hs")
+    is_scored = table.split.isin(("selection", "holdout"))
+    if "fault" in table:
+        is_scored &= table.fault.isna()
+    for name in ("time", "smoothed"):
+        if name in table and table[name][is_scored].isna().any():
+            raise ValueError(f"a row has no {name}")
+    if np.isinf(table.filter(_NUMBERS)).any(axis=None):
+        raise ValueError("a number is infinite")
+    if table.record.duplicated().any():
+        raise ValueError("two rows are of one record")
 
 
 def with_later_keys(summary: dict[str, Any]) -> dict[str, Any]:
