@@ -92,7 +92,8 @@ def simulate(
 
 def _simulate_site(out: Path, hours: int, seed: int, overwrite: bool) -> None:
     from wese_gpu.readers.beamforming.geometry import reach
-    from wese_gpu.simulation.site import SPACING, Site
+    from wese_gpu.simulation.site import SPACING, Site, bytes_of
+    from wese_gpu.utils import limits
     from wese_gpu.utils.files import writing
 
     context = click.get_current_context()
@@ -101,9 +102,12 @@ def _simulate_site(out: Path, hours: int, seed: int, overwrite: bool) -> None:
             raise WeseError(f"--{name.replace('_', '-')} does not apply to --site. Leave it out.")
     if out.exists() and not (out.is_dir() and (overwrite or not any(out.iterdir()))):
         raise WeseError(f"{out} exists. Choose another folder, or pass --overwrite.")
+    replaced = list(out.glob("sort/*_sim.SORT"))
+    needed = bytes_of(hours) - sum(file.stat().st_size for file in replaced)
+    limits.check_disk(needed, out, f"A site of {hours:,} hours", "Lower --records.")
     site = Site(hours, seed)
     with shown("hours") as progress, writing(out):
-        for earlier in out.glob("sort/*_sim.SORT"):
+        for earlier in replaced:
             earlier.unlink()
         site.write(out, progress)
     place = "{:.4f},{:.4f}".format(*reach(site.header.site, *site.buoy))

@@ -1,5 +1,6 @@
 """A simulated site as .SORT files, from Barrick's cross sections; see docs/simulation.md."""
 
+import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime, timedelta
@@ -19,6 +20,7 @@ from wese_gpu.simulation import sort_files
 from wese_gpu.simulation.coast import Coast
 from wese_gpu.simulation.series import between, sea_state, tide, wander
 from wese_gpu.simulation.weather import LINES_POWER, Weather, binned
+from wese_gpu.utils import limits
 from wese_gpu.utils.arrays import Array, Floats
 from wese_gpu.utils.environment import available_cores
 from wese_gpu.utils.process import one_blas_thread
@@ -37,6 +39,12 @@ _GAINS, _PHASE_ERROR, _WORST_PHASE = (0.6, 1.4), 12, 50
 _CURRENT, _JET = 0.4, 2.5  # m/s at full tide
 _JET_POINTS = np.linspace(-0.45, 0.45, 7)  # across a patch, whose parts move at different speeds
 _LAND_ECHO = 0.1  # of the amplitude of a patch of sea
+SHAPE, RUNS = (16, 12, 1024), 2  # a file's ranges, antennas and chirps; and the files in an hour
+
+
+def bytes_of(hours: int) -> int:
+    """Those of the files of a site of the usual shape."""
+    return hours * RUNS * (len(sort_files.header(START, SHAPE)) + 8 * math.prod(SHAPE))
 
 
 def _shares(values: Floats, nodes: Floats) -> Floats:
@@ -57,14 +65,15 @@ class Site:
         self,
         hours: int,
         seed: int,
-        shape: tuple[int, int, int] = (16, 12, 1024),
-        runs: int = 2,
+        shape: tuple[int, int, int] = SHAPE,
+        runs: int = RUNS,
         flaws: float = 1.0,
     ) -> None:
         """``shape`` is a file's ranges, antennas and chirps, and ``runs`` the files in an hour.
 
         ``flaws`` scales the antennas' errors: 1 is as bad as real ones, and 0 is perfect.
         """
+        limits.check(hours * runs, limits.FILES, "The site", "files", "Lower --records.")
         random, self._seed = np.random.default_rng([seed, 5]), seed
         self._shape, self._runs = shape, runs
         self.header = header_in(sort_files.header(START, shape).decode())

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
@@ -34,6 +35,16 @@ def check_memory(needed: int, subject: str, remedy: str) -> None:
         raise WeseError(
             f"{subject} needs about {needed / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB is "
             f"free. {remedy}"
+        )
+
+
+def check_disk(needed: int, place: Path, subject: str, remedy: str) -> None:
+    """Refuse ``subject`` if it needs more bytes than are free where ``place`` is, or would be."""
+    existing = next(path for path in (place, *place.absolute().parents) if path.exists())
+    if needed > (free := shutil.disk_usage(existing).free):
+        raise WeseError(
+            f"{subject} needs about {needed / 1e9:,.1f} GB of disk, and {free / 1e9:,.1f} GB is "
+            f"free at {place}. {remedy}"
         )
 
 
