@@ -11,6 +11,7 @@ from click.testing import CliRunner
 from tests import jitter
 from tests.emulator import compiler
 from tests.emulator.cupy import Cupy
+from tests.remedies import FLAGS_OF, foreign_flags
 from wese_gpu import read_campaign, simulate
 from wese_gpu.cli import main
 from wese_gpu.core import backends
@@ -119,6 +120,8 @@ class Command:
     def __call__(self, *arguments, code=0):
         result = CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
         assert result.exit_code == code, result.output
+        if arguments[0] in FLAGS_OF and "Usage:" not in result.stderr:
+            assert not foreign_flags(result.stderr, arguments[0])
         return result
 
     def json(self, *arguments):

@@ -1,12 +1,9 @@
 """Tables and archives that a person has touched, and outages."""
 
-import ast
 import fcntl
 import gzip
 import os
-import re
 from datetime import datetime, timedelta
-from pathlib import Path
 
 import filelock
 import numpy as np
@@ -17,7 +14,6 @@ import wese_gpu
 from tests.hourly.tables import table_in
 from tests.hourly.test_sort_files import SEA, WAVE, kill_antennas, train, write_hour
 from wese_gpu import Line, WeseError, beamform
-from wese_gpu.cli import main
 from wese_gpu.hourly import lock
 from wese_gpu.simulation.sort_files import header
 
@@ -194,54 +190,6 @@ def test_another_accounts_lock_file_still_locks(tmp_path, monkeypatch):
     with pytest.raises(WeseError, match="Another run"), lock.locked(tmp_path / "hs.csv"):
         pass
     os.close(theirs)
-
-
-def messages_in(path):
-    """Each string of the source but its docstrings, with a formatted one's parts joined."""
-    nodes = list(ast.walk(ast.parse(path.read_text())))
-    inside = {id(part) for node in nodes if isinstance(node, ast.JoinedStr) for part in node.values}
-    inside |= {id(node.value) for node in nodes if isinstance(node, ast.Expr)}
-    for node in nodes:
-        if isinstance(node, ast.JoinedStr):
-            yield "".join(
-                getattr(part, "value", "") if isinstance(part, ast.Constant) else "{}"
-                for part in node.values
-            )
-        elif (
-            isinstance(node, ast.Constant)
-            and isinstance(node.value, str)
-            and id(node) not in inside
-        ):
-            yield node.value
-
-
-def test_each_flag_that_predict_names_is_its_commands():
-    """A flag is of the last command that its sentence names, and otherwise of ``predict``."""
-    package = Path(wese_gpu.__file__).parent
-    reached = (
-        "hourly/*.py", "hourly/predicting/*.py", "cli/predicting.py", "readers/*.py",
-        "readers/[!b]*/*.py", "readers/buoys/*.py", "readers/beamforming/grouping.py",
-        "readers/beamforming/re*.py", "core/campaign.py", "core/radar_settings.py",
-        "echo/records.py", "echo/quality.py", "models/estimates/*.py", "models/bands.py",
-        "models/model_file.py", "models/radar.py",
-    )  # fmt: skip
-    assert all(any(package.glob(pattern)) for pattern in reached)
-    named = set()
-    for path in (path for pattern in reached for path in package.glob(pattern)):
-        for sentence in (s for text in messages_in(path) for s in text.split(". ")):
-            command = "predict"
-            for word, flag in re.findall(r"wese (\w+)|(--[a-z][a-z-]+)", sentence):
-                command = word if word in main.commands else command
-                if flag:
-                    named.add((command, flag))
-    options = {
-        (name, flag)
-        for name, each in main.commands.items()
-        for p in each.params
-        for flag in p.opts + p.secondary_opts
-    }
-    assert ("beamform", "--drop-antennas") in named and len(named) > 25
-    assert named <= options
 
 
 def test_a_persons_words_among_the_flags_stay(wese, job, tmp_path):

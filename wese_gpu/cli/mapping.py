@@ -38,7 +38,10 @@ def map_sea(
     DIR gets a NetCDF file for each day, and latest.png. It is always continued: only the hours that
     it lacks are read.
     """
-    with terminal.quietly(quiet), painter.standing_by, few_collections():
+    stopping = terminal.interruptible(
+        "The same command goes on from the last day that was written."
+    )
+    with stopping, terminal.quietly(quiet), painter.standing_by, few_collections():
         from wese_gpu.hourly.mapping.first_look import model_at
         from wese_gpu.hourly.mapping.update import update_map
         from wese_gpu.utils.environment import available_cores

@@ -82,6 +82,9 @@ class Commands(click.Group):
             if error.filename is None:
                 raise
             message = f"Cannot use {os.fsdecode(error.filename)}: {error.strerror}. Check the path."
+        except KeyboardInterrupt:
+            say("\nStopped.", err=True)
+            ctx.exit(128 + signal.SIGINT)  # and not Click's 1, which here means a stale output
         except MemoryError:
             message = "Out of memory. Use fewer --threads, a larger --steps, or fewer records."
         finally:

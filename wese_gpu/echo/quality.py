@@ -29,6 +29,7 @@ FAULTS = {
     NO_LINE: "show no Bragg line (no sea echo, as when the transmitter is off)",
     ONE_CHANNEL: "have one channel (I or Q is dead)",
     DEAD_ANTENNAS: "lack too many antennas for a method that reads the amplitude",
+    BAD_RECORD: "were judged bad by a person, who emptied their Hs in a table",
 }
 _BY_HISTORY = ("repeated", "spiked")
 _IMPULSE = 50  # a sample's power over the median one's; a Gaussian's chance of it is 1e-15

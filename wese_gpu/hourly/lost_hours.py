@@ -36,6 +36,7 @@ def report(
     newest_row: np.datetime64 | None,
     recipe: Recipe,
     said: SaidOnce,
+    way_on: str,
 ) -> str:
     """Log what is news. Give the reason why the newest files have no row, or "" if they have."""
     lost = sorted(lost, key=lambda each: each.time)
@@ -44,7 +45,7 @@ def report(
         waiting = [lost.pop()]
         log.info(f"Waiting for the rest of {waiting[0]}.")
     latest = [each for each in lost if newest_row is None or each.time > newest_row]
-    change, changed = _lasting_change(latest, recipe)
+    change, changed = _lasting_change(latest, recipe, way_on)
     if change:
         log.warning(change)  # in every run, since nothing is published until somebody acts
     said.news_in(map(str, changed))
@@ -74,7 +75,7 @@ def _change_in(hour: Lost, recipe: Recipe) -> str:
     return ""
 
 
-def _lasting_change(latest: list[Lost], recipe: Recipe) -> tuple[str, list[Lost]]:
+def _lasting_change(latest: list[Lost], recipe: Recipe, way_on: str) -> tuple[str, list[Lost]]:
     """The warning and the hours, if the last ones have all changed in one way."""
     change = _change_in(latest[-1], recipe) if latest else ""
     first = len(latest)
@@ -86,5 +87,5 @@ def _lasting_change(latest: list[Lost], recipe: Recipe) -> tuple[str, list[Lost]
     return (
         f"Since {show(changed[0].time)} the radar {change}. This model cannot read those files. "
         "Change the radar back; or copy them to a folder of their own, train a model on it with "
-        "wese beamform and wese search, and go on with wese predict --switch-model."
+        f"wese beamform and wese search, and {way_on}."
     ), changed

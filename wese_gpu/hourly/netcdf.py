@@ -13,6 +13,7 @@ import numpy as np
 from scipy.io import netcdf_file
 
 from wese_gpu.echo.quality import FAULTS
+from wese_gpu.hourly import damage
 from wese_gpu.models.estimates import flags
 from wese_gpu.models.estimates.series import Readings
 from wese_gpu.models.estimates.table import Cell, HourTable, series_of
@@ -24,10 +25,12 @@ _EPOCH, _DAY = np.datetime64("1950-01-01", "s"), 86400
 _FILL = np.float64(9.969209968386869e36)
 _FAULTS = ["", *FAULTS]
 _TEXT_WIDTH = 24  # one for all files, so that they can be opened together
+_SOURCE = "wese-gpu"
+_OTHER_FORMATS = (b"\x89HDF", b"CDF\x05")
 _GRADES = {
     flags.GOOD: "good_data",
     flags.PROBABLY_GOOD: "probably_good_data",
-    flags.SUSPECT: "suspect_data",
+    flags.SUSPECT: "bad_data_that_are_potentially_correctable",
     flags.BAD: "bad_data",
     flags.MISSING: "missing_value",
 }
@@ -153,27 +156,51 @@ class Writer:
         self.add("model", rows.model, "Name of the model", ("TIME",))
         self.add("digest", rows.digest, "Digest of the samples", ("TIME",))
 
+    def add_checksums(self) -> None:
+        """Of the variables so far, by which ``variables_in`` knows a damaged file."""
+        self.file.checksums = damage.checksums_of(_values_in(self.file))
+
     def content(self, command: str) -> bytes:
         """The finished file."""
         file = self.file
         file.Conventions, file.title = "CF-1.8", "Significant wave height from HF radar"
-        file.source = f"wese-gpu {__version__}"
+        file.source = f"{_SOURCE} {__version__}"
         file.history = f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} wese {command}"
         file.flush()
         return self._buffer.getvalue()
 
 
+class ForeignFileError(ValueError):
+    """A file that may well be sound, but that another program has written."""
+
+
 @contextmanager
 def variables_in(content: bytes) -> Iterator[dict[str, Array]]:
     """What is wrong with the file, or what the block misses in it, raises ``ValueError``."""
+    data, checksums = _parsed(content)
+    damage.check_sums(checksums, data)
     try:
-        with netcdf_file(io.BytesIO(content)) as file:
-            data = {name: variable.data.copy() for name, variable in file.variables.items()}
         yield data
     except KeyError as error:
-        raise ValueError(f"it has no variable {error}") from error
-    except (TypeError, IndexError, ValueError, OverflowError, MemoryError) as error:
+        kind = ForeignFileError if data and _SOURCE.encode() not in content else ValueError
+        raise kind(f"it has no variable {error}") from error
+    except (TypeError, IndexError, UnicodeError, OverflowError) as error:
+        raise ValueError("its variables do not have the shapes and values of ours") from error
+
+
+def _parsed(content: bytes) -> tuple[dict[str, Array], str]:
+    """The variables, and the checksums that the file states."""
+    if content.startswith(_OTHER_FORMATS):
+        raise ForeignFileError("it is not in NetCDF's classic format")
+    try:
+        with netcdf_file(io.BytesIO(content)) as file:
+            return _values_in(file), getattr(file, "checksums", b"").decode(errors="replace")
+    except Exception as error:  # SciPy's reader trusts the header, and fails in many ways
         raise ValueError("it is not a whole NetCDF file in the classic format") from error
+
+
+def _values_in(file: Any) -> dict[str, Array]:
+    return {name: variable.data.copy() for name, variable in file.variables.items()}
 
 
 def measured_in(data: dict[str, Array], name: str) -> Floats:

@@ -73,16 +73,17 @@ class SortFolder:
 
     Args:
         held: the times of the output's records.
+        way_on: how this command goes on with a new model, once the radar has changed for good.
 
     Attributes:
         obstacle: once ``lacking`` has ended, why the newest files gave no record, or "".
     """
 
     def __init__(
-        self, path: Path, glob: str | None, recipe: Recipe, held: Times, said: SaidOnce
+        self, path: Path, glob: str | None, recipe: Recipe, held: Times, said: SaidOnce, way_on: str
     ) -> None:
         self._path, self._glob, self._recipe, self._said = path, glob, recipe, said
-        self._held, self._passed_over = held, 0
+        self._held, self._passed_over, self._way_on = held, 0, way_on
         self._unit = "M8[m]" if recipe.join == 1 and not recipe.pieces else "M8[h]"
         slots, rows = np.unique(held.astype(self._unit), return_counts=True)
         self._full = slots[rows >= recipe.runs // recipe.join]
@@ -113,7 +114,9 @@ class SortFolder:
         made = np.setdiff1d(starts(records), starts([each.runs for each in self._lost]))
         rows = np.append(self._held[~strays.is_future(self._held)], made)
         newest_run, newest_row = runs[-1] if runs else None, rows.max() if len(rows) else None
-        self.obstacle = lost_hours.report(self._lost, newest_run, newest_row, recipe, said)
+        self.obstacle = lost_hours.report(
+            self._lost, newest_run, newest_row, recipe, said, self._way_on
+        )
 
     def lose(self, record: list[Run], why: str) -> None:
         """Note that these runs give no record."""

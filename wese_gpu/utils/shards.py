@@ -40,6 +40,6 @@ def refuse_shard(folder: Path) -> None:
     if shard:
         raise WeseError(
             f"{folder} is shard {shard} of a search, so it has part of the scores and no model. "
-            "Join the shards first: run their command without --shard, with --from for their "
+            "Join the shards first: run their search without --shard, with --from for their "
             "folder and a new --out. Then give that folder here."
         )

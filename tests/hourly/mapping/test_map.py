@@ -2,57 +2,21 @@
 
 import re
 import shlex
-import shutil
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 import xarray
 
-from tests.conftest import Command
+from tests.hourly.mapping.sites import HOURS, SMALL_GRID, bring, maps_in, searching
 from tests.hourly.tables import table_in
 from tests.hourly.test_sort_files import KILLED
 from wese_gpu import beamform
 from wese_gpu.readers.opening.sources import Source
-from wese_gpu.simulation.site import SPACING, Site
-
-HOURS = 50
-SMALL_GRID = ("--windows", 16, "--samples", 256, "--ridge", 0.01, "--smoothing", "2:3")
-
-
-@pytest.fixture(scope="module")
-def site():
-    return Site(HOURS, 100, shape=(9, 12, 1024), runs=1)
-
-
-@pytest.fixture(scope="module")
-def home(site, tmp_path_factory):
-    """The site's files, a model, and the maps of all the hours at once."""
-    home, (km, bearing) = tmp_path_factory.mktemp("site"), site.buoy
-    site.write(home)
-    beam = beamform(home / "sort", range_km=km, bearing=bearing, spacing=SPACING, calibrate=True)
-    beam.save(home / "beam.npz")
-    flags = ("--protocol", "auto", "--method", "bands", "--no-amplitude", *SMALL_GRID)
-    Command()(*searching(home, home / "run"), *flags)
-    Command()("map", home / "run", home / "sort", "--out", home / "maps")
-    return home
-
-
-def searching(home, out):
-    return "search", home / "beam.npz", "--buoy", home / "buoy.csv", "--out", out, "--no-report"
-
-
-def maps_in(folder):
-    with xarray.open_mfdataset(sorted(folder.glob("*.nc"))) as data:
-        return data.load()
-
-
-def bring(home, folder, hours):
-    folder.mkdir(exist_ok=True)
-    files = sorted((home / "sort").iterdir())
-    return [shutil.copy(files[hour], folder) for hour in hours]
+from wese_gpu.simulation.site import SPACING
 
 
 def test_the_models_own_cell_is_what_predict_gives(wese, site, home, tmp_path):
@@ -140,6 +104,9 @@ def test_a_simulated_site_says_how_to_go_on(wese, tmp_path, monkeypatch):
     wese(*shlex.split(re.search("wese (beamform .*)", said)[1]))
     assert wese.json("inspect", "beam.npz", "--buoy", "site/buoy.csv")["matched"] == 2
     assert "--overwrite" in wese.refuses("simulate", "site", "--site")
+    said = wese.refuses("simulate", "site", "--site", "--overwrite", "--records", 100_000_000)
+    assert "314,675.2 GB of disk" in said and "Lower --records" in said
+    assert len(list(Path("site/sort").iterdir())) == 4
 
 
 def spoil(file, ranges, fault):

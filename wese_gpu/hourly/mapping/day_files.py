@@ -1,6 +1,8 @@
 """A map's folder: a NetCDF file for each UTC day, each replaced whole."""
 
+import itertools
 import json
+import logging
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
@@ -8,15 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from wese_gpu.echo.quality import NO_LINE
+from wese_gpu.echo.quality import FAULTS, NO_LINE
 from wese_gpu.errors import WeseError
-from wese_gpu.hourly import netcdf
+from wese_gpu.hourly import damage, netcdf
 from wese_gpu.hourly.mapping.cells import Cells
 from wese_gpu.models.estimates import flags
 from wese_gpu.models.estimates.table import Cell, HourTable, series_of
 from wese_gpu.utils.arrays import Array, Floats, Times
-from wese_gpu.utils.files import atomic, remove_partials, write_durably
+from wese_gpu.utils.files import atomic, remove_partials, write_durably, writing
 
+log = logging.getLogger("wese_gpu")
 _INDEX = ".wese-index.json"
 _UNCALIBRATED = (
     "A first look. The hours that are flagged as uncalibrated are from Barrick's ratio with its "
@@ -29,26 +32,36 @@ def days_of(time: Times) -> Array:
     return time.astype("M8[D]")
 
 
+class DamagedDayError(WeseError):
+    """A day's file was damaged. It has been set aside, so that its hours are now lacking."""
+
+
 class DayFiles:
-    """An index of their hours spares opening them all. It is mended wherever a file has changed."""
+    """An index of their hours spares opening them all. It is mended wherever a file has changed.
+
+    Attributes:
+        set_aside: for each day that proved damaged, where its file is now.
+    """
 
     def __init__(self, folder: Path, cells: Cells) -> None:
         self._folder, self._cells = folder, cells
-        known: dict[str, Any] = {}
-        with suppress(OSError, ValueError, TypeError):
-            known = dict(json.loads((folder / _INDEX).read_bytes()))
+        self.set_aside: dict[Path, Path] = {}
+        self._stored_index: dict[str, Any] = {}
+        with suppress(OSError, ValueError, TypeError, RecursionError):
+            self._stored_index = dict(json.loads((folder / _INDEX).read_bytes()))
         self._index: dict[str, dict[str, Any]] = {}
-        for path in sorted(folder.glob(f"hs_{'[0-9]' * 8}.nc")):
-            entry = known.get(path.name, {})
-            is_current = entry.get("stamp") == _stamp(path)
-            self._index[path.name] = entry if is_current else self._entry(path, self._read(path))
-        self._stored_index = known
-        if self._index:
-            self._read(folder / max(self._index))  # refuses other cells, before any work
+        paths = sorted(folder.glob(f"hs_{'[0-9]' * 8}.nc"))
+        for path in paths:
+            entry: Any = self._stored_index.get(path.name)
+            with suppress(DamagedDayError):
+                # The last is always read, so that other cells are refused before any work.
+                if path == paths[-1] or not _is_current(entry, path):
+                    entry = self._entry(path, self._read(path))
+                self._index[path.name] = entry
 
     def path_of(self, day: np.datetime64) -> Path:
         """Whether or not it exists."""
-        return self._folder / f"hs_{day.item():%Y%m%d}.nc"
+        return self._folder / _name_of(day)
 
     def held(self) -> tuple[Times, Array]:
         """Every hour's time, in order; and "" if any of its cells has an Hs, or else its fault."""
@@ -57,7 +70,7 @@ class DayFiles:
         return time, np.array([each for entry in entries for each in entry["verdicts"]], object)
 
     def read(self, day: np.datetime64) -> HourTable:
-        """One that is held."""
+        """One that is held. Raises ``DamagedDayError``."""
         return self._read(self.path_of(day))
 
     def write(self, hours: HourTable) -> None:
@@ -77,6 +90,7 @@ class DayFiles:
         writer.file.comment = "The interval was measured at the buoy alone."
         if hours.having(flags.UNCALIBRATED).any():
             writer.file.comment = _UNCALIBRATED
+        writer.add_checksums()
         remove_partials(path)
         write_durably(path, writer.content("map"))
         self._index[path.name] = self._entry(path, hours)
@@ -100,19 +114,41 @@ class DayFiles:
     def _read(self, path: Path) -> HourTable:
         try:
             with netcdf.variables_in(path.read_bytes()) as data:
-                if self._has_our_cells(data):
-                    return _hours_in(data, self._cells.own)
-        except ValueError as error:
+                hours = _hours_in(data, self._cells.own) if self._has_our_cells(data) else None
+            if hours is not None:
+                _check_times(hours.known_time, path)
+                damage.check_values(hours)
+                return hours
+        except netcdf.ForeignFileError as error:
             raise WeseError(
                 f"{path} is not a map that can be continued: {error}. Move it out of the folder: "
                 "its hours are then made again, if their files are still there."
             ) from error
+        except ValueError as error:
+            self._put_aside(path, str(error))
+            raise DamagedDayError(f"{path} is damaged.") from error
         raise WeseError(
             f"{path} has other cells than this model's, which is of another radar or another "
             "beam. Choose another --out, which leaves these maps as they are."
         )
 
+    def _put_aside(self, path: Path, why: str) -> None:
+        marks = itertools.chain([""], (f"-{n}" for n in itertools.count(2)))
+        names = (path.with_name(f"{path.name}.damaged{mark}") for mark in marks)
+        with writing(path):
+            self.set_aside[path] = path.rename(next(name for name in names if not name.exists()))
+        self._index.pop(path.name, None)
+        log.warning(
+            f"{path} is damaged: {why}. It is kept as {self.set_aside[path].name}, and those of "
+            "its hours whose files remain are made again."
+        )
+
     def _has_our_cells(self, data: dict[str, Array]) -> bool:
+        """Raises ``ValueError`` if they are no radar's cells at all."""
+        places = np.abs([data["LATITUDE"], data["LONGITUDE"]])
+        axes = data["RANGE"], data["BEARING"]
+        if (places < 1e-30).any() or not all((np.diff(axis) > 0).all() for axis in axes):
+            raise ValueError("its cells have no places")
         cells = self._cells
         first = cells._replace(km=cells.km[:1], bearings=cells.bearings[:1]).places()[0, 0]
         corner = np.array([data["LATITUDE"][0, 0], data["LONGITUDE"][0, 0]])
@@ -120,9 +156,32 @@ class DayFiles:
         return all(a.shape == b.shape and np.allclose(a, b, atol=1e-6, rtol=0) for a, b in pairs)
 
 
+def _name_of(day: np.datetime64) -> str:
+    return f"hs_{str(day).replace('-', '')}.nc"
+
+
 def _stamp(path: Path) -> list[int]:
+    """The time of the last change of status shows a write even where the other was set back."""
     status = path.stat()
-    return [status.st_size, status.st_mtime_ns]
+    return [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
+
+
+def _is_current(entry: Any, path: Path) -> bool:
+    """Whether this is an entry of the index, and that of the file as it is now."""
+    try:
+        time, verdicts = np.array(entry["time"], np.int64), entry["verdicts"]
+        _check_times(time.astype("M8[ms]"), path)
+        has_verdicts = isinstance(verdicts, list) and set(verdicts) <= {"", *FAULTS}
+        return has_verdicts and entry["stamp"] == _stamp(path) and time.shape == (len(verdicts),)
+    except (KeyError, IndexError, TypeError, ValueError, OverflowError):
+        return False
+
+
+def _check_times(time: Times, path: Path) -> None:
+    """Raises ``ValueError`` unless they are some hours of the file's day, in order."""
+    days = set(map(_name_of, np.unique(days_of(time))))
+    if days != {path.name} or (np.diff(time) <= np.timedelta64(0, "s")).any():
+        raise ValueError("its times are not those of its day")
 
 
 def _hours_in(data: dict[str, Array], own: Cell) -> HourTable:

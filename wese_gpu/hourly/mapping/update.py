@@ -5,6 +5,7 @@ import logging
 from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ from wese_gpu.hourly.health import Health
 from wese_gpu.hourly.lock import locked
 from wese_gpu.hourly.mapping import leakage, picture
 from wese_gpu.hourly.mapping.cells import Cells
-from wese_gpu.hourly.mapping.day_files import DayFiles, days_of
+from wese_gpu.hourly.mapping.day_files import DamagedDayError, DayFiles, days_of
 from wese_gpu.hourly.mapping.reach import with_days_around
 from wese_gpu.hourly.mapping.survey import Survey
 from wese_gpu.hourly.predicting.beam_rows import warn_of_dead_antennas
@@ -45,6 +46,7 @@ _UNCALIBRATED = (
     "checked here. They have no interval. For a model of this site, run wese search on the beam "
     "with --buoy FILE --protocol auto --no-amplitude."
 )
+_WAY_ON = "give that to wese map, with another --out"
 
 
 class Mapped(NamedTuple):
@@ -80,15 +82,20 @@ def update_map(
             said.warn(_UNCALIBRATED)
         if model.lacks_skill_:
             said.warn(NO_SKILL_WARNING)
-        before, _ = days.held()
-        folder = SortFolder(source, files, recipe, before, said)
-        _add_lacking(folder, Survey(spectral, recipe, cells, pool), days, model, cells, progress)
+        before, survey = days.held()[0], Survey(spectral, recipe, cells, pool)
+        while True:
+            folder = SortFolder(source, files, recipe, days.held()[0], said, _WAY_ON)
+            with suppress(DamagedDayError):  # that day's hours are now lacking too
+                _add_lacking(folder, survey, days, model, cells, progress)
+                picture.refresh(latest, days, cells, recipe, said)
+                break
         days.store_index()
         time, verdicts = days.held()
         _warn_of_empty_maps(time, verdicts, before)
-        picture.refresh(latest, days, cells, recipe, said)
+        _warn_of_lost_days(days, source)
         said.remember()
-    return Mapped(len(time) - len(before), cells, Health.of(time, verdicts, folder.obstacle))
+    added = len(np.setdiff1d(time, before))
+    return Mapped(added, cells, Health.of(time, verdicts, folder.obstacle))
 
 
 def _checked(model: Model, timezone: str | None) -> tuple[SpectralModel, Recipe]:
@@ -169,6 +176,14 @@ def _bad_cells(hours: HourTable) -> Counter[str]:
     """How many have each fault, in the hours that have an Hs elsewhere. Land has none."""
     faults = hours.fault[~np.isnan(hours.hs).all(axis=(1, 2))]
     return Counter(faults[(faults != "") & (faults != NO_LINE)])
+
+
+def _warn_of_lost_days(days: DayFiles, source: Path) -> None:
+    if lost := [path.name for path in days.set_aside if not path.exists()]:
+        log.warning(
+            f"{listed(lost)} could not be made again: {source} has none of those hours. Restore "
+            "the map from a backup, or put the radar's files back and run this again."
+        )
 
 
 def _warn_of_empty_maps(time: Array, verdicts: Array, before: Array) -> None:

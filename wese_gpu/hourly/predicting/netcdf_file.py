@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from wese_gpu.hourly import netcdf
+from wese_gpu.hourly import damage, netcdf
 from wese_gpu.models.estimates.table import HourTable
 
 
@@ -30,4 +30,6 @@ def write(table: HourTable, target: Sequence[float] | None) -> bytes:
 def read(content: bytes) -> HourTable:
     """Raises ``ValueError`` with the cause."""
     with netcdf.variables_in(content) as data:
-        return netcdf.estimates_in(data, data["record"].astype(int))
+        table = netcdf.estimates_in(data, data["record"].astype(int))
+    damage.check_values(table)
+    return table

@@ -35,6 +35,7 @@ from wese_gpu.utils.text import listed
 
 log = logging.getLogger("wese_gpu")
 _NOT_FOR_SORT = ("variable", "record_length", "join", "start", "interval", "drop_records")
+_WAY_ON = "go on with wese predict --switch-model"
 _NO_TIMES = np.array([], "M8[ms]")
 
 
@@ -85,7 +86,7 @@ def predict(
             _check_same_model(old, label(model), out)
         held = _NO_TIMES if old is None or old.time is None else old.time
         if recipe:
-            folder = SortFolder(source, options.files, recipe, held, said)
+            folder = SortFolder(source, options.files, recipe, held, said, _WAY_ON)
             new, numbers = beam_rows(model, recipe, folder), np.array([], int)
             written = Written(old, 0, folder.obstacle)
         else:
@@ -97,6 +98,8 @@ def predict(
             written = written._replace(table=merged.table, added=int(merged.added.sum()), rows=rows)
         elif not append:
             raise WeseError(f"{source} holds no whole, sound hour. Check the files.")
+        if old and not written.added and file.has_emptied_rows:
+            file.write(old, 0, _target_of(model))
         if written.table:
             for fault in lasting_faults(written.table, rules_of(model)):
                 said.warn(fault)
@@ -157,6 +160,11 @@ def _rows_from(
     return kept, usable.numbers[reasons == ""]
 
 
+def _target_of(model: Model) -> list[float] | None:
+    """The latitude and longitude of its beam, if it knows them."""
+    return (radar_of(model).beam or {}).get("target")
+
+
 def _add(
     model: Model, new: HourTable, old: HourTable | None, file: TableFile, append: bool
 ) -> Merged:
@@ -171,7 +179,7 @@ def _add(
     table.settle(rules_of(model), label(model), int(added.argmax()))
     if not append:
         file.keep_copy_unless_within(table)
-    file.write(table, unchanged, (radar_of(model).beam or {}).get("target"))
+    file.write(table, unchanged, _target_of(model))
     for_history = "Give earlier records too, or continue a table with --append."
     remark_on(table.take(added), rules_of(model), "" if append else for_history)
     if late := added[: np.flatnonzero(~added).max(initial=0)].sum():

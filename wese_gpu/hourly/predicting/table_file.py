@@ -34,14 +34,15 @@ class TableFile:
     ) -> HourTable | None:
         """None if there are no rows yet. The arguments settle dates such as 05/07/2018."""
         content = self.path.read_bytes() if self.path.exists() else b""
-        if not content:
+        if not content.strip():
             return None
         new_times = nearby or (lambda: np.array([], "M8[ms]"))
         try:
             if self._is_netcdf:
                 from wese_gpu.hourly.predicting import netcdf_file  # SciPy is slow to import
 
-                saved = Saved(netcdf_file.read(content), [], [])
+                table = netcdf_file.read(content)
+                saved = Saved(table, [], [], has_emptied=bool(table.blank_emptied().any()))
             else:
                 reader = partial(table_times.read, options=options or Options(), nearby=new_times)
                 saved = csv_file.read(content, reader)
@@ -56,20 +57,30 @@ class TableFile:
                 f"--append: {self.path} is not a table that can be continued: {cause}. It is "
                 f"unchanged. Undo that, and run the same command again. {AFRESH}"
             ) from error
-        self._before = saved if len(table) else None
+        self._before = saved
         return table if len(table) else None
+
+    @property
+    def has_emptied_rows(self) -> bool:
+        """Whether the file shows an interval, or no flag, where a person has emptied an Hs."""
+        return bool(self._before and self._before.has_emptied)
 
     def keep_copy_unless_within(self, table: HourTable) -> None:
         """Before it is replaced by ``table``: copy the file, if it holds anything more."""
         if not self.path.is_file() or not self.path.stat().st_size or self._is_within(table):
             return
+        copy = self._copied()
+        log.warning(f"{self.path} held rows that this run cannot make again. They are in {copy}.")
+
+    def _copied(self) -> Path:
+        """Copy the file, under a name that is free."""
         stamp = f"{strays.now().item():%Y%m%dT%H%M%S}"
         marks = itertools.chain([stamp], (f"{stamp}-{n}" for n in itertools.count(2)))
         names = (self.path.with_stem(f"{self.path.stem}-before-{mark}") for mark in marks)
         copy = next(name for name in names if not name.exists())
         write_durably(copy, self.path.read_bytes())
         inherit_permissions(self.path, copy)
-        log.warning(f"{self.path} held rows that this run cannot make again. They are in {copy}.")
+        return copy
 
     def _is_within(self, table: HourTable) -> bool:
         try:
@@ -85,7 +96,7 @@ class TableFile:
             place = each.record if each.time is None else each.time
             return set(zip(place.tolist(), each.model, each.digest, strict=True))
 
-        return not (before and before.own) and rows(old) <= rows(table)
+        return not (before and (before.own or before.has_remarks)) and rows(old) <= rows(table)
 
     def write(self, table: HourTable, unchanged: int, target: Sequence[float] | None) -> None:
         """``unchanged`` rows are as they were read; ``target`` is the beam's."""
@@ -104,4 +115,9 @@ class TableFile:
             from wese_gpu.hourly.predicting import netcdf_file
 
             content = netcdf_file.write(table, target)
+        if self._before and self._before.has_remarks:
+            log.warning(
+                f"{self.path} had lines beside its table, such as a title. It is written without "
+                f"them, and they are kept in {self._copied()}."
+            )
         write_durably(self.path, content)

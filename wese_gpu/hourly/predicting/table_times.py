@@ -8,6 +8,7 @@ import pandas as pd
 from wese_gpu.hourly.predicting.csv_file import is_iso
 from wese_gpu.readers.clocks import times
 from wese_gpu.readers.series import Notes, Options
+from wese_gpu.readers.tables.text import ungrouped
 from wese_gpu.utils.arrays import Array, Ints, Times
 
 _NEAR = np.timedelta64(10, "D")  # swapping the day and the month moves a date by 27 or more
@@ -18,6 +19,7 @@ def read(cells: Array, records: Ints, options: Options, nearby: Callable[[], Tim
     if is_iso(cells):
         return cells.astype("U19").astype("M8[ms]")
     order = np.argsort(records, kind="stable")
+    cells = np.array(list(map(ungrouped, cells)), object)
     try:
         found = times.from_text(list(cells[order]), "its times", options, Notes())
     except times.AmbiguousDatesError:
@@ -26,7 +28,8 @@ def read(cells: Array, records: Ints, options: Options, nearby: Callable[[], Tim
             raise
     if found is None or np.isnat(found).any():
         raise ValueError("some of its times are missing, or are no dates")
-    return np.asarray(found.astype("M8[s]").astype("M8[ms]")[np.argsort(order)])
+    nearest_seconds = (found + np.timedelta64(500, "ms")).astype("M8[s]")
+    return np.asarray(nearest_seconds.astype("M8[ms]")[np.argsort(order)])
 
 
 def _likeliest(readings: dict[str, Times], nearby: Callable[[], Times]) -> Times | None:

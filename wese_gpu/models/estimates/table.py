@@ -104,6 +104,16 @@ class HourTable:
         """Which estimates have this flag."""
         return flags.is_set(flag, self.bits)
 
+    def blank_emptied(self) -> Mask:
+        """Make a bad record of each row whose Hs a person has emptied, and say which those are."""
+        is_emptied = np.isnan(self.hs) & ((self.fault == "") | ~self.having(quality.BAD_RECORD))
+        self.fault[is_emptied & (self.fault == "")] = quality.BAD_RECORD
+        self.hs_low[is_emptied] = self.hs_high[is_emptied] = np.nan
+        of_the_beam = self.bits[is_emptied] & flags.BITS[flags.DEAD_ANTENNA]
+        self.bits[is_emptied] = flags.BITS[quality.BAD_RECORD] | of_the_beam
+        self.grade[is_emptied] = flags.BAD
+        return is_emptied
+
     def settle(self, rules: Rules, name: str, start: int, own: Cell = ()) -> None:
         """Judge, smooth and flag this model's hours from ``start`` on. Another model's stay.
 

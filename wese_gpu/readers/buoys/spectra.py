@@ -19,8 +19,8 @@ def refuse_a_spectrum(table: Table) -> None:
         if bins and any(_is_density(column[:bins]) for column in columns[i + 1 :]):
             raise WeseError(
                 f"No Hs was found in {table.source}: it is a spectrum, with a row for each "
-                f"frequency from {axis[0]:g} to {axis[bins - 1]:g}. Give or export the buoy's table "
-                "of wave parameters, which has a time and an Hs in each row."
+                f"frequency from {axis[0]:g} to {axis[bins - 1]:g}. Give or export the buoy's "
+                "table of wave parameters, which has a time and an Hs in each row."
             )
 
 

@@ -17,12 +17,16 @@ _CHECKSUM = re.compile(r"\*[0-9A-Fa-f]{2}\s*$")  # of an NMEA sentence
 
 def table_from_text(text: Text, source: str, options: Options) -> Table:
     """The table in a text file."""
+    return build_table(rows_of(text), source, options, text.separator is None, text.finished)
+
+
+def rows_of(text: Text) -> list[Row]:
+    """A row for each line."""
     lines = (_CHECKSUM.sub("", line) if line[0] == "$" else line for line in text.lines)
-    rows = [
+    return [
         Row.of(n, text.cells(line) or [""], line)
         for n, line in zip(text.numbers, lines, strict=True)
     ]
-    return build_table(rows, source, options, text.separator is None, text.finished)
 
 
 def build_table(

@@ -87,30 +87,39 @@ class Text:
         if '"' not in line and "'" not in line:
             fields = line.split(self.separator)
             return fields if self.separator is None else [field.strip() for field in fields]
+        fields = self.as_written(line)
+        return [field.removeprefix("=").strip("\"'").strip() for field in fields]
+
+    def as_written(self, line: str) -> list[str]:
+        """A line's fields, trimmed, with any quotes and signs that are part of their text."""
         line = line if self.separator else line.strip().replace("\t", " ")
         fields = next(csv.reader([line], delimiter=self.separator or " ", skipinitialspace=True))
-        return [field.strip().removeprefix("=").strip("\"'").strip() for field in fields]
+        return [field.strip() for field in fields]
 
 
-def _numbered(content: str) -> Iterator[tuple[int, str]]:
-    """The lines; one that a quoted field runs on from is joined to the next."""
+def _numbered(content: str, joint: str) -> Iterator[tuple[int, str]]:
+    """The lines; one that a quoted field runs on from is joined to the next by ``joint``."""
     if '"' not in content:
         yield from enumerate(content.splitlines(), 1)
         return
     joined = _BROKEN_FIELD.sub(lambda field: _BREAK.join(field[0].splitlines()), content)
     number = 1
     for line in joined.splitlines():
-        yield number, line.replace(_BREAK, " ")
+        yield number, line.replace(_BREAK, joint)
         number += 1 + line.count(_BREAK)
 
 
-def split_text(content: str, name: str, decimal: str | None, *, pairs: bool = False) -> Text:
+def split_text(
+    content: str, name: str, decimal: str | None, *, pairs: bool = False, keep_breaks: bool = False
+) -> Text:
     """Split a decoded file into lines and find its separator.
 
     With ``pairs``, lines like ``12,34`` are two whole numbers unless something shows otherwise.
+    With ``keep_breaks``, a line break within a quoted field stays, and does not become a blank.
     """
     _check_size(content, name, as_cells=not pairs)
-    filled = [(n, line) for n, line in _numbered(content) if line.strip(" \t,;|")]
+    numbered = _numbered(content, "\n" if keep_breaks else " ")
+    filled = [(n, line) for n, line in numbered if line.strip(" \t,;|\u00a0")]
     declared = re.fullmatch(r'"?sep=(.)"?\W*', filled[0][1], re.IGNORECASE) if filled else None
     filled = filled[bool(declared) :]
     if not filled:

@@ -1,0 +1,77 @@
+"""The cells of an hourly table's text, among whatever a person has written around them."""
+
+import csv
+import re
+from dataclasses import replace
+from typing import NamedTuple
+
+from wese_gpu.readers.tables.block import body_of
+from wese_gpu.readers.tables.heading import Heading
+from wese_gpu.readers.tables.layout import rows_of
+from wese_gpu.readers.tables.lines import Row
+from wese_gpu.readers.tables.text import Text, split_text
+from wese_gpu.utils.text import listed
+
+_NEEDED = ("record", "hs", "raw", "flag", "model")
+
+
+class Cells(NamedTuple):
+    """The heading and the rows, and the other lines."""
+
+    text: Text
+    heading: Row
+    names: list[str]  # the heading's, in lower case
+    rows: list[Row]
+    remarks: list[Row]  # such as a title, a comment or a total
+
+
+def cells_of(content: str) -> Cells:
+    """Raises ``ValueError`` with the cause."""
+    text = split_text(content, "it", None, keep_breaks=True)
+    place = _heading_among(text.lines)
+    # The heading shows the separator more surely than the rows, whose flags hold semicolons.
+    text = replace(text, separator=max(",;\t|", key=text.lines[place].count))
+    try:
+        lines = rows_of(text)
+    except csv.Error as error:
+        raise ValueError(f"its quotes or separators are broken ({error})") from error
+    heading = lines[place]
+    names = [name.lstrip("#%! ").lower() for name in heading.cells]
+    if missing := [name for name in _NEEDED if name not in names]:
+        raise ValueError(f"it has no column {listed(missing)}")
+    below = lines[place + 1 :]
+    body = body_of(lines, Heading(place, place + 1, names, heading.width)) if below else []
+    numbers = {row.number for row in body if not _is_about_the_table(row, names)}
+    numbers |= {row.number for row in lines if row.number not in numbers and _is_hour(row, names)}
+    others = (row for row in lines if row.number not in numbers)
+    remarks = [row for row in others if row.cells != heading.cells and not row.is_ruler]
+    return Cells(text, heading, names, [row for row in lines if row.number in numbers], remarks)
+
+
+def _heading_among(lines: list[str]) -> int:
+    """The first line that has all the needed names, or else the one with most of them."""
+    best, most = 0, 0
+    for place, line in enumerate(lines):
+        names = {name.strip("\"'#%! ") for name in re.split(r"[,;\t|]", line.lower())}
+        count = len(names.intersection(_NEEDED))
+        if count == len(_NEEDED):
+            return place
+        if count > most:
+            best, most = place, count
+    return best
+
+
+def _cell(row: Row, names: list[str], name: str) -> str:
+    place = names.index(name)
+    return row.cells[place] if place < row.width else ""
+
+
+def _is_hour(row: Row, names: list[str]) -> bool:
+    """Whether a line has a record's number and a model, whatever a person's own column says."""
+    return _cell(row, names, "record")[:1].isdecimal() and bool(_cell(row, names, "model"))
+
+
+def _is_about_the_table(row: Row, names: list[str]) -> bool:
+    """Whether a line as wide as the rows is plainly none, as one of units or of means."""
+    has_number = _cell(row, names, "record")[:1].isdecimal()
+    return row.width >= len(names) and not has_number and len(_cell(row, names, "model")) < 3
