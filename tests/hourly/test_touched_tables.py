@@ -42,6 +42,9 @@ SPACINGS = {
     "spaces after commas": lambda text: text.replace(",", ", "),
     "padded": lambda text: text.replace(",", "  ,\t"),
     "a line of spaces": with_line(3, "  \n"),
+    "names in words": lambda text: text.replace("hs_low", "Hs Low").replace(",hs,", ",Hs (m),"),
+    "full width": lambda text: text.replace(",", "\uff0c").replace("1", "\uff11"),
+    "a line of other blanks": with_line(3, "\u3000\u00a0\n"),
     "a ruler": with_line(1, "-------\n"),
     "the heading again": lambda text: with_line(4, text.partition("\n")[0] + "\n")(text),
     "R's gaps": lambda text: text.replace(",,", ",NA,").replace(",,", ",NA,"),
@@ -72,12 +75,19 @@ def test_the_table_and_its_smoothing_go_on(append, tmp_path, kind):
 
 def test_no_remark_in_a_persons_own_column_costs_a_row(append, tmp_path):
     append(slice(6))
-    remarks = ["ok", "# 2", "max swell", "='a'", '"calm"', "total"]
+    remarks = ["55 m²\uff0c31 ℃", "# 2", "max swell", "='a'", '"calm"', "total"]
     frame = pd.read_csv(tmp_path / "hs.csv")
     frame.insert(0, "remark", remarks)
     frame.to_csv(tmp_path / "hs.csv", index=False)
     append(slice(6, 8))
     assert pd.read_csv(tmp_path / "hs.csv").remark.fillna("").tolist() == [*remarks, "", ""]
+
+
+def test_a_column_of_local_times_is_not_taken_for_ours(append, tmp_path):
+    append(slice(6))
+    out = tmp_path / "hs.csv"
+    out.write_text(out.read_text().replace("time", "Time (CET)", 1))
+    assert "the table has none" in append(slice(6, 8), code=2)
 
 
 def test_a_row_that_is_cut_short_is_named_and_not_passed_over(append, tmp_path):

@@ -5,14 +5,18 @@ import re
 from dataclasses import replace
 from typing import NamedTuple
 
+from wese_gpu.models.estimates.table import COLUMNS
 from wese_gpu.readers.tables.block import body_of
+from wese_gpu.readers.tables.encoding import plain
 from wese_gpu.readers.tables.heading import Heading
 from wese_gpu.readers.tables.layout import rows_of
 from wese_gpu.readers.tables.lines import Row
-from wese_gpu.readers.tables.text import Text, split_text
+from wese_gpu.readers.tables.text import Text, is_gap, split_text
 from wese_gpu.utils.text import listed
 
 _NEEDED = ("record", "hs", "raw", "flag", "model")
+_SEPARATORS = ",;\t|"
+_OUR_UNIT = re.compile(r" *[(\[](m|db|utc)[)\]]$")
 
 
 class Cells(NamedTuple):
@@ -20,7 +24,7 @@ class Cells(NamedTuple):
 
     text: Text
     heading: Row
-    names: list[str]  # the heading's, in lower case
+    names: list[str]  # the heading's, with those of our columns as we spell them
     rows: list[Row]
     remarks: list[Row]  # such as a title, a comment or a total
 
@@ -29,18 +33,21 @@ def cells_of(content: str) -> Cells:
     """Raises ``ValueError`` with the cause."""
     text = split_text(content, "it", None, keep_breaks=True)
     place = _heading_among(text.lines)
+    if not any(mark in text.lines[place] for mark in _SEPARATORS):  # they may be full-width ones
+        text = replace(text, lines=list(map(plain, text.lines)))
     # The heading shows the separator more surely than the rows, whose flags hold semicolons.
-    text = replace(text, separator=max(",;\t|", key=text.lines[place].count))
+    text = replace(text, separator=max(_SEPARATORS, key=text.lines[place].count))
     try:
         lines = rows_of(text)
     except csv.Error as error:
         raise ValueError(f"its quotes or separators are broken ({error})") from error
     heading = lines[place]
-    names = [name.lstrip("#%! ").lower() for name in heading.cells]
+    names = _names_in(heading.cells)
     if missing := [name for name in _NEEDED if name not in names]:
         raise ValueError(f"it has no column {listed(missing)}")
-    below = lines[place + 1 :]
-    body = body_of(lines, Heading(place, place + 1, names, heading.width)) if below else []
+    lines = [row for i, row in enumerate(lines) if i <= place or row.filled]
+    has_body = len(lines) > place + 1
+    body = body_of(lines, Heading(place, place + 1, names, heading.width)) if has_body else []
     numbers = {row.number for row in body if not _is_about_the_table(row, names)}
     numbers |= {row.number for row in lines if row.number not in numbers and _is_hour(row, names)}
     others = (row for row in lines if row.number not in numbers)
@@ -52,13 +59,23 @@ def _heading_among(lines: list[str]) -> int:
     """The first line that has all the needed names, or else the one with most of them."""
     best, most = 0, 0
     for place, line in enumerate(lines):
-        names = {name.strip("\"'#%! ") for name in re.split(r"[,;\t|]", line.lower())}
-        count = len(names.intersection(_NEEDED))
+        names = _names_in(re.split(f"[{_SEPARATORS}]", plain(line)))
+        count = len(set(names).intersection(_NEEDED))
         if count == len(_NEEDED):
             return place
         if count > most:
             best, most = place, count
     return best
+
+
+def _names_in(cells: list[str]) -> list[str]:
+    """``Hs Low (m)`` is our ``hs_low``, unless that is there too: it is then a person's column."""
+    names = [cell.strip("\"'#%! ").lower() for cell in cells]
+    respelled = [re.sub(r"[ -]", "_", _OUR_UNIT.sub("", plain(name))) for name in names]
+    for ours in COLUMNS:
+        if ours not in names and respelled.count(ours) == 1:
+            names[respelled.index(ours)] = ours
+    return names
 
 
 def _cell(row: Row, names: list[str], name: str) -> str:
@@ -68,10 +85,18 @@ def _cell(row: Row, names: list[str], name: str) -> str:
 
 def _is_hour(row: Row, names: list[str]) -> bool:
     """Whether a line has a record's number and a model, whatever a person's own column says."""
-    return _cell(row, names, "record")[:1].isdecimal() and bool(_cell(row, names, "model"))
+    is_wide_enough = row.width >= len(set(names).intersection(COLUMNS))
+    return is_wide_enough and _has_number(row, names) and _has_model(row, names)
 
 
 def _is_about_the_table(row: Row, names: list[str]) -> bool:
     """Whether a line as wide as the rows is plainly none, as one of units or of means."""
-    has_number = _cell(row, names, "record")[:1].isdecimal()
-    return row.width >= len(names) and not has_number and len(_cell(row, names, "model")) < 3
+    return row.width >= len(names) and not _has_number(row, names) and not _has_model(row, names)
+
+
+def _has_number(row: Row, names: list[str]) -> bool:
+    return _cell(row, names, "record")[:1].isdecimal()
+
+
+def _has_model(row: Row, names: list[str]) -> bool:
+    return not is_gap(_cell(row, names, "model"))

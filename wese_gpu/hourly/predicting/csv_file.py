@@ -16,7 +16,7 @@ from wese_gpu.models.estimates import flags
 from wese_gpu.models.estimates.series import Readings
 from wese_gpu.models.estimates.table import COLUMNS, HourTable
 from wese_gpu.readers.series import Notes
-from wese_gpu.readers.tables.encoding import decode
+from wese_gpu.readers.tables.encoding import decode_as_written, plain
 from wese_gpu.readers.tables.text import MISSING, ungrouped
 from wese_gpu.utils.arrays import Array, Floats, Ints, Times
 from wese_gpu.utils.record_tables import as_csv
@@ -38,14 +38,18 @@ class Saved(NamedTuple):
 
 def read(content: bytes, read_times: TimeReader) -> Saved:
     """Raises ``ValueError`` with the cause."""
-    cells = cells_of(decode(content, "it", Notes()))
+    cells = cells_of(decode_as_written(content, "it", Notes()))
     places = {name: cells.names.index(name) for name in COLUMNS if name in cells.names}
     text, line_numbers = _our_columns(cells, places), [row.number for row in cells.rows]
     found: dict[str, Any] = text | {k: _numbers(text[k], k, line_numbers) for k in _NUMBERS}
+    if np.isinf(found["hs"]).any():
+        raise ValueError(
+            f"in line {line_numbers[np.isinf(found['hs']).argmax()]}, its hs is infinite"
+        )
     found["record"] = _whole_numbers(text["record"], line_numbers)
     found["time"] = read_times(text["time"], found["record"]) if "time" in places else None
     table = HourTable(
-        bits=flags.bits_of(found.pop("flag")),
+        bits=flags.bits_of(np.array(list(map(plain, found.pop("flag"))))),
         grade=np.full(len(line_numbers), flags.MISSING),
         sidelobe_excess=np.full(len(line_numbers), np.nan),
         **found,
@@ -63,7 +67,9 @@ def read(content: bytes, read_times: TimeReader) -> Saved:
         lines[0] == as_csv(table.take(slice(0)).as_frame())
         and len(lines) == len(order) + 1
         and content.endswith(b"\n")
+        and content.isascii()
         and b", " not in content
+        and all(map(str.isdecimal, text["record"]))
         and not (own or is_annotated or is_emptied.any())
         and np.array_equal(order, np.arange(len(order)))
         and ("time" not in places or is_iso(text["time"]))
@@ -85,7 +91,9 @@ def _our_columns(cells: Cells, places: dict[str, int]) -> dict[str, Array]:
         raise ValueError(f"line {short[0]} is cut short")
     text = {name: np.full(len(cells.rows), "", object) for name in COLUMNS}
     for name, place in places.items():
-        column = (row.cells[place] for row in cells.rows)
+        column = [row.cells[place] for row in cells.rows]
+        if name != "flag":  # in which a person may write
+            column = [plain(cell).strip() for cell in column]
         text[name][:] = ["" if cell.lower() in MISSING else cell for cell in column]
     if (text["model"] == "").any():
         raise ValueError(f"line {cells.rows[(text['model'] == '').argmax()].number} names no model")

@@ -37,6 +37,16 @@ class NotTextError(WeseError):
 
 def decode(data: bytes, name: str, notes: Notes, expected: Sequence[str] = ()) -> str:
     """``expected`` are words that the user looks for in it, which can settle the code page."""
+    return plain(decode_as_written(data, name, notes, expected))
+
+
+def plain(text: str) -> str:
+    """With the ordinary digits, signs and blanks in place of those that only look like them."""
+    return text if text.isascii() else unicodedata.normalize("NFKC", text).translate(_LOOKALIKES)
+
+
+def decode_as_written(data: bytes, name: str, notes: Notes, expected: Sequence[str] = ()) -> str:
+    """For text that is to be written back."""
     encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
     head = data[:2000]
     if encoding is None and head.count(0) > len(head) // 3:
@@ -59,8 +69,7 @@ def decode(data: bytes, name: str, notes: Notes, expected: Sequence[str] = ()) -
             f"Text that is not UTF-8 is read as {page}. Numbers are the same in every code page; "
             "if names look wrong, save the file as UTF-8."
         )
-    text = text.rstrip("\x1a")
-    return text if text.isascii() else unicodedata.normalize("NFKC", text).translate(_LOOKALIKES)
+    return text.rstrip("\x1a").replace("\ufeff", "")
 
 
 def _code_page(data: bytes, expected: Sequence[str]) -> str:
