@@ -1,5 +1,6 @@
 """Files that appear whole or not at all, and the versioned JSON that we store."""
 
+import itertools
 import json
 import math
 import os
@@ -8,7 +9,7 @@ import secrets
 import stat
 import tempfile
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -30,6 +31,12 @@ def writing(path: Path) -> Iterator[None]:
             f"Cannot write {path}: {cause}. Make sure that its folder exists, is writable and has "
             "space, then run the same command again: finished work is kept."
         ) from error
+
+
+def first_free(named: Callable[[str], Path]) -> Path:
+    """The first that does not exist of ``named("")``, ``named("-2")``, ``named("-3")``, ..."""
+    marks = itertools.chain([""], (f"-{n}" for n in itertools.count(2)))
+    return next(path for path in map(named, marks) if not path.exists())
 
 
 def short_name(path: Path) -> str:

@@ -1,6 +1,5 @@
 """A map's folder: a NetCDF file for each UTC day, each replaced whole."""
 
-import itertools
 import json
 import logging
 from contextlib import suppress
@@ -17,7 +16,7 @@ from wese_gpu.hourly.mapping.cells import Cells
 from wese_gpu.models.estimates import flags
 from wese_gpu.models.estimates.table import Cell, HourTable, series_of
 from wese_gpu.utils.arrays import Array, Floats, Times
-from wese_gpu.utils.files import atomic, remove_partials, write_durably, writing
+from wese_gpu.utils.files import atomic, first_free, remove_partials, write_durably, writing
 
 log = logging.getLogger("wese_gpu")
 _INDEX = ".wese-index.json"
@@ -40,12 +39,12 @@ class DayFiles:
     """An index of their hours spares opening them all. It is mended wherever a file has changed.
 
     Attributes:
-        set_aside: for each day that proved damaged, where its file is now.
+        set_aside: the paths of the days that proved damaged.
     """
 
     def __init__(self, folder: Path, cells: Cells) -> None:
         self._folder, self._cells = folder, cells
-        self.set_aside: dict[Path, Path] = {}
+        self.set_aside: list[Path] = []
         self._stored_index: dict[str, Any] = {}
         with suppress(OSError, ValueError, TypeError, RecursionError):
             self._stored_index = dict(json.loads((folder / _INDEX).read_bytes()))
@@ -133,13 +132,13 @@ class DayFiles:
         )
 
     def _put_aside(self, path: Path, why: str) -> None:
-        marks = itertools.chain([""], (f"-{n}" for n in itertools.count(2)))
-        names = (path.with_name(f"{path.name}.damaged{mark}") for mark in marks)
+        kept = first_free(lambda mark: path.with_name(f"{path.name}.damaged{mark}"))
         with writing(path):
-            self.set_aside[path] = path.rename(next(name for name in names if not name.exists()))
+            path.rename(kept)
+        self.set_aside.append(path)
         self._index.pop(path.name, None)
         log.warning(
-            f"{path} is damaged: {why}. It is kept as {self.set_aside[path].name}, and those of "
+            f"{path} is damaged: {why}. It is kept as {kept.name}, and those of "
             "its hours whose files remain are made again."
         )
 

@@ -127,8 +127,8 @@ def _numbers(cells: Array, name: str, line_numbers: list[int]) -> Floats:
 
 def _whole_numbers(cells: Array, line_numbers: list[int]) -> Ints:
     """A spreadsheet may show thousands marks, or decimals."""
-    plain = (cell if cell.isdecimal() else ungrouped(cell) for cell in cells)
-    numbers = _numbers(np.array(list(plain), object), "record", line_numbers)
+    digits = [cell if cell.isdecimal() else ungrouped(cell) for cell in cells]
+    numbers = _numbers(np.array(digits, object), "record", line_numbers)
     if not (numbers % 1 == 0).all():
         raise ValueError("a record's number is missing")
     return numbers.astype(int)
@@ -150,20 +150,21 @@ def _order(table: HourTable, line_numbers: list[int]) -> Ints:
 
 def write(table: HourTable, before: Saved | None, unchanged: int) -> bytes:
     """The first ``unchanged`` rows are as they were ``before``."""
-    if before and before.lines and len(before.table):
+    if before is None or not len(before.table):
+        return as_csv(table.as_frame())
+    if before.lines:
         rest = table.take(slice(unchanged, None))
         return b"".join(before.lines[: unchanged + 1]) + as_csv(rest.as_frame(), header=False)
     frame = table.as_frame()
-    if before and len(before.table):
-        rows = pd.Index(_keys(table)).get_indexer(_keys(before.table))
-        is_kept = rows >= 0
-        if before.flag_texts is not None:  # they stay as they are until the flags change
-            is_same = is_kept & (table.bits[rows] == before.table.bits)
-            frame.loc[rows[is_same], "flag"] = before.flag_texts[is_same]
-        for name, cells in before.own:
-            column = np.full(len(table), "", object)
-            column[rows[is_kept]] = cells[is_kept]
-            frame.insert(frame.shape[1], name, column, allow_duplicates=True)
+    rows = pd.Index(_keys(table)).get_indexer(_keys(before.table))
+    is_kept = rows >= 0
+    if before.flag_texts is not None:  # they stay as they are until the flags change
+        is_same = is_kept & (table.bits[rows] == before.table.bits)
+        frame.loc[rows[is_same], "flag"] = before.flag_texts[is_same]
+    for name, cells in before.own:
+        column = np.full(len(table), "", object)
+        column[rows[is_kept]] = cells[is_kept]
+        frame.insert(frame.shape[1], name, column, allow_duplicates=True)
     return as_csv(frame)
 
 

@@ -1,6 +1,5 @@
 """The table on the disk: read, and replaced whole, so that a kill leaves the old one."""
 
-import itertools
 import logging
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -16,7 +15,7 @@ from wese_gpu.models.estimates.table import HourTable
 from wese_gpu.readers.clocks import strays
 from wese_gpu.readers.series import Options
 from wese_gpu.utils.arrays import Times
-from wese_gpu.utils.files import inherit_permissions, write_durably
+from wese_gpu.utils.files import first_free, inherit_permissions, write_durably
 
 log = logging.getLogger("wese_gpu")
 
@@ -74,10 +73,8 @@ class TableFile:
 
     def _copied(self) -> Path:
         """Copy the file, under a name that is free."""
-        stamp = f"{strays.now().item():%Y%m%dT%H%M%S}"
-        marks = itertools.chain([stamp], (f"{stamp}-{n}" for n in itertools.count(2)))
-        names = (self.path.with_stem(f"{self.path.stem}-before-{mark}") for mark in marks)
-        copy = next(name for name in names if not name.exists())
+        stem = f"{self.path.stem}-before-{strays.now().item():%Y%m%dT%H%M%S}"
+        copy = first_free(lambda mark: self.path.with_stem(stem + mark))
         write_durably(copy, self.path.read_bytes())
         inherit_permissions(self.path, copy)
         return copy

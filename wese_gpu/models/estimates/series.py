@@ -74,7 +74,7 @@ class Finished(NamedTuple):
     grade: Ints
 
 
-def has_spread_lines(line_depth: Floats, sidelobe_excess: Floats | float = np.nan) -> Mask:
+def _has_spread_lines(line_depth: Floats, sidelobe_excess: Floats) -> Mask:
     """Which records' Bragg lines are spread, or have those of other bearings in their sidebands."""
     has_leaked = (sidelobe_excess > _MOST_EXCESS) & (line_depth < _FILLED_NULLS)
     return (line_depth < _SHALLOW_LINE) | has_leaked
@@ -84,7 +84,7 @@ def finish(readings: Readings, smoother: Smoother, rules: Rules) -> Finished:
     """Smooth a series of readings, and bound and flag each row."""
     raw, smoothing = readings.raw, rules.smoothing
     hs, weak = smoother(raw, smoothing), smoother(weakness(readings.snr), smoothing)
-    spread = has_spread_lines(readings.line_depth, readings.sidelobe_excess)
+    spread = _has_spread_lines(readings.line_depth, readings.sidelobe_excess)
     is_weak = _is_weak(raw, readings.snr, smoother, smoothing)
     is_spread = _is_spread(raw, spread, smoother, smoothing)
 

@@ -302,7 +302,14 @@ def _netcdf(file: IO[bytes], source: Source) -> Iterator[list[Variable]]:
         with library.Dataset("file", memory=source.read()) as dataset:
             dataset.set_auto_maskandscale(False)
             yield [
-                _of_netcdf(name, v, v.dtype.kind, partial(v.__getitem__, ...), v.__dict__)
+                Variable(
+                    name,
+                    v.shape,
+                    v.dtype.kind,
+                    partial(v.__getitem__, ...),
+                    v.__dict__,
+                    v.dimensions,
+                )
                 for name, v in dataset.variables.items()
             ]
         return
@@ -312,12 +319,13 @@ def _netcdf(file: IO[bytes], source: Source) -> Iterator[list[Variable]]:
     file.seek(0)
     with scipy.io.netcdf_file(file, mmap=False) as dataset:
         yield [
-            _of_netcdf(name, v, v.data.dtype.kind, partial(np.asarray, v.data), v._attributes)
+            Variable(
+                name,
+                v.shape,
+                v.data.dtype.kind,
+                partial(np.asarray, v.data),
+                v._attributes,
+                v.dimensions,
+            )
             for name, v in dataset.variables.items()
         ]
-
-
-def _of_netcdf(
-    name: str, variable: Any, kind: str, fetch: Callable[[], Any], attributes: Mapping[str, Any]
-) -> Variable:
-    return Variable(name, variable.shape, kind, fetch, attributes, variable.dimensions)
