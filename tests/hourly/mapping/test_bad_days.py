@@ -77,6 +77,16 @@ def test_so_is_one_that_shows_it_only_when_a_new_hour_needs_it(wese, home, maps,
     assert_as_in_a_batch(maps, home)
 
 
+def test_a_day_is_made_again_only_once_in_a_run(wese, home, maps, monkeypatch):
+    def write_with_zeros(path, content):
+        path.write_bytes(DAMAGE["zeros in the middle"](content))
+
+    write_with_zeros(maps / LAST, (maps / LAST).read_bytes())
+    monkeypatch.setattr(day_files, "write_durably", write_with_zeros)
+    assert "has just been made again" in wese.refuses(*mapping(home, maps))
+    assert len(list(maps.glob("*.damaged*"))) == 1
+
+
 def test_one_whose_files_are_gone_stops_no_later_run(wese, home, maps, tmp_path):
     bring(home, tmp_path / "sort", [48, 49])
     (maps / LAST).unlink()

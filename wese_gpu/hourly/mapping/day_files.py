@@ -132,6 +132,11 @@ class DayFiles:
         )
 
     def _put_aside(self, path: Path, why: str) -> None:
+        if path in self.set_aside:  # or it would be made again without end
+            raise WeseError(
+                f"{path} seems damaged though it has just been made again: {why}. Check the disk. "
+                "If that is sound, the fault is in wese's test of the file: please report it."
+            )
         kept = first_free(lambda mark: path.with_name(f"{path.name}.damaged{mark}"))
         with writing(path):
             path.rename(kept)
