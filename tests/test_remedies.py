@@ -5,6 +5,7 @@ and so reach the others.
 """
 
 import ast
+import re
 from pathlib import Path
 
 import pytest
@@ -83,6 +84,22 @@ def test_each_flag_that_a_command_names_is_its_own(command):
 @pytest.mark.parametrize(("command", "other"), [("map", "predict"), ("predict", "map")])
 def test_neither_hourly_command_sends_its_user_to_the_other(command, other):
     assert [text for text in messages_of(command) if f"with wese {other}" in text] == []
+
+
+@pytest.mark.parametrize(
+    ("command", "fewest", "example"),
+    [("predict", 25, ("beamform", "--drop-antennas")), ("map", 5, ("search", "--no-amplitude"))],
+)
+def test_an_hourly_commands_flag_is_of_the_last_command_named(command, fewest, example):
+    named = set()
+    for sentence in (each for text in messages_of(command) for each in text.split(". ")):
+        owner = command
+        for word, flag in re.findall(r"wese (\w+)|(--[a-z][a-z-]+)", sentence):
+            owner = word if word in FLAGS_OF else owner
+            if flag:
+                named.add((owner, flag))
+    assert example in named and len(named) > fewest
+    assert [(owner, flag) for owner, flag in named if flag not in FLAGS_OF[owner]] == []
 
 
 def test_a_foreign_flag_is_found():
