@@ -19,6 +19,13 @@ import numpy as np
 import wese_gpu
 from wese_gpu.cli import main
 
+
+def flags_of(axes):
+    """The flags of a search of these axes, with six records held out."""
+    words = (item for name, axis in axes.items() for item in (f"--{name}", axis))
+    return [*words, "--holdout", "6"]
+
+
 GRID = {
     "representations": "Q,envelope",
     "statistics": "mean,var",
@@ -27,12 +34,34 @@ GRID = {
     "ridge": "0,1e-3",
     "smoothing": "1:3",
 }
-FLAGS = [*(item for name, axis in GRID.items() for item in (f"--{name}", axis)), "--holdout", "6"]
+FLAGS = flags_of(GRID)
 ROBUST = ["--protocol", "robust", "--ensemble", "5"]
 BEAM = ["--range", "10", "--bearing", "280", "--spacing", "0.45", "--no-picture"]
 AUTO = ["--protocol", "auto", "--windows", "16", "--statistics", "std", "--holdout", "8"]
 METHODS = ("wese", "line", "ordered", "second-order", "envelope", "barrick", "bands")
 OPTUNA = ["--strategy", "optuna", "--seed", "2", "--budget"]
+DEFINE = ["--define", str(Path(__file__).resolve().with_name("definitions.py"))]
+OWN_GRID = GRID | {"representations": "spectrum,steps,Q", "statistics": "trimmed,weighted,var"}
+OWN_GRID |= {"windows": "8", "samples": "24,48", "ridge": "1e-3"}
+VARIANT_GRID = GRID | {"representations": "power", "statistics": "median,var", "windows": "8"}
+VARIANT_GRID |= {"samples": "24,40", "ridge": "1e-3", "starts": "0,4", "ranks": "all,5"}
+VARIANT_GRID |= {"compensations": "quadratic,full,none", "orderings": "sorted,none"}
+VARIANT_GRID |= {"intercepts": "no,yes"}
+SINGLE_MODELS = {
+    "own": {"representation": "spectrum", "statistic": "trimmed"},
+    "start": {"start": 4, "samples": 40},
+    "ranks": {"ranks": 5},
+    "full": {"compensation": "full"},
+    "uncompensated": {"compensation": "none", "representation": "log-envelope"},
+    "unordered": {"ordering": "none", "statistic": "rms"},
+    "intercept": {"intercept": True, "statistic": "range"},
+}
+LISTED = [
+    {},
+    {"representation": "envelope", "statistic": "mean", "window": 4, "samples": 24},
+    {"representation": "I", "statistic": "mean", "smoother": "exponential", "smoothing": 3},
+    *({"ridge": 1e-3, **settings} for settings in SINGLE_MODELS.values()),
+]
 
 
 def parameters(function):
@@ -170,6 +199,57 @@ def comparison():
         shutil.copy(f"{folder}/compare.json", "compare.json")
 
 
+def half_searched(file, axes, out):
+    with suppress(KeyboardInterrupt):
+        campaign, grid = wese_gpu.read_campaign(file), wese_gpu.Grid(**axes)
+        wese_gpu.search(campaign, grid=grid, holdout=6, out=out, progress=interrupt)
+
+
+def beyond_the_paper():
+    """Searches of a user's functions and of the variants: finished, half done and sampled."""
+    for name, axes in (("own", OWN_GRID), ("variants", VARIANT_GRID)):
+        search = ("search", "varied.npz", *flags_of(axes), *DEFINE, "--no-report", "--out")
+        wese(*search, name)
+        wese(*search, f"{name}-robust", *ROBUST)
+        wese(*search, f"{name}-optuna", *OPTUNA, "12")
+        half_searched("varied.npz", axes, f"{name}-half")
+        wese("predict", f"{name}-robust", "varied.npz", *DEFINE, "--out", f"{name}-robust.csv")
+
+
+def single_models():
+    """A model of a user's functions and one of each variant, each with its table."""
+    campaign = wese_gpu.read_campaign("varied.npz")
+    Path("single").mkdir()
+    for name, settings in SINGLE_MODELS.items():
+        model = wese_gpu.WESE(window=8, ridge=1e-3, **settings)
+        model.fit(campaign.iq[:24], campaign.hs[:24]).save(file := f"single/{name}.json")
+        wese("predict", file, "varied.npz", *DEFINE, "--out", f"single/{name}.csv")
+
+
+def scorer_tables(campaign):
+    """What a ``Scorer`` gives for a grid and for a list, by the names of their files."""
+    with wese_gpu.Scorer(campaign, folds=2, holdout=6, scale=2.0) as scorer:
+        return {
+            "scorer-grid.parquet": scorer.score(wese_gpu.Grid(**VARIANT_GRID)),
+            "scorer-list.parquet": scorer.score(LISTED),
+        }
+
+
+def shards():
+    """Three shards, their join, and a search that keeps only each fit's best smoothing."""
+    search = ("search", "varied.npz", *FLAGS, "--no-report", "--out")
+    for number in (1, 2, 3):
+        wese(*search, f"shards/{number}", "--shard", f"{number}/3")
+    wese(*search, "joined", "--from", "shards")
+    wese(*search, "best-only", "--keep", "best")
+
+
+def exported_tables():
+    with TemporaryDirectory() as folder:
+        wese("export", "variants", "--out", folder)
+        shutil.copytree(folder, "exported", ignore=shutil.ignore_patterns("*.pdf", "*.tex"))
+
+
 if __name__ == "__main__":
     os.chdir(sys.argv[1])
     Path("interface.json").write_text(json.dumps(interface()) + "\n")
@@ -178,14 +258,7 @@ if __name__ == "__main__":
     wese(*search, "finished")
     wese(*search, "optuna", *OPTUNA, "30")
     wese("predict", "finished", "campaign.npz", "--out", "predicted.csv")
-    with suppress(KeyboardInterrupt):
-        wese_gpu.search(
-            wese_gpu.read_campaign("campaign.npz"),
-            grid=wese_gpu.Grid(**GRID),
-            holdout=6,
-            out="half",
-            progress=interrupt,
-        )
+    half_searched("campaign.npz", GRID, "half")
     wese(*search, "robust", *ROBUST)
     wese(*search, "robust-optuna", *ROBUST, *OPTUNA, "60")
     hourly_tables()
@@ -194,5 +267,13 @@ if __name__ == "__main__":
     model_with_its_beam()
     maps()
     comparison()
+    # The first campaign's sea hardly changes, so that most fits of it are rejected.
+    wese_gpu.simulate(hs=2 + np.sin(np.arange(36) / 2), samples=48, seed=1).save("varied.npz")
+    beyond_the_paper()
+    single_models()
+    for name, table in scorer_tables(wese_gpu.read_campaign("varied.npz")).items():
+        table.to_parquet(name)
+    shards()
+    exported_tables()
     for lock in Path().glob("**/.wese*.lock"):
         lock.unlink()

@@ -1,6 +1,7 @@
 """What was released keeps working, and what it stored keeps opening."""
 
 import json
+import runpy
 import shutil
 import sys
 from pathlib import Path
@@ -15,6 +16,7 @@ from tests.hourly.tables import table_in
 from tests.processes import snapshot
 from tests.released.record import (
     AUTO,
+    DEFINE,
     FLAGS,
     GRID,
     METHODS,
@@ -29,13 +31,15 @@ from wese_gpu.searching.store.log import Log
 from wese_gpu.searching.store.units import Units
 
 HERE = Path(__file__).parent
-V2, V3, V4 = HERE / "v2", HERE / "v3", HERE / "v4"
+V1, V2, V3, V4, V5 = (HERE / f"v{number}" for number in (1, 2, 3, 4, 5))
 NEW_FLAGS = {"outside range", "weak echo", "lagging", "interference", "no skill", ""}
-since_ensembles = pytest.mark.parametrize("release", [V2, V3, V4], ids=["v2", "v3", "v4"])
-since_methods = pytest.mark.parametrize("release", [V3, V4], ids=["v3", "v4"])
+since_ensembles = pytest.mark.parametrize("release", [V2, V3, V4, V5], ids=lambda path: path.name)
+since_methods = pytest.mark.parametrize("release", [V3, V4, V5], ids=lambda path: path.name)
+before_logs = pytest.mark.parametrize("release", [V1, V2, V3, V4], ids=lambda path: path.name)
+since_maps = pytest.mark.parametrize("release", [V4, V5], ids=lambda path: path.name)
 
 
-@pytest.fixture(params=["v1", "v2", "v3", "v4"])
+@pytest.fixture(params=["v1", "v2", "v3", "v4", "v5"])
 def release(request):
     return HERE / request.param
 
@@ -137,6 +141,7 @@ def test_a_robust_run_lends_its_choices_before_each_fold(release, wese, tmp_path
     assert summary["forward"]["rmse"] == pytest.approx(old["forward"]["rmse"], abs=1e-6)
 
 
+@before_logs
 @pytest.mark.parametrize("failing", ["store", "flush"])
 def test_a_migration_that_is_cut_short_loses_nothing(release, wese, tmp_path, monkeypatch, failing):
     out = shutil.copytree(release / "finished", tmp_path / "run")
@@ -160,6 +165,7 @@ def test_a_stored_study_of_floats_continues_under_a_users_sampler(release, tmp_p
 
 
 def test_every_run_folder_loads(release):
+    runpy.run_path(DEFINE[1])
     folders = [path.parent for path in release.glob("*/summary.json")]
     assert len(folders) >= 2
     for folder in folders:
@@ -304,9 +310,10 @@ def test_a_beam_opens():
     assert read_radar(V2 / "beam.npz").settings["beam"].keys() == {"range_km", "bearing"}
 
 
-def test_a_stored_beam_is_made_again_from_its_files(tmp_path):
-    write_sea_files(tmp_path, read_campaign(V4 / "sea.npz"), range(26))
-    stored = read_radar(V4 / "map-beam.npz")
+@since_maps
+def test_a_stored_beam_is_made_again_from_its_files(release, tmp_path):
+    write_sea_files(tmp_path, read_campaign(release / "sea.npz"), range(26))
+    stored = read_radar(release / "map-beam.npz")
     beam = beamform(tmp_path, range_km=4, bearing=250, spacing=0.45)
     np.testing.assert_allclose(beam.iq, stored.iq, atol=1e-5)
     assert keys_of(beam.beam) >= keys_of(stored.settings["beam"])
@@ -318,13 +325,14 @@ def maps_in(folder):
         return data.load()
 
 
-def test_a_folder_of_maps_continues(wese, tmp_path):
-    out, files = shutil.copytree(V4 / "maps", tmp_path / "maps"), tmp_path / "sort"
+@since_maps
+def test_a_folder_of_maps_continues(release, wese, tmp_path):
+    out, files = shutil.copytree(release / "maps", tmp_path / "maps"), tmp_path / "sort"
     files.mkdir()
-    write_sea_files(files, read_campaign(V4 / "sea.npz"), range(29))
-    assert wese.json("map", V4 / "map.json", files, "--out", out)["added"] == 3
-    wese("map", V4 / "map.json", files, "--out", tmp_path / "batch")
-    old, continued, batch = map(maps_in, (V4 / "maps", out, tmp_path / "batch"))
+    write_sea_files(files, read_campaign(release / "sea.npz"), range(29))
+    assert wese.json("map", release / "map.json", files, "--out", out)["added"] == 3
+    wese("map", release / "map.json", files, "--out", tmp_path / "batch")
+    old, continued, batch = map(maps_in, (release / "maps", out, tmp_path / "batch"))
     for name in old:
         np.testing.assert_array_equal(continued[name][:26], old[name], err_msg=name)
     has_hs = old.VHM0.notnull().all("TIME").to_numpy()
@@ -347,8 +355,9 @@ def assert_holds(new, old):
         assert new == pytest.approx(old)
 
 
-def test_stored_runs_compare_as_they_did(wese, tmp_path, monkeypatch):
-    monkeypatch.chdir(V4)
+@since_maps
+def test_stored_runs_compare_as_they_did(release, wese, tmp_path, monkeypatch):
+    monkeypatch.chdir(release)
     wese("compare", "finished", "robust", "other", "--out", tmp_path)
-    new, old = (json.loads((each / "compare.json").read_text()) for each in (tmp_path, V4))
+    new, old = (json.loads((each / "compare.json").read_text()) for each in (tmp_path, release))
     assert_holds(new, old)
