@@ -7,8 +7,10 @@ BIN = $(VENV)/bin
 demo: $(VENV)/all.installed
 	$(BIN)/wese demo
 
+# TESTS= runs the slow ones too.
+TESTS ?= not slow
 test: $(VENV)/test.installed
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal -m "$(TESTS)"
 
 lint: $(VENV)/dev.installed
 	$(BIN)/ruff check .
@@ -16,11 +18,10 @@ lint: $(VENV)/dev.installed
 	$(BIN)/mypy
 	$(BIN)/check-jsonschema --builtin-schema vendor.github-workflows .github/workflows/*.yml
 
-# On a GPU node. CUDA=12 suits a driver older than CUDA 13.
+# On a GPU node. If CuPy has to be installed, CUDA=12 suits a driver older than CUDA 13.
 CUDA ?= 13
-test-gpu: $(VENV)/test.installed $(VENV)/cuda$(CUDA).installed
-	$(BIN)/python -m pytest --require-gpu
-	$(BIN)/wese benchmark --backend cuda --fits 2048
+test-gpu:
+	$(firstword $(wildcard $(BIN)/python) $(PYTHON)) -m tests.gpu_node $(CUDA)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -3,10 +3,7 @@
 import argparse
 import json
 import os
-import subprocess
-import sys
 import tempfile
-import time
 from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
@@ -14,6 +11,7 @@ from typing import Any, NamedTuple
 from unittest import mock
 
 from wese_gpu import Campaign, read_campaign, simulate
+from wese_gpu.diagnostics.processes import ProcessError, run_measured
 from wese_gpu.utils import environment
 from wese_gpu.utils.environment import available_cores
 
@@ -43,20 +41,12 @@ def campaign_of(arguments: argparse.Namespace) -> Campaign:
 
 def run_wese(*arguments: object, under: Sequence[str] = ()) -> tuple[float, float]:
     """The seconds and the peak megabytes of the command, in a new process."""
-    # Through a small parent: a child's peak memory starts from that of whoever forked it.
-    launcher = (
-        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, "
-        "stdout=subprocess.DEVNULL); print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-    )
-    command = [*under, sys.executable, "-m", "wese_gpu", *map(str, arguments)]
-    started = time.perf_counter()
-    done = subprocess.run(
-        [sys.executable, "-c", launcher, *command], capture_output=True, text=True
-    )
-    seconds = time.perf_counter() - started
-    if done.returncode:
-        raise SystemExit(done.stderr)
-    return seconds, int(done.stdout) * (1 if sys.platform == "darwin" else 1024) / 1e6
+    checkout = {"PYTHONPATH": os.environ.get("PYTHONPATH", str(THIS_CHECKOUT))}
+    try:
+        measured = run_measured("wese_gpu", arguments, checkout, under=under)
+    except ProcessError as error:
+        raise SystemExit(error.log) from None
+    return measured.seconds, measured.peak_bytes / 1e6
 
 
 def run_search(data: Campaign | Sequence[str], *flags: object) -> Run:

@@ -8,15 +8,8 @@ from time import perf_counter
 from typing import Literal
 
 from benchmarks.common import print_machine, print_table
-from wese_gpu import Campaign, search, simulate, simulation
-
-
-def campaign_of(records: int) -> Campaign:
-    """With the radar's settings, so that every method is tried."""
-    campaign = simulate(records)
-    campaign.radar_frequency = simulation.RADAR_FREQUENCY
-    campaign.sample_interval = simulation.SAMPLE_INTERVAL
-    return campaign
+from wese_gpu import Campaign, search
+from wese_gpu.diagnostics.timing import simulated
 
 
 def phases(campaign: Campaign, protocol: Literal["robust", "auto"]) -> tuple[float, float, float]:
@@ -38,9 +31,7 @@ def rows() -> Iterator[list[str]]:
     protocols: tuple[Literal["robust", "auto"], ...] = ("robust", "auto")
     for records in (335, 1340):
         for protocol in protocols:
-            runs = [
-                phases(campaign_of(records), protocol) for _ in range(5 if records < 1000 else 1)
-            ]
+            runs = [phases(simulated(records), protocol) for _ in range(5 if records < 1000 else 1)]
             scoring, after, report = map(median, zip(*runs, strict=True))
             seconds = (f"{each:.1f}" for each in (scoring, after))
             yield [

@@ -122,7 +122,17 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--files", help="a pattern that picks some of the pieces")
     parser.add_argument("--buoy", type=Path, help="a column of Hs, to search the cells with")
+    parser.add_argument(
+        "--save",
+        metavar="FILE.npz",
+        help="with --buoy: only write the cells as a campaign, whose heights are made up",
+    )
     arguments = parser.parse_args()
+    if arguments.save:
+        if not arguments.buoy:
+            parser.error("--save needs --buoy, for the heights to scale the cells to")
+        cells_as_campaign(arguments.folder, np.loadtxt(arguments.buoy)).save(arguments.save)
+        return
     logging.getLogger("wese_gpu").setLevel(logging.ERROR)
     columns = []
     for beam in BEAMS.values():

@@ -13,13 +13,12 @@ import numpy as np
 
 from benchmarks import peers
 from benchmarks.common import THIS_CHECKOUT, in_checkout, print_machine, print_table, run_search
-from benchmarks.protocols import campaign_of
 from wese_gpu import Campaign, Protocol
 from wese_gpu.core import backends, equations
 from wese_gpu.core.backends.contract import STAGES, Batch, Problem
 from wese_gpu.core.planning import plan
 from wese_gpu.core.split import Split
-from wese_gpu.diagnostics.timing import run_backend, stage_milliseconds, timed
+from wese_gpu.diagnostics.timing import run_backend, simulated, stage_milliseconds, timed
 from wese_gpu.utils.environment import available_cores
 
 AUTO, CPU = ("--protocol", "auto"), ("--backend", "cpu")
@@ -28,13 +27,13 @@ FEW, MANY, YEAR = 335, 3350, 8760
 
 def searches() -> Iterator[tuple[str, Campaign, tuple[str, ...], int]]:
     """Each one's name, campaign and flags, and how often to run it."""
-    yield f"`auto`, {FEW} records", campaign_of(FEW), AUTO, 3
-    yield f"`auto`, {MANY:,} records", campaign_of(MANY), AUTO, 1
-    year = campaign_of(YEAR)
+    yield f"`auto`, {FEW} records", simulated(FEW), AUTO, 3
+    yield f"`auto`, {MANY:,} records", simulated(MANY), AUTO, 1
+    year = simulated(YEAR)
     year.iq[100] *= 10  # a year has its bad records
     yield f"`auto`, a year of {YEAR:,}", year, AUTO, 1
-    yield f"`robust`, {FEW} records", campaign_of(FEW), ("--protocol", "robust"), 3
-    yield "The paper's grid", campaign_of(FEW), (), 1
+    yield f"`robust`, {FEW} records", simulated(FEW), ("--protocol", "robust"), 3
+    yield "The paper's grid", simulated(FEW), (), 1
 
 
 def whole_commands(earlier: Path | None) -> Iterator[list[str]]:
@@ -42,7 +41,7 @@ def whole_commands(earlier: Path | None) -> Iterator[list[str]]:
     trees = [THIS_CHECKOUT, *([earlier] if earlier else [])]
     for tree in trees:
         with in_checkout(tree):
-            run_search(campaign_of(FEW), *AUTO, *CPU, "--windows", 8)  # which compiles its kernels
+            run_search(simulated(FEW), *AUTO, *CPU, "--windows", 8)  # which compiles its kernels
     for name, campaign, flags, repeats in searches():
         runs = []
         for tree in repeats * trees:
@@ -58,7 +57,7 @@ def whole_commands(earlier: Path | None) -> Iterator[list[str]]:
 
 def some_fits(records: int) -> tuple[Problem, list[Batch]]:
     """Four families of ``robust``, with its four folds."""
-    campaign = campaign_of(records)
+    campaign = simulated(records)
     problem = Problem.of(campaign, Split.of(campaign, folds=4))
     axes = {"representations": "Q,envelope", "statistics": "std,var", "windows": 16}
     grid = Protocol("robust").grid(campaign.iq.shape[1], **axes)

@@ -1,4 +1,4 @@
-"""Time per fit of every method in one run, then the cost of more records and more samples."""
+"""The CPU's time per fit beside other ways to the same scores, and how it grows with the data."""
 
 import importlib.util
 from collections.abc import Callable, Iterator, Sequence
@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from benchmarks import rivals
 from benchmarks.common import campaign_of, parser_with_data, print_machine, print_table, run_search
@@ -14,20 +13,11 @@ from wese_gpu import simulate
 from wese_gpu.core import backends
 from wese_gpu.core.backends.contract import Batch, Problem, Scores
 from wese_gpu.core.backends.svd import disagreement
-from wese_gpu.core.grid import Family
 from wese_gpu.core.split import Split
-from wese_gpu.diagnostics.baselines import Baseline, CupyLoop
-from wese_gpu.diagnostics.timing import run_backend, spread, stage_milliseconds, timed
+from wese_gpu.diagnostics.baselines import Baseline
+from wese_gpu.diagnostics.timing import FAMILIES, run_backend, spread, timed
 from wese_gpu.utils.environment import available_cores
 
-# Signals and statistics whose fits are never rejected, over the paper's windows.
-FAMILIES = (
-    Family("envelope", "mean", 8, 2),
-    Family("Q", "var", 16, 2),
-    Family("I", "std", 32, 2),
-    Family("envelope", "var", 64, 2),
-    Family("Q", "std", 128, 2),
-)
 BASELINE = "NumPy baseline"
 Timing = tuple[float, float | None]  # milliseconds per fit, and the largest disagreement
 
@@ -58,30 +48,12 @@ def measure(problem: Problem, data: Any) -> dict[str, Timing]:
     record(BASELINE, few, partial(baseline.score, few, cores))
     record("BLAS floor", many, rivals.blas_floor(problem.train, many, cores))
 
-    for choice in {c.name: c for c in (backends.choose("cpu"), backends.choose("auto"))}.values():
-        backend, label = backends.create(choice, problem), "CPU" if choice.name == "cpu" else "GPU"
-        scores = run_backend(backend, few, cores)
-        if choice.name == "cpu":
-            record("CPU kernels, one thread", many, partial(run_backend, backend, many, 1), scores)
-        else:
-            loop = CupyLoop(problem, few)
-            loop.score(few[:1], 1)
-            record("GPU loop of cupy.linalg.pinv", few, partial(loop.score, few, 1))
-        record(f"{label} kernels", many, partial(run_backend, backend, many, cores), scores)
-        stages = stage_milliseconds(backend, many)
-        print_table(
-            [f"{label} stage", *stages], [["ms per fit", *(f"{ms:.2f}" for ms in stages.values())]]
-        )
-
-        run = run_search(data, "--backend", choice.name)
-        solved = run.summary["fits"] - run.summary["rejected_fits"]
-        print(
-            f"\nWhole command, {label}: {run.seconds:.1f} s and {run.megabytes:.0f} MB for "
-            f"{run.summary['fits']:,} fits, of which {solved:,} are not rejected and "
-            f"{run.summary['svd_fits']} go to SVD."
-        )
-        results[f"Whole command, {label}"] = (1e3 * run.seconds / solved, None)
-
+    backend = backends.create(backends.choose("cpu"), problem)
+    scores = run_backend(backend, few, cores)
+    record("CPU kernels", many, partial(run_backend, backend, many, cores), scores)
+    run = run_search(data, "--backend", "cpu")
+    solved = run.summary["fits"] - run.summary["rejected_fits"]
+    results["Whole command"] = (1e3 * run.seconds / solved, None)
     # Once more, in case the machine's speed drifted; the baseline keeps its better time.
     earlier = results[BASELINE]
     record(BASELINE, few, partial(baseline.score, few, cores))
@@ -118,26 +90,9 @@ def scaling() -> Iterator[list[str]]:
         ]
 
 
-def plot(results: dict[str, Timing], path: str) -> None:
-    """A bar for each method."""
-    figure = Figure((7, 0.9 + 0.36 * len(results)), layout="constrained")
-    axes = figure.add_subplot(xlabel="Fits per second")
-    names = sorted(results, key=lambda name: -results[name][0])
-    colours = ["#0072B2" if "kernels" in name or "Whole" in name else "0.65" for name in names]
-    axes.bar_label(
-        axes.barh(names, [1e3 / results[name][0] for name in names], color=colours),
-        fmt="%.0f",
-        padding=3,
-    )
-    axes.spines[["top", "right"]].set_visible(False)
-    figure.savefig(path, dpi=130)
-
-
 def main() -> None:
     """Print the tables of docs/performance.md."""
-    parser = parser_with_data(__doc__)
-    parser.add_argument("--plot", metavar="FILE.png", help="draw the figure there")
-    arguments = parser.parse_args()
+    arguments = parser_with_data(__doc__).parse_args()
     campaign = campaign_of(arguments)
     files = [arguments.radar, *(["--buoy", arguments.buoy] if arguments.buoy else [])]
     print_machine()
@@ -151,8 +106,6 @@ def main() -> None:
             for name, (ms, gap) in results.items()
         ),
     )
-    if arguments.plot:
-        plot(results, arguments.plot)
     headings = [
         "Records x samples",
         "ms per fit",

@@ -1,21 +1,25 @@
 import json
 import os
 import sys
+from contextlib import suppress
 from pathlib import Path
 
-import matplotlib  # noqa: F401  (a search then draws in this process, and spares a helper's start)
 import numpy as np
 import pytest
 from click.testing import CliRunner
 
-from tests import jitter
+from tests import bare_node, jitter
 from tests.emulator import compiler
 from tests.emulator.cupy import Cupy
+from tests.real_cupy.harness import Harness, obstacle
 from tests.remedies import FLAGS_OF, foreign_flags
 from wese_gpu import read_campaign, simulate
 from wese_gpu.cli import main
 from wese_gpu.core import backends
 from wese_gpu.core.equations.functions import REGISTRIES
+
+with suppress(ImportError):
+    import matplotlib  # noqa: F401  (a search then draws here, and spares a helper's start)
 
 SHARED = Path(__file__).parents[2] / "shared"
 
@@ -29,6 +33,30 @@ def pytest_addoption(parser):
 
 def pytest_configure(config):
     jitter.install(config.getoption("--jitter"))
+
+
+class ModuleWithOptionalImports(pytest.Module):
+    """A test file that is skipped if it imports a package that a GPU node may lack."""
+
+    def collect(self):
+        try:
+            return super().collect()
+        except self.CollectError as error:
+            package = str(getattr(error.__cause__, "name", "")).partition(".")[0]
+            if package in bare_node.MAY_LACK:
+                lacking(f"needs the package {package}")
+            raise
+
+
+def pytest_pycollect_makemodule(module_path, parent):
+    return ModuleWithOptionalImports.from_parent(parent, path=module_path)
+
+
+@pytest.hookimpl(tryfirst=True)  # before -m selects
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "gpu" in getattr(item, "fixturenames", ()):
+            item.add_marker("gpu")
 
 
 @pytest.fixture(autouse=True)
@@ -76,7 +104,18 @@ def gpu(request):
     return choice
 
 
-@pytest.fixture(params=["cpu", "emulated-forward", "emulated-reverse", "gpu"])
+@pytest.fixture(scope="session")
+def harness(tmp_path_factory):
+    """Runs a process that has the real CuPy over a mock of the driver."""
+    if reason := obstacle():
+        lacking(reason)
+    return Harness(tmp_path_factory.mktemp("real-cupy"))
+
+
+ON_A_DEVICE = pytest.param("gpu", marks=pytest.mark.gpu)
+
+
+@pytest.fixture(params=["cpu", "emulated-forward", "emulated-reverse", ON_A_DEVICE])
 def choice(request):
     """Each backend in turn."""
     if request.param == "gpu":

@@ -20,12 +20,19 @@ class NotFiniteError(FunctionError):
     """It gives NaN or the like, which one bad record may be to blame for."""
 
 
-def require(module: str, extra: str, purpose: str) -> ModuleType:
-    """Import an optional package, or say which extra brings it."""
+def require(module: str, extra: str | None, purpose: str) -> ModuleType:
+    """Import a package that only some commands need, or say how to install it.
+
+    ``extra`` is None for a base dependency, which a checkout that was never installed may lack.
+    """
     try:
         return importlib.import_module(module)
     except ImportError as error:
+        if extra is None:
+            remedy = f"Run pip install {module.partition('.')[0]}"
+        else:
+            command = f"pip install '.[{extra}]'"
+            remedy = f"Install wese-gpu with the extra '{extra}': in its checkout, {command}"
         raise WeseError(
-            f"{purpose} needs {module}, which cannot be imported ({error}). Install wese-gpu with "
-            f"the extra '{extra}': in its checkout, pip install '.[{extra}]'."
+            f"{purpose} needs {module}, which cannot be imported ({error}). {remedy}."
         ) from error

@@ -11,6 +11,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from tests import bare_node
 from tests.emulator import compiler
 from wese_gpu.core.backends.cuda import source
 
@@ -70,22 +71,39 @@ class Harness:
         compiler.run("-O1", "-std=c++17", "-I", headers, HERE / "mock_cuda.cpp", *library)
         compiler.write_library(source.program(), source.OPTIONS, "plain", folder / "kernels.so")
 
+    def _environment(self, scratch, card):
+        settings = {f"MOCK_{key.upper()}": int(v) for key, v in Card(**card)._asdict().items()}
+        settings |= {"MOCK_BUILT": self._folder, "MOCK_KERNELS": self._folder / "kernels.so"}
+        settings |= {"MOCK_ACCOUNT": Path(scratch, "account.json")}
+        settings |= {"CUPY_CACHE_DIR": self._folder / "cache", "MPLBACKEND": "agg"}
+        return os.environ | {key: str(value) for key, value in settings.items()}
+
     def run(self, scene, *arguments, **card):
         """Call a function of ``scenes.py``. The keywords are ``Card``'s."""
         with tempfile.TemporaryDirectory() as scratch:
-            account = Path(scratch, "account.json")
-            settings = {f"MOCK_{key.upper()}": int(v) for key, v in Card(**card)._asdict().items()}
-            settings |= {"MOCK_BUILT": self._folder, "MOCK_ACCOUNT": account}
-            settings |= {"CUPY_CACHE_DIR": self._folder / "cache", "MPLBACKEND": "agg"}
             done = subprocess.run(
                 [sys.executable, "-c", _PROGRAM, scene.__name__, json.dumps(arguments)],
-                env=os.environ | {key: str(value) for key, value in settings.items()},
+                env=self._environment(scratch, card),
                 cwd=HERE.parents[1],
                 capture_output=True,
                 text=True,
                 timeout=600,
             )
             assert done.returncode == 0 and "Traceback" not in done.stderr, done.stderr
-            seen = json.loads(account.read_text())
+            seen = json.loads(Path(scratch, "account.json").read_text())
         seen["contexts"] = {device for device in (0, 1) if seen["contexts"] >> device & 1}
         return Outcome(json.loads(done.stdout.splitlines()[-1]), done.stderr, **seen)
+
+    def on_a_bare_node(self, *arguments, edit=None, **card):
+        """Run Python in the checkout, with the mock under CuPy in every process that it starts.
+
+        The packages that a GPU node may lack are hidden. ``edit`` changes the kernels' source.
+        """
+        with tempfile.TemporaryDirectory() as scratch:
+            environment = self._environment(scratch, card)
+            environment |= bare_node.environment(scratch, "import tests.real_cupy.inside")
+            if edit:
+                library = Path(scratch, "edited.so")
+                compiler.write_library(edit(source.program()), source.OPTIONS, "plain", library)
+                environment["MOCK_KERNELS"] = str(library)
+            return bare_node.python(*arguments, environment=environment)

@@ -14,7 +14,7 @@ BUILT = Path(os.environ["MOCK_BUILT"])
 SKIPS_WORK = os.environ["MOCK_SKIPS_WORK"] == "1"
 mock = ctypes.CDLL(str(BUILT / "libcuda.so.1"))  # first, so that CuPy finds it loaded
 mock.bytes_in_use.restype = ctypes.c_size_t
-kernels, _one_launch = ctypes.CDLL(str(BUILT / "kernels.so")), threading.Lock()
+kernels, _one_launch = ctypes.CDLL(os.environ["MOCK_KERNELS"]), threading.Lock()
 
 import cupy  # noqa: E402
 from cupy.cuda import thrust  # noqa: E402

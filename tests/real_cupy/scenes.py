@@ -13,6 +13,7 @@ import numpy as np
 from wese_gpu import Grid, search, simulate
 from wese_gpu.core import backends
 from wese_gpu.core.backends.contract import Problem
+from wese_gpu.core.backends.cuda import memory
 from wese_gpu.core.executors.placement import place
 from wese_gpu.core.executors.threads import Threads
 from wese_gpu.core.planning import plan
@@ -96,7 +97,7 @@ def whole_grid(records, axes, limit=0):
     problem = Problem.of(campaign, Split.of(campaign))
     with place(problem, "cuda", None, None, None) as executor:
         fits = sum(scores.status.size for scores in executor.run(plan(grid, problem)))
-    return {"fits": fits, "bytes_left": bytes_in_use()}
+    return {"fits": fits, "bytes_left": bytes_in_use(), "peak_bytes": memory.peak_bytes()}
 
 
 def nothing_left_to_score():

@@ -2,20 +2,11 @@
 
 import pytest
 
-from tests.conftest import lacking
 from tests.real_cupy import scenes
-from tests.real_cupy.harness import Harness, obstacle
 from wese_gpu.core.backends.contract import AGREEMENT
 
 GIB = 2**30
 LONG = {"representations": "envelope", "windows": "8", "steps": "1", "samples": "40,128,640"}
-
-
-@pytest.fixture(scope="session")
-def harness(tmp_path_factory):
-    if reason := obstacle():
-        lacking(reason)
-    return Harness(tmp_path_factory.mktemp("real-cupy"))
 
 
 def check_search(outcome, device=0):
@@ -76,7 +67,9 @@ def test_no_thread_of_ours_loads_libraries_while_threadpoolctl_walks_them(harnes
 )
 def test_the_papers_grid_keeps_to_its_budget_and_gives_it_back(harness, card, budget):
     outcome = harness.run(scenes.whole_grid, 335, {}, skips_work=True, **card)
+    reported_peak = outcome.result.pop("peak_bytes")
     assert outcome.result == {"fits": 91_089, "bytes_left": 0}
+    assert reported_peak == pytest.approx(outcome.peak, rel=0.01)
     assert budget / 2 < outcome.peak <= 1.25 * budget
 
 

@@ -5,23 +5,68 @@ import logging
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from time import perf_counter
-from typing import Any
+from typing import Any, NamedTuple
 
 from wese_gpu.core import backends
 from wese_gpu.core.backends.contract import STAGES, Backend, Batch, Problem, Scores
 from wese_gpu.core.backends.svd import disagreement
+from wese_gpu.core.campaign import Campaign
 from wese_gpu.core.executors.threads import Threads
 from wese_gpu.core.grid import Family, Grid, samples_of, smoothings_of
 from wese_gpu.core.split import Split
 from wese_gpu.diagnostics.baselines import Baseline, CupyLoop
-from wese_gpu.simulation import simulate
+from wese_gpu.errors import WeseError
+from wese_gpu.simulation import RADAR_FREQUENCY, SAMPLE_INTERVAL, simulate
 from wese_gpu.utils import environment
-from wese_gpu.utils.environment import available_cores
 from wese_gpu.utils.process import one_blas_thread
 
 log = logging.getLogger("wese_gpu")
-_FAMILIES = (Family("envelope", "mean", 8, 2), Family("Q", "var", 16, 2))
-_STRETCHES = 4
+# A family for each of the paper's windows, of signals and statistics that rise with Hs.
+FAMILIES = (
+    Family("envelope", "mean", 8, 2),
+    Family("Q", "var", 16, 2),
+    Family("I", "std", 32, 2),
+    Family("envelope", "var", 64, 2),
+    Family("Q", "std", 128, 2),
+)
+SHORTEST_RECORD = 16
+_QUICK_FAMILIES, _STRETCHES = 2, 4
+
+
+class Data(NamedTuple):
+    """The campaign that a benchmark runs on.
+
+    Attributes:
+        words: the arguments with which ``wese search`` reads it; none if it is simulated.
+        reading_seconds: how long that reading takes.
+    """
+
+    campaign: Campaign
+    words: Sequence[str] = ()
+    reading_seconds: float = 0.0
+
+    def described(self) -> dict[str, Any]:
+        """Return the campaign's origin and shape, as a benchmark's results state them."""
+        records, samples = self.campaign.iq.shape
+        origin = {"source": self.campaign.source, "simulated": not self.words}
+        return origin | {"records": records, "samples": samples}
+
+
+def simulated(records: int, samples: int = 4096) -> Campaign:
+    """Simulate a campaign that states its radar's settings, so that ``auto`` tries every method."""
+    campaign = simulate(records, samples)
+    campaign.radar_frequency, campaign.sample_interval = RADAR_FREQUENCY, SAMPLE_INTERVAL
+    return campaign
+
+
+def families_for(length: int) -> list[Family]:
+    """Return those of ``FAMILIES`` whose window fits into records of ``length`` samples."""
+    if length < SHORTEST_RECORD:
+        raise WeseError(
+            f"The records have {length} samples, and a benchmark needs {SHORTEST_RECORD} or more. "
+            "Give longer ones, or leave out RADAR to time a simulated campaign."
+        )
+    return [family for family in FAMILIES if family.window <= length]
 
 
 def timed(work: Callable[[], Any]) -> tuple[float, Any]:
@@ -65,14 +110,11 @@ def stage_milliseconds(backend: Backend, batches: Sequence[Batch]) -> dict[str, 
     }
 
 
-def benchmark(
-    fits: int, records: int, samples: int, backend: str, threads: int | None
-) -> dict[str, Any]:
-    """What ``wese benchmark --json`` prints."""
-    gpu, threads = backends.choose(backend), threads or available_cores()
-    campaign = simulate(records, samples)
+def benchmark(data: Data, fits: int, backend: str, threads: int) -> dict[str, Any]:
+    """Time about so many fits on each backend, and return what ``wese benchmark --json`` prints."""
+    gpu, campaign, samples = backends.choose(backend), data.campaign, data.campaign.iq.shape[1]
     problem = Problem.of(campaign, Split.of(campaign))
-    batches = spread(_FAMILIES, samples, fits, _STRETCHES)
+    batches = spread(families_for(samples)[:_QUICK_FAMILIES], samples, fits, _STRETCHES)
     fits = sum(batch.fits for batch in batches)
 
     log.info("Timing the NumPy baseline.")
@@ -106,8 +148,7 @@ def benchmark(
         runs["cupy_pinv"] = row(*timed(lambda: loop.score(batches, 1)), compiling)
     return {
         "fits": fits,
-        "records": records,
-        "samples": samples,
+        **data.described(),
         "threads": threads,
         "processor": environment.processor(),
         "gpu": "not asked for" if backend == "cpu" else gpu.reason,

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from geographiclib.geodesic import Geodesic
 
 from wese_gpu.echo import bragg
-from wese_gpu.errors import WeseError
+from wese_gpu.errors import WeseError, require
 from wese_gpu.readers.radars.wera_header import Header
 from wese_gpu.readers.series import Notes
 from wese_gpu.utils.arrays import Array, Floats
@@ -21,15 +20,20 @@ def turn(degrees: float) -> float:
     return (degrees + 180) % 360 - 180
 
 
+def _ellipsoid() -> Any:
+    geodesic = require("geographiclib.geodesic", None, "Working out a place on the Earth")
+    return geodesic.Geodesic.WGS84
+
+
 def sight(origin: tuple[float, float], place: tuple[float, float]) -> tuple[float, float]:
     """The metres and the bearing from one latitude and longitude to another."""
-    line = Geodesic.WGS84.Inverse(*origin, *place)
+    line = _ellipsoid().Inverse(*origin, *place)
     return line["s12"], line["azi1"] % 360
 
 
 def reach(origin: tuple[float, float], range_km: float, bearing: float) -> tuple[float, float]:
     """The latitude and longitude at a range and bearing."""
-    line = Geodesic.WGS84.Direct(*origin, bearing, 1000 * range_km)
+    line = _ellipsoid().Direct(*origin, bearing, 1000 * range_km)
     return line["lat2"], line["lon2"]
 
 

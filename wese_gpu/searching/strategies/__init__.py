@@ -8,7 +8,7 @@ from typing import Any
 from wese_gpu.core.fit_scores import Scored
 from wese_gpu.core.grid import Grid
 from wese_gpu.core.planning import check_size
-from wese_gpu.errors import WeseError
+from wese_gpu.errors import WeseError, require
 from wese_gpu.searching.schedule import Schedule
 from wese_gpu.searching.scoring import Scoring
 from wese_gpu.searching.store.run_folder import RunFolder
@@ -47,6 +47,7 @@ class Strategy:
                 "of 0 or more."
             )
         else:
+            require("optuna", None, "--strategy optuna")
             fits, configurations = grid.size(length)
             scores = min(int(self.budget), fits) * (configurations // fits)
             limits.check(

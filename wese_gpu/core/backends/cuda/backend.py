@@ -3,7 +3,7 @@
 import itertools
 import time
 import traceback
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ from wese_gpu.core.backends.contract import Backend, Batch, Problem, Scores, sma
 from wese_gpu.core.backends.cuda import kernels
 from wese_gpu.core.backends.cuda.device import failure, load_cupy
 from wese_gpu.core.backends.cuda.families import Families
-from wese_gpu.core.backends.cuda.gram import checked_path
+from wese_gpu.core.backends.cuda.gram import GramPath, checked_path, trial_fault
 from wese_gpu.core.backends.cuda.launcher import Launcher
 from wese_gpu.core.backends.cuda.memory import DeviceMemory
 from wese_gpu.core.backends.cuda.pipeline import MOST_FITS, Outputs, Pipeline
@@ -52,13 +52,31 @@ class CudaBackend(Backend):
     One thread launches the calls and another collects them, so the next is queued on the GPU before
     the last is back. Their doubtful fits then go to ``threads`` threads of the host. So do the
     descriptors and the variants that the kernels lack.
+
+    Args:
+        forced_path: the Gram path to take, in place of the card's fastest. If it fails its trial,
+            that is an error, where a search would go on with the plain path.
+        budget: the bytes of device memory to keep to, in place of a share of the free ones.
+
+    Attributes:
+        launches: if not None, receives the seconds of each launch, by the kernel's name.
     """
 
     name = "cuda"
     concurrent = False
 
-    def __init__(self, problem: Problem, device: int = 0, threads: int = 1) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        device: int = 0,
+        threads: int = 1,
+        *,
+        forced_path: GramPath | None = None,
+        budget: int | None = None,
+    ) -> None:
         super().__init__(problem)
+        self._forced_path, self._budget = forced_path, budget
+        self.launches: dict[str, list[float]] | None = None
         # Some thousands of fits of the paper's size; fewer of larger ones, to store units often.
         self.fits_per_call = max(
             min(4096 * 219**2 // sum(n**2 for n in problem.edges[:-1]), 4096), 64
@@ -77,7 +95,7 @@ class CudaBackend(Backend):
     def compile(self) -> None:
         """Build the kernels or load them from CuPy's cache, and launch each once."""
         problem, batches = smallest_job()
-        with closing(CudaBackend(problem, self._device)) as trial:
+        with closing(CudaBackend(problem, self._device, forced_path=self._forced_path)) as trial:
             trial.score(batches)
         self.gram = trial.gram
 
@@ -134,7 +152,7 @@ class CudaBackend(Backend):
         if self.stopping.is_set():
             return None
         self._cupy.cuda.Device(self._device).use()
-        memory = self._memory = self._memory or DeviceMemory(self._cupy)
+        memory = self._memory = self._memory or DeviceMemory(self._cupy, self._budget)
         with memory.lasting():
             loaded = self._loaded = self._loaded or self._load(memory)
             launched = _Launched([], [])
@@ -150,14 +168,22 @@ class CudaBackend(Backend):
         return launched
 
     def _load(self, memory: DeviceMemory) -> _Loaded:
-        path = checked_path(self._cupy, self._device)
-        compiled = kernels.load(self._cupy, self._device, path.files())
+        path = self._gram_path()
+        loaded = kernels.load(self._cupy, self._device, path.files())
+        compiled = {name: self._timed(name, kernel) for name, kernel in loaded.items()}
         self.gram = path.name
         pipeline = Pipeline(
             Launcher(self._cupy, compiled, path, self._stage), self.problem, memory.scratch
         )
         room = int(_KEPT_SHARE * memory.budget)
         return _Loaded(pipeline, Families(self._cupy, pipeline, self._descriptors, room))
+
+    def _gram_path(self) -> GramPath:
+        if self._forced_path is None:
+            return checked_path(self._cupy, self._device)
+        if fault := trial_fault(self._cupy, self._device, self._forced_path):
+            raise RuntimeError(f"the Gram product of the path {self._forced_path.name} {fault}")
+        return self._forced_path
 
     def _finish(self, launched: _Launched) -> list[Scores]:
         """CuPy destroys an event or a stream on the thread that drops it, and a thread that has set
@@ -221,3 +247,19 @@ class CudaBackend(Backend):
         if self.seconds is not None:
             self._cupy.cuda.Device(self._device).synchronize()
             self._charge(name, time.perf_counter() - started)
+
+    def _timed(self, name: str, kernel: Callable[..., None]) -> Callable[..., None]:
+        """Wrap a kernel, so that each launch is timed on its own while ``launches`` is set."""
+
+        def launch(*arguments: Any) -> None:
+            if self.launches is None:
+                kernel(*arguments)
+                return
+            device = self._cupy.cuda.Device(self._device)
+            device.synchronize()
+            started = time.perf_counter()
+            kernel(*arguments)
+            device.synchronize()
+            self.launches.setdefault(name, []).append(time.perf_counter() - started)
+
+        return launch

@@ -98,6 +98,13 @@ def describe(device: int) -> str:
     return f"GPU {device}: {name}, sm_{architecture}, {card['totalGlobalMem'] / 2**30:.0f} GiB"
 
 
+def cuda_versions() -> dict[str, str]:
+    """Return the CUDA versions of the driver and of the compiler, once ``describe`` has passed."""
+    cuda = load_cupy().cuda
+    major, rest = divmod(cuda.runtime.driverGetVersion(), 1000)
+    return {"driver": f"{major}.{rest // 10}", "nvrtc": ".".join(map(str, cuda.nvrtc.getVersion()))}
+
+
 def failure(device: int, error: Exception) -> UnavailableError:
     """What the compiler or the driver raised, as a cause and a remedy."""
     if isinstance(error, MemoryError):  # CuPy's own, or the plain one of its sort

@@ -15,6 +15,7 @@ from wese_gpu.utils.arrays import Floats
 log = logging.getLogger("wese_gpu")
 # The A100, H100 and B200. Others have the instruction too, but no fast float64 behind it.
 _TENSOR_CARDS = (80, 90, 100)
+_OLDEST_TENSOR_CARD = 80  # the first architecture that has the instruction
 _SLOW_FLOAT64 = (
     8  # float32's rate over float64's: it is 2 on the large cards, and 32 or 64 on others
 )
@@ -83,6 +84,7 @@ class GramPath(NamedTuple):
 PLAIN = GramPath("float64", "gram", source.GRAM_TILE, source.GRAM_THREADS)
 MIXED = PLAIN._replace(name="mixed", extra_file="rough_gram")
 TENSOR = GramPath("tensor", "gram_tensor", source.TENSOR_TILE, source.TENSOR_THREADS, "gram_tensor")
+PATHS = {path.name: path for path in (PLAIN, MIXED, TENSOR)}
 
 
 def smooth_size(train: int, counts: Any) -> Any:
@@ -96,33 +98,52 @@ def fastest_path(cupy: ModuleType, device: int) -> GramPath:
     ratio = runtime.deviceGetAttribute(runtime.cudaDevAttrSingleToDoublePrecisionPerfRatio, device)
     if ratio >= _SLOW_FLOAT64:
         return MIXED
-    card = runtime.getDeviceProperties(device)
-    return TENSOR if 10 * card["major"] + card["minor"] in _TENSOR_CARDS else PLAIN
+    return TENSOR if _architecture(cupy, device) in _TENSOR_CARDS else PLAIN
+
+
+def can_run(cupy: ModuleType, device: int, path: GramPath) -> bool:
+    """Return whether a card has the instructions of a Gram path, however slow they may be."""
+    return path is not TENSOR or _architecture(cupy, device) >= _OLDEST_TENSOR_CARD
+
+
+def _architecture(cupy: ModuleType, device: int) -> int:
+    card = cupy.cuda.runtime.getDeviceProperties(device)
+    return int(10 * card["major"] + card["minor"])
 
 
 @functools.cache
 def checked_path(cupy: ModuleType, device: int) -> GramPath:
     """For the device, which must be the current one."""
     path = fastest_path(cupy, device)
-    if path is PLAIN:
-        return PLAIN
-    compiled = kernels.load(cupy, device, path.files())
-    expected, _ = _trial(cupy, compiled, PLAIN)
-    try:
-        found, noise = _trial(cupy, compiled, path)
-        # The remainders are a few hundredths of these rows, and float32 may err in them alone.
-        allowed = 1e-12 * expected + 16 * SINGLE_EPSILON * noise.max() ** 2
-        if (np.abs(found - expected) <= allowed).all() and noise.max() ** 2 < expected.max() / 100:
-            return path
-        fault = "disagrees with the plain kernel's"
-    except RuntimeError as error:
-        fault = f"failed ({error})"
+    fault = trial_fault(cupy, device, path)
+    if fault is None:
+        return path
     whose = "the float32" if path.is_mixed else "the tensor cores'"
     log.warning(
         f"On GPU {device} {whose} Gram product {fault}, so the plain one is used. The scores are "
         "the same, and slower. Please report this as a bug, with wese doctor's output."
     )
     return PLAIN
+
+
+def trial_fault(cupy: ModuleType, device: int, path: GramPath) -> str | None:
+    """Compare a path's Gram matrix of one fit with the plain kernel's, and say what is wrong.
+
+    The device must be the current one. The result is None for a sound path.
+    """
+    if path is PLAIN:
+        return None
+    compiled = kernels.load(cupy, device, path.files())
+    expected, _ = _trial(cupy, compiled, PLAIN)
+    try:
+        found, noise = _trial(cupy, compiled, path)
+    except RuntimeError as error:
+        return f"failed ({error})"
+    # The remainders are a few hundredths of these rows, and float32 may err in them alone.
+    allowed = 1e-12 * expected + 16 * SINGLE_EPSILON * noise.max() ** 2
+    if (np.abs(found - expected) <= allowed).all() and noise.max() ** 2 < expected.max() / 100:
+        return None
+    return "disagrees with the plain kernel's"
 
 
 def _trial(cupy: ModuleType, compiled: dict[str, Any], path: GramPath) -> tuple[Floats, Floats]:

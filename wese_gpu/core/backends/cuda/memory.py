@@ -15,18 +15,26 @@ _MOST_IDLE = 0.6  # of the budget, in free blocks; more is then given back
 _GROWTH = 1.25
 _PADDING = 2**15  # bytes: the pool rounds up each of a chunk's arrays
 
+_peak_bytes = 0
+
+
+def peak_bytes() -> int:
+    """Return the most device memory that one backend's pools have held in this process."""
+    return _peak_bytes
+
 
 class DeviceMemory:
     """Make and use it on a thread whose current device is the backend's.
 
     Attributes:
         budget: the bytes to keep to. One family and one fit are allowed whatever they need.
+            Unless it is given, it is a share of the card's free memory.
     """
 
-    def __init__(self, cupy: ModuleType) -> None:
+    def __init__(self, cupy: ModuleType, budget: int | None = None) -> None:
         self._cupy, self._block = cupy, 0
         self._lasting, self._scratch = cupy.cuda.MemoryPool(), cupy.cuda.MemoryPool()
-        self.budget = min(int(_SHARE * self._available()), _MOST_BYTES)
+        self.budget = budget or min(int(_SHARE * self._available()), _MOST_BYTES)
 
     def _available(self) -> int:
         """What is free on the card, within any limit that the user has set."""
@@ -50,6 +58,7 @@ class DeviceMemory:
         The other pool's free blocks count against it, since the next family's sort will need them.
         """
         if self._lasting.free_bytes() > _MOST_IDLE * self.budget:
+            self._note_peak()
             self._lasting.free_all_blocks()
         return int(max(self.budget - self._lasting.total_bytes(), _SLACK * self.budget))
 
@@ -68,6 +77,7 @@ class DeviceMemory:
 
     def drop_block(self) -> None:
         """Give the scratch back to the driver."""
+        self._note_peak()
         self._scratch.free_all_blocks()
         self._block = 0
 
@@ -75,3 +85,8 @@ class DeviceMemory:
         """Give back everything that no array holds."""
         self.drop_block()
         self._lasting.free_all_blocks()
+
+    def _note_peak(self) -> None:
+        """Record the pools' size before they give memory back, since they only grow otherwise."""
+        global _peak_bytes
+        _peak_bytes = max(_peak_bytes, self._lasting.total_bytes() + self._scratch.total_bytes())

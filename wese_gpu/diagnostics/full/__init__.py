@@ -1,0 +1,1 @@
+"""``wese benchmark --full``: check every backend, then time whole searches on each."""
