@@ -85,7 +85,7 @@ def test_a_users_campaign_is_read_with_its_flags_and_searched_alone(
     wese, processes, campaign, tmp_path
 ):
     radar, buoy = tmp_path / "<b>|*.npy", tmp_path / "buoy.txt"
-    np.save(radar, campaign.iq[:, :32])
+    np.save(radar, campaign.iq[:, :64])
     np.savetxt(buoy, campaign.hs[2:])
     reading = (radar, "--buoy", buoy, "--drop-records", "1:2", "--backend", "cpu")
     results, page, _ = full(wese, tmp_path / "out", *reading)
@@ -167,7 +167,7 @@ def test_with_no_time_it_still_checks_and_says_what_it_left_out(tmp_path):
         (("--full", "--out", "x", "--fits", 9), "--minutes"),
         (("--buoy", "b.txt"), "Give its RADAR"),
         (("radar.npz", "--records", 50), "drop RADAR"),
-        (("--full", "--out", "x", "--records", 12, "--samples", 32), "too few records"),
+        (("--full", "--out", "x", "--records", 12, "--samples", 32), "cannot search these 12 records"),
     ],
 )
 def test_flags_that_cannot_work_are_refused(wese, tmp_path, monkeypatch, words, remedy):

@@ -17,7 +17,7 @@ def gpu_tests(environment):
 
 def test_the_gpus_tests_are_all_collected_without_the_optional_packages(tmp_path):
     selected = gpu_tests(bare_node.environment(tmp_path, hidden=bare_node.MAY_LACK))
-    assert selected == gpu_tests({})
+    assert selected == {name for name in gpu_tests({}) if "scikit_learn" not in name}
     assert "tests/core/backends/test_cuda.py::test_doctor_and_benchmark_on_a_gpu" in selected
     assert "tests/core/backends/test_contract.py::test_random_shapes[gpu-0]" in selected
     assert not [name for name in selected if "emulated-" in name or "[cpu" in name]

@@ -63,8 +63,11 @@ def _unpacked(address):
     """The float64 array that CuPy hands its own kernels: pointer, size, shape and strides."""
     words = ctypes.cast(address, ctypes.POINTER(ctypes.c_int64))
     pointer, size = words[0], words[1]
-    rank = next(rank for rank in range(1, 4) if math.prod(words[2 : 2 + rank]) == size)
-    shape, strides = words[2 : 2 + rank], words[2 + rank : 2 + 2 * rank]
+    for rank in range(1, 4):
+        shape, strides = words[2 : 2 + rank], words[2 + rank : 2 + 2 * rank]
+        # The size alone would not tell (n, 1) from (n,), whose stride would then be 1.
+        if math.prod(shape) == size and all(stride % 8 == 0 for stride in strides):
+            break
     return np.lib.stride_tricks.as_strided(_array_at(pointer, (1,), float), shape, strides)
 
 

@@ -30,6 +30,12 @@ def test_a_search_with_folds_and_a_ridge(harness):
     check_search(harness.run(scenes.against_the_cpu, axes, {"protocol": "robust"}))
 
 
+def test_a_window_as_long_as_the_record_beside_a_short_one(harness):
+    """Its one column of descriptors is a strided view, which CuPy copies with its own kernel."""
+    axes = {"representations": "envelope", "statistics": "std", "windows": "8,640", "samples": 640}
+    check_search(harness.run(scenes.against_the_cpu, axes, {}))
+
+
 def test_a_search_on_the_second_device_leaves_the_first_alone(harness):
     outcome = harness.run(scenes.against_the_cpu, scenes.SMALL, {"devices": [1]}, held_device=0)
     check_search(outcome, device=1)

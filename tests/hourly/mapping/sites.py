@@ -2,8 +2,6 @@
 
 import shutil
 
-import xarray
-
 HOURS = 50
 SMALL_GRID = ("--windows", 16, "--samples", 256, "--ridge", 0.01, "--smoothing", "2:3")
 
@@ -13,6 +11,8 @@ def searching(home, out):
 
 
 def maps_in(folder):
+    import xarray  # here, since conftest.py imports this file on a GPU node that may lack it
+
     with xarray.open_mfdataset(sorted(folder.glob("*.nc"))) as data:
         return data.load()
 

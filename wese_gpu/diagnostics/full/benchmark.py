@@ -67,9 +67,7 @@ def full_benchmark(
         started: when the command did, by ``perf_counter``. It should end ``minutes`` later.
     """
     choice = backends.choose(backend)
-    # A campaign that no search could take is the user's mistake, and no failure of a step.
-    families_for(data.campaign.iq.shape[1])
-    Split.of(data.campaign, folds=Protocol("auto").folds)
+    _check_searchable(data.campaign)
     with writing(out):
         out.mkdir(parents=True, exist_ok=True)
     results = {
@@ -94,6 +92,18 @@ def full_benchmark(
         results["finished"] = True
         runner.write()
     return results
+
+
+def _check_searchable(campaign: Campaign) -> None:
+    """Refuse a campaign that no search could take: that is no failure of a step."""
+    families_for(campaign.iq.shape[1])
+    try:
+        Split.of(campaign, folds=Protocol("auto").folds)
+    except WeseError as error:
+        raise WeseError(
+            f"The benchmark cannot search these {len(campaign)} records in folds: they are too "
+            "few, or the first third's Hs never changes. Give a longer campaign, or more --records."
+        ) from error
 
 
 def _machine(requested: str, choice: backends.ChosenBackend, threads: int) -> dict[str, Any]:
