@@ -40,8 +40,8 @@ SOURCES = {  # of each command's messages
     ),
     "map": ("cli/mapping.py", "hourly/mapping/*.py", "models/model_file.py", *HOURLY),
     "compare": ("cli/comparing.py", "searching/comparing/*.py", "searching/store/finished.py"),
-    "benchmark": ("cli/machine.py",),
-    "doctor": ("cli/machine.py",),
+    "benchmark": ("cli/benchmarking.py", "diagnostics/full/benchmark.py"),
+    "doctor": ("cli/doctor.py",),
 }
 
 

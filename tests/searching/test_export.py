@@ -138,7 +138,8 @@ def test_another_searchs_leftovers_are_pointed_out(wese, run, with_ablation):
     ids=lambda path: "-".join(path.parts[-3:-1]),
 )
 def test_an_earlier_releases_folder_is_exported_and_told_what_it_lacks(wese, tmp_path, folder):
-    assert "paired intervals" in wese("export", folder.parent, "--out", tmp_path).stderr
+    said = wese("export", folder.parent, "--out", tmp_path).stderr
+    assert ("paired intervals" in said) == (folder.parts[-3] < "v5")
     rows = pd.read_csv(tmp_path / "methods.csv")
     expected = SearchResult.load(folder.parent).summary["holdout"]["rmse"]
     assert rows.rmse[rows.saved].item() == pytest.approx(expected)

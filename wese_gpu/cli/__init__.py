@@ -10,10 +10,11 @@ import click
 
 from wese_gpu.cli import (
     beamforming,
+    benchmarking,
     comparing,
     data,
+    doctor,
     exporting,
-    machine,
     mapping,
     predicting,
     searching,
@@ -52,7 +53,7 @@ for _command in (
     predicting.predict,
     mapping.map_sea,
     comparing.compare,
-    machine.benchmark,
-    machine.doctor,
+    benchmarking.benchmark,
+    doctor.doctor,
 ):
     main.add_command(_command)
