@@ -38,14 +38,16 @@ def _checksum(values: Array) -> str:
 
 
 def check_values(hours: HourTable) -> None:
-    """Raises ``ValueError`` with the cause."""
+    """Raise ``ValueError``, with the cause, if a table holds a value that we never write.
+
+    A level cannot show damage: 0 dB is that of every record normalised to unit variance.
+    """
     has_hs = ~np.isnan(hours.hs)
     is_unflagged = has_hs & (hours.bits == 0)
     faults = {
         "no model": hours.model == "",
         "a record numbered 0": hours.record == 0,
         "a grade of 0": hours.grade == 0,
-        "a level of just 0": has_hs & (hours.level == 0),
         "an interval that ends at 0": (hours.hs_high == 0) & (hours.hs > 0),
         "an Hs of 0, under its interval": (hours.hs == 0) & (hours.hs_low > 0),
         "a raw estimate of 0 with no flag": is_unflagged & (hours.raw == 0) & (hours.snr > 0),

@@ -20,6 +20,7 @@ from wese_gpu.utils.files import atomic, first_free, remove_partials, write_dura
 
 log = logging.getLogger("wese_gpu")
 _INDEX = ".wese-index.json"
+_SAME = 1e-6  # degrees or km, within which two cells are at one place
 _UNCALIBRATED = (
     "A first look. The hours that are flagged as uncalibrated are from Barrick's ratio with its "
     "usual constant, which no buoy has checked at this site. They have no interval."
@@ -148,16 +149,28 @@ class DayFiles:
         )
 
     def _has_our_cells(self, data: dict[str, Array]) -> bool:
-        """Raises ``ValueError`` if they are no radar's cells at all."""
-        places = np.abs([data["LATITUDE"], data["LONGITUDE"]])
-        axes = data["RANGE"], data["BEARING"]
-        if (places < 1e-30).any() or not all((np.diff(axis) > 0).all() for axis in axes):
+        """Return whether a day is of these cells. Raise ``ValueError`` if its own are damaged."""
+        are_ascending = all((np.diff(data[axis]) > 0).all() for axis in ("RANGE", "BEARING"))
+        if not are_ascending or self._has_lost_places(data):
             raise ValueError("its cells have no places")
         cells = self._cells
         first = cells._replace(km=cells.km[:1], bearings=cells.bearings[:1]).places()[0, 0]
         corner = np.array([data["LATITUDE"][0, 0], data["LONGITUDE"][0, 0]])
         pairs = (data["RANGE"], cells.km), (data["BEARING"], cells.bearings), (corner, first)
-        return all(a.shape == b.shape and np.allclose(a, b, atol=1e-6, rtol=0) for a, b in pairs)
+        return all(a.shape == b.shape and np.allclose(a, b, rtol=0, atol=_SAME) for a, b in pairs)
+
+    def _has_lost_places(self, data: dict[str, Array]) -> bool:
+        """Return whether a day has our cells' places, but with zeros where ours are not 0.
+
+        A zero alone shows nothing, since a cell may lie on the equator or the prime meridian.
+        """
+        places = np.stack([data["LATITUDE"], data["LONGITUDE"]], axis=-1)
+        is_zero = np.abs(places) < 1e-30
+        if not is_zero.any() or places.shape != self._places.shape:
+            return False
+        differs = np.abs(places - self._places) > _SAME
+        # A run of zeros may begin within a number. More differences mean another radar's cells.
+        return bool((differs & is_zero).any() and (differs & ~is_zero).sum() <= 1)
 
 
 def _name_of(day: np.datetime64) -> str:
