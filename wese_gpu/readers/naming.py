@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from itertools import takewhile
 
 from wese_gpu.readers import languages
 
@@ -17,6 +18,14 @@ METRES = {
     **dict.fromkeys(("ft", "foot", "feet"), 0.3048),
     "dm": 0.1,
 }
+FLAG_WORD = re.compile(
+    r"q[acf]\d?|\w*flags?|(qu|kw|kv|cu?)ali[dtq]\w*|calidad|qartod\w*|valid(ity)?|validat\w+|bad|suspect"
+)
+_OF_A_PARTITION = re.compile(r"(.+?) ?\([ijkn]\)")
+_COLUMN_SYMBOLS = {
+    "wspd", "wdir", "wd", "gst", "gust", "dpd", "apd", "mwd", "tp", "tz", "hmax", "atmp", "wtmp",
+    "tide",
+}  # fmt: skip
 MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 _OTHER_LENGTHS = {"in", "inch", "inches", "km", "yd", "yards", "fathom", "fathoms", "m2", "cm2"}
 _BRACKETED = re.compile(r"[(\[{]([^)\]}]*)[)\]}]")
@@ -151,6 +160,9 @@ def hs_candidates(names: Sequence[str], lowest: int = BARE, title: str = "") -> 
     likeness = [hs_likeness(name) for name in names]
     if "wvht" in map(key, names):  # beside NDBC's WVHT, SwH is the swell's height
         likeness = [0 if key(name) == "swh" else n for name, n in zip(names, likeness, strict=True)]
+    for i, name in enumerate(names):  # beside hs, hs(k) is that of a partition of the spectrum
+        if (found := _OF_A_PARTITION.fullmatch(name)) and found[1] in names:
+            likeness[i] = 0
     if other_quantity(title) or any(
         _WAVE_HEIGHT.search(key(name)) or re.match(r"freq|tid(e|al)", key(name)) for name in names
     ):
@@ -203,6 +215,27 @@ def is_series(name: str) -> bool:
 def is_variable(name: str) -> bool:
     """Whether this names the column that says what each row measures."""
     return re.sub(f"({'|'.join(_IDENTITY)})$", "", key(name)) in _VARIABLE
+
+
+def is_flag(name: str) -> bool:
+    """Return whether a name could be that of a quality flag."""
+    return any(map(FLAG_WORD.fullmatch, words(name)))
+
+
+def is_several_columns(name: str) -> bool:
+    """Return whether a name is really those of several columns, as ``Wspd Gust`` is."""
+    keys = set(map(key, name.split()))
+    return len(keys & _COLUMN_SYMBOLS) + bool(keys & _SYMBOLS) > 1
+
+
+def is_symbol(name: str) -> bool:
+    """Return whether a name is a usual symbol of a measurement, and so a whole column's name."""
+    return key(name) in {*_COLUMN_SYMBOLS, *_SYMBOLS, "dir"}
+
+
+def are_symbols_up_to_hs(names: Sequence[str]) -> bool:
+    """Return whether the names up to that of Hs are all symbols, and so each a measurement's."""
+    return any(key(name) in _SYMBOLS for name in takewhile(is_symbol, names))
 
 
 def is_fill(name: str) -> bool:

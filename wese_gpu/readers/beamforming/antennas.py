@@ -9,12 +9,10 @@ import numpy as np
 
 from wese_gpu.echo import bragg
 from wese_gpu.errors import WeseError
+from wese_gpu.readers.beamforming.antenna_file import read_survey
 from wese_gpu.readers.beamforming.geometry import place_in, sight, towards, turn
-from wese_gpu.readers.opening import sources
 from wese_gpu.readers.radars.wera_header import Header
 from wese_gpu.readers.series import Notes
-from wese_gpu.readers.tables.encoding import decode
-from wese_gpu.readers.tables.text import NUMBER, is_comment, split_text
 from wese_gpu.utils.arrays import Floats
 
 _LARGEST_ARRAY = 2000  # metres
@@ -41,17 +39,9 @@ def positions_of(header: Header, spacing: Any, antennas: Path | None, notes: Not
 
 
 def _from_file(header: Header, path: Path, notes: Notes) -> Floats:
-    table = _rows_of_three(path, notes)
-    if len(table) != header.antennas:
-        raise WeseError(
-            f"--antennas: {path} has {len(table)} lines of three numbers. It needs one for each of "
-            f"the radar's {header.antennas} antennas, and nothing more on it: index, latitude "
-            "and longitude, or x, y and z in metres."
-        )
-    first = table[:, 0]
-    is_numbered = (first % 1 == 0).all() and (np.abs(first) <= 2 * header.antennas).all()
-    read = _from_degrees if is_numbered else _from_metres
-    positions = read(header, table, path, notes)
+    survey = read_survey(path, header.antennas, notes)
+    read = _from_degrees if survey.is_in_degrees else _from_metres
+    positions = read(header, survey.places, path, notes)
     east, north = positions[-1]
     bearing = math.degrees(math.atan2(east, north)) % 360
     if abs(turn(bearing - header.true_north)) > 10:
@@ -62,29 +52,9 @@ def _from_file(header: Header, path: Path, notes: Notes) -> Floats:
     return positions
 
 
-def _rows_of_three(path: Path, notes: Notes) -> Floats:
-    """(rows, 3) the lines that are three numbers."""
-    with sources.opened(path) as found, sources.reading(path):
-        text = split_text(decode(found[0].read(), str(path), notes), str(path), None)
-    lines = (line for line in text.lines if not is_comment(line))
-    rows = [[cell for cell in text.cells(line) if cell] for line in lines]
-    numbers = [
-        [float(cell.replace(",", ".")) for cell in row]
-        for row in rows
-        if len(row) == 3 and all(map(NUMBER.fullmatch, row))
-    ]
-    return np.array(numbers).reshape(-1, 3)
-
-
 def _from_degrees(header: Header, table: Floats, path: Path, notes: Notes) -> Floats:
-    """From an ``antpos`` file's index, latitude and longitude."""
-    rows = sorted(table.tolist())
-    if [row[0] for row in rows] != list(range(1, header.antennas + 1)):
-        raise WeseError(
-            f"--antennas: {path} has lines of index, latitude and longitude, but the indices are "
-            f"not 1 to {header.antennas}. Give each antenna its own."
-        )
-    places = [place_in(row[1:], f"{path}, antenna {row[0]:g}") for row in rows]
+    """Return the positions from each antenna's latitude and longitude."""
+    places = [place_in(row, f"{path}, antenna {n}") for n, row in enumerate(table.tolist(), 1)]
     metres, bearings = np.array([sight(places[0], place) for place in places]).T
     if not 0 < metres.max() <= _LARGEST_ARRAY:
         raise WeseError(
@@ -98,8 +68,8 @@ def _from_degrees(header: Header, table: Floats, path: Path, notes: Notes) -> Fl
 
 
 def _from_metres(header: Header, table: Floats, path: Path, notes: Notes) -> Floats:
-    """From ``conf_WERA.ant``'s x along the array, y across it, and a height that is not used."""
-    along, across = (table[:, :2] - table[0, :2]).T
+    """Return the positions from each antenna's x along the array and y across it."""
+    along, across = (table - table[0]).T
     steps = np.hypot(np.diff(along), np.diff(across))
     wavelength = bragg.wavelength(header.frequency)
     closest, widest = _CLOSEST * wavelength, _WIDEST * wavelength

@@ -24,9 +24,6 @@ _WHOLE_ROW = {
     "waveflagprimary",
 }  # fmt: skip
 _SUFFIX = "(qc|qa|flag|qcflag|quality|qualityflag|qualitycontrol|qcagg|qartodaggregate)"
-_FLAG_WORD = re.compile(
-    r"q[acf]\d?|\w*flags?|(qu|kw|kv|cu?)ali[dtq]\w*|calidad|qartod\w*|valid(ity)?|validat\w+|bad|suspect"
-)
 _FILLER = {
     "control",
     "code",
@@ -98,14 +95,16 @@ def _flag_columns(table: Table, hs: int) -> list[int]:
 def _plainly_a_flag(table: Table, index: int, hs: int) -> bool:
     """By its name or by its words; unless it is named after another column."""
     words = naming.words(table.names[index])
-    rest = [word for word in words if not _FLAG_WORD.fullmatch(word)]
+    rest = [word for word in words if not naming.FLAG_WORD.fullmatch(word)]
     named, worded = len(rest) < len(words), table.first(index).lower() in _GOOD_WORDS | _BAD_WORDS
     owner = set(rest) - _FILLER - set(naming.words(table.names[hs]))
     is_in_bits = defined_flags.is_in_bits(table.attributes.get(index, {}))
     if not (named or worded):
         return is_in_bits and owner <= _STATUS_WORDS
     others = (naming.words(name) for i, name in enumerate(table.names) if i not in (index, hs))
-    theirs = any(owner & set(name) for name in others if not any(map(_FLAG_WORD.fullmatch, name)))
+    theirs = any(
+        owner & set(name) for name in others if not any(map(naming.FLAG_WORD.fullmatch, name))
+    )
     if theirs or owner & _NOT_OURS:
         return False
     labels = set(_labels(table, index)[1]) - {""}

@@ -8,13 +8,15 @@ from typing import NamedTuple
 
 from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
+from wese_gpu.readers.tables.aligned import WITH_BRACKETS, names_above, time_fields
 from wese_gpu.readers.tables.lines import Row
 from wese_gpu.readers.tables.text import DATE, NUMBER, is_value
 
 _LABEL = re.compile(r"^\W*[^\W\d][\w ]*[:=]\s*(?=\D)")  # as in "# Columns: "
 _LIST_OF_NAMES = re.compile(r"[^:=]*(col|field|name|var)[^:=]*[:=]", re.IGNORECASE)
 _ONE_NAME = re.compile(r"\W*col(?:umn|onne)?\W*(\d+)\W+(\S.*)", re.IGNORECASE)
-_WITH_BRACKETS = re.compile(r"\S+(?:\s[(\[][^)\]]*[)\]])?")  # they belong to the name before
+_LAID_OUT = 20  # rows that must stand under a header's words, for their places to count
+_LINED_UP_BY_CHANCE = 4  # names at most, with that of the time
 _AHEAD = 1000  # lines that the table under a header is judged by
 
 
@@ -27,6 +29,7 @@ class Heading(NamedTuple):
     width: int  # of its rows
     fits: bool = True  # whether the names suit that
     stacked: bool = False  # whether the header is one of several lines like Name,Hm0 and Unit,m
+    by_position: bool = False  # whether the names are those above the fields, and not all there are
 
 
 def find_heading(rows: list[Row], wanted: str | None, blanks: bool, source: str) -> Heading:
@@ -75,6 +78,11 @@ def _naming_hs(rows: list[Row], wanted: str | None, blanks: bool) -> Iterator[He
             continue
         start, width = shape
         names, fits = _names(row, width, blanks, rows[start])
+        in_place = (
+            _names_in_place(row, names if fits else [], rows, shape, wanted) if blanks else []
+        )
+        if in_place:
+            names, fits = in_place, True
         among_rows = row.is_marked and width == last_width and not first_names & set(names[:1])
         if among_rows or not _likeness(names, wanted):
             continue
@@ -83,9 +91,40 @@ def _naming_hs(rows: list[Row], wanted: str | None, blanks: bool) -> Iterator[He
         stacked = (
             stacked and sum(near.is_statement for near in rows[max(place - 1, 0) : place + 2]) > 1
         )
-        yield Heading(
-            place, start, ["time", *names[1:]] if stacked else names, width, fits, stacked
-        )
+        names = ["time", *names[1:]] if stacked else names
+        yield Heading(place, start, names, width, fits, stacked, bool(in_place))
+
+
+def _names_in_place(
+    header: Row, by_count: list[str], rows: list[Row], shape: tuple[int, int], wanted: str | None
+) -> list[str]:
+    """Return the names above the usual row's fields; or none, if those ``by_count`` will do.
+
+    Beside an empty column, a count is met by taking two names for one, or a clock for a reading.
+    """
+    start, width = shape
+    below = [row for row in rows[start : start + _AHEAD] if row.is_data]
+    usual = [row for row in below if row.width == width][:_LAID_OUT]
+    readings = names_above(header, usual) if usual else ()
+    if not (names := max(readings, key=lambda each: _likeness(each, wanted), default=[])):
+        return []
+    by_gaps = re.split(r"\s{2,}", header.text.strip())
+    hs_name = max(by_gaps, key=lambda name: _likeness([name], wanted))
+    if set(hs_name.split()).isdisjoint(" ".join(names).split()):
+        # Hs itself is blank. With its name added, these rows will be refused as short.
+        return [*names, hs_name] if len(names) > _LINED_UP_BY_CHANCE else []
+    if _likeness(names, wanted) < max(_likeness(by_gaps, wanted), 1):  # they line up by chance
+        return []
+
+    def hs_from_end(each: list[str]) -> int:
+        likeness = [_likeness([name], wanted) for name in each]
+        return len(each) - likeness.index(max(likeness))
+
+    is_even = all(row.width == width for row in below)
+    has_all_names = width - len(by_count) < max(time_fields(usual[0]), 1)
+    return (
+        [] if is_even and has_all_names and hs_from_end(by_count) == hs_from_end(names) else names
+    )
 
 
 def _shape_below(rows: list[Row], place: int) -> tuple[int, int] | None:
@@ -128,7 +167,8 @@ def _names(row: Row, width: int, blanks: bool, first: Row) -> tuple[list[str], b
     by_gaps, by_commas = (
         [name.strip() for name in re.split(by, bare)] for by in (r"\s{2,}|\t", "[,;]")
     )
-    by_blanks = _WITH_BRACKETS.findall(bare)
+    by_gaps = _with_symbols_apart(by_gaps, first) if blanks else by_gaps
+    by_blanks = WITH_BRACKETS.findall(bare)
     # A title that says wave height in several words is no name for each of them.
     if (
         naming.hs_likeness(bare) > max(map(naming.hs_likeness, by_blanks), default=0)
@@ -144,17 +184,43 @@ def _names(row: Row, width: int, blanks: bool, first: Row) -> tuple[list[str], b
         readings = [own, by_gaps, by_commas, by_blanks if len(cells) == 1 else []]
     else:
         quoted = '"' in text and len(cells) == width
-        own = cells if quoted else by_blanks and _WITH_BRACKETS.findall(text)
+        own = cells if quoted else by_blanks and WITH_BRACKETS.findall(text)
         readings = [by_commas, [] if quoted else by_blanks, own, by_gaps]
         if _clock_in_parts(by_gaps, first):
             return by_gaps, True
     for names in readings:
-        if len(names) == width and any(names[1:]):
+        if len(names) == width and any(names[1:]) and not (blanks and _hides_clock(names, first)):
             return names, True
     for names in (own, by_gaps) if blanks else ():
         if 1 < len(names) < width and naming.is_time(names[0]):
             return names, True  # its time takes several cells
     return (own, len(own) > width and not blanks) if sum(map(bool, own)) > 1 else ([], False)
+
+
+def _with_symbols_apart(names: list[str], first: Row) -> list[str]:
+    """Split each name that is really several symbols, as ``Wspd Gust`` is.
+
+    If other words stand among those, or the count still falls short of the ``first`` row's, the
+    columns cannot be counted, and there are no names.
+    """
+    apart: list[str] = []
+    for name in names:
+        is_after_hs = any(map(naming.hs_likeness, apart))  # and so cannot displace it
+        is_several = naming.is_several_columns(name) and not is_after_hs
+        words = WITH_BRACKETS.findall(name) if is_several else [name]
+        if len(words) > 1 and not all(map(naming.is_symbol, words)):
+            return []
+        apart += words
+    unnamed = max(time_fields(first) - naming.leading_times(apart), 0)
+    return apart if apart == names or len(apart) + unnamed >= first.width else []
+
+
+def _hides_clock(names: list[str], first: Row) -> bool:
+    """Return whether these names would take a row's clock for a measurement."""
+    is_spelled_out = " " in names[1] and (
+        naming.is_period(names[1]) or naming.mentions_hs(names[1])
+    )
+    return time_fields(first) == 2 and (is_spelled_out or naming.are_symbols_up_to_hs(names[1:]))
 
 
 def _clock_in_parts(names: list[str], first: Row) -> bool:

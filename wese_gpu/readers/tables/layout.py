@@ -5,12 +5,14 @@ import re
 from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
 from wese_gpu.readers.series import Options
+from wese_gpu.readers.tables.aligned import WITH_BRACKETS, time_fields
 from wese_gpu.readers.tables.block import body_of, one_kind
 from wese_gpu.readers.tables.heading import find_heading
 from wese_gpu.readers.tables.lines import Row
 from wese_gpu.readers.tables.table import Table, no_hs
 from wese_gpu.readers.tables.text import CLOCK, DATE, Text
 from wese_gpu.readers.tables.title import units_and_title
+from wese_gpu.readers.tables.uneven import rows_uneven_at_end
 
 _CHECKSUM = re.compile(r"\*[0-9A-Fa-f]{2}\s*$")  # of an NMEA sentence
 
@@ -54,13 +56,24 @@ def build_table(
     names, last = heading.names or [str(i + 1) for i in range(heading.width)], body[-1]
     if not heading.names and len(body) == 1 and not any(map(DATE.match, last.cells)):
         names, body = ["1"], [last._replace(cells=[cell]) for cell in last.cells]  # all on one line
+    is_joined = heading.by_position or (blanks and _has_short_rows_with_a_clock(body, names))
+    if is_joined:
+        body = list(map(_with_clock_joined, body))
     cells = [_joined_times(row.cells, names) if blanks else row.cells for row in body]
-    width = len(names)
+    width, uneven = len(names), {}
+    if not blanks or heading.by_position or (not is_joined and _are_words(names)):
+        uneven = _uneven_at_end(body, cells, names, blanks, options)
+    for i, each in uneven.items():
+        cells[i] = (each + [""] * width)[:width]
     broken = [
         i for i, each in enumerate(cells) if any(each[width:]) or (blanks and len(each) < width)
     ]
     cut = not finished and last is everything[-1] and len(body) > 2
     cut = cut and len(last.cells) < len(body[-2].cells) == len(body[-3].cells)
+    cut = cut and not (
+        len(body) - 1 in uneven and any(row.width == last.width for row in body[:-1])
+    )
+    cut = cut and not (uneven and len(last.cells) == width)
     if (broken or cut) and not wanted:  # a file that holds no Hs needs no mending
         if heading.names and not naming.hs_candidates(names, title=title):
             raise no_hs(source, f"its columns are {', '.join(names[:40])}.")
@@ -74,10 +87,13 @@ def build_table(
             f"{len(body[-2].cells)} fields. Copy it again, or delete that line."
         )
     if broken:
+        count = len(cells[broken[0]])
+        remedy = "Correct the line, or give the header a name for every field."
+        if count < width:
+            remedy = "Write NaN in the place of each missing field, or delete the line."
         raise WeseError(
-            f"{source}, line {body[broken[0]].number}: {len(cells[broken[0]])} fields, where the "
-            f"table has {width} columns. Correct the line, or save the file with semicolons or "
-            "tabs between its fields."
+            f"{source}, line {body[broken[0]].number}: {count} fields, where the table has "
+            f"{width} columns, so its values may be out of place. {remedy}"
         )
     return Table.of_rows(
         source,
@@ -89,6 +105,69 @@ def build_table(
         title=title,
         passed_over=passed_over,
     )
+
+
+def _has_short_rows_with_a_clock(body: list[Row], names: list[str]) -> bool:
+    """Return whether some rows seem whole only because their clock counts as a field of its own."""
+    widths = {row.width for row in body if time_fields(row) == 2}
+    if naming.leading_times(names) != 1 or len(names) not in widths:
+        return False
+    return len(names) + 1 in widths or naming.are_symbols_up_to_hs(names[1:])
+
+
+def _with_clock_joined(row: Row) -> Row:
+    if time_fields(row) != 2:
+        return row
+    return row._replace(cells=[" ".join(row.cells[:2]), *row.cells[2:]])
+
+
+def _are_words(names: list[str]) -> bool:
+    """Return whether each name is one word, and one is surely Hs: so the header has one reading."""
+    is_sure = naming.SURE in map(naming.hs_likeness, names)
+    return is_sure and all(map(WITH_BRACKETS.fullmatch, names))
+
+
+def _uneven_at_end(
+    body: list[Row], cells: list[list[str]], names: list[str], blanks: bool, options: Options
+) -> dict[int, list[str]]:
+    """Return, by their places, the cells of the rows that differ only after the columns in use."""
+    widths = [row.width for row, each in zip(body, cells, strict=True) if len(each) == len(names)]
+    if not widths or len({row.width for row in body}) == 1:
+        return {}
+    if (last_used := _last_column_in_use(names, options)) is None:
+        return {}
+    in_time = min(widths) - len(names)  # the further fields that a date and a clock take
+    if blanks and not _has_named_time(body[0], names, in_time):
+        return {}
+    are_sure = rows_uneven_at_end([row.cells for row in body], min(widths), last_used + in_time)
+    return {
+        i: _joined_times(row.cells, (names + [""] * row.width)[: row.width - in_time])
+        if blanks
+        else row.cells
+        for i, row in enumerate(body)
+        if are_sure[i]
+    }
+
+
+def _has_named_time(row: Row, names: list[str], in_time: int) -> bool:
+    """Return whether a row's time takes its names' fields and ``in_time`` more, and no others."""
+    timed = naming.leading_times(names)
+    is_in_parts = timed == 1 and len(row.cells[0]) <= len("2020")
+    return not is_in_parts and in_time == max(time_fields(row) - timed, 0)
+
+
+def _last_column_in_use(names: list[str], options: Options) -> int | None:
+    """Return the last column of Hs, a time, a flag or a station; or None if Hs is not named."""
+    asked = [options.hs_variable, options.time_variable]
+    asked += [name for name, _ in options.conditions()]
+    keys = {naming.key(str(name)) for name in asked if name}
+    used = [i for i, name in enumerate(names) if {naming.key(name), str(i + 1)} & keys]
+    heights = used if options.hs_variable else naming.hs_candidates(names)[:1]
+    if not heights:
+        return None
+    tests = naming.is_time, naming.is_flag, naming.is_series
+    others = [i for i, name in enumerate(names) if any(test(name) for test in tests)]
+    return max(*heights, *used, *others, 0)
 
 
 def _joined_times(cells: list[str], names: list[str]) -> list[str]:

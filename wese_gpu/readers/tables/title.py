@@ -20,7 +20,7 @@ def units_and_title(rows: list[Row], heading: Heading, blanks: bool) -> tuple[li
     else:
         under = [row for row in above if place is not None and row.number > rows[place].number]
         choices = [row for row in under[:1] if row in stated or not row.is_statement]
-    units = _units(choices[0], names, blanks) if choices else []
+    units = _units(choices[0], names, blanks) if choices and not heading.by_position else []
     if choices and blanks and not units and place is not None:
         units = _beneath(choices[0].text, rows[place].text, names)
     if units:

@@ -1,0 +1,70 @@
+"""A blank-separated table that is laid out in columns, so that each name stands above its field."""
+
+import re
+from collections.abc import Iterator, Sequence
+from itertools import takewhile
+
+from wese_gpu.readers import naming
+from wese_gpu.readers.tables.lines import Row
+from wese_gpu.readers.tables.text import CLOCK, DATE
+
+Span = tuple[int, int]  # of characters in a line
+_LEFT, _RIGHT = 0, 1  # the ends of a span
+_FIELD = re.compile(r"\S+")
+WITH_BRACKETS = re.compile(r"\S+(?:\s[(\[][^)\]]*[)\]])?")  # they belong to the word before
+_UP_TO_A_GAP = re.compile(r"\S+(?: \S+)*")
+
+
+def time_fields(row: Row) -> int:
+    """Return how many of a row's first fields are a date or a clock."""
+    return len(list(takewhile(lambda cell: DATE.match(cell) or CLOCK.fullmatch(cell), row.cells)))
+
+
+def names_above(header: Row, rows: Sequence[Row]) -> Iterator[list[str]]:
+    """Yield the names above these rows' fields, for each edge at which they all line up.
+
+    A date and its clock get one name. A name with nothing beneath it is left out.
+    """
+    text, timed = header.text.expandtabs(), time_fields(rows[0])
+    words = _spans(WITH_BRACKETS, text)
+    fields = [_spans(_FIELD, row.text.expandtabs()) for row in rows]
+    for edge in (_LEFT, _RIGHT):
+        places, *others = {tuple(span[edge] for span in each[timed:]) for each in fields}
+        above = [word for word in words if word[edge] in places]
+        if others or not places or len(above) != len(places):
+            continue
+        if not timed:
+            yield [text[slice(*span)] for span in _whole_names(text, above, edge, 0)]
+        elif time_words := _words_of_time(text, words, fields[0][timed - 1], above[0]):
+            end = time_words[-1][_RIGHT]
+            spans = [(time_words[0][_LEFT], end), *_whole_names(text, above, edge, end)]
+            yield [" ".join(text[slice(*span)].split()) for span in spans]
+
+
+def _spans(pattern: re.Pattern[str], text: str) -> list[Span]:
+    return [found.span() for found in pattern.finditer(text)]
+
+
+def _words_of_time(text: str, words: list[Span], last_field: Span, next_name: Span) -> list[Span]:
+    """Return the header's words that name the time: those above it, and any that speak of one."""
+
+    def is_of_time(word: Span) -> bool:
+        name = text[slice(*word)]
+        belongs = word[_LEFT] < last_field[_RIGHT] or naming.is_time(name) or naming.is_zone(name)
+        return belongs and word < next_name
+
+    return list(takewhile(is_of_time, words))
+
+
+def _whole_names(text: str, above: list[Span], edge: int, first: int) -> Iterator[Span]:
+    """Yield each word with those that run on from its other end, up to a gap or another name."""
+    groups = _spans(_UP_TO_A_GAP, text)
+    ends_before = [first, *(stop for _, stop in above)]
+    starts_after = [*(start for start, _ in above[1:]), len(text) + 1]
+    for (start, stop), before, after in zip(above, ends_before, starts_after, strict=False):
+        group = next(each for each in groups if each[_LEFT] <= start < each[_RIGHT])
+        if edge == _LEFT:
+            stop = max(stop, min(group[_RIGHT], after - 1))
+        else:
+            start = min(start, max(group[_LEFT], before + bool(before)))
+        yield start, stop
