@@ -16,6 +16,7 @@ dependencies:
   - threadpoolctl>=3.7
   - geographiclib>=2.0
   - charset-normalizer>=3.3
+  - cloudpickle>=3.0
   - matplotlib>=3.9
   - h5py>=3.11
   - netcdf4>=1.7

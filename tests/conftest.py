@@ -63,6 +63,7 @@ def pytest_collection_modifyitems(items):
 def no_functions_left_registered(monkeypatch):
     for registry in REGISTRIES.values():
         monkeypatch.setattr(registry, "_definitions", dict(registry._definitions))
+        monkeypatch.setattr(registry, "_not_received", {})
 
 
 @pytest.fixture

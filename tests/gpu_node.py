@@ -18,7 +18,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 EXTRA_PACKAGES = ROOT / "build/gpu-node"  # a virtual environment, made only if it is needed
-UNUSED = ("optuna", "geographiclib")  # of the base dependencies
+UNUSED = ("optuna", "geographiclib", "cloudpickle")  # of the base dependencies
 SANITIZERS = ("memcheck", "racecheck")
 
 

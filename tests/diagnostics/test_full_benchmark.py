@@ -167,7 +167,10 @@ def test_with_no_time_it_still_checks_and_says_what_it_left_out(tmp_path):
         (("--full", "--out", "x", "--fits", 9), "--minutes"),
         (("--buoy", "b.txt"), "Give its RADAR"),
         (("radar.npz", "--records", 50), "drop RADAR"),
-        (("--full", "--out", "x", "--records", 12, "--samples", 32), "cannot search these 12 records"),
+        (
+            ("--full", "--out", "x", "--records", 12, "--samples", 32),
+            "cannot search these 12 records",
+        ),
     ],
 )
 def test_flags_that_cannot_work_are_refused(wese, tmp_path, monkeypatch, words, remedy):

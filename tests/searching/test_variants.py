@@ -138,3 +138,31 @@ def test_campaigns_are_compared_whichever_variants_their_runs_have(tmp_path):
     for entry, table in zip(found["left_out"][1:], tables[1:], strict=True):
         settings = {key: value for key, value in entry["configuration"].items() if key in table}
         assert entry["rmse"] == pytest.approx(table.merge(pd.DataFrame([settings])).rmse.item())
+
+
+def test_an_ablation_under_optuna_has_intervals_only_if_every_fit_was_scored(wese, tmp_path):
+    sea = simulate(90, 128, seed=1)
+    grid = Grid(representations="Q", statistics="var", windows=8, samples="8:128:4", ranks="0,5000")
+
+    def sampled(budget):
+        settings = {"strategy": "optuna", "budget": budget, "holdout": 30, "compare": False}
+        return search(sea, grid=grid, out=tmp_path / str(budget), **settings).summary["ablation"][1]
+
+    assert sampled(20)["paired"]["interval"] is None
+    assert "other fits" in (tmp_path / "20/report.html").read_text()
+    np.testing.assert_allclose(sampled(62)["paired"]["interval"], 0, atol=1e-9)
+    wese("export", tmp_path / "20", "--out", tmp_path / "paper")
+    assert pd.read_csv(tmp_path / "paper/ablation.csv").interval_low.isna().all()
+    assert "There are no intervals" in (tmp_path / "paper/ablation.tex").read_text()
+
+
+def test_an_earlier_releases_intervals_under_optuna_are_not_exported(wese, tmp_path):
+    grid = Grid(**BASE, samples="16:128:4", ranks="0,5000")
+    search(simulate(90, 128, seed=1), grid=grid, strategy="optuna", budget=20, out=tmp_path)
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    for row in summary["ablation"]:
+        row.pop("sampled", None)
+        row["paired"]["interval"] = [0.1, 0.2]
+    (tmp_path / "summary.json").write_text(json.dumps(summary))
+    wese("export", tmp_path, "--out", tmp_path / "paper")
+    assert pd.read_csv(tmp_path / "paper/ablation.csv").interval_low.isna().all()

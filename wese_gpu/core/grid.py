@@ -21,6 +21,8 @@ from wese_gpu.core.equations import (
     Smoothings,
     Variant,
 )
+from wese_gpu.core.equations.parcels import CarriesFunctions
+from wese_gpu.core.equations.record_probes import Use
 from wese_gpu.errors import WeseError
 from wese_gpu.utils import limits
 from wese_gpu.utils.arrays import Ints
@@ -76,7 +78,7 @@ class Fit(NamedTuple):
 
 
 @dataclass(frozen=True, init=False)
-class Grid:
+class Grid(CarriesFunctions):
     """The configurations to score. The default is the paper's grid.
 
     An axis takes one value, any iterable, or the command line's spelling (``"8,16:64:16"``).
@@ -215,6 +217,15 @@ def families(grid: Grid, length: int) -> Iterator[Family]:
         for variant in variants_of(grid):
             if _sample_count(grid, window, step, length - variant.start):
                 yield Family(representation, statistic, window, step, variant)
+
+
+def uses_of(grid: Grid, length: int) -> list[Use]:
+    """Return each representation, statistic and window that the grid has a fit for."""
+    step, room = grid.steps[0], length - grid.starts[0]
+    windows = [window for window in grid.windows if _sample_count(grid, window, step, room)]
+    return [
+        Use(*each) for each in itertools.product(grid.representations, grid.statistics, windows)
+    ]
 
 
 def samples_of(grid: Grid, family: Family, length: int) -> Sequence[int]:

@@ -2,6 +2,8 @@
 
 import dataclasses
 import math
+import os
+import threading
 import weakref
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
@@ -14,11 +16,11 @@ from wese_gpu.core.backends.contract import Batch, Problem, Scores
 from wese_gpu.core.campaign import Campaign, as_campaign
 from wese_gpu.core.equations import MAX_GAP_HOURS
 from wese_gpu.core.equations.functions import REGISTRIES
-from wese_gpu.core.equations.probes import Probe, probes_of
+from wese_gpu.core.equations.record_probes import Examiner, Use
 from wese_gpu.core.executors.gpu_check import GpuCheck
 from wese_gpu.core.executors.placement import place
 from wese_gpu.core.fit_scores import Scored
-from wese_gpu.core.grid import Grid, check_grid, variants_used
+from wese_gpu.core.grid import Grid, check_grid, uses_of, variants_used
 from wese_gpu.core.planning import check_size, in_pieces, plan
 from wese_gpu.core.split import Split
 from wese_gpu.errors import WeseError
@@ -38,6 +40,7 @@ class Scorer:
 
     The records stay on the device between calls, and so do the latest families of fits. Use it in
     a ``with`` block, or call ``close``, to give that memory back. Threads may share one.
+    On the CPU it works in a forked child too; on a GPU or a cluster the child is refused.
 
     Args:
         iq: (records, samples) complex voltages in chronological order, or a whole ``Campaign``.
@@ -78,12 +81,11 @@ class Scorer:
         self._problem = dataclasses.replace(problem, iq=problem.iq.copy(), hs=problem.hs.copy())
         self._length = problem.iq.shape[1]
         self._fits = self._fits_at_last_check = 0
-        self._probes: dict[tuple[str, str], Probe] = {}
-        with ExitStack() as stack:
-            workers = place(self._problem, backend, threads, devices, scheduler)
-            self._executor = stack.enter_context(workers)
-            self._executor.warm_up()
-            self._release = weakref.finalize(self, stack.pop_all().close)
+        self._examiner = Examiner(self._problem.iq, self._problem.hs)
+        self._probes: dict[tuple[Any, ...], Any] = {}  # the latest of each key
+        self._threads, self._locks = threads, dict[int, threading.Lock]()
+        self._start_workers(backend, devices, scheduler)
+        self._is_on_own_cpu = scheduler is None and self.backend == "cpu"
 
     @property
     def backend(self) -> str:
@@ -101,10 +103,15 @@ class Scorer:
                 that is left out has the default of ``WESE``.
         """
         self._check_open()
-        with one_blas_thread:
-            if isinstance(configurations, Grid):
-                return score_table.as_frame(self._score_grid(configurations))
-            return score_table.as_frame(self._score_list(configurations))
+        self._restart_if_forked()
+        try:
+            with one_blas_thread:
+                if isinstance(configurations, Grid):
+                    return score_table.as_frame(self._score_grid(configurations))
+                return score_table.as_frame(self._score_list(configurations))
+        except Exception:
+            self._check_open()  # another thread's ``close`` fails the call in one way or another
+            raise
 
     def close(self) -> None:
         """Stop the workers, and give back their memory."""
@@ -120,9 +127,34 @@ class Scorer:
         records, train = len(self._problem.hs), self._problem.train
         return f"Scorer({train} records to fit and {records - train} to score, on {self.backend})"
 
+    def _start_workers(
+        self, backend: str, devices: str | Sequence[int] | None, scheduler: Any
+    ) -> None:
+        with ExitStack() as stack:
+            workers = place(self._problem, backend, self._threads, devices, scheduler)
+            self._executor = stack.enter_context(workers)
+            self._executor.warm_up()
+            self._release = weakref.finalize(self, _close_in, os.getpid(), stack.pop_all())
+        self._process = os.getpid()
+
+    def _restart_if_forked(self) -> None:
+        """Give a forked child its own workers, since the parent's threads do not run there."""
+        with self._locks.setdefault(os.getpid(), threading.Lock()):  # the parent's may be held
+            if self._process == os.getpid():
+                return
+            if not self._is_on_own_cpu:
+                raise WeseError(
+                    "This Scorer was made in another process, and a forked child cannot use its "
+                    "parent's GPU or Dask client. Share it between threads instead. Or start the "
+                    "processes with multiprocessing.get_context('spawn'), and make one in each."
+                )
+            self._start_workers("cpu", None, None)
+
     def _check_open(self) -> None:
         if not self._release.alive:
-            raise WeseError("This Scorer is closed. Score within its with block, or make another.")
+            raise WeseError(
+                "This Scorer is closed. Let every call end within its with block, or make another."
+            ) from None
 
     def _score_grid(self, grid: Grid) -> Any:
         """An Arrow table."""
@@ -131,7 +163,7 @@ class Scorer:
         check_size(grid, self._length, remedy)
         fits, rows = grid.size(self._length)
         limits.check_memory(_ROW_BYTES * rows, f"A table of {rows:,} rows", remedy)
-        self._examine(grid.representations, dict.fromkeys(grid.statistics, grid.windows[-1]))
+        self._examine(uses_of(grid, self._length))
         # Without siblings, the backend keeps each family for the next call.
         units = (unit._replace(siblings=()) for unit in plan(grid, self._problem))
         scored = [Scored.of(batch, scores, rows=True) for batch, scores in self._run(units, fits)]
@@ -142,19 +174,20 @@ class Scorer:
         configurations = listed.configurations_in(entries, self._length)
         batches = listed.batches_for(configurations)
         families = [batch.family for batch in batches]
-        windows = {family.statistic: family.window for family in families}
-        self._examine({family.representation for family in families}, windows)
+        uses = (Use(each.representation, each.statistic, each.window) for each in families)
+        self._examine(list(dict.fromkeys(uses)))
         scored = self._run(batches, sum(batch.fits for batch in batches))
         variants = {column for each in configurations for column in each.variants}
         return score_table.table_from(listed.rows_for(configurations, scored), variants)
 
-    def _examine(self, representations: Iterable[str], windows: Mapping[str, int]) -> None:
+    def _examine(self, uses: Sequence[Use]) -> None:
         """Refuse a user's function that cannot be trusted, and notice one that has changed.
 
         It may have, without being registered again, if it reads a global. That is then done here,
         so that no backend takes the families that it has kept for the new function's.
         """
-        for probe in probes_of(representations, self._length, windows):
+        probes: list[Any] = [*self._examiner.on_noise(uses), *self._examiner.on_records(uses)]
+        for probe in probes:
             registry, before = REGISTRIES[probe.kind], self._probes.get(probe.key)
             if before and not before.agrees_with(probe):
                 registry.register(probe.name, registry.get(probe.name).function)
@@ -184,3 +217,9 @@ class Scorer:
         """
         self._fits += fits
         return "cuda" in self.backend and self._fits >= 2 * self._fits_at_last_check
+
+
+def _close_in(process: int, workers: ExitStack) -> None:
+    """Stop the workers, unless this is a forked child of the process that owns them."""
+    if os.getpid() == process:
+        workers.close()

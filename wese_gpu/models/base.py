@@ -67,6 +67,7 @@ class Model(Method):
         """Before a new fit, drop what was known of the last one's records."""
         self.radar_ = self.score_ = self.interval_ = self.usual_echo_ = None
         self.lacks_skill_ = False
+        vars(self).pop("hs_range_", None)  # so that a fit that fails leaves no half of a model
 
     @also_x_and_y
     def predict_raw(self, iq: Campaign | ArrayLike) -> Floats:
@@ -172,6 +173,11 @@ class Model(Method):
         if not is_fitted(self):
             from wese_gpu.models.not_fitted import NotFittedError
 
+            if changed := self._changed_since_fit():
+                raise NotFittedError(
+                    f"This model's {' and '.join(changed)} changed after it was fitted, so its "
+                    "fitted numbers no longer hold. Call fit again, or undo the change."
+                )
             raise NotFittedError("This model is not fitted. Call fit, or WESE.load.")
 
 

@@ -29,6 +29,7 @@ from wese_gpu.utils.checks import check_choice, check_positive, check_whole
 from wese_gpu.utils.files import to_json
 
 Features: TypeAlias = Any  # an array with a row for each record, or anything that slices like one
+SMOOTHING = ("smoother", "smoothing", "max_gap")  # the settings that take no part in a fit
 
 
 class Echoes(NamedTuple):
@@ -60,6 +61,7 @@ class Method(ABC):
     interval_: Interval | None = None
     usual_echo_: UsualEcho | None = None
     lacks_skill_ = False
+    _fitted_settings: dict[str, Any] | None = None  # those that its fitted numbers rest on
 
     @property
     def ignores_gain(self) -> bool:
@@ -132,7 +134,17 @@ class Method(ABC):
         self._fit(features, hs)
         self.samples_ = self.samples or length - self._start
         self.hs_range_ = (float(hs.min()), float(hs.max()))
+        self._note_fitted_settings()
         return self
+
+    def _note_fitted_settings(self) -> None:
+        settings = self.get_params().items()
+        self._fitted_settings = {name: value for name, value in settings if name not in SMOOTHING}
+
+    def _changed_since_fit(self) -> list[str]:
+        """Return the names of the settings that have changed so that the fit no longer holds."""
+        then = self._fitted_settings or {}
+        return [name for name, value in then.items() if getattr(self, name) != value]
 
     def _content(self) -> Content:
         """The settings and fitted numbers. Their order is part of the label, which tables hold."""
@@ -154,6 +166,7 @@ class Method(ABC):
         model.hs_range_ = (low, high)
         if not (0 <= low <= high and model._is_usable()):
             raise ValueError("no fit gives its numbers, and its estimates could be NaN or overflow")
+        model._note_fitted_settings()
         return model
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
@@ -161,7 +174,7 @@ class Method(ABC):
         return {name: getattr(self, name) for name in parameter_names(type(self))}
 
     def set_params(self, **params: Any) -> Self:
-        """Change settings by name."""
+        """Change settings by name. Any change but to the smoothing calls for a new ``fit``."""
         if unknown := set(params) - set(self.get_params()):
             raise WeseError(f"{type(self).__name__} has no setting {', '.join(sorted(unknown))}.")
         for name, value in params.items():
@@ -172,7 +185,7 @@ class Method(ABC):
         return type(self)(**self.get_params())
 
     def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "hs_range_")
+        return hasattr(self, "hs_range_") and not self._changed_since_fit()
 
     def _check_settings(self) -> None:
         check_choice("smoother", self.smoother, equations.SMOOTHERS)

@@ -11,12 +11,10 @@ from wese_gpu.echo.records import RecordSet, first_samples
 from wese_gpu.errors import WeseError
 from wese_gpu.models import base, steps
 from wese_gpu.models.base import Model
-from wese_gpu.models.contract import content_of, is_fitted
+from wese_gpu.models.contract import SMOOTHING, content_of, is_fitted
 from wese_gpu.models.model_file import Content, Shapes
 from wese_gpu.models.wese import WESE, family_of
 from wese_gpu.utils.arrays import Array, Floats, Records
-
-_SMOOTHING = ("smoother", "smoothing", "max_gap")  # the file holds these once, not for each member
 
 
 def by_family(members: Sequence[WESE]) -> list[list[WESE]]:
@@ -59,6 +57,19 @@ class Ensemble(Model):
         self.members = list(members)
         self.smoother, self.smoothing, self.max_gap = smoother, smoothing, max_gap
         self._check_settings()
+        self._take_members_fit()
+
+    def set_params(self, **params: Any) -> Self:
+        """Change settings by name. Other members bring their own fit, and no score or interval."""
+        members = self.members
+        super().set_params(**params)
+        if list(self.members) != list(members):
+            self._check_settings()
+            self._forget_origin()
+            self._take_members_fit()
+        return self
+
+    def _take_members_fit(self) -> None:
         if all(is_fitted(member) for member in self.members):
             lows, highs = zip(*(member.hs_range_ for member in self.members), strict=True)
             self.hs_range_ = (min(lows), max(highs))
@@ -81,6 +92,10 @@ class Ensemble(Model):
         self.samples_ = max(member.start + member.samples_ for member in self.members)
         return self
 
+    def _changed_since_fit(self) -> list[str]:
+        changed = (name for member in self.members for name in member._changed_since_fit())
+        return [f"members' {name}" for name in dict.fromkeys(changed)]
+
     def _estimate(self, features: Array) -> Floats:
         described = _with_features(self.members, features)
         each = (steps.estimates_from(member, descriptors) for member, descriptors in described)
@@ -91,14 +106,14 @@ class Ensemble(Model):
 
     def _content(self) -> Content:
         members = [
-            {key: value for key, value in content_of(member).items() if key not in _SMOOTHING}
+            {key: value for key, value in content_of(member).items() if key not in SMOOTHING}
             for member in self.members
         ]
-        return {**{name: getattr(self, name) for name in _SMOOTHING}, "members": members}
+        return {**{name: getattr(self, name) for name in SMOOTHING}, "members": members}
 
     @classmethod
     def _restored(cls, content: Content) -> Self:
-        shared = {name: content[name] for name in _SMOOTHING}
+        shared = {name: content[name] for name in SMOOTHING}
         members: Any = [base.restored({**member, **shared}) for member in content["members"]]
         return cls(members, **shared)
 

@@ -9,7 +9,8 @@ from wese_gpu.core import equations
 from wese_gpu.core.campaign import as_records
 from wese_gpu.core.configuration import Configuration
 from wese_gpu.core.equations import COMPENSATIONS, ORDERINGS, Curve, Variant
-from wese_gpu.core.equations.probes import Probe, check_registered, probes_of
+from wese_gpu.core.equations.parcels import CarriesFunctions
+from wese_gpu.core.equations.probes import Probe, check_registered, depends_on_length, probes_of
 from wese_gpu.core.grid import Family
 from wese_gpu.echo.records import RecordSet, first_samples
 from wese_gpu.errors import FitError, WeseError
@@ -42,7 +43,7 @@ def descriptors(records: RecordSet, family: Family, scale: float, firm: bool) ->
 
 
 @dataclass(eq=False)
-class WESE(Model):
+class WESE(Model, CarriesFunctions):
     """The Windowed Envelope Statistics Estimator, in plain NumPy.
 
     Args:
@@ -70,6 +71,7 @@ class WESE(Model):
     _largest = dict.fromkeys("ABC", 1e6 * limits.MAGNITUDE**2)  # a variance's unit is squared
     _unstated: ClassVar[dict[str, Any]] = equations.PAPER._asdict()
     _probes = tuple[Probe, ...]()  # of the user's functions that it was fitted with
+    _record_length = 0  # of its training records, if a user's representation was given them
 
     representation: str = "Q"
     statistic: str = "var"
@@ -105,16 +107,33 @@ class WESE(Model):
     def _features(self, records: RecordSet) -> Floats:
         for probe in self._probes:
             check_registered(probe)
+        self._check_length(records.whole.shape[1])
         firm = self.ridge >= equations.FIRM_RIDGE
         return records.cached(descriptors, family_of(self).described(), self.scale, firm)
 
+    def _check_length(self, length: int) -> None:
+        """Refuse records of another length, if that changes what the representation gives."""
+        trained = self._record_length
+        if trained in (0, length):
+            return
+        representation = equations.REPRESENTATIONS.get(self.representation)
+        used = slice(self.start, self.start + self.samples_)
+        if depends_on_length(representation, (trained, length), used):
+            raise WeseError(
+                f"{representation} depends on a record's length: the model was fitted to records "
+                f"of {trained} samples, and these have {length}. Give records of {trained} "
+                "samples, or fit the model to records of this length."
+            )
+
     def _forget_origin(self) -> None:
         super()._forget_origin()
-        self._probes = ()
+        self._probes, self._record_length = (), 0
 
     def _fit_features(self, features: Floats, hs: Floats, length: int) -> Self:
-        windows = {self.statistic: self.window}
-        self._probes = tuple(probes_of([self.representation], length, windows))
+        representation = equations.REPRESENTATIONS.get(self.representation)
+        statistic = equations.STATISTICS.get(self.statistic)
+        self._probes = (*probes_of(representation, [length]), *probes_of(statistic, [self.window]))
+        self._record_length = length if representation.token else 0
         return super()._fit_features(features, hs, length)
 
     def _fit(self, features: Floats, hs: Floats) -> None:
@@ -159,7 +178,8 @@ class WESE(Model):
 
     def _content(self) -> Content:
         probes = [probe._asdict() for probe in self._probes]
-        return super()._content() | ({"functions": probes} if probes else {})
+        own = {"functions": probes, "record_length": self._record_length}
+        return super()._content() | {key: value for key, value in own.items() if value}
 
     @classmethod
     def _restored(cls, content: Content) -> Self:
@@ -167,7 +187,8 @@ class WESE(Model):
         for probe in probes:
             check_registered(probe)
         model = super()._restored(content)
-        model._probes = probes
+        model._probes, model._record_length = probes, content.get("record_length", 0)
+        check_whole("record_length", model._record_length, lowest=0)
         return model
 
     def _check_settings(self) -> None:

@@ -48,7 +48,7 @@ def _best(summary: Summary) -> Exported:
 def _paired_columns(found: dict[str, Any] | None) -> Row:
     if not found:
         return _NOT_PAIRED
-    low, high = found["interval"]
+    low, high = found["interval"] or (None, None)
     values = found["difference"], low, high, found["hours"], found["records"]
     return dict(zip(_NOT_PAIRED, values, strict=True))
 
@@ -125,6 +125,8 @@ def _ablation(summary: Summary) -> Exported:
         "Each row changes one step, and takes the best of the other settings. The excess is its "
         "RMSE less that of the first row, with an interval from a paired block bootstrap."
     )
+    if sentences.is_ablation_sampled(summary):
+        note = f"Each row changes one step. {sentences.SAMPLED_ABLATION}"
     if first := summary["ablation"][0]["paired"]:
         note += f" They are compared on {first['records']:,} {sentences.HOURS[first['hours']]}."
     content = TextTable("Ablation: each step changed on its own", headings, cells)

@@ -26,6 +26,10 @@ AXES = (
     "The cost of a value is the least RMSE that can be had with it, less the least of all. A "
     "setting with small costs hardly matters."
 )
+SAMPLED_ABLATION = (
+    "There are no intervals, since Optuna scored each variant on other fits, and a difference may "
+    "be the sampler's luck alone. To compare the steps, search a smaller grid exhaustively."
+)
 _SPECTRAL = ("barrick", "bands")
 _CHOICE = "The choice among methods"
 _SITES = {
@@ -230,6 +234,15 @@ def site(summary: Summary) -> str:
     if found["exponent"] is None:
         return "Too few records have both an echo and waves to say how the amplitude grows with Hs."
     exponent, r = found["exponent"], found["r"] or 0
+    if summary["site"] == "undetermined":
+        why = "Hs varies by no more than a buoy's own error"
+        if allowed := summary["exponent_range"]:
+            why = f"they allow any exponent from {allowed[0]:z.2f} to {allowed[1]:z.2f}"
+        return (
+            f"These records cannot show how the echo's amplitude grows with Hs: {why} (exponent "
+            f"{exponent:z.2f}, r {r:z.2f}, on {found['records']:,} records, where proportion "
+            "would give 1). Add hours of calmer and rougher seas."
+        )
     verdict = _SITES[summary["site"]]
     return (
         f"{verdict}. Twice the Hs multiplies it by {2**exponent:.2f}, where proportion would "
@@ -252,8 +265,15 @@ def verdict(summary: Summary) -> str:
     return f"{text} No other method does better."
 
 
+def is_ablation_sampled(summary: Summary) -> bool:
+    """Return whether the variants were scored on different fits, and so have no intervals."""
+    return any(row["sampled"] for row in summary["ablation"])
+
+
 def ablation(summary: Summary) -> str:
     """How to read the table of variants."""
+    if is_ablation_sampled(summary):
+        return f"Each row changes one step, and has the best of its own fits. {SAMPLED_ABLATION}"
     text = (
         "Each row changes one step, and takes the best of the other settings, as a search of that "
         "variant alone would. "

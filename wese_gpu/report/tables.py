@@ -243,7 +243,7 @@ def ablation_table(summary: Summary) -> TextTable:
         if found := row["paired"]:
             compared[:2] = f"{found['records']:,} {found['hours']}", cell(found["rmse"][0])
             if row["axis"]:
-                interval = sentences.signed_range(*found["interval"])
+                interval = sentences.signed_range(*found["interval"] or (None, None))
                 compared[2:] = f"{found['difference']:+z.3f}", interval
         rows.append([variant_name(row), best, _setting(row["best"], "rmse"), *compared])
     headings = [
@@ -254,6 +254,8 @@ def ablation_table(summary: Summary) -> TextTable:
         "RMSE on\nthose",
     ]
     title = "Ablation: each step changed on its own (m)"
+    if sentences.is_ablation_sampled(summary):
+        title += ". No intervals, since Optuna gave each other fits"
     return TextTable(title, [*headings, "Difference", "95% interval"], rows, 2)
 
 

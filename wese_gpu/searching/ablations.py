@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable
+from typing import Any
 
 from wese_gpu.core.equations import PAPER, Variant
 from wese_gpu.core.fit_scores import Scored
@@ -62,3 +63,12 @@ class Ablations:
     def _least_rmse(self, variant: Variant) -> float:
         best = self._leaders[variant].best if variant in self._leaders else None
         return best["rmse"] if best else math.inf
+
+
+def as_sampled(row: dict[str, Any]) -> dict[str, Any]:
+    """Return a row of the ablation without its intervals, which ignore a sampler's luck."""
+    compared = row["paired"]
+    if compared:
+        by_class = [each | {"interval": None} for each in compared["by_class"]]
+        compared = compared | {"interval": None, "by_class": by_class}
+    return row | {"paired": compared, "sampled": True}

@@ -8,13 +8,14 @@ import numpy as np
 from wese_gpu.core import equations
 from wese_gpu.core.backends.contract import Problem
 from wese_gpu.core.backends.support import plain_share
-from wese_gpu.core.equations.probes import probes_of
+from wese_gpu.core.equations.record_probes import Examiner, Use
 from wese_gpu.core.grid import (
     Grid,
     check_grid,
     fewest_samples,
     smoothings_of,
     spelled,
+    uses_of,
 )
 from wese_gpu.core.radar_settings import RadarSettings
 from wese_gpu.echo import quality
@@ -40,7 +41,7 @@ class Job:
         in_files: what the files state of the radar, which flags may have replaced in ``campaign``.
         keep, compare, amplitude: as for ``search``.
         schedule: the units that an exhaustive search scores; with a ``shard``, those of it alone.
-        probes: what the grid's functions gave when examined, as far as they are a user's.
+        probes, record_probes: what the user's functions gave on noise, and on some records.
     """
 
     def __init__(
@@ -74,20 +75,23 @@ class Job:
         self.shard, self.schedule = shard, Schedule(self.grid, self.problem, shard)
         self._most_fits = min(fits, strategy.budget or fits)
         self.check_members(self._most_fits, "will be scored")
-        windows = dict.fromkeys(self.grid.statistics, self.grid.windows[-1])
-        self.probes = probes_of(self.grid.representations, self.length, windows)
+        examiner, uses = Examiner(self.problem.iq, self.problem.hs), uses_of(self.grid, self.length)
+        self.probes = examiner.on_noise(uses)
         if self.probes:
-            self._try_functions()
+            self._try_functions(uses)
+        self.record_probes = examiner.on_records(uses)
         self._announce()
 
-    def _try_functions(self) -> None:
-        """On the records that are likeliest to fail them, before any work or file rests on them."""
+    def _try_functions(self, uses: list[Use]) -> None:
+        """Apply the functions to the records likeliest to fail them, before any work or file."""
         suspects = np.flatnonzero(~self.screened.is_good)[:_TRIED_RECORDS]
         iq = self.campaign.iq[[0, *suspects]] * self.protocol.scale
-        for representation in self.grid.representations:
-            x = equations.represent(iq, representation)
-            for statistic in self.grid.statistics:
-                equations.describe(x, statistic, self.grid.windows[0], self.grid.steps[0])
+        signals = {name: equations.represent(iq, name) for name in self.grid.representations}
+        step = self.grid.steps[0]
+        for representation, statistic, window in uses:
+            # The shortest windows are the likeliest to fail. The others need not overlap.
+            stride = step if window == self.grid.windows[0] else max(window // step, 1) * step
+            equations.describe(signals[representation], statistic, window, stride)
 
     def _announce(self) -> None:
         """Say what is about to be searched."""
@@ -138,7 +142,8 @@ class Job:
         }
         if self.shard:
             settings["--shard"] = str(self.shard)
-        return Manifest.of(settings, self.probes, self.planned_fits if with_fits else None)
+        fits = self.planned_fits if with_fits else None
+        return Manifest.of(settings, self.probes, self.record_probes, fits)
 
     def check_members(self, fits: int, state: str) -> None:
         """A protocol's own number gives way to a small grid; one that was asked for does not."""

@@ -12,11 +12,18 @@ from wese_gpu.core.equations.functions import (
     STATISTICS,
     Definition,
 )
+from wese_gpu.core.equations.probes import Probe
 from wese_gpu.errors import NotFiniteError
 from wese_gpu.utils import limits
 from wese_gpu.utils.arrays import Floats, Records
 
 _WINDOW_VALUES = 2**20  # that a statistic is given at a time
+_NOT_FINITE = "NaN or infinite values"
+_MEND = "Give it a value for every input, as np.nan_to_num does"
+_DROP = (
+    "Or, if a dead or stuck record is the cause, leave that out with --drop-records; wese inspect "
+    "names them."
+)
 
 
 def represent(
@@ -29,7 +36,9 @@ def represent(
     x = np.empty(iq[:, start:stop].shape)
     for i, record in enumerate(iq):
         x[i] = definition.apply(record[None])[0, start:stop]
-    return _finite(x, definition, limits.MAGNITUDE)
+    if not _are_finite(x, definition, limits.MAGNITUDE):
+        raise NotFiniteError(f"{definition} gives {_NOT_FINITE} on these records. {_MEND}. {_DROP}")
+    return x
 
 
 def describe(x: Floats, statistic: str | Definition, window: int, step: int) -> Floats:
@@ -44,16 +53,27 @@ def describe(x: Floats, statistic: str | Definition, window: int, step: int) -> 
         for first in range(0, windows.shape[1], at_once):
             some = np.s_[i : i + 1, first : first + at_once]
             descriptors[some] = definition.apply(windows[some])
-    return _finite(descriptors, definition, 100 * limits.MAGNITUDE**2)
+    if not _are_finite(descriptors, definition, 100 * limits.MAGNITUDE**2):
+        first_failed = np.unravel_index(np.isfinite(descriptors).argmin(), descriptors.shape)
+        may_be_stuck = np.ptp(windows[first_failed]) == 0 and not _fails_on_noise(
+            definition, window
+        )
+        raise NotFiniteError(
+            f"{definition} gives {_NOT_FINITE} on a window of {window} samples. {_MEND}, or leave "
+            f"{window} out of --windows.{f' {_DROP}' if may_be_stuck else ''}"
+        )
+    return descriptors
 
 
-def _finite(values: Floats, definition: Definition, largest: float) -> Floats:
+def _fails_on_noise(statistic: Definition, window: int) -> bool:
+    """Return whether a statistic has no value at this window even on the probe's sound records."""
+    return bool(np.isnan(Probe.of(statistic, window).values).all())
+
+
+def _are_finite(values: Floats, definition: Definition, largest: float) -> bool:
+    """Return whether all values are finite, and refuse finite ones that are over ``largest``."""
     if not values.size or max(values.max(), -values.min()) <= largest:
-        return values
+        return True
     if np.isfinite(values).all():
         raise NotFiniteError(f"{definition} gives values over {largest:g}. Scale them down.")
-    raise NotFiniteError(
-        f"{definition} gives NaN or infinite values on these records. Give it a value for every "
-        "input, as np.nan_to_num does. Or, if a dead or stuck record is the cause, leave that out "
-        "with --drop-records; wese inspect names them."
-    )
+    return False

@@ -1,7 +1,7 @@
 """The representations and the statistics by name: those built in, and those that a user adds."""
 
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +22,7 @@ class Definition(NamedTuple):
         kind: ``"representation"`` or ``"statistic"``.
         token: what tells one registration of a name from the next; "" if it is built in.
         is_pointwise: of a representation: whether each sample gives its own value alone.
+        is_received: whether it came from another process, with a pickled model or grid.
     """
 
     kind: str
@@ -29,6 +30,7 @@ class Definition(NamedTuple):
     function: Callable[..., Any]
     token: str = ""
     is_pointwise: bool = False
+    is_received: bool = False
 
     def __str__(self) -> str:
         return f"The {self.kind} {self.name!r}"
@@ -74,6 +76,10 @@ class Registry:
     def __init__(self, kind: str, built_in: list[Definition]) -> None:
         self.kind = kind
         self._definitions = {each.name.lower(): each for each in built_in}
+        self._not_received: dict[str, str] = {}  # why another process's function did not arrive
+
+    def __iter__(self) -> Iterator[Definition]:
+        return iter(list(self._definitions.values()))
 
     def __contains__(self, name: object) -> bool:
         return isinstance(name, str) and name.lower() in self._definitions
@@ -83,7 +89,8 @@ class Registry:
         if isinstance(name, Definition):
             return name
         if name not in self:
-            known = ", ".join(each.name for each in list(self._definitions.values()))
+            self.check_received(name)
+            known = ", ".join(each.name for each in self)
             raise FunctionError(
                 f"The {self.kind} {name!r} is unknown. Choose from {known}. {self.remedy}"
             )
@@ -110,6 +117,25 @@ class Registry:
         if not callable(function):
             raise WeseError(f"The {self.kind} {name!r} must be a function, not {function!r}.")
         self._definitions[name.lower()] = Definition(self.kind, name, function, uuid.uuid4().hex)
+
+    def was_registered_here(self, name: str) -> bool:
+        """Return whether this name has a function that did not come from another process."""
+        return name in self and not self.get(name).is_received
+
+    def receive(self, definition: Definition) -> None:
+        """Add a function from another process, in place of any of its name."""
+        self._definitions[definition.name.lower()] = definition._replace(is_received=True)
+
+    def note_not_received(self, name: str, reason: str) -> None:
+        """Keep why a function did not arrive, and drop an older one that had."""
+        self._not_received[name.lower()] = reason
+        if name in self and self.get(name).is_received:
+            del self._definitions[name.lower()]
+
+    def check_received(self, name: object) -> None:
+        """Refuse a name that is missing here because its function did not arrive."""
+        if name not in self and (reason := self._not_received.get(str(name).lower())):
+            raise FunctionError(reason)
 
 
 def _power(iq: Records) -> Floats:

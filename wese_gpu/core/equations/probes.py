@@ -4,12 +4,13 @@ A model and a run folder keep the result in place of the function, so that they 
 """
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from wese_gpu.core.equations.functions import REGISTRIES, REPRESENTATIONS, STATISTICS, Definition
+from wese_gpu.core.equations.functions import REGISTRIES, Definition
 from wese_gpu.errors import FunctionError
 from wese_gpu.utils.arrays import Array, Floats
 from wese_gpu.utils.process import warning_filter
@@ -31,16 +32,11 @@ class Probe(NamedTuple):
     values: Floats  # (records, figures); NaN where the function has no value
 
     @classmethod
-    def of(cls, definition: Definition, size_in_use: int) -> Self:
-        """Examine a function at the usual size or, if it cannot take that, at the one in use."""
-        try:
-            size = _USUAL_SIZE[definition.kind]
-            results = _results(definition, size)
-        except FunctionError:
-            size = size_in_use
-            results = _results(definition, size)
+    def of(cls, definition: Definition, size: int) -> Self:
+        """Examine a function at one size, and refuse it if a result depends on other records."""
+        results = _results(definition, size)
         _check_independent(definition, size, results)
-        return cls(definition.kind, definition.name, size, _condensed(definition, results))
+        return cls(definition.kind, definition.name, size, _stored_form(definition, results))
 
     @classmethod
     def from_json(cls, content: Mapping[str, Any]) -> Self:
@@ -56,13 +52,13 @@ class Probe(NamedTuple):
         return cls(kind, str(name), size, values)
 
     @property
-    def key(self) -> tuple[str, str]:
-        """Which function it is of."""
-        return self.kind, self.name
+    def key(self) -> tuple[str, str, int]:
+        """What was examined. Two probes can be compared only if their keys are equal."""
+        return self.kind, self.name, self.size
 
-    def agrees_with(self, other: "Probe") -> bool:
-        """Whether two results could be one function's."""
-        return self.size == other.size and _agree(self.values, other.values)
+    def agrees_with(self, other: Self) -> bool:
+        """Return whether two probes with one key could be of the same function."""
+        return agree(self.values, other.values)
 
     def is_still_true(self) -> bool:
         """Whether the function that is registered under its name gives the result still."""
@@ -71,28 +67,40 @@ class Probe(NamedTuple):
     def matches(self, definition: Definition) -> bool:
         """Whether this function gives the result still."""
         try:
-            return _agree(self.values, _condensed(definition, _results(definition, self.size)))
+            return agree(self.values, _stored_form(definition, _results(definition, self.size)))
         except FunctionError:
             return False
 
 
-def probes_of(
-    representations: Iterable[str], length: int, windows: Mapping[str, int]
-) -> list[Probe]:
-    """Examine those that are a user's, of some representations and statistics.
+def probes_of(definition: Definition, sizes_in_use: Iterable[int]) -> list[Probe]:
+    """Examine a user's function at each size in use. A built-in function needs no probe.
 
-    Args:
-        length: the samples in a record.
-        windows: for each statistic, a window that it is to take.
+    The usual size comes first, if the function can take it. By that one, searches of different
+    windows or lengths can be compared, and so can those that were stored with no other probe.
     """
-    sizes = [(REPRESENTATIONS.get(name), length) for name in representations]
-    sizes += [(STATISTICS.get(name), window) for name, window in windows.items()]
-    return [Probe.of(definition, size) for definition, size in sizes if definition.token]
+    if not definition.token:
+        return []
+    usual, probes = _USUAL_SIZE[definition.kind], []
+    with suppress(FunctionError):
+        probes.append(Probe.of(definition, usual))
+    done = {probe.size for probe in probes}
+    return probes + [Probe.of(definition, size) for size in sorted(set(sizes_in_use) - done)]
+
+
+def depends_on_length(representation: Definition, lengths: tuple[int, int], used: slice) -> bool:
+    """Return whether the samples that are ``used`` get other values in a longer record."""
+    records = _inputs(representation.kind, max(lengths))
+    try:
+        one, other = (quietly(representation, records[:, :length]) for length in lengths)
+    except FunctionError:
+        return True
+    return not agree(one[:, used], other[:, used])
 
 
 def check_registered(probe: Probe) -> None:
     """Refuse unless the function that a model was fitted with is registered, and is unchanged."""
     registry = REGISTRIES[probe.kind]
+    registry.check_received(probe.name)
     if probe.name not in registry:
         raise FunctionError(
             f"This model needs the {probe.kind} {probe.name!r}, which is not registered. A model's "
@@ -123,8 +131,8 @@ def _inputs(kind: str, size: int) -> Array:
     return records * np.array(_SCALES)[:, None]
 
 
-def _quietly(definition: Definition, values: Array) -> Floats:
-    """The probe may be outside a function's domain, as negative windows are for a logarithm."""
+def quietly(definition: Definition, values: Array) -> Floats:
+    """Apply a function to values that may be outside its domain, and give NaN for those."""
     with np.errstate(all="ignore"), warning_filter("ignore"):
         results = definition.apply(values)
     return np.where(np.isfinite(results), results, np.nan)
@@ -133,19 +141,19 @@ def _quietly(definition: Definition, values: Array) -> Floats:
 def _results(definition: Definition, size: int) -> Floats:
     """A record at a time, as it is used."""
     inputs = _inputs(definition.kind, size)
-    return np.concatenate([_quietly(definition, record[None]) for record in inputs])
+    return np.concatenate([quietly(definition, record[None]) for record in inputs])
 
 
 def _check_independent(definition: Definition, size: int, alone: Floats) -> None:
     inputs = _inputs(definition.kind, size)
-    if not _agree(alone, _quietly(definition, inputs)):
+    if not agree(alone, quietly(definition, inputs)):
         raise FunctionError(
             f"{definition} gives a record another result beside other records than on its own, or "
             "another each time. That would leak later hours into earlier ones. Work along the "
             "last axis alone, as in x / x.mean(axis=-1, keepdims=True), and keep no state."
         )
-    if definition.kind == "statistic" and not _agree(
-        alone[:, 1:3], _quietly(definition, inputs[:, 1:3])
+    if definition.kind == "statistic" and not agree(
+        alone[:, 1:3], quietly(definition, inputs[:, 1:3])
     ):
         raise FunctionError(
             f"{definition} gives a window a result that depends on the other windows. Work along "
@@ -153,17 +161,25 @@ def _check_independent(definition: Definition, size: int, alone: Floats) -> None
         )
 
 
-def _condensed(definition: Definition, results: Floats) -> Floats:
-    """A representation's as each record's size, and a few sums with random weights."""
-    if definition.kind == "statistic":
-        return results
-    known, samples = np.nan_to_num(results), results.shape[1]
-    weights = np.random.RandomState(1).standard_normal((samples, _SUMS)) / np.sqrt(samples)
+def _stored_form(definition: Definition, results: Floats) -> Floats:
+    """Return a statistic's few results as they are, and a representation's many in brief."""
+    return results if definition.kind == "statistic" else condensed(results)
+
+
+def condensed(results: Floats) -> Floats:
+    """Return the mean size of each record's results, and a few sums with random weights."""
+    known, count = np.nan_to_num(results), results.shape[1]
+    weights = np.random.RandomState(1).standard_normal((count, _SUMS)) / np.sqrt(count)
     return np.column_stack([np.abs(known).mean(axis=1), known @ weights])
 
 
-def _agree(one: Floats, other: Floats) -> bool:
+def agree(one: Floats, other: Floats, least_scale: float = 0.0) -> bool:
+    """Return whether two arrays of results, with a row for each record, differ by rounding alone.
+
+    A row's scale is its largest value, or ``least_scale`` if that is greater.
+    """
     if one.shape != other.shape or (np.isnan(one) != np.isnan(other)).any():
         return False
     one, other = np.nan_to_num(one), np.nan_to_num(other)
-    return bool((np.abs(one - other) <= _ROUNDING * np.abs(one).max(axis=1, keepdims=True)).all())
+    scale = np.maximum(np.abs(one).max(axis=1, keepdims=True), least_scale)
+    return bool((np.abs(one - other) <= _ROUNDING * scale).all())

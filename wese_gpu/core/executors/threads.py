@@ -3,7 +3,7 @@
 import logging
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from typing import Any
 
 from wese_gpu.core.backends.contract import Backend, Batch
@@ -19,6 +19,7 @@ class Threads(Executor):
         self._name, self._make, self._threads = name, make, threads
         self._engine: Backend | None = None
         self._gram: str | None = None
+        self._is_closed = False
         # A GPU's calls overlap: one is on the device while others settle their doubtful fits.
         self._pool = ThreadPoolExecutor(
             threads if name == "cpu" else max(threads, IN_FLIGHT), "wese"
@@ -53,6 +54,7 @@ class Threads(Executor):
 
     def close(self) -> None:
         """Cut the calls in progress short, and wait for them."""
+        self._is_closed = True
         stopping = self._engine.stopping if self._engine else threading.Event()
         stopping.set()
         self._pool.shutdown(cancel_futures=True)
@@ -63,6 +65,8 @@ class Threads(Executor):
         self._name, self._engine = self.backend, None  # its memory is needed for the final fits
 
     def _ready(self) -> Backend:
+        if self._is_closed:  # by another thread. A new backend would never be given back
+            raise CancelledError
         if self._engine is None:
             note = threading.Timer(3, log.info, ["Compiling the kernels. Later runs reuse them."])
             note.daemon = True

@@ -17,7 +17,10 @@ from wese_gpu.models.wese import WESE
 from wese_gpu.searching.choosing.folds import Folds
 from wese_gpu.utils.arrays import Floats
 
-_SLOW_GROWTH = 0.5  # of the amplitude with Hs, as an exponent: Barrick's theory gives about 0.1
+_SATURATED = 0.1  # the amplitude's growth with Hs, as an exponent, by Barrick's theory
+_SLOW_GROWTH = 0.5
+_NEARLY_PROPORTIONAL = 0.8
+_BUOY_ERROR = 0.06  # of an hour's Hs, as a share: that of sampling the waves for 20 minutes
 _FULL_GROWTH = 2 / 3  # which a gain that drifts seldom gives to an amplitude that saturates
 _CLOSE_CORRELATION = 0.9  # at which even slow growth gives Hs away
 _LOOSE_CORRELATION = 0.5
@@ -33,13 +36,15 @@ _ALIKE = 1e-3  # the share by which their features may then move
 class Growth(NamedTuple):
     """The least-squares power law amplitude = factor x Hs^exponent, and r, in logarithms.
 
-    A figure that the records do not give is None.
+    A figure that the records do not give is None. ``exponent_range`` holds the lowest and the
+    highest exponent that they allow. It is None if Hs varies by little more than a buoy's error.
     """
 
     exponent: float | None
     r: float | None
     factor: float | None
     records: int
+    exponent_range: tuple[float, float] | None = None
 
     @classmethod
     def of(cls, sizes: Floats, hs: Floats) -> Self:
@@ -50,17 +55,40 @@ class Growth(NamedTuple):
             return cls(None, None, None, len(x))
         exponent, offset = equations.regress(np.vander(x - x.mean(), 2), y)
         r, factor = equations.correlation(y, x), np.exp(offset - exponent * x.mean())
-        return cls(float(exponent), None if math.isnan(r) else r, float(factor), len(x))
+        allowed = _exponent_range(x, y, float(exponent))
+        return cls(float(exponent), None if math.isnan(r) else r, float(factor), len(x), allowed)
 
     @property
     def site(self) -> str | None:
-        """The kind of site, as the summary names it."""
+        """The kind of site, as the summary names it, if the records rule out the opposite kind."""
         if self.exponent is None:
             return None
-        r = self.r or 0
-        if self.exponent < _SLOW_GROWTH:
+        r, (lowest, highest) = self.r or 0, self.exponent_range or (-math.inf, math.inf)
+        if self.exponent < _SLOW_GROWTH and highest < _NEARLY_PROPORTIONAL:
             return "nearly saturates" if r >= _CLOSE_CORRELATION else "saturates"
-        return "follows loosely" if r < _LOOSE_CORRELATION else "follows"
+        if self.exponent >= _SLOW_GROWTH and lowest > _SATURATED:
+            return "follows loosely" if r < _LOOSE_CORRELATION else "follows"
+        return "undetermined"
+
+
+def _standard_error(x: Floats, y: Floats, exponent: float) -> float:
+    """Return that of the slope of y on x. A gain drifts over days, so hours are not independent."""
+    residuals = y - exponent * x
+    independent = len(x) / block_length(residuals)
+    return float(residuals.std() / x.std() / math.sqrt(independent))
+
+
+def _exponent_range(x: Floats, y: Floats, exponent: float) -> tuple[float, float] | None:
+    """Return the exponents that the logarithms of Hs and of the amplitude allow.
+
+    A buoy's own error flattens the fitted line, by its share of the variance of x.
+    """
+    true_share = 1 - _BUOY_ERROR**2 / float(x.var())
+    if true_share <= 0 or len(x) < 3:
+        return None
+    margin = _SURE * _standard_error(x, y, exponent)
+    lowest, highest = exponent - margin, exponent + margin
+    return min(lowest, lowest / true_share), max(highest, highest / true_share)
 
 
 def _follows(sizes: Floats, hs: Floats, least_growth: float) -> bool:
@@ -71,7 +99,9 @@ def _follows(sizes: Floats, hs: Floats, least_growth: float) -> bool:
     is_high = hs >= np.quantile(hs, _CALMEST)
     in_high_seas = Growth.of(sizes[is_high], hs[is_high]).exponent
     levels_off = in_high_seas is not None and in_high_seas < least_growth
-    return Growth.of(sizes, hs).site == "follows" and not levels_off
+    overall = Growth.of(sizes, hs)
+    grows = (overall.exponent or 0) >= _SLOW_GROWTH and (overall.r or 0) >= _LOOSE_CORRELATION
+    return grows and not levels_off
 
 
 def follows_by_blocks(records: RecordSet, folds: Folds) -> list[bool]:
@@ -109,9 +139,6 @@ def _handicap(sizes: Floats, hs: Floats) -> float:
     growth, known = Growth.of(sizes, hs), (sizes > 0) & (hs > 0)
     if growth.exponent is None or not _follows(sizes, hs, _SLOW_GROWTH):
         return math.inf
-    x, y = np.log(hs[known]), np.log(sizes[known])
-    residuals = y - growth.exponent * x
-    independent = len(x) / block_length(residuals)  # a gain drifts over days
-    error = residuals.std() / x.std() / math.sqrt(independent)
+    error = _standard_error(np.log(hs[known]), np.log(sizes[known]), growth.exponent)
     is_sure = growth.exponent - _SURE * error > _SLOW_GROWTH and _follows(sizes, hs, _FULL_GROWTH)
     return _HANDICAP if is_sure else _HANDICAP_IN_DOUBT

@@ -117,7 +117,8 @@ def find(
         growth=Growth.of(sizes, job.campaign.hs[: job.split.searched]),
         rows=comparison_rows(outcomes, folds) if job.compare else None,
         paired=differences_from(model.method, outcomes, folds) if job.compare else {},
-        ablation=ablation_rows(job, leaders.by_variant, pool, progress) or None,
+        ablation=ablation_rows(job, leaders.by_variant, leaders.overall.total(), pool, progress)
+        or None,
     )
 
 

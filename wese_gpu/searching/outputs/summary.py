@@ -20,6 +20,7 @@ from wese_gpu.utils import environment
 from wese_gpu.utils.files import to_json
 
 SUMMARY_VERSION = 1  # it has only gained keys
+_POWER_LAW = ("exponent", "r", "factor", "records")
 
 
 def summarise(findings: Findings, leaders: Leaders) -> dict[str, Any]:
@@ -36,7 +37,8 @@ def summarise(findings: Findings, leaders: Leaders) -> dict[str, Any]:
         "comparison": findings.rows,
         "paired": findings.paired,
         "untried": list(findings.untried),
-        "amplitude": findings.growth._asdict(),
+        "amplitude": {name: getattr(findings.growth, name) for name in _POWER_LAW},
+        "exponent_range": findings.growth.exponent_range,
         "site": findings.growth.site,
         "bad_records": _bad_records(job),
         "warnings": list(warnings_for(findings)),

@@ -179,13 +179,29 @@ def _lone_spike(findings: Findings) -> Iterator[str]:
         )
 
 
+def _winners_own_functions(findings: Findings) -> list[str]:
+    """Return the user's functions in WESE's best configuration, such as ``statistic 'iqr'``."""
+    best = findings.leaderboard.best or {}
+    used = (probe for probe in findings.job.probes if best[probe.kind] == probe.name)
+    return list(dict.fromkeys(f"{probe.kind} {probe.name!r}" for probe in used))
+
+
 def _unstable(findings: Findings) -> Iterator[str]:
     wese, scored = findings.wese, _best_rmse(findings)
     if (plain := wese.best_rmse) is not None and not deviation(scored, plain, plain) <= AGREEMENT:
-        yield (
-            f"The winner's fit is ill-conditioned: refitted by SVD it scores {plain:.7f} m, not "
-            f"{scored:.7f} m. Search with --ridge for a stable one."
-        )
+        figures = f"refitted by SVD it scores {plain:.7f} m, not {scored:.7f} m"
+        if own := _winners_own_functions(findings):
+            yield (
+                f"The winner's score does not hold: {figures}. It uses your {' and '.join(own)}. "
+                "If you edited that after a score was stored, or it does not always give the "
+                "same values, score every fit again with --overwrite, and without --from. If "
+                "not, the fit is ill-conditioned: search with --ridge for a stable one."
+            )
+        else:
+            yield (
+                f"The winner's fit is ill-conditioned: {figures}. Search with --ridge for a "
+                "stable one."
+            )
     if wese.dropped:
         yield (
             f"The refit rejects {len(wese.dropped)} of the chosen fits, whose descriptors no "

@@ -8,6 +8,7 @@ import pandas as pd
 
 from wese_gpu.echo.quality import BAD_RECORD
 from wese_gpu.errors import WeseError
+from wese_gpu.searching.ablations import as_sampled
 from wese_gpu.searching.store import run_folder
 from wese_gpu.utils.files import read_json
 from wese_gpu.utils.shards import refuse_shard
@@ -74,7 +75,12 @@ def _check_predictions(table: pd.DataFrame) -> None:
 
 
 def with_later_keys(summary: dict[str, Any]) -> dict[str, Any]:
-    """A summary with the keys that it is shown by, which releases 0.1 and 0.2 did not all write."""
+    """Return a summary with the keys that it is shown by, which earlier releases may lack."""
+    rows = summary.get("ablation")
+    if rows and "sampled" not in rows[0]:  # an earlier release gave intervals under Optuna too
+        is_sampled = summary["strategy"] == "optuna"
+        rows = [as_sampled(row) if is_sampled else row | {"sampled": False} for row in rows]
+        summary = summary | {"ablation": rows}
     if "model" in summary:
         return summary
     ensemble = summary.get("ensemble") or {}

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from wese_gpu.core.equations.probes import Probe
+from wese_gpu.core.equations.record_probes import RecordProbe
 from wese_gpu.core.grid import Grid, grid_from_flags, paper_flags
 from wese_gpu.errors import WeseError
 from wese_gpu.utils.files import read_json, to_json, write_json
@@ -14,22 +15,30 @@ FILE = "run.json"
 VERSION = 7  # the first format with units in logs
 # What a manifest that does not name them has: format 1 named none of these.
 _UNSTATED: dict[str, Any] = {"--folds": 1, "--keep": "all", "--shard": None, **paper_flags()}
+_ON_RECORDS = "functions_on_records"
 _SPLIT = ("--train", "--holdout", "--folds", "--scale", "--max-gap")
 
 
 class Manifest(NamedTuple):
-    """A continued search must agree on the ``settings`` and the ``probes``."""
+    """A continued search must agree on the ``settings`` and on both kinds of probe."""
 
     settings: dict[str, Any]  # by their flags; and the data's digests, by names that begin "the"
     probes: list[Probe]  # of the user's functions
+    record_probes: list[RecordProbe]  # the same on the campaign, which an older folder may lack
     fits: int | None = None  # that the search is to score; format 6 and earlier do not say
     table: str | None = None  # the fingerprint of ``results.parquet``, once that is complete
     version: int = VERSION
 
     @classmethod
-    def of(cls, settings: Mapping[str, Any], probes: list[Probe], fits: int | None) -> Self:
+    def of(
+        cls,
+        settings: Mapping[str, Any],
+        probes: list[Probe],
+        record_probes: list[RecordProbe],
+        fits: int | None,
+    ) -> Self:
         """A new search's, with its settings as the file will have them."""
-        return cls(json.loads(to_json(settings)), probes, fits)
+        return cls(json.loads(to_json(settings)), probes, record_probes, fits)
 
     @classmethod
     def read(cls, run: Path, remedy: str) -> Self:
@@ -40,6 +49,7 @@ class Manifest(NamedTuple):
             manifest = cls(
                 settings=dict(content["search"]),
                 probes=[Probe.from_json(each) for each in content.get("functions", [])],
+                record_probes=list(map(RecordProbe.from_json, content.get(_ON_RECORDS, []))),
                 fits=None if fits is None else int(fits),
                 table=content.get("table"),
                 version=content["format_version"],
@@ -54,6 +64,7 @@ class Manifest(NamedTuple):
         content: dict[str, Any] = {"search": self.settings, "fits": self.fits}
         if self.probes:
             content["functions"] = [probe._asdict() for probe in self.probes]
+            content[_ON_RECORDS] = [probe._asdict() for probe in self.record_probes]
         write_json(run / FILE, content | {"table": self.table}, VERSION)
 
     def setting(self, flag: str) -> Any:
@@ -73,15 +84,18 @@ class Manifest(NamedTuple):
         data = [key for key in wanted.settings if key.startswith("the ")]
         return self._differing(wanted, [*data, *_SPLIT])
 
-    def changed_function(self, wanted: "Manifest") -> Probe | None:
-        """One that both searches have under the same name, but that is not known to be the same."""
-        stored, grid = {probe.key: probe for probe in self.probes}, self.grid()
+    def changed_function(self, wanted: "Manifest") -> Probe | RecordProbe | None:
+        """Return a probe of a function that both searches name, if it may not be the same one."""
+        grid = self.grid()
         searched = {"representation": grid.representations, "statistic": grid.statistics}
-        for probe in wanted.probes:
-            before = stored.get(probe.key)
-            if probe.name in searched[probe.kind] and not (before and before.is_still_true()):
+        for (kind, name), probe in {(each.kind, each.name): each for each in wanted.probes}.items():
+            before = [each for each in self.probes if (each.kind, each.name) == (kind, name)]
+            is_same = bool(before) and all(each.is_still_true() for each in before)
+            if name in searched[kind] and not is_same:
                 return probe
-        return None
+        stored = {each.key: each for each in self.record_probes}
+        shared = (each for each in wanted.record_probes if each.key in stored)
+        return next((each for each in shared if not stored[each.key].agrees_with(each)), None)
 
     def _differing(self, wanted: "Manifest", keys: Iterable[str]) -> list[str]:
         found = []

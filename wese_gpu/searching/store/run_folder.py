@@ -113,7 +113,8 @@ class RunFolder:
             self._remove(timesheet.FILE)
             self.timesheet.extend(timesheet.stints_in_summary(self.path / SUMMARY))
         # Before the units move, so that an earlier release refuses what it could not read.
-        if is_older or stored.fits != self.manifest.fits:
+        lacks_probes = len(stored.record_probes) < len(self.manifest.record_probes)
+        if is_older or lacks_probes or stored.fits != self.manifest.fits:
             self.manifest.write(self.path)
         self.units.pack()
 
