@@ -10,6 +10,7 @@ from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
 from wese_gpu.readers.opening import sources
 from wese_gpu.readers.series import Notes
+from wese_gpu.readers.tables.aligned import WITH_BRACKETS
 from wese_gpu.readers.tables.encoding import decode
 from wese_gpu.readers.tables.text import NUMBER, Text, is_comment, split_text
 from wese_gpu.utils.arrays import Floats
@@ -22,17 +23,16 @@ _ROLES = {
 }
 _INDEX_WORDS = {"antenna", "ant", "index", "idx", "number", "num", "no", "nr", "n", "id", "channel"}
 _PAIRS = (("latitude", "longitude"), ("x", "y"))
-_WITH_BRACKETS = re.compile(r"[^\s,;]+(?:\s[(\[][^)\]]*[)\]])?")  # they belong to the name before
 
 
-class Survey(NamedTuple):
+class Placement(NamedTuple):
     """Each antenna's latitude and longitude, or its x and y in metres, in the radar's order."""
 
     places: Floats
     is_in_degrees: bool
 
 
-def read_survey(path: Path, antennas: int, notes: Notes) -> Survey:
+def read_placement(path: Path, antennas: int, notes: Notes) -> Placement:
     """Return the places of a radar's ``antennas``, or refuse a file that has other than those."""
     with sources.opened(path) as found, sources.reading(path):
         text = split_text(decode(found[0].read(), str(path), notes), str(path), None)
@@ -55,7 +55,8 @@ def _possible_headers(text: Text) -> list[list[str]]:
         bare = re.sub(r"^\s*[#%!]+", "", line) if is_comment(line) else line
         if not any(map(NUMBER.fullmatch, cells := text.cells(bare))):
             by_gaps = re.split(r"\s{2,}|\t", bare.strip())
-            headers += [cells] if text.separator else [_WITH_BRACKETS.findall(bare), by_gaps]
+            by_words = WITH_BRACKETS.findall(re.sub("[,;]", " ", bare))
+            headers += [cells] if text.separator else [by_words, by_gaps]
     return headers
 
 
@@ -74,7 +75,7 @@ def _rows_under(names: list[str], columns: list[int], rows: list[list[str]]) -> 
 
 def _by_names(
     names: list[str], columns: list[int], rows: list[list[str]], antennas: int, path: Path
-) -> Survey:
+) -> Placement:
     if len(rows) != antennas:
         raise WeseError(
             f"--antennas: {path} has {len(rows)} lines of {len(names)} fields with plain numbers "
@@ -87,7 +88,7 @@ def _by_names(
         places *= [_metres_per_unit(names[i], path) for i in columns]
     indices = [[row[i] for row in rows] for i, name in enumerate(names) if _role(name) == "index"]
     if not indices:
-        return Survey(places, is_in_degrees)
+        return Placement(places, is_in_degrees)
     numbered = {tuple(map(_index, column)) for column in indices}
     orders = [each for each in numbered if _counts_to(each, antennas)]
     if len(orders) > 1:
@@ -95,7 +96,7 @@ def _by_names(
             f"--antennas: {path} has several columns that number the antennas, in different "
             "orders. Keep only the one with the radar's own numbers."
         )
-    return Survey(_in_order(places, (orders or list(numbered))[0], path), is_in_degrees)
+    return Placement(_in_order(places, (orders or list(numbered))[0], path), is_in_degrees)
 
 
 def _metres_per_unit(name: str, path: Path) -> float:
@@ -118,7 +119,7 @@ def _refuse_reversed_header(text: Text, path: Path) -> None:
                 )
 
 
-def _as_weras(rows: list[list[str]], antennas: int, path: Path) -> Survey:
+def _as_weras(rows: list[list[str]], antennas: int, path: Path) -> Placement:
     """Read lines of index, latitude and longitude, or lines of x, y and z."""
     filled = ([cell for cell in row if cell] for row in rows)
     triples = [row for row in filled if len(row) == 3 and all(map(NUMBER.fullmatch, row))]
@@ -131,8 +132,8 @@ def _as_weras(rows: list[list[str]], antennas: int, path: Path) -> Survey:
     table = np.array([list(map(_number, row)) for row in triples])
     first = table[:, 0]
     if (first % 1 == 0).all() and (np.abs(first) <= 2 * antennas).all():
-        return Survey(_in_order(table[:, 1:], tuple(first), path), is_in_degrees=True)
-    return Survey(table[:, :2], is_in_degrees=False)
+        return Placement(_in_order(table[:, 1:], tuple(first), path), is_in_degrees=True)
+    return Placement(table[:, :2], is_in_degrees=False)
 
 
 def _number(cell: str) -> float:

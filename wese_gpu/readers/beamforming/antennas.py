@@ -9,7 +9,7 @@ import numpy as np
 
 from wese_gpu.echo import bragg
 from wese_gpu.errors import WeseError
-from wese_gpu.readers.beamforming.antenna_file import read_survey
+from wese_gpu.readers.beamforming.antenna_file import read_placement
 from wese_gpu.readers.beamforming.geometry import place_in, sight, towards, turn
 from wese_gpu.readers.radars.wera_header import Header
 from wese_gpu.readers.series import Notes
@@ -39,9 +39,9 @@ def positions_of(header: Header, spacing: Any, antennas: Path | None, notes: Not
 
 
 def _from_file(header: Header, path: Path, notes: Notes) -> Floats:
-    survey = read_survey(path, header.antennas, notes)
-    read = _from_degrees if survey.is_in_degrees else _from_metres
-    positions = read(header, survey.places, path, notes)
+    placement = read_placement(path, header.antennas, notes)
+    read = _from_degrees if placement.is_in_degrees else _from_metres
+    positions = read(header, placement.places, path, notes)
     east, north = positions[-1]
     bearing = math.degrees(math.atan2(east, north)) % 360
     if abs(turn(bearing - header.true_north)) > 10:
