@@ -2,6 +2,7 @@
 
 import json
 import re
+import runpy
 import shutil
 import subprocess
 import sys
@@ -141,6 +142,7 @@ def test_an_earlier_releases_folder_is_exported_and_told_what_it_lacks(wese, tmp
     said = wese("export", folder.parent, "--out", tmp_path).stderr
     assert ("paired intervals" in said) == (folder.parts[-3] < "v5")
     rows = pd.read_csv(tmp_path / "methods.csv")
+    runpy.run_path(str(RELEASED / "definitions.py"))  # some models need them; the export did not
     expected = SearchResult.load(folder.parent).summary["holdout"]["rmse"]
     assert rows.rmse[rows.saved].item() == pytest.approx(expected)
     assert rows.reduction_percent.notna().any() and (tmp_path / "series.pdf").exists()
