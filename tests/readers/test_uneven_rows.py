@@ -103,6 +103,28 @@ def test_a_clock_is_not_taken_for_a_reading_to_fill_a_short_row(tmp_path, name, 
         read(tmp_path, text(rows))
 
 
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("time              Vent    Hs  Peri  Cour", "{t:%Y-%m-%d %H:%M}   5.0  {hs:.2f}"),
+        ("Date        Time     Hs  Vent Perio Cours", "{t:%Y-%m-%d  %H:%M}  {hs:.2f}   5.0"),
+    ],
+    ids=["a clock that fills the count", "three names that pass for one"],
+)
+def test_rows_that_each_lack_another_field_do_not_displace_hs(tmp_path, header, row):
+    rows = lines(header, row, ["   8.0", "         0.4"] * 6)
+    with pytest.raises(WeseError, match=r"line 2: .*Write NaN"):
+        read(tmp_path, text(rows))
+    assert_read(read(tmp_path, text(lines(header, row, ["   8.0   NaN", "   NaN   0.4"] * 6))))
+
+
+@pytest.mark.parametrize("name", ["SST", "Eau"])
+def test_a_name_above_the_clock_is_not_lost_when_the_rest_line_up_by_chance(tmp_path, name):
+    rows = lines(f"Date  Time  {name}  Hs (m)  Gust", "{t:%Y-%m-%d  %H:%M}  19.7  {hs:.2f}")
+    with pytest.raises(WeseError, match="line 2: 4 fields"):
+        read(tmp_path, text(rows))
+
+
 def test_names_of_several_words_stay_whole(tmp_path):
     header = "time                  Wind speed  Wave height  Peak period"
     assert_read(read(tmp_path, text(lines(header, ISO + "  5.0         {hs:.2f}         8.0"))))

@@ -24,7 +24,7 @@ FLAG_WORD = re.compile(
 _OF_A_PARTITION = re.compile(r"(.+?) ?\([ijkn]\)")
 _COLUMN_SYMBOLS = {
     "wspd", "wdir", "wd", "gst", "gust", "dpd", "apd", "mwd", "tp", "tz", "hmax", "atmp", "wtmp",
-    "tide",
+    "tide", "sst",
 }  # fmt: skip
 MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 _OTHER_LENGTHS = {"in", "inch", "inches", "km", "yd", "yards", "fathom", "fathoms", "m2", "cm2"}

@@ -13,6 +13,7 @@ _LEFT, _RIGHT = 0, 1  # the ends of a span
 _FIELD = re.compile(r"\S+")
 WITH_BRACKETS = re.compile(r"\S+(?:\s[(\[][^)\]]*[)\]])?")  # they belong to the word before
 _UP_TO_A_GAP = re.compile(r"\S+(?: \S+)*")
+_JUDGED_ROWS = 200
 
 
 def time_fields(row: Row) -> int:
@@ -37,8 +38,51 @@ def names_above(header: Row, rows: Sequence[Row]) -> Iterator[list[str]]:
             yield [text[slice(*span)] for span in _whole_names(text, above, edge, 0)]
         elif time_words := _words_of_time(text, words, fields[0][timed - 1], above[0]):
             end = time_words[-1][_RIGHT]
+            if _names_a_measurement(text[:end], timed):
+                continue  # the other fields line up by chance
             spans = [(time_words[0][_LEFT], end), *_whole_names(text, above, edge, end)]
             yield [" ".join(text[slice(*span)].split()) for span in spans]
+
+
+def row_out_of_place(
+    header: Row, name: str, rows: Sequence[Row], values: Sequence[str]
+) -> Row | None:
+    """Return the first row that has another field under ``name`` than the value taken for it.
+
+    That is evidence only in a table whose fields all line up with the header's words.
+    """
+    text = header.text.expandtabs()
+    places = _spans(re.compile(rf"(?<!\S){re.escape(name)}(?!\S)"), text)
+    judged = rows[:_JUDGED_ROWS]
+    if len(places) != 1 or not any(_all_line_up(text, judged, edge) for edge in (_LEFT, _RIGHT)):
+        return None
+    start, stop = places[0]
+    for row, value in zip(judged, values, strict=False):
+        fields = _FIELD.finditer(row.text.expandtabs())
+        beneath = [field[0] for field in fields if field.start() < stop and start < field.end()]
+        if beneath and not any(field in value.split() for field in beneath):
+            return row
+    return None
+
+
+def _all_line_up(header: str, rows: Sequence[Row], edge: int) -> bool:
+    """Return whether every field after the time has a word above it, and the time only its own."""
+    words = _spans(WITH_BRACKETS, header)
+    places = {word[edge] for word in words}
+    for row in rows:
+        fields, timed = _spans(_FIELD, row.text.expandtabs()), time_fields(row)
+        if timed and sum(word[_LEFT] < fields[timed - 1][_RIGHT] for word in words) > timed:
+            return False
+        if not places.issuperset(field[edge] for field in fields[timed:]):
+            return False
+    return True
+
+
+def _names_a_measurement(above_time: str, timed: int) -> bool:
+    """Return whether the text above a time of ``timed`` fields also names another column."""
+    further_names = _UP_TO_A_GAP.findall(above_time.lstrip("# "))[timed:]
+    is_extra = not all(naming.is_time(name) or naming.is_zone(name) for name in further_names)
+    return is_extra or any(map(naming.is_symbol, above_time.split()))
 
 
 def _spans(pattern: re.Pattern[str], text: str) -> list[Span]:

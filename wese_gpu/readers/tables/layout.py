@@ -5,7 +5,7 @@ import re
 from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
 from wese_gpu.readers.series import Options
-from wese_gpu.readers.tables.aligned import WITH_BRACKETS, time_fields
+from wese_gpu.readers.tables.aligned import WITH_BRACKETS, row_out_of_place, time_fields
 from wese_gpu.readers.tables.block import body_of, one_kind
 from wese_gpu.readers.tables.heading import find_heading
 from wese_gpu.readers.tables.lines import Row
@@ -95,6 +95,8 @@ def build_table(
             f"{source}, line {body[broken[0]].number}: {count} fields, where the table has "
             f"{width} columns, so its values may be out of place. {remedy}"
         )
+    if blanks and heading.place is not None:
+        _check_hs_is_under_its_name(rows[heading.place], names, body, cells, source)
     return Table.of_rows(
         source,
         names,
@@ -105,6 +107,20 @@ def build_table(
         title=title,
         passed_over=passed_over,
     )
+
+
+def _check_hs_is_under_its_name(
+    header: Row, names: list[str], body: list[Row], cells: list[list[str]], source: str
+) -> None:
+    """Refuse a table whose count of fields gives Hs another column than its layout does."""
+    for column in naming.hs_candidates(names):
+        values = [each[column] for each in cells]
+        if row := row_out_of_place(header, names[column], body, values):
+            raise WeseError(
+                f"{source}, line {row.number}: the field under {names[column]!r} is not the one "
+                "that the count of fields gives it, so a field seems to be missing. Write NaN in "
+                "the place of each missing field, or save the file with semicolons between them."
+            )
 
 
 def _has_short_rows_with_a_clock(body: list[Row], names: list[str]) -> bool:
