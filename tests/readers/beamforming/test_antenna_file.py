@@ -29,11 +29,20 @@ NUMBERED = [
     ("Antenna,Name,Latitude (deg),Longitude (deg),Height", "{n},mast {n},{lat},{lon},2.5"),
     ("ID;Cable;lon_deg;lat_deg;Note", "A{n:02};{back};{lon};{lat};"),
     ("Antenna number  Longitude  Latitude", "{n} {lon} {lat}"),
+    ("Antenne Lat Lon", "{n} {lat} {lon}"),
+    ("Element lon lat height", "{n} {lon} {lat} 2.5"),
+    ("# WERA lat lon", "{n} {lat} {lon}"),
+    ("# lat and lon", "{n} {lat} {lon}"),
+    ("# lat, lon, WGS84", "{n} {lat} {lon}"),
     ("Survey of the array\nant y (m) x (m) z (m)", "{n} 0.0 {x} 1.5"),
 ]
 UNNUMBERED = [
     ("lon,lat", "{lon},{lat}"),
     ("z y x", "2 0 {x}"),
+    ("lat lon height", "{lat} {lon} 2.5"),
+    ("name lon lat", "mast {lon} {lat}"),
+    ("# x and y", "{x} 0 {back}"),
+    ("# positions: x y", "{x} 0 2"),
     ("x (ft)\ty (ft)", "{feet}\t0"),
     ("The array's lat and lon, as surveyed", "{n} {lat} {lon}"),
 ]

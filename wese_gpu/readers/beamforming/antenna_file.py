@@ -20,6 +20,7 @@ _ROLES = {
     "longitude": {"lon", "long", "lng", "longitude"},
     "x": {"x"},
     "y": {"y"},
+    "height": {"z", "h", "height", "alt", "altitude", "elev", "elevation"},
 }
 _INDEX_WORDS = {"antenna", "ant", "index", "idx", "number", "num", "no", "nr", "n", "id", "channel"}
 _PAIRS = (("latitude", "longitude"), ("x", "y"))
@@ -42,7 +43,8 @@ def read_placement(path: Path, antennas: int, notes: Notes) -> Placement:
         for pair in _PAIRS:
             if all(roles.count(role) == 1 for role in pair):
                 columns = [roles.index(role) for role in pair]
-                if named := _rows_under(names, columns, rows):
+                named = _rows_under(names, columns, rows)
+                if named and not _may_be_a_remark(names, named):
                     return _by_names(names, columns, named, antennas, path)
     _refuse_reversed_header(text, path)
     return _as_weras(rows, antennas, path)
@@ -73,6 +75,25 @@ def _rows_under(names: list[str], columns: list[int], rows: list[list[str]]) -> 
     return [row for row in as_wide if all(NUMBER.fullmatch(row[i]) for i in columns)]
 
 
+def _may_be_a_remark(names: list[str], rows: list[list[str]]) -> bool:
+    """Return whether these words may fit one of WERA's files by chance, as ``# x and y`` does.
+
+    Those files have three numbers a line. Three words name them only if each is understood.
+    """
+    if len(names) != 3 or not all(map(NUMBER.fullmatch, rows[0][:3])):
+        return False
+    indices = _index_columns(names, rows)
+    return not all(_role(name) or i in indices for i, name in enumerate(names))
+
+
+def _index_columns(names: list[str], rows: list[list[str]]) -> list[int]:
+    """Return the columns named as an index; or else the first, if it numbers the rows."""
+    if named := [i for i, name in enumerate(names) if _role(name) == "index"]:
+        return named
+    first = tuple(_index(row[0]) for row in rows)
+    return [0] if not _role(names[0]) and _counts_to(first, len(rows)) else []
+
+
 def _by_names(
     names: list[str], columns: list[int], rows: list[list[str]], antennas: int, path: Path
 ) -> Placement:
@@ -86,7 +107,7 @@ def _by_names(
     is_in_degrees = _role(names[columns[0]]) == "latitude"
     if not is_in_degrees:
         places *= [_metres_per_unit(names[i], path) for i in columns]
-    indices = [[row[i] for row in rows] for i, name in enumerate(names) if _role(name) == "index"]
+    indices = [[row[i] for row in rows] for i in _index_columns(names, rows)]
     if not indices:
         return Placement(places, is_in_degrees)
     numbered = {tuple(map(_index, column)) for column in indices}
