@@ -12,7 +12,7 @@ from wese_gpu.readers.opening import sources
 from wese_gpu.readers.series import Notes
 from wese_gpu.readers.tables.aligned import WITH_BRACKETS
 from wese_gpu.readers.tables.encoding import decode
-from wese_gpu.readers.tables.text import NUMBER, Text, is_comment, split_text
+from wese_gpu.readers.tables.text import NUMBER, Text, is_comment, number_in, split_text
 from wese_gpu.utils.arrays import Floats
 
 _ROLES = {
@@ -103,7 +103,7 @@ def _by_names(
             f"under {' and '.join(names[i] for i in columns)}. It needs one for each of the "
             f"radar's {antennas} antennas."
         )
-    places = np.array([[_number(row[i]) for i in columns] for row in rows])
+    places = np.array([[number_in(row[i]) for i in columns] for row in rows])
     is_in_degrees = _role(names[columns[0]]) == "latitude"
     if not is_in_degrees:
         places *= [_metres_per_unit(names[i], path) for i in columns]
@@ -150,15 +150,11 @@ def _as_weras(rows: list[list[str]], antennas: int, path: Path) -> Placement:
             f"of the radar's {antennas} antennas: index, latitude and longitude, or x, y and z in "
             "metres. For other columns, add a header that names lat and lon, or x and y."
         )
-    table = np.array([list(map(_number, row)) for row in triples])
+    table = np.array([list(map(number_in, row)) for row in triples])
     first = table[:, 0]
     if (first % 1 == 0).all() and (np.abs(first) <= 2 * antennas).all():
         return Placement(_in_order(table[:, 1:], tuple(first), path), is_in_degrees=True)
     return Placement(table[:, :2], is_in_degrees=False)
-
-
-def _number(cell: str) -> float:
-    return float(cell.replace(",", ".").lower().replace("d", "e"))
 
 
 def _index(cell: str) -> float:

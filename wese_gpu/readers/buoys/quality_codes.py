@@ -101,10 +101,8 @@ def _plainly_a_flag(table: Table, index: int, hs: int) -> bool:
     is_in_bits = defined_flags.is_in_bits(table.attributes.get(index, {}))
     if not (named or worded):
         return is_in_bits and owner <= _STATUS_WORDS
-    others = (naming.words(name) for i, name in enumerate(table.names) if i not in (index, hs))
-    theirs = any(
-        owner & set(name) for name in others if not any(map(naming.FLAG_WORD.fullmatch, name))
-    )
+    others = (name for i, name in enumerate(table.names) if i not in (index, hs))
+    theirs = any(owner & set(naming.words(name)) for name in others if not naming.is_flag(name))
     if theirs or owner & _NOT_OURS:
         return False
     labels = set(_labels(table, index)[1]) - {""}

@@ -11,7 +11,7 @@ from wese_gpu.readers import naming
 from wese_gpu.readers.series import Options
 from wese_gpu.readers.tables.heading import Heading
 from wese_gpu.readers.tables.lines import Row, is_reading
-from wese_gpu.readers.tables.text import DATE, NUMBER, is_value
+from wese_gpu.readers.tables.text import DATE, NUMBER, is_value, number_in
 from wese_gpu.utils.text import listed
 
 _TOTAL = re.compile(
@@ -137,7 +137,7 @@ def _ends_in_total(body: list[Row]) -> bool:
         return False
     for i in (i for i, cell in enumerate(last.cells) if NUMBER.fullmatch(cell)):
         cells = (cell for row in body for cell in row.cells[i : i + 1] if NUMBER.fullmatch(cell))
-        *values, total = (float(cell.lower().replace("d", "e").replace(",", ".")) for cell in cells)
+        *values, total = map(number_in, cells)
         above = list(filter(math.isfinite, values))
         if len(above) < 2:
             continue

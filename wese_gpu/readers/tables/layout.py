@@ -68,12 +68,7 @@ def build_table(
     broken = [
         i for i, each in enumerate(cells) if any(each[width:]) or (blanks and len(each) < width)
     ]
-    cut = not finished and last is everything[-1] and len(body) > 2
-    cut = cut and len(last.cells) < len(body[-2].cells) == len(body[-3].cells)
-    cut = cut and not (
-        len(body) - 1 in uneven and any(row.width == last.width for row in body[:-1])
-    )
-    cut = cut and not (uneven and len(last.cells) == width)
+    cut = not finished and last is everything[-1] and _seems_cut(last, body, width, uneven)
     if (broken or cut) and not wanted:  # a file that holds no Hs needs no mending
         if heading.names and not naming.hs_candidates(names, title=title):
             raise no_hs(source, f"its columns are {', '.join(names[:40])}.")
@@ -109,6 +104,15 @@ def build_table(
     )
 
 
+def _seems_cut(last: Row, body: list[Row], width: int, uneven: dict[int, list[str]]) -> bool:
+    """Return whether the last line is shorter than those above it, and uneven rows are no cause."""
+    if len(body) <= 2 or not last.width < body[-2].width == body[-3].width:
+        return False
+    is_like_others = len(body) - 1 in uneven and any(row.width == last.width for row in body[:-1])
+    is_whole = bool(uneven) and last.width == width
+    return not (is_like_others or is_whole)
+
+
 def _check_hs_is_under_its_name(
     header: Row, names: list[str], body: list[Row], cells: list[list[str]], source: str
 ) -> None:
@@ -125,10 +129,13 @@ def _check_hs_is_under_its_name(
 
 def _has_short_rows_with_a_clock(body: list[Row], names: list[str]) -> bool:
     """Return whether some rows seem whole only because their clock counts as a field of its own."""
-    widths = {row.width for row in body if time_fields(row) == 2}
-    if naming.leading_times(names) != 1 or len(names) not in widths:
+
+    def has_clocked_row(width: int) -> bool:
+        return any(row.width == width and time_fields(row) == 2 for row in body)
+
+    if naming.leading_times(names) != 1 or not has_clocked_row(len(names)):
         return False
-    return len(names) + 1 in widths or naming.are_symbols_up_to_hs(names[1:])
+    return has_clocked_row(len(names) + 1) or naming.are_symbols_up_to_hs(names[1:])
 
 
 def _with_clock_joined(row: Row) -> Row:
@@ -147,10 +154,10 @@ def _uneven_at_end(
     body: list[Row], cells: list[list[str]], names: list[str], blanks: bool, options: Options
 ) -> dict[int, list[str]]:
     """Return, by their places, the cells of the rows that differ only after the columns in use."""
-    widths = [row.width for row, each in zip(body, cells, strict=True) if len(each) == len(names)]
-    if not widths or len({row.width for row in body}) == 1:
+    if len({row.width for row in body}) == 1:
         return {}
-    if (last_used := _last_column_in_use(names, options)) is None:
+    widths = [row.width for row, each in zip(body, cells, strict=True) if len(each) == len(names)]
+    if not widths or (last_used := _last_column_in_use(names, options)) is None:
         return {}
     in_time = min(widths) - len(names)  # the further fields that a date and a clock take
     if blanks and not _has_named_time(body[0], names, in_time):

@@ -10,7 +10,7 @@ import pandas as pd
 
 from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
-from wese_gpu.readers.tables.text import MISSING, NUMBER
+from wese_gpu.readers.tables.text import MISSING, NUMBER, number_in
 from wese_gpu.utils.arrays import Array, Floats, Ints, Mask
 
 
@@ -115,7 +115,7 @@ class Table:
         values = np.full(len(cells), np.nan)
         for code, cell in enumerate(cells):
             if NUMBER.fullmatch(cell):
-                values[code] = float(cell.replace(",", ".").lower().replace("d", "e"))
+                values[code] = number_in(cell)
             elif strict and cell.lower() not in MISSING:
                 raise WeseError(
                     f"{self.source}, line {self.lines[int(np.argmax(codes == code))]}: {cell!r} in "

@@ -160,6 +160,11 @@ def ungrouped(cell: str) -> str:
     return cell.replace(grouped[1], "") if grouped else cell
 
 
+def number_in(cell: str) -> float:
+    """Return the value of a cell that matches ``NUMBER``, whatever its decimal mark or exponent."""
+    return float(cell.replace(",", ".").lower().replace("d", "e"))
+
+
 def is_value(cell: str) -> bool:
     """Whether a cell is a number, a date or a time of day."""
     return bool(NUMBER.fullmatch(cell) or CLOCK.fullmatch(cell) or DATE.match(cell))
