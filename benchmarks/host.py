@@ -15,22 +15,20 @@ from contextlib import closing
 from functools import partial
 from pathlib import Path
 from statistics import median
+from typing import Literal
 
 from benchmarks.common import campaign_of, parser_with_data, print_machine, print_table, run_wese
 from benchmarks.stand_in import SECONDS, stand_in
-from wese_gpu import Campaign, Grid, Protocol
+from wese_gpu import Campaign, Grid, Search
 from wese_gpu.core import backends
 from wese_gpu.core.backends.contract import Problem
 from wese_gpu.core.executors.threads import Threads
-from wese_gpu.core.grid import Family
+from wese_gpu.core.family import Family
 from wese_gpu.core.split import Split
 from wese_gpu.diagnostics.timing import run_backend, spread, timed
-from wese_gpu.searching.job import Job
-from wese_gpu.searching.leaders import score_fits
 from wese_gpu.searching.progress import Progress
-from wese_gpu.searching.screening import screen
+from wese_gpu.searching.scoring_loop import score_fits
 from wese_gpu.searching.store.run_folder import claim
-from wese_gpu.searching.strategies import Strategy
 
 
 def beyond_the_stand_in(data: Sequence[str], out: Path) -> float:
@@ -40,19 +38,14 @@ def beyond_the_stand_in(data: Sequence[str], out: Path) -> float:
     return timed(lambda: subprocess.run(words, check=True, capture_output=True))[0] - SECONDS
 
 
-def driver_rate(campaign: Campaign, keep: str) -> float:
+def driver_rate(campaign: Campaign, keep: Literal["all", "best"]) -> float:
     """Configurations a second: planning, storing the units, the leaderboard and the table."""
-    job = Job(
-        screen(campaign, Protocol()),
-        Grid(),
-        Protocol(),
-        Strategy("exhaustive", None, 0, None),
-        keep,
-    )
+    job = Search(campaign, keep=keep)._job(shard=None)
+    choice = backends.ChosenBackend("stand-in", "no time at all")
     with (
         tempfile.TemporaryDirectory() as path,
         claim(Path(path), job.manifest(), False) as folder,
-        closing(Threads("stand-in", lambda: stand_in(job.problem), 1)) as executor,
+        closing(Threads(choice, lambda: stand_in(job.problem), 1)) as executor,
     ):
         executor.warm_up()
         seconds, _ = timed(lambda: score_fits(job, executor, folder, Progress()))

@@ -18,7 +18,7 @@ from benchmarks.common import print_table
 from wese_gpu import Campaign, beamform, search
 from wese_gpu.core.backends.contract import Problem
 from wese_gpu.core.backends.svd import reference_scores
-from wese_gpu.core.grid import Family
+from wese_gpu.core.family import Family
 from wese_gpu.core.split import Split
 from wese_gpu.diagnostics.timing import paper_batch
 from wese_gpu.hourly.mapping.first_look import model_at

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from wese_gpu.core import equations
 from wese_gpu.core.backends.contract import Batch, Scores
-from wese_gpu.core.grid import Family
+from wese_gpu.core.family import Family
 from wese_gpu.diagnostics.baselines import Baseline
 from wese_gpu.utils.arrays import Floats
 

@@ -17,6 +17,7 @@ from wese_gpu import read_campaign, simulate
 from wese_gpu.cli import main
 from wese_gpu.core import backends
 from wese_gpu.core.equations.functions import REGISTRIES
+from wese_gpu.terms import for_python
 
 with suppress(ImportError):
     import matplotlib  # noqa: F401  (a search then draws here, and spares a helper's start)
@@ -160,6 +161,7 @@ class Command:
     def __call__(self, *arguments, code=0):
         result = CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
         assert result.exit_code == code, result.output
+        assert for_python(result.output) == result.output  # no message shows both its wordings
         if arguments[0] in FLAGS_OF and "Usage:" not in result.stderr:
             assert not foreign_flags(result.stderr, arguments[0])
         return result

@@ -7,7 +7,7 @@ from benchmarks import peers, rivals
 from wese_gpu.core import equations
 from wese_gpu.core.backends.contract import AGREEMENT, Problem
 from wese_gpu.core.backends.svd import disagreement, reference_scores
-from wese_gpu.core.grid import Family
+from wese_gpu.core.family import Family
 from wese_gpu.core.split import Split
 from wese_gpu.diagnostics.timing import paper_batch
 

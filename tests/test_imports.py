@@ -41,10 +41,10 @@ def test_no_import_circle(depth):
     assert len(list(TopologicalSorter(needs).static_order())) > 10  # a circle raises CycleError
 
 
-UTILITIES = {"utils", "errors", "version"}
+UTILITIES = {"utils", "errors", "terms", "version"}
 MAY_IMPORT = {
     "core": set(),
-    "report": set(),
+    "report": {"core"},
     "echo": {"core"},
     "readers": {"core", "echo"},
     "models": {"core", "echo"},

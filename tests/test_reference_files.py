@@ -7,7 +7,7 @@ import pytest
 from wese_gpu import read_campaign, read_radar
 from wese_gpu.core import backends, equations
 from wese_gpu.core.backends.contract import DOUBTFUL, FALLING, Problem
-from wese_gpu.core.grid import Family
+from wese_gpu.core.family import Family
 from wese_gpu.core.split import Split
 from wese_gpu.diagnostics.timing import paper_batch
 from wese_gpu.readers import read_buoy

@@ -12,6 +12,7 @@ import pytest
 
 import wese_gpu
 from tests.remedies import FLAGS_OF, foreign_flags
+from wese_gpu import terms
 from wese_gpu.cli import main
 
 PACKAGE = Path(wese_gpu.__file__).parent
@@ -24,7 +25,7 @@ SEARCH = ("searching/[!e]*.py", "searching/[!c]*/*.py", "searching/choosing/*.py
 SOURCES = {  # of each command's messages
     "search": ("cli/searching.py", *SEARCH, *READERS),
     "demo": ("cli/searching.py",),
-    "status": ("cli/sweeping.py",),
+    "status": ("cli/status.py",),
     "export": ("cli/exporting.py", "searching/exporting.py", "searching/store/finished.py"),
     "simulate": ("simulation/*.py", *BUOYS),
     "beamform": ("cli/beamforming.py", "readers/beamforming/*.py", *WERA),
@@ -45,6 +46,17 @@ SOURCES = {  # of each command's messages
 }
 
 
+def text_of(part):
+    """Return a part of a formatted string: its text, an option's flag, or else "{}"."""
+    if isinstance(part, ast.Constant):
+        return part.value
+    source = ast.unparse(part.value)
+    if found := re.match(r"option\('(\w+)'(, False)?", source):
+        return terms.flag_of(f"no_{found[1]}" if found[2] else found[1])
+    shared = {"_FROM": "--from", "_ANOTHER_OUT": "--out", **vars(terms)}.get(source)
+    return terms.for_command_line(shared) if isinstance(shared, str) else "{}"
+
+
 def messages_in(path):
     """Each string of the source but docstrings and help, with a formatted one's parts joined."""
     nodes = list(ast.walk(ast.parse(path.read_text())))
@@ -53,10 +65,7 @@ def messages_in(path):
     inside |= {id(node.value) for node in nodes if getattr(node, "arg", "") == "help"}
     for node in nodes:
         if isinstance(node, ast.JoinedStr):
-            yield "".join(
-                getattr(part, "value", "") if isinstance(part, ast.Constant) else "{}"
-                for part in node.values
-            )
+            yield "".join(map(text_of, node.values))
         elif (
             isinstance(node, ast.Constant)
             and isinstance(node.value, str)

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from wese_gpu.searching.comparing.compare import compare
     from wese_gpu.searching.outputs.result import SearchResult
     from wese_gpu.searching.protocol import Protocol
-    from wese_gpu.searching.search import search
+    from wese_gpu.searching.search import Search, search
     from wese_gpu.simulation import simulate
 
 __all__ = [
@@ -45,6 +45,7 @@ __all__ = [
     "Ordered",
     "Protocol",
     "Scorer",
+    "Search",
     "SearchResult",
     "SecondOrder",
     "WeseError",
@@ -72,6 +73,7 @@ _MODULES = {
     "Ordered": "models.ordered",
     "Protocol": "searching.protocol",
     "Scorer": "core.scorer",
+    "Search": "searching.search",
     "SearchResult": "searching.outputs.result",
     "SecondOrder": "models.second_order",
     "WeseError": "errors",

@@ -3,9 +3,16 @@
 import importlib
 from types import ModuleType
 
+from wese_gpu.terms import for_python
+
 
 class WeseError(ValueError):
     """Input that cannot be used. The message names the cause and the remedy."""
+
+    def __init__(self, message: object = "", *details: object) -> None:
+        super().__init__(for_python(str(message)), *details)
+        # With each option both as a flag and as a keyword. Build a longer message from this one.
+        self.message = str(message)
 
 
 class FitError(WeseError):

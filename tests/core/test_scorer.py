@@ -73,7 +73,7 @@ def test_a_row_is_the_score_of_the_model_that_is_made_from_it(scorer, campaign):
         ({"window": 4.4}, "window must be one whole number"),
         ({"window": [8, 16]}, "window must be one whole number"),
         ({"smoothing": True}, "smoothing must be"),
-        ({"samples": np.nan}, "samples must be"),
+        ({"samples": np.inf}, "samples must be"),
         ({"ridge": -1}, "ridge must be"),
         ({"samples": 15}, "does not fill one window of 16"),
         ({"samples": 129}, "samples is 129, and a record has 128"),

@@ -114,7 +114,8 @@ def driver_of_two_gpus():
     from wese_gpu.core.executors import cluster
 
     def on_the_cpu(problem, *_):
-        return closing(Threads("cpu", lambda: backends.create(backends.choose("cpu"), problem), 1))
+        cpu = backends.choose("cpu")
+        return closing(Threads(cpu, lambda: backends.create(cpu, problem), 1))
 
     cluster.remote = on_the_cpu
     campaign = simulate(60, 128, seed=3)

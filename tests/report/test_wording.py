@@ -9,7 +9,6 @@ import pytest
 import wese_gpu
 from wese_gpu import Campaign, Grid, SearchResult, search, simulate
 from wese_gpu.report import sentences
-from wese_gpu.report.python_terms import in_python
 
 SEA = simulate(samples=256, hs=2 + np.sin(np.arange(120) / 4), seed=5)
 TIME = np.datetime64("2020-01-01") + np.arange(120).astype("m8[h]")
@@ -61,24 +60,6 @@ def test_a_method_that_scores_less_and_is_passed_over_is_named():
     summary = {"forward": {"rmse": 0.2}, "comparison": rows, "method_asked": "best"}
     assert "Line scores less, 0.100 m" in sentences.passed_over(summary | {"method": "bands"})
     assert not sentences.passed_over(summary | {"method": "line"})
-
-
-@pytest.mark.parametrize(
-    ("text", "expected"),
-    [
-        ("Try --protocol auto or --holdout N.", 'Try protocol="auto" or holdout=N.'),
-        ("With --folds 4. Add --refit to it", "With folds=4. Add refit=True to it"),
-        ("Raise --train, or --radar-frequency MHZ", "Raise train=, or radar_frequency=MHZ"),
-        ("So: wese search ... --method second-order", 'So: search(..., method="second-order")'),
-        (
-            "wese search ... --windows 4,8 --from DIR --out DIR-wider",
-            "search(..., grid=Grid(..., windows=\"4,8\"), from_runs='run', out='run-wider')",
-        ),
-        ("wese beamform --calibrate --taper hamming keeps", None),
-    ],
-)
-def test_flags_become_keywords(text, expected):
-    assert in_python(text, "run") == (expected or text)
 
 
 def test_a_notebook_gets_the_winner_and_each_warning_once_with_no_flags(tmp_path, caplog):

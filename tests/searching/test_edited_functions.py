@@ -81,9 +81,9 @@ def test_stored_scores_are_refused_after_an_edit(tmp_path, name):
     wider = edit.search(tmp_path / "wider", (8, 128), from_runs=tmp_path / "run")
     assert wider.summary["resumed_fits"] == 1
     edit.make()
-    with pytest.raises(WeseError, match=r"'mine' has changed.*--overwrite"):
+    with pytest.raises(WeseError, match=r"'mine' has changed.*overwrite=True"):
         edit.search(tmp_path / "run")
-    with pytest.raises(WeseError, match=r"--from.*'mine' has changed"):
+    with pytest.raises(WeseError, match=r"from_runs.*'mine' has changed"):
         edit.search(tmp_path / "new", (8, 128), from_runs=tmp_path / "run")
 
 
@@ -178,7 +178,7 @@ def test_the_window_at_which_a_statistic_gives_nan_is_named(tmp_path, window):
         grid = Grid(statistics="mine", windows=sorted(windows), samples=256)
         return search(SEA, grid=grid, out=tmp_path / "run", compare=False, report=False)
 
-    with pytest.raises(WeseError, match=f"'mine'.*NaN.*leave {window} out of --windows") as refusal:
+    with pytest.raises(WeseError, match=f"'mine'.*NaN.*leave {window} out of windows") as refusal:
         searching({2, 16, 64})
     assert "dead" not in str(refusal.value)
     assert not (tmp_path / "run").exists()

@@ -17,7 +17,7 @@ import wese_gpu
 from wese_gpu import Grid, SearchResult, search, simulate
 from wese_gpu.report import figures, latex
 from wese_gpu.report.sheet import Sheet
-from wese_gpu.searching.outputs import estimate_exhibits
+from wese_gpu.searching.outputs import exhibits
 from wese_gpu.searching.outputs.landscape import landscape_of
 
 SEA = simulate(samples=256, hs=2 + np.sin(np.arange(120) / 4), seed=5)
@@ -72,11 +72,11 @@ def test_the_figures_have_the_width_that_is_asked_for(wese, run, tmp_path, flags
 
 
 def test_the_figures_show_the_scored_hours_and_the_fitted_line_in_type_of_8_points(run):
-    series = estimate_exhibits.series(run.summary, run.predictions, with_training=False)
+    series = exhibits.series(run.summary, run.predictions, with_training=False)
     np.testing.assert_array_equal(series.buoy, SEA.hs[run.summary["split"]["train"] :])
-    scatter = estimate_exhibits.scatter(run.summary, run.predictions)
+    scatter = exhibits.scatter(run.summary, run.predictions)
     assert scatter.fitted[1:] == pytest.approx(np.polyfit(*scatter.parts["holdout"], 1))
-    curve = estimate_exhibits.by_smoothing(run.summary, run.predictions).rmse["average"]
+    curve = exhibits.by_smoothing(run.summary, run.predictions).rmse["average"]
     fit = {key: run.best[key] for key in ("representation", "statistic", "window", "samples")}
     rows = run.table[(run.table[list(fit)] == pd.Series(fit)).all(axis=1)]
     np.testing.assert_allclose(curve, rows.rmse, atol=1e-6)

@@ -130,11 +130,11 @@ def test_a_fit_without_the_smoothings_is_scored_again_and_counted(
 @pytest.mark.parametrize(
     ("settings", "named"),
     [
-        ({"train": 50}, r"--train \(59 there, 50 now\)"),
-        ({"train": 59, "holdout": 5}, "--holdout"),
-        ({"train": 59, "folds": 2}, "--folds"),
-        ({"scale": 2}, "--scale"),
-        ({"max_gap": 1}, "--max-gap"),
+        ({"train": 50}, r"train \(59 there, 50 now\)"),
+        ({"train": 59, "holdout": 5}, "holdout"),
+        ({"train": 59, "folds": 2}, "folds"),
+        ({"scale": 2}, "scale"),
+        ({"max_gap": 1}, "max_gap"),
         ({"data": Campaign(SEA.iq, SEA.hs + 0.01, SEA.time)}, "the buoy data"),
         ({"data": Campaign(2 * SEA.iq, SEA.hs, SEA.time)}, "the radar data"),
     ],
@@ -154,7 +154,7 @@ def test_what_is_no_source_is_refused(tmp_path):
         with pytest.raises(WeseError, match=cause):
             run(from_runs=tmp_path / name)
     run(out=tmp_path / "run")
-    with pytest.raises(WeseError, match="--overwrite would delete"):
+    with pytest.raises(WeseError, match="overwrite=True would delete"):
         run(out=tmp_path / "run", from_runs=tmp_path, overwrite=True)
     (tmp_path / "run/run.json").write_text('{"format_version": 7, "search": {"--windows": 3}}')
     with pytest.raises(WeseError, match=r"run\.json is damaged\. Leave it out"):
@@ -177,7 +177,7 @@ def test_a_sources_spoilt_table_is_not_believed(tmp_path, monkeypatch, spoil):
     def by_the_footer(file):
         return str(file.seek(0, 2))
 
-    for module in ("run_folder", "table_rows"):  # as in a table too large to be hashed whole
+    for module in ("run_folder", "results_table"):  # as in a table too large to be hashed whole
         monkeypatch.setattr(f"wese_gpu.searching.store.{module}.fingerprint", by_the_footer)
     first, table = run(out=tmp_path), tmp_path / "results.parquet"
     expected, content, best = first.table, table.read_bytes(), np.float64(first.best["rmse"])

@@ -8,9 +8,9 @@ from wese_gpu import Grid, Scorer, search, simulate
 from wese_gpu.cli import progress
 from wese_gpu.core.backends.contract import Problem
 from wese_gpu.core.split import Split
-from wese_gpu.searching.forecast import pace, sampling, time_left
-from wese_gpu.searching.forecast.time_left import TimeLeft
-from wese_gpu.searching.schedule import Schedule
+from wese_gpu.searching import pace, work_units
+from wese_gpu.searching.pace import TimeLeft
+from wese_gpu.searching.work_units import WorkUnits
 
 SEA = simulate(120, 512, seed=1)
 SEA.iq.real -= (
@@ -46,8 +46,8 @@ class Machine:
 @pytest.mark.parametrize("folds", [1, 3])
 def test_the_survey_finds_the_rejections(folds, compensation):
     grid = Grid(windows="4,8,16", samples="32:512:96", compensations=compensation, smoothing=1)
-    schedule = Schedule(grid, Problem.of(SEA, Split.of(SEA, folds=folds)))
-    foreseen = [schedule.workload.survey.prospect(unit).is_solved[-1] for unit in schedule.units()]
+    work = WorkUnits(grid, Problem.of(SEA, Split.of(SEA, folds=folds)))
+    foreseen = [work.workload.rejections.prospect(unit).is_solved[-1] for unit in work.units()]
     with Scorer(SEA, folds=folds, backend="cpu") as scorer:
         is_solved = scorer.score(grid).status == "ok"
     assert is_solved.all() == (compensation == "none")
@@ -57,36 +57,36 @@ def test_the_survey_finds_the_rejections(folds, compensation):
 def test_the_survey_of_many_records_looks_at_all_only_where_it_must():
     sea = simulate(1200, 256, seed=4)
     grid, problem = Grid(windows=8, samples="16:256:8", smoothing=1), Problem.of(sea, Split.of(sea))
-    schedule = Schedule(grid, problem)
-    foreseen = [schedule.workload.survey.prospect(unit).is_solved[-1] for unit in schedule.units()]
+    work = WorkUnits(grid, problem)
+    foreseen = [work.workload.rejections.prospect(unit).is_solved[-1] for unit in work.units()]
     with Scorer(sea, backend="cpu") as scorer:
         is_solved = scorer.score(grid).status == "ok"
     assert is_solved.mean() < 0.95 < np.mean(np.concatenate(foreseen) == is_solved)
 
 
 def test_a_sample_of_a_large_grid_costs_what_the_grid_does(monkeypatch):
-    monkeypatch.setattr(sampling, "_MOST_FAMILIES", 300)
-    schedule = Schedule(Grid(windows="4:200:4", steps="1:6", ranks="all,9"), PROBLEM)
-    units, weight = schedule.sample()
+    monkeypatch.setattr(work_units, "_MOST_FAMILIES", 300)
+    work = WorkUnits(Grid(windows="4:200:4", steps="1:6", ranks="all,9"), PROBLEM)
+    units, weight = work.sample()
     assert weight == 18
-    whole = schedule.workload.of(schedule.units()).total
-    assert weight * schedule.workload.of(units).total == pytest.approx(whole, rel=0.15)
+    whole = work.workload.of(work.units()).total
+    assert weight * work.workload.of(units).total == pytest.approx(whole, rel=0.15)
 
 
 def test_the_time_left_is_right_while_every_fit_so_far_was_rejected(monkeypatch):
-    schedule = Schedule(Grid(windows="4:100"), PROBLEM)
-    machine = Machine(schedule.workload, monkeypatch)
-    units = list(schedule.units())
+    work = WorkUnits(Grid(windows="4:100"), PROBLEM)
+    machine = Machine(work.workload, monkeypatch)
+    units = list(work.units())
     times = np.array([machine.now for _ in machine.run(units)])
     fits = np.cumsum([unit.fits for unit in units])
     assert times[fits > fits[-1] / 10][0] < times[-1] / 25  # so a count of fits would mislead
 
     def measure():
-        return pace.measure(Machine(schedule.workload, monkeypatch), schedule.workload, units)
+        return pace.measure(Machine(work.workload, monkeypatch), work.workload, units)
 
-    assert np.isnan(TimeLeft(schedule.workload, schedule.units, None).after(fits[0], times[0]))
-    monkeypatch.setattr(time_left, "_PATIENCE", 0)
-    estimate = TimeLeft(schedule.workload, schedule.units, measure)
+    assert np.isnan(TimeLeft(work.workload, work.units, None).after(fits[0], times[0]))
+    monkeypatch.setattr(pace, "_PATIENCE", 0)
+    estimate = TimeLeft(work.workload, work.units, measure)
     left = [estimate.after(*moment) for moment in zip(fits, times, strict=True)]
     np.testing.assert_allclose(left, times[-1] - times, rtol=0.3, atol=1e-6)
 
@@ -137,7 +137,7 @@ def test_the_progress_line_has_the_best_so_far(wese, native, tmp_path, monkeypat
     monkeypatch.setattr(progress, "_LOG_SECONDS", 0)
     monkeypatch.setattr(progress, "_FIRST_ESTIMATE", 0)
     monkeypatch.setattr(pace, "_SECONDS", 0.01)
-    monkeypatch.setattr(time_left, "_PATIENCE", 0)
+    monkeypatch.setattr(pace, "_PATIENCE", 0)
     command = ("search", native, "--windows", 8, "--no-report", "--out", tmp_path / "run", *flags)
     said = wese(*command).stderr
     lines = [line for line in said.splitlines() if " fits (" in line and "%)" in line]

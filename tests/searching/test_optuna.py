@@ -71,7 +71,7 @@ def test_the_budget_can_be_raised_but_not_the_seed_changed(campaign, tmp_path):
     sample(campaign, 25, out=tmp_path)
     summary = sample(campaign, 60, out=tmp_path).summary
     assert (summary["resumed_fits"], summary["fits"]) == (25, 60)
-    with pytest.raises(WeseError, match="--seed"):
+    with pytest.raises(WeseError, match="differs in seed"):
         sample(campaign, 60, out=tmp_path, seed=9)
 
 

@@ -169,7 +169,7 @@ def test_names(campaign, tmp_path):
             register_statistic(name, np.std)
     with pytest.raises(WeseError, match="must be a function"):
         register_statistic("mine", "std")
-    with pytest.raises(WeseError, match=r"--statistics.*'skew' is unknown.*register_statistic"):
+    with pytest.raises(WeseError, match=r"^statistics.*'skew' is unknown.*register_statistic"):
         Grid(statistics="var,skew")
     names = ["../<b>{0}$_%", "a-b", "a/b"]
     for power, name in enumerate(names, 1):
@@ -260,7 +260,7 @@ def test_a_dead_record_costs_only_its_own_row(campaign, tmp_path):
     table = model.estimate(later)
     assert table.fault[7] == "dead" and table.hs.isna().sum() == 1
     np.testing.assert_allclose(table.raw.drop(7), np.delete(model.predict_raw(campaign), 7))
-    with pytest.raises(WeseError, match=r"'tails'.*NaN.*--drop-records"):
+    with pytest.raises(WeseError, match=r"'tails'.*NaN.*drop_records="):
         search(later, grid=grid, out=tmp_path / "run")
     assert not (tmp_path / "run").exists()
     assert search(later, grid=grid, protocol="auto", ensemble=2, compare=False).best

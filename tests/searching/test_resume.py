@@ -209,5 +209,5 @@ def test_keep_best_is_the_best_row_of_each_fit(campaign, tmp_path, settings):
         assert best.table.equals(whole.table.loc[fits.idxmin()].reset_index(drop=True))
         assert best.summary["pairs"] == whole.summary["pairs"]
     assert best.summary["resumed_fits"] == len(best.table)
-    with pytest.raises(WeseError, match="--keep"):
+    with pytest.raises(WeseError, match="differs in keep"):
         search(campaign, grid=grid, out=tmp_path, **settings)

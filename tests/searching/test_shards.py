@@ -12,7 +12,7 @@ from wese_gpu import Grid, SearchResult, WeseError, register_statistic, search, 
 from wese_gpu.core.backends.contract import Problem
 from wese_gpu.core.equations.functions import STATISTICS
 from wese_gpu.core.split import Split
-from wese_gpu.searching.schedule import Schedule
+from wese_gpu.searching.work_units import WorkUnits
 from wese_gpu.utils.shards import Shard
 
 SMALL = ("--windows", "8,16", "--samples", "16:128:16", "--smoothing", "1:3", "--no-report")
@@ -97,8 +97,8 @@ def test_optuna_is_not_sharded(wese, native, tmp_path):
 def test_shards_cost_alike_cover_the_grid_once_and_keep_siblings(grid, parts):
     campaign = simulate(60, 1024)
     problem = Problem.of(campaign, Split.of(campaign))
-    whole = Schedule(grid, problem)
-    shards = [list(Schedule(grid, problem, Shard(i + 1, parts)).units()) for i in range(parts)]
+    whole = WorkUnits(grid, problem)
+    shards = [list(WorkUnits(grid, problem, Shard(i + 1, parts)).units()) for i in range(parts)]
 
     def fits(units):
         return sorted((unit.family, m) for unit in units for m in unit.samples)

@@ -18,7 +18,7 @@ from wese_gpu.cli import (
     mapping,
     predicting,
     searching,
-    sweeping,
+    status,
 )
 from wese_gpu.cli.terminal import Commands
 from wese_gpu.version import __version__
@@ -45,7 +45,7 @@ atexit.register(gc.freeze)
 for _command in (
     searching.search,
     searching.demo,
-    sweeping.status,
+    status.status,
     exporting.export,
     data.simulate,
     beamforming.beamform,

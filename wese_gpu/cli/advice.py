@@ -8,10 +8,12 @@ from pathlib import Path
 
 import click
 
-from wese_gpu.utils.text import RERUN, SAME_FOLDER
+from wese_gpu.terms import SAME_FOLDER, SAME_SEARCH, for_command_line
 
 TYPED = "wese.typed"  # where the context keeps the command's words
 OUT = "wese.out"  # and its run folder
+# Finds where a message says to repeat this search. Its group is the flags to change.
+_RERUN = re.compile(re.escape(SAME_SEARCH) + r"((?: --[a-z-]+ [\w+-]+(?:[,:.][\w+-]+)*)+)")
 
 
 def spell_out(text: str) -> str:
@@ -28,7 +30,7 @@ def spell_out(text: str) -> str:
         changes = [word.replace(SAME_FOLDER, out) for word in changes]
         return as_command(*_typed_without(context, replaced), *changes)
 
-    return RERUN.sub(command, text)
+    return _RERUN.sub(command, for_command_line(text))
 
 
 def to_join(shard_folder: Path) -> str:

@@ -5,40 +5,37 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 from time import perf_counter
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from wese_gpu.cli import advice, options, progress, sweeping, terminal
+from wese_gpu.cli import advice, options, progress, terminal
 from wese_gpu.cli.defining import define
 from wese_gpu.cli.head_start import head_start
+from wese_gpu.core.settings import SETTINGS, Setting
 from wese_gpu.models.methods import METHODS
-from wese_gpu.report import sentences, tables
+from wese_gpu.report import sentences, sweeps, tables
 from wese_gpu.report.sentences import Summary
+from wese_gpu.terms import flag_of
 from wese_gpu.utils.process import few_collections
 from wese_gpu.utils.shards import Shard
 
-_AXES = {
-    "representations": ("I,Q,envelope", "Signals; also power, log-envelope and your own"),
-    "statistics": ("mean,std,var", "Of a window; also median, rms, range and your own"),
-    "windows": ("8,16,32,64,128", "Window lengths L"),
-    "steps": ("2", "Steps D between windows"),
-    "samples": ("all", "Samples M kept from each record"),
-    "smoothing": ("2:30", "Smoothing lengths W; 1 is none"),
-    "smoothers": ("average", "average, exponential or both"),
-    "ridge": ("0", "Ridge penalties; 0 is the pseudoinverse"),
-    "starts": ("0", "Samples, from 0, at which the M samples begin"),
-    "ranks": ("all", "How many of the first columns of Q to keep"),
-    "compensations": ("quadratic", "Also full, or none"),
-    "orderings": ("sorted", "Also none, which keeps the windows in time"),
-    "intercepts": ("no", "Also yes, for a regression with one"),
-}
-_grid = options.together(
-    *(
-        click.option(f"--{name}", metavar="LIST", help=f"{text}.  [default: {default}]")
-        for name, (default, text) in _AXES.items()
+if TYPE_CHECKING:
+    from wese_gpu import Search, SearchResult
+
+
+def _axis_flag(setting: Setting) -> options.Decorator:
+    default = setting.default_axis
+    if not isinstance(default, str):
+        default = ",".join(default) if isinstance(default, tuple) else setting.kind.spell(default)
+    return click.option(
+        flag_of(setting.axis), metavar="LIST", help=f"{setting.help}.  [default: {default}]"
     )
-)
+
+
+_PAPERS_FIRST = sorted(SETTINGS, key=lambda setting: setting.is_optional)
+_AXES = tuple(setting.axis for setting in _PAPERS_FIRST)
+_grid = options.together(*map(_axis_flag, _PAPERS_FIRST))
 _protocol = click.option(
     "--protocol",
     type=click.Choice(["paper", "robust", "auto"]),
@@ -182,27 +179,29 @@ def search(
     if out is None and not dry_run:
         raise click.MissingParameter(param_hint="'--out'", param_type="option")
     _remember(out)
-    part = None if shard is None else Shard.parse(shard)
+    part = None if shard is None else Shard.of(shard)
     draws = flags["report"] and not (dry_run or part)
     early = head_start(out, flags["backend"], draws, flags["devices"], flags["scheduler"])
     on_stop = "Nothing was written." if dry_run else _advice(out)
     with terminal.interruptible(on_stop), early, few_collections():
-        from wese_gpu import Grid, Protocol
+        from wese_gpu import Grid, Protocol, Search
         from wese_gpu.readers import load_campaign
+        from wese_gpu.searching.search import split_arguments
 
         define(flags.pop("define"))
         protocol = Protocol(flags.pop("protocol"), **options.take(flags, _CHOOSING))
-        axes = options.take(flags, tuple(_AXES))
+        axes = options.take(flags, _AXES)
         Grid(**axes)  # a typo must not wait for the reading
         campaign = load_campaign(radar, buoy, **options.take(flags, options.READING))
         grid = protocol.grid(campaign.iq.shape[1], **axes)
-        flags |= {"grid": grid, "protocol": protocol, "overwrite_iq": True}
+        what, how = split_arguments(flags)
+        job = Search(campaign, grid=grid, protocol=protocol, overwrite_iq=True, **what)
         if dry_run:
-            sweeping.dry_run(campaign, part, started, **flags)
+            _plan(job, part, perf_counter() - started, **how)
         elif part:
-            sweeping.score_shard(campaign, part, **flags)
+            _run_shard(job, part, **how)
         else:
-            _run(campaign, _show_with_tables if with_tables else _show, **flags)
+            _run(job, _show_with_tables if with_tables else _show, **how)
 
 
 @click.command(short_help="Run a search on a simulated campaign.")
@@ -220,7 +219,7 @@ def search(
 @options.threads
 @options.overwrite
 @options.as_json
-def demo(out: Path | None, full: bool, protocol: str, echo: Any, **flags: Any) -> None:
+def demo(out: Path | None, full: bool, protocol: Any, echo: Any, method: Any, **flags: Any) -> None:
     """Search a simulated campaign of the paper's size, with 120 more hours held out."""
     choices = ["full"] if full else []
     choices += [choice for choice in (protocol, echo) if choice not in ("paper", "proportional")]
@@ -228,23 +227,22 @@ def demo(out: Path | None, full: bool, protocol: str, echo: Any, **flags: Any) -
     _remember(out)
     with terminal.interruptible(_advice(out)), ExitStack() as stack:
         stack.enter_context(head_start(out, flags["backend"]))
-        from wese_gpu import Grid, simulation
+        from wese_gpu import Grid, Search, simulation
 
         log = logging.getLogger("wese_gpu")
         log.addFilter(_not_a_finding)
         stack.callback(log.removeFilter, _not_a_finding)
         terminal.say("The data is simulated: its scores say nothing of accuracy at sea.", err=True)
-        summary = _run(
+        job = Search(
             simulation.simulate(335 + 120, echo=echo),
-            _show_with_methods,
             grid=Grid(samples=None if full else "128:4096:128") if protocol == "paper" else None,
             protocol=protocol,
+            method=method,
             holdout=120,
             radar_frequency=simulation.RADAR_FREQUENCY,
             sample_interval=simulation.SAMPLE_INTERVAL,
-            out=out,
-            **flags,
         )
+        summary = _run(job, _show_with_methods, out=out, **flags)
     if not flags["as_json"]:
         words = ["demo", "--protocol", "auto", *(["--echo", echo] if echo in choices else [])]
         purpose = "let the search choose among the methods"
@@ -294,18 +292,38 @@ def _show_with_tables(summary: Summary) -> None:
         terminal.print_table(table)
 
 
-def _run(campaign: Any, show: Callable[[Summary], None], as_json: bool, **settings: Any) -> Summary:
-    import wese_gpu
-
-    def found(result: wese_gpu.SearchResult) -> None:
+def _run(job: "Search", show: Callable[[Summary], None], as_json: bool, **how: Any) -> Summary:
+    def found(result: "SearchResult") -> None:
         stack.close()  # the progress bar
         terminal.say(sentences.effort(result.summary), err=True)
         (terminal.print_json if as_json else show)(result.summary)
 
     with ExitStack() as stack:
         display = stack.enter_context(progress.shown())
-        result = wese_gpu.search(campaign, progress=display, found=found, **settings)
+        result = job.run(progress=display, found=found, **how)
     if not as_json:
-        report = ": open report.html there." if settings.get("report", True) else "."
-        terminal.say(f"Written to {settings['out']}{report}")
+        report = ": open report.html there." if how.get("report", True) else "."
+        terminal.say(f"Written to {how['out']}{report}")
     return result.summary
+
+
+def _plan(job: "Search", shard: Shard | None, start_up: float, as_json: bool, **how: Any) -> None:
+    """Print what the search would take, with the seconds of its imports and its reading."""
+    plan = job.plan(shard=shard, **how)
+    plan["seconds"] += start_up
+    if as_json:
+        terminal.print_json(plan)
+    else:
+        terminal.say(sweeps.planned(plan))
+
+
+def _run_shard(job: "Search", shard: Shard, as_json: bool, out: Path, **how: Any) -> None:
+    """Score a shard, and say how to join it with the others."""
+    del how["report"]  # a shard has none
+    with progress.shown() as display:
+        summary = job.run_shard(*shard, out=out, progress=display, **how)
+    terminal.say(sentences.effort(summary), err=True)
+    if as_json:
+        terminal.print_json(summary)
+    else:
+        terminal.say(f"Shard {shard} is written to {out}. {advice.to_join(out)}")

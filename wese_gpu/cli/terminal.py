@@ -16,6 +16,7 @@ from wese_gpu.cli.advice import TYPED, spell_out
 from wese_gpu.cli.streams import forgiving_streams
 from wese_gpu.errors import WeseError
 from wese_gpu.report.tables import TextTable
+from wese_gpu.terms import for_command_line
 from wese_gpu.utils.files import printable, to_json
 
 _GRACE_SECONDS = 4
@@ -25,14 +26,14 @@ def say(text: str, err: bool = False) -> None:
     """Print a line that may name a file, whatever bytes the name holds."""
     stream = sys.stderr if err else sys.stdout
     encoding = stream.encoding or "utf-8"
-    line = printable(text).encode(encoding, "backslashreplace").decode(encoding)
+    line = printable(for_command_line(text)).encode(encoding, "backslashreplace").decode(encoding)
     print(line, file=stream, flush=True)
 
 
 class _Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "Warning: " if record.levelno >= logging.WARNING else ""
-        text = getattr(record, "finding", None) or record.getMessage()
+        text = getattr(record, "both_wordings", None) or record.getMessage()
         say(prefix + spell_out(text), err=True)
 
 
@@ -77,7 +78,7 @@ class Commands(click.Group):
         try:
             return super().invoke(ctx)
         except WeseError as error:
-            message = str(error)
+            message = error.message
         except OSError as error:
             if error.filename is None:
                 raise

@@ -1,117 +1,294 @@
-"""An axis of the grid, as a user gives it and as the command line spells it."""
+"""The kinds of value that a setting takes, and how one value or a whole axis is read and spelled.
+
+The command's help is made from these, so this module imports NumPy only when a value needs it.
+"""
 
 import itertools
 import math
-import operator
-from collections.abc import Collection, Iterable, Sequence
-from typing import Any
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
-import numpy as np
-
-from wese_gpu.core.equations.functions import Registry
 from wese_gpu.errors import FunctionError, WeseError
+from wese_gpu.terms import note
 from wese_gpu.utils import limits
 
+Axis = tuple[Any, ...]
 _ANSWERS = {"no": False, "yes": True, "false": False, "true": True}
 
 
-def _items(values: Any) -> Iterable[Any]:
-    if isinstance(values, str):
-        return [item.strip() for item in values.split(",")]
-    return values if isinstance(values, Iterable) else [values]
+class Kind(ABC):
+    """How a setting's values are read and spelled. ``name`` is what a refusal calls the setting.
+
+    Attributes:
+        type: the Python type of a value that has been read.
+    """
+
+    type: ClassVar[type]
+
+    @property
+    def is_ordered(self) -> bool:
+        """Return whether values lie on a scale, so that neighbouring ones give similar fits."""
+        return False
+
+    @abstractmethod
+    def read(self, value: Any, name: str) -> Any:
+        """Return one value in its usual form, or refuse it."""
+
+    def read_axis(self, values: Any, name: str) -> Axis | None:
+        """Return an axis from one value, an iterable or a comma-separated text.
+
+        Repeats are dropped. Names keep the order given, and other values ascend.
+        """
+        distinct = dict.fromkeys(self.read(item, name) for item in _items(values))
+        return _filled(distinct if self.type is str else sorted(distinct), name)
+
+    def read_stored_axis(self, text: str, name: str) -> Axis | None:
+        """Return the axis that ``spell_axis`` wrote into a run folder."""
+        return self.read_axis(text, name)
+
+    def spell(self, value: Any) -> str:
+        """Return one value as a report shows it."""
+        return str(value)
+
+    def spell_axis(self, axis: Sequence[Any] | None) -> str:
+        """Return an axis as the command line takes it. Run folders store this text."""
+        return "all" if axis is None else ",".join(map(self.spell, axis))
+
+    def phrase(self, value: Any, name: str) -> str:
+        """Return a setting with its value, in a few words for a sentence."""
+        return f"{name} {self.spell(value)}"
 
 
-def _filled(axis: Iterable[Any], flag: str) -> tuple[Any, ...]:
-    if not (values := tuple(axis)):
-        raise WeseError(f"{flag} is empty. Give at least one value.")
-    return values
+@dataclass(frozen=True)
+class Names(Kind):
+    """One of some names, in any letter case."""
+
+    type = str
+    choices: tuple[str, ...]
+
+    def read(self, value: Any, name: str) -> str:
+        for choice in self.choices:
+            if value is not None and str(value).strip().lower() == choice.lower():
+                return choice
+        raise WeseError(f"{name}: {value!r} is unknown. Choose from {', '.join(self.choices)}.")
+
+    def read_axis(self, values: Any, name: str) -> Axis | None:
+        items = list(_items(values))
+        if "none" in self.choices and any(item is None for item in items):
+            note(
+                f'{name}: None is read as "none", which leaves this step out. Write "none" if you '
+                f"mean that. For the paper's step, write {self.choices[0]!r} or leave {name} out."
+            )
+            items = ["none" if item is None else item for item in items]
+        return super().read_axis(items, name)
+
+    def phrase(self, value: Any, name: str) -> str:
+        return f"no {name}" if value == "none" else f"{value} {name}"
 
 
-def names(values: Any, known: Collection[str], flag: str) -> tuple[str, ...]:
-    """Choices from ``known``, in any letter case, in the order given."""
-    spelled = {name.lower(): name for name in known}
-    try:
-        return _filled(dict.fromkeys(spelled[str(item).lower()] for item in _items(values)), flag)
-    except KeyError as error:
-        raise WeseError(f"{flag}: {error} is unknown. Choose from {', '.join(known)}.") from None
+@dataclass(frozen=True)
+class FunctionNames(Kind):
+    """The name of a built-in or a registered function, in any letter case."""
+
+    type = str
+    registry: str  # "representation" or "statistic"
+
+    def read(self, value: Any, name: str) -> str:
+        from wese_gpu.core.equations.functions import REGISTRIES
+
+        try:
+            return REGISTRIES[self.registry].get(value).name
+        except FunctionError as error:
+            prefix = "" if name == self.registry else f"{name}: "
+            raise FunctionError(prefix + error.message) from None
+
+    def read_stored_axis(self, text: str, name: str) -> Axis:
+        """Return the stored names as they are, since their functions need not be registered."""
+        return tuple(text.split(","))
 
 
-def _span(item: Any, flag: str, lowest: int) -> range:
-    try:
-        parts = list(map(int, item.split(":"))) if isinstance(item, str) else [operator.index(item)]
-        start, stop, step = (*parts, *[parts[0], 1][len(parts) - 1 :])
-    except (ValueError, TypeError):
+@dataclass(frozen=True)
+class YesOrNo(Kind):
+    """A boolean, or a word for one."""
+
+    type = bool
+
+    def read(self, value: Any, name: str) -> bool:
+        if (word := str(value).strip().lower()) not in _ANSWERS:
+            raise WeseError(f"{name}: {value!r} is unknown. Choose no or yes, or False or True.")
+        return _ANSWERS[word]
+
+    def spell(self, value: Any) -> str:
+        return "yes" if value else "no"
+
+    def phrase(self, value: Any, name: str) -> str:
+        return f"with {name}" if value else f"no {name}"
+
+
+@dataclass(frozen=True)
+class RealNumbers(Kind):
+    """A finite number of ``lowest`` or more."""
+
+    type = float
+    lowest: float = 0
+
+    @property
+    def is_ordered(self) -> bool:
+        return True
+
+    def read(self, value: Any, name: str) -> float:
+        number = _as_float(value)
+        if not self.lowest <= number <= limits.MAGNITUDE:
+            raise WeseError(f"{name} must be a number of {self.lowest:g} or more, not {value!r}.")
+        return number + 0.0  # which turns -0.0 into 0.0
+
+    def spell(self, value: Any) -> str:
+        return f"{value:g}"
+
+    def spell_axis(self, axis: Sequence[Any] | None) -> str:
+        """Return every digit of each value, so that the text gives the same axis again."""
+        return ",".join(map(str, axis or ()))
+
+
+@dataclass(frozen=True)
+class WholeNumbers(Kind):
+    """A whole number of ``lowest`` or more. An axis may also hold ranges START:STOP[:STEP]."""
+
+    type = int
+    lowest: int = 1
+
+    @property
+    def is_ordered(self) -> bool:
+        return True
+
+    def read(self, value: Any, name: str) -> int | None:
+        number = _as_whole(value)
+        if number is None or not self.lowest <= number <= limits.SAMPLES:
+            raise WeseError(
+                f"{name} must be one whole number from {self.lowest} to {limits.SAMPLES:,}, not "
+                f"{value!r}."
+            )
+        return number
+
+    def read_axis(self, values: Any, name: str) -> Axis | None:
+        return whole_numbers(values, name, self.lowest)
+
+    def spell(self, value: Any) -> str:
+        return str(int(value))
+
+    def spell_axis(self, axis: Sequence[Any] | None) -> str:
+        if axis is not None and len(axis) > 3:
+            step = axis[1] - axis[0]
+            if all(b - a == step for a, b in itertools.pairwise(axis)):
+                return f"{axis[0]}:{axis[-1]}" + (f":{step}" if step > 1 else "")
+        return super().spell_axis(axis)
+
+
+@dataclass(frozen=True)
+class CountOrAll(WholeNumbers):
+    """A whole number, or "all", which is held as 0."""
+
+    lowest: int = 0
+
+    @property
+    def is_ordered(self) -> bool:
+        return False  # 0 stands for the largest count
+
+    def read(self, value: Any, name: str) -> int | None:
+        return 0 if _is_all(value) else super().read(value, name)
+
+    def read_axis(self, values: Any, name: str) -> Axis | None:
+        return super().read_axis([0 if _is_all(item) else item for item in _items(values)], name)
+
+    def spell(self, value: Any) -> str:
+        return super().spell(value) if value else "all"
+
+    def spell_axis(self, axis: Sequence[Any] | None) -> str:
+        if axis and axis[0] == 0 and len(axis) > 1:
+            return f"all,{super().spell_axis(axis[1:])}"
+        return super().spell_axis(axis)
+
+
+@dataclass(frozen=True)
+class SampleCounts(WholeNumbers):
+    """A whole number, or "all", which is held as None: a whole record, or as an axis every M."""
+
+    def read(self, value: Any, name: str) -> int | None:
+        return None if _is_all(value) else super().read(value, name)
+
+    def read_axis(self, values: Any, name: str) -> Axis | None:
+        return None if _is_all(values) else super().read_axis(values, name)
+
+    def spell(self, value: Any) -> str:
+        return "all" if value is None else super().spell(value)
+
+
+def whole_numbers(values: Any, name: str, lowest: int = 1) -> tuple[int, ...]:
+    """Return whole numbers and the members of inclusive ranges, sorted and without repeats."""
+    found: set[int] = set()
+    for item in _items(values):
+        span = _span(item, name, lowest)
+        limits.check(len(found) + len(span), limits.AXIS_VALUES, name, "values", "Use a step.")
+        found.update(span)
+    return _filled(sorted(found), name)
+
+
+def _span(item: Any, name: str, lowest: int) -> range:
+    texts = item.split(":") if isinstance(item, str) else [item]
+    parts = [number for number in map(_as_whole, texts) if number is not None]
+    if len(parts) < len(texts) or len(parts) > 3:
         raise WeseError(
-            f"{flag}: {item!r} is neither a whole number nor a range START:STOP[:STEP]."
-        ) from None
+            f"{name}: {item!r} is neither a whole number nor a range START:STOP[:STEP]."
+        )
+    start = parts[0]
+    stop = parts[1] if len(parts) > 1 else start
+    step = parts[2] if len(parts) > 2 else 1
     if start < lowest or stop < start or step < 1 or stop > limits.SAMPLES:
         raise WeseError(
-            f"{flag}: {item!r} is out of range. Values run from {lowest} to {limits.SAMPLES:,}, "
+            f"{name}: {item!r} is out of range. Values run from {lowest} to {limits.SAMPLES:,}, "
             "and a range START:STOP[:STEP] runs upward."
         )
     return range(start, stop + 1, step)
 
 
-def whole_numbers(values: Any, flag: str, lowest: int = 1) -> tuple[int, ...]:
-    """Whole numbers and inclusive ranges, sorted and without repeats."""
-    found: set[int] = set()
-    for item in _items(values):
-        span = _span(item, flag, lowest)
-        limits.check(len(found) + len(span), limits.AXIS_VALUES, flag, "values", "Use a step.")
-        found.update(span)
-    return _filled(sorted(found), flag)
-
-
-def ridge_values(values: Any) -> tuple[float, ...]:
-    """Finite, non-negative numbers, sorted and without repeats."""
+def _as_float(value: Any) -> float:
+    """Return NaN for what is no number. True is none: ``smoothing=True`` cannot mean W = 1."""
     try:
-        found = {float(item) + 0.0 for item in _items(values)}
-    except (ValueError, TypeError):
-        found = {math.nan}
-    if not all(0 <= value <= limits.MAGNITUDE for value in found):
-        raise WeseError(f"--ridge takes numbers of 0 or more, such as 0,1e-4,1e-2, not {values!r}.")
-    return _filled(sorted(found), "--ridge")
+        number = float(value)
+    except (ValueError, TypeError, OverflowError):
+        return math.nan
+    return math.nan if number == 1 and str(value) == "True" else number
 
 
-def function_names(values: Any, registry: Registry, flag: str) -> tuple[str, ...]:
-    """Representations or statistics, in any letter case, in the order given."""
-    try:
-        return _filled(dict.fromkeys(registry.get(item).name for item in _items(values)), flag)
-    except FunctionError as error:
-        raise FunctionError(f"{flag}: {error}") from None
+def _as_whole(value: Any) -> int | None:
+    """Return None for what is no whole number.
+
+    16.0 is one, since pandas makes floats of a column with gaps. The text "4.000" is not, since
+    its point may separate thousands.
+    """
+    if isinstance(value, str):
+        try:
+            return int(value)
+        except ValueError:
+            return None
+    number = _as_float(value)
+    return int(number) if number.is_integer() else None
 
 
-def rank_values(values: Any) -> tuple[int, ...]:
-    """Whole numbers, with 0 for ``all``."""
-    return whole_numbers([0 if is_all(item) else item for item in _items(values)], "--ranks", 0)
+def _is_all(value: Any) -> bool:
+    return value is None or (isinstance(value, str) and value.strip().lower() == "all")
 
 
-def is_all(value: Any) -> bool:
-    """Whether it asks for everything."""
-    return value is None or (isinstance(value, str) and value.lower() == "all")
+def _items(values: Any) -> Iterable[Any]:
+    if isinstance(values, str):
+        return [item.strip() for item in values.split(",")]
+    is_several = isinstance(values, Iterable) and getattr(values, "ndim", 1) > 0
+    return values if is_several else [values]
 
 
-def yes_or_no(value: Any, flag: str) -> bool:
-    """From a word or a boolean."""
-    word = str(value).lower() if isinstance(value, str | bool | np.bool_) else ""
-    if word not in _ANSWERS:
-        raise WeseError(f"{flag}: {value!r} is unknown. Choose no or yes, or False or True.")
-    return _ANSWERS[word]
-
-
-def answers(values: Any, flag: str) -> tuple[bool, ...]:
-    """No, yes or both, in that order."""
-    return _filled(sorted({yes_or_no(item, flag) for item in _items(values)}), flag)
-
-
-def spell(axis: Sequence[Any] | None) -> str:
-    """An axis as the command line spells it."""
-    if axis is None:
-        return "all"
-    if isinstance(axis[0], bool):
-        return ",".join("yes" if answer else "no" for answer in axis)
-    if len(axis) > 3 and isinstance(axis[0], int):
-        step = axis[1] - axis[0]
-        if all(b - a == step for a, b in itertools.pairwise(axis)):
-            return f"{axis[0]}:{axis[-1]}" + (f":{step}" if step > 1 else "")
-    return ",".join(map(str, axis))
+def _filled(axis: Iterable[Any], name: str) -> Axis:
+    if not (values := tuple(axis)):
+        raise WeseError(f"{name} is empty. Give at least one value.")
+    return values

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from wese_gpu.core import labels
 from wese_gpu.core.radar_settings import RadarSettings
 from wese_gpu.errors import WeseError
+from wese_gpu.terms import either
 from wese_gpu.utils import limits
 from wese_gpu.utils.arrays import Array, Floats, Mask, Records, Times
 from wese_gpu.utils.files import atomic
@@ -59,7 +60,7 @@ def as_records(iq: ArrayLike) -> Records:
     if max(parts.max(), -parts.min()) > limits.MAGNITUDE:
         raise WeseError(
             f"Radar samples exceed {limits.MAGNITUDE:g}, so their variance would overflow. "
-            "Replace fill values by NaN, or lower any wese search --scale."
+            f"Replace fill values by NaN, or lower any {either('wese search --scale', 'scale')}."
         )
     return records
 
@@ -214,5 +215,6 @@ def check_varies(hs: Floats) -> None:
     if np.ptp(hs) <= 1e-9 * hs.max():
         raise WeseError(
             f"Hs is constant ({hs[0]:g} m) over the {len(hs)} training records, so nothing can be "
-            "fitted. Check the buoy data, or raise wese search --train to take in a change of sea."
+            f"fitted. Check the buoy data, or raise {either('wese search --train', 'train')} to "
+            "take in a change of sea."
         )

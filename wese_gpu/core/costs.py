@@ -9,7 +9,7 @@ import numpy as np
 from wese_gpu.core.backends.contract import RESORT, Batch, Problem
 from wese_gpu.core.backends.support import is_on_kernels, is_one_pass
 from wese_gpu.core.backends.two_solvers import iterative_fits
-from wese_gpu.core.grid import Family
+from wese_gpu.core.family import Family
 from wese_gpu.utils.arrays import Floats, Ints, Mask
 
 # The direct solver.

@@ -8,7 +8,7 @@ import numpy as np
 
 from wese_gpu.core.backends.contract import Batch, Scores
 from wese_gpu.core.equations import Smoothings
-from wese_gpu.core.grid import VARIANT_AXES, Fit
+from wese_gpu.core.family import Fit
 from wese_gpu.utils.arrays import Array, Floats, Ints, Mask
 
 Row = dict[str, Any]  # of ``results.parquet``
@@ -54,22 +54,22 @@ class Scored(NamedTuple):
         scores = scores._replace(rmse=scores.rmse[..., chosen], r=scores.r[..., chosen])
         return Scored.of(self.batch._replace(smoothings=smoothings), scores, rows=True)
 
-    def leading_rows(self, most: int, variants: Iterable[str] = VARIANT_AXES) -> list[Row]:
+    def leading_rows(self, most: int, optional: Iterable[str] | None = None) -> list[Row]:
         """Its admissible fits of least RMSE, each at its best smoothing, as a table's rows."""
         rmse = self.best["rmse"].ravel()
         rows = []
         for place in np.argsort(rmse, kind="stable")[: min(most, np.sum(rmse == rmse))]:
             i, k = divmod(int(place), len(self.batch.ridges))
             fit = Fit(self.batch.family, int(self.batch.samples[i]), self.batch.ridges[k])
-            rows.append(row_of(fit, self.best[i, k], self.batch.smoothings, variants))
+            rows.append(row_of(fit, self.best[i, k], self.batch.smoothings, optional))
         return rows
 
 
-def row_of(fit: Fit, best: Any, smoothings: Smoothings, variants: Iterable[str]) -> Row:
+def row_of(fit: Fit, best: Any, smoothings: Smoothings, optional: Iterable[str] | None) -> Row:
     """An admissible fit as a table's row, from its entry of ``at_best_smoothing``."""
     smoother, smoothing = smoothings[best["choice"]]
     return {
-        **fit.settings(variants),
+        **fit.settings(optional),
         "smoother": smoother,
         "smoothing": smoothing,
         "status": "ok",

@@ -2,79 +2,25 @@
 
 import bisect
 import itertools
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import Any
 
 import numpy as np
 
-from wese_gpu.core import axes
-from wese_gpu.core.equations import (
-    COMPENSATIONS,
-    ORDERINGS,
-    PAPER,
-    PAPER_REPRESENTATIONS,
-    PAPER_STATISTICS,
-    REPRESENTATIONS,
-    SMOOTHERS,
-    STATISTICS,
-    Smoothings,
-    Variant,
-)
+from wese_gpu.core.equations import Smoothings
 from wese_gpu.core.equations.parcels import CarriesFunctions
 from wese_gpu.core.equations.record_probes import Use
+from wese_gpu.core.family import Family, Variant
+from wese_gpu.core.settings import SETTINGS, Setting
 from wese_gpu.errors import WeseError
+from wese_gpu.terms import flag_of, option
 from wese_gpu.utils import limits
 from wese_gpu.utils.arrays import Ints
 
-# For each setting of a ``Variant``, which is also its column in a table, the grid's axis.
-VARIANT_AXES = {
-    "start": "starts",
-    "ranks": "ranks",
-    "compensation": "compensations",
-    "ordering": "orderings",
-    "intercept": "intercepts",
-}
-FAMILY_AXES = ("representations", "statistics", "windows", "steps", *VARIANT_AXES.values())
-
-
-class Family(NamedTuple):
-    """The fits that differ only in M and the ridge. M takes a prefix of one descriptor matrix."""
-
-    representation: str
-    statistic: str
-    window: int
-    step: int
-    variant: Variant = PAPER
-
-    def count(self, samples: int) -> int:
-        """R, the number of windows in M samples."""
-        return (samples - self.window) // self.step + 1
-
-    def most_windows(self, length: int) -> int:
-        """R from its start to the end of a record of ``length`` samples."""
-        return self.count(length - self.variant.start)
-
-    def described(self) -> "Family":
-        """With only the settings that decide its descriptors."""
-        return self._replace(variant=Variant(start=self.variant.start))
-
-    def settings(self, variants: Iterable[str] = VARIANT_AXES) -> dict[str, Any]:
-        """As a table's columns name them, with those of the ``variants``."""
-        own = {name: value for name, value in self._asdict().items() if name != "variant"}
-        return own | {column: getattr(self.variant, column) for column in variants}
-
-
-class Fit(NamedTuple):
-    """One member of a family, with its ridge."""
-
-    family: Family
-    samples: int
-    ridge: float
-
-    def settings(self, variants: Iterable[str] = VARIANT_AXES) -> dict[str, Any]:
-        """As a table's columns name them, with those of the ``variants``."""
-        return {**self.family.settings(variants), "samples": self.samples, "ridge": self.ridge}
+_PAPERS = {setting.axis: setting.default_axis for setting in SETTINGS}
 
 
 @dataclass(frozen=True, init=False)
@@ -100,61 +46,69 @@ class Grid(CarriesFunctions):
     ridge: tuple[float, ...]
     smoothers: tuple[str, ...]
     smoothing: tuple[int, ...]
+    _parameters = MappingProxyType[str, Any]({})  # the axes of settings declared at run time
 
     def __init__(
         self,
         *,
-        representations: str | Iterable[str] = PAPER_REPRESENTATIONS,
-        statistics: str | Iterable[str] = PAPER_STATISTICS,
-        windows: str | int | Iterable[int] = "8,16,32,64,128",
-        steps: str | int | Iterable[int] = 2,
-        starts: str | int | Iterable[int] = 0,
-        ranks: str | int | Iterable[str | int] | None = "all",
-        compensations: str | Iterable[str] = "quadratic",
-        orderings: str | Iterable[str] = "sorted",
-        intercepts: str | bool | Iterable[str | bool] = False,
-        samples: str | int | Iterable[int] | None = None,
-        ridge: str | float | Iterable[float] = 0.0,
-        smoothers: str | Iterable[str] = "average",
-        smoothing: str | int | Iterable[int] = "2:30",
+        representations: str | Iterable[str] = _PAPERS["representations"],
+        statistics: str | Iterable[str] = _PAPERS["statistics"],
+        windows: str | int | Iterable[int] = _PAPERS["windows"],
+        steps: str | int | Iterable[int] = _PAPERS["steps"],
+        starts: str | int | Iterable[int] = _PAPERS["starts"],
+        ranks: str | int | Iterable[str | int] | None = _PAPERS["ranks"],
+        compensations: str | Iterable[str] = _PAPERS["compensations"],
+        orderings: str | Iterable[str] = _PAPERS["orderings"],
+        intercepts: str | bool | Iterable[str | bool] = _PAPERS["intercepts"],
+        samples: str | int | Iterable[int] | None = _PAPERS["samples"],
+        ridge: str | float | Iterable[float] = _PAPERS["ridge"],
+        smoothers: str | Iterable[str] = _PAPERS["smoothers"],
+        smoothing: str | int | Iterable[int] = _PAPERS["smoothing"],
     ) -> None:
-        checked = (
-            axes.function_names(representations, REPRESENTATIONS, "--representations"),
-            axes.function_names(statistics, STATISTICS, "--statistics"),
-            axes.whole_numbers(windows, "--windows"),
-            axes.whole_numbers(steps, "--steps"),
-            axes.whole_numbers(starts, "--starts", lowest=0),
-            axes.rank_values(ranks),
-            axes.names(compensations, COMPENSATIONS, "--compensations"),
-            axes.names(orderings, ORDERINGS, "--orderings"),
-            axes.answers(intercepts, "--intercepts"),
-            None if axes.is_all(samples) else axes.whole_numbers(samples, "--samples"),
-            axes.ridge_values(ridge),
-            axes.names(smoothers, SMOOTHERS, "--smoothers"),
-            axes.whole_numbers(smoothing, "--smoothing"),
-        )
-        for field, axis in zip(fields(self), checked, strict=True):
-            object.__setattr__(self, field.name, axis)
+        given = locals()
+        for setting in SETTINGS:
+            if not setting.owners:
+                _set_axis(self, setting, setting.read_axis(given[setting.axis]))
         limits.check(
             len(self.ridge) * len(self.smoothers) * len(self.smoothing),
             limits.SCORES_PER_FIT,
-            "The grid of --ridge, --smoothers and --smoothing",
+            f"The grid of {option('ridge')}, {option('smoothers')} and {option('smoothing')}",
             "combinations",
             "Thin one of them.",
         )
 
     def size(self, length: int) -> tuple[int, int]:
         """The numbers of fits and of configurations, for records of ``length`` samples."""
-        cuts = itertools.product(self.windows, self.steps, self.starts)
-        fits = sum(
+        cuts = list(itertools.product(self.windows, self.steps, self.starts))
+        samples = sum(
             _sample_count(self, window, step, length - start) for window, step, start in cuts
         )
-        for axis in (
-            self.representations, self.statistics, self.ranks, self.compensations, self.orderings,
-            self.intercepts, self.ridge,
-        ):  # fmt: skip
-            fits *= len(axis)
+        fits = samples * (family_count(self) // len(cuts)) * len(self.ridge)
         return fits, fits * len(self.smoothers) * len(self.smoothing)
+
+
+def grid_of(**axes: Any) -> Grid:
+    """Return ``Grid(**axes)``, where the axes may include those of declared parameters."""
+    parameters = [setting for setting in SETTINGS if setting.owners and setting.axis in axes]
+    values = [axes.pop(setting.axis) for setting in parameters]
+    grid = Grid(**axes)
+    for setting, given in zip(parameters, values, strict=True):
+        _set_axis(grid, setting, setting.read_axis(given))
+    return grid
+
+
+def axis_of(grid: Grid, setting: Setting) -> Any:
+    """Return a grid's values of one setting; for M, None if the grid has them all."""
+    if setting.owners:
+        return grid._parameters.get(setting.name, (setting.default,))
+    return getattr(grid, setting.axis)
+
+
+def _set_axis(grid: Grid, setting: Setting, values: Any) -> None:
+    if setting.owners:
+        object.__setattr__(grid, "_parameters", grid._parameters | {setting.name: values})
+    else:
+        object.__setattr__(grid, setting.axis, values)
 
 
 def _sample_count(grid: Grid, window: int, step: int, room: int) -> int:
@@ -168,25 +122,27 @@ def _sample_count(grid: Grid, window: int, step: int, room: int) -> int:
 
 def check_grid(grid: Grid, length: int) -> None:
     """Refuse a grid that asks for more of a record than there is, or that has no fit."""
-    for flag, axis in (("--windows", grid.windows), ("--samples", grid.samples)):
+    windows, samples, starts = option("windows"), option("samples"), option("starts")
+    for name, axis in ((windows, grid.windows), (samples, grid.samples)):
         if axis and axis[-1] > length:
             raise WeseError(
-                f"{flag}: {axis[-1]} is longer than the record, which has {length} samples. "
+                f"{name}: {axis[-1]} is longer than the record, which has {length} samples. "
                 f"Give values up to {length}."
             )
     if grid.samples and grid.samples[-1] < grid.windows[0]:
         raise WeseError(
-            f"The grid is empty: every value of --samples is below the shortest window, "
-            f"{grid.windows[0]}. Raise --samples or shorten --windows."
+            f"The grid is empty: every value of {samples} is below the shortest window, "
+            f"{grid.windows[0]}. Raise {samples} or shorten {windows}."
         )
     fewest = fewest_samples(grid)
     if grid.starts[0] + fewest > length:
         raise WeseError(
-            f"The grid is empty: from --starts {grid.starts[0]}, even its shortest fit, of "
-            f"{fewest} samples, passes the record's end at {length}. Lower --starts or --samples."
+            f"The grid is empty: from {option('starts', grid.starts[0])}, even its shortest fit, "
+            f"of {fewest} samples, passes the record's end at {length}. Lower {starts} or "
+            f"{samples}."
         )
     cuts = len(grid.windows) * len(grid.steps) * len(grid.starts)
-    subject = "The grid of --windows, --steps and --starts"
+    subject = f"The grid of {windows}, {option('steps')} and {starts}"
     limits.check(cuts, limits.AXIS_VALUES, subject, "combinations", "Thin one of them.")
 
 
@@ -195,28 +151,55 @@ def fewest_samples(grid: Grid) -> int:
     return next(m for m in grid.samples or grid.windows if m >= grid.windows[0])
 
 
-def variants_of(grid: Grid) -> Iterator[Variant]:
-    """Each combination of its variants' axes, in grid order."""
-    values = (getattr(grid, axis) for axis in VARIANT_AXES.values())
-    return itertools.starmap(Variant, itertools.product(*values))
+def function_pairs(grid: Grid) -> list[tuple[str, str]]:
+    """Return each representation with each statistic, in grid order."""
+    return list(itertools.product(grid.representations, grid.statistics))
 
 
-def variants_used(grid: Grid) -> tuple[str, ...]:
-    """The columns of the variants in which it departs from the paper."""
-    return tuple(
-        column
-        for column, axis in VARIANT_AXES.items()
-        if getattr(grid, axis) != (getattr(PAPER, column),)
-    )
+def family_axes(grid: Grid, representation: str, statistic: str) -> dict[str, Sequence[Any]]:
+    """Return, by setting, the axes whose product is the grid's families of two functions."""
+    applying = (each for each in SETTINGS.of_families if each.applies_to(representation, statistic))
+    axes = {setting.name: axis_of(grid, setting) for setting in applying}
+    return axes | {"representation": (representation,), "statistic": (statistic,)}
+
+
+def family_counts(grid: Grid) -> list[int]:
+    """Return the number of families for each of ``function_pairs``, with any that hold no fit."""
+    return [math.prod(map(len, family_axes(grid, *pair).values())) for pair in function_pairs(grid)]
+
+
+def family_count(grid: Grid) -> int:
+    """Return the number of a grid's families, with any that hold no fit."""
+    return sum(family_counts(grid))
+
+
+def optional_columns(grid: Grid) -> tuple[str, ...]:
+    """Return the variants in which a grid departs from the paper, and its functions' parameters."""
+
+    def is_used(setting: Setting) -> bool:
+        if setting.owners:
+            return any(setting.applies_to(*pair) for pair in function_pairs(grid))
+        return bool(axis_of(grid, setting) != (setting.default,))
+
+    return tuple(setting.name for setting in SETTINGS.optional if is_used(setting))
+
+
+def settings_used(grid: Grid) -> list[Setting]:
+    """Return the settings that have a column in a grid's table."""
+    used = optional_columns(grid)
+    return [setting for setting in SETTINGS if not setting.is_optional or setting.name in used]
 
 
 def families(grid: Grid, length: int) -> Iterator[Family]:
     """The families that hold a fit in records of ``length`` samples, in grid order."""
-    outer = itertools.product(grid.representations, grid.statistics, grid.windows, grid.steps)
-    for representation, statistic, window, step in outer:
-        for variant in variants_of(grid):
-            if _sample_count(grid, window, step, length - variant.start):
-                yield Family(representation, statistic, window, step, variant)
+    for pair in function_pairs(grid):
+        axes = family_axes(grid, *pair)
+        optional = {name: axis for name, axis in axes.items() if SETTINGS[name].is_optional}
+        for window, step in itertools.product(grid.windows, grid.steps):
+            for values in itertools.product(*optional.values()):
+                variant = Variant(**dict(zip(optional, values, strict=True)))
+                if _sample_count(grid, window, step, length - variant.start):
+                    yield Family(*pair, window, step, variant)
 
 
 def uses_of(grid: Grid, length: int) -> list[Use]:
@@ -241,12 +224,13 @@ def samples_between(grid: Grid, family: Family, first: int, last: int) -> Sequen
     return grid.samples[start : bisect.bisect_right(grid.samples, last)]
 
 
-def grid_order(grid: Grid, family: Family) -> tuple[int, ...]:
-    """A key that sorts its families into grid order."""
-    settings = zip(FAMILY_AXES, family.settings().values(), strict=True)
+def grid_order(grid: Grid, family: Family) -> tuple[Any, ...]:
+    """Return a key that sorts a grid's families into grid order."""
+    values = family.settings()
     return tuple(
-        getattr(grid, axis).index(value) if isinstance(value, str) else value
-        for axis, value in settings
+        axis_of(grid, each).index(values[each.name]) if each.kind.type is str else values[each.name]
+        for each in SETTINGS.of_families
+        if each.name in values
     )
 
 
@@ -263,34 +247,26 @@ def smoothings_of(grid: Grid) -> Smoothings:
 
 
 def axes_used(grid: Grid) -> dict[str, Any]:
-    """Its axes by name, without those of the variants that it does not use."""
-    used = variants_used(grid)
-    unused = [axis for column, axis in VARIANT_AXES.items() if column not in used]
-    return {each.name: getattr(grid, each.name) for each in fields(grid) if each.name not in unused}
+    """Return a grid's axes by name, without the optional ones that it does not use."""
+    return {setting.axis: axis_of(grid, setting) for setting in settings_used(grid)}
 
 
 def paper_flags() -> dict[str, str]:
-    """The flag of each variant, with the paper's value."""
-    grid = Grid()
-    return {f"--{name}": _spelled_axis(name, getattr(grid, name)) for name in VARIANT_AXES.values()}
-
-
-def _spelled_axis(name: str, values: Sequence[Any] | None) -> str:
-    if name == "ranks" and values and values[0] == 0:
-        return ",".join(["all", axes.spell(values[1:])]) if values[1:] else "all"
-    return axes.spell(values)
+    """Return the flag of each variant, with the paper's value."""
+    return {flag_of(each.axis): each.kind.spell_axis([each.default]) for each in SETTINGS.variants}
 
 
 def spelled(grid: Grid) -> dict[str, str]:
-    """The flags that give this grid."""
-    return {f"--{name}": _spelled_axis(name, values) for name, values in axes_used(grid).items()}
+    """Return the flags that give a grid, each with its value."""
+    used = settings_used(grid)
+    return {flag_of(each.axis): each.kind.spell_axis(axis_of(grid, each)) for each in used}
 
 
 def grid_from_flags(flags: Mapping[str, str]) -> Grid:
-    """The reverse of ``spelled``, with every axis given. Its functions need not be registered."""
-    given = {field.name: flags[f"--{field.name}"] for field in fields(Grid)}
-    names = {axis: tuple(given.pop(axis).split(",")) for axis in ("representations", "statistics")}
-    grid = Grid(**given)
-    for axis, values in names.items():
-        object.__setattr__(grid, axis, values)
+    """Return the grid that ``spelled`` gave these flags. Its functions need not be registered."""
+    grid = Grid()
+    for setting in SETTINGS:
+        flag = flag_of(setting.axis)
+        if flag in flags or not setting.is_optional:
+            _set_axis(grid, setting, setting.kind.read_stored_axis(flags[flag], flag))
     return grid

@@ -1,18 +1,25 @@
 """A list of configurations in any order: as batches of fits, and their scores as its rows."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence, Set
 from typing import Any
 
 from wese_gpu.core.backends.contract import FALLING, Batch, Scores
 from wese_gpu.core.configuration import Configuration, is_row
-from wese_gpu.core.equations import Smoothing
-from wese_gpu.core.grid import Family
+from wese_gpu.core.equations import Smoothing, Smoothings
+from wese_gpu.core.family import Family, Fit
 from wese_gpu.errors import WeseError
 
 
-def configurations_in(entries: Any, length: int) -> list[Configuration]:
-    """Those of a list, a DataFrame or one row, each with its M in records of ``length`` samples."""
+def configurations_in(
+    entries: Any, length: int, check: Callable[[Configuration], None]
+) -> list[Configuration]:
+    """Return the configurations of a list, a DataFrame or one row, each with its M stated.
+
+    Args:
+        length: the samples in a record.
+        check: may refuse a configuration, and the message then says which entry that is.
+    """
     if is_row(entries):
         entries = [entries]
     elif hasattr(entries, "columns") and hasattr(entries, "to_dict"):
@@ -24,9 +31,11 @@ def configurations_in(entries: Any, length: int) -> list[Configuration]:
     found = []
     for index, entry in enumerate(entries):
         try:
-            found.append(_within(Configuration.from_row(entry), length))
+            configuration = Configuration.from_row(entry)
+            check(configuration)
+            found.append(_within(configuration, length))
         except WeseError as error:
-            raise type(error)(f"Entry {index} (counted from 0): {error}") from None
+            raise type(error)(f"Entry {index} (counted from 0): {error.message}") from None
     return found
 
 
@@ -46,17 +55,26 @@ def _within(configuration: Configuration, length: int) -> Configuration:
 def batches_for(configurations: Sequence[Configuration]) -> list[Batch]:
     """Each fit once, a family after another. A family's fits all take each of its smoothings."""
     smoothings: dict[Family, set[Smoothing]] = defaultdict(set)
-    ridges: dict[tuple[Family, Any], set[float]] = defaultdict(set)
+    fits = set()
     for each in configurations:
+        assert each.samples is not None
         smoothings[each.family].add(each.smoothed_by)
-        ridges[each.family, each.samples].add(each.ridge)
+        fits.add(Fit(each.family, each.samples, each.ridge))
+    return batches_of(fits, lambda family: tuple(sorted(smoothings[family])))
+
+
+def batches_of(fits: Set[Fit], smoothings: Callable[[Family], Smoothings]) -> list[Batch]:
+    """Return the fewest batches that hold just these fits, a family after another."""
+    ridges: dict[tuple[Family, int], list[float]] = defaultdict(list)
+    for fit in sorted(fits):
+        ridges[fit.family, fit.samples].append(fit.ridge)
 
     # A batch crosses its M with its ridges, so only those M that want the same ones share one.
     samples: dict[tuple[Family, tuple[float, ...]], list[int]] = defaultdict(list)
-    for (family, length), wanted in sorted(ridges.items()):
-        samples[family, tuple(sorted(wanted))].append(length)
+    for (family, length), wanted in ridges.items():
+        samples[family, tuple(wanted)].append(length)
     return [
-        Batch(family, lengths, shared, tuple(sorted(smoothings[family])))
+        Batch(family, lengths, shared, smoothings(family))
         for (family, shared), lengths in samples.items()
     ]
 

@@ -1,7 +1,6 @@
 """A grid as a deterministic list of units of work, of similar cost."""
 
 import itertools
-import math
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 
@@ -10,7 +9,10 @@ import numpy as np
 from wese_gpu.core import costs
 from wese_gpu.core.backends.contract import Batch, Problem
 from wese_gpu.core.backends.support import is_on_kernels
-from wese_gpu.core.grid import FAMILY_AXES, Family, Grid, families, samples_of, smoothings_of
+from wese_gpu.core.family import Family
+from wese_gpu.core.grid import Grid, axis_of, families, family_count, samples_of, smoothings_of
+from wese_gpu.core.settings import SETTINGS, Stage
+from wese_gpu.terms import option
 from wese_gpu.utils import limits
 
 _UNIT_SECONDS = 1.0  # of one core
@@ -25,15 +27,9 @@ def check_size(grid: Grid, length: int, remedy: str) -> None:
     fits, configurations = grid.size(length)
     limits.check(fits, limits.FITS, "The grid", "fits", remedy)
     limits.check(configurations, limits.CONFIGURATIONS, "The grid", "configurations", remedy)
-    subject = (
-        "The grid of --representations, --statistics, --windows and --steps, with any variants,"
-    )
+    first = ", ".join(map(option, ("representations", "statistics", "windows")))
+    subject = f"The grid of {first} and {option('steps')}, with any variants,"
     limits.check(family_count(grid), limits.FAMILIES, subject, "combinations", remedy)
-
-
-def family_count(grid: Grid) -> int:
-    """How many families it has, with any that hold no fit."""
-    return math.prod(len(getattr(grid, name)) for name in FAMILY_AXES)
 
 
 def plan(grid: Grid, problem: Problem, chosen: Iterable[Family] | None = None) -> Iterator[Batch]:
@@ -65,7 +61,8 @@ def _siblings(grid: Grid, problem: Problem) -> dict[int, tuple[int, ...]]:
     records, length = problem.iq.shape
     family_bytes = 8 * records * length // grid.steps[0] + 1
     together = min(max(_SIBLING_BYTES // family_bytes, 1), _MOST_SIBLINGS)
-    if len(grid.steps) > 1 or len(grid.starts) > 1:
+    after_window = [s for s in SETTINGS.optional if s.stage == Stage.DESCRIPTORS and s.is_variant]
+    if len(grid.steps) > 1 or any(len(axis_of(grid, setting)) > 1 for setting in after_window):
         together = 1
     windows = tuple(window for window in grid.windows if grid.starts[0] + window <= length)
     groups = (windows[i : i + together] for i in range(0, len(windows), together))

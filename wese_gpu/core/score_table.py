@@ -9,39 +9,32 @@ import pyarrow as pa
 
 from wese_gpu.core.backends.contract import FALLING
 from wese_gpu.core.fit_scores import Scored, axes_of, joined
-from wese_gpu.core.grid import VARIANT_AXES
+from wese_gpu.core.settings import SETTINGS
 from wese_gpu.utils.arrays import Array
 
 SCORES = ("rmse", "r")
+SCORE_BYTES = 16  # of one configuration. The other columns compress to almost nothing
 _NAME = pa.dictionary(pa.int16(), pa.string())
-_TYPES = {
-    "representation": _NAME,
-    "statistic": _NAME,
-    "window": pa.int64(),
-    "step": pa.int64(),
-    "start": pa.int64(),
-    "ranks": pa.int64(),
-    "compensation": _NAME,
-    "ordering": _NAME,
-    "intercept": pa.bool_(),
-    "samples": pa.int64(),
-    "ridge": pa.float64(),
-    "smoother": _NAME,
-    "smoothing": pa.int64(),
-    "status": _NAME,
-    "rmse": pa.float64(),
-    "r": pa.float64(),
-}
-NAMES = tuple(column for column, kind in _TYPES.items() if kind is _NAME)
+_ARROW_TYPES = {str: _NAME, int: pa.int64(), float: pa.float64(), bool: pa.bool_()}
 
 
-def schema_with(variants: Collection[str]) -> Any:
-    """That of a table which has the columns of these variants, and of no others."""
-    columns = (name for name in _TYPES if name in variants or name not in VARIANT_AXES)
-    return pa.schema(pa.field(name, _TYPES[name], name in SCORES) for name in columns)
+def holds_names(column: str) -> bool:
+    """Return whether a table's column is of names, which are stored once each."""
+    return column == "status" or (column in SETTINGS and SETTINGS[column].kind.type is str)
 
 
-def table_of(group: Sequence[Scored], variants: Collection[str]) -> Any:
+def schema_with(optional: Collection[str]) -> Any:
+    """Return the schema of a table that has the columns of these optional settings alone."""
+    settings = [
+        pa.field(setting.name, _ARROW_TYPES[setting.kind.type], nullable=bool(setting.owners))
+        for setting in SETTINGS
+        if setting.name in optional or not setting.is_optional
+    ]
+    scores = [pa.field(name, pa.float64()) for name in SCORES]
+    return pa.schema([*settings, pa.field("status", _NAME, nullable=False), *scores])
+
+
+def table_of(group: Sequence[Scored], optional: Collection[str]) -> Any:
     """An Arrow table of batches that share their smoothings.
 
     It has a row for each configuration or, if the batches lack their ``rows``, for each fit.
@@ -57,7 +50,7 @@ def table_of(group: Sequence[Scored], variants: Collection[str]) -> Any:
     per_fit = len(r) // len(best)
     of_batches = partial(np.repeat, repeats=per_fit * np.array([each.fits for each in batches]))
 
-    settings = [batch.family.settings(variants) for batch in batches]
+    settings = [batch.family.settings(optional) for batch in batches]
     columns = {name: _spread([each[name] for each in settings], of_batches) for name in settings[0]}
     samples, ridges = axes_of(batches)
     is_rejected = (best["status"] >= FALLING).astype(np.int16).repeat(per_fit)
@@ -70,22 +63,24 @@ def table_of(group: Sequence[Scored], variants: Collection[str]) -> Any:
         "rmse": _with_nulls(rmse),
         "r": _with_nulls(r),
     }
-    return pa.Table.from_pydict(columns, schema_with(variants))
+    return pa.Table.from_pydict(columns, schema_with(optional))
 
 
-def table_from(rows: Sequence[Mapping[str, Any]], variants: Collection[str]) -> Any:
-    """An Arrow table of rows that each have every column."""
-    return pa.Table.from_pylist(rows, schema_with(variants))
+def table_from(rows: Sequence[Mapping[str, Any]], optional: Collection[str]) -> Any:
+    """Return an Arrow table of rows. A parameter that a row lacks is left empty."""
+    return pa.Table.from_pylist(rows, schema_with(optional))
 
 
 def as_frame(table: Any) -> Any:
     """An Arrow table as a DataFrame, with the types that the file is read with."""
-    plain = [(n, pa.large_string() if n in NAMES else _TYPES[n]) for n in table.column_names]
+    plain = [(f.name, pa.large_string() if f.type == _NAME else f.type) for f in table.schema]
     return table.cast(pa.schema(plain)).to_pandas()
 
 
 def _spread(values: Sequence[Any], over_rows: Callable[[Array], Array]) -> Any:
     """A column from a few values. Names are held as their places in a list of them."""
+    if None in values:  # a parameter that some of the families lack
+        return pa.array(over_rows(np.array(values, object)))
     if not isinstance(values[0], str):
         return pa.array(over_rows(np.array(values)))
     places = {name: place for place, name in enumerate(dict.fromkeys(values))}

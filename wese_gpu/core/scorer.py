@@ -6,7 +6,7 @@ import os
 import threading
 import weakref
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 from numpy.typing import ArrayLike
@@ -14,13 +14,14 @@ from numpy.typing import ArrayLike
 from wese_gpu.core import listed, score_table
 from wese_gpu.core.backends.contract import Batch, Problem, Scores
 from wese_gpu.core.campaign import Campaign, as_campaign
-from wese_gpu.core.equations import MAX_GAP_HOURS
+from wese_gpu.core.configuration import Configuration
+from wese_gpu.core.equations import MAX_GAP_HOURS, restarts
 from wese_gpu.core.equations.functions import REGISTRIES
 from wese_gpu.core.equations.record_probes import Examiner, Use
-from wese_gpu.core.executors.gpu_check import GpuCheck
+from wese_gpu.core.executors.gpu_check import checked_run
 from wese_gpu.core.executors.placement import place
 from wese_gpu.core.fit_scores import Scored
-from wese_gpu.core.grid import Grid, check_grid, uses_of, variants_used
+from wese_gpu.core.grid import Grid, check_grid, optional_columns, uses_of
 from wese_gpu.core.planning import check_size, in_pieces, plan
 from wese_gpu.core.split import Split
 from wese_gpu.errors import WeseError
@@ -76,7 +77,10 @@ class Scorer:
         check_positive("scale", scale)
         check_positive("max_gap", max_gap)
         campaign = as_campaign(iq, hs, time)
-        problem = Problem.of(campaign, Split.of(campaign, train, holdout, folds), scale, max_gap)
+        split = Split.of(campaign, train, holdout, folds)
+        problem = Problem.of(campaign, split, scale, max_gap)
+        self._of_campaign = {"scale": float(scale), "max_gap": float(max_gap)}
+        self._time = None if campaign.time is None else campaign.time[split.train : split.searched]
         # Were the caller to change an array, kept families and new ones would be of other data.
         self._problem = dataclasses.replace(problem, iq=problem.iq.copy(), hs=problem.hs.copy())
         self._length = problem.iq.shape[1]
@@ -85,7 +89,7 @@ class Scorer:
         self._probes: dict[tuple[Any, ...], Any] = {}  # the latest of each key
         self._threads, self._locks = threads, dict[int, threading.Lock]()
         self._start_workers(backend, devices, scheduler)
-        self._is_on_own_cpu = scheduler is None and self.backend == "cpu"
+        self._is_on_own_cpu = scheduler is None and not self._executor.uses_gpu
 
     @property
     def backend(self) -> str:
@@ -99,8 +103,8 @@ class Scorer:
 
         Args:
             configurations: a ``Grid``, whose rows come in grid order. Or a list of dicts or a
-                DataFrame, whose rows keep their order. The keys are the table's columns, and one
-                that is left out has the default of ``WESE``.
+                DataFrame, whose rows keep their order. The keys are the table's columns. One that
+                is left out, or whose cell is empty, has the default of ``WESE``.
         """
         self._check_open()
         self._restart_if_forked()
@@ -167,18 +171,32 @@ class Scorer:
         # Without siblings, the backend keeps each family for the next call.
         units = (unit._replace(siblings=()) for unit in plan(grid, self._problem))
         scored = [Scored.of(batch, scores, rows=True) for batch, scores in self._run(units, fits)]
-        return score_table.table_of(scored, variants_used(grid))
+        return score_table.table_of(scored, optional_columns(grid))
 
     def _score_list(self, entries: Any) -> Any:
         """An Arrow table."""
-        configurations = listed.configurations_in(entries, self._length)
+        configurations = listed.configurations_in(entries, self._length, self._check_same_campaign)
         batches = listed.batches_for(configurations)
         families = [batch.family for batch in batches]
         uses = (Use(each.representation, each.statistic, each.window) for each in families)
         self._examine(list(dict.fromkeys(uses)))
         scored = self._run(batches, sum(batch.fits for batch in batches))
-        variants = {column for each in configurations for column in each.variants}
-        return score_table.table_from(listed.rows_for(configurations, scored), variants)
+        optional = {column for each in configurations for column in each.optional}
+        return score_table.table_from(listed.rows_for(configurations, scored), optional)
+
+    def _check_same_campaign(self, configuration: Configuration) -> None:
+        """Refuse a row whose own ``scale`` or ``max_gap`` could give it another score."""
+        for key, stated in configuration.of_campaign.items():
+            check_positive(key, stated)
+            used, fresh = self._of_campaign[key], self._problem.fresh
+            is_alike = stated == used
+            if key == "max_gap":
+                is_alike = (restarts(self._time, len(fresh), stated) == fresh).all()
+            if not is_alike:
+                raise WeseError(
+                    f"{key} is {stated:g}, and this Scorer's, which holds for every row, is "
+                    f"{used:g}. Make a Scorer with {key}={stated}, or leave {key} out of the row."
+                )
 
     def _examine(self, uses: Sequence[Use]) -> None:
         """Refuse a user's function that cannot be trusted, and notice one that has changed.
@@ -198,25 +216,19 @@ class Scorer:
         executor = self._executor
         if (slots := executor.slots()) > 1:
             batches = in_pieces(batches, math.ceil(fits / (_PIECES * slots)))
-        scored = executor.run(batches, lambda batch, scores: (batch, scores))
-        if self._is_check_due(fits):
-            with closing(GpuCheck(self._problem, fits, executor.hardware)) as check:
-                for batch, scores in scored:
-                    check.add(batch, scores)
-                    yield batch, scores
-                check.finish()
-            self._fits_at_last_check = self._fits
+        # A GPU's check takes longer than a small call, so it is made when the fits have doubled.
+        self._fits += fits
+        if self._fits < 2 * self._fits_at_last_check:
+            yield from executor.run(batches, _paired)
         else:
-            yield from scored
+            with checked_run(executor, self._problem, fits) as run:
+                yield from run(batches, _paired)
+            self._fits_at_last_check = self._fits
         self._check_open()  # another thread's ``close`` cuts the scores short
 
-    def _is_check_due(self, fits: int) -> bool:
-        """A GPU is checked against the equations each time that the fits so far have doubled.
 
-        A check takes longer than a small call, so it cannot be made in each.
-        """
-        self._fits += fits
-        return "cuda" in self.backend and self._fits >= 2 * self._fits_at_last_check
+def _paired(batch: Batch, scores: Scores) -> tuple[Batch, Scores]:
+    return batch, scores
 
 
 def _close_in(process: int, workers: ExitStack) -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from wese_gpu.core.campaign import Campaign, check_varies
 from wese_gpu.errors import WeseError
+from wese_gpu.terms import option
 from wese_gpu.utils.checks import check_whole
 
 FEWEST_RECORDS = 3  # two points fit A and C, or give r = 1, whatever the data
@@ -14,10 +15,10 @@ _FOLDED_TRAIN_SHARE = 1 / 3
 
 def check_split(train: int | None, holdout: int, folds: int) -> None:
     """Refuse numbers that no campaign could be split by."""
-    check_whole("--folds", folds)
+    check_whole(option("folds"), folds)
     if train is not None:
-        check_whole("--train", train, lowest=0)
-    check_whole("--holdout", holdout, lowest=0)
+        check_whole(option("train"), train, lowest=0)
+    check_whole(option("holdout"), holdout, lowest=0)
 
 
 @dataclass(frozen=True)
@@ -41,12 +42,12 @@ class Split:
             train = round(share * max(searched, 0))
         if min(train, (searched - train) // folds) < FEWEST_RECORDS:
             parts = "selection each" if folds == 1 else f"each of the {folds} folds"
-            flags = "--train" if folds == 1 else "--folds, --train"
+            options = ", ".join(map(option, ["train"] if folds == 1 else ["folds", "train"]))
             raise WeseError(
                 f"The split leaves too few records: of {len(campaign)}, {train} for training, "
                 f"{max(searched - train, 0)} for selection and {holdout} held out. Training and "
-                f"{parts} need {FEWEST_RECORDS} or more. Change {flags} "
-                "or --holdout, or add records."
+                f"{parts} need {FEWEST_RECORDS} or more. Change {options} "
+                f"or {option('holdout')}, or add records."
             )
         check_varies(campaign.hs[:train])
         return cls(int(train), int(searched - train), int(holdout), int(folds))

@@ -8,7 +8,8 @@ import numpy as np
 from wese_gpu.core import equations
 from wese_gpu.core.backends.contract import FALLING, SOLVED, Batch, Problem, Scores
 from wese_gpu.core.backends.cuda.device import load_cupy
-from wese_gpu.core.grid import Family, Grid, smoothings_of
+from wese_gpu.core.family import Family
+from wese_gpu.core.grid import Grid, smoothings_of
 from wese_gpu.utils.arrays import Floats
 from wese_gpu.utils.process import one_blas_thread
 

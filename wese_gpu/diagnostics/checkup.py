@@ -22,9 +22,9 @@ from wese_gpu.core.backends.cuda import gram
 from wese_gpu.core.backends.cuda.backend import CudaBackend
 from wese_gpu.core.backends.cuda.device import load_cupy
 from wese_gpu.core.backends.svd import disagreement, reference_scores
-from wese_gpu.core.equations import PAPER, Variant
 from wese_gpu.core.equations.conjugate_gradients import FEWEST_COLUMNS, FEWEST_ROWS
-from wese_gpu.core.grid import Family, Grid, families, smoothings_of
+from wese_gpu.core.family import PAPER, Family, Variant
+from wese_gpu.core.grid import Grid, families, smoothings_of
 from wese_gpu.core.split import Split
 from wese_gpu.simulation import simulate
 from wese_gpu.utils import environment
@@ -124,9 +124,9 @@ def examine(requested: str) -> dict[str, Any]:
     choice = backends.choose(requested)
     checks = run_check(CPU_CHECK)
     verdicts = {"cpu": _verdict(checks)}
-    if choice.name != "cuda":
+    if not choice.is_gpu:
         verdicts["cuda"] = {"status": "unavailable", "detail": why_no_gpu(requested, choice)}
-    while choice.name == "cuda":
+    while choice.is_gpu:
         own = [result for check in GPU_CHECKS for result in run_check(check, choice.device)]
         verdicts[f"cuda:{choice.device}" if choice.device else "cuda"] = _verdict(
             own, choice.reason

@@ -12,7 +12,8 @@ from wese_gpu.core.backends.contract import STAGES, Backend, Batch, Problem, Sco
 from wese_gpu.core.backends.svd import disagreement
 from wese_gpu.core.campaign import Campaign
 from wese_gpu.core.executors.threads import Threads
-from wese_gpu.core.grid import Family, Grid, samples_of, smoothings_of
+from wese_gpu.core.family import Family
+from wese_gpu.core.grid import Grid, samples_of, smoothings_of
 from wese_gpu.core.split import Split
 from wese_gpu.diagnostics.baselines import Baseline, CupyLoop
 from wese_gpu.errors import WeseError
@@ -95,7 +96,8 @@ def spread(families: Sequence[Family], length: int, fits: int, stretches: int) -
 
 def run_backend(backend: Backend, batches: Sequence[Batch], threads: int) -> list[Scores]:
     """Score batches as a search would."""
-    with one_blas_thread, closing(Threads(backend.name, lambda: backend, threads)) as executor:
+    choice = backends.ChosenBackend(backend.name, "made already")
+    with one_blas_thread, closing(Threads(choice, lambda: backend, threads)) as executor:
         return list(executor.run(batches))
 
 
@@ -140,7 +142,7 @@ def benchmark(data: Data, fits: int, backend: str, threads: int) -> dict[str, An
             return row(*timed(lambda: run_backend(engine, batches, threads)), compiling, stages)
 
     runs = {"numpy": row(slowest, reference), "cpu": measure(backends.choose("cpu"))}
-    if gpu.name == "cuda":
+    if gpu.is_gpu:
         runs["cuda"] = measure(gpu)
         log.info("Timing a loop of cupy.linalg.pinv.")
         loop = CupyLoop(problem, batches)

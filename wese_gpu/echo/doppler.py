@@ -9,10 +9,13 @@ from wese_gpu.echo import bragg, spectra
 from wese_gpu.echo.records import RecordSet
 from wese_gpu.echo.spectra import FIRST_ORDER, Spectra
 from wese_gpu.errors import FitError
+from wese_gpu.terms import option
 from wese_gpu.utils.arrays import Floats, Mask
 
 _SPACING_RECORDS, _FEWEST_SPACINGS = 64, 5
 _SPACING_ERROR = 0.025  # a depth of 3 m would account for as much
+_FREQUENCY, _INTERVAL = option("radar_frequency"), option("sample_interval")
+RADAR_OPTIONS = f"{option('radar_frequency', 'MHZ')} and {option('sample_interval', 'SECONDS')}"
 _SIDELOBES = (
     "That happens when the beam's sidelobes take in other currents, and a spectral method may then "
     "read too high. Keep the radar's settings, and form the beam with wese beamform --taper "
@@ -24,16 +27,14 @@ def check_radar(radar: RadarSettings) -> tuple[float, float]:
     """The radar's MHz and seconds, if its spectra can hold the Bragg lines."""
     stated = radar.radar_frequency, radar.sample_interval
     if not isinstance(stated[0], Real) or not isinstance(stated[1], Real):
-        raise FitError(
-            "A Doppler spectrum needs both --radar-frequency MHZ and --sample-interval SECONDS."
-        )
+        raise FitError(f"A Doppler spectrum needs both {RADAR_OPTIONS}.")
     frequency, interval = float(stated[0]), float(stated[1])
     if not 1 <= frequency <= 100:
-        raise FitError(f"--radar-frequency is in MHz, from 1 to 100, not {frequency:g}.")
+        raise FitError(f"{_FREQUENCY} is in MHz, from 1 to 100, not {frequency:g}.")
     longest = 0.5 / (bragg.bragg_frequency(frequency) * (1 + 2 * FIRST_ORDER))
     if not 1e-6 <= interval <= longest:
         raise FitError(
-            f"--sample-interval is in seconds, and at {frequency:g} MHz it must be from 1e-6 to "
+            f"{_INTERVAL} is in seconds, and at {frequency:g} MHz it must be from 1e-6 to "
             f"{longest:.2f} for the spectrum to hold the Bragg lines, not {interval:g}."
         )
     return frequency, interval
@@ -122,14 +123,14 @@ def misplaced_lines(records: RecordSet) -> str | None:
     if in_header and in_header.differences(radar):
         return (
             f"{found}. The radar's own header states {in_header.radar_frequency:g} MHz and "
-            f"{in_header.sample_interval:g} s: leave out --radar-frequency and "
-            "--sample-interval."
+            f"{in_header.sample_interval:g} s: leave out {_FREQUENCY} and {_INTERVAL}."
         )
     is_steady = upper - lower < abs(spacing - 1) / 2  # a wrong setting moves every record's alike
     if in_header or not is_steady:
         return f"{found}. {_SIDELOBES}"
     return (
         f"{found}, so one of those is wrong, and a spectral method will not hold on new hours. The "
-        f"lines suit --sample-interval {interval * spacing:.3g}, or else --radar-frequency "
-        f"{frequency * spacing**2:.3g}: look up the radar's exact figures."
+        f"lines suit {option('sample_interval', f'{interval * spacing:.3g}')}, or else "
+        f"{option('radar_frequency', f'{frequency * spacing**2:.3g}')}: look up the radar's exact "
+        "figures."
     )

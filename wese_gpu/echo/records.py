@@ -6,6 +6,7 @@ from typing import Any, TypeVar, cast
 
 from wese_gpu.core.radar_settings import RadarSettings
 from wese_gpu.errors import WeseError
+from wese_gpu.terms import option
 from wese_gpu.utils.arrays import Records
 
 Result = TypeVar("Result")
@@ -51,8 +52,8 @@ def first_samples(iq: Records, samples: int) -> RecordSet:
     if iq.shape[1] < samples:
         raise WeseError(
             f"The records are too short: they have {iq.shape[1]} samples, and the model needs "
-            f"{samples}. Give longer records (--join puts short files together), or fit the model "
-            "to records of this length."
+            f"{samples}. Give longer records ({option('join')} puts short files together), or fit "
+            "the model to records of this length."
         )
     first = RecordSet(iq[:, :samples])
     first.whole = iq

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from wese_gpu.core import equations
 from wese_gpu.core.campaign import Campaign, as_times, check_varies, with_masks
 from wese_gpu.core.radar_settings import RadarSettings
+from wese_gpu.core.settings import SETTINGS
 from wese_gpu.echo import quality
 from wese_gpu.echo.records import RecordSet, first_samples
 from wese_gpu.echo.usual import UsualEcho
@@ -185,9 +186,9 @@ class Model(Method):
 class KeywordModel(Model):
     """A model that takes the shared settings as keywords, after its own."""
 
-    samples: int | None = None
-    smoother: str = "average"
-    smoothing: int = 1
+    samples: int | None = SETTINGS["samples"].default
+    smoother: str = SETTINGS["smoother"].default
+    smoothing: int = SETTINGS["smoothing"].default
     max_gap: float = equations.MAX_GAP_HOURS
 
 

@@ -14,9 +14,10 @@ from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
-from wese_gpu.core import equations
+from wese_gpu.core.axes import FunctionNames
 from wese_gpu.core.campaign import Campaign
 from wese_gpu.core.radar_settings import RadarSettings
+from wese_gpu.core.settings import SETTINGS
 from wese_gpu.echo import doppler
 from wese_gpu.echo.records import RecordSet
 from wese_gpu.echo.usual import UsualEcho
@@ -24,8 +25,9 @@ from wese_gpu.errors import WeseError
 from wese_gpu.models import model_file
 from wese_gpu.models.estimates.intervals import Interval
 from wese_gpu.models.model_file import Content, Shapes
+from wese_gpu.terms import option
 from wese_gpu.utils.arrays import Floats, Mask
-from wese_gpu.utils.checks import check_choice, check_positive, check_whole
+from wese_gpu.utils.checks import check_positive
 from wese_gpu.utils.files import to_json
 
 Features: TypeAlias = Any  # an array with a row for each record, or anything that slices like one
@@ -62,6 +64,9 @@ class Method(ABC):
     usual_echo_: UsualEcho | None = None
     lacks_skill_ = False
     _fitted_settings: dict[str, Any] | None = None  # those that its fitted numbers rest on
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        super().__setattr__(name, _in_usual_form(name, value))
 
     @property
     def ignores_gain(self) -> bool:
@@ -156,7 +161,11 @@ class Method(ABC):
     def _restored(cls, content: Content) -> Self:
         """The reverse of ``_content``. Raises ``ValueError`` or ``KeyError`` with the cause."""
         content = cls._unstated | content
-        model = cls(**{name: content[name] for name in parameter_names(cls)})
+        settings = {name: content[name] for name in parameter_names(cls)}
+        for name in (name for name in settings if name in SETTINGS):
+            if settings[name] is True:  # which an earlier release took for the number 1
+                settings[name] = SETTINGS[name].kind.type(True)
+        model = cls(**settings)
         model._check_settings()
         model.samples_ = int(content["samples"])
         shapes = model._shapes() | {"hs_range": (2,)}
@@ -188,11 +197,26 @@ class Method(ABC):
         return hasattr(self, "hs_range_") and not self._changed_since_fit()
 
     def _check_settings(self) -> None:
-        check_choice("smoother", self.smoother, equations.SMOOTHERS)
-        check_whole("smoothing", self.smoothing)
-        if self.samples is not None:
-            check_whole("samples", self.samples)
-        check_positive("--max-gap", self.max_gap)
+        for name in parameter_names(type(self)):
+            if name in SETTINGS:
+                SETTINGS[name].read(getattr(self, name))
+        check_positive(option("max_gap"), self.max_gap)
+
+
+def _in_usual_form(name: str, value: Any) -> Any:
+    """Return an attribute as a model holds it: "Sorted" as "sorted", and 16.0 as 16.
+
+    A wrong value stays for ``fit`` to refuse, as scikit-learn expects. A function's name and a
+    plain integer stay as they are written, since a saved model's label is made from that text.
+    """
+    if name not in SETTINGS or type(value) is int:
+        return value
+    if isinstance(SETTINGS[name].kind, FunctionNames):
+        return value
+    try:
+        return SETTINGS[name].read(value)
+    except WeseError:
+        return value
 
 
 @functools.cache

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from wese_gpu.core.equations import PAPER_REPRESENTATIONS, PAPER_STATISTICS, Variant
 from wese_gpu.core.radar_settings import is_statement
+from wese_gpu.core.settings import PAPER_REPRESENTATIONS, PAPER_STATISTICS, SETTINGS
 from wese_gpu.errors import FunctionError, WeseError
 from wese_gpu.models.estimates.intervals import Interval
 from wese_gpu.models.methods import METHODS
@@ -35,7 +35,7 @@ def opened(file: Path) -> Iterator[Content]:
     try:
         yield content
     except FunctionError as error:
-        raise FunctionError(f"{file}: {error}") from None
+        raise FunctionError(f"{file}: {error.message}") from None
     except KeyError as error:
         raise WeseError(f"{file} is not a model: it has no {error}. {_REMEDY}") from error
     except (ValueError, TypeError, OverflowError) as error:
@@ -56,7 +56,7 @@ def _is_beyond_the_paper(fit: Content) -> bool:
     return (
         fit.get("representation", "Q") not in PAPER_REPRESENTATIONS
         or fit.get("statistic", "var") not in PAPER_STATISTICS
-        or ("window" in fit and any(key in fit for key in Variant._fields))
+        or ("window" in fit and any(setting.name in fit for setting in SETTINGS.optional))
     )
 
 

@@ -7,18 +7,20 @@ import numpy as np
 
 from wese_gpu.core import equations
 from wese_gpu.core.campaign import as_records
-from wese_gpu.core.configuration import Configuration
-from wese_gpu.core.equations import COMPENSATIONS, ORDERINGS, Curve, Variant
+from wese_gpu.core.configuration import Configuration, check_fills_a_window
+from wese_gpu.core.equations import COMPENSATIONS, Curve
 from wese_gpu.core.equations.parcels import CarriesFunctions
 from wese_gpu.core.equations.probes import Probe, check_registered, depends_on_length, probes_of
-from wese_gpu.core.grid import Family
+from wese_gpu.core.family import PAPER, Family
+from wese_gpu.core.settings import SETTINGS
 from wese_gpu.echo.records import RecordSet, first_samples
 from wese_gpu.errors import FitError, WeseError
 from wese_gpu.models.base import Model
 from wese_gpu.models.model_file import Content, Shapes
+from wese_gpu.terms import option
 from wese_gpu.utils import limits
 from wese_gpu.utils.arrays import Floats
-from wese_gpu.utils.checks import check_choice, check_not_negative, check_positive, check_whole
+from wese_gpu.utils.checks import check_positive, check_whole
 
 _RECORDS = 8  # at a time, which stay in the cache
 
@@ -31,14 +33,17 @@ def descriptors(records: RecordSet, family: Family, scale: float, firm: bool) ->
     start, stop = family.variant.start, records.iq.shape[1]
     first_samples(records.iq, start + family.window)
     statistic = equations.STATISTICS.get(family.statistic).name
-    is_merged = firm and statistic in equations.PAPER_STATISTICS
-    describe = equations.describe_by_merging if is_merged else equations.describe
+    is_merged = firm and family._replace(statistic=statistic).is_from_moments
     out = np.empty((len(records.iq), family.most_windows(stop)))
     for first in range(0, len(out), _RECORDS):
         iq = records.whole[first : first + _RECORDS]
         iq = iq if scale == 1 else as_records(iq * scale)
         x = equations.represent(iq, family.representation, start, stop)
-        out[first : first + _RECORDS] = describe(x, statistic, family.window, family.step)
+        if is_merged:
+            described = equations.describe_by_merging(x, statistic, family.window, family.step)
+        else:
+            described = equations.describe_family(x, family, statistic)
+        out[first : first + _RECORDS] = described
     return out
 
 
@@ -69,26 +74,26 @@ class WESE(Model, CarriesFunctions):
     method = "wese"
     title = "WESE"
     _largest = dict.fromkeys("ABC", 1e6 * limits.MAGNITUDE**2)  # a variance's unit is squared
-    _unstated: ClassVar[dict[str, Any]] = equations.PAPER._asdict()
+    _unstated: ClassVar[dict[str, Any]] = PAPER.steps()
     _probes = tuple[Probe, ...]()  # of the user's functions that it was fitted with
     _record_length = 0  # of its training records, if a user's representation was given them
 
-    representation: str = "Q"
-    statistic: str = "var"
-    window: int = 16
-    step: int = 2
-    samples: int | None = None
-    ridge: float = 0.0
-    smoother: str = "average"
-    smoothing: int = 1
+    representation: str = SETTINGS["representation"].default
+    statistic: str = SETTINGS["statistic"].default
+    window: int = SETTINGS["window"].default
+    step: int = SETTINGS["step"].default
+    samples: int | None = SETTINGS["samples"].default
+    ridge: float = SETTINGS["ridge"].default
+    smoother: str = SETTINGS["smoother"].default
+    smoothing: int = SETTINGS["smoothing"].default
     scale: float = 1.0
     max_gap: float = equations.MAX_GAP_HOURS
     _: KW_ONLY
-    start: int = 0
-    ranks: int = 0
-    compensation: str = "quadratic"
-    ordering: str = "sorted"
-    intercept: bool = False
+    start: int = SETTINGS["start"].default
+    ranks: int = SETTINGS["ranks"].default
+    compensation: str = SETTINGS["compensation"].default
+    ordering: str = SETTINGS["ordering"].default
+    intercept: bool = SETTINGS["intercept"].default
 
     @classmethod
     def from_row(cls, row: Any, **settings: Any) -> Self:
@@ -96,9 +101,11 @@ class WESE(Model, CarriesFunctions):
 
         Args:
             row: of a search's or a ``Scorer``'s table, or a dict such as ``SearchResult.best``.
-            settings: any others. A row holds neither the search's ``scale`` nor its ``max_gap``.
+            settings: any others. A table holds neither the search's ``scale`` nor its ``max_gap``.
         """
-        return cls(**Configuration.from_row(row).settings()).set_params(**settings)
+        configuration = Configuration.from_row(row)
+        model = cls(**configuration.settings(), **configuration.of_campaign)
+        return model.set_params(**settings)
 
     @property
     def _start(self) -> int:
@@ -151,7 +158,7 @@ class WESE(Model, CarriesFunctions):
         q = equations.matrix_q(features, curve, family.variant)
         # Only sorted rows are smooth enough to iterate on.
         solve = equations.regress_sorted if self.ordering == "sorted" else equations.regress
-        self.weights_, offset = equations.fit_weights(q, hs, self.ridge, self.intercept, solve)
+        self.weights_, offset = equations.fit_weights(q, hs, self.ridge, family.variant, solve)
         if self.intercept:
             self.offset_ = offset
 
@@ -192,24 +199,11 @@ class WESE(Model, CarriesFunctions):
         return model
 
     def _check_settings(self) -> None:
-        equations.REPRESENTATIONS.get(self.representation)
-        equations.STATISTICS.get(self.statistic)
-        check_whole("start", self.start, lowest=0)
-        check_whole("ranks", self.ranks, lowest=0)
-        check_choice("compensation", self.compensation, COMPENSATIONS)
-        check_choice("ordering", self.ordering, ORDERINGS)
-        if not isinstance(self.intercept, bool | np.bool_):
-            raise WeseError(f"intercept must be True or False, not {self.intercept!r}.")
-        check_whole("window", self.window)
-        check_whole("step", self.step)
-        if self.samples is not None:
-            check_whole("samples", self.samples, self.window)
-        check_not_negative("ridge", self.ridge)
-        check_positive("--scale", self.scale)
         super()._check_settings()
+        check_fills_a_window(self.samples, self.window)
+        check_positive(option("scale"), self.scale)
 
 
 def family_of(model: WESE) -> Family:
-    """Its settings, but for M, the ridge and the smoother."""
-    variant = Variant(*(getattr(model, name) for name in Variant._fields))
-    return Family(model.representation, model.statistic, model.window, model.step, variant)
+    """Return a model's settings, but for M, the ridge and the smoother."""
+    return Family.of(model.get_params())

@@ -9,6 +9,7 @@ from typing import Any
 from wese_gpu.report import sentences
 from wese_gpu.report.sentences import Summary
 from wese_gpu.report.tables import TextTable
+from wese_gpu.terms import for_command_line
 from wese_gpu.utils.files import atomic
 
 _STYLE = """
@@ -38,8 +39,8 @@ figcaption, .aside { color: #55616d; font-size: .9rem; }
 
 
 def paragraph(text: str, kind: str = "") -> str:
-    """Nothing, for no text."""
-    return f'<p class="{kind}">{escape(text)}</p>' if text else ""
+    """Return a paragraph, with any option as its flag; nothing for no text."""
+    return f'<p class="{kind}">{escape(for_command_line(text))}</p>' if text else ""
 
 
 def strong(text: str) -> str:

@@ -2,16 +2,11 @@
 
 from typing import Any, NamedTuple
 
+from wese_gpu.core.settings import SETTINGS
+from wese_gpu.terms import option
 from wese_gpu.utils.text import counted
 
 Summary = dict[str, Any]
-_PAPERS_STEPS = {
-    "start": 0,
-    "ranks": 0,
-    "compensation": "quadratic",
-    "ordering": "sorted",
-    "intercept": False,
-}
 SCORED_ON = {
     "holdout": "on the held-out records",
     "forward": "in the forward score",
@@ -65,21 +60,13 @@ def chose_the_method(summary: Summary) -> bool:
     return summary.get("method_asked") == "best"
 
 
-def step_name(setting: str, value: Any) -> str:
-    """One setting of a variant, in words."""
-    if setting == "start":
-        return f"from sample {value}"
-    if setting == "ranks":
-        return f"the first {value} ranks" if value else "all ranks"
-    if setting == "intercept":
-        return "an intercept" if value else "no intercept"
-    return f"no {setting}" if value == "none" else f"{value} {setting}"
-
-
 def departures(settings: dict[str, Any]) -> list[str]:
-    """Those of the settings that are not the paper's steps, in words."""
-    differing = (key for key, value in _PAPERS_STEPS.items() if settings.get(key, value) != value)
-    return [step_name(key, settings[key]) for key in differing]
+    """Return, in words, each of a row's parameters and of its steps that are not the paper's."""
+    return [
+        setting.phrase(settings[setting.name])
+        for setting in SETTINGS.optional
+        if settings.get(setting.name, setting.unstated) != setting.unstated
+    ]
 
 
 def model_name(model: dict[str, Any]) -> str:
@@ -108,7 +95,7 @@ def saved(summary: Summary) -> str:
         return f"Model: {name}."
     if summary["method"] == "wese":
         return f"Winner: {name}."
-    return f"Winner: {name}. It is saved as --method {summary['method']}."
+    return f"Winner: {name}. It is saved as {option('method', summary['method'])}."
 
 
 def wese_best(summary: Summary) -> str:
@@ -196,10 +183,11 @@ def headline(summary: Summary) -> Headline:
     if is_one_configuration(summary):
         meaning = f"Nothing was chosen on these {records} records, so they are a fair test."
         return Headline("Quote the selection score", figure, meaning)
-    remedy = "--protocol auto" if summary["protocol"]["name"] == "paper" else "--folds 4"
+    is_papers = summary["protocol"]["name"] == "paper"
+    remedy = option("protocol", "auto") if is_papers else option("folds", 4)
     meaning = (
-        f"It is the best of many on the same records, and so optimistic. {remedy} or --holdout N "
-        "gives an independent one."
+        f"It is the best of many on the same records, and so optimistic. {remedy} or "
+        f"{option('holdout', 'N')} gives an independent one."
     )
     return Headline("Do not quote the selection score", figure, meaning, is_independent=False)
 

@@ -3,8 +3,9 @@
 from collections import defaultdict
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from wese_gpu.core.settings import SETTINGS
 from wese_gpu.report import sentences
-from wese_gpu.report.sentences import Summary, cell, departures, model_name, step_name
+from wese_gpu.report.sentences import Summary, cell, departures, model_name
 from wese_gpu.utils.text import listed
 
 if TYPE_CHECKING:  # the command's help must not wait for NumPy
@@ -29,32 +30,6 @@ _RADAR = {
     "run_length": "runs of {} samples",
     "range_km": "range {:.1f} km",
     "bearing": "bearing {:.0f} degrees",
-}
-# The heading of each setting of WESE, and the grid's axis of those that it need not vary.
-_SETTINGS = {
-    "representation": "Signal",
-    "statistic": "Statistic",
-    "window": "L",
-    "step": "D",
-    "start": "Start",
-    "ranks": "Ranks",
-    "compensation": "Compensation",
-    "ordering": "Ordering",
-    "intercept": "Intercept",
-    "samples": "M",
-    "ridge": "Ridge",
-    "smoother": "Smoother",
-    "smoothing": "W",
-}
-_AXES = {
-    "step": "steps",
-    "start": "starts",
-    "ranks": "ranks",
-    "compensation": "compensations",
-    "ordering": "orderings",
-    "intercept": "intercepts",
-    "ridge": "ridge",
-    "smoother": "smoothers",
 }
 
 
@@ -152,26 +127,26 @@ def members_table(summary: Summary) -> TextTable:
     """The ensemble's fits, best first."""
     members = summary["ensemble"]["members"]
     rows = [[_setting(fit, key) for key in members[0]] for fit in members]
-    headings = [_SETTINGS[key] for key in members[0]]
+    headings = [SETTINGS[key].heading for key in members[0]]
     return TextTable("The members of WESE's ensemble", headings, rows, 2)
 
 
 def _setting(row: dict[str, Any] | None, key: str) -> str:
     """A cell of one of WESE's rows, if there is such a row."""
-    if row is None:
+    if row is None or row[key] is None:
         return cell(None)
-    if key == "ridge":
-        return f"{row[key]:g}"
-    if key == "intercept":
-        return "yes" if row[key] else "no"
-    return "all" if key == "ranks" and not row[key] else cell(row[key])
+    return SETTINGS[key].kind.spell(row[key]) if key in SETTINGS else cell(row[key])
 
 
 def _searched(summary: Summary) -> list[str]:
-    """The settings beside the signal and the statistic that are worth a column."""
-    grid = summary["grid"]
-    varied = {key for key, axis in _AXES.items() if len(grid.get(axis, ())) > 1}
-    return [key for key in _SETTINGS if key in varied or key in ("window", "samples", "smoothing")]
+    """Return the settings beside the signal and the statistic that are worth a column."""
+    always, never = ("window", "samples", "smoothing"), ("representation", "statistic")
+    return [
+        setting.name
+        for setting in SETTINGS
+        if setting.name not in never
+        and (setting.name in always or len(summary["grid"].get(setting.axis, ())) > 1)
+    ]
 
 
 def pairs_in_order(summary: Summary) -> list[dict[str, Any]]:
@@ -188,7 +163,7 @@ def leaders_table(summary: Summary) -> TextTable:
         rows.append([pair["statistic"], pair["representation"], *cells])
     return TextTable(
         "WESE's best of each statistic and signal, on the selection records",
-        ["Statistic", "Signal", *(_SETTINGS[key] for key in keys), "RMSE (m)", "r"],
+        ["Statistic", "Signal", *(SETTINGS[key].heading for key in keys), "RMSE (m)", "r"],
         rows,
         2,
     )
@@ -198,7 +173,7 @@ def rows_table(title: str, rows: list[dict[str, Any]], summary: Summary) -> Text
     """Some rows of the table of the summary's grid."""
     keys = ["representation", "statistic", *_searched(summary)]
     cells = [[_setting(row, key) for key in (*keys, "rmse", "r")] for row in rows]
-    return TextTable(title, [*(_SETTINGS[key] for key in keys), "RMSE (m)", "r"], cells, 2)
+    return TextTable(title, [*(SETTINGS[key].heading for key in keys), "RMSE (m)", "r"], cells, 2)
 
 
 def ten_best_table(landscape: "Landscape", summary: Summary) -> TextTable:
@@ -211,7 +186,7 @@ def axes_table(landscape: "Landscape") -> TextTable:
     """How much each searched setting matters."""
     rows = [
         [
-            _SETTINGS[axis.setting],
+            SETTINGS[axis.setting].heading,
             _setting({axis.setting: axis.best}, axis.setting),
             f"{axis.values:,}",
             cell(axis.median_cost),
@@ -226,7 +201,7 @@ def axes_table(landscape: "Landscape") -> TextTable:
 def variant_name(row: dict[str, Any]) -> str:
     """What a row of the summary's ``ablation`` changes, in words."""
     if row["axis"]:
-        name = step_name(row["axis"], row["variant"][row["axis"]])
+        name = SETTINGS[row["axis"]].phrase(row["variant"][row["axis"]])
     else:
         name = ", ".join(departures(row["variant"])) or "the paper's steps"
     return name[0].upper() + name[1:]

@@ -12,7 +12,7 @@ from wese_gpu.readers.opening.sources import reading
 from wese_gpu.report import manuscript
 from wese_gpu.report.plotted import Landscape
 from wese_gpu.report.sentences import Summary
-from wese_gpu.searching.outputs import estimate_exhibits
+from wese_gpu.searching.outputs import exhibits
 from wese_gpu.searching.outputs.landscape import landscape_of
 from wese_gpu.searching.store import run_folder
 from wese_gpu.searching.store.finished import read_outputs, with_later_keys
@@ -74,9 +74,9 @@ def _exhibits(
     summary: Summary, predictions: pd.DataFrame, landscape: Landscape | None
 ) -> dict[str, Any]:
     shown = {
-        "series": estimate_exhibits.series(summary, predictions, with_training=False),
-        "scatter": estimate_exhibits.scatter(summary, predictions),
-        "smoothing": estimate_exhibits.by_smoothing(summary, predictions),
+        "series": exhibits.series(summary, predictions, with_training=False),
+        "scatter": exhibits.scatter(summary, predictions),
+        "smoothing": exhibits.by_smoothing(summary, predictions),
     }
     return shown | ({"landscape": landscape.region} if landscape else {})
 

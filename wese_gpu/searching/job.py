@@ -1,31 +1,30 @@
-"""A search as it was asked for, checked."""
+"""One call of a search: its screened records, and what follows from them and from its settings."""
 
 import logging
+from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from wese_gpu.core import equations
 from wese_gpu.core.backends.contract import Problem
 from wese_gpu.core.backends.support import plain_share
-from wese_gpu.core.equations.record_probes import Examiner, Use
-from wese_gpu.core.grid import (
-    Grid,
-    check_grid,
-    fewest_samples,
-    smoothings_of,
-    spelled,
-    uses_of,
-)
+from wese_gpu.core.campaign import Campaign
+from wese_gpu.core.equations.probes import Probe
+from wese_gpu.core.equations.record_probes import Examiner, RecordProbe, Use
+from wese_gpu.core.grid import Grid, fewest_samples, smoothings_of, spelled, uses_of
 from wese_gpu.core.radar_settings import RadarSettings
+from wese_gpu.core.split import Split
 from wese_gpu.echo import quality
 from wese_gpu.errors import WeseError
 from wese_gpu.searching.choosing.folds import Folds
 from wese_gpu.searching.protocol import Protocol, was_given
-from wese_gpu.searching.schedule import Schedule
 from wese_gpu.searching.screening import Screened
 from wese_gpu.searching.store.manifest import Manifest
 from wese_gpu.searching.strategies import Strategy
+from wese_gpu.searching.work_units import WorkUnits
+from wese_gpu.terms import note, option
 from wese_gpu.utils.shards import Shard
 from wese_gpu.utils.text import counted, listed
 
@@ -33,54 +32,80 @@ log = logging.getLogger("wese_gpu")
 _TRIED_RECORDS = 16
 
 
+class Probes(NamedTuple):
+    """What the user's functions give, by which a later edit of one is noticed."""
+
+    on_noise: list[Probe]
+    on_records: list[RecordProbe]
+
+
+@dataclass(frozen=True, eq=False)
 class Job:
-    """All that decides a search's results. Making one refuses what cannot be done.
+    """All that decides a search's results. Each part is worked out when it is first needed.
 
     Attributes:
-        campaign, split: those of ``screened``, so the records that take part.
-        in_files: what the files state of the radar, which flags may have replaced in ``campaign``.
-        keep, compare, amplitude: as for ``search``.
-        schedule: the units that an exhaustive search scores; with a ``shard``, those of it alone.
-        probes, record_probes: what the user's functions gave on noise, and on some records.
+        keep, compare, amplitude: as for ``Search``.
+        in_files: what the files state of the radar, which options may replace in ``campaign``.
     """
 
-    def __init__(
-        self,
-        screened: Screened,
-        grid: Grid | None,
-        protocol: Protocol,
-        strategy: Strategy,
-        keep: str = "all",
-        *,
-        in_files: RadarSettings | None = None,
-        compare: bool = True,
-        amplitude: bool = True,
-        shard: Shard | None = None,
-    ) -> None:
-        if keep not in ("all", "best"):
-            raise WeseError(f"--keep: {keep!r} is unknown. Choose all or best.")
-        self.keep, self.in_files = keep, in_files or RadarSettings()
-        self.compare, self.amplitude = compare, amplitude
-        self.screened, self.protocol, self.strategy = screened, protocol, strategy
-        campaign, split = screened.campaign, screened.split
-        self.length = campaign.iq.shape[1]
-        self.grid = grid or protocol.grid(self.length)
-        check_grid(self.grid, self.length)
-        strategy.check(self.grid, self.length, shard)
-        self.campaign, self.split = campaign, split
-        self.problem = Problem.of(campaign, split, protocol.scale, protocol.max_gap)
-        self.folds = Folds(screened, protocol.max_gap, protocol.refit)
-        self.smoothings = smoothings_of(self.grid)
-        fits, _ = self.grid.size(self.length)
-        self.shard, self.schedule = shard, Schedule(self.grid, self.problem, shard)
-        self._most_fits = min(fits, strategy.budget or fits)
-        self.check_members(self._most_fits, "will be scored")
+    screened: Screened
+    grid: Grid
+    protocol: Protocol
+    strategy: Strategy
+    keep: str
+    compare: bool
+    amplitude: bool
+    in_files: RadarSettings
+    shard: Shard | None
+
+    @property
+    def campaign(self) -> Campaign:
+        """Return the records that take part."""
+        return self.screened.campaign
+
+    @property
+    def split(self) -> Split:
+        """Return how those records are split."""
+        return self.screened.split
+
+    @property
+    def length(self) -> int:
+        """Return the number of samples in a record."""
+        return int(self.campaign.iq.shape[1])
+
+    @cached_property
+    def smoothings(self) -> equations.Smoothings:
+        """Return each (smoother, W) of the grid."""
+        return smoothings_of(self.grid)
+
+    @cached_property
+    def problem(self) -> Problem:
+        """Return the part of the campaign that the backend sees."""
+        return Problem.of(self.campaign, self.split, self.protocol.scale, self.protocol.max_gap)
+
+    @cached_property
+    def folds(self) -> Folds:
+        """Return which records each of the host's fits sees."""
+        return Folds(self.screened, self.protocol.max_gap, self.protocol.refit)
+
+    @cached_property
+    def work(self) -> WorkUnits:
+        """Return the grid's units of work, or the shard's."""
+        return WorkUnits(self.grid, self.problem, self.shard)
+
+    @cached_property
+    def probes(self) -> Probes:
+        """Return what the user's functions give, or refuse one that cannot be trusted."""
         examiner, uses = Examiner(self.problem.iq, self.problem.hs), uses_of(self.grid, self.length)
-        self.probes = examiner.on_noise(uses)
-        if self.probes:
+        if on_noise := examiner.on_noise(uses):
             self._try_functions(uses)
-        self.record_probes = examiner.on_records(uses)
-        self._announce()
+        return Probes(on_noise, examiner.on_records(uses))
+
+    def check(self) -> None:
+        """Refuse an ensemble that the grid cannot fill, and a function that cannot be trusted."""
+        fits, _ = self.grid.size(self.length)
+        self.check_members(self.strategy.most_fits(fits), "will be scored")
+        _ = self.probes
 
     def _try_functions(self, uses: list[Use]) -> None:
         """Apply the functions to the records likeliest to fail them, before any work or file."""
@@ -93,7 +118,7 @@ class Job:
             stride = step if window == self.grid.windows[0] else max(window // step, 1) * step
             equations.describe(signals[representation], statistic, window, stride)
 
-    def _announce(self) -> None:
+    def announce(self) -> None:
         """Say what is about to be searched."""
         grid, split, given = self.grid, self.split, self.screened.given
         for sentence in quality.describe(given.faults, given.numbers):
@@ -106,26 +131,26 @@ class Job:
             f"{split.holdout} held out."
         )
         if late := [start for start in grid.starts if start + fewest_samples(grid) > self.length]:
-            log.warning(
-                f"--starts {listed(late)}: no fit from there ends within the record's "
-                f"{self.length} samples, so none is in the grid. Add shorter --samples."
+            note(
+                f"{option('starts')} {listed(late)}: no fit from there ends within the record's "
+                f"{self.length} samples, so none is in the grid. Add shorter {option('samples')}."
             )
         if share := plain_share(grid):
-            log.warning(
+            note(
                 f"{round(share * fits):,} of the {fits:,} fits have a step that the kernels lack. "
                 "They go by the plain equations, on all the CPU's cores, and each may take 20 "
-                "times as long. Fewer --samples make that quicker."
+                f"times as long. Fewer {option('samples')} make that quicker."
             )
 
     @cached_property
     def digests(self) -> dict[str, str]:
-        """The campaign's."""
+        """Return a digest of each of the campaign's arrays."""
         return self.campaign.digests()
 
     @property
     def planned_fits(self) -> int:
-        """Those that it is to have in the end. A shard's take a pass over the grid to count."""
-        return self.schedule.fits if self.shard else self._most_fits
+        """Return the fits that the run is to hold. A shard's take a pass over the grid to count."""
+        return self.strategy.most_fits(self.work.fits)
 
     def manifest(self, with_fits: bool = True) -> Manifest:
         """What a continued search must agree on. The method, ensemble and refit may change."""
@@ -143,12 +168,12 @@ class Job:
         if self.shard:
             settings["--shard"] = str(self.shard)
         fits = self.planned_fits if with_fits else None
-        return Manifest.of(settings, self.probes, self.record_probes, fits)
+        return Manifest.of(settings, *self.probes, fits)
 
     def check_members(self, fits: int, state: str) -> None:
         """A protocol's own number gives way to a small grid; one that was asked for does not."""
         if self.protocol.ensemble > fits and was_given(self.protocol, "ensemble"):
             raise WeseError(
-                f"--ensemble {self.protocol.ensemble}: only {fits:,} fits {state}. Lower it, which "
-                "keeps any stored work, or search more fits."
+                f"{option('ensemble', self.protocol.ensemble)}: only {fits:,} fits {state}. Lower "
+                "it, which keeps any stored work, or search more fits."
             )

@@ -1,20 +1,67 @@
-"""What is remembered of the scores as they stream past: leaders, counts and coarse curves."""
+"""What is remembered of the scores as they stream past: leaders, shortlists, counts and curves."""
 
+import bisect
+import math
 from collections import defaultdict
 from collections.abc import Sequence
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
 from wese_gpu.core.backends.contract import DOUBTFUL, FAINT, FALLING, STATUSES, Batch
+from wese_gpu.core.family import Family, Fit
 from wese_gpu.core.fit_scores import Scored, axes_of, joined, row_of
-from wese_gpu.core.grid import Family, Fit, Grid, smoothings_of, variants_used
-from wese_gpu.searching.shortlist import Shortlist
+from wese_gpu.core.grid import Grid, optional_columns, smoothings_of
 from wese_gpu.utils.arrays import Array, Floats, Ints
 
 NEIGHBOURHOOD = 256  # samples of M, either side of the winner
 _BINS = 512
 _SPREAD = 8  # members of one family differ in M by this part of the record, or more
+
+
+class Shortlist:
+    """Takes fits in order of RMSE, passing over each that is a near copy of one already taken.
+
+    A near copy is of the same family, with an M less than ``apart`` away. The best of those passed
+    over make up the number where the grid has too few others. Of equal scores the first counts.
+    """
+
+    def __init__(self, size: int, apart: int) -> None:
+        self._size, self._apart = size, apart
+        self._spread: list[tuple[float, Fit]] = []
+        self._copies: list[tuple[float, Fit]] = []
+
+    def add(self, family: Family, samples: Ints, ridges: Floats, rmse: Floats) -> None:
+        """Take in a whole family, as flat arrays in grid order. A rejected fit's RMSE is NaN."""
+        left = np.fmin(rmse, np.inf)
+        passed = left.copy()
+
+        def take(into: list[tuple[float, Fit]], i: int) -> None:
+            fit = Fit(family, int(samples[i]), float(ridges[i]))
+            bisect.insort(into, (float(rmse[i]), fit), key=itemgetter(0))
+            del into[self._size :]
+            passed[i] = np.inf
+
+        while left.min() < self._bar(self._spread):
+            best = int(left.argmin())
+            take(self._spread, best)
+            left[np.abs(samples - samples[best]) < self._apart] = np.inf
+        if len(self._spread) < self._size:
+            while passed.min() < self._bar(self._copies):
+                take(self._copies, int(passed.argmin()))
+
+    def fits(self) -> list[Fit]:
+        """The shortlist, best first."""
+        found = (self._spread + self._copies)[: self._size]
+        return [fit for _, fit in sorted(found, key=itemgetter(0))]
+
+    def held(self) -> list[Fit]:
+        """Every fit that may yet be on it."""
+        return [fit for _, fit in self._spread + self._copies]
+
+    def _bar(self, held: list[tuple[float, Fit]]) -> float:
+        return held[-1][0] if len(held) == self._size else math.inf
 
 
 class Leaderboard:
@@ -30,7 +77,7 @@ class Leaderboard:
     """
 
     def __init__(self, grid: Grid, length: int, folds: int, members: int) -> None:
-        self._smoothings, self._variants = smoothings_of(grid), variants_used(grid)
+        self._smoothings, self._optional = smoothings_of(grid), optional_columns(grid)
         self._bin_width = -(-length // _BINS)
         self._curves: dict[tuple[str, str, int], Floats] = defaultdict(
             lambda: np.full(_BINS, np.nan)
@@ -79,7 +126,7 @@ class Leaderboard:
         rmse, pair = best["rmse"], family[:2]
         i = int(np.nanargmin(rmse))
         fit = Fit(family, int(samples[i]), float(ridges[i]))
-        row = row_of(fit, best[i], self._smoothings, self._variants)
+        row = row_of(fit, best[i], self._smoothings, self._optional)
         if pair not in self.leaders or row["rmse"] < self.leaders[pair]["rmse"]:
             self.leaders[pair] = row
         if self.best is None or row["rmse"] < self.best["rmse"]:

@@ -6,10 +6,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar, cast
 
-from wese_gpu.core.equations import MAX_GAP_HOURS, SMOOTHERS
-from wese_gpu.core.grid import Grid
+from wese_gpu.core.equations import MAX_GAP_HOURS
+from wese_gpu.core.grid import Grid, grid_of
+from wese_gpu.core.settings import SMOOTHERS
 from wese_gpu.core.split import check_split
 from wese_gpu.models.methods import METHODS
+from wese_gpu.terms import option
 from wese_gpu.utils.checks import check_choice, check_positive, check_whole
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -87,7 +89,7 @@ class Protocol:
         max_gap: float = MAX_GAP_HOURS,
         _from_name: frozenset[str] | None = None,  # which only ``_replaceable`` reads
     ) -> None:
-        check_choice("--protocol", name, _PRESETS)
+        check_choice(option("protocol"), name, _PRESETS)
         choosing = {"folds": folds, "ensemble": ensemble, "refit": refit, "method": method}
         from_name = {key: value for key, value in _PRESETS[name].items() if choosing[key] is None}
         others = {"train": train, "holdout": holdout, "scale": scale, "max_gap": max_gap}
@@ -99,16 +101,16 @@ class Protocol:
 
     def _check(self) -> None:
         check_split(self.train, self.holdout, self.folds)
-        check_whole("--ensemble", self.ensemble)
-        check_choice("--method", self.method, (*METHODS, "best"))
-        check_positive("--scale", self.scale)
-        check_positive("--max-gap", self.max_gap)
+        check_whole(option("ensemble"), self.ensemble)
+        check_choice(option("method"), self.method, (*METHODS, "best"))
+        check_positive(option("scale"), self.scale)
+        check_positive(option("max_gap"), self.max_gap)
 
     def grid(self, length: int, **axes: Any) -> Grid:
         """This protocol's grid for records of ``length`` samples, with any ``axes`` changed."""
         samples = [max(length * eighths // 8, 1) for eighths in _ROBUST_EIGHTHS]
         robust = {**_ROBUST_AXES, "samples": samples}
-        return Grid(**(axes if self.name == "paper" else robust | axes))
+        return grid_of(**(axes if self.name == "paper" else robust | axes))
 
 
 def was_given(protocol: Any, name: str) -> bool:

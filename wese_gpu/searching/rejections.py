@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 
 from wese_gpu.core.backends.contract import FAINT
-from wese_gpu.core.equations import PAPER_STATISTICS
+from wese_gpu.core.settings import PAPER_STATISTICS
 from wese_gpu.searching.leaderboard import Leaderboard
 from wese_gpu.searching.protocol import Protocol
+from wese_gpu.terms import option
 
 
 def falling_statistics(leaderboard: Leaderboard) -> Iterator[str]:
@@ -20,22 +21,26 @@ def falling_statistics(leaderboard: Leaderboard) -> Iterator[str]:
             )
 
 
+def all_methods_option(protocol: Protocol) -> str:
+    """Return the option that makes a search of this protocol choose among all the methods."""
+    return option("method", "best") if protocol.name == "auto" else option("protocol", "auto")
+
+
 def explain_rejections(leaderboard: Leaderboard, protocol: Protocol) -> str:
     """The likeliest cause, with its remedy."""
     if leaderboard.total(FAINT):
         return (
             "A must exceed 1e-12, a threshold that depends on the voltage's unit, and here it is "
-            "positive but smaller: the data is in small units. Multiply it with --scale, such as "
-            "--scale 1e6."
+            "positive but smaller: the data is in small units. Multiply it with "
+            f"{option('scale')}, such as {option('scale', '1e6')}."
         )
     text = (
         "A must exceed 1e-12, but no descriptor rises with Hs (A <= 0). Check that the radar and "
-        "buoy records belong together, or search other --statistics and --representations. "
-        "--scale cannot change the sign of A."
+        f"buoy records belong together, or search other {option('statistics')} and "
+        f"{option('representations')}. {option('scale')} cannot change the sign of A."
     )
     if protocol.method != "best":
-        other = "--method best" if protocol.name == "auto" else "--protocol auto"
-        text += f" If the site's echo saturates, use {other}."
+        text += f" If the site's echo saturates, use {all_methods_option(protocol)}."
     if len(leaderboard.shortlists) > 1:
-        text += " Every fold must see a rise, so try a larger --train."
+        text += f" Every fold must see a rise, so try a larger {option('train')}."
     return text

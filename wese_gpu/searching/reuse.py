@@ -1,18 +1,29 @@
 """Scores that are stored already, in the search's own folder or in those of ``--from``."""
 
+import os
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from wese_gpu.core.backends.contract import Batch
+from wese_gpu.core.family import Family
 from wese_gpu.core.fit_scores import Gathered, Scored, is_among
-from wese_gpu.core.grid import Family
+from wese_gpu.errors import FunctionError, WeseError
+from wese_gpu.searching.store import manifest
+from wese_gpu.searching.store.manifest import Manifest
 from wese_gpu.searching.store.stored_run import Holding, StoredRun
 from wese_gpu.searching.store.timesheet import Stint
+from wese_gpu.terms import OVERWRITE, either, option
 from wese_gpu.utils.arrays import Mask
+from wese_gpu.utils.files import is_litter
+
+Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
+_FROM = option("from_runs")
+_REMEDY = f"Leave it out of {_FROM}, and its fits are scored again."
 
 
 class Count(NamedTuple):
@@ -31,8 +42,9 @@ class Count(NamedTuple):
         if self.unsuitable:
             yield (
                 f"{self.unsuitable:,} fits of the other runs are scored again, since they lack a "
-                "smoothing. That happens under --keep best, and when --smoothers or --smoothing "
-                "are widened or, with folds, changed at all."
+                f"smoothing. That happens under {option('keep', 'best')}, and when "
+                f"{option('smoothers')} or {option('smoothing')} are widened or, with folds, "
+                "changed at all."
             )
 
 
@@ -127,3 +139,50 @@ class Reuse:
             return holding.load(self.rows)
         scored = holding.load(True)
         return scored.with_smoothings(unit.smoothings) if scored else None
+
+
+def open_sources(
+    given: Paths, wanted: Manifest, out: Path | None, overwrite: bool
+) -> list[StoredRun]:
+    """Each run once, without ``out`` itself. Nothing in them is locked or changed."""
+    paths = [given] if isinstance(given, str | os.PathLike) else given
+    found = {run.resolve(): run for path in paths for run in _runs_in(Path(path))}
+    if out and found.pop(out.resolve(), None) and overwrite:
+        raise WeseError(
+            f"{OVERWRITE} would delete the scores in {out}, which {_FROM} is to take. Choose "
+            f"another {either('--out', 'folder for out')}, or leave out {OVERWRITE}."
+        )
+    runs = [StoredRun.open(path, _REMEDY) for path in found.values()]
+    for run in runs:
+        _check(run, wanted)
+    return runs
+
+
+def _runs_in(path: Path) -> list[Path]:
+    if (path / manifest.FILE).is_file():
+        return [path]
+    if not path.is_dir():
+        cause = "is a file" if path.exists() else "does not exist"
+        raise WeseError(f"{_FROM}: {path} {cause}. Give a run folder, or a folder of them.")
+    inside = (each for each in sorted(path.iterdir()) if not is_litter(each.name))
+    runs = [each for each in inside if (each / manifest.FILE).is_file()]
+    if not runs:
+        raise WeseError(
+            f"{_FROM}: {path} is no run folder and holds none, since there is no {manifest.FILE}. "
+            f"Give the {option('out')} folder of a search, or the folder that such folders are in."
+        )
+    return runs
+
+
+def _check(run: StoredRun, wanted: Manifest) -> None:
+    if differences := run.manifest.differences_in_scores(wanted):
+        raise WeseError(
+            f"{_FROM}: {run.path} differs from this search in {'; '.join(differences)}, so its "
+            "scores do not hold here. Search the same records with the same split, or leave it out "
+            f"of {_FROM}."
+        )
+    if probe := run.manifest.changed_function(wanted):
+        raise FunctionError(
+            f"{_FROM}: the {probe.kind} {probe.name!r} has changed since {run.path} was searched, "
+            f"so the scores there no longer hold. Restore it, or leave that run out of {_FROM}."
+        )

@@ -11,6 +11,7 @@ from wese_gpu.echo import doppler, quality
 from wese_gpu.echo.records import RecordSet
 from wese_gpu.errors import WeseError
 from wese_gpu.searching.protocol import Protocol
+from wese_gpu.terms import either, option
 from wese_gpu.utils.arrays import Array, Floats, Ints, Mask, Times
 
 
@@ -58,13 +59,14 @@ def screen(campaign: Campaign, protocol: Protocol, overwrite_iq: bool = False) -
     if good.mean() < 0.5:
         cause = "wese inspect says why."
         if (faults == quality.NO_LINE).sum() > (~good).sum() / 2:
-            check = "Check --radar-frequency and --sample-interval."
+            check = f"Check {option('radar_frequency')} and {option('sample_interval')}."
             if records.radar.in_header():
                 check = "Check in the beam's picture that it points at the sea."
             cause = f"Most show no Bragg line. {misplaced or check}"
+        keeping = either("--protocol robust --method best", 'protocol="robust", method="best"')
         raise WeseError(
-            f"{(~good).sum():,} of {len(good):,} records are bad, and --protocol auto leaves those "
-            f"out. {cause} To search them all the same, use --protocol robust --method best."
+            f"{(~good).sum():,} of {len(good):,} records are bad, and {option('protocol', 'auto')} "
+            f"leaves those out. {cause} To search them all the same, use {keeping}."
         )
     train = None if protocol.train is None else int(good[: split.train].sum())
     holdout = int(good[split.searched :].sum())

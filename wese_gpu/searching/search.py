@@ -1,46 +1,299 @@
-"""The front function: check the request, run the search, and write what it found."""
+"""``Search``, the one driver of every search; and ``search``, which makes one and runs it."""
 
-import logging
+import copy
+import dataclasses
+import inspect
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, Literal
+from time import perf_counter
+from typing import Any, Literal, NamedTuple
 
 from numpy.typing import ArrayLike
 
-from wese_gpu.core.campaign import Campaign
+from wese_gpu.core.campaign import Campaign, as_campaign
+from wese_gpu.core.executors.base import Executor
 from wese_gpu.core.executors.placement import place
-from wese_gpu.core.grid import Grid
+from wese_gpu.core.grid import Grid, check_grid
+from wese_gpu.core.labels import times_of
+from wese_gpu.core.radar_settings import RadarSettings
+from wese_gpu.core.split import Split
+from wese_gpu.echo.doppler import check_radar
+from wese_gpu.errors import WeseError
 from wese_gpu.report import painter
-from wese_gpu.report.python_terms import in_python
 from wese_gpu.searching.choosing.findings import find
 from wese_gpu.searching.choosing.other_methods import OtherMethods
-from wese_gpu.searching.leaders import drop_stored_rows, score_fits
-from wese_gpu.searching.outputs.predictions import predictions_of
-from wese_gpu.searching.outputs.publishing import (
-    Outputs,
-    draw_figures,
-    publish,
-    start_landscape,
-    write_report,
-)
-from wese_gpu.searching.outputs.result import SearchResult, note_warned
-from wese_gpu.searching.outputs.summary import summarise
+from wese_gpu.searching.dry_run import dry_run
+from wese_gpu.searching.job import Job
+from wese_gpu.searching.outputs.publishing import Publication, publish_shard
+from wese_gpu.searching.outputs.result import SearchResult
 from wese_gpu.searching.progress import Progress
 from wese_gpu.searching.protocol import Protocol
-from wese_gpu.searching.request import amended, campaign_of, job_for
-from wese_gpu.searching.sources import Paths, open_sources
-from wese_gpu.searching.store.manifest import Manifest
-from wese_gpu.searching.store.run_folder import RunFolder, claim
+from wese_gpu.searching.reuse import Paths, open_sources
+from wese_gpu.searching.scoring_loop import score_fits
+from wese_gpu.searching.screening import Screened, screen
+from wese_gpu.searching.store.run_folder import claim
 from wese_gpu.searching.strategies import Strategy
+from wese_gpu.searching.strategies.exhaustive import Exhaustive
+from wese_gpu.searching.strategies.sampled import Sampled
+from wese_gpu.terms import option
 from wese_gpu.utils import environment
-from wese_gpu.utils.environment import available_cores
+from wese_gpu.utils.checks import check_choice
 from wese_gpu.utils.process import one_blas_thread
+from wese_gpu.utils.shards import Shard
 
-log = logging.getLogger("wese_gpu")
 _MOST_THREADS = 16  # of the host's fits, each of which holds a family's descriptors
+
+
+class _Started(NamedTuple):
+    """A checked job, and the workers that are ready for it."""
+
+    job: Job
+    executor: Executor
+    stop_executor: Callable[[], None]  # gives its memory back early
+    host: ThreadPoolExecutor  # for the work beside the backend's
+    others: OtherMethods
+
+
+class Search:
+    """A search for the configuration of least RMSE, by default with the paper's grid and protocol.
+
+    It holds all that decides the results. ``plan``, ``run`` and ``run_shard`` say where and how it
+    runs, and each may be called any number of times. The arrays are not copied, and each call
+    takes them and the registered functions as they then are.
+
+    Notes and warnings go to the logger ``wese_gpu``. Unusable input raises ``WeseError``.
+
+    Args:
+        iq: (records, samples) complex voltages in chronological order, or a whole ``Campaign``.
+        hs: (records,) buoy Hs in metres. Where it and the records both have times, as pandas and
+            xarray objects do, they are matched by time.
+        time: (records,) UTC times, if known.
+        grid: the configurations to score; by default, the protocol's.
+        protocol: how to choose and score the model, or the name of a way.
+        method, folds, ensemble, refit, train, holdout, scale, max_gap: where given, they replace
+            the protocol's.
+        strategy: score the whole grid, or let Optuna spend ``budget`` fits, drawn from ``seed``.
+        sampler: any Optuna sampler, in place of the default TPE.
+        compare: whether to score the other methods too.
+        amplitude: if False, the saved model must ignore the gain, as one for ``wese map`` does.
+        radar_frequency: in MHz; with ``sample_interval`` in seconds, it adds the methods that
+            read a Doppler spectrum, and for every method the tests of that spectrum. By default
+            they are the campaign's, if it has them.
+        keep: a row of the table for every configuration, or for each fit at its best smoothing.
+        overwrite_iq: let the search move the samples within their own array when it leaves bad
+            records out. That spares a copy of them, and spoils the array for any other use.
+    """
+
+    def __init__(
+        self,
+        iq: Campaign | ArrayLike,
+        hs: ArrayLike | None = None,
+        *,
+        time: ArrayLike | None = None,
+        grid: Grid | None = None,
+        protocol: Protocol | Literal["paper", "robust", "auto"] = "paper",
+        method: str | None = None,
+        folds: int | None = None,
+        ensemble: int | None = None,
+        refit: bool | None = None,
+        train: int | None = None,
+        holdout: int | None = None,
+        scale: float | None = None,
+        max_gap: float | None = None,
+        strategy: Literal["exhaustive", "optuna"] = "exhaustive",
+        budget: int | None = None,
+        seed: int = 0,
+        sampler: Any = None,
+        compare: bool = True,
+        amplitude: bool = True,
+        radar_frequency: float | None = None,
+        sample_interval: float | None = None,
+        keep: Literal["all", "best"] = "all",
+        overwrite_iq: bool = False,
+    ) -> None:
+        self._protocol = protocol = _amended(
+            protocol, method=method, folds=folds, ensemble=ensemble, refit=refit,
+            train=train, holdout=holdout, scale=scale, max_gap=max_gap,
+        )  # fmt: skip
+        self._strategy = _strategy_of(strategy, budget, seed, sampler)
+        check_choice(option("keep"), keep, ("all", "best"))
+        self._keep, self._compare, self._amplitude = keep, compare, amplitude
+
+        given = _campaign_of(iq, hs, time)
+        self._campaign = _with_radar(given, radar_frequency, sample_interval)
+        self._in_files, self._overwrite_iq = RadarSettings.of(given), overwrite_iq
+        self._screened_in_place: Screened | None = None
+        Split.of(given, protocol.train, protocol.holdout, protocol.folds)
+
+        length = given.iq.shape[1]
+        self._grid = grid or protocol.grid(length)
+        check_grid(self._grid, length)
+        self._strategy.check(self._grid, length, shard=None)
+
+    def __repr__(self) -> str:
+        records, length = self._campaign.iq.shape
+        fits = self._strategy.most_fits(self._grid.size(length)[0])
+        return f"Search({fits:,} fits on {records:,} records, protocol {self._protocol.name!r})"
+
+    def plan(
+        self,
+        *,
+        shard: tuple[int, int] | None = None,
+        out: str | Path | None = None,
+        from_runs: Paths = (),
+        overwrite: bool = False,
+        report: bool = True,
+        backend: Literal["auto", "cpu", "cuda"] = "auto",
+        threads: int | None = None,
+        devices: str | Sequence[int] | None = None,
+        scheduler: Any = None,
+    ) -> dict[str, Any]:
+        """Return what ``run`` would take, as ``wese search --dry-run`` does. Nothing is written.
+
+        A few fits are timed on the backend. The keys include ``fits``, ``configurations``,
+        ``seconds``, ``memory_bytes`` and ``disk_bytes``.
+
+        Args:
+            shard: (I, N), to plan ``run_shard(I, N)``. The other arguments are those of ``run``.
+        """
+        began, part = perf_counter(), None if shard is None else Shard.of(shard)
+        with self._start(part, backend, threads, devices, scheduler) as started:
+            start_up, folder = perf_counter() - began, Path(out) if out else None
+            plan = dry_run(started.job, started.executor, folder, overwrite, from_runs, report)
+        return plan | {"seconds": plan["seconds"] + start_up}
+
+    def run(
+        self,
+        *,
+        out: str | Path | None = None,
+        from_runs: Paths = (),
+        overwrite: bool = False,
+        report: bool = True,
+        backend: Literal["auto", "cpu", "cuda"] = "auto",
+        threads: int | None = None,
+        devices: str | Sequence[int] | None = None,
+        scheduler: Any = None,
+        progress: Callable[[int, int], None] | None = None,
+        found: Callable[[SearchResult], None] | None = None,
+    ) -> SearchResult:
+        """Score the fits, choose the model, and return what was found.
+
+        Args:
+            out: the run folder. One that holds this same search is continued.
+            from_runs: run folders, or folders of them, on the same data and split. The fits that
+                they have scored are taken, and they are left as they are.
+            overwrite: start afresh in ``out``, replacing an earlier search's files.
+            report: whether to write ``report.html`` and its figures into ``out``.
+            backend: ``"auto"`` takes a GPU if one is usable.
+            threads: CPU threads; by default, every core granted.
+            devices: GPU ids of this node, a worker for each.
+            scheduler: a Dask ``Client``, or a scheduler's address.
+            progress: called with the finished and the total number of fits.
+            found: called with the result as soon as it is stored, before the report is drawn.
+        """
+        counter, path = Progress(progress), Path(out) if out else None
+        has_report = bool(path) and report
+        with ExitStack() as stack:
+            if has_report:
+                stack.enter_context(painter.standing_by)
+            job, executor, stop_executor, host, others = stack.enter_context(
+                self._start(None, backend, threads, devices, scheduler, counter)
+            )
+            manifest = job.manifest()
+            sources = open_sources(from_runs, manifest, path, overwrite)
+            used = path or Path(stack.enter_context(TemporaryDirectory()))
+            folder = stack.enter_context(claim(used, manifest, overwrite))
+
+            # Score WESE's fits. A host that would idle meanwhile begins on the other methods.
+            if job.compare and (executor.uses_gpu or folder.has_table()):
+                others.start_all()
+            host.submit(environment.versions)
+            leaders = score_fits(job, executor, folder, counter, sources)
+            stop_executor()
+
+            publication = Publication(folder, host, is_kept=bool(path), has_report=has_report)
+            result = publication.publish(find(job, leaders, others, host, counter), leaders, found)
+            if path:
+                job.strategy.tidy(folder)
+            publication.write_report()
+            return result
+
+    def run_shard(
+        self,
+        number: int,
+        parts: int,
+        *,
+        out: str | Path,
+        from_runs: Paths = (),
+        overwrite: bool = False,
+        backend: Literal["auto", "cpu", "cuda"] = "auto",
+        threads: int | None = None,
+        devices: str | Sequence[int] | None = None,
+        scheduler: Any = None,
+        progress: Callable[[int, int], None] | None = None,
+    ) -> dict[str, Any]:
+        """Score one part of the grid into ``out``, fit no model, and return the part's summary.
+
+        To join the parts, call ``run`` with their folders as ``from_runs``.
+
+        Args:
+            number: which part, from 1.
+            parts: how many there are, of about equal cost. The other arguments are as for ``run``.
+        """
+        with self._start(
+            Shard.of((number, parts)), backend, threads, devices, scheduler
+        ) as started:
+            job, manifest = started.job, started.job.manifest()
+            sources = open_sources(from_runs, manifest, Path(out), overwrite)
+            with claim(Path(out), manifest, overwrite) as folder:
+                leaders = score_fits(job, started.executor, folder, Progress(progress), sources)
+                summary = publish_shard(job, leaders, folder)
+                job.strategy.tidy(folder)
+        return summary
+
+    @contextmanager
+    def _start(
+        self,
+        shard: Shard | None,
+        backend: str,
+        threads: int | None,
+        devices: str | Sequence[int] | None,
+        scheduler: Any,
+        progress: Progress | None = None,
+    ) -> Iterator[_Started]:
+        """Start the workers. Whatever can be refused is, before anything is written."""
+        cores = max(threads or environment.available_cores(), 1)
+        host = ThreadPoolExecutor(min(cores, _MOST_THREADS), "wese-host")
+        with one_blas_thread, ExitStack() as stack, ExitStack() as workers:
+            stack.callback(host.shutdown, cancel_futures=True)
+            job = self._job(shard)
+            hashing = host.submit(lambda: job.digests)  # which leaves Python's lock free
+            placed = place(job.problem, backend, threads, devices, scheduler)
+            executor = workers.enter_context(placed)
+            others = OtherMethods(job, host, progress or Progress())
+            others.check(job.protocol.method)
+            hashing.result()
+            yield _Started(job, executor, workers.close, host, others)
+
+    def _job(self, shard: Shard | None) -> Job:
+        """Screen the records, try the user's functions, and say what is about to be searched."""
+        if shard:
+            self._strategy.check(self._grid, self._campaign.iq.shape[1], shard)
+        screened = self._screened_in_place
+        if screened is None:
+            screened = screen(self._campaign, self._protocol, self._overwrite_iq)
+        if self._overwrite_iq:  # the records may have moved, and cannot be screened again
+            self._screened_in_place = screened
+        job = Job(
+            screened, self._grid, self._protocol, self._strategy,
+            self._keep, self._compare, self._amplitude, self._in_files, shard,
+        )  # fmt: skip
+        job.check()
+        job.announce()
+        return job
 
 
 def search(
@@ -81,106 +334,55 @@ def search(
 ) -> SearchResult:
     """Find the configuration of least RMSE. The defaults are the paper's grid and protocol.
 
-    Notes and warnings go to the logger ``wese_gpu``. Unusable input raises ``WeseError``.
-
-    Args:
-        iq: (records, samples) complex voltages in chronological order, or a whole ``Campaign``.
-        hs: (records,) buoy Hs in metres. Where it and the records both have times, as pandas and
-            xarray objects do, they are matched by time.
-        time: (records,) UTC times, if known.
-        grid: the configurations to score; by default, the protocol's.
-        protocol: how to choose and score the model, or the name of a way.
-        method, folds, ensemble, refit, train, holdout, scale, max_gap: where given, they replace
-            the protocol's.
-        strategy: score the whole grid, or let Optuna spend ``budget`` fits, drawn from ``seed``.
-        sampler: any Optuna sampler, in place of the default TPE.
-        backend: ``"auto"`` takes a GPU if one is usable.
-        threads: CPU threads; by default, every core granted.
-        devices: GPU ids of this node, a worker for each.
-        scheduler: a Dask ``Client``, or a scheduler's address.
-        compare: whether to score the other methods too.
-        amplitude: if False, the saved model must ignore the gain, as one for ``wese map`` does.
-        radar_frequency: in MHz; with ``sample_interval`` in seconds, it adds the methods that
-            read a Doppler spectrum, and for every method the tests of that spectrum. By default
-            they are the campaign's, if it has them.
-        keep: a row of the table for every configuration, or for each fit at its best smoothing.
-        out: the run folder. One that holds this same search is continued.
-        from_runs: run folders, or folders of them, on the same data and split. The fits that they
-            have scored are taken, and they are left as they are.
-        overwrite: start afresh in ``out``, replacing an earlier search's files.
-        overwrite_iq: let the search move the samples within their own array when it leaves bad
-            records out. That spares a copy of them, and spoils the array.
-        report: whether to write ``report.html`` and its figures into ``out``.
-        progress: called with the finished and the total number of fits.
-        found: called with the result as soon as it is stored, before the report is drawn.
+    This is ``Search(...).run(...)`` in one call. Each argument is explained under one of those two.
     """
-    counter, has_report = Progress(progress), bool(out) and report
-    with _host_threads(threads, has_report) as host, ExitStack() as workers:
-        # Check the request. Whatever can be refused is, before anything is written.
-        protocol = amended(
-            protocol, method=method, folds=folds, ensemble=ensemble, refit=refit,
-            train=train, holdout=holdout, scale=scale, max_gap=max_gap,
-        )  # fmt: skip
-        job = job_for(
-            campaign_of(iq, hs, time), grid, protocol, Strategy(strategy, budget, seed, sampler),
-            keep=keep, compare=compare, amplitude=amplitude, overwrite_iq=overwrite_iq,
-            radar_frequency=radar_frequency, sample_interval=sample_interval,
-        )  # fmt: skip
-        manifest = host.submit(job.manifest)  # hashing the samples leaves Python's lock free
-        executor = workers.enter_context(place(job.problem, backend, threads, devices, scheduler))
-        others = OtherMethods(job, host, counter)
-        others.check(protocol.method)
-        sources = open_sources(from_runs, manifest.result(), Path(out) if out else None, overwrite)
-
-        with _run_folder(out, manifest.result(), overwrite) as folder:
-            # Score WESE's fits. A host that would idle meanwhile begins on the other methods.
-            if compare and (executor.backend != "cpu" or folder.has_table()):
-                others.start_all()
-            host.submit(environment.versions)
-            leaders = score_fits(job, executor, folder, counter, sources)
-            workers.close()
-
-            # Choose the model, and publish it while the report's figures are drawn.
-            landscape = start_landscape(folder, host) if has_report else None
-            findings = find(job, leaders, others, host, counter)
-            outputs = Outputs(findings, summarise(findings, leaders), predictions_of(findings))
-            figures = host.submit(draw_figures, outputs, landscape) if landscape else None
-            result = publish(outputs, folder)
-            if not out:
-                result.table, result.folder = result.table, None  # read it before its folder goes
-            _announce(result, found)
-            if out:
-                drop_stored_rows(job, folder)
-            if figures and landscape:
-                write_report(outputs, figures.result(), landscape.result(), folder)
-            return result
+    what, how = split_arguments(locals())
+    return Search(**what).run(**how)
 
 
-@contextmanager
-def _host_threads(threads: int | None, has_report: bool) -> Iterator[Executor]:
-    """A pool for the work beside the backend's; and for a report, its painter."""
-    with ExitStack() as stack:
-        stack.enter_context(one_blas_thread)
-        if has_report:
-            stack.enter_context(painter.standing_by)
-        cores = max(threads or available_cores(), 1)
-        pool = ThreadPoolExecutor(min(cores, _MOST_THREADS), "wese-host")
-        stack.callback(pool.shutdown, cancel_futures=True)
-        yield pool
+def split_arguments(arguments: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the arguments that ``Search`` takes, and then the rest, which its methods take."""
+    of_search = inspect.signature(Search).parameters
+    what = {name: value for name, value in arguments.items() if name in of_search}
+    return what, {name: value for name, value in arguments.items() if name not in of_search}
 
 
-@contextmanager
-def _run_folder(out: str | Path | None, manifest: Manifest, overwrite: bool) -> Iterator[RunFolder]:
-    """The user's, or else a temporary one."""
-    with ExitStack() as stack:
-        path = Path(out or stack.enter_context(TemporaryDirectory()))
-        yield stack.enter_context(claim(path, manifest, overwrite))
+def _amended(protocol: Protocol | str, **keywords: Any) -> Protocol:
+    """Return a protocol, or that of a name, with those of the keywords that were given."""
+    given = {name: value for name, value in keywords.items() if value is not None}
+    base = protocol if isinstance(protocol, Protocol) else Protocol(protocol)
+    return dataclasses.replace(base, **given)
 
 
-def _announce(result: SearchResult, found: Callable[[SearchResult], None] | None) -> None:
-    """The result comes first. A warning's ``finding`` is its text for the command line."""
-    if found:
-        found(result)
-    for warning in result.summary["warnings"]:
-        log.warning(in_python(warning, result.folder), extra={"finding": warning})
-    note_warned(result)
+def _strategy_of(name: str, budget: int | None, seed: int, sampler: Any) -> Strategy:
+    check_choice(option("strategy"), name, ("exhaustive", "optuna"))
+    if name == "optuna":
+        return Sampled(budget, seed, sampler)
+    if budget is not None or sampler is not None:
+        raise WeseError(
+            f"{option('budget')} and a sampler belong to {option('strategy', 'optuna')}. Add it, "
+            "or drop them."
+        )
+    return Exhaustive()
+
+
+def _campaign_of(
+    iq: Campaign | ArrayLike, hs: ArrayLike | None, time: ArrayLike | None
+) -> Campaign:
+    """Return the campaign. Records and heights that both have times are matched, as files are."""
+    has_times = time is not None or times_of(iq) is not None
+    if has_times and times_of(hs) is not None and not isinstance(iq, Campaign):
+        from wese_gpu.readers import match_by_time
+
+        return match_by_time(iq, hs, time)
+    return as_campaign(iq, hs, time)
+
+
+def _with_radar(campaign: Campaign, frequency: float | None, interval: float | None) -> Campaign:
+    """Return the campaign, with any of the radar's settings that were given in place of its own."""
+    if frequency is None and interval is None:
+        return campaign
+    used = RadarSettings(frequency, interval).or_else(RadarSettings.of(campaign))
+    campaign = copy.copy(campaign)
+    campaign.radar_frequency, campaign.sample_interval = check_radar(used)
+    return campaign

@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from wese_gpu.core.backends.contract import FALLING, Batch
+from wese_gpu.core.family import Family
 from wese_gpu.core.fit_scores import Gathered, Row, Scored
-from wese_gpu.core.grid import Family, axes_used, grid_order, smoothings_of, variants_used
+from wese_gpu.core.grid import axes_used, grid_order, optional_columns, smoothings_of
 from wese_gpu.errors import WeseError
 from wese_gpu.searching.store import manifest, run_folder, timesheet
 from wese_gpu.searching.store.stored_run import StoredRun
@@ -30,7 +31,7 @@ def status_of(folder: Path) -> dict[str, Any]:
         for scored in _stored_fits(run, family):
             done += scored.batch.fits
             rejected += int((scored.best["status"] >= FALLING).sum())
-            rows = scored.leading_rows(_LEADERS, variants_used(run.grid))
+            rows = scored.leading_rows(_LEADERS, optional_columns(run.grid))
             leaders = heapq.nsmallest(_LEADERS, leaders + rows, key=lambda row: row["rmse"])
     stored = run.units.last_stored()
     return {
@@ -73,7 +74,7 @@ def _planned_fits(run: StoredRun) -> int:
     """
     if run.manifest.fits is not None:
         return run.manifest.fits
-    if run.manifest.setting("--strategy") == "optuna":
+    if run.manifest.is_sampled:
         with suppress(OSError, ValueError, LookupError, TypeError):
             return int(json.loads((run.path / run_folder.SUMMARY).read_bytes())["budget"])
         return 0

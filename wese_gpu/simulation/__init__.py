@@ -16,6 +16,7 @@ from wese_gpu.simulation.series import (
     straying,
 )
 from wese_gpu.simulation.series import wander as wander
+from wese_gpu.terms import option
 from wese_gpu.utils import limits
 
 Echo = Literal["proportional", "barrick"]
@@ -48,12 +49,15 @@ def simulate(
         echo: an amplitude proportional to Hs, or one that saturates as Barrick's theory has it.
     """
     if echo not in _ECHOES:
-        raise WeseError(f"--echo: {echo!r} is unknown. Choose {' or '.join(_ECHOES)}.")
+        raise WeseError(f"{option('echo')}: {echo!r} is unknown. Choose {' or '.join(_ECHOES)}.")
     if hs is not None:
         records = np.size(hs)
     if records < 1 or samples < 1 or seed < 0:
-        raise WeseError("--records and --samples must be 1 or more, and --seed 0 or more.")
-    remedy = "Lower --records or --samples."
+        raise WeseError(
+            f"{option('records')} and {option('samples')} must be 1 or more, and {option('seed')} "
+            "0 or more."
+        )
+    remedy = f"Lower {option('records')} or {option('samples')}."
     limits.check(records * samples, limits.SAMPLES, "The simulation", "samples", remedy)
     limits.check_memory(17 * records * samples, "The simulation", remedy)
     random = np.random.default_rng(seed)

@@ -1,12 +1,6 @@
 """Pieces of messages."""
 
-import re
 from collections.abc import Iterable
-
-SAME_SEARCH = "wese search ..."  # the terminal puts the user's own command in its place
-SAME_FOLDER = "DIR"  # and its --out in the place of this
-# Finds what ``rerun`` wrote in a message. Its group is the flags.
-RERUN = re.compile(re.escape(SAME_SEARCH) + r"((?: --[a-z-]+ [\w+-]+(?:[,:.][\w+-]+)*)+)")
 
 
 def listed(items: Iterable[object], most: int = 8) -> str:
@@ -26,16 +20,6 @@ def apart(one: float, other: float, digits: int = 3) -> tuple[str, str]:
     while one != other and digits < 12 and round(one, digits) == round(other, digits):
         digits += 1
     return f"{one:z.{digits}f}", f"{other:z.{digits}f}"
-
-
-def extended(**flags: str) -> str:
-    """The command that repeats this search with other flags, and takes its folder's scores."""
-    return rerun(**flags, **{"from": SAME_FOLDER, "out": f"{SAME_FOLDER}-wider"})
-
-
-def rerun(**flags: str) -> str:
-    """The command that repeats this search with other flags."""
-    return " ".join([SAME_SEARCH, *(f"--{name} {value}" for name, value in flags.items())])
 
 
 def duration(seconds: float) -> str:

@@ -5,7 +5,8 @@ import numpy as np
 from tests import jitter
 from wese_gpu import Campaign, Grid
 from wese_gpu.core.backends.contract import Batch, Problem
-from wese_gpu.core.grid import Family, smoothings_of
+from wese_gpu.core.family import Family
+from wese_gpu.core.grid import smoothings_of
 from wese_gpu.core.split import Split
 
 TRAIN = 37

@@ -28,7 +28,8 @@ from wese_gpu.core.backends.contract import (
 )
 from wese_gpu.core.backends.cpu.workspace import Arena
 from wese_gpu.core.backends.svd import disagreement, reference_scores
-from wese_gpu.core.grid import Family, smoothings_of
+from wese_gpu.core.family import Family
+from wese_gpu.core.grid import smoothings_of
 from wese_gpu.diagnostics.timing import run_backend
 
 

@@ -11,8 +11,7 @@ from tests.core.backends.test_contract import check, statuses
 from wese_gpu.core import backends
 from wese_gpu.core.backends.contract import AGREEMENT, DOUBTFUL, FALLING, SOLVED
 from wese_gpu.core.backends.svd import disagreement, reference_scores
-from wese_gpu.core.equations import Variant
-from wese_gpu.core.grid import Family
+from wese_gpu.core.family import Family, Variant
 
 COUNTS = (2, TRAIN, 90)
 ON_KERNELS = [

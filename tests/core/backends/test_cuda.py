@@ -29,7 +29,7 @@ from wese_gpu.core import backends
 from wese_gpu.core.backends.contract import AGREEMENT, DOUBTFUL, Batch
 from wese_gpu.core.backends.cuda import source
 from wese_gpu.core.backends.cuda.backend import CudaBackend
-from wese_gpu.core.grid import Family
+from wese_gpu.core.family import Family
 
 CUDA = backends.ChosenBackend("cuda", "emulated")
 SWEEP = Batch(Family("envelope", "mean", 8, 2), range(100, 180, 2), (0.0,), SMOOTHINGS)

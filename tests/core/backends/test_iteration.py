@@ -19,19 +19,12 @@ from tests.core.backends.test_contract import check, poison, statuses
 from tests.core.backends.test_cuda import CUDA, broken
 from wese_gpu import WESE, Grid, WeseError, search, simulate
 from wese_gpu.core import backends, equations
-from wese_gpu.core.backends.contract import (
-    AGREEMENT,
-    DOUBTFUL,
-    FALLING,
-    SOLVED,
-    UNCONVERGED,
-    Batch,
-)
+from wese_gpu.core.backends.contract import AGREEMENT, DOUBTFUL, FALLING, SOLVED, UNCONVERGED, Batch
 from wese_gpu.core.backends.cpu import backend as cpu_backend
 from wese_gpu.core.backends.svd import disagreement, reference_scores
 from wese_gpu.core.backends.two_solvers import iterative_fits
-from wese_gpu.core.equations import Variant, conjugate_gradients
-from wese_gpu.core.grid import Family
+from wese_gpu.core.equations import conjugate_gradients
+from wese_gpu.core.family import Family, Variant
 
 CPU = backends.choose("cpu")
 RIDGES = (1e-6, 1e-3)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from wese_gpu.core import equations
+from wese_gpu.core.settings import PAPER_STATISTICS, SMOOTHERS
 
 
 @pytest.mark.parametrize("shape", [(30, 8), (20, 20), (8, 30)])
@@ -23,7 +24,7 @@ def test_all_smoothings_at_once():
     random = np.random.default_rng(0)
     raw, hs, ends = random.random((40, 3)), random.random(40), np.array([9, 25, 40])
     raw[30:, 2], fresh = np.nan, np.isin(np.arange(40), (0, 9, 10, 22))
-    smoothings = list(itertools.product(equations.SMOOTHERS, (1, 2, 7, 10**9)))
+    smoothings = list(itertools.product(SMOOTHERS, (1, 2, 7, 10**9)))
     found = equations.smoothed_rmse(raw, hs, smoothings, fresh, ends)
     for (j, i, k), rmse in np.ndenumerate(found):
         smoothed = equations.smooth(raw[:, i], *smoothings[k], fresh)
@@ -33,7 +34,7 @@ def test_all_smoothings_at_once():
     np.testing.assert_array_equal(found[..., 0], found[..., 4])  # W = 1 is a tie
 
 
-@pytest.mark.parametrize("statistic", equations.PAPER_STATISTICS)
+@pytest.mark.parametrize("statistic", PAPER_STATISTICS)
 def test_merged_moments_survive_offsets_and_spikes(statistic):
     random = np.random.default_rng(0)
     x = random.standard_normal((3, 301)) + np.array([[0], [1e6], [0]])
@@ -55,7 +56,7 @@ def test_the_quick_regression_is_the_pseudoinverse(shape, fault):
     np.testing.assert_allclose(equations.regress_quickly(q, hs), expected, rtol=1e-7, atol=1e-7)
 
 
-@pytest.mark.parametrize("smoother", equations.SMOOTHERS)
+@pytest.mark.parametrize("smoother", SMOOTHERS)
 @pytest.mark.parametrize("length", [1, 4, 30, 10**9])
 def test_a_smoothed_row_does_not_depend_on_the_rows_after_it(smoother, length):
     """Exactly, on any CPU: a table must not change when it grows."""

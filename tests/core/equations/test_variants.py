@@ -108,7 +108,7 @@ def test_an_ensemble_of_variants_is_their_mean(sea, tmp_path):
         {"ranks": 1.5},
         {"compensation": "cubic"},
         {"ordering": "reversed"},
-        {"intercept": "no"},
+        {"intercept": "maybe"},
         {"statistic": "skew"},
         {"representation": "phase"},
     ],

@@ -93,7 +93,7 @@ def test_the_gpu_goes_on_while_threads_settle_its_doubtful_fits(emulate, monkeyp
 
     monkeypatch.setattr(svd, "score_fit", slow)
     doubtful, clean = (hard_batches()[0]._replace(ridges=(ridge,)) for ridge in (0.0, 1e-3))
-    with closing(Threads("cuda", lambda: backend, 1)) as executor:
+    with closing(Threads(backends.choose("cuda"), lambda: backend, 1)) as executor:
         first = executor.submit([doubtful])
         met.wait(60)  # two fits are in their SVDs at once
         executor.submit([clean]).result(60)

@@ -7,6 +7,7 @@ from wese_gpu import Barrick, Campaign, Line, simulate
 from wese_gpu.core.radar_settings import RadarSettings
 from wese_gpu.echo.doppler import misplaced_lines
 from wese_gpu.echo.records import RecordSet
+from wese_gpu.terms import for_command_line
 
 RADAR = {"radar_frequency": 13.385, "sample_interval": 0.26}
 SEA = simulate(hs=2 + 0.5 * np.sin(np.arange(30) / 4), seed=5, echo="barrick")
@@ -53,7 +54,8 @@ def test_misplaced_lines_get_the_advice_that_their_cause_needs():
         stated = RADAR | {"radar_frequency": frequency}
         if in_header:
             stated["beam"] = {"header": {"frequency": in_header, "sample_interval": 0.26}}
-        return misplaced_lines(RecordSet(SEA.iq, RadarSettings.from_dict(stated)))
+        said = misplaced_lines(RecordSet(SEA.iq, RadarSettings.from_dict(stated)))
+        return said and for_command_line(said)
 
     assert advice(13.385) is None
     suggested = float(advice(15).split("--radar-frequency ")[1].partition(":")[0])

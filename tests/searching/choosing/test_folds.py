@@ -14,8 +14,9 @@ from tests.columns import FIT
 from tests.core.backends.hard_cases import plain
 from wese_gpu import WESE, Campaign, Grid, Protocol, WeseError, search, simulate
 from wese_gpu.core import equations
-from wese_gpu.core.grid import Family
-from wese_gpu.searching.shortlist import Shortlist
+from wese_gpu.core.family import Family
+from wese_gpu.core.settings import SMOOTHERS
+from wese_gpu.searching.leaderboard import Shortlist
 
 GRID = Grid(
     representations="Q,envelope",
@@ -192,7 +193,7 @@ def test_a_member_rejected_at_the_refit():
     iq, hs = plain(60)
     iq[30:] = iq[30:].real + 1j * iq[30:].imag * 9 / hs[30:, None] ** 3  # Q then falls with Hs
     settings = {"statistics": "var", "windows": 8, "samples": 300, "ridge": 1e-2, "smoothing": 1}
-    with pytest.raises(WeseError, match="--refit: fitted to the first 60 records"):
+    with pytest.raises(WeseError, match=r"^refit: fitted to the first 60 records"):
         search(
             iq,
             hs,
@@ -235,7 +236,7 @@ def test_a_simpler_method_is_named_only_if_it_does_as_well():
         assert any("simpler method" in warning for warning in warnings) == named
 
 
-@pytest.mark.parametrize("smoother", equations.SMOOTHERS)
+@pytest.mark.parametrize("smoother", SMOOTHERS)
 @pytest.mark.parametrize("protocol", ["robust", "auto"])
 def test_the_holdout_is_what_predict_gives_from_its_first_hour(protocol, smoother):
     """Even with a bad record just before it."""

@@ -1,6 +1,5 @@
 """Backends score batches of fits. This module chooses one, and imports it only then."""
 
-import logging
 import threading
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeVar
@@ -8,8 +7,8 @@ from typing import NamedTuple, TypeVar
 from wese_gpu.core.backends.contract import Backend, Batch, Problem, Scores
 from wese_gpu.core.backends.cuda import device
 from wese_gpu.errors import WeseError
+from wese_gpu.terms import note, option
 
-log = logging.getLogger("wese_gpu")
 Result = TypeVar("Result")
 
 
@@ -21,11 +20,18 @@ class ChosenBackend(NamedTuple):
     device: int = 0
     optional: bool = False
 
+    @property
+    def is_gpu(self) -> bool:
+        """Return whether the choice is a GPU's backend."""
+        return self.name == "cuda"
+
 
 def choose(requested: str, device_id: int = 0) -> ChosenBackend:
     """Resolve ``auto``, ``cpu`` or ``cuda`` for this process."""
     if requested not in ("auto", "cpu", "cuda"):
-        raise WeseError(f"--backend: {requested!r} is unknown. Choose from auto, cpu, cuda.")
+        raise WeseError(
+            f"{option('backend')}: {requested!r} is unknown. Choose from auto, cpu, cuda."
+        )
     if requested == "cpu":
         return ChosenBackend("cpu", "as asked")
     try:
@@ -38,7 +44,7 @@ def choose(requested: str, device_id: int = 0) -> ChosenBackend:
 
 def create(choice: ChosenBackend, problem: Problem, threads: int = 1) -> Backend:
     """The chosen backend, for one problem. A GPU's may use ``threads`` of the host."""
-    if choice.name == "cuda":
+    if choice.is_gpu:
         from wese_gpu.core.backends.cuda.backend import CudaBackend
 
         gpu = CudaBackend(problem, choice.device, threads)
@@ -71,14 +77,15 @@ class _GpuOrCpu(Backend):
     def _adopt(self, backend: Backend, name: str) -> None:
         backend.stopping, self._current, self.name = self.stopping, backend, name
         self.concurrent, self.fits_per_call = backend.concurrent, backend.fits_per_call
+        self.uses_gpu = backend.uses_gpu or self._used
 
     def _attempt(self, work: Callable[[Backend], Result]) -> Result:
         try:
             return work(self._current)
         except device.UnavailableError as failed:
             with self._lock:
-                if self._current.name == "cuda":
-                    log.warning(f"Going on with the CPU, since {failed.cause}. {failed.remedy}")
+                if self._current.uses_gpu:
+                    note(f"Going on with the CPU, since {failed.cause}. {failed.remedy}")
                     self._current.close()
                     cpu = create(choose("cpu"), self.problem)
                     self._adopt(cpu, "cpu+cuda" if self._used else "cpu")

@@ -15,7 +15,8 @@ from wese_gpu.core import equations
 from wese_gpu.core.backends.support import is_one_pass
 from wese_gpu.core.campaign import Campaign, as_records
 from wese_gpu.core.equations import Smoothings
-from wese_gpu.core.grid import Family, as_array
+from wese_gpu.core.family import Family
+from wese_gpu.core.grid import as_array
 from wese_gpu.core.split import Split
 from wese_gpu.utils.arrays import Array, Floats, Ints, Mask, Records
 
@@ -237,13 +238,13 @@ class Batch(NamedTuple):
 
     def descriptors_key(self) -> tuple[object, ...]:
         """All that decides what the kernels are given of its family, beside the window."""
-        (representation, statistic), variant = self.functions(), self.family.variant
+        (representation, statistic), family = self.functions(), self.family
         return (
             representation.key,
             statistic.key,
-            self.family.step,
-            variant.start,
-            variant.compensation,
+            family.step,
+            family.described().variant,
+            family.variant.compensation,
         )
 
     def lengths(self) -> Ints:
@@ -330,6 +331,7 @@ class Backend(ABC):
 
     Attributes:
         name: ``"cpu"`` or ``"cuda"``.
+        uses_gpu: whether any of its scores come from a GPU, and so are to be checked.
         gram: how it forms Gram matrices, for the summary; None until that is known.
         concurrent: whether it needs a calling thread for each core. Any backend allows several.
         fits_per_call: how many fits one call needs to keep the hardware busy.
@@ -338,6 +340,7 @@ class Backend(ABC):
     """
 
     name: str
+    uses_gpu = False
     gram: str | None = None
     concurrent: bool
     fits_per_call: int

@@ -98,7 +98,7 @@ class Descriptors:
         def fill(first: int) -> None:
             records = slice(first, first + _RECORDS)
             x = self.signal(batch, records, start, start + samples)
-            descriptors[records] = equations.describe(x, statistic, family.window, family.step)
+            descriptors[records] = equations.describe_family(x, family, statistic)
 
         list(self._each(fill, range(0, len(descriptors), _RECORDS)))
         return descriptors

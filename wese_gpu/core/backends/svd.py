@@ -34,7 +34,7 @@ def score_fit(problem: Problem, descriptors: Floats, ridge: float, batch: Batch)
             status = FALLING if curve.a <= 0 else FAINT
             break
         q = equations.matrix_q(descriptors[:stop], curve, variant)
-        weights, offset = equations.fit_weights(q[:start], hs[:start], ridge, variant.intercept)
+        weights, offset = equations.fit_weights(q[:start], hs[:start], ridge, variant)
         raw[start:stop] = q[start:] @ weights + offset
     raw, hs = raw[problem.train :], hs[problem.train :]
     if np.isnan(raw[0]):
@@ -103,7 +103,7 @@ def reference_scores(problem: Problem, batch: Batch) -> Scores:
         family, (representation, statistic) = batch.family, batch.functions()
         start = family.variant.start
         x = equations.represent(problem.iq, representation, start, start + samples)
-        return equations.describe(x, statistic, family.window, family.step)
+        return equations.describe_family(x, family, statistic)
 
     scores = Scores.blank(problem, batch)
     rescore_doubtful(problem, batch, scores, describe)

@@ -6,14 +6,12 @@ A function is given one record at a time, so no record's result can depend on an
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from wese_gpu.core.equations.functions import (
-    PAPER_REPRESENTATIONS,
-    REPRESENTATIONS,
-    STATISTICS,
-    Definition,
-)
+from wese_gpu.core.equations.functions import REPRESENTATIONS, STATISTICS, Definition
 from wese_gpu.core.equations.probes import Probe
+from wese_gpu.core.family import Family
+from wese_gpu.core.settings import PAPER_REPRESENTATIONS
 from wese_gpu.errors import NotFiniteError
+from wese_gpu.terms import DROP_RECORDS, option
 from wese_gpu.utils import limits
 from wese_gpu.utils.arrays import Floats, Records
 
@@ -21,7 +19,7 @@ _WINDOW_VALUES = 2**20  # that a statistic is given at a time
 _NOT_FINITE = "NaN or infinite values"
 _MEND = "Give it a value for every input, as np.nan_to_num does"
 _DROP = (
-    "Or, if a dead or stuck record is the cause, leave that out with --drop-records; wese inspect "
+    f"Or, if a dead or stuck record is the cause, leave that out with {DROP_RECORDS}; wese inspect "
     "names them."
 )
 
@@ -60,9 +58,17 @@ def describe(x: Floats, statistic: str | Definition, window: int, step: int) -> 
         )
         raise NotFiniteError(
             f"{definition} gives {_NOT_FINITE} on a window of {window} samples. {_MEND}, or leave "
-            f"{window} out of --windows.{f' {_DROP}' if may_be_stuck else ''}"
+            f"{window} out of {option('windows')}.{f' {_DROP}' if may_be_stuck else ''}"
         )
     return descriptors
+
+
+def describe_family(x: Floats, family: Family, statistic: str | Definition) -> Floats:
+    """Return a family's (records, R) descriptors, from its signal as cut to its M samples.
+
+    Every backend and every model takes them from here, so a variant of this step belongs here.
+    """
+    return describe(x, statistic, family.window, family.step)
 
 
 def _fails_on_noise(statistic: Definition, window: int) -> bool:

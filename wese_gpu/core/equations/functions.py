@@ -7,10 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wese_gpu.errors import FunctionError, WeseError
+from wese_gpu.terms import either
 from wese_gpu.utils.arrays import Array, Floats, Records
 
-PAPER_REPRESENTATIONS = ("I", "Q", "envelope")
-PAPER_STATISTICS = ("mean", "std", "var")  # which the kernels take in one pass over a record
 _LOG_FLOOR = 1e-6  # of a record's largest envelope
 _LONGEST_NAME = 60
 
@@ -99,10 +98,10 @@ class Registry:
     @property
     def remedy(self) -> str:
         """How to add one."""
-        return (
-            f"To add your own, call wese_gpu.register_{self.kind} first, or give wese search and "
-            "wese predict the file that does, with --define FILE.py."
+        in_a_file = (
+            ", or give wese search and wese predict the file that does, with --define FILE.py"
         )
+        return f"To add your own, call wese_gpu.register_{self.kind} first{either(in_a_file, '')}."
 
     def register(self, name: str, function: Callable[..., Any]) -> None:
         """Add a user's function, in place of any that they gave this name before."""

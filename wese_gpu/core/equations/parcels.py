@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, Self
 from wese_gpu.core.equations.functions import REGISTRIES, Definition
 from wese_gpu.core.equations.probes import Probe, probes_of
 from wese_gpu.errors import FunctionError, require
+from wese_gpu.terms import either
 
 _packing = threading.local()
 _STATE_KEY = "_registered_functions"
@@ -44,7 +45,8 @@ class Parcel(NamedTuple):
     def open(self) -> Definition:
         """Return the function, if it does here what it did on the sender."""
         subject = f"The {self.kind} {self.name!r}"
-        remedy = "Install the same code for every worker, or put it in the file of --define."
+        where = either("the file of --define", "the script itself")
+        remedy = f"Install the same code for every worker, or put it in {where}."
         try:
             definition: Definition = pickle.loads(self.content)
         except (ImportError, AttributeError) as error:
@@ -99,7 +101,7 @@ def _packed(definition: Definition) -> Parcel | _Unsent:
     try:
         return Parcel.of(definition, probes_of(definition, ()))
     except FunctionError as error:
-        return _Unsent(definition.kind, definition.name, str(error))
+        return _Unsent(definition.kind, definition.name, error.message)
 
 
 def _receive(parcels: list[Parcel | _Unsent], sender: int) -> None:
@@ -121,4 +123,4 @@ def _receive(parcels: list[Parcel | _Unsent], sender: int) -> None:
             token = hashlib.sha256(parcel.content).hexdigest()
             registry.receive(parcel.open()._replace(token=token))
         except FunctionError as error:
-            registry.note_not_received(parcel.name, str(error))
+            registry.note_not_received(parcel.name, error.message)

@@ -6,7 +6,6 @@ import numpy as np
 
 from wese_gpu.utils.arrays import Floats, Ints, Mask, Times
 
-SMOOTHERS = ("average", "exponential")
 MAX_GAP_HOURS = 6.0
 
 Smoothing = tuple[str, int]  # a smoother, and its length W

@@ -6,31 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from wese_gpu.core.equations.regression import regress
+from wese_gpu.core.family import PAPER, Variant
 from wese_gpu.utils.arrays import Floats
 
 SMALLEST_A = 1e-12
 _CACHED_VALUES = 2**15
-
-
-class Variant(NamedTuple):
-    """How a fit departs from the paper's steps. The defaults are the paper's.
-
-    Attributes:
-        start: the sample, from 0, at which its M samples begin.
-        ranks: K, how many of the first columns of Q it keeps; 0 for all.
-        compensation: one of ``COMPENSATIONS``.
-        ordering: one of ``ORDERINGS``.
-        intercept: whether Q's columns and Hs are centred before the regression.
-    """
-
-    start: int = 0
-    ranks: int = 0
-    compensation: str = "quadratic"
-    ordering: str = "sorted"
-    intercept: bool = False
-
-
-PAPER = Variant()
 
 
 class Curve(NamedTuple):
@@ -134,11 +114,11 @@ def fit_weights(
     q: Floats,
     hs: Floats,
     ridge: float,
-    intercept: bool,
+    variant: Variant,
     solve: Callable[[Floats, Floats, float], Floats] = regress,
 ) -> tuple[Floats, float]:
-    """The weights w and the offset of Hs = Q w + offset, which is 0 without an ``intercept``."""
-    if not intercept:
+    """The weights w and the offset of Hs = Q w + offset, which is 0 without an intercept."""
+    if not variant.intercept:
         return solve(q, hs, ridge), 0.0
     centres = q.mean(axis=0)
     centred = q - centres

@@ -13,15 +13,19 @@ _AHEAD = 12  # the same, counting those that wait in memory for an earlier one
 
 
 class Executor(ABC):
-    """Keeps a set of workers supplied with batches. ``on_scores`` sees each one as it is scored."""
+    """Keeps a set of workers supplied with batches."""
 
-    on_scores: Callable[[Batch, Scores], object] | None = None
     hardware = ""  # for a bug report
 
     @property
     @abstractmethod
     def backend(self) -> str:
         """The name of what runs, for the summary."""
+
+    @property
+    @abstractmethod
+    def uses_gpu(self) -> bool:
+        """Return whether any worker scores on a GPU, or has done."""
 
     @property
     @abstractmethod
@@ -79,8 +83,6 @@ class Executor(ABC):
                 continue
             landed[future] = []
             for batch, scores in zip(flying.pop(future), self.collect(future), strict=True):
-                if self.on_scores:
-                    self.on_scores(batch, scores)
                 landed[future].append(finished(batch, scores) if finished else scores)
 
     def _groups(self, batches: Iterable[Batch]) -> Iterator[list[Batch]]:

@@ -17,6 +17,7 @@ from wese_gpu.core.backends.contract import Backend, Batch, Problem, Scores
 from wese_gpu.core.executors.base import Executor
 from wese_gpu.core.executors.shipping import Parcels, Receiver, Sender
 from wese_gpu.errors import WeseError
+from wese_gpu.terms import either, option
 from wese_gpu.utils.environment import available_cores
 from wese_gpu.utils.process import one_blas_thread
 from wese_gpu.version import __version__
@@ -86,10 +87,10 @@ def _score(name: str, batches: Sequence[Batch], parcels: Sequence[Parcels]) -> l
     return scores
 
 
-def _introduce(name: str) -> tuple[str, str, int]:
+def _introduce(name: str) -> tuple[str, str, int, bool]:
     backend = distributed.get_worker().plugins[name].backend()
     backend.compile()
-    return backend.name, backend.gram or "", backend.fits_per_call
+    return backend.name, backend.gram or "", backend.fits_per_call, backend.uses_gpu
 
 
 def gpu_cluster(devices: Sequence[int]) -> Any:
@@ -122,9 +123,9 @@ def _connect(stack: ExitStack, scheduler: Any, devices: Sequence[int]) -> Any:
         try:
             scheduler = stack.enter_context(gpu_cluster(devices))
         except RuntimeError as error:
+            remedy = either("Run the command again.", "Call it under if __name__ == '__main__'.")
             raise WeseError(
-                f"--devices: a worker did not start ({error}). In Python, call search under "
-                "if __name__ == '__main__'; otherwise run the command again."
+                f"{option('devices')}: a worker did not start ({error}). {remedy}"
             ) from error
     if isinstance(scheduler, distributed.Client):
         return scheduler
@@ -132,8 +133,8 @@ def _connect(stack: ExitStack, scheduler: Any, devices: Sequence[int]) -> Any:
         client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise WeseError(
-            f"--scheduler: no Dask scheduler answers at {scheduler} ({error}). Check the address, "
-            "such as tcp://host:8786, and that the scheduler is running."
+            f"{option('scheduler')}: no Dask scheduler answers at {scheduler} ({error}). Check the "
+            "address, such as tcp://host:8786, and that the scheduler is running."
         ) from error
 
     def without_traceback(record: logging.LogRecord) -> bool:
@@ -160,6 +161,11 @@ class Workers(Executor):
     def backend(self) -> str:
         """The names of what the first workers run."""
         return self._backend
+
+    @property
+    def uses_gpu(self) -> bool:
+        """Return whether any of the first workers has a GPU."""
+        return self._uses_gpu
 
     @property
     def gram(self) -> str | None:
@@ -197,9 +203,10 @@ class Workers(Executor):
             self._census()
             time.sleep(0.02)
         with self._watched():
-            names, grams, call_sizes = zip(*(future.result() for future in asked), strict=True)
+            answers = [future.result() for future in asked]
+        names, grams, call_sizes, on_gpus = zip(*answers, strict=True)
         self._backend, self._fits_per_call = "+".join(sorted(set(names))), max(call_sizes)
-        self._gram = "+".join(sorted(set(grams)))
+        self._gram, self._uses_gpu = "+".join(sorted(set(grams))), any(on_gpus)
         log.info(f"Backend: {self.backend}, on {len(names)} Dask workers.")
 
     def submit(self, batches: Sequence[Batch]) -> Any:

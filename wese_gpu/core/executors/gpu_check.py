@@ -2,23 +2,53 @@
 
 import dataclasses
 import logging
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing, contextmanager
+from typing import Any
 
 import numpy as np
 
 from wese_gpu.core.backends.contract import AGREEMENT, DOUBTFUL, SOLVED, Batch, Problem, Scores
 from wese_gpu.core.backends.svd import disagreement, reference_scores
 from wese_gpu.core.equations import Smoothings
-from wese_gpu.core.grid import Fit
+from wese_gpu.core.executors.base import Executor
+from wese_gpu.core.family import Fit
 from wese_gpu.errors import WeseError
+from wese_gpu.terms import option
 from wese_gpu.utils import environment
 
 log = logging.getLogger("wese_gpu")
 _CHECKS = 8
+Finished = Callable[[Batch, Scores], Any]
+Run = Callable[[Iterable[Batch], Finished], Iterator[Any]]  # as ``Executor.run``
 
 
 class GpuMismatchError(WeseError):
     """The kernels and the equations disagree."""
+
+
+@contextmanager
+def checked_run(executor: Executor, problem: Problem, fits: int) -> Iterator[Run]:
+    """Give the executor's ``run``, for a block that scores about so many fits.
+
+    On a GPU, some of the fits are scored again by the plain equations. The block ends once they
+    all have been, or with ``GpuMismatchError`` as soon as one disagrees.
+    """
+    if not executor.uses_gpu:
+        yield executor.run
+        return
+
+    def run(batches: Iterable[Batch], finished: Finished) -> Iterator[Any]:
+        def check_first(batch: Batch, scores: Scores) -> Any:
+            check.add(batch, scores)
+            return finished(batch, scores)
+
+        return executor.run(batches, check_first)
+
+    with closing(GpuCheck(problem, fits, executor.hardware)) as check:
+        yield run
+        check.finish()
 
 
 class GpuCheck:
@@ -74,7 +104,8 @@ class GpuCheck:
             return
         raise GpuMismatchError(
             "The GPU disagrees with the plain equations, so the search has stopped, and what it "
-            "scored in this run is discarded. Use --backend cpu, and report this as a bug:\n"
+            f"scored in this run is discarded. Use {option('backend', 'cpu')}, and report this as "
+            "a bug:\n"
             f"  fit: {fit.settings()}\n"
             f"  data: {problem.iq.shape[0]} x {problem.iq.shape[1]}, folds at {problem.edges}\n"
             f"  deviation: {gap:.3g}, where {AGREEMENT:g} is allowed\n"

@@ -11,6 +11,7 @@ from wese_gpu.core.backends.contract import Problem
 from wese_gpu.core.executors.base import Executor
 from wese_gpu.core.executors.threads import Threads
 from wese_gpu.errors import WeseError, require
+from wese_gpu.terms import option
 from wese_gpu.utils.environment import available_cores
 
 log = logging.getLogger("wese_gpu")
@@ -23,7 +24,9 @@ def _device_ids(devices: str | Sequence[int] | None) -> list[int]:
         str(item).strip() for item in (devices.split(",") if isinstance(devices, str) else devices)
     ]
     if not items or not all(map(str.isdecimal, items)) or len(set(map(int, items))) < len(items):
-        raise WeseError(f"--devices takes distinct GPU ids, such as 0,1,2,3, not {devices!r}.")
+        raise WeseError(
+            f"{option('devices')} takes distinct GPU ids, such as 0,1,2,3, not {devices!r}."
+        )
     return list(map(int, items))
 
 
@@ -41,11 +44,11 @@ def place(
     """
     ids = _device_ids(devices)
     if threads is not None and threads < 1:
-        raise WeseError(f"--threads must be 1 or more, not {threads}.")
+        raise WeseError(f"{option('threads')} must be 1 or more, not {threads}.")
     if ids and (scheduler is not None or backend == "cpu"):
         raise WeseError(
-            "--devices names GPUs of this node, so it goes with neither --scheduler nor "
-            "--backend cpu. Drop one of them."
+            f"{option('devices')} names GPUs of this node, so it goes with neither "
+            f"{option('scheduler')} nor {option('backend', 'cpu')}. Drop one of them."
         )
     if ids:
         backend = "cuda"
@@ -54,13 +57,13 @@ def place(
     if len(choices) == 1:
         choice, threads = choices[0], threads or available_cores()
         where = ""
-        if choice.name == "cpu":
+        if not choice.is_gpu:
             where = ", 1 thread" if threads == 1 else f", {threads} threads"
         log.info(f"Backend: {choice.name}{where} ({choice.reason}).")
         make = partial(backends.create, choice, problem, threads)
-        manager = closing(Threads(choice.name, make, threads))
+        manager = closing(Threads(choice, make, threads))
     else:
-        require("distributed", "dask", "--scheduler" if scheduler else "More than one GPU")
+        require("distributed", "dask", option("scheduler") if scheduler else "More than one GPU")
         from wese_gpu.core.executors import cluster
 
         manager = cluster.remote(problem, backend, scheduler, ids)

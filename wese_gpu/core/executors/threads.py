@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from typing import Any
 
+from wese_gpu.core.backends import ChosenBackend
 from wese_gpu.core.backends.contract import Backend, Batch
 from wese_gpu.core.executors.base import IN_FLIGHT, Executor
 
@@ -15,20 +16,26 @@ log = logging.getLogger("wese_gpu")
 class Threads(Executor):
     """Scores on a pool of threads. The backend is not made until there is work for it."""
 
-    def __init__(self, name: str, make: Callable[[], Backend], threads: int) -> None:
-        self._name, self._make, self._threads = name, make, threads
+    def __init__(self, choice: ChosenBackend, make: Callable[[], Backend], threads: int) -> None:
+        self._name, self._is_gpu = choice.name, choice.is_gpu
+        self._make, self._threads = make, threads
         self._engine: Backend | None = None
         self._gram: str | None = None
         self._is_closed = False
         # A GPU's calls overlap: one is on the device while others settle their doubtful fits.
         self._pool = ThreadPoolExecutor(
-            threads if name == "cpu" else max(threads, IN_FLIGHT), "wese"
+            max(threads, IN_FLIGHT) if choice.is_gpu else threads, "wese"
         )
 
     @property
     def backend(self) -> str:
         """The name of what runs."""
         return self._engine.name if self._engine else self._name
+
+    @property
+    def uses_gpu(self) -> bool:
+        """Return whether the backend is on a GPU, or until it is made, whether it is to be."""
+        return self._engine.uses_gpu if self._engine else self._is_gpu
 
     @property
     def gram(self) -> str | None:

@@ -88,7 +88,7 @@ def full_benchmark(
     with tempfile.TemporaryDirectory(prefix="wese-benchmark-") as scratch:
         runner = Runner(results, out, Path(scratch), started)
         runner.write()
-        _Steps(runner, data, ["cpu", "cuda"] if choice.name == "cuda" else ["cpu"], threads).run()
+        _Steps(runner, data, ["cpu", "cuda"] if choice.is_gpu else ["cpu"], threads).run()
         results["finished"] = True
         runner.write()
     return results
@@ -107,7 +107,7 @@ def _check_searchable(campaign: Campaign) -> None:
 
 
 def _machine(requested: str, choice: backends.ChosenBackend, threads: int) -> dict[str, Any]:
-    has_gpu = choice.name == "cuda"
+    has_gpu = choice.is_gpu
     return {
         "processor": environment.processor(),
         "cores": environment.available_cores(),

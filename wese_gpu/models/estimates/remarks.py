@@ -10,10 +10,12 @@ from wese_gpu.models.estimates import flags
 from wese_gpu.models.estimates.series import Rules
 from wese_gpu.models.estimates.table import HourTable
 from wese_gpu.models.skill import NO_SKILL_WARNING
+from wese_gpu.terms import either, note
 from wese_gpu.utils.arrays import Array, Ints, Times
 from wese_gpu.utils.text import listed
 
 log = logging.getLogger("wese_gpu")
+_AS_REAL = either("--real-data real", 'real_data="real" to read_radar')
 ROUTINE = {"routine": True}  # marks a warning that the flags carry, and nobody need act on
 _ROUTINE_FLAGS = {
     flags.NEGATIVE: "are negative, which no sea is, and are flagged.",
@@ -54,9 +56,9 @@ def remark_on(new: HourTable, rules: Rules, for_history: str = "") -> None:
         parts = "transmitter and the receiver" if NO_LINE in new.fault else "receiver"
         remedy = f"If it goes on, check the {parts}."
         if (new.fault == ONE_CHANNEL).all():
-            remedy += " If the radar gives a real signal, add --real-data real."
+            remedy += f" If the radar gives a real signal, add {_AS_REAL}."
         names = name_bad_records(new.fault, new.record, new.time)
-        log.warning(f"{bad:,} of {len(new):,} records are bad, and have no Hs: {names}. {remedy}")
+        note(f"{bad:,} of {len(new):,} records are bad, and have no Hs: {names}. {remedy}")
     if short := count(flags.SHORT_HISTORY):
         log.log(
             logging.WARNING if new.having(flags.SHORT_HISTORY)[-1] else logging.INFO,

@@ -15,6 +15,7 @@ from wese_gpu.readers.matching.pairing import chronological, match
 from wese_gpu.readers.radars import wera, wera_pieces
 from wese_gpu.readers.radars.load import NotBeamformedError, load_radar
 from wese_gpu.readers.series import Notes, Options, Radar
+from wese_gpu.terms import for_command_line
 from wese_gpu.utils.arrays import Times
 
 
@@ -61,7 +62,7 @@ def _records(records: Radar, notes: Notes) -> dict[str, Any]:
     has_line = doppler.lines_in(ordered)
     faults = quality.faults_of(ordered.iq, None if time is None else time[rows], has_line)
     if misplaced := doppler.misplaced_lines(ordered):
-        notes.warn(misplaced)
+        notes.warn(for_command_line(misplaced))
     for sentence in quality.describe(faults, records.numbers[rows]):
         notes.warn(sentence)
     return {

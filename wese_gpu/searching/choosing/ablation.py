@@ -5,17 +5,88 @@ are those that ``wese compare`` would give for two such searches. That holds onl
 was scored: a sampler gives each variant other fits, and may give one ten times as many.
 """
 
+import math
+from collections import defaultdict
+from collections.abc import Callable
 from concurrent.futures import Executor
 from typing import Any
 
-from wese_gpu.core.equations import PAPER, Variant
+from wese_gpu.core.family import PAPER, Variant
+from wese_gpu.core.fit_scores import Scored
+from wese_gpu.core.grid import Grid, axis_of
+from wese_gpu.core.settings import SETTINGS
 from wese_gpu.models.estimates import paired
-from wese_gpu.searching.ablations import as_sampled, changes
 from wese_gpu.searching.choosing.choice import contender_of
 from wese_gpu.searching.choosing.wese_choice import choose_wese
 from wese_gpu.searching.job import Job
 from wese_gpu.searching.leaderboard import Leaderboard
 from wese_gpu.searching.progress import Progress
+
+_MOST_VALUES = 12  # of one axis, the best of them: each costs a model's fit
+
+
+def _baseline_of(grid: Grid) -> Variant:
+    """Return the paper's steps. Where an axis lacks the paper's value, its first stands in."""
+    steps = {}
+    for setting in SETTINGS.variants:
+        values = axis_of(grid, setting)
+        steps[setting.name] = setting.default if setting.default in values else values[0]
+    return Variant(**steps)
+
+
+def _changes(baseline: Variant, variant: Variant) -> list[str]:
+    """Return the names of the steps in which two variants differ."""
+    return [name for name, value in variant.steps().items() if baseline.value_of(name) != value]
+
+
+class Ablations:
+    """Keeps a ``Leaderboard`` for the baseline, and for each change of one of its steps."""
+
+    def __init__(self, grid: Grid, blank: Callable[[], Leaderboard]) -> None:
+        self._grid, self._baseline = grid, _baseline_of(grid)
+        self._is_varied = any(len(axis_of(grid, setting)) > 1 for setting in SETTINGS.variants)
+        self._leaders: dict[Variant, Leaderboard] = defaultdict(blank)
+        self._open: Leaderboard | None = None  # the one with a family in hand
+
+    def add(self, scored: Scored) -> None:
+        """Take in a batch."""
+        if not self._is_varied:
+            return
+        variant = Variant(**scored.batch.family.variant.steps())  # whatever its parameters
+        if len(_changes(self._baseline, variant)) > 1:
+            return
+        if self._open and self._open is not self._leaders[variant]:
+            self._open.close()
+        self._open = self._leaders[variant]
+        self._open.add(scored)
+
+    def close(self) -> dict[Variant, Leaderboard]:
+        """The baseline's, and then the others' an axis at a time; none if no axis is varied."""
+        if not self._is_varied:
+            return {}
+        if self._open:
+            self._open.close()
+        shown = [self._baseline]
+        for setting in SETTINGS.variants:
+            steps, values = self._baseline.steps(), axis_of(self._grid, setting)
+            variants = (Variant(**steps | {setting.name: value}) for value in values)
+            others = [each for each in variants if each != self._baseline]
+            best = sorted(others, key=self._least_rmse)[:_MOST_VALUES]
+            shown += [each for each in others if each in best]
+        return {variant: self._leaders[variant] for variant in shown}
+
+    def _least_rmse(self, variant: Variant) -> float:
+        best = self._leaders[variant].best if variant in self._leaders else None
+        return best["rmse"] if best else math.inf
+
+
+def as_sampled(row: dict[str, Any]) -> dict[str, Any]:
+    """Return a row of the ablation without its intervals, which ignore a sampler's luck."""
+    compared = row["paired"]
+    if compared:
+        by_class = [each | {"interval": None} for each in compared["by_class"]]
+        compared = compared | {"interval": None, "by_class": by_class}
+    return row | {"paired": compared, "sampled": True}
 
 
 def ablation_rows(
@@ -28,17 +99,17 @@ def ablation_rows(
     """A row for each variant. The first is the baseline, which the others are compared with."""
     contenders = {}
     for done, (variant, leaderboard) in enumerate(leaders.items(), 1):
-        chosen = choose_wese(job, leaderboard, job.folds, pool, Progress())
+        chosen = choose_wese(job, leaderboard, pool, Progress())
         contenders[variant] = contender_of(chosen.outcome, job.folds)
         progress.note(f"Fitting each variant's model: {done} of {len(leaders)} are done.")
     baseline, rows = next(iter(leaders), PAPER), []
     for variant, leaderboard in leaders.items():
-        axis = next(iter(changes(baseline, variant)), None)
+        axis = next(iter(_changes(baseline, variant)), None)
         ours, theirs = contenders[variant], contenders[baseline]
         compared = paired.difference(ours, theirs, job.campaign.hs) if ours and theirs else None
         row = {
             "axis": axis,
-            "variant": variant._asdict(),
+            "variant": variant.steps(),
             "fits": leaderboard.total(),
             "best": leaderboard.best,
             "paired": compared,

@@ -83,7 +83,7 @@ def fit_before_each_fold(model: Model, records: RecordSet, folds: Folds) -> Cand
         try:
             fitted = _fitted_to_first(block.start, model, records, folds)
         except FitError as error:
-            failure = failure or str(error)
+            failure = failure or error.message
             continue
         raw[block] = steps.estimates_from(fitted, features[block])
         if block.start == folds.final:  # without --refit, this is the model to save
@@ -99,7 +99,7 @@ def refit(candidate: Candidate, records: RecordSet, folds: Folds) -> Candidate:
         try:
             model = _fitted_to_first(folds.final, model, records, folds)
         except FitError as error:
-            return candidate._replace(failure=candidate.failure or str(error))
+            return candidate._replace(failure=candidate.failure or error.message)
     features, raw = steps.features_of(model, records), candidate.raw.copy()
     training = slice(folds.split.train)
     raw[training] = steps.estimates_from(model, features[training])
@@ -118,7 +118,7 @@ def _fitted_to_first(count: int, model: Model, records: RecordSet, folds: Folds)
     try:
         return steps.fitted_copy(model, features, hs, records.whole.shape[1])
     except FitError as error:
-        raise FitError(f"{str(error).rstrip('.')}, over the first {count} records.") from error
+        raise FitError(f"{error.message.rstrip('.')}, over the first {count} records.") from error
 
 
 def choose_before_each_fold(

@@ -1,4 +1,4 @@
-"""From a finished pass over WESE's fits to the model to save, and its scores."""
+"""From a finished pass over WESE's fits to the model to save, with its interval and scores."""
 
 import math
 from concurrent.futures import Executor
@@ -11,7 +11,9 @@ from wese_gpu.core.radar_settings import RadarSettings
 from wese_gpu.echo.records import RecordSet
 from wese_gpu.errors import WeseError
 from wese_gpu.models.base import Model
-from wese_gpu.models.estimates.scores import assess, parts_without_skill
+from wese_gpu.models.estimates import intervals
+from wese_gpu.models.estimates.intervals import Interval
+from wese_gpu.models.estimates.scores import assess, block_length, parts_without_skill
 from wese_gpu.models.estimates.series import Finished, Readings, finish
 from wese_gpu.models.line import amplitudes
 from wese_gpu.models.own_hours import ends_of
@@ -22,7 +24,6 @@ from wese_gpu.searching.choosing.amplitude import Growth
 from wese_gpu.searching.choosing.best_method import best_of
 from wese_gpu.searching.choosing.choice import Candidate, Outcome
 from wese_gpu.searching.choosing.folds import Folds
-from wese_gpu.searching.choosing.interval import interval_from
 from wese_gpu.searching.choosing.other_methods import (
     OtherMethods,
     comparison_rows,
@@ -31,8 +32,8 @@ from wese_gpu.searching.choosing.other_methods import (
 from wese_gpu.searching.choosing.wese_choice import WeseChoice, choose_wese
 from wese_gpu.searching.job import Job
 from wese_gpu.searching.leaderboard import Leaderboard
-from wese_gpu.searching.leaders import Leaders
 from wese_gpu.searching.progress import Progress
+from wese_gpu.searching.scoring_loop import Leaders
 from wese_gpu.utils.arrays import Floats
 
 
@@ -68,18 +69,14 @@ class Findings:
 
 
 def find(
-    job: Job,
-    leaders: Leaders,
-    others: OtherMethods,
-    pool: Executor,
-    progress: Progress,
+    job: Job, leaders: Leaders, others: OtherMethods, pool: Executor, progress: Progress
 ) -> Findings:
     """Choose within each method that is wanted, then among them, and score the one to save."""
     method, folds = job.protocol.method, job.folds
     wants_all = job.compare or method == "best"
     if wants_all:
         others.start_all()  # they share the pool with WESE's fits
-    wese = choose_wese(job, leaders.overall, folds, pool, progress)
+    wese = choose_wese(job, leaders.overall, pool, progress)
     outcomes = {"wese": wese.outcome}
     if wants_all:
         outcomes |= others.outcomes()
@@ -96,7 +93,7 @@ def find(
     model.radar_ = radar_to_keep(job.in_files, used, job.campaign.iq).as_dict()
     learn_usual_echo(model, others.records, folds.final)
     readings = readings_beside(last.candidate.raw, model, others.records, ~job.screened.is_good)
-    model.interval_ = interval_from(outcomes[model.method], model, readings.snr, folds)
+    model.interval_ = _interval_from(outcomes[model.method], model, readings.snr, folds)
     estimates = _finished(model, last.candidate, readings, folds)
     scores = _scores(saved, estimates, folds)
     model.lacks_skill_ = bool(parts_without_skill(scores))
@@ -167,3 +164,21 @@ def _scores(outcome: Outcome, estimates: Finished, folds: Folds) -> dict[str, di
         bounds = (estimates.low[rows], estimates.high[rows]) if name == "holdout" else None
         scores[name] = assess(series.smoothed[rows], series.raw[rows], hs[rows], mean[rows], bounds)
     return scores
+
+
+def _interval_from(outcome: Outcome, model: Model, snr: Floats, folds: Folds) -> Interval | None:
+    """From the errors on the folds of the model's own method. Those of one block are too lucky.
+
+    The first block has no forward estimate, so there the selection's stands in.
+    """
+    if len(folds.blocks) == 1:
+        return None
+    selection = outcome.series["selection"]
+    forward = outcome.series.get("forward", selection).smoothed
+    estimates = np.where(np.isnan(forward), selection.smoothed, forward)
+    smoother = folds.smoother(~np.isnan(selection.raw))
+    weak = smoother(intervals.weakness(snr), (model.smoother, model.smoothing))
+    rows = folds.with_estimates(folds.parts["selection"], selection.smoothed)
+    estimates, hs = estimates[rows], folds.campaign.hs[rows]
+    independent = len(rows) / block_length(estimates - hs)
+    return Interval.fit(estimates, hs, weak[rows], independent)

@@ -29,6 +29,7 @@ from wese_gpu.searching.choosing.choice import (
 from wese_gpu.searching.choosing.folds import Folds
 from wese_gpu.searching.job import Job
 from wese_gpu.searching.progress import Progress
+from wese_gpu.terms import for_command_line, option
 from wese_gpu.utils.arrays import Floats
 
 _MEAN = "Training mean"  # the title of the estimate that ignores the radar
@@ -66,7 +67,7 @@ class OtherMethods:
             try:
                 models = candidates_of(method, job.campaign)
             except FitError as error:
-                self.untried[method] = str(error)
+                self.untried[method] = error.message
                 continue
             gain_free = [model for model in models if model.ignores_gain]
             self._models[method] = models if job.amplitude or not gain_free else gain_free
@@ -78,17 +79,19 @@ class OtherMethods:
     def check(self, method: str) -> None:
         """Refuse a ``--method`` that cannot be fitted, before any time is spent on WESE."""
         if method == "best" and not self._amplitude and self.untried:
-            raise WeseError(f"--no-amplitude: {next(iter(self.untried.values()))}")
+            raise WeseError(f"{option('amplitude', False)}: {next(iter(self.untried.values()))}")
         if method != "best" and not self.may_be_saved(method):
             raise WeseError(
-                f"--no-amplitude: the method {method} reads nothing else. Add --method bands."
+                f"{option('amplitude', False)}: the method {method} reads nothing else. Add "
+                f"{option('method', 'bands')}."
             )
         if method in self.untried:
-            raise WeseError(f"--method {method}: {self.untried[method]}")
+            raise WeseError(f"{option('method', method)}: {self.untried[method]}")
         if method in self._models and (failure := self.outcome(method).failure):
             raise WeseError(
-                f"--method {method} cannot be fitted. {failure} Check that the radar and buoy "
-                "records belong together, raise --train, or take --method best."
+                f"{option('method', method)} cannot be fitted. {failure} Check that the radar and "
+                f"buoy records belong together, raise {option('train')}, or take "
+                f"{option('method', 'best')}."
             )
 
     def start_all(self) -> None:
@@ -145,7 +148,7 @@ def comparison_rows(outcomes: dict[str, Outcome], folds: Folds) -> list[dict[str
                 for key in ("largest", "penalty", "smoother", "smoothing")
             },
             **scores({name: series.smoothed for name, series in outcome.series.items()}),
-            "failure": outcome.failure or None,
+            "failure": for_command_line(outcome.failure) or None,
         }
         for method, outcome in outcomes.items()
     ]

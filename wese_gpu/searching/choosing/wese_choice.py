@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wese_gpu.core.equations import FIRM_RIDGE
-from wese_gpu.core.grid import Fit
+from wese_gpu.core.family import Fit
 from wese_gpu.echo.records import first_samples
 from wese_gpu.models.ensemble import Ensemble
 from wese_gpu.models.wese import WESE
@@ -27,8 +27,10 @@ from wese_gpu.searching.job import Job
 from wese_gpu.searching.leaderboard import Leaderboard
 from wese_gpu.searching.progress import Progress
 from wese_gpu.searching.rejections import explain_rejections
+from wese_gpu.terms import either, option
 
 Members = dict[Fit, Candidate]
+_NO_REFIT = either("Leave out --refit (--no-refit)", "Pass refit=False")
 
 
 class WeseChoice(NamedTuple):
@@ -41,14 +43,14 @@ class WeseChoice(NamedTuple):
 
 
 def choose_wese(
-    job: Job, leaderboard: Leaderboard, folds: Folds, pool: Executor, progress: Progress
+    job: Job, leaderboard: Leaderboard, pool: Executor, progress: Progress
 ) -> WeseChoice:
     """The steps of ``choosing.choice``, for the fits on the shortlists."""
-    finalists = leaderboard.shortlists[-1].fits()
-    members = _members_from_backend(job, leaderboard, folds)
-    members |= _refit_finalists(finalists, members, job, folds, pool, progress)
-    choices = _choose_means(members, job, leaderboard, folds)
-    outcome = outcome_of(choices, folds, _failure(job, leaderboard, folds))
+    folds, finalists = job.folds, leaderboard.shortlists[-1].fits()
+    members = _members_from_backend(job, leaderboard)
+    members |= _refit_finalists(finalists, members, job, pool, progress)
+    choices = _choose_means(members, job, leaderboard)
+    outcome = outcome_of(choices, folds, _failure(job, leaderboard))
     outcome = outcome._replace(candidates=leaderboard.total())
 
     kept = _admissible(finalists, members, folds, len(folds.blocks))
@@ -68,29 +70,24 @@ def _fit_to_check(leaderboard: Leaderboard) -> Fit | None:
     return None
 
 
-def _members_from_backend(job: Job, leaderboard: Leaderboard, folds: Folds) -> Members:
+def _members_from_backend(job: Job, leaderboard: Leaderboard) -> Members:
     """Each shortlisted fit with its estimates on the folds; but not the one to be checked."""
     to_check = _fit_to_check(leaderboard)
     return {
-        fit: Candidate(_model(fit, job), folds.placed(raw))
+        fit: Candidate(_model(fit, job), job.folds.placed(raw))
         for fit, raw in leaderboard.estimates.items()
         if fit != to_check
     }
 
 
 def _refit_finalists(
-    finalists: list[Fit],
-    members: Members,
-    job: Job,
-    folds: Folds,
-    pool: Executor,
-    progress: Progress,
+    finalists: list[Fit], members: Members, job: Job, pool: Executor, progress: Progress
 ) -> Members:
     """A family to a thread, since its fits share their descriptors."""
 
     def refit_family(fits: list[Fit]) -> Members:
         extent = fits[0].family.variant.start + max(fit.samples for fit in fits)
-        records = first_samples(job.campaign.iq, extent)
+        records, folds = first_samples(job.campaign.iq, extent), job.folds
         refitted = {}
         for fit in fits:
             candidate = members.get(fit) or fit_before_each_fold(_model(fit, job), records, folds)
@@ -107,11 +104,9 @@ def _refit_finalists(
     return found
 
 
-def _choose_means(
-    members: Members, job: Job, leaderboard: Leaderboard, folds: Folds
-) -> list[Choice | None]:
+def _choose_means(members: Members, job: Job, leaderboard: Leaderboard) -> list[Choice | None]:
     """For the first 1, 2, ... blocks: their shortlist's mean, with its best smoothing on them."""
-    choices: list[Choice | None] = []
+    folds, choices = job.folds, list[Choice | None]()
     for blocks, shortlist in enumerate(leaderboard.shortlists, 1):
         fits = _admissible(shortlist.fits(), members, folds, blocks)
         if not fits:
@@ -146,12 +141,13 @@ def _plain_rmse(members: Members, leaderboard: Leaderboard, folds: Folds) -> flo
     return float(by_blocks[-1].item())
 
 
-def _failure(job: Job, leaderboard: Leaderboard, folds: Folds) -> str:
+def _failure(job: Job, leaderboard: Leaderboard) -> str:
     """Why WESE has no model, should it have none."""
     if leaderboard.best is None:
         return explain_rejections(leaderboard, job.protocol)
     return (
-        f"--refit: fitted to the first {folds.final} records, every chosen fit is rejected, since "
-        "its descriptors no longer rise with Hs. The radar's gain or the sea's echo has changed. "
-        "Leave out --refit (--no-refit), or use a larger --ensemble; the stored work is kept."
+        f"{option('refit')}: fitted to the first {job.folds.final} records, every chosen fit is "
+        "rejected, since its descriptors no longer rise with Hs. The radar's gain or the sea's "
+        f"echo has changed. {_NO_REFIT}, or use a larger {option('ensemble')}; the stored work is "
+        "kept."
     )

@@ -2,7 +2,6 @@
 
 import itertools
 import json
-import logging
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,12 +9,10 @@ from typing import Any
 
 from wese_gpu.errors import WeseError
 from wese_gpu.report import comparison_page, html, plotted
-from wese_gpu.searching.comparing import shared_hours
 from wese_gpu.searching.comparing.campaigns import across
-from wese_gpu.searching.comparing.runs import FinishedRun
+from wese_gpu.searching.comparing.runs import FinishedRun, are_one_campaign, difference
+from wese_gpu.terms import for_command_line, note, option
 from wese_gpu.utils.files import to_json
-
-log = logging.getLogger("wese_gpu")
 
 
 @dataclass(repr=False, eq=False)
@@ -49,21 +46,22 @@ def compare(runs: Iterable[str | Path], out: str | Path | None = None) -> Compar
     if len({folder.resolve() for folder in folders}) < max(len(folders), 2):
         raise WeseError("A comparison needs two run folders or more, each given once.")
     loaded = list(map(FinishedRun.load, folders))
-    pairs = (shared_hours.difference(*pair) for pair in itertools.combinations(loaded, 2))
+    pairs = (difference(*pair) for pair in itertools.combinations(loaded, 2))
     content: dict[str, Any] = {
         "runs": [run.name for run in loaded],
         "pairs": [*filter(None, pairs)],
     }
     campaigns, shown = _across_campaigns(loaded)
+    reasons = campaigns["not_compared"]
+    campaigns["not_compared"] = list(map(for_command_line, reasons))
     summary = json.loads(to_json(content | campaigns))
     has_choices = any(entry["configuration"] for entry in summary["left_out"])
     if not (summary["best"] or summary["pairs"] or (has_choices and len(loaded) > 2)):
-        reasons = " ".join(summary["not_compared"])
         raise WeseError(
-            f"There is nothing to compare. The runs share no hours of one sea. {reasons}"
+            f"There is nothing to compare. The runs share no hours of one sea. {' '.join(reasons)}"
         )
-    for reason in summary["not_compared"]:
-        log.warning(reason)
+    for reason in reasons:
+        note(reason)
     if out is not None:
         comparison_page.write(Path(out), summary, shown)
     return Comparison(summary)
@@ -72,9 +70,9 @@ def compare(runs: Iterable[str | Path], out: str | Path | None = None) -> Compar
 def _across_campaigns(runs: list[FinishedRun]) -> tuple[dict[str, Any], plotted.Region | None]:
     """``best``, ``left_out`` and ``not_compared``; and what the figure shows."""
     reasons, taking_part = [], list[FinishedRun]()
-    is_one_campaign = all(shared_hours.are_one_campaign(runs[0], run) for run in runs[1:])
+    is_one_campaign = all(are_one_campaign(runs[0], run) for run in runs[1:])
     for run in runs:
-        twin = next((r for r in taking_part if shared_hours.are_one_campaign(r, run)), None)
+        twin = next((r for r in taking_part if are_one_campaign(r, run)), None)
         if why := run.lacks_scores() or _edited_function(run, taking_part):
             reasons.append(f"{run.name} has no part in the choice across campaigns: {why}.")
         elif twin is None:
@@ -114,7 +112,10 @@ def _edited_function(run: FinishedRun, others: Iterable[FinishedRun]) -> str:
 def _differing_axes(runs: list[FinishedRun]) -> str:
     grids = [run.summary["grid"] for run in runs]
     names = dict.fromkeys(axis for grid in grids for axis in grid)
-    axes = [f"--{axis}" for axis in names if any(g.get(axis) != grids[0].get(axis) for g in grids)]
+    axes = [option(axis) for axis in names if any(g.get(axis) != grids[0].get(axis) for g in grids)]
     if not axes:
-        return "Compare fewer campaigns, or search more --statistics and --representations."
+        return (
+            f"Compare fewer campaigns, or search more {option('statistics')} and "
+            f"{option('representations')}."
+        )
     return f"The searches differ in {', '.join(axes)}. Search every campaign with the same."

@@ -1,14 +1,23 @@
-"""A finished run folder, as a comparison reads it."""
+"""A finished run folder as a comparison reads it, and the hours that two such runs share."""
 
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
+import numpy as np
 import pandas as pd
 
 from wese_gpu.core.equations.probes import Probe
 from wese_gpu.errors import WeseError
+from wese_gpu.models.estimates import paired
 from wese_gpu.searching.store import run_folder
-from wese_gpu.searching.store.finished import read_outputs
+from wese_gpu.searching.store.finished import is_sampled, read_outputs
+from wese_gpu.terms import option
+from wese_gpu.utils.arrays import Floats
+
+_SAME_SEA = 0.9  # of the hours that both have, at which their buoys must agree
+_ONE_CAMPAIGN, _FEWEST = 0.1, 8  # shared hours: as a part of the shorter run, and in all
+_ROUNDING = 0.1  # of the sea's standard deviation, by which two exports of a buoy may differ
+_STRETCH, _DISTINCT = 8, 5  # readings in a row that no other sea repeats, if so many of them differ
 
 
 class FinishedRun(NamedTuple):
@@ -48,14 +57,62 @@ class FinishedRun(NamedTuple):
         """Why its table cannot be joined with others; "" if it can."""
         if self.summary.get("keep", "all") != "all":
             return (
-                "it was searched with --keep best, so it has one smoothing for each fit, which its "
-                "own data chose. Search it again with --keep all"
+                f"it was searched with {option('keep', 'best')}, so it has one smoothing for each "
+                f"fit, which its own data chose. Search it again with {option('keep', 'all')}"
             )
-        if self.summary.get("strategy", "exhaustive") != "exhaustive":
+        if is_sampled(self.summary):
             return (
                 "it is a sampled search, so it has only the fits that its own data led Optuna to. "
-                "Search it again with --strategy exhaustive"
+                f"Search it again with {option('strategy', 'exhaustive')}"
             )
         if self.summary["best"] is None:
             return "every one of its fits was rejected"
         return "" if self.spread > 0 else "its selection's Hs does not vary"
+
+
+def are_one_campaign(one: FinishedRun, other: FinishedRun) -> bool:
+    """Whether they have the same data, or many hours of the same sea."""
+    if one.summary["data"]["digest"] == other.summary["data"]["digest"]:
+        return True
+    heights = [run.predictions.buoy_hs.to_numpy() for run in (one, other)]
+    shared = len(_shared_rows(one, other, _ROUNDING * heights[0].std())[0])
+    if _key(one, other) != "time":  # a record that was cut from a file renumbers all the later ones
+        shared = max(shared, len(_stretches(heights[0]) & _stretches(heights[1])))
+    return shared >= max(_ONE_CAMPAIGN * min(map(len, heights)), _FEWEST)
+
+
+def _stretches(heights: Floats) -> set[tuple[float, ...]]:
+    values = heights.round(4).tolist()
+    stretches = (tuple(values[i : i + _STRETCH]) for i in range(len(values) - _STRETCH + 1))
+    return {stretch for stretch in stretches if len(set(stretch)) >= _DISTINCT}
+
+
+def _key(one: FinishedRun, other: FinishedRun) -> str:
+    return "time" if "time" in one.predictions and "time" in other.predictions else "record"
+
+
+def _shared_rows(
+    one: FinishedRun, other: FinishedRun, tolerance: float
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Each one's rows of the hours at which their Hs agrees; none, unless it nearly always does."""
+    key = _key(one, other)
+    first, second = (run.predictions.drop_duplicates(key).set_index(key) for run in (one, other))
+    first, second = first.align(second, join="inner", axis=0)
+    is_same = np.isclose(first.buoy_hs, second.buoy_hs, rtol=0, atol=tolerance)
+    is_same &= is_same.sum() >= _SAME_SEA * len(is_same)
+    return first[is_same], second[is_same]
+
+
+def _contender(rows: pd.DataFrame) -> paired.Contender:
+    forward = rows.forward.to_numpy() if "forward" in rows else None
+    is_held_out = (rows.split == "holdout").to_numpy()
+    return paired.Contender.of(rows.smoothed.to_numpy(), forward, is_held_out)
+
+
+def difference(one: FinishedRun, other: FinishedRun) -> dict[str, Any] | None:
+    """The first one's RMSE less the other's; None unless they estimate the same sea's hours."""
+    first, second = _shared_rows(one, other, tolerance=1e-6)
+    if not len(first):
+        return None
+    found = paired.difference(_contender(first), _contender(second), first.buoy_hs.to_numpy())
+    return found and {"runs": [one.name, other.name], **found}

@@ -1,19 +1,25 @@
-"""Which figures a search's report has, each with its caption and what it shows."""
+"""Which figures a search's report has, each with its caption and what it shows.
+
+The figures of the estimates need only the summary and the predictions, so an export has them too.
+"""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from wese_gpu.core import equations
 from wese_gpu.echo.band_powers import BANDS
+from wese_gpu.echo.quality import BAD_RECORD
 from wese_gpu.models.bands import OTHER_TERMS, Bands
+from wese_gpu.models.estimates.smoother import Smoother
 from wese_gpu.models.spectral import spectra_for
 from wese_gpu.report import plotted
 from wese_gpu.report.plotted import Landscape
 from wese_gpu.report.search_page import Exhibit
 from wese_gpu.report.sentences import Summary
 from wese_gpu.searching.choosing.findings import Findings
-from wese_gpu.searching.outputs.estimate_exhibits import by_smoothing, scatter, series
+from wese_gpu.utils.arrays import Floats, Times
 
 _AMPLITUDE = (
     "The echo's standard deviation against Hs, on the records that are not held out. WESE needs it "
@@ -29,6 +35,8 @@ _LANDSCAPE = (
     "settings. The star is the best. One in a wide dark region owes less to luck than one alone."
 )
 _MOST_CURVES = 7  # which is how many colours there are
+
+_MOST_LENGTHS = 300  # of W, in the figure
 
 
 def exhibits(
@@ -74,3 +82,63 @@ def _band_weights(findings: Findings, model: Bands) -> plotted.BandWeights:
     weights, others = np.split(model.weights_, [len(BANDS)])
     used = {name: weight for name, weight in zip(OTHER_TERMS, others, strict=True) if weight}
     return plotted.BandWeights(nu, power, BANDS, weights, used)
+
+
+def series(summary: Summary, predictions: pd.DataFrame, with_training: bool) -> plotted.Series:
+    """Buoy and estimate over the records."""
+    rows = predictions[predictions.split != BAD_RECORD]
+    if not with_training:
+        rows = rows[rows.split != "train"]
+    time, forward = _times(rows), _column(rows, "forward")
+    blocks = rows.fold.value_counts().sort_index() if "fold" in rows else None
+    sizes = [(rows.split == "selection").sum()] if blocks is None else blocks.tolist()
+    return plotted.Series(
+        title=summary["model"]["title"],
+        x=rows.record.to_numpy() if time is None else time,
+        fresh=equations.restarts(time, len(rows), summary["max_gap"]),
+        buoy=_column(rows, "buoy_hs"),
+        raw=_column(rows, "raw"),
+        smoothed=_column(rows, "smoothed"),
+        bounds=(_column(rows, "hs_low"), _column(rows, "hs_high")),
+        forward=None if np.isnan(forward).all() else forward,
+        edges=tuple(np.cumsum([(rows.split == "train").sum(), *sizes]).tolist()),
+    )
+
+
+def scatter(summary: Summary, predictions: pd.DataFrame) -> plotted.Scatter:
+    """With the least-squares line of the score to quote. A forward score hides the selection's."""
+    parts = {}
+    for name in ("forward" if summary["forward"] else "selection", "holdout"):
+        rows = predictions[predictions.split == ("holdout" if name == "holdout" else "selection")]
+        estimates = _column(rows, "forward" if name == "forward" else "smoothed")
+        if summary[name]:
+            parts[name] = _column(rows, "buoy_hs"), estimates
+    quoted = summary["headline"]["score"]
+    slope, intercept = summary[quoted]["slope"], summary[quoted]["intercept"]
+    return plotted.Scatter(
+        parts, None if slope is None else plotted.Fitted(quoted, slope, intercept)
+    )
+
+
+def by_smoothing(summary: Summary, predictions: pd.DataFrame) -> plotted.BySmoothing:
+    """The saved model's selection RMSE at each of the grid's lengths."""
+    rows = predictions[predictions.split == "selection"]
+    raw, hs = _column(rows, "raw"), _column(rows, "buoy_hs")
+    smoother = Smoother(~np.isnan(raw), _times(rows), summary["max_gap"])
+    grid, chosen = summary["grid"], summary["model"]["smoothing"]
+    lengths = sorted({*grid["smoothing"][:: len(grid["smoothing"]) // _MOST_LENGTHS + 1], chosen})
+    raw, hs, whole = raw[smoother.rows, None], hs[smoother.rows], np.array([len(smoother.rows)])
+    rmse = {}
+    for name in grid["smoothers"]:
+        smoothings = [(name, length) for length in lengths]
+        rmse[name] = equations.smoothed_rmse(raw, hs, smoothings, smoother.fresh, whole)[0, 0]
+    return plotted.BySmoothing(lengths, rmse, (chosen, summary["selection"]["rmse"]))
+
+
+def _times(rows: pd.DataFrame) -> Times | None:
+    return rows.time.dt.tz_localize(None).to_numpy("M8[ms]") if "time" in rows else None
+
+
+def _column(rows: pd.DataFrame, name: str) -> Floats:
+    """All NaN if there is no such column."""
+    return np.asarray(rows[name], float) if name in rows else np.full(len(rows), np.nan)

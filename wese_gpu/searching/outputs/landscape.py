@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 
-from wese_gpu.core.score_table import NAMES, SCORES
+from wese_gpu.core.score_table import SCORES, holds_names
 from wese_gpu.report.plotted import Axis, Landscape, Region
 
 _LEADERS = 10
@@ -20,7 +20,7 @@ _WINDOW_AND_SAMPLES = ["window", "samples"]
 def landscape_of(file: BinaryIO) -> Landscape | None:
     """From an open ``results.parquet``; None if its every fit was rejected."""
     columns = pq.read_schema(file).names
-    table = pq.ParquetFile(file, read_dictionary=[name for name in columns if name in NAMES])
+    table = pq.ParquetFile(file, read_dictionary=[name for name in columns if holds_names(name)])
     settings = [name for name in columns if name not in (*SCORES, "status")]
     leaders, over_l_and_m, to_beat = [], [], np.inf
     least: dict[str, list[pd.Series]] = {name: [] for name in settings}
@@ -52,7 +52,9 @@ def _best_rows(rows: pd.DataFrame) -> pd.DataFrame:
     rmse, last = rows.rmse.to_numpy(), min(_LEADERS, len(rows)) - 1
     few = rows[rmse <= np.partition(rmse, last)[last]]
     best = few.sort_values("rmse", kind="stable")[:_LEADERS]
-    return best.astype({name: str for name in NAMES if name in best})
+    return best.astype(
+        {name: str for name in best if holds_names(name) and best[name].notna().all()}
+    )
 
 
 def _one_row_a_run(rows: pd.DataFrame, settings: list[str]) -> pd.DataFrame:
@@ -60,7 +62,7 @@ def _one_row_a_run(rows: pd.DataFrame, settings: list[str]) -> pd.DataFrame:
     is_first = np.zeros(len(rows), bool)
     is_first[0] = True
     for name in settings:
-        values = (rows[name].cat.codes if name in NAMES else rows[name]).to_numpy()
+        values = (rows[name].cat.codes if holds_names(name) else rows[name]).to_numpy()
         is_first[1:] |= values[1:] != values[:-1]
     starts = np.flatnonzero(is_first)
     return rows.iloc[starts].assign(rmse=np.fmin.reduceat(rows.rmse.to_numpy(), starts))

@@ -1,5 +1,6 @@
 """What ``search`` gives back."""
 
+import json
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,10 +13,10 @@ import pyarrow.parquet as pq
 from wese_gpu.errors import WeseError
 from wese_gpu.models.base import Model
 from wese_gpu.report import html, sentences, tables
-from wese_gpu.report.python_terms import in_python
 from wese_gpu.searching.store import run_folder
 from wese_gpu.searching.store.finished import read_outputs, with_later_keys
 from wese_gpu.searching.store.results_table import fingerprint
+from wese_gpu.terms import for_python
 
 
 @dataclass(repr=False, eq=False)
@@ -75,16 +76,23 @@ class SearchResult:
         summary = with_later_keys(self.summary)
         advice, figure, meaning, _ = sentences.headline(summary)
         parts = [
-            html.strong(in_python(sentences.saved(summary), self.folder)),
-            html.paragraph(in_python(f"{advice}. {figure}. {meaning}", self.folder)),
+            html.strong(for_python(sentences.saved(summary))),
+            html.paragraph(for_python(f"{advice}. {figure}. {meaning}")),
             html.paragraph(sentences.wese_best(summary)),
         ]
         if not self._has_warned:
-            warnings = (in_python(each, self.folder) for each in summary["warnings"])
-            parts += [html.paragraph(f"Warning: {each}") for each in warnings]
+            parts += [html.paragraph(f"Warning: {each}") for each in self._warnings()]
         if summary["comparison"]:
             parts.append(html.table(tables.comparison_table(summary, named_by="method=")))
         return "".join(parts)
+
+    def _warnings(self) -> list[str]:
+        """Return the summary's warnings with keywords for flags, where the folder has those."""
+        in_python = {}
+        if self.folder:
+            with suppress(OSError, ValueError, TypeError):
+                in_python = dict(json.loads((self.folder / run_folder.WARNINGS).read_bytes()))
+        return [in_python.get(each, each) for each in self.summary["warnings"]]
 
 
 def note_warned(result: SearchResult) -> None:

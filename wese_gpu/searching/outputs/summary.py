@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from wese_gpu.core.backends.contract import DOUBTFUL, FAINT, FALLING, UNCONVERGED
-from wese_gpu.core.grid import axes_used, variants_used
+from wese_gpu.core.grid import axes_used, optional_columns
 from wese_gpu.models.estimates.intervals import LEVEL
 from wese_gpu.searching.choosing.choice import Choice
 from wese_gpu.searching.choosing.findings import Findings, headline
 from wese_gpu.searching.choosing.other_methods import own_settings
 from wese_gpu.searching.job import Job
 from wese_gpu.searching.leaderboard import NEIGHBOURHOOD
-from wese_gpu.searching.leaders import Leaders
-from wese_gpu.searching.outputs.warnings import warnings_for
+from wese_gpu.searching.scoring_loop import Leaders
+from wese_gpu.terms import for_command_line
 from wese_gpu.utils import environment
 from wese_gpu.utils.files import to_json
 
@@ -23,7 +23,7 @@ SUMMARY_VERSION = 1  # it has only gained keys
 _POWER_LAW = ("exponent", "r", "factor", "records")
 
 
-def summarise(findings: Findings, leaders: Leaders) -> dict[str, Any]:
+def summarise(findings: Findings, leaders: Leaders, warnings: list[str]) -> dict[str, Any]:
     """The saved model and its scores, then WESE's search, then what was asked for."""
     job, leaderboard, scores = findings.job, findings.leaderboard, findings.scores
     content = {
@@ -41,7 +41,7 @@ def summarise(findings: Findings, leaders: Leaders) -> dict[str, Any]:
         "exponent_range": findings.growth.exponent_range,
         "site": findings.growth.site,
         "bad_records": _bad_records(job),
-        "warnings": list(warnings_for(findings)),
+        "warnings": list(map(for_command_line, warnings)),
         "best": leaderboard.best,
         "neighbours": _neighbours(findings),
         "ensemble": _ensemble(findings),
@@ -85,7 +85,7 @@ def _request(job: Job) -> dict[str, Any]:
     return {
         "keep": job.keep,
         "grid": axes_used(job.grid),
-        "functions": [probe._asdict() for probe in job.probes],
+        "functions": [probe._asdict() for probe in job.probes.on_noise],
         "split": {name: getattr(job.split, name) for name in ("train", "selection", "holdout")},
         "scale": job.protocol.scale,
         "max_gap": job.protocol.max_gap,
@@ -162,7 +162,7 @@ def _ensemble(findings: Findings) -> dict[str, Any] | None:
     wese, model = findings.wese, findings.wese.outcome.model
     if model is None or (len(wese.members) == 1 and not wese.dropped):
         return None
-    members = [fit.settings(variants_used(findings.job.grid)) for fit in wese.members]
+    members = [fit.settings(optional_columns(findings.job.grid)) for fit in wese.members]
     return {"smoother": model.smoother, "smoothing": model.smoothing, "members": members}
 
 

@@ -1,12 +1,18 @@
 """Reasons not to take a search's scores at face value, each with its remedy."""
 
-from collections.abc import Iterator
-from typing import Any
+import math
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from wese_gpu.core.axes import RealNumbers, WholeNumbers
 from wese_gpu.core.backends.contract import AGREEMENT, FAINT, deviation
+from wese_gpu.core.grid import axis_of, samples_of
 from wese_gpu.core.radar_settings import RadarSettings
+from wese_gpu.core.settings import SETTINGS
+from wese_gpu.echo.doppler import RADAR_OPTIONS
 from wese_gpu.echo.quality import NO_LINE
 from wese_gpu.models.estimates import flags
 from wese_gpu.models.estimates.scores import parts_without_skill
@@ -15,9 +21,9 @@ from wese_gpu.report.sentences import SCORED_ON
 from wese_gpu.searching.choosing.amplitude import reads_amplitude
 from wese_gpu.searching.choosing.findings import Findings
 from wese_gpu.searching.leaderboard import NEIGHBOURHOOD
-from wese_gpu.searching.outputs.edges import edges_of
-from wese_gpu.searching.rejections import explain_rejections, falling_statistics
-from wese_gpu.utils.text import SAME_FOLDER, apart, extended, listed, rerun
+from wese_gpu.searching.rejections import all_methods_option, explain_rejections, falling_statistics
+from wese_gpu.terms import DROP_RECORDS, OVERWRITE, either, extended, option, rerun, rerun_beside
+from wese_gpu.utils.text import apart, listed
 
 _SPIKE = 1.25  # the neighbours' median over the winner's RMSE
 _FEWEST_NEIGHBOURS = 4
@@ -38,16 +44,16 @@ _DOUBTS = {  # by flag: its cause, and the remedy
     ),
     flags.DOUBTFUL_AMPLITUDE: (
         "rest on an amplitude that the noise floor or the sidebands contradict",
-        "If the radar's gain has changed, leave out the records before that with --drop-records.",
+        f"If the radar's gain has changed, leave out the records before that with {DROP_RECORDS}.",
     ),
 }
 
 
-def warnings_for(findings: Findings) -> Iterator[str]:
-    """Every warning, the gravest first. docs/results.md lists them."""
+def warnings_for(findings: Findings, folder: Path | None) -> Iterator[str]:
+    """Give a search's warnings, the gravest first. docs/results.md lists them."""
     yield from _bad_records(findings)
     yield from _radar_settings(findings)
-    yield from _saturation(findings)
+    yield from _saturation(findings, folder)
     yield from _no_skill(findings)
     yield from _untried(findings)
     if findings.model.method == "wese":
@@ -55,7 +61,7 @@ def warnings_for(findings: Findings) -> Iterator[str]:
         yield from _unstable(findings)
     yield from _another_method(findings)
     yield from _unfinished(findings)
-    yield from _on_an_edge(findings)
+    yield from _on_an_edge(findings, folder)
     yield from _outside_range(findings)
     yield from _doubtful_estimates(findings)
     yield from falling_statistics(findings.leaderboard)
@@ -82,14 +88,14 @@ def _bad_records(findings: Findings) -> Iterator[str]:
             but = "Those with no Bragg line get no estimate, and are not scored. "
         effect = (
             f"{but}{'Any others' if but else 'They'} are fitted and scored like the rest, which "
-            "can spoil both the model and its score. Leave them out with --drop-records, or use "
-            "--protocol auto, which does."
+            f"can spoil both the model and its score. Leave them out with {DROP_RECORDS}, or use "
+            f"{option('protocol', 'auto')}, which does."
         )
     if held < asked / 2:
         left = f"the holdout score rests on {held}" if held else "there is no holdout score"
         effect += (
             f" They include {asked - held} of the {asked} held-out records, so {left}. Raise "
-            "--holdout, or cut the bad ones off with --drop-records."
+            f"{option('holdout')}, or cut the bad ones off with {DROP_RECORDS}."
         )
     yield f"Bad records: {names}. {effect}"
 
@@ -99,12 +105,13 @@ def _radar_settings(findings: Findings) -> Iterator[str]:
     if found := job.in_files.differences(RadarSettings.of(job.campaign)):
         yield (
             f"A flag contradicts the radar's file: the search took {'; '.join(found)} as the file "
-            "states. Unless the file is wrong, leave out --radar-frequency and --sample-interval."
+            f"states. Unless the file is wrong, leave out {option('radar_frequency')} and "
+            f"{option('sample_interval')}."
         )
     yield from job.screened.warnings
 
 
-def _saturation(findings: Findings) -> Iterator[str]:
+def _saturation(findings: Findings, folder: Path | None) -> Iterator[str]:
     growth, model = findings.growth, findings.model
     if growth.site != "saturates" or model.reads_spectrum or findings.job.protocol.method == "best":
         return
@@ -121,22 +128,16 @@ def _saturation(findings: Findings) -> Iterator[str]:
     yield (
         f"The echo's amplitude hardly grows with Hs at this site: as Hs to the power "
         f"{growth.exponent:z.2f} (r = {growth.r or 0:z.2f}), where 1 is in proportion. "
-        f"{model.title} measures that amplitude, {effect}. {_try_all_methods(findings)}"
+        f"{model.title} measures that amplitude, {effect}. {_try_all_methods(findings, folder)}"
     )
 
 
-def _all_methods_flag(findings: Findings) -> str:
-    return "--method best" if findings.job.protocol.name == "auto" else "--protocol auto"
-
-
-def _try_all_methods(findings: Findings) -> str:
-    needs = ""
-    if findings.untried:
-        needs = ", given --radar-frequency MHZ and --sample-interval SECONDS"
-    command = rerun(protocol="auto", out=f"{SAME_FOLDER}-auto")
-    if findings.job.protocol.name == "auto":
+def _try_all_methods(findings: Findings, folder: Path | None) -> str:
+    protocol, needs = findings.job.protocol, f", given {RADAR_OPTIONS}" if findings.untried else ""
+    command = rerun_beside(folder, "auto", protocol="auto")
+    if protocol.name == "auto":
         command = rerun(method="best")
-    return f"{_all_methods_flag(findings)} also tries the Doppler spectrum{needs}: {command}"
+    return f"{all_methods_option(protocol)} also tries the Doppler spectrum{needs}: {command}"
 
 
 def _untried(findings: Findings) -> Iterator[str]:
@@ -144,13 +145,13 @@ def _untried(findings: Findings) -> Iterator[str]:
         yield (
             f"The search could not try {' and '.join(findings.untried)}, which suit a site whose "
             f"amplitude saturates. {next(iter(findings.untried.values()))} Add them to this "
-            "command: nothing is scored again."
+            f"{either('command', 'call')}: nothing is scored again."
         )
 
 
 def _no_skill(findings: Findings) -> Iterator[str]:
     tried_all = findings.job.protocol.method == "best"
-    ending = "." if tried_all else f", or try {_all_methods_flag(findings)}."
+    ending = "." if tried_all else f", or try {all_methods_option(findings.job.protocol)}."
     for name, failed in parts_without_skill(findings.scores).items():
         yield (
             f"The winner shows no skill on the {name} records: {'; and '.join(failed)}. Every "
@@ -169,9 +170,9 @@ def _lone_spike(findings: Findings) -> Iterator[str]:
     near, rmse = findings.neighbours, _best_rmse(findings)
     if len(near) >= _FEWEST_NEIGHBOURS and np.median(near) > _SPIKE * rmse:
         ours, theirs = apart(rmse, float(np.median(near)))
-        remedy = "--protocol auto, or for WESE alone --protocol robust"
+        remedy = f"{option('protocol', 'auto')}, or for WESE alone {option('protocol', 'robust')}"
         if findings.job.protocol.name != "paper":
-            remedy = "--ensemble 30, with --folds 4"
+            remedy = f"{option('ensemble', 30)}, with {option('folds', 4)}"
         yield (
             f"The winner is a lone spike: it scores {ours} m, and its neighbours within "
             f"{NEIGHBOURHOOD} samples of M {theirs} m in the median. Its score is largely luck, "
@@ -182,7 +183,7 @@ def _lone_spike(findings: Findings) -> Iterator[str]:
 def _winners_own_functions(findings: Findings) -> list[str]:
     """Return the user's functions in WESE's best configuration, such as ``statistic 'iqr'``."""
     best = findings.leaderboard.best or {}
-    used = (probe for probe in findings.job.probes if best[probe.kind] == probe.name)
+    used = (probe for probe in findings.job.probes.on_noise if best[probe.kind] == probe.name)
     return list(dict.fromkeys(f"{probe.kind} {probe.name!r}" for probe in used))
 
 
@@ -193,21 +194,22 @@ def _unstable(findings: Findings) -> Iterator[str]:
         if own := _winners_own_functions(findings):
             yield (
                 f"The winner's score does not hold: {figures}. It uses your {' and '.join(own)}. "
-                "If you edited that after a score was stored, or it does not always give the "
-                "same values, score every fit again with --overwrite, and without --from. If "
-                "not, the fit is ill-conditioned: search with --ridge for a stable one."
+                "If you edited that after a score was stored, or it does not always give the same "
+                f"values, score every fit again with {OVERWRITE}, and without "
+                f"{option('from_runs')}. If not, the fit is ill-conditioned: search with "
+                f"{option('ridge')} for a stable one."
             )
         else:
             yield (
-                f"The winner's fit is ill-conditioned: {figures}. Search with --ridge for a "
-                "stable one."
+                f"The winner's fit is ill-conditioned: {figures}. Search with {option('ridge')} "
+                "for a stable one."
             )
     if wese.dropped:
         yield (
             f"The refit rejects {len(wese.dropped)} of the chosen fits, whose descriptors no "
             f"longer rise with Hs. The model is made of the other {len(wese.members)}. Check "
             "whether the radar's gain changed, and if so leave out the records before the change "
-            "with --drop-records."
+            f"with {DROP_RECORDS}."
         )
 
 
@@ -247,12 +249,12 @@ def _unfinished(findings: Findings) -> Iterator[str]:
     if split.folds > 1 and "forward" not in findings.scores:
         yield (
             "There is no forward score: an early block had no admissible fit to choose. Raise "
-            "--train or --budget."
+            f"{option('train')} or {option('budget')}."
         )
     if split.folds > 1 and findings.job.folds.final == split.train:
         yield (
             f"The saved model is fitted to the first {split.train} records only, fewer than the "
-            "folds behind its scores. Add --refit to use them all."
+            f"folds behind its scores. Add {option('refit', True)} to use them all."
         )
 
 
@@ -263,11 +265,13 @@ def _outside_range(findings: Findings) -> Iterator[str]:
         (low_text, lowest), (high_text, highest) = (
             apart(*pair, digits=2) for pair in ((low, later.min()), (high, later.max()))
         )
+        remedy = f"add {option('refit', True)}"
+        if findings.job.protocol.refit:
+            remedy = f"leave out {option('holdout')}"
         yield (
             f"{outside} of the {len(later)} later records lie outside the training range of "
             f"{low_text} to {high_text} m (they span {lowest} to {highest} m), where the model "
-            "extrapolates. For a model to use, fit them too: "
-            + ("leave out --holdout." if findings.job.protocol.refit else "add --refit.")
+            f"extrapolates. For a model to use, fit them too: {remedy}."
         )
 
 
@@ -277,8 +281,8 @@ def _doubtful_estimates(findings: Findings) -> Iterator[str]:
         flagged = flags.is_set(flag, findings.estimates.bits[later])
         if flagged.mean() > _MANY_DOUBTFUL:
             yield (
-                f"{flagged.sum():,} of the {later.sum():,} later estimates {cause}, and wese "
-                f"predict would flag them. {remedy}"
+                f"{flagged.sum():,} of the {later.sum():,} later estimates {cause}, and "
+                f"{either('wese predict', 'Model.estimate')} would flag them. {remedy}"
             )
     limit = rules_of(findings.model).highest
     if beyond := int(np.sum(findings.job.campaign.hs > limit)):
@@ -291,18 +295,90 @@ def _doubtful_estimates(findings: Findings) -> Iterator[str]:
     if held is not None and held < _POOR_COVERAGE:
         yield (
             f"The 90% interval held only {held:.0%} of the held-out records, which are unlike the "
-            "earlier ones. For a model to use, fit them too: leave out --holdout."
+            f"earlier ones. For a model to use, fit them too: leave out {option('holdout')}."
         )
 
 
-def _on_an_edge(findings: Findings) -> Iterator[str]:
-    if edges := edges_of(findings):
-        places = ", ".join(f"{edge.flag} {edge.value}" for edge in edges)
+def _on_an_edge(findings: Findings, folder: Path | None) -> Iterator[str]:
+    if edges := _edges_of(findings):
+        places = ", ".join(option(edge.axis, edge.value) for edge in edges)
         effect = "without scoring these fits again"
-        if edges[-1].flag == "--smoothing":
+        if edges[-1].axis == "smoothing":
             effect = "which for more smoothings scores every fit again"
-        wider = {edge.flag.removeprefix("--"): edge.wider for edge in edges}
+        wider = {edge.axis: edge.wider for edge in edges}
         yield (
             f"The winner sits on the edge of the searched grid ({places}), and a better setting "
-            f"may lie beyond it. To extend the grid there, {effect}: {extended(**wider)}"
+            f"may lie beyond it. To extend the grid there, {effect}: {extended(folder, **wider)}"
         )
+
+
+class _Edge(NamedTuple):
+    """The winner has this ``value`` on an ``axis``. ``wider`` spells the axis with more values."""
+
+    axis: str
+    value: Any
+    wider: str
+
+
+class _Axis(NamedTuple):
+    winner: Any
+    searched: Sequence[Any]
+    floor: float
+    ceiling: float = math.inf
+
+
+def _edges_of(findings: Findings) -> list[_Edge]:
+    """The searched axes that end at the winner, though they could go on."""
+    found = []
+    for name, axis in _axes(findings).items():
+        if len(axis.searched) > 1 and (beyond := _beyond(axis)):
+            setting = SETTINGS[name]
+            spell = setting.kind.spell_axis
+            present = spell(axis_of(findings.job.grid, setting))
+            spellings = [f"{present},{spell(beyond)}"]
+            if present == spell(axis.searched):
+                spellings.insert(0, spell(sorted([*axis.searched, *beyond])))
+            found.append(_Edge(setting.axis, axis.winner, min(spellings, key=len)))
+    return found
+
+
+def _axes(findings: Findings) -> dict[str, _Axis]:
+    """Return each numeric axis, by its setting. Only a single WESE has a place on them all."""
+    grid, length = findings.job.grid, findings.job.length
+    found = {}
+    if findings.model.method == "wese" and len(findings.wese.members) == 1:
+        fit = findings.wese.members[0]
+        winner = fit.settings()
+        for setting in sorted(SETTINGS, key=lambda setting: setting.is_optional):
+            if setting.name in winner and isinstance(setting.kind, WholeNumbers | RealNumbers):
+                values = axis_of(grid, setting)
+                found[setting.name] = _Axis(winner[setting.name], values, setting.kind.lowest)
+
+        # The record's length, or another setting, bounds these four.
+        family, samples, start = fit.family, fit.samples, winner["start"]
+        held = samples_of(grid, family, length)
+        has_room = samples + family.step <= length - start
+        found["window"] = found["window"]._replace(ceiling=held[-1])
+        found["start"] = found["start"]._replace(ceiling=length - samples)
+        found["samples"] = _Axis(samples, held, family.window, length - start if has_room else 0)
+        some = [each for each in grid.ranks if each and winner["ranks"]]
+        most = 0 if 0 in grid.ranks else family.count(samples)  # if all were tried, none is beyond
+        found["ranks"] = _Axis(winner["ranks"], some, 1, most)
+    return found | {"smoothing": _Axis(findings.model.smoothing, grid.smoothing, 1)}
+
+
+def _beyond(axis: _Axis) -> list[Any]:
+    """Ascending values past a winner that is at an end: to half or twice it; a ridge tenfold."""
+    winner, searched, floor, ceiling = axis
+    is_lowest, is_highest = floor < winner == searched[0], searched[-1] == winner < ceiling
+    if not (is_lowest or is_highest):
+        return []
+    if isinstance(winner, float):
+        return [float(f"{winner / 10 if is_lowest else winner * 10:.6g}")]
+    end = int(max(winner // 2, floor) if is_lowest else min(2 * winner, ceiling))
+    step = searched[1] - searched[0]
+    if list(searched) != list(range(searched[0], searched[-1] + 1, step)):
+        return [end]
+    if is_lowest:
+        return sorted(range(winner - step, end - 1, -step)) or [end]
+    return list(range(winner + step, end + 1, step)) or [end]

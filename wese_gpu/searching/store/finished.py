@@ -8,12 +8,15 @@ import pandas as pd
 
 from wese_gpu.echo.quality import BAD_RECORD
 from wese_gpu.errors import WeseError
-from wese_gpu.searching.ablations import as_sampled
+from wese_gpu.searching.choosing.ablation import as_sampled
 from wese_gpu.searching.store import run_folder
+from wese_gpu.terms import option
 from wese_gpu.utils.files import read_json
 from wese_gpu.utils.shards import refuse_shard
 
-_REMEDY = "Give the --out folder of a search that has ended; its own command continues one."
+_REMEDY = (
+    f"Give the {option('out')} folder of a search that has ended; its own command continues one."
+)
 _SPLITS = ("train", "selection", "holdout", BAD_RECORD)
 _NUMBERS = ("buoy_hs", "raw", "smoothed", "forward", "hs_low", "hs_high")
 _TYPES = {"record": "int64", "fold": "Int64", "fault": str, **dict.fromkeys(_NUMBERS, "float64")}
@@ -74,12 +77,18 @@ def _check_predictions(table: pd.DataFrame) -> None:
         raise ValueError("two rows are of one record")
 
 
+def is_sampled(summary: dict[str, Any]) -> bool:
+    """Return whether a summary is of a search that scored only the fits that a sampler chose."""
+    return summary.get("budget") is not None
+
+
 def with_later_keys(summary: dict[str, Any]) -> dict[str, Any]:
     """Return a summary with the keys that it is shown by, which earlier releases may lack."""
     rows = summary.get("ablation")
     if rows and "sampled" not in rows[0]:  # an earlier release gave intervals under Optuna too
-        is_sampled = summary["strategy"] == "optuna"
-        rows = [as_sampled(row) if is_sampled else row | {"sampled": False} for row in rows]
+        rows = [
+            as_sampled(row) if is_sampled(summary) else row | {"sampled": False} for row in rows
+        ]
         summary = summary | {"ablation": rows}
     if "model" in summary:
         return summary

@@ -9,6 +9,7 @@ from wese_gpu.core.equations.probes import Probe
 from wese_gpu.core.equations.record_probes import RecordProbe
 from wese_gpu.core.grid import Grid, grid_from_flags, paper_flags
 from wese_gpu.errors import WeseError
+from wese_gpu.terms import option
 from wese_gpu.utils.files import read_json, to_json, write_json
 
 FILE = "run.json"
@@ -71,6 +72,11 @@ class Manifest(NamedTuple):
         """Its value, stated or not."""
         return self.settings.get(flag, _UNSTATED.get(flag))
 
+    @property
+    def is_sampled(self) -> bool:
+        """Return whether the folder's units are rounds of Optuna's trials."""
+        return bool(self.setting("--strategy") == "optuna")
+
     def grid(self) -> Grid:
         """The search's, whether or not its functions are registered."""
         return grid_from_flags(_UNSTATED | self.settings)
@@ -103,7 +109,8 @@ class Manifest(NamedTuple):
             there, now = self.setting(key), wanted.setting(key)
             if there != now:
                 values = f" ({_shown(there)} there, {_shown(now)} now)"
-                found.append(key if key.startswith("the ") else key + values)
+                name = option(key[2:].replace("-", "_")) if key.startswith("--") else key
+                found.append(key if key.startswith("the ") else name + values)
         return found
 
 

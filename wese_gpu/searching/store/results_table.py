@@ -1,21 +1,32 @@
-"""``results.parquet``, written a row group at a time so that memory does not grow with the grid."""
+"""``results.parquet``, written and read back a row group at a time, in constant memory."""
 
+import bisect
 import hashlib
+import itertools
 import os
 from collections import deque
 from collections.abc import Collection, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, BinaryIO
 
+import numpy as np
 import pyarrow.parquet as pq
 
+from wese_gpu.core.backends.contract import Batch
+from wese_gpu.core.family import Family
 from wese_gpu.core.fit_scores import Scored
-from wese_gpu.core.score_table import NAMES, SCORES, schema_with, table_of
+from wese_gpu.core.grid import Grid, samples_between, settings_used, smoothings_of
+from wese_gpu.core.score_table import SCORES, holds_names, schema_with, table_of
+from wese_gpu.core.settings import Stage
+from wese_gpu.utils.arrays import Floats
 from wese_gpu.utils.files import writing
 
 GROUP_ROWS = 250_000
+
+_KEPT_GROUPS = 4  # of all the tables together, so that memory does not grow with their number
 
 
 def _parquet_writer(file: BinaryIO, schema: Any) -> Any:
@@ -27,7 +38,7 @@ def _parquet_writer(file: BinaryIO, schema: Any) -> Any:
     return pq.ParquetWriter(
         file,
         schema,
-        use_dictionary=[name for name in schema.names if name in NAMES],
+        use_dictionary=[name for name in schema.names if holds_names(name)],
         compression={name: "none" if name in SCORES else "lz4" for name in schema.names},
         write_statistics=["rmse"],
         write_batch_size=65_536,
@@ -38,8 +49,8 @@ def _parquet_writer(file: BinaryIO, schema: Any) -> Any:
 class ResultsWriter:
     """Takes scored batches in grid order, and writes them on a thread of its own."""
 
-    def __init__(self, writer: Any, path: Path, variants: Collection[str]) -> None:
-        self._writer, self._path, self._variants = writer, path, variants
+    def __init__(self, writer: Any, path: Path, optional: Collection[str]) -> None:
+        self._writer, self._path, self._optional = writer, path, optional
         self._pending: list[Scored] = []
         self._rows = 0
         self.thread = ThreadPoolExecutor(1, "wese-table")
@@ -55,7 +66,7 @@ class ResultsWriter:
     def flush(self, leave: int = 0) -> None:
         """Write the rows held so far, and wait until at most ``leave`` groups are on their way."""
         if self._pending:
-            table = table_of(self._pending, self._variants)
+            table = table_of(self._pending, self._optional)
             self._writing.append(self.thread.submit(self._write, table))
         self._pending, self._rows = [], 0
         while len(self._writing) > leave:
@@ -67,12 +78,12 @@ class ResultsWriter:
 
 
 @contextmanager
-def write_results(path: Path, variants: Collection[str]) -> Iterator[ResultsWriter]:
+def write_results(path: Path, optional: Collection[str]) -> Iterator[ResultsWriter]:
     """A writer of the file. pyarrow gets it open, since it takes a name with a colon for a URL."""
     with writing(path):
         file = path.open("wb")
-        parquet = _parquet_writer(file, schema_with(variants))
-    writer = ResultsWriter(parquet, path, variants)
+        parquet = _parquet_writer(file, schema_with(optional))
+    writer = ResultsWriter(parquet, path, optional)
     try:
         yield writer
         writer.flush()
@@ -90,3 +101,77 @@ def fingerprint(file: BinaryIO) -> str:
     """What tells one table from another: its last scores, and the footer that sums up the rest."""
     file.seek(max(file.seek(0, os.SEEK_END) - 2**18, 0))
     return hashlib.sha256(file.read()).hexdigest()
+
+
+class TableRows:
+    """The table of an exhaustive search with ``--keep all``, or of one of its shards.
+
+    A family's rows follow one another, in grid order, from some M on.
+    """
+
+    def __init__(self, path: Path, grid: Grid, known_as: str) -> None:
+        self._path, self._grid, self._fingerprint = path, grid, known_as
+        self._per_sample = len(grid.ridge) * len(smoothings_of(grid))  # the rows of each M
+
+    def rows_of(self, unit: Batch) -> tuple[Floats, Floats] | None:
+        """The RMSE and r of one of the search's units; None if the table cannot give them."""
+        try:
+            family_row, first_sample = self._first_rows[unit.family]
+            before = samples_between(self._grid, unit.family, first_sample, unit.samples[0] - 1)
+            start = family_row + len(before) * self._per_sample
+            scores = self._scores(start, start + len(unit.samples) * self._per_sample)
+            rmse, r = scores.reshape(len(SCORES), len(unit.samples), len(unit.ridges), -1)
+        except (OSError, ValueError, LookupError):  # pyarrow's errors are of the first two kinds
+            return None
+        return rmse, r
+
+    def read(self, group: int, columns: list[str]) -> Any:
+        """Part of a row group. The file is opened each time, since there may be thousands."""
+        with self._path.open("rb") as file:
+            if fingerprint(file) != self._fingerprint:
+                raise ValueError("another search has replaced the table")
+            names = [column for column in columns if holds_names(column)]
+            table = pq.ParquetFile(file, metadata=self._metadata, read_dictionary=names)
+            return table.read_row_group(group, columns, use_threads=False)
+
+    @cached_property
+    def _metadata(self) -> Any:
+        with self._path.open("rb") as file:
+            return pq.read_metadata(file)
+
+    @cached_property
+    def _group_starts(self) -> list[int]:
+        groups = map(self._metadata.row_group, range(self._metadata.num_row_groups))
+        return list(itertools.accumulate((group.num_rows for group in groups), initial=0))
+
+    @cached_property
+    def _first_rows(self) -> dict[Family, tuple[int, int]]:
+        """Each family's first row, and the M there."""
+        keys = [setting.name for setting in settings_used(self._grid) if setting.stage < Stage.FIT]
+        found: dict[Family, tuple[int, int]] = {}
+        for group, (start, stop) in enumerate(itertools.pairwise(self._group_starts)):
+            firsts = np.arange(-start % self._per_sample, stop - start, self._per_sample)
+            table = self.read(group, [*keys, "samples"]).take(firsts)
+            is_new = np.arange(len(firsts)) == 0
+            for key in keys:
+                values = table[key].to_numpy()
+                is_new[1:] |= values[1:] != values[:-1]
+            for place, row in zip(firsts[is_new], table.filter(is_new).to_pylist(), strict=True):
+                found.setdefault(Family.of(row), (start + int(place), row["samples"]))
+        return found
+
+    def _scores(self, start: int, stop: int) -> Floats:
+        """(2, rows)."""
+        parts = []
+        while start < stop:
+            group = bisect.bisect_right(self._group_starts, start) - 1
+            offset = self._group_starts[group]
+            parts.append(_group_scores(self, group)[:, start - offset : stop - offset])
+            start = self._group_starts[group + 1]
+        return np.concatenate(parts, axis=1)
+
+
+@lru_cache(_KEPT_GROUPS)
+def _group_scores(table: TableRows, group: int) -> Floats:
+    columns = table.read(group, list(SCORES))
+    return np.array([columns[name].to_numpy() for name in SCORES])  # a null becomes NaN

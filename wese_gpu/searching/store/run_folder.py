@@ -14,8 +14,9 @@ from wese_gpu.searching.store.manifest import Manifest
 from wese_gpu.searching.store.results_table import fingerprint
 from wese_gpu.searching.store.units import FOLDER as _UNITS
 from wese_gpu.searching.store.units import Units
+from wese_gpu.terms import OVERWRITE, either, extended, option
 from wese_gpu.utils.files import PARTIAL, inherit_permissions, is_litter, writing
-from wese_gpu.utils.text import extended, listed
+from wese_gpu.utils.text import listed
 
 RESULTS = "results.parquet"
 SUMMARY = "summary.json"
@@ -24,10 +25,12 @@ PREDICTIONS = "predictions.csv"
 REPORT = "report.html"
 FIGURES = "figures"
 STUDY = "study.log"
+WARNINGS = ".wese-warnings.json"  # each warning of the summary, as Python words it
 _LOCK = ".wese.lock"
 _STAGE = ".wese-outputs"
-_OUTPUTS = (MODEL, RESULTS, PREDICTIONS, SUMMARY)  # in the order that they arrive
-REMEDY = "Choose another --out, or pass --overwrite to replace the search's files there."
+_OUTPUTS = (MODEL, RESULTS, PREDICTIONS, WARNINGS, SUMMARY)  # in the order that they arrive
+_ANOTHER_OUT = either("another --out", "another folder for out")
+REMEDY = f"Choose {_ANOTHER_OUT}, or pass {OVERWRITE} to replace the search's files there."
 
 
 def is_table(path: Path, known_as: str | None) -> bool:
@@ -76,7 +79,7 @@ class RunFolder:
             others = (name for name in reversed(staged) if name != MODEL)
             self._remove(*others, REPORT, f"{FIGURES}/wese-*.p[nd][gf]")
             if MODEL not in staged:
-                self._remove(PREDICTIONS, MODEL)
+                self._remove(WARNINGS, PREDICTIONS, MODEL)
             for name in staged:
                 (self.stage / name).replace(self.path / name)
         self.drop_stage()
@@ -127,8 +130,8 @@ def continued(path: Path, wanted: Manifest) -> Manifest:
         remedy = REMEDY
         if not (stored.differences_in_scores(wanted) or probe):
             remedy = (
-                "Pass --overwrite to replace it. Or keep it, and take the scores that the two "
-                f"share into a new folder: {extended()}"
+                f"Pass {OVERWRITE} to replace it. Or keep it, and take the scores that the two "
+                f"share into a new folder: {extended(path)}"
             )
         raise WeseError(
             f"{path} holds another search, which differs in {'; '.join(differences)}. {remedy}"
@@ -136,7 +139,7 @@ def continued(path: Path, wanted: Manifest) -> Manifest:
     if probe:
         raise FunctionError(
             f"The {probe.kind} {probe.name!r} has changed since {path} was searched, so the "
-            "scores there no longer hold. Restore it, choose another --out, or pass --overwrite "
+            f"scores there no longer hold. Restore it, choose {_ANOTHER_OUT}, or pass {OVERWRITE} "
             "to score them again."
         )
     return stored
@@ -145,7 +148,7 @@ def continued(path: Path, wanted: Manifest) -> Manifest:
 def check_usable(path: Path, overwrite: bool) -> None:
     """Refuse a file, and a folder of other files."""
     if path.exists() and not path.is_dir():
-        raise WeseError(f"--out: {path} is a file. Give a folder.")
+        raise WeseError(f"{option('out')}: {path} is a file. Give a folder.")
     names = (item.name for item in path.iterdir()) if path.exists() else ()
     others = sorted(name for name in names if not is_litter(name))
     if others and manifest.FILE not in others and not overwrite:
@@ -165,11 +168,13 @@ def claim(path: Path, wanted: Manifest, overwrite: bool) -> Iterator[RunFolder]:
         lock.acquire(blocking=False)
     except filelock.Timeout:
         raise WeseError(
-            f"Another search is writing to {path}. Wait for it, stop it, or choose another --out. "
+            f"Another search is writing to {path}. Wait for it, stop it, or choose {_ANOTHER_OUT}. "
             "wese status shows how far it is."
         ) from None
     except OSError as error:
-        raise WeseError(f"--out: cannot use {path}: {error.strerror}. Choose another.") from error
+        raise WeseError(
+            f"{option('out')}: cannot use {path}: {error.strerror}. Choose another."
+        ) from error
     with ExitStack() as stack:
         stack.callback(lock.release)
         folder = RunFolder(path, wanted)

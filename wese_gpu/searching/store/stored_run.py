@@ -10,13 +10,13 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from wese_gpu.core.backends.contract import Batch
+from wese_gpu.core.family import Family
 from wese_gpu.core.fit_scores import Scored
-from wese_gpu.core.grid import Family, samples_between, smoothings_of
+from wese_gpu.core.grid import samples_between, smoothings_of
 from wese_gpu.searching.store import manifest, run_folder, timesheet
 from wese_gpu.searching.store.manifest import Manifest
-from wese_gpu.searching.store.rounds import Trial, stored_rounds
-from wese_gpu.searching.store.table_rows import TableRows
-from wese_gpu.searching.store.unit_names import NameReader
+from wese_gpu.searching.store.results_table import TableRows
+from wese_gpu.searching.store.unit_keys import NameReader, Trial, stored_rounds
 from wese_gpu.searching.store.units import Units
 from wese_gpu.utils.arrays import Array, Floats
 
@@ -39,7 +39,7 @@ class StoredRun:
         self._smoothings = smoothings_of(self.grid)
         self._spans: dict[Family, list[tuple[int, int, str]]] = defaultdict(list)
         self._trials: dict[Family, list[Trial]] = defaultdict(list)
-        if stated.setting("--strategy") == "optuna":
+        if stated.is_sampled:
             for trials in stored_rounds(units, self._smoothings).values():
                 for trial in trials:
                     self._trials[trial.batch.family].append(trial)

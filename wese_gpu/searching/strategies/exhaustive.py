@@ -1,52 +1,102 @@
 """The exhaustive strategy: every unit of a grid, each stored as soon as it is scored."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 from wese_gpu.core.backends.contract import Batch
 from wese_gpu.core.fit_scores import Scored
-from wese_gpu.searching.forecast import pace
-from wese_gpu.searching.forecast.time_left import TimeLeft
-from wese_gpu.searching.schedule import Schedule
-from wese_gpu.searching.scoring import Scoring
-from wese_gpu.searching.store.unit_names import name_of
-from wese_gpu.searching.store.units import Units
+from wese_gpu.core.grid import Grid, smoothings_of
+from wese_gpu.core.planning import check_size
+from wese_gpu.core.score_table import SCORE_BYTES
+from wese_gpu.core.workload import Work
+from wese_gpu.searching import pace
+from wese_gpu.searching.reuse import Reuse
+from wese_gpu.searching.score_source import ScoreSource
+from wese_gpu.searching.store.run_folder import RunFolder
+from wese_gpu.searching.store.stored_run import StoredRun
+from wese_gpu.searching.store.unit_keys import name_of
+from wese_gpu.searching.strategies import Load, Strategy
+from wese_gpu.searching.work_units import WorkUnits
+from wese_gpu.terms import note, option
+from wese_gpu.utils.shards import Shard
 
-log = logging.getLogger("wese_gpu")
 
+class Exhaustive(Strategy):
+    """Scores every fit of the grid that is not stored already."""
 
-def run(schedule: Schedule, units: Units, scoring: Scoring, estimates: bool) -> Iterator[Scored]:
-    """Score the fits that are not stored, and give every unit in grid order."""
-    progress = scoring.progress
-    with scoring.clock.paused():
-        stored = scoring.reuse.count(schedule.units())
-    for note in stored.notes(schedule.fits):
-        log.info(note)
-    if stored.own + stored.taken < schedule.fits:
-        scoring.warm_up()
-    progress.start(schedule.fits, stored.own + stored.taken, _time_left(schedule, scoring))
+    def check(self, grid: Grid, length: int, shard: Shard | None) -> None:
+        sampling = f"{option('strategy', 'optuna')} and {option('budget', 'FITS')}"
+        check_size(grid, length, f"Thin it, or sample it with {sampling}.")
 
-    def keep(scored: Scored, fresh_fits: int) -> None:
-        rows = dict(zip(("rmse", "r"), scored.rows, strict=True)) if scored.rows else None
-        units.store(name_of(scored.batch), {"least": scored.best}, rows)
-        progress.meet(scored)
-        if fresh_fits:
-            progress.advance(fresh_fits)
+    def most_fits(self, grid_fits: int) -> int:
+        return grid_fits
 
-    due = (unit._replace(estimates=estimates) for unit in schedule.units())
-    for scored in scoring.run(due, keep):
-        if stored.own:
+    def identity(self) -> dict[str, Any]:
+        return {"--strategy": "exhaustive"}
+
+    def summary(self, fits: int) -> dict[str, Any]:
+        return {"strategy": "exhaustive", "budget": None, "seed": None}
+
+    def load(self, work: WorkUnits, reuse: Reuse) -> Load:
+        units, weight = work.sample()
+        lacking = [part for unit in units for part in reuse.lacking(unit)]
+        sampled_fits = max(sum(unit.fits for unit in units), 1)
+        if work.shard and weight != 1:  # the exact number would take a pass over the whole grid
+            fits = round(work.grid.size(work.length)[0] / work.shard.parts)
+        else:
+            fits = work.fits
+        stored = reuse.count(units)
+        return Load(
+            fits=fits,
+            stored=round(fits * (stored.own + stored.taken) / sampled_fits),
+            rejected_share=work.workload.rejected_fits(units) / sampled_fits,
+            work=Work().plus(work.workload.of(lacking), times=weight),
+            timed=lacking,
+            passing_disk=SCORE_BYTES * fits * len(smoothings_of(work.grid)) if reuse.rows else 0,
+        )
+
+    def reuse(
+        self, folder: RunFolder, others: Sequence[StoredRun], folds: int, rows: bool
+    ) -> Reuse:
+        return Reuse(StoredRun(folder.path, folder.manifest, folder.units), others, folds, rows)
+
+    def run(
+        self, work: WorkUnits, folder: RunFolder, source: ScoreSource, rows: bool, estimates: bool
+    ) -> Iterator[Scored]:
+        progress = source.progress
+        with source.clock.paused():
+            stored = source.reuse.count(work.units())
+        for sentence in stored.notes(work.fits):
+            note(sentence, logging.INFO)
+        if stored.own + stored.taken < work.fits:
+            source.warm_up()
+        progress.start(work.fits, stored.own + stored.taken, _time_left(work, source))
+
+        def keep(scored: Scored, fresh_fits: int) -> None:
+            every = dict(zip(("rmse", "r"), scored.rows, strict=True)) if scored.rows else None
+            folder.units.store(name_of(scored.batch), {"least": scored.best}, every)
             progress.meet(scored)
-        yield scored
+            if fresh_fits:
+                progress.advance(fresh_fits)
+
+        due = (unit._replace(estimates=estimates) for unit in work.units())
+        for scored in source.run(due, keep):
+            if stored.own:
+                progress.meet(scored)
+            yield scored
+
+    def tidy(self, folder: RunFolder) -> None:
+        folder.rely_on_table()
 
 
-def _time_left(schedule: Schedule, scoring: Scoring) -> Callable[[], float]:
-    def lacking(units: Iterator[Batch]) -> Iterator[Batch]:
-        return (part for unit in units for part in scoring.reuse.lacking(unit))
+def _time_left(work: WorkUnits, source: ScoreSource) -> Callable[[], float]:
+    def lacking() -> Iterator[Batch]:
+        return (part for unit in work.units() for part in source.reuse.lacking(unit))
 
     def measure() -> pace.Pace:
-        with scoring.clock.paused():
-            return pace.measure(scoring.executor, schedule.workload, schedule.sample().units)
+        with source.clock.paused():
+            return pace.measure(source.executor, work.workload, work.sample().units)
 
-    estimate = TimeLeft(schedule.workload, lambda: lacking(schedule.units()), measure)
-    return lambda: estimate.after(scoring.fits, scoring.clock.seconds())
+    estimate = pace.TimeLeft(work.workload, lacking, measure)
+    return lambda: estimate.after(source.fits, source.clock.seconds())

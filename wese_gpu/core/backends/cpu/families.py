@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wese_gpu.core import equations
 from wese_gpu.core.backends.contract import Batch, Fold, Problem
 from wese_gpu.core.backends.cpu.moments import calibrate, moments
 from wese_gpu.core.backends.cpu.ordering import compact, lay_out
@@ -15,7 +14,8 @@ from wese_gpu.core.backends.cpu.simd import LANES, blocks_for
 from wese_gpu.core.backends.descriptors import Descriptors
 from wese_gpu.core.backends.kept import Kept
 from wese_gpu.core.backends.support import is_one_pass
-from wese_gpu.core.grid import Family
+from wese_gpu.core.family import Family
+from wese_gpu.core.settings import PAPER_STATISTICS
 from wese_gpu.utils.arrays import Array, Floats, Ints
 
 _KEPT_BYTES = 512 * 2**20
@@ -115,7 +115,7 @@ class Families:
                 np.require(x, None, ["C", "W"]),
                 first,
                 origins,
-                equations.PAPER_STATISTICS.index(family.statistic),
+                PAPER_STATISTICS.index(family.statistic),
                 np.array(windows, np.int64),
                 family.step,
                 np.empty((2, 2, length)),

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from wese_gpu.core.backends.cpu.jit import entry, kernel
-from wese_gpu.core.equations import PAPER_STATISTICS
+from wese_gpu.core.settings import PAPER_STATISTICS
 from wese_gpu.utils.arrays import Floats, Ints
 
 _MEAN, _STD, _VAR = map(PAPER_STATISTICS.index, ("mean", "std", "var"))

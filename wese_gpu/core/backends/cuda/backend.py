@@ -63,6 +63,7 @@ class CudaBackend(Backend):
     """
 
     name = "cuda"
+    uses_gpu = True
     concurrent = False
 
     def __init__(

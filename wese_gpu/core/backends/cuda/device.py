@@ -11,6 +11,7 @@ from types import ModuleType
 
 from wese_gpu.core.backends.cuda import advice
 from wese_gpu.errors import WeseError
+from wese_gpu.terms import option
 from wese_gpu.utils.files import in_home, writable_folder
 
 
@@ -18,11 +19,12 @@ class UnavailableError(WeseError):
     """CuPy, the driver or the device is missing, or has failed."""
 
     def __init__(self, cause: str, remedy: str) -> None:
-        super().__init__(cause, remedy)
+        on_cpu = option("backend", "cpu")
+        super().__init__(f"The cuda backend cannot run: {cause}. {remedy} Or use {on_cpu}.")
         self.cause, self.remedy = cause, remedy
 
-    def __str__(self) -> str:
-        return f"The cuda backend cannot run: {self.cause}. {self.remedy} Or use --backend cpu."
+    def __reduce__(self) -> tuple[type, tuple[str, str]]:
+        return type(self), (self.cause, self.remedy)
 
 
 _LOOK = "See with nvidia-smi whether another job holds it, and run wese doctor."
@@ -75,7 +77,7 @@ def describe(device: int) -> str:
             else "no GPU device is visible"
         )
         raise UnavailableError(
-            cause, "Check --devices, CUDA_VISIBLE_DEVICES and the job's GPU request."
+            cause, f"Check {option('devices')}, CUDA_VISIBLE_DEVICES and the job's GPU request."
         )
     try:
         version, oldest = cupy.cuda.nvrtc.getVersion(), min(cupy.cuda.nvrtc.getSupportedArchs())
@@ -110,7 +112,7 @@ def failure(device: int, error: Exception) -> UnavailableError:
     if isinstance(error, MemoryError):  # CuPy's own, or the plain one of its sort
         return UnavailableError(
             f"GPU {device} has too little free memory for even one fit ({error})",
-            "Free some, or use fewer records or a larger --steps.",
+            f"Free some, or use fewer records or a larger {option('steps')}.",
         )
     detail = " ".join(str(error).split())[:600]
     cause = f"GPU {device} could not compile or run the kernels ({type(error).__name__}: {detail})"

@@ -14,7 +14,8 @@ from wese_gpu.core.backends.cuda.launcher import Compensated, Launcher, cover
 from wese_gpu.core.backends.cuda.source import THREADS, WARP
 from wese_gpu.core.backends.kept import Kept
 from wese_gpu.core.backends.two_solvers import Task
-from wese_gpu.core.grid import Family
+from wese_gpu.core.family import Family
+from wese_gpu.core.settings import PAPER_STATISTICS
 from wese_gpu.utils.arrays import Floats, Ints
 
 MOST_FITS = 65_535  # a chunk's fits run along the launch grid's second axis
@@ -74,7 +75,7 @@ class Pipeline:
             self._on.launch(
                 "moments", (records, min(cover(columns, THREADS), MOST_FITS)),
                 signal, cupy.asarray(origins), length, family.variant.start,
-                equations.PAPER_STATISTICS.index(family.statistic),
+                PAPER_STATISTICS.index(family.statistic),
                 cupy.asarray(np.array(windows, np.int32)), len(windows), family.step, columns, out,
             )  # fmt: skip
             return out

@@ -1,30 +1,25 @@
-"""The pass over a job's fits, which writes their table and remembers the leaders."""
+"""The main scoring loop: one pass over a job's fits, into the table and the leaderboard."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
-from itertools import groupby, product
-from operator import attrgetter
+from itertools import product
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from wese_gpu.core.backends.contract import FAINT, FALLING, Batch
-from wese_gpu.core.equations import Smoothings, Variant
+from wese_gpu.core.backends.contract import FAINT, FALLING
+from wese_gpu.core.equations import Smoothings
 from wese_gpu.core.executors.base import Executor
-from wese_gpu.core.executors.gpu_check import GpuCheck, GpuMismatchError
-from wese_gpu.core.grid import (
-    Fit,
-    variants_used,
-)
+from wese_gpu.core.executors.gpu_check import GpuMismatchError, Run, checked_run
+from wese_gpu.core.family import Fit, Variant
+from wese_gpu.core.grid import optional_columns
+from wese_gpu.core.listed import batches_of
 from wese_gpu.errors import WeseError
-from wese_gpu.searching.ablations import Ablations
+from wese_gpu.searching.choosing.ablation import Ablations
 from wese_gpu.searching.job import Job
 from wese_gpu.searching.leaderboard import Leaderboard
 from wese_gpu.searching.progress import Progress
 from wese_gpu.searching.rejections import explain_rejections, falling_statistics
-from wese_gpu.searching.reuse import Reuse
-from wese_gpu.searching.scoring import Scoring
+from wese_gpu.searching.score_source import ScoreSource
 from wese_gpu.searching.store import timesheet
 from wese_gpu.searching.store.results_table import write_results
 from wese_gpu.searching.store.run_folder import RESULTS, RunFolder
@@ -55,15 +50,16 @@ def score_fits(
     with ExitStack() as stack:
         results = None
         if not folder.has_table():
-            table = write_results(folder.stage / RESULTS, variants_used(job.grid))
+            table = write_results(folder.stage / RESULTS, optional_columns(job.grid))
             results = stack.enter_context(table)
         rows = results is not None and job.keep == "all"
-        reuse = _reuse(job, folder, sources, rows)
-        stack.enter_context(_gpu_checked(job, executor, folder))
+        reuse = job.strategy.reuse(folder, sources, job.split.folds, rows)
+        stack.enter_context(_dropping_wrong_scores(folder))
+        run = stack.enter_context(checked_run(executor, job.problem, job.planned_fits))
         stack.callback(lambda: folder.timesheet.extend(reuse.stints_taken()))
 
-        scoring = Scoring(executor, reuse, folder.timesheet, progress)
-        for scored in job.strategy.run(job.schedule, folder, scoring, rows, estimates):
+        source = ScoreSource(executor, run, reuse, folder.timesheet, progress)
+        for scored in job.strategy.run(job.work, folder, source, rows, estimates):
             leaderboard.add(scored)
             ablations.add(scored)
             if results:
@@ -72,25 +68,12 @@ def score_fits(
         by_variant = ablations.close()
         if estimates:
             for each in (leaderboard, *by_variant.values()):
-                _complete_estimates(each, job.smoothings, executor, progress)
+                _complete_estimates(each, job.smoothings, run, progress)
     if not job.shard:
         _check_leaders(job, leaderboard, folder)
     effort = timesheet.totals(timesheet.read_stints(folder.path))
     effort["backend"] = effort["backend"] or executor.backend
-    return Leaders(leaderboard, by_variant, leaderboard.total() - scoring.fits, effort)
-
-
-def drop_stored_rows(job: Job, folder: RunFolder) -> None:
-    """Once the outputs are in place, store no score twice. Optuna's table may yet grow."""
-    if job.strategy.name == "exhaustive":
-        folder.rely_on_table()
-
-
-def _reuse(job: Job, folder: RunFolder, sources: Sequence[StoredRun], rows: bool) -> Reuse:
-    if job.strategy.name == "optuna":  # which reads its own rounds, and stores every score
-        return Reuse(None, sources, job.split.folds, rows=True)
-    own = StoredRun(folder.path, folder.manifest, folder.units)
-    return Reuse(own, sources, job.split.folds, rows)
+    return Leaders(leaderboard, by_variant, leaderboard.total() - source.fits, effort)
 
 
 def _check_leaders(job: Job, leaderboard: Leaderboard, folder: RunFolder) -> None:
@@ -109,40 +92,23 @@ def _check_leaders(job: Job, leaderboard: Leaderboard, folder: RunFolder) -> Non
 
 
 @contextmanager
-def _gpu_checked(job: Job, executor: Executor, folder: RunFolder) -> Iterator[None]:
-    if "cuda" not in executor.backend:
-        yield
-        return
-    check = GpuCheck(job.problem, job.planned_fits, executor.hardware)
-    executor.on_scores = check.add
+def _dropping_wrong_scores(folder: RunFolder) -> Iterator[None]:
+    """Remove all that this run has stored, if the GPU turns out to disagree with the equations."""
     try:
         yield
-        check.finish()
     except GpuMismatchError:
         folder.drop_written()
         raise
-    finally:
-        check.close()
 
 
 def _complete_estimates(
-    leaderboard: Leaderboard, smoothings: Smoothings, executor: Executor, progress: Progress
+    leaderboard: Leaderboard, smoothings: Smoothings, run: Run, progress: Progress
 ) -> None:
     """Ask the backend for those of the shortlisted fits that came from the disk or a sampler."""
     wanted = {fit for shortlist in leaderboard.shortlists for fit in shortlist.fits()}
-    batches = _batches_of(wanted - set(leaderboard.estimates), smoothings)
-    for done, (batch, scores) in enumerate(zip(batches, executor.run(batches), strict=True), 1):
+    lacking = batches_of(wanted - set(leaderboard.estimates), lambda _: smoothings)
+    batches = [batch._replace(estimates=True) for batch in lacking]
+    for done, (batch, scores) in enumerate(run(batches, lambda *scored: scored), 1):
         for (i, m), (k, ridge) in product(enumerate(batch.samples), enumerate(batch.ridges)):
             leaderboard.estimates[Fit(batch.family, m, ridge)] = scores.raw[i, k]
         progress.note(f"Estimating with the chosen fits: {done} of {len(batches)}.")
-
-
-def _batches_of(fits: set[Fit], smoothings: Smoothings) -> list[Batch]:
-    """A family's values of M go together where they can, so that they share a sort."""
-    batches = []
-    for family, group in groupby(sorted(fits), attrgetter("family")):
-        pairs = {(fit.samples, fit.ridge) for fit in group}
-        samples, ridges = (sorted(set(axis)) for axis in zip(*pairs, strict=True))
-        whole = Batch(family, samples, tuple(ridges), smoothings, estimates=True)
-        batches += whole.parts(np.array([[(m, r) in pairs for r in ridges] for m in samples]))
-    return batches

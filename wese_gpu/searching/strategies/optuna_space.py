@@ -7,14 +7,21 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
-from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution
+from optuna.distributions import (
+    BaseDistribution,
+    CategoricalDistribution,
+    FloatDistribution,
+    IntDistribution,
+)
 from optuna.trial import FrozenTrial, create_trial
 
 from wese_gpu.core.backends.contract import Batch
-from wese_gpu.core.equations import Variant
-from wese_gpu.core.grid import VARIANT_AXES, Family, Grid, families, samples_of, smoothings_of
-from wese_gpu.searching.store.rounds import Trial
-from wese_gpu.searching.strategies.optuna import axes
+from wese_gpu.core.family import Family, Fit
+from wese_gpu.core.grid import Grid, axis_of, families, samples_of, settings_used, smoothings_of
+from wese_gpu.core.settings import SETTINGS, Setting, Stage
+from wese_gpu.searching.store.unit_keys import Trial
+
+_MOST_CHOICES = 16  # of an uneven axis; a longer one needs its order more than its exact values
 
 
 def _outward(values: Sequence[int], wanted: float) -> Iterator[int]:
@@ -30,7 +37,7 @@ def _outward(values: Sequence[int], wanted: float) -> Iterator[int]:
             high += 1
 
 
-class Parameters:
+class SearchSpace:
     """Hands out each fit of a grid at most once, without enumerating the grid."""
 
     def __init__(self, grid: Grid, length: int) -> None:
@@ -38,27 +45,29 @@ class Parameters:
         self._taken: dict[tuple[Family, float], set[int]] = defaultdict(set)
         lowest, highest = (grid.samples[0], grid.samples[-1]) if grid.samples else (1, length)
         self._windows = [window for window in grid.windows if window <= highest]
-        self._variants = {column: getattr(grid, axis) for column, axis in VARIANT_AXES.items()}
-        self._varied = [column for column, values in self._variants.items() if len(values) > 1]
-        self.distributions = self._distributions(axes.integers, axes.integers(self._samples()))
+        used = [setting for setting in settings_used(grid) if setting.stage < Stage.SMOOTHING]
+        self._axes = {each.name: axis_of(grid, each) for each in used}
+        self._axes |= {"window": self._windows, "samples": self._samples()}
+        # An optional setting is sampled only if it varies. The order decides what a seed draws.
+        self._varied = [s.name for s in used if s.is_optional and len(self._axes[s.name]) > 1]
+        self._sampled = [*(each.name for each in used if not each.is_optional), *self._varied]
+        self.distributions = self._distributions(_integers)
         # For our own sampler's private study: TPE is eight times slower on integers.
         any_sample = FloatDistribution(max(lowest, self._windows[0]), highest)
-        self.continuous = self._distributions(axes.continuous, any_sample)
+        self.continuous = self._distributions(_continuous) | {"samples": any_sample}
 
     def _distributions(
-        self, of_numbers: Callable[..., BaseDistribution], samples: BaseDistribution
+        self, of_numbers: Callable[..., BaseDistribution]
     ) -> dict[str, BaseDistribution]:
-        found = {
-            "representation": CategoricalDistribution(self._grid.representations),
-            "statistic": CategoricalDistribution(self._grid.statistics),
-            "window": of_numbers(self._windows, log=True),
-            "step": of_numbers(self._grid.steps),
-            "samples": samples,
-            "ridge_index": of_numbers(range(len(self._grid.ridge))),
-        }
-        for column in self._varied:
-            distribution = of_numbers if column == "start" else CategoricalDistribution
-            found[column] = distribution(self._variants[column])
+        found: dict[str, BaseDistribution] = {}
+        for name in self._sampled:
+            setting, values = SETTINGS[name], self._axes[name]
+            if not setting.kind.is_ordered:
+                found[name] = CategoricalDistribution(values)
+            elif _is_indexed(setting):
+                found[f"{name}_index"] = of_numbers(range(len(values)))
+            else:
+                found[name] = of_numbers(values, log=setting.is_logarithmic)
         return found
 
     def _samples(self) -> Sequence[int]:
@@ -86,32 +95,44 @@ class Parameters:
 
     def _lines_from(self, params: Mapping[str, Any]) -> Iterator[tuple[Family, float]]:
         """The sample's own family and ridge; then its other windows; and then the whole grid."""
-        above = bisect.bisect_left(self._windows, params["window"])
-        around = self._windows[max(above - 1, 0) : above + 1]
-        window = min(around, key=lambda w: max(w / params["window"], params["window"] / w))
-        step = next(_outward(self._grid.steps, params["step"]))
-        asked = Family(
-            params["representation"], params["statistic"], window, step, self._variant(params)
-        )
-        ridges = self._grid.ridge
-        yield asked, ridges[next(_outward(range(len(ridges)), params["ridge_index"]))]
-        others = (asked._replace(window=other) for other in _outward(self._windows, window))
+        nearest = {name: self._nearest(name, params) for name in self._axes if name != "samples"}
+        pair = nearest["representation"], nearest["statistic"]
+        asked = Family.of({k: v for k, v in nearest.items() if SETTINGS[k].applies_to(*pair)})
+        yield asked, nearest["ridge"]
+        others = (asked._replace(window=other) for other in _outward(self._windows, asked.window))
         for family in itertools.chain(others, families(self._grid, self._length)):
-            yield from ((family, ridge) for ridge in ridges)
+            yield from ((family, ridge) for ridge in self._grid.ridge)
+
+    def _nearest(self, name: str, params: Mapping[str, Any]) -> Any:
+        """Return the grid's value of a setting that is nearest to a sample."""
+        setting, values = SETTINGS[name], self._axes[name]
+        if name not in self._sampled:
+            return values[0]
+        if _is_indexed(setting):
+            return values[next(_outward(range(len(values)), params[f"{name}_index"]))]
+        wanted = params[name]
+        if not setting.kind.is_ordered:
+            return wanted
+        if setting.is_logarithmic:
+            above = bisect.bisect_left(values, wanted)
+            around = values[max(above - 1, 0) : above + 1]
+            return min(around, key=lambda value: max(value / wanted, wanted / value))
+        return next(_outward(values, wanted))
 
     def settings(self, family: Family) -> dict[str, Any]:
-        """A family's, with the variants that are sampled."""
+        """Return a family's settings, with the optional ones that are sampled."""
         return family.settings(self._varied)
 
-    def _variant(self, params: Mapping[str, Any]) -> Variant:
-        chosen = {column: params.get(column, each[0]) for column, each in self._variants.items()}
-        chosen["start"] = next(_outward(self._grid.starts, chosen["start"]))
-        return Variant(**chosen)
-
     def point(self, family: Family, ridge: float, samples: int) -> dict[str, Any]:
-        """The parameters of a fit."""
-        index = self._grid.ridge.index(ridge)
-        return {**self.settings(family), "samples": samples, "ridge_index": index}
+        """Return the sample that gives a fit. A parameter that it lacks takes its first value."""
+        found = {}
+        for name, value in Fit(family, samples, ridge).settings(self._varied).items():
+            value = self._axes[name][0] if value is None else value
+            if _is_indexed(SETTINGS[name]):
+                found[f"{name}_index"] = self._axes[name].index(value)
+            else:
+                found[name] = value
+        return found
 
     def mark(self, batch: Batch) -> None:
         """Record a batch's fits as scored."""
@@ -147,3 +168,28 @@ class Parameters:
             value=float(trial.rmse(blocks).min()),
             user_attrs={**self.settings(family), "samples": samples, "ridge": ridges[0]},
         )
+
+
+def _is_indexed(setting: Setting) -> bool:
+    """Return whether a setting is sampled by its place on its axis, as uneven floats must be."""
+    return setting.kind.type is float
+
+
+def _integers(values: Sequence[int], log: bool = False) -> BaseDistribution:
+    """One that gives the ascending ``values``, and as few other integers as it can."""
+    step = math.gcd(*(value - values[0] for value in values)) or 1
+    is_even = values[-1] - values[0] == step * (len(values) - 1)
+    if not is_even and len(values) <= _MOST_CHOICES:
+        return CategoricalDistribution(tuple(values))
+    return IntDistribution(values[0], values[-1], log=log and step == 1, step=step)
+
+
+def _continuous(values: Sequence[int], log: bool = False) -> BaseDistribution:
+    """Widened by half a step, so that the ends are drawn as often as their neighbours."""
+    if len(values) == 1:
+        return FloatDistribution(values[0], values[0])
+    low, high = (
+        end * (end / inner) ** 0.5 if log else end + (end - inner) / 2
+        for end, inner in ((values[0], values[1]), (values[-1], values[-2]))
+    )
+    return FloatDistribution(low, high, log=log)

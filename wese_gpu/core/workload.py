@@ -1,19 +1,19 @@
-"""Which of a grid's fits will be rejected, found from A alone on a sample of its families."""
+"""The cost of a search's fits, given which of them will probably be rejected."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from wese_gpu.core import equations
+from wese_gpu.core import costs, equations
 from wese_gpu.core.backends.contract import Batch, Problem
-from wese_gpu.core.equations import Variant
-from wese_gpu.core.grid import Family, Grid
+from wese_gpu.core.family import Family, Variant
+from wese_gpu.core.grid import Grid
 from wese_gpu.utils.arrays import Floats, Mask
 
-_MOST_SAMPLES = 10**8  # that are described in all, if one family of each kind leaves room
+_MOST_DESCRIBED = 10**8  # that are described in all, if one family of each kind leaves room
 _POINTS = 3  # windows, and starts, that stand for the others
 _RECORDS = 128  # whose signal is held at a time; and the fewest that stand for the first fold's
 _PLAIN_CORRELATION = 0.5
@@ -26,7 +26,7 @@ class Prospect(NamedTuple):
     fill: float  # the share of Q that the clamp does not make zero
 
 
-class Survey:
+class RejectionForecast:
     """A family is taken to fare as a sampled one of its representation, statistic and compensation.
 
     It depends on the data and the grid alone, so that every shard of a search finds the same.
@@ -36,7 +36,7 @@ class Survey:
         self._problem = problem
         kinds = len(grid.representations) * len(grid.statistics) * len(grid.compensations)
         most = kinds * min(len(grid.windows), _POINTS) * min(len(grid.starts), _POINTS)
-        points = _POINTS if most * problem.iq.size <= _MOST_SAMPLES else 1
+        points = _POINTS if most * problem.iq.size <= _MOST_DESCRIBED else 1
         self._windows, self._starts = _spread(grid.windows, points), _spread(grid.starts, points)
         self._examined = cache(self._examine)
 
@@ -96,3 +96,53 @@ def _spread(values: Sequence[int], points: int) -> list[int]:
     """Its ends and values between them, or for one point its middle."""
     places = np.linspace(0, len(values) - 1, points) if points > 1 else [len(values) // 2]
     return [values[int(place)] for place in places]
+
+
+class Work(NamedTuple):
+    """In the seconds of ``core.costs``. A GPU speeds up the two kinds by different factors."""
+
+    describing: float = 0.0
+    solving: float = 0.0
+
+    @property
+    def total(self) -> float:
+        """Of both kinds."""
+        return self.describing + self.solving
+
+    def plus(self, other: "Work", times: float = 1.0) -> "Work":
+        """With more work, done so many times."""
+        describing = self.describing + times * other.describing
+        return Work(describing, self.solving + times * other.solving)
+
+
+class Workload:
+    """Costs the batches of one grid. It depends on the data and the grid, never on the machine."""
+
+    def __init__(self, grid: Grid, problem: Problem) -> None:
+        self.problem, self.rejections = problem, RejectionForecast(grid, problem)
+
+    def rejected_fits(self, batches: Iterable[Batch]) -> int:
+        """Return how many of these fits will probably be rejected."""
+        return sum(
+            int((~self.rejections.prospect(batch).is_solved[-1]).sum()) * len(batch.ridges)
+            for batch in batches
+        )
+
+    def solving(self, batch: Batch) -> Floats:
+        """(samples,) for the fits at each M."""
+        return costs.solving(batch, self.problem, *self.rejections.prospect(batch))
+
+    def each(self, batches: Iterable[Batch]) -> Iterator[tuple[Batch, Work]]:
+        """Each batch with its work. The first of a family's pays for the descriptors."""
+        family = None
+        for batch in batches:
+            is_first, family = batch.family != family, batch.family
+            describing = costs.describing(family, self.problem) if is_first else 0.0
+            yield batch, Work(describing, float(self.solving(batch).sum()))
+
+    def of(self, batches: Iterable[Batch]) -> Work:
+        """That of them all."""
+        total = Work()
+        for _, work in self.each(batches):
+            total = total.plus(work)
+        return total

@@ -7,6 +7,7 @@ from time import perf_counter
 
 from wese_gpu.core.backends.contract import Batch, Scores
 from wese_gpu.core.executors.base import Executor
+from wese_gpu.core.executors.gpu_check import Run
 from wese_gpu.core.fit_scores import Scored
 from wese_gpu.searching.progress import Progress
 from wese_gpu.searching.reuse import Reuse
@@ -35,17 +36,20 @@ class Stopwatch:
             self._zero = perf_counter() - reading
 
 
-class Scoring:
-    """One run's pass over the fits. Its clock leaves out compiling, and reading stored units.
+class ScoreSource:
+    """Gives a strategy the scores that it asks for. Its clock leaves out compiling and reading.
+
+    Args:
+        run: the executor's own, with any check of a GPU.
 
     Attributes:
         fits: those that this run has scored itself.
     """
 
     def __init__(
-        self, executor: Executor, reuse: Reuse, timesheet: Timesheet, progress: Progress
+        self, executor: Executor, run: Run, reuse: Reuse, timesheet: Timesheet, progress: Progress
     ) -> None:
-        self.executor, self.reuse, self.progress = executor, reuse, progress
+        self.executor, self._run, self.reuse, self.progress = executor, run, reuse, progress
         self._timesheet, self.clock, self.fits = timesheet, Stopwatch(), 0
 
     def warm_up(self) -> None:
@@ -75,7 +79,7 @@ class Scoring:
                 keep(scored, batch.fits)
             return scored
 
-        fresh = self.executor.run(due(), finished)
+        fresh = self._run(due(), finished)
         for unit, parts in in_order:
             if parts == [unit]:
                 yield next(fresh)
@@ -91,7 +95,7 @@ class Scoring:
             gathered.add(part)
         fits = sum(part.batch.fits for part in parts)
         damaged = unit.parts(~gathered.is_known)
-        for part in self.executor.run(damaged, self._counted) if damaged else ():
+        for part in self._run(damaged, self._counted) if damaged else ():
             gathered.add(part)
             fits += part.batch.fits
         scored = gathered.scored()

@@ -1,30 +1,36 @@
-"""The Optuna strategy: a sampler explores, and the rest of the budget refines what it found.
+"""Optuna's rounds of trials: a sampler explores, and the rest of the budget refines what it found.
 
-A round of trials is the unit of work. The stored rounds are the record; the journal that
-optuna-dashboard opens is written from them, so nothing that a kill does to it can matter.
+A round is the unit of work. The stored rounds are the record; the journal that optuna-dashboard
+opens is written from them, so nothing that a kill does to it can matter.
 """
 
+import heapq
 import itertools
 import logging
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import optuna
+from optuna.storages import JournalStorage
+from optuna.storages.journal import BaseJournalBackend, JournalFileBackend, JournalFileOpenLock
 
 from wese_gpu.core.backends.contract import Batch, Problem, Scores
+from wese_gpu.core.family import Family
 from wese_gpu.core.fit_scores import Scored
-from wese_gpu.core.grid import Grid, grid_order, smoothings_of
-from wese_gpu.core.planning import family_count
-from wese_gpu.searching.scoring import Scoring
-from wese_gpu.searching.store.rounds import MOST_TRIALS, Trial, pack, stored_rounds
+from wese_gpu.core.grid import Grid, as_array, family_count, grid_order, samples_of, smoothings_of
+from wese_gpu.searching.score_source import ScoreSource
 from wese_gpu.searching.store.run_folder import STUDY, RunFolder
-from wese_gpu.searching.strategies.optuna.journal import Journal
-from wese_gpu.searching.strategies.optuna.parameters import Parameters
-from wese_gpu.searching.strategies.optuna.refinement import Refinement
+from wese_gpu.searching.store.unit_keys import MOST_TRIALS, Trial, pack, stored_rounds
+from wese_gpu.searching.strategies.optuna_space import SearchSpace
+from wese_gpu.terms import note, option
+from wese_gpu.utils.arrays import Floats
+from wese_gpu.utils.files import writing
 from wese_gpu.utils.process import Shared, quick_turns, warning_filter
 
 log = logging.getLogger("wese_gpu")
@@ -36,6 +42,10 @@ _RANDOM_SHARE = 1 / 6
 _SAMPLED_SHARE, _SMALL_GRID_SHARE, _SEVERAL = 1 / 3, 1 / 5, 5
 _TRIALS_PER_LINE = 40
 
+_DIP = 0.04  # in log RMSE, per square root of a gap's width in windows
+
+Line = tuple[Family, float]  # the fits that differ only in M: a family and a ridge
+
 
 class _Rounds:
     """Chooses and scores the next round, from the rounds so far alone.
@@ -46,10 +56,10 @@ class _Rounds:
 
     def __init__(self, grid: Grid, problem: Problem, budget: int, seed: int, sampler: Any) -> None:
         self._grid, self._length, self.folds = grid, problem.iq.shape[1], len(problem.blocks)
-        self.parameters = Parameters(grid, self._length)
+        self.space = SearchSpace(grid, self._length)
         self._seed, self._sampler, self._own_sampler = seed, sampler, sampler is None
         self._distributions = (
-            self.parameters.continuous if self._own_sampler else self.parameters.distributions
+            self.space.continuous if self._own_sampler else self.space.distributions
         )
         self._width = min(math.ceil(budget / MOST_TRIALS), _WIDEST)
         self._planned = math.ceil(budget / self._width)
@@ -61,7 +71,7 @@ class _Rounds:
 
     def _see(self, blocks: int) -> None:
         """Go by this many blocks from now on."""
-        self._seen, self._refinement = blocks, Refinement(self._grid, self._length)
+        self._seen, self._refinement = blocks, _Refinement(self._grid, self._length)
         self._study = optuna.create_study(sampler=self._sampler)
         earlier, self.trials, self._untold = self.trials, [], list[Trial]()
         self.remember(earlier)
@@ -74,7 +84,7 @@ class _Rounds:
         if not told:
             self._untold += trials
 
-    def score_next(self, scoring: Scoring, left: int) -> list[Trial]:
+    def score_next(self, source: ScoreSource, left: int) -> list[Trial]:
         """Score a round of at most ``left`` fits."""
         due = min(len(self.trials) * self.folds // self._planned + 1, self.folds)
         if (blocks := max([due, *(trial.seen for trial in self.trials)])) > self._seen:
@@ -82,7 +92,7 @@ class _Rounds:
         points = self._refinements()
         if not points:  # the study is brought up to date only when it is to be asked
             self._study.add_trials(
-                [self.parameters.as_asked(t, self._seen, self._distributions) for t in self._untold]
+                [self.space.as_asked(t, self._seen, self._distributions) for t in self._untold]
             )
             self._untold = []
         if self._own_sampler and not points:
@@ -96,11 +106,11 @@ class _Rounds:
                 if not points:
                     asked.append(self._study.ask(self._distributions))
                 params.append(points[len(batches)] if points else asked[-1].params)
-                batches.append(self.parameters.take(params[-1], min(self._width, left)))
+                batches.append(self.space.take(params[-1], min(self._width, left)))
                 left -= batches[-1].fits
                 yield batches[-1]
 
-        scores = [scored.scores() for scored in scoring.run(propose(left))]
+        scores = [scored.scores() for scored in source.run(propose(left))]
         trials = list(map(Trial, params, batches, scores, [self._seen] * len(batches)))
         for handle, trial in zip(asked, trials, strict=False):
             self._tell(handle, float(trial.rmse(self._seen).min()))
@@ -121,7 +131,7 @@ class _Rounds:
             return []
         lines = math.ceil(self._planned / _TRIALS_PER_LINE)
         gaps = self._refinement.promising(lines, self._size)
-        return [self.parameters.point(*line, samples) for line, samples in gaps]
+        return [self.space.point(*line, samples) for line, samples in gaps]
 
     def _default_sampler(self) -> optuna.samplers.BaseSampler:
         """Seeded anew each round, so that a resumed search draws what an unbroken one would."""
@@ -137,33 +147,32 @@ def run(
     grid: Grid,
     problem: Problem,
     folder: RunFolder,
-    scoring: Scoring,
+    source: ScoreSource,
     budget: int,
     seed: int,
     sampler: Any = None,
 ) -> Iterator[tuple[Batch, Scores]]:
     """Spend the budget of fits, and give each scored fit in grid order."""
-    length, units, progress = problem.iq.shape[1], folder.units, scoring.progress
+    length, units, progress = problem.iq.shape[1], folder.units, source.progress
     left = budget = min(budget, grid.size(length)[0])
     stored = stored_rounds(units, smoothings_of(grid))
     with _quietly, quick_turns, ThreadPoolExecutor(1, "wese-journal") as scribe:
-        rounds, journal = (
-            _Rounds(grid, problem, budget, seed, sampler),
-            Journal(folder.path / STUDY),
-        )
+        rounds = _Rounds(grid, problem, budget, seed, sampler)
+        journal = _Journal(folder.path / STUDY)
         for trial in itertools.chain(*stored.values()):
-            rounds.parameters.mark(trial.batch)
+            rounds.space.mark(trial.batch)
             left -= trial.batch.fits
         if left > 0:
-            scoring.warm_up()
+            source.warm_up()
         if stored:
             log.info(f"Resuming: {budget - left:,} fits are already stored.")
         progress.start(max(budget, budget - left), budget - left)
         if left < 0:
-            log.info(f"The folder holds more fits than --budget {budget}, and all of them count.")
+            limit = option("budget", budget)
+            note(f"The folder holds more fits than {limit}, and all of them count.", logging.INFO)
 
         def record(trials: list[Trial]) -> None:
-            journal.add([rounds.parameters.as_scored(trial, rounds.folds) for trial in trials])
+            journal.add([rounds.space.as_scored(trial, rounds.folds) for trial in trials])
 
         recorded = []  # the journal is written while the next round is scored
         for name in map("round-{:06d}".format, itertools.count()):
@@ -171,7 +180,7 @@ def run(
                 trials = stored.pop(name)
                 rounds.remember(trials)
             elif left > 0:
-                trials = rounds.score_next(scoring, left)
+                trials = rounds.score_next(source, left)
                 units.store(name, pack(trials))
                 spent = sum(trial.batch.fits for trial in trials)
                 left -= spent
@@ -211,3 +220,71 @@ def _quietly() -> Iterator[None]:
         yield
     finally:
         optuna.logging.set_verbosity(verbosity)
+
+
+class _Journal(BaseJournalBackend):
+    """``study.log``, begun afresh and written a round at a time: Optuna would flush every trial."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._unread, self._unwritten = path, list[Any](), list[Any]()
+        with writing(path):
+            for stale in (path, path.with_name(f"{path.name}.lock")):
+                stale.unlink(missing_ok=True)
+            self._file = JournalFileBackend(str(path), JournalFileOpenLock(str(path)))
+        self._study = optuna.create_study(storage=JournalStorage(self), study_name="wese")
+
+    def read_logs(self, log_number_from: int) -> list[Any]:
+        """Its one reader always asks for what it has not yet seen."""
+        unread, self._unread = self._unread, []
+        return unread
+
+    def append_logs(self, logs: list[Any]) -> None:
+        self._unread += logs
+        self._unwritten += logs
+
+    def add(self, trials: list[optuna.trial.FrozenTrial]) -> None:
+        """Write a round."""
+        self._study.add_trials(trials)
+        with writing(self._path):
+            self._file.append_logs(self._unwritten)
+        self._unwritten = []
+
+
+class _Refinement:
+    """Says where to look next among the values of M that a sampler has left unscored.
+
+    Along M the RMSE wanders like a random walk, with minima a few values wide that a sampler seldom
+    hits. Between two scored values it can dip by about the square root of the gap, so the gaps with
+    the lowest such floor are split first.
+    """
+
+    def __init__(self, grid: Grid, length: int) -> None:
+        self._grid, self._length = grid, length
+        self._lines: dict[Line, dict[int, float]] = defaultdict(dict)
+        self._found: dict[Line, list[tuple[float, Line, int]]] = {}  # until the line changes
+
+    def add(self, batch: Batch, rmse: Floats) -> None:
+        """Take in a batch of one ridge value, with each fit's least RMSE."""
+        line = batch.family, batch.ridges[0]
+        self._lines[line].update(zip(batch.samples, rmse.tolist(), strict=True))
+        self._found.pop(line, None)
+
+    def promising(self, lines: int, gaps: int) -> list[tuple[Line, int]]:
+        """The middles of the most promising ``gaps``, in the best ``lines`` so far."""
+        best = heapq.nsmallest(lines, self._lines, key=lambda line: min(self._lines[line].values()))
+        for line in best - self._found.keys():
+            self._found[line] = list(self._gaps(line, gaps))
+        found = (gap for line in best for gap in self._found[line])
+        return [(line, samples) for _, line, samples in heapq.nsmallest(gaps, found)]
+
+    def _gaps(self, line: Line, most: int) -> Iterator[tuple[float, Line, int]]:
+        scored, step = self._lines[line], line[0].step
+        values = as_array(samples_of(self._grid, line[0], self._length))
+        known = sorted(scored)
+        edges = np.array([-1, *np.searchsorted(values, known), len(values)])
+        heights = np.log(np.maximum([scored[m] for m in (known[0], *known, known[-1])], 1e-300))
+        widths = np.diff(values[edges.clip(0, len(values) - 1)]) / step
+        floors = np.minimum(heights[:-1], heights[1:]) - _DIP * np.sqrt(widths)
+        open_gaps = np.flatnonzero((np.diff(edges) > 1) & np.isfinite(floors))
+        for i in open_gaps[np.argsort(floors[open_gaps], kind="stable")[:most]]:
+            yield float(floors[i]), line, int(values[(edges[i] + edges[i + 1]) // 2])

@@ -1,0 +1,269 @@
+"""The table of WESE's settings: each is defined here, once.
+
+The grid's axes, the flags, a row's columns, a model's checks, a unit's name, Optuna's
+distributions and the labels in reports are all made from this table. The command's help reads it
+too, so it imports no NumPy.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any
+
+from wese_gpu.core import axes
+from wese_gpu.errors import WeseError
+from wese_gpu.terms import option
+
+PAPER_REPRESENTATIONS = ("I", "Q", "envelope")
+PAPER_STATISTICS = ("mean", "std", "var")  # which the kernels take in one pass over a record
+SMOOTHERS = ("average", "exponential")
+RESULT_COLUMNS = ("status", "rmse", "r")  # of a table, beside the settings
+CAMPAIGN_SETTINGS = ("scale", "max_gap")  # which a model has too, but no grid varies
+
+
+class Stage(IntEnum):
+    """The first step of the method that a setting changes. Fits share all the steps before it."""
+
+    DESCRIPTORS = 1  # the signal, its windows, and their statistic
+    REGRESSION = 2  # from the descriptors to Q, and from Q to the weights
+    FIT = 3  # M and the ridge, which tell the fits of one family apart
+    SMOOTHING = 4
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setting:
+    """One hyperparameter.
+
+    Attributes:
+        name: its column in a table, its key in a row, and its argument of ``WESE``.
+        axis: its argument of ``Grid``, and its flag.
+        kind: how its values are read and spelled.
+        default: its value where a row or a model leaves it out.
+        stage: what it changes.
+        heading: its label in a report.
+        help: its line in the command's help.
+        papers_axis: the values in the paper's grid, if those are not just the default.
+        is_variant: whether it varies a step of the paper's, whose own choice is the default. A
+            table and a model's file then name it only where it is used.
+        owners: for a parameter, the functions that have it, as pairs such as
+            ``("statistic", "acf")``. It is no axis for other families, and is empty in their rows.
+        is_logarithmic: whether a sampler should take equal ratios of it for equal distances.
+        words: gives a value in a few words, where the kind's own phrase would read badly.
+    """
+
+    name: str
+    axis: str
+    kind: axes.Kind
+    default: Any
+    stage: Stage
+    heading: str
+    help: str = ""
+    papers_axis: Any = None
+    is_variant: bool = False
+    owners: frozenset[tuple[str, str]] = frozenset()
+    is_logarithmic: bool = False
+    words: Callable[[Any], str] | None = None
+
+    @property
+    def is_optional(self) -> bool:
+        """Return whether it has a column only where a grid uses it: a variant or a parameter."""
+        return self.is_variant or bool(self.owners)
+
+    @property
+    def unstated(self) -> Any:
+        """Return an optional setting's value where it has no column: None for a parameter."""
+        return None if self.owners else self.default
+
+    @property
+    def default_axis(self) -> Any:
+        """Return the axis of a grid that leaves this setting out, as a user would give it."""
+        return self.default if self.papers_axis is None else self.papers_axis
+
+    def applies_to(self, representation: str, statistic: str) -> bool:
+        """Return whether the families of these two functions have this setting."""
+        functions = {("representation", representation), ("statistic", statistic)}
+        return not self.owners or not self.owners.isdisjoint(functions)
+
+    def read(self, value: Any) -> Any:
+        """Return a row's or a model's value in its usual form, or refuse it."""
+        return self.kind.read(value, self.name)
+
+    def read_axis(self, values: Any) -> axes.Axis | None:
+        """Return a grid's axis in its usual form, or refuse it."""
+        return self.kind.read_axis(values, option(self.axis))
+
+    def phrase(self, value: Any) -> str:
+        """Return this setting at a value, in a few words for a sentence."""
+        return self.words(value) if self.words else self.kind.phrase(value, self.name)
+
+
+class SettingTable:
+    """Settings by name. It iterates in grid order: by stage, and then in the order of their entry.
+
+    Parameters may be added at run time, so read it when it is needed, and keep no copy.
+
+    Attributes:
+        optional: the variants and the parameters.
+        variants: the settings that vary a step of the paper's.
+        of_families: the settings that tell one family of fits from another.
+    """
+
+    def __init__(self, *settings: Setting) -> None:
+        self._by_name: dict[str, Setting] = {}
+        for setting in settings:
+            self.add(setting)
+
+    def __iter__(self) -> Iterator[Setting]:
+        return iter(self._by_name.values())
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._by_name
+
+    def __getitem__(self, name: str) -> Setting:
+        return self._by_name[name]
+
+    def add(self, setting: Setting) -> None:
+        """Add a setting, unless its name or its axis already means something."""
+        taken = {*RESULT_COLUMNS, *CAMPAIGN_SETTINGS, *self._by_name, *(each.axis for each in self)}
+        if clashes := {setting.name.lower(), setting.axis.lower()} & set(map(str.lower, taken)):
+            raise WeseError(f"{min(clashes)!r} is already a setting or a column. Choose another.")
+        ordered = sorted([*self, setting], key=lambda each: each.stage)
+        self._by_name = {each.name: each for each in ordered}
+        self.optional = tuple(each for each in ordered if each.is_optional)
+        self.variants = tuple(each for each in ordered if each.is_variant)
+        self.of_families = tuple(each for each in ordered if each.stage < Stage.FIT)
+
+
+SETTINGS = SettingTable(
+    Setting(
+        name="representation",
+        axis="representations",
+        kind=axes.FunctionNames("representation"),
+        default="Q",
+        stage=Stage.DESCRIPTORS,
+        heading="Signal",
+        help="Signals; also power, log-envelope and your own",
+        papers_axis=PAPER_REPRESENTATIONS,
+    ),
+    Setting(
+        name="statistic",
+        axis="statistics",
+        kind=axes.FunctionNames("statistic"),
+        default="var",
+        stage=Stage.DESCRIPTORS,
+        heading="Statistic",
+        help="Of a window; also median, rms, range and your own",
+        papers_axis=PAPER_STATISTICS,
+    ),
+    Setting(
+        name="window",
+        axis="windows",
+        kind=axes.WholeNumbers(),
+        default=16,
+        stage=Stage.DESCRIPTORS,
+        heading="L",
+        help="Window lengths L",
+        papers_axis="8,16,32,64,128",
+        is_logarithmic=True,
+    ),
+    Setting(
+        name="step",
+        axis="steps",
+        kind=axes.WholeNumbers(),
+        default=2,
+        stage=Stage.DESCRIPTORS,
+        heading="D",
+        help="Steps D between windows",
+    ),
+    Setting(
+        name="start",
+        axis="starts",
+        kind=axes.WholeNumbers(lowest=0),
+        default=0,
+        stage=Stage.DESCRIPTORS,
+        heading="Start",
+        help="Samples, from 0, at which the M samples begin",
+        is_variant=True,
+        words=lambda start: f"from sample {start}",
+    ),
+    Setting(
+        name="ranks",
+        axis="ranks",
+        kind=axes.CountOrAll(),
+        default=0,
+        stage=Stage.REGRESSION,
+        heading="Ranks",
+        help="How many of the first columns of Q to keep",
+        papers_axis="all",
+        is_variant=True,
+        words=lambda ranks: f"the first {ranks} ranks" if ranks else "all ranks",
+    ),
+    Setting(
+        name="compensation",
+        axis="compensations",
+        kind=axes.Names(("quadratic", "full", "none")),
+        default="quadratic",
+        stage=Stage.REGRESSION,
+        heading="Compensation",
+        help="Also full, or none",
+        is_variant=True,
+    ),
+    Setting(
+        name="ordering",
+        axis="orderings",
+        kind=axes.Names(("sorted", "none")),
+        default="sorted",
+        stage=Stage.REGRESSION,
+        heading="Ordering",
+        help="Also none, which keeps the windows in time",
+        is_variant=True,
+    ),
+    Setting(
+        name="intercept",
+        axis="intercepts",
+        kind=axes.YesOrNo(),
+        default=False,
+        stage=Stage.REGRESSION,
+        heading="Intercept",
+        help="Also yes, for a regression with one",
+        is_variant=True,
+        words=lambda has_one: "an intercept" if has_one else "no intercept",
+    ),
+    Setting(
+        name="samples",
+        axis="samples",
+        kind=axes.SampleCounts(),
+        default=None,
+        stage=Stage.FIT,
+        heading="M",
+        help="Samples M kept from each record",
+    ),
+    Setting(
+        name="ridge",
+        axis="ridge",
+        kind=axes.RealNumbers(),
+        default=0.0,
+        stage=Stage.FIT,
+        heading="Ridge",
+        help="Ridge penalties; 0 is the pseudoinverse",
+    ),
+    Setting(
+        name="smoother",
+        axis="smoothers",
+        kind=axes.Names(SMOOTHERS),
+        default="average",
+        stage=Stage.SMOOTHING,
+        heading="Smoother",
+        help="average, exponential or both",
+    ),
+    Setting(
+        name="smoothing",
+        axis="smoothing",
+        kind=axes.WholeNumbers(),
+        default=1,
+        stage=Stage.SMOOTHING,
+        heading="W",
+        help="Smoothing lengths W; 1 is none",
+        papers_axis="2:30",
+    ),
+)

@@ -1,1 +1,0 @@
-"""What a search will cost: before it starts, while it runs, and for each shard."""

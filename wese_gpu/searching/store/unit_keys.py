@@ -1,0 +1,144 @@
+"""How a stored unit says which fits it holds: by its name, or for Optuna by a list of trials.
+
+A name states a family and a range of M, so that a release may cut a grid otherwise and still find
+every fit.
+"""
+
+import hashlib
+import json
+import math
+import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wese_gpu.core.backends.contract import Batch, Scores
+from wese_gpu.core.equations import Smoothings
+from wese_gpu.core.family import Family
+from wese_gpu.core.grid import Grid, axis_of
+from wese_gpu.core.settings import SETTINGS
+from wese_gpu.searching.store.units import Units
+from wese_gpu.utils.arrays import Array, Floats
+
+# The prefix of each value in a unit's name, as formats 1 to 7 have them. The first four are in
+# every name, and the other five in all names but the paper's. Any further setting follows as
+# NAME=VALUE, where it is used.
+_ALWAYS = {"representation": "", "statistic": "", "window": "L", "step": "D"}
+_TOGETHER = {"start": "S", "ranks": "K", "compensation": "", "ordering": "", "intercept": ""}
+_NAME = re.compile(r"(?P<family>.+)-M(?P<first>\d+)-(?P<last>\d+)")
+
+# Past this budget a trial covers several neighbouring M, since a sampler slows down.
+MOST_TRIALS = 1800
+
+
+class Span(NamedTuple):
+    """A grid's fits of one family, from one M to another."""
+
+    family: Family
+    first: int
+    last: int
+
+
+def name_of(unit: Batch) -> str:
+    """Return the name of a unit that has all its grid's ridges, and each M within its range."""
+    listed, named = _stored_values(unit.family)
+    prefixes = (_ALWAYS | _TOGETHER).values()
+    parts = [prefix + _plain(value) for prefix, value in zip(prefixes, listed, strict=False)]
+    parts += [f"{name}={_plain(value)}" for name, value in named.items()]
+    return f"{'-'.join(parts)}-M{unit.samples[0]}-{unit.samples[-1]}"
+
+
+class NameReader:
+    """The reverse of ``name_of``, for the units of one grid."""
+
+    def __init__(self, grid: Grid) -> None:
+        self._values = {
+            setting.name: {_plain(value): value for value in axis_of(grid, setting)}
+            for setting in SETTINGS.of_families
+        }
+
+    def span(self, name: str) -> Span | None:
+        """Return the fits that a name stands for; None if no unit of the grid could have it."""
+        if (found := _NAME.fullmatch(name)) is None:
+            return None
+        parts = found["family"].split("-")
+        listed = zip(
+            (_ALWAYS | _TOGETHER).items(), (p for p in parts if "=" not in p), strict=False
+        )
+        texts = {setting: part.removeprefix(prefix) for (setting, prefix), part in listed}
+        texts |= dict(part.split("=", 1) for part in parts if "=" in part)
+        try:
+            family = Family.of({key: self._values[key][text] for key, text in texts.items()})
+        except KeyError:
+            return None
+        return Span(family, int(found["first"]), int(found["last"]))
+
+
+def _stored_values(family: Family) -> tuple[list[Any], dict[str, Any]]:
+    """Return every setting of a family: those that are stored by place, and the rest by name."""
+    departures = dict(family.variant.departures)
+    together = _TOGETHER if departures.keys() & _TOGETHER.keys() else ()
+    named = {name: value for name, value in departures.items() if name not in _TOGETHER}
+    return list(family.settings(together).values()), named
+
+
+def _plain(value: Any) -> str:
+    """Return a value for a unit's name. One with other characters is given by its digest."""
+    text = str(int(value) if isinstance(value, bool) else value)
+    if re.fullmatch(r"\w+", text, re.ASCII):
+        return text
+    return f"+{hashlib.sha256(text.encode()).hexdigest()[:16]}"
+
+
+class Trial(NamedTuple):
+    """Sampled parameters, the fits that stood for it, and their scores.
+
+    ``seen`` is how many of the selection's blocks had a part in its being tried.
+    """
+
+    params: dict[str, Any]
+    batch: Batch
+    scores: Scores
+    seen: int
+
+    def rmse(self, blocks: int) -> Floats:
+        """Each fit's least RMSE on the first blocks; infinite if it is rejected, to be avoided."""
+        earlier = self.scores.earlier[:, 0, blocks - 1 : blocks]
+        scores = earlier if earlier.size else self.scores.rmse[:, 0]
+        return np.fmin.reduce(scores, axis=1, initial=math.inf)
+
+
+def stored_rounds(units: Units, smoothings: Smoothings) -> dict[str, list[Trial]]:
+    """Each whole round, by its name, in order."""
+    loaded = ((name, units.load(name)) for name in sorted(units.names()))
+    return {name: _unpack(unit, smoothings) for name, unit in loaded if unit}
+
+
+def _described(trial: Trial) -> list[Any]:
+    listed, named = _stored_values(trial.batch.family)
+    described = [trial.params, listed, trial.batch.samples, trial.batch.ridges]
+    return [*described, named] if named else described
+
+
+def pack(trials: list[Trial]) -> dict[str, Array]:
+    """A round as the arrays of a unit."""
+    described = json.dumps([_described(trial) for trial in trials])
+    columns = zip(*(trial.scores for trial in trials), strict=True)
+    scores = Scores(*map(np.concatenate, columns))._asdict()
+    del scores["raw"]
+    return {"trials": np.array(described), "seen": np.array(trials[0].seen), **scores}
+
+
+def _unpack(unit: Mapping[str, Array], smoothings: Smoothings) -> list[Trial]:
+    """The round that ``pack`` was given."""
+    trials, start, seen = [], 0, int(unit.get("seen", 1))
+    for params, listed, samples, ridges, *named in json.loads(unit["trials"].item()):
+        rows = slice(start, start + len(samples))
+        start = rows.stop
+        scores = Scores(*(part[rows] for part in Scores.stored(unit)))
+        values = dict(zip(_ALWAYS | _TOGETHER, listed, strict=False))
+        family = Family.of(values | (named[0] if named else {}))
+        batch = Batch(family, samples, tuple(ridges), smoothings)
+        trials.append(Trial(params, batch, scores, seen))
+    return trials

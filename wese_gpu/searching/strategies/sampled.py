@@ -1,0 +1,114 @@
+"""The sampled strategy: Optuna spends a budget of fits. Optuna is imported only when it runs."""
+
+import math
+from collections.abc import Iterator, Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from wese_gpu.core.fit_scores import Scored
+from wese_gpu.core.grid import Grid, family_count, smoothings_of
+from wese_gpu.core.score_table import SCORE_BYTES
+from wese_gpu.core.workload import Work
+from wese_gpu.errors import WeseError, require
+from wese_gpu.searching.reuse import Reuse
+from wese_gpu.searching.score_source import ScoreSource
+from wese_gpu.searching.store.run_folder import RunFolder
+from wese_gpu.searching.store.stored_run import StoredRun
+from wese_gpu.searching.store.unit_keys import MOST_TRIALS
+from wese_gpu.searching.strategies import Load, Strategy
+from wese_gpu.searching.work_units import WorkUnits
+from wese_gpu.terms import either, option
+from wese_gpu.utils import limits
+from wese_gpu.utils.shards import Shard
+
+_OPTUNA = option("strategy", "optuna")
+_TRIAL_SECONDS = 3e-3  # of the sampler, as measured on two cores
+_TRIAL_BYTES = 2_000  # in Optuna's journal
+_KEPT_FAMILIES = 900 * 2**20  # bytes, by the CPU's backend, for a sampler that comes back to them
+
+
+class Sampled(Strategy):
+    """Scores ``budget`` fits, which ``sampler`` or else our own chooses, drawing from ``seed``."""
+
+    def __init__(self, budget: Any, seed: int, sampler: Any) -> None:
+        if not isinstance(budget, Integral) or budget < 1 or seed < 0:
+            raise WeseError(
+                f"{_OPTUNA} needs a {option('budget')} of 1 or more fits, such as 1800, and a "
+                f"{option('seed')} of 0 or more."
+            )
+        require("optuna", None, _OPTUNA)
+        self._budget, self._seed, self._sampler = int(budget), seed, sampler
+
+    def check(self, grid: Grid, length: int, shard: Shard | None) -> None:
+        if shard:
+            name = either("--shard", "the shard")
+            raise WeseError(
+                f"Each of Optuna's trials depends on those before, so only an exhaustive search "
+                f"splits. Drop {name} or {_OPTUNA}; or give each job its own {option('seed')}."
+            )
+        scores = self.most_fits(grid.size(length)[0]) * len(smoothings_of(grid))
+        most = limits.SAMPLED_CONFIGURATIONS
+        limits.check(scores, most, option("budget"), "configurations", "Lower it.")
+
+    def most_fits(self, grid_fits: int) -> int:
+        return min(grid_fits, self._budget)
+
+    def identity(self) -> dict[str, Any]:
+        """Return the seed and the kind of sampler. The budget may be raised."""
+        sampler = "default" if self._sampler is None else type(self._sampler).__name__
+        return {"--strategy": "optuna", "--seed": self._seed, "sampler": sampler}
+
+    def summary(self, fits: int) -> dict[str, Any]:
+        """Return the budget and the seed. An earlier run may have spent more than this budget."""
+        return {"strategy": "optuna", "budget": max(self._budget, fits), "seed": self._seed}
+
+    def load(self, work: WorkUnits, reuse: Reuse) -> Load:
+        """Expect few rejected fits, which Optuna soon avoids, and a few M in each trial."""
+        workload, fits = work.workload, self.most_fits(work.fits)
+        units, weight = work.sample()
+        width, random = math.ceil(fits / MOST_TRIALS), np.random.default_rng(0)
+        sizes = np.array([unit.fits for unit in units])
+        trials = []
+        for number in sorted(random.choice(len(units), 200, p=sizes / sizes.sum())):
+            unit = units[number]
+            first = random.integers(len(unit.samples))
+            samples = unit.samples[first : first + width]
+            trials.append(unit._replace(samples=samples, ridges=unit.ridges[-1:], siblings=()))
+        trials = [trial for trial in trials if not workload.rejected_fits([trial])] or trials
+
+        solving = workload.of(trials).solving * fits / sum(trial.fits for trial in trials)
+        families = len({unit.family for unit in units})
+        describing = workload.of(units).describing * min(weight, fits / width / families)
+        scores = SCORE_BYTES * fits * len(smoothings_of(work.grid))
+        family_bytes = work.problem.iq.nbytes // work.grid.steps[0]  # as made, and sorted
+        return Load(
+            fits=fits,
+            stored=0,
+            rejected_share=0.0,
+            work=Work(describing, solving),
+            timed=trials,
+            own_seconds=_TRIAL_SECONDS * min(fits, MOST_TRIALS),
+            own_memory=2 * scores + min(family_bytes * family_count(work.grid), _KEPT_FAMILIES),
+            lasting_disk=scores + _TRIAL_BYTES * min(fits, MOST_TRIALS),
+        )
+
+    def reuse(
+        self, folder: RunFolder, others: Sequence[StoredRun], folds: int, rows: bool
+    ) -> Reuse:
+        """Return the other runs' scores. ``run`` reads its own rounds, which store every row."""
+        return Reuse(None, others, folds, rows=True)
+
+    def run(
+        self, work: WorkUnits, folder: RunFolder, source: ScoreSource, rows: bool, estimates: bool
+    ) -> Iterator[Scored]:
+        from wese_gpu.searching.strategies import optuna_rounds
+
+        tried = optuna_rounds.run(
+            work.grid, work.problem, folder, source, self._budget, self._seed, self._sampler
+        )
+        return (Scored.of(batch, scores, rows) for batch, scores in tried)
+
+    def tidy(self, folder: RunFolder) -> None:
+        """Keep the rounds whole, since a higher budget adds to the table."""
