@@ -150,7 +150,7 @@ def test_smoothing_longer_than_the_series_is_not_padded_out():
 
 
 def test_a_vast_grid_starts_at_once_or_is_refused(campaign, tmp_path):
-    with pytest.raises(WeseError, match=r"--windows and --steps.*optuna"):
+    with pytest.raises(WeseError, match=r"windows and steps.*optuna"):
         search(campaign, grid=Grid(windows="1:128", steps="1:1900"), progress=lambda *_: 1 / 0)
 
     def count_calls(*_):

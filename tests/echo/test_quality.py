@@ -74,7 +74,7 @@ def test_every_protocol_names_them_and_auto_leaves_them_out():
     again = search(spoilt, protocol="auto", holdout=20, overwrite_iq=True, **settings)
     pd.testing.assert_frame_equal(again.predictions, result.predictions)
     assert set(result.predictions.split[~good]) == {"bad record"}
-    with pytest.raises(WeseError, match="--method best"):
+    with pytest.raises(WeseError, match='method="best"'):
         search(with_gain(from_50_120=0), SEA.hs, protocol="auto", **settings)
 
 

@@ -62,7 +62,7 @@ def test_starts_that_leave_no_room(campaign, caplog):
     table = search(campaign, grid=grid, compare=False).table
     assert set(zip(table.window, table.start, strict=True)) == {(8, 100)}
     assert len(table) == grid.size(128)[1] == 22 and " starts 125: no fit" in caplog.text
-    with pytest.raises(WeseError, match=r"empty.*--starts 100"):
+    with pytest.raises(WeseError, match=r"empty.*starts=100"):
         search(campaign, grid=Grid(**BASE, starts=100, samples=64))
 
 

@@ -57,7 +57,7 @@ def test_any_failure_sends_auto_to_the_cpu(emulate, campaign, monkeypatch, caplo
     result = run(campaign)
     assert result.summary["backend"] == "cpu" and cause in caplog.text
     assert result.table.equals(run(campaign, backend="cpu").table)
-    with pytest.raises(WeseError, match=f"{cause}.*--backend cpu"):
+    with pytest.raises(WeseError, match=f'{cause}.*backend="cpu"'):
         run(campaign, backend="cuda")
 
 
