@@ -12,10 +12,12 @@ from unittest import mock
 
 from wese_gpu import Campaign, read_campaign, simulate
 from wese_gpu.diagnostics.processes import ProcessError, run_measured
+from wese_gpu.diagnostics.timing import simulated
 from wese_gpu.utils import environment
 from wese_gpu.utils.environment import available_cores
 
 THIS_CHECKOUT = Path(__file__).parents[1]
+YEAR = 8760  # hours
 
 
 class Run(NamedTuple):
@@ -37,6 +39,13 @@ def parser_with_data(description: str | None) -> argparse.ArgumentParser:
 def campaign_of(arguments: argparse.Namespace) -> Campaign:
     """The campaign that ``parser_with_data`` named."""
     return read_campaign(arguments.radar, arguments.buoy) if arguments.radar else simulate()
+
+
+def simulated_year() -> Campaign:
+    """Return a year of hours with one bad record, since a real year has some."""
+    year = simulated(YEAR)
+    year.iq[100] *= 10
+    return year
 
 
 def run_wese(*arguments: object, under: Sequence[str] = ()) -> tuple[float, float]:

@@ -17,7 +17,7 @@ from wese_gpu.core.grid import families, samples_of
 from wese_gpu.core.split import Split
 from wese_gpu.diagnostics.timing import paper_batch
 
-_ONCE_A_FAMILY = ("moments", "calibrate", "rank_order")
+_ONCE_A_FAMILY = ("moments", "calibrate", "accumulate", "rank_order")
 _EMULATED = {"float64": 70, "mixed": 89}  # an architecture that takes each path
 # 10^9 float64 instructions a second, which is half of the makers' GFLOP/s.
 _CARDS = {"T4": 127, "L4": 237, "RTX 4090": 645}

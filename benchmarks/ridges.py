@@ -12,7 +12,15 @@ from statistics import median
 import numpy as np
 
 from benchmarks import peers
-from benchmarks.common import THIS_CHECKOUT, in_checkout, print_machine, print_table, run_search
+from benchmarks.common import (
+    THIS_CHECKOUT,
+    YEAR,
+    in_checkout,
+    print_machine,
+    print_table,
+    run_search,
+    simulated_year,
+)
 from wese_gpu import Campaign, Protocol
 from wese_gpu.core import backends, equations
 from wese_gpu.core.backends.contract import STAGES, Batch, Problem
@@ -22,16 +30,14 @@ from wese_gpu.diagnostics.timing import run_backend, simulated, stage_millisecon
 from wese_gpu.utils.environment import available_cores
 
 AUTO, CPU = ("--protocol", "auto"), ("--backend", "cpu")
-FEW, MANY, YEAR = 335, 3350, 8760
+FEW, MANY = 335, 3350
 
 
 def searches() -> Iterator[tuple[str, Campaign, tuple[str, ...], int]]:
     """Each one's name, campaign and flags, and how often to run it."""
     yield f"`auto`, {FEW} records", simulated(FEW), AUTO, 3
     yield f"`auto`, {MANY:,} records", simulated(MANY), AUTO, 1
-    year = simulated(YEAR)
-    year.iq[100] *= 10  # a year has its bad records
-    yield f"`auto`, a year of {YEAR:,}", year, AUTO, 1
+    yield f"`auto`, a year of {YEAR:,}", simulated_year(), AUTO, 1
     yield f"`robust`, {FEW} records", simulated(FEW), ("--protocol", "robust"), 3
     yield "The paper's grid", simulated(FEW), (), 1
 

@@ -53,7 +53,8 @@ def left_out(models: Sequence[Model], features: Features, hs: Floats, events: In
 
 def estimates_of(spectra: Spectra, hs: Floats, events: Ints) -> dict[str, Floats]:
     """The rows of the table."""
-    ratios, bands = spectral_ratios(spectra, RADAR_FREQUENCY), BandPowers.of(spectra)
+    ratios = spectral_ratios(spectra, RADAR_FREQUENCY)
+    bands = BandPowers.from_table(BandPowers.table_of(spectra))
     return {
         "`bands`": left_out([Bands(penalty=penalty) for penalty in PENALTIES], bands, hs, events),
         "`barrick`": left_out([Barrick()], ratios, hs, events),

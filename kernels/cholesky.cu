@@ -79,12 +79,13 @@ static __device__ bool factor_block(
     return true;
 }
 
-// Sets each fit's status: its admission, or DOUBTFUL if it has no factor. Grid: (fits).
+// Factors each fit's blocks with each of the `ridges`, whose factors lie `ridge_stride` apart. Sets
+// status (ridges, fits): the fit's admission, or DOUBTFUL if it has no factor. Grid: (fits, ridges).
 extern "C" __global__ void __launch_bounds__(THREADS, 2) cholesky(
     const int* __restrict__ admission, const int* __restrict__ counts, int train,
-    const int* __restrict__ shapes, const double* __restrict__ traces, double ridge,
-    const long long* __restrict__ gram_offsets, const double* __restrict__ grams, double* factors,
-    int* __restrict__ status) {
+    const int* __restrict__ shapes, const double* __restrict__ traces,
+    const double* __restrict__ ridges, const long long* __restrict__ gram_offsets,
+    const double* __restrict__ grams, int ridge_stride, double* factors, int* __restrict__ status) {
     const int fit = blockIdx.x;
     int outcome = admission[fit];
     if (outcome == SETTLED) return;
@@ -94,9 +95,10 @@ extern "C" __global__ void __launch_bounds__(THREADS, 2) cholesky(
         for (int wide = 0; wide < 2 && outcome == SOLVED; ++wide) {
             const long long start = gram_offsets[fit] + wide * shape.split * (stride + 1);
             const int size = wide ? shape.wide_rows : shape.split;
-            if (!factor_block(grams + start, size, stride, ridge * traces[fit], factors + start))
+            double* factor = factors + blockIdx.y * (long long)ridge_stride + start;
+            if (!factor_block(grams + start, size, stride, ridges[blockIdx.y] * traces[fit], factor))
                 outcome = DOUBTFUL;
         }
     }
-    if (threadIdx.x == 0) status[fit] = outcome;
+    if (threadIdx.x == 0) status[blockIdx.y * (long long)gridDim.x + fit] = outcome;
 }

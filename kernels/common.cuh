@@ -1,9 +1,10 @@
 // What every kernel file shares. The host defines the guards, the status codes and the launch
 // shapes (THREADS and those of the Gram kernels) on the command line, so they are written once.
 //
-// A chunk is a set of fits of one family. Fit f has spans[f] descriptors (the paper's R), and its Q
-// has counts[f] columns: as many, unless it keeps only the first ranks. Its matrices are packed
-// without padding, at q_offsets[f] and gram_offsets[f].
+// A chunk is a set of fits that are solved together, of one family or several. Fit f has spans[f]
+// descriptors (the paper's R), and its Q has counts[f] columns: as many, unless it keeps only the
+// first ranks. Its matrices are packed without padding, at q_offsets[f] and gram_offsets[f]. A
+// kernel that reads descriptors is launched for each family, whose fits begin at `first_fit`.
 #ifndef WESE_COMMON
 #define WESE_COMMON
 

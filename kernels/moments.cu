@@ -34,28 +34,47 @@ extern "C" __global__ void __launch_bounds__(THREADS, BLOCKS_PER_SM) moments(
     }
 }
 
-// Fills a[R - 1] and c[R - 1] for every R, from prefix sums. Grid: one block.
+// Fills `slopes` and `levels` (calibrations, columns): the regression of each column of descriptors
+// on Hs^2, and the column's mean. Calibration k takes the first trains[k] records, and row k of
+// `leverages` (calibrations, records). Grid: (columns / WARP, calibrations).
 extern "C" __global__ void __launch_bounds__(THREADS) calibrate(
-    const double* __restrict__ descriptors, int columns, const double* __restrict__ leverage,
-    int train, double mean_square, double* a, double* c) {
-    for (int r = threadIdx.x; r < columns; r += THREADS) {
-        double slope = 0, level = 0;
-        for (long long i = 0; i < train; ++i) {
-            const double value = descriptors[i * columns + r];
-            // Against the first record, so that identical records give A = 0 exactly.
-            slope += leverage[i] * (value - descriptors[r]);
-            level += value;
-        }
-        a[r] = slope;
-        c[r] = level / train;
-    }
-    __syncthreads();
-    if (threadIdx.x > 0) return;
+    const double* __restrict__ descriptors, int records, int columns,
+    const double* __restrict__ leverages, const int* __restrict__ trains,
+    double* __restrict__ slopes, double* __restrict__ levels) {
+    __shared__ double partial[THREADS / WARP][2][WARP];
+    const long long k = blockIdx.y;
+    const int lane = threadIdx.x % WARP, warp = threadIdx.x / WARP, r = blockIdx.x * WARP + lane;
+    const int train = trains[k];
     double slope = 0, level = 0;
-    for (int r = 0; r < columns; ++r) {
-        slope += a[r];
-        level += c[r];
-        a[r] = slope / (r + 1);
-        c[r] = level / (r + 1) - a[r] * mean_square;
+#pragma unroll 4
+    for (long long i = warp; i < train && r < columns; i += THREADS / WARP) {
+        const double value = descriptors[i * columns + r];
+        // Against the first record, so that identical records give A = 0 exactly.
+        slope += leverages[k * records + i] * (value - descriptors[r]);
+        level += value;
     }
+    partial[warp][0][lane] = slope, partial[warp][1][lane] = level;
+    __syncthreads();  // before the first warp adds up every warp's rows
+    if (warp > 0 || r >= columns) return;
+    for (int w = 1; w < THREADS / WARP; ++w) slope += partial[w][0][lane], level += partial[w][1][lane];
+    slopes[k * columns + r] = slope;
+    levels[k * columns + r] = level / train;
+}
+
+// Fills a[R - 1] and c[R - 1] of each calibration, from the means of its first R slopes and levels.
+// Each warp adds up all the columns before its own, so that no block waits for another.
+// Grid: (columns / WARP, calibrations).
+extern "C" __global__ void __launch_bounds__(WARP) accumulate(
+    const double* __restrict__ slopes, const double* __restrict__ levels, int columns,
+    const double* __restrict__ mean_squares, double* __restrict__ a, double* __restrict__ c) {
+    const long long row = blockIdx.y * (long long)columns;
+    const int first = blockIdx.x * WARP, own = first + threadIdx.x;
+    double slope = 0, level = 0;
+    for (int r = threadIdx.x; r < first; r += WARP) slope += slopes[row + r], level += levels[row + r];
+    slope = warp_sum(slope), level = warp_sum(level);
+    if (own >= columns) return;
+    for (int r = first; r <= own; ++r) slope += slopes[row + r], level += levels[row + r];
+    const double mean_slope = slope / (own + 1);
+    a[row + own] = mean_slope;
+    c[row + own] = level / (own + 1) - mean_slope * mean_squares[blockIdx.y];
 }

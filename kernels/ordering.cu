@@ -62,14 +62,14 @@ static __device__ inline int compact(
 
 // Sets each fit's admission, and fills the non-zero part of each of Q's `train` rows, its length and
 // its sum of squares. Row i stands for `copies[i]` identical records, of which `rows[i]` is the
-// first. The zeros are never written or read. Grid: (train / warps, fits).
+// first. The zeros are never written or read. Grid: (train / warps, the family's fits).
 extern "C" __global__ void __launch_bounds__(THREADS, BLOCKS_PER_SM) compensate(
     const double* __restrict__ ranked, const int* __restrict__ places, int columns, int train,
-    const int* __restrict__ rows, const double* __restrict__ copies,
+    const int* __restrict__ rows, const double* __restrict__ copies, int first_fit,
     const int* __restrict__ spans, const int* __restrict__ counts, const double* __restrict__ a,
     const double* __restrict__ c, const long long* __restrict__ q_offsets, double* __restrict__ q,
     int* __restrict__ nonzero, double* __restrict__ squares, int* __restrict__ admission) {
-    const long long fit = blockIdx.y, i = blockIdx.x * (THREADS / WARP) + threadIdx.x / WARP;
+    const long long fit = first_fit + blockIdx.y, i = blockIdx.x * (THREADS / WARP) + threadIdx.x / WARP;
     const int span = spans[fit], count = counts[fit];
     const int status = a[span - 1] > SMALLEST_A ? SOLVED : a[span - 1] > 0 ? FAINT : FALLING;
     if (blockIdx.x == 0 && threadIdx.x == 0) admission[fit] = status;
@@ -127,25 +127,35 @@ extern "C" __global__ void __launch_bounds__(THREADS) staircase(
     traces[fit] = trace;
 }
 
-// Raw estimates of the `size` records from `first` on, whose rows of Q are never stored;
-// NaN for a fit that is not solved. They go to raw (fits, selection), from `offset` on.
-// Grid: (size / warps, fits).
-extern "C" __global__ void __launch_bounds__(THREADS) predict(
+// Raw estimates of the `size` records from `first` on, whose rows of Q are never stored; NaN for a
+// fit that is not solved. They go to raw (ridges, fits, selection), from `offset` on. `status` is
+// (ridges, fits), and `weights` is (ridges, columns of all the fits).
+// Grid: (size / warps, the family's fits, ridges / RIDGES_AT_ONCE).
+extern "C" __global__ void __launch_bounds__(THREADS, BLOCKS_PER_SM) predict(
     const double* __restrict__ ranked, const int* __restrict__ places, int columns, int train,
-    int first, int size, const int* __restrict__ spans, const int* __restrict__ counts,
-    const double* __restrict__ c, const int* __restrict__ status,
-    const long long* __restrict__ q_offsets,
-    const double* __restrict__ weights, int offset, int selection, double* __restrict__ raw) {
-    const long long fit = blockIdx.y, e = blockIdx.x * (THREADS / WARP) + threadIdx.x / WARP;
+    int first, int size, int first_fit, int fits, int ridges, const int* __restrict__ spans,
+    const int* __restrict__ counts, const double* __restrict__ c, const int* __restrict__ status,
+    const long long* __restrict__ q_offsets, const double* __restrict__ weights, int all_columns,
+    int offset, int selection, double* __restrict__ raw) {
+    const long long fit = first_fit + blockIdx.y, e = blockIdx.x * (THREADS / WARP) + threadIdx.x / WARP;
     if (e >= size) return;
-    double sum = nan("");
-    if (status[fit] == SOLVED) {
-        const double* w = weights + q_offsets[fit] / train;
-        const long long row = (first + e) * columns;
-        sum = 0;
-        compact(ranked + row, places + row, columns, spans[fit], counts[fit], c[spans[fit] - 1],
-                [&](int rank, double excess) { sum += root(excess) * w[rank]; });
-        sum = warp_sum(sum);
+    const long long first_ridge = blockIdx.z * RIDGES_AT_ONCE, row = (first + e) * columns;
+    const int own_ridges = lesser(RIDGES_AT_ONCE, ridges - first_ridge);
+    unsigned solved = 0;  // a bit for each of this block's ridges
+    for (int k = 0; k < own_ridges; ++k) solved |= (status[(first_ridge + k) * fits + fit] == SOLVED) << k;
+
+    weights += first_ridge * all_columns + q_offsets[fit] / train;
+    double sums[RIDGES_AT_ONCE] = {};
+    const auto add_entry = [&](int rank, double excess) {
+        const double entry = root(excess);
+#pragma unroll
+        for (int k = 0; k < RIDGES_AT_ONCE; ++k)
+            if (solved >> k & 1) sums[k] += entry * weights[k * (long long)all_columns + rank];
+    };
+    if (solved) compact(ranked + row, places + row, columns, spans[fit], counts[fit], c[spans[fit] - 1], add_entry);
+#pragma unroll
+    for (int k = 0; k < RIDGES_AT_ONCE; ++k) {
+        const double sum = solved >> k & 1 ? warp_sum(sums[k]) : nan("");
+        if (k < own_ridges && threadIdx.x % WARP == 0) raw[((first_ridge + k) * fits + fit) * selection + offset + e] = sum;
     }
-    if (threadIdx.x % WARP == 0) raw[fit * selection + offset + e] = sum;
 }

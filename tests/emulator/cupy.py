@@ -124,7 +124,7 @@ class Cupy:
         self.float64_instructions = Counter()  # by kernel, in the mode "count"
         rates = {87: 2 if architecture in (60, 70, 80, 90, 100) else 64}
         self._supported = (*((50, 60, 70) if cuda == 12 else ()), 75, 80, 89, 90, 100, 120)
-        card = {"name": b"Emulated GPU", "totalGlobalMem": memory}
+        card = {"name": b"Emulated GPU", "totalGlobalMem": memory, "multiProcessorCount": 40}
         card["major"], card["minor"] = divmod(architecture, 10)
 
         def synchronize():

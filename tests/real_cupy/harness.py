@@ -31,6 +31,7 @@ class Card(NamedTuple):
 
     architecture: int = 75
     memory: int = 2**30
+    multiprocessors: int = 40
     fast_float64: bool = False  # as the large cards have in any case
     spills: bool = False
     skips_work: bool = False

@@ -100,6 +100,7 @@ int mock_cudaGetDeviceProperties(cudaDeviceProp* card, int) {
     card->major = architecture / 10;
     card->minor = architecture % 10;
     card->totalGlobalMem = capacity;
+    card->multiProcessorCount = setting("MOCK_MULTIPROCESSORS");
     return cudaSuccess;
 }
 

@@ -14,25 +14,30 @@ from wese_gpu.utils.arrays import Array, Floats, Ints, Mask
 Row = dict[str, Any]  # of ``results.parquet``
 
 
+class FitEstimates(NamedTuple):
+    """The parts of ``Scores`` that a backend gives when it is asked for estimates."""
+
+    raw: Floats  # (..., selection)
+    refit_a: Floats  # (..., 1)
+
+
 class Scored(NamedTuple):
     """What a strategy gives for a batch. ``rows`` are its RMSE and r, if they were asked for.
 
-    ``raw`` is as in ``Scores``, if the batch was scored just now and asked for it.
+    It has ``estimates`` if the batch was scored just now, and asked for them.
     """
 
     batch: Batch
     best: Array
     rows: tuple[Floats, Floats] | None
-    raw: Floats | None = None
+    estimates: FitEstimates | None = None
 
     @classmethod
     def of(cls, batch: Batch, scores: Scores, rows: bool) -> "Scored":
         """From all the batch's scores."""
-        every, raw = (
-            (scores.rmse, scores.r) if rows else None,
-            scores.raw if scores.raw.size else None,
-        )
-        return cls(batch, at_best_smoothing(scores), every, raw)
+        every = (scores.rmse, scores.r) if rows else None
+        estimates = FitEstimates(scores.raw, scores.refit_a) if scores.raw.size else None
+        return cls(batch, at_best_smoothing(scores), every, estimates)
 
     def scores(self) -> Scores:
         """The reverse of ``of``, for one that has its rows; but without the raw estimates."""

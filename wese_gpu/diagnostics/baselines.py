@@ -56,12 +56,12 @@ class Baseline:
         """One fit's scores, from its raw estimates or None if it is rejected."""
         if raw is None:
             nothing = np.full((1, 1, len(self._smoothers)), np.nan)
-            return Scores(np.array([[FALLING]]), nothing, nothing, _NONE, _NONE)
+            return Scores(np.array([[FALLING]]), nothing, nothing, _NONE, _NONE, _NONE)
         hs, smoothed = self.problem.hs[self.problem.train :], self._smoothers @ raw
         centred = smoothed - smoothed.mean(axis=1, keepdims=True)
         r = centred @ equations.standardise(hs) / np.linalg.norm(centred, axis=1)
         rmse = np.sqrt(np.mean((smoothed - hs) ** 2, axis=1))
-        return Scores(np.array([[SOLVED]]), rmse[None, None], r[None, None], _NONE, _NONE)
+        return Scores(np.array([[SOLVED]]), rmse[None, None], r[None, None], _NONE, _NONE, _NONE)
 
     def fit(self, family: Family, count: int) -> Scores:
         """One fit, from its calibration to its scores."""

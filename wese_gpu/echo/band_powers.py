@@ -1,6 +1,7 @@
 """A Doppler spectrum as the power in a few bands of nu."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import pairwise
 from typing import Any, Self
 
@@ -49,17 +50,27 @@ class BandPowers:
     bands: Floats  # (records, BANDS)
     stronger_line: Floats  # (records,)
     noise: Floats  # (records,) in a unit of nu
+    # The slices of the first so many records, which keep what has been computed from them.
+    _firsts: dict[int, Self] = field(default_factory=dict, init=False, repr=False, compare=False)
 
-    @classmethod
-    def of(cls, spectra: Spectra) -> Self:
-        """From the spectra."""
-        bands = np.column_stack([np.maximum(spectra.band(*band), 0) for band in BANDS])
+    @staticmethod
+    def table_of(spectra: Spectra) -> Floats:
+        """Return a row for each spectrum, with the fields side by side."""
+        bands = (np.maximum(spectra.band(*band), 0) for band in BANDS)
         line = spectra.band(*STRONGER_LINE)
         known = np.where(line > 0, 1.0, np.nan)
-        return cls(bands * known[:, None], line * known, spectra.noise * known)
+        return np.column_stack([*bands, line, spectra.noise]) * known[:, None]
+
+    @classmethod
+    def from_table(cls, table: Floats) -> Self:
+        """Return the powers that ``table_of`` gave."""
+        return cls(table[:, :-2].copy(), table[:, -2].copy(), table[:, -1].copy())
 
     def __getitem__(self, rows: Any) -> Self:
-        return type(self)(self.bands[rows], self.stronger_line[rows], self.noise[rows])
+        part = type(self)(self.bands[rows], self.stronger_line[rows], self.noise[rows])
+        if isinstance(rows, slice) and rows.start is None and rows.step is None:
+            return self._firsts.setdefault(len(part.noise), part)
+        return part
 
     @property
     def has_line(self) -> Mask:
@@ -88,9 +99,15 @@ class BandPowers:
         inner, outer = (self.bands[:, side].sum(axis=1) for side in (_IS_INNER, _IS_OUTER))
         return np.asarray(np.minimum(inner, outer) / self.stronger_line)
 
-    def expected_levels(self) -> band_levels.ExpectedLevels:
-        """How these records' bands go together. Each must have a line."""
-        return band_levels.fit(self._levels(), _LAYOUT)
+    @cached_property
+    def as_training(self) -> tuple[band_levels.ExpectedLevels, Self]:
+        """Return how the bands go together in the records with a line, and those, repaired.
+
+        No setting has a part in it, so all the candidates of a search share it.
+        """
+        with_line = self[self.has_line]
+        expected = band_levels.fit(with_line._levels(), _LAYOUT)
+        return expected, with_line.without_intruders(expected)
 
     def without_intruders(
         self, expected: band_levels.ExpectedLevels, leeway: Floats | float = 0.0

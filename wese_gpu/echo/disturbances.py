@@ -6,7 +6,7 @@ the gain has changed, the record is scaled back.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -16,10 +16,11 @@ from wese_gpu.echo.doppler import SpectraAlone, check_radar, spectra_of, welch_o
 from wese_gpu.echo.records import RecordSet
 from wese_gpu.echo.spectra import WEAK_SNR, Spectra, analyse
 from wese_gpu.echo.usual import GAIN_MARGIN, GainRange, UsualEcho
-from wese_gpu.utils.arrays import Floats, Ints, Mask, Records
+from wese_gpu.utils.arrays import Array, Floats, Ints, Mask, Records
 
+Result = TypeVar("Result")
 Estimator = Callable[[RecordSet], Floats]  # from records to their raw estimates
-_AT_ONCE = 256  # records, which bounds the memory
+_AT_ONCE = 128  # records, which bounds the memory
 _MOST_TRAINING = 2000  # records, evenly spaced, from which the usual echo is measured
 _READ_BY_SPECTRAL = 1.8  # in nu: such a method reads no echo beyond it
 # Clutter that is wider than this in nu goes on under the sidebands, and so is this many times what
@@ -59,25 +60,41 @@ class _Batch(NamedTuple):
     power: Floats  # (records, bins) by Welch's method
     iq: Records | None  # None if their reader needs only the spectra
     samples: int
+    spectra: Spectra  # of ``power``
+    frequency: float  # the radar's, in MHz
 
     def take(self, rows: Mask) -> Self:
         """Some of them."""
-        return self._replace(power=self.power[rows], iq=None if self.iq is None else self.iq[rows])
+        iq = None if self.iq is None else self.iq[rows]
+        return self._replace(power=self.power[rows], iq=iq, spectra=self.spectra.take(rows))
 
     def scaled(self, gains: Floats) -> Self:
         """With a factor on each one's amplitude."""
         iq = None if self.iq is None else self.iq * gains[:, None]
-        return self._replace(power=self.power * gains[:, None] ** 2, iq=iq)
+        power = self.power * gains[:, None] ** 2
+        return self._replace(power=power, iq=iq, spectra=self._analysed(power))
 
     def filtered(self, parts: Floats) -> Self:
         """With these parts of the power in each bin."""
-        iq = self.iq
+        is_changed = np.asarray((parts < 1).any(axis=1))
+        if not is_changed.any():
+            return self
+        iq, power = self.iq, self.power * parts
         if iq is not None:
             iq, bins = iq.copy(), len(self.doppler)
             nearest = np.rint(np.fft.fftfreq(self.samples) * bins + bins // 2).astype(int) % bins
-            for row in np.flatnonzero((parts < 1).any(axis=1)):
+            for row in np.flatnonzero(is_changed):
                 iq[row] = np.fft.ifft(np.fft.fft(iq[row]) * np.sqrt(parts[row, nearest]))
-        return self._replace(power=self.power * parts, iq=iq)
+        spectra = self.spectra.with_rows(is_changed, self._analysed(power[is_changed]))
+        return self._replace(power=power, iq=iq, spectra=spectra)
+
+    def spectra_as_read(self) -> Spectra:
+        """Return the spectra, with each record's mean put back for a reader of the samples."""
+        if self.iq is None:
+            return self.spectra
+        echo, bins = self.spectra.echo.copy(), len(self.doppler)
+        echo[:, bins // 2] += bins * np.abs(self.iq.mean(axis=1)) ** 2
+        return self.spectra._replace(echo=echo)
 
     def as_records(self) -> RecordSet:
         """For their reader."""
@@ -89,28 +106,54 @@ class _Batch(NamedTuple):
         """From the samples if there are any, since Welch's method leaves out a burst."""
         return np.sqrt(self.power.mean(axis=1)) if self.iq is None else self.iq.std(axis=1)
 
+    def _analysed(self, power: Floats) -> Spectra:
+        return analyse(self.doppler, power, self.frequency)
+
+
+class _Gains(NamedTuple):
+    """What each of some records shows of the radar's gain."""
+
+    floor: Floats  # the noise's amplitude
+    ratio: Floats  # Barrick's, which is NaN where the sidebands are weak
+    over_sidebands: Floats  # the echo's amplitude, over that ratio
+
+    @classmethod
+    def of(cls, batch: _Batch) -> Self:
+        """Return those of a batch's records."""
+        spectra = batch.spectra
+        ratio = np.where(spectra.sideband_snr() >= WEAK_SNR, spectra.barrick_ratio(), np.nan)
+        return cls(np.sqrt(spectra.noise), ratio, batch.amplitudes() / ratio)
+
 
 def usual_echo(records: RecordSet, reader: Reader, training: Mask) -> UsualEcho | None:
     """That of the ``training`` records; None if none of them has a Bragg line."""
     rows = _with_a_line(records, reader, training)
     if not len(rows):
         return None
-    batch = _batch_of(records, reader, rows[:: -(-len(rows) // _MOST_TRAINING)])
-    spectra = _spectra_as_read(batch, reader)
-    shares = intruders.usual_shares(spectra)
+    rows = rows[:: -(-len(rows) // _MOST_TRAINING)]
+
+    def of_batches(read: Callable[[_Batch], Array]) -> Array:
+        return np.concatenate(_in_batches(records, reader, rows, read))
+
+    shares = intruders.usual_shares(of_batches(lambda b: intruders.shares_in(b.spectra_as_read())))
     if reader.ignores_gain:
         return UsualEcho(shares)
-    cleaned = batch.filtered(_seas_part(batch, spectra, reader, UsualEcho(shares)))
-    is_intruded = cleaned.power.sum(axis=1) < (1 - _MUCH_POWER) * batch.power.sum(axis=1)
-    is_cluttered = bool(is_intruded.mean() > _MANY_RECORDS)
+
+    def after_cleaning(batch: _Batch) -> tuple[Mask, _Gains]:
+        cleaned = batch.filtered(_seas_part(batch, reader, UsualEcho(shares)))
+        is_intruded = cleaned.power.sum(axis=1) < (1 - _MUCH_POWER) * batch.power.sum(axis=1)
+        return is_intruded, _Gains.of(cleaned)
+
+    is_intruded, parts = zip(*_in_batches(records, reader, rows, after_cleaning), strict=True)
+    is_cluttered = bool(np.concatenate(is_intruded).mean() > _MANY_RECORDS)
     if is_cluttered:  # and the model was fitted to the amplitude with all that in it
-        cleaned = batch
-    floor, ratio = _floor_and_ratio(cleaned, reader)
-    usual = UsualEcho(shares, noise_floor=GainRange.if_known(floor), is_cluttered=is_cluttered)
-    ratios = GainRange.if_known(ratio)
+        parts = tuple(_in_batches(records, reader, rows, _Gains.of))
+    gains = _Gains(*map(np.concatenate, zip(*parts, strict=True)))
+    floor, ratios = GainRange.if_known(gains.floor), GainRange.if_known(gains.ratio)
+    usual = UsualEcho(shares, noise_floor=floor, is_cluttered=is_cluttered)
     if ratios is None or _is_erratic(ratios, reader):
         return usual
-    sidebands = GainRange.if_known(cleaned.amplitudes() / ratio)
+    sidebands = GainRange.if_known(gains.over_sidebands)
     return usual._replace(sidebands=sidebands, top_ratio=ratios.highest)
 
 
@@ -124,13 +167,16 @@ def shifts_of(
     records: RecordSet, sound: Mask, reader: Reader, usual: UsualEcho | None, estimate: Estimator
 ) -> Shifts:
     """For those of the ``sound`` records that have a Bragg line."""
-    shifts, rows = Shifts.unknown(len(sound)), _with_a_line(records, reader, sound)
-    for start in range(0, len(rows), _AT_ONCE):
-        at = rows[start : start + _AT_ONCE]
-        batch = _batch_of(records, reader, at)
-        cleaned, shifts.interference[at] = _without_intruders(batch, reader, usual, estimate)
+
+    def of_batch(batch: _Batch) -> Shifts:
+        cleaned, by_intruders = _without_intruders(batch, reader, usual, estimate)
         if usual and (usual.noise_floor or usual.sidebands):
-            shifts.amplitude[at] = _amplitude_shifts(cleaned, reader, usual, estimate)
+            return Shifts(by_intruders, _amplitude_shifts(cleaned, reader, usual, estimate))
+        return Shifts.unknown(len(by_intruders))._replace(interference=by_intruders)
+
+    shifts, rows = Shifts.unknown(len(sound)), _with_a_line(records, reader, sound)
+    if parts := _in_batches(records, reader, rows, of_batch):
+        shifts.interference[rows], shifts.amplitude[rows] = np.hstack(parts)
     return shifts
 
 
@@ -138,8 +184,7 @@ def _without_intruders(
     batch: _Batch, reader: Reader, usual: UsualEcho | None, estimate: Estimator
 ) -> tuple[_Batch, Floats]:
     """The filtered records, and how far their intruders had raised each estimate."""
-    spectra = _spectra_as_read(batch, reader)
-    parts = _seas_part(batch, spectra, reader, usual)
+    spectra, parts = batch.spectra, _seas_part(batch, reader, usual)
     cleaned, widths = batch.filtered(parts), np.count_nonzero(parts < 1, axis=1) * spectra.width
     shifts, found = np.zeros(len(parts)), widths > 0
     if not found.any():
@@ -148,8 +193,8 @@ def _without_intruders(
     shifts[found] = raw - again
     if reader.reads_spectrum:
         # What is left of broad clutter may mislead the second estimate just as it did the first.
-        ratio_after = _spectra(cleaned.take(found), reader).barrick_ratio()
-        kept = (ratio_after / spectra.barrick_ratio()[found]) ** _WITH_HIDDEN
+        before, after = (each.spectra.take(found).barrick_ratio() for each in (batch, cleaned))
+        kept = (after / before) ** _WITH_HIDDEN
         by_ratio = np.where(widths[found] > _BROAD, raw * (1 - kept), 0)
         shifts[found] = np.where(by_ratio > np.abs(raw - again), by_ratio, raw - again)
     return cleaned, shifts
@@ -159,8 +204,8 @@ def _amplitude_shifts(
     batch: _Batch, reader: Reader, usual: UsualEcho, estimate: Estimator
 ) -> Floats:
     """Each estimate less the nearest one that the noise floor and the sidebands would bear out."""
-    floor, ratio = _floor_and_ratio(batch, reader)
-    gains = _gain_changes(usual, floor, batch.amplitudes() / ratio)
+    floor, ratio, over_sidebands = _Gains.of(batch)
+    gains = _gain_changes(usual, floor, over_sidebands)
     is_storm = ratio > GAIN_MARGIN * (usual.top_ratio or np.inf)
     shifts, found = np.zeros(len(gains)), (gains != 1) | is_storm
     if not found.any():
@@ -187,39 +232,27 @@ def _with_a_line(records: RecordSet, reader: Reader, among: Mask) -> Ints:
     return np.flatnonzero(spectra_of(records, reader.radar).has_line & among)
 
 
-def _batch_of(records: RecordSet, reader: Reader, rows: Ints) -> _Batch:
-    doppler, power = welch_of(records, reader.radar)
-    iq = None if reader.reads_spectrum else records.iq[rows]
-    return _Batch(doppler, power[rows], iq, records.iq.shape[1])
+def _in_batches(
+    records: RecordSet, reader: Reader, rows: Ints, work: Callable[[_Batch], Result]
+) -> list[Result]:
+    """Return the results of ``work`` on these rows of the records, a few at a time."""
+    (doppler, power), spectra = welch_of(records, reader.radar), spectra_of(records, reader.radar)
+    samples, (frequency, _) = records.iq.shape[1], check_radar(reader.radar)
+
+    def work_on(part: slice) -> Result:
+        own = rows[part]
+        iq = None if reader.reads_spectrum else records.iq[own]
+        return work(_Batch(doppler, power[own], iq, samples, spectra.take(own), frequency))
+
+    return records.helpers.map_parts(work_on, len(rows), _AT_ONCE)
 
 
-def _spectra(batch: _Batch, reader: Reader) -> Spectra:
-    frequency, _ = check_radar(reader.radar)
-    return analyse(batch.doppler, batch.power, frequency)
-
-
-def _spectra_as_read(batch: _Batch, reader: Reader) -> Spectra:
-    """Welch's method takes out a record's mean, which a reader of the samples does see."""
-    spectra = _spectra(batch, reader)
-    if batch.iq is not None:
-        bins = len(batch.doppler)
-        spectra.echo[:, bins // 2] += bins * np.abs(batch.iq.mean(axis=1)) ** 2
-    return spectra
-
-
-def _seas_part(batch: _Batch, spectra: Spectra, reader: Reader, usual: UsualEcho | None) -> Floats:
+def _seas_part(batch: _Batch, reader: Reader, usual: UsualEcho | None) -> Floats:
     """Only a model's own training records can tell it how much echo of land is usual."""
     if usual and usual.is_cluttered:
         return np.ones(batch.power.shape)
-    shares = (usual or UsualEcho.of_any_sea()).shares
+    spectra, shares = batch.spectra_as_read(), (usual or UsualEcho.of_any_sea()).shares
     parts = intruders.seas_part(spectra, shares, segments=batch.samples / len(batch.doppler))
     if reader.reads_spectrum:
         return np.where(spectra.at_sea & (np.abs(spectra.nu) < _READ_BY_SPECTRAL), parts, 1.0)
     return parts if usual else np.where(spectra.at_sea, parts, 1.0)
-
-
-def _floor_and_ratio(batch: _Batch, reader: Reader) -> tuple[Floats, Floats]:
-    """The noise's amplitude; and Barrick's ratio, which is NaN where the sidebands are weak."""
-    spectra = _spectra(batch, reader)
-    ratio = np.where(spectra.sideband_snr() >= WEAK_SNR, spectra.barrick_ratio(), np.nan)
-    return np.sqrt(spectra.noise), ratio

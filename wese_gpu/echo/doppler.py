@@ -1,5 +1,6 @@
 """The records' Doppler spectra, and the radar's settings that they take."""
 
+from collections.abc import Callable
 from numbers import Real
 
 import numpy as np
@@ -12,6 +13,7 @@ from wese_gpu.errors import FitError
 from wese_gpu.terms import option
 from wese_gpu.utils.arrays import Floats, Mask
 
+_SPECTRA_AT_ONCE = 128  # which stay in the cache
 _SPACING_RECORDS, _FEWEST_SPACINGS = 64, 5
 _SPACING_ERROR = 0.025  # a depth of 3 m would account for as much
 _FREQUENCY, _INTERVAL = option("radar_frequency"), option("sample_interval")
@@ -62,7 +64,7 @@ def _welch(
 ) -> tuple[Floats, Floats]:
     if isinstance(records, SpectraAlone):
         return records.welch
-    return spectra.welch(records.iq, frequency, interval, run_length)
+    return spectra.welch(records.iq, frequency, interval, run_length, records.helpers)
 
 
 def welch_of(records: RecordSet, radar: RadarSettings) -> tuple[Floats, Floats]:
@@ -78,7 +80,17 @@ def _analysed(
     percentile_floor: bool,
 ) -> Spectra:
     doppler, power = records.cached(_welch, frequency, interval, run_length)
-    return spectra.analyse(doppler, power, frequency, percentile_floor)
+
+    def analyse(part: slice) -> Spectra:
+        return spectra.analyse(doppler, power[part], frequency, percentile_floor)
+
+    if len(power) <= _SPECTRA_AT_ONCE:
+        return analyse(slice(None))
+    whole = analyse(slice(1)).take(np.zeros(len(power), int))  # which has room for them all
+    records.helpers.map_parts(
+        lambda part: whole.put(part, analyse(part)), len(power), _SPECTRA_AT_ONCE
+    )
+    return whole
 
 
 def spectra_of(records: RecordSet, radar: RadarSettings, percentile_floor: bool = False) -> Spectra:
@@ -86,8 +98,24 @@ def spectra_of(records: RecordSet, radar: RadarSettings, percentile_floor: bool 
     return records.cached(_analysed, *check_radar(radar), radar.run_length, percentile_floor)
 
 
+def read_from_spectra(
+    records: RecordSet, spectra: Spectra, read: Callable[[Spectra], Floats]
+) -> Floats:
+    """Return a row for each record, from a function that is given a few spectra at a time."""
+    if len(spectra.nu) <= _SPECTRA_AT_ONCE:
+        return read(spectra)
+    parts = records.helpers.map_parts(
+        lambda part: read(spectra.take(part)), len(spectra.nu), _SPECTRA_AT_ONCE
+    )
+    return np.concatenate(parts)
+
+
 def share_spectra(records: RecordSet, rows: Mask, some: RecordSet) -> None:
-    """Give ``some``, which are those rows of the records, the spectra that ``lines_in`` took."""
+    """Give ``some``, which are those rows of the records, the spectra that ``lines_in`` took.
+
+    Their lines are found again when they are needed. That is quick, and to keep them would add
+    twice the spectra's size to a search's peak memory.
+    """
     if can_show_lines(records.radar, records.iq.shape[1]):
         settings = (*check_radar(records.radar), records.radar.run_length)
         doppler, power = welch_of(records, records.radar)
@@ -107,9 +135,9 @@ def misplaced_lines(records: RecordSet) -> str | None:
     if not can_show_lines(radar, records.iq.shape[1]):
         return None
     frequency, interval = check_radar(radar)
-    some = records.iq[:: max(len(records.iq) // _SPACING_RECORDS, 1)]
-    doppler, power = spectra.welch(some, frequency, interval, radar.run_length)
-    spacings = spectra.line_spacings(doppler, power, frequency)
+    doppler, power = welch_of(records, radar)
+    some = power[:: max(len(power) // _SPACING_RECORDS, 1)]
+    spacings = spectra.line_spacings(doppler, some, frequency)
     if len(spacings) < _FEWEST_SPACINGS:
         return None
     lower, spacing, upper = np.percentile(spacings, (25, 50, 75))

@@ -46,14 +46,19 @@ class _Levels(NamedTuple):
     lines: Floats  # the Bragg lines' power, were it spread over a unit of nu
 
 
-def usual_shares(spectra: Spectra) -> Floats:
-    """A site's share at each of ``SHARES_AT``, from records that all have a line."""
+def shares_in(spectra: Spectra) -> Floats:
+    """Return each record's highest share near each of ``SHARES_AT``. All must have a line."""
     own, mirror, lines = _levels(spectra)
     has_no_image = (own >= _LOPSIDED * mirror) & ~spectra.in_lines
     highest = np.zeros((len(own), len(SHARES_AT)))
     places = np.arange(len(own))[:, None], _nearest_share(spectra.nu)
     np.maximum.at(highest, places, np.where(has_no_image, own / lines, 0))
-    shares = np.percentile(highest, _USUAL_PERCENTILE, axis=0)
+    return highest
+
+
+def usual_shares(of_records: Floats) -> Floats:
+    """Return a site's share at each of ``SHARES_AT``, from its records' ``shares_in``."""
+    shares = np.percentile(of_records, _USUAL_PERCENTILE, axis=0)
     # The peaks outside the stronger line come with a wind that the training may not have met.
     return np.where(SHARES_AT > _WIND_PEAKS, np.maximum(shares, SHARES_OF_ANY_SEA), shares)
 

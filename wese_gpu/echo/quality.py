@@ -15,6 +15,7 @@ import numpy as np
 
 from wese_gpu.utils.arrays import Array, Floats, Ints, Mask, Records, Times
 from wese_gpu.utils.text import listed
+from wese_gpu.utils.threads import ALONE, Helpers
 
 BAD_RECORD = "bad record"
 NO_LINE, ONE_CHANNEL, DEAD_ANTENNAS = "no Bragg line", "one channel", "dead antennas"
@@ -40,6 +41,7 @@ _DEAD_CHANNEL, _DEAD_IN_SHORT, _SHORT = 2e-2, 1e-4, 1024
 _SMALLEST_SPIKE, _SURE_SPIKE, _DEVIATIONS = 9.0, 16.0, 4.5
 HISTORY, _ENOUGH = 24, 6  # good records
 _CACHED_SAMPLES = 2**15  # that are tested at a time
+_SAMPLES_IN_A_TASK = 2**18
 _LASTING = 3  # spiked records in a row, after which a steady level is the new normal
 
 
@@ -138,14 +140,25 @@ def levels_and_faults(iq: Records, channels: int = 2) -> tuple[Floats, Array]:
     return np.array([10 * math.log10(each) if each else np.nan for each in variances]), faults
 
 
-def measure(iq: Records, has_line: Mask | None = None, channels: int = 2) -> Measures:
+def measure(
+    iq: Records, has_line: Mask | None = None, channels: int = 2, helpers: Helpers = ALONE
+) -> Measures:
     """Each record on its own. ``has_line`` is None where the radar's settings are not known."""
-    levels, faults = levels_and_faults(iq, channels)
+    found = Measures(np.empty(len(iq)), np.empty(len(iq), object), np.empty(len(iq), object))
+
+    def fill(part: slice) -> None:
+        found.level[part], found.fault[part] = levels_and_faults(iq[part], channels)
+        found.digest[part] = list(map(_digest_of, iq[part]))
+
+    helpers.map_parts(fill, len(iq), max(_SAMPLES_IN_A_TASK // max(iq.shape[1], 1), 1))
     if has_line is not None:
-        faults[(faults == "") & ~has_line] = NO_LINE
-    # The letter keeps a spreadsheet from reading a number.
-    digests = ["x" + hashlib.sha256(record.tobytes()).hexdigest()[:15] for record in iq]
-    return Measures(levels, faults, np.array(digests, object))
+        found.fault[(found.fault == "") & ~has_line] = NO_LINE
+    return found
+
+
+def _digest_of(record: Records) -> str:
+    """Return a short digest. It begins with a letter, or a spreadsheet might read a number."""
+    return "x" + hashlib.sha256(record.tobytes()).hexdigest()[:15]
 
 
 def judge(
@@ -196,9 +209,11 @@ def _is_spike(level: float, before: Sequence[float], hours: float) -> bool:
     )
 
 
-def faults_of(iq: Records, time: Times | None, has_line: Mask | None = None) -> Array:
+def faults_of(
+    iq: Records, time: Times | None, has_line: Mask | None = None, helpers: Helpers = ALONE
+) -> Array:
     """Each record's fault, or "", for a campaign's records in chronological order."""
-    return judge(measure(iq, has_line, channels_of(iq)), time)
+    return judge(measure(iq, has_line, channels_of(iq), helpers), time)
 
 
 def describe(faults: Array, numbers: Ints | Array) -> list[str]:

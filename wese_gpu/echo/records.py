@@ -4,12 +4,16 @@ import threading
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
+import numpy as np
+
 from wese_gpu.core.radar_settings import RadarSettings
 from wese_gpu.errors import WeseError
 from wese_gpu.terms import option
-from wese_gpu.utils.arrays import Records
+from wese_gpu.utils.arrays import Array, Records
+from wese_gpu.utils.threads import ALONE, Helpers
 
 Result = TypeVar("Result")
+_SAMPLES_AT_ONCE = 2**16  # which stay in the cache
 
 
 class RecordSet:
@@ -17,11 +21,14 @@ class RecordSet:
 
     Attributes:
         radar: what their source states of it.
+        helpers: the threads that share out any work on them.
         whole: the records that these are the first samples of; or ``iq`` itself.
     """
 
-    def __init__(self, iq: Records, radar: RadarSettings | None = None) -> None:
-        self.iq, self.radar = iq, radar or RadarSettings()
+    def __init__(
+        self, iq: Records, radar: RadarSettings | None = None, helpers: Helpers = ALONE
+    ) -> None:
+        self.iq, self.radar, self.helpers = iq, radar or RadarSettings(), helpers
         self.whole = iq
         self._known: dict[tuple[Any, ...], Any] = {}
         self._locks: dict[tuple[Any, ...], threading.Lock] = {}
@@ -33,6 +40,18 @@ class RecordSet:
             if key not in self._known:
                 self._known[key] = function(self, *arguments)
         return cast(Result, self._known[key])
+
+    def measured(self, measure: Callable[[Records], Array]) -> Array:
+        """Return a row for each record, from a function that is given a few records at a time."""
+        at_once = max(_SAMPLES_AT_ONCE // max(self.iq.shape[1], 1), 1)
+        first = measure(self.iq[:1])
+        rows = np.empty((len(self.iq), *first.shape[1:]), first.dtype)
+
+        def fill(part: slice) -> None:
+            rows[part] = measure(self.iq[part])
+
+        self.helpers.map_parts(fill, len(rows), at_once)
+        return rows
 
     def remember(self, value: Result, function: Callable[..., Result], *arguments: Any) -> None:
         """Take ``function(self, *arguments)`` as known."""

@@ -3,7 +3,7 @@
 nu is the Doppler over the Bragg frequency, less the current's shift.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -11,6 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from wese_gpu.echo import bragg
 from wese_gpu.echo.noise import lacks_far_bins, noise_floor
 from wese_gpu.utils.arrays import Array, Floats, Mask, Records
+from wese_gpu.utils.threads import ALONE, Helpers
 
 FIRST_ORDER = 0.13  # the half-width of a Bragg line, in nu
 SECOND_ORDER = (0.35, 1.7)  # the sidebands are the rest of this, on both sides
@@ -26,6 +27,7 @@ _ZERO_DOPPLER = 0.15  # in nu: land echo, which no current shifts
 _FAINTEST_LINE = 10.0  # over the noise floor
 _NULLS = (0.05, 0.2)  # in nu from a line: where a null parts it from each of its sidebands
 _LINE_BINS = 4  # to each side, that the window itself spreads a line over
+_TRANSFORMED_SAMPLES = 2**15  # at a time, whose segments then stay in the cache
 
 
 class Spectra(NamedTuple):
@@ -39,6 +41,20 @@ class Spectra(NamedTuple):
     echo: Floats  # (records, bins) power above the noise
     at_sea: Mask  # (bins,) clear of zero Doppler
     noise: Floats  # (records,) power in a unit of nu
+
+    def take(self, rows: Array | slice) -> Self:
+        """Return some of the records' spectra."""
+        return self._replace(nu=self.nu[rows], echo=self.echo[rows], noise=self.noise[rows])
+
+    def with_rows(self, rows: Mask, others: Self) -> Self:
+        """Return a copy in which these records have other spectra."""
+        copy = self._replace(nu=self.nu.copy(), echo=self.echo.copy(), noise=self.noise.copy())
+        copy.put(rows, others)
+        return copy
+
+    def put(self, rows: Mask | slice, others: Self) -> None:
+        """Give these records other spectra, in place."""
+        self.nu[rows], self.echo[rows], self.noise[rows] = others.nu, others.echo, others.noise
 
     @property
     def has_line(self) -> Mask:
@@ -111,10 +127,11 @@ class Spectra(NamedTuple):
         power = self.echo[:records] + self.noise[:records, None] * self.width
         power /= power.sum(axis=1, keepdims=True)
         known = ~np.isnan(power) & self.at_sea
-        bins, groups = np.unique(
-            np.rint(self.nu[:records][known] / self.width), return_inverse=True
-        )
-        return bins * self.width, np.bincount(groups, power[known]) / np.bincount(groups)
+        bins = np.rint(self.nu[:records][known] / self.width).astype(int)
+        lowest = bins.min(initial=0)
+        counts, sums = np.bincount(bins - lowest), np.bincount(bins - lowest, power[known])
+        filled = np.flatnonzero(counts)
+        return (filled + lowest) * self.width, sums[filled] / counts[filled]
 
 
 def smoothed(power: Floats) -> Floats:
@@ -184,13 +201,21 @@ class Segments:
 
 
 def welch(
-    iq: Records, radar_frequency: float, sample_interval: float, run_length: int | None = None
+    iq: Records,
+    radar_frequency: float,
+    sample_interval: float,
+    run_length: int | None = None,
+    helpers: Helpers = ALONE,
 ) -> tuple[Floats, Floats]:
     """Ascending Doppler in Hz, and each record's power in each bin."""
     segments = Segments(iq.shape[1], radar_frequency, sample_interval, run_length)
     power = np.empty((len(iq), len(segments.doppler)))
-    for record, out in zip(iq, power, strict=True):
-        out[:] = segments.mean_power(np.fft.fft(segments.windowed(record)))
+
+    def fill(part: slice) -> None:
+        windowed = np.ascontiguousarray(segments.windowed(iq[part]))
+        power[part] = segments.mean_power(np.fft.fft(windowed))
+
+    helpers.map_parts(fill, len(iq), max(_TRANSFORMED_SAMPLES // iq.shape[1], 1))
     return np.fft.fftshift(segments.doppler), power
 
 

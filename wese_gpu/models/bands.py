@@ -18,7 +18,7 @@ from wese_gpu.core.radar_settings import RadarSettings
 from wese_gpu.core.split import FEWEST_RECORDS
 from wese_gpu.echo import band_levels
 from wese_gpu.echo.band_powers import BANDS, BandPowers
-from wese_gpu.echo.doppler import spectra_of
+from wese_gpu.echo.doppler import read_from_spectra, spectra_of
 from wese_gpu.echo.records import RecordSet
 from wese_gpu.errors import FitError, WeseError
 from wese_gpu.models import corrected_ratio, handover, model_file
@@ -85,11 +85,10 @@ class Bands(SpectralModel):
         return records.cached(_band_powers, RadarSettings.of(self), self.is_format_3_)
 
     def _fit(self, features: BandPowers, hs: Floats) -> None:
-        powers, hs = features[features.has_line], hs[features.has_line]
+        hs = hs[features.has_line]
         if len(hs) < FEWEST_RECORDS:
             raise FitError(f"Fewer than {FEWEST_RECORDS} spectra show a Bragg line.")
-        self.expected_levels_ = powers.expected_levels()
-        powers = powers.without_intruders(self.expected_levels_)
+        self.expected_levels_, powers = features.as_training
         self.edges_ = Edges.of(powers, self.amplitude)
         self.corrected_ratio_ = CorrectedRatio.fit(powers, hs)
 
@@ -167,4 +166,5 @@ class Bands(SpectralModel):
 
 
 def _band_powers(records: RecordSet, radar: RadarSettings, percentile_floor: bool) -> BandPowers:
-    return BandPowers.of(spectra_of(records, radar, percentile_floor))
+    spectra = spectra_of(records, radar, percentile_floor)
+    return BandPowers.from_table(read_from_spectra(records, spectra, BandPowers.table_of))

@@ -7,12 +7,12 @@ import numpy as np
 
 from wese_gpu.core.radar_settings import RadarSettings
 from wese_gpu.echo import bragg
-from wese_gpu.echo.doppler import check_radar
+from wese_gpu.echo.doppler import check_radar, read_from_spectra, spectra_of
 from wese_gpu.echo.records import RecordSet
 from wese_gpu.echo.spectra import Spectra
 from wese_gpu.errors import FitError
 from wese_gpu.models.model_file import Shapes
-from wese_gpu.models.spectral import SpectralModel, frequency_of, spectra_for
+from wese_gpu.models.spectral import SpectralModel
 from wese_gpu.utils.arrays import Floats
 
 USUAL_CONSTANT = 4.47  # c, as fitted to 16 measured spectra at 12 MHz; see docs/maps.md
@@ -23,6 +23,11 @@ def spectral_ratios(spectra: Spectra, radar_frequency: float) -> Floats:
     return spectra.barrick_ratio() / bragg.wavenumber(radar_frequency)
 
 
+def _ratios(records: RecordSet, radar: RadarSettings, percentile_floor: bool) -> Floats:
+    spectra, (frequency, _) = spectra_of(records, radar, percentile_floor), check_radar(radar)
+    return read_from_spectra(records, spectra, lambda some: spectral_ratios(some, frequency))
+
+
 @dataclass(eq=False)
 class Barrick(SpectralModel):
     """Barrick's ratio times a fitted ``c_``. It takes the radar's MHz and seconds."""
@@ -31,7 +36,7 @@ class Barrick(SpectralModel):
     title = "Barrick's spectral ratio"
 
     def _features(self, records: RecordSet) -> Floats:
-        return spectral_ratios(spectra_for(self, records), frequency_of(self))
+        return records.cached(_ratios, RadarSettings.of(self), self.is_format_3_)
 
     def _fit(self, features: Floats, hs: Floats) -> None:
         seen = features > 0

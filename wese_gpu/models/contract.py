@@ -137,10 +137,18 @@ class Method(ABC):
 
     def _fit_features(self, features: Features, hs: Floats, length: int) -> Self:
         self._fit(features, hs)
+        self._note_fit(hs, length)
+        return self
+
+    def _fit_and_estimate(self, features: Features, hs: Floats, length: int) -> Floats:
+        """Fit to the first rows, one for each Hs, and return the estimate of every row."""
+        return self._fit_features(features[: len(hs)], hs, length)._estimate(features)
+
+    def _note_fit(self, hs: Floats, length: int) -> None:
+        """Record what the fitted numbers rest on: these heights, and records of this length."""
         self.samples_ = self.samples or length - self._start
         self.hs_range_ = (float(hs.min()), float(hs.max()))
         self._note_fitted_settings()
-        return self
 
     def _note_fitted_settings(self) -> None:
         settings = self.get_params().items()

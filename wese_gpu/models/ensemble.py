@@ -87,10 +87,9 @@ class Ensemble(Model):
         }
         self.members = [fitted[member] for member in unfitted]
 
-    def _fit_features(self, features: Array, hs: Floats, length: int) -> Self:
-        super()._fit_features(features, hs, length)
+    def _note_fit(self, hs: Floats, length: int) -> None:
+        super()._note_fit(hs, length)
         self.samples_ = max(member.start + member.samples_ for member in self.members)
-        return self
 
     def _changed_since_fit(self) -> list[str]:
         changed = (name for member in self.members for name in member._changed_since_fit())

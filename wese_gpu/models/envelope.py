@@ -23,7 +23,7 @@ def variance_relation(hs: Floats, a: Any, b: Any) -> Floats:
 
 
 def _envelope_variances(records: RecordSet) -> Floats:
-    return np.array([np.abs(record).var() for record in records.iq])
+    return records.measured(lambda iq: np.abs(iq, order="C").var(axis=1))
 
 
 @dataclass(eq=False)

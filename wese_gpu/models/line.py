@@ -13,7 +13,7 @@ from wese_gpu.utils.arrays import Floats
 
 def amplitudes(records: RecordSet) -> Floats:
     """The standard deviation of each record's complex samples."""
-    return np.array([record.std() for record in records.iq])
+    return records.measured(lambda iq: np.ascontiguousarray(iq).std(axis=1))
 
 
 @dataclass(eq=False)

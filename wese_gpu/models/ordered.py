@@ -17,7 +17,7 @@ _LARGEST = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 256, 512)  # the 
 
 
 def _ranked_envelope(records: RecordSet, count: int) -> Floats:
-    return np.array([np.sort(np.abs(record))[::-1][:count].copy() for record in records.iq])
+    return records.measured(lambda iq: np.sort(np.abs(iq), axis=1)[:, ::-1][:, :count])
 
 
 @dataclass(eq=False)

@@ -8,7 +8,7 @@ import numpy as np
 from wese_gpu.core.campaign import Campaign
 from wese_gpu.core.radar_settings import RadarSettings
 from wese_gpu.echo import bragg
-from wese_gpu.echo.doppler import check_radar, spectra_of
+from wese_gpu.echo.doppler import check_radar, read_from_spectra, spectra_of
 from wese_gpu.echo.records import RecordSet
 from wese_gpu.echo.spectra import Spectra
 from wese_gpu.models.base import KeywordModel
@@ -25,8 +25,9 @@ def _echoes(
 ) -> Echoes:
     radar = RadarSettings(frequency, interval, run_length)
     has_line, spectra = spectra_of(records, radar, is_format_3).has_line, spectra_of(records, radar)
-    snr = np.where(has_line, np.nan_to_num(spectra.sideband_snr()), np.nan)
-    return Echoes(has_line, snr, spectra.line_depth())
+    snr = np.nan_to_num(read_from_spectra(records, spectra, Spectra.sideband_snr))
+    line_depth = read_from_spectra(records, spectra, Spectra.line_depth)
+    return Echoes(has_line, np.where(has_line, snr, np.nan), line_depth)
 
 
 @dataclass(eq=False)

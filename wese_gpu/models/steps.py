@@ -37,6 +37,14 @@ def fitted_copy(model: AnyModel, features: Features, hs: Floats, length: int) ->
     return clone(model)._fit_features(features, hs, length)
 
 
+def fitted_with_estimates(
+    model: AnyModel, features: Features, hs: Floats, length: int
+) -> tuple[AnyModel, Floats]:
+    """Return a copy that is fitted to the first rows, one for each Hs, and every row's estimate."""
+    fitted = clone(model)
+    return fitted, fitted._fit_and_estimate(features, hs, length)
+
+
 def estimates_from(model: Model, features: Features) -> Floats:
     """The raw estimate of each row."""
     return model._estimate(features)

@@ -32,17 +32,15 @@ def descriptors(records: RecordSet, family: Family, scale: float, firm: bool) ->
     """
     start, stop = family.variant.start, records.iq.shape[1]
     first_samples(records.iq, start + family.window)
-    statistic = equations.STATISTICS.get(family.statistic).name
-    is_merged = firm and family._replace(statistic=statistic).is_from_moments
     out = np.empty((len(records.iq), family.most_windows(stop)))
     for first in range(0, len(out), _RECORDS):
         iq = records.whole[first : first + _RECORDS]
         iq = iq if scale == 1 else as_records(iq * scale)
         x = equations.represent(iq, family.representation, start, stop)
-        if is_merged:
-            described = equations.describe_by_merging(x, statistic, family.window, family.step)
+        if firm:
+            described = equations.describe_quickly(x, family)
         else:
-            described = equations.describe_family(x, family, statistic)
+            described = equations.describe_family(x, family, family.statistic)
         out[first : first + _RECORDS] = described
     return out
 
@@ -136,18 +134,27 @@ class WESE(Model, CarriesFunctions):
         super()._forget_origin()
         self._probes, self._record_length = (), 0
 
-    def _fit_features(self, features: Floats, hs: Floats, length: int) -> Self:
+    def _note_fit(self, hs: Floats, length: int) -> None:
         representation = equations.REPRESENTATIONS.get(self.representation)
         statistic = equations.STATISTICS.get(self.statistic)
         self._probes = (*probes_of(representation, [length]), *probes_of(statistic, [self.window]))
         self._record_length = length if representation.token else 0
-        return super()._fit_features(features, hs, length)
+        super()._note_fit(hs, length)
 
     def _fit(self, features: Floats, hs: Floats) -> None:
+        self._fitted_q(features, hs)
+
+    def _fit_and_estimate(self, features: Floats, hs: Floats, length: int) -> Floats:
+        q = self._fitted_q(features, hs)
+        self._note_fit(hs, length)
+        return self._estimates_of(q)
+
+    def _fitted_q(self, features: Floats, hs: Floats) -> Floats:
+        """Fit to the first rows, one for each Hs, and return the Q of every row."""
         family, compensation = family_of(self), COMPENSATIONS[self.compensation]
         if self.samples is not None:
             features = features[:, : family.count(self.samples)]
-        curve = compensation.fit(features, hs)
+        curve = compensation.fit(features[: len(hs)], hs)
         if curve.a <= equations.SMALLEST_A:
             raise FitError(
                 f"This configuration is rejected: A = {curve.a:.3g}, and it must exceed 1e-12. "
@@ -156,11 +163,14 @@ class WESE(Model, CarriesFunctions):
         for letter in compensation.numbers:
             self._set_number(letter, getattr(curve, letter.lower()))
         q = equations.matrix_q(features, curve, family.variant)
-        # Only sorted rows are smooth enough to iterate on.
-        solve = equations.regress_sorted if self.ordering == "sorted" else equations.regress
-        self.weights_, offset = equations.fit_weights(q, hs, self.ridge, family.variant, solve)
+        solve = equations.quickest_regression(family.variant)
+        training = q[: len(hs)]
+        self.weights_, offset = equations.fit_weights(
+            training, hs, self.ridge, family.variant, solve
+        )
         if self.intercept:
             self.offset_ = offset
+        return q
 
     def _curve(self) -> Curve:
         letters = COMPENSATIONS[self.compensation].numbers
@@ -169,7 +179,9 @@ class WESE(Model, CarriesFunctions):
     def _estimate(self, features: Floats) -> Floats:
         family = family_of(self)
         used = features[:, : family.count(self.samples_)]
-        q = equations.matrix_q(used, self._curve(), family.variant)
+        return self._estimates_of(equations.matrix_q(used, self._curve(), family.variant))
+
+    def _estimates_of(self, q: Floats) -> Floats:
         return equations.weighted_sum(q, self.weights_) + (self.offset_ if self.intercept else 0)
 
     def _shapes(self) -> Shapes:

@@ -1,10 +1,11 @@
 """Draws the figures in a helper process, which loads matplotlib and its fonts while a search runs.
 
 That takes as long as a GPU's whole search, and on a thread it would hold Python's lock. The helper
-answers one request, and ends by itself if this process does. If it fails or is slow, or if
-matplotlib is loaded here already, the figures are drawn here.
+begins on each figure as it is sent: on Linux in a forked process of its own, so that the figures
+share the cores. It serves one ``Painting``, and ends by itself if this process does. If it fails or
+is slow, or if matplotlib is loaded here already, the figures are drawn here.
 
-What goes through the pipes is pickled, between this process and its own child alone.
+What goes through the pipes is pickled, between this process and its own children alone.
 """
 
 import importlib.util
@@ -12,26 +13,28 @@ import os
 import pickle
 import subprocess
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
-from typing import Any
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
+from queue import SimpleQueue
+from typing import IO, Any
 
 from wese_gpu.errors import require
 from wese_gpu.utils.process import Shared
 
 _PATIENCE = 20  # seconds, where drawing takes one or two
-_ready: list[subprocess.Popen[bytes]] = []  # the helper, until a request takes it
+_ready: list[subprocess.Popen[bytes]] = []  # the helper, until a painting takes it
 
 
 @Shared
 @contextmanager
 def standing_by() -> Iterator[None]:
-    """Keep a helper ready for ``draw_all``."""
+    """Keep a helper ready for a ``Painting``."""
     with ExitStack() as stack:
         if "matplotlib" not in sys.modules and importlib.util.find_spec("matplotlib"):
             with suppress(OSError):
-                helper = stack.enter_context(_start_helper())
-                stack.callback(helper.kill)
+                helper = _start_helper()
+                stack.callback(_end_helper, helper)
                 stack.callback(_ready.clear)
                 _ready.append(helper)
         yield
@@ -48,17 +51,72 @@ def _start_helper() -> subprocess.Popen[bytes]:
     )
 
 
+def _end_helper(helper: subprocess.Popen[bytes]) -> None:
+    with suppress(OSError), helper:  # closing its input fails if something is left unsent
+        helper.kill()
+
+
+class Painting:
+    """Figures that are begun one at a time, from any thread, and collected together."""
+
+    def __init__(self) -> None:
+        self._shown: dict[str, Any] = {}
+        self._drawn: list[Any] | None = None  # the helper's answer
+        self._unsent: SimpleQueue[Any] = SimpleQueue()  # None follows the last
+        self._lock = threading.Lock()
+        self._helper: subprocess.Popen[bytes] | None = None
+        with suppress(IndexError):
+            self._helper = _ready.pop()
+        # Sending waits until the helper has loaded matplotlib, which must hold up nothing else.
+        self._exchange = threading.Thread(target=self._exchanged, name="wese-painter", daemon=True)
+        if self._helper:
+            self._exchange.start()
+
+    def begin(self, name: str, shown: Any) -> None:
+        """Start on a figure of one of ``plotted``'s records."""
+        with self._lock:
+            self._shown[name] = shown
+            self._unsent.put(shown)
+
+    def finish(self) -> dict[str, Any]:
+        """Return each figure's ``plotted.Drawn``, or raise ``WeseError`` without matplotlib."""
+        if self._helper:
+            self._unsent.put(None)
+            self._exchange.join(_PATIENCE)
+        self.close()
+        if self._drawn is None:
+            require("matplotlib", "report", "Drawing the figures")
+            from wese_gpu.report import figures
+
+            self._drawn = list(map(figures.draw, self._shown.values()))
+        return dict(zip(self._shown, self._drawn, strict=True))
+
+    def close(self) -> None:
+        """Stop the helper."""
+        if self._helper:
+            self._helper.kill()
+            self._unsent.put(None)
+            self._exchange.join()
+
+    def _exchanged(self) -> None:
+        """Send the helper each figure, and then read its answer. A failure leaves no answer."""
+        assert self._helper and self._helper.stdin and self._helper.stdout
+        with suppress(OSError, ValueError, EOFError, pickle.UnpicklingError):
+            while True:
+                shown = self._unsent.get()
+                pickle.dump(shown, self._helper.stdin)
+                self._helper.stdin.flush()
+                if shown is None:
+                    break
+            self._drawn = pickle.load(self._helper.stdout)
+
+
 def draw_all(shown: Sequence[Any]) -> list[Any]:
     """A ``plotted.Drawn`` for each of ``plotted``'s records; ``WeseError`` without matplotlib."""
-    with suppress(IndexError, subprocess.TimeoutExpired):
-        helper = _ready.pop()
-        answer, _ = helper.communicate(pickle.dumps(list(shown)), timeout=_PATIENCE)
-        if helper.returncode == 0:
-            return list(pickle.loads(answer))
-    require("matplotlib", "report", "Drawing the figures")
-    from wese_gpu.report import figures
-
-    return list(map(figures.draw, shown))
+    with closing(Painting()) as painting:
+        for number, each in enumerate(shown):
+            painting.begin(str(number), each)
+        return list(painting.finish().values())
 
 
 def _serve() -> None:
@@ -69,9 +127,39 @@ def _serve() -> None:
     from wese_gpu.report import figures
 
     figures.warm_up()
-    pickle.dump(list(map(figures.draw, pickle.load(sys.stdin.buffer))), answers)
+    begun = []
+    while (shown := pickle.load(sys.stdin.buffer)) is not None:
+        begun.append(_begun(figures.draw, shown, answers))
+    pickle.dump([finish() for finish in begun], answers)
     answers.flush()
-    os._exit(0)  # the search waits for its end, and unloading matplotlib is slow
+    os._exit(0)  # unloading matplotlib is slow
+
+
+def _begun(draw: Callable[[Any], Any], shown: Any, answers: IO[bytes]) -> Callable[[], Any]:
+    """Start on a figure in the helper, and return a function that waits for its files."""
+    if sys.platform != "linux":  # elsewhere a fork is unsafe, or there is none
+        drawn = draw(shown)
+        return lambda: drawn
+    reading, writing = os.pipe()
+    child = os.fork()
+    if child == 0:
+        try:
+            # With these open, the search could not tell that the helper has ended.
+            for inherited in (reading, sys.stdin.fileno(), answers.fileno()):
+                os.close(inherited)
+            with os.fdopen(writing, "wb") as pipe:
+                pickle.dump(draw(shown), pipe)
+        finally:
+            os._exit(0)
+    os.close(writing)
+
+    def finish() -> Any:
+        with os.fdopen(reading, "rb") as pipe:
+            drawn = pickle.load(pipe)
+        os.waitpid(child, 0)
+        return drawn
+
+    return finish
 
 
 if __name__ == "__main__":

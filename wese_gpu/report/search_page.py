@@ -35,14 +35,29 @@ class Figures(NamedTuple):
     missing: str = ""
 
 
-def draw(wanted: Mapping[str, Exhibit]) -> Figures:
-    """It writes nothing, so it may begin before the search's other files are in place."""
-    try:
-        drawn = painter.draw_all([each.shown for each in wanted.values()])
-    except WeseError as missing:
-        return Figures({}, str(missing))
-    pairs = zip(wanted.items(), drawn, strict=True)
-    return Figures({name: (each.caption, files) for (name, each), files in pairs})
+class Gallery:
+    """A page's figures, each begun as soon as it is added. It writes nothing."""
+
+    def __init__(self) -> None:
+        self._painting, self._captions = painter.Painting(), dict[str, str]()
+
+    def add(self, exhibits: Mapping[str, Exhibit]) -> None:
+        """Begin on some figures, by the names that their files take."""
+        for name, (caption, shown) in exhibits.items():
+            self._captions[name] = caption
+            self._painting.begin(name, shown)
+
+    def figures(self) -> Figures:
+        """Wait for all the figures."""
+        try:
+            drawn = self._painting.finish()
+        except WeseError as missing:
+            return Figures({}, str(missing))
+        return Figures({name: (self._captions[name], files) for name, files in drawn.items()})
+
+    def close(self) -> None:
+        """Stop drawing."""
+        self._painting.close()
 
 
 def write(

@@ -16,12 +16,12 @@ from wese_gpu.searching.strategies import Load
 from wese_gpu.utils.environment import peak_memory
 
 # What is not timed, as measured on two cores. It counts only in a short search.
-_STORING_SECONDS = {"all": 1.4e-7, "best": 5e-8}  # for each configuration
 _CHOOSING_SECONDS = 6e-7  # for each sample of the campaign
 _REPORT_SECONDS = 2.5
 
 _RECORD_BYTES = 110  # in predictions.csv
 _WEIGHT_BYTES = 25  # in model.json
+_ENTRY_BYTES = 400  # of a fit's stored estimates, besides the numbers
 _SMALL_FILES_BYTES, _REPORT_BYTES = 30_000, 1_400_000
 _ROW_IN_MEMORY = 400  # bytes for each row of a group, with the groups on their way to the disk
 
@@ -34,10 +34,11 @@ def dry_run(
     configurations = load.fits * len(job.smoothings)
     rows = configurations if job.keep == "all" else load.fits
 
-    seconds = _STORING_SECONDS[job.keep] * configurations
+    measured = pace.Pace(0.0, 0.0)
     if load.timed:
         measured = pace.measure(executor, job.work.workload, load.timed)
-        seconds = max(seconds, measured.seconds(load.work))  # the driver works beside the backend
+        job.strategy.advise(job.work, load, measured, job.keep)
+    seconds = pace.scoring_seconds(measured, load.work, configurations, job.keep)
     # The peak so far is that of scoring some of the fits.
     memory = peak_memory() + _ROW_IN_MEMORY * min(rows, GROUP_ROWS) + load.own_memory
     if job.shard is None:
@@ -75,6 +76,9 @@ def _final_disk(job: Job, load: Load, rows: int, report: bool) -> int:
     table = round(SCORE_BYTES * rows * (1 - load.rejected_share))
     units = load.fits * fit_score_type(job.split.folds).itemsize + load.lasting_disk
     total = table + units + _SMALL_FILES_BYTES
+    if job.needs_estimates:  # the shortlists of the folds have about half their fits in common
+        shortlisted = min(job.protocol.ensemble * (job.split.folds + 1) // 2, load.fits)
+        total += shortlisted * (8 * job.split.selection + _ENTRY_BYTES)
     if job.shard is None:
         weights = job.protocol.ensemble * job.length // job.grid.steps[0]
         total += _RECORD_BYTES * len(job.campaign) + _WEIGHT_BYTES * weights

@@ -73,6 +73,16 @@ class Job:
         """Return the number of samples in a record."""
         return int(self.campaign.iq.shape[1])
 
+    @property
+    def tries_every_method(self) -> bool:
+        """Return whether the methods beside WESE are all to be validated."""
+        return self.compare or self.protocol.method == "best"
+
+    @property
+    def needs_estimates(self) -> bool:
+        """Return whether the backend is to give raw estimates. A lone winner's are the host's."""
+        return self.split.folds > 1 or self.protocol.ensemble > 1
+
     @cached_property
     def smoothings(self) -> equations.Smoothings:
         """Return each (smoother, W) of the grid."""

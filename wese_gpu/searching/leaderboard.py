@@ -11,7 +11,7 @@ import numpy as np
 
 from wese_gpu.core.backends.contract import DOUBTFUL, FAINT, FALLING, STATUSES, Batch
 from wese_gpu.core.family import Family, Fit
-from wese_gpu.core.fit_scores import Scored, axes_of, joined, row_of
+from wese_gpu.core.fit_scores import FitEstimates, Scored, axes_of, joined, row_of
 from wese_gpu.core.grid import Grid, optional_columns, smoothings_of
 from wese_gpu.utils.arrays import Array, Floats, Ints
 
@@ -83,7 +83,7 @@ class Leaderboard:
             lambda: np.full(_BINS, np.nan)
         )
         self._family: list[Scored] = []
-        self.estimates: dict[Fit, Floats] = {}
+        self.estimates: dict[Fit, FitEstimates] = {}
         self.leaders: dict[tuple[str, str], dict[str, Any]] = {}
         self.best: dict[str, Any] | None = None
         self.neighbours: Floats = np.empty(0)
@@ -100,27 +100,29 @@ class Leaderboard:
         """Count the family in hand."""
         if not self._family:  # a shard may have no fit at all
             return
-        batches, parts, _, raws = zip(*self._family, strict=True)
+        batches, parts, _, estimates = zip(*self._family, strict=True)
         self._family = []
         (samples, ridges), best = axes_of(batches), joined(parts)
         family, rmse = batches[0].family, best["rmse"].copy()
         self.counts[family[:2]] += np.bincount(best["status"] % STATUSES, minlength=STATUSES)
         for shortlist, scores in zip(self.shortlists, (*best["earlier"].T, rmse), strict=True):
             shortlist.add(family, samples, ridges, scores)
-        if self.estimates or any(raw is not None for raw in raws):
-            self._keep_estimates(batches, raws)
+        if self.estimates or any(estimates):
+            self._keep_estimates(batches, estimates)
         if not np.isnan(rmse).all():
             np.fmin.at(self._curves[family[:3]], (samples - 1) // self._bin_width, rmse)
             self._rank(family, samples, ridges, best)
 
-    def _keep_estimates(self, batches: Sequence[Batch], raws: Sequence[Floats | None]) -> None:
+    def _keep_estimates(
+        self, batches: Sequence[Batch], estimates: Sequence[FitEstimates | None]
+    ) -> None:
         held = {fit for shortlist in self.shortlists for fit in shortlist.held()}
-        self.estimates = {fit: raw for fit, raw in self.estimates.items() if fit in held}
+        self.estimates = {fit: own for fit, own in self.estimates.items() if fit in held}
         for fit in (fit for fit in held if fit.family == batches[0].family):
-            for batch, raw in zip(batches, raws, strict=True):
-                if raw is not None and fit.samples in batch.samples:
+            for batch, of_batch in zip(batches, estimates, strict=True):
+                if of_batch and fit.samples in batch.samples:
                     place = batch.samples.index(fit.samples), batch.ridges.index(fit.ridge)
-                    self.estimates[fit] = raw[place].copy()
+                    self.estimates[fit] = FitEstimates(*(part[place].copy() for part in of_batch))
 
     def _rank(self, family: Family, samples: Ints, ridges: Floats, best: Array) -> None:
         rmse, pair = best["rmse"], family[:2]

@@ -13,7 +13,7 @@ from wese_gpu.core.executors.base import Executor
 from wese_gpu.core.grid import as_array
 from wese_gpu.core.workload import Work, Workload
 
-_SECONDS = 2.0  # that the last round should take
+_STORING_SECONDS = {"all": 1.4e-7, "best": 5e-8}  # for a configuration, as measured on two cores
 _FAMILIES = 6  # that are timed, at least; and one for each of the executor's slots
 _FIRST_ROUND = 0.02  # of work in each batch
 _MOST_GROWTH = 8  # from one round to the next
@@ -37,6 +37,11 @@ class Pace(NamedTuple):
         return self.describing * work.describing + self.solving * work.solving
 
 
+def scoring_seconds(pace: Pace, work: Work, configurations: int, keep: str) -> float:
+    """Return the time to score and store. The driver stores while the backend works."""
+    return max(pace.seconds(work), _STORING_SECONDS[keep] * configurations)
+
+
 class _TimedUnit(NamedTuple):
     """A unit to time, from the M at this place on."""
 
@@ -44,8 +49,13 @@ class _TimedUnit(NamedTuple):
     place: int
 
 
-def measure(executor: Executor, workload: Workload, units: Sequence[Batch]) -> Pace:
-    """Time fits of these units: first to describe their families, then to solve them."""
+def measure(
+    executor: Executor, workload: Workload, units: Sequence[Batch], last_round: float = 2.0
+) -> Pace:
+    """Time fits of these units: first to describe their families, then to solve them.
+
+    Rounds of solving grow until one takes about ``last_round`` seconds.
+    """
     executor.warm_up()
     trials = _draw(workload, units, max(_FAMILIES, executor.slots()))
     # The least M that a family can have costs nothing to solve.
@@ -65,9 +75,9 @@ def measure(executor: Executor, workload: Workload, units: Sequence[Batch]) -> P
             break
         seconds, last_work = _time(executor, repeats * batches), repeats * work
         solving = seconds / last_work
-        if seconds >= _SECONDS / 2:
+        if seconds >= last_round / 2:
             break
-        size *= min(_SECONDS / seconds, _MOST_GROWTH)
+        size *= min(last_round / seconds, _MOST_GROWTH)
     return Pace(describing, solving)
 
 

@@ -13,6 +13,7 @@ from wese_gpu.errors import WeseError
 from wese_gpu.searching.protocol import Protocol
 from wese_gpu.terms import either, option
 from wese_gpu.utils.arrays import Array, Floats, Ints, Mask, Times
+from wese_gpu.utils.threads import ALONE, Helpers
 
 
 class Given(NamedTuple):
@@ -45,10 +46,12 @@ class Screened(NamedTuple):
         return len(self.campaign) < len(self.given.numbers)
 
 
-def screen(campaign: Campaign, protocol: Protocol, overwrite_iq: bool = False) -> Screened:
+def screen(
+    campaign: Campaign, protocol: Protocol, overwrite_iq: bool = False, helpers: Helpers = ALONE
+) -> Screened:
     """Judge every record. ``auto`` leaves the bad ones out, which moves no other to a new part."""
-    records = RecordSet(campaign.iq, RadarSettings.of(campaign))
-    faults = quality.faults_of(campaign.iq, campaign.time, doppler.lines_in(records))
+    records = RecordSet(campaign.iq, RadarSettings.of(campaign), helpers)
+    faults = quality.faults_of(campaign.iq, campaign.time, doppler.lines_in(records), helpers)
     misplaced = doppler.misplaced_lines(records)
     warnings = (misplaced,) if misplaced else ()
     given = Given(campaign.numbers, campaign.time, campaign.hs, faults)
@@ -72,6 +75,6 @@ def screen(campaign: Campaign, protocol: Protocol, overwrite_iq: bool = False) -
     holdout = int(good[split.searched :].sum())
     kept = subset(campaign, good, overwrite_iq=overwrite_iq)
     split = Split.of(kept, train, holdout, protocol.folds)
-    kept_records = RecordSet(kept.iq, records.radar)
+    kept_records = RecordSet(kept.iq, records.radar, helpers)
     doppler.share_spectra(records, good, kept_records)
     return Screened(kept, split, given, kept_records, warnings)

@@ -5,7 +5,7 @@ import dataclasses
 import inspect
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import perf_counter
@@ -27,12 +27,13 @@ from wese_gpu.searching.choosing.findings import find
 from wese_gpu.searching.choosing.other_methods import OtherMethods
 from wese_gpu.searching.dry_run import dry_run
 from wese_gpu.searching.job import Job
-from wese_gpu.searching.outputs.publishing import Publication, publish_shard
+from wese_gpu.searching.outputs.publishing import publish, publish_shard
+from wese_gpu.searching.outputs.reporting import Report
 from wese_gpu.searching.outputs.result import SearchResult
 from wese_gpu.searching.progress import Progress
 from wese_gpu.searching.protocol import Protocol
 from wese_gpu.searching.reuse import Paths, open_sources
-from wese_gpu.searching.scoring_loop import score_fits
+from wese_gpu.searching.scoring_loop import checked_scoring, score_fits
 from wese_gpu.searching.screening import Screened, screen
 from wese_gpu.searching.store.run_folder import claim
 from wese_gpu.searching.strategies import Strategy
@@ -43,6 +44,7 @@ from wese_gpu.utils import environment
 from wese_gpu.utils.checks import check_choice
 from wese_gpu.utils.process import one_blas_thread
 from wese_gpu.utils.shards import Shard
+from wese_gpu.utils.threads import ALONE, Helpers
 
 _MOST_THREADS = 16  # of the host's fits, each of which holds a family's descriptors
 
@@ -207,18 +209,29 @@ class Search:
             used = path or Path(stack.enter_context(TemporaryDirectory()))
             folder = stack.enter_context(claim(used, manifest, overwrite))
 
-            # Score WESE's fits. A host that would idle meanwhile begins on the other methods.
-            if job.compare and (executor.uses_gpu or folder.has_table()):
+            # A host that would idle during the scoring begins on the other methods.
+            if job.tries_every_method and (executor.uses_gpu or folder.has_table()):
                 others.start_all()
             host.submit(environment.versions)
-            leaders = score_fits(job, executor, folder, counter, sources)
-            stop_executor()
+            page = stack.enter_context(closing(Report(job, folder, host))) if has_report else None
+            if page:
+                page.add_methods(others)
 
-            publication = Publication(folder, host, is_kept=bool(path), has_report=has_report)
-            result = publication.publish(find(job, leaders, others, host, counter), leaders, found)
+            with checked_scoring(job, executor, folder, host) as run:
+                leaders = score_fits(job, executor, run, folder, counter, sources, has_report)
+                stop_executor()
+                if job.tries_every_method:
+                    others.start_all()  # they share the pool with WESE's fits
+                if page:
+                    page.add_scores(leaders)
+                    page.add_methods(others)
+                findings = find(job, leaders, others, host, counter)
+
+            result = publish(findings, leaders, folder, bool(path), page, found)
             if path:
                 job.strategy.tidy(folder)
-            publication.write_report()
+            if page:
+                page.write()
             return result
 
     def run_shard(
@@ -246,10 +259,11 @@ class Search:
         with self._start(
             Shard.of((number, parts)), backend, threads, devices, scheduler
         ) as started:
-            job, manifest = started.job, started.job.manifest()
+            job, executor, manifest = started.job, started.executor, started.job.manifest()
             sources = open_sources(from_runs, manifest, Path(out), overwrite)
             with claim(Path(out), manifest, overwrite) as folder:
-                leaders = score_fits(job, started.executor, folder, Progress(progress), sources)
+                with checked_scoring(job, executor, folder, started.host) as run:
+                    leaders = score_fits(job, executor, run, folder, Progress(progress), sources)
                 summary = publish_shard(job, leaders, folder)
                 job.strategy.tidy(folder)
         return summary
@@ -265,11 +279,11 @@ class Search:
         progress: Progress | None = None,
     ) -> Iterator[_Started]:
         """Start the workers. Whatever can be refused is, before anything is written."""
-        cores = max(threads or environment.available_cores(), 1)
-        host = ThreadPoolExecutor(min(cores, _MOST_THREADS), "wese-host")
+        cores = min(max(threads or environment.available_cores(), 1), _MOST_THREADS)
+        host = ThreadPoolExecutor(cores, "wese-host")
         with one_blas_thread, ExitStack() as stack, ExitStack() as workers:
             stack.callback(host.shutdown, cancel_futures=True)
-            job = self._job(shard)
+            job = self._job(shard, Helpers(host, cores - 1))
             hashing = host.submit(lambda: job.digests)  # which leaves Python's lock free
             placed = place(job.problem, backend, threads, devices, scheduler)
             executor = workers.enter_context(placed)
@@ -278,13 +292,14 @@ class Search:
             hashing.result()
             yield _Started(job, executor, workers.close, host, others)
 
-    def _job(self, shard: Shard | None) -> Job:
+    def _job(self, shard: Shard | None, helpers: Helpers = ALONE) -> Job:
         """Screen the records, try the user's functions, and say what is about to be searched."""
         if shard:
             self._strategy.check(self._grid, self._campaign.iq.shape[1], shard)
         screened = self._screened_in_place
         if screened is None:
-            screened = screen(self._campaign, self._protocol, self._overwrite_iq)
+            screened = screen(self._campaign, self._protocol, self._overwrite_iq, helpers)
+        screened.records.helpers = helpers  # an earlier call's pool has been shut down
         if self._overwrite_iq:  # the records may have moved, and cannot be screened again
             self._screened_in_place = screened
         job = Job(

@@ -11,3 +11,21 @@ Ints: TypeAlias = NDArray[np.integer[Any]]
 Mask: TypeAlias = NDArray[np.bool_]
 Records: TypeAlias = NDArray[np.complex128]
 Times: TypeAlias = NDArray[np.datetime64]
+
+_CACHED_VALUES = 2**15
+_REUSED_BYTES = 2**23
+
+
+def cached_rows(matrix: Array) -> list[slice]:
+    """Return a matrix's rows as slices, each small enough to stay in the processor's cache."""
+    at_once = max(_CACHED_VALUES // max(matrix.shape[1], 1), 1)
+    return [slice(first, first + at_once) for first in range(0, len(matrix), at_once)]
+
+
+def reuse_freed_memory() -> None:
+    """Let a loop's temporary arrays of up to a few megabytes reuse one another's memory.
+
+    glibc returns such memory to the system, and then pays a page fault for each page of the next
+    array, until it has once freed a larger block. That can double the time of NumPy's work.
+    """
+    np.empty(_REUSED_BYTES, np.uint8)

@@ -68,7 +68,7 @@ def test_hard_data(choice, case, draw, folds):
 
 def test_the_promise_is_relative_only_above_a_metre():
     def gap(rmse, error):
-        reference = Scores(np.zeros((1, 1)), *np.full((4, 1, 1, 1), rmse))
+        reference = Scores(np.zeros((1, 1)), *np.full((5, 1, 1, 1), rmse))
         return disagreement([reference._replace(rmse=reference.rmse + error)], [reference])
 
     assert (

@@ -180,11 +180,7 @@ def test_no_two_threads_race(emulate, caplog, architecture):
     ("before", "after", "kernel"),
     [
         ("__syncwarp();  // before the queue", "//", "compensate"),
-        (
-            "__syncthreads();\n    if (threadIdx.x > 0) return;\n    double",
-            "if (threadIdx.x > 0) return; double",
-            "calibrate",
-        ),
+        ("__syncthreads();  // before the first warp adds", "//", "calibrate"),
         (
             "if (blockIdx.x == 0 && threadIdx.x == 0) admission",
             "if (threadIdx.x == 0) admission",

@@ -1,6 +1,7 @@
 """What a first run on a real device may meet, under emulation."""
 
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 import numpy as np
@@ -74,10 +75,12 @@ def test_a_wrong_gpu_stops_the_search_and_leaves_no_scores(emulate, campaign, tm
 
 def test_a_gpu_that_rejects_everything_is_noticed():
     problem, batch = hard_problem("plain"), hard_batches()[0]
-    audit, scores = GpuCheck(problem, batch.fits, ""), Scores.blank(problem, batch)
-    audit.add(batch, scores._replace(status=np.full_like(scores.status, 2)))
-    with pytest.raises(WeseError, match="disagrees"):
-        audit.finish()
+    scores = Scores.blank(problem, batch)
+    with ThreadPoolExecutor(1) as pool:
+        check = GpuCheck(problem, batch.fits, "", pool)
+        check.add(batch, scores._replace(status=np.full_like(scores.status, 2)))
+        with pytest.raises(WeseError, match="disagrees"):
+            check.finish()
 
 
 def test_the_gpu_goes_on_while_threads_settle_its_doubtful_fits(emulate, monkeypatch):

@@ -117,8 +117,6 @@ class Problem:
         """What both backends' kernels need to fit each block."""
         found, originals = [], _originals(self.iq[: self.edges[-2]])
         for train, stop in self.blocks:
-            squares = self.hs[:train] ** 2
-            centred = squares - squares.mean()
             rows, merged, copies = np.unique(
                 originals[:train], return_inverse=True, return_counts=True
             )
@@ -126,16 +124,24 @@ class Problem:
                 train=train,
                 size=stop - train,
                 offset=train - self.train,
-                leverage=centred / (centred @ centred),
-                mean_square=float(squares.mean()),
                 rows=rows.astype(np.int32),
                 copies=copies.astype(float),
                 target=np.bincount(merged, self.hs[:train]) / np.sqrt(copies),
                 probe=np.random.default_rng(0).standard_normal(len(rows)),
-                hs_length=float(np.sqrt(squares.sum())),
+                hs_length=float(np.sqrt(np.sum(self.hs[:train] ** 2))),
             )
             found.append(fold)
         return found
+
+    def calibrations(self) -> "Calibrations":
+        """Return what both backends' kernels need to find A and C."""
+        leverages, mean_squares = np.zeros((len(self.edges), len(self.hs))), []
+        for leverage, train in zip(leverages, self.edges, strict=True):
+            squares = self.hs[:train] ** 2
+            centred = squares - squares.mean()
+            leverage[:train] = centred / (centred @ centred)
+            mean_squares.append(squares.mean())
+        return Calibrations(np.array(self.edges, np.int32), leverages, np.array(mean_squares))
 
     def scoring(self, smoothings: Smoothings) -> "Scoring":
         """What both backends' kernels need to score the joined estimates."""
@@ -170,13 +176,19 @@ class Fold(NamedTuple):
     train: int
     size: int
     offset: int  # of its block among the selection records
-    leverage: Floats  # (train,): A is its dot product with the records' mean descriptors
-    mean_square: float  # of the training Hs
     rows: Ints  # the record behind each row of Q
     copies: Floats  # (rows,) n
     target: Floats  # (rows,) h
     probe: Floats  # (rows,): a fixed random vector, to estimate a condition number with
     hs_length: float  # of the vector of the training Hs
+
+
+class Calibrations(NamedTuple):
+    """The regressions of descriptors on Hs^2: one for each fold, and last that of the refit."""
+
+    trains: Ints  # how many of the first records each takes
+    leverages: Floats  # (calibrations, records): A is a row times the records' mean descriptors
+    mean_squares: Floats  # of each one's Hs
 
 
 class Scoring(NamedTuple):
@@ -205,7 +217,7 @@ class Batch(NamedTuple):
         siblings: the windows that neighbouring batches need, this family's among them, so that one
             pass over the records can serve them all. A sweep names them, and does not come back to
             a family. Without them, the backend keeps the family for later. No score changes.
-        estimates: whether to give the raw estimates too.
+        estimates: whether to give the raw estimates too, and the A of a refit.
         sent: on another machine, the functions as they were registered on the driver.
     """
 
@@ -297,6 +309,7 @@ class Scores(NamedTuple):
     r: Floats  # the same
     earlier: Floats  # (samples, ridges, folds - 1)
     raw: Floats  # (samples, ridges, selection or 0), NaN on a block whose fold rejects the fit
+    refit_a: Floats  # (samples, ridges, 1 or 0): A over all the problem's records; comes with raw
 
     @classmethod
     def blank(cls, problem: Problem, batch: Batch) -> "Scores":
@@ -308,15 +321,15 @@ class Scores(NamedTuple):
             r=np.full((*fits, len(batch.smoothings)), np.nan),
             earlier=np.full((*fits, len(problem.blocks) - 1), np.nan),
             raw=np.full((*fits, len(problem.fresh) if batch.estimates else 0), np.nan),
+            refit_a=np.full((*fits, 1 if batch.estimates else 0), np.nan),
         )
 
     @classmethod
     def stored(cls, arrays: Mapping[str, Array]) -> "Scores":
-        """From a unit's arrays; none has ``raw``, and those of format 1 have no ``earlier``."""
+        """Return a unit's scores. No unit has estimates, and one of format 1 has no ``earlier``."""
         nothing = np.empty((*arrays["status"].shape, 0))
-        return cls(
-            arrays["status"], arrays["rmse"], arrays["r"], arrays.get("earlier", nothing), nothing
-        )
+        earlier = arrays.get("earlier", nothing)
+        return cls(arrays["status"], arrays["rmse"], arrays["r"], earlier, nothing, nothing)
 
 
 def smallest_job() -> tuple[Problem, list[Batch]]:

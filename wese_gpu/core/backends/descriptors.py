@@ -42,6 +42,13 @@ class Descriptors:
         whole = self._signals.get(definition.key, lambda: equations.represent(self._iq, definition))
         return whole[records, start:stop]
 
+    def whole_signal(self, batch: Batch) -> Floats:
+        """Return the (records, samples) representation as one contiguous array."""
+        definition = batch.functions().representation
+        if not definition.is_pointwise:
+            return self.signal(batch)
+        return self._by_records(self._iq.shape[1], lambda records: self.signal(batch, records))
+
     def origins(self, batch: Batch) -> Floats:
         """(records,) levels to take from the samples, so that a DC offset costs no digits.
 
@@ -93,12 +100,20 @@ class Descriptors:
     def _describe(self, batch: Batch, samples: int) -> Floats:
         family, statistic = batch.family, batch.functions().statistic
         start = family.variant.start
-        descriptors = np.empty((len(self._iq), family.count(samples)))
+
+        def describe(records: slice) -> Floats:
+            x = self.signal(batch, records, start, start + samples)
+            return equations.describe_family(x, family, statistic)
+
+        return self._by_records(family.count(samples), describe)
+
+    def _by_records(self, columns: int, make: Callable[[slice], Floats]) -> Floats:
+        """Return (records, columns), of which ``make`` gives a few rows at a time."""
+        whole = np.empty((len(self._iq), columns))
 
         def fill(first: int) -> None:
             records = slice(first, first + _RECORDS)
-            x = self.signal(batch, records, start, start + samples)
-            descriptors[records] = equations.describe_family(x, family, statistic)
+            whole[records] = make(records)
 
-        list(self._each(fill, range(0, len(descriptors), _RECORDS)))
-        return descriptors
+        list(self._each(fill, range(0, len(whole), _RECORDS)))
+        return whole

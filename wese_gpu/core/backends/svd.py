@@ -21,37 +21,58 @@ from wese_gpu.core.backends.contract import (
     Scores,
     deviation,
 )
+from wese_gpu.core.equations import Smoothings
+from wese_gpu.core.family import Variant
 from wese_gpu.utils.arrays import Array, Floats, Ints
 
 
 def score_fit(problem: Problem, descriptors: Floats, ridge: float, batch: Batch) -> tuple[Any, ...]:
-    """One fit's part of ``Scores``, from its (records, R) descriptors."""
-    hs, status, variant = problem.hs, DOUBTFUL, batch.family.variant
-    raw = np.full(len(hs), np.nan)
+    """Return one fit's part of ``Scores``, from its (records, R) descriptors."""
+    status, variant = DOUBTFUL, batch.family.variant
+    raw = np.full(len(problem.hs), np.nan)
     for start, stop in problem.blocks:
-        curve = equations.COMPENSATIONS[variant.compensation].fit(descriptors[:start], hs[:start])
-        if curve.a <= equations.SMALLEST_A:
-            status = FALLING if curve.a <= 0 else FAINT
+        a, raw[start:stop] = estimate_block(descriptors[:stop], problem.hs[:start], ridge, variant)
+        if a <= equations.SMALLEST_A:
+            status = FALLING if a <= 0 else FAINT
             break
-        q = equations.matrix_q(descriptors[:stop], curve, variant)
-        weights, offset = equations.fit_weights(q[:start], hs[:start], ridge, variant)
-        raw[start:stop] = q[start:] @ weights + offset
-    raw, hs = raw[problem.train :], hs[problem.train :]
+    raw, refit_a = raw[problem.train :], np.nan
+    if batch.estimates:
+        refit_a = equations.COMPENSATIONS[variant.compensation].fit(descriptors, problem.hs).a
+    return status, *score_estimates(problem, raw, batch.smoothings), raw, refit_a
+
+
+def estimate_block(
+    descriptors: Floats,
+    hs: Floats,
+    ridge: float,
+    variant: Variant,
+    solve: equations.Regression = equations.regress,
+) -> tuple[float, Floats]:
+    """Fit the first records to ``hs``, and return A with the raw estimates of the other records.
+
+    The estimates are NaN if A rejects the fit.
+    """
+    train = len(hs)
+    curve = equations.COMPENSATIONS[variant.compensation].fit(descriptors[:train], hs)
+    if curve.a <= equations.SMALLEST_A:
+        return curve.a, np.full(len(descriptors) - train, np.nan)
+    q = equations.matrix_q(descriptors, curve, variant)
+    weights, offset = equations.fit_weights(q[:train], hs, ridge, variant, solve)
+    return curve.a, q[train:] @ weights + offset
+
+
+def score_estimates(problem: Problem, raw: Floats, smoothings: Smoothings) -> tuple[Any, Any, Any]:
+    """Return a fit's ``rmse``, ``r`` and ``earlier``, from its raw estimates of the selection."""
     if np.isnan(raw[0]):
-        return status, np.nan, np.nan, np.nan, raw
-    smoothed = [equations.smooth(raw, *choice, problem.fresh) for choice in batch.smoothings]
+        return np.nan, np.nan, np.nan
+    hs = problem.hs[problem.train :]
+    smoothed = [equations.smooth(raw, *choice, problem.fresh) for choice in smoothings]
     earlier = [
         np.nan if np.isnan(raw[end]) else min(equations.rmse(e[:end], hs[:end]) for e in smoothed)
         for end in (edge - problem.train for edge in problem.edges[1:-1])
     ]
     rmse = [equations.rmse(estimate, hs) for estimate in smoothed]
-    return (
-        status,
-        rmse,
-        [equations.correlation(estimate, hs) for estimate in smoothed],
-        earlier,
-        raw,
-    )
+    return rmse, [equations.correlation(estimate, hs) for estimate in smoothed], earlier
 
 
 def fit_status(statuses: Ints, sensitivity: Floats) -> Array:

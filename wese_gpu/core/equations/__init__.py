@@ -1,7 +1,12 @@
 """The mathematics in plain NumPy, a function per step. Every backend is held to these."""
 
 from wese_gpu.core.equations.conjugate_gradients import regress_sorted
-from wese_gpu.core.equations.descriptors import describe, describe_family, represent
+from wese_gpu.core.equations.descriptors import (
+    describe,
+    describe_family,
+    describe_quickly,
+    represent,
+)
 from wese_gpu.core.equations.functions import REPRESENTATIONS, STATISTICS, Definition
 from wese_gpu.core.equations.merged_moments import describe_by_merging
 from wese_gpu.core.equations.metrics import FLAT, correlation, rmse, standardise
@@ -20,17 +25,19 @@ from wese_gpu.core.equations.wese import (
     ORDERINGS,
     SMALLEST_A,
     Curve,
+    Regression,
     calibrate,
     compensate,
     fit_weights,
     matrix_q,
+    quickest_regression,
 )
 
 __all__ = [
     "COMPENSATIONS", "FIRM_RIDGE", "FLAT", "MAX_GAP_HOURS", "ORDERINGS", "REPRESENTATIONS",
-    "SMALLEST_A", "STATISTICS", "Curve", "Definition", "Smoothing", "Smoothings", "calibrate",
-    "compensate", "correlation", "describe", "describe_by_merging", "describe_family",
-    "fit_weights", "matrix_q",
-    "regress", "regress_quickly", "regress_sorted", "represent", "restarts", "rmse", "smooth",
+    "SMALLEST_A", "STATISTICS", "Curve", "Definition", "Regression", "Smoothing", "Smoothings",
+    "calibrate", "compensate", "correlation", "describe", "describe_by_merging", "describe_family",
+    "describe_quickly", "fit_weights", "matrix_q", "quickest_regression", "regress",
+    "regress_quickly", "regress_sorted", "represent", "restarts", "rmse", "smooth",
     "smoothed_rmse", "standardise", "stretch_starts", "weighted_sum",
 ]  # fmt: skip

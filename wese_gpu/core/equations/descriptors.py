@@ -7,6 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from wese_gpu.core.equations.functions import REPRESENTATIONS, STATISTICS, Definition
+from wese_gpu.core.equations.merged_moments import describe_by_merging
 from wese_gpu.core.equations.probes import Probe
 from wese_gpu.core.family import Family
 from wese_gpu.core.settings import PAPER_REPRESENTATIONS
@@ -69,6 +70,14 @@ def describe_family(x: Floats, family: Family, statistic: str | Definition) -> F
     Every backend and every model takes them from here, so a variant of this step belongs here.
     """
     return describe(x, statistic, family.window, family.step)
+
+
+def describe_quickly(x: Floats, family: Family) -> Floats:
+    """Return ``describe_family`` to within rounding, by merging moments wherever they serve."""
+    statistic = STATISTICS.get(family.statistic).name
+    if family._replace(statistic=statistic).is_from_moments:
+        return describe_by_merging(x, statistic, family.window, family.step)
+    return describe_family(x, family, statistic)
 
 
 def _fails_on_noise(statistic: Definition, window: int) -> bool:

@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from wese_gpu.utils.arrays import Floats
+from wese_gpu.utils.arrays import Floats, cached_rows
 
 FIRM_RIDGE = 1e-6  # from here up, a Gram matrix's condition number is a million at most
 _WORST_GRAM = 1e12
@@ -49,4 +49,7 @@ def regress_quickly(q: Floats, hs: Floats) -> Floats:
 
 def weighted_sum(q: Floats, weights: Floats) -> Floats:
     """Q w, but not by BLAS, whose rounding would make a record's estimate depend on the others."""
-    return np.asarray(np.multiply(q, weights, order="C").sum(axis=1))
+    sums = np.empty(len(q))
+    for some in cached_rows(q):
+        sums[some] = np.multiply(q[some], weights, order="C").sum(axis=1)
+    return sums

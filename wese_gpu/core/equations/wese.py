@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wese_gpu.core.equations.conjugate_gradients import regress_sorted
 from wese_gpu.core.equations.regression import regress
 from wese_gpu.core.family import PAPER, Variant
-from wese_gpu.utils.arrays import Floats
+from wese_gpu.utils.arrays import Floats, cached_rows
 
 SMALLEST_A = 1e-12
-_CACHED_VALUES = 2**15
+Regression = Callable[[Floats, Floats, float], Floats]  # from Q, Hs and the ridge to the weights
 
 
 class Curve(NamedTuple):
@@ -24,12 +25,6 @@ class Curve(NamedTuple):
     c: float = 0.0
 
 
-def _few(descriptors: Floats) -> list[slice]:
-    """The records, as few at a time as stay in the cache."""
-    at_once = max(_CACHED_VALUES // max(descriptors.shape[1], 1), 1)
-    return [slice(first, first + at_once) for first in range(0, len(descriptors), at_once)]
-
-
 def _least_squares(descriptors: Floats, terms: list[Floats]) -> list[float]:
     """The factor of each of the records' terms, and then a constant, over all their descriptors.
 
@@ -37,7 +32,9 @@ def _least_squares(descriptors: Floats, terms: list[Floats]) -> list[float]:
     """
     level = descriptors[0].mean()  # taken out first, so that a DC offset costs A no digits
     design = np.column_stack([*terms, np.ones(len(descriptors))])
-    means = np.concatenate([(descriptors[some] - level).mean(axis=1) for some in _few(descriptors)])
+    means = np.concatenate(
+        [(descriptors[some] - level).mean(axis=1) for some in cached_rows(descriptors)]
+    )
     *factors, constant = np.linalg.pinv(design) @ (means - means[0])
     return [*map(float, factors), float(constant + means[0] + level)]
 
@@ -100,7 +97,7 @@ def matrix_q(descriptors: Floats, curve: Curve, variant: Variant = PAPER) -> Flo
     invert, order = COMPENSATIONS[variant.compensation].invert, ORDERINGS[variant.ordering]
     count = descriptors.shape[1]
     q = np.empty((len(descriptors), min(variant.ranks or count, count)))
-    for some in _few(descriptors):
+    for some in cached_rows(descriptors):
         q[some] = order(invert(descriptors[some], curve))[:, : q.shape[1]]
     return q
 
@@ -110,12 +107,17 @@ def compensate(descriptors: Floats, a: float, c: float) -> Floats:
     return matrix_q(descriptors, Curve(a, 0.0, c))
 
 
+def quickest_regression(variant: Variant) -> Regression:
+    """Return ``regress``, or its quicker form for sorted rows, which are smooth."""
+    return regress_sorted if variant.ordering == "sorted" else regress
+
+
 def fit_weights(
     q: Floats,
     hs: Floats,
     ridge: float,
     variant: Variant,
-    solve: Callable[[Floats, Floats, float], Floats] = regress,
+    solve: Regression = regress,
 ) -> tuple[Floats, float]:
     """The weights w and the offset of Hs = Q w + offset, which is 0 without an intercept."""
     if not variant.intercept:

@@ -1,25 +1,42 @@
-"""A GPU's scores, checked against the plain equations as the search goes on."""
+"""A GPU's scores, checked against the equations as the search goes on.
+
+A check first goes a quick way, which shares no code with the kernels. It estimates one fold again,
+and scores the GPU's own raw estimates. Only if that shows a difference is the whole fit done by the
+plain equations, and they alone can stop a search.
+"""
 
 import dataclasses
 import logging
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Executor as Pool
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from typing import Any
 
 import numpy as np
 
-from wese_gpu.core.backends.contract import AGREEMENT, DOUBTFUL, SOLVED, Batch, Problem, Scores
-from wese_gpu.core.backends.svd import disagreement, reference_scores
-from wese_gpu.core.equations import Smoothings
+from wese_gpu.core import equations
+from wese_gpu.core.backends import svd
+from wese_gpu.core.backends.contract import (
+    AGREEMENT,
+    DOUBTFUL,
+    FALLING,
+    SOLVED,
+    Batch,
+    Problem,
+    Scores,
+)
 from wese_gpu.core.executors.base import Executor
 from wese_gpu.core.family import Fit
 from wese_gpu.errors import WeseError
 from wese_gpu.terms import option
 from wese_gpu.utils import environment
+from wese_gpu.utils.arrays import Floats
 
 log = logging.getLogger("wese_gpu")
 _CHECKS = 8
+_ALIKE = AGREEMENT / 10  # for the quick way to pass a fit, in metres for a raw estimate
+_RECORDS = 8  # that are described at a time, and stay in the cache
 Finished = Callable[[Batch, Scores], Any]
 Run = Callable[[Iterable[Batch], Finished], Iterator[Any]]  # as ``Executor.run``
 
@@ -29,11 +46,13 @@ class GpuMismatchError(WeseError):
 
 
 @contextmanager
-def checked_run(executor: Executor, problem: Problem, fits: int) -> Iterator[Run]:
+def checked_run(
+    executor: Executor, problem: Problem, fits: int, pool: Pool | None = None
+) -> Iterator[Run]:
     """Give the executor's ``run``, for a block that scores about so many fits.
 
-    On a GPU, some of the fits are scored again by the plain equations. The block ends once they
-    all have been, or with ``GpuMismatchError`` as soon as one disagrees.
+    On a GPU, some of the fits are checked on the ``pool``, or else on threads of their own. The
+    block ends once they all have been, or with ``GpuMismatchError`` as soon as one disagrees.
     """
     if not executor.uses_gpu:
         yield executor.run
@@ -46,21 +65,30 @@ def checked_run(executor: Executor, problem: Problem, fits: int) -> Iterator[Run
 
         return executor.run(batches, check_first)
 
-    with closing(GpuCheck(problem, fits, executor.hardware)) as check:
-        yield run
+    with ExitStack() as stack:
+        if pool is None:
+            pool = ThreadPoolExecutor(min(environment.available_cores(), _CHECKS), "wese-check")
+            stack.callback(pool.shutdown, wait=False)
+        check = stack.enter_context(closing(GpuCheck(problem, fits, executor.hardware, pool)))
+        try:
+            yield run
+        except WeseError:
+            check.wait()  # wrong scores may be the true cause, as when every fit is rejected
+            raise
         check.finish()
 
 
 class GpuCheck:
-    """Scores a few of the ``fits`` again, spread evenly over them, on threads of its own."""
+    """Checks a few of the ``fits`` on a pool, spread evenly over them and over the folds."""
 
-    def __init__(self, problem: Problem, fits: int, hardware: str) -> None:
-        self._problem, self._hardware = problem, hardware
+    def __init__(self, problem: Problem, fits: int, hardware: str, pool: Pool) -> None:
+        self._problem, self._hardware, self._pool = problem, hardware, pool
         self._stride, self._seen, self._next = fits / _CHECKS, 0, 0.0
         self._random = np.random.default_rng(0)
-        self._pool = ThreadPoolExecutor(2, "wese-audit")
+        self._folds = self._random.permutation(len(problem.blocks)).tolist()  # taken in turn
         self._checks: list[Future[None]] = []
-        self._solved = False
+        self._fits = 0  # that have been checked
+        self._solved: list[tuple[Batch, Scores]] = []  # those of them that the GPU solved
 
     def add(self, batch: Batch, scores: Scores) -> None:
         """Take in a batch, and raise what an earlier check has found."""
@@ -73,35 +101,67 @@ class GpuCheck:
         if self._seen <= self._next and (self._solved or not solved.size):
             return
         places = solved if solved.size else np.argwhere(scores.status != DOUBTFUL)
-        if places.size:
-            i, k = self._random.choice(places)
-            fit = Fit(batch.family, int(batch.samples[i]), batch.ridges[k])
-            ours = Scores(*(part[i : i + 1, k : k + 1].copy() for part in scores))
-            self._checks.append(self._pool.submit(self._check, fit, batch.smoothings, ours))
-            self._next = max(self._next + self._stride, self._seen)
-            self._solved |= bool(solved.size)
+        if not places.size:
+            return
+        i, k = self._random.choice(places)
+        one = Batch(batch.family, [int(batch.samples[i])], (batch.ridges[k],), batch.smoothings)
+        ours = Scores(*(part[i : i + 1, k : k + 1].copy() for part in scores))
+        self._start(one, ours, self._folds_for(ours))
+        self._fits += 1
+        self._next = max(self._next + self._stride, self._seen)
+        if solved.size:
+            self._solved.append((one, ours))
 
-    def finish(self) -> None:
-        """Wait for every check."""
+    def wait(self) -> None:
+        """Wait for the checks that have been started."""
         for check in self._checks:
             check.result()
-        if self._checks:
-            log.info(f"Checked {len(self._checks)} of the GPU's fits against the plain equations.")
+
+    def finish(self) -> None:
+        """Check the folds whose turn has not come, and wait for every check."""
+        if self._solved and (left := self._folds[len(self._solved) :]):
+            batch, ours = self._solved[-1]
+            if ours.raw.size:
+                self._start(batch, ours, left)
+        self.wait()
+        if self._fits:
+            log.info(f"Checked {self._fits} of the GPU's fits against the equations.")
 
     def close(self) -> None:
         """Drop the checks that have not begun."""
-        self._pool.shutdown(wait=False, cancel_futures=True)
+        for check in self._checks:
+            check.cancel()
 
-    def _check(self, fit: Fit, smoothings: Smoothings, ours: Scores) -> None:
-        problem, batch = self._problem, Batch(fit.family, [fit.samples], (fit.ridge,), smoothings)
-        reference = reference_scores(problem, batch)
-        if (gap := disagreement([ours], [reference])) <= AGREEMENT:
+    def _folds_for(self, ours: Scores) -> list[int]:
+        """Return the folds to estimate again: the next in turn, or the one that rejects the fit."""
+        if not ours.raw.size:
+            return self._folds  # a score alone cannot be checked in part
+        firsts = np.array(self._problem.edges[:-1]) - self._problem.train
+        is_rejected = np.isnan(ours.raw.ravel()[firsts])
+        if is_rejected.any():
+            return [int(is_rejected.argmax())]
+        return [self._folds[len(self._solved) % len(self._folds)]]
+
+    def _start(self, batch: Batch, ours: Scores, folds: list[int]) -> None:
+        self._checks.append(self._pool.submit(self._check, batch, ours, folds))
+
+    def _check(self, batch: Batch, ours: Scores, folds: list[int]) -> None:
+        problem = self._problem
+        if _agrees_quickly(problem, batch, ours, folds):
+            return
+        reference = svd.reference_scores(problem, batch)
+        gap = svd.disagreement([ours], [reference])
+        if ours.raw.size:  # an ensemble is made of these, so they must be right too
+            rescored = _scores_of(ours.raw.ravel(), problem, batch)
+            gap = max(gap, svd.disagreement([rescored], [reference]))
+        if gap <= AGREEMENT:
             return
         # A change of unit alters nothing but the rounding. If that moves the equations' own score
         # as far, float64 does not determine it, and the GPU is not to blame.
         rescaled = dataclasses.replace(problem, iq=problem.iq * (1 + 2**-20 / 3))
-        if 10 * disagreement([reference_scores(rescaled, batch)], [reference]) >= gap:
+        if 10 * svd.disagreement([svd.reference_scores(rescaled, batch)], [reference]) >= gap:
             return
+        fit = Fit(batch.family, batch.samples[0], batch.ridges[0])
         raise GpuMismatchError(
             "The GPU disagrees with the plain equations, so the search has stopped, and what it "
             f"scored in this run is discarded. Use {option('backend', 'cpu')}, and report this as "
@@ -115,3 +175,41 @@ class GpuCheck:
             f"  hardware: {self._hardware}\n"
             f"  versions: {environment.versions()}"
         )
+
+
+def _agrees_quickly(problem: Problem, batch: Batch, ours: Scores, folds: Sequence[int]) -> bool:
+    """Return whether one fit's results hold in these folds, and its scores follow from them."""
+    descriptors = _descriptors(problem, batch, records=problem.edges[max(folds) + 1])
+    variant, estimates = batch.family.variant, np.full(len(problem.hs), np.nan)
+    is_checked = np.zeros(len(problem.hs), bool)
+    for start, stop in (problem.blocks[fold] for fold in sorted(folds)):
+        hs, solve = problem.hs[:start], equations.quickest_regression(variant)
+        a, block = svd.estimate_block(descriptors[:stop], hs, batch.ridges[0], variant, solve)
+        estimates[start:stop], is_checked[start:stop] = block, True
+        if a <= equations.SMALLEST_A:
+            break
+    estimates, is_checked = estimates[problem.train :], is_checked[problem.train :]
+    raw = ours.raw.ravel() if ours.raw.size else estimates
+    pair = raw[is_checked], estimates[is_checked]
+    are_alike = np.allclose(*pair, rtol=0, atol=_ALIKE, equal_nan=True)
+    return are_alike and svd.disagreement([ours], [_scores_of(raw, problem, batch)]) <= _ALIKE
+
+
+def _descriptors(problem: Problem, batch: Batch, records: int) -> Floats:
+    """Return one fit's descriptors of the first records."""
+    family, (samples,) = batch.family, batch.samples
+    start, descriptors = family.variant.start, np.empty((records, family.count(samples)))
+    for first in range(0, records, _RECORDS):
+        some = slice(first, min(first + _RECORDS, records))
+        x = equations.represent(problem.iq[some], family.representation, start, start + samples)
+        descriptors[some] = equations.describe_quickly(x, family)
+    return descriptors
+
+
+def _scores_of(raw: Floats, problem: Problem, batch: Batch) -> Scores:
+    """Return one fit's scores by the plain equations, from its raw estimates of the selection."""
+    scores = Scores.blank(problem, batch)
+    scores.status[...] = FALLING if np.isnan(raw).any() else SOLVED
+    found = svd.score_estimates(problem, raw, batch.smoothings)
+    scores.rmse[...], scores.r[...], scores.earlier[...] = found
+    return scores

@@ -71,6 +71,12 @@ class Growth(NamedTuple):
         return "undetermined"
 
 
+def searched_amplitudes(records: RecordSet, folds: Folds) -> tuple[Floats, Growth]:
+    """Return the amplitudes of the records that are not held out, and their growth with Hs."""
+    sizes = records.cached(amplitudes)[: folds.split.searched]
+    return sizes, Growth.of(sizes, folds.campaign.hs[: folds.split.searched])
+
+
 def _standard_error(x: Floats, y: Floats, exponent: float) -> float:
     """Return that of the slope of y on x. A gain drifts over days, so hours are not independent."""
     residuals = y - exponent * x

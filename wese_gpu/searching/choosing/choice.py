@@ -1,9 +1,10 @@
 """The four steps by which every method is validated, chosen and scored.
 
 1. ``fit_before_each_fold`` estimates each block from the records before it.
-2. ``refit`` makes the model to save, which estimates the training and the held-out records.
-3. ``choose_before_each_fold`` takes the model and smoothing of least RMSE: on the first block, the
+2. ``choose_before_each_fold`` takes the model and smoothing of least RMSE: on the first block, the
    first two, and so on. The last choice is the one to save.
+3. ``refit`` makes that into the model to save, which estimates the training and the held-out
+   records. If it fails, the choice is made again without that candidate.
 4. ``outcome_of`` gives the estimates to score. The forward estimate strings the earlier choices
    together, each on the block after its own.
 """
@@ -36,14 +37,17 @@ class Candidate(NamedTuple):
     failure: str = ""
     readable: Mask | None = None  # for a spectral method, the records that show a Bragg line
     own_raw: Floats | None = None  # if there is a holdout, ``model``'s own estimate of each record
+    lacks_refit: bool = (
+        False  # whether its fit to the first ``Folds.final`` records is known to fail
+    )
 
     def is_admissible(self, folds: Folds, blocks: int) -> bool:
-        """Whether it has estimates for the first blocks, and a fit for what comes after them."""
+        """Whether it has estimates for the first blocks, and may have a fit for what follows."""
         is_last = blocks == len(folds.blocks)
         needed = folds.split.searched if is_last else folds.blocks[blocks].stop
         if np.isnan(self.raw[folds.split.train : needed]).any():
             return False
-        return is_fitted(self.model) or not is_last
+        return not (is_last and self.lacks_refit)
 
 
 class Choice(NamedTuple):
@@ -80,10 +84,11 @@ def fit_before_each_fold(model: Model, records: RecordSet, folds: Folds) -> Cand
     features, raw = steps.features_of(model, records), folds.placed(None)
     final, failure = model, ""
     for block in folds.blocks:
+        hs, length = folds.campaign.hs[: block.start], records.whole.shape[1]
         try:
-            fitted = _fitted_to_first(block.start, model, records, folds)
+            fitted = steps.fitted_copy(model, features[: block.start], hs, length)
         except FitError as error:
-            failure = failure or error.message
+            failure = failure or _failure_of(error, block.start)
             continue
         raw[block] = steps.estimates_from(fitted, features[block])
         if block.start == folds.final:  # without --refit, this is the model to save
@@ -94,31 +99,26 @@ def fit_before_each_fold(model: Model, records: RecordSet, folds: Folds) -> Cand
 
 def refit(candidate: Candidate, records: RecordSet, folds: Folds) -> Candidate:
     """The candidate with the model to save, and that model's estimates outside the selection."""
-    model = candidate.model
-    if not is_fitted(model):
+    model, features = candidate.model, steps.features_of(candidate.model, records)
+    if is_fitted(model):
+        own_raw = steps.estimates_from(model, features)
+    else:
+        hs, length = folds.campaign.hs[: folds.final], records.whole.shape[1]
         try:
-            model = _fitted_to_first(folds.final, model, records, folds)
+            model, own_raw = steps.fitted_with_estimates(model, features, hs, length)
         except FitError as error:
-            return candidate._replace(failure=candidate.failure or error.message)
-    features, raw = steps.features_of(model, records), candidate.raw.copy()
-    training = slice(folds.split.train)
-    raw[training] = steps.estimates_from(model, features[training])
+            failure = candidate.failure or _failure_of(error, folds.final)
+            return candidate._replace(failure=failure, lacks_refit=True)
+    raw, selection = own_raw.copy(), folds.parts["selection"]
+    raw[selection] = candidate.raw[selection]
+    refitted = candidate._replace(model=model, raw=raw, lacks_refit=False)
     if "holdout" not in folds.parts:
-        return candidate._replace(model=model, raw=raw)
-    holdout, selection = folds.parts["holdout"], folds.parts["selection"]
-    raw[holdout] = steps.estimates_from(model, features[holdout])
-    own_raw = raw.copy()
-    if not folds.is_one_fit:
-        own_raw[selection] = steps.estimates_from(model, features[selection])
-    return candidate._replace(model=model, raw=raw, own_raw=own_raw)
+        return refitted
+    return refitted._replace(own_raw=raw if folds.is_one_fit else own_raw)
 
 
-def _fitted_to_first(count: int, model: Model, records: RecordSet, folds: Folds) -> Model:
-    features, hs = steps.features_of(model, records)[:count], folds.campaign.hs[:count]
-    try:
-        return steps.fitted_copy(model, features, hs, records.whole.shape[1])
-    except FitError as error:
-        raise FitError(f"{error.message.rstrip('.')}, over the first {count} records.") from error
+def _failure_of(error: FitError, records: int) -> str:
+    return f"{error.message.rstrip('.')}, over the first {records} records."
 
 
 def choose_before_each_fold(

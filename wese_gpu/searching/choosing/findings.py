@@ -11,16 +11,16 @@ from wese_gpu.core.radar_settings import RadarSettings
 from wese_gpu.echo.records import RecordSet
 from wese_gpu.errors import WeseError
 from wese_gpu.models.base import Model
+from wese_gpu.models.contract import is_fitted
 from wese_gpu.models.estimates import intervals
 from wese_gpu.models.estimates.intervals import Interval
 from wese_gpu.models.estimates.scores import assess, block_length, parts_without_skill
 from wese_gpu.models.estimates.series import Finished, Readings, finish
-from wese_gpu.models.line import amplitudes
 from wese_gpu.models.own_hours import ends_of
 from wese_gpu.models.radar import radar_to_keep
 from wese_gpu.models.rows import learn_usual_echo, readings_beside, rules_of
 from wese_gpu.searching.choosing.ablation import ablation_rows
-from wese_gpu.searching.choosing.amplitude import Growth
+from wese_gpu.searching.choosing.amplitude import Growth, searched_amplitudes
 from wese_gpu.searching.choosing.best_method import best_of
 from wese_gpu.searching.choosing.choice import Candidate, Outcome
 from wese_gpu.searching.choosing.folds import Folds
@@ -73,18 +73,18 @@ def find(
 ) -> Findings:
     """Choose within each method that is wanted, then among them, and score the one to save."""
     method, folds = job.protocol.method, job.folds
-    wants_all = job.compare or method == "best"
-    if wants_all:
-        others.start_all()  # they share the pool with WESE's fits
-    wese = choose_wese(job, leaders.overall, pool, progress)
+    wese = choose_wese(job, leaders.overall, pool, progress, to_save=method == "wese")
     outcomes = {"wese": wese.outcome}
-    if wants_all:
+    if job.tries_every_method:
         outcomes |= others.outcomes()
     elif method != "wese":
         outcomes[method] = others.outcome(method)
 
-    eligible = {name: outcome for name, outcome in outcomes.items() if others.may_be_saved(name)}
-    saved = best_of(eligible, others.records, folds) if method == "best" else outcomes[method]
+    saved = _to_save(method, outcomes, others, folds)
+    if saved.model is not None and not is_fitted(saved.model):  # WESE has won after all
+        wese = choose_wese(job, leaders.overall, pool, progress, to_save=True)
+        outcomes["wese"] = wese.outcome
+        saved = _to_save(method, outcomes, others, folds)
     model, last = saved.model, saved.choices[-1]
     if model is None or last is None:
         raise WeseError(saved.failure)
@@ -98,7 +98,7 @@ def find(
     scores = _scores(saved, estimates, folds)
     model.lacks_skill_ = bool(parts_without_skill(scores))
     model.score_ = headline(scores) | _for_predict(job) | {"has_skill": not model.lacks_skill_}
-    sizes = others.records.cached(amplitudes)[: job.split.searched]
+    sizes, growth = searched_amplitudes(others.records, folds)
     return Findings(
         job=job,
         leaderboard=leaders.overall,
@@ -111,12 +111,22 @@ def find(
         estimates=estimates,
         scores=scores,
         amplitudes=sizes,
-        growth=Growth.of(sizes, job.campaign.hs[: job.split.searched]),
+        growth=growth,
         rows=comparison_rows(outcomes, folds) if job.compare else None,
         paired=differences_from(model.method, outcomes, folds) if job.compare else {},
         ablation=ablation_rows(job, leaders.by_variant, leaders.overall.total(), pool, progress)
         or None,
     )
+
+
+def _to_save(
+    method: str, outcomes: dict[str, Outcome], others: OtherMethods, folds: Folds
+) -> Outcome:
+    """Return the outcome of the protocol's method, or of the choice among the methods."""
+    if method != "best":
+        return outcomes[method]
+    eligible = {name: outcome for name, outcome in outcomes.items() if others.may_be_saved(name)}
+    return best_of(eligible, others.records, folds)
 
 
 def _for_predict(job: Job) -> dict[str, Any]:

@@ -40,10 +40,15 @@ def validate(
 ) -> Outcome:
     """Put one method's candidates through the steps of ``choosing.choice``."""
     candidates = [fit_before_each_fold(model, records, folds) for model in models]
-    candidates = [refit(candidate, records, folds) for candidate in candidates]
-    choices = choose_before_each_fold(
-        candidates, folds, smoothings, handicaps(models, records, folds)
-    )
+    factors = handicaps(models, records, folds)
+    choices = choose_before_each_fold(candidates, folds, smoothings, factors)
+    while last := choices[-1]:
+        refitted = refit(last.candidate, records, folds)
+        if not refitted.lacks_refit:
+            choices[-1] = last._replace(candidate=refitted)
+            break
+        candidates = [refitted if each is last.candidate else each for each in candidates]
+        choices = choose_before_each_fold(candidates, folds, smoothings, factors)
     failure = candidates[0].failure or "No record of the selection shows a Bragg line."
     return outcome_of(choices, folds, failure)._replace(candidates=len(models))
 
@@ -104,6 +109,10 @@ class OtherMethods:
         outcome = self._start(method).result()
         self._progress.note(f"Tried the method {method}.")
         return outcome
+
+    def started(self, method: str) -> Future[Outcome] | None:
+        """Return the future of a method's outcome, or None if its validation has not started."""
+        return self._outcomes.get(method)
 
     def outcomes(self) -> dict[str, Outcome]:
         """Those of all the methods that can be tried."""

@@ -1,6 +1,7 @@
 """WESE's candidates are too many to fit on the host, so the search's shortlists stand for them.
 
-Their estimates on the folds come from the backend. Only the model to save is fitted here.
+Their estimates on the folds come from the backend, which also says whether a refit would reject
+them. They are fitted here only to be saved, or to estimate a holdout.
 """
 
 from concurrent.futures import Executor
@@ -8,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wese_gpu.core.equations import FIRM_RIDGE
+from wese_gpu.core.equations import FIRM_RIDGE, SMALLEST_A
 from wese_gpu.core.family import Fit
 from wese_gpu.echo.records import first_samples
 from wese_gpu.models.ensemble import Ensemble
@@ -43,12 +44,17 @@ class WeseChoice(NamedTuple):
 
 
 def choose_wese(
-    job: Job, leaderboard: Leaderboard, pool: Executor, progress: Progress
+    job: Job, leaderboard: Leaderboard, pool: Executor, progress: Progress, to_save: bool = False
 ) -> WeseChoice:
-    """The steps of ``choosing.choice``, for the fits on the shortlists."""
+    """Take the steps of ``choosing.choice``, for the fits on the shortlists.
+
+    Unless it is ``to_save``, the outcome's model may be unfitted.
+    """
     folds, finalists = job.folds, leaderboard.shortlists[-1].fits()
     members = _members_from_backend(job, leaderboard)
-    members |= _refit_finalists(finalists, members, job, pool, progress)
+    needs_models = to_save or "holdout" in folds.parts
+    to_fit = [fit for fit in finalists if needs_models or fit not in members]
+    members |= _refit_finalists(to_fit, members, job, pool, progress)
     choices = _choose_means(members, job, leaderboard)
     outcome = outcome_of(choices, folds, _failure(job, leaderboard))
     outcome = outcome._replace(candidates=leaderboard.total())
@@ -72,12 +78,14 @@ def _fit_to_check(leaderboard: Leaderboard) -> Fit | None:
 
 def _members_from_backend(job: Job, leaderboard: Leaderboard) -> Members:
     """Each shortlisted fit with its estimates on the folds; but not the one to be checked."""
-    to_check = _fit_to_check(leaderboard)
-    return {
-        fit: Candidate(_model(fit, job), job.folds.placed(raw))
-        for fit, raw in leaderboard.estimates.items()
-        if fit != to_check
-    }
+    members, to_check = {}, _fit_to_check(leaderboard)
+    for fit, (raw, refit_a) in leaderboard.estimates.items():
+        if fit != to_check:
+            lacks_refit = job.protocol.refit and refit_a.item() <= SMALLEST_A
+            members[fit] = Candidate(
+                _model(fit, job), job.folds.placed(raw), lacks_refit=lacks_refit
+            )
+    return members
 
 
 def _refit_finalists(

@@ -12,13 +12,16 @@ from wese_gpu.core import equations
 from wese_gpu.echo.band_powers import BANDS
 from wese_gpu.echo.quality import BAD_RECORD
 from wese_gpu.models.bands import OTHER_TERMS, Bands
+from wese_gpu.models.base import Model
 from wese_gpu.models.estimates.smoother import Smoother
 from wese_gpu.models.spectral import spectra_for
 from wese_gpu.report import plotted
 from wese_gpu.report.plotted import Landscape
 from wese_gpu.report.search_page import Exhibit
 from wese_gpu.report.sentences import Summary
-from wese_gpu.searching.choosing.findings import Findings
+from wese_gpu.searching.choosing.amplitude import searched_amplitudes
+from wese_gpu.searching.job import Job
+from wese_gpu.searching.leaderboard import Leaderboard
 from wese_gpu.utils.arrays import Floats, Times
 
 _AMPLITUDE = (
@@ -39,35 +42,48 @@ _MOST_CURVES = 7  # which is how many colours there are
 _MOST_LENGTHS = 300  # of W, in the figure
 
 
-def exhibits(
-    findings: Findings, summary: Summary, predictions: pd.DataFrame, landscape: Landscape | None
-) -> dict[str, Exhibit]:
-    """By the names that their files take."""
+def of_records(job: Job) -> dict[str, Exhibit]:
+    """Return the figure that needs only the records, by the name that its files take."""
+    sizes, growth = searched_amplitudes(job.screened.records, job.folds)
+    hs = job.campaign.hs[: len(sizes)]
+    return {"amplitude": Exhibit(_AMPLITUDE, plotted.Amplitude(hs, sizes, growth._asdict()))}
+
+
+def of_bands(job: Job, model: Model | None) -> dict[str, Exhibit]:
+    """Return the figure of the method ``bands``, if that has a model."""
+    if not isinstance(model, Bands):
+        return {}
+    nu, power = spectra_for(model, job.screened.records).mean(job.split.searched)
+    weights, others = np.split(model.weights_, [len(BANDS)])
+    used = {name: weight for name, weight in zip(OTHER_TERMS, others, strict=True) if weight}
+    return {"bands": Exhibit(_BANDS, plotted.BandWeights(nu, power, BANDS, weights, used))}
+
+
+def of_scores(leaderboard: Leaderboard, landscape: Landscape | None) -> dict[str, Exhibit]:
+    """Return the figures of WESE's scores, if any fit has one."""
+    if leaderboard.best is None or landscape is None:
+        return {}
+    return {
+        "samples": _by_samples(leaderboard, leaderboard.best),
+        "landscape": Exhibit(_LANDSCAPE, landscape.region),
+    }
+
+
+def of_estimates(summary: Summary, predictions: pd.DataFrame) -> dict[str, Exhibit]:
+    """Return the figures of the saved model's estimates."""
     timeline = "Buoy and estimate. Smoothing starts after training."
     if summary["forward"]:
         timeline += " A fold is fitted to the records before it; "
         timeline += "its forward estimate is chosen on them too."
-    hs = findings.job.campaign.hs[: len(findings.amplitudes)]
-    found = {
+    return {
         "series": Exhibit(timeline, series(summary, predictions, with_training=True)),
         "scatter": Exhibit(_SCATTER, scatter(summary, predictions)),
         "smoothing": Exhibit("The winner at each length.", by_smoothing(summary, predictions)),
-        "amplitude": Exhibit(
-            _AMPLITUDE, plotted.Amplitude(hs, findings.amplitudes, findings.growth._asdict())
-        ),
     }
-    bands = findings.outcomes["bands"].model if "bands" in findings.outcomes else None
-    if isinstance(bands, Bands):
-        found["bands"] = Exhibit(_BANDS, _band_weights(findings, bands))
-    if best := findings.leaderboard.best:
-        found["samples"] = _by_samples(findings, best)
-    if landscape:
-        found["landscape"] = Exhibit(_LANDSCAPE, landscape.region)
-    return found
 
 
-def _by_samples(findings: Findings, best: dict[str, Any]) -> Exhibit:
-    curves = findings.leaderboard.curves(best["representation"], best["statistic"])
+def _by_samples(leaderboard: Leaderboard, best: dict[str, Any]) -> Exhibit:
+    curves = leaderboard.curves(best["representation"], best["statistic"])
     windows = sorted(sorted(curves, key=lambda window: curves[window][1].min())[:_MOST_CURVES])
     which = "each window" if len(windows) == len(curves) else f"the best {len(windows)} windows"
     caption = "WESE's least RMSE near each M for {representation}, {statistic}".format(**best)
@@ -75,13 +91,6 @@ def _by_samples(findings: Findings, best: dict[str, Any]) -> Exhibit:
         {each: curves[each] for each in windows}, (best["samples"], best["rmse"])
     )
     return Exhibit(f"{caption}, in {which}.", shown)
-
-
-def _band_weights(findings: Findings, model: Bands) -> plotted.BandWeights:
-    nu, power = spectra_for(model, findings.records).mean(len(findings.amplitudes))
-    weights, others = np.split(model.weights_, [len(BANDS)])
-    used = {name: weight for name, weight in zip(OTHER_TERMS, others, strict=True) if weight}
-    return plotted.BandWeights(nu, power, BANDS, weights, used)
 
 
 def series(summary: Summary, predictions: pd.DataFrame, with_training: bool) -> plotted.Series:

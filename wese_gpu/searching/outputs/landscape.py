@@ -1,24 +1,122 @@
-"""The lie of a whole table of scores: its best rows, and what each setting is worth.
+"""A summary of a whole table of scores: its best rows, and what each setting is worth.
 
-It is read a row group at a time, so that memory does not grow with the grid.
+A search builds it as the scores come. A finished table is read a row group at a time. In neither
+way does memory grow with the number of rows.
 """
 
+import math
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
+from operator import itemgetter
 from typing import Any, BinaryIO
 
 import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 
-from wese_gpu.core.score_table import SCORES, holds_names
+from wese_gpu.core.family import Fit
+from wese_gpu.core.fit_scores import Row, Scored, row_of
+from wese_gpu.core.grid import as_array
+from wese_gpu.core.score_table import SCORES, as_frame, holds_names, table_from
 from wese_gpu.report.plotted import Axis, Landscape, Region
+from wese_gpu.utils.arrays import Floats
 
 _LEADERS = 10
 _BINS = 64  # of M, in the figure
 _WINDOW_AND_SAMPLES = ["window", "samples"]
 
 
+class LandscapeBuilder:
+    """Takes the batches that a table is made of, in its order, and gives the table's landscape.
+
+    Args:
+        optional: the optional settings that the table has columns for.
+    """
+
+    def __init__(self, optional: Collection[str]) -> None:
+        self._optional = optional
+        self._leaders: list[Row] = []
+        self._least: dict[str, dict[Any, float]] = defaultdict(dict)  # by setting, and by value
+        self._by_window: dict[tuple[int, Sequence[int]], Floats] = {}  # at each of some M
+        self._by_smoothing: dict[Any, Floats] = {}  # at each of some smoothings
+
+    def add(self, scored: Scored) -> None:
+        """Take in a batch."""
+        batch, rmse = scored.batch, scored.best["rmse"]
+        by_samples = np.fmin.reduce(rmse, axis=1)
+        least = float(np.fmin.reduce(by_samples))
+        if math.isnan(least):
+            return
+        for name, value in batch.family.settings(self._optional).items():
+            self._lower(name, [value], [least])
+        self._lower("ridge", batch.ridges, np.fmin.reduce(rmse, axis=0).tolist())
+        samples = batch.samples if isinstance(batch.samples, range) else tuple(batch.samples)
+        _lower_each(self._by_window, (batch.family.window, samples), by_samples)
+        _lower_each(self._by_smoothing, batch.smoothings, _least_by_smoothing(scored))
+        if len(self._leaders) < _LEADERS or least < self._leaders[-1]["rmse"]:
+            rows = self._leaders + self._leading_rows(scored)
+            self._leaders = sorted(rows, key=itemgetter("rmse"))[:_LEADERS]
+
+    def landscape(self) -> Landscape | None:
+        """Return the landscape of the batches so far; None if their every fit was rejected."""
+        if not self._leaders:
+            return None
+        for smoothings, rmse in self._by_smoothing.items():
+            smoothers, lengths = zip(*smoothings, strict=True)
+            self._lower("smoother", smoothers, rmse.tolist())
+            self._lower("smoothing", lengths, rmse.tolist())
+        windows, samples = zip(*self._by_window, strict=True)
+        places = [np.repeat(windows, list(map(len, samples))), np.hstack([*map(as_array, samples)])]
+        cells = pd.Series(np.hstack([*self._by_window.values()]), pd.MultiIndex.from_arrays(places))
+        over_l_and_m = _joined([cells.dropna()])
+
+        least = {name: pd.Series(list(each.values())) for name, each in self._least.items()}
+        least["samples"] = over_l_and_m.groupby(level=1).min()
+        best = as_frame(table_from(self._leaders, self._optional))
+        return _landscape(best, {name: least[name] for name in best if name in least}, over_l_and_m)
+
+    def _lower(self, name: str, values: Iterable[Any], scores: Iterable[float]) -> None:
+        """Keep the least score of each value of a setting. None is no value, and NaN no score."""
+        least = self._least[name]
+        for value, rmse in zip(values, scores, strict=True):
+            if value is not None and rmse < least.get(value, math.inf):
+                least[value] = rmse
+
+    def _leading_rows(self, scored: Scored) -> list[Row]:
+        """Return all the rows of a batch's best fits, in order. Its best rows are among those."""
+        if scored.rows is None:
+            return scored.leading_rows(_LEADERS, self._optional)
+        batch, (rmse, r), rows = scored.batch, scored.rows, []
+        for place in np.sort(_places_of_best(scored.best["rmse"].ravel())):
+            i, k = divmod(int(place), len(batch.ridges))
+            fit = Fit(batch.family, int(batch.samples[i]), batch.ridges[k])
+            for choice in _places_of_best(rmse[i, k]):
+                scores = {"choice": choice, "rmse": rmse[i, k, choice], "r": r[i, k, choice]}
+                rows.append(row_of(fit, scores, batch.smoothings, self._optional))
+        return rows
+
+
+def _places_of_best(rmse: Floats) -> Any:
+    """Return the places of the few least scores that are not NaN. Of equal ones, the first."""
+    return np.argsort(rmse, kind="stable")[: min(_LEADERS, np.count_nonzero(rmse == rmse))]
+
+
+def _lower_each(least: dict[Any, Floats], key: object, scores: Floats) -> None:
+    least[key] = np.fmin(least.get(key, scores), scores)
+
+
+def _least_by_smoothing(scored: Scored) -> Floats:
+    """Return the least RMSE among the table's rows of a batch, at each of its smoothings."""
+    smoothings = len(scored.batch.smoothings)
+    if scored.rows:
+        return np.asarray(np.fmin.reduce(scored.rows[0].reshape(-1, smoothings), axis=0))
+    least = np.full(smoothings, np.nan)
+    np.fmin.at(least, scored.best["choice"].ravel(), scored.best["rmse"].ravel())
+    return least
+
+
 def landscape_of(file: BinaryIO) -> Landscape | None:
-    """From an open ``results.parquet``; None if its every fit was rejected."""
+    """Return that of an open ``results.parquet``; None if its every fit was rejected."""
     columns = pq.read_schema(file).names
     table = pq.ParquetFile(file, read_dictionary=[name for name in columns if holds_names(name)])
     settings = [name for name in columns if name not in (*SCORES, "status")]
@@ -41,10 +139,18 @@ def landscape_of(file: BinaryIO) -> Landscape | None:
     if not leaders:
         return None
     best = _best_rows(pd.concat(leaders, ignore_index=True))
+    by_setting = {name: _joined(parts) for name, parts in least.items()}
+    return _landscape(best, by_setting, _joined(over_l_and_m))
+
+
+def _landscape(
+    best: pd.DataFrame, by_setting: dict[str, pd.Series], over_l_and_m: pd.Series
+) -> Landscape:
+    """Return it from the best rows, and the least RMSE at each value and at each L and M."""
     ten_best = best.astype(object).where(best.notna(), None).to_dict("records")
-    axes = [_axis(name, _joined(parts), ten_best[0]) for name, parts in least.items()]
-    axes = sorted((axis for axis in axes if axis.values > 1), key=lambda axis: -axis.median_cost)
-    return Landscape(region_of(_joined(over_l_and_m), "min", ten_best[0]), ten_best, axes)
+    axes = [_axis(name, least, ten_best[0]) for name, least in by_setting.items() if len(least) > 1]
+    axes.sort(key=lambda axis: -axis.median_cost)
+    return Landscape(region_of(over_l_and_m, "min", ten_best[0]), ten_best, axes)
 
 
 def _best_rows(rows: pd.DataFrame) -> pd.DataFrame:

@@ -1,20 +1,15 @@
-"""A search's model, predictions, summary and report, written into its run folder."""
+"""A search's model, predictions and summary, written into its run folder."""
 
 from collections.abc import Callable
-from concurrent.futures import Executor, Future
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from wese_gpu.core.grid import spelled
 from wese_gpu.echo.quality import BAD_RECORD
-from wese_gpu.report import search_page
-from wese_gpu.report.plotted import Landscape
 from wese_gpu.searching.choosing.findings import Findings
 from wese_gpu.searching.job import Job
-from wese_gpu.searching.outputs.exhibits import exhibits
-from wese_gpu.searching.outputs.landscape import landscape_of
+from wese_gpu.searching.outputs.reporting import Report
 from wese_gpu.searching.outputs.result import SearchResult, note_warned
 from wese_gpu.searching.outputs.summary import SUMMARY_VERSION, summarise, summarise_shard
 from wese_gpu.searching.outputs.warnings import warnings_for
@@ -27,57 +22,41 @@ from wese_gpu.utils.files import write_json
 from wese_gpu.utils.record_tables import record_table, write_csv
 
 
-class Publication:
-    """Writes a search's outputs. It begins on the report's landscape as soon as it is made.
+def publish(
+    findings: Findings,
+    leaders: Leaders,
+    folder: RunFolder,
+    is_kept: bool,
+    report: Report | None,
+    found: Callable[[SearchResult], None] | None,
+) -> SearchResult:
+    """Put the outputs in place, tell ``found`` of the result, and then log the warnings.
 
     Args:
         is_kept: whether the folder is the user's, and not a temporary one.
     """
+    stage, kept_in = folder.stage, folder.path.absolute() if is_kept else None
+    warnings = list(warnings_for(findings, kept_in))
+    summary, predictions = summarise(findings, leaders, warnings), _predictions_of(findings)
+    if report:
+        report.add_estimates(summary, predictions)
 
-    def __init__(self, folder: RunFolder, host: Executor, is_kept: bool, has_report: bool) -> None:
-        self._folder, self._host, self._is_kept = folder, host, is_kept
-        self._landscape = _start_landscape(folder, host) if has_report else None
+    findings.model.save(stage / run_folder.MODEL)
+    write_csv(predictions, stage / run_folder.PREDICTIONS)
+    in_python = {for_command_line(each): for_python(each) for each in warnings}
+    write_json(stage / run_folder.WARNINGS, in_python, SUMMARY_VERSION)
+    write_json(stage / run_folder.SUMMARY, summary, SUMMARY_VERSION)
+    folder.publish()
 
-    def publish(
-        self, findings: Findings, leaders: Leaders, found: Callable[[SearchResult], None] | None
-    ) -> SearchResult:
-        """Put the outputs in place, tell ``found`` of the result, and then log the warnings."""
-        folder, stage = self._folder, self._folder.stage
-        kept_in = folder.path.absolute() if self._is_kept else None
-        warnings = list(warnings_for(findings, kept_in))
-        self._summary = summary = summarise(findings, leaders, warnings)
-        self._grid, predictions = findings.job.grid, _predictions_of(findings)
-        if landscape := self._landscape:
-            self._figures = self._host.submit(
-                lambda: search_page.draw(
-                    exhibits(findings, summary, predictions, landscape.result())
-                )
-            )
-
-        findings.model.save(stage / run_folder.MODEL)
-        write_csv(predictions, stage / run_folder.PREDICTIONS)
-        in_python = {for_command_line(each): for_python(each) for each in warnings}
-        write_json(stage / run_folder.WARNINGS, in_python, SUMMARY_VERSION)
-        write_json(stage / run_folder.SUMMARY, summary, SUMMARY_VERSION)
-        folder.publish()
-
-        result = SearchResult(summary, findings.model, predictions, folder.path.absolute())
-        if not self._is_kept:
-            result.table, result.folder = result.table, None  # read it before its folder goes
-        if found:
-            found(result)
-        for warning in warnings:
-            note(warning, finding=for_command_line(warning))
-        note_warned(result)
-        return result
-
-    def write_report(self) -> None:
-        """Write the page and its figures, if a report is wanted, once ``publish`` has returned."""
-        if self._landscape:
-            page = self._folder.path / run_folder.REPORT
-            gallery = self._folder.path / run_folder.FIGURES
-            figures, landscape = self._figures.result(), self._landscape.result()
-            search_page.write(page, gallery, self._summary, spelled(self._grid), figures, landscape)
+    result = SearchResult(summary, findings.model, predictions, folder.path.absolute())
+    if not is_kept:
+        result.table, result.folder = result.table, None  # read it before its folder goes
+    if found:
+        found(result)
+    for warning in warnings:
+        note(warning, finding=for_command_line(warning))
+    note_warned(result)
+    return result
 
 
 def publish_shard(job: Job, leaders: Leaders, folder: RunFolder) -> dict[str, Any]:
@@ -86,18 +65,6 @@ def publish_shard(job: Job, leaders: Leaders, folder: RunFolder) -> dict[str, An
     write_json(folder.stage / run_folder.SUMMARY, summary, SUMMARY_VERSION)
     folder.publish()
     return summary
-
-
-def _start_landscape(folder: RunFolder, pool: Executor) -> Future[Landscape | None]:
-    """Read the table on the pool. It is opened first, since publishing moves a staged one."""
-
-    def read(file: BinaryIO) -> Landscape | None:
-        with file:
-            return landscape_of(file)
-
-    staged = folder.stage / run_folder.RESULTS
-    table = staged if staged.exists() else folder.path / run_folder.RESULTS
-    return pool.submit(read, table.open("rb"))
 
 
 def _predictions_of(findings: Findings) -> pd.DataFrame:

@@ -4,9 +4,7 @@ import bisect
 import hashlib
 import itertools
 import os
-from collections import deque
 from collections.abc import Collection, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -23,6 +21,7 @@ from wese_gpu.core.score_table import SCORES, holds_names, schema_with, table_of
 from wese_gpu.core.settings import Stage
 from wese_gpu.utils.arrays import Floats
 from wese_gpu.utils.files import writing
+from wese_gpu.utils.threads import Queued
 
 GROUP_ROWS = 250_000
 
@@ -53,24 +52,20 @@ class ResultsWriter:
         self._writer, self._path, self._optional = writer, path, optional
         self._pending: list[Scored] = []
         self._rows = 0
-        self.thread = ThreadPoolExecutor(1, "wese-table")
-        self._writing: deque[Future[None]] = deque()
+        self.queued = Queued("wese-table", most=2)
 
     def add(self, scored: Scored) -> None:
         """Append a row for each configuration of the batch or, without its ``rows``, each fit."""
         self._pending.append(scored)
         self._rows += scored.rows[0].size if scored.rows else scored.best.size
         if self._rows >= GROUP_ROWS:
-            self.flush(leave=2)
+            self.flush()
 
-    def flush(self, leave: int = 0) -> None:
-        """Write the rows held so far, and wait until at most ``leave`` groups are on their way."""
+    def flush(self) -> None:
+        """Queue the rows held so far, as one group."""
         if self._pending:
-            table = table_of(self._pending, self._optional)
-            self._writing.append(self.thread.submit(self._write, table))
+            self.queued.add(self._write, table_of(self._pending, self._optional))
         self._pending, self._rows = [], 0
-        while len(self._writing) > leave:
-            self._writing.popleft().result()
 
     def _write(self, table: Any) -> None:
         with writing(self._path):
@@ -87,11 +82,12 @@ def write_results(path: Path, optional: Collection[str]) -> Iterator[ResultsWrit
     try:
         yield writer
         writer.flush()
+        writer.queued.wait()
         with writing(path):
             parquet.close()
             file.close()
     finally:
-        writer.thread.shutdown(cancel_futures=True)
+        writer.queued.close()
         for unfinished in (parquet, file):
             with suppress(OSError):
                 unfinished.close()

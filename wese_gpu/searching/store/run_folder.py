@@ -179,6 +179,7 @@ def claim(path: Path, wanted: Manifest, overwrite: bool) -> Iterator[RunFolder]:
         stack.callback(lock.release)
         folder = RunFolder(path, wanted)
         stack.callback(folder.drop_stage)
+        stack.callback(folder.units.close)
         with writing(path):
             folder.adopt(overwrite)
             folder.stage.mkdir()

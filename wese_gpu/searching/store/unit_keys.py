@@ -15,7 +15,7 @@ import numpy as np
 
 from wese_gpu.core.backends.contract import Batch, Scores
 from wese_gpu.core.equations import Smoothings
-from wese_gpu.core.family import Family
+from wese_gpu.core.family import Family, Fit
 from wese_gpu.core.grid import Grid, axis_of
 from wese_gpu.core.settings import SETTINGS
 from wese_gpu.searching.store.units import Units
@@ -47,6 +47,11 @@ def name_of(unit: Batch) -> str:
     parts = [prefix + _plain(value) for prefix, value in zip(prefixes, listed, strict=False)]
     parts += [f"{name}={_plain(value)}" for name, value in named.items()]
     return f"{'-'.join(parts)}-M{unit.samples[0]}-{unit.samples[-1]}"
+
+
+def name_of_fit(fit: Fit) -> str:
+    """Return the name under which one fit's estimates are stored."""
+    return f"{name_of(Batch(fit.family, [fit.samples], (fit.ridge,), ()))}-ridge={fit.ridge!r}"
 
 
 class NameReader:
@@ -126,7 +131,7 @@ def pack(trials: list[Trial]) -> dict[str, Array]:
     described = json.dumps([_described(trial) for trial in trials])
     columns = zip(*(trial.scores for trial in trials), strict=True)
     scores = Scores(*map(np.concatenate, columns))._asdict()
-    del scores["raw"]
+    del scores["raw"], scores["refit_a"]
     return {"trials": np.array(described), "seen": np.array(trials[0].seen), **scores}
 
 

@@ -1,7 +1,8 @@
-"""Finished work on the disk: two logs, however many units there are.
+"""Finished work on the disk: three logs, however many units there are.
 
 ``main`` has each fit's best scores, or Optuna's rounds. ``rows`` has every configuration's scores,
-and is needed only until ``results.parquet`` is complete.
+and is needed only until ``results.parquet`` is complete. ``estimates`` has the raw estimates of
+the shortlisted fits, which can always be computed again.
 
 In formats 1 to 6 each unit had files of its own: ``NAME.npz`` with each fit's best scores, and
 ``NAME.rows`` with all of them. In format 1, and for Optuna's rounds, ``NAME.npz`` holds them all.
@@ -22,10 +23,12 @@ from wese_gpu.core.fit_scores import at_best_smoothing
 from wese_gpu.searching.store.log import Log
 from wese_gpu.utils.arrays import Array
 from wese_gpu.utils.files import writing
+from wese_gpu.utils.threads import Queued
 
 log = logging.getLogger("wese_gpu")
 FOLDER = "units"
 Unit = Mapping[str, Array]
+_QUEUED_UNITS = 8  # with their rows, of up to 4 MB each
 
 _FILE = re.compile(r"([^.].*-L\d+-D\d+.*-M\d+-\d+|round-\d+)\.(npz|rows)")
 
@@ -36,7 +39,10 @@ class Units:
     def __init__(self, run: Path) -> None:
         self._folder = run / FOLDER
         self._main, self._rows = Log(self._folder / "main"), Log(self._folder / "rows")
+        self._estimates = Log(self._folder / "estimates")
+        self._logs = (self._main, self._rows, self._estimates)
         self._loose = LooseUnits(self._folder)
+        self._queued = Queued("wese-log", _QUEUED_UNITS)
         self._mark_start()
 
     def names(self) -> list[str]:
@@ -55,6 +61,10 @@ class Units:
         """Its ``rmse`` and ``r`` for every configuration, or None."""
         return self._rows.read(name) or self._loose.rows(name)
 
+    def load_estimates(self, name: str) -> Unit | None:
+        """Return a fit's stored estimates, or None if they are absent or damaged."""
+        return self._estimates.read(name)
+
     def last_stored(self) -> float | None:
         """When the latest unit was, in seconds since 1970, if that is known."""
         with suppress(OSError):
@@ -62,13 +72,25 @@ class Units:
         return None
 
     def store(self, name: str, unit: Unit, rows: Unit | None = None) -> None:
-        """Keep a unit. Its rows go first, so that it is never without them."""
-        if not self._main.size:
-            with writing(self._folder):
-                self._folder.mkdir(exist_ok=True)
+        """Keep a unit. One with rows is large, and so is written on another thread."""
         if rows:
-            self._rows.append(name, rows)
-        self._main.append(name, unit)
+            self._queued.add(self._append, name, unit, rows)
+        else:
+            self.wait()
+            self._append(name, unit, None)
+
+    def store_estimates(self, name: str, estimates: Unit) -> None:
+        """Keep a fit's estimates."""
+        self._make_folder()
+        self._estimates.append(name, estimates)
+
+    def wait(self) -> None:
+        """Wait until every unit is written, or raise the error that prevented it."""
+        self._queued.wait()
+
+    def close(self) -> None:
+        """Write the units that are queued, as far as that is possible. No more may be stored."""
+        self._queued.close()
 
     def pack(self) -> None:
         """Move an earlier release's files into the logs. None goes before all are on the disk."""
@@ -76,7 +98,7 @@ class Units:
             return
         for name in self._loose.names():
             if unit := self._loose.main(name):
-                self.store(name, unit, self._loose.rows(name))
+                self._append(name, unit, self._loose.rows(name))
         self._rows.flush()
         self._main.flush()
         self._loose.remove()
@@ -84,24 +106,39 @@ class Units:
 
     def drop_rows(self) -> None:
         """Remove what the finished table now holds."""
+        self.wait()
         self._rows.cut_back(0)
 
     def drop_written(self) -> None:
-        """Remove what this run has stored."""
+        """Remove what this run has stored. No more may be stored."""
+        self.close()
         for log, size in self._sizes_at_start:
             log.cut_back(size)
 
     def clear(self) -> None:
         """Remove them all."""
-        self._main.cut_back(0)
-        self._rows.cut_back(0)
+        self.wait()
+        for log in self._logs:
+            log.cut_back(0)
         self._loose.remove()
         self._mark_start()
         with suppress(OSError):  # unless it holds something else
             self._folder.rmdir()
 
+    def _append(self, name: str, unit: Unit, rows: Unit | None) -> None:
+        """Write a unit's rows first, so that the unit is never without them."""
+        if not self._main.size:
+            self._make_folder()
+        if rows:
+            self._rows.append(name, rows)
+        self._main.append(name, unit)
+
+    def _make_folder(self) -> None:
+        with writing(self._folder):
+            self._folder.mkdir(exist_ok=True)
+
     def _mark_start(self) -> None:
-        self._sizes_at_start = [(log, log.size) for log in (self._main, self._rows)]
+        self._sizes_at_start = [(log, log.size) for log in self._logs]
 
 
 class LooseUnits:

@@ -8,6 +8,7 @@ from wese_gpu.core.backends.contract import Batch
 from wese_gpu.core.fit_scores import Scored
 from wese_gpu.core.grid import Grid
 from wese_gpu.core.workload import Work
+from wese_gpu.searching.pace import Pace
 from wese_gpu.searching.reuse import Reuse
 from wese_gpu.searching.score_source import ScoreSource
 from wese_gpu.searching.store.run_folder import RunFolder
@@ -52,6 +53,10 @@ class Strategy(ABC):
     @abstractmethod
     def load(self, work: WorkUnits, reuse: Reuse) -> Load:
         """Return what a dry run is to expect."""
+
+    @abstractmethod
+    def advise(self, work: WorkUnits, load: Load, measured: Pace, keep: str) -> None:
+        """Tell the user if, at this pace, another strategy would be the better choice."""
 
     @abstractmethod
     def reuse(

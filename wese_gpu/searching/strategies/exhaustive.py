@@ -56,6 +56,9 @@ class Exhaustive(Strategy):
             passing_disk=SCORE_BYTES * fits * len(smoothings_of(work.grid)) if reuse.rows else 0,
         )
 
+    def advise(self, work: WorkUnits, load: Load, measured: pace.Pace, keep: str) -> None:
+        """Say nothing, since no other strategy finds a better fit."""
+
     def reuse(
         self, folder: RunFolder, others: Sequence[StoredRun], folds: int, rows: bool
     ) -> Reuse:

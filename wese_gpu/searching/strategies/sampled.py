@@ -12,6 +12,7 @@ from wese_gpu.core.grid import Grid, family_count, smoothings_of
 from wese_gpu.core.score_table import SCORE_BYTES
 from wese_gpu.core.workload import Work
 from wese_gpu.errors import WeseError, require
+from wese_gpu.searching import pace
 from wese_gpu.searching.reuse import Reuse
 from wese_gpu.searching.score_source import ScoreSource
 from wese_gpu.searching.store.run_folder import RunFolder
@@ -19,14 +20,19 @@ from wese_gpu.searching.store.stored_run import StoredRun
 from wese_gpu.searching.store.unit_keys import MOST_TRIALS
 from wese_gpu.searching.strategies import Load, Strategy
 from wese_gpu.searching.work_units import WorkUnits
-from wese_gpu.terms import either, option
+from wese_gpu.terms import either, note, option
 from wese_gpu.utils import limits
 from wese_gpu.utils.shards import Shard
 
 _OPTUNA = option("strategy", "optuna")
 _TRIAL_SECONDS = 3e-3  # of the sampler, as measured on two cores
+_WORTH_ADVICE_SECONDS, _TIMING_SECONDS = 2.0, 0.2  # of the sampler; and of the fits that are timed
 _TRIAL_BYTES = 2_000  # in Optuna's journal
 _KEPT_FAMILIES = 900 * 2**20  # bytes, by the CPU's backend, for a sampler that comes back to them
+
+
+def _sampler_seconds(fits: int) -> float:
+    return _TRIAL_SECONDS * min(fits, MOST_TRIALS)
 
 
 class Sampled(Strategy):
@@ -89,10 +95,24 @@ class Sampled(Strategy):
             rejected_share=0.0,
             work=Work(describing, solving),
             timed=trials,
-            own_seconds=_TRIAL_SECONDS * min(fits, MOST_TRIALS),
+            own_seconds=_sampler_seconds(fits),
             own_memory=2 * scores + min(family_bytes * family_count(work.grid), _KEPT_FAMILIES),
             lasting_disk=scores + _TRIAL_BYTES * min(fits, MOST_TRIALS),
         )
+
+    def advise(self, work: WorkUnits, load: Load, measured: pace.Pace, keep: str) -> None:
+        """Say so, if scoring the whole grid would take no longer than the sampling."""
+        (units, weight), smoothings = work.sample(), len(smoothings_of(work.grid))
+        whole = Work().plus(work.workload.of(units), times=weight)
+        exhaustive = pace.scoring_seconds(measured, whole, work.fits * smoothings, keep)
+        sampled = pace.scoring_seconds(measured, load.work, load.fits * smoothings, keep)
+        if exhaustive <= sampled + load.own_seconds:
+            note(
+                f"Scoring all {work.fits:,} fits would take about {exhaustive:.1f} s here, and "
+                f"Optuna's {load.fits:,} will take about {sampled + load.own_seconds:.1f} s, with "
+                f"its sampler's own time. Leave out {_OPTUNA} and {option('budget')}, to be sure "
+                "of the best fit."
+            )
 
     def reuse(
         self, folder: RunFolder, others: Sequence[StoredRun], folds: int, rows: bool
@@ -105,10 +125,20 @@ class Sampled(Strategy):
     ) -> Iterator[Scored]:
         from wese_gpu.searching.strategies import optuna_rounds
 
+        if source.executor.uses_gpu and not folder.units.names():
+            with source.clock.paused():
+                self._advise_on_gpu(work, source, "all" if rows else "best")
         tried = optuna_rounds.run(
             work.grid, work.problem, folder, source, self._budget, self._seed, self._sampler
         )
         return (Scored.of(batch, scores, rows) for batch, scores in tried)
+
+    def _advise_on_gpu(self, work: WorkUnits, source: ScoreSource, keep: str) -> None:
+        """Time a few fits and advise, unless the search is too short for that to be worthwhile."""
+        if _sampler_seconds(self.most_fits(work.fits)) >= _WORTH_ADVICE_SECONDS:
+            load = self.load(work, source.reuse)
+            measured = pace.measure(source.executor, work.workload, load.timed, _TIMING_SECONDS)
+            self.advise(work, load, measured, keep)
 
     def tidy(self, folder: RunFolder) -> None:
         """Keep the rounds whole, since a higher budget adds to the table."""

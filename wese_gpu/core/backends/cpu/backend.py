@@ -94,7 +94,8 @@ class CpuBackend(Backend):
         with self._stage("moments"):
             family = self._families.get(batch)
         counts, ridges = batch.counts(), np.array(batch.ridges, np.float64)
-        slopes = family.a[:, counts - 1]
+        slopes = family.a[:-1, counts - 1]
+        scores.refit_a[...] = family.a[-1, counts - 1, None, None]
         statuses = np.where(
             slopes > equations.SMALLEST_A, SOLVED, np.where(slopes > 0, FAINT, FALLING)
         )

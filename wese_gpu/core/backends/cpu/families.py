@@ -43,7 +43,7 @@ class Prepared:
 
     Attributes:
         descriptors: (records, R or more).
-        a, c: (folds, R).
+        a, c: (folds + 1, R), the last of which is the refit's.
     """
 
     def __init__(self, descriptors: Floats, a: Floats, c: Floats, folds: list[Fold]) -> None:
@@ -87,6 +87,7 @@ class Families:
 
     def __init__(self, problem: Problem, folds: list[Fold], descriptors: Descriptors) -> None:
         self._shape, self._folds, self._descriptors = problem.iq.shape, folds, descriptors
+        self._calibrations = problem.calibrations()
         self._groups = Kept[dict[int, Prepared]](2 if 16 * problem.iq.size < _KEPT_BYTES else 1)
         # A sampler or a ``Scorer`` comes back to single families in any order, so more are kept.
         self._singles = Kept[dict[int, Prepared]](max(_KEPT_BYTES // (8 * problem.iq.size), 2))
@@ -126,10 +127,9 @@ class Families:
 
     def _prepare(self, family: Family, descriptors: Floats) -> Prepared:
         count = family.most_windows(self._shape[1])
-        a, c = np.zeros((2, len(self._folds), count))
-        for k, fold in enumerate(self._folds):
-            if family.variant.compensation == "none":
-                a[k] = 1  # which rejects nothing
-            else:
-                calibrate(descriptors, fold.leverage, fold.mean_square, a[k], c[k])
+        a, c = np.zeros((2, len(self._calibrations.trains), count))
+        if family.variant.compensation == "none":
+            a[...] = 1  # which rejects nothing
+        else:
+            calibrate(descriptors, self._calibrations, a, c)
         return Prepared(descriptors, a, c, self._folds)

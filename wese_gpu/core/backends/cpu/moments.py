@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from wese_gpu.core.backends.contract import Calibrations
 from wese_gpu.core.backends.cpu.jit import entry, kernel
 from wese_gpu.core.settings import PAPER_STATISTICS
 from wese_gpu.utils.arrays import Floats, Ints
@@ -114,20 +115,27 @@ def moments(
 
 
 @entry
-def calibrate(
-    descriptors: Floats, leverage: Floats, mean_square: float, a: Floats, c: Floats
-) -> None:
-    """Fill the zeroed ``a[R - 1]`` and ``c[R - 1]`` for every R, from prefix sums."""
-    train = len(leverage)
-    for i in range(train):
-        for r in range(len(a)):
-            # Against the first record, so that identical records give A = 0 exactly.
-            difference = descriptors[i, r] - descriptors[0, r]
-            a[r] += leverage[i] * difference
-            c[r] += descriptors[i, r]
-    slope = level = 0.0
-    for r in range(len(a)):
-        slope += a[r]
-        level += c[r] / train
-        a[r] = slope / (r + 1)
-        c[r] = level / (r + 1) - a[r] * mean_square
+def calibrate(descriptors: Floats, calibrations: Calibrations, a: Floats, c: Floats) -> None:
+    """Fill the zeroed (calibrations, R) A and C from prefix sums, in one pass over the records."""
+    trains, columns = calibrations.trains, a.shape[1]
+    first, sums = descriptors[0], c[-1]  # the last calibration takes every record
+    for i in range(trains[-1]):
+        row = descriptors[i]
+        for r in range(columns):
+            sums[r] += row[r]
+        for k in range(len(trains)):
+            if i < trains[k]:
+                slopes, leverage = a[k], calibrations.leverages[k, i]
+                for r in range(columns):
+                    # Against the first record, so that identical records give A = 0 exactly.
+                    slopes[r] += leverage * (row[r] - first[r])
+            if i + 1 == trains[k]:
+                for r in range(columns):
+                    c[k, r] = sums[r]
+    for k in range(len(trains)):
+        slope = level = 0.0
+        for r in range(columns):
+            slope += a[k, r]
+            level += c[k, r] / trains[k]
+            a[k, r] = slope / (r + 1)
+            c[k, r] = level / (r + 1) - a[k, r] * calibrations.mean_squares[k]

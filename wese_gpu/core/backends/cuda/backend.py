@@ -1,4 +1,4 @@
-"""The host side of the CUDA backend: fits the work into device memory, and collects the scores."""
+"""The host side of the CUDA backend: the threads that launch each call and collect its scores."""
 
 import itertools
 import time
@@ -7,43 +7,52 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from wese_gpu.core.backends import svd
 from wese_gpu.core.backends.contract import Backend, Batch, Problem, Scores, smallest_job
 from wese_gpu.core.backends.cuda import kernels
-from wese_gpu.core.backends.cuda.device import failure, load_cupy
+from wese_gpu.core.backends.cuda.chunks import Chunk, Chunker, Due, download
+from wese_gpu.core.backends.cuda.device import failure, load_cupy, multiprocessors
 from wese_gpu.core.backends.cuda.families import Families
 from wese_gpu.core.backends.cuda.gram import GramPath, checked_path, trial_fault
 from wese_gpu.core.backends.cuda.launcher import Launcher
 from wese_gpu.core.backends.cuda.memory import DeviceMemory
-from wese_gpu.core.backends.cuda.pipeline import MOST_FITS, Outputs, Pipeline
+from wese_gpu.core.backends.cuda.pipeline import Pipeline
+from wese_gpu.core.backends.cuda.prefetch import Maker, Prefetcher
 from wese_gpu.core.backends.descriptors import Descriptors
-from wese_gpu.core.backends.support import is_on_kernels
+from wese_gpu.core.backends.support import is_on_kernels, is_one_pass
 from wese_gpu.core.backends.two_solvers import Task, solve_all
 from wese_gpu.errors import FunctionError
+from wese_gpu.utils.arrays import Floats
 
 _KEPT_SHARE = 0.25  # of the memory's budget, for families that may be asked for again
-
-
-class _Loaded(NamedTuple):
-    """What stays on the device from call to call."""
-
-    pipeline: Pipeline
-    families: Families
+_FEWEST_FITS = 64  # in a call, on a card that has fewer multiprocessors than this
+_BLOCKS_PER_MULTIPROCESSOR = 4  # that keep one busy
+_PREFETCHED_BYTES, _PREFETCHED_FAMILIES = 2**30, 16  # at most; but one family is always allowed
 
 
 @dataclass
 class _Launched:
     """A call on its way through the GPU."""
 
-    chunks: list[list[Outputs]]  # each batch's
-    magnifications: list[float]  # each batch's, of its sensitivities
+    chunks: list[Chunk]
+    magnifications: list[float]  # each task's, of its sensitivities
     done: Any = None  # the event that follows them
     downloads: Any = None  # a stream that does not wait for later launches
+
+
+def fits_per_call(problem: Problem, multiprocessors: int) -> int:
+    """Return some thousands for the paper's campaign, and fewer for a longer one.
+
+    Units are then stored often. But each multiprocessor still gets a fit.
+    """
+    by_size = min(4096 * 219**2 // sum(train**2 for train in problem.edges[:-1]), 4096)
+    return max(by_size, multiprocessors, _FEWEST_FITS)
 
 
 class CudaBackend(Backend):
@@ -78,20 +87,20 @@ class CudaBackend(Backend):
         super().__init__(problem)
         self._forced_path, self._budget = forced_path, budget
         self.launches: dict[str, list[float]] | None = None
-        # Some thousands of fits of the paper's size; fewer of larger ones, to store units often.
-        self.fits_per_call = max(
-            min(4096 * 219**2 // sum(n**2 for n in problem.edges[:-1]), 4096), 64
-        )
         self._cupy, self._device = load_cupy(), device
+        self._multiprocessors = multiprocessors(device)
+        self.fits_per_call = fits_per_call(problem, self._multiprocessors)
         # The current device belongs to a thread. With our own, no caller's is changed, and
         # none is restored, which would open a context on GPU 0.
         self._gpu = ThreadPoolExecutor(1, "wese-gpu")
         self._collector = ThreadPoolExecutor(1, "wese-collect")
         self._host = ThreadPoolExecutor(threads, "wese-svd")
         self._descriptors = Descriptors(problem, self._host.map)
+        families = min(_PREFETCHED_BYTES // (8 * problem.iq.size), _PREFETCHED_FAMILIES)
+        self._prefetcher = Prefetcher(max(families, 1))
         # These are made by the first call, on its device.
         self._memory: DeviceMemory | None = None
-        self._loaded: _Loaded | None = None
+        self._chunker: Chunker | None = None
 
     def compile(self) -> None:
         """Build the kernels or load them from CuPy's cache, and launch each once."""
@@ -108,7 +117,7 @@ class CudaBackend(Backend):
     def _release(self) -> None:
         self._collector.submit(lambda: None).result()
         memory, self._memory = self._memory, None
-        self._loaded = None
+        self._chunker = None
         if memory:
             memory.release()
 
@@ -137,8 +146,11 @@ class CudaBackend(Backend):
 
     def _on_device(self, tasks: Sequence[Task]) -> list[Scores]:
         """What the kernels give, before any doubtful fit is settled."""
+        makers = [partial(self._described, task.batch) for task in tasks]
+        pairs = zip(makers, tasks, strict=True)
+        self._prefetcher.expect(maker for maker, task in pairs if self._needs_host(task.batch))
         try:
-            launched = self._gpu.submit(self._start, tasks).result()
+            launched = self._gpu.submit(self._start, tasks, makers).result()
             if launched is None:
                 return [Scores.blank(self.problem, task.batch) for task in tasks]
             return self._collector.submit(self._finish, launched).result()
@@ -147,19 +159,30 @@ class CudaBackend(Backend):
             if isinstance(error, FunctionError):  # which is no fault of the GPU's
                 raise
             raise failure(self._device, error) from error
+        finally:
+            self._prefetcher.forget(makers)
 
-    def _start(self, tasks: Sequence[Task]) -> _Launched | None:
-        """Launch the tasks, unless we are stopping."""
+    def _needs_host(self, batch: Batch) -> bool:
+        """Return whether the host will have to make the batch's descriptors."""
+        chunker = self._chunker
+        return not is_one_pass(batch.family) and not (chunker and chunker.families.has(batch))
+
+    def _described(self, batch: Batch) -> Floats:
+        self._descriptors.magnification(batch)  # which is kept, and costs nothing beside them
+        return self._descriptors.for_kernels(batch)
+
+    def _start(self, tasks: Sequence[Task], makers: Sequence[Maker]) -> _Launched | None:
+        """Launch the tasks, unless we are stopping. ``makers`` give the host's descriptors."""
         if self.stopping.is_set():
             return None
         self._cupy.cuda.Device(self._device).use()
-        memory = self._memory = self._memory or DeviceMemory(self._cupy, self._budget)
-        with memory.lasting():
-            loaded = self._loaded = self._loaded or self._load(memory)
-            launched = _Launched([], [])
-            for task in tasks:
-                launched.chunks.append(self._launch(task, loaded, memory))
-                launched.magnifications.append(self._descriptors.magnification(task.batch))
+        self._memory = self._memory or DeviceMemory(self._cupy, self._multiprocessors, self._budget)
+        take = self._prefetcher.take
+        due = [Due(n, task, partial(take, makers[n])) for n, task in enumerate(tasks)]
+        with self._memory.lasting():
+            self._chunker = self._chunker or self._load(self._memory)
+            chunks = self._chunker.launch(due)
+        launched = _Launched(chunks, [self._descriptors.magnification(t.batch) for t in tasks])
         launched.done = self._cupy.cuda.Event(block=True, disable_timing=True)
         try:
             launched.done.record()
@@ -168,7 +191,7 @@ class CudaBackend(Backend):
             raise
         return launched
 
-    def _load(self, memory: DeviceMemory) -> _Loaded:
+    def _load(self, memory: DeviceMemory) -> Chunker:
         path = self._gram_path()
         loaded = kernels.load(self._cupy, self._device, path.files())
         compiled = {name: self._timed(name, kernel) for name, kernel in loaded.items()}
@@ -177,7 +200,9 @@ class CudaBackend(Backend):
             Launcher(self._cupy, compiled, path, self._stage), self.problem, memory.scratch
         )
         room = int(_KEPT_SHARE * memory.budget)
-        return _Loaded(pipeline, Families(self._cupy, pipeline, self._descriptors, room))
+        families = Families(self._cupy, pipeline, self._descriptors, room)
+        enough = _BLOCKS_PER_MULTIPROCESSOR * max(self._multiprocessors, _FEWEST_FITS)
+        return Chunker(pipeline, families, memory, enough)
 
     def _gram_path(self) -> GramPath:
         if self._forced_path is None:
@@ -194,51 +219,10 @@ class CudaBackend(Backend):
         try:
             launched.done.synchronize()
             launched.downloads = self._cupy.cuda.Stream(non_blocking=True)
-            each = zip(launched.chunks, launched.magnifications, strict=True)
-            return [self._collect(chunks, factor, launched) for chunks, factor in each]
+            return download(launched.chunks, launched.magnifications, launched.downloads)
         finally:
             launched.done = launched.downloads = None
             launched.chunks = []
-
-    def _launch(self, task: Task, loaded: _Loaded, memory: DeviceMemory) -> list[Outputs]:
-        """Start a family's fits in chunks that fit the memory, halving them when they do not."""
-        (pipeline, families), batch = loaded, task.batch
-        try:
-            ranking = families.get(batch)
-        except MemoryError:
-            families.give_way()
-            memory.release()  # the scratch of the last family may be what is in the way
-            ranking = families.get(batch)
-        sizes = pipeline.bytes_per_fit(task)
-        chunks, start = [], 0
-        while start < len(sizes):
-            needed = np.cumsum(sizes[start : start + MOST_FITS])
-            fits = max(int(np.searchsorted(needed, memory.room(), side="right")), 1)
-            chunk = batch._replace(samples=batch.samples[start : start + fits])
-            size = int(needed[fits - 1])
-            try:
-                memory.reserve(size)
-                chunks.append(pipeline.score(ranking, task._replace(batch=chunk)))
-                start += fits
-            except MemoryError:
-                if fits == 1 and memory.budget == 0:
-                    raise
-                families.give_way()
-                memory.release()
-                memory.budget = size // 2 if fits > 1 else 0
-        return chunks
-
-    def _collect(self, chunks: list[Outputs], magnification: float, launched: _Launched) -> Scores:
-        parts = []
-        for chunk in chunks:
-            nothing = np.empty((*chunk.rmse.shape[:2], 0))
-            *scored, status, sensitivity = (
-                nothing if a is None else a.get(stream=launched.downloads) for a in chunk
-            )
-            status = svd.fit_status(status, magnification * sensitivity)
-            parts.append([part.swapaxes(0, 1) for part in (status, *scored)])
-        joined = map(np.concatenate, zip(*parts, strict=True))
-        return Scores(*map(np.ascontiguousarray, joined))
 
     @contextmanager
     def _stage(self, name: str) -> Iterator[None]:

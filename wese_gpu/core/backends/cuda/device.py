@@ -100,6 +100,11 @@ def describe(device: int) -> str:
     return f"GPU {device}: {name}, sm_{architecture}, {card['totalGlobalMem'] / 2**30:.0f} GiB"
 
 
+def multiprocessors(device: int) -> int:
+    """Return how many a GPU has, once ``describe`` has passed. It opens no context."""
+    return int(load_cupy().cuda.runtime.getDeviceProperties(device)["multiProcessorCount"])
+
+
 def cuda_versions() -> dict[str, str]:
     """Return the CUDA versions of the driver and of the compiler, once ``describe`` has passed."""
     cuda = load_cupy().cuda

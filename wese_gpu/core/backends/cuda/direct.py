@@ -7,7 +7,7 @@ import numpy as np
 
 from wese_gpu.core.backends.contract import Fold
 from wese_gpu.core.backends.cuda.gram import GramPath, Matrices, smooth_size
-from wese_gpu.core.backends.cuda.launcher import Compensated, Launcher, cover
+from wese_gpu.core.backends.cuda.launcher import Compensated, Launcher, Weights, cover
 from wese_gpu.core.backends.cuda.source import SHAPE_FIELDS, THREADS
 from wese_gpu.utils.arrays import Ints
 
@@ -20,6 +20,15 @@ class _Work(NamedTuple):
     weights: Any
 
 
+class _Ridge(NamedTuple):
+    """One of a chunk's ridges, with its parts of the arrays on the device."""
+
+    value: float
+    penalty: Any  # (1,): the same value
+    status: Any  # (fits,)
+    sensitivity: Any  # (fits,)
+
+
 def doubles_per_fit(widths: Ints, train: int, gram: GramPath) -> Ints:
     """The float64 that its matrices take beside Q."""
     doubles = widths + 2 * np.minimum(widths, train) ** 2
@@ -30,18 +39,20 @@ def doubles_per_fit(widths: Ints, train: int, gram: GramPath) -> Ints:
 
 def solve(
     on: Launcher, q: Compensated, fold: Fold, ridges: tuple[float, ...], statuses: Any, errors: Any
-) -> Iterator[Any]:
+) -> Iterator[Weights]:
     """Give each ridge's weights in turn, and fill its row of ``statuses`` and ``errors``."""
     fits, side = len(q.widths), min(int(q.widths.max()), q.train)
     m = _matrices(on, q, rough=on.gram.is_mixed and ridges[0] == 0)
     work = _Work(
         factors=on.doubles(*m.grams.shape),
         scratch=on.doubles(fits, 3, q.train),
-        weights=on.doubles(q.widths.sum()),
+        weights=on.doubles(1, q.widths.sum()),
     )
+    penalties = on.cupy.asarray(np.array(ridges, float))
     # fmt: off
     for k, ridge in enumerate(ridges):
-        status, sensitivity, rough = statuses[k], errors[k], on.gram.is_mixed and ridge == 0
+        own = _Ridge(float(ridge), penalties[k : k + 1], statuses[k], errors[k])
+        rough = on.gram.is_mixed and ridge == 0
         if k == 0 or ridges[k - 1] == 0:  # all ridges above 0 share one Gram matrix
             with on.stage("gram"):
                 on.launch(
@@ -50,27 +61,29 @@ def solve(
                     m.lengths, m.shapes, m.traces,
                 )
                 on.gram.form(on.kernels, m, side, rough)
-        _solve(on, m, work, fold, ridge, status, sensitivity)
+        _solve(on, m, work, fold, own)
         if rough:  # the fits that float32 did not serve return to float64
             again = m._replace(admission=on.ints(fits))
             with on.stage("gram"):
                 on.launch(
                     "readmit", (cover(fits, THREADS),),
-                    fits, status, sensitivity, m.shapes, again.admission,
+                    fits, own.status, own.sensitivity, m.shapes, again.admission,
                 )
                 on.gram.form(on.kernels, again, side, rough=False)
-            _solve(on, again, work, fold, ridge, status, sensitivity)
-        yield work.weights
+            _solve(on, again, work, fold, own)
+        yield Weights(slice(k, k + 1), work.weights)
     # fmt: on
 
 
-def factorise(on: Launcher, m: Matrices, ridge: float, factors: Any, status: Any) -> None:
-    """Each fit's Gram blocks, with that ridge."""
+def factorise(on: Launcher, m: Matrices, penalties: Any, factors: Any, statuses: Any) -> None:
+    """Factor each fit's Gram blocks with each ridge, into a row of ``factors`` for each ridge."""
+    (fits,), (ridges,) = m.counts.shape, penalties.shape
+    ridge_stride = factors.shape[1] if ridges > 1 else 0  # a lone row's length may pass 32 bits
     with on.stage("cholesky"):
         on.launch(
-            "cholesky", m.counts.shape,
-            m.admission, m.counts, m.train, m.shapes, m.traces, float(ridge), m.gram_offsets,
-            m.grams, factors, status,
+            "cholesky", (fits, ridges),
+            m.admission, m.counts, m.train, m.shapes, m.traces, penalties, m.gram_offsets, m.grams,
+            ridge_stride, factors, statuses,
         )  # fmt: skip
 
 
@@ -94,15 +107,13 @@ def _matrices(on: Launcher, q: Compensated, rough: bool) -> Matrices:
     )
 
 
-def _solve(
-    on: Launcher, m: Matrices, work: _Work, fold: Fold, ridge: float, status: Any, sensitivity: Any
-) -> None:
+def _solve(on: Launcher, m: Matrices, work: _Work, fold: Fold, ridge: _Ridge) -> None:
     """From the Gram matrices to the weights."""
-    factorise(on, m, ridge, work.factors, status)
+    factorise(on, m, ridge.penalty, work.factors, ridge.status)
     with on.stage("solve"):
         on.launch(
             "solve", m.counts.shape,
             m.admission, m.counts, m.q_offsets, m.noise, m.q, m.train, m.order, m.lengths,
-            m.shapes, m.traces, float(ridge), m.gram_offsets, work.factors, fold.target,
-            fold.hs_length, fold.probe, work.scratch, work.weights, status, sensitivity,
+            m.shapes, m.traces, ridge.value, m.gram_offsets, work.factors, fold.target,
+            fold.hs_length, fold.probe, work.scratch, work.weights, ridge.status, ridge.sensitivity,
         )  # fmt: skip

@@ -1,5 +1,6 @@
 """The families that are on the device, sorted and calibrated."""
 
+from collections.abc import Callable
 from types import ModuleType
 from typing import Any
 
@@ -30,12 +31,20 @@ class Families:
         self._moments = Kept[Any](1)
         self._kept: dict[object, Ranking] = {}  # the one that was used longest ago comes first
 
-    def get(self, batch: Batch) -> Ranking:
-        """The batch's family, or ``MemoryError``."""
+    def has(self, batch: Batch) -> bool:
+        """Return whether the batch's family is kept on the device at this moment."""
+        return not batch.siblings and _key_of(batch) in self._kept
+
+    def get(self, batch: Batch, descriptors: Callable[[], Floats]) -> Ranking:
+        """Return the batch's family, or raise ``MemoryError``.
+
+        Args:
+            descriptors: gives the host's, and is called only if the kernels cannot make them.
+        """
         if batch.siblings:
-            return self._ranked(batch)
-        key = (batch.descriptors_key(), batch.family.window)
-        ranking = self._kept.pop(key) if key in self._kept else self._ranked(batch)
+            return self._ranked(batch, descriptors)
+        key = _key_of(batch)
+        ranking = self._kept.pop(key) if key in self._kept else self._ranked(batch, descriptors)
         self._kept[key] = ranking
         while sum(each.size for each in self._kept.values()) > self._room:
             del self._kept[next(iter(self._kept))]
@@ -45,16 +54,16 @@ class Families:
         """Keep none from now on, since memory has run out."""
         self._kept, self._room = {}, 0
 
-    def _ranked(self, batch: Batch) -> Ranking:
+    def _ranked(self, batch: Batch, descriptors: Callable[[], Floats]) -> Ranking:
         """For the whole record, so that no sum's order depends on the batch."""
         if is_one_pass(batch.family):
             return self._pipeline.rank(self._from_moments(batch), batch.family)
-        return self._pipeline.rank(self._upload(self._on_host.for_kernels(batch)), batch.family)
+        return self._pipeline.rank(self._upload(descriptors()), batch.family)
 
     def _from_moments(self, batch: Batch) -> Any:
         family, representation = batch.family, batch.functions().representation
         signal = self._signals.get(
-            representation.key, lambda: self._upload(self._on_host.signal(batch))
+            representation.key, lambda: self._upload(self._on_host.whole_signal(batch))
         )
         moments = self._moments.get(
             (batch.descriptors_key(), batch.windows),
@@ -65,3 +74,7 @@ class Families:
 
     def _upload(self, values: Floats) -> Any:
         return self._cupy.asarray(np.ascontiguousarray(values))
+
+
+def _key_of(batch: Batch) -> tuple[object, ...]:
+    return batch.descriptors_key(), batch.family.window

@@ -8,7 +8,7 @@ import numpy as np
 from wese_gpu.core.backends.contract import Fold
 from wese_gpu.core.backends.cuda.direct import factorise
 from wese_gpu.core.backends.cuda.gram import Matrices
-from wese_gpu.core.backends.cuda.launcher import Compensated, Launcher, cover
+from wese_gpu.core.backends.cuda.launcher import Compensated, Launcher, Weights, cover
 from wese_gpu.core.backends.cuda.source import (
     RIDGES_AT_ONCE,
     ROW_VECTORS,
@@ -29,14 +29,14 @@ def doubles_per_fit(widths: Ints, train: int, ridges: int) -> Ints:
 
 def solve(
     on: Launcher, q: Compensated, fold: Fold, ridges: tuple[float, ...], statuses: Any, errors: Any
-) -> Iterator[Any]:
-    """Give each ridge's weights in turn, and fill its row of ``statuses`` and ``errors``."""
+) -> Iterator[Weights]:
+    """Give every ridge's weights at once, and fill its row of ``statuses`` and ``errors``."""
     fits, count, all_columns = len(q.widths), len(ridges), int(q.widths.sum())
     s, factors = _smooth_gram(on, q), on.doubles(count, fits * SMOOTH_COLUMNS**2)
-    for k, ridge in enumerate(ridges):
-        factorise(on, s, ridge, factors[k], statuses[k])
+    penalties = on.cupy.asarray(np.array(ridges, float))
+    factorise(on, s, penalties, factors, statuses)
 
-    penalties, active = on.cupy.asarray(np.array(ridges, float)), on.ints(count, fits)
+    active = on.ints(count, fits)
     vectors, bounds = on.doubles(count, fits, ROW_VECTORS, q.train), on.doubles(count, fits)
     weights, changes = on.doubles(count, all_columns), on.doubles(count, all_columns)
     of_q = (active, count, q.counts, q.q_offsets, q.q, q.train, q.nonzero)
@@ -53,7 +53,7 @@ def solve(
                 s.shapes, s.traces, penalties, factors, fold.target, fold.hs_length, changes,
                 all_columns, vectors, weights, bounds, active, errors,
             )  # fmt: skip
-    yield from (weights[k] for k in range(count))
+    yield Weights(slice(0, count), weights)
 
 
 def _smooth_gram(on: Launcher, q: Compensated) -> Matrices:

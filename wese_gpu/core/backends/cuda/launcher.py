@@ -25,6 +25,13 @@ class Compensated(NamedTuple):
     squares: Any  # the same
 
 
+class Weights(NamedTuple):
+    """The weights that a solver has found for some of a chunk's ridges."""
+
+    ridges: slice  # their places among the chunk's
+    values: Any  # (ridges, columns of all the fits), on the device
+
+
 def cover(items: int, per_block: int) -> int:
     """The blocks that take so many items."""
     return -(-items // per_block)

@@ -9,7 +9,8 @@ from contextlib import AbstractContextManager
 from types import ModuleType
 
 _SHARE = 0.4  # of the memory that is free, so that two searches can share a card
-_MOST_BYTES = 8 * 2**30  # a larger chunk keeps the GPU no busier, and is slow to allocate
+# The budget's cap is the larger of these. A larger chunk is slow to allocate, and gains nothing.
+_CAP_OF_ANY_CARD, _CAP_PER_MULTIPROCESSOR = 8 * 2**30, 128 * 2**20
 _SLACK = 0.1  # of the budget, by which the block may pass its room before it is made anew
 _MOST_IDLE = 0.6  # of the budget, in free blocks; more is then given back
 _GROWTH = 1.25
@@ -31,10 +32,11 @@ class DeviceMemory:
             Unless it is given, it is a share of the card's free memory.
     """
 
-    def __init__(self, cupy: ModuleType, budget: int | None = None) -> None:
+    def __init__(self, cupy: ModuleType, multiprocessors: int, budget: int | None = None) -> None:
         self._cupy, self._block = cupy, 0
         self._lasting, self._scratch = cupy.cuda.MemoryPool(), cupy.cuda.MemoryPool()
-        self.budget = budget or min(int(_SHARE * self._available()), _MOST_BYTES)
+        cap = max(_CAP_OF_ANY_CARD, _CAP_PER_MULTIPROCESSOR * multiprocessors)
+        self.budget = budget or min(int(_SHARE * self._available()), cap)
 
     def _available(self) -> int:
         """What is free on the card, within any limit that the user has set."""

@@ -1,17 +1,17 @@
-"""The kernel launches that take a family from samples to scores. No fit waits for the GPU."""
+"""The kernel launches that take families from samples to scores. No fit waits for the GPU."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from wese_gpu.core import equations
-from wese_gpu.core.backends.contract import Batch, Fold, Problem, Scoring
+from wese_gpu.core.backends.contract import Batch, Calibrations, Fold, Problem, Scoring
 from wese_gpu.core.backends.cuda import direct, iterative
-from wese_gpu.core.backends.cuda.launcher import Compensated, Launcher, cover
-from wese_gpu.core.backends.cuda.source import THREADS, WARP
+from wese_gpu.core.backends.cuda.launcher import Compensated, Launcher, Weights, cover
+from wese_gpu.core.backends.cuda.source import RIDGES_AT_ONCE, THREADS, WARP
 from wese_gpu.core.backends.kept import Kept
 from wese_gpu.core.backends.two_solvers import Task
 from wese_gpu.core.family import Family
@@ -22,7 +22,7 @@ MOST_FITS = 65_535  # a chunk's fits run along the launch grid's second axis
 
 
 class Ranking(NamedTuple):
-    """A family on the device: each record sorted once, and A and C for every fold and R."""
+    """A family on the device: each record sorted once, and A and C for every calibration and R."""
 
     ranked: Any
     places: Any
@@ -33,6 +33,29 @@ class Ranking(NamedTuple):
     def size(self) -> int:
         """The bytes that it takes."""
         return sum(math.prod(array.shape) * array.dtype.itemsize for array in self)
+
+
+class Piece(NamedTuple):
+    """The fits of one family in a chunk."""
+
+    batch: Batch
+    ranking: Ranking
+
+
+class _Chunk(NamedTuple):
+    """Pieces that share their ridges and smoothings, with each M of each as one fit."""
+
+    pieces: Sequence[Piece]
+    is_iterative: bool
+    widths: Ints  # the columns of each fit's Q
+    spans: Any  # each fit's R, on the device
+
+    def placed(self) -> Iterator[tuple[Ranking, int, int]]:
+        """Give each piece's family, the place of its first fit, and the number of its fits."""
+        first_fit = 0
+        for batch, ranking in self.pieces:
+            yield ranking, first_fit, len(batch.samples)
+            first_fit += len(batch.samples)
 
 
 class Outputs(NamedTuple):
@@ -54,6 +77,7 @@ class Pipeline:
     ) -> None:
         self._on, self._cupy, self._problem, self._scratch = on, on.cupy, problem, scratch
         self._folds = [Fold(*self._upload(fold)) for fold in problem.folds()]
+        self._calibrations = Calibrations(*self._upload(problem.calibrations()))
         self._scorings = Kept[Scoring](1)
 
     def _upload(self, values: tuple[Any, ...]) -> list[Any]:
@@ -81,16 +105,22 @@ class Pipeline:
             return out
 
     def _calibrated(self, descriptors: Any, family: Family) -> tuple[Any, Any]:
-        """(folds, R) A and C. With no compensation they reject nothing, and take nothing away."""
-        shape = (len(self._folds), descriptors.shape[1])
+        """Return (calibrations, R) A and C. With no compensation they are 1 and 0."""
+        (records, columns), (trains, leverages, mean_squares) = (
+            descriptors.shape,
+            self._calibrations,
+        )
+        shape = (trains.shape[0], columns)
         if family.variant.compensation == "none":
             return self._cupy.asarray(np.ones(shape)), self._cupy.asarray(np.zeros(shape))
-        a, c = self._on.doubles(*shape), self._on.doubles(*shape)
-        for k, fold in enumerate(self._folds):
-            self._on.launch(
-                "calibrate", (1,),
-                descriptors, shape[1], fold.leverage, fold.train, fold.mean_square, a[k], c[k],
-            )  # fmt: skip
+        slopes, levels, a, c = (self._on.doubles(*shape) for _ in range(4))
+        grid = (cover(columns, WARP), shape[0])
+        self._on.launch(
+            "calibrate", grid, descriptors, records, columns, leverages, trains, slopes, levels
+        )
+        self._on.launch(
+            "accumulate", grid, slopes, levels, columns, mean_squares, a, c, threads=WARP
+        )
         return a, c
 
     def rank(self, descriptors: Any, family: Family) -> Ranking:
@@ -117,11 +147,17 @@ class Pipeline:
         outputs = 2 * len(batch.smoothings) + 3 * len(self._folds) + len(self._problem.fresh)
         return 8 * (matrices + 7 * records + 10 + len(batch.ridges) * outputs)
 
-    def score(self, ranking: Ranking, task: Task) -> Outputs:
-        """Launch a task that is small enough to be one chunk."""
-        batch, inputs = task.batch, self._scoring(task.batch.smoothings)
-        fits, folds = (len(batch.ridges), len(batch.samples)), len(self._folds)
-        smoothings = len(batch.smoothings)
+    def bytes_per_family(self, family: Family) -> int:
+        """Return the device memory of a family's ``Ranking``."""
+        records, length = self._problem.iq.shape
+        return int((12 * records + 16 * len(self._problem.edges)) * family.most_windows(length))
+
+    def score(self, pieces: Sequence[Piece], is_iterative: bool) -> Outputs:
+        """Launch one chunk. Its pieces must have the same ridges and smoothings."""
+        batch, batches = pieces[0].batch, [piece.batch for piece in pieces]
+        inputs, smoothings = self._scoring(batch.smoothings), len(batch.smoothings)
+        widths = np.concatenate([each.widths() for each in batches])
+        fits, folds = (len(batch.ridges), len(widths)), len(self._folds)
         raw = self._on.doubles(*fits, len(self._problem.fresh))
         rmse, r, earlier = (self._on.doubles(*fits, n) for n in (smoothings, smoothings, folds - 1))
         out = Outputs(
@@ -133,40 +169,29 @@ class Pipeline:
             self._on.doubles(folds, *fits),
         )
         with self._scratch():
-            spans = self._on.upload_ints(batch.counts())
+            spans = self._on.upload_ints(np.concatenate([each.counts() for each in batches]))
             for k in range(folds):
-                self._estimate(k, ranking, spans, task, raw, out)
+                self._estimate(k, _Chunk(pieces, is_iterative, widths, spans), raw, out)
         with self._on.stage("score"):
             self._on.launch(
-                "score", (batch.fits,),
+                "score", (math.prod(fits),),
                 raw, inputs.ends, folds, inputs.observed, inputs.standardised, inputs.fresh,
                 inputs.lengths, inputs.decays, smoothings, out.rmse, out.r, out.earlier,
                 threads=WARP,
             )  # fmt: skip
         return out
 
-    def _estimate(
-        self, index: int, ranking: Ranking, spans: Any, task: Task, raw: Any, out: Outputs
-    ) -> None:
-        """Fill a fold's block of ``raw``, with its statuses and sensitivities.
-
-        ``spans`` is each fit's R, on the device.
-        """
-        on, fold, ridges = self._on, self._folds[index], task.batch.ridges
-        q = self._compensate(index, ranking, spans, task.batch.widths())
-        solve = iterative.solve if task.is_iterative else direct.solve
+    def _estimate(self, index: int, chunk: _Chunk, raw: Any, out: Outputs) -> None:
+        """Fill a fold's block of ``raw``, with its statuses and sensitivities."""
+        q, ridges = self._compensate(index, chunk), chunk.pieces[0].batch.ridges
+        solve = iterative.solve if chunk.is_iterative else direct.solve
         statuses, errors = out.status[index], out.sensitivity[index]
-        for k, weights in enumerate(solve(on, q, fold, ridges, statuses, errors)):
-            with on.stage("predict"):
-                on.launch(
-                    "predict", (cover(fold.size, THREADS // WARP), len(q.widths)),
-                    ranking.ranked, ranking.places, ranking.ranked.shape[1], q.train, fold.train,
-                    fold.size, spans, q.counts, ranking.c[index], statuses[k], q.q_offsets, weights,
-                    fold.offset, raw.shape[2], raw[k],
-                )  # fmt: skip
+        for weights in solve(self._on, q, self._folds[index], ridges, statuses, errors):
+            with self._on.stage("predict"):
+                self._predict(index, chunk, q, weights, statuses, raw)
 
-    def _compensate(self, index: int, ranking: Ranking, spans: Any, widths: Ints) -> Compensated:
-        on, fold = self._on, self._folds[index]
+    def _compensate(self, index: int, chunk: _Chunk) -> Compensated:
+        on, fold, widths = self._on, self._folds[index], chunk.widths
         fits, train = len(widths), fold.rows.shape[0]
         q = Compensated(
             widths=widths,
@@ -179,10 +204,25 @@ class Pipeline:
             squares=on.doubles(fits, train),
         )
         with on.stage("compensate"):
-            on.launch(
-                "compensate", (cover(train, THREADS // WARP), fits),
-                ranking.ranked, ranking.places, ranking.ranked.shape[1], train, fold.rows,
-                fold.copies, spans, q.counts, ranking.a[index], ranking.c[index], q.q_offsets, q.q,
-                q.nonzero, q.squares, q.admission,
-            )  # fmt: skip
+            for (ranked, places, a, c), first_fit, own_fits in chunk.placed():
+                on.launch(
+                    "compensate", (cover(train, THREADS // WARP), own_fits),
+                    ranked, places, ranked.shape[1], train, fold.rows, fold.copies, first_fit,
+                    chunk.spans, q.counts, a[index], c[index], q.q_offsets, q.q, q.nonzero,
+                    q.squares, q.admission,
+                )  # fmt: skip
         return q
+
+    def _predict(
+        self, index: int, chunk: _Chunk, q: Compensated, weights: Weights, statuses: Any, raw: Any
+    ) -> None:
+        fold, (ridges, all_columns) = self._folds[index], weights.values.shape
+        records, groups = cover(fold.size, THREADS // WARP), cover(ridges, RIDGES_AT_ONCE)
+        for (ranked, places, _, c), first_fit, own_fits in chunk.placed():
+            self._on.launch(
+                "predict", (records, own_fits, groups),
+                ranked, places, ranked.shape[1], q.train, fold.train, fold.size, first_fit,
+                len(q.widths), ridges, chunk.spans, q.counts, c[index], statuses[weights.ridges],
+                q.q_offsets, weights.values, all_columns, fold.offset, raw.shape[2],
+                raw[weights.ridges],
+            )  # fmt: skip
