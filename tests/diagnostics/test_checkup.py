@@ -3,7 +3,7 @@
 import pytest
 
 from tests.core.backends.test_cuda import broken
-from wese_gpu.core.backends.cuda.backend import CudaBackend
+from wese_gpu.core.backends.cuda.chunks import download
 from wese_gpu.diagnostics import checkup
 
 SMALL_MEMORY = checkup.GPU_CHECKS[-1]
@@ -39,13 +39,12 @@ def test_doctor_forces_each_path_of_a_v100(emulate, wese, edit, failed):
 def test_a_score_that_depends_on_its_chunk_is_noticed(emulate, monkeypatch):
     emulate()
     assert checkup.run_check(SMALL_MEMORY)[0]["status"] == "ok"
-    collect = CudaBackend._collect
 
-    def by_chunk(backend, chunks, *rest):
-        scores = collect(backend, chunks, *rest)
-        return scores._replace(rmse=scores.rmse + 1e-9 * len(chunks))
+    def by_chunk(chunks, *rest):
+        found = download(chunks, *rest)
+        return [scores._replace(rmse=scores.rmse + 1e-9 * len(chunks)) for scores in found]
 
-    monkeypatch.setattr(CudaBackend, "_collect", by_chunk)
+    monkeypatch.setattr("wese_gpu.core.backends.cuda.backend.download", by_chunk)
     assert checkup.run_check(SMALL_MEMORY)[0]["status"] == "failed"
 
 

@@ -28,7 +28,6 @@ from tests.released.record import (
 )
 from wese_gpu import WESE, Grid, SearchResult, beamform, read_campaign, read_radar, search, simulate
 from wese_gpu.searching.store.log import Log
-from wese_gpu.searching.store.units import Units
 
 HERE = Path(__file__).parent
 V1, V2, V3, V4, V5 = (HERE / f"v{number}" for number in (1, 2, 3, 4, 5))
@@ -142,11 +141,11 @@ def test_a_robust_run_lends_its_choices_before_each_fold(release, wese, tmp_path
 
 
 @before_logs
-@pytest.mark.parametrize("failing", ["store", "flush"])
+@pytest.mark.parametrize("failing", ["append", "flush"])
 def test_a_migration_that_is_cut_short_loses_nothing(release, wese, tmp_path, monkeypatch, failing):
     out = shutil.copytree(release / "finished", tmp_path / "run")
     with monkeypatch.context() as patch:
-        patch.setattr(Units if failing == "store" else Log, failing, lambda *_: sys.exit(137))
+        patch.setattr(Log, failing, lambda *_: sys.exit(137))
         wese(*search_in(release, out), code=137)
     summary = wese.json(*search_in(release, out))
     old = json.loads((release / "finished/summary.json").read_text())

@@ -134,17 +134,22 @@ class WESE(Model, CarriesFunctions):
         super()._forget_origin()
         self._probes, self._record_length = (), 0
 
-    def _note_fit(self, hs: Floats, length: int) -> None:
+    def _probe_functions(self, length: int) -> None:
+        """Record what the user's functions give, or refuse one that cannot be used."""
         representation = equations.REPRESENTATIONS.get(self.representation)
         statistic = equations.STATISTICS.get(self.statistic)
         self._probes = (*probes_of(representation, [length]), *probes_of(statistic, [self.window]))
         self._record_length = length if representation.token else 0
-        super()._note_fit(hs, length)
+
+    def _fit_features(self, features: Floats, hs: Floats, length: int) -> Self:
+        self._probe_functions(length)
+        return super()._fit_features(features, hs, length)
 
     def _fit(self, features: Floats, hs: Floats) -> None:
         self._fitted_q(features, hs)
 
     def _fit_and_estimate(self, features: Floats, hs: Floats, length: int) -> Floats:
+        self._probe_functions(length)
         q = self._fitted_q(features, hs)
         self._note_fit(hs, length)
         return self._estimates_of(q)

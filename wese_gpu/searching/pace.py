@@ -14,6 +14,7 @@ from wese_gpu.core.grid import as_array
 from wese_gpu.core.workload import Work, Workload
 
 _STORING_SECONDS = {"all": 1.4e-7, "best": 5e-8}  # for a configuration, as measured on two cores
+_SECONDS = 2.0  # of the last round of timing
 _FAMILIES = 6  # that are timed, at least; and one for each of the executor's slots
 _FIRST_ROUND = 0.02  # of work in each batch
 _MOST_GROWTH = 8  # from one round to the next
@@ -50,12 +51,13 @@ class _TimedUnit(NamedTuple):
 
 
 def measure(
-    executor: Executor, workload: Workload, units: Sequence[Batch], last_round: float = 2.0
+    executor: Executor, workload: Workload, units: Sequence[Batch], last_round: float | None = None
 ) -> Pace:
     """Time fits of these units: first to describe their families, then to solve them.
 
-    Rounds of solving grow until one takes about ``last_round`` seconds.
+    Rounds of solving grow until one takes about ``last_round`` seconds, by default two.
     """
+    last_round = last_round or _SECONDS
     executor.warm_up()
     trials = _draw(workload, units, max(_FAMILIES, executor.slots()))
     # The least M that a family can have costs nothing to solve.
