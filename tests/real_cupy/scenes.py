@@ -2,18 +2,21 @@
 
 import importlib
 import json
+import math
 import sys
 import tempfile
 import threading
+from collections import defaultdict
 from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 
-from wese_gpu import Grid, search, simulate
+from wese_gpu import Grid, Protocol, search, simulate
 from wese_gpu.core import backends
 from wese_gpu.core.backends.contract import Problem
 from wese_gpu.core.backends.cuda import memory
+from wese_gpu.core.backends.cuda.launcher import Launcher
 from wese_gpu.core.executors.placement import place
 from wese_gpu.core.executors.threads import Threads
 from wese_gpu.core.planning import plan
@@ -98,6 +101,24 @@ def whole_grid(records, axes, limit=0):
     with place(problem, "cuda", None, None, None) as executor:
         fits = sum(scores.status.size for scores in executor.run(plan(grid, problem)))
     return {"fits": fits, "bytes_left": bytes_in_use(), "peak_bytes": memory.peak_bytes()}
+
+
+def launches_of_auto(records):
+    """The blocks of each launch, by kernel, as ``auto``'s grid is scored on a long campaign."""
+    blocks, launch = defaultdict(list), Launcher.launch
+
+    def counted(launcher, name, grid, *arguments, **keywords):
+        blocks[name].append(math.prod(grid))
+        launch(launcher, name, grid, *arguments, **keywords)
+
+    campaign, protocol = simulate(records, 4096), Protocol("auto")
+    problem = Problem.of(campaign, Split.of(campaign, folds=protocol.folds))
+    batches = [each._replace(estimates=True) for each in plan(protocol.grid(4096), problem)]
+    with place(problem, "cuda", None, None, None) as executor:
+        executor.warm_up()
+        Launcher.launch = counted
+        fits = sum(scores.status.size for scores in executor.run(batches))
+    return {"fits": fits, "blocks": blocks}
 
 
 def nothing_left_to_score():

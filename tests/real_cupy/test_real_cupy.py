@@ -1,5 +1,7 @@
 """Whole searches under the real CuPy and NVRTC. It is still no GPU."""
 
+from statistics import median
+
 import pytest
 
 from tests.real_cupy import scenes
@@ -90,6 +92,14 @@ def test_a_long_campaigns_sorts_count_against_the_budget(harness):
     axes = {"samples": "512:4096:512", "ridge": "1e-3"}
     outcome = harness.run(scenes.whole_grid, 3350, axes, skips_work=True, memory=4 * GIB)
     assert outcome.peak <= 1.25 * 0.4 * 4 * GIB
+
+
+def test_auto_on_a_year_fills_a_large_card_in_few_launches(harness):
+    h100 = {"architecture": 90, "memory": 80 * GIB, "multiprocessors": 132}
+    found = harness.run(scenes.launches_of_auto, 8760, skips_work=True, **h100).result
+    assert found["fits"] == 540
+    assert sum(map(len, found["blocks"].values())) <= 3040
+    assert not [kernel for kernel, blocks in found["blocks"].items() if median(blocks) < 64]
 
 
 def test_a_card_that_runs_out_gets_its_memory_back(harness):

@@ -3,7 +3,9 @@ import pytest
 from optuna.storages.journal import JournalFileBackend, JournalStorage
 
 from tests.columns import SETTINGS
-from wese_gpu import Grid, WeseError, search
+from wese_gpu import Grid, Search, WeseError, search
+from wese_gpu.searching import pace
+from wese_gpu.searching.strategies import sampled
 
 GRID = Grid(windows=(4, 8, 32), steps=(1, 3), samples="8:128:12", ridge=(0, 1e-3), smoothing="1:3")
 
@@ -99,3 +101,25 @@ def test_brute_force_goes_through_the_grid(campaign, tmp_path, budgets):
         sampler = optuna.samplers.BruteForceSampler(seed=0)
         result = sample(campaign, budget, grid, sampler=sampler, out=tmp_path)
     assert result.table.equals(search(campaign, grid=grid).table)
+
+
+@pytest.mark.parametrize(("seconds", "is_advised"), [(1e-3, True), (1e6, False)])
+def test_a_plan_says_when_the_whole_grid_is_as_quick(
+    campaign, monkeypatch, caplog, seconds, is_advised
+):
+    caplog.set_level("INFO")
+    monkeypatch.setattr(pace, "measure", lambda *_: pace.Pace(seconds, seconds))
+    Search(campaign, grid=GRID, strategy="optuna", budget=20).plan(backend="cpu")
+    assert ("Scoring all" in caplog.text) == is_advised
+
+
+def test_a_search_on_a_gpu_says_so_too_but_only_as_it_begins(
+    emulate, campaign, monkeypatch, caplog, tmp_path
+):
+    emulate()
+    caplog.set_level("INFO")
+    monkeypatch.setattr(pace, "measure", lambda *_: pace.Pace(1e-3, 1e-3))
+    monkeypatch.setattr(sampled, "_WORTH_ADVICE_SECONDS", 0)
+    for budget in (6, 12):
+        sample(campaign, budget, backend="cuda", out=tmp_path)
+    assert caplog.text.count("Scoring all") == 1

@@ -32,16 +32,20 @@ class Shortlist:
         self._spread: list[tuple[float, Fit]] = []
         self._copies: list[tuple[float, Fit]] = []
 
-    def add(self, family: Family, samples: Ints, ridges: Floats, rmse: Floats) -> None:
-        """Take in a whole family, as flat arrays in grid order. A rejected fit's RMSE is NaN."""
+    def add(self, family: Family, samples: Ints, ridges: Floats, rmse: Floats) -> dict[Fit, int]:
+        """Take in a whole family, as flat arrays in grid order. A rejected fit's RMSE is NaN.
+
+        Returns:
+            The fits that were taken, each with its place in the arrays.
+        """
         left = np.fmin(rmse, np.inf)
-        passed = left.copy()
+        passed, taken = left.copy(), {}
 
         def take(into: list[tuple[float, Fit]], i: int) -> None:
             fit = Fit(family, int(samples[i]), float(ridges[i]))
             bisect.insort(into, (float(rmse[i]), fit), key=itemgetter(0))
             del into[self._size :]
-            passed[i] = np.inf
+            passed[i], taken[fit] = np.inf, i
 
         while left.min() < self._bar(self._spread):
             best = int(left.argmin())
@@ -50,6 +54,7 @@ class Shortlist:
         if len(self._spread) < self._size:
             while passed.min() < self._bar(self._copies):
                 take(self._copies, int(passed.argmin()))
+        return taken
 
     def fits(self) -> list[Fit]:
         """The shortlist, best first."""
@@ -73,6 +78,7 @@ class Leaderboard:
         neighbours: the RMSE of the fits that differ from the best only by a little in M.
         counts: the number of fits with each status, for each (representation, statistic).
         shortlists: the fits that a choice on the first 1, 2, ... blocks would take.
+        rmse: the score of each of those fits on the whole selection, at its best smoothing.
         estimates: the raw estimates of those fits, as far as they came with the scores.
     """
 
@@ -83,6 +89,7 @@ class Leaderboard:
             lambda: np.full(_BINS, np.nan)
         )
         self._family: list[Scored] = []
+        self.rmse: dict[Fit, float] = {}
         self.estimates: dict[Fit, FitEstimates] = {}
         self.leaders: dict[tuple[str, str], dict[str, Any]] = {}
         self.best: dict[str, Any] | None = None
@@ -105,20 +112,25 @@ class Leaderboard:
         (samples, ridges), best = axes_of(batches), joined(parts)
         family, rmse = batches[0].family, best["rmse"].copy()
         self.counts[family[:2]] += np.bincount(best["status"] % STATUSES, minlength=STATUSES)
-        for shortlist, scores in zip(self.shortlists, (*best["earlier"].T, rmse), strict=True):
-            shortlist.add(family, samples, ridges, scores)
-        if self.estimates or any(estimates):
-            self._keep_estimates(batches, estimates)
+        pairs = zip(self.shortlists, (*best["earlier"].T, rmse), strict=True)
+        taken = [shortlist.add(family, samples, ridges, scores) for shortlist, scores in pairs]
+        if newcomers := {fit: float(rmse[i]) for each in taken for fit, i in each.items()}:
+            self._remember(newcomers, batches, estimates)
         if not np.isnan(rmse).all():
             np.fmin.at(self._curves[family[:3]], (samples - 1) // self._bin_width, rmse)
             self._rank(family, samples, ridges, best)
 
-    def _keep_estimates(
-        self, batches: Sequence[Batch], estimates: Sequence[FitEstimates | None]
+    def _remember(
+        self,
+        newcomers: dict[Fit, float],
+        batches: Sequence[Batch],
+        estimates: Sequence[FitEstimates | None],
     ) -> None:
+        """Keep the RMSE and estimates of a family's shortlisted fits, and forget the displaced."""
         held = {fit for shortlist in self.shortlists for fit in shortlist.held()}
+        self.rmse = {fit: rmse for fit, rmse in (self.rmse | newcomers).items() if fit in held}
         self.estimates = {fit: own for fit, own in self.estimates.items() if fit in held}
-        for fit in (fit for fit in held if fit.family == batches[0].family):
+        for fit in newcomers.keys() & held:
             for batch, of_batch in zip(batches, estimates, strict=True):
                 if of_batch and fit.samples in batch.samples:
                     place = batch.samples.index(fit.samples), batch.ridges.index(fit.ridge)

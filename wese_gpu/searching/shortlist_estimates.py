@@ -23,7 +23,7 @@ def take_stored(leaderboard: Leaderboard, folder: RunFolder, sources: Sequence[S
     """Give a leaderboard the estimates that it lacks, as far as any of the runs has them."""
     for fit in _lacking(leaderboard):
         for units in (folder.units, *(run.units for run in sources)):
-            if stored := units.load_estimates(_name(fit, folder)):
+            if stored := units.load_estimates(_name(fit, leaderboard)):
                 leaderboard.estimates[fit] = FitEstimates(**stored)
                 break
 
@@ -44,7 +44,7 @@ def compute_lacking(
 def store(leaderboard: Leaderboard, folder: RunFolder) -> None:
     """Keep the estimates of a leaderboard's shortlists in the folder, unless it has them."""
     for fit in sorted(_shortlisted(leaderboard) & leaderboard.estimates.keys()):
-        if not folder.units.load_estimates(name := _name(fit, folder)):
+        if not folder.units.load_estimates(name := _name(fit, leaderboard)):
             folder.units.store_estimates(name, leaderboard.estimates[fit]._asdict())
 
 
@@ -56,6 +56,10 @@ def _lacking(leaderboard: Leaderboard) -> set[Fit]:
     return _shortlisted(leaderboard) - leaderboard.estimates.keys()
 
 
-def _name(fit: Fit, folder: RunFolder) -> str:
-    """Name the data and the split too: an earlier release's ``--overwrite`` leaves these behind."""
-    return f"{folder.manifest.scores_digest()}-{name_of_fit(fit)}"
+def _name(fit: Fit, leaderboard: Leaderboard) -> str:
+    """Return a name that holds the fit's stored score, so that estimates serve that score alone.
+
+    An earlier release's ``--overwrite`` leaves the estimates behind, even for other data or an
+    edited function.
+    """
+    return f"{name_of_fit(fit)}-rmse={leaderboard.rmse[fit]!r}"

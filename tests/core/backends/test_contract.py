@@ -175,6 +175,18 @@ def test_raw_estimates_are_the_equations(choice, case):
     )
 
 
+@pytest.mark.parametrize("family", [Family("Q", "var", 8, 2), Family("envelope", "median", 7, 3)])
+def test_the_a_of_a_refit_is_that_of_all_the_records(choice, family):
+    problem, counts = hard_problem("clamped", folds=2), (1, 40, 100)
+    batch = batch_of(family, counts)._replace(estimates=True)
+    (scores,) = backends.create(choice, problem).score([batch])
+    x = equations.represent(problem.iq, family.representation)
+    descriptors = equations.describe_family(x, family, family.statistic)
+    for count, ours in zip(counts, scores.refit_a, strict=True):
+        a, _ = equations.calibrate(descriptors[:, :count], problem.hs)
+        np.testing.assert_allclose(ours, a, rtol=1e-9)
+
+
 @pytest.mark.parametrize("apart", [1e-3, 1e-5, 1e-7])
 def test_float32_hides_no_nearly_repeated_record(apart, draw):
     """With the same Hs too, so that refinement has almost no residual to notice it by."""

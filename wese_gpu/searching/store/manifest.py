@@ -1,6 +1,5 @@
 """``run.json``: which search a run folder holds."""
 
-import hashlib
 import json
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -88,12 +87,8 @@ class Manifest(NamedTuple):
 
     def differences_in_scores(self, wanted: "Manifest") -> list[str]:
         """Those in the data and the split, which would give one configuration another score."""
-        return self._differing(wanted, wanted._deciding_scores())
-
-    def scores_digest(self) -> str:
-        """Return a short digest of the data and the split."""
-        settings = {key: self.setting(key) for key in self._deciding_scores()}
-        return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:16]
+        data = [key for key in wanted.settings if key.startswith("the ")]
+        return self._differing(wanted, [*data, *_SPLIT])
 
     def changed_function(self, wanted: "Manifest") -> Probe | RecordProbe | None:
         """Return a probe of a function that both searches name, if it may not be the same one."""
@@ -107,9 +102,6 @@ class Manifest(NamedTuple):
         stored = {each.key: each for each in self.record_probes}
         shared = (each for each in wanted.record_probes if each.key in stored)
         return next((each for each in shared if not stored[each.key].agrees_with(each)), None)
-
-    def _deciding_scores(self) -> list[str]:
-        return [*(key for key in self.settings if key.startswith("the ")), *_SPLIT]
 
     def _differing(self, wanted: "Manifest", keys: Iterable[str]) -> list[str]:
         found = []
