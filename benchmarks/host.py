@@ -5,6 +5,7 @@ Amdahl's law: on n cores, it is (n x the elapsed time - the processor time) / (n
 table's last row needs py-spy.
 """
 
+import compileall
 import itertools
 import json
 import math
@@ -85,7 +86,7 @@ def stand_in_rows(data: Sequence[str], trees: Sequence[Path], folder: Path) -> I
         ("`auto`, a simulated year", (year, *AUTO), (), 3),
         ("`auto`", (*data, *AUTO), (), 5),
         ("The paper's grid", data, (), 5),
-        (f"The same, beyond a backend's {GPU_SECONDS:g} s", data, ("--seconds", GPU_SECONDS), 5),
+        (f"The same, beyond a backend's {GPU_SECONDS:g} s", data, ("--seconds", GPU_SECONDS), 11),
         ("20 times that grid", (*data, *TWENTY_RIDGES), (), 3),
     ]
     for number, (name, words, own_flags, repeats) in enumerate(searches):
@@ -196,6 +197,8 @@ def main() -> None:
     arguments = parser.parse_args()
     campaign, trees = campaign_of(arguments), [THIS_CHECKOUT, *filter(None, [arguments.against])]
     print_machine()
+    for tree in trees:  # as an install does; or under PYTHONDONTWRITEBYTECODE every run compiles
+        compileall.compile_dir(tree / "wese_gpu", quiet=1)
     with tempfile.TemporaryDirectory() as folder:
         native = f"{folder}/campaign.npz"
         campaign.save(native)

@@ -1,6 +1,7 @@
 """The report's figures, drawn without pyplot so that they need no display and share no state."""
 
 import io
+import zlib
 from collections.abc import Callable
 from typing import Any
 
@@ -18,6 +19,7 @@ from wese_gpu.utils.process import drawing
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
 _PARTS = dict(zip(("selection", "holdout", "forward"), _COLOURS, strict=False))
 _SMALL, _WIDE = (4.4, 4.0), (9.0, 3.6)  # inches, on a screen
+_QUICK_PNG = {"compress_type": zlib.Z_RLE}  # a figure is mostly runs of one colour
 _FEW_SAMPLES = 4  # values of M, which then each get a tick
 
 
@@ -173,7 +175,7 @@ def draw(shown: Any) -> plotted.Drawn:
     with drawing():
         figure = _FIGURES[type(shown)](shown, SCREEN)
         figure.set_dpi(200)
-        figure.savefig(png, format="png", dpi=200, pil_kwargs={"compress_level": 2})
+        figure.savefig(png, format="png", dpi=200, pil_kwargs=dict(_QUICK_PNG))
         if not isinstance(shown, plotted.SeaMap):  # which is for a screen alone
             _freeze_layout(figure)
             figure.savefig(pdf, format="pdf")
@@ -200,4 +202,3 @@ def warm_up() -> None:
     """Load the fonts, and all that matplotlib imports on first use."""
     hours, hs = np.arange(9).astype("M8[h]"), np.geomspace(1, 3, 9)
     draw(plotted.Series("Estimate", hours, hs == 1, hs, hs, hs, (hs, hs), hs, (3, 5, 7)))
-    draw(plotted.Amplitude(hs, hs, {"exponent": 1, "factor": 1}))
