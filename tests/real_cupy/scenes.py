@@ -15,8 +15,7 @@ import numpy as np
 from wese_gpu import Grid, Protocol, search, simulate
 from wese_gpu.core import backends
 from wese_gpu.core.backends.contract import Problem
-from wese_gpu.core.backends.cuda import memory
-from wese_gpu.core.backends.cuda.launcher import Launcher
+from wese_gpu.core.backends.cuda import kernels, memory
 from wese_gpu.core.executors.placement import place
 from wese_gpu.core.executors.threads import Threads
 from wese_gpu.core.planning import plan
@@ -105,18 +104,22 @@ def whole_grid(records, axes, limit=0):
 
 def launches_of_auto(records):
     """The blocks of each launch, by kernel, as ``auto``'s grid is scored on a long campaign."""
-    blocks, launch = defaultdict(list), Launcher.launch
+    blocks, load = defaultdict(list), kernels.load
 
-    def counted(launcher, name, grid, *arguments, **keywords):
-        blocks[name].append(math.prod(grid))
-        launch(launcher, name, grid, *arguments, **keywords)
+    def counted(name, kernel):
+        def launch(grid, *arguments):
+            blocks[name].append(math.prod(grid))
+            kernel(grid, *arguments)
 
+        return launch
+
+    kernels.load = lambda *where: {name: counted(name, each) for name, each in load(*where).items()}
     campaign, protocol = simulate(records, 4096), Protocol("auto")
     problem = Problem.of(campaign, Split.of(campaign, folds=protocol.folds))
     batches = [each._replace(estimates=True) for each in plan(protocol.grid(4096), problem)]
     with place(problem, "cuda", None, None, None) as executor:
         executor.warm_up()
-        Launcher.launch = counted
+        blocks.clear()
         fits = sum(scores.status.size for scores in executor.run(batches))
     return {"fits": fits, "blocks": blocks}
 
