@@ -81,7 +81,7 @@ class RejectionForecast:
         for first in range(0, len(training), _RECORDS):
             records = training[first : first + _RECORDS]
             x = equations.represent(records, family.representation, family.variant.start)
-            parts.append(equations.describe(x, family.statistic, family.window, family.step))
+            parts.append(equations.describe_quickly(x, family))
         return np.concatenate(parts)
 
 
