@@ -15,7 +15,8 @@ from wese_gpu.utils.arrays import Floats, Mask
 
 _MOST_DESCRIBED = 10**8  # that are described in all, if one family of each kind leaves room
 _POINTS = 3  # windows, and starts, that stand for the others
-_RECORDS = 128  # whose signal is held at a time; and the fewest that stand for the first fold's
+_RECORDS = 128  # the fewest that stand for the first fold's
+_AT_ONCE = 16  # records, whose signal is held at a time
 _PLAIN_CORRELATION = 0.5
 
 
@@ -68,28 +69,30 @@ class RejectionForecast:
         if stride > 1 and not abs(r) > _PLAIN_CORRELATION:
             stride, descriptors, hs = 1, self._describe(family, 1), self._problem.hs[:training]
 
-        means = descriptors.cumsum(axis=1) / np.arange(1, descriptors.shape[1] + 1)
-        counts = [math.ceil(train / stride) for train, _ in self._problem.blocks]
-        slopes = [_slopes(means[:count], hs[:count], family) for count in counts]
-        is_solved = np.logical_and.accumulate(np.array(slopes) > equations.SMALLEST_A)
         _, c = equations.calibrate(descriptors, hs)
-        return Prospect(is_solved, round(float(np.mean(descriptors > c)), 2))
+        fill = round(float(np.mean(descriptors > c)), 2)
+
+        descriptors -= descriptors[0].copy()  # in place, since a long campaign's are large
+        counts = [math.ceil(train / stride) for train, _ in self._problem.blocks]
+        slopes = [_slopes(descriptors[:count], hs[:count], family) for count in counts]
+        is_solved = np.logical_and.accumulate(np.array(slopes) > equations.SMALLEST_A)
+        return Prospect(is_solved, fill)
 
     def _describe(self, family: Family, stride: int) -> Floats:
         training = self._problem.iq[: self._problem.edges[-2] : stride]
-        parts = []
-        for first in range(0, len(training), _RECORDS):
-            records = training[first : first + _RECORDS]
-            x = equations.represent(records, family.representation, family.variant.start)
-            parts.append(equations.describe_quickly(x, family))
-        return np.concatenate(parts)
+        descriptors = np.empty((len(training), family.most_windows(training.shape[1])))
+        for first in range(0, len(training), _AT_ONCE):
+            records = slice(first, first + _AT_ONCE)
+            x = equations.represent(training[records], family.representation, family.variant.start)
+            descriptors[records] = equations.describe_quickly(x, family)
+        return descriptors
 
 
-def _slopes(means: Floats, hs: Floats, family: Family) -> Floats:
-    """A for each R, from (records, R) means of the first R descriptors."""
+def _slopes(changes: Floats, hs: Floats, family: Family) -> Floats:
+    """Return A for each R, from (records, R) descriptors less those of the first record."""
     powers = (2, 1, 0) if family.variant.compensation == "full" else (2, 0)
     leverage = np.linalg.pinv(hs[:, None] ** np.array(powers))[0]
-    return np.asarray(leverage @ (means - means[0]))
+    return np.asarray(np.cumsum(leverage @ changes) / np.arange(1, changes.shape[1] + 1))
 
 
 def _spread(values: Sequence[int], points: int) -> list[int]:
