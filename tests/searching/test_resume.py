@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from optuna.storages.journal import JournalFileBackend, JournalStorage
 
-from tests.processes import stop_at, under_way, units
+from tests.processes import stop_at, under_way, units, wait_for
 from wese_gpu import Grid, WeseError, search, simulate
 from wese_gpu.core import planning
 from wese_gpu.searching.status import status_of
@@ -121,6 +121,7 @@ def test_a_full_disk_costs_only_its_unit(campaign, tmp_path):
 
     def fill_up(done, total):
         if done == 5 * 8:
+            wait_for(lambda: len(units(tmp_path)) == 5)  # another thread writes them
             room = (tmp_path / "units/rows").stat().st_size + 100
             resource.setrlimit(resource.RLIMIT_FSIZE, (room, before[1]))
 
