@@ -2,14 +2,21 @@
 
 import dataclasses
 import shutil
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+from tests.core.backends.hard_cases import batch_of, plain, problem_of
 from wese_gpu import Campaign, Grid, Search, search
 from wese_gpu.core import equations
 from wese_gpu.core.backends.cpu.backend import CpuBackend
+from wese_gpu.core.family import Family
+from wese_gpu.core.fit_scores import Scored
+from wese_gpu.searching import shortlist_estimates
+from wese_gpu.searching.leaderboard import Leaderboard
 from wese_gpu.searching.outputs import landscape
+from wese_gpu.searching.store.units import Units
 
 GRID = Grid(statistics="std,var", windows=(8, 16), samples="32:128:32", ridge=(0, 1e-3))
 ROBUST = {"grid": GRID, "protocol": "robust", "ensemble": 4}
@@ -58,6 +65,28 @@ def test_estimates_that_cannot_serve_are_computed_again(campaign, tmp_path, fate
         search(other, out=tmp_path / "other", compare=False, **ROBUST, **QUIET)
         shutil.copy(tmp_path / "other/units/estimates", stored)
     assert_same_model(job.run(out=tmp_path / "run", **QUIET), first, campaign)
+
+
+def test_a_fit_that_a_later_fold_rejects_takes_no_estimates_of_other_data(tmp_path):
+    """Its RMSE on the whole selection is NaN for any data, but the first fold shortlists it."""
+    iq, hs = plain(63)
+    iq[31:42] *= 100 / hs[31:42, None] ** 2  # in the second block the echo falls with Hs
+    batch = batch_of(Family("envelope", "var", 8, 2), [12], (1e-3,))._replace(estimates=True)
+    folder = SimpleNamespace(units=Units(tmp_path))
+
+    def leaderboard_of(heights, with_estimates):
+        (scores,) = CpuBackend(problem_of(iq, heights, 20, folds=4)).score([batch])
+        assert np.isnan(scores.rmse).all()
+        leaderboard, scored = Leaderboard(GRID, 330, 4, 1), Scored.of(batch, scores, rows=False)
+        leaderboard.add(scored if with_estimates else scored._replace(estimates=None))
+        leaderboard.close()
+        return leaderboard
+
+    shortlist_estimates.store(leaderboard_of(hs, with_estimates=True), folder)
+    for heights, taken in ((hs, 1), (1.1 * hs, 0)):
+        leaderboard = leaderboard_of(heights, with_estimates=False)
+        shortlist_estimates.take_stored(leaderboard, folder, [])
+        assert len(leaderboard.estimates) == taken
 
 
 def test_only_the_saved_model_is_fitted_and_each_member_builds_q_once(campaign, monkeypatch):

@@ -78,7 +78,7 @@ class Leaderboard:
         neighbours: the RMSE of the fits that differ from the best only by a little in M.
         counts: the number of fits with each status, for each (representation, statistic).
         shortlists: the fits that a choice on the first 1, 2, ... blocks would take.
-        rmse: the score of each of those fits on the whole selection, at its best smoothing.
+        scores: the RMSE of each of those fits on the first 1, 2, ... blocks; NaN once rejected.
         estimates: the raw estimates of those fits, as far as they came with the scores.
     """
 
@@ -89,7 +89,7 @@ class Leaderboard:
             lambda: np.full(_BINS, np.nan)
         )
         self._family: list[Scored] = []
-        self.rmse: dict[Fit, float] = {}
+        self.scores: dict[Fit, list[float]] = {}
         self.estimates: dict[Fit, FitEstimates] = {}
         self.leaders: dict[tuple[str, str], dict[str, Any]] = {}
         self.best: dict[str, Any] | None = None
@@ -112,9 +112,12 @@ class Leaderboard:
         (samples, ridges), best = axes_of(batches), joined(parts)
         family, rmse = batches[0].family, best["rmse"].copy()
         self.counts[family[:2]] += np.bincount(best["status"] % STATUSES, minlength=STATUSES)
-        pairs = zip(self.shortlists, (*best["earlier"].T, rmse), strict=True)
+        by_blocks = np.vstack([best["earlier"].T, rmse])
+        pairs = zip(self.shortlists, by_blocks, strict=True)
         taken = [shortlist.add(family, samples, ridges, scores) for shortlist, scores in pairs]
-        if newcomers := {fit: float(rmse[i]) for each in taken for fit, i in each.items()}:
+        if newcomers := {
+            fit: by_blocks[:, i].tolist() for each in taken for fit, i in each.items()
+        }:
             self._remember(newcomers, batches, estimates)
         if not np.isnan(rmse).all():
             np.fmin.at(self._curves[family[:3]], (samples - 1) // self._bin_width, rmse)
@@ -122,13 +125,13 @@ class Leaderboard:
 
     def _remember(
         self,
-        newcomers: dict[Fit, float],
+        newcomers: dict[Fit, list[float]],
         batches: Sequence[Batch],
         estimates: Sequence[FitEstimates | None],
     ) -> None:
-        """Keep the RMSE and estimates of a family's shortlisted fits, and forget the displaced."""
+        """Keep the scores and estimates of newly shortlisted fits, and forget the displaced."""
         held = {fit for shortlist in self.shortlists for fit in shortlist.held()}
-        self.rmse = {fit: rmse for fit, rmse in (self.rmse | newcomers).items() if fit in held}
+        self.scores = {fit: own for fit, own in (self.scores | newcomers).items() if fit in held}
         self.estimates = {fit: own for fit, own in self.estimates.items() if fit in held}
         for fit in newcomers.keys() & held:
             for batch, of_batch in zip(batches, estimates, strict=True):

@@ -57,9 +57,9 @@ def _lacking(leaderboard: Leaderboard) -> set[Fit]:
 
 
 def _name(fit: Fit, leaderboard: Leaderboard) -> str:
-    """Return a name that holds the fit's stored score, so that estimates serve that score alone.
+    """Return a name that holds the fit's stored scores, so that estimates serve those alone.
 
     An earlier release's ``--overwrite`` leaves the estimates behind, even for other data or an
-    edited function.
+    edited function. The last score would not do alone: a later fold may have rejected the fit.
     """
-    return f"{name_of_fit(fit)}-rmse={leaderboard.rmse[fit]!r}"
+    return f"{name_of_fit(fit)}-rmse={leaderboard.scores[fit]}"
