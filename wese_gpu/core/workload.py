@@ -16,7 +16,6 @@ from wese_gpu.utils.arrays import Floats, Mask
 _MOST_DESCRIBED = 10**8  # that are described in all, if one family of each kind leaves room
 _POINTS = 3  # windows, and starts, that stand for the others
 _RECORDS = 128  # the fewest that stand for the first fold's
-_AT_ONCE = 16  # records, whose signal is held at a time
 _PLAIN_CORRELATION = 0.5
 
 
@@ -79,13 +78,9 @@ class RejectionForecast:
         return Prospect(is_solved, fill)
 
     def _describe(self, family: Family, stride: int) -> Floats:
-        training = self._problem.iq[: self._problem.edges[-2] : stride]
-        descriptors = np.empty((len(training), family.most_windows(training.shape[1])))
-        for first in range(0, len(training), _AT_ONCE):
-            records = slice(first, first + _AT_ONCE)
-            x = equations.represent(training[records], family.representation, family.variant.start)
-            descriptors[records] = equations.describe_quickly(x, family)
-        return descriptors
+        return equations.describe_records(
+            self._problem.iq[: self._problem.edges[-2] : stride], family
+        )
 
 
 def _slopes(changes: Floats, hs: Floats, family: Family) -> Floats:

@@ -19,7 +19,6 @@ from wese_gpu.utils.process import drawing
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
 _PARTS = dict(zip(("selection", "holdout", "forward"), _COLOURS, strict=False))
 _SMALL, _WIDE = (4.4, 4.0), (9.0, 3.6)  # inches, on a screen
-_QUICK_PNG = {"compress_type": zlib.Z_RLE}  # a figure is mostly runs of one colour
 _FEW_SAMPLES = 4  # values of M, which then each get a tick
 
 
@@ -175,7 +174,8 @@ def draw(shown: Any) -> plotted.Drawn:
     with drawing():
         figure = _FIGURES[type(shown)](shown, SCREEN)
         figure.set_dpi(200)
-        figure.savefig(png, format="png", dpi=200, pil_kwargs=dict(_QUICK_PNG))
+        # A figure is mostly runs of one colour, for which this is the quickest compression.
+        figure.savefig(png, format="png", dpi=200, pil_kwargs={"compress_type": zlib.Z_RLE})
         if not isinstance(shown, plotted.SeaMap):  # which is for a screen alone
             _freeze_layout(figure)
             figure.savefig(pdf, format="pdf")

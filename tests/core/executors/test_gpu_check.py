@@ -24,6 +24,12 @@ def honest_scores(problem, batch):
     return backends.create(backends.choose("cpu"), problem).score([batch])[0]
 
 
+def rescore(scores):
+    """Make the scores follow from the raw estimates."""
+    rescored = svd.score_estimates(PROBLEM, scores.raw.ravel(), BATCH.smoothings)
+    scores.rmse[...], scores.r[...], scores.earlier[...] = rescored
+
+
 def run_check(problem, batch, scores, times=1):
     with ThreadPoolExecutor(1) as pool:
         check = GpuCheck(problem, times * batch.fits, "", pool)
@@ -39,8 +45,7 @@ def test_a_fault_in_any_one_fold_is_caught(fold, times):
     scores = honest_scores(PROBLEM, BATCH)
     start, stop = np.subtract(PROBLEM.blocks[fold], PROBLEM.train)
     scores.raw[..., start:stop] += 1e-4
-    rescored = svd.score_estimates(PROBLEM, scores.raw.ravel(), BATCH.smoothings)
-    scores.rmse[...], scores.r[...], scores.earlier[...] = rescored
+    rescore(scores)
     with pytest.raises(GpuMismatchError):
         run_check(PROBLEM, BATCH, scores, times)
 
@@ -62,8 +67,7 @@ def test_a_fault_in_any_one_result_is_caught(part, estimates):
 def test_a_false_rejection_in_any_fold_is_caught(fold):
     scores = honest_scores(PROBLEM, BATCH)
     scores.raw[..., PROBLEM.edges[fold] - PROBLEM.train :] = np.nan
-    rescored = svd.score_estimates(PROBLEM, scores.raw.ravel(), BATCH.smoothings)
-    scores.rmse[...], scores.r[...], scores.earlier[...] = rescored
+    rescore(scores)
     scores.status[...] = FALLING
     with pytest.raises(GpuMismatchError):
         run_check(PROBLEM, BATCH, scores)

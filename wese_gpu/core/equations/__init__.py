@@ -5,6 +5,7 @@ from wese_gpu.core.equations.descriptors import (
     describe,
     describe_family,
     describe_quickly,
+    describe_records,
     represent,
 )
 from wese_gpu.core.equations.functions import REPRESENTATIONS, STATISTICS, Definition
@@ -37,7 +38,7 @@ __all__ = [
     "COMPENSATIONS", "FIRM_RIDGE", "FLAT", "MAX_GAP_HOURS", "ORDERINGS", "REPRESENTATIONS",
     "SMALLEST_A", "STATISTICS", "Curve", "Definition", "Regression", "Smoothing", "Smoothings",
     "calibrate", "compensate", "correlation", "describe", "describe_by_merging", "describe_family",
-    "describe_quickly", "fit_weights", "matrix_q", "quickest_regression", "regress",
-    "regress_quickly", "regress_sorted", "represent", "restarts", "rmse", "smooth",
+    "describe_quickly", "describe_records", "fit_weights", "matrix_q", "quickest_regression",
+    "regress", "regress_quickly", "regress_sorted", "represent", "restarts", "rmse", "smooth",
     "smoothed_rmse", "standardise", "stretch_starts", "weighted_sum",
 ]  # fmt: skip

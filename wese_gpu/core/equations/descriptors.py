@@ -17,6 +17,7 @@ from wese_gpu.utils import limits
 from wese_gpu.utils.arrays import Floats, Records
 
 _WINDOW_VALUES = 2**20  # that a statistic is given at a time
+_RECORDS = 8  # that are described at a time, and stay in the cache
 _NOT_FINITE = "NaN or infinite values"
 _MEND = "Give it a value for every input, as np.nan_to_num does"
 _DROP = (
@@ -78,6 +79,18 @@ def describe_quickly(x: Floats, family: Family) -> Floats:
     if family._replace(statistic=statistic).is_from_moments:
         return describe_by_merging(x, statistic, family.window, family.step)
     return describe_family(x, family, statistic)
+
+
+def describe_records(iq: Records, family: Family, samples: int | None = None) -> Floats:
+    """Return ``describe_quickly`` of the records' first M samples, or of all from the start on."""
+    start = family.variant.start
+    samples = samples or iq.shape[1] - start
+    descriptors = np.empty((len(iq), family.count(samples)))
+    for first in range(0, len(iq), _RECORDS):
+        some = slice(first, first + _RECORDS)
+        x = represent(iq[some], family.representation, start, start + samples)
+        descriptors[some] = describe_quickly(x, family)
+    return descriptors
 
 
 def _fails_on_noise(statistic: Definition, window: int) -> bool:

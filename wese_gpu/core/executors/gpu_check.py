@@ -36,7 +36,6 @@ from wese_gpu.utils.arrays import Floats
 log = logging.getLogger("wese_gpu")
 _CHECKS = 8
 _ALIKE = AGREEMENT / 10  # for the quick way to pass a fit, in metres for a raw estimate
-_RECORDS = 8  # that are described at a time, and stay in the cache
 Finished = Callable[[Batch, Scores], Any]
 Run = Callable[[Iterable[Batch], Finished], Iterator[Any]]  # as ``Executor.run``
 
@@ -179,7 +178,8 @@ class GpuCheck:
 
 def _agrees_quickly(problem: Problem, batch: Batch, ours: Scores, folds: Sequence[int]) -> bool:
     """Return whether one fit's results hold in these folds, and its scores follow from them."""
-    descriptors = _descriptors(problem, batch, records=problem.edges[max(folds) + 1])
+    records = problem.iq[: problem.edges[max(folds) + 1]]
+    descriptors = equations.describe_records(records, batch.family, batch.samples[0])
     variant, estimates = batch.family.variant, np.full(len(problem.hs), np.nan)
     is_checked = np.zeros(len(problem.hs), bool)
     for start, stop in (problem.blocks[fold] for fold in sorted(folds)):
@@ -193,17 +193,6 @@ def _agrees_quickly(problem: Problem, batch: Batch, ours: Scores, folds: Sequenc
     pair = raw[is_checked], estimates[is_checked]
     are_alike = np.allclose(*pair, rtol=0, atol=_ALIKE, equal_nan=True)
     return are_alike and svd.disagreement([ours], [_scores_of(raw, problem, batch)]) <= _ALIKE
-
-
-def _descriptors(problem: Problem, batch: Batch, records: int) -> Floats:
-    """Return one fit's descriptors of the first records."""
-    family, (samples,) = batch.family, batch.samples
-    start, descriptors = family.variant.start, np.empty((records, family.count(samples)))
-    for first in range(0, records, _RECORDS):
-        some = slice(first, min(first + _RECORDS, records))
-        x = equations.represent(problem.iq[some], family.representation, start, start + samples)
-        descriptors[some] = equations.describe_quickly(x, family)
-    return descriptors
 
 
 def _scores_of(raw: Floats, problem: Problem, batch: Batch) -> Scores:
