@@ -5,9 +5,10 @@
 #define PANEL_DEPTH 64  // earlier columns that are staged in shared memory at a time
 
 // Factors the size x size `matrix` + shift * I. The factor's diagonal holds reciprocals. Returns
-// false, in every thread, at a pivot lost to rounding.
+// false, in every thread, at a pivot lost to rounding. A diagonal entry of 0 is taken as `if_empty`.
 static __device__ bool factor_block(
-    const double* __restrict__ matrix, int size, long long stride, double shift, double* factor) {
+    const double* __restrict__ matrix, int size, long long stride, double shift, double if_empty,
+    double* factor) {
     __shared__ double earlier[PANEL_DEPTH][PANEL];  // the panel's own rows of the factor so far
     __shared__ double corner[PANEL][PANEL];   // its diagonal block, as [column][row]
     __shared__ int failed;
@@ -42,11 +43,13 @@ static __device__ bool factor_block(
             // The first warp holds the diagonal block, and factors it in its registers.
             if (top == first) {
                 if (t < WARP) {
-                    const double smallest = SMALLEST_PIVOT * (load_if(t < width, matrix, row * stride + row) + shift);
+                    const double diagonal_entry = load_if(t < width, matrix, row * stride + row);
+                    const double added = diagonal_entry == 0 ? shift + if_empty : shift;
+                    const double smallest = SMALLEST_PIVOT * (diagonal_entry + added);
                     bool lost = false;
 #pragma unroll
                     for (int p = 0; p < PANEL; ++p) {
-                        const double pivot = __shfl_sync(ALL_LANES, values[p], p) + shift;
+                        const double pivot = __shfl_sync(ALL_LANES, values[p] + added, p);
                         const double inverse = p < width ? rsqrt(pivot) : 0;
                         lost |= t == p && p < width && !(pivot > smallest);
                         values[p] = t == p ? inverse : values[p] * inverse;
@@ -96,7 +99,9 @@ extern "C" __global__ void __launch_bounds__(THREADS, 2) cholesky(
             const long long start = gram_offsets[fit] + wide * shape.split * (stride + 1);
             const int size = wide ? shape.wide_rows : shape.split;
             double* factor = factors + blockIdx.y * (long long)ridge_stride + start;
-            if (!factor_block(grams + start, size, stride, ridges[blockIdx.y] * traces[fit], factor))
+            // A column that is empty in all of Q, as it can be without ordering, keeps a weight of 0.
+            const double if_empty = shape.wide_rows == 0 ? traces[fit] : 0;
+            if (!factor_block(grams + start, size, stride, ridges[blockIdx.y] * traces[fit], if_empty, factor))
                 outcome = DOUBTFUL;
         }
     }

@@ -80,6 +80,15 @@ static __device__ inline double root(double x) {
     return fma(fma(-value, value, x), half, value);
 }
 
+// The place of row i among a fit's `train` rows in ascending order of length. Ties keep their order.
+static __device__ inline int position_of(const int* nonzero, int train, int i) {
+    const int k = nonzero[i];
+    int position = 0;
+    for (int other = 0; other < train; ++other)
+        position += nonzero[other] < k || (nonzero[other] == k && other < i);
+    return position;
+}
+
 // The sum over a warp, in every lane.
 static __device__ inline double warp_sum(double value) {
     for (int distance = WARP / 2; distance > 0; distance /= 2)

@@ -153,14 +153,14 @@ static __device__ void precondition(const Rows smooth, const Factor factor, cons
 
 // Starts each ridge, if `passes` is 0, or takes the step that the last pass has prepared. Then it
 // either sets the next direction, or stops the ridge and gives its sensitivity, which is NaN until
-// then. Grid: (fits, ridges).
+// then. The fits' targets lie `hs_stride` apart in `hs`. Grid: (fits, ridges).
 extern "C" __global__ void __launch_bounds__(THREADS, 2) advance_ridges(
     int passes, const int* __restrict__ status, const int* __restrict__ counts,
     const long long* __restrict__ q_offsets, int train, int side, const double* __restrict__ smooth,
     const int* __restrict__ order, const int* __restrict__ lengths, const int* __restrict__ shapes,
     const double* __restrict__ traces, const double* __restrict__ ridges,
-    const double* __restrict__ factors, const double* __restrict__ hs, double hs_length,
-    const double* __restrict__ changes, int all_columns, double* vectors, double* weights,
+    const double* __restrict__ factors, const double* __restrict__ hs, int hs_stride,
+    double hs_length, const double* __restrict__ changes, int all_columns, double* vectors, double* weights,
     double* bounds, int* active, double* sensitivity) {
     const long long fit = blockIdx.x, slot = blockIdx.y * (long long)gridDim.x + fit;
     const bool goes_on = passes ? active[slot] : status[slot] == SOLVED;
@@ -187,7 +187,7 @@ extern "C" __global__ void __launch_bounds__(THREADS, 2) advance_ridges(
 #pragma unroll 1
         for (int column = threadIdx.x; column < count; column += THREADS) w[column] = 0;
 #pragma unroll 1
-        for (int i = threadIdx.x; i < train; i += THREADS) residual[i] = hs[i], direction[i] = dual[i] = 0;
+        for (int i = threadIdx.x; i < train; i += THREADS) residual[i] = hs[fit * hs_stride + i], direction[i] = dual[i] = 0;
     }
 
     const Rows rows{smooth + fit * train * SMOOTH_COLUMNS, SMOOTH_COLUMNS, order + fit * side, lengths + fit * side, train};

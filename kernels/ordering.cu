@@ -1,9 +1,34 @@
 // Rank ordering and compensation without a sort per fit, and the staircase of zeros in Q.
 //
 // Each record is sorted once per family. A fit keeps the entries whose chronological place is under
-// its R, by stream compaction. The division by A cancels in the predictions, so Q here is
-// sqrt(max(s - C, 0)).
+// its R, by stream compaction. A family with no ordering is not sorted, and has no places.
 #include "common.cuh"
+
+// How a fit's compensation takes a descriptor s to an entry of Q. Q here is the equations' times
+// sqrt(A), a factor that cancels in the estimates. In that unit the fitted parabola has its vertex
+// at an Hs of v = -B / (2 sqrt(A)), and an entry is
+//   sqrt(max(s - C, 0))             for the paper's curve, whose v is 0;
+//   sqrt(max(s - C, 0) + v^2) + v   where v < 0, which is also zero up to C;
+//   sqrt(max(s - C + v^2, 0)) + v   where v > 0. The last v is left to contrasts.cu.
+struct Curve {
+    double level;  // descriptors up to this one give 0; it is -infinity if there is no compensation
+    double vertex;
+    bool is_identity;     // whether there is no compensation, so that an entry is s itself
+    bool is_square_root;  // whether each entry is sqrt(max(s - level, 0))
+
+    // The entry of a descriptor that is above the level.
+    __device__ double entry(double descriptor) const {
+        if (is_square_root) return root(descriptor - level);
+        if (is_identity) return descriptor;
+        const double excess = descriptor - level;
+        return excess / (root(fma(vertex, vertex, excess)) - vertex);  // this form does not cancel
+    }
+};
+
+static __device__ inline Curve curve_of(const double* levels, const double* vertices, int span, bool is_identity) {
+    const double vertex = vertices[span - 1];
+    return Curve{levels[span - 1], vertex, is_identity, !is_identity && vertex >= 0};
+}
 
 // Turns an ascending argsort into each record's values and places, in descending order.
 // Grid: (records).
@@ -30,8 +55,8 @@ static __device__ inline long long ordinal(double value) {
     return bits < 0 ? -(bits & 0x7fffffffffffffffLL) : bits;
 }
 
-// A warp calls visit(rank, s - C) for the `most` largest of a record's first `count` descriptors, as
-// far as they are above C, and returns how many there were. They queue in shared memory until there
+// A warp calls visit(rank, s) for the `most` largest of a record's first `count` descriptors, as
+// far as they are above `level`, and returns how many there were. They queue in shared memory until there
 // is one for every lane, so that no lane idles through a square root.
 template <typename Visit>
 static __device__ inline int compact(
@@ -53,39 +78,77 @@ static __device__ inline int compact(
         }
         if (more && kept - done < WARP) continue;
         __syncwarp();
-        if (done + lane < kept) visit(done + lane, queue[(done + lane) & (2 * WARP - 1)] - level);
+        if (done + lane < kept) visit(done + lane, queue[(done + lane) & (2 * WARP - 1)]);
         done += WARP;
         __syncwarp();  // before the queue wraps round
     }
     return kept;
 }
 
-// Sets each fit's admission, and fills the non-zero part of each of Q's `train` rows, its length and
-// its sum of squares. Row i stands for `copies[i]` identical records, of which `rows[i]` is the
-// first. The zeros are never written or read. Grid: (train / warps, the family's fits).
+// Fills a row of Q for the paper's steps, and returns its length. `squares` gets this lane's share.
+static __device__ inline int fill_roots(
+    const double* ranked, const int* places, int columns, int span, int count, double level,
+    double copies, double* row, double& squares) {
+    return compact(ranked, places, columns, span, count, level, [&](int rank, double descriptor) {
+        const double excess = descriptor - level;
+        row[rank] = root(copies * excess);
+        squares += excess;
+    });
+}
+
+// The same for any curve and ordering. A sorted row ends with its last entry that is not zero. The
+// zeros of other rows form no staircase, so such a row has every column, or none if it is empty.
+static __device__ inline int fill_entries(
+    const double* ranked, const int* places, int columns, int span, int count, const Curve curve,
+    bool is_sorted, double copies, double* row, double& squares) {
+    const double weight = root(copies);
+    int length = 0;
+    const auto put = [&](int column, double entry) {
+        row[column] = weight * entry;
+        squares += entry * entry;
+        if (ordinal(entry) != 0) length = is_sorted ? column + 1 : count;
+    };
+    if (is_sorted) {
+        compact(ranked, places, columns, span, count, curve.level,
+                [&](int rank, double descriptor) { put(rank, curve.entry(descriptor)); });
+    } else {
+        for (int r = threadIdx.x % WARP; r < count; r += WARP)
+            put(r, ordinal(ranked[r]) > ordinal(curve.level) ? curve.entry(ranked[r]) : 0);
+    }
+    for (int distance = WARP / 2; distance > 0; distance /= 2)
+        length = greater(length, __shfl_xor_sync(ALL_LANES, length, distance));
+    return length;
+}
+
+// Sets each fit's admission, and the constant that its Q lacks. Fills each of Q's `train` rows up
+// to its length, and gives that length and the row's sum of squares. Row i stands for `copies[i]`
+// identical records, of which `rows[i]` is the first. Nothing past a row's length is ever read.
+// Grid: (train / warps, the family's fits).
 extern "C" __global__ void __launch_bounds__(THREADS, BLOCKS_PER_SM) compensate(
-    const double* __restrict__ ranked, const int* __restrict__ places, int columns, int train,
-    const int* __restrict__ rows, const double* __restrict__ copies, int first_fit,
-    const int* __restrict__ spans, const int* __restrict__ counts, const double* __restrict__ a,
-    const double* __restrict__ c, const long long* __restrict__ q_offsets, double* __restrict__ q,
-    int* __restrict__ nonzero, double* __restrict__ squares, int* __restrict__ admission) {
+    const double* __restrict__ ranked, const int* __restrict__ places, int columns, int is_sorted,
+    int is_identity, const double* __restrict__ levels, const double* __restrict__ vertices,
+    const double* __restrict__ a, int train, const int* __restrict__ rows,
+    const double* __restrict__ copies, int first_fit, const int* __restrict__ spans,
+    const int* __restrict__ counts, const long long* __restrict__ q_offsets, double* __restrict__ q,
+    int* __restrict__ nonzero, double* __restrict__ squares, int* __restrict__ admission,
+    double* __restrict__ constants) {
     const long long fit = first_fit + blockIdx.y, i = blockIdx.x * (THREADS / WARP) + threadIdx.x / WARP;
     const int span = spans[fit], count = counts[fit];
     const int status = a[span - 1] > SMALLEST_A ? SOLVED : a[span - 1] > 0 ? FAINT : FALLING;
-    if (blockIdx.x == 0 && threadIdx.x == 0) admission[fit] = status;
+    const Curve curve = curve_of(levels, vertices, span, is_identity);
+    if (blockIdx.x == 0 && threadIdx.x == 0) admission[fit] = status, constants[fit] = fmax(curve.vertex, 0.0);
     if (passed_over(status) || i >= train) return;
     const long long record = rows[i] * (long long)columns;
+    ranked += record, places += is_sorted ? record : 0;
     const double weight = copies[i];
     double* row = q + q_offsets[fit] + i * count;
     double sum = 0;
-    const int kept = compact(ranked + record, places + record, columns, span, count, c[span - 1],
-                             [&](int rank, double excess) {
-                                 row[rank] = root(weight * excess);
-                                 sum += excess;
-                             });
+    const int length = is_sorted && curve.is_square_root
+                           ? fill_roots(ranked, places, columns, span, count, curve.level, weight, row, sum)
+                           : fill_entries(ranked, places, columns, span, count, curve, is_sorted, weight, row, sum);
     sum = weight * warp_sum(sum);
     if (threadIdx.x % WARP == 0) {
-        nonzero[fit * train + i] = kept;
+        nonzero[fit * train + i] = length;
         squares[fit * train + i] = sum;
     }
 }
@@ -103,12 +166,9 @@ extern "C" __global__ void __launch_bounds__(THREADS) staircase(
     nonzero += fit * train, order += fit * train, lengths += fit * train;
     double trace = 0;
     for (int i = threadIdx.x; i < train; i += THREADS) {
-        const int k = nonzero[i];
-        int position = 0;
-        for (int other = 0; other < train; ++other)
-            position += nonzero[other] < k || (nonzero[other] == k && other < i);
+        const int position = position_of(nonzero, train, i);
         order[position] = i;
-        lengths[position] = k;
+        lengths[position] = nonzero[i];
         trace += squares[fit * train + i];
     }
     trace = block_sum(trace);
@@ -132,9 +192,10 @@ extern "C" __global__ void __launch_bounds__(THREADS) staircase(
 // (ridges, fits), and `weights` is (ridges, columns of all the fits).
 // Grid: (size / warps, the family's fits, ridges / RIDGES_AT_ONCE).
 extern "C" __global__ void __launch_bounds__(THREADS, BLOCKS_PER_SM) predict(
-    const double* __restrict__ ranked, const int* __restrict__ places, int columns, int train,
-    int first, int size, int first_fit, int fits, int ridges, const int* __restrict__ spans,
-    const int* __restrict__ counts, const double* __restrict__ c, const int* __restrict__ status,
+    const double* __restrict__ ranked, const int* __restrict__ places, int columns, int is_sorted,
+    int is_identity, const double* __restrict__ levels, const double* __restrict__ vertices,
+    int train, int first, int size, int first_fit, int fits, int ridges,
+    const int* __restrict__ spans, const int* __restrict__ counts, const int* __restrict__ status,
     const long long* __restrict__ q_offsets, const double* __restrict__ weights, int all_columns,
     int offset, int selection, double* __restrict__ raw) {
     const long long fit = first_fit + blockIdx.y, e = blockIdx.x * (THREADS / WARP) + threadIdx.x / WARP;
@@ -146,13 +207,19 @@ extern "C" __global__ void __launch_bounds__(THREADS, BLOCKS_PER_SM) predict(
 
     weights += first_ridge * all_columns + q_offsets[fit] / train;
     double sums[RIDGES_AT_ONCE] = {};
-    const auto add_entry = [&](int rank, double excess) {
-        const double entry = root(excess);
+    const Curve curve = curve_of(levels, vertices, spans[fit], is_identity);
+    const auto add_entry = [&](int rank, double descriptor) {
+        const double entry = curve.entry(descriptor);
 #pragma unroll
         for (int k = 0; k < RIDGES_AT_ONCE; ++k)
             if (solved >> k & 1) sums[k] += entry * weights[k * (long long)all_columns + rank];
     };
-    if (solved) compact(ranked + row, places + row, columns, spans[fit], counts[fit], c[spans[fit] - 1], add_entry);
+    if (solved && is_sorted) {
+        compact(ranked + row, places + row, columns, spans[fit], counts[fit], curve.level, add_entry);
+    } else if (solved) {
+        for (int r = threadIdx.x % WARP; r < counts[fit]; r += WARP)
+            if (ordinal(ranked[row + r]) > ordinal(curve.level)) add_entry(r, ranked[row + r]);
+    }
 #pragma unroll
     for (int k = 0; k < RIDGES_AT_ONCE; ++k) {
         const double sum = solved >> k & 1 ? warp_sum(sums[k]) : nan("");

@@ -101,15 +101,16 @@ static __device__ double solve_wide(
 }
 
 // Fills each fit's weights and their sensitivity: the relative error that rounding Q can cause in
-// them (docs/method.md), or NaN if there is no answer. `scratch` is (fits, 3, train). Grid: (fits).
+// them (docs/method.md), or NaN if there is no answer. The fits' targets lie `hs_stride` apart in
+// `hs`. `scratch` is (fits, 3, train). Grid: (fits).
 extern "C" __global__ void __launch_bounds__(THREADS, SOLVES_PER_SM) solve(
     const int* __restrict__ admission, const int* __restrict__ counts,
     const long long* __restrict__ q_offsets, const double* __restrict__ noise,
     const double* __restrict__ q, int train, const int* __restrict__ order,
     const int* __restrict__ lengths, const int* __restrict__ shapes,
     const double* __restrict__ traces, double ridge, const long long* __restrict__ gram_offsets,
-    const double* __restrict__ factors, const double* __restrict__ hs, double hs_length,
-    const double* __restrict__ probe, double* scratch, double* weights,
+    const double* __restrict__ factors, const double* __restrict__ hs, int hs_stride,
+    double hs_length, const double* __restrict__ probe, double* scratch, double* weights,
     const int* __restrict__ status, double* __restrict__ sensitivity) {
     const long long fit = blockIdx.x;
     if (admission[fit] == SETTLED || status[fit] != SOLVED) return;
@@ -121,7 +122,7 @@ extern "C" __global__ void __launch_bounds__(THREADS, SOLVES_PER_SM) solve(
     double *target = scratch + 3 * fit * train, *errors = target + train, *step = errors + train;
     double* w = weights + q_offsets[fit] / train;
 #pragma unroll 1
-    for (int i = threadIdx.x; i < train; i += THREADS) target[i] = hs[order[i]];
+    for (int i = threadIdx.x; i < train; i += THREADS) target[i] = hs[fit * hs_stride + order[i]];
 #pragma unroll 1
     for (int column = threadIdx.x; column < count; column += THREADS) w[column] = 0;
 

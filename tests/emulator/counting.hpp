@@ -43,11 +43,14 @@ inline Number fmax(Number a, Number b) { return costing(1, std::fmax(a.value, b.
 inline Number rsqrt_approx_ftz(Number x) { return ::rsqrt_approx_ftz(x.value); }
 inline long long __double_as_longlong(Number x) { return ::__double_as_longlong(x.value); }
 inline int __double2hiint(Number x) { return ::__double2hiint(x.value); }
+inline double value_of(Number x) { return x.value; }
+inline Number shaped_as(Number, double value) { return value; }
+inline int shaped_as(int, double value) { return int(value); }
 
 }  // namespace counting
 
 #undef __shfl_sync
-#define __shfl_sync(mask, x, lane) counting::Number(UNWATCHED(shuffle, mask, (x).value, lane, __LINE__))
+#define __shfl_sync(mask, x, lane) counting::shaped_as(x, UNWATCHED(shuffle, mask, counting::value_of(x), lane, __LINE__))
 #undef __CUDA_ARCH__
 #define __CUDA_ARCH__ 750  // a card with no float64 tensor cores
 #undef MMA_M8N8K4

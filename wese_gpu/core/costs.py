@@ -7,7 +7,6 @@ is promised, it is scaled by one that was measured.
 import numpy as np
 
 from wese_gpu.core.backends.contract import RESORT, Batch, Problem
-from wese_gpu.core.backends.support import is_on_kernels, is_one_pass
 from wese_gpu.core.backends.two_solvers import iterative_fits
 from wese_gpu.core.family import Family
 from wese_gpu.utils.arrays import Floats, Ints, Mask
@@ -19,7 +18,6 @@ _PASSES = 1.8e-9  # for each entry and ridge
 _FACTOR = 1.9e-11  # for each ridge, times the rank's cube
 _FIT = 3e-5  # for each ridge
 _SORT = 1.5e-8  # for each descriptor
-_PLAIN = 12  # times its cost, for a fit by the plain equations
 
 # The iterative one, which takes four ridges at a time.
 _ITERATE = 9e-9  # for each of Q's entries
@@ -39,7 +37,7 @@ def describing(family: Family, problem: Problem) -> float:
     records, length = problem.iq.shape
     descriptors = records * family.most_windows(length)
     calibration = _CALIBRATE * descriptors * len(problem.blocks)
-    if is_one_pass(family):
+    if family.is_from_moments:
         return calibration + _MOMENTS * records * length
     return calibration + descriptors * (_DESCRIBE + _DESCRIBE_SAMPLE * family.window)
 
@@ -53,9 +51,7 @@ def solving(
         is_solved: (folds, samples), where no fold up to that one rejects them; by default, all.
         fill: the share of Q that is not zero.
     """
-    iterated = np.zeros(len(batch.samples), int)  # the ridges at each M
-    if is_on_kernels(batch.family):
-        iterated = iterative_fits(problem, batch).sum(axis=1)
+    iterated = iterative_fits(problem, batch).sum(axis=1)  # the ridges at each M
     direct, widths = len(batch.ridges) - iterated, batch.widths().astype(float)
 
     seconds = np.empty((len(problem.blocks), len(widths)))
@@ -63,11 +59,8 @@ def solving(
         rank, columns = np.minimum(widths, train), fill * widths
         shared = _GRAM * train * columns * rank + _COMPENSATE * records * columns
         each_ridge = _FIT + _FACTOR * rank**3 + _PASSES * records * columns
-        if is_on_kernels(batch.family):
-            seconds[fold] = (direct > 0) * shared + direct * each_ridge
-            seconds[fold] += np.ceil(iterated / 4) * (_ITERATE * train * columns + _SMOOTH_FACTORS)
-        else:
-            seconds[fold] = _PLAIN * direct * (shared + each_ridge)
+        seconds[fold] = (direct > 0) * shared + direct * each_ridge
+        seconds[fold] += np.ceil(iterated / 4) * (_ITERATE * train * columns + _SMOOTH_FACTORS)
     seconds[0] += len(problem.iq) * _ordering(batch.counts(), direct > 0, iterated > 0)
     return np.asarray(seconds.sum(axis=0, where=True if is_solved is None else is_solved))
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import total_ordering
 from typing import Any, NamedTuple, Self
 
-from wese_gpu.core.settings import PAPER_STATISTICS, SETTINGS, Stage
+from wese_gpu.core.settings import MOMENT_STATISTICS, SETTINGS, Stage
 
 
 @total_ordering
@@ -80,7 +80,7 @@ class Family(NamedTuple):
         changed = self.variant.changing(Stage.DESCRIPTORS)
         if any(SETTINGS[name].is_variant and name != "start" for name in changed):
             return False
-        return self.statistic in PAPER_STATISTICS
+        return self.statistic in MOMENT_STATISTICS
 
     def count(self, samples: int) -> int:
         """Return R, the number of windows in M samples."""

@@ -8,7 +8,6 @@ import numpy as np
 
 from wese_gpu.core import costs
 from wese_gpu.core.backends.contract import Batch, Problem
-from wese_gpu.core.backends.support import is_on_kernels
 from wese_gpu.core.family import Family
 from wese_gpu.core.grid import Grid, axis_of, families, family_count, samples_of, smoothings_of
 from wese_gpu.core.settings import SETTINGS, Stage
@@ -50,19 +49,22 @@ def plan(grid: Grid, problem: Problem, chosen: Iterable[Family] | None = None) -
         return [samples[start:stop] for start, stop in itertools.pairwise(edges)]
 
     for family in families(grid, length) if chosen is None else chosen:
-        # Families that cost the same share one cut, and a variance is one that the kernels take.
-        shape = family._replace(representation="Q", statistic="var")
-        for samples in cut(shape if is_on_kernels(family) == is_on_kernels(shape) else family):
+        # Families that differ only in their functions cost the same, and share one cut.
+        for samples in cut(family._replace(representation="Q", statistic="var")):
             yield Batch(family, samples, grid.ridge, smoothings, siblings[family.window])
 
 
 def _siblings(grid: Grid, problem: Problem) -> dict[int, tuple[int, ...]]:
-    """For each window, those to describe with it. Other steps or starts would come between them."""
+    """Return, for each window, the windows to describe in the same pass.
+
+    A window is alone if other steps, starts or compensations come between it and the next.
+    """
     records, length = problem.iq.shape
     family_bytes = 8 * records * length // grid.steps[0] + 1
     together = min(max(_SIBLING_BYTES // family_bytes, 1), _MOST_SIBLINGS)
     after_window = [s for s in SETTINGS.optional if s.stage == Stage.DESCRIPTORS and s.is_variant]
-    if len(grid.steps) > 1 or any(len(axis_of(grid, setting)) > 1 for setting in after_window):
+    between = [grid.steps, grid.compensations, *(axis_of(grid, each) for each in after_window)]
+    if any(len(axis) > 1 for axis in between):
         together = 1
     windows = tuple(window for window in grid.windows if grid.starts[0] + window <= length)
     groups = (windows[i : i + together] for i in range(0, len(windows), together))

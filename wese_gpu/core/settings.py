@@ -15,7 +15,8 @@ from wese_gpu.errors import WeseError
 from wese_gpu.terms import option
 
 PAPER_REPRESENTATIONS = ("I", "Q", "envelope")
-PAPER_STATISTICS = ("mean", "std", "var")  # which the kernels take in one pass over a record
+PAPER_STATISTICS = ("mean", "std", "var")
+MOMENT_STATISTICS = (*PAPER_STATISTICS, "rms")  # which the kernels take in one pass over a record
 SMOOTHERS = ("average", "exponential")
 RESULT_COLUMNS = ("status", "rmse", "r")  # of a table, beside the settings
 CAMPAIGN_SETTINGS = ("scale", "max_gap")  # which a model has too, but no grid varies

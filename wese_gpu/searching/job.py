@@ -9,7 +9,6 @@ import numpy as np
 
 from wese_gpu.core import equations
 from wese_gpu.core.backends.contract import Problem
-from wese_gpu.core.backends.support import plain_share
 from wese_gpu.core.campaign import Campaign
 from wese_gpu.core.equations.probes import Probe
 from wese_gpu.core.equations.record_probes import Examiner, RecordProbe, Use
@@ -144,12 +143,6 @@ class Job:
             note(
                 f"{option('starts')} {listed(late)}: no fit from there ends within the record's "
                 f"{self.length} samples, so none is in the grid. Add shorter {option('samples')}."
-            )
-        if share := plain_share(grid):
-            note(
-                f"{round(share * fits):,} of the {fits:,} fits have a step that the kernels lack. "
-                "They go by the plain equations, on all the CPU's cores, and each may take 20 "
-                f"times as long. Fewer {option('samples')} make that quicker."
             )
 
     @cached_property

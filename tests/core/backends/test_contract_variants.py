@@ -14,7 +14,7 @@ from wese_gpu.core.backends.svd import disagreement, reference_scores
 from wese_gpu.core.family import Family, Variant
 
 COUNTS = (2, TRAIN, 90)
-ON_KERNELS = [
+DESCRIPTORS = [
     Family("Q", "var", 8, 2, Variant(start=41)),
     Family("envelope", "mean", 8, 2, Variant(ranks=12)),
     Family("envelope", "std", 7, 3, Variant(start=3, ranks=70)),
@@ -27,11 +27,21 @@ ON_KERNELS = [
     Family("ripple", "var", 8, 2, Variant(start=20)),
     Family("Q", "spread", 8, 2),
 ]
-PLAIN = [
-    Family("Q", "var", 8, 2, Variant(compensation="full")),
+# Each signal and statistic goes with several of the steps, and one of them can be negative.
+FUNCTIONS = [("Q", "var"), ("envelope", "mean"), ("I", "std"), ("Q", "rms"), ("ripple", "spread")]
+STEPS = [
+    Variant(compensation=compensation, ordering=ordering, intercept=intercept)
+    for compensation in ("quadratic", "full", "none")
+    for ordering in ("sorted", "none")
+    for intercept in (False, True)
+][1:]
+OTHER_STEPS = [
+    *(Family(*FUNCTIONS[n % 5], 8, 2, variant) for n, variant in enumerate(STEPS)),
+    Family("envelope", "var", 8, 2, Variant(compensation="full")),
     Family("I", "mean", 8, 2, Variant(compensation="none")),
+    Family("Q", "median", 9, 3, Variant(compensation="none", intercept=True, ranks=50)),
     Family("envelope", "std", 8, 2, Variant(ordering="none", ranks=30)),
-    Family("ripple", "spread", 8, 2, Variant(start=11, intercept=True)),
+    Family("Q", "var", 7, 3, Variant(start=11, ranks=45, compensation="full")),
 ]
 
 
@@ -45,24 +55,21 @@ def batches_of(families):
 
 
 @functools.cache
-def expected(case, seed):
+def expected(case, seed, families):
     problem = hard_problem(case, seed, folds=2)
-    return [reference_scores(problem, batch) for batch in batches_of(ON_KERNELS + PLAIN)]
+    return [reference_scores(problem, batch) for batch in batches_of(families)]
 
 
+@pytest.mark.parametrize("families", [DESCRIPTORS, OTHER_STEPS], ids=["descriptors", "steps"])
 @pytest.mark.parametrize("case", CASES)
-def test_hard_data(choice, case, draw):
+def test_hard_data(choice, case, draw, families):
     backend = backends.create(choice, hard_problem(case, draw, folds=2))
-    scores = backend.score(batches_of(ON_KERNELS + PLAIN))
-    assert disagreement(scores, expected(case, draw)) <= AGREEMENT
-    on_kernels, by_equations = (
-        statuses(part) for part in (scores[: -len(PLAIN)], scores[-len(PLAIN) :])
-    )
-    assert (on_kernels == SOLVED).sum() > (on_kernels == DOUBTFUL).sum()
-    assert SOLVED not in by_equations and DOUBTFUL in by_equations
+    scores = backend.score(batches_of(families))
+    assert disagreement(scores, expected(case, draw, tuple(families))) <= AGREEMENT
+    found = statuses(scores)
+    assert (found == SOLVED).sum() > (found == DOUBTFUL).sum()
     if case == "plain":  # so that no family passes by being rejected, or by the SVD
-        assert all(SOLVED in each.status for each in scores[: -len(PLAIN)])
-        assert all(DOUBTFUL in each.status for each in scores[-len(PLAIN) :])
+        assert all(SOLVED in each.status for each in scores)
 
 
 @pytest.mark.parametrize("ranks", [1, 31, 32, 33, 64, 100])

@@ -12,7 +12,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wese_gpu.core import equations
-from wese_gpu.core.backends.support import is_one_pass
 from wese_gpu.core.campaign import Campaign, as_records
 from wese_gpu.core.equations import Smoothings
 from wese_gpu.core.family import Family
@@ -23,7 +22,7 @@ from wese_gpu.utils.arrays import Array, Floats, Ints, Mask, Records
 # A fit's status. These numbers are stored in run folders.
 UNCONVERGED = -1  # solved by a Gram matrix, after conjugate gradients had not converged
 SOLVED = 0
-DOUBTFUL = 1  # the fast solver would not vouch for it, or lacks its steps: see ``svd``
+DOUBTFUL = 1  # the fast solver would not vouch for it: see ``svd``
 FALLING = 2  # rejected: A <= 0
 FAINT = 3  # rejected: 0 < A <= 1e-12
 STATUSES = 5  # how many there are
@@ -134,26 +133,30 @@ class Problem:
         return found
 
     def calibrations(self) -> "Calibrations":
-        """Return what both backends' kernels need to find A and C."""
-        leverages, mean_squares = np.zeros((len(self.edges), len(self.hs))), []
-        for leverage, train in zip(leverages, self.edges, strict=True):
-            squares = self.hs[:train] ** 2
+        """Return what both backends' kernels need to find A, B and C."""
+        shape = (len(self.edges), len(self.hs))
+        quadratic, full = np.zeros((2, *shape)), np.zeros((2, *shape))
+        means = np.empty((2, len(self.edges)))
+        for k, train in enumerate(self.edges):
+            hs = self.hs[:train]
+            squares = hs**2
             centred = squares - squares.mean()
-            leverage[:train] = centred / (centred @ centred)
-            mean_squares.append(squares.mean())
-        return Calibrations(np.array(self.edges, np.int32), leverages, np.array(mean_squares))
+            quadratic[0, k, :train] = centred / (centred @ centred)
+            full[:, k, :train] = np.linalg.pinv(np.vander(hs, 3))[:2]
+            means[:, k] = squares.mean(), hs.mean()
+        return Calibrations(np.array(self.edges, np.int32), quadratic, full, means)
 
     def scoring(self, smoothings: Smoothings) -> "Scoring":
         """What both backends' kernels need to score the joined estimates."""
         observed = self.hs[self.train :]
+        lengths, decays = equations.lengths_and_decays(smoothings)
         return Scoring(
             ends=np.array(self.edges[1:], np.int32) - np.int32(self.train),
             observed=observed.copy(),
             standardised=equations.standardise(observed),
             fresh=self.fresh.astype(np.int32),
-            lengths=np.array([length for _, length in smoothings], np.int32),
-            # W = 1 takes the exponential path, where it is exact, so that the smoothers tie on it.
-            decays=np.array([s == "exponential" or w == 1 for s, w in smoothings], np.int32),
+            lengths=lengths.astype(np.int32),
+            decays=decays.astype(np.int32),
         )
 
 
@@ -184,11 +187,20 @@ class Fold(NamedTuple):
 
 
 class Calibrations(NamedTuple):
-    """The regressions of descriptors on Hs^2: one for each fold, and last that of the refit."""
+    """The regressions of descriptors on Hs: one for each fold, and last that of the refit.
 
-    trains: Ints  # how many of the first records each takes
-    leverages: Floats  # (calibrations, records): A is a row times the records' mean descriptors
-    mean_squares: Floats  # of each one's Hs
+    A row of leverages times the records' mean descriptors gives A or B. The first axis of the last
+    three arrays is the term: Hs^2, whose factor is A, and then Hs, whose factor is B.
+    """
+
+    trains: Ints  # how many of the first records each regression takes
+    quadratic: Floats  # (2, calibrations, records) leverages of the paper's curve, whose B is 0
+    full: Floats  # the same, of the full compensation
+    means: Floats  # (2, calibrations) of each term, over the regression's records
+
+    def leverages(self, compensation: str) -> Floats:
+        """Return the leverages of a compensation that fits a curve."""
+        return self.full if compensation == "full" else self.quadratic
 
 
 class Scoring(NamedTuple):
@@ -237,7 +249,7 @@ class Batch(NamedTuple):
     @property
     def windows(self) -> tuple[int, ...]:
         """The windows to describe in one pass, ascending."""
-        if self.siblings and is_one_pass(self.family):
+        if self.siblings and self.family.is_from_moments:
             return self.siblings
         return (self.family.window,)
 

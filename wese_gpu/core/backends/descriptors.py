@@ -1,14 +1,14 @@
 """A problem's signals and descriptors as the host makes them, for every backend."""
 
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from wese_gpu.core import equations
 from wese_gpu.core.backends.contract import Batch, Problem
 from wese_gpu.core.backends.kept import Kept
-from wese_gpu.core.backends.support import is_one_pass, is_the_papers
+from wese_gpu.core.settings import PAPER_REPRESENTATIONS, PAPER_STATISTICS
 from wese_gpu.utils.arrays import Floats
 
 _KEPT_BYTES = 128 * 2**20  # of signals, and again of descriptors; but one of each is always kept
@@ -17,6 +17,17 @@ _FIRST_SAMPLES = 15  # of a record, whose median is taken for its level
 _FIRST_WINDOWS = 16  # of each record, which stand for its descriptors
 
 Each = Callable[..., Iterable[Any]]  # ``map``, or a pool's
+
+
+class Scaling(NamedTuple):
+    """How the kernels keep a family's moments accurate and in range.
+
+    They give (s - level) x unit for each window's statistic s.
+    """
+
+    origins: Floats  # (records,) taken from the samples, so that a DC offset costs no digits
+    level: float  # which C absorbs; it is 0 where there is no compensation
+    unit: float  # a power of two, which w absorbs; it is 1 where there is a compensation
 
 
 class Descriptors:
@@ -49,34 +60,34 @@ class Descriptors:
             return self.signal(batch)
         return self._by_records(self._iq.shape[1], lambda records: self.signal(batch, records))
 
-    def origins(self, batch: Batch) -> Floats:
-        """(records,) levels to take from the samples, so that a DC offset costs no digits.
-
-        A variance ignores its record's level. Means may only move together, which C absorbs.
-        """
-        start = batch.family.variant.start
-        levels = np.median(self.signal(batch, start=start, stop=start + _FIRST_SAMPLES), axis=1)
-        if batch.family.statistic == "mean":
-            return np.full_like(levels, np.median(levels))
-        return levels
+    def scaling(self, batch: Batch) -> Scaling:
+        """Return the scaling of a family whose descriptors the kernels make from moments."""
+        statistic, variant = batch.family.statistic, batch.family.variant
+        first = self.signal(batch, start=variant.start, stop=variant.start + _FIRST_SAMPLES)
+        origins, level, unit = np.median(first, axis=1), 0.0, 1.0
+        if variant.compensation == "none":
+            unit = _unit_of(first**2 if statistic == "var" else first)
+        elif statistic in ("mean", "rms"):
+            level = float(np.median(origins if statistic == "mean" else np.abs(origins)))
+        if statistic == "mean":  # with this origin for every record, the level cancels exactly
+            origins = np.full_like(origins, level)
+        return Scaling(origins, level, unit)
 
     def literal(self, batch: Batch, samples: int) -> Floats:
         """(records, R or more) by the plain equations, for M up to ``samples``."""
         family, (representation, statistic) = batch.family, batch.functions()
-        if is_one_pass(family):  # only the odd doubtful fit asks for these
+        if family.is_from_moments:  # only the odd doubtful fit asks for these
             return self._describe(batch, samples)
         key = (representation.key, statistic.key, family.described())
         whole = self._iq.shape[1] - family.variant.start
         return self._literal.get(key, lambda: self._describe(batch, whole))
 
     def for_kernels(self, batch: Batch) -> Floats:
-        """(records, R) of a family that is not one-pass, such that Q is sqrt(max(s - C, 0))."""
+        """Return the (records, R) descriptors that the host makes, scaled as ``Scaling`` says."""
         descriptors = self.literal(batch, self._iq.shape[1])
         if batch.family.variant.compensation == "none":
-            # C is then 0. A power of two keeps the squares in range, and their roots exact.
-            _, exponent = np.frexp(descriptors.max())
-            return np.asarray(np.ldexp(descriptors, -exponent) ** 2)
-        return descriptors - np.median(descriptors[:, 0])  # which C absorbs, as with ``origins``
+            return descriptors * _unit_of(descriptors)
+        return descriptors - np.median(descriptors[:, 0])
 
     def magnification(self, batch: Batch) -> float:
         """How many times float64's own rounding its s - C carries, which the kernels cannot see.
@@ -85,7 +96,10 @@ class Descriptors:
         are held to the promise without this, to a DC offset of 100,000 times the echo.
         """
         family = batch.family
-        if is_the_papers(family) or family.variant.compensation == "none":
+        is_the_papers = (
+            family.representation in PAPER_REPRESENTATIONS and family.statistic in PAPER_STATISTICS
+        )
+        if is_the_papers or family.variant.compensation == "none":
             return 1.0
         key = (batch.descriptors_key(), family.window)
         if key not in self._magnifications:
@@ -117,3 +131,9 @@ class Descriptors:
 
         list(self._each(fill, range(0, len(whole), _RECORDS)))
         return whole
+
+
+def _unit_of(values: Floats) -> float:
+    """Return the power of two that brings the largest value near 1, so that no square overflows."""
+    _, exponent = np.frexp(max(values.max(), -values.min(), np.finfo(float).tiny))
+    return float(np.ldexp(1.0, -exponent)) if values.any() else 1.0

@@ -1,7 +1,4 @@
-"""Fits solved by SVD with the plain equations: every backend's fallback and reference.
-
-The variants that the kernels lack go this way too, and count as doubtful.
-"""
+"""Fits solved by SVD with the plain equations: every backend's fallback and reference."""
 
 import threading
 from collections.abc import Callable, Iterable, Sequence
@@ -66,13 +63,11 @@ def score_estimates(problem: Problem, raw: Floats, smoothings: Smoothings) -> tu
     if np.isnan(raw[0]):
         return np.nan, np.nan, np.nan
     hs = problem.hs[problem.train :]
-    smoothed = [equations.smooth(raw, *choice, problem.fresh) for choice in smoothings]
-    earlier = [
-        np.nan if np.isnan(raw[end]) else min(equations.rmse(e[:end], hs[:end]) for e in smoothed)
-        for end in (edge - problem.train for edge in problem.edges[1:-1])
-    ]
-    rmse = [equations.rmse(estimate, hs) for estimate in smoothed]
-    return rmse, [equations.correlation(estimate, hs) for estimate in smoothed], earlier
+    smoothed = equations.smooth_each(raw, smoothings, problem.fresh)
+    ends = np.array(problem.edges[1:]) - problem.train
+    rmse = np.sqrt(np.cumsum((smoothed - hs) ** 2, axis=1)[:, ends - 1] / ends)
+    earlier = np.where(np.isnan(raw[ends[:-1]]), np.nan, rmse[:, :-1].min(axis=0))
+    return rmse[:, -1], equations.standardise(smoothed) @ equations.standardise(hs), earlier
 
 
 def fit_status(statuses: Ints, sensitivity: Floats) -> Array:

@@ -33,8 +33,12 @@ Solve = Callable[[Sequence[Task]], list[Scores]]
 
 
 def iterative_fits(problem: Problem, batch: Batch) -> Mask:
-    """(samples, ridges). It goes by the last fold, which has the most rows."""
-    return is_worthwhile(problem.edges[-2], batch.widths()[:, None], np.array(batch.ridges))
+    """Return (samples, ridges): whether each fit goes to the iterative solver.
+
+    The last fold decides, since it has the most rows. Only sorted rows are smooth enough.
+    """
+    is_large = is_worthwhile(problem.edges[-2], batch.widths()[:, None], np.array(batch.ridges))
+    return is_large & (batch.family.variant.ordering == "sorted")
 
 
 def solve_all(problem: Problem, batches: Sequence[Batch], solve: Solve) -> list[Scores]:

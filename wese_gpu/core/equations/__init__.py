@@ -16,8 +16,10 @@ from wese_gpu.core.equations.smoothing import (
     MAX_GAP_HOURS,
     Smoothing,
     Smoothings,
+    lengths_and_decays,
     restarts,
     smooth,
+    smooth_each,
     smoothed_rmse,
     stretch_starts,
 )
@@ -38,7 +40,8 @@ __all__ = [
     "COMPENSATIONS", "FIRM_RIDGE", "FLAT", "MAX_GAP_HOURS", "ORDERINGS", "REPRESENTATIONS",
     "SMALLEST_A", "STATISTICS", "Curve", "Definition", "Regression", "Smoothing", "Smoothings",
     "calibrate", "compensate", "correlation", "describe", "describe_by_merging", "describe_family",
-    "describe_quickly", "describe_records", "fit_weights", "matrix_q", "quickest_regression",
-    "regress", "regress_quickly", "regress_sorted", "represent", "restarts", "rmse", "smooth",
-    "smoothed_rmse", "standardise", "stretch_starts", "weighted_sum",
+    "describe_quickly", "describe_records", "fit_weights", "lengths_and_decays", "matrix_q",
+    "quickest_regression", "regress", "regress_quickly", "regress_sorted", "represent", "restarts",
+    "rmse", "smooth", "smooth_each", "smoothed_rmse", "standardise", "stretch_starts",
+    "weighted_sum",
 ]  # fmt: skip

@@ -1,4 +1,4 @@
-"""The descriptors of the paper's statistics, in a time that hardly grows with the window."""
+"""Descriptors from windows' means and variances, in a time that hardly grows with the window."""
 
 import math
 from collections.abc import Callable
@@ -11,11 +11,12 @@ from wese_gpu.utils.arrays import Floats
 Span = tuple[Floats, Floats, int]  # at each place: the mean and M2 of this many samples from it
 
 
-# Each of the paper's statistics, from a window's mean and variance.
+# Each of ``MOMENT_STATISTICS``, from a window's mean and variance.
 _FROM_MOMENTS: dict[str, Callable[[Floats, Floats], Floats]] = {
     "mean": lambda mean, variance: mean,
     "std": lambda mean, variance: np.sqrt(variance),
     "var": lambda mean, variance: variance,
+    "rms": lambda mean, variance: np.sqrt(variance + mean**2),
 }
 
 

@@ -13,11 +13,15 @@ def rmse(estimate: Floats, hs: Floats) -> float:
 
 
 def standardise(series: Floats) -> Floats:
-    """The series centred and of unit length; NaN if it is constant to within rounding."""
-    centred = series - series.mean()
-    spread = np.sqrt(centred @ centred)
-    flat = spread <= FLAT * abs(series.mean()) * np.sqrt(len(series))
-    return np.full(len(series), np.nan) if flat else centred / spread
+    """Return a series, or each row of several, centred and of unit length.
+
+    A series that is constant to within rounding gives NaN.
+    """
+    level = series.mean(axis=-1, keepdims=True)
+    centred = series - level
+    spread = np.sqrt(np.vecdot(centred, centred))[..., None]
+    is_flat = spread <= FLAT * np.abs(level) * np.sqrt(series.shape[-1])
+    return np.asarray(centred / np.where(is_flat, np.nan, spread))
 
 
 def correlation(estimate: Floats, hs: Floats) -> float:

@@ -49,6 +49,38 @@ def stretch_starts(fresh: Mask) -> Ints:
     return np.maximum.accumulate(np.arange(len(fresh)) * fresh)
 
 
+def smooth_each(raw: Floats, smoothings: Sequence[Smoothing], fresh: Mask) -> Floats:
+    """Return (smoothings, records): ``smooth`` of one series with every smoothing at once."""
+    lengths, decays = lengths_and_decays(smoothings)
+    smoothed = np.empty((len(smoothings), len(raw)))
+
+    starts, spans = stretch_starts(fresh), lengths[~decays, None]
+    sums = np.cumsum(raw - raw[starts])
+    before = np.maximum(np.arange(len(raw)) - spans, starts)
+    smoothed[~decays] = raw[starts] + (sums - sums[before]) / spans
+
+    # Each value is its own term plus a share of an earlier value. Every round doubles the distance
+    # back to that value, until none is left.
+    shares = (1 - 2 / (lengths[decays, None] + 1)) * ~fresh
+    values, distance = (1 - shares) * raw, 1
+    while shares[:, distance:].any():
+        values[:, distance:] += shares[:, distance:] * values[:, :-distance]
+        shares[:, distance:] = shares[:, distance:] * shares[:, :-distance]
+        distance *= 2
+    smoothed[decays] = values
+    return smoothed
+
+
+def lengths_and_decays(smoothings: Sequence[Smoothing]) -> tuple[Ints, Mask]:
+    """Return each smoothing's W, and whether it is to be computed as an exponential one.
+
+    W = 1 always is: the result is then exact, so that the two smoothers tie on it.
+    """
+    lengths = np.array([length for _, length in smoothings], int)
+    is_exponential = np.array([name == "exponential" for name, _ in smoothings], bool)
+    return lengths, is_exponential | (lengths == 1)
+
+
 def smoothed_rmse(
     raw: Floats, hs: Floats, smoothings: Sequence[Smoothing], fresh: Mask, ends: Ints
 ) -> Floats:
@@ -57,9 +89,7 @@ def smoothed_rmse(
     ``raw`` is (records, series), and the result (ends, series, smoothings).
     """
     squares = np.empty((len(ends), raw.shape[1], len(smoothings)))
-    # W = 1 takes the exponential path, where it is exact, so that the smoothers tie on it.
-    decays = np.array([name == "exponential" or length == 1 for name, length in smoothings])
-    lengths, starts = np.array([length for _, length in smoothings]), stretch_starts(fresh)
+    (lengths, decays), starts = lengths_and_decays(smoothings), stretch_starts(fresh)
     sums, offsets = np.cumsum(raw - raw[starts], axis=0), raw[starts] - hs[:, None]
     for k in np.flatnonzero(~decays):
         before = np.maximum(np.arange(len(raw)) - lengths[k], starts)

@@ -23,18 +23,20 @@ from wese_gpu.core.backends.contract import (
     Scores,
     smallest_job,
 )
+from wese_gpu.core.backends.cpu.curves import Curve
 from wese_gpu.core.backends.cpu.families import ARGSORT, Families, Prepared
 from wese_gpu.core.backends.cpu.iterate import iterate
 from wese_gpu.core.backends.cpu.ordering import Ranking, rank_order
 from wese_gpu.core.backends.cpu.scores import score
 from wese_gpu.core.backends.cpu.simd import LANES, blocks_for
 from wese_gpu.core.backends.cpu.sorted_rows import grouping_of, take_in
-from wese_gpu.core.backends.cpu.sweep import sweep
+from wese_gpu.core.backends.cpu.sweep import Run, sweep
 from wese_gpu.core.backends.cpu.workspace import Arena, Workspace
 from wese_gpu.core.backends.descriptors import Descriptors
 from wese_gpu.core.backends.support import is_on_kernels
 from wese_gpu.core.backends.two_solvers import Task, solve_all
 from wese_gpu.core.equations import conjugate_gradients
+from wese_gpu.core.family import Variant
 from wese_gpu.utils.arrays import Floats, Ints, Mask
 
 _SCORINGS = 64  # sets of smoothings whose arrays are kept
@@ -103,11 +105,13 @@ class CpuBackend(Backend):
         scoring, widths = self._scoring(batch.smoothings), batch.widths()
         errors = np.zeros((len(self._folds), len(counts), len(ridges)))
         estimate = self._iterate if task.is_iterative else self._sweep
-        for run in self._runs(np.flatnonzero(alive[0]), counts, len(ridges), task.is_iterative):
+        for run in self._runs(task, np.flatnonzero(alive[0])):
             if self.stopping.is_set():
                 return scores
             most = int(widths[run[-1]])
-            raw, errors[:, run] = estimate(family, counts[run], most, alive[:, run], ridges)
+            raw, errors[:, run] = estimate(
+                family, batch.family.variant, counts[run], most, alive[:, run], ridges
+            )
             with self._stage("score"):
                 score(raw, run, scoring, np.empty((len(self._folds) + 3, LANES)), scores)
             if batch.estimates:
@@ -117,15 +121,23 @@ class CpuBackend(Backend):
         scores.status[...] = svd.fit_status(statuses[..., None], errors)
         return scores
 
-    def _runs(self, fits: Ints, counts: Ints, ridges: int, is_iterative: bool) -> Iterator[Ints]:
-        """Stretches of fits that share one sort. The sweep's must be near enough in R."""
-        longest = max(_RAW_VALUES // (ridges * len(self.problem.fresh)), 1)
-        gaps = np.flatnonzero(np.diff(counts[fits]) > RESORT) + 1
-        for near in [fits] if is_iterative else np.split(fits, gaps):
+    def _runs(self, task: Task, fits: Ints) -> Iterator[Ints]:
+        """Give stretches of fits that share one sort. Insertion needs them near enough in R."""
+        batch = task.batch
+        longest = max(_RAW_VALUES // (len(batch.ridges) * len(self.problem.fresh)), 1)
+        inserts = batch.family.variant.ordering == "sorted" and not task.is_iterative
+        gaps = np.flatnonzero(np.diff(batch.counts()[fits]) > RESORT) + 1
+        for near in np.split(fits, gaps) if inserts else [fits]:
             yield from (near[start : start + longest] for start in range(0, len(near), longest))
 
     def _iterate(
-        self, family: Prepared, counts: Ints, most: int, alive: Mask, ridges: Floats
+        self,
+        family: Prepared,
+        variant: Variant,
+        counts: Ints,
+        most: int,
+        alive: Mask,
+        ridges: Floats,
     ) -> tuple[Floats, Floats]:
         """As ``_sweep``, by conjugate gradients."""
         selection, rows = len(self.problem.fresh), len(self._folds[-1].rows)
@@ -141,13 +153,23 @@ class CpuBackend(Backend):
             grouping = grouping_of(min(count, most))
             own = estimates[i * len(ridges) : (i + 1) * len(ridges)]
             for k in np.flatnonzero(alive[:, i]):
-                fold, level = self._folds[k], family.c[k, count - 1]
+                level, vertex = family.levels[k, count - 1], family.vertices[k, count - 1]
+                curve = Curve(float(level), float(vertex), variant.compensation == "none")
                 with self._stages() as clock:
-                    iterate(fold, level, grouping, ridges, passes, work, own, errors[k, i], clock)
+                    iterate(
+                        self._folds[k], curve, variant.intercept, grouping, ridges, passes, work,
+                        own, errors[k, i], clock,
+                    )  # fmt: skip
         return estimates.reshape(-1, LANES, selection).transpose(0, 2, 1).copy(), errors
 
     def _sweep(
-        self, family: Prepared, counts: Ints, most: int, alive: Mask, ridges: Floats
+        self,
+        family: Prepared,
+        variant: Variant,
+        counts: Ints,
+        most: int,
+        alive: Mask,
+        ridges: Floats,
     ) -> tuple[Floats, Floats]:
         """A run's joined raw estimates, and its sensitivities (folds, counts, ridges).
 
@@ -155,29 +177,46 @@ class CpuBackend(Backend):
         """
         shape = (blocks_for(len(counts) * len(ridges)), len(self.problem.fresh), LANES)
         raw, errors = np.full(shape, np.nan), np.zeros((*alive.shape, len(ridges)))
+        is_sorted = variant.ordering == "sorted"
+        # How many descriptors of a record are laid out at the start, and are there by the end.
+        first, last = (int(counts[0]), int(counts[-1])) if is_sorted else (most, most)
         with self._stage("ordering"):
-            lay_out = family.sorted_first(counts[0])
+            lay_out = family.sorted_first(first) if is_sorted else family.first_in_time(first)
         for k, fold in enumerate(self._folds):
             fits = np.flatnonzero(alive[k])
             if not fits.size:
                 break
-            levels = family.c[k, counts - 1]
-            work = self._thread.arena.workspace(len(fold.rows), fold.size, counts[-1])
+            run = Run(
+                counts=counts,
+                levels=family.levels[k, counts - 1],
+                vertices=family.vertices[k, counts - 1],
+                is_identity=variant.compensation == "none",
+                is_sorted=is_sorted,
+                has_intercept=variant.intercept,
+            )
+            work = self._thread.arena.workspace(len(fold.rows), fold.size, last)
             with self._stage("ordering"):
                 lay_out(family.lanes(k).records, work.ranked)
-                ranking = self._rank(family, k, counts, most, levels[fits].min(), work)
+                ranking = self._rank(family, k, first, last, most, run.levels[fits].min(), work)
             with self._stages() as clock:
-                sweep(ranking, fits, counts, levels, ridges, fold, work, raw, errors[k], clock)
+                sweep(ranking, run, fits, ridges, fold, work, raw, errors[k], clock)
         return raw, errors
 
     def _rank(
-        self, family: Prepared, k: int, counts: Ints, most: int, lowest: float, work: Workspace
+        self,
+        family: Prepared,
+        k: int,
+        first: int,
+        last: int,
+        most: int,
+        lowest: float,
+        work: Workspace,
     ) -> Ranking:
-        """Fold k ready for a sweep over these R, in which no C is under ``lowest``."""
+        """Prepare fold k for a sweep from R = ``first`` to ``last``, with no C below ``lowest``."""
         (records, hs, copies, probe), blocks = family.lanes(k), len(work.ranked)
         ranking = Ranking(
             ranked=work.ranked,
-            incoming=np.empty((blocks, counts[-1] - counts[0], LANES)),
+            incoming=np.empty((blocks, last - first, LANES)),
             carried=np.full((blocks, LANES), -np.inf),
             reach=np.zeros(blocks, np.int64),
             nonzero=np.zeros((blocks, LANES), np.int64),
@@ -188,7 +227,7 @@ class CpuBackend(Backend):
             probe=probe,
             most=most,
         )
-        rank_order(family.descriptors, counts[0], records, lowest, ranking)
+        rank_order(family.descriptors, first, records, lowest, ranking)
         return ranking
 
     @contextmanager

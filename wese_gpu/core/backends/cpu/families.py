@@ -13,9 +13,9 @@ from wese_gpu.core.backends.cpu.ordering import compact, lay_out
 from wese_gpu.core.backends.cpu.simd import LANES, blocks_for
 from wese_gpu.core.backends.descriptors import Descriptors
 from wese_gpu.core.backends.kept import Kept
-from wese_gpu.core.backends.support import is_one_pass
+from wese_gpu.core.equations import SMALLEST_A
 from wese_gpu.core.family import Family
-from wese_gpu.core.settings import PAPER_STATISTICS
+from wese_gpu.core.settings import MOMENT_STATISTICS
 from wese_gpu.utils.arrays import Array, Floats, Ints
 
 _KEPT_BYTES = 512 * 2**20
@@ -43,18 +43,23 @@ class Prepared:
 
     Attributes:
         descriptors: (records, R or more).
-        a, c: (folds + 1, R), the last of which is the refit's.
+        a: (folds + 1, R) each fit's A. The last row is the refit's.
+        levels, vertices: the same shape: the numbers of each fit's ``Curve``.
     """
 
-    def __init__(self, descriptors: Floats, a: Floats, c: Floats, folds: list[Fold]) -> None:
-        self.descriptors, self.a, self.c, self._folds = descriptors, a, c, folds
+    def __init__(
+        self, descriptors: Floats, a: Floats, levels: Floats, vertices: Floats, folds: list[Fold]
+    ) -> None:
+        self.descriptors, self._folds = descriptors, folds
+        self.a, self.levels, self.vertices = a, levels, vertices
         self._lock, self._sorted = threading.Lock(), 0
         self._whole: tuple[Floats, Ints] | None = None
         self._lanes = Kept[Lanes](len(folds))
 
     def lanes(self, fold: int) -> Lanes:
         """That fold's. Only the sweep needs them."""
-        return self._lanes.get(fold, lambda: self._lanes_of(self._folds[fold], self.c[fold, -1]))
+        level = self.levels[fold, -1]
+        return self._lanes.get(fold, lambda: self._lanes_of(self._folds[fold], level))
 
     def _lanes_of(self, fold: Fold, level: float) -> Lanes:
         """Records with many non-zeros go first, so that Q's zeros fill whole tiles.
@@ -81,6 +86,10 @@ class Prepared:
             return partial(lay_out, np.sort(self.descriptors[:, :count], axis=1))
         return partial(compact, *self._whole, count)
 
+    def first_in_time(self, count: int) -> Callable[[Ints, Floats], None]:
+        """Return the function that lays out the first descriptors with no ordering."""
+        return partial(lay_out, np.ascontiguousarray(self.descriptors[:, :count][:, ::-1]))
+
 
 class Families:
     """Prepares sibling windows together, and keeps the latest."""
@@ -100,7 +109,7 @@ class Families:
 
     def _prepare_windows(self, batch: Batch) -> dict[int, Prepared]:
         family = batch.family
-        if not is_one_pass(family):
+        if not family.is_from_moments:
             return {family.window: self._prepare(family, self._descriptors.for_kernels(batch))}
         each = zip(batch.windows, self._moments(batch), strict=True)
         return {w: self._prepare(family._replace(window=w), values) for w, values in each}
@@ -109,14 +118,14 @@ class Families:
         family, windows, (records, length) = batch.family, batch.windows, self._shape
         start, most = family.variant.start, family._replace(window=windows[0]).most_windows(length)
         out = np.empty((len(windows), records, most))
-        origins, scratch = self._descriptors.origins(batch), np.empty((len(windows), most))
+        scaling, scratch = self._descriptors.scaling(batch), np.empty((len(windows), most))
         for first in range(0, records, _RECORDS):
             x = self._descriptors.signal(batch, slice(first, first + _RECORDS), start)
             moments(
                 np.require(x, None, ["C", "W"]),
                 first,
-                origins,
-                PAPER_STATISTICS.index(family.statistic),
+                scaling,
+                MOMENT_STATISTICS.index(family.statistic),
                 np.array(windows, np.int64),
                 family.step,
                 np.empty((2, 2, length)),
@@ -126,10 +135,20 @@ class Families:
         return out
 
     def _prepare(self, family: Family, descriptors: Floats) -> Prepared:
-        count = family.most_windows(self._shape[1])
-        a, c = np.zeros((2, len(self._calibrations.trains), count))
-        if family.variant.compensation == "none":
+        count, compensation = family.most_windows(self._shape[1]), family.variant.compensation
+        a, levels, vertices = np.zeros((3, len(self._calibrations.trains), count))
+        if compensation == "none":
             a[...] = 1  # which rejects nothing
-        else:
-            calibrate(descriptors, self._calibrations, a, c)
-        return Prepared(descriptors, a, c, self._folds)
+            levels[...] = -np.inf if descriptors[:, :count].min() < 0 else 0
+            return Prepared(descriptors, a, levels, vertices, self._folds)
+
+        trains, means = self._calibrations.trains, self._calibrations.means
+        leverages = self._calibrations.leverages(compensation)
+        calibrate(descriptors, trains, leverages[0], means[0], a, levels)
+        if compensation == "full":
+            b, unused = np.zeros((2, *a.shape))
+            calibrate(descriptors, trains, leverages[1], means[1], b, unused)
+            is_admitted = a > SMALLEST_A
+            vertices[is_admitted] = -b[is_admitted] / (2 * np.sqrt(a[is_admitted]))
+            levels -= b * means[1, :, None] + np.maximum(vertices, 0) ** 2
+        return Prepared(descriptors, a, levels, vertices, self._folds)

@@ -9,10 +9,18 @@ import math
 from wese_gpu.core.backends.contract import Fold
 from wese_gpu.core.backends.cpu.algebra import backward, cholesky, clear, forward, gram
 from wese_gpu.core.backends.cpu.clock import CHOLESKY, COMPENSATE, GRAM, PREDICT, SOLVE, lap
+from wese_gpu.core.backends.cpu.contrasts import NO_MEAN_ROW, TARGET, needs_contrasts, offset_of
+from wese_gpu.core.backends.cpu.curves import Curve
 from wese_gpu.core.backends.cpu.jit import entry, kernel
 from wese_gpu.core.backends.cpu.simd import LANES, fma, load, splat, store
 from wese_gpu.core.backends.cpu.solve import sensitivity
-from wese_gpu.core.backends.cpu.sorted_rows import Grouping, fill_q, order_rows, predict_rows
+from wese_gpu.core.backends.cpu.sorted_rows import (
+    Grouping,
+    fill_q,
+    order_rows,
+    predict_rows,
+    take_contrasts,
+)
 from wese_gpu.core.backends.cpu.workspace import IterationSpace
 from wese_gpu.core.equations.conjugate_gradients import (
     GROUP_STEP,
@@ -151,7 +159,7 @@ def _begin(fold: Fold, ridges: Floats, trace: float, panels: int, work: Iteratio
         ):
             return False
     for i in range(len(fold.rows)):
-        store(work.residual, i, splat(fold.target[work.order[i]]))
+        store(work.residual, i, splat(work.rotations[i, TARGET]))
         store(work.direction, i, splat(0.0))
         store(work.dual, i, splat(0.0))
     for column in range(len(work.solution)):
@@ -172,7 +180,8 @@ def _form_smooth_gram(rows: int, panels: int, work: IterationSpace) -> None:
 @entry
 def iterate(
     fold: Fold,
-    level: float,
+    curve: Curve,
+    has_intercept: bool,
     grouping: Grouping,
     ridges: Floats,
     most_passes: int,
@@ -190,8 +199,11 @@ def iterate(
     panels = -(-(SMOOTH_HEAD + 2 * grouping.number) // GROUP_STEP)  # of S
     hs_length = fold.hs_length
     lap(clock, COMPENSATE)
-    order_rows(fold, level, grouping, work)
-    trace = fill_q(fold, level, grouping, work)
+    order_rows(fold, curve.level, grouping, work)
+    mean_row, centres, trace = NO_MEAN_ROW, work.centres[:0], fill_q(fold, curve, grouping, work)
+    if needs_contrasts(curve, has_intercept):
+        mean_row, trace = take_contrasts(rows, curve, has_intercept, grouping, work)
+        centres = work.centres[: grouping.width]
     lap(clock, COMPENSATE)
     _form_smooth_gram(rows, panels, work)
     lap(clock, GRAM)
@@ -212,9 +224,11 @@ def iterate(
             for column in range(len(weights)):
                 weights[column] = work.solution[column, lane]
             wide = (1 / some[lane], trace * math.sqrt(work.scalars[0, lane]))
-            errors[first + lane] = sensitivity((0.0, 0.0), wide, trace, weights, hs_length)
+            error = sensitivity((0.0, 0.0), wide, trace, weights, hs_length)
+            errors[first + lane] = error * mean_row.magnification
+            work.offsets[first + lane] = offset_of(mean_row, centres, weights)
             if not has_factors or work.is_active[0, lane]:
                 errors[first + lane] = math.inf
         lap(clock, SOLVE)
-    predict_rows(fold, level, columns, work, estimates)
+    predict_rows(fold, curve, columns, work, estimates)
     lap(clock, PREDICT)

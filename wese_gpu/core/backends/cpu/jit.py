@@ -29,6 +29,7 @@ def _cache_folder() -> Path | None:
     Numba only notices a change to a kernel's own file, not to one that it calls into.
     """
     sources = [*sorted(_HERE.glob("*.py")), _HERE.parent / "contract.py"]
+    sources += [_HERE.parent / "descriptors.py", _HERE.parents[1] / "settings.py"]
     sources += sorted(_HERE.parents[1].glob("equations/*.py"))
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
     given = (numba.config.CACHE_DIR, _HERE / "__pycache__", os.environ.get("XDG_CACHE_HOME"))

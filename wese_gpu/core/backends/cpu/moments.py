@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from wese_gpu.core.backends.contract import Calibrations
 from wese_gpu.core.backends.cpu.jit import entry, kernel
-from wese_gpu.core.settings import PAPER_STATISTICS
+from wese_gpu.core.backends.descriptors import Scaling
+from wese_gpu.core.settings import MOMENT_STATISTICS
 from wese_gpu.utils.arrays import Floats, Ints
 
-_MEAN, _STD, _VAR = map(PAPER_STATISTICS.index, ("mean", "std", "var"))
+_MEAN, _STD, _VAR, _RMS = map(MOMENT_STATISTICS.index, ("mean", "std", "var", "rms"))
 
 
 @kernel
@@ -50,24 +50,30 @@ def _add_span(
 
 
 @kernel
-def _finish(statistic: int, window: int, means: Floats, result: Floats) -> None:
-    """From each window's M2 to its statistic."""
+def _finish(
+    statistic: int, window: int, origin: float, scaling: Scaling, means: Floats, result: Floats
+) -> None:
+    """Replace each window's M2 by its scaled statistic. ``means`` are taken about ``origin``."""
+    level, unit = scaling.level, scaling.unit
     if statistic == _MEAN:
         for r in range(len(result)):
-            result[r] = means[r]
+            result[r] = (means[r] + (origin - level)) * unit
     elif statistic == _STD:
         for r in range(len(result)):
-            result[r] = math.sqrt(result[r] / window)
+            result[r] = math.sqrt(result[r] / window) * unit
+    elif statistic == _RMS:
+        for r in range(len(result)):
+            result[r] = (math.sqrt(result[r] / window + (means[r] + origin) ** 2) - level) * unit
     else:
         for r in range(len(result)):
-            result[r] = result[r] / window if statistic == _VAR else math.nan
+            result[r] = result[r] / window * unit if statistic == _VAR else math.nan
 
 
 @entry
 def moments(
     x: Floats,
     first: int,
-    origins: Floats,
+    scaling: Scaling,
     statistic: int,
     windows: Ints,
     step: int,
@@ -75,7 +81,7 @@ def moments(
     partial: Floats,
     out: Floats,
 ) -> None:
-    """Fill ``out`` (windows, records, R) with the statistic of each window of ``x - origins``.
+    """Fill ``out`` (windows, records, R) with the scaled statistic of each window of ``x``.
 
     ``x`` holds some of the records, from ``first`` on.
 
@@ -90,7 +96,7 @@ def moments(
         digits |= window
     unit = digits & -digits
     for i in range(first, first + records):
-        samples, origin = x[i - first], origins[i]
+        samples, origin = x[i - first], scaling.origins[i]
         for p in range(length):
             spans[0, 0, p] = samples[p] - origin
             spans[0, 1, p] = 0.0
@@ -111,13 +117,19 @@ def moments(
             size, side = 2 * size, 1 - side
         for w in range(len(windows)):
             count = (length - windows[w]) // step + 1
-            _finish(statistic, windows[w], partial[w], out[w, i, :count])
+            _finish(statistic, windows[w], origin, scaling, partial[w], out[w, i, :count])
 
 
 @entry
-def calibrate(descriptors: Floats, calibrations: Calibrations, a: Floats, c: Floats) -> None:
-    """Fill the zeroed (calibrations, R) A and C from prefix sums, in one pass over the records."""
-    trains, columns = calibrations.trains, a.shape[1]
+def calibrate(
+    descriptors: Floats, trains: Ints, leverages: Floats, means: Floats, a: Floats, c: Floats
+) -> None:
+    """Regress the descriptors on one term of ``Calibrations``, in one pass over the records.
+
+    The zeroed (calibrations, R) ``a`` gets the term's factor for each R. The zeroed ``c`` gets the
+    mean descriptor less the term's part of it, which for the paper's curve is C.
+    """
+    columns = a.shape[1]
     first, sums = descriptors[0], c[-1]  # the last calibration takes every record
     for i in range(trains[-1]):
         row = descriptors[i]
@@ -125,7 +137,7 @@ def calibrate(descriptors: Floats, calibrations: Calibrations, a: Floats, c: Flo
             sums[r] += row[r]
         for k in range(len(trains)):
             if i < trains[k]:
-                slopes, leverage = a[k], calibrations.leverages[k, i]
+                slopes, leverage = a[k], leverages[k, i]
                 for r in range(columns):
                     # Against the first record, so that identical records give A = 0 exactly.
                     slopes[r] += leverage * (row[r] - first[r])
@@ -138,4 +150,4 @@ def calibrate(descriptors: Floats, calibrations: Calibrations, a: Floats, c: Flo
             slope += a[k, r]
             level += c[k, r] / trains[k]
             a[k, r] = slope / (r + 1)
-            c[k, r] = level / (r + 1) - a[k, r] * calibrations.mean_squares[k]
+            c[k, r] = level / (r + 1) - a[k, r] * means[k]

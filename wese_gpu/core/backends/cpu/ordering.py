@@ -1,17 +1,18 @@
 """Rank ordering by insertion, compensation, and the staircase of zeros that the clamp leaves.
 
 ``ranked`` is blocked, a record to a lane, each record in descending order and padded with -inf.
-The division by A cancels in the predictions, so Q here is sqrt(max(s - C, 0)).
+A variant without ordering keeps each record in time instead, and inserts nothing.
 
 The newest descriptor of each record is not inserted beforehand: it is ``carried`` down the ranks by
 the pass that takes the square roots, swapping with each smaller value, which costs that pass
 nothing. Carrying -inf changes nothing.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from wese_gpu.core.backends.cpu.curves import Curve, entries_of, is_square_root
 from wese_gpu.core.backends.cpu.jit import entry, kernel
 from wese_gpu.core.backends.cpu.simd import LANES, fma, larger, load, root, smaller, splat, store
 from wese_gpu.utils.arrays import Floats, Ints
@@ -31,6 +32,16 @@ class Ranking(NamedTuple):
     copies: Floats  # the same: see ``Fold``
     probe: Floats  # the same
     most: int  # ranks past this are no part of Q, and are not kept either
+
+
+class Rows(NamedTuple):
+    """The training rows of one fit's Q, as the solvers see them."""
+
+    nonzero: Ints  # (blocks, LANES) each row's length: it is zero from that column on
+    depth: Ints  # (blocks,) the longest row in each block or a later one
+    hs: Floats  # (blocks, LANES) what each row is fitted to
+    probe: Floats
+    is_filled: bool  # whether the workspace holds Q already, or ``compensate`` is yet to fill it
 
 
 @entry
@@ -97,14 +108,21 @@ def insert(
 
 
 @kernel
+def _pass_down(ranked: Floats, b: int, r: int, carry: Any) -> tuple[Any, Any]:
+    """Leave the larger of rank r and ``carry`` at that rank, and return it with the smaller."""
+    old = load(ranked, (b, r))
+    value = larger(old, carry)
+    store(ranked, (b, r), value)
+    return value, smaller(old, carry)
+
+
+@kernel
 def sink(ranked: Floats, carried: Floats, depth: Ints, reach: Ints, held: int) -> None:
     """Finish the insertion that ``compensate`` and ``predict`` took as far as ``depth``."""
     for b in range(len(ranked)):
         carry = load(carried, b)
         for r in range(depth[b], min(held, reach[b])):
-            old = load(ranked, (b, r))
-            store(ranked, (b, r), larger(old, carry))
-            carry = smaller(old, carry)
+            _, carry = _pass_down(ranked, b, r, carry)
         store(carried, b, splat(-np.inf))
 
 
@@ -126,6 +144,25 @@ def count_nonzero(
                 k -= 1
             nonzero[b, lane] = min(k + (carried[b, lane] > level), most)
             depth[b] = max(depth[b], nonzero[b, lane])
+
+
+@kernel
+def _gives_nonzero(descriptor: float, curve: Curve) -> bool:
+    return descriptor > curve.level and (descriptor != 0 or not curve.is_identity)
+
+
+@kernel
+def mark_dense(ranking: Ranking, curve: Curve, width: int) -> None:
+    """Set the lengths of rows whose zeros form no staircase: ``width``, or 0 for an empty row."""
+    for b in range(len(ranking.ranked)):
+        ranking.depth[b] = 0
+        for lane in range(LANES):
+            is_found, column = _gives_nonzero(ranking.carried[b, lane], curve), 0
+            while column < width and not is_found:
+                is_found = _gives_nonzero(ranking.ranked[b, column, lane], curve)
+                column += 1
+            ranking.nonzero[b, lane] = width if is_found else 0
+            ranking.depth[b] = max(ranking.depth[b], ranking.nonzero[b, lane])
 
 
 @kernel
@@ -151,34 +188,42 @@ def staircase(nonzero: Ints, train: int, histogram: Ints) -> tuple[int, int]:
 
 
 @kernel
-def compensate(ranking: Ranking, level: float, b: int, start: int, stop: int, q: Floats) -> None:
-    """Fill a block's columns ``start:stop`` of Q, down to its depth, and add to its squares."""
-    ranked, zero, c = ranking.ranked, splat(0.0), splat(level)
+def compensate(
+    ranking: Ranking, curve: Curve, b: int, start: int, stop: int, q: Floats, origin: int
+) -> None:
+    """Fill a block's columns ``start:stop`` of Q, down to its depth, and add to its squares.
+
+    ``q`` holds Q's columns from ``origin`` on.
+    """
+    ranked, zero, c = ranking.ranked, splat(0.0), splat(curve.level)
     carry, copies = load(ranking.carried, b), load(ranking.copies, b)
     squares = load(ranking.squares, b) if start else zero
-    for r in range(start, min(stop, ranking.depth[b])):
-        old = load(ranked, (b, r))
-        value, carry = larger(old, carry), smaller(old, carry)
-        store(ranked, (b, r), value)
-        excess = larger(value - c, zero) * copies
-        squares = squares + excess
-        store(q, (b, r), root(excess))
+    if is_square_root(curve):
+        for r in range(start, min(stop, ranking.depth[b])):
+            value, carry = _pass_down(ranked, b, r, carry)
+            excess = larger(value - c, zero) * copies
+            squares = squares + excess
+            store(q, (b, r - origin), root(excess))
+    else:
+        weight = root(copies)
+        for r in range(start, min(stop, ranking.depth[b])):
+            value, carry = _pass_down(ranked, b, r, carry)
+            entries = entries_of(value, curve) * weight
+            squares = fma(entries, entries, squares)
+            store(q, (b, r - origin), entries)
     store(ranking.carried, b, carry)
     store(ranking.squares, b, squares)
 
 
 @kernel
 def predict(
-    ranked: Floats, carried: Floats, level: float, depth: Ints, weights: Floats, raw: Floats
+    ranked: Floats, carried: Floats, curve: Curve, depth: Ints, weights: Floats, raw: Floats
 ) -> None:
     """Raw estimates of the evaluation records, whose rows of Q are never stored."""
-    zero, c = splat(0.0), splat(level)
     for b in range(len(raw)):
-        estimate, carry = zero, load(carried, b)
+        estimate, carry = splat(0.0), load(carried, b)
         for r in range(depth[b]):
-            old = load(ranked, (b, r))
-            value, carry = larger(old, carry), smaller(old, carry)
-            store(ranked, (b, r), value)
-            estimate = fma(root(larger(value - c, zero)), splat(weights[r]), estimate)
+            value, carry = _pass_down(ranked, b, r, carry)
+            estimate = fma(entries_of(value, curve), splat(weights[r]), estimate)
         store(carried, b, carry)
         store(raw, b, estimate)

@@ -12,8 +12,9 @@ import numpy as np
 from wese_gpu.core.backends.contract import GROUP, HEAD
 from wese_gpu.core.backends.cpu.algebra import add_panel, gram
 from wese_gpu.core.backends.cpu.clock import COMPENSATE, GRAM, lap
+from wese_gpu.core.backends.cpu.curves import Curve
 from wese_gpu.core.backends.cpu.jit import kernel
-from wese_gpu.core.backends.cpu.ordering import Ranking, compensate
+from wese_gpu.core.backends.cpu.ordering import Ranking, Rows, compensate
 from wese_gpu.core.backends.cpu.simd import LANES, fma, load, splat, store
 from wese_gpu.core.backends.cpu.workspace import GROUPS, Workspace
 from wese_gpu.utils.arrays import Array, Floats, Ints
@@ -62,32 +63,39 @@ def _rotate(
 
 @kernel
 def rough_gram(
-    ranking: Ranking, level: float, blocks: int, split: int, work: Workspace, clock: Ints
+    ranking: Ranking,
+    curve: Curve,
+    rows: Rows,
+    blocks: int,
+    split: int,
+    work: Workspace,
+    clock: Ints,
 ) -> None:
-    """Fill Q from column ``split``, and add its Gram matrix to ``wide_gram``.
+    """Fill Q from column ``split`` if need be, and add its Gram matrix to ``wide_gram``.
 
     ``noise`` gets the length of each row's remainder, which sets the size of float32's errors.
     """
-    q, smooth, rough, depth, largest = work.q, work.smooth, work.rough, ranking.depth, 0.0
+    q, smooth, rough, depth, largest = work.q, work.smooth, work.rough, rows.depth, 0.0
     # The groups end with the widest row: a step down to padding would be a large remainder.
     kept = HEAD + (depth[0] - split - HEAD) % GROUP
     head = split + kept
     for b in range(blocks):
-        compensate(ranking, level, b, split, head, q)
+        if not rows.is_filled:
+            compensate(ranking, curve, b, split, head, q, 0)
         work.smooth_depth[b] = min(depth[b] - split, kept) + 2 * -(
             -max(depth[b] - head, 0) // GROUP
         )
         for r in range(min(depth[b] - split, kept)):
             store(smooth, (b, r), load(q, (b, split + r)))
         for lane in range(LANES):
-            largest = max(largest, q[b, split, lane])
+            largest = max(largest, abs(q[b, split, lane]))
     for left in range(head, depth[0], GROUPS * GROUP):
         for b in range(blocks + blocks % 2):
             reach = depth[b] if b < blocks else 0
             groups = min(-(-max(depth[b - b % 2] - left, 0) // GROUP), GROUPS)
             work.rough_depth[b // 2] = groups * _REST
-            if reach > left:
-                compensate(ranking, level, b, left, left + groups * GROUP, q)
+            if reach > left and not rows.is_filled:
+                compensate(ranking, curve, b, left, left + groups * GROUP, q, 0)
             for group in range(groups):
                 first = left + group * GROUP
                 if first < reach:

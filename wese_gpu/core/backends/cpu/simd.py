@@ -171,8 +171,15 @@ def _define(symbol: Any, instruction: str) -> None:
         return operate if a == b == _vector else None
 
 
+def _above(builder: Any, value: Any, level: Any) -> Any:
+    """Keep each value that is above the level, and give 0 for the others."""
+    return builder.select(builder.fcmp_ordered(">", value, level), value, _VECTOR([0.0] * LANES))
+
+
 larger = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 smaller = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+above = _lanewise(_above)
+_define(operator.truediv, "fdiv")
 _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")

@@ -28,7 +28,7 @@ from wese_gpu.core.backends.cpu.algebra import (
 )
 from wese_gpu.core.backends.cpu.clock import CHOLESKY, SOLVE, lap
 from wese_gpu.core.backends.cpu.jit import kernel
-from wese_gpu.core.backends.cpu.ordering import Ranking
+from wese_gpu.core.backends.cpu.ordering import Rows
 from wese_gpu.core.backends.cpu.simd import LANES, fma, load, splat, store, total
 from wese_gpu.core.backends.cpu.workspace import Workspace
 from wese_gpu.utils.arrays import Floats, Ints
@@ -120,13 +120,25 @@ def gather_tall(nonzero: Ints, hs: Floats, train: int, split: int, work: Workspa
 
 @kernel
 def solve_tall(
-    rows: int, split: int, shift: float, trace: float, probe: Floats, work: Workspace, clock: Ints
+    rows: int,
+    split: int,
+    is_all_of_q: bool,
+    shift: float,
+    trace: float,
+    probe: Floats,
+    work: Workspace,
+    clock: Ints,
 ) -> tuple[float, float]:
-    """Fill ``weights[:split]`` from the block that ``gather_tall`` made."""
+    """Fill ``weights[:split]`` from the block that ``gather_tall`` made.
+
+    A column that is empty in all of Q, as it can be without ordering, keeps a weight of 0.
+    """
     blocks = -(-split // LANES)
     for column in range(blocks * LANES):
-        work.live[column // LANES, column % LANES] = column < split
-        work.solution[column // LANES, column % LANES] = 0.0
+        b, lane = column // LANES, column % LANES
+        is_empty = is_all_of_q and trace > 0 and work.tall_gram[b, column, lane] == 0
+        work.live[b, lane] = column < split and not is_empty
+        work.solution[b, lane] = 0.0
     condition = _factorise(
         work.tall_gram, work.tall_factor, blocks, shift, trace, probe, work, clock
     )
@@ -183,7 +195,7 @@ def _contraction_bound(blocks: int, probe: Floats, work: Workspace) -> float:
 
 @kernel
 def solve_wide(
-    ranking: Ranking,
+    rows: Rows,
     split: int,
     shift: float,
     trace: float,
@@ -195,7 +207,7 @@ def solve_wide(
 
     It gives up early on a ``rough`` Gram matrix that would not serve.
     """
-    nonzero, depth, hs, probe = ranking.nonzero, ranking.depth, ranking.hs, ranking.probe
+    nonzero, depth, hs, probe = rows.nonzero, rows.depth, rows.hs, rows.probe
     blocks, widest = 0, depth[0]
     while blocks < len(work.q) and depth[blocks] > split:
         for lane in range(LANES):

@@ -5,11 +5,20 @@
 transposed and blocked, (columns / LANES, rows, LANES), with the longest rows first.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from wese_gpu.core.backends.contract import Fold
+from wese_gpu.core.backends.cpu.contrasts import (
+    COSINE,
+    SINE,
+    TARGET,
+    MeanRow,
+    plan_rotations,
+    settle_mean_row,
+)
+from wese_gpu.core.backends.cpu.curves import Curve, entries_of, is_square_root
 from wese_gpu.core.backends.cpu.jit import entry, kernel
 from wese_gpu.core.backends.cpu.simd import (
     LANES,
@@ -37,12 +46,13 @@ class Grouping(NamedTuple):
     size: int
     number: int
     units: Floats
+    width: int  # the columns of Q
 
 
 def grouping_of(columns: int) -> Grouping:
     """For a Q of so many columns."""
     size, number, units = groups_of(columns)
-    return Grouping(size, number, units.reshape(2, -1, LANES))
+    return Grouping(size, number, units.reshape(2, -1, LANES), columns)
 
 
 def take_in(descriptors: Floats, before: int, count: int, most: int, ranked: Floats) -> None:
@@ -87,7 +97,10 @@ def _length(ranked: Floats, record: int, columns: int, level: float) -> int:
 
 @kernel
 def order_rows(fold: Fold, level: float, grouping: Grouping, work: IterationSpace) -> None:
-    """Fill ``order`` with the fold's rows by the groups that they reach, and fill ``heights``."""
+    """Fill ``order`` with the fold's rows by the groups that they reach, and fill ``heights``.
+
+    ``rotations`` gets the copies and the target of each row, in that order.
+    """
     size, number, reached = grouping.size, grouping.number, work.reached
     for group in range(number + 2):
         work.starts[group] = 0
@@ -102,25 +115,37 @@ def order_rows(fold: Fold, level: float, grouping: Grouping, work: IterationSpac
         work.heights[panel] = work.starts[number - group] if group >= 0 else len(fold.rows)
     for i in range(len(fold.rows)):
         place = number - reached[i]
-        work.order[work.starts[place]] = i
+        row = work.starts[place]
+        work.order[row] = i
+        work.rotations[row, SINE], work.rotations[row, TARGET] = fold.copies[i], fold.target[i]
         work.starts[place] += 1
 
 
 @kernel
-def fill_q(fold: Fold, level: float, grouping: Grouping, work: IterationSpace) -> float:
+def _weighted_entries(descriptors: Any, curve: Curve, copies: Any) -> tuple[Any, Any]:
+    """Return the entries of a row that stands for so many ``copies``, and their squares."""
+    if is_square_root(curve):
+        squares = larger(descriptors - splat(curve.level), splat(0.0)) * copies
+        return root(squares), squares
+    entries = entries_of(descriptors, curve) * root(copies)
+    return entries, entries * entries
+
+
+@kernel
+def fill_q(fold: Fold, curve: Curve, grouping: Grouping, work: IterationSpace) -> float:
     """Fill Q down to its ``heights``, and all of S, and give trace(Q'Q)."""
     ranked, q, smooth, units = work.ranked, work.q, work.smooth, grouping.units
-    zero, c, trace = splat(0.0), splat(level), splat(0.0)
+    zero = trace = splat(0.0)
     blocks, used = grouping.size // LANES, SMOOTH_HEAD + 2 * grouping.number
     for first in range(0, len(fold.rows), _ROWS):
         stop = min(first + _ROWS, len(fold.rows))
         for i in range(first, stop):
             record, copies = fold.rows[work.order[i]], splat(fold.copies[work.order[i]])
             for b in range(SMOOTH_HEAD // LANES):
-                excess = larger(load(ranked, (record, b)) - c, zero) * copies
-                trace = trace + excess
-                store(q, (b, i), root(excess))
-                store(smooth, (b, i), load(q, (b, i)))
+                value, square = _weighted_entries(load(ranked, (record, b)), curve, copies)
+                trace = trace + square
+                store(q, (b, i), value)
+                store(smooth, (b, i), value)
             for column in range(used, used + -used % GROUP_STEP):
                 smooth[column // LANES, i, column % LANES] = 0.0
         for group in range(grouping.number):
@@ -130,8 +155,8 @@ def fill_q(fold: Fold, level: float, grouping: Grouping, work: IterationSpace) -
                 record, copies = fold.rows[work.order[i]], splat(fold.copies[work.order[i]])
                 mean = slope = squares = zero
                 for b in range(left, left + blocks if i < height else left):
-                    excess = larger(load(ranked, (record, b)) - c, zero) * copies
-                    value, squares = root(excess), squares + excess
+                    value, square = _weighted_entries(load(ranked, (record, b)), curve, copies)
+                    squares = squares + square
                     store(q, (b, i), value)
                     # The processor's own prefetching cannot follow so many short runs.
                     prefetch(ranked, (record, b + blocks))
@@ -145,19 +170,74 @@ def fill_q(fold: Fold, level: float, grouping: Grouping, work: IterationSpace) -
 
 
 @kernel
+def _rotate_block(x: Floats, b: int, height: int, rotations: Floats) -> float:
+    """Turn a block of Q's or S's columns into contrasts, and return their sum of squares.
+
+    Each of the first ``height`` rows moves one place down, and the mean row takes the first.
+    """
+    mean = squares = splat(0.0)
+    for i in range(height - 1, -1, -1):
+        row, cosine, sine = load(x, (b, i)), splat(rotations[i, COSINE]), splat(rotations[i, SINE])
+        if i + 1 < len(rotations):
+            contrast = cosine * row - sine * mean
+            store(x, (b, i + 1), contrast)
+            squares = fma(contrast, contrast, squares)
+        mean = fma(cosine, mean, sine * row)
+    store(x, (b, 0), mean)
+    return total(squares)
+
+
+@kernel
+def take_contrasts(
+    rows: int, curve: Curve, has_intercept: bool, grouping: Grouping, work: IterationSpace
+) -> tuple[MeanRow, float]:
+    """Turn the filled Q and S into ``contrasts``, and return the mean row and trace(Q'Q)."""
+    q, smooth, units, rotations = work.q, work.smooth, grouping.units, work.rotations[:rows]
+    columns, used = SMOOTH_HEAD + grouping.number * grouping.size, SMOOTH_HEAD + 2 * grouping.number
+    root_of_records, squares = plan_rotations(rotations, rows), 0.0
+    for b in range(columns // LANES):
+        squares += _rotate_block(q, b, work.heights[b * LANES // GROUP_STEP], rotations)
+    for panel in range(columns // GROUP_STEP):
+        work.heights[panel] = min(work.heights[panel] + 1, rows)
+    for b in range(-(-used // LANES)):
+        _rotate_block(smooth, b, rows, rotations)
+
+    row, centres = work.mean_row[: grouping.width], work.centres[: grouping.width]
+    for column in range(len(row)):
+        row[column] = q[column // LANES, 0, column % LANES]
+    settled = settle_mean_row(
+        row, centres, rotations, root_of_records, curve, has_intercept, squares
+    )
+    for column in range(used):
+        smooth[column // LANES, 0, column % LANES] = 0.0
+    for column in range(len(row)):
+        b, lane = column // LANES, column % LANES
+        q[b, 0, lane] = row[column]
+        if column < SMOOTH_HEAD:
+            smooth[b, 0, lane] = row[column]
+        else:
+            first = SMOOTH_HEAD + 2 * ((column - SMOOTH_HEAD) // grouping.size)
+            for term in range(2):  # the group's mean, and its slope
+                smooth[first // LANES, 0, first % LANES + term] += (
+                    row[column] * units[term, b, lane]
+                )
+    return settled
+
+
+@kernel
 def predict_rows(
-    fold: Fold, level: float, columns: int, work: IterationSpace, estimates: Floats
+    fold: Fold, curve: Curve, columns: int, work: IterationSpace, estimates: Floats
 ) -> None:
     """Fill (ridges, selection) on the fold's block, whose rows of Q are never stored."""
-    zero, c, row, weights = splat(0.0), splat(level), work.row, work.weights
+    zero, row, weights = splat(0.0), work.row, work.weights
     for i in range(fold.size):
         record = fold.train + i
-        pairs = -(-_length(work.ranked, record, columns, level) // (2 * LANES))
+        pairs = -(-_length(work.ranked, record, columns, curve.level) // (2 * LANES))
         for b in range(2 * pairs):
-            store(row, b, root(larger(load(work.ranked, (record, b)) - c, zero)))
+            store(row, b, entries_of(load(work.ranked, (record, b)), curve))
         for k in range(len(estimates)):
             even = odd = zero
             for b in range(0, 2 * pairs, 2):
                 even = fma(load(row, b), load(weights, (k, b)), even)
                 odd = fma(load(row, b + 1), load(weights, (k, b + 1)), odd)
-            estimates[k, fold.offset + i] = total(even + odd)
+            estimates[k, fold.offset + i] = work.offsets[k] + total(even + odd)

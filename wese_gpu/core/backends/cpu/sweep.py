@@ -11,13 +11,18 @@ from typing import NamedTuple
 
 from wese_gpu.core.backends.contract import ROUGH_COLUMNS, ROUGH_COLUMNS_PER_ROW, Fold
 from wese_gpu.core.backends.cpu.algebra import clear, gram, panel_for
+from wese_gpu.core.backends.cpu.blocked_contrasts import fill_contrasts
 from wese_gpu.core.backends.cpu.clock import COMPENSATE, GRAM, ORDERING, PREDICT, SOLVE, lap
+from wese_gpu.core.backends.cpu.contrasts import NO_MEAN_ROW, needs_contrasts, offset_of
+from wese_gpu.core.backends.cpu.curves import Curve
 from wese_gpu.core.backends.cpu.jit import entry, kernel
 from wese_gpu.core.backends.cpu.ordering import (
     Ranking,
+    Rows,
     compensate,
     count_nonzero,
     insert,
+    mark_dense,
     predict,
     sink,
     staircase,
@@ -31,6 +36,17 @@ from wese_gpu.utils.arrays import Floats, Ints
 # Which Gram matrix of the wide block is formed while Q is filled.
 _NO_GRAM, _EXACT_GRAM, _ROUGH_GRAM = range(3)
 _NO_BLOCK = (0.0, 0.0)  # the condition number and the residual term of a block that is empty
+
+
+class Run(NamedTuple):
+    """Fits of one family in one fold, in ascending order of R."""
+
+    counts: Ints  # (fits,) R
+    levels: Floats  # (fits,) and the next two: see ``Curve``
+    vertices: Floats
+    is_identity: bool
+    is_sorted: bool
+    has_intercept: bool
 
 
 class _Shape(NamedTuple):
@@ -58,13 +74,23 @@ def _take_in(ranking: Ranking, first: int, held: int, count: int) -> None:
 
 
 @kernel
-def _shape_of(ranking: Ranking, level: float, rows: int, work: Workspace) -> _Shape:
-    depth, blocks = ranking.depth, len(work.q)
-    count_nonzero(ranking.ranked, ranking.carried, level, ranking.most, ranking.nonzero, depth)
+def _find_lengths(ranking: Ranking, curve: Curve, is_sorted: bool, width: int, blocks: int) -> None:
+    """Set each row's length and each block's depth. The first ``blocks`` are for training."""
+    depth = ranking.depth
+    if is_sorted and curve.level > -math.inf:
+        count_nonzero(
+            ranking.ranked, ranking.carried, curve.level, ranking.most, ranking.nonzero, depth
+        )
+    else:
+        mark_dense(ranking, curve, width)
     for b in range(blocks - 2, -1, -1):
         depth[b] = max(depth[b], depth[b + 1])
-    split, widest = staircase(ranking.nonzero, rows, work.histogram)
-    return _Shape(rows, split, widest, _blocks_past(depth, blocks, split))
+
+
+@kernel
+def _shape_of(rows: Rows, count: int, work: Workspace) -> _Shape:
+    split, widest = staircase(rows.nonzero, count, work.histogram)
+    return _Shape(count, split, widest, _blocks_past(rows.depth, len(work.q), split))
 
 
 @kernel
@@ -78,39 +104,49 @@ def _gram_to_form(shape: _Shape, smallest_ridge: float) -> int:
 
 
 @kernel
-def _fill_wide_block(
-    ranking: Ranking, level: float, shape: _Shape, work: Workspace, clock: Ints
+def _form_exact_gram(
+    ranking: Ranking, curve: Curve, rows: Rows, shape: _Shape, work: Workspace, clock: Ints
 ) -> None:
-    """Each panel goes into the exact Gram matrix while it is still in the cache."""
+    """Fill each panel of the wide block if need be, and multiply it while it is in the cache."""
     panel = panel_for(shape.wide_blocks)
     for left in range(shape.split, shape.widest, panel):
         right = min(left + panel, shape.widest)
-        for b in range(shape.wide_blocks):
-            compensate(ranking, level, b, left, right, work.q)
+        for b in range(0 if rows.is_filled else shape.wide_blocks):
+            compensate(ranking, curve, b, left, right, work.q, 0)
         lap(clock, COMPENSATE)
-        gram(work.q, ranking.depth, shape.wide_blocks, left, right, work.wide_gram)
+        gram(work.q, rows.depth, shape.wide_blocks, left, right, work.wide_gram)
         lap(clock, GRAM)
 
 
 @kernel
 def _fill_q(
-    ranking: Ranking, level: float, shape: _Shape, gram_kind: int, work: Workspace, clock: Ints
-) -> float:
-    """Fill Q, form that kind of Gram matrix of its wide block, and give trace(Q'Q)."""
+    ranking: Ranking,
+    curve: Curve,
+    rows: Rows,
+    shape: _Shape,
+    gram_kind: int,
+    work: Workspace,
+    clock: Ints,
+) -> None:
+    """Fill Q if need be, and form that kind of Gram matrix of its wide block."""
     plain_columns = shape.widest if gram_kind == _NO_GRAM else shape.split
-    for b in range(len(work.q)):
-        compensate(ranking, level, b, 0, plain_columns, work.q)
+    for b in range(0 if rows.is_filled else len(work.q)):
+        compensate(ranking, curve, b, 0, plain_columns, work.q, 0)
     if gram_kind == _ROUGH_GRAM:
         clear(work.wide_gram, 0, shape.wide_blocks)
-        rough_gram(ranking, level, shape.wide_blocks, shape.split, work, clock)
+        rough_gram(ranking, curve, rows, shape.wide_blocks, shape.split, work, clock)
     elif gram_kind == _EXACT_GRAM:
         clear(work.wide_gram, 0, shape.wide_blocks)
-        _fill_wide_block(ranking, level, shape, work, clock)
-    squares = splat(0.0)
-    for b in range(len(work.q)):
-        squares = squares + load(ranking.squares, b)
+        _form_exact_gram(ranking, curve, rows, shape, work, clock)
     lap(clock, COMPENSATE)
-    return total(squares)
+
+
+@kernel
+def _sum_of(squares: Floats) -> float:
+    sums = splat(0.0)
+    for b in range(len(squares)):
+        sums = sums + load(squares, b)
+    return total(sums)
 
 
 @kernel
@@ -128,7 +164,7 @@ def _zero(weights: Floats, start: int, stop: int) -> None:
 
 @kernel
 def _solve_pseudoinverse(
-    ranking: Ranking,
+    rows: Rows,
     shape: _Shape,
     rough: bool,
     trace: float,
@@ -139,40 +175,39 @@ def _solve_pseudoinverse(
     """Fill the zeroed weights, the tall block's first, and give their sensitivity."""
     tall = wide = _NO_BLOCK
     if shape.split:
-        tall_rows = gather_tall(ranking.nonzero, ranking.hs, shape.rows, shape.split, work)
+        tall_rows = gather_tall(rows.nonzero, rows.hs, shape.rows, shape.split, work)
         lap(clock, GRAM)
-        tall = solve_tall(tall_rows, shape.split, 0.0, trace, ranking.probe, work, clock)
+        is_all_of_q = shape.split == shape.widest
+        tall = solve_tall(tall_rows, shape.split, is_all_of_q, 0.0, trace, rows.probe, work, clock)
     if shape.split < shape.widest:
-        wide = solve_wide(ranking, shape.split, 0.0, trace, rough, work, clock)
+        wide = solve_wide(rows, shape.split, 0.0, trace, rough, work, clock)
         if rough and wide[0] == math.inf:  # float32 did not serve
-            _replace_rough_gram(ranking.depth, shape, work, clock)
+            _replace_rough_gram(rows.depth, shape, work, clock)
             _zero(work.weights, shape.split, shape.widest)
-            wide = solve_wide(ranking, shape.split, 0.0, trace, False, work, clock)
+            wide = solve_wide(rows, shape.split, 0.0, trace, False, work, clock)
     return sensitivity(tall, wide, trace, work.weights[: shape.widest], hs_length)
 
 
 @kernel
-def _form_ridge_gram(
-    ranking: Ranking, shape: _Shape, rough: bool, work: Workspace, clock: Ints
-) -> int:
+def _form_ridge_gram(rows: Rows, shape: _Shape, rough: bool, work: Workspace, clock: Ints) -> int:
     """Form the smaller Gram matrix of the whole of Q. If that is Q'Q, give the rows behind it."""
     tall_rows = 0
     if shape.widest > shape.rows:
         if rough:
-            _replace_rough_gram(ranking.depth, shape, work, clock)
+            _replace_rough_gram(rows.depth, shape, work, clock)
         # The wide block's part is there already, so only the tall block's columns are added.
-        blocks = _blocks_past(ranking.depth, len(work.q), 0)
+        blocks = _blocks_past(rows.depth, len(work.q), 0)
         clear(work.wide_gram, shape.wide_blocks, blocks)
-        gram(work.q, ranking.depth, blocks, 0, shape.split, work.wide_gram)
+        gram(work.q, rows.depth, blocks, 0, shape.split, work.wide_gram)
     elif shape.widest:
-        tall_rows = gather_tall(ranking.nonzero, ranking.hs, shape.rows, shape.widest, work)
+        tall_rows = gather_tall(rows.nonzero, rows.hs, shape.rows, shape.widest, work)
     lap(clock, GRAM)
     return tall_rows
 
 
 @kernel
 def _solve_ridge(
-    ranking: Ranking,
+    rows: Rows,
     shape: _Shape,
     tall_rows: int,
     ridge: float,
@@ -185,32 +220,38 @@ def _solve_ridge(
     tall = wide = _NO_BLOCK
     shift = ridge * trace
     if shape.widest > shape.rows:
-        wide = solve_wide(ranking, 0, shift, trace, False, work, clock)
+        wide = solve_wide(rows, 0, shift, trace, False, work, clock)
     elif shape.widest:
-        tall = solve_tall(tall_rows, shape.widest, shift, trace, ranking.probe, work, clock)
+        tall = solve_tall(tall_rows, shape.widest, True, shift, trace, rows.probe, work, clock)
     return sensitivity(tall, wide, trace, work.weights[: shape.widest], hs_length)
 
 
 @kernel
 def _estimate_block(
-    ranking: Ranking, level: float, fold: Fold, work: Workspace, raw: Floats, row: int, clock: Ints
+    ranking: Ranking,
+    curve: Curve,
+    offset: float,
+    fold: Fold,
+    work: Workspace,
+    raw: Floats,
+    row: int,
+    clock: Ints,
 ) -> None:
     """Apply the weights to the fold's block, and put the estimates in one row of ``raw``."""
     lap(clock, SOLVE)
     first = len(work.q)  # the evaluation records' blocks follow the training ones
     ranked, carried, depth = ranking.ranked[first:], ranking.carried[first:], ranking.depth[first:]
-    predict(ranked, carried, level, depth, work.weights, work.raw)
+    predict(ranked, carried, curve, depth, work.weights, work.raw)
     for i in range(fold.size):
-        raw[row // LANES, fold.offset + i, row % LANES] = work.raw[i // LANES, i % LANES]
+        raw[row // LANES, fold.offset + i, row % LANES] = offset + work.raw[i // LANES, i % LANES]
     lap(clock, PREDICT)
 
 
 @entry
 def sweep(
     ranking: Ranking,
+    run: Run,
     fits: Ints,
-    counts: Ints,
-    levels: Floats,
     ridges: Floats,
     fold: Fold,
     work: Workspace,
@@ -218,44 +259,54 @@ def sweep(
     errors: Floats,
     clock: Ints,
 ) -> None:
-    """Estimate a fold's block with each of ``fits``, which index the R ``counts`` and C ``levels``.
+    """Estimate a fold's block with each of ``fits``, which are places in the ``run``.
 
-    ``ranking`` must hold ``counts[0]`` descriptors, and ``ridges`` ascend. ``raw`` is blocked, with
-    a row for each count and ridge, and ``errors`` (counts, ridges) gets each sensitivity.
+    ``ranking`` must hold the run's first R descriptors in order, or with no ordering all that it
+    needs. ``ridges`` ascend. ``raw`` is blocked, with a row for each of the run's fits and each
+    ridge, and ``errors`` (fits, ridges) gets each sensitivity.
     """
-    hs_length = fold.hs_length
-    first_ridge = 1 if ridges[0] == 0 else 0  # the place of the first that is above 0
-    held = counts[0]
+    hs_length, train = fold.hs_length, len(fold.rows)
+    held = run.counts[0]
     lap(clock, ORDERING)
     for fit in fits:
-        level, row = levels[fit], fit * len(ridges)
-        if held < counts[fit]:
-            _take_in(ranking, counts[0], held, counts[fit])
-            held = counts[fit]
-        shape = _shape_of(ranking, level, len(fold.rows), work)
+        curve = Curve(run.levels[fit], run.vertices[fit], run.is_identity)
+        if run.is_sorted and held < run.counts[fit]:
+            _take_in(ranking, run.counts[0], held, run.counts[fit])
+        held = run.counts[fit]
+        width = min(held, ranking.most)
+        _find_lengths(ranking, curve, run.is_sorted, width, len(work.q))
         lap(clock, ORDERING)
 
+        rows = Rows(ranking.nonzero, ranking.depth, ranking.hs, ranking.probe, False)
+        mean_row, centres, trace = NO_MEAN_ROW, work.centres[:0], 0.0
+        if needs_contrasts(curve, run.has_intercept):
+            mean_row, trace = fill_contrasts(ranking, curve, run.has_intercept, train, width, work)
+            lengths, depth = work.contrast_lengths, work.contrast_depth
+            rows = Rows(lengths, depth, work.contrast_hs, ranking.probe, True)
+            centres = work.centres[:width]
+        shape = _shape_of(rows, train, work)
         gram_kind = _gram_to_form(shape, ridges[0])
-        rough = gram_kind == _ROUGH_GRAM
-        trace = _fill_q(ranking, level, shape, gram_kind, work, clock)
+        rough, tall_rows = gram_kind == _ROUGH_GRAM, 0
+        _fill_q(ranking, curve, rows, shape, gram_kind, work, clock)
+        if not rows.is_filled:
+            trace = _sum_of(ranking.squares)
 
-        if ridges[0] == 0:
-            _zero(work.weights, 0, held)
-            errors[fit, 0] = math.inf  # with no Gram matrix it is left to the SVD
-            if gram_kind != _NO_GRAM:
-                errors[fit, 0] = _solve_pseudoinverse(
-                    ranking, shape, rough, trace, hs_length, work, clock
+        for k in range(len(ridges)):
+            _zero(work.weights, 0, width)
+            if ridges[k] > 0:
+                if k == 0 or ridges[k - 1] == 0:
+                    tall_rows = _form_ridge_gram(rows, shape, rough, work, clock)
+                error = _solve_ridge(
+                    rows, shape, tall_rows, ridges[k], trace, hs_length, work, clock
                 )
-            _estimate_block(ranking, level, fold, work, raw, row, clock)
+            elif gram_kind == _NO_GRAM:
+                error = math.inf  # which leaves it to the SVD
+            else:
+                error = _solve_pseudoinverse(rows, shape, rough, trace, hs_length, work, clock)
+            errors[fit, k] = error * mean_row.magnification
+            offset = offset_of(mean_row, centres, work.weights)
+            _estimate_block(ranking, curve, offset, fold, work, raw, fit * len(ridges) + k, clock)
 
-        if ridges[-1] > 0:
-            tall_rows = _form_ridge_gram(ranking, shape, rough, work, clock)
-            for k in range(first_ridge, len(ridges)):
-                _zero(work.weights, 0, held)
-                errors[fit, k] = _solve_ridge(
-                    ranking, shape, tall_rows, ridges[k], trace, hs_length, work, clock
-                )
-                _estimate_block(ranking, level, fold, work, raw, row + k, clock)
-
-        sink(ranking.ranked, ranking.carried, ranking.depth, ranking.reach, held)
+        if run.is_sorted:
+            sink(ranking.ranked, ranking.carried, ranking.depth, ranking.reach, held)
         lap(clock, ORDERING)

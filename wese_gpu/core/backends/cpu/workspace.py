@@ -25,7 +25,7 @@ _STEP = 64  # columns from one size of workspace to the next
 _LINE = 8  # float64 to a cache line
 _WHOLE_NUMBERS = (
     "tall_depth", "smooth_depth", "rough_depth", "histogram", "places", "order", "reached",
-    "starts", "heights",
+    "starts", "heights", "contrast_lengths", "contrast_depth",
 )  # fmt: skip
 _TYPES = {"rough": np.float32, **dict.fromkeys(_WHOLE_NUMBERS, np.int64)}
 Shapes = dict[str, tuple[int, ...]]
@@ -58,6 +58,15 @@ class Workspace(NamedTuple):
     weights: Floats
     raw: Floats
     histogram: Ints
+    order: Ints  # the rows, longest first. From here on all is for ``blocked_contrasts``
+    starts: Ints
+    rotations: Floats
+    panel: Floats  # some columns of Q, before the rotations
+    mean_row: Floats
+    centres: Floats
+    contrast_lengths: Ints  # these three are as in ``Rows``
+    contrast_depth: Ints
+    contrast_hs: Floats
 
 
 def _blocked(rows: int, columns: int) -> tuple[int, ...]:
@@ -80,10 +89,17 @@ def _shapes(train: int, selection: int, columns: int) -> Shapes:
         "q": _blocked(train, columns),
         "tall": _blocked(narrow, train),
         **dict.fromkeys(("tall_gram", "tall_factor"), _blocked(narrow, narrow)),
-        # With many records these are hardly touched, so they come last.
+        # With many records or the paper's steps the rest is hardly touched, so it comes last.
         "rough": (pairs, GROUPS * GROUP + 1, 2, LANES),
         "smooth": _blocked(wide, HEAD + GROUP + 2 * (columns // GROUP)),
         **dict.fromkeys(("wide_gram", "wide_factor"), _blocked(2 * pairs * LANES, wide)),
+        "order": (train,),
+        "starts": (columns + 2,),
+        "rotations": (train, 3),
+        "panel": _blocked(train, min(PANEL, columns)),
+        **dict.fromkeys(("mean_row", "centres"), (columns,)),
+        **dict.fromkeys(("contrast_lengths", "contrast_hs"), (blocks, LANES)),
+        "contrast_depth": (blocks,),
     }
 
 
@@ -116,6 +132,10 @@ class IterationSpace(NamedTuple):
     weights: Floats  # (ridges, columns / LANES, LANES): every ridge's w
     flat_weights: Floats  # the same memory, as (ridges, columns)
     row: Floats  # of Q, for a record that is estimated
+    rotations: Floats  # see ``contrasts``; even without those, it holds each row's target
+    mean_row: Floats
+    centres: Floats
+    offsets: Floats  # (ridges,) of the estimates
 
 
 def _iteration_shapes(records: int, train: int, columns: int, ridges: int) -> Shapes:
@@ -136,6 +156,9 @@ def _iteration_shapes(records: int, train: int, columns: int, ridges: int) -> Sh
         **dict.fromkeys(("shifts", "is_active", "bounds", "scalars"), (2, LANES)),
         "weights": (ridges, padded // LANES, LANES),
         "row": (padded // LANES, LANES),
+        "rotations": (train, 3),
+        **dict.fromkeys(("mean_row", "centres"), (padded,)),
+        "offsets": (ridges,),
         "smooth": _blocked(SMOOTH_COLUMNS, train),
         "ranked": (records, padded // LANES, LANES),
         "q": _blocked(padded, train),

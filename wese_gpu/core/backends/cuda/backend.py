@@ -25,7 +25,7 @@ from wese_gpu.core.backends.cuda.memory import DeviceMemory
 from wese_gpu.core.backends.cuda.pipeline import Pipeline
 from wese_gpu.core.backends.cuda.prefetch import Maker, Prefetcher
 from wese_gpu.core.backends.descriptors import Descriptors
-from wese_gpu.core.backends.support import is_on_kernels, is_one_pass
+from wese_gpu.core.backends.support import is_on_kernels
 from wese_gpu.core.backends.two_solvers import Task, solve_all
 from wese_gpu.errors import FunctionError
 from wese_gpu.utils.arrays import Floats
@@ -60,7 +60,7 @@ class CudaBackend(Backend):
 
     One thread launches the calls and another collects them, so the next is queued on the GPU before
     the last is back. Their doubtful fits then go to ``threads`` threads of the host. So do the
-    descriptors and the variants that the kernels lack.
+    descriptors of any statistic that does not follow from moments.
 
     Args:
         forced_path: the Gram path to take, in place of the card's fastest. If it fails its trial,
@@ -165,7 +165,7 @@ class CudaBackend(Backend):
     def _needs_host(self, batch: Batch) -> bool:
         """Return whether the host will have to make the batch's descriptors."""
         chunker = self._chunker
-        return not is_one_pass(batch.family) and not (chunker and chunker.families.has(batch))
+        return not batch.family.is_from_moments and not (chunker and chunker.families.has(batch))
 
     def _described(self, batch: Batch) -> Floats:
         self._descriptors.magnification(batch)  # which is kept, and costs nothing beside them

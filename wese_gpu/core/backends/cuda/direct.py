@@ -61,7 +61,7 @@ def solve(
                     m.lengths, m.shapes, m.traces,
                 )
                 on.gram.form(on.kernels, m, side, rough)
-        _solve(on, m, work, fold, own)
+        _solve(on, q, m, work, fold, own)
         if rough:  # the fits that float32 did not serve return to float64
             again = m._replace(admission=on.ints(fits))
             with on.stage("gram"):
@@ -70,7 +70,7 @@ def solve(
                     fits, own.status, own.sensitivity, m.shapes, again.admission,
                 )
                 on.gram.form(on.kernels, again, side, rough=False)
-            _solve(on, again, work, fold, own)
+            _solve(on, q, again, work, fold, own)
         yield Weights(slice(k, k + 1), work.weights)
     # fmt: on
 
@@ -107,13 +107,16 @@ def _matrices(on: Launcher, q: Compensated, rough: bool) -> Matrices:
     )
 
 
-def _solve(on: Launcher, m: Matrices, work: _Work, fold: Fold, ridge: _Ridge) -> None:
+def _solve(
+    on: Launcher, q: Compensated, m: Matrices, work: _Work, fold: Fold, ridge: _Ridge
+) -> None:
     """From the Gram matrices to the weights."""
     factorise(on, m, ridge.penalty, work.factors, ridge.status)
     with on.stage("solve"):
         on.launch(
             "solve", m.counts.shape,
             m.admission, m.counts, m.q_offsets, m.noise, m.q, m.train, m.order, m.lengths,
-            m.shapes, m.traces, ridge.value, m.gram_offsets, work.factors, fold.target,
-            fold.hs_length, fold.probe, work.scratch, work.weights, ridge.status, ridge.sensitivity,
+            m.shapes, m.traces, ridge.value, m.gram_offsets, work.factors, q.targets,
+            q.target_stride, fold.hs_length, fold.probe, work.scratch, work.weights, ridge.status,
+            ridge.sensitivity,
         )  # fmt: skip

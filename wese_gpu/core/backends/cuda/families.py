@@ -10,7 +10,6 @@ from wese_gpu.core.backends.contract import Batch
 from wese_gpu.core.backends.cuda.pipeline import Pipeline, Ranking
 from wese_gpu.core.backends.descriptors import Descriptors
 from wese_gpu.core.backends.kept import Kept
-from wese_gpu.core.backends.support import is_one_pass
 from wese_gpu.utils.arrays import Floats
 
 _SIGNALS = 3  # that stay on the device
@@ -56,7 +55,7 @@ class Families:
 
     def _ranked(self, batch: Batch, descriptors: Callable[[], Floats]) -> Ranking:
         """For the whole record, so that no sum's order depends on the batch."""
-        if is_one_pass(batch.family):
+        if batch.family.is_from_moments:
             return self._pipeline.rank(self._from_moments(batch), batch.family)
         return self._pipeline.rank(self._upload(descriptors()), batch.family)
 
@@ -67,7 +66,7 @@ class Families:
         )
         moments = self._moments.get(
             (batch.descriptors_key(), batch.windows),
-            lambda: self._pipeline.moments(signal, self._on_host.origins(batch), batch),
+            lambda: self._pipeline.moments(signal, self._on_host.scaling(batch), batch),
         )
         chosen = moments[batch.windows.index(family.window)]
         return self._cupy.ascontiguousarray(chosen[:, : family.most_windows(signal.shape[1])])
@@ -77,4 +76,4 @@ class Families:
 
 
 def _key_of(batch: Batch) -> tuple[object, ...]:
-    return batch.descriptors_key(), batch.family.window
+    return batch.descriptors_key(), batch.family.window, batch.family.variant.ordering

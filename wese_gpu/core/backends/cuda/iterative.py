@@ -50,8 +50,8 @@ def solve(
             on.launch(
                 "advance_ridges", (fits, count),
                 passes, statuses, q.counts, q.q_offsets, q.train, s.train, s.q, s.order, s.lengths,
-                s.shapes, s.traces, penalties, factors, fold.target, fold.hs_length, changes,
-                all_columns, vectors, weights, bounds, active, errors,
+                s.shapes, s.traces, penalties, factors, q.targets, q.target_stride, fold.hs_length,
+                changes, all_columns, vectors, weights, bounds, active, errors,
             )  # fmt: skip
     yield Weights(slice(0, count), weights)
 

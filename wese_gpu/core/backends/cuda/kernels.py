@@ -12,7 +12,16 @@ from typing import Any
 from wese_gpu.core.backends.cuda import source
 
 # Those that every card runs, the slowest to compile first.
-COMMON_FILES = ("solve", "iterate", "cholesky", "gram", "ordering", "moments", "scores")
+COMMON_FILES = (
+    "solve",
+    "iterate",
+    "cholesky",
+    "gram",
+    "ordering",
+    "contrasts",
+    "moments",
+    "scores",
+)
 _KERNEL = re.compile(r"__global__ void __launch_bounds__\([^)]*\) (\w+)\(")
 _compiled: dict[tuple[ModuleType, int, str], dict[str, Any]] = {}
 _lock = threading.Lock()

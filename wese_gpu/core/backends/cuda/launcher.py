@@ -22,7 +22,14 @@ class Compensated(NamedTuple):
     q_offsets: Any
     q: Any
     nonzero: Any  # (fits, train)
-    squares: Any  # the same
+    squares: Any  # the same; a fit's add up to its trace(Q'Q)
+    constants: Any  # (fits,) what the full compensation is yet to add to each entry
+    targets: Any  # what the rows are fitted to: (train,) for all the fits, or (fits, train)
+
+    @property
+    def target_stride(self) -> int:
+        """Return how far apart two fits' targets lie, which is 0 if they share them."""
+        return self.train if len(self.targets.shape) == 2 else 0
 
 
 class Weights(NamedTuple):

@@ -9,25 +9,27 @@ import numpy as np
 
 from wese_gpu.core import equations
 from wese_gpu.core.backends.contract import Batch, Calibrations, Fold, Problem, Scoring
-from wese_gpu.core.backends.cuda import direct, iterative
+from wese_gpu.core.backends.cuda import contrasts, direct, iterative
 from wese_gpu.core.backends.cuda.launcher import Compensated, Launcher, Weights, cover
 from wese_gpu.core.backends.cuda.source import RIDGES_AT_ONCE, THREADS, WARP
+from wese_gpu.core.backends.descriptors import Scaling
 from wese_gpu.core.backends.kept import Kept
 from wese_gpu.core.backends.two_solvers import Task
 from wese_gpu.core.family import Family
-from wese_gpu.core.settings import PAPER_STATISTICS
-from wese_gpu.utils.arrays import Floats, Ints
+from wese_gpu.core.settings import MOMENT_STATISTICS
+from wese_gpu.utils.arrays import Ints
 
 MOST_FITS = 65_535  # a chunk's fits run along the launch grid's second axis
 
 
 class Ranking(NamedTuple):
-    """A family on the device: each record sorted once, and A and C for every calibration and R."""
+    """A family on the device: each record sorted once, and the curve of every calibration and R."""
 
-    ranked: Any
-    places: Any
-    a: Any
-    c: Any
+    ranked: Any  # (records, R) descriptors: in descending order, or in time with no ordering
+    places: Any  # where each stood in time; unused with no ordering
+    a: Any  # (calibrations, R)
+    levels: Any  # these two have the same shape: see ``Curve`` in ordering.cu
+    vertices: Any
 
     @property
     def size(self) -> int:
@@ -41,6 +43,13 @@ class Piece(NamedTuple):
     batch: Batch
     ranking: Ranking
 
+    def arguments(self, fold: int) -> tuple[Any, ...]:
+        """Return the first arguments of the kernels that make a fold's rows from descriptors."""
+        (ranked, places, _, levels, vertices), variant = self.ranking, self.batch.family.variant
+        is_sorted, is_identity = variant.ordering == "sorted", variant.compensation == "none"
+        steps = (ranked.shape[1], int(is_sorted), int(is_identity))
+        return ranked, places, *steps, levels[fold], vertices[fold]
+
 
 class _Chunk(NamedTuple):
     """Pieces that share their ridges and smoothings, with each M of each as one fit."""
@@ -49,13 +58,14 @@ class _Chunk(NamedTuple):
     is_iterative: bool
     widths: Ints  # the columns of each fit's Q
     spans: Any  # each fit's R, on the device
+    intercepts: Any  # 1 for each fit that has one, on the device; None if no fit needs contrasts
 
-    def placed(self) -> Iterator[tuple[Ranking, int, int]]:
-        """Give each piece's family, the place of its first fit, and the number of its fits."""
+    def placed(self) -> Iterator[tuple[Piece, int, int]]:
+        """Give each piece, the place of its first fit, and the number of its fits."""
         first_fit = 0
-        for batch, ranking in self.pieces:
-            yield ranking, first_fit, len(batch.samples)
-            first_fit += len(batch.samples)
+        for piece in self.pieces:
+            yield piece, first_fit, len(piece.batch.samples)
+            first_fit += len(piece.batch.samples)
 
 
 class Outputs(NamedTuple):
@@ -89,7 +99,7 @@ class Pipeline:
 
         return self._scorings.get(smoothings, upload)
 
-    def moments(self, signal: Any, origins: Floats, batch: Batch) -> Any:
+    def moments(self, signal: Any, scaling: Scaling, batch: Batch) -> Any:
         """(windows, records, most R) descriptors, from a whole signal that is on the device."""
         cupy, (records, length) = self._cupy, signal.shape
         family, windows = batch.family, batch.windows
@@ -98,43 +108,40 @@ class Pipeline:
             out = cupy.empty((len(windows), records, columns), np.float64)
             self._on.launch(
                 "moments", (records, min(cover(columns, THREADS), MOST_FITS)),
-                signal, cupy.asarray(origins), length, family.variant.start,
-                PAPER_STATISTICS.index(family.statistic),
+                signal, scaling.level, scaling.unit, length, family.variant.start,
+                MOMENT_STATISTICS.index(family.statistic),
                 cupy.asarray(np.array(windows, np.int32)), len(windows), family.step, columns, out,
             )  # fmt: skip
             return out
 
-    def _calibrated(self, descriptors: Any, family: Family) -> tuple[Any, Any]:
-        """Return (calibrations, R) A and C. With no compensation they are 1 and 0."""
-        (records, columns), (trains, leverages, mean_squares) = (
-            descriptors.shape,
-            self._calibrations,
+    def _calibrated(self, descriptors: Any, family: Family) -> list[Any]:
+        """Return the A, the levels and the vertices of a family's ``Ranking``."""
+        on, calibrations, (records, columns) = self._on, self._calibrations, descriptors.shape
+        shape, compensation = (calibrations.trains.shape[0], columns), family.variant.compensation
+        if compensation == "none":  # an A of 1 rejects nothing
+            return [self._cupy.asarray(np.full(shape, value)) for value in (1.0, -np.inf, 0.0)]
+        sums, curves = on.doubles(3, *shape), [on.doubles(*shape) for _ in range(3)]
+        grid, leverages = (cover(columns, WARP), shape[0]), calibrations.leverages(compensation)
+        on.launch(
+            "calibrate", grid, descriptors, records, columns, leverages, calibrations.trains, sums
         )
-        shape = (trains.shape[0], columns)
-        if family.variant.compensation == "none":
-            return self._cupy.asarray(np.ones(shape)), self._cupy.asarray(np.zeros(shape))
-        slopes, levels, a, c = (self._on.doubles(*shape) for _ in range(4))
-        grid = (cover(columns, WARP), shape[0])
-        self._on.launch(
-            "calibrate", grid, descriptors, records, columns, leverages, trains, slopes, levels
-        )
-        self._on.launch(
-            "accumulate", grid, slopes, levels, columns, mean_squares, a, c, threads=WARP
-        )
-        return a, c
+        on.launch("accumulate", grid, sums, columns, calibrations.means, *curves, threads=WARP)
+        return curves
 
     def rank(self, descriptors: Any, family: Family) -> Ranking:
         """Calibrate and sort a family's contiguous (records, R) descriptors."""
         cupy, (records, columns) = self._cupy, descriptors.shape
         with self._on.stage("ordering"):
-            a, c = self._calibrated(descriptors, family)
+            curves = self._calibrated(descriptors, family)
+            if family.variant.ordering == "none":
+                return Ranking(descriptors, self._on.ints(1), *curves)
             ascending = cupy.ascontiguousarray(cupy.argsort(descriptors, axis=-1), np.int64)
             ranked = cupy.empty((records, columns), np.float64)
             places = cupy.empty((records, columns), np.int32)
             self._on.launch(
                 "rank_order", (records,), descriptors, ascending, columns, ranked, places
             )
-            return Ranking(ranked, places, a, c)
+            return Ranking(ranked, places, *curves)
 
     def bytes_per_fit(self, task: Task) -> Ints:
         """The device memory that ``score`` takes for each of a task's M."""
@@ -144,13 +151,14 @@ class Pipeline:
             matrices = train * widths + iterative.doubles_per_fit(widths, train, len(batch.ridges))
         else:
             matrices = train * widths + direct.doubles_per_fit(widths, train, self._on.gram)
+        matrices += contrasts.doubles_per_fit(widths, train)  # which a neighbour may need
         outputs = 2 * len(batch.smoothings) + 3 * len(self._folds) + len(self._problem.fresh)
-        return 8 * (matrices + 7 * records + 10 + len(batch.ridges) * outputs)
+        return 8 * (matrices + 7 * records + 11 + len(batch.ridges) * outputs)
 
     def bytes_per_family(self, family: Family) -> int:
         """Return the device memory of a family's ``Ranking``."""
         records, length = self._problem.iq.shape
-        return int((12 * records + 16 * len(self._problem.edges)) * family.most_windows(length))
+        return int((12 * records + 24 * len(self._problem.edges)) * family.most_windows(length))
 
     def score(self, pieces: Sequence[Piece], is_iterative: bool) -> Outputs:
         """Launch one chunk. Its pieces must have the same ridges and smoothings."""
@@ -170,8 +178,9 @@ class Pipeline:
         )
         with self._scratch():
             spans = self._on.upload_ints(np.concatenate([each.counts() for each in batches]))
+            chunk = _Chunk(pieces, is_iterative, widths, spans, self._intercepts(batches))
             for k in range(folds):
-                self._estimate(k, _Chunk(pieces, is_iterative, widths, spans), raw, out)
+                self._estimate(k, chunk, raw, out)
         with self._on.stage("score"):
             self._on.launch(
                 "score", (math.prod(fits),),
@@ -181,14 +190,27 @@ class Pipeline:
             )  # fmt: skip
         return out
 
+    def _intercepts(self, batches: Sequence[Batch]) -> Any:
+        """Return the ``intercepts`` of a chunk that holds these batches."""
+        variants = [batch.family.variant for batch in batches]
+        if not any(map(contrasts.may_need, variants)):
+            return None
+        fits = [len(batch.samples) for batch in batches]
+        return self._on.upload_ints(np.repeat([variant.intercept for variant in variants], fits))
+
     def _estimate(self, index: int, chunk: _Chunk, raw: Any, out: Outputs) -> None:
         """Fill a fold's block of ``raw``, with its statuses and sensitivities."""
-        q, ridges = self._compensate(index, chunk), chunk.pieces[0].batch.ridges
+        on, fold, ridges = self._on, self._folds[index], chunk.pieces[0].batch.ridges
+        q, mean_rows = self._compensate(index, chunk), None
+        if chunk.intercepts is not None:
+            q, mean_rows = contrasts.take(on, q, fold, chunk.intercepts)
         solve = iterative.solve if chunk.is_iterative else direct.solve
         statuses, errors = out.status[index], out.sensitivity[index]
-        for weights in solve(self._on, q, self._folds[index], ridges, statuses, errors):
-            with self._on.stage("predict"):
+        for weights in solve(on, q, fold, ridges, statuses, errors):
+            with on.stage("predict"):
                 self._predict(index, chunk, q, weights, statuses, raw)
+                if mean_rows:
+                    contrasts.add_offsets(on, q, fold, mean_rows, weights, statuses, errors, raw)
 
     def _compensate(self, index: int, chunk: _Chunk) -> Compensated:
         on, fold, widths = self._on, self._folds[index], chunk.widths
@@ -202,14 +224,16 @@ class Pipeline:
             q=on.doubles(train * widths.sum()),
             nonzero=on.ints(fits, train),
             squares=on.doubles(fits, train),
+            constants=on.doubles(fits),
+            targets=fold.target,
         )
         with on.stage("compensate"):
-            for (ranked, places, a, c), first_fit, own_fits in chunk.placed():
+            for piece, first_fit, own_fits in chunk.placed():
                 on.launch(
                     "compensate", (cover(train, THREADS // WARP), own_fits),
-                    ranked, places, ranked.shape[1], train, fold.rows, fold.copies, first_fit,
-                    chunk.spans, q.counts, a[index], c[index], q.q_offsets, q.q, q.nonzero,
-                    q.squares, q.admission,
+                    *piece.arguments(index), piece.ranking.a[index], train, fold.rows, fold.copies,
+                    first_fit, chunk.spans, q.counts, q.q_offsets, q.q, q.nonzero, q.squares,
+                    q.admission, q.constants,
                 )  # fmt: skip
         return q
 
@@ -218,11 +242,10 @@ class Pipeline:
     ) -> None:
         fold, (ridges, all_columns) = self._folds[index], weights.values.shape
         records, groups = cover(fold.size, THREADS // WARP), cover(ridges, RIDGES_AT_ONCE)
-        for (ranked, places, _, c), first_fit, own_fits in chunk.placed():
+        for piece, first_fit, own_fits in chunk.placed():
             self._on.launch(
                 "predict", (records, own_fits, groups),
-                ranked, places, ranked.shape[1], q.train, fold.train, fold.size, first_fit,
-                len(q.widths), ridges, chunk.spans, q.counts, c[index], statuses[weights.ridges],
-                q.q_offsets, weights.values, all_columns, fold.offset, raw.shape[2],
-                raw[weights.ridges],
+                *piece.arguments(index), q.train, fold.train, fold.size, first_fit, len(q.widths),
+                ridges, chunk.spans, q.counts, statuses[weights.ridges], q.q_offsets,
+                weights.values, all_columns, fold.offset, raw.shape[2], raw[weights.ridges],
             )  # fmt: skip

@@ -7,7 +7,7 @@ from pathlib import Path
 from wese_gpu.core import equations
 from wese_gpu.core.backends import contract
 from wese_gpu.core.equations import conjugate_gradients
-from wese_gpu.core.settings import PAPER_STATISTICS
+from wese_gpu.core.settings import MOMENT_STATISTICS
 
 WARP = 32
 THREADS = 256
@@ -32,7 +32,7 @@ _CONSTANTS = {
     "SMALLEST_A": equations.SMALLEST_A,
     "FLAT": equations.FLAT,
     "EPSILON": sys.float_info.epsilon,
-    **{name.upper(): code for code, name in enumerate(PAPER_STATISTICS)},
+    **{name.upper(): code for code, name in enumerate(MOMENT_STATISTICS)},
     "SHAPE_FIELDS": SHAPE_FIELDS,
     "RIDGES_AT_ONCE": RIDGES_AT_ONCE,
     "ROW_VECTORS": ROW_VECTORS,
