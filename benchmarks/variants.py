@@ -21,21 +21,25 @@ from wese_gpu import Campaign
 
 DEFINITIONS = "import numpy, wese_gpu; wese_gpu.register_statistic('own', numpy.median)"
 QUIET = ("--backend", "cpu", "--no-compare", "--no-report")
-FEWER = ("--samples", "128:4096:64")
+FULL = ("--compensations", "full")
+UNORDERED = ("--orderings", "none")
+INTERCEPT = ("--intercepts", "yes")
 
 
 def cases(definitions: Path) -> dict[str, tuple[str, ...]]:
-    """The flags of each row. All are of the envelope and the paper's five windows."""
+    """The flags of each row. All are of the envelope and the paper's five windows, with every M."""
     return {
         "The variance": ("--statistics", "var"),
         "`--statistics median`": ("--statistics", "median"),
+        "`--statistics rms`": ("--statistics", "rms"),
         "`numpy.median`, registered": ("--define", str(definitions), "--statistics", "own"),
         "`--starts 256`": ("--statistics", "var", "--starts", "256"),
         "`--ranks 64`": ("--statistics", "var", "--ranks", "64"),
         "`--compensations none`": ("--statistics", "var", "--compensations", "none"),
-        "`--compensations full`": ("--statistics", "var", "--compensations", "full", *FEWER),
-        "`--orderings none`": ("--statistics", "var", "--orderings", "none", *FEWER),
-        "`--intercepts yes`": ("--statistics", "var", "--intercepts", "yes", *FEWER),
+        "`--compensations full`": ("--statistics", "var", *FULL),
+        "`--orderings none`": ("--statistics", "var", *UNORDERED),
+        "`--intercepts yes`": ("--statistics", "var", *INTERCEPT),
+        "Those three together": ("--statistics", "var", *FULL, *UNORDERED, *INTERCEPT),
     }
 
 
@@ -82,7 +86,7 @@ def main() -> None:
     run_search(campaign, "--samples", 256, *QUIET)  # compiles
     print_machine()
     with tempfile.TemporaryDirectory() as folder:
-        headings = ["Search", "Fits", "By the plain equations", "Milliseconds a fit"]
+        headings = ["Search", "Fits", "By SVD", "Milliseconds a fit"]
         rows = variant_rows(campaign, Path(folder), arguments.repeats)
         print_table([*headings, "Time over the variance's"], rows)
     if arguments.against:

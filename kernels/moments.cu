@@ -87,7 +87,8 @@ extern "C" __global__ void __launch_bounds__(WARP) accumulate(
     }
     if (own >= columns) return;
     const double c = found[LEVEL] - found[FACTOR_A] * means[k] - found[FACTOR_B] * means[calibrations + k];
-    const double vertex = found[FACTOR_A] > SMALLEST_A ? -0.5 * found[FACTOR_B] * rsqrt(found[FACTOR_A]) : 0;
+    double vertex = 0;  // of a rejected fit
+    if (found[FACTOR_A] > SMALLEST_A) vertex = -0.5 * found[FACTOR_B] * rsqrt(found[FACTOR_A]);
     a[k * columns + own] = found[FACTOR_A];
     levels[k * columns + own] = vertex > 0 ? c - vertex * vertex : c;
     vertices[k * columns + own] = vertex;

@@ -19,7 +19,7 @@ from wese_gpu.searching.outputs.landscape import landscape_of
 from wese_gpu.searching.status import status_of
 
 SEA = simulate(samples=96, hs=2 + np.sin(np.arange(48) / 2), seed=1)
-AXES = {"representations": "envelope", "statistics": "var,rms", "windows": 8, "samples": "64,96"}
+AXES = {"representations": "envelope", "statistics": "var,range", "windows": 8, "samples": "64,96"}
 AXES |= {"ridge": 1e-3, "smoothing": "1:2"}
 
 
@@ -40,13 +40,13 @@ def parameter(name):
         default=1,
         stage=Stage.DESCRIPTORS,
         heading=name.title(),
-        owners=frozenset({("statistic", "rms")}),
+        owners=frozenset({("statistic", "range")}),
     )
 
 
 @pytest.fixture(autouse=True)
 def order(monkeypatch):
-    """Declare a parameter of the statistic rms alone: the power to which it is raised."""
+    """Declare a parameter of the statistic range alone: the power to which it is raised."""
     for name, value in vars(SETTINGS).items():
         monkeypatch.setattr(SETTINGS, name, value)  # so that each is put back
     SETTINGS.add(parameter("order"))
@@ -76,7 +76,7 @@ def test_a_parameter_is_an_axis_for_its_own_function_alone(scorer):
 
 def test_a_parameter_has_a_column_wherever_its_function_is_scored(scorer):
     assert "order" not in scorer.score(grid_of(**AXES | {"statistics": "var"}, order=2))
-    assert scorer.score([{"statistic": "rms"}]).order.item() == 1
+    assert scorer.score([{"statistic": "range"}]).order.item() == 1
     with pytest.raises(WeseError, match="order is no parameter of 'Q' or 'var'"):
         scorer.score([{"order": 2}])
 

@@ -32,6 +32,12 @@ def test_a_search_with_folds_and_a_ridge(harness):
     check_search(harness.run(scenes.against_the_cpu, axes, {"protocol": "robust"}))
 
 
+def test_a_search_of_every_variant(harness):
+    axes = {"representations": "Q", "statistics": "mean,var", "windows": 8, "samples": "40,200"}
+    axes |= {"compensations": "quadratic,full,none", "orderings": "sorted,none"}
+    check_search(harness.run(scenes.against_the_cpu, axes | {"intercepts": "no,yes"}, {}))
+
+
 def test_a_window_as_long_as_the_record_beside_a_short_one(harness):
     """Its one column of descriptors is a strided view, which CuPy copies with its own kernel."""
     axes = {"representations": "envelope", "statistics": "std", "windows": "8,640", "samples": 640}

@@ -29,7 +29,7 @@ def test_every_row_is_the_score_of_its_own_model(choice, campaign, caplog):
     assert table.groupby("start").samples.max().to_dict() == {0: 89, 40: 88}
     assert list(table.columns[4:9]) == COLUMNS and table.intercept.dtype == bool
     assert result.best == table.loc[table.rmse.idxmin()].to_dict()
-    assert "100 of the 120 fits have a step that the kernels lack" in caplog.text
+    assert result.summary["svd_fits"] == 0
     for row in table[table.status == "ok"][1::2].itertuples():
         model = WESE.from_row(row).fit(campaign.iq[:40], campaign.hs[:40])
         rmse = equations.rmse(model.predict(campaign.iq[40:]), campaign.hs[40:])
@@ -40,14 +40,13 @@ def test_every_row_is_the_score_of_its_own_model(choice, campaign, caplog):
             pd.testing.assert_frame_equal(scorer.score(request), table, atol=1e-6, rtol=1e-6)
 
 
-def test_a_table_has_the_columns_of_the_variants_that_are_used(campaign, caplog):
+def test_a_table_has_the_columns_of_the_variants_that_are_used(campaign):
     def columns(table):
         return [column for column in COLUMNS if column in table]
 
     result = search(campaign, grid=Grid(**BASE, samples=64, ranks=5, starts=0), compare=False)
     assert columns(result.table) == columns(result.best) == ["ranks"]
     assert result.summary["ablation"] is None and "the first 5 ranks" in repr(result)
-    assert "plain equations" not in caplog.text
     with Scorer(campaign) as scorer:
         table = scorer.score([{"start": 28}, {"intercept": np.True_}])
         assert columns(table) == ["start", "intercept"] and list(table.samples) == [100, 128]

@@ -18,9 +18,12 @@ _PASSES = 1.8e-9  # for each entry and ridge
 _FACTOR = 1.9e-11  # for each ridge, times the rank's cube
 _FIT = 3e-5  # for each ridge
 _SORT = 1.5e-8  # for each descriptor
+_CONTRAST = 3e-9  # for each of Q's entries, with an intercept or the full compensation
+_LAY_OUT = 3e-9  # for each descriptor, in place of a sort
 
 # The iterative one, which takes four ridges at a time.
 _ITERATE = 9e-9  # for each of Q's entries
+_ITERATE_CONTRAST = 1.5e-9  # for each entry, as ``_CONTRAST``
 _SMOOTH_FACTORS = 3e-4
 _SORT_NEW = 1.2e-8  # for each descriptor that an M adds
 _MERGE = 2e-9  # for each that it has
@@ -51,17 +54,26 @@ def solving(
         is_solved: (folds, samples), where no fold up to that one rejects them; by default, all.
         fill: the share of Q that is not zero.
     """
+    variant = batch.family.variant
+    is_sorted = variant.ordering == "sorted"
+    # The full compensation takes contrasts where B < 0, and a division of like cost elsewhere.
+    has_contrasts = variant.intercept or variant.compensation == "full"
     iterated = iterative_fits(problem, batch).sum(axis=1)  # the ridges at each M
     direct, widths = len(batch.ridges) - iterated, batch.widths().astype(float)
 
     seconds = np.empty((len(problem.blocks), len(widths)))
     for fold, (train, records) in enumerate(problem.blocks):
-        rank, columns = np.minimum(widths, train), fill * widths
+        rank, columns = np.minimum(widths, train), fill * widths if is_sorted else widths
         shared = _GRAM * train * columns * rank + _COMPENSATE * records * columns
+        shared += has_contrasts * _CONTRAST * train * columns
+        iterating = (_ITERATE + has_contrasts * _ITERATE_CONTRAST) * train * columns
         each_ridge = _FIT + _FACTOR * rank**3 + _PASSES * records * columns
         seconds[fold] = (direct > 0) * shared + direct * each_ridge
-        seconds[fold] += np.ceil(iterated / 4) * (_ITERATE * train * columns + _SMOOTH_FACTORS)
-    seconds[0] += len(problem.iq) * _ordering(batch.counts(), direct > 0, iterated > 0)
+        seconds[fold] += np.ceil(iterated / 4) * (iterating + _SMOOTH_FACTORS)
+    if is_sorted:
+        seconds[0] += len(problem.iq) * _ordering(batch.counts(), direct > 0, iterated > 0)
+    else:
+        seconds += len(problem.iq) * _LAY_OUT * np.diff(widths, prepend=0)
     return np.asarray(seconds.sum(axis=0, where=True if is_solved is None else is_solved))
 
 

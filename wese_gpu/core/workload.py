@@ -68,8 +68,10 @@ class RejectionForecast:
         if stride > 1 and not abs(r) > _PLAIN_CORRELATION:
             stride, descriptors, hs = 1, self._describe(family, 1), self._problem.hs[:training]
 
-        _, c = equations.calibrate(descriptors, hs)
-        fill = round(float(np.mean(descriptors > c)), 2)
+        a, b, level = equations.COMPENSATIONS[family.variant.compensation].fit(descriptors, hs)
+        if b < 0 < a:  # the kernels then count from the curve's lowest point
+            level -= b * (b / (4 * a))
+        fill = round(float(np.mean(descriptors > level)), 2)
 
         descriptors -= descriptors[0].copy()  # in place, since a long campaign's are large
         counts = [math.ceil(train / stride) for train, _ in self._problem.blocks]

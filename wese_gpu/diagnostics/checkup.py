@@ -34,6 +34,14 @@ Result = dict[str, Any]  # of one check: see ``Check.result``
 
 _LEAST_SOLVED = 0.9  # of the admissible fits, which the kernels must solve without a fallback
 _SMALL_BUDGET = 2**17  # bytes: one or two of the small fits
+_OTHER_STEPS = (
+    ("rms", Variant(intercept=True)),
+    ("var", Variant(compensation="full")),  # B < 0 here, and B > 0 in the next
+    ("mean", Variant(compensation="full", ordering="none")),
+    ("std", Variant(compensation="none", ordering="none", intercept=True)),
+    ("var", Variant(start=7, ranks=20)),
+    ("median", PAPER),
+)
 
 
 class Check(NamedTuple):
@@ -96,26 +104,31 @@ def _small_trial() -> _Trial:
     # Tall, nearly square and wide fits, of which the clamp makes some rank-deficient.
     samples, smoothings = (12, 60, 141, 147, 256), smoothings_of(grid)
     batches = [Batch(family, samples, grid.ridge, smoothings) for family in families(grid, 256)]
-    for statistic, variant in (("var", Variant(start=7, ranks=20)), ("median", PAPER)):
+    for statistic, variant in _OTHER_STEPS:
         family = Family("envelope", statistic, 9, 3, variant)
         batches.append(Batch(family, samples[:-1], grid.ridge, smoothings))
     return _Trial.of(Problem.of(campaign, Split.of(campaign, 46, folds=2)), batches)
 
 
-def _large_trial(samples: tuple[int, ...], ridges: tuple[float, ...]) -> _Trial:
-    """Make fits whose Gram matrices have many tiles, and more rows than a block has threads."""
+def _large_trial(samples: tuple[int, ...], ridges: tuple[float, ...], other: Variant) -> _Trial:
+    """Make fits whose Gram matrices have many tiles, and more rows than a block has threads.
+
+    Each M has the paper's steps, and the last has the ``other`` variant too.
+    """
     campaign = simulate(FEWEST_ROWS + 20, 3 * FEWEST_COLUMNS)
     batch = Batch(Family("envelope", "std", 9, 1), samples, ridges, (("average", 1),))
-    return _Trial.of(Problem.of(campaign, Split.of(campaign, FEWEST_ROWS + 3)), [batch])
+    varied = batch._replace(family=Family("envelope", "var", 9, 1, other), samples=samples[-1:])
+    return _Trial.of(Problem.of(campaign, Split.of(campaign, FEWEST_ROWS + 3)), [batch, varied])
 
 
 @cache
 def _trials() -> dict[str, list[_Trial]]:
     """Return the trials of each solver. A fit's size and ridge decide which solver takes it."""
     tall, square, wide = FEWEST_COLUMNS // 2, FEWEST_COLUMNS + 10, 3 * FEWEST_COLUMNS
+    unordered = Variant(ordering="none", intercept=True)
     return {
-        "direct": [_small_trial(), _large_trial((tall, wide), (0.0,))],
-        "iterative": [_large_trial((square, wide), (1e-5, 1e-3))],
+        "direct": [_small_trial(), _large_trial((tall, wide), (0.0,), unordered)],
+        "iterative": [_large_trial((square, wide), (1e-5, 1e-3), Variant(compensation="full"))],
     }
 
 

@@ -29,3 +29,14 @@ def reuse_freed_memory() -> None:
     array, until it has once freed a larger block. That can double the time of NumPy's work.
     """
     np.empty(_REUSED_BYTES, np.uint8)
+
+
+def unit_of(values: Floats) -> float:
+    """Return the power of two that brings the largest value near 1, so that squares stay in range.
+
+    Multiplying by it rounds nothing.
+    """
+    largest = max(values.max(), -values.min())
+    if largest < np.finfo(float).tiny:
+        return 1.0
+    return float(np.ldexp(1.0, -np.frexp(largest)[1]))

@@ -39,11 +39,15 @@ def at_any_size(monkeypatch):
 
 
 def hard_batches():
-    """R within the head, one past it, with a short last group, and far past the rows."""
+    """R within the head, one past it, with a short last group, far past the rows; and variants."""
     return [
         batch_of(Family("envelope", "mean", 8, 2), (3, 17, TRAIN + 1, 160), RIDGES),
         batch_of(Family("Q", "var", 7, 1), (300,), (1e-5,)),
         batch_of(Family("ripple", "spread", 8, 2, Variant(start=3, ranks=70)), (90,), RIDGES),
+        batch_of(Family("Q", "var", 8, 2, Variant(compensation="full")), (17, 150), RIDGES),
+        batch_of(Family("envelope", "mean", 8, 2, Variant(compensation="full")), (90,), (1e-4,)),
+        batch_of(Family("I", "std", 7, 1, Variant(intercept=True, ranks=99)), (3, 120), RIDGES),
+        batch_of(Family("I", "mean", 8, 2, Variant(compensation="none")), (21,), (1e-4,)),
     ]
 
 
@@ -67,12 +71,22 @@ def test_hard_data_at_a_size_that_takes_it(case, draw):
     iq, hs = plain(460, 1300, draw)
     problem = problem_of(CASES[case](iq, hs), hs, 420, folds=2)
     own_functions.register()
-    families = Family("envelope", "std", 8, 2), Family("Q", "spread", 8, 2)
+    families = [
+        Family("envelope", "std", 8, 2),
+        Family("Q", "spread", 8, 2),
+        Family("Q", "var", 8, 2, Variant(compensation="full", intercept=bool(draw % 2))),
+        Family("envelope", "rms", 8, 2, Variant(intercept=True)),
+    ]
     batches = [batch_of(family, (330, 640), (1e-5, 1e-2)) for family in families]
     assert all(iterative_fits(problem, batch).all() for batch in batches)
     scores = backends.create(CPU, problem).score(batches)
     assert disagreement(scores, [reference_scores(problem, b) for b in batches]) <= AGREEMENT
     assert case != "spikes" or not np.isin(statuses(scores), (DOUBTFUL, UNCONVERGED)).any()
+
+
+def test_rows_in_time_are_not_smooth_enough_to_iterate(at_any_size):
+    batch = batch_of(Family("Q", "var", 8, 2, Variant(ordering="none")), (90,), RIDGES)
+    assert not iterative_fits(hard_problem("plain"), batch).any()
 
 
 def test_wider_groups_and_more_rows_than_threads(at_any_size, choice):
@@ -164,7 +178,8 @@ def test_the_cpu_reads_nothing_that_an_earlier_fit_left(at_any_size, monkeypatch
 def test_no_two_threads_race(at_any_size, emulate):
     emulate(mode="races")
     batch = batch_of(Family("Q", "var", 8, 2), (30, 90), (1e-6, 1e-5, 1e-4, 1e-3, 1e-2))
-    check(CUDA, hard_problem("plain"), [batch])
+    centred = batch._replace(family=batch.family._replace(variant=Variant(intercept=True)))
+    check(CUDA, hard_problem("plain"), [batch, centred])
     emulate(mode="races", edit=broken("__syncthreads();  // before a warp adds up", "//"))
     with pytest.raises(WeseError, match="project_rows: a race"):
         backends.create(CUDA, hard_problem("plain")).score([batch])

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from wese_gpu.core import equations
-from wese_gpu.core.settings import PAPER_STATISTICS, SMOOTHERS
+from wese_gpu.core.settings import MOMENT_STATISTICS, SMOOTHERS
 
 
 @pytest.mark.parametrize("shape", [(30, 8), (20, 20), (8, 30)])
@@ -34,7 +34,26 @@ def test_all_smoothings_at_once():
     np.testing.assert_array_equal(found[..., 0], found[..., 4])  # W = 1 is a tie
 
 
-@pytest.mark.parametrize("statistic", PAPER_STATISTICS)
+@pytest.mark.parametrize("restarts", [(0,), (0, 9, 10, 22)])
+def test_one_series_with_every_smoothing(restarts):
+    raw, fresh = np.random.default_rng(0).random(70), np.isin(np.arange(70), restarts)
+    raw[65:] = np.nan
+    smoothings = list(itertools.product(SMOOTHERS, (1, 2, 7, 10**9)))
+    found = equations.smooth_each(raw, smoothings, fresh)
+    expected = [equations.smooth(raw, *smoothing, fresh) for smoothing in smoothings]
+    np.testing.assert_allclose(found, expected, rtol=1e-12)
+    np.testing.assert_array_equal(found[0], found[4])  # W = 1 is a tie
+
+
+@pytest.mark.parametrize("statistic", ["std", "var"])
+def test_a_constant_window_has_no_spread_at_all(statistic):
+    x = np.array([[0.1, 0.1, 0.1, 0.7, 0.1]])
+    assert np.var(x[0, :3]) > 0  # which is the noise that NumPy leaves
+    expected = [0, *getattr(np, statistic)([x[0, 1:4], x[0, 2:]], axis=1)]
+    np.testing.assert_allclose(equations.describe(x, statistic, 3, 1)[0], expected, atol=0)
+
+
+@pytest.mark.parametrize("statistic", MOMENT_STATISTICS)
 def test_merged_moments_survive_offsets_and_spikes(statistic):
     random = np.random.default_rng(0)
     x = random.standard_normal((3, 301)) + np.array([[0], [1e6], [0]])

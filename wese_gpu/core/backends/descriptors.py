@@ -1,6 +1,7 @@
 """A problem's signals and descriptors as the host makes them, for every backend."""
 
 from collections.abc import Callable, Iterable
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from wese_gpu.core import equations
 from wese_gpu.core.backends.contract import Batch, Problem
 from wese_gpu.core.backends.kept import Kept
 from wese_gpu.core.settings import PAPER_REPRESENTATIONS, PAPER_STATISTICS
-from wese_gpu.utils.arrays import Floats
+from wese_gpu.utils.arrays import Floats, unit_of
 
 _KEPT_BYTES = 128 * 2**20  # of signals, and again of descriptors; but one of each is always kept
 _RECORDS = 16  # in a task
@@ -38,7 +39,7 @@ class Descriptors:
     """
 
     def __init__(self, problem: Problem, each: Each = map) -> None:
-        self._iq, self._each = problem.iq, each
+        self._problem, self._iq, self._each = problem, problem.iq, each
         most = _KEPT_BYTES // (8 * problem.iq.size)
         self._signals, self._literal = Kept[Floats](most), Kept[Floats](most)
         self._magnifications: dict[object, float] = {}
@@ -66,7 +67,7 @@ class Descriptors:
         first = self.signal(batch, start=variant.start, stop=variant.start + _FIRST_SAMPLES)
         origins, level, unit = np.median(first, axis=1), 0.0, 1.0
         if variant.compensation == "none":
-            unit = _unit_of(first**2 if statistic == "var" else first)
+            unit = unit_of(first**2 if statistic == "var" else first)
         elif statistic in ("mean", "rms"):
             level = float(np.median(origins if statistic == "mean" else np.abs(origins)))
         if statistic == "mean":  # with this origin for every record, the level cancels exactly
@@ -86,14 +87,32 @@ class Descriptors:
         """Return the (records, R) descriptors that the host makes, scaled as ``Scaling`` says."""
         descriptors = self.literal(batch, self._iq.shape[1])
         if batch.family.variant.compensation == "none":
-            return descriptors * _unit_of(descriptors)
+            return descriptors * unit_of(descriptors)
         return descriptors - np.median(descriptors[:, 0])
 
     def magnification(self, batch: Batch) -> float:
-        """How many times float64's own rounding its s - C carries, which the kernels cannot see.
+        """Return how many times float64's own rounding a family's s - C carries.
 
-        A logarithm or a median can stand on a level far above its spread. The paper's descriptors
-        are held to the promise without this, to a DC offset of 100,000 times the echo.
+        The kernels cannot see this, so their sensitivities are multiplied by it.
+        """
+        is_full = batch.family.variant.compensation == "full"
+        return max(self._level_over_spread(batch), self._full_cancellation if is_full else 1.0)
+
+    @cached_property
+    def _full_cancellation(self) -> float:
+        """Return how far A Hs^2, B Hs and C can cancel, which is much where Hs hardly varies.
+
+        It is the largest A Hs^2 that descriptors of size 1 can give, in the worst fold.
+        """
+        calibrations = self._problem.calibrations()
+        largest_a = np.abs(calibrations.full[0]).sum(axis=1)
+        return float(np.max((largest_a * calibrations.means[0])[:-1]))
+
+    def _level_over_spread(self, batch: Batch) -> float:
+        """Return how far a family's descriptors stand above their spread, as a logarithm's can.
+
+        The paper's descriptors are held to the promise without this, to a DC offset of 100,000
+        times the echo.
         """
         family = batch.family
         is_the_papers = (
@@ -131,9 +150,3 @@ class Descriptors:
 
         list(self._each(fill, range(0, len(whole), _RECORDS)))
         return whole
-
-
-def _unit_of(values: Floats) -> float:
-    """Return the power of two that brings the largest value near 1, so that no square overflows."""
-    _, exponent = np.frexp(max(values.max(), -values.min(), np.finfo(float).tiny))
-    return float(np.ldexp(1.0, -exponent)) if values.any() else 1.0

@@ -147,6 +147,21 @@ def _log_envelope(iq: Records) -> Floats:
     return np.asarray(np.log(np.maximum(envelope, np.maximum(floor, np.finfo(float).tiny))))
 
 
+def _variance(windows: Floats, axis: int) -> Floats:
+    """Return ``np.var``, but exactly 0 for a constant window.
+
+    NumPy leaves rounding noise there, which a regression with no compensation would fit.
+    """
+    variances, samples = np.asarray(np.var(windows, axis)), windows.swapaxes(axis, -1)
+    if (samples[..., 0] == samples[..., -1]).any():  # or no window can be constant
+        variances[np.ptp(windows, axis) == 0] = 0
+    return variances
+
+
+def _deviation(windows: Floats, axis: int) -> Floats:
+    return np.sqrt(_variance(windows, axis))
+
+
 def _median(windows: Floats, axis: int) -> Floats:
     """``np.median`` to the last bit. On short windows a whole sort is several times as fast."""
     ordered, length = np.sort(windows, axis), windows.shape[axis]
@@ -171,8 +186,8 @@ STATISTICS = Registry(
     "statistic",
     [
         Definition("statistic", "mean", np.mean),
-        Definition("statistic", "std", np.std),
-        Definition("statistic", "var", np.var),
+        Definition("statistic", "std", _deviation),
+        Definition("statistic", "var", _variance),
         Definition("statistic", "median", _median),
         Definition("statistic", "rms", _rms),
         Definition("statistic", "range", np.ptp),

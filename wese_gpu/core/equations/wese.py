@@ -8,7 +8,7 @@ import numpy as np
 from wese_gpu.core.equations.conjugate_gradients import regress_sorted
 from wese_gpu.core.equations.regression import regress
 from wese_gpu.core.family import PAPER, Variant
-from wese_gpu.utils.arrays import Floats, cached_rows
+from wese_gpu.utils.arrays import Floats, cached_rows, unit_of
 
 SMALLEST_A = 1e-12
 Regression = Callable[[Floats, Floats, float], Floats]  # from Q, Hs and the ridge to the weights
@@ -120,7 +120,17 @@ def fit_weights(
     solve: Regression = regress,
 ) -> tuple[Floats, float]:
     """The weights w and the offset of Hs = Q w + offset, which is 0 without an intercept."""
-    if not variant.intercept:
+    if variant.compensation == "none":  # Q is then in the voltage's unit, however large or small
+        unit = unit_of(q)
+        weights, offset = _regress(q * unit, hs, ridge, variant.intercept, solve)
+        return weights * unit, offset
+    return _regress(q, hs, ridge, variant.intercept, solve)
+
+
+def _regress(
+    q: Floats, hs: Floats, ridge: float, has_intercept: bool, solve: Regression
+) -> tuple[Floats, float]:
+    if not has_intercept:
         return solve(q, hs, ridge), 0.0
     centres = q.mean(axis=0)
     centred = q - centres
