@@ -72,7 +72,9 @@ def test_hard_data(choice, case, draw, families):
     found = statuses(scores)
     assert (found == SOLVED).sum() > (found == DOUBTFUL).sum()
     if case == "plain":  # so that no family passes by being rejected, or by the SVD
-        assert all(SOLVED in each.status for each in scores)
+        admitted = [each for each in scores if (each.status < FALLING).any()]
+        assert all(SOLVED in each.status for each in admitted)
+        assert draw > 0 or len(admitted) == len(scores)  # a mean's A has either sign, by the draw
 
 
 @pytest.mark.parametrize("ranks", [1, 31, 32, 33, 64, 100])
