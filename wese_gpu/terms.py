@@ -6,6 +6,7 @@
 
 import logging
 import re
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 log = logging.getLogger("wese_gpu")
@@ -13,6 +14,7 @@ log = logging.getLogger("wese_gpu")
 # Unicode reserves these three for a program's internal use, so no ordinary text holds them.
 _OPEN, _BETWEEN, _CLOSE = "\ufdd0", "\ufdd1", "\ufdd2"
 _BOTH_WORDINGS = re.compile(f"{_OPEN}(.*?){_BETWEEN}(.*?){_CLOSE}", re.DOTALL)
+_OTHER_FLAGS = {"from_runs": "--from", "parameters": "--parameter"}
 SAME_SEARCH = "wese search ..."  # the terminal puts the user's own command in its place
 SAME_FOLDER = "DIR"  # and its --out in the place of this
 
@@ -34,7 +36,7 @@ def for_python(message: str) -> str:
 
 def flag_of(keyword: str) -> str:
     """Return the command line's flag for a keyword of Python's."""
-    return "--from" if keyword == "from_runs" else f"--{keyword.replace('_', '-')}"
+    return _OTHER_FLAGS.get(keyword, f"--{keyword.replace('_', '-')}")
 
 
 def option(keyword: str, value: object = None) -> str:
@@ -49,6 +51,11 @@ def option(keyword: str, value: object = None) -> str:
         return either(flag if value else flag_of(f"no_{keyword}"), f"{keyword}={value}")
     is_name = isinstance(value, str) and value[:1].islower()
     return either(f"{flag} {value}", f'{keyword}="{value}"' if is_name else f"{keyword}={value}")
+
+
+def parameter_option(name: str) -> str:
+    """Return the option that gives the values of a function's parameter, for a message."""
+    return either(f"--parameter {name}", f'parameters["{name}"]')
 
 
 OVERWRITE = option("overwrite", True)
@@ -68,17 +75,22 @@ def rerun_beside(folder: Path | None, suffix: str, **options: str) -> str:
     return _repeated({**options, "out": f"{SAME_FOLDER}-{suffix}"}, keywords)
 
 
-def extended(folder: Path | None, **axes: str) -> str:
+def extended(folder: Path | None, parameters: Mapping[str, str] | None = None, **axes: str) -> str:
     """Return what repeats the search of ``folder`` with other axes, and takes its scores."""
-    changed = ", ".join(f'{axis}="{values}"' for axis, values in axes.items())
-    keywords = [f"grid=Grid(..., {changed})"] if axes else []
+    changed = [f'{axis}="{values}"' for axis, values in axes.items()]
+    flags = [f"--parameter {name}={values}" for name, values in (parameters or {}).items()]
+    if parameters:
+        pairs = ", ".join(f'"{name}": "{values}"' for name, values in parameters.items())
+        changed.append(f"parameters={{..., {pairs}}}")
+    keywords = [f"grid=Grid(..., {', '.join(changed)})"] if changed else []
     if folder:
         keywords += [f"from_runs={str(folder)!r}", f"out={f'{folder}-wider'!r}"]
-    return _repeated({**axes, "from_runs": SAME_FOLDER, "out": f"{SAME_FOLDER}-wider"}, keywords)
+    options = {**axes, "from_runs": SAME_FOLDER, "out": f"{SAME_FOLDER}-wider"}
+    return _repeated(options, keywords, flags)
 
 
-def _repeated(options: dict[str, str], keywords: list[str]) -> str:
-    flags = [f"{flag_of(keyword)} {value}" for keyword, value in options.items()]
+def _repeated(options: dict[str, str], keywords: list[str], first: Sequence[str] = ()) -> str:
+    flags = [*first, *(f"{flag_of(keyword)} {value}" for keyword, value in options.items())]
     return either(" ".join([SAME_SEARCH, *flags]), f"search(..., {', '.join(keywords)})")
 
 

@@ -13,7 +13,7 @@ from wese_gpu.terms import SAME_FOLDER, SAME_SEARCH, for_command_line
 TYPED = "wese.typed"  # where the context keeps the command's words
 OUT = "wese.out"  # and its run folder
 # Finds where a message says to repeat this search. Its group is the flags to change.
-_RERUN = re.compile(re.escape(SAME_SEARCH) + r"((?: --[a-z-]+ [\w+-]+(?:[,:.][\w+-]+)*)+)")
+_RERUN = re.compile(re.escape(SAME_SEARCH) + r"((?: --[a-z-]+ [\w+-]+(?:[,:.=][\w+-]+)*)+)")
 
 
 def spell_out(text: str) -> str:
@@ -23,12 +23,16 @@ def spell_out(text: str) -> str:
 
     def command(found: re.Match[str]) -> str:
         changes = found[1].split()
-        replaced = [flag for flag in changes[::2] if flag != "--from"]
+        replaced = [flag for flag in changes[::2] if flag not in ("--from", "--parameter")]
         if "--protocol" in replaced:  # which brings its own method, and another split
             replaced += ["--method", "--from"]
         out = str(context.meta.get(OUT) or "run")
         changes = [word.replace(SAME_FOLDER, out) for word in changes]
-        return as_command(*_typed_without(context, replaced), *changes)
+        kept = _typed_without(context, replaced)
+        for flag, value in zip(changes[::2], changes[1::2], strict=True):
+            if flag == "--parameter":
+                kept = _without_parameter(kept, value.partition("=")[0])
+        return as_command(*kept, *changes)
 
     return _RERUN.sub(command, for_command_line(text))
 
@@ -63,3 +67,14 @@ def _without(words: list[str], flag: str) -> list[str]:
     """The command without a flag and its value."""
     pairs = zip(["", *words], words, strict=False)
     return [word for before, word in pairs if flag not in (before, word.partition("=")[0])]
+
+
+def _without_parameter(words: list[str], name: str) -> list[str]:
+    """Return the command without the values that it gives for one parameter."""
+    kept: list[str] = []
+    for word in words:
+        if kept[-1:] == ["--parameter"] and word.partition("=")[0].strip() == name:
+            kept.pop()
+        elif not word.startswith(f"--parameter={name}="):
+            kept.append(word)
+    return kept

@@ -9,7 +9,12 @@ from wese_gpu.cli import options, terminal
 
 @click.command(short_help="Put finished searches side by side.")
 @click.argument("runs", nargs=-1, required=True, type=options.PATH, metavar="RUN RUN...")
-@click.option("--out", type=options.PATH, metavar="DIR", help="Write compare.html there.")
+@click.option(
+    "--out",
+    type=options.PATH,
+    metavar="DIR",
+    help="Write compare.html there, and its tables as CSV and LaTeX.",
+)
 @options.as_json
 def compare(runs: tuple[Path, ...], out: Path | None, as_json: bool) -> None:
     """Compare the run folders of finished searches. Nothing is scored again.

@@ -1,4 +1,4 @@
-"""``--define``: running a user's file, which registers representations and statistics."""
+"""``--define`` runs a user's file, which registers functions; ``--parameter`` gives their axes."""
 
 import sys
 import traceback
@@ -25,6 +25,22 @@ def define(paths: Iterable[Path]) -> None:
             _run(source, path)
         except (Exception, SystemExit) as error:
             raise WeseError(f"--define: {_place_of(error, path)}: {_cause_of(error)}") from error
+
+
+def parameters_of(flags: Iterable[str]) -> dict[str, str]:
+    """Return each parameter's values as they are spelled, from the texts NAME=LIST."""
+    found: dict[str, str] = {}
+    for text in flags:
+        name, _, values = (part.strip() for part in text.partition("="))
+        if not (name and values):
+            raise WeseError(f"--parameter: {text!r} is not NAME=LIST. Give it as in lag=1:32.")
+        if name in found:
+            raise WeseError(
+                f"--parameter {name} is given twice. Give all its values at once: "
+                f"--parameter {name}={found[name]},{values}"
+            )
+        found[name] = values
+    return found
 
 
 def _run(source: bytes, path: Path) -> None:

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from wese_gpu.cli import advice, options, progress, terminal
-from wese_gpu.cli.defining import define
+from wese_gpu.cli.defining import define, parameters_of
 from wese_gpu.cli.head_start import head_start
-from wese_gpu.core.settings import SETTINGS, Setting
+from wese_gpu.core.settings import MAX_GAP_HOURS, SETTINGS, Setting
 from wese_gpu.models.methods import METHODS
 from wese_gpu.report import sentences, sweeps, tables
 from wese_gpu.report.sentences import Summary
@@ -54,7 +54,7 @@ _CHOOSING = ("method", "folds", "ensemble", "refit", "train", "holdout", "scale"
 
 _GROUPS = {
     "Choosing and scoring the model": (*_CHOOSING, "amplitude", "compare"),
-    "WESE's grid": (*_AXES, "define", "strategy", "budget", "seed", "keep"),
+    "WESE's grid": (*_AXES, "define", "parameters", "strategy", "budget", "seed", "keep"),
     "Large sweeps": ("dry_run", "from_runs", "shard"),
     "Where it runs": ("backend", "threads", "devices", "scheduler"),
 }
@@ -71,6 +71,14 @@ _GROUPS = {
 @_method
 @_grid
 @options.define
+@click.option(
+    "--parameter",
+    "parameters",
+    multiple=True,
+    metavar="NAME=LIST",
+    help="The values of a registered function's own parameter. It may be repeated.  [default: the "
+    "function's]",
+)
 @click.option(
     "--folds",
     type=int,
@@ -96,7 +104,7 @@ _GROUPS = {
 @click.option(
     "--max-gap",
     type=float,
-    default=6.0,
+    default=MAX_GAP_HOURS,
     show_default=True,
     metavar="HOURS",
     help="A longer gap restarts smoothing.",
@@ -191,6 +199,7 @@ def search(
         define(flags.pop("define"))
         protocol = Protocol(flags.pop("protocol"), **options.take(flags, _CHOOSING))
         axes = options.take(flags, _AXES)
+        axes["parameters"] = parameters_of(flags.pop("parameters"))
         Grid(**axes)  # a typo must not wait for the reading
         campaign = load_campaign(radar, buoy, **options.take(flags, options.READING))
         grid = protocol.grid(campaign.iq.shape[1], **axes)

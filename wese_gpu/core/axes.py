@@ -15,6 +15,7 @@ from wese_gpu.terms import note
 from wese_gpu.utils import limits
 
 Axis = tuple[Any, ...]
+IQ = "IQ"  # the representation in the rows of a statistic that reads complex windows
 _ANSWERS = {"no": False, "yes": True, "false": False, "true": True}
 
 
@@ -89,6 +90,19 @@ class Names(Kind):
 
 
 @dataclass(frozen=True)
+class Words(Kind):
+    """Any name that a user's function may understand, just as it is written."""
+
+    type = str
+
+    def read(self, value: Any, name: str) -> str:
+        word = value.strip() if isinstance(value, str) else ""
+        if not word or not word.isprintable() or "," in word:
+            raise WeseError(f"{name} must be a name with no comma, not {value!r}.")
+        return str(word)
+
+
+@dataclass(frozen=True)
 class FunctionNames(Kind):
     """The name of a built-in or a registered function, in any letter case."""
 
@@ -98,6 +112,9 @@ class FunctionNames(Kind):
     def read(self, value: Any, name: str) -> str:
         from wese_gpu.core.equations.functions import REGISTRIES
 
+        is_samples = self.registry == "representation" and str(value).lower() == IQ.lower()
+        if is_samples and value not in REGISTRIES[self.registry]:
+            return IQ
         try:
             return REGISTRIES[self.registry].get(value).name
         except FunctionError as error:
@@ -141,7 +158,8 @@ class RealNumbers(Kind):
     def read(self, value: Any, name: str) -> float:
         number = _as_float(value)
         if not self.lowest <= number <= limits.MAGNITUDE:
-            raise WeseError(f"{name} must be a number of {self.lowest:g} or more, not {value!r}.")
+            least = f" of {self.lowest:g} or more" if self.lowest > -limits.MAGNITUDE else ""
+            raise WeseError(f"{name} must be a number{least}, not {value!r}.")
         return number + 0.0  # which turns -0.0 into 0.0
 
     def spell(self, value: Any) -> str:
@@ -167,7 +185,7 @@ class WholeNumbers(Kind):
         number = _as_whole(value)
         if number is None or not self.lowest <= number <= limits.SAMPLES:
             raise WeseError(
-                f"{name} must be one whole number from {self.lowest} to {limits.SAMPLES:,}, not "
+                f"{name} must be one whole number from {self.lowest:,} to {limits.SAMPLES:,}, not "
                 f"{value!r}."
             )
         return number
@@ -247,7 +265,7 @@ def _span(item: Any, name: str, lowest: int) -> range:
     step = parts[2] if len(parts) > 2 else 1
     if start < lowest or stop < start or step < 1 or stop > limits.SAMPLES:
         raise WeseError(
-            f"{name}: {item!r} is out of range. Values run from {lowest} to {limits.SAMPLES:,}, "
+            f"{name}: {item!r} is out of range. Values run from {lowest:,} to {limits.SAMPLES:,}, "
             "and a range START:STOP[:STEP] runs upward."
         )
     return range(start, stop + 1, step)

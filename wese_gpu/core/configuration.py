@@ -4,7 +4,8 @@ import difflib
 from collections.abc import Mapping
 from typing import Any, NamedTuple, Self
 
-from wese_gpu.core.equations import Smoothing
+from wese_gpu.core.equations import Functions, Smoothing
+from wese_gpu.core.equations.functions import REGISTRIES
 from wese_gpu.core.family import Family
 from wese_gpu.core.settings import CAMPAIGN_SETTINGS, RESULT_COLUMNS, SETTINGS
 from wese_gpu.errors import WeseError
@@ -17,8 +18,8 @@ class Configuration(NamedTuple):
 
     Attributes:
         samples: M; None for all from its start on.
-        optional: the optional settings that need a column: those that its row names, and its
-            parameters.
+        optional: the optional settings that need a column, with their values: the variants that
+            its row names, and its parameters.
         of_campaign: any ``scale`` and ``max_gap`` that its row states, as a model's settings do.
     """
 
@@ -26,25 +27,25 @@ class Configuration(NamedTuple):
     samples: int | None
     ridge: float
     smoothed_by: Smoothing
-    optional: frozenset[str]
+    optional: Mapping[str, Any]
     of_campaign: Mapping[str, Any]
 
     @classmethod
     def from_row(cls, row: Any) -> Self:
         """Read a mapping, a pandas row or a named tuple. A missing or empty cell is the default."""
         given = _as_dict(row)
-        _check_keys(given)
         filled = {key: value for key, value in given.items() if not _is_empty(value)}
+        _check_keys(given)
         values = _read_settings(filled)
         check_fills_a_window(values["samples"], values["window"])
         family = Family.of(values)
-        named = {setting.name for setting in SETTINGS.optional if setting.name in given}
+        named = {each.name: values[each.name] for each in SETTINGS.variants if each.name in given}
         return cls(
             family=family,
             samples=values["samples"],
             ridge=values["ridge"],
             smoothed_by=(values["smoother"], values["smoothing"]),
-            optional=frozenset(named.union(dict(family.variant.departures))),
+            optional=named | dict(family.variant.departures),
             of_campaign={key: filled[key] for key in CAMPAIGN_SETTINGS if key in filled},
         )
 
@@ -71,18 +72,21 @@ def is_row(value: Any) -> bool:
 
 
 def _read_settings(cells: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the value of each setting that applies to a row's two functions."""
-    values: dict[str, Any] = {}
-    for setting in SETTINGS:  # the two functions come first
-        name = setting.name
-        if not setting.owners or setting.applies_to(values["representation"], values["statistic"]):
-            values[name] = setting.read(cells[name]) if name in cells else setting.default
-        elif name in cells:
-            raise WeseError(
-                f"{name} is no parameter of {values['representation']!r} or "
-                f"{values['statistic']!r}. Leave it out, or leave its cell empty."
-            )
-    return values
+    """Return the value of each setting of a row, and of each parameter of its two functions."""
+    values = {
+        each.name: each.read(cells[each.name]) if each.name in cells else each.default
+        for each in SETTINGS
+    }
+    functions = Functions.named(values["representation"], values["statistic"])
+    given = {name: cells[name] for name in _registered_parameters() if name in cells}
+    values["representation"] = functions.representation.name
+    return values | functions.read_parameters(given)
+
+
+def _registered_parameters() -> list[str]:
+    """Return the names of the parameters that any registered function declares."""
+    functions = (each for registry in REGISTRIES.values() for each in registry)
+    return sorted({name for each in functions for name, _ in each.defaults})
 
 
 def _is_empty(cell: Any) -> bool:
@@ -98,7 +102,13 @@ def _as_dict(row: Any) -> dict[Any, Any]:
             "A configuration is a dict such as {'window': 16, 'samples': 896}, or one row of a "
             f"table, such as table.iloc[0]. This is a {type(row).__name__}."
         )
-    return dict(row._asdict() if hasattr(row, "_asdict") else row.items())
+    cells = dict(row._asdict() if hasattr(row, "_asdict") else row.items())
+    nested = cells.pop("parameters", None)  # as in a model's settings
+    if _is_empty(nested):
+        return cells
+    if not isinstance(nested, Mapping):
+        raise WeseError(f"parameters must be a dict such as {{'lag': 3}}, not {nested!r}.")
+    return cells | dict(nested)
 
 
 def _check_keys(given: Mapping[Any, Any]) -> None:
@@ -106,22 +116,20 @@ def _check_keys(given: Mapping[Any, Any]) -> None:
 
     A whole row may have other columns, as long as none looks like a setting.
     """
-    names = [setting.name for setting in SETTINGS]
+    names = [*(setting.name for setting in SETTINGS), *_registered_parameters()]
     known = {*names, *CAMPAIGN_SETTINGS, *RESULT_COLUMNS}
     is_whole = all(setting.is_optional or setting.name in given for setting in SETTINGS)
     for key in (key for key in given if key not in known):
-        if meant := _setting_meant_by(str(key)):
+        if meant := _setting_meant_by(str(key), names):
             raise WeseError(f"{key!r} is no setting of a configuration. Did you mean {meant!r}?")
         if not is_whole:
             raise WeseError(f"{key!r} is no setting of a configuration. Give {', '.join(names)}.")
 
 
-def _setting_meant_by(key: str) -> str | None:
+def _setting_meant_by(key: str, names: list[str]) -> str | None:
     """Return the setting that a key spells in another case, as its flag, or nearly."""
-    spellings = {name: name for name in CAMPAIGN_SETTINGS}
-    for setting in SETTINGS:
-        spellings |= dict.fromkeys((setting.name.lower(), setting.axis.lower()), setting.name)
+    spellings = {name.lower(): name for name in (*CAMPAIGN_SETTINGS, *names)}
+    spellings |= {setting.axis.lower(): setting.name for setting in SETTINGS}
     if exact := spellings.get(key.strip(" -").lower().replace("-", "_")):
         return exact
-    names = [setting.name for setting in SETTINGS]
     return next(iter(difflib.get_close_matches(key, names, n=1, cutoff=_MISSPELT)), None)

@@ -18,7 +18,7 @@ _PASSES = 1.8e-9  # for each entry and ridge
 _FACTOR = 1.9e-11  # for each ridge, times the rank's cube
 _FIT = 3e-5  # for each ridge
 _SORT = 1.5e-8  # for each descriptor
-_CONTRAST = 3e-9  # for each of Q's entries, with an intercept or the full compensation
+_CONTRAST = 2e-9  # for each of Q's entries, with an intercept or the full compensation
 _LAY_OUT = 3e-9  # for each descriptor, in place of a sort
 
 # The iterative one, which takes four ridges at a time.

@@ -5,7 +5,14 @@ from dataclasses import dataclass
 from functools import total_ordering
 from typing import Any, NamedTuple, Self
 
-from wese_gpu.core.settings import MOMENT_STATISTICS, SETTINGS, Stage
+from wese_gpu.core.parameters import Values, parameters_in
+from wese_gpu.core.settings import (
+    MOMENT_STATISTICS,
+    PAPER_REPRESENTATIONS,
+    PAPER_STATISTICS,
+    SETTINGS,
+    Stage,
+)
 
 
 @total_ordering
@@ -13,16 +20,18 @@ from wese_gpu.core.settings import MOMENT_STATISTICS, SETTINGS, Stage
 class Variant:
     """A family's optional settings: how it departs from the paper's steps, and its parameters.
 
-    Each setting is an attribute, such as ``variant.start``. One that is not given is the paper's.
+    Each step is an attribute, such as ``variant.start``. One that is not given is the paper's. Any
+    other name is a parameter of the family's functions.
 
     Attributes:
-        departures: the name and the value of each setting that is not as in the paper.
+        departures: the name and the value of each parameter, and of each step that is not the
+            paper's.
     """
 
     departures: tuple[tuple[str, Any], ...]
 
     def __init__(self, **values: Any) -> None:
-        differing = (item for item in values.items() if item[1] != SETTINGS[item[0]].unstated)
+        differing = (item for item in values.items() if item[1] != _unstated(item[0]))
         object.__setattr__(self, "departures", tuple(sorted(differing)))
 
     def __getattr__(self, name: str) -> Any:
@@ -31,26 +40,36 @@ class Variant:
         return self.value_of(name)
 
     def __lt__(self, other: "Variant") -> bool:
-        for setting in SETTINGS.optional:
-            ours, theirs = self.value_of(setting.name), other.value_of(setting.name)
-            if ours != theirs:
-                return ours is None or (theirs is not None and ours < theirs)
-        return False
+        return (self.parameters, *self.steps().values()) < (
+            other.parameters,
+            *other.steps().values(),
+        )
+
+    @property
+    def parameters(self) -> Values:
+        """Return the name and the value of each parameter, in the order of their names."""
+        return tuple(item for item in self.departures if item[0] not in SETTINGS)
 
     def value_of(self, name: str) -> Any:
         """Return the value of an optional setting; None for a parameter that the family lacks."""
         for departing, value in self.departures:
             if departing == name:
                 return value
-        return SETTINGS[name].unstated
+        return _unstated(name)
 
     def changing(self, stage: Stage) -> dict[str, Any]:
-        """Return the departures that change one stage of the method."""
-        return {name: value for name, value in self.departures if SETTINGS[name].stage == stage}
+        """Return the steps of one stage of the method that are not the paper's."""
+        steps = (item for item in self.departures if item[0] in SETTINGS)
+        return {name: value for name, value in steps if SETTINGS[name].stage == stage}
 
     def steps(self) -> dict[str, Any]:
         """Return the value of every variant of the paper's steps, and of no parameter."""
         return {setting.name: self.value_of(setting.name) for setting in SETTINGS.variants}
+
+
+def _unstated(name: str) -> Any:
+    """Return the value of an optional setting that is left out: the paper's step, or None."""
+    return SETTINGS[name].default if name in SETTINGS else None
 
 
 PAPER = Variant()
@@ -68,19 +87,22 @@ class Family(NamedTuple):
     @classmethod
     def of(cls, values: Mapping[str, Any]) -> Self:
         """Return the family of checked values by their names. It ignores M and later settings."""
-        optional = {
-            each.name: values[each.name] for each in SETTINGS.optional if each.name in values
-        }
+        steps = {each.name: values[each.name] for each in SETTINGS.variants if each.name in values}
+        optional = steps | parameters_in(values)
         representation, statistic = values["representation"], values["statistic"]
         return cls(representation, statistic, values["window"], values["step"], Variant(**optional))
 
     @property
     def is_from_moments(self) -> bool:
         """Return whether its descriptors follow from the means and variances of its windows."""
-        changed = self.variant.changing(Stage.DESCRIPTORS)
-        if any(SETTINGS[name].is_variant and name != "start" for name in changed):
+        if self.variant.changing(Stage.DESCRIPTORS).keys() - {"start"}:
             return False
         return self.statistic in MOMENT_STATISTICS
+
+    @property
+    def has_papers_functions(self) -> bool:
+        """Return whether its representation and its statistic are both the paper's."""
+        return self.representation in PAPER_REPRESENTATIONS and self.statistic in PAPER_STATISTICS
 
     def count(self, samples: int) -> int:
         """Return R, the number of windows in M samples."""
@@ -92,7 +114,8 @@ class Family(NamedTuple):
 
     def described(self) -> "Family":
         """Return the family with only the settings that decide its descriptors."""
-        return self._replace(variant=Variant(**self.variant.changing(Stage.DESCRIPTORS)))
+        steps = self.variant.changing(Stage.DESCRIPTORS)
+        return self._replace(variant=Variant(**steps, **dict(self.variant.parameters)))
 
     def settings(self, optional: Iterable[str] | None = None) -> dict[str, Any]:
         """Return its settings by name, with the ``optional`` ones or else all that it has."""

@@ -4,22 +4,26 @@ import bisect
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from types import MappingProxyType
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from wese_gpu.core.equations import Smoothings
+from wese_gpu.core.axes import IQ, Axis
+from wese_gpu.core.declared import Declared, check_unchanged, declared_by, read_parameters
+from wese_gpu.core.equations import REPRESENTATIONS, STATISTICS, Functions, Smoothings
+from wese_gpu.core.equations.functions import REGISTRIES
 from wese_gpu.core.equations.parcels import CarriesFunctions
 from wese_gpu.core.equations.record_probes import Use
 from wese_gpu.core.family import Family, Variant
-from wese_gpu.core.settings import SETTINGS, Setting
+from wese_gpu.core.parameters import Values, settings_by_name
+from wese_gpu.core.settings import SETTINGS, Setting, SettingTable
 from wese_gpu.errors import WeseError
 from wese_gpu.terms import flag_of, option
 from wese_gpu.utils import limits
 from wese_gpu.utils.arrays import Ints
 
+PARAMETER_FLAG = "--parameter "  # which ``spelled`` puts before a parameter's name
 _PAPERS = {setting.axis: setting.default_axis for setting in SETTINGS}
 
 
@@ -30,7 +34,11 @@ class Grid(CarriesFunctions):
     An axis takes one value, any iterable, or the command line's spelling (``"8,16:64:16"``).
     ``windows`` is the paper's L, ``steps`` D, ``samples`` M (None for all) and ``smoothing`` W.
     The axes from ``starts`` to ``intercepts`` vary the paper's steps: see ``WESE``.
-    Grid order is that of the fields, with names as given and numbers ascending.
+    ``parameters`` has an axis for any parameter of a registered function, as in
+    ``{"lag": "1:32"}``. One that is left out has its default.
+
+    Grid order is that of the fields, with names as given and numbers ascending. Parameters follow
+    the statistic, and the statistics of complex windows come last.
     """
 
     representations: tuple[str, ...]
@@ -46,7 +54,8 @@ class Grid(CarriesFunctions):
     ridge: tuple[float, ...]
     smoothers: tuple[str, ...]
     smoothing: tuple[int, ...]
-    _parameters = MappingProxyType[str, Any]({})  # the axes of settings declared at run time
+    parameters: dict[str, Axis] = field(hash=False)
+    _declared = tuple[Declared, ...]()
 
     def __init__(
         self,
@@ -64,11 +73,12 @@ class Grid(CarriesFunctions):
         ridge: str | float | Iterable[float] = _PAPERS["ridge"],
         smoothers: str | Iterable[str] = _PAPERS["smoothers"],
         smoothing: str | int | Iterable[int] = _PAPERS["smoothing"],
+        parameters: Mapping[str, Any] | None = None,
     ) -> None:
         given = locals()
         for setting in SETTINGS:
-            if not setting.owners:
-                _set_axis(self, setting, setting.read_axis(given[setting.axis]))
+            _set(self, setting.axis, setting.read_axis(given[setting.axis]))
+        _take_functions(self, {} if parameters is None else parameters)
         limits.check(
             len(self.ridge) * len(self.smoothers) * len(self.smoothing),
             limits.SCORES_PER_FIT,
@@ -87,28 +97,57 @@ class Grid(CarriesFunctions):
         return fits, fits * len(self.smoothers) * len(self.smoothing)
 
 
-def grid_of(**axes: Any) -> Grid:
-    """Return ``Grid(**axes)``, where the axes may include those of declared parameters."""
-    parameters = [setting for setting in SETTINGS if setting.owners and setting.axis in axes]
-    values = [axes.pop(setting.axis) for setting in parameters]
-    grid = Grid(**axes)
-    for setting, given in zip(parameters, values, strict=True):
-        _set_axis(grid, setting, setting.read_axis(given))
-    return grid
+def _set(grid: Grid, name: str, value: Any) -> None:
+    object.__setattr__(grid, name, value)
+
+
+def _take_functions(grid: Grid, parameters: Any) -> None:
+    """Give a new grid what its functions declare, and the axes of their parameters."""
+    statistics = [STATISTICS.get(name) for name in grid.statistics]
+    real_signals = tuple(name for name in grid.representations if name in REPRESENTATIONS)
+    if real_signals and any(each.is_complex for each in statistics):
+        _set(grid, "representations", real_signals)  # IQ goes without saying
+    _set(grid, "_declared", declared_by(statistics, {}))  # which decides the pairs
+    pairs = [Functions.named(*pair) for pair in function_pairs(grid)]
+    functions = [REGISTRIES[kind].get(name) for kind, name in _function_names(grid)]
+    _set(grid, "parameters", read_parameters(parameters, functions))
+    _set(grid, "_declared", declared_by(functions, grid.parameters))
+    for pair in pairs:  # two defaults of one name are refused here
+        own = dict(pair.representation.defaults + pair.statistic.defaults)
+        pair.read_parameters({k: axis[0] for k, axis in grid.parameters.items() if k in own})
+
+
+def _function_names(grid: Grid) -> list[tuple[str, str]]:
+    """Return the kind and the name of each function that any of a grid's fits uses."""
+    is_read = len(complex_statistics(grid)) < len(grid.statistics)
+    signals = [("representation", name) for name in grid.representations if is_read]
+    return [*signals, *(("statistic", name) for name in grid.statistics)]
+
+
+def declared_in(grid: Grid) -> tuple[Declared, ...]:
+    """Return a grid's functions that have parameters, or read complex windows."""
+    return grid._declared
+
+
+def complex_statistics(grid: Grid) -> list[str]:
+    """Return a grid's statistics that read complex windows."""
+    return [each.name for each in grid._declared if each.is_complex]
+
+
+def settings_of(grid: Grid) -> SettingTable:
+    """Return the table of settings, with the parameters of a grid's functions."""
+    firsts = ((name, axis[0]) for each in grid._declared for name, axis in each.axes.items())
+    return SETTINGS.including(settings_by_name(firsts).values())
 
 
 def axis_of(grid: Grid, setting: Setting) -> Any:
     """Return a grid's values of one setting; for M, None if the grid has them all."""
-    if setting.owners:
-        return grid._parameters.get(setting.name, (setting.default,))
-    return getattr(grid, setting.axis)
-
-
-def _set_axis(grid: Grid, setting: Setting, values: Any) -> None:
-    if setting.owners:
-        object.__setattr__(grid, "_parameters", grid._parameters | {setting.name: values})
-    else:
-        object.__setattr__(grid, setting.axis, values)
+    if not setting.is_parameter:
+        return getattr(grid, setting.axis)
+    if setting.name in grid.parameters:
+        return grid.parameters[setting.name]
+    defaults = {value for each in grid._declared for value in each.axes.get(setting.name, ())}
+    return tuple(sorted(defaults))  # each function has its own
 
 
 def _sample_count(grid: Grid, window: int, step: int, room: int) -> int:
@@ -122,6 +161,7 @@ def _sample_count(grid: Grid, window: int, step: int, room: int) -> int:
 
 def check_grid(grid: Grid, length: int) -> None:
     """Refuse a grid that asks for more of a record than there is, or that has no fit."""
+    check_unchanged(grid._declared, _function_names(grid), grid.parameters)
     windows, samples, starts = option("windows"), option("samples"), option("starts")
     for name, axis in ((windows, grid.windows), (samples, grid.samples)):
         if axis and axis[-1] > length:
@@ -152,15 +192,34 @@ def fewest_samples(grid: Grid) -> int:
 
 
 def function_pairs(grid: Grid) -> list[tuple[str, str]]:
-    """Return each representation with each statistic, in grid order."""
-    return list(itertools.product(grid.representations, grid.statistics))
+    """Return each representation with each statistic that reads it, in grid order."""
+    of_samples = complex_statistics(grid)
+    real = [name for name in grid.statistics if name not in of_samples]
+    return [*itertools.product(grid.representations, real), *((IQ, name) for name in of_samples)]
+
+
+def parameter_axes(grid: Grid, representation: str, statistic: str) -> dict[str, Axis]:
+    """Return the axis of each parameter of two functions, in the order of their names."""
+    owners = {("statistic", statistic)}
+    if statistic not in complex_statistics(grid):
+        owners.add(("representation", representation))
+    own = (each for each in grid._declared if (each.kind, each.name) in owners)
+    return dict(sorted(item for each in own for item in each.axes.items()))
+
+
+def function_choices(grid: Grid) -> Iterator[tuple[str, str, Values]]:
+    """Give each of ``function_pairs`` with each choice of its parameters, in grid order."""
+    for pair in function_pairs(grid):
+        axes = parameter_axes(grid, *pair)
+        for values in itertools.product(*axes.values()):
+            yield (*pair, tuple(zip(axes, values, strict=True)))
 
 
 def family_axes(grid: Grid, representation: str, statistic: str) -> dict[str, Sequence[Any]]:
     """Return, by setting, the axes whose product is the grid's families of two functions."""
-    applying = (each for each in SETTINGS.of_families if each.applies_to(representation, statistic))
-    axes = {setting.name: axis_of(grid, setting) for setting in applying}
-    return axes | {"representation": (representation,), "statistic": (statistic,)}
+    axes = {setting.name: axis_of(grid, setting) for setting in SETTINGS.of_families}
+    axes |= {"representation": (representation,), "statistic": (statistic,)}
+    return axes | parameter_axes(grid, representation, statistic)
 
 
 def family_counts(grid: Grid) -> list[int]:
@@ -173,41 +232,40 @@ def family_count(grid: Grid) -> int:
     return sum(family_counts(grid))
 
 
-def optional_columns(grid: Grid) -> tuple[str, ...]:
-    """Return the variants in which a grid departs from the paper, and its functions' parameters."""
-
-    def is_used(setting: Setting) -> bool:
-        if setting.owners:
-            return any(setting.applies_to(*pair) for pair in function_pairs(grid))
-        return bool(axis_of(grid, setting) != (setting.default,))
-
-    return tuple(setting.name for setting in SETTINGS.optional if is_used(setting))
+def optional_columns(grid: Grid) -> dict[str, Setting]:
+    """Return, by name, a grid's parameters and the variants in which it departs from the paper."""
+    return {
+        setting.name: setting
+        for setting in settings_of(grid).optional
+        if setting.is_parameter or axis_of(grid, setting) != (setting.default,)
+    }
 
 
 def settings_used(grid: Grid) -> list[Setting]:
     """Return the settings that have a column in a grid's table."""
     used = optional_columns(grid)
-    return [setting for setting in SETTINGS if not setting.is_optional or setting.name in used]
+    return [each for each in settings_of(grid) if not each.is_optional or each.name in used]
 
 
 def families(grid: Grid, length: int) -> Iterator[Family]:
     """The families that hold a fit in records of ``length`` samples, in grid order."""
-    for pair in function_pairs(grid):
-        axes = family_axes(grid, *pair)
-        optional = {name: axis for name, axis in axes.items() if SETTINGS[name].is_optional}
+    steps = {setting.name: axis_of(grid, setting) for setting in SETTINGS.variants}
+    for representation, statistic, parameters in function_choices(grid):
         for window, step in itertools.product(grid.windows, grid.steps):
-            for values in itertools.product(*optional.values()):
-                variant = Variant(**dict(zip(optional, values, strict=True)))
+            for values in itertools.product(*steps.values()):
+                variant = Variant(**dict(zip(steps, values, strict=True)), **dict(parameters))
                 if _sample_count(grid, window, step, length - variant.start):
-                    yield Family(*pair, window, step, variant)
+                    yield Family(representation, statistic, window, step, variant)
 
 
 def uses_of(grid: Grid, length: int) -> list[Use]:
-    """Return each representation, statistic and window that the grid has a fit for."""
+    """Return each choice of functions and window that the grid has a fit for."""
     step, room = grid.steps[0], length - grid.starts[0]
     windows = [window for window in grid.windows if _sample_count(grid, window, step, room)]
     return [
-        Use(*each) for each in itertools.product(grid.representations, grid.statistics, windows)
+        Use(representation, statistic, window, parameters)
+        for representation, statistic, parameters in function_choices(grid)
+        for window in windows
     ]
 
 
@@ -226,12 +284,14 @@ def samples_between(grid: Grid, family: Family, first: int, last: int) -> Sequen
 
 def grid_order(grid: Grid, family: Family) -> tuple[Any, ...]:
     """Return a key that sorts a grid's families into grid order."""
-    values = family.settings()
-    return tuple(
-        axis_of(grid, each).index(values[each.name]) if each.kind.type is str else values[each.name]
-        for each in SETTINGS.of_families
-        if each.name in values
+    pair, values = (family.representation, family.statistic), family.settings()
+    axes = family_axes(grid, *pair)
+    own = (each for each in settings_of(grid).of_families if each.name in axes)
+    places = (
+        axes[each.name].index(values[each.name]) if each.kind.type is str else values[each.name]
+        for each in own
     )
+    return function_pairs(grid).index(pair), *places
 
 
 def as_array(samples: Sequence[int]) -> Ints:
@@ -247,8 +307,11 @@ def smoothings_of(grid: Grid) -> Smoothings:
 
 
 def axes_used(grid: Grid) -> dict[str, Any]:
-    """Return a grid's axes by name, without the optional ones that it does not use."""
-    return {setting.axis: axis_of(grid, setting) for setting in settings_used(grid)}
+    """Return a grid's axes as ``Grid`` takes them, without the optional ones that it lacks."""
+    used = settings_used(grid)
+    axes = {each.axis: axis_of(grid, each) for each in used if not each.is_parameter}
+    parameters = {each.name: axis_of(grid, each) for each in used if each.is_parameter}
+    return axes | ({"parameters": parameters} if parameters else {})
 
 
 def paper_flags() -> dict[str, str]:
@@ -258,15 +321,23 @@ def paper_flags() -> dict[str, str]:
 
 def spelled(grid: Grid) -> dict[str, str]:
     """Return the flags that give a grid, each with its value."""
-    used = settings_used(grid)
-    return {flag_of(each.axis): each.kind.spell_axis(axis_of(grid, each)) for each in used}
+    return {
+        _flag_of(each): each.kind.spell_axis(axis_of(grid, each)) for each in settings_used(grid)
+    }
 
 
-def grid_from_flags(flags: Mapping[str, str]) -> Grid:
-    """Return the grid that ``spelled`` gave these flags. Its functions need not be registered."""
+def _flag_of(setting: Setting) -> str:
+    return f"{PARAMETER_FLAG}{setting.name}" if setting.is_parameter else flag_of(setting.axis)
+
+
+def grid_from_flags(flags: Mapping[str, str], declared: Sequence[Declared] = ()) -> Grid:
+    """Return a grid from what ``spelled`` and ``declared_in`` gave. It needs no function."""
     grid = Grid()
     for setting in SETTINGS:
         flag = flag_of(setting.axis)
         if flag in flags or not setting.is_optional:
-            _set_axis(grid, setting, setting.kind.read_stored_axis(flags[flag], flag))
+            _set(grid, setting.axis, setting.kind.read_stored_axis(flags[flag], flag))
+    _set(grid, "_declared", tuple(declared))
+    searched = (item for each in declared for item in each.axes.items())
+    _set(grid, "parameters", {name: axis for name, axis in searched if len(axis) > 1})
     return grid

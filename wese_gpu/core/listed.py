@@ -1,14 +1,17 @@
 """A list of configurations in any order: as batches of fits, and their scores as its rows."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence, Set
+from collections.abc import Callable, Iterable, Iterator, Sequence, Set
 from typing import Any
+
+import numpy as np
 
 from wese_gpu.core.backends.contract import FALLING, Batch, Scores
 from wese_gpu.core.configuration import Configuration, is_row
-from wese_gpu.core.equations import Smoothing, Smoothings
+from wese_gpu.core.equations import Smoothing, Smoothings, smooth_each
 from wese_gpu.core.family import Family, Fit
 from wese_gpu.errors import WeseError
+from wese_gpu.utils.arrays import Floats, Mask, cached_rows
 
 
 def configurations_in(
@@ -79,22 +82,47 @@ def batches_of(fits: Set[Fit], smoothings: Callable[[Family], Smoothings]) -> li
     ]
 
 
-def rows_for(
+def _fits_of(
     configurations: Sequence[Configuration], scored: Iterable[tuple[Batch, Scores]]
-) -> list[dict[str, Any]]:
-    """A row for each configuration, in their order, from the scores of their batches."""
+) -> Iterator[tuple[Batch, Scores, int, int]]:
+    """Give each configuration's batch and scores, with the places of its M and its ridge there."""
     of_fit = {
         (batch.family, samples, ridge): (batch, scores, i, k)
         for batch, scores in scored
         for i, samples in enumerate(batch.samples)
         for k, ridge in enumerate(batch.ridges)
     }
-    rows = []
     for each in configurations:
         assert each.samples is not None
-        batch, scores, i, k = of_fit[each.family, each.samples, each.ridge]
+        yield of_fit[each.family, each.samples, each.ridge]
+
+
+def rows_for(
+    configurations: Sequence[Configuration], scored: Iterable[tuple[Batch, Scores]]
+) -> list[dict[str, Any]]:
+    """A row for each configuration, in their order, from the scores of their batches."""
+    rows = []
+    fits = _fits_of(configurations, scored)
+    for each, (batch, scores, i, k) in zip(configurations, fits, strict=True):
         place = (i, k, batch.smoothings.index(each.smoothed_by))
         status = "rejected" if scores.status[i, k] >= FALLING else "ok"
         results = {"status": status, "rmse": scores.rmse[place], "r": scores.r[place]}
         rows.append(each.settings() | results)
     return rows
+
+
+def estimates_for(
+    configurations: Sequence[Configuration], scored: Iterable[tuple[Batch, Scores]], fresh: Mask
+) -> Floats:
+    """Return (configurations, records) smoothed estimates, from batches that have raw ones."""
+    estimates = np.empty((len(configurations), len(fresh)))
+    for row, (_, scores, i, k) in zip(estimates, _fits_of(configurations, scored), strict=True):
+        row[:] = np.nan if scores.status[i, k] >= FALLING else scores.raw[i, k]
+    places: dict[Smoothing, list[int]] = defaultdict(list)
+    for place, each in enumerate(configurations):
+        places[each.smoothed_by].append(place)
+    for smoothing, alike in places.items():
+        for some in cached_rows(estimates[: len(alike)]):
+            rows = alike[some]
+            estimates[rows] = smooth_each(estimates[rows], [smoothing], fresh)[:, 0]
+    return estimates

@@ -1,6 +1,6 @@
 """Scores as a table with a row for each configuration: the columns of ``results.parquet``."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -9,32 +9,45 @@ import pyarrow as pa
 
 from wese_gpu.core.backends.contract import FALLING
 from wese_gpu.core.fit_scores import Scored, axes_of, joined
-from wese_gpu.core.settings import SETTINGS
-from wese_gpu.utils.arrays import Array
+from wese_gpu.core.settings import SETTINGS, Setting
+from wese_gpu.utils.arrays import Array, Mask
 
 SCORES = ("rmse", "r")
 SCORE_BYTES = 16  # of one configuration. The other columns compress to almost nothing
 _NAME = pa.dictionary(pa.int16(), pa.string())
 _ARROW_TYPES = {str: _NAME, int: pa.int64(), float: pa.float64(), bool: pa.bool_()}
+OptionalColumns = Mapping[str, Setting]  # a table's variants and parameters, by name
 
 
 def holds_names(column: str) -> bool:
-    """Return whether a table's column is of names, which are stored once each."""
+    """Return whether a column is of names that are stored once each, as a parameter's are not."""
     return column == "status" or (column in SETTINGS and SETTINGS[column].kind.type is str)
 
 
-def schema_with(optional: Collection[str]) -> Any:
+def schema_with(optional: OptionalColumns) -> Any:
     """Return the schema of a table that has the columns of these optional settings alone."""
+    parameters = (setting for setting in optional.values() if setting.is_parameter)
     settings = [
-        pa.field(setting.name, _ARROW_TYPES[setting.kind.type], nullable=bool(setting.owners))
-        for setting in SETTINGS
+        pa.field(setting.name, _arrow_type(setting), nullable=setting.is_parameter)
+        for setting in SETTINGS.including(parameters)
         if setting.name in optional or not setting.is_optional
     ]
     scores = [pa.field(name, pa.float64()) for name in SCORES]
     return pa.schema([*settings, pa.field("status", _NAME, nullable=False), *scores])
 
 
-def table_of(group: Sequence[Scored], optional: Collection[str]) -> Any:
+def _arrow_type(setting: Setting) -> Any:
+    is_word = setting.is_parameter and setting.kind.type is str
+    return pa.string() if is_word else _ARROW_TYPES[setting.kind.type]
+
+
+def differs_from_the_last(cells: Array) -> Mask:
+    """Return whether each cell but the first differs from the one before. Empty ones are alike."""
+    is_filled = cells == cells
+    return np.asarray((cells[1:] != cells[:-1]) & (is_filled[1:] | is_filled[:-1]))
+
+
+def table_of(group: Sequence[Scored], optional: OptionalColumns) -> Any:
     """An Arrow table of batches that share their smoothings.
 
     It has a row for each configuration or, if the batches lack their ``rows``, for each fit.
@@ -51,7 +64,14 @@ def table_of(group: Sequence[Scored], optional: Collection[str]) -> Any:
     of_batches = partial(np.repeat, repeats=per_fit * np.array([each.fits for each in batches]))
 
     settings = [batch.family.settings(optional) for batch in batches]
-    columns = {name: _spread([each[name] for each in settings], of_batches) for name in settings[0]}
+    columns = {}
+    for name in settings[0]:
+        values = [each[name] for each in settings]
+        if name in SETTINGS:
+            columns[name] = _spread(values, of_batches)
+        else:  # a parameter, which some of the families may lack
+            cells = pa.array(values, _arrow_type(optional[name]))
+            columns[name] = cells.take(of_batches(np.arange(len(values))))
     samples, ridges = axes_of(batches)
     is_rejected = (best["status"] >= FALLING).astype(np.int16).repeat(per_fit)
     columns |= {
@@ -66,7 +86,7 @@ def table_of(group: Sequence[Scored], optional: Collection[str]) -> Any:
     return pa.Table.from_pydict(columns, schema_with(optional))
 
 
-def table_from(rows: Sequence[Mapping[str, Any]], optional: Collection[str]) -> Any:
+def table_from(rows: Sequence[Mapping[str, Any]], optional: OptionalColumns) -> Any:
     """Return an Arrow table of rows. A parameter that a row lacks is left empty."""
     return pa.Table.from_pylist(rows, schema_with(optional))
 
@@ -79,8 +99,6 @@ def as_frame(table: Any) -> Any:
 
 def _spread(values: Sequence[Any], over_rows: Callable[[Array], Array]) -> Any:
     """A column from a few values. Names are held as their places in a list of them."""
-    if None in values:  # a parameter that some of the families lack
-        return pa.array(over_rows(np.array(values, object)))
     if not isinstance(values[0], str):
         return pa.array(over_rows(np.array(values)))
     places = {name: place for place, name in enumerate(dict.fromkeys(values))}

@@ -6,26 +6,29 @@ import os
 import threading
 import weakref
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any, Literal, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from wese_gpu.core import listed, score_table
-from wese_gpu.core.backends.contract import Batch, Problem, Scores
+from wese_gpu.core.backends.contract import FALLING, Batch, Problem, Scores
 from wese_gpu.core.campaign import Campaign, as_campaign
 from wese_gpu.core.configuration import Configuration
-from wese_gpu.core.equations import MAX_GAP_HOURS, restarts
+from wese_gpu.core.equations import MAX_GAP_HOURS, restarts, smooth_each
 from wese_gpu.core.equations.functions import REGISTRIES
-from wese_gpu.core.equations.record_probes import Examiner, Use
+from wese_gpu.core.equations.record_probes import Examiner, Use, try_functions
 from wese_gpu.core.executors.gpu_check import checked_run
 from wese_gpu.core.executors.placement import place
 from wese_gpu.core.fit_scores import Scored
 from wese_gpu.core.grid import Grid, check_grid, optional_columns, uses_of
+from wese_gpu.core.parameters import settings_by_name
 from wese_gpu.core.planning import check_size, in_pieces, plan
 from wese_gpu.core.split import Split
 from wese_gpu.errors import WeseError
 from wese_gpu.utils import limits
+from wese_gpu.utils.arrays import Floats, cached_rows
 from wese_gpu.utils.checks import check_positive
 from wese_gpu.utils.process import one_blas_thread
 
@@ -34,6 +37,7 @@ if TYPE_CHECKING:
 
 _PIECES = 4  # of a call for each worker, at least, so that they finish together
 _ROW_BYTES = 200  # while the table is put together
+_FEWER_ESTIMATES = "Ask for fewer at a time, such as the best rows of the table that score gives."
 
 
 class Scorer:
@@ -96,6 +100,11 @@ class Scorer:
         """The name of what runs: ``"cpu"`` or ``"cuda"``."""
         return self._executor.backend
 
+    @property
+    def observed(self) -> Floats:
+        """The buoy's Hs in metres at the scored records: all after training, but the held out."""
+        return self._problem.hs[self._problem.train :].copy()
+
     def score(
         self, configurations: "Grid | Iterable[Mapping[str, Any]] | pd.DataFrame"
     ) -> "pd.DataFrame":
@@ -106,16 +115,30 @@ class Scorer:
                 DataFrame, whose rows keep their order. The keys are the table's columns. One that
                 is left out, or whose cell is empty, has the default of ``WESE``.
         """
-        self._check_open()
-        self._restart_if_forked()
-        try:
-            with one_blas_thread:
-                if isinstance(configurations, Grid):
-                    return score_table.as_frame(self._score_grid(configurations))
-                return score_table.as_frame(self._score_list(configurations))
-        except Exception:
-            self._check_open()  # another thread's ``close`` fails the call in one way or another
-            raise
+        with self._call():
+            if isinstance(configurations, Grid):
+                return score_table.as_frame(self._score_grid(configurations))
+            return score_table.as_frame(self._score_list(configurations))
+
+    def estimates(
+        self, configurations: "Grid | Iterable[Mapping[str, Any]] | pd.DataFrame"
+    ) -> Floats:
+        """Return the smoothed estimates of Hs that ``score`` compares with ``observed``.
+
+        Args:
+            configurations: as for ``score``.
+
+        Returns:
+            (configurations, scored records) metres, in the order of the rows that ``score`` gives.
+            The row of a rejected configuration is all NaN.
+
+        Raises:
+            WeseError: before any work, if the result would not fit in memory.
+        """
+        with self._call():
+            if isinstance(configurations, Grid):
+                return self._estimate_grid(configurations)
+            return self._estimate_list(configurations)
 
     def close(self) -> None:
         """Stop the workers, and give back their memory."""
@@ -154,6 +177,18 @@ class Scorer:
                 )
             self._start_workers("cpu", None, None)
 
+    @contextmanager
+    def _call(self) -> Iterator[None]:
+        """Get ready for a call, and say so if it fails because the Scorer has been closed."""
+        self._check_open()
+        self._restart_if_forked()
+        try:
+            with one_blas_thread:
+                yield
+        except Exception:
+            self._check_open()  # another thread's ``close`` fails the call in one way or another
+            raise
+
     def _check_open(self) -> None:
         if not self._release.alive:
             raise WeseError(
@@ -161,28 +196,70 @@ class Scorer:
             ) from None
 
     def _score_grid(self, grid: Grid) -> Any:
-        """An Arrow table."""
+        """Return an Arrow table of a grid's scores."""
         remedy = "Thin it, or let search write it to a run folder."
-        check_grid(grid, self._length)
-        check_size(grid, self._length, remedy)
-        fits, rows = grid.size(self._length)
+        fits, rows = self._checked_size(grid, remedy)
         limits.check_memory(_ROW_BYTES * rows, f"A table of {rows:,} rows", remedy)
-        self._examine(uses_of(grid, self._length))
-        # Without siblings, the backend keeps each family for the next call.
-        units = (unit._replace(siblings=()) for unit in plan(grid, self._problem))
-        scored = [Scored.of(batch, scores, rows=True) for batch, scores in self._run(units, fits)]
+        batches = self._run(self._units_of(grid, estimates=False), fits)
+        scored = [Scored.of(batch, scores, rows=True) for batch, scores in batches]
         return score_table.table_of(scored, optional_columns(grid))
 
+    def _estimate_grid(self, grid: Grid) -> Floats:
+        fits, rows = self._checked_size(grid, _FEWER_ESTIMATES)
+        self._check_room_for_estimates(rows)
+        fresh, done = self._problem.fresh, 0
+        estimates = np.empty((fits, rows // fits * len(fresh)))
+        for batch, scores in self._run(self._units_of(grid, estimates=True), fits):
+            raw = np.where(scores.status[..., None] >= FALLING, np.nan, scores.raw)
+            raw, own = raw.reshape(batch.fits, -1), estimates[done : done + batch.fits]
+            for some in cached_rows(own):
+                own[some] = smooth_each(raw[some], batch.smoothings, fresh).reshape(
+                    -1, own.shape[1]
+                )
+            done += batch.fits
+        return estimates.reshape(rows, len(fresh))
+
+    def _checked_size(self, grid: Grid, remedy: str) -> tuple[int, int]:
+        """Return a grid's fits and configurations, or refuse the grid."""
+        check_grid(grid, self._length)
+        check_size(grid, self._length, remedy)
+        return grid.size(self._length)
+
+    def _units_of(self, grid: Grid, estimates: bool) -> Iterator[Batch]:
+        self._examine(uses_of(grid, self._length), grid.steps[0])
+        # Without siblings, the backend keeps each family for the next call.
+        units = plan(grid, self._problem)
+        return (unit._replace(siblings=(), estimates=estimates) for unit in units)
+
     def _score_list(self, entries: Any) -> Any:
-        """An Arrow table."""
+        """Return an Arrow table of the scores of a list's entries."""
         configurations = listed.configurations_in(entries, self._length, self._check_same_campaign)
-        batches = listed.batches_for(configurations)
-        families = [batch.family for batch in batches]
-        uses = (Use(each.representation, each.statistic, each.window) for each in families)
-        self._examine(list(dict.fromkeys(uses)))
-        scored = self._run(batches, sum(batch.fits for batch in batches))
-        optional = {column for each in configurations for column in each.optional}
+        optional = settings_by_name(
+            item for each in configurations for item in each.optional.items()
+        )
+        scored = self._run_listed(configurations, estimates=False)
         return score_table.table_from(listed.rows_for(configurations, scored), optional)
+
+    def _estimate_list(self, entries: Any) -> Floats:
+        configurations = listed.configurations_in(entries, self._length, self._check_same_campaign)
+        self._check_room_for_estimates(len(configurations), copies=2)  # the raw ones are held too
+        scored = self._run_listed(configurations, estimates=True)
+        return listed.estimates_for(configurations, scored, self._problem.fresh)
+
+    def _run_listed(
+        self, configurations: Sequence[Configuration], estimates: bool
+    ) -> list[tuple[Batch, Scores]]:
+        batches = [
+            each._replace(estimates=estimates) for each in listed.batches_for(configurations)
+        ]
+        uses = dict.fromkeys(Use.of(batch.family) for batch in batches)
+        self._examine(list(uses), math.lcm(*(batch.family.step for batch in batches)))
+        return list(self._run(batches, sum(batch.fits for batch in batches)))
+
+    def _check_room_for_estimates(self, rows: int, copies: int = 1) -> None:
+        records = len(self._problem.fresh)
+        subject = f"An array of estimates for {rows:,} configurations and {records:,} records"
+        limits.check_memory(8 * copies * rows * records, subject, _FEWER_ESTIMATES)
 
     def _check_same_campaign(self, configuration: Configuration) -> None:
         """Refuse a row whose own ``scale`` or ``max_gap`` could give it another score."""
@@ -198,17 +275,18 @@ class Scorer:
                     f"{used:g}. Make a Scorer with {key}={stated}, or leave {key} out of the row."
                 )
 
-    def _examine(self, uses: Sequence[Use]) -> None:
+    def _examine(self, uses: Sequence[Use], step: int) -> None:
         """Refuse a user's function that cannot be trusted, and notice one that has changed.
 
         It may have, without being registered again, if it reads a global. That is then done here,
         so that no backend takes the families that it has kept for the new function's.
         """
-        probes: list[Any] = [*self._examiner.on_noise(uses), *self._examiner.on_records(uses)]
-        for probe in probes:
+        probes: list[Any] = [*self._examiner.on_noise(uses)]
+        try_functions(self._problem.iq[:1], [use for use in uses if use.parameters], step)
+        for probe in (*probes, *self._examiner.on_records(uses)):
             registry, before = REGISTRIES[probe.kind], self._probes.get(probe.key)
             if before and not before.agrees_with(probe):
-                registry.register(probe.name, registry.get(probe.name).function)
+                registry.renew(registry.get(probe.name))
             self._probes[probe.key] = probe
 
     def _run(self, batches: Iterable[Batch], fits: int) -> Iterator[tuple[Batch, Scores]]:

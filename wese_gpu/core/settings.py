@@ -5,19 +5,19 @@ distributions and the labels in reports are all made from this table. The comman
 too, so it imports no NumPy.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any
 
 from wese_gpu.core import axes
-from wese_gpu.errors import WeseError
-from wese_gpu.terms import option
+from wese_gpu.terms import option, parameter_option
 
 PAPER_REPRESENTATIONS = ("I", "Q", "envelope")
 PAPER_STATISTICS = ("mean", "std", "var")
 MOMENT_STATISTICS = (*PAPER_STATISTICS, "rms")  # which the kernels take in one pass over a record
 SMOOTHERS = ("average", "exponential")
+MAX_GAP_HOURS = 6.0  # between two records, past which smoothing starts afresh
 RESULT_COLUMNS = ("status", "rmse", "r")  # of a table, beside the settings
 CAMPAIGN_SETTINGS = ("scale", "max_gap")  # which a model has too, but no grid varies
 
@@ -46,8 +46,8 @@ class Setting:
         papers_axis: the values in the paper's grid, if those are not just the default.
         is_variant: whether it varies a step of the paper's, whose own choice is the default. A
             table and a model's file then name it only where it is used.
-        owners: for a parameter, the functions that have it, as pairs such as
-            ``("statistic", "acf")``. It is no axis for other families, and is empty in their rows.
+        is_parameter: whether a user's function declares it: see ``core.parameters``. It is no
+            axis for other functions' families, and is empty in their rows.
         is_logarithmic: whether a sampler should take equal ratios of it for equal distances.
         words: gives a value in a few words, where the kind's own phrase would read badly.
     """
@@ -61,29 +61,24 @@ class Setting:
     help: str = ""
     papers_axis: Any = None
     is_variant: bool = False
-    owners: frozenset[tuple[str, str]] = frozenset()
+    is_parameter: bool = False
     is_logarithmic: bool = False
     words: Callable[[Any], str] | None = None
 
     @property
     def is_optional(self) -> bool:
         """Return whether it has a column only where a grid uses it: a variant or a parameter."""
-        return self.is_variant or bool(self.owners)
+        return self.is_variant or self.is_parameter
 
     @property
-    def unstated(self) -> Any:
-        """Return an optional setting's value where it has no column: None for a parameter."""
-        return None if self.owners else self.default
+    def option(self) -> str:
+        """Return the flag or the keyword that gives its axis, for a message."""
+        return parameter_option(self.name) if self.is_parameter else option(self.axis)
 
     @property
     def default_axis(self) -> Any:
         """Return the axis of a grid that leaves this setting out, as a user would give it."""
         return self.default if self.papers_axis is None else self.papers_axis
-
-    def applies_to(self, representation: str, statistic: str) -> bool:
-        """Return whether the families of these two functions have this setting."""
-        functions = {("representation", representation), ("statistic", statistic)}
-        return not self.owners or not self.owners.isdisjoint(functions)
 
     def read(self, value: Any) -> Any:
         """Return a row's or a model's value in its usual form, or refuse it."""
@@ -91,7 +86,7 @@ class Setting:
 
     def read_axis(self, values: Any) -> axes.Axis | None:
         """Return a grid's axis in its usual form, or refuse it."""
-        return self.kind.read_axis(values, option(self.axis))
+        return self.kind.read_axis(values, self.option)
 
     def phrase(self, value: Any) -> str:
         """Return this setting at a value, in a few words for a sentence."""
@@ -101,8 +96,6 @@ class Setting:
 class SettingTable:
     """Settings by name. It iterates in grid order: by stage, and then in the order of their entry.
 
-    Parameters may be added at run time, so read it when it is needed, and keep no copy.
-
     Attributes:
         optional: the variants and the parameters.
         variants: the settings that vary a step of the paper's.
@@ -110,9 +103,11 @@ class SettingTable:
     """
 
     def __init__(self, *settings: Setting) -> None:
-        self._by_name: dict[str, Setting] = {}
-        for setting in settings:
-            self.add(setting)
+        ordered = sorted(settings, key=lambda each: each.stage)
+        self._by_name = {each.name: each for each in ordered}
+        self.optional = tuple(each for each in ordered if each.is_optional)
+        self.variants = tuple(each for each in ordered if each.is_variant)
+        self.of_families = tuple(each for each in ordered if each.stage < Stage.FIT)
 
     def __iter__(self) -> Iterator[Setting]:
         return iter(self._by_name.values())
@@ -123,16 +118,11 @@ class SettingTable:
     def __getitem__(self, name: str) -> Setting:
         return self._by_name[name]
 
-    def add(self, setting: Setting) -> None:
-        """Add a setting, unless its name or its axis already means something."""
-        taken = {*RESULT_COLUMNS, *CAMPAIGN_SETTINGS, *self._by_name, *(each.axis for each in self)}
-        if clashes := {setting.name.lower(), setting.axis.lower()} & set(map(str.lower, taken)):
-            raise WeseError(f"{min(clashes)!r} is already a setting or a column. Choose another.")
-        ordered = sorted([*self, setting], key=lambda each: each.stage)
-        self._by_name = {each.name: each for each in ordered}
-        self.optional = tuple(each for each in ordered if each.is_optional)
-        self.variants = tuple(each for each in ordered if each.is_variant)
-        self.of_families = tuple(each for each in ordered if each.stage < Stage.FIT)
+    def including(self, parameters: Iterable[Setting]) -> "SettingTable":
+        """Return this table with some parameters. They follow the two functions, by name."""
+        representation, statistic, *others = self
+        by_name = sorted(parameters, key=lambda each: each.name)
+        return SettingTable(representation, statistic, *by_name, *others)
 
 
 SETTINGS = SettingTable(

@@ -10,7 +10,7 @@ import numpy as np
 from wese_gpu.core import costs, equations
 from wese_gpu.core.backends.contract import Batch, Problem
 from wese_gpu.core.family import Family, Variant
-from wese_gpu.core.grid import Grid
+from wese_gpu.core.grid import Grid, function_choices
 from wese_gpu.utils.arrays import Floats, Mask
 
 _MOST_DESCRIBED = 10**8  # that are described in all, if one family of each kind leaves room
@@ -27,14 +27,14 @@ class Prospect(NamedTuple):
 
 
 class RejectionForecast:
-    """A family is taken to fare as a sampled one of its representation, statistic and compensation.
+    """A family is taken to fare as a sampled one of its functions, parameters and compensation.
 
     It depends on the data and the grid alone, so that every shard of a search finds the same.
     """
 
     def __init__(self, grid: Grid, problem: Problem) -> None:
         self._problem = problem
-        kinds = len(grid.representations) * len(grid.statistics) * len(grid.compensations)
+        kinds = sum(1 for _ in function_choices(grid)) * len(grid.compensations)
         most = kinds * min(len(grid.windows), _POINTS) * min(len(grid.starts), _POINTS)
         points = _POINTS if most * problem.iq.size <= _MOST_DESCRIBED else 1
         self._windows, self._starts = _spread(grid.windows, points), _spread(grid.starts, points)
@@ -53,10 +53,12 @@ class RejectionForecast:
         """Its windows overlap by just half, which is quick, and weighs every sample alike."""
         window = min(self._windows, key=lambda w: max(w / family.window, family.window / w))
         step = max(window // 2, 1)
-        window = min(window, 2 * step)
+        if not family.variant.parameters:  # which may not suit a window that is not the grid's
+            window = min(window, 2 * step)
         start = min(self._starts, key=lambda start: abs(start - family.variant.start))
         start = min(start, self._problem.iq.shape[1] - window)
-        variant = Variant(start=start, compensation=family.variant.compensation)
+        parameters = dict(family.variant.parameters)
+        variant = Variant(start=start, compensation=family.variant.compensation, **parameters)
         return Family(family.representation, family.statistic, window, step, variant)
 
     def _examine(self, family: Family) -> Prospect:

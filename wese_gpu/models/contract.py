@@ -152,7 +152,12 @@ class Method(ABC):
 
     def _note_fitted_settings(self) -> None:
         settings = self.get_params().items()
-        self._fitted_settings = {name: value for name, value in settings if name not in SMOOTHING}
+        # A dict of parameters is copied, so that a later change to it is noticed.
+        self._fitted_settings = {
+            name: dict(value) if isinstance(value, Mapping) else value
+            for name, value in settings
+            if name not in SMOOTHING
+        }
 
     def _changed_since_fit(self) -> list[str]:
         """Return the names of the settings that have changed so that the fit no longer holds."""

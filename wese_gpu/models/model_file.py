@@ -62,7 +62,10 @@ def _is_beyond_the_paper(fit: Content) -> bool:
 
 def oldest_format(content: Content) -> int:
     """The first format version that describes this content."""
-    if any(map(_is_beyond_the_paper, content.get("members", [content]))):
+    fits = content.get("members", [content])
+    if any("parameters" in fit or "complex_windows" in fit for fit in fits):
+        return 8
+    if any(map(_is_beyond_the_paper, fits)):
         return 6
     beam = content.get("radar", {}).get("beam") or {}
     if "pieces" in beam or "gains" in beam:  # an earlier release would form another beam

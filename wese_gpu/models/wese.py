@@ -1,25 +1,38 @@
 """WESE: Hs = w . sorted(sqrt(max((s - C) / A, 0))), with s a statistic of each window."""
 
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, ClassVar, Self
+from types import MappingProxyType
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from wese_gpu.core import equations
-from wese_gpu.core.campaign import as_records
+from wese_gpu.core.axes import IQ
+from wese_gpu.core.campaign import Campaign, as_records
 from wese_gpu.core.configuration import Configuration, check_fills_a_window
-from wese_gpu.core.equations import COMPENSATIONS, Curve
+from wese_gpu.core.equations import COMPENSATIONS, STATISTICS, Curve, Functions
 from wese_gpu.core.equations.parcels import CarriesFunctions
-from wese_gpu.core.equations.probes import Probe, check_registered, depends_on_length, probes_of
+from wese_gpu.core.equations.probes import (
+    Probe,
+    as_json,
+    check_registered,
+    depends_on_length,
+    probes_of,
+)
 from wese_gpu.core.family import PAPER, Family
+from wese_gpu.core.parameters import with_nested_parameters
 from wese_gpu.core.settings import SETTINGS
 from wese_gpu.echo.records import RecordSet, first_samples
 from wese_gpu.errors import FitError, WeseError
+from wese_gpu.models.arguments import also_x_and_y, unpacked
 from wese_gpu.models.base import Model
+from wese_gpu.models.contract import is_fitted, radar_of
 from wese_gpu.models.model_file import Content, Shapes
 from wese_gpu.terms import option
 from wese_gpu.utils import limits
-from wese_gpu.utils.arrays import Floats
+from wese_gpu.utils.arrays import Array, Floats
 from wese_gpu.utils.checks import check_positive, check_whole
 
 _RECORDS = 8  # at a time, which stay in the cache
@@ -31,16 +44,17 @@ def descriptors(records: RecordSet, family: Family, scale: float, firm: bool) ->
     Without a ``firm`` ridge their last bits can show in an estimate, so they are taken literally.
     """
     start, stop = family.variant.start, records.iq.shape[1]
+    representation, statistic = Functions.of(family)
     first_samples(records.iq, start + family.window)
     out = np.empty((len(records.iq), family.most_windows(stop)))
     for first in range(0, len(out), _RECORDS):
         iq = records.whole[first : first + _RECORDS]
         iq = iq if scale == 1 else as_records(iq * scale)
-        x = equations.represent(iq, family.representation, start, stop)
+        x = equations.represent(iq, representation, start, stop)
         if firm:
             described = equations.describe_quickly(x, family)
         else:
-            described = equations.describe_family(x, family, family.statistic)
+            described = equations.describe_family(x, family, statistic)
         out[first : first + _RECORDS] = described
     return out
 
@@ -53,7 +67,7 @@ class WESE(Model, CarriesFunctions):
         representation: ``"I"``, ``"Q"``, ``"envelope"``, ``"power"``, ``"log-envelope"``, or a
             registered one.
         statistic: ``"mean"``, ``"std"``, ``"var"``, ``"median"``, ``"rms"``, ``"range"``, or a
-            registered one.
+            registered one. One of complex windows reads the samples, whatever the representation.
         window: L, the samples in a window.
         step: D, the samples between windows.
         samples: M, the samples used from ``start`` on; None for all.
@@ -64,6 +78,8 @@ class WESE(Model, CarriesFunctions):
         compensation: ``"quadratic"``; ``"full"``, which adds a term B Hs; or ``"none"``.
         ordering: ``"sorted"``; or ``"none"``, which keeps the windows in time.
         intercept: whether the regression has one.
+        parameters: values for the registered functions' own parameters, such as ``{"lag": 21}``.
+            One that is left out has its default.
 
     After ``fit`` it has ``weights_``, one for each column of Q; those of ``a_``, ``b_`` and ``c_``
     that its compensation fits; and with an intercept, ``offset_``.
@@ -72,9 +88,10 @@ class WESE(Model, CarriesFunctions):
     method = "wese"
     title = "WESE"
     _largest = dict.fromkeys("ABC", 1e6 * limits.MAGNITUDE**2)  # a variance's unit is squared
-    _unstated: ClassVar[dict[str, Any]] = PAPER.steps()
+    _unstated: ClassVar[dict[str, Any]] = PAPER.steps() | {"parameters": None}
     _probes = tuple[Probe, ...]()  # of the user's functions that it was fitted with
     _record_length = 0  # of its training records, if a user's representation was given them
+    _fitted_parameters = cast(Mapping[str, Any], MappingProxyType({}))  # defaults included
 
     representation: str = SETTINGS["representation"].default
     statistic: str = SETTINGS["statistic"].default
@@ -92,6 +109,7 @@ class WESE(Model, CarriesFunctions):
     compensation: str = SETTINGS["compensation"].default
     ordering: str = SETTINGS["ordering"].default
     intercept: bool = SETTINGS["intercept"].default
+    parameters: Mapping[str, Any] | None = None
 
     @classmethod
     def from_row(cls, row: Any, **settings: Any) -> Self:
@@ -102,8 +120,41 @@ class WESE(Model, CarriesFunctions):
             settings: any others. A table holds neither the search's ``scale`` nor its ``max_gap``.
         """
         configuration = Configuration.from_row(row)
-        model = cls(**configuration.settings(), **configuration.of_campaign)
+        model = cls(**with_nested_parameters(configuration.settings()), **configuration.of_campaign)
         return model.set_params(**settings)
+
+    @also_x_and_y
+    def transform(self, iq: Campaign | ArrayLike) -> Floats:
+        """Return Q, whose product with ``weights_`` is the estimate before any offset or smoothing.
+
+        Args:
+            iq: (records, samples) complex voltages, or a ``Campaign``; also named ``X``.
+
+        Returns:
+            (records, columns), in metres unless there is no compensation. Each row rests on its
+            own record, and on the curve that ``fit`` found.
+        """
+        self._check_fitted()
+        records, _ = unpacked(radar_of(self), iq, None)
+        used = first_samples(records.iq, self.start + self.samples_)
+        return self._q_of(self._features(used))
+
+    @also_x_and_y
+    def fit_transform(self, iq: Campaign | ArrayLike, hs: ArrayLike | None = None) -> Floats:
+        """Fit to some records, and return their Q: see ``fit`` and ``transform``."""
+        return self.fit(iq, hs).transform(iq)
+
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        """Return a name for each column of Q, as scikit-learn's ``FeatureUnion`` asks for."""
+        self._check_fitted()
+        return np.array([f"q{column}" for column in range(len(self.weights_))], object)
+
+    def __sklearn_tags__(self) -> Any:
+        from sklearn.utils import TransformerTags
+
+        tags = super().__sklearn_tags__()
+        tags.transformer_tags = TransformerTags(preserves_dtype=[])
+        return tags
 
     @property
     def _start(self) -> int:
@@ -121,7 +172,7 @@ class WESE(Model, CarriesFunctions):
         trained = self._record_length
         if trained in (0, length):
             return
-        representation = equations.REPRESENTATIONS.get(self.representation)
+        representation = Functions.of(family_of(self)).representation
         used = slice(self.start, self.start + self.samples_)
         if depends_on_length(representation, (trained, length), used):
             raise WeseError(
@@ -132,12 +183,13 @@ class WESE(Model, CarriesFunctions):
 
     def _forget_origin(self) -> None:
         super()._forget_origin()
-        self._probes, self._record_length = (), 0
+        self._probes, self._record_length, self._fitted_parameters = (), 0, {}
 
     def _probe_functions(self, length: int) -> None:
         """Record what the user's functions give, or refuse one that cannot be used."""
-        representation = equations.REPRESENTATIONS.get(self.representation)
-        statistic = equations.STATISTICS.get(self.statistic)
+        family = family_of(self)
+        representation, statistic = Functions.of(family)
+        self._fitted_parameters = dict(family.variant.parameters)
         self._probes = (*probes_of(representation, [length]), *probes_of(statistic, [self.window]))
         self._record_length = length if representation.token else 0
 
@@ -182,9 +234,12 @@ class WESE(Model, CarriesFunctions):
         return Curve(**{letter.lower(): self._number(letter) for letter in letters})
 
     def _estimate(self, features: Floats) -> Floats:
+        return self._estimates_of(self._q_of(features))
+
+    def _q_of(self, features: Floats) -> Floats:
         family = family_of(self)
         used = features[:, : family.count(self.samples_)]
-        return self._estimates_of(equations.matrix_q(used, self._curve(), family.variant))
+        return equations.matrix_q(used, self._curve(), family.variant)
 
     def _estimates_of(self, q: Floats) -> Floats:
         return equations.weighted_sum(q, self.weights_) + (self.offset_ if self.intercept else 0)
@@ -201,9 +256,20 @@ class WESE(Model, CarriesFunctions):
         return a > equations.SMALLEST_A and max(*sizes, self.scale) <= limits.MAGNITUDE
 
     def _content(self) -> Content:
-        probes = [probe._asdict() for probe in self._probes]
-        own = {"functions": probes, "record_length": self._record_length}
-        return super()._content() | {key: value for key, value in own.items() if value}
+        content = {key: value for key, value in super()._content().items() if key != "parameters"}
+        own = {
+            "parameters": dict(self._fitted_parameters),
+            "complex_windows": self._is_complex,
+            "functions": list(map(as_json, self._probes)),
+            "record_length": self._record_length,
+        }
+        if self._is_complex:
+            content["representation"] = IQ
+        return content | {key: value for key, value in own.items() if value}
+
+    @property
+    def _is_complex(self) -> bool:
+        return self.statistic in STATISTICS and STATISTICS.get(self.statistic).is_complex
 
     @classmethod
     def _restored(cls, content: Content) -> Self:
@@ -212,6 +278,7 @@ class WESE(Model, CarriesFunctions):
             check_registered(probe)
         model = super()._restored(content)
         model._probes, model._record_length = probes, content.get("record_length", 0)
+        model._fitted_parameters = dict(family_of(model).variant.parameters)
         check_whole("record_length", model._record_length, lowest=0)
         return model
 
@@ -219,8 +286,21 @@ class WESE(Model, CarriesFunctions):
         super()._check_settings()
         check_fills_a_window(self.samples, self.window)
         check_positive(option("scale"), self.scale)
+        family_of(self)  # which refuses a parameter that its functions lack
 
 
 def family_of(model: WESE) -> Family:
     """Return a model's settings, but for M, the ridge and the smoother."""
-    return Family.of(model.get_params())
+    given = {} if model.parameters is None else model.parameters
+    if not isinstance(given, Mapping):
+        raise WeseError(f"parameters must be a dict such as {{'lag': 3}}, not {given!r}.")
+    representation = SETTINGS["representation"].read(model.representation)
+    functions = Functions.named(representation, model.statistic)
+    # A default may have been registered otherwise since the fit, whose own value must hold.
+    declared = dict(functions.representation.defaults + functions.statistic.defaults)
+    fitted = {
+        k: v for k, v in model._fitted_parameters.items() if k in declared and is_fitted(model)
+    }
+    parameters = functions.read_parameters({**fitted, **given})
+    signal = IQ if functions.statistic.is_complex else model.representation
+    return Family.of(model.get_params() | {"representation": signal} | parameters)

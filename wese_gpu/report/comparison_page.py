@@ -5,10 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from wese_gpu.errors import WeseError
-from wese_gpu.report import html, painter, plotted
+from wese_gpu.report import html, latex, painter, plotted
+from wese_gpu.report.exported import Exported, Row
 from wese_gpu.report.sentences import HOURS, Summary, cell, model_name, signed_range
 from wese_gpu.report.tables import TextTable
-from wese_gpu.utils.files import write_json, writing
+from wese_gpu.terms import note
+from wese_gpu.utils.files import write_durably, write_json, writing
+from wese_gpu.utils.text import listed
 
 _REGION = (
     "The mean relative RMSE across the campaigns, at the best of the other settings. A wide dark "
@@ -18,6 +21,15 @@ _RELATIVE = (
     "A relative RMSE is the selection RMSE over the standard deviation of the selection's Hs. The "
     "others' choice owes nothing to the luck of a campaign's own selection; its own winner does."
 )
+_CAMPAIGNS = (
+    "The others' choice is the configuration that does best on the other campaigns, so its score "
+    "is the honest one. A campaign's own winner was chosen on the same records, and is optimistic."
+)
+_PAIR = (
+    "The two saved models are compared on {}. The difference is the first RMSE less the second, "
+    "with an interval from a paired block bootstrap."
+)
+_TABLES = ("compare-campaigns", "compare-pairs")
 
 
 def with_short_names(summary: Summary) -> Summary:
@@ -58,7 +70,8 @@ def tables(summary: Summary) -> list[TextTable]:
     return [*([_campaigns_table(entries)] if entries else []), *map(_pair_table, summary["pairs"])]
 
 
-def _campaigns_table(entries: list[dict[str, Any]]) -> TextTable:
+def _campaigns_table(entries: list[dict[str, Any]], in_brief: bool = False) -> TextTable:
+    """Return a row for each campaign. ``in_brief`` leaves out the settings, which fit no page."""
     rows = [
         [
             entry["run"],
@@ -78,7 +91,10 @@ def _campaigns_table(entries: list[dict[str, Any]]) -> TextTable:
         "RMSE of the\npaper's winner",
         "Standard\ndeviation of Hs",
     ]
-    return TextTable("Selection RMSE on each campaign (m)", headings, rows, 3)
+    title = "Selection RMSE on each campaign (m)"
+    if in_brief:
+        headings, *rows = ([cells[0], *cells[3:]] for cells in (headings, *rows))
+    return TextTable(title, headings, rows, 1 if in_brief else 3)
 
 
 def _pair_table(pair: dict[str, Any]) -> TextTable:
@@ -94,8 +110,55 @@ def _pair_table(pair: dict[str, Any]) -> TextTable:
     return TextTable("RMSE of {} and {} (m)".format(*pair["runs"]), headings, rows)
 
 
+def _exported_tables(summary: Summary) -> dict[str, Exported]:
+    """Return the tables for a manuscript, by the names that their files take."""
+    summary, found = with_short_names(summary), {}
+    if entries := [entry for entry in summary["left_out"] if "own_best" in entry]:
+        tex = latex.table(_campaigns_table(entries, in_brief=True), "campaigns", _CAMPAIGNS)
+        found["compare-campaigns"] = Exported(list(map(_campaign_row, entries)), tex)
+    if pairs := summary["pairs"]:
+        rows = [_pair_row(pair, each) for pair in pairs for each in (pair, *pair["by_class"])]
+        floats = (
+            latex.table(_pair_table(pair), f"pair-{n}", _PAIR.format(HOURS[pair["hours"]]))
+            for n, pair in enumerate(pairs, 1)
+        )
+        found["compare-pairs"] = Exported(rows, "\n".join(floats))
+    return found
+
+
+def _campaign_row(entry: dict[str, Any]) -> Row:
+    chosen, own = entry["configuration"], entry["own_best"]
+    return {
+        "run": entry["run"],
+        "score": "selection",
+        "others_choice": chosen and model_name(chosen),
+        "others_rmse": entry["rmse"],
+        "own_winner": model_name(own),
+        "own_rmse": own["rmse"],
+        "paper_rmse": entry["paper_rmse"],
+        "hs_deviation": entry["hs_deviation"],
+    }
+
+
+def _pair_row(pair: dict[str, Any], part: dict[str, Any]) -> Row:
+    """Return the row of all a pair's hours, or of those in one class of Hs."""
+    low, high = part["interval"] or (None, None)
+    return {
+        "run": pair["runs"][0],
+        "other_run": pair["runs"][1],
+        "hours": pair["hours"],
+        "class": part.get("class", "All"),
+        "records": part["records"],
+        "rmse": part["rmse"][0],
+        "other_rmse": part["rmse"][1],
+        "difference": part["difference"],
+        "interval_low": low,
+        "interval_high": high,
+    }
+
+
 def write(folder: Path, summary: Summary, shown: plotted.Region | None) -> None:
-    """``compare.html`` with its figure, and ``compare.json``."""
+    """Write ``compare.html`` with its figure, ``compare.json``, and the tables on their own."""
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
     figure = ""
@@ -112,5 +175,14 @@ def write(folder: Path, summary: Summary, shown: plotted.Region | None) -> None:
         *map(html.table, tables(summary)),
         html.paragraph(_RELATIVE, "aside") if summary["best"] else "",
     ]
+    exported = _exported_tables(summary)
+    for name, table in exported.items():
+        for file, content in table.files(name).items():
+            write_durably(folder / file, content)
+    earlier = (
+        path for name in _TABLES if name not in exported for path in folder.glob(f"{name}.*")
+    )
+    if stale := sorted(path.name for path in earlier):
+        note(f"{folder} also holds {listed(stale)}, of another comparison. Remove them.")
     write_json(folder / "compare.json", summary, 1)
     html.write_page(folder / "compare.html", "Searches side by side", body)

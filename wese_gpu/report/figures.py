@@ -10,7 +10,9 @@ from matplotlib import ticker
 from matplotlib.figure import Figure
 
 from wese_gpu.report import plotted
+from wese_gpu.report.profiles import profiles
 from wese_gpu.report.sea_map import sea_map
+from wese_gpu.report.sentences import cell
 from wese_gpu.report.sheet import SCREEN, Sheet
 from wese_gpu.report.timeline import series
 from wese_gpu.utils.process import drawing
@@ -19,12 +21,16 @@ from wese_gpu.utils.process import drawing
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
 _PARTS = dict(zip(("selection", "holdout", "forward"), _COLOURS, strict=False))
 _SMALL, _WIDE = (4.4, 4.0), (9.0, 3.6)  # inches, on a screen
+_SCATTER = (4.4, 4.6)
 _FEW_SAMPLES = 4  # values of M, which then each get a tick
 
 
 def scatter(shown: plotted.Scatter, sheet: Sheet) -> Figure:
-    """Estimate against buoy, with the 1:1 line and the fitted one."""
-    figure, axes = sheet.axes(_SMALL, shape=0.9)
+    """Draw estimate against buoy, with the 1:1 line and the fitted one.
+
+    The score stands above the axes and the legend below, so that neither hides a point.
+    """
+    figure, axes = sheet.axes(_SCATTER, shape=1.05, below=1.15, above=0.35)
     for name, (hs, estimates) in shown.parts.items():
         style = {"color": _PARTS[name], "ms": sheet.scaled(4.5), "alpha": 0.7, "mew": 0}
         axes.plot(hs, estimates, "o", label=name.title(), **style)
@@ -37,7 +43,11 @@ def scatter(shown: plotted.Scatter, sheet: Sheet) -> Figure:
         label = f"{name}:\n{line.slope:z.3f} Hs {sign} {abs(line.intercept):.3f} m"
         axes.plot(span, line.slope * span + line.intercept, color="black", lw=1, label=label)
     axes.set(xlim=span, ylim=span, aspect="equal", xlabel="Buoy Hs (m)", ylabel="Estimated Hs (m)")
-    axes.legend(frameon=False, handlelength=1.4)
+    if quoted := shown.quoted:
+        figures = f"N = {quoted.records:,}, RMSE = {cell(quoted.rmse)} m, r = {cell(quoted.r)}"
+        figure.suptitle(f"{quoted.part.title()}: {figures}", size="medium")
+    place: Any = "lower center" if sheet.width is None else "outside lower center"
+    figure.legend(frameon=False, handlelength=1.4, ncols=2, loc=place, borderaxespad=0)
     return figure
 
 
@@ -164,6 +174,7 @@ _FIGURES: dict[type, Callable[[Any, Sheet], Figure]] = {
     plotted.Amplitude: amplitude,
     plotted.BandWeights: band_weights,
     plotted.Region: region,
+    plotted.Profiles: profiles,
     plotted.SeaMap: lambda shown, _: sea_map(shown),
 }
 

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Collection
 
 from wese_gpu.report.tables import TextTable
 
@@ -26,7 +27,7 @@ _GREEK = {
         "lambda", "mu", "nu", "xi", "pi", "rho", "sigma", "tau", "phi", "chi", "psi", "omega",
     )
 }  # fmt: skip
-_SYMBOLS = {"L", "D", "M", "W", "r"}  # headings that are set as mathematics
+_SYMBOLS = {"L", "D", "M", "W", "r", "N"}  # headings that are set as mathematics
 # In points, at \footnotesize in IEEEtran: a column of the page, a letter, and a gap between cells.
 _COLUMN, _LETTER, _GAP = 252, 3.75, 6
 
@@ -51,7 +52,7 @@ def _figure(text: str) -> str:
     """A cell that may hold numbers, with true minus signs; a lone hyphen stands for none."""
     if text == "-":
         return "--"
-    return re.sub(r"(?<!\S)-\{\}(?=\d)", "$-$", escaped(text))
+    return re.sub(r"(?<![^\s(])-\{\}(?=\d)", "$-$", escaped(text))
 
 
 def _heading(text: str) -> str:
@@ -75,13 +76,22 @@ def _fits_a_column(content: TextTable) -> bool:
     return _LETTER * sum(letters) + _GAP * (len(letters) - 1) <= _COLUMN
 
 
-def table(content: TextTable, label: str, note: str = "", bold: int | None = None) -> str:
-    """A float for ``\\input``, across both columns if one is too narrow. ``bold`` is a row's."""
+def table(
+    content: TextTable,
+    label: str,
+    note: str = "",
+    bold: int | None = None,
+    never_bold: Collection[int] = (),
+) -> str:
+    """Return a float for ``\\input``, across both columns if one is too narrow.
+
+    ``bold`` is the place of a row to set in bold, but for the columns that are ``never_bold``.
+    """
 
     def row(cells: list[str], is_bold: bool) -> str:
         texts = [*map(escaped, cells[: content.labels]), *map(_figure, cells[content.labels :])]
         if is_bold:
-            texts = [f"\\textbf{{{text}}}" for text in texts]
+            texts = [t if n in never_bold else f"\\textbf{{{t}}}" for n, t in enumerate(texts)]
         return " & ".join(texts) + " \\\\"
 
     kind = "table" if _fits_a_column(content) else "table*"

@@ -1,35 +1,113 @@
 """A summary's tables for a manuscript: each with all its digits for CSV, and set for LaTeX."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 from wese_gpu.report import latex, sentences, tables
+from wese_gpu.report.exported import Exported, Row
 from wese_gpu.report.plotted import Landscape
 from wese_gpu.report.sentences import Summary, cell
 from wese_gpu.report.tables import TextTable
 
-Row = dict[str, Any]
 _NOT_PAIRED = dict.fromkeys(("difference", "interval_low", "interval_high", "hours", "records"))
-
-
-class Exported(NamedTuple):
-    """One table in both forms."""
-
-    rows: list[Row]
-    tex: str
+_COMPARED_ON = {"holdout": "Holdout", "independent": "Independent"}
+_ERRORS = ("records", "bias", "scatter_index", "by_class")
 
 
 def all_tables(summary: Summary, landscape: Landscape | None) -> dict[str, Exported]:
-    """By the names that their files take."""
-    found = {"best": _best(summary), "methods": _methods(summary)}
+    """Return the tables by the names that their files take."""
+    methods, by_class = _methods(summary), _methods_by_class(summary)
+    found = {
+        "best": _best(summary),
+        "methods": methods._replace(tex=f"{methods.tex}\n{by_class.tex}"),
+        "methods-by-class": by_class._replace(tex=""),
+    }
     if summary.get("ablation"):
         found["ablation"] = _ablation(summary)
     if landscape:
-        ten_best = tables.ten_best_table(landscape, summary)
-        found["ten-best"] = Exported(landscape.ten_best, latex.table(ten_best, "ten-best"))
+        ten_best, rows = tables.ten_best_table(landscape, summary), landscape.ten_best
+        found["ten-best"] = Exported(rows, _of_selection(ten_best, "ten-best", rows, summary))
     if landscape and landscape.axes:
-        tex = latex.table(tables.axes_table(landscape), "axes", sentences.AXES)
+        content = tables.axes_table(landscape)
+        content = content._replace(title=f"{content.title}, on the selection records")
+        tex = latex.table(content, "axes", _note(summary, sentences.AXES, _honest_score(summary)))
         found["axes"] = Exported([axis._asdict() for axis in landscape.axes], tex)
     return found
+
+
+def _note(summary: Summary, *sentences_before: str) -> str:
+    """Return a table's note, which ends with the fixed settings that are not the paper's."""
+    return " ".join(filter(None, [*sentences_before, sentences.fixed_settings(summary)]))
+
+
+def _quoted_key(summary: Summary, figure: str) -> str:
+    """Return the key of the score to quote, in a row of the summary's ``comparison``."""
+    score = summary["headline"]["score"]
+    return figure if score == "selection" else f"{score}_{figure}"
+
+
+def _compared(summary: Summary) -> list[Row]:
+    """Return the summary's ``comparison``; or, if there is none, the rows that it can stand for."""
+    quoted, title = summary[summary["headline"]["score"]], summary["model"]["title"]
+    errors = {key: quoted.get(key) for key in _ERRORS}
+    if summary["comparison"]:  # an earlier release kept the saved method's errors alone
+        lacking = {title: {"quoted": errors}}
+        return [lacking.get(row["method"], {}) | row for row in summary["comparison"]]
+    alone = {"method": title, "name": summary["method"], "quoted": errors}
+    alone |= {_quoted_key(summary, key): quoted[key] for key in ("rmse", "r")}
+    return [alone, *filter(None, [summary.get("papers_best")])]
+
+
+def _weses_honest_rmse(summary: Summary) -> float | None:
+    """Return the holdout or forward RMSE of WESE's model, if the search has one."""
+    if summary["headline"]["score"] == "selection":
+        return None
+    key = _quoted_key(summary, "rmse")
+    return next((row[key] for row in _compared(summary) if row.get("name") == "wese"), None)
+
+
+def _honest_score(summary: Summary) -> str:
+    """Return what a reader must know beside a selection score."""
+    score, records = summary["headline"]["score"], summary["selection"]["records"]
+    if sentences.is_one_configuration(summary) and score == "selection":
+        return f"Nothing was chosen on these {records:,} records, so they are a fair test."
+    text = f"The {records:,} selection records chose the settings, so their scores are optimistic."
+    if score == "selection":
+        return f"{text} This search has no independent score."
+    subject, rmse = "The winner", _weses_honest_rmse(summary)
+    if rmse is None:
+        subject, rmse = f"The saved model, {summary['model']['title']},", summary[score]["rmse"]
+    elif summary.get("ensemble"):
+        subject = f"WESE's model, the mean of {len(summary['ensemble']['members'])} fits,"
+    return (
+        f"{text} {subject} has a {score} RMSE of {cell(rmse)} m, on {summary[score]['records']:,} "
+        "records that had no part in the choice. That is the figure to quote."
+    )
+
+
+def _of_selection(
+    content: TextTable, label: str, rows: list[Row], summary: Summary, remark: str = ""
+) -> str:
+    """Return the LaTeX of rows that end with a selection RMSE and r, with the winner in bold.
+
+    The honest RMSE stands beside any row that is a whole model, and takes the bold from those two.
+    """
+    *settings, _, _ = content.headings
+    headings, cells = [*settings, "Selection\nRMSE (m)", "Selection\nr"], content.rows
+    honest, score = _weses_honest_rmse(summary), summary["headline"]["score"]
+    if honest is not None and not summary.get("ensemble"):
+        known = [(summary["best"], honest)]
+        if papers := summary.get("papers_best"):
+            known.append((papers["best"], papers[f"{score}_rmse"]))
+        headings.append(f"{score.title()}\nRMSE (m)")
+        cells = [
+            [*own, cell(next((rmse for best, rmse in known if best == row), None))]
+            for own, row in zip(cells, rows, strict=True)
+        ]
+    winner = rows.index(summary["best"]) if summary["best"] in rows else None
+    optimistic = () if score == "selection" else (len(settings), len(settings) + 1)
+    note = _note(summary, _honest_score(summary), remark)
+    content = content._replace(headings=headings, rows=cells)
+    return latex.table(content, label, note, winner, optimistic)
 
 
 def _best(summary: Summary) -> Exported:
@@ -40,9 +118,10 @@ def _best(summary: Summary) -> Exported:
         for pair in pairs
     ]
     rows = [pair["best"] or blank for pair, blank in zip(pairs, rejected, strict=True)]
-    winner = rows.index(summary["best"]) if summary["best"] else None
-    note = "A dash means that every fit was rejected." if None in (p["best"] for p in pairs) else ""
-    return Exported(rows, latex.table(tables.leaders_table(summary), "best", note, winner))
+    has_rejected = any(pair["best"] is None for pair in pairs)
+    remark = "A row of dashes means that every fit was rejected." if has_rejected else ""
+    tex = _of_selection(tables.leaders_table(summary), "best", rows, summary, remark)
+    return Exported(rows, tex)
 
 
 def _paired_columns(found: dict[str, Any] | None) -> Row:
@@ -55,15 +134,12 @@ def _paired_columns(found: dict[str, Any] | None) -> Row:
 
 def _method_rows(summary: Summary) -> list[Row]:
     """Each method's score of the kind to quote, beside the saved one's."""
-    score, saved_title = summary["headline"]["score"], summary["model"]["title"]
-    prefix = "" if score == "selection" else f"{score}_"
-    alone = {"method": saved_title, "name": summary["method"]}
-    alone |= {f"{prefix}{key}": summary["headline"][key] for key in ("rmse", "r")}
-    compared = summary["comparison"] or [alone]
-    saved_rmse = next(row[f"{prefix}rmse"] for row in compared if row["method"] == saved_title)
+    saved_title, compared = summary["model"]["title"], _compared(summary)
+    rmse_key, r_key = _quoted_key(summary, "rmse"), _quoted_key(summary, "r")
+    saved_rmse = next(row[rmse_key] for row in compared if row["method"] == saved_title)
     rows = []
     for row in compared:
-        rmse, is_saved = row[f"{prefix}rmse"], row["method"] == saved_title
+        rmse, is_saved, errors = row[rmse_key], row["method"] == saved_title, _errors_of(row)
         reduction = None
         if rmse and saved_rmse is not None and not is_saved:
             reduction = 100 * (1 - saved_rmse / rmse)
@@ -72,37 +148,75 @@ def _method_rows(summary: Summary) -> list[Row]:
                 "method": row["method"],
                 "name": row.get("name"),
                 "saved": is_saved,
-                "score": score,
+                "score": summary["headline"]["score"],
                 "rmse": rmse,
-                "r": row[f"{prefix}r"],
+                "r": row[r_key],
                 "reduction_percent": reduction,
                 **_paired_columns(summary.get("paired", {}).get(row["method"])),
+                "n": errors["records"],
+                "bias": errors["bias"],
+                "scatter_index": errors["scatter_index"],
             }
         )
     return rows
 
 
+def _errors_of(row: Row) -> Row:
+    """Return a method's figures on the score to quote, each None if they are not known."""
+    return row.get("quoted") or dict.fromkeys(_ERRORS)
+
+
 def _methods(summary: Summary) -> Exported:
     """The paper's Table II."""
-    rows = _method_rows(summary)
+    rows, score = _method_rows(summary), summary["headline"]["score"]
     cells = [
         [
             row["method"],
-            cell(row["rmse"]),
+            *(cell(row[key]) for key in ("n", "rmse", "bias", "scatter_index")),
             cell(row["reduction_percent"], 1),
             sentences.signed_range(row["interval_low"], row["interval_high"]),
         ]
         for row in rows
     ]
-    title = f"The methods side by side, {sentences.SCORED_ON[summary['headline']['score']]}"
-    headings = ["Method", "RMSE\n(m)", "Reduction\n(%)", "Excess RMSE,\n95% interval (m)"]
-    note = (
+    title = f"The methods side by side, {sentences.SCORED_ON[score]}"
+    headings = ["Method", "N", f"{score.title()}\nRMSE (m)", "Bias\n(m)", "Scatter\nindex"]
+    headings += ["Reduction\n(%)", "Excess RMSE,\n95% interval (m)"]
+    note = _note(
+        summary,
+        _honest_score(summary) if score == "selection" else "",
         f"The saved method, {summary['model']['title']}, is in bold. The reduction is how far its "
         "RMSE is below that of the row. The excess is the RMSE of the row less that of the saved "
-        "method, with an interval from a paired block bootstrap."
+        "method, with an interval from a paired block bootstrap. The bias is the mean of estimate "
+        "less buoy, and the scatter index is the standard deviation of that error over the root "
+        "mean square of the buoy's Hs.",
     )
     saved = [row["saved"] for row in rows].index(True)
     return Exported(rows, latex.table(TextTable(title, headings, cells), "methods", note, saved))
+
+
+def _methods_by_class(summary: Summary) -> Exported:
+    """Return each method's errors in each class of the buoy's Hs, on the score to quote."""
+    score = summary["headline"]["score"]
+    classes = {each["class"]: each["records"] for each in summary[score].get("by_class", [])}
+    rows: list[Row] = []
+    cells = [["Records", *(f"{records:,}" for records in classes.values())]]
+    for method in _compared(summary):
+        own = {each["class"]: each for each in _errors_of(method)["by_class"] or ()}
+        rows += [{"method": method["method"], "score": score, **each} for each in own.values()]
+        if own:
+            cells.append([method["method"], *(_error_cell(own.get(name)) for name in classes)])
+    title = f"RMSE and bias (m) by the buoy's Hs, {sentences.SCORED_ON[score]}"
+    note = _note(
+        summary,
+        _honest_score(summary) if score == "selection" else "",
+        "Each cell has the RMSE, with the bias in brackets.",
+    )
+    content = TextTable(title, ["Method", *classes], cells)
+    return Exported(rows, latex.table(content, "methods-by-class", note))
+
+
+def _error_cell(errors: dict[str, Any] | None) -> str:
+    return f"{cell(errors['rmse'])} ({errors['bias']:+z.3f})" if errors else cell(None)
 
 
 def _ablation(summary: Summary) -> Exported:
@@ -115,10 +229,11 @@ def _ablation(summary: Summary) -> Exported:
         rows[-1] |= {"compared_rmse": rmse, **compared}
         interval = sentences.signed_range(compared["interval_low"], compared["interval_high"])
         cells.append([name, cell(rows[-1].get("rmse")), cell(rmse), interval])
+    first = summary["ablation"][0]["paired"]
     headings = [
         "Steps",
         "Selection\nRMSE (m)",
-        "Compared\nRMSE (m)",
+        f"{_COMPARED_ON.get(first and first['hours'], 'Compared')}\nRMSE (m)",
         "Excess RMSE,\n95% interval (m)",
     ]
     note = (
@@ -127,7 +242,7 @@ def _ablation(summary: Summary) -> Exported:
     )
     if sentences.is_ablation_sampled(summary):
         note = f"Each row changes one step. {sentences.SAMPLED_ABLATION}"
-    if first := summary["ablation"][0]["paired"]:
+    if first:
         note += f" They are compared on {first['records']:,} {sentences.HOURS[first['hours']]}."
     content = TextTable("Ablation: each step changed on its own", headings, cells)
-    return Exported(rows, latex.table(content, "ablation", note))
+    return Exported(rows, latex.table(content, "ablation", _note(summary, note)))

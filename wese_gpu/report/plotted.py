@@ -35,11 +35,21 @@ class Fitted(NamedTuple):
     intercept: float
 
 
+class Quoted(NamedTuple):
+    """The score to quote: its part's name, and its figures."""
+
+    part: str
+    records: int
+    rmse: float
+    r: float | None
+
+
 class Scatter(NamedTuple):
     """For each part that is shown: the buoy's Hs, and the estimates."""
 
     parts: dict[str, tuple[Floats, Floats]]
     fitted: Fitted | None
+    quoted: Quoted | None = None
 
 
 class BySmoothing(NamedTuple):
@@ -92,8 +102,22 @@ class Axis(NamedTuple):
     setting: str
     values: int  # that have an admissible fit
     best: Any
-    median_cost: float
+    median_cost: float  # of the values beside the best
     largest_cost: float
+
+
+class Profile(NamedTuple):
+    """The least RMSE at each value of one setting. Numbers ascend, and names are as written."""
+
+    heading: str
+    values: list[Any]
+    rmse: Floats
+
+
+class Profiles(NamedTuple):
+    """A profile for each searched setting, the one that matters most first."""
+
+    each: list[Profile]
 
 
 class Landscape(NamedTuple):
@@ -102,6 +126,7 @@ class Landscape(NamedTuple):
     region: Region
     ten_best: list[dict[str, Any]]
     axes: list[Axis]  # those that have several values, the one that matters most first
+    profiles: Profiles  # of the same
 
 
 class SeaMap(NamedTuple):

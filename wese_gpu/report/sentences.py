@@ -2,7 +2,8 @@
 
 from typing import Any, NamedTuple
 
-from wese_gpu.core.settings import SETTINGS
+from wese_gpu.core.parameters import parameters_in, setting_for
+from wese_gpu.core.settings import MAX_GAP_HOURS, SETTINGS, Setting
 from wese_gpu.terms import option
 from wese_gpu.utils.text import counted
 
@@ -19,7 +20,7 @@ HOURS = {  # that two models are compared on
 }
 AXES = (
     "The cost of a value is the least RMSE that can be had with it, less the least of all. A "
-    "setting with small costs hardly matters."
+    "setting with small costs hardly matters. The median is over the values beside the best."
 )
 SAMPLED_ABLATION = (
     "There are no intervals, since Optuna scored each variant on other fits, and a difference may "
@@ -61,12 +62,51 @@ def chose_the_method(summary: Summary) -> bool:
 
 
 def departures(settings: dict[str, Any]) -> list[str]:
-    """Return, in words, each of a row's parameters and of its steps that are not the paper's."""
-    return [
-        setting.phrase(settings[setting.name])
-        for setting in SETTINGS.optional
-        if settings.get(setting.name, setting.unstated) != setting.unstated
-    ]
+    """Return, in words, each of a row's parameters and of its steps that are not the paper's.
+
+    A summary's ``model``, which has a title, keeps its parameters under a key of their own.
+    """
+    parameters = settings.get("parameters", {}) if "title" in settings else parameters_in(settings)
+    steps = {
+        each.name: settings[each.name]
+        for each in SETTINGS.variants
+        if settings.get(each.name, each.default) != each.default
+    }
+    return [setting_for(name, value).phrase(value) for name, value in (parameters | steps).items()]
+
+
+def axes_in(summary: Summary) -> dict[Setting, list[Any] | None]:
+    """Return each setting that a search's table has, in its order, with the grid's values."""
+    grid = summary["grid"]
+    parameters = grid.get("parameters", {})
+    table = SETTINGS.including(setting_for(name, axis[0]) for name, axis in parameters.items())
+    return {
+        each: (grid | parameters)[each.axis] for each in table if each.axis in grid | parameters
+    }
+
+
+def fixed_settings(summary: Summary) -> str:
+    """Return a sentence on each setting that a search held at another value than the paper's."""
+    found = []
+    for setting, axis in axes_in(summary).items():
+        is_papers = setting.papers_axis is None and axis == [setting.default]
+        if axis and len(axis) == 1 and not is_papers:
+            found.append(_fixed_phrase(setting, axis[0]))
+    protocol = summary["protocol"]
+    if protocol.get("folds", 1) > 1:
+        found.append(f"{protocol['folds']} rolling-origin folds")
+    if summary["scale"] != 1:
+        found.append(f"voltages multiplied by {summary['scale']:g}")
+    if summary["max_gap"] != MAX_GAP_HOURS:
+        found.append(f"smoothing restarted after gaps of over {summary['max_gap']:g} h")
+    return f"Fixed otherwise than in the WESE paper: {'; '.join(found)}." if found else ""
+
+
+def _fixed_phrase(setting: Setting, value: Any) -> str:
+    if setting.is_optional or setting.name == "smoother":
+        return setting.phrase(value)
+    label = setting.heading if len(setting.heading) == 1 else setting.heading.lower()
+    return f"{label} {setting.kind.spell(value)}"
 
 
 def model_name(model: dict[str, Any]) -> str:

@@ -31,7 +31,12 @@ class Sheet(NamedTuple):
         return self.width, min(max(shape * self.width, 1.9), _TALLEST_IN_PRINT)
 
     def axes(
-        self, on_screen: tuple[float, float], shape: float, right: float = 0.15, below: float = 0.55
+        self,
+        on_screen: tuple[float, float],
+        shape: float,
+        right: float = 0.15,
+        below: float = 0.55,
+        above: float = 0.25,
     ) -> tuple[Figure, Any]:
         """A figure with one pair of axes. The margins are a screen's, in inches.
 
@@ -39,7 +44,7 @@ class Sheet(NamedTuple):
         """
         width, height = self.size(on_screen, shape)
         if self.width is None:
-            figure, left, above = Figure((width, height)), 0.75, 0.25
+            figure, left = Figure((width, height)), 0.75
             spans = 1 - (left + right) / width, 1 - (below + above) / height
             axes = figure.add_axes((left / width, below / height, *spans))
         else:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from wese_gpu.core.parameters import setting_for
 from wese_gpu.core.settings import SETTINGS
 from wese_gpu.report import sentences
 from wese_gpu.report.sentences import Summary, cell, departures, model_name
@@ -127,7 +128,7 @@ def members_table(summary: Summary) -> TextTable:
     """The ensemble's fits, best first."""
     members = summary["ensemble"]["members"]
     rows = [[_setting(fit, key) for key in members[0]] for fit in members]
-    headings = [SETTINGS[key].heading for key in members[0]]
+    headings = list(map(heading_of, members[0]))
     return TextTable("The members of WESE's ensemble", headings, rows, 2)
 
 
@@ -135,7 +136,14 @@ def _setting(row: dict[str, Any] | None, key: str) -> str:
     """A cell of one of WESE's rows, if there is such a row."""
     if row is None or row[key] is None:
         return cell(None)
-    return SETTINGS[key].kind.spell(row[key]) if key in SETTINGS else cell(row[key])
+    if key in ("rmse", "r"):
+        return cell(row[key])
+    return setting_for(key, row[key]).kind.spell(row[key])
+
+
+def heading_of(name: str) -> str:
+    """Return a setting's label. A parameter's is its own name."""
+    return SETTINGS[name].heading if name in SETTINGS else name
 
 
 def _searched(summary: Summary) -> list[str]:
@@ -143,9 +151,9 @@ def _searched(summary: Summary) -> list[str]:
     always, never = ("window", "samples", "smoothing"), ("representation", "statistic")
     return [
         setting.name
-        for setting in SETTINGS
+        for setting, axis in sentences.axes_in(summary).items()
         if setting.name not in never
-        and (setting.name in always or len(summary["grid"].get(setting.axis, ())) > 1)
+        and (setting.name in always or setting.is_parameter or len(axis or ()) > 1)
     ]
 
 
@@ -163,7 +171,7 @@ def leaders_table(summary: Summary) -> TextTable:
         rows.append([pair["statistic"], pair["representation"], *cells])
     return TextTable(
         "WESE's best of each statistic and signal, on the selection records",
-        ["Statistic", "Signal", *(SETTINGS[key].heading for key in keys), "RMSE (m)", "r"],
+        ["Statistic", "Signal", *map(heading_of, keys), "RMSE (m)", "r"],
         rows,
         2,
     )
@@ -173,7 +181,7 @@ def rows_table(title: str, rows: list[dict[str, Any]], summary: Summary) -> Text
     """Some rows of the table of the summary's grid."""
     keys = ["representation", "statistic", *_searched(summary)]
     cells = [[_setting(row, key) for key in (*keys, "rmse", "r")] for row in rows]
-    return TextTable(title, [*(SETTINGS[key].heading for key in keys), "RMSE (m)", "r"], cells, 2)
+    return TextTable(title, [*map(heading_of, keys), "RMSE (m)", "r"], cells, 2)
 
 
 def ten_best_table(landscape: "Landscape", summary: Summary) -> TextTable:
@@ -186,7 +194,7 @@ def axes_table(landscape: "Landscape") -> TextTable:
     """How much each searched setting matters."""
     rows = [
         [
-            SETTINGS[axis.setting].heading,
+            heading_of(axis.setting),
             _setting({axis.setting: axis.best}, axis.setting),
             f"{axis.values:,}",
             cell(axis.median_cost),

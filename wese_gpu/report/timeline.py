@@ -48,7 +48,7 @@ def series(shown: Series, sheet: Sheet) -> Figure:
         _mark_parts(axes, shown, panel, room)
         left, first = left + wide + gap, first or axes
     assert first is not None
-    name = "Time (UTC)" if shown.x.dtype.kind == "M" else "Record"
+    name = f"Time (UTC), {_period(shown.x)}" if shown.x.dtype.kind == "M" else "Record"
     figure.text(0.53, (legend + axis / 5) / height, name, ha="center")
     layout: dict[str, Any] = {
         "ncols": columns,
@@ -60,6 +60,16 @@ def series(shown: Series, sheet: Sheet) -> Figure:
     return figure
 
 
+def _period(times: Array) -> str:
+    """Return the first and the last day in words, since the ticks may name neither's month."""
+    first, last = times[[0, -1]].astype("M8[D]").tolist()
+    end = f"{last.day} {last:%b %Y}"
+    if first == last:
+        return end
+    year = "" if first.year == last.year else f" {first.year}"
+    return f"{first.day} {first:%b}{year} to {end}"
+
+
 def _draw_lines(axes: Any, shown: Series, panel: slice, sheet: Sheet) -> None:
     x, gaps = shown.x[panel], np.flatnonzero(shown.fresh[panel][1:]) + 1
 
@@ -67,7 +77,8 @@ def _draw_lines(axes: Any, shown: Series, panel: slice, sheet: Sheet) -> None:
         return np.insert(values[panel], gaps, np.nan)
 
     along, thick, thin = np.insert(x, gaps, x[gaps]), sheet.scaled(1.3), sheet.scaled(0.9)
-    name = shown.title if len(shown.title) * _LETTER < _LEGEND_COLUMN else "Estimate"
+    is_short = len(shown.title) * _LETTER < _LEGEND_COLUMN
+    name = shown.title.replace("$", r"\$") if is_short else "Estimate"  # it may hold a user's name
     axes.plot(along, broken(shown.buoy), color="black", linewidth=thick, label="Buoy")
     axes.plot(along, broken(shown.smoothed), color=_ESTIMATE, linewidth=thick, label=name)
     if not np.isnan(shown.bounds).all():
@@ -92,7 +103,8 @@ def _lay_out(axes: Any, x: Array, inches: float, is_first: bool, is_last: bool) 
         axes.xaxis.set_major_locator(ticker.MaxNLocator(most, integer=True))
     elif is_first and is_last:
         locator = dates.AutoDateLocator(minticks=min(most // 2, 5), maxticks=max(most + 2, 5))
-        axes.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
+        formatter = dates.ConciseDateFormatter(locator, show_offset=False)
+        axes.xaxis.set(major_locator=locator, major_formatter=formatter)
     else:  # whole dates, clear of the breaks
         count = max(int(inches / 1.2), 1)
         axes.set_xticks(x[0] + (x[-1] - x[0]) * (np.arange(count) + 0.5) / count)

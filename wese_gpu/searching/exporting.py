@@ -17,12 +17,10 @@ from wese_gpu.searching.outputs.landscape import landscape_of
 from wese_gpu.searching.store import run_folder
 from wese_gpu.searching.store.finished import read_outputs, with_later_keys
 from wese_gpu.utils.files import write_durably, writing
-from wese_gpu.utils.record_tables import as_csv
 from wese_gpu.utils.text import listed
 
 log = logging.getLogger("wese_gpu")
 _NARROWEST, _WIDEST = 2.5, 20  # inches
-_FORMULA_SIGNS = ("=", "+", "-", "@")
 _NOT_ALWAYS = ("ablation.*", "axes.*", "ten-best.*", "landscape.pdf")  # of an export's files
 _AGAIN = "The search's own command writes them again from the stored scores."
 
@@ -57,28 +55,25 @@ def _table_files(
     summary: Summary, landscape: Landscape | None, columns: list[str]
 ) -> dict[str, bytes]:
     """``columns`` are those of ``results.parquet``."""
-    files = {}
-    for name, (rows, tex) in manuscript.all_tables(summary, landscape).items():
-        cells = [{key: _as_text(value) for key, value in row.items()} for row in rows]
-        table = pd.DataFrame(cells, columns=columns if name == "best" else None, dtype=object)
-        files[f"{name}.csv"], files[f"{name}.tex"] = as_csv(table), tex.encode()
+    files: dict[str, bytes] = {}
+    for name, table in manuscript.all_tables(summary, landscape).items():
+        files |= table.files(name, columns if name == "best" else None)
     return files
-
-
-def _as_text(value: Any) -> Any:
-    """A registered name that a spreadsheet would take for a formula gets a leading apostrophe."""
-    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_SIGNS) else value
 
 
 def _exhibits(
     summary: Summary, predictions: pd.DataFrame, landscape: Landscape | None
 ) -> dict[str, Any]:
-    shown = {
+    shown: dict[str, Any] = {
         "series": exhibits.series(summary, predictions, with_training=False),
         "scatter": exhibits.scatter(summary, predictions),
         "smoothing": exhibits.by_smoothing(summary, predictions),
     }
-    return shown | ({"landscape": landscape.region} if landscape else {})
+    if landscape:
+        shown["landscape"] = landscape.region
+    if landscape and landscape.axes:
+        shown["axes"] = landscape.profiles
+    return shown
 
 
 def _figure_files(shown: dict[str, Any], width: float) -> dict[str, bytes]:
@@ -99,8 +94,10 @@ def _warn_of_what_lacks(summary: Summary) -> None:
             "The table of methods has the saved one alone, since the search tried no others. Run "
             f"the search's command without --no-compare, {again}"
         )
-    elif "paired" not in summary:
+    elif "papers_best" not in summary:
+        lacking = "" if "paired" in summary else "no paired intervals, and "
         log.warning(
-            "The table of methods has no paired intervals, which an earlier release did not "
-            f"store. Run the search's command, {again}"
+            f"The table of methods has {lacking}no bias or scatter index for the methods that were "
+            "not saved, nor any row for the paper's WESE beside your own. An earlier release did "
+            f"not store them. Run the search's command, {again}"
         )

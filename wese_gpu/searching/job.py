@@ -11,8 +11,8 @@ from wese_gpu.core import equations
 from wese_gpu.core.backends.contract import Problem
 from wese_gpu.core.campaign import Campaign
 from wese_gpu.core.equations.probes import Probe
-from wese_gpu.core.equations.record_probes import Examiner, RecordProbe, Use
-from wese_gpu.core.grid import Grid, fewest_samples, smoothings_of, spelled, uses_of
+from wese_gpu.core.equations.record_probes import Examiner, RecordProbe, Use, try_functions
+from wese_gpu.core.grid import Grid, declared_in, fewest_samples, smoothings_of, spelled, uses_of
 from wese_gpu.core.radar_settings import RadarSettings
 from wese_gpu.core.split import Split
 from wese_gpu.echo import quality
@@ -120,12 +120,7 @@ class Job:
         """Apply the functions to the records likeliest to fail them, before any work or file."""
         suspects = np.flatnonzero(~self.screened.is_good)[:_TRIED_RECORDS]
         iq = self.campaign.iq[[0, *suspects]] * self.protocol.scale
-        signals = {name: equations.represent(iq, name) for name in self.grid.representations}
-        step = self.grid.steps[0]
-        for representation, statistic, window in uses:
-            # The shortest windows are the likeliest to fail. The others need not overlap.
-            stride = step if window == self.grid.windows[0] else max(window // step, 1) * step
-            equations.describe(signals[representation], statistic, window, stride)
+        try_functions(iq, uses, self.grid.steps[0])
 
     def announce(self) -> None:
         """Say what is about to be searched."""
@@ -171,7 +166,7 @@ class Job:
         if self.shard:
             settings["--shard"] = str(self.shard)
         fits = self.planned_fits if with_fits else None
-        return Manifest.of(settings, *self.probes, fits)
+        return Manifest.of(settings, *self.probes, fits, declared_in(self.grid))
 
     def check_members(self, fits: int, state: str) -> None:
         """A protocol's own number gives way to a small grid; one that was asked for does not."""

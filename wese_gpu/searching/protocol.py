@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar, cast
 
 from wese_gpu.core.equations import MAX_GAP_HOURS
-from wese_gpu.core.grid import Grid, grid_of
+from wese_gpu.core.grid import Grid
 from wese_gpu.core.settings import SMOOTHERS
 from wese_gpu.core.split import check_split
 from wese_gpu.models.methods import METHODS
@@ -110,7 +110,7 @@ class Protocol:
         """This protocol's grid for records of ``length`` samples, with any ``axes`` changed."""
         samples = [max(length * eighths // 8, 1) for eighths in _ROBUST_EIGHTHS]
         robust = {**_ROBUST_AXES, "samples": samples}
-        return grid_of(**(axes if self.name == "paper" else robust | axes))
+        return Grid(**(axes if self.name == "paper" else robust | axes))
 
 
 def was_given(protocol: Any, name: str) -> bool:

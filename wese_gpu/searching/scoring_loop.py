@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 from wese_gpu.core.backends.contract import FAINT, FALLING
 from wese_gpu.core.executors.base import Executor
 from wese_gpu.core.executors.gpu_check import GpuMismatchError, Run, checked_run
-from wese_gpu.core.family import Variant
-from wese_gpu.core.grid import optional_columns
+from wese_gpu.core.family import PAPER, Family, Variant
+from wese_gpu.core.grid import Grid, function_pairs, optional_columns
 from wese_gpu.errors import WeseError
 from wese_gpu.searching import shortlist_estimates
 from wese_gpu.searching.choosing.ablation import Ablations
@@ -34,6 +34,7 @@ class Leaders(NamedTuple):
     resumed: int  # the fits that this run found stored, or took from other runs
     effort: dict[str, Any]  # the backends and their time, as the summary has them
     landscape: LandscapeBuilder | None  # if one was asked for, and the table was written just now
+    papers: Leaderboard | None = None  # of the paper's functions and steps, beside other functions
 
 
 @contextmanager
@@ -62,6 +63,7 @@ def score_fits(
     """Score what the folder and the ``sources`` lack by ``run``, and stage the table."""
     blank = partial(Leaderboard, job.grid, job.length, job.split.folds, job.protocol.ensemble)
     leaderboard, ablations = blank(), Ablations(job.grid, blank)
+    papers = blank() if _has_other_functions(job.grid) and not job.shard else None
     estimates, optional = job.needs_estimates, optional_columns(job.grid)
     with ExitStack() as stack:
         results = landscape = None
@@ -76,6 +78,8 @@ def score_fits(
         for scored in job.strategy.run(job.work, folder, source, rows, estimates):
             leaderboard.add(scored)
             ablations.add(scored)
+            if papers and _is_the_papers(scored.batch.family):
+                papers.add(scored)
             if results:
                 results.add(scored)
             if landscape:
@@ -83,7 +87,11 @@ def score_fits(
         folder.units.wait()
         leaderboard.close()
         by_variant = ablations.close()
-        for each in (leaderboard, *by_variant.values()) if estimates else ():
+        if papers:
+            papers.close()
+        if papers and papers.best is None:
+            papers = None
+        for each in filter(None, (leaderboard, *by_variant.values(), papers)) if estimates else ():
             shortlist_estimates.take_stored(each, folder, sources)
             if not job.shard:  # most of a shard's shortlist will not be on the whole search's
                 shortlist_estimates.compute_lacking(each, job.smoothings, run, progress)
@@ -92,7 +100,16 @@ def score_fits(
         _check_leaders(job, leaderboard, folder)
     effort = timesheet.totals(timesheet.read_stints(folder.path))
     effort["backend"] = effort["backend"] or executor.backend
-    return Leaders(leaderboard, by_variant, leaderboard.total() - source.fits, effort, landscape)
+    resumed = leaderboard.total() - source.fits
+    return Leaders(leaderboard, by_variant, resumed, effort, landscape, papers)
+
+
+def _has_other_functions(grid: Grid) -> bool:
+    return not all(Family(*pair, 1, 1).has_papers_functions for pair in function_pairs(grid))
+
+
+def _is_the_papers(family: Family) -> bool:
+    return family.has_papers_functions and family.variant == PAPER
 
 
 def _check_leaders(job: Job, leaderboard: Leaderboard, folder: RunFolder) -> None:

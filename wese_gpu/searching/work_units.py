@@ -25,9 +25,9 @@ from wese_gpu.core.grid import (
     family_counts,
     function_pairs,
     samples_of,
+    settings_of,
 )
 from wese_gpu.core.planning import plan
-from wese_gpu.core.settings import SETTINGS
 from wese_gpu.core.workload import Workload
 from wese_gpu.utils.shards import Shard
 
@@ -90,7 +90,8 @@ def _sample_of(grid: Grid, length: int) -> tuple[list[Family], float]:
     if total <= _MOST_FAMILIES:
         return list(families(grid, length)), 1.0
     random, drawn = np.random.default_rng(0), []
-    shares = {each.name: random.permutation(_MOST_FAMILIES) for each in SETTINGS.of_families}
+    settings = settings_of(grid).of_families
+    shares = {each.name: random.permutation(_MOST_FAMILIES) for each in settings}
     for i in range(_MOST_FAMILIES):
         pair = pairs[bisect.bisect_right(ends, i * total // _MOST_FAMILIES)]
         values = {
@@ -133,4 +134,5 @@ def _deal(
 
 def _group_of(unit: Batch) -> tuple[object, ...]:
     """The same for the units whose descriptors come from one pass over the records."""
-    return unit.family.representation, unit.family.statistic, unit.siblings
+    family = unit.family
+    return family.representation, family.statistic, family.variant.parameters, unit.siblings

@@ -16,7 +16,7 @@ from typing import Any, BinaryIO
 
 from wese_gpu.errors import WeseError
 
-FORMAT_VERSION = 7  # the newest that we read; a file states the oldest that describes it
+FORMAT_VERSION = 8  # the newest that we read; a file states the oldest that describes it
 PARTIAL = ".partial"
 
 

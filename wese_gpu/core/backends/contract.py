@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from wese_gpu.core import equations
 from wese_gpu.core.campaign import Campaign, as_records
-from wese_gpu.core.equations import Smoothings
+from wese_gpu.core.equations import Functions, Smoothings
 from wese_gpu.core.family import Family
 from wese_gpu.core.grid import as_array
 from wese_gpu.core.split import Split
@@ -214,13 +214,6 @@ class Scoring(NamedTuple):
     decays: Ints  # (smoothings,) 1 for the exponential smoother
 
 
-class Functions(NamedTuple):
-    """What a family's representation and statistic stand for."""
-
-    representation: equations.Definition
-    statistic: equations.Definition
-
-
 class Batch(NamedTuple):
     """Fits of one family: each M of ``samples`` with each of ``ridges``, both ascending.
 
@@ -255,10 +248,7 @@ class Batch(NamedTuple):
 
     def functions(self) -> Functions:
         """Those of its family."""
-        return self.sent or Functions(
-            equations.REPRESENTATIONS.get(self.family.representation),
-            equations.STATISTICS.get(self.family.statistic),
-        )
+        return self.sent or Functions.of(self.family)
 
     def descriptors_key(self) -> tuple[object, ...]:
         """All that decides what the kernels are given of its family, beside the window."""

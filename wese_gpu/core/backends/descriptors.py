@@ -9,7 +9,6 @@ import numpy as np
 from wese_gpu.core import equations
 from wese_gpu.core.backends.contract import Batch, Problem
 from wese_gpu.core.backends.kept import Kept
-from wese_gpu.core.settings import PAPER_REPRESENTATIONS, PAPER_STATISTICS
 from wese_gpu.utils.arrays import Floats, unit_of
 
 _KEPT_BYTES = 128 * 2**20  # of signals, and again of descriptors; but one of each is always kept
@@ -115,10 +114,7 @@ class Descriptors:
         times the echo.
         """
         family = batch.family
-        is_the_papers = (
-            family.representation in PAPER_REPRESENTATIONS and family.statistic in PAPER_STATISTICS
-        )
-        if is_the_papers or family.variant.compensation == "none":
+        if family.has_papers_functions or family.variant.compensation == "none":
             return 1.0
         key = (batch.descriptors_key(), family.window)
         if key not in self._magnifications:

@@ -8,12 +8,11 @@ from wese_gpu.core.equations.descriptors import (
     describe_records,
     represent,
 )
-from wese_gpu.core.equations.functions import REPRESENTATIONS, STATISTICS, Definition
+from wese_gpu.core.equations.functions import REPRESENTATIONS, STATISTICS, Definition, Functions
 from wese_gpu.core.equations.merged_moments import describe_by_merging
 from wese_gpu.core.equations.metrics import FLAT, correlation, rmse, standardise
 from wese_gpu.core.equations.regression import FIRM_RIDGE, regress, regress_quickly, weighted_sum
 from wese_gpu.core.equations.smoothing import (
-    MAX_GAP_HOURS,
     Smoothing,
     Smoothings,
     lengths_and_decays,
@@ -35,10 +34,12 @@ from wese_gpu.core.equations.wese import (
     matrix_q,
     quickest_regression,
 )
+from wese_gpu.core.settings import MAX_GAP_HOURS
 
 __all__ = [
     "COMPENSATIONS", "FIRM_RIDGE", "FLAT", "MAX_GAP_HOURS", "ORDERINGS", "REPRESENTATIONS",
-    "SMALLEST_A", "STATISTICS", "Curve", "Definition", "Regression", "Smoothing", "Smoothings",
+    "SMALLEST_A", "STATISTICS", "Curve", "Definition", "Functions", "Regression", "Smoothing",
+    "Smoothings",
     "calibrate", "compensate", "correlation", "describe", "describe_by_merging", "describe_family",
     "describe_quickly", "describe_records", "fit_weights", "lengths_and_decays", "matrix_q",
     "quickest_regression", "regress", "regress_quickly", "regress_sorted", "represent", "restarts",

@@ -6,13 +6,19 @@ A function is given one record at a time, so no record's result can depend on an
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from wese_gpu.core.equations.functions import REPRESENTATIONS, STATISTICS, Definition
+from wese_gpu.core.equations.functions import (
+    REPRESENTATIONS,
+    SAMPLES,
+    STATISTICS,
+    Definition,
+    Functions,
+)
 from wese_gpu.core.equations.merged_moments import describe_by_merging
 from wese_gpu.core.equations.probes import Probe
 from wese_gpu.core.family import Family
 from wese_gpu.core.settings import PAPER_REPRESENTATIONS
 from wese_gpu.errors import NotFiniteError
-from wese_gpu.terms import DROP_RECORDS, option
+from wese_gpu.terms import DROP_RECORDS
 from wese_gpu.utils import limits
 from wese_gpu.utils.arrays import Floats, Records
 
@@ -29,15 +35,21 @@ _DROP = (
 def represent(
     iq: Records, representation: str | Definition, start: int = 0, stop: int | None = None
 ) -> Floats:
-    """The real sequence x, such as I, Q or |I + jQ|. It is made from whole records, then cut."""
+    """Return the sequence x, such as I, Q or |I + jQ|. It is made from whole records, then cut.
+
+    It is real, but for ``SAMPLES``, which only a statistic of complex windows reads.
+    """
     definition = REPRESENTATIONS.get(representation)
-    if definition.name in PAPER_REPRESENTATIONS:
+    if definition.name in PAPER_REPRESENTATIONS or definition == SAMPLES:
         return np.asarray(definition.function(iq[:, start:stop]))
     x = np.empty(iq[:, start:stop].shape)
     for i, record in enumerate(iq):
         x[i] = definition.apply(record[None])[0, start:stop]
     if not _are_finite(x, definition, limits.MAGNITUDE):
-        raise NotFiniteError(f"{definition} gives {_NOT_FINITE} on these records. {_MEND}. {_DROP}")
+        remedy = f"{_MEND}, or {definition.leave_out()}" if definition.arguments else _MEND
+        raise NotFiniteError(
+            f"{definition} gives {_NOT_FINITE} on these records. {remedy}. {_DROP}"
+        )
     return x
 
 
@@ -59,8 +71,8 @@ def describe(x: Floats, statistic: str | Definition, window: int, step: int) -> 
             definition, window
         )
         raise NotFiniteError(
-            f"{definition} gives {_NOT_FINITE} on a window of {window} samples. {_MEND}, or leave "
-            f"{window} out of {option('windows')}.{f' {_DROP}' if may_be_stuck else ''}"
+            f"{definition} gives {_NOT_FINITE} on a window of {window} samples. {_MEND}, or "
+            f"{definition.leave_out(window)}.{f' {_DROP}' if may_be_stuck else ''}"
         )
     return descriptors
 
@@ -75,20 +87,20 @@ def describe_family(x: Floats, family: Family, statistic: str | Definition) -> F
 
 def describe_quickly(x: Floats, family: Family) -> Floats:
     """Return ``describe_family`` to within rounding, by merging moments wherever they serve."""
-    statistic = STATISTICS.get(family.statistic).name
-    if family._replace(statistic=statistic).is_from_moments:
-        return describe_by_merging(x, statistic, family.window, family.step)
+    statistic = Functions.of(family).statistic
+    if family._replace(statistic=statistic.name).is_from_moments:
+        return describe_by_merging(x, statistic.name, family.window, family.step)
     return describe_family(x, family, statistic)
 
 
 def describe_records(iq: Records, family: Family, samples: int | None = None) -> Floats:
     """Return ``describe_quickly`` of the records' first M samples, or of all from the start on."""
-    start = family.variant.start
+    start, representation = family.variant.start, Functions.of(family).representation
     samples = samples or iq.shape[1] - start
     descriptors = np.empty((len(iq), family.count(samples)))
     for first in range(0, len(iq), _RECORDS):
         some = slice(first, first + _RECORDS)
-        x = represent(iq[some], family.representation, start, start + samples)
+        x = represent(iq[some], representation, start, start + samples)
         descriptors[some] = describe_quickly(x, family)
     return descriptors
 

@@ -1,13 +1,17 @@
 """The representations and the statistics by name: those built in, and those that a user adds."""
 
+import inspect
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from wese_gpu.core.axes import IQ
+from wese_gpu.core.family import Family
+from wese_gpu.core.parameters import Values, read_defaults, setting_for, undeclared
 from wese_gpu.errors import FunctionError, WeseError
-from wese_gpu.terms import either
+from wese_gpu.terms import either, option, parameter_option
 from wese_gpu.utils.arrays import Array, Floats, Records
 
 _LOG_FLOOR = 1e-6  # of a record's largest envelope
@@ -22,6 +26,9 @@ class Definition(NamedTuple):
         token: what tells one registration of a name from the next; "" if it is built in.
         is_pointwise: of a representation: whether each sample gives its own value alone.
         is_received: whether it came from another process, with a pickled model or grid.
+        defaults: the parameters that it declares.
+        arguments: the values that ``given`` has set for those. Until then it takes the defaults.
+        is_complex: of a statistic: whether its windows are the complex samples themselves.
     """
 
     kind: str
@@ -30,31 +37,57 @@ class Definition(NamedTuple):
     token: str = ""
     is_pointwise: bool = False
     is_received: bool = False
+    defaults: Values = ()
+    arguments: Values = ()
+    is_complex: bool = False
 
     def __str__(self) -> str:
-        return f"The {self.kind} {self.name!r}"
+        values = ", ".join(f"{name}={value!r}" for name, value in self.arguments)
+        return f"The {self.kind} {self.name!r}{f' with {values}' if values else ''}"
 
     @property
-    def key(self) -> tuple[str, str]:
+    def key(self) -> tuple[str, str, Values]:
         """For a cache of what was computed with it."""
-        return self.name, self.token
+        return self.name, self.token, self.arguments
+
+    def given(self, parameters: Values) -> "Definition":
+        """Return this function with its own among these parameters, and defaults for the rest."""
+        if not self.defaults:
+            return self
+        values = dict(parameters)
+        own = tuple((name, values.get(name, default)) for name, default in self.defaults)
+        return self._replace(arguments=own)
+
+    def leave_out(self, window: int | None = None) -> str:
+        """Return the remedy of leaving out the window or the values at which it fails."""
+        given = [(window, option("windows"))] if window else []
+        given += [(value, parameter_option(name)) for name, value in self.arguments]
+        return "leave " + ", or ".join(f"{value} out of {axis}" for value, axis in given)
 
     def apply(self, values: Array) -> Floats:
         """Its real values for (records, samples) voltages, or (records, windows, L) windows."""
         is_statistic = self.kind == "statistic"
         if self.token:
             values = values.copy()  # a user's function may write to its argument
+        keywords = ({"axis": -1} if is_statistic else {}) | dict(self.arguments or self.defaults)
         try:
-            given = self.function(values, axis=-1) if is_statistic else self.function(values)
-            result = np.asanyarray(given)
+            result = np.asanyarray(self.function(values, **keywords))
         except Exception as error:
-            call = "function(windows, axis=-1)" if is_statistic else "function(records)"
-            raise FunctionError(
-                f"{self} failed on an array of shape {values.shape}, with {type(error).__name__}: "
-                f"{str(error).rstrip('.')}. It is called as {call}."
-            ) from error
+            raise self._failure(error, values.shape, keywords) from error
         self._check_form(result, values.shape[:-1] if is_statistic else values.shape)
         return np.asarray(np.ma.filled(result.astype(float, copy=False), np.nan))
+
+    def _failure(
+        self, error: Exception, shape: tuple[int, ...], keywords: Mapping[str, Any]
+    ) -> FunctionError:
+        window = shape[-1] if self.kind == "statistic" else None
+        call = ["windows" if window else "records", *(f"{k}={v!r}" for k, v in keywords.items())]
+        which = f", whose last axis is a window of {window} samples" if window else ""
+        remedy = f" Mend it, or {self.leave_out(window)}." if self.arguments else ""
+        return FunctionError(
+            f"{self} failed on an array of shape {shape}{which}, with {type(error).__name__}: "
+            f"{str(error).rstrip('.')}. It is called as function({', '.join(call)}).{remedy}"
+        )
 
     def _check_form(self, result: Array, shape: tuple[int, ...]) -> None:
         if result.dtype.kind == "c":
@@ -103,7 +136,13 @@ class Registry:
         )
         return f"To add your own, call wese_gpu.register_{self.kind} first{either(in_a_file, '')}."
 
-    def register(self, name: str, function: Callable[..., Any]) -> None:
+    def register(
+        self,
+        name: str,
+        function: Callable[..., Any],
+        parameters: Mapping[str, Any] | None = None,
+        is_complex: bool = False,
+    ) -> None:
         """Add a user's function, in place of any that they gave this name before."""
         is_text = isinstance(name, str) and name.isprintable() and name == name.strip()
         if not is_text or not 0 < len(name) <= _LONGEST_NAME or "," in name:
@@ -115,7 +154,15 @@ class Registry:
             raise WeseError(f"{self.get(name)} is built in. Give yours another name.")
         if not callable(function):
             raise WeseError(f"The {self.kind} {name!r} must be a function, not {function!r}.")
-        self._definitions[name.lower()] = Definition(self.kind, name, function, uuid.uuid4().hex)
+        definition = Definition(self.kind, name, function, is_complex=is_complex)
+        defaults = read_defaults({} if parameters is None else parameters, str(definition))
+        _check_takes(definition, dict(defaults))
+        self.renew(definition._replace(defaults=defaults))
+
+    def renew(self, definition: Definition) -> None:
+        """Hold a user's function under a new token, so that nothing cached is taken for its own."""
+        renewed = definition._replace(token=uuid.uuid4().hex, is_received=False)
+        self._definitions[definition.name.lower()] = renewed
 
     def was_registered_here(self, name: str) -> bool:
         """Return whether this name has a function that did not come from another process."""
@@ -135,6 +182,22 @@ class Registry:
         """Refuse a name that is missing here because its function did not arrive."""
         if name not in self and (reason := self._not_received.get(str(name).lower())):
             raise FunctionError(reason)
+
+
+def _check_takes(definition: Definition, parameters: Mapping[str, Any]) -> None:
+    """Refuse a function whose signature lacks a parameter that it declares."""
+    try:
+        signature = inspect.signature(definition.function)
+    except (ValueError, TypeError):  # some compiled functions have none
+        return
+    for name, default in parameters.items():
+        try:
+            signature.bind_partial(None, **{name: default})
+        except TypeError:
+            raise WeseError(
+                f"{definition} takes no keyword {name!r}. Add that argument to the function, or "
+                "leave it out of parameters."
+            ) from None
 
 
 def _power(iq: Records) -> Floats:
@@ -196,23 +259,84 @@ STATISTICS = Registry(
 REGISTRIES = {registry.kind: registry for registry in (REPRESENTATIONS, STATISTICS)}
 
 
-def register_representation(name: str, function: Callable[[Any], Any]) -> None:
+# What a statistic of complex windows reads. It is in no registry, since no other may read it.
+SAMPLES = Definition("representation", IQ, np.asarray, is_pointwise=True)
+
+
+class Functions(NamedTuple):
+    """What a family's representation and statistic stand for."""
+
+    representation: Definition
+    statistic: Definition
+
+    @classmethod
+    def named(cls, representation: str, statistic: str, parameters: Values = ()) -> "Functions":
+        """Look both up, and give each its parameters. A complex statistic reads ``SAMPLES``."""
+        of_windows = STATISTICS.get(statistic).given(parameters)
+        if of_windows.is_complex:
+            return cls(SAMPLES, of_windows)
+        if representation == IQ and IQ not in REPRESENTATIONS:
+            raise FunctionError(
+                f"{of_windows} reads real windows, and the representation {IQ} is complex. Choose "
+                "another representation, or register the statistic with complex_windows=True."
+            )
+        return cls(REPRESENTATIONS.get(representation).given(parameters), of_windows)
+
+    @classmethod
+    def of(cls, family: Family) -> "Functions":
+        """Return a family's, as they are registered in this process."""
+        return cls.named(family.representation, family.statistic, family.variant.parameters)
+
+    def read_parameters(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the value of every parameter of the two: the one given, or else its default."""
+        declared = [*self.representation.defaults, *self.statistic.defaults]
+        names = f"{self.representation.name!r} or {self.statistic.name!r}"
+        for name in given:
+            if name not in dict(declared):
+                raise undeclared(name, dict(declared), names)
+        values: dict[str, Any] = {}
+        for name, default in declared:
+            value = setting_for(name, default).read(given[name]) if name in given else default
+            if values.setdefault(name, value) != value:
+                raise WeseError(
+                    f"The parameter {name!r} has two defaults, since both "
+                    f"{self.representation.name!r} and {self.statistic.name!r} declare it. Give "
+                    "its value, which they will share, or give one another name."
+                )
+        return values
+
+
+def register_representation(
+    name: str, function: Callable[..., Any], *, parameters: Mapping[str, Any] | None = None
+) -> None:
     """Add a signal to search, beside I, Q and the envelope.
 
     Args:
         name: for ``Grid``, ``WESE`` and ``--representations``.
         function: takes (records, samples) complex voltages, and gives as many real values. It sees
             each record whole, must treat each on its own, and may be called from several threads.
+        parameters: the function's own keywords to search, each with its default, such as
+            ``{"power": 1.0}``. A default gives the kind: a whole number, a float or a name.
     """
-    REPRESENTATIONS.register(name, function)
+    REPRESENTATIONS.register(name, function, parameters)
 
 
-def register_statistic(name: str, function: Callable[..., Any]) -> None:
+def register_statistic(
+    name: str,
+    function: Callable[..., Any],
+    *,
+    parameters: Mapping[str, Any] | None = None,
+    complex_windows: bool = False,
+) -> None:
     """Add a statistic of a window to search, beside the mean and the variance.
 
     Args:
         name: for ``Grid``, ``WESE`` and ``--statistics``.
         function: is called as ``function(windows, axis=-1)``, and gives a real value for each
             window. It must treat each on its own, and may be called from several threads.
+        parameters: the function's own keywords to search, each with its default, such as
+            ``{"lag": 1}``. A default gives the kind: a whole number, a float or a name.
+        complex_windows: whether its windows are the complex samples themselves, and not those of
+            a representation. Its rows then have the representation ``"IQ"``.
     """
-    STATISTICS.register(name, function)
+    STATISTICS.register(name, function, parameters, bool(complex_windows))

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from wese_gpu.core.equations.functions import REGISTRIES, Definition
+from wese_gpu.core.parameters import Values
 from wese_gpu.errors import FunctionError
 from wese_gpu.utils.arrays import Array, Floats
 from wese_gpu.utils.process import warning_filter
@@ -30,17 +31,19 @@ class Probe(NamedTuple):
     name: str
     size: int
     values: Floats  # (records, figures); NaN where the function has no value
+    arguments: Values = ()  # its parameters' values
 
     @classmethod
     def of(cls, definition: Definition, size: int) -> Self:
         """Examine a function at one size, and refuse it if a result depends on other records."""
         results = _results(definition, size)
         _check_independent(definition, size, results)
-        return cls(definition.kind, definition.name, size, _stored_form(definition, results))
+        values = _stored_form(definition, results)
+        return cls(definition.kind, definition.name, size, values, definition.arguments)
 
     @classmethod
     def from_json(cls, content: Mapping[str, Any]) -> Self:
-        """The reverse of ``_asdict``. Raises ``ValueError``, ``TypeError`` or ``KeyError``."""
+        """The reverse of ``as_json``. Raises ``ValueError``, ``TypeError`` or ``KeyError``."""
         kind, name, size = content["kind"], content["name"], int(content["size"])
         values = np.array(content["values"], float)
         if (
@@ -49,12 +52,12 @@ class Probe(NamedTuple):
             or values.shape[:-1] != (len(_SCALES),)
         ):
             raise ValueError("its record of a function is not whole")
-        return cls(kind, str(name), size, values)
+        return cls(kind, str(name), size, values, arguments_in(content))
 
     @property
-    def key(self) -> tuple[str, str, int]:
+    def key(self) -> tuple[str, str, int, Values]:
         """What was examined. Two probes can be compared only if their keys are equal."""
-        return self.kind, self.name, self.size
+        return self.kind, self.name, self.size, self.arguments
 
     def agrees_with(self, other: Self) -> bool:
         """Return whether two probes with one key could be of the same function."""
@@ -66,10 +69,28 @@ class Probe(NamedTuple):
 
     def matches(self, definition: Definition) -> bool:
         """Whether this function gives the result still."""
+        if not dict(self.arguments).keys() <= dict(definition.defaults).keys():
+            return False
+        definition = definition.given(self.arguments)
         try:
             return agree(self.values, _stored_form(definition, _results(definition, self.size)))
         except FunctionError:
             return False
+
+
+def as_json(probe: Any) -> dict[str, Any]:
+    """Return a ``Probe`` or a ``RecordProbe`` as files hold it, with any parameters by name."""
+    content: dict[str, Any] = probe._asdict()
+    arguments = dict(content.pop("arguments"))
+    return content | ({"parameters": arguments} if arguments else {})
+
+
+def arguments_in(content: Mapping[str, Any]) -> Values:
+    """Return the parameters of a stored probe, or raise ``ValueError`` or ``TypeError``."""
+    arguments = tuple(sorted(dict(content.get("parameters", {})).items()))
+    if not all(isinstance(value, int | float | str) for _, value in arguments):
+        raise ValueError("its record of a function is not whole")
+    return arguments
 
 
 def probes_of(definition: Definition, sizes_in_use: Iterable[int]) -> list[Probe]:
@@ -89,7 +110,7 @@ def probes_of(definition: Definition, sizes_in_use: Iterable[int]) -> list[Probe
 
 def depends_on_length(representation: Definition, lengths: tuple[int, int], used: slice) -> bool:
     """Return whether the samples that are ``used`` get other values in a longer record."""
-    records = _inputs(representation.kind, max(lengths))
+    records = _inputs(representation.kind, max(lengths), is_complex=False)
     try:
         one, other = (quietly(representation, records[:, :length]) for length in lengths)
     except FunctionError:
@@ -114,7 +135,7 @@ def check_registered(probe: Probe) -> None:
 
 
 @lru_cache(8)
-def _inputs(kind: str, size: int) -> Array:
+def _inputs(kind: str, size: int, is_complex: bool) -> Array:
     """Noise of several sizes, with an offset, a spike and lines. Half the windows are positive."""
     random = np.random.RandomState(0)  # whose numbers NumPy promises never to change
     if kind == "statistic":
@@ -122,6 +143,9 @@ def _inputs(kind: str, size: int) -> Array:
         values[::2] = np.abs(values[::2])
         values[:, 0, 0] *= 30
         values[-1] += 3
+        if is_complex:
+            line = np.exp(2j * np.pi * 0.11 * np.arange(size))
+            values = values + 1j * random.standard_normal(values.shape) + 2 * line
         return values * np.array(_SCALES)[:, None, None]
     records = random.standard_normal((len(_SCALES), 2 * size)).view(complex)
     turns = np.outer(np.linspace(0.05, 0.2, len(_SCALES)), np.arange(size))
@@ -140,12 +164,12 @@ def quietly(definition: Definition, values: Array) -> Floats:
 
 def _results(definition: Definition, size: int) -> Floats:
     """A record at a time, as it is used."""
-    inputs = _inputs(definition.kind, size)
+    inputs = _inputs(definition.kind, size, definition.is_complex)
     return np.concatenate([quietly(definition, record[None]) for record in inputs])
 
 
 def _check_independent(definition: Definition, size: int, alone: Floats) -> None:
-    inputs = _inputs(definition.kind, size)
+    inputs = _inputs(definition.kind, size, definition.is_complex)
     if not agree(alone, quietly(definition, inputs)):
         raise FunctionError(
             f"{definition} gives a record another result beside other records than on its own, or "

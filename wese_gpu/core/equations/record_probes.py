@@ -10,9 +10,13 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from wese_gpu.core.equations.functions import REPRESENTATIONS, STATISTICS, Definition
-from wese_gpu.core.equations.probes import Probe, agree, condensed, probes_of, quietly
+from wese_gpu.core.equations.descriptors import describe, represent
+from wese_gpu.core.equations.functions import SAMPLES, Definition, Functions
+from wese_gpu.core.equations.probes import Probe, agree, arguments_in, condensed, probes_of, quietly
+from wese_gpu.core.family import Family
+from wese_gpu.core.parameters import Values
 from wese_gpu.utils.arrays import Floats, Ints, Records
+from wese_gpu.utils.process import warning_filter
 
 # Stored results rest on these and on how ``Examiner`` picks, so none of them may change.
 _SPREAD_RECORDS = 12
@@ -20,11 +24,47 @@ _SPREAD_SAMPLES = 2**9  # in the windows that are spread over a record, about
 
 
 class Use(NamedTuple):
-    """The names and the window that decide what a family's functions are given."""
+    """The names, the window and the parameters that decide what a family's functions are given."""
 
     representation: str
     statistic: str
     window: int
+    parameters: Values = ()
+
+    @classmethod
+    def of(cls, family: Family) -> Self:
+        """Return the use that a family makes of its functions."""
+        return cls(
+            family.representation, family.statistic, family.window, family.variant.parameters
+        )
+
+    def functions(self) -> Functions:
+        """Return the two functions, each with its parameters."""
+        return Functions.named(self.representation, self.statistic, self.parameters)
+
+
+def try_functions(iq: Records, uses: Sequence[Use], step: int) -> None:
+    """Describe a few records in each of these ways, and refuse a function that fails on them."""
+    shortest = min((use.window for use in uses), default=0)
+    for representation, statistics in _by_representation(uses):
+        with np.errstate(all="ignore"), warning_filter("ignore"):
+            x = represent(iq, representation)
+            for statistic, window in statistics:
+                # The shortest windows are the likeliest to fail. The others need not overlap.
+                stride = step if window == shortest else max(window // step, 1) * step
+                describe(x, statistic, window, stride)
+
+
+def _by_representation(
+    uses: Sequence[Use],
+) -> list[tuple[Definition, list[tuple[Definition, int]]]]:
+    """Return each representation once, with each statistic and window that reads it."""
+    found: dict[object, tuple[Definition, list[tuple[Definition, int]]]] = {}
+    for use in uses:
+        representation, statistic = use.functions()
+        _, statistics = found.setdefault(representation.key, (representation, []))
+        statistics.append((statistic, use.window))
+    return list(found.values())
 
 
 class RecordProbe(NamedTuple):
@@ -35,20 +75,21 @@ class RecordProbe(NamedTuple):
     size: int
     representation: str
     values: Floats
+    arguments: Values = ()  # the parameters' values, of the representation too
 
     @classmethod
     def from_json(cls, content: Mapping[str, Any]) -> Self:
-        """Reverse ``_asdict``, or raise ``ValueError``, ``TypeError`` or ``KeyError``."""
+        """Reverse ``as_json``, or raise ``ValueError``, ``TypeError`` or ``KeyError``."""
         kind, name, representation = (str(content[k]) for k in ("kind", "name", "representation"))
         values = np.array(content["values"], float)
         if values.ndim != 2 or not values.size:
             raise ValueError("its record of a function is not whole")
-        return cls(kind, name, int(content["size"]), representation, values)
+        return cls(kind, name, int(content["size"]), representation, values, arguments_in(content))
 
     @property
-    def key(self) -> tuple[str, str, int, str]:
+    def key(self) -> tuple[str, str, int, str, Values]:
         """What was examined. Two probes can be compared only if their keys are equal."""
-        return self.kind, self.name, self.size, self.representation
+        return self.kind, self.name, self.size, self.representation, self.arguments
 
     def agrees_with(self, other: Self) -> bool:
         """Return whether two probes with one key, of one campaign, could be of one function."""
@@ -65,24 +106,25 @@ class Examiner:
 
     def on_noise(self, uses: Sequence[Use]) -> list[Probe]:
         """Return the probes of the user's functions, at the length and the windows in use."""
-        sizes = {REPRESENTATIONS.get(use.representation): {self._length} for use in uses}
-        for use in uses:
-            sizes.setdefault(STATISTICS.get(use.statistic), set()).add(use.window)
-        return [probe for each in sizes.items() for probe in probes_of(*each)]
+        groups = _by_representation(uses)
+        sizes = {signal.key: (signal, {self._length}) for signal, _ in groups}
+        windows: dict[object, tuple[Definition, set[int]]] = {}
+        for statistic, window in (each for _, statistics in groups for each in statistics):
+            windows.setdefault(statistic.key, (statistic, set()))[1].add(window)
+        return [
+            probe for each in (*sizes.values(), *windows.values()) for probe in probes_of(*each)
+        ]
 
     def on_records(self, uses: Sequence[Use]) -> list[RecordProbe]:
         """Return what the user's functions give on the records, each representation's first."""
         probes = []
-        for name in dict.fromkeys(use.representation for use in uses):
-            representation = REPRESENTATIONS.get(name)
-            windowed = [
-                (STATISTICS.get(use.statistic), use.window)
-                for use in uses
-                if use.representation == name and STATISTICS.get(use.statistic).token
-            ]
+        for representation, statistics in _by_representation(uses):
+            windowed = [(statistic, window) for statistic, window in statistics if statistic.token]
             if not representation.token and not windowed:
                 continue
-            x = np.nan_to_num(quietly(representation, self._records))
+            x: Any = self._records
+            if representation != SAMPLES:
+                x = np.nan_to_num(quietly(representation, self._records))
             if representation.token:
                 probes.append(_probe(representation, self._length, representation, x))
             for statistic, window in windowed:
@@ -111,7 +153,9 @@ class Examiner:
 
 
 def _probe(function: Definition, size: int, signal: Definition, results: Floats) -> RecordProbe:
-    return RecordProbe(function.kind, function.name, size, signal.name, condensed(results))
+    arguments = tuple(sorted(dict(signal.arguments + function.arguments).items()))
+    values = condensed(results)
+    return RecordProbe(function.kind, function.name, size, signal.name, values, arguments)
 
 
 def _sizes(iq: Records) -> Floats:

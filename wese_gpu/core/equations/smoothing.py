@@ -6,8 +6,6 @@ import numpy as np
 
 from wese_gpu.utils.arrays import Floats, Ints, Mask, Times
 
-MAX_GAP_HOURS = 6.0
-
 Smoothing = tuple[str, int]  # a smoother, and its length W
 Smoothings = tuple[Smoothing, ...]
 
@@ -50,24 +48,28 @@ def stretch_starts(fresh: Mask) -> Ints:
 
 
 def smooth_each(raw: Floats, smoothings: Sequence[Smoothing], fresh: Mask) -> Floats:
-    """Return (smoothings, records): ``smooth`` of one series with every smoothing at once."""
-    lengths, decays = lengths_and_decays(smoothings)
-    smoothed = np.empty((len(smoothings), len(raw)))
+    """Return ``smooth`` of one series or of many, with every smoothing at once.
+
+    ``raw`` is (..., records), and the result (..., smoothings, records).
+    """
+    (lengths, decays), records = lengths_and_decays(smoothings), raw.shape[-1]
+    smoothed = np.empty((*raw.shape[:-1], len(smoothings), records))
+    raw = raw[..., None, :]
 
     starts, spans = stretch_starts(fresh), lengths[~decays, None]
-    sums = np.cumsum(raw - raw[starts])
-    before = np.maximum(np.arange(len(raw)) - spans, starts)
-    smoothed[~decays] = raw[starts] + (sums - sums[before]) / spans
+    sums = np.cumsum(raw - raw[..., starts], axis=-1)
+    before = np.maximum(np.arange(records) - spans, starts)
+    smoothed[..., ~decays, :] = raw[..., starts] + (sums - sums[..., 0, before]) / spans
 
     # Each value is its own term plus a share of an earlier value. Every round doubles the distance
     # back to that value, until none is left.
     shares = (1 - 2 / (lengths[decays, None] + 1)) * ~fresh
     values, distance = (1 - shares) * raw, 1
     while shares[:, distance:].any():
-        values[:, distance:] += shares[:, distance:] * values[:, :-distance]
+        values[..., distance:] += shares[:, distance:] * values[..., :-distance]
         shares[:, distance:] = shares[:, distance:] * shares[:, :-distance]
         distance *= 2
-    smoothed[decays] = values
+    smoothed[..., decays, :] = values
     return smoothed
 
 

@@ -1,7 +1,8 @@
 """A user's functions on their way from the driver to Dask's workers, where none is registered."""
 
-from wese_gpu.core.backends.contract import Batch, Functions
-from wese_gpu.core.equations import REPRESENTATIONS, STATISTICS, Definition
+from wese_gpu.core.backends.contract import Batch
+from wese_gpu.core.equations import REPRESENTATIONS, STATISTICS, Definition, Functions
+from wese_gpu.core.equations.functions import SAMPLES
 from wese_gpu.core.equations.parcels import Parcel
 from wese_gpu.core.equations.probes import probes_of
 
@@ -12,7 +13,7 @@ class Sender:
     """Packs each function once for each size that it takes, with records of ``length`` samples."""
 
     def __init__(self, length: int) -> None:
-        self._length, self._packed = length, dict[tuple[str, int], Parcel]()
+        self._length, self._packed = length, dict[tuple[object, int], Parcel]()
 
     def parcels(self, batch: Batch) -> Parcels:
         """Return the functions that a batch needs."""
@@ -20,7 +21,7 @@ class Sender:
         return self._pack(representation, self._length), self._pack(statistic, batch.family.window)
 
     def _pack(self, definition: Definition, size: int) -> Parcel | None:
-        key = definition.token, size
+        key = definition.key, size
         if definition.token and key not in self._packed:
             self._packed[key] = Parcel.of(definition, probes_of(definition, [size]))
         return self._packed.get(key)
@@ -35,11 +36,11 @@ class Receiver:
     def complete(self, batch: Batch, parcels: Parcels) -> Batch:
         """Return the batch with its functions."""
         representation, statistic = (self._open(parcel) if parcel else None for parcel in parcels)
-        sent = Functions(
-            REPRESENTATIONS.get(representation or batch.family.representation),
-            STATISTICS.get(statistic or batch.family.statistic),
-        )
-        return batch._replace(sent=sent)
+        statistic = STATISTICS.get(statistic or batch.family.statistic)
+        if statistic.is_complex:
+            representation = SAMPLES
+        representation = REPRESENTATIONS.get(representation or batch.family.representation)
+        return batch._replace(sent=Functions(representation, statistic))
 
     def _open(self, parcel: Parcel) -> Definition:
         key = parcel.content, parcel.probes[-1].size

@@ -63,6 +63,11 @@ def by_class(estimate: Floats, hs: Floats) -> list[dict[str, Any]]:
     ]
 
 
+def scatter_index(errors: Floats, hs: Floats) -> float:
+    """Return the errors' standard deviation over the root mean square of Hs."""
+    return math.sqrt(np.sum((errors - errors.mean()) ** 2) / (hs @ hs)) if hs.any() else math.nan
+
+
 def intervals(errors: Floats, baseline_errors: Floats) -> dict[str, Any]:
     """95% intervals from a block bootstrap, since hourly errors are autocorrelated."""
     if len(errors) < FEWEST_TO_RESAMPLE:
@@ -93,9 +98,7 @@ def assess(
         "bias": bias,
         "slope": slope,
         "intercept": estimate.mean() - slope * hs.mean(),
-        "scatter_index": math.sqrt(np.sum((errors - bias) ** 2) / (hs @ hs))
-        if hs.any()
-        else math.nan,
+        "scatter_index": scatter_index(errors, hs),
         "hh": math.sqrt(errors @ errors / product) if product > 0 else math.nan,
         "unsmoothed_rmse": equations.rmse(raw, hs),
         "unsmoothed_r": equations.correlation(raw, hs),

@@ -24,10 +24,15 @@ from wese_gpu.searching.choosing.amplitude import Growth, searched_amplitudes
 from wese_gpu.searching.choosing.best_method import best_of
 from wese_gpu.searching.choosing.choice import Candidate, Outcome
 from wese_gpu.searching.choosing.folds import Folds
-from wese_gpu.searching.choosing.other_methods import (
-    OtherMethods,
+from wese_gpu.searching.choosing.other_methods import OtherMethods
+from wese_gpu.searching.choosing.side_by_side import (
+    PAPERS_TITLE,
+    Entrant,
     comparison_rows,
     differences_from,
+    entrants_of,
+    row_of,
+    title_of,
 )
 from wese_gpu.searching.choosing.wese_choice import WeseChoice, choose_wese
 from wese_gpu.searching.job import Job
@@ -55,12 +60,18 @@ class Findings:
     growth: Growth  # of those with Hs
     rows: list[dict[str, Any]] | None  # the methods side by side, if they were to be compared
     paired: dict[str, Any]  # each of those less the saved one, by its title
+    papers_best: dict[str, Any] | None  # the row of the paper's WESE, if other functions beat it
     ablation: list[dict[str, Any]] | None  # the variants side by side, if an axis has several
 
     @property
     def quoted(self) -> str:
         """The name of the score to quote."""
         return _quoted(self.scores)
+
+    @property
+    def title(self) -> str:
+        """The saved model's title, which names any function that is not the paper's."""
+        return title_of(self.model)
 
     @property
     def neighbours(self) -> Floats:
@@ -98,6 +109,12 @@ def find(
     scores = _scores(saved, estimates, folds)
     model.lacks_skill_ = bool(parts_without_skill(scores))
     model.score_ = headline(scores) | _for_predict(job) | {"has_skill": not model.lacks_skill_}
+    papers = _papers_outcome(job, leaders, wese, pool)
+    entrants, quoted = entrants_of(outcomes, papers), _quoted(scores)
+    papers_best = None
+    if papers and leaders.papers:
+        papers_best = row_of(Entrant(PAPERS_TITLE, None, papers), folds, quoted)
+        papers_best["best"] = leaders.papers.best
     sizes, growth = searched_amplitudes(others.records, folds)
     return Findings(
         job=job,
@@ -112,11 +129,19 @@ def find(
         scores=scores,
         amplitudes=sizes,
         growth=growth,
-        rows=comparison_rows(outcomes, folds) if job.compare else None,
-        paired=differences_from(model.method, outcomes, folds) if job.compare else {},
+        rows=comparison_rows(entrants, folds, quoted) if job.compare else None,
+        paired=differences_from(model.method, entrants, folds) if job.compare or papers else {},
+        papers_best=papers_best,
         ablation=ablation_rows(job, leaders.by_variant, leaders.overall.total(), pool, progress)
         or None,
     )
+
+
+def _papers_outcome(job: Job, leaders: Leaders, wese: WeseChoice, pool: Executor) -> Outcome | None:
+    """Return the choice among the paper's own fits, if WESE's model has other functions."""
+    if leaders.papers is None or all(fit.family.has_papers_functions for fit in wese.members):
+        return None
+    return choose_wese(job, leaders.papers, pool, Progress()).outcome
 
 
 def _to_save(

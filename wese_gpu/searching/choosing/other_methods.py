@@ -1,19 +1,15 @@
-"""The methods beside WESE, each put through the same folds; and the rows that compare them."""
+"""The methods beside WESE, each put through the same folds."""
 
 from collections.abc import Sequence
 from concurrent.futures import Executor, Future
 from typing import Any
 
-import numpy as np
-
-from wese_gpu.core import equations
 from wese_gpu.core.equations import Smoothing
 from wese_gpu.echo.records import RecordSet
 from wese_gpu.errors import FitError, WeseError
 from wese_gpu.models.base import KeywordModel, Model
 from wese_gpu.models.contract import parameter_names, stated_settings
 from wese_gpu.models.ensemble import Ensemble
-from wese_gpu.models.estimates import paired
 from wese_gpu.models.methods import METHODS
 from wese_gpu.models.registry import model_class
 from wese_gpu.models.steps import candidates_of
@@ -21,7 +17,6 @@ from wese_gpu.searching.choosing.amplitude import handicaps
 from wese_gpu.searching.choosing.choice import (
     Outcome,
     choose_before_each_fold,
-    contender_of,
     fit_before_each_fold,
     outcome_of,
     refit,
@@ -29,10 +24,7 @@ from wese_gpu.searching.choosing.choice import (
 from wese_gpu.searching.choosing.folds import Folds
 from wese_gpu.searching.job import Job
 from wese_gpu.searching.progress import Progress
-from wese_gpu.terms import for_command_line, option
-from wese_gpu.utils.arrays import Floats
-
-_MEAN = "Training mean"  # the title of the estimate that ignores the radar
+from wese_gpu.terms import option
 
 
 def validate(
@@ -132,49 +124,3 @@ def own_settings(model: Model) -> dict[str, Any]:
     params = stated_settings(model.members[0] if isinstance(model, Ensemble) else model)
     shared = {*parameter_names(KeywordModel), "scale"} - {"samples"}
     return {key: value for key, value in params.items() if key not in shared and value is not None}
-
-
-def comparison_rows(outcomes: dict[str, Outcome], folds: Folds) -> list[dict[str, Any]]:
-    """For each method its settings and its scores on each part; the training mean comes last."""
-
-    def scores(estimates: dict[str, Floats]) -> dict[str, float | None]:
-        found: dict[str, float | None] = {}
-        for name, prefix in (("selection", ""), ("forward", "forward_"), ("holdout", "holdout_")):
-            found[f"{prefix}rmse"] = found[f"{prefix}r"] = None
-            if name in estimates:
-                rows = folds.with_estimates(folds.parts[name], estimates[name])
-                estimate, hs = estimates[name][rows], folds.campaign.hs[rows]
-                found[f"{prefix}rmse"] = equations.rmse(estimate, hs)
-                found[f"{prefix}r"] = equations.correlation(estimate, hs)
-        return found
-
-    rows = [
-        {
-            "method": model_class(method).title,
-            "name": method,
-            **{
-                key: getattr(outcome.model, key, None)
-                for key in ("largest", "penalty", "smoother", "smoothing")
-            },
-            **scores({name: series.smoothed for name, series in outcome.series.items()}),
-            "failure": for_command_line(outcome.failure) or None,
-        }
-        for method, outcome in outcomes.items()
-    ]
-    mean = {"method": _MEAN, **dict.fromkeys(("name", "largest", "penalty"))}
-    mean_scores = scores(dict.fromkeys(folds.parts, folds.training_mean()))
-    return [*rows, {**mean, "smoother": "average", "smoothing": 1, **mean_scores, "failure": None}]
-
-
-def differences_from(saved: str, outcomes: dict[str, Outcome], folds: Folds) -> dict[str, Any]:
-    """By title: each other method's RMSE less the saved one's, as ``wese compare`` gives it."""
-    contenders = {model_class(name).title: contender_of(outcomes[name], folds) for name in outcomes}
-    ours = contenders.pop(model_class(saved).title)
-    assert ours is not None
-    mean = folds.training_mean()
-    contenders[_MEAN] = paired.Contender(*(np.where(np.isnan(each), np.nan, mean) for each in ours))
-    return {
-        title: paired.difference(theirs, ours, folds.campaign.hs, by_class=False)
-        for title, theirs in contenders.items()
-        if theirs
-    }

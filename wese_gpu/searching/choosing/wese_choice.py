@@ -11,6 +11,7 @@ import numpy as np
 
 from wese_gpu.core.equations import FIRM_RIDGE, SMALLEST_A
 from wese_gpu.core.family import Fit
+from wese_gpu.core.parameters import with_nested_parameters
 from wese_gpu.echo.records import first_samples
 from wese_gpu.models.ensemble import Ensemble
 from wese_gpu.models.wese import WESE
@@ -65,7 +66,7 @@ def choose_wese(
 
 
 def _model(fit: Fit, job: Job) -> WESE:
-    return WESE(**fit.settings(), scale=job.protocol.scale)
+    return WESE(**with_nested_parameters(fit.settings()), scale=job.protocol.scale)
 
 
 def _fit_to_check(leaderboard: Leaderboard) -> Fit | None:

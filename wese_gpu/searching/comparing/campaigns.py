@@ -6,17 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from wese_gpu.core.axes import Names
+from wese_gpu.core.axes import IQ, Names
 from wese_gpu.core.family import Family, Fit
 from wese_gpu.core.score_table import holds_names
 from wese_gpu.core.settings import SETTINGS, Setting
 from wese_gpu.errors import WeseError
 from wese_gpu.readers.opening.sources import reading
 from wese_gpu.report import plotted
+from wese_gpu.report.sentences import axes_in
 from wese_gpu.searching.comparing.runs import FinishedRun
 from wese_gpu.searching.outputs.landscape import region_of
 from wese_gpu.utils.arrays import Floats, Ints
@@ -27,12 +26,21 @@ _PAPERS_WINNER = Fit(Family("Q", "var", 16, 2), 896, 0.0).settings() | {
 }
 
 
+def _axes_of(run: FinishedRun) -> dict[str, Any]:
+    """Return the axis of each column of a run's table, by the column's name."""
+    return {setting.name: axis for setting, axis in axes_in(run.summary).items()}
+
+
 def _values_of(setting: Setting, runs: Sequence[FinishedRun]) -> Sequence[Any]:
     """Return all the values that the runs' tables may have, the paper's names first."""
     if setting.name == "samples":
         return range(max(run.summary["data"]["samples"] for run in runs) + 1)
-    found = {v for run in runs for v in run.summary["grid"].get(setting.axis, [setting.unstated])}
-    first: list[Any] = [None] if setting.owners else []
+    found = {value for run in runs for value in _axes_of(run).get(setting.name, [setting.default])}
+    if setting.is_parameter:  # whose kind may differ from one run to another
+        return [None, *sorted(found - {None}, key=lambda value: (isinstance(value, str), value))]
+    first: list[Any] = []
+    if setting.name == "representation":
+        found.add(IQ)
     if isinstance(setting.kind, Names):
         first += setting.kind.choices
     elif setting.kind.type is str:
@@ -44,15 +52,16 @@ class Numbering:
     """Numbers the configurations of some runs' grids, in the paper's order."""
 
     def __init__(self, runs: Sequence[FinishedRun]) -> None:
-        axes = {axis for run in runs for axis in run.summary["grid"]}
-        self._values = {each.name: _values_of(each, runs) for each in SETTINGS if each.axis in axes}
+        used = {each.name: each for run in runs for each in axes_in(run.summary)}
+        table = SETTINGS.including(each for each in used.values() if each.is_parameter)
+        self._values = {each.name: _values_of(each, runs) for each in table if each.name in used}
         self._shape = tuple(map(len, self._values.values()))
         if math.prod(self._shape) >= 2**63:
             raise WeseError("The runs' grids are too many and too large together. Compare fewer.")
 
     def scores_of(self, run: FinishedRun) -> tuple[Ints, Floats]:
         """Its configurations in ascending order, and their RMSE; NaN where one is rejected."""
-        own = [setting.name for setting in SETTINGS if setting.axis in run.summary["grid"]]
+        own = list(_axes_of(run))
         numbers, scores = [], []
         with reading(run.table), run.table.open("rb") as file:
             table = pq.ParquetFile(file, read_dictionary=list(filter(holds_names, own)))
@@ -69,11 +78,12 @@ class Numbering:
     def _places(self, column: str, rows: Any) -> Ints:
         values = self._values[column]
         if column not in rows.schema.names:
-            return np.full(len(rows), values.index(SETTINGS[column].unstated))
+            unstated = SETTINGS[column].default if column in SETTINGS else None
+            return np.full(len(rows), values.index(unstated))
         cells = rows[column]
-        if SETTINGS[column].owners:  # whose cells may be empty
-            return np.asarray(pc.index_in(cells, pa.array(values)))
-        if holds_names(column):
+        if column not in SETTINGS:  # a parameter, whose cells may be empty
+            cells = cells.dictionary_encode(null_encoding="encode")
+        if holds_names(column) or column not in SETTINGS:
             places = np.array([values.index(name) for name in cells.dictionary.to_pylist()])
             return np.asarray(places[cells.indices.to_numpy()])
         numbers = cells.to_numpy(zero_copy_only=False)

@@ -40,7 +40,8 @@ def compare(runs: Iterable[str | Path], out: str | Path | None = None) -> Compar
 
     Args:
         runs: two or more run folders.
-        out: a folder to write ``compare.html`` in, with its figure and ``compare.json``.
+        out: a folder to write ``compare.html`` in, with its figure, ``compare.json``, and the
+            tables as CSV and LaTeX.
     """
     folders = [Path(runs)] if isinstance(runs, str | Path) else list(map(Path, runs))
     if len({folder.resolve() for folder in folders}) < max(len(folders), 2):
@@ -100,8 +101,9 @@ def _across_campaigns(runs: list[FinishedRun]) -> tuple[dict[str, Any], plotted.
 def _edited_function(run: FinishedRun, others: Iterable[FinishedRun]) -> str:
     """Which of its functions is not the one that another run had by that name; "" if none."""
     for other in others:
-        for ours, theirs in itertools.product(run.probes, other.probes):
-            if ours.key == theirs.key and not ours.agrees_with(theirs):
+        theirs = {probe.key: probe for probe in other.probes}
+        for ours in run.probes:
+            if ours.key in theirs and not ours.agrees_with(theirs[ours.key]):
                 return (
                     f"its {ours.kind} {ours.name!r} is another function than that of {other.name}. "
                     "Search both with the same one"

@@ -124,9 +124,9 @@ def scatter(summary: Summary, predictions: pd.DataFrame) -> plotted.Scatter:
             parts[name] = _column(rows, "buoy_hs"), estimates
     quoted = summary["headline"]["score"]
     slope, intercept = summary[quoted]["slope"], summary[quoted]["intercept"]
-    return plotted.Scatter(
-        parts, None if slope is None else plotted.Fitted(quoted, slope, intercept)
-    )
+    fitted = None if slope is None else plotted.Fitted(quoted, slope, intercept)
+    figures = (summary[quoted][key] for key in ("records", "rmse", "r"))
+    return plotted.Scatter(parts, fitted, plotted.Quoted(quoted, *figures))
 
 
 def by_smoothing(summary: Summary, predictions: pd.DataFrame) -> plotted.BySmoothing:

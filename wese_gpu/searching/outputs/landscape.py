@@ -6,19 +6,27 @@ way does memory grow with the number of rows.
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from operator import itemgetter
 from typing import Any, BinaryIO
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.parquet as pq
 
 from wese_gpu.core.family import Fit
 from wese_gpu.core.fit_scores import Row, Scored, row_of
 from wese_gpu.core.grid import as_array
-from wese_gpu.core.score_table import SCORES, as_frame, holds_names, table_from
-from wese_gpu.report.plotted import Axis, Landscape, Region
+from wese_gpu.core.parameters import setting_for
+from wese_gpu.core.score_table import (
+    SCORES,
+    OptionalColumns,
+    differs_from_the_last,
+    holds_names,
+    table_from,
+)
+from wese_gpu.report.plotted import Axis, Landscape, Profile, Profiles, Region
 from wese_gpu.utils.arrays import Floats
 
 _LEADERS = 10
@@ -33,7 +41,7 @@ class LandscapeBuilder:
         optional: the optional settings that the table has columns for.
     """
 
-    def __init__(self, optional: Collection[str]) -> None:
+    def __init__(self, optional: OptionalColumns) -> None:
         self._optional = optional
         self._leaders: list[Row] = []
         self._least: dict[str, dict[Any, float]] = defaultdict(dict)  # by setting, and by value
@@ -70,10 +78,11 @@ class LandscapeBuilder:
         cells = pd.Series(np.hstack([*self._by_window.values()]), pd.MultiIndex.from_arrays(places))
         over_l_and_m = _joined([cells.dropna()])
 
-        least = {name: pd.Series(list(each.values())) for name, each in self._least.items()}
+        least = {name: pd.Series(each) for name, each in self._least.items()}
         least["samples"] = over_l_and_m.groupby(level=1).min()
-        best = as_frame(table_from(self._leaders, self._optional))
-        return _landscape(best, {name: least[name] for name in best if name in least}, over_l_and_m)
+        best = table_from(self._leaders, self._optional)
+        by_setting = {name: least[name] for name in best.schema.names if name in least}
+        return _landscape(best, by_setting, over_l_and_m)
 
     def _lower(self, name: str, values: Iterable[Any], scores: Iterable[float]) -> None:
         """Keep the least score of each value of a setting. None is no value, and NaN no score."""
@@ -117,7 +126,8 @@ def _least_by_smoothing(scored: Scored) -> Floats:
 
 def landscape_of(file: BinaryIO) -> Landscape | None:
     """Return that of an open ``results.parquet``; None if its every fit was rejected."""
-    columns = pq.read_schema(file).names
+    schema = pq.read_schema(file)
+    columns = schema.names
     table = pq.ParquetFile(file, read_dictionary=[name for name in columns if holds_names(name)])
     settings = [name for name in columns if name not in (*SCORES, "status")]
     leaders, over_l_and_m, to_beat = [], [], np.inf
@@ -138,19 +148,34 @@ def landscape_of(file: BinaryIO) -> Landscape | None:
             least[name].append(_least_by(fits, [name]))
     if not leaders:
         return None
-    best = _best_rows(pd.concat(leaders, ignore_index=True))
+    # Back in the file's types, since pandas makes floats of whole numbers among empty cells.
+    best = pa.Table.from_pandas(_best_rows(pd.concat(leaders, ignore_index=True)), schema)
     by_setting = {name: _joined(parts) for name, parts in least.items()}
     return _landscape(best, by_setting, _joined(over_l_and_m))
 
 
-def _landscape(
-    best: pd.DataFrame, by_setting: dict[str, pd.Series], over_l_and_m: pd.Series
-) -> Landscape:
-    """Return it from the best rows, and the least RMSE at each value and at each L and M."""
-    ten_best = best.astype(object).where(best.notna(), None).to_dict("records")
-    axes = [_axis(name, least, ten_best[0]) for name, least in by_setting.items() if len(least) > 1]
+def _landscape(best: Any, by_setting: dict[str, pd.Series], over_l_and_m: pd.Series) -> Landscape:
+    """Return a landscape from an Arrow table of the best rows, and from the least RMSE at each
+    value of each setting and at each L and M.
+    """
+    ten_best = best.to_pylist()
+    searched = {
+        name: _in_order(least, best.schema.field(name).type)
+        for name, least in by_setting.items()
+        if len(least) > 1
+    }
+    axes = [_axis(name, least, ten_best[0][name]) for name, least in searched.items()]
     axes.sort(key=lambda axis: -axis.median_cost)
-    return Landscape(region_of(over_l_and_m, "min", ten_best[0]), ten_best, axes)
+    profiles = Profiles([_profile(axis.setting, searched[axis.setting]) for axis in axes])
+    return Landscape(region_of(over_l_and_m, "min", ten_best[0]), ten_best, axes, profiles)
+
+
+def _in_order(least: pd.Series, column_type: Any) -> dict[Any, float]:
+    """Return the least RMSE by a setting's values, ascending and of their column's type."""
+    values = least.index.tolist()
+    if pa.types.is_integer(column_type):
+        values = list(map(int, values))
+    return dict(sorted(zip(values, least.tolist(), strict=True)))
 
 
 def _best_rows(rows: pd.DataFrame) -> pd.DataFrame:
@@ -169,7 +194,7 @@ def _one_row_a_run(rows: pd.DataFrame, settings: list[str]) -> pd.DataFrame:
     is_first[0] = True
     for name in settings:
         values = (rows[name].cat.codes if holds_names(name) else rows[name]).to_numpy()
-        is_first[1:] |= values[1:] != values[:-1]
+        is_first[1:] |= differs_from_the_last(values)
     starts = np.flatnonzero(is_first)
     return rows.iloc[starts].assign(rmse=np.fmin.reduceat(rows.rmse.to_numpy(), starts))
 
@@ -183,9 +208,17 @@ def _joined(parts: list[pd.Series]) -> pd.Series:
     return least.groupby(level=list(range(least.index.nlevels)), observed=True).min()
 
 
-def _axis(name: str, least: pd.Series, best: dict[str, Any]) -> Axis:
-    costs = least.to_numpy() - best["rmse"]
-    return Axis(name, len(costs), best[name], float(np.median(costs)), float(costs.max()))
+def _axis(name: str, least: dict[Any, float], winners: Any) -> Axis:
+    """Return how much a setting matters. ``winners`` is None if the winner lacks this parameter."""
+    best = min(least, key=least.__getitem__) if winners is None else winners
+    costs = [rmse - least[best] for value, rmse in least.items() if value != best]
+    return Axis(name, len(least), best, float(np.median(costs)), max(costs))
+
+
+def _profile(name: str, least: dict[Any, float]) -> Profile:
+    setting = setting_for(name, next(iter(least)))
+    values = list(least) if setting.kind.is_ordered else list(map(setting.kind.spell, least))
+    return Profile(setting.heading, values, np.array(list(least.values())))
 
 
 def region_of(least: pd.Series, within_bin: str, best: dict[str, Any]) -> Region:

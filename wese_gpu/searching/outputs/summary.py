@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 from wese_gpu.core.backends.contract import DOUBTFUL, FAINT, FALLING, UNCONVERGED
+from wese_gpu.core.equations.probes import as_json
 from wese_gpu.core.grid import axes_used, optional_columns
 from wese_gpu.models.estimates.intervals import LEVEL
 from wese_gpu.searching.choosing.choice import Choice
 from wese_gpu.searching.choosing.findings import Findings, headline
 from wese_gpu.searching.choosing.other_methods import own_settings
+from wese_gpu.searching.choosing.side_by_side import title_of
 from wese_gpu.searching.job import Job
 from wese_gpu.searching.leaderboard import NEIGHBOURHOOD
 from wese_gpu.searching.scoring_loop import Leaders
@@ -36,6 +38,7 @@ def summarise(findings: Findings, leaders: Leaders, warnings: list[str]) -> dict
         "folds": _folds(findings),
         "comparison": findings.rows,
         "paired": findings.paired,
+        "papers_best": findings.papers_best,
         "untried": list(findings.untried),
         "amplitude": {name: getattr(findings.growth, name) for name in _POWER_LAW},
         "exponent_range": findings.growth.exponent_range,
@@ -85,7 +88,7 @@ def _request(job: Job) -> dict[str, Any]:
     return {
         "keep": job.keep,
         "grid": axes_used(job.grid),
-        "functions": [probe._asdict() for probe in job.probes.on_noise],
+        "functions": list(map(as_json, job.probes.on_noise)),
         "split": {name: getattr(job.split, name) for name in ("train", "selection", "holdout")},
         "scale": job.protocol.scale,
         "max_gap": job.protocol.max_gap,
@@ -142,7 +145,7 @@ def _described(choice: Choice | None) -> dict[str, Any] | None:
     model = choice.candidate.model
     return {
         "method": model.method,
-        "title": model.title,
+        "title": title_of(model),
         "members": len(getattr(model, "members", [model])),
         **own_settings(model),
         **dict(zip(("smoother", "smoothing"), choice.smoothing, strict=True)),

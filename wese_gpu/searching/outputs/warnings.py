@@ -1,17 +1,13 @@
 """Reasons not to take a search's scores at face value, each with its remedy."""
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from wese_gpu.core.axes import RealNumbers, WholeNumbers
 from wese_gpu.core.backends.contract import AGREEMENT, FAINT, deviation
-from wese_gpu.core.grid import axis_of, samples_of
 from wese_gpu.core.radar_settings import RadarSettings
-from wese_gpu.core.settings import SETTINGS
 from wese_gpu.echo.doppler import RADAR_OPTIONS
 from wese_gpu.echo.quality import NO_LINE
 from wese_gpu.models.estimates import flags
@@ -21,6 +17,7 @@ from wese_gpu.report.sentences import SCORED_ON
 from wese_gpu.searching.choosing.amplitude import reads_amplitude
 from wese_gpu.searching.choosing.findings import Findings
 from wese_gpu.searching.leaderboard import NEIGHBOURHOOD
+from wese_gpu.searching.outputs.edges import edges_of
 from wese_gpu.searching.rejections import all_methods_option, explain_rejections, falling_statistics
 from wese_gpu.terms import DROP_RECORDS, OVERWRITE, either, extended, option, rerun, rerun_beside
 from wese_gpu.utils.text import apart, listed
@@ -238,7 +235,7 @@ def _another_method(findings: Findings) -> Iterator[str]:
         figures = apart(rmse, ours)
         yield (
             f"{subject} does {'better than' if rmse < ours else 'nearly as well as'} "
-            f"{findings.model.title} {SCORED_ON[name]}: {row['method']} scores {figures[0]} m, "
+            f"{findings.title} {SCORED_ON[name]}: {row['method']} scores {figures[0]} m, "
             f"against {figures[1]} m. To save it instead, without scoring again: "
             + rerun(method=row["name"])
         )
@@ -300,85 +297,15 @@ def _doubtful_estimates(findings: Findings) -> Iterator[str]:
 
 
 def _on_an_edge(findings: Findings, folder: Path | None) -> Iterator[str]:
-    if edges := _edges_of(findings):
-        places = ", ".join(option(edge.axis, edge.value) for edge in edges)
+    if edges := edges_of(findings):
+        places = ", ".join(edge.place for edge in edges)
         effect = "without scoring these fits again"
-        if edges[-1].axis == "smoothing":
+        if edges[-1].setting.name == "smoothing":
             effect = "which for more smoothings scores every fit again"
-        wider = {edge.axis: edge.wider for edge in edges}
+        wider = {e.setting.axis: e.wider for e in edges if not e.setting.is_parameter}
+        parameters = {e.setting.name: e.wider for e in edges if e.setting.is_parameter}
+        command = extended(folder, parameters, **wider)
         yield (
             f"The winner sits on the edge of the searched grid ({places}), and a better setting "
-            f"may lie beyond it. To extend the grid there, {effect}: {extended(folder, **wider)}"
+            f"may lie beyond it. To extend the grid there, {effect}: {command}"
         )
-
-
-class _Edge(NamedTuple):
-    """The winner has this ``value`` on an ``axis``. ``wider`` spells the axis with more values."""
-
-    axis: str
-    value: Any
-    wider: str
-
-
-class _Axis(NamedTuple):
-    winner: Any
-    searched: Sequence[Any]
-    floor: float
-    ceiling: float = math.inf
-
-
-def _edges_of(findings: Findings) -> list[_Edge]:
-    """The searched axes that end at the winner, though they could go on."""
-    found = []
-    for name, axis in _axes(findings).items():
-        if len(axis.searched) > 1 and (beyond := _beyond(axis)):
-            setting = SETTINGS[name]
-            spell = setting.kind.spell_axis
-            present = spell(axis_of(findings.job.grid, setting))
-            spellings = [f"{present},{spell(beyond)}"]
-            if present == spell(axis.searched):
-                spellings.insert(0, spell(sorted([*axis.searched, *beyond])))
-            found.append(_Edge(setting.axis, axis.winner, min(spellings, key=len)))
-    return found
-
-
-def _axes(findings: Findings) -> dict[str, _Axis]:
-    """Return each numeric axis, by its setting. Only a single WESE has a place on them all."""
-    grid, length = findings.job.grid, findings.job.length
-    found = {}
-    if findings.model.method == "wese" and len(findings.wese.members) == 1:
-        fit = findings.wese.members[0]
-        winner = fit.settings()
-        for setting in sorted(SETTINGS, key=lambda setting: setting.is_optional):
-            if setting.name in winner and isinstance(setting.kind, WholeNumbers | RealNumbers):
-                values = axis_of(grid, setting)
-                found[setting.name] = _Axis(winner[setting.name], values, setting.kind.lowest)
-
-        # The record's length, or another setting, bounds these four.
-        family, samples, start = fit.family, fit.samples, winner["start"]
-        held = samples_of(grid, family, length)
-        has_room = samples + family.step <= length - start
-        found["window"] = found["window"]._replace(ceiling=held[-1])
-        found["start"] = found["start"]._replace(ceiling=length - samples)
-        found["samples"] = _Axis(samples, held, family.window, length - start if has_room else 0)
-        some = [each for each in grid.ranks if each and winner["ranks"]]
-        most = 0 if 0 in grid.ranks else family.count(samples)  # if all were tried, none is beyond
-        found["ranks"] = _Axis(winner["ranks"], some, 1, most)
-    return found | {"smoothing": _Axis(findings.model.smoothing, grid.smoothing, 1)}
-
-
-def _beyond(axis: _Axis) -> list[Any]:
-    """Ascending values past a winner that is at an end: to half or twice it; a ridge tenfold."""
-    winner, searched, floor, ceiling = axis
-    is_lowest, is_highest = floor < winner == searched[0], searched[-1] == winner < ceiling
-    if not (is_lowest or is_highest):
-        return []
-    if isinstance(winner, float):
-        return [float(f"{winner / 10 if is_lowest else winner * 10:.6g}")]
-    end = int(max(winner // 2, floor) if is_lowest else min(2 * winner, ceiling))
-    step = searched[1] - searched[0]
-    if list(searched) != list(range(searched[0], searched[-1] + 1, step)):
-        return [end]
-    if is_lowest:
-        return sorted(range(winner - step, end - 1, -step)) or [end]
-    return list(range(winner + step, end + 1, step)) or [end]

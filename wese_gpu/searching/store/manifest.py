@@ -5,15 +5,17 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-from wese_gpu.core.equations.probes import Probe
+from wese_gpu.core.declared import Declared
+from wese_gpu.core.equations.probes import Probe, as_json
 from wese_gpu.core.equations.record_probes import RecordProbe
-from wese_gpu.core.grid import Grid, grid_from_flags, paper_flags
+from wese_gpu.core.grid import PARAMETER_FLAG, Grid, grid_from_flags, paper_flags
 from wese_gpu.errors import WeseError
-from wese_gpu.terms import option
+from wese_gpu.terms import option, parameter_option
 from wese_gpu.utils.files import read_json, to_json, write_json
 
 FILE = "run.json"
 VERSION = 7  # the first format with units in logs
+_WITH_DECLARED = 8  # the first with parameters, or with complex windows
 # What a manifest that does not name them has: format 1 named none of these.
 _UNSTATED: dict[str, Any] = {"--folds": 1, "--keep": "all", "--shard": None, **paper_flags()}
 _ON_RECORDS = "functions_on_records"
@@ -29,6 +31,7 @@ class Manifest(NamedTuple):
     fits: int | None = None  # that the search is to score; format 6 and earlier do not say
     table: str | None = None  # the fingerprint of ``results.parquet``, once that is complete
     version: int = VERSION
+    declared: tuple[Declared, ...] = ()  # of the user's functions, for the grid
 
     @classmethod
     def of(
@@ -37,9 +40,10 @@ class Manifest(NamedTuple):
         probes: list[Probe],
         record_probes: list[RecordProbe],
         fits: int | None,
+        declared: tuple[Declared, ...] = (),
     ) -> Self:
         """A new search's, with its settings as the file will have them."""
-        return cls(json.loads(to_json(settings)), probes, record_probes, fits)
+        return cls(json.loads(to_json(settings)), probes, record_probes, fits, declared=declared)
 
     @classmethod
     def read(cls, run: Path, remedy: str) -> Self:
@@ -54,9 +58,10 @@ class Manifest(NamedTuple):
                 fits=None if fits is None else int(fits),
                 table=content.get("table"),
                 version=content["format_version"],
+                declared=tuple(map(Declared.from_json, content.get("declared", []))),
             )
             manifest.grid()
-        except (KeyError, TypeError, ValueError, AttributeError) as error:
+        except (LookupError, TypeError, ValueError, AttributeError) as error:
             raise WeseError(f"{run / FILE} is damaged. {remedy}") from error
         return manifest
 
@@ -64,9 +69,12 @@ class Manifest(NamedTuple):
         """Replace the folder's."""
         content: dict[str, Any] = {"search": self.settings, "fits": self.fits}
         if self.probes:
-            content["functions"] = [probe._asdict() for probe in self.probes]
-            content[_ON_RECORDS] = [probe._asdict() for probe in self.record_probes]
-        write_json(run / FILE, content | {"table": self.table}, VERSION)
+            content["functions"] = list(map(as_json, self.probes))
+            content[_ON_RECORDS] = list(map(as_json, self.record_probes))
+        if self.declared:
+            content["declared"] = [each._asdict() for each in self.declared]
+        version = _WITH_DECLARED if self.declared else VERSION
+        write_json(run / FILE, content | {"table": self.table}, version)
 
     def setting(self, flag: str) -> Any:
         """Its value, stated or not."""
@@ -79,11 +87,14 @@ class Manifest(NamedTuple):
 
     def grid(self) -> Grid:
         """The search's, whether or not its functions are registered."""
-        return grid_from_flags(_UNSTATED | self.settings)
+        return grid_from_flags(_UNSTATED | self.settings, self.declared)
 
     def differences(self, wanted: "Manifest") -> list[str]:
         """In words, each setting of another search that is not this one's."""
-        return self._differing(wanted, _UNSTATED | wanted.settings)
+        found = self._differing(wanted, _UNSTATED | wanted.settings)
+        if not found and self.declared != wanted.declared:
+            return ["what its functions declare"]
+        return found
 
     def differences_in_scores(self, wanted: "Manifest") -> list[str]:
         """Those in the data and the split, which would give one configuration another score."""
@@ -109,9 +120,15 @@ class Manifest(NamedTuple):
             there, now = self.setting(key), wanted.setting(key)
             if there != now:
                 values = f" ({_shown(there)} there, {_shown(now)} now)"
-                name = option(key[2:].replace("-", "_")) if key.startswith("--") else key
-                found.append(key if key.startswith("the ") else name + values)
+                found.append(key if key.startswith("the ") else _option_of(key) + values)
         return found
+
+
+def _option_of(key: str) -> str:
+    """Return a key of a manifest's settings as a message names it."""
+    if key.startswith(PARAMETER_FLAG):
+        return parameter_option(key.removeprefix(PARAMETER_FLAG))
+    return option(key[2:].replace("-", "_")) if key.startswith("--") else key
 
 
 def _shown(value: Any) -> str:

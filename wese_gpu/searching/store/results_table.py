@@ -4,7 +4,7 @@ import bisect
 import hashlib
 import itertools
 import os
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -17,7 +17,14 @@ from wese_gpu.core.backends.contract import Batch
 from wese_gpu.core.family import Family
 from wese_gpu.core.fit_scores import Scored
 from wese_gpu.core.grid import Grid, samples_between, settings_used, smoothings_of
-from wese_gpu.core.score_table import SCORES, holds_names, schema_with, table_of
+from wese_gpu.core.score_table import (
+    SCORES,
+    OptionalColumns,
+    differs_from_the_last,
+    holds_names,
+    schema_with,
+    table_of,
+)
 from wese_gpu.core.settings import Stage
 from wese_gpu.utils.arrays import Floats
 from wese_gpu.utils.files import writing
@@ -48,7 +55,7 @@ def _parquet_writer(file: BinaryIO, schema: Any) -> Any:
 class ResultsWriter:
     """Takes scored batches in grid order, and writes them on a thread of its own."""
 
-    def __init__(self, writer: Any, path: Path, optional: Collection[str]) -> None:
+    def __init__(self, writer: Any, path: Path, optional: OptionalColumns) -> None:
         self._writer, self._path, self._optional = writer, path, optional
         self._pending: list[Scored] = []
         self._rows = 0
@@ -73,7 +80,7 @@ class ResultsWriter:
 
 
 @contextmanager
-def write_results(path: Path, optional: Collection[str]) -> Iterator[ResultsWriter]:
+def write_results(path: Path, optional: OptionalColumns) -> Iterator[ResultsWriter]:
     """A writer of the file. pyarrow gets it open, since it takes a name with a colon for a URL."""
     with writing(path):
         file = path.open("wb")
@@ -150,8 +157,7 @@ class TableRows:
             table = self.read(group, [*keys, "samples"]).take(firsts)
             is_new = np.arange(len(firsts)) == 0
             for key in keys:
-                values = table[key].to_numpy()
-                is_new[1:] |= values[1:] != values[:-1]
+                is_new[1:] |= differs_from_the_last(table[key].to_numpy())
             for place, row in zip(firsts[is_new], table.filter(is_new).to_pylist(), strict=True):
                 found.setdefault(Family.of(row), (start + int(place), row["samples"]))
         return found

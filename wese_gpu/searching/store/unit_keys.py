@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from wese_gpu.core.axes import IQ
 from wese_gpu.core.backends.contract import Batch, Scores
 from wese_gpu.core.equations import Smoothings
 from wese_gpu.core.family import Family, Fit
-from wese_gpu.core.grid import Grid, axis_of
-from wese_gpu.core.settings import SETTINGS
+from wese_gpu.core.grid import Grid, axis_of, settings_of
 from wese_gpu.searching.store.units import Units
 from wese_gpu.utils.arrays import Array, Floats
 
@@ -60,8 +60,9 @@ class NameReader:
     def __init__(self, grid: Grid) -> None:
         self._values = {
             setting.name: {_plain(value): value for value in axis_of(grid, setting)}
-            for setting in SETTINGS.of_families
+            for setting in settings_of(grid).of_families
         }
+        self._values["representation"][IQ] = IQ
 
     def span(self, name: str) -> Span | None:
         """Return the fits that a name stands for; None if no unit of the grid could have it."""

@@ -15,10 +15,21 @@ from optuna.distributions import (
 )
 from optuna.trial import FrozenTrial, create_trial
 
+from wese_gpu.core.axes import IQ
 from wese_gpu.core.backends.contract import Batch
 from wese_gpu.core.family import Family, Fit
-from wese_gpu.core.grid import Grid, axis_of, families, samples_of, settings_used, smoothings_of
-from wese_gpu.core.settings import SETTINGS, Setting, Stage
+from wese_gpu.core.grid import (
+    Grid,
+    axis_of,
+    complex_statistics,
+    families,
+    parameter_axes,
+    samples_of,
+    settings_of,
+    settings_used,
+    smoothings_of,
+)
+from wese_gpu.core.settings import Setting, Stage
 from wese_gpu.searching.store.unit_keys import Trial
 
 _MOST_CHOICES = 16  # of an uneven axis; a longer one needs its order more than its exact values
@@ -42,6 +53,7 @@ class SearchSpace:
 
     def __init__(self, grid: Grid, length: int) -> None:
         self._grid, self._length, self._smoothings = grid, length, smoothings_of(grid)
+        self._settings = settings_of(grid)
         self._taken: dict[tuple[Family, float], set[int]] = defaultdict(set)
         lowest, highest = (grid.samples[0], grid.samples[-1]) if grid.samples else (1, length)
         self._windows = [window for window in grid.windows if window <= highest]
@@ -61,7 +73,7 @@ class SearchSpace:
     ) -> dict[str, BaseDistribution]:
         found: dict[str, BaseDistribution] = {}
         for name in self._sampled:
-            setting, values = SETTINGS[name], self._axes[name]
+            setting, values = self._settings[name], self._axes[name]
             if not setting.kind.is_ordered:
                 found[name] = CategoricalDistribution(values)
             elif _is_indexed(setting):
@@ -96,16 +108,25 @@ class SearchSpace:
     def _lines_from(self, params: Mapping[str, Any]) -> Iterator[tuple[Family, float]]:
         """The sample's own family and ridge; then its other windows; and then the whole grid."""
         nearest = {name: self._nearest(name, params) for name in self._axes if name != "samples"}
-        pair = nearest["representation"], nearest["statistic"]
-        asked = Family.of({k: v for k, v in nearest.items() if SETTINGS[k].applies_to(*pair)})
+        asked = self._family_of(nearest)
         yield asked, nearest["ridge"]
         others = (asked._replace(window=other) for other in _outward(self._windows, asked.window))
         for family in itertools.chain(others, families(self._grid, self._length)):
             yield from ((family, ridge) for ridge in self._grid.ridge)
 
+    def _family_of(self, values: dict[str, Any]) -> Family:
+        """Return the family of a value from each axis, with its own functions' parameters alone."""
+        if values["statistic"] in complex_statistics(self._grid):
+            values = values | {"representation": IQ}
+        own = parameter_axes(self._grid, values["representation"], values["statistic"])
+        settings = {k: v for k, v in values.items() if not self._settings[k].is_parameter}
+        # A parameter that was given no values has each function's own default.
+        parameters = {k: values[k] if len(axis) > 1 else axis[0] for k, axis in own.items()}
+        return Family.of(settings | parameters)
+
     def _nearest(self, name: str, params: Mapping[str, Any]) -> Any:
         """Return the grid's value of a setting that is nearest to a sample."""
-        setting, values = SETTINGS[name], self._axes[name]
+        setting, values = self._settings[name], self._axes[name]
         if name not in self._sampled:
             return values[0]
         if _is_indexed(setting):
@@ -124,11 +145,12 @@ class SearchSpace:
         return family.settings(self._varied)
 
     def point(self, family: Family, ridge: float, samples: int) -> dict[str, Any]:
-        """Return the sample that gives a fit. A parameter that it lacks takes its first value."""
+        """Return the sample that gives a fit. An axis that the fit lacks takes its first value."""
         found = {}
         for name, value in Fit(family, samples, ridge).settings(self._varied).items():
-            value = self._axes[name][0] if value is None else value
-            if _is_indexed(SETTINGS[name]):
+            if value is None or (name == "representation" and value not in self._axes[name]):
+                value = self._axes[name][0]
+            if _is_indexed(self._settings[name]):
                 found[f"{name}_index"] = self._axes[name].index(value)
             else:
                 found[name] = value

@@ -1,4 +1,8 @@
-"""The direct solver's Q as ``contrasts`` describes it, in the blocked layout of the sweep."""
+"""The direct solver's Q as ``contrasts`` describes it, in the blocked layout of the sweep.
+
+That layout has a row to a lane, but each rotation waits for the last. So a panel is cut into
+squares of ``LANES`` rows and columns, and each is transposed, to have a vector along each row.
+"""
 
 from wese_gpu.core.backends.cpu.algebra import PANEL
 from wese_gpu.core.backends.cpu.contrasts import (
@@ -12,7 +16,7 @@ from wese_gpu.core.backends.cpu.contrasts import (
 from wese_gpu.core.backends.cpu.curves import Curve
 from wese_gpu.core.backends.cpu.jit import kernel
 from wese_gpu.core.backends.cpu.ordering import Ranking, compensate
-from wese_gpu.core.backends.cpu.simd import LANES, fma, load, splat, store, total
+from wese_gpu.core.backends.cpu.simd import LANES, fma, load, splat, store, total, transpose
 from wese_gpu.core.backends.cpu.workspace import Workspace
 from wese_gpu.utils.arrays import Ints
 
@@ -45,33 +49,59 @@ def _set_lengths(nonzero: Ints, rows: int, mean_row_length: int, work: Workspace
 
 
 @kernel
+def _columns_within(length: int, left: int, right: int) -> int:
+    """Return how far a row of this length reaches into a panel, in whole squares' columns."""
+    return -(-max(min(length, right) - left, 0) // LANES) * LANES
+
+
+@kernel
+def _fill_panel(ranking: Ranking, curve: Curve, left: int, right: int, work: Workspace) -> None:
+    """Fill ``work.panel`` with these columns of Q before its rotations, in transposed squares."""
+    for b in range(len(work.q)):
+        compensate(ranking, curve, b, left, right, work.panel, left)
+        reach = _columns_within(ranking.depth[b], left, right)
+        for column in range(max(min(ranking.depth[b], right) - left, 0), reach):
+            store(work.panel, (b, column), splat(0.0))
+        for column in range(0, reach, LANES):
+            transpose(work.panel, (b, column))
+
+
+@kernel
+def _rotate_row(nonzero: Ints, place: int, left: int, right: int, work: Workspace) -> float:
+    """Fill a panel's part of the contrast at this place, and return its sum of squares."""
+    i, squares = work.order[place - 1], splat(0.0)
+    cosine, sine = splat(work.rotations[place - 1, COSINE]), splat(work.rotations[place - 1, SINE])
+    for column in range(0, _columns_within(nonzero[i // LANES, i % LANES], left, right), LANES):
+        entries = load(work.panel, (i // LANES, column + i % LANES))
+        mean = load(work.means, column // LANES)
+        contrast = cosine * entries - sine * mean
+        store(work.q, (place // LANES, left + column + place % LANES), contrast)
+        store(work.means, column // LANES, fma(cosine, mean, sine * entries))
+        squares = fma(contrast, contrast, squares)
+    return total(squares)
+
+
+@kernel
 def _rotate_panel(nonzero: Ints, rows: int, left: int, right: int, work: Workspace) -> float:
     """Turn ``work.panel`` into these columns of the contrasts, and return their sum of squares."""
-    q, means, squares = work.q, work.mean_row[left:right], splat(0.0)
+    shortest, squares = work.order[rows - 1], 0.0
+    b, lane = shortest // LANES, shortest % LANES
+    for column in range(0, PANEL, LANES):  # the shortest row only starts the means
+        is_within = column < _columns_within(nonzero[b, lane], left, right)
+        first = load(work.panel, (b, column + lane)) if is_within else splat(0.0)
+        store(work.means, column // LANES, first)
+
+    for b in range(len(work.q) - 1, -1, -1):
+        end = left + _columns_within(work.contrast_depth[b], left, right)
+        for column in range(left, end):
+            store(work.q, (b, column), splat(0.0))
+        for place in range(min((b + 1) * LANES, rows) - 1, max(b * LANES, 1) - 1, -1):
+            squares += _rotate_row(nonzero, place, left, right, work)
+        for column in range(left, end, LANES):
+            transpose(work.q, (b, column))
     for column in range(right - left):
-        means[column] = 0.0
-    for b in range(len(q) - 1, -1, -1):
-        end = min(right, work.contrast_depth[b])
-        for column in range(left, end):
-            store(q, (b, column), splat(0.0))
-        # The shortest row only starts the means, and the first place is the mean row's.
-        stop = rows + 1 if b == len(q) - 1 else (b + 1) * LANES
-        for place in range(stop - 1, max(b * LANES, 1) - 1, -1):
-            i = work.order[place - 1]
-            cosine, sine = work.rotations[place - 1, COSINE], work.rotations[place - 1, SINE]
-            row, length = work.panel[i // LANES, :, i % LANES], nonzero[i // LANES, i % LANES]
-            if place == rows:
-                for column in range(min(right, length) - left):
-                    means[column] = row[column]
-                continue
-            contrast = q[b, left:, place % LANES]
-            for column in range(min(right, length) - left):
-                entry, mean = row[column], means[column]
-                contrast[column] = cosine * entry - sine * mean
-                means[column] = sine * entry + cosine * mean
-        for column in range(left, end):
-            squares = fma(load(q, (b, column)), load(q, (b, column)), squares)
-    return total(squares)
+        work.mean_row[left + column] = work.means[column // LANES, column % LANES]
+    return squares
 
 
 @kernel
@@ -93,8 +123,7 @@ def fill_contrasts(
     squares = 0.0
     for left in range(0, width, PANEL):
         right = min(left + PANEL, width)
-        for b in range(len(work.q)):
-            compensate(ranking, curve, b, left, right, work.panel, left)
+        _fill_panel(ranking, curve, left, right, work)
         squares += _rotate_panel(nonzero, rows, left, right, work)
 
     row, centres = work.mean_row[:width], work.centres[:width]

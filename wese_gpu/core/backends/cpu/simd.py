@@ -105,6 +105,28 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 @intrinsic
+def transpose(typing: Any, array: Any, index: Any) -> Any:
+    """Transpose, in place, the square of ``LANES`` vectors that begins at ``array[index]``."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        place = _indices(context, builder, index, args[1])
+        corner = _address(context, builder, array, args[0], place)
+        pointers = [_as_vector(builder, corner, row * LANES) for row in range(LANES)]
+        rows = [builder.load(pointer, align=8) for pointer in pointers]
+        size = LANES
+        while size := size // 2:  # each round swaps the off-diagonal squares of this size
+            upper = [lane + LANES - size if lane & size else lane for lane in range(LANES)]
+            masks = [ir.VectorType(_INT, LANES)([n + more for n in upper]) for more in (0, size)]
+            for top in (row for row in range(LANES) if not row & size):
+                pair = rows[top], rows[top + size]
+                rows[top], rows[top + size] = (builder.shuffle_vector(*pair, m) for m in masks)
+        for row, pointer in zip(rows, pointers, strict=True):
+            builder.store(row, pointer, align=8)
+
+    return types.void(array, index), build
+
+
+@intrinsic
 def prefetch(typing: Any, array: Any, index: Any) -> Any:
     """Start fetching the cache line of ``array[index]``, which may lie past the array's end."""
 

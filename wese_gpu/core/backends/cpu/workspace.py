@@ -62,6 +62,7 @@ class Workspace(NamedTuple):
     starts: Ints
     rotations: Floats
     panel: Floats  # some columns of Q, before the rotations
+    means: Floats  # those columns of the mean row, as vectors
     mean_row: Floats
     centres: Floats
     contrast_lengths: Ints  # these three are as in ``Rows``
@@ -97,6 +98,7 @@ def _shapes(train: int, selection: int, columns: int) -> Shapes:
         "starts": (columns + 2,),
         "rotations": (train, 3),
         "panel": _blocked(train, min(PANEL, columns)),
+        "means": (PANEL // LANES, LANES),
         **dict.fromkeys(("mean_row", "centres"), (columns,)),
         **dict.fromkeys(("contrast_lengths", "contrast_hs"), (blocks, LANES)),
         "contrast_depth": (blocks,),
