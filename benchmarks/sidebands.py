@@ -1,4 +1,4 @@
-"""What the representation of docs/sidebands.py gains at simulated sites whose echo saturates."""
+"""What the functions of docs/ideas.md gain at simulated sites whose echo saturates."""
 
 import argparse
 import logging
@@ -13,18 +13,22 @@ from benchmarks.holdout import FIRST_SEED, HOLDOUT, typical
 from wese_gpu import Protocol, search
 
 PAPER = "WESE on I, Q and the envelope"
+AUTOCORRELATION = {"windows": 64, "steps": 16, "parameters": {"lag": "1:32"}}
 
 
 def holdout_rmse(seed: int) -> dict[str, float]:
     """Each way's, on one campaign."""
     campaign, robust = scenes.site(seed, "barrick", records=335 + HOLDOUT), Protocol("robust")
     grid = robust.grid(campaign.iq.shape[1], representations="sidebands")
+    lags = robust.grid(campaign.iq.shape[1], statistics="acf", **AUTOCORRELATION)
+    swept = search(campaign, protocol=robust, holdout=HOLDOUT, grid=lags, compare=False).summary
     usual = search(campaign, protocol=robust, holdout=HOLDOUT).summary
     own = search(campaign, protocol=robust, holdout=HOLDOUT, grid=grid, compare=False).summary
     others = {row["method"]: row["holdout_rmse"] for row in usual["comparison"]}
     return {
         PAPER: usual["holdout"]["rmse"],
         "**WESE on the sidebands**": own["holdout"]["rmse"],
+        "**WESE on the autocorrelation**": swept["holdout"]["rmse"],
         **{
             name: others[name]
             for name in ("Barrick's spectral ratio", "Doppler bands", "Training mean")
@@ -37,7 +41,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--campaigns", type=int, default=12)
     seeds = range(FIRST_SEED, FIRST_SEED + parser.parse_args().campaigns)
-    runpy.run_path(str(Path(__file__).parents[1] / "docs/sidebands.py"))
+    for example in ("sidebands", "autocorrelation"):
+        runpy.run_path(str(Path(__file__).parents[1] / f"docs/{example}.py"))
     logging.getLogger("wese_gpu").setLevel(logging.ERROR)
     print_machine()
     runs = list(map(holdout_rmse, seeds))

@@ -11,8 +11,8 @@ from wese_gpu.version import __version__
 
 if TYPE_CHECKING:
     from wese_gpu.core.campaign import Campaign
-    from wese_gpu.core.equations.functions import register_representation, register_statistic
     from wese_gpu.core.grid import Grid
+    from wese_gpu.core.registering import register_representation, register_statistic
     from wese_gpu.core.scorer import Scorer
     from wese_gpu.errors import WeseError
     from wese_gpu.models.bands import Bands
@@ -81,8 +81,8 @@ _MODULES = {
     "compare": "searching.comparing.compare",
     "read_campaign": "readers",
     "read_radar": "readers",
-    "register_representation": "core.equations.functions",
-    "register_statistic": "core.equations.functions",
+    "register_representation": "core.registering",
+    "register_statistic": "core.registering",
     "search": "searching.search",
     "simulate": "simulation",
 }

@@ -179,9 +179,18 @@ def test_it_leaves_the_callers_arrays_and_blas_to_the_caller(scorer, campaign):
 
 
 def test_the_manuals_examples():
+    pytest.importorskip("sklearn")
     page, names = (Path(__file__).parents[2] / "docs/engine.md").read_text(), {}
     for example in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
         exec(example, names)
     assert len(names["study"].trials) == 120 and np.isfinite(names["study"].best_value)
+    plausible = names["plausible"]
+    ok = names["ok"]
+    rmse = np.sqrt(np.mean(names["errors"] ** 2, axis=1))
+    np.testing.assert_allclose(rmse[ok.index], ok.rmse)
+    assert ok.rmse.idxmin() in plausible.index
+    assert 1 < len(plausible) < len(ok)
+    later = names["campaign"].hs[219:]
+    assert np.corrcoef(names["unsmoothed"], later)[0, 1] > 0.8
     assert np.isfinite(list(names["curve"].values())).all()
     assert names["real"] < np.nanmedian(names["shifted"])

@@ -25,7 +25,8 @@ def unfitted(model):
 
 
 def test_every_setting_of_wese_is_tried():
-    assert {*WESE_CHANGES, *SMOOTHING} == set(WESE().get_params())
+    """A change of the parameters needs a user's function, and is in core/test_parameters.py."""
+    assert {*WESE_CHANGES, *SMOOTHING, "parameters"} == set(WESE().get_params())
 
 
 @pytest.mark.parametrize(("model", "name", "value"), CHANGES, ids=[each[1] for each in CHANGES])

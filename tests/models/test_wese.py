@@ -71,7 +71,7 @@ def test_a_model_of_format_1_opens(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 8}, "Upgrade"),
+        ({"format_version": 9}, "Upgrade"),
         ({"weights": [1.0]}, "number of weights"),
         ({"A": None}, "damaged"),
         ({"statistic": "skew"}, "statistic"),

@@ -15,10 +15,11 @@ from matplotlib.text import Text
 
 import wese_gpu
 from wese_gpu import Grid, SearchResult, search, simulate
-from wese_gpu.report import figures, latex
+from wese_gpu.report import figures, latex, plotted
 from wese_gpu.report.sheet import Sheet
 from wese_gpu.searching.outputs import exhibits
 from wese_gpu.searching.outputs.landscape import landscape_of
+from wese_gpu.utils.process import drawing
 
 SEA = simulate(samples=256, hs=2 + np.sin(np.arange(120) / 4), seed=5)
 GRID = Grid(windows=(8, 16), samples="64:256:64", smoothing="1:4")
@@ -47,7 +48,9 @@ def test_table_one_is_the_best_of_each_pair(wese, run, tmp_path):
     )
     pd.testing.assert_frame_equal(found, expected, check_dtype=False)
     tex = (tmp_path / "best.tex").read_text()
-    assert f"\\textbf{{{run.best['rmse']:.3f}}}" in tex and "\\toprule" in tex
+    assert f"& {run.best['rmse']:.3f} &" in tex  # which is optimistic, and so is not in bold
+    assert f"\\textbf{{{run.summary['holdout']['rmse']:.3f}}}" in tex
+    assert "\\toprule" in tex
 
 
 @pytest.mark.parametrize("settings", [{"holdout": 24}, {"folds": 3, "train": 40}, {}])
@@ -95,7 +98,8 @@ def test_the_landscape_is_that_of_the_whole_table(run):
     assert len(found.axes) == 5
     for axis in found.axes:
         costs = table.groupby(axis.setting).rmse.min().dropna() - table.rmse.min()
-        assert axis[1:] == pytest.approx((len(costs), costs.idxmin(), costs.median(), costs.max()))
+        others = costs.drop(costs.idxmin())
+        assert axis[1:] == pytest.approx((len(costs), costs.idxmin(), others.median(), costs.max()))
 
 
 @pytest.fixture
@@ -175,3 +179,65 @@ def test_what_is_no_finished_search_is_refused(wese, run, native, tmp_path):
     (changed / "results.parquet").write_text("no table")
     assert "results.parquet" in wese.refuses("export", changed, *out)
     assert not (tmp_path / "paper").exists()
+
+
+def test_every_table_says_which_score_it_shows_and_what_was_fixed(wese, tmp_path):
+    grid = Grid(statistics="var", windows="8,16", steps=4, samples=128, ridge=1e-3, ranks="all,9")
+    summary = search(simulate(90, 128), grid=grid, holdout=30, out=tmp_path, report=False).summary
+    wese("export", tmp_path, "--out", tmp_path / "paper")
+    texts = {path.stem: path.read_text() for path in (tmp_path / "paper").glob("*.tex")}
+    assert set(texts) == {"best", "methods", "ablation", "ten-best", "axes"}
+    for name, text in texts.items():
+        assert "statistic var; D 4; M 128; ridge 0.001." in text, name
+        assert re.search("[Hh]oldout", text), name
+    for name in ("best", "ten-best", "axes"):
+        assert f"holdout RMSE of {summary['holdout']['rmse']:.3f} m" in texts[name]
+
+    by_class = pd.read_csv(tmp_path / "paper/methods-by-class.csv").groupby("method")
+    expected = pd.DataFrame(summary["holdout"]["by_class"])
+    np.testing.assert_allclose(
+        by_class.get_group("WESE")[["rmse", "bias"]], expected[["rmse", "bias"]]
+    )
+    assert (by_class.records.sum() == 30).all()
+    assert "tab:methods-by-class" in texts["methods"]
+
+    table = pd.read_parquet(tmp_path / "results.parquet")
+    costs = pd.read_csv(tmp_path / "paper/axes.csv").set_index("setting").median_cost
+    assert costs["window"] == pytest.approx(np.ptp(table.groupby("window").rmse.min()))
+    with (tmp_path / "results.parquet").open("rb") as file:
+        shown = {each.heading: each for each in landscape_of(file).profiles.each}
+    assert shown["Ranks"].values == ["all", "9"]
+    np.testing.assert_allclose(shown["W"].rmse, table.groupby("smoothing").rmse.min())
+
+
+@pytest.mark.parametrize("width", [None, 2.5, 3.5])
+def test_the_scatter_plot_states_its_score_and_its_legend_hides_no_point(run, width):
+    result = SearchResult.load(run.folder)
+    quoted = result.summary["headline"]
+    with drawing(Sheet(width).points):
+        figure = figures.scatter(exhibits.scatter(result.summary, result.predictions), Sheet(width))
+        figure.draw_without_rendering()
+        assert not figure.legends[0].get_window_extent().overlaps(figure.axes[0].get_tightbbox())
+    figures_stated = (
+        f"N = {quoted['records']}, RMSE = {quoted['rmse']:.3f} m, r = {quoted['r']:.3f}"
+    )
+    assert figures_stated in figure.get_suptitle()
+
+
+def test_a_date_axis_names_its_first_month():
+    hours = np.datetime64("2021-07-17T00") + np.arange(24 * 30)
+    hs = np.ones(len(hours))
+    shown = plotted.Series("WESE", hours, hours == hours[0], hs, hs, hs, (hs, hs), None, (0, 99))
+    texts = [text.get_text() for text in figures.series(shown, Sheet(3.5)).findobj(Text)]
+    assert "Time (UTC), 17 Jul to 15 Aug 2021" in texts
+
+
+def test_a_comparison_of_shared_hours_is_exported(wese, campaign, tmp_path):
+    runs = [tmp_path / name for name in ("=one", "other_run")]
+    for run, window in zip(runs, (8, 16), strict=True):
+        search(campaign, grid=Grid(windows=window, samples=128), holdout=15, out=run, report=False)
+    (pair,) = wese.json("compare", *runs, "--out", tmp_path / "compared")["pairs"]
+    first = pd.read_csv(tmp_path / "compared/compare-pairs.csv").iloc[0]
+    assert (first.run, first.hours, first.records) == ("'=one", "holdout", 15)
+    assert first.difference == pytest.approx(pair["difference"])
+    assert "other\\_run" in (tmp_path / "compared/compare-pairs.tex").read_text()

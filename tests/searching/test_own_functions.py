@@ -302,18 +302,22 @@ def test_runs_are_compared_without_their_functions_unless_those_differ(grid, tmp
 def test_the_manuals_page(wese, tmp_path, monkeypatch):
     docs = Path(__file__).parents[2] / "docs"
     page = (docs / "ideas.md").read_text()
-    searching, registering = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
-    assert registering in (docs / "sidebands.py").read_text()
+    searching, *registering = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+    examples = [docs / "sidebands.py", docs / "autocorrelation.py"]
+    for shown, file in zip(registering, examples, strict=True):
+        assert shown in file.read_text()
     names = {}
     exec(searching, names)
     assert set(names["result"].table.statistic) == {"var", "median", "spread"}
 
     monkeypatch.chdir(tmp_path)
-    shutil.copy(docs / "sidebands.py", tmp_path)
+    for file in examples:
+        shutil.copy(file, tmp_path)
     commands = "".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL)).replace("\\\n", "")
     for command in commands.splitlines():
         forget()
         wese(*shlex.split(command)[1:])
+    assert json.loads(Path("lags/summary.json").read_text())["holdout"]["skill"] > 0.5
     summary = json.loads(Path("run/summary.json").read_text())
     assert summary["site"] == "saturates" and summary["holdout"]["skill"] > 0.5
     assert not any("measures that amplitude" in warning for warning in summary["warnings"])

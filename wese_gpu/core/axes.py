@@ -10,12 +10,12 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+from wese_gpu.core.names import IQ
 from wese_gpu.errors import FunctionError, WeseError
 from wese_gpu.terms import note
 from wese_gpu.utils import limits
 
 Axis = tuple[Any, ...]
-IQ = "IQ"  # the representation in the rows of a statistic that reads complex windows
 _ANSWERS = {"no": False, "yes": True, "false": False, "true": True}
 
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from functools import total_ordering
 from typing import Any, NamedTuple, Self
 
-from wese_gpu.core.parameters import Values, parameters_in
+from wese_gpu.core.names import Values
+from wese_gpu.core.parameters import parameters_in
 from wese_gpu.core.settings import (
     MOMENT_STATISTICS,
     PAPER_REPRESENTATIONS,

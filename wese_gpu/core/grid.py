@@ -9,21 +9,22 @@ from typing import Any
 
 import numpy as np
 
-from wese_gpu.core.axes import IQ, Axis
+from wese_gpu.core.axes import Axis
 from wese_gpu.core.declared import Declared, check_unchanged, declared_by, read_parameters
 from wese_gpu.core.equations import REPRESENTATIONS, STATISTICS, Functions, Smoothings
 from wese_gpu.core.equations.functions import REGISTRIES
 from wese_gpu.core.equations.parcels import CarriesFunctions
 from wese_gpu.core.equations.record_probes import Use
 from wese_gpu.core.family import Family, Variant
-from wese_gpu.core.parameters import Values, settings_by_name
+from wese_gpu.core.names import IQ, Values
+from wese_gpu.core.parameters import settings_by_name
 from wese_gpu.core.settings import SETTINGS, Setting, SettingTable
 from wese_gpu.errors import WeseError
 from wese_gpu.terms import flag_of, option
 from wese_gpu.utils import limits
 from wese_gpu.utils.arrays import Ints
 
-PARAMETER_FLAG = "--parameter "  # which ``spelled`` puts before a parameter's name
+PARAMETER_FLAG = flag_of("parameters") + " "  # which ``spelled`` puts before a parameter's name
 _PAPERS = {setting.axis: setting.default_axis for setting in SETTINGS}
 
 

@@ -12,11 +12,10 @@ from functools import cache
 from typing import Any
 
 from wese_gpu.core import axes
+from wese_gpu.core.names import Values
 from wese_gpu.core.settings import CAMPAIGN_SETTINGS, RESULT_COLUMNS, SETTINGS, Setting, Stage
 from wese_gpu.errors import WeseError
 from wese_gpu.utils import limits
-
-Values = tuple[tuple[str, Any], ...]  # the name and the value of each of some parameters
 
 _KINDS: dict[type, axes.Kind] = {
     bool: axes.YesOrNo(),
@@ -84,6 +83,8 @@ def with_nested_parameters(row: Mapping[str, Any]) -> dict[str, Any]:
 
 def read_defaults(parameters: Any, subject: str) -> Values:
     """Return the defaults that a function declares, in their usual form, or refuse them."""
+    if parameters is None:
+        return ()
     if not isinstance(parameters, Mapping):
         raise WeseError(
             f"{subject}: parameters must give each name its default, as in {{'lag': 1}}, and this "

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wese_gpu.core import equations
-from wese_gpu.core.axes import IQ
 from wese_gpu.core.campaign import Campaign, as_records
 from wese_gpu.core.configuration import Configuration, check_fills_a_window
 from wese_gpu.core.equations import COMPENSATIONS, STATISTICS, Curve, Functions
@@ -22,6 +21,7 @@ from wese_gpu.core.equations.probes import (
     probes_of,
 )
 from wese_gpu.core.family import PAPER, Family
+from wese_gpu.core.names import IQ
 from wese_gpu.core.parameters import with_nested_parameters
 from wese_gpu.core.settings import SETTINGS
 from wese_gpu.echo.records import RecordSet, first_samples

@@ -45,7 +45,7 @@ def scatter(shown: plotted.Scatter, sheet: Sheet) -> Figure:
     axes.set(xlim=span, ylim=span, aspect="equal", xlabel="Buoy Hs (m)", ylabel="Estimated Hs (m)")
     if quoted := shown.quoted:
         figures = f"N = {quoted.records:,}, RMSE = {cell(quoted.rmse)} m, r = {cell(quoted.r)}"
-        figure.suptitle(f"{quoted.part.title()}: {figures}", size="medium")
+        figure.suptitle(f"{quoted.part.title()}: {figures}", size="medium", wrap=True)
     place: Any = "lower center" if sheet.width is None else "outside lower center"
     figure.legend(frameon=False, handlelength=1.4, ncols=2, loc=place, borderaxespad=0)
     return figure

@@ -47,12 +47,10 @@ def _quoted_key(summary: Summary, figure: str) -> str:
 
 def _compared(summary: Summary) -> list[Row]:
     """Return the summary's ``comparison``; or, if there is none, the rows that it can stand for."""
-    quoted, title = summary[summary["headline"]["score"]], summary["model"]["title"]
-    errors = {key: quoted.get(key) for key in _ERRORS}
-    if summary["comparison"]:  # an earlier release kept the saved method's errors alone
-        lacking = {title: {"quoted": errors}}
-        return [lacking.get(row["method"], {}) | row for row in summary["comparison"]]
-    alone = {"method": title, "name": summary["method"], "quoted": errors}
+    if summary["comparison"]:
+        return list(summary["comparison"])
+    quoted = summary["headline"]
+    alone = {"method": summary["model"]["title"], "name": summary["method"]}
     alone |= {_quoted_key(summary, key): quoted[key] for key in ("rmse", "r")}
     return [alone, *filter(None, [summary.get("papers_best")])]
 
@@ -139,7 +137,8 @@ def _method_rows(summary: Summary) -> list[Row]:
     saved_rmse = next(row[rmse_key] for row in compared if row["method"] == saved_title)
     rows = []
     for row in compared:
-        rmse, is_saved, errors = row[rmse_key], row["method"] == saved_title, _errors_of(row)
+        rmse, is_saved = row[rmse_key], row["method"] == saved_title
+        errors = _errors_of(summary, row["method"])
         reduction = None
         if rmse and saved_rmse is not None and not is_saved:
             reduction = 100 * (1 - saved_rmse / rmse)
@@ -161,9 +160,12 @@ def _method_rows(summary: Summary) -> list[Row]:
     return rows
 
 
-def _errors_of(row: Row) -> Row:
-    """Return a method's figures on the score to quote, each None if they are not known."""
-    return row.get("quoted") or dict.fromkeys(_ERRORS)
+def _errors_of(summary: Summary, title: str) -> Row:
+    """Return a method's further figures on the score to quote, each None if it is not known."""
+    # An earlier release kept those of the saved method alone.
+    saved = {summary["model"]["title"]: summary[summary["headline"]["score"]]}
+    known = (saved | summary.get("errors", {})).get(title, {})
+    return {key: known.get(key) for key in _ERRORS}
 
 
 def _methods(summary: Summary) -> Exported:
@@ -201,7 +203,8 @@ def _methods_by_class(summary: Summary) -> Exported:
     rows: list[Row] = []
     cells = [["Records", *(f"{records:,}" for records in classes.values())]]
     for method in _compared(summary):
-        own = {each["class"]: each for each in _errors_of(method)["by_class"] or ()}
+        by_class = _errors_of(summary, method["method"])["by_class"]
+        own = {each["class"]: each for each in by_class or ()}
         rows += [{"method": method["method"], "score": score, **each} for each in own.values()]
         if own:
             cells.append([method["method"], *(_error_cell(own.get(name)) for name in classes)])

@@ -8,9 +8,10 @@ from wese_gpu.core.equations.descriptors import (
     describe_records,
     represent,
 )
-from wese_gpu.core.equations.functions import REPRESENTATIONS, STATISTICS, Definition, Functions
+from wese_gpu.core.equations.functions import REPRESENTATIONS, STATISTICS, Definition
 from wese_gpu.core.equations.merged_moments import describe_by_merging
 from wese_gpu.core.equations.metrics import FLAT, correlation, rmse, standardise
+from wese_gpu.core.equations.pairs import Functions
 from wese_gpu.core.equations.regression import FIRM_RIDGE, regress, regress_quickly, weighted_sum
 from wese_gpu.core.equations.smoothing import (
     Smoothing,

@@ -6,14 +6,9 @@ A function is given one record at a time, so no record's result can depend on an
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from wese_gpu.core.equations.functions import (
-    REPRESENTATIONS,
-    SAMPLES,
-    STATISTICS,
-    Definition,
-    Functions,
-)
+from wese_gpu.core.equations.functions import REPRESENTATIONS, STATISTICS, Definition
 from wese_gpu.core.equations.merged_moments import describe_by_merging
+from wese_gpu.core.equations.pairs import SAMPLES, Functions
 from wese_gpu.core.equations.probes import Probe
 from wese_gpu.core.family import Family
 from wese_gpu.core.settings import PAPER_REPRESENTATIONS

@@ -7,9 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wese_gpu.core.axes import IQ
-from wese_gpu.core.family import Family
-from wese_gpu.core.parameters import Values, read_defaults, setting_for, undeclared
+from wese_gpu.core.names import Values
 from wese_gpu.errors import FunctionError, WeseError
 from wese_gpu.terms import either, option, parameter_option
 from wese_gpu.utils.arrays import Array, Floats, Records
@@ -140,7 +138,7 @@ class Registry:
         self,
         name: str,
         function: Callable[..., Any],
-        parameters: Mapping[str, Any] | None = None,
+        defaults: Values = (),
         is_complex: bool = False,
     ) -> None:
         """Add a user's function, in place of any that they gave this name before."""
@@ -154,10 +152,9 @@ class Registry:
             raise WeseError(f"{self.get(name)} is built in. Give yours another name.")
         if not callable(function):
             raise WeseError(f"The {self.kind} {name!r} must be a function, not {function!r}.")
-        definition = Definition(self.kind, name, function, is_complex=is_complex)
-        defaults = read_defaults({} if parameters is None else parameters, str(definition))
-        _check_takes(definition, dict(defaults))
-        self.renew(definition._replace(defaults=defaults))
+        definition = Definition(self.kind, name, function, defaults=defaults, is_complex=is_complex)
+        _check_takes_its_parameters(definition)
+        self.renew(definition)
 
     def renew(self, definition: Definition) -> None:
         """Hold a user's function under a new token, so that nothing cached is taken for its own."""
@@ -184,13 +181,13 @@ class Registry:
             raise FunctionError(reason)
 
 
-def _check_takes(definition: Definition, parameters: Mapping[str, Any]) -> None:
+def _check_takes_its_parameters(definition: Definition) -> None:
     """Refuse a function whose signature lacks a parameter that it declares."""
     try:
         signature = inspect.signature(definition.function)
     except (ValueError, TypeError):  # some compiled functions have none
         return
-    for name, default in parameters.items():
+    for name, default in definition.defaults:
         try:
             signature.bind_partial(None, **{name: default})
         except TypeError:
@@ -257,86 +254,3 @@ STATISTICS = Registry(
     ],
 )
 REGISTRIES = {registry.kind: registry for registry in (REPRESENTATIONS, STATISTICS)}
-
-
-# What a statistic of complex windows reads. It is in no registry, since no other may read it.
-SAMPLES = Definition("representation", IQ, np.asarray, is_pointwise=True)
-
-
-class Functions(NamedTuple):
-    """What a family's representation and statistic stand for."""
-
-    representation: Definition
-    statistic: Definition
-
-    @classmethod
-    def named(cls, representation: str, statistic: str, parameters: Values = ()) -> "Functions":
-        """Look both up, and give each its parameters. A complex statistic reads ``SAMPLES``."""
-        of_windows = STATISTICS.get(statistic).given(parameters)
-        if of_windows.is_complex:
-            return cls(SAMPLES, of_windows)
-        if representation == IQ and IQ not in REPRESENTATIONS:
-            raise FunctionError(
-                f"{of_windows} reads real windows, and the representation {IQ} is complex. Choose "
-                "another representation, or register the statistic with complex_windows=True."
-            )
-        return cls(REPRESENTATIONS.get(representation).given(parameters), of_windows)
-
-    @classmethod
-    def of(cls, family: Family) -> "Functions":
-        """Return a family's, as they are registered in this process."""
-        return cls.named(family.representation, family.statistic, family.variant.parameters)
-
-    def read_parameters(self, given: Mapping[str, Any]) -> dict[str, Any]:
-        """Return the value of every parameter of the two: the one given, or else its default."""
-        declared = [*self.representation.defaults, *self.statistic.defaults]
-        names = f"{self.representation.name!r} or {self.statistic.name!r}"
-        for name in given:
-            if name not in dict(declared):
-                raise undeclared(name, dict(declared), names)
-        values: dict[str, Any] = {}
-        for name, default in declared:
-            value = setting_for(name, default).read(given[name]) if name in given else default
-            if values.setdefault(name, value) != value:
-                raise WeseError(
-                    f"The parameter {name!r} has two defaults, since both "
-                    f"{self.representation.name!r} and {self.statistic.name!r} declare it. Give "
-                    "its value, which they will share, or give one another name."
-                )
-        return values
-
-
-def register_representation(
-    name: str, function: Callable[..., Any], *, parameters: Mapping[str, Any] | None = None
-) -> None:
-    """Add a signal to search, beside I, Q and the envelope.
-
-    Args:
-        name: for ``Grid``, ``WESE`` and ``--representations``.
-        function: takes (records, samples) complex voltages, and gives as many real values. It sees
-            each record whole, must treat each on its own, and may be called from several threads.
-        parameters: the function's own keywords to search, each with its default, such as
-            ``{"power": 1.0}``. A default gives the kind: a whole number, a float or a name.
-    """
-    REPRESENTATIONS.register(name, function, parameters)
-
-
-def register_statistic(
-    name: str,
-    function: Callable[..., Any],
-    *,
-    parameters: Mapping[str, Any] | None = None,
-    complex_windows: bool = False,
-) -> None:
-    """Add a statistic of a window to search, beside the mean and the variance.
-
-    Args:
-        name: for ``Grid``, ``WESE`` and ``--statistics``.
-        function: is called as ``function(windows, axis=-1)``, and gives a real value for each
-            window. It must treat each on its own, and may be called from several threads.
-        parameters: the function's own keywords to search, each with its default, such as
-            ``{"lag": 1}``. A default gives the kind: a whole number, a float or a name.
-        complex_windows: whether its windows are the complex samples themselves, and not those of
-            a representation. Its rows then have the representation ``"IQ"``.
-    """
-    STATISTICS.register(name, function, parameters, bool(complex_windows))

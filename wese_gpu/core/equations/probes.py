@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from wese_gpu.core.equations.functions import REGISTRIES, Definition
-from wese_gpu.core.parameters import Values
+from wese_gpu.core.names import Values
 from wese_gpu.errors import FunctionError
 from wese_gpu.utils.arrays import Array, Floats
 from wese_gpu.utils.process import warning_filter

@@ -11,10 +11,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from wese_gpu.core.equations.descriptors import describe, represent
-from wese_gpu.core.equations.functions import SAMPLES, Definition, Functions
+from wese_gpu.core.equations.functions import Definition
+from wese_gpu.core.equations.pairs import SAMPLES, Functions
 from wese_gpu.core.equations.probes import Probe, agree, arguments_in, condensed, probes_of, quietly
 from wese_gpu.core.family import Family
-from wese_gpu.core.parameters import Values
+from wese_gpu.core.names import Values
 from wese_gpu.utils.arrays import Floats, Ints, Records
 from wese_gpu.utils.process import warning_filter
 

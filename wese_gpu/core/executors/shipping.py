@@ -2,7 +2,7 @@
 
 from wese_gpu.core.backends.contract import Batch
 from wese_gpu.core.equations import REPRESENTATIONS, STATISTICS, Definition, Functions
-from wese_gpu.core.equations.functions import SAMPLES
+from wese_gpu.core.equations.pairs import SAMPLES
 from wese_gpu.core.equations.parcels import Parcel
 from wese_gpu.core.equations.probes import probes_of
 

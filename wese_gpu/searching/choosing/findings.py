@@ -31,6 +31,7 @@ from wese_gpu.searching.choosing.side_by_side import (
     comparison_rows,
     differences_from,
     entrants_of,
+    errors_on,
     row_of,
     title_of,
 )
@@ -60,6 +61,7 @@ class Findings:
     growth: Growth  # of those with Hs
     rows: list[dict[str, Any]] | None  # the methods side by side, if they were to be compared
     paired: dict[str, Any]  # each of those less the saved one, by its title
+    errors: dict[str, Any]  # more of each one's figures on the score to quote, by its title
     papers_best: dict[str, Any] | None  # the row of the paper's WESE, if other functions beat it
     ablation: list[dict[str, Any]] | None  # the variants side by side, if an axis has several
 
@@ -110,10 +112,10 @@ def find(
     model.lacks_skill_ = bool(parts_without_skill(scores))
     model.score_ = headline(scores) | _for_predict(job) | {"has_skill": not model.lacks_skill_}
     papers = _papers_outcome(job, leaders, wese, pool)
-    entrants, quoted = entrants_of(outcomes, papers), _quoted(scores)
+    entrants = entrants_of(outcomes, papers)
     papers_best = None
     if papers and leaders.papers:
-        papers_best = row_of(Entrant(PAPERS_TITLE, None, papers), folds, quoted)
+        papers_best = row_of(Entrant(PAPERS_TITLE, None, papers), folds)
         papers_best["best"] = leaders.papers.best
     sizes, growth = searched_amplitudes(others.records, folds)
     return Findings(
@@ -129,8 +131,9 @@ def find(
         scores=scores,
         amplitudes=sizes,
         growth=growth,
-        rows=comparison_rows(entrants, folds, quoted) if job.compare else None,
+        rows=comparison_rows(entrants, folds) if job.compare else None,
         paired=differences_from(model.method, entrants, folds) if job.compare or papers else {},
+        errors=errors_on(_quoted(scores), entrants, folds),
         papers_best=papers_best,
         ablation=ablation_rows(job, leaders.by_variant, leaders.overall.total(), pool, progress)
         or None,

@@ -59,38 +59,56 @@ def entrants_of(outcomes: Mapping[str, Outcome], papers: Outcome | None) -> list
     return found
 
 
-def row_of(entrant: Entrant, folds: Folds, quoted: str) -> dict[str, Any]:
-    """Return a method's settings and scores. ``quoted`` names the score to quote."""
+def row_of(entrant: Entrant, folds: Folds) -> dict[str, Any]:
+    """Return a method's settings and scores."""
     title, name, outcome = entrant
-    estimates = {part: series.smoothed for part, series in outcome.series.items()}
     return {
         "method": title,
         "name": name,
         **{key: getattr(outcome.model, key, None) for key in _SETTINGS},
-        **_scores(estimates, folds, quoted),
+        **_scores(_estimates_of(outcome), folds),
         "failure": for_command_line(outcome.failure) or None,
     }
 
 
-def comparison_rows(entrants: list[Entrant], folds: Folds, quoted: str) -> list[dict[str, Any]]:
+def comparison_rows(entrants: list[Entrant], folds: Folds) -> list[dict[str, Any]]:
     """Return ``row_of`` each entrant, and last a row for the training mean."""
     mean = {"method": _MEAN, **dict.fromkeys(("name", "largest", "penalty"))}
-    mean_scores = _scores(dict.fromkeys(folds.parts, folds.training_mean()), folds, quoted)
+    mean_scores = _scores(dict.fromkeys(folds.parts, folds.training_mean()), folds)
     last = {**mean, "smoother": "average", "smoothing": 1, **mean_scores, "failure": None}
-    return [*(row_of(entrant, folds, quoted) for entrant in entrants), last]
+    return [*(row_of(entrant, folds) for entrant in entrants), last]
 
 
-def _scores(estimates: Mapping[str, Floats], folds: Folds, quoted: str) -> dict[str, Any]:
-    """Return the RMSE and r on each part, and more figures on the part that is ``quoted``."""
-    found: dict[str, Any] = {f"{p}{key}": None for p in _PREFIXES.values() for key in ("rmse", "r")}
-    found["quoted"] = None
-    for part in _PREFIXES.keys() & estimates.keys():
-        rows = folds.with_estimates(folds.parts[part], estimates[part])
-        estimate, hs = estimates[part][rows], folds.campaign.hs[rows]
-        found[f"{_PREFIXES[part]}rmse"] = equations.rmse(estimate, hs)
-        found[f"{_PREFIXES[part]}r"] = equations.correlation(estimate, hs)
-        if part == quoted:
-            found["quoted"] = {
+def _estimates_of(outcome: Outcome) -> dict[str, Floats]:
+    return {part: series.smoothed for part, series in outcome.series.items()}
+
+
+def _beside_hs(estimates: Floats, part: str, folds: Folds) -> tuple[Floats, Floats]:
+    """Return a part's estimates, without any that are missing, and the buoy's Hs at those."""
+    rows = folds.with_estimates(folds.parts[part], estimates)
+    return estimates[rows], folds.campaign.hs[rows]
+
+
+def _scores(estimates: Mapping[str, Floats], folds: Folds) -> dict[str, float | None]:
+    """Return the RMSE and r on each part; None where there are no estimates."""
+    found: dict[str, float | None] = {}
+    for part, prefix in _PREFIXES.items():
+        found[f"{prefix}rmse"] = found[f"{prefix}r"] = None
+        if part in estimates:
+            pair = _beside_hs(estimates[part], part, folds)
+            found[f"{prefix}rmse"] = equations.rmse(*pair)
+            found[f"{prefix}r"] = equations.correlation(*pair)
+    return found
+
+
+def errors_on(part: str, entrants: list[Entrant], folds: Folds) -> dict[str, Any]:
+    """Return, by title, the further figures that a reviewer asks for, on one part."""
+    series = {each.title: _estimates_of(each.outcome).get(part) for each in entrants}
+    found = {}
+    for title, estimates in (series | {_MEAN: folds.training_mean()}).items():
+        if estimates is not None:
+            estimate, hs = _beside_hs(estimates, part, folds)
+            found[title] = {
                 "records": len(hs),
                 "bias": np.mean(estimate - hs),
                 "scatter_index": scatter_index(estimate - hs, hs),

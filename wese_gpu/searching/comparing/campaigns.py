@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 
-from wese_gpu.core.axes import IQ, Names
+from wese_gpu.core.axes import Names
 from wese_gpu.core.family import Family, Fit
+from wese_gpu.core.names import IQ
 from wese_gpu.core.score_table import holds_names
 from wese_gpu.core.settings import SETTINGS, Setting
 from wese_gpu.errors import WeseError

@@ -38,6 +38,7 @@ def summarise(findings: Findings, leaders: Leaders, warnings: list[str]) -> dict
         "folds": _folds(findings),
         "comparison": findings.rows,
         "paired": findings.paired,
+        "errors": findings.errors,
         "papers_best": findings.papers_best,
         "untried": list(findings.untried),
         "amplitude": {name: getattr(findings.growth, name) for name in _POWER_LAW},

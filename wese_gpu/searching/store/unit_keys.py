@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wese_gpu.core.axes import IQ
 from wese_gpu.core.backends.contract import Batch, Scores
 from wese_gpu.core.equations import Smoothings
 from wese_gpu.core.family import Family, Fit
 from wese_gpu.core.grid import Grid, axis_of, settings_of
+from wese_gpu.core.names import IQ
 from wese_gpu.searching.store.units import Units
 from wese_gpu.utils.arrays import Array, Floats
 

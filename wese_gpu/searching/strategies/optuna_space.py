@@ -15,7 +15,6 @@ from optuna.distributions import (
 )
 from optuna.trial import FrozenTrial, create_trial
 
-from wese_gpu.core.axes import IQ
 from wese_gpu.core.backends.contract import Batch
 from wese_gpu.core.family import Family, Fit
 from wese_gpu.core.grid import (
@@ -29,6 +28,7 @@ from wese_gpu.core.grid import (
     settings_used,
     smoothings_of,
 )
+from wese_gpu.core.names import IQ
 from wese_gpu.core.settings import Setting, Stage
 from wese_gpu.searching.store.unit_keys import Trial
 

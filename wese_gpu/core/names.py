@@ -1,0 +1,6 @@
+"""Two names that the settings and the functions share, neither of which may import the other."""
+
+from typing import Any
+
+IQ = "IQ"  # the representation in the rows of a statistic that reads complex windows
+Values = tuple[tuple[str, Any], ...]  # the name and the value of each of some parameters
