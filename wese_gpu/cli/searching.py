@@ -141,7 +141,11 @@ _GROUPS = {
 @options.backend
 @options.threads
 @click.option("--devices", metavar="LIST", help="GPU ids of this node, a worker for each.")
-@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+@click.option(
+    "--scheduler",
+    metavar="ADDRESS",
+    help="Run on this Dask cluster; or give its scheduler's FILE.json.",
+)
 @click.option("--compare/--no-compare", default=True, help="Score the other methods too.")
 @click.option(
     "--amplitude/--no-amplitude",
@@ -319,7 +323,8 @@ def _run(job: "Search", show: Callable[[Summary], None], as_json: bool, **how: A
 def _plan(job: "Search", shard: Shard | None, start_up: float, as_json: bool, **how: Any) -> None:
     """Print what the search would take, with the seconds of its imports and its reading."""
     plan = job.plan(shard=shard, **how)
-    plan["seconds"] += start_up
+    if plan["seconds"] is not None:
+        plan["seconds"] += start_up
     if as_json:
         terminal.print_json(plan)
     else:

@@ -14,7 +14,8 @@ from wese_gpu.report import sweeps
 def status(run: Path, as_json: bool) -> None:
     """Show how much of the search in the folder RUN is done, and its ten best fits so far.
 
-    It may be running elsewhere, or have been stopped. Nothing is locked or changed.
+    RUN may also be a folder of one search's shards. It may be running elsewhere, or have been
+    stopped. Nothing is locked or changed.
     """
     from wese_gpu.searching.status import status_of
 

@@ -27,9 +27,19 @@ _ROW_IN_MEMORY = 400  # bytes for each row of a group, with the groups on their 
 
 
 def dry_run(
-    job: Job, executor: Executor, out: Path | None, overwrite: bool, from_runs: Paths, report: bool
+    job: Job,
+    executor: Executor,
+    out: Path | None,
+    overwrite: bool,
+    from_runs: Paths,
+    report: bool,
+    is_the_backend: bool,
 ) -> dict[str, Any]:
-    """Return the plan of a job, with ``seconds`` that leave out the start-up and the reading."""
+    """Return the plan of a job, with ``seconds`` that leave out the start-up and the reading.
+
+    Args:
+        is_the_backend: whether the executor is what the search would run on.
+    """
     load = job.strategy.load(job.work, _reuse(job, out, overwrite, from_runs))
     configurations = load.fits * len(job.smoothings)
     rows = configurations if job.keep == "all" else load.fits
@@ -37,6 +47,7 @@ def dry_run(
     measured = pace.Pace(0.0, 0.0)
     if load.timed:
         measured = pace.measure(executor, job.work.workload, load.timed)
+    if load.timed and is_the_backend:
         job.strategy.advise(job.work, load, measured, job.keep)
     seconds = pace.scoring_seconds(measured, load.work, configurations, job.keep)
     # The peak so far is that of scoring some of the fits.

@@ -166,7 +166,8 @@ class Job:
         if self.shard:
             settings["--shard"] = str(self.shard)
         fits = self.planned_fits if with_fits else None
-        return Manifest.of(settings, *self.probes, fits, declared_in(self.grid))
+        manifest = Manifest.of(settings, *self.probes, fits, declared_in(self.grid))
+        return manifest._replace(grid_fits=self.grid.size(self.length)[0] if self.shard else None)
 
     def check_members(self, fits: int, state: str) -> None:
         """A protocol's own number gives way to a small grid; one that was asked for does not."""

@@ -32,6 +32,7 @@ class Count(NamedTuple):
     own: int = 0  # that its folder holds
     taken: int = 0  # that only other runs hold
     unsuitable: int = 0  # that other runs hold, but not with the smoothings that are needed
+    lost: tuple[tuple[Path, int], ...] = ()  # each damaged table, and the fits that only it had
 
     def notes(self, total: int) -> Iterator[str]:
         """A sentence for each kind that there is."""
@@ -39,6 +40,8 @@ class Count(NamedTuple):
             yield f"Resuming: {self.own:,} of {total:,} fits are already stored."
         if self.taken:
             yield f"Taking {self.taken:,} of {total:,} fits from other runs."
+        for table, fits in self.lost:
+            yield f"{table} is damaged or missing, so {fits:,} of its fits are scored again."
         if self.unsuitable:
             yield (
                 f"{self.unsuitable:,} fits of the other runs are scored again, since they lack a "
@@ -73,17 +76,25 @@ class Reuse:
         if not self._runs:
             return Count()
         own = taken = unsuitable = 0
+        lost = Counter[Path]()
         for unit in (unit for unit in units if unit.family in self._runs):
             is_own, is_taken, is_seen = np.zeros((3, len(unit.samples), len(unit.ridges)), bool)
+            in_lost_tables = []
             for run, holding, is_held in self._overlapping(unit):
                 if self._suits(holding, unit):
                     (is_own if run is self._own else is_taken)[is_held] = True
+                elif run.lost_table:
+                    in_lost_tables.append((run.lost_table, is_held))
                 elif run is not self._own:
                     is_seen |= is_held
             own += int(is_own.sum())
             taken += int((is_taken & ~is_own).sum())
-            unsuitable += int((is_seen & ~is_taken & ~is_own).sum())
-        return Count(own, taken, unsuitable)
+            is_left = ~is_taken & ~is_own
+            for table, is_held in in_lost_tables:
+                lost[table] += int((is_held & is_left).sum())
+                is_left &= ~is_held
+            unsuitable += int((is_seen & is_left).sum())
+        return Count(own, taken, unsuitable, tuple((+lost).items()))
 
     def lacking(self, unit: Batch) -> list[Batch]:
         """Its fits that are stored nowhere, without reading any."""

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from wese_gpu.core.campaign import Campaign, as_campaign
 from wese_gpu.core.executors.base import Executor
-from wese_gpu.core.executors.placement import place
+from wese_gpu.core.executors.placement import place, why_not_here
 from wese_gpu.core.grid import Grid, check_grid
 from wese_gpu.core.labels import times_of
 from wese_gpu.core.radar_settings import RadarSettings
@@ -39,7 +39,7 @@ from wese_gpu.searching.store.run_folder import claim
 from wese_gpu.searching.strategies import Strategy
 from wese_gpu.searching.strategies.exhaustive import Exhaustive
 from wese_gpu.searching.strategies.sampled import Sampled
-from wese_gpu.terms import option
+from wese_gpu.terms import note, option
 from wese_gpu.utils import environment
 from wese_gpu.utils.checks import check_choice
 from wese_gpu.utils.process import one_blas_thread
@@ -156,15 +156,25 @@ class Search:
         """Return what ``run`` would take, as ``wese search --dry-run`` does. Nothing is written.
 
         A few fits are timed on the backend. The keys include ``fits``, ``configurations``,
-        ``seconds``, ``memory_bytes`` and ``disk_bytes``.
+        ``seconds``, ``memory_bytes`` and ``disk_bytes``. If a GPU is asked for and this node has
+        none, ``seconds`` is None.
 
         Args:
             shard: (I, N), to plan ``run_shard(I, N)``. The other arguments are those of ``run``.
         """
         began, part = perf_counter(), None if shard is None else Shard.of(shard)
+        if lacking := why_not_here(backend, devices, scheduler):
+            backend, devices = "auto", None  # some fits are still scored, to see their memory
         with self._start(part, backend, threads, devices, scheduler) as started:
             start_up, folder = perf_counter() - began, Path(out) if out else None
-            plan = dry_run(started.job, started.executor, folder, overwrite, from_runs, report)
+            where = (folder, overwrite, from_runs, report)
+            plan = dry_run(started.job, started.executor, *where, is_the_backend=not lacking)
+        if lacking:
+            note(
+                f"The plan has no time, since {lacking}. To get one, make it on a GPU node, as "
+                "under SLURM's srun. Its memory leaves out what CuPy and CUDA take."
+            )
+            return plan | {"backend": "cuda", "seconds": None}
         return plan | {"seconds": plan["seconds"] + start_up}
 
     def run(

@@ -9,6 +9,7 @@ from functools import cache
 from importlib import metadata
 from pathlib import Path
 
+from wese_gpu.utils import slurm
 from wese_gpu.version import __version__
 
 _PACKAGES = (
@@ -46,10 +47,10 @@ def processor() -> str:
 
 
 def available_cores() -> int:
-    """The cores this process may use; affinity is how SLURM grants them."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    """Return the cores that this process may use. SLURM sets no affinity unless it is told to."""
+    has_affinity = hasattr(os, "sched_getaffinity")
+    cores = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
+    return min(cores, slurm.granted_cores() or cores)
 
 
 def peak_memory() -> int:

@@ -1,6 +1,7 @@
 """Scoring on Dask: an existing cluster, or a worker per GPU of this node."""
 
 import asyncio
+import json
 import logging
 import os
 import threading
@@ -8,6 +9,7 @@ import time
 import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
 import distributed
@@ -20,10 +22,12 @@ from wese_gpu.errors import WeseError
 from wese_gpu.terms import either, option
 from wese_gpu.utils.environment import available_cores
 from wese_gpu.utils.process import one_blas_thread
+from wese_gpu.utils.text import counted
 from wese_gpu.version import __version__
 
 log = logging.getLogger("wese_gpu")
 _CONNECT_SECONDS = 15
+_FILE_SECONDS = 120  # for a scheduler that has just been started to write its file
 _ATTEMPTS = 4
 _LOGS = ("distributed.client", "distributed.batched")  # the second may notice a loss first
 _AGAIN = "Finished units are kept: once it is back, run the same command again."
@@ -103,6 +107,7 @@ def gpu_cluster(devices: Sequence[int]) -> Any:
                 "host": "127.0.0.1",
                 "nthreads": 2,  # one can settle doubtful fits while the other has the GPU
                 "memory_limit": 0,
+                "silence_logs": logging.CRITICAL,  # the cluster's own setting does not reach it
                 "env": {"CUDA_VISIBLE_DEVICES": granted[device] if granted else str(device)},
             },
         }
@@ -118,6 +123,21 @@ def gpu_cluster(devices: Sequence[int]) -> Any:
     return distributed.SpecCluster(workers, scheduler, silence_logs=logging.ERROR)
 
 
+def _address_in(file: Path) -> str:
+    """Return the address that ``dask scheduler --scheduler-file`` writes, once it is there."""
+    deadline = time.monotonic() + _FILE_SECONDS
+    if not file.exists():
+        log.info(f"Waiting for the Dask scheduler to write {file}.")
+    while time.monotonic() < deadline:
+        with suppress(OSError, ValueError, LookupError, TypeError):
+            return str(json.loads(file.read_bytes())["address"])
+        time.sleep(0.1)
+    raise WeseError(
+        f"{option('scheduler')}: no Dask scheduler has written its address to {file} in "
+        f"{_FILE_SECONDS} s. Check the path, and that the scheduler has started."
+    )
+
+
 def _connect(stack: ExitStack, scheduler: Any, devices: Sequence[int]) -> Any:
     if scheduler is None:
         try:
@@ -129,6 +149,8 @@ def _connect(stack: ExitStack, scheduler: Any, devices: Sequence[int]) -> Any:
             ) from error
     if isinstance(scheduler, distributed.Client):
         return scheduler
+    if isinstance(scheduler, str | os.PathLike) and str(scheduler).endswith(".json"):
+        scheduler = _address_in(Path(scheduler))
     try:
         client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -156,6 +178,7 @@ class Workers(Executor):
         self._threads: dict[str, int] = {}
         self._counted = -1.0
         self._waiting = False
+        self._announced = 0  # workers
 
     @property
     def backend(self) -> str:
@@ -177,8 +200,12 @@ class Workers(Executor):
         """The largest of theirs."""
         return int(self._fits_per_call)
 
-    def move_in(self, problem: Problem, requested: str) -> None:
-        """Put the campaign on the workers, and have each get its backend ready."""
+    def move_in(self, problem: Problem, requested: str, may_grow: bool = True) -> None:
+        """Put the campaign on the workers, and have each get its backend ready.
+
+        Args:
+            may_grow: whether more workers may come, as they do while a job starts.
+        """
         self._sender = Sender(problem.iq.shape[1])
         with self._watched():
             self._client.register_plugin(_Lease(self._name, self._client.id), name=self._name)
@@ -207,7 +234,9 @@ class Workers(Executor):
         names, grams, call_sizes, on_gpus = zip(*answers, strict=True)
         self._backend, self._fits_per_call = "+".join(sorted(set(names))), max(call_sizes)
         self._gram, self._uses_gpu = "+".join(sorted(set(grams))), any(on_gpus)
-        log.info(f"Backend: {self.backend}, on {len(names)} Dask workers.")
+        self._announced = len(self._census())
+        so_far = " so far" if may_grow else ""
+        log.info(f"Backend: {self.backend}, on {counted(self._announced, 'Dask worker')}{so_far}.")
 
     def submit(self, batches: Sequence[Batch]) -> Any:
         """Start scoring, and give a future of the scores."""
@@ -236,7 +265,11 @@ class Workers(Executor):
         """Each worker's threads, at most a second old; says so when there are none."""
         with self._watched():
             if not self._threads or time.monotonic() - self._counted > 1:
+                before = len(self._threads)
                 self._threads, self._counted = self._client.nthreads(), time.monotonic()
+                if 0 < self._announced < before == len(self._threads):  # once they stop arriving
+                    self._announced = before
+                    log.info(f"The search now has {before:,} Dask workers.")
         if not self._threads and not self._waiting:
             log.warning(
                 "The Dask cluster has no workers: waiting for one. Start some, or stop with "
@@ -279,5 +312,5 @@ def remote(
     with ExitStack() as stack:
         workers = Workers(_connect(stack, scheduler, devices))
         stack.callback(workers.close)
-        workers.move_in(problem, requested)
+        workers.move_in(problem, requested, may_grow=scheduler is not None)
         yield workers

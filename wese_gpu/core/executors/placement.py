@@ -8,6 +8,7 @@ from typing import Any
 
 from wese_gpu.core import backends
 from wese_gpu.core.backends.contract import Problem
+from wese_gpu.core.backends.cuda.device import UnavailableError
 from wese_gpu.core.executors.base import Executor
 from wese_gpu.core.executors.threads import Threads
 from wese_gpu.errors import WeseError, require
@@ -30,6 +31,27 @@ def _device_ids(devices: str | Sequence[int] | None) -> list[int]:
     return list(map(int, items))
 
 
+def _choices(backend: str, ids: Sequence[int], scheduler: Any) -> list[backends.ChosenBackend]:
+    """Return what this node's workers are to run; nothing if they are a cluster's."""
+    if ids and (scheduler is not None or backend == "cpu"):
+        raise WeseError(
+            f"{option('devices')} names GPUs of this node, so it goes with neither "
+            f"{option('scheduler')} nor {option('backend', 'cpu')}. Drop one of them."
+        )
+    if scheduler is not None:
+        return []
+    return [backends.choose("cuda", i) for i in ids] or [backends.choose(backend)]
+
+
+def why_not_here(backend: str, devices: str | Sequence[int] | None, scheduler: Any) -> str:
+    """Return why this node cannot run the GPUs that are asked for, or "" if it can."""
+    try:
+        _choices(backend, _device_ids(devices), scheduler)
+    except UnavailableError as missing:
+        return missing.cause
+    return ""
+
+
 @contextmanager
 def place(
     problem: Problem,
@@ -45,14 +67,7 @@ def place(
     ids = _device_ids(devices)
     if threads is not None and threads < 1:
         raise WeseError(f"{option('threads')} must be 1 or more, not {threads}.")
-    if ids and (scheduler is not None or backend == "cpu"):
-        raise WeseError(
-            f"{option('devices')} names GPUs of this node, so it goes with neither "
-            f"{option('scheduler')} nor {option('backend', 'cpu')}. Drop one of them."
-        )
-    if ids:
-        backend = "cuda"
-    choices = [] if scheduler is not None else [backends.choose(backend, i) for i in ids or [0]]
+    choices = _choices(backend, ids, scheduler)
     manager: AbstractContextManager[Executor]
     if len(choices) == 1:
         choice, threads = choices[0], threads or available_cores()
@@ -66,7 +81,7 @@ def place(
         require("distributed", "dask", option("scheduler") if scheduler else "More than one GPU")
         from wese_gpu.core.executors import cluster
 
-        manager = cluster.remote(problem, backend, scheduler, ids)
+        manager = cluster.remote(problem, "cuda" if ids else backend, scheduler, ids)
     with manager as executor:
         executor.hardware = "; ".join(choice.reason for choice in choices) or "a Dask cluster"
         yield executor

@@ -32,6 +32,7 @@ class Manifest(NamedTuple):
     table: str | None = None  # the fingerprint of ``results.parquet``, once that is complete
     version: int = VERSION
     declared: tuple[Declared, ...] = ()  # of the user's functions, for the grid
+    grid_fits: int | None = None  # of a shard: those of the whole search, if it says
 
     @classmethod
     def of(
@@ -59,6 +60,7 @@ class Manifest(NamedTuple):
                 table=content.get("table"),
                 version=content["format_version"],
                 declared=tuple(map(Declared.from_json, content.get("declared", []))),
+                grid_fits=int(content["grid_fits"]) if "grid_fits" in content else None,
             )
             manifest.grid()
         except (LookupError, TypeError, ValueError, AttributeError) as error:
@@ -68,6 +70,8 @@ class Manifest(NamedTuple):
     def write(self, run: Path) -> None:
         """Replace the folder's."""
         content: dict[str, Any] = {"search": self.settings, "fits": self.fits}
+        if self.grid_fits is not None:
+            content["grid_fits"] = self.grid_fits
         if self.probes:
             content["functions"] = list(map(as_json, self.probes))
             content[_ON_RECORDS] = list(map(as_json, self.record_probes))

@@ -6,8 +6,6 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-import filelock
-
 from wese_gpu.errors import FunctionError, WeseError
 from wese_gpu.searching.store import manifest, timesheet
 from wese_gpu.searching.store.manifest import Manifest
@@ -15,6 +13,7 @@ from wese_gpu.searching.store.results_table import fingerprint
 from wese_gpu.searching.store.units import FOLDER as _UNITS
 from wese_gpu.searching.store.units import Units
 from wese_gpu.terms import OVERWRITE, either, extended, option
+from wese_gpu.utils import locks
 from wese_gpu.utils.files import PARTIAL, inherit_permissions, is_litter, writing
 from wese_gpu.utils.text import listed
 
@@ -26,7 +25,7 @@ REPORT = "report.html"
 FIGURES = "figures"
 STUDY = "study.log"
 WARNINGS = ".wese-warnings.json"  # each warning of the summary, as Python words it
-_LOCK = ".wese.lock"
+LOCK = ".wese.lock"
 _STAGE = ".wese-outputs"
 _OUTPUTS = (MODEL, RESULTS, PREDICTIONS, WARNINGS, SUMMARY)  # in the order that they arrive
 _ANOTHER_OUT = either("another --out", "another folder for out")
@@ -157,26 +156,18 @@ def check_usable(path: Path, overwrite: bool) -> None:
 
 @contextmanager
 def claim(path: Path, wanted: Manifest, overwrite: bool) -> Iterator[RunFolder]:
-    """Lock a folder for the search that is ``wanted``: a new one, or one to continue.
-
-    The lock is the operating system's, so it ends with the process, however that ends.
-    """
-    lock = filelock.FileLock(path / _LOCK)
-    try:
-        check_usable(path, overwrite)
-        path.mkdir(parents=True, exist_ok=True)
-        lock.acquire(blocking=False)
-    except filelock.Timeout:
-        raise WeseError(
-            f"Another search is writing to {path}. Wait for it, stop it, or choose {_ANOTHER_OUT}. "
-            "wese status shows how far it is."
-        ) from None
-    except OSError as error:
-        raise WeseError(
-            f"{option('out')}: cannot use {path}: {error.strerror}. Choose another."
-        ) from error
+    """Lock a folder for the search that is ``wanted``: a new one, or one to continue."""
     with ExitStack() as stack:
-        stack.callback(lock.release)
+        try:
+            check_usable(path, overwrite)
+            path.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(locks.held(path / LOCK, always_marked=True))
+        except locks.HeldError as held:
+            raise _refusal(path, held) from None
+        except OSError as error:
+            raise WeseError(
+                f"{option('out')}: cannot use {path}: {error.strerror}. Choose another."
+            ) from error
         folder = RunFolder(path, wanted)
         stack.callback(folder.drop_stage)
         stack.callback(folder.units.close)
@@ -184,3 +175,16 @@ def claim(path: Path, wanted: Manifest, overwrite: bool) -> Iterator[RunFolder]:
             folder.adopt(overwrite)
             folder.stage.mkdir()
         yield folder
+
+
+def _refusal(path: Path, held: locks.HeldError) -> WeseError:
+    if held.marker:
+        return WeseError(
+            f"Another search may be writing to {path}. {held.explanation()} Otherwise wait for it, "
+            f"or choose {_ANOTHER_OUT}."
+        )
+    who = f" ({held.holder})" if held.holder else ""
+    return WeseError(
+        f"Another search is writing to {path}{who}. Wait for it, stop it, or choose "
+        f"{_ANOTHER_OUT}. wese status shows how far it is."
+    )

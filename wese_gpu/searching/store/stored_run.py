@@ -74,6 +74,12 @@ class StoredRun:
             return timesheet.stints_in_summary(self.path / run_folder.SUMMARY)
         return timesheet.read_stints(self.path)
 
+    @property
+    def lost_table(self) -> Path | None:
+        """Its ``results.parquet``, if that had every score and is now damaged or missing."""
+        had_one = self.manifest.table is not None and self.manifest.setting("--keep") == "all"
+        return self.path / run_folder.RESULTS if had_one and self._table is None else None
+
     @cached_property
     def _table(self) -> TableRows | None:
         known_as, path = self.manifest.table, self.path / run_folder.RESULTS

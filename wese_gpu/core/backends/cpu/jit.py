@@ -3,12 +3,14 @@
 import hashlib
 import os
 import pickle
+import platform
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite.binding import get_host_cpu_name
 from numba.core.caching import FunctionCache
 from numba.core.codegen import get_host_cpu_features
 from numba.core.types import unliteral
@@ -17,21 +19,27 @@ from wese_gpu.utils.files import in_home, writable_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _HERE = Path(__file__).parent
-_FEATURES = numba.config.CPU_FEATURES
-_WIDE = "+avx512f" in (get_host_cpu_features() if _FEATURES is None else _FEATURES)
+_GIVEN_FEATURES = numba.config.CPU_FEATURES
+_FEATURES = get_host_cpu_features() if _GIVEN_FEATURES is None else _GIVEN_FEATURES
+_WIDE = "+avx512f" in _FEATURES
 # Either width runs on any CPU, so WESE_LANES lets one machine test both.
 LANES = {"4": 4, "8": 8}.get(os.environ.get("WESE_LANES", ""), 8 if _WIDE else 4)
 
 
 def _cache_folder() -> Path | None:
-    """A writable folder named after all the sources, or None if there is none.
+    """Return a writable folder named after the sources and the processor; None if there is none.
 
-    Numba only notices a change to a kernel's own file, not to one that it calls into.
+    Numba only notices a change to a kernel's own file, not to one that it calls into. And it
+    numbers a kernel's files as they come, so nodes of two kinds that fill one folder at once can
+    take the same number, and then run each other's machine code.
     """
     sources = [*sorted(_HERE.glob("*.py")), _HERE.parent / "contract.py"]
     sources += [_HERE.parent / "descriptors.py", _HERE.parents[1] / "settings.py"]
     sources += sorted(_HERE.parents[1].glob("equations/*.py"))
-    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
+    processor = numba.config.CPU_NAME or get_host_cpu_name()
+    target = (platform.system(), platform.machine(), processor, _FEATURES, numba.__version__)
+    content = b"".join(path.read_bytes() for path in sources) + repr(target).encode()
+    digest = hashlib.sha256(content).hexdigest()[:16]
     given = (numba.config.CACHE_DIR, _HERE / "__pycache__", os.environ.get("XDG_CACHE_HOME"))
     roots = [*filter(None, given), *in_home(".cache")]
     return writable_folder(Path(root, f"wese-gpu-{digest}-{LANES}") for root in roots)
@@ -56,11 +64,13 @@ class _DispensableCache(FunctionCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            return super().load_overload(signature, context)
+            compiled = super().load_overload(signature, context)
         except Exception:  # a file that is cut short can raise nearly anything
             with suppress(OSError):
                 self.flush()  # which empties the index, so that the new code replaces the old
             return None
+        # Two processes may likewise have given one number to code for different arguments.
+        return compiled if compiled and compiled.signature.args == tuple(signature) else None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with suppress(OSError, EOFError, pickle.UnpicklingError):  # it reads the index first
