@@ -171,10 +171,15 @@ def _connect(stack: ExitStack, scheduler: Any, devices: Sequence[int]) -> Any:
 
 
 class Workers(Executor):
-    """Scores on a Dask cluster, whose workers may come and go."""
+    """This executor scores on a Dask cluster, whose workers may come and go.
 
-    def __init__(self, client: Any) -> None:
+    Args:
+        is_private: whether the cluster was started for this search, and ends with it.
+    """
+
+    def __init__(self, client: Any, is_private: bool = False) -> None:
         self._client, self._name = client, f"wese-{uuid.uuid4().hex}"
+        self._is_private = is_private
         self._threads: dict[str, int] = {}
         self._counted = -1.0
         self._waiting = False
@@ -200,15 +205,12 @@ class Workers(Executor):
         """The largest of theirs."""
         return int(self._fits_per_call)
 
-    def move_in(self, problem: Problem, requested: str, may_grow: bool = True) -> None:
-        """Put the campaign on the workers, and have each get its backend ready.
-
-        Args:
-            may_grow: whether more workers may come, as they do while a job starts.
-        """
+    def move_in(self, problem: Problem, requested: str) -> None:
+        """Put the campaign on the workers, and have each get its backend ready."""
         self._sender = Sender(problem.iq.shape[1])
-        with self._watched():
-            self._client.register_plugin(_Lease(self._name, self._client.id), name=self._name)
+        if not self._is_private:
+            with self._watched():
+                self._client.register_plugin(_Lease(self._name, self._client.id), name=self._name)
         for attempt in range(1, _ATTEMPTS + 1):
             while not (workers := self._census()):
                 time.sleep(0.2)
@@ -235,7 +237,7 @@ class Workers(Executor):
         self._backend, self._fits_per_call = "+".join(sorted(set(names))), max(call_sizes)
         self._gram, self._uses_gpu = "+".join(sorted(set(grams))), any(on_gpus)
         self._announced = len(self._census())
-        so_far = " so far" if may_grow else ""
+        so_far = "" if self._is_private else " so far"
         log.info(f"Backend: {self.backend}, on {counted(self._announced, 'Dask worker')}{so_far}.")
 
     def submit(self, batches: Sequence[Batch]) -> Any:
@@ -257,6 +259,10 @@ class Workers(Executor):
 
     def close(self) -> None:
         """Take the campaign off the workers. It may never have arrived."""
+        if self._is_private:
+            # The workers end next. After a preemption they are gone already, and Dask would log
+            # a traceback for each one that it could not reach.
+            return
         for name in ("unregister_worker_plugin", "unregister_scheduler_plugin"):
             with suppress(Exception), self._watched():
                 getattr(self._client, name)(self._name)
@@ -310,7 +316,7 @@ def remote(
 ) -> Iterator[Executor]:
     """Score on the cluster at ``scheduler`` or, without one, on a worker for each device."""
     with ExitStack() as stack:
-        workers = Workers(_connect(stack, scheduler, devices))
+        workers = Workers(_connect(stack, scheduler, devices), is_private=scheduler is None)
         stack.callback(workers.close)
-        workers.move_in(problem, requested, may_grow=scheduler is not None)
+        workers.move_in(problem, requested)
         yield workers
