@@ -57,10 +57,12 @@ def test_a_cupy_that_is_newer_than_the_driver_is_removed_first(emulate, refusal)
 
 
 def test_every_slurm_template_gives_a_gpu_cores_and_threads():
-    page = (Path(__file__).parents[3] / "docs/sweeps.md").read_text()
-    jobs = [line for line in page.splitlines() if re.search("(?i)sbatch .*--gpus", line)]
-    assert len(jobs) == 5
-    for job in jobs:
-        gpus, cores = (re.search(rf"--{flag}[a-z-]*=(\d+)", job) for flag in ("gpus", "cpus"))
-        assert cores and int(cores[1]) >= 4 * int(gpus[1]), job
-    assert int(re.search(r"dask worker .*--nthreads (\d+)", page)[1]) >= 2
+    folder = Path(__file__).parents[3] / "docs/slurm"
+    templates = {file.name: file.read_text() for file in folder.glob("*.sh")}
+    assert len(templates) == 4
+    for name, text in templates.items():
+        (gpus,), (cores,) = (
+            re.findall(rf"--{flag}[a-z-]*=(\d+)", text) for flag in ("gpus", "cpus")
+        )
+        assert int(cores) >= 4 * int(gpus), name
+    assert int(re.search(r"dask worker .*--nthreads (\d+)", templates["dask.sh"])[1]) >= 2

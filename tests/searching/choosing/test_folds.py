@@ -127,11 +127,16 @@ def test_later_heights_change_nothing_earlier(strategy):
     )
     changed = {key for key, value in plainly.summary.items() if value != other_holdout.summary[key]}
     changed -= {"seconds", "scoring"}  # the times
-    assert (
-        {"holdout"}
-        <= changed
-        <= {"holdout", "headline", "interval", "comparison", "paired", "warnings", "data"}
-    )
+    holdouts_own = {"holdout", "errors"}
+    assert holdouts_own <= changed
+    assert changed - holdouts_own <= {
+        "headline",
+        "interval",
+        "comparison",
+        "paired",
+        "warnings",
+        "data",
+    }
     assert plainly.model.interval_ == other_holdout.model.interval_
     assert plainly.predictions.forward.equals(other_fold.predictions.forward)
     assert plainly.best != other_fold.best
