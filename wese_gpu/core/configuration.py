@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 from wese_gpu.core.equations import Functions, Smoothing
 from wese_gpu.core.equations.functions import REGISTRIES
 from wese_gpu.core.family import Family
+from wese_gpu.core.parameters import as_parameters
 from wese_gpu.core.settings import CAMPAIGN_SETTINGS, RESULT_COLUMNS, SETTINGS
 from wese_gpu.errors import WeseError
 
@@ -104,11 +105,7 @@ def _as_dict(row: Any) -> dict[Any, Any]:
         )
     cells = dict(row._asdict() if hasattr(row, "_asdict") else row.items())
     nested = cells.pop("parameters", None)  # as in a model's settings
-    if _is_empty(nested):
-        return cells
-    if not isinstance(nested, Mapping):
-        raise WeseError(f"parameters must be a dict such as {{'lag': 3}}, not {nested!r}.")
-    return cells | dict(nested)
+    return cells if _is_empty(nested) else cells | as_parameters(nested)
 
 
 def _check_keys(given: Mapping[Any, Any]) -> None:

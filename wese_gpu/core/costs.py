@@ -7,6 +7,7 @@ is promised, it is scaled by one that was measured.
 import numpy as np
 
 from wese_gpu.core.backends.contract import RESORT, Batch, Problem
+from wese_gpu.core.backends.support import may_need_contrasts
 from wese_gpu.core.backends.two_solvers import iterative_fits
 from wese_gpu.core.family import Family
 from wese_gpu.utils.arrays import Floats, Ints, Mask
@@ -57,7 +58,7 @@ def solving(
     variant = batch.family.variant
     is_sorted = variant.ordering == "sorted"
     # The full compensation takes contrasts where B < 0, and a division of like cost elsewhere.
-    has_contrasts = variant.intercept or variant.compensation == "full"
+    has_contrasts = may_need_contrasts(variant)
     iterated = iterative_fits(problem, batch).sum(axis=1)  # the ridges at each M
     direct, widths = len(batch.ridges) - iterated, batch.widths().astype(float)
 

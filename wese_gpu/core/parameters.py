@@ -81,6 +81,13 @@ def with_nested_parameters(row: Mapping[str, Any]) -> dict[str, Any]:
     return settings | {"parameters": parameters_in(row) or None}
 
 
+def as_parameters(given: Any) -> dict[str, Any]:
+    """Return a model's or a row's ``parameters`` as a dict, or refuse what is no mapping."""
+    if not isinstance(given, Mapping):
+        raise WeseError(f"parameters must be a dict such as {{'lag': 3}}, not {given!r}.")
+    return dict(given)
+
+
 def read_defaults(parameters: Any, subject: str) -> Values:
     """Return the defaults that a function declares, in their usual form, or refuse them."""
     if parameters is None:

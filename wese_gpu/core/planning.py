@@ -62,7 +62,7 @@ def _siblings(grid: Grid, problem: Problem) -> dict[int, tuple[int, ...]]:
     records, length = problem.iq.shape
     family_bytes = 8 * records * length // grid.steps[0] + 1
     together = min(max(_SIBLING_BYTES // family_bytes, 1), _MOST_SIBLINGS)
-    after_window = [s for s in SETTINGS.optional if s.stage == Stage.DESCRIPTORS and s.is_variant]
+    after_window = [each for each in SETTINGS.variants if each.stage == Stage.DESCRIPTORS]
     between = [grid.steps, grid.compensations, *(axis_of(grid, each) for each in after_window)]
     if any(len(axis) > 1 for axis in between):
         together = 1

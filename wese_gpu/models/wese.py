@@ -22,7 +22,7 @@ from wese_gpu.core.equations.probes import (
 )
 from wese_gpu.core.family import PAPER, Family
 from wese_gpu.core.names import IQ
-from wese_gpu.core.parameters import with_nested_parameters
+from wese_gpu.core.parameters import as_parameters, with_nested_parameters
 from wese_gpu.core.settings import SETTINGS
 from wese_gpu.echo.records import RecordSet, first_samples
 from wese_gpu.errors import FitError, WeseError
@@ -291,9 +291,7 @@ class WESE(Model, CarriesFunctions):
 
 def family_of(model: WESE) -> Family:
     """Return a model's settings, but for M, the ridge and the smoother."""
-    given = {} if model.parameters is None else model.parameters
-    if not isinstance(given, Mapping):
-        raise WeseError(f"parameters must be a dict such as {{'lag': 3}}, not {given!r}.")
+    given = {} if model.parameters is None else as_parameters(model.parameters)
     representation = SETTINGS["representation"].read(model.representation)
     functions = Functions.named(representation, model.statistic)
     # A default may have been registered otherwise since the fit, whose own value must hold.

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 from wese_gpu.core.backends.contract import Fold
 from wese_gpu.core.backends.cuda.launcher import Compensated, Launcher, Weights
-from wese_gpu.core.family import Variant
 from wese_gpu.utils.arrays import Ints
 
 
@@ -16,11 +15,6 @@ class MeanRows(NamedTuple):
 
     centres: Any  # the columns of all the fits
     numbers: Any  # (fits, 2): the base of the estimates, and the factor on their sensitivity
-
-
-def may_need(variant: Variant) -> bool:
-    """Return whether any fit of a variant may need contrasts. Only the device knows B's sign."""
-    return bool(variant.intercept or variant.compensation == "full")
 
 
 def doubles_per_fit(widths: Ints, train: int) -> Ints:

@@ -14,6 +14,7 @@ from wese_gpu.core.backends.cuda.launcher import Compensated, Launcher, Weights,
 from wese_gpu.core.backends.cuda.source import RIDGES_AT_ONCE, THREADS, WARP
 from wese_gpu.core.backends.descriptors import Scaling
 from wese_gpu.core.backends.kept import Kept
+from wese_gpu.core.backends.support import may_need_contrasts
 from wese_gpu.core.backends.two_solvers import Task
 from wese_gpu.core.family import Family
 from wese_gpu.core.settings import MOMENT_STATISTICS
@@ -193,7 +194,7 @@ class Pipeline:
     def _intercepts(self, batches: Sequence[Batch]) -> Any:
         """Return the ``intercepts`` of a chunk that holds these batches."""
         variants = [batch.family.variant for batch in batches]
-        if not any(map(contrasts.may_need, variants)):
+        if not any(map(may_need_contrasts, variants)):
             return None
         fits = [len(batch.samples) for batch in batches]
         return self._on.upload_ints(np.repeat([variant.intercept for variant in variants], fits))
