@@ -7,24 +7,35 @@ from wese_gpu.terms import for_python
 
 
 class WeseError(ValueError):
-    """Input that cannot be used. The message names the cause and the remedy."""
+    """WeseError is raised for input that cannot be used, and names the cause and the remedy.
+
+    It is a ``ValueError``. The command line prints the same message, and exits with status 2.
+
+    Examples:
+        >>> import wese_gpu as wese
+        >>> try:
+        ...     wese.Grid(smoothers="median")
+        ... except wese.WeseError as error:
+        ...     print(error)
+        smoothers: 'median' is unknown. Choose from average, exponential.
+    """
 
     def __init__(self, message: object = "", *details: object) -> None:
         super().__init__(for_python(str(message)), *details)
-        # With each option both as a flag and as a keyword. Build a longer message from this one.
+        # This has each option both as a flag and as a keyword. Build a longer message from it.
         self.message = str(message)
 
 
 class FitError(WeseError):
-    """The method cannot be fitted to these records."""
+    """This error means that a method cannot be fitted to the given records."""
 
 
 class FunctionError(WeseError):
-    """A representation or a statistic is missing, has changed, or gives what cannot be used."""
+    """This error means that a user's function is missing, has changed, or gives bad values."""
 
 
 class NotFiniteError(FunctionError):
-    """It gives NaN or the like, which one bad record may be to blame for."""
+    """This error means that a function gave NaN or infinity, perhaps for one bad record."""
 
 
 def require(module: str, extra: str | None, purpose: str) -> ModuleType:

@@ -1,1 +1,1 @@
-"""The engine: a campaign and fits in, scores out. It imports only the utilities."""
+"""This package is the engine, which scores fits on a campaign. It imports only the utilities."""

@@ -1,4 +1,4 @@
-"""The kinds of value that a setting takes, and how one value or a whole axis is read and spelled.
+"""This module reads and formats the values of settings, one at a time or as a grid's axis.
 
 The command's help is made from these, so this module imports NumPy only when a value needs it.
 """
@@ -20,7 +20,9 @@ _ANSWERS = {"no": False, "yes": True, "false": False, "true": True}
 
 
 class Kind(ABC):
-    """How a setting's values are read and spelled. ``name`` is what a refusal calls the setting.
+    """A Kind reads and formats the values of one type of setting.
+
+    In each method, ``name`` is what an error message calls the setting.
 
     Attributes:
         type: the Python type of a value that has been read.
@@ -35,7 +37,7 @@ class Kind(ABC):
 
     @abstractmethod
     def read(self, value: Any, name: str) -> Any:
-        """Return one value in its usual form, or refuse it."""
+        """Return one value in its standard form, or raise ``WeseError`` if the value is invalid."""
 
     def read_axis(self, values: Any, name: str) -> Axis | None:
         """Return an axis from one value, an iterable or a comma-separated text.
@@ -46,7 +48,7 @@ class Kind(ABC):
         return _filled(distinct if self.type is str else sorted(distinct), name)
 
     def read_stored_axis(self, text: str, name: str) -> Axis | None:
-        """Return the axis that ``spell_axis`` wrote into a run folder."""
+        """Return an axis from the text that ``spell_axis`` wrote into a run folder."""
         return self.read_axis(text, name)
 
     def spell(self, value: Any) -> str:
@@ -64,7 +66,7 @@ class Kind(ABC):
 
 @dataclass(frozen=True)
 class Names(Kind):
-    """One of some names, in any letter case."""
+    """This kind of setting takes one name from a fixed list, in any letter case."""
 
     type = str
     choices: tuple[str, ...]
@@ -91,7 +93,7 @@ class Names(Kind):
 
 @dataclass(frozen=True)
 class Words(Kind):
-    """Any name that a user's function may understand, just as it is written."""
+    """This kind of setting takes any text without a comma, to be passed to a user's function."""
 
     type = str
 
@@ -104,7 +106,7 @@ class Words(Kind):
 
 @dataclass(frozen=True)
 class FunctionNames(Kind):
-    """The name of a built-in or a registered function, in any letter case."""
+    """This kind of setting takes the name of a built-in or registered function, in any case."""
 
     type = str
     registry: str  # "representation" or "statistic"
@@ -122,13 +124,13 @@ class FunctionNames(Kind):
             raise FunctionError(prefix + error.message) from None
 
     def read_stored_axis(self, text: str, name: str) -> Axis:
-        """Return the stored names as they are, since their functions need not be registered."""
+        """Return a stored axis's names unchecked, since the functions may not be registered."""
         return tuple(text.split(","))
 
 
 @dataclass(frozen=True)
 class YesOrNo(Kind):
-    """A boolean, or a word for one."""
+    """This kind of setting takes a boolean, or one of the words yes, no, true and false."""
 
     type = bool
 
@@ -146,7 +148,7 @@ class YesOrNo(Kind):
 
 @dataclass(frozen=True)
 class RealNumbers(Kind):
-    """A finite number of ``lowest`` or more."""
+    """This kind of setting takes a finite number of ``lowest`` or more."""
 
     type = float
     lowest: float = 0
@@ -160,19 +162,22 @@ class RealNumbers(Kind):
         if not self.lowest <= number <= limits.MAGNITUDE:
             least = f" of {self.lowest:g} or more" if self.lowest > -limits.MAGNITUDE else ""
             raise WeseError(f"{name} must be a number{least}, not {value!r}.")
-        return number + 0.0  # which turns -0.0 into 0.0
+        return number + 0.0  # Adding zero turns -0.0 into 0.0.
 
     def spell(self, value: Any) -> str:
         return f"{value:g}"
 
     def spell_axis(self, axis: Sequence[Any] | None) -> str:
-        """Return every digit of each value, so that the text gives the same axis again."""
+        """Return an axis as text with every digit, so that reading the text gives equal values."""
         return ",".join(map(str, axis or ()))
 
 
 @dataclass(frozen=True)
 class WholeNumbers(Kind):
-    """A whole number of ``lowest`` or more. An axis may also hold ranges START:STOP[:STEP]."""
+    """This kind of setting takes a whole number of ``lowest`` or more.
+
+    An axis may also hold ranges, written START:STOP[:STEP].
+    """
 
     type = int
     lowest: int = 1
@@ -206,7 +211,7 @@ class WholeNumbers(Kind):
 
 @dataclass(frozen=True)
 class CountOrAll(WholeNumbers):
-    """A whole number, or "all", which is held as 0."""
+    """This kind of setting takes a whole number, or "all", which is stored as 0."""
 
     lowest: int = 0
 
@@ -231,7 +236,10 @@ class CountOrAll(WholeNumbers):
 
 @dataclass(frozen=True)
 class SampleCounts(WholeNumbers):
-    """A whole number, or "all", which is held as None: a whole record, or as an axis every M."""
+    """This kind of setting takes a number of samples M, or "all", which is stored as None.
+
+    For one fit, "all" means the whole record. For an axis, it means every possible M.
+    """
 
     def read(self, value: Any, name: str) -> int | None:
         return None if _is_all(value) else super().read(value, name)
@@ -254,6 +262,7 @@ def whole_numbers(values: Any, name: str, lowest: int = 1) -> tuple[int, ...]:
 
 
 def _span(item: Any, name: str, lowest: int) -> range:
+    """Return the range that one number or one text START:STOP[:STEP] stands for."""
     texts = item.split(":") if isinstance(item, str) else [item]
     parts = [number for number in map(_as_whole, texts) if number is not None]
     if len(parts) < len(texts) or len(parts) > 3:
@@ -272,7 +281,10 @@ def _span(item: Any, name: str, lowest: int) -> range:
 
 
 def _as_float(value: Any) -> float:
-    """Return NaN for what is no number. True is none: ``smoothing=True`` cannot mean W = 1."""
+    """Return a value as a float, or NaN if the value is not a number.
+
+    True does not count as a number, since ``smoothing=True`` cannot mean W = 1.
+    """
     try:
         number = float(value)
     except (ValueError, TypeError, OverflowError):
@@ -281,10 +293,10 @@ def _as_float(value: Any) -> float:
 
 
 def _as_whole(value: Any) -> int | None:
-    """Return None for what is no whole number.
+    """Return a value as an int, or None if the value is not a whole number.
 
-    16.0 is one, since pandas makes floats of a column with gaps. The text "4.000" is not, since
-    its point may separate thousands.
+    The float 16.0 is accepted, since pandas makes floats of a column with gaps. The text "4.000" is
+    refused, since its point may separate thousands.
     """
     if isinstance(value, str):
         try:
@@ -300,6 +312,7 @@ def _is_all(value: Any) -> bool:
 
 
 def _items(values: Any) -> Iterable[Any]:
+    """Return the items of a comma-separated text or an iterable, or one value in a list."""
     if isinstance(values, str):
         return [item.strip() for item in values.split(",")]
     is_several = isinstance(values, Iterable) and getattr(values, "ndim", 1) > 0

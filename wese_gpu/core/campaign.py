@@ -1,4 +1,4 @@
-"""The data model that every reader feeds: radar records paired with wave heights."""
+"""This module defines ``Campaign``, which pairs radar records with wave heights."""
 
 import copy
 import hashlib
@@ -21,12 +21,12 @@ from wese_gpu.utils.text import listed
 
 
 def usable_records(iq: Records) -> Mask:
-    """Which records hold no NaN or infinite sample."""
+    """Return a mask of the records that hold no NaN or infinite sample."""
     return np.asarray(np.isfinite(iq).all(axis=1))
 
 
 def with_masks(values: ArrayLike) -> Array:
-    """The values as an array. ``np.asarray`` would drop the masks of a list's items."""
+    """Return values as an array, keeping the masks of a list's items, which NumPy would drop."""
     if isinstance(values, Iterable) and not hasattr(values, "__array__"):
         items = values if isinstance(values, Sequence) else ()
         kinds = set(map(type, items))
@@ -38,7 +38,7 @@ def with_masks(values: ArrayLike) -> Array:
 
 
 def as_records(iq: ArrayLike) -> Records:
-    """Check radar samples, and give them as a (records, samples) complex array."""
+    """Check radar samples, and return them as a (records, samples) complex array."""
     try:
         given = with_masks(labels.time_first(iq))
     except ValueError as error:
@@ -66,7 +66,7 @@ def as_records(iq: ArrayLike) -> Records:
 
 
 def as_times(time: ArrayLike | None, records: int) -> Times | None:
-    """Check that there is one UTC time per record, in increasing order."""
+    """Check that each record has one time, in increasing order, and return the times in UTC."""
     if time is None:
         return None
     if getattr(getattr(time, "dtype", None), "tz", None) is not None:
@@ -86,7 +86,10 @@ def as_times(time: ArrayLike | None, records: int) -> Times | None:
 
 
 def _carried_times(iq: ArrayLike, hs: ArrayLike) -> Times | None:
-    """Those of pandas or xarray objects, which must agree if they are to be paired by position."""
+    """Return the times in the index of a pandas or xarray ``iq`` or ``hs``, or None.
+
+    If both objects have times, the times must agree, since the values are paired by position.
+    """
     of_radar, of_buoy = labels.times_of(iq), labels.times_of(hs)
     if of_radar is None or of_buoy is None:
         return labels.ordered_times_of(hs if of_radar is None else iq)
@@ -99,18 +102,37 @@ def _carried_times(iq: ArrayLike, hs: ArrayLike) -> Times | None:
 
 
 class Campaign:
-    """Radar records, each with the buoy's significant wave height, in chronological order.
+    """A Campaign holds radar records in order of time, each with the buoy's wave height.
+
+    Use :func:`read_campaign` to make one from files, or :func:`simulate` to make one up.
+    ``len(campaign)`` is the number of records.
+
+    Args:
+        iq: (records, samples) complex voltages, in any unit.
+        hs: (records,) the buoy's significant wave height, in metres.
+        time: (records,) increasing times in UTC. The default is the index of a pandas or xarray
+            ``iq`` or ``hs``, or else no times.
+        numbers: (records,) each record's position in its source, counted from 1.
+        source: where the data came from, for the report.
+        radar_frequency: the radar's frequency in MHz, if known.
+        sample_interval: the time between samples in seconds, if known.
+        run_length: the samples in each run, if a record is several runs joined.
+        beam: the settings with which :func:`beamform` made the records, if it did.
 
     Attributes:
-        iq: (records, samples) complex voltages.
-        hs: (records,) metres.
-        time: (records,) datetime64 in UTC, or None.
-        numbers: (records,) each record's place in its source, from 1.
-        source: where the data came from, for the report.
-        radar_frequency, sample_interval: in MHz and in seconds, or None.
-        run_length: the samples in each run, where a record is known to be several joined.
-        beam: how ``beamform`` made the records, or None.
-        dropped: the numbers of the source's records that reading left out, by the reason.
+        dropped: for each reason, the numbers of the source's records that reading left out.
+            Each argument is an attribute too.
+
+    Raises:
+        WeseError: if a sample or an Hs is missing, the lengths differ, or the times do not
+            increase. Arrays are never repaired.
+
+    Examples:
+        >>> import numpy as np
+        >>> import wese_gpu as wese
+        >>> iq = np.ones((3, 8), dtype=complex)
+        >>> wese.Campaign(iq, hs=[1.2, 1.5, 1.1], radar_frequency=13.385)
+        Campaign(3 records of 8 samples)
     """
 
     def __init__(
@@ -158,11 +180,33 @@ class Campaign:
         return f"Campaign({len(self)} records of {self.iq.shape[1]} samples)"
 
     def stated(self) -> dict[str, Any]:
-        """What is known of the radar."""
+        """Return what is known of the radar.
+
+        Returns:
+            A dict with each of ``radar_frequency`` (MHz), ``sample_interval`` (seconds),
+            ``run_length`` (samples) and ``beam`` that is not None.
+
+        Examples:
+            >>> import wese_gpu as wese
+            >>> wese.Campaign([[1j, 2j]], [1.5], radar_frequency=13.385).stated()
+            {'radar_frequency': 13.385}
+        """
         return RadarSettings.of(self).as_dict()
 
     def digests(self) -> dict[str, str]:
-        """SHA-256 of the radar samples, the buoy values and the times, whatever file held them."""
+        """Return checksums that identify the data, whatever kind of file held it.
+
+        Returns:
+            The SHA-256 of ``iq``, ``hs`` and ``time`` in hexadecimal, under the keys ``"radar"``,
+            ``"buoy"`` and ``"time"``.
+
+        Examples:
+            >>> import wese_gpu as wese
+            >>> one = wese.Campaign([[1j, 2j]], [1.5]).digests()
+            >>> other = wese.Campaign([[1j, 2j]], [2.5]).digests()
+            >>> one["radar"] == other["radar"], one["buoy"] == other["buoy"]
+            (True, False)
+        """
         times = np.empty(0) if self.time is None else self.time.astype(np.int64)
         result = {}
         for name, array in {"radar": self.iq, "buoy": self.hs, "time": times}.items():
@@ -172,12 +216,25 @@ class Campaign:
         return result
 
     def save(self, path: str | Path) -> None:
-        """Write the native ``.npz``."""
+        """Write the campaign to a NumPy ``.npz`` file, which :func:`read_campaign` opens.
+
+        Args:
+            path: the file to write. An existing file is replaced in one step.
+
+        Raises:
+            WeseError: if the file cannot be written.
+
+        Examples:
+            >>> import wese_gpu as wese
+            >>> wese.simulate(60, 256).save("campaign.npz")
+            >>> wese.read_campaign("campaign.npz")
+            Campaign(60 records of 256 samples)
+        """
         save_native(path, iq=self.iq, hs=self.hs, time=self.time, **self.stated())
 
 
 def as_campaign(iq: Campaign | ArrayLike, hs: ArrayLike | None, time: ArrayLike | None) -> Campaign:
-    """The campaign that was given whole, or as its arrays."""
+    """Return ``iq`` if it is a campaign already, or else a campaign made of the three arrays."""
     if isinstance(iq, Campaign) and hs is None and time is None:
         return iq
     if isinstance(iq, Campaign) or hs is None:
@@ -186,10 +243,10 @@ def as_campaign(iq: Campaign | ArrayLike, hs: ArrayLike | None, time: ArrayLike 
 
 
 def subset(campaign: Campaign, rows: Mask, *, overwrite_iq: bool = False) -> Campaign:
-    """Some of the records.
+    """Return a campaign of the records that the mask ``rows`` selects.
 
-    With ``overwrite_iq`` their samples are moved to the front of the campaign's own array. That
-    spares a copy, and spoils the campaign.
+    With ``overwrite_iq``, the selected samples are moved to the front of the given campaign's own
+    array. That saves a copy, and leaves the given campaign unusable.
     """
     part = copy.copy(campaign)
     part.hs, part.numbers = campaign.hs[rows], campaign.numbers[rows]
@@ -204,14 +261,14 @@ def subset(campaign: Campaign, rows: Mask, *, overwrite_iq: bool = False) -> Cam
 
 
 def save_native(path: str | Path, beam: dict[str, Any] | None = None, **arrays: Any) -> None:
-    """Write those of the arrays that are not None, and the beam as JSON text."""
+    """Write each array that is not None to an ``.npz`` file, with the beam as JSON text."""
     arrays["beam"] = json.dumps(beam) if beam else None
     with atomic(Path(path)) as file:
         np.savez(file, **{name: array for name, array in arrays.items() if array is not None})
 
 
 def check_varies(hs: Floats) -> None:
-    """Refuse training heights from which A and C cannot be told apart."""
+    """Refuse training heights that are constant, since A and C cannot then be fitted."""
     if np.ptp(hs) <= 1e-9 * hs.max():
         raise WeseError(
             f"Hs is constant ({hs[0]:g} m) over the {len(hs)} training records, so nothing can be "

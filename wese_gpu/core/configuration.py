@@ -1,4 +1,4 @@
-"""One configuration, as a row of ``results.parquet``, a model's settings or a user's dict."""
+"""This module reads one configuration from a table's row, a model's settings or a dict."""
 
 import difflib
 from collections.abc import Mapping
@@ -11,17 +11,18 @@ from wese_gpu.core.parameters import as_parameters
 from wese_gpu.core.settings import CAMPAIGN_SETTINGS, RESULT_COLUMNS, SETTINGS
 from wese_gpu.errors import WeseError
 
-_MISSPELT = 0.8  # how like a setting's name a key must be, from 0 to 1, to be taken for a slip
+# A key that is this similar to a setting's name, from 0 to 1, is taken for a misspelling.
+_MISSPELT = 0.8
 
 
 class Configuration(NamedTuple):
-    """A fit and its smoother.
+    """A Configuration is one fit together with its smoother.
 
     Attributes:
-        samples: M; None for all from its start on.
-        optional: the optional settings that need a column, with their values: the variants that
-            its row names, and its parameters.
-        of_campaign: any ``scale`` and ``max_gap`` that its row states, as a model's settings do.
+        samples: M, or None for all the samples from the family's start on.
+        optional: the values of the settings that need an extra column: the variants that the row
+            names, and the functions' parameters.
+        of_campaign: ``scale`` and ``max_gap``, if the row states them, as a model's settings do.
     """
 
     family: Family
@@ -33,7 +34,10 @@ class Configuration(NamedTuple):
 
     @classmethod
     def from_row(cls, row: Any) -> Self:
-        """Read a mapping, a pandas row or a named tuple. A missing or empty cell is the default."""
+        """Read a configuration from a mapping, a pandas row or a named tuple.
+
+        A setting whose cell is missing or empty gets its default.
+        """
         given = _as_dict(row)
         filled = {key: value for key, value in given.items() if not _is_empty(value)}
         _check_keys(given)
@@ -51,14 +55,14 @@ class Configuration(NamedTuple):
         )
 
     def settings(self) -> dict[str, Any]:
-        """Return its settings as a table's columns name them, with every variant's."""
+        """Return the configuration's settings by column name, including every variant."""
         smoother, smoothing = self.smoothed_by
         rest = {"samples": self.samples, "ridge": self.ridge}
         return {**self.family.settings(), **rest, "smoother": smoother, "smoothing": smoothing}
 
 
 def check_fills_a_window(samples: int | None, window: int) -> None:
-    """Refuse an M below L."""
+    """Refuse a number of samples M that is less than the window length L."""
     if samples is not None and samples < window:
         raise WeseError(
             f"samples is {samples}, which does not fill one window of {window}. Give {window} or "
@@ -73,7 +77,7 @@ def is_row(value: Any) -> bool:
 
 
 def _read_settings(cells: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the value of each setting of a row, and of each parameter of its two functions."""
+    """Return the value of each setting in a row, and of each parameter of the row's functions."""
     values = {
         each.name: each.read(cells[each.name]) if each.name in cells else each.default
         for each in SETTINGS
@@ -109,7 +113,7 @@ def _as_dict(row: Any) -> dict[Any, Any]:
 
 
 def _check_keys(given: Mapping[Any, Any]) -> None:
-    """Refuse a misspelt key, which would leave its setting at the default.
+    """Refuse a misspelt key in a row, which would silently leave a setting at its default.
 
     A whole row may have other columns, as long as none looks like a setting.
     """
@@ -124,7 +128,7 @@ def _check_keys(given: Mapping[Any, Any]) -> None:
 
 
 def _setting_meant_by(key: str, names: list[str]) -> str | None:
-    """Return the setting that a key spells in another case, as its flag, or nearly."""
+    """Return the setting whose name or flag a key matches or nearly matches, or None."""
     spellings = {name.lower(): name for name in (*CAMPAIGN_SETTINGS, *names)}
     spellings |= {setting.axis.lower(): setting.name for setting in SETTINGS}
     if exact := spellings.get(key.strip(" -").lower().replace("-", "_")):

@@ -1,7 +1,7 @@
-"""What scoring takes, in the seconds of one core of an ordinary CPU.
+"""This module estimates how long scoring takes, in seconds on one core of an ordinary CPU.
 
-The figures were fitted to the CPU backend's times. Only their proportions matter: wherever a time
-is promised, it is scaled by one that was measured.
+The constants were fitted to the CPU backend's times. Only their proportions matter, since every
+forecast shown to a user is scaled by a measured time.
 """
 
 import numpy as np
@@ -12,32 +12,32 @@ from wese_gpu.core.backends.two_solvers import iterative_fits
 from wese_gpu.core.family import Family
 from wese_gpu.utils.arrays import Floats, Ints, Mask
 
-# The direct solver.
+# The direct solver's costs, in seconds.
 _GRAM = 1.6e-11  # for each of Q's entries, times its rank
-_COMPENSATE = 9e-10  # for each entry
-_PASSES = 1.8e-9  # for each entry and ridge
+_COMPENSATE = 9e-10  # for each of Q's entries
+_PASSES = 1.8e-9  # for each of Q's entries and each ridge
 _FACTOR = 1.9e-11  # for each ridge, times the rank's cube
 _FIT = 3e-5  # for each ridge
 _SORT = 1.5e-8  # for each descriptor
 _CONTRAST = 2e-9  # for each of Q's entries, with an intercept or the full compensation
-_LAY_OUT = 3e-9  # for each descriptor, in place of a sort
+_LAY_OUT = 3e-9  # for each descriptor of an unordered fit, which needs no sort
 
-# The iterative one, which takes four ridges at a time.
+# The iterative solver's costs. It takes four ridges at a time.
 _ITERATE = 9e-9  # for each of Q's entries
-_ITERATE_CONTRAST = 1.5e-9  # for each entry, as ``_CONTRAST``
+_ITERATE_CONTRAST = 1.5e-9  # for each of Q's entries, with an intercept or the full compensation
 _SMOOTH_FACTORS = 3e-4
 _SORT_NEW = 1.2e-8  # for each descriptor that an M adds
-_MERGE = 2e-9  # for each that it has
+_MERGE = 2e-9  # for each descriptor that a fit has
 
-# A family's descriptors.
+# The costs of a family's descriptors.
 _MOMENTS = 6e-9  # for each sample, by the kernels
 _DESCRIBE = 1e-7  # for each descriptor, by the plain equations
-_DESCRIBE_SAMPLE = 5e-9  # and for each sample of its window
+_DESCRIBE_SAMPLE = 5e-9  # for each sample in a descriptor's window, by the plain equations
 _CALIBRATE = 2e-9  # for each descriptor and fold
 
 
 def describing(family: Family, problem: Problem) -> float:
-    """For a family's descriptors, which all its fits share, rejected or not."""
+    """Return the seconds that a family's descriptors take, once for all the family's fits."""
     records, length = problem.iq.shape
     descriptors = records * family.most_windows(length)
     calibration = _CALIBRATE * descriptors * len(problem.blocks)
@@ -49,17 +49,19 @@ def describing(family: Family, problem: Problem) -> float:
 def solving(
     batch: Batch, problem: Problem, is_solved: Mask | None = None, fill: float = 1.0
 ) -> Floats:
-    """(samples,) for the fits at each M.
+    """Return (samples,) the seconds that solving a batch's fits takes, at each M.
 
     Args:
-        is_solved: (folds, samples), where no fold up to that one rejects them; by default, all.
+        is_solved: (folds, samples), True where no fold up to that one rejects the fits. By
+            default no fit is rejected.
         fill: the share of Q that is not zero.
     """
     variant = batch.family.variant
     is_sorted = variant.ordering == "sorted"
-    # The full compensation takes contrasts where B < 0, and a division of like cost elsewhere.
+    # The full compensation needs contrasts if B < 0, and otherwise a division of similar cost.
     has_contrasts = may_need_contrasts(variant)
-    iterated = iterative_fits(problem, batch).sum(axis=1)  # the ridges at each M
+    # how many ridges are solved iteratively at each M
+    iterated = iterative_fits(problem, batch).sum(axis=1)
     direct, widths = len(batch.ridges) - iterated, batch.widths().astype(float)
 
     seconds = np.empty((len(problem.blocks), len(widths)))
@@ -79,7 +81,10 @@ def solving(
 
 
 def _ordering(counts: Ints, is_direct: Mask, is_iterated: Mask) -> Floats:
-    """For one record at each R. The direct solver's insertions are part of its compensation."""
+    """Return the seconds that sorting one record takes, for each number of windows R.
+
+    The direct solver's single insertions are left out, since ``_COMPENSATE`` includes them.
+    """
     is_sorted_afresh = is_direct & (np.diff(counts, prepend=-RESORT) > RESORT)
     merging = _SORT_NEW * np.diff(counts, prepend=0) + _MERGE * counts
     return np.asarray(is_sorted_afresh * _SORT * counts + is_iterated * merging)

@@ -1,6 +1,7 @@
-"""What a grid knows of its user's functions: their parameters' values, and which are complex.
+"""This module records which parameters a grid's functions have, and which read complex windows.
 
-A run folder stores this, so that its grid can be read while no function is registered.
+A run folder stores these declarations, so that its grid can be read while no function is
+registered.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -14,10 +15,10 @@ from wese_gpu.terms import option
 
 
 class Declared(NamedTuple):
-    """A function that has parameters, or reads complex windows.
+    """Declared describes a user's function that has parameters, or reads complex windows.
 
     Attributes:
-        axes: the values to search of each parameter: those that were given, or else its default.
+        axes: the values to search for each parameter. An axis that was not given holds the default.
     """
 
     kind: str
@@ -27,7 +28,10 @@ class Declared(NamedTuple):
 
     @classmethod
     def from_json(cls, content: Mapping[str, Any]) -> Self:
-        """Reverse ``_asdict``, or raise ``ValueError``, ``TypeError`` or ``LookupError``."""
+        """Read a declaration that was stored as JSON.
+
+        Damaged content raises ``ValueError``, ``TypeError`` or ``LookupError``.
+        """
         axes = {
             name: tuple(map(setting_for(name, values[0]).read, values))
             for name, values in content["axes"].items()
@@ -36,7 +40,7 @@ class Declared(NamedTuple):
 
 
 def read_parameters(given: Any, functions: Sequence[Definition]) -> dict[str, Axis]:
-    """Return the axes that a grid was given for these functions' parameters, or refuse them."""
+    """Return the axes in a grid's ``parameters``, or refuse a name that no function declares."""
     if not isinstance(given, Mapping):
         raise WeseError(
             f"{option('parameters')} must give each name its values, as in {{'lag': '1:32'}}, and "
@@ -50,7 +54,7 @@ def read_parameters(given: Any, functions: Sequence[Definition]) -> dict[str, Ax
 
 
 def declared_by(functions: Iterable[Definition], given: Mapping[str, Axis]) -> tuple[Declared, ...]:
-    """Return what these functions declare, with the values that were given for them."""
+    """Return the declaration of each function that needs one, with its parameters' axes."""
     return tuple(
         Declared(
             each.kind,
@@ -66,7 +70,10 @@ def declared_by(functions: Iterable[Definition], given: Mapping[str, Axis]) -> t
 def check_unchanged(
     declared: Sequence[Declared], functions: Iterable[tuple[str, str]], given: Mapping[str, Axis]
 ) -> None:
-    """Refuse a grid if one of its ``functions``, by kind and name, now declares something else."""
+    """Refuse a grid if a function was registered again with other parameters since it was made.
+
+    ``functions`` gives the kind and the name of each function that the grid uses.
+    """
     then = {(each.kind, each.name): each for each in declared}
     for kind, name in functions:
         definition = REGISTRIES[kind].get(name)

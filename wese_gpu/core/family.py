@@ -1,4 +1,4 @@
-"""The values of the settings that make one fit: its variant, its family, its M and its ridge."""
+"""This module defines the settings of one fit: its variant, its family, its M and its ridge."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -19,10 +19,10 @@ from wese_gpu.core.settings import (
 @total_ordering
 @dataclass(frozen=True, init=False)
 class Variant:
-    """A family's optional settings: how it departs from the paper's steps, and its parameters.
+    """A Variant holds how a family departs from the paper's steps, and its functions' parameters.
 
-    Each step is an attribute, such as ``variant.start``. One that is not given is the paper's. Any
-    other name is a parameter of the family's functions.
+    Each step is an attribute, such as ``variant.start``. A step that is not given has the paper's
+    value. Any other keyword is a parameter of the family's functions.
 
     Attributes:
         departures: the name and the value of each parameter, and of each step that is not the
@@ -52,19 +52,19 @@ class Variant:
         return tuple(item for item in self.departures if item[0] not in SETTINGS)
 
     def value_of(self, name: str) -> Any:
-        """Return the value of an optional setting; None for a parameter that the family lacks."""
+        """Return a step's or a parameter's value, or None for a parameter that the family lacks."""
         for departing, value in self.departures:
             if departing == name:
                 return value
         return _unstated(name)
 
     def changing(self, stage: Stage) -> dict[str, Any]:
-        """Return the steps of one stage of the method that are not the paper's."""
+        """Return the steps in one stage of the method whose values differ from the paper's."""
         steps = (item for item in self.departures if item[0] in SETTINGS)
         return {name: value for name, value in steps if SETTINGS[name].stage == stage}
 
     def steps(self) -> dict[str, Any]:
-        """Return the value of every variant of the paper's steps, and of no parameter."""
+        """Return the value of every step that can be varied, by name, without the parameters."""
         return {setting.name: self.value_of(setting.name) for setting in SETTINGS.variants}
 
 
@@ -77,7 +77,10 @@ PAPER = Variant()
 
 
 class Family(NamedTuple):
-    """The fits that differ only in M and the ridge. M takes a prefix of one descriptor matrix."""
+    """A Family is the set of fits that differ only in M and the ridge.
+
+    The fits share one matrix of descriptors, of which a smaller M uses the first columns.
+    """
 
     representation: str
     statistic: str
@@ -87,7 +90,7 @@ class Family(NamedTuple):
 
     @classmethod
     def of(cls, values: Mapping[str, Any]) -> Self:
-        """Return the family of checked values by their names. It ignores M and later settings."""
+        """Return the family that checked settings belong to, ignoring M, ridge and smoothing."""
         steps = {each.name: values[each.name] for each in SETTINGS.variants if each.name in values}
         optional = steps | parameters_in(values)
         representation, statistic = values["representation"], values["statistic"]
@@ -95,14 +98,14 @@ class Family(NamedTuple):
 
     @property
     def is_from_moments(self) -> bool:
-        """Return whether its descriptors follow from the means and variances of its windows."""
+        """Return whether the family's descriptors follow from its windows' means and variances."""
         if self.variant.changing(Stage.DESCRIPTORS).keys() - {"start"}:
             return False
         return self.statistic in MOMENT_STATISTICS
 
     @property
     def has_papers_functions(self) -> bool:
-        """Return whether its representation and its statistic are both the paper's."""
+        """Return whether the family's representation and statistic are both among the paper's."""
         return self.representation in PAPER_REPRESENTATIONS and self.statistic in PAPER_STATISTICS
 
     def count(self, samples: int) -> int:
@@ -110,7 +113,7 @@ class Family(NamedTuple):
         return (samples - self.window) // self.step + 1
 
     def most_windows(self, length: int) -> int:
-        """Return R from the family's start to the end of a record of ``length`` samples."""
+        """Return the number of windows from the family's start to the end of ``length`` samples."""
         return self.count(length - self.variant.start)
 
     def described(self) -> "Family":
@@ -119,7 +122,10 @@ class Family(NamedTuple):
         return self._replace(variant=Variant(**steps, **dict(self.variant.parameters)))
 
     def settings(self, optional: Iterable[str] | None = None) -> dict[str, Any]:
-        """Return its settings by name, with the ``optional`` ones or else all that it has."""
+        """Return the family's settings by name.
+
+        ``optional`` names the variants and parameters to include. By default, all are included.
+        """
         own = {name: value for name, value in self._asdict().items() if name != "variant"}
         if optional is None:
             return own | self.variant.steps() | dict(self.variant.departures)
@@ -127,12 +133,15 @@ class Family(NamedTuple):
 
 
 class Fit(NamedTuple):
-    """One member of a family, with its ridge."""
+    """A Fit is one regression: a family, with a number of samples M and a ridge."""
 
     family: Family
     samples: int
     ridge: float
 
     def settings(self, optional: Iterable[str] | None = None) -> dict[str, Any]:
-        """Return its settings by name, with the ``optional`` ones or else all that it has."""
+        """Return the fit's settings by name.
+
+        ``optional`` names the variants and parameters to include. By default, all are included.
+        """
         return {**self.family.settings(optional), "samples": self.samples, "ridge": self.ridge}

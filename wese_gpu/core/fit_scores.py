@@ -1,4 +1,4 @@
-"""Each fit at its best smoothing: all that the choice of a model needs of a batch's scores."""
+"""This module reduces a batch's scores to each fit's best smoothing, for choosing a model."""
 
 from collections.abc import Iterable, Sequence
 from functools import cache
@@ -11,20 +11,23 @@ from wese_gpu.core.equations import Smoothings
 from wese_gpu.core.family import Fit
 from wese_gpu.utils.arrays import Array, Floats, Ints, Mask
 
-Row = dict[str, Any]  # of ``results.parquet``
+Row = dict[str, Any]  # a row of ``results.parquet``, by column name
 
 
 class FitEstimates(NamedTuple):
-    """The parts of ``Scores`` that a backend gives when it is asked for estimates."""
+    """FitEstimates holds the parts of ``Scores`` that a backend adds when asked for estimates."""
 
     raw: Floats  # (..., selection)
     refit_a: Floats  # (..., 1)
 
 
 class Scored(NamedTuple):
-    """What a strategy gives for a batch. ``rows`` are its RMSE and r, if they were asked for.
+    """A ScoredBatch is a batch with its results, as a search strategy yields it.
 
-    It has ``estimates`` if the batch was scored just now, and asked for them.
+    Attributes:
+        best: (samples, ridges) each fit at its best smoothing, from ``at_best_smoothing``.
+        rows: the RMSE and the r of every smoothing, if they were asked for.
+        estimates: the raw estimates, if the batch asked for them and was scored in this run.
     """
 
     batch: Batch
@@ -34,13 +37,13 @@ class Scored(NamedTuple):
 
     @classmethod
     def of(cls, batch: Batch, scores: Scores, rows: bool) -> "Scored":
-        """From all the batch's scores."""
+        """Reduce a backend's scores of a batch. ``rows`` keeps the scores of every smoothing."""
         every = (scores.rmse, scores.r) if rows else None
         estimates = FitEstimates(scores.raw, scores.refit_a) if scores.raw.size else None
         return cls(batch, at_best_smoothing(scores), every, estimates)
 
     def scores(self) -> Scores:
-        """The reverse of ``of``, for one that has its rows; but without the raw estimates."""
+        """Return the batch's ``Scores`` without raw estimates. ``rows`` must have been kept."""
         assert self.rows is not None
         rmse, r = self.rows
         return Scores.stored(
@@ -48,19 +51,19 @@ class Scored(NamedTuple):
         )
 
     def part(self, batch: Batch) -> "Scored":
-        """Some of its fits, without their rows."""
+        """Return the best smoothings of the fits in ``batch``, which is a part of this batch."""
         best = self.best[is_among(self.batch, batch)]
         return Scored(batch, best.reshape(len(batch.samples), -1), None)
 
     def with_smoothings(self, smoothings: Smoothings) -> "Scored":
-        """One that has its rows, for some of its smoothings or for another order of them."""
+        """Return the results for a subset or another order of the smoothings. Needs ``rows``."""
         places = {smoothing: place for place, smoothing in enumerate(self.batch.smoothings)}
         chosen, scores = [places[smoothing] for smoothing in smoothings], self.scores()
         scores = scores._replace(rmse=scores.rmse[..., chosen], r=scores.r[..., chosen])
         return Scored.of(self.batch._replace(smoothings=smoothings), scores, rows=True)
 
     def leading_rows(self, most: int, optional: Iterable[str] | None = None) -> list[Row]:
-        """Its admissible fits of least RMSE, each at its best smoothing, as a table's rows."""
+        """Return table rows for the ``most`` fits of least RMSE, each at its best smoothing."""
         rmse = self.best["rmse"].ravel()
         rows = []
         for place in np.argsort(rmse, kind="stable")[: min(most, np.sum(rmse == rmse))]:
@@ -71,7 +74,7 @@ class Scored(NamedTuple):
 
 
 def row_of(fit: Fit, best: Any, smoothings: Smoothings, optional: Iterable[str] | None) -> Row:
-    """An admissible fit as a table's row, from its entry of ``at_best_smoothing``."""
+    """Return a solved fit as a table's row, given the fit's entry in ``at_best_smoothing``."""
     smoother, smoothing = smoothings[best["choice"]]
     return {
         **fit.settings(optional),
@@ -84,10 +87,12 @@ def row_of(fit: Fit, best: Any, smoothings: Smoothings, optional: Iterable[str] 
 
 
 class Gathered:
-    """A batch's scores, put together from others of its family that have its smoothings.
+    """A ScoreCollector assembles one batch's scores from other batches that overlap it.
+
+    The other batches must have the same family and smoothings.
 
     Attributes:
-        is_known: (samples, ridges), for each fit whether it has come.
+        is_known: (samples, ridges), True for each fit whose scores have been added.
     """
 
     def __init__(self, batch: Batch, folds: int, rows: bool) -> None:
@@ -97,7 +102,7 @@ class Gathered:
         self._rows = np.empty((2, *shape, len(batch.smoothings))) if rows else None
 
     def add(self, scored: Scored) -> None:
-        """Take those of its fits that are the batch's."""
+        """Copy the scores of the fits that ``scored`` shares with the batch being assembled."""
         ours, theirs = is_among(self._batch, scored.batch), is_among(scored.batch, self._batch)
         self._best[ours] = scored.best[theirs]
         if self._rows is not None:
@@ -106,13 +111,13 @@ class Gathered:
         self.is_known |= ours
 
     def scored(self) -> Scored:
-        """Of the whole batch, so only what has come is true."""
+        """Return the assembled batch. Its scores are valid only where ``is_known`` is True."""
         rows = None if self._rows is None else (self._rows[0], self._rows[1])
         return Scored(self._batch, self._best, rows)
 
 
 def is_among(batch: Batch, other: Batch) -> Mask:
-    """(samples, ridges): which of a batch's fits are in another of the same family."""
+    """Return a (samples, ridges) mask of a batch's fits that ``other``, of one family, has too."""
     ours, theirs = batch.lengths(), other.lengths()
     has_samples = theirs.take(np.searchsorted(theirs, ours), mode="clip") == ours
     return np.outer(has_samples, [ridge in other.ridges for ridge in batch.ridges])
@@ -120,28 +125,31 @@ def is_among(batch: Batch, other: Batch) -> Mask:
 
 @cache
 def fit_score_type(folds: int) -> np.dtype:
-    """``choice`` is the best smoothing's place among the grid's; the rest is as in ``Scores``."""
+    """Return the structured dtype for one fit at its best smoothing.
+
+    ``choice`` is the index of the best smoothing. The other fields are as in ``Scores``.
+    """
     scores = [("rmse", "<f8"), ("r", "<f8"), ("earlier", "<f8", (folds - 1,))]
     return np.dtype([("status", "i1"), ("choice", "<i4"), *scores])
 
 
 def at_best_smoothing(scores: Scores) -> Array:
-    """(samples, ridges) of ``fit_score_type``. Of equal scores the first counts."""
+    """Return (samples, ridges) each fit's scores at its best smoothing. The first wins a tie."""
     best = np.empty(scores.status.shape, fit_score_type(scores.earlier.shape[2] + 1))
     best["status"], best["earlier"] = scores.status, scores.earlier
-    best["choice"] = choice = scores.rmse.argmin(axis=2)  # a fit's are all NaN, or none
+    best["choice"] = choice = scores.rmse.argmin(axis=2)  # A fit's scores are all NaN, or none is.
     places = choice + np.arange(0, scores.rmse.size, scores.rmse.shape[2]).reshape(choice.shape)
     best["rmse"], best["r"] = scores.rmse.take(places), scores.r.take(places)
     return best
 
 
 def joined(parts: Sequence[Array]) -> Array:
-    """Several ``at_best_smoothing``, flat. NumPy would copy them field by field."""
+    """Join results of ``at_best_smoothing`` into one flat array, faster than NumPy would."""
     return np.frombuffer(b"".join(map(np.ndarray.tobytes, parts)), parts[0].dtype)
 
 
 def axes_of(batches: Sequence[Batch]) -> tuple[Ints, Floats]:
-    """The M and the ridge of each fit of these batches, flat."""
+    """Return the M and the ridge of every fit in some batches, as two flat arrays."""
     samples = [batch.lengths().repeat(len(batch.ridges)) for batch in batches]
     ridges = [np.full((len(batch.samples), len(batch.ridges)), batch.ridges) for batch in batches]
     return np.concatenate(samples), np.concatenate(ridges, axis=None)

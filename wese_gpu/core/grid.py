@@ -1,4 +1,4 @@
-"""The search space: its axes, its families of fits, and its size."""
+"""This module defines the search space: its axes, its families of fits, and its size."""
 
 import bisect
 import itertools
@@ -24,22 +24,49 @@ from wese_gpu.terms import flag_of, option
 from wese_gpu.utils import limits
 from wese_gpu.utils.arrays import Ints
 
-PARAMETER_FLAG = flag_of("parameters") + " "  # which ``spelled`` puts before a parameter's name
+PARAMETER_FLAG = flag_of("parameters") + " "  # ``spelled`` puts this before a parameter's name
 _PAPERS = {setting.axis: setting.default_axis for setting in SETTINGS}
 
 
 @dataclass(frozen=True, init=False)
 class Grid(CarriesFunctions):
-    """The configurations to score. The default is the paper's grid.
+    """A Grid is the set of configurations to score: every combination of its axes' values.
 
-    An axis takes one value, any iterable, or the command line's spelling (``"8,16:64:16"``).
-    ``windows`` is the paper's L, ``steps`` D, ``samples`` M (None for all) and ``smoothing`` W.
-    The axes from ``starts`` to ``intercepts`` vary the paper's steps: see ``WESE``.
-    ``parameters`` has an axis for any parameter of a registered function, as in
-    ``{"lag": "1:32"}``. One that is left out has its default.
+    The default is the paper's grid. An axis takes one value, any iterable, or text as on the
+    command line. In text, values are separated by commas, and whole numbers may be inclusive ranges
+    ``START:STOP[:STEP]``.
 
-    Grid order is that of the fields, with names as given and numbers ascending. Parameters follow
-    the statistic, and the statistics of complex windows come last.
+    Results come in *grid order*, which is the order of the arguments. Names keep the order given,
+    and numbers ascend. Parameters follow the statistic, and statistics of complex windows come
+    last.
+
+    Args:
+        representations: the real signals to take from the complex samples: ``I``, ``Q``,
+            ``envelope``, ``power``, ``log-envelope`` or a registered name.
+        statistics: what to compute in each window: ``mean``, ``std``, ``var``, ``median``,
+            ``rms``, ``range`` or a registered name.
+        windows: the window lengths L, in samples.
+        steps: the distances D between windows, in samples.
+        starts: the first sample to use, counted from 0.
+        ranks: how many of the first columns of the matrix Q to keep, or ``"all"``.
+        compensations: ``quadratic``, ``full`` or ``none``. :class:`WESE` explains these variants.
+        orderings: ``sorted`` or ``none``.
+        intercepts: whether the regression has an intercept.
+        samples: the numbers M of samples to use from each record. None is L, L + D, and so on.
+        ridge: the ridge penalties, as shares of trace(Q'Q). 0 is the paper's pseudoinverse.
+        smoothers: ``average`` or ``exponential``.
+        smoothing: the smoothing lengths W, in records. 1 is no smoothing.
+        parameters: an axis for any parameter of a registered function, such as
+            ``{"lag": "1:32"}``. A parameter that is left out keeps its default.
+
+    Raises:
+        WeseError: if an axis is empty, or holds an unknown name or a value out of range.
+
+    Examples:
+        >>> import wese_gpu as wese
+        >>> grid = wese.Grid(statistics="var", windows="8,16:64:16", ridge=[0, 1e-3])
+        >>> grid.windows
+        (8, 16, 32, 48, 64)
     """
 
     representations: tuple[str, ...]
@@ -89,7 +116,20 @@ class Grid(CarriesFunctions):
         )
 
     def size(self, length: int) -> tuple[int, int]:
-        """The numbers of fits and of configurations, for records of ``length`` samples."""
+        """Count the grid's fits and configurations.
+
+        Args:
+            length: the number of samples in a record.
+
+        Returns:
+            The number of fits, and the number of configurations. A configuration is a fit with
+            one smoothing.
+
+        Examples:
+            >>> import wese_gpu as wese
+            >>> wese.Grid().size(4096)
+            (91089, 2641581)
+        """
         cuts = list(itertools.product(self.windows, self.steps, self.starts))
         samples = sum(
             _sample_count(self, window, step, length - start) for window, step, start in cuts
@@ -99,21 +139,25 @@ class Grid(CarriesFunctions):
 
 
 def _set(grid: Grid, name: str, value: Any) -> None:
+    """Set an attribute of a grid, although the dataclass is frozen."""
     object.__setattr__(grid, name, value)
 
 
 def _take_functions(grid: Grid, parameters: Any) -> None:
-    """Give a new grid what its functions declare, and the axes of their parameters."""
+    """Store in a new grid its functions' declarations, and the axes of their parameters."""
     statistics = [STATISTICS.get(name) for name in grid.statistics]
     real_signals = tuple(name for name in grid.representations if name in REPRESENTATIONS)
     if real_signals and any(each.is_complex for each in statistics):
-        _set(grid, "representations", real_signals)  # IQ goes without saying
-    _set(grid, "_declared", declared_by(statistics, {}))  # which decides the pairs
+        # A complex statistic implies IQ, so the axis need not name it.
+        _set(grid, "representations", real_signals)
+    # ``function_pairs`` needs the statistics' declarations.
+    _set(grid, "_declared", declared_by(statistics, {}))
     pairs = [Functions.named(*pair) for pair in function_pairs(grid)]
     functions = [REGISTRIES[kind].get(name) for kind, name in _function_names(grid)]
     _set(grid, "parameters", read_parameters(parameters, functions))
     _set(grid, "_declared", declared_by(functions, grid.parameters))
-    for pair in pairs:  # two defaults of one name are refused here
+    # This refuses a parameter for which the two functions have different defaults.
+    for pair in pairs:
         own = dict(pair.representation.defaults + pair.statistic.defaults)
         pair.read_parameters({k: axis[0] for k, axis in grid.parameters.items() if k in own})
 
@@ -148,11 +192,11 @@ def axis_of(grid: Grid, setting: Setting) -> Any:
     if setting.name in grid.parameters:
         return grid.parameters[setting.name]
     defaults = {value for each in grid._declared for value in each.axes.get(setting.name, ())}
-    return tuple(sorted(defaults))  # each function has its own
+    return tuple(sorted(defaults))  # Functions that share a parameter may differ in its default.
 
 
 def _sample_count(grid: Grid, window: int, step: int, room: int) -> int:
-    """How many of the grid's M fill a window, and fit into ``room`` samples."""
+    """Return how many of the grid's values of M lie between the window length and ``room``."""
     if grid.samples is None:
         return len(range(window, room + 1, step))
     return max(
@@ -161,7 +205,7 @@ def _sample_count(grid: Grid, window: int, step: int, room: int) -> int:
 
 
 def check_grid(grid: Grid, length: int) -> None:
-    """Refuse a grid that asks for more of a record than there is, or that has no fit."""
+    """Refuse a grid that needs more samples than a record has, or that holds no fit."""
     check_unchanged(grid._declared, _function_names(grid), grid.parameters)
     windows, samples, starts = option("windows"), option("samples"), option("starts")
     for name, axis in ((windows, grid.windows), (samples, grid.samples)):
@@ -188,12 +232,12 @@ def check_grid(grid: Grid, length: int) -> None:
 
 
 def fewest_samples(grid: Grid) -> int:
-    """The least M of any fit."""
+    """Return the least M of any fit in a grid."""
     return next(m for m in grid.samples or grid.windows if m >= grid.windows[0])
 
 
 def function_pairs(grid: Grid) -> list[tuple[str, str]]:
-    """Return each representation with each statistic that reads it, in grid order."""
+    """Return each pair of a representation and a statistic in a grid, in grid order."""
     of_samples = complex_statistics(grid)
     real = [name for name in grid.statistics if name not in of_samples]
     return [*itertools.product(grid.representations, real), *((IQ, name) for name in of_samples)]
@@ -209,7 +253,7 @@ def parameter_axes(grid: Grid, representation: str, statistic: str) -> dict[str,
 
 
 def function_choices(grid: Grid) -> Iterator[tuple[str, str, Values]]:
-    """Give each of ``function_pairs`` with each choice of its parameters, in grid order."""
+    """Yield each representation and statistic with each choice of their parameters, in order."""
     for pair in function_pairs(grid):
         axes = parameter_axes(grid, *pair)
         for values in itertools.product(*axes.values()):
@@ -224,12 +268,12 @@ def family_axes(grid: Grid, representation: str, statistic: str) -> dict[str, Se
 
 
 def family_counts(grid: Grid) -> list[int]:
-    """Return the number of families for each of ``function_pairs``, with any that hold no fit."""
+    """Return the number of families for each of ``function_pairs``, counting empty ones."""
     return [math.prod(map(len, family_axes(grid, *pair).values())) for pair in function_pairs(grid)]
 
 
 def family_count(grid: Grid) -> int:
-    """Return the number of a grid's families, with any that hold no fit."""
+    """Return the number of a grid's families, counting those that hold no fit."""
     return sum(family_counts(grid))
 
 
@@ -249,7 +293,7 @@ def settings_used(grid: Grid) -> list[Setting]:
 
 
 def families(grid: Grid, length: int) -> Iterator[Family]:
-    """The families that hold a fit in records of ``length`` samples, in grid order."""
+    """Yield the families that hold a fit for records of ``length`` samples, in grid order."""
     steps = {setting.name: axis_of(grid, setting) for setting in SETTINGS.variants}
     for representation, statistic, parameters in function_choices(grid):
         for window, step in itertools.product(grid.windows, grid.steps):
@@ -271,12 +315,15 @@ def uses_of(grid: Grid, length: int) -> list[Use]:
 
 
 def samples_of(grid: Grid, family: Family, length: int) -> Sequence[int]:
-    """The values of M that the grid holds for a family, ascending."""
+    """Return the values of M that a grid holds for a family, ascending."""
     return samples_between(grid, family, family.window, length - family.variant.start)
 
 
 def samples_between(grid: Grid, family: Family, first: int, last: int) -> Sequence[int]:
-    """The same up to ``last``, from ``first``, which is its L or one of them."""
+    """Return a family's values of M from ``first`` to ``last``, ascending.
+
+    ``first`` must be the family's window length, or one of its values of M.
+    """
     if grid.samples is None:
         return range(first, last + 1, family.step)
     start = bisect.bisect_left(grid.samples, first)
@@ -296,19 +343,19 @@ def grid_order(grid: Grid, family: Family) -> tuple[Any, ...]:
 
 
 def as_array(samples: Sequence[int]) -> Ints:
-    """Values of M. NumPy would take those of a range one by one."""
+    """Return values of M as an array, without iterating over a range as NumPy would."""
     if isinstance(samples, range):
         return np.arange(samples.start, samples.stop, samples.step)
     return np.array(samples, np.int64)
 
 
 def smoothings_of(grid: Grid) -> Smoothings:
-    """Each (smoother, W) that a fit is scored with, in grid order."""
+    """Return each (smoother, W) that a grid's fits are scored with, in grid order."""
     return tuple(itertools.product(grid.smoothers, grid.smoothing))
 
 
 def axes_used(grid: Grid) -> dict[str, Any]:
-    """Return a grid's axes as ``Grid`` takes them, without the optional ones that it lacks."""
+    """Return the keywords that make an equal ``Grid``, leaving out the unused optional axes."""
     used = settings_used(grid)
     axes = {each.axis: axis_of(grid, each) for each in used if not each.is_parameter}
     parameters = {each.name: axis_of(grid, each) for each in used if each.is_parameter}
@@ -321,7 +368,7 @@ def paper_flags() -> dict[str, str]:
 
 
 def spelled(grid: Grid) -> dict[str, str]:
-    """Return the flags that give a grid, each with its value."""
+    """Return the command-line flags that describe a grid, each with its value."""
     return {
         _flag_of(each): each.kind.spell_axis(axis_of(grid, each)) for each in settings_used(grid)
     }
@@ -332,7 +379,10 @@ def _flag_of(setting: Setting) -> str:
 
 
 def grid_from_flags(flags: Mapping[str, str], declared: Sequence[Declared] = ()) -> Grid:
-    """Return a grid from what ``spelled`` and ``declared_in`` gave. It needs no function."""
+    """Return a grid from the results of ``spelled`` and ``declared_in``.
+
+    The grid's functions need not be registered.
+    """
     grid = Grid()
     for setting in SETTINGS:
         flag = flag_of(setting.axis)

@@ -1,4 +1,4 @@
-"""The times that a pandas or xarray object carries. Neither library's types are needed to tell."""
+"""This module finds the times in a pandas or xarray object, without importing either library."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from wese_gpu.utils.arrays import Times
 
 
 def _time_coordinate(values: Any) -> Any:
-    """An xarray object's one series of times, by preference an axis's own; or None."""
+    """Return an xarray object's coordinate of times, preferring a dimension's own, or None."""
     dated = [
         coordinate
         for coordinate in getattr(values, "coords", {}).values()
@@ -18,7 +18,7 @@ def _time_coordinate(values: Any) -> Any:
 
 
 def times_of(values: Any) -> Times | None:
-    """In UTC; None for a plain array."""
+    """Return a pandas or xarray object's times in UTC, or None if the object has no times."""
     if (coordinate := _time_coordinate(values)) is not None:
         return np.asarray(coordinate.values, "datetime64[ms]")
     index = getattr(values, "index", None)
@@ -29,12 +29,12 @@ def times_of(values: Any) -> Times | None:
 
 
 def ordered_times_of(values: Any) -> Times | None:
-    """Those times, if they increase. A shuffled sample's say nothing of gaps."""
+    """Return an object's times if they increase, or None. Shuffled times cannot show gaps."""
     time = times_of(values)
     return time if time is not None and (np.diff(time) > np.timedelta64(0, "ms")).all() else None
 
 
 def time_first(values: Any) -> Any:
-    """An xarray object with its axis of time first, and anything else as it is."""
+    """Return an xarray object with its time axis first. Other objects are returned unchanged."""
     coordinate = _time_coordinate(values)
     return values if coordinate is None else values.transpose(coordinate.dims[0], ...)

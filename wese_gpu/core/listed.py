@@ -1,4 +1,4 @@
-"""A list of configurations in any order: as batches of fits, and their scores as its rows."""
+"""This module groups a list of configurations into batches, and puts their scores in order."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence, Set
@@ -17,11 +17,12 @@ from wese_gpu.utils.arrays import Floats, Mask, cached_rows
 def configurations_in(
     entries: Any, length: int, check: Callable[[Configuration], None]
 ) -> list[Configuration]:
-    """Return the configurations of a list, a DataFrame or one row, each with its M stated.
+    """Return the configurations in a list, a DataFrame or one row, each with an explicit M.
 
     Args:
-        length: the samples in a record.
-        check: may refuse a configuration, and the message then says which entry that is.
+        length: the number of samples in a record.
+        check: raises ``WeseError`` for a configuration that is not allowed. The entry's position
+            is added to the message.
     """
     if is_row(entries):
         entries = [entries]
@@ -43,6 +44,7 @@ def configurations_in(
 
 
 def _within(configuration: Configuration, length: int) -> Configuration:
+    """Return a configuration with an explicit M, or refuse one that passes the record's end."""
     start = configuration.family.variant.start
     samples = configuration.samples or length - start
     for key, value in (("window", configuration.family.window), ("samples", samples)):
@@ -56,7 +58,10 @@ def _within(configuration: Configuration, length: int) -> Configuration:
 
 
 def batches_for(configurations: Sequence[Configuration]) -> list[Batch]:
-    """Each fit once, a family after another. A family's fits all take each of its smoothings."""
+    """Return batches that hold each configuration's fit once, sorted by family.
+
+    Every fit of a family is scored with every smoothing that any configuration of the family has.
+    """
     smoothings: dict[Family, set[Smoothing]] = defaultdict(set)
     fits = set()
     for each in configurations:
@@ -67,12 +72,12 @@ def batches_for(configurations: Sequence[Configuration]) -> list[Batch]:
 
 
 def batches_of(fits: Set[Fit], smoothings: Callable[[Family], Smoothings]) -> list[Batch]:
-    """Return the fewest batches that hold just these fits, a family after another."""
+    """Return the fewest batches that hold exactly the given fits, sorted by family."""
     ridges: dict[tuple[Family, int], list[float]] = defaultdict(list)
     for fit in sorted(fits):
         ridges[fit.family, fit.samples].append(fit.ridge)
 
-    # A batch crosses its M with its ridges, so only those M that want the same ones share one.
+    # A batch pairs each M with each ridge, so only values of M with equal ridges share a batch.
     samples: dict[tuple[Family, tuple[float, ...]], list[int]] = defaultdict(list)
     for (family, length), wanted in ridges.items():
         samples[family, tuple(wanted)].append(length)
@@ -85,7 +90,7 @@ def batches_of(fits: Set[Fit], smoothings: Callable[[Family], Smoothings]) -> li
 def _fits_of(
     configurations: Sequence[Configuration], scored: Iterable[tuple[Batch, Scores]]
 ) -> Iterator[tuple[Batch, Scores, int, int]]:
-    """Give each configuration's batch and scores, with the places of its M and its ridge there."""
+    """Yield each configuration's batch and scores, with the indexes of its M and its ridge."""
     of_fit = {
         (batch.family, samples, ridge): (batch, scores, i, k)
         for batch, scores in scored
@@ -100,7 +105,7 @@ def _fits_of(
 def rows_for(
     configurations: Sequence[Configuration], scored: Iterable[tuple[Batch, Scores]]
 ) -> list[dict[str, Any]]:
-    """A row for each configuration, in their order, from the scores of their batches."""
+    """Return a table's row for each configuration, in order, from the scored batches."""
     rows = []
     fits = _fits_of(configurations, scored)
     for each, (batch, scores, i, k) in zip(configurations, fits, strict=True):
@@ -114,7 +119,7 @@ def rows_for(
 def estimates_for(
     configurations: Sequence[Configuration], scored: Iterable[tuple[Batch, Scores]], fresh: Mask
 ) -> Floats:
-    """Return (configurations, records) smoothed estimates, from batches that have raw ones."""
+    """Return (configurations, records) smoothed estimates, from the batches' raw estimates."""
     estimates = np.empty((len(configurations), len(fresh)))
     for row, (_, scores, i, k) in zip(estimates, _fits_of(configurations, scored), strict=True):
         row[:] = np.nan if scores.status[i, k] >= FALLING else scores.raw[i, k]

@@ -1,4 +1,4 @@
-"""Two names that the settings and the functions share, neither of which may import the other."""
+"""This module has two names for ``settings`` and ``functions``, which cannot import each other."""
 
 from typing import Any
 

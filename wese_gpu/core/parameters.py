@@ -1,7 +1,7 @@
-"""The parameters of a user's functions, as settings like any other.
+"""This module turns the parameters of a user's functions into settings.
 
-They are never added to ``SETTINGS``. A grid, a row and a stored run each say which they have, so
-that each can be read whatever is registered at the time.
+Parameters are never added to ``SETTINGS``. Each grid, row and stored run lists its own parameters,
+so it can be read whichever functions are registered.
 """
 
 import difflib
@@ -39,7 +39,7 @@ def _setting_of_type(name: str, value_type: type) -> Setting:
         name=name,
         axis=name,
         kind=_KINDS[value_type],
-        default=None,  # as in the row of a function that lacks it
+        default=None,  # The column is empty for a function that lacks the parameter.
         stage=Stage.DESCRIPTORS,
         heading=name,
         is_parameter=True,
@@ -47,13 +47,13 @@ def _setting_of_type(name: str, value_type: type) -> Setting:
 
 
 def setting_for(name: str, value: Any) -> Setting:
-    """Return the setting of this name: a built-in one, or a parameter of this value's kind."""
+    """Return the built-in setting called ``name``, or a parameter of the type of ``value``."""
     value_type: type = type(value)
     return SETTINGS[name] if name in SETTINGS else _setting_of_type(name, value_type)
 
 
 def settings_by_name(values: Iterable[tuple[str, Any]]) -> dict[str, Setting]:
-    """Return ``setting_for`` each name and value, or refuse a name that has two kinds."""
+    """Return the setting for each name and value, or refuse a name with values of two types."""
     found: dict[str, Setting] = {}
     for name, value in values:
         setting = setting_for(name, value)
@@ -67,7 +67,7 @@ def settings_by_name(values: Iterable[tuple[str, Any]]) -> dict[str, Setting]:
 
 
 def parameters_in(row: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the parameters of a row that we have made: every other key that has a value."""
+    """Return the parameters in a row that the engine made: its filled cells with unknown keys."""
     return {
         name: value
         for name, value in row.items()
@@ -126,7 +126,7 @@ def _check_name(name: Any, subject: str) -> None:
 
 
 def undeclared(name: Any, declared: Iterable[str], functions: str) -> WeseError:
-    """Return the refusal of a parameter that some ``functions`` lack, given those they have."""
+    """Return the error for a parameter that ``functions`` lack, suggesting a ``declared`` name."""
     names = sorted(declared)
     if close := difflib.get_close_matches(str(name).lower(), names, n=1):
         remedy = f"Did you mean {close[0]!r}?"

@@ -1,4 +1,4 @@
-"""A grid as a deterministic list of units of work, of similar cost."""
+"""This module cuts a grid into units of work of similar cost, the same way every time."""
 
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
@@ -14,15 +14,16 @@ from wese_gpu.core.settings import SETTINGS, Stage
 from wese_gpu.terms import option
 from wese_gpu.utils import limits
 
-_UNIT_SECONDS = 1.0  # of one core
-_USUAL_SAMPLES, _LONGEST_UNIT = 335 * 4096, 4  # the paper's campaign; and units of a larger one
+_UNIT_SECONDS = 1.0  # the time that a unit should take on one core
+# A campaign with more samples than the paper's gets longer units, up to this many times as long.
+_USUAL_SAMPLES, _LONGEST_UNIT = 335 * 4096, 4
 _UNIT_SCORES = 250_000
 _SIBLING_BYTES = 64 * 2**20
 _MOST_SIBLINGS = 8
 
 
 def check_size(grid: Grid, length: int, remedy: str) -> None:
-    """Refuse a grid too large to enumerate."""
+    """Refuse a grid that is too large to enumerate."""
     fits, configurations = grid.size(length)
     limits.check(fits, limits.FITS, "The grid", "fits", remedy)
     limits.check(configurations, limits.CONFIGURATIONS, "The grid", "configurations", remedy)
@@ -32,15 +33,19 @@ def check_size(grid: Grid, length: int, remedy: str) -> None:
 
 
 def plan(grid: Grid, problem: Problem, chosen: Iterable[Family] | None = None) -> Iterator[Batch]:
-    """The grid's units, in grid order. They depend on the data's shape, never on the hardware."""
+    """Yield a grid's units of work in grid order, or only the ``chosen`` families' units.
+
+    The units depend on the shape of the data, never on the hardware.
+    """
     length, smoothings = problem.iq.shape[1], smoothings_of(grid)
     siblings = _siblings(grid, problem)
     scores = len(grid.ridge) * len(smoothings)
-    # A unit starts with a sort, which costs more for more samples: make up for it with more fits.
+    # A unit starts with a sort, which is slow for a large campaign. Longer units need fewer sorts.
     unit_cost = _UNIT_SECONDS * min(max(problem.iq.size / _USUAL_SAMPLES, 1), _LONGEST_UNIT)
 
     @lru_cache(4096)
     def cut(shape: Family) -> list[Sequence[int]]:
+        """Split a family's values of M into runs of similar cost."""
         samples = samples_of(grid, shape, length)
         cost = costs.solving(Batch(shape, samples, grid.ridge, smoothings), problem)
         spent = np.cumsum(np.maximum(cost / unit_cost, scores / _UNIT_SCORES))
@@ -55,9 +60,10 @@ def plan(grid: Grid, problem: Problem, chosen: Iterable[Family] | None = None) -
 
 
 def _siblings(grid: Grid, problem: Problem) -> dict[int, tuple[int, ...]]:
-    """Return, for each window, the windows to describe in the same pass.
+    """Return, for each window length, the lengths whose descriptors are computed in one pass.
 
-    A window is alone if other steps, starts or compensations come between it and the next.
+    Lengths are grouped only if their families are consecutive in grid order. Several steps, starts
+    or compensations come between them, and so leave each length alone.
     """
     records, length = problem.iq.shape
     family_bytes = 8 * records * length // grid.steps[0] + 1
@@ -72,7 +78,7 @@ def _siblings(grid: Grid, problem: Problem) -> dict[int, tuple[int, ...]]:
 
 
 def in_pieces(batches: Iterable[Batch], most_fits: int) -> Iterator[Batch]:
-    """The same fits in the same order, with any larger batch cut along M."""
+    """Yield the batches in order, cutting along M any batch of over ``most_fits`` fits."""
     for batch in batches:
         size = max(most_fits // len(batch.ridges), 1)
         for start in range(0, len(batch.samples), size):

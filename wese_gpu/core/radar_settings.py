@@ -1,4 +1,4 @@
-"""What is known of a radar, whoever states it; and whether two statements agree."""
+"""This module holds what is known of a radar, and compares two sources of that knowledge."""
 
 import math
 from collections.abc import Mapping
@@ -8,7 +8,8 @@ from typing import Any, Self
 import numpy as np
 
 NUMBERS = ("radar_frequency", "sample_interval", "run_length")
-# Each one's name, its unit, and how far two values may differ: enough for a figure typed short.
+# For each setting: its name in a message, its unit, and how far two values may differ. The
+# tolerance allows for a figure that was typed with fewer digits.
 _RADAR = {
     "radar_frequency": ("frequency", " MHz", 1e-4),
     "sample_interval": ("sample interval", " s", 1e-3),
@@ -28,16 +29,16 @@ _BEAM = {
 
 @dataclass(frozen=True)
 class RadarSettings:
-    """What a file, a campaign or a model states of its radar. None is not known.
+    """RadarSettings holds what a file, a campaign or a model says of its radar.
 
-    Files and the public API spell it as a dict of the fields that are known.
+    None means that a value is not known. Files and the public API hold a dict of the known fields.
 
     Attributes:
         radar_frequency, sample_interval: in MHz and in seconds.
-        run_length: the samples in each run, where a record is several joined.
-        beam: a ``beamforming.recipe.Recipe``, as JSON has it.
-        channels: of a model: 1 if its training records were a real signal.
-        corrected: of a model: what its search was given in place of what the files state.
+        run_length: the samples in each run, where a record is several runs joined.
+        beam: a ``beamforming.recipe.Recipe``, in its JSON form.
+        channels: for a model, 1 if its training records were a real signal.
+        corrected: for a model, the values that its search was given in place of the files' values.
     """
 
     radar_frequency: float | None = None
@@ -49,12 +50,12 @@ class RadarSettings:
 
     @classmethod
     def of(cls, holder: Any) -> Self:
-        """From the attributes of a campaign or a model, as far as it has them."""
+        """Return the radar settings found among the attributes of a campaign or a model."""
         return cls(**{name: getattr(holder, name, None) for name in (*NUMBERS, "beam")})
 
     @classmethod
     def from_dict(cls, stated: Mapping[str, Any] | None) -> Self:
-        """The reverse of ``as_dict``."""
+        """Return the radar settings in a dict that ``as_dict`` made."""
         stated = stated or {}
         return cls(
             radar_frequency=stated.get("radar_frequency"),
@@ -66,7 +67,7 @@ class RadarSettings:
         )
 
     def as_dict(self) -> dict[str, Any]:
-        """The fields that are known."""
+        """Return the known settings as a dict."""
         known = self._known()
         if self.corrected:
             known["corrected"] = self.corrected.as_dict()
@@ -77,20 +78,20 @@ class RadarSettings:
         return {name: value for name, value in values.items() if value is not None}
 
     def or_else(self, other: "RadarSettings") -> Self:
-        """These, with the other's wherever these state nothing."""
+        """Return these settings, with each unknown value filled in from ``other``."""
         return type(self)(**other._known() | self._known())
 
     def shared_with(self, other: "RadarSettings") -> Self:
-        """What both state alike."""
+        """Return only the settings that have the same value here and in ``other``."""
         known = self._known().items()
         return type(self)(**{name: value for name, value in known if getattr(other, name) == value})
 
     def as_used(self) -> "RadarSettings":
-        """With any correction in place of what the files state."""
+        """Return these settings, with the user's corrections in place of the files' values."""
         return self.corrected.or_else(self) if self.corrected else self
 
     def in_header(self) -> Self | None:
-        """The frequency and sample interval of the files that the beam was made from, if known."""
+        """Return the frequency and sample interval in the beam's source files, or None."""
         try:
             header = (self.beam or {})["header"]
             return type(self)(float(header["frequency"]), float(header["sample_interval"]))
@@ -98,9 +99,10 @@ class RadarSettings:
             return None
 
     def differences(self, other: "RadarSettings") -> list[str]:
-        """Each thing that differs, as ``frequency 13.39 MHz, not 13.385``, with the other's first.
+        """Return a phrase for each setting that differs, with the value in ``other`` first.
 
-        What either side lacks is not compared.
+        An example is ``frequency 13.39 MHz, not 13.385``. A setting that either side lacks is not
+        compared.
         """
         found = []
         for key, (name, unit, share) in _RADAR.items():
@@ -124,7 +126,7 @@ def _beam_differences(ours: dict[str, Any], theirs: dict[str, Any]) -> list[str]
 
 
 def _with_calibration(stated: dict[str, Any] | None) -> dict[str, Any]:
-    """A beam that states no calibration has taken its antennas to be perfect."""
+    """Return a beam's settings, with perfect gains and phases if the beam has no calibration."""
     beam = dict(stated or {})
     if "shading" in beam:
         beam.setdefault("gains", np.ones(np.shape(beam["shading"])))
@@ -133,7 +135,7 @@ def _with_calibration(stated: dict[str, Any] | None) -> dict[str, Any]:
 
 
 def is_statement(settings: Any) -> bool:
-    """Whether something from a file is a dict that ``RadarSettings`` can be made from."""
+    """Return whether a value read from a file is a dict that ``RadarSettings`` can be made from."""
     try:
         beam = settings.get("beam") or {}
         numbers = [float(settings[key]) for key in NUMBERS if key in settings]

@@ -1,4 +1,4 @@
-"""Scores as a table with a row for each configuration: the columns of ``results.parquet``."""
+"""This module lays scores out as in ``results.parquet``, with a row for each configuration."""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -13,19 +13,20 @@ from wese_gpu.core.settings import SETTINGS, Setting
 from wese_gpu.utils.arrays import Array, Mask
 
 SCORES = ("rmse", "r")
-SCORE_BYTES = 16  # of one configuration. The other columns compress to almost nothing
+# the bytes stored for one configuration; its other columns compress to almost nothing
+SCORE_BYTES = 16
 _NAME = pa.dictionary(pa.int16(), pa.string())
 _ARROW_TYPES = {str: _NAME, int: pa.int64(), float: pa.float64(), bool: pa.bool_()}
 OptionalColumns = Mapping[str, Setting]  # a table's variants and parameters, by name
 
 
 def holds_names(column: str) -> bool:
-    """Return whether a column is of names that are stored once each, as a parameter's are not."""
+    """Return whether a column holds dictionary-encoded names. A parameter's column never does."""
     return column == "status" or (column in SETTINGS and SETTINGS[column].kind.type is str)
 
 
 def schema_with(optional: OptionalColumns) -> Any:
-    """Return the schema of a table that has the columns of these optional settings alone."""
+    """Return the Arrow schema of the standard columns, with the ``optional`` settings added."""
     parameters = (setting for setting in optional.values() if setting.is_parameter)
     settings = [
         pa.field(setting.name, _arrow_type(setting), nullable=setting.is_parameter)
@@ -42,15 +43,16 @@ def _arrow_type(setting: Setting) -> Any:
 
 
 def differs_from_the_last(cells: Array) -> Mask:
-    """Return whether each cell but the first differs from the one before. Empty ones are alike."""
+    """Return whether each cell after the first differs from the one before. NaN equals NaN."""
     is_filled = cells == cells
     return np.asarray((cells[1:] != cells[:-1]) & (is_filled[1:] | is_filled[:-1]))
 
 
 def table_of(group: Sequence[Scored], optional: OptionalColumns) -> Any:
-    """An Arrow table of batches that share their smoothings.
+    """Return an Arrow table of scored batches that share their smoothings.
 
-    It has a row for each configuration or, if the batches lack their ``rows``, for each fit.
+    The table has a row for each configuration. If the batches lack ``rows``, it has a row for each
+    fit.
     """
     batches, best = [each.batch for each in group], joined([each.best for each in group])
     smoothers, lengths = zip(*batches[0].smoothings, strict=True)
@@ -92,13 +94,13 @@ def table_from(rows: Sequence[Mapping[str, Any]], optional: OptionalColumns) -> 
 
 
 def as_frame(table: Any) -> Any:
-    """An Arrow table as a DataFrame, with the types that the file is read with."""
+    """Return an Arrow table as a DataFrame, with the column types of a table read from disk."""
     plain = [(f.name, pa.large_string() if f.type == _NAME else f.type) for f in table.schema]
     return table.cast(pa.schema(plain)).to_pandas()
 
 
 def _spread(values: Sequence[Any], over_rows: Callable[[Array], Array]) -> Any:
-    """A column from a few values. Names are held as their places in a list of them."""
+    """Return an Arrow column of ``values`` repeated by ``over_rows``. Names are encoded."""
     if not isinstance(values[0], str):
         return pa.array(over_rows(np.array(values)))
     places = {name: place for place, name in enumerate(dict.fromkeys(values))}
@@ -107,5 +109,6 @@ def _spread(values: Sequence[Any], over_rows: Callable[[Array], Array]) -> Any:
 
 
 def _with_nulls(values: Array) -> Any:
-    known = pa.py_buffer(np.packbits(values == values, bitorder="little"))  # NaN is null
+    """Return floats as an Arrow array in which each NaN is null, without copying them."""
+    known = pa.py_buffer(np.packbits(values == values, bitorder="little"))
     return pa.Array.from_buffers(pa.float64(), len(values), [known, pa.py_buffer(values)])

@@ -1,4 +1,4 @@
-"""``Scorer``: the engine on its own. A campaign and configurations in, a table of scores out."""
+"""This module defines ``Scorer``, which scores configurations in memory and writes no file."""
 
 import dataclasses
 import math
@@ -35,31 +35,47 @@ from wese_gpu.utils.process import one_blas_thread
 if TYPE_CHECKING:
     import pandas as pd
 
-_PIECES = 4  # of a call for each worker, at least, so that they finish together
-_ROW_BYTES = 200  # while the table is put together
+# A call is cut into at least this many pieces for each worker, so that the workers finish together.
+_PIECES = 4
+_ROW_BYTES = 200  # the memory that a row takes while the table is being built
 _FEWER_ESTIMATES = "Ask for fewer at a time, such as the best rows of the table that score gives."
 
 
 class Scorer:
-    """Scores configurations of WESE on one campaign, as ``search`` does, and writes no file.
+    """A Scorer scores WESE's configurations on one campaign, and writes no file.
 
-    The records stay on the device between calls, and so do the latest families of fits. Use it in
-    a ``with`` block, or call ``close``, to give that memory back. Threads may share one.
-    On the CPU it works in a forked child too; on a GPU or a cluster the child is refused.
+    The scores are those of :func:`search`. Use a Scorer to drive the engine from your own loop or
+    optimiser. The records stay on the device between calls, and so do the descriptors of the latest
+    families. Use a ``with`` block, or call :meth:`close`, to free that memory.
+
+    Threads may share a Scorer. A forked child process may use its parent's Scorer on the CPU, but
+    not on a GPU or a cluster.
 
     Args:
-        iq: (records, samples) complex voltages in chronological order, or a whole ``Campaign``.
-        hs: (records,) buoy Hs in metres.
-        time: (records,) UTC times, if known.
-        train: how many of the first records fit: 219/335 of those not held out, or with folds 1/3.
-        folds: K, the rolling-origin blocks that the records after those are cut into.
+        iq: (records, samples) complex voltages in order of time, or a whole :class:`Campaign`.
+        hs: (records,) the buoy's Hs in metres, unless ``iq`` is a campaign.
+        time: (records,) times in UTC, if known.
+        train: how many of the first records fit the model. The default is 219/335 of the records
+            that are not held out, or 1/3 of them with folds.
+        folds: the number of blocks that the scored records are cut into. Each block is estimated
+            by a fit to all the records before it.
         holdout: how many of the last records take no part.
-        scale: multiplies every voltage.
-        max_gap: the hours between records past which smoothing starts afresh.
-        backend: ``"auto"`` takes a GPU if one is usable.
-        threads: CPU threads; by default, every core granted.
-        devices: GPU ids of this node, a worker for each.
-        scheduler: a Dask ``Client``, or a scheduler's address.
+        scale: a factor for every voltage.
+        max_gap: smoothing restarts after a gap of more than this many hours.
+        backend: ``"cpu"``, ``"cuda"``, or ``"auto"`` for a GPU if one is usable.
+        threads: the number of CPU threads. The default is every core that the process may use.
+        devices: the ids of this node's GPUs to use, with a worker for each.
+        scheduler: a Dask ``Client``, or the address of a Dask scheduler.
+
+    Raises:
+        WeseError: if the data is invalid, the split leaves too few records, or the backend that
+            is asked for cannot run.
+
+    Examples:
+        >>> import wese_gpu as wese
+        >>> with wese.Scorer(wese.simulate(60, 256), train=40, backend="cpu") as scorer:
+        ...     print(scorer)
+        Scorer(40 records to fit and 20 to score, on cpu)
     """
 
     def __init__(
@@ -85,35 +101,68 @@ class Scorer:
         problem = Problem.of(campaign, split, scale, max_gap)
         self._of_campaign = {"scale": float(scale), "max_gap": float(max_gap)}
         self._time = None if campaign.time is None else campaign.time[split.train : split.searched]
-        # Were the caller to change an array, kept families and new ones would be of other data.
+        # Copy the arrays. If the caller changed one later, cached families would be of other data.
         self._problem = dataclasses.replace(problem, iq=problem.iq.copy(), hs=problem.hs.copy())
         self._length = problem.iq.shape[1]
         self._fits = self._fits_at_last_check = 0
         self._examiner = Examiner(self._problem.iq, self._problem.hs)
-        self._probes: dict[tuple[Any, ...], Any] = {}  # the latest of each key
+        self._probes: dict[tuple[Any, ...], Any] = {}  # the latest probe of each key
         self._threads, self._locks = threads, dict[int, threading.Lock]()
         self._start_workers(backend, devices, scheduler)
         self._is_on_own_cpu = scheduler is None and not self._executor.uses_gpu
 
     @property
     def backend(self) -> str:
-        """The name of what runs: ``"cpu"`` or ``"cuda"``."""
+        """Return the name of the backend that scores: ``"cpu"`` or ``"cuda"``.
+
+        Examples:
+            >>> import wese_gpu as wese
+            >>> with wese.Scorer(wese.simulate(60, 256), backend="cpu") as scorer:
+            ...     scorer.backend
+            'cpu'
+        """
         return self._executor.backend
 
     @property
     def observed(self) -> Floats:
-        """The buoy's Hs in metres at the scored records: all after training, but the held out."""
+        """Return the buoy's Hs at the scored records, as (scored records,) metres.
+
+        The scored records come after the training records, and before the holdout.
+
+        Examples:
+            >>> import wese_gpu as wese
+            >>> with wese.Scorer(wese.simulate(60, 256), train=40, holdout=5) as scorer:
+            ...     scorer.observed.shape
+            (15,)
+        """
         return self._problem.hs[self._problem.train :].copy()
 
     def score(
         self, configurations: "Grid | Iterable[Mapping[str, Any]] | pd.DataFrame"
     ) -> "pd.DataFrame":
-        """A row for each configuration, with the columns of ``results.parquet``.
+        """Score configurations, and return a table with a row for each.
 
         Args:
-            configurations: a ``Grid``, whose rows come in grid order. Or a list of dicts or a
-                DataFrame, whose rows keep their order. The keys are the table's columns. One that
-                is left out, or whose cell is empty, has the default of ``WESE``.
+            configurations: a :class:`Grid`, whose rows come in grid order. Or a list of dicts or a
+                DataFrame, whose rows keep their order. The keys are the table's columns. A setting
+                that is left out, or whose cell is empty, has the default of :class:`WESE`.
+
+        Returns:
+            A DataFrame with the columns of ``results.parquet``: the settings, ``status`` (``"ok"``
+            or ``"rejected"``), ``rmse`` in metres, and ``r``. A rejected row's scores are NaN.
+
+        Raises:
+            WeseError: if a configuration is invalid, the table would not fit in memory, or the
+                Scorer is closed.
+
+        Examples:
+            >>> import wese_gpu as wese
+            >>> with wese.Scorer(wese.simulate(60, 256)) as scorer:
+            ...     table = scorer.score([{"window": 16}, {"window": 32, "smoothing": 5}])
+            >>> table[["window", "smoothing", "status"]]
+               window  smoothing status
+            0      16          1     ok
+            1      32          5     ok
         """
         with self._call():
             if isinstance(configurations, Grid):
@@ -123,17 +172,27 @@ class Scorer:
     def estimates(
         self, configurations: "Grid | Iterable[Mapping[str, Any]] | pd.DataFrame"
     ) -> Floats:
-        """Return the smoothed estimates of Hs that ``score`` compares with ``observed``.
+        """Return the smoothed estimates of Hs that :meth:`score` compares with :attr:`observed`.
 
         Args:
-            configurations: as for ``score``.
+            configurations: a :class:`Grid`, a list of dicts or a DataFrame, as for :meth:`score`.
 
         Returns:
-            (configurations, scored records) metres, in the order of the rows that ``score`` gives.
-            The row of a rejected configuration is all NaN.
+            (configurations, scored records) metres, in the order of the rows that :meth:`score`
+            gives. The row of a rejected configuration is all NaN.
 
         Raises:
-            WeseError: before any work, if the result would not fit in memory.
+            WeseError: before any work, if a configuration is invalid or the result would not fit
+                in memory.
+
+        Examples:
+            Compute a loss of your own, here the mean absolute error of each configuration:
+
+            >>> import wese_gpu as wese
+            >>> with wese.Scorer(wese.simulate(60, 256)) as scorer:
+            ...     errors = scorer.estimates([{"window": 16}, {"window": 32}]) - scorer.observed
+            >>> abs(errors).mean(axis=1).shape
+            (2,)
         """
         with self._call():
             if isinstance(configurations, Grid):
@@ -141,7 +200,16 @@ class Scorer:
             return self._estimate_list(configurations)
 
     def close(self) -> None:
-        """Stop the workers, and give back their memory."""
+        """Stop the workers, and free their memory. A closed Scorer cannot score again.
+
+        Leaving a ``with`` block calls this method. Closing twice does no harm.
+
+        Examples:
+            >>> import wese_gpu as wese
+            >>> scorer = wese.Scorer(wese.simulate(60, 256))
+            >>> table = scorer.score([{"window": 16}])
+            >>> scorer.close()
+        """
         self._release()
 
     def __enter__(self) -> Self:
@@ -166,7 +234,8 @@ class Scorer:
 
     def _restart_if_forked(self) -> None:
         """Give a forked child its own workers, since the parent's threads do not run there."""
-        with self._locks.setdefault(os.getpid(), threading.Lock()):  # the parent's may be held
+        # Each process has its own lock, since the parent's lock may have been held at the fork.
+        with self._locks.setdefault(os.getpid(), threading.Lock()):
             if self._process == os.getpid():
                 return
             if not self._is_on_own_cpu:
@@ -179,14 +248,14 @@ class Scorer:
 
     @contextmanager
     def _call(self) -> Iterator[None]:
-        """Get ready for a call, and say so if it fails because the Scorer has been closed."""
+        """Prepare for a public call, and give a clear error if the Scorer is closed meanwhile."""
         self._check_open()
         self._restart_if_forked()
         try:
             with one_blas_thread:
                 yield
         except Exception:
-            self._check_open()  # another thread's ``close`` fails the call in one way or another
+            self._check_open()  # If another thread called ``close``, that is the true cause.
             raise
 
     def _check_open(self) -> None:
@@ -220,7 +289,7 @@ class Scorer:
         return estimates.reshape(rows, len(fresh))
 
     def _checked_size(self, grid: Grid, remedy: str) -> tuple[int, int]:
-        """Return a grid's fits and configurations, or refuse the grid."""
+        """Return a grid's numbers of fits and configurations, or refuse the grid."""
         check_grid(grid, self._length)
         check_size(grid, self._length, remedy)
         return grid.size(self._length)
@@ -276,10 +345,10 @@ class Scorer:
                 )
 
     def _examine(self, uses: Sequence[Use], step: int) -> None:
-        """Refuse a user's function that cannot be trusted, and notice one that has changed.
+        """Probe the user's functions, to refuse a faulty one and to notice one that has changed.
 
-        It may have, without being registered again, if it reads a global. That is then done here,
-        so that no backend takes the families that it has kept for the new function's.
+        A function that reads a global can change without being registered again. Such a function
+        gets a new token here, so that no backend reuses descriptors that it cached earlier.
         """
         probes: list[Any] = [*self._examiner.on_noise(uses)]
         try_functions(self._problem.iq[:1], [use for use in uses if use.parameters], step)
@@ -290,11 +359,12 @@ class Scorer:
             self._probes[probe.key] = probe
 
     def _run(self, batches: Iterable[Batch], fits: int) -> Iterator[tuple[Batch, Scores]]:
-        """The scores of batches that hold so many fits, in order, from all the workers."""
+        """Score batches of ``fits`` fits in all, and yield each batch with its scores in order."""
         executor = self._executor
         if (slots := executor.slots()) > 1:
             batches = in_pieces(batches, math.ceil(fits / (_PIECES * slots)))
-        # A GPU's check takes longer than a small call, so it is made when the fits have doubled.
+        # Checking a GPU takes longer than a small call, so check only when the total of fits has
+        # doubled.
         self._fits += fits
         if self._fits < 2 * self._fits_at_last_check:
             yield from executor.run(batches, _paired)
@@ -302,7 +372,7 @@ class Scorer:
             with checked_run(executor, self._problem, fits) as run:
                 yield from run(batches, _paired)
             self._fits_at_last_check = self._fits
-        self._check_open()  # another thread's ``close`` cuts the scores short
+        self._check_open()  # If another thread called ``close``, the scores are incomplete.
 
 
 def _paired(batch: Batch, scores: Scores) -> tuple[Batch, Scores]:

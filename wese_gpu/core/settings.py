@@ -1,4 +1,4 @@
-"""The table of WESE's settings: each is defined here, once.
+"""This module has the table of WESE's settings, where each setting is defined once.
 
 The grid's axes, the flags, a row's columns, a model's checks, a unit's name, Optuna's
 distributions and the labels in reports are all made from this table. The command's help reads it
@@ -15,15 +15,19 @@ from wese_gpu.terms import option, parameter_option
 
 PAPER_REPRESENTATIONS = ("I", "Q", "envelope")
 PAPER_STATISTICS = ("mean", "std", "var")
-MOMENT_STATISTICS = (*PAPER_STATISTICS, "rms")  # which the kernels take in one pass over a record
+# The kernels compute these statistics in one pass over a record.
+MOMENT_STATISTICS = (*PAPER_STATISTICS, "rms")
 SMOOTHERS = ("average", "exponential")
-MAX_GAP_HOURS = 6.0  # between two records, past which smoothing starts afresh
-RESULT_COLUMNS = ("status", "rmse", "r")  # of a table, beside the settings
-CAMPAIGN_SETTINGS = ("scale", "max_gap")  # which a model has too, but no grid varies
+MAX_GAP_HOURS = 6.0  # smoothing restarts after a longer gap between two records
+RESULT_COLUMNS = ("status", "rmse", "r")  # a table's columns that are not settings
+CAMPAIGN_SETTINGS = ("scale", "max_gap")  # a model's settings that no grid varies
 
 
 class Stage(IntEnum):
-    """The first step of the method that a setting changes. Fits share all the steps before it."""
+    """A Stage is the first step of the method that a setting changes.
+
+    Fits that differ only in a later stage share the work of the earlier stages.
+    """
 
     DESCRIPTORS = 1  # the signal, its windows, and their statistic
     REGRESSION = 2  # from the descriptors to Q, and from Q to the weights
@@ -33,23 +37,23 @@ class Stage(IntEnum):
 
 @dataclass(frozen=True, kw_only=True)
 class Setting:
-    """One hyperparameter.
+    """A Setting describes one hyperparameter.
 
     Attributes:
-        name: its column in a table, its key in a row, and its argument of ``WESE``.
-        axis: its argument of ``Grid``, and its flag.
-        kind: how its values are read and spelled.
-        default: its value where a row or a model leaves it out.
-        stage: what it changes.
-        heading: its label in a report.
-        help: its line in the command's help.
+        name: the column in a table, the key in a row, and the argument of ``WESE``.
+        axis: the argument of ``Grid``, and the flag.
+        kind: how values are read and formatted.
+        default: the value where a row or a model leaves the setting out.
+        stage: the first step of the method that the setting changes.
+        heading: the label in a report.
+        help: the line in the command's help.
         papers_axis: the values in the paper's grid, if those are not just the default.
-        is_variant: whether it varies a step of the paper's, whose own choice is the default. A
-            table and a model's file then name it only where it is used.
-        is_parameter: whether a user's function declares it: see ``core.parameters``. It is no
-            axis for other functions' families, and is empty in their rows.
-        is_logarithmic: whether a sampler should take equal ratios of it for equal distances.
-        words: gives a value in a few words, where the kind's own phrase would read badly.
+        is_variant: whether the setting varies a step of the paper's. The default is then the
+            paper's step, and tables and model files name the setting only where it is used.
+        is_parameter: whether a user's function declares the setting: see ``core.parameters``.
+            The families of other functions have no such axis, and their rows have empty cells.
+        is_logarithmic: whether Optuna should sample the values on a logarithmic scale.
+        words: returns a value in a few words, where the kind's own phrase would read badly.
     """
 
     name: str
@@ -67,12 +71,12 @@ class Setting:
 
     @property
     def is_optional(self) -> bool:
-        """Return whether it has a column only where a grid uses it: a variant or a parameter."""
+        """Return whether the setting has a column only where used: a variant or a parameter."""
         return self.is_variant or self.is_parameter
 
     @property
     def option(self) -> str:
-        """Return the flag or the keyword that gives its axis, for a message."""
+        """Return the flag or the keyword of the setting's axis, for use in a message."""
         return parameter_option(self.name) if self.is_parameter else option(self.axis)
 
     @property
@@ -81,11 +85,11 @@ class Setting:
         return self.default if self.papers_axis is None else self.papers_axis
 
     def read(self, value: Any) -> Any:
-        """Return a row's or a model's value in its usual form, or refuse it."""
+        """Return one value of the setting in its standard form, or raise ``WeseError``."""
         return self.kind.read(value, self.name)
 
     def read_axis(self, values: Any) -> axes.Axis | None:
-        """Return a grid's axis in its usual form, or refuse it."""
+        """Return a grid's axis for the setting in its standard form, or raise ``WeseError``."""
         return self.kind.read_axis(values, self.option)
 
     def phrase(self, value: Any) -> str:
@@ -94,7 +98,7 @@ class Setting:
 
 
 class SettingTable:
-    """Settings by name. It iterates in grid order: by stage, and then in the order of their entry.
+    """A SettingTable holds settings by name, and iterates over them in grid order.
 
     Attributes:
         optional: the variants and the parameters.
@@ -119,7 +123,7 @@ class SettingTable:
         return self._by_name[name]
 
     def including(self, parameters: Iterable[Setting]) -> "SettingTable":
-        """Return this table with some parameters. They follow the two functions, by name."""
+        """Return this table with parameters added after the statistic, sorted by name."""
         representation, statistic, *others = self
         by_name = sorted(parameters, key=lambda each: each.name)
         return SettingTable(representation, statistic, *by_name, *others)

@@ -1,4 +1,4 @@
-"""Which records train, which choose the model, and which test it."""
+"""This module splits a campaign's records into training, selection and holdout."""
 
 import itertools
 from dataclasses import dataclass
@@ -8,13 +8,13 @@ from wese_gpu.errors import WeseError
 from wese_gpu.terms import option
 from wese_gpu.utils.checks import check_whole
 
-FEWEST_RECORDS = 3  # two points fit A and C, or give r = 1, whatever the data
+FEWEST_RECORDS = 3  # With two records, A and C fit exactly and r is 1, whatever the data.
 _PAPER_TRAIN_SHARE = 219 / 335
 _FOLDED_TRAIN_SHARE = 1 / 3
 
 
 def check_split(train: int | None, holdout: int, folds: int) -> None:
-    """Refuse numbers that no campaign could be split by."""
+    """Refuse a ``train``, ``holdout`` or ``folds`` that is invalid for any campaign."""
     check_whole(option("folds"), folds)
     if train is not None:
         check_whole(option("train"), train, lowest=0)
@@ -23,7 +23,10 @@ def check_split(train: int | None, holdout: int, folds: int) -> None:
 
 @dataclass(frozen=True)
 class Split:
-    """How many records fit the model, then choose the winner in ``folds`` blocks, then test it."""
+    """A Split counts the records that fit a model, choose the winner, and test the winner.
+
+    The selection records are cut into ``folds`` blocks.
+    """
 
     train: int
     selection: int
@@ -34,7 +37,7 @@ class Split:
     def of(
         cls, campaign: Campaign, train: int | None = None, holdout: int = 0, folds: int = 1
     ) -> "Split":
-        """Split a campaign, or say why it has too few records."""
+        """Split a campaign, or raise ``WeseError`` if a part would have too few records."""
         check_split(train, holdout, folds)
         searched = len(campaign) - holdout
         if train is None:
@@ -54,12 +57,12 @@ class Split:
 
     @property
     def searched(self) -> int:
-        """The number of records that a search may see."""
+        """Return the number of training and selection records, which are all that a search sees."""
         return self.train + self.selection
 
     @property
     def edges(self) -> tuple[int, ...]:
-        """Where each block starts, and where the last one ends. The longer blocks come first."""
+        """Return where each selection block starts, and then the end. Longer blocks come first."""
         size, longer = divmod(self.selection, self.folds)
         sizes = (size + (block < longer) for block in range(self.folds))
         return tuple(itertools.accumulate(sizes, initial=self.train))

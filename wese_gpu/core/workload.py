@@ -1,4 +1,4 @@
-"""The cost of a search's fits, given which of them will probably be rejected."""
+"""This module estimates a search's cost, allowing for the fits that will probably be rejected."""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -13,23 +13,25 @@ from wese_gpu.core.family import Family, Variant
 from wese_gpu.core.grid import Grid, function_choices
 from wese_gpu.utils.arrays import Floats, Mask
 
-_MOST_DESCRIBED = 10**8  # that are described in all, if one family of each kind leaves room
-_POINTS = 3  # windows, and starts, that stand for the others
-_RECORDS = 128  # the fewest that stand for the first fold's
+# The most samples to describe for a forecast. Beyond this, only one window and start are sampled.
+_MOST_DESCRIBED = 10**8
+_POINTS = 3  # how many window lengths, and how many starts, are sampled
+_RECORDS = 128  # the fewest of the first fold's records that are sampled
 _PLAIN_CORRELATION = 0.5
 
 
 class Prospect(NamedTuple):
-    """What a batch's fits will probably be like."""
+    """ExpectedFits forecasts which of a batch's fits are solved, and how full their Q is."""
 
     is_solved: Mask  # (folds, samples): whether no fold up to that one rejects the fit
     fill: float  # the share of Q that the clamp does not make zero
 
 
 class RejectionForecast:
-    """A family is taken to fare as a sampled one of its functions, parameters and compensation.
+    """A RejectionForecast predicts rejected fits from a few sampled families.
 
-    It depends on the data and the grid alone, so that every shard of a search finds the same.
+    Each family is assumed to behave like a sampled family with the same functions, parameters and
+    compensation. The forecast depends only on the data and the grid, so every shard gets the same.
     """
 
     def __init__(self, grid: Grid, problem: Problem) -> None:
@@ -41,7 +43,7 @@ class RejectionForecast:
         self._examined = cache(self._examine)
 
     def prospect(self, batch: Batch) -> Prospect:
-        """That of the sampled family which is most like the batch's."""
+        """Return the forecast for a batch, from the sampled family that is most like its own."""
         if batch.family.variant.compensation == "none":
             return Prospect(np.ones((len(self._problem.blocks), len(batch.samples)), bool), 1.0)
         stand_in = self._stand_in(batch.family)
@@ -50,10 +52,14 @@ class RejectionForecast:
         return Prospect(is_solved.take(places, axis=1, mode="clip"), fill)
 
     def _stand_in(self, family: Family) -> Family:
-        """Its windows overlap by just half, which is quick, and weighs every sample alike."""
+        """Return the sampled family that represents ``family``.
+
+        The sampled windows overlap by half, which is quick and gives every sample equal weight.
+        """
         window = min(self._windows, key=lambda w: max(w / family.window, family.window / w))
         step = max(window // 2, 1)
-        if not family.variant.parameters:  # which may not suit a window that is not the grid's
+        # A parameter's value may suit only the grid's own window lengths.
+        if not family.variant.parameters:
             window = min(window, 2 * step)
         start = min(self._starts, key=lambda start: abs(start - family.variant.start))
         start = min(start, self._problem.iq.shape[1] - window)
@@ -62,7 +68,10 @@ class RejectionForecast:
         return Family(family.representation, family.statistic, window, step, variant)
 
     def _examine(self, family: Family) -> Prospect:
-        """For each R of a family. Where a descriptor plainly follows Hs, some records will do."""
+        """Return the forecast for each number of windows R of a sampled family.
+
+        If the descriptors clearly follow Hs, only a sample of the records is described.
+        """
         training = self._problem.edges[-2]
         stride = max(self._problem.train // _RECORDS, 1)
         descriptors, hs = self._describe(family, stride), self._problem.hs[:training:stride]
@@ -71,11 +80,12 @@ class RejectionForecast:
             stride, descriptors, hs = 1, self._describe(family, 1), self._problem.hs[:training]
 
         a, b, level = equations.COMPENSATIONS[family.variant.compensation].fit(descriptors, hs)
-        if b < 0 < a:  # the kernels then count from the curve's lowest point
+        if b < 0 < a:  # With B < 0, the kernels' zeros lie below the curve's lowest point.
             level -= b * (b / (4 * a))
         fill = round(float(np.mean(descriptors > level)), 2)
 
-        descriptors -= descriptors[0].copy()  # in place, since a long campaign's are large
+        # in place, since a long campaign's descriptors are large
+        descriptors -= descriptors[0].copy()
         counts = [math.ceil(train / stride) for train, _ in self._problem.blocks]
         slopes = [_slopes(descriptors[:count], hs[:count], family) for count in counts]
         is_solved = np.logical_and.accumulate(np.array(slopes) > equations.SMALLEST_A)
@@ -95,47 +105,50 @@ def _slopes(changes: Floats, hs: Floats, family: Family) -> Floats:
 
 
 def _spread(values: Sequence[int], points: int) -> list[int]:
-    """Its ends and values between them, or for one point its middle."""
+    """Return ``points`` evenly spread values, with both ends, or the middle value for one point."""
     places = np.linspace(0, len(values) - 1, points) if points > 1 else [len(values) // 2]
     return [values[int(place)] for place in places]
 
 
 class Work(NamedTuple):
-    """In the seconds of ``core.costs``. A GPU speeds up the two kinds by different factors."""
+    """Work is an amount of computing, in the seconds of ``core.costs``.
+
+    Describing and solving are counted apart, since a GPU speeds them up by different factors.
+    """
 
     describing: float = 0.0
     solving: float = 0.0
 
     @property
     def total(self) -> float:
-        """Of both kinds."""
+        """Return the seconds of describing and solving together."""
         return self.describing + self.solving
 
     def plus(self, other: "Work", times: float = 1.0) -> "Work":
-        """With more work, done so many times."""
+        """Return this work plus ``times`` times the ``other`` work."""
         describing = self.describing + times * other.describing
         return Work(describing, self.solving + times * other.solving)
 
 
 class Workload:
-    """Costs the batches of one grid. It depends on the data and the grid, never on the machine."""
+    """A Workload estimates the work of a grid's batches, the same on every machine."""
 
     def __init__(self, grid: Grid, problem: Problem) -> None:
         self.problem, self.rejections = problem, RejectionForecast(grid, problem)
 
     def rejected_fits(self, batches: Iterable[Batch]) -> int:
-        """Return how many of these fits will probably be rejected."""
+        """Return how many of the batches' fits will probably be rejected."""
         return sum(
             int((~self.rejections.prospect(batch).is_solved[-1]).sum()) * len(batch.ridges)
             for batch in batches
         )
 
     def solving(self, batch: Batch) -> Floats:
-        """(samples,) for the fits at each M."""
+        """Return (samples,) the expected seconds of solving a batch's fits at each M."""
         return costs.solving(batch, self.problem, *self.rejections.prospect(batch))
 
     def each(self, batches: Iterable[Batch]) -> Iterator[tuple[Batch, Work]]:
-        """Each batch with its work. The first of a family's pays for the descriptors."""
+        """Yield each batch with its work. A family's first batch includes the descriptors' cost."""
         family = None
         for batch in batches:
             is_first, family = batch.family != family, batch.family
@@ -143,7 +156,7 @@ class Workload:
             yield batch, Work(describing, float(self.solving(batch).sum()))
 
     def of(self, batches: Iterable[Batch]) -> Work:
-        """That of them all."""
+        """Return the total work of the batches."""
         total = Work()
         for _, work in self.each(batches):
             total = total.plus(work)

@@ -1,4 +1,4 @@
-"""What a model's methods are given, in the forms that they work on."""
+"""This module converts the arguments of a model's methods to the forms that models work on."""
 
 import functools
 from collections.abc import Callable
@@ -17,7 +17,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def paired(iq: Campaign | ArrayLike, hs: ArrayLike | None) -> Campaign:
-    """The records with their heights. Any ``hs`` takes the place of a campaign's own."""
+    """Return records and heights as a campaign. A given ``hs`` replaces a campaign's own."""
     if isinstance(iq, Campaign) and hs is not None:
         return Campaign(iq.iq, hs, iq.time, **iq.stated())
     return as_campaign(iq, hs, None)
@@ -26,9 +26,9 @@ def paired(iq: Campaign | ArrayLike, hs: ArrayLike | None) -> Campaign:
 def unpacked(
     radar: RadarSettings, given: Any, time: ArrayLike | None
 ) -> tuple[RecordSet, Times | None]:
-    """The checked records and times of an array, a ``Campaign`` or ``read_radar``'s result.
+    """Return the checked records and times in an array, a ``Campaign`` or ``read_radar``'s result.
 
-    Those that state another ``radar`` than the model's are refused.
+    Records that state other settings than the model's ``radar`` are refused.
     """
     if hasattr(given, "stated"):
         stated = RadarSettings.from_dict(given.stated())
@@ -40,7 +40,7 @@ def unpacked(
 
 
 def also_x_and_y(method: Function) -> Function:
-    """Let ``iq`` and ``hs`` be given by scikit-learn's names too."""
+    """Decorate a method so that ``iq`` and ``hs`` may also be given as scikit-learn's X and y."""
 
     @functools.wraps(method)
     def renamed(*arguments: Any, **keywords: Any) -> Any:

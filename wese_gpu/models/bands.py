@@ -1,8 +1,8 @@
-"""Doppler bands: Hs = a ridge regression on sqrt(each band's power / the Bragg lines' power).
+"""This module has the Doppler bands method, a ridge regression on the spectrum's sidebands.
 
-The method is ours, not the paper's. Barrick's ratio weights the sidebands by one curve from theory;
-here a site's own records set the weights. A regression holds only near those records, so past them
-the estimate hands over to ``corrected_ratio``.
+The method is ours, not the paper's. Barrick's ratio weights the sidebands by one curve from theory,
+whereas here a site's own records set the weights. A regression holds only near its training
+records, so beyond them the estimate blends into that of ``corrected_ratio``.
 """
 
 import dataclasses
@@ -31,9 +31,10 @@ from wese_gpu.utils.checks import check_not_negative
 
 log = logging.getLogger("wese_gpu")
 
-# The terms beside the bands', each with its size in standard deviations: without the amplitude, and
-# with it. A larger one is held back less, so that a heavy penalty leaves a simple estimator and not
-# a constant. Where the noise is steady, the noise ratio is the amplitude by another name.
+# The regression's other terms, each with its scale in standard deviations: first for a model that
+# ignores the amplitude, then for one that reads it. The ridge shrinks a larger term less, so a
+# heavy penalty leaves a simple estimator and not a constant. The noise ratio counts as an amplitude
+# term, since under steady noise it measures the amplitude.
 OTHER_TERMS = {
     "Noise ratio": (0, 1),
     "Sidebands": (0, 1),
@@ -42,11 +43,11 @@ OTHER_TERMS = {
 }
 PENALTIES = (0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0)
 _TERMS = len(BANDS) + len(OTHER_TERMS)
-_EXPECTED_LEVELS = "foretelling"  # their key in the model's file
+_EXPECTED_LEVELS = "foretelling"  # the key of the expected band levels in the model's file
 
 
 def _terms(powers: BandPowers) -> Floats:
-    """(records, terms): the bands', and then ``OTHER_TERMS``."""
+    """Return the (records, terms) regression terms: one for each band, then ``OTHER_TERMS``."""
     lines, sidebands = powers.first_order, powers.sidebands.sum(axis=1)
     others = {
         "Noise ratio": powers.noise / lines,
@@ -59,20 +60,43 @@ def _terms(powers: BandPowers) -> Floats:
 
 
 def _sizes(amplitude: bool) -> Floats:
+    """Return each regression term's scale, for a model with or without the amplitude."""
     others = [with_it if amplitude else without for without, with_it in OTHER_TERMS.values()]
     return np.append(np.ones(len(BANDS)), others)
 
 
 @dataclass(eq=False)
 class Bands(SpectralModel):
-    """The regression is ``mean_`` + ``weights_`` . (terms - ``centres_``) / ``spreads_``.
+    """Bands estimates Hs by a ridge regression on the power in bands of the Doppler spectrum.
 
-    Past ``edges_`` it hands over to ``corrected_ratio_``. A band with far more power than the
-    others lead one to expect, as from a ship, is first brought down to that.
+    Each term is the square root of a band's power over the Bragg lines' power. By default the
+    estimate therefore ignores the radar's gain. A band with far more power than the other bands
+    suggest, as from a ship, is first reduced to its expected level. In seas or noise beyond the
+    training records, the estimate blends into a corrected form of Barrick's ratio.
+
+    A record with no Bragg line takes no part in the fit. :meth:`~Model.predict` gives such a record
+    the training mean and warns, and :meth:`~Model.estimate` gives it no Hs.
 
     Args:
-        penalty: the ridge's, per training record.
-        amplitude: whether to read the echo's amplitude too. It then holds at one gain and range.
+        radar_frequency: the radar's frequency in MHz. It must be given before fitting.
+        sample_interval: the time between samples in seconds. It must be given before fitting.
+        penalty: the ridge penalty, per training record.
+        amplitude: whether to read the echo's amplitude too. The model then holds only at one gain
+            and one range.
+        run_length: the samples in each run, if a record is several runs joined.
+        samples, smoother, smoothing, max_gap: as for every :class:`Model`.
+
+    Attributes:
+        mean_: the mean training Hs, in metres.
+        weights_, centres_, spreads_: (terms,) arrays. The regression is
+            ``mean_ + weights_ @ ((terms - centres_) / spreads_)``.
+
+    Examples:
+        >>> import wese_gpu as wese
+        >>> sea = wese.simulate(60, 1024, echo="barrick")
+        >>> model = wese.Bands(sea.radar_frequency, sea.sample_interval).fit(sea)
+        >>> model.predict(sea).shape
+        (60,)
     """
 
     method = "bands"
@@ -135,7 +159,8 @@ class Bands(SpectralModel):
     @classmethod
     def _restored(cls, content: Content) -> Self:
         model = super()._restored({"amplitude": True, **content})
-        if model.is_format_3_:  # it always read the amplitude, and never handed over
+        # Models of format 3 always read the amplitude, and never blend into the corrected ratio.
+        if model.is_format_3_:
             log.warning(
                 "This bands model is from an earlier release. It keeps its estimates, but reads a "
                 "storm far too low, and follows any change of gain. Retrain it: run its wese "

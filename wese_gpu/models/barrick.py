@@ -1,4 +1,4 @@
-"""Barrick's estimator: Hs = c sqrt(weighted second-order power / first-order power) / k0."""
+"""This module has Barrick's estimator, which takes Hs from a ratio of powers in the spectrum."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -19,7 +19,7 @@ USUAL_CONSTANT = 4.47  # c, as fitted to 16 measured spectra at 12 MHz; see docs
 
 
 def spectral_ratios(spectra: Spectra, radar_frequency: float) -> Floats:
-    """Hs / c for each record; NaN if it shows no Bragg line."""
+    """Return Barrick's Hs / c for each record, or NaN for a record with no Bragg line."""
     return spectra.barrick_ratio() / bragg.wavenumber(radar_frequency)
 
 
@@ -30,7 +30,32 @@ def _ratios(records: RecordSet, radar: RadarSettings, percentile_floor: bool) ->
 
 @dataclass(eq=False)
 class Barrick(SpectralModel):
-    """Barrick's ratio times a fitted ``c_``. It takes the radar's MHz and seconds."""
+    """Barrick estimates Hs from the ratio of second-order to first-order Doppler power.
+
+    The formula is Hs = c sqrt(weighted second-order power / first-order power) / k0, where k0 is
+    the radar's wavenumber. Only the constant c is fitted, and the estimate ignores the radar's
+    gain.
+
+    A record with no Bragg line takes no part in the fit. :meth:`~Model.predict` gives such a record
+    the training mean and warns, and :meth:`~Model.estimate` gives it no Hs.
+
+    Args:
+        radar_frequency: the radar's frequency in MHz. It must be given before fitting.
+        sample_interval: the time between samples in seconds. It must be given before fitting.
+        run_length: the samples in each run, if a record is several runs joined.
+        samples, smoother, smoothing, max_gap: as for every :class:`Model`.
+
+    Attributes:
+        c_: the fitted constant, which has no unit.
+        mean_: the mean training Hs, in metres.
+
+    Examples:
+        >>> import wese_gpu as wese
+        >>> sea = wese.simulate(60, 1024, echo="barrick")
+        >>> model = wese.Barrick(sea.radar_frequency, sea.sample_interval).fit(sea)
+        >>> model.predict(sea).shape
+        (60,)
+    """
 
     method = "barrick"
     title = "Barrick's spectral ratio"
@@ -53,13 +78,13 @@ class Barrick(SpectralModel):
 
 
 class UncalibratedBarrick(Barrick):
-    """Barrick's ratio with its usual constant, for a first look at a site that has no buoy."""
+    """This model uses Barrick's ratio with the usual constant, for a site that has no buoy."""
 
     _is_calibrated = False
 
     @classmethod
     def for_records(cls, radar: RadarSettings, samples: int) -> Self:
-        """Ready to estimate from records of this length."""
+        """Return a model that is ready to estimate from records of ``samples`` samples."""
         model = cls(*check_radar(radar), run_length=radar.run_length)
         model.radar_ = radar.as_dict()
         model.c_, model.mean_ = USUAL_CONSTANT, 0.0

@@ -1,7 +1,7 @@
-"""The steps that a method of estimating Hs fills in, and the settings that every one has.
+"""This module defines the steps that each method of estimating Hs must implement.
 
-The steps stay out of the public API, so the rest of the package takes them through functions: those
-at the end of this file, and those of ``rows`` and ``steps``.
+The steps are private methods, to keep them out of the public API. The rest of the package calls
+them through the functions at the end of this file, and those in ``rows`` and ``steps``.
 """
 
 import functools
@@ -35,22 +35,24 @@ SMOOTHING = ("smoother", "smoothing", "max_gap")  # the settings that take no pa
 
 
 class Echoes(NamedTuple):
-    """What the records' spectra show of the echo that a method reads."""
+    """Echoes holds what each record's spectrum shows of the echo that a method reads."""
 
-    has_line: Mask | None  # None where too little is known of the radar to look for one
+    has_line: Mask | None  # whether a Bragg line shows; None if the radar's settings are unknown
     snr: Floats  # dB over the noise; NaN if not known
     line_depth: Floats  # dB from the Bragg line to the null beside it; NaN if the method reads none
 
 
 class Method(ABC):
-    """The inside of a ``Model``, whose docstring explains the attributes."""
+    """Method has the private steps of a ``Model``, whose docstring explains the attributes."""
 
-    method: ClassVar[str]  # as --method spells it
+    method: ClassVar[str]  # the name that --method takes
     title: ClassVar[str]
-    reads_spectrum: ClassVar[bool] = False  # so that a record with no Bragg line has no estimate
-    _is_calibrated: ClassVar[bool] = True  # its numbers were fitted to a buoy's Hs
-    _largest: ClassVar[Mapping[str, float]] = {}  # fitted numbers that may exceed the usual limit
-    _unstated: ClassVar[dict[str, Any]] = {}  # settings that its file names only if they differ
+    reads_spectrum: ClassVar[bool] = False  # if True, a record with no Bragg line has no estimate
+    _is_calibrated: ClassVar[bool] = True  # whether the model was fitted to a buoy's Hs
+    # The limit for each fitted number that may exceed the usual limit.
+    _largest: ClassVar[Mapping[str, float]] = {}
+    # Settings that the model's file names only if they differ from these values.
+    _unstated: ClassVar[dict[str, Any]] = {}
 
     samples: int | None
     smoother: str
@@ -63,59 +65,69 @@ class Method(ABC):
     interval_: Interval | None = None
     usual_echo_: UsualEcho | None = None
     lacks_skill_ = False
-    _fitted_settings: dict[str, Any] | None = None  # those that its fitted numbers rest on
+    _fitted_settings: dict[str, Any] | None = None  # the settings at the time of the last fit
 
     def __setattr__(self, name: str, value: Any) -> None:
         super().__setattr__(name, _in_usual_form(name, value))
 
     @property
     def ignores_gain(self) -> bool:
-        """Whether its estimates stay as they are when the echo is scaled."""
+        """Return whether the model's estimates stay the same when the radar's gain changes.
+
+        Examples:
+            >>> import wese_gpu as wese
+            >>> wese.Barrick(13.385, 0.39).ignores_gain, wese.WESE().ignores_gain
+            (True, False)
+        """
         return self.reads_spectrum and not getattr(self, "amplitude", False)
 
     @property
     def _start(self) -> int:
-        """How many of a record's first samples come before those that it uses."""
+        """Return the index of the first sample that the model uses in each record."""
         return 0
 
     @abstractmethod
     def _features(self, records: RecordSet) -> Features:
-        """What the method measures, with a row for each record. Hs has no part in it."""
+        """Return what the method measures in each record, with a row for each. Hs is not used."""
 
     @abstractmethod
     def _fit(self, features: Features, hs: Floats) -> None:
-        """Set the fitted numbers, or raise ``FitError``."""
+        """Set the fitted numbers from the training features and Hs, or raise ``FitError``."""
 
     @abstractmethod
     def _estimate(self, features: Features) -> Floats:
-        """Hs for each row, from that row alone."""
+        """Return the raw estimate of Hs for each row of features, from that row alone."""
 
     @abstractmethod
     def _shapes(self) -> Shapes:
-        """The fitted numbers' keys in the model's file, and their shapes."""
+        """Return the key and the shape of each fitted number in the model's file."""
 
     def _number(self, key: str) -> Any:
-        """A fitted number as the file holds it. ``A`` is ``self.a_``."""
+        """Return the fitted number with a key of the model's file. The key ``A`` is ``self.a_``."""
         return getattr(self, f"{key.lower()}_")
 
     def _set_number(self, key: str, value: Any) -> None:
-        """The reverse of ``_number``."""
+        """Set the fitted number with a key of the model's file. The key ``A`` is ``self.a_``."""
         setattr(self, f"{key.lower()}_", value)
 
     def _is_usable(self) -> bool:
-        """Whether fitted numbers from a file, all finite, could have come from a fit."""
+        """Return whether the finite numbers read from a file could have come from a fit."""
         return True
 
     def _radar_for(self, records: RecordSet) -> RadarSettings:
-        """The settings by which it takes these records' spectra."""
+        """Return the radar settings with which the model computes these records' spectra."""
         return radar_of(self).as_used().or_else(records.radar)
 
     def _part_in_spectra(self, records: RecordSet) -> RecordSet:
-        """The samples that it takes those of."""
+        """Return the part of each record from which the model computes a spectrum."""
         return records
 
     def _echoes(self, records: RecordSet) -> Echoes:
-        """From whole records. A method that measures the amplitude reads all of their echo."""
+        """Return whether each whole record shows a Bragg line, and how strong its echo is.
+
+        This default is for methods that measure the amplitude, and so counts the whole echo's
+        power.
+        """
         radar, unknown = self._radar_for(records), np.full(len(records.iq), np.nan)
         if not doppler.can_show_lines(radar, records.iq.shape[1]):
             return Echoes(None, unknown, unknown.copy())
@@ -123,16 +135,16 @@ class Method(ABC):
         return Echoes(spectra.has_line, spectra.total_snr(), unknown)
 
     def _highest_sea(self) -> float:
-        """The Hs past which the method's theory fails."""
+        """Return the Hs in metres above which the method's theory fails."""
         return math.inf
 
     def _margin(self) -> float:
-        """The metres outside the training range in which that theory vouches for an estimate."""
+        """Return how many metres outside the training range theory still supports an estimate."""
         return 0.0
 
     @classmethod
     def _candidates(cls, campaign: Campaign) -> list[Self]:
-        """The unfitted models that a search chooses among."""
+        """Return the unfitted models of this method that a search chooses among."""
         return [cls()]
 
     def _fit_features(self, features: Features, hs: Floats, length: int) -> Self:
@@ -145,14 +157,14 @@ class Method(ABC):
         return self._fit_features(features[: len(hs)], hs, length)._estimate(features)
 
     def _note_fit(self, hs: Floats, length: int) -> None:
-        """Record what the fitted numbers rest on: these heights, and records of this length."""
+        """Record the samples, the range of Hs and the settings that a fit has just used."""
         self.samples_ = self.samples or length - self._start
         self.hs_range_ = (float(hs.min()), float(hs.max()))
         self._note_fitted_settings()
 
     def _note_fitted_settings(self) -> None:
         settings = self.get_params().items()
-        # A dict of parameters is copied, so that a later change to it is noticed.
+        # A dict of parameters is copied, so that a later change to the dict is noticed.
         self._fitted_settings = {
             name: dict(value) if isinstance(value, Mapping) else value
             for name, value in settings
@@ -160,23 +172,27 @@ class Method(ABC):
         }
 
     def _changed_since_fit(self) -> list[str]:
-        """Return the names of the settings that have changed so that the fit no longer holds."""
+        """Return the names of the settings that have changed since the fit, and invalidate it."""
         then = self._fitted_settings or {}
         return [name for name, value in then.items() if getattr(self, name) != value]
 
     def _content(self) -> Content:
-        """The settings and fitted numbers. Their order is part of the label, which tables hold."""
+        """Return the settings and fitted numbers for the model's file.
+
+        Do not change their order. The model's label is a hash of this content, and stored tables
+        hold the label.
+        """
         method = {} if self.method == "wese" else {"method": self.method}
         fitted = {key: self._number(key) for key in self._shapes() | {"hs_range": (2,)}}
         return {**method, **stated_settings(self), "samples": self.samples_, **fitted}
 
     @classmethod
     def _restored(cls, content: Content) -> Self:
-        """The reverse of ``_content``. Raises ``ValueError`` or ``KeyError`` with the cause."""
+        """Return a model from its file's content, or raise ``ValueError`` or ``KeyError``."""
         content = cls._unstated | content
         settings = {name: content[name] for name in parameter_names(cls)}
         for name in (name for name in settings if name in SETTINGS):
-            if settings[name] is True:  # which an earlier release took for the number 1
+            if settings[name] is True:  # An earlier release accepted True for the number 1.
                 settings[name] = SETTINGS[name].kind.type(True)
         model = cls(**settings)
         model._check_settings()
@@ -192,11 +208,41 @@ class Method(ABC):
         return model
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """The settings, by name."""
+        """Return the model's settings, as scikit-learn expects.
+
+        Args:
+            deep: ignored, and accepted for scikit-learn's sake.
+
+        Returns:
+            A dict with each argument of the model's class.
+
+        Examples:
+            >>> import wese_gpu as wese
+            >>> wese.Line(smoothing=5).get_params()
+            {'samples': None, 'smoother': 'average', 'smoothing': 5, 'max_gap': 6.0}
+        """
         return {name: getattr(self, name) for name in parameter_names(type(self))}
 
     def set_params(self, **params: Any) -> Self:
-        """Change settings by name. Any change but to the smoothing calls for a new ``fit``."""
+        """Change the model's settings, as scikit-learn expects.
+
+        A fitted model stays fitted if only ``smoother``, ``smoothing`` or ``max_gap`` changes.
+        After any other change, it neither estimates nor saves until it is fitted again.
+
+        Args:
+            **params: new values for any arguments of the model's class.
+
+        Returns:
+            The model itself.
+
+        Raises:
+            WeseError: if the model has no setting of a given name.
+
+        Examples:
+            >>> import wese_gpu as wese
+            >>> wese.WESE().set_params(window=32).window
+            32
+        """
         if unknown := set(params) - set(self.get_params()):
             raise WeseError(f"{type(self).__name__} has no setting {', '.join(sorted(unknown))}.")
         for name, value in params.items():
@@ -217,10 +263,10 @@ class Method(ABC):
 
 
 def _in_usual_form(name: str, value: Any) -> Any:
-    """Return an attribute as a model holds it: "Sorted" as "sorted", and 16.0 as 16.
+    """Return a setting's value in its standard form: "Sorted" as "sorted", and 16.0 as 16.
 
-    A wrong value stays for ``fit`` to refuse, as scikit-learn expects. A function's name and a
-    plain integer stay as they are written, since a saved model's label is made from that text.
+    An invalid value is kept for ``fit`` to refuse, as scikit-learn expects. A function's name and a
+    plain integer are kept as written, since a saved model's label is made from that text.
     """
     if name not in SETTINGS or type(value) is int:
         return value
@@ -234,37 +280,37 @@ def _in_usual_form(name: str, value: Any) -> Any:
 
 @functools.cache
 def parameter_names(kind: type[Method]) -> tuple[str, ...]:
-    """A class's settings, in the order that it takes them."""
+    """Return the names of a model class's settings, in the order of its arguments."""
     return tuple(inspect.signature(kind).parameters)
 
 
 def stated_settings(model: Method) -> dict[str, Any]:
-    """Its settings, but for those that go without saying."""
+    """Return a model's settings, without the optional ones that are at their defaults."""
     unstated = model._unstated.items()
     return dict(item for item in model.get_params().items() if item not in unstated)
 
 
 def is_fitted(model: Method) -> bool:
-    """Whether it can estimate."""
+    """Return whether a model has been fitted, and has not been changed since."""
     return model.__sklearn_is_fitted__()
 
 
 def radar_of(model: Method) -> RadarSettings:
-    """All that it knows of its radar: from its training records, or else from its own settings."""
+    """Return a model's radar settings: from its training records, or else from its arguments."""
     return RadarSettings.from_dict(model.radar_).or_else(RadarSettings.of(model))
 
 
 def channels_of(model: Method) -> int:
-    """1 if its training records were a real signal, and otherwise 2."""
+    """Return 1 if a model's training records were a real signal, and 2 if they had I and Q."""
     return radar_of(model).channels or 2
 
 
 def content_of(model: Method) -> Content:
-    """The settings and fitted numbers, as the model's file holds them."""
+    """Return a model's settings and fitted numbers, as its file holds them."""
     return model._content()
 
 
 def label(model: Method) -> str:
-    """A short name that only this model has, for the tables that it writes."""
+    """Return a short name that identifies a fitted model in the tables that it writes."""
     digest = hashlib.sha256(to_json(content_of(model)).encode()).hexdigest()
     return f"{model.method}-{digest[:10]}"

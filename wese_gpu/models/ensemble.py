@@ -1,4 +1,4 @@
-"""An ensemble: Hs = the mean of several WESE fits' raw estimates."""
+"""This module has the ensemble, whose estimate is the mean of several WESE fits' estimates."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -18,7 +18,7 @@ from wese_gpu.utils.arrays import Array, Floats, Records
 
 
 def by_family(members: Sequence[WESE]) -> list[list[WESE]]:
-    """The members that share their descriptors, the one with most samples first."""
+    """Group the members that share descriptors. The one that reads furthest leads each group."""
     groups = defaultdict(list)
     for member in sorted(members, key=lambda member: -(_extent(member) or np.inf)):
         groups[family_of(member).described(), member.scale].append(member)
@@ -26,23 +26,36 @@ def by_family(members: Sequence[WESE]) -> list[list[WESE]]:
 
 
 def _extent(member: WESE) -> int | None:
-    """How far into a record it reads; None for to the end."""
+    """Return the sample at which a member stops reading a record, or None if it reads it all."""
     samples = getattr(member, "samples_", member.samples)
     return samples and member.start + samples
 
 
 def _with_features(members: Sequence[WESE], iq: Records) -> Iterator[tuple[WESE, Floats]]:
-    """A family at a time, since all their descriptors together may not fit in memory."""
+    """Yield each member with its descriptors, one family at a time to save memory."""
     for family in by_family(members):
         records = first_samples(iq, _extent(family[0]) or iq.shape[1])
         yield from ((member, steps.features_of(member, records)) for member in family)
 
 
 class Ensemble(Model):
-    """The mean of several WESE models' raw estimates, under one smoother.
+    """An Ensemble averages the raw estimates of several WESE models, and smooths the mean.
 
-    It is fitted if its ``members`` are, and their smoothers play no part. ``fit`` replaces them by
-    fitted copies.
+    The ensemble is already fitted if all its members are. :meth:`~Model.fit` replaces the members
+    by fitted copies. A search with ``ensemble=N`` returns a model of this class.
+
+    Args:
+        members: one or more :class:`WESE` models. Their own smoothers are not used.
+        smoother, smoothing, max_gap: as for every :class:`Model`.
+
+    Raises:
+        WeseError: if there is no member, or a member is not a valid :class:`WESE`.
+
+    Examples:
+        >>> import wese_gpu as wese
+        >>> members = [wese.WESE(window=window, ridge=1e-3) for window in (8, 16, 32)]
+        >>> wese.Ensemble(members, smoothing=5).fit(wese.simulate(60, 256))
+        Ensemble(3 fits, average W 5)
     """
 
     method, title, samples = WESE.method, WESE.title, None
@@ -60,7 +73,25 @@ class Ensemble(Model):
         self._take_members_fit()
 
     def set_params(self, **params: Any) -> Self:
-        """Change settings by name. Other members bring their own fit, and no score or interval."""
+        """Change the ensemble's settings, as scikit-learn expects.
+
+        With new ``members``, the ensemble is fitted only if those members are. It also loses the
+        score and the interval that a search gave it.
+
+        Args:
+            **params: new values for ``members``, ``smoother``, ``smoothing`` or ``max_gap``.
+
+        Returns:
+            The ensemble itself.
+
+        Raises:
+            WeseError: if a name is unknown, or a new member is not a valid :class:`WESE`.
+
+        Examples:
+            >>> import wese_gpu as wese
+            >>> wese.Ensemble([wese.WESE()]).set_params(members=[wese.WESE("I"), wese.WESE("Q")])
+            Ensemble(2 fits, average W 1)
+        """
         members = self.members
         super().set_params(**params)
         if list(self.members) != list(members):
@@ -76,7 +107,7 @@ class Ensemble(Model):
             self.samples_ = max(member.start + member.samples_ for member in self.members)
 
     def _features(self, records: RecordSet) -> Array:
-        """The samples themselves: each member takes its own descriptors from them."""
+        """Return the whole samples, from which each member computes its own descriptors."""
         return records.whole
 
     def _fit(self, features: Array, hs: Floats) -> None:

@@ -1,4 +1,4 @@
-"""Envelope variance: invert Hashemi's relation between it and Hs, on a monotone branch."""
+"""This module estimates Hs by inverting Hashemi's relation for the envelope's variance."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -12,12 +12,12 @@ from wese_gpu.models.model_file import Shapes
 from wese_gpu.utils import limits
 from wese_gpu.utils.arrays import Floats
 
-_POINTS = 4000  # of the curve that is inverted
-_CALMEST = 0.01  # metres: the relation has a pole at 0
+_POINTS = 4000  # the points on the curve that is inverted
+_CALMEST = 0.01  # the least Hs used, in metres, since the relation has a pole at 0
 
 
 def variance_relation(hs: Floats, a: Any, b: Any) -> Floats:
-    """Hashemi's variance of the envelope, without its constant C."""
+    """Return the envelope's variance at each Hs by Hashemi's relation, without the constant C."""
     mixed = 3 * np.sqrt(np.pi) * hs**1.5 / 32 - np.sqrt(np.pi / 2) - np.sqrt(2 * np.pi * hs) / 4
     return 16 * a**2 / hs**2 + b**2 * hs**2 * (4 - np.pi) / 32 + 2 * a * b * mixed
 
@@ -28,7 +28,24 @@ def _envelope_variances(records: RecordSet) -> Floats:
 
 @dataclass(eq=False)
 class Envelope(KeywordModel):
-    """Fits ``a_``, ``b_`` and ``c_``, and inverts the relation over the Hs of ``branch_``."""
+    """Envelope estimates Hs from the variance of each record's envelope.
+
+    The model fits Hashemi's relation between that variance and Hs. It inverts the relation on the
+    monotone branch that holds the most training records.
+
+    Args:
+        samples, smoother, smoothing, max_gap: as for every :class:`Model`.
+
+    Attributes:
+        a_, b_, c_: the relation's three constants.
+        branch_: (2,) the lowest and the highest Hs of the inverted branch, in metres.
+
+    Examples:
+        >>> import wese_gpu as wese
+        >>> sea = wese.simulate(60, 256)
+        >>> wese.Envelope().fit(sea).predict(sea).shape
+        (60,)
+    """
 
     method = "envelope"
     title = "Envelope variance"
@@ -42,7 +59,7 @@ class Envelope(KeywordModel):
         # For a given A / B the relation is linear in B^2 and C, so scan that ratio.
         ratios = np.geomspace(1e-5, 1e3, 800)
         ratios = np.concatenate([[0], ratios, -ratios])
-        # It is a quadratic in the ratio too, so three terms give every ratio's sums.
+        # The relation is quadratic in the ratio, so three terms give the sums for every ratio.
         at = variance_relation(hs, np.array([[0], [1], [-1]]), 1.0)
         terms = np.array([at[0], (at[1] - at[2]) / 2, variance_relation(hs, 1.0, 0.0)])
         terms, powers = terms - terms.mean(axis=1, keepdims=True), np.vander(ratios, 3, True)

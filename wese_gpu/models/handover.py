@@ -1,4 +1,4 @@
-"""How far a record is from the training ones, which decides how ``Bands`` estimates it."""
+"""This module measures how far a record is from the training ones, for the ``Bands`` method."""
 
 from typing import NamedTuple, Self
 
@@ -9,9 +9,9 @@ from wese_gpu.echo.usual import GAIN_MARGIN, GainRange
 from wese_gpu.models.model_file import Shapes
 from wese_gpu.utils.arrays import Floats
 
-_COMPLETE = 1.5  # a measure over its edge, at which the handover is complete
-# An amplitude is itself in proportion to Hs, so a regression that has it holds in higher seas. But
-# it holds only at the gain and the noise that it was fitted to, and the noise floor shows both.
+_COMPLETE = 1.5  # At this multiple of an edge, the estimate comes wholly from the corrected ratio.
+# The amplitude is proportional to Hs, so a regression that reads it holds in seas this many times
+# higher. But it holds only at the training gain and noise, which the noise floor shows.
 _AMPLITUDE_REACH = 1.5
 _STORM_PERCENTILE, _LEEWAY = 97, 1.5
 SHAPES: Shapes = dict.fromkeys(("storm", "top_ratio", "top_noise", "lowest_floor", "top_floor"), ())
@@ -23,17 +23,17 @@ def _noise_ratio(powers: BandPowers) -> Floats:
 
 
 class Edges(NamedTuple):
-    """Where the training records end, by the keys in the model's file."""
+    """Edges holds the limits of the training records, under their keys in the model's file."""
 
-    storm: float  # of ``BandPowers.both_sides``
-    top_ratio: float  # of Barrick's ratio
-    top_noise: float  # of the noise's amplitude over the lines'
-    lowest_floor: float  # of the noise's own amplitude
+    storm: float  # the upper limit of ``BandPowers.both_sides``
+    top_ratio: float  # the upper limit of Barrick's ratio
+    top_noise: float  # the upper limit of the noise's amplitude over the lines'
+    lowest_floor: float  # the two limits of the noise's own amplitude
     top_floor: float
 
     @classmethod
     def of(cls, powers: BandPowers, amplitude: bool) -> Self:
-        """Of records whose ships have been taken out. Percentiles pass over the odd one."""
+        """Return the limits of training records with ships removed. Percentiles ignore outliers."""
         reach = _AMPLITUDE_REACH if amplitude else 1.0
         floor = GainRange.of(np.sqrt(powers.noise))
         edges = (
@@ -46,15 +46,15 @@ class Edges(NamedTuple):
         return cls(*(max(float(edge), _TINY) for edge in edges))
 
     def leeway(self, powers: BandPowers) -> Floats:
-        """How much more a band may exceed its expected level before it is taken for a ship.
+        """Return the extra allowance over a band's expected level, before it counts as a ship.
 
-        What is expected was learnt in calmer seas, and fails in a storm. A storm raises both sides
-        of the stronger line, and a ship only one.
+        The expected levels were learnt in calmer seas, and are too low in a storm. The allowance
+        grows with the power on both sides of the stronger line, since a ship raises only one side.
         """
         return _LEEWAY * np.log(np.maximum(powers.both_sides / self.storm, 1))
 
     def handed_over(self, powers: BandPowers, amplitude: bool) -> Floats:
-        """The corrected ratio's share of each estimate: 0 within the edges, and 1 well past one."""
+        """Return the corrected ratio's share of each estimate, from 0 inside the edges to 1."""
         past = [powers.ratio / self.top_ratio, _noise_ratio(powers) / self.top_noise]
         if amplitude:
             floor = np.maximum(np.sqrt(powers.noise), _TINY)

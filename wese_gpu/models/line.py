@@ -1,4 +1,4 @@
-"""Hs = slope x the echo's standard deviation + intercept, after Shahidi and Gill (2020)."""
+"""This module estimates Hs as a line in the echo's standard deviation."""
 
 from dataclasses import dataclass
 
@@ -12,13 +12,29 @@ from wese_gpu.utils.arrays import Floats
 
 
 def amplitudes(records: RecordSet) -> Floats:
-    """The standard deviation of each record's complex samples."""
+    """Return the standard deviation of each record's complex samples."""
     return records.measured(lambda iq: np.ascontiguousarray(iq).std(axis=1))
 
 
 @dataclass(eq=False)
 class Line(KeywordModel):
-    """Hs as a rising line in a record's standard deviation: ``slope_`` and ``intercept_``."""
+    """Line estimates Hs as a rising straight line in the standard deviation of a record.
+
+    The method follows Shahidi and Gill (2020). Fitting fails if the standard deviation does not
+    rise with Hs.
+
+    Args:
+        samples, smoother, smoothing, max_gap: as for every :class:`Model`.
+
+    Attributes:
+        slope_: metres of Hs for each unit of voltage.
+        intercept_: the Hs at a standard deviation of 0, in metres.
+
+    Examples:
+        >>> import wese_gpu as wese
+        >>> wese.Line().fit(wese.simulate(60, 256)).slope_ > 0
+        True
+    """
 
     method = "line"
     title = "Line in the standard deviation"

@@ -1,6 +1,6 @@
-"""The methods' names. It imports nothing, so that the command's help needs no NumPy."""
+"""This module names the methods. It imports nothing, so that the command's help needs no NumPy."""
 
-# Each as --method and its file in models/ spell it, with its class. Of equal scores the first wins.
+# Each method's name, as --method and its file spell it, with its class. The first wins a tie.
 METHODS = {
     "wese": "WESE",
     "line": "Line",

@@ -1,4 +1,4 @@
-"""``model.json``: opening it, and checking what it holds. Each model says what that is."""
+"""This module opens ``model.json`` and checks its content, which each model class defines."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -17,18 +17,18 @@ from wese_gpu.utils.files import read_json
 from wese_gpu.utils.shards import refuse_shard
 
 Content = dict[str, Any]
-Shapes = dict[str, tuple[int, ...]]  # of the fitted numbers, by their keys in the file
+Shapes = dict[str, tuple[int, ...]]  # the shape of each fitted number, by its key in the file
 _REMEDY = "Give the model.json that a search wrote."
 
 
 def file_at(path: Path) -> Path:
-    """The path itself, or a run folder's model."""
+    """Return the model's file for a path, which is either that file or a run folder."""
     return path / "model.json" if path.is_dir() else path
 
 
 @contextmanager
 def opened(file: Path) -> Iterator[Content]:
-    """The file's content. What the block finds wrong with it gets a message."""
+    """Yield a model file's content, and turn errors in the ``with`` block into clear messages."""
     if not file.exists():
         refuse_shard(file.parent)
     content = read_json(file, "a model", _REMEDY)
@@ -43,7 +43,7 @@ def opened(file: Path) -> Iterator[Content]:
 
 
 def kind_of(content: Content) -> str:
-    """The method, or ``"ensemble"``."""
+    """Return the name of the method that a model's file holds, or ``"ensemble"``."""
     if "members" in content:
         return "ensemble"
     method = content.get("method", "wese")
@@ -61,14 +61,15 @@ def _is_beyond_the_paper(fit: Content) -> bool:
 
 
 def oldest_format(content: Content) -> int:
-    """The first format version that describes this content."""
+    """Return the oldest format version that can describe a model file's content."""
     fits = content.get("members", [content])
     if any("parameters" in fit or "complex_windows" in fit for fit in fits):
         return 8
     if any(map(_is_beyond_the_paper, fits)):
         return 6
     beam = content.get("radar", {}).get("beam") or {}
-    if "pieces" in beam or "gains" in beam:  # an earlier release would form another beam
+    # An earlier release would ignore these, and form a different beam.
+    if "pieces" in beam or "gains" in beam:
         return 5
     if "noise_floor" in content:
         return 4
@@ -78,7 +79,11 @@ def oldest_format(content: Content) -> int:
 
 
 def checked_numbers(content: Content, shapes: Shapes, largest: Mapping[str, float]) -> Content:
-    """The fitted numbers as floats and arrays. Those in ``largest`` have a limit of their own."""
+    """Return a file's fitted numbers as floats and arrays, or raise ``ValueError``.
+
+    Each must have its shape in ``shapes``. ``largest`` gives the limits that differ from the usual
+    one.
+    """
     numbers = {}
     for key, shape in shapes.items():
         value = np.array(content[key], float)
@@ -91,7 +96,7 @@ def checked_numbers(content: Content, shapes: Shapes, largest: Mapping[str, floa
 
 
 def checked_radar(content: Content) -> Content | None:
-    """What the training records stated of their radar, if the file says."""
+    """Return the radar's settings in a model's file, or None. Raise ``ValueError`` if damaged."""
     radar: Content | None = content.get("radar")
     if radar is not None and not is_statement(radar):
         raise ValueError("its radar's settings are not numbers")
@@ -99,7 +104,7 @@ def checked_radar(content: Content) -> Content | None:
 
 
 def checked_score(content: Content) -> Content | None:
-    """The score that the model was saved with, if the file says."""
+    """Return the score in a model's file, or None. Raise ``ValueError`` if it is damaged."""
     score: Content | None = content.get("score")
     if score is not None:
         figures = [score["rmse"], score["training_mean"], *(score["rmse_interval"] or (0, 0))]
@@ -109,7 +114,7 @@ def checked_score(content: Content) -> Content | None:
 
 
 def checked_interval(content: Content) -> Interval | None:
-    """What bounds the model's estimates, if the file says."""
+    """Return the interval in a model's file, or None. Raise ``ValueError`` if it is damaged."""
     if content.get("interval") is None:
         return None
     interval = Interval(**checked_numbers(content["interval"], {"factor": (), "least": ()}, {}))

@@ -1,4 +1,4 @@
-"""The error of a model used before ``fit``. Importing scikit-learn is slow, so import this late."""
+"""This module has the error for an unfitted model. Import it late: it loads scikit-learn."""
 
 from wese_gpu.errors import WeseError
 
@@ -9,4 +9,4 @@ except ImportError:
 
 
 class NotFittedError(WeseError, _Expected):
-    """Both ours and, where it is installed, scikit-learn's."""
+    """This error is a ``WeseError``, and scikit-learn's ``NotFittedError`` if that is installed."""

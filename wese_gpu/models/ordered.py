@@ -1,4 +1,4 @@
-"""Linear ordered statistics (LOSE): Hs = w . (the K largest envelope samples)."""
+"""This module estimates Hs from the largest envelope samples (linear ordered statistics)."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -22,7 +22,23 @@ def _ranked_envelope(records: RecordSet, count: int) -> Floats:
 
 @dataclass(eq=False)
 class Ordered(KeywordModel):
-    """Regresses Hs, with no intercept, on the ``largest`` K envelope samples: ``weights_`` (K,)."""
+    """Ordered estimates Hs as a weighted sum of a record's K largest envelope samples.
+
+    The method is also called linear ordered statistics, or LOSE. The weights are fitted by least
+    squares, with no intercept.
+
+    Args:
+        largest: K, the number of samples to use.
+        samples, smoother, smoothing, max_gap: as for every :class:`Model`.
+
+    Attributes:
+        weights_: (K,) metres for each unit of voltage, from the largest sample down.
+
+    Examples:
+        >>> import wese_gpu as wese
+        >>> wese.Ordered(largest=8).fit(wese.simulate(60, 256)).weights_.shape
+        (8,)
+    """
 
     method = "ordered"
     title = "Linear ordered statistics"

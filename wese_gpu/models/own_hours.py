@@ -1,6 +1,6 @@
-"""Which records a model was fitted to or chosen on, since a score on those flatters it.
+"""This module finds the records that a model was fitted to or chosen on.
 
-Its file keeps the first and the last of them.
+A score on those records is too good. The model's file identifies the first and the last of them.
 """
 
 from typing import Any
@@ -11,11 +11,11 @@ from wese_gpu.echo import quality
 from wese_gpu.models.estimates.table import HourTable
 from wese_gpu.utils.arrays import Floats, Mask, Records, Times
 
-_SAME_LEVEL = 1e-3  # dB: a beam that is formed again may differ in its last digits
+_SAME_LEVEL = 1e-3  # the tolerance in dB, since a beam that is formed again may differ slightly
 
 
 def ends_of(iq: Records, time: Times | None) -> dict[str, Any]:
-    """For the model's file, from its own records."""
+    """Return the times, levels and digests of the first and last records, for a model's file."""
     ends = [0, len(iq) - 1]
     levels, _, digests = quality.measure(iq[ends])
     times = None if time is None else np.datetime_as_string(time[ends], "s").tolist()
@@ -23,7 +23,7 @@ def ends_of(iq: Records, time: Times | None) -> dict[str, Any]:
 
 
 def own_rows(ends: Any, table: HourTable) -> Mask | None:
-    """Which of a table's rows are of the model's own records; None if its file does not say."""
+    """Return a mask of a table's rows that the model was made from, or None if that is unknown."""
     try:
         if ends["times"] and table.time is not None:
             times, levels = np.array(ends["times"], "M8[ms]"), np.array(ends["levels"], float)
@@ -35,7 +35,10 @@ def own_rows(ends: Any, table: HourTable) -> Mask | None:
 
 
 def _by_time(ends: Times, levels: Floats, time: Times, table: HourTable) -> Mask:
-    """Other records may have the same times, as another cell's do. Their levels give them away."""
+    """Return a mask of the rows between two times, unless the levels there show other data.
+
+    Another cell of the same radar has the same times, but not the same levels.
+    """
     for end, level in zip(ends, levels, strict=True):
         if (np.abs(table.level[time == end] - level) > _SAME_LEVEL).any():
             return np.zeros(len(table), bool)
@@ -43,6 +46,7 @@ def _by_time(ends: Times, levels: Floats, time: Times, table: HourTable) -> Mask
 
 
 def _by_samples(first: str, last: str, table: HourTable) -> Mask:
+    """Return a mask of the rows from the record with digest ``first`` to that with ``last``."""
     starts, stops = np.flatnonzero(table.digest == first), np.flatnonzero(table.digest == last)
     is_own = np.zeros(len(table), bool)
     if len(starts) or len(stops):

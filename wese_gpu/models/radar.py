@@ -1,4 +1,4 @@
-"""What a model keeps of its radar, and the records that it refuses as another radar's."""
+"""This module decides which radar settings a model keeps, and refuses another radar's records."""
 
 from dataclasses import replace
 
@@ -9,7 +9,11 @@ from wese_gpu.utils.arrays import Records
 
 
 def radar_to_keep(in_files: RadarSettings, used: RadarSettings, iq: Records) -> RadarSettings:
-    """For a model of the records ``iq``. What files state comes first, as later ones will too."""
+    """Return the radar settings to store in a model that is fitted to the records ``iq``.
+
+    The files' own settings come first, since later files will state them too. The settings ``used``
+    are kept as a correction if they differ.
+    """
     radar = in_files.or_else(used)
     if quality.channels_of(iq) == 1:
         radar = replace(radar, channels=1)
@@ -19,7 +23,7 @@ def radar_to_keep(in_files: RadarSettings, used: RadarSettings, iq: Records) -> 
 
 
 def check_same_radar(ours: RadarSettings, stated: RadarSettings, source: str) -> None:
-    """Refuse records that state other settings than a model's, corrected or not."""
+    """Refuse records whose radar settings match neither a model's nor their correction."""
     found = ours.differences(stated)
     if found and ours.as_used().differences(stated):
         raise WeseError(

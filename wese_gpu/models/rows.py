@@ -1,4 +1,4 @@
-"""From a fitted model and some records to the rows of its table."""
+"""This module applies a fitted model to records, to give the rows of an hourly table."""
 
 import functools
 
@@ -15,7 +15,7 @@ from wese_gpu.utils.arrays import Floats, Ints, Mask, Times
 
 
 def rules_of(model: Method) -> Rules:
-    """How its raw estimates are smoothed, bounded and flagged."""
+    """Return the rules by which a model's raw estimates are smoothed, bounded and flagged."""
     return Rules(
         smoothing=(model.smoother, model.smoothing),
         max_gap=model.max_gap,
@@ -32,7 +32,10 @@ def rules_of(model: Method) -> Rules:
 def rows_of(
     model: Method, records: RecordSet, time: Times | None, numbers: Ints, is_real: bool = False
 ) -> HourTable:
-    """What each record gives on its own. ``is_real`` says that one channel is no fault."""
+    """Return a table of each record's own readings, not yet smoothed or flagged.
+
+    ``is_real`` says that the radar gives a real signal, so that a missing channel is no fault.
+    """
     channels = 1 if is_real else channels_of(model)
     measures = quality.measure(records.iq, model._echoes(records).has_line, channels)
     readings = readings_of(model, records, measures.fault != "")
@@ -40,15 +43,16 @@ def rows_of(
 
 
 def readings_of(model: Method, records: RecordSet, is_bad: Mask) -> Readings:
-    """What the model reads in each of these whole records. A bad one is not tested further."""
+    """Return a model's readings of whole records. Bad records are not tested for disturbances."""
     return readings_beside(_raw_unless_bad(model, records, is_bad), model, records, is_bad)
 
 
 def readings_beside(raw: Floats, model: Method, records: RecordSet, is_bad: Mask) -> Readings:
-    """The raw estimates of these whole records, with all else that the model reads in them."""
+    """Return a model's readings of whole records, given raw estimates that are already known."""
     has_line, snr, line_depth = model._echoes(records)
     if model.reads_spectrum and has_line is not None:
-        raw = np.where(has_line, raw, np.nan)  # the training mean is no measurement
+        # With no line the model answers the training mean, which measures nothing.
+        raw = np.where(has_line, raw, np.nan)
     shifts = disturbances.Shifts.unknown(len(raw))
     if reader := _reader(model, records):
         part = model._part_in_spectra(records)
@@ -58,7 +62,7 @@ def readings_beside(raw: Floats, model: Method, records: RecordSet, is_bad: Mask
 
 
 def learn_usual_echo(model: Method, records: RecordSet, training: int) -> None:
-    """Give a fitted model the usual echo of the first ``training`` of these whole records."""
+    """Store in a fitted model what the echo of the first ``training`` records is like."""
     if reader := _reader(model, records):
         is_training = np.arange(len(records.iq)) < training
         part = model._part_in_spectra(records)
@@ -66,7 +70,7 @@ def learn_usual_echo(model: Method, records: RecordSet, training: int) -> None:
 
 
 def raw_estimates(records: RecordSet, model: Method) -> Floats:
-    """Hs for each of these whole records, before smoothing."""
+    """Return a model's Hs in metres for each whole record, before smoothing."""
     with np.errstate(over="ignore", invalid="ignore"):
         raw = model._estimate(model._features(records.first(model._start + model.samples_)))
     if not np.isfinite(raw).all():
@@ -78,7 +82,7 @@ def raw_estimates(records: RecordSet, model: Method) -> Floats:
 
 
 def _raw_unless_bad(model: Method, records: RecordSet, is_bad: Mask) -> Floats:
-    """A user's function may have no value for a bad record, which must cost only its own row."""
+    """Return raw estimates, with NaN for the bad records if a user's function fails on them."""
     try:
         return records.cached(raw_estimates, model)
     except NotFiniteError:
@@ -89,7 +93,7 @@ def _raw_unless_bad(model: Method, records: RecordSet, is_bad: Mask) -> Floats:
 
 
 def _reader(model: Method, records: RecordSet) -> disturbances.Reader | None:
-    """None if too little is known of the radar, or the records are too short, for a spectrum."""
+    """Return the settings for testing a model's spectra, or None if there can be no spectrum."""
     radar = model._radar_for(records)
     if not doppler.can_show_lines(radar, model._part_in_spectra(records).iq.shape[1]):
         return None

@@ -1,4 +1,4 @@
-"""Second-order compensation: invert E = A Hs^2 + B Hs + C for each of the K largest, then LOSE."""
+"""This module has the second-order method, which compensates the largest envelope samples."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,25 @@ from wese_gpu.utils.arrays import Floats
 
 @dataclass(eq=False)
 class SecondOrder(Ordered):
-    """``Ordered`` on the heights that a parabola gives: ``a_``, ``b_``, ``c_`` and ``weights_``."""
+    """SecondOrder converts a record's K largest envelope samples to heights, and weights them.
+
+    The model fits the parabola E = A Hs^2 + B Hs + C to the mean of those samples, and inverts the
+    parabola for each sample. It then regresses Hs on the K heights, as :class:`Ordered` does on the
+    samples themselves.
+
+    Args:
+        largest: K, the number of samples to use.
+        samples, smoother, smoothing, max_gap: as for every :class:`Model`.
+
+    Attributes:
+        a_, b_, c_: the parabola's coefficients.
+        weights_: (K,) the weight of each height, from the largest sample down.
+
+    Examples:
+        >>> import wese_gpu as wese
+        >>> wese.SecondOrder(largest=8).fit(wese.simulate(60, 256)).weights_.shape
+        (8,)
+    """
 
     method = "second-order"
     title = "Second-order compensated"
@@ -32,9 +50,10 @@ class SecondOrder(Ordered):
     def _heights(self, envelope: Floats) -> Floats:
         a, b, excess = self.a_, self.b_, envelope - self.c_
         if a < 0:
-            excess = np.minimum(excess, -b * b / (4 * a))  # past the parabola's top, answer the top
+            # A sample above the parabola's top gets the Hs of the top.
+            excess = np.minimum(excess, -b * b / (4 * a))
         root = np.sqrt(np.maximum(b * b + 4 * a * excess, 0))
-        # The paper's root, in the form that does not cancel as A goes to 0.
+        # This is the paper's root, in a form that loses no digits as A goes to 0.
         return np.asarray(np.maximum(2 * excess / (b + root) if b > 0 else (root - b) / (2 * a), 0))
 
     def _shapes(self) -> Shapes:

@@ -1,4 +1,4 @@
-"""Whether a model showed skill in its search, which its every row must own up to if not."""
+"""This module tells whether a saved model showed skill. If not, all its rows are flagged."""
 
 import math
 from contextlib import suppress
@@ -17,10 +17,10 @@ NO_SKILL_WARNING = (
 
 
 def lacks_skill(score: dict[str, Any] | None, folder: Path) -> bool:
-    """From the score in a model's file, which is in that folder.
+    """Return whether a model showed no skill, given its file's score and the file's folder.
 
-    An earlier release left its verdict only in the run's summary. Away from that, the verdict goes
-    by the score's correlation alone.
+    Earlier releases stored the verdict only in the run's summary. If the folder has no matching
+    summary, the score's correlation decides.
     """
     if score is None:
         return False
@@ -35,13 +35,13 @@ def lacks_skill(score: dict[str, Any] | None, folder: Path) -> bool:
 
 
 def follows_the_buoy(score: dict[str, Any] | None) -> bool:
-    """Whether the score in a model's file has a correlation that is beyond chance."""
+    """Return whether the score in a model's file has a correlation that is beyond chance."""
     try:
         return bool(score and score["r"] > least_telling_r(score["records"]))
-    except (KeyError, TypeError, ValueError, ZeroDivisionError):  # as where its r is null
+    except (KeyError, TypeError, ValueError, ZeroDivisionError):  # as when r is null
         return False
 
 
 def _with_nan(scores: dict[str, Any]) -> dict[str, Any]:
-    """JSON has null for a score that is undefined."""
+    """Return scores with NaN in place of the null that JSON holds for an undefined score."""
     return scores | {key: math.nan for key in ("skill", "unsmoothed_r") if scores[key] is None}

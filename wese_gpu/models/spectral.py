@@ -1,4 +1,4 @@
-"""What the methods that read a Doppler spectrum share: the radar's settings, and the spectra."""
+"""This module has the base class of the methods that read a Doppler spectrum."""
 
 from dataclasses import KW_ONLY, dataclass
 from typing import Self
@@ -16,8 +16,8 @@ from wese_gpu.models.contract import Echoes, is_fitted
 from wese_gpu.models.model_file import Content
 from wese_gpu.utils.checks import check_whole
 
-_NOISE_FLOOR = "beside the sidebands"  # in the model's file; one of format 3 names none
-_MARGIN = 1 / 3  # of the training range's width
+_NOISE_FLOOR = "beside the sidebands"  # the value in the model's file; format 3 has none
+_MARGIN = 1 / 3  # the share of the training range's width by which theory extends that range
 
 
 def _echoes(
@@ -32,17 +32,18 @@ def _echoes(
 
 @dataclass(eq=False)
 class SpectralModel(KeywordModel):
-    """A record with no Bragg line takes no part in the fit, and has no estimate in any table.
+    """This base class is for the methods that read a Doppler spectrum.
 
+    A record with no Bragg line takes no part in the fit, and has no estimate in any table.
     ``predict`` gives such a record the training mean, ``mean_``, and warns.
 
     Args:
         radar_frequency, sample_interval: in MHz and in seconds.
-        run_length: the samples in each run, if a record is several joined.
+        run_length: the samples in each run, if a record is several runs joined.
     """
 
     reads_spectrum = True
-    is_format_3_ = False  # such a model keeps the noise floor that it was fitted to
+    is_format_3_ = False  # a model of format 3 keeps the older rule for the noise floor
 
     radar_frequency: float | None = None
     sample_interval: float | None = None
@@ -76,7 +77,11 @@ class SpectralModel(KeywordModel):
         return bragg.highest_sea(frequency_of(self))
 
     def _margin(self) -> float:
-        """One that ignores the gain rests on Barrick's ratio, which is in proportion to Hs."""
+        """Return how many metres outside the training range theory still supports an estimate.
+
+        Only a model that ignores the gain has a margin. It rests on Barrick's ratio, which is
+        proportional to Hs.
+        """
         lowest, highest = self.hs_range_
         return _MARGIN * (highest - lowest) if self.ignores_gain and not self.is_format_3_ else 0.0
 
@@ -93,11 +98,11 @@ class SpectralModel(KeywordModel):
 
 
 def frequency_of(model: SpectralModel) -> float:
-    """Its radar's MHz."""
+    """Return a spectral model's radar frequency, in MHz."""
     frequency, _ = check_radar(RadarSettings.of(model))
     return frequency
 
 
 def spectra_for(model: SpectralModel, records: RecordSet) -> Spectra:
-    """The records' spectra, as this model's radar makes them."""
+    """Return the records' Doppler spectra, computed with a model's radar settings."""
     return spectra_of(records, RadarSettings.of(model), model.is_format_3_)

@@ -1,4 +1,4 @@
-"""A model's private steps one at a time, for those that fit or apply it piece by piece."""
+"""This module exposes a model's private steps, for code that fits or applies it in pieces."""
 
 from typing import TypeVar
 
@@ -13,43 +13,49 @@ AnyModel = TypeVar("AnyModel", bound=Model)
 
 
 def clone(model: AnyModel) -> AnyModel:
-    """An unfitted model with the same settings."""
+    """Return an unfitted copy of a model, with the same settings."""
     return model.__sklearn_clone__()
 
 
 def check_settings(model: Model) -> None:
-    """Refuse settings that no fit could take."""
+    """Raise ``WeseError`` if any of a model's settings is invalid."""
     model._check_settings()
 
 
 def candidates_of(method: str, campaign: Campaign) -> list[Model]:
-    """The unfitted models that a search chooses among. ``FitError`` if the campaign is too bare."""
+    """Return the unfitted models of a method that a search chooses among.
+
+    ``FitError`` is raised if the campaign lacks the radar settings that the method needs.
+    """
     return list(model_class(method)._candidates(campaign))
 
 
 def features_of(model: Model, records: RecordSet) -> Features:
-    """What the model measures of each record, to be fitted to or estimated from in any slices."""
+    """Return what a model measures in each record. Any slice can be fitted or estimated."""
     return model._features(records)
 
 
 def fitted_copy(model: AnyModel, features: Features, hs: Floats, length: int) -> AnyModel:
-    """The model, fitted to the features of records of ``length`` samples; or ``FitError``."""
+    """Return a copy of a model, fitted to features of records of ``length`` samples.
+
+    ``FitError`` is raised if the method cannot be fitted to these records.
+    """
     return clone(model)._fit_features(features, hs, length)
 
 
 def fitted_with_estimates(
     model: AnyModel, features: Features, hs: Floats, length: int
 ) -> tuple[AnyModel, Floats]:
-    """Return a copy that is fitted to the first rows, one for each Hs, and every row's estimate."""
+    """Fit a copy of a model to the first ``len(hs)`` rows; return it and every row's estimate."""
     fitted = clone(model)
     return fitted, fitted._fit_and_estimate(features, hs, length)
 
 
 def estimates_from(model: Model, features: Features) -> Floats:
-    """The raw estimate of each row."""
+    """Return a fitted model's raw estimate of Hs for each row of features."""
     return model._estimate(features)
 
 
 def echoes_of(model: Model, records: RecordSet) -> Echoes:
-    """Which of the whole records show a Bragg line, and how strong their echo is."""
+    """Return whether each whole record shows a Bragg line, and how strong its echo is."""
     return model._echoes(records)

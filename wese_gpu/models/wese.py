@@ -1,4 +1,4 @@
-"""WESE: Hs = w . sorted(sqrt(max((s - C) / A, 0))), with s a statistic of each window."""
+"""This module has the WESE estimator in plain NumPy, which refits and applies a search's winner."""
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
@@ -35,13 +35,14 @@ from wese_gpu.utils import limits
 from wese_gpu.utils.arrays import Array, Floats
 from wese_gpu.utils.checks import check_positive, check_whole
 
-_RECORDS = 8  # at a time, which stay in the cache
+_RECORDS = 8  # how many records are described at a time, so that they stay in the CPU's cache
 
 
 def descriptors(records: RecordSet, family: Family, scale: float, firm: bool) -> Floats:
-    """s for every window of each record. A smaller M takes the first of them.
+    """Return (records, R) descriptors of every window. A smaller M uses the first columns.
 
-    Without a ``firm`` ridge their last bits can show in an estimate, so they are taken literally.
+    With a ``firm`` ridge, the quick method is used. Without one, a descriptor's last bits can show
+    in an estimate, so the plain equations are used.
     """
     start, stop = family.variant.start, records.iq.shape[1]
     representation, statistic = Functions.of(family)
@@ -61,37 +62,54 @@ def descriptors(records: RecordSet, family: Family, scale: float, firm: bool) ->
 
 @dataclass(eq=False)
 class WESE(Model, CarriesFunctions):
-    """The Windowed Envelope Statistics Estimator, in plain NumPy.
+    """WESE is the Windowed Envelope Statistics Estimator, in plain NumPy.
+
+    The model takes a statistic s of each window of a record, and fits s = A Hs^2 + C. Each record
+    becomes a row of the matrix Q: the values sqrt(max((s - C) / A, 0)), in descending order. The
+    estimate is Q w, with weights w fitted by least squares, and is then smoothed causally.
 
     Args:
-        representation: ``"I"``, ``"Q"``, ``"envelope"``, ``"power"``, ``"log-envelope"``, or a
-            registered one.
+        representation: the real signal: ``"I"``, ``"Q"``, ``"envelope"``, ``"power"``,
+            ``"log-envelope"``, or a registered name.
         statistic: ``"mean"``, ``"std"``, ``"var"``, ``"median"``, ``"rms"``, ``"range"``, or a
-            registered one. One of complex windows reads the samples, whatever the representation.
+            registered name. A statistic of complex windows ignores the representation.
         window: L, the samples in a window.
         step: D, the samples between windows.
-        samples: M, the samples used from ``start`` on; None for all.
-        ridge: the penalty on |w|^2, as a share of trace(Q'Q); 0 is the pseudoinverse.
-        scale: multiplies every voltage, in fitting and in prediction.
-        start: the sample, from 0, at which the M samples begin.
-        ranks: how many of the first columns of Q to keep; 0 for all.
+        samples: M, the samples used from ``start`` on, or None for all.
+        ridge: the penalty on the squared norm of w, as a share of trace(Q'Q). 0 is the paper's
+            pseudoinverse.
+        smoother, smoothing, max_gap: as for every :class:`Model`.
+        scale: a factor for every voltage, in fitting and in prediction.
+        start: the sample at which the M samples begin, counted from 0.
+        ranks: how many of the first columns of Q to keep, or 0 for all.
         compensation: ``"quadratic"``; ``"full"``, which adds a term B Hs; or ``"none"``.
-        ordering: ``"sorted"``; or ``"none"``, which keeps the windows in time.
-        intercept: whether the regression has one.
+        ordering: ``"sorted"``; or ``"none"``, which keeps the windows in order of time.
+        intercept: whether the regression has an intercept.
         parameters: values for the registered functions' own parameters, such as ``{"lag": 21}``.
-            One that is left out has its default.
+            A parameter that is left out keeps its default.
 
-    After ``fit`` it has ``weights_``, one for each column of Q; those of ``a_``, ``b_`` and ``c_``
-    that its compensation fits; and with an intercept, ``offset_``.
+    Attributes:
+        weights_: (columns,) the weight of each column of Q.
+        a_, b_, c_: the coefficients of the compensation. ``b_`` exists only for the full one, and
+            none exists without a compensation.
+        offset_: the intercept in metres, if the model has one.
+
+    Examples:
+        >>> import wese_gpu as wese
+        >>> sea = wese.simulate(60, 256)
+        >>> model = wese.WESE("Q", "var", window=16, samples=128, smoothing=5)
+        >>> model.fit(sea.iq[:40], sea.hs[:40]).predict(sea.iq[40:]).shape
+        (20,)
     """
 
     method = "wese"
     title = "WESE"
     _largest = dict.fromkeys("ABC", 1e6 * limits.MAGNITUDE**2)  # a variance's unit is squared
     _unstated: ClassVar[dict[str, Any]] = PAPER.steps() | {"parameters": None}
-    _probes = tuple[Probe, ...]()  # of the user's functions that it was fitted with
-    _record_length = 0  # of its training records, if a user's representation was given them
-    _fitted_parameters = cast(Mapping[str, Any], MappingProxyType({}))  # defaults included
+    _probes = tuple[Probe, ...]()  # probes of the user's functions that the model was fitted with
+    _record_length = 0  # the training records' length, if a user's representation was used
+    # The parameters' values at the time of the fit, including defaults.
+    _fitted_parameters = cast(Mapping[str, Any], MappingProxyType({}))
 
     representation: str = SETTINGS["representation"].default
     statistic: str = SETTINGS["statistic"].default
@@ -113,11 +131,25 @@ class WESE(Model, CarriesFunctions):
 
     @classmethod
     def from_row(cls, row: Any, **settings: Any) -> Self:
-        """The model of one configuration, not yet fitted.
+        """Return the unfitted model of one configuration.
 
         Args:
-            row: of a search's or a ``Scorer``'s table, or a dict such as ``SearchResult.best``.
-            settings: any others. A table holds neither the search's ``scale`` nor its ``max_gap``.
+            row: a row of a search's or a :class:`Scorer`'s table, or a dict such as
+                :attr:`SearchResult.best`.
+            **settings: any other arguments of :class:`WESE`. A table holds neither the search's
+                ``scale`` nor its ``max_gap``, so give those here if they were changed.
+
+        Raises:
+            WeseError: if the row has an unknown key or an invalid value.
+
+        Examples:
+            >>> import wese_gpu as wese
+            >>> sea = wese.simulate(60, 256)
+            >>> with wese.Scorer(sea) as scorer:
+            ...     table = scorer.score([{"statistic": "std", "window": 32}])
+            >>> model = wese.WESE.from_row(table.iloc[0])
+            >>> model.statistic, model.window
+            ('std', 32)
         """
         configuration = Configuration.from_row(row)
         model = cls(**with_nested_parameters(configuration.settings()), **configuration.of_campaign)
@@ -125,14 +157,26 @@ class WESE(Model, CarriesFunctions):
 
     @also_x_and_y
     def transform(self, iq: Campaign | ArrayLike) -> Floats:
-        """Return Q, whose product with ``weights_`` is the estimate before any offset or smoothing.
+        """Return the matrix Q that the regression reads, with a row for each record.
+
+        Q times ``weights_`` is the estimate, before any offset or smoothing.
 
         Args:
-            iq: (records, samples) complex voltages, or a ``Campaign``; also named ``X``.
+            iq: (records, samples) complex voltages, or a :class:`Campaign`. Also named ``X``.
 
         Returns:
-            (records, columns), in metres unless there is no compensation. Each row rests on its
-            own record, and on the curve that ``fit`` found.
+            (records, columns) compensated descriptors, in metres unless there is no compensation.
+            Each row depends only on its own record, and on the curve that ``fit`` found.
+
+        Raises:
+            WeseError: if the model is not fitted, or the records are too short or from another
+                radar.
+
+        Examples:
+            >>> import wese_gpu as wese
+            >>> sea = wese.simulate(60, 256)
+            >>> wese.WESE(window=16, step=2).fit(sea).transform(sea.iq[:5]).shape
+            (5, 121)
         """
         self._check_fitted()
         records, _ = unpacked(radar_of(self), iq, None)
@@ -141,11 +185,42 @@ class WESE(Model, CarriesFunctions):
 
     @also_x_and_y
     def fit_transform(self, iq: Campaign | ArrayLike, hs: ArrayLike | None = None) -> Floats:
-        """Fit to some records, and return their Q: see ``fit`` and ``transform``."""
+        """Fit the model to some records, and return the matrix Q of the same records.
+
+        Args:
+            iq: (records, samples) complex voltages, or a :class:`Campaign`. Also named ``X``.
+            hs: (records,) the buoy's Hs in metres. Also named ``y``.
+
+        Returns:
+            (records, columns), as from :meth:`transform`.
+
+        Raises:
+            WeseError: as :meth:`~Model.fit` does.
+
+        Examples:
+            >>> import wese_gpu as wese
+            >>> wese.WESE(ranks=10).fit_transform(wese.simulate(60, 256)).shape
+            (60, 10)
+        """
         return self.fit(iq, hs).transform(iq)
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
-        """Return a name for each column of Q, as scikit-learn's ``FeatureUnion`` asks for."""
+        """Return a name for each column of Q, as scikit-learn's ``FeatureUnion`` expects.
+
+        Args:
+            input_features: ignored, and accepted for scikit-learn's sake.
+
+        Returns:
+            (columns,) the names ``q0``, ``q1`` and so on.
+
+        Raises:
+            WeseError: if the model is not fitted.
+
+        Examples:
+            >>> import wese_gpu as wese
+            >>> list(wese.WESE(ranks=3).fit(wese.simulate(60, 256)).get_feature_names_out())
+            ['q0', 'q1', 'q2']
+        """
         self._check_fitted()
         return np.array([f"q{column}" for column in range(len(self.weights_))], object)
 
@@ -168,7 +243,7 @@ class WESE(Model, CarriesFunctions):
         return records.cached(descriptors, family_of(self).described(), self.scale, firm)
 
     def _check_length(self, length: int) -> None:
-        """Refuse records of another length, if that changes what the representation gives."""
+        """Refuse records of a new length, if the user's representation depends on the length."""
         trained = self._record_length
         if trained in (0, length):
             return
@@ -186,7 +261,7 @@ class WESE(Model, CarriesFunctions):
         self._probes, self._record_length, self._fitted_parameters = (), 0, {}
 
     def _probe_functions(self, length: int) -> None:
-        """Record what the user's functions give, or refuse one that cannot be used."""
+        """Store probes of the user's functions in the model, or refuse a faulty function."""
         family = family_of(self)
         representation, statistic = Functions.of(family)
         self._fitted_parameters = dict(family.variant.parameters)
@@ -207,7 +282,7 @@ class WESE(Model, CarriesFunctions):
         return self._estimates_of(q)
 
     def _fitted_q(self, features: Floats, hs: Floats) -> Floats:
-        """Fit to the first rows, one for each Hs, and return the Q of every row."""
+        """Fit to the first ``len(hs)`` rows of features, and return the Q of every row."""
         family, compensation = family_of(self), COMPENSATIONS[self.compensation]
         if self.samples is not None:
             features = features[:, : family.count(self.samples)]
@@ -286,15 +361,16 @@ class WESE(Model, CarriesFunctions):
         super()._check_settings()
         check_fills_a_window(self.samples, self.window)
         check_positive(option("scale"), self.scale)
-        family_of(self)  # which refuses a parameter that its functions lack
+        family_of(self)  # This refuses a parameter that the model's functions lack.
 
 
 def family_of(model: WESE) -> Family:
-    """Return a model's settings, but for M, the ridge and the smoother."""
+    """Return the family of a WESE model: its settings without M, the ridge and the smoother."""
     given = {} if model.parameters is None else as_parameters(model.parameters)
     representation = SETTINGS["representation"].read(model.representation)
     functions = Functions.named(representation, model.statistic)
-    # A default may have been registered otherwise since the fit, whose own value must hold.
+    # A function may have been registered with new defaults since the fit. The fitted values still
+    # hold.
     declared = dict(functions.representation.defaults + functions.statistic.defaults)
     fitted = {
         k: v for k, v in model._fitted_parameters.items() if k in declared and is_fitted(model)

@@ -22,11 +22,35 @@ log = logging.getLogger("wese_gpu")
 
 
 def read_campaign(radar: Any, buoy: Any = None, **options: Any) -> Campaign:
-    """Read radar records and pair them with Hs from ``buoy``, or from the radar's own file.
+    """Read radar records, and pair each record with the buoy's wave height.
 
-    Each is a path, a list of paths to join, or a pandas or xarray object with its times.
-    ``options`` are the reading flags of the command line, with underscores, such as
-    ``record_length=4096`` or ``date_order="dmy"``. What was assumed or dropped is logged.
+    Files are recognised by their content. Records and heights are paired by time if both have
+    times, and otherwise by position. What was assumed or dropped goes to the logger ``wese_gpu``.
+
+    Args:
+        radar: the path of a file, a folder or a zip, a list of paths to join, or an xarray object
+            with times.
+        buoy: the path of a file, a list of paths to join, or a pandas or xarray object. The default
+            is the Hs in the radar's own file.
+        **options: the reading flags of ``wese inspect``, with underscores for hyphens, such as
+            ``record_length=4096``, ``hs_unit="cm"`` or ``date_order="dmy"``.
+
+    Returns:
+        The paired records, with Hs in metres and times in UTC.
+
+    Raises:
+        WeseError: if a file cannot be read, or could be read in more than one way. The message
+            names the flag that settles it.
+
+    Examples:
+        >>> import wese_gpu as wese
+        >>> wese.simulate(3, 256).save("radar.npz")
+        >>> with open("buoy.csv", "w") as buoy:
+        ...     print("Date;Hs [cm]", file=buoy)
+        ...     print("2018-07-05 00:00;125,5", file=buoy)
+        ...     print("2018-07-05 01:00;150", file=buoy)
+        >>> wese.read_campaign("radar.npz", "buoy.csv").hs
+        array([1.255, 1.5  ])
     """
     campaign = load_campaign(radar, buoy, **options)
     _warn_of_faults(campaign, RadarSettings.of(campaign))
@@ -34,7 +58,7 @@ def read_campaign(radar: Any, buoy: Any = None, **options: Any) -> Campaign:
 
 
 def load_campaign(radar: Any, buoy: Any = None, **options: Any) -> Campaign:
-    """``read_campaign`` without the test for bad records, which a search makes itself."""
+    """Read a campaign as ``read_campaign`` does, but leave the test for bad records to a search."""
     settings, notes = Options(**options), Notes()
     heights = load_buoy(buoy, settings, notes) if buoy is not None else None
     records = radar_from(radar, settings, notes, heights)
@@ -55,9 +79,28 @@ def match_by_time(iq: Any, hs: Any, time: Any) -> Campaign:
 
 
 def read_radar(radar: Any, **options: Any) -> Radar:
-    """Read the usable radar records alone: their ``iq``, ``time`` (or None) and ``numbers``.
+    """Read radar records without wave heights, as for :meth:`Model.estimate`.
 
-    ``options`` are as for ``read_campaign``.
+    A record with missing samples is left out, with a note in the log.
+
+    Args:
+        radar: the path of a file, a folder or a zip, a list of paths to join, or an xarray object
+            with times.
+        **options: the reading flags, as for :func:`read_campaign`.
+
+    Returns:
+        An object with ``iq``, the (records, samples) complex voltages; ``time``, the (records,)
+        times in UTC or None; and ``numbers``, each record's position in the source from 1.
+
+    Raises:
+        WeseError: if a file cannot be read, or could be read in more than one way.
+
+    Examples:
+        >>> import numpy as np
+        >>> import wese_gpu as wese
+        >>> np.save("radar.npy", wese.simulate(3, 256).iq)
+        >>> wese.read_radar("radar.npy").iq.shape
+        (3, 256)
     """
     settings, notes = Options(**options), Notes()
     records = keep_usable(radar_from(radar, settings, notes, with_hs=False), settings, notes)

@@ -1,11 +1,11 @@
-"""Draws the figures in a helper process, which loads matplotlib and its fonts while a search runs.
+"""This module draws figures in a helper process, which loads matplotlib while a search runs.
 
-That takes as long as a GPU's whole search, and on a thread it would hold Python's lock. The helper
-begins on each figure as it is sent: on Linux in a forked process of its own, so that the figures
-share the cores. It serves one ``Painting``, and ends by itself if this process does. If it fails or
-is slow, or if matplotlib is loaded here already, the figures are drawn here.
+Loading matplotlib and its fonts takes as long as a GPU's whole search, and on a thread it would
+hold the GIL. The helper starts each figure as it is sent. On Linux it forks for each, so that the
+figures share the cores. A helper serves one ``Painting``, and ends if this process does.
 
-What goes through the pipes is pickled, between this process and its own children alone.
+The figures are drawn in this process if the helper fails or is slow, or if matplotlib is loaded
+already. Pickles pass only between this process and its own children.
 """
 
 import importlib.util
@@ -23,7 +23,7 @@ from wese_gpu.errors import require
 from wese_gpu.utils.process import Shared
 
 _PATIENCE = 20  # seconds, where drawing takes one or two
-_ready: list[subprocess.Popen[bytes]] = []  # the helper, until a painting takes it
+_ready: list[subprocess.Popen[bytes]] = []  # the helper, until a ``Painting`` takes it
 
 
 @Shared
@@ -57,7 +57,7 @@ def _end_helper(helper: subprocess.Popen[bytes]) -> None:
 
 
 class Painting:
-    """Figures that are begun one at a time, from any thread, and collected together."""
+    """A Painting starts figures one at a time, from any thread, and collects them together."""
 
     def __init__(self) -> None:
         self._shown: dict[str, Any] = {}

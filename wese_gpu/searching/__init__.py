@@ -1,1 +1,1 @@
-"""A whole search: its strategy, its run folder, the choice of a model, and its outputs."""
+"""This package runs a whole search: it scores fits, chooses a model, and writes the outputs."""

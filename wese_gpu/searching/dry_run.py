@@ -1,4 +1,4 @@
-"""A search's fits, time, memory and disk, before anything is written."""
+"""This module forecasts a search's fits, time, memory and disk, without writing anything."""
 
 from pathlib import Path
 from typing import Any
@@ -15,15 +15,17 @@ from wese_gpu.searching.store.stored_run import StoredRun
 from wese_gpu.searching.strategies import Load
 from wese_gpu.utils.environment import peak_memory
 
-# What is not timed, as measured on two cores. It counts only in a short search.
+# The times of the steps that a dry run does not time, as measured on two cores. They matter only in
+# a short search.
 _CHOOSING_SECONDS = 6e-7  # for each sample of the campaign
 _REPORT_SECONDS = 2.5
 
-_RECORD_BYTES = 110  # in predictions.csv
-_WEIGHT_BYTES = 25  # in model.json
-_ENTRY_BYTES = 400  # of a fit's stored estimates, besides the numbers
+_RECORD_BYTES = 110  # for each record in predictions.csv
+_WEIGHT_BYTES = 25  # for each weight in model.json
+_ENTRY_BYTES = 400  # for each fit's stored estimates, besides the numbers
 _SMALL_FILES_BYTES, _REPORT_BYTES = 30_000, 1_400_000
-_ROW_IN_MEMORY = 400  # bytes for each row of a group, with the groups on their way to the disk
+# bytes for each row of a row group, allowing for the groups queued for writing
+_ROW_IN_MEMORY = 400
 
 
 def dry_run(
@@ -35,10 +37,10 @@ def dry_run(
     report: bool,
     is_the_backend: bool,
 ) -> dict[str, Any]:
-    """Return the plan of a job, with ``seconds`` that leave out the start-up and the reading.
+    """Return a job's plan. Its ``seconds`` leave out starting up and reading the data.
 
     Args:
-        is_the_backend: whether the executor is what the search would run on.
+        is_the_backend: whether ``executor`` is what the search itself would run on.
     """
     load = job.strategy.load(job.work, _reuse(job, out, overwrite, from_runs))
     configurations = load.fits * len(job.smoothings)
@@ -50,7 +52,7 @@ def dry_run(
     if load.timed and is_the_backend:
         job.strategy.advise(job.work, load, measured, job.keep)
     seconds = pace.scoring_seconds(measured, load.work, configurations, job.keep)
-    # The peak so far is that of scoring some of the fits.
+    # The peak so far includes scoring a sample of the fits.
     memory = peak_memory() + _ROW_IN_MEMORY * min(rows, GROUP_ROWS) + load.own_memory
     if job.shard is None:
         seconds += _CHOOSING_SECONDS * job.campaign.iq.size + (_REPORT_SECONDS if report else 0.0)
@@ -71,7 +73,7 @@ def dry_run(
 
 
 def _reuse(job: Job, out: Path | None, overwrite: bool, from_runs: Paths) -> Reuse:
-    """Refuse what the search would, and find what it would not have to score."""
+    """Return the stored scores that the search could reuse, or refuse a folder as it would."""
     wanted, own, rows = job.manifest(with_fits=False), None, job.keep == "all"
     others = open_sources(from_runs, wanted, out, overwrite)
     if out:

@@ -1,4 +1,4 @@
-"""``wese export``: a finished search's tables and figures, for a manuscript."""
+"""This module implements ``wese export``, which writes a search's tables and figures."""
 
 import logging
 from pathlib import Path
@@ -21,12 +21,16 @@ from wese_gpu.utils.text import listed
 
 log = logging.getLogger("wese_gpu")
 _NARROWEST, _WIDEST = 2.5, 20  # inches
-_NOT_ALWAYS = ("ablation.*", "axes.*", "ten-best.*", "landscape.pdf")  # of an export's files
+# files that only some exports have
+_NOT_ALWAYS = ("ablation.*", "axes.*", "ten-best.*", "landscape.pdf")
 _AGAIN = "The search's own command writes them again from the stored scores."
 
 
 def export(run: Path, out: Path, width: float) -> list[str]:
-    """Write the files into ``out``, and give their names. Figures are ``width`` inches wide."""
+    """Write a run's tables and figures into ``out``, and return the files' names.
+
+    The figures are ``width`` inches wide.
+    """
     if not _NARROWEST <= width <= _WIDEST:
         raise WeseError(f"--width is in inches, from {_NARROWEST} to {_WIDEST}, not {width:g}.")
     stored, predictions = read_outputs(run)
@@ -54,7 +58,7 @@ def export(run: Path, out: Path, width: float) -> list[str]:
 def _table_files(
     summary: Summary, landscape: Landscape | None, columns: list[str]
 ) -> dict[str, bytes]:
-    """``columns`` are those of ``results.parquet``."""
+    """Return each table's files by name. ``columns`` are those of ``results.parquet``."""
     files: dict[str, bytes] = {}
     for name, table in manuscript.all_tables(summary, landscape).items():
         files |= table.files(name, columns if name == "best" else None)

@@ -1,4 +1,4 @@
-"""One call of a search: its screened records, and what follows from them and from its settings."""
+"""This module defines ``Job``: one call of a search, with its screened records and settings."""
 
 import logging
 from dataclasses import dataclass
@@ -32,7 +32,7 @@ _TRIED_RECORDS = 16
 
 
 class Probes(NamedTuple):
-    """What the user's functions give, by which a later edit of one is noticed."""
+    """Probes holds what the user's functions give, so that a later edit of one is noticed."""
 
     on_noise: list[Probe]
     on_records: list[RecordProbe]
@@ -40,11 +40,11 @@ class Probes(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """All that decides a search's results. Each part is worked out when it is first needed.
+    """A Job holds all that decides a search's results, and computes each part on first use.
 
     Attributes:
         keep, compare, amplitude: as for ``Search``.
-        in_files: what the files state of the radar, which options may replace in ``campaign``.
+        in_files: the radar's settings in the files. Options may have replaced them in ``campaign``.
     """
 
     screened: Screened
@@ -59,12 +59,12 @@ class Job:
 
     @property
     def campaign(self) -> Campaign:
-        """Return the records that take part."""
+        """Return the campaign of the records that take part in the search."""
         return self.screened.campaign
 
     @property
     def split(self) -> Split:
-        """Return how those records are split."""
+        """Return how the records are split into training, selection and holdout."""
         return self.screened.split
 
     @property
@@ -74,12 +74,12 @@ class Job:
 
     @property
     def tries_every_method(self) -> bool:
-        """Return whether the methods beside WESE are all to be validated."""
+        """Return whether all the methods other than WESE are to be validated."""
         return self.compare or self.protocol.method == "best"
 
     @property
     def needs_estimates(self) -> bool:
-        """Return whether the backend is to give raw estimates. A lone winner's are the host's."""
+        """Return whether the backend must give raw estimates, for folds or for an ensemble."""
         return self.split.folds > 1 or self.protocol.ensemble > 1
 
     @cached_property
@@ -94,7 +94,7 @@ class Job:
 
     @cached_property
     def folds(self) -> Folds:
-        """Return which records each of the host's fits sees."""
+        """Return the folds, which say what each of the host's fits is trained and scored on."""
         return Folds(self.screened, self.protocol.max_gap, self.protocol.refit)
 
     @cached_property
@@ -104,26 +104,26 @@ class Job:
 
     @cached_property
     def probes(self) -> Probes:
-        """Return what the user's functions give, or refuse one that cannot be trusted."""
+        """Return the probes of the user's functions, or refuse a faulty function."""
         examiner, uses = Examiner(self.problem.iq, self.problem.hs), uses_of(self.grid, self.length)
         if on_noise := examiner.on_noise(uses):
             self._try_functions(uses)
         return Probes(on_noise, examiner.on_records(uses))
 
     def check(self) -> None:
-        """Refuse an ensemble that the grid cannot fill, and a function that cannot be trusted."""
+        """Refuse an ensemble that is larger than the grid, and a faulty function of the user's."""
         fits, _ = self.grid.size(self.length)
         self.check_members(self.strategy.most_fits(fits), "will be scored")
         _ = self.probes
 
     def _try_functions(self, uses: list[Use]) -> None:
-        """Apply the functions to the records likeliest to fail them, before any work or file."""
+        """Try the user's functions on the records likeliest to fail, before any work is done."""
         suspects = np.flatnonzero(~self.screened.is_good)[:_TRIED_RECORDS]
         iq = self.campaign.iq[[0, *suspects]] * self.protocol.scale
         try_functions(iq, uses, self.grid.steps[0])
 
     def announce(self) -> None:
-        """Say what is about to be searched."""
+        """Log the size of the grid, the split of the records, and any bad records."""
         grid, split, given = self.grid, self.split, self.screened.given
         for sentence in quality.describe(given.faults, given.numbers):
             log.info(sentence)
@@ -147,11 +147,15 @@ class Job:
 
     @property
     def planned_fits(self) -> int:
-        """Return the fits that the run is to hold. A shard's take a pass over the grid to count."""
+        """Return the number of fits that the run will hold. For a shard, counting is slow."""
         return self.strategy.most_fits(self.work.fits)
 
     def manifest(self, with_fits: bool = True) -> Manifest:
-        """What a continued search must agree on. The method, ensemble and refit may change."""
+        """Return the settings that a continued search must share with this one.
+
+        The method, the ensemble and the refit are left out, since they may change without scoring
+        again.
+        """
         settings = {
             **{f"the {name} data": digest for name, digest in self.digests.items()},
             **spelled(self.grid),
@@ -170,7 +174,10 @@ class Job:
         return manifest._replace(grid_fits=self.grid.size(self.length)[0] if self.shard else None)
 
     def check_members(self, fits: int, state: str) -> None:
-        """A protocol's own number gives way to a small grid; one that was asked for does not."""
+        """Refuse an ensemble of more than ``fits`` members, if the user asked for that size.
+
+        A protocol's default size is simply reduced to suit a small grid.
+        """
         if self.protocol.ensemble > fits and was_given(self.protocol, "ensemble"):
             raise WeseError(
                 f"{option('ensemble', self.protocol.ensemble)}: only {fits:,} fits {state}. Lower "

@@ -1,4 +1,4 @@
-"""What is remembered of the scores as they stream past: leaders, shortlists, counts and curves."""
+"""This module keeps what is needed from a stream of scores: best rows, shortlists and counts."""
 
 import bisect
 import math
@@ -15,16 +15,16 @@ from wese_gpu.core.fit_scores import FitEstimates, Scored, axes_of, joined, row_
 from wese_gpu.core.grid import Grid, optional_columns, smoothings_of
 from wese_gpu.utils.arrays import Array, Floats, Ints
 
-NEIGHBOURHOOD = 256  # samples of M, either side of the winner
+NEIGHBOURHOOD = 256  # fits within this many samples of the winner's M are its neighbours
 _BINS = 512
-_SPREAD = 8  # members of one family differ in M by this part of the record, or more
+_SPREAD = 8  # Members of one family must differ in M by the record's length over this number.
 
 
 class Shortlist:
-    """Takes fits in order of RMSE, passing over each that is a near copy of one already taken.
+    """A Shortlist keeps the fits of least RMSE, skipping near copies of a fit already kept.
 
-    A near copy is of the same family, with an M less than ``apart`` away. The best of those passed
-    over make up the number where the grid has too few others. Of equal scores the first counts.
+    A near copy is a fit of the same family whose M is less than ``apart`` away. If the grid has too
+    few other fits, the best near copies fill the list. The first wins a tie.
     """
 
     def __init__(self, size: int, apart: int) -> None:
@@ -33,10 +33,10 @@ class Shortlist:
         self._copies: list[tuple[float, Fit]] = []
 
     def add(self, family: Family, samples: Ints, ridges: Floats, rmse: Floats) -> dict[Fit, int]:
-        """Take in a whole family, as flat arrays in grid order. A rejected fit's RMSE is NaN.
+        """Offer all of a family's fits, as flat arrays in grid order. A rejected fit's RMSE is NaN.
 
         Returns:
-            The fits that were taken, each with its place in the arrays.
+            The fits that were taken, each with its index in the arrays.
         """
         left = np.fmin(rmse, np.inf)
         passed, taken = left.copy(), {}
@@ -57,29 +57,30 @@ class Shortlist:
         return taken
 
     def fits(self) -> list[Fit]:
-        """The shortlist, best first."""
+        """Return the fits on the shortlist, best first."""
         found = (self._spread + self._copies)[: self._size]
         return [fit for _, fit in sorted(found, key=itemgetter(0))]
 
     def held(self) -> list[Fit]:
-        """Every fit that may yet be on it."""
+        """Return every fit that may still end up on the shortlist, including spare near copies."""
         return [fit for _, fit in self._spread + self._copies]
 
     def _bar(self, held: list[tuple[float, Fit]]) -> float:
+        """Return the RMSE that a fit must beat to enter a list, or infinity if it has room."""
         return held[-1][0] if len(held) == self._size else math.inf
 
 
 class Leaderboard:
-    """Takes each fit's best scores in grid order, so that the first of equal ones wins.
+    """A Leaderboard tracks a search's best fits. Batches come in grid order; the first wins ties.
 
     Attributes:
         leaders: the best row of each (representation, statistic) that has an admissible fit.
-        best: the best of those, or None.
-        neighbours: the RMSE of the fits that differ from the best only by a little in M.
+        best: the best row of all, or None.
+        neighbours: the RMSE of the fits that differ from the best only a little in M.
         counts: the number of fits with each status, for each (representation, statistic).
         shortlists: the fits that a choice on the first 1, 2, ... blocks would take.
-        scores: the RMSE of each of those fits on the first 1, 2, ... blocks; NaN once rejected.
-        estimates: the raw estimates of those fits, as far as they came with the scores.
+        scores: each shortlisted fit's RMSE on the first 1, 2, ... blocks; NaN once rejected.
+        estimates: the shortlisted fits' raw estimates, where those came with the scores.
     """
 
     def __init__(self, grid: Grid, length: int, folds: int, members: int) -> None:
@@ -98,13 +99,13 @@ class Leaderboard:
         self.shortlists = [Shortlist(members, max(length // _SPREAD, 1)) for _ in range(folds)]
 
     def add(self, scored: Scored) -> None:
-        """Take in a batch. A family counts once the next begins, or at ``close``."""
+        """Add a scored batch. A family is ranked once the next family begins, or at ``close``."""
         if self._family and self._family[0].batch.family != scored.batch.family:
             self.close()
-        self._family.append(scored._replace(rows=None))  # they are large, and not needed here
+        self._family.append(scored._replace(rows=None))  # The rows are large, and not needed here.
 
     def close(self) -> None:
-        """Count the family in hand."""
+        """Rank and count the family whose batches were added last."""
         if not self._family:  # a shard may have no fit at all
             return
         batches, parts, _, estimates = zip(*self._family, strict=True)
@@ -129,7 +130,7 @@ class Leaderboard:
         batches: Sequence[Batch],
         estimates: Sequence[FitEstimates | None],
     ) -> None:
-        """Keep the scores and estimates of newly shortlisted fits, and forget the displaced."""
+        """Keep the scores and estimates of newly shortlisted fits, and drop displaced fits'."""
         held = {fit for shortlist in self.shortlists for fit in shortlist.held()}
         self.scores = {fit: own for fit, own in (self.scores | newcomers).items() if fit in held}
         self.estimates = {fit: own for fit, own in self.estimates.items() if fit in held}
@@ -151,19 +152,19 @@ class Leaderboard:
             self.best, self.neighbours = row, rmse[near & (ridges == ridges[i]) & ~np.isnan(rmse)]
 
     def total(self, *statuses: int) -> int:
-        """The number of fits with any of these statuses, or of all fits."""
+        """Return the number of fits with any of the given statuses, or of all fits by default."""
         chosen = list(statuses or range(STATUSES))
         return int(sum(counts[chosen].sum() for counts in self.counts.values()))
 
     def falling_statistics(self) -> list[str]:
-        """Those of which every fit was rejected, because it does not rise with Hs."""
+        """Return the statistics whose every fit was rejected for not rising with Hs."""
         rises: dict[str, bool] = defaultdict(bool)
         for (_, statistic), counts in self.counts.items():
             rises[statistic] |= bool(counts[FALLING] < counts.sum())
         return [statistic for statistic, does in rises.items() if not does]
 
     def by_pair(self) -> list[dict[str, Any]]:
-        """For each representation and statistic: its best row or None, and its fits' fates."""
+        """Return the best row and the counts of fits for each representation and statistic."""
         return [
             {
                 "representation": pair[0],
@@ -178,7 +179,7 @@ class Leaderboard:
         ]
 
     def curves(self, representation: str, statistic: str) -> dict[int, tuple[Floats, Floats]]:
-        """For each window L: values of M, and the least RMSE found near each."""
+        """Return, for each window length, values of M and the least RMSE found near each."""
         samples = (np.arange(_BINS) + 1.0) * self._bin_width
         return {
             key[2]: (samples[~np.isnan(rmse)], rmse[~np.isnan(rmse)])

@@ -1,4 +1,4 @@
-"""How fast an executor works, and so how long a running search still needs."""
+"""This module measures how fast an executor works, and estimates a search's remaining time."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -13,28 +13,30 @@ from wese_gpu.core.executors.base import Executor
 from wese_gpu.core.grid import as_array
 from wese_gpu.core.workload import Work, Workload
 
-_STORING_SECONDS = {"all": 1.4e-7, "best": 5e-8}  # for a configuration, as measured on two cores
-_SECONDS = 2.0  # of the last round of timing
-_FAMILIES = 6  # that are timed, at least; and one for each of the executor's slots
-_FIRST_ROUND = 0.02  # of work in each batch
-_MOST_GROWTH = 8  # from one round to the next
+# the seconds to store one configuration under each --keep, as measured on two cores
+_STORING_SECONDS = {"all": 1.4e-7, "best": 5e-8}
+_SECONDS = 2.0  # the length of the last round of timing
+# At least this many families are timed, and at least one for each of the executor's slots.
+_FAMILIES = 6
+_FIRST_ROUND = 0.02  # the seconds of work in each batch of the first round
+_MOST_GROWTH = 8  # the largest factor by which the work grows from one round to the next
 _MOST_ROUNDS = 6
 
-# Some work is typical if describing takes at most this many times its usual share of it.
+# Work is typical if describing takes at most this many times its usual share of the work.
 _EXCESS = 1.25
-_SLIGHT = 0.02  # a share that makes no difference
-_FEWEST_TYPICAL_SECONDS = 5  # of typical work, for its own pace to count
-_PATIENCE = 12  # seconds without an estimate, before any are spent on timing fits
+_SLIGHT = 0.02  # a share of the work that is too small to matter
+_FEWEST_TYPICAL_SECONDS = 5  # the search's own pace counts after this much typical work
+_PATIENCE = 12  # the seconds to wait without an estimate, before timing some fits for one
 
 
 class Pace(NamedTuple):
-    """The seconds that pass for each second of ``Work``, with all the workers busy."""
+    """A Pace gives the real seconds for each second of ``Work``, with all the workers busy."""
 
     describing: float
     solving: float
 
     def seconds(self, work: Work) -> float:
-        """How long it takes."""
+        """Return the real seconds that some work takes at this pace."""
         return self.describing * work.describing + self.solving * work.solving
 
 
@@ -44,7 +46,7 @@ def scoring_seconds(pace: Pace, work: Work, configurations: int, keep: str) -> f
 
 
 class _TimedUnit(NamedTuple):
-    """A unit to time, from the M at this place on."""
+    """A _TimedUnit is a unit to time, with the index of the M around which to time it."""
 
     unit: Batch
     place: int
@@ -53,14 +55,14 @@ class _TimedUnit(NamedTuple):
 def measure(
     executor: Executor, workload: Workload, units: Sequence[Batch], last_round: float | None = None
 ) -> Pace:
-    """Time fits of these units: first to describe their families, then to solve them.
+    """Time some of the units' fits, first describing and then solving, and return the pace.
 
-    Rounds of solving grow until one takes about ``last_round`` seconds, by default two.
+    The rounds of solving grow until one takes about ``last_round`` seconds, by default two.
     """
     last_round = last_round or _SECONDS
     executor.warm_up()
     trials = _draw(workload, units, max(_FAMILIES, executor.slots()))
-    # The least M that a family can have costs nothing to solve.
+    # A family's least M costs almost nothing to solve, so these batches time the descriptors.
     firsts = [unit._replace(samples=[unit.family.window]) for unit, _ in trials]
     firsts = list({batch.family: batch for batch in firsts}.values())
     is_busy = min(len(firsts) / executor.slots(), 1)
@@ -84,12 +86,12 @@ def measure(
 
 
 def _draw(workload: Workload, units: Sequence[Batch], count: int) -> list[_TimedUnit]:
-    """At even steps through the work, so that a fit is drawn as often as it is costly."""
+    """Return units to time, at even steps through the work, so costly fits are drawn more often."""
     spent = np.cumsum([work.total for _, work in workload.each(units)])
     trials = []
     for mark in (np.arange(count) + 0.5) * spent[-1] / count:
         number = int(np.searchsorted(spent, mark))
-        # Without siblings the backend keeps a family, so that the later rounds only solve.
+        # Without siblings the backend caches the family, so that later rounds only solve.
         unit = units[number]._replace(siblings=())
         left_after = workload.solving(unit)[::-1].cumsum()[::-1]
         place = np.count_nonzero(left_after[1:] > spent[number] - mark)
@@ -98,7 +100,7 @@ def _draw(workload: Workload, units: Sequence[Batch], count: int) -> list[_Timed
 
 
 def _part(workload: Workload, trial: _TimedUnit, size: float) -> Batch:
-    """The fits nearest to a trial's M, as many as make that much work."""
+    """Return the fits nearest to a timed unit's M that together take ``size`` seconds of work."""
     unit, place = trial
     nearest = np.argsort(np.abs(np.arange(len(unit.samples)) - place), kind="stable")
     count = 1 + np.searchsorted(workload.solving(unit)[nearest].cumsum(), size)
@@ -113,15 +115,15 @@ def _time(executor: Executor, batches: Sequence[Batch]) -> float:
 
 
 class TimeLeft:
-    """Computes nothing until it is first asked, since most searches end before that.
+    """TimeLeft estimates a running search's remaining seconds, from its own pace so far.
 
-    It goes by the search's own pace so far. But a grid may open with fits that are all rejected,
-    whose time says nothing of the rest. That opening is left out, and until it is over, the pace is
-    that of a few fits which are timed for the purpose.
+    A grid may begin with fits that are all rejected, whose time says nothing about the rest. That
+    opening is left out of the pace. Until it is over, the estimate comes from a few fits timed for
+    the purpose. Nothing is computed before the first request, since most searches end sooner.
 
     Args:
-        due: gives the batches that this run is to score, in order, each time that it is called.
-        measure: times some fits. It is called once at most.
+        due: returns the batches that this run is to score, in order, each time that it is called.
+        measure: times some fits, and returns the pace. It is called once at most.
     """
 
     def __init__(
@@ -133,7 +135,7 @@ class TimeLeft:
         self._opening_work, self._opening_seconds, self._is_opening = Work(), 0.0, True
 
     def after(self, fits: int, seconds: float) -> float:
-        """The seconds left, now that so many fits have been scored in so many; at first NaN."""
+        """Return the seconds left after ``fits`` fits in ``seconds``, or NaN if not yet known."""
         while self._fits < fits and (step := next(self._ahead, None)):
             self._fits += step[0].fits
             self._done = self._done.plus(step[1])

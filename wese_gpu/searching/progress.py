@@ -1,4 +1,4 @@
-"""The count of finished fits, the best so far and the time left, for whoever is watching."""
+"""This module tracks a search's finished fits, best row and remaining time, for display."""
 
 import logging
 import time
@@ -15,17 +15,17 @@ _QUIET_SECONDS = 5
 
 @runtime_checkable
 class Follower(Protocol):
-    """A watcher that shows more than the count, as the terminal's does."""
+    """A Follower is a progress callback that shows more than the count, as the terminal does."""
 
     def follow(self, progress: "Progress") -> None:
-        """Be told where to ask for the rest."""
+        """Receive the ``Progress`` that can be asked for the best row and the time left."""
 
 
 class Progress:
-    """Calls ``watcher(done, total)`` as fits finish.
+    """Progress counts finished fits, and calls ``watcher(done, total)`` as the count grows.
 
     Attributes:
-        best: the best row so far, if a follower wants it and any fit is admissible.
+        best: the best row so far, if the watcher shows it and any fit is admissible.
     """
 
     def __init__(self, watcher: Callable[[int, int], None] | None = None) -> None:
@@ -38,30 +38,30 @@ class Progress:
             watcher.follow(self)
 
     def start(self, total: int, done: int, seconds_left: Callable[[], float] | None = None) -> None:
-        """Set the goal, and count the fits that are stored already."""
+        """Set the total number of fits, and count the ``done`` fits that are already stored."""
         self.total, self._seconds_left = total, seconds_left
         self.advance(done)
 
     def advance(self, fits: int) -> None:
-        """Count finished fits. A stored one that turns out to be damaged comes a second time."""
+        """Count finished fits, up to the total, since a damaged stored fit is counted twice."""
         self.done = min(self.done + fits, self.total)
         self._noted = time.monotonic()
         if self._watcher:
             self._watcher(self.done, self.total)
 
     def meet(self, scored: Scored) -> None:
-        """See whether a batch has a better fit than any before."""
+        """Update the best row so far from a scored batch, if the watcher shows that row."""
         if self._is_followed:
             least = np.fmin.reduce(scored.best["rmse"], axis=None, initial=np.inf)
             if least < (self.best["rmse"] if self.best else np.inf):
                 self.best = scored.leading_rows(1)[0]
 
     def seconds_left(self) -> float | None:
-        """Of the scoring; NaN if it is not yet known, and None if all fits are taken as alike."""
+        """Return the seconds of scoring left, NaN if not yet known, or None with no estimator."""
         return self._seconds_left() if self._seconds_left else None
 
     def note(self, text: str) -> None:
-        """Say how the work after the scoring is going, if it has been quiet for a while."""
+        """Log a message about the work after scoring, if nothing has been shown for a while."""
         if time.monotonic() - self._noted >= _QUIET_SECONDS:
             self._noted = time.monotonic()
             log.info(text)

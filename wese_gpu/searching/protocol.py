@@ -1,4 +1,4 @@
-"""The way of choosing: which records fit, choose and test, and what is made of the best fits."""
+"""This module defines ``Protocol``, which says how a search chooses and scores its model."""
 
 import dataclasses
 import functools
@@ -21,14 +21,16 @@ _PRESETS: dict[str, dict[str, Any]] = {
     "auto": {"folds": 4, "ensemble": 30, "refit": True, "method": "best"},
 }
 _ROBUST_AXES = {"ridge": "1e-5,1e-4,1e-3,1e-2", "smoothers": SMOOTHERS, "smoothing": "1:30"}
-_ROBUST_EIGHTHS = (6, 7, 8)  # of the record, as M: fewer samples only add noise, and luck
+# M is these eighths of the record, since fewer samples only add noise and luck.
+_ROBUST_EIGHTHS = (6, 7, 8)
 
 
 def _replaceable(init: Function) -> Function:
-    """Under ``dataclasses.replace``, let the settings that a name gave follow a new name.
+    """Decorate ``Protocol.__init__``, so that ``dataclasses.replace`` applies a new name's presets.
 
-    Their values cannot tell them from the caller's own, so their order does: ``replace`` passes the
-    caller's keywords first, and then all the other fields, beginning with ``_from_name``.
+    A preset value cannot be told from the caller's own by its value, so the keywords' order is
+    used. ``replace`` passes the caller's keywords first, and then the other fields, beginning with
+    ``_from_name``.
     """
 
     @functools.wraps(init)
@@ -44,22 +46,37 @@ def _replaceable(init: Function) -> Function:
 
 @dataclass(frozen=True, init=False)
 class Protocol:
-    """How a search chooses its model and scores it. A setting not given is that of ``name``.
+    """A Protocol says how a search chooses its model, and how it scores that model.
+
+    ``name`` sets ``folds``, ``ensemble``, ``refit`` and ``method``, unless they are given.
 
     Args:
-        name: ``"paper"``; ``"robust"``, for a WESE that holds on new hours; or ``"auto"``, which
-            is that with the best of all the methods.
-        folds: K, the rolling-origin blocks that the selection records are cut into.
-        ensemble: N, how many fits the model averages.
-        refit: whether to fit the chosen ones again, on the training and selection records.
-        method: whose model to save, or ``"best"`` for the method of least selection RMSE.
-        train: how many of the first records fit: 219/335 of those not held out, or with folds 1/3.
-        holdout: how many of the last records take no part in fitting or selection.
-        scale: multiplies every voltage.
-        max_gap: the hours between records past which smoothing starts afresh.
+        name: ``"paper"`` for the paper's way. ``"robust"`` gives a WESE that holds on new hours,
+            with 4 folds, an ensemble of 30 and a refit. ``"auto"`` is ``"robust"`` with the best of
+            all the methods, and leaves bad records out.
+        folds: the number of blocks that the selection records are cut into. Each block is estimated
+            by a fit to all the records before it.
+        ensemble: how many fits the model averages.
+        refit: whether to fit the chosen fits again, to the training and selection records.
+        method: the method whose model is saved, such as ``"wese"`` or ``"bands"``. ``"best"``
+            chooses among all the methods by their forward errors.
+        train: how many of the first records fit the model. The default is 219/335 of the records
+            that are not held out, or 1/3 of them with folds.
+        holdout: how many of the last records only test the model.
+        scale: a factor for every voltage.
+        max_gap: smoothing restarts after a gap of more than this many hours.
+
+    Raises:
+        WeseError: if a name is unknown, or a number is out of range.
+
+    Examples:
+        >>> import wese_gpu as wese
+        >>> protocol = wese.Protocol("robust", ensemble=10)
+        >>> protocol.folds, protocol.ensemble, protocol.refit
+        (4, 10, True)
     """
 
-    # Which settings the name gave. It must come first: see ``_replaceable``.
+    # The settings that came from the name. This field must come first: see ``_replaceable``.
     _from_name: dataclasses.InitVar[frozenset[str]] = dataclasses.field(
         default=frozenset(), kw_only=True
     )
@@ -87,7 +104,7 @@ class Protocol:
         holdout: int = 0,
         scale: float = 1.0,
         max_gap: float = MAX_GAP_HOURS,
-        _from_name: frozenset[str] | None = None,  # which only ``_replaceable`` reads
+        _from_name: frozenset[str] | None = None,  # only ``_replaceable`` reads this
     ) -> None:
         check_choice(option("protocol"), name, _PRESETS)
         choosing = {"folds": folds, "ensemble": ensemble, "refit": refit, "method": method}
@@ -107,12 +124,30 @@ class Protocol:
         check_positive(option("max_gap"), self.max_gap)
 
     def grid(self, length: int, **axes: Any) -> Grid:
-        """This protocol's grid for records of ``length`` samples, with any ``axes`` changed."""
+        """Return the grid that a search with this protocol scores by default.
+
+        Args:
+            length: the number of samples in a record.
+            **axes: any arguments of :class:`Grid`, to replace the protocol's axes.
+
+        Returns:
+            The paper's grid for ``"paper"``. The other protocols' grid has three values of M, four
+            ridges and both smoothers.
+
+        Raises:
+            WeseError: if an axis is invalid.
+
+        Examples:
+            >>> import wese_gpu as wese
+            >>> grid = wese.Protocol("robust").grid(4096, windows=[16, 32])
+            >>> grid.windows, grid.samples
+            ((16, 32), (3072, 3584, 4096))
+        """
         samples = [max(length * eighths // 8, 1) for eighths in _ROBUST_EIGHTHS]
         robust = {**_ROBUST_AXES, "samples": samples}
         return Grid(**(axes if self.name == "paper" else robust | axes))
 
 
 def was_given(protocol: Any, name: str) -> bool:
-    """Whether a setting is the user's own, and not that of the protocol's name."""
+    """Return whether a protocol's setting was given by the user, and is not a preset."""
     return name not in protocol._from_name

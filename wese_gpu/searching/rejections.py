@@ -1,4 +1,4 @@
-"""Why fits were rejected, and what to do."""
+"""This module explains why fits were rejected, and what to do about it."""
 
 from collections.abc import Iterator
 
@@ -10,7 +10,10 @@ from wese_gpu.terms import option
 
 
 def falling_statistics(leaderboard: Leaderboard) -> Iterator[str]:
-    """A sentence for each statistic that falls with Hs. Where the paper's do, the site is why."""
+    """Yield advice for each statistic that falls with Hs, other than the paper's three.
+
+    If one of the paper's statistics falls with Hs, the cause is the site and not the statistic.
+    """
     for name in leaderboard.falling_statistics():
         if name not in PAPER_STATISTICS:
             negative = f"minus {name}"
@@ -27,7 +30,7 @@ def all_methods_option(protocol: Protocol) -> str:
 
 
 def explain_rejections(leaderboard: Leaderboard, protocol: Protocol) -> str:
-    """The likeliest cause, with its remedy."""
+    """Return the likeliest cause of a search's rejected fits, with its remedy."""
     if leaderboard.total(FAINT):
         return (
             "A must exceed 1e-12, a threshold that depends on the voltage's unit, and here it is "

@@ -1,4 +1,4 @@
-"""Scores that are stored already, in the search's own folder or in those of ``--from``."""
+"""This module finds scores that are already stored, in the run folder or those of ``--from``."""
 
 import os
 from collections import Counter, defaultdict
@@ -27,15 +27,15 @@ _REMEDY = f"Leave it out of {_FROM}, and its fits are scored again."
 
 
 class Count(NamedTuple):
-    """Of a search's fits."""
+    """A Count says how many of a search's fits are already stored, and where."""
 
-    own: int = 0  # that its folder holds
-    taken: int = 0  # that only other runs hold
-    unsuitable: int = 0  # that other runs hold, but not with the smoothings that are needed
+    own: int = 0  # fits in the search's own folder
+    taken: int = 0  # fits that only other runs hold
+    unsuitable: int = 0  # fits that other runs hold, but without the smoothings that are needed
     lost: tuple[tuple[Path, int], ...] = ()  # each damaged table, and the fits that only it had
 
     def notes(self, total: int) -> Iterator[str]:
-        """A sentence for each kind that there is."""
+        """Yield a sentence for each count that is not zero. ``total`` is the search's fits."""
         if self.own:
             yield f"Resuming: {self.own:,} of {total:,} fits are already stored."
         if self.taken:
@@ -52,10 +52,10 @@ class Count(NamedTuple):
 
 
 class Reuse:
-    """Finds a batch's fits wherever they are stored, however the grid there was cut.
+    """Reuse finds a batch's fits in any of several runs, however each run cut its grid.
 
     Args:
-        own: the search's own folder, which is asked first; None if that has no scores to give.
+        own: the search's own folder, which is tried first; None if that has no scores to give.
         others: runs on the same data and split.
         rows: whether every smoothing's scores are needed, or only each fit's best.
     """
@@ -72,7 +72,7 @@ class Reuse:
         self._taken = Counter[StoredRun]()
 
     def count(self, units: Iterable[Batch]) -> Count:
-        """How many of these fits are stored, without reading any."""
+        """Count how many of the units' fits are stored, without reading any scores."""
         if not self._runs:
             return Count()
         own = taken = unsuitable = 0
@@ -97,7 +97,7 @@ class Reuse:
         return Count(own, taken, unsuitable, tuple((+lost).items()))
 
     def lacking(self, unit: Batch) -> list[Batch]:
-        """Its fits that are stored nowhere, without reading any."""
+        """Return a unit's fits that are stored nowhere, as batches, without reading any scores."""
         if unit.family not in self._runs:
             return [unit]
         is_known = np.zeros((len(unit.samples), len(unit.ridges)), bool)
@@ -107,7 +107,7 @@ class Reuse:
         return unit.parts(~is_known)
 
     def gather(self, unit: Batch) -> tuple[Gathered, bool]:
-        """What can be read of its scores; and whether its own folder gave them all."""
+        """Read a unit's stored scores. Return them, and whether the own folder held them all."""
         gathered, is_all_own = Gathered(unit, self.folds, self.rows), True
         for run, holding, is_held in self._overlapping(unit):
             fits = int((is_held & ~gathered.is_known).sum())
@@ -119,7 +119,7 @@ class Reuse:
         return gathered, is_all_own and bool(gathered.is_known.all())
 
     def stints_taken(self) -> Iterator[Stint]:
-        """The other runs' time for the fits that were taken; for part of a run, its share."""
+        """Yield the other runs' timing records, scaled to the share of fits taken."""
         for run, fits in self._taken.items():
             stints = run.stints()
             share = min(fits / max(sum(stint.fits for stint in stints), 1), 1)
@@ -132,14 +132,18 @@ class Reuse:
         return [(run, holding) for run in runs for holding in run.holdings(family)]
 
     def _overlapping(self, unit: Batch) -> Iterator[tuple[StoredRun, Holding, Mask]]:
-        """With each, (samples, ridges): which of the unit's fits it holds."""
+        """Yield each run and stored batch that overlaps a unit, with a mask of the shared fits."""
         for run, holding in self._holdings(unit.family):
             held = holding.batch.samples
             if held and held[0] <= unit.samples[-1] and unit.samples[0] <= held[-1]:
                 yield run, holding, is_among(unit, holding.batch)
 
     def _suits(self, holding: Holding, unit: Batch) -> bool:
-        """With folds, the choice before each was stored for the best of all a run's smoothings."""
+        """Return whether stored fits have the smoothings that a unit needs.
+
+        With folds, a subset of the stored smoothings will not do. The scores before each fold were
+        stored only for the best of all the smoothings.
+        """
         if holding.batch.smoothings == unit.smoothings:
             return not self.rows or holding.has_rows()
         held, wanted = set(holding.batch.smoothings), set(unit.smoothings)
@@ -155,7 +159,10 @@ class Reuse:
 def open_sources(
     given: Paths, wanted: Manifest, out: Path | None, overwrite: bool
 ) -> list[StoredRun]:
-    """Each run once, without ``out`` itself. Nothing in them is locked or changed."""
+    """Open each run that ``--from`` names, once, leaving out ``out`` itself.
+
+    The runs are neither locked nor changed. A run on other data, or with another split, is refused.
+    """
     paths = [given] if isinstance(given, str | os.PathLike) else given
     found = {run.resolve(): run for path in paths for run in _runs_in(Path(path))}
     if out and found.pop(out.resolve(), None) and overwrite:

@@ -1,4 +1,4 @@
-"""A batch's scores: those that are stored are read, and the rest are computed and timed."""
+"""This module supplies a batch's scores, by reading the stored ones and computing the rest."""
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator
@@ -17,18 +17,18 @@ Keep = Callable[[Scored, int], None]
 
 
 class Stopwatch:
-    """Runs from when it is made, but for its pauses."""
+    """A Stopwatch measures the time since it was created, leaving out its pauses."""
 
     def __init__(self) -> None:
         self._zero = perf_counter()
 
     def seconds(self) -> float:
-        """Its reading, outside a pause."""
+        """Return the seconds measured so far. Do not call this during a pause."""
         return perf_counter() - self._zero
 
     @contextmanager
     def paused(self) -> Iterator[None]:
-        """The block does not count."""
+        """Leave the time of a ``with`` block out of the measurement."""
         reading = self.seconds()
         try:
             yield
@@ -37,13 +37,15 @@ class Stopwatch:
 
 
 class ScoreSource:
-    """Gives a strategy the scores that it asks for. Its clock leaves out compiling and reading.
+    """A ScoreSource gives a strategy the scores that it asks for, and times the scoring.
+
+    The time leaves out compiling, and reading stored scores.
 
     Args:
-        run: the executor's own, with any check of a GPU.
+        run: the executor's ``run`` method, with any check of a GPU added.
 
     Attributes:
-        fits: those that this run has scored itself.
+        fits: how many fits this run has scored itself.
     """
 
     def __init__(
@@ -53,18 +55,18 @@ class ScoreSource:
         self._timesheet, self.clock, self.fits = timesheet, Stopwatch(), 0
 
     def warm_up(self) -> None:
-        """Get the backend ready."""
+        """Compile the backend, without counting the time as scoring."""
         with self.clock.paused():
             self.executor.warm_up()
 
     def run(self, units: Iterable[Batch], keep: Keep = lambda *_: None) -> Iterator[Scored]:
-        """Give each unit's scores, in order.
+        """Yield each unit's scores, in order.
 
-        ``keep`` is called for each that the search's own folder lacks, as soon as it is whole, with
-        the number of its fits that were scored just now.
+        ``keep`` is called for each unit that the search's own folder lacks, as soon as the unit is
+        complete. Its second argument is how many of the unit's fits were scored just now.
         """
         in_order, ahead = itertools.tee((unit, self.reuse.lacking(unit)) for unit in units)
-        whole: set[object] = set()  # the units on their way of which nothing was stored
+        whole: set[object] = set()  # units being scored of which nothing was stored
 
         def due() -> Iterator[Batch]:
             for unit, parts in ahead:
@@ -111,5 +113,5 @@ class ScoreSource:
 
 
 def _key(batch: Batch) -> object:
-    """No two batches of a search share it, since they share no fit."""
+    """Return a key that identifies a batch within a search, where no two batches share a fit."""
     return batch.family, batch.samples[0], batch.ridges[0]

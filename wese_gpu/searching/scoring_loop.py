@@ -1,4 +1,4 @@
-"""The main scoring loop: one pass over a job's fits, into the table and the leaderboard."""
+"""This module has the main scoring loop, which feeds the results table and the leaderboards."""
 
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor as Pool
@@ -27,21 +27,22 @@ from wese_gpu.searching.store.stored_run import StoredRun
 
 
 class Leaders(NamedTuple):
-    """What is remembered of the scores."""
+    """Leaders holds what a search keeps in memory from its pass over the fits."""
 
     overall: Leaderboard
-    by_variant: dict[Variant, Leaderboard]  # of those in the ablation, with the baseline first
-    resumed: int  # the fits that this run found stored, or took from other runs
+    by_variant: dict[Variant, Leaderboard]  # for each variant in the ablation, the baseline first
+    resumed: int  # how many fits this run found stored, or took from other runs
     effort: dict[str, Any]  # the backends and their time, as the summary has them
     landscape: LandscapeBuilder | None  # if one was asked for, and the table was written just now
-    papers: Leaderboard | None = None  # of the paper's functions and steps, beside other functions
+    # The paper's own functions and steps alone, if the grid has other functions too.
+    papers: Leaderboard | None = None
 
 
 @contextmanager
 def checked_scoring(job: Job, executor: Executor, folder: RunFolder, pool: Pool) -> Iterator[Run]:
-    """Give the executor's ``run``, with a GPU's check that the block's end waits for.
+    """Yield the executor's ``run`` method, and wait for any check of a GPU when the block ends.
 
-    If the GPU turns out to disagree with the equations, all that this run has stored is removed.
+    If the GPU disagrees with the equations, everything that this run has stored is removed.
     """
     try:
         with checked_run(executor, job.problem, job.planned_fits, pool) as run:
@@ -60,7 +61,7 @@ def score_fits(
     sources: Sequence[StoredRun] = (),
     with_landscape: bool = False,
 ) -> Leaders:
-    """Score what the folder and the ``sources`` lack by ``run``, and stage the table."""
+    """Score the fits that the folder and the ``sources`` lack, and stage the results table."""
     blank = partial(Leaderboard, job.grid, job.length, job.split.folds, job.protocol.ensemble)
     leaderboard, ablations = blank(), Ablations(job.grid, blank)
     papers = blank() if _has_other_functions(job.grid) and not job.shard else None
@@ -93,7 +94,8 @@ def score_fits(
             papers = None
         for each in filter(None, (leaderboard, *by_variant.values(), papers)) if estimates else ():
             shortlist_estimates.take_stored(each, folder, sources)
-            if not job.shard:  # most of a shard's shortlist will not be on the whole search's
+            # Most of a shard's shortlist will not be on the whole search's shortlist.
+            if not job.shard:
                 shortlist_estimates.compute_lacking(each, job.smoothings, run, progress)
             shortlist_estimates.store(each, folder)
     if not job.shard:
@@ -117,7 +119,7 @@ def _check_leaders(job: Job, leaderboard: Leaderboard, folder: RunFolder) -> Non
         admissible = leaderboard.total() - leaderboard.total(FALLING, FAINT)
         job.check_members(admissible, "are admissible")
     elif job.protocol.method == "wese":
-        folder.clear()  # so that the corrected command can use the same folder
+        folder.clear()  # Clearing the folder lets the corrected command use it.
         causes = (
             explain_rejections(leaderboard, job.protocol),
             *falling_statistics(leaderboard),

@@ -1,4 +1,4 @@
-"""Which of a campaign's records take part in a search."""
+"""This module decides which of a campaign's records take part in a search."""
 
 from typing import NamedTuple
 
@@ -17,39 +17,43 @@ from wese_gpu.utils.threads import ALONE, Helpers
 
 
 class Given(NamedTuple):
-    """Every record as it came, without its samples."""
+    """Given describes every record that the search was given, without the samples."""
 
     numbers: Ints
     time: Times | None
     hs: Floats
-    faults: Array  # each one's, or ""
+    faults: Array  # each record's fault, or ""
 
 
 class Screened(NamedTuple):
-    """The records that take part, their split, and all those that were given."""
+    """Screened holds the records that take part in a search, their split, and the faults found."""
 
     campaign: Campaign
     split: Split
     given: Given
-    records: RecordSet  # the campaign's, with what screening has computed from them
-    warnings: tuple[str, ...]  # of the radar's settings
+    records: RecordSet  # the campaign's samples, with the spectra that screening computed
+    warnings: tuple[str, ...]  # warnings about the radar's settings
 
     @property
     def is_good(self) -> Mask:
-        """Which of the campaign's records have no fault."""
+        """Return a mask of the campaign's records that have no fault."""
         is_good = self.given.faults == ""
         return np.asarray(is_good[is_good] if self.left_out else is_good)
 
     @property
     def left_out(self) -> bool:
-        """Whether there are bad records that take no part."""
+        """Return whether any bad records were left out of the campaign."""
         return len(self.campaign) < len(self.given.numbers)
 
 
 def screen(
     campaign: Campaign, protocol: Protocol, overwrite_iq: bool = False, helpers: Helpers = ALONE
 ) -> Screened:
-    """Judge every record. ``auto`` leaves the bad ones out, which moves no other to a new part."""
+    """Test every record for faults, and split the campaign.
+
+    The protocol ``auto`` leaves the bad records out. An explicit training set or holdout then
+    shrinks, and does not take in other records.
+    """
     records = RecordSet(campaign.iq, RadarSettings.of(campaign), helpers)
     faults = quality.faults_of(campaign.iq, campaign.time, doppler.lines_in(records), helpers)
     misplaced = doppler.misplaced_lines(records)

@@ -1,4 +1,4 @@
-"""``Search``, the one driver of every search; and ``search``, which makes one and runs it."""
+"""This module defines ``Search``, which drives every search, and the function ``search``."""
 
 import copy
 import dataclasses
@@ -46,47 +46,59 @@ from wese_gpu.utils.process import one_blas_thread
 from wese_gpu.utils.shards import Shard
 from wese_gpu.utils.threads import ALONE, Helpers
 
-_MOST_THREADS = 16  # of the host's fits, each of which holds a family's descriptors
+_MOST_THREADS = 16  # the most threads for the host's fits, since each holds a family's descriptors
 
 
 class _Started(NamedTuple):
-    """A checked job, and the workers that are ready for it."""
+    """A _Started holds a checked job, and the workers that are ready to run it."""
 
     job: Job
     executor: Executor
-    stop_executor: Callable[[], None]  # gives its memory back early
-    host: ThreadPoolExecutor  # for the work beside the backend's
+    stop_executor: Callable[[], None]  # frees the backend's memory early
+    host: ThreadPoolExecutor  # the threads for work other than the backend's
     others: OtherMethods
 
 
 class Search:
-    """A search for the configuration of least RMSE, by default with the paper's grid and protocol.
+    """A Search looks for the configuration of least RMSE, and makes a model of it.
 
-    It holds all that decides the results. ``plan``, ``run`` and ``run_shard`` say where and how it
-    runs, and each may be called any number of times. The arrays are not copied, and each call
-    takes them and the registered functions as they then are.
+    The defaults are the paper's grid and protocol. The arguments here decide the results, and those
+    of :meth:`plan`, :meth:`run` and :meth:`run_shard` say where the search runs. Each method may be
+    called any number of times.
 
-    Notes and warnings go to the logger ``wese_gpu``. Unusable input raises ``WeseError``.
+    The arrays are not copied. Each call uses the arrays and the registered functions as they are at
+    that moment. Notes and warnings go to the logger ``wese_gpu``.
 
     Args:
-        iq: (records, samples) complex voltages in chronological order, or a whole ``Campaign``.
-        hs: (records,) buoy Hs in metres. Where it and the records both have times, as pandas and
-            xarray objects do, they are matched by time.
-        time: (records,) UTC times, if known.
-        grid: the configurations to score; by default, the protocol's.
-        protocol: how to choose and score the model, or the name of a way.
-        method, folds, ensemble, refit, train, holdout, scale, max_gap: where given, they replace
-            the protocol's.
-        strategy: score the whole grid, or let Optuna spend ``budget`` fits, drawn from ``seed``.
+        iq: (records, samples) complex voltages in order of time, or a whole :class:`Campaign`.
+        hs: (records,) the buoy's Hs in metres. If both ``hs`` and the records have times, as pandas
+            and xarray objects do, they are matched by time.
+        time: (records,) times in UTC, if known.
+        grid: the configurations to score. The default is the protocol's grid.
+        protocol: a :class:`Protocol`, or the name of one.
+        method, folds, ensemble, refit, train, holdout, scale, max_gap: if given, these replace the
+            protocol's settings.
+        strategy: ``"exhaustive"`` scores the whole grid, and ``"optuna"`` a sample of it.
+        budget: the number of fits that Optuna may score.
+        seed: the seed of Optuna's default sampler.
         sampler: any Optuna sampler, in place of the default TPE.
         compare: whether to score the other methods too.
-        amplitude: if False, the saved model must ignore the gain, as one for ``wese map`` does.
-        radar_frequency: in MHz; with ``sample_interval`` in seconds, it adds the methods that
-            read a Doppler spectrum, and for every method the tests of that spectrum. By default
-            they are the campaign's, if it has them.
-        keep: a row of the table for every configuration, or for each fit at its best smoothing.
-        overwrite_iq: let the search move the samples within their own array when it leaves bad
-            records out. That spares a copy of them, and spoils the array for any other use.
+        amplitude: if False, the saved model must ignore the gain, as one for ``wese map`` must.
+        radar_frequency: the radar's frequency in MHz. The default is the campaign's.
+        sample_interval: the time between samples in seconds. The default is the campaign's. With
+            both of these known, the spectral methods are tried and each record's spectrum tested.
+        keep: ``"all"`` keeps a row of the table for every configuration, and ``"best"`` for each
+            fit at its best smoothing.
+        overwrite_iq: let the search move the samples within ``iq`` when it leaves bad records out.
+            That saves a copy, and spoils the array for any other use.
+
+    Raises:
+        WeseError: if the data or a setting is invalid, or the grid does not suit the records.
+
+    Examples:
+        >>> import wese_gpu as wese
+        >>> wese.Search(wese.simulate(60, 256), grid=wese.Grid(windows=16))
+        Search(1,089 fits on 60 records, protocol 'paper')
     """
 
     def __init__(
@@ -153,18 +165,32 @@ class Search:
         devices: str | Sequence[int] | None = None,
         scheduler: Any = None,
     ) -> dict[str, Any]:
-        """Return what ``run`` would take, as ``wese search --dry-run`` does. Nothing is written.
+        """Forecast what :meth:`run` would take, as ``wese search --dry-run`` does.
 
-        A few fits are timed on the backend. The keys include ``fits``, ``configurations``,
-        ``seconds``, ``memory_bytes`` and ``disk_bytes``. If a GPU is asked for and this node has
-        none, ``seconds`` is None.
+        A few fits are timed on the backend. Nothing is written.
 
         Args:
-            shard: (I, N), to plan ``run_shard(I, N)``. The other arguments are those of ``run``.
+            shard: (I, N), to plan ``run_shard(I, N)`` instead.
+            out, from_runs, overwrite, report, backend, threads, devices, scheduler: as for
+                :meth:`run`.
+
+        Returns:
+            A dict whose keys include ``fits``, ``configurations``, ``seconds``, ``memory_bytes``
+            and ``disk_bytes``. If a GPU is asked for and this node has none, ``seconds`` is None.
+
+        Raises:
+            WeseError: if :meth:`run` would refuse ``out`` or ``from_runs``.
+
+        Examples:
+            >>> import wese_gpu as wese
+            >>> grid = wese.Grid(windows=16, samples=256, smoothing="1:5")
+            >>> plan = wese.Search(wese.simulate(60, 256), grid=grid).plan()
+            >>> plan["fits"], plan["configurations"]
+            (9, 45)
         """
         began, part = perf_counter(), None if shard is None else Shard.of(shard)
         if lacking := why_not_here(backend, devices, scheduler):
-            backend, devices = "auto", None  # some fits are still scored, to see their memory
+            backend, devices = "auto", None  # Some fits are still scored, to measure their memory.
         with self._start(part, backend, threads, devices, scheduler) as started:
             start_up, folder = perf_counter() - began, Path(out) if out else None
             where = (folder, overwrite, from_runs, report)
@@ -194,17 +220,34 @@ class Search:
         """Score the fits, choose the model, and return what was found.
 
         Args:
-            out: the run folder. One that holds this same search is continued.
-            from_runs: run folders, or folders of them, on the same data and split. The fits that
-                they have scored are taken, and they are left as they are.
+            out: the run folder to write. If it holds this same search, the search is continued.
+                By default no file is kept.
+            from_runs: run folders, or folders of them, on the same data and split. Their scored
+                fits are reused, and the folders are left unchanged.
             overwrite: start afresh in ``out``, replacing an earlier search's files.
             report: whether to write ``report.html`` and its figures into ``out``.
-            backend: ``"auto"`` takes a GPU if one is usable.
-            threads: CPU threads; by default, every core granted.
-            devices: GPU ids of this node, a worker for each.
-            scheduler: a Dask ``Client``, or a scheduler's address.
-            progress: called with the finished and the total number of fits.
-            found: called with the result as soon as it is stored, before the report is drawn.
+            backend: ``"cpu"``, ``"cuda"``, or ``"auto"`` for a GPU if one is usable.
+            threads: the number of CPU threads. The default is every core that the process may use.
+            devices: the ids of this node's GPUs to use, with a worker for each.
+            scheduler: a Dask ``Client``, or the address of a Dask scheduler.
+            progress: is called with the numbers of finished fits and of all fits.
+            found: is called with the result as soon as it is stored, before the report is drawn.
+
+        Returns:
+            The scores, the saved model and its estimates.
+
+        Raises:
+            WeseError: if ``out`` holds another search or other files, the backend cannot run, or no
+                model can be fitted.
+
+        Examples:
+            >>> import wese_gpu as wese
+            >>> grid = wese.Grid(windows=16, samples=256)
+            >>> search = wese.Search(wese.simulate(60, 256), grid=grid)
+            >>> search.run(out="run", report=False).summary["resumed_fits"]
+            0
+            >>> search.run(out="run", report=False).summary["resumed_fits"]
+            9
         """
         counter, path = Progress(progress), Path(out) if out else None
         has_report = bool(path) and report
@@ -219,7 +262,7 @@ class Search:
             used = path or Path(stack.enter_context(TemporaryDirectory()))
             folder = stack.enter_context(claim(used, manifest, overwrite))
 
-            # A host that would idle during the scoring begins on the other methods.
+            # If the host would be idle during scoring, it starts on the other methods now.
             if job.tries_every_method and (executor.uses_gpu or folder.has_table()):
                 others.start_all()
             host.submit(environment.versions)
@@ -231,7 +274,7 @@ class Search:
                 leaders = score_fits(job, executor, run, folder, counter, sources, has_report)
                 stop_executor()
                 if job.tries_every_method:
-                    others.start_all()  # they share the pool with WESE's fits
+                    others.start_all()  # The other methods share the pool with WESE's final fits.
                 if page:
                     page.add_scores(leaders)
                     page.add_methods(others)
@@ -258,13 +301,31 @@ class Search:
         scheduler: Any = None,
         progress: Callable[[int, int], None] | None = None,
     ) -> dict[str, Any]:
-        """Score one part of the grid into ``out``, fit no model, and return the part's summary.
+        """Score one part of the grid into ``out``, without fitting a model.
 
-        To join the parts, call ``run`` with their folders as ``from_runs``.
+        Each part can run in its own job. To join the parts, call :meth:`run` with their folders as
+        ``from_runs``.
 
         Args:
-            number: which part, from 1.
-            parts: how many there are, of about equal cost. The other arguments are as for ``run``.
+            number: which part to score, counted from 1.
+            parts: how many parts the grid is cut into, of about equal cost.
+            out, from_runs, overwrite, backend, threads, devices, scheduler, progress: as for
+                :meth:`run`.
+
+        Returns:
+            The part's summary, with its ``fits`` and its ``best`` row.
+
+        Raises:
+            WeseError: if the strategy is Optuna, which cannot be split, or as :meth:`run` does.
+
+        Examples:
+            >>> import wese_gpu as wese
+            >>> grid = wese.Grid(windows=16, samples=256)
+            >>> search = wese.Search(wese.simulate(60, 256), grid=grid)
+            >>> for number in (1, 2):
+            ...     summary = search.run_shard(number, 2, out=f"shards/{number}")
+            >>> search.run(from_runs="shards").summary["resumed_fits"]
+            9
         """
         with self._start(
             Shard.of((number, parts)), backend, threads, devices, scheduler
@@ -288,13 +349,14 @@ class Search:
         scheduler: Any,
         progress: Progress | None = None,
     ) -> Iterator[_Started]:
-        """Start the workers. Whatever can be refused is, before anything is written."""
+        """Check the job and start its workers. Any refusal comes before a file is written."""
         cores = min(max(threads or environment.available_cores(), 1), _MOST_THREADS)
         host = ThreadPoolExecutor(cores, "wese-host")
         with one_blas_thread, ExitStack() as stack, ExitStack() as workers:
             stack.callback(host.shutdown, cancel_futures=True)
             job = self._job(shard, Helpers(host, cores - 1))
-            hashing = host.submit(lambda: job.digests)  # which leaves Python's lock free
+            # Hashing releases the GIL, and so overlaps with starting the backend.
+            hashing = host.submit(lambda: job.digests)
             placed = place(job.problem, backend, threads, devices, scheduler)
             executor = workers.enter_context(placed)
             others = OtherMethods(job, host, progress or Progress())
@@ -309,8 +371,8 @@ class Search:
         screened = self._screened_in_place
         if screened is None:
             screened = screen(self._campaign, self._protocol, self._overwrite_iq, helpers)
-        screened.records.helpers = helpers  # an earlier call's pool has been shut down
-        if self._overwrite_iq:  # the records may have moved, and cannot be screened again
+        screened.records.helpers = helpers  # An earlier call's pool has been shut down.
+        if self._overwrite_iq:  # The records may have been moved, so they cannot be screened again.
             self._screened_in_place = screened
         job = Job(
             screened, self._grid, self._protocol, self._strategy,
@@ -357,23 +419,56 @@ def search(
     progress: Callable[[int, int], None] | None = None,
     found: Callable[[SearchResult], None] | None = None,
 ) -> SearchResult:
-    """Find the configuration of least RMSE. The defaults are the paper's grid and protocol.
+    """Find the configuration of least RMSE, and make a model of it.
 
-    This is ``Search(...).run(...)`` in one call. Each argument is explained under one of those two.
+    This is ``Search(...).run(...)`` in one call. The defaults are the paper's grid and protocol.
+    For a model that holds on new hours, pass ``protocol="auto"``.
+
+    Args:
+        iq: (records, samples) complex voltages in order of time, or a whole :class:`Campaign`.
+        hs: (records,) the buoy's Hs in metres.
+        time: (records,) times in UTC, if known.
+        grid: the configurations to score. The default is the protocol's grid.
+        protocol: a :class:`Protocol`, or ``"paper"``, ``"robust"`` or ``"auto"``.
+        method, folds, ensemble, refit, train, holdout, scale, max_gap: if given, these replace the
+            settings of the :class:`Protocol`.
+        strategy, budget, seed, sampler, compare, amplitude, radar_frequency, sample_interval, keep:
+            as for :class:`Search`.
+        overwrite_iq: as for :class:`Search`.
+        out: the run folder to write. By default no file is kept.
+        from_runs, overwrite, report, backend, threads, devices, scheduler, progress, found: as for
+            :meth:`Search.run`.
+
+    Returns:
+        The scores, the saved model and its estimates.
+
+    Raises:
+        WeseError: if the input is invalid, the backend cannot run, or no model can be fitted. The
+            message names the cause and the remedy.
+
+    Examples:
+        >>> import wese_gpu as wese
+        >>> sea = wese.simulate(60, 256)
+        >>> grid = wese.Grid(windows=[16, 32], samples="128:256:64")
+        >>> result = wese.search(sea, grid=grid, holdout=10)
+        >>> result.summary["fits"], result.summary["headline"]["score"]
+        (54, 'holdout')
+        >>> result.model.predict(sea).shape
+        (60,)
     """
     what, how = split_arguments(locals())
     return Search(**what).run(**how)
 
 
 def split_arguments(arguments: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Return the arguments that ``Search`` takes, and then the rest, which its methods take."""
+    """Split arguments into those that ``Search`` takes, and those that its methods take."""
     of_search = inspect.signature(Search).parameters
     what = {name: value for name, value in arguments.items() if name in of_search}
     return what, {name: value for name, value in arguments.items() if name not in of_search}
 
 
 def _amended(protocol: Protocol | str, **keywords: Any) -> Protocol:
-    """Return a protocol, or that of a name, with those of the keywords that were given."""
+    """Return a protocol, or the one of a name, changed by the keywords that are not None."""
     given = {name: value for name, value in keywords.items() if value is not None}
     base = protocol if isinstance(protocol, Protocol) else Protocol(protocol)
     return dataclasses.replace(base, **given)

@@ -1,7 +1,7 @@
-"""The raw estimates of the shortlisted fits, of which an ensemble and a forward score are made.
+"""This module gets the shortlisted fits' raw estimates, for an ensemble and a forward score.
 
-They come with a fit's scores. A run folder keeps those of its own shortlists, so that neither a
-rerun nor a join of shards computes them again.
+The estimates normally come with a fit's scores. A run folder stores those of its own shortlists, so
+that neither a rerun nor a join of shards computes them again.
 """
 
 from collections.abc import Sequence
@@ -20,7 +20,7 @@ from wese_gpu.searching.store.unit_keys import name_of_fit
 
 
 def take_stored(leaderboard: Leaderboard, folder: RunFolder, sources: Sequence[StoredRun]) -> None:
-    """Give a leaderboard the estimates that it lacks, as far as any of the runs has them."""
+    """Give a leaderboard the estimates that it lacks, from any run folder that has them."""
     for fit in _lacking(leaderboard):
         for units in (folder.units, *(run.units for run in sources)):
             if stored := units.load_estimates(_name(fit, leaderboard)):
@@ -42,7 +42,7 @@ def compute_lacking(
 
 
 def store(leaderboard: Leaderboard, folder: RunFolder) -> None:
-    """Keep the estimates of a leaderboard's shortlists in the folder, unless it has them."""
+    """Store the estimates of a leaderboard's shortlisted fits, unless the folder has them."""
     for fit in sorted(_shortlisted(leaderboard) & leaderboard.estimates.keys()):
         if not folder.units.load_estimates(name := _name(fit, leaderboard)):
             folder.units.store_estimates(name, leaderboard.estimates[fit]._asdict())
@@ -57,9 +57,10 @@ def _lacking(leaderboard: Leaderboard) -> set[Fit]:
 
 
 def _name(fit: Fit, leaderboard: Leaderboard) -> str:
-    """Return a name that holds the fit's stored scores, so that estimates serve those alone.
+    """Return the name for a fit's stored estimates, which includes all the fit's scores.
 
-    An earlier release's ``--overwrite`` leaves the estimates behind, even for other data or an
-    edited function. The last score would not do alone: a later fold may have rejected the fit.
+    The scores tie the estimates to this data and these functions. That matters because an earlier
+    release's ``--overwrite`` leaves old estimates behind. The last score alone would not do, since
+    it is NaN if a later fold rejects the fit.
     """
     return f"{name_of_fit(fit)}-rmse={leaderboard.scores[fit]}"

@@ -1,4 +1,4 @@
-"""``wese status``: how far a search is, and its best so far. It takes no lock, and only reads."""
+"""This module implements ``wese status``, which reads a search's progress without a lock."""
 
 import heapq
 import json
@@ -23,14 +23,14 @@ from wese_gpu.utils.shards import Shard
 
 log = logging.getLogger("wese_gpu")
 _LEADERS = 10
-_SILENT_SECONDS = 15 * 60  # with nothing stored, after which a shard counts as stalled
+_SILENT_SECONDS = 15 * 60  # a shard that stores nothing for this long counts as stalled
 _REMEDY = "Give the --out folder of a search that has started."
 
 
 def status_of(folder: Path) -> dict[str, Any]:
-    """Return what ``--json`` prints, for a run folder or for a folder of one search's shards.
+    """Return the status of a run folder, or of a folder of shards, as ``--json`` prints it.
 
-    ``leaders`` are the best fits, each at its best smoothing.
+    The key ``leaders`` lists the best fits, each at its best smoothing.
     """
     if (folder / manifest.FILE).is_file():
         return _status_of_run(StoredRun.open(folder, _REMEDY))
@@ -65,7 +65,7 @@ def _best_of(rows: list[Row]) -> list[Row]:
 
 
 def _shards_in(folder: Path) -> list[StoredRun]:
-    """Return the shards in a folder, or refuse it if they are none, or not of one search."""
+    """Return the shards in a folder, or refuse a folder with none or with several searches'."""
     inside = [file.parent for file in sorted(folder.glob(f"*/{manifest.FILE}"))]
     shards = []
     for path in inside:
@@ -102,7 +102,7 @@ def _as_a_whole(run: StoredRun) -> Manifest:
 
 def _status_of_shards(runs: list[StoredRun]) -> dict[str, Any]:
     """Return the whole search's status, with the state of each of its ``shards``."""
-    # Of two folders of one shard, the one that is further on counts.
+    # If two folders hold the same shard, the one that is further on counts.
     by_progress = sorted(((run, _status_of_run(run)) for run in runs), key=lambda e: e[1]["done"])
     found = dict(sorted({_shard_of(each[0]).number: each for each in by_progress}.items()))
     statuses, parts = [status for _, status in found.values()], _shard_of(runs[0]).parts
@@ -125,9 +125,10 @@ def _status_of_shards(runs: list[StoredRun]) -> dict[str, Any]:
 
 
 def _state_of(run: StoredRun, status: dict[str, Any]) -> str:
-    """Return whether a shard is finished, running or stalled.
+    """Return "finished", "running" or "stalled" for a shard.
 
-    A process on another node cannot be seen, so it is taken to run until it has long been silent.
+    A process on another node cannot be seen, so it counts as running until it has long stored
+    nothing.
     """
     if status["done"] >= status["fits"]:
         return "finished"
@@ -138,13 +139,13 @@ def _state_of(run: StoredRun, status: dict[str, Any]) -> str:
 
 
 def _fits_of_grid(shards: list[StoredRun]) -> int:
-    """Return the fits of the whole search. An earlier release's shards do not state them."""
+    """Return the whole search's number of fits, estimating it for an earlier release's shards."""
     stated = (run.manifest.grid_fits for run in shards)
     return next(filter(None, stated), 0) or max(map(_fits_as_far_as_stored, shards))
 
 
 def _stored_fits(run: StoredRun, family: Family) -> Iterator[Scored]:
-    """Each of a family's once, though it may have been stored twice, and none that is damaged."""
+    """Yield each of a family's stored fits once, skipping copies and damaged ones."""
     holdings = list(run.holdings(family))
     samples = sorted(set().union(*(holding.batch.samples for holding in holdings)))
     whole = Batch(family, samples, run.grid.ridge, smoothings_of(run.grid))
@@ -157,9 +158,11 @@ def _stored_fits(run: StoredRun, family: Family) -> Iterator[Scored]:
 
 
 def _planned_fits(run: StoredRun) -> int:
-    """Format 6 and earlier give it in the summary alone, and do not store the records' length.
+    """Return how many fits a run is to score.
 
-    So an unfinished search of theirs is taken to end at the furthest sample that it has reached.
+    Formats 6 and earlier store that number only in the summary, and do not store the records'
+    length. For an unfinished run of those formats, the records are assumed to end at the furthest
+    sample reached.
     """
     if run.manifest.fits is not None:
         return run.manifest.fits

@@ -1,9 +1,9 @@
-"""The units of work of a grid: all of them, a sample of them, or one shard's.
+"""This module lists a grid's units of work: all of them, a sample, or one shard's.
 
-Every shard works the whole deal out for itself, from the data and the grid alone. Stretches of the
-grid go in turn to the shard that has least so far, so that each gets some of every part, and an
-error in the costs falls on all alike. A stretch ends between sibling windows only where it would
-overfill its shard.
+Every shard computes the same assignment by itself, from the data and the grid alone. Runs of
+consecutive units go in turn to the shard that has the least work so far. So each shard gets some of
+every part of the grid, and an error in the costs affects all shards alike. A run separates sibling
+windows only where it would otherwise overfill its shard.
 """
 
 import bisect
@@ -33,18 +33,18 @@ from wese_gpu.utils.shards import Shard
 
 _MOST_FAMILIES = 1000
 
-_STRETCHES = 32  # to a shard, where the siblings leave a choice
+_STRETCHES = 32  # about how many runs of units each shard gets, where siblings allow
 
 
 class SampledUnits(NamedTuple):
-    """Each of the ``units`` stands for ``weight`` of the search's."""
+    """SampledUnits holds a sample of a search's units, each of which represents ``weight``."""
 
     units: list[Batch]
     weight: float
 
 
 class WorkUnits:
-    """The units of a grid, or of one shard of it. None is listed or costed before it is needed."""
+    """WorkUnits lists the units of a grid or of one shard, and costs them only when needed."""
 
     def __init__(self, grid: Grid, problem: Problem, shard: Shard | None = None) -> None:
         self.grid, self.problem, self.shard = grid, problem, shard
@@ -52,18 +52,18 @@ class WorkUnits:
         self.workload = Workload(grid, problem)
 
     def units(self) -> Iterator[Batch]:
-        """In grid order."""
+        """Return the units of the grid or of the shard, in grid order."""
         return plan(self.grid, self.problem) if self.shard is None else iter(self._shards_units)
 
     @cached_property
     def fits(self) -> int:
-        """The number of them all."""
+        """Return the total number of fits in the units."""
         if self.shard is None:
             return self.grid.size(self.length)[0]
         return sum(unit.fits for unit in self._shards_units)
 
     def sample(self) -> SampledUnits:
-        """All of a small grid's units, or some of a large one's. It is quick whatever the grid."""
+        """Return all of a small grid's units, or a sample of a large grid's, always quickly."""
         families, weight = _sample_of(self.grid, self.length)
         if weight == 1:
             return SampledUnits(list(self.units()), 1.0)
@@ -72,7 +72,7 @@ class WorkUnits:
 
     @cached_property
     def _shards_units(self) -> list[Batch]:
-        """Return the shard's units, in grid order. Of any family it has one range of M."""
+        """Return the shard's units in grid order, with at most one range of M per family."""
         assert self.shard is not None
         quota = self.workload.of(plan(self.grid, self.problem)).total / self.shard.parts
         dealt = _deal(plan(self.grid, self.problem), self.workload, self.shard.parts, quota)
@@ -80,7 +80,7 @@ class WorkUnits:
 
 
 def _sample_of(grid: Grid, length: int) -> tuple[list[Family], float]:
-    """Return some of a grid's families, and for how many of them each stands.
+    """Return a sample of a grid's families, and how many families each one represents.
 
     A small grid gives all its families. A large one gives a Latin hypercube, which covers each
     axis evenly.
@@ -106,8 +106,10 @@ def _sample_of(grid: Grid, length: int) -> tuple[list[Family], float]:
 def _deal(
     units: Iterator[Batch], workload: Workload, parts: int, quota: float
 ) -> Iterator[tuple[int, Batch]]:
-    waiting = [(0.0, number) for number in range(2, parts + 1)]  # a heap of loads, and their shards
-    load, number = 0.0, 1  # of the shard whose turn it is
+    """Yield each unit with the number of its shard, splitting units to keep within ``quota``."""
+    # a heap of each shard's load and number
+    waiting = [(0.0, number) for number in range(2, parts + 1)]
+    load, number = 0.0, 1  # the shard whose turn it is
     turn_began, family = 0.0, None
     for _, siblings in itertools.groupby(units, _group_of):
         if load - turn_began >= quota / _STRETCHES:
@@ -119,11 +121,12 @@ def _deal(
                 family = unit.family
                 seconds[0] += costs.describing(family, workload.problem)
             while len(seconds):
-                # An M goes to this shard if there is room for half of it. The last takes the rest.
+                # An M goes to this shard if half of its work fits. The last shard takes the rest.
                 count = int(np.searchsorted(seconds.cumsum() - seconds / 2, quota - load))
                 count = max(count, 1 if load == 0 else 0) if waiting else len(seconds)
                 if count == 0:
-                    quota += (quota - load) / len(waiting)  # the others make up for what it lacks
+                    # The other shards make up this shard's shortfall.
+                    quota += (quota - load) / len(waiting)
                     load, number = heapq.heappop(waiting)
                     turn_began = load
                     continue
@@ -133,6 +136,6 @@ def _deal(
 
 
 def _group_of(unit: Batch) -> tuple[object, ...]:
-    """The same for the units whose descriptors come from one pass over the records."""
+    """Return a key shared by units whose descriptors come from one pass over the records."""
     family = unit.family
     return family.representation, family.statistic, family.variant.parameters, unit.siblings

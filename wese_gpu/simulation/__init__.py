@@ -35,18 +35,33 @@ def simulate(
     stray: bool = False,
     echo: Echo = "proportional",
 ) -> Campaign:
-    """Simulate hourly echoes: Bragg lines, a second-order continuum, noise and gain drift.
+    """Simulate a campaign of hourly echoes, with Bragg lines, sidebands, noise and gain drift.
 
-    Results on it test the computation, and say nothing of accuracy at sea.
+    Results on a simulated campaign test the computation, and say nothing of accuracy at sea.
 
     Args:
-        records: how many records, unless ``hs`` is given.
-        samples: complex samples per record.
-        seed: the same seed gives the same campaign.
-        hs: wave heights in metres to drive it with, in place of a wandering sea state.
-        time: the UTC times of ``hs``.
-        stray: let the echo stray from Hs as Argentia's does. The seed's sea stays the same.
-        echo: an amplitude proportional to Hs, or one that saturates as Barrick's theory has it.
+        records: how many records to make, unless ``hs`` is given.
+        samples: the complex samples in each record.
+        seed: the random seed. The same seed gives the same campaign.
+        hs: (records,) wave heights in metres, in place of a random sea state.
+        time: (records,) the times of ``hs``, in UTC.
+        stray: whether the echo's amplitude strays from Hs, as it does at the paper's site. A seed's
+            sea stays the same.
+        echo: ``"proportional"`` for an amplitude proportional to Hs, or ``"barrick"`` for one that
+            saturates, as in Barrick's theory. Only the second states the radar's settings.
+
+    Returns:
+        The simulated campaign, whose Hs is the true one.
+
+    Raises:
+        WeseError: if an argument is out of range, or the campaign would not fit in memory.
+
+    Examples:
+        >>> import wese_gpu as wese
+        >>> wese.simulate(60, 256, seed=1)
+        Campaign(60 records of 256 samples)
+        >>> wese.simulate(hs=[1.0, 2.5], samples=1024, echo="barrick").radar_frequency
+        13.385
     """
     if echo not in _ECHOES:
         raise WeseError(f"{option('echo')}: {echo!r} is unknown. Choose {' or '.join(_ECHOES)}.")

@@ -1,4 +1,4 @@
-"""Backends score batches of fits. This module chooses one, and imports it only then."""
+"""A backend scores batches of fits. This module chooses a backend, and imports only that one."""
 
 import threading
 from collections.abc import Callable, Sequence
@@ -13,7 +13,14 @@ Result = TypeVar("Result")
 
 
 class ChosenBackend(NamedTuple):
-    """Which backend runs, why, and on which GPU; and whether the CPU may take its place."""
+    """A ChosenBackend says which backend is to run, and why.
+
+    Attributes:
+        name: ``"cpu"`` or ``"cuda"``.
+        reason: the GPU's description, or why no GPU is used.
+        device: the GPU's id.
+        optional: whether the CPU may take over if the GPU fails.
+    """
 
     name: str
     reason: str
@@ -22,12 +29,12 @@ class ChosenBackend(NamedTuple):
 
     @property
     def is_gpu(self) -> bool:
-        """Return whether the choice is a GPU's backend."""
+        """Return whether the chosen backend runs on a GPU."""
         return self.name == "cuda"
 
 
 def choose(requested: str, device_id: int = 0) -> ChosenBackend:
-    """Resolve ``auto``, ``cpu`` or ``cuda`` for this process."""
+    """Return the backend that ``auto``, ``cpu`` or ``cuda`` means in this process."""
     if requested not in ("auto", "cpu", "cuda"):
         raise WeseError(
             f"{option('backend')}: {requested!r} is unknown. Choose from auto, cpu, cuda."
@@ -43,7 +50,7 @@ def choose(requested: str, device_id: int = 0) -> ChosenBackend:
 
 
 def create(choice: ChosenBackend, problem: Problem, threads: int = 1) -> Backend:
-    """The chosen backend, for one problem. A GPU's may use ``threads`` of the host."""
+    """Create the chosen backend for a problem. A GPU backend may use ``threads`` CPU threads."""
     if choice.is_gpu:
         from wese_gpu.core.backends.cuda.backend import CudaBackend
 
@@ -55,7 +62,7 @@ def create(choice: ChosenBackend, problem: Problem, threads: int = 1) -> Backend
 
 
 class _GpuOrCpu(Backend):
-    """The GPU until it fails to compile or to launch, and from then on the CPU."""
+    """This backend uses the GPU until a kernel fails to compile or launch, and then the CPU."""
 
     def __init__(self, gpu: Backend) -> None:
         super().__init__(gpu.problem)
@@ -75,11 +82,13 @@ class _GpuOrCpu(Backend):
         self._current.close()
 
     def _adopt(self, backend: Backend, name: str) -> None:
+        """Send all further work to ``backend``, and report ``name`` as the backend in use."""
         backend.stopping, self._current, self.name = self.stopping, backend, name
         self.concurrent, self.fits_per_call = backend.concurrent, backend.fits_per_call
         self.uses_gpu = backend.uses_gpu or self._used
 
     def _attempt(self, work: Callable[[Backend], Result]) -> Result:
+        """Call ``work`` with the current backend, and again with the CPU's if the GPU fails."""
         try:
             return work(self._current)
         except device.UnavailableError as failed:

@@ -1,4 +1,4 @@
-"""What goes into a backend and what comes out."""
+"""This module defines the inputs, outputs and numerical limits that all backends share."""
 
 import itertools
 import threading
@@ -19,32 +19,40 @@ from wese_gpu.core.grid import as_array
 from wese_gpu.core.split import Split
 from wese_gpu.utils.arrays import Array, Floats, Ints, Mask, Records
 
-# A fit's status. These numbers are stored in run folders.
+# The statuses that a fit can have. Run folders store these numbers.
 UNCONVERGED = -1  # solved by a Gram matrix, after conjugate gradients had not converged
 SOLVED = 0
-DOUBTFUL = 1  # the fast solver would not vouch for it: see ``svd``
-FALLING = 2  # rejected: A <= 0
-FAINT = 3  # rejected: 0 < A <= 1e-12
-STATUSES = 5  # how many there are
+DOUBTFUL = 1  # the kernels' solution may be inexact, so ``svd`` solves the fit again
+FALLING = 2  # A <= 0. Every status from this one up is a rejection.
+FAINT = 3  # 0 < A <= 1e-12
+STATUSES = 5  # the number of statuses above
 
-# The solver's guards, the same on every backend; docs/method.md gives the reasons.
-SMALLEST_PIVOT = 1e-13  # as a share of its diagonal entry: below it, the pivot is rounding noise
-LARGEST_CONDITION = 1e15  # of a Gram block: past it, refinement may miss an error
+# The solvers' accuracy limits, the same on every backend. docs/method.md gives the reasons.
+SMALLEST_PIVOT = 1e-13  # A Cholesky pivot below this share of its diagonal entry is rounding noise.
+# If a Gram block's condition number is above this, refinement may miss an error.
+LARGEST_CONDITION = 1e15
 TOLERANCE = 1e-10  # the relative error in w that refinement must get under
 ROUNDS = 8
-CHECKED_ENTRIES = 64 * 64  # of a tall block: up to here its roundings are taken to add up in full
-AGREEMENT = 1e-6  # see ``deviation``
-LARGEST_SENSITIVITY = AGREEMENT / 10  # the sensitivity is an estimate, so it is given room
+# In a tall block of up to this many entries, rounding errors are assumed to add up in full.
+CHECKED_ENTRIES = 64 * 64
+AGREEMENT = 1e-6  # the largest ``deviation`` from the plain equations that is allowed
+# The sensitivity is only an estimate, so its limit has a margin of ten.
+LARGEST_SENSITIVITY = AGREEMENT / 10
 
-# A rough Gram matrix, which is mostly in float32. A wide block is worth one from this many columns
-# to a row, and this many in all.
+# A rough Gram matrix is computed mostly in float32. It pays for a wide block that has at least this
+# many columns for each row, and this many columns in all.
 ROUGH_COLUMNS_PER_ROW, ROUGH_COLUMNS = 1.3, 64
-GROUP, HEAD = 32, 16  # the columns in a group; and the first ones, too steep for a small remainder
+# The rough Gram matrix takes Q's columns in groups of GROUP. The first HEAD columns fall too
+# steeply to be grouped, and stay in float64.
+GROUP, HEAD = 32, 16
 SINGLE_EPSILON = 2.0**-24
-SLOWEST_CONTRACTION = 0.01  # the share of its error that a round may leave, for it to serve
-ROUGH_TOLERANCE = LARGEST_SENSITIVITY / 10  # of the bound on the relative error left in w
+# A rough Gram matrix is used only if a round of refinement leaves at most this share of the error.
+SLOWEST_CONTRACTION = 0.01
+# Refinement from a rough Gram matrix stops when the relative error of w is bounded by this.
+ROUGH_TOLERANCE = LARGEST_SENSITIVITY / 10
 
-RESORT = 24  # insertions into a record's order that cost as much as sorting it afresh
+# Inserting this many descriptors into a sorted record costs as much as sorting it again.
+RESORT = 24
 
 STAGES = (
     "moments",
@@ -60,7 +68,7 @@ STAGES = (
 
 
 def deviation(score: ArrayLike, reference: ArrayLike, rmse: ArrayLike) -> Floats:
-    """How far a score is from the plain equations', whose RMSE is ``rmse``.
+    """Return how far a score is from the plain equations' score, whose RMSE is ``rmse``.
 
     The promise is that this stays under ``AGREEMENT``: RMSE and r are within 1e-6 x max(1, RMSE).
     """
@@ -69,14 +77,14 @@ def deviation(score: ArrayLike, reference: ArrayLike, rmse: ArrayLike) -> Floats
 
 @dataclass(frozen=True)
 class Problem:
-    """All that the fits of a search share. Held-out records never get here.
+    """A Problem holds the data that all the fits of a search share, without the holdout.
 
     Attributes:
         iq: (records, samples) scaled voltages, the training records first.
         hs: (records,) metres.
-        edges: where each block of the selection starts, and where the last one ends. A block's
-            estimates come from a fit to all the records before it.
-        fresh: (selection,) where smoothing starts afresh.
+        edges: the record at which each block of the selection starts, and then the end of the last
+            block. A block's estimates come from a fit to all the records before the block.
+        fresh: (selection,) True at each record where smoothing restarts.
     """
 
     iq: Records
@@ -86,12 +94,12 @@ class Problem:
 
     @property
     def train(self) -> int:
-        """The number of records before the first block."""
+        """Return the number of training records, which come before the first block."""
         return self.edges[0]
 
     @property
     def blocks(self) -> list[tuple[int, int]]:
-        """The start and the end of each block."""
+        """Return the first record and the end of each block of the selection."""
         return list(itertools.pairwise(self.edges))
 
     @classmethod
@@ -102,7 +110,7 @@ class Problem:
         scale: float = 1.0,
         max_gap: float = equations.MAX_GAP_HOURS,
     ) -> "Problem":
-        """The part of a campaign that a search may see."""
+        """Return the problem made of a campaign's training and selection records."""
         iq = campaign.iq[: split.searched]
         time = None if campaign.time is None else campaign.time[split.train : split.searched]
         return cls(
@@ -113,7 +121,7 @@ class Problem:
         )
 
     def folds(self) -> list["Fold"]:
-        """What both backends' kernels need to fit each block."""
+        """Return a ``Fold`` for each block, with the arrays that the kernels need to fit it."""
         found, originals = [], _originals(self.iq[: self.edges[-2]])
         for train, stop in self.blocks:
             rows, merged, copies = np.unique(
@@ -133,7 +141,7 @@ class Problem:
         return found
 
     def calibrations(self) -> "Calibrations":
-        """Return what both backends' kernels need to find A, B and C."""
+        """Return the arrays that the kernels need to find the compensation's A, B and C."""
         shape = (len(self.edges), len(self.hs))
         quadratic, full = np.zeros((2, *shape)), np.zeros((2, *shape))
         means = np.empty((2, len(self.edges)))
@@ -147,7 +155,7 @@ class Problem:
         return Calibrations(np.array(self.edges, np.int32), quadratic, full, means)
 
     def scoring(self, smoothings: Smoothings) -> "Scoring":
-        """What both backends' kernels need to score the joined estimates."""
+        """Return the arrays that the kernels need to smooth and score the selection's estimates."""
         observed = self.hs[self.train :]
         lengths, decays = equations.lengths_and_decays(smoothings)
         return Scoring(
@@ -161,7 +169,7 @@ class Problem:
 
 
 def _originals(iq: Records) -> Ints:
-    """For each record, the first one that is identical to it."""
+    """Return, for each record, the index of the first record with identical samples."""
     first: dict[int, int] = {}
     found = (first.setdefault(zlib.crc32(record.tobytes()), i) for i, record in enumerate(iq))
     return np.array(
@@ -170,43 +178,43 @@ def _originals(iq: Records) -> Ints:
 
 
 class Fold(NamedTuple):
-    """The first ``train`` records are fitted, and the next ``size`` estimated.
+    """A Fold fits the first ``train`` records, and estimates the next ``size`` records.
 
-    Identical records would cost Q its rank, so n of them make one row, with their mean Hs, both
-    multiplied by sqrt(n). That leaves Q'Q and Q'h, and therefore w, exactly as they were.
+    Identical records would make Q rank-deficient. So n identical records become one row with their
+    mean Hs, and both are multiplied by sqrt(n). That leaves Q'Q, Q'h and w unchanged.
     """
 
     train: int
     size: int
-    offset: int  # of its block among the selection records
+    offset: int  # where the fold's block starts among the selection records
     rows: Ints  # the record behind each row of Q
-    copies: Floats  # (rows,) n
-    target: Floats  # (rows,) h
-    probe: Floats  # (rows,): a fixed random vector, to estimate a condition number with
-    hs_length: float  # of the vector of the training Hs
+    copies: Floats  # (rows,) the number n of identical records behind each row
+    target: Floats  # (rows,) h, the right-hand side of the regression
+    probe: Floats  # (rows,) a fixed random vector, for estimating a condition number
+    hs_length: float  # the Euclidean norm of the training Hs
 
 
 class Calibrations(NamedTuple):
-    """The regressions of descriptors on Hs: one for each fold, and last that of the refit.
+    """Calibrations holds the regressions of descriptors on Hs, for each fold and then the refit.
 
-    A row of leverages times the records' mean descriptors gives A or B. The first axis of the last
-    three arrays is the term: Hs^2, whose factor is A, and then Hs, whose factor is B.
+    The dot product of a row of leverages with the records' mean descriptors is A or B. The first
+    axis of ``quadratic``, ``full`` and ``means`` is the term: Hs^2 for A, and then Hs for B.
     """
 
     trains: Ints  # how many of the first records each regression takes
     quadratic: Floats  # (2, calibrations, records) leverages of the paper's curve, whose B is 0
-    full: Floats  # the same, of the full compensation
-    means: Floats  # (2, calibrations) of each term, over the regression's records
+    full: Floats  # (2, calibrations, records) leverages of the full compensation
+    means: Floats  # (2, calibrations) the mean of each term over the regression's records
 
     def leverages(self, compensation: str) -> Floats:
-        """Return the leverages of a compensation that fits a curve."""
+        """Return the leverages for the compensation ``"quadratic"`` or ``"full"``."""
         return self.full if compensation == "full" else self.quadratic
 
 
 class Scoring(NamedTuple):
-    """The selection records and the smoothers, in the form that the kernels use."""
+    """Scoring holds the selection's Hs and the smoothers, as arrays for the kernels."""
 
-    ends: Ints  # (folds,) of the blocks, among the selection records
+    ends: Ints  # (folds,) where each block ends among the selection records
     observed: Floats  # (selection,) Hs
     standardised: Floats  # (selection,) Hs, centred and of unit length
     fresh: Ints  # (selection,) 1 where smoothing starts afresh
@@ -215,15 +223,16 @@ class Scoring(NamedTuple):
 
 
 class Batch(NamedTuple):
-    """Fits of one family: each M of ``samples`` with each of ``ridges``, both ascending.
+    """A Batch is a set of fits of one family: each M of ``samples`` with each of ``ridges``.
 
     Attributes:
+        samples, ridges: the values of M and of the ridge, both ascending.
         smoothings: each (smoother, W) to score a fit with.
-        siblings: the windows that neighbouring batches need, this family's among them, so that one
-            pass over the records can serve them all. A sweep names them, and does not come back to
-            a family. Without them, the backend keeps the family for later. No score changes.
-        estimates: whether to give the raw estimates too, and the A of a refit.
-        sent: on another machine, the functions as they were registered on the driver.
+        siblings: the window lengths of this batch and its neighbours, whose descriptors one pass
+            over the records can compute together. A sweep names siblings, and never returns to a
+            family. With no siblings, the backend caches the family. Scores do not depend on this.
+        estimates: whether to return the raw estimates too, and the A of a refit.
+        sent: on a Dask worker, the family's functions as they were registered on the driver.
     """
 
     family: Family
@@ -236,22 +245,22 @@ class Batch(NamedTuple):
 
     @property
     def fits(self) -> int:
-        """The number of fits."""
+        """Return the number of fits in the batch."""
         return len(self.samples) * len(self.ridges)
 
     @property
     def windows(self) -> tuple[int, ...]:
-        """The windows to describe in one pass, ascending."""
+        """Return the window lengths whose descriptors are computed in one pass, ascending."""
         if self.siblings and self.family.is_from_moments:
             return self.siblings
         return (self.family.window,)
 
     def functions(self) -> Functions:
-        """Those of its family."""
+        """Return the representation and the statistic of the batch's family."""
         return self.sent or Functions.of(self.family)
 
     def descriptors_key(self) -> tuple[object, ...]:
-        """All that decides what the kernels are given of its family, beside the window."""
+        """Return a cache key of the settings, other than L, that decide the kernels' input."""
         (representation, statistic), family = self.functions(), self.family
         return (
             representation.key,
@@ -262,32 +271,32 @@ class Batch(NamedTuple):
         )
 
     def lengths(self) -> Ints:
-        """Each M."""
+        """Return the batch's values of M as an array."""
         return as_array(self.samples)
 
     def counts(self) -> Ints:
-        """R for each M."""
+        """Return the number of windows R for each M of the batch."""
         return (self.lengths() - self.family.window) // self.family.step + 1
 
     def widths(self) -> Ints:
-        """The columns of Q for each M: R, or the ranks if those are fewer."""
+        """Return the number of Q's columns for each M: R, or ``ranks`` if that is smaller."""
         ranks = self.family.variant.ranks
         return np.minimum(self.counts(), ranks) if ranks else self.counts()
 
     def part(self, samples: Ints, ridges: Ints) -> "Batch":
-        """The fits at these places among its M and its ridges."""
+        """Return a smaller batch, given indexes into this batch's values of M and its ridges."""
         chosen = tuple(self.ridges[place] for place in ridges)
         return self._replace(samples=self.lengths()[samples].tolist(), ridges=chosen)
 
     def parts(self, is_chosen: Mask) -> list["Batch"]:
-        """Some of its fits, by a mask (samples, ridges): a batch for each set of ridges."""
+        """Return the fits that a (samples, ridges) mask selects, as a batch per set of ridges."""
         if is_chosen.all():
             return [self]
         return [self.part(*rectangle) for rectangle in rectangles(is_chosen)]
 
 
 def rectangles(mask: Mask) -> list[tuple[Ints, Ints]]:
-    """The rows and the columns of each of the fewest rectangles that take its rows whole."""
+    """Group a mask's identical rows, and return each group's row indexes and true columns."""
     if not mask.any():
         return []
     patterns, places = np.unique(mask, axis=0, return_inverse=True)
@@ -299,23 +308,24 @@ def rectangles(mask: Mask) -> list[tuple[Ints, Ints]]:
 
 
 class Scores(NamedTuple):
-    """A batch's results. A fit that any fold rejects is rejected, and scores NaN.
+    """Scores holds a batch's results. A fit that any fold rejects has NaN for its scores.
 
-    ``earlier[..., j]`` is what a choice made before block j + 1 (from 0) would go by: the least
-    RMSE of any smoothing on the blocks before it. It is NaN if a fold up to that block's own
-    rejects the fit; later folds do not count, since they rest on later records.
+    ``earlier[..., j]`` is the score by which a model would have been chosen before block j + 1,
+    counted from 0: the least RMSE of any smoothing on blocks 0 to j. The value is NaN if one of
+    folds 0 to j + 1 rejects the fit. Later folds do not count, since they use later records.
     """
 
     status: Array  # (samples, ridges) int8
     rmse: Floats  # (samples, ridges, smoothings)
-    r: Floats  # the same
+    r: Floats  # (samples, ridges, smoothings)
     earlier: Floats  # (samples, ridges, folds - 1)
     raw: Floats  # (samples, ridges, selection or 0), NaN on a block whose fold rejects the fit
-    refit_a: Floats  # (samples, ridges, 1 or 0): A over all the problem's records; comes with raw
+    # (samples, ridges, 1 or 0): A fitted to all the problem's records, if ``raw`` was asked for
+    refit_a: Floats
 
     @classmethod
     def blank(cls, problem: Problem, batch: Batch) -> "Scores":
-        """Scores for a batch, all NaN and all doubtful."""
+        """Return scores in the shape of a batch, with every score NaN and every fit doubtful."""
         fits = (len(batch.samples), len(batch.ridges))
         return cls(
             status=np.full(fits, DOUBTFUL, np.int8),
@@ -328,27 +338,28 @@ class Scores(NamedTuple):
 
     @classmethod
     def stored(cls, arrays: Mapping[str, Array]) -> "Scores":
-        """Return a unit's scores. No unit has estimates, and one of format 1 has no ``earlier``."""
+        """Return the scores in a stored unit's arrays. Units of format 1 have no ``earlier``."""
         nothing = np.empty((*arrays["status"].shape, 0))
         earlier = arrays.get("earlier", nothing)
         return cls(arrays["status"], arrays["rmse"], arrays["r"], earlier, nothing, nothing)
 
 
 def smallest_job() -> tuple[Problem, list[Batch]]:
-    """One fit that runs every kernel."""
+    """Return a tiny problem and one fit, with which a backend compiles and tries its kernels."""
     hs = np.arange(1.0, 7.0)
     problem = Problem(hs[:, None] + 0j, hs, (3, 6), np.arange(3) == 0)
     return problem, [Batch(Family("I", "mean", 1, 1), [1], (0.0,), (("average", 1),))]
 
 
 class Backend(ABC):
-    """Scores batches of fits for one problem. A score depends on its fit alone.
+    """A Backend scores batches of fits for one problem. No score depends on the other fits.
 
     Attributes:
         name: ``"cpu"`` or ``"cuda"``.
-        uses_gpu: whether any of its scores come from a GPU, and so are to be checked.
-        gram: how it forms Gram matrices, for the summary; None until that is known.
-        concurrent: whether it needs a calling thread for each core. Any backend allows several.
+        uses_gpu: whether any scores come from a GPU, and so are to be checked.
+        gram: how Gram matrices are computed, for the summary; None until that is known.
+        concurrent: whether the backend needs a calling thread for each core to be kept busy.
+            Every backend may be called from several threads.
         fits_per_call: how many fits one call needs to keep the hardware busy.
         stopping: once set, calls in progress return early, with scores that must be dropped.
         seconds: if not None, receives the time spent in each of ``STAGES``.
@@ -367,15 +378,16 @@ class Backend(ABC):
 
     @abstractmethod
     def score(self, batches: Sequence[Batch]) -> list[Scores]:
-        """The scores of each batch, in order."""
+        """Score the batches, and return the scores of each in the same order."""
 
     @abstractmethod
     def compile(self) -> None:
-        """Build the kernels or load them from their cache, and run each once."""
+        """Build the kernels or load them from the cache, and run each kernel once."""
 
     def close(self) -> None:  # noqa: B027
-        """Give back any memory that it holds on a device. It may still score afterwards."""
+        """Free the backend's device memory. The backend can still score afterwards."""
 
     def _charge(self, stage: str, seconds: float) -> None:
+        """Add to the time spent in one stage, if stages are being timed."""
         if self.seconds is not None:
             self.seconds[stage] = self.seconds.get(stage, 0.0) + seconds

@@ -1,4 +1,4 @@
-"""A problem's signals and descriptors as the host makes them, for every backend."""
+"""This module computes a problem's signals and descriptors on the host, for every backend."""
 
 from collections.abc import Callable, Iterable
 from functools import cached_property
@@ -11,30 +11,31 @@ from wese_gpu.core.backends.contract import Batch, Problem
 from wese_gpu.core.backends.kept import Kept
 from wese_gpu.utils.arrays import Floats, unit_of
 
-_KEPT_BYTES = 128 * 2**20  # of signals, and again of descriptors; but one of each is always kept
-_RECORDS = 16  # in a task
-_FIRST_SAMPLES = 15  # of a record, whose median is taken for its level
-_FIRST_WINDOWS = 16  # of each record, which stand for its descriptors
+# The size of the cache of signals, and of the cache of descriptors. Each holds one array at least.
+_KEPT_BYTES = 128 * 2**20
+_RECORDS = 16  # records in one thread's task
+_FIRST_SAMPLES = 15  # A record's level is the median of this many first samples.
+_FIRST_WINDOWS = 16  # This many first windows of each record serve as a sample of its descriptors.
 
-Each = Callable[..., Iterable[Any]]  # ``map``, or a pool's
+Each = Callable[..., Iterable[Any]]  # the built-in ``map``, or a thread pool's ``map``
 
 
 class Scaling(NamedTuple):
-    """How the kernels keep a family's moments accurate and in range.
+    """Scaling holds the offsets and the factor that keep a family's moments accurate and in range.
 
-    They give (s - level) x unit for each window's statistic s.
+    For a window's statistic s, the kernels compute (s - level) x unit.
     """
 
-    origins: Floats  # (records,) taken from the samples, so that a DC offset costs no digits
-    level: float  # which C absorbs; it is 0 where there is no compensation
-    unit: float  # a power of two, which w absorbs; it is 1 where there is a compensation
+    origins: Floats  # (records,) subtracted from the samples, so that a DC offset costs no digits
+    level: float  # cancels in s - C; 0 if there is no compensation
+    unit: float  # a power of two that cancels against w; 1 if there is a compensation
 
 
 class Descriptors:
-    """Keeps the latest, since a family's fits come in many batches.
+    """Descriptors computes a problem's signals and descriptors, and caches the latest families'.
 
     Args:
-        each: shares the records of a family out among threads, if it is a pool's ``map``.
+        each: a ``map``. A thread pool's ``map`` shares a family's records among threads.
     """
 
     def __init__(self, problem: Problem, each: Each = map) -> None:
@@ -46,7 +47,10 @@ class Descriptors:
     def signal(
         self, batch: Batch, records: slice = slice(None), start: int = 0, stop: int | None = None
     ) -> Floats:
-        """Part of its representation. One that reads whole records is made once."""
+        """Return the batch's representation for some records and samples.
+
+        A representation that needs whole records is computed once, and cached.
+        """
         definition = batch.functions().representation
         if definition.is_pointwise:
             return equations.represent(self._iq[records], definition, start, stop)
@@ -69,49 +73,51 @@ class Descriptors:
             unit = unit_of(first**2 if statistic == "var" else first)
         elif statistic in ("mean", "rms"):
             level = float(np.median(origins if statistic == "mean" else np.abs(origins)))
-        if statistic == "mean":  # with this origin for every record, the level cancels exactly
+        if statistic == "mean":  # With one origin for all the records, the level cancels exactly.
             origins = np.full_like(origins, level)
         return Scaling(origins, level, unit)
 
     def literal(self, batch: Batch, samples: int) -> Floats:
-        """(records, R or more) by the plain equations, for M up to ``samples``."""
+        """Return (records, R or more) descriptors by the plain equations, for M to ``samples``."""
         family, (representation, statistic) = batch.family, batch.functions()
-        if family.is_from_moments:  # only the odd doubtful fit asks for these
+        # Only the rare doubtful fit needs these, so they are not cached.
+        if family.is_from_moments:
             return self._describe(batch, samples)
         key = (representation.key, statistic.key, family.described())
         whole = self._iq.shape[1] - family.variant.start
         return self._literal.get(key, lambda: self._describe(batch, whole))
 
     def for_kernels(self, batch: Batch) -> Floats:
-        """Return the (records, R) descriptors that the host makes, scaled as ``Scaling`` says."""
+        """Return (records, R) descriptors computed on the host, scaled as ``Scaling`` describes."""
         descriptors = self.literal(batch, self._iq.shape[1])
         if batch.family.variant.compensation == "none":
             return descriptors * unit_of(descriptors)
         return descriptors - np.median(descriptors[:, 0])
 
     def magnification(self, batch: Batch) -> float:
-        """Return how many times float64's own rounding a family's s - C carries.
+        """Return the rounding error of a family's s - C, as a multiple of float64's rounding.
 
-        The kernels cannot see this, so their sensitivities are multiplied by it.
+        The kernels cannot see this loss of digits, so their sensitivity is multiplied by the
+        factor.
         """
         is_full = batch.family.variant.compensation == "full"
         return max(self._level_over_spread(batch), self._full_cancellation if is_full else 1.0)
 
     @cached_property
     def _full_cancellation(self) -> float:
-        """Return how far A Hs^2, B Hs and C can cancel, which is much where Hs hardly varies.
+        """Return the factor lost when A Hs^2, B Hs and C cancel, as where Hs hardly varies.
 
-        It is the largest A Hs^2 that descriptors of size 1 can give, in the worst fold.
+        The factor is the largest A Hs^2 that descriptors of size 1 can give, in the worst fold.
         """
         calibrations = self._problem.calibrations()
         largest_a = np.abs(calibrations.full[0]).sum(axis=1)
         return float(np.max((largest_a * calibrations.means[0])[:-1]))
 
     def _level_over_spread(self, batch: Batch) -> float:
-        """Return how far a family's descriptors stand above their spread, as a logarithm's can.
+        """Return the ratio of a family's descriptors' level to their spread, or 1 if that is more.
 
-        The paper's descriptors are held to the promise without this, to a DC offset of 100,000
-        times the echo.
+        The ratio can be large for a logarithm. The paper's descriptors get 1, since they are exact
+        enough up to a DC offset of 100,000 times the echo.
         """
         family = batch.family
         if family.has_papers_functions or family.variant.compensation == "none":
@@ -137,7 +143,7 @@ class Descriptors:
         return self._by_records(family.count(samples), describe)
 
     def _by_records(self, columns: int, make: Callable[[slice], Floats]) -> Floats:
-        """Return (records, columns), of which ``make`` gives a few rows at a time."""
+        """Return a (records, columns) array, which ``make`` fills a few records at a time."""
         whole = np.empty((len(self._iq), columns))
 
         def fill(first: int) -> None:

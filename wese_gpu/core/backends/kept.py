@@ -1,4 +1,4 @@
-"""A cache that makes each value once, whichever threads ask, and keeps the latest."""
+"""This module has a thread-safe cache that computes each value once."""
 
 import threading
 import weakref
@@ -16,7 +16,7 @@ class _Entry(Generic[Value]):
 
 
 class Kept(Generic[Value]):
-    """Holds the ``most`` values that were asked for last, and any that is being made."""
+    """A RecentCache holds the ``most`` values last asked for, and any being computed."""
 
     def __init__(self, most: int) -> None:
         self._lock = threading.Lock()
@@ -24,7 +24,7 @@ class Kept(Generic[Value]):
         self._latest = deque[_Entry[Value]](maxlen=max(most, 1))
 
     def get(self, key: Hashable, make: Callable[[], Value]) -> Value:
-        """The value of this key. Other threads that want it wait while it is made."""
+        """Return a key's value, from ``make`` if it is not cached. Other threads wait meanwhile."""
         with self._lock:
             entry = self._entries.setdefault(key, _Entry())
             if entry in self._latest:

@@ -1,4 +1,4 @@
-"""Which variants of the regression the kernels know, and which of them need contrasts."""
+"""This module says which variants the kernels can solve, and which need Helmert contrasts."""
 
 from wese_gpu.core.family import Family, Variant
 from wese_gpu.core.settings import Stage
@@ -7,13 +7,16 @@ _ON_KERNELS = {"ranks", "compensation", "ordering", "intercept"}
 
 
 def is_on_kernels(family: Family) -> bool:
-    """Return whether the kernels know each of a family's steps, as they do all that are built in.
+    """Return whether the kernels can solve a family's variant, as they can every built-in one.
 
-    A variant that has just been added to the equations is solved by SVD until it is listed here.
+    A variant that is newly added to the equations is solved by SVD until ``_ON_KERNELS`` lists it.
     """
     return family.variant.changing(Stage.REGRESSION).keys() <= _ON_KERNELS
 
 
 def may_need_contrasts(variant: Variant) -> bool:
-    """Return whether a variant's fits may need contrasts. The full compensation's do if B < 0."""
+    """Return whether a variant may need Helmert contrasts to centre Q.
+
+    An intercept always needs contrasts. The full compensation needs them if B < 0.
+    """
     return bool(variant.intercept or variant.compensation == "full")

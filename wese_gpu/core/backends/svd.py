@@ -1,4 +1,4 @@
-"""Fits solved by SVD with the plain equations: every backend's fallback and reference."""
+"""This module solves fits by the plain equations, as every backend's fallback and reference."""
 
 import threading
 from collections.abc import Callable, Iterable, Sequence
@@ -24,7 +24,7 @@ from wese_gpu.utils.arrays import Array, Floats, Ints
 
 
 def score_fit(problem: Problem, descriptors: Floats, ridge: float, batch: Batch) -> tuple[Any, ...]:
-    """Return one fit's part of ``Scores``, from its (records, R) descriptors."""
+    """Return one fit's value for each field of ``Scores``, from its (records, R) descriptors."""
     status, variant = DOUBTFUL, batch.family.variant
     raw = np.full(len(problem.hs), np.nan)
     for start, stop in problem.blocks:
@@ -45,9 +45,9 @@ def estimate_block(
     variant: Variant,
     solve: equations.Regression = equations.regress,
 ) -> tuple[float, Floats]:
-    """Fit the first records to ``hs``, and return A with the raw estimates of the other records.
+    """Fit the first ``len(hs)`` records, and return A and the later records' raw estimates.
 
-    The estimates are NaN if A rejects the fit.
+    The estimates are NaN if A is too small, which rejects the fit.
     """
     train = len(hs)
     curve = equations.COMPENSATIONS[variant.compensation].fit(descriptors[:train], hs)
@@ -71,10 +71,11 @@ def score_estimates(problem: Problem, raw: Floats, smoothings: Smoothings) -> tu
 
 
 def fit_status(statuses: Ints, sensitivity: Floats) -> Array:
-    """Each fit's status, from those of its folds, which run along the first axis.
+    """Return each fit's status, given its status in each fold along the first axis.
 
     ``sensitivity`` is the kernels' estimate of the relative error in w. A fit is doubtful if
-    rounding alone could move a score past the promise, in any fold before one that rejects it.
+    rounding could move a score by more than ``AGREEMENT``, in any fold before one that rejects the
+    fit.
     """
     alive = np.logical_and.accumulate(statuses < FALLING)
     trusted = (statuses == SOLVED) & (sensitivity <= LARGEST_SENSITIVITY)
@@ -90,10 +91,12 @@ def rescore_doubtful(
     stopping: threading.Event | None = None,
     each: Callable[..., Iterable[None]] = map,
 ) -> None:
-    """Score the doubtful fits of a batch again, in place. ``each`` may be a pool's ``map``.
+    """Score a batch's doubtful fits again by the plain equations, and update ``scores``.
 
-    ``describe`` gives the batch's descriptors up to some M, by the plain equations: a fit can be so
-    ill-conditioned that the last bit of a descriptor shows in its score.
+    Args:
+        describe: returns the batch's descriptors up to some M, by the plain equations. A fit can
+            be so ill-conditioned that the last bit of a descriptor shows in its score.
+        each: the built-in ``map``, or a thread pool's.
     """
     doubtful = np.argwhere(scores.status == DOUBTFUL)
     if not doubtful.size or (stopping and stopping.is_set()):
@@ -113,7 +116,7 @@ def rescore_doubtful(
 
 
 def reference_scores(problem: Problem, batch: Batch) -> Scores:
-    """A batch scored by the plain equations alone."""
+    """Return a batch's scores, computed by the plain equations alone."""
 
     def describe(batch: Batch, samples: int) -> Floats:
         family, (representation, statistic) = batch.family, batch.functions()
@@ -127,7 +130,11 @@ def reference_scores(problem: Problem, batch: Batch) -> Scores:
 
 
 def disagreement(ours: Sequence[Scores], reference: Sequence[Scores]) -> float:
-    """The largest ``deviation`` in RMSE or r; infinite if a status or a missing score differs."""
+    """Return the largest ``deviation`` in RMSE or r between two lists of scores.
+
+    The result is infinite if the lists differ in which fits are rejected, or in which scores are
+    NaN.
+    """
     largest = 0.0
     for one, other in zip(ours, reference, strict=True):
         if not np.array_equal(one.status >= FALLING, other.status >= FALLING):

@@ -1,7 +1,8 @@
-"""Which of a backend's two solvers takes each fit.
+"""This module sends each fit to a backend's iterative solver or to its direct solver.
 
-The iterative one takes a firm ridge on a large Q. The direct one forms a Gram matrix: it takes the
-rest, and any fit that the other would not vouch for. The choice goes by the fit alone.
+The iterative solver takes fits with a large Q and a ridge of ``STABLE_RIDGE`` or more. The direct
+solver forms a Gram matrix, and takes the rest, with any fit that did not converge. The choice
+depends on the fit alone.
 """
 
 from collections.abc import Callable, Sequence
@@ -23,7 +24,7 @@ from wese_gpu.utils.arrays import Mask
 
 
 class Task(NamedTuple):
-    """Fits for one solver."""
+    """A Task is a batch of fits that all go to the same solver."""
 
     batch: Batch
     is_iterative: bool
@@ -33,16 +34,17 @@ Solve = Callable[[Sequence[Task]], list[Scores]]
 
 
 def iterative_fits(problem: Problem, batch: Batch) -> Mask:
-    """Return (samples, ridges): whether each fit goes to the iterative solver.
+    """Return a (samples, ridges) mask of the fits that go to the iterative solver.
 
-    The last fold decides, since it has the most rows. Only sorted rows are smooth enough.
+    The last fold decides, since it has the most rows. Only sorted rows are smooth enough to iterate
+    on.
     """
     is_large = is_worthwhile(problem.edges[-2], batch.widths()[:, None], np.array(batch.ridges))
     return is_large & (batch.family.variant.ordering == "sorted")
 
 
 def solve_all(problem: Problem, batches: Sequence[Batch], solve: Solve) -> list[Scores]:
-    """What the kernels give for each batch, before any doubtful fit is settled by SVD."""
+    """Return the kernels' scores for each batch, before the doubtful fits are redone by SVD."""
     is_iterative = [iterative_fits(problem, batch) for batch in batches]
     if not any(mask.any() for mask in is_iterative):
         return solve([Task(batch, is_iterative=False) for batch in batches])
@@ -63,7 +65,7 @@ def _fill(
     solve: Solve,
     is_iterative: bool,
 ) -> None:
-    """Solve some of each batch's fits in one call, and put their scores in its ``results``."""
+    """Solve the fits that ``masks`` select in one call, and write their scores to ``results``."""
     places = [(n, rectangle) for n, mask in enumerate(masks) for rectangle in rectangles(mask)]
     tasks = [Task(batches[n].part(*rectangle), is_iterative) for n, rectangle in places]
     for (n, rectangle), scores in zip(places, solve(tasks) if tasks else [], strict=True):

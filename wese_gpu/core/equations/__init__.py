@@ -1,4 +1,4 @@
-"""The mathematics in plain NumPy, a function per step. Every backend is held to these."""
+"""This package has the equations in plain NumPy. Every backend must agree with them."""
 
 from wese_gpu.core.equations.conjugate_gradients import regress_sorted
 from wese_gpu.core.equations.descriptors import (

@@ -1,12 +1,13 @@
-"""A ridge fit with no Gram matrix of Q, in time linear in the records.
+"""This module solves a ridge fit by conjugate gradients, in time linear in the records.
 
-A sorted row is smooth. Its first columns, with the mean and the slope of each group of the others,
-make a matrix S of few columns that holds nearly all of Q: QQ' = SS' + EE' with a small E. So
-conjugate gradients solve (QQ' + shift) y = h in a few passes over Q, if SS' + shift preconditions
-them, and w = Q'y. The preconditioner is below the matrix, so the residual r times its
+A sorted row of Q is smooth. Take Q's first columns, and the mean and the slope of each group of the
+other columns. These make a narrow matrix S with QQ' = SS' + EE', where E is small.
+
+With SS' + shift as the preconditioner, conjugate gradients solve (QQ' + shift) y = h in a few
+passes over Q. Then w = Q'y. The preconditioner is below the matrix, so the residual r times its
 preconditioned form z bounds the squared error of w.
 
-This is the host's form. The kernels of both backends follow it, and share its constants.
+This is the NumPy version. The kernels of both backends follow it, and share its constants.
 """
 
 import math
@@ -18,26 +19,32 @@ import numpy as np
 from wese_gpu.core.equations.regression import FIRM_RIDGE, regress
 from wese_gpu.utils.arrays import Floats, Ints, Mask
 
-SMOOTH_HEAD = 16  # Q's first columns, which are too steep to group
+SMOOTH_HEAD = 16  # how many of Q's first columns fall too steeply to be grouped
 MOST_GROUPS = 64
-GROUP_STEP = 8  # a group's columns are a multiple of this
-SMOOTH_COLUMNS = SMOOTH_HEAD + 2 * MOST_GROUPS  # of S, at most
-ITERATION_TOLERANCE = 1e-8  # of the bound on the relative error in w
+GROUP_STEP = 8  # the number of columns in a group is a multiple of this
+SMOOTH_COLUMNS = SMOOTH_HEAD + 2 * MOST_GROUPS  # the most columns that S can have
+ITERATION_TOLERANCE = 1e-8  # iteration stops when the relative error of w is bounded by this
 MOST_PASSES = 24
-FEWEST_ROWS, FEWEST_COLUMNS = 256, 256  # of a Q for which it is quicker than a Gram matrix
+# Iterating is quicker than forming a Gram matrix if Q has at least this many rows and columns.
+FEWEST_ROWS, FEWEST_COLUMNS = 256, 256
 
 
 def is_worthwhile(rows: int, columns: int | Ints, ridge: float | Floats) -> Mask:
-    """Whether to solve a fit in this way, or each of several. A faint ridge hides too little."""
+    """Return whether conjugate gradients suit a fit, or each of an array of fits.
+
+    Q must be large. The ridge must be too, or the preconditioner's remainder E slows convergence.
+    """
     return np.asarray((ridge >= FIRM_RIDGE) & (rows >= FEWEST_ROWS) & (columns >= FEWEST_COLUMNS))
 
 
 class Groups(NamedTuple):
-    """How Q's columns past the head are grouped. The last group may be short.
+    """Groups says how Q's columns after the first ``SMOOTH_HEAD`` are grouped.
 
     Attributes:
-        units: (2, head + number x size): each group's unit vectors for its mean and its slope. They
-            are zero in the head, and past Q's last column.
+        size: the columns in a group. The last group may be shorter.
+        number: how many groups there are.
+        units: (2, head + number x size): each group's unit vectors for its mean and its slope. The
+            vectors are zero in the head, and past Q's last column.
     """
 
     size: int
@@ -47,7 +54,7 @@ class Groups(NamedTuple):
 
 @lru_cache(64)
 def groups_of(columns: int) -> Groups:
-    """For a Q of so many columns."""
+    """Return how the columns of Q are grouped, given the number of columns."""
     rest = max(columns - SMOOTH_HEAD, 0)
     size = GROUP_STEP * max(math.ceil(rest / (MOST_GROUPS * GROUP_STEP)), 1)
     whole, left_over = divmod(rest, size)
@@ -60,14 +67,14 @@ def groups_of(columns: int) -> Groups:
 
 
 def _unit_vectors(size: int) -> Floats:
-    """(2, size). A lone column has no slope."""
+    """Return (2, size) unit vectors for a group's mean and slope. One column has no slope."""
     vectors = np.array([np.ones(size), np.arange(size) - (size - 1) / 2])
     lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
     return np.asarray(vectors / np.where(lengths > 0, lengths, 1))
 
 
 def smooth_part(q: Floats) -> Floats:
-    """S, (rows, ``SMOOTH_COLUMNS`` or fewer)."""
+    """Return the matrix S: Q's first columns, and then each group's mean and slope."""
     size, _, units = groups_of(q.shape[1])
     parts = [q[:, :SMOOTH_HEAD]]
     for left in range(SMOOTH_HEAD, q.shape[1], size):
@@ -77,14 +84,17 @@ def smooth_part(q: Floats) -> Floats:
 
 
 def regress_sorted(q: Floats, hs: Floats, ridge: float) -> Floats:
-    """``regress`` for sorted rows: by iterating where that is worthwhile, and converges."""
+    """Return the weights for a Q with sorted rows, by conjugate gradients where they suit.
+
+    If they do not suit or do not converge, ``regress`` solves the fit.
+    """
     rows, columns = q.shape
     weights = regress_iteratively(q, hs, ridge) if is_worthwhile(rows, columns, ridge) else None
     return regress(q, hs, ridge) if weights is None else weights
 
 
 def regress_iteratively(q: Floats, hs: Floats, ridge: float) -> Floats | None:
-    """``regress`` for a firm ridge, to within the tolerance; None if it does not converge."""
+    """Return a ridge fit's weights by conjugate gradients, or None if they do not converge."""
     trace = float(np.vdot(q, q))
     if trace == 0:
         return None

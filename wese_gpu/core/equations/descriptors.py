@@ -1,6 +1,6 @@
-"""From samples to descriptors: a real signal, and a statistic of each of its windows.
+"""This module turns samples into descriptors: a real signal, then a statistic of each window.
 
-A function is given one record at a time, so no record's result can depend on another's.
+A function is given one record at a time, so no record's result can depend on another record.
 """
 
 import numpy as np
@@ -17,8 +17,8 @@ from wese_gpu.terms import DROP_RECORDS
 from wese_gpu.utils import limits
 from wese_gpu.utils.arrays import Floats, Records
 
-_WINDOW_VALUES = 2**20  # that a statistic is given at a time
-_RECORDS = 8  # that are described at a time, and stay in the cache
+_WINDOW_VALUES = 2**20  # the most values that a statistic is given in one call
+_RECORDS = 8  # how many records are described at a time, so that they stay in the CPU's cache
 _NOT_FINITE = "NaN or infinite values"
 _MEND = "Give it a value for every input, as np.nan_to_num does"
 _DROP = (
@@ -30,9 +30,10 @@ _DROP = (
 def represent(
     iq: Records, representation: str | Definition, start: int = 0, stop: int | None = None
 ) -> Floats:
-    """Return the sequence x, such as I, Q or |I + jQ|. It is made from whole records, then cut.
+    """Return the signal x, such as I, Q or |I + jQ|, from sample ``start`` to ``stop``.
 
-    It is real, but for ``SAMPLES``, which only a statistic of complex windows reads.
+    The signal is computed from whole records, and then cut. It is real, except for the
+    representation ``SAMPLES``, which only a statistic of complex windows reads.
     """
     definition = REPRESENTATIONS.get(representation)
     if definition.name in PAPER_REPRESENTATIONS or definition == SAMPLES:
@@ -49,9 +50,11 @@ def represent(
 
 
 def describe(x: Floats, statistic: str | Definition, window: int, step: int) -> Floats:
-    """The statistic s of each window of L samples, D apart; the variance is divided by L.
+    """Return the statistic s of each window of L samples, with the windows D samples apart.
 
-    (records, M) in, (records, R) out, with R = (M - L) // D + 1.
+    ``x`` is (records, M). The result is (records, R), with R = (M - L)
+
+    D + 1. The variance is divided by L.
     """
     definition, at_once = STATISTICS.get(statistic), max(_WINDOW_VALUES // window, 1)
     windows = sliding_window_view(x, window, axis=1)[:, ::step]
@@ -73,15 +76,15 @@ def describe(x: Floats, statistic: str | Definition, window: int, step: int) -> 
 
 
 def describe_family(x: Floats, family: Family, statistic: str | Definition) -> Floats:
-    """Return a family's (records, R) descriptors, from its signal as cut to its M samples.
+    """Return a family's (records, R) descriptors, from its (records, M) signal.
 
-    Every backend and every model takes them from here, so a variant of this step belongs here.
+    Every backend and model calls this function, so a new variant of the descriptors belongs here.
     """
     return describe(x, statistic, family.window, family.step)
 
 
 def describe_quickly(x: Floats, family: Family) -> Floats:
-    """Return ``describe_family`` to within rounding, by merging moments wherever they serve."""
+    """Return a family's descriptors to within rounding, by merging moments where possible."""
     statistic = Functions.of(family).statistic
     if family._replace(statistic=statistic.name).is_from_moments:
         return describe_by_merging(x, statistic.name, family.window, family.step)
@@ -89,7 +92,10 @@ def describe_quickly(x: Floats, family: Family) -> Floats:
 
 
 def describe_records(iq: Records, family: Family, samples: int | None = None) -> Floats:
-    """Return ``describe_quickly`` of the records' first M samples, or of all from the start on."""
+    """Return a family's descriptors of complex records, by ``describe_quickly``.
+
+    ``samples`` is M. By default, every sample from the family's start on is used.
+    """
     start, representation = family.variant.start, Functions.of(family).representation
     samples = samples or iq.shape[1] - start
     descriptors = np.empty((len(iq), family.count(samples)))
@@ -101,7 +107,7 @@ def describe_records(iq: Records, family: Family, samples: int | None = None) ->
 
 
 def _fails_on_noise(statistic: Definition, window: int) -> bool:
-    """Return whether a statistic has no value at this window even on the probe's sound records."""
+    """Return whether a statistic gives only NaN at a window length, even on plain noise."""
     return bool(np.isnan(Probe.of(statistic, window).values).all())
 
 

@@ -1,4 +1,4 @@
-"""The representations and the statistics by name: those built in, and those that a user adds."""
+"""This module holds the built-in and the user's representations and statistics, by name."""
 
 import inspect
 import uuid
@@ -12,21 +12,21 @@ from wese_gpu.errors import FunctionError, WeseError
 from wese_gpu.terms import either, option, parameter_option
 from wese_gpu.utils.arrays import Array, Floats, Records
 
-_LOG_FLOOR = 1e-6  # of a record's largest envelope
+_LOG_FLOOR = 1e-6  # log-envelope clamps the envelope at this share of the record's largest value
 _LONGEST_NAME = 60
 
 
 class Definition(NamedTuple):
-    """A named function.
+    """A Definition is a representation or a statistic: a function, with its name and parameters.
 
     Attributes:
         kind: ``"representation"`` or ``"statistic"``.
-        token: what tells one registration of a name from the next; "" if it is built in.
-        is_pointwise: of a representation: whether each sample gives its own value alone.
-        is_received: whether it came from another process, with a pickled model or grid.
-        defaults: the parameters that it declares.
-        arguments: the values that ``given`` has set for those. Until then it takes the defaults.
-        is_complex: of a statistic: whether its windows are the complex samples themselves.
+        token: a text that differs for each registration of a name; "" for a built-in function.
+        is_pointwise: for a representation, whether each value depends on its own sample alone.
+        is_received: whether the function came from another process, in a pickled model or grid.
+        defaults: the parameters that the function declares, each with its default.
+        arguments: the parameters' values, as set by ``given``. If empty, the defaults are used.
+        is_complex: for a statistic, whether its windows hold the complex samples themselves.
     """
 
     kind: str
@@ -45,11 +45,11 @@ class Definition(NamedTuple):
 
     @property
     def key(self) -> tuple[str, str, Values]:
-        """For a cache of what was computed with it."""
+        """Return a key under which this function's results can be cached."""
         return self.name, self.token, self.arguments
 
     def given(self, parameters: Values) -> "Definition":
-        """Return this function with its own among these parameters, and defaults for the rest."""
+        """Return a copy whose arguments come from ``parameters``, or else from the defaults."""
         if not self.defaults:
             return self
         values = dict(parameters)
@@ -57,13 +57,17 @@ class Definition(NamedTuple):
         return self._replace(arguments=own)
 
     def leave_out(self, window: int | None = None) -> str:
-        """Return the remedy of leaving out the window or the values at which it fails."""
+        """Return advice to drop the window or the parameter values at which the function fails."""
         given = [(window, option("windows"))] if window else []
         given += [(value, parameter_option(name)) for name, value in self.arguments]
         return "leave " + ", or ".join(f"{value} out of {axis}" for value, axis in given)
 
     def apply(self, values: Array) -> Floats:
-        """Its real values for (records, samples) voltages, or (records, windows, L) windows."""
+        """Call the function, check its result, and return the result as floats.
+
+        ``values`` is (records, samples) voltages for a representation, and (records, windows, L)
+        for a statistic.
+        """
         is_statistic = self.kind == "statistic"
         if self.token:
             values = values.copy()  # a user's function may write to its argument
@@ -101,7 +105,7 @@ class Definition(NamedTuple):
 
 
 class Registry:
-    """The functions of one kind. Names are found in any letter case."""
+    """A Registry holds the representations or the statistics, by name in any letter case."""
 
     def __init__(self, kind: str, built_in: list[Definition]) -> None:
         self.kind = kind
@@ -115,7 +119,7 @@ class Registry:
         return isinstance(name, str) and name.lower() in self._definitions
 
     def get(self, name: "str | Definition") -> Definition:
-        """The function of this name. One that has been looked up already stays as it is."""
+        """Return the function of a name, or raise ``FunctionError``. A definition is passed on."""
         if isinstance(name, Definition):
             return name
         if name not in self:
@@ -128,7 +132,7 @@ class Registry:
 
     @property
     def remedy(self) -> str:
-        """How to add one."""
+        """Return the sentence that tells a user how to register a function of this kind."""
         in_a_file = (
             ", or give wese search and wese predict the file that does, with --define FILE.py"
         )
@@ -141,7 +145,7 @@ class Registry:
         defaults: Values = (),
         is_complex: bool = False,
     ) -> None:
-        """Add a user's function, in place of any that they gave this name before."""
+        """Add a user's function, in place of any that was registered under the same name."""
         is_text = isinstance(name, str) and name.isprintable() and name == name.strip()
         if not is_text or not 0 < len(name) <= _LONGEST_NAME or "," in name:
             raise WeseError(
@@ -157,26 +161,26 @@ class Registry:
         self.renew(definition)
 
     def renew(self, definition: Definition) -> None:
-        """Hold a user's function under a new token, so that nothing cached is taken for its own."""
+        """Store a user's function under a new token, so that no earlier cached result is reused."""
         renewed = definition._replace(token=uuid.uuid4().hex, is_received=False)
         self._definitions[definition.name.lower()] = renewed
 
     def was_registered_here(self, name: str) -> bool:
-        """Return whether this name has a function that did not come from another process."""
+        """Return whether a name's function exists, and did not come from another process."""
         return name in self and not self.get(name).is_received
 
     def receive(self, definition: Definition) -> None:
-        """Add a function from another process, in place of any of its name."""
+        """Add a function from another process, in place of any function of the same name."""
         self._definitions[definition.name.lower()] = definition._replace(is_received=True)
 
     def note_not_received(self, name: str, reason: str) -> None:
-        """Keep why a function did not arrive, and drop an older one that had."""
+        """Record why another process's function failed to arrive, and drop its older version."""
         self._not_received[name.lower()] = reason
         if name in self and self.get(name).is_received:
             del self._definitions[name.lower()]
 
     def check_received(self, name: object) -> None:
-        """Refuse a name that is missing here because its function did not arrive."""
+        """Raise the recorded error if a name is missing because its function failed to arrive."""
         if name not in self and (reason := self._not_received.get(str(name).lower())):
             raise FunctionError(reason)
 
@@ -185,7 +189,7 @@ def _check_takes_its_parameters(definition: Definition) -> None:
     """Refuse a function whose signature lacks a parameter that it declares."""
     try:
         signature = inspect.signature(definition.function)
-    except (ValueError, TypeError):  # some compiled functions have none
+    except (ValueError, TypeError):  # some compiled functions have no signature
         return
     for name, default in definition.defaults:
         try:
@@ -208,12 +212,13 @@ def _log_envelope(iq: Records) -> Floats:
 
 
 def _variance(windows: Floats, axis: int) -> Floats:
-    """Return ``np.var``, but exactly 0 for a constant window.
+    """Return each window's variance as ``np.var`` does, but exactly 0 for a constant window.
 
     NumPy leaves rounding noise there, which a regression with no compensation would fit.
     """
     variances, samples = np.asarray(np.var(windows, axis)), windows.swapaxes(axis, -1)
-    if (samples[..., 0] == samples[..., -1]).any():  # or no window can be constant
+    # A window can be constant only if its two ends are equal.
+    if (samples[..., 0] == samples[..., -1]).any():
         variances[np.ptp(windows, axis) == 0] = 0
     return variances
 
@@ -223,7 +228,7 @@ def _deviation(windows: Floats, axis: int) -> Floats:
 
 
 def _median(windows: Floats, axis: int) -> Floats:
-    """``np.median`` to the last bit. On short windows a whole sort is several times as fast."""
+    """Return each window's median exactly as ``np.median`` does, but faster on short windows."""
     ordered, length = np.sort(windows, axis), windows.shape[axis]
     return (ordered.take((length - 1) // 2, axis) + ordered.take(length // 2, axis)) / 2
 

@@ -1,4 +1,4 @@
-"""Descriptors from windows' means and variances, in a time that hardly grows with the window."""
+"""This module computes windows' means and variances in a time that hardly grows with L."""
 
 import math
 from collections.abc import Callable
@@ -8,10 +8,11 @@ import numpy as np
 
 from wese_gpu.utils.arrays import Floats
 
-Span = tuple[Floats, Floats, int]  # at each place: the mean and M2 of this many samples from it
+# For a run of samples at each position: the mean, the sum of squared deviations M2, and the length.
+Span = tuple[Floats, Floats, int]
 
 
-# Each of ``MOMENT_STATISTICS``, from a window's mean and variance.
+# How each of ``MOMENT_STATISTICS`` follows from a window's mean and variance.
 _FROM_MOMENTS: dict[str, Callable[[Floats, Floats], Floats]] = {
     "mean": lambda mean, variance: mean,
     "std": lambda mean, variance: np.sqrt(variance),
@@ -21,7 +22,7 @@ _FROM_MOMENTS: dict[str, Callable[[Floats, Floats], Floats]] = {
 
 
 def _merge(first: Span, second: Span, offset: int) -> Span:
-    """Each span of ``first`` with the span of ``second`` that starts ``offset`` places later."""
+    """Join each span of ``first`` to the span of ``second`` that starts ``offset`` places later."""
     (mean, m2, size), (later_mean, later_m2, later_size) = first, second
     places = later_mean.shape[1] - offset
     delta, share = later_mean[:, offset:] - mean[:, :places], later_size / (size + later_size)
@@ -35,13 +36,16 @@ def _merge(first: Span, second: Span, offset: int) -> Span:
 
 
 def describe_by_merging(x: Floats, statistic: str, window: int, step: int) -> Floats:
-    """Merges spans pairwise, as the CPU's kernels do; it differs from ``describe`` by rounding."""
+    """Return (records, R) descriptors by merging the moments of short spans pairwise.
+
+    The CPU's kernels work in the same way. The result differs from ``describe`` only by rounding.
+    """
     unit, level = math.gcd(window, step), x[:, :1]
     pieces = [x[:, i : x.shape[1] // unit * unit : unit] - level for i in range(unit)]
     mean = reduce(np.add, pieces) / unit
     span: Span = mean, reduce(np.add, [(piece - mean) ** 2 for piece in pieces]), unit
     whole, left = None, window // unit
-    while left:  # a span for each binary digit
+    while left:  # Each binary digit of the window's length adds one span.
         if left % 2:
             whole = span if whole is None else _merge(whole, span, whole[2] // unit)
         if left := left // 2:

@@ -1,4 +1,4 @@
-"""RMSE and r."""
+"""This module computes the two scores: the RMSE and the correlation r."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ FLAT = 1e-9  # a series whose spread is under this share of its level has no cor
 
 
 def rmse(estimate: Floats, hs: Floats) -> float:
-    """Root mean square error, in metres."""
+    """Return the root mean square error of estimates of Hs, in metres."""
     return float(np.sqrt(np.mean((estimate - hs) ** 2)))
 
 
@@ -25,5 +25,5 @@ def standardise(series: Floats) -> Floats:
 
 
 def correlation(estimate: Floats, hs: Floats) -> float:
-    """Pearson's r; NaN if either series is constant."""
+    """Return Pearson's r between the estimates and Hs, or NaN if either series is constant."""
     return float(standardise(estimate) @ standardise(hs))

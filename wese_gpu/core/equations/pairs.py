@@ -1,4 +1,4 @@
-"""A family's representation and statistic together, each with its parameters' values."""
+"""This module pairs a family's representation and statistic, each with its parameters."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -11,19 +11,24 @@ from wese_gpu.core.names import IQ, Values
 from wese_gpu.core.parameters import setting_for, undeclared
 from wese_gpu.errors import FunctionError, WeseError
 
-# What a statistic of complex windows reads. It is in no registry, since no other may read it.
+# The representation that a statistic of complex windows reads. It is in no registry, since no other
+# statistic may read it.
 SAMPLES = Definition("representation", IQ, np.asarray, is_pointwise=True)
 
 
 class Functions(NamedTuple):
-    """What a family's representation and statistic stand for."""
+    """Functions holds the definitions of a family's representation and statistic."""
 
     representation: Definition
     statistic: Definition
 
     @classmethod
     def named(cls, representation: str, statistic: str, parameters: Values = ()) -> "Functions":
-        """Look both up, and give each its parameters. A complex statistic reads ``SAMPLES``."""
+        """Look up a representation and a statistic by name, and give each its parameters.
+
+        A statistic of complex windows is paired with ``SAMPLES``, whichever representation is
+        named.
+        """
         of_windows = STATISTICS.get(statistic).given(parameters)
         if of_windows.is_complex:
             return cls(SAMPLES, of_windows)
@@ -36,11 +41,11 @@ class Functions(NamedTuple):
 
     @classmethod
     def of(cls, family: Family) -> "Functions":
-        """Return a family's, as they are registered in this process."""
+        """Return a family's representation and statistic, as registered in this process."""
         return cls.named(family.representation, family.statistic, family.variant.parameters)
 
     def read_parameters(self, given: Mapping[str, Any]) -> dict[str, Any]:
-        """Return the value of every parameter of the two: the one given, or else its default."""
+        """Return the value of each parameter of both functions, from ``given`` or the defaults."""
         declared = [*self.representation.defaults, *self.statistic.defaults]
         names = f"{self.representation.name!r} or {self.statistic.name!r}"
         for name in given:

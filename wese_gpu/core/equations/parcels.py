@@ -1,6 +1,6 @@
-"""A user's functions on their way to another of that user's processes, where none is registered.
+"""This module pickles a user's functions for another process, where none is registered.
 
-They go to Dask's workers with each batch, and anywhere else with a pickled model or grid.
+The functions go to Dask's workers with each batch, and elsewhere with a pickled model or grid.
 """
 
 import hashlib
@@ -20,7 +20,7 @@ _STATE_KEY = "_registered_functions"
 
 
 class Parcel(NamedTuple):
-    """A pickled ``Definition``, which only the receiver opens, and what it gave on the sender."""
+    """A Parcel is a pickled ``Definition``, with probes of what the function gave on the sender."""
 
     kind: str
     name: str
@@ -29,7 +29,7 @@ class Parcel(NamedTuple):
 
     @classmethod
     def of(cls, definition: Definition, probes: list[Probe]) -> Self:
-        """Pickle a function, with its code if another process could not import that."""
+        """Pickle a function, including its code if another process could not import the code."""
         _packing.is_under_way = True
         try:
             content = require("cloudpickle", None, "Sending a function").dumps(definition)
@@ -43,7 +43,7 @@ class Parcel(NamedTuple):
         return cls(definition.kind, definition.name, content, probes)
 
     def open(self) -> Definition:
-        """Return the function, if it does here what it did on the sender."""
+        """Unpickle the function, and refuse it if its results differ from those on the sender."""
         subject = f"The {self.kind} {self.name!r}"
         where = either("the file of --define", "the script itself")
         remedy = f"Install the same code for every worker, or put it in {where}."
@@ -57,13 +57,15 @@ class Parcel(NamedTuple):
 
 
 class CarriesFunctions:
-    """A base class whose pickles hold the user's functions, and register them where they load.
+    """This base class adds the user's functions to a pickle, and registers them on loading.
 
-    They hold all of them, since ``GridSearchCV`` sets a name only once the model has arrived.
+    A pickle holds every registered function, since ``GridSearchCV`` sets a model's statistic only
+    after the model has reached the worker.
     """
 
     def __getstate__(self) -> dict[str, Any]:
-        # A function may itself refer to a grid or a model, which must not pack it again.
+        # A function may itself refer to a grid or a model, which must not pickle the function
+        # again.
         if getattr(_packing, "is_under_way", False) or not _own_definitions():
             return dict(vars(self))
         return vars(self) | {_STATE_KEY: _ALL_FUNCTIONS}
@@ -73,7 +75,7 @@ class CarriesFunctions:
 
 
 class _Unsent(NamedTuple):
-    """A function that could not be pickled, and the message for whoever asks for it."""
+    """An _Unsent stands for a function that could not be pickled, and holds the error's text."""
 
     kind: str
     name: str
@@ -81,7 +83,7 @@ class _Unsent(NamedTuple):
 
 
 class _AllFunctions:
-    """Stands for the registered functions in an object's state. Only pickling packs them."""
+    """This placeholder in an object's state turns into the registered functions when pickled."""
 
     def __deepcopy__(self, memo: object) -> Self:
         return self
@@ -90,7 +92,8 @@ class _AllFunctions:
         return _receive, (list(map(_packed, _own_definitions())), os.getpid())
 
 
-_ALL_FUNCTIONS = _AllFunctions()  # one object, so that a pickle of many models holds it once
+# There is one object, so that a pickle of many models holds the functions once.
+_ALL_FUNCTIONS = _AllFunctions()
 
 
 def _own_definitions() -> list[Definition]:
@@ -105,10 +108,10 @@ def _packed(definition: Definition) -> Parcel | _Unsent:
 
 
 def _receive(parcels: list[Parcel | _Unsent], sender: int) -> None:
-    """Register the functions of a pickle. Pickles name this function, so it keeps its name.
+    """Register the functions in a pickle. Pickles name this function, so do not rename it.
 
-    A function that was registered in this process gives way only to that of its parent process,
-    whose may be newer than the one that a worker inherited or imported.
+    A function that was registered in this process is replaced only by one from the parent process.
+    The parent's version may be newer than the one that a worker inherited or imported.
     """
     parent = multiprocessing.parent_process()
     is_from_parent = parent is not None and parent.pid == sender
@@ -119,7 +122,7 @@ def _receive(parcels: list[Parcel | _Unsent], sender: int) -> None:
         try:
             if isinstance(parcel, _Unsent):
                 raise FunctionError(parcel.reason)
-            # The same content keeps the same token, and so whatever is cached under that.
+            # Equal content gets an equal token, so that the function's cached results stay valid.
             token = hashlib.sha256(parcel.content).hexdigest()
             registry.receive(parcel.open()._replace(token=token))
         except FunctionError as error:

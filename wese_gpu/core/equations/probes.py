@@ -1,6 +1,6 @@
-"""A user's function on fixed data: whether it can be trusted, and whether it is still the same.
+"""This module runs a user's function on fixed data, to check it and to notice later edits.
 
-A model and a run folder keep the result in place of the function, so that they hold no code.
+The result is called a probe. Models and run folders store probes, so that they need hold no code.
 """
 
 from collections.abc import Iterable, Mapping
@@ -16,26 +16,31 @@ from wese_gpu.errors import FunctionError
 from wese_gpu.utils.arrays import Array, Floats
 from wese_gpu.utils.process import warning_filter
 
-# Stored results rest on these and on ``_inputs``, so none of them may change.
+# Stored probes depend on these constants and on ``_inputs``, so none of them may change.
 _USUAL_SIZE = {"representation": 4096, "statistic": 32}  # samples in a record, or in a window
-_SCALES = (1.0, 1e-6, 1e4, 0.03, 7.0, 1.0)  # of the probe's records
+_SCALES = (1.0, 1e-6, 1e4, 0.03, 7.0, 1.0)  # the amplitude of each of the probe's records
 _WINDOWS, _SUMS = 5, 4
-_ROUNDING = 1e-6  # of a record's largest result, which leaves room for float32
+# Results may differ by this share of a record's largest result, which allows for float32.
+_ROUNDING = 1e-6
 _LARGEST_SIZE = 2**24
 
 
 class Probe(NamedTuple):
-    """What a function gave on the probe's records, of ``size`` samples to a record or a window."""
+    """A Probe holds what a function gave on fixed noise.
+
+    ``size`` is the number of samples in a record for a representation, and in a window for a
+    statistic.
+    """
 
     kind: str
     name: str
     size: int
     values: Floats  # (records, figures); NaN where the function has no value
-    arguments: Values = ()  # its parameters' values
+    arguments: Values = ()  # the values of the function's parameters
 
     @classmethod
     def of(cls, definition: Definition, size: int) -> Self:
-        """Examine a function at one size, and refuse it if a result depends on other records."""
+        """Probe a function at one size, and refuse it if a result depends on other records."""
         results = _results(definition, size)
         _check_independent(definition, size, results)
         values = _stored_form(definition, results)
@@ -43,7 +48,10 @@ class Probe(NamedTuple):
 
     @classmethod
     def from_json(cls, content: Mapping[str, Any]) -> Self:
-        """The reverse of ``as_json``. Raises ``ValueError``, ``TypeError`` or ``KeyError``."""
+        """Read a probe that ``as_json`` wrote.
+
+        Damaged content raises ``ValueError``, ``TypeError`` or ``KeyError``.
+        """
         kind, name, size = content["kind"], content["name"], int(content["size"])
         values = np.array(content["values"], float)
         if (
@@ -56,7 +64,7 @@ class Probe(NamedTuple):
 
     @property
     def key(self) -> tuple[str, str, int, Values]:
-        """What was examined. Two probes can be compared only if their keys are equal."""
+        """Return what was probed. Two probes can be compared only if their keys are equal."""
         return self.kind, self.name, self.size, self.arguments
 
     def agrees_with(self, other: Self) -> bool:
@@ -64,11 +72,11 @@ class Probe(NamedTuple):
         return agree(self.values, other.values)
 
     def is_still_true(self) -> bool:
-        """Whether the function that is registered under its name gives the result still."""
+        """Return whether the function now registered under the probe's name matches the probe."""
         return self.matches(REGISTRIES[self.kind].get(self.name))
 
     def matches(self, definition: Definition) -> bool:
-        """Whether this function gives the result still."""
+        """Return whether a function gives the results that this probe holds."""
         if not dict(self.arguments).keys() <= dict(definition.defaults).keys():
             return False
         definition = definition.given(self.arguments)
@@ -94,10 +102,10 @@ def arguments_in(content: Mapping[str, Any]) -> Values:
 
 
 def probes_of(definition: Definition, sizes_in_use: Iterable[int]) -> list[Probe]:
-    """Examine a user's function at each size in use. A built-in function needs no probe.
+    """Probe a user's function at each size in use. A built-in function needs no probe.
 
-    The usual size comes first, if the function can take it. By that one, searches of different
-    windows or lengths can be compared, and so can those that were stored with no other probe.
+    The first probe is at ``_USUAL_SIZE``, if the function accepts that size. That probe lets
+    searches with different windows be compared, and older run folders hold no other.
     """
     if not definition.token:
         return []
@@ -109,7 +117,7 @@ def probes_of(definition: Definition, sizes_in_use: Iterable[int]) -> list[Probe
 
 
 def depends_on_length(representation: Definition, lengths: tuple[int, int], used: slice) -> bool:
-    """Return whether the samples that are ``used`` get other values in a longer record."""
+    """Return whether a representation's values at the ``used`` samples depend on record length."""
     records = _inputs(representation.kind, max(lengths), is_complex=False)
     try:
         one, other = (quietly(representation, records[:, :length]) for length in lengths)
@@ -136,8 +144,11 @@ def check_registered(probe: Probe) -> None:
 
 @lru_cache(8)
 def _inputs(kind: str, size: int, is_complex: bool) -> Array:
-    """Noise of several sizes, with an offset, a spike and lines. Half the windows are positive."""
-    random = np.random.RandomState(0)  # whose numbers NumPy promises never to change
+    """Return the fixed noise for probes, with an offset, a spike and spectral lines.
+
+    For a statistic, every second record's windows are positive.
+    """
+    random = np.random.RandomState(0)  # NumPy promises never to change this generator's numbers.
     if kind == "statistic":
         values = random.standard_normal((len(_SCALES), _WINDOWS, size))
         values[::2] = np.abs(values[::2])
@@ -156,19 +167,20 @@ def _inputs(kind: str, size: int, is_complex: bool) -> Array:
 
 
 def quietly(definition: Definition, values: Array) -> Floats:
-    """Apply a function to values that may be outside its domain, and give NaN for those."""
+    """Apply a function with warnings silenced, and return NaN where its result is not finite."""
     with np.errstate(all="ignore"), warning_filter("ignore"):
         results = definition.apply(values)
     return np.where(np.isfinite(results), results, np.nan)
 
 
 def _results(definition: Definition, size: int) -> Floats:
-    """A record at a time, as it is used."""
+    """Return a function's results on the fixed noise, calling it with one record at a time."""
     inputs = _inputs(definition.kind, size, definition.is_complex)
     return np.concatenate([quietly(definition, record[None]) for record in inputs])
 
 
 def _check_independent(definition: Definition, size: int, alone: Floats) -> None:
+    """Refuse a function whose result for a record or a window depends on the others in the call."""
     inputs = _inputs(definition.kind, size, definition.is_complex)
     if not agree(alone, quietly(definition, inputs)):
         raise FunctionError(
@@ -186,12 +198,12 @@ def _check_independent(definition: Definition, size: int, alone: Floats) -> None
 
 
 def _stored_form(definition: Definition, results: Floats) -> Floats:
-    """Return a statistic's few results as they are, and a representation's many in brief."""
+    """Return results as a probe stores them: whole for a statistic, and otherwise condensed."""
     return results if definition.kind == "statistic" else condensed(results)
 
 
 def condensed(results: Floats) -> Floats:
-    """Return the mean size of each record's results, and a few sums with random weights."""
+    """Return each record's mean absolute result, and a few sums with fixed random weights."""
     known, count = np.nan_to_num(results), results.shape[1]
     weights = np.random.RandomState(1).standard_normal((count, _SUMS)) / np.sqrt(count)
     return np.column_stack([np.abs(known).mean(axis=1), known @ weights])

@@ -1,6 +1,6 @@
-"""A user's functions on some of a campaign's own records.
+"""This module runs a user's functions on some of a campaign's own records.
 
-An edit may show only there: a threshold in the campaign's unit, say, or a rule for tied samples.
+Some edits to a function show only on real data, such as a threshold in the campaign's unit.
 """
 
 from collections.abc import Mapping, Sequence
@@ -19,13 +19,14 @@ from wese_gpu.core.names import Values
 from wese_gpu.utils.arrays import Floats, Ints, Records
 from wese_gpu.utils.process import warning_filter
 
-# Stored results rest on these and on how ``Examiner`` picks, so none of them may change.
+# Stored probes depend on these constants and on the records that ``FunctionProber`` picks, so
+# neither may change.
 _SPREAD_RECORDS = 12
-_SPREAD_SAMPLES = 2**9  # in the windows that are spread over a record, about
+_SPREAD_SAMPLES = 2**9  # about how many samples a record's evenly spread windows hold in all
 
 
 class Use(NamedTuple):
-    """The names, the window and the parameters that decide what a family's functions are given."""
+    """A Use holds the settings that decide what a family's two functions are called with."""
 
     representation: str
     statistic: str
@@ -34,24 +35,25 @@ class Use(NamedTuple):
 
     @classmethod
     def of(cls, family: Family) -> Self:
-        """Return the use that a family makes of its functions."""
+        """Return the functions, the window length and the parameters of a family."""
         return cls(
             family.representation, family.statistic, family.window, family.variant.parameters
         )
 
     def functions(self) -> Functions:
-        """Return the two functions, each with its parameters."""
+        """Return the representation and the statistic, each with its parameters."""
         return Functions.named(self.representation, self.statistic, self.parameters)
 
 
 def try_functions(iq: Records, uses: Sequence[Use], step: int) -> None:
-    """Describe a few records in each of these ways, and refuse a function that fails on them."""
+    """Describe a few records for each of ``uses``, and refuse a function that fails on them."""
     shortest = min((use.window for use in uses), default=0)
     for representation, statistics in _by_representation(uses):
         with np.errstate(all="ignore"), warning_filter("ignore"):
             x = represent(iq, representation)
             for statistic, window in statistics:
-                # The shortest windows are the likeliest to fail. The others need not overlap.
+                # The shortest windows are the likeliest to fail, so only they are tried at every
+                # step.
                 stride = step if window == shortest else max(window // step, 1) * step
                 describe(x, statistic, window, stride)
 
@@ -69,18 +71,21 @@ def _by_representation(
 
 
 class RecordProbe(NamedTuple):
-    """What a function gave on a campaign's records: as a ``Probe``, but for one representation."""
+    """A RecordProbe holds what a function gave on a campaign's records, in one representation."""
 
     kind: str
     name: str
     size: int
     representation: str
     values: Floats
-    arguments: Values = ()  # the parameters' values, of the representation too
+    arguments: Values = ()  # the parameters' values, including the representation's
 
     @classmethod
     def from_json(cls, content: Mapping[str, Any]) -> Self:
-        """Reverse ``as_json``, or raise ``ValueError``, ``TypeError`` or ``KeyError``."""
+        """Read a record probe that ``as_json`` wrote.
+
+        Damaged content raises ``ValueError``, ``TypeError`` or ``KeyError``.
+        """
         kind, name, representation = (str(content[k]) for k in ("kind", "name", "representation"))
         values = np.array(content["values"], float)
         if values.ndim != 2 or not values.size:
@@ -89,24 +94,25 @@ class RecordProbe(NamedTuple):
 
     @property
     def key(self) -> tuple[str, str, int, str, Values]:
-        """What was examined. Two probes can be compared only if their keys are equal."""
+        """Return what was probed. Two probes can be compared only if their keys are equal."""
         return self.kind, self.name, self.size, self.representation, self.arguments
 
     def agrees_with(self, other: Self) -> bool:
-        """Return whether two probes with one key, of one campaign, could be of one function."""
-        # A stuck record's results are mere rounding, so they get the scale of a usual record's.
+        """Return whether two probes with one key and one campaign could be of the same function."""
+        # A stuck record's results are only rounding noise, so they are judged on a usual record's
+        # scale.
         usual_scale = float(np.median(np.abs(np.nan_to_num(self.values)).max(axis=1)))
         return agree(self.values, other.values, usual_scale)
 
 
 class Examiner:
-    """Examines a user's functions for one campaign: on the fixed noise, and on its records."""
+    """A FunctionProber probes a user's functions on fixed noise and on one campaign's records."""
 
     def __init__(self, iq: Records, hs: Floats) -> None:
         self._iq, self._hs, self._length = iq, hs, iq.shape[1]
 
     def on_noise(self, uses: Sequence[Use]) -> list[Probe]:
-        """Return the probes of the user's functions, at the length and the windows in use."""
+        """Probe the user's functions on fixed noise, at the record and window lengths in use."""
         groups = _by_representation(uses)
         sizes = {signal.key: (signal, {self._length}) for signal, _ in groups}
         windows: dict[object, tuple[Definition, set[int]]] = {}
@@ -117,7 +123,7 @@ class Examiner:
         ]
 
     def on_records(self, uses: Sequence[Use]) -> list[RecordProbe]:
-        """Return what the user's functions give on the records, each representation's first."""
+        """Probe the user's functions on the campaign: each representation, then its statistics."""
         probes = []
         for representation, statistics in _by_representation(uses):
             windowed = [(statistic, window) for statistic, window in statistics if statistic.token]
@@ -135,16 +141,16 @@ class Examiner:
 
     @cached_property
     def _records(self) -> Records:
-        """Records spread over the campaign, and those with the extremes of Hs and of the peak.
+        """Return the records to probe: some evenly spread, and the extremes of Hs and of the peak.
 
-        Nothing in the choice is rounded, so it is the same on every machine.
+        The choice involves no rounding, so it is the same on every machine.
         """
         peaks = np.array([_sizes(record).max() for record in self._iq])
         extremes = [self._hs.argmin(), self._hs.argmax(), peaks.argmin(), peaks.argmax()]
         return self._iq[np.union1d(_spread(len(self._iq), _SPREAD_RECORDS), extremes)]
 
     def _windows(self, x: Floats, window: int) -> Floats:
-        """Return (records, windows, L): some spread over each record, and one around its peak."""
+        """Return (records, windows, L) windows spread over each record, and one at its peak."""
         windows = sliding_window_view(x, window, axis=1)
         count = windows.shape[1]
         spread = windows[:, _spread(count, max(_SPREAD_SAMPLES // window, 2))]
@@ -165,5 +171,5 @@ def _sizes(iq: Records) -> Floats:
 
 
 def _spread(count: int, wanted: int) -> Ints:
-    """Return up to ``wanted`` places among ``count``, evenly spread from the first to the last."""
+    """Return up to ``wanted`` indexes, evenly spread from 0 to ``count - 1``."""
     return np.unique(np.arange(wanted) * (count - 1) // (wanted - 1))

@@ -1,4 +1,4 @@
-"""Least squares, with or without a ridge. Every method and every fold solves it here."""
+"""This module solves least squares, with or without a ridge, for every method and fold."""
 
 from contextlib import suppress
 
@@ -11,7 +11,10 @@ _WORST_GRAM = 1e12
 
 
 def regress(q: Floats, hs: Floats, ridge: float = 0.0) -> Floats:
-    """The w that minimises |Qw - h|^2 + ridge * trace(Q'Q) * |w|^2; at 0, pinv(Q) h."""
+    """Return the w that minimises |Qw - h|^2 + ridge * trace(Q'Q) * |w|^2.
+
+    With a ridge of 0, the result is pinv(Q) h.
+    """
     cutoff = max(q.shape) * np.finfo(float).eps
     if ridge == 0:
         return np.linalg.lstsq(q, hs, rcond=cutoff)[0].astype(float)
@@ -25,7 +28,7 @@ def regress(q: Floats, hs: Floats, ridge: float = 0.0) -> Floats:
 
 
 def _by_normal_equations(q: Floats, hs: Floats, ridge: float) -> Floats:
-    """Through the smaller of Q'Q and QQ', in a tenth of the SVD's time."""
+    """Return a ridge fit's weights from the smaller of Q'Q and QQ', in a tenth of an SVD's time."""
     tall = len(q) > q.shape[1]
     gram = q.T @ q if tall else q @ q.T
     gram[np.diag_indices_from(gram)] += ridge * gram.trace()
@@ -33,14 +36,14 @@ def _by_normal_equations(q: Floats, hs: Floats, ridge: float) -> Floats:
 
 
 def regress_quickly(q: Floats, hs: Floats) -> Floats:
-    """``regress`` with no ridge, to within rounding, and with no SVD where Q has full rank."""
+    """Return pinv(Q) h to within rounding, avoiding the SVD where Q has full rank."""
     tall = len(q) > q.shape[1]
     gram = q.T @ q if tall else q @ q.T
     with suppress(np.linalg.LinAlgError), np.errstate(over="ignore", invalid="ignore"):
         inverse = np.linalg.inv(gram)
         if np.linalg.norm(gram) * np.linalg.norm(inverse) < _WORST_GRAM:
             weights = np.zeros(q.shape[1])
-            for _ in range(4):  # each round leaves at most eps x that condition of the error
+            for _ in range(4):  # Each round multiplies the error by at most eps x ``_WORST_GRAM``.
                 residual = hs - q @ weights
                 weights += inverse @ (residual @ q) if tall else (inverse @ residual) @ q
             return weights
@@ -48,7 +51,7 @@ def regress_quickly(q: Floats, hs: Floats) -> Floats:
 
 
 def weighted_sum(q: Floats, weights: Floats) -> Floats:
-    """Q w, but not by BLAS, whose rounding would make a record's estimate depend on the others."""
+    """Return Q w without BLAS, whose rounding would make a record's estimate depend on others."""
     sums = np.empty(len(q))
     for some in cached_rows(q):
         sums[some] = np.multiply(q[some], weights, order="C").sum(axis=1)

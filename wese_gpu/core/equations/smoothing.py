@@ -1,4 +1,4 @@
-"""Causal smoothing of a series of estimates."""
+"""This module smooths a series of estimates causally, from the past and present values alone."""
 
 from collections.abc import Sequence
 
@@ -11,7 +11,10 @@ Smoothings = tuple[Smoothing, ...]
 
 
 def restarts(time: Times | None, records: int, max_gap: float) -> Mask:
-    """Where smoothing starts afresh: the first record, and each one over ``max_gap`` hours late."""
+    """Return a mask of the records at which smoothing restarts.
+
+    Those are the first record, and each record that follows a gap of over ``max_gap`` hours.
+    """
     fresh = np.arange(records) == 0
     if time is not None:
         fresh[1:] = np.diff(time) / np.timedelta64(1, "h") > max_gap
@@ -19,13 +22,19 @@ def restarts(time: Times | None, records: int, max_gap: float) -> Mask:
 
 
 def smooth(raw: Floats, smoother: str, smoothing: int, fresh: Mask) -> Floats:
-    """Causal smoothing of length W, each unbroken stretch padded with its first estimate."""
+    """Return raw estimates smoothed causally over W records, restarting where ``fresh`` is True.
+
+    Each unbroken stretch of records is padded with its first estimate.
+    """
     apply = {"average": _average, "exponential": _exponential}[smoother]
     return apply(raw, smoothing, fresh)
 
 
 def _average(raw: Floats, smoothing: int, fresh: Mask) -> Floats:
-    """Each sum is taken in one order, newest first, so no row's rounding depends on later rows."""
+    """Return the moving average of the last W estimates.
+
+    Each sum is taken newest first, so that no record's rounding depends on later records.
+    """
     starts = stretch_starts(fresh)
     ages, sums = np.arange(len(raw)) - starts, raw.astype(float)
     for lag in range(1, min(smoothing, ages.max(initial=0) + 1)):
@@ -43,12 +52,12 @@ def _exponential(raw: Floats, smoothing: int, fresh: Mask) -> Floats:
 
 
 def stretch_starts(fresh: Mask) -> Ints:
-    """For each record, the one at which its smoothing last started afresh."""
+    """Return, for each record, the index of the record at which smoothing last restarted."""
     return np.maximum.accumulate(np.arange(len(fresh)) * fresh)
 
 
 def smooth_each(raw: Floats, smoothings: Sequence[Smoothing], fresh: Mask) -> Floats:
-    """Return ``smooth`` of one series or of many, with every smoothing at once.
+    """Return one series or many, smoothed as ``smooth`` does with every smoothing at once.
 
     ``raw`` is (..., records), and the result (..., smoothings, records).
     """
@@ -74,9 +83,9 @@ def smooth_each(raw: Floats, smoothings: Sequence[Smoothing], fresh: Mask) -> Fl
 
 
 def lengths_and_decays(smoothings: Sequence[Smoothing]) -> tuple[Ints, Mask]:
-    """Return each smoothing's W, and whether it is to be computed as an exponential one.
+    """Return each smoothing's W, and whether to compute the smoothing as an exponential one.
 
-    W = 1 always is: the result is then exact, so that the two smoothers tie on it.
+    W = 1 is always computed as exponential. That result is exact, so the two smoothers tie.
     """
     lengths = np.array([length for _, length in smoothings], int)
     is_exponential = np.array([name == "exponential" for name, _ in smoothings], bool)
@@ -86,7 +95,7 @@ def lengths_and_decays(smoothings: Sequence[Smoothing]) -> tuple[Ints, Mask]:
 def smoothed_rmse(
     raw: Floats, hs: Floats, smoothings: Sequence[Smoothing], fresh: Mask, ends: Ints
 ) -> Floats:
-    """The RMSE that ``smooth`` gives up to each of ``ends``, for many series at once.
+    """Return the RMSE of many series under each smoothing, up to each record in ``ends``.
 
     ``raw`` is (records, series), and the result (ends, series, smoothings).
     """

@@ -1,4 +1,4 @@
-"""From descriptors to estimates: the paper's steps, and the variants of each."""
+"""This module goes from descriptors to weights, by the paper's steps or their variants."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -15,9 +15,10 @@ Regression = Callable[[Floats, Floats, float], Floats]  # from Q, Hs and the rid
 
 
 class Curve(NamedTuple):
-    """s = A Hs^2 + B Hs + C. A fit whose A is at most ``SMALLEST_A`` is rejected.
+    """A Curve gives a descriptor as s = A Hs^2 + B Hs + C.
 
-    The defaults stand for those that a compensation does not fit.
+    A fit whose A is at most ``SMALLEST_A`` is rejected. A coefficient that a compensation does not
+    fit keeps its default.
     """
 
     a: float = 1.0
@@ -26,11 +27,11 @@ class Curve(NamedTuple):
 
 
 def _least_squares(descriptors: Floats, terms: list[Floats]) -> list[float]:
-    """The factor of each of the records' terms, and then a constant, over all their descriptors.
+    """Regress the descriptors on ``terms``, and return each term's factor and then the constant.
 
-    A record's descriptors share one Hs, so regressing their mean gives the same answer.
+    A record's descriptors share one Hs, so regressing each record's mean gives the same answer.
     """
-    level = descriptors[0].mean()  # taken out first, so that a DC offset costs A no digits
+    level = descriptors[0].mean()  # subtracted first, so that a DC offset costs A no digits
     design = np.column_stack([*terms, np.ones(len(descriptors))])
     means = np.concatenate(
         [(descriptors[some] - level).mean(axis=1) for some in cached_rows(descriptors)]
@@ -40,7 +41,7 @@ def _least_squares(descriptors: Floats, terms: list[Floats]) -> list[float]:
 
 
 def calibrate(descriptors: Floats, hs: Floats) -> tuple[float, float]:
-    """A and C of the paper's s = A Hs^2 + C, by least squares over all training descriptors."""
+    """Return A and C of the paper's s = A Hs^2 + C, fitted to all the training descriptors."""
     a, c = _least_squares(descriptors, [hs**2])
     return a, c
 
@@ -51,7 +52,7 @@ def _fit_quadratic(descriptors: Floats, hs: Floats) -> Curve:
 
 
 def _invert_quadratic(descriptors: Floats, curve: Curve) -> Floats:
-    """sqrt(max((s - C) / A, 0))."""
+    """Return the Hs that each descriptor s implies: sqrt(max((s - C) / A, 0))."""
     q = (descriptors - curve.c) / curve.a
     return np.sqrt(np.maximum(q, 0, out=q), out=q)
 
@@ -61,20 +62,23 @@ def _fit_full(descriptors: Floats, hs: Floats) -> Curve:
 
 
 def _invert_full(descriptors: Floats, curve: Curve) -> Floats:
-    """(-B + sqrt(max(B^2 + 4 A (s - C), 0))) / 2A, clamped at 0."""
+    """Return the Hs that each descriptor s implies under the full curve, clamped at 0.
+
+    The formula is (-B + sqrt(max(B^2 + 4 A (s - C), 0))) / 2A.
+    """
     half, excess = curve.b / (2 * curve.a), (descriptors - curve.c) / curve.a
     root = np.sqrt(np.maximum(half**2 + excess, 0))
-    if half > 0:  # the same, in the form that does not cancel where A is small
+    if half > 0:  # This form of the formula loses no digits where A is small.
         return np.asarray(np.maximum(excess / (root + half), 0))
     return np.asarray(root - half)
 
 
 class Compensation(NamedTuple):
-    """How the curve is fitted to the training descriptors, and how it takes each back to an Hs."""
+    """A Compensation fits a curve of the descriptors against Hs, and inverts that curve."""
 
     fit: Callable[[Floats, Floats], Curve]
     invert: Callable[[Floats, Curve], Floats]
-    numbers: str  # the letters of those that are fitted
+    numbers: str  # the letters of the coefficients that are fitted
 
 
 COMPENSATIONS = {
@@ -93,7 +97,7 @@ ORDERINGS: dict[str, Callable[[Floats], Floats]] = {"sorted": _descending, "none
 
 
 def matrix_q(descriptors: Floats, curve: Curve, variant: Variant = PAPER) -> Floats:
-    """Q: each record's descriptors compensated, put in order, and cut to the ranks that count."""
+    """Return Q: each record's descriptors compensated, ordered, and cut to the variant's ranks."""
     invert, order = COMPENSATIONS[variant.compensation].invert, ORDERINGS[variant.ordering]
     count = descriptors.shape[1]
     q = np.empty((len(descriptors), min(variant.ranks or count, count)))
@@ -103,12 +107,12 @@ def matrix_q(descriptors: Floats, curve: Curve, variant: Variant = PAPER) -> Flo
 
 
 def compensate(descriptors: Floats, a: float, c: float) -> Floats:
-    """The paper's Q: sqrt(max((s - C) / A, 0)), each record in descending order."""
+    """Return the paper's Q: sqrt(max((s - C) / A, 0)), with each row in descending order."""
     return matrix_q(descriptors, Curve(a, 0.0, c))
 
 
 def quickest_regression(variant: Variant) -> Regression:
-    """Return ``regress``, or its quicker form for sorted rows, which are smooth."""
+    """Return the quickest solver for a variant: ``regress_sorted`` if rows are sorted."""
     return regress_sorted if variant.ordering == "sorted" else regress
 
 
@@ -119,7 +123,7 @@ def fit_weights(
     variant: Variant,
     solve: Regression = regress,
 ) -> tuple[Floats, float]:
-    """The weights w and the offset of Hs = Q w + offset, which is 0 without an intercept."""
+    """Return the weights w and the offset in Hs = Q w + offset. No intercept gives offset 0."""
     if variant.compensation == "none":  # Q is then in the voltage's unit, however large or small
         unit = unit_of(q)
         weights, offset = _regress(q * unit, hs, ridge, variant.intercept, solve)
@@ -134,7 +138,7 @@ def _regress(
         return solve(q, hs, ridge), 0.0
     centres = q.mean(axis=0)
     centred = q - centres
-    # What rounding has left of a large mean would otherwise pass for one more direction of Q.
+    # Centre again, or the rounding left from a large mean would act as one more direction of Q.
     centred -= centred.mean(axis=0)
     weights = solve(centred, hs - hs.mean(), ridge)
     return weights, float(hs.mean() - centres @ weights)

@@ -1,4 +1,4 @@
-"""What every executor does: keep its workers supplied, and give their scores back in order."""
+"""This module defines ``Executor``, which feeds batches to workers and orders their scores."""
 
 from abc import ABC, abstractmethod
 from collections import deque
@@ -8,54 +8,58 @@ from typing import Any
 
 from wese_gpu.core.backends.contract import Batch, Scores
 
-IN_FLIGHT = 3  # calls for each slot
-_AHEAD = 12  # the same, counting those that wait in memory for an earlier one
+IN_FLIGHT = 3  # the most calls that are submitted and unfinished, for each slot
+_AHEAD = 12  # the most calls for each slot, counting finished ones that wait for an earlier call
 
 
 class Executor(ABC):
-    """Keeps a set of workers supplied with batches."""
+    """An Executor keeps a set of workers supplied with batches, and collects their scores."""
 
-    hardware = ""  # for a bug report
+    hardware = ""  # a description of the workers' hardware, for a bug report
 
     @property
     @abstractmethod
     def backend(self) -> str:
-        """The name of what runs, for the summary."""
+        """Return the name of the backend that the workers run, for the summary."""
 
     @property
     @abstractmethod
     def uses_gpu(self) -> bool:
-        """Return whether any worker scores on a GPU, or has done."""
+        """Return whether any worker scores on a GPU, or has scored on one."""
 
     @property
     @abstractmethod
     def gram(self) -> str | None:
-        """How it forms Gram matrices; None if that is not known."""
+        """Return how the workers compute Gram matrices, or None if that is not known yet."""
 
     @property
     @abstractmethod
     def fits_per_call(self) -> int:
-        """The fits that one call should hold."""
+        """Return how many fits one call to a worker should hold."""
 
     @abstractmethod
     def submit(self, batches: Sequence[Batch]) -> Any:
-        """Start scoring, and give a future of the scores."""
+        """Start scoring some batches, and return a future of their scores."""
 
     @abstractmethod
     def slots(self) -> int:
-        """How many calls can run at once. It is asked again every second of a wait."""
+        """Return how many calls can run at once. ``run`` asks again every second while it waits."""
 
     def warm_up(self) -> None:  # noqa: B027
-        """Get ready, if that is not done yet, before the clock starts on the time left."""
+        """Prepare the workers now, so that their start-up is not counted as scoring time."""
 
     def collect(self, future: Any) -> list[Scores]:
-        """The scores of a finished future."""
+        """Return the scores of a finished future."""
         return list(future.result())
 
     def run(
         self, batches: Iterable[Batch], finished: Callable[[Batch, Scores], Any] | None = None
     ) -> Iterator[Any]:
-        """Give the scores in order; or what ``finished`` makes of each, as soon as it is scored."""
+        """Score the batches, and yield their scores in the batches' order.
+
+        If ``finished`` is given, it is called with each batch and its scores as soon as they are
+        ready. Its results are then yielded in place of the scores.
+        """
         groups = self._groups(batches)
         done: SimpleQueue[Any] = SimpleQueue()
         due: deque[Any] = deque()
@@ -70,7 +74,7 @@ class Executor(ABC):
                 future = self.submit(group)
                 due.append(future)
                 flying[future] = group
-                slots = self.slots()  # the first call makes the backend, which may bring more
+                slots = self.slots()  # The first call creates the backend, which may add slots.
                 future.add_done_callback(done.put)
             if not due:
                 return
@@ -86,6 +90,7 @@ class Executor(ABC):
                 landed[future].append(finished(batch, scores) if finished else scores)
 
     def _groups(self, batches: Iterable[Batch]) -> Iterator[list[Batch]]:
+        """Yield lists of consecutive batches, each list with enough fits for one call."""
         group, fits = [], 0
         for batch in batches:
             group.append(batch)

@@ -1,4 +1,4 @@
-"""Scoring on Dask: an existing cluster, or a worker per GPU of this node."""
+"""This module scores on Dask: an existing cluster, or one worker for each GPU of this node."""
 
 import asyncio
 import json
@@ -27,14 +27,15 @@ from wese_gpu.version import __version__
 
 log = logging.getLogger("wese_gpu")
 _CONNECT_SECONDS = 15
-_FILE_SECONDS = 120  # for a scheduler that has just been started to write its file
+_FILE_SECONDS = 120  # how long a newly started scheduler is given to write its file
 _ATTEMPTS = 4
-_LOGS = ("distributed.client", "distributed.batched")  # the second may notice a loss first
+# Either logger may be the first to report a lost scheduler.
+_LOGS = ("distributed.client", "distributed.batched")
 _AGAIN = "Finished units are kept: once it is back, run the same command again."
 
 
 class _Lease(distributed.SchedulerPlugin):
-    """Takes a campaign off the workers when its driver goes, however that comes about."""
+    """This scheduler plugin removes a campaign from the workers when its driver disconnects."""
 
     def __init__(self, name: str, client: str) -> None:
         self.name, self.client = name, client
@@ -45,12 +46,12 @@ class _Lease(distributed.SchedulerPlugin):
 
     async def _end(self, scheduler: Any) -> None:
         scheduler.remove_plugin(self.name)
-        with suppress(ValueError, OSError):  # it never arrived, or a worker has just died
+        with suppress(ValueError, OSError):  # the campaign never arrived, or a worker has just died
             await scheduler.unregister_worker_plugin(None, self.name)
 
 
 class _Resident(distributed.WorkerPlugin):
-    """The campaign on a worker. As a plugin it goes once to each, latecomers too."""
+    """This worker plugin holds the campaign. Dask sends it once to each worker, even a late one."""
 
     def __init__(self, problem: Problem, requested: str) -> None:
         self.problem, self.requested, self.version = problem, requested, __version__
@@ -68,7 +69,7 @@ class _Resident(distributed.WorkerPlugin):
         self._settings.close()
 
     def backend(self) -> Backend:
-        """This worker's backend, made on first use."""
+        """Return this worker's backend, which is created on first use."""
         with self._lock:
             if self.version != __version__:
                 raise WeseError(
@@ -82,6 +83,7 @@ class _Resident(distributed.WorkerPlugin):
 
 
 def _score(name: str, batches: Sequence[Batch], parcels: Sequence[Parcels]) -> list[Scores]:
+    """Score batches on a Dask worker, using the campaign in the worker's plugin ``name``."""
     resident = distributed.get_worker().plugins[name]
     backend = resident.backend()
     scores = backend.score(list(map(resident.receiver.complete, batches, parcels)))
@@ -92,22 +94,25 @@ def _score(name: str, batches: Sequence[Batch], parcels: Sequence[Parcels]) -> l
 
 
 def _introduce(name: str) -> tuple[str, str, int, bool]:
+    """Compile a worker's backend, and return its name, Gram method, call size and use of a GPU."""
     backend = distributed.get_worker().plugins[name].backend()
     backend.compile()
     return backend.name, backend.gram or "", backend.fits_per_call, backend.uses_gpu
 
 
 def gpu_cluster(devices: Sequence[int]) -> Any:
-    """A cluster on loopback with a freshly spawned worker per GPU, each seeing only its own."""
+    """Start a cluster on loopback with one new worker for each GPU, which sees only that GPU."""
     granted = [item for item in os.environ.get("CUDA_VISIBLE_DEVICES", "").split(",") if item]
     workers = {
         f"gpu-{device}": {
             "cls": distributed.Nanny,
             "options": {
                 "host": "127.0.0.1",
-                "nthreads": 2,  # one can settle doubtful fits while the other has the GPU
+                # One thread can redo doubtful fits by SVD while the other uses the GPU.
+                "nthreads": 2,
                 "memory_limit": 0,
-                "silence_logs": logging.CRITICAL,  # the cluster's own setting does not reach it
+                # The cluster's own ``silence_logs`` does not reach the workers.
+                "silence_logs": logging.CRITICAL,
                 "env": {"CUDA_VISIBLE_DEVICES": granted[device] if granted else str(device)},
             },
         }
@@ -124,7 +129,7 @@ def gpu_cluster(devices: Sequence[int]) -> Any:
 
 
 def _address_in(file: Path) -> str:
-    """Return the address that ``dask scheduler --scheduler-file`` writes, once it is there."""
+    """Wait for the file of ``dask scheduler --scheduler-file``, and return the address in it."""
     deadline = time.monotonic() + _FILE_SECONDS
     if not file.exists():
         log.info(f"Waiting for the Dask scheduler to write {file}.")
@@ -139,6 +144,7 @@ def _address_in(file: Path) -> str:
 
 
 def _connect(stack: ExitStack, scheduler: Any, devices: Sequence[int]) -> Any:
+    """Return a client of ``scheduler``, or of a new local cluster if ``scheduler`` is None."""
     if scheduler is None:
         try:
             scheduler = stack.enter_context(gpu_cluster(devices))
@@ -160,7 +166,7 @@ def _connect(stack: ExitStack, scheduler: Any, devices: Sequence[int]) -> Any:
         ) from error
 
     def without_traceback(record: logging.LogRecord) -> bool:
-        """Dask logs one as it gives up on a lost scheduler, which we report ourselves."""
+        """Return False for Dask's traceback of a lost scheduler, which we report ourselves."""
         return not record.exc_info or (record.name, client.status) == (_LOGS[0], "running")
 
     for logger in map(logging.getLogger, _LOGS):
@@ -183,11 +189,11 @@ class Workers(Executor):
         self._threads: dict[str, int] = {}
         self._counted = -1.0
         self._waiting = False
-        self._announced = 0  # workers
+        self._announced = 0  # the number of workers that the user was last told of
 
     @property
     def backend(self) -> str:
-        """The names of what the first workers run."""
+        """Return the names of the backends that the first workers run, joined by "+"."""
         return self._backend
 
     @property
@@ -197,16 +203,16 @@ class Workers(Executor):
 
     @property
     def gram(self) -> str | None:
-        """Theirs."""
+        """Return the Gram methods that the Dask workers use, joined by "+"."""
         return self._gram
 
     @property
     def fits_per_call(self) -> int:
-        """The largest of theirs."""
+        """Return the largest number of fits that any Dask worker wants in one call."""
         return int(self._fits_per_call)
 
     def move_in(self, problem: Problem, requested: str) -> None:
-        """Put the campaign on the workers, and have each get its backend ready."""
+        """Send the campaign to the workers, and have each worker compile its backend."""
         self._sender = Sender(problem.iq.shape[1])
         if not self._is_private:
             with self._watched():
@@ -218,7 +224,7 @@ class Workers(Executor):
                 try:
                     self._client.register_plugin(_Resident(problem, requested), name=self._name)
                     break
-                except OSError:  # a worker died as the campaign was on its way to it
+                except OSError:  # a worker died while the campaign was being sent
                     if attempt == _ATTEMPTS:
                         raise
         with self._watched():
@@ -241,24 +247,24 @@ class Workers(Executor):
         log.info(f"Backend: {self.backend}, on {counted(self._announced, 'Dask worker')}{so_far}.")
 
     def submit(self, batches: Sequence[Batch]) -> Any:
-        """Start scoring, and give a future of the scores."""
+        """Send batches and their functions to a worker, and return a future of the scores."""
         parcels = list(map(self._sender.parcels, batches))
         with self._watched():
             return self._client.submit(_score, self._name, batches, parcels, pure=False)
 
     def slots(self) -> int:
-        """The workers' threads."""
+        """Return the total number of threads that the Dask workers have, or 1 if there are none."""
         return max(sum(self._census().values()), 1)
 
     def collect(self, future: Any) -> list[Scores]:
-        """The scores of a finished future. They are made again if their worker has just died."""
+        """Return a finished future's scores. Dask computes them again if their worker has died."""
         while True:
             with self._watched(), suppress(TimeoutError):
                 return list(future.result(timeout=10))
             self._census()
 
     def close(self) -> None:
-        """Take the campaign off the workers. It may never have arrived."""
+        """Remove the campaign from the workers, if it ever reached them."""
         if self._is_private:
             # The workers end next. After a preemption they are gone already, and Dask would log
             # a traceback for each one that it could not reach.
@@ -268,12 +274,13 @@ class Workers(Executor):
                 getattr(self._client, name)(self._name)
 
     def _census(self) -> dict[str, int]:
-        """Each worker's threads, at most a second old; says so when there are none."""
+        """Return each worker's number of threads, at most a second old. Warn if there is none."""
         with self._watched():
             if not self._threads or time.monotonic() - self._counted > 1:
                 before = len(self._threads)
                 self._threads, self._counted = self._client.nthreads(), time.monotonic()
-                if 0 < self._announced < before == len(self._threads):  # once they stop arriving
+                # Report the count once it has stopped growing.
+                if 0 < self._announced < before == len(self._threads):
                     self._announced = before
                     log.info(f"The search now has {before:,} Dask workers.")
         if not self._threads and not self._waiting:
@@ -286,7 +293,7 @@ class Workers(Executor):
 
     @contextmanager
     def _watched(self) -> Iterator[None]:
-        """Turn what goes wrong in a call to Dask into a message that blames the right part."""
+        """Turn an error from Dask into a ``WeseError`` that names the part that failed."""
         gone = f"The Dask scheduler has gone, or cannot be reached. {_AGAIN}"
         if self._client.status != "running":
             raise WeseError(gone)
@@ -314,7 +321,7 @@ class Workers(Executor):
 def remote(
     problem: Problem, requested: str, scheduler: Any, devices: Sequence[int]
 ) -> Iterator[Executor]:
-    """Score on the cluster at ``scheduler`` or, without one, on a worker for each device."""
+    """Yield an executor on the cluster at ``scheduler``, or else with a worker for each device."""
     with ExitStack() as stack:
         workers = Workers(_connect(stack, scheduler, devices), is_private=scheduler is None)
         stack.callback(workers.close)

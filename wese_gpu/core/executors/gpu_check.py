@@ -1,8 +1,8 @@
-"""A GPU's scores, checked against the equations as the search goes on.
+"""This module checks some of a GPU's scores against the equations while a search runs.
 
-A check first goes a quick way, which shares no code with the kernels. It estimates one fold again,
-and scores the GPU's own raw estimates. Only if that shows a difference is the whole fit done by the
-plain equations, and they alone can stop a search.
+A quick check comes first, and shares no code with the kernels. It estimates one fold again, and
+scores the GPU's raw estimates. If it finds a difference, the plain equations redo the whole fit.
+Only the plain equations can stop a search.
 """
 
 import dataclasses
@@ -35,23 +35,25 @@ from wese_gpu.utils.arrays import Floats
 
 log = logging.getLogger("wese_gpu")
 _CHECKS = 8
-_ALIKE = AGREEMENT / 10  # for the quick way to pass a fit, in metres for a raw estimate
+# The largest difference that the quick check accepts, in metres for a raw estimate.
+_ALIKE = AGREEMENT / 10
 Finished = Callable[[Batch, Scores], Any]
-Run = Callable[[Iterable[Batch], Finished], Iterator[Any]]  # as ``Executor.run``
+Run = Callable[[Iterable[Batch], Finished], Iterator[Any]]  # the signature of ``Executor.run``
 
 
 class GpuMismatchError(WeseError):
-    """The kernels and the equations disagree."""
+    """This error means that the GPU's scores disagree with the plain equations."""
 
 
 @contextmanager
 def checked_run(
     executor: Executor, problem: Problem, fits: int, pool: Pool | None = None
 ) -> Iterator[Run]:
-    """Give the executor's ``run``, for a block that scores about so many fits.
+    """Yield the executor's ``run`` method, with checks added if the executor uses a GPU.
 
-    On a GPU, some of the fits are checked on the ``pool``, or else on threads of their own. The
-    block ends once they all have been, or with ``GpuMismatchError`` as soon as one disagrees.
+    ``fits`` is about how many fits the ``with`` block will score. A few are checked on ``pool``, or
+    on new threads. The block ends when all the checks have passed, or raises ``GpuMismatchError``
+    as soon as one fails.
     """
     if not executor.uses_gpu:
         yield executor.run
@@ -72,31 +74,33 @@ def checked_run(
         try:
             yield run
         except WeseError:
-            check.wait()  # wrong scores may be the true cause, as when every fit is rejected
+            # Wrong scores may be the error's true cause, as when every fit is rejected.
+            check.wait()
             raise
         check.finish()
 
 
 class GpuCheck:
-    """Checks a few of the ``fits`` on a pool, spread evenly over them and over the folds."""
+    """A GpuCheck recomputes a few fits on a thread pool, spread evenly over fits and folds."""
 
     def __init__(self, problem: Problem, fits: int, hardware: str, pool: Pool) -> None:
         self._problem, self._hardware, self._pool = problem, hardware, pool
         self._stride, self._seen, self._next = fits / _CHECKS, 0, 0.0
         self._random = np.random.default_rng(0)
-        self._folds = self._random.permutation(len(problem.blocks)).tolist()  # taken in turn
+        # Successive checks take the folds in this order.
+        self._folds = self._random.permutation(len(problem.blocks)).tolist()
         self._checks: list[Future[None]] = []
-        self._fits = 0  # that have been checked
-        self._solved: list[tuple[Batch, Scores]] = []  # those of them that the GPU solved
+        self._fits = 0  # how many fits have been checked
+        self._solved: list[tuple[Batch, Scores]] = []  # the checked fits that were not rejected
 
     def add(self, batch: Batch, scores: Scores) -> None:
-        """Take in a batch, and raise what an earlier check has found."""
+        """Start a check of one fit in a batch if a check is due, and raise any earlier failure."""
         for check in self._checks:
             if check.done():
                 check.result()
         self._seen += batch.fits
         solved = np.argwhere(scores.status == SOLVED)
-        # Rejections are checked too, but must not be all that is.
+        # Rejected fits are checked too, but at least one checked fit must be a solved one.
         if self._seen <= self._next and (self._solved or not solved.size):
             return
         places = solved if solved.size else np.argwhere(scores.status != DOUBTFUL)
@@ -117,7 +121,7 @@ class GpuCheck:
             check.result()
 
     def finish(self) -> None:
-        """Check the folds whose turn has not come, and wait for every check."""
+        """Check the folds that no check has covered yet, and wait for every check."""
         if self._solved and (left := self._folds[len(self._solved) :]):
             batch, ours = self._solved[-1]
             if ours.raw.size:
@@ -127,14 +131,14 @@ class GpuCheck:
             log.info(f"Checked {self._fits} of the GPU's fits against the equations.")
 
     def close(self) -> None:
-        """Drop the checks that have not begun."""
+        """Cancel the checks that have not begun."""
         for check in self._checks:
             check.cancel()
 
     def _folds_for(self, ours: Scores) -> list[int]:
-        """Return the folds to estimate again: the next in turn, or the one that rejects the fit."""
+        """Return the folds to recompute for a fit: the next in turn, or the one that rejects it."""
         if not ours.raw.size:
-            return self._folds  # a score alone cannot be checked in part
+            return self._folds  # Without raw estimates, every fold is needed to check a score.
         firsts = np.array(self._problem.edges[:-1]) - self._problem.train
         is_rejected = np.isnan(ours.raw.ravel()[firsts])
         if is_rejected.any():
@@ -145,18 +149,19 @@ class GpuCheck:
         self._checks.append(self._pool.submit(self._check, batch, ours, folds))
 
     def _check(self, batch: Batch, ours: Scores, folds: list[int]) -> None:
+        """Raise ``GpuMismatchError`` if the GPU's scores of one fit differ from the equations'."""
         problem = self._problem
         if _agrees_quickly(problem, batch, ours, folds):
             return
         reference = svd.reference_scores(problem, batch)
         gap = svd.disagreement([ours], [reference])
-        if ours.raw.size:  # an ensemble is made of these, so they must be right too
+        if ours.raw.size:  # An ensemble is made of the raw estimates, so they must be right too.
             rescored = _scores_of(ours.raw.ravel(), problem, batch)
             gap = max(gap, svd.disagreement([rescored], [reference]))
         if gap <= AGREEMENT:
             return
-        # A change of unit alters nothing but the rounding. If that moves the equations' own score
-        # as far, float64 does not determine it, and the GPU is not to blame.
+        # Rescaling the voltages changes only the rounding. If that moves the equations' own score
+        # about as far, float64 does not determine the score, and the GPU is not at fault.
         rescaled = dataclasses.replace(problem, iq=problem.iq * (1 + 2**-20 / 3))
         if 10 * svd.disagreement([svd.reference_scores(rescaled, batch)], [reference]) >= gap:
             return
@@ -177,7 +182,7 @@ class GpuCheck:
 
 
 def _agrees_quickly(problem: Problem, batch: Batch, ours: Scores, folds: Sequence[int]) -> bool:
-    """Return whether one fit's results hold in these folds, and its scores follow from them."""
+    """Return whether one fit's raw estimates are right in ``folds``, and its scores match them."""
     records = problem.iq[: problem.edges[max(folds) + 1]]
     descriptors = equations.describe_records(records, batch.family, batch.samples[0])
     variant, estimates = batch.family.variant, np.full(len(problem.hs), np.nan)

@@ -1,4 +1,4 @@
-"""From the user's ``backend``, ``threads``, ``devices`` and ``scheduler`` to an executor."""
+"""This module makes an executor from ``backend``, ``threads``, ``devices`` and ``scheduler``."""
 
 import logging
 from collections.abc import Iterator, Sequence
@@ -32,7 +32,7 @@ def _device_ids(devices: str | Sequence[int] | None) -> list[int]:
 
 
 def _choices(backend: str, ids: Sequence[int], scheduler: Any) -> list[backends.ChosenBackend]:
-    """Return what this node's workers are to run; nothing if they are a cluster's."""
+    """Return the backend of each worker on this node, or an empty list if a cluster is used."""
     if ids and (scheduler is not None or backend == "cpu"):
         raise WeseError(
             f"{option('devices')} names GPUs of this node, so it goes with neither "
@@ -44,7 +44,7 @@ def _choices(backend: str, ids: Sequence[int], scheduler: Any) -> list[backends.
 
 
 def why_not_here(backend: str, devices: str | Sequence[int] | None, scheduler: Any) -> str:
-    """Return why this node cannot run the GPUs that are asked for, or "" if it can."""
+    """Return why this node cannot run the GPUs that are asked for, or "" if the node can."""
     try:
         _choices(backend, _device_ids(devices), scheduler)
     except UnavailableError as missing:
@@ -60,9 +60,9 @@ def place(
     devices: str | Sequence[int] | None,
     scheduler: Any,
 ) -> Iterator[Executor]:
-    """Start the workers that the user asked for, and say what was chosen and why.
+    """Start the workers that the user asked for, log the choice, and yield their executor.
 
-    Hold ``one_blas_thread`` while they score.
+    The caller must hold ``one_blas_thread`` while the workers score.
     """
     ids = _device_ids(devices)
     if threads is not None and threads < 1:

@@ -1,4 +1,4 @@
-"""A user's functions on their way from the driver to Dask's workers, where none is registered."""
+"""This module sends a user's functions from the driver to Dask's workers."""
 
 from wese_gpu.core.backends.contract import Batch
 from wese_gpu.core.equations import REPRESENTATIONS, STATISTICS, Definition, Functions
@@ -6,17 +6,18 @@ from wese_gpu.core.equations.pairs import SAMPLES
 from wese_gpu.core.equations.parcels import Parcel
 from wese_gpu.core.equations.probes import probes_of
 
-Parcels = tuple[Parcel | None, Parcel | None]  # a representation's and a statistic's, if a user's
+# The pickled representation and statistic. A built-in function has None.
+Parcels = tuple[Parcel | None, Parcel | None]
 
 
 class Sender:
-    """Packs each function once for each size that it takes, with records of ``length`` samples."""
+    """A Sender pickles each function once per input size, for records of ``length`` samples."""
 
     def __init__(self, length: int) -> None:
         self._length, self._packed = length, dict[tuple[object, int], Parcel]()
 
     def parcels(self, batch: Batch) -> Parcels:
-        """Return the functions that a batch needs."""
+        """Return a batch's representation and statistic, pickled, with None for a built-in one."""
         representation, statistic = batch.functions()
         return self._pack(representation, self._length), self._pack(statistic, batch.family.window)
 
@@ -28,13 +29,13 @@ class Sender:
 
 
 class Receiver:
-    """Opens each parcel once, and checks that its function does here what it did there."""
+    """A Receiver unpickles each function once, and checks it against the sender's probes."""
 
     def __init__(self) -> None:
         self._opened: dict[tuple[bytes, int], Definition] = {}
 
     def complete(self, batch: Batch, parcels: Parcels) -> Batch:
-        """Return the batch with its functions."""
+        """Return a copy of a batch that holds the unpickled functions in ``sent``."""
         representation, statistic = (self._open(parcel) if parcel else None for parcel in parcels)
         statistic = STATISTICS.get(statistic or batch.family.statistic)
         if statistic.is_complex:

@@ -1,5 +1,5 @@
-"""From each record's raw estimate to a row that can be acted on: smoothed, bounded and flagged.
+"""This package smooths raw estimates, and gives each an interval and flags.
 
-A search's scores, ``wese predict`` and ``Model.estimate`` all go this way. Nothing here knows a
-method: a model hands over its ``series.Rules``.
+A search's scores, ``wese predict`` and ``Model.estimate`` all use this code. The code knows no
+particular method: a model describes itself with a ``series.Rules``.
 """

@@ -1,4 +1,4 @@
-"""A row's flags: as bits, as the text of a table, and as a grade in NetCDF."""
+"""This module holds a row's flags as bits, as text for a table, and as a grade for NetCDF."""
 
 import numpy as np
 
@@ -29,33 +29,34 @@ _GRADES = {
 BITS = {flag: 1 << place for place, flag in enumerate(_GRADES)}
 
 _SETS = [[flag for flag, bit in BITS.items() if bits & bit] for bits in range(1 << len(BITS))]
-TEXTS = np.array(["; ".join(flags) for flags in _SETS], object)  # by the bits
+# the text of each combination of bits
+TEXTS = np.array(["; ".join(flags) for flags in _SETS], object)
 GRADES = np.array([max((_GRADES[f] for f in flags), default=GOOD) for flags in _SETS], np.int8)
 
 
 def is_set(flag: str, bits: Ints) -> Mask:
-    """Which rows' bits have this flag."""
+    """Return a mask of the rows whose bits include ``flag``."""
     return (bits & BITS[flag]) > 0
 
 
 def grades_of(bits: Ints, excused: dict[str, Mask]) -> Ints:
-    """As ``GRADES``, but in the rows where a flag is excused, it counts as probably good."""
+    """Return each row's grade. A flag counts only as probably good in its ``excused`` rows."""
     lenient = bits & bits_where(excused)
     return np.maximum(GRADES[bits & ~lenient], np.where(lenient > 0, PROBABLY_GOOD, GOOD))
 
 
 def with_dead_antenna(bits: Ints, grades: Ints, before: Ints) -> tuple[Ints, Ints]:
-    """New bits and grades, with the one flag that comes from the beam kept from ``before``."""
+    """Return new bits and grades, keeping any dead-antenna flag from the bits ``before``."""
     kept = before & BITS[DEAD_ANTENNA]
     return bits | kept, np.maximum(grades, GRADES[kept])
 
 
 def bits_where(conditions: dict[str, Mask]) -> Ints:
-    """Each row's bits, from the rows that have each flag."""
+    """Return each row's bits, given a mask of rows for each flag."""
     return np.sum([np.where(rows, BITS[flag], 0) for flag, rows in conditions.items()], axis=0)
 
 
 def bits_of(texts: Array) -> Ints:
-    """The reverse of ``TEXTS``. A word that is no flag is passed over."""
+    """Return the bits for each row's text of flags, ignoring any word that is not a flag."""
     known = {text: sum(bit for flag, bit in BITS.items() if flag in text) for text in set(texts)}
     return np.array([known[text] for text in texts], int)

@@ -1,7 +1,7 @@
-"""An estimate's 90% interval, from the errors on the folds.
+"""This module gives each estimate a 90% interval, from the errors on the folds.
 
-A fixed width holds ordinary hours, and few of a storm's. So the half-width is in proportion to Hs,
-and grows further as the echo weakens, and outside the training range.
+An interval of fixed width holds ordinary hours, but few hours of a storm. So the half-width is
+proportional to Hs. It also grows as the echo weakens, and outside the training range.
 """
 
 from typing import NamedTuple, Self
@@ -11,32 +11,33 @@ import numpy as np
 from wese_gpu.utils.arrays import Floats
 
 LEVEL = 0.9
-_FEWEST_ERRORS = 9  # of fewer, even the largest would not hold that share
+_FEWEST_ERRORS = 9  # with fewer errors, even the largest would not cover 90% of new ones
 _HIGHEST_QUANTILE = (
-    0.94  # early folds are fitted to few records, so their errors err on the safe side
+    0.94  # early folds are fitted to few records, so their errors are on the high side
 )
-_CALM = 0.5  # of the mean Hs: errors do not vanish with the waves
-_EXTRAPOLATION = 0.25  # of the distance past the training range, where the folds saw nothing
-_NOISE = 3.0  # the echo's power over the noise's at which the two kinds of error are equal
+_CALM = 0.5  # Below this share of the mean Hs, the interval narrows no further.
+# The half-width grows by this share of the distance outside the training range.
+_EXTRAPOLATION = 0.25
+_NOISE = 3.0  # the signal-to-noise ratio at which noise adds as much error as everything else
 
 
 def weakness(snr: Floats) -> Floats:
-    """The factor on the error for an echo of ``snr`` dB; 1 where that is not known."""
+    """Return the factor by which noise widens the error at ``snr`` dB, or 1 if that is NaN."""
     return np.where(np.isnan(snr), 1.0, np.hypot(1, _NOISE * 10 ** (-np.maximum(snr, -3) / 10)))
 
 
 class Interval(NamedTuple):
-    """What a model keeps of its errors."""
+    """An Interval holds the two numbers from which a model's 90% intervals follow."""
 
     factor: float  # the half-width over Hs, for a strong echo within the training range
-    least: float  # metres: a calmer sea has the half-width of this one
+    least: float  # in metres: a calmer sea gets the half-width of this Hs
 
     @classmethod
     def fit(cls, estimates: Floats, hs: Floats, weak: Floats, independent: float) -> Self | None:
-        """A factor that should hold ``LEVEL`` of new errors; None if these are too few.
+        """Return an interval that should hold ``LEVEL`` of new errors, or None for too few errors.
 
-        As in conformal prediction, the quantile is raised for a small sample. Hourly errors follow
-        each other, so the sample is the number of ``independent`` ones.
+        As in conformal prediction, the quantile is raised for a small sample. Hourly errors are
+        correlated, so the sample's size is the number of ``independent`` errors.
         """
         if len(hs) < _FEWEST_ERRORS or not hs.any():
             return None
@@ -46,13 +47,13 @@ class Interval(NamedTuple):
         return cls(float(np.quantile(shares, quantile)), least)
 
     def half_width(self, hs: Floats, hs_range: tuple[float, float], weak: Floats) -> Floats:
-        """In metres, with ``weak`` from ``weakness``."""
+        """Return each estimate's half-width in metres. ``weak`` comes from ``weakness``."""
         outside = np.abs(hs - np.clip(hs, *hs_range))
         return self.factor * np.maximum(hs, self.least) * weak + _EXTRAPOLATION * outside
 
     def bounds(
         self, hs: Floats, hs_range: tuple[float, float], weak: Floats
     ) -> tuple[Floats, Floats]:
-        """The ends. Only a negative estimate's goes below 0."""
+        """Return each interval's low and high ends. Only a negative estimate's goes below 0."""
         half = self.half_width(hs, hs_range, weak)
         return np.minimum(np.maximum(hs - half, 0), hs), np.maximum(hs, 0) + half

@@ -1,4 +1,4 @@
-"""Whether a smoothed estimate has fallen behind the raw ones, as at the onset of a storm."""
+"""This module finds smoothed estimates that lag behind the raw ones, as at a storm's onset."""
 
 import math
 from typing import NamedTuple
@@ -10,32 +10,37 @@ from wese_gpu.models.estimates.smoother import Smoother
 from wese_gpu.utils.arrays import Floats, Mask
 
 _SCATTER_RECORDS = 24
-MEMORY = _SCATTER_RECORDS + 2  # the records before a row that its scatter is taken from
-# The scatter that is assumed, as a share of Hs, and how many records that assumption counts for.
+MEMORY = _SCATTER_RECORDS + 2  # how many earlier records a row's scatter depends on
+# The prior for the scatter, as a share of Hs, and how many records the prior counts for.
 _ASSUMED_SCATTER, _ASSUMED_RECORDS = 0.15, 2
-_MEAN_BEND = math.sqrt(6 * 2 / math.pi)  # a second difference's mean size, for a scatter of 1
+_MEAN_BEND = math.sqrt(6 * 2 / math.pi)  # the mean size of a second difference, for a scatter of 1
 
 _RECENT = (1, 2, 4)  # the lengths of the means that are tried, in records
-# A gap counts from so many standard deviations of what scatter gives, and from such a share of the
-# interval's half-width, which allows for the lag of ordinary hours. From the second it is grave.
+# A gap between the recent mean and the smoothed estimate counts if it exceeds both this many
+# standard deviations of scatter and this share of the interval's half-width. The share allows for
+# the lag of ordinary hours. Above the second value of each pair, the lag is severe.
 _DEVIATIONS, _GRAVE_DEVIATIONS = 2.0, 3.3
 _SHARE, _GRAVE_SHARE = 0.4, 1.9
-# A sea changes fast if its mean over so many records is this factor from that over those before.
+# A sea changes fast if the means of two consecutive periods differ by this factor, and by this many
+# standard deviations.
 _SPELL, _FAST, _FAST_DEVIATIONS = 4, 1.5, 4.0
-_FAST_SHARE = 0.4  # of the half-width, from which the lag behind such a sea is grave
+_FAST_SHARE = 0.4  # The lag behind such a sea is severe above this share of the half-width.
 
 
 class Lag(NamedTuple):
-    """How far each smoothed estimate is behind."""
+    """A Lag says how far each smoothed estimate is behind the raw estimates."""
 
-    metres: Floats  # the recent raw estimates less the smoothed one; 0 if that is slight, or chance
+    metres: Floats  # the recent raw mean minus the smoothed estimate; 0 if small or by chance
     is_grave: Mask
 
 
 def lag_of(
     raw: Floats, half_width: Floats, smoother: Smoother, smoothing: Smoothing, calm: float
 ) -> Lag:
-    """Scatter is in proportion to Hs, but is never less than at an Hs of ``calm``."""
+    """Return how far each smoothed estimate lags, and whether the lag is severe.
+
+    The raw estimates' scatter is taken as proportional to Hs, down to an Hs of ``calm`` metres.
+    """
     _, length = smoothing
     metres, is_grave = np.zeros(len(raw)), np.zeros(len(raw), bool)
     if length == 1:
@@ -53,7 +58,7 @@ def lag_of(
             _GRAVE_DEVIATIONS * deviation, _GRAVE_SHARE * half_width
         )
 
-    # Under a short smoother the gap is small beside the scatter, and the trend shows it better.
+    # Under a short smoother the gap is small beside the scatter, so the trend is tested too.
     change = _fast_change(raw, scatter, smoother, calm)
     by_trend = change * min((length - 1) / 2 / _SPELL, 1)
     is_grave |= np.abs(by_trend) > _FAST_SHARE * half_width
@@ -61,7 +66,7 @@ def lag_of(
 
 
 def _fast_change(raw: Floats, scatter: Floats, smoother: Smoother, calm: float) -> Floats:
-    """The last spell's mean less that of the spell before; 0 unless the sea changes fast."""
+    """Return the latest period's mean minus the one before, or 0 unless the sea changes fast."""
     last = smoother(raw, ("average", _SPELL))
     before = 2 * smoother(raw, ("average", 2 * _SPELL)) - last
     ordinary = (_FAST - 1) * np.maximum(np.minimum(last, before), calm)
@@ -70,7 +75,7 @@ def _fast_change(raw: Floats, scatter: Floats, smoother: Smoother, calm: float) 
 
 
 def _relative_scatter(raw: Floats, size: Floats, smoother: Smoother) -> Floats:
-    """The standard deviation of the earlier raw estimates over Hs, about a steady rise or fall."""
+    """Return the scatter of earlier raw estimates about a steady trend, as a share of Hs."""
     step = raw - smoother.previous(raw)
     bend = smoother.previous(np.abs(step - smoother.previous(step)) / size) / _MEAN_BEND
     is_known, over = ~np.isnan(bend), ("average", _SCATTER_RECORDS)

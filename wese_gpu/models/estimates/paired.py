@@ -1,4 +1,4 @@
-"""Whether one series of estimates really beats another, on the hours that they share."""
+"""This module tests whether one series of estimates beats another, on the hours they share."""
 
 from typing import Any, NamedTuple, Self
 
@@ -9,15 +9,18 @@ from wese_gpu.utils.arrays import Floats, Mask
 
 
 class Contender(NamedTuple):
-    """A search's estimates of each kind, the most telling first. They are NaN where it has none."""
+    """A Contender holds one search's estimates of each kind, the most trustworthy first.
+
+    Each array is (records,), and NaN where the search has no estimate of that kind.
+    """
 
     holdout: Floats
-    independent: Floats  # those that took no part in choosing the model
+    independent: Floats  # estimates of records that took no part in choosing the model
     selection: Floats
 
     @classmethod
     def of(cls, smoothed: Floats, forward: Floats | None, is_held_out: Mask) -> Self:
-        """From the saved model's estimates, and any forward ones."""
+        """Sort the saved model's estimates, and any forward estimates, into the three kinds."""
         holdout = np.where(is_held_out, smoothed, np.nan)
         independent = holdout if forward is None else np.where(is_held_out, smoothed, forward)
         return cls(holdout, independent, smoothed)
@@ -26,7 +29,11 @@ class Contender(NamedTuple):
 def difference(
     one: Contender, other: Contender, hs: Floats, by_class: bool = True
 ) -> dict[str, Any] | None:
-    """The first one's RMSE less the other's, on the most telling hours that both have."""
+    """Return the RMSE of ``one`` minus that of ``other``, with a paired 95% interval.
+
+    The comparison uses the most trustworthy kind of estimate that both have enough of. If there is
+    none, the result is None.
+    """
     for kind, first, second in zip(Contender._fields, one, other, strict=True):
         shared = ~np.isnan(first) & ~np.isnan(second)
         if shared.sum() >= scores.FEWEST_TO_RESAMPLE:
@@ -42,7 +49,10 @@ def difference(
 
 
 def is_clearly_lower(errors: Floats, others: Floats) -> bool:
-    """Whether their RMSE is under the others' beyond chance; for too few to tell, at all."""
+    """Return whether the RMSE of ``errors`` is below that of ``others`` by more than chance.
+
+    With too few errors for a bootstrap, any lower RMSE counts.
+    """
     if len(errors) < scores.FEWEST_TO_RESAMPLE:
         return bool(errors @ errors < others @ others)
     _, highest = _paired(np.array([errors, others]))["interval"]
@@ -50,7 +60,10 @@ def is_clearly_lower(errors: Floats, others: Floats) -> bool:
 
 
 def _paired(errors: Floats) -> dict[str, Any]:
-    """From (2, hours). Both take the same resamples, so the sea's own luck cancels."""
+    """Return the difference in RMSE between the two rows of ``errors``, with a 95% interval.
+
+    Both rows get the same bootstrap resamples, so luck that comes from the sea itself cancels.
+    """
     rmse, interval = np.sqrt(np.mean(errors**2, axis=1)), None
     if errors.shape[1] >= scores.FEWEST_TO_RESAMPLE:
         first, second = np.sqrt(scores.resampled(errors**2, max(map(scores.block_length, errors))))

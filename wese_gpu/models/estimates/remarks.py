@@ -1,4 +1,4 @@
-"""What a person should be told of new rows."""
+"""This module logs what a person should know about new estimates."""
 
 import logging
 
@@ -16,7 +16,8 @@ from wese_gpu.utils.text import listed
 
 log = logging.getLogger("wese_gpu")
 _AS_REAL = either("--real-data real", 'real_data="real" to read_radar')
-ROUTINE = {"routine": True}  # marks a warning that the flags carry, and nobody need act on
+# marks a warning that the flags already carry, and that needs no action
+ROUTINE = {"routine": True}
 _ROUTINE_FLAGS = {
     flags.NEGATIVE: "are negative, which no sea is, and are flagged.",
     flags.WEAK_ECHO: (
@@ -35,18 +36,19 @@ _ROUTINE_FLAGS = {
         "rest on an amplitude that the noise floor or the sidebands contradict, and are flagged."
     ),
 }
-_LASTING_HOURS = 6  # rows in a row, after which a changed gain needs a person
+# after this many flagged rows in a row, a changed gain needs a person's attention
+_LASTING_HOURS = 6
 
 
 def name_bad_records(faults: Array, numbers: Ints, time: Times | None) -> str:
-    """Each record that has a fault, by its time or its number."""
+    """Return a list in words of the faulty records, each by its time or else its number."""
     bad = faults != ""
     names = numbers[bad] if time is None else np.datetime_as_string(time[bad], "s", "UTC")
     return listed(f"{name} ({fault})" for name, fault in zip(names, faults[bad], strict=True))
 
 
 def remark_on(new: HourTable, rules: Rules, for_history: str = "") -> None:
-    """Log what the rows' flags mean. ``for_history`` is the remedy for too short a one."""
+    """Log a message for each flag among new rows. ``for_history`` is a short history's remedy."""
 
     def count(flag: str) -> int:
         return int(new.having(flag).sum())
@@ -80,7 +82,7 @@ def remark_on(new: HourTable, rules: Rules, for_history: str = "") -> None:
 
 
 def lasting_faults(table: HourTable, rules: Rules) -> list[str]:
-    """What will go on spoiling a table's rows until a person acts."""
+    """Return a message for each fault that will spoil a table's rows until a person acts."""
     said = [NO_SKILL_WARNING] if rules.lacks_skill else []
     if cause := _lasting_doubt(table):
         said.append(
@@ -92,9 +94,9 @@ def lasting_faults(table: HourTable, rules: Rules) -> list[str]:
 
 
 def _lasting_doubt(table: HourTable) -> str:
-    """What has moved each of the last records the same way; empty if nothing has.
+    """Return the likely cause if the last records' amplitudes all err one way, or else "".
 
-    Smoothing carries one record's flag into later rows, so the flags alone do not show that.
+    The flags alone cannot show that, since smoothing carries one record's flag into later rows.
     """
     last = np.flatnonzero(~np.isnan(table.hs))[-_LASTING_HOURS:]
     if len(last) < _LASTING_HOURS or not table.having(flags.DOUBTFUL_AMPLITUDE)[last].all():
@@ -110,7 +112,7 @@ def _lasting_doubt(table: HourTable) -> str:
 
 
 def remark_on_theory(count: int, what: str, rules: Rules) -> None:
-    """Warn of so many estimates that are too high for the method, if there are any."""
+    """Warn that ``count`` estimates are too high for the method's theory, unless there are none."""
     if count:
         log.warning(
             f"{count:,} {what} are past the limit of second-order theory, which is "

@@ -1,4 +1,4 @@
-"""The scores of one series of estimates against the buoy. docs/results.md defines each."""
+"""This module scores a series of estimates against the buoy. docs/results.md defines the scores."""
 
 import math
 from itertools import pairwise
@@ -17,13 +17,17 @@ _CLASS_EDGES = (1, 2, 3, 4, 6)  # metres
 
 
 def skill(estimate: Floats, hs: Floats, training_mean: Floats | float) -> float:
-    """1 - MSE / (the MSE of always answering the training mean)."""
+    """Return the skill: 1 - MSE / (the MSE of always answering the training mean)."""
     reference = float(np.mean((training_mean - hs) ** 2))
     return 1 - equations.rmse(estimate, hs) ** 2 / reference if reference else math.nan
 
 
 def block_length(errors: Floats) -> int:
-    """Twice the lag at which the autocorrelation falls under 1/e, within n^(1/3) and n/4."""
+    """Return the bootstrap's block length for a series of n errors.
+
+    The length is twice the lag at which the autocorrelation falls under 1/e, but between n^(1/3)
+    and n/4.
+    """
     centred = errors - errors.mean()
     longest = max(len(errors) // 4, 1)
     lag = 1
@@ -33,7 +37,7 @@ def block_length(errors: Floats) -> int:
 
 
 def resampled(squares: Floats, length: int) -> Floats:
-    """(series, resamples): the means of (series, records) under one circular block bootstrap."""
+    """Return (series, resamples) means of each series, by one circular block bootstrap."""
     records = squares.shape[1]
     blocks = sliding_window_view(np.hstack([squares, squares]), length, axis=1)[:, :records]
     starts = np.random.default_rng(0).integers(records, size=(_RESAMPLES, -(-records // length)))
@@ -43,7 +47,7 @@ def resampled(squares: Floats, length: int) -> Floats:
 
 
 def classes_of(hs: Floats) -> dict[str, Mask]:
-    """The records in each class of Hs that has any, by its name."""
+    """Return a mask of the records in each class of Hs, by name, leaving out empty classes."""
     names = [f"Under {_CLASS_EDGES[0]} m", *(f"{a} to {b} m" for a, b in pairwise(_CLASS_EDGES))]
     names.append(f"{_CLASS_EDGES[-1]} m and over")
     places = np.digitize(hs, _CLASS_EDGES)
@@ -51,7 +55,7 @@ def classes_of(hs: Floats) -> dict[str, Mask]:
 
 
 def by_class(estimate: Floats, hs: Floats) -> list[dict[str, Any]]:
-    """The errors in each class of the buoy's Hs."""
+    """Return the number of records, the RMSE and the bias in each class of the buoy's Hs."""
     return [
         {
             "class": name,
@@ -69,7 +73,7 @@ def scatter_index(errors: Floats, hs: Floats) -> float:
 
 
 def intervals(errors: Floats, baseline_errors: Floats) -> dict[str, Any]:
-    """95% intervals from a block bootstrap, since hourly errors are autocorrelated."""
+    """Return 95% intervals of the RMSE and the skill, by a bootstrap of blocks of hours."""
     if len(errors) < FEWEST_TO_RESAMPLE:
         return dict.fromkeys(("rmse_interval", "skill_interval", "block_length"))
     length = block_length(errors)
@@ -86,7 +90,10 @@ def assess(
     training_mean: Floats | float,
     bounds: tuple[Floats, Floats] | None = None,
 ) -> dict[str, Any]:
-    """Every score of a smoothed estimate, with any 90% ``bounds``; NaN where one is undefined."""
+    """Return every score of a smoothed estimate, with NaN for a score that is undefined.
+
+    ``bounds`` holds the ends of each hour's 90% interval, if the model has one.
+    """
     errors = estimate - hs
     bias, centred = errors.mean(), hs - hs.mean()
     slope = (centred @ estimate) / (centred @ centred) if np.ptp(hs) else math.nan
@@ -121,20 +128,23 @@ def _coverage(hs: Floats, bounds: tuple[Floats, Floats] | None) -> dict[str, flo
 
 
 def least_telling_r(records: int) -> float:
-    """The correlation that so many records need, to rule out chance: three standard errors."""
+    """Return the least correlation that rules out chance: three standard errors, or 0.9."""
     return min(3 / math.sqrt(records), 0.9)
 
 
 def parts_without_skill(scores: dict[str, dict[str, Any]]) -> dict[str, list[str]]:
-    """The failed tests of each part that has any. A forward score stands in for the selection's."""
+    """Return the failed tests of skill for each part of the split that has any.
+
+    Where there is a forward score, the selection is not judged.
+    """
     judged = (name for name in scores if name != "selection" or "forward" not in scores)
     return {name: failed for name in judged if (failed := failed_skill_tests(scores[name]))}
 
 
 def failed_skill_tests(scores: dict[str, Any]) -> list[str]:
-    """Why the estimate cannot be told from one that ignores the radar; empty if it can.
+    """Return the reasons why an estimate seems no better than ignoring the radar, if any.
 
-    A constant near the later seas' level beats the training mean by luck, and smoothed noise can
+    A constant near the later seas' level can beat the training mean by luck, and smoothed noise can
     correlate with anything. So the unsmoothed estimates must follow the buoy too.
     """
     failed, lowest = [], (scores["skill_interval"] or [scores["skill"]])[0]

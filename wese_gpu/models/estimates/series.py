@@ -1,4 +1,4 @@
-"""A series of raw estimates, smoothed over its usable records, with its intervals and flags."""
+"""This module smooths a series of raw estimates, and computes their intervals and flags."""
 
 from typing import NamedTuple
 
@@ -13,69 +13,77 @@ from wese_gpu.models.estimates.lag import lag_of
 from wese_gpu.models.estimates.smoother import Smoother
 from wese_gpu.utils.arrays import Floats, Ints, Mask
 
-_WEAK_SHARE = 1 / 3  # of a smoothed estimate that may come from weak echoes before it is flagged
-_SHALLOW_LINE = 17.0  # dB from a Bragg line's peak to the null beside it
-# An excess over the first counts only if the nulls beside the line are under the second, in dB.
-# With deeper ones it is the chance of a short record.
+# A smoothed estimate is flagged if more than this share of it comes from weak echoes.
+_WEAK_SHARE = 1 / 3
+# A Bragg line is spread if its peak is less than this many dB above the null beside it.
+_SHALLOW_LINE = 17.0
+# A sidelobe excess over the first number counts only if the line's nulls are shallower than the
+# second, in dB. With deeper nulls, the excess is just chance in a short record.
 _MOST_EXCESS, _FILLED_NULLS = 1.3, 25
-_SPREAD_SHARE = 0.1  # of a smoothed estimate, by which spread lines may move it unflagged
+# A smoothed estimate is flagged if spread lines move it by more than this share.
+_SPREAD_SHARE = 0.1
 # A disturbance is flagged if it moves an estimate by more than either of these shares.
 _HARMLESS_OF_HALF_WIDTH, _HARMLESS_OF_HS = 0.7, 0.2
-_ASSUMED_HALF_WIDTH, _ASSUMED_CALM = 0.3, 0.5  # over Hs, and in metres: for want of an interval
+# For a model with no interval: the half-width as a share of Hs, and the calmest Hs in metres.
+_ASSUMED_HALF_WIDTH, _ASSUMED_CALM = 0.3, 0.5
 
 
 class Rules(NamedTuple):
-    """What a model says of the way from its raw estimates to its rows."""
+    """Rules holds what is needed from a model to smooth, bound and flag its raw estimates."""
 
     smoothing: equations.Smoothing
     max_gap: float  # hours
-    hs_range: tuple[float, float]  # of its training records
+    hs_range: tuple[float, float]  # the lowest and the highest training Hs
     interval: Interval | None
-    highest: float  # the Hs past which the method's theory fails; infinite if it has none
-    margin: float  # metres outside ``hs_range`` in which that theory still vouches for an estimate
-    is_calibrated: bool = True  # by a buoy
-    lacks_skill: bool = False  # by its search's verdict
-    is_vouched_for: bool = False  # by theory, where its search could not show its skill
+    highest: float  # the Hs above which the method's theory fails; infinite if it has no theory
+    margin: float  # how many metres outside ``hs_range`` theory still supports an estimate
+    is_calibrated: bool = True  # whether the model was fitted to a buoy
+    lacks_skill: bool = False  # whether the model's search found no skill
+    is_vouched_for: bool = False  # whether theory supports the model, even if it showed no skill
 
     @property
     def calm(self) -> float:
-        """The Hs under which errors get no smaller."""
+        """Return the Hs in metres below which the errors get no smaller."""
         return self.interval.least if self.interval else _ASSUMED_CALM
 
     def half_width(self, hs: Floats, weak: Floats) -> Floats:
-        """That of the interval, or of one that stands in for it. ``weak`` is a ``weakness``."""
+        """Return each estimate's half-width in metres, assuming one if the model has no interval.
+
+        ``weak`` comes from ``intervals.weakness``.
+        """
         interval = self.interval or Interval(_ASSUMED_HALF_WIDTH, _ASSUMED_CALM)
         return interval.half_width(hs, self.hs_range, weak)
 
     def is_outside(self, hs: Floats, margin: float = 0.0) -> Mask:
-        """Which are past the theory, or further than ``margin`` from the training range."""
+        """Return a mask of estimates above the theory's limit, or ``margin`` outside the range."""
         lowest, highest = self.hs_range
         return (hs < lowest - margin) | (hs > min(highest + margin, self.highest))
 
 
 class Readings(NamedTuple):
-    """What a model reads in each record on its own. A number is NaN where it is not known."""
+    """Readings holds what a model measures in each record alone, with NaN for an unknown value."""
 
     raw: Floats  # NaN where a spectral method finds no sea echo
     snr: Floats  # dB over the noise, of the echo that the method reads
     line_depth: Floats  # dB from the Bragg line to the null beside it; NaN if the method reads none
-    sidelobe_excess: Floats  # Barrick's ratio over a tapered beam's; NaN but in a map
+    sidelobe_excess: Floats  # Barrick's ratio over a tapered beam's; NaN except in a map
     interference_shift: Floats  # the metres of ``raw`` that are due to an intruder or clutter
-    amplitude_shift: Floats  # and those that the noise floor or the sidebands contradict
+    # the metres of ``raw`` that the noise floor or the sidebands contradict
+    amplitude_shift: Floats
 
 
 class Finished(NamedTuple):
-    """Each record's estimate. The numbers are NaN for a bad record."""
+    """Finished holds each record's smoothed Hs, interval and flags. A bad record has NaN."""
 
     hs: Floats
     low: Floats  # NaN if the model has no interval
     high: Floats
-    bits: Ints  # of ``flags``
+    bits: Ints  # the flags, as in ``flags.BITS``
     grade: Ints
 
 
 def _has_spread_lines(line_depth: Floats, sidelobe_excess: Floats) -> Mask:
-    """Which records' Bragg lines are spread, or have those of other bearings in their sidebands."""
+    """Return a mask of records whose Bragg lines are spread, or leak in from other bearings."""
     has_leaked = (sidelobe_excess > _MOST_EXCESS) & (line_depth < _FILLED_NULLS)
     return (line_depth < _SHALLOW_LINE) | has_leaked
 
@@ -95,7 +103,8 @@ def finish(readings: Readings, smoother: Smoother, rules: Rules) -> Finished:
         _disturbance(shift, hs, half_width, smoother, rules)
         for shift in (readings.interference_shift, readings.amplitude_shift)
     )
-    interference[is_weak | is_spread] = np.nan  # those look like it, and their flags name the cause
+    # A weak echo or spread lines can look like interference, and their own flags name the cause.
+    interference[is_weak | is_spread] = np.nan
 
     bits = flags.bits_where(
         {
@@ -124,9 +133,10 @@ def finish(readings: Readings, smoother: Smoother, rules: Rules) -> Finished:
 def _disturbance(
     shift: Floats, hs: Floats, half_width: Floats, smoother: Smoother, rules: Rules
 ) -> Floats:
-    """The metres of each smoothed estimate that are due to the records' shifts; NaN if harmless.
+    """Return the metres by which records' shifts move each smoothed estimate, or NaN if harmless.
 
-    They are not harmless if a row's own record is moved far, or if smoothing has carried much in.
+    A shift matters if it is large in the row's own record, or if smoothing carries much of it into
+    the row.
     """
     own = np.nan_to_num(shift)
     carried = smoother(own, rules.smoothing)
@@ -137,7 +147,10 @@ def _disturbance(
 
 
 def _bounds(estimates: list[Floats], weak: Floats, rules: Rules) -> tuple[Floats, Floats]:
-    """The ends of an interval that takes in that of each estimate, unless that is NaN."""
+    """Return the ends of the first estimate's interval, widened to cover the others' intervals.
+
+    An alternative estimate that is NaN is ignored.
+    """
     if rules.interval is None:
         return np.full(len(weak), np.nan), np.full(len(weak), np.nan)
     own, *others = estimates
@@ -149,19 +162,21 @@ def _bounds(estimates: list[Floats], weak: Floats, rules: Rules) -> tuple[Floats
 
 
 def _is_weak(raw: Floats, snr: Floats, smoother: Smoother, smoothing: equations.Smoothing) -> Mask:
-    """A row is weak if its own echo is, or if smoothing has carried much of weak ones into it."""
-    own = (snr < WEAK_SNR) | (raw == 0)  # no sea is flat: the method found nothing over the noise
+    """Return a mask of rows whose own echo is weak, or that owe much to earlier weak echoes."""
+    # No sea is flat, so an estimate of 0 means that the method found nothing above the noise.
+    own = (snr < WEAK_SNR) | (raw == 0)
     if not (own & smoother.usable).any():
         return own
     by_count = smoother(own.astype(float), smoothing)
     heights = np.abs(raw)
     by_height = smoother(np.where(own, heights, 0), smoothing)
-    share = _WEAK_SHARE + 1e-9  # one of three is not over it, however the sum is rounded
+    # The margin keeps exactly one in three from counting, however the sum is rounded.
+    share = _WEAK_SHARE + 1e-9
     return own | (by_count > share) | (by_height > share * smoother(heights, smoothing))
 
 
 def _is_spread(raw: Floats, own: Mask, smoother: Smoother, smoothing: equations.Smoothing) -> Mask:
-    """A row is spread if its own lines are, or if smoothing has carried such an error into it."""
+    """Return a mask of rows whose own lines are spread, or that earlier spread lines have moved."""
     if not (own & smoother.usable).any():
         return own
     weight_of_sound = np.maximum(smoother((~own).astype(float), smoothing), 1e-9)

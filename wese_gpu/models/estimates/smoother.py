@@ -1,4 +1,4 @@
-"""Causal smoothing of a series that has bad records and gaps."""
+"""This module smooths a series that has bad records and gaps."""
 
 import numpy as np
 
@@ -7,10 +7,10 @@ from wese_gpu.utils.arrays import Floats, Ints, Mask, Times
 
 
 class Smoother:
-    """Smooths over the usable records alone, and gives NaN for the others.
+    """A Smoother smooths over the usable records alone, and gives NaN for the other records.
 
     Args:
-        eras: a number for each record. Smoothing starts afresh where it changes, as after a gap.
+        eras: a number for each record. Smoothing restarts where it changes, as after a gap.
     """
 
     def __init__(
@@ -23,20 +23,20 @@ class Smoother:
             self.fresh[1:] |= np.diff(eras[self.rows]) != 0
 
     def __call__(self, values: Floats, smoothing: equations.Smoothing) -> Floats:
-        """The smoothed values."""
+        """Return the values smoothed causally, with NaN at each unusable record."""
         smoothed = np.full(len(values), np.nan)
         if len(self.rows):
             smoothed[self.rows] = equations.smooth(values[self.rows], *smoothing, self.fresh)
         return smoothed
 
     def history(self) -> Ints:
-        """How many records each one's smoothing has seen since it last started afresh."""
+        """Return, for each record, how many records have been smoothed since the last restart."""
         seen = np.zeros(len(self.usable), int)
         seen[self.rows] = np.arange(len(self.rows)) - equations.stretch_starts(self.fresh) + 1
         return seen
 
     def previous(self, values: Floats) -> Floats:
-        """Each record's predecessor's value; NaN where smoothing starts afresh."""
+        """Return the value at each record's previous usable record, or NaN after a restart."""
         before = np.full(len(values), np.nan)
         before[self.rows[1:]] = np.where(self.fresh[1:], np.nan, values[self.rows[:-1]])
         return before

@@ -1,4 +1,4 @@
-"""A model's hours in memory, for one place or for a map; and what follows from those before."""
+"""This module holds a model's hourly estimates in memory, for one place or for a map."""
 
 import math
 from dataclasses import dataclass, fields
@@ -15,8 +15,9 @@ from wese_gpu.utils.arrays import Array, Floats, Ints, Mask, Times
 from wese_gpu.utils.record_tables import record_table
 
 Cell = tuple[int, ...]  # the indices of a map's range and bearing; () for one place
-# The hours before it that a record is judged by, in a map's cells beside the model's own. A cell
-# that is seldom readable would otherwise need the whole archive. No schedule falls on this figure.
+# In a map's cells other than the model's own, a record is judged by this many earlier hours.
+# Without a limit, a cell that is seldom readable would need the whole archive. The odd value keeps
+# the limit from falling exactly on a record's time.
 JUDGING_HOURS = 48.01
 COLUMNS = (
     "record", "time", "hs", "raw", "flag", "model", "level", "fault", "digest", "hs_low", "hs_high",
@@ -25,20 +26,23 @@ COLUMNS = (
 
 
 def series_of(column: Array, cell: Cell) -> Array:
-    """A view of one cell's hours."""
+    """Return a view of one cell's values over time, from a column of a table."""
     index: tuple[Any, ...] = (slice(None), *cell)
     return np.asarray(column[index])
 
 
 @dataclass(eq=False)
 class HourTable:
-    """A column to a field. ``quality.Measures`` and ``Readings`` explain those that they have."""
+    """An HourTable holds a model's estimates, with a row for each hour and a field for each column.
+
+    ``quality.Measures`` and ``Readings`` explain the fields that they share with the table.
+    """
 
     record: Ints
     time: Times | None
     model: Array
-    digest: Array  # in a map, of the model's own cell
-    # In a map the rest are (hours, ranges, bearings).
+    digest: Array  # a hash of the samples; in a map, of those in the model's own cell
+    # In a map, the remaining fields are (hours, ranges, bearings).
     level: Floats
     fault: Array
     raw: Floats
@@ -50,7 +54,7 @@ class HourTable:
     hs: Floats
     hs_low: Floats
     hs_high: Floats
-    bits: Ints  # of ``flags``
+    bits: Ints  # the flags, as in ``flags.BITS``
     grade: Ints  # ``VHM0_QC``, which only NetCDF holds
 
     @classmethod
@@ -62,10 +66,13 @@ class HourTable:
         measures: quality.Measures,
         readings: Readings,
     ) -> Self:
-        """What each record gives on its own, under the model ``name``. ``settle`` does the rest."""
+        """Return a table of each record's own readings under the model ``name``.
+
+        The rows are not yet smoothed or flagged. ``settle`` does that.
+        """
         raw = readings.raw
         if time is not None:
-            time = time.astype("M8[s]").astype("M8[ms]")  # as the files have them
+            time = time.astype("M8[s]").astype("M8[ms]")  # Stored tables keep whole seconds.
         return cls(
             record=numbers.copy(),
             time=time,
@@ -81,12 +88,12 @@ class HourTable:
 
     @classmethod
     def joined(cls, parts: list[Self]) -> Self:
-        """One after another."""
+        """Return one table with the rows of several, in order."""
         columns = (_joined([getattr(part, name) for part in parts]) for name in _FIELDS)
         return cls(*columns)
 
     def take(self, rows: Any) -> Self:
-        """Some of the hours."""
+        """Return a table of the rows that an index, a slice or a mask selects."""
         columns = (getattr(self, name) for name in _FIELDS)
         taken: list[Any] = [None if column is None else column[rows] for column in columns]
         return type(self)(*taken)
@@ -96,16 +103,16 @@ class HourTable:
 
     @property
     def known_time(self) -> Times:
-        """The times of a table that must have them, as a map's does."""
+        """Return the times of a table that is known to have them, as a map always does."""
         assert self.time is not None
         return self.time
 
     def having(self, flag: str) -> Mask:
-        """Which estimates have this flag."""
+        """Return a mask of the estimates that have ``flag``."""
         return flags.is_set(flag, self.bits)
 
     def blank_emptied(self) -> Mask:
-        """Make a bad record of each row whose Hs a person has emptied, and say which those are."""
+        """Mark each row whose Hs a person has emptied as a bad record, and return their mask."""
         is_emptied = np.isnan(self.hs) & ((self.fault == "") | ~self.having(quality.BAD_RECORD))
         self.fault[is_emptied & (self.fault == "")] = quality.BAD_RECORD
         self.hs_low[is_emptied] = self.hs_high[is_emptied] = np.nan
@@ -115,10 +122,11 @@ class HourTable:
         return is_emptied
 
     def settle(self, rules: Rules, name: str, start: int, own: Cell = ()) -> None:
-        """Judge, smooth and flag this model's hours from ``start`` on. Another model's stay.
+        """Judge, smooth and flag the rows of the model ``name``, from row ``start`` on.
 
-        Each cell is a series of its own. Smoothing passes over its bad records, and starts afresh
-        where the model changes. ``own`` is the model's cell in a map.
+        Other models' rows are left unchanged. Each cell of a map is its own series, and ``own`` is
+        the cell that the model was trained on. Smoothing skips bad records, and restarts where the
+        model changes.
         """
         mine = self.model == name
         due = mine & (np.arange(len(self)) >= start)
@@ -129,15 +137,17 @@ class HourTable:
         self.bits[due], self.grade[due] = flags.with_dead_antenna(bits, grade, self.bits[due])
 
     def _judged(self, cell: Cell, start: int, is_own: bool) -> Array:
+        """Return the fault of each of one cell's records, judged against the hours before."""
         level, fault = series_of(self.level, cell), series_of(self.fault, cell)
         if is_own:
             return quality.judge(quality.Measures(level, fault, self.digest), self.time, start)
-        # A map keeps no digest of the other cells, but only a copy repeats a level to its last bit.
+        # A map has no digests for its other cells, but only a copied record repeats a level
+        # exactly.
         measures = quality.Measures(level, fault, digest=level)
         return quality.judge(measures, self.time, start, JUDGING_HOURS)
 
     def _finished(self, rules: Rules, mine: Mask) -> Finished:
-        """The cells are laid end to end as one series, whose smoothing starts afresh at each."""
+        """Smooth, bound and flag every cell, as one long series that restarts at each cell."""
         hours, cells = len(self), math.prod(self.raw.shape[1:])
 
         def in_series(values: Array) -> Array:
@@ -154,7 +164,7 @@ class HourTable:
         )
 
     def as_frame(self) -> pd.DataFrame:
-        """One place's, with the ``COLUMNS`` of its CSV."""
+        """Return a single place's table as a DataFrame, with the ``COLUMNS`` of its CSV file."""
         columns = vars(self) | {"flag": flags.TEXTS[self.bits]}
         rest = {name: columns[name] for name in COLUMNS if name not in ("record", "time")}
         return record_table(self.record, self.time, **rest)

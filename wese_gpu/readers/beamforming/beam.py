@@ -27,15 +27,15 @@ _OFTEN = 0.1  # of the records
 
 @dataclass(eq=False, repr=False)
 class Beam:
-    """One place's records.
+    """A Beam holds the hourly records of one place, as :func:`beamform` returns them.
 
     Attributes:
         iq: (records, samples) complex64, which is the files' own precision.
-        time: (records,) the start of each, in UTC.
+        time: (records,) the start of each record, in UTC.
         radar_frequency, sample_interval: in MHz and in seconds.
         aim: ``range_km``, ``bearing``, ``from_boresight``, ``cells`` and their ``shares``.
         run_length: the samples in each of a record's runs.
-        beam: how they were made, for ``predict`` to repeat.
+        beam: the settings that made the records, so that ``wese predict`` can repeat them.
     """
 
     iq: Array
@@ -47,7 +47,7 @@ class Beam:
     beam: dict[str, Any] | None = None
 
     def save(self, path: str | Path) -> None:
-        """Write the native ``.npz``, without Hs."""
+        """Write the records to a NumPy ``.npz`` file, which :func:`read_radar` opens."""
         target: dict[str, Any] = {"range_km": self.aim.range_km, "bearing": self.aim.bearing}
         save_native(path, **{k: v for k, v in vars(self).items() if k != "aim"}, **target)
 
@@ -73,23 +73,44 @@ def beamform(
     plot: str | Path | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Beam:
-    """Steer Bartlett's beam at one place, and join each hour's runs into a record.
+    """Steer a beam at one place in WERA's files, and join each hour's runs into a record.
 
     Args:
-        folder: holds WERA .SORT or .USORT files, at any depth; or is a zip of them, or one.
-        to: the place's latitude and longitude. Or give ``range_km`` and ``bearing`` from north.
-        spacing: of a line of antennas, in wavelengths. Or give ``antennas``, a file of their
-            places: ``antpos_*.asc`` or ``conf_WERA.ant``.
-        interpolate: blend the two nearest range cells, in place of taking the nearest.
+        folder: a folder that holds .SORT or .USORT files at any depth, a zip of them, or one file.
+        to: the place's latitude and longitude, in degrees.
+        range_km: the place's distance from the radar, in place of ``to``.
+        bearing: the place's direction in degrees from true north, with ``range_km``.
+        spacing: the distance between neighbours in a line of antennas, in wavelengths.
+        antennas: a file of the antennas' places, in place of ``spacing``: ``antpos_*.asc`` or
+            ``conf_WERA.ant``.
+        interpolate: whether to blend the two nearest range cells, and not take the nearest.
         taper: ``"hamming"`` lowers the sidelobes, and widens the beam.
-        calibrate: measure each antenna's gain and phase from the sea, and correct for them. The
-            result's ``beam`` then has ``gains``, and ``phases`` in degrees.
-        drop_antennas: those to leave out, counted from 1.
-        join: runs to a record; by default, all those of a clock hour.
-        timezone: of headers that are in local time.
+        calibrate: whether to measure each antenna's gain and phase from the sea, and correct for
+            them. The result's ``beam`` then has ``gains``, and ``phases`` in degrees.
+        drop_antennas: the antennas to leave out, counted from 1.
+        join: the runs in a record. The default is all the runs of a clock hour.
+        timezone: the time zone of headers that are in local time.
         files: a pattern that picks some of the files.
-        plot: a PNG to draw the power by range and bearing in, with the beam's spectrum.
-        progress: called with the finished and the total number of records.
+        plot: the path of a PNG, to show the power by range and bearing, and the beam's spectrum.
+        progress: is called with the numbers of finished records and of all records.
+
+    Returns:
+        An object with ``iq``, the (records, samples) complex voltages; ``time``, each record's
+        start in UTC; and ``aim``, where the beam points. Its ``save(path)`` writes an ``.npz`` file
+        for :func:`read_campaign`.
+
+    Raises:
+        WeseError: if the files cannot be read, the place is outside the radar's view, or no whole
+            hour is left.
+
+    Examples:
+        The files here are from ``wese simulate site --site --records 1``.
+
+        >>> import wese_gpu as wese
+        >>> beam = wese.beamform("site/sort", to=(47.2794, -54.1629), spacing=0.45)
+        >>> beam
+        Beam(1 records of 2048 samples)
+        >>> beam.save("beam.npz")
     """
     notes = Notes()
     if join is not None and join < 1:

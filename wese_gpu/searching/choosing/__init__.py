@@ -1,1 +1,1 @@
-"""From scored fits to the saved model: the folds, the other methods, and the choice."""
+"""This package goes from scored fits to the saved model, by validating and comparing methods."""

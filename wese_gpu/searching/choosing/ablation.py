@@ -1,8 +1,8 @@
-"""What each step is worth: each variant's own model, beside that of the paper's steps.
+"""This module builds the ablation table, which compares each variant with the paper's steps.
 
-Each is chosen as a search of that variant alone would choose it, so the difference and its interval
-are those that ``wese compare`` would give for two such searches. That holds only if every fit
-was scored: a sampler gives each variant other fits, and may give one ten times as many.
+Each variant's model is chosen as a search of that variant alone would choose it. So the difference
+and its interval are what ``wese compare`` would give for two such searches. That holds only if
+every fit was scored, since a sampler may give one variant ten times as many fits as another.
 """
 
 import math
@@ -22,11 +22,12 @@ from wese_gpu.searching.job import Job
 from wese_gpu.searching.leaderboard import Leaderboard
 from wese_gpu.searching.progress import Progress
 
-_MOST_VALUES = 12  # of one axis, the best of them: each costs a model's fit
+# Only this many of an axis's best values get a row, since each row needs a model fitted.
+_MOST_VALUES = 12
 
 
 def _baseline_of(grid: Grid) -> Variant:
-    """Return the paper's steps. Where an axis lacks the paper's value, its first stands in."""
+    """Return the paper's steps, but an axis's first value where the axis lacks the paper's."""
     steps = {}
     for setting in SETTINGS.variants:
         values = axis_of(grid, setting)
@@ -40,19 +41,19 @@ def _changes(baseline: Variant, variant: Variant) -> list[str]:
 
 
 class Ablations:
-    """Keeps a ``Leaderboard`` for the baseline, and for each change of one of its steps."""
+    """Ablations keeps a leaderboard for the baseline, and for each change of a single step."""
 
     def __init__(self, grid: Grid, blank: Callable[[], Leaderboard]) -> None:
         self._grid, self._baseline = grid, _baseline_of(grid)
         self._is_varied = any(len(axis_of(grid, setting)) > 1 for setting in SETTINGS.variants)
         self._leaders: dict[Variant, Leaderboard] = defaultdict(blank)
-        self._open: Leaderboard | None = None  # the one with a family in hand
+        self._open: Leaderboard | None = None  # the leaderboard whose last family is unfinished
 
     def add(self, scored: Scored) -> None:
-        """Take in a batch."""
+        """Add a scored batch to its variant's leaderboard, if that variant is in the ablation."""
         if not self._is_varied:
             return
-        variant = Variant(**scored.batch.family.variant.steps())  # whatever its parameters
+        variant = Variant(**scored.batch.family.variant.steps())
         if len(_changes(self._baseline, variant)) > 1:
             return
         if self._open and self._open is not self._leaders[variant]:
@@ -61,7 +62,7 @@ class Ablations:
         self._open.add(scored)
 
     def close(self) -> dict[Variant, Leaderboard]:
-        """The baseline's, and then the others' an axis at a time; none if no axis is varied."""
+        """Return the leaderboards, the baseline's first, or an empty dict if no step is varied."""
         if not self._is_varied:
             return {}
         if self._open:
@@ -81,7 +82,7 @@ class Ablations:
 
 
 def as_sampled(row: dict[str, Any]) -> dict[str, Any]:
-    """Return a row of the ablation without its intervals, which ignore a sampler's luck."""
+    """Return an ablation row without its intervals, which do not allow for a sampler's luck."""
     compared = row["paired"]
     if compared:
         by_class = [each | {"interval": None} for each in compared["by_class"]]
@@ -96,7 +97,7 @@ def ablation_rows(
     pool: Executor,
     progress: Progress,
 ) -> list[dict[str, Any]]:
-    """A row for each variant. The first is the baseline, which the others are compared with."""
+    """Return a row of the ablation for each variant, compared with the first row's baseline."""
     contenders = {}
     for done, (variant, leaderboard) in enumerate(leaders.items(), 1):
         chosen = choose_wese(job, leaderboard, pool, Progress())

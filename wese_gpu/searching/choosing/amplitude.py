@@ -1,4 +1,4 @@
-"""How a site's echo grows with Hs, which decides whether WESE's premise holds there."""
+"""This module measures how a site's echo grows with Hs, which WESE assumes that it does."""
 
 import math
 from collections.abc import Sequence
@@ -17,27 +17,29 @@ from wese_gpu.models.wese import WESE
 from wese_gpu.searching.choosing.folds import Folds
 from wese_gpu.utils.arrays import Floats
 
-_SATURATED = 0.1  # the amplitude's growth with Hs, as an exponent, by Barrick's theory
+_SATURATED = 0.1  # the exponent of a saturated amplitude's growth with Hs, by Barrick's theory
 _SLOW_GROWTH = 0.5
 _NEARLY_PROPORTIONAL = 0.8
-_BUOY_ERROR = 0.06  # of an hour's Hs, as a share: that of sampling the waves for 20 minutes
-_FULL_GROWTH = 2 / 3  # which a gain that drifts seldom gives to an amplitude that saturates
-_CLOSE_CORRELATION = 0.9  # at which even slow growth gives Hs away
+_BUOY_ERROR = 0.06  # a buoy's relative error in Hs, from sampling the waves for 20 minutes
+# A drifting gain seldom gives a saturated amplitude an exponent as high as this.
+_FULL_GROWTH = 2 / 3
+_CLOSE_CORRELATION = 0.9  # above this r, even a slowly growing amplitude reveals Hs
 _LOOSE_CORRELATION = 0.5
-# On the RMSE of a model that reads the amplitude by choice: where that surely follows Hs, and where
-# a gain that drifted with the weather might only have made it seem to.
+# The factor on the RMSE of a model that opts to read the amplitude. The first applies where the
+# amplitude surely follows Hs, and the second where a drifting gain might only make it seem to.
 _HANDICAP, _HANDICAP_IN_DOUBT = 1.1, 1.5
-_CALMEST = 0.25  # of the records
-_SURE = 2.0  # standard errors of the exponent
-_TRIED_RECORDS = 8  # at twice the gain
-_ALIKE = 1e-3  # the share by which their features may then move
+_CALMEST = 0.25  # the share of the records that count as the calmest seas
+_SURE = 2.0  # the standard errors by which an exponent must pass a limit
+_TRIED_RECORDS = 8  # how many records are tested at twice the gain
+_ALIKE = 1e-3  # features that then move by less than this share ignore the gain
 
 
 class Growth(NamedTuple):
-    """The least-squares power law amplitude = factor x Hs^exponent, and r, in logarithms.
+    """Growth is the power law amplitude = factor x Hs^exponent, fitted in logarithms.
 
-    A figure that the records do not give is None. ``exponent_range`` holds the lowest and the
-    highest exponent that they allow. It is None if Hs varies by little more than a buoy's error.
+    A figure that the records do not determine is None. ``exponent_range`` holds the lowest and
+    highest exponents that the records allow. It is None if Hs varies by little more than a buoy's
+    error.
     """
 
     exponent: float | None
@@ -48,7 +50,7 @@ class Growth(NamedTuple):
 
     @classmethod
     def of(cls, sizes: Floats, hs: Floats) -> Self:
-        """From each record's amplitude and Hs."""
+        """Fit the power law to each record's amplitude and Hs."""
         known = (sizes > 0) & (hs > 0)
         x, y = np.log(hs[known]), np.log(sizes[known])
         if len(x) < 2 or not np.ptp(x):
@@ -60,7 +62,7 @@ class Growth(NamedTuple):
 
     @property
     def site(self) -> str | None:
-        """The kind of site, as the summary names it, if the records rule out the opposite kind."""
+        """Return the kind of site in a word, or "undetermined" if the records allow either kind."""
         if self.exponent is None:
             return None
         r, (lowest, highest) = self.r or 0, self.exponent_range or (-math.inf, math.inf)
@@ -78,16 +80,17 @@ def searched_amplitudes(records: RecordSet, folds: Folds) -> tuple[Floats, Growt
 
 
 def _standard_error(x: Floats, y: Floats, exponent: float) -> float:
-    """Return that of the slope of y on x. A gain drifts over days, so hours are not independent."""
+    """Return the standard error of the slope of y on x, allowing for correlated hours."""
     residuals = y - exponent * x
     independent = len(x) / block_length(residuals)
     return float(residuals.std() / x.std() / math.sqrt(independent))
 
 
 def _exponent_range(x: Floats, y: Floats, exponent: float) -> tuple[float, float] | None:
-    """Return the exponents that the logarithms of Hs and of the amplitude allow.
+    """Return the range of exponents that fit log Hs (x) and log amplitude (y), or None.
 
-    A buoy's own error flattens the fitted line, by its share of the variance of x.
+    The range is widened for a buoy's own error, which flattens the line by its share of x's
+    variance.
     """
     true_share = 1 - _BUOY_ERROR**2 / float(x.var())
     if true_share <= 0 or len(x) < 3:
@@ -98,9 +101,9 @@ def _exponent_range(x: Floats, y: Floats, exponent: float) -> tuple[float, float
 
 
 def _follows(sizes: Floats, hs: Floats, least_growth: float) -> bool:
-    """Whether these amplitudes follow Hs, and grow at least so fast without the calmest seas.
+    """Return whether amplitudes follow Hs, with an exponent of ``least_growth`` in higher seas.
 
-    Even an amplitude that saturates grows in those.
+    The calmest seas are left out of that exponent, since even a saturating amplitude grows in them.
     """
     is_high = hs >= np.quantile(hs, _CALMEST)
     in_high_seas = Growth.of(sizes[is_high], hs[is_high]).exponent
@@ -111,13 +114,13 @@ def _follows(sizes: Floats, hs: Floats, least_growth: float) -> bool:
 
 
 def follows_by_blocks(records: RecordSet, folds: Folds) -> list[bool]:
-    """Whether the amplitude alone can be relied on in a storm, by the first 1, 2, ... blocks."""
+    """Return whether the amplitude can be trusted in a storm, judged on 1, 2, ... blocks."""
     sizes, hs = records.cached(amplitudes), folds.campaign.hs
     return [_follows(sizes[: each.stop], hs[: each.stop], _FULL_GROWTH) for each in folds.blocks]
 
 
 def reads_amplitude(model: Model, records: RecordSet) -> bool:
-    """Whether what it measures changes with the gain. A user's own ratio may not."""
+    """Return whether a model's features change with the gain, as a user's own ratio may not."""
     if not isinstance(model, WESE | Ensemble):
         return not model.ignores_gain
     iq = records.iq[:_TRIED_RECORDS]
@@ -128,10 +131,11 @@ def reads_amplitude(model: Model, records: RecordSet) -> bool:
 
 
 def handicaps(models: Sequence[Model], records: RecordSet, folds: Folds) -> Floats | None:
-    """(blocks, models): how clearly each must win on the first 1, 2, ... blocks to be chosen.
+    """Return (blocks, models) factors on the RMSE of the models that opt to read the amplitude.
 
-    The amplitude ties a model to one gain. Where it does not follow Hs it is not taken at all:
-    there it helps only for as long as the gain happens to hold still.
+    Reading the amplitude ties a model to one gain, so such a model must win clearly. Where the
+    amplitude does not follow Hs, the factor is infinite. The result is None if no model opts to
+    read it.
     """
     reads_it = np.array([getattr(model, "amplitude", False) for model in models])
     if not reads_it.any():

@@ -1,7 +1,7 @@
-"""``--method best``: the choice among methods, made afresh before each block.
+"""This module implements ``--method best``, which chooses among the methods before each block.
 
-A method's selection RMSE flatters it the more, the more candidates it has. So methods are compared
-by their forward errors, which took no part in choosing their settings.
+The more candidates a method has, the luckier its selection RMSE is. So methods are compared by
+their forward errors, which took no part in choosing their settings.
 """
 
 import math
@@ -22,15 +22,16 @@ from wese_gpu.searching.choosing.choice import (
 from wese_gpu.searching.choosing.folds import Folds
 from wese_gpu.utils.arrays import Floats
 
-# A few days' errors order close rivals by luck. Of those that the leader does not clearly beat, the
-# first here is taken: they are in the order in which they have held on later hours.
+# A few days' errors rank close rivals by luck. So the first of these methods that the leader does
+# not clearly beat is chosen. They are listed by how well they have held on later hours.
 _PREFERRED = ("bands", "barrick", "line", "wese")
-# One bad day widens a paired interval until it shows nothing, so this ratio of RMSE is clear too.
+# One bad day can widen a paired interval until it shows nothing, so this ratio of RMSE also counts
+# as a clear win.
 _FAR_WORSE = 1.5
 
 
 def best_of(outcomes: Mapping[str, Outcome], records: RecordSet, folds: Folds) -> Outcome:
-    """Each choice is made from the first 1, 2, ... blocks alone."""
+    """Return the outcome of choosing the best method on the first 1, 2, ... blocks."""
     choices: list[Choice | None] = []
     for blocks, follows in enumerate(follows_by_blocks(records, folds), 1):
         rivals = {name: found for name, each in outcomes.items() if (found := each.after(blocks))}
@@ -44,9 +45,10 @@ def best_of(outcomes: Mapping[str, Outcome], records: RecordSet, folds: Folds) -
 
 
 def _fair_errors(outcomes: dict[str, Outcome], blocks: int, folds: Folds) -> dict[str, Floats]:
-    """Each one's forward errors on the first blocks, where all of them have some.
+    """Return each method's forward errors on the first ``blocks``, at the hours that all have.
 
-    On one block there are none. Its own errors then stand in, enlarged to undo their luck.
+    One block gives no forward errors. Each method's own errors are then used, enlarged to undo the
+    luck of choosing among its candidates.
     """
     hs, stop = folds.campaign.hs, folds.blocks[blocks - 1].stop
     forward = {
@@ -73,15 +75,16 @@ def _where_all_known(errors: dict[str, Floats]) -> dict[str, Floats]:
 
 
 def _luck(candidates: int, records: int) -> float:
-    """The factor by which the least RMSE of so many equally good candidates is expected to be low.
+    """Return the expected factor by which the best of equally good candidates seems too good.
 
-    An RMSE's logarithm has a standard deviation of 1 / sqrt(2 records), and the least of n draws is
-    about sqrt(2 ln n) of those under their mean.
+    An RMSE's logarithm has a standard deviation of 1 / sqrt(2 records). The least of n draws is
+    about sqrt(2 ln n) standard deviations under their mean.
     """
     return math.exp(math.sqrt(math.log(max(candidates, 1)) / max(records, 1)))
 
 
 def _chosen(errors: dict[str, Floats]) -> str:
+    """Return the first preferred method that the leader does not clearly beat, or the leader."""
     sizes = {name: math.sqrt(each @ each) for name, each in errors.items()}
     leader = min(sizes, key=sizes.__getitem__)
     for name in (name for name in _PREFERRED if name in errors):

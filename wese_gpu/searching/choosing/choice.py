@@ -1,12 +1,12 @@
-"""The four steps by which every method is validated, chosen and scored.
+"""This module has the four steps by which every method is validated, chosen and scored.
 
-1. ``fit_before_each_fold`` estimates each block from the records before it.
-2. ``choose_before_each_fold`` takes the model and smoothing of least RMSE: on the first block, the
-   first two, and so on. The last choice is the one to save.
-3. ``refit`` makes that into the model to save, which estimates the training and the held-out
-   records. If it fails, the choice is made again without that candidate.
-4. ``outcome_of`` gives the estimates to score. The forward estimate strings the earlier choices
-   together, each on the block after its own.
+1. ``fit_before_each_fold`` estimates each block from the records before the block.
+2. ``choose_before_each_fold`` takes the model and smoothing of least RMSE on the first block, on
+   the first two, and so on. The last choice is the one to save.
+3. ``refit`` fits that choice as the model to save, which estimates the training and the held-out
+   records. If the refit fails, the choice is made again without that candidate.
+4. ``outcome_of`` gives the estimates to score. The forward estimate joins the earlier choices,
+   each applied to the block after those that chose it.
 """
 
 from collections.abc import Sequence
@@ -27,9 +27,9 @@ from wese_gpu.utils.arrays import Floats, Mask
 
 
 class Candidate(NamedTuple):
-    """A model and its raw estimates of every record, which are NaN where there is no fit.
+    """A Candidate is a model with its raw estimate of every record, or NaN where it has no fit.
 
-    If ``model`` is fitted, that is to the first ``Folds.final`` records.
+    If ``model`` is fitted, it was fitted to the first ``Folds.final`` records.
     """
 
     model: Model
@@ -38,11 +38,15 @@ class Candidate(NamedTuple):
     readable: Mask | None = None  # for a spectral method, the records that show a Bragg line
     own_raw: Floats | None = None  # if there is a holdout, ``model``'s own estimate of each record
     lacks_refit: bool = (
-        False  # whether its fit to the first ``Folds.final`` records is known to fail
+        False  # whether the fit to the first ``Folds.final`` records is known to fail
     )
 
     def is_admissible(self, folds: Folds, blocks: int) -> bool:
-        """Whether it has estimates for the first blocks, and may have a fit for what follows."""
+        """Return whether the candidate may be chosen after ``blocks`` blocks.
+
+        The candidate needs estimates for those blocks and for the next. After the last block, its
+        refit must not have failed.
+        """
         is_last = blocks == len(folds.blocks)
         needed = folds.split.searched if is_last else folds.blocks[blocks].stop
         if np.isnan(self.raw[folds.split.train : needed]).any():
@@ -51,7 +55,7 @@ class Candidate(NamedTuple):
 
 
 class Choice(NamedTuple):
-    """What did best on the first blocks, and its RMSE on them."""
+    """A Choice is the candidate and smoothing that did best on the first blocks, with its RMSE."""
 
     candidate: Candidate
     smoothing: Smoothing
@@ -59,28 +63,29 @@ class Choice(NamedTuple):
 
 
 class Estimates(NamedTuple):
-    """Estimates for every record; NaN where there is none."""
+    """Estimates holds a raw and a smoothed Hs for every record, with NaN where there is none."""
 
     raw: Floats
     smoothed: Floats
 
 
 class Outcome(NamedTuple):
-    """What a way of choosing gave."""
+    """An Outcome is the result of validating one method: its choices, model and estimates."""
 
-    choices: Sequence[Choice | None]  # on the first 1, 2, ... blocks; None if none was admissible
+    # made on the first 1, 2, ... blocks; None where no candidate was admissible
+    choices: Sequence[Choice | None]
     model: Model | None  # the last choice, fitted and with its smoother
-    series: dict[str, Estimates]  # the estimates to score on each of ``Folds.parts`` that has any
+    series: dict[str, Estimates]  # the estimates to score, for each of ``Folds.parts`` that has any
     failure: str  # why there is no model
-    candidates: int = 1  # that it chose among, besides their smoothings
+    candidates: int = 1  # how many candidates there were, not counting smoothings
 
     def after(self, blocks: int) -> Choice | None:
-        """The choice on the first so many blocks."""
+        """Return the choice that was made on the first ``blocks`` blocks, or None."""
         return self.choices[blocks - 1]
 
 
 def fit_before_each_fold(model: Model, records: RecordSet, folds: Folds) -> Candidate:
-    """Estimate each block of the selection from the records before it."""
+    """Return a model as a candidate, with each block estimated from the records before it."""
     features, raw = steps.features_of(model, records), folds.placed(None)
     final, failure = model, ""
     for block in folds.blocks:
@@ -98,7 +103,7 @@ def fit_before_each_fold(model: Model, records: RecordSet, folds: Folds) -> Cand
 
 
 def refit(candidate: Candidate, records: RecordSet, folds: Folds) -> Candidate:
-    """The candidate with the model to save, and that model's estimates outside the selection."""
+    """Return a candidate with its final model fitted, and estimates outside the selection too."""
     model, features = candidate.model, steps.features_of(candidate.model, records)
     if is_fitted(model):
         own_raw = steps.estimates_from(model, features)
@@ -127,9 +132,10 @@ def choose_before_each_fold(
     smoothings: Sequence[Smoothing],
     handicaps: Floats | None = None,
 ) -> list[Choice | None]:
-    """Of one method: the first candidate and smoothing of least RMSE on the first 1, 2, ... blocks.
+    """Return one method's best candidate and smoothing on the first 1, 2, ... blocks.
 
-    ``handicaps`` (blocks, candidates) multiply the RMSE, for this choice alone.
+    The first wins a tie. ``handicaps`` (blocks, candidates) multiply the RMSE for the choice, but
+    not in the result.
     """
     choices: list[Choice | None] = []
     raws = [candidate.raw for candidate in candidates]
@@ -146,7 +152,7 @@ def choose_before_each_fold(
 
 
 def outcome_of(choices: Sequence[Choice | None], folds: Folds, failure: str) -> Outcome:
-    """The estimates that these choices make. ``failure`` is kept if the last one is None."""
+    """Return the outcome of a series of choices. ``failure`` is kept if the last choice is None."""
     *earlier, last = choices
     series = {}
     if last:
@@ -164,7 +170,7 @@ def outcome_of(choices: Sequence[Choice | None], folds: Folds, failure: str) -> 
 
 
 def series_of(choice: Choice, folds: Folds) -> Estimates:
-    """One choice's estimates of every record."""
+    """Return one choice's raw and smoothed estimates of every record."""
     candidate, readable = choice.candidate, choice.candidate.readable
     raw = candidate.raw if readable is None else np.where(readable, candidate.raw, np.nan)
     smoothed = folds.smoother(readable)(raw, choice.smoothing)
@@ -175,7 +181,7 @@ def series_of(choice: Choice, folds: Folds) -> Estimates:
 
 
 def forward_series(choices: Sequence[Choice | None], folds: Folds) -> Estimates:
-    """The estimates of the choices on the first 1, 2, ... blocks, each on the block after those."""
+    """Return forward estimates: each block is estimated by the choice made on earlier blocks."""
     forward = Estimates(folds.placed(None), folds.placed(None))
     for choice, block in zip(choices, folds.blocks[1:], strict=False):
         if choice:
@@ -194,7 +200,7 @@ def _with_smoother(choice: Choice, folds: Folds) -> Model:
 
 
 def contender_of(outcome: Outcome, folds: Folds) -> Contender | None:
-    """Its estimates, to compare with another's hour by hour; None if it has no model."""
+    """Return an outcome's estimates for an hour-by-hour comparison, or None if it has no model."""
     if outcome.model is None:
         return None
     forward = outcome.series["forward"].smoothed if "forward" in outcome.series else None

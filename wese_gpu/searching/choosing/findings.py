@@ -1,4 +1,4 @@
-"""From a finished pass over WESE's fits to the model to save, with its interval and scores."""
+"""This module goes from WESE's scored fits to the model to save, with its interval and scores."""
 
 import math
 from concurrent.futures import Executor
@@ -45,46 +45,46 @@ from wese_gpu.utils.arrays import Floats
 
 @dataclass(frozen=True)
 class Findings:
-    """All that the summary, the warnings and the report are made from."""
+    """Findings holds everything that the summary, the warnings and the report are made from."""
 
     job: Job
     leaderboard: Leaderboard
     records: RecordSet
     wese: WeseChoice  # WESE's own choice, whichever method is saved
-    outcomes: dict[str, Outcome]  # of every method that was tried
-    untried: dict[str, str]  # what each of the others needs
-    saved: Outcome  # that of the protocol's method
-    model: Model  # its model
-    estimates: Finished  # its estimates of the records after training, as ``predict`` makes them
-    scores: dict[str, dict[str, Any]]  # its scores, on each part that it has estimates for
+    outcomes: dict[str, Outcome]  # the outcome of every method that was tried
+    untried: dict[str, str]  # what each untried method needs
+    saved: Outcome  # the outcome of the protocol's method
+    model: Model  # the model to save
+    estimates: Finished  # the saved model's estimates after training, as ``predict`` makes them
+    scores: dict[str, dict[str, Any]]  # the saved model's scores, on each part of the split
     amplitudes: Floats  # of the records that are not held out
-    growth: Growth  # of those with Hs
+    growth: Growth  # how those amplitudes grow with Hs
     rows: list[dict[str, Any]] | None  # the methods side by side, if they were to be compared
-    paired: dict[str, Any]  # each of those less the saved one, by its title
-    errors: dict[str, Any]  # more of each one's figures on the score to quote, by its title
+    paired: dict[str, Any]  # each method's RMSE minus the saved one's, by title
+    errors: dict[str, Any]  # each method's further figures on the score to quote, by title
     papers_best: dict[str, Any] | None  # the row of the paper's WESE, if other functions beat it
     ablation: list[dict[str, Any]] | None  # the variants side by side, if an axis has several
 
     @property
     def quoted(self) -> str:
-        """The name of the score to quote."""
+        """Return the name of the score to quote: "holdout", "forward" or "selection"."""
         return _quoted(self.scores)
 
     @property
     def title(self) -> str:
-        """The saved model's title, which names any function that is not the paper's."""
+        """Return the saved model's title, which names any function that is not the paper's."""
         return title_of(self.model)
 
     @property
     def neighbours(self) -> Floats:
-        """The RMSE of the fits beside WESE's winner in M, unless its model is an ensemble."""
+        """Return the RMSE of the fits next to WESE's winner in M, or none for an ensemble."""
         return self.leaderboard.neighbours if len(self.wese.members) <= 1 else np.empty(0)
 
 
 def find(
     job: Job, leaders: Leaders, others: OtherMethods, pool: Executor, progress: Progress
 ) -> Findings:
-    """Choose within each method that is wanted, then among them, and score the one to save."""
+    """Choose each wanted method's model, then the method to save, and score the saved model."""
     method, folds = job.protocol.method, job.folds
     wese = choose_wese(job, leaders.overall, pool, progress, to_save=method == "wese")
     outcomes = {"wese": wese.outcome}
@@ -94,7 +94,8 @@ def find(
         outcomes[method] = others.outcome(method)
 
     saved = _to_save(method, outcomes, others, folds)
-    if saved.model is not None and not is_fitted(saved.model):  # WESE has won after all
+    # WESE has won, and its model has not been fitted yet.
+    if saved.model is not None and not is_fitted(saved.model):
         wese = choose_wese(job, leaders.overall, pool, progress, to_save=True)
         outcomes["wese"] = wese.outcome
         saved = _to_save(method, outcomes, others, folds)
@@ -158,7 +159,7 @@ def _to_save(
 
 
 def _for_predict(job: Job) -> dict[str, Any]:
-    """What ``predict --buoy`` needs to judge its scores."""
+    """Return the entries of a model's file that ``wese predict --buoy`` needs to score it."""
     campaign, searched = job.campaign, slice(job.split.searched)
     time = None if campaign.time is None else campaign.time[searched]
     return {
@@ -172,7 +173,7 @@ def _quoted(scores: dict[str, dict[str, Any]]) -> str:
 
 
 def headline(scores: dict[str, dict[str, Any]]) -> dict[str, Any]:
-    """The score to quote, as the summary and the model's file hold it."""
+    """Return the score to quote, in the form that the summary and the model's file hold."""
     name = _quoted(scores)
     found = {key: scores[name][key] for key in ("rmse", "rmse_interval", "r", "records")}
     if math.isnan(found["r"]):
@@ -181,7 +182,7 @@ def headline(scores: dict[str, dict[str, Any]]) -> dict[str, Any]:
 
 
 def _finished(model: Model, candidate: Candidate, readings: Readings, folds: Folds) -> Finished:
-    """The selection's estimates from the folds, and the holdout's from the saved model alone."""
+    """Return flagged estimates: the selection's from the folds, the holdout's from the model."""
     rules, readable = rules_of(model), candidate.readable
     scored = finish(readings, folds.smoother(readable), rules)
     if candidate.own_raw is None:
@@ -205,9 +206,10 @@ def _scores(outcome: Outcome, estimates: Finished, folds: Folds) -> dict[str, di
 
 
 def _interval_from(outcome: Outcome, model: Model, snr: Floats, folds: Folds) -> Interval | None:
-    """From the errors on the folds of the model's own method. Those of one block are too lucky.
+    """Return a model's interval from its method's forward errors, or None with only one fold.
 
-    The first block has no forward estimate, so there the selection's stands in.
+    The errors of one fold are too lucky, since that fold chose the model. The first block has no
+    forward estimate, so its selection estimate is used.
     """
     if len(folds.blocks) == 1:
         return None

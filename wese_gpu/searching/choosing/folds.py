@@ -1,4 +1,4 @@
-"""Which records each fit sees, which it estimates, and which each score is taken on."""
+"""This module says which records each fit is trained on, and which each score is taken on."""
 
 from itertools import pairwise
 
@@ -11,15 +11,15 @@ from wese_gpu.utils.arrays import Floats, Ints, Mask
 
 
 class Folds:
-    """Rolling-origin folds: each block of the selection is estimated from the records before it.
+    """Folds describes rolling-origin validation: each block is estimated from earlier records.
 
     Attributes:
-        blocks: the selection's, in order.
-        final: how many of the first records the saved model is fitted to. It estimates the
-            training and the held-out records.
+        blocks: the records of each block of the selection, in order.
+        final: how many of the first records the saved model is fitted to. That model estimates
+            the training and the held-out records.
         parts: the records of the ``selection`` score, and of ``forward`` and ``holdout`` if any.
-        fresh: (records,) where a gap starts smoothing afresh.
-        is_one_fit: whether the saved model is also the one fit that estimates the selection.
+        fresh: (records,) True where a gap restarts smoothing.
+        is_one_fit: whether the saved model is also the only fit that estimates the selection.
     """
 
     def __init__(self, screened: Screened, max_gap: float, refit: bool) -> None:
@@ -38,21 +38,21 @@ class Folds:
         self.parts = {name: part for name, part in parts.items() if part.start < part.stop}
 
     def placed(self, selection: Floats | None) -> Floats:
-        """The selection's estimates among all the records, with NaN for the others."""
+        """Return an array for all the records, with the selection's estimates and NaN elsewhere."""
         raw = np.full(len(self.campaign), np.nan)
         raw[self.parts["selection"]] = np.nan if selection is None else selection
         return raw
 
     def smoother(self, readable: Mask | None = None) -> Smoother:
-        """For the records after training; of those, only the ``readable`` ones, if it is given."""
+        """Return a smoother over the records after training, or only the ``readable`` ones."""
         later = np.arange(len(self.campaign)) >= self.split.train
         usable = later if readable is None else later & readable
         return Smoother(usable, self.campaign.time, self.max_gap)
 
     def holdout_smoother(self, readable: Mask | None = None) -> Smoother:
-        """For the saved model's own estimates, which it smooths as ``wese predict`` would.
+        """Return the smoother for the holdout, which works as ``wese predict`` would.
 
-        With one fit the paper's rule holds, that smoothing starts after the training records.
+        With one fold and no refit, smoothing starts after the training records, as in the paper.
         """
         if self.is_one_fit:
             return self.smoother(readable)
@@ -63,7 +63,7 @@ class Folds:
 
     @property
     def is_held_out(self) -> Mask:
-        """Which records are."""
+        """Return a mask of the records that are held out."""
         return np.arange(len(self.campaign)) >= self.split.searched
 
     def rmse(
@@ -72,9 +72,9 @@ class Folds:
         smoothings: list[equations.Smoothing],
         readable: Mask | None = None,
     ) -> Floats:
-        """(blocks, raws, smoothings): the score on the first block, the first two, and so on.
+        """Return (blocks, raws, smoothings) the RMSE on the first block, the first two, and so on.
 
-        It is NaN until there is a readable record.
+        The RMSE is NaN until the blocks hold a readable record.
         """
         smoother = self.smoother(readable)
         counts = np.searchsorted(smoother.rows, self.split.edges[1:])
@@ -87,16 +87,16 @@ class Folds:
         return rmse
 
     def with_estimates(self, part: slice, estimates: Floats) -> Ints:
-        """The records of a part or a block that have an estimate."""
+        """Return the indexes of the records in a part or a block that have an estimate."""
         return np.asarray(part.start + np.flatnonzero(~np.isnan(estimates[part])))
 
     def rmse_on(self, part: slice, estimates: Floats) -> float | None:
-        """Over the records that have an estimate; None if there are none."""
+        """Return the RMSE over a part's records that have an estimate, or None if none has."""
         rows = self.with_estimates(part, estimates)
         return equations.rmse(estimates[rows], self.campaign.hs[rows]) if len(rows) else None
 
     def training_mean(self) -> Floats:
-        """The estimate that ignores the radar: the mean Hs of the records that are fitted."""
+        """Return each record's estimate without the radar: the mean Hs of its training records."""
         hs = self.campaign.hs
         mean = np.full(len(hs), hs[: self.final].mean())
         for block in self.blocks:

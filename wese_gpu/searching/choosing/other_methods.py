@@ -1,4 +1,4 @@
-"""The methods beside WESE, each put through the same folds."""
+"""This module validates the methods other than WESE, on the same folds as WESE."""
 
 from collections.abc import Sequence
 from concurrent.futures import Executor, Future
@@ -30,7 +30,7 @@ from wese_gpu.terms import option
 def validate(
     models: Sequence[Model], records: RecordSet, folds: Folds, smoothings: Sequence[Smoothing]
 ) -> Outcome:
-    """Put one method's candidates through the steps of ``choosing.choice``."""
+    """Return the outcome of putting one method's candidates through ``choosing.choice``."""
     candidates = [fit_before_each_fold(model, records, folds) for model in models]
     factors = handicaps(models, records, folds)
     choices = choose_before_each_fold(candidates, folds, smoothings, factors)
@@ -46,10 +46,10 @@ def validate(
 
 
 class OtherMethods:
-    """Validates each of the methods beside WESE on the pool's threads, once, when asked to.
+    """OtherMethods validates each method other than WESE on a thread pool, once, on demand.
 
     Attributes:
-        untried: for each method that the campaign says too little for, what it needs.
+        untried: for each method that lacks the radar's settings, a message on what it needs.
     """
 
     def __init__(self, job: Job, pool: Executor, progress: Progress) -> None:
@@ -70,7 +70,7 @@ class OtherMethods:
             self._models[method] = models if job.amplitude or not gain_free else gain_free
 
     def may_be_saved(self, method: str) -> bool:
-        """Under ``--no-amplitude``, only one that can do without it."""
+        """Return whether a method may be saved. ``--no-amplitude`` allows only spectral ones."""
         return self._amplitude or bool(model_class(method).reads_spectrum)
 
     def check(self, method: str) -> None:
@@ -92,12 +92,12 @@ class OtherMethods:
             )
 
     def start_all(self) -> None:
-        """Begin on all that can be tried, and do not wait for them."""
+        """Start validating every method that can be tried, without waiting for the results."""
         for method in self._models:
             self._start(method)
 
     def outcome(self, method: str) -> Outcome:
-        """One method's."""
+        """Return one method's outcome, waiting for its validation if necessary."""
         outcome = self._start(method).result()
         self._progress.note(f"Tried the method {method}.")
         return outcome
@@ -107,7 +107,7 @@ class OtherMethods:
         return self._outcomes.get(method)
 
     def outcomes(self) -> dict[str, Outcome]:
-        """Those of all the methods that can be tried."""
+        """Return the outcome of every method that can be tried, by the method's name."""
         self.start_all()
         return {method: self.outcome(method) for method in self._models}
 
@@ -120,7 +120,10 @@ class OtherMethods:
 
 
 def own_settings(model: Model) -> dict[str, Any]:
-    """What a search chose for a model, besides its smoother. For an ensemble, its first fit's."""
+    """Return the settings that a search chose for a model, other than its smoothing.
+
+    For an ensemble, the settings are those of its first member.
+    """
     params = stated_settings(model.members[0] if isinstance(model, Ensemble) else model)
     shared = {*parameter_names(KeywordModel), "scale"} - {"samples"}
     return {key: value for key, value in params.items() if key not in shared and value is not None}

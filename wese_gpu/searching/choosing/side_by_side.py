@@ -1,4 +1,4 @@
-"""The methods side by side: each one's title, its scores, and its difference from the saved one."""
+"""This module compares the methods: each one's title, scores and difference from the saved one."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -22,11 +22,11 @@ PAPERS_TITLE = "WESE as in the paper"
 _MEAN = "Training mean"  # the title of the estimate that ignores the radar
 _PREFIXES = {"selection": "", "forward": "forward_", "holdout": "holdout_"}
 _SETTINGS = ("largest", "penalty", "smoother", "smoothing")
-_MOST_NAMED = 3  # functions in a title
+_MOST_NAMED = 3  # the most functions that a title names
 
 
 class Entrant(NamedTuple):
-    """A row to compare. ``name`` is its ``--method``, or None if no option saves it."""
+    """An Entrant is one row of the comparison. ``name`` is its ``--method``, or None."""
 
     title: str
     name: str | None
@@ -34,7 +34,7 @@ class Entrant(NamedTuple):
 
 
 def title_of(model: Model) -> str:
-    """Return a model's title. WESE's names any function of its that is not the paper's."""
+    """Return a model's title. A WESE's title names any function that is not the paper's."""
     fits = model.members if isinstance(model, Ensemble) else [model]
     names: dict[str, None] = {}
     for family in (family_of(fit) for fit in fits if isinstance(fit, WESE)):
@@ -49,7 +49,7 @@ def title_of(model: Model) -> str:
 
 
 def entrants_of(outcomes: Mapping[str, Outcome], papers: Outcome | None) -> list[Entrant]:
-    """Return each method's, with the paper's own WESE after the one that replaced it."""
+    """Return a row to compare for each method, with the paper's own WESE after the best WESE."""
     found = []
     for name, outcome in outcomes.items():
         title = model_class(name).title if outcome.model is None else title_of(outcome.model)
@@ -72,7 +72,7 @@ def row_of(entrant: Entrant, folds: Folds) -> dict[str, Any]:
 
 
 def comparison_rows(entrants: list[Entrant], folds: Folds) -> list[dict[str, Any]]:
-    """Return ``row_of`` each entrant, and last a row for the training mean."""
+    """Return a row of scores for each method, and a last row for the training mean."""
     mean = {"method": _MEAN, **dict.fromkeys(("name", "largest", "penalty"))}
     mean_scores = _scores(dict.fromkeys(folds.parts, folds.training_mean()), folds)
     last = {**mean, "smoother": "average", "smoothing": 1, **mean_scores, "failure": None}
@@ -84,7 +84,7 @@ def _estimates_of(outcome: Outcome) -> dict[str, Floats]:
 
 
 def _beside_hs(estimates: Floats, part: str, folds: Folds) -> tuple[Floats, Floats]:
-    """Return a part's estimates, without any that are missing, and the buoy's Hs at those."""
+    """Return a part's estimates and the buoy's Hs, at the records that have an estimate."""
     rows = folds.with_estimates(folds.parts[part], estimates)
     return estimates[rows], folds.campaign.hs[rows]
 
@@ -102,7 +102,7 @@ def _scores(estimates: Mapping[str, Floats], folds: Folds) -> dict[str, float | 
 
 
 def errors_on(part: str, entrants: list[Entrant], folds: Folds) -> dict[str, Any]:
-    """Return, by title, the further figures that a reviewer asks for, on one part."""
+    """Return each method's bias, scatter index and errors by class on one part, by title."""
     series = {each.title: _estimates_of(each.outcome).get(part) for each in entrants}
     found = {}
     for title, estimates in (series | {_MEAN: folds.training_mean()}).items():
@@ -118,7 +118,7 @@ def errors_on(part: str, entrants: list[Entrant], folds: Folds) -> dict[str, Any
 
 
 def differences_from(saved: str, entrants: list[Entrant], folds: Folds) -> dict[str, Any]:
-    """Return, by title, each other row's RMSE less the saved method's, as ``wese compare`` does."""
+    """Return each other row's RMSE minus the saved method's, with its interval, by title."""
     contenders = {each.title: contender_of(each.outcome, folds) for each in entrants}
     ours = contenders.pop(next(each.title for each in entrants if each.name == saved))
     assert ours is not None

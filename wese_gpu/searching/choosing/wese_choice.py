@@ -1,7 +1,8 @@
-"""WESE's candidates are too many to fit on the host, so the search's shortlists stand for them.
+"""This module chooses WESE's model from the search's shortlists of fits.
 
-Their estimates on the folds come from the backend, which also says whether a refit would reject
-them. They are fitted here only to be saved, or to estimate a holdout.
+WESE has too many candidates to fit on the host. The backend supplies each shortlisted fit's
+estimates on the folds, and says whether a refit would reject it. The host fits a model only to save
+it, or to estimate a holdout.
 """
 
 from concurrent.futures import Executor
@@ -36,20 +37,20 @@ _NO_REFIT = either("Leave out --refit (--no-refit)", "Pass refit=False")
 
 
 class WeseChoice(NamedTuple):
-    """The mean of each shortlist, with its best smoothing."""
+    """A WeseChoice is WESE's outcome, with the fits that its final model averages."""
 
     outcome: Outcome
-    members: list[Fit]  # of the last choice, best first
-    dropped: list[Fit]  # those of its shortlist that the refit rejected
-    best_rmse: float | None  # the best configuration's by the plain equations, if it was checked
+    members: list[Fit]  # the fits in the last choice, best first
+    dropped: list[Fit]  # the shortlisted fits that the refit rejected
+    best_rmse: float | None  # the best configuration's RMSE by the plain equations, if checked
 
 
 def choose_wese(
     job: Job, leaderboard: Leaderboard, pool: Executor, progress: Progress, to_save: bool = False
 ) -> WeseChoice:
-    """Take the steps of ``choosing.choice``, for the fits on the shortlists.
+    """Choose WESE's model and smoothing from the fits on a leaderboard's shortlists.
 
-    Unless it is ``to_save``, the outcome's model may be unfitted.
+    Unless ``to_save`` is True, the outcome's model may be left unfitted.
     """
     folds, finalists = job.folds, leaderboard.shortlists[-1].fits()
     members = _members_from_backend(job, leaderboard)
@@ -70,7 +71,11 @@ def _model(fit: Fit, job: Job) -> WESE:
 
 
 def _fit_to_check(leaderboard: Leaderboard) -> Fit | None:
-    """The best fit is checked by the plain equations, unless it is one firm member of many."""
+    """Return the best fit, to check by the plain equations, or None if it needs no check.
+
+    A fit needs no check if it is one member of an ensemble, and its ridge makes it well
+    conditioned.
+    """
     finalists = leaderboard.shortlists[-1].fits()
     if finalists and (len(finalists) == 1 or finalists[0].ridge < FIRM_RIDGE):
         return finalists[0]
@@ -78,7 +83,7 @@ def _fit_to_check(leaderboard: Leaderboard) -> Fit | None:
 
 
 def _members_from_backend(job: Job, leaderboard: Leaderboard) -> Members:
-    """Each shortlisted fit with its estimates on the folds; but not the one to be checked."""
+    """Return each shortlisted fit with its estimates from the backend, but for the one to check."""
     members, to_check = {}, _fit_to_check(leaderboard)
     for fit, (raw, refit_a) in leaderboard.estimates.items():
         if fit != to_check:
@@ -92,7 +97,7 @@ def _members_from_backend(job: Job, leaderboard: Leaderboard) -> Members:
 def _refit_finalists(
     finalists: list[Fit], members: Members, job: Job, pool: Executor, progress: Progress
 ) -> Members:
-    """A family to a thread, since its fits share their descriptors."""
+    """Fit the final shortlist on the host, with one thread for each family of fits."""
 
     def refit_family(fits: list[Fit]) -> Members:
         extent = fits[0].family.variant.start + max(fit.samples for fit in fits)
@@ -114,7 +119,7 @@ def _refit_finalists(
 
 
 def _choose_means(members: Members, job: Job, leaderboard: Leaderboard) -> list[Choice | None]:
-    """For the first 1, 2, ... blocks: their shortlist's mean, with its best smoothing on them."""
+    """Return the mean of each shortlist with its best smoothing, on the first 1, 2, ... blocks."""
     folds, choices = job.folds, list[Choice | None]()
     for blocks, shortlist in enumerate(leaderboard.shortlists, 1):
         fits = _admissible(shortlist.fits(), members, folds, blocks)
@@ -123,7 +128,8 @@ def _choose_means(members: Members, job: Job, leaderboard: Leaderboard) -> list[
             continue
         smoothings, best = job.smoothings, leaderboard.best
         if best and blocks == len(folds.blocks) and len(shortlist.fits()) == 1:
-            smoothings = ((best["smoother"], best["smoothing"]),)  # of two that tie, the table's
+            # Use the table's best smoothing, so that a tie is broken in the same way.
+            smoothings = ((best["smoother"], best["smoothing"]),)
         mean = _mean([members[fit] for fit in fits])
         choices.append(choose_before_each_fold([mean], folds, smoothings)[blocks - 1])
     return choices
@@ -151,7 +157,7 @@ def _plain_rmse(members: Members, leaderboard: Leaderboard, folds: Folds) -> flo
 
 
 def _failure(job: Job, leaderboard: Leaderboard) -> str:
-    """Why WESE has no model, should it have none."""
+    """Return the message to show if WESE turns out to have no model."""
     if leaderboard.best is None:
         return explain_rejections(leaderboard, job.protocol)
     return (

@@ -1,1 +1,1 @@
-"""``wese compare``: finished searches side by side. Nothing is scored again."""
+"""This package implements ``wese compare``, which compares finished searches without scoring."""

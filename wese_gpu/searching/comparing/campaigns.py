@@ -1,4 +1,4 @@
-"""Which settings hold across campaigns, and what the others' choice scores on each."""
+"""This module finds the settings that hold across campaigns, and tests them on each campaign."""
 
 import math
 from collections.abc import Sequence
@@ -37,7 +37,7 @@ def _values_of(setting: Setting, runs: Sequence[FinishedRun]) -> Sequence[Any]:
     if setting.name == "samples":
         return range(max(run.summary["data"]["samples"] for run in runs) + 1)
     found = {value for run in runs for value in _axes_of(run).get(setting.name, [setting.default])}
-    if setting.is_parameter:  # whose kind may differ from one run to another
+    if setting.is_parameter:  # A parameter's type may differ from one run to another.
         return [None, *sorted(found - {None}, key=lambda value: (isinstance(value, str), value))]
     first: list[Any] = []
     if setting.name == "representation":
@@ -50,7 +50,7 @@ def _values_of(setting: Setting, runs: Sequence[FinishedRun]) -> Sequence[Any]:
 
 
 class Numbering:
-    """Numbers the configurations of some runs' grids, in the paper's order."""
+    """A Numbering gives each configuration in several runs' grids a number, in grid order."""
 
     def __init__(self, runs: Sequence[FinishedRun]) -> None:
         used = {each.name: each for run in runs for each in axes_in(run.summary)}
@@ -61,7 +61,7 @@ class Numbering:
             raise WeseError("The runs' grids are too many and too large together. Compare fewer.")
 
     def scores_of(self, run: FinishedRun) -> tuple[Ints, Floats]:
-        """Its configurations in ascending order, and their RMSE; NaN where one is rejected."""
+        """Return the numbers of a run's configurations, ascending, and each RMSE or NaN."""
         own = list(_axes_of(run))
         numbers, scores = [], []
         with reading(run.table), run.table.open("rb") as file:
@@ -91,12 +91,12 @@ class Numbering:
         return numbers if column == "samples" else np.searchsorted(values, numbers)
 
     def configuration(self, number: int) -> dict[str, Any]:
-        """Its settings, by the table's names."""
+        """Return the settings of the configuration with a number, by column name."""
         places = zip(self._values.items(), np.unravel_index(number, self._shape), strict=True)
         return {column: values[int(place)] for (column, values), place in places}
 
     def number(self, configuration: dict[str, Any]) -> int | None:
-        """The reverse; None if no grid has it."""
+        """Return a configuration's number, or None if none of the runs' grids has its values."""
         if any(configuration.get(column) not in values for column, values in self._values.items()):
             return None
         places = [
@@ -105,16 +105,17 @@ class Numbering:
         return int(np.ravel_multi_index(places, self._shape))
 
     def axis(self, column: str, numbers: Ints) -> Ints:
-        """One whole-number setting of each of these."""
+        """Return the value of one whole-number setting, for each numbered configuration."""
         axis = list(self._values).index(column)
         places = numbers // math.prod(self._shape[axis + 1 :]) % self._shape[axis]
         return np.asarray(np.array(self._values[column])[places])
 
 
 def aligned(runs: Sequence[FinishedRun], numbering: Numbering) -> tuple[Ints, Floats]:
-    """Configurations, and (runs, configurations) their RMSE, which is NaN where there is none.
+    """Return configurations' numbers, and their (runs, configurations) RMSE, or NaN if missing.
 
-    One that all the runs have, or all but one, is in the first or the second.
+    Only the first two runs' configurations are listed. That includes every configuration which at
+    most one run lacks.
     """
     first_two = [numbering.scores_of(run) for run in runs[:2]]
     (numbers, _), (others, _) = first_two
@@ -133,15 +134,15 @@ def aligned(runs: Sequence[FinishedRun], numbering: Numbering) -> tuple[Ints, Fl
 
 
 class Across(NamedTuple):
-    """What the runs of different campaigns say together."""
+    """Across holds the result of comparing the runs of different campaigns."""
 
     best: dict[str, Any] | None  # None if no configuration is admissible in all
-    left_out: list[dict[str, Any]]  # for each run
+    left_out: list[dict[str, Any]]  # for each run, how the other runs' choice scores on it
     shown: plotted.Region | None
 
 
 def across(runs: Sequence[FinishedRun]) -> Across:
-    """For two or more."""
+    """Return the configuration that is best across two or more runs, and leave-one-out tests."""
     numbering = Numbering(runs)
     numbers, rmse = aligned(runs, numbering)
     spreads = np.array([run.spread for run in runs])
@@ -191,7 +192,7 @@ def _region(
     best: dict[str, Any],
     choices: list[dict[str, Any]],
 ) -> plotted.Region:
-    """The least over the other settings at each L and M; then the median of neighbouring M."""
+    """Return the figure's data: the least mean score at each L and M, with M binned by median."""
     known = ~np.isnan(mean)
     axes = {column: numbering.axis(column, numbers[known]) for column in ("window", "samples")}
     least = pd.DataFrame({**axes, "mean": mean[known]}).groupby(list(axes))["mean"].min()

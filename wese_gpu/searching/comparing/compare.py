@@ -1,4 +1,4 @@
-"""``compare``: what a set of run folders can be asked, and the answers."""
+"""This module defines ``compare``, which puts finished searches side by side."""
 
 import itertools
 import json
@@ -17,7 +17,11 @@ from wese_gpu.utils.files import to_json
 
 @dataclass(repr=False, eq=False)
 class Comparison:
-    """What ``compare`` found. ``summary`` is what ``wese compare --json`` prints."""
+    """A Comparison is the result of :func:`compare`. Printing it gives the findings in words.
+
+    Attributes:
+        summary: the dict that ``wese compare --json`` prints.
+    """
 
     summary: dict[str, Any]
 
@@ -33,15 +37,31 @@ class Comparison:
 
 
 def compare(runs: Iterable[str | Path], out: str | Path | None = None) -> Comparison:
-    """Finished searches side by side. Nothing is scored again.
+    """Compare finished searches, without scoring anything again.
 
-    Runs of different campaigns give the settings that hold across them, and runs that share hours
-    the difference between their saved models.
+    Runs of different campaigns give the settings that hold across the campaigns. Runs that share
+    hours give the difference in RMSE between their saved models, with a paired 95% interval.
 
     Args:
         runs: two or more run folders.
-        out: a folder to write ``compare.html`` in, with its figure, ``compare.json``, and the
+        out: a folder in which to write ``compare.html`` with its figure, ``compare.json``, and the
             tables as CSV and LaTeX.
+
+    Returns:
+        An object that prints as a few sentences. Its ``summary`` is the dict that
+        ``wese compare --json`` prints: ``pairs`` has the differences, and ``best`` the settings.
+
+    Raises:
+        WeseError: if a folder is not a finished search, or the runs have nothing to compare.
+
+    Examples:
+        >>> import wese_gpu as wese
+        >>> sea = wese.simulate(60, 256)
+        >>> for statistic in ("std", "var"):
+        ...     grid = wese.Grid(statistics=statistic, windows=16, samples=256)
+        ...     result = wese.search(sea, grid=grid, out=statistic, report=False)
+        >>> wese.compare(["std", "var"]).summary["pairs"][0]["runs"]
+        ['std', 'var']
     """
     folders = [Path(runs)] if isinstance(runs, str | Path) else list(map(Path, runs))
     if len({folder.resolve() for folder in folders}) < max(len(folders), 2):
@@ -69,7 +89,7 @@ def compare(runs: Iterable[str | Path], out: str | Path | None = None) -> Compar
 
 
 def _across_campaigns(runs: list[FinishedRun]) -> tuple[dict[str, Any], plotted.Region | None]:
-    """``best``, ``left_out`` and ``not_compared``; and what the figure shows."""
+    """Return the summary's ``best``, ``left_out`` and ``not_compared``, and the figure's data."""
     reasons, taking_part = [], list[FinishedRun]()
     is_one_campaign = all(are_one_campaign(runs[0], run) for run in runs[1:])
     for run in runs:
@@ -99,7 +119,7 @@ def _across_campaigns(runs: list[FinishedRun]) -> tuple[dict[str, Any], plotted.
 
 
 def _edited_function(run: FinishedRun, others: Iterable[FinishedRun]) -> str:
-    """Which of its functions is not the one that another run had by that name; "" if none."""
+    """Return a message if a run's function differs from another run's of that name, or ""."""
     for other in others:
         theirs = {probe.key: probe for probe in other.probes}
         for ours in run.probes:

@@ -1,4 +1,4 @@
-"""A finished run folder as a comparison reads it, and the hours that two such runs share."""
+"""This module reads a finished run for a comparison, and finds the hours that two runs share."""
 
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -14,14 +14,17 @@ from wese_gpu.searching.store.finished import is_sampled, read_outputs
 from wese_gpu.terms import option
 from wese_gpu.utils.arrays import Floats
 
-_SAME_SEA = 0.9  # of the hours that both have, at which their buoys must agree
-_ONE_CAMPAIGN, _FEWEST = 0.1, 8  # shared hours: as a part of the shorter run, and in all
-_ROUNDING = 0.1  # of the sea's standard deviation, by which two exports of a buoy may differ
-_STRETCH, _DISTINCT = 8, 5  # readings in a row that no other sea repeats, if so many of them differ
+# Two runs are of the same sea if their buoys agree at this share of their common hours.
+_SAME_SEA = 0.9
+# Runs are of one campaign if they share this part of the shorter run, and this many hours.
+_ONE_CAMPAIGN, _FEWEST = 0.1, 8
+_ROUNDING = 0.1  # Two exports of one buoy may differ by this share of the sea's standard deviation.
+# No other sea repeats this many consecutive readings, provided that this many of them differ.
+_STRETCH, _DISTINCT = 8, 5
 
 
 class FinishedRun(NamedTuple):
-    """``name`` is the folder as it was given."""
+    """A FinishedRun is a run folder's summary and predictions. ``name`` is the folder's path."""
 
     name: str
     summary: dict[str, Any]
@@ -29,17 +32,17 @@ class FinishedRun(NamedTuple):
 
     @classmethod
     def load(cls, folder: Path) -> Self:
-        """Of any release."""
+        """Read a finished run folder that any release wrote."""
         return cls(str(folder), *read_outputs(folder))
 
     @property
     def table(self) -> Path:
-        """Its ``results.parquet``."""
+        """Return the path of the run's ``results.parquet``."""
         return Path(self.name, run_folder.RESULTS)
 
     @property
     def probes(self) -> list[Probe]:
-        """Those of the user's functions that it searched."""
+        """Return the probes of the user's functions that the run searched."""
         try:
             return list(map(Probe.from_json, self.summary.get("functions", [])))
         except (KeyError, TypeError, ValueError) as error:
@@ -50,11 +53,11 @@ class FinishedRun(NamedTuple):
 
     @property
     def spread(self) -> float:
-        """The standard deviation of the selection's Hs."""
+        """Return the standard deviation of the buoy's Hs over the run's selection records."""
         return float(self.predictions.buoy_hs[self.predictions.split == "selection"].std(ddof=0))
 
     def lacks_scores(self) -> str:
-        """Why its table cannot be joined with others; "" if it can."""
+        """Return why the run's table cannot be joined with other runs' tables, or "" if it can."""
         if self.summary.get("keep", "all") != "all":
             return (
                 f"it was searched with {option('keep', 'best')}, so it has one smoothing for each "
@@ -71,12 +74,13 @@ class FinishedRun(NamedTuple):
 
 
 def are_one_campaign(one: FinishedRun, other: FinishedRun) -> bool:
-    """Whether they have the same data, or many hours of the same sea."""
+    """Return whether two runs have the same data, or share many hours of the same sea."""
     if one.summary["data"]["digest"] == other.summary["data"]["digest"]:
         return True
     heights = [run.predictions.buoy_hs.to_numpy() for run in (one, other)]
     shared = len(_shared_rows(one, other, _ROUNDING * heights[0].std())[0])
-    if _key(one, other) != "time":  # a record that was cut from a file renumbers all the later ones
+    # Without times, cutting one record from a file renumbers all the later ones.
+    if _key(one, other) != "time":
         shared = max(shared, len(_stretches(heights[0]) & _stretches(heights[1])))
     return shared >= max(_ONE_CAMPAIGN * min(map(len, heights)), _FEWEST)
 
@@ -94,7 +98,11 @@ def _key(one: FinishedRun, other: FinishedRun) -> str:
 def _shared_rows(
     one: FinishedRun, other: FinishedRun, tolerance: float
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Each one's rows of the hours at which their Hs agrees; none, unless it nearly always does."""
+    """Return each run's rows at the hours where the two runs' Hs agree.
+
+    If Hs disagrees at many of the common hours, the runs are of different seas, and no rows are
+    returned.
+    """
     key = _key(one, other)
     first, second = (run.predictions.drop_duplicates(key).set_index(key) for run in (one, other))
     first, second = first.align(second, join="inner", axis=0)
@@ -110,7 +118,7 @@ def _contender(rows: pd.DataFrame) -> paired.Contender:
 
 
 def difference(one: FinishedRun, other: FinishedRun) -> dict[str, Any] | None:
-    """The first one's RMSE less the other's; None unless they estimate the same sea's hours."""
+    """Return one run's RMSE minus the other's, or None if they share no hours of one sea."""
     first, second = _shared_rows(one, other, tolerance=1e-6)
     if not len(first):
         return None

@@ -1,1 +1,1 @@
-"""What a search hands over: its summary, warnings, predictions, report and result."""
+"""This package makes a search's outputs: its summary, warnings, predictions and report."""

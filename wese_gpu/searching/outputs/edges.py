@@ -1,4 +1,4 @@
-"""The axes of a grid that end at the winner, and how each could be extended."""
+"""This module finds the grid's axes that end at the winner, and suggests how to extend them."""
 
 import math
 from collections.abc import Sequence
@@ -15,7 +15,10 @@ from wese_gpu.terms import option
 
 
 class Edge(NamedTuple):
-    """The winner has this ``value`` of a setting. ``wider`` spells its axis with more values."""
+    """An Edge is a setting whose winning ``value`` is at an end of its axis.
+
+    ``wider`` is the extended axis, as the command line spells it.
+    """
 
     setting: Setting
     value: Any
@@ -23,7 +26,7 @@ class Edge(NamedTuple):
 
     @property
     def place(self) -> str:
-        """The setting with the winner's value, for a message."""
+        """Return the setting and the winner's value as text, for a message."""
         if self.setting.is_parameter:
             return f"{self.setting.name}={self.value}"
         return option(self.setting.axis, self.value)
@@ -38,7 +41,7 @@ class _Axis(NamedTuple):
 
 
 def edges_of(findings: Findings) -> list[Edge]:
-    """The searched axes that end at the winner, though they could go on."""
+    """Return the searched axes that end at the winner, although they could be extended."""
     found, settings = [], settings_of(findings.job.grid)
     for name, axis in _axes(findings).items():
         setting = settings[name]
@@ -56,7 +59,7 @@ def edges_of(findings: Findings) -> list[Edge]:
 
 
 def _axes(findings: Findings) -> dict[str, _Axis]:
-    """Return each numeric axis, by its setting. Only a single WESE has a place on them all."""
+    """Return the numeric axes that the winner lies on. Only a single WESE lies on more than W."""
     grid, length = findings.job.grid, findings.job.length
     found = {}
     if findings.model.method == "wese" and len(findings.wese.members) == 1:
@@ -71,7 +74,7 @@ def _axes(findings: Findings) -> dict[str, _Axis]:
             if type(winner[name]) in (int, float):
                 found[name] = _Axis(winner[name], values, _floor_of(values), is_parameter=True)
 
-        # The record's length, or another setting, bounds these four.
+        # The next four axes are bounded by the record's length, or by another setting.
         family, samples, start = fit.family, fit.samples, winner["start"]
         held = samples_of(grid, family, length)
         has_room = samples + family.step <= length - start
@@ -79,20 +82,21 @@ def _axes(findings: Findings) -> dict[str, _Axis]:
         found["start"] = found["start"]._replace(ceiling=length - samples)
         found["samples"] = _Axis(samples, held, family.window, length - start if has_room else 0)
         some = [each for each in grid.ranks if each and winner["ranks"]]
-        most = 0 if 0 in grid.ranks else family.count(samples)  # if all were tried, none is beyond
+        # If "all" was among the ranks, there is nothing beyond.
+        most = 0 if 0 in grid.ranks else family.count(samples)
         found["ranks"] = _Axis(winner["ranks"], some, 1, most)
     return found | {"smoothing": _Axis(findings.model.smoothing, grid.smoothing, 1)}
 
 
 def _floor_of(values: Sequence[float]) -> float:
-    """Return how low a parameter is taken to go: its values are not to change their sign."""
+    """Return the lowest value to suggest for a parameter, without changing its values' sign."""
     if values[0] < 0:
         return -math.inf
     return min(values[0], 1) if isinstance(values[0], int) else 0
 
 
 def _can_take(job: Job, name: str, value: Any) -> bool:
-    """Return whether each function with this parameter has a value there, at every window."""
+    """Return whether every function with a parameter works at ``value``, for every window."""
     uses = {
         use._replace(parameters=tuple((dict(use.parameters) | {name: value}).items()))
         for use in uses_of(job.grid, job.length)
@@ -106,16 +110,17 @@ def _can_take(job: Job, name: str, value: Any) -> bool:
 
 
 def _beyond(axis: _Axis) -> list[Any]:
-    """Return ascending values past a winner that is at an end of its axis.
+    """Return new values, ascending, beyond a winner that is at an end of its axis.
 
-    Whole numbers go to half or twice it, a ridge tenfold, and a float parameter by its last ratio.
+    Whole numbers extend to half or twice the winner, a ridge by a factor of ten, and a float
+    parameter by the ratio of its last two values.
     """
     winner, searched, floor, ceiling, _ = axis
     is_lowest, is_highest = floor < winner == searched[0], searched[-1] == winner < ceiling
     if not (is_lowest or is_highest):
         return []
     inner = searched[1 if is_lowest else -2]
-    if winner <= 0:  # only a parameter goes on from here
+    if winner <= 0:  # Only a parameter can go below zero.
         return [2 * winner - inner]
     if isinstance(winner, float) and axis.is_parameter:
         return [float(f"{winner * winner / inner if inner > 0 else 2 * winner:.6g}")]

@@ -1,6 +1,7 @@
-"""Which figures a search's report has, each with its caption and what it shows.
+"""This module chooses the report's figures, and gives each its caption and its data.
 
-The figures of the estimates need only the summary and the predictions, so an export has them too.
+The figures of the estimates need only the summary and the predictions, so an export can use them
+too.
 """
 
 from typing import Any
@@ -37,20 +38,20 @@ _LANDSCAPE = (
     "WESE's least selection RMSE at each window L and number of samples M, over all the other "
     "settings. The star is the best. One in a wide dark region owes less to luck than one alone."
 )
-_MOST_CURVES = 7  # which is how many colours there are
+_MOST_CURVES = 7  # there are this many colours
 
-_MOST_LENGTHS = 300  # of W, in the figure
+_MOST_LENGTHS = 300  # the most values of W in the figure
 
 
 def of_records(job: Job) -> dict[str, Exhibit]:
-    """Return the figure that needs only the records, by the name that its files take."""
+    """Return the figure of amplitude against Hs, under the name that its files take."""
     sizes, growth = searched_amplitudes(job.screened.records, job.folds)
     hs = job.campaign.hs[: len(sizes)]
     return {"amplitude": Exhibit(_AMPLITUDE, plotted.Amplitude(hs, sizes, growth._asdict()))}
 
 
 def of_bands(job: Job, model: Model | None) -> dict[str, Exhibit]:
-    """Return the figure of the method ``bands``, if that has a model."""
+    """Return the figure of the Doppler bands' weights, or nothing if ``model`` is not ``Bands``."""
     if not isinstance(model, Bands):
         return {}
     nu, power = spectra_for(model, job.screened.records).mean(job.split.searched)
@@ -60,7 +61,7 @@ def of_bands(job: Job, model: Model | None) -> dict[str, Exhibit]:
 
 
 def of_scores(leaderboard: Leaderboard, landscape: Landscape | None) -> dict[str, Exhibit]:
-    """Return the figures of WESE's scores, if any fit has one."""
+    """Return the figures of WESE's scores, or nothing if every fit was rejected."""
     if leaderboard.best is None or landscape is None:
         return {}
     return {
@@ -94,7 +95,7 @@ def _by_samples(leaderboard: Leaderboard, best: dict[str, Any]) -> Exhibit:
 
 
 def series(summary: Summary, predictions: pd.DataFrame, with_training: bool) -> plotted.Series:
-    """Buoy and estimate over the records."""
+    """Return the data for the figure of the buoy's Hs and the estimates over time."""
     rows = predictions[predictions.split != BAD_RECORD]
     if not with_training:
         rows = rows[rows.split != "train"]
@@ -115,7 +116,11 @@ def series(summary: Summary, predictions: pd.DataFrame, with_training: bool) -> 
 
 
 def scatter(summary: Summary, predictions: pd.DataFrame) -> plotted.Scatter:
-    """With the least-squares line of the score to quote. A forward score hides the selection's."""
+    """Return the data for the figure of estimate against buoy, with a least-squares line.
+
+    The line is for the score to quote. Forward estimates, if there are any, replace the
+    selection's.
+    """
     parts = {}
     for name in ("forward" if summary["forward"] else "selection", "holdout"):
         rows = predictions[predictions.split == ("holdout" if name == "holdout" else "selection")]
@@ -130,7 +135,7 @@ def scatter(summary: Summary, predictions: pd.DataFrame) -> plotted.Scatter:
 
 
 def by_smoothing(summary: Summary, predictions: pd.DataFrame) -> plotted.BySmoothing:
-    """The saved model's selection RMSE at each of the grid's lengths."""
+    """Return the data for the figure of the saved model's selection RMSE against W."""
     rows = predictions[predictions.split == "selection"]
     raw, hs = _column(rows, "raw"), _column(rows, "buoy_hs")
     smoother = Smoother(~np.isnan(raw), _times(rows), summary["max_gap"])
@@ -149,5 +154,5 @@ def _times(rows: pd.DataFrame) -> Times | None:
 
 
 def _column(rows: pd.DataFrame, name: str) -> Floats:
-    """All NaN if there is no such column."""
+    """Return a table's column as floats, or all NaN if the table has no such column."""
     return np.asarray(rows[name], float) if name in rows else np.full(len(rows), np.nan)

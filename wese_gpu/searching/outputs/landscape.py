@@ -1,7 +1,7 @@
-"""A summary of a whole table of scores: its best rows, and what each setting is worth.
+"""This module summarises a results table: its best rows, and the least RMSE at each setting.
 
-A search builds it as the scores come. A finished table is read a row group at a time. In neither
-way does memory grow with the number of rows.
+A search builds this summary, the *landscape*, as the scores arrive. A finished table is read one
+row group at a time. In neither case does memory grow with the number of rows.
 """
 
 import math
@@ -30,12 +30,12 @@ from wese_gpu.report.plotted import Axis, Landscape, Profile, Profiles, Region
 from wese_gpu.utils.arrays import Floats
 
 _LEADERS = 10
-_BINS = 64  # of M, in the figure
+_BINS = 64  # the bins of M in the figure
 _WINDOW_AND_SAMPLES = ["window", "samples"]
 
 
 class LandscapeBuilder:
-    """Takes the batches that a table is made of, in its order, and gives the table's landscape.
+    """A LandscapeBuilder summarises a results table from its batches, in the table's order.
 
     Args:
         optional: the optional settings that the table has columns for.
@@ -44,12 +44,14 @@ class LandscapeBuilder:
     def __init__(self, optional: OptionalColumns) -> None:
         self._optional = optional
         self._leaders: list[Row] = []
-        self._least: dict[str, dict[Any, float]] = defaultdict(dict)  # by setting, and by value
-        self._by_window: dict[tuple[int, Sequence[int]], Floats] = {}  # at each of some M
-        self._by_smoothing: dict[Any, Floats] = {}  # at each of some smoothings
+        # the least RMSE by setting and value
+        self._least: dict[str, dict[Any, float]] = defaultdict(dict)
+        # by window, for each M of a batch
+        self._by_window: dict[tuple[int, Sequence[int]], Floats] = {}
+        self._by_smoothing: dict[Any, Floats] = {}  # for each smoothing of a batch
 
     def add(self, scored: Scored) -> None:
-        """Take in a batch."""
+        """Add a scored batch to the summary."""
         batch, rmse = scored.batch, scored.best["rmse"]
         by_samples = np.fmin.reduce(rmse, axis=1)
         least = float(np.fmin.reduce(by_samples))
@@ -66,7 +68,7 @@ class LandscapeBuilder:
             self._leaders = sorted(rows, key=itemgetter("rmse"))[:_LEADERS]
 
     def landscape(self) -> Landscape | None:
-        """Return the landscape of the batches so far; None if their every fit was rejected."""
+        """Return the summary of the batches so far, or None if every fit was rejected."""
         if not self._leaders:
             return None
         for smoothings, rmse in self._by_smoothing.items():
@@ -85,14 +87,14 @@ class LandscapeBuilder:
         return _landscape(best, by_setting, over_l_and_m)
 
     def _lower(self, name: str, values: Iterable[Any], scores: Iterable[float]) -> None:
-        """Keep the least score of each value of a setting. None is no value, and NaN no score."""
+        """Keep the least score for each value of a setting, skipping None and NaN."""
         least = self._least[name]
         for value, rmse in zip(values, scores, strict=True):
             if value is not None and rmse < least.get(value, math.inf):
                 least[value] = rmse
 
     def _leading_rows(self, scored: Scored) -> list[Row]:
-        """Return all the rows of a batch's best fits, in order. Its best rows are among those."""
+        """Return candidates for a batch's best rows: the best smoothings of its best fits."""
         if scored.rows is None:
             return scored.leading_rows(_LEADERS, self._optional)
         batch, (rmse, r), rows = scored.batch, scored.rows, []
@@ -106,7 +108,7 @@ class LandscapeBuilder:
 
 
 def _places_of_best(rmse: Floats) -> Any:
-    """Return the places of the few least scores that are not NaN. Of equal ones, the first."""
+    """Return the indexes of the few least scores that are not NaN. The first wins a tie."""
     return np.argsort(rmse, kind="stable")[: min(_LEADERS, np.count_nonzero(rmse == rmse))]
 
 
@@ -125,7 +127,7 @@ def _least_by_smoothing(scored: Scored) -> Floats:
 
 
 def landscape_of(file: BinaryIO) -> Landscape | None:
-    """Return that of an open ``results.parquet``; None if its every fit was rejected."""
+    """Return the landscape of an open ``results.parquet``, or None if every fit was rejected."""
     schema = pq.read_schema(file)
     columns = schema.names
     table = pq.ParquetFile(file, read_dictionary=[name for name in columns if holds_names(name)])
@@ -148,16 +150,14 @@ def landscape_of(file: BinaryIO) -> Landscape | None:
             least[name].append(_least_by(fits, [name]))
     if not leaders:
         return None
-    # Back in the file's types, since pandas makes floats of whole numbers among empty cells.
+    # Restore the file's types, since pandas turns whole numbers with empty cells into floats.
     best = pa.Table.from_pandas(_best_rows(pd.concat(leaders, ignore_index=True)), schema)
     by_setting = {name: _joined(parts) for name, parts in least.items()}
     return _landscape(best, by_setting, _joined(over_l_and_m))
 
 
 def _landscape(best: Any, by_setting: dict[str, pd.Series], over_l_and_m: pd.Series) -> Landscape:
-    """Return a landscape from an Arrow table of the best rows, and from the least RMSE at each
-    value of each setting and at each L and M.
-    """
+    """Return a landscape from the best rows, and the least RMSE by setting and by L and M."""
     ten_best = best.to_pylist()
     searched = {
         name: _in_order(least, best.schema.field(name).type)
@@ -171,7 +171,7 @@ def _landscape(best: Any, by_setting: dict[str, pd.Series], over_l_and_m: pd.Ser
 
 
 def _in_order(least: pd.Series, column_type: Any) -> dict[Any, float]:
-    """Return the least RMSE by a setting's values, ascending and of their column's type."""
+    """Return the least RMSE at each of a setting's values, ascending and in the column's type."""
     values = least.index.tolist()
     if pa.types.is_integer(column_type):
         values = list(map(int, values))
@@ -179,7 +179,7 @@ def _in_order(least: pd.Series, column_type: Any) -> dict[Any, float]:
 
 
 def _best_rows(rows: pd.DataFrame) -> pd.DataFrame:
-    """From rows that all have a score. Of equal ones, the first."""
+    """Return the few rows of least RMSE, from rows that all have a score. The first wins a tie."""
     rmse, last = rows.rmse.to_numpy(), min(_LEADERS, len(rows)) - 1
     few = rows[rmse <= np.partition(rmse, last)[last]]
     best = few.sort_values("rmse", kind="stable")[:_LEADERS]
@@ -189,7 +189,7 @@ def _best_rows(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _one_row_a_run(rows: pd.DataFrame, settings: list[str]) -> pd.DataFrame:
-    """Of neighbouring rows that share these settings, one with their least RMSE: far fewer."""
+    """Merge consecutive rows that share ``settings`` into one row with their least RMSE."""
     is_first = np.zeros(len(rows), bool)
     is_first[0] = True
     for name in settings:
@@ -209,7 +209,10 @@ def _joined(parts: list[pd.Series]) -> pd.Series:
 
 
 def _axis(name: str, least: dict[Any, float], winners: Any) -> Axis:
-    """Return how much a setting matters. ``winners`` is None if the winner lacks this parameter."""
+    """Return how much RMSE a setting's other values cost, compared with the winner's value.
+
+    ``winners`` is the winner's value, or None if the winner lacks this parameter.
+    """
     best = min(least, key=least.__getitem__) if winners is None else winners
     costs = [rmse - least[best] for value, rmse in least.items() if value != best]
     return Axis(name, len(least), best, float(np.median(costs)), max(costs))
@@ -222,7 +225,10 @@ def _profile(name: str, least: dict[Any, float]) -> Profile:
 
 
 def region_of(least: pd.Series, within_bin: str, best: dict[str, Any]) -> Region:
-    """From the least RMSE at each window and M. Many M are binned, by their "min" or "median"."""
+    """Return the figure's data, from the least RMSE at each window and M.
+
+    If there are many values of M, they are binned. ``within_bin`` is "min" or "median".
+    """
     cells = least.rename_axis(_WINDOW_AND_SAMPLES).reset_index(name="rmse")
     if cells.samples.nunique() > _BINS:
         width = cells.samples.max() / _BINS

@@ -1,4 +1,4 @@
-"""A search's model, predictions and summary, written into its run folder."""
+"""This module writes a search's model, predictions and summary into its run folder."""
 
 from collections.abc import Callable
 from typing import Any
@@ -30,7 +30,7 @@ def publish(
     report: Report | None,
     found: Callable[[SearchResult], None] | None,
 ) -> SearchResult:
-    """Put the outputs in place, tell ``found`` of the result, and then log the warnings.
+    """Write the outputs, call ``found`` with the result, log the warnings, and return the result.
 
     Args:
         is_kept: whether the folder is the user's, and not a temporary one.
@@ -50,7 +50,8 @@ def publish(
 
     result = SearchResult(summary, findings.model, predictions, folder.path.absolute())
     if not is_kept:
-        result.table, result.folder = result.table, None  # read it before its folder goes
+        # Read the table before its temporary folder is removed.
+        result.table, result.folder = result.table, None
     if found:
         found(result)
     for warning in warnings:
@@ -60,7 +61,7 @@ def publish(
 
 
 def publish_shard(job: Job, leaders: Leaders, folder: RunFolder) -> dict[str, Any]:
-    """Put a shard's table and summary in place, and return the summary."""
+    """Write a shard's table and summary into its folder, and return the summary."""
     summary = summarise_shard(job, leaders)
     write_json(folder.stage / run_folder.SUMMARY, summary, SUMMARY_VERSION)
     folder.publish()
@@ -68,7 +69,7 @@ def publish_shard(job: Job, leaders: Leaders, folder: RunFolder) -> dict[str, An
 
 
 def _predictions_of(findings: Findings) -> pd.DataFrame:
-    """A row for every record that was given."""
+    """Return the table of ``predictions.csv``, with a row for every record that was given."""
     campaign, split, series = findings.job.campaign, findings.job.split, findings.saved.series
     sizes = (split.train, split.selection, split.holdout)
     table = record_table(
@@ -88,7 +89,7 @@ def _predictions_of(findings: Findings) -> pd.DataFrame:
 
 
 def _with_bad_records(table: pd.DataFrame, screened: Screened) -> pd.DataFrame:
-    """Name each one's fault, and give back the rows of any that were left out."""
+    """Return predictions with each record's fault, and rows for any records that were left out."""
     given = screened.given
     bad = given.faults != ""
     if not bad.any():

@@ -1,4 +1,4 @@
-"""A search's report. Each figure is begun as soon as what it shows exists."""
+"""This module builds a search's report, starting each figure as soon as its data exists."""
 
 from collections.abc import Callable
 from concurrent.futures import Executor, Future
@@ -21,7 +21,7 @@ from wese_gpu.searching.store.run_folder import RunFolder
 
 
 class Report:
-    """Is told of each stage of a search as it is reached, and prepares its figures on the pool."""
+    """A Report prepares its figures on a thread pool, as the search reaches each stage."""
 
     def __init__(self, job: Job, folder: RunFolder, pool: Executor) -> None:
         self._job, self._folder, self._pool = job, folder, pool
@@ -52,7 +52,7 @@ class Report:
         def of_scores() -> dict[str, Exhibit]:
             if leaders.landscape:
                 self._landscape = leaders.landscape.landscape()
-            else:  # the table is an earlier run's, and its rows did not pass through this one
+            else:  # The table is from an earlier run, so its rows must be read from the file.
                 with (self._folder.path / run_folder.RESULTS).open("rb") as table:
                     self._landscape = landscape_of(table)
             return exhibits.of_scores(leaders.overall, self._landscape)
@@ -73,7 +73,7 @@ class Report:
         search_page.write(page, gallery, self._summary, spelled(self._job.grid), figures, landscape)
 
     def close(self) -> None:
-        """Stop drawing."""
+        """Stop drawing the report's figures."""
         self._gallery.close()
 
     def _add_later(self, make: Callable[[], dict[str, Exhibit]]) -> None:

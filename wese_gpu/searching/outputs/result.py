@@ -1,4 +1,4 @@
-"""What ``search`` gives back."""
+"""This module defines ``SearchResult``, which ``search`` returns."""
 
 import json
 from contextlib import suppress
@@ -21,13 +21,24 @@ from wese_gpu.terms import for_python
 
 @dataclass(repr=False, eq=False)
 class SearchResult:
-    """What a search found.
+    """A SearchResult holds what a search found: its scores, its model and its estimates.
+
+    Get one from :func:`search`, or from a run folder with :meth:`load`. In a notebook it shows the
+    score to quote, the warnings and the comparison of methods.
 
     Attributes:
-        summary: the content of ``summary.json``.
-        model: the protocol's method's, fitted on the training records unless it was refitted.
-        predictions: a row per record, as in ``predictions.csv``.
-        folder: where the files are; None if ``out`` was not given.
+        summary: the content of ``summary.json``. ``summary["headline"]`` is the score to quote.
+        model: the saved :class:`Model`. It was fitted to the training records, or after a refit to
+            the selection records too.
+        predictions: a DataFrame with a row for each record, as in ``predictions.csv``.
+        folder: the run folder, or None if the search was given no ``out``.
+
+    Examples:
+        >>> import wese_gpu as wese
+        >>> grid = wese.Grid(windows=16, samples=256)
+        >>> result = wese.search(wese.simulate(60, 256), grid=grid, holdout=10)
+        >>> result.summary["headline"]["score"], len(result.predictions)
+        ('holdout', 60)
     """
 
     summary: dict[str, Any]
@@ -43,19 +54,57 @@ class SearchResult:
 
     @classmethod
     def load(cls, folder: str | Path) -> Self:
-        """What a finished search has left in its run folder, whichever release wrote it."""
+        """Read the result of a finished search from its run folder.
+
+        Args:
+            folder: the search's ``out`` folder, written by this release or an earlier one.
+
+        Raises:
+            WeseError: if the folder holds no finished search, or its files are damaged.
+
+        Examples:
+            >>> import wese_gpu as wese
+            >>> grid = wese.Grid(windows=16, samples=256)
+            >>> result = wese.search(wese.simulate(60, 256), grid=grid, out="run", report=False)
+            >>> wese.SearchResult.load("run").best == result.best
+            True
+        """
         path = Path(folder)
         summary, predictions = read_outputs(path)
         return cls(summary, Model.load(path), predictions, path.absolute())
 
     @property
     def best(self) -> dict[str, Any]:
-        """The winning row of ``table``; empty if every fit of WESE was rejected."""
+        """Return the row of :attr:`table` with the least RMSE, as a dict.
+
+        The dict is empty if every fit of WESE was rejected. Its ``rmse`` is the best of many, and
+        so is too good: quote ``summary["headline"]`` instead.
+
+        Examples:
+            >>> import wese_gpu as wese
+            >>> grid = wese.Grid(statistics="var", windows=16, samples=256)
+            >>> best = wese.search(wese.simulate(60, 256), grid=grid).best
+            >>> best["statistic"], best["window"], best["status"]
+            ('var', 16, 'ok')
+        """
         return dict(self.summary["best"] or {})
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        """A row per configuration, in grid order. It is read from the folder on first use."""
+        """Return a DataFrame with a row for each configuration, in grid order.
+
+        The columns are the settings, ``status`` (``"ok"`` or ``"rejected"``), ``rmse`` in metres,
+        and ``r``. The table is read from the run folder on first use.
+
+        Raises:
+            WeseError: if the folder's table has been removed, or replaced by another search's.
+
+        Examples:
+            >>> import wese_gpu as wese
+            >>> grid = wese.Grid(windows=16, samples=256, smoothing="1:5")
+            >>> len(wese.search(wese.simulate(60, 256), grid=grid).table)
+            45
+        """
         assert self.folder is not None
         with suppress(FileNotFoundError), (self.folder / run_folder.RESULTS).open("rb") as file:
             if fingerprint(file) == self._fingerprint:
@@ -72,7 +121,7 @@ class SearchResult:
         return f"SearchResult({sentences.model_name(summary['model'])}; {score})"
 
     def _repr_html_(self) -> str:
-        """For a notebook, which shows the logged warnings of a search that has just ended."""
+        """Return the result as HTML for a notebook, without warnings that were just logged."""
         summary = with_later_keys(self.summary)
         advice, figure, meaning, _ = sentences.headline(summary)
         parts = [
@@ -87,7 +136,7 @@ class SearchResult:
         return "".join(parts)
 
     def _warnings(self) -> list[str]:
-        """Return the summary's warnings with keywords for flags, where the folder has those."""
+        """Return the summary's warnings, worded for Python where the folder has that wording."""
         in_python = {}
         if self.folder:
             with suppress(OSError, ValueError, TypeError):
@@ -96,5 +145,5 @@ class SearchResult:
 
 
 def note_warned(result: SearchResult) -> None:
-    """Its warnings have been logged, so its display need not repeat them."""
+    """Record that a result's warnings have been logged, so that a notebook omits them."""
     result._has_warned = True

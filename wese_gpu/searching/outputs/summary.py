@@ -1,4 +1,4 @@
-"""The content of ``summary.json``."""
+"""This module builds the content of ``summary.json``."""
 
 import hashlib
 import json
@@ -21,12 +21,12 @@ from wese_gpu.terms import for_command_line
 from wese_gpu.utils import environment
 from wese_gpu.utils.files import to_json
 
-SUMMARY_VERSION = 1  # it has only gained keys
+SUMMARY_VERSION = 1  # later releases have only added keys
 _POWER_LAW = ("exponent", "r", "factor", "records")
 
 
 def summarise(findings: Findings, leaders: Leaders, warnings: list[str]) -> dict[str, Any]:
-    """The saved model and its scores, then WESE's search, then what was asked for."""
+    """Return a search's summary: the saved model's scores, WESE's search, and the settings."""
     job, leaderboard, scores = findings.job, findings.leaderboard, findings.scores
     content = {
         "format_version": SUMMARY_VERSION,
@@ -64,7 +64,7 @@ def summarise(findings: Findings, leaders: Leaders, warnings: list[str]) -> dict
 
 
 def summarise_shard(job: Job, leaders: Leaders) -> dict[str, Any]:
-    """Its own fits' part of a search's summary."""
+    """Return a shard's summary, which covers only its own fits and has no model."""
     content = {"format_version": SUMMARY_VERSION, "shard": str(job.shard)}
     content |= {"best": leaders.overall.best, **_counts(job, leaders), **_request(job)}
     return _as_in_the_file(content)
@@ -109,7 +109,7 @@ def _as_in_the_file(content: dict[str, Any]) -> dict[str, Any]:
 
 
 def _described_records(job: Job) -> dict[str, Any]:
-    """What a paper's methods section needs."""
+    """Return what a paper's methods section needs to say of the data: period, seas and radar."""
     campaign, period = job.campaign, None
     if campaign.time is not None:
         period = np.datetime_as_string(campaign.time[[0, -1]], "m", "UTC")
@@ -162,7 +162,7 @@ def _neighbours(findings: Findings) -> dict[str, Any] | None:
 
 
 def _ensemble(findings: Findings) -> dict[str, Any] | None:
-    """What WESE's model is, where that is not ``best``."""
+    """Return the members of WESE's model, or None if the model is just the best fit."""
     wese, model = findings.wese, findings.wese.outcome.model
     if model is None or (len(wese.members) == 1 and not wese.dropped):
         return None
@@ -171,7 +171,7 @@ def _ensemble(findings: Findings) -> dict[str, Any] | None:
 
 
 def _folds(findings: Findings) -> list[dict[str, Any]] | None:
-    """Each block: its records, the choice made before it, and the RMSE on it."""
+    """Return each block's records, the choice made before it and its RMSE; None for one fold."""
     saved, folds, hs = findings.saved, findings.job.folds, findings.job.campaign.hs
     if len(folds.blocks) == 1:
         return None

@@ -1,4 +1,4 @@
-"""Reasons not to take a search's scores at face value, each with its remedy."""
+"""This module words a search's warnings: reasons to doubt its scores, each with a remedy."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -22,13 +22,14 @@ from wese_gpu.searching.rejections import all_methods_option, explain_rejections
 from wese_gpu.terms import DROP_RECORDS, OVERWRITE, either, extended, option, rerun, rerun_beside
 from wese_gpu.utils.text import apart, listed
 
-_SPIKE = 1.25  # the neighbours' median over the winner's RMSE
+# the winner is a lone spike if its neighbours' median RMSE is this many times its own
+_SPIKE = 1.25
 _FEWEST_NEIGHBOURS = 4
-_AS_WELL = 1.05  # a simpler method's RMSE over WESE's
+_AS_WELL = 1.05  # a simpler method does as well if its RMSE is within this factor of WESE's
 _SKILFUL = 0.5
-_MANY_DOUBTFUL = 0.25  # of the later records
+_MANY_DOUBTFUL = 0.25  # warn if this share of the later records would have one flag
 _POOR_COVERAGE = 0.75
-_DOUBTS = {  # by flag: its cause, and the remedy
+_DOUBTS = {  # the cause and the remedy of each flag
     flags.WEAK_ECHO: ("rest on a weak echo", "A nearer range cell has a stronger one."),
     flags.SPREAD_LINES: (
         "rest on spread Bragg lines",
@@ -47,7 +48,7 @@ _DOUBTS = {  # by flag: its cause, and the remedy
 
 
 def warnings_for(findings: Findings, folder: Path | None) -> Iterator[str]:
-    """Give a search's warnings, the gravest first. docs/results.md lists them."""
+    """Yield a search's warnings, the most serious first. docs/results.md lists them."""
     yield from _bad_records(findings)
     yield from _radar_settings(findings)
     yield from _saturation(findings, folder)
@@ -158,7 +159,7 @@ def _no_skill(findings: Findings) -> Iterator[str]:
 
 
 def _best_rmse(findings: Findings) -> float:
-    """That of WESE's best configuration, where a WESE is saved."""
+    """Return the RMSE of WESE's best configuration. Call this only if a WESE is saved."""
     assert findings.leaderboard.best is not None
     return float(findings.leaderboard.best["rmse"])
 
@@ -211,9 +212,10 @@ def _unstable(findings: Findings) -> Iterator[str]:
 
 
 def _better_method(findings: Findings) -> tuple[dict[str, Any], float] | None:
-    """The row of a method that would be worth saving instead, with its RMSE on the score to quote.
+    """Return the row and the RMSE of a method that would be worth saving instead, or None.
 
-    ``best`` has made its choice, and must not be overruled by the records that test it.
+    Under ``--method best`` the result is None, since the records that test that choice must not
+    overrule it.
     """
     name, ours = findings.quoted, findings.scores[findings.quoted]["rmse"]
     key = "rmse" if name == "selection" else f"{name}_rmse"

@@ -1,1 +1,1 @@
-"""The run folder, and what is kept in it."""
+"""This package reads and writes the run folder, where a search stores its work."""

@@ -1,4 +1,4 @@
-"""The summary and the predictions of a finished run folder, of any release."""
+"""This module reads the summary and the predictions of a finished run, from any release."""
 
 from pathlib import Path
 from typing import Any
@@ -23,7 +23,7 @@ _TYPES = {"record": "int64", "fold": "Int64", "fault": str, **dict.fromkeys(_NUM
 
 
 def read_outputs(folder: Path) -> tuple[dict[str, Any], pd.DataFrame]:
-    """The summary, and the predictions with the types that a search gives them."""
+    """Return a finished run's summary, and its predictions with their original column types."""
     needed = (run_folder.SUMMARY, run_folder.PREDICTIONS, run_folder.RESULTS)
     if missing := [name for name in needed if not (folder / name).is_file()]:
         refuse_shard(folder)
@@ -58,7 +58,7 @@ def _read_predictions(path: Path, records: int) -> pd.DataFrame:
 
 
 def _check_predictions(table: pd.DataFrame) -> None:
-    """Raises ``ValueError`` with the cause. A row out of its part would change a comparison."""
+    """Raise ``ValueError`` if a table of predictions has been changed in a way that matters."""
     if lacking := {"record", "split", "buoy_hs", "smoothed"} - set(table):
         raise ValueError(f"it has no column {min(lacking)}")
     if not len(table) or not table.split.isin(_SPLITS).all():
@@ -83,9 +83,9 @@ def is_sampled(summary: dict[str, Any]) -> bool:
 
 
 def with_later_keys(summary: dict[str, Any]) -> dict[str, Any]:
-    """Return a summary with the keys that it is shown by, which earlier releases may lack."""
+    """Return a summary from any release, with the keys that today's displays need filled in."""
     rows = summary.get("ablation")
-    if rows and "sampled" not in rows[0]:  # an earlier release gave intervals under Optuna too
+    if rows and "sampled" not in rows[0]:  # An earlier release gave intervals under Optuna too.
         rows = [
             as_sampled(row) if is_sampled(summary) else row | {"sampled": False} for row in rows
         ]
@@ -101,5 +101,5 @@ def with_later_keys(summary: dict[str, Any]) -> dict[str, Any]:
         "forward": None,
         "protocol": {"name": "paper"},
     }
-    # Their rows do not say which --method each is, so there is no table of them to show.
+    # The earliest summaries do not name each row's --method, so their comparison is not shown.
     return earliest | summary | {"method": "wese", "model": model, "comparison": None}

@@ -1,9 +1,10 @@
-"""A file of named entries that only grows, and that may be read while it does.
+"""This module has an append-only file of named arrays, which can be read while it is written.
 
-An entry is a head, its name, the checksum of those two, and then its content: for each array, its
-key and the array as in an ``.npy`` file. Nothing is flushed to the disk. A checksum exposes a torn
-or damaged entry instead, and the entries around it stay readable. Of two with one name, the later
-counts.
+An entry is a header, the entry's name, a checksum of those two, and then the content. The content
+has each array's key, followed by the array as in an ``.npy`` file.
+
+Nothing is flushed to the disk. Instead, checksums reveal an incomplete or damaged entry, and the
+other entries stay readable. If two entries have one name, the later counts.
 """
 
 import io
@@ -29,12 +30,12 @@ log = logging.getLogger("wese_gpu")
 _MARK = b"\x89wese\r\n\x00"
 _HEAD = struct.Struct("<8sHQI")  # the mark, the name's size, the content's size and its checksum
 _CHECKSUM = struct.Struct("<I")
-_ARRAY = struct.Struct("<16sH")  # its key, and the size of its .npy header
-_SEARCHED_BYTES = 2**20  # at a time, for the next mark
+_ARRAY = struct.Struct("<16sH")  # an array's key, and the size of its .npy header
+_SEARCHED_BYTES = 2**20  # read at a time while looking for the next mark
 
 
 class _Place(NamedTuple):
-    """Where an entry's content is."""
+    """A _Place gives the position, size and checksum of an entry's content in the file."""
 
     start: int
     size: int
@@ -42,12 +43,12 @@ class _Place(NamedTuple):
 
 
 class Log:
-    """The entries that were whole when it was opened, and those that it has appended since."""
+    """A Log gives access to the entries that were complete when it was opened, and to its own."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self._places: dict[str, _Place] = {}
-        self.size = 0  # up to the end of the last whole entry
+        self.size = 0  # the bytes up to the end of the last complete entry
         try:
             with suppress(FileNotFoundError), path.open("rb") as file:
                 self._scan(file)
@@ -63,7 +64,7 @@ class Log:
         return iter(self._places)
 
     def append(self, name: str, arrays: Mapping[str, Array]) -> None:
-        """Add an entry, in the place of any torn one at the end."""
+        """Add an entry at the end of the file, overwriting any incomplete entry there."""
         parts, checksum = list(_encoded(arrays)), 0
         for part in parts:
             checksum = zlib.crc32(part, checksum)
@@ -78,7 +79,7 @@ class Log:
         self.size += len(head) + size
 
     def read(self, name: str) -> dict[str, Array] | None:
-        """An entry's arrays, which are read-only; None if it is absent or damaged."""
+        """Return an entry's arrays, read-only, or None if the entry is absent or damaged."""
         if (place := self._places.get(name)) is None:
             return None
         try:
@@ -87,7 +88,8 @@ class Log:
                 content = file.read(place.size)
             if zlib.crc32(content) == place.checksum:
                 return dict(_decoded(content))
-        except FileNotFoundError:  # its search has just ended, and has moved it to the table
+        # The search has just ended, and has moved these scores to its table.
+        except FileNotFoundError:
             return None
         except (OSError, ValueError, struct.error):
             pass
@@ -95,7 +97,7 @@ class Log:
         return None
 
     def cut_back(self, size: int) -> None:
-        """Remove the entries that came after it had that size."""
+        """Truncate the file to an earlier ``size``, removing the entries added since."""
         self._places = {name: place for name, place in self._places.items() if place.start < size}
         self.size = size
         with writing(self.path), suppress(FileNotFoundError):
@@ -105,7 +107,7 @@ class Log:
                 self.path.unlink()
 
     def flush(self) -> None:
-        """See that its entries are on the disk."""
+        """Force the log's entries onto the disk."""
         with writing(self.path), suppress(FileNotFoundError), self.path.open("r+b") as file:
             os.fsync(file.fileno())
 
@@ -145,7 +147,7 @@ def _next_mark(file: BinaryIO, position: int, end: int) -> int:
 
 
 def _encoded(arrays: Mapping[str, Array]) -> Iterator[bytes | memoryview]:
-    """``np.save`` would copy each array, and that would set the driver's pace."""
+    """Yield the bytes of arrays for an entry, without the copy that ``np.save`` would make."""
     for key, array in arrays.items():
         header = _header(array.dtype, array.shape)
         yield _ARRAY.pack(key.encode(), len(header)) + header
@@ -158,7 +160,8 @@ def _decoded(content: bytes) -> Iterator[tuple[str, Array]]:
         key, header_size = _ARRAY.unpack_from(content, position)
         start = position + _ARRAY.size + header_size
         dtype, shape = _from_header(content[start - header_size : start])
-        array = np.frombuffer(content, dtype, prod(shape), start)  # which takes no Python objects
+        # ``frombuffer`` cannot load Python objects, so nothing is unpickled.
+        array = np.frombuffer(content, dtype, prod(shape), start)
         yield key.rstrip(b"\0").decode(), array.reshape(shape)
         position = start + array.nbytes
 

@@ -1,4 +1,4 @@
-"""``run.json``: which search a run folder holds."""
+"""This module reads and writes ``run.json``, which says what search a run folder holds."""
 
 import json
 from collections.abc import Iterable, Mapping
@@ -16,23 +16,23 @@ from wese_gpu.utils.files import read_json, to_json, write_json
 FILE = "run.json"
 VERSION = 7  # the first format with units in logs
 _WITH_DECLARED = 8  # the first with parameters, or with complex windows
-# What a manifest that does not name them has: format 1 named none of these.
+# The values of settings that a manifest leaves out. Format 1 stated none of these.
 _UNSTATED: dict[str, Any] = {"--folds": 1, "--keep": "all", "--shard": None, **paper_flags()}
 _ON_RECORDS = "functions_on_records"
 _SPLIT = ("--train", "--holdout", "--folds", "--scale", "--max-gap")
 
 
 class Manifest(NamedTuple):
-    """A continued search must agree on the ``settings`` and on both kinds of probe."""
+    """A Manifest identifies a search. A continued search must match its settings and probes."""
 
-    settings: dict[str, Any]  # by their flags; and the data's digests, by names that begin "the"
-    probes: list[Probe]  # of the user's functions
-    record_probes: list[RecordProbe]  # the same on the campaign, which an older folder may lack
-    fits: int | None = None  # that the search is to score; format 6 and earlier do not say
+    settings: dict[str, Any]  # by flag; the data's digests have names that begin with "the"
+    probes: list[Probe]  # the user's functions on fixed noise
+    record_probes: list[RecordProbe]  # the same functions on the campaign; an older folder has none
+    fits: int | None = None  # how many fits the search is to score; unknown up to format 6
     table: str | None = None  # the fingerprint of ``results.parquet``, once that is complete
     version: int = VERSION
-    declared: tuple[Declared, ...] = ()  # of the user's functions, for the grid
-    grid_fits: int | None = None  # of a shard: those of the whole search, if it says
+    declared: tuple[Declared, ...] = ()  # the parameters that the user's functions declare
+    grid_fits: int | None = None  # for a shard, the whole search's number of fits, if stated
 
     @classmethod
     def of(
@@ -43,12 +43,12 @@ class Manifest(NamedTuple):
         fits: int | None,
         declared: tuple[Declared, ...] = (),
     ) -> Self:
-        """A new search's, with its settings as the file will have them."""
+        """Return a new search's manifest, with its settings converted as JSON will store them."""
         return cls(json.loads(to_json(settings)), probes, record_probes, fits, declared=declared)
 
     @classmethod
     def read(cls, run: Path, remedy: str) -> Self:
-        """That of a run folder of any release."""
+        """Read the manifest of a run folder that any release wrote."""
         content = read_json(run / FILE, "a search's manifest", remedy)
         try:
             fits = content.get("fits")
@@ -68,7 +68,7 @@ class Manifest(NamedTuple):
         return manifest
 
     def write(self, run: Path) -> None:
-        """Replace the folder's."""
+        """Write the manifest into a run folder, replacing any that is there."""
         content: dict[str, Any] = {"search": self.settings, "fits": self.fits}
         if self.grid_fits is not None:
             content["grid_fits"] = self.grid_fits
@@ -81,7 +81,7 @@ class Manifest(NamedTuple):
         write_json(run / FILE, content | {"table": self.table}, version)
 
     def setting(self, flag: str) -> Any:
-        """Its value, stated or not."""
+        """Return the search's value of a flag, or the default if the manifest leaves it out."""
         return self.settings.get(flag, _UNSTATED.get(flag))
 
     @property
@@ -90,23 +90,23 @@ class Manifest(NamedTuple):
         return bool(self.setting("--strategy") == "optuna")
 
     def grid(self) -> Grid:
-        """The search's, whether or not its functions are registered."""
+        """Return the search's grid, whether or not its functions are registered."""
         return grid_from_flags(_UNSTATED | self.settings, self.declared)
 
     def differences(self, wanted: "Manifest") -> list[str]:
-        """In words, each setting of another search that is not this one's."""
+        """Return a phrase for each setting in which the ``wanted`` search differs from this one."""
         found = self._differing(wanted, _UNSTATED | wanted.settings)
         if not found and self.declared != wanted.declared:
             return ["what its functions declare"]
         return found
 
     def differences_in_scores(self, wanted: "Manifest") -> list[str]:
-        """Those in the data and the split, which would give one configuration another score."""
+        """Return a phrase for each difference in the data or split, which changes scores."""
         data = [key for key in wanted.settings if key.startswith("the ")]
         return self._differing(wanted, [*data, *_SPLIT])
 
     def changed_function(self, wanted: "Manifest") -> Probe | RecordProbe | None:
-        """Return a probe of a function that both searches name, if it may not be the same one."""
+        """Return the probe of a function that both searches use but that has changed, or None."""
         grid = self.grid()
         searched = {"representation": grid.representations, "statistic": grid.statistics}
         for (kind, name), probe in {(each.kind, each.name): each for each in wanted.probes}.items():

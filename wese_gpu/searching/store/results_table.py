@@ -1,4 +1,4 @@
-"""``results.parquet``, written and read back a row group at a time, in constant memory."""
+"""This module writes and reads ``results.parquet`` by row groups, in constant memory."""
 
 import bisect
 import hashlib
@@ -32,14 +32,14 @@ from wese_gpu.utils.threads import Queued
 
 GROUP_ROWS = 250_000
 
-_KEPT_GROUPS = 4  # of all the tables together, so that memory does not grow with their number
+_KEPT_GROUPS = 4  # the row groups cached for all tables together, however many tables there are
 
 
 def _parquet_writer(file: BinaryIO, schema: Any) -> Any:
-    """Four times as fast as with the defaults, and its file is no larger.
+    """Return a Parquet writer that is four times as fast as the default, for no larger a file.
 
-    Numbers are quicker to compress than to look up in a dictionary, scores do not compress, and
-    statistics cost more than the rest together.
+    Numbers are quicker to compress than to look up in a dictionary. Scores do not compress. Column
+    statistics would cost more than everything else together.
     """
     return pq.ParquetWriter(
         file,
@@ -53,7 +53,7 @@ def _parquet_writer(file: BinaryIO, schema: Any) -> Any:
 
 
 class ResultsWriter:
-    """Takes scored batches in grid order, and writes them on a thread of its own."""
+    """A ResultsWriter takes scored batches in grid order, and writes them on its own thread."""
 
     def __init__(self, writer: Any, path: Path, optional: OptionalColumns) -> None:
         self._writer, self._path, self._optional = writer, path, optional
@@ -62,14 +62,14 @@ class ResultsWriter:
         self.queued = Queued("wese-table", most=2)
 
     def add(self, scored: Scored) -> None:
-        """Append a row for each configuration of the batch or, without its ``rows``, each fit."""
+        """Append a row for each of a batch's configurations, or each fit if ``rows`` is None."""
         self._pending.append(scored)
         self._rows += scored.rows[0].size if scored.rows else scored.best.size
         if self._rows >= GROUP_ROWS:
             self.flush()
 
     def flush(self) -> None:
-        """Queue the rows held so far, as one group."""
+        """Queue the rows held so far for writing, as one row group."""
         if self._pending:
             self.queued.add(self._write, table_of(self._pending, self._optional))
         self._pending, self._rows = [], 0
@@ -81,7 +81,10 @@ class ResultsWriter:
 
 @contextmanager
 def write_results(path: Path, optional: OptionalColumns) -> Iterator[ResultsWriter]:
-    """A writer of the file. pyarrow gets it open, since it takes a name with a colon for a URL."""
+    """Yield a writer of a results table at ``path``, and finish the file when the block ends.
+
+    pyarrow is given an open file, since it would take a name with a colon for a URL.
+    """
     with writing(path):
         file = path.open("wb")
         parquet = _parquet_writer(file, schema_with(optional))
@@ -101,35 +104,36 @@ def write_results(path: Path, optional: OptionalColumns) -> Iterator[ResultsWrit
 
 
 def fingerprint(file: BinaryIO) -> str:
-    """What tells one table from another: its last scores, and the footer that sums up the rest."""
+    """Return a hash that identifies a results table, from its last scores and its footer."""
     file.seek(max(file.seek(0, os.SEEK_END) - 2**18, 0))
     return hashlib.sha256(file.read()).hexdigest()
 
 
 class TableRows:
-    """The table of an exhaustive search with ``--keep all``, or of one of its shards.
+    """TableRows reads units' scores back from a finished exhaustive search's or shard's table.
 
-    A family's rows follow one another, in grid order, from some M on.
+    The search must have used ``--keep all``. Each family's rows are consecutive and in grid order,
+    but in a shard they may start at any M.
     """
 
     def __init__(self, path: Path, grid: Grid, known_as: str) -> None:
         self._path, self._grid, self._fingerprint = path, grid, known_as
-        self._per_sample = len(grid.ridge) * len(smoothings_of(grid))  # the rows of each M
+        self._per_sample = len(grid.ridge) * len(smoothings_of(grid))  # the rows for each M
 
     def rows_of(self, unit: Batch) -> tuple[Floats, Floats] | None:
-        """The RMSE and r of one of the search's units; None if the table cannot give them."""
+        """Return the RMSE and r of a unit's configurations, or None if the table lacks them."""
         try:
             family_row, first_sample = self._first_rows[unit.family]
             before = samples_between(self._grid, unit.family, first_sample, unit.samples[0] - 1)
             start = family_row + len(before) * self._per_sample
             scores = self._scores(start, start + len(unit.samples) * self._per_sample)
             rmse, r = scores.reshape(len(SCORES), len(unit.samples), len(unit.ridges), -1)
-        except (OSError, ValueError, LookupError):  # pyarrow's errors are of the first two kinds
+        except (OSError, ValueError, LookupError):  # pyarrow raises the first two kinds
             return None
         return rmse, r
 
     def read(self, group: int, columns: list[str]) -> Any:
-        """Part of a row group. The file is opened each time, since there may be thousands."""
+        """Return some columns of a row group. The file is not kept open, as tables may be many."""
         with self._path.open("rb") as file:
             if fingerprint(file) != self._fingerprint:
                 raise ValueError("another search has replaced the table")
@@ -149,7 +153,7 @@ class TableRows:
 
     @cached_property
     def _first_rows(self) -> dict[Family, tuple[int, int]]:
-        """Each family's first row, and the M there."""
+        """Return the index of each family's first row, and the M in that row."""
         keys = [setting.name for setting in settings_used(self._grid) if setting.stage < Stage.FIT]
         found: dict[Family, tuple[int, int]] = {}
         for group, (start, stop) in enumerate(itertools.pairwise(self._group_starts)):
@@ -163,7 +167,7 @@ class TableRows:
         return found
 
     def _scores(self, start: int, stop: int) -> Floats:
-        """(2, rows)."""
+        """Return the RMSE and r of the table's rows ``start:stop``, as a (2, rows) array."""
         parts = []
         while start < stop:
             group = bisect.bisect_right(self._group_starts, start) - 1

@@ -1,4 +1,4 @@
-"""The run folder: whose it is, who may write to it, and how its outputs are replaced."""
+"""This module locks a run folder, checks which search it holds, and replaces its outputs."""
 
 import os
 import shutil
@@ -24,34 +24,35 @@ PREDICTIONS = "predictions.csv"
 REPORT = "report.html"
 FIGURES = "figures"
 STUDY = "study.log"
-WARNINGS = ".wese-warnings.json"  # each warning of the summary, as Python words it
+WARNINGS = ".wese-warnings.json"  # the summary's warnings, worded for Python
 LOCK = ".wese.lock"
 _STAGE = ".wese-outputs"
-_OUTPUTS = (MODEL, RESULTS, PREDICTIONS, WARNINGS, SUMMARY)  # in the order that they arrive
+# in the order in which they are published
+_OUTPUTS = (MODEL, RESULTS, PREDICTIONS, WARNINGS, SUMMARY)
 _ANOTHER_OUT = either("another --out", "another folder for out")
 REMEDY = f"Choose {_ANOTHER_OUT}, or pass {OVERWRITE} to replace the search's files there."
 
 
 def is_table(path: Path, known_as: str | None) -> bool:
-    """Whether this is the table of that fingerprint."""
+    """Return whether the file at ``path`` is the results table with the given fingerprint."""
     with suppress(OSError), path.open("rb") as file:
         return fingerprint(file) == known_as
     return False
 
 
 class RunFolder:
-    """A folder that this process holds the lock of. New outputs are gathered in its ``stage``."""
+    """A RunFolder is a folder that this process has locked. New outputs go first to ``stage``."""
 
     def __init__(self, path: Path, wanted: Manifest) -> None:
         self.path, self.stage, self.manifest = path, path / _STAGE, wanted
         self.units, self.timesheet = Units(path), timesheet.Timesheet(path)
 
     def has_table(self) -> bool:
-        """Whether ``results.parquet`` is the one that ``rely_on_table`` was told of."""
+        """Return whether the folder's ``results.parquet`` is the complete table in its manifest."""
         return is_table(self.path / RESULTS, self.manifest.table)
 
     def rely_on_table(self) -> None:
-        """Let the finished table be the only copy of every configuration's scores."""
+        """Record the finished table in the manifest, and delete the other copy of its scores."""
         if not self.has_table():
             with writing(self.path / RESULTS), (self.path / RESULTS).open("r+b") as file:
                 os.fsync(file.fileno())
@@ -60,16 +61,17 @@ class RunFolder:
         self.units.drop_rows()
 
     def drop_written(self) -> None:
-        """Remove the scores that this run has stored, and the time that they took."""
+        """Remove the scores that this run has stored, and the record of their time."""
         self.units.drop_written()
         self.timesheet.drop_own()
 
     def publish(self) -> None:
-        """Replace the old outputs by those that have been gathered in ``stage``.
+        """Replace the old outputs by the new ones in ``stage``.
 
-        The old model is replaced in one step, since it may be in use. The other old outputs go
-        before that, so that they belong together at every moment; the summary goes first and comes
-        last. The table stays if no new one is staged. A shard has no model, and leaves none.
+        The model may be in use, so it is replaced in one step. The other old outputs are removed
+        first, so that the files in the folder always belong together. The summary is the first to
+        go and the last to come. The table stays if no new one is staged. A shard has no model, and
+        removes any old one.
         """
         with writing(self.path):
             staged = [name for name in _OUTPUTS if (self.stage / name).exists()]
@@ -88,7 +90,7 @@ class RunFolder:
         shutil.rmtree(self.stage, ignore_errors=True)
 
     def clear(self) -> None:
-        """Remove a search's work, the manifest last. Its outputs stay until others are staged."""
+        """Remove a search's stored work, the manifest last. Its outputs stay until replaced."""
         self.units.clear()
         self._remove(STUDY, timesheet.FILE, manifest.FILE)
 
@@ -97,11 +99,11 @@ class RunFolder:
             for file in list(self.path.glob(pattern)):
                 file.unlink()
             if parent := pattern.rpartition("/")[0]:
-                with suppress(OSError):  # unless it holds something else
+                with suppress(OSError):  # the folder stays if it holds other files
                     (self.path / parent).rmdir()
 
     def adopt(self, overwrite: bool) -> None:
-        """Make it this search's folder, in today's format; or refuse if it holds another's."""
+        """Prepare the folder for this search in the current format, or refuse another search's."""
         self.drop_stage()
         self._remove(*(f"{folder}.*{PARTIAL}" for folder in ("", f"{_UNITS}/", f"{FIGURES}/")))
         if overwrite or not (self.path / manifest.FILE).exists():
@@ -114,7 +116,7 @@ class RunFolder:
         if is_older:
             self._remove(timesheet.FILE)
             self.timesheet.extend(timesheet.stints_in_summary(self.path / SUMMARY))
-        # Before the units move, so that an earlier release refuses what it could not read.
+        # Write the manifest before moving the units, so that an earlier release refuses the folder.
         lacks_probes = len(stored.record_probes) < len(self.manifest.record_probes)
         if is_older or lacks_probes or stored.fits != self.manifest.fits:
             self.manifest.write(self.path)
@@ -122,7 +124,7 @@ class RunFolder:
 
 
 def continued(path: Path, wanted: Manifest) -> Manifest:
-    """A folder's manifest, if the search there is this one."""
+    """Return a folder's manifest if it is of the ``wanted`` search, or raise ``WeseError``."""
     stored = Manifest.read(path, REMEDY)
     probe = stored.changed_function(wanted)
     if differences := stored.differences(wanted):
@@ -145,7 +147,7 @@ def continued(path: Path, wanted: Manifest) -> Manifest:
 
 
 def check_usable(path: Path, overwrite: bool) -> None:
-    """Refuse a file, and a folder of other files."""
+    """Refuse an ``out`` that is a file, or a folder that holds files other than a search's."""
     if path.exists() and not path.is_dir():
         raise WeseError(f"{option('out')}: {path} is a file. Give a folder.")
     names = (item.name for item in path.iterdir()) if path.exists() else ()
@@ -156,7 +158,7 @@ def check_usable(path: Path, overwrite: bool) -> None:
 
 @contextmanager
 def claim(path: Path, wanted: Manifest, overwrite: bool) -> Iterator[RunFolder]:
-    """Lock a folder for the search that is ``wanted``: a new one, or one to continue."""
+    """Lock and yield the run folder for the ``wanted`` search, whether new or to be continued."""
     with ExitStack() as stack:
         try:
             check_usable(path, overwrite)

@@ -1,4 +1,4 @@
-"""The scores in a run folder of any release, finished or not. Reading them needs no lock."""
+"""This module reads the scores in a run folder of any release, finished or not, without a lock."""
 
 import logging
 from collections import defaultdict
@@ -24,15 +24,15 @@ log = logging.getLogger("wese_gpu")
 
 
 class Holding(NamedTuple):
-    """Fits that were stored together, before they are read."""
+    """A Holding describes fits that were stored together, and loads their scores on demand."""
 
     batch: Batch
-    has_rows: Callable[[], bool]  # whether every smoothing's scores are there, or only the best's
-    load: Callable[[bool], Scored | None]  # with the rows or not; None if it is damaged
+    has_rows: Callable[[], bool]  # whether every smoothing's scores are stored, or only the best's
+    load: Callable[[bool], Scored | None]  # takes whether rows are wanted; None if damaged
 
 
 class StoredRun:
-    """What the folder held when this was made."""
+    """A StoredRun gives the scores that a run folder held at the time when it was opened."""
 
     def __init__(self, path: Path, stated: Manifest, units: Units) -> None:
         self.path, self.manifest, self.units, self.grid = path, stated, units, stated.grid()
@@ -51,16 +51,20 @@ class StoredRun:
 
     @classmethod
     def open(cls, path: Path, remedy: str) -> Self:
-        """A folder that another process may be writing to."""
-        units = Units(path)  # first: a search that ends names its table before it drops its rows
+        """Open a run folder, even if another process is writing to it."""
+        # Read the units first, since an ending search records its table before it drops its rows.
+        units = Units(path)
         return cls(path, Manifest.read(path, remedy), units)
 
     def families(self) -> Iterable[Family]:
-        """Those of which it has any fit."""
+        """Return the families of which the run has stored at least one fit."""
         return self._spans or self._trials
 
     def holdings(self, family: Family) -> Iterator[Holding]:
-        """The latest first, since it may have replaced a damaged one. They may overlap."""
+        """Yield a family's stored batches, which may overlap, with the latest first.
+
+        A later batch may have replaced a damaged one.
+        """
         for first, last, name in reversed(self._spans.get(family, [])):
             samples = samples_between(self.grid, family, first, last)
             batch = Batch(family, samples, self.grid.ridge, self._smoothings)
@@ -69,14 +73,14 @@ class StoredRun:
             yield Holding(trial.batch, lambda: True, partial(Scored.of, trial.batch, trial.scores))
 
     def stints(self) -> list[timesheet.Stint]:
-        """The runs that scored its fits."""
+        """Return a timing record for each run of the search that scored some of its fits."""
         if self.manifest.version < manifest.VERSION:
             return timesheet.stints_in_summary(self.path / run_folder.SUMMARY)
         return timesheet.read_stints(self.path)
 
     @property
     def lost_table(self) -> Path | None:
-        """Its ``results.parquet``, if that had every score and is now damaged or missing."""
+        """Return the path of the run's table if it held every score and is now damaged or gone."""
         had_one = self.manifest.table is not None and self.manifest.setting("--keep") == "all"
         return self.path / run_folder.RESULTS if had_one and self._table is None else None
 

@@ -1,6 +1,7 @@
-"""``scoring.jsonl``: a line for each run of a search that scored fits, with its backend and time.
+"""This module keeps ``scoring.jsonl``, with the backend and the time of each run of a search.
 
-The lines are all as long, so that a run rewrites its own after each unit, and a kill loses nothing.
+Every line has the same length, so a run can rewrite its own line after each unit. Killing the run
+then loses nothing.
 """
 
 import json
@@ -16,11 +17,14 @@ from wese_gpu.utils.files import writing
 
 log = logging.getLogger("wese_gpu")
 FILE = "scoring.jsonl"
-_LINE = 256  # bytes
+_LINE = 256  # the bytes in a line
 
 
 class Stint(NamedTuple):
-    """One run's scoring. It is ``taken`` if it was another folder's, and came with ``--from``."""
+    """A Stint gives the backend, the number of fits and the seconds of one run.
+
+    ``taken`` is True if the fits were scored in another folder, and came with ``--from``.
+    """
 
     backend: str
     gram: str | None
@@ -30,7 +34,7 @@ class Stint(NamedTuple):
 
 
 def read_stints(run: Path) -> list[Stint]:
-    """Those of a run folder. A line that is damaged costs only its time, with a warning."""
+    """Return a run folder's timing records, skipping a damaged line with a warning."""
     lines, stints = [], []
     with suppress(OSError):
         lines = [line for line in (run / FILE).read_bytes().splitlines() if line.strip()]
@@ -53,7 +57,7 @@ def _parsed(line: dict[str, Any]) -> Stint:
 
 
 def stints_in_summary(path: Path) -> list[Stint]:
-    """What a summary of format 6 or earlier tells: its last run's whole time, if that scored."""
+    """Return the timing record in a summary of format 6 or earlier, which has only its last run."""
     with suppress(OSError, ValueError, TypeError, KeyError):
         summary = json.loads(path.read_bytes())
         if fits := int(summary["fits"] - summary["resumed_fits"]):
@@ -62,7 +66,7 @@ def stints_in_summary(path: Path) -> list[Stint]:
 
 
 def totals(stints: Sequence[Stint]) -> dict[str, Any]:
-    """The entries of ``summary.json``. ``backend`` is None if no stint is known."""
+    """Return the summary's entries on backends and time. With no records, ``backend`` is None."""
     return {
         "backend": _joined(stint.backend for stint in stints),
         "gram": _joined(stint.gram for stint in stints),
@@ -76,31 +80,31 @@ def _joined(names: Iterable[str | None]) -> str | None:
 
 
 class Timesheet:
-    """Writes the file, for the holder of the folder's lock."""
+    """A Timesheet writes a run folder's timing records. The caller must hold the folder's lock."""
 
     def __init__(self, run: Path) -> None:
         self._path = run / FILE
-        self._own_line: int | None = None  # where this run's begins
+        self._own_line: int | None = None  # the position of this run's line in the file
 
     def extend(self, stints: Iterable[Stint]) -> None:
-        """Append a line for each."""
+        """Append a line for each timing record."""
         for stint in stints:
             self._write(stint, self._end())
 
     def update(self, stint: Stint) -> None:
-        """Write this run's line."""
+        """Write this run's timing record, replacing the one that it wrote before."""
         if self._own_line is None:
             self._own_line = self._end()
         self._write(stint, self._own_line)
 
     def drop_own(self) -> None:
-        """Remove this run's line, and any after it."""
+        """Remove this run's line from the file, and any lines after it."""
         if self._own_line is not None:
             os.truncate(self._path, self._own_line)
             self._own_line = None
 
     def _end(self) -> int:
-        """Where a new line begins, once any that was left open has been ended."""
+        """Return the position for a new line, after ending any line that was left incomplete."""
         with writing(self._path), self._path.open("a+b") as file:
             file.seek(max(file.tell() - 1, 0))
             if file.read(1) not in (b"", b"\n"):

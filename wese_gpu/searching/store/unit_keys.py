@@ -1,7 +1,7 @@
-"""How a stored unit says which fits it holds: by its name, or for Optuna by a list of trials.
+"""This module encodes which fits a stored unit holds: in its name, or as Optuna's trials.
 
-A name states a family and a range of M, so that a release may cut a grid otherwise and still find
-every fit.
+A name states a family and a range of M. So a release can cut a grid differently, and still find
+every stored fit.
 """
 
 import hashlib
@@ -21,19 +21,19 @@ from wese_gpu.core.names import IQ
 from wese_gpu.searching.store.units import Units
 from wese_gpu.utils.arrays import Array, Floats
 
-# The prefix of each value in a unit's name, as formats 1 to 7 have them. The first four are in
-# every name, and the other five in all names but the paper's. Any further setting follows as
-# NAME=VALUE, where it is used.
+# The prefix of each value in a unit's name, as in formats 1 to 7. The first four settings are in
+# every name. The other five appear together, unless all have the paper's values. Any further
+# setting follows as NAME=VALUE, where it is used.
 _ALWAYS = {"representation": "", "statistic": "", "window": "L", "step": "D"}
 _TOGETHER = {"start": "S", "ranks": "K", "compensation": "", "ordering": "", "intercept": ""}
 _NAME = re.compile(r"(?P<family>.+)-M(?P<first>\d+)-(?P<last>\d+)")
 
-# Past this budget a trial covers several neighbouring M, since a sampler slows down.
+# With a larger budget, each trial covers several neighbouring M, since a sampler slows down.
 MOST_TRIALS = 1800
 
 
 class Span(NamedTuple):
-    """A grid's fits of one family, from one M to another."""
+    """A Span is one family's fits in a grid, from M = ``first`` to M = ``last``."""
 
     family: Family
     first: int
@@ -41,7 +41,7 @@ class Span(NamedTuple):
 
 
 def name_of(unit: Batch) -> str:
-    """Return the name of a unit that has all its grid's ridges, and each M within its range."""
+    """Return the name of a unit, which must hold all its grid's ridges and M within its range."""
     listed, named = _stored_values(unit.family)
     prefixes = (_ALWAYS | _TOGETHER).values()
     parts = [prefix + _plain(value) for prefix, value in zip(prefixes, listed, strict=False)]
@@ -55,7 +55,7 @@ def name_of_fit(fit: Fit) -> str:
 
 
 class NameReader:
-    """The reverse of ``name_of``, for the units of one grid."""
+    """A NameReader turns the names of a grid's stored units into families and ranges of M."""
 
     def __init__(self, grid: Grid) -> None:
         self._values = {
@@ -65,7 +65,7 @@ class NameReader:
         self._values["representation"][IQ] = IQ
 
     def span(self, name: str) -> Span | None:
-        """Return the fits that a name stands for; None if no unit of the grid could have it."""
+        """Return the fits that a unit's name stands for, or None if it is not of this grid."""
         if (found := _NAME.fullmatch(name)) is None:
             return None
         parts = found["family"].split("-")
@@ -82,7 +82,7 @@ class NameReader:
 
 
 def _stored_values(family: Family) -> tuple[list[Any], dict[str, Any]]:
-    """Return every setting of a family: those that are stored by place, and the rest by name."""
+    """Return a family's settings for storing: a list of the older ones, and a dict of the rest."""
     departures = dict(family.variant.departures)
     together = _TOGETHER if departures.keys() & _TOGETHER.keys() else ()
     named = {name: value for name, value in departures.items() if name not in _TOGETHER}
@@ -90,7 +90,7 @@ def _stored_values(family: Family) -> tuple[list[Any], dict[str, Any]]:
 
 
 def _plain(value: Any) -> str:
-    """Return a value for a unit's name. One with other characters is given by its digest."""
+    """Return a value as text for a unit's name, or its digest if it has unsafe characters."""
     text = str(int(value) if isinstance(value, bool) else value)
     if re.fullmatch(r"\w+", text, re.ASCII):
         return text
@@ -98,9 +98,9 @@ def _plain(value: Any) -> str:
 
 
 class Trial(NamedTuple):
-    """Sampled parameters, the fits that stood for it, and their scores.
+    """A Trial holds the parameters that Optuna sampled, the fits scored for them, and the scores.
 
-    ``seen`` is how many of the selection's blocks had a part in its being tried.
+    ``seen`` is how many of the selection's blocks guided the sampler when it chose the trial.
     """
 
     params: dict[str, Any]
@@ -109,14 +109,14 @@ class Trial(NamedTuple):
     seen: int
 
     def rmse(self, blocks: int) -> Floats:
-        """Each fit's least RMSE on the first blocks; infinite if it is rejected, to be avoided."""
+        """Return each fit's least RMSE on the first ``blocks`` blocks, or infinity if rejected."""
         earlier = self.scores.earlier[:, 0, blocks - 1 : blocks]
         scores = earlier if earlier.size else self.scores.rmse[:, 0]
         return np.fmin.reduce(scores, axis=1, initial=math.inf)
 
 
 def stored_rounds(units: Units, smoothings: Smoothings) -> dict[str, list[Trial]]:
-    """Each whole round, by its name, in order."""
+    """Return the trials of each complete round in a run folder, by the round's name, in order."""
     loaded = ((name, units.load(name)) for name in sorted(units.names()))
     return {name: _unpack(unit, smoothings) for name, unit in loaded if unit}
 
@@ -128,7 +128,7 @@ def _described(trial: Trial) -> list[Any]:
 
 
 def pack(trials: list[Trial]) -> dict[str, Array]:
-    """A round as the arrays of a unit."""
+    """Return a round of trials as the arrays of a stored unit."""
     described = json.dumps([_described(trial) for trial in trials])
     columns = zip(*(trial.scores for trial in trials), strict=True)
     scores = Scores(*map(np.concatenate, columns))._asdict()
@@ -137,7 +137,7 @@ def pack(trials: list[Trial]) -> dict[str, Array]:
 
 
 def _unpack(unit: Mapping[str, Array], smoothings: Smoothings) -> list[Trial]:
-    """The round that ``pack`` was given."""
+    """Return the round of trials in a stored unit's arrays."""
     trials, start, seen = [], 0, int(unit.get("seen", 1))
     for params, listed, samples, ridges, *named in json.loads(unit["trials"].item()):
         rows = slice(start, start + len(samples))

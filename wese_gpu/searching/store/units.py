@@ -1,11 +1,12 @@
-"""Finished work on the disk: three logs, however many units there are.
+"""This module stores a search's finished units in three append-only files.
 
 ``main`` has each fit's best scores, or Optuna's rounds. ``rows`` has every configuration's scores,
-and is needed only until ``results.parquet`` is complete. ``estimates`` has the raw estimates of
-the shortlisted fits, which can always be computed again.
+and is needed only until ``results.parquet`` is complete. ``estimates`` has the shortlisted fits'
+raw estimates, which can always be computed again.
 
-In formats 1 to 6 each unit had files of its own: ``NAME.npz`` with each fit's best scores, and
-``NAME.rows`` with all of them. In format 1, and for Optuna's rounds, ``NAME.npz`` holds them all.
+In formats 1 to 6 each unit had its own files: ``NAME.npz`` with each fit's best scores, and
+``NAME.rows`` with all its scores. In format 1, and for Optuna's rounds, ``NAME.npz`` holds
+everything.
 """
 
 import io
@@ -28,13 +29,16 @@ from wese_gpu.utils.threads import Queued
 log = logging.getLogger("wese_gpu")
 FOLDER = "units"
 Unit = Mapping[str, Array]
-_QUEUED_UNITS = 8  # with their rows, of up to 4 MB each
+_QUEUED_UNITS = 8  # the most units waiting to be written, of up to 4 MB each
 
 _FILE = re.compile(r"([^.].*-L\d+-D\d+.*-M\d+-\d+|round-\d+)\.(npz|rows)")
 
 
 class Units:
-    """The units of a run folder of any release. Only the holder of its lock may change them."""
+    """Units gives access to a run folder's stored units, from any release.
+
+    Only the process that holds the folder's lock may change them.
+    """
 
     def __init__(self, run: Path) -> None:
         self._folder = run / FOLDER
@@ -46,19 +50,19 @@ class Units:
         self._mark_start()
 
     def names(self) -> list[str]:
-        """Those that are on the disk, the oldest first."""
+        """Return the names of the stored units, the oldest first."""
         return list(dict.fromkeys([*self._loose.names(), *self._main]))
 
     def has_rows(self, name: str) -> bool:
-        """Whether every configuration's scores are kept here too."""
+        """Return whether a unit has the scores of every configuration stored, not only the best."""
         return name in self._rows or self._loose.has_rows(name)
 
     def load(self, name: str) -> Unit | None:
-        """A stored unit, or None if it is absent or damaged."""
+        """Return a stored unit's arrays, or None if the unit is absent or damaged."""
         return self._main.read(name) or self._loose.main(name)
 
     def load_rows(self, name: str) -> Unit | None:
-        """Its ``rmse`` and ``r`` for every configuration, or None."""
+        """Return a unit's ``rmse`` and ``r`` for every configuration, or None if not stored."""
         return self._rows.read(name) or self._loose.rows(name)
 
     def load_estimates(self, name: str) -> Unit | None:
@@ -66,13 +70,13 @@ class Units:
         return self._estimates.read(name)
 
     def last_stored(self) -> float | None:
-        """When the latest unit was, in seconds since 1970, if that is known."""
+        """Return when the latest unit was stored, in seconds since 1970, or None if unknown."""
         with suppress(OSError):
             return self._main.path.stat().st_mtime
         return None
 
     def store(self, name: str, unit: Unit, rows: Unit | None = None) -> None:
-        """Keep a unit. One with rows is large, and so is written on another thread."""
+        """Store a unit. A unit with ``rows`` is large, and so is written on another thread."""
         if rows:
             self._queued.add(self._append, name, unit, rows)
         else:
@@ -80,7 +84,7 @@ class Units:
             self._append(name, unit, None)
 
     def store_estimates(self, name: str, estimates: Unit) -> None:
-        """Keep a fit's estimates."""
+        """Store one fit's raw estimates under a name."""
         self._make_folder()
         self._estimates.append(name, estimates)
 
@@ -89,11 +93,11 @@ class Units:
         self._queued.wait()
 
     def close(self) -> None:
-        """Write the units that are queued, as far as that is possible. No more may be stored."""
+        """Write the queued units, as far as possible. No unit may be stored afterwards."""
         self._queued.close()
 
     def pack(self) -> None:
-        """Move an earlier release's files into the logs. None goes before all are on the disk."""
+        """Move an earlier release's unit files into the logs, and then delete the files."""
         if not self._loose.files:
             return
         for name in self._loose.names():
@@ -105,24 +109,24 @@ class Units:
         self._mark_start()
 
     def drop_rows(self) -> None:
-        """Remove what the finished table now holds."""
+        """Remove every configuration's scores, once the finished table holds them."""
         self.wait()
         self._rows.cut_back(0)
 
     def drop_written(self) -> None:
-        """Remove what this run has stored. No more may be stored."""
+        """Remove the units that this run has stored. No unit may be stored afterwards."""
         self.close()
         for log, size in self._sizes_at_start:
             log.cut_back(size)
 
     def clear(self) -> None:
-        """Remove them all."""
+        """Remove all the stored units, of any release."""
         self.wait()
         for log in self._logs:
             log.cut_back(0)
         self._loose.remove()
         self._mark_start()
-        with suppress(OSError):  # unless it holds something else
+        with suppress(OSError):  # the folder stays if it holds other files
             self._folder.rmdir()
 
     def _append(self, name: str, unit: Unit, rows: Unit | None) -> None:
@@ -142,18 +146,18 @@ class Units:
 
 
 class LooseUnits:
-    """Reads them as they are stored today. ``files`` are the names of those that it found."""
+    """LooseUnits reads the unit files of formats 1 to 6. ``files`` lists the files it found."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self.files = {path.name for path in folder.glob("*") if _FILE.fullmatch(path.name)}
 
     def names(self) -> list[str]:
-        """Those of the units."""
+        """Return the names of the units that have files, sorted."""
         return sorted(file.removesuffix(".npz") for file in self.files if file.endswith(".npz"))
 
     def has_rows(self, name: str) -> bool:
-        """Whether ``rows`` should find any, without reading them."""
+        """Return whether a unit's files hold every configuration's scores, without loading them."""
         if f"{name}.rows" in self.files:
             return True
         if f"{name}.npz" not in self.files or name.startswith("round-"):
@@ -163,21 +167,21 @@ class LooseUnits:
         return False
 
     def main(self, name: str) -> dict[str, Array] | None:
-        """Each fit's best scores, or a round; None if it is absent or damaged."""
+        """Return a unit's best scores or Optuna round, or None if it is absent or damaged."""
         unit = self._load(f"{name}.npz")
         if unit is None or "least" in unit or "trials" in unit:
             return unit
         return {"least": at_best_smoothing(Scores.stored(unit))}
 
     def rows(self, name: str) -> dict[str, Array] | None:
-        """Every configuration's scores; None if they are absent or damaged."""
+        """Return a unit's scores of every configuration, or None if they are absent or damaged."""
         if not self.has_rows(name):
             return None
         unit = self._load(f"{name}.rows") or self._load(f"{name}.npz")
         return {"rmse": unit["rmse"], "r": unit["r"]} if unit and "rmse" in unit else None
 
     def remove(self) -> None:
-        """Delete every file."""
+        """Delete every unit file of the earlier formats."""
         while self.files:
             (self._folder / self.files.pop()).unlink(missing_ok=True)
 

@@ -1,4 +1,4 @@
-"""What every strategy does. A strategy decides which of a grid's fits are scored."""
+"""This package has the strategies, which decide which of a grid's fits are scored."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
@@ -18,25 +18,25 @@ from wese_gpu.utils.shards import Shard
 
 
 class Load(NamedTuple):
-    """What a strategy expects to score, and what it needs beyond the backend and the table."""
+    """A Load is a strategy's forecast of its fits and of the extra resources that it needs."""
 
     fits: int
-    stored: int  # of those, already
+    stored: int  # how many of the fits are already stored
     rejected_share: float
-    work: Work  # for those that are not stored
-    timed: list[Batch]  # some of them
+    work: Work  # the work of the fits that are not stored
+    timed: list[Batch]  # a sample of the fits, to time
     own_seconds: float = 0.0
-    own_memory: int = 0  # in bytes, as the two below
+    own_memory: int = 0  # this field and the next two are in bytes
     lasting_disk: int = 0
-    passing_disk: int = 0  # until the table is complete
+    passing_disk: int = 0  # needed only until the table is complete
 
 
 class Strategy(ABC):
-    """A way to choose the fits to score."""
+    """A Strategy decides which of a grid's fits are scored, and stores their scores."""
 
     @abstractmethod
     def check(self, grid: Grid, length: int, shard: Shard | None) -> None:
-        """Refuse work past the limits, and a shard if the strategy cannot be split."""
+        """Refuse a grid that is too large, and a shard if the strategy cannot be split."""
 
     @abstractmethod
     def most_fits(self, grid_fits: int) -> int:
@@ -48,31 +48,32 @@ class Strategy(ABC):
 
     @abstractmethod
     def summary(self, fits: int) -> dict[str, Any]:
-        """Return the strategy's entries in ``summary.json``, once so many fits are scored."""
+        """Return the strategy's entries in ``summary.json``, given how many fits were scored."""
 
     @abstractmethod
     def load(self, work: WorkUnits, reuse: Reuse) -> Load:
-        """Return what a dry run is to expect."""
+        """Return a forecast of the fits and the resources, for a dry run."""
 
     @abstractmethod
     def advise(self, work: WorkUnits, load: Load, measured: Pace, keep: str) -> None:
-        """Tell the user if, at this pace, another strategy would be the better choice."""
+        """Tell the user if another strategy would be better, at the ``measured`` pace."""
 
     @abstractmethod
     def reuse(
         self, folder: RunFolder, others: Sequence[StoredRun], folds: int, rows: bool
     ) -> Reuse:
-        """Return the stored scores that ``run`` can take, given whether the table needs rows."""
+        """Return the stored scores that ``run`` can reuse. ``rows`` asks for every smoothing's."""
 
     @abstractmethod
     def run(
         self, work: WorkUnits, folder: RunFolder, source: ScoreSource, rows: bool, estimates: bool
     ) -> Iterator[Scored]:
-        """Give every scored batch, in grid order; with ``rows``, every configuration's scores too.
+        """Yield every scored batch, in grid order.
 
-        With ``estimates``, a batch also has its raw estimates wherever those cost nothing.
+        With ``rows``, each batch has the scores of every configuration. With ``estimates``, it also
+        has raw estimates where those cost nothing.
         """
 
     @abstractmethod
     def tidy(self, folder: RunFolder) -> None:
-        """Remove any stored scores that the published table makes needless."""
+        """Remove the stored scores that are no longer needed once the table is published."""

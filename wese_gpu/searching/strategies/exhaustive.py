@@ -1,4 +1,4 @@
-"""The exhaustive strategy: every unit of a grid, each stored as soon as it is scored."""
+"""This module has the exhaustive strategy, which scores and stores every unit of a grid."""
 
 import logging
 from collections.abc import Callable, Iterator, Sequence
@@ -23,7 +23,7 @@ from wese_gpu.utils.shards import Shard
 
 
 class Exhaustive(Strategy):
-    """Scores every fit of the grid that is not stored already."""
+    """This strategy scores every fit of the grid that is not stored already."""
 
     def check(self, grid: Grid, length: int, shard: Shard | None) -> None:
         sampling = f"{option('strategy', 'optuna')} and {option('budget', 'FITS')}"
@@ -57,7 +57,7 @@ class Exhaustive(Strategy):
         )
 
     def advise(self, work: WorkUnits, load: Load, measured: pace.Pace, keep: str) -> None:
-        """Say nothing, since no other strategy finds a better fit."""
+        """Give no advice, since no other strategy can find a better fit."""
 
     def reuse(
         self, folder: RunFolder, others: Sequence[StoredRun], folds: int, rows: bool

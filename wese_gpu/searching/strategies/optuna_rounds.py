@@ -1,7 +1,7 @@
-"""Optuna's rounds of trials: a sampler explores, and the rest of the budget refines what it found.
+"""This module runs Optuna in rounds of trials: first exploring, and then refining along M.
 
-A round is the unit of work. The stored rounds are the record; the journal that optuna-dashboard
-opens is written from them, so nothing that a kill does to it can matter.
+A round is the unit of work that is stored. The journal for optuna-dashboard is rebuilt from the
+stored rounds, so it does not matter if a killed search damages the journal.
 """
 
 import heapq
@@ -35,23 +35,25 @@ from wese_gpu.utils.process import Shared, quick_turns, warning_filter
 
 log = logging.getLogger("wese_gpu")
 
-_ROUND = 20  # trials that are scored together, at least
+_ROUND = 20  # the fewest trials in a round
 _WIDEST = 64
 _RANDOM_SHARE = 1 / 6
-# With the sampler's. It has little to add once random trials have met each family several times.
+# The share of the trials that are random or from the sampler. A small grid gets less, since the
+# sampler adds little once random trials have met each family several times.
 _SAMPLED_SHARE, _SMALL_GRID_SHARE, _SEVERAL = 1 / 3, 1 / 5, 5
 _TRIALS_PER_LINE = 40
 
-_DIP = 0.04  # in log RMSE, per square root of a gap's width in windows
+_DIP = 0.04  # how far log RMSE may dip in a gap, per square root of the gap's width in windows
 
 Line = tuple[Family, float]  # the fits that differ only in M: a family and a ridge
 
 
 class _Rounds:
-    """Chooses and scores the next round, from the rounds so far alone.
+    """_Rounds chooses and scores each round of trials, using only the rounds before it.
 
-    With K folds, the first Kth of the budget is guided by the first block, the next by two, and so
-    on. The choices behind the forward score then owe nothing to the blocks that test them.
+    With K folds, the first Kth of the budget is guided by the first block, the next Kth by two
+    blocks, and so on. The choices behind the forward score then owe nothing to the blocks that test
+    them.
     """
 
     def __init__(self, grid: Grid, problem: Problem, budget: int, seed: int, sampler: Any) -> None:
@@ -70,14 +72,14 @@ class _Rounds:
         self._see(1)
 
     def _see(self, blocks: int) -> None:
-        """Go by this many blocks from now on."""
+        """Start a new study that judges all trials by the first ``blocks`` blocks."""
         self._seen, self._refinement = blocks, _Refinement(self._grid, self._length)
         self._study = optuna.create_study(sampler=self._sampler)
         earlier, self.trials, self._untold = self.trials, [], list[Trial]()
         self.remember(earlier)
 
     def remember(self, trials: list[Trial], told: bool = False) -> None:
-        """Add a round to the history."""
+        """Add a round of trials to the history. ``told`` says that the study already has them."""
         self.trials += trials
         for trial in trials:
             self._refinement.add(trial.batch, trial.rmse(self._seen))
@@ -85,12 +87,12 @@ class _Rounds:
             self._untold += trials
 
     def score_next(self, source: ScoreSource, left: int) -> list[Trial]:
-        """Score a round of at most ``left`` fits."""
+        """Choose and score a round of at most ``left`` fits, and return its trials."""
         due = min(len(self.trials) * self.folds // self._planned + 1, self.folds)
         if (blocks := max([due, *(trial.seen for trial in self.trials)])) > self._seen:
             self._see(blocks)
         points = self._refinements()
-        if not points:  # the study is brought up to date only when it is to be asked
+        if not points:  # Update the study only when it is about to be asked.
             self._study.add_trials(
                 [self.space.as_asked(t, self._seen, self._distributions) for t in self._untold]
             )
@@ -101,7 +103,7 @@ class _Rounds:
         asked, params, batches = [], [], list[Batch]()
 
         def propose(left: int) -> Iterator[Batch]:
-            """One at a time, so that each is scored while the sampler thinks of the next."""
+            """Yield one trial's batch at a time, so that scoring overlaps with sampling."""
             while left > 0 and len(batches) < (len(points) or self._size):
                 if not points:
                     asked.append(self._study.ask(self._distributions))
@@ -118,7 +120,7 @@ class _Rounds:
         return trials
 
     def _tell(self, asked: optuna.Trial, rmse: float) -> None:
-        """A sampler that has been through its space tries to stop the study, as the budget will."""
+        """Report a trial's RMSE to the study, ignoring a sampler's attempt to stop the study."""
         try:
             self._study.tell(asked, rmse)
         except RuntimeError as error:
@@ -126,7 +128,7 @@ class _Rounds:
                 raise
 
     def _refinements(self) -> list[dict[str, Any]]:
-        """Points between scored ones, once the default sampler has had its share."""
+        """Return points between scored values of M, once the default sampler's share is spent."""
         if not self._own_sampler or len(self.trials) < self._sampled:
             return []
         lines = math.ceil(self._planned / _TRIALS_PER_LINE)
@@ -134,7 +136,7 @@ class _Rounds:
         return [self.space.point(*line, samples) for line, samples in gaps]
 
     def _default_sampler(self) -> optuna.samplers.BaseSampler:
-        """Seeded anew each round, so that a resumed search draws what an unbroken one would."""
+        """Return a TPE sampler seeded for this round, so that resuming changes no draw."""
         return optuna.samplers.TPESampler(
             seed=int(np.random.SeedSequence([self._seed, len(self.trials)]).generate_state(1)[0]),
             n_startup_trials=math.ceil(_RANDOM_SHARE * self._planned),
@@ -152,7 +154,7 @@ def run(
     seed: int,
     sampler: Any = None,
 ) -> Iterator[tuple[Batch, Scores]]:
-    """Spend the budget of fits, and give each scored fit in grid order."""
+    """Score ``budget`` fits with Optuna, and return each with its scores in grid order."""
     length, units, progress = problem.iq.shape[1], folder.units, source.progress
     left = budget = min(budget, grid.size(length)[0])
     stored = stored_rounds(units, smoothings_of(grid))
@@ -174,7 +176,7 @@ def run(
         def record(trials: list[Trial]) -> None:
             journal.add([rounds.space.as_scored(trial, rounds.folds) for trial in trials])
 
-        recorded = []  # the journal is written while the next round is scored
+        recorded = []  # The journal is written while the next round is scored.
         for name in map("round-{:06d}".format, itertools.count()):
             if name in stored:
                 trials = stored.pop(name)
@@ -198,7 +200,11 @@ def run(
 
 
 def _in_grid_order(trials: list[Trial], grid: Grid) -> Iterator[tuple[Batch, Scores]]:
-    """Each fit as a batch of its own, withheld from the choices that came before it was tried."""
+    """Yield each tried fit as its own batch, in grid order.
+
+    A fit's scores are hidden from any choice made before a block that guided the sampler to that
+    fit.
+    """
     fits = sorted(
         (grid_order(grid, trial.batch.family), samples, trial.batch.ridges, number, i)
         for number, trial in enumerate(trials)
@@ -223,7 +229,7 @@ def _quietly() -> Iterator[None]:
 
 
 class _Journal(BaseJournalBackend):
-    """``study.log``, begun afresh and written a round at a time: Optuna would flush every trial."""
+    """This backend writes a new ``study.log`` a round at a time, not after every trial."""
 
     def __init__(self, path: Path) -> None:
         self._path, self._unread, self._unwritten = path, list[Any](), list[Any]()
@@ -234,7 +240,7 @@ class _Journal(BaseJournalBackend):
         self._study = optuna.create_study(storage=JournalStorage(self), study_name="wese")
 
     def read_logs(self, log_number_from: int) -> list[Any]:
-        """Its one reader always asks for what it has not yet seen."""
+        """Return the entries added since the last call, which are all that Optuna asks for."""
         unread, self._unread = self._unread, []
         return unread
 
@@ -243,7 +249,7 @@ class _Journal(BaseJournalBackend):
         self._unwritten += logs
 
     def add(self, trials: list[optuna.trial.FrozenTrial]) -> None:
-        """Write a round."""
+        """Add a round of trials to the journal, and write it to the file."""
         self._study.add_trials(trials)
         with writing(self._path):
             self._file.append_logs(self._unwritten)
@@ -251,26 +257,27 @@ class _Journal(BaseJournalBackend):
 
 
 class _Refinement:
-    """Says where to look next among the values of M that a sampler has left unscored.
+    """_Refinement chooses the unscored values of M that are most worth scoring next.
 
-    Along M the RMSE wanders like a random walk, with minima a few values wide that a sampler seldom
-    hits. Between two scored values it can dip by about the square root of the gap, so the gaps with
-    the lowest such floor are split first.
+    Along M the RMSE wanders like a random walk, with narrow minima that a sampler seldom hits.
+    Between two scored values, the RMSE can dip by about the square root of the gap. The gaps that
+    could dip lowest are split first.
     """
 
     def __init__(self, grid: Grid, length: int) -> None:
         self._grid, self._length = grid, length
         self._lines: dict[Line, dict[int, float]] = defaultdict(dict)
-        self._found: dict[Line, list[tuple[float, Line, int]]] = {}  # until the line changes
+        # each line's gaps, until it changes
+        self._found: dict[Line, list[tuple[float, Line, int]]] = {}
 
     def add(self, batch: Batch, rmse: Floats) -> None:
-        """Take in a batch of one ridge value, with each fit's least RMSE."""
+        """Record the least RMSE of each fit in a batch that has one ridge value."""
         line = batch.family, batch.ridges[0]
         self._lines[line].update(zip(batch.samples, rmse.tolist(), strict=True))
         self._found.pop(line, None)
 
     def promising(self, lines: int, gaps: int) -> list[tuple[Line, int]]:
-        """The middles of the most promising ``gaps``, in the best ``lines`` so far."""
+        """Return the middle M of the ``gaps`` most promising gaps, in the ``lines`` best lines."""
         best = heapq.nsmallest(lines, self._lines, key=lambda line: min(self._lines[line].values()))
         for line in best - self._found.keys():
             self._found[line] = list(self._gaps(line, gaps))

@@ -1,4 +1,4 @@
-"""A grid as Optuna sees it: parameters to sample, and the unscored fits nearest to a sample."""
+"""This module describes a grid to Optuna, and maps each sample to the nearest unscored fits."""
 
 import bisect
 import itertools
@@ -32,11 +32,13 @@ from wese_gpu.core.names import IQ
 from wese_gpu.core.settings import Setting, Stage
 from wese_gpu.searching.store.unit_keys import Trial
 
-_MOST_CHOICES = 16  # of an uneven axis; a longer one needs its order more than its exact values
+# An uneven axis with more values than this is sampled as a range, since its order then matters
+# more.
+_MOST_CHOICES = 16
 
 
 def _outward(values: Sequence[int], wanted: float) -> Iterator[int]:
-    """The ascending ``values``, from the nearest to ``wanted`` to the farthest."""
+    """Yield the items of ascending ``values``, from the nearest to ``wanted`` to the farthest."""
     high = bisect.bisect_left(values, wanted)
     low = high - 1
     while low >= 0 or high < len(values):
@@ -49,7 +51,7 @@ def _outward(values: Sequence[int], wanted: float) -> Iterator[int]:
 
 
 class SearchSpace:
-    """Hands out each fit of a grid at most once, without enumerating the grid."""
+    """A SearchSpace hands out each fit of a grid at most once, without listing the grid."""
 
     def __init__(self, grid: Grid, length: int) -> None:
         self._grid, self._length, self._smoothings = grid, length, smoothings_of(grid)
@@ -64,7 +66,7 @@ class SearchSpace:
         self._varied = [s.name for s in used if s.is_optional and len(self._axes[s.name]) > 1]
         self._sampled = [*(each.name for each in used if not each.is_optional), *self._varied]
         self.distributions = self._distributions(_integers)
-        # For our own sampler's private study: TPE is eight times slower on integers.
+        # The default sampler's own study uses floats, since TPE is eight times slower on integers.
         any_sample = FloatDistribution(max(lowest, self._windows[0]), highest)
         self.continuous = self._distributions(_continuous) | {"samples": any_sample}
 
@@ -83,7 +85,7 @@ class SearchSpace:
         return found
 
     def _samples(self) -> Sequence[int]:
-        """Evenly spaced values, if the grid lists none, among which is every family's M."""
+        """Return the values of M to sample: the grid's own, or a range that has every family's."""
         shortest = self._windows[0]
         if self._grid.samples:
             return [value for value in self._grid.samples if value >= shortest]
@@ -91,7 +93,7 @@ class SearchSpace:
         return range(shortest, self._length + 1, step)
 
     def take(self, params: Mapping[str, Any], fits: int) -> Batch:
-        """Up to ``fits`` unscored fits, at the M nearest to a sample. One must be left."""
+        """Return up to ``fits`` unscored fits at the M nearest to a sample. Some must remain."""
         for family, ridge in self._lines_from(params):
             values, taken = samples_of(self._grid, family, self._length), self._taken[family, ridge]
             if len(taken) < len(values):
@@ -106,7 +108,7 @@ class SearchSpace:
         raise AssertionError("the budget is capped at the grid's size")
 
     def _lines_from(self, params: Mapping[str, Any]) -> Iterator[tuple[Family, float]]:
-        """The sample's own family and ridge; then its other windows; and then the whole grid."""
+        """Yield families and ridges to try: the sample's own, its other windows, and then all."""
         nearest = {name: self._nearest(name, params) for name in self._axes if name != "samples"}
         asked = self._family_of(nearest)
         yield asked, nearest["ridge"]
@@ -115,7 +117,7 @@ class SearchSpace:
             yield from ((family, ridge) for ridge in self._grid.ridge)
 
     def _family_of(self, values: dict[str, Any]) -> Family:
-        """Return the family of a value from each axis, with its own functions' parameters alone."""
+        """Return the family for a value of each axis, dropping parameters its functions lack."""
         if values["statistic"] in complex_statistics(self._grid):
             values = values | {"representation": IQ}
         own = parameter_axes(self._grid, values["representation"], values["statistic"])
@@ -141,11 +143,11 @@ class SearchSpace:
         return next(_outward(values, wanted))
 
     def settings(self, family: Family) -> dict[str, Any]:
-        """Return a family's settings, with the optional ones that are sampled."""
+        """Return a family's settings, including the optional ones that are sampled."""
         return family.settings(self._varied)
 
     def point(self, family: Family, ridge: float, samples: int) -> dict[str, Any]:
-        """Return the sample that gives a fit. An axis that the fit lacks takes its first value."""
+        """Return the sample for a fit, with the first value of any axis that the fit lacks."""
         found = {}
         for name, value in Fit(family, samples, ridge).settings(self._varied).items():
             if value is None or (name == "representation" and value not in self._axes[name]):
@@ -161,7 +163,7 @@ class SearchSpace:
         self._taken[batch.family, batch.ridges[0]].update(batch.samples)
 
     def as_scored(self, trial: Trial, blocks: int) -> FrozenTrial:
-        """For a study of the first blocks, with the integers of the trial's best fit."""
+        """Return an Optuna trial with its best fit's settings, scored on the first blocks."""
         family, samples, ridges = trial.batch[:3]
         best = int(samples[int(trial.rmse(blocks).argmin())])
         return self._frozen(trial, blocks, self.point(family, ridges[0], best), self.distributions)
@@ -169,7 +171,11 @@ class SearchSpace:
     def as_asked(
         self, trial: Trial, blocks: int, distributions: dict[str, BaseDistribution]
     ) -> FrozenTrial:
-        """For the study that asked for it. Format 6 and earlier gave every sampler floats."""
+        """Return a trial for Optuna with the parameters that were sampled for it.
+
+        Formats 6 and earlier gave every sampler floats. Such a trial gets its best fit's settings
+        instead.
+        """
         has_floats = any(isinstance(value, float) for value in trial.params.values())
         if has_floats and distributions is self.distributions:
             return self.as_scored(trial, blocks)
@@ -182,7 +188,7 @@ class SearchSpace:
         params: dict[str, Any],
         distributions: dict[str, BaseDistribution],
     ) -> FrozenTrial:
-        """Its attributes name the fits."""
+        """Return a finished Optuna trial, whose user attributes name the fits that were scored."""
         family, samples, ridges = trial.batch[:3]
         return create_trial(
             params=params,
@@ -193,12 +199,12 @@ class SearchSpace:
 
 
 def _is_indexed(setting: Setting) -> bool:
-    """Return whether a setting is sampled by its place on its axis, as uneven floats must be."""
+    """Return whether a setting is sampled by its index on its axis, as floats must be."""
     return setting.kind.type is float
 
 
 def _integers(values: Sequence[int], log: bool = False) -> BaseDistribution:
-    """One that gives the ascending ``values``, and as few other integers as it can."""
+    """Return a distribution over ascending ``values``, with as few other integers as possible."""
     step = math.gcd(*(value - values[0] for value in values)) or 1
     is_even = values[-1] - values[0] == step * (len(values) - 1)
     if not is_even and len(values) <= _MOST_CHOICES:
@@ -207,7 +213,7 @@ def _integers(values: Sequence[int], log: bool = False) -> BaseDistribution:
 
 
 def _continuous(values: Sequence[int], log: bool = False) -> BaseDistribution:
-    """Widened by half a step, so that the ends are drawn as often as their neighbours."""
+    """Return a float distribution over ``values``, half a step wider to be fair to the ends."""
     if len(values) == 1:
         return FloatDistribution(values[0], values[0])
     low, high = (

@@ -1,4 +1,4 @@
-"""The sampled strategy: Optuna spends a budget of fits. Optuna is imported only when it runs."""
+"""This module has the sampled strategy, which imports Optuna only when it runs."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -25,10 +25,11 @@ from wese_gpu.utils import limits
 from wese_gpu.utils.shards import Shard
 
 _OPTUNA = option("strategy", "optuna")
-_TRIAL_SECONDS = 3e-3  # of the sampler, as measured on two cores
-_WORTH_ADVICE_SECONDS, _TIMING_SECONDS = 2.0, 0.2  # of the sampler; and of the fits that are timed
-_TRIAL_BYTES = 2_000  # in Optuna's journal
-_KEPT_FAMILIES = 900 * 2**20  # bytes, by the CPU's backend, for a sampler that comes back to them
+_TRIAL_SECONDS = 3e-3  # the sampler's time for a trial, as measured on two cores
+# Advice is worth giving if the sampler will take this long. Fits are then timed for this long.
+_WORTH_ADVICE_SECONDS, _TIMING_SECONDS = 2.0, 0.2
+_TRIAL_BYTES = 2_000  # for each trial in Optuna's journal
+_KEPT_FAMILIES = 900 * 2**20  # the most bytes of families that the CPU backend caches for a sampler
 
 
 def _sampler_seconds(fits: int) -> float:
@@ -36,7 +37,7 @@ def _sampler_seconds(fits: int) -> float:
 
 
 class Sampled(Strategy):
-    """Scores ``budget`` fits, which ``sampler`` or else our own chooses, drawing from ``seed``."""
+    """This strategy scores ``budget`` fits, chosen by ``sampler`` or by a TPE from ``seed``."""
 
     def __init__(self, budget: Any, seed: int, sampler: Any) -> None:
         if not isinstance(budget, Integral) or budget < 1 or seed < 0:
@@ -62,7 +63,7 @@ class Sampled(Strategy):
         return min(grid_fits, self._budget)
 
     def identity(self) -> dict[str, Any]:
-        """Return the seed and the kind of sampler. The budget may be raised."""
+        """Return the seed and the kind of sampler, but not the budget, which may be raised."""
         sampler = "default" if self._sampler is None else type(self._sampler).__name__
         return {"--strategy": "optuna", "--seed": self._seed, "sampler": sampler}
 
@@ -71,7 +72,7 @@ class Sampled(Strategy):
         return {"strategy": "optuna", "budget": max(self._budget, fits), "seed": self._seed}
 
     def load(self, work: WorkUnits, reuse: Reuse) -> Load:
-        """Expect few rejected fits, which Optuna soon avoids, and a few M in each trial."""
+        """Forecast a sampled search, assuming that Optuna soon avoids rejected fits."""
         workload, fits = work.workload, self.most_fits(work.fits)
         units, weight = work.sample()
         width, random = math.ceil(fits / MOST_TRIALS), np.random.default_rng(0)
@@ -88,7 +89,8 @@ class Sampled(Strategy):
         families = len({unit.family for unit in units})
         describing = workload.of(units).describing * min(weight, fits / width / families)
         scores = SCORE_BYTES * fits * len(smoothings_of(work.grid))
-        family_bytes = work.problem.iq.nbytes // work.grid.steps[0]  # as made, and sorted
+        # for the descriptors, unsorted and sorted
+        family_bytes = work.problem.iq.nbytes // work.grid.steps[0]
         return Load(
             fits=fits,
             stored=0,
@@ -101,7 +103,7 @@ class Sampled(Strategy):
         )
 
     def advise(self, work: WorkUnits, load: Load, measured: pace.Pace, keep: str) -> None:
-        """Say so, if scoring the whole grid would take no longer than the sampling."""
+        """Tell the user if scoring the whole grid would take no longer than sampling it."""
         (units, weight), smoothings = work.sample(), len(smoothings_of(work.grid))
         whole = Work().plus(work.workload.of(units), times=weight)
         exhaustive = pace.scoring_seconds(measured, whole, work.fits * smoothings, keep)
@@ -117,7 +119,7 @@ class Sampled(Strategy):
     def reuse(
         self, folder: RunFolder, others: Sequence[StoredRun], folds: int, rows: bool
     ) -> Reuse:
-        """Return the other runs' scores. ``run`` reads its own rounds, which store every row."""
+        """Return only the other runs' scores, since ``run`` reads this folder's rounds itself."""
         return Reuse(None, others, folds, rows=True)
 
     def run(
@@ -141,4 +143,4 @@ class Sampled(Strategy):
             self.advise(work, load, measured, keep)
 
     def tidy(self, folder: RunFolder) -> None:
-        """Keep the rounds whole, since a higher budget adds to the table."""
+        """Remove nothing, since a later run with a higher budget needs the stored rounds."""

@@ -1,1 +1,1 @@
-"""The CPU backend: Numba kernels on explicit vectors, in float64."""
+"""This package is the CPU backend: Numba kernels that work on explicit float64 vectors."""

@@ -1,7 +1,8 @@
-"""Linear algebra on blocked matrices: Gram products, Cholesky, substitution, products by vectors.
+"""This module has Gram products, Cholesky and substitution for blocked matrices.
 
-``depth[b]`` is the column from which block b is zero. Nothing past it is read, or even written.
-Vectors that run along a matrix's rows are (blocks, LANES); those along its columns are flat.
+``simd`` describes the blocked layout. ``depth[b]`` is the column from which block b is zero, and
+nothing past that column is read or written. A vector with an entry for each of a matrix's rows is
+(blocks, LANES). A vector with an entry for each column is flat.
 """
 
 import math
@@ -11,16 +12,19 @@ from wese_gpu.core.backends.cpu.jit import kernel
 from wese_gpu.core.backends.cpu.simd import LANES, TILE, fma, load, splat, store, tile, total
 from wese_gpu.utils.arrays import Floats, Ints
 
-PANEL = 128  # columns at a time: a tile's rows then stay in L1, and the whole panel in L2
-# A matrix too large for the caches is passed over less often, and in strips that they do hold.
+# Columns are taken this many at a time, so that a tile's rows stay in L1 and the panel in L2.
+PANEL = 128
+# A matrix of over _SMALL blocks does not fit in the caches. It gets longer panels, which need fewer
+# passes, and is cut into strips that do fit.
 _SMALL, _LONG_PANEL = 320 // LANES, 1024 // LANES
-_STRIP, _FACTOR_STRIP = 30, 12  # blocks
+_STRIP, _FACTOR_STRIP = 30, 12  # the blocks in a strip of a Gram product, and of a Cholesky factor
 
 
 @kernel
 def _update(
     out: Floats, x: Floats, i: int, height: int, j: int, start: int, stop: int, sign: float
 ) -> None:
+    """Call ``tile`` with a height of 1, 2 or 3 blocks, which ``tile`` needs as a constant."""
     if height == 3:
         tile(3, out, x, i, j, start, stop, sign)
     elif height == 2:
@@ -41,7 +45,7 @@ def clear(matrix: Floats, first: int, blocks: int) -> None:
 def add_panel(
     x: Floats, depth: Ints, blocks: int, left: int, right: int, scale: float, out: Floats
 ) -> None:
-    """Add ``scale`` times a few columns of X X' to the lower triangle of ``out``.
+    """Add ``scale`` times the part of X X' from columns ``left:right`` to ``out``'s lower triangle.
 
     If X is of float32, ``depth`` has an entry for each pair of blocks.
     """
@@ -66,7 +70,7 @@ def add_panel(
 
 @kernel
 def panel_for(blocks: int) -> int:
-    """The columns that ``gram`` takes at a time."""
+    """Return how many columns ``gram`` takes at a time, for a matrix of ``blocks`` blocks."""
     return PANEL if blocks <= _SMALL else _LONG_PANEL
 
 
@@ -83,7 +87,7 @@ def gram(x: Floats, depth: Ints, blocks: int, start: int, stop: int, out: Floats
 
 @kernel
 def _begin_strip(matrix: Floats, blocks: int, first: int, factor: Floats) -> None:
-    """Copy a strip of columns, less what the finished columns before it account for."""
+    """Copy a strip of columns into ``factor``, and subtract the earlier columns' contribution."""
     last = min(first + _FACTOR_STRIP, blocks)
     for b in range(first, blocks):
         for column in range(first * LANES, min(last, b + 1) * LANES):
@@ -98,10 +102,10 @@ def _begin_strip(matrix: Floats, blocks: int, first: int, factor: Floats) -> Non
 
 @kernel
 def cholesky(matrix: Floats, blocks: int, shift: float, live: Floats, factor: Floats) -> bool:
-    """Factor ``matrix + shift * I`` as L L', or give False at a pivot lost to rounding.
+    """Factor ``matrix + shift * I`` as L L', or return False if a pivot is lost to rounding.
 
-    Rows whose ``live`` is 0 must be zero; they become rows of the identity. The factor's diagonal
-    holds reciprocals, and the entries above it are zero.
+    A row whose ``live`` is 0 must be zero, and becomes a row of the identity. The factor's diagonal
+    holds reciprocals, and the entries above the diagonal are zero.
     """
     for j in range(blocks):
         first, begun = j * LANES, (j - j % _FACTOR_STRIP) * LANES
@@ -140,7 +144,7 @@ def cholesky(matrix: Floats, blocks: int, shift: float, live: Floats, factor: Fl
 
 @kernel
 def forward(factor: Floats, blocks: int, v: Floats) -> float:
-    """Replace v by inverse(L) v, and give its squared length."""
+    """Replace v by inverse(L) v, for a Cholesky factor L, and return the result's squared norm."""
     squares = 0.0
     for b in range(blocks):
         even = odd = splat(0.0)
@@ -162,7 +166,7 @@ def forward(factor: Floats, blocks: int, v: Floats) -> float:
 
 @kernel
 def backward(factor: Floats, blocks: int, v: Floats) -> None:
-    """Replace v by inverse(L') v."""
+    """Replace v by inverse(L') v, for a Cholesky factor L."""
     for j in range(blocks - 1, -1, -1):
         for lane in range(LANES - 1, -1, -1):
             column = j * LANES + lane
@@ -179,7 +183,7 @@ def backward(factor: Floats, blocks: int, v: Floats) -> None:
 def project(
     x: Floats, depth: Ints, blocks: int, start: int, stop: int, v: Floats, sums: Floats, out: Floats
 ) -> None:
-    """Add X' v to ``out[start:stop]``, which spans a panel at most. ``sums`` is scratch."""
+    """Add X' v to ``out[start:stop]``, which is at most one panel. ``sums`` is scratch."""
     for column in range(stop - start):
         store(sums, column, splat(0.0))
     for b in range(blocks):
@@ -195,7 +199,7 @@ def project(
 def subtract(
     x: Floats, depth: Ints, blocks: int, start: int, stop: int, w: Floats, out: Floats
 ) -> None:
-    """Take ``X[:, start:stop] @ w[start:stop]`` from ``out``."""
+    """Subtract ``X[:, start:stop] @ w[start:stop]`` from ``out``."""
     for b in range(blocks):
         end = min(stop, depth[b])
         even = odd = splat(0.0)

@@ -1,4 +1,4 @@
-"""The host side of the CPU backend: prepares a batch's arrays, and calls the kernels."""
+"""This module prepares a batch's arrays for the CPU's kernels, and calls the kernels."""
 
 import itertools
 import threading
@@ -39,19 +39,22 @@ from wese_gpu.core.equations import conjugate_gradients
 from wese_gpu.core.family import Variant
 from wese_gpu.utils.arrays import Floats, Ints, Mask
 
-_SCORINGS = 64  # sets of smoothings whose arrays are kept
-_RAW_VALUES = 2**22  # raw estimates that a thread holds before it scores them
+_SCORINGS = 64  # how many sets of smoothings have their arrays cached
+_RAW_VALUES = 2**22  # the most raw estimates that a thread holds before scoring them
 
 
 class _PerThread(threading.local):
-    """Each thread that calls the backend gets an arena of its own."""
+    """This thread-local object gives each calling thread its own scratch memory."""
 
     def __init__(self) -> None:
         self.arena = Arena()
 
 
 class CpuBackend(Backend):
-    """Scores a batch on the calling thread, with the GIL released; callers bring the threads."""
+    """This backend scores batches on the calling thread, with the GIL released.
+
+    To use several cores, call the backend from several threads.
+    """
 
     name = "cpu"
     gram = "mixed"
@@ -66,14 +69,15 @@ class CpuBackend(Backend):
         self._thread = _PerThread()
 
     def score(self, batches: Sequence[Batch]) -> list[Scores]:
-        """The scores of each batch, in order."""
+        """Score the batches on the CPU, and return the scores of each in the same order."""
         return [self._score(batch) for batch in batches]
 
     def compile(self) -> None:
-        """Build the kernels, or load them from their cache."""
+        """Compile the Numba kernels, or load them from the cache on disk."""
         problem, batches = smallest_job()
         trial = CpuBackend(problem)
-        trial.score(batches * (ARGSORT + 1))  # often enough to be sorted whole
+        # Repeating the batch also compiles the kernel for a family that is sorted whole.
+        trial.score(batches * (ARGSORT + 1))
         if self.problem.edges[-2] >= conjugate_gradients.FEWEST_ROWS:
             trial._solve(Task(batches[0]._replace(ridges=(1.0,)), is_iterative=True))
 
@@ -91,7 +95,7 @@ class CpuBackend(Backend):
         return [self._solve(task) for task in tasks]
 
     def _solve(self, task: Task) -> Scores:
-        """The scores and statuses that the kernels give."""
+        """Return the scores and statuses that the kernels give for one task's fits."""
         batch, scores = task.batch, Scores.blank(self.problem, task.batch)
         with self._stage("moments"):
             family = self._families.get(batch)
@@ -122,7 +126,10 @@ class CpuBackend(Backend):
         return scores
 
     def _runs(self, task: Task, fits: Ints) -> Iterator[Ints]:
-        """Give stretches of fits that share one sort. Insertion needs them near enough in R."""
+        """Split a task's fits into runs that can share one sort of the descriptors.
+
+        The direct solver inserts each new descriptor, so a large jump in R starts a new run.
+        """
         batch = task.batch
         longest = max(_RAW_VALUES // (len(batch.ridges) * len(self.problem.fresh)), 1)
         inserts = batch.family.variant.ordering == "sorted" and not task.is_iterative
@@ -139,7 +146,10 @@ class CpuBackend(Backend):
         alive: Mask,
         ridges: Floats,
     ) -> tuple[Floats, Floats]:
-        """As ``_sweep``, by conjugate gradients."""
+        """Solve a run of fits by conjugate gradients, and return raw estimates and sensitivities.
+
+        The arguments and the results are those of ``_sweep``.
+        """
         selection, rows = len(self.problem.fresh), len(self._folds[-1].rows)
         estimates = np.full((blocks_for(len(counts) * len(ridges)) * LANES, selection), np.nan)
         errors = np.zeros((*alive.shape, len(ridges)))
@@ -171,14 +181,21 @@ class CpuBackend(Backend):
         alive: Mask,
         ridges: Floats,
     ) -> tuple[Floats, Floats]:
-        """A run's joined raw estimates, and its sensitivities (folds, counts, ridges).
+        """Solve a run of fits by the direct solver, and return raw estimates and sensitivities.
 
-        Q has at ``most`` so many columns.
+        Args:
+            counts: the number of windows R of each fit, ascending.
+            most: the most columns that Q can have.
+            alive: (folds, fits), True where no fold up to that one rejects the fit.
+
+        Returns:
+            The selection's raw estimates, blocked with a row for each fit and ridge, and the
+            (folds, fits, ridges) sensitivities.
         """
         shape = (blocks_for(len(counts) * len(ridges)), len(self.problem.fresh), LANES)
         raw, errors = np.full(shape, np.nan), np.zeros((*alive.shape, len(ridges)))
         is_sorted = variant.ordering == "sorted"
-        # How many descriptors of a record are laid out at the start, and are there by the end.
+        # The number of each record's descriptors in use at the run's start, and at its end.
         first, last = (int(counts[0]), int(counts[-1])) if is_sorted else (most, most)
         with self._stage("ordering"):
             lay_out = family.sorted_first(first) if is_sorted else family.first_in_time(first)
@@ -212,7 +229,10 @@ class CpuBackend(Backend):
         lowest: float,
         work: Workspace,
     ) -> Ranking:
-        """Prepare fold k for a sweep from R = ``first`` to ``last``, with no C below ``lowest``."""
+        """Return fold k's ranking for a sweep from R = ``first`` to R = ``last``.
+
+        ``lowest`` is the least level C of any fit in the sweep.
+        """
         (records, hs, copies, probe), blocks = family.lanes(k), len(work.ranked)
         ranking = Ranking(
             ranked=work.ranked,
@@ -238,7 +258,7 @@ class CpuBackend(Backend):
 
     @contextmanager
     def _stages(self) -> Iterator[Ints]:
-        """Give a kernel its clock, and share the block's time out as that has counted it."""
+        """Yield cycle counters for a kernel, and divide the elapsed time among stages by them."""
         started, clock = time.perf_counter(), np.zeros(len(STAGES) + 1, np.int64)
         yield clock
         if self.seconds is None:

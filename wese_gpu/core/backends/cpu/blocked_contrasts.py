@@ -1,7 +1,8 @@
-"""The direct solver's Q as ``contrasts`` describes it, in the blocked layout of the sweep.
+"""This module turns the direct solver's Q into the Helmert contrasts of ``contrasts``.
 
-That layout has a row to a lane, but each rotation waits for the last. So a panel is cut into
-squares of ``LANES`` rows and columns, and each is transposed, to have a vector along each row.
+The blocked layout has one row in each lane, but each row's rotation depends on the last. So a panel
+is cut into squares of ``LANES`` rows and columns, and each square is transposed. A vector then runs
+along a row.
 """
 
 from wese_gpu.core.backends.cpu.algebra import PANEL
@@ -23,7 +24,7 @@ from wese_gpu.utils.arrays import Ints
 
 @kernel
 def _order_by_length(nonzero: Ints, rows: int, width: int, starts: Ints, order: Ints) -> None:
-    """Fill ``order`` with the rows, longest first. ``starts`` (width + 2,) is scratch."""
+    """Fill ``order`` with the rows' indexes, longest row first. ``starts`` is scratch."""
     for shortfall in range(width + 2):
         starts[shortfall] = 0
     for i in range(rows):
@@ -38,25 +39,26 @@ def _order_by_length(nonzero: Ints, rows: int, width: int, starts: Ints, order: 
 
 @kernel
 def _set_lengths(nonzero: Ints, rows: int, mean_row_length: int, work: Workspace) -> None:
-    """Give each contrast the length of the row that it comes from, and each block its depth."""
+    """Give each contrast the length of its source row, and each block its longest row's."""
     lengths = work.contrast_lengths
     lengths[0, 0] = mean_row_length
     for place in range(1, lengths.size):
         i = work.order[place - 1] if place < rows else -1
         lengths[place // LANES, place % LANES] = nonzero[i // LANES, i % LANES] if i >= 0 else 0
     for b in range(len(lengths)):
-        work.contrast_depth[b] = max(lengths[b, 0], lengths[b, 1])  # a dropped mean row is short
+        # Lane 0 may hold a dropped mean row, which is shorter than the row after it.
+        work.contrast_depth[b] = max(lengths[b, 0], lengths[b, 1])
 
 
 @kernel
 def _columns_within(length: int, left: int, right: int) -> int:
-    """Return how far a row of this length reaches into a panel, in whole squares' columns."""
+    """Return how many of columns ``left:right`` a row reaches, rounded up to whole squares."""
     return -(-max(min(length, right) - left, 0) // LANES) * LANES
 
 
 @kernel
 def _fill_panel(ranking: Ranking, curve: Curve, left: int, right: int, work: Workspace) -> None:
-    """Fill ``work.panel`` with these columns of Q before its rotations, in transposed squares."""
+    """Fill ``work.panel`` with columns ``left:right`` of Q, as transposed squares."""
     for b in range(len(work.q)):
         compensate(ranking, curve, b, left, right, work.panel, left)
         reach = _columns_within(ranking.depth[b], left, right)
@@ -68,7 +70,7 @@ def _fill_panel(ranking: Ranking, curve: Curve, left: int, right: int, work: Wor
 
 @kernel
 def _rotate_row(nonzero: Ints, place: int, left: int, right: int, work: Workspace) -> float:
-    """Fill a panel's part of the contrast at this place, and return its sum of squares."""
+    """Fill columns ``left:right`` of the contrast in row ``place``; return their sum of squares."""
     i, squares = work.order[place - 1], splat(0.0)
     cosine, sine = splat(work.rotations[place - 1, COSINE]), splat(work.rotations[place - 1, SINE])
     for column in range(0, _columns_within(nonzero[i // LANES, i % LANES], left, right), LANES):
@@ -83,10 +85,14 @@ def _rotate_row(nonzero: Ints, place: int, left: int, right: int, work: Workspac
 
 @kernel
 def _rotate_panel(nonzero: Ints, rows: int, left: int, right: int, work: Workspace) -> float:
-    """Turn ``work.panel`` into these columns of the contrasts, and return their sum of squares."""
+    """Rotate ``work.panel`` into columns ``left:right`` of the contrasts in ``work.q``.
+
+    Return the contrasts' sum of squares in those columns.
+    """
     shortest, squares = work.order[rows - 1], 0.0
     b, lane = shortest // LANES, shortest % LANES
-    for column in range(0, PANEL, LANES):  # the shortest row only starts the means
+    # The shortest row has no contrast, and only starts the running means.
+    for column in range(0, PANEL, LANES):
         is_within = column < _columns_within(nonzero[b, lane], left, right)
         first = load(work.panel, (b, column + lane)) if is_within else splat(0.0)
         store(work.means, column // LANES, first)
@@ -108,7 +114,7 @@ def _rotate_panel(nonzero: Ints, rows: int, left: int, right: int, work: Workspa
 def fill_contrasts(
     ranking: Ranking, curve: Curve, has_intercept: bool, rows: int, width: int, work: Workspace
 ) -> tuple[MeanRow, float]:
-    """Fill Q, of so many ``rows`` and ``width`` columns, and return its mean row and trace(Q'Q).
+    """Fill a (rows, width) Q with Helmert contrasts, and return its mean row and trace(Q'Q).
 
     The rows' lengths, depths and targets go to the workspace's arrays named ``contrast_...``.
     """

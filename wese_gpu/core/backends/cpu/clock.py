@@ -1,4 +1,4 @@
-"""Time per stage, measured inside the kernels by the processor's cycle counter."""
+"""This module times each stage inside the kernels, with the processor's cycle counter."""
 
 import platform
 from typing import Any
@@ -15,7 +15,7 @@ from wese_gpu.utils.arrays import Ints
 ORDERING, COMPENSATE, GRAM, CHOLESKY, SOLVE, PREDICT = map(
     STAGES.index, ("ordering", "compensate", "gram", "cholesky", "solve", "predict")
 )
-# Elsewhere the counter may be closed to user code; the kernels' time is then not split by stage.
+# On other processors, user code may not read the counter. Kernel time is then not split by stage.
 _READABLE = platform.machine().lower() in ("x86_64", "amd64")
 
 
@@ -33,7 +33,7 @@ def _cycles(typing: Any) -> Any:
 
 @kernel
 def lap(clock: Ints, stage: int) -> None:
-    """Charge the cycles since the last lap to a stage. ``clock[-1]`` holds that last reading."""
+    """Add the cycles since the last call to ``clock[stage]``. ``clock[-1]`` is the last reading."""
     now = _cycles()
     if clock[-1]:
         clock[stage] += now - clock[-1]

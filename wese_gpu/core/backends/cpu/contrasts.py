@@ -1,15 +1,15 @@
-"""An intercept, or a constant in every entry of Q, without losing the staircase of zeros.
+"""This module handles an intercept, or a constant in Q, while keeping Q's staircase of zeros.
 
 Rotating the rows of Q and Hs together changes no solution. From the shortest row to the longest,
-each is rotated against the mean of those before it, which makes a Helmert contrast that is no
-longer than the row was. The last mean, times the root of the number of records, is the *mean row*.
-It alone holds what all rows have in common:
+each row is rotated against the mean of the rows before it. The result is a Helmert contrast, which
+is no longer than the row was. The last mean, times the square root of the number of records, is the
+*mean row*. Only the mean row holds what all rows have in common:
 
 - An intercept fits the mean row exactly, so that row is dropped.
 - The full compensation with B < 0 adds a constant to every entry, and so to the mean row alone.
 
-Either way the mean row takes place 0, and the row that was p-th longest, from 0, takes place p + 1.
-The shortest row has no contrast. docs/method.md has the reasoning.
+In both cases the mean row becomes row 0, and the p-th longest row, from 0, becomes row p + 1. The
+shortest row has no contrast. docs/method.md has the reasoning.
 """
 
 import math
@@ -23,13 +23,13 @@ COSINE, SINE, TARGET = range(3)  # the columns of ``rotations``
 
 
 class MeanRow(NamedTuple):
-    """What follows from a fit's mean row.
+    """A MeanRow holds the numbers that a fit's mean row contributes to its results.
 
-    An estimate is base + (q - centres) w, for a record's row q without the constant.
+    An estimate is base + (q - centres) w, where q is a record's row without the constant.
     """
 
     base: float
-    magnification: float  # the size of Q before its mean row was dropped, over its size after
+    magnification: float  # the norm of Q before the mean row was dropped, over the norm after
 
 
 NO_MEAN_ROW = MeanRow(0.0, 1.0)
@@ -37,16 +37,16 @@ NO_MEAN_ROW = MeanRow(0.0, 1.0)
 
 @kernel
 def needs_contrasts(curve: Curve, has_intercept: bool) -> bool:
-    """Return whether a fit's rows are to be rotated."""
+    """Return whether a fit's Q must be turned into Helmert contrasts."""
     return has_intercept or curve.vertex > 0
 
 
 @kernel
 def plan_rotations(rotations: Floats, rows: int) -> float:
-    """Find each row's rotation, rotate the targets, and return the root of the number of records.
+    """Compute each row's rotation, rotate the targets, and return sqrt(number of records).
 
-    ``rotations`` (rows, 3) is in order of length, longest first. It comes with each row's copies
-    in the column ``SINE``, and with its Hs in ``TARGET``.
+    ``rotations`` is (rows, 3), longest row first. On entry, its column ``SINE`` holds each row's
+    number of copies, and ``TARGET`` holds each row's Hs.
     """
     records = mean = 0.0
     for p in range(rows - 1, -1, -1):
@@ -72,9 +72,9 @@ def settle_mean_row(
     has_intercept: bool,
     contrast_squares: float,
 ) -> tuple[MeanRow, float]:
-    """Add the constant to the mean ``row``, or zero the row and its target for an intercept.
+    """Add the compensation's constant to the mean ``row``, or zero the row for an intercept.
 
-    Fill ``centres``, and return the ``MeanRow`` with the trace of the final Q'Q.
+    Also fill ``centres``. Return the ``MeanRow``, and the trace of the final Q'Q.
     """
     constant, all_squares = max(curve.vertex, 0.0), contrast_squares
     for column in range(len(row)):
@@ -92,7 +92,7 @@ def settle_mean_row(
 
 @kernel
 def offset_of(mean_row: MeanRow, centres: Floats, weights: Floats) -> float:
-    """Return what is added to q w to make an estimate. ``centres`` is empty with no contrasts."""
+    """Return the offset to add to q w for an estimate. Without contrasts, ``centres`` is empty."""
     offset = mean_row.base
     for column in range(len(centres)):
         offset -= centres[column] * weights[column]

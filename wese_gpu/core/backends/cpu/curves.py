@@ -1,4 +1,4 @@
-"""How each compensation takes a descriptor s to an entry of Q.
+"""This module turns a descriptor s into an entry of Q, for each compensation.
 
 The kernels' Q is the equations' times sqrt(A), a factor that cancels in the estimates. In that
 unit the fitted parabola has its vertex at an Hs of v = -B / (2 sqrt(A)), and an entry is
@@ -15,10 +15,10 @@ from wese_gpu.core.backends.cpu.simd import above, larger, root, splat
 
 
 class Curve(NamedTuple):
-    """One fit's compensation, in one fold."""
+    """A Curve is one fit's compensation in one fold, in the form that the kernels use."""
 
-    level: float  # descriptors up to this one give 0; it is -inf if they may be negative
-    vertex: float  # v
+    level: float  # descriptors up to this level give 0; -inf if entries may be negative
+    vertex: float  # the Hs at the parabola's vertex, v = -B / (2 sqrt(A))
     is_identity: bool  # whether there is no compensation, so that an entry is s itself
 
 
@@ -36,5 +36,5 @@ def entries_of(descriptors: Any, curve: Curve) -> Any:
     excess = larger(descriptors - splat(curve.level), splat(0.0))
     if curve.vertex >= 0:
         return root(excess)
-    # This form does not cancel where A is small.
+    # This form of the formula loses no digits where A is small.
     return excess / (root(excess + splat(curve.vertex**2)) - splat(curve.vertex))

@@ -1,4 +1,4 @@
-"""What all the fits of a family share, made once by the first thread to need it."""
+"""This module computes and caches what a family's fits share: descriptors, A and C."""
 
 import threading
 from collections.abc import Callable
@@ -19,32 +19,33 @@ from wese_gpu.core.settings import MOMENT_STATISTICS
 from wese_gpu.utils.arrays import Array, Floats, Ints
 
 _KEPT_BYTES = 512 * 2**20
-_RECORDS = 64  # whose signal is held at a time
-ARGSORT = 8  # sorts that cost as much more than compactions as one argsort does
+_RECORDS = 64  # how many records' signals are held at a time
+ARGSORT = 8  # One argsort of a whole family pays for itself after this many plain sorts.
 
 
 def _in_lanes(values: Array, padding: float) -> Array:
+    """Return values as a (blocks, LANES) array, with ``padding`` in the unused lanes."""
     padded = np.full(blocks_for(len(values)) * LANES, padding)
     padded[: len(values)] = values
     return padded.reshape(-1, LANES)
 
 
 class Lanes(NamedTuple):
-    """A fold's records in the order that the sweep holds them; see ``Ranking``."""
+    """Lanes holds a fold's records and their Hs, in the blocked order that ``Ranking`` uses."""
 
-    records: Ints  # (blocks, LANES), or -1 for none
+    records: Ints  # (blocks, LANES) each lane's record, or -1 for padding
     hs: Floats
     copies: Floats
     probe: Floats
 
 
 class Prepared:
-    """A family, for every M and every fold.
+    """A PreparedFamily holds a family's descriptors, and its compensation for every M and fold.
 
     Attributes:
         descriptors: (records, R or more).
-        a: (folds + 1, R) each fit's A. The last row is the refit's.
-        levels, vertices: the same shape: the numbers of each fit's ``Curve``.
+        a: (folds + 1, R) each fit's A. The last row is for the refit.
+        levels, vertices: (folds + 1, R) the fields of each fit's ``Curve``.
     """
 
     def __init__(
@@ -57,14 +58,14 @@ class Prepared:
         self._lanes = Kept[Lanes](len(folds))
 
     def lanes(self, fold: int) -> Lanes:
-        """That fold's. Only the sweep needs them."""
+        """Return a fold's records in blocked order. Only the direct solver needs that order."""
         level = self.levels[fold, -1]
         return self._lanes.get(fold, lambda: self._lanes_of(self._folds[fold], level))
 
     def _lanes_of(self, fold: Fold, level: float) -> Lanes:
-        """Records with many non-zeros go first, so that Q's zeros fill whole tiles.
+        """Order a fold's records by their count of non-zeros, so that Q's zeros fill whole tiles.
 
-        The order is the family's, or rounding would depend on how fits are batched.
+        One order serves the whole family. Otherwise rounding would depend on how fits are batched.
         """
         above = np.count_nonzero(self.descriptors[: fold.train, : self.a.shape[1]] > level, axis=1)
         order = np.argsort(-above[fold.rows], kind="stable")
@@ -74,9 +75,14 @@ class Prepared:
         return Lanes(records, *(_in_lanes(values, 0.0) for values in rest))
 
     def sorted_first(self, count: int) -> Callable[[Ints, Floats], None]:
-        """What lays out the first descriptors in order. A family asked often is sorted once."""
+        """Return a function that lays out each record's first ``count`` descriptors, sorted.
+
+        Once a family has been asked for often enough, it is sorted whole, and later calls reuse
+        that sort.
+        """
         whole = self.a.shape[1]
-        with self._lock:  # one thread sorts it whole; the others meanwhile sort their own part
+        # One thread sorts the whole family. Meanwhile the others sort only what they need.
+        with self._lock:
             is_due = self._sorted <= ARGSORT * whole < self._sorted + count
             self._sorted += count
         if is_due:
@@ -87,22 +93,22 @@ class Prepared:
         return partial(compact, *self._whole, count)
 
     def first_in_time(self, count: int) -> Callable[[Ints, Floats], None]:
-        """Return the function that lays out the first descriptors with no ordering."""
+        """Return a function that lays out each record's first ``count`` descriptors, unsorted."""
         return partial(lay_out, np.ascontiguousarray(self.descriptors[:, :count][:, ::-1]))
 
 
 class Families:
-    """Prepares sibling windows together, and keeps the latest."""
+    """This cache prepares a family with its sibling windows, and holds the latest families."""
 
     def __init__(self, problem: Problem, folds: list[Fold], descriptors: Descriptors) -> None:
         self._shape, self._folds, self._descriptors = problem.iq.shape, folds, descriptors
         self._calibrations = problem.calibrations()
         self._groups = Kept[dict[int, Prepared]](2 if 16 * problem.iq.size < _KEPT_BYTES else 1)
-        # A sampler or a ``Scorer`` comes back to single families in any order, so more are kept.
+        # Optuna or a ``Scorer`` returns to single families in any order, so more are cached.
         self._singles = Kept[dict[int, Prepared]](max(_KEPT_BYTES // (8 * problem.iq.size), 2))
 
     def get(self, batch: Batch) -> Prepared:
-        """The batch's family."""
+        """Return a batch's family, which is prepared now if it is not in the cache."""
         kept = self._groups if batch.siblings else self._singles
         key = (batch.descriptors_key(), batch.windows)
         return kept.get(key, partial(self._prepare_windows, batch))[batch.family.window]
@@ -115,6 +121,7 @@ class Families:
         return {w: self._prepare(family._replace(window=w), values) for w, values in each}
 
     def _moments(self, batch: Batch) -> Floats:
+        """Return (windows, records, R) descriptors for a batch's sibling windows, from moments."""
         family, windows, (records, length) = batch.family, batch.windows, self._shape
         start, most = family.variant.start, family._replace(window=windows[0]).most_windows(length)
         out = np.empty((len(windows), records, most))
@@ -135,10 +142,11 @@ class Families:
         return out
 
     def _prepare(self, family: Family, descriptors: Floats) -> Prepared:
+        """Fit the compensation to a family's descriptors, for every M and every fold."""
         count, compensation = family.most_windows(self._shape[1]), family.variant.compensation
         a, levels, vertices = np.zeros((3, len(self._calibrations.trains), count))
         if compensation == "none":
-            a[...] = 1  # which rejects nothing
+            a[...] = 1  # An A of 1 rejects no fit.
             levels[...] = -np.inf if descriptors[:, :count].min() < 0 else 0
             return Prepared(descriptors, a, levels, vertices, self._folds)
 

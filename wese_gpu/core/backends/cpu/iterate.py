@@ -1,6 +1,6 @@
-"""Ridge fits by conjugate gradients, as in ``equations.conjugate_gradients``.
+"""This module is the CPU's iterative solver, which follows ``equations.conjugate_gradients``.
 
-Each lane of a vector has a ridge of its own, so the ridges share every pass over Q, and yet none's
+Each lane of a vector has its own ridge. The ridges share every pass over Q, yet no ridge's
 arithmetic depends on another's. A lane that has converged takes steps of zero.
 """
 
@@ -29,14 +29,14 @@ from wese_gpu.core.equations.conjugate_gradients import (
 )
 from wese_gpu.utils.arrays import Floats, Ints
 
-# A panel is the GROUP_STEP = 8 columns whose sums a pass holds in registers, in halves of four.
-_BLOCKS = GROUP_STEP // LANES  # in a panel
-_SECOND_BLOCK, _SECOND_LANE = divmod(4, LANES)  # where its second half begins
+# A panel is GROUP_STEP = 8 columns. A pass holds their sums in registers, in two halves of four.
+_BLOCKS = GROUP_STEP // LANES  # the blocks in a panel
+_SECOND_BLOCK, _SECOND_LANE = divmod(4, LANES)  # where a panel's second half begins
 
 
 @kernel
 def _project(x: Floats, panel: int, height: int, v: Floats, out: Floats) -> None:
-    """Set a panel's part of ``out`` (columns, LANES) to that of X'v, with v (rows, LANES)."""
+    """Write one panel's entries of X'v to ``out``. v is (rows, LANES), a lane for each ridge."""
     one, two, lane = x[panel * _BLOCKS], x[panel * _BLOCKS + _SECOND_BLOCK], _SECOND_LANE
     s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = splat(0.0)
     for i in range(height):
@@ -55,7 +55,7 @@ def _project(x: Floats, panel: int, height: int, v: Floats, out: Floats) -> None
 
 @kernel
 def _add_product(x: Floats, panel: int, height: int, w: Floats, out: Floats) -> None:
-    """Add a panel's part of Xw to ``out`` (rows, LANES), with w (columns, LANES)."""
+    """Add one panel's part of Xw to ``out``. w is (columns, LANES), a lane for each ridge."""
     one, two, lane = x[panel * _BLOCKS], x[panel * _BLOCKS + _SECOND_BLOCK], _SECOND_LANE
     left = panel * GROUP_STEP
     w0, w1, w2, w3 = load(w, left), load(w, left + 1), load(w, left + 2), load(w, left + 3)
@@ -74,7 +74,7 @@ def _add_product(x: Floats, panel: int, height: int, w: Floats, out: Floats) -> 
 
 @kernel
 def _dot(a: Floats, b: Floats, count: int, out: Floats) -> None:
-    """Each lane's, into ``out`` (1, LANES)."""
+    """Write each lane's dot product of a and b, over ``count`` rows, to ``out`` (1, LANES)."""
     sums = splat(0.0)
     for i in range(count):
         sums = fma(load(a, i), load(b, i), sums)
@@ -103,9 +103,10 @@ def _precondition(rows: int, panels: int, work: IterationSpace) -> None:
 
 @kernel
 def _turn(rows: int, columns: int, allowed: float, is_first: bool, work: IterationSpace) -> bool:
-    """Stop the lanes that have converged, and set the others' direction. Give whether any goes on.
+    """Stop the lanes that have converged, and update the other lanes' search direction.
 
-    ``allowed`` is the squared error in w at which an estimate could be off by the size of Hs.
+    Return whether any lane is still active. ``allowed`` is the squared error in w at which an
+    estimate could be wrong by the size of Hs.
     """
     is_active, bounds, factors, any_active = work.is_active[0], work.bounds[0], work.scalars, False
     _dot(work.residual, work.step, rows, factors[0:1])
@@ -128,7 +129,7 @@ def _turn(rows: int, columns: int, allowed: float, is_first: bool, work: Iterati
 
 @kernel
 def _advance(rows: int, columns: int, work: IterationSpace) -> None:
-    """One pass over Q. Each panel is used twice while it is in the cache."""
+    """Take one conjugate-gradient step, in one pass over Q that uses each panel twice."""
     direction, change, product, lengths = work.direction, work.change, work.step, work.scalars
     for i in range(rows):
         store(product, i, load(direction, i) * load(work.shifts, 0))
@@ -150,7 +151,10 @@ def _advance(rows: int, columns: int, work: IterationSpace) -> None:
 
 @kernel
 def _begin(fold: Fold, ridges: Floats, trace: float, panels: int, work: IterationSpace) -> bool:
-    """Give each of a few ridges a lane and a factor, or give False if one has none."""
+    """Start the iteration with one ridge in each lane, and factor each lane's preconditioner.
+
+    Return False if a factorisation fails.
+    """
     for lane in range(LANES):
         shift = trace * ridges[min(lane, len(ridges) - 1)]
         work.shifts[0, lane], work.is_active[0, lane] = shift, lane < len(ridges)
@@ -190,13 +194,14 @@ def iterate(
     errors: Floats,
     clock: Ints,
 ) -> None:
-    """Estimate a fold's block with each ridge, from the descriptors in ``work.ranked``.
+    """Estimate a fold's block with each ridge, by conjugate gradients on ``work.ranked``.
 
     ``estimates`` is (ridges, selection). ``errors`` (ridges,) gets each sensitivity, which is
     infinite for a ridge that has not converged.
     """
     rows, columns = len(fold.rows), SMOOTH_HEAD + grouping.number * grouping.size
-    panels = -(-(SMOOTH_HEAD + 2 * grouping.number) // GROUP_STEP)  # of S
+    # the panels of the smooth matrix S
+    panels = -(-(SMOOTH_HEAD + 2 * grouping.number) // GROUP_STEP)
     hs_length = fold.hs_length
     lap(clock, COMPENSATE)
     order_rows(fold, curve.level, grouping, work)

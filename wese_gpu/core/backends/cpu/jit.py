@@ -1,4 +1,4 @@
-"""How the kernels are compiled, and where the compiled code is kept."""
+"""This module compiles the CPU's kernels, and chooses where to cache the machine code."""
 
 import hashlib
 import os
@@ -22,16 +22,16 @@ _HERE = Path(__file__).parent
 _GIVEN_FEATURES = numba.config.CPU_FEATURES
 _FEATURES = get_host_cpu_features() if _GIVEN_FEATURES is None else _GIVEN_FEATURES
 _WIDE = "+avx512f" in _FEATURES
-# Either width runs on any CPU, so WESE_LANES lets one machine test both.
+# Both widths run on any CPU, so WESE_LANES lets one machine test both.
 LANES = {"4": 4, "8": 8}.get(os.environ.get("WESE_LANES", ""), 8 if _WIDE else 4)
 
 
 def _cache_folder() -> Path | None:
-    """Return a writable folder named after the sources and the processor; None if there is none.
+    """Return a writable cache folder named after the sources and the processor, or None.
 
-    Numba only notices a change to a kernel's own file, not to one that it calls into. And it
-    numbers a kernel's files as they come, so nodes of two kinds that fill one folder at once can
-    take the same number, and then run each other's machine code.
+    The name includes the sources because Numba notices a change only to a kernel's own file, not to
+    the files that it calls. It includes the processor because Numba numbers cache files in order of
+    writing. Two kinds of node that share a folder could pick one number, and run each other's code.
     """
     sources = [*sorted(_HERE.glob("*.py")), _HERE.parent / "contract.py"]
     sources += [_HERE.parent / "descriptors.py", _HERE.parents[1] / "settings.py"]
@@ -46,39 +46,40 @@ def _cache_folder() -> Path | None:
 
 
 _CACHE = _cache_folder()
-# Kernels allocate nothing, so they do without reference counts, whose atomics threads fight over.
+# Kernels allocate nothing, so they need no reference counts, whose atomics slow threads down.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that only other kernels call. It is cached as part of them."""
+    """Compile a function that only other kernels call. Its code is cached within its callers."""
     dispatcher = numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
-    # Left alone, Numba compiles a copy for each constant that a caller passes.
+    # By default, Numba would compile a copy for each constant that a caller passes.
     template = dispatcher.get_call_template
     dispatcher.get_call_template = lambda args, kws: template(tuple(map(unliteral, args)), kws)
     return cast(Function, dispatcher)
 
 
 class _DispensableCache(FunctionCache):
-    """A damaged file is discarded, and one that cannot be written is done without."""
+    """This Numba cache discards a damaged file, and carries on if a file cannot be written."""
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
             compiled = super().load_overload(signature, context)
-        except Exception:  # a file that is cut short can raise nearly anything
+        except Exception:  # a truncated file can raise nearly anything
             with suppress(OSError):
-                self.flush()  # which empties the index, so that the new code replaces the old
+                self.flush()  # This empties the index, so that new code replaces the old.
             return None
-        # Two processes may likewise have given one number to code for different arguments.
+        # Two processes may have used one file number for code with different argument types.
         return compiled if compiled and compiled.signature.args == tuple(signature) else None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        with suppress(OSError, EOFError, pickle.UnpicklingError):  # it reads the index first
+        # Saving first reads the index, which may be damaged.
+        with suppress(OSError, EOFError, pickle.UnpicklingError):
             super().save_overload(signature, compiled)
 
 
 def entry(function: Function) -> Function:
-    """Compile a function that Python calls, and cache it if anywhere is writable."""
+    """Compile a function that Python calls, and cache its code if a folder is writable."""
     before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_CACHE or "")
     try:
         dispatcher = numba.njit(**_OPTIONS)(function)

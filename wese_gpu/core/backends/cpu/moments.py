@@ -1,4 +1,4 @@
-"""Descriptors of every window length in one pass over a record, and A and C for every M."""
+"""This module computes descriptors for several window lengths in one pass, and then A and C."""
 
 import math
 
@@ -16,7 +16,7 @@ _MEAN, _STD, _VAR, _RMS = map(MOMENT_STATISTICS.index, ("mean", "std", "var", "r
 def _double(
     mean: Floats, m2: Floats, later_mean: Floats, later_m2: Floats, out: Floats, size: int
 ) -> None:
-    """Merge each span of ``size`` samples with the one that follows it."""
+    """Merge the mean and M2 of each span of ``size`` samples with those of the next span."""
     for p in range(len(later_mean)):
         delta = later_mean[p] - mean[p]
         out[0, p] = mean[p] + 0.5 * delta
@@ -25,7 +25,7 @@ def _double(
 
 @kernel
 def _pair_up(mean: Floats, m2: Floats, pairs: int, out: Floats, size: int) -> None:
-    """The same for every other span alone, of spans that do not overlap."""
+    """Merge the mean and M2 of adjacent, non-overlapping spans of ``size`` samples, in pairs."""
     for p in range(pairs):
         first, later = np.uint64(2 * p), np.uint64(2 * p + 1)
         delta = mean[later] - mean[first]
@@ -37,7 +37,7 @@ def _pair_up(mean: Floats, m2: Floats, pairs: int, out: Floats, size: int) -> No
 def _add_span(
     mean: Floats, m2: Floats, stride: int, held: int, size: int, so_far: Floats, result: Floats
 ) -> None:
-    """Add a span of ``size`` samples to each window, which holds ``held`` of its own so far."""
+    """Merge a span of ``size`` samples into each window, which has ``held`` samples so far."""
     share = size / (held + size)
     for r in range(len(result)):
         p = np.uint64(r * stride)
@@ -53,7 +53,7 @@ def _add_span(
 def _finish(
     statistic: int, window: int, origin: float, scaling: Scaling, means: Floats, result: Floats
 ) -> None:
-    """Replace each window's M2 by its scaled statistic. ``means`` are taken about ``origin``."""
+    """Replace each window's M2 by its scaled statistic. ``means`` are relative to ``origin``."""
     level, unit = scaling.level, scaling.unit
     if statistic == _MEAN:
         for r in range(len(result)):
@@ -83,12 +83,13 @@ def moments(
 ) -> None:
     """Fill ``out`` (windows, records, R) with the scaled statistic of each window of ``x``.
 
-    ``x`` holds some of the records, from ``first`` on.
+    ``x`` holds some of the records, from record ``first`` on. ``spans`` (2, 2, samples) and
+    ``partial`` (windows, R) are scratch.
 
-    The (mean, M2) of spans of 1, 2, 4, ... samples are merged pairwise, which survives spikes and
-    offsets where sums of squares do not; a window takes in one span per binary digit of its length.
-    Only every ``unit``th span is kept, where that power of two divides the step and each window.
-    ``spans`` (2, 2, samples) and ``partial`` (windows, R) are scratch.
+    The mean and the sum of squared deviations M2 are merged pairwise, over spans of 1, 2, 4, ...
+    samples. Unlike sums of squares, this stays accurate under spikes and offsets. A window is made
+    of one span for each binary digit of its length. Only every ``unit``th span is kept, where
+    ``unit`` is the largest power of two that divides the step and every window length.
     """
     records, length = x.shape
     digits = step
@@ -126,8 +127,9 @@ def calibrate(
 ) -> None:
     """Regress the descriptors on one term of ``Calibrations``, in one pass over the records.
 
-    The zeroed (calibrations, R) ``a`` gets the term's factor for each R. The zeroed ``c`` gets the
-    mean descriptor less the term's part of it, which for the paper's curve is C.
+    ``a`` and ``c`` are (calibrations, R), and must be zero on entry. ``a`` gets the term's factor
+    for each R. ``c`` gets the mean descriptor minus the term's part, which is C for the paper's
+    curve.
     """
     columns = a.shape[1]
     first, sums = descriptors[0], c[-1]  # the last calibration takes every record
@@ -139,7 +141,7 @@ def calibrate(
             if i < trains[k]:
                 slopes, leverage = a[k], leverages[k, i]
                 for r in range(columns):
-                    # Against the first record, so that identical records give A = 0 exactly.
+                    # Subtracting the first record makes A exactly 0 for identical records.
                     slopes[r] += leverage * (row[r] - first[r])
             if i + 1 == trains[k]:
                 for r in range(columns):

@@ -1,11 +1,11 @@
-"""Rank ordering by insertion, compensation, and the staircase of zeros that the clamp leaves.
+"""This module keeps descriptors sorted by insertion, compensates them, and finds Q's staircase.
 
-``ranked`` is blocked, a record to a lane, each record in descending order and padded with -inf.
-A variant without ordering keeps each record in time instead, and inserts nothing.
+``ranked`` is blocked, with one record in each lane. Each record is in descending order, and padded
+with -inf. A variant without ordering keeps the descriptors in time order, and inserts nothing.
 
-The newest descriptor of each record is not inserted beforehand: it is ``carried`` down the ranks by
-the pass that takes the square roots, swapping with each smaller value, which costs that pass
-nothing. Carrying -inf changes nothing.
+A record's newest descriptor is not inserted in a pass of its own. The pass that takes the square
+roots *carries* it down the ranks, and swaps it with each smaller value at no extra cost. Carrying
+-inf changes nothing.
 """
 
 from typing import Any, NamedTuple
@@ -19,34 +19,37 @@ from wese_gpu.utils.arrays import Floats, Ints
 
 
 class Ranking(NamedTuple):
-    """A family's records as the sweep holds them: the training blocks, then the evaluation ones."""
+    """A Ranking holds a family's descriptors for a sweep: training blocks, then estimated ones."""
 
     ranked: Floats  # blocked: the descriptors so far, in descending order
-    incoming: Floats  # blocked: those still to be inserted, in chronological order
-    carried: Floats  # (blocks, LANES) those being inserted
-    reach: Ints  # (blocks,) ranks past this are under C in every fit, and are not kept
-    nonzero: Ints  # (blocks, LANES)
-    depth: Ints  # (blocks,)
-    squares: Floats  # (training blocks, LANES) the sum of each row of Q's
-    hs: Floats  # the same shape
-    copies: Floats  # the same: see ``Fold``
-    probe: Floats  # the same
-    most: int  # ranks past this are no part of Q, and are not kept either
+    incoming: Floats  # blocked: the descriptors still to be inserted, in time order
+    carried: Floats  # (blocks, LANES) the descriptors being inserted
+    reach: Ints  # (blocks,) later ranks are under C in every fit, and are not kept
+    nonzero: Ints  # (blocks, LANES) each row's count of non-zeros
+    depth: Ints  # (blocks,) the column from which each block is zero
+    squares: Floats  # (training blocks, LANES) each row's sum of squares in Q
+    hs: Floats  # (training blocks, LANES) as ``Fold.target``
+    copies: Floats  # (training blocks, LANES) as ``Fold.copies``
+    probe: Floats  # (training blocks, LANES) as ``Fold.probe``
+    most: int  # later ranks are not columns of Q, and are not kept
 
 
 class Rows(NamedTuple):
-    """The training rows of one fit's Q, as the solvers see them."""
+    """Rows describes the training rows of one fit's Q, for the solvers."""
 
-    nonzero: Ints  # (blocks, LANES) each row's length: it is zero from that column on
+    nonzero: Ints  # (blocks, LANES) each row's length, from which column the row is zero
     depth: Ints  # (blocks,) the longest row in each block or a later one
-    hs: Floats  # (blocks, LANES) what each row is fitted to
+    hs: Floats  # (blocks, LANES) each row's target
     probe: Floats
-    is_filled: bool  # whether the workspace holds Q already, or ``compensate`` is yet to fill it
+    is_filled: bool  # whether the workspace holds Q already, or ``compensate`` must fill it
 
 
 @entry
 def lay_out(ascending: Floats, records: Ints, ranked: Floats) -> None:
-    """Put sorted descriptors into blocks. ``records`` (blocks, LANES) has each lane's, or -1."""
+    """Copy each record's ascending descriptors into the blocked ``ranked``, in descending order.
+
+    ``records`` (blocks, LANES) names the record of each lane, or -1 for padding.
+    """
     held = ascending.shape[1]
     for b in range(len(records)):
         for lane in range(LANES):
@@ -57,8 +60,12 @@ def lay_out(ascending: Floats, records: Ints, ranked: Floats) -> None:
 
 @entry
 def compact(descending: Floats, places: Ints, held: int, records: Ints, ranked: Floats) -> None:
-    """The same for the first ``held``, from all of them sorted, with their ``places`` in time."""
-    limit = np.uint32(held)  # unsigned numbers spare a test of each index's sign
+    """Copy each record's first ``held`` descriptors into the blocked ``ranked``, already sorted.
+
+    ``descending`` has all of each record's descriptors, and ``places`` has their positions in time.
+    ``records`` (blocks, LANES) names the record of each lane, or -1 for padding.
+    """
+    limit = np.uint32(held)  # Unsigned indexes save a test of each index's sign.
     for b in range(len(records)):
         for lane in range(LANES):
             i, kept = max(records[b, lane], 0), np.uint64(0)
@@ -70,7 +77,7 @@ def compact(descending: Floats, places: Ints, held: int, records: Ints, ranked: 
 
 @entry
 def rank_order(descriptors: Floats, held: int, records: Ints, lowest: float, out: Ranking) -> None:
-    """Complete a ranking whose first ``held`` descriptors are laid out, with those to come."""
+    """Fill in the rest of a ranking whose first ``held`` descriptors are already laid out."""
     ranked, incoming = out.ranked, out.incoming
     columns = held + incoming.shape[1]
     for b in range(len(records)):
@@ -96,7 +103,10 @@ def rank_order(descriptors: Floats, held: int, records: Ints, lowest: float, out
 def insert(
     ranked: Floats, incoming: Floats, reach: Ints, first: int, start: int, stop: int
 ) -> None:
-    """Go from ``start`` descriptors a record to ``stop``; ``incoming`` begins at ``first``."""
+    """Insert descriptors ``start:stop`` of each record into its sorted row in ``ranked``.
+
+    Column 0 of ``incoming`` is descriptor number ``first``.
+    """
     for b in range(len(ranked)):
         for held in range(start, stop):
             new = load(incoming, (b, held - first))
@@ -109,7 +119,7 @@ def insert(
 
 @kernel
 def _pass_down(ranked: Floats, b: int, r: int, carry: Any) -> tuple[Any, Any]:
-    """Leave the larger of rank r and ``carry`` at that rank, and return it with the smaller."""
+    """Store the larger of ``carry`` and the value at rank r, and return the larger and smaller."""
     old = load(ranked, (b, r))
     value = larger(old, carry)
     store(ranked, (b, r), value)
@@ -118,7 +128,7 @@ def _pass_down(ranked: Floats, b: int, r: int, carry: Any) -> tuple[Any, Any]:
 
 @kernel
 def sink(ranked: Floats, carried: Floats, depth: Ints, reach: Ints, held: int) -> None:
-    """Finish the insertion that ``compensate`` and ``predict`` took as far as ``depth``."""
+    """Finish inserting the carried descriptors, which earlier passes took as far as ``depth``."""
     for b in range(len(ranked)):
         carry = load(carried, b)
         for r in range(depth[b], min(held, reach[b])):
@@ -130,9 +140,10 @@ def sink(ranked: Floats, carried: Floats, depth: Ints, reach: Ints, held: int) -
 def count_nonzero(
     ranked: Floats, carried: Floats, level: float, most: int, nonzero: Ints, depth: Ints
 ) -> None:
-    """Update each record's count of values above C, up to ``most``, and each block's largest.
+    """Update each record's count of descriptors above C, and each block's largest count.
 
-    C moves little from one M to the next, so the old count is walked to the new one.
+    No count exceeds ``most``. C moves little from one M to the next, so the search starts at the
+    old count.
     """
     for b in range(len(ranked)):
         depth[b] = 0
@@ -153,7 +164,7 @@ def _gives_nonzero(descriptor: float, curve: Curve) -> bool:
 
 @kernel
 def mark_dense(ranking: Ranking, curve: Curve, width: int) -> None:
-    """Set the lengths of rows whose zeros form no staircase: ``width``, or 0 for an empty row."""
+    """Set row lengths where Q's zeros form no staircase: ``width``, or 0 for an all-zero row."""
     for b in range(len(ranking.ranked)):
         ranking.depth[b] = 0
         for lane in range(LANES):
@@ -167,10 +178,10 @@ def mark_dense(ranking: Ranking, curve: Curve, width: int) -> None:
 
 @kernel
 def staircase(nonzero: Ints, train: int, histogram: Ints) -> tuple[int, int]:
-    """The columns m of the tall block, and the columns in which Q is not zero.
+    """Return the number of columns m in Q's tall block, and the length of Q's longest row.
 
-    With the rows sorted by their count k of non-zeros, the tall block ends at the last position j
-    where j - k is largest and positive. Its rows are those with k <= m.
+    Sort the rows by their count k of non-zeros. The tall block ends at the last position j where j
+    - k is largest and positive. Its rows are those with k <= m.
     """
     widest = 0
     for k in range(train + 1):
@@ -191,9 +202,9 @@ def staircase(nonzero: Ints, train: int, histogram: Ints) -> tuple[int, int]:
 def compensate(
     ranking: Ranking, curve: Curve, b: int, start: int, stop: int, q: Floats, origin: int
 ) -> None:
-    """Fill a block's columns ``start:stop`` of Q, down to its depth, and add to its squares.
+    """Fill columns ``start:stop`` of block b of Q, and add to its rows' sums of squares.
 
-    ``q`` holds Q's columns from ``origin`` on.
+    Columns past the block's depth are skipped. Column 0 of ``q`` is Q's column ``origin``.
     """
     ranked, zero, c = ranking.ranked, splat(0.0), splat(curve.level)
     carry, copies = load(ranking.carried, b), load(ranking.copies, b)
@@ -219,7 +230,7 @@ def compensate(
 def predict(
     ranked: Floats, carried: Floats, curve: Curve, depth: Ints, weights: Floats, raw: Floats
 ) -> None:
-    """Raw estimates of the evaluation records, whose rows of Q are never stored."""
+    """Write the raw estimates of the records after training, without storing their rows of Q."""
     for b in range(len(raw)):
         estimate, carry = splat(0.0), load(carried, b)
         for r in range(depth[b]):

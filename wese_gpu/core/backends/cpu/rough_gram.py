@@ -1,8 +1,9 @@
-"""A wide block's Gram matrix with most of the work in float32, for refinement to start from.
+"""This module forms a wide block's Gram matrix mostly in float32, as a start for refinement.
 
-A sorted row is smooth, so nearly all of a group of its columns lies in their mean and slope. Each
-group is rotated into those two, whose products stay in float64, and a small remainder, whose
-products lose little in float32. A rotation of the columns leaves Q Q' as it is.
+A sorted row is smooth, so a group of its columns is nearly described by their mean and slope. Each
+group is rotated into those two numbers and a small remainder. Products of means and slopes stay in
+float64, and products of remainders lose little in float32. Rotating the columns leaves Q Q'
+unchanged.
 """
 
 import math
@@ -21,10 +22,10 @@ from wese_gpu.utils.arrays import Array, Floats, Ints
 
 
 def _rotation() -> tuple[Floats, Floats]:
-    """The mean's and slope's unit vectors P, and how much of each to take from a group's rest.
+    """Return the unit vectors P of a group's mean and slope, and a matrix for its remainder.
 
-    With c = P'x, the block reflection that takes P to the first two axes leaves x[2:] - P[2:] t,
-    where t = c + K (x[:2] - P[:2] c). The second array gives -t from c and x[:2].
+    With c = P'x, the block reflection that takes P to the first two axes leaves the remainder x[2:]
+    - P[2:] t, where t = c + K (x[:2] - P[:2] c). The second array gives -t from c and x[:2].
     """
     basis = np.linalg.qr(np.vander(np.arange(GROUP), 2, increasing=True)).Q.astype(float, order="C")
     u, _, vt = np.linalg.svd(basis[:2])
@@ -40,7 +41,11 @@ _REST = GROUP - 2
 def _rotate(
     q: Floats, b: int, first: int, smooth: Floats, place: int, rough: Array, slot: int, scale: float
 ) -> None:
-    """One group of a block: its two coefficients go to ``place``, and the rest to ``slot``."""
+    """Rotate one group of a block's columns into its mean, its slope and a float32 remainder.
+
+    The mean and the slope go to ``smooth`` at column ``place``, and the remainder to ``rough`` at
+    ``slot``.
+    """
     mean = slope = odd_mean = odd_slope = splat(0.0)
     for r in range(0, GROUP, 2):
         even, odd = load(q, (b, first + r)), load(q, (b, first + r + 1))
@@ -71,12 +76,13 @@ def rough_gram(
     work: Workspace,
     clock: Ints,
 ) -> None:
-    """Fill Q from column ``split`` if need be, and add its Gram matrix to ``wide_gram``.
+    """Add the Gram matrix of Q's columns from ``split`` on to ``wide_gram``, mostly in float32.
 
-    ``noise`` gets the length of each row's remainder, which sets the size of float32's errors.
+    Those columns are filled first, unless Q is filled already. ``work.noise`` gets the norm of each
+    row's remainder, which sets the size of the float32 errors.
     """
     q, smooth, rough, depth, largest = work.q, work.smooth, work.rough, rows.depth, 0.0
-    # The groups end with the widest row: a step down to padding would be a large remainder.
+    # The last group ends with the longest row, since a drop to padding would be a large remainder.
     kept = HEAD + (depth[0] - split - HEAD) % GROUP
     head = split + kept
     for b in range(blocks):

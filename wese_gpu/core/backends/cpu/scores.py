@@ -1,4 +1,4 @@
-"""RMSE and r for every smoother and length, from the raw estimates of a lane of fits at a time."""
+"""This module computes RMSE and r for every smoothing, with one fit in each lane of a vector."""
 
 import math
 
@@ -11,13 +11,15 @@ from wese_gpu.utils.arrays import Floats, Ints
 
 @entry
 def score(raw: Floats, fits: Ints, inputs: Scoring, sums: Floats, out: Scores) -> None:
-    """Fill the rows ``fits`` of ``out`` from ``raw``, blocked with a row per fit and ridge.
+    """Smooth and score the raw estimates, and write the results to rows ``fits`` of ``out``.
 
-    A block that its fold rejects must be NaN. ``sums`` (folds + 3, LANES) is scratch.
+    ``raw`` is blocked, with a row for each fit and ridge. A fold that rejects a fit must have left
+    NaN. ``sums`` (folds + 3, LANES) is scratch.
     """
     records, folds, ridges = len(inputs.observed), len(inputs.ends), out.status.shape[1]
     for b in range(-(-len(fits) * ridges // LANES)):
-        origin = load(raw, (b, 0))  # sums are about the first estimate, so that they do not cancel
+        # Sums are taken relative to the first estimate, so that they lose no digits.
+        origin = load(raw, (b, 0))
         for s in range(len(inputs.lengths)):
             length = inputs.lengths[s]
             weight, share = 2.0 / (length + 1), splat(1.0 / length)

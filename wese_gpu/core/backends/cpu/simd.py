@@ -1,10 +1,12 @@
-"""A vector of float64 lanes as a Numba type, and the register tile built from it.
+"""This module defines a vector of float64 lanes as a Numba type, and a matrix tile made of them.
 
 LLVM's own vectoriser will not keep 24 accumulators in registers, so the vectors are explicit. They
-are plain LLVM vectors, which compile on any CPU; only their width follows the hardware.
+are plain LLVM vectors, which compile on any CPU. Only their width depends on the hardware.
 
-A *blocked* matrix is (blocks, columns, LANES): its row i is ``[i // LANES, :, i % LANES]``. In
-float32 a vector holds a pair of blocks, so such a matrix is (pairs, columns, 2, LANES).
+A *blocked* matrix is (blocks, columns, LANES), and its row i is ``[i
+
+LANES, :, i % LANES]``. In float32 a vector holds a pair of blocks, so such a matrix is (pairs,
+columns, 2, LANES).
 """
 
 import operator
@@ -19,7 +21,8 @@ from numba.extending import intrinsic, models, overload, register_model
 
 from wese_gpu.core.backends.cpu.jit import LANES
 
-TILE = 3  # blocks: 3 x LANES accumulators and their operands just fill the register file
+# A tile has this many blocks: 3 x LANES accumulators and their operands just fill the registers.
+TILE = 3
 
 _DOUBLE, _INT = ir.DoubleType(), ir.IntType(32)
 _VECTOR = ir.VectorType(_DOUBLE, LANES)
@@ -27,7 +30,7 @@ _SINGLES, _PAIR = (ir.VectorType(ir.FloatType(), n * LANES) for n in (1, 2))
 
 
 def blocks_for(rows: int) -> int:
-    """How many blocks hold this many rows."""
+    """Return the number of blocks of ``LANES`` rows that are needed to hold ``rows`` rows."""
     return -(-rows // LANES)
 
 
@@ -46,7 +49,7 @@ class _VectorModel(models.PrimitiveModel):
 
 
 def _address(context: Any, builder: Any, array_type: Any, array: Any, index: list[Any]) -> Any:
-    """The first lane at ``index``, which names every axis of a contiguous array but the last."""
+    """Return a pointer to ``array[*index, 0]``, a vector's first lane in a contiguous array."""
     view = context.make_array(array_type)(context, builder, array)
     place = [*index, context.get_constant(types.intp, 0)]
     return cgutils.get_item_pointer(context, builder, array_type, view, place, wraparound=False)
@@ -81,7 +84,7 @@ def _call(builder: Any, name: str, *operands: Any) -> Any:
 
 @intrinsic
 def load(typing: Any, array: Any, index: Any) -> Any:
-    """``array[index]``, whose last axis is the lanes."""
+    """Return the vector at ``array[index]``. The array's last axis is the lanes."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         place = _indices(context, builder, index, args[1])
@@ -93,7 +96,7 @@ def load(typing: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
-    """``array[index] = value``, rounded if the array is of float32."""
+    """Write a vector to ``array[index]``, rounding it if the array is float32."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
         place = _indices(context, builder, index, args[1])
@@ -128,7 +131,7 @@ def transpose(typing: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def prefetch(typing: Any, array: Any, index: Any) -> Any:
-    """Start fetching the cache line of ``array[index]``, which may lie past the array's end."""
+    """Ask the CPU to fetch ``array[index]`` into its cache. The index may be past the end."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
         place = _indices(context, builder, index, args[1])
@@ -137,32 +140,33 @@ def prefetch(typing: Any, array: Any, index: Any) -> Any:
         )
         kind = ir.FunctionType(ir.VoidType(), [pointer.type, _INT, _INT, _INT])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [pointer, _INT(0), _INT(3), _INT(1)])  # to read, keep, as data
+        # The three constants ask for a read, into every level of the data cache.
+        builder.call(function, [pointer, _INT(0), _INT(3), _INT(1)])
 
     return types.void(array, index), build
 
 
 @intrinsic
 def splat(typing: Any, value: Any) -> Any:
-    """A number in every lane."""
+    """Return a vector with the same number in every lane."""
     return _vector(types.float64), lambda context, builder, _, args: _splat(builder, args[0])
 
 
 @intrinsic
 def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
-    """a * b + c."""
+    """Return a * b + c in each lane, as a fused multiply-add where the CPU has one."""
     return _vector(a, b, c), lambda context, builder, _, args: _call(builder, "fmuladd", *args)
 
 
 @intrinsic
 def root(typing: Any, a: Any) -> Any:
-    """The square root of each lane."""
+    """Return the square root of each lane of a vector."""
     return _vector(a), lambda context, builder, _, args: _call(builder, "sqrt", *args)
 
 
 @intrinsic
 def total(typing: Any, a: Any) -> Any:
-    """The sum of the lanes, added in halves."""
+    """Return the sum of a vector's lanes, added pairwise."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         value, width = args[0], LANES
@@ -194,7 +198,7 @@ def _define(symbol: Any, instruction: str) -> None:
 
 
 def _above(builder: Any, value: Any, level: Any) -> Any:
-    """Keep each value that is above the level, and give 0 for the others."""
+    """Emit code that keeps each lane whose value is above ``level``, and zeroes the others."""
     return builder.select(builder.fcmp_ordered(">", value, level), value, _VECTOR([0.0] * LANES))
 
 

@@ -1,8 +1,8 @@
-"""The two halves of the pseudoinverse, each by Cholesky with refinement against Q itself.
+"""This module solves Q's tall and wide blocks by Cholesky, with refinement against Q itself.
 
-A tall block is solved in the least-squares sense and a wide one for the minimum norm. A ridge fit
-is one such block, with a shift. Each solver gives its Gram block's condition number, infinite
-where it has no answer, and the term for its residual that ``sensitivity`` needs.
+A tall block is solved by least squares, and a wide block for the minimum norm. A ridge fit is one
+such block with a shift on the diagonal. Each solver returns two numbers for ``sensitivity``: its
+Gram block's condition number, which is infinite if solving failed, and a term for its residual.
 """
 
 import math
@@ -34,7 +34,8 @@ from wese_gpu.core.backends.cpu.workspace import Workspace
 from wese_gpu.utils.arrays import Floats, Ints
 
 _EPSILON = 2.0**-52
-_GATHERED = 32  # rows at a time, so that reads and writes both use whole cache lines
+# Rows are copied this many at a time, so that reads and writes use whole cache lines.
+_GATHERED = 32
 _FAILED = (math.inf, 0.0)
 
 
@@ -49,7 +50,7 @@ def _factorise(
     work: Workspace,
     clock: Ints,
 ) -> float:
-    """Factor a Gram block, and estimate its condition number; infinite if it has no factor."""
+    """Factor a Gram block, and return its estimated condition number, or infinity on failure."""
     lap(clock, SOLVE)
     found = cholesky(matrix, blocks, shift, work.live, factor)
     lap(clock, CHOLESKY)
@@ -62,7 +63,7 @@ def _factorise(
 
 @kernel
 def _converged(change: float, size: float, condition: float) -> bool:
-    """Whether a correction of squared length ``change`` leaves an error under the tolerance."""
+    """Return whether refinement has converged, given the squared norms of its step and of w."""
     relative = math.sqrt(change / size) if change else 0.0
     return relative * min(1.0, max(relative, _EPSILON * condition)) <= TOLERANCE
 
@@ -83,7 +84,7 @@ def sensitivity(
     weights: Floats,
     hs_length: float,
 ) -> float:
-    """The relative error in w that rounding Q can cause: see docs/method.md."""
+    """Return the relative error in w that rounding Q can cause, as docs/method.md derives it."""
     (tall_condition, tall_residual), (wide_condition, wide_residual) = tall, wide
     size = math.sqrt(trace) * _length(weights, len(weights))
     residual_term = (tall_residual + wide_residual) / size if size else 0.0
@@ -93,7 +94,10 @@ def sensitivity(
 
 @kernel
 def gather_tall(nonzero: Ints, hs: Floats, train: int, split: int, work: Workspace) -> int:
-    """Copy the rows with 1 to ``split`` non-zeros into ``tall``, form its Gram, and count them."""
+    """Copy Q's tall block into ``work.tall``, form its Gram matrix, and return its row count.
+
+    The tall block is the rows that have from 1 to ``split`` non-zeros.
+    """
     blocks, rows = -(-split // LANES), 0
     for block in range(blocks):
         work.tall_depth[block] = 0
@@ -129,9 +133,10 @@ def solve_tall(
     work: Workspace,
     clock: Ints,
 ) -> tuple[float, float]:
-    """Fill ``weights[:split]`` from the block that ``gather_tall`` made.
+    """Solve the tall block from ``gather_tall`` by least squares, into ``weights[:split]``.
 
-    A column that is empty in all of Q, as it can be without ordering, keeps a weight of 0.
+    Return the block's condition number and residual term. A column that is zero in all of Q, as one
+    can be without ordering, keeps a weight of 0.
     """
     blocks = -(-split // LANES)
     for column in range(blocks * LANES):
@@ -180,10 +185,11 @@ def solve_tall(
 
 @kernel
 def _contraction_bound(blocks: int, probe: Floats, work: Workspace) -> float:
-    """How much of an error a round may leave, for the float32 rounding of a rough Gram matrix.
+    """Return the share of the error that a round of refinement may leave, with a rough Gram matrix.
 
-    That is eps x the sum of noise^2 x inverse(G)'s diagonal. The probe estimates it, and the pivots
-    bound it from below, so that no unlucky probe can hide a nearly repeated row.
+    The share is float32's eps times the sum of noise^2 x inverse(G)'s diagonal. The probe estimates
+    that sum. The pivots bound it from below, so that an unlucky probe cannot hide a nearly repeated
+    row.
     """
     by_pivots = 0.0
     for b in range(blocks):
@@ -203,9 +209,10 @@ def solve_wide(
     work: Workspace,
     clock: Ints,
 ) -> tuple[float, float]:
-    """Add to the zeroed ``weights[split:]`` the minimum-norm w = Q'y for what the rest leaves.
+    """Solve the wide block for the minimum-norm w = Q'y, into the zeroed ``weights[split:]``.
 
-    It gives up early on a ``rough`` Gram matrix that would not serve.
+    The target is the Hs that the tall block's weights leave unexplained. Return the block's
+    condition number and residual term. Fail early if a ``rough`` Gram matrix is too inexact.
     """
     nonzero, depth, hs, probe = rows.nonzero, rows.depth, rows.hs, rows.probe
     blocks, widest = 0, depth[0]

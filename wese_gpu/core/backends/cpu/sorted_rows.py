@@ -1,8 +1,8 @@
-"""Q from descriptors that are sorted a record to a row, for the fits that are solved iteratively.
+"""This module builds Q for the iterative solver, from descriptors sorted one record to a row.
 
-``ranked`` is (records, columns / LANES, LANES), each record in descending order and padded with
--inf. One serves every fold, and the next M merges its new descriptors in. Q and S are held
-transposed and blocked, (columns / LANES, rows, LANES), with the longest rows first.
+``ranked`` is (records, columns / LANES, LANES), with each record in descending order and padded
+with -inf. All folds share it, and each larger M merges its new descriptors in. Q and the smooth
+matrix S are transposed and blocked, as (columns / LANES, rows, LANES), with the longest rows first.
 """
 
 from typing import Any, NamedTuple
@@ -35,13 +35,14 @@ from wese_gpu.core.backends.cpu.workspace import IterationSpace
 from wese_gpu.core.equations.conjugate_gradients import GROUP_STEP, SMOOTH_HEAD, groups_of
 from wese_gpu.utils.arrays import Floats
 
-_ROWS = 64  # at a time, so that reads and writes both run on through whole cache lines
-_AHEAD = 8  # rows
-_SORTED_VALUES = 2**16  # at a time, which stay in the cache
+_ROWS = 64  # Rows are filled this many at a time, so that reads and writes use whole cache lines.
+_AHEAD = 8  # how many rows ahead to prefetch
+# Values are sorted this many at a time, so that they stay in the CPU's cache.
+_SORTED_VALUES = 2**16
 
 
 class Grouping(NamedTuple):
-    """``conjugate_gradients.Groups``, with the units as (2, columns / LANES, LANES)."""
+    """A Grouping is a ``conjugate_gradients.Groups`` with its units as (2, blocks, LANES)."""
 
     size: int
     number: int
@@ -50,13 +51,13 @@ class Grouping(NamedTuple):
 
 
 def grouping_of(columns: int) -> Grouping:
-    """For a Q of so many columns."""
+    """Return the grouping of Q's columns in blocked form, given the number of columns."""
     size, number, units = groups_of(columns)
     return Grouping(size, number, units.reshape(2, -1, LANES), columns)
 
 
 def take_in(descriptors: Floats, before: int, count: int, most: int, ranked: Floats) -> None:
-    """Go from each record's first ``before`` descriptors to ``count``, of which ``most`` stay."""
+    """Merge descriptors ``before:count`` into each sorted record, keeping the ``most`` largest."""
     rows = ranked.reshape(len(ranked), -1)
     if before == 0:
         rows[:, min(count, most) :] = -np.inf
@@ -68,12 +69,13 @@ def take_in(descriptors: Floats, before: int, count: int, most: int, ranked: Flo
 
 @entry
 def merge(ascending: Floats, held: int, most: int, ranked: Floats) -> None:
-    """Take sorted descriptors into flat rows that hold ``held``, and keep the ``most`` largest."""
+    """Merge ascending values into descending rows of ``held`` values; keep the ``most`` largest."""
     new = ascending.shape[1]
     for i in range(len(ranked)):
         row, old = ranked[i], held
         for j in range(new):
-            value, above = ascending[i, j], new - 1 - j  # the new ones that are larger
+            # ``above`` counts the new values that are larger than this one.
+            value, above = ascending[i, j], new - 1 - j
             while old and row[np.uint64(old - 1)] < value:
                 old -= 1
                 if old + above + 1 < most:
@@ -84,7 +86,7 @@ def merge(ascending: Floats, held: int, most: int, ranked: Floats) -> None:
 
 @kernel
 def _length(ranked: Floats, record: int, columns: int, level: float) -> int:
-    """How many of a record's descriptors are above C."""
+    """Return how many of a record's sorted descriptors are above the level C."""
     low, high = 0, columns
     while low < high:
         middle = (low + high) // 2
@@ -97,9 +99,10 @@ def _length(ranked: Floats, record: int, columns: int, level: float) -> int:
 
 @kernel
 def order_rows(fold: Fold, level: float, grouping: Grouping, work: IterationSpace) -> None:
-    """Fill ``order`` with the fold's rows by the groups that they reach, and fill ``heights``.
+    """Order a fold's rows by how many groups of columns they reach, the longest first.
 
-    ``rotations`` gets the copies and the target of each row, in that order.
+    This fills ``order`` and ``heights`` in ``work``. ``rotations`` gets each row's copies and
+    target, in the new order.
     """
     size, number, reached = grouping.size, grouping.number, work.reached
     for group in range(number + 2):
@@ -123,7 +126,7 @@ def order_rows(fold: Fold, level: float, grouping: Grouping, work: IterationSpac
 
 @kernel
 def _weighted_entries(descriptors: Any, curve: Curve, copies: Any) -> tuple[Any, Any]:
-    """Return the entries of a row that stands for so many ``copies``, and their squares."""
+    """Return a row's entries of Q, weighted for ``copies`` equal records, and their squares."""
     if is_square_root(curve):
         squares = larger(descriptors - splat(curve.level), splat(0.0)) * copies
         return root(squares), squares
@@ -133,7 +136,7 @@ def _weighted_entries(descriptors: Any, curve: Curve, copies: Any) -> tuple[Any,
 
 @kernel
 def fill_q(fold: Fold, curve: Curve, grouping: Grouping, work: IterationSpace) -> float:
-    """Fill Q down to its ``heights``, and all of S, and give trace(Q'Q)."""
+    """Fill the non-zero part of Q and all of the smooth matrix S, and return trace(Q'Q)."""
     ranked, q, smooth, units = work.ranked, work.q, work.smooth, grouping.units
     zero = trace = splat(0.0)
     blocks, used = grouping.size // LANES, SMOOTH_HEAD + 2 * grouping.number
@@ -171,9 +174,9 @@ def fill_q(fold: Fold, curve: Curve, grouping: Grouping, work: IterationSpace) -
 
 @kernel
 def _rotate_block(x: Floats, b: int, height: int, rotations: Floats) -> float:
-    """Turn a block of Q's or S's columns into contrasts, and return their sum of squares.
+    """Turn one block of Q's or S's columns into contrasts, and return their sum of squares.
 
-    Each of the first ``height`` rows moves one place down, and the mean row takes the first.
+    Each of the first ``height`` rows moves down by one, and the mean row becomes row 0.
     """
     mean = squares = splat(0.0)
     for i in range(height - 1, -1, -1):
@@ -191,7 +194,7 @@ def _rotate_block(x: Floats, b: int, height: int, rotations: Floats) -> float:
 def take_contrasts(
     rows: int, curve: Curve, has_intercept: bool, grouping: Grouping, work: IterationSpace
 ) -> tuple[MeanRow, float]:
-    """Turn the filled Q and S into ``contrasts``, and return the mean row and trace(Q'Q)."""
+    """Turn the filled Q and S into Helmert contrasts, and return the mean row and trace(Q'Q)."""
     q, smooth, units, rotations = work.q, work.smooth, grouping.units, work.rotations[:rows]
     columns, used = SMOOTH_HEAD + grouping.number * grouping.size, SMOOTH_HEAD + 2 * grouping.number
     root_of_records, squares = plan_rotations(rotations, rows), 0.0
@@ -228,7 +231,7 @@ def take_contrasts(
 def predict_rows(
     fold: Fold, curve: Curve, columns: int, work: IterationSpace, estimates: Floats
 ) -> None:
-    """Fill (ridges, selection) on the fold's block, whose rows of Q are never stored."""
+    """Write a fold's block of ``estimates`` (ridges, selection), without storing its rows of Q."""
     zero, row, weights = splat(0.0), work.row, work.weights
     for i in range(fold.size):
         record = fold.train + i

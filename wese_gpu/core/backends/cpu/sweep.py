@@ -1,4 +1,4 @@
-"""The hot loop: consecutive fits of one family, from ranked descriptors to raw estimates.
+"""This module is the direct solver's main loop, over consecutive fits of one family.
 
 A fit's Q is filled once. The pseudoinverse and the ridge are then two algorithms on it:
 
@@ -35,14 +35,14 @@ from wese_gpu.utils.arrays import Floats, Ints
 
 # Which Gram matrix of the wide block is formed while Q is filled.
 _NO_GRAM, _EXACT_GRAM, _ROUGH_GRAM = range(3)
-_NO_BLOCK = (0.0, 0.0)  # the condition number and the residual term of a block that is empty
+_NO_BLOCK = (0.0, 0.0)  # the condition number and the residual term of an empty block
 
 
 class Run(NamedTuple):
-    """Fits of one family in one fold, in ascending order of R."""
+    """A Run is a series of one family's fits in one fold, in ascending order of R."""
 
     counts: Ints  # (fits,) R
-    levels: Floats  # (fits,) and the next two: see ``Curve``
+    levels: Floats  # (fits,) this field and the next two are as in ``Curve``
     vertices: Floats
     is_identity: bool
     is_sorted: bool
@@ -50,11 +50,11 @@ class Run(NamedTuple):
 
 
 class _Shape(NamedTuple):
-    """Where a fit's Q is not zero."""
+    """A _Shape gives the size of a fit's Q, and where its staircase splits it into two blocks."""
 
     rows: int
     split: int  # the tall block's columns; the wide block has the rest
-    widest: int  # the columns that are not zero
+    widest: int  # the length of the longest row
     wide_blocks: int  # the blocks of rows that reach past the split
 
 
@@ -67,7 +67,7 @@ def _blocks_past(depth: Ints, blocks: int, column: int) -> int:
 
 @kernel
 def _take_in(ranking: Ranking, first: int, held: int, count: int) -> None:
-    """Go from ``held`` descriptors to ``count``. The newest is carried, not yet inserted."""
+    """Grow each record from ``held`` descriptors to ``count``, leaving the newest one carried."""
     insert(ranking.ranked, ranking.incoming, ranking.reach, first, held, count - 1)
     for b in range(len(ranking.ranked)):
         store(ranking.carried, b, load(ranking.incoming, (b, count - 1 - first)))
@@ -75,7 +75,7 @@ def _take_in(ranking: Ranking, first: int, held: int, count: int) -> None:
 
 @kernel
 def _find_lengths(ranking: Ranking, curve: Curve, is_sorted: bool, width: int, blocks: int) -> None:
-    """Set each row's length and each block's depth. The first ``blocks`` are for training."""
+    """Set each row's length and each block's depth. The first ``blocks`` hold training rows."""
     depth = ranking.depth
     if is_sorted and curve.level > -math.inf:
         count_nonzero(
@@ -107,7 +107,7 @@ def _gram_to_form(shape: _Shape, smallest_ridge: float) -> int:
 def _form_exact_gram(
     ranking: Ranking, curve: Curve, rows: Rows, shape: _Shape, work: Workspace, clock: Ints
 ) -> None:
-    """Fill each panel of the wide block if need be, and multiply it while it is in the cache."""
+    """Form the wide block's Gram matrix in float64, filling each panel of Q just before use."""
     panel = panel_for(shape.wide_blocks)
     for left in range(shape.split, shape.widest, panel):
         right = min(left + panel, shape.widest)
@@ -128,7 +128,7 @@ def _fill_q(
     work: Workspace,
     clock: Ints,
 ) -> None:
-    """Fill Q if need be, and form that kind of Gram matrix of its wide block."""
+    """Fill Q unless it is filled already, and form the wide block's Gram matrix."""
     plain_columns = shape.widest if gram_kind == _NO_GRAM else shape.split
     for b in range(0 if rows.is_filled else len(work.q)):
         compensate(ranking, curve, b, 0, plain_columns, work.q, 0)
@@ -172,7 +172,7 @@ def _solve_pseudoinverse(
     work: Workspace,
     clock: Ints,
 ) -> float:
-    """Fill the zeroed weights, the tall block's first, and give their sensitivity."""
+    """Solve the tall block and then the wide block into the weights; return their sensitivity."""
     tall = wide = _NO_BLOCK
     if shape.split:
         tall_rows = gather_tall(rows.nonzero, rows.hs, shape.rows, shape.split, work)
@@ -181,7 +181,7 @@ def _solve_pseudoinverse(
         tall = solve_tall(tall_rows, shape.split, is_all_of_q, 0.0, trace, rows.probe, work, clock)
     if shape.split < shape.widest:
         wide = solve_wide(rows, shape.split, 0.0, trace, rough, work, clock)
-        if rough and wide[0] == math.inf:  # float32 did not serve
+        if rough and wide[0] == math.inf:  # The float32 Gram matrix was too inexact.
             _replace_rough_gram(rows.depth, shape, work, clock)
             _zero(work.weights, shape.split, shape.widest)
             wide = solve_wide(rows, shape.split, 0.0, trace, False, work, clock)
@@ -190,7 +190,7 @@ def _solve_pseudoinverse(
 
 @kernel
 def _form_ridge_gram(rows: Rows, shape: _Shape, rough: bool, work: Workspace, clock: Ints) -> int:
-    """Form the smaller Gram matrix of the whole of Q. If that is Q'Q, give the rows behind it."""
+    """Form the smaller of Q'Q and QQ'. Return the number of non-zero rows for Q'Q, or else 0."""
     tall_rows = 0
     if shape.widest > shape.rows:
         if rough:
@@ -216,7 +216,7 @@ def _solve_ridge(
     work: Workspace,
     clock: Ints,
 ) -> float:
-    """Fill the zeroed weights from what ``_form_ridge_gram`` left, and give their sensitivity."""
+    """Solve one ridge from the Gram matrix of ``_form_ridge_gram``, and return the sensitivity."""
     tall = wide = _NO_BLOCK
     shift = ridge * trace
     if shape.widest > shape.rows:
@@ -239,7 +239,7 @@ def _estimate_block(
 ) -> None:
     """Apply the weights to the fold's block, and put the estimates in one row of ``raw``."""
     lap(clock, SOLVE)
-    first = len(work.q)  # the evaluation records' blocks follow the training ones
+    first = len(work.q)  # the estimated records' blocks follow the training ones
     ranked, carried, depth = ranking.ranked[first:], ranking.carried[first:], ranking.depth[first:]
     predict(ranked, carried, curve, depth, work.weights, work.raw)
     for i in range(fold.size):
@@ -259,11 +259,11 @@ def sweep(
     errors: Floats,
     clock: Ints,
 ) -> None:
-    """Estimate a fold's block with each of ``fits``, which are places in the ``run``.
+    """Estimate a fold's block with each fit of ``run`` whose index is in ``fits``.
 
-    ``ranking`` must hold the run's first R descriptors in order, or with no ordering all that it
-    needs. ``ridges`` ascend. ``raw`` is blocked, with a row for each of the run's fits and each
-    ridge, and ``errors`` (fits, ridges) gets each sensitivity.
+    ``ranking`` must hold the descriptors of the run's first fit, sorted. With no ordering, it must
+    hold every descriptor that the run needs. ``ridges`` must ascend. ``raw`` is blocked, with a row
+    for each fit and ridge. ``errors`` (fits, ridges) gets each sensitivity.
     """
     hs_length, train = fold.hs_length, len(fold.rows)
     held = run.counts[0]
@@ -300,7 +300,7 @@ def sweep(
                     rows, shape, tall_rows, ridges[k], trace, hs_length, work, clock
                 )
             elif gram_kind == _NO_GRAM:
-                error = math.inf  # which leaves it to the SVD
+                error = math.inf  # An infinite error sends the fit to the SVD.
             else:
                 error = _solve_pseudoinverse(rows, shape, rough, trace, hs_length, work, clock)
             errors[fit, k] = error * mean_row.magnification

@@ -1,4 +1,4 @@
-"""The memory that one thread's kernels work in."""
+"""This module lays out the scratch memory that one thread's kernels work in."""
 
 import math
 from typing import Any, NamedTuple
@@ -17,12 +17,12 @@ from wese_gpu.core.equations.conjugate_gradients import (
 )
 from wese_gpu.utils.arrays import Array, Floats, Ints
 
-GROUPS = 32 // LANES  # in a panel of ``rough_gram``
-# A wide block has no more rows than columns, but the sweep's order leaves other rows among them.
-# Its Gram matrix has room for twice its columns, or for so many rows if that is more.
+GROUPS = 32 // LANES  # the groups of columns in one panel of ``rough_gram``
+# A wide block has no more rows than columns, but the sweep's order puts other rows among them. So
+# its Gram matrix has room for twice its columns, or for this many rows if that is more.
 WIDE_ROWS = 1024
-_STEP = 64  # columns from one size of workspace to the next
-_LINE = 8  # float64 to a cache line
+_STEP = 64  # a workspace's columns are rounded up to a multiple of this
+_LINE = 8  # float64 values in a cache line
 _WHOLE_NUMBERS = (
     "tall_depth", "smooth_depth", "rough_depth", "histogram", "places", "order", "reached",
     "starts", "heights", "contrast_lengths", "contrast_depth",
@@ -32,21 +32,21 @@ Shapes = dict[str, tuple[int, ...]]
 
 
 class Workspace(NamedTuple):
-    """Scratch, with no set content; see ``_shapes``."""
+    """A Workspace is the direct solver's uninitialised scratch. ``_shapes`` has its sizes."""
 
     ranked: Floats  # see ``Ranking``
     q: Floats  # the training rows of Q
     tall: Floats  # the tall block, transposed
     tall_depth: Ints
     tall_hs: Floats
-    places: Ints  # of its rows in Q
+    places: Ints  # the row of Q behind each row of the tall block
     tall_gram: Floats
     tall_factor: Floats
     wide_gram: Floats
     wide_factor: Floats
     smooth: Floats  # the wide block's head, then each group's mean and slope
     smooth_depth: Ints
-    rough: Array  # a panel of its remainders, in float32
+    rough: Array  # a panel of the groups' remainders, in float32
     rough_depth: Ints
     noise: Floats
     live: Floats  # 1 for each row of the system being solved
@@ -58,11 +58,12 @@ class Workspace(NamedTuple):
     weights: Floats
     raw: Floats
     histogram: Ints
-    order: Ints  # the rows, longest first. From here on all is for ``blocked_contrasts``
+    # The fields from here on are for ``blocked_contrasts``. This one lists the rows, longest first.
+    order: Ints
     starts: Ints
     rotations: Floats
     panel: Floats  # some columns of Q, before the rotations
-    means: Floats  # those columns of the mean row, as vectors
+    means: Floats  # the panel's columns of the mean row, as vectors
     mean_row: Floats
     centres: Floats
     contrast_lengths: Ints  # these three are as in ``Rows``
@@ -71,7 +72,7 @@ class Workspace(NamedTuple):
 
 
 def _blocked(rows: int, columns: int) -> tuple[int, ...]:
-    """An odd stride keeps the blocks from sharing cache sets."""
+    """Return a blocked matrix's shape, with an odd stride so that blocks share no cache sets."""
     return blocks_for(rows), blocks_for(columns) * LANES + 1, LANES
 
 
@@ -90,7 +91,8 @@ def _shapes(train: int, selection: int, columns: int) -> Shapes:
         "q": _blocked(train, columns),
         "tall": _blocked(narrow, train),
         **dict.fromkeys(("tall_gram", "tall_factor"), _blocked(narrow, narrow)),
-        # With many records or the paper's steps the rest is hardly touched, so it comes last.
+        # The remaining arrays are rarely used with many records or the paper's steps, so they come
+        # last.
         "rough": (pairs, GROUPS * GROUP + 1, 2, LANES),
         "smooth": _blocked(wide, HEAD + GROUP + 2 * (columns // GROUP)),
         **dict.fromkeys(("wide_gram", "wide_factor"), _blocked(2 * pairs * LANES, wide)),
@@ -106,26 +108,26 @@ def _shapes(train: int, selection: int, columns: int) -> Shapes:
 
 
 class IterationSpace(NamedTuple):
-    """The iterative solver's scratch. A vector has a lane for each ridge."""
+    """An IterationSpace is the iterative solver's scratch. Vectors have a lane for each ridge."""
 
     ranked: Floats  # these three are laid out as ``sorted_rows`` says
     q: Floats
-    smooth: Floats  # S
-    order: Ints  # the fold's row in each place of Q
-    reached: Ints  # the groups in which each of those rows is not zero
+    smooth: Floats  # the smooth matrix S
+    order: Ints  # the fold's row behind each row of Q
+    reached: Ints  # the number of groups in which each row is not zero
     starts: Ints
-    heights: Ints  # for each panel of Q, the rows from which it is zero
+    heights: Ints  # for each panel of Q, the row from which the panel is zero
     smooth_depth: Ints
     smooth_gram: Floats  # S'S
-    factors: Floats  # of S'S + shift, for each lane
+    factors: Floats  # the Cholesky factor of S'S + shift, for each lane
     live: Floats
     small: Floats  # vectors along S's columns
-    one_ridge: Floats  # a lane of those, blocked
+    one_ridge: Floats  # one lane of ``small``, blocked
     residual: Floats  # four vectors along Q's rows
     step: Floats
     direction: Floats
-    dual: Floats  # y
-    change: Floats  # two along its columns
+    dual: Floats  # y, where w = Q'y
+    change: Floats  # two vectors along Q's columns
     solution: Floats  # w
     shifts: Floats  # these four have a number, or two, for each lane
     is_active: Floats
@@ -133,15 +135,19 @@ class IterationSpace(NamedTuple):
     scalars: Floats
     weights: Floats  # (ridges, columns / LANES, LANES): every ridge's w
     flat_weights: Floats  # the same memory, as (ridges, columns)
-    row: Floats  # of Q, for a record that is estimated
-    rotations: Floats  # see ``contrasts``; even without those, it holds each row's target
+    row: Floats  # the row of Q for the record being estimated
+    rotations: Floats  # as in ``contrasts``; it holds each row's target even without contrasts
     mean_row: Floats
     centres: Floats
-    offsets: Floats  # (ridges,) of the estimates
+    offsets: Floats  # (ridges,) added to each estimate
 
 
 def _iteration_shapes(records: int, train: int, columns: int, ridges: int) -> Shapes:
-    """A narrower fit may have its last group, and a pair of blocks, past ``columns``."""
+    """Return the shape of each array in an ``IterationSpace``.
+
+    The arrays are padded, since a narrower fit's last group and two more blocks may pass
+    ``columns``.
+    """
     padded = max(columns, SMOOTH_HEAD) + groups_of(columns).size + 2 * LANES
     gram = _blocked(SMOOTH_COLUMNS, SMOOTH_COLUMNS)
     return {
@@ -168,13 +174,13 @@ def _iteration_shapes(records: int, train: int, columns: int, ridges: int) -> Sh
 
 
 class Arena:
-    """One stretch of memory for all a thread's fits: touching new pages costs as much as a fit."""
+    """An Arena is a buffer that one thread reuses, since new pages cost as much as a fit."""
 
     def __init__(self) -> None:
         self._memory, self._carved = np.empty(0), dict[tuple[int, int, int], Workspace]()
 
     def workspace(self, train: int, selection: int, columns: int) -> Workspace:
-        """For fits of up to ``columns`` descriptors."""
+        """Return the direct solver's scratch, for fits of up to ``columns`` descriptors."""
         if (key := (train, selection, _rounded_up(columns))) not in self._carved:
             work = Workspace(**self._carve(_shapes(*key)))
             self._carved[key] = work
@@ -183,14 +189,16 @@ class Arena:
     def iteration_space(
         self, records: int, train: int, columns: int, ridges: int
     ) -> IterationSpace:
-        """For the folds of up to ``train`` rows, and fits of up to so many ``columns``."""
+        """Return the iterative solver's scratch, for a Q of up to ``train`` by ``columns``."""
         arrays = self._carve(_iteration_shapes(records, train, _rounded_up(columns), ridges))
         return IterationSpace(**arrays, flat_weights=arrays["weights"].reshape(ridges, -1))
 
     def _carve(self, shapes: Shapes) -> dict[str, Any]:
+        """Return arrays of the given shapes in the buffer, each aligned to a cache line."""
         sizes = [-(-math.prod(shape) // _LINE) * _LINE for shape in shapes.values()]
         if len(self._memory) < sum(sizes) + _LINE:
-            self._memory, self._carved = np.empty(0), {}  # the old one goes first
+            # Free the old buffer before allocating the new one.
+            self._memory, self._carved = np.empty(0), {}
             self._memory = np.empty(sum(sizes) * 5 // 4 + _LINE)
         start, arrays = -self._memory.ctypes.data % (8 * _LINE) // 8, {}
         for (name, shape), size in zip(shapes.items(), sizes, strict=True):

@@ -1,1 +1,1 @@
-"""The CUDA backend: the kernels in ``kernels/``, launched through CuPy."""
+"""This package is the CUDA backend, which launches the kernels in ``kernels/`` through CuPy."""

@@ -1,11 +1,11 @@
-"""What to install, given the CuPy that is there already. Two side by side break each other."""
+"""This module words the advice on installing CuPy. Two CuPy packages would break each other."""
 
 from wese_gpu.utils import environment
 
 OLDEST_CUPY = (14, 1)
 _OLDEST = ".".join(map(str, OLDEST_CUPY))
 _EXTRAS = {"cupy-cuda12x": "cuda12", "cupy-cuda13x": "cuda13"}
-_FROM_CONDA = "cupy"  # or built from source
+_FROM_CONDA = "cupy"  # The package has this name when it comes from conda, or is built from source.
 _PACKAGES = (*_EXTRAS, _FROM_CONDA, "cupy-cuda11x")
 _FIRST_INSTALL = (
     "Install wese-gpu with the extra that matches the CUDA version nvidia-smi shows: in its "
@@ -18,7 +18,7 @@ def _installed() -> list[str]:
 
 
 def to_install() -> str:
-    """For a CuPy that is absent, or lacks its CUDA libraries."""
+    """Return the advice for a CuPy that is not installed, or lacks its CUDA libraries."""
     installed = _installed()
     if not installed:
         return _FIRST_INSTALL
@@ -33,7 +33,7 @@ def to_install() -> str:
 
 
 def to_upgrade() -> str:
-    """For a CuPy that is too old."""
+    """Return the advice for a CuPy that is too old."""
     installed = _installed()
     if len(installed) == 1 and installed[0] in _EXTRAS:
         return f"Run pip install --upgrade '{installed[0]}>={_OLDEST}', and start Python again."
@@ -41,14 +41,14 @@ def to_upgrade() -> str:
 
 
 def for_an_older_driver() -> str:
-    """For a driver that is too old for CuPy's CUDA."""
+    """Return the advice for a driver that is too old for CuPy's version of CUDA."""
     if "cupy-cuda13x" in _installed():
         return f"Update the driver, or go back to CUDA 12. {to_cuda_12()}"
     return "Update the driver."
 
 
 def to_cuda_12() -> str:
-    """For a card or a driver that CUDA 13 has left behind."""
+    """Return the advice for a card or a driver that CUDA 13 no longer supports."""
     installed = _installed() or ["cupy-cuda13x"]
     if installed == [_FROM_CONDA]:
         return f"Run conda install 'cupy>={_OLDEST}' cuda-version=12."

@@ -1,4 +1,4 @@
-"""The host side of the CUDA backend: the threads that launch each call and collect its scores."""
+"""This module has the CUDA backend's threads, which launch each call and collect its scores."""
 
 import itertools
 import time
@@ -30,42 +30,44 @@ from wese_gpu.core.backends.two_solvers import Task, solve_all
 from wese_gpu.errors import FunctionError
 from wese_gpu.utils.arrays import Floats
 
-_KEPT_SHARE = 0.25  # of the memory's budget, for families that may be asked for again
-_FEWEST_FITS = 64  # in a call, on a card that has fewer multiprocessors than this
-_BLOCKS_PER_MULTIPROCESSOR = 4  # that keep one busy
-_PREFETCHED_BYTES, _PREFETCHED_FAMILIES = 2**30, 16  # at most; but one family is always allowed
+_KEPT_SHARE = 0.25  # the share of the memory budget for caching families
+_FEWEST_FITS = 64  # the fewest fits in a call, even on a card with fewer multiprocessors
+_BLOCKS_PER_MULTIPROCESSOR = 4  # thread blocks needed to keep one multiprocessor busy
+# The most that the host prepares ahead of the GPU. One family is always allowed.
+_PREFETCHED_BYTES, _PREFETCHED_FAMILIES = 2**30, 16
 
 
 @dataclass
 class _Launched:
-    """A call on its way through the GPU."""
+    """A _Launched is a call whose kernels are queued on the GPU, and whose scores are not back."""
 
     chunks: list[Chunk]
-    magnifications: list[float]  # each task's, of its sensitivities
-    done: Any = None  # the event that follows them
+    magnifications: list[float]  # the factor on each task's sensitivities
+    done: Any = None  # the CUDA event that follows the chunks
     downloads: Any = None  # a stream that does not wait for later launches
 
 
 def fits_per_call(problem: Problem, multiprocessors: int) -> int:
-    """Return some thousands for the paper's campaign, and fewer for a longer one.
+    """Return how many fits a call to the GPU should hold: fewer for a longer campaign.
 
-    Units are then stored often. But each multiprocessor still gets a fit.
+    The paper's campaign gets some thousands. Calls stay short so that units are stored often, but
+    each multiprocessor still gets a fit.
     """
     by_size = min(4096 * 219**2 // sum(train**2 for train in problem.edges[:-1]), 4096)
     return max(by_size, multiprocessors, _FEWEST_FITS)
 
 
 class CudaBackend(Backend):
-    """Launches every batch of a call, then waits once and downloads only the scores.
+    """This backend launches all of a call's batches on a GPU, and downloads only the scores.
 
-    One thread launches the calls and another collects them, so the next is queued on the GPU before
-    the last is back. Their doubtful fits then go to ``threads`` threads of the host. So do the
-    descriptors of any statistic that does not follow from moments.
+    One thread launches calls and another collects them, so the next call is queued before the last
+    is back. ``threads`` host threads redo the doubtful fits. They also compute the descriptors of
+    any statistic that does not follow from moments.
 
     Args:
-        forced_path: the Gram path to take, in place of the card's fastest. If it fails its trial,
-            that is an error, where a search would go on with the plain path.
-        budget: the bytes of device memory to keep to, in place of a share of the free ones.
+        forced_path: the Gram path to use, in place of the card's fastest. If a forced path fails
+            its trial, that is an error. An unforced one would give way to the plain path.
+        budget: the most bytes of device memory to use, in place of a share of the free memory.
 
     Attributes:
         launches: if not None, receives the seconds of each launch, by the kernel's name.
@@ -90,28 +92,28 @@ class CudaBackend(Backend):
         self._cupy, self._device = load_cupy(), device
         self._multiprocessors = multiprocessors(device)
         self.fits_per_call = fits_per_call(problem, self._multiprocessors)
-        # The current device belongs to a thread. With our own, no caller's is changed, and
-        # none is restored, which would open a context on GPU 0.
+        # CUDA's current device is set for each thread. Using our own threads leaves the caller's
+        # device alone, and avoids restoring a device, which would open a context on GPU 0.
         self._gpu = ThreadPoolExecutor(1, "wese-gpu")
         self._collector = ThreadPoolExecutor(1, "wese-collect")
         self._host = ThreadPoolExecutor(threads, "wese-svd")
         self._descriptors = Descriptors(problem, self._host.map)
         families = min(_PREFETCHED_BYTES // (8 * problem.iq.size), _PREFETCHED_FAMILIES)
         self._prefetcher = Prefetcher(max(families, 1))
-        # These are made by the first call, on its device.
+        # The first call creates these two, on the right device.
         self._memory: DeviceMemory | None = None
         self._chunker: Chunker | None = None
 
     def compile(self) -> None:
-        """Build the kernels or load them from CuPy's cache, and launch each once."""
+        """Compile the CUDA kernels or load them from CuPy's cache, and try them on a tiny fit."""
         problem, batches = smallest_job()
         with closing(CudaBackend(problem, self._device, forced_path=self._forced_path)) as trial:
             trial.score(batches)
         self.gram = trial.gram
 
     def close(self) -> None:
-        """Give its device memory back, once the calls that were launched have been collected."""
-        with suppress(RuntimeError):  # a device that has failed frees nothing
+        """Wait for the launched calls to be collected, and then free the device memory."""
+        with suppress(RuntimeError):  # a device that has failed cannot free memory
             self._gpu.submit(self._release).result()
 
     def _release(self) -> None:
@@ -122,7 +124,7 @@ class CudaBackend(Backend):
             memory.release()
 
     def score(self, batches: Sequence[Batch]) -> list[Scores]:
-        """The scores of each batch, in order."""
+        """Score the batches on the GPU, and return the scores of each in the same order."""
         alike = attrgetter("family", "ridges", "smoothings", "estimates")
         groups = [list(group) for _, group in itertools.groupby(batches, alike)]
         merged = [g[0]._replace(samples=[m for batch in g for m in batch.samples]) for g in groups]
@@ -145,7 +147,7 @@ class CudaBackend(Backend):
         return results
 
     def _on_device(self, tasks: Sequence[Task]) -> list[Scores]:
-        """What the kernels give, before any doubtful fit is settled."""
+        """Return the kernels' scores for each task, before the doubtful fits are redone by SVD."""
         makers = [partial(self._described, task.batch) for task in tasks]
         pairs = zip(makers, tasks, strict=True)
         self._prefetcher.expect(maker for maker, task in pairs if self._needs_host(task.batch))
@@ -155,24 +157,26 @@ class CudaBackend(Backend):
                 return [Scores.blank(self.problem, task.batch) for task in tasks]
             return self._collector.submit(self._finish, launched).result()
         except Exception as error:
-            traceback.clear_frames(error.__traceback__)  # they hold device arrays
-            if isinstance(error, FunctionError):  # which is no fault of the GPU's
+            traceback.clear_frames(error.__traceback__)  # the frames hold device arrays
+            # A user's function failed, which is not the GPU's fault.
+            if isinstance(error, FunctionError):
                 raise
             raise failure(self._device, error) from error
         finally:
             self._prefetcher.forget(makers)
 
     def _needs_host(self, batch: Batch) -> bool:
-        """Return whether the host will have to make the batch's descriptors."""
+        """Return whether the host will have to compute a batch's descriptors."""
         chunker = self._chunker
         return not batch.family.is_from_moments and not (chunker and chunker.families.has(batch))
 
     def _described(self, batch: Batch) -> Floats:
-        self._descriptors.magnification(batch)  # which is kept, and costs nothing beside them
+        # The factor is cached, and is cheap while the descriptors are at hand.
+        self._descriptors.magnification(batch)
         return self._descriptors.for_kernels(batch)
 
     def _start(self, tasks: Sequence[Task], makers: Sequence[Maker]) -> _Launched | None:
-        """Launch the tasks, unless we are stopping. ``makers`` give the host's descriptors."""
+        """Launch the tasks, or return None if stopping. ``makers`` compute host descriptors."""
         if self.stopping.is_set():
             return None
         self._cupy.cuda.Device(self._device).use()
@@ -212,8 +216,11 @@ class CudaBackend(Backend):
         return self._forced_path
 
     def _finish(self, launched: _Launched) -> list[Scores]:
-        """CuPy destroys an event or a stream on the thread that drops it, and a thread that has set
-        no device would open a context on GPU 0 for that. So both are dropped here, come what may.
+        """Wait for a launched call, and download its scores.
+
+        CuPy destroys an event or a stream on the thread that drops it. A thread that has set no
+        device would open a context on GPU 0 to do so. Both objects are therefore dropped here, even
+        after an error.
         """
         self._cupy.cuda.Device(self._device).use()
         try:
@@ -226,7 +233,7 @@ class CudaBackend(Backend):
 
     @contextmanager
     def _stage(self, name: str) -> Iterator[None]:
-        """Time a stage if asked to. That waits for the GPU, so a search never asks."""
+        """Time a stage if ``seconds`` is set. Timing waits for the GPU, so searches do not."""
         started = time.perf_counter()
         yield
         if self.seconds is not None:

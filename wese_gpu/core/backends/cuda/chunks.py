@@ -1,7 +1,7 @@
-"""A call's tasks as chunks that fit the device's memory, and the chunks' scores as the tasks'.
+"""This module cuts a call's tasks into chunks that fit in device memory, and joins their scores.
 
-A large family is cut into several chunks. Small families share one, since a kernel that gives each
-fit one block would otherwise leave most of the card idle.
+A large family is cut into several chunks. Small families share a chunk, since a kernel with one
+thread block for each fit would otherwise leave most of the card idle.
 """
 
 from collections import deque
@@ -18,44 +18,45 @@ from wese_gpu.core.backends.cuda.pipeline import MOST_FITS, Outputs, Piece, Pipe
 from wese_gpu.core.backends.two_solvers import Task
 from wese_gpu.utils.arrays import Array, Floats
 
-_RANKINGS_SHARE = 0.25  # of a chunk's room, for the families that join its first
+_RANKINGS_SHARE = 0.25  # the share of a chunk's memory for the rankings of its later families
 
 
 class Due(NamedTuple):
-    """Fits of one of a call's tasks that are yet to be launched."""
+    """PendingFits holds the fits of one task that have not been launched yet."""
 
-    number: int  # the task's place in the call
+    number: int  # the task's index in the call
     task: Task
-    descriptors: Callable[[], Floats]  # gives the family's, if the host is to make them
+    # returns the family's descriptors, if the host is to compute them
+    descriptors: Callable[[], Floats]
 
     def with_samples(self, places: slice) -> "Due":
-        """Return the fits at these places among its M."""
+        """Return only the pending fits whose values of M are in the slice ``places``."""
         batch = self.task.batch._replace(samples=self.task.batch.samples[places])
         return self._replace(task=self.task._replace(batch=batch))
 
 
 class Share(NamedTuple):
-    """A task's fits in a chunk."""
+    """A ChunkPart is one task's fits within a chunk."""
 
-    number: int  # the task's place in the call
+    number: int  # the task's index in the call
     batch: Batch
-    a: Any  # (calibrations, R) on the device
+    a: Any  # (calibrations, R) each fit's A, on the device
 
 
 class Chunk(NamedTuple):
-    """A chunk that has been launched."""
+    """A Chunk is a set of fits that were launched together, with their outputs on the device."""
 
     shares: list[Share]
     outputs: Outputs
 
 
 class Chunker(NamedTuple):
-    """Launches tasks on the current device, in chunks."""
+    """A Chunker launches tasks on the current device, in chunks that fit in memory."""
 
     pipeline: Pipeline
     families: Families
     memory: DeviceMemory
-    enough: int  # values of M, from which a chunk takes no further family
+    enough: int  # a chunk with this many values of M takes no further family
 
     def launch(self, tasks: Sequence[Due]) -> list[Chunk]:
         """Launch the tasks in order. If memory runs out, go on with chunks of half the size."""
@@ -65,7 +66,7 @@ class Chunker(NamedTuple):
         return chunks
 
     def _launch_first(self, due: deque[Due], chunks: list[Chunk]) -> None:
-        """Launch the first task that is due, and any later ones that join its last chunk."""
+        """Launch the first pending task, with any later tasks that fit into its last chunk."""
         first = due.popleft()
         ranking = self._ranking_of(first)
         while first.task.batch.samples:
@@ -89,7 +90,7 @@ class Chunker(NamedTuple):
             return self.families.get(due.task.batch, due.descriptors)
         except MemoryError:
             self.families.give_way()
-            self.memory.release()  # the scratch of the last family may be what is in the way
+            self.memory.release()  # The last family's scratch may be what fills the memory.
             return self.families.get(due.task.batch, due.descriptors)
 
     def _planned(self, first: Due, later: deque[Due]) -> tuple[list[Due], int]:
@@ -128,7 +129,7 @@ def _kind_of(task: Task) -> tuple[object, ...]:
 
 
 def download(chunks: Sequence[Chunk], magnifications: Sequence[float], stream: Any) -> list[Scores]:
-    """Return each task's scores, once the chunks have run.
+    """Download each task's scores from chunks that have finished running.
 
     Args:
         magnifications: the factor on each task's sensitivities.

@@ -1,4 +1,4 @@
-"""The launches for an intercept, and for the constant of the full compensation.
+"""This module launches the kernels for an intercept, and for the full compensation's constant.
 
 kernels/contrasts.cu explains the method.
 """
@@ -11,22 +11,22 @@ from wese_gpu.utils.arrays import Ints
 
 
 class MeanRows(NamedTuple):
-    """What the estimates need of each fit's mean row, on the device."""
+    """MeanRows holds, on the device, what each fit's mean row contributes to its estimates."""
 
-    centres: Any  # the columns of all the fits
+    centres: Any  # each column's centre, for all the fits
     numbers: Any  # (fits, 2): the base of the estimates, and the factor on their sensitivity
 
 
 def doubles_per_fit(widths: Ints, train: int) -> Ints:
-    """Return the float64 that the contrasts of each fit take beside Q."""
+    """Return how many float64 values each fit's contrasts need, beside Q."""
     return widths + 4 * train + 3
 
 
 def take(on: Launcher, q: Compensated, fold: Fold, intercepts: Any) -> tuple[Compensated, MeanRows]:
-    """Turn Q into contrasts in place, and return it with its new targets and its mean rows.
+    """Turn Q into Helmert contrasts in place, and return Q with new targets and the mean rows.
 
     Args:
-        intercepts: (fits,) on the device, 1 for each fit that has one.
+        intercepts: (fits,) on the device, 1 for each fit that has an intercept.
     """
     fits = len(q.widths)
     targets = on.doubles(fits, q.train)
@@ -51,7 +51,7 @@ def add_offsets(
     errors: Any,
     raw: Any,
 ) -> None:
-    """Complete a fold's estimates and sensitivities, for the ridges that have these weights."""
+    """Add the mean rows' offsets to a fold's estimates, and scale the fold's sensitivities."""
     ridges, all_columns = weights.values.shape
     on.launch(
         "add_offsets", (len(q.widths), ridges),

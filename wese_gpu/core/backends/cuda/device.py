@@ -1,4 +1,4 @@
-"""Whether this process can use a GPU, and if not, what is missing."""
+"""This module finds out whether this process can use a GPU, and if not, what is missing."""
 
 import atexit
 import importlib.util
@@ -16,7 +16,7 @@ from wese_gpu.utils.files import in_home, writable_folder
 
 
 class UnavailableError(WeseError):
-    """CuPy, the driver or the device is missing, or has failed."""
+    """This error means that CuPy, the driver or the GPU is missing, or has failed."""
 
     def __init__(self, cause: str, remedy: str) -> None:
         on_cpu = option("backend", "cpu")
@@ -32,9 +32,9 @@ _NO_DEVICE = 100  # cudaErrorNoDevice
 
 
 def load_cupy() -> ModuleType:
-    """Import CuPy. Nothing else in the package does, and this runs only when a GPU is wanted."""
+    """Import and return CuPy, or raise ``UnavailableError``. No other code imports CuPy."""
     unset = "cupy" not in sys.modules and "CUPY_CACHE_DIR" not in os.environ
-    # CuPy makes its cache in the home folder as it is imported, and fails where it cannot.
+    # Importing CuPy creates its cache in the home folder, and fails if that is not writable.
     if (
         unset
         and importlib.util.find_spec("cupy")
@@ -55,7 +55,7 @@ def load_cupy() -> ModuleType:
 
 
 def describe(device: int) -> str:
-    """Name a GPU that looks usable, or raise ``UnavailableError``. It opens no context."""
+    """Return a description of a usable GPU, or raise ``UnavailableError``. No context opens."""
     cupy = load_cupy()
     runtime = cupy.cuda.runtime
     try:
@@ -101,20 +101,21 @@ def describe(device: int) -> str:
 
 
 def multiprocessors(device: int) -> int:
-    """Return how many a GPU has, once ``describe`` has passed. It opens no context."""
+    """Return a usable GPU's number of multiprocessors, without opening a context."""
     return int(load_cupy().cuda.runtime.getDeviceProperties(device)["multiProcessorCount"])
 
 
 def cuda_versions() -> dict[str, str]:
-    """Return the CUDA versions of the driver and of the compiler, once ``describe`` has passed."""
+    """Return the CUDA versions of the driver and the compiler. A GPU must be usable."""
     cuda = load_cupy().cuda
     major, rest = divmod(cuda.runtime.driverGetVersion(), 1000)
     return {"driver": f"{major}.{rest // 10}", "nvrtc": ".".join(map(str, cuda.nvrtc.getVersion()))}
 
 
 def failure(device: int, error: Exception) -> UnavailableError:
-    """What the compiler or the driver raised, as a cause and a remedy."""
-    if isinstance(error, MemoryError):  # CuPy's own, or the plain one of its sort
+    """Return an error from the compiler or the driver as an ``UnavailableError`` with a remedy."""
+    # This covers CuPy's own error, and the plain one that its sort raises.
+    if isinstance(error, MemoryError):
         return UnavailableError(
             f"GPU {device} has too little free memory for even one fit ({error})",
             f"Free some, or use fewer records or a larger {option('steps')}.",

@@ -1,4 +1,4 @@
-"""The launches that solve a chunk's fits through their Gram matrices."""
+"""This module launches the kernels that solve a chunk's fits through their Gram matrices."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -13,7 +13,7 @@ from wese_gpu.utils.arrays import Ints
 
 
 class _Work(NamedTuple):
-    """What a chunk's solves write."""
+    """A _Work holds the device arrays that the direct solver writes for a chunk."""
 
     factors: Any
     scratch: Any
@@ -21,16 +21,16 @@ class _Work(NamedTuple):
 
 
 class _Ridge(NamedTuple):
-    """One of a chunk's ridges, with its parts of the arrays on the device."""
+    """A _Ridge is one of a chunk's ridge values, with its rows of the device arrays."""
 
     value: float
-    penalty: Any  # (1,): the same value
+    penalty: Any  # (1,) the same value, on the device
     status: Any  # (fits,)
     sensitivity: Any  # (fits,)
 
 
 def doubles_per_fit(widths: Ints, train: int, gram: GramPath) -> Ints:
-    """The float64 that its matrices take beside Q."""
+    """Return how many float64 values the direct solver needs for each fit, beside Q."""
     doubles = widths + 2 * np.minimum(widths, train) ** 2
     if gram.is_mixed:
         doubles += train * widths // 2 + smooth_size(train, widths)
@@ -40,7 +40,7 @@ def doubles_per_fit(widths: Ints, train: int, gram: GramPath) -> Ints:
 def solve(
     on: Launcher, q: Compensated, fold: Fold, ridges: tuple[float, ...], statuses: Any, errors: Any
 ) -> Iterator[Weights]:
-    """Give each ridge's weights in turn, and fill its row of ``statuses`` and ``errors``."""
+    """Yield each ridge's weights in turn, and fill its row of ``statuses`` and ``errors``."""
     fits, side = len(q.widths), min(int(q.widths.max()), q.train)
     m = _matrices(on, q, rough=on.gram.is_mixed and ridges[0] == 0)
     work = _Work(
@@ -62,7 +62,7 @@ def solve(
                 )
                 on.gram.form(on.kernels, m, side, rough)
         _solve(on, q, m, work, fold, own)
-        if rough:  # the fits that float32 did not serve return to float64
+        if rough:  # Fits for which float32 was too inexact are solved again in float64.
             again = m._replace(admission=on.ints(fits))
             with on.stage("gram"):
                 on.launch(
@@ -78,7 +78,8 @@ def solve(
 def factorise(on: Launcher, m: Matrices, penalties: Any, factors: Any, statuses: Any) -> None:
     """Factor each fit's Gram blocks with each ridge, into a row of ``factors`` for each ridge."""
     (fits,), (ridges,) = m.counts.shape, penalties.shape
-    ridge_stride = factors.shape[1] if ridges > 1 else 0  # a lone row's length may pass 32 bits
+    # A single row needs no stride, and its length may not fit in 32 bits.
+    ridge_stride = factors.shape[1] if ridges > 1 else 0
     with on.stage("cholesky"):
         on.launch(
             "cholesky", (fits, ridges),
@@ -110,7 +111,7 @@ def _matrices(on: Launcher, q: Compensated, rough: bool) -> Matrices:
 def _solve(
     on: Launcher, q: Compensated, m: Matrices, work: _Work, fold: Fold, ridge: _Ridge
 ) -> None:
-    """From the Gram matrices to the weights."""
+    """Factor the Gram matrices with one ridge, and solve for the weights."""
     factorise(on, m, ridge.penalty, work.factors, ridge.status)
     with on.stage("solve"):
         on.launch(

@@ -1,4 +1,4 @@
-"""The families that are on the device, sorted and calibrated."""
+"""This module keeps sorted and calibrated families on the device."""
 
 from collections.abc import Callable
 from types import ModuleType
@@ -12,14 +12,16 @@ from wese_gpu.core.backends.descriptors import Descriptors
 from wese_gpu.core.backends.kept import Kept
 from wese_gpu.utils.arrays import Floats
 
-_SIGNALS = 3  # that stay on the device
+_SIGNALS = 3  # how many signals are cached on the device
 
 
 class Families:
-    """Takes the moments of sibling windows together, and keeps the latest families that have none.
+    """This cache prepares families on the device, and holds the latest that have no siblings.
+
+    The moments of sibling windows are computed together.
 
     Args:
-        room: the bytes that the kept families may take.
+        room: the most bytes that the cached families may take.
     """
 
     def __init__(
@@ -28,17 +30,18 @@ class Families:
         self._cupy, self._pipeline, self._on_host, self._room = cupy, pipeline, descriptors, room
         self._signals = Kept[Any](_SIGNALS)
         self._moments = Kept[Any](1)
-        self._kept: dict[object, Ranking] = {}  # the one that was used longest ago comes first
+        self._kept: dict[object, Ranking] = {}  # the least recently used comes first
 
     def has(self, batch: Batch) -> bool:
-        """Return whether the batch's family is kept on the device at this moment."""
+        """Return whether a batch's family is in the device's cache at this moment."""
         return not batch.siblings and _key_of(batch) in self._kept
 
     def get(self, batch: Batch, descriptors: Callable[[], Floats]) -> Ranking:
-        """Return the batch's family, or raise ``MemoryError``.
+        """Return a batch's family, sorted and calibrated on the device, or raise ``MemoryError``.
 
         Args:
-            descriptors: gives the host's, and is called only if the kernels cannot make them.
+            descriptors: computes the descriptors on the host. It is called only if the kernels
+                cannot compute them.
         """
         if batch.siblings:
             return self._ranked(batch, descriptors)
@@ -50,11 +53,11 @@ class Families:
         return ranking
 
     def give_way(self) -> None:
-        """Keep none from now on, since memory has run out."""
+        """Empty the cache of families and stop caching, since device memory has run out."""
         self._kept, self._room = {}, 0
 
     def _ranked(self, batch: Batch, descriptors: Callable[[], Floats]) -> Ranking:
-        """For the whole record, so that no sum's order depends on the batch."""
+        """Sort and calibrate a family's whole records, so that no sum depends on the batch."""
         if batch.family.is_from_moments:
             return self._pipeline.rank(self._from_moments(batch), batch.family)
         return self._pipeline.rank(self._upload(descriptors()), batch.family)

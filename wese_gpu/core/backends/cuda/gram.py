@@ -1,4 +1,4 @@
-"""How a card forms its Gram matrices. A faster way must first agree with the plain one."""
+"""This module chooses how a card forms Gram matrices, and tests a fast way before use."""
 
 import functools
 import logging
@@ -13,16 +13,14 @@ from wese_gpu.core.backends.cuda.source import THREADS, WARP
 from wese_gpu.utils.arrays import Floats
 
 log = logging.getLogger("wese_gpu")
-# The A100, H100 and B200. Others have the instruction too, but no fast float64 behind it.
+# The A100, H100 and B200. Other cards have the tensor instruction too, but slow float64.
 _TENSOR_CARDS = (80, 90, 100)
-_OLDEST_TENSOR_CARD = 80  # the first architecture that has the instruction
-_SLOW_FLOAT64 = (
-    8  # float32's rate over float64's: it is 2 on the large cards, and 32 or 64 on others
-)
+_OLDEST_TENSOR_CARD = 80  # the first architecture that has the tensor instruction
+_SLOW_FLOAT64 = 8  # float32's rate over float64's: 2 on the large cards, and 32 or 64 on others
 
 
 class Matrices(NamedTuple):
-    """A chunk's Q on the device, and what the Gram kernels make of it."""
+    """Matrices holds a chunk's Q on the device, and the arrays that the Gram kernels fill."""
 
     admission: Any
     counts: Any
@@ -35,31 +33,34 @@ class Matrices(NamedTuple):
     traces: Any
     gram_offsets: Any
     grams: Any
-    smooth: Any  # these three are of the rough fits
+    smooth: Any  # these three are for fits with a rough Gram matrix
     rough: Any
     noise: Any
 
 
 class GramPath(NamedTuple):
-    """A way to form them."""
+    """A GramPath is one way to form Gram matrices: in float64, mixed, or on tensor cores."""
 
-    name: str  # as the summary has it
-    kernel: str  # the float64 one
+    name: str  # the name in the summary
+    kernel: str  # the kernel for the float64 part
     tile: int
     threads: int
     extra_file: str | None = None
 
     @property
     def is_mixed(self) -> bool:
-        """Whether most of a long wide block's product is in float32."""
+        """Return whether this path computes most of a wide block's Gram matrix in float32."""
         return self.extra_file == "rough_gram"
 
     def files(self) -> tuple[str, ...]:
-        """All that a card on this path runs."""
+        """Return the names of the CUDA source files that this path needs."""
         return (*kernels.COMMON_FILES, *filter(None, [self.extra_file]))
 
     def form(self, compiled: dict[str, Any], m: Matrices, side: int, rough: bool) -> None:
-        """Launch the kernels, for blocks of up to ``side`` rows. ``rough`` if any fit may be."""
+        """Launch the Gram kernels, for blocks of up to ``side`` rows.
+
+        ``rough`` says whether any of the fits may use a rough Gram matrix.
+        """
         fits, train, tiles = m.counts.shape[0], np.int32(m.train), -(-side // self.tile)
         triangle, chunk = tiles * (tiles + 1) // 2, (m.admission, m.counts, m.q_offsets)
         # fmt: off
@@ -88,12 +89,12 @@ PATHS = {path.name: path for path in (PLAIN, MIXED, TENSOR)}
 
 
 def smooth_size(train: int, counts: Any) -> Any:
-    """The float64 that ``rotate`` may write for a fit of each of these R, or one more."""
+    """Return an upper bound on the float64 values that ``rotate`` writes, for each R given."""
     return train * counts // (GROUP // 2) + train * (HEAD + GROUP) + 1
 
 
 def fastest_path(cupy: ModuleType, device: int) -> GramPath:
-    """By what the card says of itself. It opens no context."""
+    """Return the fastest Gram path for a card's properties, without opening a context."""
     runtime = cupy.cuda.runtime
     ratio = runtime.deviceGetAttribute(runtime.cudaDevAttrSingleToDoublePrecisionPerfRatio, device)
     if ratio >= _SLOW_FLOAT64:
@@ -113,7 +114,7 @@ def _architecture(cupy: ModuleType, device: int) -> int:
 
 @functools.cache
 def checked_path(cupy: ModuleType, device: int) -> GramPath:
-    """For the device, which must be the current one."""
+    """Return the current device's fastest Gram path, or the plain one if that fails its trial."""
     path = fastest_path(cupy, device)
     fault = trial_fault(cupy, device, path)
     if fault is None:
@@ -127,9 +128,9 @@ def checked_path(cupy: ModuleType, device: int) -> GramPath:
 
 
 def trial_fault(cupy: ModuleType, device: int, path: GramPath) -> str | None:
-    """Compare a path's Gram matrix of one fit with the plain kernel's, and say what is wrong.
+    """Compare a path's Gram matrix with the plain kernel's, and return what is wrong, or None.
 
-    The device must be the current one. The result is None for a sound path.
+    ``device`` must be the current device.
     """
     if path is PLAIN:
         return None
@@ -139,7 +140,7 @@ def trial_fault(cupy: ModuleType, device: int, path: GramPath) -> str | None:
         found, noise = _trial(cupy, compiled, path)
     except RuntimeError as error:
         return f"failed ({error})"
-    # The remainders are a few hundredths of these rows, and float32 may err in them alone.
+    # The remainders are a few hundredths of these rows, and only they may have float32's errors.
     allowed = 1e-12 * expected + 16 * SINGLE_EPSILON * noise.max() ** 2
     if (np.abs(found - expected) <= allowed).all() and noise.max() ** 2 < expected.max() / 100:
         return None
@@ -147,7 +148,10 @@ def trial_fault(cupy: ModuleType, device: int, path: GramPath) -> str | None:
 
 
 def _trial(cupy: ModuleType, compiled: dict[str, Any], path: GramPath) -> tuple[Floats, Floats]:
-    """One fit's Gram blocks, each of which ends inside a tile; and its remainders' lengths."""
+    """Return a test fit's Gram blocks and the norms of its remainders, computed by ``path``.
+
+    Both of the fit's blocks end inside a tile, to test the edges.
+    """
     random, (tall, split, wide, count) = np.random.default_rng(0), (75, 67, 70, 400)
     train, order = tall + wide, random.permutation(tall + wide)
     lengths = np.append(np.linspace(1, split, tall), np.linspace(split + 9, count, wide))

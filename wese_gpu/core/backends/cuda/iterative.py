@@ -1,4 +1,4 @@
-"""The launches that solve a chunk's ridge fits by conjugate gradients."""
+"""This module launches the kernels that solve a chunk's ridge fits by conjugate gradients."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -22,7 +22,7 @@ from wese_gpu.utils.arrays import Ints
 
 
 def doubles_per_fit(widths: Ints, train: int, ridges: int) -> Ints:
-    """The float64 that its matrices take beside Q."""
+    """Return how many float64 values the iterative solver needs for each fit, beside Q."""
     each_ridge = SMOOTH_COLUMNS**2 + ROW_VECTORS * train + 2 * widths + 2
     return SMOOTH_COLUMNS * (train + SMOOTH_COLUMNS + 1) + ridges * each_ridge
 
@@ -30,7 +30,7 @@ def doubles_per_fit(widths: Ints, train: int, ridges: int) -> Ints:
 def solve(
     on: Launcher, q: Compensated, fold: Fold, ridges: tuple[float, ...], statuses: Any, errors: Any
 ) -> Iterator[Weights]:
-    """Give every ridge's weights at once, and fill its row of ``statuses`` and ``errors``."""
+    """Yield all the ridges' weights at once, and fill their ``statuses`` and ``errors``."""
     fits, count, all_columns = len(q.widths), len(ridges), int(q.widths.sum())
     s, factors = _smooth_gram(on, q), on.doubles(count, fits * SMOOTH_COLUMNS**2)
     penalties = on.cupy.asarray(np.array(ridges, float))
@@ -57,7 +57,10 @@ def solve(
 
 
 def _smooth_gram(on: Launcher, q: Compensated) -> Matrices:
-    """S and S'S, as the Gram kernels take a tall block. They need no fewer rows than columns."""
+    """Form the smooth matrix S and S'S for each fit, treating S as a tall block.
+
+    S is padded with rows, since the Gram kernels need at least as many rows as columns.
+    """
     fits, side, unused = len(q.widths), max(q.train, SMOOTH_COLUMNS), on.doubles(1)
     widths = np.full(fits, SMOOTH_COLUMNS)
     s = Matrices(

@@ -1,4 +1,4 @@
-"""The compiled kernels. NVRTC takes about a second for a file, so they are compiled together."""
+"""This module compiles the CUDA kernels, in parallel since NVRTC takes a second for each file."""
 
 import atexit
 import re
@@ -11,7 +11,7 @@ from typing import Any
 
 from wese_gpu.core.backends.cuda import source
 
-# Those that every card runs, the slowest to compile first.
+# The files that every card needs, with the slowest to compile first.
 COMMON_FILES = (
     "solve",
     "iterate",
@@ -28,7 +28,7 @@ _lock = threading.Lock()
 
 
 def load(cupy: ModuleType, device: int, files: Iterable[str]) -> dict[str, Any]:
-    """The files' kernels by name. Each is compiled once, or comes from CuPy's cache on the disk."""
+    """Return the kernels in some files by name, compiling each file once or using CuPy's cache."""
 
     def compile_file(file: str) -> None:
         cupy.cuda.Device(device).use()
@@ -38,7 +38,7 @@ def load(cupy: ModuleType, device: int, files: Iterable[str]) -> dict[str, Any]:
 
     files = list(files)
     with _lock, ThreadPoolExecutor(len(files), "wese-nvrtc") as pool:
-        if not _compiled:  # now that CuPy is imported, so that it runs before CuPy's own handler
+        if not _compiled:  # Registered after CuPy's import, this handler runs before CuPy's own.
             atexit.register(_unload)
         list(pool.map(compile_file, [f for f in files if (cupy, device, f) not in _compiled]))
     return {
@@ -47,10 +47,10 @@ def load(cupy: ModuleType, device: int, files: Iterable[str]) -> dict[str, Any]:
 
 
 def _unload() -> None:
-    """At exit, release each module in its own context. The main thread may have none."""
+    """Release each CUDA module at exit, in its own context, since the main thread may have none."""
     for cupy, device in {key[:2] for key in _compiled}:
-        with suppress(RuntimeError):  # the device has failed, and its modules have gone with it
+        with suppress(RuntimeError):  # the device has failed, and its modules are gone
             cupy.cuda.Device(device).use()
-            cupy.clear_memo()  # CuPy holds them too
+            cupy.clear_memo()  # CuPy holds the modules too
             for key in [key for key in _compiled if key[:2] == (cupy, device)]:
                 del _compiled[key]

@@ -1,4 +1,4 @@
-"""What every step on the device needs: its kernels, new arrays, and a chunk's Q."""
+"""This module has what every step on the device needs: a launcher, and a chunk's Q."""
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
@@ -13,39 +13,42 @@ from wese_gpu.utils.arrays import Ints
 
 
 class Compensated(NamedTuple):
-    """The Q of each fit of a chunk, for one fold. All but ``widths`` are on the device."""
+    """Compensated holds each fit's Q in a chunk, for one fold. The arrays are on the device."""
 
-    widths: Ints  # the columns of each
-    counts: Any  # the same
-    train: int  # the rows
+    widths: Ints  # (fits,) the columns of each Q; the only array on the host
+    counts: Any  # (fits,) ``widths`` on the device
+    train: int  # the rows of each Q
     admission: Any  # each fit's status, before it is solved
     q_offsets: Any
     q: Any
-    nonzero: Any  # (fits, train)
-    squares: Any  # the same; a fit's add up to its trace(Q'Q)
+    nonzero: Any  # (fits, train) each row's length
+    squares: Any  # (fits, train) each row's sum of squares, which add up to trace(Q'Q)
     constants: Any  # (fits,) what the full compensation is yet to add to each entry
     targets: Any  # what the rows are fitted to: (train,) for all the fits, or (fits, train)
 
     @property
     def target_stride(self) -> int:
-        """Return how far apart two fits' targets lie, which is 0 if they share them."""
+        """Return the distance between two fits' targets, or 0 if the fits share their targets."""
         return self.train if len(self.targets.shape) == 2 else 0
 
 
 class Weights(NamedTuple):
-    """The weights that a solver has found for some of a chunk's ridges."""
+    """Weights holds a solver's solution for some of a chunk's ridges."""
 
-    ridges: slice  # their places among the chunk's
+    ridges: slice  # which of the chunk's ridges these are
     values: Any  # (ridges, columns of all the fits), on the device
 
 
 def cover(items: int, per_block: int) -> int:
-    """The blocks that take so many items."""
+    """Return the number of thread blocks needed for ``items`` items, at ``per_block`` each."""
     return -(-items // per_block)
 
 
 class Launcher(NamedTuple):
-    """For the current device. ``stage`` times a block of launches, if that was asked for."""
+    """A Launcher starts kernels and allocates arrays on the current device.
+
+    ``stage`` returns a context that times a stage's launches, if timing is on.
+    """
 
     cupy: ModuleType
     kernels: dict[str, Any]
@@ -53,22 +56,22 @@ class Launcher(NamedTuple):
     stage: Callable[[str], AbstractContextManager[None]]
 
     def launch(self, name: str, grid: tuple[int, ...], *args: Any, threads: int = THREADS) -> None:
-        """CuPy would pass a Python int as 64 bits; every scalar int in the kernels has 32."""
+        """Launch a kernel, passing each Python int in 32 bits, where CuPy would pass 64."""
         typed = tuple(np.int32(arg) if isinstance(arg, int) else arg for arg in args)
         self.kernels[name](grid, (threads,), typed)
 
     def doubles(self, *shape: Any) -> Any:
-        """A new array, with no set content."""
+        """Return an uninitialised float64 array on the device."""
         return self.cupy.empty(tuple(map(int, shape)), np.float64)
 
     def ints(self, *shape: int) -> Any:
-        """The same, of 32-bit integers."""
+        """Return an uninitialised int32 array on the device."""
         return self.cupy.empty(shape, np.int32)
 
     def upload_ints(self, values: Ints) -> Any:
-        """As 32-bit integers."""
+        """Copy integers to the device, as int32."""
         return self.cupy.asarray(values.astype(np.int32))
 
     def offsets(self, sizes: Ints) -> Any:
-        """Where each of some packed matrices starts."""
+        """Return, on the device, where each matrix starts when matrices of ``sizes`` are packed."""
         return self.cupy.asarray(np.cumsum(sizes, dtype=np.int64) - sizes)

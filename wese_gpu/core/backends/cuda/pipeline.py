@@ -1,4 +1,4 @@
-"""The kernel launches that take families from samples to scores. No fit waits for the GPU."""
+"""This module launches the kernels from samples to scores, without waiting for the GPU."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -24,22 +24,22 @@ MOST_FITS = 65_535  # a chunk's fits run along the launch grid's second axis
 
 
 class Ranking(NamedTuple):
-    """A family on the device: each record sorted once, and the curve of every calibration and R."""
+    """A Ranking is a family on the device: its sorted descriptors, and every fit's curve."""
 
     ranked: Any  # (records, R) descriptors: in descending order, or in time with no ordering
-    places: Any  # where each stood in time; unused with no ordering
+    places: Any  # each descriptor's position in time; unused with no ordering
     a: Any  # (calibrations, R)
-    levels: Any  # these two have the same shape: see ``Curve`` in ordering.cu
+    levels: Any  # (calibrations, R), as is the next: see ``Curve`` in ordering.cu
     vertices: Any
 
     @property
     def size(self) -> int:
-        """The bytes that it takes."""
+        """Return the bytes of device memory that the ranking takes."""
         return sum(math.prod(array.shape) * array.dtype.itemsize for array in self)
 
 
 class Piece(NamedTuple):
-    """The fits of one family in a chunk."""
+    """A Piece is one family's fits within a chunk."""
 
     batch: Batch
     ranking: Ranking
@@ -53,16 +53,17 @@ class Piece(NamedTuple):
 
 
 class _Chunk(NamedTuple):
-    """Pieces that share their ridges and smoothings, with each M of each as one fit."""
+    """A _Chunk holds pieces that share their ridges and smoothings. Each M is one fit."""
 
     pieces: Sequence[Piece]
     is_iterative: bool
     widths: Ints  # the columns of each fit's Q
     spans: Any  # each fit's R, on the device
-    intercepts: Any  # 1 for each fit that has one, on the device; None if no fit needs contrasts
+    # On the device, 1 for each fit that has an intercept. None if no fit needs contrasts.
+    intercepts: Any
 
     def placed(self) -> Iterator[tuple[Piece, int, int]]:
-        """Give each piece, the place of its first fit, and the number of its fits."""
+        """Yield each piece, with the index of its first fit in the chunk and its number of fits."""
         first_fit = 0
         for piece in self.pieces:
             yield piece, first_fit, len(piece.batch.samples)
@@ -70,18 +71,18 @@ class _Chunk(NamedTuple):
 
 
 class Outputs(NamedTuple):
-    """A chunk's results on the device."""
+    """Outputs holds a chunk's results on the device."""
 
     rmse: Any  # (ridges, fits, smoothings)
-    r: Any  # the same
+    r: Any  # (ridges, fits, smoothings)
     earlier: Any  # (ridges, fits, folds - 1)
     raw: Any  # (ridges, fits, selection), or None if it is not wanted
     status: Any  # (folds, ridges, fits)
-    sensitivity: Any  # the same
+    sensitivity: Any  # (folds, ridges, fits)
 
 
 class Pipeline:
-    """A problem on the current device, and the kernels that work on it."""
+    """A Pipeline holds a problem on the current device, and launches the kernels that score it."""
 
     def __init__(
         self, on: Launcher, problem: Problem, scratch: Callable[[], AbstractContextManager[object]]
@@ -101,7 +102,7 @@ class Pipeline:
         return self._scorings.get(smoothings, upload)
 
     def moments(self, signal: Any, scaling: Scaling, batch: Batch) -> Any:
-        """(windows, records, most R) descriptors, from a whole signal that is on the device."""
+        """Return (windows, records, R) descriptors, from a whole signal on the device."""
         cupy, (records, length) = self._cupy, signal.shape
         family, windows = batch.family, batch.windows
         with self._on.stage("moments"):
@@ -145,14 +146,15 @@ class Pipeline:
             return Ranking(ranked, places, *curves)
 
     def bytes_per_fit(self, task: Task) -> Ints:
-        """The device memory that ``score`` takes for each of a task's M."""
+        """Return the device memory that ``score`` needs for each M of a task, in bytes."""
         batch, train, records = task.batch, self._folds[-1].train, len(self._problem.hs)
         widths = batch.widths()
         if task.is_iterative:
             matrices = train * widths + iterative.doubles_per_fit(widths, train, len(batch.ridges))
         else:
             matrices = train * widths + direct.doubles_per_fit(widths, train, self._on.gram)
-        matrices += contrasts.doubles_per_fit(widths, train)  # which a neighbour may need
+        # Another piece of the chunk may need contrasts, and then every fit has them.
+        matrices += contrasts.doubles_per_fit(widths, train)
         outputs = 2 * len(batch.smoothings) + 3 * len(self._folds) + len(self._problem.fresh)
         return 8 * (matrices + 7 * records + 11 + len(batch.ridges) * outputs)
 
@@ -192,7 +194,7 @@ class Pipeline:
         return out
 
     def _intercepts(self, batches: Sequence[Batch]) -> Any:
-        """Return the ``intercepts`` of a chunk that holds these batches."""
+        """Return a device array with 1 for each fit with an intercept, or None for no contrasts."""
         variants = [batch.family.variant for batch in batches]
         if not any(map(may_need_contrasts, variants)):
             return None

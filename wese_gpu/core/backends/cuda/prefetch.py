@@ -1,4 +1,4 @@
-"""Descriptors that the host makes before the thread that launches kernels comes to need them."""
+"""This module computes descriptors on the host, ahead of the thread that launches kernels."""
 
 import threading
 from collections.abc import Callable, Iterable
@@ -10,9 +10,9 @@ Maker = Callable[[], Floats]
 
 
 class Prefetcher:
-    """Calls makers in order on a thread of its own, and holds at ``most`` so many results.
+    """A Prefetcher calls functions in order on its own thread, holding at ``most`` so many results.
 
-    A maker stands for itself: it is told apart from others by its identity.
+    Each function, or maker, computes one family's descriptors. Makers are told apart by identity.
     """
 
     def __init__(self, most: int) -> None:
@@ -22,19 +22,20 @@ class Prefetcher:
         self._started: dict[Maker, Future[Floats]] = {}
 
     def expect(self, makers: Iterable[Maker]) -> None:
-        """Begin on makers whose results will be taken in this order."""
+        """Queue makers, whose results will be taken in the same order."""
         with self._lock:
             self._waiting += makers
             self._start_more()
 
     def take(self, maker: Maker) -> Floats:
-        """Return a maker's result. If it has not begun, it is called here and now."""
+        """Return a maker's result. If the maker has not started, call it on this thread."""
         future = self._withdraw(maker)
         return future.result() if future else maker()
 
     def forget(self, makers: Iterable[Maker]) -> None:
         """Drop makers whose results will not be taken after all."""
-        for maker in reversed(list(makers)):  # or dropping one would start the next
+        # Go backwards, or dropping one maker would start the next.
+        for maker in reversed(list(makers)):
             self._withdraw(maker)
 
     def _withdraw(self, maker: Maker) -> Future[Floats] | None:

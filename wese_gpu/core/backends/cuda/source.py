@@ -1,4 +1,4 @@
-"""The CUDA sources as texts to compile, and the options that they are compiled with."""
+"""This module reads the CUDA sources, and sets the options that they are compiled with."""
 
 import re
 import sys
@@ -15,9 +15,9 @@ GRAM_TILE = 32
 GRAM_THREADS = 64
 TENSOR_TILE = 64
 TENSOR_THREADS = 128
-SHAPE_FIELDS = 5  # of ``Shape`` in common.cuh
-RIDGES_AT_ONCE = 4  # that share a pass over Q
-ROW_VECTORS = 4  # of ``Vector`` in iterate.cu
+SHAPE_FIELDS = 5  # the fields of ``Shape`` in common.cuh
+RIDGES_AT_ONCE = 4  # how many ridges share a pass over Q
+ROW_VECTORS = 4  # the members of ``Vector`` in iterate.cu
 
 _GUARDS = (
     "SMALLEST_PIVOT", "LARGEST_CONDITION", "TOLERANCE", "ROUNDS", "CHECKED_ENTRIES", "GROUP",
@@ -47,18 +47,21 @@ OPTIONS = ("-std=c++17", *(f"-D{name}={value!r}" for name, value in _CONSTANTS.i
 
 
 def folder() -> Path:
-    """Where the sources are: inside the installed package, or beside it in a checkout."""
+    """Return the folder of CUDA sources: inside the installed package, or beside a checkout's."""
     package = Path(__file__).parents[3]
     return package / "kernels" if (package / "kernels").is_dir() else package.parent / "kernels"
 
 
 def files() -> list[str]:
-    """The names of the ``.cu`` files, without that suffix."""
+    """Return the names of the ``.cu`` files, without the suffix."""
     return sorted(file.stem for file in folder().glob("*.cu"))
 
 
 def program(*names: str) -> str:
-    """Those files, or all, as one text: CuPy's cache would not notice a change to a header."""
+    """Return the named CUDA files, or all of them, as one text with their headers inlined.
+
+    CuPy's cache would not notice a change to a header that was only included.
+    """
     included: set[str] = set()
 
     def text_of(file: str) -> str:
