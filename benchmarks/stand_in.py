@@ -50,7 +50,7 @@ def random_scores() -> Answer:
     """Return answers for the paper's smoothings. Each batch's differ, so no table compresses."""
     import numpy as np
 
-    from wese_gpu.core.backends.contract import FALLING, SOLVED, Scores
+    from wese_gpu.core.backends.contract import REJECTED, SOLVED, Scores
 
     drawn, used = np.random.default_rng(0).random((2, _DRAWN_FITS, PAPER_SMOOTHINGS)), 0
 
@@ -58,7 +58,7 @@ def random_scores() -> Answer:
         nonlocal used
         if batch.family.statistic == "mean" and batch.family.representation != "envelope":
             rejected = Scores.blank(problem, batch)  # as the real ones are
-            rejected.status[...] = FALLING
+            rejected.status[...] = REJECTED
             return rejected
         scores = Scores.blank(problem, batch._replace(smoothings=()))
         scores.status[...] = SOLVED

@@ -10,7 +10,8 @@
 
 #define WARP 32
 #define ALL_LANES 0xffffffffu
-#define SETTLED (FAINT + 1)  // in place of an admission: the fit is done, and is to be left alone
+// In place of an admission: the fit is done, and is to be left alone.
+#define SETTLED (REJECTED_SMALL_A + 1)
 #define BLOCKS_PER_SM 4      // at least; left to itself, the compiler may spill to fit in more
 
 // How a fit's Q splits into a tall block, solved by least squares, and a wide one, solved for the
@@ -26,7 +27,7 @@ struct Shape {
 
 static __device__ inline int lesser(int a, int b) { return a < b ? a : b; }
 static __device__ inline int greater(int a, int b) { return a > b ? a : b; }
-static __device__ inline bool passed_over(int status) { return status >= FALLING; }
+static __device__ inline bool passed_over(int status) { return status >= REJECTED; }
 
 // values[index], or 0. A predicated load, which the compiler can issue beside others.
 template <typename Number>

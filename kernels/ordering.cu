@@ -134,7 +134,7 @@ extern "C" __global__ void __launch_bounds__(THREADS, BLOCKS_PER_SM) compensate(
     double* __restrict__ constants) {
     const long long fit = first_fit + blockIdx.y, i = blockIdx.x * (THREADS / WARP) + threadIdx.x / WARP;
     const int span = spans[fit], count = counts[fit];
-    const int status = a[span - 1] > SMALLEST_A ? SOLVED : a[span - 1] > 0 ? FAINT : FALLING;
+    const int status = a[span - 1] > SMALLEST_A ? SOLVED : a[span - 1] > 0 ? REJECTED_SMALL_A : REJECTED;
     const Curve curve = curve_of(levels, vertices, span, is_identity);
     if (blockIdx.x == 0 && threadIdx.x == 0) admission[fit] = status, constants[fit] = fmax(curve.vertex, 0.0);
     if (passed_over(status) || i >= train) return;

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from wese_gpu.report import painter
+from wese_gpu.report import drawing_process
 from wese_gpu.utils.process import loading_in_background
 
 
@@ -14,10 +14,10 @@ from wese_gpu.utils.process import loading_in_background
 def head_start(
     out: Path | None, backend: str, report: bool = True, devices: Any = None, scheduler: Any = None
 ) -> Iterator[None]:
-    """Get the report's painter ready, and compile a GPU's kernels, by the command's flags."""
+    """Start the report's drawing process and a GPU's compilation, as the flags call for."""
     with ExitStack() as stack:
         if report:
-            stack.enter_context(painter.standing_by)
+            stack.enter_context(drawing_process.helper_ready)
         # A finished folder may have nothing left to score, and must then touch no GPU.
         is_finished = out is not None and (out / "results.parquet").exists()
         device = "0" if devices is None else str(devices).strip("[](), ")

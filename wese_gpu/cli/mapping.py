@@ -7,7 +7,7 @@ import click
 
 from wese_gpu.cli import options, terminal
 from wese_gpu.cli.progress import shown
-from wese_gpu.report import painter
+from wese_gpu.report import drawing_process
 from wese_gpu.utils.process import few_collections
 
 
@@ -41,7 +41,7 @@ def map_sea(
     stopping = terminal.interruptible(
         "The same command goes on from the last day that was written."
     )
-    with stopping, terminal.quietly(quiet), painter.standing_by, few_collections():
+    with stopping, terminal.quietly(quiet), drawing_process.helper_ready, few_collections():
         from wese_gpu.hourly.mapping.first_look import model_at
         from wese_gpu.hourly.mapping.update import update_map
         from wese_gpu.utils.environment import available_cores

@@ -21,7 +21,7 @@ class FitEstimates(NamedTuple):
     refit_a: Floats  # (..., 1)
 
 
-class Scored(NamedTuple):
+class ScoredBatch(NamedTuple):
     """A ScoredBatch is a batch with its results, as a search strategy yields it.
 
     Attributes:
@@ -36,7 +36,7 @@ class Scored(NamedTuple):
     estimates: FitEstimates | None = None
 
     @classmethod
-    def of(cls, batch: Batch, scores: Scores, rows: bool) -> "Scored":
+    def of(cls, batch: Batch, scores: Scores, rows: bool) -> "ScoredBatch":
         """Reduce a backend's scores of a batch. ``rows`` keeps the scores of every smoothing."""
         every = (scores.rmse, scores.r) if rows else None
         estimates = FitEstimates(scores.raw, scores.refit_a) if scores.raw.size else None
@@ -50,17 +50,17 @@ class Scored(NamedTuple):
             {"status": self.best["status"], "rmse": rmse, "r": r, "earlier": self.best["earlier"]}
         )
 
-    def part(self, batch: Batch) -> "Scored":
+    def part(self, batch: Batch) -> "ScoredBatch":
         """Return the best smoothings of the fits in ``batch``, which is a part of this batch."""
         best = self.best[is_among(self.batch, batch)]
-        return Scored(batch, best.reshape(len(batch.samples), -1), None)
+        return ScoredBatch(batch, best.reshape(len(batch.samples), -1), None)
 
-    def with_smoothings(self, smoothings: Smoothings) -> "Scored":
+    def with_smoothings(self, smoothings: Smoothings) -> "ScoredBatch":
         """Return the results for a subset or another order of the smoothings. Needs ``rows``."""
         places = {smoothing: place for place, smoothing in enumerate(self.batch.smoothings)}
         chosen, scores = [places[smoothing] for smoothing in smoothings], self.scores()
         scores = scores._replace(rmse=scores.rmse[..., chosen], r=scores.r[..., chosen])
-        return Scored.of(self.batch._replace(smoothings=smoothings), scores, rows=True)
+        return ScoredBatch.of(self.batch._replace(smoothings=smoothings), scores, rows=True)
 
     def leading_rows(self, most: int, optional: Iterable[str] | None = None) -> list[Row]:
         """Return table rows for the ``most`` fits of least RMSE, each at its best smoothing."""
@@ -86,7 +86,7 @@ def row_of(fit: Fit, best: Any, smoothings: Smoothings, optional: Iterable[str] 
     }
 
 
-class Gathered:
+class ScoreCollector:
     """A ScoreCollector assembles one batch's scores from other batches that overlap it.
 
     The other batches must have the same family and smoothings.
@@ -101,7 +101,7 @@ class Gathered:
         self._best = np.zeros(shape, fit_score_type(folds))
         self._rows = np.empty((2, *shape, len(batch.smoothings))) if rows else None
 
-    def add(self, scored: Scored) -> None:
+    def add(self, scored: ScoredBatch) -> None:
         """Copy the scores of the fits that ``scored`` shares with the batch being assembled."""
         ours, theirs = is_among(self._batch, scored.batch), is_among(scored.batch, self._batch)
         self._best[ours] = scored.best[theirs]
@@ -110,10 +110,10 @@ class Gathered:
                 into[ours] = scores[theirs]
         self.is_known |= ours
 
-    def scored(self) -> Scored:
+    def scored(self) -> ScoredBatch:
         """Return the assembled batch. Its scores are valid only where ``is_known`` is True."""
         rows = None if self._rows is None else (self._rows[0], self._rows[1])
-        return Scored(self._batch, self._best, rows)
+        return ScoredBatch(self._batch, self._best, rows)
 
 
 def is_among(batch: Batch, other: Batch) -> Mask:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from wese_gpu.core.backends.contract import FALLING, Batch, Scores
+from wese_gpu.core.backends.contract import REJECTED, Batch, Scores
 from wese_gpu.core.configuration import Configuration, is_row
 from wese_gpu.core.equations import Smoothing, Smoothings, smooth_each
 from wese_gpu.core.family import Family, Fit
@@ -110,7 +110,7 @@ def rows_for(
     fits = _fits_of(configurations, scored)
     for each, (batch, scores, i, k) in zip(configurations, fits, strict=True):
         place = (i, k, batch.smoothings.index(each.smoothed_by))
-        status = "rejected" if scores.status[i, k] >= FALLING else "ok"
+        status = "rejected" if scores.status[i, k] >= REJECTED else "ok"
         results = {"status": status, "rmse": scores.rmse[place], "r": scores.r[place]}
         rows.append(each.settings() | results)
     return rows
@@ -122,7 +122,7 @@ def estimates_for(
     """Return (configurations, records) smoothed estimates, from the batches' raw estimates."""
     estimates = np.empty((len(configurations), len(fresh)))
     for row, (_, scores, i, k) in zip(estimates, _fits_of(configurations, scored), strict=True):
-        row[:] = np.nan if scores.status[i, k] >= FALLING else scores.raw[i, k]
+        row[:] = np.nan if scores.status[i, k] >= REJECTED else scores.raw[i, k]
     places: dict[Smoothing, list[int]] = defaultdict(list)
     for place, each in enumerate(configurations):
         places[each.smoothed_by].append(place)

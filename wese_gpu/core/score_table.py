@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from wese_gpu.core.backends.contract import FALLING
-from wese_gpu.core.fit_scores import Scored, axes_of, joined
+from wese_gpu.core.backends.contract import REJECTED
+from wese_gpu.core.fit_scores import ScoredBatch, axes_of, joined
 from wese_gpu.core.settings import SETTINGS, Setting
 from wese_gpu.utils.arrays import Array, Mask
 
@@ -48,7 +48,7 @@ def differs_from_the_last(cells: Array) -> Mask:
     return np.asarray((cells[1:] != cells[:-1]) & (is_filled[1:] | is_filled[:-1]))
 
 
-def table_of(group: Sequence[Scored], optional: OptionalColumns) -> Any:
+def table_of(group: Sequence[ScoredBatch], optional: OptionalColumns) -> Any:
     """Return an Arrow table of scored batches that share their smoothings.
 
     The table has a row for each configuration. If the batches lack ``rows``, it has a row for each
@@ -75,7 +75,7 @@ def table_of(group: Sequence[Scored], optional: OptionalColumns) -> Any:
             cells = pa.array(values, _arrow_type(optional[name]))
             columns[name] = cells.take(of_batches(np.arange(len(values))))
     samples, ridges = axes_of(batches)
-    is_rejected = (best["status"] >= FALLING).astype(np.int16).repeat(per_fit)
+    is_rejected = (best["status"] >= REJECTED).astype(np.int16).repeat(per_fit)
     columns |= {
         "samples": pa.array(samples.repeat(per_fit)),
         "ridge": pa.array(ridges.repeat(per_fit)),

@@ -13,15 +13,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wese_gpu.core import listed, score_table
-from wese_gpu.core.backends.contract import FALLING, Batch, Problem, Scores
+from wese_gpu.core.backends.contract import REJECTED, Batch, Problem, Scores
 from wese_gpu.core.campaign import Campaign, as_campaign
 from wese_gpu.core.configuration import Configuration
 from wese_gpu.core.equations import MAX_GAP_HOURS, restarts, smooth_each
 from wese_gpu.core.equations.functions import REGISTRIES
-from wese_gpu.core.equations.record_probes import Examiner, Use, try_functions
+from wese_gpu.core.equations.record_probes import FunctionProber, Use, try_functions
 from wese_gpu.core.executors.gpu_check import checked_run
 from wese_gpu.core.executors.placement import place
-from wese_gpu.core.fit_scores import Scored
+from wese_gpu.core.fit_scores import ScoredBatch
 from wese_gpu.core.grid import Grid, check_grid, optional_columns, uses_of
 from wese_gpu.core.parameters import settings_by_name
 from wese_gpu.core.planning import check_size, in_pieces, plan
@@ -105,7 +105,7 @@ class Scorer:
         self._problem = dataclasses.replace(problem, iq=problem.iq.copy(), hs=problem.hs.copy())
         self._length = problem.iq.shape[1]
         self._fits = self._fits_at_last_check = 0
-        self._examiner = Examiner(self._problem.iq, self._problem.hs)
+        self._prober = FunctionProber(self._problem.iq, self._problem.hs)
         self._probes: dict[tuple[Any, ...], Any] = {}  # the latest probe of each key
         self._threads, self._locks = threads, dict[int, threading.Lock]()
         self._start_workers(backend, devices, scheduler)
@@ -113,7 +113,7 @@ class Scorer:
 
     @property
     def backend(self) -> str:
-        """Return the name of the backend that scores: ``"cpu"`` or ``"cuda"``.
+        """Return the name of the backend that scores, ``"cpu"`` or ``"cuda"``.
 
         Examples:
             >>> import wese_gpu as wese
@@ -270,7 +270,7 @@ class Scorer:
         fits, rows = self._checked_size(grid, remedy)
         limits.check_memory(_ROW_BYTES * rows, f"A table of {rows:,} rows", remedy)
         batches = self._run(self._units_of(grid, estimates=False), fits)
-        scored = [Scored.of(batch, scores, rows=True) for batch, scores in batches]
+        scored = [ScoredBatch.of(batch, scores, rows=True) for batch, scores in batches]
         return score_table.table_of(scored, optional_columns(grid))
 
     def _estimate_grid(self, grid: Grid) -> Floats:
@@ -279,7 +279,7 @@ class Scorer:
         fresh, done = self._problem.fresh, 0
         estimates = np.empty((fits, rows // fits * len(fresh)))
         for batch, scores in self._run(self._units_of(grid, estimates=True), fits):
-            raw = np.where(scores.status[..., None] >= FALLING, np.nan, scores.raw)
+            raw = np.where(scores.status[..., None] >= REJECTED, np.nan, scores.raw)
             raw, own = raw.reshape(batch.fits, -1), estimates[done : done + batch.fits]
             for some in cached_rows(own):
                 own[some] = smooth_each(raw[some], batch.smoothings, fresh).reshape(
@@ -350,9 +350,9 @@ class Scorer:
         A function that reads a global can change without being registered again. Such a function
         gets a new token here, so that no backend reuses descriptors that it cached earlier.
         """
-        probes: list[Any] = [*self._examiner.on_noise(uses)]
+        probes: list[Any] = [*self._prober.on_noise(uses)]
         try_functions(self._problem.iq[:1], [use for use in uses if use.parameters], step)
-        for probe in (*probes, *self._examiner.on_records(uses)):
+        for probe in (*probes, *self._prober.on_records(uses)):
             registry, before = REGISTRIES[probe.kind], self._probes.get(probe.key)
             if before and not before.agrees_with(probe):
                 registry.renew(registry.get(probe.name))

@@ -20,7 +20,7 @@ _RECORDS = 128  # the fewest of the first fold's records that are sampled
 _PLAIN_CORRELATION = 0.5
 
 
-class Prospect(NamedTuple):
+class ExpectedFits(NamedTuple):
     """ExpectedFits forecasts which of a batch's fits are solved, and how full their Q is."""
 
     is_solved: Mask  # (folds, samples): whether no fold up to that one rejects the fit
@@ -42,16 +42,16 @@ class RejectionForecast:
         self._windows, self._starts = _spread(grid.windows, points), _spread(grid.starts, points)
         self._examined = cache(self._examine)
 
-    def prospect(self, batch: Batch) -> Prospect:
+    def expected(self, batch: Batch) -> ExpectedFits:
         """Return the forecast for a batch, from the sampled family that is most like its own."""
         if batch.family.variant.compensation == "none":
-            return Prospect(np.ones((len(self._problem.blocks), len(batch.samples)), bool), 1.0)
-        stand_in = self._stand_in(batch.family)
-        is_solved, fill = self._examined(stand_in)
-        places = (batch.lengths() - stand_in.window) // stand_in.step
-        return Prospect(is_solved.take(places, axis=1, mode="clip"), fill)
+            return ExpectedFits(np.ones((len(self._problem.blocks), len(batch.samples)), bool), 1.0)
+        representative = self._representative(batch.family)
+        is_solved, fill = self._examined(representative)
+        places = (batch.lengths() - representative.window) // representative.step
+        return ExpectedFits(is_solved.take(places, axis=1, mode="clip"), fill)
 
-    def _stand_in(self, family: Family) -> Family:
+    def _representative(self, family: Family) -> Family:
         """Return the sampled family that represents ``family``.
 
         The sampled windows overlap by half, which is quick and gives every sample equal weight.
@@ -67,7 +67,7 @@ class RejectionForecast:
         variant = Variant(start=start, compensation=family.variant.compensation, **parameters)
         return Family(family.representation, family.statistic, window, step, variant)
 
-    def _examine(self, family: Family) -> Prospect:
+    def _examine(self, family: Family) -> ExpectedFits:
         """Return the forecast for each number of windows R of a sampled family.
 
         If the descriptors clearly follow Hs, only a sample of the records is described.
@@ -89,7 +89,7 @@ class RejectionForecast:
         counts = [math.ceil(train / stride) for train, _ in self._problem.blocks]
         slopes = [_slopes(descriptors[:count], hs[:count], family) for count in counts]
         is_solved = np.logical_and.accumulate(np.array(slopes) > equations.SMALLEST_A)
-        return Prospect(is_solved, fill)
+        return ExpectedFits(is_solved, fill)
 
     def _describe(self, family: Family, stride: int) -> Floats:
         return equations.describe_records(
@@ -98,7 +98,7 @@ class RejectionForecast:
 
 
 def _slopes(changes: Floats, hs: Floats, family: Family) -> Floats:
-    """Return A for each R, from (records, R) descriptors less those of the first record."""
+    """Return A for each R, given each record's descriptors minus the first record's."""
     powers = (2, 1, 0) if family.variant.compensation == "full" else (2, 0)
     leverage = np.linalg.pinv(hs[:, None] ** np.array(powers))[0]
     return np.asarray(np.cumsum(leverage @ changes) / np.arange(1, changes.shape[1] + 1))
@@ -139,13 +139,13 @@ class Workload:
     def rejected_fits(self, batches: Iterable[Batch]) -> int:
         """Return how many of the batches' fits will probably be rejected."""
         return sum(
-            int((~self.rejections.prospect(batch).is_solved[-1]).sum()) * len(batch.ridges)
+            int((~self.rejections.expected(batch).is_solved[-1]).sum()) * len(batch.ridges)
             for batch in batches
         )
 
     def solving(self, batch: Batch) -> Floats:
         """Return (samples,) the expected seconds of solving a batch's fits at each M."""
-        return costs.solving(batch, self.problem, *self.rejections.prospect(batch))
+        return costs.solving(batch, self.problem, *self.rejections.expected(batch))
 
     def each(self, batches: Iterable[Batch]) -> Iterator[tuple[Batch, Work]]:
         """Yield each batch with its work. A family's first batch includes the descriptors' cost."""

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from wese_gpu.core import equations
-from wese_gpu.core.backends.contract import FALLING, SOLVED, Batch, Problem, Scores
+from wese_gpu.core.backends.contract import REJECTED, SOLVED, Batch, Problem, Scores
 from wese_gpu.core.backends.cuda.device import load_cupy
 from wese_gpu.core.family import Family
 from wese_gpu.core.grid import Grid, smoothings_of
@@ -56,7 +56,7 @@ class Baseline:
         """One fit's scores, from its raw estimates or None if it is rejected."""
         if raw is None:
             nothing = np.full((1, 1, len(self._smoothers)), np.nan)
-            return Scores(np.array([[FALLING]]), nothing, nothing, _NONE, _NONE, _NONE)
+            return Scores(np.array([[REJECTED]]), nothing, nothing, _NONE, _NONE, _NONE)
         hs, smoothed = self.problem.hs[self.problem.train :], self._smoothers @ raw
         centred = smoothed - smoothed.mean(axis=1, keepdims=True)
         r = centred @ equations.standardise(hs) / np.linalg.norm(centred, axis=1)

@@ -11,7 +11,7 @@ import numpy as np
 from wese_gpu.core import backends
 from wese_gpu.core.backends.contract import (
     AGREEMENT,
-    FALLING,
+    REJECTED,
     SOLVED,
     Backend,
     Batch,
@@ -205,9 +205,9 @@ def _against_equations(check: Check, device: int, solver: str, trials: list[_Tri
         status = np.concatenate([part.status.ravel() for part in scores])
         gap = max(gap, disagreement(scores, reference))
         solved += int((status == SOLVED).sum())
-        admissible += int((status < FALLING).sum())
+        admissible += int((status < REJECTED).sum())
         # Broken kernels could hide behind a fallback, so they must solve these fits themselves.
-        solves_enough &= bool((status == SOLVED).sum() >= _LEAST_SOLVED * (status < FALLING).sum())
+        solves_enough &= bool((status == SOLVED).sum() >= _LEAST_SOLVED * (status < REJECTED).sum())
     detail = f"solved {solved} of {admissible} fits itself, within {gap:.1e} of the equations"
     has_passed = gap <= AGREEMENT and solves_enough
     return check.result("ok" if has_passed else "failed", detail, solver, disagreement=gap)

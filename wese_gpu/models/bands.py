@@ -88,7 +88,9 @@ class Bands(SpectralModel):
 
     Attributes:
         mean_: the mean training Hs, in metres.
-        weights_, centres_, spreads_: (terms,) arrays. The regression is
+        centres_: (terms,) each term's mean in training.
+        spreads_: (terms,) each term's standard deviation in training.
+        weights_: (terms,) in metres. The regression is
             ``mean_ + weights_ @ ((terms - centres_) / spreads_)``.
 
     Examples:

@@ -210,8 +210,8 @@ class Model(Method):
         numbers = records.numbers if hasattr(records, "stated") else None
         numbers = np.arange(1, len(checked.iq) + 1) if numbers is None else numbers
         table = rows_of(self, checked, times, numbers)
-        table.settle(rules_of(self), label(self), 0)
-        remarks.remark_on(table, rules_of(self), "Give earlier records too.")
+        table.finish_rows(rules_of(self), label(self), 0)
+        remarks.log_flags(table, rules_of(self), "Give earlier records too.")
         for fault in remarks.lasting_faults(table, rules_of(self)):
             log.warning(fault)
         return table.as_frame()

@@ -37,7 +37,9 @@ class Envelope(KeywordModel):
         samples, smoother, smoothing, max_gap: as for every :class:`Model`.
 
     Attributes:
-        a_, b_, c_: the relation's three constants.
+        a_: the relation's constant A.
+        b_: the relation's constant B.
+        c_: the relation's constant C.
         branch_: (2,) the lowest and the highest Hs of the inverted branch, in metres.
 
     Examples:

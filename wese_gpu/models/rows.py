@@ -25,7 +25,7 @@ def rules_of(model: Method) -> Rules:
         margin=model._margin(),
         is_calibrated=model._is_calibrated,
         lacks_skill=model.lacks_skill_,
-        is_vouched_for=model.ignores_gain and follows_the_buoy(model.score_),
+        is_backed_by_theory=model.ignores_gain and follows_the_buoy(model.score_),
     )
 
 
@@ -39,7 +39,7 @@ def rows_of(
     channels = 1 if is_real else channels_of(model)
     measures = quality.measure(records.iq, model._echoes(records).has_line, channels)
     readings = readings_of(model, records, measures.fault != "")
-    return HourTable.unsettled(label(model), numbers, time, measures, readings)
+    return HourTable.from_readings(label(model), numbers, time, measures, readings)
 
 
 def readings_of(model: Method, records: RecordSet, is_bad: Mask) -> Readings:

@@ -25,7 +25,9 @@ class SecondOrder(Ordered):
         samples, smoother, smoothing, max_gap: as for every :class:`Model`.
 
     Attributes:
-        a_, b_, c_: the parabola's coefficients.
+        a_: the parabola's A.
+        b_: the parabola's B.
+        c_: the parabola's C.
         weights_: (K,) the weight of each height, from the largest sample down.
 
     Examples:

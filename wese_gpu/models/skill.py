@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from wese_gpu.errors import WeseError
-from wese_gpu.models.estimates.scores import least_telling_r, parts_without_skill
+from wese_gpu.models.estimates.scores import least_significant_r, parts_without_skill
 from wese_gpu.utils.files import read_json
 
 NO_SKILL_WARNING = (
@@ -37,7 +37,7 @@ def lacks_skill(score: dict[str, Any] | None, folder: Path) -> bool:
 def follows_the_buoy(score: dict[str, Any] | None) -> bool:
     """Return whether the score in a model's file has a correlation that is beyond chance."""
     try:
-        return bool(score and score["r"] > least_telling_r(score["records"]))
+        return bool(score and score["r"] > least_significant_r(score["records"]))
     except (KeyError, TypeError, ValueError, ZeroDivisionError):  # as when r is null
         return False
 

@@ -38,11 +38,11 @@ from wese_gpu.utils.checks import check_positive, check_whole
 _RECORDS = 8  # how many records are described at a time, so that they stay in the CPU's cache
 
 
-def descriptors(records: RecordSet, family: Family, scale: float, firm: bool) -> Floats:
+def descriptors(records: RecordSet, family: Family, scale: float, has_stable_ridge: bool) -> Floats:
     """Return (records, R) descriptors of every window. A smaller M uses the first columns.
 
-    With a ``firm`` ridge, the quick method is used. Without one, a descriptor's last bits can show
-    in an estimate, so the plain equations are used.
+    With a ridge of ``STABLE_RIDGE`` or more, the quick method is used. With less, a descriptor's
+    last bits can show in an estimate, so the plain equations are used.
     """
     start, stop = family.variant.start, records.iq.shape[1]
     representation, statistic = Functions.of(family)
@@ -52,7 +52,7 @@ def descriptors(records: RecordSet, family: Family, scale: float, firm: bool) ->
         iq = records.whole[first : first + _RECORDS]
         iq = iq if scale == 1 else as_records(iq * scale)
         x = equations.represent(iq, representation, start, stop)
-        if firm:
+        if has_stable_ridge:
             described = equations.describe_quickly(x, family)
         else:
             described = equations.describe_family(x, family, statistic)
@@ -90,8 +90,9 @@ class WESE(Model, CarriesFunctions):
 
     Attributes:
         weights_: (columns,) the weight of each column of Q.
-        a_, b_, c_: the coefficients of the compensation. ``b_`` exists only for the full one, and
-            none exists without a compensation.
+        a_: the compensation's A, unless there is no compensation.
+        b_: the full compensation's B.
+        c_: the compensation's C, unless there is no compensation.
         offset_: the intercept in metres, if the model has one.
 
     Examples:
@@ -239,8 +240,10 @@ class WESE(Model, CarriesFunctions):
         for probe in self._probes:
             check_registered(probe)
         self._check_length(records.whole.shape[1])
-        firm = self.ridge >= equations.FIRM_RIDGE
-        return records.cached(descriptors, family_of(self).described(), self.scale, firm)
+        has_stable_ridge = self.ridge >= equations.STABLE_RIDGE
+        return records.cached(
+            descriptors, family_of(self).described(), self.scale, has_stable_ridge
+        )
 
     def _check_length(self, length: int) -> None:
         """Refuse records of a new length, if the user's representation depends on the length."""

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from wese_gpu.errors import WeseError
-from wese_gpu.report import html, latex, painter, plotted
+from wese_gpu.report import drawing_process, html, latex, plotted
 from wese_gpu.report.exported import Exported, Row
 from wese_gpu.report.sentences import HOURS, Summary, cell, model_name, signed_range
 from wese_gpu.report.tables import TextTable
@@ -164,7 +164,7 @@ def write(folder: Path, summary: Summary, shown: plotted.Region | None) -> None:
     figure = ""
     if shown:
         try:
-            (drawn,) = painter.draw_all([shown])
+            (drawn,) = drawing_process.draw_all([shown])
             figure = html.figure(folder / "compare-region", _REGION, drawn)
         except WeseError as missing:
             figure = html.paragraph(str(missing), "aside")

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from wese_gpu.errors import WeseError
-from wese_gpu.report import html, painter, sentences, tables
+from wese_gpu.report import drawing_process, html, sentences, tables
 from wese_gpu.report.plotted import Drawn, Landscape
 from wese_gpu.report.sentences import Summary
 from wese_gpu.report.tables import TextTable
@@ -21,7 +21,7 @@ _WHY_REJECTED = (
 )
 
 
-class Exhibit(NamedTuple):
+class CaptionedFigure(NamedTuple):
     """A figure that is yet to be drawn."""
 
     caption: str
@@ -35,34 +35,34 @@ class Figures(NamedTuple):
     missing: str = ""
 
 
-class Gallery:
+class FigureSet:
     """A page's figures, each begun as soon as it is added. It writes nothing."""
 
     def __init__(self) -> None:
-        self._painting, self._captions = painter.Painting(), dict[str, str]()
+        self._drawer, self._captions = drawing_process.FigureDrawer(), dict[str, str]()
 
-    def add(self, exhibits: Mapping[str, Exhibit]) -> None:
+    def add(self, figure_data: Mapping[str, CaptionedFigure]) -> None:
         """Begin on some figures, by the names that their files take."""
-        for name, (caption, shown) in exhibits.items():
+        for name, (caption, shown) in figure_data.items():
             self._captions[name] = caption
-            self._painting.begin(name, shown)
+            self._drawer.begin(name, shown)
 
     def figures(self) -> Figures:
         """Wait for all the figures."""
         try:
-            drawn = self._painting.finish()
+            drawn = self._drawer.finish()
         except WeseError as missing:
             return Figures({}, str(missing))
         return Figures({name: (self._captions[name], files) for name, files in drawn.items()})
 
     def close(self) -> None:
         """Stop drawing."""
-        self._painting.close()
+        self._drawer.close()
 
 
 def write(
     page: Path,
-    gallery_folder: Path,
+    figures_folder: Path,
     summary: Summary,
     grid: Mapping[str, str],
     figures: Figures,
@@ -75,14 +75,14 @@ def write(
     if figures.missing:
         log.warning(figures.missing)
     else:
-        with writing(gallery_folder):
-            gallery_folder.mkdir(exist_ok=True)
+        with writing(figures_folder):
+            figures_folder.mkdir(exist_ok=True)
     shown = {
-        name: html.figure(gallery_folder / f"wese-{name}", *figure)
+        name: html.figure(figures_folder / f"wese-{name}", *figure)
         for name, figure in figures.drawn.items()
     }
 
-    def gallery(*names: str) -> str:
+    def figures_named(*names: str) -> str:
         blocks = "".join(shown.pop(name) for name in names if name in shown)
         return f'<div class="figures">{blocks}</div>' if blocks else ""
 
@@ -94,10 +94,10 @@ def write(
         html.heading("The saved model"),
         html.paragraph(sentences.interval(summary)),
         html.paragraph(figures.missing, "aside"),
-        gallery("series", "scatter", "amplitude"),
+        figures_named("series", "scatter", "amplitude"),
         html.paragraph(sentences.site(summary)),
         *map(html.table, tables.model_tables(summary)),
-        gallery("bands") if method == "bands" else "",
+        figures_named("bands") if method == "bands" else "",
         html.heading("Data and methods"),
         html.table(tables.data_table(summary)),
         html.heading("The search"),
@@ -112,11 +112,11 @@ def write(
         html.paragraph(sentences.wese_best(summary)),
         html.table(tables.leaders_table(summary)),
         html.paragraph(sentences.neighbours(summary), "aside"),
-        gallery("landscape"),
+        figures_named("landscape"),
         _landscape_tables(landscape, summary) if landscape else "",
     ]
     details = [
-        gallery("samples", "smoothing", "bands"),
+        figures_named("samples", "smoothing", "bands"),
         html.table(tables.members_table(summary)) if summary["ensemble"] else "",
         html.table(tables.rejections_table(summary)),
         html.paragraph(_WHY_REJECTED, "aside"),

@@ -12,7 +12,7 @@ from wese_gpu.searching.reuse import Paths, Reuse, open_sources
 from wese_gpu.searching.store import manifest, run_folder
 from wese_gpu.searching.store.results_table import GROUP_ROWS
 from wese_gpu.searching.store.stored_run import StoredRun
-from wese_gpu.searching.strategies import Load
+from wese_gpu.searching.strategies import Forecast
 from wese_gpu.utils.environment import peak_memory
 
 # The times of the steps that a dry run does not time, as measured on two cores. They matter only in
@@ -67,7 +67,7 @@ def dry_run(
         "backend": executor.backend,
         "seconds": seconds + load.own_seconds,
         "memory_bytes": memory,
-        "disk_bytes": disk + load.passing_disk,
+        "disk_bytes": disk + load.temporary_disk,
         "final_disk_bytes": disk,
     }
 
@@ -84,10 +84,10 @@ def _reuse(job: Job, out: Path | None, overwrite: bool, from_runs: Paths) -> Reu
     return Reuse(own, others, job.split.folds, rows)
 
 
-def _final_disk(job: Job, load: Load, rows: int, report: bool) -> int:
+def _final_disk(job: Job, load: Forecast, rows: int, report: bool) -> int:
     """Return the bytes of the finished run folder. A rejected fit's rows take no room."""
     table = round(SCORE_BYTES * rows * (1 - load.rejected_share))
-    units = load.fits * fit_score_type(job.split.folds).itemsize + load.lasting_disk
+    units = load.fits * fit_score_type(job.split.folds).itemsize + load.final_disk
     total = table + units + _SMALL_FILES_BYTES
     if job.needs_estimates:  # the shortlists of the folds have about half their fits in common
         shortlisted = min(job.protocol.ensemble * (job.split.folds + 1) // 2, load.fits)

@@ -12,7 +12,7 @@ from wese_gpu.readers.opening.sources import reading
 from wese_gpu.report import manuscript
 from wese_gpu.report.plotted import Landscape
 from wese_gpu.report.sentences import Summary
-from wese_gpu.searching.outputs import exhibits
+from wese_gpu.searching.outputs import figure_data
 from wese_gpu.searching.outputs.landscape import landscape_of
 from wese_gpu.searching.store import run_folder
 from wese_gpu.searching.store.finished import read_outputs, with_later_keys
@@ -39,7 +39,7 @@ def export(run: Path, out: Path, width: float) -> list[str]:
     try:
         summary = with_later_keys(stored) | {"comparison": stored["comparison"]}
         files = _table_files(summary, landscape, columns)
-        shown = _exhibits(summary, predictions, landscape)
+        shown = _figure_data(summary, predictions, landscape)
     except (KeyError, TypeError, ValueError, AttributeError, StopIteration) as error:
         raise WeseError(f"{run} has been changed: its files do not agree. {_AGAIN}") from error
     files |= _figure_files(shown, width)
@@ -65,13 +65,13 @@ def _table_files(
     return files
 
 
-def _exhibits(
+def _figure_data(
     summary: Summary, predictions: pd.DataFrame, landscape: Landscape | None
 ) -> dict[str, Any]:
     shown: dict[str, Any] = {
-        "series": exhibits.series(summary, predictions, with_training=False),
-        "scatter": exhibits.scatter(summary, predictions),
-        "smoothing": exhibits.by_smoothing(summary, predictions),
+        "series": figure_data.series(summary, predictions, with_training=False),
+        "scatter": figure_data.scatter(summary, predictions),
+        "smoothing": figure_data.by_smoothing(summary, predictions),
     }
     if landscape:
         shown["landscape"] = landscape.region

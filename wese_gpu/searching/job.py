@@ -11,7 +11,7 @@ from wese_gpu.core import equations
 from wese_gpu.core.backends.contract import Problem
 from wese_gpu.core.campaign import Campaign
 from wese_gpu.core.equations.probes import Probe
-from wese_gpu.core.equations.record_probes import Examiner, RecordProbe, Use, try_functions
+from wese_gpu.core.equations.record_probes import FunctionProber, RecordProbe, Use, try_functions
 from wese_gpu.core.grid import Grid, declared_in, fewest_samples, smoothings_of, spelled, uses_of
 from wese_gpu.core.radar_settings import RadarSettings
 from wese_gpu.core.split import Split
@@ -105,10 +105,13 @@ class Job:
     @cached_property
     def probes(self) -> Probes:
         """Return the probes of the user's functions, or refuse a faulty function."""
-        examiner, uses = Examiner(self.problem.iq, self.problem.hs), uses_of(self.grid, self.length)
-        if on_noise := examiner.on_noise(uses):
+        prober, uses = (
+            FunctionProber(self.problem.iq, self.problem.hs),
+            uses_of(self.grid, self.length),
+        )
+        if on_noise := prober.on_noise(uses):
             self._try_functions(uses)
-        return Probes(on_noise, examiner.on_records(uses))
+        return Probes(on_noise, prober.on_records(uses))
 
     def check(self) -> None:
         """Refuse an ensemble that is larger than the grid, and a faulty function of the user's."""

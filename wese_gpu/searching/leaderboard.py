@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from wese_gpu.core.backends.contract import DOUBTFUL, FAINT, FALLING, STATUSES, Batch
+from wese_gpu.core.backends.contract import DOUBTFUL, REJECTED, REJECTED_SMALL_A, STATUSES, Batch
 from wese_gpu.core.family import Family, Fit
-from wese_gpu.core.fit_scores import FitEstimates, Scored, axes_of, joined, row_of
+from wese_gpu.core.fit_scores import FitEstimates, ScoredBatch, axes_of, joined, row_of
 from wese_gpu.core.grid import Grid, optional_columns, smoothings_of
 from wese_gpu.utils.arrays import Array, Floats, Ints
 
@@ -47,12 +47,12 @@ class Shortlist:
             del into[self._size :]
             passed[i], taken[fit] = np.inf, i
 
-        while left.min() < self._bar(self._spread):
+        while left.min() < self._rmse_to_beat(self._spread):
             best = int(left.argmin())
             take(self._spread, best)
             left[np.abs(samples - samples[best]) < self._apart] = np.inf
         if len(self._spread) < self._size:
-            while passed.min() < self._bar(self._copies):
+            while passed.min() < self._rmse_to_beat(self._copies):
                 take(self._copies, int(passed.argmin()))
         return taken
 
@@ -65,7 +65,7 @@ class Shortlist:
         """Return every fit that may still end up on the shortlist, including spare near copies."""
         return [fit for _, fit in self._spread + self._copies]
 
-    def _bar(self, held: list[tuple[float, Fit]]) -> float:
+    def _rmse_to_beat(self, held: list[tuple[float, Fit]]) -> float:
         """Return the RMSE that a fit must beat to enter a list, or infinity if it has room."""
         return held[-1][0] if len(held) == self._size else math.inf
 
@@ -89,7 +89,7 @@ class Leaderboard:
         self._curves: dict[tuple[str, str, int], Floats] = defaultdict(
             lambda: np.full(_BINS, np.nan)
         )
-        self._family: list[Scored] = []
+        self._family: list[ScoredBatch] = []
         self.scores: dict[Fit, list[float]] = {}
         self.estimates: dict[Fit, FitEstimates] = {}
         self.leaders: dict[tuple[str, str], dict[str, Any]] = {}
@@ -98,7 +98,7 @@ class Leaderboard:
         self.counts: dict[tuple[str, str], Ints] = defaultdict(lambda: np.zeros(STATUSES, int))
         self.shortlists = [Shortlist(members, max(length // _SPREAD, 1)) for _ in range(folds)]
 
-    def add(self, scored: Scored) -> None:
+    def add(self, scored: ScoredBatch) -> None:
         """Add a scored batch. A family is ranked once the next family begins, or at ``close``."""
         if self._family and self._family[0].batch.family != scored.batch.family:
             self.close()
@@ -160,7 +160,7 @@ class Leaderboard:
         """Return the statistics whose every fit was rejected for not rising with Hs."""
         rises: dict[str, bool] = defaultdict(bool)
         for (_, statistic), counts in self.counts.items():
-            rises[statistic] |= bool(counts[FALLING] < counts.sum())
+            rises[statistic] |= bool(counts[REJECTED] < counts.sum())
         return [statistic for statistic, does in rises.items() if not does]
 
     def by_pair(self) -> list[dict[str, Any]]:
@@ -172,8 +172,8 @@ class Leaderboard:
                 "best": self.leaders.get(pair),
                 "fits": int(counts.sum()),
                 "svd_fits": int(counts[DOUBTFUL]),
-                "rejected_not_rising": int(counts[FALLING]),
-                "rejected_too_small": int(counts[FAINT]),
+                "rejected_not_rising": int(counts[REJECTED]),
+                "rejected_too_small": int(counts[REJECTED_SMALL_A]),
             }
             for pair, counts in self.counts.items()
         ]

@@ -7,15 +7,15 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from wese_gpu.core.fit_scores import Scored
+from wese_gpu.core.fit_scores import ScoredBatch
 
 log = logging.getLogger("wese_gpu")
 _QUIET_SECONDS = 5
 
 
 @runtime_checkable
-class Follower(Protocol):
-    """A Follower is a progress callback that shows more than the count, as the terminal does."""
+class DetailedWatcher(Protocol):
+    """A DetailedWatcher is a progress callback that also shows the best row and the time left."""
 
     def follow(self, progress: "Progress") -> None:
         """Receive the ``Progress`` that can be asked for the best row and the time left."""
@@ -29,12 +29,12 @@ class Progress:
     """
 
     def __init__(self, watcher: Callable[[int, int], None] | None = None) -> None:
-        self._watcher, self._is_followed = watcher, isinstance(watcher, Follower)
+        self._watcher, self._is_followed = watcher, isinstance(watcher, DetailedWatcher)
         self.total = self.done = 0
         self.best: dict[str, Any] | None = None
         self._seconds_left: Callable[[], float] | None = None
         self._noted = time.monotonic()
-        if isinstance(watcher, Follower):
+        if isinstance(watcher, DetailedWatcher):
             watcher.follow(self)
 
     def start(self, total: int, done: int, seconds_left: Callable[[], float] | None = None) -> None:
@@ -49,7 +49,7 @@ class Progress:
         if self._watcher:
             self._watcher(self.done, self.total)
 
-    def meet(self, scored: Scored) -> None:
+    def update_best(self, scored: ScoredBatch) -> None:
         """Update the best row so far from a scored batch, if the watcher shows that row."""
         if self._is_followed:
             least = np.fmin.reduce(scored.best["rmse"], axis=None, initial=np.inf)

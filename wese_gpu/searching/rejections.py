@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from wese_gpu.core.backends.contract import FAINT
+from wese_gpu.core.backends.contract import REJECTED_SMALL_A
 from wese_gpu.core.settings import PAPER_STATISTICS
 from wese_gpu.searching.leaderboard import Leaderboard
 from wese_gpu.searching.protocol import Protocol
@@ -31,7 +31,7 @@ def all_methods_option(protocol: Protocol) -> str:
 
 def explain_rejections(leaderboard: Leaderboard, protocol: Protocol) -> str:
     """Return the likeliest cause of a search's rejected fits, with its remedy."""
-    if leaderboard.total(FAINT):
+    if leaderboard.total(REJECTED_SMALL_A):
         return (
             "A must exceed 1e-12, a threshold that depends on the voltage's unit, and here it is "
             "positive but smaller: the data is in small units. Multiply it with "

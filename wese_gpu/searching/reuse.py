@@ -11,12 +11,12 @@ import numpy as np
 
 from wese_gpu.core.backends.contract import Batch
 from wese_gpu.core.family import Family
-from wese_gpu.core.fit_scores import Gathered, Scored, is_among
+from wese_gpu.core.fit_scores import ScoreCollector, ScoredBatch, is_among
 from wese_gpu.errors import FunctionError, WeseError
 from wese_gpu.searching.store import manifest
 from wese_gpu.searching.store.manifest import Manifest
-from wese_gpu.searching.store.stored_run import Holding, StoredRun
-from wese_gpu.searching.store.timesheet import Stint
+from wese_gpu.searching.store.stored_run import StoredFits, StoredRun
+from wese_gpu.searching.store.timing_log import TimingRecord
 from wese_gpu.terms import OVERWRITE, either, option
 from wese_gpu.utils.arrays import Mask
 from wese_gpu.utils.files import is_litter
@@ -68,7 +68,7 @@ class Reuse:
         for run in [own, *others] if own else others:
             for family in run.families():
                 self._runs[family].append(run)
-        self._holdings = lru_cache(4)(self._holdings_of)
+        self._stored_batches = lru_cache(4)(self._stored_batches_of)
         self._taken = Counter[StoredRun]()
 
     def count(self, units: Iterable[Batch]) -> Count:
@@ -80,8 +80,8 @@ class Reuse:
         for unit in (unit for unit in units if unit.family in self._runs):
             is_own, is_taken, is_seen = np.zeros((3, len(unit.samples), len(unit.ridges)), bool)
             in_lost_tables = []
-            for run, holding, is_held in self._overlapping(unit):
-                if self._suits(holding, unit):
+            for run, stored, is_held in self._overlapping(unit):
+                if self._suits(stored, unit):
                     (is_own if run is self._own else is_taken)[is_held] = True
                 elif run.lost_table:
                     in_lost_tables.append((run.lost_table, is_held))
@@ -101,58 +101,58 @@ class Reuse:
         if unit.family not in self._runs:
             return [unit]
         is_known = np.zeros((len(unit.samples), len(unit.ridges)), bool)
-        for _, holding, is_held in self._overlapping(unit):
-            if self._suits(holding, unit):
+        for _, stored, is_held in self._overlapping(unit):
+            if self._suits(stored, unit):
                 is_known |= is_held
         return unit.parts(~is_known)
 
-    def gather(self, unit: Batch) -> tuple[Gathered, bool]:
+    def gather(self, unit: Batch) -> tuple[ScoreCollector, bool]:
         """Read a unit's stored scores. Return them, and whether the own folder held them all."""
-        gathered, is_all_own = Gathered(unit, self.folds, self.rows), True
-        for run, holding, is_held in self._overlapping(unit):
+        gathered, is_all_own = ScoreCollector(unit, self.folds, self.rows), True
+        for run, stored, is_held in self._overlapping(unit):
             fits = int((is_held & ~gathered.is_known).sum())
-            if fits and self._suits(holding, unit) and (scored := self._read(holding, unit)):
+            if fits and self._suits(stored, unit) and (scored := self._read(stored, unit)):
                 gathered.add(scored)
                 if run is not self._own:
                     self._taken[run] += fits
                     is_all_own = False
         return gathered, is_all_own and bool(gathered.is_known.all())
 
-    def stints_taken(self) -> Iterator[Stint]:
+    def timings_taken(self) -> Iterator[TimingRecord]:
         """Yield the other runs' timing records, scaled to the share of fits taken."""
         for run, fits in self._taken.items():
-            stints = run.stints()
-            share = min(fits / max(sum(stint.fits for stint in stints), 1), 1)
-            for stint in stints:
-                if taken := round(share * stint.fits):
-                    yield stint._replace(fits=taken, seconds=share * stint.seconds, taken=True)
+            timings = run.timings()
+            share = min(fits / max(sum(timing.fits for timing in timings), 1), 1)
+            for timing in timings:
+                if taken := round(share * timing.fits):
+                    yield timing._replace(fits=taken, seconds=share * timing.seconds, taken=True)
 
-    def _holdings_of(self, family: Family) -> list[tuple[StoredRun, Holding]]:
+    def _stored_batches_of(self, family: Family) -> list[tuple[StoredRun, StoredFits]]:
         runs = self._runs.get(family, [])
-        return [(run, holding) for run in runs for holding in run.holdings(family)]
+        return [(run, stored) for run in runs for stored in run.stored_batches(family)]
 
-    def _overlapping(self, unit: Batch) -> Iterator[tuple[StoredRun, Holding, Mask]]:
+    def _overlapping(self, unit: Batch) -> Iterator[tuple[StoredRun, StoredFits, Mask]]:
         """Yield each run and stored batch that overlaps a unit, with a mask of the shared fits."""
-        for run, holding in self._holdings(unit.family):
-            held = holding.batch.samples
+        for run, stored in self._stored_batches(unit.family):
+            held = stored.batch.samples
             if held and held[0] <= unit.samples[-1] and unit.samples[0] <= held[-1]:
-                yield run, holding, is_among(unit, holding.batch)
+                yield run, stored, is_among(unit, stored.batch)
 
-    def _suits(self, holding: Holding, unit: Batch) -> bool:
+    def _suits(self, stored: StoredFits, unit: Batch) -> bool:
         """Return whether stored fits have the smoothings that a unit needs.
 
         With folds, a subset of the stored smoothings will not do. The scores before each fold were
         stored only for the best of all the smoothings.
         """
-        if holding.batch.smoothings == unit.smoothings:
-            return not self.rows or holding.has_rows()
-        held, wanted = set(holding.batch.smoothings), set(unit.smoothings)
-        return (wanted == held or (wanted < held and self.folds == 1)) and holding.has_rows()
+        if stored.batch.smoothings == unit.smoothings:
+            return not self.rows or stored.has_rows()
+        held, wanted = set(stored.batch.smoothings), set(unit.smoothings)
+        return (wanted == held or (wanted < held and self.folds == 1)) and stored.has_rows()
 
-    def _read(self, holding: Holding, unit: Batch) -> Scored | None:
-        if holding.batch.smoothings == unit.smoothings:
-            return holding.load(self.rows)
-        scored = holding.load(True)
+    def _read(self, stored: StoredFits, unit: Batch) -> ScoredBatch | None:
+        if stored.batch.smoothings == unit.smoothings:
+            return stored.load(self.rows)
+        scored = stored.load(True)
         return scored.with_smoothings(unit.smoothings) if scored else None
 
 

@@ -8,12 +8,12 @@ from time import perf_counter
 from wese_gpu.core.backends.contract import Batch, Scores
 from wese_gpu.core.executors.base import Executor
 from wese_gpu.core.executors.gpu_check import Run
-from wese_gpu.core.fit_scores import Scored
+from wese_gpu.core.fit_scores import ScoredBatch
 from wese_gpu.searching.progress import Progress
 from wese_gpu.searching.reuse import Reuse
-from wese_gpu.searching.store.timesheet import Stint, Timesheet
+from wese_gpu.searching.store.timing_log import TimingLog, TimingRecord
 
-Keep = Callable[[Scored, int], None]
+Keep = Callable[[ScoredBatch, int], None]
 
 
 class Stopwatch:
@@ -49,17 +49,17 @@ class ScoreSource:
     """
 
     def __init__(
-        self, executor: Executor, run: Run, reuse: Reuse, timesheet: Timesheet, progress: Progress
+        self, executor: Executor, run: Run, reuse: Reuse, timing_log: TimingLog, progress: Progress
     ) -> None:
         self.executor, self._run, self.reuse, self.progress = executor, run, reuse, progress
-        self._timesheet, self.clock, self.fits = timesheet, Stopwatch(), 0
+        self._timing_log, self.clock, self.fits = timing_log, Stopwatch(), 0
 
     def warm_up(self) -> None:
         """Compile the backend, without counting the time as scoring."""
         with self.clock.paused():
             self.executor.warm_up()
 
-    def run(self, units: Iterable[Batch], keep: Keep = lambda *_: None) -> Iterator[Scored]:
+    def run(self, units: Iterable[Batch], keep: Keep = lambda *_: None) -> Iterator[ScoredBatch]:
         """Yield each unit's scores, in order.
 
         ``keep`` is called for each unit that the search's own folder lacks, as soon as the unit is
@@ -74,7 +74,7 @@ class ScoreSource:
                     whole.add(_key(unit))
                 yield from parts
 
-        def finished(batch: Batch, scores: Scores) -> Scored:
+        def finished(batch: Batch, scores: Scores) -> ScoredBatch:
             scored = self._counted(batch, scores)
             if _key(batch) in whole:
                 whole.remove(_key(batch))
@@ -91,7 +91,7 @@ class ScoreSource:
                 with self.clock.paused():
                     yield self._completed(unit, [], keep)
 
-    def _completed(self, unit: Batch, parts: list[Scored], keep: Keep) -> Scored:
+    def _completed(self, unit: Batch, parts: list[ScoredBatch], keep: Keep) -> ScoredBatch:
         gathered, is_own = self.reuse.gather(unit)
         for part in parts:
             gathered.add(part)
@@ -105,11 +105,13 @@ class ScoreSource:
             keep(scored, fits)
         return scored
 
-    def _counted(self, batch: Batch, scores: Scores) -> Scored:
+    def _counted(self, batch: Batch, scores: Scores) -> ScoredBatch:
         self.fits += batch.fits
-        stint = Stint(self.executor.backend, self.executor.gram, self.fits, self.clock.seconds())
-        self._timesheet.update(stint)
-        return Scored.of(batch, scores, self.reuse.rows)
+        timing = TimingRecord(
+            self.executor.backend, self.executor.gram, self.fits, self.clock.seconds()
+        )
+        self._timing_log.update(timing)
+        return ScoredBatch.of(batch, scores, self.reuse.rows)
 
 
 def _key(batch: Batch) -> object:

@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Any, NamedTuple
 
-from wese_gpu.core.backends.contract import FAINT, FALLING
+from wese_gpu.core.backends.contract import REJECTED, REJECTED_SMALL_A
 from wese_gpu.core.executors.base import Executor
 from wese_gpu.core.executors.gpu_check import GpuMismatchError, Run, checked_run
 from wese_gpu.core.family import PAPER, Family, Variant
@@ -20,14 +20,14 @@ from wese_gpu.searching.outputs.landscape import LandscapeBuilder
 from wese_gpu.searching.progress import Progress
 from wese_gpu.searching.rejections import explain_rejections, falling_statistics
 from wese_gpu.searching.score_source import ScoreSource
-from wese_gpu.searching.store import timesheet
+from wese_gpu.searching.store import timing_log
 from wese_gpu.searching.store.results_table import write_results
 from wese_gpu.searching.store.run_folder import RESULTS, RunFolder
 from wese_gpu.searching.store.stored_run import StoredRun
 
 
-class Leaders(NamedTuple):
-    """Leaders holds what a search keeps in memory from its pass over the fits."""
+class ScoringResults(NamedTuple):
+    """ScoringResults holds what a search keeps in memory from its pass over the fits."""
 
     overall: Leaderboard
     by_variant: dict[Variant, Leaderboard]  # for each variant in the ablation, the baseline first
@@ -60,7 +60,7 @@ def score_fits(
     progress: Progress,
     sources: Sequence[StoredRun] = (),
     with_landscape: bool = False,
-) -> Leaders:
+) -> ScoringResults:
     """Score the fits that the folder and the ``sources`` lack, and stage the results table."""
     blank = partial(Leaderboard, job.grid, job.length, job.split.folds, job.protocol.ensemble)
     leaderboard, ablations = blank(), Ablations(job.grid, blank)
@@ -73,9 +73,9 @@ def score_fits(
             landscape = LandscapeBuilder(optional) if with_landscape else None
         rows = results is not None and job.keep == "all"
         reuse = job.strategy.reuse(folder, sources, job.split.folds, rows)
-        stack.callback(lambda: folder.timesheet.extend(reuse.stints_taken()))
+        stack.callback(lambda: folder.timing_log.extend(reuse.timings_taken()))
 
-        source = ScoreSource(executor, run, reuse, folder.timesheet, progress)
+        source = ScoreSource(executor, run, reuse, folder.timing_log, progress)
         for scored in job.strategy.run(job.work, folder, source, rows, estimates):
             leaderboard.add(scored)
             ablations.add(scored)
@@ -100,10 +100,10 @@ def score_fits(
             shortlist_estimates.store(each, folder)
     if not job.shard:
         _check_leaders(job, leaderboard, folder)
-    effort = timesheet.totals(timesheet.read_stints(folder.path))
+    effort = timing_log.totals(timing_log.read_timings(folder.path))
     effort["backend"] = effort["backend"] or executor.backend
     resumed = leaderboard.total() - source.fits
-    return Leaders(leaderboard, by_variant, resumed, effort, landscape, papers)
+    return ScoringResults(leaderboard, by_variant, resumed, effort, landscape, papers)
 
 
 def _has_other_functions(grid: Grid) -> bool:
@@ -116,7 +116,7 @@ def _is_the_papers(family: Family) -> bool:
 
 def _check_leaders(job: Job, leaderboard: Leaderboard, folder: RunFolder) -> None:
     if leaderboard.best is not None:
-        admissible = leaderboard.total() - leaderboard.total(FALLING, FAINT)
+        admissible = leaderboard.total() - leaderboard.total(REJECTED, REJECTED_SMALL_A)
         job.check_members(admissible, "are admissible")
     elif job.protocol.method == "wese":
         folder.clear()  # Clearing the folder lets the corrected command use it.

@@ -22,7 +22,7 @@ from wese_gpu.core.radar_settings import RadarSettings
 from wese_gpu.core.split import Split
 from wese_gpu.echo.doppler import check_radar
 from wese_gpu.errors import WeseError
-from wese_gpu.report import painter
+from wese_gpu.report import drawing_process
 from wese_gpu.searching.choosing.findings import find
 from wese_gpu.searching.choosing.other_methods import OtherMethods
 from wese_gpu.searching.dry_run import dry_run
@@ -253,7 +253,7 @@ class Search:
         has_report = bool(path) and report
         with ExitStack() as stack:
             if has_report:
-                stack.enter_context(painter.standing_by)
+                stack.enter_context(drawing_process.helper_ready)
             job, executor, stop_executor, host, others = stack.enter_context(
                 self._start(None, backend, threads, devices, scheduler, counter)
             )

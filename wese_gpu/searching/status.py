@@ -10,12 +10,12 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from wese_gpu.core.backends.contract import FALLING, Batch
+from wese_gpu.core.backends.contract import REJECTED, Batch
 from wese_gpu.core.family import Family
-from wese_gpu.core.fit_scores import Gathered, Row, Scored
+from wese_gpu.core.fit_scores import Row, ScoreCollector, ScoredBatch
 from wese_gpu.core.grid import axes_used, grid_order, optional_columns, smoothings_of
 from wese_gpu.errors import WeseError
-from wese_gpu.searching.store import manifest, run_folder, timesheet
+from wese_gpu.searching.store import manifest, run_folder, timing_log
 from wese_gpu.searching.store.manifest import Manifest
 from wese_gpu.searching.store.stored_run import StoredRun
 from wese_gpu.utils import locks
@@ -44,7 +44,7 @@ def _status_of_run(run: StoredRun) -> dict[str, Any]:
     for family in sorted(run.families(), key=lambda family: grid_order(run.grid, family)):
         for scored in _stored_fits(run, family):
             done += scored.batch.fits
-            rejected += int((scored.best["status"] >= FALLING).sum())
+            rejected += int((scored.best["status"] >= REJECTED).sum())
             leaders = _best_of(leaders + scored.leading_rows(_LEADERS, optional))
     stored = run.units.last_stored()
     return {
@@ -55,7 +55,7 @@ def _status_of_run(run: StoredRun) -> dict[str, Any]:
         "rejected_fits": rejected,
         "shard": run.manifest.setting("--shard"),
         "last_stored": stored and f"{datetime.fromtimestamp(stored, UTC):%Y-%m-%dT%H:%M:%SZ}",
-        **timesheet.totals(run.stints()),
+        **timing_log.totals(run.timings()),
         "grid": axes_used(run.grid),
     }
 
@@ -119,7 +119,7 @@ def _status_of_shards(runs: list[StoredRun]) -> dict[str, Any]:
         "shard": None,
         "shards": {"parts": parts, **states},
         "last_stored": max(filter(None, (each["last_stored"] for each in statuses)), default=None),
-        **timesheet.totals([stint for run, _ in found.values() for stint in run.stints()]),
+        **timing_log.totals([timing for run, _ in found.values() for timing in run.timings()]),
         "grid": statuses[0]["grid"],
     }
 
@@ -144,14 +144,14 @@ def _fits_of_grid(shards: list[StoredRun]) -> int:
     return next(filter(None, stated), 0) or max(map(_fits_as_far_as_stored, shards))
 
 
-def _stored_fits(run: StoredRun, family: Family) -> Iterator[Scored]:
+def _stored_fits(run: StoredRun, family: Family) -> Iterator[ScoredBatch]:
     """Yield each of a family's stored fits once, skipping copies and damaged ones."""
-    holdings = list(run.holdings(family))
-    samples = sorted(set().union(*(holding.batch.samples for holding in holdings)))
+    stored_batches = list(run.stored_batches(family))
+    samples = sorted(set().union(*(stored.batch.samples for stored in stored_batches)))
     whole = Batch(family, samples, run.grid.ridge, smoothings_of(run.grid))
-    gathered = Gathered(whole, run.manifest.setting("--folds"), rows=False)
-    for holding in holdings:
-        if scored := holding.load(False):
+    gathered = ScoreCollector(whole, run.manifest.setting("--folds"), rows=False)
+    for stored in stored_batches:
+        if scored := stored.load(False):
             gathered.add(scored)
     for part in whole.parts(gathered.is_known):
         yield gathered.scored().part(part)
@@ -176,8 +176,8 @@ def _planned_fits(run: StoredRun) -> int:
 def _fits_as_far_as_stored(run: StoredRun) -> int:
     """Return the grid's fits, if its records end at the furthest sample that a run has reached."""
     ends = [
-        family.variant.start + holding.batch.samples[-1]
+        family.variant.start + stored.batch.samples[-1]
         for family in run.families()
-        for holding in run.holdings(family)
+        for stored in run.stored_batches(family)
     ]
     return run.grid.size(max([*ends, *(run.grid.samples or run.grid.windows)]))[0]

@@ -75,8 +75,10 @@ class WorkUnits:
         """Return the shard's units in grid order, with at most one range of M per family."""
         assert self.shard is not None
         quota = self.workload.of(plan(self.grid, self.problem)).total / self.shard.parts
-        dealt = _deal(plan(self.grid, self.problem), self.workload, self.shard.parts, quota)
-        return [unit for number, unit in dealt if number == self.shard.number]
+        assigned = _assign_to_shards(
+            plan(self.grid, self.problem), self.workload, self.shard.parts, quota
+        )
+        return [unit for number, unit in assigned if number == self.shard.number]
 
 
 def _sample_of(grid: Grid, length: int) -> tuple[list[Family], float]:
@@ -103,7 +105,7 @@ def _sample_of(grid: Grid, length: int) -> tuple[list[Family], float]:
     return filled or [next(families(grid, length))], total / _MOST_FAMILIES
 
 
-def _deal(
+def _assign_to_shards(
     units: Iterator[Batch], workload: Workload, parts: int, quota: float
 ) -> Iterator[tuple[int, Batch]]:
     """Yield each unit with the number of its shard, splitting units to keep within ``quota``."""

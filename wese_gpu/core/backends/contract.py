@@ -23,8 +23,8 @@ from wese_gpu.utils.arrays import Array, Floats, Ints, Mask, Records
 UNCONVERGED = -1  # solved by a Gram matrix, after conjugate gradients had not converged
 SOLVED = 0
 DOUBTFUL = 1  # the kernels' solution may be inexact, so ``svd`` solves the fit again
-FALLING = 2  # A <= 0. Every status from this one up is a rejection.
-FAINT = 3  # 0 < A <= 1e-12
+REJECTED = 2  # A <= 0. Every status from this one up is a rejection.
+REJECTED_SMALL_A = 3  # 0 < A <= 1e-12
 STATUSES = 5  # the number of statuses above
 
 # The solvers' accuracy limits, the same on every backend. docs/method.md gives the reasons.

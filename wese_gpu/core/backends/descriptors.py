@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wese_gpu.core import equations
+from wese_gpu.core.backends.cache import RecentCache
 from wese_gpu.core.backends.contract import Batch, Problem
-from wese_gpu.core.backends.kept import Kept
 from wese_gpu.utils.arrays import Floats, unit_of
 
 # The size of the cache of signals, and of the cache of descriptors. Each holds one array at least.
-_KEPT_BYTES = 128 * 2**20
+_CACHE_BYTES = 128 * 2**20
 _RECORDS = 16  # records in one thread's task
 _FIRST_SAMPLES = 15  # A record's level is the median of this many first samples.
 _FIRST_WINDOWS = 16  # This many first windows of each record serve as a sample of its descriptors.
@@ -40,8 +40,8 @@ class Descriptors:
 
     def __init__(self, problem: Problem, each: Each = map) -> None:
         self._problem, self._iq, self._each = problem, problem.iq, each
-        most = _KEPT_BYTES // (8 * problem.iq.size)
-        self._signals, self._literal = Kept[Floats](most), Kept[Floats](most)
+        most = _CACHE_BYTES // (8 * problem.iq.size)
+        self._signals, self._by_equations = RecentCache[Floats](most), RecentCache[Floats](most)
         self._magnifications: dict[object, float] = {}
 
     def signal(
@@ -77,7 +77,7 @@ class Descriptors:
             origins = np.full_like(origins, level)
         return Scaling(origins, level, unit)
 
-    def literal(self, batch: Batch, samples: int) -> Floats:
+    def by_equations(self, batch: Batch, samples: int) -> Floats:
         """Return (records, R or more) descriptors by the plain equations, for M to ``samples``."""
         family, (representation, statistic) = batch.family, batch.functions()
         # Only the rare doubtful fit needs these, so they are not cached.
@@ -85,11 +85,11 @@ class Descriptors:
             return self._describe(batch, samples)
         key = (representation.key, statistic.key, family.described())
         whole = self._iq.shape[1] - family.variant.start
-        return self._literal.get(key, lambda: self._describe(batch, whole))
+        return self._by_equations.get(key, lambda: self._describe(batch, whole))
 
     def for_kernels(self, batch: Batch) -> Floats:
         """Return (records, R) descriptors computed on the host, scaled as ``Scaling`` describes."""
-        descriptors = self.literal(batch, self._iq.shape[1])
+        descriptors = self.by_equations(batch, self._iq.shape[1])
         if batch.family.variant.compensation == "none":
             return descriptors * unit_of(descriptors)
         return descriptors - np.median(descriptors[:, 0])
@@ -126,7 +126,7 @@ class Descriptors:
         if key not in self._magnifications:
             room = self._iq.shape[1] - family.variant.start
             samples = min(family.window + _FIRST_WINDOWS * family.step, room)
-            some = self.literal(batch, samples)[:, :_FIRST_WINDOWS]
+            some = self.by_equations(batch, samples)[:, :_FIRST_WINDOWS]
             level = np.median(some)
             spread = np.median(np.abs(some - level)) or np.mean(np.abs(some - level))
             self._magnifications[key] = max(abs(level) / spread, 1.0) if spread else 1.0

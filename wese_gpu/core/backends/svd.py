@@ -9,9 +9,9 @@ import numpy as np
 from wese_gpu.core import equations
 from wese_gpu.core.backends.contract import (
     DOUBTFUL,
-    FAINT,
-    FALLING,
     LARGEST_SENSITIVITY,
+    REJECTED,
+    REJECTED_SMALL_A,
     SOLVED,
     Batch,
     Problem,
@@ -30,7 +30,7 @@ def score_fit(problem: Problem, descriptors: Floats, ridge: float, batch: Batch)
     for start, stop in problem.blocks:
         a, raw[start:stop] = estimate_block(descriptors[:stop], problem.hs[:start], ridge, variant)
         if a <= equations.SMALLEST_A:
-            status = FALLING if a <= 0 else FAINT
+            status = REJECTED if a <= 0 else REJECTED_SMALL_A
             break
     raw, refit_a = raw[problem.train :], np.nan
     if batch.estimates:
@@ -77,7 +77,7 @@ def fit_status(statuses: Ints, sensitivity: Floats) -> Array:
     rounding could move a score by more than ``AGREEMENT``, in any fold before one that rejects the
     fit.
     """
-    alive = np.logical_and.accumulate(statuses < FALLING)
+    alive = np.logical_and.accumulate(statuses < REJECTED)
     trusted = (statuses == SOLVED) & (sensitivity <= LARGEST_SENSITIVITY)
     rejection = np.take_along_axis(statuses, alive.argmin(axis=0)[None], axis=0)[0]
     return np.where((alive & ~trusted).any(axis=0), DOUBTFUL, rejection).astype(np.int8)
@@ -137,7 +137,7 @@ def disagreement(ours: Sequence[Scores], reference: Sequence[Scores]) -> float:
     """
     largest = 0.0
     for one, other in zip(ours, reference, strict=True):
-        if not np.array_equal(one.status >= FALLING, other.status >= FALLING):
+        if not np.array_equal(one.status >= REJECTED, other.status >= REJECTED):
             return np.inf
         for a, b, rmse in zip(
             one[1:4], other[1:4], (other.rmse, other.rmse, other.earlier), strict=True

@@ -12,7 +12,7 @@ from wese_gpu.core.equations.functions import REPRESENTATIONS, STATISTICS, Defin
 from wese_gpu.core.equations.merged_moments import describe_by_merging
 from wese_gpu.core.equations.metrics import FLAT, correlation, rmse, standardise
 from wese_gpu.core.equations.pairs import Functions
-from wese_gpu.core.equations.regression import FIRM_RIDGE, regress, regress_quickly, weighted_sum
+from wese_gpu.core.equations.regression import STABLE_RIDGE, regress, regress_quickly, weighted_sum
 from wese_gpu.core.equations.smoothing import (
     Smoothing,
     Smoothings,
@@ -38,12 +38,42 @@ from wese_gpu.core.equations.wese import (
 from wese_gpu.core.settings import MAX_GAP_HOURS
 
 __all__ = [
-    "COMPENSATIONS", "FIRM_RIDGE", "FLAT", "MAX_GAP_HOURS", "ORDERINGS", "REPRESENTATIONS",
-    "SMALLEST_A", "STATISTICS", "Curve", "Definition", "Functions", "Regression", "Smoothing",
+    "COMPENSATIONS",
+    "FLAT",
+    "MAX_GAP_HOURS",
+    "ORDERINGS",
+    "REPRESENTATIONS",
+    "SMALLEST_A",
+    "STABLE_RIDGE",
+    "STATISTICS",
+    "Curve",
+    "Definition",
+    "Functions",
+    "Regression",
+    "Smoothing",
     "Smoothings",
-    "calibrate", "compensate", "correlation", "describe", "describe_by_merging", "describe_family",
-    "describe_quickly", "describe_records", "fit_weights", "lengths_and_decays", "matrix_q",
-    "quickest_regression", "regress", "regress_quickly", "regress_sorted", "represent", "restarts",
-    "rmse", "smooth", "smooth_each", "smoothed_rmse", "standardise", "stretch_starts",
+    "calibrate",
+    "compensate",
+    "correlation",
+    "describe",
+    "describe_by_merging",
+    "describe_family",
+    "describe_quickly",
+    "describe_records",
+    "fit_weights",
+    "lengths_and_decays",
+    "matrix_q",
+    "quickest_regression",
+    "regress",
+    "regress_quickly",
+    "regress_sorted",
+    "represent",
+    "restarts",
+    "rmse",
+    "smooth",
+    "smooth_each",
+    "smoothed_rmse",
+    "standardise",
+    "stretch_starts",
     "weighted_sum",
 ]  # fmt: skip

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wese_gpu.core.equations.regression import FIRM_RIDGE, regress
+from wese_gpu.core.equations.regression import STABLE_RIDGE, regress
 from wese_gpu.utils.arrays import Floats, Ints, Mask
 
 SMOOTH_HEAD = 16  # how many of Q's first columns fall too steeply to be grouped
@@ -34,7 +34,7 @@ def is_worthwhile(rows: int, columns: int | Ints, ridge: float | Floats) -> Mask
 
     Q must be large. The ridge must be too, or the preconditioner's remainder E slows convergence.
     """
-    return np.asarray((ridge >= FIRM_RIDGE) & (rows >= FEWEST_ROWS) & (columns >= FEWEST_COLUMNS))
+    return np.asarray((ridge >= STABLE_RIDGE) & (rows >= FEWEST_ROWS) & (columns >= FEWEST_COLUMNS))
 
 
 class Groups(NamedTuple):

@@ -120,7 +120,7 @@ def depends_on_length(representation: Definition, lengths: tuple[int, int], used
     """Return whether a representation's values at the ``used`` samples depend on record length."""
     records = _inputs(representation.kind, max(lengths), is_complex=False)
     try:
-        one, other = (quietly(representation, records[:, :length]) for length in lengths)
+        one, other = (apply_silently(representation, records[:, :length]) for length in lengths)
     except FunctionError:
         return True
     return not agree(one[:, used], other[:, used])
@@ -166,7 +166,7 @@ def _inputs(kind: str, size: int, is_complex: bool) -> Array:
     return records * np.array(_SCALES)[:, None]
 
 
-def quietly(definition: Definition, values: Array) -> Floats:
+def apply_silently(definition: Definition, values: Array) -> Floats:
     """Apply a function with warnings silenced, and return NaN where its result is not finite."""
     with np.errstate(all="ignore"), warning_filter("ignore"):
         results = definition.apply(values)
@@ -176,20 +176,20 @@ def quietly(definition: Definition, values: Array) -> Floats:
 def _results(definition: Definition, size: int) -> Floats:
     """Return a function's results on the fixed noise, calling it with one record at a time."""
     inputs = _inputs(definition.kind, size, definition.is_complex)
-    return np.concatenate([quietly(definition, record[None]) for record in inputs])
+    return np.concatenate([apply_silently(definition, record[None]) for record in inputs])
 
 
 def _check_independent(definition: Definition, size: int, alone: Floats) -> None:
     """Refuse a function whose result for a record or a window depends on the others in the call."""
     inputs = _inputs(definition.kind, size, definition.is_complex)
-    if not agree(alone, quietly(definition, inputs)):
+    if not agree(alone, apply_silently(definition, inputs)):
         raise FunctionError(
             f"{definition} gives a record another result beside other records than on its own, or "
             "another each time. That would leak later hours into earlier ones. Work along the "
             "last axis alone, as in x / x.mean(axis=-1, keepdims=True), and keep no state."
         )
     if definition.kind == "statistic" and not agree(
-        alone[:, 1:3], quietly(definition, inputs[:, 1:3])
+        alone[:, 1:3], apply_silently(definition, inputs[:, 1:3])
     ):
         raise FunctionError(
             f"{definition} gives a window a result that depends on the other windows. Work along "

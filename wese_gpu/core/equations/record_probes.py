@@ -13,7 +13,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 from wese_gpu.core.equations.descriptors import describe, represent
 from wese_gpu.core.equations.functions import Definition
 from wese_gpu.core.equations.pairs import SAMPLES, Functions
-from wese_gpu.core.equations.probes import Probe, agree, arguments_in, condensed, probes_of, quietly
+from wese_gpu.core.equations.probes import (
+    Probe,
+    agree,
+    apply_silently,
+    arguments_in,
+    condensed,
+    probes_of,
+)
 from wese_gpu.core.family import Family
 from wese_gpu.core.names import Values
 from wese_gpu.utils.arrays import Floats, Ints, Records
@@ -105,7 +112,7 @@ class RecordProbe(NamedTuple):
         return agree(self.values, other.values, usual_scale)
 
 
-class Examiner:
+class FunctionProber:
     """A FunctionProber probes a user's functions on fixed noise and on one campaign's records."""
 
     def __init__(self, iq: Records, hs: Floats) -> None:
@@ -131,11 +138,11 @@ class Examiner:
                 continue
             x: Any = self._records
             if representation != SAMPLES:
-                x = np.nan_to_num(quietly(representation, self._records))
+                x = np.nan_to_num(apply_silently(representation, self._records))
             if representation.token:
                 probes.append(_probe(representation, self._length, representation, x))
             for statistic, window in windowed:
-                results = quietly(statistic, self._windows(x, window))
+                results = apply_silently(statistic, self._windows(x, window))
                 probes.append(_probe(statistic, window, representation, results))
         return probes
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from wese_gpu.utils.arrays import Floats, cached_rows
 
-FIRM_RIDGE = 1e-6  # from here up, a Gram matrix's condition number is a million at most
+STABLE_RIDGE = 1e-6  # from here up, a Gram matrix's condition number is a million at most
 _WORST_GRAM = 1e12
 
 
@@ -18,7 +18,7 @@ def regress(q: Floats, hs: Floats, ridge: float = 0.0) -> Floats:
     cutoff = max(q.shape) * np.finfo(float).eps
     if ridge == 0:
         return np.linalg.lstsq(q, hs, rcond=cutoff)[0].astype(float)
-    if ridge >= FIRM_RIDGE and q.any():
+    if ridge >= STABLE_RIDGE and q.any():
         return _by_normal_equations(np.ascontiguousarray(q), hs, ridge)
     u, singular, vt = np.linalg.svd(q, full_matrices=False)
     # A tiny ridge would magnify the singular values that are only rounding noise.

@@ -1,1 +1,1 @@
-"""Executors decide where batches are scored."""
+"""This package has the executors, which decide where batches are scored: threads or Dask."""

@@ -63,31 +63,31 @@ class Executor(ABC):
         groups = self._groups(batches)
         done: SimpleQueue[Any] = SimpleQueue()
         due: deque[Any] = deque()
-        flying: dict[Any, list[Batch]] = {}
-        landed: dict[Any, list[Any]] = {}
+        running: dict[Any, list[Batch]] = {}
+        ready: dict[Any, list[Any]] = {}
         while True:
             slots = self.slots()
-            while len(flying) < IN_FLIGHT * slots and len(due) < _AHEAD * slots:
+            while len(running) < IN_FLIGHT * slots and len(due) < _AHEAD * slots:
                 group = next(groups, None)
                 if group is None:
                     break
                 future = self.submit(group)
                 due.append(future)
-                flying[future] = group
+                running[future] = group
                 slots = self.slots()  # The first call creates the backend, which may add slots.
                 future.add_done_callback(done.put)
             if not due:
                 return
-            if due[0] in landed:
-                yield from landed.pop(due.popleft())
+            if due[0] in ready:
+                yield from ready.pop(due.popleft())
                 continue
             try:
                 future = done.get(timeout=1)
             except Empty:
                 continue
-            landed[future] = []
-            for batch, scores in zip(flying.pop(future), self.collect(future), strict=True):
-                landed[future].append(finished(batch, scores) if finished else scores)
+            ready[future] = []
+            for batch, scores in zip(running.pop(future), self.collect(future), strict=True):
+                ready[future].append(finished(batch, scores) if finished else scores)
 
     def _groups(self, batches: Iterable[Batch]) -> Iterator[list[Batch]]:
         """Yield lists of consecutive batches, each list with enough fits for one call."""

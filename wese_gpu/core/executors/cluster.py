@@ -17,7 +17,7 @@ import distributed
 from wese_gpu.core import backends
 from wese_gpu.core.backends.contract import Backend, Batch, Problem, Scores
 from wese_gpu.core.executors.base import Executor
-from wese_gpu.core.executors.shipping import Parcels, Receiver, Sender
+from wese_gpu.core.executors.sending_functions import Parcels, Receiver, Sender
 from wese_gpu.errors import WeseError
 from wese_gpu.terms import either, option
 from wese_gpu.utils.environment import available_cores
@@ -34,7 +34,7 @@ _LOGS = ("distributed.client", "distributed.batched")
 _AGAIN = "Finished units are kept: once it is back, run the same command again."
 
 
-class _Lease(distributed.SchedulerPlugin):
+class _RemoveOnDisconnect(distributed.SchedulerPlugin):
     """This scheduler plugin removes a campaign from the workers when its driver disconnects."""
 
     def __init__(self, name: str, client: str) -> None:
@@ -50,7 +50,7 @@ class _Lease(distributed.SchedulerPlugin):
             await scheduler.unregister_worker_plugin(None, self.name)
 
 
-class _Resident(distributed.WorkerPlugin):
+class _WorkerCampaign(distributed.WorkerPlugin):
     """This worker plugin holds the campaign. Dask sends it once to each worker, even a late one."""
 
     def __init__(self, problem: Problem, requested: str) -> None:
@@ -93,7 +93,7 @@ def _score(name: str, batches: Sequence[Batch], parcels: Sequence[Parcels]) -> l
     return scores
 
 
-def _introduce(name: str) -> tuple[str, str, int, bool]:
+def _prepare_backend(name: str) -> tuple[str, str, int, bool]:
     """Compile a worker's backend, and return its name, Gram method, call size and use of a GPU."""
     backend = distributed.get_worker().plugins[name].backend()
     backend.compile()
@@ -211,57 +211,65 @@ class Workers(Executor):
         """Return the largest number of fits that any Dask worker wants in one call."""
         return int(self._fits_per_call)
 
-    def move_in(self, problem: Problem, requested: str) -> None:
+    def send_campaign(self, problem: Problem, requested: str) -> None:
         """Send the campaign to the workers, and have each worker compile its backend."""
         self._sender = Sender(problem.iq.shape[1])
         if not self._is_private:
-            with self._watched():
-                self._client.register_plugin(_Lease(self._name, self._client.id), name=self._name)
+            with self._explaining_errors():
+                self._client.register_plugin(
+                    _RemoveOnDisconnect(self._name, self._client.id), name=self._name
+                )
         for attempt in range(1, _ATTEMPTS + 1):
-            while not (workers := self._census()):
+            while not (workers := self._worker_threads()):
                 time.sleep(0.2)
-            with self._watched():
+            with self._explaining_errors():
                 try:
-                    self._client.register_plugin(_Resident(problem, requested), name=self._name)
+                    self._client.register_plugin(
+                        _WorkerCampaign(problem, requested), name=self._name
+                    )
                     break
                 except OSError:  # a worker died while the campaign was being sent
                     if attempt == _ATTEMPTS:
                         raise
-        with self._watched():
+        with self._explaining_errors():
             asked = [
                 self._client.submit(
-                    _introduce, self._name, workers=[worker], allow_other_workers=True, pure=False
+                    _prepare_backend,
+                    self._name,
+                    workers=[worker],
+                    allow_other_workers=True,
+                    pure=False,
                 )
                 for worker in workers
             ]
         while not all(future.done() for future in asked):
-            self._census()
+            self._worker_threads()
             time.sleep(0.02)
-        with self._watched():
+        with self._explaining_errors():
             answers = [future.result() for future in asked]
         names, grams, call_sizes, on_gpus = zip(*answers, strict=True)
         self._backend, self._fits_per_call = "+".join(sorted(set(names))), max(call_sizes)
         self._gram, self._uses_gpu = "+".join(sorted(set(grams))), any(on_gpus)
-        self._announced = len(self._census())
+        self._announced = len(self._worker_threads())
         so_far = "" if self._is_private else " so far"
         log.info(f"Backend: {self.backend}, on {counted(self._announced, 'Dask worker')}{so_far}.")
 
     def submit(self, batches: Sequence[Batch]) -> Any:
         """Send batches and their functions to a worker, and return a future of the scores."""
         parcels = list(map(self._sender.parcels, batches))
-        with self._watched():
+        with self._explaining_errors():
             return self._client.submit(_score, self._name, batches, parcels, pure=False)
 
     def slots(self) -> int:
         """Return the total number of threads that the Dask workers have, or 1 if there are none."""
-        return max(sum(self._census().values()), 1)
+        return max(sum(self._worker_threads().values()), 1)
 
     def collect(self, future: Any) -> list[Scores]:
         """Return a finished future's scores. Dask computes them again if their worker has died."""
         while True:
-            with self._watched(), suppress(TimeoutError):
+            with self._explaining_errors(), suppress(TimeoutError):
                 return list(future.result(timeout=10))
-            self._census()
+            self._worker_threads()
 
     def close(self) -> None:
         """Remove the campaign from the workers, if it ever reached them."""
@@ -270,12 +278,12 @@ class Workers(Executor):
             # a traceback for each one that it could not reach.
             return
         for name in ("unregister_worker_plugin", "unregister_scheduler_plugin"):
-            with suppress(Exception), self._watched():
+            with suppress(Exception), self._explaining_errors():
                 getattr(self._client, name)(self._name)
 
-    def _census(self) -> dict[str, int]:
+    def _worker_threads(self) -> dict[str, int]:
         """Return each worker's number of threads, at most a second old. Warn if there is none."""
-        with self._watched():
+        with self._explaining_errors():
             if not self._threads or time.monotonic() - self._counted > 1:
                 before = len(self._threads)
                 self._threads, self._counted = self._client.nthreads(), time.monotonic()
@@ -292,7 +300,7 @@ class Workers(Executor):
         return self._threads
 
     @contextmanager
-    def _watched(self) -> Iterator[None]:
+    def _explaining_errors(self) -> Iterator[None]:
         """Turn an error from Dask into a ``WeseError`` that names the part that failed."""
         gone = f"The Dask scheduler has gone, or cannot be reached. {_AGAIN}"
         if self._client.status != "running":
@@ -325,5 +333,5 @@ def remote(
     with ExitStack() as stack:
         workers = Workers(_connect(stack, scheduler, devices), is_private=scheduler is None)
         stack.callback(workers.close)
-        workers.move_in(problem, requested)
+        workers.send_campaign(problem, requested)
         yield workers

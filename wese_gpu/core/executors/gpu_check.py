@@ -20,7 +20,7 @@ from wese_gpu.core.backends import svd
 from wese_gpu.core.backends.contract import (
     AGREEMENT,
     DOUBTFUL,
-    FALLING,
+    REJECTED,
     SOLVED,
     Batch,
     Problem,
@@ -203,7 +203,7 @@ def _agrees_quickly(problem: Problem, batch: Batch, ours: Scores, folds: Sequenc
 def _scores_of(raw: Floats, problem: Problem, batch: Batch) -> Scores:
     """Return one fit's scores by the plain equations, from its raw estimates of the selection."""
     scores = Scores.blank(problem, batch)
-    scores.status[...] = FALLING if np.isnan(raw).any() else SOLVED
+    scores.status[...] = REJECTED if np.isnan(raw).any() else SOLVED
     found = svd.score_estimates(problem, raw, batch.smoothings)
     scores.rmse[...], scores.r[...], scores.earlier[...] = found
     return scores

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from wese_gpu.core import backends, costs
-from wese_gpu.core.backends.contract import FALLING, Backend, Batch, Problem, Scores
+from wese_gpu.core.backends.contract import REJECTED, Backend, Batch, Problem, Scores
 from wese_gpu.core.backends.cuda.backend import CudaBackend
 from wese_gpu.core.backends.svd import disagreement
 from wese_gpu.core.campaign import Campaign
@@ -37,7 +37,7 @@ class _Timing(NamedTuple):
     @property
     def fits_per_second(self) -> float:
         """The rate of the fits that needed solving. A rejected fit costs next to nothing."""
-        solved = sum(int((part.status < FALLING).sum()) for part in self.scores)
+        solved = sum(int((part.status < REJECTED).sum()) for part in self.scores)
         if not solved:
             raise WeseError(
                 "Every fit that was to be timed is rejected on this campaign, so there is no speed "

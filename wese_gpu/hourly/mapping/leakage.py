@@ -23,7 +23,7 @@ _OVER_NOISE = 10  # in amplitude
 _LOADING = 2e-3  # of the mean power, for what is left of the antennas' errors
 
 
-def doubt(antennas: int, samples: int) -> str:
+def warning_for(antennas: int, samples: int) -> str:
     """The warning for an array or records that are too small for this test; or ""."""
     if antennas >= _FEWEST_ANTENNAS and samples >= _FEWEST_SAMPLES:
         return ""

@@ -10,7 +10,7 @@ from wese_gpu.hourly.mapping.day_files import DayFiles, days_of
 from wese_gpu.models.estimates import flags
 from wese_gpu.readers.beamforming.recipe import Recipe
 from wese_gpu.readers.series import Notes
-from wese_gpu.report import painter, plotted
+from wese_gpu.report import drawing_process, plotted
 from wese_gpu.utils.files import atomic
 
 NAME = "latest.png"
@@ -40,7 +40,7 @@ def refresh(path: Path, days: DayFiles, cells: Cells, recipe: Recipe, notes: Not
         buoy=(recipe.range_km, recipe.bearing) if is_calibrated else None,
     )
     try:
-        (drawn,) = painter.draw_all([shown])
+        (drawn,) = drawing_process.draw_all([shown])
     except WeseError as missing:
         notes.warn(str(missing))
         return

@@ -89,7 +89,7 @@ class Survey:
         fault[(fault == "") & np.isnan(readings.raw)] = quality.NO_LINE
 
         measures = quality.Measures(level, fault, own.digest)
-        hour = HourTable.unsettled(own.model[0], own.record, time, measures, readings)
+        hour = HourTable.from_readings(own.model[0], own.record, time, measures, readings)
         if dead.any():
             hour.bits[...] = flags.BITS[flags.DEAD_ANTENNA]
         return Surveyed(hour, dead)

@@ -26,7 +26,7 @@ from wese_gpu.hourly.sort_files import SortFolder, holds_sort_files, recipe_of
 from wese_gpu.models.base import Model
 from wese_gpu.models.contract import label
 from wese_gpu.models.estimates import flags
-from wese_gpu.models.estimates.remarks import ROUTINE, remark_on_theory
+from wese_gpu.models.estimates.remarks import ROUTINE, warn_past_theory
 from wese_gpu.models.estimates.table import HourTable
 from wese_gpu.models.rows import rules_of
 from wese_gpu.models.skill import NO_SKILL_WARNING
@@ -76,8 +76,8 @@ def update_map(
     cells, latest = Cells.of(recipe), out / picture.NAME
     with locked(latest), one_blas_thread, ThreadPoolExecutor(threads) as pool:
         days, said = DayFiles(out, cells), SaidOnce(latest)
-        if doubt := leakage.doubt(int(np.count_nonzero(recipe.shading)), model.samples_):
-            said.warn(doubt)
+        if warning := leakage.warning_for(int(np.count_nonzero(recipe.shading)), model.samples_):
+            said.warn(warning)
         if not rules_of(model).is_calibrated:
             said.warn(_UNCALIBRATED)
         if model.lacks_skill_:
@@ -154,7 +154,7 @@ def _add_lacking(
         )
     if dead:
         warn_of_dead_antennas(np.array(dead))
-    remark_on_theory(beyond_theory, "cells", rules_of(model))
+    warn_past_theory(beyond_theory, "cells", rules_of(model))
 
 
 def _add_day(new: HourTable, days: DayFiles, model: Model, cells: Cells) -> HourTable:
@@ -163,7 +163,7 @@ def _add_day(new: HourTable, days: DayFiles, model: Model, cells: Cells) -> Hour
     hours = with_days_around(new, days, rules, cells.own)
     time = hours.known_time
     start = int(np.searchsorted(time, new.known_time[0]))
-    hours.settle(rules, name, start, cells.own)
+    hours.finish_rows(rules, name, start, cells.own)
     # The new hours' own day goes last: after a kill they are then made again, with all the rest.
     for day in np.unique(days_of(time[start:]))[::-1]:
         days.write(hours.take(days_of(time) == day))

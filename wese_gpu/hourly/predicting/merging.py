@@ -72,7 +72,8 @@ def _alike(old: HourTable, rows: Ints, new: HourTable, records: Ints) -> Mask:
 
 def _restore_seconds(old: HourTable, new: HourTable) -> None:
     """A spreadsheet may drop them, and the record would then get a second row."""
-    assert old.time is not None and new.time is not None
+    assert old.time is not None
+    assert new.time is not None
     minute = np.timedelta64(1, "m")
     near = np.searchsorted(old.time, new.time - minute, "right").clip(max=len(old) - 1)
     same = (old.digest[near] == new.digest) & (np.abs(old.time[near] - new.time) < minute)
@@ -81,7 +82,8 @@ def _restore_seconds(old: HourTable, new: HourTable) -> None:
 
 
 def _by_time(old: HourTable, new: HourTable, path: Path) -> Ints:
-    assert old.time is not None and new.time is not None
+    assert old.time is not None
+    assert new.time is not None
     _restore_seconds(old, new)
     places = np.searchsorted(old.time, new.time).clip(max=len(old) - 1)
     held, records = old.time[places] == new.time, np.arange(len(new))

@@ -20,7 +20,7 @@ from wese_gpu.hourly.said_once import SaidOnce
 from wese_gpu.hourly.sort_files import SortFolder, holds_sort_files, recipe_of, times_in_names
 from wese_gpu.models.base import Model
 from wese_gpu.models.contract import label, radar_of
-from wese_gpu.models.estimates.remarks import lasting_faults, remark_on
+from wese_gpu.models.estimates.remarks import lasting_faults, log_flags
 from wese_gpu.models.estimates.table import HourTable
 from wese_gpu.models.radar import check_same_radar
 from wese_gpu.models.rows import rows_of, rules_of
@@ -176,12 +176,12 @@ def _add(
         log.info(f"Passed over {held:,} records that {file.path} already holds.")
     if not added.any():
         return merged
-    table.settle(rules_of(model), label(model), int(added.argmax()))
+    table.finish_rows(rules_of(model), label(model), int(added.argmax()))
     if not append:
         file.keep_copy_unless_within(table)
     file.write(table, unchanged, _target_of(model))
     for_history = "Give earlier records too, or continue a table with --append."
-    remark_on(table.take(added), rules_of(model), "" if append else for_history)
+    log_flags(table.take(added), rules_of(model), "" if append else for_history)
     if late := added[: np.flatnonzero(~added).max(initial=0)].sum():
         log.info(f"{late:,} late records took their places; later rows were smoothed again.")
     return merged

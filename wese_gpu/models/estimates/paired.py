@@ -8,8 +8,8 @@ from wese_gpu.models.estimates import scores
 from wese_gpu.utils.arrays import Floats, Mask
 
 
-class Contender(NamedTuple):
-    """A Contender holds one search's estimates of each kind, the most trustworthy first.
+class RunEstimates(NamedTuple):
+    """A RunEstimates holds one search's estimates of each kind, the most trustworthy first.
 
     Each array is (records,), and NaN where the search has no estimate of that kind.
     """
@@ -27,14 +27,14 @@ class Contender(NamedTuple):
 
 
 def difference(
-    one: Contender, other: Contender, hs: Floats, by_class: bool = True
+    one: RunEstimates, other: RunEstimates, hs: Floats, by_class: bool = True
 ) -> dict[str, Any] | None:
     """Return the RMSE of ``one`` minus that of ``other``, with a paired 95% interval.
 
     The comparison uses the most trustworthy kind of estimate that both have enough of. If there is
     none, the result is None.
     """
-    for kind, first, second in zip(Contender._fields, one, other, strict=True):
+    for kind, first, second in zip(RunEstimates._fields, one, other, strict=True):
         shared = ~np.isnan(first) & ~np.isnan(second)
         if shared.sum() >= scores.FEWEST_TO_RESAMPLE:
             errors = np.array([first[shared], second[shared]]) - hs[shared]

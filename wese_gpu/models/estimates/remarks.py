@@ -47,7 +47,7 @@ def name_bad_records(faults: Array, numbers: Ints, time: Times | None) -> str:
     return listed(f"{name} ({fault})" for name, fault in zip(names, faults[bad], strict=True))
 
 
-def remark_on(new: HourTable, rules: Rules, for_history: str = "") -> None:
+def log_flags(new: HourTable, rules: Rules, for_history: str = "") -> None:
     """Log a message for each flag among new rows. ``for_history`` is a short history's remedy."""
 
     def count(flag: str) -> int:
@@ -75,7 +75,7 @@ def remark_on(new: HourTable, rules: Rules, for_history: str = "") -> None:
             "are flagged.",
             extra=ROUTINE,
         )
-    remark_on_theory(int((new.hs > rules.highest).sum()), of, rules)
+    warn_past_theory(int((new.hs > rules.highest).sum()), of, rules)
     for flag, meaning in _ROUTINE_FLAGS.items():
         if flagged := count(flag):
             log.warning(f"{flagged:,} {of} {meaning}", extra=ROUTINE)
@@ -84,7 +84,7 @@ def remark_on(new: HourTable, rules: Rules, for_history: str = "") -> None:
 def lasting_faults(table: HourTable, rules: Rules) -> list[str]:
     """Return a message for each fault that will spoil a table's rows until a person acts."""
     said = [NO_SKILL_WARNING] if rules.lacks_skill else []
-    if cause := _lasting_doubt(table):
+    if cause := _amplitude_fault(table):
         said.append(
             f"The last {_LASTING_HOURS} estimates or more are flagged, and {cause}. Have the radar "
             "checked. If it is sound, or is to stay so, train a model on hours that include these, "
@@ -93,7 +93,7 @@ def lasting_faults(table: HourTable, rules: Rules) -> list[str]:
     return said
 
 
-def _lasting_doubt(table: HourTable) -> str:
+def _amplitude_fault(table: HourTable) -> str:
     """Return the likely cause if the last records' amplitudes all err one way, or else "".
 
     The flags alone cannot show that, since smoothing carries one record's flag into later rows.
@@ -111,7 +111,7 @@ def _lasting_doubt(table: HourTable) -> str:
     return ""
 
 
-def remark_on_theory(count: int, what: str, rules: Rules) -> None:
+def warn_past_theory(count: int, what: str, rules: Rules) -> None:
     """Warn that ``count`` estimates are too high for the method's theory, unless there are none."""
     if count:
         log.warning(

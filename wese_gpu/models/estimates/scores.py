@@ -127,7 +127,7 @@ def _coverage(hs: Floats, bounds: tuple[Floats, Floats] | None) -> dict[str, flo
     }
 
 
-def least_telling_r(records: int) -> float:
+def least_significant_r(records: int) -> float:
     """Return the least correlation that rules out chance: three standard errors, or 0.9."""
     return min(3 / math.sqrt(records), 0.9)
 
@@ -156,7 +156,7 @@ def failed_skill_tests(scores: dict[str, Any]) -> list[str]:
             f"its RMSE, {ours} m, may be under the training mean's, {mean} m, by chance (the 95% "
             "interval of its skill takes in 0)"
         )
-    needed, r = least_telling_r(scores["records"]), scores["unsmoothed_r"]
+    needed, r = least_significant_r(scores["records"]), scores["unsmoothed_r"]
     if math.isnan(r):
         failed.append("its unsmoothed estimates or the buoy's Hs do not vary, so they have no r")
     elif r <= needed:

@@ -39,7 +39,9 @@ class Rules(NamedTuple):
     margin: float  # how many metres outside ``hs_range`` theory still supports an estimate
     is_calibrated: bool = True  # whether the model was fitted to a buoy
     lacks_skill: bool = False  # whether the model's search found no skill
-    is_vouched_for: bool = False  # whether theory supports the model, even if it showed no skill
+    is_backed_by_theory: bool = (
+        False  # whether theory supports the model, even if it showed no skill
+    )
 
     @property
     def calm(self) -> float:
@@ -113,7 +115,7 @@ def finish(readings: Readings, smoother: Smoother, rules: Rules) -> Finished:
             flags.OUTSIDE_RANGE: rules.is_outside(hs),
             flags.WEAK_ECHO: is_weak,
             flags.SPREAD_LINES: is_spread,
-            flags.LAGGING: lag.is_grave,
+            flags.LAGGING: lag.is_severe,
             flags.INTERFERENCE: ~np.isnan(interference),
             flags.DOUBTFUL_AMPLITUDE: ~np.isnan(amplitude),
             flags.NO_SKILL: np.full(len(hs), rules.lacks_skill),
@@ -125,7 +127,7 @@ def finish(readings: Readings, smoother: Smoother, rules: Rules) -> Finished:
     low, high = _bounds([hs, hs + lag.metres, hs - interference, hs - amplitude], weak, rules)
     excused = {
         flags.OUTSIDE_RANGE: ~rules.is_outside(hs, rules.margin),
-        flags.NO_SKILL: np.full(len(hs), rules.is_vouched_for),
+        flags.NO_SKILL: np.full(len(hs), rules.is_backed_by_theory),
     }
     return Finished(hs, low, high, bits, flags.grades_of(bits, excused))
 

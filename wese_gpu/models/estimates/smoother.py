@@ -14,13 +14,13 @@ class Smoother:
     """
 
     def __init__(
-        self, usable: Mask, time: Times | None, max_gap: float, eras: Ints | None = None
+        self, usable: Mask, time: Times | None, max_gap: float, segments: Ints | None = None
     ) -> None:
         self.usable, self.rows = usable, np.flatnonzero(usable)
         own_time = None if time is None else time[self.rows]
         self.fresh = equations.restarts(own_time, len(self.rows), max_gap)
-        if eras is not None:
-            self.fresh[1:] |= np.diff(eras[self.rows]) != 0
+        if segments is not None:
+            self.fresh[1:] |= np.diff(segments[self.rows]) != 0
 
     def __call__(self, values: Floats, smoothing: equations.Smoothing) -> Floats:
         """Return the values smoothed causally, with NaN at each unusable record."""

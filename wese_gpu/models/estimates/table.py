@@ -58,7 +58,7 @@ class HourTable:
     grade: Ints  # ``VHM0_QC``, which only NetCDF holds
 
     @classmethod
-    def unsettled(
+    def from_readings(
         cls,
         name: str,
         numbers: Ints,
@@ -68,7 +68,7 @@ class HourTable:
     ) -> Self:
         """Return a table of each record's own readings under the model ``name``.
 
-        The rows are not yet smoothed or flagged. ``settle`` does that.
+        The rows are not yet smoothed or flagged. ``finish_rows`` does that.
         """
         raw = readings.raw
         if time is not None:
@@ -121,7 +121,7 @@ class HourTable:
         self.grade[is_emptied] = flags.BAD
         return is_emptied
 
-    def settle(self, rules: Rules, name: str, start: int, own: Cell = ()) -> None:
+    def finish_rows(self, rules: Rules, name: str, start: int, own: Cell = ()) -> None:
         """Judge, smooth and flag the rows of the model ``name``, from row ``start`` on.
 
         Other models' rows are left unchanged. Each cell of a map is its own series, and ``own`` is
@@ -155,8 +155,8 @@ class HourTable:
 
         usable = np.tile(mine, cells) & in_series(self.fault == "")
         time = None if self.time is None else np.tile(self.time, cells)
-        eras = np.add.outer(np.arange(cells) * (hours + 1), np.cumsum(~mine)).ravel()
-        smoother = Smoother(usable, time, rules.max_gap, eras)
+        segments = np.add.outer(np.arange(cells) * (hours + 1), np.cumsum(~mine)).ravel()
+        smoother = Smoother(usable, time, rules.max_gap, segments)
         readings = Readings._make(in_series(getattr(self, name)) for name in Readings._fields)
         series = finish(readings, smoother, rules)
         return Finished._make(

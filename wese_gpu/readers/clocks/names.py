@@ -121,10 +121,10 @@ def _year_last(
     readings = times.possible_orders(text)
     if len(readings) < 2:
         return next(iter(readings.values()), None)
-    doubt = f"The date in the name {names[0]} is ambiguous: it reads as {' or '.join(readings)}"
+    ambiguity = f"The date in the name {names[0]} is ambiguous: it reads as {' or '.join(readings)}"
     if any((np.diff(each) < np.timedelta64(0, "s")).any() for each in readings.values()):
         raise WeseError(
-            f"{doubt}, and the files' order depends on it. Say which with --date-order."
+            f"{ambiguity}, and the files' order depends on it. Say which with --date-order."
         )
-    notes.warn(f"{doubt}, so the names' times are not used. Say which with --date-order.")
+    notes.warn(f"{ambiguity}, so the names' times are not used. Say which with --date-order.")
     return None

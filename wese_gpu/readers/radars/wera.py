@@ -72,7 +72,8 @@ class Piece(Run):
     def cells(self, first: int, count: int) -> Array:
         """As a .SORT file's, less the phases. The ranges are interleaved, so it is read whole."""
         header = self.header
-        assert header is not None and self.phases is not None
+        assert header is not None
+        assert self.phases is not None
         with sources.reading(self.source.name):
             data = self.source.part(wera_header.SIZE, header.ranges * header.cell_bytes)
             shape = header.chirps, header.antennas, header.ranges

@@ -12,11 +12,11 @@ from concurrent.futures import Executor
 from typing import Any
 
 from wese_gpu.core.family import PAPER, Variant
-from wese_gpu.core.fit_scores import Scored
+from wese_gpu.core.fit_scores import ScoredBatch
 from wese_gpu.core.grid import Grid, axis_of
 from wese_gpu.core.settings import SETTINGS
 from wese_gpu.models.estimates import paired
-from wese_gpu.searching.choosing.choice import contender_of
+from wese_gpu.searching.choosing.choice import run_estimates_of
 from wese_gpu.searching.choosing.wese_choice import choose_wese
 from wese_gpu.searching.job import Job
 from wese_gpu.searching.leaderboard import Leaderboard
@@ -49,7 +49,7 @@ class Ablations:
         self._leaders: dict[Variant, Leaderboard] = defaultdict(blank)
         self._open: Leaderboard | None = None  # the leaderboard whose last family is unfinished
 
-    def add(self, scored: Scored) -> None:
+    def add(self, scored: ScoredBatch) -> None:
         """Add a scored batch to its variant's leaderboard, if that variant is in the ablation."""
         if not self._is_varied:
             return
@@ -98,15 +98,15 @@ def ablation_rows(
     progress: Progress,
 ) -> list[dict[str, Any]]:
     """Return a row of the ablation for each variant, compared with the first row's baseline."""
-    contenders = {}
+    candidates = {}
     for done, (variant, leaderboard) in enumerate(leaders.items(), 1):
         chosen = choose_wese(job, leaderboard, pool, Progress())
-        contenders[variant] = contender_of(chosen.outcome, job.folds)
+        candidates[variant] = run_estimates_of(chosen.outcome, job.folds)
         progress.note(f"Fitting each variant's model: {done} of {len(leaders)} are done.")
     baseline, rows = next(iter(leaders), PAPER), []
     for variant, leaderboard in leaders.items():
         axis = next(iter(_changes(baseline, variant)), None)
-        ours, theirs = contenders[variant], contenders[baseline]
+        ours, theirs = candidates[variant], candidates[baseline]
         compared = paired.difference(ours, theirs, job.campaign.hs) if ours and theirs else None
         row = {
             "axis": axis,

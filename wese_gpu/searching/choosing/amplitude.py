@@ -27,7 +27,7 @@ _CLOSE_CORRELATION = 0.9  # above this r, even a slowly growing amplitude reveal
 _LOOSE_CORRELATION = 0.5
 # The factor on the RMSE of a model that opts to read the amplitude. The first applies where the
 # amplitude surely follows Hs, and the second where a drifting gain might only make it seem to.
-_HANDICAP, _HANDICAP_IN_DOUBT = 1.1, 1.5
+_FACTOR_IF_SURE, _FACTOR_IF_UNSURE = 1.1, 1.5
 _CALMEST = 0.25  # the share of the records that count as the calmest seas
 _SURE = 2.0  # the standard errors by which an exponent must pass a limit
 _TRIED_RECORDS = 8  # how many records are tested at twice the gain
@@ -130,7 +130,7 @@ def reads_amplitude(model: Model, records: RecordSet) -> bool:
     return any(np.abs(one - other).max() > _ALIKE * np.abs(one).max() for one, other in pairs)
 
 
-def handicaps(models: Sequence[Model], records: RecordSet, folds: Folds) -> Floats | None:
+def rmse_factors(models: Sequence[Model], records: RecordSet, folds: Folds) -> Floats | None:
     """Return (blocks, models) factors on the RMSE of the models that opt to read the amplitude.
 
     Reading the amplitude ties a model to one gain, so such a model must win clearly. Where the
@@ -141,14 +141,14 @@ def handicaps(models: Sequence[Model], records: RecordSet, folds: Folds) -> Floa
     if not reads_it.any():
         return None
     sizes, hs = records.cached(amplitudes), folds.campaign.hs
-    factors = [_handicap(sizes[: block.stop], hs[: block.stop]) for block in folds.blocks]
+    factors = [_amplitude_factor(sizes[: block.stop], hs[: block.stop]) for block in folds.blocks]
     return np.where(reads_it, np.array(factors)[:, None], 1.0)
 
 
-def _handicap(sizes: Floats, hs: Floats) -> float:
+def _amplitude_factor(sizes: Floats, hs: Floats) -> float:
     growth, known = Growth.of(sizes, hs), (sizes > 0) & (hs > 0)
     if growth.exponent is None or not _follows(sizes, hs, _SLOW_GROWTH):
         return math.inf
     error = _standard_error(np.log(hs[known]), np.log(sizes[known]), growth.exponent)
     is_sure = growth.exponent - _SURE * error > _SLOW_GROWTH and _follows(sizes, hs, _FULL_GROWTH)
-    return _HANDICAP if is_sure else _HANDICAP_IN_DOUBT
+    return _FACTOR_IF_SURE if is_sure else _FACTOR_IF_UNSURE

@@ -64,7 +64,7 @@ def _fair_errors(outcomes: dict[str, Outcome], blocks: int, folds: Folds) -> dic
         if (choice := outcome.after(blocks))
     }
     return {
-        name: errors * _luck(outcomes[name].candidates, len(errors))
+        name: errors * _selection_bias(outcomes[name].candidates, len(errors))
         for name, errors in _where_all_known(own).items()
     }
 
@@ -74,7 +74,7 @@ def _where_all_known(errors: dict[str, Floats]) -> dict[str, Floats]:
     return {name: each[is_known] for name, each in errors.items()}
 
 
-def _luck(candidates: int, records: int) -> float:
+def _selection_bias(candidates: int, records: int) -> float:
     """Return the expected factor by which the best of equally good candidates seems too good.
 
     An RMSE's logarithm has a standard deviation of 1 / sqrt(2 records). The least of n draws is

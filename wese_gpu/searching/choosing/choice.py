@@ -21,7 +21,7 @@ from wese_gpu.models import steps
 from wese_gpu.models.base import Model
 from wese_gpu.models.contract import is_fitted
 from wese_gpu.models.ensemble import Ensemble
-from wese_gpu.models.estimates.paired import Contender
+from wese_gpu.models.estimates.paired import RunEstimates
 from wese_gpu.searching.choosing.folds import Folds
 from wese_gpu.utils.arrays import Floats, Mask
 
@@ -130,12 +130,12 @@ def choose_before_each_fold(
     candidates: Sequence[Candidate],
     folds: Folds,
     smoothings: Sequence[Smoothing],
-    handicaps: Floats | None = None,
+    rmse_factors: Floats | None = None,
 ) -> list[Choice | None]:
     """Return one method's best candidate and smoothing on the first 1, 2, ... blocks.
 
-    The first wins a tie. ``handicaps`` (blocks, candidates) multiply the RMSE for the choice, but
-    not in the result.
+    The first wins a tie. ``rmse_factors`` (blocks, candidates) multiply the RMSE for the choice,
+    but not in the result.
     """
     choices: list[Choice | None] = []
     raws = [candidate.raw for candidate in candidates]
@@ -143,8 +143,8 @@ def choose_before_each_fold(
         admissible = np.array([candidate.is_admissible(folds, blocks) for candidate in candidates])
         rmse[~admissible[:, None] | np.isnan(rmse)] = np.inf
         judged = rmse
-        if handicaps is not None:
-            judged = np.maximum(rmse, np.finfo(float).tiny) * handicaps[blocks - 1, :, None]
+        if rmse_factors is not None:
+            judged = np.maximum(rmse, np.finfo(float).tiny) * rmse_factors[blocks - 1, :, None]
         i, k = np.unravel_index(judged.argmin(), rmse.shape)
         found = np.isfinite(rmse[i, k])
         choices.append(Choice(candidates[i], smoothings[k], float(rmse[i, k])) if found else None)
@@ -199,9 +199,9 @@ def _with_smoother(choice: Choice, folds: Folds) -> Model:
     return model
 
 
-def contender_of(outcome: Outcome, folds: Folds) -> Contender | None:
+def run_estimates_of(outcome: Outcome, folds: Folds) -> RunEstimates | None:
     """Return an outcome's estimates for an hour-by-hour comparison, or None if it has no model."""
     if outcome.model is None:
         return None
     forward = outcome.series["forward"].smoothed if "forward" in outcome.series else None
-    return Contender.of(outcome.series["selection"].smoothed, forward, folds.is_held_out)
+    return RunEstimates.of(outcome.series["selection"].smoothed, forward, folds.is_held_out)

@@ -27,11 +27,11 @@ from wese_gpu.searching.choosing.folds import Folds
 from wese_gpu.searching.choosing.other_methods import OtherMethods
 from wese_gpu.searching.choosing.side_by_side import (
     PAPERS_TITLE,
-    Entrant,
+    ComparedMethod,
     comparison_rows,
     differences_from,
-    entrants_of,
     errors_on,
+    methods_to_compare,
     row_of,
     title_of,
 )
@@ -39,7 +39,7 @@ from wese_gpu.searching.choosing.wese_choice import WeseChoice, choose_wese
 from wese_gpu.searching.job import Job
 from wese_gpu.searching.leaderboard import Leaderboard
 from wese_gpu.searching.progress import Progress
-from wese_gpu.searching.scoring_loop import Leaders
+from wese_gpu.searching.scoring_loop import ScoringResults
 from wese_gpu.utils.arrays import Floats
 
 
@@ -82,7 +82,7 @@ class Findings:
 
 
 def find(
-    job: Job, leaders: Leaders, others: OtherMethods, pool: Executor, progress: Progress
+    job: Job, leaders: ScoringResults, others: OtherMethods, pool: Executor, progress: Progress
 ) -> Findings:
     """Choose each wanted method's model, then the method to save, and score the saved model."""
     method, folds = job.protocol.method, job.folds
@@ -113,10 +113,10 @@ def find(
     model.lacks_skill_ = bool(parts_without_skill(scores))
     model.score_ = headline(scores) | _for_predict(job) | {"has_skill": not model.lacks_skill_}
     papers = _papers_outcome(job, leaders, wese, pool)
-    entrants = entrants_of(outcomes, papers)
+    compared = methods_to_compare(outcomes, papers)
     papers_best = None
     if papers and leaders.papers:
-        papers_best = row_of(Entrant(PAPERS_TITLE, None, papers), folds)
+        papers_best = row_of(ComparedMethod(PAPERS_TITLE, None, papers), folds)
         papers_best["best"] = leaders.papers.best
     sizes, growth = searched_amplitudes(others.records, folds)
     return Findings(
@@ -132,16 +132,18 @@ def find(
         scores=scores,
         amplitudes=sizes,
         growth=growth,
-        rows=comparison_rows(entrants, folds) if job.compare else None,
-        paired=differences_from(model.method, entrants, folds) if job.compare or papers else {},
-        errors=errors_on(_quoted(scores), entrants, folds),
+        rows=comparison_rows(compared, folds) if job.compare else None,
+        paired=differences_from(model.method, compared, folds) if job.compare or papers else {},
+        errors=errors_on(_quoted(scores), compared, folds),
         papers_best=papers_best,
         ablation=ablation_rows(job, leaders.by_variant, leaders.overall.total(), pool, progress)
         or None,
     )
 
 
-def _papers_outcome(job: Job, leaders: Leaders, wese: WeseChoice, pool: Executor) -> Outcome | None:
+def _papers_outcome(
+    job: Job, leaders: ScoringResults, wese: WeseChoice, pool: Executor
+) -> Outcome | None:
     """Return the choice among the paper's own fits, if WESE's model has other functions."""
     if leaders.papers is None or all(fit.family.has_papers_functions for fit in wese.members):
         return None

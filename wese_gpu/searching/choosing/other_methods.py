@@ -13,7 +13,7 @@ from wese_gpu.models.ensemble import Ensemble
 from wese_gpu.models.methods import METHODS
 from wese_gpu.models.registry import model_class
 from wese_gpu.models.steps import candidates_of
-from wese_gpu.searching.choosing.amplitude import handicaps
+from wese_gpu.searching.choosing.amplitude import rmse_factors
 from wese_gpu.searching.choosing.choice import (
     Outcome,
     choose_before_each_fold,
@@ -32,7 +32,7 @@ def validate(
 ) -> Outcome:
     """Return the outcome of putting one method's candidates through ``choosing.choice``."""
     candidates = [fit_before_each_fold(model, records, folds) for model in models]
-    factors = handicaps(models, records, folds)
+    factors = rmse_factors(models, records, folds)
     choices = choose_before_each_fold(candidates, folds, smoothings, factors)
     while last := choices[-1]:
         refitted = refit(last.candidate, records, folds)

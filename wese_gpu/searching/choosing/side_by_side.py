@@ -13,7 +13,7 @@ from wese_gpu.models.estimates import paired
 from wese_gpu.models.estimates.scores import by_class, scatter_index
 from wese_gpu.models.registry import model_class
 from wese_gpu.models.wese import WESE, family_of
-from wese_gpu.searching.choosing.choice import Outcome, contender_of
+from wese_gpu.searching.choosing.choice import Outcome, run_estimates_of
 from wese_gpu.searching.choosing.folds import Folds
 from wese_gpu.terms import for_command_line
 from wese_gpu.utils.arrays import Floats
@@ -25,8 +25,8 @@ _SETTINGS = ("largest", "penalty", "smoother", "smoothing")
 _MOST_NAMED = 3  # the most functions that a title names
 
 
-class Entrant(NamedTuple):
-    """An Entrant is one row of the comparison. ``name`` is its ``--method``, or None."""
+class ComparedMethod(NamedTuple):
+    """A ComparedMethod is one row of the comparison. ``name`` is its ``--method``, or None."""
 
     title: str
     name: str | None
@@ -48,20 +48,22 @@ def title_of(model: Model) -> str:
     return f"{model.title} with {' and '.join(names)}" if names else model.title
 
 
-def entrants_of(outcomes: Mapping[str, Outcome], papers: Outcome | None) -> list[Entrant]:
+def methods_to_compare(
+    outcomes: Mapping[str, Outcome], papers: Outcome | None
+) -> list[ComparedMethod]:
     """Return a row to compare for each method, with the paper's own WESE after the best WESE."""
     found = []
     for name, outcome in outcomes.items():
         title = model_class(name).title if outcome.model is None else title_of(outcome.model)
-        found.append(Entrant(title, name, outcome))
+        found.append(ComparedMethod(title, name, outcome))
         if name == "wese" and papers:
-            found.append(Entrant(PAPERS_TITLE, None, papers))
+            found.append(ComparedMethod(PAPERS_TITLE, None, papers))
     return found
 
 
-def row_of(entrant: Entrant, folds: Folds) -> dict[str, Any]:
+def row_of(method: ComparedMethod, folds: Folds) -> dict[str, Any]:
     """Return a method's settings and scores."""
-    title, name, outcome = entrant
+    title, name, outcome = method
     return {
         "method": title,
         "name": name,
@@ -71,12 +73,12 @@ def row_of(entrant: Entrant, folds: Folds) -> dict[str, Any]:
     }
 
 
-def comparison_rows(entrants: list[Entrant], folds: Folds) -> list[dict[str, Any]]:
+def comparison_rows(compared: list[ComparedMethod], folds: Folds) -> list[dict[str, Any]]:
     """Return a row of scores for each method, and a last row for the training mean."""
     mean = {"method": _MEAN, **dict.fromkeys(("name", "largest", "penalty"))}
     mean_scores = _scores(dict.fromkeys(folds.parts, folds.training_mean()), folds)
     last = {**mean, "smoother": "average", "smoothing": 1, **mean_scores, "failure": None}
-    return [*(row_of(entrant, folds) for entrant in entrants), last]
+    return [*(row_of(method, folds) for method in compared), last]
 
 
 def _estimates_of(outcome: Outcome) -> dict[str, Floats]:
@@ -101,9 +103,9 @@ def _scores(estimates: Mapping[str, Floats], folds: Folds) -> dict[str, float | 
     return found
 
 
-def errors_on(part: str, entrants: list[Entrant], folds: Folds) -> dict[str, Any]:
+def errors_on(part: str, compared: list[ComparedMethod], folds: Folds) -> dict[str, Any]:
     """Return each method's bias, scatter index and errors by class on one part, by title."""
-    series = {each.title: _estimates_of(each.outcome).get(part) for each in entrants}
+    series = {each.title: _estimates_of(each.outcome).get(part) for each in compared}
     found = {}
     for title, estimates in (series | {_MEAN: folds.training_mean()}).items():
         if estimates is not None:
@@ -117,15 +119,17 @@ def errors_on(part: str, entrants: list[Entrant], folds: Folds) -> dict[str, Any
     return found
 
 
-def differences_from(saved: str, entrants: list[Entrant], folds: Folds) -> dict[str, Any]:
+def differences_from(saved: str, compared: list[ComparedMethod], folds: Folds) -> dict[str, Any]:
     """Return each other row's RMSE minus the saved method's, with its interval, by title."""
-    contenders = {each.title: contender_of(each.outcome, folds) for each in entrants}
-    ours = contenders.pop(next(each.title for each in entrants if each.name == saved))
+    candidates = {each.title: run_estimates_of(each.outcome, folds) for each in compared}
+    ours = candidates.pop(next(each.title for each in compared if each.name == saved))
     assert ours is not None
     mean = folds.training_mean()
-    contenders[_MEAN] = paired.Contender(*(np.where(np.isnan(each), np.nan, mean) for each in ours))
+    candidates[_MEAN] = paired.RunEstimates(
+        *(np.where(np.isnan(each), np.nan, mean) for each in ours)
+    )
     return {
         title: paired.difference(theirs, ours, folds.campaign.hs, by_class=False)
-        for title, theirs in contenders.items()
+        for title, theirs in candidates.items()
         if theirs
     }

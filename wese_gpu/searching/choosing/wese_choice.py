@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wese_gpu.core.equations import FIRM_RIDGE, SMALLEST_A
+from wese_gpu.core.equations import SMALLEST_A, STABLE_RIDGE
 from wese_gpu.core.family import Fit
 from wese_gpu.core.parameters import with_nested_parameters
 from wese_gpu.echo.records import first_samples
@@ -77,7 +77,7 @@ def _fit_to_check(leaderboard: Leaderboard) -> Fit | None:
     conditioned.
     """
     finalists = leaderboard.shortlists[-1].fits()
-    if finalists and (len(finalists) == 1 or finalists[0].ridge < FIRM_RIDGE):
+    if finalists and (len(finalists) == 1 or finalists[0].ridge < STABLE_RIDGE):
         return finalists[0]
     return None
 

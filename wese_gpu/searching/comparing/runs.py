@@ -111,10 +111,10 @@ def _shared_rows(
     return first[is_same], second[is_same]
 
 
-def _contender(rows: pd.DataFrame) -> paired.Contender:
+def _run_estimates(rows: pd.DataFrame) -> paired.RunEstimates:
     forward = rows.forward.to_numpy() if "forward" in rows else None
     is_held_out = (rows.split == "holdout").to_numpy()
-    return paired.Contender.of(rows.smoothed.to_numpy(), forward, is_held_out)
+    return paired.RunEstimates.of(rows.smoothed.to_numpy(), forward, is_held_out)
 
 
 def difference(one: FinishedRun, other: FinishedRun) -> dict[str, Any] | None:
@@ -122,5 +122,7 @@ def difference(one: FinishedRun, other: FinishedRun) -> dict[str, Any] | None:
     first, second = _shared_rows(one, other, tolerance=1e-6)
     if not len(first):
         return None
-    found = paired.difference(_contender(first), _contender(second), first.buoy_hs.to_numpy())
+    found = paired.difference(
+        _run_estimates(first), _run_estimates(second), first.buoy_hs.to_numpy()
+    )
     return found and {"runs": [one.name, other.name], **found}

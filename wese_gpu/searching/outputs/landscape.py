@@ -16,7 +16,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from wese_gpu.core.family import Fit
-from wese_gpu.core.fit_scores import Row, Scored, row_of
+from wese_gpu.core.fit_scores import Row, ScoredBatch, row_of
 from wese_gpu.core.grid import as_array
 from wese_gpu.core.parameters import setting_for
 from wese_gpu.core.score_table import (
@@ -50,7 +50,7 @@ class LandscapeBuilder:
         self._by_window: dict[tuple[int, Sequence[int]], Floats] = {}
         self._by_smoothing: dict[Any, Floats] = {}  # for each smoothing of a batch
 
-    def add(self, scored: Scored) -> None:
+    def add(self, scored: ScoredBatch) -> None:
         """Add a scored batch to the summary."""
         batch, rmse = scored.batch, scored.best["rmse"]
         by_samples = np.fmin.reduce(rmse, axis=1)
@@ -93,7 +93,7 @@ class LandscapeBuilder:
             if value is not None and rmse < least.get(value, math.inf):
                 least[value] = rmse
 
-    def _leading_rows(self, scored: Scored) -> list[Row]:
+    def _leading_rows(self, scored: ScoredBatch) -> list[Row]:
         """Return candidates for a batch's best rows: the best smoothings of its best fits."""
         if scored.rows is None:
             return scored.leading_rows(_LEADERS, self._optional)
@@ -116,7 +116,7 @@ def _lower_each(least: dict[Any, Floats], key: object, scores: Floats) -> None:
     least[key] = np.fmin(least.get(key, scores), scores)
 
 
-def _least_by_smoothing(scored: Scored) -> Floats:
+def _least_by_smoothing(scored: ScoredBatch) -> Floats:
     """Return the least RMSE among the table's rows of a batch, at each of its smoothings."""
     smoothings = len(scored.batch.smoothings)
     if scored.rows:
@@ -138,9 +138,9 @@ def landscape_of(file: BinaryIO) -> Landscape | None:
         rows = batch.to_pandas()
         if rows.rmse.isna().all():
             continue
-        contenders = rows[rows.rmse < to_beat]
-        if len(contenders):
-            leaders.append(_best_rows(contenders))
+        candidates = rows[rows.rmse < to_beat]
+        if len(candidates):
+            leaders.append(_best_rows(candidates))
             if len(leaders[-1]) == _LEADERS:
                 to_beat = leaders[-1].rmse.max()
         least["smoothing"].append(_least_by(rows, ["smoothing"]))

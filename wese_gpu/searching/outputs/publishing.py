@@ -13,7 +13,7 @@ from wese_gpu.searching.outputs.reporting import Report
 from wese_gpu.searching.outputs.result import SearchResult, note_warned
 from wese_gpu.searching.outputs.summary import SUMMARY_VERSION, summarise, summarise_shard
 from wese_gpu.searching.outputs.warnings import warnings_for
-from wese_gpu.searching.scoring_loop import Leaders
+from wese_gpu.searching.scoring_loop import ScoringResults
 from wese_gpu.searching.screening import Screened
 from wese_gpu.searching.store import run_folder
 from wese_gpu.searching.store.run_folder import RunFolder
@@ -24,7 +24,7 @@ from wese_gpu.utils.record_tables import record_table, write_csv
 
 def publish(
     findings: Findings,
-    leaders: Leaders,
+    leaders: ScoringResults,
     folder: RunFolder,
     is_kept: bool,
     report: Report | None,
@@ -60,7 +60,7 @@ def publish(
     return result
 
 
-def publish_shard(job: Job, leaders: Leaders, folder: RunFolder) -> dict[str, Any]:
+def publish_shard(job: Job, leaders: ScoringResults, folder: RunFolder) -> dict[str, Any]:
     """Write a shard's table and summary into its folder, and return the summary."""
     summary = summarise_shard(job, leaders)
     write_json(folder.stage / run_folder.SUMMARY, summary, SUMMARY_VERSION)

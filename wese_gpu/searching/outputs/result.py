@@ -25,8 +25,9 @@ class SearchResult:
 
     Get one from :func:`search`, or from a run folder with :meth:`load`. In a notebook it shows the
     score to quote, the warnings and the comparison of methods.
+    Each argument is an attribute too.
 
-    Attributes:
+    Args:
         summary: the content of ``summary.json``. ``summary["headline"]`` is the score to quote.
         model: the saved :class:`Model`. It was fitted to the training records, or after a refit to
             the selection records too.

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from wese_gpu.core.backends.contract import DOUBTFUL, FAINT, FALLING, UNCONVERGED
+from wese_gpu.core.backends.contract import DOUBTFUL, REJECTED, REJECTED_SMALL_A, UNCONVERGED
 from wese_gpu.core.equations.probes import as_json
 from wese_gpu.core.grid import axes_used, optional_columns
 from wese_gpu.models.estimates.intervals import LEVEL
@@ -16,7 +16,7 @@ from wese_gpu.searching.choosing.other_methods import own_settings
 from wese_gpu.searching.choosing.side_by_side import title_of
 from wese_gpu.searching.job import Job
 from wese_gpu.searching.leaderboard import NEIGHBOURHOOD
-from wese_gpu.searching.scoring_loop import Leaders
+from wese_gpu.searching.scoring_loop import ScoringResults
 from wese_gpu.terms import for_command_line
 from wese_gpu.utils import environment
 from wese_gpu.utils.files import to_json
@@ -25,7 +25,7 @@ SUMMARY_VERSION = 1  # later releases have only added keys
 _POWER_LAW = ("exponent", "r", "factor", "records")
 
 
-def summarise(findings: Findings, leaders: Leaders, warnings: list[str]) -> dict[str, Any]:
+def summarise(findings: Findings, leaders: ScoringResults, warnings: list[str]) -> dict[str, Any]:
     """Return a search's summary: the saved model's scores, WESE's search, and the settings."""
     job, leaderboard, scores = findings.job, findings.leaderboard, findings.scores
     content = {
@@ -63,19 +63,19 @@ def summarise(findings: Findings, leaders: Leaders, warnings: list[str]) -> dict
     return _as_in_the_file(content)
 
 
-def summarise_shard(job: Job, leaders: Leaders) -> dict[str, Any]:
+def summarise_shard(job: Job, leaders: ScoringResults) -> dict[str, Any]:
     """Return a shard's summary, which covers only its own fits and has no model."""
     content = {"format_version": SUMMARY_VERSION, "shard": str(job.shard)}
     content |= {"best": leaders.overall.best, **_counts(job, leaders), **_request(job)}
     return _as_in_the_file(content)
 
 
-def _counts(job: Job, leaders: Leaders) -> dict[str, Any]:
+def _counts(job: Job, leaders: ScoringResults) -> dict[str, Any]:
     leaderboard = leaders.overall
     return {
         "fits": leaderboard.total(),
         "configurations": leaderboard.total() * len(job.smoothings),
-        "rejected_fits": leaderboard.total(FALLING, FAINT),
+        "rejected_fits": leaderboard.total(REJECTED, REJECTED_SMALL_A),
         "svd_fits": leaderboard.total(DOUBTFUL),
         "unconverged_fits": leaderboard.total(UNCONVERGED),
         "resumed_fits": leaders.resumed,

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from wese_gpu.core.backends.contract import AGREEMENT, FAINT, deviation
+from wese_gpu.core.backends.contract import AGREEMENT, REJECTED_SMALL_A, deviation
 from wese_gpu.core.radar_settings import RadarSettings
 from wese_gpu.echo.doppler import RADAR_OPTIONS
 from wese_gpu.echo.quality import NO_LINE
@@ -29,7 +29,7 @@ _AS_WELL = 1.05  # a simpler method does as well if its RMSE is within this fact
 _SKILFUL = 0.5
 _MANY_DOUBTFUL = 0.25  # warn if this share of the later records would have one flag
 _POOR_COVERAGE = 0.75
-_DOUBTS = {  # the cause and the remedy of each flag
+_FLAG_WARNINGS = {  # the cause and the remedy of each flag
     flags.WEAK_ECHO: ("rest on a weak echo", "A nearer range cell has a stronger one."),
     flags.SPREAD_LINES: (
         "rest on spread Bragg lines",
@@ -63,7 +63,7 @@ def warnings_for(findings: Findings, folder: Path | None) -> Iterator[str]:
     yield from _outside_range(findings)
     yield from _doubtful_estimates(findings)
     yield from falling_statistics(findings.leaderboard)
-    if faint := findings.leaderboard.total(FAINT):
+    if faint := findings.leaderboard.total(REJECTED_SMALL_A):
         why = explain_rejections(findings.leaderboard, findings.job.protocol)
         yield f"{faint:,} fits were rejected for a tiny A. {why}"
 
@@ -276,7 +276,7 @@ def _outside_range(findings: Findings) -> Iterator[str]:
 
 def _doubtful_estimates(findings: Findings) -> Iterator[str]:
     later = ~np.isnan(findings.estimates.hs)
-    for flag, (cause, remedy) in _DOUBTS.items():
+    for flag, (cause, remedy) in _FLAG_WARNINGS.items():
         flagged = flags.is_set(flag, findings.estimates.bits[later])
         if flagged.mean() > _MANY_DOUBTFUL:
             yield (

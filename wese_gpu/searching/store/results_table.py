@@ -15,7 +15,7 @@ import pyarrow.parquet as pq
 
 from wese_gpu.core.backends.contract import Batch
 from wese_gpu.core.family import Family
-from wese_gpu.core.fit_scores import Scored
+from wese_gpu.core.fit_scores import ScoredBatch
 from wese_gpu.core.grid import Grid, samples_between, settings_used, smoothings_of
 from wese_gpu.core.score_table import (
     SCORES,
@@ -32,7 +32,7 @@ from wese_gpu.utils.threads import Queued
 
 GROUP_ROWS = 250_000
 
-_KEPT_GROUPS = 4  # the row groups cached for all tables together, however many tables there are
+_CACHED_GROUPS = 4  # the row groups cached for all tables together, however many tables there are
 
 
 def _parquet_writer(file: BinaryIO, schema: Any) -> Any:
@@ -57,11 +57,11 @@ class ResultsWriter:
 
     def __init__(self, writer: Any, path: Path, optional: OptionalColumns) -> None:
         self._writer, self._path, self._optional = writer, path, optional
-        self._pending: list[Scored] = []
+        self._pending: list[ScoredBatch] = []
         self._rows = 0
         self.queued = Queued("wese-table", most=2)
 
-    def add(self, scored: Scored) -> None:
+    def add(self, scored: ScoredBatch) -> None:
         """Append a row for each of a batch's configurations, or each fit if ``rows`` is None."""
         self._pending.append(scored)
         self._rows += scored.rows[0].size if scored.rows else scored.best.size
@@ -177,7 +177,7 @@ class TableRows:
         return np.concatenate(parts, axis=1)
 
 
-@lru_cache(_KEPT_GROUPS)
+@lru_cache(_CACHED_GROUPS)
 def _group_scores(table: TableRows, group: int) -> Floats:
     columns = table.read(group, list(SCORES))
     return np.array([columns[name].to_numpy() for name in SCORES])  # a null becomes NaN

@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from wese_gpu.errors import FunctionError, WeseError
-from wese_gpu.searching.store import manifest, timesheet
+from wese_gpu.searching.store import manifest, timing_log
 from wese_gpu.searching.store.manifest import Manifest
 from wese_gpu.searching.store.results_table import fingerprint
 from wese_gpu.searching.store.units import FOLDER as _UNITS
@@ -45,7 +45,7 @@ class RunFolder:
 
     def __init__(self, path: Path, wanted: Manifest) -> None:
         self.path, self.stage, self.manifest = path, path / _STAGE, wanted
-        self.units, self.timesheet = Units(path), timesheet.Timesheet(path)
+        self.units, self.timing_log = Units(path), timing_log.TimingLog(path)
 
     def has_table(self) -> bool:
         """Return whether the folder's ``results.parquet`` is the complete table in its manifest."""
@@ -63,7 +63,7 @@ class RunFolder:
     def drop_written(self) -> None:
         """Remove the scores that this run has stored, and the record of their time."""
         self.units.drop_written()
-        self.timesheet.drop_own()
+        self.timing_log.drop_own()
 
     def publish(self) -> None:
         """Replace the old outputs by the new ones in ``stage``.
@@ -92,7 +92,7 @@ class RunFolder:
     def clear(self) -> None:
         """Remove a search's stored work, the manifest last. Its outputs stay until replaced."""
         self.units.clear()
-        self._remove(STUDY, timesheet.FILE, manifest.FILE)
+        self._remove(STUDY, timing_log.FILE, manifest.FILE)
 
     def _remove(self, *patterns: str) -> None:
         for pattern in patterns:
@@ -114,8 +114,8 @@ class RunFolder:
         self.manifest = self.manifest._replace(table=stored.table)
         is_older = stored.version < manifest.VERSION
         if is_older:
-            self._remove(timesheet.FILE)
-            self.timesheet.extend(timesheet.stints_in_summary(self.path / SUMMARY))
+            self._remove(timing_log.FILE)
+            self.timing_log.extend(timing_log.timings_in_summary(self.path / SUMMARY))
         # Write the manifest before moving the units, so that an earlier release refuses the folder.
         lacks_probes = len(stored.record_probes) < len(self.manifest.record_probes)
         if is_older or lacks_probes or stored.fits != self.manifest.fits:

@@ -11,9 +11,9 @@ import numpy as np
 
 from wese_gpu.core.backends.contract import Batch
 from wese_gpu.core.family import Family
-from wese_gpu.core.fit_scores import Scored
+from wese_gpu.core.fit_scores import ScoredBatch
 from wese_gpu.core.grid import samples_between, smoothings_of
-from wese_gpu.searching.store import manifest, run_folder, timesheet
+from wese_gpu.searching.store import manifest, run_folder, timing_log
 from wese_gpu.searching.store.manifest import Manifest
 from wese_gpu.searching.store.results_table import TableRows
 from wese_gpu.searching.store.unit_keys import NameReader, Trial, stored_rounds
@@ -23,12 +23,12 @@ from wese_gpu.utils.arrays import Array, Floats
 log = logging.getLogger("wese_gpu")
 
 
-class Holding(NamedTuple):
-    """A Holding describes fits that were stored together, and loads their scores on demand."""
+class StoredFits(NamedTuple):
+    """StoredFits describes fits that were stored together, and loads their scores on demand."""
 
     batch: Batch
     has_rows: Callable[[], bool]  # whether every smoothing's scores are stored, or only the best's
-    load: Callable[[bool], Scored | None]  # takes whether rows are wanted; None if damaged
+    load: Callable[[bool], ScoredBatch | None]  # takes whether rows are wanted; None if damaged
 
 
 class StoredRun:
@@ -60,7 +60,7 @@ class StoredRun:
         """Return the families of which the run has stored at least one fit."""
         return self._spans or self._trials
 
-    def holdings(self, family: Family) -> Iterator[Holding]:
+    def stored_batches(self, family: Family) -> Iterator[StoredFits]:
         """Yield a family's stored batches, which may overlap, with the latest first.
 
         A later batch may have replaced a damaged one.
@@ -68,15 +68,17 @@ class StoredRun:
         for first, last, name in reversed(self._spans.get(family, [])):
             samples = samples_between(self.grid, family, first, last)
             batch = Batch(family, samples, self.grid.ridge, self._smoothings)
-            yield Holding(batch, partial(self._has_rows, name), partial(self._load, name, batch))
+            yield StoredFits(batch, partial(self._has_rows, name), partial(self._load, name, batch))
         for trial in self._trials.get(family, []):
-            yield Holding(trial.batch, lambda: True, partial(Scored.of, trial.batch, trial.scores))
+            yield StoredFits(
+                trial.batch, lambda: True, partial(ScoredBatch.of, trial.batch, trial.scores)
+            )
 
-    def stints(self) -> list[timesheet.Stint]:
+    def timings(self) -> list[timing_log.TimingRecord]:
         """Return a timing record for each run of the search that scored some of its fits."""
         if self.manifest.version < manifest.VERSION:
-            return timesheet.stints_in_summary(self.path / run_folder.SUMMARY)
-        return timesheet.read_stints(self.path)
+            return timing_log.timings_in_summary(self.path / run_folder.SUMMARY)
+        return timing_log.read_timings(self.path)
 
     @property
     def lost_table(self) -> Path | None:
@@ -94,14 +96,14 @@ class StoredRun:
     def _has_rows(self, name: str) -> bool:
         return len(self._smoothings) == 1 or self._table is not None or self.units.has_rows(name)
 
-    def _load(self, name: str, batch: Batch, rows: bool) -> Scored | None:
+    def _load(self, name: str, batch: Batch, rows: bool) -> ScoredBatch | None:
         unit = self.units.load(name)
         if unit is None or unit["least"].shape != (len(batch.samples), len(batch.ridges)):
             return None
         if not rows:
-            return Scored(batch, unit["least"], None)
+            return ScoredBatch(batch, unit["least"], None)
         every = self._rows(name, batch, unit["least"])
-        return Scored(batch, unit["least"], every) if every else None
+        return ScoredBatch(batch, unit["least"], every) if every else None
 
     def _rows(self, name: str, batch: Batch, best: Array) -> tuple[Floats, Floats] | None:
         if len(self._smoothings) == 1:

@@ -45,25 +45,25 @@ class Units:
         self._main, self._rows = Log(self._folder / "main"), Log(self._folder / "rows")
         self._estimates = Log(self._folder / "estimates")
         self._logs = (self._main, self._rows, self._estimates)
-        self._loose = LooseUnits(self._folder)
+        self._unit_files = UnitFiles(self._folder)
         self._queued = Queued("wese-log", _QUEUED_UNITS)
         self._mark_start()
 
     def names(self) -> list[str]:
         """Return the names of the stored units, the oldest first."""
-        return list(dict.fromkeys([*self._loose.names(), *self._main]))
+        return list(dict.fromkeys([*self._unit_files.names(), *self._main]))
 
     def has_rows(self, name: str) -> bool:
         """Return whether a unit has the scores of every configuration stored, not only the best."""
-        return name in self._rows or self._loose.has_rows(name)
+        return name in self._rows or self._unit_files.has_rows(name)
 
     def load(self, name: str) -> Unit | None:
         """Return a stored unit's arrays, or None if the unit is absent or damaged."""
-        return self._main.read(name) or self._loose.main(name)
+        return self._main.read(name) or self._unit_files.main(name)
 
     def load_rows(self, name: str) -> Unit | None:
         """Return a unit's ``rmse`` and ``r`` for every configuration, or None if not stored."""
-        return self._rows.read(name) or self._loose.rows(name)
+        return self._rows.read(name) or self._unit_files.rows(name)
 
     def load_estimates(self, name: str) -> Unit | None:
         """Return a fit's stored estimates, or None if they are absent or damaged."""
@@ -98,14 +98,14 @@ class Units:
 
     def pack(self) -> None:
         """Move an earlier release's unit files into the logs, and then delete the files."""
-        if not self._loose.files:
+        if not self._unit_files.files:
             return
-        for name in self._loose.names():
-            if unit := self._loose.main(name):
-                self._append(name, unit, self._loose.rows(name))
+        for name in self._unit_files.names():
+            if unit := self._unit_files.main(name):
+                self._append(name, unit, self._unit_files.rows(name))
         self._rows.flush()
         self._main.flush()
-        self._loose.remove()
+        self._unit_files.remove()
         self._mark_start()
 
     def drop_rows(self) -> None:
@@ -124,7 +124,7 @@ class Units:
         self.wait()
         for log in self._logs:
             log.cut_back(0)
-        self._loose.remove()
+        self._unit_files.remove()
         self._mark_start()
         with suppress(OSError):  # the folder stays if it holds other files
             self._folder.rmdir()
@@ -145,8 +145,8 @@ class Units:
         self._sizes_at_start = [(log, log.size) for log in self._logs]
 
 
-class LooseUnits:
-    """LooseUnits reads the unit files of formats 1 to 6. ``files`` lists the files it found."""
+class UnitFiles:
+    """UnitFiles reads the unit files of formats 1 to 6. ``files`` lists the files it found."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder

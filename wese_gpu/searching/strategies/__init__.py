@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from wese_gpu.core.backends.contract import Batch
-from wese_gpu.core.fit_scores import Scored
+from wese_gpu.core.fit_scores import ScoredBatch
 from wese_gpu.core.grid import Grid
 from wese_gpu.core.workload import Work
 from wese_gpu.searching.pace import Pace
@@ -17,8 +17,8 @@ from wese_gpu.searching.work_units import WorkUnits
 from wese_gpu.utils.shards import Shard
 
 
-class Load(NamedTuple):
-    """A Load is a strategy's forecast of its fits and of the extra resources that it needs."""
+class Forecast(NamedTuple):
+    """A Forecast gives a strategy's expected fits, and the extra resources that it needs."""
 
     fits: int
     stored: int  # how many of the fits are already stored
@@ -27,8 +27,8 @@ class Load(NamedTuple):
     timed: list[Batch]  # a sample of the fits, to time
     own_seconds: float = 0.0
     own_memory: int = 0  # this field and the next two are in bytes
-    lasting_disk: int = 0
-    passing_disk: int = 0  # needed only until the table is complete
+    final_disk: int = 0
+    temporary_disk: int = 0  # needed only until the table is complete
 
 
 class Strategy(ABC):
@@ -51,11 +51,11 @@ class Strategy(ABC):
         """Return the strategy's entries in ``summary.json``, given how many fits were scored."""
 
     @abstractmethod
-    def load(self, work: WorkUnits, reuse: Reuse) -> Load:
+    def load(self, work: WorkUnits, reuse: Reuse) -> Forecast:
         """Return a forecast of the fits and the resources, for a dry run."""
 
     @abstractmethod
-    def advise(self, work: WorkUnits, load: Load, measured: Pace, keep: str) -> None:
+    def advise(self, work: WorkUnits, load: Forecast, measured: Pace, keep: str) -> None:
         """Tell the user if another strategy would be better, at the ``measured`` pace."""
 
     @abstractmethod
@@ -67,7 +67,7 @@ class Strategy(ABC):
     @abstractmethod
     def run(
         self, work: WorkUnits, folder: RunFolder, source: ScoreSource, rows: bool, estimates: bool
-    ) -> Iterator[Scored]:
+    ) -> Iterator[ScoredBatch]:
         """Yield every scored batch, in grid order.
 
         With ``rows``, each batch has the scores of every configuration. With ``estimates``, it also

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from wese_gpu.core.backends.contract import Batch
-from wese_gpu.core.fit_scores import Scored
+from wese_gpu.core.fit_scores import ScoredBatch
 from wese_gpu.core.grid import Grid, smoothings_of
 from wese_gpu.core.planning import check_size
 from wese_gpu.core.score_table import SCORE_BYTES
@@ -16,7 +16,7 @@ from wese_gpu.searching.score_source import ScoreSource
 from wese_gpu.searching.store.run_folder import RunFolder
 from wese_gpu.searching.store.stored_run import StoredRun
 from wese_gpu.searching.store.unit_keys import name_of
-from wese_gpu.searching.strategies import Load, Strategy
+from wese_gpu.searching.strategies import Forecast, Strategy
 from wese_gpu.searching.work_units import WorkUnits
 from wese_gpu.terms import note, option
 from wese_gpu.utils.shards import Shard
@@ -38,7 +38,7 @@ class Exhaustive(Strategy):
     def summary(self, fits: int) -> dict[str, Any]:
         return {"strategy": "exhaustive", "budget": None, "seed": None}
 
-    def load(self, work: WorkUnits, reuse: Reuse) -> Load:
+    def load(self, work: WorkUnits, reuse: Reuse) -> Forecast:
         units, weight = work.sample()
         lacking = [part for unit in units for part in reuse.lacking(unit)]
         sampled_fits = max(sum(unit.fits for unit in units), 1)
@@ -47,16 +47,16 @@ class Exhaustive(Strategy):
         else:
             fits = work.fits
         stored = reuse.count(units)
-        return Load(
+        return Forecast(
             fits=fits,
             stored=round(fits * (stored.own + stored.taken) / sampled_fits),
             rejected_share=work.workload.rejected_fits(units) / sampled_fits,
             work=Work().plus(work.workload.of(lacking), times=weight),
             timed=lacking,
-            passing_disk=SCORE_BYTES * fits * len(smoothings_of(work.grid)) if reuse.rows else 0,
+            temporary_disk=SCORE_BYTES * fits * len(smoothings_of(work.grid)) if reuse.rows else 0,
         )
 
-    def advise(self, work: WorkUnits, load: Load, measured: pace.Pace, keep: str) -> None:
+    def advise(self, work: WorkUnits, load: Forecast, measured: pace.Pace, keep: str) -> None:
         """Give no advice, since no other strategy can find a better fit."""
 
     def reuse(
@@ -66,7 +66,7 @@ class Exhaustive(Strategy):
 
     def run(
         self, work: WorkUnits, folder: RunFolder, source: ScoreSource, rows: bool, estimates: bool
-    ) -> Iterator[Scored]:
+    ) -> Iterator[ScoredBatch]:
         progress = source.progress
         with source.clock.paused():
             stored = source.reuse.count(work.units())
@@ -76,17 +76,17 @@ class Exhaustive(Strategy):
             source.warm_up()
         progress.start(work.fits, stored.own + stored.taken, _time_left(work, source))
 
-        def keep(scored: Scored, fresh_fits: int) -> None:
+        def keep(scored: ScoredBatch, fresh_fits: int) -> None:
             every = dict(zip(("rmse", "r"), scored.rows, strict=True)) if scored.rows else None
             folder.units.store(name_of(scored.batch), {"least": scored.best}, every)
-            progress.meet(scored)
+            progress.update_best(scored)
             if fresh_fits:
                 progress.advance(fresh_fits)
 
         due = (unit._replace(estimates=estimates) for unit in work.units())
         for scored in source.run(due, keep):
             if stored.own:
-                progress.meet(scored)
+                progress.update_best(scored)
             yield scored
 
     def tidy(self, folder: RunFolder) -> None:

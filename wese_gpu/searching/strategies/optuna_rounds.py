@@ -22,7 +22,7 @@ from optuna.storages.journal import BaseJournalBackend, JournalFileBackend, Jour
 
 from wese_gpu.core.backends.contract import Batch, Problem, Scores
 from wese_gpu.core.family import Family
-from wese_gpu.core.fit_scores import Scored
+from wese_gpu.core.fit_scores import ScoredBatch
 from wese_gpu.core.grid import Grid, as_array, family_count, grid_order, samples_of, smoothings_of
 from wese_gpu.searching.score_source import ScoreSource
 from wese_gpu.searching.store.run_folder import STUDY, RunFolder
@@ -69,9 +69,9 @@ class _Rounds:
         small = _SEVERAL * family_count(grid) * len(grid.ridge) <= _RANDOM_SHARE * self._planned
         self._sampled = (_SMALL_GRID_SHARE if small else _SAMPLED_SHARE) * self._planned
         self.trials: list[Trial] = []
-        self._see(1)
+        self._judge_by(1)
 
-    def _see(self, blocks: int) -> None:
+    def _judge_by(self, blocks: int) -> None:
         """Start a new study that judges all trials by the first ``blocks`` blocks."""
         self._seen, self._refinement = blocks, _Refinement(self._grid, self._length)
         self._study = optuna.create_study(sampler=self._sampler)
@@ -90,7 +90,7 @@ class _Rounds:
         """Choose and score a round of at most ``left`` fits, and return its trials."""
         due = min(len(self.trials) * self.folds // self._planned + 1, self.folds)
         if (blocks := max([due, *(trial.seen for trial in self.trials)])) > self._seen:
-            self._see(blocks)
+            self._judge_by(blocks)
         points = self._refinements()
         if not points:  # Update the study only when it is about to be asked.
             self._study.add_trials(
@@ -158,7 +158,7 @@ def run(
     length, units, progress = problem.iq.shape[1], folder.units, source.progress
     left = budget = min(budget, grid.size(length)[0])
     stored = stored_rounds(units, smoothings_of(grid))
-    with _quietly, quick_turns, ThreadPoolExecutor(1, "wese-journal") as scribe:
+    with _quietly, quick_turns, ThreadPoolExecutor(1, "wese-journal") as journal_writer:
         rounds = _Rounds(grid, problem, budget, seed, sampler)
         journal = _Journal(folder.path / STUDY)
         for trial in itertools.chain(*stored.values()):
@@ -192,8 +192,8 @@ def run(
             else:
                 break
             for trial in trials:
-                progress.meet(Scored.of(trial.batch, trial.scores, rows=False))
-            recorded.append(scribe.submit(record, trials))
+                progress.update_best(ScoredBatch.of(trial.batch, trial.scores, rows=False))
+            recorded.append(journal_writer.submit(record, trials))
     for each in recorded:
         each.result()
     return _in_grid_order(rounds.trials, grid)

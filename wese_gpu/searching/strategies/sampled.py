@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from wese_gpu.core.fit_scores import Scored
+from wese_gpu.core.fit_scores import ScoredBatch
 from wese_gpu.core.grid import Grid, family_count, smoothings_of
 from wese_gpu.core.score_table import SCORE_BYTES
 from wese_gpu.core.workload import Work
@@ -18,7 +18,7 @@ from wese_gpu.searching.score_source import ScoreSource
 from wese_gpu.searching.store.run_folder import RunFolder
 from wese_gpu.searching.store.stored_run import StoredRun
 from wese_gpu.searching.store.unit_keys import MOST_TRIALS
-from wese_gpu.searching.strategies import Load, Strategy
+from wese_gpu.searching.strategies import Forecast, Strategy
 from wese_gpu.searching.work_units import WorkUnits
 from wese_gpu.terms import either, note, option
 from wese_gpu.utils import limits
@@ -29,7 +29,9 @@ _TRIAL_SECONDS = 3e-3  # the sampler's time for a trial, as measured on two core
 # Advice is worth giving if the sampler will take this long. Fits are then timed for this long.
 _WORTH_ADVICE_SECONDS, _TIMING_SECONDS = 2.0, 0.2
 _TRIAL_BYTES = 2_000  # for each trial in Optuna's journal
-_KEPT_FAMILIES = 900 * 2**20  # the most bytes of families that the CPU backend caches for a sampler
+_CACHED_FAMILY_BYTES = (
+    900 * 2**20
+)  # the most bytes of families that the CPU backend caches for a sampler
 
 
 def _sampler_seconds(fits: int) -> float:
@@ -71,7 +73,7 @@ class Sampled(Strategy):
         """Return the budget and the seed. An earlier run may have spent more than this budget."""
         return {"strategy": "optuna", "budget": max(self._budget, fits), "seed": self._seed}
 
-    def load(self, work: WorkUnits, reuse: Reuse) -> Load:
+    def load(self, work: WorkUnits, reuse: Reuse) -> Forecast:
         """Forecast a sampled search, assuming that Optuna soon avoids rejected fits."""
         workload, fits = work.workload, self.most_fits(work.fits)
         units, weight = work.sample()
@@ -91,18 +93,19 @@ class Sampled(Strategy):
         scores = SCORE_BYTES * fits * len(smoothings_of(work.grid))
         # for the descriptors, unsorted and sorted
         family_bytes = work.problem.iq.nbytes // work.grid.steps[0]
-        return Load(
+        return Forecast(
             fits=fits,
             stored=0,
             rejected_share=0.0,
             work=Work(describing, solving),
             timed=trials,
             own_seconds=_sampler_seconds(fits),
-            own_memory=2 * scores + min(family_bytes * family_count(work.grid), _KEPT_FAMILIES),
-            lasting_disk=scores + _TRIAL_BYTES * min(fits, MOST_TRIALS),
+            own_memory=2 * scores
+            + min(family_bytes * family_count(work.grid), _CACHED_FAMILY_BYTES),
+            final_disk=scores + _TRIAL_BYTES * min(fits, MOST_TRIALS),
         )
 
-    def advise(self, work: WorkUnits, load: Load, measured: pace.Pace, keep: str) -> None:
+    def advise(self, work: WorkUnits, load: Forecast, measured: pace.Pace, keep: str) -> None:
         """Tell the user if scoring the whole grid would take no longer than sampling it."""
         (units, weight), smoothings = work.sample(), len(smoothings_of(work.grid))
         whole = Work().plus(work.workload.of(units), times=weight)
@@ -124,7 +127,7 @@ class Sampled(Strategy):
 
     def run(
         self, work: WorkUnits, folder: RunFolder, source: ScoreSource, rows: bool, estimates: bool
-    ) -> Iterator[Scored]:
+    ) -> Iterator[ScoredBatch]:
         from wese_gpu.searching.strategies import optuna_rounds
 
         if source.executor.uses_gpu and not folder.units.names():
@@ -133,7 +136,7 @@ class Sampled(Strategy):
         tried = optuna_rounds.run(
             work.grid, work.problem, folder, source, self._budget, self._seed, self._sampler
         )
-        return (Scored.of(batch, scores, rows) for batch, scores in tried)
+        return (ScoredBatch.of(batch, scores, rows) for batch, scores in tried)
 
     def _advise_on_gpu(self, work: WorkUnits, source: ScoreSource, keep: str) -> None:
         """Time a few fits and advise, unless the search is too short for that to be worthwhile."""

@@ -12,8 +12,8 @@ import numpy as np
 from wese_gpu.core import equations
 from wese_gpu.core.backends import svd
 from wese_gpu.core.backends.contract import (
-    FAINT,
-    FALLING,
+    REJECTED,
+    REJECTED_SMALL_A,
     RESORT,
     SOLVED,
     STAGES,
@@ -24,12 +24,12 @@ from wese_gpu.core.backends.contract import (
     smallest_job,
 )
 from wese_gpu.core.backends.cpu.curves import Curve
-from wese_gpu.core.backends.cpu.families import ARGSORT, Families, Prepared
+from wese_gpu.core.backends.cpu.families import ARGSORT, Families, PreparedFamily
 from wese_gpu.core.backends.cpu.iterate import iterate
 from wese_gpu.core.backends.cpu.ordering import Ranking, rank_order
 from wese_gpu.core.backends.cpu.scores import score
 from wese_gpu.core.backends.cpu.simd import LANES, blocks_for
-from wese_gpu.core.backends.cpu.sorted_rows import grouping_of, take_in
+from wese_gpu.core.backends.cpu.sorted_rows import add_descriptors, grouping_of
 from wese_gpu.core.backends.cpu.sweep import Run, sweep
 from wese_gpu.core.backends.cpu.workspace import Arena, Workspace
 from wese_gpu.core.backends.descriptors import Descriptors
@@ -87,7 +87,7 @@ class CpuBackend(Backend):
         else:
             scores = Scores.blank(self.problem, batch)
         with self._stage("svd"):
-            describe = self._descriptors.literal
+            describe = self._descriptors.by_equations
             svd.rescore_doubtful(self.problem, batch, scores, describe, self.stopping)
         return scores
 
@@ -103,7 +103,7 @@ class CpuBackend(Backend):
         slopes = family.a[:-1, counts - 1]
         scores.refit_a[...] = family.a[-1, counts - 1, None, None]
         statuses = np.where(
-            slopes > equations.SMALLEST_A, SOLVED, np.where(slopes > 0, FAINT, FALLING)
+            slopes > equations.SMALLEST_A, SOLVED, np.where(slopes > 0, REJECTED_SMALL_A, REJECTED)
         )
         alive = np.logical_and.accumulate(statuses == SOLVED)
         scoring, widths = self._scoring(batch.smoothings), batch.widths()
@@ -139,7 +139,7 @@ class CpuBackend(Backend):
 
     def _iterate(
         self,
-        family: Prepared,
+        family: PreparedFamily,
         variant: Variant,
         counts: Ints,
         most: int,
@@ -159,7 +159,7 @@ class CpuBackend(Backend):
             if self.stopping.is_set():
                 break
             with self._stage("ordering"):
-                take_in(family.descriptors, before, count, most, work.ranked)
+                add_descriptors(family.descriptors, before, count, most, work.ranked)
             grouping = grouping_of(min(count, most))
             own = estimates[i * len(ridges) : (i + 1) * len(ridges)]
             for k in np.flatnonzero(alive[:, i]):
@@ -174,7 +174,7 @@ class CpuBackend(Backend):
 
     def _sweep(
         self,
-        family: Prepared,
+        family: PreparedFamily,
         variant: Variant,
         counts: Ints,
         most: int,
@@ -221,7 +221,7 @@ class CpuBackend(Backend):
 
     def _rank(
         self,
-        family: Prepared,
+        family: PreparedFamily,
         k: int,
         first: int,
         last: int,

@@ -11,8 +11,8 @@ from wese_gpu.core.backends.cpu.contrasts import (
     SINE,
     TARGET,
     MeanRow,
+    finish_mean_row,
     plan_rotations,
-    settle_mean_row,
 )
 from wese_gpu.core.backends.cpu.curves import Curve
 from wese_gpu.core.backends.cpu.jit import kernel
@@ -133,7 +133,7 @@ def fill_contrasts(
         squares += _rotate_panel(nonzero, rows, left, right, work)
 
     row, centres = work.mean_row[:width], work.centres[:width]
-    settled = settle_mean_row(
+    settled = finish_mean_row(
         row, centres, rotations, root_of_records, curve, has_intercept, squares
     )
     for column in range(work.contrast_lengths[0, 0]):

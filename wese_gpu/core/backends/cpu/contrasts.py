@@ -63,7 +63,7 @@ def plan_rotations(rotations: Floats, rows: int) -> float:
 
 
 @kernel
-def settle_mean_row(
+def finish_mean_row(
     row: Floats,
     centres: Floats,
     rotations: Floats,

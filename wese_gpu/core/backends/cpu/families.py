@@ -7,18 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wese_gpu.core.backends.cache import RecentCache
 from wese_gpu.core.backends.contract import Batch, Fold, Problem
 from wese_gpu.core.backends.cpu.moments import calibrate, moments
 from wese_gpu.core.backends.cpu.ordering import compact, lay_out
 from wese_gpu.core.backends.cpu.simd import LANES, blocks_for
 from wese_gpu.core.backends.descriptors import Descriptors
-from wese_gpu.core.backends.kept import Kept
 from wese_gpu.core.equations import SMALLEST_A
 from wese_gpu.core.family import Family
 from wese_gpu.core.settings import MOMENT_STATISTICS
 from wese_gpu.utils.arrays import Array, Floats, Ints
 
-_KEPT_BYTES = 512 * 2**20
+_CACHE_BYTES = 512 * 2**20
 _RECORDS = 64  # how many records' signals are held at a time
 ARGSORT = 8  # One argsort of a whole family pays for itself after this many plain sorts.
 
@@ -39,7 +39,7 @@ class Lanes(NamedTuple):
     probe: Floats
 
 
-class Prepared:
+class PreparedFamily:
     """A PreparedFamily holds a family's descriptors, and its compensation for every M and fold.
 
     Attributes:
@@ -55,7 +55,7 @@ class Prepared:
         self.a, self.levels, self.vertices = a, levels, vertices
         self._lock, self._sorted = threading.Lock(), 0
         self._whole: tuple[Floats, Ints] | None = None
-        self._lanes = Kept[Lanes](len(folds))
+        self._lanes = RecentCache[Lanes](len(folds))
 
     def lanes(self, fold: int) -> Lanes:
         """Return a fold's records in blocked order. Only the direct solver needs that order."""
@@ -103,17 +103,21 @@ class Families:
     def __init__(self, problem: Problem, folds: list[Fold], descriptors: Descriptors) -> None:
         self._shape, self._folds, self._descriptors = problem.iq.shape, folds, descriptors
         self._calibrations = problem.calibrations()
-        self._groups = Kept[dict[int, Prepared]](2 if 16 * problem.iq.size < _KEPT_BYTES else 1)
+        self._groups = RecentCache[dict[int, PreparedFamily]](
+            2 if 16 * problem.iq.size < _CACHE_BYTES else 1
+        )
         # Optuna or a ``Scorer`` returns to single families in any order, so more are cached.
-        self._singles = Kept[dict[int, Prepared]](max(_KEPT_BYTES // (8 * problem.iq.size), 2))
+        self._singles = RecentCache[dict[int, PreparedFamily]](
+            max(_CACHE_BYTES // (8 * problem.iq.size), 2)
+        )
 
-    def get(self, batch: Batch) -> Prepared:
+    def get(self, batch: Batch) -> PreparedFamily:
         """Return a batch's family, which is prepared now if it is not in the cache."""
         kept = self._groups if batch.siblings else self._singles
         key = (batch.descriptors_key(), batch.windows)
         return kept.get(key, partial(self._prepare_windows, batch))[batch.family.window]
 
-    def _prepare_windows(self, batch: Batch) -> dict[int, Prepared]:
+    def _prepare_windows(self, batch: Batch) -> dict[int, PreparedFamily]:
         family = batch.family
         if not family.is_from_moments:
             return {family.window: self._prepare(family, self._descriptors.for_kernels(batch))}
@@ -141,14 +145,14 @@ class Families:
             )
         return out
 
-    def _prepare(self, family: Family, descriptors: Floats) -> Prepared:
+    def _prepare(self, family: Family, descriptors: Floats) -> PreparedFamily:
         """Fit the compensation to a family's descriptors, for every M and every fold."""
         count, compensation = family.most_windows(self._shape[1]), family.variant.compensation
         a, levels, vertices = np.zeros((3, len(self._calibrations.trains), count))
         if compensation == "none":
             a[...] = 1  # An A of 1 rejects no fit.
             levels[...] = -np.inf if descriptors[:, :count].min() < 0 else 0
-            return Prepared(descriptors, a, levels, vertices, self._folds)
+            return PreparedFamily(descriptors, a, levels, vertices, self._folds)
 
         trains, means = self._calibrations.trains, self._calibrations.means
         leverages = self._calibrations.leverages(compensation)
@@ -159,4 +163,4 @@ class Families:
             is_admitted = a > SMALLEST_A
             vertices[is_admitted] = -b[is_admitted] / (2 * np.sqrt(a[is_admitted]))
             levels -= b * means[1, :, None] + np.maximum(vertices, 0) ** 2
-        return Prepared(descriptors, a, levels, vertices, self._folds)
+        return PreparedFamily(descriptors, a, levels, vertices, self._folds)

@@ -102,7 +102,9 @@ def _precondition(rows: int, panels: int, work: IterationSpace) -> None:
 
 
 @kernel
-def _turn(rows: int, columns: int, allowed: float, is_first: bool, work: IterationSpace) -> bool:
+def _update_direction(
+    rows: int, columns: int, allowed: float, is_first: bool, work: IterationSpace
+) -> bool:
     """Stop the lanes that have converged, and update the other lanes' search direction.
 
     Return whether any lane is still active. ``allowed`` is the squared error in w at which an
@@ -219,7 +221,7 @@ def iterate(
         lap(clock, CHOLESKY)
         for passes in range(most_passes + 1 if has_factors else 0):
             _precondition(rows, panels, work)
-            goes_on = _turn(rows, columns, hs_length**2 / trace, passes == 0, work)
+            goes_on = _update_direction(rows, columns, hs_length**2 / trace, passes == 0, work)
             if not goes_on or passes == most_passes:
                 break
             _advance(rows, columns, work)

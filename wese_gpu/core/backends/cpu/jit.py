@@ -59,7 +59,7 @@ def kernel(function: Function) -> Function:
     return cast(Function, dispatcher)
 
 
-class _DispensableCache(FunctionCache):
+class _TolerantCache(FunctionCache):
     """This Numba cache discards a damaged file, and carries on if a file cannot be written."""
 
     def load_overload(self, signature: Any, context: Any) -> Any:
@@ -84,7 +84,7 @@ def entry(function: Function) -> Function:
     try:
         dispatcher = numba.njit(**_OPTIONS)(function)
         if _CACHE is not None:
-            dispatcher._cache = _DispensableCache(function)
+            dispatcher._cache = _TolerantCache(function)
         return cast(Function, dispatcher)
     finally:
         numba.config.CACHE_DIR = before

@@ -127,7 +127,7 @@ def _pass_down(ranked: Floats, b: int, r: int, carry: Any) -> tuple[Any, Any]:
 
 
 @kernel
-def sink(ranked: Floats, carried: Floats, depth: Ints, reach: Ints, held: int) -> None:
+def finish_insertion(ranked: Floats, carried: Floats, depth: Ints, reach: Ints, held: int) -> None:
     """Finish inserting the carried descriptors, which earlier passes took as far as ``depth``."""
     for b in range(len(ranked)):
         carry = load(carried, b)

@@ -15,8 +15,8 @@ from wese_gpu.core.backends.cpu.contrasts import (
     SINE,
     TARGET,
     MeanRow,
+    finish_mean_row,
     plan_rotations,
-    settle_mean_row,
 )
 from wese_gpu.core.backends.cpu.curves import Curve, entries_of, is_square_root
 from wese_gpu.core.backends.cpu.jit import entry, kernel
@@ -56,7 +56,9 @@ def grouping_of(columns: int) -> Grouping:
     return Grouping(size, number, units.reshape(2, -1, LANES), columns)
 
 
-def take_in(descriptors: Floats, before: int, count: int, most: int, ranked: Floats) -> None:
+def add_descriptors(
+    descriptors: Floats, before: int, count: int, most: int, ranked: Floats
+) -> None:
     """Merge descriptors ``before:count`` into each sorted record, keeping the ``most`` largest."""
     rows = ranked.reshape(len(ranked), -1)
     if before == 0:
@@ -208,7 +210,7 @@ def take_contrasts(
     row, centres = work.mean_row[: grouping.width], work.centres[: grouping.width]
     for column in range(len(row)):
         row[column] = q[column // LANES, 0, column % LANES]
-    settled = settle_mean_row(
+    settled = finish_mean_row(
         row, centres, rotations, root_of_records, curve, has_intercept, squares
     )
     for column in range(used):

@@ -21,10 +21,10 @@ from wese_gpu.core.backends.cpu.ordering import (
     Rows,
     compensate,
     count_nonzero,
+    finish_insertion,
     insert,
     mark_dense,
     predict,
-    sink,
     staircase,
 )
 from wese_gpu.core.backends.cpu.rough_gram import rough_gram
@@ -66,7 +66,7 @@ def _blocks_past(depth: Ints, blocks: int, column: int) -> int:
 
 
 @kernel
-def _take_in(ranking: Ranking, first: int, held: int, count: int) -> None:
+def _add_descriptors(ranking: Ranking, first: int, held: int, count: int) -> None:
     """Grow each record from ``held`` descriptors to ``count``, leaving the newest one carried."""
     insert(ranking.ranked, ranking.incoming, ranking.reach, first, held, count - 1)
     for b in range(len(ranking.ranked)):
@@ -271,7 +271,7 @@ def sweep(
     for fit in fits:
         curve = Curve(run.levels[fit], run.vertices[fit], run.is_identity)
         if run.is_sorted and held < run.counts[fit]:
-            _take_in(ranking, run.counts[0], held, run.counts[fit])
+            _add_descriptors(ranking, run.counts[0], held, run.counts[fit])
         held = run.counts[fit]
         width = min(held, ranking.most)
         _find_lengths(ranking, curve, run.is_sorted, width, len(work.q))
@@ -308,5 +308,5 @@ def sweep(
             _estimate_block(ranking, curve, offset, fold, work, raw, fit * len(ridges) + k, clock)
 
         if run.is_sorted:
-            sink(ranking.ranked, ranking.carried, ranking.depth, ranking.reach, held)
+            finish_insertion(ranking.ranked, ranking.carried, ranking.depth, ranking.reach, held)
         lap(clock, ORDERING)

@@ -177,28 +177,28 @@ class Arena:
     """An Arena is a buffer that one thread reuses, since new pages cost as much as a fit."""
 
     def __init__(self) -> None:
-        self._memory, self._carved = np.empty(0), dict[tuple[int, int, int], Workspace]()
+        self._memory, self._workspaces = np.empty(0), dict[tuple[int, int, int], Workspace]()
 
     def workspace(self, train: int, selection: int, columns: int) -> Workspace:
         """Return the direct solver's scratch, for fits of up to ``columns`` descriptors."""
-        if (key := (train, selection, _rounded_up(columns))) not in self._carved:
-            work = Workspace(**self._carve(_shapes(*key)))
-            self._carved[key] = work
-        return self._carved[key]
+        if (key := (train, selection, _rounded_up(columns))) not in self._workspaces:
+            work = Workspace(**self._allocate(_shapes(*key)))
+            self._workspaces[key] = work
+        return self._workspaces[key]
 
     def iteration_space(
         self, records: int, train: int, columns: int, ridges: int
     ) -> IterationSpace:
         """Return the iterative solver's scratch, for a Q of up to ``train`` by ``columns``."""
-        arrays = self._carve(_iteration_shapes(records, train, _rounded_up(columns), ridges))
+        arrays = self._allocate(_iteration_shapes(records, train, _rounded_up(columns), ridges))
         return IterationSpace(**arrays, flat_weights=arrays["weights"].reshape(ridges, -1))
 
-    def _carve(self, shapes: Shapes) -> dict[str, Any]:
+    def _allocate(self, shapes: Shapes) -> dict[str, Any]:
         """Return arrays of the given shapes in the buffer, each aligned to a cache line."""
         sizes = [-(-math.prod(shape) // _LINE) * _LINE for shape in shapes.values()]
         if len(self._memory) < sum(sizes) + _LINE:
             # Free the old buffer before allocating the new one.
-            self._memory, self._carved = np.empty(0), {}
+            self._memory, self._workspaces = np.empty(0), {}
             self._memory = np.empty(sum(sizes) * 5 // 4 + _LINE)
         start, arrays = -self._memory.ctypes.data % (8 * _LINE) // 8, {}
         for (name, shape), size in zip(shapes.items(), sizes, strict=True):

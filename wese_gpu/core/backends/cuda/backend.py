@@ -16,7 +16,7 @@ import numpy as np
 from wese_gpu.core.backends import svd
 from wese_gpu.core.backends.contract import Backend, Batch, Problem, Scores, smallest_job
 from wese_gpu.core.backends.cuda import kernels
-from wese_gpu.core.backends.cuda.chunks import Chunk, Chunker, Due, download
+from wese_gpu.core.backends.cuda.chunks import Chunk, Chunker, PendingFits, download
 from wese_gpu.core.backends.cuda.device import failure, load_cupy, multiprocessors
 from wese_gpu.core.backends.cuda.families import Families
 from wese_gpu.core.backends.cuda.gram import GramPath, checked_path, trial_fault
@@ -30,7 +30,7 @@ from wese_gpu.core.backends.two_solvers import Task, solve_all
 from wese_gpu.errors import FunctionError
 from wese_gpu.utils.arrays import Floats
 
-_KEPT_SHARE = 0.25  # the share of the memory budget for caching families
+_CACHE_SHARE = 0.25  # the share of the memory budget for caching families
 _FEWEST_FITS = 64  # the fewest fits in a call, even on a card with fewer multiprocessors
 _BLOCKS_PER_MULTIPROCESSOR = 4  # thread blocks needed to keep one multiprocessor busy
 # The most that the host prepares ahead of the GPU. One family is always allowed.
@@ -131,7 +131,7 @@ class CudaBackend(Backend):
         on_kernels = [batch for batch in merged if is_on_kernels(batch.family)]
         collected = iter(solve_all(self.problem, on_kernels, self._on_device))
         results: list[Scores] = []
-        describe = self._descriptors.literal
+        describe = self._descriptors.by_equations
         for group, batch in zip(groups, merged, strict=True):
             is_plain = not is_on_kernels(batch.family)
             scores = Scores.blank(self.problem, batch) if is_plain else next(collected)
@@ -182,8 +182,8 @@ class CudaBackend(Backend):
         self._cupy.cuda.Device(self._device).use()
         self._memory = self._memory or DeviceMemory(self._cupy, self._multiprocessors, self._budget)
         take = self._prefetcher.take
-        due = [Due(n, task, partial(take, makers[n])) for n, task in enumerate(tasks)]
-        with self._memory.lasting():
+        due = [PendingFits(n, task, partial(take, makers[n])) for n, task in enumerate(tasks)]
+        with self._memory.persistent():
             self._chunker = self._chunker or self._load(self._memory)
             chunks = self._chunker.launch(due)
         launched = _Launched(chunks, [self._descriptors.magnification(t.batch) for t in tasks])
@@ -203,7 +203,7 @@ class CudaBackend(Backend):
         pipeline = Pipeline(
             Launcher(self._cupy, compiled, path, self._stage), self.problem, memory.scratch
         )
-        room = int(_KEPT_SHARE * memory.budget)
+        room = int(_CACHE_SHARE * memory.budget)
         families = Families(self._cupy, pipeline, self._descriptors, room)
         enough = _BLOCKS_PER_MULTIPROCESSOR * max(self._multiprocessors, _FEWEST_FITS)
         return Chunker(pipeline, families, memory, enough)

@@ -21,7 +21,7 @@ from wese_gpu.utils.arrays import Array, Floats
 _RANKINGS_SHARE = 0.25  # the share of a chunk's memory for the rankings of its later families
 
 
-class Due(NamedTuple):
+class PendingFits(NamedTuple):
     """PendingFits holds the fits of one task that have not been launched yet."""
 
     number: int  # the task's index in the call
@@ -29,13 +29,13 @@ class Due(NamedTuple):
     # returns the family's descriptors, if the host is to compute them
     descriptors: Callable[[], Floats]
 
-    def with_samples(self, places: slice) -> "Due":
+    def with_samples(self, places: slice) -> "PendingFits":
         """Return only the pending fits whose values of M are in the slice ``places``."""
         batch = self.task.batch._replace(samples=self.task.batch.samples[places])
         return self._replace(task=self.task._replace(batch=batch))
 
 
-class Share(NamedTuple):
+class ChunkPart(NamedTuple):
     """A ChunkPart is one task's fits within a chunk."""
 
     number: int  # the task's index in the call
@@ -46,7 +46,7 @@ class Share(NamedTuple):
 class Chunk(NamedTuple):
     """A Chunk is a set of fits that were launched together, with their outputs on the device."""
 
-    shares: list[Share]
+    shares: list[ChunkPart]
     outputs: Outputs
 
 
@@ -58,14 +58,14 @@ class Chunker(NamedTuple):
     memory: DeviceMemory
     enough: int  # a chunk with this many values of M takes no further family
 
-    def launch(self, tasks: Sequence[Due]) -> list[Chunk]:
+    def launch(self, tasks: Sequence[PendingFits]) -> list[Chunk]:
         """Launch the tasks in order. If memory runs out, go on with chunks of half the size."""
         due, chunks = deque(tasks), list[Chunk]()
         while due:
             self._launch_first(due, chunks)
         return chunks
 
-    def _launch_first(self, due: deque[Due], chunks: list[Chunk]) -> None:
+    def _launch_first(self, due: deque[PendingFits], chunks: list[Chunk]) -> None:
         """Launch the first pending task, with any later tasks that fit into its last chunk."""
         first = due.popleft()
         ranking = self._ranking_of(first)
@@ -77,7 +77,7 @@ class Chunker(NamedTuple):
                 fits = sum(len(each.task.batch.samples) for each in taken)
                 if fits == 1 and self.memory.budget == 0:
                     raise
-                self.families.give_way()
+                self.families.stop_caching()
                 self.memory.release()
                 self.memory.budget = scratch // 2 if fits > 1 else 0
                 continue
@@ -85,15 +85,17 @@ class Chunker(NamedTuple):
             for _ in taken[1:]:
                 due.popleft()
 
-    def _ranking_of(self, due: Due) -> Ranking:
+    def _ranking_of(self, due: PendingFits) -> Ranking:
         try:
             return self.families.get(due.task.batch, due.descriptors)
         except MemoryError:
-            self.families.give_way()
+            self.families.stop_caching()
             self.memory.release()  # The last family's scratch may be what fills the memory.
             return self.families.get(due.task.batch, due.descriptors)
 
-    def _planned(self, first: Due, later: deque[Due]) -> tuple[list[Due], int]:
+    def _planned(
+        self, first: PendingFits, later: deque[PendingFits]
+    ) -> tuple[list[PendingFits], int]:
         """Return the next chunk's fits, and the bytes of scratch that they need."""
         room, sizes = self.memory.room(), self.pipeline.bytes_per_fit(first.task)
         needed = np.cumsum(sizes[:MOST_FITS])
@@ -113,14 +115,14 @@ class Chunker(NamedTuple):
             scratch = together
         return taken, scratch
 
-    def _launched(self, taken: list[Due], first_ranking: Ranking, scratch: int) -> Chunk:
+    def _launched(self, taken: list[PendingFits], first_ranking: Ranking, scratch: int) -> Chunk:
         pieces = [Piece(taken[0].task.batch, first_ranking)]
         for due in taken[1:]:
             pieces.append(Piece(due.task.batch, self.families.get(due.task.batch, due.descriptors)))
         self.memory.reserve(scratch)
         outputs = self.pipeline.score(pieces, taken[0].task.is_iterative)
         pairs = zip(taken, pieces, strict=True)
-        return Chunk([Share(due.number, p.batch, p.ranking.a) for due, p in pairs], outputs)
+        return Chunk([ChunkPart(due.number, p.batch, p.ranking.a) for due, p in pairs], outputs)
 
 
 def _kind_of(task: Task) -> tuple[object, ...]:
@@ -144,7 +146,7 @@ def download(chunks: Sequence[Chunk], magnifications: Sequence[float], stream: A
 
 def _scores_in(
     chunk: Chunk, magnifications: Sequence[float], stream: Any
-) -> Iterator[tuple[Share, Scores]]:
+) -> Iterator[tuple[ChunkPart, Scores]]:
     nothing = np.empty((*chunk.outputs.rmse.shape[:2], 0))
     *scored, statuses, sensitivities = (
         nothing if array is None else array.get(stream=stream) for array in chunk.outputs
@@ -158,7 +160,7 @@ def _scores_in(
         yield share, Scores(status, rmse, r, earlier, raw, _refit_a(share, stream))
 
 
-def _refit_a(share: Share, stream: Any) -> Array:
+def _refit_a(share: ChunkPart, stream: Any) -> Array:
     batch = share.batch
     refit_a = np.empty((len(batch.samples), len(batch.ridges), 1 if batch.estimates else 0))
     if batch.estimates:

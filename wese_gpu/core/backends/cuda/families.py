@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from wese_gpu.core.backends.cache import RecentCache
 from wese_gpu.core.backends.contract import Batch
 from wese_gpu.core.backends.cuda.pipeline import Pipeline, Ranking
 from wese_gpu.core.backends.descriptors import Descriptors
-from wese_gpu.core.backends.kept import Kept
 from wese_gpu.utils.arrays import Floats
 
 _SIGNALS = 3  # how many signals are cached on the device
@@ -28,13 +28,13 @@ class Families:
         self, cupy: ModuleType, pipeline: Pipeline, descriptors: Descriptors, room: int
     ) -> None:
         self._cupy, self._pipeline, self._on_host, self._room = cupy, pipeline, descriptors, room
-        self._signals = Kept[Any](_SIGNALS)
-        self._moments = Kept[Any](1)
-        self._kept: dict[object, Ranking] = {}  # the least recently used comes first
+        self._signals = RecentCache[Any](_SIGNALS)
+        self._moments = RecentCache[Any](1)
+        self._cached: dict[object, Ranking] = {}  # the least recently used comes first
 
     def has(self, batch: Batch) -> bool:
         """Return whether a batch's family is in the device's cache at this moment."""
-        return not batch.siblings and _key_of(batch) in self._kept
+        return not batch.siblings and _key_of(batch) in self._cached
 
     def get(self, batch: Batch, descriptors: Callable[[], Floats]) -> Ranking:
         """Return a batch's family, sorted and calibrated on the device, or raise ``MemoryError``.
@@ -46,15 +46,15 @@ class Families:
         if batch.siblings:
             return self._ranked(batch, descriptors)
         key = _key_of(batch)
-        ranking = self._kept.pop(key) if key in self._kept else self._ranked(batch, descriptors)
-        self._kept[key] = ranking
-        while sum(each.size for each in self._kept.values()) > self._room:
-            del self._kept[next(iter(self._kept))]
+        ranking = self._cached.pop(key) if key in self._cached else self._ranked(batch, descriptors)
+        self._cached[key] = ranking
+        while sum(each.size for each in self._cached.values()) > self._room:
+            del self._cached[next(iter(self._cached))]
         return ranking
 
-    def give_way(self) -> None:
+    def stop_caching(self) -> None:
         """Empty the cache of families and stop caching, since device memory has run out."""
-        self._kept, self._room = {}, 0
+        self._cached, self._room = {}, 0
 
     def _ranked(self, batch: Batch, descriptors: Callable[[], Floats]) -> Ranking:
         """Sort and calibrate a family's whole records, so that no sum depends on the batch."""

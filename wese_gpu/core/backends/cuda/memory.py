@@ -37,7 +37,7 @@ class DeviceMemory:
 
     def __init__(self, cupy: ModuleType, multiprocessors: int, budget: int | None = None) -> None:
         self._cupy, self._block = cupy, 0
-        self._lasting, self._scratch = cupy.cuda.MemoryPool(), cupy.cuda.MemoryPool()
+        self._persistent, self._scratch = cupy.cuda.MemoryPool(), cupy.cuda.MemoryPool()
         cap = max(_CAP_OF_ANY_CARD, _CAP_PER_MULTIPROCESSOR * multiprocessors)
         self.budget = budget or min(int(_SHARE * self._available()), cap)
 
@@ -50,9 +50,9 @@ class DeviceMemory:
         free, limit = runtime.memGetInfo()[0], users_pool.get_limit()
         return int(min(free, max(limit - users_pool.used_bytes(), 0)) if limit else free)
 
-    def lasting(self) -> AbstractContextManager[object]:
+    def persistent(self) -> AbstractContextManager[object]:
         """Return a context in which this thread allocates arrays that outlive a chunk."""
-        return self._cupy.cuda.using_allocator(self._lasting.malloc)
+        return self._cupy.cuda.using_allocator(self._persistent.malloc)
 
     def scratch(self) -> AbstractContextManager[object]:
         """Return a context in which this thread allocates scratch, valid for one chunk only."""
@@ -64,10 +64,10 @@ class DeviceMemory:
         The persistent pool's free blocks count as used, since the next family's sort will need
         them.
         """
-        if self._lasting.free_bytes() > _MOST_IDLE * self.budget:
+        if self._persistent.free_bytes() > _MOST_IDLE * self.budget:
             self._note_peak()
-            self._lasting.free_all_blocks()
-        return int(max(self.budget - self._lasting.total_bytes(), _SLACK * self.budget))
+            self._persistent.free_all_blocks()
+        return int(max(self.budget - self._persistent.total_bytes(), _SLACK * self.budget))
 
     def reserve(self, needed: int) -> None:
         """Make sure that the scratch block has ``needed`` bytes, or raise ``MemoryError``.
@@ -92,9 +92,9 @@ class DeviceMemory:
     def release(self) -> None:
         """Return to the driver all the memory that no array holds."""
         self.drop_block()
-        self._lasting.free_all_blocks()
+        self._persistent.free_all_blocks()
 
     def _note_peak(self) -> None:
         """Record the pools' peak size. Call this before freeing, the only time that they shrink."""
         global _peak_bytes
-        _peak_bytes = max(_peak_bytes, self._lasting.total_bytes() + self._scratch.total_bytes())
+        _peak_bytes = max(_peak_bytes, self._persistent.total_bytes() + self._scratch.total_bytes())

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wese_gpu.core import equations
+from wese_gpu.core.backends.cache import RecentCache
 from wese_gpu.core.backends.contract import Batch, Calibrations, Fold, Problem, Scoring
 from wese_gpu.core.backends.cuda import contrasts, direct, iterative
 from wese_gpu.core.backends.cuda.launcher import Compensated, Launcher, Weights, cover
 from wese_gpu.core.backends.cuda.source import RIDGES_AT_ONCE, THREADS, WARP
 from wese_gpu.core.backends.descriptors import Scaling
-from wese_gpu.core.backends.kept import Kept
 from wese_gpu.core.backends.support import may_need_contrasts
 from wese_gpu.core.backends.two_solvers import Task
 from wese_gpu.core.family import Family
@@ -90,7 +90,7 @@ class Pipeline:
         self._on, self._cupy, self._problem, self._scratch = on, on.cupy, problem, scratch
         self._folds = [Fold(*self._upload(fold)) for fold in problem.folds()]
         self._calibrations = Calibrations(*self._upload(problem.calibrations()))
-        self._scorings = Kept[Scoring](1)
+        self._scorings = RecentCache[Scoring](1)
 
     def _upload(self, values: tuple[Any, ...]) -> list[Any]:
         return [self._cupy.asarray(v) if isinstance(v, np.ndarray) else v for v in values]

@@ -25,7 +25,7 @@ _GUARDS = (
     "ROUGH_TOLERANCE",
 )  # fmt: skip
 _ITERATION = ("SMOOTH_HEAD", "SMOOTH_COLUMNS", "MOST_GROUPS", "GROUP_STEP", "ITERATION_TOLERANCE")
-_STATUSES = ("SOLVED", "DOUBTFUL", "FALLING", "FAINT")
+_STATUSES = ("SOLVED", "DOUBTFUL", "REJECTED", "REJECTED_SMALL_A")
 _CONSTANTS = {
     **{name: getattr(contract, name) for name in _GUARDS + _STATUSES},
     **{name: getattr(conjugate_gradients, name) for name in _ITERATION},

@@ -15,7 +15,7 @@ class _Entry(Generic[Value]):
         self.value: Value | None = None
 
 
-class Kept(Generic[Value]):
+class RecentCache(Generic[Value]):
     """A RecentCache holds the ``most`` values last asked for, and any being computed."""
 
     def __init__(self, most: int) -> None:

@@ -2,7 +2,7 @@
 
 Loading matplotlib and its fonts takes as long as a GPU's whole search, and on a thread it would
 hold the GIL. The helper starts each figure as it is sent. On Linux it forks for each, so that the
-figures share the cores. A helper serves one ``Painting``, and ends if this process does.
+figures share the cores. A helper serves one ``FigureDrawer``, and ends if this process does.
 
 The figures are drawn in this process if the helper fails or is slow, or if matplotlib is loaded
 already. Pickles pass only between this process and its own children.
@@ -23,13 +23,13 @@ from wese_gpu.errors import require
 from wese_gpu.utils.process import Shared
 
 _PATIENCE = 20  # seconds, where drawing takes one or two
-_ready: list[subprocess.Popen[bytes]] = []  # the helper, until a ``Painting`` takes it
+_ready: list[subprocess.Popen[bytes]] = []  # the helper, until a ``FigureDrawer`` takes it
 
 
 @Shared
 @contextmanager
-def standing_by() -> Iterator[None]:
-    """Keep a helper ready for a ``Painting``."""
+def helper_ready() -> Iterator[None]:
+    """Keep a helper ready for a ``FigureDrawer``."""
     with ExitStack() as stack:
         if "matplotlib" not in sys.modules and importlib.util.find_spec("matplotlib"):
             with suppress(OSError):
@@ -56,8 +56,8 @@ def _end_helper(helper: subprocess.Popen[bytes]) -> None:
         helper.kill()
 
 
-class Painting:
-    """A Painting starts figures one at a time, from any thread, and collects them together."""
+class FigureDrawer:
+    """A FigureDrawer starts figures one at a time, from any thread, and collects them together."""
 
     def __init__(self) -> None:
         self._shown: dict[str, Any] = {}
@@ -68,7 +68,9 @@ class Painting:
         with suppress(IndexError):
             self._helper = _ready.pop()
         # Sending waits until the helper has loaded matplotlib, which must hold up nothing else.
-        self._exchange = threading.Thread(target=self._exchanged, name="wese-painter", daemon=True)
+        self._exchange = threading.Thread(
+            target=self._exchanged, name="wese-drawing_process", daemon=True
+        )
         if self._helper:
             self._exchange.start()
 
@@ -100,7 +102,9 @@ class Painting:
 
     def _exchanged(self) -> None:
         """Send the helper each figure, and then read its answer. A failure leaves no answer."""
-        assert self._helper and self._helper.stdin and self._helper.stdout
+        assert self._helper
+        assert self._helper.stdin
+        assert self._helper.stdout
         with suppress(OSError, ValueError, EOFError, pickle.UnpicklingError):
             while True:
                 shown = self._unsent.get()
@@ -113,10 +117,10 @@ class Painting:
 
 def draw_all(shown: Sequence[Any]) -> list[Any]:
     """A ``plotted.Drawn`` for each of ``plotted``'s records; ``WeseError`` without matplotlib."""
-    with closing(Painting()) as painting:
+    with closing(FigureDrawer()) as drawer:
         for number, each in enumerate(shown):
-            painting.begin(str(number), each)
-        return list(painting.finish().values())
+            drawer.begin(str(number), each)
+        return list(drawer.finish().values())
 
 
 def _serve() -> None:

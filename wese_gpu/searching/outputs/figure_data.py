@@ -18,7 +18,7 @@ from wese_gpu.models.estimates.smoother import Smoother
 from wese_gpu.models.spectral import spectra_for
 from wese_gpu.report import plotted
 from wese_gpu.report.plotted import Landscape
-from wese_gpu.report.search_page import Exhibit
+from wese_gpu.report.search_page import CaptionedFigure
 from wese_gpu.report.sentences import Summary
 from wese_gpu.searching.choosing.amplitude import searched_amplitudes
 from wese_gpu.searching.job import Job
@@ -43,47 +43,51 @@ _MOST_CURVES = 7  # there are this many colours
 _MOST_LENGTHS = 300  # the most values of W in the figure
 
 
-def of_records(job: Job) -> dict[str, Exhibit]:
+def of_records(job: Job) -> dict[str, CaptionedFigure]:
     """Return the figure of amplitude against Hs, under the name that its files take."""
     sizes, growth = searched_amplitudes(job.screened.records, job.folds)
     hs = job.campaign.hs[: len(sizes)]
-    return {"amplitude": Exhibit(_AMPLITUDE, plotted.Amplitude(hs, sizes, growth._asdict()))}
+    return {
+        "amplitude": CaptionedFigure(_AMPLITUDE, plotted.Amplitude(hs, sizes, growth._asdict()))
+    }
 
 
-def of_bands(job: Job, model: Model | None) -> dict[str, Exhibit]:
+def of_bands(job: Job, model: Model | None) -> dict[str, CaptionedFigure]:
     """Return the figure of the Doppler bands' weights, or nothing if ``model`` is not ``Bands``."""
     if not isinstance(model, Bands):
         return {}
     nu, power = spectra_for(model, job.screened.records).mean(job.split.searched)
     weights, others = np.split(model.weights_, [len(BANDS)])
     used = {name: weight for name, weight in zip(OTHER_TERMS, others, strict=True) if weight}
-    return {"bands": Exhibit(_BANDS, plotted.BandWeights(nu, power, BANDS, weights, used))}
+    return {"bands": CaptionedFigure(_BANDS, plotted.BandWeights(nu, power, BANDS, weights, used))}
 
 
-def of_scores(leaderboard: Leaderboard, landscape: Landscape | None) -> dict[str, Exhibit]:
+def of_scores(leaderboard: Leaderboard, landscape: Landscape | None) -> dict[str, CaptionedFigure]:
     """Return the figures of WESE's scores, or nothing if every fit was rejected."""
     if leaderboard.best is None or landscape is None:
         return {}
     return {
         "samples": _by_samples(leaderboard, leaderboard.best),
-        "landscape": Exhibit(_LANDSCAPE, landscape.region),
+        "landscape": CaptionedFigure(_LANDSCAPE, landscape.region),
     }
 
 
-def of_estimates(summary: Summary, predictions: pd.DataFrame) -> dict[str, Exhibit]:
+def of_estimates(summary: Summary, predictions: pd.DataFrame) -> dict[str, CaptionedFigure]:
     """Return the figures of the saved model's estimates."""
     timeline = "Buoy and estimate. Smoothing starts after training."
     if summary["forward"]:
         timeline += " A fold is fitted to the records before it; "
         timeline += "its forward estimate is chosen on them too."
     return {
-        "series": Exhibit(timeline, series(summary, predictions, with_training=True)),
-        "scatter": Exhibit(_SCATTER, scatter(summary, predictions)),
-        "smoothing": Exhibit("The winner at each length.", by_smoothing(summary, predictions)),
+        "series": CaptionedFigure(timeline, series(summary, predictions, with_training=True)),
+        "scatter": CaptionedFigure(_SCATTER, scatter(summary, predictions)),
+        "smoothing": CaptionedFigure(
+            "The winner at each length.", by_smoothing(summary, predictions)
+        ),
     }
 
 
-def _by_samples(leaderboard: Leaderboard, best: dict[str, Any]) -> Exhibit:
+def _by_samples(leaderboard: Leaderboard, best: dict[str, Any]) -> CaptionedFigure:
     curves = leaderboard.curves(best["representation"], best["statistic"])
     windows = sorted(sorted(curves, key=lambda window: curves[window][1].min())[:_MOST_CURVES])
     which = "each window" if len(windows) == len(curves) else f"the best {len(windows)} windows"
@@ -91,7 +95,7 @@ def _by_samples(leaderboard: Leaderboard, best: dict[str, Any]) -> Exhibit:
     shown = plotted.BySamples(
         {each: curves[each] for each in windows}, (best["samples"], best["rmse"])
     )
-    return Exhibit(f"{caption}, in {which}.", shown)
+    return CaptionedFigure(f"{caption}, in {which}.", shown)
 
 
 def series(summary: Summary, predictions: pd.DataFrame, with_training: bool) -> plotted.Series:
