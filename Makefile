@@ -2,21 +2,27 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint test-gpu
+.PHONY: demo test lint docs test-gpu
 
 demo: $(VENV)/all.installed
 	$(BIN)/wese demo
 
-# TESTS= runs the slow ones too.
+# TESTS= runs the slow ones too. Each worker has a core, so BLAS's threads would only compete.
 TESTS ?= not slow
 test: $(VENV)/test.installed
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal -m "$(TESTS)"
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest \
+		--numprocesses auto --maxprocesses 4 --dist worksteal -m "$(TESTS)"
 
 lint: $(VENV)/dev.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/check-jsonschema --builtin-schema vendor.github-workflows .github/workflows/*.yml
+
+# It runs the tutorial. Any warning, such as a dead link, is an error.
+docs: $(VENV)/docs.installed
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/sphinx-build --fail-on-warning --fresh-env --quiet docs build/docs/html
+	@echo "Open build/docs/html/index.html"
 
 # On a GPU node. If CuPy has to be installed, CUDA=12 suits a driver older than CUDA 13.
 CUDA ?= 13
@@ -26,6 +32,7 @@ test-gpu:
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
+# Python compiles each module on first import, so pip need not compile the many that are never used.
 $(VENV)/%.installed: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	$(BIN)/python -m pip install --quiet --no-compile --editable '.[$*]'
 	touch $@

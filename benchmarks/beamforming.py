@@ -43,7 +43,7 @@ def rows(folder: Path) -> Iterator[list[str]]:
 
 
 def main() -> None:
-    """Print the table of docs/beamforming.md."""
+    """Print the table of docs/performance.md."""
     print_machine()
     with tempfile.TemporaryDirectory() as folder:
         print_table(["Files", "GB", "Seconds", "Peak MB"], rows(Path(folder)))

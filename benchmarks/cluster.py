@@ -37,7 +37,7 @@ def on_dask(campaign: Campaign, settings: dict[str, Any]) -> Run:
 
 
 def main() -> None:
-    """Print the figures of docs/sweeps.md."""
+    """Print the time of two Dask workers beside that of two threads."""
     campaign = campaign_of(parser_with_data(__doc__).parse_args())
     print_machine()
     search(campaign, grid=Grid(windows=8, samples=64), backend="cpu")  # fills the kernels' cache

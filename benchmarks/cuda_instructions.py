@@ -44,7 +44,7 @@ def instructions(problem: Problem, architecture: int, each: int) -> Counter[str]
 
 
 def main() -> None:
-    """Print the figures of docs/gpu.md."""
+    """Print the figures of docs/performance.md."""
     parser = parser_with_data(__doc__)
     parser.add_argument("--each", type=int, default=2, help="fits of each family")
     arguments = parser.parse_args()

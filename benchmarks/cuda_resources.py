@@ -103,7 +103,7 @@ def resources(architecture: str, code: str | None = None) -> dict[str, dict[str,
 
 
 def main() -> None:
-    """Print the table of docs/gpu.md."""
+    """Print the table of docs/performance.md."""
     used = {architecture: resources(architecture) for architecture in ARCHITECTURES}
     rows = []
     for name in sorted(used["sm_80"]):

@@ -46,7 +46,7 @@ def typical(values: Any) -> float:
 
 
 def main() -> None:
-    """Print the tables of docs/results.md."""
+    """Print the tables of docs/accuracy.md."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--campaigns", type=int, default=12, help="of each simulator")
     parser.add_argument(

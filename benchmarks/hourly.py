@@ -76,7 +76,7 @@ def false_alarms() -> Iterator[list[str]]:
 
 
 def main() -> None:
-    """Print the tables of docs/operation.md."""
+    """Print the tables of docs/performance.md and docs/accuracy.md."""
     logging.getLogger("wese_gpu").setLevel(logging.ERROR)
     print_machine()
     with tempfile.TemporaryDirectory() as folder:

@@ -135,7 +135,7 @@ def _mean_and_range(values: pd.Series) -> str:
 
 
 def main() -> None:
-    """Print the tables of docs/maps.md."""
+    """Print the tables of docs/accuracy.md and docs/performance.md."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sites", type=int, default=6)
     parser.add_argument("--first-seed", type=int, default=FIRST_SEED)

@@ -67,7 +67,7 @@ def _called(campaign: Campaign, method: Callable[[Scorer, Grid], object]) -> Non
 
 
 def main() -> None:
-    """Print the tables of docs/ideas.md and docs/engine.md."""
+    """Print the tables of docs/performance.md."""
     parser = parser_with_data(__doc__)
     parser.add_argument("--repeats", type=int, default=5)
     arguments = parser.parse_args()

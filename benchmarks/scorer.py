@@ -74,7 +74,7 @@ def rows(
 
 
 def main() -> None:
-    """Print the tables of docs/engine.md."""
+    """Print the tables of docs/performance.md."""
     parser = parser_with_data(__doc__)
     parser.add_argument("--repeats", type=int, default=3)
     arguments = parser.parse_args()

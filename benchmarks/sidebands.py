@@ -37,7 +37,7 @@ def holdout_rmse(seed: int) -> dict[str, float]:
 
 
 def main() -> None:
-    """Print the table of docs/ideas.md."""
+    """Print the table of docs/accuracy.md."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--campaigns", type=int, default=12)
     seeds = range(FIRST_SEED, FIRST_SEED + parser.parse_args().campaigns)

@@ -53,7 +53,7 @@ def measure(folders: dict[int, Path], grid: Grid) -> list[list[float]]:
 
 
 def main() -> None:
-    """Print the table of docs/compare.md."""
+    """Print the table of docs/accuracy.md."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--campaigns", type=int, default=8)
     parser.add_argument(

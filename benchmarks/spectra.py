@@ -93,7 +93,7 @@ def print_seasonde(folder: Path, c: float) -> None:
 
 
 def main() -> None:
-    """Print the table of docs/results.md."""
+    """Print the table of docs/accuracy.md."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
         "folder", type=Path, help="holds SWaveRIC's dop_penper_X.mat and insitu_X.mat"

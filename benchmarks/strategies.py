@@ -47,7 +47,7 @@ def rows(name: str, campaign: Campaign) -> Iterator[list[str]]:
 
 
 def main() -> None:
-    """Print the table of docs/sweeps.md."""
+    """Print the table of docs/accuracy.md."""
     parser = parser_with_data(__doc__)
     parser.add_argument(
         "--seeds", type=int, nargs="*", default=[1, 2], help="of the simulated campaigns"

@@ -71,7 +71,8 @@ def watch(words: Sequence[str], out: Path) -> Watched:
     command = [sys.executable, "-c", _WATCHED, *words, "--out", str(out)]
     started = time.perf_counter()
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
-        assert process.stdout and process.stderr
+        assert process.stdout
+        assert process.stderr
         for text in process.stderr:
             if found := _LINE.search(text.decode()):
                 left = float(found[2]) * _SECONDS_IN[found[3]] if found[2] else None
@@ -137,7 +138,7 @@ def figures(words: Sequence[str], folder: Path) -> Iterator[tuple[str, str]]:
 
 
 def main() -> None:
-    """Print the table of docs/sweeps.md."""
+    """Print the table of docs/performance.md."""
     parser = parser_with_data(__doc__)
     parser.add_argument("--quick", action="store_true", help="leave out the larger grid")
     arguments = parser.parse_args()

@@ -77,7 +77,7 @@ def paper_rows(campaign: Campaign, checkout: Path, repeats: int) -> Iterator[tup
 
 
 def main() -> None:
-    """Print the table of docs/ideas.md."""
+    """Print the table of docs/performance.md."""
     parser = parser_with_data(__doc__)
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--against", type=Path, help="a checkout to time the paper's grid beside")

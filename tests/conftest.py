@@ -1,6 +1,8 @@
+import gc
 import json
 import os
 import sys
+import tempfile
 from contextlib import suppress
 from pathlib import Path
 
@@ -8,7 +10,7 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
-from tests import bare_node, jitter
+from tests import bare_node, jitter, quick_run
 from tests.emulator import compiler
 from tests.emulator.cupy import Cupy
 from tests.real_cupy.harness import Harness, obstacle
@@ -17,6 +19,7 @@ from wese_gpu import read_campaign, simulate
 from wese_gpu.cli import main
 from wese_gpu.core import backends
 from wese_gpu.core.equations.functions import REGISTRIES
+from wese_gpu.searching import pace
 from wese_gpu.terms import for_python
 
 with suppress(ImportError):
@@ -34,6 +37,10 @@ def pytest_addoption(parser):
 
 def pytest_configure(config):
     jitter.install(config.getoption("--jitter"))
+    if compiler.SHARED_BUILDS not in os.environ:  # workers and other children inherit it
+        builds = tempfile.TemporaryDirectory(prefix="wese-emulator-")
+        config.add_cleanup(builds.cleanup)
+        os.environ[compiler.SHARED_BUILDS] = builds.name
 
 
 class ModuleWithOptionalImports(pytest.Module):
@@ -53,11 +60,33 @@ def pytest_pycollect_makemodule(module_path, parent):
     return ModuleWithOptionalImports.from_parent(parent, path=module_path)
 
 
-@pytest.hookimpl(tryfirst=True)  # before -m selects
-def pytest_collection_modifyitems(items):
+@pytest.hookimpl(wrapper=True)
+def pytest_collection_modifyitems(config, items):
     for item in items:
         if "gpu" in getattr(item, "fixturenames", ()):
             item.add_marker("gpu")
+    quick_run.mark_other_cases_slow(items)
+    yield  # -m selects here
+    if quick_run.is_quick(config):
+        quick_run.put_kernels_last_for_the_second_worker(items)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every collection of garbage would walk through all that has been imported
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_protocol(item):
+    with pytest.MonkeyPatch.context() as patch:
+        if quick_run.is_quick(item.config) and not item.get_closest_marker("renders"):
+            quick_run.skip_rendering(patch)
+        return (yield)
+
+
+@pytest.fixture(autouse=True)
+def short_timing_rounds(monkeypatch):
+    """Let a plan time its fits briefly. A test of the time itself uses a pretend clock."""
+    monkeypatch.setattr(pace, "_SECONDS", 0.05)
 
 
 @pytest.fixture(autouse=True)

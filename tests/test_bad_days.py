@@ -46,9 +46,11 @@ def test_old_and_new_outputs_never_meet(campaign, tmp_path, monkeypatch):
 
     monkeypatch.setattr(Path, "replace", watched)
     sample(campaign, tmp_path, 60, report=False)
-    assert len(old) == 17 and old in seen
+    assert len(old) == 17
+    assert old in seen
     assert all(now <= old or not now & old for now in seen)
-    assert len(seen[-1]) == 4 and not seen[-1] & old
+    assert len(seen[-1]) == 4
+    assert not seen[-1] & old
 
 
 def test_a_failure_at_the_end_keeps_the_old_outputs(campaign, tmp_path, monkeypatch):
@@ -80,6 +82,7 @@ def test_a_result_never_shows_another_searchs_table(campaign, tmp_path):
     ["run-2026-12-20T04:39", os.fsdecode(b"caf\xe9"), "s3:[a]*? %41\n", "~", "x" * 250],
     ids=["colon", "not UTF-8", "punctuation", "tilde", "long"],
 )
+@pytest.mark.quick_cases
 def test_any_path_works(wese, tmp_path, monkeypatch, name):
     monkeypatch.chdir(tmp_path)
     wese("simulate", data := f"{name}.npz~", "--records", 20, "--samples", 64)
@@ -100,7 +103,8 @@ def test_paths_that_the_system_refuses_and_links(wese, native, tmp_path):
         assert "too long" in wese.refuses(*command)
     (tmp_path / "link.npz").symlink_to(native)
     wese("simulate", tmp_path / "link.npz", "--records", 5, "--samples", 8, "--overwrite")
-    assert (tmp_path / "link.npz").is_symlink() and np.load(native)["iq"].shape == (5, 8)
+    assert (tmp_path / "link.npz").is_symlink()
+    assert np.load(native)["iq"].shape == (5, 8)
 
 
 def capped(*arguments):
@@ -139,7 +143,8 @@ def test_what_cannot_fit_is_refused_by_name(tmp_path):
         (("simulate", tmp_path / "out.npz", "--records", 200_000), "simulation needs about"),
     ):
         run = capped(*arguments)
-        assert run.returncode == 2 and message in run.stderr
+        assert run.returncode == 2
+        assert message in run.stderr
 
 
 def test_smoothing_longer_than_the_series_is_not_padded_out():
@@ -228,4 +233,6 @@ def test_a_retraining_that_fails_leaves_the_old_outputs(campaign, tmp_path, monk
     there, replace = [], Path.replace
     monkeypatch.setattr(Path, "replace", lambda *a: there.append(model.exists()) or replace(*a))
     search(campaign, train=30, **settings)
-    assert all(there) and model.read_bytes() != before[0] and model.stat().st_mode & 0o777 == 0o640
+    assert all(there)
+    assert model.read_bytes() != before[0]
+    assert model.stat().st_mode & 0o777 == 0o640

@@ -4,6 +4,7 @@ import doctest
 import inspect
 import re
 from functools import cached_property
+from pathlib import Path
 
 import pytest
 
@@ -37,7 +38,7 @@ TAKE_ARGUMENTS = [name for name in PUBLIC if callable(PUBLIC[name]) and name != 
 
 def described_arguments(docstring):
     section = re.search(r"^Args:\n((?:    .*\n)+)", docstring, re.MULTILINE)
-    entries = re.findall(r"^    ([\w*, ]+?):", section[1], re.MULTILINE) if section else []
+    entries = re.findall(r"^    ([\w*][\w, *]*):", section[1], re.MULTILINE) if section else []
     return {name.lstrip("*") for entry in entries for name in entry.split(", ")}
 
 
@@ -62,3 +63,9 @@ def test_a_docstring_has_an_example_that_runs(name, wese, tmp_path, monkeypatch)
     failed, attempted = doctest.DocTestRunner().run(example)
     assert attempted > 0
     assert failed == 0
+
+
+def test_the_reference_lists_every_public_name():
+    page = (Path(__file__).parents[1] / "docs/api.rst").read_text()
+    listed = re.findall(r"^\.\. auto\w+:: (\w+)$", page, re.MULTILINE)
+    assert sorted(listed) == sorted(set(wese_gpu.__all__) - {"__version__"})

@@ -30,6 +30,7 @@ def imported_by(module):
 
 
 @pytest.mark.parametrize("depth", [2, 9], ids=["folders", "modules"])
+@pytest.mark.quick_cases
 def test_no_import_circle(depth):
     def part_of(module):
         return ".".join(module.split(".")[:depth])
@@ -60,7 +61,8 @@ def folders_of(modules):
 def test_a_folder_imports_only_those_beneath_it(folder):
     modules = [module for module in FILES if folders_of([module]) == {folder}]
     imported = {name for module in modules for name in imported_by(module)}
-    assert modules and "wese_gpu" not in imported  # which would reach everything
+    assert modules
+    assert "wese_gpu" not in imported  # which would reach everything
     assert folders_of(imported) <= MAY_IMPORT[folder] | UTILITIES | {folder}
 
 
@@ -77,4 +79,5 @@ def test_scoring_loads_the_core_alone_and_writes_no_file(tmp_path):
     places = {"PYTHONPATH": str(ROOT.parent), "TMPDIR": str(tmp_path)}
     command = [sys.executable, "-c", script]
     loaded = subprocess.check_output(command, cwd=tmp_path, env=os.environ | places, text=True)
-    assert folders_of(loaded.split()) - UTILITIES == {"core"} and not list(tmp_path.iterdir())
+    assert folders_of(loaded.split()) - UTILITIES == {"core"}
+    assert not list(tmp_path.iterdir())

@@ -41,6 +41,7 @@ def test_heavy_packages_wait_until_needed(campaign, native, tmp_path):
     assert not {"cupy", "numba", "optuna", "matplotlib"} & set(everything)
 
 
+@pytest.mark.slow
 def test_a_cpu_without_wide_vectors():
     checks = json.loads(
         python("-m", "wese_gpu", "doctor", "--backend", "cpu", "--json", NUMBA_CPU_NAME="generic")
@@ -60,29 +61,44 @@ def test_benchmark_prints_its_tables(wese):
     printed = wese(
         "benchmark", "--backend", "cpu", "--fits", 8, "--records", 30, "--samples", 64
     ).stdout
-    assert "Fits/s" in printed and "cholesky" in printed
+    assert "Fits/s" in printed
+    assert "cholesky" in printed
 
 
 def test_demo(wese, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     printed = wese("demo")
-    assert (
-        "simulated" in printed.stderr
-        and "selection score" in printed.stdout
-        and "held-out" in printed.stdout
-    )
-    assert (tmp_path / "wese-demo/report.html").exists() and "Warning" not in printed.stderr
-    verdict, advice = printed.stdout.splitlines()[-2:]
-    assert verdict.startswith("Verdict: ") and "Another method does better: Doppler" in verdict
+    assert "simulated" in printed.stderr
+    assert "selection score" in printed.stdout
+    assert "held-out" in printed.stdout
+    assert (tmp_path / "wese-demo/report.html").exists()
+    assert "Warning" not in printed.stderr
+    verdict = printed.stdout.splitlines()[-2]
+    assert verdict.startswith("Verdict: ")
+    assert "Another method does better: Doppler" in verdict
+
+
+@pytest.mark.slow
+def test_the_demos_advice_saves_the_better_method(wese, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    advice = wese("demo").stdout.splitlines()[-1]
     after = wese(*advice.partition(": wese ")[2].split()).stdout
-    assert "the saved model, Doppler bands" in after and "No other method does better" in after
+    assert "the saved model, Doppler bands" in after
+    assert "No other method does better" in after
 
 
 def test_environment_agrees_with_pyproject():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     extras = project["optional-dependencies"]
     (included,) = re.findall(r"\[(.*)\]", extras["all"][0])
-    assert set(included.split(",")) == set(extras) - {"all", "cuda12", "cuda13", "test", "dev"}
+    assert set(included.split(",")) == set(extras) - {
+        "all",
+        "cuda12",
+        "cuda13",
+        "test",
+        "docs",
+        "dev",
+    }
     wanted = [
         *project["dependencies"],
         *(item for name in included.split(",") for item in extras[name]),

@@ -28,6 +28,7 @@ def in_shell(redirection, *words):
 
 @needs_a_full_disk
 @pytest.mark.parametrize("redirection", ["2>/dev/full", "2>&-"])
+@pytest.mark.quick_cases
 def test_a_warning_that_cannot_be_printed_costs_no_row(campaign, native, tmp_path, redirection):
     WESE(window=8, smoothing=3).fit(campaign).save(tmp_path / "model.json")
     campaign = Campaign(campaign.iq.copy(), campaign.hs, campaign.time)
@@ -42,9 +43,12 @@ def test_a_warning_that_cannot_be_printed_costs_no_row(campaign, native, tmp_pat
     ("redirection", "code"),
     [("| true", 0), ("2>&1 | true", 0), pytest.param(">/dev/full", 2, marks=needs_a_full_disk)],
 )
+@pytest.mark.quick_cases
 def test_a_result_that_cannot_be_printed_costs_no_report(native, tmp_path, redirection, code):
     exited, said = in_shell(redirection, "search", native, *SMALL, "--out", tmp_path / "run")
-    assert (tmp_path / "run/report.html").exists() and exited == code and "Traceback" not in said
+    assert (tmp_path / "run/report.html").exists()
+    assert exited == code
+    assert "Traceback" not in said
     assert ("No space left" in said) == bool(code)
 
 
@@ -61,7 +65,8 @@ def test_a_damaged_cache_is_compiled_again_and_mended(tmp_path, monkeypatch, suf
     os.truncate(file, int(kept * file.stat().st_size))
     assert jit.entry(double)(2) == 4
     later = jit.entry(double)
-    assert later(2) == 4 and later.stats.cache_hits[(numba.int64,)] == 1
+    assert later(2) == 4
+    assert later.stats.cache_hits[(numba.int64,)] == 1
 
 
 def test_a_cache_that_cannot_be_written_costs_only_time(tmp_path, monkeypatch):
@@ -75,13 +80,14 @@ def test_a_cache_that_cannot_be_written_costs_only_time(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.quick_cases
 def test_the_painters_helper_does_not_outlive_its_search(ending):
     psutil = pytest.importorskip("psutil")
     program = """if True:
         import time
-        from wese_gpu.report import painter
+        from wese_gpu.report import drawing_process
 
-        with painter.standing_by:
+        with drawing_process.helper_ready:
             print(flush=True)
             time.sleep(600)
     """

@@ -33,10 +33,14 @@ def beam_at(folder, km, bearing, **settings):
 
 
 @pytest.mark.parametrize("beam", ["Plain", "Both"])
+@pytest.mark.quick_cases("Both")
 def test_a_first_look(folder, tmp_path, beam):
     hour = real_echo.first_look(folder, tmp_path, **real_echo.BEAMS[beam])
     has_hs, usable, intruded, too_high, _, median, _ = real_echo.figures(folder, hour).values()
-    assert has_hs >= 0.95 and usable >= 0.5 and too_high <= 0.03 and 1.5 < median < 3.6
+    assert has_hs >= 0.95
+    assert usable >= 0.5
+    assert too_high <= 0.03
+    assert 1.5 < median < 3.6
     assert intruded <= 0.1
     spread = (hour.flag.to_numpy() & flags.BITS[flags.SPREAD_LINES]) > 0
     assert spread[((hour.VHM0 > 8) & (hour.snr > 10)).to_numpy()].mean() > 0.95
@@ -83,10 +87,12 @@ def test_sidelobes_are_not_blamed_on_the_frequency(folder, cells, has_header):
     said = doppler.misplaced_lines(
         RecordSet(cells.iq[off_boresight], RadarSettings.from_dict(stated))
     )
-    assert "--taper hamming" in said and "--radar-frequency" not in said
+    assert "--taper hamming" in said
+    assert "--radar-frequency" not in said
 
 
 @pytest.mark.parametrize("backend", ["cpu", "cuda"])
+@pytest.mark.quick_cases("cpu")
 def test_a_search_matches_the_equations(cells, tmp_path, emulate, backend):
     grid = ("--windows", "16,128", "--samples", "128,512,2560")
     if backend == "cuda":
@@ -95,11 +101,13 @@ def test_a_search_matches_the_equations(cells, tmp_path, emulate, backend):
     cells.save(tmp_path / "cells.npz")
     command = ("search", tmp_path / "cells.npz", *grid, "--no-report", "--no-compare")
     summary = Command().json(*command, "--backend", backend, "--out", tmp_path / "run")
-    assert summary["backend"] == backend and summary["svd_fits"] == 0
+    assert summary["backend"] == backend
+    assert summary["svd_fits"] == 0
     results = pd.read_parquet(tmp_path / "run/results.parquet")
     assert real_echo.largest_error(cells, results, fits=100) <= 1e-6
 
 
+@pytest.mark.slow
 def test_the_variants_on_the_kernels_match_the_equations(cells):
     grid = Grid(
         representations="envelope,log-envelope",

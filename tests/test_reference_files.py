@@ -6,7 +6,7 @@ import pytest
 
 from wese_gpu import read_campaign, read_radar
 from wese_gpu.core import backends, equations
-from wese_gpu.core.backends.contract import DOUBTFUL, FALLING, Problem
+from wese_gpu.core.backends.contract import DOUBTFUL, REJECTED, Problem
 from wese_gpu.core.family import Family
 from wese_gpu.core.split import Split
 from wese_gpu.diagnostics.timing import paper_batch
@@ -24,7 +24,7 @@ def largest_error(choice, campaign, rows):
         by_svd += np.sum(scores.status == DOUBTFUL)
         for row in group.itertuples():
             place = (samples.index(row.samples), 0, row.smoothing - 2)
-            assert (scores.status[place[:2]] >= FALLING) == (row.status == "rejected")
+            assert (scores.status[place[:2]] >= REJECTED) == (row.status == "rejected")
             if row.status == "ok":
                 errors += [scores.rmse[place] - row.rmse, scores.r[place] - row.r]
     assert by_svd <= 2
@@ -38,6 +38,7 @@ def test_every_expected_row(shared, reference_campaign, backend, request):
     assert largest_error(choice, reference_campaign, rows) <= 1e-6
 
 
+@pytest.mark.slow
 def test_full_size_fits_under_emulation(shared, reference_campaign, emulate):
     emulate(order="reverse")
     rows = pd.read_csv(shared / "campaign/expected.csv")
@@ -56,7 +57,8 @@ def test_full_size_fits_under_emulation(shared, reference_campaign, emulate):
             if q.shape[1] < 219
             else "wide"
         )
-    assert len(fits) >= 20 and kinds == {"tall", "wide", "deficient"}
+    assert len(fits) >= 20
+    assert kinds == {"tall", "wide", "deficient"}
     assert largest_error(backends.choose("cuda"), reference_campaign, rows) <= 1e-6
 
 
@@ -84,6 +86,7 @@ def test_winners_among_their_neighbours(shared, wese, tmp_path):
         ("AR_TS_MO_Draugen_202307.nc", 2952, 1.1545),
     ],
 )
+@pytest.mark.quick_cases
 def test_buoy_samples(shared, wese, name, count, mean):
     buoy = wese.json("inspect", "--buoy", shared / "samples/buoy" / name)["buoy"]
     assert (buoy["count"], round(buoy["mean"], 4)) == (count, mean)
@@ -99,7 +102,8 @@ def test_buoy_samples_without_hs(shared, wese):
 def test_radar_samples(shared, wese):
     folder = shared / "samples/radar"
     ipix = read_radar(folder / "ipix_hi.zip", record_length=4096).iq
-    assert ipix.shape == (32, 4096) and ipix[0, 0] == -1.429224 - 0.46862616j
+    assert ipix.shape == (32, 4096)
+    assert ipix[0, 0] == -1.429224 - 0.46862616j
     assert read_radar(folder / "xband_range800.mat").iq.shape == (1, 6940)
     for name in ("complex_v7.mat", "complex_v7.3.mat"):
         assert read_radar(folder / name).iq.tolist() == [
@@ -149,9 +153,8 @@ def test_field_buoys(shared, wese, name, flags, count, mean, start):
     if flags:
         assert flags[0] in wese.refuses(*command)
     buoy = wese.json(*command, *flags)["buoy"]
-    assert (buoy["count"], round(buoy["mean"], 4)) == (count, mean) and buoy["period"].startswith(
-        start
-    )
+    assert (buoy["count"], round(buoy["mean"], 4)) == (count, mean)
+    assert buoy["period"].startswith(start)
 
 
 def test_field_radars(shared, wese):
@@ -192,7 +195,8 @@ def test_field_radars(shared, wese):
 def test_the_eight_readings_in_each_layout(shared, name, options):
     field = shared / "samples/field"
     buoy = read_buoy(field / name, **options)
-    assert len(buoy.hs) == 8 and buoy.hs.mean() == pytest.approx(1.115)
+    assert len(buoy.hs) == 8
+    assert buoy.hs.mean() == pytest.approx(1.115)
     assert (buoy.time == np.arange("2023-07-14T00", "2023-07-14T08", dtype="M8[h]")).all()
     assert len(read_campaign(field / "radar_8_hours.npz", field / name, **options)) == 6
 

@@ -86,6 +86,7 @@ def test_every_command_is_covered():
 
 
 @pytest.mark.parametrize("command", SOURCES)
+@pytest.mark.quick_cases
 def test_each_flag_that_a_command_names_is_its_own(command):
     assert [text for text in messages_of(command) if foreign_flags(text, command)] == []
 
@@ -107,7 +108,8 @@ def test_an_hourly_commands_flag_is_of_the_last_command_named(command, fewest, e
             owner = word if word in FLAGS_OF else owner
             if flag:
                 named.add((owner, flag))
-    assert example in named and len(named) > fewest
+    assert example in named
+    assert len(named) > fewest
     assert [(owner, flag) for owner, flag in named if flag not in FLAGS_OF[owner]] == []
 
 

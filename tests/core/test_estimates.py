@@ -19,6 +19,7 @@ AXES = {
 
 
 @pytest.mark.parametrize("folds", [1, 3])
+@pytest.mark.quick_cases
 def test_the_estimates_give_the_scores(choice, campaign, folds):
     register_statistic("falling", lambda windows, axis: -windows.std(axis))  # which is rejected
     grid = Grid(**AXES)

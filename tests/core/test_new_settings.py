@@ -11,6 +11,7 @@ from tests.core.new_variant import VARIANTS
 
 
 @pytest.mark.parametrize("name", VARIANTS)
+@pytest.mark.quick_cases
 def test_a_variant_that_touches_four_files_works_everywhere(name, tmp_path):
     assert len(VARIANTS[name].edits) <= 4
     environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])}

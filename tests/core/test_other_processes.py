@@ -78,6 +78,7 @@ def test_a_call_that_another_thread_closes_says_so(campaign, monkeypatch):
             call.result(30)
 
 
+@pytest.mark.slow
 def test_grid_search_cv_has_the_functions_in_its_workers_even_after_an_edit(tmp_path):
     run_script(
         tmp_path,
@@ -101,6 +102,7 @@ def test_grid_search_cv_has_the_functions_in_its_workers_even_after_an_edit(tmp_
 
 
 @pytest.mark.parametrize("method", ["spawn", "fork"])
+@pytest.mark.quick_cases
 def test_a_pools_worker_takes_its_parents_latest_function(tmp_path, method):
     run_script(
         tmp_path,

@@ -41,6 +41,7 @@ def assert_same(table, expected):
 
 
 @pytest.mark.parametrize("split", [{}, {"folds": 3, "holdout": 5, "scale": 3.0, "max_gap": 0.5}])
+@pytest.mark.quick_cases("cpu-*", "emulated-forward-split0")
 def test_a_grid_and_its_shuffled_rows_give_a_searchs_table(choice, campaign, split):
     expected = search(campaign, grid=GRID, backend="cpu", compare=False, **split).table
     assert set(expected.status) == {"ok", "rejected"}
@@ -122,7 +123,8 @@ def test_a_gpu_keeps_the_records_and_the_families(emulate, campaign):
         cupy.events.clear()
         scorer.score([{"window": 8, "samples": 50, "smoothing": 9}, {"window": 16, "ridge": 0.1}])
         launched = {name for event, name in cupy.events if event == "launch"}
-        assert "solve" in launched and not launched & {"moments", "rank_order"}
+        assert "solve" in launched
+        assert not launched & {"moments", "rank_order"}
         assert ("upload", campaign.iq.size * 8) not in cupy.events
 
 
@@ -178,12 +180,14 @@ def test_it_leaves_the_callers_arrays_and_blas_to_the_caller(scorer, campaign):
         assert {each["num_threads"] for each in blas} == {2}
 
 
+@pytest.mark.slow
 def test_the_manuals_examples():
     pytest.importorskip("sklearn")
     page, names = (Path(__file__).parents[2] / "docs/engine.md").read_text(), {}
     for example in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
         exec(example, names)
-    assert len(names["study"].trials) == 120 and np.isfinite(names["study"].best_value)
+    assert len(names["study"].trials) == 120
+    assert np.isfinite(names["study"].best_value)
     plausible = names["plausible"]
     ok = names["ok"]
     rmse = np.sqrt(np.mean(names["errors"] ** 2, axis=1))

@@ -73,6 +73,7 @@ def test_the_equations_have_every_choice_and_no_other():
 
 @each_setting
 @pytest.mark.parametrize("lender", ["exhaustive", "optuna"])
+@pytest.mark.quick_cases
 def test_two_values_never_share_a_stored_fit(setting, lender, scorer, tmp_path):
     base, other = two_values(setting)
     sampling = {"strategy": "optuna", "budget": 1} if lender == "optuna" else {}
@@ -89,6 +90,7 @@ def test_two_values_never_share_a_stored_fit(setting, lender, scorer, tmp_path):
 
 
 @each_setting
+@pytest.mark.quick_cases
 def test_a_value_survives_from_the_grid_to_the_report(setting, scorer, tmp_path):
     base, other = two_values(setting)
     result = run(grid_at(setting, [base, other]))
@@ -118,6 +120,7 @@ def test_optuna_reaches_both_values(setting):
 
 
 @each_setting
+@pytest.mark.quick_cases
 def test_every_spelling_gives_the_same_to_a_grid_a_scorer_and_a_model(setting, scorer, tmp_path):
     _, value = two_values(setting)
     expected = scorer.score([BASE | {setting.name: value}])
@@ -132,6 +135,7 @@ def test_every_spelling_gives_the_same_to_a_grid_a_scorer_and_a_model(setting, s
 
 @each_setting
 @pytest.mark.parametrize("wrong", ["sevenish", -1, np.inf, 1j, {"a": 1}], ids=str)
+@pytest.mark.quick_cases
 def test_a_wrong_value_is_refused_everywhere_by_the_name_that_was_used(
     setting, wrong, scorer, wese
 ):

@@ -26,6 +26,7 @@ def one_small_batch(monkeypatch):
     ],
     ids=["sound", "a path that the card does not choose", "a kernel of every path"],
 )
+@pytest.mark.quick_cases
 def test_doctor_forces_each_path_of_a_v100(emulate, wese, edit, failed):
     emulate(architecture=70, cuda=12, edit=edit and broken(*edit))
     result = checkup.examine("cuda")

@@ -192,6 +192,7 @@ def whole_searches():
 
 
 @pytest.mark.parametrize("pace", [0.05, 0.5, 5, 50])
+@pytest.mark.quick_cases
 def test_the_searches_are_thinned_to_the_time_on_any_machine(whole_searches, pace):
     estimator, left, sized = estimator_with(pace), 250.0, []
     for place in range(len(whole_searches)):

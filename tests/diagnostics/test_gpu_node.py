@@ -15,6 +15,7 @@ def gpu_tests(environment):
     return {line for line in done.stdout.splitlines() if "::" in line}
 
 
+@pytest.mark.slow
 def test_the_gpus_tests_are_all_collected_without_the_optional_packages(tmp_path):
     selected = gpu_tests(bare_node.environment(tmp_path, hidden=bare_node.MAY_LACK))
     assert selected == {name for name in gpu_tests({}) if "scikit_learn" not in name}

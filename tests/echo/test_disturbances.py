@@ -103,7 +103,8 @@ def test_a_change_of_gain_is_flagged_where_it_matters(seas, gain):
     sea = seas["proportional"]
     model, iq = fitted(amplitude_model(), sea), sea.iq[120:]
     usual, table = model.estimate(iq), model.estimate(gain * iq)
-    assert having("amplitude", table).all() and not having("amplitude", usual).any()
+    assert having("amplitude", table).all()
+    assert not having("amplitude", usual).any()
     assert usual.hs.between(table.hs_low, table.hs_high).all()
     assert not having("amplitude", fitted(Barrick(**RADAR), sea).estimate(gain * iq)).any()
 
@@ -119,7 +120,8 @@ def test_the_sidebands_show_a_weaker_transmitter_under_the_same_noise(seas):
 def test_the_sidebands_show_a_storm_that_the_amplitude_misses(seas, caplog):
     storm = scenes.site(110, "barrick", np.append(SEA[:120], np.full(40, 5.0))).iq[120:]
     table = fitted(amplitude_model(), seas["barrick"]).estimate(storm)
-    assert table.hs.max() < 3 and (table.flag != "").all()
+    assert table.hs.max() < 3
+    assert (table.flag != "").all()
     assert having("amplitude", table)[table.hs < 2].all()
     assert "a storm is higher than the amplitude shows" in caplog.text
 
@@ -158,7 +160,8 @@ def test_a_file_keeps_the_usual_echo_and_one_without_it_still_finds_a_tone(seas,
     echo = content.pop("echo")
     file.write_text(json.dumps(content))
     table = Model.load(file).estimate(iq)
-    assert having("interference", table).all() and table.amplitude_shift.isna().all()
+    assert having("interference", table).all()
+    assert table.amplitude_shift.isna().all()
     pd.testing.assert_frame_equal(table[["hs", "model"]], model.estimate(iq)[["hs", "model"]])
 
     for damage in ({"shares": [1]}, {"noise_floor": [3, 2]}, {"top_ratio": 0}, {"sidebands": "no"}):
@@ -180,11 +183,13 @@ def test_a_table_is_the_same_in_pieces_and_a_lasting_change_is_said_once(
         np.savez(tmp_path / "new.npz", iq=iq[part], time=time[part])
         command = ("predict", tmp_path, tmp_path / "new.npz", "--out", tmp_path / name)
         said.append(wese(*command, "--append", "--quiet").stderr)
-    assert [bool(text) for text in said] == [False, False, True, False] and "gain" in said[2]
+    assert [bool(text) for text in said] == [False, False, True, False]
+    assert "gain" in said[2]
     names = ["hs", "hs_low", "hs_high", "flag", "interference_shift", "amplitude_shift"]
     table = table_in(tmp_path / name)
     pd.testing.assert_frame_equal(table[names], model.estimate(iq)[names], check_dtype=False)
-    assert having("interference", table)[10] and having("doubtful amplitude", table)[20:].all()
+    assert having("interference", table)[10]
+    assert having("doubtful amplitude", table)[20:].all()
 
 
 def test_measured_spectra_have_little_that_any_sea_may_not(shared):

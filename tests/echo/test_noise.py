@@ -18,4 +18,5 @@ def test_flat_noise_is_found_at_any_span(span, averages):
 def test_noise_that_rises_toward_the_ends_is_not_subtracted_from_the_sidebands():
     nu = np.linspace(-2.8, 2.8, 512)
     floor = noise_floor(nu, ragged(np.where(np.abs(nu) > 2.4, 4, 1), 12))
-    assert floor.max() < 1.3 and floor.min() > 0.7
+    assert floor.max() < 1.3
+    assert floor.min() > 0.7

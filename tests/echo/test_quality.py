@@ -41,7 +41,8 @@ def test_a_storm_and_a_gap_are_no_faults():
     hs = np.concatenate([np.full(30, 0.8), np.geomspace(0.8, 12, 7), np.geomspace(12, 0.8, 12)])
     assert not bad(simulate(hs=hs, seed=1).iq)
     later = SEA.time + np.timedelta64(12, "h") * (np.arange(120) >= 40)
-    assert bad(with_gain(from_40_120=4), SEA.time) and not bad(with_gain(from_40_120=4), later)
+    assert bad(with_gain(from_40_120=4), SEA.time)
+    assert not bad(with_gain(from_40_120=4), later)
 
 
 def test_a_verdict_needs_nothing_later_and_can_be_taken_up_anywhere():
@@ -55,7 +56,8 @@ def test_a_verdict_needs_nothing_later_and_can_be_taken_up_anywhere():
 
 
 def test_false_alarms_are_rare(saturating):
-    assert len(bad(simulate(1000, seed=2, stray=True).iq)) < 5 and not bad(saturating.iq)
+    assert len(bad(simulate(1000, seed=2, stray=True).iq)) < 5
+    assert not bad(saturating.iq)
 
 
 def test_every_protocol_names_them_and_auto_leaves_them_out():

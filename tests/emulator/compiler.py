@@ -2,6 +2,7 @@
 
 import ctypes
 import functools
+import hashlib
 import os
 import re
 import shutil
@@ -9,7 +10,10 @@ import subprocess
 import tempfile
 from pathlib import Path
 
+from filelock import FileLock
+
 COMPILER = shutil.which(os.environ.get("CXX", "c++"))
+SHARED_BUILDS = "WESE_TEST_BUILDS"  # the variable that names a test run's folder of libraries
 MODES = {
     "plain": ["-O2", "-ffp-contract=off"],
     "fused": ["-O2", "-ffp-contract=fast", "-march=native"],  # multiply-adds, as on a device
@@ -73,8 +77,12 @@ def write_library(code, options, mode, library):
 
 @functools.cache
 def build(code, options, mode):
-    """That library, loaded."""
-    with tempfile.TemporaryDirectory() as folder:
-        library = Path(folder, "kernels.so")
-        write_library(code, options, mode, library)
+    """Return that library, loaded. It is built once for all the processes of a test run."""
+    name = hashlib.sha256(repr((code, options, mode)).encode()).hexdigest()
+    with tempfile.TemporaryDirectory() as own_folder:
+        library = Path(os.environ.get(SHARED_BUILDS, own_folder), f"{name}.so")
+        with FileLock(library.with_suffix(".lock")):
+            if not library.exists():
+                write_library(code, options, mode, library.with_suffix(".partial"))
+                library.with_suffix(".partial").rename(library)
         return ctypes.CDLL(str(library))

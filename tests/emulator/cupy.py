@@ -179,7 +179,8 @@ class Cupy:
         return array
 
     def asarray(self, a):
-        assert isinstance(a, np.ndarray) and a.dtype.kind in "if"
+        assert isinstance(a, np.ndarray)
+        assert a.dtype.kind in "if"
         self.events.append(("upload", a.nbytes))
         if a.flags.f_contiguous and not a.flags.c_contiguous:  # CuPy keeps Fortran order
             array = self._copy(a.T)
@@ -207,11 +208,12 @@ class Cupy:
         return self._copy(np.linalg.pinv(_on_device(a), rcond))
 
     def RawModule(self, *, code, options):
-        assert isinstance(code, str) and isinstance(options, tuple)
+        assert isinstance(code, str)
+        assert isinstance(options, tuple)
         signatures = compiler.signatures(code, options)
-        if code in map(source.program, source.files()):  # one build serves them all, and sooner
-            code = source.program()
         code = self.edit(code) if self.edit else code
+        if code in map(source.program, source.files()):  # one build serves all the unedited files
+            code = source.program()
 
         def get_function(name):  # which is when CuPy compiles
             if self._architecture < min(self._supported):

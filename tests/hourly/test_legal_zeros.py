@@ -41,6 +41,7 @@ PLACES = {
 
 
 @pytest.mark.parametrize("axis", PLACES)
+@pytest.mark.quick_cases
 def test_a_map_on_the_equator_or_the_prime_meridian_is_not_damaged(wese, tmp_path, axis):
     mapping = (*write_beam(tmp_path, *PLACES[axis]), "--out", tmp_path / "maps")
     assert [wese.json(*mapping)["added"] for _ in range(2)] == [2, 0]

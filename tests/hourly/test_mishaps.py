@@ -40,6 +40,7 @@ SPREADSHEETS = {
 
 @pytest.mark.parametrize("rows", [10, 30], ids=["of one day", "of two"])
 @pytest.mark.parametrize("dialect", SPREADSHEETS)
+@pytest.mark.quick_cases
 def test_a_table_from_a_spreadsheet_continues(wese, job, tmp_path, dialect, rows):
     out, old_files = job[-1], write_hours(tmp_path, range(rows))
     wese(*job)
@@ -63,7 +64,9 @@ def test_dates_that_are_truly_in_doubt_are_refused_with_a_remedy_that_works(wese
         file.unlink()
     write_hours(tmp_path, [700])
     before, said = out.read_bytes(), wese.refuses(*job, "--append")
-    assert "--date-order dmy" in said and "--overwrite" not in said and out.read_bytes() == before
+    assert "--date-order dmy" in said
+    assert "--overwrite" not in said
+    assert out.read_bytes() == before
     assert wese.json(*job, "--append", "--date-order", "dmy")["rows"] == 6
 
 
@@ -89,7 +92,9 @@ def test_overwrite_keeps_what_it_cannot_make_again(wese, job, tmp_path):
         file.unlink()
     said = wese(*job, "--overwrite", "--quiet").stderr
     (copy,) = tmp_path.glob("hs-*.csv")
-    assert str(copy) in said and copy.read_bytes() == whole and len(table_in(out)) == 2
+    assert str(copy) in said
+    assert copy.read_bytes() == whole
+    assert len(table_in(out)) == 2
 
 
 def test_a_new_schedule_is_named_and_its_remedy_works(wese, job, tmp_path):
@@ -99,7 +104,8 @@ def test_a_new_schedule_is_named_and_its_remedy_works(wese, job, tmp_path):
         write_hour(tmp_path / "new", hour)[1].unlink()
     result = wese(*job, "--append", "--json", "--max-age", 3, code=1)
     assert "another schedule: 1 files an hour, not 2" in result.stderr
-    assert '"newest_good": "2018-07-05T04:03:00Z"' in result.stdout and '"bad": 0' in result.stdout
+    assert '"newest_good": "2018-07-05T04:03:00Z"' in result.stdout
+    assert '"bad": 0' in result.stdout
     aim = ("--range", 10, "--bearing", 280, "--spacing", 0.45, "--no-picture")
     wese("beamform", tmp_path / "new", *aim, "--out", tmp_path / "new.npz")
     np.savetxt(tmp_path / "buoy.txt", SEA.hs[5:65])
@@ -157,7 +163,8 @@ def test_records_of_other_files_with_stray_times_are_set_aside_too(wese, tmp_pat
     np.savez(tmp_path / "a.npz", iq=SEA.iq[:10], time=time)
     out = ("--out", tmp_path / "hs.csv")
     said = wese("predict", tmp_path / "model.json", tmp_path / "a.npz", *out).stderr
-    assert said.count("Set aside 1") == 2 and list(table_in(out[1]).record) == list(range(1, 9))
+    assert said.count("Set aside 1") == 2
+    assert list(table_in(out[1]).record) == list(range(1, 9))
 
 
 @pytest.mark.parametrize("value", [0, np.nan])
@@ -201,5 +208,6 @@ def test_a_persons_words_among_the_flags_stay(wese, job, tmp_path):
     write_hours(tmp_path, [3, 5])
     wese(*job, "--append")
     flags = pd.read_csv(job[-1], keep_default_na=False).flag
-    assert len(flags) == 6 and flags[1] == table.flag[1]
+    assert len(flags) == 6
+    assert flags[1] == table.flag[1]
     assert flags.str.contains("mast").sum() == 1

@@ -33,6 +33,7 @@ def write_hours(campaign, folder, timed=True):
 
 
 @pytest.mark.parametrize("timed", [True, False])
+@pytest.mark.quick_cases
 def test_hour_by_hour_gives_what_one_batch_does(wese, campaign, model, tmp_path, timed):
     files = write_hours(campaign, tmp_path / "all", timed)
     wese("predict", model, tmp_path / "all", "--out", tmp_path / "batch.csv")
@@ -43,7 +44,8 @@ def test_hour_by_hour_gives_what_one_batch_does(wese, campaign, model, tmp_path,
         file.rename(growing / file.name)
         wese("predict", model, growing, "--out", tmp_path / "folder.csv", "--append")
     batch = pd.read_csv(tmp_path / "batch.csv")
-    assert ("time" in batch) == timed and len(batch) == len(HOURS)
+    assert ("time" in batch) == timed
+    assert len(batch) == len(HOURS)
     for name in ("lone.csv", "folder.csv"):
         pd.testing.assert_frame_equal(pd.read_csv(tmp_path / name), batch, rtol=1e-12)
     short = [*range(3), *range(8, 11 if timed else 0)]
@@ -110,6 +112,7 @@ def test_a_kill_or_a_second_run_loses_no_row(campaign, model, tmp_path, monkeypa
 
 
 @pytest.mark.parametrize("name", ["hs.csv", "hs.nc"])
+@pytest.mark.quick_cases
 def test_files_in_any_order_give_what_one_batch_does(wese, campaign, model, tmp_path, name):
     faulty = simulate(60, 128, seed=3)
     faulty.iq[43] *= 30
@@ -158,6 +161,7 @@ def test_untimed_calm_hours_are_all_kept_and_dead_ones_ask_for_times(wese, campa
         ({"range_km": 9, "bearing": 270}, "bearing 270 degrees, not 280"),
     ],
 )
+@pytest.mark.quick_cases
 def test_a_model_knows_its_radar(wese, campaign, model, tmp_path, stated, named):
     ours = {"radar_frequency": 13.385, "sample_interval": 0.26, "range_km": 9, "bearing": 280}
     np.savez(tmp_path / "train.npz", iq=campaign.iq, hs=campaign.hs, **ours)
@@ -168,7 +172,8 @@ def test_a_model_knows_its_radar(wese, campaign, model, tmp_path, stated, named)
     out = ("--out", tmp_path / "hs.csv", "--overwrite")
     for records in (folder, folder / "2.npz"):
         said = wese.refuses("predict", tmp_path / "run", records, *out)
-        assert named in said and "2.npz" in said
+        assert named in said
+        assert "2.npz" in said
         wese("predict", model, records, *out)
     wese("predict", tmp_path / "run", folder, "--files", "[01].npz", *out)
 
@@ -188,6 +193,7 @@ def test_a_buoy_shows_that_the_gain_has_changed(wese, tmp_path, timed):
         command += ("--out", tmp_path / "hs.csv", "--buoy", tmp_path / "buoy.csv")
         found = wese.json(*command)
         errors = pd.read_csv(tmp_path / "hs.csv").hs - sea.hs[200:]
-        assert found["scores"].keys() == saved.keys() and found["saved"]["rmse"] == saved["rmse"]
+        assert found["scores"].keys() == saved.keys()
+        assert found["saved"]["rmse"] == saved["rmse"]
         assert found["scores"]["rmse"] == pytest.approx(np.sqrt(np.mean(errors**2)))
         assert found["worse"] == (gain > 1) == ("clearly worse" in wese(*command).stderr)

@@ -74,7 +74,9 @@ def saved_from_a_spreadsheet(path):
     frame[::-1].to_csv(path, sep=";", decimal=",", date_format="%d.%m.%Y %H:%M", index=False)
 
 
-def test_a_month_of_hours_gives_what_a_batch_does(wese, tmp_path, monkeypatch):
+@pytest.mark.quick_cases("eventful hours")
+@pytest.mark.parametrize("runs_every_hour", [False, True], ids=["eventful hours", "every hour"])
+def test_a_month_of_hours_gives_what_a_batch_does(wese, tmp_path, monkeypatch, runs_every_hour):
     folder, out = tmp_path / "sort", tmp_path / "hs.csv"
     command = ("predict", tmp_path / "run", folder, "--out", out, "--append")
     cron = (*command, "--quiet", "--max-age", 6)
@@ -83,6 +85,10 @@ def test_a_month_of_hours_gives_what_a_batch_does(wese, tmp_path, monkeypatch):
     touched, gzipped, misdated, deaf = 160, 170, 180, 190
     no_files, dead, changed = range(610, 620), range(630, 640), range(650, 660)
     gains |= dict.fromkeys(dead, 0)
+    eventful = {TRAINING, TRAINING + 20, *late, *late.values(), *gains, missing, retuned, retrained}
+    eventful |= {halved, halved + 1, cut, cut + 1, mended, mended + 1, mended + 5, killed + 1}
+    eventful |= {touched, gzipped, misdated, deaf, retrained - 1, no_files[0] - 1, no_files[-1]}
+    eventful |= {changed[0] - 1, *changed, TRAINING + MONTH - 2, TRAINING + MONTH - 1}
     opened, part = [], Source.part
     monkeypatch.setattr(Source, "part", lambda *a: opened.append(a[0].path) or part(*a))
     monkeypatch.setattr(strays, "now", lambda: np.datetime64(START + timedelta(hours=hour + 1.5)))
@@ -124,7 +130,10 @@ def test_a_month_of_hours_gives_what_a_batch_does(wese, tmp_path, monkeypatch):
         elif hour == killed:
             before = out.read_bytes()
             done = subprocess.run([sys.executable, "-c", KILLED, *map(str, command)])
-            assert done.returncode == -signal.SIGKILL and out.read_bytes() == before
+            assert done.returncode == -signal.SIGKILL
+            assert out.read_bytes() == before
+            continue
+        if not runs_every_hour and hour not in eventful:
             continue
         opened.clear()
         is_stale = any(hour in outage[4:] for outage in (no_files, dead, changed))
@@ -132,10 +141,13 @@ def test_a_month_of_hours_gives_what_a_batch_does(wese, tmp_path, monkeypatch):
         assert not result.stdout
         if result.stderr:
             (stale if is_stale else mailed)[hour] = result.stderr
-    assert "no files" in stale[no_files[-1]] and "bad records (dead)" in stale[dead[-1]]
+    assert "no files" in stale[no_files[-1]]
+    assert "bad records (dead)" in stale[dead[-1]]
     assert "other settings: frequency 13.39, not 13.385" in stale[changed[-1]]
-    assert "in the future" in mailed[misdated] and "years from" in mailed[misdated]
-    assert "Antenna 2 looks dead" in mailed[deaf] and "frequency 13.39" in mailed[retuned]
+    assert "in the future" in mailed[misdated]
+    assert "years from" in mailed[misdated]
+    assert "Antenna 2 looks dead" in mailed[deaf]
+    assert "frequency 13.39" in mailed[retuned]
     lost_hours = {halved + 1, cut + 1, mended + 1, retuned, *changed[:4]}
     assert set(mailed) == lost_hours | {misdated, deaf} | set(gains) - set(stale)
     # Its own files, and those that have no row: three hours', the changed ones and the misdated.
@@ -164,6 +176,7 @@ def test_a_month_of_hours_gives_what_a_batch_does(wese, tmp_path, monkeypatch):
         {"timezone": "UTC-02:30", "join": 1},
     ],
 )
+@pytest.mark.quick_cases
 def test_the_model_repeats_the_beam(wese, tmp_path, beam):
     train(tmp_path, 16, **beam)
     command = ("predict", tmp_path / "run", tmp_path / "sort", "--out", tmp_path / "hs.csv")
@@ -209,7 +222,9 @@ def test_one_odd_file_costs_beamform_its_own_hour(tmp_path, caplog):
     files = [file for hour in range(8) for file in write_hour(tmp_path, hour)]
     edit(files[0], b"13.385", b"13.390")
     beam = beamform(tmp_path, range_km=10, bearing=280, spacing=0.45)
-    assert len(beam.iq) == 7 and beam.radar_frequency == 13.385 and files[0].name in caplog.text
+    assert len(beam.iq) == 7
+    assert beam.radar_frequency == 13.385
+    assert files[0].name in caplog.text
 
 
 def test_netcdf_follows_cf_and_reads_back(wese, tmp_path):
@@ -246,4 +261,5 @@ def test_netcdf_follows_cf_and_reads_back(wese, tmp_path):
     passed, errors = runner.ComplianceChecker.run_checker(
         str(tmp_path / "hs.nc"), ["cf:1.8"], 0, "strict", output_filename=str(report)
     )
-    assert passed and not errors, report.read_text()
+    assert passed, report.read_text()
+    assert not errors, report.read_text()

@@ -60,6 +60,7 @@ REMARKS = {
 
 
 @pytest.mark.parametrize("kind", [*SPACINGS, *REMARKS])
+@pytest.mark.quick_cases
 def test_the_table_and_its_smoothing_go_on(append, tmp_path, kind):
     out = tmp_path / "hs.csv"
     append(slice(8), "batch.csv"), append(slice(6))
@@ -128,7 +129,8 @@ def test_so_it_is_in_netcdf_whose_grades_have_copernicus_names(append, tmp_path)
     append(slice(6, 8), "hs.nc")
     with netcdf_file(tmp_path / "hs.nc", mmap=False) as file:
         grades = file.variables["VHM0_QC"]
-        assert grades[2] == 4 and file.variables["hs_low"][2] > 1e30
+        assert grades[2] == 4
+        assert file.variables["hs_low"][2] > 1e30
         names = dict(zip(grades.flag_values, grades.flag_meanings.split(), strict=True))
     assert names[3] == b"bad_data_that_are_potentially_correctable"
 
@@ -139,4 +141,5 @@ def test_the_field_samples(wese, shared, tmp_path, name):
     shutil.copyfile(folder / name, out)
     wese("predict", folder / "model.json", folder / "later.npz", "--out", out, "--append")
     hs = pd.read_csv(out).hs
-    assert len(hs) == 8 and hs.mean() == pytest.approx(2.1734, abs=5e-5)
+    assert len(hs) == 8
+    assert hs.mean() == pytest.approx(2.1734, abs=5e-5)

@@ -135,6 +135,7 @@ def test_the_amplitude_is_read_only_where_it_earns_its_place(saturating):
 
 def test_unflagged_estimates_from_bodegas_spectra_are_sound(shared):
     km, hs, weak = benchmark.by_range(sorted(shared.glob("samples/seasonde/bodega*")), 4.47)
-    assert hs.min() > 0 and np.mean(np.abs(np.log2(hs[~weak] / 3.55)) > 1) <= 0.02
+    assert hs.min() > 0
+    assert np.mean(np.abs(np.log2(hs[~weak] / 3.55)) > 1) <= 0.02
     assert np.mean(~weak[km <= 30]) >= 0.9
     assert benchmark.by_range([shared / "samples/seasonde/hatteras.npz"], 4.47)[2].all()

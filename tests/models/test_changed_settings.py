@@ -30,6 +30,7 @@ def test_every_setting_of_wese_is_tried():
 
 
 @pytest.mark.parametrize(("model", "name", "value"), CHANGES, ids=[each[1] for each in CHANGES])
+@pytest.mark.quick_cases
 def test_a_change_that_outdates_the_fit_gives_no_estimate(tmp_path, model, name, value):
     fitted = unfitted(model).fit(SEA.iq, SEA.hs)
     fitted.save(tmp_path / "model.json")

@@ -72,7 +72,8 @@ def test_a_saved_model_predicts_the_same(model, tmp_path):
         type(model).load(tmp_path),
         pickle.loads(pickle.dumps(model)),
     ):
-        assert type(again) is type(model) and again.hs_range_ == model.hs_range_
+        assert type(again) is type(model)
+        assert again.hs_range_ == model.hs_range_
         np.testing.assert_array_equal(again.predict(SEA.iq), model.predict(SEA.iq))
     np.testing.assert_allclose(model.predict_raw(SEA.iq[7:8]), model.predict_raw(SEA.iq)[7], 1e-12)
     longer = np.hstack([SEA.iq, 9 * SEA.iq])
@@ -84,7 +85,8 @@ def test_a_saved_model_predicts_the_same(model, tmp_path):
 def test_scikit_learns_conventions(model):
     with pytest.raises(exceptions.NotFittedError) as caught:
         model.predict(SEA.iq)
-    assert isinstance(caught.value, WeseError) and base.is_regressor(model)
+    assert isinstance(caught.value, WeseError)
+    assert base.is_regressor(model)
     by_ours = base.clone(model).fit(iq=SEA.iq, hs=SEA.hs).predict(iq=SEA.iq)
     np.testing.assert_array_equal(model.fit(X=SEA.iq, y=SEA.hs).predict(X=SEA.iq), by_ours)
     with pytest.raises(exceptions.NotFittedError):
@@ -109,6 +111,7 @@ def with_first(value, number):
 
 
 @pytest.mark.parametrize("number", [np.nan, np.inf, 1e308, -1e308, 10**400, 5e-324, 0, None, "x"])
+@pytest.mark.quick_cases
 def test_no_number_in_a_file_gives_nan(model, tmp_path, number):
     path = tmp_path / "model.json"
     model.fit(SEA.iq[:20], SEA.hs[:20]).save(path)

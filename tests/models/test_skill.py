@@ -28,7 +28,8 @@ def test_predict_says_so_once_and_grades_no_row_good(wese, tmp_path, related):
     assert ("no skill" in str(run(campaign, tmp_path / "run").summary["warnings"])) != related
     command = ("predict", tmp_path / "run", tmp_path / "sea.npz", "--out", tmp_path / "hs.nc")
     first, second = (wese(*command, "--append", "--quiet").stderr for _ in range(2))
-    assert ("no skill" in first) != related and "no skill" not in second
+    assert ("no skill" in first) != related
+    assert "no skill" not in second
     with xarray.open_dataset(tmp_path / "hs.nc") as data:
         assert data.VHM0_QC.min() == (1 if related else 3)
 
@@ -60,5 +61,6 @@ def test_theory_vouches_for_a_ratio_that_follows_the_buoy(saturating, r, grade):
     model = Barrick(13.385, 0.26).fit(saturating)
     model.lacks_skill_, model.score_ = True, {"r": r, "records": 100}
     table = rows_of(model, RecordSet(saturating.iq[:20]), None, np.arange(20))
-    table.settle(rules_of(model), table.model[0], 0)
-    assert table.having("no skill").all() and table.grade.min() == grade
+    table.finish_rows(rules_of(model), table.model[0], 0)
+    assert table.having("no skill").all()
+    assert table.grade.min() == grade

@@ -163,6 +163,7 @@ CLOCKS = {
 
 @pytest.mark.parametrize("date", DATES)
 @pytest.mark.parametrize("clock", CLOCKS)
+@pytest.mark.quick_cases
 def test_any_clock_beside_any_date(saved, date, clock):
     for time in (TIME, pd.date_range("2022-10-14 06:00", periods=24, freq="D")):
         columns = DATES[date](time) | {clock: CLOCKS[clock](time)}

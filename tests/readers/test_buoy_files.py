@@ -221,6 +221,6 @@ def test_a_buoy_drives_the_simulation(wese, tmp_path):
     (tmp_path / "buoy.csv").write_text(table())
     wese("simulate", tmp_path / "out.npz", "--buoy", tmp_path / "buoy.csv", "--samples", 32)
     campaign = read_campaign(tmp_path / "out.npz")
-    assert (
-        campaign.iq.shape == (6, 32) and (campaign.hs == HS).all() and (campaign.time == TIME).all()
-    )
+    assert campaign.iq.shape == (6, 32)
+    assert (campaign.hs == HS).all()
+    assert (campaign.time == TIME).all()

@@ -67,11 +67,13 @@ CLOCKS = {
 @pytest.mark.parametrize("gap", ["", "n/a", "#DIV/0!", "#WERT!"])
 @pytest.mark.parametrize("kind", CLOCKS)
 @pytest.mark.parametrize("row", [0, 3])
+@pytest.mark.quick_cases
 def test_a_gap_in_a_clock_costs_only_its_row_a_time(tmp_path, kind, gap, row):
     others, name, cells = CLOCKS[kind]
     cells = [gap if i == row else cell for i, cell in enumerate(cells)]
     found = times_in(tmp_path, **others, **{name: cells})
-    assert found[row] is pd.NaT and (found.drop(row) == TIME.delete(row)).all()
+    assert found[row] is pd.NaT
+    assert (found.drop(row) == TIME.delete(row)).all()
 
 
 @pytest.mark.parametrize(

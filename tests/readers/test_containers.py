@@ -113,7 +113,8 @@ def test_sigmfs_other_datasets_and_lost_samples(tmp_path):
     (tmp_path / "echo.sigmf-data").write_bytes(bytes(len(data)))  # which it does not describe
     for path, files in ((meta, None), (tmp_path / "raw.bin", None), (tmp_path, "*.bin")):
         radar = read_radar(path, files=files)
-        assert (radar.iq == IQ).all() and (radar.time == TIME).all()
+        assert (radar.iq == IQ).all()
+        assert (radar.time == TIME).all()
     (tmp_path / "raw.bin").unlink()
     with pytest.raises(WeseError, match=r"raw\.bin is missing"):
         read_radar(meta)

@@ -221,12 +221,12 @@ def test_what_is_assumed_is_said(wese, tmp_path):
 
     assert "taken as UTC" in notes(table(row="{t},{h}"))
     for stated in (table(), table("time (GMT),hs", "{t},{h}"), table(row="{epoch},{h}")):
-        assert "taken as UTC" not in notes(stated) and "nothing to act on" not in notes(stated)
+        assert "taken as UTC" not in notes(stated)
+        assert "nothing to act on" not in notes(stated)
     assert "2 h ahead of the Unix time" in notes(READ["Unix time beside local"])
     assert "differ by +2 h" in notes(READ["Unix time beside local"], "--time-variable", "date")
-    assert "OceanSITES" in notes(READ["a flag of any name"]) and "as the file defines" in notes(
-        READ["a legend"]
-    )
+    assert "OceanSITES" in notes(READ["a flag of any name"])
+    assert "as the file defines" in notes(READ["a legend"])
     assert "repeat a time" in notes(table() + "2018-07-12T21:00:00Z,3\n")
     for flag, value in (
         ("--good-flags", 1),
@@ -273,7 +273,9 @@ def test_files_are_in_the_order_of_the_dates_in_their_names(tmp_path, spelling):
         (path := tmp_path / f"{t:{spelling}}.npy").parent.mkdir(exist_ok=True)
         np.save(path, record)
     radar = read_radar(tmp_path)
-    assert (radar.iq == IQ).all() and (radar.time == time).all() and radar.numbers[0] == 1
+    assert (radar.iq == IQ).all()
+    assert (radar.time == time).all()
+    assert radar.numbers[0] == 1
 
 
 def test_ambiguous_names_ask_for_the_order(tmp_path):
@@ -291,7 +293,8 @@ def test_short_records_in_a_table_with_a_row_per_sample(tmp_path):
     for time in (TIME, np.arange(6)):
         pd.DataFrame({"time": time.repeat(12)} | columns).to_csv(path, index=False)
         campaign = read_campaign(path)
-        assert (campaign.iq == IQ).all() and (campaign.hs == HS).all()
+        assert (campaign.iq == IQ).all()
+        assert (campaign.hs == HS).all()
     np.savez(
         tmp_path / "radar.npz", x=IQ.ravel(), time=TIME.to_numpy().repeat(12), hs=HS.repeat(12)
     )
@@ -329,7 +332,8 @@ def test_bare_samples_and_sigmf(tmp_path, kind, part):
         with pytest.raises(WeseError, match="--record-length"):
             read_radar(path)
         radar = read_radar(path, record_length=12)
-        assert (radar.iq == IQ + shift).all() and (radar.time[:5] == TIME[[0, 1, 2, 3, 5]]).all()
+        assert (radar.iq == IQ + shift).all()
+        assert (radar.time[:5] == TIME[[0, 1, 2, 3, 5]]).all()
 
 
 def test_refusals_name_what_a_file_is(tmp_path):

@@ -213,6 +213,7 @@ def buoy(tmp_path):
 
 
 @pytest.mark.parametrize("name", LAYOUTS)
+@pytest.mark.quick_cases
 def test_every_layout_gives_the_same_search(name, tmp_path, buoy):
     write, options = LAYOUTS[name]
     write(tmp_path / "radar")
@@ -244,7 +245,8 @@ def test_truncated_and_empty_files(name, share, tmp_path, buoy):
 def test_real_data_is_never_paired_in_silence(wese, tmp_path):
     save(path := tmp_path / "real.npy", IQ.real)
     assumed = wese.json("inspect", path)
-    assert assumed["radar"]["samples"] == 20 and "--real-data" in " ".join(assumed["notes"])
+    assert assumed["radar"]["samples"] == 20
+    assert "--real-data" in " ".join(assumed["notes"])
     np.testing.assert_array_equal(read_radar(path, real_data="real").iq, IQ.real)
 
 
@@ -315,7 +317,8 @@ def test_a_record_file_without_its_hs_is_dropped(tmp_path):
     for i, hs in enumerate([1.0, np.nan, 3.0]):
         scipy.io.savemat(tmp_path / f"hour{i}.mat", {"x": IQ[i], "Hs": hs})
     read = read_campaign(tmp_path)
-    assert read.hs.tolist() == [1, 3] and (read.iq == IQ[[0, 2]]).all()
+    assert read.hs.tolist() == [1, 3]
+    assert (read.iq == IQ[[0, 2]]).all()
 
 
 def test_objects_are_never_unpickled(tmp_path):

@@ -117,7 +117,8 @@ def test_half_hours_and_what_is_said(tmp_path, caplog):
     caplog.set_level("INFO")
     buoy = read(tmp_path, "Time zone: UTC+5.5\n" + LOCAL + "Total,9.54\n")
     assert (buoy.time == TIME - pd.Timedelta("3.5h")).all()
-    assert "passed over 1 lines" in caplog.text and "state no zone" not in caplog.text
+    assert "passed over 1 lines" in caplog.text
+    assert "state no zone" not in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -183,7 +184,8 @@ def test_a_broken_table_is_still_refused(tmp_path, content, message):
 def test_a_file_with_no_hs_is_told_just_that(tmp_path, content):
     with pytest.raises(WeseError, match=r"No Hs was found.*export") as refusal:
         read(tmp_path, content)
-    assert "damaged" not in str(refusal.value) and "Correct" not in str(refusal.value)
+    assert "damaged" not in str(refusal.value)
+    assert "Correct" not in str(refusal.value)
 
 
 @pytest.mark.parametrize(

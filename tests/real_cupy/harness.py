@@ -90,7 +90,8 @@ class Harness:
                 text=True,
                 timeout=600,
             )
-            assert done.returncode == 0 and "Traceback" not in done.stderr, done.stderr
+            assert done.returncode == 0, done.stderr
+            assert "Traceback" not in done.stderr, done.stderr
             seen = json.loads(Path(scratch, "account.json").read_text())
         seen["contexts"] = {device for device in (0, 1) if seen["contexts"] >> device & 1}
         return Outcome(json.loads(done.stdout.splitlines()[-1]), done.stderr, **seen)

@@ -34,7 +34,8 @@ def against_the_cpu(axes, settings):
     ours = search(campaign, grid=grid, compare=False, **settings)
     on_cpu = settings | {"backend": "cpu", "devices": None}
     cpu = search(campaign, grid=grid, compare=False, **on_cpu)
-    assert ours.table.status.equals(cpu.table.status) and ours.table.rmse.notna().any()
+    assert ours.table.status.equals(cpu.table.status)
+    assert ours.table.rmse.notna().any()
     scores = ["rmse", "r"]
     return {
         "backend": ours.summary["backend"],

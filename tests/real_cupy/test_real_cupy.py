@@ -12,9 +12,12 @@ LONG = {"representations": "envelope", "windows": "8", "steps": "1", "samples": 
 
 
 def check_search(outcome, device=0):
-    assert outcome.result["backend"] == "cuda" and outcome.result["difference"] <= AGREEMENT
-    assert outcome.result["bytes_left"] == 0 and outcome.contexts == {device}
-    assert outcome.modules >= 6 and outcome.stray_unloads == 0
+    assert outcome.result["backend"] == "cuda"
+    assert outcome.result["difference"] <= AGREEMENT
+    assert outcome.result["bytes_left"] == 0
+    assert outcome.contexts == {device}
+    assert outcome.modules >= 6
+    assert outcome.stray_unloads == 0
 
 
 @pytest.mark.parametrize(
@@ -51,13 +54,15 @@ def test_a_search_on_the_second_device_leaves_the_first_alone(harness):
 
 def test_a_card_that_another_job_holds_sends_auto_to_the_cpu(harness):
     outcome = harness.run(scenes.command, [], held_device=0)
-    assert outcome.result["backend"] == "cpu" and "another job holds it" in outcome.said
+    assert outcome.result["backend"] == "cpu"
+    assert "another job holds it" in outcome.said
 
 
 @pytest.mark.parametrize("scene", [scenes.nothing_left_to_score, scenes.driver_of_two_gpus])
 def test_what_scores_nothing_opens_no_context(harness, scene):
     outcome = harness.run(scene)
-    assert outcome.result and not outcome.contexts
+    assert outcome.result
+    assert not outcome.contexts
 
 
 def test_the_tutorials_gpu_branch(harness):
@@ -110,8 +115,10 @@ def test_auto_on_a_year_fills_a_large_card_in_few_launches(harness):
 
 def test_a_card_that_runs_out_gets_its_memory_back(harness):
     outcome = harness.run(scenes.against_the_cpu, scenes.SMALL, {}, memory=600_000)
-    assert outcome.result["backend"] == "cpu" and "too little free memory" in outcome.said
-    assert outcome.peak > 0 and outcome.result["bytes_left"] == 0
+    assert outcome.result["backend"] == "cpu"
+    assert "too little free memory" in outcome.said
+    assert outcome.peak > 0
+    assert outcome.result["bytes_left"] == 0
 
 
 def test_the_users_limit_bounds_the_budget(harness):

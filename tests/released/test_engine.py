@@ -46,6 +46,7 @@ def assert_same_run(new, old):
 @pytest.mark.parametrize(
     ("suffix", "flags"), [("", ()), ("-robust", ROBUST), ("-optuna", (*OPTUNA, 12))]
 )
+@pytest.mark.quick_cases
 def test_a_finished_run_continues_without_scoring(wese, tmp_path, name, suffix, flags):
     stored = V5 / f"{name}{suffix}"
     out = shutil.copytree(stored, tmp_path / "run")

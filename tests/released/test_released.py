@@ -106,12 +106,14 @@ def test_a_model_predicts_as_it_did(release, wese, tmp_path):
 
 
 @pytest.mark.parametrize(("name", "resumed"), [("finished", 96), ("half", 48), (None, 0)])
+@pytest.mark.quick_cases
 def test_a_run_continues_to_the_same_results(release, wese, tmp_path, name, resumed):
     out = shutil.copytree(release / name, tmp_path / "run") if name else tmp_path / "run"
     old = json.loads((release / "finished/summary.json").read_text())
     for stored in (resumed, 96):
         summary = wese.json(*search_in(release, out))
-        assert summary["resumed_fits"] == stored and summary["best"] == pytest.approx(old["best"])
+        assert summary["resumed_fits"] == stored
+        assert summary["best"] == pytest.approx(old["best"])
         same_table(out / "results.parquet", release / "finished/results.parquet")
         same_table(out / "predictions.csv", release / "finished/predictions.csv", pd.read_csv)
     assert summary["holdout"]["rmse"] == pytest.approx(old["holdout"]["rmse"])
@@ -119,29 +121,34 @@ def test_a_run_continues_to_the_same_results(release, wese, tmp_path, name, resu
 
 
 @pytest.mark.parametrize(("name", "stored"), [("finished", 96), ("half", 48), ("optuna", 30)])
+@pytest.mark.quick_cases
 def test_a_run_shows_its_status_and_lends_its_fits_unchanged(release, wese, tmp_path, name, stored):
     source = shutil.copytree(release / name, tmp_path / "source")
     before = snapshot(source)
     status = wese.json("status", source)
     assert (status["done"], status["fits"]) == (stored, 30 if name == "optuna" else 96)
     summary = wese.json(*search_in(release, tmp_path / "run"), "--from", source)
-    assert summary["resumed_fits"] == stored and snapshot(source) == before
+    assert summary["resumed_fits"] == stored
+    assert snapshot(source) == before
     same_table(tmp_path / "run/results.parquet", release / "finished/results.parquet")
     if name != "half":
         old = json.loads((source / "summary.json").read_text())
-        assert status["best"] == old["best"] and status["seconds"] == old["seconds"]
+        assert status["best"] == old["best"]
+        assert status["seconds"] == old["seconds"]
 
 
 @since_ensembles
 def test_a_robust_run_lends_its_choices_before_each_fold(release, wese, tmp_path):
     old = json.loads((release / "robust/summary.json").read_text())
     summary = wese.json(*search_in(release, tmp_path), *ROBUST, "--from", release / "robust")
-    assert summary["resumed_fits"] == old["fits"] and summary["ensemble"] == old["ensemble"]
+    assert summary["resumed_fits"] == old["fits"]
+    assert summary["ensemble"] == old["ensemble"]
     assert summary["forward"]["rmse"] == pytest.approx(old["forward"]["rmse"], abs=1e-6)
 
 
 @before_logs
 @pytest.mark.parametrize("failing", ["append", "flush"])
+@pytest.mark.quick_cases
 def test_a_migration_that_is_cut_short_loses_nothing(release, wese, tmp_path, monkeypatch, failing):
     out = shutil.copytree(release / "finished", tmp_path / "run")
     with monkeypatch.context() as patch:
@@ -149,10 +156,12 @@ def test_a_migration_that_is_cut_short_loses_nothing(release, wese, tmp_path, mo
         wese(*search_in(release, out), code=137)
     summary = wese.json(*search_in(release, out))
     old = json.loads((release / "finished/summary.json").read_text())
-    assert summary["resumed_fits"] == 96 and summary["seconds"] == old["seconds"]
+    assert summary["resumed_fits"] == 96
+    assert summary["seconds"] == old["seconds"]
     assert [path.name for path in (out / "units").iterdir()] == ["main"]
 
 
+@pytest.mark.quick_cases
 def test_a_stored_study_of_floats_continues_under_a_users_sampler(release, tmp_path):
     out = shutil.copytree(release / "optuna", tmp_path / "run")
     stated = (out / "run.json").read_text()
@@ -173,9 +182,11 @@ def test_every_run_folder_loads(release):
         assert result.table.rmse.min() == pytest.approx(result.best["rmse"])
         assert len(result.predictions) == len(pd.read_csv(folder / "predictions.csv"))
         figure = f"{result.summary['holdout']['rmse']:.3f}"
-        assert f"holdout RMSE {figure} m" in repr(result) and "holdout" in result._repr_html_()
+        assert f"holdout RMSE {figure} m" in repr(result)
+        assert "holdout" in result._repr_html_()
 
 
+@pytest.mark.quick_cases
 def test_an_optuna_run_continues(release, wese, tmp_path):
     out = shutil.copytree(release / "optuna", tmp_path / "run")
     assert wese.json(*search_in(release, out), *OPTUNA, 30)["resumed_fits"] == 30
@@ -186,11 +197,13 @@ def test_an_optuna_run_continues(release, wese, tmp_path):
 
 @since_ensembles
 @pytest.mark.parametrize(("name", "flags"), [("robust", ()), ("robust-optuna", (*OPTUNA, 60))])
+@pytest.mark.quick_cases
 def test_a_robust_run_continues_to_the_same_ensemble(release, wese, tmp_path, name, flags):
     out = shutil.copytree(release / name, tmp_path / "run")
     old = json.loads((out / "summary.json").read_text())
     summary = wese.json(*search_in(release, out), *ROBUST, *flags)
-    assert summary["resumed_fits"] == old["fits"] and summary["ensemble"] == old["ensemble"]
+    assert summary["resumed_fits"] == old["fits"]
+    assert summary["ensemble"] == old["ensemble"]
     assert keys_of(summary) >= keys_of(old | {"versions": None})
     new, before = (pd.read_csv(each / "predictions.csv") for each in (out, release / name))
     # Those releases smoothed the holdout on from the folds' estimates, unlike their own predict.
@@ -224,6 +237,7 @@ def test_an_ensemble_predicts_as_it_did_under_the_same_label(release, wese, tmp_
 @since_ensembles
 @pytest.mark.parametrize("name", ["hourly.csv", "hourly-untimed.csv"])
 @pytest.mark.parametrize("first", [0, 20], ids=["all the records", "the new ones"])
+@pytest.mark.quick_cases
 def test_an_hourly_table_continues(release, wese, tmp_path, name, first):
     out, stored = (
         Path(shutil.copy(release / name, tmp_path)),
@@ -243,6 +257,7 @@ def test_an_hourly_table_continues(release, wese, tmp_path, name, first):
 
 @since_methods
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.quick_cases
 def test_a_model_of_every_method_predicts_as_it_did(release, wese, tmp_path, method):
     model = release / f"methods/{method}.json"
     wese("predict", model, release / "sea.npz", "--out", tmp_path / "hs.csv")
@@ -252,17 +267,20 @@ def test_a_model_of_every_method_predicts_as_it_did(release, wese, tmp_path, met
 
 
 @since_methods
+@pytest.mark.quick_cases
 def test_an_auto_run_continues(release, wese, tmp_path):
     out = shutil.copytree(release / "auto", tmp_path / "run")
     old = json.loads((out / "summary.json").read_text())
     summary = wese.json("search", release / "sea.npz", *AUTO, "--no-report", "--out", out)
-    assert summary["resumed_fits"] == old["fits"] and summary["ensemble"] == old["ensemble"]
+    assert summary["resumed_fits"] == old["fits"]
+    assert summary["ensemble"] == old["ensemble"]
     assert keys_of(summary) >= keys_of(old | {"versions": None})
     # It saves bands, which format 3 fitted otherwise.
     new, before = (pd.read_csv(folder / "predictions.csv") for folder in (out, release / "auto"))
     given = ["record", "time", "split", "buoy_hs", "fold", "fault"]
     pd.testing.assert_frame_equal(new[given], before[given])
-    assert summary["method"] == old["method"] and "retrain" not in str(summary["warnings"]).lower()
+    assert summary["method"] == old["method"]
+    assert "retrain" not in str(summary["warnings"]).lower()
     # WESE's holdout is now that of its own predict, whose table the release has left.
     predicted = pd.read_csv(release / "methods/wese.csv").hs[-8:]
     hs = before.buoy_hs[-8:]
@@ -279,7 +297,8 @@ def test_a_stored_bands_model_is_told_to_retrain_and_no_stored_model_has_an_inte
         caplog.clear()
         table = WESE.load(V3 / f"methods/{method}.json").estimate(sea)
         assert ("Retrain" in caplog.text) == (method == "bands")
-        assert table.hs.notna().sum() == 47 and table.hs_low.isna().all()
+        assert table.hs.notna().sum() == 47
+        assert table.hs_low.isna().all()
 
 
 @since_methods
@@ -325,6 +344,7 @@ def maps_in(folder):
 
 
 @since_maps
+@pytest.mark.quick_cases
 def test_a_folder_of_maps_continues(release, wese, tmp_path):
     out, files = shutil.copytree(release / "maps", tmp_path / "maps"), tmp_path / "sort"
     files.mkdir()

@@ -33,7 +33,9 @@ def drawn(buoy):
 def test_the_usable_cells_set_the_scale_and_the_frame():
     axes, bar = drawn(buoy=(40, 250)).axes
     west, east = axes.get_xlim()
-    assert bar.get_ylim() == (0, 2.5) and -60 < west < -44 and 0 < east < 20
+    assert bar.get_ylim() == (0, 2.5)
+    assert -60 < west < -44
+    assert 0 < east < 20
 
 
 def test_only_a_map_without_a_buoy_says_uncalibrated():

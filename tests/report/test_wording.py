@@ -26,12 +26,16 @@ def test_the_terminal_leads_with_the_winner_once_and_keeps_its_tables_for_a_flag
     summary = wese.json(*command, *SMALL)
     brief, whole = (wese(*command, *SMALL, *flags).stdout for flags in ((), ("--tables",)))
     lines, name = brief.splitlines(), sentences.model_name(summary["best"])
-    assert len(lines) == 4 and name in lines[0] and brief.count(name) == 1
+    assert len(lines) == 4
+    assert name in lines[0]
+    assert brief.count(name) == 1
     assert f"RMSE {summary['best']['rmse']:.3f} m" in lines[1]
-    assert whole.startswith("\n".join(lines[:3])) and "Heinold" in whole
+    assert whole.startswith("\n".join(lines[:3]))
+    assert "Heinold" in whole
     page = re.sub("<img[^>]*>", "", (command[-1] / "report.html").read_text())
     assert not re.search(r"\d\.\d{4}|-0\.0+\b", whole.partition("Written")[0] + page)
-    assert "in each window" in page and "How much each setting matters" in page
+    assert "in each window" in page
+    assert "How much each setting matters" in page
 
 
 def test_no_figure_is_minus_zero():
@@ -67,7 +71,9 @@ def test_a_notebook_gets_the_winner_and_each_warning_once_with_no_flags(tmp_path
     grid = Grid(windows=(8, 16), samples=128)
     result = search(unrelated, grid=grid, out=tmp_path, report=False)
     fresh, loaded = result._repr_html_(), SearchResult.load(tmp_path)._repr_html_()
-    assert "no skill" in caplog.text and "no skill" not in fresh and "no skill" in loaded
+    assert "no skill" in caplog.text
+    assert "no skill" not in fresh
+    assert "no skill" in loaded
     assert sentences.model_name(result.best) in fresh
     assert not re.search("--[a-z]", caplog.text + fresh + loaded)
 
@@ -94,10 +100,12 @@ def test_predict_says_how_many_scored_hours_are_the_models_own(wese, command, tm
         return wese.json(*words), wese(*words).stderr
 
     found, said = scored(SEA.iq, slice(None))
-    assert found["own_records"] == 90 and "90 of the 120" in said
+    assert found["own_records"] == 90
+    assert "90 of the 120" in said
     errors = (pd.read_csv(tmp_path / "hs.csv").hs - SEA.hs)[90:]
     assert found["new"]["rmse"] == pytest.approx(np.sqrt(np.mean(errors**2)))
     assert scored(SEA.iq, slice(70, None))[0]["own_records"] == 20
     for iq, part in ((SEA.iq, slice(90, None)), (1.01 * SEA.iq, slice(None))):
         found, said = scored(iq, part)
-        assert found["own_records"] == 0 and "training hours" not in said
+        assert found["own_records"] == 0
+        assert "training hours" not in said

@@ -74,6 +74,7 @@ class Edit:
 
 
 @pytest.mark.parametrize("name", EDITS)
+@pytest.mark.quick_cases
 def test_stored_scores_are_refused_after_an_edit(tmp_path, name):
     edit = Edit(name)
     fits = edit.search(tmp_path / "run").summary["fits"]
@@ -89,6 +90,7 @@ def test_stored_scores_are_refused_after_an_edit(tmp_path, name):
 
 @pytest.mark.parametrize("name", EDITS)
 @pytest.mark.parametrize("as_grid", [True, False])
+@pytest.mark.quick_cases
 def test_a_scorer_gives_the_new_scores_after_an_edit(name, as_grid):
     edit = Edit(name)
     entries = [edit.names | {"window": window, "ridge": 1e-3} for window in (128, 16)]

@@ -17,7 +17,7 @@ import wese_gpu
 from wese_gpu import Grid, SearchResult, search, simulate
 from wese_gpu.report import figures, latex, plotted
 from wese_gpu.report.sheet import Sheet
-from wese_gpu.searching.outputs import exhibits
+from wese_gpu.searching.outputs import figure_data
 from wese_gpu.searching.outputs.landscape import landscape_of
 from wese_gpu.utils.process import drawing
 
@@ -40,7 +40,8 @@ def inches(pdf):
 def test_table_one_is_the_best_of_each_pair(wese, run, tmp_path):
     wese("export", run.folder, "--out", tmp_path)
     best, table = pd.read_csv(tmp_path / "best.csv"), run.table
-    assert list(best.columns) == list(table.columns) and len(best) == 9
+    assert list(best.columns) == list(table.columns)
+    assert len(best) == 9
     winners = table.dropna(subset="rmse").groupby(["statistic", "representation"]).rmse.idxmin()
     expected, found = (
         each.sort_values("rmse", ignore_index=True)
@@ -54,6 +55,7 @@ def test_table_one_is_the_best_of_each_pair(wese, run, tmp_path):
 
 
 @pytest.mark.parametrize("settings", [{"holdout": 24}, {"folds": 3, "train": 40}, {}])
+@pytest.mark.quick_cases
 def test_table_two_has_what_compare_gives(wese, tmp_path, settings):
     ours = search(SEA, grid=GRID, report=False, out=tmp_path / "wese", **settings)
     line = search(SEA, grid=GRID, report=False, out=tmp_path / "line", method="line", **settings)
@@ -61,7 +63,8 @@ def test_table_two_has_what_compare_gives(wese, tmp_path, settings):
     wese("export", ours.folder, "--out", tmp_path / "paper")
     rows = pd.read_csv(tmp_path / "paper/methods.csv").set_index("name")
     saved, other = (each.summary["headline"]["rmse"] for each in (ours, line))
-    assert list(rows.index[rows.saved]) == ["wese"] and rows.rmse["wese"] == pytest.approx(saved)
+    assert list(rows.index[rows.saved]) == ["wese"]
+    assert rows.rmse["wese"] == pytest.approx(saved)
     found = rows.loc["line", ["rmse", "reduction_percent", "interval_low", "interval_high"]]
     assert list(found) == pytest.approx([other, 100 * (1 - saved / other), *pair["interval"]])
     others = rows[~rows.saved].dropna(subset="rmse")
@@ -69,17 +72,18 @@ def test_table_two_has_what_compare_gives(wese, tmp_path, settings):
 
 
 @pytest.mark.parametrize(("flags", "width"), [((), 3.5), (("--width", 7.16), 7.16)])
+@pytest.mark.renders
 def test_the_figures_have_the_width_that_is_asked_for(wese, run, tmp_path, flags, width):
     wese("export", run.folder, "--out", tmp_path, *flags)
     assert [inches(tmp_path / f"{name}.pdf") for name in FIGURES] == pytest.approx([width] * 4)
 
 
 def test_the_figures_show_the_scored_hours_and_the_fitted_line_in_type_of_8_points(run):
-    series = exhibits.series(run.summary, run.predictions, with_training=False)
+    series = figure_data.series(run.summary, run.predictions, with_training=False)
     np.testing.assert_array_equal(series.buoy, SEA.hs[run.summary["split"]["train"] :])
-    scatter = exhibits.scatter(run.summary, run.predictions)
+    scatter = figure_data.scatter(run.summary, run.predictions)
     assert scatter.fitted[1:] == pytest.approx(np.polyfit(*scatter.parts["holdout"], 1))
-    curve = exhibits.by_smoothing(run.summary, run.predictions).rmse["average"]
+    curve = figure_data.by_smoothing(run.summary, run.predictions).rmse["average"]
     fit = {key: run.best[key] for key in ("representation", "statistic", "window", "samples")}
     rows = run.table[(run.table[list(fit)] == pd.Series(fit)).all(axis=1)]
     np.testing.assert_allclose(curve, rows.rmse, atol=1e-6)
@@ -142,6 +146,7 @@ def test_another_searchs_leftovers_are_pointed_out(wese, run, with_ablation):
     sorted(RELEASED.glob("*/*/summary.json")),
     ids=lambda path: "-".join(path.parts[-3:-1]),
 )
+@pytest.mark.quick_cases
 def test_an_earlier_releases_folder_is_exported_and_told_what_it_lacks(wese, tmp_path, folder):
     said = wese("export", folder.parent, "--out", tmp_path).stderr
     assert ("paired intervals" in said) == (folder.parts[-3] < "v5")
@@ -149,7 +154,8 @@ def test_an_earlier_releases_folder_is_exported_and_told_what_it_lacks(wese, tmp
     runpy.run_path(str(RELEASED / "definitions.py"))  # some models need them; the export did not
     expected = SearchResult.load(folder.parent).summary["holdout"]["rmse"]
     assert rows.rmse[rows.saved].item() == pytest.approx(expected)
-    assert rows.reduction_percent.notna().any() and (tmp_path / "series.pdf").exists()
+    assert rows.reduction_percent.notna().any()
+    assert (tmp_path / "series.pdf").exists()
 
 
 def test_a_search_with_no_other_methods_or_no_fit_of_wese(wese, tmp_path):
@@ -164,7 +170,8 @@ def test_a_search_with_no_other_methods_or_no_fit_of_wese(wese, tmp_path):
 def test_without_matplotlib_the_tables_are_written(wese, run, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     assert "[report]" in wese("export", run.folder, "--out", tmp_path).stderr
-    assert (tmp_path / "best.tex").exists() and not list(tmp_path.glob("*.pdf"))
+    assert (tmp_path / "best.tex").exists()
+    assert not list(tmp_path.glob("*.pdf"))
 
 
 def test_what_is_no_finished_search_is_refused(wese, run, native, tmp_path):
@@ -215,7 +222,9 @@ def test_the_scatter_plot_states_its_score_and_its_legend_hides_no_point(run, wi
     result = SearchResult.load(run.folder)
     quoted = result.summary["headline"]
     with drawing(Sheet(width).points):
-        figure = figures.scatter(exhibits.scatter(result.summary, result.predictions), Sheet(width))
+        figure = figures.scatter(
+            figure_data.scatter(result.summary, result.predictions), Sheet(width)
+        )
         figure.draw_without_rendering()
         assert not figure.legends[0].get_window_extent().overlaps(figure.axes[0].get_tightbbox())
     figures_stated = (

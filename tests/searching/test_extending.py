@@ -22,7 +22,8 @@ def run(axes=None, data=SEA, **settings):
 
 
 def assert_same(ours, unbroken):
-    assert ours.table.equals(unbroken.table) and ours.predictions.equals(unbroken.predictions)
+    assert ours.table.equals(unbroken.table)
+    assert ours.predictions.equals(unbroken.predictions)
     assert {key for key, value in unbroken.summary.items() if ours.summary[key] != value} <= TIMES
 
 
@@ -42,6 +43,7 @@ def shared_fits(one, other):
     ],
     ids=["windows", "M and ridges", "names", "narrower"],
 )
+@pytest.mark.quick_cases
 def test_another_grid_takes_the_fits_that_it_shares(tmp_path, monkeypatch, axes, protocol):
     monkeypatch.setattr(results_table, "GROUP_ROWS", 100)
     first = run(out=tmp_path / "first", **protocol)
@@ -52,7 +54,8 @@ def test_another_grid_takes_the_fits_that_it_shares(tmp_path, monkeypatch, axes,
     assert sum(each["fits"] for each in wider.summary["scoring"]) == wider.summary["fits"]
     assert snapshot(tmp_path / "first") == before
     alone = run(axes, out=tmp_path / "wider", **protocol).summary  # it no longer needs its source
-    assert alone["resumed_fits"] == alone["fits"] and alone["seconds"] == wider.summary["seconds"]
+    assert alone["resumed_fits"] == alone["fits"]
+    assert alone["seconds"] == wider.summary["seconds"]
 
 
 def test_what_is_taken_is_not_scored(tmp_path, monkeypatch):
@@ -116,6 +119,7 @@ BOTH = {"smoothers": "average,exponential"}
         ((BOTH, "best"), ({"smoothers": "exponential,average"}, "best"), 1, False),
     ],
 )
+@pytest.mark.quick_cases
 def test_a_fit_without_the_smoothings_is_scored_again_and_counted(
     tmp_path, caplog, first, then, folds, is_taken
 ):
@@ -202,6 +206,7 @@ def test_a_sources_spoilt_table_is_not_believed(tmp_path, monkeypatch, spoil):
         ("--steps", "2,3"),
     ],
 )
+@pytest.mark.quick_cases
 def test_the_edge_warnings_command_extends_the_grid(wese, tmp_path, flag, values):
     SEA.save(tmp_path / "sea.npz")
     axes = {"--windows": 8, "--samples": 64, "--statistics": "var", "--smoothing": 1, flag: values}
@@ -210,7 +215,8 @@ def test_the_edge_warnings_command_extends_the_grid(wese, tmp_path, flag, values
     said = wese("search", tmp_path / "sea.npz", *words, "--no-report", "--json", "--out", out)
     (warning,) = (line for line in said.stderr.splitlines() if "on the edge" in line)
     wider = wese.json(*advised(warning))
-    assert wider["resumed_fits"] == 6 < wider["fits"] and (tmp_path / "my run-wider").is_dir()
+    assert wider["resumed_fits"] == 6 < wider["fits"]
+    assert (tmp_path / "my run-wider").is_dir()
 
 
 def test_the_refusal_of_another_grid_gives_the_command_unless_it_would_fail(wese, native, tmp_path):

@@ -47,7 +47,7 @@ class Machine:
 def test_the_survey_finds_the_rejections(folds, compensation):
     grid = Grid(windows="4,8,16", samples="32:512:96", compensations=compensation, smoothing=1)
     work = WorkUnits(grid, Problem.of(SEA, Split.of(SEA, folds=folds)))
-    foreseen = [work.workload.rejections.prospect(unit).is_solved[-1] for unit in work.units()]
+    foreseen = [work.workload.rejections.expected(unit).is_solved[-1] for unit in work.units()]
     with Scorer(SEA, folds=folds, backend="cpu") as scorer:
         is_solved = scorer.score(grid).status == "ok"
     assert is_solved.all() == (compensation == "none")
@@ -58,7 +58,7 @@ def test_the_survey_of_many_records_looks_at_all_only_where_it_must():
     sea = simulate(1200, 256, seed=4)
     grid, problem = Grid(windows=8, samples="16:256:8", smoothing=1), Problem.of(sea, Split.of(sea))
     work = WorkUnits(grid, problem)
-    foreseen = [work.workload.rejections.prospect(unit).is_solved[-1] for unit in work.units()]
+    foreseen = [work.workload.rejections.expected(unit).is_solved[-1] for unit in work.units()]
     with Scorer(sea, backend="cpu") as scorer:
         is_solved = scorer.score(grid).status == "ok"
     assert is_solved.mean() < 0.95 < np.mean(np.concatenate(foreseen) == is_solved)
@@ -96,6 +96,7 @@ def test_the_time_left_is_right_while_every_fit_so_far_was_rejected(monkeypatch)
     [(), ("--keep", "best"), ("--shard", "2/3"), ("--strategy", "optuna", "--budget", 300)],
     ids=["all", "keep best", "shard", "optuna"],
 )
+@pytest.mark.quick_cases
 def test_a_dry_run_writes_nothing_and_knows_the_fits_and_the_disk(wese, tmp_path, flags):
     SEA.save(tmp_path / "sea.npz")
     command = ("search", tmp_path / "sea.npz", "--no-report", "--out", tmp_path / "run", *flags)
@@ -105,7 +106,8 @@ def test_a_dry_run_writes_nothing_and_knows_the_fits_and_the_disk(wese, tmp_path
     assert all(plan[key] == summary[key] for key in ("fits", "configurations"))
     stored = sum(file.stat().st_size for file in (tmp_path / "run").rglob("*") if file.is_file())
     assert 1 / 1.5 < plan["final_disk_bytes"] / stored < 1.5
-    assert plan["seconds"] > 0 and plan["memory_bytes"] > SEA.iq.nbytes
+    assert plan["seconds"] > 0
+    assert plan["memory_bytes"] > SEA.iq.nbytes
 
 
 def test_a_dry_run_counts_what_is_stored_and_refuses_what_the_search_would(wese, native, tmp_path):
@@ -123,9 +125,10 @@ def test_a_dry_run_counts_what_is_stored_and_refuses_what_the_search_would(wese,
     assert snapshot(tmp_path) == before
 
 
+@pytest.mark.slow
 def test_a_dry_run_of_a_vast_grid_looks_at_a_sample_of_it(wese, native, monkeypatch):
-    seen, prospect = set(), pace.Workload.solving
-    monkeypatch.setattr(pace.Workload, "solving", lambda *a: seen.add(a[1].family) or prospect(*a))
+    seen, expected = set(), pace.Workload.solving
+    monkeypatch.setattr(pace.Workload, "solving", lambda *a: seen.add(a[1].family) or expected(*a))
     flags = ("--windows", "1:128", "--steps", "1:800", "--shard", "7/100", "--dry-run")
     plan = wese.json("search", native, *flags)
     assert plan["fits"] == round(Grid(windows="1:128", steps="1:800").size(128)[0] / 100)
@@ -141,12 +144,15 @@ def test_the_progress_line_has_the_best_so_far(wese, native, tmp_path, monkeypat
     command = ("search", native, "--windows", 8, "--no-report", "--out", tmp_path / "run", *flags)
     said = wese(*command).stderr
     lines = [line for line in said.splitlines() if " fits (" in line and "%)" in line]
-    assert " s left" in lines[0] and "(100%)" in lines[-1]
+    assert " s left" in lines[0]
+    assert "(100%)" in lines[-1]
     assert f"best so far {wese.json(*command)['best']['rmse']:.3f} m" in lines[-1]
 
 
+@pytest.mark.slow
 def test_a_dry_run_times_the_backend_that_was_asked_for(wese, native, emulate, monkeypatch):
     cupy = emulate()
     monkeypatch.setattr(pace, "_SECONDS", 0.01)
     plan = wese.json("search", native, "--samples", "64,128", "--backend", "cuda", "--dry-run")
-    assert plan["backend"] == "cuda" and cupy.events.count(("launch", "solve")) > 6
+    assert plan["backend"] == "cuda"
+    assert cupy.events.count(("launch", "solve")) > 6

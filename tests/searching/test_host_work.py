@@ -12,7 +12,7 @@ from wese_gpu import Campaign, Grid, Search, search
 from wese_gpu.core import equations
 from wese_gpu.core.backends.cpu.backend import CpuBackend
 from wese_gpu.core.family import Family
-from wese_gpu.core.fit_scores import Scored
+from wese_gpu.core.fit_scores import ScoredBatch
 from wese_gpu.searching import shortlist_estimates
 from wese_gpu.searching.leaderboard import Leaderboard
 from wese_gpu.searching.outputs import landscape
@@ -77,7 +77,10 @@ def test_a_fit_that_a_later_fold_rejects_takes_no_estimates_of_other_data(tmp_pa
     def leaderboard_of(heights, with_estimates):
         (scores,) = CpuBackend(problem_of(iq, heights, 20, folds=4)).score([batch])
         assert np.isnan(scores.rmse).all()
-        leaderboard, scored = Leaderboard(GRID, 330, 4, 1), Scored.of(batch, scores, rows=False)
+        leaderboard, scored = (
+            Leaderboard(GRID, 330, 4, 1),
+            ScoredBatch.of(batch, scores, rows=False),
+        )
         leaderboard.add(scored if with_estimates else scored._replace(estimates=None))
         leaderboard.close()
         return leaderboard
@@ -114,6 +117,7 @@ def test_only_the_saved_model_is_fitted_and_each_member_builds_q_once(campaign, 
     ],
     ids=["all", "best", "optuna", "variants"],
 )
+@pytest.mark.quick_cases
 def test_the_landscape_made_while_scoring_is_that_of_the_table(
     campaign, tmp_path, monkeypatch, settings
 ):

@@ -72,6 +72,7 @@ def test_cached_code_for_other_arguments_is_not_run(monkeypatch, tmp_path):
 
 
 @pytest.mark.parametrize("flags", [["--backend", "cuda"], ["--devices", "0,1"]])
+@pytest.mark.quick_cases
 def test_a_plan_for_a_gpu_is_made_on_a_node_without_one(wese, native, monkeypatch, flags):
     monkeypatch.setitem(sys.modules, "cupy", None)
     command = ["search", native, "--windows", 8, "--samples", 128, "--dry-run"]

@@ -49,7 +49,8 @@ def test_a_budget_past_the_grid_scores_it_all(campaign):
 
 def test_the_seed_decides(campaign):
     first, same, other = (sample(campaign, 30, seed=seed).table for seed in (1, 1, 2))
-    assert first.equals(same) and not first.equals(other)
+    assert first.equals(same)
+    assert not first.equals(other)
 
 
 def test_a_space_too_large_to_enumerate(campaign):

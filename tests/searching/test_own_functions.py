@@ -61,7 +61,8 @@ def test_a_robust_search_gives_a_model_that_predicts_its_holdout(
     settings = {"folds": 2, "ensemble": 9, "refit": True, "holdout": 10, **strategy}
     result = search(campaign, grid=grid, out=tmp_path, **settings)
     members = pd.DataFrame(result.summary["ensemble"]["members"])
-    assert "ripple" in set(members.representation) and "spread" in set(members.statistic)
+    assert "ripple" in set(members.representation)
+    assert "spread" in set(members.statistic)
     predicted = WESE.load(tmp_path).predict(campaign)
     np.testing.assert_allclose(predicted[50:], result.predictions.smoothed[50:], atol=1e-9)
     assert "ripple" in (tmp_path / "report.html").read_text()
@@ -159,7 +160,8 @@ def test_odd_functions_that_are_sound(campaign):
     before = campaign.iq.copy()
     grid = Grid(representations="tapered,in place", statistics="weighted", windows=8, samples=64)
     result = search(campaign, grid=grid, compare=False)
-    assert (result.table.status == "ok").all() and np.isfinite(result.model.predict(campaign)).all()
+    assert (result.table.status == "ok").all()
+    assert np.isfinite(result.model.predict(campaign)).all()
     np.testing.assert_array_equal(campaign.iq, before)
 
 
@@ -176,9 +178,11 @@ def test_names(campaign, tmp_path):
         register_statistic(name, lambda w, axis, power=power: w.std(axis) ** power)
     grid = Grid(representations="Q", statistics=names, **AXES)
     result = search(campaign, grid=grid, out=tmp_path)
-    assert list(result.table.statistic.unique()) == names and result.table.rmse.is_unique
+    assert list(result.table.statistic.unique()) == names
+    assert result.table.rmse.is_unique
     page = (tmp_path / "report.html").read_text()
-    assert "../&lt;b&gt;{0}$_%" in page and "<b>{0}" not in page
+    assert "../&lt;b&gt;{0}$_%" in page
+    assert "<b>{0}" not in page
 
 
 def test_a_missing_or_edited_function_is_refused_and_nothing_is_imported(wese, native, tmp_path):
@@ -194,7 +198,8 @@ def test_a_missing_or_edited_function_is_refused_and_nothing_is_imported(wese, n
     first = wese.json(*searching, *definitions(2))
     for name, version in (("model.json", 6), ("run.json", 7)):
         stored = (tmp_path / "run" / name).read_text()
-        assert json.loads(stored)["format_version"] == version and "mine" not in stored
+        assert json.loads(stored)["format_version"] == version
+        assert "mine" not in stored
 
     forget()
     assert re.search("needs the representation 'steps'.*--define", wese.refuses(*predicting))
@@ -228,7 +233,8 @@ def test_a_file_of_definitions_that_fails(wese, native, tmp_path, text, message)
     said = wese.refuses(
         "search", native, "--out", tmp_path / "run", "--define", tmp_path / "mine.py"
     )
-    assert re.search(f"--define.*{message}", said) and sys.path == path
+    assert re.search(f"--define.*{message}", said)
+    assert sys.path == path
 
 
 def test_a_function_that_changes_under_a_scorer_or_a_model(choice, campaign):
@@ -258,7 +264,8 @@ def test_a_dead_record_costs_only_its_own_row(campaign, tmp_path):
     later.iq[7] = 0
     model = search(campaign, grid=grid, compare=False).model
     table = model.estimate(later)
-    assert table.fault[7] == "dead" and table.hs.isna().sum() == 1
+    assert table.fault[7] == "dead"
+    assert table.hs.isna().sum() == 1
     np.testing.assert_allclose(table.raw.drop(7), np.delete(model.predict_raw(campaign), 7))
     with pytest.raises(WeseError, match=r"'tails'.*NaN.*drop_records="):
         search(later, grid=grid, out=tmp_path / "run")
@@ -299,19 +306,25 @@ def test_runs_are_compared_without_their_functions_unless_those_differ(grid, tmp
         compare([one, edited])
 
 
-def test_the_manuals_page(wese, tmp_path, monkeypatch):
-    docs = Path(__file__).parents[2] / "docs"
-    page = (docs / "ideas.md").read_text()
+DOCS = Path(__file__).parents[2] / "docs"
+EXAMPLES = [DOCS / "sidebands.py", DOCS / "autocorrelation.py"]
+
+
+def test_the_manuals_python():
+    page = (DOCS / "ideas.md").read_text()
     searching, *registering = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
-    examples = [docs / "sidebands.py", docs / "autocorrelation.py"]
-    for shown, file in zip(registering, examples, strict=True):
+    for shown, file in zip(registering, EXAMPLES, strict=True):
         assert shown in file.read_text()
     names = {}
     exec(searching, names)
     assert set(names["result"].table.statistic) == {"var", "median", "spread"}
 
+
+@pytest.mark.slow
+def test_the_manuals_commands(wese, tmp_path, monkeypatch):
+    page = (DOCS / "ideas.md").read_text()
     monkeypatch.chdir(tmp_path)
-    for file in examples:
+    for file in EXAMPLES:
         shutil.copy(file, tmp_path)
     commands = "".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL)).replace("\\\n", "")
     for command in commands.splitlines():
@@ -319,5 +332,6 @@ def test_the_manuals_page(wese, tmp_path, monkeypatch):
         wese(*shlex.split(command)[1:])
     assert json.loads(Path("lags/summary.json").read_text())["holdout"]["skill"] > 0.5
     summary = json.loads(Path("run/summary.json").read_text())
-    assert summary["site"] == "saturates" and summary["holdout"]["skill"] > 0.5
+    assert summary["site"] == "saturates"
+    assert summary["holdout"]["skill"] > 0.5
     assert not any("measures that amplitude" in warning for warning in summary["warnings"])

@@ -74,7 +74,8 @@ def test_the_best_row_gives_the_saved_model(campaign, tmp_path):
     result = search(campaign, grid=GRID, train=40, scale=2.0)
     for row in (result.best, result.table.loc[result.table.rmse.idxmin()]):
         model = WESE.from_row(row, scale=2.0)
-        assert model.get_params() == result.model.get_params() and not hasattr(model, "weights_")
+        assert model.get_params() == result.model.get_params()
+        assert not hasattr(model, "weights_")
         model.fit(campaign.iq[:40], campaign.hs[:40]).save(tmp_path / "model.json")
         np.testing.assert_allclose(WESE.load(tmp_path).weights_, result.model.weights_)
     with pytest.raises(WeseError, match="one row"):

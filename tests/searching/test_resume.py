@@ -47,6 +47,7 @@ def command(tmp_path):
     [(), ("--strategy", "optuna", "--budget", 200, "--seed", 4, "--folds", 3)],
     ids=["exhaustive", "optuna with folds"],
 )
+@pytest.mark.quick_cases
 def test_sigkill_loses_nothing(wese, command, tmp_path, strategy):
     out, unbroken = tmp_path / "run", tmp_path / "unbroken"
     with under_way(out, *command, out, *strategy, "--threads", 1) as process:
@@ -61,24 +62,30 @@ def test_sigkill_loses_nothing(wese, command, tmp_path, strategy):
         wese.json(*command, folder, *strategy, "--threads", 3) for folder in (out, unbroken)
     )
     assert 0 < resumed["resumed_fits"] < resumed["fits"]
-    assert resumed["resumed_fits"] == stopped["done"] and resumed["fits"] == stopped["fits"]
+    assert resumed["resumed_fits"] == stopped["done"]
+    assert resumed["fits"] == stopped["fits"]
     assert units(out)[: len(kept)] == kept
     killed, later = resumed["scoring"]
-    assert killed == stopped["scoring"][0] and killed["fits"] >= stopped["done"]
+    assert killed == stopped["scoring"][0]
+    assert killed["fits"] >= stopped["done"]
     assert resumed["seconds"] == pytest.approx(killed["seconds"] + later["seconds"])
     assert resumed["forward"] == whole["forward"]
-    assert resumed["best"] == whole["best"] and results(out).equals(results(unbroken))
+    assert resumed["best"] == whole["best"]
+    assert results(out).equals(results(unbroken))
     if strategy:
-        assert trials(out) == trials(unbroken) and len(trials(out)) == 200
+        assert trials(out) == trials(unbroken)
+        assert len(trials(out)) == 200
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.quick_cases
 def test_a_signal_stops_it_and_says_how_to_go_on(command, tmp_path, number):
     with under_way(tmp_path / "run", *command, tmp_path / "run", "--windows", "4:99") as process:
         process.send_signal(number)
         said = process.communicate(timeout=30)[1]
     assert process.returncode == 128 + number
-    assert "same command again" in said and "Traceback" not in said
+    assert "same command again" in said
+    assert "Traceback" not in said
 
 
 @pytest.mark.parametrize(
@@ -98,7 +105,8 @@ def test_damage_costs_only_its_units(campaign, tmp_path, settings, caplog):
     for scored_again in (lost, 0):
         again = search(campaign, **settings)
         assert again.summary["resumed_fits"] == first.summary["fits"] - scored_again
-        assert again.table.equals(first.table) and "damaged" in caplog.text
+        assert again.table.equals(first.table)
+        assert "damaged" in caplog.text
 
 
 def test_a_log_cut_anywhere_keeps_its_whole_entries_and_takes_more(tmp_path):
@@ -144,7 +152,8 @@ def test_another_backend_continues_and_each_keeps_its_time(campaign, tmp_path, e
     emulate()
     mixed = run("cuda")
     runs = [(each["backend"], each["fits"]) for each in mixed.summary["scoring"]]
-    assert runs == [("cpu", 16 * 8), ("cuda", 16)] and mixed.summary["backend"] == "cpu+cuda"
+    assert runs == [("cpu", 16 * 8), ("cuda", 16)]
+    assert mixed.summary["backend"] == "cpu+cuda"
     on_cpu = search(campaign, grid=GRID, backend="cpu").table
     pd.testing.assert_frame_equal(mixed.table, on_cpu, rtol=0, atol=1e-6)
     again = run("cpu").summary
@@ -168,7 +177,8 @@ def test_a_folder_has_few_files_however_many_units(campaign, tmp_path):
     grid = Grid(windows="2:41", steps="1:3", samples=64, smoothing="2,3")
     with pytest.raises(KeyboardInterrupt):
         search(campaign, grid=grid, out=tmp_path, progress=stop_at(1050))
-    assert len(units(tmp_path)) == 1050 and len(list(tmp_path.rglob("*"))) < 10
+    assert len(units(tmp_path)) == 1050
+    assert len(list(tmp_path.rglob("*"))) < 10
 
 
 def test_units_that_were_cut_otherwise_still_count(campaign, tmp_path, monkeypatch):
@@ -177,7 +187,8 @@ def test_units_that_were_cut_otherwise_still_count(campaign, tmp_path, monkeypat
         search(campaign, grid=GRID, out=tmp_path, progress=stop_at(50))
     stored = status_of(tmp_path)["done"]
     resumed = search(campaign, grid=GRID, out=tmp_path, report=False)
-    assert stored % 8 and resumed.summary["resumed_fits"] == stored
+    assert stored % 8
+    assert resumed.summary["resumed_fits"] == stored
     assert resumed.table.equals(search(campaign, grid=GRID).table)
     assert status_of(tmp_path)["done"] == resumed.summary["fits"]  # though some are stored twice
 
@@ -189,11 +200,13 @@ def test_scores_are_stored_once_and_a_lost_table_is_made_again(campaign, tmp_pat
     table, file = run().table, tmp_path / "results.parquet"
     assert sum(unit.stat().st_size for unit in tmp_path.glob("units/*")) < 1.5 * len(table)
     again = run()
-    assert again.summary["resumed_fits"] == again.summary["fits"] and again.table.equals(table)
+    assert again.summary["resumed_fits"] == again.summary["fits"]
+    assert again.table.equals(table)
     for spoil in (lambda: file.write_bytes(file.read_bytes()[:-9]), file.unlink):
         spoil()
         again = run()
-        assert again.summary["resumed_fits"] == 0 and again.table.equals(table)
+        assert again.summary["resumed_fits"] == 0
+        assert again.table.equals(table)
 
 
 @pytest.mark.parametrize(

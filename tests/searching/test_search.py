@@ -57,7 +57,8 @@ def test_every_row_is_the_estimators_score(campaign):
     assert set(result.table.status) == {"ok", "rejected"}
     for row in rows:
         if row.status == "rejected":
-            assert np.isnan(row.rmse) and np.isnan(row.r)
+            assert np.isnan(row.rmse)
+            assert np.isnan(row.r)
             with pytest.raises(WeseError, match="rejected"):
                 WESE(*row[:8]).fit(campaign.iq[:40], campaign.hs[:40])
         else:
@@ -86,10 +87,10 @@ def test_the_command_writes_its_files(wese, native, tmp_path):
     out = tmp_path / "run"
     printed = wese("search", native, "--out", out, *SMALL)
     summary = json.loads((out / "summary.json").read_text())
-    assert "99 fits, 396 configurations" in printed.stderr and "Backend: " in printed.stderr
-    assert (
-        "selection score" in printed.stdout and f"{summary['best']['rmse']:.3f}" in printed.stdout
-    )
+    assert "99 fits, 396 configurations" in printed.stderr
+    assert "Backend: " in printed.stderr
+    assert "selection score" in printed.stdout
+    assert f"{summary['best']['rmse']:.3f}" in printed.stdout
     assert (summary["fits"], summary["holdout"], summary["format_version"]) == (99, None, 1)
     assert summary["split"] == {"train": 39, "selection": 21, "holdout": 0}
     assert len(pd.read_parquet(out / "results.parquet")) == 396
@@ -102,7 +103,8 @@ def test_the_command_writes_its_files(wese, native, tmp_path):
         "smoothed",
     ]
     again = wese.json("search", native, "--out", out, *SMALL)
-    assert again["best"] == summary["best"] and again["resumed_fits"] == 99
+    assert again["best"] == summary["best"]
+    assert again["resumed_fits"] == 99
 
 
 @pytest.mark.parametrize(

@@ -27,6 +27,7 @@ def table_in(folder):
     [(), ("--keep", "best"), ("--protocol", "robust", "--ensemble", 4, "--ranks", "all,6")],
     ids=["paper", "keep best", "robust"],
 )
+@pytest.mark.quick_cases
 def test_joined_shards_are_the_whole_search(wese, native, tmp_path, flags):
     command, shards = ("search", native, *SMALL, *flags), tmp_path / "shards"
     whole = wese.json(*command, "--out", tmp_path / "whole")
@@ -94,6 +95,7 @@ def test_optuna_is_not_sharded(wese, native, tmp_path):
     [Grid(), Grid(windows="4:60", samples="64:1024:64"), Grid(statistics="var", windows=8)],
     ids=["paper", "many windows", "three families"],
 )
+@pytest.mark.quick_cases
 def test_shards_cost_alike_cover_the_grid_once_and_keep_siblings(grid, parts):
     campaign = simulate(60, 1024)
     problem = Problem.of(campaign, Split.of(campaign))
@@ -132,9 +134,8 @@ def test_status_has_the_ten_best_of_what_is_stored(wese, campaign, tmp_path, set
     result = search(campaign, **settings)
     del STATISTICS._definitions["=spread <b>"]  # the status needs no function
     finished = wese.json("status", tmp_path)
-    assert stopped["done"] == result.summary["resumed_fits"] and stopped["fits"] == len(
-        result.table
-    )
+    assert stopped["done"] == result.summary["resumed_fits"]
+    assert stopped["fits"] == len(result.table)
     assert finished["done"] == finished["fits"] == len(result.table)
     assert finished["best"] == result.best
     expected = result.table.sort_values("rmse", kind="stable")[:10].to_dict("records")

@@ -21,13 +21,15 @@ STEPS = {
 COLUMNS = ["start", "ranks", "compensation", "ordering", "intercept"]
 
 
+@pytest.mark.quick_cases("cpu")
 def test_every_row_is_the_score_of_its_own_model(choice, campaign, caplog):
     grid = Grid(**BASE | {"windows": 8}, **STEPS, samples=(60, 88, 89))
     result = search(campaign, grid=grid, train=40, backend=choice.name, compare=False)
     table = result.table
     assert (len(table) // 2, len(table)) == grid.size(128) == (24 * 5, 24 * 10)
     assert table.groupby("start").samples.max().to_dict() == {0: 89, 40: 88}
-    assert list(table.columns[4:9]) == COLUMNS and table.intercept.dtype == bool
+    assert list(table.columns[4:9]) == COLUMNS
+    assert table.intercept.dtype == bool
     assert result.best == table.loc[table.rmse.idxmin()].to_dict()
     assert result.summary["svd_fits"] == 0
     for row in table[table.status == "ok"][1::2].itertuples():
@@ -46,10 +48,12 @@ def test_a_table_has_the_columns_of_the_variants_that_are_used(campaign):
 
     result = search(campaign, grid=Grid(**BASE, samples=64, ranks=5, starts=0), compare=False)
     assert columns(result.table) == columns(result.best) == ["ranks"]
-    assert result.summary["ablation"] is None and "the first 5 ranks" in repr(result)
+    assert result.summary["ablation"] is None
+    assert "the first 5 ranks" in repr(result)
     with Scorer(campaign) as scorer:
         table = scorer.score([{"start": 28}, {"intercept": np.True_}])
-        assert columns(table) == ["start", "intercept"] and list(table.samples) == [100, 128]
+        assert columns(table) == ["start", "intercept"]
+        assert list(table.samples) == [100, 128]
         with pytest.raises(WeseError, match="100 samples from start 28"):
             scorer.score([{"start": 28, "samples": 101}])
         with pytest.raises(WeseError, match="Did you mean 'ranks'"):
@@ -60,7 +64,8 @@ def test_starts_that_leave_no_room(campaign, caplog):
     grid = Grid(**BASE | {"windows": (8, 100)}, starts=(100, 125))
     table = search(campaign, grid=grid, compare=False).table
     assert set(zip(table.window, table.start, strict=True)) == {(8, 100)}
-    assert len(table) == grid.size(128)[1] == 22 and " starts 125: no fit" in caplog.text
+    assert len(table) == grid.size(128)[1] == 22
+    assert " starts 125: no fit" in caplog.text
     with pytest.raises(WeseError, match=r"empty.*starts=100"):
         search(campaign, grid=Grid(**BASE, starts=100, samples=64))
 
@@ -80,7 +85,8 @@ def test_a_folder_is_refused_for_other_steps(wese, native, tmp_path):
     wese(*command, "--no-report")
     assert "--ranks (all there, all,9 now)" in wese.refuses(*command, "--ranks", "9,all")
     said = wese(*command, "--intercepts", "yes,no", "--overwrite", "--tables").stdout
-    assert "An intercept" in said and "Ablation" in (tmp_path / "run/report.html").read_text()
+    assert "An intercept" in said
+    assert "Ablation" in (tmp_path / "run/report.html").read_text()
     assert "--intercepts (no,yes there, no now)" in wese.refuses(*command)
     assert json.loads((tmp_path / "run/run.json").read_text())["format_version"] == 7
     for flag in ("--starts=-1", "--ranks=some", "--compensations=cubic", "--intercepts=1"):
@@ -95,6 +101,7 @@ def test_a_folder_is_refused_for_other_steps(wese, native, tmp_path):
         ({"folds": 3, "ensemble": 2, "refit": True}, "independent"),
     ],
 )
+@pytest.mark.quick_cases
 def test_an_ablation_is_what_compare_gives_for_searches_of_each_variant(tmp_path, protocol, hours):
     campaign, axes = Campaign(*plain(80, 128)), BASE | {"samples": (64, 88), "ridge": 1e-3}
 
@@ -118,7 +125,8 @@ def test_an_ablation_is_what_compare_gives_for_searches_of_each_variant(tmp_path
 def test_an_ablation_without_the_papers_steps_or_without_any_fit(campaign, tmp_path):
     axes = BASE | {"samples": 64, "starts": (0, 100), "ranks": "2:40:2"}
     ablation = search(campaign, grid=Grid(**axes), out=tmp_path, compare=False).summary["ablation"]
-    assert ablation[0]["variant"]["ranks"] == 2 and len(ablation) == 1 + 1 + 12
+    assert ablation[0]["variant"]["ranks"] == 2
+    assert len(ablation) == 1 + 1 + 12
     assert (ablation[1]["fits"], ablation[1]["best"], ablation[1]["paired"]) == (0, None, None)
     assert "No fit was scored" in (tmp_path / "report.html").read_text()
 

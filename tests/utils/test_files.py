@@ -17,7 +17,8 @@ def test_overlapping_writers_leave_one_whole_file_with_its_permissions(tmp_path)
     contents = [bytes([n]) * 10**5 * n for n in range(1, 31)]
     with ThreadPoolExecutor(8) as pool:
         list(pool.map(lambda content: write_durably(path, content), contents))
-    assert path.read_bytes() in contents and path.stat().st_mode & 0o777 == 0o640
+    assert path.read_bytes() in contents
+    assert path.stat().st_mode & 0o777 == 0o640
     assert list(tmp_path.iterdir()) == [path]
 
 

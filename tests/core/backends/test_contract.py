@@ -20,8 +20,8 @@ from wese_gpu.core import backends, equations
 from wese_gpu.core.backends.contract import (
     AGREEMENT,
     DOUBTFUL,
-    FAINT,
-    FALLING,
+    REJECTED,
+    REJECTED_SMALL_A,
     SOLVED,
     Batch,
     Scores,
@@ -54,6 +54,7 @@ def check(choice, problem, batches):
 
 @pytest.mark.parametrize("folds", [1, 2])
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.quick_cases("cpu-*", "*-clamped-2", "*-alike_at_first-1")
 def test_hard_data(choice, case, draw, folds):
     scores = backends.create(choice, hard_problem(case, draw, folds)).score(hard_batches())
     assert disagreement(scores, expected(case, draw, folds)) <= AGREEMENT
@@ -63,7 +64,7 @@ def test_hard_data(choice, case, draw, folds):
         assert counts[DOUBTFUL] == 0
     if case == "alike_at_first":
         assert counts[DOUBTFUL] > 0
-    assert (counts[FAINT] > 0) == (case == "faint")
+    assert (counts[REJECTED_SMALL_A] > 0) == (case == "faint")
 
 
 def test_the_promise_is_relative_only_above_a_metre():
@@ -86,6 +87,7 @@ def test_the_clamped_case_is_rank_deficient():
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.quick_cases
 def test_random_shapes(choice, seed):
     random = np.random.default_rng(seed)
     train, window, step = (int(random.integers(*span)) for span in ((3, 70), (2, 40), (1, 4)))
@@ -102,6 +104,7 @@ def test_random_shapes(choice, seed):
     ("train", "samples", "count"),
     [(3000, 64, 40), (20, 16384, 8189), (290, 700, 330), (300, 600, 270)],
 )
+@pytest.mark.quick_cases
 def test_no_shape_is_built_in(choice, train, samples, count):
     batch = batch_of(Family("Q", "var", 8, 2 if samples > 64 else 1), [count], (0.0,))
     check(choice, problem_of(*plain(train + 4, samples), train), [batch])
@@ -115,8 +118,10 @@ def test_a_later_fold_rejects_a_fit_but_not_its_earlier_scores(choice):
     batches = [Batch(Family("envelope", "var", 8, 2), (30, 32, 200), (0.0, 1e-3), smoothings)]
     (scores,) = backends.create(choice, problem).score(batches)
     assert disagreement([scores], [reference_scores(problem, batches[0])]) <= AGREEMENT
-    assert (scores.status == FALLING).all() and np.isnan(scores.rmse).all()
-    assert np.isfinite(scores.earlier[..., 0]).all() and np.isnan(scores.earlier[..., 1:]).all()
+    assert (scores.status == REJECTED).all()
+    assert np.isnan(scores.rmse).all()
+    assert np.isfinite(scores.earlier[..., 0]).all()
+    assert np.isnan(scores.earlier[..., 1:]).all()
 
 
 def test_many_uneven_folds_and_smoothings(choice):
@@ -130,7 +135,7 @@ def test_many_uneven_folds_and_smoothings(choice):
 def test_identical_records_are_rejected(choice):
     iq, hs = plain()
     scores = backends.create(choice, problem_of(1e6 * iq[[0] * len(hs)], hs)).score(hard_batches())
-    assert (statuses(scores) == FALLING).all()
+    assert (statuses(scores) == REJECTED).all()
 
 
 def test_constant_estimates_have_no_correlation(choice):
@@ -138,7 +143,8 @@ def test_constant_estimates_have_no_correlation(choice):
     iq[TRAIN:] = iq[TRAIN]
     problem, batch = problem_of(iq, hs), hard_batches()[0]
     (scores,) = backends.create(choice, problem).score([batch])
-    assert np.isnan(scores.r).all() and np.isfinite(scores.rmse).all()
+    assert np.isnan(scores.r).all()
+    assert np.isfinite(scores.rmse).all()
     assert disagreement([scores], [reference_scores(problem, batch)]) <= AGREEMENT
 
 
@@ -162,7 +168,8 @@ def test_scores_do_not_depend_on_batches_or_threads(choice):
 def test_samples_between_steps_score_as_those_below(choice):
     batch = Batch(Family("I", "var", 8, 3), [98, 99, 100, 101], (0.0,), SMOOTHINGS)
     (scores,) = backends.create(choice, hard_problem("plain")).score([batch])
-    assert (scores.rmse[1:3] == scores.rmse[0]).all() and (scores.rmse[3] != scores.rmse[0]).all()
+    assert (scores.rmse[1:3] == scores.rmse[0]).all()
+    assert (scores.rmse[3] != scores.rmse[0]).all()
 
 
 @pytest.mark.parametrize("case", ["plain", "alike_at_first"])
@@ -198,6 +205,7 @@ def test_float32_hides_no_nearly_repeated_record(apart, draw):
 
 
 @pytest.mark.parametrize("case", ["plain", "clamped", "spikes", "quantised", "offset"])
+@pytest.mark.quick_cases("clamped")
 def test_large_and_nearly_square_fits(case):
     iq, hs = plain(440, 1500)
     problem = problem_of(CASES[case](iq, hs), hs, 420)

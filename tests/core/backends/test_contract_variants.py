@@ -11,7 +11,7 @@ from tests.core.backends.test_contract import check, poison, statuses
 from tests.core.backends.test_cuda import CUDA, broken
 from wese_gpu import WeseError
 from wese_gpu.core import backends, equations
-from wese_gpu.core.backends.contract import AGREEMENT, DOUBTFUL, FALLING, SOLVED
+from wese_gpu.core.backends.contract import AGREEMENT, DOUBTFUL, REJECTED, SOLVED
 from wese_gpu.core.backends.descriptors import Descriptors
 from wese_gpu.core.backends.svd import disagreement, reference_scores
 from wese_gpu.core.family import Family, Variant
@@ -65,6 +65,7 @@ def expected(case, seed, families):
 
 @pytest.mark.parametrize("families", [DESCRIPTORS, OTHER_STEPS], ids=["descriptors", "steps"])
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.quick_cases("cpu-*", "*forward-*-plain-steps", "*reverse-*-repeated-descriptors")
 def test_hard_data(choice, case, draw, families):
     backend = backends.create(choice, hard_problem(case, draw, folds=2))
     scores = backend.score(batches_of(families))
@@ -72,12 +73,13 @@ def test_hard_data(choice, case, draw, families):
     found = statuses(scores)
     assert (found == SOLVED).sum() > (found == DOUBTFUL).sum()
     if case == "plain":  # so that no family passes by being rejected, or by the SVD
-        admitted = [each for each in scores if (each.status < FALLING).any()]
+        admitted = [each for each in scores if (each.status < REJECTED).any()]
         assert all(SOLVED in each.status for each in admitted)
         assert draw > 0 or len(admitted) == len(scores)  # a mean's A has either sign, by the draw
 
 
 @pytest.mark.parametrize("ranks", [1, 31, 32, 33, 64, 100])
+@pytest.mark.quick_cases
 def test_ranks_over_a_sweep_that_passes_them(choice, ranks):
     """The CPU keeps only so many from one M to the next."""
     family = Family("envelope", "mean", 8, 2, Variant(ranks=ranks))
@@ -100,7 +102,7 @@ def test_descriptors_on_a_level_far_above_their_spread(choice, statistic):
     (batch,) = batches_of([Family("log-envelope", statistic, 8, 2)])
     (scores,) = backends.create(choice, problem).score([batch])
     assert disagreement([scores], [reference_scores(problem, batch)]) <= AGREEMENT
-    assert (scores.status < FALLING).all()
+    assert (scores.status < REJECTED).all()
 
 
 def test_both_signs_of_b_are_among_the_hard_cases():
@@ -114,6 +116,7 @@ def test_both_signs_of_b_are_among_the_hard_cases():
 
 @pytest.mark.parametrize("case", ["plain", "repeated", "zeros"])
 @pytest.mark.parametrize("variant", [Variant(intercept=True), Variant(compensation="full")])
+@pytest.mark.quick_cases
 def test_contrasts_keep_the_staircase(choice, case, variant):
     """A dip in the echo puts several records under the fitted curve, so Q is rank-deficient."""
     iq, hs = plain()
@@ -143,6 +146,7 @@ def test_empty_rows_and_columns_are_dropped_where_there_is_no_ordering(
 
 @pytest.mark.parametrize("scale", [1e-70, 1e45])
 @pytest.mark.parametrize("statistic", ["var", "range"])
+@pytest.mark.quick_cases
 def test_no_compensation_serves_voltages_in_any_unit(choice, scale, statistic):
     iq, hs = plain()
     family = Family("power", statistic, 8, 2, Variant(compensation="none"))
@@ -187,6 +191,7 @@ def test_the_cpu_reads_nothing_that_an_earlier_fit_left(monkeypatch):
     check(backends.choose("cpu"), hard_problem("plain", folds=2), batches)
 
 
+@pytest.mark.slow
 def test_no_two_threads_race(emulate):
     emulate(mode="races")
     batches = batches_of([Family("Q", "var", 8, 2, variant) for variant in STEPS])
@@ -200,6 +205,7 @@ def test_no_two_threads_race(emulate):
 
 @pytest.mark.parametrize("variant", STEPS)
 @pytest.mark.parametrize("statistic", ["mean", "rms"])
+@pytest.mark.quick_cases
 def test_beside_a_gpu_the_host_describes_and_solves_nothing(
     emulate, monkeypatch, variant, statistic
 ):

@@ -40,7 +40,16 @@ def test_threads_in_shuffled_order(emulate):
     check(CUDA, hard_problem("clamped"), hard_batches())
 
 
-def test_contract_under_address_sanitizer(emulate):
+WHOLE_CONTRACT = (
+    "(emulated-reverse and (not variants or plain or ranks)) or (emulated-forward and random)"
+)
+
+
+@pytest.mark.quick_cases("random shapes")
+@pytest.mark.parametrize(
+    "selected", ["emulated-reverse and random", WHOLE_CONTRACT], ids=["random shapes", "all"]
+)
+def test_contract_under_address_sanitizer(emulate, selected):
     asked = [compiler.COMPILER, "-print-file-name=libasan.so"]
     runtime = subprocess.check_output(asked, text=True).strip()
     if not Path(runtime).is_absolute():
@@ -51,7 +60,7 @@ def test_contract_under_address_sanitizer(emulate):
         "tests/core/backends/test_contract_variants.py",
         "--sanitize",
         "-k",
-        "(emulated-reverse and (not variants or plain or ranks)) or (emulated-forward and random)",
+        selected,
         "-q",
         "-x",
         "-s",
@@ -63,7 +72,8 @@ def test_contract_under_address_sanitizer(emulate):
         capture_output=True,
         text=True,
     )
-    assert run.returncode == 0 and " passed" in run.stdout, run.stdout + run.stderr
+    assert run.returncode == 0, run.stdout + run.stderr
+    assert " passed" in run.stdout, run.stdout + run.stderr
 
 
 def broken(before, after):
@@ -79,6 +89,7 @@ def broken(before, after):
     ],
     ids=["gram's barrier", "compaction's index"],
 )
+@pytest.mark.quick_cases("compaction's index")
 def test_a_broken_kernel_is_noticed(emulate, before, after):
     emulate(edit=broken(before, after))
     with pytest.raises(AssertionError):
@@ -97,6 +108,7 @@ def test_a_broken_kernel_is_noticed(emulate, before, after):
     ],
     ids=["V100", "H100", "RTX 4090", "swapped operands", "a wrong layout", "a wrong rotation"],
 )
+@pytest.mark.quick_cases("V100", "H100", "RTX 4090", "swapped operands")
 def test_a_cards_own_gram_product_is_used_once_it_agrees(
     emulate, caplog, campaign, architecture, edit, path
 ):
@@ -139,6 +151,7 @@ def test_the_quick_square_root_is_as_good_as_the_librarys(emulate):
     np.testing.assert_array_max_ulp(roots.get(), np.sqrt(x), 1)
 
 
+@pytest.mark.slow
 def test_float32_spares_most_float64_instructions(emulate):
     problem, spent = problem_of(*plain(110, 1700), 100), {}
     for architecture in (70, 89):
@@ -168,6 +181,7 @@ def test_the_next_call_is_launched_before_the_last_is_collected(emulate):
 
 
 @pytest.mark.parametrize("architecture", [80, 86])
+@pytest.mark.quick_cases("86")
 def test_no_two_threads_race(emulate, caplog, architecture):
     emulate(mode="races", architecture=architecture)
     check(CUDA, hard_problem("clamped", folds=2), hard_batches()[:2])
@@ -189,6 +203,7 @@ def test_no_two_threads_race(emulate, caplog, architecture):
     ],
     ids=["within a warp", "within a block", "between blocks, and harmless in any order"],
 )
+@pytest.mark.quick_cases("within a block")
 def test_a_race_is_found_whatever_the_order(emulate, before, after, kernel):
     emulate(mode="races", edit=broken(before, after))
     with pytest.raises(WeseError, match=f"{kernel}: a race"):
@@ -206,7 +221,8 @@ def test_the_stand_in_is_strict(emulate):
     fill = cupy.RawModule(code=code, options=("-std=c++17",)).get_function("fill")
     out, seven = cupy.empty(128, np.float64), np.int32(7)
     fill((1,), (64,), (out, seven))
-    assert (out.get()[:64] == 7).all() and np.isnan(out.get()[64:]).all()
+    assert (out.get()[:64] == 7).all()
+    assert np.isnan(out.get()[64:]).all()
     for arguments in (
         (out, 7),
         (out, 7.0),
@@ -239,7 +255,9 @@ def test_nothing_is_done_per_fit(emulate):
         cupy.events.clear()
         CudaBackend(hard_problem("plain")).score([batch])
         counts.append(cupy.count())
-    assert counts[0] == counts[1] and counts[0]["download"] == 5 and not counts[0]["synchronize"]
+    assert counts[0] == counts[1]
+    assert counts[0]["download"] == 5
+    assert not counts[0]["synchronize"]
 
 
 def test_records_go_up_once_and_ridges_share_a_gram(emulate):
@@ -310,9 +328,8 @@ def test_what_is_missing_is_named(emulate, monkeypatch):
 def test_doctor_and_benchmark_on_a_gpu(gpu, wese):
     assert wese.json("doctor", "--backend", "cuda")["backends"]["cuda"]["status"] == "ok"
     runs = wese.json("benchmark", "--fits", 16, "--records", 60, "--samples", 256)["runs"]
-    assert (
-        runs["cuda"]["disagreement"] <= AGREEMENT and runs["cupy_pinv"]["disagreement"] <= AGREEMENT
-    )
+    assert runs["cuda"]["disagreement"] <= AGREEMENT
+    assert runs["cupy_pinv"]["disagreement"] <= AGREEMENT
 
 
 def test_benchmark_under_emulation(emulate, wese):
@@ -335,7 +352,8 @@ def test_nvrtc_compiles_every_kernel(architecture):
         assert sum(size for size in used["gram"]["batches"] if size < 16) < 8
         assert sum(used["gram"]["batches"]) >= 32
     if architecture in ("sm_80", "sm_90"):
-        assert used["gram_tensor"]["tensor"] and not used["gram"]["tensor"]
+        assert used["gram_tensor"]["tensor"]
+        assert not used["gram"]["tensor"]
 
 
 def test_loads_that_wait_for_each_other_are_counted_apart():

@@ -43,7 +43,8 @@ def test_an_installed_cupy_decides_the_extra(emulate, refusal):
 
     emulate().cuda.nvrtc.getVersion = no_compiler
     said = refusal("cupy-cuda12x")
-    assert "'.[cuda12]'" in said and "cuda13" not in said
+    assert "'.[cuda12]'" in said
+    assert "cuda13" not in said
     assert "nvidia-smi" in refusal()
 
 

@@ -19,7 +19,14 @@ from tests.core.backends.test_contract import check, poison, statuses
 from tests.core.backends.test_cuda import CUDA, broken
 from wese_gpu import WESE, Grid, WeseError, search, simulate
 from wese_gpu.core import backends, equations
-from wese_gpu.core.backends.contract import AGREEMENT, DOUBTFUL, FALLING, SOLVED, UNCONVERGED, Batch
+from wese_gpu.core.backends.contract import (
+    AGREEMENT,
+    DOUBTFUL,
+    REJECTED,
+    SOLVED,
+    UNCONVERGED,
+    Batch,
+)
 from wese_gpu.core.backends.cpu import backend as cpu_backend
 from wese_gpu.core.backends.svd import disagreement, reference_scores
 from wese_gpu.core.backends.two_solvers import iterative_fits
@@ -57,6 +64,7 @@ def expected(case, seed):
 
 
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.quick_cases("cpu-*", "*forward-*-plain", "*reverse-*-spikes")
 def test_hard_data(at_any_size, choice, case, draw):
     scores = backends.create(choice, hard_problem(case, draw, 2)).score(hard_batches())
     assert disagreement(scores, expected(case, draw)) <= AGREEMENT
@@ -67,6 +75,7 @@ def test_hard_data(at_any_size, choice, case, draw):
 
 
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.quick_cases("*-spikes")
 def test_hard_data_at_a_size_that_takes_it(case, draw):
     iq, hs = plain(460, 1300, draw)
     problem = problem_of(CASES[case](iq, hs), hs, 420, folds=2)
@@ -114,7 +123,8 @@ def test_a_later_fold_rejects_a_fit_but_not_its_earlier_scores(at_any_size, choi
     batch = Batch(Family("envelope", "var", 8, 2), (30, 200), (1e-3,), SMOOTHINGS)
     (scores,) = backends.create(choice, problem).score([batch])
     assert disagreement([scores], [reference_scores(problem, batch)]) <= AGREEMENT
-    assert (scores.status == FALLING).all() and np.isfinite(scores.earlier[..., 0]).all()
+    assert (scores.status == REJECTED).all()
+    assert np.isfinite(scores.earlier[..., 0]).all()
 
 
 def test_a_fit_that_does_not_converge_goes_the_direct_way_and_is_counted(
@@ -126,7 +136,8 @@ def test_a_fit_that_does_not_converge_goes_the_direct_way_and_is_counted(
     monkeypatch.setattr(conjugate_gradients, "MOST_PASSES", 2)  # enough where S is all of Q
     hurried = search(campaign, **settings)
     assert (hurried.summary["unconverged_fits"], hurried.summary["svd_fits"]) == (1, 0)
-    assert hurried.summary["fits"] == 4 and (hurried.table.status == "ok").all()
+    assert hurried.summary["fits"] == 4
+    assert (hurried.table.status == "ok").all()
     monkeypatch.setattr(conjugate_gradients, "FEWEST_ROWS", 10**6)
     is_long = hurried.table.samples == 128
     assert hurried.table[is_long].equals(search(campaign, **settings).table[is_long])
@@ -175,6 +186,7 @@ def test_the_cpu_reads_nothing_that_an_earlier_fit_left(at_any_size, monkeypatch
     assert (statuses(scores) == SOLVED).all()
 
 
+@pytest.mark.slow
 def test_no_two_threads_race(at_any_size, emulate):
     emulate(mode="races")
     batch = batch_of(Family("Q", "var", 8, 2), (30, 90), (1e-6, 1e-5, 1e-4, 1e-3, 1e-2))
@@ -190,7 +202,8 @@ def test_the_gpu_waits_for_no_pass(at_any_size, emulate):
     backend.compile()
     cupy.events.clear()
     backend.score(hard_batches()[:1])
-    assert cupy.count()["download"] == 5 and not cupy.count()["synchronize"]
+    assert cupy.count()["download"] == 5
+    assert not cupy.count()["synchronize"]
     assert not {("launch", "staircase"), ("launch", "solve")} & set(cupy.events)
 
 
@@ -200,7 +213,8 @@ def test_the_workspace_follows_the_smaller_side(ridges):
     backend, batch = backends.create(CPU, problem), batch_of(Family("Q", "var", 8, 2), [13], ridges)
     (scores,) = backend.score([batch])
     assert disagreement([scores], [reference_scores(problem, batch)]) <= AGREEMENT
-    assert (scores.status == SOLVED).all() and backend._thread.arena._memory.nbytes < 64 * 2**20
+    assert (scores.status == SOLVED).all()
+    assert backend._thread.arena._memory.nbytes < 64 * 2**20
 
 
 def test_a_wide_block_whose_few_rows_lie_far_apart_is_left_to_the_svd():

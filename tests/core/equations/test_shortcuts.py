@@ -59,9 +59,9 @@ def test_merged_moments_survive_offsets_and_spikes(statistic):
     x = random.standard_normal((3, 301)) + np.array([[0], [1e6], [0]])
     x[2, 150] = 1e7
     for window, step in ((1, 1), (8, 2), (7, 3), (12, 8), (128, 2), (301, 5), (6, 60), (300, 300)):
-        literal = equations.describe(x, statistic, window, step)
+        by_equations = equations.describe(x, statistic, window, step)
         merged = equations.describe_by_merging(x, statistic, window, step)
-        np.testing.assert_allclose(merged, literal, rtol=1e-9, atol=1e-13)
+        np.testing.assert_allclose(merged, by_equations, rtol=1e-9, atol=1e-13)
 
 
 @pytest.mark.parametrize("shape", [(200, 1), (200, 64), (64, 64), (60, 500)])

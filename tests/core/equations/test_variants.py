@@ -79,6 +79,7 @@ def sea():
 
 
 @pytest.mark.parametrize("settings", VARIANTS, ids=str)
+@pytest.mark.quick_cases
 def test_a_variant_is_its_definition_and_can_be_saved(sea, settings, tmp_path):
     iq, hs = sea
     model = WESE(**{"window": 8, "samples": 140} | settings).fit(iq[:TRAIN], hs[:TRAIN])

@@ -62,7 +62,8 @@ def test_a_killed_worker_changes_nothing(client):
             os.kill(victims.pop(), signal.SIGKILL)
 
     remote = search(campaign, grid=GRID, backend="cpu", scheduler=client, progress=kill_once)
-    assert not victims and doomed not in client.run(os.getpid).values()
+    assert not victims
+    assert doomed not in client.run(os.getpid).values()
     assert remote.table.equals(search(campaign, grid=GRID, backend="cpu", threads=1).table)
 
 

@@ -66,6 +66,7 @@ def site(tmp_path):
         yield Site(tmp_path, stack)
 
 
+@pytest.mark.slow
 def test_lost_workers_are_awaited_aloud_and_a_lost_scheduler_is_named(site):
     worker, search = site.worker(), site.search()
     wait_for(lambda: units(site.folder / "run"))
@@ -78,7 +79,8 @@ def test_lost_workers_are_awaited_aloud_and_a_lost_scheduler_is_named(site):
     site.scheduler.kill()
     assert search.wait(100) == 2
     assert "scheduler" in site.said().splitlines()[-1]
-    assert "Traceback" not in site.said() and "Cannot write" not in site.said()
+    assert "Traceback" not in site.said()
+    assert "Cannot write" not in site.said()
 
 
 def test_a_scheduler_lost_while_we_wait_for_a_worker(site):
@@ -87,9 +89,11 @@ def test_a_scheduler_lost_while_we_wait_for_a_worker(site):
     site.client.close()
     site.scheduler.kill()
     assert search.wait(100) == 2
-    assert "scheduler" in site.said().splitlines()[-1] and "Traceback" not in site.said()
+    assert "scheduler" in site.said().splitlines()[-1]
+    assert "Traceback" not in site.said()
 
 
+@pytest.mark.slow
 def test_a_worker_dies_at_the_start_and_then_the_driver(site):
     def die_on_arrival(dask_worker):
         dask_worker.handlers["plugin-add"] = lambda **_: os.kill(os.getpid(), signal.SIGKILL)
@@ -100,7 +104,8 @@ def test_a_worker_dies_at_the_start_and_then_the_driver(site):
     search = site.search()
     wait_for(lambda: units(site.folder / "run") or search.poll() is not None)
     assert search.poll() is None, site.said()
-    assert doomed.wait(10) == -signal.SIGKILL and len(site.campaigns()) == 1
+    assert doomed.wait(10) == -signal.SIGKILL
+    assert len(site.campaigns()) == 1
     search.kill()
     wait_for(lambda: not site.campaigns(), 30)
     assert not site.client.run_on_scheduler(

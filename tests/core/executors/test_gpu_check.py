@@ -11,7 +11,7 @@ from tests.processes import units
 from wese_gpu import Grid, search
 from wese_gpu.core import backends
 from wese_gpu.core.backends import svd
-from wese_gpu.core.backends.contract import FALLING
+from wese_gpu.core.backends.contract import REJECTED
 from wese_gpu.core.executors import gpu_check
 from wese_gpu.core.executors.gpu_check import GpuCheck, GpuMismatchError
 from wese_gpu.core.family import Family
@@ -68,12 +68,13 @@ def test_a_false_rejection_in_any_fold_is_caught(fold):
     scores = honest_scores(PROBLEM, BATCH)
     scores.raw[..., PROBLEM.edges[fold] - PROBLEM.train :] = np.nan
     rescore(scores)
-    scores.status[...] = FALLING
+    scores.status[...] = REJECTED
     with pytest.raises(GpuMismatchError):
         run_check(PROBLEM, BATCH, scores)
 
 
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.quick_cases
 def test_honest_scores_pass_and_ordinary_ones_need_no_plain_fit(monkeypatch, case):
     problem, plain_fits, reference_scores = hard_problem(case, folds=3), [], svd.reference_scores
     monkeypatch.setattr(

@@ -30,7 +30,8 @@ def test_an_old_card_needs_cuda12_and_an_old_cupy_an_upgrade(emulate):
     emulate(architecture=70, cuda=12)
     assert backends.choose("auto").name == "cuda"
     emulate(architecture=70)
-    assert backends.choose("auto").name == "cpu" and "cuda12" in backends.choose("auto").reason
+    assert backends.choose("auto").name == "cpu"
+    assert "cuda12" in backends.choose("auto").reason
     emulate().__version__ = "14.0.1"
     with pytest.raises(WeseError, match=r"14\.1 or later|>=14\.1"):
         backends.choose("cuda")
@@ -56,7 +57,8 @@ def test_any_failure_sends_auto_to_the_cpu(emulate, campaign, monkeypatch, caplo
         cupy.argsort = no_scratch
     cause = "too little free memory" if fault == "sort" else "could not compile or run"
     result = run(campaign)
-    assert result.summary["backend"] == "cpu" and cause in caplog.text
+    assert result.summary["backend"] == "cpu"
+    assert cause in caplog.text
     assert result.table.equals(run(campaign, backend="cpu").table)
     with pytest.raises(WeseError, match=f'{cause}.*backend="cpu"'):
         run(campaign, backend="cuda")
@@ -66,7 +68,8 @@ def test_a_wrong_gpu_stops_the_search_and_leaves_no_scores(emulate, campaign, tm
     emulate(edit=broken("sqrt(errors / selection);", "sqrt(errors / selection) + 3e-6;"))
     with pytest.raises(WeseError, match=r"(?s)disagrees.*'window'.*Emulated GPU.*numba"):
         run(campaign, out=tmp_path)
-    assert not units(tmp_path) and not (tmp_path / "results.parquet").exists()
+    assert not units(tmp_path)
+    assert not (tmp_path / "results.parquet").exists()
     emulate()
     caplog.set_level("INFO")
     assert run(campaign, out=tmp_path).summary["resumed_fits"] == 0

@@ -59,6 +59,7 @@ DAMAGE = {
 
 
 @pytest.mark.parametrize("kind", DAMAGE)
+@pytest.mark.quick_cases
 def test_a_damaged_day_is_named_kept_and_made_again(wese, home, maps, kind):
     damaged = DAMAGE[kind]((maps / LAST).read_bytes())
     overwrite(maps / LAST, damaged)
@@ -68,6 +69,7 @@ def test_a_damaged_day_is_named_kept_and_made_again(wese, home, maps, kind):
     assert not wese(*mapping(home, maps), "--quiet").stderr
 
 
+@pytest.mark.slow
 def test_so_is_one_that_shows_it_only_when_a_new_hour_needs_it(wese, home, maps, monkeypatch):
     monkeypatch.setattr(day_files, "_stamp", lambda path: [path.stat().st_size])
     wese(*mapping(home, maps))
@@ -113,6 +115,7 @@ def test_no_zeros_anywhere_in_a_day_change_a_value_unseen(home):
 
 
 @pytest.mark.parametrize("name", ["TIME", "VHM0", "hs_high", "raw", "VHM0_QC", "LATITUDE"])
+@pytest.mark.quick_cases
 def test_a_day_with_no_checksums_is_known_by_its_values(wese, home, maps, name):
     with xarray.open_dataset(maps / LAST, decode_cf=False) as opened:
         day = opened.load().drop_attrs(deep=False)
@@ -158,7 +161,8 @@ def test_a_changed_radar_gets_a_remedy_that_map_can_follow(wese, site, home, tmp
         for file in bring(home, folder, range(2, 12)):
             edit(Path(file), b"13.385", b"13.390")
     said = wese(*mapping(home, tmp_path / "maps", files)).stderr
-    assert "wese map, with another --out" in said and "--switch-model" not in said
+    assert "wese map, with another --out" in said
+    assert "--switch-model" not in said
 
     beam = beamform(tmp_path / "new", range_km=km, bearing=bearing, spacing=SPACING)
     beam.save(tmp_path / "beam.npz")
@@ -178,6 +182,7 @@ INTERRUPTED = (
 
 
 @pytest.mark.parametrize("command", ["map", "predict"])
+@pytest.mark.quick_cases
 def test_ctrl_c_exits_with_130(home, tmp_path, command):
     bring(home, tmp_path / "sort", range(2))
     words = (command, home / "run", tmp_path / "sort", "--out", tmp_path / "out")
@@ -187,4 +192,5 @@ def test_ctrl_c_exits_with_130(home, tmp_path, command):
         text=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a job may ignore it
     )
-    assert stopped.returncode == 130 and "Stopped." in stopped.stderr
+    assert stopped.returncode == 130
+    assert "Stopped." in stopped.stderr

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from wese_gpu.hourly.mapping.leakage import doubt, least_own_share, own_share
+from wese_gpu.hourly.mapping.leakage import least_own_share, own_share, warning_for
 
 ANTENNAS, BINS = 12, 80
 SEA, AT_SEA, ON_LAND = np.arange(-70, 20.0), np.arange(-50, 11, 5), np.arange(30, 61, 5)
@@ -52,7 +52,8 @@ def test_noise_does_not_pass_for_sea_where_the_lines_have_few_values():
     ("antennas", "samples", "cause"), [(4, 4096, "4 antennas"), (12, 512, "512 samples")]
 )
 def test_a_radar_that_cannot_tell_is_warned(antennas, samples, cause):
-    assert cause in doubt(antennas, samples) and not doubt(8, 1024)
+    assert cause in warning_for(antennas, samples)
+    assert not warning_for(8, 1024)
 
 
 def test_silence_has_no_echo_of_its_own():

@@ -33,7 +33,8 @@ def test_the_sea_is_measured_and_the_land_is_graded(site, home):
     maps = maps_in(home / "maps")
     truth = site.truth(maps.RANGE.values, maps.BEARING.values)
     land, unflagged = np.isnan(truth), maps.VHM0_QC.values < 3
-    assert land.any() and unflagged[land].mean() < 0.05
+    assert land.any()
+    assert unflagged[land].mean() < 0.05
     assert unflagged[:, :4].mean() > 0.9
     assert np.median(np.abs(maps.VHM0.values / truth - 1)[unflagged & ~land]) < 0.2
     assert maps.VHM0.isnull().values[maps.VHM0_QC.values == 4].all()
@@ -46,11 +47,15 @@ def test_a_first_look_needs_no_buoy_and_no_calibration(wese, site, home, tmp_pat
     beam = beamform(tmp_path / "sort", range_km=km, bearing=bearing, spacing=SPACING)
     beam.save(tmp_path / "beam.npz")
     command = ("map", tmp_path / "beam.npz", tmp_path / "sort", "--out", tmp_path / "maps")
-    assert "uncalibrated" in wese(*command).stderr and not wese(*command, "--quiet").output
+    assert "uncalibrated" in wese(*command).stderr
+    assert not wese(*command, "--quiet").output
     maps = maps_in(tmp_path / "maps")
     truth, grade = site.truth(maps.RANGE.values, maps.BEARING.values)[:13], maps.VHM0_QC.values
-    assert "uncalibrated" in maps.comment and maps.hs_low.isnull().all() and grade.min() == 2
-    assert (grade[:, :4] < 4).mean() > 0.9 and (grade[np.isnan(truth)] < 3).mean() < 0.05
+    assert "uncalibrated" in maps.comment
+    assert maps.hs_low.isnull().all()
+    assert grade.min() == 2
+    assert (grade[:, :4] < 4).mean() > 0.9
+    assert (grade[np.isnan(truth)] < 3).mean() < 0.05
     assert np.nanmedian(np.abs(maps.VHM0.values / truth - 1)[grade < 3]) < 0.3
 
     np.savez(tmp_path / "records.npz", iq=beam.iq)
@@ -67,15 +72,18 @@ def test_the_files_follow_cf(home, tmp_path):
     assert passed, report.read_text()
 
 
-def test_hours_that_come_late_or_are_killed_give_what_a_batch_does(wese, home, tmp_path):
+@pytest.mark.quick_cases
+@pytest.mark.parametrize(("late", "end"), [(3, 7), (23, HOURS)], ids=["in a day", "at midnight"])
+def test_hours_that_come_late_or_are_killed_give_what_a_batch_does(wese, home, tmp_path, late, end):
     command = ("map", home / "run", tmp_path / "sort", "--out", tmp_path / "maps")
-    for hours in ([*range(22)], [22], [24, 25], [23], [*range(26, HOURS)]):
+    arrivals = [*range(late - 1)], [late - 1], [late + 1, late + 2], [late], [*range(late + 3, end)]
+    for hours in arrivals:
         bring(home, tmp_path / "sort", hours)
-        if hours == [23]:
+        if hours == [late]:
             killed = subprocess.run([sys.executable, "-c", KILLED, *map(str, command)], check=False)
             assert killed.returncode == -signal.SIGKILL
         assert wese.json(*command)["added"] == len(hours)
-    found, batch = maps_in(tmp_path / "maps"), maps_in(home / "maps")
+    found, batch = maps_in(tmp_path / "maps"), maps_in(home / "maps").isel(TIME=slice(end))
     for name in (name for name in batch if name.startswith("VHM0")):
         np.testing.assert_allclose(found[name], batch[name], rtol=1e-5, err_msg=name)
 
@@ -105,7 +113,8 @@ def test_a_simulated_site_says_how_to_go_on(wese, tmp_path, monkeypatch):
     assert wese.json("inspect", "beam.npz", "--buoy", "site/buoy.csv")["matched"] == 2
     assert "--overwrite" in wese.refuses("simulate", "site", "--site")
     said = wese.refuses("simulate", "site", "--site", "--overwrite", "--records", 100_000_000)
-    assert "314,675.2 GB of disk" in said and "Lower --records" in said
+    assert "314,675.2 GB of disk" in said
+    assert "Lower --records" in said
     assert len(list(Path("site/sort").iterdir())) == 4
 
 
@@ -121,6 +130,7 @@ def spoil(file, ranges, fault):
 
 @pytest.mark.parametrize("fault", ["stuck", "spiked"])
 @pytest.mark.parametrize("is_own", [True, False], ids=["the model's range", "another"])
+@pytest.mark.quick_cases
 def test_a_bad_range_costs_its_own_cells_and_no_others(wese, site, home, tmp_path, fault, is_own):
     sound = maps_in(home / "maps").isel(TIME=slice(9))
     own = int(np.abs(sound.RANGE.values - site.buoy[0]).argmin())
@@ -133,7 +143,8 @@ def test_a_bad_range_costs_its_own_cells_and_no_others(wese, site, home, tmp_pat
     expected[-1, bad] = np.nan
     np.testing.assert_allclose(maps.VHM0, expected, rtol=1e-3)
     names = np.array(maps.cell_fault.flag_meanings.split())
-    assert had_hs.any() and set(names[maps.cell_fault.values[-1, bad, had_hs]]) == {fault}
+    assert had_hs.any()
+    assert set(names[maps.cell_fault.values[-1, bad, had_hs]]) == {fault}
 
 
 def test_a_range_that_repeats_the_hour_before_is_bad(wese, home, tmp_path):
@@ -144,4 +155,5 @@ def test_a_range_that_repeats_the_hour_before_is_bad(wese, home, tmp_path):
     later.flush()
     assert "repeated" in wese("map", home / "run", last, "--out", tmp_path / "maps").stderr
     has_hs = maps_in(tmp_path / "maps").VHM0.notnull().any("BEARING").values
-    assert has_hs[0, :4].all() and has_hs[1, :4].tolist() == [False, True, True, True]
+    assert has_hs[0, :4].all()
+    assert has_hs[1, :4].tolist() == [False, True, True, True]

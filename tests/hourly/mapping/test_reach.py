@@ -29,12 +29,12 @@ class Days:
     def add(self, new, rules):
         hours = with_days_around(new, self, rules, OWN)
         start = np.searchsorted(hours.time, new.time[0])
-        hours.settle(rules, "model", start, OWN)
+        hours.finish_rows(rules, "model", start, OWN)
         for day in np.unique(days_of(hours.time[start:])):
             self.days[day] = hours.take(days_of(hours.time) == day)
 
 
-def unsettled(seed, sparse=True):
+def from_readings(seed, sparse=True):
     """Cells that are readable always, one hour in six, at random, and never; with some spikes."""
     random, shape = np.random.default_rng(seed), (HOURS, 2, 2)
     hour = np.arange(HOURS)
@@ -55,7 +55,7 @@ def unsettled(seed, sparse=True):
     ships, unknown = np.where(random.random(shape) < 0.05, 1.0, 0), np.full(shape, np.nan)
     raw += ships + 4 * (hour % 100 > 90)[:, None, None]  # which a smoother lags behind
     readings = Readings(raw, snr, line_depth, unknown, ships, unknown.copy())
-    return HourTable.unsettled("model", hour, time, measures, readings)
+    return HourTable.from_readings("model", hour, time, measures, readings)
 
 
 def rules_with(smoother, length):
@@ -64,11 +64,13 @@ def rules_with(smoother, length):
 
 @pytest.mark.parametrize("smoothing", [("average", 30), ("exponential", 8)], ids=str)
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.quick_cases
 def test_a_cell_that_is_seldom_readable_keeps_its_whole_history(smoothing, seed):
     rules, days = rules_with(*smoothing), Days()
-    batch, hours = unsettled(seed), unsettled(seed)
-    batch.settle(rules, "model", 0, OWN)
-    assert batch.fault[321, 0, 0] == "spiked" and (batch.fault[:, 1, 0] == "spiked").any()
+    batch, hours = from_readings(seed), from_readings(seed)
+    batch.finish_rows(rules, "model", 0, OWN)
+    assert batch.fault[321, 0, 0] == "spiked"
+    assert (batch.fault[:, 1, 0] == "spiked").any()
     late = [102, 414]
     for half_day in np.arange(HOURS).reshape(-1, 12):
         days.add(hours.take(np.setdiff1d(half_day, late)), rules)
@@ -81,7 +83,7 @@ def test_a_cell_that_is_seldom_readable_keeps_its_whole_history(smoothing, seed)
 
 
 def test_an_hour_reads_few_days_of_an_ordinary_archive():
-    rules, days, hours = rules_with("average", 12), Days(), unsettled(0, sparse=False)
+    rules, days, hours = rules_with("average", 12), Days(), from_readings(0, sparse=False)
     for day in np.arange(HOURS - 24).reshape(-1, 24):
         days.add(hours.take(day), rules)
     days.reads = 0

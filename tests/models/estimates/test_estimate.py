@@ -30,6 +30,7 @@ def silent(count, samples):
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.quick_cases
 def test_the_search_the_command_and_python_agree_on_the_holdout(wese, tmp_path, method):
     iq = SHORT.iq.copy()
     iq[230] *= 30
@@ -63,7 +64,8 @@ def test_an_interval_holds_nine_in_ten_and_needs_folds():
     result = searched(SHORT, "barrick", holdout=100)
     assert 0.8 <= result.summary["holdout"]["coverage"] <= 0.99
     lucky = searched(SHORT, "barrick", protocol="paper", holdout=100)
-    assert lucky.summary["interval"] is None and lucky.model.estimate(SHORT).hs_high.isna().all()
+    assert lucky.summary["interval"] is None
+    assert lucky.model.estimate(SHORT).hs_high.isna().all()
     assert result.model.fit(SHORT.iq, SHORT.hs).interval_ is None
 
 
@@ -137,7 +139,8 @@ def test_predict_keeps_its_results_and_warns(caplog):
     iq[20] *= 30
     raw = model.predict_raw(iq)
     np.testing.assert_allclose(raw, model.slope_ * iq.std(axis=1) + model.intercept_)
-    assert "21 (spiked)" in caplog.text and np.isfinite(model.predict(iq)).all()
+    assert "21 (spiked)" in caplog.text
+    assert np.isfinite(model.predict(iq)).all()
 
 
 def test_a_model_of_a_real_signal_takes_real_records(wese, tmp_path):
@@ -159,7 +162,8 @@ def test_sidebands_in_the_noise_are_flagged_and_so_is_what_smoothing_carries_on(
     assert list(table.index[table.flag.str.contains("weak echo")]) == [6, 7]
     lines_alone = np.exp(2j * np.pi * 0.3733 * 0.26 * np.arange(4096)) + silent(20, 4096)
     table = model.estimate(lines_alone)
-    assert (table.hs > 0).all() and table.flag.str.contains("weak echo").all()
+    assert (table.hs > 0).all()
+    assert table.flag.str.contains("weak echo").all()
 
 
 def test_a_sea_past_the_theory_is_said_to_be(saturating, caplog):
@@ -191,7 +195,8 @@ def test_theory_vouches_for_a_ratio_just_outside_its_training_range(wese, tmp_pa
     np.testing.assert_array_equal(outside, distance > 0)
     expected = np.select([distance > 1 / 3, distance > 0], [3, 2], 1)
     np.testing.assert_array_equal(grade[strong], expected[strong])
-    assert set(grade[strong]) == {1, 2, 3} and (grade[~strong] == 3).all()
+    assert set(grade[strong]) == {1, 2, 3}
+    assert (grade[~strong] == 3).all()
 
     # Those rows keep their grades under a model of the amplitude, which gets no such margin.
     later = Campaign(
@@ -200,7 +205,8 @@ def test_theory_vouches_for_a_ratio_just_outside_its_training_range(wese, tmp_pa
     line = Line().fit(later.iq[40:80], later.hs[40:80])
     _, outside, grades = graded(wese, line, later, tmp_path)
     np.testing.assert_array_equal(grades[:120], grade)
-    assert outside[120:].any() and (grades[120:][outside[120:]] == 3).all()
+    assert outside[120:].any()
+    assert (grades[120:][outside[120:]] == 3).all()
 
 
 def test_another_radars_campaign_is_refused():

@@ -27,7 +27,8 @@ def scattered(hs, scatter):
 @pytest.mark.parametrize("sea", [RISE, 6 - RISE], ids=["rise", "fall"])
 def test_a_fast_change_is_flagged_and_the_interval_reaches_it(smoother, sea):
     rows, lagging = finished(scattered(sea, 0.05), (smoother, 16))
-    assert lagging[-4:].all() and not lagging[:60].any()
+    assert lagging[-4:].all()
+    assert not lagging[:60].any()
     assert ((rows.low <= sea) & (sea <= rows.high)).all()
     assert (rows.grade[lagging] == flags.SUSPECT).all()
 
@@ -44,7 +45,8 @@ def test_a_lag_that_the_interval_allows_for_is_not_flagged():
 def test_it_needs_smoothing_but_no_interval():
     assert not finished(RISE, ("average", 1))[1].any()
     rows, lagging = finished(RISE, ("average", 16), interval=None)
-    assert lagging[-10:].all() and np.isnan(rows.high).all()
+    assert lagging[-10:].all()
+    assert np.isnan(rows.high).all()
 
 
 def test_a_gap_is_no_lag():

@@ -32,13 +32,15 @@ def test_a_sheared_record_is_flagged_with_the_rows_that_it_raises(smoothing, fla
     model, iq = Barrick(**RADAR, smoothing=smoothing).fit(SEA), SEA.iq.copy()
     iq[20] = sheared(iq[20])
     table = model.estimate(iq)
-    assert table.raw[20] > 2 * SEA.hs[20] and spread_rows(table) == flagged
+    assert table.raw[20] > 2 * SEA.hs[20]
+    assert spread_rows(table) == flagged
     assert "spread Bragg lines" in caplog.text
     of_amplitude = Line().fit(Campaign(SEA.iq * SEA.hs[:, None], SEA.hs, **RADAR))
     assert not spread_rows(of_amplitude.estimate(iq))
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.quick_cases
 def test_a_storm_is_not_called_spread(seed):
     storm = simulate(hs=np.linspace(4, 9, 60), seed=seed, echo="barrick")
     assert not spread_rows(Barrick(**RADAR).fit(SEA).estimate(storm.iq))
@@ -46,7 +48,8 @@ def test_a_storm_is_not_called_spread(seed):
 
 def test_runs_too_short_to_show_a_null_are_not_judged():
     table = Barrick(**RADAR, run_length=128).fit(SEA).estimate(SEA.iq)
-    assert table.line_depth.isna().all() and not spread_rows(table)
+    assert table.line_depth.isna().all()
+    assert not spread_rows(table)
 
 
 def test_misplaced_lines_get_the_advice_that_their_cause_needs():
@@ -62,4 +65,5 @@ def test_misplaced_lines_get_the_advice_that_their_cause_needs():
     assert suggested == pytest.approx(13.385, abs=0.1)
     assert "header states 13.385 MHz" in advice(15, in_header=13.385)
     said = advice(15, in_header=15)
-    assert "--taper hamming" in said and "--radar-frequency" not in said
+    assert "--taper hamming" in said
+    assert "--radar-frequency" not in said

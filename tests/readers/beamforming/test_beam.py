@@ -70,7 +70,8 @@ def test_two_patches_give_their_own_heights_and_the_mirror_does_not(wese, tmp_pa
     grid = Grid(statistics="std", windows=32, samples=512, ridge=1e-3, smoothing=1)
     for bearing, sea in seas.items():
         beam = beamform(folder.parent, to=walk(bearing, 9900), spacing=0.45, taper="hamming")
-        assert beam.aim.cells == (3,) and beam.aim.from_boresight == pytest.approx(bearing - 250)
+        assert beam.aim.cells == (3,)
+        assert beam.aim.from_boresight == pytest.approx(bearing - 250)
         assert np.std(beam.iq - sea.iq) < 0.05 * np.std(sea.iq)
         assert search(beam.iq, sea.hs, grid=grid, compare=False).best["r"] > 0.8
         try:
@@ -91,7 +92,8 @@ def test_two_patches_give_their_own_heights_and_the_mirror_does_not(wese, tmp_pa
     assert (tmp_path / "beam.png").read_bytes().startswith(b"\x89PNG")
     flags = ("--windows", 32, "--samples", 512, "--no-report", "--out", tmp_path / "run")
     summary = wese.json("search", out, "--buoy", buoy, *flags)
-    assert summary["data"]["records"] == 60 and "Barrick" in summary["comparison"][-3]["method"]
+    assert summary["data"]["records"] == 60
+    assert "Barrick" in summary["comparison"][-3]["method"]
     wese("predict", tmp_path / "run", out, "--out", tmp_path / "hs.csv")
     assert "--overwrite" in wese.refuses("beamform", folder, *FLAGS, "--out", out)
 
@@ -123,9 +125,8 @@ def test_any_array_and_a_dead_antenna(tmp_path, caplog):
     )
     (file,) = plain_runs(tmp_path / "sort", 1, places)
     settings = AIM | {"spacing": None, "antennas": survey}
-    assert amplitudes(beamform(file, **settings)) == [[1]] and amplitudes(beamform(file, **AIM)) < [
-        [0.8]
-    ]
+    assert amplitudes(beamform(file, **settings)) == [[1]]
+    assert amplitudes(beamform(file, **AIM)) < [[0.8]]
     assert "looks dead" not in caplog.text
     samples = np.fromfile(file, "<c8", offset=512).reshape(5, 12, 16)
     for dead in (0, np.nan):
@@ -154,7 +155,8 @@ def test_a_bad_run_costs_its_hour_and_shifts_nothing(tmp_path, caplog):
     beam = beamform(tmp_path, **AIM)
     assert amplitudes(beam) == [[1, 2, 3, 4], [17, 18, 19, 20], [25, 26, 27, 28]]
     assert beam.time.tolist() == [START + timedelta(hours=n) for n in (0, 4, 6)]
-    assert "Dropped 2 of 8 hours" in caplog.text and "Dropped 3 of 6 records" in caplog.text
+    assert "Dropped 2 of 8 hours" in caplog.text
+    assert "Dropped 3 of 6 records" in caplog.text
     assert len(beamform(tmp_path, **AIM, join=1).iq) == 26
     assert amplitudes(beamform(tmp_path, **AIM, join=2))[:3] == [[1, 2], [3, 4], [11, 12]]
 
@@ -167,12 +169,12 @@ def test_a_zip_and_only_the_cells_needed(tmp_path, monkeypatch, compression):
     sizes, part = [], Source.part
     monkeypatch.setattr(Source, "part", lambda *args: sizes.append(args[2]) or part(*args))
     beam = beamform(tmp_path / "sort.zip", **AIM)
-    assert amplitudes(beam) == [[1, 2, 3, 4], [5, 6, 7, 8]] and sum(sizes) == 8 * (
-        512 + 12 * 16 * 8
-    )
+    assert amplitudes(beam) == [[1, 2, 3, 4], [5, 6, 7, 8]]
+    assert sum(sizes) == 8 * (512 + 12 * 16 * 8)
     beam.save(tmp_path / "beam.npz")
     again = read_radar(tmp_path / "beam.npz")
-    assert (again.iq == beam.iq).all() and (again.time == beam.time).all()
+    assert (again.iq == beam.iq).all()
+    assert (again.time == beam.time).all()
     assert again.settings == {
         "beam": beam.beam,
         "radar_frequency": 13.385,
@@ -195,7 +197,9 @@ def test_a_zip_and_only_the_cells_needed(tmp_path, monkeypatch, compression):
 def test_files_that_are_refused_by_name(wese, tmp_path, before, after, message):
     edit(file := plain_runs(tmp_path, 1)[0], before, after)
     said = wese.refuses("beamform", file, *FLAGS, "--out", tmp_path / "beam.npz")
-    assert message in said and file.name in said and list(tmp_path.iterdir()) == [file]
+    assert message in said
+    assert file.name in said
+    assert list(tmp_path.iterdir()) == [file]
 
 
 def test_the_advice_for_zones_sites_and_settings_works(tmp_path):
@@ -212,7 +216,8 @@ def test_the_advice_for_zones_sites_and_settings_works(tmp_path):
         edit(file, b" UTC", b" LOC")
         edit(file, b"OFFSET:0.20", b"OFFSET-0.80")
     beam = beamform(tmp_path, **AIM, files="*_sim.SORT", timezone="UTC-02:00")
-    assert beam.time.tolist() == [START + timedelta(hours=2)] and beam.aim.cells == (2,)
+    assert beam.time.tolist() == [START + timedelta(hours=2)]
+    assert beam.aim.cells == (2,)
 
 
 @pytest.mark.parametrize(
@@ -239,7 +244,8 @@ def test_bad_requests(tmp_path, change, message):
 def test_other_commands_know_the_files(wese, tmp_path):
     plain_runs(folder := tmp_path / "sort", 4)
     shown = wese("inspect", folder).stdout
-    assert "13.385 MHz" in shown and "2018-07-05T00:03:00Z to 2018-07-05T00:48:00Z" in shown
+    assert "13.385 MHz" in shown
+    assert "2018-07-05T00:03:00Z to 2018-07-05T00:48:00Z" in shown
     assert "wese beamform" in wese.refuses("search", folder, "--out", tmp_path / "run")
     wide = ("--range", 10, "--bearing", 315, "--spacing", 0.45, "--no-picture")
     assert (

@@ -34,10 +34,12 @@ def test_the_errors_are_found_and_the_beam_is_that_of_perfect_antennas(tmp_path,
     assert "--calibrate" not in caplog.text
     site, aim = written(tmp_path / "flawed")
     plain = beamform(**aim)
-    assert "Add --calibrate" in caplog.text and "gains" not in plain.beam
+    assert "Add --calibrate" in caplog.text
+    assert "gains" not in plain.beam
     calibrated = beamform(**aim, calibrate=True)
     gain, degrees = misfit(calibrated.beam, site.errors, np.arange(12))
-    assert gain < 0.06 and degrees < 2
+    assert gain < 0.06
+    assert degrees < 2
 
     # The errors' own trend turns the beam a little, and no echo can show that.
     degrees = np.degrees(np.angle(site.errors)) - calibrated.beam["phases"]
@@ -62,7 +64,9 @@ def test_a_reversed_a_dead_and_a_dropped_antenna(tmp_path):
     beam = beamform(**aim, calibrate=True, drop_antennas=8).beam
     truth = site.errors * np.where(np.arange(12) == 1, -1, 1)
     gain, degrees = misfit(beam, truth, np.setdiff1d(np.arange(12), [4, 7]))
-    assert gain < 0.06 and degrees < 2 and beam["gains"][4] == 1
+    assert gain < 0.06
+    assert degrees < 2
+    assert beam["gains"][4] == 1
 
 
 def test_it_is_printed_and_predict_uses_the_same(wese, tmp_path):

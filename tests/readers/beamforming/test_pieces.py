@@ -47,9 +47,11 @@ def test_pieces_without_a_gap_are_one_run(wese, tmp_path):
     files = [write_piece(tmp_path, n) for n in range(20)]
     files[3].with_suffix(".USORT.gz").write_bytes(gzip.compress(files[3].read_bytes()))
     beam = beamform(tmp_path, **AIM)
-    assert pieces_in(beam).tolist() == [[list(range(20))]] and beam.time.tolist() == [START]
+    assert pieces_in(beam).tolist() == [[list(range(20))]]
+    assert beam.time.tolist() == [START]
     shown = wese("inspect", tmp_path)
-    assert "WERA .USORT files" in shown.stdout and "runs of 20" in shown.stderr
+    assert "WERA .USORT files" in shown.stdout
+    assert "runs of 20" in shown.stderr
 
 
 def test_a_run_that_passes_the_hour_belongs_to_the_hour_of_its_start(tmp_path, caplog):
@@ -57,7 +59,8 @@ def test_a_run_that_passes_the_hour_belongs_to_the_hour_of_its_start(tmp_path, c
         for n in range(20):
             write_piece(tmp_path, n, START + timedelta(hours=hour, minutes=54))
     beam = beamform(tmp_path, **AIM)
-    assert pieces_in(beam).tolist() == 3 * [[list(range(20))]] and "Dropped" not in caplog.text
+    assert pieces_in(beam).tolist() == 3 * [[list(range(20))]]
+    assert "Dropped" not in caplog.text
 
 
 @pytest.mark.parametrize("loss", ["deleted", "cut short", "garbled phase"])
@@ -80,7 +83,8 @@ def test_a_radar_that_never_pauses_gives_hours_of_one_length(tmp_path):
             write_piece(tmp_path, n)
     beam = beamform(tmp_path, **AIM)
     found = pieces_in(beam).reshape(len(beam.iq), -1)
-    assert found.shape[0] == 4 and 90 <= found.shape[1] <= 108
+    assert found.shape[0] == 4
+    assert 90 <= found.shape[1] <= 108
     assert (found * SECONDS // 3600 == np.arange(4)[:, None]).all()
     assert len(np.unique(found)) == found.size
 
@@ -117,7 +121,8 @@ def test_an_hour_that_lacks_pieces_is_named(wese, tmp_path):
             if (hour, n) != (5, 9):
                 write_piece(tmp_path / "in", n, START + timedelta(hours=hour))
     said = wese("beamform", tmp_path / "in", *FLAGS, "--out", tmp_path / "b.npz", "--no-picture")
-    assert "11 records" in said.stdout and "its run has 10 of 20 pieces" in said.stderr
+    assert "11 records" in said.stdout
+    assert "its run has 10 of 20 pieces" in said.stderr
 
 
 def test_a_folder_of_both_kinds(wese, tmp_path):

@@ -17,7 +17,8 @@ def test_a_saturating_site_is_told_why_and_auto_does_far_better(wese, saturating
     said = wese(*command, "--protocol", "robust", "--no-report").stderr
     robust = json.loads((tmp_path / "run/summary.json").read_text())
     (advice,) = (line for line in said.splitlines() if "hardly grows" in line)
-    assert f"power {robust['amplitude']['exponent']:.2f}" in advice and robust["method"] == "wese"
+    assert f"power {robust['amplitude']['exponent']:.2f}" in advice
+    assert robust["method"] == "wese"
     auto = wese.json(*shlex.split(advice.partition(": wese ")[2]), "--report")
     assert (auto["protocol"]["name"], auto["method"], auto["untried"]) == ("auto", "bands", [])
     assert auto["holdout"]["rmse"] < 0.4 * robust["holdout"]["rmse"]
@@ -29,8 +30,10 @@ def test_a_saturating_site_is_told_why_and_auto_does_far_better(wese, saturating
 def test_auto_says_what_it_could_not_try(campaign):
     summary = search(campaign, protocol="auto", grid=Grid(windows=8, samples=64)).summary
     (warning,) = (each for each in summary["warnings"] if "could not try" in each)
-    assert summary["untried"] == ["barrick", "bands"] and "barrick and bands" in warning
-    assert "--radar-frequency" in warning and "--sample-interval" in warning
+    assert summary["untried"] == ["barrick", "bands"]
+    assert "barrick and bands" in warning
+    assert "--radar-frequency" in warning
+    assert "--sample-interval" in warning
 
 
 @pytest.mark.parametrize("exponent", [0.3, 1])

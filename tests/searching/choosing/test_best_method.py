@@ -8,7 +8,7 @@ import wese_gpu
 from benchmarks import scenes
 from wese_gpu import WESE, Campaign, Grid, Protocol, search
 from wese_gpu.echo.records import RecordSet
-from wese_gpu.searching.choosing.amplitude import _handicap, reads_amplitude
+from wese_gpu.searching.choosing.amplitude import _amplitude_factor, reads_amplitude
 from wese_gpu.searching.choosing.best_method import _chosen
 
 GRID = Grid(representations="envelope", windows=16, samples=1024, ridge=1e-2, smoothing="1:3")
@@ -20,6 +20,7 @@ def rows_of(summary):
 
 @pytest.mark.parametrize("protocol", ["paper", "auto"])
 @pytest.mark.parametrize(("exponent", "follows"), [(0.1, False), (0.6, False), (1.0, True)])
+@pytest.mark.quick_cases
 def test_an_amplitude_that_saturates_is_not_taken_however_well_it_scores(
     protocol, exponent, follows
 ):
@@ -37,7 +38,8 @@ def test_an_amplitude_that_saturates_is_not_taken_however_well_it_scores(
 
 def test_with_no_spectral_method_the_amplitude_is_all_there_is(saturating):
     summary = search(saturating.iq, saturating.hs, grid=GRID, protocol="auto").summary
-    assert summary["site"] == "saturates" and summary["untried"] == ["barrick", "bands"]
+    assert summary["site"] == "saturates"
+    assert summary["untried"] == ["barrick", "bands"]
 
 
 @pytest.mark.parametrize("folds", [1, 4])
@@ -53,7 +55,8 @@ def test_a_large_grid_does_not_win_by_its_luck(folds):
         summary = search(iq, hs, grid=grid, protocol=protocol).summary
         least_rmse.append(min(summary["comparison"], key=lambda row: row["rmse"] or 9)["name"])
         saved.append(summary["method"])
-    assert least_rmse.count("wese") >= 3 and "wese" not in saved
+    assert least_rmse.count("wese") >= 3
+    assert "wese" not in saved
 
 
 def test_a_statistic_that_ignores_the_gain_is_no_amplitude_method(campaign):
@@ -67,8 +70,8 @@ def test_a_statistic_that_ignores_the_gain_is_no_amplitude_method(campaign):
 def test_the_bands_need_a_clearer_win_where_a_drifting_gain_could_mimic_the_sea(drift, handicap):
     hours = np.arange(300)
     hs = np.exp(0.4 * np.sin(hours / 15))
-    assert _handicap(hs**0.9 * np.exp(drift * np.sin(hours / 50)), hs) == handicap
-    assert _handicap(hs**0.2, hs) == np.inf == _handicap(np.minimum(hs**6, 0.3), hs)
+    assert _amplitude_factor(hs**0.9 * np.exp(drift * np.sin(hours / 50)), hs) == handicap
+    assert _amplitude_factor(hs**0.2, hs) == np.inf == _amplitude_factor(np.minimum(hs**6, 0.3), hs)
 
 
 def test_a_close_rival_of_the_bands_must_beat_them_clearly_but_one_bad_day_counts():

@@ -41,6 +41,7 @@ def joined(fit, splits):
     )
 
 
+@pytest.mark.quick_cases("cpu")
 def test_folds_are_scikit_learns_time_series_split(choice):
     splits = list(TimeSeriesSplit(4, test_size=16).split(SEA.iq))
     table = search(SEA, grid=GRID, protocol=Protocol(folds=4), train=36, backend=choice.name).table
@@ -94,7 +95,8 @@ def test_the_saved_ensemble_gives_the_holdout(tmp_path, refit):
     result = search(SEA, grid=GRID, protocol=protocol, out=tmp_path, report=False)
     chosen, fitted = result.summary["ensemble"], 90 if refit else 30
     least = result.table.groupby(FIT).rmse.min()
-    assert len(chosen["members"]) == 4 and tuple(chosen["members"][0].values()) == least.idxmin()
+    assert len(chosen["members"]) == 4
+    assert tuple(chosen["members"][0].values()) == least.idxmin()
     splits = [(slice(n), slice(n, n + 20)) for n in (30, 50, 70)] + [
         (slice(fitted), slice(90, None))
     ]
@@ -149,8 +151,10 @@ def test_members_are_spread_while_the_grid_allows():
             chosen.add(Family("I", "var", window, 1), samples, np.zeros(5), np.array(rmse, float))
         return [(fit.family.window, fit.samples) for fit in chosen.fits()]
 
-    assert shortlist(1) == [(1, 12)] and shortlist(3) == [(1, 12), (2, 14), (1, 30)]
-    assert shortlist(5) == [(1, 12), (1, 14), (2, 14), (1, 30), (2, 30)] and len(shortlist(20)) == 8
+    assert shortlist(1) == [(1, 12)]
+    assert shortlist(3) == [(1, 12), (2, 14), (1, 30)]
+    assert shortlist(5) == [(1, 12), (1, 14), (2, 14), (1, 30), (2, 30)]
+    assert len(shortlist(20)) == 8
     grid = Grid(representations="Q", statistics="var", windows=8, ridge=1e-3)
     members = search(SEA, grid=grid, protocol=Protocol(ensemble=4)).model.members
     assert np.diff(sorted(member.samples for member in members)).min() >= 16
@@ -173,9 +177,11 @@ def test_the_command_resumes_and_may_change_its_ensemble(wese, tmp_path):
         assert "RMSE by fold" in text
     command += ("--protocol", "robust", "--no-report")
     again = wese.json(*command)
-    assert again["resumed_fits"] == first["fits"] and again["forward"] == first["forward"]
+    assert again["resumed_fits"] == first["fits"]
+    assert again["forward"] == first["forward"]
     single = wese.json(*command, "--ensemble", 1, "--no-refit")
-    assert single["ensemble"] is None and single["best"] == first["best"]
+    assert single["ensemble"] is None
+    assert single["best"] == first["best"]
     assert "--folds (4 there, 3 now)" in wese.refuses(*command, "--folds", 3)
     assert set(pd.read_csv(tmp_path / "run/predictions.csv").fold.dropna()) == {1, 2, 3, 4}
 

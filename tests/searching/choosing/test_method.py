@@ -29,6 +29,7 @@ def command(tmp_path):
 
 
 @pytest.mark.parametrize("protocol", ["paper", "robust"])
+@pytest.mark.quick_cases
 def test_each_method_is_saved_without_scoring_again_and_predicts_its_holdout(
     wese, command, tmp_path, protocol
 ):
@@ -37,9 +38,11 @@ def test_each_method_is_saved_without_scoring_again_and_predicts_its_holdout(
     assert first["method"] == "wese"
     for method in (*METHODS, "best"):
         summary = wese.json(*command, "--method", method)
-        assert summary["resumed_fits"] == first["fits"] and summary["best"] == first["best"]
+        assert summary["resumed_fits"] == first["fits"]
+        assert summary["best"] == first["best"]
         (row,) = (row for row in summary["comparison"] if row["name"] == summary["method"])
-        assert method in (row["name"], "best") and WESE.load(tmp_path / "run").method == row["name"]
+        assert method in (row["name"], "best")
+        assert WESE.load(tmp_path / "run").method == row["name"]
         assert summary["holdout"]["rmse"] == row["holdout_rmse"]
         wese("predict", tmp_path / "run", command[1], "--out", tmp_path / "hs.csv", "--overwrite")
         new, old = (pd.read_csv(tmp_path / name) for name in ("hs.csv", "run/predictions.csv"))
@@ -58,7 +61,8 @@ def test_the_held_out_heights_have_no_part_in_best():
     other = search(
         SEA.iq, hs, grid=GRID, protocol=Protocol(**FOLDED), method="best", holdout=20, **RADAR
     )
-    assert one.summary["method"] != "wese" and one.summary["holdout"] != other.summary["holdout"]
+    assert one.summary["method"] != "wese"
+    assert one.summary["holdout"] != other.summary["holdout"]
     for key in ("method", "model", "forward", "folds"):
         assert one.summary[key] == other.summary[key]
     assert not any("--method" in warning for warning in other.summary["warnings"])
@@ -87,13 +91,17 @@ def test_the_warning_gives_a_command_that_saves_the_simpler_method(wese, command
     said = wese(*command, "--method=wese", "--overwrite", "--no-report").stderr
     (advice,) = (line for line in said.splitlines() if "simpler method" in line)
     program, *words = shlex.split(advice.partition("again: ")[2])
-    assert program == "wese" and "--overwrite" not in words and "--method=wese" not in words
+    assert program == "wese"
+    assert "--overwrite" not in words
+    assert "--method=wese" not in words
     printed = wese(*words, "--report", "--tables")
     summary = json.loads((tmp_path / "run/summary.json").read_text())
-    assert summary["method"] == words[-1] != "wese" and summary["resumed_fits"] == summary["fits"]
+    assert summary["method"] == words[-1] != "wese"
+    assert summary["resumed_fits"] == summary["fits"]
     page = (tmp_path / "run/report.html").read_text()
     for text in (printed.stdout, page):
-        assert f"saved as --method {words[-1]}" in text and "Selection r" in text
+        assert f"saved as --method {words[-1]}" in text
+        assert "Selection r" in text
         quoted = float(re.search(r": RMSE ([\d.]+) m", text)[1])
         assert quoted == pytest.approx(summary["holdout"]["rmse"], abs=0.00051)
 
@@ -108,7 +116,8 @@ def test_a_method_that_cannot_be_fitted_is_refused_before_any_scoring(wese, comm
 def test_another_method_is_saved_though_every_fit_of_wese_is_rejected(tmp_path):
     falling = Campaign(SEA.iq / SEA.hs[:, None] ** 2, SEA.hs, **RADAR)
     result = search(falling, grid=GRID, protocol="robust", method="best", out=tmp_path)
-    assert result.summary["best"] is None and result.best == {}
+    assert result.summary["best"] is None
+    assert result.best == {}
     assert result.summary["forward"]["skill"] > 0.5
     assert "WESE (no fit)" in (tmp_path / "report.html").read_text()
 

@@ -20,7 +20,8 @@ def test_the_holdout_takes_no_part(campaign):
     one, other = (
         search(*data, grid=GRID, holdout=12) for data in ((campaign.iq, campaign.hs), (iq, hs))
     )
-    assert one.table.equals(other.table) and one.best == other.best
+    assert one.table.equals(other.table)
+    assert one.best == other.best
     assert one.summary["holdout"]["rmse"] != other.summary["holdout"]["rmse"]
     for row, twin in zip(one.summary["comparison"], other.summary["comparison"], strict=True):
         assert [row[key] for key in ("largest", "smoothing", "rmse")] == [
@@ -48,9 +49,8 @@ def test_predict_reproduces_the_predictions(wese, campaign, tmp_path):
     new, old = pd.read_csv(tmp_path / "hs.csv"), pd.read_csv(tmp_path / "run/predictions.csv")[30:]
     np.testing.assert_allclose(new.hs, old.smoothed, atol=1e-12)
     assert list(new.time) == list(old.time)
-    assert new.hs[10] == pytest.approx(new.raw[10]) and new.hs[20] == pytest.approx(
-        new.raw[17:21].mean()
-    )
+    assert new.hs[10] == pytest.approx(new.raw[10])
+    assert new.hs[20] == pytest.approx(new.raw[17:21].mean())
     errors = (old.smoothed - old.buoy_hs)[old.split == "holdout"]
     assert result.summary["holdout"]["rmse"] == pytest.approx(np.sqrt(np.mean(errors**2)))
     np.save(tmp_path / "short.npy", campaign.iq[:, :64])
@@ -60,6 +60,7 @@ def test_predict_reproduces_the_predictions(wese, campaign, tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.quick_cases
 def test_unrelated_radar_has_no_skill(seed):
     related = simulate(300, 128, seed=seed)
     noise = np.random.default_rng(seed).standard_normal((300, 256)).view(complex)
@@ -109,7 +110,8 @@ def test_the_comparison_is_complete_and_optional(campaign):
     settings = {"grid": GRID, "radar_frequency": 13.385, "sample_interval": 0.26}
     result = search(campaign, **settings)
     rows = result.summary["comparison"]
-    assert len(rows) == 8 and rows[0]["rmse"] == pytest.approx(result.best["rmse"])
+    assert len(rows) == 8
+    assert rows[0]["rmse"] == pytest.approx(result.best["rmse"])
     assert rows[-1]["rmse"] == pytest.approx(result.summary["selection"]["training_mean_rmse"])
     assert search(campaign, compare=False, **settings).summary["comparison"] is None
 

@@ -1,5 +1,7 @@
 """What a search says of the site, from campaigns that can show it and from those that cannot."""
 
+import functools
+
 import numpy as np
 import pytest
 
@@ -7,6 +9,11 @@ from benchmarks import scenes
 from wese_gpu import Campaign, Grid, search, simulate
 from wese_gpu.searching.choosing.amplitude import Growth
 from wese_gpu.simulation.series import wander
+
+
+@functools.cache
+def sea_between(seed, limits):
+    return scenes.sea_between(seed, limits, 335)
 
 
 def with_buoy_error(hs, seed):
@@ -28,10 +35,11 @@ def test_a_narrow_range_of_hs_is_not_called_saturation(tmp_path):
 
 @pytest.mark.parametrize(("exponent", "kind"), [(0.1, "saturates"), (1.0, "follows")])
 @pytest.mark.parametrize("limits", [(3.0, 3.6), (2.0, 3.0), (0.8, 4.0)], ids=str)
+@pytest.mark.quick_cases
 def test_a_site_is_never_called_the_opposite_kind(exponent, kind, limits):
     said = []
     for seed in range(40):
-        random, hs = np.random.default_rng([seed, 1]), scenes.sea_between(seed, limits, 335)
+        random, hs = np.random.default_rng([seed, 1]), sea_between(seed, limits)
         gain = np.exp(0.1 * wander(random, 335, 30) + 0.03 * random.standard_normal(335))
         said.append(Growth.of(gain * hs**exponent, with_buoy_error(hs, seed)).site)
     assert all(kind in each or each == "undetermined" for each in said)

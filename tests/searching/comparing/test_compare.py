@@ -49,7 +49,8 @@ def test_it_gives_what_a_plain_join_does(wese, runs, chosen):
     runs = [runs[i] for i in chosen]
     found, (best, score) = wese.json("compare", *runs), joined_best(runs)
     assert {key: found["best"][key] for key in SETTINGS} == best
-    assert found["best"]["relative_rmse"] == pytest.approx(score) and not found["pairs"]
+    assert found["best"]["relative_rmse"] == pytest.approx(score)
+    assert not found["pairs"]
     for run, entry in zip(runs, found["left_out"], strict=True):
         theirs, own = joined_best([other for other in runs if other != run])[0], relative(run)[0]
         assert entry["configuration"] == theirs
@@ -68,7 +69,8 @@ def test_runs_that_share_hours_get_a_paired_difference(wese, runs, tmp_path):
     (pair,) = wese.json("compare", runs[0], line)["pairs"]
     rows = [pd.read_csv(run / "predictions.csv")[-20:] for run in (runs[0], line)]
     one, other = (np.sqrt(np.mean((each.smoothed - each.buoy_hs) ** 2)) for each in rows)
-    assert pair["hours"] == "holdout" and pair["difference"] == pytest.approx(one - other)
+    assert pair["hours"] == "holdout"
+    assert pair["difference"] == pytest.approx(one - other)
     assert pair["interval"][0] < pair["difference"] < pair["interval"][1]
     assert sum(each["records"] for each in pair["by_class"]) == 20
     (same,) = compare([runs[0], searched(tmp_path / "same", 0)]).summary["pairs"]
@@ -88,13 +90,16 @@ def test_it_says_what_it_cannot_compare(wese, runs, tmp_path, settings, reason):
     assert pd.Series(wese.refuses("compare", runs[0], odd)).str.contains(reason).all()
     found = wese.json("compare", runs[0], odd, runs[1])
     assert pd.Series(found["not_compared"]).str.contains(reason).all()
-    assert len(found["left_out"]) == 3 and found["left_out"][1]["rmse"] is None
+    assert len(found["left_out"]) == 3
+    assert found["left_out"][1]["rmse"] is None
 
 
 def test_the_page_and_mistakes(wese, runs, tmp_path):
     assert "Best across the campaigns" in wese("compare", *runs, "--out", tmp_path / "page").stdout
     page = (tmp_path / "page/compare.html").read_text()
-    assert "data:image/png" in page and "<b>" not in page and "&lt;b&gt;0" in page
+    assert "data:image/png" in page
+    assert "<b>" not in page
+    assert "&lt;b&gt;0" in page
     assert "two run folders" in wese.refuses("compare", runs[0], runs[0])
     assert "no finished search" in wese.refuses("compare", runs[0], tmp_path)
 
@@ -119,11 +124,14 @@ TWINS = {
 
 
 @pytest.mark.parametrize("kind", TWINS)
+@pytest.mark.quick_cases
 def test_runs_that_share_their_hours_are_one_campaign(runs, tmp_path, kind):
     twin = searched(tmp_path / "twin", 0, TWINS[kind](simulate(90, 896, seed=0)))
     once, twice = compare(runs[:2]).summary, compare([*runs[:2], twin]).summary
-    assert twice["left_out"][:2] == once["left_out"] and twice["best"] == once["best"]
-    assert twice["left_out"][2]["rmse"] is None and "counted twice" in twice["not_compared"][0]
+    assert twice["left_out"][:2] == once["left_out"]
+    assert twice["best"] == once["best"]
+    assert twice["left_out"][2]["rmse"] is None
+    assert "counted twice" in twice["not_compared"][0]
 
 
 def test_runs_that_only_meet_are_two_campaigns(tmp_path):
@@ -134,4 +142,5 @@ def test_runs_that_only_meet_are_two_campaigns(tmp_path):
     summary = compare(
         [searched(tmp_path / str(n), 0, part) for n, part in enumerate(parts)]
     ).summary
-    assert summary["best"] and not summary["not_compared"]
+    assert summary["best"]
+    assert not summary["not_compared"]
