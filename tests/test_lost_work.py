@@ -81,7 +81,7 @@ def test_a_cache_that_cannot_be_written_costs_only_time(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGKILL])
 @pytest.mark.quick_cases
-def test_the_painters_helper_does_not_outlive_its_search(ending):
+def test_the_drawing_process_does_not_outlive_its_search(ending):
     psutil = pytest.importorskip("psutil")
     program = """if True:
         import time

@@ -33,7 +33,7 @@ def beam_at(folder, km, bearing, **settings):
 
 
 @pytest.mark.parametrize("beam", ["Plain", "Both"])
-@pytest.mark.quick_cases("Both")
+@pytest.mark.slow
 def test_a_first_look(folder, tmp_path, beam):
     hour = real_echo.first_look(folder, tmp_path, **real_echo.BEAMS[beam])
     has_hs, usable, intruded, too_high, _, median, _ = real_echo.figures(folder, hour).values()

@@ -62,6 +62,7 @@ def test_full_size_fits_under_emulation(shared, reference_campaign, emulate):
     assert largest_error(backends.choose("cuda"), reference_campaign, rows) <= 1e-6
 
 
+@pytest.mark.slow
 def test_winners_among_their_neighbours(shared, wese, tmp_path):
     best = pd.read_csv(shared / "campaign/best.csv")
     samples = ",".join(f"{m - 2}:{m + 2}:2" for m in best.samples)

@@ -81,6 +81,7 @@ def test_without_a_gpu_it_does_the_cpus_half_and_says_why(wese, processes, tmp_p
     assert "earlier benchmark" in wese.refuses("benchmark", "--full", "--out", tmp_path)
 
 
+@pytest.mark.slow
 def test_a_users_campaign_is_read_with_its_flags_and_searched_alone(
     wese, processes, campaign, tmp_path
 ):
@@ -123,6 +124,7 @@ def test_a_cut_run_keeps_what_it_had_and_is_not_ok(wese, processes, tmp_path):
     assert "has not finished" in page
 
 
+@pytest.mark.slow
 def test_a_gpu_that_is_wrong_in_one_row_alone_fails(
     wese, processes, emulate, tmp_path, monkeypatch
 ):
@@ -147,6 +149,7 @@ def test_a_gpu_that_is_wrong_in_one_row_alone_fails(
     assert "on the Gram path mixed" in page
 
 
+@pytest.mark.slow
 def test_with_no_time_it_still_checks_and_says_what_it_left_out(tmp_path):
     """This one runs real processes, from the bare tree, with the optional packages hidden."""
     words = ("benchmark", "--full", "--out", tmp_path / "out", "--minutes", 0, "--backend", "cpu")

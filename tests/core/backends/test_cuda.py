@@ -185,7 +185,14 @@ def test_the_next_call_is_launched_before_the_last_is_collected(emulate):
 def test_no_two_threads_race(emulate, caplog, architecture):
     emulate(mode="races", architecture=architecture)
     check(CUDA, hard_problem("clamped", folds=2), hard_batches()[:2])
-    batch = batch_of(Family("Q", "var", 8, 2), [270, 300], (0.0,))  # more rows than threads
+    assert "Gram product" not in caplog.text
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("architecture", [80, 86])
+def test_no_two_threads_race_over_more_rows_than_threads(emulate, caplog, architecture):
+    emulate(mode="races", architecture=architecture)
+    batch = batch_of(Family("Q", "var", 8, 2), [270, 300], (0.0,))
     check(CUDA, problem_of(*plain(280, 620), 276), [batch])
     assert "Gram product" not in caplog.text
 
