@@ -16,11 +16,20 @@ from wese_gpu.errors import WeseError
     "--out", type=options.PATH, required=True, metavar="FILE.npz", help="The records to write."
 )
 @click.option("--to", metavar="LAT,LON", help="The place, in degrees north and east.")
-@click.option("--range", "range_km", type=float, metavar="KM", help="Or its range.")
-@click.option("--bearing", type=float, metavar="DEG", help="With --range: clockwise from north.")
-@click.option("--spacing", type=float, metavar="WAVELENGTHS", help="Of a line of antennas.")
 @click.option(
-    "--antennas", type=options.PATH, metavar="FILE", help="Or antpos.asc, or conf_WERA.ant."
+    "--range", "range_km", type=float, metavar="KM", help="The place's distance, instead of --to."
+)
+@click.option(
+    "--bearing", type=float, metavar="DEG", help="The place's direction, clockwise from north."
+)
+@click.option(
+    "--spacing", type=float, metavar="WAVELENGTHS", help="The spacing of antennas in a line."
+)
+@click.option(
+    "--antennas",
+    type=options.PATH,
+    metavar="FILE",
+    help="The antennas' places, instead of --spacing: antpos.asc or conf_WERA.ant.",
 )
 @click.option("--interpolate", is_flag=True, help="Blend the two nearest range cells.")
 @click.option(
@@ -36,7 +45,7 @@ from wese_gpu.errors import WeseError
 )
 @click.option("--drop-antennas", metavar="LIST", help="Antennas to leave out, counted from 1.")
 @click.option("--join", type=int, metavar="N", help="Runs to a record.  [default: a clock hour's]")
-@click.option("--timezone", metavar="ZONE", help="Of headers that are in local time.")
+@click.option("--timezone", metavar="ZONE", help="The zone of headers that are in local time.")
 @click.option("--files", metavar="GLOB", help="Which files of the folder or zip to read.")
 @click.option("--picture/--no-picture", default=True, help="Draw FILE.png beside the records.")
 @options.overwrite

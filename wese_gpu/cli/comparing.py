@@ -13,7 +13,7 @@ from wese_gpu.cli import options, terminal
     "--out",
     type=options.PATH,
     metavar="DIR",
-    help="Write compare.html there, and its tables as CSV and LaTeX.",
+    help="A folder for compare.html, and its tables as CSV and LaTeX.",
 )
 @options.as_json
 def compare(runs: tuple[Path, ...], out: Path | None, as_json: bool) -> None:

@@ -73,7 +73,10 @@ _RADAR: dict[str, dict[str, Any]] = {
         "type": click.Choice(["interleaved", "real"]),
         "help": "Real values are I0 Q0 I1 Q1 ..., or have no Q.",
     },
-    "sample_type": {"metavar": "TYPE", "help": "Of bare binary I/Q, such as cf32_le or ci16_le."},
+    "sample_type": {
+        "metavar": "TYPE",
+        "help": "The type of bare binary I/Q, such as cf32_le or ci16_le.",
+    },
     "files": {"metavar": "GLOB", "help": "Which files of a folder or zip to read."},
     "record_length": {
         "type": int,
@@ -166,7 +169,7 @@ backend = click.option(
     help="auto takes a GPU if one is usable.",
 )
 overwrite = click.option(
-    "--overwrite", is_flag=True, help="Replace what an earlier run wrote there."
+    "--overwrite", is_flag=True, help="Replace what an earlier run wrote to --out."
 )
 hourly = together(
     click.option("--quiet", is_flag=True, help="Print only what needs a person."),
@@ -179,7 +182,7 @@ hourly = together(
     click.option(
         "--timezone",
         metavar="ZONE",
-        help="Of WERA headers that are in local time.  [default: the model's]",
+        help="The zone of WERA headers that are in local time.  [default: the model's]",
     ),
 )
 echo = click.option(

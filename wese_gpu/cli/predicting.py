@@ -21,9 +21,9 @@ from wese_gpu.errors import WeseError
     metavar="FILE",
     help="The table: .csv, or .nc for NetCDF.",
 )
-@click.option("--append", is_flag=True, help="Continue that table and its smoother, if it exists.")
-@click.option("--switch-model", is_flag=True, help="Continue it though another model wrote it.")
-@options.buoy_files("Score the estimates against it.")
+@click.option("--append", is_flag=True, help="Continue the table of --out, and its smoother.")
+@click.option("--switch-model", is_flag=True, help="Continue a table that another model wrote.")
+@options.buoy_files("Score the estimates against this buoy.")
 @options.define
 @options.hourly
 @options.overwrite

@@ -89,7 +89,7 @@ _GROUPS = {
 @click.option(
     "--refit/--no-refit",
     default=None,
-    help="Fit the chosen ones again, with the selection records.",
+    help="Fit the chosen fits again, with the selection records.",
 )
 @click.option(
     "--train",
@@ -100,20 +100,21 @@ _GROUPS = {
 @click.option(
     "--holdout", type=int, default=0, metavar="N", help="The last N records only test the winner."
 )
-@click.option("--scale", type=float, default=1.0, help="Multiply every voltage by this.")
+@click.option("--scale", type=float, default=1.0, help="Multiply every voltage by this factor.")
 @click.option(
     "--max-gap",
     type=float,
     default=MAX_GAP_HOURS,
     show_default=True,
     metavar="HOURS",
-    help="A longer gap restarts smoothing.",
+    help="Restart smoothing after a gap longer than this.",
 )
 @click.option(
     "--strategy",
     type=click.Choice(["exhaustive", "optuna"]),
     default="exhaustive",
     show_default=True,
+    help="Score the whole grid, or let Optuna sample --budget fits.",
 )
 @click.option("--budget", type=int, metavar="FITS", help="How many fits Optuna may score.")
 @click.option("--seed", type=int, default=0, metavar="N", help="Optuna's seed.")
@@ -150,7 +151,7 @@ _GROUPS = {
 @click.option(
     "--amplitude/--no-amplitude",
     default=True,
-    help="Without it, save only a model that ignores the gain, as wese map needs.",
+    help="--no-amplitude saves only a model that ignores the gain, as wese map needs.",
 )
 @click.option(
     "--radar-frequency",

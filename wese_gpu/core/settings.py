@@ -147,7 +147,7 @@ SETTINGS = SettingTable(
         default="var",
         stage=Stage.DESCRIPTORS,
         heading="Statistic",
-        help="Of a window; also median, rms, range and your own",
+        help="Statistics of a window; also median, rms, range and your own",
         papers_axis=PAPER_STATISTICS,
     ),
     Setting(
@@ -200,7 +200,7 @@ SETTINGS = SettingTable(
         default="quadratic",
         stage=Stage.REGRESSION,
         heading="Compensation",
-        help="Also full, or none",
+        help="Compensation curves: quadratic, full or none",
         is_variant=True,
     ),
     Setting(
@@ -210,7 +210,7 @@ SETTINGS = SettingTable(
         default="sorted",
         stage=Stage.REGRESSION,
         heading="Ordering",
-        help="Also none, which keeps the windows in time",
+        help="Orderings: sorted, or none to keep the windows in time",
         is_variant=True,
     ),
     Setting(
@@ -220,7 +220,7 @@ SETTINGS = SettingTable(
         default=False,
         stage=Stage.REGRESSION,
         heading="Intercept",
-        help="Also yes, for a regression with one",
+        help="Whether the regression has an intercept: no or yes",
         is_variant=True,
         words=lambda has_one: "an intercept" if has_one else "no intercept",
     ),
@@ -249,7 +249,7 @@ SETTINGS = SettingTable(
         default="average",
         stage=Stage.SMOOTHING,
         heading="Smoother",
-        help="average, exponential or both",
+        help="Smoothers: average, exponential or both",
     ),
     Setting(
         name="smoothing",
