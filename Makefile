@@ -32,7 +32,11 @@ test-gpu:
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-# Python compiles each module on first import, so pip need not compile the many that are never used.
+# The tests import few of the installed modules, so Python compiles those as they are needed.
+# It must keep the bytecode, or every process that a test starts would compile them again.
+$(VENV)/test.installed: PIP_FLAGS = --no-compile
+unexport PYTHONDONTWRITEBYTECODE
+
 $(VENV)/%.installed: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --no-compile --editable '.[$*]'
+	$(BIN)/python -m pip install --quiet $(PIP_FLAGS) --editable '.[$*]'
 	touch $@
