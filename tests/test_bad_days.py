@@ -130,21 +130,26 @@ def test_a_stray_cell_takes_no_memory(tmp_path):
     assert json.loads(run.stdout)["buoy"]["mean"] == 1.5
 
 
-def test_what_cannot_fit_is_refused_by_name(tmp_path):
+@pytest.mark.quick_cases
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("inspect --buoy buoy.gz", "buoy.gz needs about"),
+        ("inspect cut.npz", "cut.npz: it is truncated"),
+        ("simulate out.npz --records 200000", "simulation needs about"),
+    ],
+    ids=["a buoy", "a cut file", "a simulation"],
+)
+def test_what_cannot_fit_is_refused_by_name(tmp_path, command, message):
     header = io.BytesIO()
     shape = {"descr": "<c16", "fortran_order": False, "shape": (200_000, 4096)}
     np.lib.format.write_array_header_1_0(header, shape)
     with zipfile.ZipFile(tmp_path / "cut.npz", "w") as archive:
         archive.writestr("iq.npy", header.getvalue() + bytes(999))
     (tmp_path / "buoy.gz").write_bytes(gzip.compress(b"2018-07-05 00:00,1.25\n" * 3_000_000, 1))
-    for arguments, message in (
-        (("inspect", tmp_path / "cut.npz"), "cut.npz: it is truncated"),
-        (("inspect", "--buoy", tmp_path / "buoy.gz"), "buoy.gz needs about"),
-        (("simulate", tmp_path / "out.npz", "--records", 200_000), "simulation needs about"),
-    ):
-        run = capped(*arguments)
-        assert run.returncode == 2
-        assert message in run.stderr
+    run = capped(*(tmp_path / word if "." in word else word for word in command.split()))
+    assert run.returncode == 2
+    assert message in run.stderr
 
 
 def test_smoothing_longer_than_the_series_is_not_padded_out():

@@ -58,6 +58,7 @@ def folders_of(modules):
 
 
 @pytest.mark.parametrize("folder", MAY_IMPORT)
+@pytest.mark.quick_cases
 def test_a_folder_imports_only_those_beneath_it(folder):
     modules = [module for module in FILES if folders_of([module]) == {folder}]
     imported = {name for module in modules for name in imported_by(module)}

@@ -58,6 +58,7 @@ def double(x):
 
 @pytest.mark.parametrize("kept", [0, 0.5], ids=["empty", "cut"])
 @pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+@pytest.mark.quick_cases
 def test_a_damaged_cache_is_compiled_again_and_mended(tmp_path, monkeypatch, suffix, kept):
     monkeypatch.setattr(jit, "_CACHE", tmp_path)
     assert jit.entry(double)(2) == 4

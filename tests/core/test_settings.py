@@ -113,6 +113,7 @@ def test_a_value_survives_from_the_grid_to_the_report(setting, scorer, tmp_path)
 
 
 @each_setting
+@pytest.mark.quick_cases
 def test_optuna_reaches_both_values(setting):
     values = two_values(setting)
     result = run(grid_at(setting, values), strategy="optuna", budget=2)

@@ -49,6 +49,7 @@ INTRUDERS = {
 @pytest.mark.parametrize("echo", ["barrick", "proportional"])
 @pytest.mark.parametrize("kind", [Barrick, Bands])
 @pytest.mark.parametrize("intruder", INTRUDERS)
+@pytest.mark.quick_cases
 def test_a_spectral_estimate_is_flagged_or_hardly_moved(seas, echo, kind, intruder):
     model, iq = fitted(kind(**RADAR), seas[echo]), seas[echo].iq[120:]
     usual, table = model.estimate(iq), model.estimate(INTRUDERS[intruder](iq))
@@ -67,6 +68,7 @@ def test_the_shift_is_what_a_tone_adds_and_the_interval_reaches_the_sea(seas):
 
 
 @pytest.mark.parametrize("nu", [0, 0.6, -1.4, 3.5])
+@pytest.mark.quick_cases
 def test_an_amplitude_model_flags_an_intruder_at_any_doppler_if_it_moves_it(seas, nu):
     sea = seas["proportional"]
     for model in (fitted(amplitude_model(), sea), fitted(Line(), sea)):
@@ -99,6 +101,7 @@ def test_smoothing_carries_the_flag_for_as_long_as_the_error(seas):
 
 
 @pytest.mark.parametrize("gain", [0.5, 0.7, 1.4, 2])
+@pytest.mark.quick_cases
 def test_a_change_of_gain_is_flagged_where_it_matters(seas, gain):
     sea = seas["proportional"]
     model, iq = fitted(amplitude_model(), sea), sea.iq[120:]

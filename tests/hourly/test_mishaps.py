@@ -135,6 +135,7 @@ def test_gzipped_files_are_read_unless_they_are_cut_short(wese, job, tmp_path):
 
 
 @pytest.mark.parametrize("names", ["in UTC", "local, and numbered", "counted"])
+@pytest.mark.quick_cases
 def test_the_autumns_repeated_hour_keeps_both_its_rows(wese, job, tmp_path, names):
     (tmp_path / "sort").mkdir()
     first = datetime(2018, 10, 27, 22, 3)  # Berlin goes back from 03:00 to 02:00 at 01:00 UTC

@@ -179,6 +179,7 @@ def test_a_model_knows_its_radar(wese, campaign, model, tmp_path, stated, named)
 
 
 @pytest.mark.parametrize("timed", [True, False])
+@pytest.mark.quick_cases
 def test_a_buoy_shows_that_the_gain_has_changed(wese, tmp_path, timed):
     sea = simulate(400, 1024, seed=5)
     np.savez(tmp_path / "train.npz", iq=sea.iq[:200], hs=sea.hs[:200])

@@ -44,6 +44,7 @@ def test_a_current_land_echo_and_a_mirrored_sea_change_little(model, later, curr
 
 @pytest.mark.parametrize("nu", [-1.55, -0.5, 0.43, 0.68, 1.3, 1.6])
 @pytest.mark.parametrize("width", [0.002, 0.1], ids=["ship", "interference"])
+@pytest.mark.quick_cases
 def test_an_intruder_as_strong_as_the_sea_changes_little(model, later, nu, width):
     inside = np.abs(np.fft.fftfreq(4096, 0.26) / LINE - nu) < width
     intruder = np.fft.ifft(inside * noise(later.shape))

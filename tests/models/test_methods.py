@@ -64,6 +64,7 @@ def test_each_method_inverts_its_own_relation(model, features):
     np.testing.assert_allclose(estimate, HS, atol=2e-3 if model.method == "envelope" else 1e-9)
 
 
+@pytest.mark.quick_cases
 def test_a_saved_model_predicts_the_same(model, tmp_path):
     assert model.fit(SEA.iq[:36], SEA.hs[:36]).score(SEA.iq, SEA.hs) > 0.4
     model.save(tmp_path / "model.json")

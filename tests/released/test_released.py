@@ -138,6 +138,7 @@ def test_a_run_shows_its_status_and_lends_its_fits_unchanged(release, wese, tmp_
 
 
 @since_ensembles
+@pytest.mark.quick_cases
 def test_a_robust_run_lends_its_choices_before_each_fold(release, wese, tmp_path):
     old = json.loads((release / "robust/summary.json").read_text())
     summary = wese.json(*search_in(release, tmp_path), *ROBUST, "--from", release / "robust")
@@ -313,6 +314,7 @@ def test_a_table_with_a_bad_record_continues(release, wese, tmp_path, name):
 
 @since_methods
 @pytest.mark.parametrize("name", ["sort.csv", "sort.nc"])
+@pytest.mark.quick_cases
 def test_a_table_of_sort_files_continues(release, wese, tmp_path, name):
     out, sea = Path(shutil.copy(release / name, tmp_path)), read_campaign(release / "sea.npz")
     (tmp_path / "sort").mkdir()

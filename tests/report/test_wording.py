@@ -89,6 +89,7 @@ def test_a_comparison_names_its_runs_without_the_folder_that_they_share(tmp_path
 
 
 @pytest.mark.parametrize("time", [TIME, None], ids=["timed", "untimed"])
+@pytest.mark.quick_cases
 def test_predict_says_how_many_scored_hours_are_the_models_own(wese, command, tmp_path, time):
     Campaign(SEA.iq, SEA.hs, time).save(command[1])
     wese(*command, *SMALL, "--holdout", 30, "--no-report")

@@ -105,6 +105,7 @@ def test_a_scorer_gives_the_new_scores_after_an_edit(name, as_grid):
 
 
 @pytest.mark.parametrize("name", list(EDITS)[:3])
+@pytest.mark.quick_cases
 def test_a_model_and_a_comparison_are_refused_after_an_edit(tmp_path, name):
     edit = Edit(name)
     model = edit.search(tmp_path / "before", 128).model

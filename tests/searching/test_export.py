@@ -73,6 +73,7 @@ def test_table_two_has_what_compare_gives(wese, tmp_path, settings):
 
 @pytest.mark.parametrize(("flags", "width"), [((), 3.5), (("--width", 7.16), 7.16)])
 @pytest.mark.renders
+@pytest.mark.quick_cases
 def test_the_figures_have_the_width_that_is_asked_for(wese, run, tmp_path, flags, width):
     wese("export", run.folder, "--out", tmp_path, *flags)
     assert [inches(tmp_path / f"{name}.pdf") for name in FIGURES] == pytest.approx([width] * 4)

@@ -143,6 +143,7 @@ def test_a_fit_without_the_smoothings_is_scored_again_and_counted(
         ({"data": Campaign(2 * SEA.iq, SEA.hs, SEA.time)}, "the radar data"),
     ],
 )
+@pytest.mark.quick_cases
 def test_other_data_or_another_split_is_refused_before_anything_is_written(
     tmp_path, settings, named
 ):

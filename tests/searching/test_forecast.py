@@ -44,6 +44,7 @@ class Machine:
 
 @pytest.mark.parametrize("compensation", ["quadratic", "full", "none"])
 @pytest.mark.parametrize("folds", [1, 3])
+@pytest.mark.quick_cases
 def test_the_survey_finds_the_rejections(folds, compensation):
     grid = Grid(windows="4,8,16", samples="32:512:96", compensations=compensation, smoothing=1)
     work = WorkUnits(grid, Problem.of(SEA, Split.of(SEA, folds=folds)))

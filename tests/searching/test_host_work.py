@@ -53,6 +53,7 @@ def test_a_rerun_and_a_join_ask_nothing_of_the_backend(campaign, tmp_path, monke
 
 
 @pytest.mark.parametrize("fate", ["deleted", "torn", "of other data"])
+@pytest.mark.quick_cases
 def test_estimates_that_cannot_serve_are_computed_again(campaign, tmp_path, fate):
     job = Search(campaign, compare=False, **ROBUST)
     first, stored = job.run(out=tmp_path / "run", **QUIET), tmp_path / "run/units/estimates"

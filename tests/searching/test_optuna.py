@@ -84,6 +84,7 @@ def study_in(out):
 
 
 @pytest.mark.parametrize("samples", ["8:128:12", "8,9,40,128", None])
+@pytest.mark.quick_cases
 def test_the_study_has_the_integers_of_the_fits_that_were_scored(campaign, tmp_path, samples):
     grid = Grid(windows=(4, 8, 32), steps=(2, 6), starts="0:8:4", samples=samples, ridge=(0, 1e-3))
     result = sample(campaign, 50, grid, out=tmp_path)

@@ -55,6 +55,7 @@ def grid():
 
 
 @pytest.mark.parametrize("strategy", [{}, {"strategy": "optuna", "budget": 12}], ids=str)
+@pytest.mark.quick_cases
 def test_a_robust_search_gives_a_model_that_predicts_its_holdout(
     campaign, grid, tmp_path, strategy
 ):
@@ -72,6 +73,7 @@ def test_a_robust_search_gives_a_model_that_predicts_its_holdout(
     assert again.summary["resumed_fits"] == result.summary["fits"]
 
 
+@pytest.mark.quick_cases
 def test_a_function_is_applied_once_to_a_record_of_a_family(choice, campaign):
     sizes = []
 

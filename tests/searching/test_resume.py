@@ -163,6 +163,7 @@ def test_another_backend_continues_and_each_keeps_its_time(campaign, tmp_path, e
 
 
 @pytest.mark.parametrize("line", ['{"backend": "cpu", "gra', "[1]", '{"seconds": NaN}'])
+@pytest.mark.quick_cases
 def test_a_damaged_timesheet_is_named_and_spoils_no_other_line(campaign, tmp_path, caplog, line):
     with pytest.raises(KeyboardInterrupt):
         search(campaign, grid=GRID, out=tmp_path, progress=stop_at(16))

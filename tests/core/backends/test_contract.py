@@ -148,6 +148,7 @@ def test_constant_estimates_have_no_correlation(choice):
     assert disagreement([scores], [reference_scores(problem, batch)]) <= AGREEMENT
 
 
+@pytest.mark.quick_cases
 def test_scores_do_not_depend_on_batches_or_threads(choice):
     backend = backends.create(choice, hard_problem("clamped"))
     family = Family("envelope", "std", 12, 2)
@@ -173,6 +174,7 @@ def test_samples_between_steps_score_as_those_below(choice):
 
 
 @pytest.mark.parametrize("case", ["plain", "alike_at_first"])
+@pytest.mark.quick_cases
 def test_raw_estimates_are_the_equations(choice, case):
     problem, batch = hard_problem(case, folds=2), hard_batches()[0]._replace(estimates=True)
     (scores,) = backends.create(choice, problem).score([batch])

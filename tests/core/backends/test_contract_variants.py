@@ -133,6 +133,7 @@ def test_contrasts_keep_the_staircase(choice, case, variant):
 
 @pytest.mark.parametrize("compensation", ["quadratic", "none"])
 @pytest.mark.parametrize("intercept", [False, True])
+@pytest.mark.quick_cases
 def test_empty_rows_and_columns_are_dropped_where_there_is_no_ordering(
     choice, compensation, intercept
 ):

@@ -278,6 +278,7 @@ def test_records_go_up_once_and_ridges_share_a_gram(emulate):
 
 
 @pytest.mark.parametrize("reported", [None, 2**34], ids=["sized from free memory", "halved"])
+@pytest.mark.quick_cases
 def test_little_memory_changes_no_score(emulate, reported):
     emulate()
     (roomy,) = CudaBackend(hard_problem("plain")).score([SWEEP])
@@ -296,6 +297,7 @@ def test_no_memory_for_one_fit(emulate):
         CudaBackend(problem_of(*plain())).score([SWEEP])
 
 
+@pytest.mark.quick_cases
 def test_a_whole_search_agrees_with_the_cpu(choice, campaign):
     grid = Grid(representations="Q,envelope", windows=(8, 16), samples="40:128:44", ridge=(0, 1e-3))
     ours, cpu = (search(campaign, grid=grid, backend=name) for name in (choice.name, "cpu"))

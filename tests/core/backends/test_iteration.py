@@ -98,11 +98,13 @@ def test_rows_in_time_are_not_smooth_enough_to_iterate(at_any_size):
     assert not iterative_fits(hard_problem("plain"), batch).any()
 
 
+@pytest.mark.quick_cases
 def test_wider_groups_and_more_rows_than_threads(at_any_size, choice):
     batch = batch_of(Family("Q", "var", 8, 1), (529, 1042), (1e-4,))
     check(choice, problem_of(*plain(274, 1100), 270), [batch])
 
 
+@pytest.mark.quick_cases
 def test_a_score_depends_on_no_other_fit_of_its_batch(at_any_size, choice):
     backend = backends.create(choice, hard_problem("clamped", folds=2))
     ridges = (0.0, 1e-7, *np.geomspace(1e-6, 1e-1, 9).tolist())
@@ -127,6 +129,7 @@ def test_a_later_fold_rejects_a_fit_but_not_its_earlier_scores(at_any_size, choi
     assert np.isfinite(scores.earlier[..., 0]).all()
 
 
+@pytest.mark.quick_cases
 def test_a_fit_that_does_not_converge_goes_the_direct_way_and_is_counted(
     at_any_size, choice, campaign, monkeypatch
 ):
@@ -208,6 +211,7 @@ def test_the_gpu_waits_for_no_pass(at_any_size, emulate):
 
 
 @pytest.mark.parametrize("ridges", [(0.0,), (1e-3,)])
+@pytest.mark.quick_cases
 def test_the_workspace_follows_the_smaller_side(ridges):
     problem = problem_of(*plain(20_000, 32), 13_000)
     backend, batch = backends.create(CPU, problem), batch_of(Family("Q", "var", 8, 2), [13], ridges)

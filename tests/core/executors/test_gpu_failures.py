@@ -38,6 +38,7 @@ def test_an_old_card_needs_cuda12_and_an_old_cupy_an_upgrade(emulate):
 
 
 @pytest.mark.parametrize("fault", ["compiler", "launch", "sort"])
+@pytest.mark.quick_cases
 def test_any_failure_sends_auto_to_the_cpu(emulate, campaign, monkeypatch, caplog, fault):
     cupy, launch = emulate(), _Kernel.__call__
 

@@ -33,6 +33,7 @@ def received(segments, seed, errors):
 
 @pytest.mark.parametrize("errors", [PERFECT, FLAWED], ids=["perfect", "flawed"])
 @pytest.mark.parametrize("segments", [2, 4, 52])
+@pytest.mark.quick_cases
 def test_land_is_told_from_sea_whatever_the_antennas_and_the_records_length(errors, segments):
     sea, land = (
         np.array([own_share(received(segments, s, errors), arrivals, errors) for s in range(10)])

@@ -90,6 +90,7 @@ def test_a_radar_that_never_pauses_gives_hours_of_one_length(tmp_path):
 
 
 @pytest.mark.parametrize("pauses", [False, True])
+@pytest.mark.quick_cases
 def test_predict_gives_hour_by_hour_what_a_batch_does(wese, tmp_path, monkeypatch, pauses):
     numbers = [n for n in range(6 * 109) if n != 300 and (not pauses or (n + 10) % 109 < 20)]
     numbers = numbers[10:] if pauses else numbers

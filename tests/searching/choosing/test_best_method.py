@@ -43,6 +43,7 @@ def test_with_no_spectral_method_the_amplitude_is_all_there_is(saturating):
 
 
 @pytest.mark.parametrize("folds", [1, 4])
+@pytest.mark.quick_cases
 def test_a_large_grid_does_not_win_by_its_luck(folds):
     """Every method sees the same noisy amplitude, and WESE has 486 ways to fit the noise."""
     grid = Grid(windows="4,8", samples="56:64", ridge="1e-4,1e-3,1e-2", smoothing=1)

@@ -69,6 +69,7 @@ def whole_and_earlier_searches(grid, ensemble):
 
 
 @pytest.mark.parametrize("ensemble", [1, 4])
+@pytest.mark.quick_cases
 def test_the_forward_estimates_are_those_of_each_earlier_search(ensemble):
     whole, earlier = whole_and_earlier_searches(GRID, ensemble)
     run_on = (each.model.smooth(each.predictions.raw[28:]) for each in earlier)
@@ -82,6 +83,7 @@ def test_the_forward_estimates_are_those_of_each_earlier_search(ensemble):
 
 
 @pytest.mark.parametrize("ensemble", [1, 4])
+@pytest.mark.quick_cases
 def test_unsmoothed_each_methods_forward_score_is_that_of_those_holdouts(ensemble):
     whole, earlier = whole_and_earlier_searches(dataclasses.replace(GRID, smoothing=1), ensemble)
     for i, row in enumerate(whole.summary["comparison"]):
@@ -115,6 +117,7 @@ def test_the_saved_ensemble_gives_the_holdout(tmp_path, refit):
 @pytest.mark.parametrize(
     "strategy", [{}, {"strategy": "optuna", "budget": 90}], ids=["all", "optuna"]
 )
+@pytest.mark.quick_cases
 def test_later_heights_change_nothing_earlier(strategy):
     def run(changed):
         hs = SEA.hs.copy()
@@ -249,6 +252,7 @@ def test_a_simpler_method_is_named_only_if_it_does_as_well():
 
 @pytest.mark.parametrize("smoother", SMOOTHERS)
 @pytest.mark.parametrize("protocol", ["robust", "auto"])
+@pytest.mark.quick_cases
 def test_the_holdout_is_what_predict_gives_from_its_first_hour(protocol, smoother):
     """Even with a bad record just before it."""
     campaign = Campaign(SEA.iq.copy(), SEA.hs, SEA.time)

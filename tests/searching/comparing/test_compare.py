@@ -85,6 +85,7 @@ def test_runs_that_share_hours_get_a_paired_difference(wese, runs, tmp_path):
         ({"axes": {"windows": "4"}}, "do not meet.*--windows"),
     ],
 )
+@pytest.mark.quick_cases
 def test_it_says_what_it_cannot_compare(wese, runs, tmp_path, settings, reason):
     odd = searched(tmp_path / "odd", 7, **settings)
     assert pd.Series(wese.refuses("compare", runs[0], odd)).str.contains(reason).all()
