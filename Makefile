@@ -7,9 +7,10 @@ BIN = $(VENV)/bin
 demo: $(VENV)/all.installed
 	$(BIN)/wese demo
 
-# TESTS= runs the slow ones too. Each worker has a core, so BLAS's threads would only compete.
+# TESTS= runs the slow ones too, which need the extra dev.
+# Each worker has a core, so BLAS's threads would only compete.
 TESTS ?= not slow
-test: $(VENV)/test.installed
+test: $(VENV)/$(if $(TESTS),test,dev).installed
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest \
 		--numprocesses auto --maxprocesses 4 --dist worksteal -m "$(TESTS)"
 

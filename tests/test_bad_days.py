@@ -120,6 +120,7 @@ def capped(*arguments):
     return subprocess.run(command, capture_output=True, text=True, timeout=100)
 
 
+@pytest.mark.slow
 def test_a_stray_cell_takes_no_memory(tmp_path):
     book = openpyxl.Workbook()
     for value in ("Hs", 1.0, 2.0):

@@ -34,6 +34,7 @@ def run_script(folder, body):
     assert done.returncode == 0, done.stderr
 
 
+@pytest.mark.slow
 def test_a_scorer_works_in_a_forked_child_and_still_in_its_parent(tmp_path):
     run_script(
         tmp_path,

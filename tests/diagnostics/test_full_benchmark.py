@@ -97,6 +97,7 @@ def test_a_users_campaign_is_read_with_its_flags_and_searched_alone(
     assert wese.json("benchmark", *reading, "--fits", 8)["records"] == 58
 
 
+@pytest.mark.slow
 def test_a_failed_step_is_recorded_and_the_rest_go_on(wese, processes, tmp_path):
     def crash(words):
         if "median" in "".join(words):

@@ -227,6 +227,7 @@ def test_one_odd_file_costs_beamform_its_own_hour(tmp_path, caplog):
     assert files[0].name in caplog.text
 
 
+@pytest.mark.slow
 def test_netcdf_follows_cf_and_reads_back(wese, tmp_path):
     xarray = pytest.importorskip("xarray")
     runner = pytest.importorskip("compliance_checker.runner")

@@ -85,6 +85,7 @@ def mixed_layout(random):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.quick_cases
 def test_random_layouts_give_the_series_or_a_refusal(tmp_path, seed, draw):
     random = np.random.default_rng([seed, draw])
     for _ in range(40):

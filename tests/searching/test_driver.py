@@ -45,6 +45,7 @@ def test_one_search_plans_shards_and_joins(tmp_path):
     pd.testing.assert_frame_equal(joined.predictions, whole.predictions, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_python_and_the_command_line_give_the_same_and_share_their_folders(wese, tmp_path):
     SEA.save(tmp_path / "sea.npz")
     command, job = ("search", tmp_path / "sea.npz", *FLAGS), Search(SEA, grid=GRID)

@@ -65,6 +65,7 @@ def test_the_survey_of_many_records_looks_at_all_only_where_it_must():
     assert is_solved.mean() < 0.95 < np.mean(np.concatenate(foreseen) == is_solved)
 
 
+@pytest.mark.slow
 def test_a_sample_of_a_large_grid_costs_what_the_grid_does(monkeypatch):
     monkeypatch.setattr(work_units, "_MOST_FAMILIES", 300)
     work = WorkUnits(Grid(windows="4:200:4", steps="1:6", ranks="all,9"), PROBLEM)

@@ -113,6 +113,7 @@ def test_no_value_is_advised_that_the_function_cannot_take():
     assert not any("edge of" in warning for warning in summary["warnings"])
 
 
+@pytest.mark.slow
 def test_resuming_shards_and_taking_fits(tmp_path):
     search(SEA, grid=grid_with(2), out=tmp_path / "narrow", report=False, **QUICK)
     axes = AXES | {"representations": "Q,root"}
@@ -157,6 +158,7 @@ def test_optuna_reaches_every_value_and_continues(tmp_path, representations):
     pd.testing.assert_frame_equal(result.table, scores_of(grid), atol=1e-6)
 
 
+@pytest.mark.slow
 def test_dask_workers_get_the_function_with_its_value():
     distributed = pytest.importorskip("distributed")
     grid = Grid(**AXES | {"representations": "root"}, parameters={"lag": "1:2", "power": "1,2"})

@@ -174,6 +174,7 @@ def test_a_damaged_timesheet_is_named_and_spoils_no_other_line(campaign, tmp_pat
     assert "scoring.jsonl is damaged in part" in caplog.text
 
 
+@pytest.mark.slow
 def test_a_folder_has_few_files_however_many_units(campaign, tmp_path):
     grid = Grid(windows="2:41", steps="1:3", samples=64, smoothing="2,3")
     with pytest.raises(KeyboardInterrupt):

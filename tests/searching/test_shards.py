@@ -112,6 +112,7 @@ def test_shards_cost_alike_cover_the_grid_once_and_keep_siblings(grid, parts):
     assert sum(map(len, groups)) < len(set().union(*groups)) + parts
 
 
+@pytest.mark.slow
 def test_status_of_a_running_search_takes_no_lock_and_changes_nothing(wese, tmp_path):
     simulate(120, 512).save(tmp_path / "sea.npz")
     out = tmp_path / "run"

@@ -54,7 +54,7 @@ def check(choice, problem, batches):
 
 @pytest.mark.parametrize("folds", [1, 2])
 @pytest.mark.parametrize("case", CASES)
-@pytest.mark.quick_cases("cpu-*", "*-clamped-2", "*-alike_at_first-1")
+@pytest.mark.quick_cases("cpu-*-2", "*-clamped-2")
 def test_hard_data(choice, case, draw, folds):
     scores = backends.create(choice, hard_problem(case, draw, folds)).score(hard_batches())
     assert disagreement(scores, expected(case, draw, folds)) <= AGREEMENT

@@ -65,7 +65,9 @@ def expected(case, seed, families):
 
 @pytest.mark.parametrize("families", [DESCRIPTORS, OTHER_STEPS], ids=["descriptors", "steps"])
 @pytest.mark.parametrize("case", CASES)
-@pytest.mark.quick_cases("cpu-*", "*forward-*-plain-steps", "*reverse-*-repeated-descriptors")
+@pytest.mark.quick_cases(
+    "cpu-*-plain-*", "cpu-*-spikes-*", "*forward-*-plain-steps", "*reverse-*-repeated-descriptors"
+)
 def test_hard_data(choice, case, draw, families):
     backend = backends.create(choice, hard_problem(case, draw, folds=2))
     scores = backend.score(batches_of(families))

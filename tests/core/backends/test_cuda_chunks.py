@@ -55,6 +55,7 @@ def test_families_share_the_solvers_launches_and_score_as_alone(emulate, is_iter
         assert cupy.events.count(("launch", kernel)) == for_one.count(("launch", kernel)) > 0
 
 
+@pytest.mark.slow
 def test_families_that_share_launches_do_not_race(emulate):
     emulate(mode="races")
     check(backends.choose("cuda"), *several_families(is_iterative=False))

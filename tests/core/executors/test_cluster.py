@@ -53,6 +53,7 @@ def test_a_workers_refusal_reaches_the_user(client, campaign):
         search(campaign, scheduler=client, backend="cuda")
 
 
+@pytest.mark.slow
 def test_a_killed_worker_changes_nothing(client):
     campaign, victims = simulate(120, 512), list(client.run(os.getpid).values())[:1]
     doomed = victims[0]
@@ -67,6 +68,7 @@ def test_a_killed_worker_changes_nothing(client):
     assert remote.table.equals(search(campaign, grid=GRID, backend="cpu", threads=1).table)
 
 
+@pytest.mark.slow
 def test_each_worker_of_a_node_sees_one_gpu(monkeypatch):
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "4,6,7")
     with (

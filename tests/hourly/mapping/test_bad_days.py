@@ -153,6 +153,7 @@ def test_an_index_of_the_wrong_shape_is_made_again(wese, home, maps, change):
     assert json.loads(file.read_text()) == index
 
 
+@pytest.mark.slow
 def test_a_changed_radar_gets_a_remedy_that_map_can_follow(wese, site, home, tmp_path):
     files, (km, bearing) = tmp_path / "sort", site.buoy
     bring(home, files, range(2))

@@ -41,6 +41,7 @@ def test_the_sea_is_measured_and_the_land_is_graded(site, home):
     assert (home / "maps/latest.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_a_first_look_needs_no_buoy_and_no_calibration(wese, site, home, tmp_path):
     bring(home, tmp_path / "sort", range(13))
     km, bearing = site.buoy
@@ -62,6 +63,7 @@ def test_a_first_look_needs_no_buoy_and_no_calibration(wese, site, home, tmp_pat
     assert "wese beamform" in wese.refuses("map", tmp_path / "records.npz", *command[2:])
 
 
+@pytest.mark.slow
 def test_the_files_follow_cf(home, tmp_path):
     runner = pytest.importorskip("compliance_checker.runner")
     runner.CheckSuite.load_all_available_checkers()
