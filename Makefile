@@ -8,10 +8,10 @@ demo: $(VENV)/all.installed
 	$(BIN)/wese demo
 
 # TESTS= runs the slow ones too, which need the extra dev.
-# Each worker has a core, so BLAS's threads would only compete.
+# The quick run gives BLAS one thread, since the workers already fill the cores.
 TESTS ?= not slow
 test: $(VENV)/$(if $(TESTS),test,dev).installed
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest \
+	$(if $(TESTS),OPENBLAS_NUM_THREADS=1) $(BIN)/python -m pytest \
 		--numprocesses auto --maxprocesses 4 --dist worksteal -m "$(TESTS)"
 
 lint: $(VENV)/dev.installed
