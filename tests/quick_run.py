@@ -12,6 +12,7 @@ from fnmatch import fnmatchcase
 # The tests in these folders need no CPU kernels, unless their file runs a search.
 WITHOUT_KERNELS = ("tests/readers/", "tests/echo/", "tests/simulation/", "tests/models/")
 RUNS_A_SEARCH = re.compile(r'\bsearch\(|"search"|\bScorer\(')
+ONLY_EMULATED = re.compile(r"test_cuda\.py::.*(sanitizer|race|broken_kernel)")
 
 
 def is_quick(config):
@@ -46,8 +47,10 @@ def put_kernels_last_for_the_second_worker(items):
     """
     files = {item.path for item in items if item.nodeid.startswith(WITHOUT_KERNELS)}
     files = {file for file in files if not RUNS_A_SEARCH.search(file.read_text(encoding="utf-8"))}
-    without = [item for item in items if item.path in files]
-    others = [item for item in items if item.path not in files]
+    without, others = [], []
+    for item in items:
+        needs_no_kernels = item.path in files or ONLY_EMULATED.search(item.nodeid)
+        (without if needs_no_kernels else others).append(item)
     middle = len(items) // 2
     items[:] = others[:middle] + without + others[middle:]
 
