@@ -16,13 +16,29 @@ mock = ctypes.CDLL(str(BUILT / "libcuda.so.1"))  # first, so that CuPy finds it 
 mock.bytes_in_use.restype = ctypes.c_size_t
 kernels, _one_launch = ctypes.CDLL(os.environ["MOCK_KERNELS"]), threading.Lock()
 
-import cupy  # noqa: E402
-from cupy.cuda import thrust  # noqa: E402
-from cupy_backends.cuda.api import runtime  # noqa: E402
+
+def _redirect_the_bindings():
+    """Point the C functions of ``cuda.bindings`` at the mock, for CuPy 14.3 and later.
+
+    Cython exports each function in a capsule, which CuPy reads once, as it is imported.
+    """
+    set_pointer = ctypes.pythonapi.PyCapsule_SetPointer
+    set_pointer.argtypes = ctypes.py_object, ctypes.c_void_p
+    try:
+        from cuda.bindings import cydriver, cyruntime
+    except ModuleNotFoundError:  # an earlier CuPy does not install them
+        return
+    for module, prefix in ((cydriver, ""), (cyruntime, "mock_")):
+        for name, capsule in module.__pyx_capi__.items():
+            if hasattr(mock, prefix + name):
+                set_pointer(capsule, _address(getattr(mock, prefix + name)))
 
 
-def _redirect_the_runtime():
-    """CuPy links the runtime statically, but keeps its symbols. Each now starts with a jump."""
+def _redirect_the_runtime(runtime):
+    """Start each function of the runtime with a jump to the mock, for CuPy before 14.3.
+
+    Those releases link the runtime statically, but keep its symbols.
+    """
     listing = subprocess.check_output(["nm", "--defined-only", runtime.__file__], text=True)
     offsets = {words[-1]: int(words[0], 16) for words in map(str.split, listing.splitlines())}
     library = ctypes.CDLL(runtime.__file__)
@@ -50,8 +66,11 @@ def _array_at(address, shape, dtype):
     return np.frombuffer(memory, dtype).reshape(shape)
 
 
-def _argsort(dtype, indices, values, keys, shape):
+def _argsort(dtype, indices, values, keys, shape, descending=False):
     """In place of Thrust's, which is machine code. It takes its scratch from CuPy's allocator."""
+    import cupy
+
+    assert not descending, "the mock sorts only in ascending order"
     scratch = cupy.cuda.alloc(3 * 8 * math.prod(shape))
     if not SKIPS_WORK:
         order = np.argsort(_array_at(values, shape, dtype), axis=-1, kind="stable")
@@ -88,6 +107,14 @@ def _run_kernel(name, grid, threads, arguments):
     return not failure
 
 
-_redirect_the_runtime()
-thrust.argsort = _argsort
-ctypes.c_void_p.in_dll(mock, "run_kernel").value = _address(_run_kernel)
+def _install():
+    _redirect_the_bindings()  # before CuPy is imported
+    from cupy.cuda import thrust
+    from cupy_backends.cuda.api import runtime
+
+    _redirect_the_runtime(runtime)
+    thrust.argsort = _argsort
+    ctypes.c_void_p.in_dll(mock, "run_kernel").value = _address(_run_kernel)
+
+
+_install()
