@@ -1,4 +1,4 @@
-"""The error that a user's mistake raises, and the late import of optional packages."""
+"""This module defines the errors that bad input raises, and imports optional packages late."""
 
 import importlib
 from types import ModuleType

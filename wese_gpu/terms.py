@@ -1,4 +1,4 @@
-"""Messages that name an option as their reader gives it: as a flag, or as a keyword.
+"""This module words an option as a message's reader would give it: as a flag, or as a keyword.
 
 ``option("folds", 4)`` puts both ``--folds 4`` and ``folds=4`` into a message. ``WeseError`` and
 ``note`` show Python's wording, and keep the whole message for the command line to show its own.

@@ -1,4 +1,4 @@
-"""The ``wese`` command: it parses, calls the package and prints.
+"""This package is the ``wese`` command, which parses its flags, calls the API and prints.
 
 Commands import what they need when they run, so that ``--help`` answers at once.
 """

@@ -1,4 +1,4 @@
-"""Advice to run a search again, as a command that can be pasted."""
+"""This module words the advice to run a search again, as a command that can be pasted."""
 
 import re
 import shlex
@@ -17,7 +17,7 @@ _RERUN = re.compile(re.escape(SAME_SEARCH) + r"((?: --[a-z-]+ [\w+-]+(?:[,:.=][\
 
 
 def spell_out(text: str) -> str:
-    """The text, with the user's own command wherever it says to repeat this search."""
+    """Return the text, with the user's own command wherever it says to repeat this search."""
     if (context := click.get_current_context(silent=True)) is None:
         return text
 
@@ -38,7 +38,7 @@ def spell_out(text: str) -> str:
 
 
 def to_join(shard_folder: Path) -> str:
-    """How to join this shard with the others, which are taken to lie beside it."""
+    """Return advice on joining this shard with the others, which are assumed to be beside it."""
     words = _typed_without(click.get_current_context(), ["--shard", "--out"])
     shards = shard_folder.parent
     joined = shards / "joined"
@@ -56,7 +56,7 @@ def _typed_without(context: click.Context, flags: list[str]) -> list[str]:
 
 
 def as_command(*words: str) -> str:
-    """A ``wese`` command, by the path that this one had if its name alone would not be found."""
+    """Return a ``wese`` command, with the program's path if its name alone would not be found."""
     own = Path(sys.argv[0])
     return shlex.join(
         [str(own) if own.name == "wese" and not shutil.which("wese") else "wese", *words]
@@ -64,7 +64,7 @@ def as_command(*words: str) -> str:
 
 
 def _without(words: list[str], flag: str) -> list[str]:
-    """The command without a flag and its value."""
+    """Return a command's words without a flag and its value."""
     pairs = zip(["", *words], words, strict=False)
     return [word for before, word in pairs if flag not in (before, word.partition("=")[0])]
 

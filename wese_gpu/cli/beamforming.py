@@ -1,4 +1,4 @@
-"""``wese beamform``."""
+"""This module defines ``wese beamform``."""
 
 from pathlib import Path
 from typing import Any

@@ -1,4 +1,4 @@
-"""``wese benchmark``."""
+"""This module defines ``wese benchmark``."""
 
 from pathlib import Path
 from time import perf_counter
@@ -118,7 +118,7 @@ def _check_flags_apply(full: bool, flags: dict[str, Any]) -> None:
 
 
 def _data(flags: dict[str, Any]) -> "Data":
-    """Read or simulate the campaign. A user's comes with the words that make a search read it."""
+    """Read or simulate the campaign. A user's data comes with the arguments that read it."""
     from wese_gpu.diagnostics.timing import Data, simulated, timed
     from wese_gpu.readers import load_campaign
 

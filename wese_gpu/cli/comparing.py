@@ -1,4 +1,4 @@
-"""``wese compare``."""
+"""This module defines ``wese compare``."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""``wese simulate`` and ``wese inspect``."""
+"""This module defines ``wese simulate`` and ``wese inspect``."""
 
 from pathlib import Path
 from typing import Any, Literal

@@ -1,4 +1,4 @@
-"""``--define`` runs a user's file, which registers functions; ``--parameter`` gives their axes."""
+"""This module handles ``--define``, which runs a user's file of functions, and ``--parameter``."""
 
 import sys
 import traceback
@@ -47,7 +47,7 @@ def _run(source: bytes, path: Path) -> None:
     module = ModuleType(_MODULE)
     module.__file__ = str(path)
     with ExitStack() as stack:
-        # It is not left among the modules, so that Dask's workers are sent its functions' code.
+        # The module is removed again, so that Dask's workers are sent its functions' code.
         sys.modules[_MODULE] = module
         stack.callback(sys.modules.pop, _MODULE)
         folder = str(path.resolve().parent)  # so that it can import the files beside it

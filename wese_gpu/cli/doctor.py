@@ -1,4 +1,4 @@
-"""``wese doctor``."""
+"""This module defines ``wese doctor``."""
 
 import click
 

@@ -1,4 +1,4 @@
-"""``wese export``."""
+"""This module defines ``wese export``."""
 
 from pathlib import Path
 

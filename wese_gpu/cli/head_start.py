@@ -1,4 +1,4 @@
-"""What a search's command begins before its imports and its reading. It imports little itself."""
+"""This module starts a search's slow work before the command's imports, and imports little."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager

@@ -1,4 +1,4 @@
-"""``wese map``."""
+"""This module defines ``wese map``."""
 
 from contextlib import nullcontext
 from pathlib import Path

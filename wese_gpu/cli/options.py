@@ -1,4 +1,4 @@
-"""Flags that several commands share."""
+"""This module defines the flags that several commands share."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -14,7 +14,7 @@ Decorator = Callable[[Any], Any]
 
 
 def grouped(groups: dict[str, tuple[str, ...]]) -> type[click.Command]:
-    """A command whose help lists those options under titles, after all the others."""
+    """Return a command class whose help lists these options under titles, after all the others."""
 
     class Grouped(click.Command):
         def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
@@ -31,7 +31,7 @@ def grouped(groups: dict[str, tuple[str, ...]]) -> type[click.Command]:
 
 
 def together(*decorators: Decorator) -> Decorator:
-    """Several options as one decorator, in the order given."""
+    """Combine several options into one decorator, in the order given."""
 
     def apply(command: Any) -> Any:
         for decorator in reversed(decorators):
@@ -135,7 +135,7 @@ all_reading = _options(_RADAR | _BUOY | _MATCHING | _TEXT)
 
 
 def buoy_files(purpose: str) -> Decorator:
-    """``--buoy``, whose value is a tuple of paths, or None."""
+    """Return the option ``--buoy``, whose value is a tuple of paths, or None."""
     return click.option(
         "--buoy",
         type=PATH,

@@ -1,4 +1,4 @@
-"""``wese predict``."""
+"""This module defines ``wese predict``."""
 
 from pathlib import Path
 from typing import Any

@@ -1,4 +1,4 @@
-"""Progress, as a bar on a terminal, and in a log as a line every so often."""
+"""This module shows progress: as a bar on a terminal, and in a log as an occasional line."""
 
 import math
 import sys
@@ -21,7 +21,7 @@ _FIRST_ESTIMATE = 3  # seconds, before which a bar gives no time left
 
 
 class Display:
-    """Is called with the finished and the total number. A search tells it more, by ``follow``."""
+    """A Display shows progress when it is called with the finished and the total number."""
 
     def __init__(self, unit: str, show: Callable[[int, int, str], None], seconds: float) -> None:
         self._unit, self._show, self._seconds = unit, show, seconds
@@ -57,7 +57,7 @@ class Display:
 
 @contextmanager
 def shown(unit: str = "fits") -> Iterator[Display]:
-    """What to give as ``progress``."""
+    """Yield a display to pass as ``progress``: a bar on a terminal, and otherwise lines."""
     if not sys.stderr.isatty():
         yield Display(unit, lambda done, total, line: click.echo(line, err=True), _LOG_SECONDS)
         return

@@ -1,4 +1,4 @@
-"""A flag that is given twice. Click would keep the last value, and say nothing."""
+"""This module handles a flag that is given twice, of which Click would silently keep the last."""
 
 import logging
 
@@ -9,7 +9,7 @@ _LISTS = ("drop_records", "drop_buoy", "drop_antennas", "good_flags")  # whose v
 
 
 def settled(command: click.Command, words: list[str]) -> list[str]:
-    """The words, with each list joined into its last mention. Other repeats draw a warning."""
+    """Return the words with each repeated list merged into one, and warn of other repeats."""
     takes_a_value = {
         flag: option
         for option in command.params

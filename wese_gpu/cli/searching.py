@@ -1,4 +1,4 @@
-"""``wese search`` and ``wese demo``."""
+"""This module defines ``wese search`` and ``wese demo``."""
 
 import logging
 from collections.abc import Callable
@@ -269,7 +269,7 @@ def demo(out: Path | None, full: bool, protocol: Any, echo: Any, method: Any, **
 
 
 def _not_a_finding(record: logging.LogRecord) -> bool:
-    """The demo leaves the search's warnings to its report."""
+    """Return False for a search's warning, which the demo leaves to its report."""
     return not hasattr(record, "finding")
 
 
@@ -286,7 +286,7 @@ def _advice(out: Path) -> str:
 
 
 def _remember(out: Path | None) -> None:
-    """Advice names the folder even in an error, which is printed once the command has returned."""
+    """Store the run folder, so that advice can name it in an error printed after the command."""
     click.get_current_context().meta[advice.OUT] = out
 
 

@@ -1,4 +1,4 @@
-"""``wese status``."""
+"""This module defines ``wese status``."""
 
 from pathlib import Path
 

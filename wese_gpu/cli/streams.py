@@ -1,4 +1,4 @@
-"""Standard output and error that never raise, so that a failure to print cancels no work."""
+"""This module wraps standard output and error, so that a failure to print cancels no work."""
 
 import os
 import sys
@@ -9,7 +9,7 @@ from typing import Any, TextIO, cast
 
 
 class Forgiving:
-    """A text stream that, once it has failed, discards what it is given.
+    """Forgiving is a text stream that discards what it is given, once a write has failed.
 
     Attributes:
         failure: what it raised, if anything.
@@ -20,13 +20,13 @@ class Forgiving:
         self.failure: OSError | None = None
 
     def write(self, text: str) -> int:
-        """As the stream's own."""
+        """Write text, and record any failure in place of raising it."""
         with self._noting_failure():
             self._stream.write(text)
         return len(text)
 
     def flush(self) -> None:
-        """As the stream's own."""
+        """Flush the stream, and record any failure in place of raising it."""
         with self._noting_failure():
             self._stream.flush()
 
@@ -39,14 +39,18 @@ class Forgiving:
             yield
         except OSError as error:
             self.failure = self.failure or error
-            # Python flushes it again at exit, and would then change the exit code.
+            # Python flushes the stream again at exit, and a failure then would change the exit
+            # code.
             with suppress(OSError), Path(os.devnull).open("w") as nowhere:
                 os.dup2(nowhere.fileno(), self._stream.fileno())
 
 
 @contextmanager
 def forgiving_streams() -> Iterator[Forgiving]:
-    """Put both in place, and give standard output. One that was closed from the start is None."""
+    """Replace standard output and error by forgiving streams, and yield the one for output.
+
+    A stream that was closed from the start is None in ``sys``.
+    """
     with ExitStack() as stack:
         out, err = (
             Forgiving(stream or stack.enter_context(Path(os.devnull).open("w")))

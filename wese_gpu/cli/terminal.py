@@ -1,4 +1,4 @@
-"""Notes, progress, tables, errors and interrupts, as the terminal shows them."""
+"""This module shows notes, progress, tables, errors and interrupts on the terminal."""
 
 import logging
 import os
@@ -38,7 +38,7 @@ class _Notes(logging.Handler):
 
 
 class Commands(click.Group):
-    """Sends notes to standard error, and turns a user's mistake into a message and exit code 2."""
+    """Commands sends notes to standard error, and turns bad input into a message and status 2."""
 
     def main(self, *arguments: Any, **keywords: Any) -> Any:
         """Finish the work even if nothing can be printed, and then say if output was lost."""
@@ -47,14 +47,14 @@ class Commands(click.Group):
                 return super().main(*arguments, **keywords)
             finally:
                 out.flush()
-                # A reader that closes its pipe has had enough, and has lost nothing.
+                # A reader that closes its pipe wants no more, so no output is lost.
                 if out.failure and not isinstance(out.failure, BrokenPipeError):
                     cause = out.failure.strerror
                     say(f"Error: Cannot print: {cause}. That has cost no file.", err=True)
                     sys.exit(2)
 
     def list_commands(self, ctx: click.Context) -> list[str]:
-        """In order of use, not of the alphabet."""
+        """Return the commands' names in order of use, and not of the alphabet."""
         return list(self.commands)
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
@@ -65,7 +65,7 @@ class Commands(click.Group):
     def resolve_command(
         self, ctx: click.Context, args: list[str]
     ) -> tuple[str | None, click.Command | None, list[str]]:
-        """See that no repeated flag loses a value in silence."""
+        """Find the command, and make sure that no repeated flag loses a value in silence."""
         name, command, words = super().resolve_command(ctx, args)
         return name, command, repeats.settled(command, words) if command else words
 
@@ -113,7 +113,7 @@ def quietly(is_quiet: bool) -> Iterator[None]:
 
 
 def exit_if_stale(staleness: str) -> None:
-    """Say why, and exit with 1."""
+    """If ``staleness`` gives a reason, print the reason and exit with status 1."""
     if staleness:
         say(f"Stale: {staleness}", err=True)
         click.get_current_context().exit(1)
@@ -126,7 +126,7 @@ def interruptible(advice: str) -> Iterator[None]:
     def stop(number: int, frame: object) -> None:
         with suppress(OSError):
             os.write(2, f"\nStopped. {advice}\n".encode(errors="replace"))
-        # Every file is written atomically, so if the tidy exit stalls, a blunt one loses nothing.
+        # Every file is written atomically, so a forced exit loses nothing if the tidy one stalls.
         for each in before:
             signal.signal(each, lambda *_: os._exit(128 + number))
         timer = threading.Timer(_GRACE_SECONDS, os._exit, [128 + number])

@@ -1,1 +1,1 @@
-"""Checking and timing the backends on this machine."""
+"""This package checks and times the backends on this machine."""

@@ -1,4 +1,4 @@
-"""What a researcher would write without the kernels, to time them against."""
+"""This module has the baselines: what a researcher would write without the kernels."""
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -17,10 +17,10 @@ _NONE = np.empty((1, 1, 0))
 
 
 class Baseline:
-    """A loop over fits, with the descriptors computed beforehand and all W scored at once.
+    """A Baseline loops over fits, with the descriptors computed first and all W scored at once.
 
-    The batches must be of the paper's grid. By default each fit is ``np.sort`` and
-    ``np.linalg.lstsq``: the NumPy baseline.
+    The batches must be of the paper's grid. This class is the NumPy baseline, which uses
+    ``np.sort`` and ``np.linalg.lstsq`` for each fit.
     """
 
     def __init__(self, problem: Problem, batches: Sequence[Batch]) -> None:
@@ -36,24 +36,24 @@ class Baseline:
         )
 
     def describe(self, family: Family) -> Floats:
-        """A family's descriptors."""
+        """Return a family's descriptors."""
         x = equations.represent(self.problem.iq, family.representation)
         return equations.describe(x, family.statistic, family.window, family.step)
 
     def estimate(self, family: Family, count: int, a: float, c: float) -> Floats:
-        """The raw estimates of one fit."""
+        """Return the raw estimates of the fit that uses the first ``count`` descriptors."""
         train = self.problem.train
         q = equations.compensate(self.descriptors[family][:, :count], a, c)
         return q[train:] @ equations.regress(q[:train], self.problem.hs[:train])
 
     def calibrate(self, family: Family, count: int) -> tuple[float, float]:
-        """A and C of one fit."""
+        """Return A and C of the fit that uses the first ``count`` descriptors."""
         train = self.problem.train
         means = self.descriptors[family][:train, :count].mean(axis=1, keepdims=True)
         return equations.calibrate(means, self.problem.hs[:train])
 
     def rate(self, raw: Floats | None) -> Scores:
-        """One fit's scores, from its raw estimates or None if it is rejected."""
+        """Return one fit's scores from its raw estimates, which are None for a rejected fit."""
         if raw is None:
             nothing = np.full((1, 1, len(self._smoothers)), np.nan)
             return Scores(np.array([[REJECTED]]), nothing, nothing, _NONE, _NONE, _NONE)
@@ -64,12 +64,12 @@ class Baseline:
         return Scores(np.array([[SOLVED]]), rmse[None, None], r[None, None], _NONE, _NONE, _NONE)
 
     def fit(self, family: Family, count: int) -> Scores:
-        """One fit, from its calibration to its scores."""
+        """Calibrate, solve and score one fit."""
         a, c = self.calibrate(family, count)
         return self.rate(self.estimate(family, count, a, c) if a > equations.SMALLEST_A else None)
 
     def score(self, batches: Sequence[Batch], threads: int) -> list[Scores]:
-        """Score the batches, a fit to a thread, which beats a threaded BLAS at this size."""
+        """Score the batches with one fit per thread, which beats a threaded BLAS at this size."""
         with one_blas_thread, ThreadPoolExecutor(threads) as pool:
             futures = [
                 [pool.submit(self.fit, b.family, int(n)) for n in b.counts()] for b in batches
@@ -81,7 +81,7 @@ class Baseline:
 
 
 class CupyLoop(Baseline):
-    """The same loop on a GPU, with ``cupy.linalg.pinv`` for each fit."""
+    """CupyLoop is the baseline on a GPU, with ``cupy.linalg.pinv`` for each fit."""
 
     def __init__(self, problem: Problem, batches: Sequence[Batch]) -> None:
         super().__init__(problem, batches)
@@ -92,7 +92,7 @@ class CupyLoop(Baseline):
         self._hs = self._cupy.asarray(problem.hs[: problem.train])
 
     def estimate(self, family: Family, count: int, a: float, c: float) -> Floats:
-        """The raw estimates of one fit. The order of Q's columns makes no difference to them."""
+        """Return one fit's raw estimates, which do not depend on the order of Q's columns."""
         cupy, train = self._cupy, self.problem.train
         q = cupy.sort(
             cupy.sqrt(cupy.maximum((self._on_device[family][:, :count] - c) / a, 0.0)), axis=1

@@ -1,4 +1,4 @@
-"""Checks of each backend against the plain equations, for ``wese doctor`` and the benchmark."""
+"""This module checks each backend against the plain equations, for the doctor and benchmark."""
 
 import traceback
 from collections.abc import Iterator
@@ -45,7 +45,7 @@ _OTHER_STEPS = (
 
 
 class Check(NamedTuple):
-    """A backend to check, and how it is to be set up.
+    """A Check names a backend to check, and how to set the backend up.
 
     Attributes:
         backend: ``"cpu"`` or ``"cuda"``.
@@ -59,7 +59,7 @@ class Check(NamedTuple):
 
     @property
     def name(self) -> str:
-        """The words that tell this check from the others."""
+        """Return the name that tells this check from the others."""
         if self.gram:
             return f"{self.backend}, Gram path {self.gram}"
         return f"{self.backend}, small memory budget" if self.budget else self.backend
@@ -85,7 +85,7 @@ GPU_CHECKS = (*(Check("cuda", name) for name in gram.PATHS), Check("cuda", budge
 
 
 class _Trial(NamedTuple):
-    """Fits of one problem, and their scores by the plain equations."""
+    """A _Trial holds fits of one problem, and their scores by the plain equations."""
 
     problem: Problem
     batches: list[Batch]
@@ -101,7 +101,7 @@ def _small_trial() -> _Trial:
     grid = Grid(
         windows=9, steps=3, ridge=(0, 1e-4), smoothers="average,exponential", smoothing=(1, 5)
     )
-    # Tall, nearly square and wide fits, of which the clamp makes some rank-deficient.
+    # These M give tall, nearly square and wide fits. Clamping at 0 makes some rank-deficient.
     samples, smoothings = (12, 60, 141, 147, 256), smoothings_of(grid)
     batches = [Batch(family, samples, grid.ridge, smoothings) for family in families(grid, 256)]
     for statistic, variant in _OTHER_STEPS:

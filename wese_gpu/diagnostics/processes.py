@@ -1,8 +1,8 @@
-"""Runs a module in a new process, and measures its time and its peak memory.
+"""This module runs a module in a new process, and measures its time and its peak memory.
 
-The new process starts from this file, which runs the module as ``python -m`` would and then writes
-down its own peaks. The parent could not read them: the system counts a child's peak memory from
-that of the process that forked it, and knows nothing of a GPU's.
+The new process starts from this file, runs the module as ``python -m`` would, and then writes its
+own peaks to a file. The parent cannot measure them: the system starts a child's peak at the
+parent's memory, and knows nothing of a GPU's.
 """
 
 import json
@@ -25,7 +25,7 @@ _SECONDS_TO_DIE = 5  # a process that is stuck in a driver may never do so
 
 
 class Measured(NamedTuple):
-    """A process that has ended well.
+    """Measured holds the measurements of a process that has succeeded.
 
     Attributes:
         seconds: from its start to its exit.

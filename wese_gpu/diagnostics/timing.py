@@ -1,4 +1,4 @@
-"""Times the backends and the baselines on the same fits."""
+"""This module times the backends and the baselines on the same fits."""
 
 import itertools
 import logging
@@ -35,7 +35,7 @@ _QUICK_FAMILIES, _STRETCHES = 2, 4
 
 
 class Data(NamedTuple):
-    """The campaign that a benchmark runs on.
+    """Data holds the campaign that a benchmark runs on.
 
     Attributes:
         words: the arguments with which ``wese search`` reads it; none if it is simulated.
@@ -61,7 +61,7 @@ def simulated(records: int, samples: int = 4096) -> Campaign:
 
 
 def families_for(length: int) -> list[Family]:
-    """Return those of ``FAMILIES`` whose window fits into records of ``length`` samples."""
+    """Return the members of ``FAMILIES`` whose window fits into ``length`` samples."""
     if length < SHORTEST_RECORD:
         raise WeseError(
             f"The records have {length} samples, and a benchmark needs {SHORTEST_RECORD} or more. "
@@ -71,20 +71,20 @@ def families_for(length: int) -> list[Family]:
 
 
 def timed(work: Callable[[], Any]) -> tuple[float, Any]:
-    """The seconds that a call takes, and its result."""
+    """Return the seconds that a call takes, and its result."""
     started = perf_counter()
     result = work()
     return perf_counter() - started, result
 
 
 def paper_batch(family: Family, samples: Sequence[int]) -> Batch:
-    """These fits with the paper's pseudoinverse and smoothings."""
+    """Return a batch of a family's fits, with the paper's pseudoinverse and smoothings."""
     grid = Grid()
     return Batch(family, samples, grid.ridge, smoothings_of(grid))
 
 
 def spread(families: Sequence[Family], length: int, fits: int, stretches: int) -> list[Batch]:
-    """About ``fits`` fits, as stretches of consecutive M spread evenly over each family."""
+    """Return about ``fits`` fits, as stretches of consecutive M spread evenly over each family."""
     batches = []
     for family, k in itertools.product(families, range(stretches)):
         samples = samples_of(Grid(), family, length)
@@ -102,7 +102,7 @@ def run_backend(backend: Backend, batches: Sequence[Batch], threads: int) -> lis
 
 
 def stage_milliseconds(backend: Backend, batches: Sequence[Batch]) -> dict[str, float]:
-    """One worker's time per fit in each stage."""
+    """Return one worker's milliseconds per fit in each stage."""
     backend.seconds = seconds = dict.fromkeys(STAGES, 0.0)
     run_backend(backend, batches, 1)
     backend.seconds = None
@@ -113,7 +113,7 @@ def stage_milliseconds(backend: Backend, batches: Sequence[Batch]) -> dict[str, 
 
 
 def benchmark(data: Data, fits: int, backend: str, threads: int) -> dict[str, Any]:
-    """Time about so many fits on each backend, and return what ``wese benchmark --json`` prints."""
+    """Time about ``fits`` fits on each backend, and return what ``benchmark --json`` prints."""
     gpu, campaign, samples = backends.choose(backend), data.campaign, data.campaign.iq.shape[1]
     problem = Problem.of(campaign, Split.of(campaign))
     batches = spread(families_for(samples)[:_QUICK_FAMILIES], samples, fits, _STRETCHES)

@@ -1,1 +1,1 @@
-"""The sea's echo: what theory says of it, a record's spectrum, and whether a record is bad."""
+"""This package models the sea's echo, computes a record's spectrum, and finds bad records."""

@@ -1,7 +1,9 @@
-"""Mends a Doppler band that holds a ship or interference, by what the other bands expect of it.
+"""This module repairs a Doppler band that holds a ship or interference.
 
-The sea raises bands together, and on both sides of a Bragg line, however high it gets; an intruder
-raises one or two. This is a step of ``bands``' estimate. What it leaves, ``disturbances`` flags.
+A rising sea raises all the bands together, on both sides of a Bragg line. An intruder, such as a
+ship, raises only one or two. So the other bands predict what a band should hold.
+
+The repair is a step of the method ``bands``. What the repair misses, ``disturbances`` flags.
 """
 
 from typing import NamedTuple, Self
@@ -11,70 +13,71 @@ import numpy as np
 from wese_gpu.utils.arrays import Floats, Mask
 
 _RIDGE = 0.002
-# An intruder exceeds what is expected by the first two, and the bands that mirror it by the last.
+# A band holds an intruder if it exceeds its expected level by both of the first two limits, and
+# exceeds its mirror bands by the third.
 _DEVIATIONS, _SMALLEST_EXCESS, _OVER_MIRROR = 3, np.log(3), np.log(2)
 _SPILL = 2  # beside an intruder, the excess allowed is divided by this
 _ROUNDS = 8
 
 
 class Layout(NamedTuple):
-    """Which bands face each other across a line, and which sidebands touch: (bands, bands)."""
+    """A Layout has two (bands, bands) masks: which bands mirror each other, and which touch."""
 
     mirrors: Mask
     touching: Mask
 
 
 class Levels(NamedTuple):
-    """Logarithms of power, relative to the stronger Bragg line."""
+    """Levels holds the logarithms of the bands' powers, relative to the stronger Bragg line."""
 
     bands: Floats  # (records, bands), each with its noise
     noise: Floats  # (records,)
 
     def predictors(self) -> Floats:
-        """What a band is regressed on: every band, and then the noise."""
+        """Return the regression's inputs for each record: every band's level, then the noise."""
         return np.column_stack([self.bands, self.noise])
 
 
 class ExpectedLevels(NamedTuple):
-    """A regression of each band's level on the other levels."""
+    """ExpectedLevels is a regression of each band's level on the other levels."""
 
     weights: Floats  # (bands, predictors), with 0 on the band itself
     intercepts: Floats  # (bands,)
     allowed: Floats  # (bands,) how far the sea alone may exceed what is expected
 
     def excess(self, levels: Levels) -> Floats:
-        """(records, bands) each level less the expected one. No record's depends on the others."""
+        """Return each level less its expected value, as (records, bands), record by record."""
         expected = (levels.predictors()[:, None] * self.weights).sum(axis=2) + self.intercepts
         return np.asarray(levels.bands - expected)
 
     def as_table(self) -> Floats:
-        """For a model's file: a row for each band, with the fields side by side."""
+        """Return the table that a model's file stores: a row for each band, of all the fields."""
         return np.column_stack(self)
 
     @classmethod
     def from_table(cls, table: Floats) -> Self:
-        """The reverse of ``as_table``."""
+        """Return the regression from a table that ``as_table`` made."""
         *weights, intercepts, allowed = table.T
         return cls(np.column_stack(weights), intercepts, allowed)
 
     def is_usable(self) -> bool:
-        """Whether it could have come from ``fit``."""
+        """Return whether the numbers are within the range that ``fit`` can produce."""
         return bool(self.allowed.min() > 0 and np.abs(self.as_table()).max() < 1e3)
 
 
 def table_shape(bands: int) -> tuple[int, int]:
-    """That of ``ExpectedLevels.as_table``."""
+    """Return the shape of ``ExpectedLevels.as_table`` for a number of bands."""
     predictors = bands + 1
     return bands, predictors + 2
 
 
 def fit(levels: Levels, layout: Layout) -> ExpectedLevels:
-    """Regress each band on the other levels; then again, without the intruders that this finds."""
+    """Regress each band on the other levels, remove the intruders so found, and regress again."""
     return _regress(without_intruders(levels, _regress(levels), layout))
 
 
 def _regress(levels: Levels) -> ExpectedLevels:
-    """Every band's ridge regression takes its normal equations from one Gram matrix."""
+    """Return each band's ridge regression on the other levels, all from one Gram matrix."""
     predictors, bands = levels.predictors(), levels.bands.shape[1]
     mean = predictors.mean(axis=0)
     centred = predictors - mean
@@ -95,10 +98,10 @@ def _regress(levels: Levels) -> ExpectedLevels:
 def without_intruders(
     levels: Levels, expected: ExpectedLevels, layout: Layout, leeway: Floats | float = 0.0
 ) -> Levels:
-    """The levels, with each band that is far over what is expected brought down to that.
+    """Return the levels, with each band that holds an intruder lowered to its expected level.
 
-    A round marks each record's worst band, since one intruder distorts what the rest are held to.
-    ``leeway`` adds to the excess that each record is allowed.
+    Each round marks only a record's worst band, since one intruder distorts the expected levels of
+    the others. ``leeway`` adds to the excess that each record is allowed.
     """
     allowed = expected.allowed + np.broadcast_to(leeway, levels.noise.shape)[:, None]
     bands = levels.bands.copy()

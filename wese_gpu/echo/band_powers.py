@@ -1,4 +1,4 @@
-"""A Doppler spectrum as the power in a few bands of nu."""
+"""This module reduces a Doppler spectrum to the power in a few bands of nu."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -26,14 +26,14 @@ _Band = tuple[float, float]
 
 
 def _mirrors(band: _Band, other: _Band) -> bool:
-    """Whether the band's image in its own Bragg line overlaps the other."""
+    """Return whether ``band``, mirrored in its own Bragg line, overlaps ``other``."""
     line = np.sign(band[0])
     low, high = 2 * line - band[1], 2 * line - band[0]
     return bool(min(high, other[1]) - max(low, other[0]) > 1e-9)
 
 
 def _touches(band: _Band, other: _Band) -> bool:
-    """Whether they are sidebands that share an edge."""
+    """Return whether two bands are sidebands that share an edge."""
     return WEAKER_LINE not in (band, other) and (band[0] == other[1] or band[1] == other[0])
 
 
@@ -45,17 +45,20 @@ _LAYOUT = band_levels.Layout(
 
 @dataclass(frozen=True)
 class BandPowers:
-    """Each record's powers above the noise; NaN if it has no Bragg line. It slices by record."""
+    """BandPowers holds each record's power above the noise, band by band.
+
+    A record with no Bragg line has NaN. Indexing selects records.
+    """
 
     bands: Floats  # (records, BANDS)
     stronger_line: Floats  # (records,)
     noise: Floats  # (records,) in a unit of nu
-    # The slices of the first so many records, which keep what has been computed from them.
+    # Slices of the first records are cached by length, so that their cached properties are reused.
     _firsts: dict[int, Self] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @staticmethod
     def table_of(spectra: Spectra) -> Floats:
-        """Return a row for each spectrum, with the fields side by side."""
+        """Return a row for each spectrum: its bands, its stronger line and its noise."""
         bands = (np.maximum(spectra.band(*band), 0) for band in BANDS)
         line = spectra.band(*STRONGER_LINE)
         known = np.where(line > 0, 1.0, np.nan)
@@ -63,7 +66,7 @@ class BandPowers:
 
     @classmethod
     def from_table(cls, table: Floats) -> Self:
-        """Return the powers that ``table_of`` gave."""
+        """Return the powers from a table that ``table_of`` made."""
         return cls(table[:, :-2].copy(), table[:, -2].copy(), table[:, -1].copy())
 
     def __getitem__(self, rows: Any) -> Self:
@@ -74,36 +77,40 @@ class BandPowers:
 
     @property
     def has_line(self) -> Mask:
-        """Which records show a Bragg line."""
+        """Return a mask of the records that show a Bragg line."""
         return ~np.isnan(self.stronger_line)
 
     @property
     def first_order(self) -> Floats:
-        """The power of both Bragg lines."""
+        """Return each record's power in both Bragg lines."""
         return self.stronger_line + self.bands[:, BANDS.index(WEAKER_LINE)]
 
     @property
     def sidebands(self) -> Floats:
-        """(records, bands but the weaker line)."""
+        """Return the (records, bands) power of every band except the weaker Bragg line."""
         return self.bands[:, _IS_SIDEBAND]
 
     @property
     def ratio(self) -> Floats:
-        """Barrick's sqrt(weighted sidebands / lines), with one weight for each band."""
+        """Return Barrick's ratio, sqrt(weighted sidebands / lines), with one weight per band."""
         weighted = (self.sidebands * _OVER_WEIGHT[_IS_SIDEBAND]).sum(axis=1)
         return np.sqrt(np.maximum(weighted, LEAST_ECHO * self.noise) / self.first_order)
 
     @property
     def both_sides(self) -> Floats:
-        """The lesser side of the stronger line, over that line. A ship cannot raise it."""
+        """Return the power of the stronger line's weaker side, over the line's own power.
+
+        A ship is on one side only, so a ship cannot raise this ratio.
+        """
         inner, outer = (self.bands[:, side].sum(axis=1) for side in (_IS_INNER, _IS_OUTER))
         return np.asarray(np.minimum(inner, outer) / self.stronger_line)
 
     @cached_property
     def as_training(self) -> tuple[band_levels.ExpectedLevels, Self]:
-        """Return how the bands go together in the records with a line, and those, repaired.
+        """Return the expected levels fitted to these records, and the records after repair.
 
-        No setting has a part in it, so all the candidates of a search share it.
+        Only the records with a Bragg line are used. The result depends on no setting, so all the
+        candidates of a search share it.
         """
         with_line = self[self.has_line]
         expected = band_levels.fit(with_line._levels(), _LAYOUT)
@@ -112,7 +119,7 @@ class BandPowers:
     def without_intruders(
         self, expected: band_levels.ExpectedLevels, leeway: Floats | float = 0.0
     ) -> Self:
-        """The powers, with each band that holds a ship or interference at its expected level."""
+        """Return the powers, with each band that holds an intruder set to its expected level."""
         levels = self._levels()
         repaired = band_levels.without_intruders(levels, expected, _LAYOUT, leeway)
         change = self._with_noise() * np.expm1(repaired.bands - levels.bands)

@@ -1,4 +1,4 @@
-"""The geometry of Bragg scatter, which the simulation and Barrick's estimator share."""
+"""This module has the geometry of Bragg scatter, for the simulation and Barrick's estimator."""
 
 import math
 
@@ -18,30 +18,30 @@ _WEIGHTS = {
 
 
 def wavenumber(radar_frequency: float) -> float:
-    """The radar's k0 in rad/m, from its frequency in MHz."""
+    """Return the radar's wavenumber k0 in rad/m, from its frequency in MHz."""
     return 2 * math.pi * radar_frequency * 1e6 / _LIGHT
 
 
 def wavelength(radar_frequency: float) -> float:
-    """The radio wavelength in metres, from MHz."""
+    """Return the radio wavelength in metres, from the frequency in MHz."""
     return 2 * math.pi / wavenumber(radar_frequency)
 
 
 def bragg_frequency(radar_frequency: float) -> float:
-    """The Doppler shift in Hz of deep-water waves half a radar wavelength long."""
+    """Return the Doppler shift in Hz of deep-water waves half a radar wavelength long."""
     return math.sqrt(2 * GRAVITY * wavenumber(radar_frequency)) / (2 * math.pi)
 
 
 def current_shift(radar_frequency: float) -> float:
-    """The Doppler shift in Hz that each m/s of radial current adds."""
+    """Return the Doppler shift in Hz that each m/s of radial current adds."""
     return wavenumber(radar_frequency) / math.pi
 
 
 def highest_sea(radar_frequency: float) -> float:
-    """The Hs in metres past which second-order theory fails: k0 Hs = 2."""
+    """Return the Hs in metres above which second-order theory fails, where k0 Hs = 2."""
     return 2 / wavenumber(radar_frequency)
 
 
 def weighting(nu: Floats) -> Floats:
-    """Barrick's w, by which second-order power at this Doppler over the Bragg's is divided."""
+    """Return Barrick's weight w(nu), by which the second-order power is divided."""
     return np.asarray(np.exp(np.interp(np.abs(nu), list(_WEIGHTS), np.log([*_WEIGHTS.values()]))))

@@ -1,6 +1,7 @@
-"""Barrick's (1972) first- and second-order cross sections, for deep water and a narrow beam.
+"""This module computes Barrick's (1972) first- and second-order cross sections.
 
-Wave vectors are complex numbers in rad/m, whose real axis points away from the radar.
+They hold for deep water and a narrow beam. Wave vectors are complex numbers in rad/m, whose real
+axis points away from the radar.
 """
 
 from collections.abc import Callable
@@ -18,7 +19,10 @@ _IMPEDANCE = 0.011 - 0.012j  # of sea water
 
 
 class CrossSections:
-    """The pairs of waves that scatter to one radar, and their coupling, which no sea changes."""
+    """CrossSections holds the pairs of waves that scatter to one radar, and their coupling.
+
+    Neither depends on the sea, so one instance serves every sea.
+    """
 
     def __init__(self, radar_frequency: float, rings: int = 110, angles: int = 180) -> None:
         self._k0 = k0 = bragg.wavenumber(radar_frequency)
@@ -31,7 +35,7 @@ class CrossSections:
         half = np.abs(k1) < np.abs(k2)  # the other half mirrors it, so this one counts twice
         k1, k2, areas = k1[half], k2[half], 2 * areas[half]
 
-        # The axes of what follows are the signs m and n, then the pairs.
+        # The arrays below have three axes: the sign m, the sign n, and the pair of waves.
         signs = np.array([1, -1])
         m, n = signs[:, None, None], signs[:, None]
         self._waves = m * k1, n * k2
@@ -46,10 +50,10 @@ class CrossSections:
         self._coupling = self._factor * np.abs(electromagnetic + hydrodynamic) ** 2 * areas
 
     def first_order(self, sea: SeaSpectrum) -> tuple[Floats, Floats]:
-        """The Doppler in Hz and the power of the two Bragg lines."""
+        """Return the Doppler in Hz and the power of the two Bragg lines."""
         signs = np.array([1.0, -1.0])
         return signs * self._line, self._factor * sea(-2 * self._k0 * signs + 0j)
 
     def second_order(self, sea: SeaSpectrum) -> tuple[Floats, Floats]:
-        """The same for each pair of waves."""
+        """Return the Doppler in Hz and the power that each pair of waves scatters."""
         return self._doppler, (self._coupling * sea(self._waves[0]) * sea(self._waves[1])).ravel()

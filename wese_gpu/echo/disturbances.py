@@ -1,8 +1,8 @@
-"""How far a record's estimate is moved by what is unlike the training records.
+"""This module measures how far a disturbance has moved a record's estimate.
 
-There is one test for every method and every disturbance: undo it, estimate again, and take the
-difference. Intruders are filtered out first. Then, if the noise floor or the sidebands show that
-the gain has changed, the record is scaled back.
+One test serves every method and every disturbance: undo the disturbance, estimate again, and take
+the difference. Intruders, such as ships, are filtered out first. Then the record is scaled back, if
+the noise floor or the sidebands show that the gain has changed.
 """
 
 from collections.abc import Callable
@@ -23,29 +23,29 @@ Estimator = Callable[[RecordSet], Floats]  # from records to their raw estimates
 _AT_ONCE = 128  # records, which bounds the memory
 _MOST_TRAINING = 2000  # records, evenly spaced, from which the usual echo is measured
 _READ_BY_SPECTRAL = 1.8  # in nu: such a method reads no echo beyond it
-# Clutter that is wider than this in nu goes on under the sidebands, and so is this many times what
-# can be filtered out.
+# Clutter wider than _BROAD, in nu, continues under the sidebands. Its whole effect is taken as
+# _WITH_HIDDEN times the effect of the part that can be filtered out.
 _BROAD, _WITH_HIDDEN = 0.5, 2.0
-# A site is cluttered if filtering takes this share of the power from that share of its records.
+# A site is cluttered if filtering removes _MUCH_POWER from over _MANY_RECORDS of its records.
 _MUCH_POWER, _MANY_RECORDS = 0.05, 1 / 3
 # Barrick's ratio is in proportion to Hs. Chance widens its range up to sixfold, in short records.
 _ERRATIC = 10.0
 
 
 class Shifts(NamedTuple):
-    """The metres by which each record's raw estimate is raised; NaN where it was not tested."""
+    """Shifts holds the metres by which disturbances raise each raw estimate, or NaN if untested."""
 
     interference: Floats
     amplitude: Floats
 
     @classmethod
     def unknown(cls, records: int) -> Self:
-        """For records that cannot be tested."""
+        """Return shifts of NaN, for records that cannot be tested."""
         return cls(np.full(records, np.nan), np.full(records, np.nan))
 
 
 class Reader(NamedTuple):
-    """How a model reads records."""
+    """A Reader describes what a model reads from a record, and the seas that it was fitted to."""
 
     radar: RadarSettings
     reads_spectrum: bool  # and not the samples
@@ -54,7 +54,7 @@ class Reader(NamedTuple):
 
 
 class _Batch(NamedTuple):
-    """Records that all have a Bragg line."""
+    """A _Batch holds some records that all have a Bragg line, with their spectra."""
 
     doppler: Floats
     power: Floats  # (records, bins) by Welch's method
@@ -64,18 +64,18 @@ class _Batch(NamedTuple):
     frequency: float  # the radar's, in MHz
 
     def take(self, rows: Mask) -> Self:
-        """Some of them."""
+        """Return a batch of the selected records."""
         iq = None if self.iq is None else self.iq[rows]
         return self._replace(power=self.power[rows], iq=iq, spectra=self.spectra.take(rows))
 
     def scaled(self, gains: Floats) -> Self:
-        """With a factor on each one's amplitude."""
+        """Return the batch with each record's amplitude multiplied by its gain."""
         iq = None if self.iq is None else self.iq * gains[:, None]
         power = self.power * gains[:, None] ** 2
         return self._replace(power=power, iq=iq, spectra=self._analysed(power))
 
     def filtered(self, parts: Floats) -> Self:
-        """With these parts of the power in each bin."""
+        """Return the batch with each bin's power multiplied by ``parts``, (records, bins)."""
         is_changed = np.asarray((parts < 1).any(axis=1))
         if not is_changed.any():
             return self
@@ -89,7 +89,7 @@ class _Batch(NamedTuple):
         return self._replace(power=power, iq=iq, spectra=spectra)
 
     def spectra_as_read(self) -> Spectra:
-        """Return the spectra, with each record's mean put back for a reader of the samples."""
+        """Return the spectra, with each record's mean put back if the model reads the samples."""
         if self.iq is None:
             return self.spectra
         echo, bins = self.spectra.echo.copy(), len(self.doppler)
@@ -97,13 +97,16 @@ class _Batch(NamedTuple):
         return self.spectra._replace(echo=echo)
 
     def as_records(self) -> RecordSet:
-        """For their reader."""
+        """Return the records in the form that the model reads: samples, or spectra alone."""
         if self.iq is None:
             return SpectraAlone(self.doppler, self.power, self.samples)
         return RecordSet(self.iq)
 
     def amplitudes(self) -> Floats:
-        """From the samples if there are any, since Welch's method leaves out a burst."""
+        """Return each record's amplitude.
+
+        The samples are used if there are any, since Welch's method leaves out a burst.
+        """
         return np.sqrt(self.power.mean(axis=1)) if self.iq is None else self.iq.std(axis=1)
 
     def _analysed(self, power: Floats) -> Spectra:
@@ -111,7 +114,7 @@ class _Batch(NamedTuple):
 
 
 class _Gains(NamedTuple):
-    """What each of some records shows of the radar's gain."""
+    """_Gains holds the measures of each record that reveal a change in the radar's gain."""
 
     floor: Floats  # the noise's amplitude
     ratio: Floats  # Barrick's, which is NaN where the sidebands are weak
@@ -119,14 +122,14 @@ class _Gains(NamedTuple):
 
     @classmethod
     def of(cls, batch: _Batch) -> Self:
-        """Return those of a batch's records."""
+        """Return the measures of gain for a batch's records."""
         spectra = batch.spectra
         ratio = np.where(spectra.sideband_snr() >= WEAK_SNR, spectra.barrick_ratio(), np.nan)
         return cls(np.sqrt(spectra.noise), ratio, batch.amplitudes() / ratio)
 
 
 def usual_echo(records: RecordSet, reader: Reader, training: Mask) -> UsualEcho | None:
-    """That of the ``training`` records; None if none of them has a Bragg line."""
+    """Return the usual echo of the ``training`` records, or None if none has a Bragg line."""
     rows = _with_a_line(records, reader, training)
     if not len(rows):
         return None
@@ -158,7 +161,10 @@ def usual_echo(records: RecordSet, reader: Reader, training: Mask) -> UsualEcho 
 
 
 def _is_erratic(ratios: GainRange, reader: Reader) -> bool:
-    """Whether the ratio varies far more than the sea did, as where a line falls in a sideband."""
+    """Return whether Barrick's ratio varies far more than the training Hs did.
+
+    That happens where a Bragg line falls in a sideband.
+    """
     lowest_hs, highest_hs = reader.hs_range
     return ratios.highest * lowest_hs > _ERRATIC * ratios.lowest * highest_hs
 
@@ -166,7 +172,7 @@ def _is_erratic(ratios: GainRange, reader: Reader) -> bool:
 def shifts_of(
     records: RecordSet, sound: Mask, reader: Reader, usual: UsualEcho | None, estimate: Estimator
 ) -> Shifts:
-    """For those of the ``sound`` records that have a Bragg line."""
+    """Return how far disturbances move the estimates of the ``sound`` records that have a line."""
 
     def of_batch(batch: _Batch) -> Shifts:
         cleaned, by_intruders = _without_intruders(batch, reader, usual, estimate)
@@ -183,7 +189,7 @@ def shifts_of(
 def _without_intruders(
     batch: _Batch, reader: Reader, usual: UsualEcho | None, estimate: Estimator
 ) -> tuple[_Batch, Floats]:
-    """The filtered records, and how far their intruders had raised each estimate."""
+    """Return the filtered records, and how far their intruders had raised each estimate."""
     spectra, parts = batch.spectra, _seas_part(batch, reader, usual)
     cleaned, widths = batch.filtered(parts), np.count_nonzero(parts < 1, axis=1) * spectra.width
     shifts, found = np.zeros(len(parts)), widths > 0
@@ -203,7 +209,7 @@ def _without_intruders(
 def _amplitude_shifts(
     batch: _Batch, reader: Reader, usual: UsualEcho, estimate: Estimator
 ) -> Floats:
-    """Each estimate less the nearest one that the noise floor and the sidebands would bear out."""
+    """Return how far each estimate is above the nearest that the noise and sidebands support."""
     floor, ratio, over_sidebands = _Gains.of(batch)
     gains = _gain_changes(usual, floor, over_sidebands)
     is_storm = ratio > GAIN_MARGIN * (usual.top_ratio or np.inf)
@@ -221,7 +227,7 @@ def _amplitude_shifts(
 
 
 def _gain_changes(usual: UsualEcho, floor: Floats, over_sidebands: Floats) -> Floats:
-    """By the noise floor or by the sidebands, whichever shows the larger."""
+    """Return each record's change of gain: the larger of the noise floor's and the sidebands'."""
     unchanged = np.ones(len(floor))
     by_floor = usual.noise_floor.change(floor) if usual.noise_floor else unchanged
     by_sidebands = usual.sidebands.change(over_sidebands) if usual.sidebands else unchanged
@@ -235,7 +241,7 @@ def _with_a_line(records: RecordSet, reader: Reader, among: Mask) -> Ints:
 def _in_batches(
     records: RecordSet, reader: Reader, rows: Ints, work: Callable[[_Batch], Result]
 ) -> list[Result]:
-    """Return the results of ``work`` on these rows of the records, a few at a time."""
+    """Return the results of ``work`` on the selected rows of the records, a batch at a time."""
     (doppler, power), spectra = welch_of(records, reader.radar), spectra_of(records, reader.radar)
     samples, (frequency, _) = records.iq.shape[1], check_radar(reader.radar)
 
@@ -248,7 +254,10 @@ def _in_batches(
 
 
 def _seas_part(batch: _Batch, reader: Reader, usual: UsualEcho | None) -> Floats:
-    """Only a model's own training records can tell it how much echo of land is usual."""
+    """Return the (records, bins) fraction of each bin's power to keep as the sea's.
+
+    The echo of land is filtered only if the model's training records say how much is usual.
+    """
     if usual and usual.is_cluttered:
         return np.ones(batch.power.shape)
     spectra, shares = batch.spectra_as_read(), (usual or UsualEcho.of_any_sea()).shares

@@ -1,4 +1,4 @@
-"""The records' Doppler spectra, and the radar's settings that they take."""
+"""This module gives the records' Doppler spectra, and checks the radar settings that they need."""
 
 from collections.abc import Callable
 from numbers import Real
@@ -26,7 +26,10 @@ _SIDELOBES = (
 
 
 def check_radar(radar: RadarSettings) -> tuple[float, float]:
-    """The radar's MHz and seconds, if its spectra can hold the Bragg lines."""
+    """Return the frequency in MHz and the sample interval in seconds, or raise ``FitError``.
+
+    Both must be stated, and must give a spectrum that is wide enough for the Bragg lines.
+    """
     stated = radar.radar_frequency, radar.sample_interval
     if not isinstance(stated[0], Real) or not isinstance(stated[1], Real):
         raise FitError(f"A Doppler spectrum needs both {RADAR_OPTIONS}.")
@@ -43,7 +46,7 @@ def check_radar(radar: RadarSettings) -> tuple[float, float]:
 
 
 def can_show_lines(radar: RadarSettings, samples: int) -> bool:
-    """Whether enough is known of a radar, and records of this length resolve its Bragg lines."""
+    """Return whether the radar's settings are known, and records this long resolve its lines."""
     try:
         frequency, interval = check_radar(radar)
     except FitError:
@@ -52,7 +55,7 @@ def can_show_lines(radar: RadarSettings, samples: int) -> bool:
 
 
 class SpectraAlone(RecordSet):
-    """Records that were never formed: only their Welch spectra, for the methods that read those."""
+    """SpectraAlone stands for records of which only the Welch spectra were computed."""
 
     def __init__(self, doppler: Floats, power: Floats, samples: int) -> None:
         super().__init__(np.broadcast_to(np.complex128(np.nan), (len(power), samples)))
@@ -68,7 +71,7 @@ def _welch(
 
 
 def welch_of(records: RecordSet, radar: RadarSettings) -> tuple[Floats, Floats]:
-    """Ascending Doppler in Hz, and each record's power in each bin."""
+    """Return the ascending Doppler in Hz, and each record's power in each bin."""
     return records.cached(_welch, *check_radar(radar), radar.run_length)
 
 
@@ -94,14 +97,14 @@ def _analysed(
 
 
 def spectra_of(records: RecordSet, radar: RadarSettings, percentile_floor: bool = False) -> Spectra:
-    """The records keep them, so that the methods share them."""
+    """Return the records' analysed spectra, which are cached so that the methods share them."""
     return records.cached(_analysed, *check_radar(radar), radar.run_length, percentile_floor)
 
 
 def read_from_spectra(
     records: RecordSet, spectra: Spectra, read: Callable[[Spectra], Floats]
 ) -> Floats:
-    """Return a row for each record, from a function that is given a few spectra at a time."""
+    """Return a row for each record, by calling ``read`` on a few spectra at a time."""
     if len(spectra.nu) <= _SPECTRA_AT_ONCE:
         return read(spectra)
     parts = records.helpers.map_parts(
@@ -111,10 +114,10 @@ def read_from_spectra(
 
 
 def share_spectra(records: RecordSet, rows: Mask, some: RecordSet) -> None:
-    """Give ``some``, which are those rows of the records, the spectra that ``lines_in`` took.
+    """Copy the Welch spectra of the selected ``rows`` of ``records`` into the cache of ``some``.
 
-    Their lines are found again when they are needed. That is quick, and to keep them would add
-    twice the spectra's size to a search's peak memory.
+    The Bragg lines are not copied, since finding them again is quick. Keeping them would add twice
+    the spectra's size to a search's peak memory.
     """
     if can_show_lines(records.radar, records.iq.shape[1]):
         settings = (*check_radar(records.radar), records.radar.run_length)
@@ -123,14 +126,14 @@ def share_spectra(records: RecordSet, rows: Mask, some: RecordSet) -> None:
 
 
 def lines_in(records: RecordSet) -> Mask | None:
-    """Which records show a Bragg line; None if too little is stated of their radar to tell."""
+    """Return a mask of the records that show a Bragg line, or None if that cannot be told."""
     if not len(records.iq) or not can_show_lines(records.radar, records.iq.shape[1]):
         return None
     return spectra_of(records, records.radar).has_line
 
 
 def misplaced_lines(records: RecordSet) -> str | None:
-    """A warning, if the Bragg lines are not as far apart as the radar's settings have them."""
+    """Return a warning if the Bragg lines' spacing contradicts the radar's settings, or None."""
     radar = records.radar
     if not can_show_lines(radar, records.iq.shape[1]):
         return None

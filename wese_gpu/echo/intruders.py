@@ -1,9 +1,11 @@
-"""The power in a spectrum that the sea cannot have put there: ships, interference and clutter.
+"""This module finds the power in a spectrum that the sea cannot have put there.
 
-However high it gets, the sea raises both sides of a Bragg line. So each bin is held to its mirror
-image in the nearer line. Short waves add features that have no image, such as a plateau between
-the lines, but those waves saturate as the lines' own do. So a bin may also hold a share of the
-lines' power, unless it is as narrow as a tone. A site's training records give its own shares.
+Such power is an *intruder*: a ship, interference or clutter. The sea raises both sides of a Bragg
+line, so each bin is compared with its mirror image in the nearer line.
+
+Short waves add features that have no image, such as a plateau between the lines. Those waves
+saturate, as the Bragg waves do. So a bin may also hold a *share* of the lines' power, unless the
+feature is as narrow as a tone. A site's training records give the shares for that site.
 """
 
 import math
@@ -16,8 +18,8 @@ from wese_gpu.utils.arrays import Floats, Ints, Mask
 
 _STEP = 0.1
 SHARES_AT = np.arange(-25, 26) * _STEP  # the nu of each share; those at the ends hold beyond them
-# For a model that has none of its own: shares, by nu, that pass the measured spectra which we have.
-# Those beside the lines leave spread lines to their own test.
+# These shares, by nu, serve a model that has none of its own. They pass the measured spectra that
+# we have. The shares beside the lines are large, since spread lines have a test of their own.
 _ANY_SEA = {
     -2.0: 0.002, -1.7: 0.02, -1.5: 0.03, -1.3: 0.15, -1.2: 2, -0.8: 2, -0.7: 0.15, -0.5: 0.05,
     -0.3: 0.05, 0.0: 0.15, 0.3: 0.06, 0.6: 0.05, 0.7: 0.1, 0.8: 2, 1.2: 2, 1.3: 0.25, 1.4: 0.15,
@@ -33,13 +35,14 @@ _MIRROR_SLACK = 0.05  # in nu: the sea's peaks are not quite at each other's ima
 _TONE_BINS = 2  # to each side: a steady tone has fallen by then, and the sea's peaks have not
 _HARMONIC = 2**0.5  # but for the one at this nu, and the echo of land
 _SHARPEST = 1.4  # a swell's peak over its foot, beyond the scatter that any peak is allowed
-# Over what the sea may hold: an intruder reaches the first, and extends while over the second.
+# These are factors over what the sea may hold. An intruder reaches _PEAK, and extends over the
+# neighbouring bins that exceed _SKIRT.
 _PEAK, _SKIRT = 3.0, 1.3
 _ENOUGH_SEGMENTS = 4
 
 
 class _Levels(NamedTuple):
-    """Each bin's power, and what it is held to. All are (records, bins)."""
+    """_Levels holds each bin's power, and the powers that it is compared with: (records, bins)."""
 
     own: Floats  # smoothed, and with its noise
     mirror: Floats  # the same at its image; the noise alone where it has none
@@ -47,7 +50,7 @@ class _Levels(NamedTuple):
 
 
 def shares_in(spectra: Spectra) -> Floats:
-    """Return each record's highest share near each of ``SHARES_AT``. All must have a line."""
+    """Return each record's highest share near each of ``SHARES_AT``. Each needs a Bragg line."""
     own, mirror, lines = _levels(spectra)
     has_no_image = (own >= _LOPSIDED * mirror) & ~spectra.in_lines
     highest = np.zeros((len(own), len(SHARES_AT)))
@@ -64,10 +67,13 @@ def usual_shares(of_records: Floats) -> Floats:
 
 
 def seas_part(spectra: Spectra, shares: Floats, segments: float = _ENOUGH_SEGMENTS) -> Floats:
-    """(records, bins) the part of each bin's power that the sea explains: 1 with no intruder.
+    """Return the (records, bins) fraction of each bin's power that the sea explains.
 
-    Every record must have a line. An intruder on one is not found. ``segments`` is how many fit in
-    a record side by side: the fewer were averaged, the higher a peak that comes by chance.
+    The fraction is 1 where there is no intruder. Every record must have a Bragg line, and an
+    intruder on a line is not found.
+
+    ``segments`` is how many segments fit in a record side by side. The fewer were averaged, the
+    higher a peak can be by chance.
     """
     own, mirror, lines = _levels(spectra)
     may_be_narrow = ~spectra.at_sea | (np.abs(np.abs(spectra.nu) - _HARMONIC) < _MIRROR_SLACK)
@@ -109,26 +115,26 @@ def _levels(spectra: Spectra) -> _Levels:
 
 
 def _values_at(wanted: Floats, values: Floats, nu: Floats) -> Floats:
-    """Each record's values at other nu. Its axis may be mirrored, and wraps around once."""
+    """Return each record's values at the ``wanted`` nu. The axis may be mirrored, and wraps."""
     step = np.median(np.diff(nu[:, :4], axis=1), axis=1, keepdims=True)
     bins = np.rint((wanted - nu[:, :1]) / step).astype(int) % values.shape[1]
     return np.take_along_axis(values, bins, axis=1)
 
 
 def _over_neighbours(extreme: np.ufunc, values: Floats, bins: int) -> Floats:
-    """The maximum or minimum of the values within so many bins to each side."""
+    """Return the maximum or minimum of the values within ``bins`` to each side."""
     for _ in range(bins):
         values = extreme(values, extreme(np.roll(values, 1, axis=1), np.roll(values, -1, axis=1)))
     return values
 
 
 def _without_peaks(power: Floats, bins: int) -> Floats:
-    """With every peak cut down to its level at so many bins to each side."""
+    """Return the power with every peak cut down to its level at ``bins`` to each side."""
     return _over_neighbours(np.maximum, _over_neighbours(np.minimum, power, bins), bins)
 
 
 def _runs_with(marks: Mask, within: Mask) -> Mask:
-    """The runs of neighbouring bins ``within`` that hold one of the marks."""
+    """Return a mask of the runs of neighbouring bins ``within`` that contain a marked bin."""
     starts = ~within
     starts[:, 0] = True
     runs = np.cumsum(starts).reshape(within.shape)

@@ -1,7 +1,7 @@
-"""Which records are bad. Each is judged from itself and the hours before it alone.
+"""This module finds bad records. Each is judged from itself and the earlier hours alone.
 
 ``measure`` finds what a record shows on its own, and ``judge`` adds QARTOD's flat-line and spike
-tests. QARTOD's spike test waits for the next value; this one cannot, so it takes the last good one.
+tests. QARTOD's spike test waits for the next value. Ours cannot, so it uses the last good value.
 """
 
 import hashlib
@@ -19,7 +19,8 @@ from wese_gpu.utils.threads import ALONE, Helpers
 
 BAD_RECORD = "bad record"
 NO_LINE, ONE_CHANNEL, DEAD_ANTENNAS = "no Bragg line", "one channel", "dead antennas"
-# What is said of the records that have each. NetCDF tables number them, so add only at the end.
+# Each fault, and its description in a warning. NetCDF tables number the faults, so add a new one
+# only at the end.
 FAULTS = {
     "dead": "look dead (all the samples are equal)",
     "stuck": "look stuck (a tenth or more of the samples repeat the one before)",
@@ -35,9 +36,10 @@ FAULTS = {
 _BY_HISTORY = ("repeated", "spiked")
 _IMPULSE = 50  # a sample's power over the median one's; a Gaussian's chance of it is 1e-15
 _LONG_RUN = 128  # equal samples in a row, which outlast any fade of a faint echo
-# A dead channel's variance over the other's. In a short record, two lines can cancel in one.
+# A channel is dead below this fraction of the other's variance. The limit is lower for a short
+# record, in which the two Bragg lines can cancel in one channel.
 _DEAD_CHANNEL, _DEAD_IN_SHORT, _SHORT = 2e-2, 1e-4, 1024
-# In dB. A sea that doubles in an hour rises by 6.
+# The first two limits are in dB. A sea that doubles in an hour rises by 6 dB.
 _SMALLEST_SPIKE, _SURE_SPIKE, _DEVIATIONS = 9.0, 16.0, 4.5
 HISTORY, _ENOUGH = 24, 6  # good records
 _CACHED_SAMPLES = 2**15  # that are tested at a time
@@ -46,7 +48,7 @@ _LASTING = 3  # spiked records in a row, after which a steady level is the new n
 
 
 class Measures(NamedTuple):
-    """What the tests need of each record."""
+    """Measures holds what the tests for bad records need to know of each record."""
 
     level: Floats  # 10 log10 of its variance; NaN if that is 0, or not known
     fault: Array  # one of FAULTS, or ""
@@ -60,12 +62,15 @@ def _has_one_channel(record: Records) -> bool:
 
 
 def channels_of(iq: Records) -> int:
-    """1 if every record is in I or in Q alone, as a real signal is; and otherwise 2."""
+    """Return 1 if every record is in I or in Q alone, as a real signal is, and otherwise 2."""
     return 1 if all(map(_has_one_channel, iq)) else 2
 
 
 def _is_clipped(channel: Floats) -> bool:
-    """A faint signal of a few counts often reaches its extremes too, but thins out toward them."""
+    """Return whether a channel's values pile up at its extremes.
+
+    A faint signal of a few counts often reaches its extremes too, but thins out toward them.
+    """
     low, high = channel.min(), channel.max()
     at_low, at_high = np.count_nonzero(channel == low), np.count_nonzero(channel == high)
     enough = max(0.01 * len(channel), 8)
@@ -77,7 +82,10 @@ def _is_clipped(channel: Floats) -> bool:
 
 
 def _is_stuck(record: Records) -> bool:
-    """A faint signal of a few counts often repeats too, but moves by one count yet more often."""
+    """Return whether too many of a record's samples repeat the sample before.
+
+    A faint signal of a few counts often repeats too, but moves by one count even more often.
+    """
     repeats, enough = np.count_nonzero(record[1:] == record[:-1]), max(0.1 * len(record), 4)
     if repeats < enough:
         return False
@@ -112,7 +120,7 @@ def _own_fault(record: Records, power: Floats, channels: int) -> str:
 
 
 def _may_be_faulty(iq: Records, centred: Records, power: Floats) -> Mask:
-    """A quick look at many records, which clears most sound ones of every ``_own_fault``."""
+    """Return a mask of the records that need ``_own_fault``. This quick test clears most others."""
     has_repeats = (iq[:, 1:] == iq[:, :-1]).any(axis=1) | (iq.shape[1] == 1)
     has_peak = power.max(axis=1) > 0.2 * _IMPULSE * power.mean(axis=1)
     suspect = has_repeats | has_peak
@@ -126,7 +134,7 @@ def _may_be_faulty(iq: Records, centred: Records, power: Floats) -> Mask:
 
 
 def levels_and_faults(iq: Records, channels: int = 2) -> tuple[Floats, Array]:
-    """What each record's samples show on their own: its level, and its fault or ""."""
+    """Return each record's level in dB, and the fault that its own samples show, or ""."""
     variances, faults = np.empty(len(iq)), np.full(len(iq), "", object)
     at_once = max(_CACHED_SAMPLES // max(iq.shape[1], 1), 1)
     for start in range(0, len(iq), at_once):
@@ -143,7 +151,7 @@ def levels_and_faults(iq: Records, channels: int = 2) -> tuple[Floats, Array]:
 def measure(
     iq: Records, has_line: Mask | None = None, channels: int = 2, helpers: Helpers = ALONE
 ) -> Measures:
-    """Each record on its own. ``has_line`` is None where the radar's settings are not known."""
+    """Measure each record on its own. ``has_line`` is None if the radar's settings are unknown."""
     found = Measures(np.empty(len(iq)), np.empty(len(iq), object), np.empty(len(iq), object))
 
     def fill(part: slice) -> None:
@@ -164,9 +172,9 @@ def _digest_of(record: Records) -> str:
 def judge(
     measures: Measures, time: Times | None, start: int = 0, horizon: float = math.inf
 ) -> Array:
-    """Each record's fault, or "". Those before ``start`` keep the verdicts that they have.
+    """Return each record's fault, or "". Records before ``start`` keep their verdicts.
 
-    A level is compared with no record that is over ``horizon`` hours older.
+    A level is compared only with records that are at most ``horizon`` hours older.
     """
     level, faults, digest = measures.level.tolist(), measures.fault.copy(), measures.digest
     hours = np.arange(len(level)) if time is None else (time - time[:1]) / np.timedelta64(1, "h")
@@ -194,7 +202,7 @@ def judge(
 
 
 def _is_spike(level: float, before: Sequence[float], hours: float) -> bool:
-    """Whether it is far from the last good level, and from their median too.
+    """Return whether a level is far from both the last good level and the good levels' median.
 
     ``hours`` have passed since the last level was seen, in which the sea may have changed.
     """
@@ -212,12 +220,12 @@ def _is_spike(level: float, before: Sequence[float], hours: float) -> bool:
 def faults_of(
     iq: Records, time: Times | None, has_line: Mask | None = None, helpers: Helpers = ALONE
 ) -> Array:
-    """Each record's fault, or "", for a campaign's records in chronological order."""
+    """Return each record's fault, or "", for a campaign's records in chronological order."""
     return judge(measure(iq, has_line, channels_of(iq), helpers), time)
 
 
 def describe(faults: Array, numbers: Ints | Array) -> list[str]:
-    """A sentence for each kind of fault, which names its records."""
+    """Return a sentence for each kind of fault, which names the records that have it."""
     sentences = []
     for name, meaning in FAULTS.items():
         which = numbers[faults == name]

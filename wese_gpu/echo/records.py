@@ -1,4 +1,4 @@
-"""Records as the models take them."""
+"""This module defines ``RecordSet``, the form in which the models take records."""
 
 import threading
 from collections.abc import Callable
@@ -17,7 +17,7 @@ _SAMPLES_AT_ONCE = 2**16  # which stay in the cache
 
 
 class RecordSet:
-    """Checked records, with what has been computed from them, so that models can share it.
+    """A RecordSet holds checked records, and caches what the models compute from them.
 
     Attributes:
         radar: what their source states of it.
@@ -34,7 +34,7 @@ class RecordSet:
         self._locks: dict[tuple[Any, ...], threading.Lock] = {}
 
     def cached(self, function: Callable[..., Result], *arguments: Any) -> Result:
-        """``function(self, *arguments)``, computed once, whichever threads ask."""
+        """Return ``function(self, *arguments)``, computed only once even if several threads ask."""
         key = (function, *arguments)
         with self._locks.setdefault(key, threading.Lock()):
             if key not in self._known:
@@ -42,7 +42,7 @@ class RecordSet:
         return cast(Result, self._known[key])
 
     def measured(self, measure: Callable[[Records], Array]) -> Array:
-        """Return a row for each record, from a function that is given a few records at a time."""
+        """Return a row for each record, by calling ``measure`` on a few records at a time."""
         at_once = max(_SAMPLES_AT_ONCE // max(self.iq.shape[1], 1), 1)
         first = measure(self.iq[:1])
         rows = np.empty((len(self.iq), *first.shape[1:]), first.dtype)
@@ -54,11 +54,11 @@ class RecordSet:
         return rows
 
     def remember(self, value: Result, function: Callable[..., Result], *arguments: Any) -> None:
-        """Take ``function(self, *arguments)`` as known."""
+        """Put ``value`` in the cache, as the result of ``function(self, *arguments)``."""
         self._known[function, *arguments] = value
 
     def first(self, samples: int) -> "RecordSet":
-        """The start of each record. If that is all of it, what is known of them is kept."""
+        """Return the first ``samples`` of each record. Whole records keep their cache."""
         return self if samples == self.iq.shape[1] else self.cached(_first, samples)
 
 
@@ -67,7 +67,7 @@ def _first(records: RecordSet, samples: int) -> RecordSet:
 
 
 def first_samples(iq: Records, samples: int) -> RecordSet:
-    """The start of each record, which must be that long."""
+    """Return the first ``samples`` of each record, or raise an error if the records are shorter."""
     if iq.shape[1] < samples:
         raise WeseError(
             f"The records are too short: they have {iq.shape[1]} samples, and the model needs "

@@ -1,4 +1,4 @@
-"""Spectra of the sea over the plane of wave vectors, which are complex numbers in rad/m."""
+"""This module gives the sea's spectrum over wave vectors, which are complex numbers in rad/m."""
 
 import math
 
@@ -12,7 +12,7 @@ _SWELL_SPREAD = 0.35  # radians
 
 
 def wind_sea(k: Array, hs: float, direction: float) -> Floats:
-    """Pierson and Moskowitz's sea, running toward ``direction``, with 2% in all directions."""
+    """Return a Pierson-Moskowitz spectrum that runs toward ``direction``, with 2% isotropic."""
     size = np.abs(k)
     along = (1 + (k * np.exp(-1j * direction)).real / size) / 2  # cos^2 of half the angle
     spread = 0.98 * 4 / (3 * np.pi) * along**2 + 0.01 / np.pi
@@ -21,7 +21,7 @@ def wind_sea(k: Array, hs: float, direction: float) -> Floats:
 
 
 def swell(k: Array, hs: float, direction: float, period: float) -> Floats:
-    """A Gaussian in frequency and in direction."""
+    """Return the spectrum of a swell, which is Gaussian in frequency and in direction."""
     size, peak = np.abs(k), 1 / period
     frequency = np.sqrt(GRAVITY * size) / (2 * np.pi)
     angle = np.angle(k * np.exp(-1j * direction))

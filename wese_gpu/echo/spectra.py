@@ -1,6 +1,6 @@
-"""Doppler spectra, with their noise floor and their Bragg lines found.
+"""This module computes Doppler spectra, and finds their noise floor and their Bragg lines.
 
-nu is the Doppler over the Bragg frequency, less the current's shift.
+The axis nu is the Doppler less the current's shift, in units of the Bragg frequency.
 """
 
 from typing import NamedTuple, Self
@@ -15,8 +15,8 @@ from wese_gpu.utils.threads import ALONE, Helpers
 
 FIRST_ORDER = 0.13  # the half-width of a Bragg line, in nu
 SECOND_ORDER = (0.35, 1.7)  # the sidebands are the rest of this, on both sides
-# Sidebands that have sunk into the noise count as this share of its power in a unit of nu, which is
-# about the least that could be seen. So they never give an Hs of 0, as if the sea were flat.
+# Sidebands below the noise count as this fraction of the noise power in a unit of nu, about the
+# least that could be seen. So a faint echo never gives an Hs of 0, as if the sea were flat.
 LEAST_ECHO = 0.01
 WEAK_SNR = 6.0  # dB over the noise, under which an echo may give an estimate that is far off
 _SEGMENT = 512
@@ -31,7 +31,7 @@ _TRANSFORMED_SAMPLES = 2**15  # at a time, whose segments then stay in the cache
 
 
 class Spectra(NamedTuple):
-    """Each record's spectrum, mirrored if need be so that the stronger line is at nu = +1.
+    """Spectra holds each record's spectrum, mirrored to put the stronger line at nu = +1.
 
     A record with no Bragg line is NaN in ``echo``.
     """
@@ -47,35 +47,36 @@ class Spectra(NamedTuple):
         return self._replace(nu=self.nu[rows], echo=self.echo[rows], noise=self.noise[rows])
 
     def with_rows(self, rows: Mask, others: Self) -> Self:
-        """Return a copy in which these records have other spectra."""
+        """Return a copy in which the selected records' spectra are replaced by ``others``."""
         copy = self._replace(nu=self.nu.copy(), echo=self.echo.copy(), noise=self.noise.copy())
         copy.put(rows, others)
         return copy
 
     def put(self, rows: Mask | slice, others: Self) -> None:
-        """Give these records other spectra, in place."""
+        """Replace the selected records' spectra by ``others``, in place."""
         self.nu[rows], self.echo[rows], self.noise[rows] = others.nu, others.echo, others.noise
 
     @property
     def has_line(self) -> Mask:
-        """Which records show a Bragg line."""
+        """Return a mask of the records that show a Bragg line."""
         return ~np.isnan(self.echo[:, 0])
 
     @property
     def in_lines(self) -> Mask:
-        """(records, bins) the first order."""
+        """Return a (records, bins) mask of the Bragg lines, which are the first order."""
         return np.abs(np.abs(self.nu) - 1) <= FIRST_ORDER
 
     @property
     def in_sidebands(self) -> Mask:
-        """(records, bins) the second order."""
+        """Return a (records, bins) mask of the sidebands, which are the second order."""
         low, high = SECOND_ORDER
         return ~self.in_lines & (np.abs(self.nu) >= low) & (np.abs(self.nu) <= high) & self.at_sea
 
     def sideband_snr(self) -> Floats:
-        """The median bin of the stronger line's sidebands, in dB over the noise; NaN with no line.
+        """Return the median bin of the stronger line's sidebands, in dB over the noise.
 
-        A mean would be raised by a ship, or by a line that a sheared current has widened.
+        A record with no line gives NaN. A mean would be raised by a ship, or by a line that a
+        sheared current has widened.
         """
         bins = self.in_sidebands & (self.nu > 0)
         ordered = np.sort(np.where(bins, self.echo, np.inf), axis=1)
@@ -84,10 +85,10 @@ class Spectra(NamedTuple):
         return np.where(self.has_line, np.where(bins.any(axis=1), snr, 0), np.nan)
 
     def line_depth(self) -> Floats:
-        """The stronger line's peak, in dB over the shallower of the nulls on its two sides.
+        """Return the stronger line's peak, in dB over the shallower null beside it.
 
-        A current that varies within the beam spreads the line, fills those, and reads as a high
-        sea. It is NaN with no line, or if the bins are too wide to show a null.
+        A current that varies within the beam spreads the line and fills the nulls, which looks like
+        a high sea. The result is NaN with no line, or if the bins are too wide to show a null.
         """
         nearest, furthest = _NULLS
         if _LINE_BINS * self.width > furthest:
@@ -102,18 +103,21 @@ class Spectra(NamedTuple):
         return _decibels(peak - null, null)
 
     def barrick_ratio(self) -> Floats:
-        """sqrt(weighted second-order power / first-order power); NaN with no line."""
+        """Return sqrt(weighted second-order power / first-order power), or NaN with no line."""
         above = (self.echo * self.in_sidebands / bragg.weighting(self.nu)).sum(axis=1)
         below = (self.echo * self.in_lines).sum(axis=1)
         ratio = np.maximum(above, LEAST_ECHO * self.noise) / np.where(below > 0, below, np.nan)
         return np.asarray(np.sqrt(ratio))
 
     def total_snr(self) -> Floats:
-        """The whole record's power, in dB over that of its noise; NaN with no line."""
+        """Return each record's whole power in dB over its noise, or NaN with no line."""
         return _decibels(self.echo.mean(axis=1), self.noise * self.width)
 
     def band(self, low: float, high: float) -> Floats:
-        """The echo's power between two nu; where land hides a part, as if it were like the rest."""
+        """Return the echo's power between two values of nu.
+
+        Any part that the echo of land hides is taken to be like the rest of the band.
+        """
         inside = np.minimum(self.nu + self.width / 2, high) - np.maximum(
             self.nu - self.width / 2, low
         )
@@ -123,7 +127,7 @@ class Spectra(NamedTuple):
         return np.asarray(power / np.maximum(seen, 1e-9))
 
     def mean(self, records: int) -> tuple[Floats, Floats]:
-        """nu, and the mean of the first records' spectra there, each relative to its own total."""
+        """Return nu, and the mean spectrum of the first ``records``, each scaled to a sum of 1."""
         power = self.echo[:records] + self.noise[:records, None] * self.width
         power /= power.sum(axis=1, keepdims=True)
         known = ~np.isnan(power) & self.at_sea
@@ -135,32 +139,33 @@ class Spectra(NamedTuple):
 
 
 def smoothed(power: Floats) -> Floats:
-    """(records, bins) each with its neighbours, by 1, 2, 1."""
+    """Return the (records, bins) power, averaged over neighbouring bins with weights 1, 2, 1."""
     return (np.roll(power, 1, axis=1) + 2 * power + np.roll(power, -1, axis=1)) / 4
 
 
 def _decibels(echo: Floats, noise: Floats) -> Floats:
-    """Of the echo with its noise, over the noise; within what a receiver can tell."""
+    """Return (echo + noise) / noise in dB, limited to the range that a receiver can measure."""
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         return np.asarray(10 * np.log10(np.clip(1 + echo / noise, 1e-2, 1e10)))
 
 
 def resolves_lines(radar_frequency: float, sample_interval: float, samples: int) -> bool:
-    """Whether runs of this length are long enough to show a Bragg line."""
+    """Return whether runs of ``samples`` samples are long enough to show a Bragg line."""
     seconds = min(samples, _SEGMENT) * sample_interval
     return seconds * bragg.bragg_frequency(radar_frequency) >= _FEWEST_PERIODS
 
 
 class Segments:
-    """Welch's method for records of one length, in two halves: transforms, and their mean power.
+    """Segments applies Welch's method to records of one length, in two steps.
 
-    The first is linear, so a beam can be steered between them. A jump in phase, where runs join,
-    leaks the Bragg lines into the sidebands. So no segment crosses a known join, and one with a
-    burst of power between the lines is left out.
+    The first step, the transforms, is linear, so a beam can be steered before the second takes
+    their mean power.
 
-    Attributes:
-        doppler: each bin's, in Hz and in the order of the Fourier transform.
-        at_sea: which of those are clear of zero Doppler.
+    A jump in phase, where runs join, leaks the Bragg lines into the sidebands. So no segment
+    crosses a known join, and a segment with a burst of power between the lines is left out.
+
+    ``doppler`` is each bin's frequency in Hz, in the order of the Fourier transform. ``at_sea``
+    marks the bins that are clear of zero Doppler.
     """
 
     def __init__(
@@ -181,14 +186,14 @@ class Segments:
         return len(self._starts)
 
     def windowed(self, records: Array) -> Array:
-        """(..., segments, bins) Blackman segments of (..., samples), in their own precision."""
+        """Cut (..., samples) into (..., segments, bins) Blackman segments, in the same dtype."""
         centred = records - records.mean(axis=-1, keepdims=True)
         segments = sliding_window_view(centred, self._length, axis=-1)[..., self._starts, :]
         segments *= self._window.astype(records.real.dtype)
         return np.asarray(segments)
 
     def mean_power(self, transforms: Array) -> Floats:
-        """(..., bins) over ascending Doppler, from the transforms of ``windowed``."""
+        """Return the (..., bins) power on ascending Doppler, from transformed ``windowed`` data."""
         power = transforms.real**2 + transforms.imag**2
         is_quiet = np.zeros((*power.shape[:-2], self._length), power.dtype)
         quietest = np.argsort(power.sum(axis=-2))[..., : self._quiet]
@@ -207,7 +212,7 @@ def welch(
     run_length: int | None = None,
     helpers: Helpers = ALONE,
 ) -> tuple[Floats, Floats]:
-    """Ascending Doppler in Hz, and each record's power in each bin."""
+    """Return the ascending Doppler in Hz, and each record's power in each bin."""
     segments = Segments(iq.shape[1], radar_frequency, sample_interval, run_length)
     power = np.empty((len(iq), len(segments.doppler)))
 
@@ -222,9 +227,10 @@ def welch(
 def analyse(
     doppler: Floats, power: Floats, radar_frequency: float, percentile_floor: bool = False
 ) -> Spectra:
-    """From (records, bins) linear power over evenly spaced, ascending Doppler in Hz.
+    """Find the noise floor and the Bragg lines in (records, bins) linear power.
 
-    ``percentile_floor`` is for models of format 3, which were fitted to that under slow sampling.
+    ``doppler`` is in Hz, evenly spaced and ascending. Under slow sampling, ``percentile_floor``
+    takes a percentile as the floor, since models of format 3 were fitted that way.
     """
     line = bragg.bragg_frequency(radar_frequency)
     width = (doppler[-1] - doppler[0]) / max(len(doppler) - 1, 1) / line or 1.0
@@ -263,10 +269,11 @@ def analyse(
 
 
 def line_spacings(doppler: Floats, power: Floats, radar_frequency: float) -> Floats:
-    """Half the distance between the two Bragg lines, in nu, for each record that shows both.
+    """Return half the distance between the Bragg lines, in nu, for each record that shows both.
 
-    It is 1 whatever the current, if the frequency and the sample interval are right. The lines are
-    taken to be the highest peak on either side of zero Doppler, so those may be far wrong.
+    The result is 1 whatever the current, if the frequency and the sample interval are right. The
+    test works even if both are far wrong, since each line is taken to be the highest peak on its
+    side.
     """
     axis = doppler / bragg.bragg_frequency(radar_frequency)
     clear = 10 * _FAINTEST_LINE * np.median(power, axis=1)

@@ -1,4 +1,4 @@
-"""What a model keeps of its training records' echo, by which it knows one that is unlike them."""
+"""This module describes the training records' echo, so that a model can notice a different one."""
 
 from typing import Any, NamedTuple, Self
 
@@ -14,31 +14,37 @@ _FEWEST = 20  # records, to tell a range by
 
 
 class GainRange(NamedTuple):
-    """The training values of something that is in proportion to the radar's gain."""
+    """A GainRange is the training range of a measure that is proportional to the radar's gain."""
 
     lowest: float
     highest: float
 
     @classmethod
     def of(cls, values: Floats) -> Self:
-        """From one or more records' values."""
+        """Return the range of one or more records' values, ignoring the extremes."""
         return cls(*np.percentile(values, _PERCENTILES).tolist())
 
     @classmethod
     def if_known(cls, values: Floats) -> Self | None:
-        """None if too few of the values are positive numbers."""
+        """Return the range of the positive values, or None if there are too few."""
         known = values[values > 0]
         return cls.of(known) if len(known) >= _FEWEST else None
 
     def change(self, values: Floats) -> Floats:
-        """The least factor on the gain that explains each value: 1 near the range, or for NaN."""
+        """Return the least factor on the gain that explains each value.
+
+        The factor is 1 for a value near the range, and for NaN.
+        """
         factors = values / np.clip(values, self.lowest, self.highest)
         is_changed = (factors > GAIN_MARGIN) | ((factors > 0) & (factors < 1 / GAIN_MARGIN))
         return np.where(is_changed, factors, 1.0)
 
 
 class UsualEcho(NamedTuple):
-    """The fields are the keys in the model's file. One that ignores the gain has only shares."""
+    """UsualEcho describes a model's training echo. Its fields are the keys in the model's file.
+
+    A model that ignores the gain has only ``shares``.
+    """
 
     shares: Floats  # those of ``intruders``
     noise_floor: GainRange | None = None  # of the noise's amplitude
@@ -48,12 +54,12 @@ class UsualEcho(NamedTuple):
 
     @classmethod
     def of_any_sea(cls) -> Self:
-        """For a model that has kept nothing of its own."""
+        """Return the default echo, for a model that has stored none of its own."""
         return cls(SHARES_OF_ANY_SEA)
 
     @classmethod
     def from_json(cls, content: dict[str, Any]) -> Self:
-        """The reverse of ``_asdict``. Raises ``ValueError``, ``TypeError`` or ``KeyError``."""
+        """Read what ``_asdict`` gave, or raise ``ValueError``, ``TypeError`` or ``KeyError``."""
         shares = np.array(content["shares"], float)
         if shares.shape != SHARES_AT.shape or not (shares >= 0).all():
             raise ValueError("the shares of its usual echo are not those of any spectrum")

@@ -1,1 +1,1 @@
-"""A saved model, hour after hour."""
+"""This package applies a saved model to each new hour, for ``wese predict`` and ``wese map``."""

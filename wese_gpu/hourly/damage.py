@@ -1,7 +1,7 @@
-"""Finds the damage that leaves a NetCDF file readable, such as the zeros of a crashed disk.
+"""This module finds damage that leaves a NetCDF file readable, such as zeros from a disk crash.
 
-A map's day states a checksum of each variable. One from an earlier release does not, nor does a
-table, which a person may edit. In those, only values that we never write can show it.
+A map's file states a checksum of each variable. A map from an earlier release has none, and nor has
+a table, which a person may edit. In such files, only a value that we never write shows damage.
 """
 
 import zlib
@@ -16,12 +16,15 @@ _FILL_OVER = 1e36
 
 
 def checksums_of(variables: dict[str, Array]) -> str:
-    """Such as ``TIME:24:89abcdef``, with each one's size and CRC-32."""
+    """Return each variable's name, size and CRC-32 as text, such as ``TIME:24:89abcdef``."""
     return " ".join(f"{name}:{_checksum(values)}" for name, values in variables.items())
 
 
 def check_sums(stated: str, variables: dict[str, Array]) -> None:
-    """Raises ``ValueError`` with the cause. A person may have left out variables, or hours."""
+    """Raise ``ValueError`` if a variable differs from its stated checksum.
+
+    A variable that is absent or has another size is skipped, since a person may have cut the file.
+    """
     for entry in stated.split():
         name, _, checksum = entry.partition(":")
         is_whole = name in variables and checksum.startswith(f"{variables[name].size}:")
@@ -30,7 +33,7 @@ def check_sums(stated: str, variables: dict[str, Array]) -> None:
 
 
 def _checksum(values: Array) -> str:
-    """The same after a tool has copied the file, with another byte order or fill value."""
+    """Return the size and CRC-32 of values, whatever their byte order or fill value."""
     if values.dtype.kind == "f":
         values = np.where(np.abs(values) < _FILL_OVER, values, np.inf)
     content = values.astype(values.dtype.newbyteorder(">")).tobytes()

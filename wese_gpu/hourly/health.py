@@ -1,4 +1,4 @@
-"""Whether an hourly job's output is fresh, and if not, why."""
+"""This module says whether an hourly job's output is up to date, and if not, why."""
 
 from typing import Any, NamedTuple, Self
 
@@ -12,7 +12,7 @@ from wese_gpu.utils.text import listed
 
 
 class Health(NamedTuple):
-    """The state of the output. A good row is one that has an Hs."""
+    """Health describes the newest rows of an output. A good row is one that has an Hs."""
 
     newest: np.datetime64 | None
     newest_good: np.datetime64 | None
@@ -23,7 +23,7 @@ class Health(NamedTuple):
 
     @classmethod
     def of(cls, time: Times | None, faults: Array, obstacle: str = "") -> Self:
-        """From each row's time and fault."""
+        """Return the health of an output, from each row's time and fault."""
         bad = int((faults != "").sum())
         if time is None:
             return cls(None, None, bad, [], obstacle, is_timed=not len(faults))
@@ -35,12 +35,12 @@ class Health(NamedTuple):
         return cls(newest, newest_good, bad, list(faults[last_good + 1 :]), obstacle)
 
     def as_json(self) -> dict[str, Any]:
-        """For ``--json``."""
+        """Return the fields that ``--json`` prints."""
         times = {"newest": self.newest, "newest_good": self.newest_good}
         return {k: None if t is None else show(t) for k, t in times.items()} | {"bad": self.bad}
 
     def staleness(self, max_age: float) -> str:
-        """Why the newest good row is over ``max_age`` hours old; "" if it is not."""
+        """Return why the newest good row is over ``max_age`` hours old, or "" if it is not."""
         if not self.is_timed:
             raise WeseError(
                 "--max-age needs the records' times, and these have none. The table is written; "

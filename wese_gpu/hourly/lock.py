@@ -1,4 +1,4 @@
-"""One run at a time for an output: two that overlap would each drop the other's rows."""
+"""This module locks an output, since two overlapping runs would each drop the other's rows."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager

@@ -1,4 +1,4 @@
-"""What to say of hours whose files give no record: they are on their way, lost, or all changed."""
+"""This module reports the hours whose files give no record: late, faulty, or of other settings."""
 
 import logging
 from typing import NamedTuple
@@ -16,14 +16,14 @@ _LASTING = 3  # hours in a row, from which a change is the radar's and not a fil
 
 
 class Lost(NamedTuple):
-    """An hour's or a record's runs, and why they give no record."""
+    """Lost holds the runs of an hour or a record, and the reason why they give no record."""
 
     runs: list[Run]
     why: str
 
     @property
     def time(self) -> np.datetime64:
-        """Its start."""
+        """Return the start of the first run."""
         return self.runs[0].time
 
     def __str__(self) -> str:
@@ -38,7 +38,7 @@ def report(
     said: SaidOnce,
     way_on: str,
 ) -> str:
-    """Log what is news. Give the reason why the newest files have no row, or "" if they have."""
+    """Log the newly lost hours. Return why the newest files have no row, or "" if they have one."""
     lost = sorted(lost, key=lambda each: each.time)
     waiting = []
     if lost and lost[-1].runs[-1] is newest_run and _may_be_arriving(lost[-1]):
@@ -76,7 +76,7 @@ def _change_in(hour: Lost, recipe: Recipe) -> str:
 
 
 def _lasting_change(latest: list[Lost], recipe: Recipe, way_on: str) -> tuple[str, list[Lost]]:
-    """The warning and the hours, if the last ones have all changed in one way."""
+    """Return a warning and the affected hours, if the latest hours have all changed in one way."""
     change = _change_in(latest[-1], recipe) if latest else ""
     first = len(latest)
     while change and first and _change_in(latest[first - 1], recipe) == change:

@@ -1,6 +1,6 @@
-"""What our CF NetCDF files share, with the names of Copernicus Marine's in situ files.
+"""This module has what our CF NetCDF files share, with Copernicus Marine's in situ names.
 
-They are in the classic format, which every reader opens and which needs no optional package.
+The files are in the classic format, which every reader opens and which needs no optional package.
 """
 
 import io
@@ -41,7 +41,7 @@ def _words(names: Iterable[str]) -> str:
 
 
 class Writer:
-    """A file in memory, over ``TIME`` and any other dimensions.
+    """A Writer builds a NetCDF file in memory, over ``TIME`` and any other dimensions.
 
     Attributes:
         coordinates: the variables that say where the estimates are, if any do.
@@ -50,7 +50,7 @@ class Writer:
     def __init__(self, time: Times, **sizes: int) -> None:
         self._buffer, self._axes = io.BytesIO(), ("TIME", *sizes)
         self.file, self.coordinates = netcdf_file(self._buffer, "w"), ""
-        # CF wants time left of other axes than latitude and longitude only if it is unlimited.
+        # CF allows time before axes other than latitude and longitude only if time is unlimited.
         for name, size in {"TIME": None if sizes else len(time), **sizes}.items():
             self.file.createDimension(name, size)
         self.add(
@@ -67,7 +67,7 @@ class Writer:
     def add(
         self, name: str, values: Any, long_name: str, axes: tuple[str, ...] = (), **attributes: Any
     ) -> None:
-        """A variable."""
+        """Add a variable, with its attributes."""
         values = np.asarray(values)
         if self.coordinates and axes == self._axes and name != "TIME":
             attributes["coordinates"] = self.coordinates
@@ -84,12 +84,12 @@ class Writer:
             setattr(variable, key, value)
 
     def add_measured(self, name: str, values: Floats, long_name: str, **attributes: Any) -> None:
-        """A variable over the first dimensions, in which NaN is missing."""
+        """Add a variable over the first dimensions, in which NaN is stored as the fill value."""
         filled, axes = np.where(np.isnan(values), _FILL, values), self._axes[: values.ndim]
         self.add(name, filled, long_name, axes, _FillValue=_FILL, **attributes)
 
     def add_faults(self, name: str, faults: Array, long_name: str) -> None:
-        """A variable over the first dimensions, which numbers each fault."""
+        """Add a variable over the first dimensions, which stores each fault as its number."""
         numbers = np.zeros(faults.shape, np.int8)
         for fault in set(faults.ravel()):
             numbers[faults == fault] = _FAULTS.index(fault)
@@ -103,7 +103,7 @@ class Writer:
         )
 
     def add_places(self, latitude: Any, longitude: Any, subject: str) -> None:
-        """Over the dimensions beside ``TIME``."""
+        """Add the latitude and the longitude, over every dimension except ``TIME``."""
         for name, values, way in (
             ("latitude", latitude, "north"),
             ("longitude", longitude, "east"),
@@ -115,7 +115,7 @@ class Writer:
         self.coordinates = "LATITUDE LONGITUDE"
 
     def add_estimates(self, rows: HourTable, own: Cell = ()) -> None:
-        """The columns that one place and a map both have. ``own`` is the model's cell in a map."""
+        """Add the variables that tables and maps share. ``own`` is the model's cell in a map."""
         self.add_measured(
             "VHM0",
             rows.hs,
@@ -157,11 +157,11 @@ class Writer:
         self.add("digest", rows.digest, "Digest of the samples", ("TIME",))
 
     def add_checksums(self) -> None:
-        """Of the variables so far, by which ``variables_in`` knows a damaged file."""
+        """Add checksums of the variables so far, by which ``variables_in`` detects damage."""
         self.file.checksums = damage.checksums_of(_values_in(self.file))
 
     def content(self, command: str) -> bytes:
-        """The finished file."""
+        """Return the bytes of the finished file."""
         file = self.file
         file.Conventions, file.title = "CF-1.8", "Significant wave height from HF radar"
         file.source = f"{_SOURCE} {__version__}"
@@ -171,12 +171,12 @@ class Writer:
 
 
 class ForeignFileError(ValueError):
-    """A file that may well be sound, but that another program has written."""
+    """The file may be sound, but another program wrote it."""
 
 
 @contextmanager
 def variables_in(content: bytes) -> Iterator[dict[str, Array]]:
-    """What is wrong with the file, or what the block misses in it, raises ``ValueError``."""
+    """Yield a file's variables. Raise ``ValueError`` on damage, or if a used variable is absent."""
     data, checksums = _parsed(content)
     damage.check_sums(checksums, data)
     try:
@@ -189,7 +189,7 @@ def variables_in(content: bytes) -> Iterator[dict[str, Array]]:
 
 
 def _parsed(content: bytes) -> tuple[dict[str, Array], str]:
-    """The variables, and the checksums that the file states."""
+    """Return a file's variables, and the checksums that the file states."""
     if content.startswith(_OTHER_FORMATS):
         raise ForeignFileError("it is not in NetCDF's classic format")
     try:
@@ -204,18 +204,18 @@ def _values_in(file: Any) -> dict[str, Array]:
 
 
 def measured_in(data: dict[str, Array], name: str) -> Floats:
-    """The reverse of ``add_measured``; all NaN if it is absent, as from an earlier release."""
+    """Read a variable of ``add_measured``. One that an earlier release lacks is all NaN."""
     values = data.get(name, np.full(data["VHM0"].shape, _FILL))
     return np.where(values == _FILL, np.nan, values)
 
 
 def faults_in(data: dict[str, Array], name: str) -> Array:
-    """The reverse of ``add_faults``."""
+    """Read a variable that ``add_faults`` wrote, as the faults' names."""
     return np.asarray(np.array(_FAULTS, object)[data[name]])
 
 
 def estimates_in(data: dict[str, Array], record: Ints) -> HourTable:
-    """The reverse of ``add_estimates``. A map's ``level`` and ``fault`` are its own cell's."""
+    """Read what ``add_estimates`` wrote. A map's ``level`` and ``fault`` are the model's cell's."""
     if absent := {"raw", "level"} - data.keys():
         raise KeyError(min(absent))
     if not ((data["flag"] >= 0) & (data["flag"] < len(flags.TEXTS))).all():

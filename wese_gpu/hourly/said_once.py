@@ -1,4 +1,4 @@
-"""What an hourly job has said already, so that it says each thing once."""
+"""This module remembers an hourly job's messages, so that the job logs each only once."""
 
 import hashlib
 import logging
@@ -12,9 +12,10 @@ from wese_gpu.utils.files import atomic, short_name
 
 
 class SaidOnce(Notes):
-    """Notes that are logged only if the last run for the same output did not make them too.
+    """SaidOnce logs a note only if the last run for the same output did not make that note too.
 
-    They are remembered in a hidden file beside it. Should that be lost, they are said once more.
+    The notes are remembered in a hidden file beside the output. If the file is lost, they are
+    logged once more.
     """
 
     def __init__(self, out: Path | None) -> None:
@@ -26,13 +27,13 @@ class SaidOnce(Notes):
                 self._before = set(self._file.read_text("ascii").split())
 
     def is_news(self, subject: str) -> bool:
-        """Whether the last run had nothing to say of it."""
+        """Record a subject, and return whether the last run did not mention it."""
         key = hashlib.sha256(subject.encode(errors="replace")).hexdigest()[:12]
         self._now.add(key)
         return key not in self._before
 
     def news_in(self, subjects: Iterable[str]) -> list[str]:
-        """Those that are news."""
+        """Return the subjects that the last run did not mention."""
         return [subject for subject in subjects if self.is_news(subject)]
 
     def add(self, note: str, level: int = logging.INFO) -> None:
@@ -41,7 +42,7 @@ class SaidOnce(Notes):
             super().add(note, level)
 
     def remember(self) -> None:
-        """Once the run has done its work."""
+        """Store this run's subjects for the next run. Call this once the work is done."""
         if self._file and self._now != self._before:
             with suppress(WeseError), atomic(self._file) as file:
                 file.write("\n".join(sorted(self._now)).encode())

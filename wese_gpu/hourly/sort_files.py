@@ -1,4 +1,4 @@
-"""The records that an output lacks, from the radar's own folder, by the model's recipe."""
+"""This module finds the records that an output lacks, in the radar's own folder of files."""
 
 import dataclasses
 import os
@@ -29,7 +29,7 @@ _MISNAMED = np.timedelta64(1, "m"), np.timedelta64(365, "D")  # further is a clo
 
 
 def recipe_of(model: Model, timezone: str | None) -> Recipe | None:
-    """How the model's records were made from WERA's files, if it knows."""
+    """Return how a model's records were made from WERA's files, or None if that is unknown."""
     beam = radar_of(model).beam or {}
     if "header" not in beam:
         return None
@@ -38,7 +38,7 @@ def recipe_of(model: Model, timezone: str | None) -> Recipe | None:
 
 
 def holds_sort_files(path: Path) -> bool:
-    """Whether it holds WERA's own files, or is a folder that waits for some."""
+    """Return whether a path holds WERA's own files, or is a folder that is still empty."""
     if path.is_dir():
         names = (name for _, _, files in os.walk(path) for name in files if not is_litter(name))
         first = next(names, None)  # one name usually says so, with no walk
@@ -52,7 +52,7 @@ def holds_sort_files(path: Path) -> bool:
 
 
 def times_in_names(path: Path) -> Times:
-    """Those of all the files, without opening any."""
+    """Return the times in the names of all the files at a path, without opening any."""
     names: list[str] = []
 
     def none_of(some: list[str]) -> list[bool]:
@@ -64,12 +64,12 @@ def times_in_names(path: Path) -> Times:
 
 
 def starts(records: list[list[Run]]) -> Times:
-    """Each one's time."""
+    """Return the start time of each record."""
     return np.array([record[0].time for record in records], "M8[ms]")
 
 
 class SortFolder:
-    """Decides by their names which files to open, so that an hour's cost does not grow.
+    """A SortFolder picks new files by their names, so that an hour's cost does not grow.
 
     Args:
         held: the times of the output's records.
@@ -92,7 +92,10 @@ class SortFolder:
 
     @contextmanager
     def lacking(self) -> Iterator[list[list[Run]]]:
-        """The records of the whole hours that are not held. Tell ``lose`` of any unsound one."""
+        """Yield the records of the complete hours that the output lacks.
+
+        Call ``lose`` for any record that proves unsound.
+        """
         with self._opened() as runs:
             recipe, said = self._recipe, self._said
             runs = self._of_the_models_kind(runs)
@@ -119,12 +122,12 @@ class SortFolder:
         )
 
     def lose(self, record: list[Run], why: str) -> None:
-        """Note that these runs give no record."""
+        """Note that a record's runs are unusable, and why."""
         self._lost.append(Lost(record, why))
 
     @contextmanager
     def _opened(self) -> Iterator[list[Run]]:
-        """The runs that may be new: by their names, unless those prove not to be their times."""
+        """Yield the runs that may be new, going by their names unless these give wrong times."""
         with self._runs(self._may_be_new) as runs:
             if not (self._passed_over and _are_misnamed(runs)):
                 yield runs
@@ -155,7 +158,7 @@ class SortFolder:
         return ~held
 
     def _of_the_models_kind(self, runs: list[Run]) -> list[Run]:
-        """WERA may keep .SORT and .USORT files in one folder."""
+        """Return the runs of the model's kind, since one folder may mix .SORT and .USORT files."""
         of_pieces = bool(self._recipe.pieces)
         ours = [run for run in runs if isinstance(run, wera.Piece) == of_pieces]
         if runs and not ours and not self._passed_over:
@@ -167,7 +170,10 @@ class SortFolder:
         return ours
 
     def _check_radar(self, runs: list[Run]) -> None:
-        """An odd file costs its own hour; a first folder with nothing else is the wrong one."""
+        """Raise an error if all the files are from another radar than the model's.
+
+        A single odd file is no error, and loses only its own hour.
+        """
         stated = {run.header: run for run in reversed(runs) if run.header}
         ours = self._recipe.header
         if not stated or ours in stated or self._passed_over:

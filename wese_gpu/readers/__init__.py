@@ -1,8 +1,8 @@
-"""Radar and buoy files in, a ``Campaign`` out. Formats are recognised by their content.
+"""This package reads radar and buoy files into a ``Campaign``, recognising formats by content.
 
 The data goes through ``opening`` (paths, zips, containers), ``tables`` (named columns) and
-``clocks`` (UTC times) to ``buoys`` or ``radars``, and then to ``matching``. ``series`` holds what
-they pass along, and ``naming`` what things are called in the wild.
+``clocks`` (UTC times) to ``buoys`` or ``radars``, and then to ``matching``. ``series`` defines the
+objects that these steps pass along, and ``naming`` knows the names that providers use.
 """
 
 import logging
@@ -73,7 +73,7 @@ def load_campaign(radar: Any, buoy: Any = None, **options: Any) -> Campaign:
 
 
 def match_by_time(iq: Any, hs: Any, time: Any) -> Campaign:
-    """Pair an array's records with a pandas or xarray series, as those of files are paired."""
+    """Pair an array's records with a pandas or xarray series by time, as files are paired."""
     settings, notes = Options(), Notes()
     return match(from_array(iq, time), load_buoy(hs, settings, notes), settings, notes)
 

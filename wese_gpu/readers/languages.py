@@ -1,4 +1,4 @@
-"""What providers call wave height, and the parts of a date, in their own languages."""
+"""This module knows the words for wave height, and for the parts of a date, in many languages."""
 
 import re
 import unicodedata
@@ -7,7 +7,7 @@ _UNDECOMPOSED = str.maketrans({"ø": "o", "ł": "l", "\u0131": "i", "æ": "ae", 
 
 
 def _plain(text: str) -> str:
-    """Without accents, which exports often drop."""
+    """Return text without its accents, which exports often drop."""
     parts = unicodedata.normalize("NFKD", text.translate(_UNDECOMPOSED))
     return unicodedata.normalize("NFC", "".join(c for c in parts if not unicodedata.combining(c)))
 
@@ -30,7 +30,7 @@ _WAVE_HEIGHT = _any_of(
     "tinggi.*gelombang", "visina.*val", "înălțime.*val", "lainekõrgus", "cao.*sóng", "kennialda",
     "ارتفاع.*موج", "גובה.*גל",
 )  # fmt: skip
-# Another statistic, a part of the sea alone, or something about the reading.
+# These words mean another statistic, only a part of the sea, or something about the reading.
 _OTHER = _any_of(
     "max", "maks", "макс", "μέγιστ", "최대", "最大", "最高", "suurin", "hoogste", "høyeste",
     "평균", "平均", "moyen", "medi[ao]", "mittel", "mittler", "middel", "medel", "gemiddeld",
@@ -63,12 +63,12 @@ DATE_PARTS = {
 
 
 def names_wave_height(letters: str) -> bool:
-    """Whether a name is that of the waves' height, and of no other statistic than Hs."""
+    """Return whether a name means the waves' height, and no other statistic than Hs."""
     name = _plain(letters)
     is_height = _WAVE_HEIGHT.search(name) or (_HEIGHT.search(name) and _SIGNIFICANT.search(name))
     return bool(is_height) and not _OTHER.search(name)
 
 
 def names_hs(letters: str) -> bool:
-    """Whether it says "significant" too."""
+    """Return whether a name means the waves' height, and also says "significant"."""
     return names_wave_height(letters) and bool(_SIGNIFICANT.search(_plain(letters)))

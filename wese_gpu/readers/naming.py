@@ -1,4 +1,4 @@
-"""What columns and variables are called in the wild, whatever their case and punctuation."""
+"""This module recognises the names of columns and variables, in any case and punctuation."""
 
 import re
 import unicodedata
@@ -50,7 +50,8 @@ _SYMBOLS = {
     "wavehs",
     "sigwaveht",
 }
-# How surely a name means Hs: it says so; it says wave height; it might be any quantity's.
+# These rank how surely a name means Hs. SURE says so, WAVE says wave height, and BARE could name
+# any quantity.
 SURE, WAVE, BARE = 3, 2, 1
 _BARE = {"height", "h", "buoy", "value"}
 _WAVE_HEIGHT = re.compile(r"waves?(heights?|hg?t)|heightofwaves?|^vwh$")
@@ -108,19 +109,19 @@ _PAIRS = (
 
 
 def words(name: str) -> list[str]:
-    """The words of a name in lower case, without what is in brackets."""
+    """Return the words of a name in lower case, without what is in brackets."""
     name = name if name.isascii() else unicodedata.normalize("NFKC", name)
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", _BRACKETED.sub(" ", name))
     return re.findall(r"[^\W_]+", spaced.lower())
 
 
 def key(name: str) -> str:
-    """A name reduced to its letters and digits."""
+    """Return a name reduced to its letters and digits, in lower case."""
     return "".join(words(name))
 
 
 def stated_unit(name: str) -> str:
-    """The unit in ``Hs (cm)``, ``Hs [ft]`` or ``hs_cm``; empty if there is none."""
+    """Return the unit in ``Hs (cm)``, ``Hs [ft]`` or ``hs_cm``, or "" if there is none."""
     bracketed = _BRACKETED.findall(name)
     known = [word for text in bracketed for word in words(text) if word in METRES]
     strange = [text for text in bracketed if key(text) in _OTHER_LENGTHS]
@@ -129,7 +130,7 @@ def stated_unit(name: str) -> str:
 
 
 def hs_likeness(name: str) -> int:
-    """``SURE``, ``WAVE``, ``BARE`` or 0."""
+    """Return how surely a name means Hs: ``SURE``, ``WAVE``, ``BARE`` or 0."""
     parts = words(name)
     if "_".join(parts) in STANDARD_NAMES:
         return SURE
@@ -153,9 +154,10 @@ def hs_likeness(name: str) -> int:
 
 
 def hs_candidates(names: Sequence[str], lowest: int = BARE, title: str = "") -> list[int]:
-    """The places of the names that look most like Hs.
+    """Return the indices of the names that look most like Hs.
 
-    A bare one does not count beside another wave height, or in a spectrum or a table of tides.
+    A bare name, such as "height", does not count beside another wave height, or in a spectrum or a
+    table of tides.
     """
     likeness = [hs_likeness(name) for name in names]
     if "wvht" in map(key, names):  # beside NDBC's WVHT, SwH is the swell's height
@@ -172,12 +174,12 @@ def hs_candidates(names: Sequence[str], lowest: int = BARE, title: str = "") -> 
 
 
 def is_highest_third(name: str) -> bool:
-    """Whether a name for Hs says that it is H1/3, from counted waves, and not a spectrum's."""
+    """Return whether a name for Hs means H1/3, from counted waves, and not a spectral height."""
     return bool(_HIGHEST_THIRD.search(unicodedata.normalize("NFKC", name).lower()))
 
 
 def is_period(name: str) -> bool:
-    """Whether this names the whole sea's period, by a symbol such as Tp or in words."""
+    """Return whether a name means the whole sea's period, by a symbol such as Tp or in words."""
     if _NOT_THE_SEAS_PERIOD.search(name.lower()):
         return False
     parts = [word for word in words(name) if word not in ("s", "sec", "seconds", "wave")]
@@ -186,12 +188,12 @@ def is_period(name: str) -> bool:
 
 
 def mentions_hs(text: str) -> bool:
-    """Whether a title speaks of wave height."""
+    """Return whether a title mentions wave height."""
     return bool(_WAVE_HEIGHT.search(key(text)) or _SYMBOLS.intersection(words(text)))
 
 
 def other_quantity(title: str) -> str:
-    """The word by which a title says that it is about something else than wave height; or ""."""
+    """Return the word by which a title names another quantity than wave height, or ""."""
     found = _OTHER_QUANTITY.search(" ".join(words(title)))
     return (
         re.split(r"\W", found.string[found.start() :])[0]
@@ -201,19 +203,19 @@ def other_quantity(title: str) -> str:
 
 
 def is_zone(text: str) -> bool:
-    """Whether this names a time zone, or an offset from UTC."""
+    """Return whether a text names a time zone, or an offset from UTC."""
     return bool(_ZONE.search(" ".join(words(text))))
 
 
 def is_series(name: str) -> bool:
-    """Whether this names what tells one series from another: a station, a sensor or a variable."""
+    """Return whether a column's name is for what tells series apart, such as a station."""
     parts = [part for part in words(name) if part not in _IDENTITY]
     joined = re.sub(f"({'|'.join(_IDENTITY)})$", "", "".join(parts))
     return joined in _SERIES or is_variable(name)
 
 
 def is_variable(name: str) -> bool:
-    """Whether this names the column that says what each row measures."""
+    """Return whether a column's name is for what each row measures, such as "parameter"."""
     return re.sub(f"({'|'.join(_IDENTITY)})$", "", key(name)) in _VARIABLE
 
 
@@ -239,17 +241,17 @@ def are_symbols_up_to_hs(names: Sequence[str]) -> bool:
 
 
 def is_fill(name: str) -> bool:
-    """Whether this names the value that stands for missing data."""
+    """Return whether a name is that of the value which stands for missing data."""
     return key(name) in ("fillvalue", "fill", "missingvalue", "nodata", "nodatavalue", "nullvalue")
 
 
 def fill_values(title: str) -> list[float]:
-    """Those that a title declares, as in ``missing value = 9.9`` or ``Valor nulo: -9999.9``."""
+    """Return the fill values that a title declares, as in ``missing value = 9.9``."""
     return [float(number.replace(",", ".")) for number in _DECLARED_FILL.findall(title)]
 
 
 def is_time(name: str) -> bool:
-    """Whether this names a time."""
+    """Return whether a name is that of a time."""
     parts = words(name)
     named = bool(_TIME_WORDS.intersection(parts) or _TIME_KEY.fullmatch(key(name)))
     return named and not {"qc", "flag", "bounds", "bnds", "zone", "offset", "unit", "units"} & {
@@ -258,12 +260,12 @@ def is_time(name: str) -> bool:
 
 
 def leading_times(names: list[str]) -> int:
-    """How many names of times come before the first of anything else; 0 if all are times."""
+    """Return how many names of times come before any other name, or 0 if all are times."""
     return next((i for i, name in enumerate(names) if not is_time(name)), 0)
 
 
 def iq_pairs(names: Sequence[str]) -> list[tuple[int, int]]:
-    """The places of names that differ only by I and Q, or real and imaginary."""
+    """Return the index pairs of names that differ only by I and Q, or real and imaginary."""
     split = [
         tuple(re.findall(r"[a-z]+|\d+", " ".join(words(name)).replace("in phase", "inphase")))
         for name in names

@@ -1,4 +1,4 @@
-"""What the readers share: the user's options, the notes they leave, and the series they give."""
+"""This module defines what the readers share: the user's options, notes, and the series read."""
 
 import logging
 import os
@@ -33,7 +33,7 @@ _MAY_IDLE = (
 
 @dataclass
 class Options:
-    """The reading flags; docs/formats.md explains each. None leaves the choice to the reader."""
+    """Options holds the reading flags of docs/formats.md. None leaves the choice to the reader."""
 
     variable: str | None = None
     records_in: str | None = None
@@ -58,12 +58,12 @@ class Options:
     sample_type: str | None = None
 
     def use(self, name: str) -> Any:
-        """An option's value, at a place where it has something to act on."""
+        """Return an option's value, and record that the option had something to act on."""
         self._used.add(name)
         return getattr(self, name)
 
     def conditions(self) -> list[tuple[str, str]]:
-        """Each ``--where``, as a column and a value."""
+        """Return each ``--where`` as a column and a value."""
         given = self.use("where") or ()
         if isinstance(given, Mapping):
             return [(str(name), str(value)) for name, value in given.items()]
@@ -73,12 +73,12 @@ class Options:
         return [(name.strip(), value.strip()) for name, _, value in parts]
 
     def names(self) -> list[str]:
-        """The words that the user expects to find in a file."""
+        """Return the words in the options that the user expects to find in a file."""
         given = [self.hs_variable, self.time_variable, self.variable]
         return re.findall(r"\w+", str([*filter(None, given), self.where or ""]))
 
     def warn_of_idle(self, notes: "Notes") -> None:
-        """An option that changed nothing may mean that the file was not read as the user thinks."""
+        """Warn of each option that had no effect, since a file may then have been misread."""
         for name in _MAY_IDLE:
             if getattr(self, name) not in (None, ()) and name not in self._used:
                 notes.warn(f"--{name.replace('_', '-')} had nothing to act on in these files.")
@@ -105,14 +105,14 @@ class Options:
 
 
 def paths_in(given: Any) -> list[Path]:
-    """A path or several as a list; an empty one if ``given`` is the data itself."""
+    """Return one path or several as a list, which is empty if ``given`` is the data itself."""
     items = list(given) if isinstance(given, list | tuple | Iterator) else [given]
     are_paths = all(isinstance(item, str | os.PathLike) for item in items)
     return list(dict.fromkeys(map(Path, items))) if are_paths else []
 
 
 class Notes(list[str]):
-    """What was assumed, converted or dropped. Each note is logged once, as it is made."""
+    """Notes lists what was assumed, converted or dropped, and logs each note once."""
 
     def add(self, note: str, level: int = logging.INFO) -> None:
         """Note something, unless it is already noted."""
@@ -127,9 +127,10 @@ class Notes(list[str]):
 
 @dataclass
 class Buoy:
-    """Wave heights in metres, in the file's order; NaN marks a missing one, and keeps its place.
+    """A Buoy holds wave heights in metres, in the file's order, with NaN for a missing one.
 
-    Without times, ``unread`` names the columns that may hold some. ``paths`` are its files.
+    If there are no times, ``unread`` names the columns that may hold some. ``paths`` are the files
+    that were read.
     """
 
     source: str
@@ -140,13 +141,13 @@ class Buoy:
 
     @property
     def valid(self) -> Floats:
-        """The readings that are there."""
+        """Return the readings that are not missing."""
         return self.hs[~np.isnan(self.hs)]
 
 
 @dataclass
 class Radar:
-    """Radar records.
+    """A Radar holds radar records, as they were read.
 
     Attributes:
         iq: (records, samples) complex voltages.
@@ -170,10 +171,10 @@ class Radar:
         self.numbers = np.arange(1, len(self.iq) + 1)
 
     def stated(self) -> dict[str, Any]:
-        """What is known of the radar, as ``Campaign.stated`` gives it."""
+        """Return what is known of the radar, as ``Campaign.stated`` gives it."""
         return self.known.as_dict()
 
     @property
     def settings(self) -> dict[str, Any]:
-        """The same as ``stated()``."""
+        """Return what is known of the radar, as ``stated()`` does."""
         return self.stated()

@@ -1,1 +1,1 @@
-"""A summary as text, tables, figures and a page."""
+"""This package presents a search's summary as text, tables, figures and a page."""

@@ -1,4 +1,4 @@
-"""``benchmark.png``: the time of each whole search, beside the speed of the kernels alone."""
+"""This module draws ``benchmark.png``: each whole search's time, and the kernels' speed."""
 
 import io
 from typing import Any

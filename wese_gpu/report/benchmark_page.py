@@ -1,4 +1,4 @@
-"""``benchmark.md``: the full benchmark's results as Markdown, with their picture beside it."""
+"""This module writes ``benchmark.md``, the full benchmark's results, and their picture."""
 
 import importlib.util
 import re

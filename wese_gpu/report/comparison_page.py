@@ -1,4 +1,4 @@
-"""A comparison in words and tables, the same for the terminal, a notebook and its page."""
+"""This module words a comparison of searches, for the terminal, a notebook and the page."""
 
 import itertools
 from pathlib import Path
@@ -33,7 +33,7 @@ _TABLES = ("compare-campaigns", "compare-pairs")
 
 
 def with_short_names(summary: Summary) -> Summary:
-    """Each run is named without the folder that they all share."""
+    """Return the summary with each run named without the folder that all the runs share."""
     levels = zip(*(Path(name).parent.parts for name in summary["runs"]), strict=False)
     shared = len(list(itertools.takewhile(lambda names: len(set(names)) == 1, levels)))
     short = {name: str(Path(*Path(name).parts[shared:])) for name in summary["runs"]}
@@ -44,7 +44,7 @@ def with_short_names(summary: Summary) -> Summary:
 
 
 def findings(summary: Summary) -> list[str]:
-    """A sentence for each."""
+    """Return a sentence for the best configuration across campaigns, and for each pair of runs."""
     found = []
     if best := summary["best"]:
         found.append(
@@ -64,14 +64,14 @@ def findings(summary: Summary) -> list[str]:
 
 
 def tables(summary: Summary) -> list[TextTable]:
-    """The campaigns', and each pair's."""
+    """Return the table of campaigns, and a table for each pair of runs."""
     summary = with_short_names(summary)
     entries = [entry for entry in summary["left_out"] if "own_best" in entry]
     return [*([_campaigns_table(entries)] if entries else []), *map(_pair_table, summary["pairs"])]
 
 
 def _campaigns_table(entries: list[dict[str, Any]], in_brief: bool = False) -> TextTable:
-    """Return a row for each campaign. ``in_brief`` leaves out the settings, which fit no page."""
+    """Return a table of the campaigns. ``in_brief`` leaves out the settings, to fit a page."""
     rows = [
         [
             entry["run"],
@@ -141,7 +141,7 @@ def _campaign_row(entry: dict[str, Any]) -> Row:
 
 
 def _pair_row(pair: dict[str, Any], part: dict[str, Any]) -> Row:
-    """Return the row of all a pair's hours, or of those in one class of Hs."""
+    """Return the row for all of a pair's hours, or for the hours in one class of Hs."""
     low, high = part["interval"] or (None, None)
     return {
         "run": pair["runs"][0],

@@ -68,14 +68,12 @@ class FigureDrawer:
         with suppress(IndexError):
             self._helper = _ready.pop()
         # Sending waits until the helper has loaded matplotlib, which must hold up nothing else.
-        self._exchange = threading.Thread(
-            target=self._exchanged, name="wese-drawing_process", daemon=True
-        )
+        self._exchange = threading.Thread(target=self._exchanged, name="wese-drawing", daemon=True)
         if self._helper:
             self._exchange.start()
 
     def begin(self, name: str, shown: Any) -> None:
-        """Start on a figure of one of ``plotted``'s records."""
+        """Start to draw a figure, from one of the data classes in ``plotted``."""
         with self._lock:
             self._shown[name] = shown
             self._unsent.put(shown)
@@ -116,7 +114,7 @@ class FigureDrawer:
 
 
 def draw_all(shown: Sequence[Any]) -> list[Any]:
-    """A ``plotted.Drawn`` for each of ``plotted``'s records; ``WeseError`` without matplotlib."""
+    """Return a ``plotted.Drawn`` for each figure, or raise ``WeseError`` without matplotlib."""
     with closing(FigureDrawer()) as drawer:
         for number, each in enumerate(shown):
             drawer.begin(str(number), each)
@@ -148,7 +146,7 @@ def _begun(draw: Callable[[Any], Any], shown: Any, answers: IO[bytes]) -> Callab
     child = os.fork()
     if child == 0:
         try:
-            # With these open, the search could not tell that the helper has ended.
+            # If the child kept these open, the search could not tell that the helper has ended.
             for inherited in (reading, sys.stdin.fileno(), answers.fileno()):
                 os.close(inherited)
             with os.fdopen(writing, "wb") as pipe:

@@ -1,4 +1,4 @@
-"""A table in the two forms that a manuscript needs: CSV with every digit, and LaTeX."""
+"""This module holds a table in a manuscript's two forms: CSV with every digit, and LaTeX."""
 
 from typing import Any, NamedTuple
 
@@ -7,7 +7,7 @@ _FORMULA_SIGNS = ("=", "+", "-", "@")
 
 
 class Exported(NamedTuple):
-    """One table's rows, and its LaTeX; that is "" if another table's file holds it."""
+    """Exported holds a table's rows and its LaTeX, which is "" if another table's file has it."""
 
     rows: list[Row]
     tex: str

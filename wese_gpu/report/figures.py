@@ -1,4 +1,4 @@
-"""The report's figures, drawn without pyplot so that they need no display and share no state."""
+"""This module draws the report's figures, without pyplot so that they need no display."""
 
 import io
 import zlib
@@ -52,7 +52,7 @@ def scatter(shown: plotted.Scatter, sheet: Sheet) -> Figure:
 
 
 def by_smoothing(shown: plotted.BySmoothing, sheet: Sheet) -> Figure:
-    """The winner's selection RMSE against W."""
+    """Draw the winner's selection RMSE against W."""
     figure, axes = sheet.axes(_SMALL, shape=0.62)
     for (smoother, rmse), colour in zip(shown.rmse.items(), _COLOURS, strict=False):
         style = {"color": colour, "ms": sheet.scaled(6), "lw": sheet.scaled(1.5)}
@@ -65,7 +65,7 @@ def by_smoothing(shown: plotted.BySmoothing, sheet: Sheet) -> Figure:
 
 
 def by_samples(shown: plotted.BySamples, sheet: Sheet) -> Figure:
-    """The least selection RMSE against M, for each window."""
+    """Draw the least selection RMSE against M, for each window."""
     figure, axes = sheet.axes(_WIDE, shape=0.62, right=1.3)
     for (window, (samples, rmse)), colour in zip(shown.curves.items(), _COLOURS, strict=False):
         is_even = len(samples) > 1 and np.diff(samples).max() <= 4 * np.diff(samples).min()
@@ -78,7 +78,7 @@ def by_samples(shown: plotted.BySamples, sheet: Sheet) -> Figure:
 
 
 def _plain_ticks(axis: Any) -> None:
-    """Ordinary numbers on a logarithmic axis, however little it spans."""
+    """Label a logarithmic axis with ordinary numbers, however little the axis spans."""
     low, high = axis.get_view_interval()
     steps = (1,) if high > 300 * low else (1, 2, 5) if high > 8 * low else range(1, 10)
     wide = high > 4 * low
@@ -88,7 +88,7 @@ def _plain_ticks(axis: Any) -> None:
 
 
 def amplitude(shown: plotted.Amplitude, sheet: Sheet) -> Figure:
-    """The echo's amplitude against Hs, with the fitted power law and plain proportion."""
+    """Draw the echo's amplitude against Hs, with the fitted power law and plain proportion."""
     figure, axes = sheet.axes(_SMALL, shape=0.9)
     axes.set(xlabel="Buoy Hs (m)", ylabel="Amplitude over its median")
     hs, amplitudes, growth = shown
@@ -108,7 +108,7 @@ def amplitude(shown: plotted.Amplitude, sheet: Sheet) -> Figure:
 
 
 def band_weights(shown: plotted.BandWeights, sheet: Sheet) -> Figure:
-    """Each band's weight against Doppler, under the mean spectrum; and the other terms'."""
+    """Draw each band's weight under the mean spectrum, and the other terms' weights beside it."""
     figure = Figure(sheet.size((9, 4.6), shape=0.62))
     layout = {"left": 0.085, "right": 0.985, "bottom": 0.12, "top": 0.97, "wspace": 0.3}
     cells = figure.add_gridspec(2, 2, width_ratios=(5, 1), hspace=0.08, **layout)
@@ -130,7 +130,7 @@ def band_weights(shown: plotted.BandWeights, sheet: Sheet) -> Figure:
 
 
 def region(shown: plotted.Region, sheet: Sheet) -> Figure:
-    """The least RMSE over L and M, of one campaign or across several."""
+    """Draw the least RMSE over L and M, for one campaign or across several."""
     is_across = shown.left_out is not None
     figure, axes = sheet.axes((9, 3.8), shape=0.62, below=0.9 if is_across else 0.55)
     rows = np.arange(len(shown.windows))
@@ -159,7 +159,7 @@ def region(shown: plotted.Region, sheet: Sheet) -> Figure:
 
 
 def _edges(centres: Any) -> Any:
-    """Those of cells around some ascending values, or around a single one."""
+    """Return the edges of the cells around one or more ascending centres."""
     if len(centres) == 1:
         return centres + np.array([-0.5, 0.5])
     between = (centres[1:] + centres[:-1]) / 2
@@ -180,7 +180,7 @@ _FIGURES: dict[type, Callable[[Any, Sheet], Figure]] = {
 
 
 def draw(shown: Any) -> plotted.Drawn:
-    """The figure of one of ``plotted``'s records."""
+    """Draw a figure from one of the data classes in ``plotted``, and return its files."""
     png, pdf = io.BytesIO(), io.BytesIO()
     with drawing():
         figure = _FIGURES[type(shown)](shown, SCREEN)
@@ -194,7 +194,7 @@ def draw(shown: Any) -> plotted.Drawn:
 
 
 def for_print(shown: Any, width: float) -> bytes:
-    """The figure as a PDF that is so many inches wide, in a manuscript's size of type."""
+    """Return a figure as a PDF that is ``width`` inches wide, in a manuscript's size of type."""
     pdf, sheet = io.BytesIO(), Sheet(width)
     with drawing(sheet.points):
         _FIGURES[type(shown)](shown, sheet).savefig(pdf, format="pdf", dpi=600)
@@ -202,7 +202,7 @@ def for_print(shown: Any, width: float) -> bytes:
 
 
 def _freeze_layout(figure: Figure) -> None:
-    """Keep the places that the first drawing found for the labels, by measuring every tick."""
+    """Fix the labels where the first drawing put them, so that no tick is measured again."""
     for axes in figure.axes:
         for axis in (axes.xaxis, axes.yaxis):
             place = axis.label.get_transform().transform(axis.label.get_position())

@@ -1,4 +1,4 @@
-"""The pieces of our pages. Every text goes through here, and so stays text."""
+"""This module makes the pieces of our HTML pages. It escapes every text that it is given."""
 
 import base64
 from collections.abc import Iterable
@@ -39,32 +39,32 @@ figcaption, .aside { color: #55616d; font-size: .9rem; }
 
 
 def paragraph(text: str, kind: str = "") -> str:
-    """Return a paragraph, with any option as its flag; nothing for no text."""
+    """Return a paragraph that names any option by its flag, or "" if there is no text."""
     return f'<p class="{kind}">{escape(for_command_line(text))}</p>' if text else ""
 
 
 def strong(text: str) -> str:
-    """A paragraph in bold, on a page that may lack our styles."""
+    """Return a paragraph in bold, for a page that may lack our styles."""
     return f"<p><strong>{escape(text)}</strong></p>"
 
 
 def heading(text: str) -> str:
-    """Of a section."""
+    """Return a section's heading."""
     return f"<h2>{escape(text)}</h2>"
 
 
 def folded(title: str, body: Iterable[str]) -> str:
-    """What a reader opens only if they want it."""
+    """Return a section that stays closed until the reader opens it."""
     return f"<details><summary>{escape(title)}</summary>{''.join(body)}</details>"
 
 
 def beside(*blocks: str) -> str:
-    """Side by side, where there is room."""
+    """Return blocks that stand side by side where there is room."""
     return f'<div class="beside">{"".join(f"<div>{block}</div>" for block in blocks)}</div>'
 
 
 def headline(summary: Summary) -> str:
-    """The saved model, and the figure to quote."""
+    """Return the box that names the saved model, and gives the score to quote."""
     advice, score, meaning, is_independent = sentences.headline(summary)
     lines = [
         paragraph(sentences.saved(summary)),
@@ -77,7 +77,7 @@ def headline(summary: Summary) -> str:
 
 
 def table(content: TextTable) -> str:
-    """Under its title. One whose headings are all empty has no row of them."""
+    """Return a table under its title. If the headings are all empty, their row is left out."""
 
     def row(cells: list[str], tag: str) -> str:
         kinds = [' class="label"' if i < content.labels else "" for i in range(len(cells))]
@@ -91,7 +91,7 @@ def table(content: TextTable) -> str:
 
 
 def figure(stem: Path, caption: str, drawn: Any) -> str:
-    """A ``plotted.Drawn`` inside the page. It is also saved under that name, as PNG and PDF."""
+    """Return a ``plotted.Drawn`` embedded in HTML, and save it at ``stem`` as PNG and PDF."""
     for suffix, content in ((".pdf", drawn.pdf), (".png", drawn.png)):
         with atomic(stem.with_suffix(suffix)) as file:
             file.write(content)
@@ -103,7 +103,7 @@ def figure(stem: Path, caption: str, drawn: Any) -> str:
 
 
 def write_page(path: Path, title: str, body: Iterable[str]) -> None:
-    """One that needs no other file."""
+    """Write a page that needs no other file."""
     head = (
         '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
         f"<title>{escape(title)}</title><style>{_STYLE}</style>"

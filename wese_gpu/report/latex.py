@@ -1,4 +1,4 @@
-"""Tables as LaTeX, for booktabs. Every text goes through here, and so stays text."""
+"""This module sets tables in LaTeX, for booktabs. It escapes every text that it is given."""
 
 import re
 import unicodedata
@@ -28,12 +28,12 @@ _GREEK = {
     )
 }  # fmt: skip
 _SYMBOLS = {"L", "D", "M", "W", "r", "N"}  # headings that are set as mathematics
-# In points, at \footnotesize in IEEEtran: a column of the page, a letter, and a gap between cells.
+# These are widths in points, at \footnotesize in IEEEtran: a column, a letter, a gap between cells.
 _COLUMN, _LETTER, _GAP = 252, 3.75, 6
 
 
 def escaped(text: str) -> str:
-    """Text that compiles under any engine, and reads as it is."""
+    """Return text escaped so that it compiles under any LaTeX engine, and prints unchanged."""
     return "".join(map(_character, text))
 
 
@@ -44,19 +44,19 @@ def _character(character: str) -> str:
         return _GREEK[character]
     if ord(character) < 256 and unicodedata.normalize("NFD", character)[0].isascii():
         return character  # a letter with a common accent
-    # pdfLaTeX stops at a character that it has no font for, so there its number stands in.
+    # pdfLaTeX stops at a character that it has no font for, so it gets the code point instead.
     return f"\\ifdefined\\Umathchar {character}\\else (U+{ord(character):04X})\\fi{{}}"
 
 
 def _figure(text: str) -> str:
-    """A cell that may hold numbers, with true minus signs; a lone hyphen stands for none."""
+    """Return a numeric cell with true minus signs. A lone hyphen, for no value, becomes a dash."""
     if text == "-":
         return "--"
     return re.sub(r"(?<![^\s(])-\{\}(?=\d)", "$-$", escaped(text))
 
 
 def _heading(text: str) -> str:
-    """A line break in it is kept, which saves the table's width."""
+    """Return a column's heading. Its line breaks are kept, which makes the table narrower."""
     lines = [f"${line}$" if line in _SYMBOLS else escaped(line) for line in text.split("\n")]
     if len(lines) == 1:
         return lines[0]
@@ -64,7 +64,7 @@ def _heading(text: str) -> str:
 
 
 def _letters(text: str) -> int:
-    """How many it is as wide as, where a character's number may stand in for it."""
+    """Return a text's width in letters, allowing for characters printed as their code points."""
     return sum(len("(U+0000)") if ord(each) > 255 and each not in _GREEK else 1 for each in text)
 
 
@@ -85,7 +85,7 @@ def table(
 ) -> str:
     """Return a float for ``\\input``, across both columns if one is too narrow.
 
-    ``bold`` is the place of a row to set in bold, but for the columns that are ``never_bold``.
+    ``bold`` is the index of a row to set in bold, except in the columns ``never_bold``.
     """
 
     def row(cells: list[str], is_bold: bool) -> str:

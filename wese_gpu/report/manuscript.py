@@ -1,4 +1,4 @@
-"""A summary's tables for a manuscript: each with all its digits for CSV, and set for LaTeX."""
+"""This module makes a summary's tables for a manuscript, as CSV rows and as LaTeX."""
 
 from typing import Any
 
@@ -46,7 +46,7 @@ def _quoted_key(summary: Summary, figure: str) -> str:
 
 
 def _compared(summary: Summary) -> list[Row]:
-    """Return the summary's ``comparison``; or, if there is none, the rows that it can stand for."""
+    """Return the summary's ``comparison``, or rows for the saved model and the paper's best."""
     if summary["comparison"]:
         return list(summary["comparison"])
     quoted = summary["headline"]
@@ -64,7 +64,7 @@ def _weses_honest_rmse(summary: Summary) -> float | None:
 
 
 def _honest_score(summary: Summary) -> str:
-    """Return what a reader must know beside a selection score."""
+    """Return the note for a selection score: whether it is optimistic, and what to quote."""
     score, records = summary["headline"]["score"], summary["selection"]["records"]
     if sentences.is_one_configuration(summary) and score == "selection":
         return f"Nothing was chosen on these {records:,} records, so they are a fair test."
@@ -87,7 +87,8 @@ def _of_selection(
 ) -> str:
     """Return the LaTeX of rows that end with a selection RMSE and r, with the winner in bold.
 
-    The honest RMSE stands beside any row that is a whole model, and takes the bold from those two.
+    A row that is a whole model also gets its holdout or forward RMSE. If the search has such a
+    score, the selection scores are not set in bold.
     """
     *settings, _, _ = content.headings
     headings, cells = [*settings, "Selection\nRMSE (m)", "Selection\nr"], content.rows
@@ -109,7 +110,7 @@ def _of_selection(
 
 
 def _best(summary: Summary) -> Exported:
-    """The paper's Table I. A pair whose every fit was rejected has a row with no settings."""
+    """Return the paper's Table I. A pair whose every fit was rejected has a row of dashes."""
     pairs = tables.pairs_in_order(summary)
     rejected = [
         {key: pair[key] for key in ("representation", "statistic")} | {"status": "rejected"}
@@ -131,7 +132,7 @@ def _paired_columns(found: dict[str, Any] | None) -> Row:
 
 
 def _method_rows(summary: Summary) -> list[Row]:
-    """Each method's score of the kind to quote, beside the saved one's."""
+    """Return a row for each method, with its score to quote compared with the saved method's."""
     saved_title, compared = summary["model"]["title"], _compared(summary)
     rmse_key, r_key = _quoted_key(summary, "rmse"), _quoted_key(summary, "r")
     saved_rmse = next(row[rmse_key] for row in compared if row["method"] == saved_title)
@@ -162,14 +163,14 @@ def _method_rows(summary: Summary) -> list[Row]:
 
 def _errors_of(summary: Summary, title: str) -> Row:
     """Return a method's further figures on the score to quote, each None if it is not known."""
-    # An earlier release kept those of the saved method alone.
+    # An earlier release stored these figures for the saved method alone.
     saved = {summary["model"]["title"]: summary[summary["headline"]["score"]]}
     known = (saved | summary.get("errors", {})).get(title, {})
     return {key: known.get(key) for key in _ERRORS}
 
 
 def _methods(summary: Summary) -> Exported:
-    """The paper's Table II."""
+    """Return the paper's Table II, which compares the methods."""
     rows, score = _method_rows(summary), summary["headline"]["score"]
     cells = [
         [

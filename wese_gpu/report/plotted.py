@@ -1,4 +1,4 @@
-"""What the report's figures show, as plain arrays, so that another process can draw them."""
+"""This module defines each figure's data as plain arrays, so that another process can draw it."""
 
 from typing import Any, NamedTuple
 
@@ -6,7 +6,7 @@ from wese_gpu.utils.arrays import Array, Floats, Mask
 
 
 class Drawn(NamedTuple):
-    """A figure's files."""
+    """Drawn holds a figure's PNG and PDF files."""
 
     png: bytes
     pdf: bytes
@@ -14,7 +14,7 @@ class Drawn(NamedTuple):
 
 
 class Series(NamedTuple):
-    """Buoy and estimate over the records."""
+    """Series holds the buoy's Hs and the estimates, record by record."""
 
     title: str  # the saved model's
     x: Array  # times, or the records' numbers
@@ -28,7 +28,7 @@ class Series(NamedTuple):
 
 
 class Fitted(NamedTuple):
-    """The least-squares line of one part's estimates on the buoy's Hs."""
+    """Fitted is the least-squares line of one part's estimates on the buoy's Hs."""
 
     part: str
     slope: float
@@ -36,7 +36,7 @@ class Fitted(NamedTuple):
 
 
 class Quoted(NamedTuple):
-    """The score to quote: its part's name, and its figures."""
+    """Quoted is the score to quote, with the name of the part of the split that gave it."""
 
     part: str
     records: int
@@ -45,7 +45,7 @@ class Quoted(NamedTuple):
 
 
 class Scatter(NamedTuple):
-    """For each part that is shown: the buoy's Hs, and the estimates."""
+    """Scatter holds the buoy's Hs and the estimates, for each part of the split that is shown."""
 
     parts: dict[str, tuple[Floats, Floats]]
     fitted: Fitted | None
@@ -53,7 +53,7 @@ class Scatter(NamedTuple):
 
 
 class BySmoothing(NamedTuple):
-    """The saved model's selection RMSE at each length, by smoother; and its own W and RMSE."""
+    """BySmoothing holds the selection RMSE at each W of each smoother, and the chosen point."""
 
     lengths: list[int]
     rmse: dict[str, Floats]
@@ -61,14 +61,14 @@ class BySmoothing(NamedTuple):
 
 
 class BySamples(NamedTuple):
-    """For each window, values of M and the least RMSE near each; and the best fit's M and RMSE."""
+    """BySamples holds the least RMSE along M for each window, and the best fit's M and RMSE."""
 
     curves: dict[int, tuple[Floats, Floats]]
     best: tuple[int, float]
 
 
 class Amplitude(NamedTuple):
-    """Each record's Hs and amplitude, and the summary's ``amplitude``."""
+    """Amplitude holds each record's Hs and amplitude, and the summary's fitted power law."""
 
     hs: Floats
     amplitudes: Floats
@@ -76,7 +76,7 @@ class Amplitude(NamedTuple):
 
 
 class BandWeights(NamedTuple):
-    """The mean spectrum, and the weights of the method ``bands``."""
+    """BandWeights holds the mean spectrum, and the weights of the method ``bands``."""
 
     nu: Floats
     power: Floats
@@ -86,18 +86,19 @@ class BandWeights(NamedTuple):
 
 
 class Region(NamedTuple):
-    """The least RMSE over (windows, samples), with some configurations as (M, L)."""
+    """Region holds the least RMSE over (windows, samples), and marked points as (M, L)."""
 
     windows: Array
     samples: Floats
     rmse: Floats
     best: tuple[int, int]
-    # Of several campaigns, whose RMSE is then the mean relative one: the choice without each.
+    # Across several campaigns, this is the choice with each campaign left out. ``rmse`` is then the
+    # mean relative RMSE.
     left_out: list[tuple[int, int]] | None = None
 
 
 class Axis(NamedTuple):
-    """How much one setting matters. A value's cost is its least RMSE, less the least of all."""
+    """Axis says how much one setting matters. A value's cost is its least RMSE, less the best."""
 
     setting: str
     values: int  # that have an admissible fit
@@ -107,7 +108,7 @@ class Axis(NamedTuple):
 
 
 class Profile(NamedTuple):
-    """The least RMSE at each value of one setting. Numbers ascend, and names are as written."""
+    """Profile holds the least RMSE at each value of one setting. Numeric values ascend."""
 
     heading: str
     values: list[Any]
@@ -115,13 +116,13 @@ class Profile(NamedTuple):
 
 
 class Profiles(NamedTuple):
-    """A profile for each searched setting, the one that matters most first."""
+    """Profiles holds a profile for each searched setting, with the most important first."""
 
     each: list[Profile]
 
 
 class Landscape(NamedTuple):
-    """The lie of a whole table of scores."""
+    """Landscape summarises a results table: its best rows, and its least RMSE along each axis."""
 
     region: Region
     ten_best: list[dict[str, Any]]
@@ -130,7 +131,7 @@ class Landscape(NamedTuple):
 
 
 class SeaMap(NamedTuple):
-    """An hour over (ranges, bearings). Hs is NaN where there is no sea echo."""
+    """SeaMap holds one hour over (ranges, bearings). Hs is NaN where there is no sea echo."""
 
     time: str
     site: tuple[float, float]

@@ -1,4 +1,4 @@
-"""The figure of the least RMSE along each searched axis, in a panel for each."""
+"""This module draws the least RMSE along each searched axis, in a panel for each."""
 
 import math
 from typing import Any

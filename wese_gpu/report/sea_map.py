@@ -1,4 +1,4 @@
-"""An hour's map, in km east and north of the radar."""
+"""This module draws an hour's map, in km east and north of the radar."""
 
 from typing import Any
 
@@ -23,7 +23,7 @@ def _east_north(km: Any, bearing: Any) -> Floats:
 
 
 def _outlines(shown: SeaMap) -> Floats:
-    """(cells, corners, 2), with a corner in the middle of each arc."""
+    """Return the cells' outlines as (cells, corners, 2), with a corner at each arc's middle."""
     outward = shown.cell_km / 2 * np.array([-1, -1, -1, 1, 1, 1])
     sideways = shown.step / 2 * np.array([-1, 0, 1, 1, 0, -1])
     km = np.maximum(shown.km[:, None, None] + outward, 0)
@@ -31,13 +31,13 @@ def _outlines(shown: SeaMap) -> Floats:
 
 
 def _scale(hs: Floats) -> ScalarMappable:
-    """From 0 to the next half metre over nearly all these heights."""
+    """Return a colour scale from 0 to the next half metre above nearly all of ``hs``."""
     highest = np.percentile(hs, _SHOWN) if hs.size else 1
     return ScalarMappable(Normalize(0, max(np.ceil(2 * highest) / 2, 1)), colormaps["viridis"])
 
 
 def _frame(shown: SeaMap, usable: Mask) -> Floats:
-    """(points, 2) to keep in view: the radar, the buoy, and the usable cells, or else all cells."""
+    """Return the (points, 2) to keep in view: the radar, the buoy, and the usable or all cells."""
     in_view = np.ones_like(usable)
     if usable.any():
         km = np.broadcast_to(shown.km[:, None], usable.shape)
@@ -47,7 +47,7 @@ def _frame(shown: SeaMap, usable: Mask) -> Floats:
 
 
 def sea_map(shown: SeaMap) -> Figure:
-    """North is up, and a km is as long in every direction."""
+    """Draw an hour's map, with north up and the same scale in every direction."""
     figure = Figure((6.4, 6.4))
     axes = figure.add_axes((0.11, 0.17, 0.72, 0.7), aspect="equal", adjustable="datalim")
     has_hs = ~np.isnan(shown.hs) & ~shown.is_weak & ~shown.is_spread

@@ -1,4 +1,4 @@
-"""``report.html``: the saved model first, and then the search that chose it."""
+"""This module writes ``report.html``: the saved model first, then the search that chose it."""
 
 import logging
 from collections.abc import Mapping
@@ -22,33 +22,33 @@ _WHY_REJECTED = (
 
 
 class CaptionedFigure(NamedTuple):
-    """A figure that is yet to be drawn."""
+    """A CaptionedFigure is a figure's caption and data, before the figure is drawn."""
 
     caption: str
     shown: Any  # one of ``plotted``'s records
 
 
 class Figures(NamedTuple):
-    """The figures by name, each with its caption; or why there are none."""
+    """Figures holds the drawn figures and captions by name, or the reason why there are none."""
 
     drawn: dict[str, tuple[str, Drawn]]
     missing: str = ""
 
 
 class FigureSet:
-    """A page's figures, each begun as soon as it is added. It writes nothing."""
+    """A FigureSet starts to draw each of a page's figures as it is added, and writes no file."""
 
     def __init__(self) -> None:
         self._drawer, self._captions = drawing_process.FigureDrawer(), dict[str, str]()
 
     def add(self, figure_data: Mapping[str, CaptionedFigure]) -> None:
-        """Begin on some figures, by the names that their files take."""
+        """Start to draw some figures, keyed by the names that their files take."""
         for name, (caption, shown) in figure_data.items():
             self._captions[name] = caption
             self._drawer.begin(name, shown)
 
     def figures(self) -> Figures:
-        """Wait for all the figures."""
+        """Wait for all the figures, and return them."""
         try:
             drawn = self._drawer.finish()
         except WeseError as missing:

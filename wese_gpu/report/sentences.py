@@ -1,4 +1,4 @@
-"""A summary in words, the same for the terminal, the warnings and the report."""
+"""This module words a search's summary, for the terminal, the warnings and the report."""
 
 from typing import Any, NamedTuple
 
@@ -37,7 +37,7 @@ _SITES = {
 
 
 def cell(value: Any, decimals: int = 3) -> str:
-    """A figure as text."""
+    """Return a value as a table's text: a list as a range, and None as a hyphen."""
     if isinstance(value, list):
         return " to ".join(cell(each, decimals) for each in value)
     if isinstance(value, float):
@@ -46,18 +46,18 @@ def cell(value: Any, decimals: int = 3) -> str:
 
 
 def signed_range(low: float | None, high: float | None) -> str:
-    """The interval of a difference, if it has one."""
+    """Return the interval of a difference with signs, or a hyphen if there is none."""
     return cell(None) if low is None else f"{low:+z.3f} to {high:+z.3f}"
 
 
 def is_one_configuration(summary: Summary) -> bool:
-    """Whether the selection records chose nothing, and so are a fair test."""
+    """Return whether the selection records chose nothing, and so are a fair test."""
     has_no_settings = summary.get("method_asked", "wese") in ("wese", "line", "barrick")
     return bool(summary["configurations"] == 1 and has_no_settings)
 
 
 def chose_the_method(summary: Summary) -> bool:
-    """Whether the forward score is that of a choice among methods, and not of one of them."""
+    """Return whether the forward score is for a choice among methods, and not for one method."""
     return summary.get("method_asked") == "best"
 
 
@@ -110,7 +110,7 @@ def _fixed_phrase(setting: Setting, value: Any) -> str:
 
 
 def model_name(model: dict[str, Any]) -> str:
-    """A choice, or a row of WESE's table, in a few words."""
+    """Return a short name for a chosen model, or for a row of WESE's table."""
     if model.get("members", 1) > 1:
         name = f"the mean of {model['members']} WESE fits"
     elif "window" in model:
@@ -127,7 +127,7 @@ def model_name(model: dict[str, Any]) -> str:
 
 
 def saved(summary: Summary) -> str:
-    """What the saved model is."""
+    """Return a sentence that names the saved model."""
     name = model_name(summary["model"])
     if "window" in summary["model"] and summary["model"].get("members", 1) == 1:
         name = f"WESE with {name}"
@@ -139,7 +139,7 @@ def saved(summary: Summary) -> str:
 
 
 def wese_best(summary: Summary) -> str:
-    """WESE's best row, with its selection score; nothing if that is the saved model."""
+    """Return a sentence on WESE's best row and its score, or "" if that row is the saved model."""
     best = summary["best"]
     if not best or model_name(best) == model_name(summary["model"]):
         return ""
@@ -150,14 +150,14 @@ def wese_best(summary: Summary) -> str:
 
 
 def neighbours(summary: Summary) -> str:
-    """How the fits beside WESE's best score."""
+    """Return a sentence on the scores of the fits next to WESE's best in M, or ""."""
     if not (near := summary["neighbours"]):
         return ""
     return f"The best fit's neighbours in M score {cell(near['median_rmse'])} m in the median."
 
 
 def _own_forward_score(summary: Summary) -> str:
-    """That of the saved method's row, where it differs from that of the choice among methods."""
+    """Return the saved method's own forward RMSE as text, or "" if the whole choice's is equal."""
     rows = [row for row in summary["comparison"] or [] if row["name"] == summary["method"]]
     if not (rows and summary["forward"]) or rows[0]["forward_rmse"] is None:
         return ""
@@ -166,7 +166,7 @@ def _own_forward_score(summary: Summary) -> str:
 
 
 def two_figures(summary: Summary) -> str:
-    """Why the forward score is not that of the saved method's row, where it is not."""
+    """Explain why the forward score differs from the saved method's row, or return ""."""
     if not (alone := _own_forward_score(summary)):
         return ""
     return (
@@ -177,7 +177,7 @@ def two_figures(summary: Summary) -> str:
 
 
 def passed_over(summary: Summary) -> str:
-    """Why ``--method best`` did not save the method of least RMSE, where it did not."""
+    """Explain why ``--method best`` did not save the method of least RMSE, or return ""."""
     key = "forward_rmse" if summary["forward"] else "rmse"
     rows = [row for row in summary["comparison"] or [] if row["name"] and row[key] is not None]
     leader = min(rows, key=lambda row: row[key], default=None)
@@ -190,7 +190,7 @@ def passed_over(summary: Summary) -> str:
 
 
 class Headline(NamedTuple):
-    """The figure to quote."""
+    """Headline holds the score to quote, in words."""
 
     advice: str
     figure: str  # whose score it is, and the score
@@ -199,7 +199,7 @@ class Headline(NamedTuple):
 
 
 def headline(summary: Summary) -> Headline:
-    """The holdout score if there is one, or else the forward score, or else the selection's."""
+    """Return the score to quote: the holdout's, or else the forward, or else the selection's."""
     quoted, title = summary["headline"], summary["model"]["title"]
     score, records = f"RMSE {cell(quoted['rmse'])} m", f"{quoted['records']:,}"
     if quoted["rmse_interval"]:
@@ -233,7 +233,7 @@ def headline(summary: Summary) -> Headline:
 
 
 def in_brief(summary: Summary) -> list[str]:
-    """The lines that the terminal leads with."""
+    """Return the first lines that the terminal shows of a finished search."""
     advice, figure, meaning, _ = headline(summary)
     lines = [
         saved(summary),
@@ -246,7 +246,7 @@ def in_brief(summary: Summary) -> list[str]:
 
 
 def interval(summary: Summary) -> str:
-    """How sure each estimate is."""
+    """Return a sentence on the width and the coverage of the estimates' intervals."""
     found = summary["interval"]
     if found is None:
         return "The estimates have no interval: that takes the errors of a search with --folds."
@@ -257,7 +257,7 @@ def interval(summary: Summary) -> str:
 
 
 def site(summary: Summary) -> str:
-    """How the echo's amplitude grows with Hs."""
+    """Return a sentence on how the echo's amplitude grows with Hs."""
     found = summary["amplitude"]
     if found["exponent"] is None:
         return "Too few records have both an echo and waves to say how the amplitude grows with Hs."
@@ -279,7 +279,7 @@ def site(summary: Summary) -> str:
 
 
 def verdict(summary: Summary) -> str:
-    """In plain words, what a search with a holdout and a comparison found."""
+    """Say in plain words what a search with a holdout and a comparison of methods found."""
     held, saved = summary["holdout"], summary["model"]["title"]
     told = "forward" if summary["forward"] else "selection"
     text = (
@@ -299,7 +299,7 @@ def is_ablation_sampled(summary: Summary) -> bool:
 
 
 def ablation(summary: Summary) -> str:
-    """How to read the table of variants."""
+    """Return the paragraph that explains how to read the table of variants."""
     if is_ablation_sampled(summary):
         return f"Each row changes one step, and has the best of its own fits. {SAMPLED_ABLATION}"
     text = (
@@ -316,7 +316,7 @@ def ablation(summary: Summary) -> str:
 
 
 def effort(summary: Summary) -> str:
-    """How much was scored, by what, and in how long over all the search's runs."""
+    """Return a sentence on how many fits were scored, on which backend, and in how long."""
     backend = summary["backend"]
     if backend == "cuda" and summary["gram"]:
         backend += f", with the {summary['gram']} Gram product"

@@ -1,4 +1,4 @@
-"""What a figure is drawn for: the report's page on a screen, or a manuscript's column."""
+"""This module sizes a figure for the report's page on a screen, or for a manuscript's column."""
 
 from typing import Any, NamedTuple
 
@@ -11,21 +11,21 @@ _TALLEST_IN_PRINT = 3.5  # inches
 
 
 class Sheet(NamedTuple):
-    """``width`` is a column's in inches; or None for a screen, where each figure has its own."""
+    """A Sheet is where a figure goes: a column ``width`` inches wide, or a screen if None."""
 
     width: float | None = None
 
     @property
     def points(self) -> int:
-        """The size of the type."""
+        """Return the size of the type, in points."""
         return SCREEN_POINTS if self.width is None else _PRINT_POINTS
 
     def scaled(self, size: float) -> float:
-        """A margin or a marker that has this size on a screen, in proportion to the type."""
+        """Return the size on this sheet of a margin or a marker that has ``size`` on a screen."""
         return size * self.points / SCREEN_POINTS
 
     def size(self, on_screen: tuple[float, float], shape: float) -> tuple[float, float]:
-        """A figure's inches. In print its height is ``shape`` times its width, within limits."""
+        """Return a figure's inches. In print, the height is about ``shape`` times the width."""
         if self.width is None:
             return on_screen
         return self.width, min(max(shape * self.width, 1.9), _TALLEST_IN_PRINT)
@@ -38,9 +38,10 @@ class Sheet(NamedTuple):
         below: float = 0.55,
         above: float = 0.25,
     ) -> tuple[Figure, Any]:
-        """A figure with one pair of axes. The margins are a screen's, in inches.
+        """Return a figure with one pair of axes. The margins are for a screen, in inches.
 
-        A layout engine draws a figure twice more to find those, which only print is worth.
+        In print, a layout engine finds the margins instead. That takes two more drawings, and so is
+        not used for a screen.
         """
         width, height = self.size(on_screen, shape)
         if self.width is None:

@@ -1,4 +1,4 @@
-"""A search that has not ended, in words: what it will take, and how far it is."""
+"""This module words an unfinished search: what the search will need, and how far it has come."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -16,7 +16,7 @@ _SHARD_STATES = {
 
 
 def planned(plan: dict[str, Any]) -> str:
-    """What ``--dry-run`` found."""
+    """Return the text that ``--dry-run`` prints."""
     fits = f"{plan['fits']:,} ({plan['configurations']:,} configurations)"
     if plan["rejected_fits"]:
         fits += f", of which about {plan['rejected_fits'] / plan['fits']:.0%} will be rejected"
@@ -39,7 +39,7 @@ def planned(plan: dict[str, Any]) -> str:
 
 
 def share_done(status: dict[str, Any]) -> str:
-    """How far a search is."""
+    """Return the text that says how far a search has come."""
     done, fits = status["done"], status["fits"]
     percent = 100 * done // fits if fits else 100  # never 100 before the end
     text = f"{done:,} of {fits:,} fits are done ({percent}%); {status['rejected_fits']:,} rejected."
@@ -66,7 +66,7 @@ def _shards(shards: dict[str, Any]) -> Iterator[str]:
 
 
 def leaders_so_far(status: dict[str, Any]) -> TextTable:
-    """The best fits, each at its best smoothing."""
+    """Return a table of the best fits so far, each at its best smoothing."""
     so_far = " so far" if status["done"] < status["fits"] else ""
     title = f"The best fits{so_far}, on the selection records"
     return rows_table(title, status["leaders"], status)

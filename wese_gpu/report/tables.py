@@ -1,4 +1,4 @@
-"""A summary as tables of text, the same for the terminal and for the report."""
+"""This module turns a summary into tables of text, for the terminal and for the report."""
 
 from collections import defaultdict
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -35,7 +35,7 @@ _RADAR = {
 
 
 class TextTable(NamedTuple):
-    """Text cells under headings; the first ``labels`` columns are names, and the rest figures."""
+    """A TextTable holds text cells. The first ``labels`` columns are names, the rest numbers."""
 
     title: str
     headings: list[str]
@@ -44,7 +44,7 @@ class TextTable(NamedTuple):
 
 
 def scores_table(summary: Summary) -> TextTable:
-    """The winner's scores on each part of the split."""
+    """Return a table of the winner's scores on each part of the split."""
     parts = [part for part in ("holdout", "forward", "selection") if summary[part]]
     rows = [[name, *(cell(summary[part][key]) for part in parts)] for name, key in _SCORES.items()]
     names = {part: part.title() for part in parts}
@@ -58,7 +58,7 @@ def scores_table(summary: Summary) -> TextTable:
 
 
 def classes_table(summary: Summary) -> TextTable:
-    """The errors behind the score to quote, by the buoy's Hs."""
+    """Return a table of the errors behind the score to quote, by class of the buoy's Hs."""
     part = summary["headline"]["score"]
     rows = [
         [each["class"], *(cell(each[key]) for key in ("records", "rmse", "bias"))]
@@ -70,7 +70,7 @@ def classes_table(summary: Summary) -> TextTable:
 
 
 def data_table(summary: Summary) -> TextTable:
-    """What a methods section needs."""
+    """Return a table of the facts that a paper's methods section needs."""
     data, protocol = summary["data"], summary["protocol"]
     period = " to ".join(data["period"] or ()).replace("T", " ").replace("Z", "")
     radar = (
@@ -92,7 +92,7 @@ def data_table(summary: Summary) -> TextTable:
 
 
 def _record_rows(summary: Summary) -> dict[str, str]:
-    """How many were used, and each reason that others were not."""
+    """Return rows that count the records used, and the others under each reason."""
     data, bad = summary["data"], defaultdict(list)
     for each in summary["bad_records"]:
         fate = "Dropped as bad" if each["left_out"] else "Bad, but kept"
@@ -107,7 +107,7 @@ def _record_rows(summary: Summary) -> dict[str, str]:
 
 
 def folds_table(summary: Summary) -> TextTable:
-    """Each block, with the choice that was made before it."""
+    """Return a table of each block's scores, with the choice that was made before the block."""
     rows = [
         [
             str(number),
@@ -125,7 +125,7 @@ def folds_table(summary: Summary) -> TextTable:
 
 
 def members_table(summary: Summary) -> TextTable:
-    """The ensemble's fits, best first."""
+    """Return a table of the ensemble's fits, best first."""
     members = summary["ensemble"]["members"]
     rows = [[_setting(fit, key) for key in members[0]] for fit in members]
     headings = list(map(heading_of, members[0]))
@@ -133,7 +133,7 @@ def members_table(summary: Summary) -> TextTable:
 
 
 def _setting(row: dict[str, Any] | None, key: str) -> str:
-    """A cell of one of WESE's rows, if there is such a row."""
+    """Return one value of a row of WESE's table as text, or a hyphen if there is none."""
     if row is None or row[key] is None:
         return cell(None)
     if key in ("rmse", "r"):
@@ -158,13 +158,13 @@ def _searched(summary: Summary) -> list[str]:
 
 
 def pairs_in_order(summary: Summary) -> list[dict[str, Any]]:
-    """The summary's ``pairs``, by statistic as in the paper's first table."""
+    """Return the summary's ``pairs``, ordered by statistic as in the paper's first table."""
     statistics = summary["grid"]["statistics"]
     return sorted(summary["pairs"], key=lambda pair: statistics.index(pair["statistic"]))
 
 
 def leaders_table(summary: Summary) -> TextTable:
-    """The paper's first table. Axes that were not searched get no column."""
+    """Return the paper's first table. An axis that was not searched gets no column."""
     keys, rows = _searched(summary), []
     for pair in pairs_in_order(summary):
         cells = (_setting(pair["best"], key) for key in (*keys, "rmse", "r"))
@@ -178,20 +178,20 @@ def leaders_table(summary: Summary) -> TextTable:
 
 
 def rows_table(title: str, rows: list[dict[str, Any]], summary: Summary) -> TextTable:
-    """Some rows of the table of the summary's grid."""
+    """Return a table of some rows of the results, with a column for each searched setting."""
     keys = ["representation", "statistic", *_searched(summary)]
     cells = [[_setting(row, key) for key in (*keys, "rmse", "r")] for row in rows]
     return TextTable(title, [*map(heading_of, keys), "RMSE (m)", "r"], cells, 2)
 
 
 def ten_best_table(landscape: "Landscape", summary: Summary) -> TextTable:
-    """The first rows of the whole table, by RMSE."""
+    """Return a table of the ten configurations of least RMSE."""
     title = "WESE's best configurations, on the selection records"
     return rows_table(title, landscape.ten_best, summary)
 
 
 def axes_table(landscape: "Landscape") -> TextTable:
-    """How much each searched setting matters."""
+    """Return a table of how much each searched setting matters."""
     rows = [
         [
             heading_of(axis.setting),
@@ -207,7 +207,7 @@ def axes_table(landscape: "Landscape") -> TextTable:
 
 
 def variant_name(row: dict[str, Any]) -> str:
-    """What a row of the summary's ``ablation`` changes, in words."""
+    """Return, in words, what a row of the summary's ``ablation`` changes."""
     if row["axis"]:
         name = SETTINGS[row["axis"]].phrase(row["variant"][row["axis"]])
     else:
@@ -216,7 +216,7 @@ def variant_name(row: dict[str, Any]) -> str:
 
 
 def ablation_table(summary: Summary) -> TextTable:
-    """Each variant's best, and how its model differs from that of the first row."""
+    """Return a table of each variant's best model, compared with the first row's model."""
     rows = []
     for row in summary["ablation"]:
         best = "Every fit was rejected" if row["fits"] else "No fit was scored"
@@ -243,7 +243,7 @@ def ablation_table(summary: Summary) -> TextTable:
 
 
 def comparison_table(summary: Summary, named_by: str = "--method") -> TextTable:
-    """The paper's second table. ``named_by`` heads the names by which a method is asked for."""
+    """Return the paper's second table. ``named_by`` heads the column of the methods' names."""
     columns = {"Method": "method", named_by: "name", "Largest\nsamples used": "largest"}
     columns |= {"Smoother": "smoother", "W": "smoothing"}
     if len(summary["grid"]["smoothers"]) == 1:
@@ -266,24 +266,24 @@ def comparison_table(summary: Summary, named_by: str = "--method") -> TextTable:
 
 
 def model_tables(summary: Summary) -> list[TextTable]:
-    """Those of the saved model."""
+    """Return the tables that describe the saved model's errors."""
     return [scores_table(summary), classes_table(summary)]
 
 
 def choice_tables(summary: Summary) -> list[TextTable]:
-    """Those of how it was chosen."""
+    """Return the tables that show how the saved model was chosen."""
     compared = [comparison_table(summary)] if summary["comparison"] else []
     return [*compared, *([folds_table(summary)] if summary["folds"] else [])]
 
 
 def search_tables(summary: Summary) -> list[TextTable]:
-    """The same, with WESE's leaders and any ablation."""
+    """Return the tables of the choice, of WESE's best rows, and of any ablation."""
     ablation = [ablation_table(summary)] if summary["ablation"] else []
     return [*choice_tables(summary), leaders_table(summary), *ablation]
 
 
 def rejections_table(summary: Summary) -> TextTable:
-    """What became of the fits."""
+    """Return a table of how many fits were rejected or solved by SVD, by statistic and signal."""
     keys = ("fits", "rejected_not_rising", "rejected_too_small", "svd_fits")
     rows = [
         [pair["statistic"], pair["representation"], *(f"{pair[key]:,}" for key in keys)]

@@ -1,4 +1,4 @@
-"""Buoy and estimate over time. The axis is broken at long gaps, as between two seasons."""
+"""This module draws buoy and estimate over time. The axis is broken at long gaps."""
 
 import itertools
 import math
@@ -20,7 +20,7 @@ _ESTIMATE, _FORWARD = "#D55E00", "#009E73"
 
 
 def panels_of(x: Array, fresh: Array) -> list[slice]:
-    """The records between the longest gaps."""
+    """Return a slice of records for each panel. The panels are split at the longest gaps."""
     steps = np.diff(x).astype(float)
     is_long = fresh[1:] & (steps > _LONG_GAP * steps[~fresh[1:]].sum())
     longest = np.argsort(-steps, kind="stable")[: min(is_long.sum(), _MOST_PANELS - 1)]
@@ -29,7 +29,7 @@ def panels_of(x: Array, fresh: Array) -> list[slice]:
 
 
 def series(shown: Series, sheet: Sheet) -> Figure:
-    """With the splits and the folds marked."""
+    """Draw buoy and estimate over time, with the parts of the split and the folds marked."""
     width, height = sheet.size((9, 3.4), shape=0.66)
     figure, panels = Figure((width, height)), panels_of(shown.x, shown.fresh)
     entries = 3 + (shown.forward is not None) + (not np.isnan(shown.bounds).all())

@@ -1,4 +1,4 @@
-"""A seeded, simulated campaign. docs/simulation.md lists what it assumes."""
+"""This package simulates a seeded campaign. docs/simulation.md lists what it assumes."""
 
 from typing import Literal
 

@@ -1,4 +1,4 @@
-"""An echo from Barrick's cross sections, whose amplitude saturates."""
+"""This module simulates an echo from Barrick's cross sections, whose amplitude saturates."""
 
 from collections.abc import Iterator
 
@@ -18,7 +18,7 @@ _NOISE_DB = (20, 40)  # under the lines of a grown sea
 def spectra(
     hs: Floats, factor: Floats, samples: int, random: np.random.Generator
 ) -> Iterator[Floats]:
-    """Each record's mean power by Doppler bin, from a wind sea and a swell that make up its Hs."""
+    """Yield each record's mean power by Doppler bin, from a wind sea and a swell of its Hs."""
     weather = Weather.behind(hs, random)
     shift = _TIDE * tide(random, len(hs)) * bragg.current_shift(RADAR_FREQUENCY)
     gain = np.exp(_GAIN_DRIFT * wander(random, len(hs), 30)) * factor

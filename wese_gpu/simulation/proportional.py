@@ -1,4 +1,4 @@
-"""An echo whose amplitude is proportional to Hs, as at Argentia."""
+"""This module simulates an echo whose amplitude is proportional to Hs, as at Argentia."""
 
 from collections.abc import Iterator
 
@@ -16,7 +16,7 @@ _GAIN_DRIFT = 0.04
 def spectra(
     hs: Floats, factor: Floats, samples: int, random: np.random.Generator
 ) -> Iterator[Floats]:
-    """Each record's mean power by Doppler bin: Bragg lines, their sidebands and noise."""
+    """Yield each record's mean power by Doppler bin: Bragg lines, their sidebands and noise."""
     gain = np.exp(_GAIN_DRIFT * wander(random, len(hs), 30)) * factor
     approaching = 1 / (1 + np.exp(-1.5 * wander(random, len(hs), 12)))
     shift = 0.25 * tide(random, len(hs)) * bragg.current_shift(RADAR_FREQUENCY)
@@ -27,7 +27,7 @@ def spectra(
 
 
 def _spectrum(doppler: Floats, hs: float, approaching: float) -> Floats:
-    """Echo power per Doppler bin: two Bragg lines, each with a sideband on either side."""
+    """Return the power by Doppler bin of two Bragg lines, each with a sideband on either side."""
 
     def peak(centre: float, width: float) -> Floats:
         exponent = -0.5 * ((doppler - centre) / width) ** 2

@@ -1,4 +1,4 @@
-"""What both simulators share: the radar, and random series from hour to hour."""
+"""This module has what the simulators share: the radar's settings, and random hourly series."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ _SCATTER = 0.15
 
 
 def wander(random: np.random.Generator, records: int, hours: float) -> Floats:
-    """Unit-variance noise, smoothed by a Gaussian of this many hours."""
+    """Return noise of unit variance, smoothed by a Gaussian that is ``hours`` wide."""
     kernel = np.exp(-0.5 * np.linspace(-4, 4, int(8 * hours) + 1) ** 2)
     noise = random.standard_normal(records + len(kernel) - 1)
     return np.convolve(noise, kernel / np.linalg.norm(kernel), mode="valid")
@@ -22,18 +22,18 @@ def wander(random: np.random.Generator, records: int, hours: float) -> Floats:
 def between(
     random: np.random.Generator, records: int, limits: tuple[float, float], hours: float
 ) -> Floats:
-    """A series that wanders within limits."""
+    """Return a smooth random series that stays within ``limits``."""
     low, high = limits
     return low + (high - low) / (1 + np.exp(-1.7 * wander(random, records, hours)))
 
 
 def sea_state(random: np.random.Generator, records: int) -> Floats:
-    """Hs in metres: log-normal, wandering over about two days."""
+    """Return a log-normal series of Hs in metres, which varies over about two days."""
     return 1.2 * np.exp(0.42 * wander(random, records, 14) + 0.03 * wander(random, records, 0))
 
 
 def straying(random: np.random.Generator, records: int) -> Floats:
-    """A factor on the echo's amplitude: a slow part with Argentia's statistics, and scatter."""
+    """Return a factor on the echo's amplitude: a slow part like Argentia's, and hourly scatter."""
     lags = np.abs(np.fft.fftfreq(256, 1 / 256))
     correlation = np.exp(-((lags / _STRAY_HOURS) ** _STRAY_SHAPE))
     kernel = np.fft.fftshift(np.fft.irfft(np.sqrt(np.abs(np.fft.rfft(correlation)))))
@@ -42,11 +42,11 @@ def straying(random: np.random.Generator, records: int) -> Floats:
 
 
 def tide(random: np.random.Generator, records: int) -> Floats:
-    """A semidiurnal current of unit amplitude."""
+    """Return a semidiurnal current of unit amplitude."""
     return np.sin(2 * np.pi * (np.arange(records) / 12.42 + random.random()))
 
 
 def record_with(power: Floats, random: np.random.Generator) -> Records:
-    """Gaussian samples with this mean power in each bin of their Fourier transform."""
+    """Return Gaussian samples whose Fourier transform has the mean ``power`` in each bin."""
     phasors = random.standard_normal(2 * len(power)).view(np.complex128)
     return np.asarray(np.fft.ifft(np.sqrt(power / 2) * phasors, norm="forward"), np.complex128)

@@ -1,4 +1,4 @@
-"""A simulated site as .SORT files, from Barrick's cross sections; see docs/simulation.md."""
+"""This module simulates a site's .SORT files, as docs/simulation.md describes."""
 
 import math
 from collections.abc import Callable
@@ -43,17 +43,17 @@ SHAPE, RUNS = (16, 12, 1024), 2  # a file's ranges, antennas and chirps; and the
 
 
 def bytes_of(hours: int) -> int:
-    """Those of the files of a site of the usual shape."""
+    """Return the bytes that the files of a site of the usual shape take, for ``hours`` hours."""
     return hours * RUNS * (len(sort_files.header(START, SHAPE)) + 8 * math.prod(SHAPE))
 
 
 def _shares(values: Floats, nodes: Floats) -> Floats:
-    """(..., nodes): the weights of linear interpolation."""
+    """Return the (..., nodes) weights that interpolate linearly from ``nodes`` to ``values``."""
     return np.stack([np.interp(values, nodes, row) for row in np.eye(len(nodes))], axis=-1)
 
 
 class Site:
-    """A radar with Argentia's geometry, and the sea before it.
+    """A Site is a simulated radar with Argentia's geometry, and the sea in front of it.
 
     Attributes:
         hs: (hours,) that of the open sea.
@@ -69,8 +69,9 @@ class Site:
         runs: int = RUNS,
         flaws: float = 1.0,
     ) -> None:
-        """``shape`` is a file's ranges, antennas and chirps, and ``runs`` the files in an hour.
+        """Draw a random site from ``seed``.
 
+        ``shape`` is a file's ranges, antennas and chirps, and ``runs`` is the files in an hour.
         ``flaws`` scales the antennas' errors: 1 is as bad as real ones, and 0 is perfect.
         """
         limits.check(hours * runs, limits.FILES, "The site", "files", "Lower --records.")
@@ -96,17 +97,17 @@ class Site:
 
     @property
     def buoy(self) -> tuple[float, float]:
-        """Its range in km and its bearing."""
+        """Return the buoy's range in km, and its bearing."""
         return float(self.km[BUOY_CELL]), self.boresight + BUOY_ANGLE
 
     def truth(self, km: Floats, bearing: Floats) -> Floats:
-        """(hours, ranges, bearings) Hs; NaN on land."""
+        """Return the true Hs as (hours, ranges, bearings), with NaN on land."""
         place = km[:, None], bearing - self.boresight
         factor = np.where(self.coast.is_land(*place), np.nan, self.coast.hs_factor(*place))
         return np.asarray(self.hs[:, None, None] * factor)
 
     def powers(self, hour: int) -> tuple[Array, float]:
-        """(ranges, patches, bins) the echo's mean power at an antenna, and the noise's in a bin."""
+        """Return the echo's (ranges, patches, bins) power at an antenna, and the noise per bin."""
         samples, interval = self._runs * self._shape[2], self.header.sample_interval
         nodes = [
             binned(*self._weather.echo(self._sections, hour, factor, turn), samples, interval)
@@ -143,7 +144,7 @@ class Site:
             power[cell, patch] = np.average(parts, axis=0, weights=counts)
 
     def sideband_snr(self, hour: int, bearing: Floats) -> Floats:
-        """(ranges, bearings) dB: the mean of a calibrated beam's sidebands, over its noise."""
+        """Return a calibrated beam's mean sideband power in dB over noise: (ranges, bearings)."""
         power, noise = self.powers(hour)
         doppler = np.fft.fftfreq(power.shape[2], self.header.sample_interval)
         nu = np.abs(doppler) / bragg.bragg_frequency(self.header.frequency)
@@ -157,7 +158,7 @@ class Site:
         return np.asarray(10 * np.log10(sidebands @ pattern.T / noise_in_beam))
 
     def write_hour(self, folder: Path, hour: int) -> list[Path]:
-        """The same hour always gives the same files."""
+        """Write one hour's files, and return their paths. An hour always gives the same files."""
         random = np.random.default_rng([self._seed, 6, hour])
 
         def gaussian(*shape: int) -> Array:
@@ -171,7 +172,7 @@ class Site:
         return [sort_files.write_sort(folder, *each) for each in zip(starts, runs, strict=True)]
 
     def write_buoy(self, path: Path) -> None:
-        """The true Hs at the buoy, every hour."""
+        """Write the true Hs at the buoy for every hour, as CSV."""
         km, bearing = self.buoy
         hs = self.truth(np.array([km]), np.array([bearing]))[:, 0, 0]
         time = pd.date_range(START, periods=len(hs), freq="h")

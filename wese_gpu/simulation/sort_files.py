@@ -1,4 +1,4 @@
-"""Made-up WERA .SORT files with Argentia's geometry."""
+"""This module writes simulated WERA .SORT files, with Argentia's geometry."""
 
 from datetime import datetime
 from pathlib import Path
@@ -10,7 +10,7 @@ SAMPLE_INTERVAL = 0.390042  # seconds, as the header has it
 
 
 def header(start: datetime, shape: tuple[int, ...]) -> bytes:
-    """For (ranges, antennas, chirps)."""
+    """Return the header of a file whose ``shape`` is (ranges, antennas, chirps)."""
     ranges, antennas, chirps = shape
     month = MONTHS.upper().split("|")[start.month - 1]
     text = (

@@ -1,4 +1,4 @@
-"""A wind sea and a swell from hour to hour, and the Doppler spectrum that they give."""
+"""This module simulates an hourly wind sea and swell, and the Doppler spectrum that they give."""
 
 from typing import NamedTuple, Self
 
@@ -15,7 +15,10 @@ _BROADENING = 0.006  # Hz, as a standard deviation
 
 
 class Weather(NamedTuple):
-    """For each hour. Directions are radians from the radar's line of sight, that waves run to."""
+    """Weather holds each hour's wind sea and swell.
+
+    A direction is the one that the waves run toward, in radians from the radar's line of sight.
+    """
 
     wind_hs: Floats
     wind: Floats
@@ -25,7 +28,7 @@ class Weather(NamedTuple):
 
     @classmethod
     def behind(cls, hs: Floats, random: np.random.Generator) -> Self:
-        """One that makes up this Hs."""
+        """Return a random wind sea and swell that together have the given ``hs``."""
         hours = len(hs)
         wind_hs = hs * between(random, hours, (0.55, 1), 16)
         wind = random.uniform(0, 2 * np.pi) + 1.6 * wander(random, hours, 14)
@@ -36,7 +39,10 @@ class Weather(NamedTuple):
     def echo(
         self, sections: CrossSections, hour: int, factor: float = 1.0, turn: float = 0.0
     ) -> tuple[Floats, Floats]:
-        """Doppler and power of each line, for ``factor`` times the Hs and a beam turned so far."""
+        """Return the Doppler and the power of each spectral line of one hour's echo.
+
+        ``factor`` multiplies the Hs, and ``turn`` turns the beam, in radians.
+        """
 
         def spectrum(k: Array) -> Floats:
             wind_sea = sea.wind_sea(k, factor * self.wind_hs[hour], self.wind[hour] - turn)
@@ -49,7 +55,7 @@ class Weather(NamedTuple):
 
 
 def binned(doppler: Floats, power: Floats, samples: int, interval: float) -> Floats:
-    """Lines, broadened and gathered into the bins of a record's Fourier transform."""
+    """Return spectral lines, broadened and summed into the bins of a record's Fourier transform."""
     bins = -(-_BINS // samples) * samples
     sharp = np.bincount(np.rint(doppler * interval * bins).astype(int) % bins, power, bins)
     lags = interval * np.arange(bins // 2 + 1)

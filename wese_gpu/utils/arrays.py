@@ -1,4 +1,4 @@
-"""Names for the array types in signatures."""
+"""This module names the array types of signatures, and has a few helpers for arrays."""
 
 from typing import Any, TypeAlias
 

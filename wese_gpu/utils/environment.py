@@ -1,4 +1,4 @@
-"""The software and hardware that a result was produced with."""
+"""This module describes the software and hardware that a result was produced with."""
 
 import os
 import platform
@@ -19,7 +19,7 @@ _PACKAGES = (
 
 
 def versions() -> dict[str, str]:
-    """The versions of the installed packages that we use, found without importing them."""
+    """Return the versions of the installed packages that we use, without importing them."""
     return dict(_versions())
 
 
@@ -29,7 +29,7 @@ def _versions() -> dict[str, str]:
 
 
 def installed(packages: Iterable[str]) -> dict[str, str]:
-    """The version of each of these that is installed now."""
+    """Return the version of each of the ``packages`` that is installed now."""
     found = {}
     for package in packages:
         with suppress(metadata.PackageNotFoundError):
@@ -38,7 +38,7 @@ def installed(packages: Iterable[str]) -> dict[str, str]:
 
 
 def processor() -> str:
-    """The CPU's model name."""
+    """Return the CPU's model name."""
     with suppress(OSError):
         for line in Path("/proc/cpuinfo").read_text().splitlines():
             if line.startswith("model name"):
@@ -54,7 +54,7 @@ def available_cores() -> int:
 
 
 def peak_memory() -> int:
-    """The most bytes that this process has held so far; 0 where the system does not say."""
+    """Return the most bytes that this process has held, or 0 if the system does not say."""
     with suppress(OSError):  # the figure below would start from that of the parent process
         if found := re.search(r"VmHWM:\s*(\d+) kB", Path("/proc/self/status").read_text()):
             return 1024 * int(found[1])

@@ -1,4 +1,4 @@
-"""Files that appear whole or not at all, and the versioned JSON that we store."""
+"""This module writes files that appear whole or not at all, and reads our versioned JSON."""
 
 import itertools
 import json
@@ -34,13 +34,13 @@ def writing(path: Path) -> Iterator[None]:
 
 
 def first_free(named: Callable[[str], Path]) -> Path:
-    """The first that does not exist of ``named("")``, ``named("-2")``, ``named("-3")``, ..."""
+    """Return the first unused path of ``named("")``, ``named("-2")``, ``named("-3")``, ..."""
     marks = itertools.chain([""], (f"-{n}" for n in itertools.count(2)))
     return next(path for path in map(named, marks) if not path.exists())
 
 
 def short_name(path: Path) -> str:
-    """Stands for a file's name, which with a suffix might be longer than the system allows."""
+    """Return a short hash of a file's name, to name related files within the system's limit."""
     return f"{zlib.crc32(os.fsencode(path.name)):08x}"
 
 
@@ -78,18 +78,21 @@ def inherit_permissions(old: Path, new: Path) -> None:
 
 
 def remove_partials(path: Path) -> None:
-    """Remove what killed writers of a file have left. Only for one that holds a lock on it."""
+    """Remove the partial files that killed writers left. The caller must hold the file's lock."""
     for partial in path.parent.glob(f".{short_name(path)}*{PARTIAL}"):
         partial.unlink(missing_ok=True)
 
 
 def printable(text: str) -> str:
-    """Text that may hold a file's name, with the bytes that are not UTF-8 spelled out."""
+    """Return text with any bytes that are not UTF-8, as in a file's name, written as escapes."""
     return re.sub("[\udc80-\udcff]", lambda byte: f"\\x{ord(byte[0]) - 0xDC00:02x}", text)
 
 
 def _plain(value: Any, vectors: list[list[float]]) -> Any:
-    """Long vectors go to ``vectors``, and leave a NUL and their place there."""
+    """Return a value in JSON's own types.
+
+    Each long vector is moved to ``vectors``, and is replaced by a NUL and its index there.
+    """
     if isinstance(value, dict):
         return {key: _plain(item, vectors) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -106,9 +109,10 @@ def _plain(value: Any, vectors: list[list[float]]) -> Any:
 
 
 def to_json(content: Any) -> str:
-    """Strict JSON: NumPy values become plain ones, and NaN becomes null.
+    """Return strict JSON, in which NumPy values become plain ones and NaN becomes null.
 
-    Vectors are laid out as ``json`` would, but here, since with an indent it is five times slower.
+    Long vectors are formatted here, in ``json``'s own layout, since ``json`` is five times slower
+    when it indents.
     """
 
     def laid_out(line: re.Match[str]) -> str:
@@ -127,7 +131,7 @@ def write_json(path: Path, content: dict[str, Any], version: int) -> None:
 
 
 def write_durably(path: Path, data: bytes) -> None:
-    """Replace a file by one that is whole, and on the disk."""
+    """Replace a file atomically, and flush the new content to the disk."""
     with atomic(path) as file:
         file.write(data)
         file.flush()
@@ -154,13 +158,13 @@ def read_json(path: Path, kind: str, remedy: str) -> dict[str, Any]:
 
 
 def is_litter(name: str) -> bool:
-    """Whether a file or folder is hidden, or one that an operating system or editor leaves."""
+    """Return whether a file or folder is hidden, or was left by an operating system or editor."""
     known = ("__macosx", "thumbs.db", "desktop.ini", "@eadir", "lost+found")
     return name.startswith((".", "~$")) or name.endswith("~") or name.lower() in known
 
 
 def writable_folder(candidates: Iterable[Path]) -> Path | None:
-    """The first of these folders that exists or can be made, and takes a file."""
+    """Return the first candidate folder that exists or can be made, and is writable; or None."""
     for folder in candidates:
         try:
             folder.mkdir(parents=True, exist_ok=True)
@@ -172,7 +176,7 @@ def writable_folder(candidates: Iterable[Path]) -> Path | None:
 
 
 def in_home(relative: str) -> list[Path]:
-    """That place in the user's home; nothing if there is no home."""
+    """Return a list of the path within the user's home, or an empty list if there is no home."""
     try:
         return [Path.home() / relative]
     except RuntimeError:

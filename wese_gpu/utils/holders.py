@@ -1,4 +1,4 @@
-"""The process that holds a lock, described so that another can tell whether it has ended."""
+"""This module describes a lock's holder, so that another process can tell whether it has ended."""
 
 import getpass
 import json
@@ -15,7 +15,7 @@ _STATE, _START_TIME = 0, 19  # places in /proc/PID/stat, after the program's nam
 
 
 class Holder(NamedTuple):
-    """A process on some node. A fact that its system does not give is "".
+    """A Holder is a process on some node. A fact that its system does not give is "".
 
     Attributes:
         machine, boot: which installation of the system it ran on, and which start of that.
@@ -71,7 +71,7 @@ class Holder(NamedTuple):
         return f"process {self.pid} of {self.account} on {self.host}{job}, since {self.since}"
 
     def has_ended_here(self) -> bool:
-        """Return whether it ran on this node, and surely runs no more."""
+        """Return whether the holder ran on this node, and has certainly ended."""
         us = Holder.this_process()
         if (self.host, self.machine) != (us.host, us.machine) or os.name != "posix":
             return False
@@ -89,9 +89,9 @@ class Holder(NamedTuple):
         return status[_STATE] == "Z" or status[_START_TIME] not in ("", self.started)
 
     def has_ended(self) -> bool:
-        """Return whether it surely runs no more, on whichever node it ran.
+        """Return whether the holder has certainly ended, on whichever node it ran.
 
-        Silence proves nothing, since a job that is suspended may go on hours later.
+        A long silence proves nothing, since a suspended job may continue hours later.
         """
         if self.has_ended_here():
             return True

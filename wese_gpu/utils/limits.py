@@ -1,4 +1,4 @@
-"""Sizes past which input is refused before anything is allocated for it."""
+"""This module has the sizes above which input is refused, before any memory is allocated."""
 
 import os
 import re
@@ -49,7 +49,7 @@ def check_disk(needed: int, place: Path, subject: str, remedy: str) -> None:
 
 
 def free_memory() -> int:
-    """The bytes left to this process by the machine, by ``ulimit`` and by its job's cgroup."""
+    """Return the bytes left to this process by the machine, by ``ulimit`` and by its cgroup."""
     return max(min(_headrooms(), default=sys.maxsize), 0)
 
 

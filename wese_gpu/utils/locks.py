@@ -1,4 +1,4 @@
-"""One writer at a time, on a local disk or on a cluster's.
+"""This module allows one writer at a time, on a local disk or on a cluster's.
 
 Where the disk has ``flock``, the lock is the system's, and ends with its process. Some have none,
 such as Lustre mounted with ``noflock``. So a holder may also leave a *marker*: a file of its own
@@ -50,7 +50,7 @@ class HeldError(Exception):
 
 @contextmanager
 def held(lock: Path, seconds: float = 0, always_marked: bool = False) -> Iterator[None]:
-    """Hold a lock, or raise ``HeldError`` if it is not free within so many ``seconds``.
+    """Hold a lock, or raise ``HeldError`` if it is not free within ``seconds``.
 
     Args:
         always_marked: leave a marker even beside ``flock``, for those who cannot use that.
@@ -68,7 +68,7 @@ def held(lock: Path, seconds: float = 0, always_marked: bool = False) -> Iterato
 
 
 def holders_of(lock: Path) -> list[Holder]:
-    """Return those whose markers stand beside a lock. Some may have been killed."""
+    """Return the processes whose markers are beside a lock. Some may have been killed."""
     return [holder for marker in _markers_of(lock) if (holder := Holder.read(marker))]
 
 
@@ -88,7 +88,7 @@ def _has_flock(folder: Path) -> bool:
 
 @contextmanager
 def _flocked(lock: Path, seconds: float) -> Iterator[bool]:
-    """Hold the system's lock, and give whether that alone keeps everyone else out."""
+    """Hold the system's lock, and yield whether that lock alone excludes every other process."""
     import filelock
 
     with ExitStack() as stack:
@@ -131,7 +131,7 @@ def _flock_for_reading(file: int, deadline: float) -> bool:
 
 @contextmanager
 def _marked(lock: Path, has_flock: bool, deadline: float) -> Iterator[None]:
-    """Leave a marker, once no other is left that may be a live process's."""
+    """Hold a marker file, after waiting until no other marker may belong to a live process."""
     kind = _WITH_FLOCK if has_flock else _WITHOUT_FLOCK
     ours, tries = lock.with_name(f"{lock.name}{kind}{uuid.uuid4().hex[:12]}"), 0
     try:
@@ -152,7 +152,7 @@ def _marked(lock: Path, has_flock: bool, deadline: float) -> Iterator[None]:
 
 
 def _rival_of(ours: Path, lock: Path, has_flock: bool) -> HeldError | None:
-    """Remove the markers of those who have ended, and return the refusal for any other."""
+    """Remove the markers of ended processes, and return a ``HeldError`` for any other marker."""
     for marker in _markers_of(lock):
         if marker == ours:
             continue

@@ -1,4 +1,4 @@
-"""Settings of the whole process that we change for a while, safely from several threads."""
+"""This module changes process-wide settings for a while, safely from several threads."""
 
 import gc
 import logging
@@ -15,7 +15,7 @@ _loaders: set[threading.Thread] = set()
 
 
 class Shared:
-    """A setting that the first thread to enter makes, and the last to leave undoes."""
+    """Shared wraps a setting that the first thread to enter makes, and the last to leave undoes."""
 
     def __init__(self, setting: Callable[[], AbstractContextManager[object]]) -> None:
         self._setting, self._lock = setting, threading.Lock()
@@ -36,9 +36,9 @@ class Shared:
 
 @contextmanager
 def loading_in_background(load: Callable[[], object], name: str) -> Iterator[None]:
-    """Import and compile on a thread, beside the block.
+    """Run ``load`` on another thread while the block runs, to import or compile something early.
 
-    Whatever fails there fails again when it is needed, and is reported then.
+    An error is ignored here. The same error comes again when the result is needed.
     """
 
     def quietly() -> None:
@@ -57,10 +57,14 @@ def loading_in_background(load: Callable[[], object], name: str) -> Iterator[Non
 
 @Shared
 def one_blas_thread() -> AbstractContextManager[object]:
-    """We are parallel at one level only, and a model's last digits must not depend on the cores."""
+    """Limit BLAS to one thread.
+
+    We run in parallel at one level only, and a model's last digits must not depend on the cores.
+    """
     from threadpoolctl import threadpool_limits
 
-    # It walks the process's libraries, which can deadlock with a thread that is loading one.
+    # threadpoolctl walks the loaded libraries, which can deadlock with a thread that is loading
+    # one.
     for thread in list(_loaders):
         thread.join()
     return threadpool_limits(1)
@@ -69,7 +73,11 @@ def one_blas_thread() -> AbstractContextManager[object]:
 @Shared
 @contextmanager
 def quick_turns() -> Iterator[None]:
-    """Beside a busy thread, one back from a kernel would wait 5 ms for its turn: a whole fit."""
+    """Make Python switch threads more often.
+
+    Otherwise a thread that returns from a kernel may wait 5 ms for the GIL, the time of a whole
+    fit.
+    """
     before = sys.getswitchinterval()
     sys.setswitchinterval(min(before, 1e-4))
     try:
@@ -80,7 +88,7 @@ def quick_turns() -> Iterator[None]:
 
 @contextmanager
 def few_collections() -> Iterator[None]:
-    """For a command: the collector would walk the imported packages again and again, in vain."""
+    """Collect garbage less often, since each collection walks the imported packages in vain."""
     before = gc.get_threshold()
     gc.set_threshold(200_000)
     try:
@@ -91,7 +99,7 @@ def few_collections() -> Iterator[None]:
 
 @contextmanager
 def warning_filter(action: Literal["ignore", "error"], message: str = "") -> Iterator[None]:
-    """``warnings.catch_warnings``, one thread at a time: overlapping ones leak their filters."""
+    """Apply a warning filter, one thread at a time, since overlapping filters leak."""
     with _FILTERS, warnings.catch_warnings():
         warnings.filterwarnings(action, message)
         yield
@@ -99,7 +107,7 @@ def warning_filter(action: Literal["ignore", "error"], message: str = "") -> Ite
 
 @contextmanager
 def drawing(points: int = SCREEN_POINTS) -> Iterator[None]:
-    """Our style of figure, one thread at a time: matplotlib's settings serve the whole process."""
+    """Apply our style of figure, one thread at a time, since matplotlib's settings are global."""
     import matplotlib
 
     style: Any = {

@@ -1,4 +1,4 @@
-"""Tables with a row per record, as ``search`` and ``predict`` write them."""
+"""This module makes tables with a row per record, as ``search`` and ``predict`` write them."""
 
 from pathlib import Path
 
@@ -11,13 +11,13 @@ TIME_FORMAT = "%Y-%m-%dT%H:%M:%SZ"
 
 
 def record_table(numbers: Ints, time: Times | None, **columns: Array) -> pd.DataFrame:
-    """The record's number in its source, its UTC time if known, then ``columns``."""
+    """Return a table of each record's number, its UTC time if known, and then ``columns``."""
     stamps = {} if time is None else {"time": pd.to_datetime(time, utc=True)}
     return pd.DataFrame({"record": numbers, **stamps, **columns})
 
 
 def as_csv(table: pd.DataFrame, header: bool = True) -> bytes:
-    """A table's rows, with ISO 8601 times."""
+    """Return a table as CSV, with ISO 8601 times."""
     return str(table.to_csv(index=False, header=header, date_format=TIME_FORMAT)).encode()
 
 

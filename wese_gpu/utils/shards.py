@@ -1,4 +1,4 @@
-"""One of the parts that a search is split into, for a job array."""
+"""This module defines a shard: one of the parts that a search is split into, for a job array."""
 
 import json
 import re
@@ -12,7 +12,7 @@ from wese_gpu.utils import limits
 
 
 class Shard(NamedTuple):
-    """The part of this ``number``, from 1, of so many ``parts``."""
+    """A Shard is part ``number`` of ``parts``, counted from 1."""
 
     number: int
     parts: int
@@ -36,7 +36,7 @@ class Shard(NamedTuple):
 
 
 def refuse_shard(folder: Path) -> None:
-    """For a folder that lacks a search's outputs: say so if that is because it is a shard."""
+    """Raise an error that explains how to join shards, if ``folder`` holds a shard."""
     shard = None
     with suppress(OSError, ValueError, LookupError, TypeError):
         shard = json.loads((folder / "run.json").read_bytes())["search"]["--shard"]

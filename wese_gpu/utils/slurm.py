@@ -1,4 +1,4 @@
-"""What SLURM says of this process's job, and of another's."""
+"""This module asks SLURM about this process's job, and about other jobs."""
 
 import os
 import subprocess
@@ -11,7 +11,7 @@ _ENDED = {"CANCELLED", "COMPLETED", "FAILED", "OUT_OF_MEMORY", "PREEMPTED", "TIM
 
 
 class Job(NamedTuple):
-    """One run of a job. ``restarts`` counts how often it had been requeued."""
+    """A Job is one run of a SLURM job. ``restarts`` counts how often the job had been requeued."""
 
     cluster: str
     number: int

@@ -1,4 +1,4 @@
-"""Two ways to hand work to other threads: shared out over a pool, or queued on one thread."""
+"""This module hands work to other threads: shared over a pool, or queued on one thread."""
 
 import threading
 from collections import deque
@@ -12,16 +12,16 @@ Result = TypeVar("Result")
 
 
 class Helpers(NamedTuple):
-    """So many threads of a pool, which may help a caller."""
+    """Helpers is a pool, with the number of its threads that may share a caller's work."""
 
     pool: Executor | None
     threads: int
 
     def map_parts(self, work: Callable[[slice], Result], items: int, size: int) -> list[Result]:
-        """Return ``work`` of each part of so many items, in order. A part has at most ``size``.
+        """Call ``work`` on slices of at most ``size`` items, and return the results in order.
 
-        The caller works too, and waits for no helper that has not begun. So it may itself be one of
-        the pool's threads, and the pool may be busy.
+        The caller works too, and waits for no helper that has not begun. So the caller may itself
+        be one of the pool's threads, and the pool may be busy.
         """
         reuse_freed_memory()
         parts = [slice(first, min(first + size, items)) for first in range(0, items, size)]
@@ -55,7 +55,7 @@ ALONE = Helpers(None, 0)
 
 
 class Queued:
-    """Runs calls in order on one thread. A call's error is raised by a later ``add`` or ``wait``.
+    """Queued runs calls in order on one thread. A later ``add`` or ``wait`` raises their errors.
 
     Args:
         most: how many calls may be unfinished before ``add`` waits, which bounds their memory.

@@ -1,1 +1,1 @@
-"""``wese benchmark --full``: check every backend, then time whole searches on each."""
+"""This package is ``wese benchmark --full``, which checks each backend and times searches."""

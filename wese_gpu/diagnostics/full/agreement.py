@@ -1,4 +1,4 @@
-"""How far two searches' tables are apart, over every row."""
+"""This module compares two searches' tables, row by row."""
 
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,7 +12,7 @@ from wese_gpu.core.score_table import SCORES
 
 
 class Agreement(NamedTuple):
-    """The result of comparing a table with the reference.
+    """Agreement is the result of comparing a table with the reference table.
 
     Attributes:
         disagreement: the largest ``deviation`` in RMSE or r, among the rows that both have scored.

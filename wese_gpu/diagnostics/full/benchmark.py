@@ -1,4 +1,4 @@
-"""The full benchmark's steps, in their order: checks, kernels, warm searches, cold searches."""
+"""This module has the full benchmark's steps: checks, kernels, warm searches, cold searches."""
 
 import json
 import platform
@@ -40,7 +40,7 @@ _COUNTS = ("fits", "configurations", "rejected_fits", "svd_fits", "unconverged_f
 
 
 class _Timed(NamedTuple):
-    """A search that has run warm: the words that name its campaign, and its row of results."""
+    """_Timed holds a finished warm search, its campaign's arguments, and its row of results."""
 
     search: Search
     files: Sequence[str]
@@ -95,7 +95,7 @@ def full_benchmark(
 
 
 def _check_searchable(campaign: Campaign) -> None:
-    """Refuse a campaign that no search could take: that is no failure of a step."""
+    """Refuse a campaign that no search could take, before any step would fail on it."""
     families_for(campaign.iq.shape[1])
     try:
         Split.of(campaign, folds=Protocol("auto").folds)
@@ -121,7 +121,7 @@ def _machine(requested: str, choice: backends.ChosenBackend, threads: int) -> di
 
 
 class _Steps:
-    """The steps of one run, on the backends of these ``names``. The CPU comes first."""
+    """_Steps runs the benchmark's steps on the backends in ``names``, with the CPU first."""
 
     def __init__(self, runner: Runner, data: Data, names: list[str], threads: int) -> None:
         self._runner, self._results = runner, runner.results
@@ -168,7 +168,7 @@ class _Steps:
                 runner.fail(f"on this campaign its scores are {gap:.1e} from the NumPy baseline's")
 
     def _start_up(self, name: str) -> float:
-        """Run a tiny search, which fills the caches, and return what any search takes at least."""
+        """Run a tiny search to fill the caches, and return the seconds that any search needs."""
         seconds = float(_START_UP_SECONDS)
         with self._runner.step(f"Warming up on {name}"):
             tiny = Search("tiny", "paper", 60, 128, {"windows": "8", "samples": "128"})
@@ -243,7 +243,7 @@ class _Steps:
             "times_numpy": self._times_numpy(search, summary, measured.seconds),
             "peak_bytes": measured.peak_bytes,
             "device_peak_bytes": measured.device_peak_bytes,
-            # The CPU's warm run is the reference. A GPU's has none if that has failed.
+            # The CPU's warm run is the reference. If that run failed, a GPU's run has no reference.
             "disagreement": 0.0 if name == "cpu" else None,
             "differing_rows": None,  # until a run has been compared with the reference
         }
@@ -260,7 +260,7 @@ class _Steps:
         return (folder / run_folder.RESULTS).rename(self._runner.scratch / f"{search.name}.parquet")
 
     def _compare(self, row: dict[str, Any], folder: Path) -> None:
-        """Hold a run's table to that of the CPU's warm run, and keep the worst of its runs."""
+        """Compare a run's table with the CPU's warm one, and record the worst result in ``row``."""
         if (reference := self._tables.get(row["name"])) is None:
             return
         gap, differing, example = compare_tables(folder / run_folder.RESULTS, reference)

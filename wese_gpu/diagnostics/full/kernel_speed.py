@@ -1,4 +1,4 @@
-"""The kernels' own speed on one backend: beside NumPy's, by thread, by stage and by kernel."""
+"""This module times one backend's kernels: against NumPy, by thread, by stage and by kernel."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
@@ -28,7 +28,7 @@ _MOST_GROWTH = 8  # of the number of fits, from one timing to the next
 
 
 class _Timing(NamedTuple):
-    """Some fits, their scores, and the seconds that they took."""
+    """A _Timing holds some fits, their scores, and the seconds that they took."""
 
     batches: Sequence[Batch]
     scores: list[Scores]
@@ -36,7 +36,7 @@ class _Timing(NamedTuple):
 
     @property
     def fits_per_second(self) -> float:
-        """The rate of the fits that needed solving. A rejected fit costs next to nothing."""
+        """Return the fits solved per second. Rejected fits cost almost nothing, so do not count."""
         solved = sum(int((part.status < REJECTED).sum()) for part in self.scores)
         if not solved:
             raise WeseError(
@@ -46,7 +46,7 @@ class _Timing(NamedTuple):
         return solved / self.seconds
 
     def pace(self, problem: Problem) -> float:
-        """Return the seconds that passed for each second that ``core.costs`` reckons with."""
+        """Return the measured seconds for each second that ``core.costs`` predicts."""
         return self.seconds / sum(costs.solving(batch, problem).sum() for batch in self.batches)
 
 
@@ -112,7 +112,7 @@ def _powers_of_two(below: int) -> list[int]:
 
 
 def _on_threads(backend: Backend, batches: Sequence[Batch], threads: int) -> _Timing:
-    """Return the better of two timings. A CPU has the fits once for each of its threads."""
+    """Return the better of two timings. On a CPU, the fits are repeated for each thread."""
     if backend.concurrent:
         batches = [batch for batch in batches for _ in range(threads)]
     score = partial(run_backend, backend, threads=threads)

@@ -1,4 +1,4 @@
-"""Runs the full benchmark's steps against its deadline, and writes the results after each one."""
+"""This module runs the full benchmark's steps to a deadline, and writes the results after each."""
 
 import json
 import logging
@@ -27,11 +27,11 @@ _GRACE_SECONDS = 30  # past the deadline, for a step that is under way
 
 
 class OutOfTimeError(Exception):
-    """A step would not end before the deadline, which is no fault of the backend's."""
+    """A step would not end before the deadline. This is not a fault of the backend."""
 
 
 class Runner:
-    """Gives each step a process of its own, so that a crash or a hang costs that step alone.
+    """A Runner gives each step its own process, so that a crash or a hang loses only that step.
 
     Args:
         results: the content of ``benchmark.json``, which the steps fill in.
@@ -53,7 +53,7 @@ class Runner:
         return float(60 * self.results["minutes"] - self._elapsed())
 
     def check_time_for(self, seconds: float) -> None:
-        """Raise ``OutOfTimeError`` unless so many seconds are left."""
+        """Raise ``OutOfTimeError`` unless at least ``seconds`` are left."""
         if seconds > self.seconds_left():
             raise OutOfTimeError("left out, for want of time")
 

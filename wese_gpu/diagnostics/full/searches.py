@@ -1,4 +1,4 @@
-"""The searches that the full benchmark times, and how each is thinned to fit the time left."""
+"""This module defines the searches of the full benchmark, and thins each to fit the time left."""
 
 import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
@@ -27,7 +27,7 @@ _PLAIN_FITS = {"cpu": 1, "cuda": 5}  # that the search waits for: the winner's, 
 
 
 class Search(NamedTuple):
-    """One ``wese search`` to time.
+    """A Search describes one ``wese search`` command to time.
 
     Attributes:
         records, length: the shape of the campaign that it searches.
@@ -45,7 +45,7 @@ class Search(NamedTuple):
     thinned: tuple[str, ...] = ()
 
     def flags(self) -> list[str]:
-        """Return the words of its command, but for the files and the backend."""
+        """Return the command's arguments, except for the files and the backend."""
         settings = {"protocol": self.protocol, **self.axes}
         return [word for name, value in settings.items() for word in (f"--{name}", value)]
 
@@ -95,7 +95,7 @@ def ever_thinner(whole: Search) -> Iterator[Search]:
 
 
 class Estimator:
-    """Estimates a search's seconds from ``core.costs``, and from what has been timed so far.
+    """An Estimator predicts a search's seconds from ``core.costs`` and from earlier timings.
 
     Args:
         kernels: what ``measure_kernels`` gave, for each backend on which it succeeded.
@@ -110,7 +110,7 @@ class Estimator:
     def seconds(self, search: Search, backend: str) -> float:
         """Return the estimate for a run whose kernels are compiled already."""
         estimated, measured = self._estimated[backend], self._measured[backend]
-        # The next search is unlike the last, so a quick one earns it little.
+        # The next search is unlike the last, so a quick last one lowers the estimate only a little.
         correction = max(measured / estimated, 0.8) if estimated else 1.0
         return correction * self._uncorrected(search, backend)
 
@@ -147,7 +147,7 @@ class Estimator:
         )
 
     def _pace(self, backend: str, protocol: str) -> float:
-        """A backend whose timing has failed is taken to be as slow as one ordinary core."""
+        """Return a backend's measured seconds per predicted second, or 1 if its timing failed."""
         return float(self._kernels[backend][protocol]["pace"]) if backend in self._kernels else 1.0
 
     def _pace_of_one_core(self) -> float:

@@ -1,4 +1,4 @@
-"""The steps of the full benchmark that are no command of their own, each for a new process.
+"""This module runs, in a new process, each step of the benchmark that is not a command.
 
 ``python -m wese_gpu.diagnostics.full.steps STEP ARGUMENTS`` takes the step's arguments as a JSON
 object, and prints its result as JSON on the last line.

@@ -1,1 +1,1 @@
-"""``wese map``: a spectral model at every range and bearing, hour after hour."""
+"""This package is ``wese map``, which applies a spectral model at every range and bearing."""

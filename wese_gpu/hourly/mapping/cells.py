@@ -1,4 +1,4 @@
-"""A map's cells: every range of the files, at bearings that suit the array's beam."""
+"""This module chooses a map's cells: every range, at bearings that suit the array's beam."""
 
 import math
 from typing import NamedTuple, Self
@@ -14,7 +14,10 @@ _FINEST, _COARSEST = 1, 15  # degrees
 
 
 class Cells(NamedTuple):
-    """Their places. Bearings are from true north and ascend, so they pass 360 where north is."""
+    """Cells holds the ranges and bearings of a map.
+
+    Bearings are from true north and ascend, so they exceed 360 if the map spans north.
+    """
 
     km: Floats
     bearings: Floats
@@ -24,7 +27,7 @@ class Cells(NamedTuple):
 
     @classmethod
     def of(cls, recipe: Recipe) -> Self:
-        """Half a beamwidth apart, with the model's own bearing among them."""
+        """Return cells that are half a beamwidth apart, and that include the model's bearing."""
         header = recipe.header
         wavelength = bragg.wavelength(header.frequency)
         span = np.linalg.norm(recipe.positions[:, None] - recipe.positions, axis=2).max()
@@ -41,9 +44,9 @@ class Cells(NamedTuple):
 
     @property
     def shape(self) -> tuple[int, int]:
-        """Ranges and bearings."""
+        """Return the numbers of ranges and of bearings."""
         return len(self.km), len(self.bearings)
 
     def places(self) -> Floats:
-        """(ranges, bearings, 2) latitude and longitude."""
+        """Return each cell's latitude and longitude, as (ranges, bearings, 2)."""
         return np.array([[geometry.reach(self.site, r, b) for b in self.bearings] for r in self.km])

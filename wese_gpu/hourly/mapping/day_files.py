@@ -1,4 +1,4 @@
-"""A map's folder: a NetCDF file for each UTC day, each replaced whole."""
+"""This module keeps a map's folder: a NetCDF file for each UTC day, each replaced whole."""
 
 import json
 import logging
@@ -28,19 +28,19 @@ _UNCALIBRATED = (
 
 
 def days_of(time: Times) -> Array:
-    """The UTC day of each."""
+    """Return the UTC day of each time."""
     return time.astype("M8[D]")
 
 
 class DamagedDayError(WeseError):
-    """A day's file was damaged. It has been set aside, so that its hours are now lacking."""
+    """A day's file was damaged. The file has been set aside, so its hours are now missing."""
 
 
 class DayFiles:
-    """An index of their hours spares opening them all. It is mended wherever a file has changed.
+    """DayFiles reads and writes the daily files in a map's folder.
 
-    Attributes:
-        set_aside: the paths of the days that proved damaged.
+    An index of their hours avoids opening every file, and is updated wherever a file has changed.
+    ``set_aside`` lists the files that proved damaged.
     """
 
     def __init__(self, folder: Path, cells: Cells) -> None:
@@ -54,27 +54,27 @@ class DayFiles:
         for path in paths:
             entry: Any = self._stored_index.get(path.name)
             with suppress(DamagedDayError):
-                # The last is always read, so that other cells are refused before any work.
+                # The last file is always read, so a map of other cells is refused before any work.
                 if path == paths[-1] or not _is_current(entry, path):
                     entry = self._entry(path, self._read(path))
                 self._index[path.name] = entry
 
     def path_of(self, day: np.datetime64) -> Path:
-        """Whether or not it exists."""
+        """Return the path of a day's file, whether or not the file exists."""
         return self._folder / _name_of(day)
 
     def held(self) -> tuple[Times, Array]:
-        """Every hour's time, in order; and "" if any of its cells has an Hs, or else its fault."""
+        """Return every stored hour's time, in order, and its fault: "" if any cell has an Hs."""
         entries = [self._index[name] for name in sorted(self._index)]
         time = np.array([each for entry in entries for each in entry["time"]], "M8[ms]")
         return time, np.array([each for entry in entries for each in entry["verdicts"]], object)
 
     def read(self, day: np.datetime64) -> HourTable:
-        """One that is held. Raises ``DamagedDayError``."""
+        """Return the hours of a stored day, or raise ``DamagedDayError``."""
         return self._read(self.path_of(day))
 
     def write(self, hours: HourTable) -> None:
-        """All of one day's."""
+        """Write a day's file, from all the hours of that day."""
         cells, path = self._cells, self.path_of(days_of(hours.known_time)[0])
         writer = netcdf.Writer(hours.known_time, RANGE=len(cells.km), BEARING=len(cells.bearings))
         writer.add("RANGE", cells.km, "Distance from the radar", ("RANGE",), units="km")
@@ -96,7 +96,7 @@ class DayFiles:
         self._index[path.name] = self._entry(path, hours)
 
     def store_index(self) -> None:
-        """If it has changed."""
+        """Write the index, if it has changed."""
         if self._index != self._stored_index:
             with atomic(self._folder / _INDEX) as file:
                 file.write(json.dumps(self._index).encode())
@@ -149,7 +149,7 @@ class DayFiles:
         )
 
     def _has_our_cells(self, data: dict[str, Array]) -> bool:
-        """Return whether a day is of these cells. Raise ``ValueError`` if its own are damaged."""
+        """Return whether a day's file has this map's cells. Raise ``ValueError`` on damage."""
         are_ascending = all((np.diff(data[axis]) > 0).all() for axis in ("RANGE", "BEARING"))
         if not are_ascending or self._has_lost_places(data):
             raise ValueError("its cells have no places")
@@ -178,13 +178,16 @@ def _name_of(day: np.datetime64) -> str:
 
 
 def _stamp(path: Path) -> list[int]:
-    """The time of the last change of status shows a write even where the other was set back."""
+    """Return a file's size and times, by which a change to the file is noticed.
+
+    The status time shows a write even if the modification time was set back.
+    """
     status = path.stat()
     return [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
 
 
 def _is_current(entry: Any, path: Path) -> bool:
-    """Whether this is an entry of the index, and that of the file as it is now."""
+    """Return whether an entry of the index is valid, and describes the file as it is now."""
     try:
         time, verdicts = np.array(entry["time"], np.int64), entry["verdicts"]
         _check_times(time.astype("M8[ms]"), path)
@@ -195,7 +198,7 @@ def _is_current(entry: Any, path: Path) -> bool:
 
 
 def _check_times(time: Times, path: Path) -> None:
-    """Raises ``ValueError`` unless they are some hours of the file's day, in order."""
+    """Raise ``ValueError`` unless the times ascend, and are all within the file's day."""
     days = set(map(_name_of, np.unique(days_of(time))))
     if days != {path.name} or (np.diff(time) <= np.timedelta64(0, "s")).any():
         raise ValueError("its times are not those of its day")

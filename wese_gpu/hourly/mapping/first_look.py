@@ -1,4 +1,4 @@
-"""``wese map beam.npz``: a model that needs no buoy, from the beam alone."""
+"""This module gives ``wese map beam.npz`` a model that needs no buoy, from the beam alone."""
 
 import zipfile
 from pathlib import Path
@@ -11,7 +11,7 @@ from wese_gpu.readers.series import Notes, Options
 
 
 def model_at(path: Path) -> Model:
-    """The model in a file or a run folder; or an uncalibrated one, if the file is a beam."""
+    """Return the model in a file or run folder, or an uncalibrated model if the file is a beam."""
     if path.suffix.lower() != ".npz" and not (path.is_file() and zipfile.is_zipfile(path)):
         return Model.load(path)
     from wese_gpu.readers.radars.load import load_radar

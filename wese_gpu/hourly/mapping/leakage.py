@@ -1,12 +1,12 @@
-"""Whether a beam's sea echo is its own cell's, or has leaked in from other bearings.
+"""This module tests whether a beam's sea echo has leaked in from other bearings.
 
-A plain beam on land still shows the sea beside it, through the sidelobes, with Bragg lines and
-sidebands in their true proportion. Capon's beam (1969, Proc. IEEE 57) keeps the same direction and
-turns its nulls on all the others. Over the sea it has about the plain one's power, and on land far
-less.
+A plain beam on land still shows the sea beside it, through the sidelobes. The Bragg lines and the
+sidebands even keep their true proportion. Capon's beam (1969, Proc. IEEE 57) keeps the same
+direction, and puts its nulls on all the others. Over the sea it has about the plain beam's power,
+and on land far less.
 
-Sidelobes also bring in the Bragg lines of other currents, which fall on the cell's own sidebands
-and read as a high sea. A calibrated, tapered beam has far less of those.
+Sidelobes also bring in the Bragg lines of other currents. These fall on the cell's own sidebands,
+and look like a high sea. A calibrated, tapered beam has far less of them.
 """
 
 import numpy as np
@@ -15,7 +15,8 @@ from wese_gpu.echo.spectra import Spectra
 from wese_gpu.models.barrick import spectral_ratios
 from wese_gpu.utils.arrays import Array, Floats
 
-# The least share of a cell at sea, by the segments of a record: from few, Capon's power is too low.
+# The least ``own_share`` of a cell at sea depends on the number of segments in a record. With few
+# segments, Capon's power is too low.
 _SEGMENTS, _LEAST_SHARES = (5, 10), (0.26, 0.32)
 _FEWEST_ANTENNAS, _FEWEST_SAMPLES = 8, 1024
 _VALUES_PER_ANTENNA = 4
@@ -24,7 +25,7 @@ _LOADING = 2e-3  # of the mean power, for what is left of the antennas' errors
 
 
 def warning_for(antennas: int, samples: int) -> str:
-    """The warning for an array or records that are too small for this test; or ""."""
+    """Return a warning if the array or the records are too small to tell land from sea, or ""."""
     if antennas >= _FEWEST_ANTENNAS and samples >= _FEWEST_SAMPLES:
         return ""
     return (
@@ -35,12 +36,12 @@ def warning_for(antennas: int, samples: int) -> str:
 
 
 def least_own_share(segments: int) -> float:
-    """Under this, a cell has no sea echo of its own."""
+    """Return the ``own_share`` below which a cell has no sea echo of its own."""
     return float(np.interp(segments, _SEGMENTS, _LEAST_SHARES))
 
 
 def own_share(lines: Array, arrivals: Array, errors: Array) -> Floats:
-    """Capon's power over the plain beam's, in each direction. Neither beam is tapered.
+    """Return Capon's power over the plain beam's, in each direction. Neither beam is tapered.
 
     Args:
         lines: (antennas, values), each one's transforms in the bins around the Bragg lines.
@@ -63,15 +64,15 @@ def own_share(lines: Array, arrivals: Array, errors: Array) -> Floats:
 
 
 def sidelobe_excess(beam: Spectra, tapered: Spectra, radar_frequency: float) -> Floats:
-    """Barrick's ratio in a beam, over that in one with low sidelobes; NaN if either has no line."""
+    """Return Barrick's ratio in a beam over that in a tapered beam. A missing line gives NaN."""
     return spectral_ratios(beam, radar_frequency) / spectral_ratios(tapered, radar_frequency)
 
 
 def _levelled(lines: Array) -> Array:
-    """With the strongest values cut down to one level, at which there are enough of them.
+    """Return the transforms with the strongest values limited to one level, which many then share.
 
-    Lines are narrow, and a covariance of too few values has nulls everywhere. The level stays well
-    over the noise, which comes from all directions and so would pass for sea.
+    Bragg lines are narrow, and a covariance of too few values has nulls everywhere. The level stays
+    well over the noise, which comes from all directions and so would be taken for sea.
     """
     norms = np.linalg.norm(lines, axis=0)
     enough = min(_VALUES_PER_ANTENNA * len(lines), len(norms))

@@ -1,4 +1,4 @@
-"""``latest.png``: the newest hour."""
+"""This module draws ``latest.png``, the map of the newest hour."""
 
 from pathlib import Path
 
@@ -17,7 +17,7 @@ NAME = "latest.png"
 
 
 def refresh(path: Path, days: DayFiles, cells: Cells, recipe: Recipe, notes: Notes) -> None:
-    """Draw it, unless it is newer than the last day's file."""
+    """Draw the newest hour's map, unless the picture is newer than the last day's file."""
     time, _ = days.held()
     if not len(time):
         return

@@ -1,6 +1,6 @@
-"""Which of a map's days bear on some new hours, and which are changed by them.
+"""This module finds the days of a map that new hours depend on, and the days that they change.
 
-Smoothing counts each cell's usable records, so a cell that is seldom readable reaches far.
+Smoothing counts each cell's usable records, so a cell that is seldom readable needs many days.
 """
 
 from collections.abc import Iterable
@@ -14,13 +14,13 @@ from wese_gpu.models.estimates.series import Rules
 from wese_gpu.models.estimates.table import JUDGING_HOURS, Cell, HourTable
 from wese_gpu.utils.arrays import Mask
 
-# How far a record's effect reaches, in lengths of the smoother. The exponential's is then 2e-9.
+# How many smoothing lengths a record's effect lasts. After ten, the exponential's weight is 2e-9.
 _MEMORY = {"average": 1, "exponential": 10}
 _HOUR = np.timedelta64(1, "h")
 
 
 def with_days_around(new: HourTable, days: DayFiles, rules: Rules, own: Cell) -> HourTable:
-    """One day's new hours among all the held ones that settling them takes, in order of time."""
+    """Return one day's new hours in order of time, with every stored hour needed to finish them."""
     day, held = days_of(new.known_time)[0], np.unique(days_of(days.held()[0]))
     same_day = [days.read(day)] if day in held else []
 
@@ -41,16 +41,16 @@ def with_days_around(new: HourTable, days: DayFiles, rules: Rules, own: Cell) ->
 
 
 def _readable_cells(parts: list[HourTable]) -> Mask:
-    """Those with a record that is usable, or that its history may yet make so."""
+    """Return a mask of the cells that have a usable record, or a spike that may yet be accepted."""
     fault = np.concatenate([part.fault for part in parts])
     return np.asarray(((fault == "") | (fault == "spiked")).any(axis=0))
 
 
 class _Reach:
-    """Takes in hours ever further from an edge, until none beyond them can matter to ``cells``.
+    """A _Reach counts hours outward from a day's edge, until no further hour can affect ``cells``.
 
-    First come the hours that bad records are judged by. Beyond those, each cell needs as many
-    usable records as its smoother remembers, or else a break at which that starts afresh.
+    First come the hours that bad records are judged by. Beyond them, each cell needs as many usable
+    records as its smoother remembers, or else a break at which smoothing starts afresh.
     """
 
     def __init__(self, rules: Rules, name: str, own: Cell, cells: Mask) -> None:
@@ -64,7 +64,7 @@ class _Reach:
         self._last_usable = np.zeros(cells.shape, "m8[ms]")  # from the edge
 
     def ends_in(self, day: HourTable, edge: np.datetime64) -> bool:
-        """Take in the next day."""
+        """Count the next day's hours, and return whether no further day is needed."""
         distances, usable = np.abs(day.known_time - edge), day.fault == ""
         for hour in np.argsort(distances):
             if self._is_judging:

@@ -1,4 +1,4 @@
-"""One record's files to a raw estimate in every cell.
+"""This module computes a raw estimate in every cell, from one record's files.
 
 Beamforming is linear, so each antenna is transformed once, and the transforms are steered.
 """
@@ -34,14 +34,14 @@ _RANGES = 5  # in a task
 
 
 class Surveyed(NamedTuple):
-    """An hour, not yet settled, and the antennas that were left out of its beams."""
+    """Surveyed holds an unsmoothed hour, and the antennas that were left out of its beams."""
 
     hour: HourTable
     dead: Mask
 
 
 class _Measured(NamedTuple):
-    """Some ranges of an hour."""
+    """_Measured holds what was measured in some of an hour's ranges."""
 
     level: Floats  # (ranges, bearings)
     fault: Array  # (ranges, bearings)
@@ -49,7 +49,7 @@ class _Measured(NamedTuple):
 
 
 class _Steering(NamedTuple):
-    """An hour's beams. The arrays are (bearings, antennas), of the antennas that are used."""
+    """_Steering defines an hour's beams. Its arrays are (bearings, antennas in use)."""
 
     used: Mask
     weights: Array  # the model's
@@ -59,7 +59,7 @@ class _Steering(NamedTuple):
 
 
 class Survey:
-    """Applies a model to all the cells."""
+    """A Survey applies a model to all the cells of a map."""
 
     def __init__(self, model: SpectralModel, recipe: Recipe, cells: Cells, pool: Executor) -> None:
         self._model, self._recipe, self._cells, self._pool = model, recipe, cells, pool
@@ -71,7 +71,10 @@ class Survey:
         self._line_bins = np.flatnonzero(np.abs(from_line) <= reach)
 
     def of(self, record: list[Run]) -> Surveyed:
-        """Raises ``UnsoundError``. The model's own cell goes just as in ``wese predict``."""
+        """Return one record's hour in every cell, or raise ``UnsoundError``.
+
+        The model's own cell is computed exactly as in ``wese predict``.
+        """
         beam, dead = beam_of(record, self._recipe, mend=True)
         time = np.array([record[0].time], "M8[ms]")
         own = rows_of(self._model, RecordSet(as_records(beam[None])), time, np.ones(1, int))
@@ -112,20 +115,20 @@ class Survey:
         )
 
     def _measure(self, steering: _Steering, ranges: Array) -> _Measured:
-        """From (ranges, runs, antennas, chirps)."""
+        """Return the cells' levels, faults and readings, from (ranges, runs, antennas, chirps)."""
         tested = [self._tested(steering, runs) for runs in ranges]
         level, fault = map(np.array, zip(*tested, strict=True))
         return _Measured(level, fault, self._estimated(steering, ranges))
 
     def _tested(self, steering: _Steering, runs: Array) -> tuple[Floats, Array]:
-        """The level and the fault of each beam of one range. One with a NaN counts as dead."""
+        """Return the level and fault of each beam of one range. A NaN makes the range dead."""
         samples = np.hstack(list(runs[:, steering.used])).astype(complex)
         if not np.isfinite(samples).all():
             samples[...] = 0
         return quality.levels_and_faults(steering.weights @ samples, self._channels)
 
     def _estimated(self, steering: _Steering, ranges: Array) -> Floats:
-        """``_Measured.readings``, from (ranges, runs, antennas, chirps)."""
+        """Return ``_Measured.readings``, from (ranges, runs, antennas, chirps)."""
         model, frequency = self._model, frequency_of(self._model)
         powers, tapered_powers, shares = [], [], []
         for runs in ranges:
@@ -133,7 +136,7 @@ class Survey:
             powers.append(self._power(steering.weights, transforms))
             tapered_powers.append(self._power(steering.tapered, transforms))
             lines = transforms[:, :, self._line_bins].reshape(len(transforms), -1)
-            # Wrong errors only take from a cell's share, so the best of them counts.
+            # A wrong calibration can only lower a cell's share, so the highest share is used.
             found = [leakage.own_share(lines, steering.arrivals, each) for each in steering.errors]
             shares.append(np.max(found, axis=0))
 
@@ -149,6 +152,6 @@ class Survey:
         return table.reshape(len(ranges), -1, len(readings))
 
     def _power(self, weights: Array, transforms: Array) -> Floats:
-        """(bearings, bins) the beams' spectra, from (antennas, segments, bins)."""
+        """Return the beams' (bearings, bins) spectra, from (antennas, segments, bins)."""
         beams = weights @ transforms.reshape(len(transforms), -1)
         return self._segments.mean_power(beams.reshape(-1, *transforms.shape[1:]))

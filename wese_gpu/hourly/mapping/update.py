@@ -1,4 +1,4 @@
-"""``wese map``: add to a folder of maps the hours that it lacks, a day at a time."""
+"""This module runs ``wese map``: it adds the missing hours to a folder of maps, day by day."""
 
 import itertools
 import logging
@@ -50,7 +50,7 @@ _WAY_ON = "give that to wese map, with another --out"
 
 
 class Mapped(NamedTuple):
-    """What a run has left."""
+    """Mapped is the result of one run of ``wese map``."""
 
     added: int
     cells: Cells
@@ -66,7 +66,10 @@ def update_map(
     timezone: str | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Mapped:
-    """The maps are the same whether they are made at once or hour by hour."""
+    """Add the missing hours to the maps in ``out``.
+
+    The maps are the same whether they are made at once or hour by hour.
+    """
     spectral, recipe = _checked(model, timezone)
     source.stat()
     if not holds_sort_files(source):
@@ -158,13 +161,13 @@ def _add_lacking(
 
 
 def _add_day(new: HourTable, days: DayFiles, model: Model, cells: Cells) -> HourTable:
-    """Put one day's new hours among those around them, write what changes, and give them back."""
+    """Finish one day's new hours, write every day that changes, and return the new hours."""
     rules, name = rules_of(model), label(model)
     hours = with_days_around(new, days, rules, cells.own)
     time = hours.known_time
     start = int(np.searchsorted(time, new.known_time[0]))
     hours.finish_rows(rules, name, start, cells.own)
-    # The new hours' own day goes last: after a kill they are then made again, with all the rest.
+    # The new hours' own day is written last. If the process is killed, they are all made again.
     for day in np.unique(days_of(time[start:]))[::-1]:
         days.write(hours.take(days_of(time) == day))
     if start and hours.model[start - 1] != name:
@@ -173,7 +176,7 @@ def _add_day(new: HourTable, days: DayFiles, model: Model, cells: Cells) -> Hour
 
 
 def _bad_cells(hours: HourTable) -> Counter[str]:
-    """How many have each fault, in the hours that have an Hs elsewhere. Land has none."""
+    """Count the cells with each fault, in the hours that have some Hs. Land is not counted."""
     faults = hours.fault[~np.isnan(hours.hs).all(axis=(1, 2))]
     return Counter(faults[(faults != "") & (faults != NO_LINE)])
 

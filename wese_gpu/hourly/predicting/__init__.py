@@ -1,1 +1,1 @@
-"""``wese predict``: one place's table of hours, as CSV or NetCDF."""
+"""This package is ``wese predict``, which keeps one place's table of hours as CSV or NetCDF."""

@@ -1,4 +1,4 @@
-"""A model's rows for the hours that a folder of .SORT files has and a table lacks."""
+"""This module makes a model's rows for the hours that a folder of .SORT files adds to a table."""
 
 import logging
 
@@ -25,7 +25,7 @@ _MOST_LOST = 0.2
 
 
 def beam_rows(model: Model, recipe: Recipe, folder: SortFolder) -> HourTable | None:
-    """Not yet settled; None if there are none."""
+    """Return the unsmoothed rows of the folder's new hours, or None if there are none."""
     parts, dead = [], []
     with folder.lacking() as records:
         for start in range(0, len(records), _AT_ONCE):
@@ -49,7 +49,7 @@ def beam_rows(model: Model, recipe: Recipe, folder: SortFolder) -> HourTable | N
 
 
 def warn_of_dead_antennas(dead: Mask) -> None:
-    """From (records, antennas)."""
+    """Warn of any dead antenna, from a (records, antennas) mask."""
     if dead.any():
         numbers = np.flatnonzero(dead.any(axis=0)) + 1
         log.warning(

@@ -1,4 +1,4 @@
-"""The cells of an hourly table's text, among whatever a person has written around them."""
+"""This module finds an hourly table's cells, among whatever a person has written around them."""
 
 import csv
 import re
@@ -20,7 +20,7 @@ _OUR_UNIT = re.compile(r" *[(\[](m|db|utc)[)\]]$")
 
 
 class Cells(NamedTuple):
-    """The heading and the rows, and the other lines."""
+    """Cells holds a table's heading and rows, and the other lines of its file."""
 
     text: Text
     heading: Row
@@ -30,7 +30,7 @@ class Cells(NamedTuple):
 
 
 def cells_of(content: str) -> Cells:
-    """Raises ``ValueError`` with the cause."""
+    """Split a table's text into cells, or raise ``ValueError`` with the cause."""
     text = split_text(content, "it", None, keep_breaks=True)
     place = _heading_among(text.lines)
     if not any(mark in text.lines[place] for mark in _SEPARATORS):  # they may be full-width ones
@@ -56,7 +56,7 @@ def cells_of(content: str) -> Cells:
 
 
 def _heading_among(lines: list[str]) -> int:
-    """The first line that has all the needed names, or else the one with most of them."""
+    """Return the index of the first line with all the needed names, or else with the most."""
     best, most = 0, 0
     for place, line in enumerate(lines):
         names = _names_in(re.split(f"[{_SEPARATORS}]", plain(line)))
@@ -69,7 +69,10 @@ def _heading_among(lines: list[str]) -> int:
 
 
 def _names_in(cells: list[str]) -> list[str]:
-    """``Hs Low (m)`` is our ``hs_low``, unless that is there too: it is then a person's column."""
+    """Return a heading's names, with our columns in our own spelling.
+
+    ``Hs Low (m)`` becomes ``hs_low``. If ``hs_low`` is there too, the other is a person's column.
+    """
     names = [cell.strip("\"'#%! ").lower() for cell in cells]
     respelled = [re.sub(r"[ -]", "_", _OUR_UNIT.sub("", plain(name))) for name in names]
     for ours in COLUMNS:
@@ -84,13 +87,13 @@ def _cell(row: Row, names: list[str], name: str) -> str:
 
 
 def _is_hour(row: Row, names: list[str]) -> bool:
-    """Whether a line has a record's number and a model, whatever a person's own column says."""
+    """Return whether a line has a record's number and a model, whatever else it holds."""
     is_wide_enough = row.width >= len(set(names).intersection(COLUMNS))
     return is_wide_enough and _has_number(row, names) and _has_model(row, names)
 
 
 def _is_about_the_table(row: Row, names: list[str]) -> bool:
-    """Whether a line as wide as the rows is plainly none, as one of units or of means."""
+    """Return whether a full-width line is plainly not an hour, such as a line of units or means."""
     return row.width >= len(names) and not _has_number(row, names) and not _has_model(row, names)
 
 

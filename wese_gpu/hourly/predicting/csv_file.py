@@ -1,7 +1,7 @@
-"""The table as CSV: as we write it, or as a spreadsheet has saved it.
+"""This module reads and writes the hourly table as CSV, even after a spreadsheet has saved it.
 
-An earlier release's lacks the last columns, and gains them when it is continued. A person's own
-columns stay, after ours.
+A table from an earlier release lacks the last columns, and gains them when it is continued. A
+person's own columns are kept, after ours.
 """
 
 from collections.abc import Callable
@@ -26,7 +26,7 @@ TimeReader = Callable[[Array, Ints], Times]  # from the cells, and their rows' n
 
 
 class Saved(NamedTuple):
-    """What a file holds."""
+    """Saved holds a table as read from its file, with whatever a person has added."""
 
     table: HourTable
     own: list[tuple[str, Array]]  # the person's columns, in the table's order
@@ -37,7 +37,7 @@ class Saved(NamedTuple):
 
 
 def read(content: bytes, read_times: TimeReader) -> Saved:
-    """Raises ``ValueError`` with the cause."""
+    """Read a table's file, or raise ``ValueError`` with the cause."""
     cells = cells_of(decode_as_written(content, "it", Notes()))
     places = {name: cells.names.index(name) for name in COLUMNS if name in cells.names}
     text, line_numbers = _our_columns(cells, places), [row.number for row in cells.rows]
@@ -85,7 +85,7 @@ def read(content: bytes, read_times: TimeReader) -> Saved:
 
 
 def _our_columns(cells: Cells, places: dict[str, int]) -> dict[str, Array]:
-    """Every one of ``COLUMNS`` as text. A mark for no value, such as R's NA, is an empty cell."""
+    """Return each of ``COLUMNS`` as text. A mark for no value, such as R's NA, becomes ""."""
     last = max(places.values())
     if short := [row.number for row in cells.rows if row.width <= last]:
         raise ValueError(f"line {short[0]} is cut short")
@@ -101,7 +101,7 @@ def _our_columns(cells: Cells, places: dict[str, int]) -> dict[str, Array]:
 
 
 def _own_columns(cells: Cells, places: dict[str, int]) -> list[tuple[str, Array]]:
-    """The person's, with their names, just as they were written."""
+    """Return the columns that a person has added, with their names, exactly as written."""
     rows = [cells.heading, *cells.rows]
     if max(row.width for row in rows) == len(places):
         return []
@@ -111,7 +111,7 @@ def _own_columns(cells: Cells, places: dict[str, int]) -> list[tuple[str, Array]
 
 
 def is_iso(cells: Array) -> bool:
-    """Whether they are all like 2018-07-05T00:00:00Z."""
+    """Return whether every cell has the form 2018-07-05T00:00:00Z."""
     return all(len(cell) == 20 and cell[10] == "T" and cell[-1] == "Z" for cell in cells)
 
 
@@ -126,7 +126,7 @@ def _numbers(cells: Array, name: str, line_numbers: list[int]) -> Floats:
 
 
 def _whole_numbers(cells: Array, line_numbers: list[int]) -> Ints:
-    """A spreadsheet may show thousands marks, or decimals."""
+    """Return the records' numbers, which a spreadsheet may write with separators or decimals."""
     digits = [cell if cell.isdecimal() else ungrouped(cell) for cell in cells]
     numbers = _numbers(np.array(digits, object), "record", line_numbers)
     if not (numbers % 1 == 0).all():
@@ -135,7 +135,7 @@ def _whole_numbers(cells: Array, line_numbers: list[int]) -> Ints:
 
 
 def _order(table: HourTable, line_numbers: list[int]) -> Ints:
-    """Oldest first, with a row that was pasted twice taken once."""
+    """Return the rows' indices, oldest first. A row that was pasted twice is taken once."""
     keys = _keys(table)
     order = np.argsort(keys, kind="stable")
     again = np.flatnonzero(keys[order][1:] == keys[order][:-1]) + 1
@@ -149,7 +149,7 @@ def _order(table: HourTable, line_numbers: list[int]) -> Ints:
 
 
 def write(table: HourTable, before: Saved | None, unchanged: int) -> bytes:
-    """The first ``unchanged`` rows are as they were ``before``."""
+    """Return a table as CSV. Its first ``unchanged`` rows are as they were ``before``."""
     if before is None or not len(before.table):
         return as_csv(table.as_frame())
     if before.lines:
@@ -169,5 +169,5 @@ def write(table: HourTable, before: Saved | None, unchanged: int) -> bytes:
 
 
 def _keys(table: HourTable) -> Array:
-    """What a row keeps as others come."""
+    """Return what identifies each row as others are added: its time, or else its number."""
     return table.record if table.time is None else table.time

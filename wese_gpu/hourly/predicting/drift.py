@@ -1,4 +1,4 @@
-"""``predict --buoy``: a running model's scores, beside the one that it was saved with."""
+"""This module is ``predict --buoy``, which compares a running model's score with its saved one."""
 
 import logging
 import math
@@ -26,9 +26,11 @@ _WORSE = 1.5  # times the saved RMSE
 
 
 def score(model: Model, written: Written, buoy: Sequence[Path], options: Options) -> dict[str, Any]:
-    """``scores`` on all this model's rows that have a reading, and ``recent`` on the last ones.
+    """Return a model's scores against the buoy, and warn if the model has become clearly worse.
 
-    ``own_records`` counts those that it was fitted to or chosen on, and ``new`` scores the rest.
+    ``scores`` covers all the model's rows that have a reading, and ``recent`` the last of them.
+    ``own_records`` counts the rows that the model was fitted to or chosen on. ``new`` scores the
+    rest.
     """
     notes = Notes()
     found: dict[str, Any] = dict.fromkeys(("scores", "recent", "new", "own_records"))
@@ -83,7 +85,7 @@ def _warn_of_own_hours(own: int | None, scored: int) -> None:
 
 
 def _is_worse(scores: dict[str, Any], saved: dict[str, Any]) -> bool:
-    """By half as much again, and beyond chance: the 95% intervals do not meet."""
+    """Return whether the RMSE is over 1.5 times the saved one, with disjoint 95% intervals."""
     if not scores["rmse_interval"]:
         return False
     highest = (saved["rmse_interval"] or [saved["rmse"]])[-1]
@@ -91,7 +93,10 @@ def _is_worse(scores: dict[str, Any], saved: dict[str, Any]) -> bool:
 
 
 def _paired(written: Written, buoy: Buoy, options: Options, notes: Notes) -> tuple[Ints, Floats]:
-    """Rows and their readings: by time, the whole table's; by position, those just read."""
+    """Return the table's rows that have a buoy reading, and the readings.
+
+    With times, the whole table is matched. Without times, only the records just read are.
+    """
     table = written.table
     assert table is not None
     if table.time is not None and buoy.time is not None:

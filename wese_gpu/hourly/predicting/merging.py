@@ -1,4 +1,4 @@
-"""Which records a table already holds, and where the others go."""
+"""This module finds which records a table already holds, and where the new ones go."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -16,7 +16,7 @@ _TIMES = "Give the records times, in their names or with --start, and write a ne
 
 
 class Merged(NamedTuple):
-    """A table with the new records in their places, still to be settled."""
+    """Merged is a table with the new records in their places, not yet judged or smoothed."""
 
     table: HourTable
     rows: Ints  # the place of each of the new records, held or not
@@ -25,7 +25,11 @@ class Merged(NamedTuple):
 
 
 def merge(old: HourTable, new: HourTable, path: Path) -> Merged:
-    """A record that is held keeps its row, unless that is a bad record's and this one differs."""
+    """Merge new records into a table.
+
+    A record that the table already holds keeps its row. A bad record's row is replaced if the new
+    samples differ.
+    """
     if (old.time is None) != (new.time is None):
         lacking = "the new records have none" if new.time is None else "the table has none"
         raise WeseError(
@@ -52,7 +56,7 @@ def merge(old: HourTable, new: HourTable, path: Path) -> Merged:
 
 
 def _number(merged: Merged, numbers: Ints) -> None:
-    """A new row follows the one before as it does in its source; later ones move up if need be."""
+    """Number the new rows with the steps of their source, and raise later numbers if need be."""
     record, steps = merged.table.record, np.ones(len(merged.table), int)
     steps[merged.rows] = np.diff(numbers, prepend=0)
     steps[merged.rows[1:][np.diff(merged.rows) > 1]] = 1
@@ -63,7 +67,10 @@ def _number(merged: Merged, numbers: Ints) -> None:
 
 
 def _alike(old: HourTable, rows: Ints, new: HourTable, records: Ints) -> Mask:
-    """By the samples' digest; without one, by the raw estimate, if it is the same model's."""
+    """Return a mask of the rows that hold the same record as the matching new ones.
+
+    The samples' digests are compared. Without a digest, the same model's raw estimates are.
+    """
     by_raw = np.isclose(old.raw[rows], new.raw[records], rtol=1e-7, atol=0)
     by_raw |= old.model[rows] != new.model[records]
     digest = old.digest[rows]
@@ -71,7 +78,7 @@ def _alike(old: HourTable, rows: Ints, new: HourTable, records: Ints) -> Mask:
 
 
 def _restore_seconds(old: HourTable, new: HourTable) -> None:
-    """A spreadsheet may drop them, and the record would then get a second row."""
+    """Restore the seconds that a spreadsheet dropped, so that no record gets a second row."""
     assert old.time is not None
     assert new.time is not None
     minute = np.timedelta64(1, "m")
@@ -100,7 +107,10 @@ def _by_time(old: HourTable, new: HourTable, path: Path) -> Ints:
 
 
 def _by_content(old: HourTable, new: HourTable, path: Path) -> Ints:
-    """Without times, the new records can only repeat a stretch of the table, and then go on."""
+    """Return each new record's row in a table without times, or -1 if it has none.
+
+    The new records may only repeat a stretch of the table, and then continue it.
+    """
     rows, records = np.arange(len(old)), np.arange(len(new))
     # Every dead record is like every other, and so is every raw estimate of 0.
     measured = old.digest != ""
@@ -111,7 +121,7 @@ def _by_content(old: HourTable, new: HourTable, path: Path) -> Ints:
     sure = [each for each in overlaps if telling[each].any()]
     if len({len(each) for each in sure}) > 1 and len(sure[0]) == len(old):
         sure = sure[:1]  # a folder that grows
-    # A doubtful one matters only if it could be the last run's, so at the table's end.
+    # A doubtful overlap matters only at the table's end, where the last run may have written it.
     doubtful = not sure and any(each[-1] == rows[-1] for each in overlaps)
     if doubtful or len({len(each) for each in sure}) > 1:
         raise WeseError(

@@ -1,4 +1,4 @@
-"""The table as CF NetCDF."""
+"""This module reads and writes the hourly table as CF NetCDF."""
 
 from collections.abc import Sequence
 
@@ -9,7 +9,7 @@ from wese_gpu.models.estimates.table import HourTable
 
 
 def write(table: HourTable, target: Sequence[float] | None) -> bytes:
-    """``target`` is the beam's latitude and longitude."""
+    """Return a table as NetCDF. ``target`` is the beam's latitude and longitude."""
     writer = netcdf.Writer(table.known_time)
     if target:
         latitude, longitude = map(np.float64, target)
@@ -28,7 +28,7 @@ def write(table: HourTable, target: Sequence[float] | None) -> bytes:
 
 
 def read(content: bytes) -> HourTable:
-    """Raises ``ValueError`` with the cause."""
+    """Read a table from NetCDF, or raise ``ValueError`` with the cause."""
     with netcdf.variables_in(content) as data:
         table = netcdf.estimates_in(data, data["record"].astype(int))
     damage.check_values(table)

@@ -1,4 +1,4 @@
-"""``wese predict``: a table that is the same whether written at once or hour by hour."""
+"""This module runs ``wese predict``, whose table is the same written at once or hour by hour."""
 
 import logging
 from contextlib import nullcontext
@@ -40,7 +40,7 @@ _NO_TIMES = np.array([], "M8[ms]")
 
 
 class Written(NamedTuple):
-    """What a run has left."""
+    """Written is the result of one run of ``wese predict``."""
 
     table: HourTable | None  # None if it has no rows yet
     added: int
@@ -49,7 +49,7 @@ class Written(NamedTuple):
     rows: dict[int, int] | None = None  # the row of each of its records that has one, by number
 
     def health(self) -> Health:
-        """How fresh the table is."""
+        """Return how up to date the table is."""
         if self.table is None:
             return Health.of(None, np.array([], object), self.obstacle)
         return Health.of(self.table.time, self.table.fault, self.obstacle)
@@ -141,7 +141,7 @@ def _read(model: Model, source: Path, options: Options, notes: Notes) -> Radar:
 def _rows_from(
     model: Model, radar: Radar, held: Times, options: Options, notes: Notes
 ) -> tuple[HourTable, Ints]:
-    """The rows, not yet settled, and their records' numbers in the source."""
+    """Return the records' unsmoothed rows, and the records' numbers in their source."""
     usable = keep_usable(radar, options, notes)
     records = RecordSet(as_records(usable.iq), usable.known)
     is_real = options.use("real_data") == "real"
@@ -161,14 +161,14 @@ def _rows_from(
 
 
 def _target_of(model: Model) -> list[float] | None:
-    """The latitude and longitude of its beam, if it knows them."""
+    """Return the latitude and longitude of a model's beam, or None if they are unknown."""
     return (radar_of(model).beam or {}).get("target")
 
 
 def _add(
     model: Model, new: HourTable, old: HourTable | None, file: TableFile, append: bool
 ) -> Merged:
-    """Put the new rows in their places, settle them, and write the table."""
+    """Put the new rows in their places, judge and smooth them, and write the table."""
     everything = Merged(new, np.arange(len(new)), np.ones(len(new), bool), 0)
     merged = merge(old, new, file.path) if old else everything
     table, _, added, unchanged = merged

@@ -1,4 +1,4 @@
-"""The table on the disk: read, and replaced whole, so that a kill leaves the old one."""
+"""This module reads an hourly table, and replaces it whole so that a killed run loses nothing."""
 
 import logging
 from collections.abc import Callable, Sequence
@@ -21,7 +21,7 @@ log = logging.getLogger("wese_gpu")
 
 
 class TableFile:
-    """NetCDF if the name ends in ``.nc``, and otherwise CSV."""
+    """A TableFile is an hourly table on disk: NetCDF if its name ends in ``.nc``, or else CSV."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -31,7 +31,7 @@ class TableFile:
     def read(
         self, options: Options | None = None, nearby: Callable[[], Times] | None = None
     ) -> HourTable | None:
-        """None if there are no rows yet. The arguments settle dates such as 05/07/2018."""
+        """Return the table, or None if it has no rows. The arguments resolve ambiguous dates."""
         content = self.path.read_bytes() if self.path.exists() else b""
         if not content.strip():
             return None
@@ -61,18 +61,18 @@ class TableFile:
 
     @property
     def has_emptied_rows(self) -> bool:
-        """Whether the file shows an interval, or no flag, where a person has emptied an Hs."""
+        """Return whether a person has emptied an Hs, and left its interval or given no flag."""
         return bool(self._before and self._before.has_emptied)
 
     def keep_copy_unless_within(self, table: HourTable) -> None:
-        """Before it is replaced by ``table``: copy the file, if it holds anything more."""
+        """Keep a copy of the file, if it holds anything that ``table`` would not replace."""
         if not self.path.is_file() or not self.path.stat().st_size or self._is_within(table):
             return
         copy = self._copied()
         log.warning(f"{self.path} held rows that this run cannot make again. They are in {copy}.")
 
     def _copied(self) -> Path:
-        """Copy the file, under a name that is free."""
+        """Copy the file to an unused name, and return the copy's path."""
         stem = f"{self.path.stem}-before-{strays.now().item():%Y%m%dT%H%M%S}"
         copy = first_free(lambda mark: self.path.with_stem(stem + mark))
         write_durably(copy, self.path.read_bytes())
@@ -96,7 +96,7 @@ class TableFile:
         return not (before and (before.own or before.has_remarks)) and rows(old) <= rows(table)
 
     def write(self, table: HourTable, unchanged: int, target: Sequence[float] | None) -> None:
-        """``unchanged`` rows are as they were read; ``target`` is the beam's."""
+        """Write the table. The first ``unchanged`` rows are as read; ``target`` is the beam's."""
         if table.time is not None and (np.diff(table.time) == np.timedelta64(0, "s")).any():
             raise WeseError(
                 "Two records start within one second. Check --interval and their times."

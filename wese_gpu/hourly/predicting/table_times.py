@@ -1,4 +1,4 @@
-"""A table's times, which a spreadsheet may have spelled in its own way."""
+"""This module reads a table's times, which a spreadsheet may have written in its own format."""
 
 from collections.abc import Callable
 
@@ -15,7 +15,10 @@ _NEAR = np.timedelta64(10, "D")  # swapping the day and the month moves a date b
 
 
 def read(cells: Array, records: Ints, options: Options, nearby: Callable[[], Times]) -> Times:
-    """``nearby`` gives the new records' times. Raises ``ValueError`` with the cause."""
+    """Return the cells as times, or raise ``ValueError``.
+
+    ``nearby`` gives the new records' times, which resolve ambiguous dates.
+    """
     if is_iso(cells):
         return cells.astype("U19").astype("M8[ms]")
     order = np.argsort(records, kind="stable")
@@ -33,7 +36,10 @@ def read(cells: Array, records: Ints, options: Options, nearby: Callable[[], Tim
 
 
 def _likeliest(readings: dict[str, Times], nearby: Callable[[], Times]) -> Times | None:
-    """The one reading that runs on from hour to hour, or else that meets the new records."""
+    """Return the one reading of ambiguous dates that has the fewest jumps, or None.
+
+    A tie goes to the reading that ends near the new records.
+    """
     leaps = {order: int((np.abs(np.diff(t)) > _NEAR).sum()) for order, t in readings.items()}
     left = [t for order, t in readings.items() if leaps[order] == min(leaps.values())]
     if len(left) > 1:

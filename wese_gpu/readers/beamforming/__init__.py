@@ -1,1 +1,1 @@
-"""From a WERA radar's antennas to the records of one place on the sea."""
+"""This package forms the records of one place on the sea, from a WERA radar's antennas."""

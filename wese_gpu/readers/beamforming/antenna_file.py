@@ -1,4 +1,4 @@
-"""Reads the file of ``--antennas``: by its header's names, or as one of WERA's two files."""
+"""This module reads the file of ``--antennas``: by its header, or as one of WERA's two files."""
 
 import re
 from pathlib import Path
@@ -27,14 +27,14 @@ _PAIRS = (("latitude", "longitude"), ("x", "y"))
 
 
 class Placement(NamedTuple):
-    """Each antenna's latitude and longitude, or its x and y in metres, in the radar's order."""
+    """A Placement has each antenna's latitude and longitude, or x and y in metres, in order."""
 
     places: Floats
     is_in_degrees: bool
 
 
 def read_placement(path: Path, antennas: int, notes: Notes) -> Placement:
-    """Return the places of a radar's ``antennas``, or refuse a file that has other than those."""
+    """Return the antennas' places from a file, which must list exactly ``antennas`` of them."""
     with sources.opened(path) as found, sources.reading(path):
         text = split_text(decode(found[0].read(), str(path), notes), str(path), None)
     rows = [text.cells(line) for line in text.lines if not is_comment(line)]
@@ -51,7 +51,7 @@ def read_placement(path: Path, antennas: int, notes: Notes) -> Placement:
 
 
 def _possible_headers(text: Text) -> list[list[str]]:
-    """Return each way to split each line that holds no number, the last line's first."""
+    """Return each way to split each line that holds no number, starting from the last line."""
     headers: list[list[str]] = []
     for line in reversed(text.lines):
         bare = re.sub(r"^\s*[#%!]+", "", line) if is_comment(line) else line
@@ -76,9 +76,10 @@ def _rows_under(names: list[str], columns: list[int], rows: list[list[str]]) -> 
 
 
 def _may_be_a_remark(names: list[str], rows: list[list[str]]) -> bool:
-    """Return whether these words may fit one of WERA's files by chance, as ``# x and y`` does.
+    """Return whether a supposed header may only be a remark in a WERA file, like ``# x and y``.
 
-    Those files have three numbers a line. Three words name them only if each is understood.
+    WERA's files have three numbers on a line. So three words count as a header only if each is
+    understood.
     """
     if len(names) != 3 or not all(map(NUMBER.fullmatch, rows[0][:3])):
         return False

@@ -1,4 +1,4 @@
-"""Where the antennas are, which a header does not say: on an even line, or as a file has them."""
+"""This module places the antennas, on an even line or from a file, since a header does not."""
 
 import math
 from numbers import Real
@@ -20,7 +20,7 @@ _CLOSEST, _WIDEST = 0.1, 2  # wavelengths between neighbours
 
 
 def positions_of(header: Header, spacing: Any, antennas: Path | None, notes: Notes) -> Floats:
-    """(antennas, 2) metres east and north of the first."""
+    """Return each antenna's metres east and north of the first, as (antennas, 2)."""
     if (spacing is None) == (antennas is None):
         raise WeseError(
             "A WERA header does not say where the antennas are. Give either --spacing WAVELENGTHS "

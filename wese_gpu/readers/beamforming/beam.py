@@ -1,4 +1,4 @@
-"""``beamform``: a folder of .SORT or .USORT files in, one place's records out."""
+"""This module defines ``beamform``, which turns .SORT or .USORT files into one place's records."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -164,7 +164,7 @@ def beamform(
 def _whole_runs(
     files: list[Run], join: int | None, timezone: str | None, notes: Notes
 ) -> tuple[list[Run], int, int | None]:
-    """The runs in UTC; how many an hour has; and the pieces in each, if the files are pieces."""
+    """Return the runs in UTC, the runs in an hour, and the .USORT files in a run or None."""
     runs = grouping.in_utc(files, timezone, notes)
     runs = grouping.without_strays(runs, np.array([], "M8[ms]"), notes)
     if not runs:

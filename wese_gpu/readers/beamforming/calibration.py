@@ -1,4 +1,4 @@
-"""The antennas' errors over a campaign, as ``beamform --calibrate`` stores them, or in one hour."""
+"""This module measures the antennas' errors: over a campaign for ``--calibrate``, or in an hour."""
 
 import math
 from concurrent.futures import Executor, ThreadPoolExecutor
@@ -28,7 +28,7 @@ _TOLERABLE = 0.15  # the errors' root mean square, as a share of a wave; 0.15 is
 
 
 def calibrated_errors(records: list[list[Run]], recipe: Recipe) -> Array:
-    """(antennas,) the complex factor on each one's samples, or an error with the remedy."""
+    """Return each antenna's complex error, or raise ``WeseError`` if it cannot be measured."""
     errors = _measured(records, recipe)
     if errors is None:
         raise WeseError(
@@ -55,12 +55,12 @@ def warn_if_needed(records: list[list[Run]], recipe: Recipe, notes: Notes) -> No
 
 
 def errors_in_hour(record: list[Run], recipe: Recipe, pool: Executor) -> Array | None:
-    """As this one record shows them, if it does."""
+    """Return each antenna's complex error as one record shows it, or None if it does not."""
     return _errors_from([record], recipe, _SAMPLES_OF_AN_HOUR, pool)
 
 
 def _measured(records: list[list[Run]], recipe: Recipe) -> Array | None:
-    """From a few records throughout the campaign, and so from several states of the tide."""
+    """Return the antennas' errors from records spread over the campaign, and so over the tide."""
     sound = [record for record in records if not any(run.fault for run in record)]
     chosen = [sound[index] for index in evenly_among(len(sound), _RECORDS)]
     with ThreadPoolExecutor(available_cores()) as pool:
@@ -70,7 +70,7 @@ def _measured(records: list[list[Run]], recipe: Recipe) -> Array | None:
 def _errors_from(
     records: list[list[Run]], recipe: Recipe, samples: int, pool: Executor
 ) -> Array | None:
-    """From as many of each record's runs as it takes to have so many samples."""
+    """Return the antennas' errors from about ``samples`` samples of each record, or None."""
     header = recipe.header
     if not resolves_lines(header.frequency, header.sample_interval, recipe.run_length):
         return None

@@ -1,4 +1,4 @@
-"""Where the target is, and the weights that steer the antennas at it."""
+"""This module locates the beam's target, and computes the weights that steer the antennas."""
 
 import math
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ SCAN = 60  # degrees from boresight, past which a line's beam is wide and its si
 
 
 def turn(degrees: float) -> float:
-    """An angle from -180 to 180."""
+    """Return an angle in degrees, wrapped into the range -180 to 180."""
     return (degrees + 180) % 360 - 180
 
 
@@ -26,19 +26,19 @@ def _ellipsoid() -> Any:
 
 
 def sight(origin: tuple[float, float], place: tuple[float, float]) -> tuple[float, float]:
-    """The metres and the bearing from one latitude and longitude to another."""
+    """Return the metres and the bearing from one latitude and longitude to another."""
     line = _ellipsoid().Inverse(*origin, *place)
     return line["s12"], line["azi1"] % 360
 
 
 def reach(origin: tuple[float, float], range_km: float, bearing: float) -> tuple[float, float]:
-    """The latitude and longitude at a range and bearing."""
+    """Return the latitude and longitude at a range and bearing from ``origin``."""
     line = _ellipsoid().Direct(*origin, bearing, 1000 * range_km)
     return line["lat2"], line["lon2"]
 
 
 def place_in(given: Any, subject: str) -> tuple[float, float]:
-    """A latitude and a longitude, from a pair or from text. ``subject`` is for the message."""
+    """Return a latitude and a longitude from a pair or a text. ``subject`` is for the error."""
     try:
         latitude, longitude = map(float, given.split(",") if isinstance(given, str) else given)
     except (TypeError, ValueError):
@@ -53,7 +53,7 @@ def place_in(given: Any, subject: str) -> tuple[float, float]:
 
 @dataclass(frozen=True)
 class Aim:
-    """The target as the radar sees it. ``cells`` (from 0) are blended by their ``shares``."""
+    """An Aim is the target as the radar sees it. ``cells`` (from 0) are blended by ``shares``."""
 
     range_km: float
     bearing: float
@@ -62,7 +62,7 @@ class Aim:
     shares: tuple[float, ...]
 
     def describe(self, header: Header) -> str:
-        """What was chosen, in a sentence."""
+        """Return a sentence that gives the target's range, cells and bearing."""
         cells = " and ".join(
             f"cell {cell} (centred at {centres(header)[cell]:.2f} km"
             + (f", {share:.0%})" if len(self.cells) > 1 else ")")
@@ -75,14 +75,14 @@ class Aim:
 
 
 def centres(header: Header) -> Floats:
-    """Each range cell's distance in km."""
+    """Return the distance in km to each range cell's centre."""
     return (np.arange(header.ranges) + 0.5 - header.offset) * header.cell_km
 
 
 def aim_at(
     header: Header, to: Any, range_km: Any, bearing: Any, interpolate: bool, notes: Notes
 ) -> Aim:
-    """The target at ``to``, or at a range and a bearing, if the radar can see it."""
+    """Return the aim at ``to``, or at a range and bearing. Refuse a place outside the view."""
     if (to is None, range_km is None, bearing is None) not in ((0, 1, 1), (1, 0, 0)):
         raise WeseError("Give the target as --to LAT,LON, or as --range KM with --bearing DEG.")
     if to is not None:
@@ -122,18 +122,18 @@ def aim_at(
 
 
 def blend_at(cell: float) -> dict[int, float]:
-    """The one or two cells that make up a fractional one, with their shares."""
+    """Return the one or two range cells that make up a fractional cell, with their shares."""
     below, share = divmod(cell, 1)
     return {int(below): 1.0 - share} | ({int(below) + 1: share} if share else {})
 
 
 def towards(bearing: Any) -> Floats:
-    """The unit vector east and north, on the first axis."""
+    """Return a bearing's unit vector, with east and north on the first axis."""
     return np.array([np.sin(np.radians(bearing)), np.cos(np.radians(bearing))])
 
 
 def arrivals_from(bearing: Any, positions: Floats, frequency: float) -> Array:
-    """(..., antennas) what perfect antennas receive of a unit wave from there.
+    """Return what perfect antennas receive of a unit wave from ``bearing``: (..., antennas).
 
     An antenna nearer the target leads in phase, so a = exp(+j k u.p).
     """
@@ -142,5 +142,5 @@ def arrivals_from(bearing: Any, positions: Floats, frequency: float) -> Array:
 
 
 def weights_for(bearing: Any, positions: Floats, taper: Floats, frequency: float) -> Array:
-    """Bartlett's beam is these weights times the antennas' samples: (..., antennas)."""
+    """Return the (..., antennas) weights of Bartlett's beam, which multiply the samples."""
     return np.asarray(arrivals_from(bearing, positions, frequency).conj() * taper / taper.sum())

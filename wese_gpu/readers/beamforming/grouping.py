@@ -1,4 +1,4 @@
-"""Which runs make up each record."""
+"""This module groups runs into records."""
 
 import itertools
 from collections import Counter
@@ -16,9 +16,9 @@ from wese_gpu.utils.text import listed
 
 
 def in_utc(runs: list[Run], zone: str | None, notes: Notes, strict: bool = True) -> list[Run]:
-    """The runs that have a time, one for each, in UTC and in order.
+    """Return the runs in order of time, converted to UTC, with one run for each time.
 
-    Two that differ at one time are refused if ``strict``, and otherwise make a run with a fault.
+    Two different runs at one time are refused if ``strict``, and otherwise give a run with a fault.
     """
     if local := [run for run in runs if run.local]:
         if zone is None:
@@ -57,7 +57,7 @@ def in_utc(runs: list[Run], zone: str | None, notes: Notes, strict: bool = True)
 
 
 def without_strays(runs: list[Run], held: Times, notes: Notes) -> list[Run]:
-    """Set aside those whose time cannot be right. ``held`` are times that were accepted before."""
+    """Return the runs whose time is plausible. ``held`` are times that were accepted before."""
     reasons = strays(np.array([run.time for run in runs], "M8[ms]"), held)
     for reason in sorted(set(reasons) - {""}):
         aside = [run for run, why in zip(runs, reasons, strict=True) if why == reason]
@@ -70,15 +70,15 @@ def without_strays(runs: list[Run], held: Times, notes: Notes) -> list[Run]:
 
 
 def usual_runs(runs: list[Run]) -> int:
-    """How many runs a whole clock hour has."""
+    """Return the number of runs that a whole clock hour usually has."""
     counts = [len(hour) for hour in by_hour(runs)]
-    # A campaign seldom starts or ends on the hour, so a short first or last one has no say.
+    # A campaign seldom starts or ends on the hour, so a short first or last hour is not counted.
     votes = Counter([*counts[1:-1], *(n for n in (counts[0], counts[-1]) if n == max(counts))])
     return max(votes, key=lambda count: (votes[count], count))
 
 
 def split_hours(runs: list[Run], usual: int, join: int) -> tuple[list[list[Run]], list[list[Run]]]:
-    """The records of the whole hours, ``join`` runs to each; and the hours that lack a run."""
+    """Return the whole hours' records of ``join`` runs each, and the hours that lack a run."""
     if join == 1:
         return [[run] for run in runs], []
     hours, starts = by_hour(runs), range(0, usual // join * join, join)
@@ -87,7 +87,7 @@ def split_hours(runs: list[Run], usual: int, join: int) -> tuple[list[list[Run]]
 
 
 def records_of(runs: list[Run], usual: int, join: int, notes: Notes) -> list[list[Run]]:
-    """Those records, with a note of what is left out."""
+    """Return the whole hours' records, and warn of the hours and runs that are left out."""
     records, short = split_hours(runs, usual, join)
     if short:
         notes.warn(

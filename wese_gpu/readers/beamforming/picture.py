@@ -1,4 +1,4 @@
-"""The picture that shows whether a beam points where it should."""
+"""This module draws the picture that shows whether a beam points where it should."""
 
 import logging
 from contextlib import suppress
@@ -26,7 +26,7 @@ _DARKEST = -20  # dB, at which the sidelobes fill in what is darker
 
 
 def power_map(header: Header, weights: Array, runs: list[Run]) -> Floats:
-    """(ranges, bearings) the mean power of moving echoes in the beams, over a few runs."""
+    """Return the (ranges, bearings) mean power of moving echoes in the beams, over a few runs."""
     total, counts = np.zeros((header.ranges, len(weights))), np.zeros(header.ranges)
     used = np.flatnonzero(weights[0])
     for i in evenly_among(len(runs), _MAPPED_RUNS):
@@ -46,7 +46,7 @@ def _decibels(power: Floats) -> Floats:
 
 
 def _without_fall(power: Floats) -> Floats:
-    """Each range's powers in dB under its strongest, so that far shadows show as near ones do."""
+    """Return each range's powers in dB under its strongest, so that far shadows stay visible."""
     return np.array([_decibels(of_range) for of_range in power])
 
 

@@ -1,7 +1,7 @@
-"""The antennas' errors of gain and phase, from the echoes that come from one direction alone.
+"""This module finds the antennas' errors of gain and phase, from single-direction echoes.
 
-Currents differ with bearing, so many a Doppler bin holds one patch of sea. Its echo is a plane
-wave, and whatever the antennas show beside that wave is their own error.
+Currents differ with bearing, so many Doppler bins hold only one patch of sea. That patch's echo is
+a plane wave, and any departure from a plane wave is the antennas' own error.
 """
 
 from typing import NamedTuple, Self
@@ -13,8 +13,8 @@ from wese_gpu.utils.arrays import Array, Floats, Mask
 
 _MOST_BINS = 96  # of a range, the strongest
 _OVER_NOISE = 10  # in power
-# The share of a bin's power that its strongest wave holds. Impure ones serve only if pure ones
-# are too few, as at slack tide.
+# Purity is the fraction of a bin's power in its strongest wave. Impure bins are used only if pure
+# bins are too few, as at slack tide.
 _PURE, _IMPURE = 0.8, 0.4
 _ENOUGH, _FEWEST, _MOST = 100, 20, 2000  # waves
 _FEWEST_ANTENNAS = 3
@@ -24,20 +24,20 @@ _LARGEST_UNCERTAINTY = 0.05  # of an antenna's error, as a standard error; 0.05 
 
 
 class Waves(NamedTuple):
-    """The strongest wave in each of some Doppler bins."""
+    """Waves holds the strongest wave in each of some Doppler bins."""
 
     received: Array  # (waves, antennas), with 0 for an antenna that takes no part
     purity: Floats  # (waves,) the share of its bin's power
 
     @classmethod
     def joined(cls, parts: list[Self]) -> Self:
-        """Those of several ranges or hours."""
+        """Return the waves of several ranges or hours together."""
         received, purity = zip(*parts, strict=True)
         return cls(np.concatenate(received), np.concatenate(purity))
 
 
 def waves_in(transforms: Array, used: Mask, at_sea: Mask) -> Waves:
-    """From one range's (used antennas, segments, bins), in the bins that are clear of land echo."""
+    """Return the waves in one range's (used antennas, segments, bins), away from land echo."""
     power = (transforms.real**2 + transforms.imag**2).sum(axis=(0, 1))
     strong = np.flatnonzero(at_sea & (power > _OVER_NOISE * np.percentile(power, 25)))
     strong = strong[np.argsort(power[strong])[-_MOST_BINS:]]
@@ -45,23 +45,25 @@ def waves_in(transforms: Array, used: Mask, at_sea: Mask) -> Waves:
     covariance = (by_bin @ by_bin.conj().transpose(0, 2, 1)).astype(complex)
     covariance /= power[strong, None, None]
 
-    # Its eighth power is nearly the strongest wave alone, and far quicker than its eigenvectors.
+    # The covariance's eighth power is nearly the strongest wave alone, and is far quicker to find
+    # than its eigenvectors.
     antenna_powers = np.einsum("baa->ba", covariance).real
     wave = np.linalg.matrix_power(covariance, 8)[range(len(strong)), :, antenna_powers.argmax(1)]
     wave /= np.linalg.norm(wave, axis=1, keepdims=True)
     purity = np.einsum("ba,bac,bc->b", wave.conj(), covariance, wave).real
 
-    # The wave's own amplitudes sag toward the ends of the array if the patch has any width.
+    # Amplitudes come from the antennas' powers, since the wave's own fall toward the ends of the
+    # array if the patch has any width.
     received = np.zeros((len(strong), len(used)), complex)
     received[:, used] = np.sqrt(antenna_powers) * np.exp(1j * np.angle(wave))
     return Waves(received[purity > _IMPURE], purity[purity > _IMPURE])
 
 
 def errors_from(waves: Waves, recipe: Recipe) -> Array | None:
-    """(antennas,) the factor on each one's samples; None if the waves do not settle them.
+    """Return each antenna's complex error, or None if the waves do not determine the errors.
 
-    The gains have a mean of 1. The phases have no mean and no trend along the array, which no echo
-    can tell from a turn of its bearing. An antenna that took no part gets 1.
+    The gains have a mean of 1. The phases have no mean, and no trend along the array, since a trend
+    cannot be told from a change of bearing. An antenna that took no part gets 1.
     """
     count = np.clip(np.sum(waves.purity > _PURE), _ENOUGH, _MOST)
     received = waves.received[np.argsort(-waves.purity, kind="stable")[:count]]
@@ -86,7 +88,7 @@ def errors_from(waves: Waves, recipe: Recipe) -> Array | None:
 
 
 def _over_nearest_plane_wave(received: Array, plane_waves: Array) -> Array:
-    """Each of (waves, antennas) over the plane wave that fits it best; NaN where it is 0."""
+    """Return each (waves, antennas) value over the best-fitting plane wave's, or NaN for a 0."""
     present = received != 0
     sums = received @ plane_waves.conj().T
     best = np.abs(sums).argmax(axis=1)
@@ -97,7 +99,10 @@ def _over_nearest_plane_wave(received: Array, plane_waves: Array) -> Array:
 
 
 def _without_trend(errors: Array, positions: Floats) -> Array:
-    """The trend is fitted to the phases' sines, so that one reversed antenna cannot tilt it."""
+    """Return the errors with a mean gain of 1, and with no mean or trend in their phases.
+
+    The trend is fitted to the phases' sines, so that one reversed antenna cannot tilt it.
+    """
     phases = np.angle(errors) - np.angle(errors.sum())
     places = positions - positions.mean(axis=0)
     slopes = np.linalg.lstsq(places, np.sin(phases), rcond=0.05)[0]  # a line has but one

@@ -1,4 +1,4 @@
-"""How a beam was made, in a form that travels with its records and into the model."""
+"""This module records how a beam was made, in a form that its records and the model store."""
 
 import json
 from dataclasses import asdict, dataclass
@@ -15,7 +15,7 @@ from wese_gpu.utils.files import to_json
 
 @dataclass(eq=False)
 class Recipe:
-    """All that it takes to make the same beam from later files."""
+    """A Recipe holds everything that is needed to make the same beam from later files."""
 
     header: Header
     range_km: float
@@ -31,21 +31,21 @@ class Recipe:
 
     @property
     def run_length(self) -> int:
-        """The samples in a run."""
+        """Return the number of samples in a run."""
         return self.header.chirps * (self.pieces or 1)
 
     def weights(self, bearing: Any, dead: Mask | None = None) -> Array:
-        """Those that steer the beam there, without any ``dead`` antennas."""
+        """Return the weights that steer the beam to ``bearing``, without any ``dead`` antennas."""
         shading = self.shading if dead is None else np.where(dead, 0, self.shading)
         weights = geometry.weights_for(bearing, self.positions, shading, self.header.frequency)
         return weights if self.errors is None else weights / self.errors
 
     def arrivals(self, bearing: Any) -> Array:
-        """(..., antennas) what perfect antennas would receive of a unit wave from there."""
+        """Return what perfect antennas receive of a unit wave from ``bearing``."""
         return geometry.arrivals_from(bearing, self.positions, self.header.frequency)
 
     def as_json(self) -> dict[str, Any]:
-        """With the site and the target too, as latitude and longitude."""
+        """Return the recipe for JSON, with the latitude and longitude of site and target."""
         site = self.header.site
         places = {"site": site, "target": geometry.reach(site, self.range_km, self.bearing)}
         content = places | asdict(self)
@@ -59,7 +59,7 @@ class Recipe:
 
     @classmethod
     def from_json(cls, beam: dict[str, Any]) -> Self:
-        """Check what a model's file holds."""
+        """Return the recipe that a model's file holds, or raise ``WeseError`` if it is damaged."""
         try:
             header = Header(**beam["header"])
             numbers = (float(beam[key]) for key in ("range_km", "bearing", "cell"))

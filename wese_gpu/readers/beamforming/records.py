@@ -1,4 +1,4 @@
-"""Runs to records: each one's cells, weighted and summed over the antennas."""
+"""This module forms records from runs, by a weighted sum over the antennas."""
 
 import itertools
 from collections.abc import Callable, Iterator
@@ -26,7 +26,7 @@ class UnsoundError(WeseError):
 
 
 class Formed(NamedTuple):
-    """The beam of each sound record, those records, and why each of the others is lost."""
+    """Formed holds the sound records and their beams, and the lost records and their faults."""
 
     iq: Array
     kept: list[list[Run]]
@@ -36,7 +36,7 @@ class Formed(NamedTuple):
 
 
 def samples_of(record: list[Run], first: int, count: int) -> Array:
-    """(runs, cells, antennas, chirps), reading nothing else; or ``UnsoundError``."""
+    """Read only ``count`` cells, as (runs, cells, antennas, chirps), or raise ``UnsoundError``."""
     if odd := next((run for run in record if run.fault), None):
         raise UnsoundError(f"{odd.source.name} ({odd.fault})")
     samples = np.empty(0, np.complex64)
@@ -52,9 +52,9 @@ def samples_of(record: list[Run], first: int, count: int) -> Array:
 
 
 def range_blocks(record: list[Run], recipe: Recipe) -> Iterator[Array]:
-    """Every range in turn, as blocks of (ranges, runs, antennas, chirps); or ``UnsoundError``.
+    """Yield all ranges in blocks of (ranges, runs, antennas, chirps), or raise ``UnsoundError``.
 
-    They are large, since a .USORT file is read whole for each.
+    The blocks are large, since a .USORT file is read whole for each.
     """
     ranges, range_bytes = recipe.header.ranges, 8 * len(recipe.shading) * recipe.run_length
     size = max(_BLOCK_BYTES // (len(record) * range_bytes), 1)
@@ -63,9 +63,10 @@ def range_blocks(record: list[Run], recipe: Recipe) -> Iterator[Array]:
 
 
 def transforms_of(runs: Array, segments: Segments, length: int | None = None) -> Array:
-    """(antennas, segments, bins) from the first samples of a range's (runs, antennas, chirps).
+    """Return the (antennas, segments, bins) transforms of one range's (runs, antennas, chirps).
 
-    They are scaled so that float32 holds their squares, and are zeros if any sample is not finite.
+    Only the first ``length`` samples are used. The transforms are scaled so that float32 holds
+    their squares, and are zeros if any sample is not finite.
     """
     import scipy.fft  # which wese predict does without
 
@@ -76,21 +77,21 @@ def transforms_of(runs: Array, segments: Segments, length: int | None = None) ->
 
 
 def evenly_among(count: int, most: int) -> list[int]:
-    """At most so many indices, from the first to the last."""
+    """Return at most ``most`` indices, spread evenly from 0 to ``count - 1``."""
     return np.linspace(0, count - 1, min(count, most)).round().astype(int).tolist()
 
 
 def dead_antennas(cell: Array, used: Mask) -> Mask:
-    """Of those ``used``: which are faint, or NaN, in any of a cell's (runs, antennas, chirps)."""
+    """Return which ``used`` antennas are faint or NaN in any run of (runs, antennas, chirps)."""
     with np.errstate(invalid="ignore"):
         power = np.nan_to_num(cell.astype(complex).var(axis=2), nan=-1, posinf=-1)
-    # The upper quartile is a sound one's even where most are dead.
+    # The upper quartile is a sound antenna's power, even if most antennas are dead.
     sound = np.percentile(power[:, used], 75, axis=1, keepdims=True, method="higher")
     return np.asarray(((power < DEAD * sound) | (power < 0)).any(axis=0) & used)
 
 
 def beam_of(record: list[Run], recipe: Recipe, mend: bool) -> tuple[Array, Mask]:
-    """A record's samples, and its dead antennas, which ``mend`` leaves out of the beam."""
+    """Return a record's beam, and its dead antennas. ``mend`` leaves those out of the beam."""
     cells, used = blend_at(recipe.cell), recipe.shading != 0
     x = samples_of(record, min(cells), len(cells))
     dead = dead_antennas(x[:, 0], used)
@@ -113,13 +114,13 @@ def form(
     mend: bool = False,
     progress: Callable[[int, int], None] | None = None,
 ) -> Formed:
-    """The recipe's beam of each record. ``mend`` is as for ``beam_of``."""
+    """Form each record's beam by the recipe. ``mend`` leaves out any dead antenna."""
     shape = (len(records), recipe.join * recipe.run_length)
     limits.check_memory(8 * shape[0] * shape[1], "The beam", "Choose fewer files with --files.")
     iq, dead = np.empty(shape, np.complex64), np.zeros((len(records), len(recipe.shading)), bool)
 
     def fill(i: int) -> str:
-        """Fill a record, or say why not."""
+        """Form record ``i``, and return "" or the reason why it is unsound."""
         try:
             iq[i], dead[i] = beam_of(records[i], recipe, mend)
         except UnsoundError as error:

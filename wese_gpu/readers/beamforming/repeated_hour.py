@@ -1,4 +1,4 @@
-"""The hour that a local clock goes through twice in autumn: which pass each of its runs is of."""
+"""This module dates the runs of the hour that a local clock repeats in autumn."""
 
 import itertools
 import re
@@ -16,7 +16,7 @@ _SOON = np.timedelta64(55, "m")  # after its start, by when a run's file has bee
 
 
 def settle(runs: list[Run], zone: str, notes: Notes) -> Times:
-    """The UTC times of runs whose local ``time`` has two; NaT where the clock skips an hour."""
+    """Return the UTC times of runs whose local time is ambiguous, or NaT for a skipped hour."""
     clock = np.array([run.time for run in runs], "M8[ms]")
     first, second = (times.to_utc(clock, zone, "--timezone", summer) for summer in (True, False))
     is_second = _by_order(runs)
@@ -34,7 +34,7 @@ def settle(runs: list[Run], zone: str, notes: Notes) -> Times:
 
 
 def _by_order(runs: list[Run]) -> list[bool]:
-    """In the order of their names, a run is of the second pass if the clock has gone back."""
+    """Return whether each run is in the hour's second pass, going by the order of the names."""
     stems = [re.split(r"\.u?sort", run.source.name.lower())[0] for run in runs]
     order = sorted(range(len(runs)), key=lambda i: stems[i])
     is_second = [False] * len(runs)
@@ -47,7 +47,7 @@ def _by_order(runs: list[Run]) -> list[bool]:
 
 
 def _comes_after(run: Run, earlier: Run) -> bool:
-    """Whether the clock has gone back since the earlier one, of which it is no mere copy."""
+    """Return whether the clock went back between ``earlier`` and ``run``, ignoring copies."""
     if run.time != earlier.time:
         return bool(run.time < earlier.time)
     return bool(run.fault or earlier.fault) or not run.is_copy_of(earlier)

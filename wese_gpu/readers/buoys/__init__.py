@@ -1,1 +1,1 @@
-"""From a table or a container to one series of wave heights in metres."""
+"""This package turns a table or a container into one series of wave heights in metres."""

@@ -1,4 +1,4 @@
-"""What a file itself says that the values of a quality flag mean."""
+"""This module reads a file's own definition of the values of a quality flag."""
 
 import re
 from collections.abc import Mapping
@@ -15,7 +15,7 @@ _BAD_MEANING = re.compile(
 )
 _DENIED = re.compile(rf"\b(no|not|without) ({_BAD_MEANING.pattern})")
 _GOOD_MEANING = re.compile(r"good|pass|\bok\b|valid|no qc|not (evaluated|checked)")
-# Whole meanings, since "under valid min" is a failed test.
+# This must match a whole meaning, since "under valid min" is a failed test.
 _HARMLESS_BIT = re.compile(
     r"(data |quality )?((probably )?good|pass(ed)?|ok|valid|acceptable)( data| quality)?|"
     r"no qc( performed)?|not (evaluated|checked)"
@@ -23,7 +23,10 @@ _HARMLESS_BIT = re.compile(
 
 
 class _Condition(NamedTuple):
-    """It holds where a flag's bits under ``mask`` are ``value``; or, without one, are not 0."""
+    """A _Condition holds if a flag's bits under ``mask`` equal ``value``, or else are not 0.
+
+    The second test is used when ``value`` is None.
+    """
 
     mask: int
     value: int | None
@@ -31,17 +34,17 @@ class _Condition(NamedTuple):
 
 
 def is_defined(attributes: Attributes) -> bool:
-    """Whether a variable's attributes say how to read it as a flag."""
+    """Return whether a variable's attributes say how to read the variable as a flag."""
     return is_in_bits(attributes) or bool(_meanings(attributes))
 
 
 def is_in_bits(attributes: Attributes) -> bool:
-    """Whether each bit of a flag is a test: by CF's ``flag_masks``, or by ARM's ``flag_method``."""
+    """Return whether each bit of a flag is a test, by CF's ``flag_masks`` or ARM's method."""
     return bool(_numbers(attributes, "masks")) or _texts(attributes, "method") == ["bit"]
 
 
 def good_values(attributes: Attributes, title: str, present: set[str]) -> set[str] | None:
-    """Those that a variable's attributes or a table's title call good; None if neither says."""
+    """Return the flag values that the attributes or the title call good, or None if unstated."""
     if is_in_bits(attributes):
         conditions = _conditions(attributes)
         numbers = filter(NUMBER.fullmatch, present)
@@ -58,7 +61,7 @@ def _is_bad(meaning: str) -> bool:
 
 
 def _passes(bits: int, conditions: list[_Condition]) -> bool:
-    """A set bit is a failed test, unless the file gives it a harmless meaning."""
+    """Return whether a flag passes. A set bit fails, unless the file calls that bit harmless."""
     for mask, value, is_harmless in conditions:
         holds = bool(bits & mask) if value is None else bits & mask == value
         if holds and is_harmless:
@@ -69,7 +72,7 @@ def _passes(bits: int, conditions: list[_Condition]) -> bool:
 
 
 def _conditions(attributes: Attributes) -> list[_Condition]:
-    """Where CF gives values beside the masks, several bits together hold one state."""
+    """Return a condition for each of CF's masks. With values too, several bits hold one state."""
     masks, values = _numbers(attributes, "masks"), _numbers(attributes, "values")
     meanings = _one_for_each(attributes, "meanings", len(masks)) or [""] * len(masks)
     verdicts = _one_for_each(attributes, "assessments", len(masks)) or meanings
@@ -84,7 +87,7 @@ def _conditions(attributes: Attributes) -> list[_Condition]:
 
 
 def _meanings(attributes: Attributes) -> dict[str, str]:
-    """Each of CF's ``flag_values``, with its assessment or else its meaning."""
+    """Return each of CF's ``flag_values``, with its assessment or else its meaning."""
     values = _numbers(attributes, "values")
     meanings = _one_for_each(attributes, "assessments", len(values))
     meanings = meanings or _one_for_each(attributes, "meanings", len(values))
@@ -92,7 +95,7 @@ def _meanings(attributes: Attributes) -> dict[str, str]:
 
 
 def _legend(title: str) -> dict[str, str]:
-    """What a title says, as in ``0 = good, 1 = bad``, where that is plain."""
+    """Return the flag values that a title plainly defines, as in ``0 = good, 1 = bad``."""
     pairs = re.findall(r"(?<![\w.:-])(\d) ?[=:] ?([a-z][a-z ]*)", title.lower())
     return {
         code: text
@@ -102,7 +105,7 @@ def _legend(title: str) -> dict[str, str]:
 
 
 def _texts(attributes: Attributes, kind: str) -> list[str]:
-    """The items of an attribute such as ``flag_values``, which some spell ``flags_values``."""
+    """Return the items of an attribute such as ``flag_values``, also spelled ``flags_values``."""
     spelling = re.compile(rf"flags?_?{kind.removesuffix('s')}s?", re.IGNORECASE)
     found: Any = next((attributes[name] for name in attributes if spelling.fullmatch(name)), [])
     items = np.ravel(found).tolist()
@@ -111,14 +114,14 @@ def _texts(attributes: Attributes, kind: str) -> list[str]:
 
 
 def _numbers(attributes: Attributes, kind: str) -> list[float]:
-    """From an array, or from a text such as ``1b, 2b``; empty unless all of it is numbers."""
+    """Return an attribute's numbers, from an array or a text like ``1b, 2b``; or none at all."""
     words = re.findall(r"[^\s,;\[\]]+", " ".join(_texts(attributes, kind)))
     numbers = [re.fullmatch(r"(-?\d+(\.\d*)?)u?[bsl]{0,2}", word) for word in words]
     return [float(number[1]) for number in numbers if number] if all(numbers) else []
 
 
 def _one_for_each(attributes: Attributes, kind: str, count: int) -> list[str]:
-    """Phrases from a list or from one text, with blanks for underscores; empty if too few."""
+    """Return an attribute's ``count`` phrases, with spaces for underscores; or none at all."""
     texts = _texts(attributes, kind)
     whole = " ".join(texts)
     for phrases in (texts, whole.split(), re.split("[,;]", whole)):

@@ -1,4 +1,4 @@
-"""From a table's column to one series in metres. Text, workbooks and containers all end here."""
+"""This module turns a column of any kind of file into one series of heights in metres."""
 
 import numpy as np
 
@@ -15,7 +15,7 @@ _CODES = (9.99, 99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 9999
 
 
 def one_series(table: Table, hs: int, time: Times | None, options: Options, notes: Notes) -> Buoy:
-    """The column ``hs`` in metres; NaN where a reading is missing, flagged or impossible."""
+    """Return column ``hs`` in metres, with NaN for a missing, flagged or impossible reading."""
     rows = selection.hs_rows(table, hs, options, notes)
     table, time = table.take(rows), None if time is None else time[rows]
     values = table.numbers(hs)
@@ -42,13 +42,16 @@ def one_series(table: Table, hs: int, time: Times | None, options: Options, note
 
 
 def has_readings(values: Floats) -> bool:
-    """Whether a column holds anything but gaps and the codes for them."""
+    """Return whether a column holds anything but gaps and the codes for gaps."""
     coded = np.isclose(values[:, None], _CODES, rtol=1e-7).any(axis=1)
     return bool(((values >= 0) & ~coded).any())
 
 
 def spectral_first(candidates: dict[int, str], source: str, notes: Notes) -> list[int]:
-    """The places of these names, less H1/3 if Hs is beside it: a radar sees the spectrum."""
+    """Return the candidates' indices, without H1/3 if a spectral Hs is among them.
+
+    A radar sees the spectrum, so the spectral height is the better match.
+    """
     counted = [place for place, name in candidates.items() if naming.is_highest_third(name)]
     spectral = [place for place in candidates if place not in counted]
     if counted and len(spectral) == 1:
@@ -60,7 +63,10 @@ def spectral_first(candidates: dict[int, str], source: str, notes: Notes) -> lis
 
 
 def _present(values: Floats, metres: Floats) -> Mask:
-    """99 cm is a wave and 99 m is not, so a code must also stand far above the other readings."""
+    """Return a mask of the values that are readings, and not codes for a gap.
+
+    99 cm is a wave and 99 m is not, so a code must also be far above the other readings.
+    """
     coded = np.isclose(values[:, None], _CODES, rtol=1e-7).any(axis=1)
     present = np.isfinite(values) & (values >= 0)
     plausible = metres[present & ~coded & (metres <= _HIGHEST)]
@@ -77,7 +83,7 @@ def _possible(metres: Floats, present: Mask, flagged: Mask, source: str, notes: 
         )
     reasons = {"missing": ~present, "flagged bad": flagged, f"over {_HIGHEST:g} m": too_high}
     counted = ", ".join(f"{mask.sum():,} {why}" for why, mask in reasons.items() if mask.any())
-    # A file that is one record's may lack its Hs: that pair is dropped later.
+    # A file of a single record may lack its Hs. That record is dropped later.
     if len(metres) != 1 and not (kept & ~too_high).any():
         raise WeseError(
             f"{source} has no valid reading: of its {len(metres):,} rows, {counted or 'none'}. "

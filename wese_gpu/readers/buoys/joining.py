@@ -1,4 +1,4 @@
-"""Several files of one buoy, such as a year each, as one series."""
+"""This module joins several files of one buoy, such as a year each, into one series."""
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ _FEW = 5  # times at which the files may disagree, as where one ends and the nex
 
 
 def joined(parts: list[Buoy], notes: Notes) -> Buoy:
-    """In the order given, so that of two readings at one time the earlier file's is used."""
+    """Join series in the order given. Of two readings at one time, the earlier file's wins."""
     if len(parts) == 1:
         return parts[0]
     source = " and ".join(part.source for part in parts)

@@ -1,4 +1,4 @@
-"""Wave heights from a buoy's file: a table, a workbook, JSON, or a container of variables."""
+"""This module reads a buoy's file: a table, a workbook, JSON, or a container of variables."""
 
 import re
 from pathlib import Path
@@ -59,7 +59,7 @@ def _from_table(table: Table, options: Options, notes: Notes) -> Buoy:
             f"readings, such as comments, totals or other rows: line {listed(table.passed_over)}."
         )
     table = table.take(selection.asked_rows(table, options))
-    # A file that holds no Hs is told that, and not what is wrong with its times.
+    # Look for Hs first, so that a file without Hs gets that error, and not one about its times.
     hs = _hs_column(table, [], options, notes) if table.headed or options.hs_variable else None
     if hs is None and (other := naming.other_quantity(table.title)):
         raise no_hs(table.source, f"it has no header, and its title says {other!r}.")
@@ -116,7 +116,7 @@ def _hs_column(table: Table, taken: list[int], options: Options, notes: Notes) -
 
 
 def _describes_a_record(table: Table) -> bool:
-    """Whether a title is a machine's line of numbers, such as a time, a count and a step."""
+    """Return whether a title is a machine's line of numbers, like a time, a count and a step."""
     if naming.mentions_hs(table.title):
         return False
     for line in table.title.splitlines():

@@ -1,4 +1,4 @@
-"""A pandas or xarray object as a table's text, so that the rules for files hold for it too."""
+"""This module writes a pandas or xarray object as text, so that the rules for files apply."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ from wese_gpu.readers import naming
 
 
 def as_text(given: Any) -> str:
-    """A series of heights, a ``DataFrame`` or a ``Dataset``."""
+    """Return a series of heights, a ``DataFrame`` or a ``Dataset`` as CSV text."""
     if hasattr(given, "data_vars"):
         units = {name: f"{name} ({v.attrs['units']})" for name, v in given.items() if _unit(v)}
         given = given.to_dataframe().rename(columns=units)
@@ -29,7 +29,7 @@ def as_text(given: Any) -> str:
 
 
 def attributes_of(given: Any, columns: list[str]) -> dict[int, dict[str, Any]]:
-    """Those of a ``Dataset``'s variables, by their places among the columns of ``as_text``."""
+    """Return the attributes of a ``Dataset``'s variables, by their column in ``as_text``."""
     variables = given.variables if hasattr(given, "data_vars") else {}
     by_key = {naming.key(str(name)): variable.attrs for name, variable in variables.items()}
     return {i: by_key.get(naming.key(column), {}) for i, column in enumerate(columns)}

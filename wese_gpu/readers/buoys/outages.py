@@ -1,4 +1,4 @@
-"""Tells an outage that was written as zeros from a calm sea."""
+"""This module tells an outage that was written as zeros from a calm sea."""
 
 import re
 
@@ -9,14 +9,14 @@ from wese_gpu.readers.tables.table import Table
 from wese_gpu.utils.arrays import Floats, Mask
 
 _PRESSURE = re.compile(r"pres|baro|druck|atms|^m?slp$")
-# What a calm brings to zero too, or is zero by the clock.
+# A zero in these columns proves nothing: a calm brings them to zero too, or they are clocks.
 _SAYS_NOTHING = re.compile(r"height|^h|wind|wspd|gu?st|speed|dir|time|date|energy|power")
 _DESCRIPTIONS = ("standard_name", "long_name")
 _OFTEN = 0.1  # of the rows with waves: a column that is zero so often says nothing by it
 
 
 def written_as_zeros(table: Table, hs: int, values: Floats) -> Mask:
-    """The rows whose Hs is zero because nothing was measured."""
+    """Return a mask of the rows whose Hs is zero because nothing was measured."""
     is_zero, at_sea = values == 0, values > 0
     if not is_zero.any():
         return is_zero
@@ -36,7 +36,7 @@ def written_as_zeros(table: Table, hs: int, values: Floats) -> Mask:
             is_impossible |= column == 0
         elif (usual % 1 > 0).any() and np.ptp(usual) and not _SAYS_NOTHING.search(name):
             others.append(column == 0)
-    # A position or a battery may go on being reported, so half of the unknown columns will do.
+    # A position or a battery may still be reported, so zeros in half of the other columns suffice.
     most_others = 2 * np.sum(others, axis=0) >= max(len(others), 1)
     silent = is_zero & (is_impossible | most_others)
     beside_another = np.r_[False, silent[:-1]] | np.r_[silent[1:], False]
@@ -44,7 +44,7 @@ def written_as_zeros(table: Table, hs: int, values: Floats) -> Mask:
 
 
 def _is_period(table: Table, index: int) -> bool:
-    """By its name, or by how a container describes it."""
+    """Return whether a column is a wave period, by its name or by its attributes."""
     attributes = table.attributes.get(index, {})
     names = [table.label(index), *(str(attributes.get(key, "")) for key in _DESCRIPTIONS)]
     return any(map(naming.is_period, names))

@@ -1,4 +1,4 @@
-"""Which readings their quality flags let through, and on which scale."""
+"""This module finds the quality flags of Hs, their scale, and the readings that pass them."""
 
 import re
 from typing import Any
@@ -16,7 +16,7 @@ from wese_gpu.utils.text import listed
 
 _GOOD_WORDS = {"good", "pass", "passed", "ok", "valid"}
 _BAD_WORDS = {"bad", "fail", "failed", "suspect", "questionable", "missing", "invalid"}
-# Where the OceanSITES and QARTOD scales agree that a value stands, and that it does not.
+# These are the values that both the OceanSITES and the QARTOD scale accept, and reject.
 _GOOD, _BAD = {"0", "1", "2", "5", "7", "8"} | _GOOD_WORDS, {"3", "4", "6", "9"} | _BAD_WORDS
 _MEDS_GOOD = {"0", "1", "5"}
 _WHOLE_ROW = {
@@ -55,7 +55,7 @@ _MOST_VALUES = 12
 
 
 def passed(table: Table, hs: int, options: Options, notes: Notes) -> Mask:
-    """The rows that every flag of Hs lets through. An absent flag lets one through."""
+    """Return a mask of the rows that pass every flag of Hs. An empty flag passes."""
     rows = np.ones(len(table.lines), bool)
     for index in _flag_columns(table, hs):
         codes, labels = _labels(table, index)
@@ -77,7 +77,7 @@ def _labels(table: Table, index: int) -> tuple[Any, list[str]]:
 
 
 def _flag_columns(table: Table, hs: int) -> list[int]:
-    """Its own, or else those of the whole row; and any bits of failed tests that it points to."""
+    """Return the columns that flag Hs: its own flag or else the row's, and any linked bit flags."""
     keys = {i: naming.key(name) for i, name in enumerate(table.names) if i != hs}
     names = _text(table.attributes.get(hs, {}).get("ancillary_variables", ""))
     linked = [i for name in re.split(r"[\s,]+", names) for i in keys if keys[i] == naming.key(name)]
@@ -93,7 +93,7 @@ def _flag_columns(table: Table, hs: int) -> list[int]:
 
 
 def _plainly_a_flag(table: Table, index: int, hs: int) -> bool:
-    """By its name or by its words; unless it is named after another column."""
+    """Return whether a column's name or values show it to be a flag, and not another column's."""
     words = naming.words(table.names[index])
     rest = [word for word in words if not naming.FLAG_WORD.fullmatch(word)]
     named, worded = len(rest) < len(words), table.first(index).lower() in _GOOD_WORDS | _BAD_WORDS
@@ -120,7 +120,7 @@ def _text(value: Any) -> str:
 
 
 def _scale(table: Table, index: int, present: set[str], options: Options) -> tuple[set[str], str]:
-    """The values that are good, and whose word that is."""
+    """Return a flag's good values, and a phrase that says which scale was used."""
     name, words = table.names[index], naming.words(table.names[index])
     if (given := options.use("good_flags")) is not None:
         asked = {item.strip().lower() for item in given.split(",")}
@@ -131,7 +131,7 @@ def _scale(table: Table, index: int, present: set[str], options: Options) -> tup
         return good, as_bits if defined_flags.is_in_bits(attributes) else "as the file defines it"
     if naming.key(name) == "qflag":
         return _MEDS_GOOD, "on the MEDS scale (--good-flags)"
-    # Many providers' 0 is good and their 1 bad. X_QC and quality_control are OceanSITES's names.
+    # For many providers 0 is good and 1 is bad. X_QC and quality_control are OceanSITES's names.
     tells = (len(words) > 1 and words[-1] == "qc") or bool({"qartod", "control"} & set(words))
     doubtful = {"0", "1"} <= present and not (tells and len(present) > 2)
     if doubtful or present - _GOOD - _BAD or ({"bad", "suspect"} & set(words) and "1" in present):

@@ -1,4 +1,4 @@
-"""One series from a table that may hold several stations, variables or depths."""
+"""This module selects one series from a table of several stations, variables or depths."""
 
 import re
 import shlex
@@ -27,7 +27,7 @@ def _same(cell: str, value: str) -> bool:
 
 
 def asked_rows(table: Table, options: Options) -> Mask:
-    """The rows that meet every ``--where``."""
+    """Return a mask of the rows that meet every ``--where``."""
     rows = np.ones(len(table.lines), bool)
     for name, value in options.conditions():
         codes, cells = table.groups(table.find(name, "--where"))
@@ -45,7 +45,7 @@ def asked_rows(table: Table, options: Options) -> Mask:
 
 
 def hs_rows(table: Table, hs: int, options: Options, notes: Notes) -> Mask:
-    """In a table with a row per variable, those named like Hs; in any other, all."""
+    """Return a mask of the rows of Hs in a table with a row per variable, or else of all rows."""
     everything = np.ones(len(table.lines), bool)
     if naming.hs_likeness(table.names[hs]) == naming.SURE:
         return everything
@@ -80,14 +80,15 @@ def hs_rows(table: Table, hs: int, options: Options, notes: Notes) -> Mask:
 
 
 def check_names(table: Table, hs: int, present: Mask) -> None:
-    """Refuse readings that a column of stations or of variables tells apart."""
+    """Refuse a table in which a column of stations or of variables shows several series."""
     for i, name in enumerate(table.names):
         role = "cf_role" in table.attributes.get(i, {})
         if i == hs or not (role or naming.is_series(name)):
             continue
         cells = _distinct(table, i, present)
         if len(cells) > 1:
-            # Unless it holds coordinates or readings, or only counts the rows.
+            # A column of coordinates or readings, or one that counts the rows, does not name
+            # series.
             measured = 2 * sum(bool(re.search(r"\d[.,]\d", cell)) for cell in cells) > max(
                 len(cells), 8
             )
@@ -111,7 +112,7 @@ def check_times(table: Table, hs: int, heights: Floats, time: Times) -> None:
         if not 1 < (count := len(pd.unique(codes))) <= len(codes) // 2:
             continue
         if many:
-            # No one column may be enough, as with stations at several depths.
+            # One column may not separate the series fully, as with stations at several depths.
             left = _conflicts(heights, stamps, codes)
             helps = left < 0.8 * conflicts if too_many else left <= conflicts / 10
             if helps and (is_place or _run_side_by_side(stamps, codes)):
@@ -146,13 +147,13 @@ def _conflicts(heights: Floats, *keys: Ints) -> int:
 
 
 def _run_side_by_side(stamps: Ints, codes: Ints) -> bool:
-    """Whether a column has few values that each run through the period, as no measurement has."""
+    """Return whether each of a column's values recurs through the period, as a station's does."""
     times_of_each = pd.Series(stamps).groupby(codes).nunique()
     return bool(times_of_each.mean() >= len(np.unique(stamps)) / 3)
 
 
 def _alternate(heights: Floats, stamps: Ints, codes: Ints) -> bool:
-    """Whether groups take turns, each at its own steady pace and at its own level."""
+    """Return whether groups of rows alternate, each at its own steady pace and its own level."""
     frame = pd.DataFrame({"code": codes, "time": stamps, "hs": heights}).sort_values("time")
     if len(frame) < 8 or (frame["code"].diff()[1:] != 0).mean() < 0.3:
         return False
@@ -163,7 +164,10 @@ def _alternate(heights: Floats, stamps: Ints, codes: Ints) -> bool:
 
 
 def _distinct(table: Table, index: int, rows: Mask) -> list[str]:
-    """The values of those rows, in their order. One cell that embellishes the usual is no other."""
+    """Return a column's distinct values in the selected rows, in order.
+
+    A single cell that only adds something to the usual value does not count as another value.
+    """
     codes, cells = table.groups(index)
     counts = np.bincount(codes[rows], minlength=len(cells))
     usual = re.compile(rf"(?<!\d){re.escape(cells[counts.argmax()])}(?!\w| *\d)")

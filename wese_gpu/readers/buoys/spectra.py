@@ -1,4 +1,4 @@
-"""Knows a wave spectrum, which is easily mistaken for the table of Hs beside it."""
+"""This module recognises a wave spectrum, which is easily mistaken for a table of Hs."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ _PEAK = 50  # a density's peak over its least value, which is more than Hs varie
 
 
 def refuse_a_spectrum(table: Table) -> None:
-    """For a table in which nothing is known to be Hs."""
+    """Raise an error if a table, in which no column is known to be Hs, holds a spectrum."""
     columns = [table.numbers(i, strict=False) for i in range(len(table.names))]
     for i, axis in enumerate(columns[:2]):  # the first may count the rows
         bins = _frequency_bins(axis)
@@ -25,7 +25,7 @@ def refuse_a_spectrum(table: Table) -> None:
 
 
 def _frequency_bins(values: Floats) -> int:
-    """How many of the first values rise as frequencies do, or 0. More spectra may follow."""
+    """Return how many of the first values rise as frequencies do, or 0. More spectra may follow."""
     bins = 1 + int(np.logical_and.accumulate(np.diff(values) > 0).sum())
     if bins < _FEWEST_BINS or (bins < len(values) and values[bins] != values[0]):
         return 0

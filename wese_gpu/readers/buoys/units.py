@@ -1,4 +1,4 @@
-"""The unit of a table's wave heights, wherever it is stated."""
+"""This module finds the unit of a table's wave heights, wherever the unit is stated."""
 
 import re
 
@@ -20,7 +20,7 @@ _NOT_LENGTHS = re.compile(
 
 
 def metres_per(table: Table, hs: int, options: Options, notes: Notes) -> Floats:
-    """For each row, the metres in one of its unit; 1 where none is stated."""
+    """Return each row's factor from its unit to metres, which is 1 if no unit is stated."""
     codes, units = (
         np.zeros(len(table.lines), int),
         [options.use("hs_unit") or _in_header(table, hs)],
@@ -58,7 +58,7 @@ def _in_header(table: Table, hs: int) -> str:
 
 
 def _unit_column(table: Table, hs: int) -> int | None:
-    """One named as Hs's unit, or as the unit; or else one of any name that holds only units."""
+    """Return the column that gives the unit of Hs, by its name or else by its values; or None."""
     stem, found = set(naming.words(table.names[hs])), {}
     others = {naming.key(name) for i, name in enumerate(table.names) if i != hs}
     for i, name in enumerate(table.names):
@@ -95,7 +95,7 @@ def _is_unit(cell: str, table: Table) -> bool:
 
 
 def _in_words(table: Table, hs: int) -> str:
-    """The unit in the title, or in what a table with a row per variable calls it."""
+    """Return the unit that the title states, or that a cell naming the variable states."""
     cells = (table.first(i) for i in range(len(table.names)) if i != hs)
     described = [
         cell for cell in cells if naming.hs_likeness(cell) or re.search(r"(?i)\bsignifi", cell)

@@ -1,4 +1,4 @@
-"""Picks the wave heights out of a container's variables."""
+"""This module picks the wave heights out of a container's variables."""
 
 import numpy as np
 
@@ -15,11 +15,11 @@ from wese_gpu.utils.arrays import Array, Ints
 
 
 def hs_variables(variables: list[Variable], lowest: int = naming.BARE) -> list[Variable]:
-    """The variables that may be Hs: by CF's standard name, or else by any of their names."""
+    """Return the variables that may be Hs: by CF's standard name, or else by any other name."""
     real = [v for v in variables if v.kind in "iuf" and v.size]
     if standard := [v for v in real if v.text("standard_name") in naming.STANDARD_NAMES]:
         return standard
-    # Another of CF's names overrules the variable's own; one that a provider made up does not.
+    # A CF standard name overrules the variable's own name. One that a provider made up does not.
     names = [v.text("standard_name") if "_" in v.text("standard_name") else v.leaf for v in real]
     found = naming.hs_candidates(names, lowest)
     for attribute in ("standard_name", "long_name"):
@@ -30,7 +30,7 @@ def hs_variables(variables: list[Variable], lowest: int = naming.BARE) -> list[V
 def buoy_from_variables(
     variables: list[Variable], source: str, options: Options, notes: Notes
 ) -> Buoy:
-    """The Hs series of a buoy's file, or of a radar's file that holds its own."""
+    """Return the Hs series of a buoy's file, or of a radar's file that holds its own Hs."""
     hs = _choose(variables, source, options, notes)
     if hs.name not in ("hs", "array"):
         notes.add(f"Hs is the variable {hs.name} (--hs-variable).")
@@ -49,7 +49,7 @@ def buoy_from_variables(
     def by_series(array: Array) -> Array:
         return np.moveaxis(array.reshape(values.shape), axis, -1).reshape(width, count)
 
-    # Such as (time, depth): the series that hold anything go one after another, as in a table.
+    # With axes such as (time, depth), the non-empty series go one after another, as in a table.
     filled = np.flatnonzero(np.isfinite(by_series(values)).any(axis=1)).tolist() or [0]
 
     def lay_out(array: Array) -> Array:
@@ -103,9 +103,9 @@ def _asks_for_a_series(options: Options) -> bool:
 
 
 def _moves(hs: Variable, slots: Array, others: list[Variable]) -> bool:
-    """Whether (slots, times) readings are one buoy's, filed now under one depth and now another.
+    """Return whether (slots, times) readings are one buoy's, filed under a changing depth.
 
-    They are not if two slots differ at one time, or if the slots are stations or places.
+    The answer is no if two slots differ at one time, or if the slots are stations or places.
     """
     if len(slots) < 2 or (np.fmax.reduce(slots) > np.fmin.reduce(slots)).any():
         return False
@@ -120,10 +120,10 @@ def _is_position(name: str) -> bool:
 def _ragged_owners(
     variables: list[Variable], hs: Array, source: str
 ) -> tuple[Ints, set[int]] | None:
-    """For CF's ragged arrays: each reading's series, and the lengths that a list of those may have.
+    """Return each reading's series in a CF ragged array, and the possible numbers of series.
 
-    A reading that was never written has the series -1. Real files may name the wrong axis, so the
-    counts are known by their sum.
+    The result is None if the array is not ragged. A reading that was never written has the series
+    -1. Real files may name the wrong axis, so the counts are recognised by their sum.
     """
     for variable in (v for v in variables if v.kind in "iuf" and v.size and hs.ndim == 1):
         if "instance_dimension" in variable.attributes and variable.size == hs.size:

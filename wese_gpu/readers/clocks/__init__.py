@@ -1,1 +1,1 @@
-"""From cells and numbers to UTC times."""
+"""This package turns cells and numbers into UTC times."""

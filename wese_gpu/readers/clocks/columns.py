@@ -1,4 +1,4 @@
-"""Finds a table's times: in one column, as a date beside a clock, or a column for each part."""
+"""This module finds a table's times: in one column, as a date and a clock, or in parts."""
 
 import re
 from dataclasses import replace
@@ -25,7 +25,7 @@ _IN_ENGLISH = {
     "second": ("ss", "sec", "second"),
 }
 _PARTS = {part: names + languages.DATE_PARTS[part] for part, names in _IN_ENGLISH.items()}
-# A clock, an hour after the date, or a number that is not a bare YYYYMMDD.
+# This matches a clock, an hour after the date, or a number that is not a bare YYYYMMDD.
 _HAS_HOUR = re.compile(r":|\d[-T _]\d{1,6}$(?<=.{11})|^(?!\d{8}$)\d+([.,]\d+)?$")
 _DAY_COUNT = re.compile(r"\d{5}([.,]0*)?")
 _DAY_OF_YEAR = ("doy", "dayofyear", "yearday", "yday", "jday", "julianday")
@@ -35,7 +35,7 @@ _ZONE_AFTER = re.compile(rf"(?<=\d) ?({ABBREVIATIONS})$", re.IGNORECASE)
 def read_times(
     table: Table, options: Options, notes: Notes, buoy: bool = True
 ) -> tuple[Times | None, list[int]]:
-    """The rows' times in UTC, if there are any, and the columns that hold them."""
+    """Return the rows' times in UTC or None, and the columns that hold them."""
     columns = _asked_columns(table, options, notes)
     table = spreadsheets.tidied(table, columns)
     parts = _asked_parts(table, columns) if columns else _part_columns(table)
@@ -57,7 +57,7 @@ def read_times(
 
 
 def part_times(table: Table, options: Options, notes: Notes, buoy: bool) -> Times | None:
-    """The rows' times, if they are in several columns."""
+    """Return the rows' times if their parts are in several columns, or else None."""
     asked = {*map(naming.key, (options.time_variable or "").split(","))}
     keys = set(map(naming.key, table.names))
     if (len(asked) > 1 and asked <= keys) or (keys & set(_PARTS["year"]) and _part_columns(table)):
@@ -66,7 +66,10 @@ def part_times(table: Table, options: Options, notes: Notes, buoy: bool) -> Time
 
 
 def _asked_columns(table: Table, options: Options, notes: Notes) -> list[int]:
-    """The flag serves the radar's file too, so a name that the table lacks is only noted."""
+    """Return the columns that ``--time-variable`` names.
+
+    The flag serves the radar's file too, so a name that the table lacks is only a warning.
+    """
     names = options.use("time_variable").split(",") if options.time_variable else []
     try:
         return [table.find(name, "--time-variable") for name in names]
@@ -76,7 +79,7 @@ def _asked_columns(table: Table, options: Options, notes: Notes) -> list[int]:
 
 
 def _asked_parts(table: Table, columns: list[int]) -> dict[str, int]:
-    """Three columns or more that begin with a year run from the year to the second."""
+    """Return the named columns as parts of a date, if there are three or more from the year on."""
     year = re.sub(r"[.,]0+$", "", table.first(columns[0]))
     if len(columns) < 3 or not (year.isdecimal() and len(year) <= 4):
         return {}
@@ -94,7 +97,7 @@ def _asked_parts(table: Table, columns: list[int]) -> dict[str, int]:
 def _with_time_of_day(
     table: Table, parts: dict[str, int], likeliest: list[int]
 ) -> tuple[dict[str, int], list[int]]:
-    """The parts, with an hour if a number gives one; and any column of clocks such as 12:30."""
+    """Return the parts with any numeric hour added, and any column of clocks such as 12:30."""
     if "hour" in parts:
         return parts, []
     if clocks := _clocks(table, [*likeliest, *range(len(table.names))]):
@@ -109,7 +112,10 @@ def _clocks(table: Table, columns: list[int]) -> list[int]:
 
 
 def _with_zone_in_header(table: Table, index: int) -> Table:
-    """Move a zone's abbreviation, which no parser can be trusted with, from the cells."""
+    """Return the table with a zone's abbreviation moved from a column's cells to its unit.
+
+    No date parser can be trusted with such abbreviations.
+    """
     if not (zone := _ZONE_AFTER.search(table.first(index))):
         return table
     bare = np.array([_ZONE_AFTER.sub("", cell) for cell in table.column(index)], object)
@@ -118,7 +124,7 @@ def _with_zone_in_header(table: Table, index: int) -> Table:
 
 
 def _stamp_columns(table: Table) -> list[int]:
-    """The one column of dates, with the column of clock times if they are apart."""
+    """Return the column of dates, with the columns of the time of day if those are separate."""
     firsts = [table.first(i) for i in range(len(table.names))]
     named = [i for i, name in enumerate(table.names) if naming.is_time(name)]
     dated = [i for i, cell in enumerate(firsts) if DATE.match(cell)]
@@ -162,14 +168,14 @@ def _stamp_columns(table: Table) -> list[int]:
 
 
 def _counts_whole_days(table: Table, index: int) -> bool:
-    """Whether a column holds dates as a spreadsheet counts them, such as 44268, with no hour."""
+    """Return whether a column holds a spreadsheet's day numbers, such as 44268, with no hour."""
     return bool(_DAY_COUNT.fullmatch(table.first(index))) and all(
         _DAY_COUNT.fullmatch(cell) for cell in table.groups(index)[1] if NUMBER.fullmatch(cell)
     )
 
 
 def _named(table: Table, part: str) -> list[int]:
-    """An "hour" that holds 12:30 is a clock, and no part."""
+    """Return the columns named as one part of a date. An "hour" of 12:30 is a clock instead."""
     named = [i for i, name in enumerate(table.names) if naming.key(name) in _PARTS[part]]
     return [i for i in named if not _clocks(table, [i])]
 
@@ -222,7 +228,8 @@ def _part_columns(table: Table) -> dict[str, int]:
         is_dated = whole >= 4 and 1950 <= int(firsts[0]) <= 2100
         return dict(zip(_PARTS, range(whole), strict=False)) if is_dated else {}
     found = {part: _named(table, part) for part in _PARTS}
-    # NDBC's MM is the month and its mm the minute; in one letter case, the month is by the day.
+    # NDBC's MM is the month and its mm the minute. If the case is the same, the month is the column
+    # nearer the day.
     shared = [i for i in found["month"] if i in found["minute"]]
     if shared and found["day"]:
         shared.sort(key=lambda i: (table.names[i] != "MM", abs(i - found["day"][0])))
@@ -246,7 +253,7 @@ def _part_columns(table: Table) -> dict[str, int]:
 
 
 def _initials(table: Table) -> dict[str, int]:
-    """Parts named by one letter. That could mean anything, unless a whole date stands together."""
+    """Return the parts of a date that are named by one letter, if a whole date stands together."""
 
     def is_part(index: int, part: str) -> bool:
         return (

@@ -1,4 +1,4 @@
-"""Times in the names of files."""
+"""This module reads times from the names of files."""
 
 import re
 from collections.abc import Sequence
@@ -26,14 +26,15 @@ _YEAR_LAST = (
     rf"(?<!\d)(\d\d)[-.](\d\d)[-.](\d\d)(?=[-_T ]\d\d){_CLOCK}",
 )
 _BY_ORDER_ONLY = rf"(?<!\d)(\d\d)[-_.]?(\d\d)[-_.]?(\d\d){_CLOCK}"  # which may be any counter
-# Seconds, or their thousandths and so on, from 2004 on: a counter may well start at 1000000000.
+# This matches Unix time, in seconds or finer units, only from 2004 on, since a counter may well
+# start at 1000000000.
 _UNIX = re.compile(r"(?<!\d)(?:1[1-9]|2[01])\d{8}(?:(?:\d{3}){1,3}|\.\d+)?(?!\d)")
 
 
 def from_names(names: Sequence[str], options: Options, notes: Notes) -> Times | None:
-    """A time from each name, WERA's YYYYDDDHHMM included; None unless all have their own.
+    """Return a time from each name, such as WERA's YYYYDDDHHMM, or None unless all differ.
 
-    A name may be a path, whose folders count only if the files' own names tell no time.
+    A name may be a path, whose folders count only if the files' own names give no time.
     """
     own_names = [PurePath(name).name for name in names]
     found, has_hours = _year_first(own_names)
@@ -57,7 +58,7 @@ def from_names(names: Sequence[str], options: Options, notes: Notes) -> Times | 
 
 
 def _unix(names: list[str]) -> Times | None:
-    """From the one number that differs in every name, unless it is a date's digits or a counter."""
+    """Return the names' Unix times, or None if their numbers may be a date or a counter."""
     parts = _year_last_parts(names, _YEAR_LAST)
     if parts and (not "".join(parts[0]).isdecimal() or times.possible_orders(_written_out(parts))):
         return None
@@ -71,7 +72,7 @@ def _unix(names: list[str]) -> Times | None:
 
 
 def _year_last_parts(names: Sequence[str], patterns: Sequence[str]) -> list[tuple[str, ...]]:
-    """By the first pattern that gives each name a time of its own; empty if none does."""
+    """Return each name's date parts, by the first pattern that gives every name its own date."""
     for pattern in patterns:
         matches = [re.search(pattern, name, re.IGNORECASE) for name in names]
         parts = [match.groups("00") for match in matches if match]

@@ -1,4 +1,4 @@
-"""A time of day that is written as one number: the hour, HHMM, HHMMSS or a fraction of a day."""
+"""This module reads a time of day from one number: the hour, HHMM, HHMMSS or a day's fraction."""
 
 import math
 import re
@@ -21,7 +21,7 @@ _LAST_SECOND = 86_399  # of a day
 
 
 def find(table: Table, besides: list[int]) -> list[int]:
-    """The columns that are named as a clock, and whose every number could be a time of day."""
+    """Return the columns that are named as a clock, and whose numbers could all be times of day."""
     return [
         i
         for i, key in enumerate(map(naming.key, table.names))
@@ -31,7 +31,7 @@ def find(table: Table, besides: list[int]) -> list[int]:
 
 
 def written_out(table: Table, columns: list[int]) -> list[str]:
-    """Each row's time of day with colons, from one column or from the hour's and the minute's."""
+    """Return each row's time of day with colons, from one column or from hour and minute."""
     if len(columns) == 1 and holds_day_fractions(table, columns[0]):
         clocks = zip(*split_day_fraction(table.numbers(columns[0], strict=False)), strict=True)
         return ["" if math.isnan(h) else f"{h:02.0f}:{m:02.0f}:{s:02.0f}" for h, m, s in clocks]
@@ -41,7 +41,7 @@ def written_out(table: Table, columns: list[int]) -> list[str]:
 
 
 def holds_day_fractions(table: Table, index: int) -> bool:
-    """Whether a column is a clock as a spreadsheet counts it, where 0.25 is 06:00."""
+    """Return whether a column is a clock as a spreadsheet counts it, where 0.25 is 06:00."""
     if not _CLOCK_NAME.fullmatch(naming.key(table.names[index])):
         return False
     if re.search(r"\b(h|hrs?|hours?)\b", table.label(index).lower()):
@@ -51,7 +51,7 @@ def holds_day_fractions(table: Table, index: int) -> bool:
 
 
 def split_day_fraction(fractions: Floats) -> tuple[Floats, Floats, Floats]:
-    """The hours, minutes and nearest seconds of fractions of a day."""
+    """Return the hours, minutes and nearest seconds of fractions of a day."""
     seconds = spreadsheets.seconds_in(fractions).round().clip(max=_LAST_SECOND)
     minutes, second = divmod(seconds, 60)
     hour, minute = divmod(minutes, 60)
@@ -59,7 +59,7 @@ def split_day_fraction(fractions: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 def digits_of(table: Table, index: int) -> int:
-    """6 for HHMMSS, 4 for HHMM, and 2 for the hour alone. Leading zeros may have been lost."""
+    """Return 6 for HHMMSS, 4 for HHMM, and 2 for the hour alone, even without leading zeros."""
     cells = table.groups(index)[1]
     numbers = [whole[1] for cell in cells if (whole := _WHOLE.fullmatch(cell))]
     longest = max(map(len, numbers), default=0)
@@ -72,7 +72,7 @@ def digits_of(table: Table, index: int) -> int:
 
 
 def _with_colons(cell: str, digits: int) -> str:
-    """``930`` of four digits as ``09:30``. Anything but a whole number stays as it is."""
+    """Return ``930`` of four digits as ``09:30``. Anything but a whole number is unchanged."""
     whole = _WHOLE.fullmatch(cell)
     if not whole:
         return cell

@@ -1,4 +1,4 @@
-"""What a spreadsheet does to times: it rounds days, groups digits and leaves errors."""
+"""This module undoes what a spreadsheet does to times: rounding, digit groups and error cells."""
 
 import re
 from dataclasses import replace
@@ -17,7 +17,7 @@ _NAMES_A_DATE = re.compile(r"dat[eua]|day|fecha|serial")
 
 
 def seconds_in(days: Floats) -> Floats:
-    """The roundest times that would be written as these days, with the decimals that they have."""
+    """Return day numbers in seconds, as the roundest times that their decimals allow."""
     seconds, known = days * _DAY, days[np.isfinite(days)]
 
     def are_all_near(step: int, tolerance: float) -> bool:
@@ -34,7 +34,7 @@ def seconds_in(days: Floats) -> Floats:
 
 
 def tidied(table: Table, asked: list[int]) -> Table:
-    """For reading times: every kind of gap is an empty cell, and no number has thousands marks.
+    """Return the table with every gap as an empty cell, and no thousands marks in its times.
 
     ``asked`` are the columns that the user has named as times.
     """
@@ -52,7 +52,7 @@ def tidied(table: Table, asked: list[int]) -> Table:
 
 
 def _has_thousands_marks(table: Table, index: int, cells: list[str], is_asked: bool) -> bool:
-    """44,268 is a day, unless it could as well be 44 seconds and a bit."""
+    """Return whether a column has thousands marks, as in the day 44,268, and not decimals."""
     if not cells or not all(map(GROUPED.fullmatch, cells)):
         return False
     name = table.names[index]

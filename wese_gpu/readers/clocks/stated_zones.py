@@ -1,4 +1,4 @@
-"""The time zone that a table states: in its time's name, in a column, or above the rows."""
+"""This module finds the zone that a table states: in its time's name, a column, or the title."""
 
 import re
 from functools import cache
@@ -36,7 +36,7 @@ def _places() -> dict[str, str]:
 def stated_zone(
     table: Table, columns: list[int], clock: Times, notes: Notes
 ) -> tuple[str | None, str]:
-    """The zone; or else None, and the words that say that it is not simply UTC."""
+    """Return the stated zone and "", or else None and any words that rule out plain UTC."""
     label = " ".join(map(table.label, columns))
     named = [
         i
@@ -64,12 +64,12 @@ def stated_zone(
 
 
 def _has_clock(line: str) -> bool:
-    """Whether it holds a time of day, which an offset such as UTC+05:30 is not."""
+    """Return whether a line holds a time of day. An offset such as UTC+05:30 does not count."""
     return bool(re.search(r"\d:\d\d", _AFTER_UTC.sub("", line)))
 
 
 def _gives_zone(text: str) -> bool:
-    """Tz is also a wave period, so it counts only with a value that looks like a zone."""
+    """Return whether a text states a zone. Tz is also a wave period, so needs a zone's value."""
     has_value = not re.search(r"[:=,;]\W*(n/?a|none|null)?$|(?i:zone|offset)\W*$", text)
     return bool(_TZ.search(text)) or (naming.is_zone(text) and has_value)
 
@@ -77,7 +77,11 @@ def _gives_zone(text: str) -> bool:
 def _read(
     texts: list[str], named: bool, loose: bool, clock: Times, notes: Notes
 ) -> tuple[str | None, str]:
-    """``named`` texts say that they give a zone; ``loose`` ones may be about anything."""
+    """Return the zone that some texts state and "", or else None and any words of doubt.
+
+    ``named`` means that the texts claim to give a zone. ``loose`` means that they may be about
+    anything.
+    """
     found = (_places().get(word.lower()) for text in texts for word in _PLACE.findall(text))
     place = next(filter(None, found), None)
     rest = [
@@ -95,7 +99,8 @@ def _read(
             times.to_utc(clock, place), times.to_utc(clock, offset), equal_nan=True
         )
     ):
-        # A program that writes seconds has used them throughout; a person's offset may be winter's.
+        # An offset in seconds comes from a program, which used it throughout. An offset that a
+        # person wrote may hold only in winter.
         if "second" not in offsets[offset].lower():
             return None, f"it states both {place} and {offset}, which differ here"
         notes.warn(
@@ -113,7 +118,11 @@ def _read(
 
 
 def _offset(text: str, named: bool) -> str | None:
-    """In hours, HH:MM, HHMM, minutes or seconds. Without a sign, it must be called an offset."""
+    """Return a text's offset from UTC, such as ``UTC-02:30``, or None.
+
+    The offset may be in hours, HH:MM, HHMM, minutes or seconds. Without a sign, the text must call
+    it an offset.
+    """
     if not (found := _AFTER_UTC.search(text) or (named and _ANY_NUMBER.search(text))):
         return None
     sign, whole, minutes, fraction = found.groups("")

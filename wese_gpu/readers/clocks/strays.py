@@ -1,4 +1,4 @@
-"""Times that a clock gone wrong gives: in the future, or years from all the others."""
+"""This module finds the times of a faulty clock: in the future, or years from all the others."""
 
 from datetime import UTC, datetime
 
@@ -13,17 +13,17 @@ _SEASON = 48  # hours, from which a stretch is a campaign of its own
 
 
 def now() -> np.datetime64:
-    """By the computer's clock."""
+    """Return the time in UTC, by the computer's clock."""
     return np.datetime64(datetime.now(UTC).replace(tzinfo=None), "ms")
 
 
 def is_future(time: Times) -> Mask:
-    """Which are later than any record can be."""
+    """Return a mask of the times that are later than any record can be."""
     return np.asarray(time > now() + _AHEAD)
 
 
 def strays(time: Times, held: Times) -> Array:
-    """For each time, why it cannot be right, or "". Those ``held`` were accepted before."""
+    """Return why each time cannot be right, or "". The times in ``held`` were accepted before."""
     future = is_future(time)
     hours = np.unique(np.append(time[~future], held[~is_future(held)]).astype("M8[h]"))
     stretches = np.split(hours, np.flatnonzero(np.diff(hours) > _APART) + 1)

@@ -1,4 +1,4 @@
-"""Dates and times in their many spellings, as UTC."""
+"""This module reads dates and times in their many formats, as UTC."""
 
 import itertools
 import re
@@ -32,7 +32,8 @@ _SECONDS = {"day": 86400, "d": 86400, "hour": 3600, "hr": 3600, "h": 3600, "minu
 _SECONDS |= {"second": 1, "sec": 1, "s": 1}
 _FRACTIONS = {"millisecond": 1e-3, "ms": 1e-3, "microsecond": 1e-6, "nanosecond": 1e-9}
 _COMPACT = {8: "%Y%m%d", 10: "%Y%m%d%H", 11: "%Y%j%H%M", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
-# For numbers with no stated origin: the range they lie in, their unit in seconds, and 1970 in them.
+# Each row suits numbers with no stated origin. It has their lowest and highest value, their unit in
+# seconds, and their value at the start of 1970.
 _ORIGINS = (
     (2e4, 8e4, 86400, 25569),  # a spreadsheet's days
     (7.1e5, 7.7e5, 86400, 719529),  # MATLAB's datenum
@@ -45,7 +46,7 @@ _NEAR = np.timedelta64(10, "D")  # swapping the day and the month moves a date b
 
 
 class AmbiguousDatesError(WeseError):
-    """Dates that read as well with the day first as with the month first."""
+    """The dates can be read equally well with the day first and with the month first."""
 
 
 def _stamps(values: Any) -> Times:
@@ -53,17 +54,17 @@ def _stamps(values: Any) -> Times:
 
 
 def _from_counts(counts: Floats, unit: float, origin: float = 0) -> Times:
-    """From counts of ``unit`` seconds since ``origin``, which is in Unix time."""
+    """Return times from counts of ``unit`` seconds since ``origin``, which is in Unix time."""
     is_in_days = unit == _SECONDS["day"]
     seconds = origin + (spreadsheets.seconds_in(counts) if is_in_days else counts * unit)
-    # Rounded to the second where a float cannot hold it.
+    # A time very near a whole second is rounded, since a float may not hold it exactly.
     near = 0.05 if is_in_days else 0.01
     rounded = np.where(np.abs(seconds - np.round(seconds)) < near, np.round(seconds), seconds)
     return np.round(rounded * 1000).astype("datetime64[ms]")
 
 
 def from_numbers(values: Floats, units: str = "") -> Times | None:
-    """Times from CF ``units``, or from the numbers' range; None if they are not dates."""
+    """Return times from CF ``units`` or from the numbers' range, or None if they are not dates."""
     if since := re.search(r"(\w+) since ([^)\]]+)", units, re.IGNORECASE):
         unit = since[1].lower()
         scales: dict[str, float] = {**_SECONDS, **_FRACTIONS}
@@ -92,7 +93,7 @@ def from_numbers(values: Floats, units: str = "") -> Times | None:
 
 
 def from_unix(values: Floats) -> Times | None:
-    """Times from numbers that may be Unix time, in seconds or their fractions."""
+    """Return times from Unix time in seconds or finer units, or None if the range does not suit."""
     known = values[np.isfinite(values)]
     return _by_range(values, known, [o for o in _ORIGINS if not o[3]]) if known.size else None
 
@@ -112,7 +113,7 @@ def from_text(
     units: str = "",
     lines: Sequence[int] | None = None,
 ) -> Times | None:
-    """Times from text; NaT for an empty cell, and None if the cells are numbers but not dates."""
+    """Return times from text, with NaT for an empty cell; or None for numbers that are no dates."""
     text = pd.Series(cells, lines, dtype=object).str.strip()
     blank = text.str.lower().isin(MISSING | {"nat"}).to_numpy()
     text, place = text[~blank], "line" if lines else ""
@@ -155,7 +156,7 @@ def _iso(year: str, month: str, day: str, rest: str) -> str:
 
 
 def _parse(text: pd.Series) -> Times:
-    """Dates whose order is plain: the year first, or the month as a word."""
+    """Parse dates whose order is certain, since the year is first or the month is a word."""
     parsed = _stamps(pd.to_datetime(text, format="ISO8601", utc=True, errors="coerce")).copy()
     _by_month_names(text, parsed)
     # pandas would take the hour of 2001-01-09-16 for an offset from UTC.
@@ -172,7 +173,8 @@ def _parse(text: pd.Series) -> Times:
         again = _stamps(
             pd.to_datetime(respelled, format="ISO8601", utc=True, errors="coerce")
         ).copy()
-        # It also fills in what is absent, and swaps a month over 12 with the day.
+        # The general parser also invents absent parts, and swaps a month over 12 with the day. So
+        # it gets only whole dates.
         dated = respelled.str.contains(
             r"^\d{4}-(?:0\d|1[0-2])-|[A-Za-z]{3}.*\d\d.*\d|\d.*[A-Za-z]{3}.*\d\d"
         )
@@ -187,7 +189,7 @@ def _parse(text: pd.Series) -> Times:
 
 
 def _by_month_names(text: pd.Series, parsed: Times) -> None:
-    """Fill in dates with a month's name by their format, which is far quicker than one by one."""
+    """Fill in dates that name the month by their format, which is far quicker than one by one."""
     for _ in range(4):  # May suits both %b and %B, and an hour both %H and %I
         left = np.flatnonzero(np.isnat(parsed))
         if not left.size or not (form := _format_of(text.iloc[left[0]])):
@@ -222,7 +224,7 @@ def _offset(found: re.Match[str]) -> str:
 
 
 def in_order(text: pd.Series, order: str) -> Times:
-    """Dates such as 01/02/2024, read as ``dmy``, ``mdy`` or ``ymd``; NaT where they cannot be."""
+    """Read dates like 01/02/2024 as ``dmy``, ``mdy`` or ``ymd``, with NaT where that fails."""
 
     def rewrite(found: re.Match[str]) -> str:
         year, month, day = (found[order.index(part) + 1] for part in "ymd")
@@ -232,7 +234,7 @@ def in_order(text: pd.Series, order: str) -> Times:
 
 
 def possible_orders(text: pd.Series) -> dict[str, Times]:
-    """Each order that suits all of such dates, with what it makes of them."""
+    """Return each order of day, month and year that suits all the dates, with its times."""
     parts = text.str.extract(_DAY_AND_MONTH).dropna()
     largest = [parts[i].astype(int).max() for i in range(3)]
     orders = [
@@ -253,7 +255,7 @@ def possible_orders(text: pd.Series) -> dict[str, Times]:
 
 
 def _settle_order(text: pd.Series, subject: str, place: str, notes: Notes) -> Times:
-    """In the one order that suits them all, or in two if the order plainly changes on the way."""
+    """Read dates in the one order that suits them all, or in two if the order plainly changes."""
     whole = possible_orders(text)
     if len(whole) > 1:
         raise AmbiguousDatesError(
@@ -294,7 +296,7 @@ def _leaps(times: Times) -> int:
 
 
 def _change_of_order(before: Times, after: Times) -> int:
-    """The row from which reading ``after`` makes the doubtful stretch run on smoothly; or 0."""
+    """Return the row at which a change from ``before`` to ``after`` leaves no jump, or 0."""
     low = int(np.flatnonzero(np.isnat(after)).max(initial=0))
     high = int(np.flatnonzero(np.isnat(before)).min(initial=len(before) - 1))
     if high <= low:
@@ -316,9 +318,9 @@ def _change_of_order(before: Times, after: Times) -> int:
 def to_utc(
     times: Times, zone: str, flag: str = "--buoy-timezone", summer: bool | None = None
 ) -> Times:
-    """Clock times of a zone, named or as an offset, in UTC.
+    """Convert the clock times of a zone, given by name or as an offset, to UTC.
 
-    In the hour that a clock repeats they are NaT, unless ``summer`` says which pass they are of.
+    A time in the hour that a clock repeats becomes NaT, unless ``summer`` says which pass it is in.
     """
     ambiguous = "NaT" if summer is None else np.full(len(times), summer)
     offset = re.sub(
@@ -335,7 +337,7 @@ def to_utc(
 
 
 def duration(value: str | timedelta, flag: str) -> np.timedelta64:
-    """A span of time with its unit."""
+    """Read a duration with its unit, such as ``30min``. ``flag`` is for the error."""
     try:
         span = pd.NaT if NUMBER.fullmatch(str(value).strip()) else pd.Timedelta(value)
     except (ValueError, OverflowError):
@@ -348,11 +350,11 @@ def duration(value: str | timedelta, flag: str) -> np.timedelta64:
 
 
 def show(time: np.datetime64) -> str:
-    """A time for a message."""
+    """Format a time for a message."""
     return f"{np.datetime_as_string(time, 's')}Z"
 
 
 def span(times: Times) -> str:
-    """The period that times cover, for a message."""
+    """Format the period that some times cover, for a message."""
     known = times[~np.isnat(times)]
     return f"{show(known.min())} to {show(known.max())}" if known.size else "no valid time"

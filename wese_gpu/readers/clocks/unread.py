@@ -1,4 +1,4 @@
-"""The columns that may hold times, in a table where none was recognised."""
+"""This module finds the columns that may hold times, in a table where none was recognised."""
 
 import re
 
@@ -14,7 +14,7 @@ _ROWS = 200
 
 
 def possible_times(table: Table, besides: int | None = None) -> list[str]:
-    """By their values, whatever their names. ``besides`` is the column of Hs."""
+    """Return the names of the columns whose values look like times. ``besides`` is Hs's column."""
     head = table.take(np.arange(len(table.lines)) < _ROWS)
     found, whole = [], {}
     for i in (i for i in range(len(table.names)) if i != besides and len(head.lines) > 1):
@@ -34,7 +34,7 @@ def possible_times(table: Table, besides: int | None = None) -> list[str]:
         i for i, v in whole.items() if v.min() > 0 and np.count_nonzero(np.diff(v)) <= len(v) / 2
     ]
     has_year = any(1950 <= whole[i].min() <= whole[i].max() <= 2100 for i in slow)
-    # An hour that goes round is no row number; one that does not needs a date's parts beside it.
+    # An hour that wraps around cannot be a row number. Any other needs a date's parts beside it.
     goes_round = any((np.diff(whole[i]) < 0).any() and np.diff(whole[i]).max() > 0 for i in ticking)
     if goes_round or has_year or (ticking and sum(whole[i].max() < 100 for i in slow) >= 3):
         found += {*ticking, *slow} if ticking or len(slow) > 1 else []
@@ -42,7 +42,7 @@ def possible_times(table: Table, besides: int | None = None) -> list[str]:
 
 
 def _runs_on(values: Floats) -> bool:
-    """Whether numbers move one way, as dates or at a steady pace, and are no count from 0 or id."""
+    """Return whether numbers move one way as times do, and are not a row count or an identifier."""
     steps = np.diff(values)
     if not steps.any() or not ((steps >= 0).all() or (steps <= 0).all()) or not values.min():
         return False
@@ -50,7 +50,8 @@ def _runs_on(values: Floats) -> bool:
         return False
     usual = np.median(steps)
     steady = len(steps) > 2 and np.isclose(steps, usual, rtol=0.01).mean() > 0.7
-    # A position or a battery may drift as steadily, but is seldom so large, or steps as days do.
+    # A position or a battery may drift as steadily, but is seldom so large, and seldom steps by the
+    # fractions of a day.
     as_days = np.isclose(abs(usual) * np.array([8, 24, 48]), 1, rtol=0.01).any()
     return times.from_numbers(values) is not None or bool(
         steady and (values.min() > 360 or as_days)
@@ -58,7 +59,7 @@ def _runs_on(values: Floats) -> bool:
 
 
 def _ticks(values: Floats) -> bool:
-    """Whether whole numbers step as a clock's hours or minutes do."""
+    """Return whether whole numbers step as a clock's hours or minutes do."""
     steps = np.diff(values)
     for turn in (24, 60, 2400):
         if values.max() <= turn and len(steps):

@@ -1,4 +1,4 @@
-"""Finds a container's times among its variables."""
+"""This module finds a container's times among its variables."""
 
 from wese_gpu.errors import WeseError
 from wese_gpu.readers import naming
@@ -14,7 +14,7 @@ _CALENDARS = ("", "standard", "gregorian", "proleptic_gregorian")
 
 
 def time_variables(variables: list[Variable]) -> list[Variable]:
-    """The variables that may be times."""
+    """Return the variables that may be times."""
     return [
         v
         for v in variables
@@ -35,13 +35,13 @@ def read_time(
     near: str,
     buoy: bool,
 ) -> Times | None:
-    """The file's times in UTC, if their count is one of ``sizes``. ``near`` names their data."""
+    """Return the file's times in UTC, if their count is in ``sizes``. ``near`` names their data."""
 
     def alongside(count: int) -> Table:
         alike = (v for v in variables if length_of(v) == count or (v.size == 1 and v.kind == "U"))
         return table_of(list(alike), source, count)
 
-    # The flag serves the radar's file and the buoy's, so it binds only where it can apply.
+    # --time-variable serves the radar's file and the buoy's, so it is used only where it applies.
     asked = [naming.key(name) for name in (options.time_variable or "").split(",")]
     in_parts = len(asked) > 1 and set(asked) <= {naming.key(v.leaf) for v in variables}
     variable = None if in_parts else _choose(variables, sizes, source, options, near)
@@ -81,7 +81,7 @@ def read_time(
 
 
 def unread_objects(variables: list[Variable]) -> list[str]:
-    """The times that are in a form which cannot be read."""
+    """Return the names of the time variables that are in an unreadable form, with the remedy."""
     return [
         f"{v.name} (a MATLAB object: save it as a datenum)"
         for v in time_variables(variables)

@@ -1,4 +1,4 @@
-"""The zone of a file's clock: as asked, as stated, by its Unix time, or else UTC with a note."""
+"""This module finds the zone of a file's clock: as asked, as stated, by Unix time, or else UTC."""
 
 import re
 
@@ -23,7 +23,7 @@ _MINUTE = np.timedelta64(1, "m")
 def in_utc(
     clock: Times, table: Table, columns: list[int], options: Options, notes: Notes, buoy: bool
 ) -> Times:
-    """The ``clock`` of these columns in UTC. ``--buoy-timezone`` binds only for a ``buoy``."""
+    """Return the columns' ``clock`` in UTC. ``--buoy-timezone`` applies only to a ``buoy``."""
     if any(_ZONED.search(table.first(i)) for i in columns):
         return clock
     name, unix = " ".join(table.names[i] for i in columns), _unix_columns(table, clock)
@@ -71,7 +71,7 @@ def in_utc(
 
 
 def _unix_columns(table: Table, clock: Times) -> dict[int, Times]:
-    """The columns, of any name, that hold Unix times which keep step with the clock."""
+    """Return the columns, of any name, whose Unix times keep step with the clock."""
     found = {}
     for i in range(len(table.names)):
         first = table.first(i)
@@ -97,7 +97,7 @@ def _unix_columns(table: Table, clock: Times) -> dict[int, Times]:
 
 
 def _hours_apart(clock: Times, unix: Times) -> float:
-    """By how much the clock is ahead where it is furthest off, as it is in summer."""
+    """Return the hours that the clock is ahead of Unix time, where the difference is largest."""
     hours = np.round((clock - unix) / _MINUTE / 15) / 4
     hours = hours[np.abs(hours) <= 15]
     return float(hours[np.abs(hours).argmax()]) if hours.size else 0.0

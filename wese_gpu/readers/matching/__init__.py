@@ -1,1 +1,1 @@
-"""From records and heights to a campaign, and an account of it."""
+"""This package pairs records with heights, and describes the result for ``wese inspect``."""

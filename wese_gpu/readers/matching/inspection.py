@@ -1,4 +1,4 @@
-"""An account of what a radar file and a buoy file read as, and how they pair up."""
+"""This module describes how a radar file and a buoy file are read, and how they pair up."""
 
 from pathlib import Path
 from typing import Any
@@ -20,7 +20,7 @@ from wese_gpu.utils.arrays import Times
 
 
 def inspect(radar: Path | None, buoy: Any, **options: Any) -> dict[str, Any]:
-    """What ``wese inspect --json`` prints. Either file may be absent."""
+    """Return what ``wese inspect --json`` prints. Either file may be absent."""
     if radar is None and buoy is None:
         raise WeseError("There is nothing to inspect. Give a radar file, --buoy FILE, or both.")
     settings, notes = Options(**options), Notes()

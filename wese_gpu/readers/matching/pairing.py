@@ -1,4 +1,4 @@
-"""Pairs radar records with buoy readings. Whatever is dropped is counted, and shifts nothing."""
+"""This module pairs records with buoy readings. A dropped one is counted, and shifts no other."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from wese_gpu.utils.text import listed
 
 
 def match(radar: Radar, buoy: Buoy, options: Options, notes: Notes) -> Campaign:
-    """By the nearest time where both sides have times, and by position otherwise."""
+    """Pair records with readings: by the nearest time if both have times, or else by position."""
     wanted = _without(options.drop_records, len(radar.iq), "--drop-records", radar.source)
     readings = _without(options.use("drop_buoy"), len(buoy.hs), "--drop-buoy", buoy.source)
     time = radar.time
@@ -51,7 +51,7 @@ def match(radar: Radar, buoy: Buoy, options: Options, notes: Notes) -> Campaign:
 
 
 def keep_usable(radar: Radar, options: Options, notes: Notes) -> Radar:
-    """The records that an estimate can be made for, in chronological order."""
+    """Return the records that an estimate can be made for, in chronological order."""
     wanted = _without(options.drop_records, len(radar.iq), "--drop-records", radar.source)
     kept, _ = _survivors(radar, radar.time, wanted, {}, notes)
     usable = Radar(radar.source, radar.iq[kept], None if radar.time is None else radar.time[kept])
@@ -60,7 +60,7 @@ def keep_usable(radar: Radar, options: Options, notes: Notes) -> Radar:
 
 
 def chronological(buoy: Buoy, notes: Notes) -> Buoy:
-    """The valid readings in order of time, one for each time."""
+    """Return the valid readings in order of time, with one for each time."""
     valid = ~np.isnan(buoy.hs)
     if buoy.time is None:
         return Buoy(buoy.source, buoy.hs[valid])
@@ -86,7 +86,7 @@ def _without(numbers: tuple[int, ...], count: int, flag: str, source: str) -> Ma
 
 
 def _nearest(time: Times, buoy: Buoy, tolerance: object, notes: Notes) -> Floats:
-    """Each time's nearest valid reading, the earlier of two as near; NaN if none is near enough."""
+    """Return each time's nearest valid reading, or NaN if none is near. A tie takes the earlier."""
     reach, buoy = times.duration(str(tolerance), "--tolerance"), chronological(buoy, notes)
     if buoy.time is None or not len(buoy.time):
         return np.full(len(time), np.nan)
@@ -103,7 +103,7 @@ def _nearest(time: Times, buoy: Buoy, tolerance: object, notes: Notes) -> Floats
 
 
 def _check_unread(radar: Radar, buoy: Buoy) -> None:
-    """Pairing by position could be hours out, where both sides have times after all."""
+    """Refuse to pair by position if one side has times and the other may have unrecognised ones."""
     if radar.time is not None and buoy.unread:
         raise WeseError(
             f"The radar has times, and {buoy.source} has none that were recognised, but "
@@ -123,7 +123,7 @@ def _check_unread(radar: Radar, buoy: Buoy) -> None:
 def _by_position(
     radar: Radar, buoy: Buoy, wanted: Mask, readings: Mask, notes: Notes
 ) -> tuple[Ints, Ints]:
-    """The records, and the readings that go with them, each in chronological order."""
+    """Return the indices of the records and of their readings, each in chronological order."""
     records, places = (
         np.arange(count)
         if time is None or np.isnat(time).any() or buoy is radar.buoy
@@ -153,7 +153,7 @@ def _by_position(
 def _survivors(
     radar: Radar, time: Times | None, wanted: Mask, faults: dict[str, Mask], notes: Notes
 ) -> tuple[Ints | slice, dict[str, list[int]]]:
-    """The records that stay, in chronological order; and the others' numbers, by why they go."""
+    """Return the kept records' indices in order of time, and the dropped numbers by reason."""
     keep, dropped = np.ones_like(wanted), {}
 
     def drop(reason: str, faulty: Mask) -> None:

@@ -1,1 +1,1 @@
-"""From a path to its files, what kind each is, and the named arrays inside a container."""
+"""This package finds the files at a path, the kind of each, and the arrays in a container."""

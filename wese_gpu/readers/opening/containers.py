@@ -1,4 +1,4 @@
-"""NumPy, MATLAB, HDF5 and NetCDF files as one thing: named arrays that are loaded on request."""
+"""This module opens NumPy, MATLAB, HDF5 and NetCDF files as named arrays, loaded on request."""
 
 import io
 import math
@@ -26,7 +26,7 @@ _DEFAULT_FILL = 9.96e36  # what NetCDF leaves in a float that was never written
 
 @dataclass
 class Variable:
-    """An array in a file. ``kind`` is NumPy's letter for its type, or X for a MATLAB object."""
+    """A Variable is an array in a file. ``kind`` is NumPy's letter, or X for a MATLAB object."""
 
     name: str
     shape: tuple[int, ...]
@@ -37,21 +37,21 @@ class Variable:
 
     @property
     def size(self) -> int:
-        """The number of values."""
+        """Return the number of values."""
         return math.prod(self.shape)
 
     @property
     def leaf(self) -> str:
-        """The name without its group or struct."""
+        """Return the name without its group or struct."""
         return self.name.rpartition("/")[2]
 
     def text(self, attribute: str) -> str:
-        """An attribute as a string; empty if absent."""
+        """Return an attribute as a string, or "" if it is absent."""
         value = self.attributes.get(attribute, "")
         return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
     def load(self, source: str) -> Array:
-        """The values, unpacked by the CF conventions, with NaN for those marked missing."""
+        """Return the values, unpacked by the CF conventions, with NaN for those marked missing."""
         subject = f"{source}: the variable {self.name}"
         _check_size(self.size, self.kind, subject)
         if why := unreadable(self):
@@ -65,7 +65,8 @@ class Variable:
         parts = [values[part] for part in _complex_parts(values.dtype) or ()]
         if parts or values.dtype.kind == "c":
             whole = parts[0] + 1j * parts[1].astype(float) if parts else values
-            # One part alone may be a real reading at the end of the converter's range.
+            # Both parts must be fill values, since one alone may be a reading at the converter's
+            # limit.
             missing = np.logical_and(*map(self._filled, parts or (values.real, values.imag)))
             return np.where(missing, np.nan, whole) if missing.any() else whole
         if values.dtype.kind not in "iuf" or not self.attributes:
@@ -79,7 +80,7 @@ class Variable:
         return np.where(missing, np.nan, scaled)
 
     def _filled(self, values: Array) -> Mask:
-        """Where real values are one that the file declares to mean "missing"."""
+        """Return a mask of the real values that the file declares to mean "missing"."""
         missing = np.zeros(values.shape, bool)
         for name in filter(naming.is_fill, self.attributes):
             code = np.ravel(self.attributes[name])
@@ -96,7 +97,7 @@ def _check_size(values: int, kind: str, subject: str) -> None:
 
 
 def find(variables: list[Variable], name: str, flag: str, source: str) -> Variable:
-    """The variable that a flag names, by its full path or by its own name."""
+    """Return the variable that a flag names, by its full path or by its own name."""
     wanted = name.strip().strip("/")
     for same in (
         lambda v: wanted in (v.name, v.name.replace("/", ".")),
@@ -109,7 +110,7 @@ def find(variables: list[Variable], name: str, flag: str, source: str) -> Variab
 
 
 def inventory(variables: list[Variable]) -> str:
-    """A sentence that lists variables with their shapes."""
+    """Return a sentence that lists variables with their shapes."""
     arrays = (v for v in variables if not unreadable(v))
     described = (f"{v.name} ({' x '.join(map(str, v.shape)) or 1})" for v in arrays)
     objects = list(filter(None, map(unreadable, variables)))[:2]
@@ -126,13 +127,13 @@ def _kind(dtype: Any) -> str:
 
 
 def held(name: str, values: Array) -> Variable:
-    """An array that is in memory already."""
+    """Return a variable for an array that is already in memory."""
     return Variable(name, values.shape, _kind(values.dtype), lambda: values)
 
 
 @contextmanager
 def open_container(source: Source, kind: str) -> Iterator[list[Variable]]:
-    """The variables of a file whose kind is one of ``KINDS``."""
+    """Open a file whose kind is one of ``KINDS``, and yield its variables."""
     with _variables(source, kind) as variables:
         # Formats without attributes may keep a fill value in a variable of its own.
         fills = (
@@ -149,7 +150,7 @@ def _variables(source: Source, kind: str) -> Iterator[list[Variable]]:
     if kind == "npy":
         yield [_npy("array", source.open, source.size)]
         return
-    # Seeking in a zip's member means inflating it again, so those are read whole.
+    # Seeking in a zip's member inflates it again, so a member is read whole.
     with source.open() if source.path else io.BytesIO(source.read()) as file:
         if kind == "npz":
             with zipfile.ZipFile(file) as archive:
@@ -182,7 +183,7 @@ def _npy(name: str, opener: Callable[[], IO[bytes]], size: int) -> Variable:
 
 
 def _matlab(file: IO[bytes], source: str) -> list[Variable]:
-    """A variable at a time, since SciPy cannot list a workspace that holds an object."""
+    """Read a MATLAB file one variable at a time, since SciPy cannot list a file with an object."""
     import scipy.io
 
     modern = scipy.io.matlab.matfile_version(file)[0] == 1
@@ -203,7 +204,7 @@ def _object(name: str, matlab_class: str) -> Variable:
 
 
 def unreadable(variable: Variable) -> str:
-    """A sentence for a variable that only MATLAB can read, or ""."""
+    """Return a sentence of advice if only MATLAB can read a variable, or else ""."""
     if variable.kind != "X":
         return ""
     return (
@@ -213,11 +214,12 @@ def unreadable(variable: Variable) -> str:
 
 
 def _unnest(name: str, value: Any, source: str) -> Iterator[Variable]:
-    """The arrays inside structs and cells; a cell or struct array gives a row per element."""
+    """Yield the arrays inside structs and cells. A cell or struct array gives a row per element."""
     if not isinstance(value, np.ndarray) or not value.size:
         return
     if type(value).__name__ == "MatlabOpaque":
-        # SciPy's fields are its own name, the type system and the class; later ones drop the first.
+        # SciPy gives the object's name, its type system and its class. Later versions omit the
+        # name.
         texts = [
             x.decode() if isinstance(x, bytes) else x
             for x in value.flat[0]
@@ -251,7 +253,11 @@ def _stack(cells: list[Any], name: str, source: str) -> Array:
 
 
 def _declared_fill(root: Any, node: Any) -> dict[str, Any]:
-    """The whole file's, and the dataset's own. A zero or any one byte is also a real sample."""
+    """Return the fill values that the whole file and the dataset itself declare.
+
+    A dataset's own fill is ignored if it is zero or one byte wide, since a real sample may equal
+    it.
+    """
     declared = {key: root.attrs[key] for key in filter(naming.is_fill, root.attrs)}
     numeric = _kind(node.dtype) in "iufc" and node.dtype.itemsize > 1
     if numeric and any(np.asarray(node.fillvalue).tobytes()):
@@ -260,7 +266,7 @@ def _declared_fill(root: Any, node: Any) -> dict[str, Any]:
 
 
 def _hdf5(root: Any, source: str) -> list[Variable]:
-    """Plain HDF5, and the two formats built on it: NetCDF-4 and MATLAB 7.3."""
+    """Return the variables of plain HDF5, or of NetCDF-4 or MATLAB 7.3, which are built on HDF5."""
     found = []
 
     def visit(name: str, node: Any) -> None:
@@ -296,7 +302,10 @@ def _hdf5(root: Any, source: str) -> list[Variable]:
 
 
 def _netcdf(file: IO[bytes], source: Source) -> Iterator[list[Variable]]:
-    """The classic formats. SciPy notices a truncated file, where the C library reads zeros."""
+    """Yield the variables of a classic NetCDF file.
+
+    SciPy is used where possible, since it notices a truncated file where the C library reads zeros.
+    """
     if file.read(4) == b"CDF\x05":
         library = require("netCDF4", "formats", f"Reading {source.name}")
         with library.Dataset("file", memory=source.read()) as dataset:

@@ -1,4 +1,4 @@
-"""Files on the disk or inside a zip, and what kind each is by its first bytes."""
+"""This module lists files on the disk or in a zip, and tells their kinds by their first bytes."""
 
 import gzip
 import io
@@ -57,7 +57,7 @@ Selector = Callable[[list[str]], Iterable[Any]]  # names to whether each is want
 
 @dataclass(frozen=True)
 class Source:
-    """One file. ``name`` is for messages, and ``member`` is its place in its folder or zip."""
+    """A Source is one file. ``name`` is for messages; ``member`` is its path in a folder or zip."""
 
     name: str
     member: PurePosixPath
@@ -67,14 +67,14 @@ class Source:
     locate: Callable[[], tuple[Path, int]] | None = None  # an uncompressed member's zip and offset
 
     def part(self, offset: int, size: int) -> bytes:
-        """Some bytes of the file, without reading those before them unless it is compressed."""
+        """Return some bytes of the file. Earlier bytes are read only if the file is compressed."""
         holder, start = self.locate() if self.locate else (None, 0)
         with holder.open("rb") if holder else self.open() as file:
             file.seek(start + offset)
             return file.read(max(min(size, self.size - offset), 0))
 
     def read(self) -> bytes:
-        """The whole file."""
+        """Return the whole file, after checking that it fits in memory."""
         limits.check_memory(self.size, self.name, _SPLIT)
         with self.open() as file:
             return file.read()
@@ -99,13 +99,13 @@ def reading(name: object) -> Iterator[None]:
 
 
 def pattern(member: PurePosixPath) -> str:
-    """A file's name with its numbers and months blanked: the files of a series share one."""
+    """Return a file's name with its numbers and months blanked, as a series of files shares it."""
     month = rf"(?<![a-z])({naming.MONTHS})[a-z]{{0,6}}(?=[-_. ]?\d)"
     return re.sub(rf"\d+|{month}", "#", str(member).lower())
 
 
 def _kind(source: Source) -> str:
-    """``npy``, ``npz``, ``xlsx``, ``zip``, ``gzip``, ``mat``, ``hdf5``, ``netcdf`` or ``text``."""
+    """Return a file's kind by its content: npy, npz, xlsx, zip, gzip, mat, hdf5, netcdf or text."""
     with source.open() as file:
         head = file.read(520)
     if not head:
@@ -129,7 +129,7 @@ def _kind(source: Source) -> str:
 
 
 def _is_mat4(head: bytes) -> bool:
-    """Version 4 has no magic number, only five small integers."""
+    """Return whether a file starts as MATLAB 4 does: five small integers, with no magic number."""
     for order in "<>" if len(head) >= 20 else "":
         code, _, _, imaginary, name_length = struct.unpack(f"{order}5I", head[:20])
         if (
@@ -163,7 +163,7 @@ def _zip_kind(source: Source) -> str:
 
 
 def on_disk(path: Path, member: PurePosixPath) -> Source:
-    """A file that is not inside another."""
+    """Return the source for a file that is not inside another."""
     return Source(str(path), member, path.stat().st_size, lambda: path.open("rb"), path)
 
 
@@ -172,7 +172,7 @@ def _in_memory(name: str, member: PurePosixPath, data: bytes) -> Source:
 
 
 def unpacked(source: Source) -> tuple[Source, str]:
-    """The file itself or, if it is gzipped, its content; and the kind of that."""
+    """Return a file, unpacked if it is gzipped, and the kind of its content."""
     if (found := _kind(source)) != "gzip":
         return source, found
     with source.open() as file, gzip.open(file) as stream:
@@ -186,7 +186,7 @@ def unpacked(source: Source) -> tuple[Source, str]:
 
 
 def gunzipped(source: Source) -> Source:
-    """A gzipped file's content, unpacked as it is read. Its size is the one that it states."""
+    """Return a source that unpacks a gzipped file as it is read, with the size that gzip states."""
 
     @contextmanager
     def stream() -> Iterator[Any]:
@@ -209,7 +209,10 @@ def _is_plain(item: zipfile.ZipInfo) -> bool:
 
 
 def _locate(path: Path, item: zipfile.ZipInfo) -> tuple[Path, int]:
-    """Before Python 3.12, zipfile seeks in a member by reading it."""
+    """Return a zip's path and the offset of an uncompressed member's data, for direct reads.
+
+    Before Python 3.12, zipfile seeks in a member by reading it.
+    """
     with path.open("rb") as file:
         file.seek(item.header_offset)
         name, extra = struct.unpack("<26xHH", file.read(30))
@@ -217,7 +220,7 @@ def _locate(path: Path, item: zipfile.ZipInfo) -> tuple[Path, int]:
 
 
 def _in_folder(path: Path, select: Selector) -> list[Source]:
-    """A file that goes while the folder is read is passed over."""
+    """Return the selected files in a folder, skipping any that is deleted meanwhile."""
     found = []
     for folder, _, names in os.walk(path):
         for name in compress(names, select(names)):
@@ -247,9 +250,9 @@ def _in_zip(path: Path, archive: zipfile.ZipFile, select: Selector) -> list[Sour
 
 @contextmanager
 def opened(path: Path, select: Selector | None = None) -> Iterator[list[Source]]:
-    """The files at a path, without litter: those of a folder or a zip, or the one file itself.
+    """Yield the files of a folder or a zip, or the one file itself, without hidden or system files.
 
-    ``select`` says from their names alone which of a folder's or zip's are wanted, if any.
+    ``select`` chooses among a folder's or a zip's files, by their names alone.
     """
     with ExitStack() as stack:
         with reading(path):

@@ -1,1 +1,1 @@
-"""From files to records of complex samples."""
+"""This package turns files into records of complex samples."""

@@ -1,4 +1,4 @@
-"""Radar records from a container's variables."""
+"""This module reads radar records from a container's variables."""
 
 import json
 from contextlib import suppress
@@ -28,7 +28,7 @@ def radar_from_variables(
     options: Options,
     notes: Notes,
 ) -> Radar:
-    """The records of one file, with its times and, if ``with_hs``, its wave heights."""
+    """Return the records of one container, with its times and, if ``with_hs``, its wave heights."""
     chosen = _choose(variables, source, options, notes)
     values = _values(chosen, source)
     heights = hs_variables(variables, naming.SURE)
@@ -65,7 +65,7 @@ def radar_from_variables(
 
 
 def _stated(variables: list[Variable], source: str) -> RadarSettings:
-    """What the file says of its radar. Release 0.2 gave a beam's range and bearing alone."""
+    """Return what a file states of its radar. Release 0.2 stored only a range and a bearing."""
     lone = {v.name: v for v in variables if v.size == 1}
 
     def numbers(*names: str) -> dict[str, Any]:
@@ -87,7 +87,7 @@ def _stated(variables: list[Variable], source: str) -> RadarSettings:
 def _choose(
     variables: list[Variable], source: str, options: Options, notes: Notes
 ) -> list[Variable]:
-    """One variable, or an I and a Q."""
+    """Return the variable that holds the samples, or the two that hold I and Q."""
     if options.use("variable") and options.variable:
         return [
             find(variables, name, "--variable", source) for name in options.variable.split(",", 1)

@@ -1,4 +1,4 @@
-"""Samples with no header: bare I/Q of a given type."""
+"""This module reads bare I/Q samples of a given type, from a file with no header."""
 
 import re
 
@@ -22,14 +22,14 @@ _ALIASES = {
 
 
 def is_bare(source: Source) -> bool:
-    """Whether a file of no known format is not plain text either."""
+    """Return whether a file of no known format is not plain text either."""
     return not re.fullmatch(
         rb"(\xef\xbb\xbf)?[\s!-~]*|\xff\xfe(.\0){16}.*", source.part(0, 512), re.DOTALL
     )
 
 
 def _part_of(kind: str, subject: str) -> tuple[np.dtype, int]:
-    """The type of I and of Q, and the bytes in a sample."""
+    """Return the dtype of I and of Q, and the bytes in a sample, for a sample type's name."""
     spelled = re.fullmatch(
         r"([cr])([iu]8|[iu]16|[iuf]32|f64)(_le|_be)?", _ALIASES.get(kind.lower(), kind.lower())
     )
@@ -42,12 +42,12 @@ def _part_of(kind: str, subject: str) -> tuple[np.dtype, int]:
 
 
 def sample_bytes(kind: str, subject: str) -> int:
-    """The size of one sample."""
+    """Return the bytes in one sample of a type."""
     return _part_of(kind, subject)[1]
 
 
 def samples_in(data: bytes, kind: str, subject: str, notes: Notes) -> Records:
-    """``kind`` is SigMF's name for the type."""
+    """Return bytes as complex samples. ``kind`` is SigMF's name for their type."""
     part, size = _part_of(kind, subject)
     if len(data) % size or not data:
         raise WeseError(
@@ -74,7 +74,7 @@ def samples_in(data: bytes, kind: str, subject: str, notes: Notes) -> Records:
 
 
 def radar_from_bare(source: Source, options: Options, notes: Notes) -> Radar:
-    """One series, of the type that ``--sample-type`` gives."""
+    """Return a file's samples as one series, of the type that ``--sample-type`` gives."""
     return Radar(
         source.name, samples_in(source.read(), options.use("sample_type"), source.name, notes)[None]
     )

@@ -1,4 +1,4 @@
-"""The files of a folder or zip as a series: which belong to it, their order, and what is absent."""
+"""This module finds the series of files in a folder or zip, their order, and any gaps."""
 
 import fnmatch
 import re
@@ -25,14 +25,14 @@ def _natural(source: Source) -> list[str | int]:
 
 
 def matches(source: Source, glob: str | None) -> bool:
-    """Whether ``--files`` takes a file, by its name or by its place."""
+    """Return whether the pattern of ``--files`` matches a file's name or its relative path."""
     return not glob or any(
         fnmatch.fnmatch(n, glob) for n in (str(source.member), source.member.name)
     )
 
 
 def matching(found: list[Source], glob: str | None, name: str) -> list[Source]:
-    """The files that ``--files`` names, or all of them, in natural order: 2 comes before 10."""
+    """Return the files that ``--files`` names, or all, in natural order: 2 comes before 10."""
     chosen = [source for source in found if matches(source, glob)]
     if not chosen:
         raise WeseError(
@@ -43,7 +43,7 @@ def matching(found: list[Source], glob: str | None, name: str) -> list[Source]:
 
 
 def series_of(found: list[Source], name: str, options: Options, notes: Notes) -> list[Source]:
-    """The radar's files, in natural order."""
+    """Return the radar's series of files, in natural order, or refuse several series."""
     if options.files:
         return matching(found, options.files, name)
     groups = defaultdict(list)
@@ -70,7 +70,7 @@ def series_of(found: list[Source], name: str, options: Options, notes: Notes) ->
 
 
 def slots_of(files: list[Source], name: str, notes: Notes) -> Ints:
-    """Each file's place by the number in its name, from 0, reporting any that are absent."""
+    """Return each file's position from 0 by the number in its name, and warn of any gap."""
     numbers = [re.findall(r"\d+", str(source.member)) for source in files]
     same_width = len(set(map(len, numbers))) == 1
     varying = (

@@ -1,4 +1,4 @@
-"""The records that a caller gives: a path, several, or an array that may carry its times."""
+"""This module reads the records that a caller gives: one path, several, or an array."""
 
 from typing import Any
 
@@ -14,7 +14,7 @@ from wese_gpu.readers.series import Buoy, Notes, Options, Radar, paths_in
 def radar_from(
     given: Any, options: Options, notes: Notes, buoy: Buoy | None = None, with_hs: bool = True
 ) -> Radar:
-    """Every record, usable or not. A ``buoy`` takes the place of the files' own Hs."""
+    """Return every record, usable or not. A ``buoy`` takes the place of the files' own Hs."""
     paths = paths_in(given)
     if not paths:
         return from_array(given)
@@ -25,7 +25,7 @@ def radar_from(
 
 
 def from_array(given: Any, time: Any = None) -> Radar:
-    """``time`` takes the place of the array's own."""
+    """Return an array's records. ``time`` takes the place of the array's own times."""
     iq = with_masks(labels.time_first(given))
     if iq.ndim != 2 or iq.dtype.kind != "c":
         raise WeseError(

@@ -1,4 +1,4 @@
-"""Radar records from a file, a folder or a zip: cut or joined as asked, and given their times."""
+"""This module reads radar records from a file, a folder or a zip, and cuts or joins them."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -27,13 +27,13 @@ from wese_gpu.utils.text import listed
 
 
 class NotBeamformedError(WeseError):
-    """The files are a WERA radar's own."""
+    """The files are a WERA radar's own, and must be beamformed first."""
 
 
 def load_radar(
     path: Path, options: Options, notes: Notes, buoy: Buoy | None = None, with_hs: bool = True
 ) -> Radar:
-    """Every record at a path, usable or not. A ``buoy`` takes the place of the file's own Hs."""
+    """Return every record at a path, usable or not. A ``buoy`` replaces the file's own Hs."""
     with_hs = with_hs and buoy is None
     with sources.opened(path) as found:
         if buoy is not None and len(found) > 1:
@@ -136,11 +136,11 @@ def _read_file(
 def _read_series(
     files: list[Source], name: str, read: Callable[[Source], Radar], options: Options, notes: Notes
 ) -> tuple[Radar, Ints]:
-    """The records of several files, and the slot of each in an unbroken series."""
+    """Return the records of several files, and each one's position in an unbroken series."""
     stamps = from_names([str(source.member) for source in files], options, notes)
     if stamps is not None:
         files, stamps = [files[i] for i in np.argsort(stamps)], np.sort(stamps)
-    # A file that is to be left out anyway may be broken.
+    # A file that is to be left out may be broken, so it is not read.
     skipped = (
         set() if options.join or options.record_length else {n - 1 for n in options.drop_records}
     )
@@ -221,7 +221,7 @@ def _per_record(radar: Radar) -> Radar:
 
 
 def _join(radar: Radar, slots: Ints, count: int, notes: Notes) -> tuple[Radar, Ints]:
-    """Put each ``count`` consecutive pieces together. A record that lacks one is unusable."""
+    """Join each ``count`` consecutive pieces into a record, which is unusable if one is missing."""
     pieces, length = _per_record(radar).iq.shape
     if count > pieces:
         raise WeseError(f"--join {count}: {radar.source} has only {pieces} pieces to join.")

@@ -1,4 +1,4 @@
-"""Tells the rows of samples in a radar's text file from its titles, header and remarks."""
+"""This module tells the rows of samples in a radar's text from its titles, header and remarks."""
 
 import re
 
@@ -22,7 +22,7 @@ def _is_sample(cell: str) -> bool:
 
 
 def parse_sample(cell: str) -> complex | None:
-    """One number in any spelling; the slow way."""
+    """Return a cell as a complex number in any notation, or None. This is the slow way."""
     if cell.removeprefix("-").isdecimal():
         return complex(cell)
     if cell.startswith("(") and not IMAGINARY.search(cell):
@@ -39,7 +39,7 @@ def parse_sample(cell: str) -> complex | None:
 
 
 def _numbers_columns(cells: list[str], last_row: list[str]) -> bool:
-    """Whether a row is pandas's header of column numbers, and not data that happens to count."""
+    """Return whether a row is pandas's header of column numbers, and not data that counts up."""
     numbers = [cell for cell in cells if cell and _is_sample(cell)]
     if numbers != [str(n) for n in range(len(numbers))] or len(numbers) < (3 if cells[0] else 2):
         return False
@@ -48,7 +48,7 @@ def _numbers_columns(cells: list[str], last_row: list[str]) -> bool:
 
 
 def _is_data(line: str, cells: list[str], remarks: list[int]) -> bool:
-    """A row with a spoilt number in it is data too, so that it is reported and not passed over."""
+    """Return whether a line is data. A row with one spoilt number counts, and is refused later."""
     probe = [cell for i, cell in enumerate(cells[:12]) if cell and i not in remarks]
     numbers = sum(parse_sample(cell) is not None for cell in probe)
     words = [cell for cell in probe if not _is_sample(cell)]
@@ -57,7 +57,7 @@ def _is_data(line: str, cells: list[str], remarks: list[int]) -> bool:
 
 
 def remark_columns(text: Text) -> list[int]:
-    """The columns that hold words, such as a station's name, or nothing; by the last rows."""
+    """Return the columns that hold words or nothing, judging by the last rows."""
     rows = [text.cells(line) for line in text.lines[1:][-20:]]
     rows = [row for row in rows if len(row) == len(rows[-1])]
     if len(rows) < 2:
@@ -79,7 +79,7 @@ def remark_columns(text: Text) -> list[int]:
 
 
 def close_up_rows(text: Text) -> None:
-    """Close up ``1 + 2i``, and drop the separators that end every row."""
+    """Remove the spaces in ``1 + 2i``, and any separator that ends every row."""
     if any(IMAGINARY.search(line[:400]) for line in text.lines[-3:]):
         spaced = re.compile(r"(?<=[\d.]) *([+-]) *([\d.,]+(?:[eE][+-]?\d+)?[ijIJ])\b")
         text.lines = [spaced.sub(r"\1\2", line) for line in text.lines]
@@ -96,7 +96,7 @@ def close_up_rows(text: Text) -> None:
 def take_heading(
     text: Text, remarks: list[int], source: str, notes: Notes
 ) -> tuple[list[str], list[str]]:
-    """Leave only the data in ``text``; give the column names, if any, and the first row's cells."""
+    """Remove the heading from ``text``, and return any column names and the first row's cells."""
     heading: list[list[str]] = []
     for line in text.lines:
         cells = text.cells(line.lstrip("#%!/ "))

@@ -1,4 +1,4 @@
-"""From an array as a file holds it to complex records: which axis is which, and where Q is."""
+"""This module shapes a file's array into complex records, by finding its axes and its Q."""
 
 import numpy as np
 
@@ -8,14 +8,14 @@ from wese_gpu.utils.arrays import Array, Ints, Records
 
 
 def combine(i: Array, q: Array) -> Records:
-    """I + jQ, without a NaN in one spreading to the other."""
+    """Return I + jQ, without a NaN in one part spreading to the other."""
     values = np.empty(i.shape, np.complex128)
     values.real, values.imag = i, q
     return values
 
 
 def as_iq(values: Array, counts: list[int], source: str, options: Options, notes: Notes) -> Records:
-    """(records, samples) from any layout. ``counts`` are hints of how many records there are."""
+    """Return any layout as (records, samples). ``counts`` are likely numbers of records."""
     values = np.atleast_1d(np.squeeze(values))
     if values.dtype.kind not in "iufc" or not values.size:
         raise WeseError(
@@ -78,13 +78,13 @@ def _orient(values: Array, counts: list[int], source: str, options: Options, not
 
 
 def run_lengths(keys: Array) -> Ints:
-    """The length of each stretch of equal values."""
+    """Return the length of each stretch of equal values."""
     changes = (keys[1:] != keys[:-1]) & ((keys == keys)[1:] | (keys == keys)[:-1])
     return np.diff(np.flatnonzero(np.concatenate([[True], changes, [True]])))
 
 
 def in_records(series: Records, lengths: Ints, source: str) -> Records:
-    """One series as records of these lengths, which must be equal."""
+    """Cut one series into records of the given lengths, which must be equal."""
     if np.ptp(lengths):
         raise WeseError(
             f"{source}: the records differ in length, from {lengths.min()} to {lengths.max()} "
@@ -94,7 +94,7 @@ def in_records(series: Records, lengths: Ints, source: str) -> Records:
 
 
 def split_by_time(radar: Radar, options: Options) -> None:
-    """Samples that share a time are a record, unless the clock is only coarser than they are."""
+    """Split a series into records of samples that share a time, unless the clock is only coarse."""
     if len(radar.iq) > 1 or radar.time is None or not 1 < len(radar.time) == radar.iq.size:
         return
     lengths = run_lengths(radar.time)
@@ -106,7 +106,7 @@ def split_by_time(radar: Radar, options: Options) -> None:
 
 
 def keep_first(radar: Radar) -> None:
-    """Of times and heights given for every sample, keep each record's first."""
+    """Keep each record's first time and height, where the file gives them for every sample."""
     if radar.time is not None and len(radar.time) == radar.iq.size:
         radar.time = radar.time[:: radar.iq.shape[1]]
     if radar.buoy is not None and len(radar.buoy.hs) == radar.iq.size:

@@ -1,4 +1,4 @@
-"""SigMF: samples in one file, and their description in another."""
+"""This module reads SigMF, which has the samples in one file and their description in another."""
 
 import hashlib
 import json
@@ -21,7 +21,7 @@ _DATA, _META = ".sigmf-data", ".sigmf-meta"
 
 
 def _dataset(meta: Source) -> str:
-    """The name of the file that it describes, which lies beside it."""
+    """Return the name of the data file that a description refers to."""
     with suppress(ValueError, KeyError, TypeError):
         if named := json.loads(meta.read())["global"]["core:dataset"]:
             return PurePosixPath(named.replace("\\", "/")).name
@@ -29,10 +29,11 @@ def _dataset(meta: Source) -> str:
 
 
 def pair(found: list[Source], path: Path) -> tuple[list[Source], dict[str, Source]]:
-    """The files without the descriptions; and those, by the name of the data they describe."""
+    """Return the data files, and each one's SigMF description by the data file's name."""
     lone = path.is_file() and found[0].path == path
     if lone:
-        # A description nearly always has its data's name. Only without that are the others read.
+        # A description nearly always has its data file's name. Others are read only if it is
+        # absent.
         own = path.with_suffix(_META)
         is_sigmf = path.suffix in (_META, _DATA) and own.is_file()
         beside = [own] if is_sigmf else sorted(path.parent.glob(f"*{_META}"))
@@ -52,7 +53,7 @@ def pair(found: list[Source], path: Path) -> tuple[list[Source], dict[str, Sourc
 
 
 def radar_from_sigmf(source: Source, meta: Source, options: Options, notes: Notes) -> Radar:
-    """A record for each capture or, with ``--record-length``, as many as each holds."""
+    """Return a record for each capture or, with ``--record-length``, as many as each holds."""
     try:
         content = json.loads(meta.read())
         described: dict[str, Any] = content["global"]
@@ -75,7 +76,8 @@ def radar_from_sigmf(source: Source, meta: Source, options: Options, notes: Note
         notes.warn(
             f"{meta.name} needs the extension {needed[0]}, which is not read. Check what it means."
         )
-    # The specification's indices count from before the file, but some writers' from its start.
+    # The specification counts the indices from before core:offset, but some writers count from the
+    # file's start.
     if starts[0] >= offset:
         starts -= offset
     else:
@@ -137,7 +139,7 @@ def _series(
     kind: str,
     notes: Notes,
 ) -> Records:
-    """The samples, checked against their hash, without the bytes that are not samples."""
+    """Return a file's samples, checked against their hash, without header or trailing bytes."""
     data, size = source.read(), sample_bytes(kind, source.name)
     if (stated := described.get("core:sha512")) and stated.lower() != hashlib.sha512(
         data
@@ -155,7 +157,7 @@ def _series(
 
 
 def _stream_indices(captures: list[Any], starts: Ints) -> Ints:
-    """Where each capture starts in the receiver's stream, which counts lost samples too."""
+    """Return where each capture starts in the receiver's stream, which counts lost samples too."""
     lost = [0] * len(captures)
     for i, capture in enumerate(captures):
         given = capture.get("core:global_index")
@@ -166,7 +168,10 @@ def _stream_indices(captures: list[Any], starts: Ints) -> Ints:
 def _record_times(
     stamps: Times, indices: Ints, owner: Ints, within: Ints, rate: float
 ) -> Times | None:
-    """A capture without a time runs on from the last that has one, or back from the first."""
+    """Return each record's time, or None if that needs a sample rate which is not known.
+
+    A capture without a time is dated from the last capture that has one, or else from the first.
+    """
     timed = ~np.isnat(stamps)
     anchor = np.maximum.accumulate(np.where(timed, np.arange(len(stamps)), timed.argmax()))[owner]
     since = indices[owner] + within - indices[anchor]

@@ -1,4 +1,4 @@
-"""Radar records from text. NumPy parses the numbers; this finds which columns they are."""
+"""This module reads radar records from text, and finds which columns are the samples."""
 
 import re
 from collections import Counter
@@ -46,7 +46,7 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 def radar_from_text(
     source: Source, counts: list[int], with_hs: bool, options: Options, notes: Notes
 ) -> Radar:
-    """The records of one text file, with its times and, if ``with_hs``, its wave heights."""
+    """Return the records of one text file, with its times and, if ``with_hs``, its wave heights."""
     text = _text(source, options, notes)
     remarks, lines = remark_columns(text), text.lines
     names, first = take_heading(text, remarks, source.name, notes)
@@ -79,7 +79,7 @@ def radar_from_text(
     samples, is_series = _samples(values, names, keep, source.name, options)
 
     def beside(columns: list[int]) -> Table:
-        """Those columns, and the few others that are not samples."""
+        """Return a table of ``columns``, with the columns of times and remarks."""
         columns = list(dict.fromkeys([*columns, *dated, *remarks, *clocks]))
 
         def cells(index: int) -> Array:
@@ -134,14 +134,14 @@ def _text(source: Source, options: Options, notes: Notes) -> Text:
 def _numbers(
     text: Text, width: int, skipped: list[int], source: str, options: Options, notes: Notes
 ) -> Array:
-    """Every cell as a number, with NaN in the ``skipped`` columns."""
+    """Return every cell as a number, with NaN in the ``skipped`` columns."""
     lines, is_complex = text.lines, any(IMAGINARY.search(line[:400]) for line in text.lines[:50])
     _check_grouping(text, source, options)
     if text.separator != "," and any("," in line for line in lines):
         lines = [line.replace(",", ".") for line in lines]
     if is_complex:
         lines = [line.lower().replace("i", "j").replace("jnf", "inf") for line in lines]
-    # A receiver's counts parse three times as fast as whole numbers. -0 would lose its sign.
+    # A receiver's counts parse three times as fast as integers, unless a -0 must keep its sign.
     if _COUNTS.fullmatch(lines[0][:400]) and not any("-0" in line for line in lines):
         with suppress(ValueError, OverflowError, DeprecationWarning), warning_filter("error"):
             whole = np.loadtxt(lines, np.int64, comments=None, delimiter=text.separator, ndmin=2)
@@ -194,7 +194,7 @@ def _check_grouping(text: Text, source: str, options: Options) -> None:
 
 
 def _times(table: Table, dated: int, options: Options, notes: Notes) -> Times | None:
-    """From the first ``dated`` columns, of dates and clocks; or from the first, of numbers."""
+    """Return the times in the first ``dated`` columns, or else in the first column's numbers."""
     if dated and not DATE.match(table.first(0)):
         return None
     if dated:
@@ -211,7 +211,7 @@ def _times(table: Table, dated: int, options: Options, notes: Notes) -> Times | 
 def _samples(
     values: Array, names: list[str], keep: Ints, source: str, options: Options
 ) -> tuple[Array, bool]:
-    """The radar's part of the table, and whether it is a single complex column."""
+    """Return the table's samples, and whether they are a single complex column."""
     if options.use("variable") and options.variable:
         labels = names or [str(i + 1) for i in range(values.shape[1])]
         table = Table(

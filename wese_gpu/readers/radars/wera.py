@@ -1,4 +1,4 @@
-"""WERA's .SORT and .USORT files, and their range cells. docs/beamforming.md has the layouts."""
+"""This module reads WERA's .SORT and .USORT files. docs/beamforming.md has the layouts."""
 
 import itertools
 from collections import Counter
@@ -33,9 +33,9 @@ _NEARLY_ALL = 7 / 8  # of the files; the rest are odd ones, and not a second cam
 
 @dataclass
 class Run:
-    """Chirps that follow one another without a gap, as those of one .SORT file do.
+    """A Run is a series of chirps without a gap, such as one .SORT file holds.
 
-    A ``fault`` says why it cannot be used. Its time may then be from its name.
+    A ``fault`` says why the run cannot be used. The time may then be from the file's name.
     """
 
     source: Source
@@ -45,7 +45,7 @@ class Run:
     fault: str = ""
 
     def cells(self, first: int, count: int) -> Array:
-        """(count, antennas, chirps) complex64, reading nothing else."""
+        """Read only ``count`` range cells, as (count, antennas, chirps) complex64."""
         header = self.header
         assert header is not None
         with sources.reading(self.source.name):
@@ -55,22 +55,25 @@ class Run:
             return np.frombuffer(data, "<c8").reshape(count, header.antennas, header.chirps)
 
     def may_be_arriving(self) -> bool:
-        """Whether nothing is wrong with it that the radar's further writing could not mend."""
+        """Return whether the run is sound, or is only cut short and so may still be in writing."""
         return self.fault in ("", CUT_SHORT)
 
     def is_copy_of(self, other: "Run") -> bool:
-        """By the first range cell."""
+        """Return whether two runs have identical samples in their first range cell."""
         return self.cells(0, 1).tobytes() == other.cells(0, 1).tobytes()
 
 
 @dataclass
 class Piece(Run):
-    """One .USORT file, which is a part of a run. ``phases`` are its antennas', in radians."""
+    """A Piece is one .USORT file, a part of a run. ``phases`` are the antennas', in radians."""
 
     phases: Floats | None = None
 
     def cells(self, first: int, count: int) -> Array:
-        """As a .SORT file's, less the phases. The ranges are interleaved, so it is read whole."""
+        """Return (count, antennas, chirps) samples, with the antennas' phases removed.
+
+        The ranges are interleaved, so the whole file is read.
+        """
         header = self.header
         assert header is not None
         assert self.phases is not None
@@ -84,23 +87,23 @@ class Piece(Run):
 
 
 def by_hour(runs: list[Run]) -> list[list[Run]]:
-    """Runs that are in order, by their clock hour."""
+    """Group runs by their clock hour. The runs must be in order of time."""
     groups = itertools.groupby(runs, lambda run: run.time.astype("M8[h]"))
     return [list(group) for _, group in groups]
 
 
 def are_pieces(runs: list[Run]) -> bool:
-    """Whether runs of one kind are .USORT files."""
+    """Return whether the runs, which must all be of one kind, are .USORT files."""
     return bool(runs) and isinstance(runs[0], Piece)
 
 
 def kind_name(of_pieces: bool) -> str:
-    """The suffix by which a person knows the files."""
+    """Return the files' suffix for a message: .USORT for pieces, and otherwise .SORT."""
     return ".USORT" if of_pieces else ".SORT"
 
 
 def _with_head(source: Source) -> tuple[Source, bytes]:
-    """The file or, if it is gzipped, its content; and the header of that."""
+    """Return a file, unpacked if it is gzipped, and its header's bytes."""
     with sources.reading(source.name):
         head = source.part(0, wera_header.SIZE)
         if head.startswith(sources.GZIP):
@@ -115,12 +118,12 @@ def _code_by_suffix(name: str) -> str | None:
 
 
 def is_named_as_echo(name: str) -> bool:
-    """Whether the name ends in .SORT or .USORT, gzipped or not."""
+    """Return whether a name ends in .SORT or .USORT, gzipped or not."""
     return _code_by_suffix(name) in (_SORT, _USORT)
 
 
 def is_wera(found: Sequence[Source]) -> bool:
-    """Whether any of these files is WERA's, judging by the first few of each pattern of names."""
+    """Return whether any file is WERA's, judging by the first few of each pattern of names."""
     seen: Counter[str] = Counter()
     for source in found:
         shape = sources.pattern(source.member)
@@ -132,7 +135,7 @@ def is_wera(found: Sequence[Source]) -> bool:
 
 
 def _from_header(source: Source, head: bytes, is_piece: bool) -> Run:
-    """Raises ``ValueError`` with the cause."""
+    """Return the run that a header describes, or raise ``ValueError`` with the cause."""
     if len(head) < wera_header.SIZE:
         raise ValueError(CUT_SHORT)
     text = head.decode("latin-1")
@@ -181,7 +184,7 @@ def _run(source: Source, head: bytes, is_piece: bool, notes: Notes) -> Run:
 
 
 def runs_in(found: Sequence[Source], notes: Notes) -> tuple[list[Run], dict[str, str]]:
-    """The .SORT and .USORT files in order of time; and what each other file is, by its name."""
+    """Return the .SORT and .USORT files in order of time, and a description of each other file."""
     runs, others = [], {}
     for source in found:
         try:
@@ -199,7 +202,7 @@ def runs_in(found: Sequence[Source], notes: Notes) -> tuple[list[Run], dict[str,
 
 @contextmanager
 def opened(path: Path, glob: str | None, notes: Notes) -> Iterator[tuple[Header, list[Run]]]:
-    """The .SORT or else the .USORT files at a path, in order, and the settings that they share."""
+    """Yield the shared header and the runs at a path: the .SORT files, or else the .USORT files."""
     with sources.opened(path) as found:
         runs, others = runs_in(matching(found, glob, str(path)), notes)
         if not runs:
@@ -223,7 +226,7 @@ def opened(path: Path, glob: str | None, notes: Notes) -> Iterator[tuple[Header,
 
 
 def held_to(header: Header, runs: list[Run], notes: Notes) -> list[Run]:
-    """Pass over another site's runs, and give a fault to those with other settings."""
+    """Return the runs of the header's site, with a fault on any run that has other settings."""
     kept, foreign = list[Run](), list[Run]()
     for run in runs:
         if run.header and run.header != header:
@@ -236,7 +239,7 @@ def held_to(header: Header, runs: list[Run], notes: Notes) -> list[Run]:
 
 
 def _shared(runs: list[Run], path: Path) -> Header:
-    """Those of nearly all the runs."""
+    """Return the header that nearly all the runs share, or raise an error if there is none."""
     counts = Counter(run.header for run in runs if run.header)
     if not counts:
         raise WeseError(f"Cannot read {runs[0].source.name}: {runs[0].fault}. Copy it again.")

@@ -1,4 +1,4 @@
-"""What the header of a WERA file says, and what its name says. See docs/beamforming.md."""
+"""This module reads a WERA file's header and its name, as docs/beamforming.md describes."""
 
 import re
 from dataclasses import dataclass, field, fields
@@ -22,7 +22,7 @@ _NAMES = ("yyyydddHHMM", "yyyy-mm-ddd-HH-MM-SS")
 
 @dataclass(frozen=True)
 class Header:
-    """What the runs of one campaign must share. Each field has its label and what follows it."""
+    """A Header holds the settings that a campaign's runs share, each with its text's pattern."""
 
     latitude: float = field(metadata={"at": rf"BREITE:{_ANGLE}([NS])"})
     longitude: float = field(metadata={"at": rf"LAENGE:{_ANGLE}([EOW])"})
@@ -38,28 +38,28 @@ class Header:
 
     @property
     def cell_bytes(self) -> int:
-        """The size of one range cell in the file."""
+        """Return the bytes of one range cell in the file."""
         return 8 * self.antennas * self.chirps
 
     @property
     def site(self) -> tuple[float, float]:
-        """Latitude and longitude."""
+        """Return the radar's latitude and longitude."""
         return self.latitude, self.longitude
 
     def contrast(self, other: "Header") -> str:
-        """What the other has that these have not."""
+        """Return, in words, each setting in which ``other`` differs from this header."""
         pairs = ((key, ours, vars(other)[key]) for key, ours in vars(self).items())
         return "; ".join(f"{k.replace('_', ' ')} {b:g}, not {a:g}" for k, a, b in pairs if a != b)
 
 
 def code_in(head: bytes) -> str | None:
-    """The six letters that say which kind of file it is; None if it is not WERA's."""
+    """Return the six letters that give a WERA file's kind, or None if the file is not WERA's."""
     found = _CODE.match(head)
     return found[1].decode() if found else None
 
 
 def header_in(text: str) -> Header:
-    """From a header. Raises ``ValueError`` with the cause."""
+    """Return the settings in a header's text, or raise ``ValueError`` with the cause."""
     values = {}
     for item in fields(Header):
         if not (found := re.search(item.metadata["at"], text)):
@@ -77,7 +77,7 @@ def header_in(text: str) -> Header:
 
 
 def start_in(text: str) -> tuple[np.datetime64, bool]:
-    """The minute of the first chirp, and whether it is in local time."""
+    """Return the minute of the first chirp, and whether that is local time."""
     found = re.search(r"(\d\d?)-([A-Z]{3})-(\d\d) +(\d\d?):(\d\d) *(UTC|LOC)", text[:48].upper())
     if not found or found[2] not in _MONTHS:
         raise ValueError("its header does not give the time")
@@ -92,7 +92,7 @@ def start_in(text: str) -> tuple[np.datetime64, bool]:
 
 
 def seconds_in(text: str) -> np.timedelta64:
-    """How long after that minute a .USORT file starts."""
+    """Return how long after its header's minute a .USORT file starts."""
     found = re.search(r"RXOFFSET:[^A-Z]*SS *(\d+\.?\d*)", text)
     if not found or float(found[1]) > 60:
         raise ValueError("its header does not give the seconds of its time")
@@ -100,7 +100,7 @@ def seconds_in(text: str) -> np.timedelta64:
 
 
 def phases_in(text: str, antennas: int) -> Floats:
-    """Each antenna's phase in radians. It is 0 where the header is blank, or has no room."""
+    """Return each antenna's phase in radians, with 0 where the header is blank or has no room."""
     degrees = np.zeros(antennas)
     for antenna in range(min(antennas, MOST_PHASES)):
         start = _FIRST_PHASE + _PHASE_WIDTH * antenna
@@ -112,7 +112,7 @@ def phases_in(text: str, antennas: int) -> Floats:
 
 
 def named_times(names: list[str]) -> Times:
-    """From names that start as WERA's do; NaT for the others."""
+    """Return the times in names that start as WERA's do, with NaT for any other name."""
     width = max(map(len, _NAMES)) + 1
     characters = np.array(names, f"U{width}").view(np.uint32).reshape(-1, width).astype(int)
     of_runs, of_pieces = (_times_by(pattern, characters) for pattern in _NAMES)
@@ -120,7 +120,7 @@ def named_times(names: list[str]) -> Times:
 
 
 def _times_by(pattern: str, characters: Ints) -> Times:
-    """From (names, places) character codes; NaT where a name does not fit the pattern."""
+    """Return times from (names, characters) codes, with NaT where a name misses the pattern."""
     digits = characters - ord("0")
     is_digit = (digits >= 0) & (digits <= 9)
     expected = [letter.isalpha() for letter in f"{pattern}_"]

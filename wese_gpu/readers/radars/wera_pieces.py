@@ -1,4 +1,4 @@
-"""How .USORT files, which are pieces of half a minute or so, join into runs of one length.
+"""This module joins .USORT files, which are pieces of about half a minute, into equal runs.
 
 A *stretch* is pieces that follow one another without a gap. Runs are cut from the stretches, so a
 missing piece never lies within a run. Each clock hour is cut from its own first piece on, so that
@@ -20,7 +20,7 @@ _MANY = 48  # pieces in an hour, from which one is likely enough to go missing t
 
 
 class Schedule(NamedTuple):
-    """The pieces in each run, and the runs that are taken from each hour."""
+    """A Schedule gives the pieces in each run, and the runs that are taken from each hour."""
 
     pieces: int
     runs: int
@@ -28,21 +28,21 @@ class Schedule(NamedTuple):
 
 @dataclass
 class Joined(Run):
-    """A run of pieces, with the first one's source and time. Too few of them are a fault."""
+    """Joined is a run of pieces, with the first one's source and time. Too few are a fault."""
 
     pieces: list[Run] = field(default_factory=list)
 
     def cells(self, first: int, count: int) -> Array:
-        """(count, antennas, chirps of all the pieces)."""
+        """Return (count, antennas, chirps) samples, with the chirps of all the pieces."""
         return np.concatenate([piece.cells(first, count) for piece in self.pieces], axis=2)
 
     def may_be_arriving(self) -> bool:
-        """The pieces that it lacks may yet be written."""
+        """Return True, since any missing piece may still be written."""
         return True
 
 
 class _Places(NamedTuple):
-    """Where each of some sound pieces lies."""
+    """_Places locates each sound piece in its hour, and in its stretch of pieces without a gap."""
 
     hour: Ints  # its clock hour, counted from 0 among those that have pieces
     before: Ints  # the pieces of its stretch that come before it
@@ -55,7 +55,7 @@ def _seconds_of(piece: Run) -> float:
 
 
 def _places(sound: list[Run]) -> _Places:
-    """Of pieces in order of time. One follows another if it starts on time to half a chirp."""
+    """Locate pieces that are in order of time. A piece over half a chirp off time starts a gap."""
     header = sound[0].header
     assert header is not None
     time = np.array([piece.time for piece in sound], "M8[ms]")
@@ -68,7 +68,7 @@ def _places(sound: list[Run]) -> _Places:
 
 
 def _best_schedule(pieces: list[Run]) -> Schedule:
-    """The one that gets the most from these pieces. An hour with too few runs gives nothing."""
+    """Return the schedule that uses the most samples. An hour with too few runs gives none."""
     sound = [piece for piece in pieces if not piece.fault]
     if not sound:
         return Schedule(1, 1)
@@ -90,9 +90,10 @@ def _best_schedule(pieces: list[Run]) -> Schedule:
 
 
 def joined(pieces: list[Run], schedule: Schedule) -> list[Run]:
-    """Each hour's first runs, from pieces in order of time. The last may end in the next hour.
+    """Return each hour's first runs, from pieces in order of time.
 
-    An hour with too few whole runs also gets one with a fault, which says what the next one lacks.
+    The last run may end in the next hour. An hour with too few whole runs also gets a run with a
+    fault, which says what is missing.
     """
     sound = [piece for piece in pieces if not piece.fault]
     left = _places(sound).left if sound else np.array([], int)
@@ -118,7 +119,7 @@ def joined(pieces: list[Run], schedule: Schedule) -> list[Run]:
 
 
 def joined_as_fits(pieces: list[Run], notes: Notes) -> tuple[list[Run], Schedule]:
-    """The runs by the best schedule, and that schedule. It notes the pieces that take no part."""
+    """Return the runs by the best schedule, and that schedule. Note the pieces that are unused."""
     schedule = _best_schedule(pieces)
     runs = joined(pieces, schedule)
     sound = [piece for piece in pieces if not piece.fault]

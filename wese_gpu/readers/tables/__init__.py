@@ -1,1 +1,1 @@
-"""From text or a workbook to columns with names."""
+"""This package turns text or a workbook into named columns."""

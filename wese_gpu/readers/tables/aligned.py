@@ -1,4 +1,4 @@
-"""A blank-separated table that is laid out in columns, so that each name stands above its field."""
+"""This module reads a blank-separated table whose names stand directly above their fields."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -47,9 +47,10 @@ def names_above(header: Row, rows: Sequence[Row]) -> Iterator[list[str]]:
 def row_out_of_place(
     header: Row, name: str, rows: Sequence[Row], values: Sequence[str]
 ) -> Row | None:
-    """Return the first row that has another field under ``name`` than the value taken for it.
+    """Return the first row whose field under ``name`` differs from its value in ``values``.
 
-    That is evidence only in a table whose fields all line up with the header's words.
+    The test is made only if all the fields line up with the header's words. Otherwise, or if no row
+    differs, the result is None.
     """
     text = header.text.expandtabs()
     places = _spans(re.compile(rf"(?<!\S){re.escape(name)}(?!\S)"), text)
@@ -90,7 +91,7 @@ def _spans(pattern: re.Pattern[str], text: str) -> list[Span]:
 
 
 def _words_of_time(text: str, words: list[Span], last_field: Span, next_name: Span) -> list[Span]:
-    """Return the header's words that name the time: those above it, and any that speak of one."""
+    """Return the header's words that name the time, by standing above it or by their meaning."""
 
     def is_of_time(word: Span) -> bool:
         name = text[slice(*word)]
@@ -101,7 +102,7 @@ def _words_of_time(text: str, words: list[Span], last_field: Span, next_name: Sp
 
 
 def _whole_names(text: str, above: list[Span], edge: int, first: int) -> Iterator[Span]:
-    """Yield each word with those that run on from its other end, up to a gap or another name."""
+    """Yield each name's span: its aligned word, extended up to a gap or the next name."""
     groups = _spans(_UP_TO_A_GAP, text)
     ends_before = [first, *(stop for _, stop in above)]
     starts_after = [*(start for start, _ in above[1:]), len(text) + 1]

@@ -1,4 +1,4 @@
-"""Which lines below a heading are its table's rows. A row that is broken stays, to be refused."""
+"""This module finds which lines below a heading are rows. A broken row is kept, to be refused."""
 
 import math
 import re
@@ -24,7 +24,10 @@ _MOST_KINDS = 60
 
 
 def one_kind(rows: list[Row], source: str, options: Options) -> list[Row]:
-    """Of sentences whose tag says how many fields follow, those that ``--where`` picks."""
+    """Return the rows of the kind that ``--where`` picks, if a tag gives each row's width.
+
+    NMEA sentences have such tags. Rows without tags are all returned.
+    """
     data = [row for row in rows if row.is_data]
     for column in range(3 if len({row.width for row in data}) > 1 else 0):
         tags = ["".join(row.cells[column : column + 1]) for row in data]
@@ -45,7 +48,10 @@ def one_kind(rows: list[Row], source: str, options: Options) -> list[Row]:
 
 
 def _widths_by_tag(tags: list[str], data: list[Row], numbered: bool) -> dict[str, int]:
-    """Empty unless these are a few words, or ``numbered`` kinds, that settle the rows' widths."""
+    """Return each tag's usual width of row, or nothing if the tags do not explain the widths.
+
+    Tags must be words, or may be whole numbers if ``numbered``.
+    """
     counts = defaultdict[str, Counter[int]](Counter)
     for tag, row in zip(tags, data, strict=True):
         counts[tag][row.width] += 1
@@ -57,7 +63,7 @@ def _widths_by_tag(tags: list[str], data: list[Row], numbered: bool) -> dict[str
 
 
 def body_of(rows: list[Row], heading: Heading) -> list[Row]:
-    """The rows, without comments, remarks, repeats of the heading, other tables and totals."""
+    """Return the table's rows, without remarks, repeated headings, other tables or totals."""
     start, names, width = heading.start, heading.names, heading.width
     repeats = {tuple(row.cells) for row in rows[:start]}
     header = None if heading.place is None else rows[heading.place].cells
@@ -82,7 +88,7 @@ def body_of(rows: list[Row], heading: Heading) -> list[Row]:
 
 
 def _is_other_header(row: Row, names: list[str]) -> bool:
-    """Whether a line starts as the header does, and goes on with other names."""
+    """Return whether a line starts as the header does, and goes on with other names."""
     cells = list(filter(None, map(naming.key, row.cells)))
     if row.is_data or len(cells) < 2 or (row.is_marked and len(cells) != len(names)):
         return False
@@ -90,7 +96,7 @@ def _is_other_header(row: Row, names: list[str]) -> bool:
 
 
 def _starts_other_table(rows: list[Row], start: int, width: int) -> bool:
-    """Whether rows of another width follow a line of words."""
+    """Return whether rows of another width begin at ``start``, after a line of words."""
     if rows[start - 1].is_data or rows[start - 1].only_values or not rows[start].led_by_value:
         return False
     run = list(takewhile(lambda row: row.is_data, rows[start : start + 400]))
@@ -98,7 +104,7 @@ def _starts_other_table(rows: list[Row], start: int, width: int) -> bool:
 
 
 def _is_remark(row: Row, model: Row) -> bool:
-    """Whether a line that is unlike the ``model`` row is no row at all."""
+    """Return whether a line that is unlike the ``model`` row is a remark, and not a broken row."""
     as_wide, first = row.width == model.width, row.cells[0]
     if row.only_values:
         return False
@@ -122,7 +128,7 @@ def _is_remark(row: Row, model: Row) -> bool:
 
 
 def _ends_in_total(body: list[Row]) -> bool:
-    """Whether the last row sums up the others, by its label or by its numbers."""
+    """Return whether the last row is a total or a mean, by its label or by its numbers."""
     first, last, label = body[0], body[-1], body[-1].cells[0]
     in_words = not any(map(str.isdecimal, label)) if first.width > 1 else " " in last.text.strip()
     by_value = first.led_by_value and body[(len(body) - 1) // 2].led_by_value

@@ -1,4 +1,4 @@
-"""Bytes to text: by a byte-order mark, as UTF-8, or in the code page that suits them best."""
+"""This module decodes text: by a byte-order mark, as UTF-8, or in the likeliest code page."""
 
 import codecs
 import re
@@ -32,21 +32,21 @@ _CONTROL = re.compile(r"[\0-\x08\x0e-\x1a]")
 
 
 class NotTextError(WeseError):
-    """Bytes that are not text, in any encoding."""
+    """The bytes are not text, in any encoding."""
 
 
 def decode(data: bytes, name: str, notes: Notes, expected: Sequence[str] = ()) -> str:
-    """``expected`` are words that the user looks for in it, which can settle the code page."""
+    """Return bytes as plain text. Words ``expected`` in the text help to choose the code page."""
     return plain(decode_as_written(data, name, notes, expected))
 
 
 def plain(text: str) -> str:
-    """With the ordinary digits, signs and blanks in place of those that only look like them."""
+    """Return text with ordinary digits, signs and blanks in place of their Unicode lookalikes."""
     return text if text.isascii() else unicodedata.normalize("NFKC", text).translate(_LOOKALIKES)
 
 
 def decode_as_written(data: bytes, name: str, notes: Notes, expected: Sequence[str] = ()) -> str:
-    """For text that is to be written back."""
+    """Return bytes as text with its lookalike characters unchanged, so it can be written back."""
     encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
     head = data[:2000]
     if encoding is None and head.count(0) > len(head) // 3:
@@ -74,7 +74,7 @@ def decode_as_written(data: bytes, name: str, notes: Notes, expected: Sequence[s
 
 def _code_page(data: bytes, expected: Sequence[str]) -> str:
     lines = dict.fromkeys(line for line in data[: 2**20].splitlines() if not line.isascii())
-    # Only the words tell, and rows of numbers would drown them.
+    # Only the words show the code page, so the rows of numbers are left out.
     sample = b" ".join(dict.fromkeys(re.findall(rb"[^\s,;\d]{2,}", b" ".join(lines))))[:20_000]
     wanted = [word for word in expected if not word.isascii()]
 
@@ -99,7 +99,7 @@ def _code_page(data: bytes, expected: Sequence[str]) -> str:
 
 
 def _is_latin(sample: bytes, page: str) -> bool:
-    """A Latin alphabet has an accent here and there, and the others whole words of such bytes."""
+    """Return whether bytes suit a Latin alphabet, in which few of a word's bytes are not ASCII."""
     if not re.search(rb"[\x80-\xff]{3}|(?:[\x81-\x9f][\x40-\xff]){2}", sample):
         return True
     letters = b"".join(w for w in re.findall(rb"[A-Za-z\x80-\xff]+", sample) if not w.isascii())

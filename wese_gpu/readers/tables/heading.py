@@ -1,4 +1,4 @@
-"""Finds the line that names a table's columns, and the first of its rows."""
+"""This module finds the line that names a table's columns, and the table's first row."""
 
 import re
 from collections import Counter
@@ -21,7 +21,7 @@ _AHEAD = 1000  # lines that the table under a header is judged by
 
 
 class Heading(NamedTuple):
-    """Where a table's header is, if it has one, and its first row."""
+    """A Heading locates a table's header, if there is one, and its first row."""
 
     place: int | None
     start: int
@@ -33,7 +33,7 @@ class Heading(NamedTuple):
 
 
 def find_heading(rows: list[Row], wanted: str | None, blanks: bool, source: str) -> Heading:
-    """That of the table which names Hs, or the ``wanted`` column; else of the commonest rows."""
+    """Return the heading of the table with Hs or ``wanted``, or else of the commonest rows."""
 
     def rank(heading: Heading) -> tuple[bool, bool, int]:
         return heading.fits, not heading.stacked, _likeness(heading.names, wanted)
@@ -66,7 +66,7 @@ def _likeness(names: list[str], wanted: str | None) -> int:
 
 
 def _naming_hs(rows: list[Row], wanted: str | None, blanks: bool) -> Iterator[Heading]:
-    """Each distinct line that could be a header with Hs in it."""
+    """Yield a heading for each distinct line that could be a header with Hs in it."""
     seen, first_names, last_width = set[tuple[str, ...]](), set[str](), 0
     for place, row in enumerate(rows):
         last_width = row.width if row.is_data and row.led_by_value else last_width
@@ -98,9 +98,10 @@ def _naming_hs(rows: list[Row], wanted: str | None, blanks: bool) -> Iterator[He
 def _names_in_place(
     header: Row, by_count: list[str], rows: list[Row], shape: tuple[int, int], wanted: str | None
 ) -> list[str]:
-    """Return the names above the usual row's fields; or none, if those ``by_count`` will do.
+    """Return the names that stand above the usual row's fields, or none if ``by_count`` serves.
 
-    Beside an empty column, a count is met by taking two names for one, or a clock for a reading.
+    Counting can mislead if a column is empty. Two names may be taken for one, or a clock for a
+    reading.
     """
     start, width = shape
     below = [row for row in rows[start : start + _AHEAD] if row.is_data]
@@ -128,7 +129,7 @@ def _names_in_place(
 
 
 def _shape_below(rows: list[Row], place: int) -> tuple[int, int] | None:
-    """The first row and the width of the table under a line. Statements may come between."""
+    """Return the first row and the width of the table under a line, past any statements."""
     below = rows[place + 1 : place + 1 + _AHEAD]
     groups = groupby(below, lambda row: (row.is_data, row.led_by_value))
     runs = [list(run) for (is_data, _), run in groups if is_data]
@@ -143,7 +144,7 @@ def _shape_below(rows: list[Row], place: int) -> tuple[int, int] | None:
     width = Counter(row.width for row in reversed(run)).most_common(1)[0][0]
 
     def is_row(row: Row) -> bool:
-        """Or one that is spoilt, which must not pass for a title."""
+        """Return whether a line is a row. A spoilt row counts, or it would pass for a title."""
         dated = any(map(DATE.match, row.cells)) and any(map(NUMBER.fullmatch, row.cells))
         alike = (
             row.is_data
@@ -157,7 +158,7 @@ def _shape_below(rows: list[Row], place: int) -> tuple[int, int] | None:
 
 
 def _names(row: Row, width: int, blanks: bool, first: Row) -> tuple[list[str], bool]:
-    """A line's names, by whichever reading suits rows of this width; and whether one does."""
+    """Return a line's names, split to suit rows of ``width`` fields, and whether they do suit."""
     cells = [re.sub(r"^[^\w(\[]+", "", row.cells[0]), *row.cells[1:]]
     cells = cells[blanks and not cells[0] :]
     if width == 1 and (blanks or len(cells) <= 2):
@@ -169,7 +170,7 @@ def _names(row: Row, width: int, blanks: bool, first: Row) -> tuple[list[str], b
     )
     by_gaps = _with_symbols_apart(by_gaps, first) if blanks else by_gaps
     by_blanks = WITH_BRACKETS.findall(bare)
-    # A title that says wave height in several words is no name for each of them.
+    # A title that says wave height in several words must not be split into a name for each word.
     if (
         naming.hs_likeness(bare) > max(map(naming.hs_likeness, by_blanks), default=0)
         and len(by_gaps) < 2
@@ -200,8 +201,8 @@ def _names(row: Row, width: int, blanks: bool, first: Row) -> tuple[list[str], b
 def _with_symbols_apart(names: list[str], first: Row) -> list[str]:
     """Split each name that is really several symbols, as ``Wspd Gust`` is.
 
-    If other words stand among those, or the count still falls short of the ``first`` row's, the
-    columns cannot be counted, and there are no names.
+    Return no names if the columns cannot be counted. That is when other words stand among the
+    symbols, or the names are still too few for the ``first`` row.
     """
     apart: list[str] = []
     for name in names:
@@ -224,7 +225,7 @@ def _hides_clock(names: list[str], first: Row) -> bool:
 
 
 def _clock_in_parts(names: list[str], first: Row) -> bool:
-    """Whether a row is wider than its names by minutes and seconds, as in 20230714 6 30 00."""
+    """Return whether a row's extra fields are minutes and seconds, as in 20230714 6 30 00."""
     timed = naming.leading_times(names)
     parts = first.cells[timed : timed + first.width - len(names)] if timed else []
     alone = not any(
@@ -240,7 +241,7 @@ def _clock_in_parts(names: list[str], first: Row) -> bool:
 
 
 def _unnamed(rows: list[Row], blanks: bool) -> Heading:
-    """Where no line names Hs."""
+    """Return the heading of the commonest rows, for a file in which no line names Hs."""
     values = [sum(map(is_value, row.cells)) * row.is_data for row in rows]
     data = [(row, count) for row, count in zip(rows, values, strict=True) if count][::-1]
     data = [(row, n) for row, n in data if row.led_by_value or 2 * n >= row.width] or data

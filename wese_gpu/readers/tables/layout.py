@@ -1,4 +1,4 @@
-"""From the lines of a delimited file or a worksheet to the table in them that holds Hs."""
+"""This module builds the table that holds Hs, from a delimited file's or a worksheet's lines."""
 
 import re
 
@@ -18,12 +18,12 @@ _CHECKSUM = re.compile(r"\*[0-9A-Fa-f]{2}\s*$")  # of an NMEA sentence
 
 
 def table_from_text(text: Text, source: str, options: Options) -> Table:
-    """The table in a text file."""
+    """Return the table in a text file."""
     return build_table(rows_of(text), source, options, text.separator is None, text.finished)
 
 
 def rows_of(text: Text) -> list[Row]:
-    """A row for each line."""
+    """Return a row for each line, without any NMEA checksum."""
     lines = (_CHECKSUM.sub("", line) if line[0] == "$" else line for line in text.lines)
     return [
         Row.of(n, text.cells(line) or [""], line)
@@ -34,7 +34,11 @@ def rows_of(text: Text) -> list[Row]:
 def build_table(
     rows: list[Row], source: str, options: Options, blanks: bool = False, finished: bool = True
 ) -> Table:
-    """``blanks`` says that they separate the cells; ``finished``, that the last line is ended."""
+    """Return the table in a file's rows, or refuse a row whose values may be out of place.
+
+    ``blanks`` says that blanks separate the cells. ``finished`` says that the last line has its
+    line ending.
+    """
     everything = rows = [row for row in rows if any(row.cells) or len(row.cells) == 1]
     wanted = options.hs_variable and str(options.hs_variable)
     if not any(row.is_data for row in rows):
@@ -153,7 +157,7 @@ def _are_words(names: list[str]) -> bool:
 def _uneven_at_end(
     body: list[Row], cells: list[list[str]], names: list[str], blanks: bool, options: Options
 ) -> dict[int, list[str]]:
-    """Return, by their places, the cells of the rows that differ only after the columns in use."""
+    """Return, by index, the cells of the rows that are uneven only after the columns in use."""
     if len({row.width for row in body}) == 1:
         return {}
     widths = [row.width for row, each in zip(body, cells, strict=True) if len(each) == len(names)]
@@ -173,7 +177,7 @@ def _uneven_at_end(
 
 
 def _has_named_time(row: Row, names: list[str], in_time: int) -> bool:
-    """Return whether a row's time takes its names' fields and ``in_time`` more, and no others."""
+    """Return whether a row's time takes exactly one field per name, plus ``in_time`` more."""
     timed = naming.leading_times(names)
     is_in_parts = timed == 1 and len(row.cells[0]) <= len("2020")
     return not is_in_parts and in_time == max(time_fields(row) - timed, 0)
@@ -194,7 +198,7 @@ def _last_column_in_use(names: list[str], options: Options) -> int | None:
 
 
 def _joined_times(cells: list[str], names: list[str]) -> list[str]:
-    """A row with more cells than names may have blanks inside its date and its clock."""
+    """Return a row's cells with a date or a clock rejoined, if blanks split it into extra cells."""
     if len(cells) <= len(names):
         return cells
     cells = list(cells)

@@ -1,4 +1,4 @@
-"""What a line of a text file or a worksheet may be: data, a comment, a ruler or a statement."""
+"""This module classifies a line of a text file or worksheet: data, comment, ruler or statement."""
 
 import re
 from typing import NamedTuple
@@ -15,7 +15,7 @@ _KEYS = re.compile(
 
 
 class Row(NamedTuple):
-    """A line's number, its cells and its text; and whether it is no comment, and has a value."""
+    """A Row is one line with its cells. ``is_data`` means that it has a value and is no comment."""
 
     number: int
     cells: list[str]
@@ -24,7 +24,7 @@ class Row(NamedTuple):
 
     @classmethod
     def of(cls, number: int, cells: list[str], text: str) -> "Row":
-        """``text`` is the line as it was written."""
+        """Return the row of a line's cells. ``text`` is the line as it was written."""
         row = cls(number, cells, text, any(map(is_value, cells)))
         if text[:1].isdecimal():
             return row
@@ -34,43 +34,43 @@ class Row(NamedTuple):
 
     @property
     def width(self) -> int:
-        """The number of its cells."""
+        """Return the number of cells."""
         return len(self.cells)
 
     @property
     def filled(self) -> list[str]:
-        """Its cells that are not empty."""
+        """Return the cells that are not empty."""
         return list(filter(None, self.cells))
 
     @property
     def led_by_value(self) -> bool:
-        """Whether its first cell is a reading, a time or a gap, and not a word."""
+        """Return whether the first cell is a reading, a time or a gap, and not a word."""
         return self.cells[0][:1].isdecimal() or is_reading(self.cells[0])
 
     @property
     def only_values(self) -> bool:
-        """Whether it has no word in it."""
+        """Return whether every cell is a value or a gap."""
         return all(map(is_reading, self.cells))
 
     @property
     def is_marked(self) -> bool:
-        """Whether it starts with a comment's mark."""
+        """Return whether the line starts with a comment's mark."""
         first = self.cells[0]
         return is_comment(self.text) or bool(_MARK.match(first) and not is_reading(first))
 
     @property
     def is_ruler(self) -> bool:
-        """Whether it only draws a line. Up to three dashes in a cell are a missing value."""
+        """Return whether the row only draws a rule. Up to three dashes are a missing value."""
         return bool(_RULER.fullmatch("".join(self.cells))) and not self.only_values
 
     @property
     def is_statement(self) -> bool:
-        """Whether its first cell says what the rest are, as in ``Unit,m``."""
+        """Return whether the first cell says what the other cells are, as in ``Unit,m``."""
         first = self.cells[0].lstrip("#%! ")
         named = bool(naming.key(first) and _KEYS.fullmatch(naming.key(first)))
         return named or naming.is_zone(first) or first.endswith((":", "="))
 
 
 def is_reading(cell: str) -> bool:
-    """Whether a cell is a value, or stands in the place of one."""
+    """Return whether a cell is a value, or marks a missing value."""
     return is_value(cell) or is_gap(cell)

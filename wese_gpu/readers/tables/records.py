@@ -1,4 +1,4 @@
-"""The table in a JSON file: a list of records, lists side by side, or rows under their names."""
+"""This module finds the table in JSON: a list of records, parallel lists, or rows under names."""
 
 import json
 import re
@@ -20,7 +20,7 @@ _Found = tuple[str, pd.DataFrame, dict[str, str]]  # where in the file, the rows
 
 
 def parse(text: str, source: str) -> Any:
-    """The content of JSON or JSON Lines; None if the text is something else."""
+    """Return the content of JSON or JSON Lines, or None if the text is something else."""
     text = re.sub(r"\A(\s*(```|//|#).*\n)+(?=\s*[\[{])|```\s*\Z", "", text)
     if not re.match(r"""\s*(\{\s*["}]|\[\s*([\[{"\]]|(null|[-\d.]+)\s*,))""", text):
         return None
@@ -38,7 +38,7 @@ def parse(text: str, source: str) -> Any:
 
 
 def table_from_json(content: Any, source: str, wanted: str | None) -> Table:
-    """The part that holds Hs. Several such parts are stacked, and told apart by ``GROUP``."""
+    """Return the part of the JSON that holds Hs. Several are stacked, with a column ``GROUP``."""
     found = list(_tables(content, "", {}))
     if not found:
         raise no_hs(source, "it is JSON, but holds no list of readings.")
@@ -87,7 +87,7 @@ def _plain(items: Any) -> bool:
 
 
 def _stated(node: dict[str, Any]) -> dict[str, Any]:
-    """What an object says of the lists inside it, such as their station, unit or zone."""
+    """Return what an object states about the lists inside it, such as a station, unit or zone."""
     flat = pd.json_normalize(
         {k: v for k, v in node.items() if not isinstance(v, list)}, max_level=1
     )
@@ -134,13 +134,13 @@ def _tables(node: Any, path: str, above: dict[str, Any], units: Any = None) -> I
 
 
 def _is_under_names(rows: list[list[Any]]) -> bool:
-    """Whether the first row names the columns of the others."""
+    """Return whether the first row names the columns of the other rows."""
     are_names = all(isinstance(cell, str) and not (cell and is_value(cell)) for cell in rows[0])
     return are_names and len(rows) > 1 and len(rows[0]) >= max(map(len, rows)) > 0
 
 
 def _are_units(row: list[Any]) -> bool:
-    """Whether the row under the names has a unit of length, and no value."""
+    """Return whether a row holds units: it has a unit of length, and no value."""
     cells = [_cell(value) for value in row]
     has_length = any(cell.strip("()[]").lower() in naming.METRES for cell in cells)
     return has_length and not any(map(is_value, cells))
@@ -158,7 +158,7 @@ def _holds_lists(item: dict[str, Any]) -> bool:
 
 
 def _columns(node: dict[str, Any]) -> tuple[pd.DataFrame, dict[str, str]] | None:
-    """An object whose members are the columns of a table, or its names and its rows."""
+    """Return an object's table and units, if its members are columns, or are names and rows."""
     for rows in node.values():
         if isinstance(rows, list) and rows and all(map(_plain, rows)):
             alike = {k.lower(): v for k, v in node.items() if _plain(v) and len(v) == len(rows[0])}

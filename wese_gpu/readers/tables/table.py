@@ -1,4 +1,4 @@
-"""Named columns of one length: what text, workbooks, JSON and containers all become."""
+"""This module defines ``Table``, into which text, workbooks, JSON and containers are all read."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -21,12 +21,12 @@ def _text(value: Any) -> str:
 
 
 def counts_rows(values: Floats) -> bool:
-    """Whether a column only counts the rows, from 0 or 1."""
+    """Return whether a column only counts the rows, from 0 or 1."""
     return len(values) > 2 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
 
 
 def no_hs(source: str, why: str) -> WeseError:
-    """The refusal of a file that may be sound, but is not what was wanted."""
+    """Return the error for a file that may be sound, but holds no Hs."""
     return WeseError(
         f"No Hs was found in {source}: {why} If a column is Hs, name it with --hs-variable; if "
         "not, export a table of times and significant wave heights."
@@ -35,11 +35,13 @@ def no_hs(source: str, why: str) -> WeseError:
 
 @dataclass(eq=False)
 class Table:
-    """Columns of text or numbers, fetched as they are needed.
+    """A Table holds named columns of text or numbers, which are fetched as they are needed.
 
     Without a header, a column's name is its number, from 1. ``lines`` numbers the rows for
-    messages, and ``attributes`` are those of a container's variables. ``title`` has a line for
-    each thing that the file states beside the table, and ``passed_over`` numbers its other lines.
+    messages, and ``attributes`` are those of a container's variables.
+
+    ``title`` has a line for each statement beside the table. ``passed_over`` numbers the file's
+    other lines.
     """
 
     source: str
@@ -59,36 +61,36 @@ class Table:
     def of_rows(
         cls, source: str, names: list[str], rows: list[list[str]], lines: Sequence[int], **rest: Any
     ) -> "Table":
-        """From rows of text, each with a cell for every name."""
+        """Return a table from rows of text, each with a cell for every name."""
         cells = np.array(rows, object).reshape(len(rows), len(names))
         return cls(source, names, lambda index: cells[:, index], lines, **rest)
 
     def take(self, rows: Mask | Ints) -> "Table":
-        """Some of the rows."""
+        """Return a table of the selected rows."""
         lines = np.asarray(self.lines)[rows].tolist()
         return replace(self, values=lambda index: self.values(index)[rows], lines=lines)
 
     def label(self, index: int) -> str:
-        """A column's name, with its unit."""
+        """Return a column's name, with its unit."""
         return f"{self.names[index]} {self.units[index]}".strip()
 
     def column(self, index: int) -> list[str]:
-        """A column's cells, as text."""
+        """Return a column's cells as text."""
         cells = self.values(index).tolist()
         return list(cells if self.values(index).dtype == object else map(_text, cells))
 
     def first(self, index: int) -> str:
-        """A column's first cell that is not missing."""
+        """Return a column's first cell that is not missing, or ""."""
         cells = (_text(v.item() if isinstance(v, np.generic) else v) for v in self.values(index))
         return next((cell for cell in cells if cell.lower() not in MISSING), "")
 
     def groups(self, index: int) -> tuple[Ints, list[str]]:
-        """Each row's place among a column's distinct cells, and those as text."""
+        """Return each row's index into a column's distinct cells, and those cells as text."""
         codes, distinct = pd.factorize(self.values(index), use_na_sentinel=False)
         return codes, [_text(cell) for cell in distinct.tolist()]
 
     def find(self, name: str, flag: str) -> int:
-        """The column that a flag names, or numbers."""
+        """Return the index of the column that a flag gives by name or by number."""
         for spell in (str.strip, str.lower, naming.key):
             found = [i for i, other in enumerate(self.names) if spell(other) == spell(name)]
             if len(found) == 1:
@@ -98,7 +100,7 @@ class Table:
         raise WeseError(f"{flag}: {self.source} has no single column {name!r}. {self.inventory()}")
 
     def inventory(self) -> str:
-        """A sentence that lists the columns."""
+        """Return a sentence that lists the columns."""
         if not self.headed and len(self.lines):
             cells = [f"{name} ({self.first(i)[:20]})" for i, name in enumerate(self.names[:20])]
             return (
@@ -108,7 +110,7 @@ class Table:
         return f"Its columns are: {', '.join(self.names[:40])}{more}."
 
     def numbers(self, index: int, strict: bool = True) -> Floats:
-        """A column as numbers, with either decimal mark. Unless ``strict``, a word is NaN too."""
+        """Return a column as numbers. A word is an error if ``strict``, and otherwise NaN."""
         if self.values(index).dtype.kind in "iuf":
             return self.values(index).astype(float)
         codes, cells = self.groups(index)

@@ -1,4 +1,4 @@
-"""Text as people save it: its lines, its separator and its decimal mark."""
+"""This module splits text into lines and cells, and finds its separator and its decimal mark."""
 
 import csv
 import re
@@ -62,7 +62,8 @@ _DATE_FIELD = re.compile(
     rf"(?<![^\t])(?:{_SPACED_DATE}|\d{{1,4}}[-/.]\d\d?[-/.]\d{{1,4}})"
     r"(?: \d{1,4}){0,3} *(?![^\t])"
 )
-# A quoted field with a line break in it. A lone quote that ends its field is a ditto mark.
+# This matches a quoted field, which may hold a line break. A lone quote that ends its field is a
+# ditto mark.
 _BROKEN_FIELD = re.compile(
     r'(?<![^,;|\t\r\n])"(?![,;|\t\r\n])(?:[^"]|""){1,10000}+"(?![^,;|\t\r\n])'
 )
@@ -75,7 +76,7 @@ _WIDTH = 4000  # and characters of each
 
 @dataclass
 class Text:
-    """A file's non-empty lines, with their numbers. A ``separator`` of None is blanks."""
+    """Text holds a file's non-empty lines and their numbers. A ``separator`` of None is blanks."""
 
     lines: list[str]
     numbers: list[int]
@@ -83,7 +84,7 @@ class Text:
     finished: bool  # whether the last line has its line ending
 
     def cells(self, line: str) -> list[str]:
-        """A line's fields, unquoted and trimmed."""
+        """Return a line's fields, unquoted and trimmed."""
         if '"' not in line and "'" not in line:
             fields = line.split(self.separator)
             return fields if self.separator is None else [field.strip() for field in fields]
@@ -91,14 +92,14 @@ class Text:
         return [field.removeprefix("=").strip("\"'").strip() for field in fields]
 
     def as_written(self, line: str) -> list[str]:
-        """A line's fields, trimmed, with any quotes and signs that are part of their text."""
+        """Return a line's fields, trimmed, with any quotes and signs that belong to their text."""
         line = line if self.separator else line.strip().replace("\t", " ")
         fields = next(csv.reader([line], delimiter=self.separator or " ", skipinitialspace=True))
         return [field.strip() for field in fields]
 
 
 def _numbered(content: str, joint: str) -> Iterator[tuple[int, str]]:
-    """The lines; one that a quoted field runs on from is joined to the next by ``joint``."""
+    """Yield each line with its number. A line break within quotes is replaced by ``joint``."""
     if '"' not in content:
         yield from enumerate(content.splitlines(), 1)
         return
@@ -134,7 +135,7 @@ def split_text(
 
 
 def _check_size(content: str, name: str, as_cells: bool) -> None:
-    """Python's strings and lists take many times a file's size."""
+    """Refuse text that would not fit in memory as Python strings, at many times its size."""
     lines = max(content.count("\n"), content.count("\r")) + 1
     needed = 2 * len(content) + _LINE_BYTES * lines
     if as_cells:
@@ -145,17 +146,17 @@ def _check_size(content: str, name: str, as_cells: bool) -> None:
 
 
 def is_comment(line: str) -> bool:
-    """Whether a line is marked as a comment, in a way that no row of data starts."""
+    """Return whether a line starts with a comment's mark, as no row of data does."""
     return bool(_COMMENT.match(line)) and not ERROR_CELL.match(line)
 
 
 def is_gap(cell: str) -> bool:
-    """Whether a cell stands in the place of a value: as a mark for none, or as a failed formula."""
+    """Return whether a cell marks a missing value, or is a spreadsheet's failed formula."""
     return cell.lower() in MISSING or bool(ERROR_CELL.match(cell))
 
 
 def ungrouped(cell: str) -> str:
-    """``44,268.25`` as ``44268.25``. A cell that is no such number stays as it is."""
+    """Return ``44,268.25`` as ``44268.25``. A cell without thousands marks is unchanged."""
     grouped = GROUPED.fullmatch(cell)
     return cell.replace(grouped[1], "") if grouped else cell
 
@@ -166,7 +167,7 @@ def number_in(cell: str) -> float:
 
 
 def is_value(cell: str) -> bool:
-    """Whether a cell is a number, a date or a time of day."""
+    """Return whether a cell is a number, a date or a time of day."""
     return bool(NUMBER.fullmatch(cell) or CLOCK.fullmatch(cell) or DATE.match(cell))
 
 
@@ -179,7 +180,7 @@ def _separator(lines: list[str], decimal: str | None, pairs: bool) -> str | None
     plain = [line for line in numeric if not _SENTENCE.search(line)]
     if len(plain) > 1:
         numeric = plain if len(plain) < len(numeric) - 2 and not _is_table(numeric) else numeric
-    # Titles come first, so the later lines speak for the data.
+    # Titles come first, so only the later lines are taken as data.
     titles = len(numeric) // (2 if len(numeric) <= 4 else 4)
     data = [re.sub(r'"[^"]*"', "q", line) for line in numeric[titles:]]
 
@@ -197,7 +198,7 @@ def _separator(lines: list[str], decimal: str | None, pairs: bool) -> str | None
 
 
 def _is_table(lines: list[str]) -> bool:
-    """Whether most lines have one number of separators, as rows that begin with words may."""
+    """Return whether most lines have the same number of separators, as a table's rows do."""
     counts = (Counter(line.count(mark) for line in lines).most_common(1)[0] for mark in ";|\t,")
     return any(fields and 4 * count > 3 * len(lines) for fields, count in counts)
 
@@ -213,7 +214,7 @@ def _commas_are_decimal(lines: list[str], data: list[str], pairs: bool) -> bool:
         return False
     if len(fields) > len(data) or any(re.search(r",0\d|[eij]", field) for field in with_comma):
         return True
-    # Lines like 12,34 are left. A header of two names, or of Hs after something else, tells.
+    # Only lines like 12,34 remain. They are two columns if a header names Hs second of two.
     heading = [line for line in lines[:50] if re.search("[a-z]", line, re.IGNORECASE)]
     likeness = [naming.hs_likeness(name) for name in heading[-1].split(",")] if heading else []
     return not pairs and not (len(likeness) == 2 and likeness[1] > likeness[0])

@@ -1,4 +1,4 @@
-"""What the lines above a table say besides its names: the units, and statements."""
+"""This module reads the lines above a table besides its names: the units, and any statements."""
 
 import re
 from itertools import pairwise
@@ -11,7 +11,7 @@ _NO_NAME = re.compile(r"[\d/:=]|^(UTC|GMT|[A-Z]{1,3}T)$")
 
 
 def units_and_title(rows: list[Row], heading: Heading, blanks: bool) -> tuple[list[str], str]:
-    """A unit for each name, if a line has them; and the other lines, as ``title_of`` gives them."""
+    """Return each column's unit, if a line gives units, and the other lines as a title."""
     place, start, names = heading.place, heading.start, heading.names
     above = [row for i, row in enumerate(rows[:start]) if i != place and not row.is_ruler]
     stated = [row for row in above if naming.key(row.cells[0]) in ("unit", "units")]
@@ -43,7 +43,7 @@ def _units(row: Row, names: list[str], blanks: bool) -> list[str]:
 
 
 def _beneath(line: str, header: str, names: list[str]) -> list[str]:
-    """The length that stands under each name, where only some columns have a unit."""
+    """Return the unit of length that stands under each name, where only some columns have one."""
     line, header, units, start = line.expandtabs(), header.expandtabs(), [], 0
     for name in names:
         start = max(header.find(name, start), start)
@@ -58,7 +58,7 @@ def _beneath(line: str, header: str, names: list[str]) -> list[str]:
 
 
 def title_of(above: list[Row]) -> str:
-    """A line for each statement. A small table that names a zone gives one for each column."""
+    """Return a title with a line per statement. A small table with a zone gives one per column."""
     lines = [row.text.strip(" \t,;|") for row in above]
     for i, (names, values) in enumerate(pairwise(above)):
         is_table = names.width == values.width > 1 and not values.is_statement

@@ -1,7 +1,7 @@
-"""Rows with more or fewer fields than their table has columns.
+"""This module handles rows with more or fewer fields than their table has columns.
 
 A count of fields cannot say which are missing or extra. The way that each column's numbers are
-written often can. Where it cannot, the table is refused.
+written often can. If that fails too, the table is refused.
 """
 
 import re

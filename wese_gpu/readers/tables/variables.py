@@ -1,4 +1,4 @@
-"""A container's variables as a table, so that the rules for tables serve containers too."""
+"""This module turns a container's variables into a table, so that the rules for tables apply."""
 
 from collections.abc import Callable
 
@@ -10,13 +10,13 @@ from wese_gpu.utils.arrays import Array
 
 
 def length_of(variable: Variable) -> int:
-    """The number of values, a string counting as one: NetCDF gives its letters an axis."""
+    """Return a variable's number of values. A NetCDF string counts as one, not as its letters."""
     letters = variable.kind == "S" and len(variable.shape) == 2
     return variable.shape[0] if letters else variable.size
 
 
 def values_of(variable: Variable, source: str) -> Array:
-    """A variable's values, with bytes as text."""
+    """Return a variable's values, with bytes as text."""
     values = variable.load(source)
     if values.dtype == "S1" and values.ndim == 2:
         values = np.array([b"".join(row) for row in values])
@@ -26,7 +26,7 @@ def values_of(variable: Variable, source: str) -> Array:
 def table_of(
     variables: list[Variable], source: str, rows: int, lay_out: Callable[[Array], Array] = np.ravel
 ) -> Table:
-    """A column for each variable, which ``lay_out`` makes ``rows`` long unless it is one value."""
+    """Return a table with a column per variable. ``lay_out`` makes an array ``rows`` long."""
     usable = [v for v in variables if v.kind in "iufUSMb"]
 
     def column(index: int) -> Array:

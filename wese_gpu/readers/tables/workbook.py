@@ -1,4 +1,4 @@
-"""The table in an ``.xlsx`` workbook."""
+"""This module reads the table in an ``.xlsx`` workbook."""
 
 import io
 from contextlib import closing
@@ -18,7 +18,7 @@ _NUMBERED = 256  # columns that keep their place though empty, since a flag may 
 
 
 def table_from_workbook(source: Source, options: Options) -> Table:
-    """The worksheet that ``--sheet`` names, or the only one that may hold Hs."""
+    """Return the table of the worksheet that ``--sheet`` names, or of the only one with Hs."""
     openpyxl = require("openpyxl", "formats", f"Reading {source.name}")
     tables, failure = {}, None
     settings = {"read_only": True, "data_only": True, "keep_links": False}
@@ -46,7 +46,7 @@ def table_from_workbook(source: Source, options: Options) -> Table:
 
 
 def _rows(sheet: Any, source: str) -> list[Row]:
-    """The filled rows alone: one stray cell can stretch a sheet to 17 billion."""
+    """Return only a sheet's filled rows, since a stray cell can stretch it to 17 billion cells."""
     sheet.reset_dimensions()
     filled = {}
     for number, row in enumerate(sheet.rows, 1):
