@@ -18,7 +18,7 @@ _CLEARLY_LOWER, _SCATTERS = np.log(2), 1.8
 
 
 def lacks_far_bins(nu: Floats) -> bool:
-    """Return whether the sampling is too slow to leave any bins beyond the sea's echo."""
+    """Return whether the sampling is too slow to leave enough bins beyond the sea's echo."""
     return bool(np.count_nonzero(np.abs(nu) > _FAR) < 2 * _FEWEST_BINS)
 
 

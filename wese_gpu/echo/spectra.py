@@ -164,8 +164,9 @@ class Segments:
     A jump in phase, where runs join, leaks the Bragg lines into the sidebands. So no segment
     crosses a known join, and a segment with a burst of power between the lines is left out.
 
-    ``doppler`` is each bin's frequency in Hz, in the order of the Fourier transform. ``at_sea``
-    marks the bins that are clear of zero Doppler.
+    Attributes:
+        doppler: each bin's frequency in Hz, in the order of the Fourier transform.
+        at_sea: a mask of the bins that are clear of zero Doppler.
     """
 
     def __init__(

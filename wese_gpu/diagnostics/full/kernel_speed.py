@@ -36,7 +36,7 @@ class _Timing(NamedTuple):
 
     @property
     def fits_per_second(self) -> float:
-        """Return the fits solved per second. Rejected fits cost almost nothing, so do not count."""
+        """Return the fits solved per second, without the rejected ones, which cost little."""
         solved = sum(int((part.status < REJECTED).sum()) for part in self.scores)
         if not solved:
             raise WeseError(

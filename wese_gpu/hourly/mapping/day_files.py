@@ -40,7 +40,9 @@ class DayFiles:
     """DayFiles reads and writes the daily files in a map's folder.
 
     An index of their hours avoids opening every file, and is updated wherever a file has changed.
-    ``set_aside`` lists the files that proved damaged.
+
+    Attributes:
+        set_aside: the paths of the files that proved damaged.
     """
 
     def __init__(self, folder: Path, cells: Cells) -> None:

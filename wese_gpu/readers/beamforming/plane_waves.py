@@ -52,8 +52,8 @@ def waves_in(transforms: Array, used: Mask, at_sea: Mask) -> Waves:
     wave /= np.linalg.norm(wave, axis=1, keepdims=True)
     purity = np.einsum("ba,bac,bc->b", wave.conj(), covariance, wave).real
 
-    # Amplitudes come from the antennas' powers, since the wave's own fall toward the ends of the
-    # array if the patch has any width.
+    # The amplitudes come from the antennas' powers. If the patch has any width, the wave's own
+    # amplitudes are too low toward the ends of the array.
     received = np.zeros((len(strong), len(used)), complex)
     received[:, used] = np.sqrt(antenna_powers) * np.exp(1j * np.angle(wave))
     return Waves(received[purity > _IMPURE], purity[purity > _IMPURE])

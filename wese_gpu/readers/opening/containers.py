@@ -255,8 +255,8 @@ def _stack(cells: list[Any], name: str, source: str) -> Array:
 def _declared_fill(root: Any, node: Any) -> dict[str, Any]:
     """Return the fill values that the whole file and the dataset itself declare.
 
-    A dataset's own fill is ignored if it is zero or one byte wide, since a real sample may equal
-    it.
+    A dataset's own fill is ignored if that is 0, or if the values are single bytes. A real sample
+    may then equal the fill.
     """
     declared = {key: root.attrs[key] for key in filter(naming.is_fill, root.attrs)}
     numeric = _kind(node.dtype) in "iufc" and node.dtype.itemsize > 1

@@ -141,7 +141,7 @@ def _numbers(
         lines = [line.replace(",", ".") for line in lines]
     if is_complex:
         lines = [line.lower().replace("i", "j").replace("jnf", "inf") for line in lines]
-    # A receiver's counts parse three times as fast as integers, unless a -0 must keep its sign.
+    # Parsing a receiver's counts as integers is three times as fast, but -0 would lose its sign.
     if _COUNTS.fullmatch(lines[0][:400]) and not any("-0" in line for line in lines):
         with suppress(ValueError, OverflowError, DeprecationWarning), warning_filter("error"):
             whole = np.loadtxt(lines, np.int64, comments=None, delimiter=text.separator, ndmin=2)

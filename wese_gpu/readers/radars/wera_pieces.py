@@ -68,7 +68,7 @@ def _places(sound: list[Run]) -> _Places:
 
 
 def _best_schedule(pieces: list[Run]) -> Schedule:
-    """Return the schedule that uses the most samples. An hour with too few runs gives none."""
+    """Return the schedule with the most useful samples. An hour with too few runs gives none."""
     sound = [piece for piece in pieces if not piece.fault]
     if not sound:
         return Schedule(1, 1)

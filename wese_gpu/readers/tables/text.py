@@ -214,7 +214,8 @@ def _commas_are_decimal(lines: list[str], data: list[str], pairs: bool) -> bool:
         return False
     if len(fields) > len(data) or any(re.search(r",0\d|[eij]", field) for field in with_comma):
         return True
-    # Only lines like 12,34 remain. They are two columns if a header names Hs second of two.
+    # Only lines like 12,34 remain. They are two columns if the caller expects pairs, or if the
+    # header has two names and the second is Hs.
     heading = [line for line in lines[:50] if re.search("[a-z]", line, re.IGNORECASE)]
     likeness = [naming.hs_likeness(name) for name in heading[-1].split(",")] if heading else []
     return not pairs and not (len(likeness) == 2 and likeness[1] > likeness[0])
