@@ -9,6 +9,7 @@
 #define WESE_COMMON
 
 #define WARP 32
+#define WARPS (THREADS / WARP)  // in a block
 #define ALL_LANES 0xffffffffu
 // In place of an admission: the fit is done, and is to be left alone.
 #define SETTLED (REJECTED_SMALL_A + 1)
@@ -99,12 +100,12 @@ static __device__ inline double warp_sum(double value) {
 
 // The sum over a block of THREADS, in every thread. It is also a barrier.
 static __device__ inline double block_sum(double value) {
-    __shared__ double partial[THREADS / WARP];
+    __shared__ double partial[WARPS];
     value = warp_sum(value);
     if (threadIdx.x % WARP == 0) partial[threadIdx.x / WARP] = value;
     __syncthreads();
     double sum = 0;
-    for (int w = 0; w < THREADS / WARP; ++w) sum += partial[w];
+    for (int w = 0; w < WARPS; ++w) sum += partial[w];
     __syncthreads();
     return sum;
 }

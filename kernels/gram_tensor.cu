@@ -1,9 +1,27 @@
 // `gram` on the float64 tensor cores.
 #include "gram.cuh"
 
-// A warp has a quarter of the tile, as 4 x 4 products of 8 x 8.
-// In each, a lane gives A[lane / 4][lane % 4] and B[lane % 4][lane / 4], and holds the sums of row
-// lane / 4 and columns 2 (lane % 4) and the next.
+// Adds the product of an 8 x 4 matrix A and a 4 x 8 matrix B to 8 x 8 sums. A lane gives
+// A[lane / 4][lane % 4] and B[lane % 4][lane / 4]. It holds two sums of row lane / 4: those of
+// column 2 (lane % 4) and of the next column.
+static __device__ inline void add_product(double a, double b, double* sums) {
+    asm volatile("mma.sync.aligned.m8n8k4.row.col.f64.f64.f64.f64 {%0, %1}, {%2}, {%3}, {%0, %1};"
+                 : "+d"(sums[0]), "+d"(sums[1]) : "d"(a), "d"(b));
+}
+
+// Adds two such products, which share B. From sm_90 on, one instruction takes both at twice the rate.
+static __device__ inline void add_two_products(double upper_a, double lower_a, double b, double* upper, double* lower) {
+#if __CUDA_ARCH__ >= 900
+    asm volatile("mma.sync.aligned.m16n8k4.row.col.f64.f64.f64.f64 {%0, %1, %2, %3}, {%4, %5}, {%6}, {%0, %1, %2, %3};"
+                 : "+d"(upper[0]), "+d"(upper[1]), "+d"(lower[0]), "+d"(lower[1])
+                 : "d"(upper_a), "d"(lower_a), "d"(b));
+#else
+    add_product(upper_a, b, upper);
+    add_product(lower_a, b, lower);
+#endif
+}
+
+// A warp has a quarter of the tile, as 4 x 4 of the products that `add_product` describes.
 struct TensorSums {
     static constexpr int TILE = TENSOR_TILE, BLOCK = TENSOR_THREADS, ROWS = 4, COLUMNS = 8;
     static_assert(TILE == 2 * WARP && BLOCK == 4 * WARP, "a warp for each quarter");
@@ -27,11 +45,9 @@ struct TensorSums {
             for (int i = 0; i < 4; ++i)
                 a[i] = down[k][row(i)], b[i] = across[k][left() + 8 * i + threadIdx.x % WARP / 4];
 #pragma unroll
-            for (int n = 0; n < 16; ++n) {
-                double &even = sums[n / 4][n % 4 * 2], &odd = sums[n / 4][n % 4 * 2 + 1];
-                const double x = a[n / 4], y = b[n % 4];
-                asm volatile("mma.sync.aligned.m8n8k4.row.col.f64.f64.f64.f64 {%0, %1}, {%2}, {%3}, {%0, %1};"
-                             : "+d"(even), "+d"(odd) : "d"(x), "d"(y));
+            for (int i = 0; i < 4; i += 2) {
+#pragma unroll
+                for (int j = 0; j < 4; ++j) add_two_products(a[i], a[i + 1], b[j], &sums[i][2 * j], &sums[i + 1][2 * j]);
             }
         }
     }

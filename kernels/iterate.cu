@@ -32,7 +32,7 @@ extern "C" __global__ void __launch_bounds__(THREADS, BLOCKS_PER_SM) fill_smooth
     const int* __restrict__ nonzero, const double* __restrict__ squares, int side,
     double* __restrict__ smooth, int* __restrict__ order, int* __restrict__ lengths,
     int* __restrict__ shapes, double* __restrict__ traces) {
-    const long long fit = blockIdx.y, i = blockIdx.x * (THREADS / WARP) + threadIdx.x / WARP;
+    const long long fit = blockIdx.y, i = blockIdx.x * WARPS + threadIdx.x / WARP;
     if (passed_over(admission[fit])) return;
     const int count = counts[fit], size = group_size(count), lane = threadIdx.x % WARP;
     const int groups = (greater(count - SMOOTH_HEAD, 0) + size - 1) / size;
@@ -88,7 +88,7 @@ extern "C" __global__ void __launch_bounds__(THREADS, 2) project_rows(
     const long long* __restrict__ q_offsets, const double* __restrict__ q, int train,
     const int* __restrict__ nonzero, const double* __restrict__ vectors, int all_columns,
     double* __restrict__ changes) {
-    __shared__ double partial[THREADS / WARP][RIDGES_AT_ONCE][WARP];
+    __shared__ double partial[WARPS][RIDGES_AT_ONCE][WARP];
     const long long fit = blockIdx.y, count = counts[fit];
     const int lane = threadIdx.x % WARP, warp = threadIdx.x / WARP, column = blockIdx.x * WARP + lane;
     if (column - lane >= count || !is_any_stored(ridges, active)) return;
@@ -100,7 +100,7 @@ extern "C" __global__ void __launch_bounds__(THREADS, 2) project_rows(
     for (int k = 0; k < RIDGES_AT_ONCE; ++k)
         directions[k] = vector_of(vectors, ridge_at(k, ridges) * gridDim.y + fit, train, DIRECTION);
 #pragma unroll 4
-    for (int i = warp; i < train; i += THREADS / WARP) {
+    for (int i = warp; i < train; i += WARPS) {
         const double entry = load_if(column < nonzero[i], q, i * count + column);
 #pragma unroll
         for (int k = 0; k < RIDGES_AT_ONCE; ++k) sums[k] = fma(entry, directions[k][i], sums[k]);
@@ -110,7 +110,7 @@ extern "C" __global__ void __launch_bounds__(THREADS, 2) project_rows(
     __syncthreads();  // before a warp adds up each ridge's parts
     if (warp >= RIDGES_AT_ONCE || column >= count || !is_stored(warp, ridges, active)) return;
     double sum = 0;
-    for (int w = 0; w < THREADS / WARP; ++w) sum += partial[w][warp][lane];
+    for (int w = 0; w < WARPS; ++w) sum += partial[w][warp][lane];
     changes[ridge_at(warp, ridges) * all_columns + q_offsets[fit] / train + column] = sum;
 }
 
@@ -120,7 +120,7 @@ extern "C" __global__ void __launch_bounds__(THREADS, 2) multiply_rows(
     const long long* __restrict__ q_offsets, const double* __restrict__ q, int train,
     const int* __restrict__ nonzero, const double* __restrict__ changes, int all_columns,
     double* __restrict__ vectors) {
-    const long long fit = blockIdx.y, i = blockIdx.x * (THREADS / WARP) + threadIdx.x / WARP;
+    const long long fit = blockIdx.y, i = blockIdx.x * WARPS + threadIdx.x / WARP;
     if (i >= train || !is_any_stored(ridges, active)) return;
     const int length = nonzero[fit * train + i], lane = threadIdx.x % WARP;
     q += q_offsets[fit] + i * counts[fit], changes += q_offsets[fit] / train;

@@ -43,13 +43,13 @@ enum Sum { FACTOR_A, FACTOR_B, LEVEL, SUMS };  // what `calibrate` finds for eac
 extern "C" __global__ void __launch_bounds__(THREADS) calibrate(
     const double* __restrict__ descriptors, int records, int columns,
     const double* __restrict__ leverages, const int* __restrict__ trains, double* __restrict__ sums) {
-    __shared__ double partial[THREADS / WARP][SUMS][WARP];
+    __shared__ double partial[WARPS][SUMS][WARP];
     const long long k = blockIdx.y, calibrations = gridDim.y;
     const int lane = threadIdx.x % WARP, warp = threadIdx.x / WARP, r = blockIdx.x * WARP + lane;
     const int train = trains[k];
     double own[SUMS] = {};
 #pragma unroll 4
-    for (long long i = warp; i < train && r < columns; i += THREADS / WARP) {
+    for (long long i = warp; i < train && r < columns; i += WARPS) {
         const double value = descriptors[i * columns + r];
         // Against the first record, so that identical records give A = 0 exactly.
         const double change = value - descriptors[r];
@@ -61,7 +61,7 @@ extern "C" __global__ void __launch_bounds__(THREADS) calibrate(
     __syncthreads();  // before the first warp adds up every warp's rows
     if (warp > 0 || r >= columns) return;
     for (int s = 0; s < SUMS; ++s) {
-        for (int w = 1; w < THREADS / WARP; ++w) own[s] += partial[w][s][lane];
+        for (int w = 1; w < WARPS; ++w) own[s] += partial[w][s][lane];
         sums[(s * calibrations + k) * columns + r] = s == LEVEL ? own[s] / train : own[s];
     }
 }

@@ -43,9 +43,12 @@ extern "C" __global__ void __launch_bounds__(THREADS) rank_order(
     }
 }
 
+#define SCANNED 4                   // descriptors that each lane of `compact` loads at a time
+#define QUEUE (2 * SCANNED * WARP)  // a power of two, with room for one such load and a remainder
+
 // Not inside the template, where the emulator could not tell it from global memory.
 static __device__ inline double* warp_queue() {
-    __shared__ double queues[THREADS / WARP][2 * WARP];
+    __shared__ double queues[WARPS][QUEUE];
     return queues[threadIdx.x / WARP];
 }
 
@@ -53,6 +56,19 @@ static __device__ inline double* warp_queue() {
 static __device__ inline long long ordinal(double value) {
     const long long bits = __double_as_longlong(value);
     return bits < 0 ? -(bits & 0x7fffffffffffffffLL) : bits;
+}
+
+// Returns how many of a record's descending descriptors are above `level`. In each round the warp
+// cuts the range that is left into a part for each lane, and tests the last descriptor of each part.
+static __device__ inline int count_above(const double* __restrict__ ranked, int columns, double level) {
+    int above = 0;
+    for (int range = columns; range > 0;) {
+        const int part = (range + WARP - 1) / WARP, r = above + (threadIdx.x % WARP + 1) * part - 1;
+        const bool is_above = r < columns && ordinal(ranked[r]) > ordinal(level);
+        above += part * __popc(__ballot_sync(ALL_LANES, is_above));
+        range = part - 1;
+    }
+    return above;
 }
 
 // A warp calls visit(rank, s) for the `most` largest of a record's first `count` descriptors, as
@@ -63,25 +79,32 @@ static __device__ inline int compact(
     const double* __restrict__ ranked, const int* __restrict__ places, int columns, int count,
     int most, double level, Visit visit) {
     double* queue = warp_queue();
-    const int lane = threadIdx.x % WARP;
+    const int lane = threadIdx.x % WARP, above = count_above(ranked, columns, level);
+    const unsigned earlier_lanes = (1u << lane) - 1;
     int kept = 0, done = 0;
-    bool more = true;
-    for (int r = lane; more || done < kept; r += WARP) {
-        if (more) {
-            const double value = r < columns ? ranked[r] : level;
-            const int place = r < columns ? places[r] : count;
-            const bool above = ordinal(value) > ordinal(level), keep = above && place < count;
-            const unsigned votes = __ballot_sync(ALL_LANES, keep);
-            if (keep) queue[(kept + __popc(votes & ((1u << lane) - 1))) & (2 * WARP - 1)] = value;
-            kept = lesser(kept + __popc(votes), most);
-            more = __ballot_sync(ALL_LANES, above) == ALL_LANES && kept < most;
+    for (int first = 0; first < above && kept < most; first += SCANNED * WARP) {
+        double values[SCANNED];
+        int own_places[SCANNED];
+#pragma unroll
+        for (int n = 0; n < SCANNED; ++n) {
+            const int r = first + n * WARP + lane;
+            values[n] = load_if(r < above, ranked, r);
+            own_places[n] = r < above ? places[r] : count;
         }
-        if (more && kept - done < WARP) continue;
-        __syncwarp();
-        if (done + lane < kept) visit(done + lane, queue[(done + lane) & (2 * WARP - 1)]);
-        done += WARP;
+#pragma unroll
+        for (int n = 0; n < SCANNED; ++n) {
+            const bool keep = own_places[n] < count;
+            const unsigned votes = __ballot_sync(ALL_LANES, keep);
+            if (keep) queue[(kept + __popc(votes & earlier_lanes)) & (QUEUE - 1)] = values[n];
+            kept += __popc(votes);
+        }
+        kept = lesser(kept, most);
+        __syncwarp();  // before a lane reads what another has queued
+#pragma unroll 1
+        for (; done + WARP <= kept; done += WARP) visit(done + lane, queue[(done + lane) & (QUEUE - 1)]);
         __syncwarp();  // before the queue wraps round
     }
+    if (done + lane < kept) visit(done + lane, queue[(done + lane) & (QUEUE - 1)]);
     return kept;
 }
 
@@ -132,7 +155,7 @@ extern "C" __global__ void __launch_bounds__(THREADS, BLOCKS_PER_SM) compensate(
     const int* __restrict__ counts, const long long* __restrict__ q_offsets, double* __restrict__ q,
     int* __restrict__ nonzero, double* __restrict__ squares, int* __restrict__ admission,
     double* __restrict__ constants) {
-    const long long fit = first_fit + blockIdx.y, i = blockIdx.x * (THREADS / WARP) + threadIdx.x / WARP;
+    const long long fit = first_fit + blockIdx.y, i = blockIdx.x * WARPS + threadIdx.x / WARP;
     const int span = spans[fit], count = counts[fit];
     const int status = a[span - 1] > SMALLEST_A ? SOLVED : a[span - 1] > 0 ? REJECTED_SMALL_A : REJECTED;
     const Curve curve = curve_of(levels, vertices, span, is_identity);
@@ -198,7 +221,7 @@ extern "C" __global__ void __launch_bounds__(THREADS, BLOCKS_PER_SM) predict(
     const int* __restrict__ spans, const int* __restrict__ counts, const int* __restrict__ status,
     const long long* __restrict__ q_offsets, const double* __restrict__ weights, int all_columns,
     int offset, int selection, double* __restrict__ raw) {
-    const long long fit = first_fit + blockIdx.y, e = blockIdx.x * (THREADS / WARP) + threadIdx.x / WARP;
+    const long long fit = first_fit + blockIdx.y, e = blockIdx.x * WARPS + threadIdx.x / WARP;
     if (e >= size) return;
     const long long first_ridge = blockIdx.z * RIDGES_AT_ONCE, row = (first + e) * columns;
     const int own_ridges = lesser(RIDGES_AT_ONCE, ridges - first_ridge);

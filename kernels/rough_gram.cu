@@ -25,7 +25,7 @@ extern "C" __global__ void __launch_bounds__(THREADS, 2) rotate(
     constexpr double MEAN_UNIT = 0.17677669529663688, SLOPE_UNIT = 0.01914598952668709;
     static_assert(GROUP == 32, "the units are those of 32 columns");
     const long long fit = blockIdx.y, count = counts[fit];
-    const int row = blockIdx.x * (THREADS / WARP) + threadIdx.x / WARP, lane = threadIdx.x % WARP;
+    const int row = blockIdx.x * WARPS + threadIdx.x / WARP, lane = threadIdx.x % WARP;
     if (passed_over(admission[fit])) return;
     const Shape shape = shape_of(shapes, fit);
     if (!shape.rough || row >= shape.wide_rows) return;

@@ -2,11 +2,7 @@
 // A block solves one fit, and its helpers keep the rules of those in the header.
 #include "substitution.cuh"
 
-#if __CUDA_ARCH__ < 750 || __CUDA_ARCH__ >= 1000
 #define SOLVES_PER_SM 2  // with the 80 registers that three would leave, it spills
-#else
-#define SOLVES_PER_SM 3
-#endif
 
 // An estimate of the factored block's condition number.
 static __device__ double condition_of(const Factor factor, double trace, const double* probe, double* step) {

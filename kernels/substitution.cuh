@@ -6,6 +6,7 @@
 #include "common.cuh"
 
 #define STRIP 2  // warps' widths of Q that `project` takes at a time
+#define BATCH 8  // rows of a strip that a warp loads together, so that it waits for memory only once
 
 struct Rows {  // consecutive rows of a fit's Q, in staircase order
     const double* q;
@@ -76,7 +77,7 @@ static __device__ void backward(const Factor factor, double* v) {
     for (int first = (factor.size - 1) / WARP * WARP; first >= 0; first -= WARP) {
         const int width = lesser(WARP, factor.size - first);
         stage_diagonal(factor, first);
-        for (int p = first + t / WARP; p < first + width; p += THREADS / WARP) {
+        for (int p = first + t / WARP; p < first + width; p += WARPS) {
             double sum = 0;
 #pragma unroll 4
             for (int row = first + WARP + lane; row < factor.size; row += WARP)
@@ -103,7 +104,7 @@ static __device__ void backward(const Factor factor, double* v) {
 static __device__ void subtract(
     const Rows rows, int start, int stop, const double* w, const double* from, double* out) {
     const int lane = threadIdx.x % WARP;
-    for (int i = threadIdx.x / WARP; i < rows.count; i += THREADS / WARP) {
+    for (int i = threadIdx.x / WARP; i < rows.count; i += WARPS) {
         const double* row = rows.q + rows.order[i] * rows.stride;
         const int end = lesser(stop, rows.lengths[i]);
         double sum = 0;
@@ -115,37 +116,78 @@ static __device__ void subtract(
     __syncthreads();
 }
 
+// Sums each of BATCH values over a warp, and returns the sum of values[lane / (WARP / BATCH)].
+// At each step a lane keeps half of its values and sends the rest, so this takes far fewer
+// shuffles than a `warp_sum` of each value.
+static __device__ inline double warp_sums(double (&values)[BATCH]) {
+#pragma unroll
+    for (int distance = WARP / 2, half = BATCH / 2; distance > 0; distance /= 2, half /= 2) {
+        const bool keeps_upper = threadIdx.x & distance;
+#pragma unroll
+        for (int n = 0; n < half; ++n) {
+            const double kept = keeps_upper ? values[n + half] : values[n];
+            const double sent = keeps_upper ? values[n] : values[n + half];
+            values[n] = kept + __shfl_xor_sync(ALL_LANES, sent, distance);
+        }
+        if (half == 0) values[0] += __shfl_xor_sync(ALL_LANES, values[0], distance);
+    }
+    return values[0];
+}
+
+// Loads a lane's entries of one strip, from column `left` on, in the rows first + n WARPS. Past the
+// last row, the last row is loaded again.
+static __device__ inline void load_batch(const Rows rows, int first, int left, int stop, double (&entries)[BATCH][STRIP]) {
+#pragma unroll
+    for (int n = 0; n < BATCH; ++n) {
+        const int i = lesser(first + n * WARPS, rows.count - 1), end = lesser(stop, rows.lengths[i]);
+        for (int j = 0; j < STRIP; ++j) {
+            const int column = left + j * WARP;
+            entries[n][j] = load_if(column < end, rows.q, rows.order[i] * rows.stride + column);
+        }
+    }
+}
+
 // out[start:stop] += Q[:, start:stop]' v; then, if it is given, residual -= Q[:, start:stop] out.
 // Both are done a strip of columns at a time, so that the second finds its part of Q in the cache.
 static __device__ void project(
     const Rows rows, int start, int stop, const double* v, double* out, double* residual) {
-    __shared__ double partial[THREADS / WARP][STRIP][WARP];
+    __shared__ double partial[WARPS][STRIP][WARP];
     const int lane = threadIdx.x % WARP, warp = threadIdx.x / WARP;
     for (int left = start + lane; left - lane < stop; left += STRIP * WARP) {
-        const auto entry = [&](int i, int j) {
-            const int column = left + j * WARP;
-            return load_if(column < lesser(stop, rows.lengths[i]), rows.q, rows.order[i] * rows.stride + column);
-        };
-        double sums[STRIP] = {};
-#pragma unroll 4
-        for (int i = warp; i < rows.count; i += THREADS / WARP)
-            for (int j = 0; j < STRIP; ++j) sums[j] += entry(i, j) * v[i];
+        double entries[BATCH][STRIP], sums[STRIP] = {};
+#pragma unroll 1
+        for (int first = warp; first < rows.count; first += BATCH * WARPS) {
+            load_batch(rows, first, left, stop, entries);
+#pragma unroll
+            for (int n = 0; n < BATCH; ++n) {
+                const int i = first + n * WARPS;
+                const double weight = load_if(i < rows.count, v, i);
+                for (int j = 0; j < STRIP; ++j) sums[j] += entries[n][j] * weight;
+            }
+        }
         for (int j = 0; j < STRIP; ++j) partial[warp][j][lane] = sums[j];
         __syncthreads();
         for (int j = 0; j < STRIP; ++j) {
             sums[j] = 0;
-            for (int w = 0; w < THREADS / WARP; ++w) sums[j] += partial[w][j][lane];
+            for (int w = 0; w < WARPS; ++w) sums[j] += partial[w][j][lane];
             sums[j] += load_if(left + j * WARP < stop, out, left + j * WARP);
         }
         __syncthreads();
         for (int j = 0; j < STRIP; ++j)
             if (warp == 0 && left + j * WARP < stop) out[left + j * WARP] = sums[j];
-#pragma unroll 2
-        for (int i = warp; residual && i < rows.count; i += THREADS / WARP) {
-            double sum = 0;
-            for (int j = 0; j < STRIP; ++j) sum += entry(i, j) * sums[j];
-            sum = warp_sum(sum);
-            if (lane == 0) residual[i] -= sum;
+#pragma unroll 1
+        for (int first = warp; residual && first < rows.count; first += BATCH * WARPS) {
+            // The row whose product `warp_sums` gives to this lane. One lane stores each row.
+            const int own = first + lane / (WARP / BATCH) * WARPS;
+            const bool stores = lane % (WARP / BATCH) == 0 && own < rows.count;
+            const double before = load_if(stores, residual, own);
+            load_batch(rows, first, left, stop, entries);
+            double products[BATCH] = {};
+#pragma unroll
+            for (int n = 0; n < BATCH; ++n)
+                for (int j = 0; j < STRIP; ++j) products[n] += entries[n][j] * sums[j];
+            const double product = warp_sums(products);
+            if (stores) residual[own] = before - product;
         }
     }
     __syncthreads();

@@ -27,19 +27,18 @@ _KERNEL = re.compile(
 
 
 _MMA = re.compile(
-    r'asm volatile\("mma\.sync\.aligned\.m8n8k4\.row\.col(?:\.f64){4} '
-    r'\{%(\d), %(\d)\}, \{%(\d)\}, \{%(\d)\}, \{%(\d), %(\d)\};"([^;]*)\);'
+    r'asm volatile\("mma\.sync\.aligned\.(m8n8k4|m16n8k4)\.row\.col(?:\.f64){4} '
+    r'((?:\{[%\d, ]+\}(?:, )?){4});"([^;]*)\);'
 )
-
-
 _RSQRT = re.compile(r'asm\("rsqrt\.approx\.ftz\.f64 %0, %1;" : "=d"\((\w+)\) : "d"\((\w+)\)\);')
 
 
 def _translated(statement):
     """The instruction's operands, as its template numbers them. Any other PTX does not compile."""
-    *places, constraints = statement.groups()
-    operands = re.findall(r'"[+=]?d"\((\w+)\)', constraints)
-    call = f"MMA_M8N8K4({', '.join(operands[int(place)] for place in places)})"
+    shape, template, constraints = statement.groups()
+    operands = re.findall(r'"[+=]?d"\(([^)]+)\)', constraints)
+    in_order = [operands[int(place)] for place in re.findall(r"%(\d)", template)]
+    call = f"MMA_{shape.upper()}({', '.join(in_order)})"
     return call + "\n" * statement[0].count("\n")
 
 

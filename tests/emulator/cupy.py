@@ -212,7 +212,9 @@ class Cupy:
         assert isinstance(options, tuple)
         signatures = compiler.signatures(code, options)
         code = self.edit(code) if self.edit else code
-        if code in map(source.program, source.files()):  # one build serves all the unedited files
+        if self._architecture >= 90 and "__CUDA_ARCH__ >= 900" in code:
+            options += ("-D__CUDA_ARCH__=900",)  # any other code is built for sm_80
+        elif code in map(source.program, source.files()):  # one build serves all the unedited files
             code = source.program()
 
         def get_function(name):  # which is when CuPy compiles

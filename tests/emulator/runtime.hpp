@@ -16,7 +16,9 @@
 #include <ucontext.h>
 #endif
 
+#ifndef __CUDA_ARCH__
 #define __CUDA_ARCH__ 800
+#endif
 #define __global__
 #define __device__
 #define __noinline__
@@ -250,6 +252,9 @@ static void call(void (*kernel)(Parameters...), void** args) {
 #define __ballot_sync(mask, vote) UNWATCHED(ballot, mask, vote, __LINE__)
 #define MMA_M8N8K4(d0, d1, a, b, c0, c1) \
     { const emulator::Pair d = UNWATCHED(mma, a, b, c0, c1, __LINE__); d0 = d.even, d1 = d.odd; }
+// The same layouts, where a0, c0 and c1 are of row `group`, and a1, c2 and c3 of row `group` + 8.
+#define MMA_M16N8K4(d0, d1, d2, d3, a0, a1, b, c0, c1, c2, c3) \
+    { MMA_M8N8K4(d0, d1, a0, b, c0, c1) MMA_M8N8K4(d2, d3, a1, b, c2, c3) }
 #define __popc __builtin_popcount
 
 static inline long long __double_as_longlong(double value) {

@@ -85,7 +85,7 @@ def broken(before, after):
     ("before", "after"),
     [
         ("__syncthreads();  // before the next stage", "//"),
-        ("above && place < count", "above && place + 1 < count"),
+        ("own_places[n] < count", "own_places[n] + 1 < count"),
     ],
     ids=["gram's barrier", "compaction's index"],
 )
@@ -103,10 +103,19 @@ def test_a_broken_kernel_is_noticed(emulate, before, after):
         (90, None, "tensor"),
         (89, None, "mixed"),
         (80, ("{%2}, {%3}", "{%3}, {%2}"), "float64"),
+        (90, ("{%4, %5}", "{%5, %4}"), "float64"),
         (80, ("threadIdx.x % 4 * 2 + j % 2", "threadIdx.x % 4 + j % 2 * 4"), "float64"),
         (75, ("SLOPE_UNIT = 0.01914", "SLOPE_UNIT = 0.01915"), "float64"),
     ],
-    ids=["V100", "H100", "RTX 4090", "swapped operands", "a wrong layout", "a wrong rotation"],
+    ids=[
+        "V100",
+        "H100",
+        "RTX 4090",
+        "swapped operands",
+        "swapped rows",
+        "a wrong layout",
+        "a wrong rotation",
+    ],
 )
 @pytest.mark.quick_cases("V100", "H100", "RTX 4090", "swapped operands")
 def test_a_cards_own_gram_product_is_used_once_it_agrees(
@@ -149,6 +158,23 @@ def test_the_quick_square_root_is_as_good_as_the_librarys(emulate):
     roots = cupy.asarray(x)
     module.get_function("roots")((40,), (256,), (roots,))
     np.testing.assert_array_max_ulp(roots.get(), np.sqrt(x), 1)
+
+
+def test_a_warp_counts_the_descriptors_above_a_level(emulate):
+    cupy = emulate()
+    kernel = """extern "C" __global__ void __launch_bounds__(WARP) count(
+        const double* ranked, int columns, const double* levels, int* counts) {
+        const int found = count_above(ranked, columns, levels[blockIdx.x]);
+        if (threadIdx.x == 0) counts[blockIdx.x] = found;
+    }"""
+    module = cupy.RawModule(code=source.program("ordering") + kernel, options=source.OPTIONS)
+    for columns in (1, 31, 32, 33, 1024, 1025, 2045):  # one, two and three rounds
+        ranked = -np.sort(np.random.default_rng(columns).integers(-columns, columns, columns)) / 1
+        levels = np.concatenate([[-np.inf, np.inf], ranked, ranked - 0.5])
+        counts = cupy.empty(len(levels), np.int32)
+        arguments = cupy.asarray(ranked), np.int32(columns), cupy.asarray(levels), counts
+        module.get_function("count")((len(levels),), (32,), arguments)
+        np.testing.assert_array_equal(counts.get(), (ranked > levels[:, None]).sum(axis=1))
 
 
 @pytest.mark.slow
@@ -200,7 +226,7 @@ def test_no_two_threads_race_over_more_rows_than_threads(emulate, caplog, archit
 @pytest.mark.parametrize(
     ("before", "after", "kernel"),
     [
-        ("__syncwarp();  // before the queue", "//", "compensate"),
+        ("__syncwarp();  // before a lane reads", "//", "compensate"),
         ("__syncthreads();  // before the first warp adds", "//", "calibrate"),
         (
             "if (blockIdx.x == 0 && threadIdx.x == 0) admission",
@@ -215,6 +241,18 @@ def test_a_race_is_found_whatever_the_order(emulate, before, after, kernel):
     emulate(mode="races", edit=broken(before, after))
     with pytest.raises(WeseError, match=f"{kernel}: a race"):
         CudaBackend(hard_problem("plain")).score(hard_batches()[2:3])
+
+
+@pytest.mark.slow
+def test_a_warps_queue_wraps_round_only_after_a_barrier(emulate):
+    """The queue fills only in a long row that keeps nearly all of its descriptors."""
+    problem = problem_of(*plain(12, 1000), 8)
+    batch = batch_of(Family("Q", "var", 8, 1), [990], (0.0,))
+    emulate(mode="races")
+    check(CUDA, problem, [batch])
+    emulate(mode="races", edit=broken("__syncwarp();  // before the queue", "//"))
+    with pytest.raises(WeseError, match="compensate: a race"):
+        CudaBackend(problem).score([batch])
 
 
 def test_the_stand_in_is_strict(emulate):
