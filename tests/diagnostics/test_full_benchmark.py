@@ -76,8 +76,9 @@ def test_without_a_gpu_it_does_the_cpus_half_and_says_why(wese, processes, tmp_p
         assert "No GPU was checked or timed: not asked for" in text
     assert "Simulated data" in page
     assert "matplotlib is not installed" in page
-    cold = [each["NUMBA_CACHE_DIR"] for _, each in processes.ran if "NUMBA_CACHE_DIR" in each]
-    assert len(set(cold)) == 4
+    cold = [variables for _, variables in processes.ran if "NUMBA_CACHE_DIR" in variables]
+    for cache in ("NUMBA_CACHE_DIR", "CUPY_CACHE_DIR", "CUDA_CACHE_PATH"):
+        assert len({variables[cache] for variables in cold}) == 4
     assert "earlier benchmark" in wese.refuses("benchmark", "--full", "--out", tmp_path)
 
 

@@ -46,7 +46,7 @@ def _searches(axes: Any, rows: list[dict[str, Any]]) -> None:
     names, labels = [], []
     for row in rows:
         thinned = " (thinned)" if row["thinned"] else ""
-        cold = f" ({row['cold_seconds']:.0f} cold)" if row["cold_seconds"] else ""
+        cold = f" ({row['cold_seconds']:.1f} cold)" if row["cold_seconds"] else ""
         names.append(f"{row['name']}{thinned}, {_HARDWARE[row['backend']]}")
         labels.append(f"{row['seconds']:.1f}{cold}")
     colours = [_COLOURS[row["backend"]] for row in rows]
@@ -75,4 +75,5 @@ def _kernels(axes: Any, rows: list[tuple[str, str, float]]) -> None:
     bars = axes.barh(names, rates, color=[_COLOURS[kind] for kind in kinds])
     axes.bar_label(bars, fmt="{:,.0f}", padding=3)
     axes.locator_params(axis="x", nbins=4)
+    axes.xaxis.set_major_formatter("{x:,.0f}")
     axes.set(title="The kernels alone", xlabel="Fits per second")

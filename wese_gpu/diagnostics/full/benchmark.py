@@ -36,6 +36,8 @@ _TIMINGS = 12  # that the kernels' step makes, about
 _KERNEL_SAMPLES = 2**22  # of the campaign, that the kernels are timed on
 _FEWEST_KERNEL_RECORDS = 60
 _WARM_SHARE = 0.6  # of the time that is left for the searches. The rest is for the cold runs
+# The variables that name the caches of compiled kernels: Numba's, CuPy's and the CUDA driver's.
+_CACHES = ("NUMBA_CACHE_DIR", "CUPY_CACHE_DIR", "CUDA_CACHE_PATH")
 _COUNTS = ("fits", "configurations", "rejected_fits", "svd_fits", "unconverged_fits", "gram")
 
 
@@ -206,7 +208,7 @@ class _Steps:
             name = row["backend"]
             with runner.step(f"Timing {search.name} on {name}, cold"):
                 empty = tempfile.mkdtemp(dir=runner.scratch)
-                caches = {"NUMBA_CACHE_DIR": f"{empty}/numba", "CUPY_CACHE_DIR": f"{empty}/cupy"}
+                caches = {variable: f"{empty}/{variable}" for variable in _CACHES}
                 estimate = row["seconds"] + compiling[name]
                 measured, folder = self._search(search, files, name, estimate, caches)
                 row["cold_seconds"] = measured.seconds
