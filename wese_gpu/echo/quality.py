@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wese_gpu.utils.arrays import Array, Floats, Ints, Mask, Records, Times
+from wese_gpu.utils.arrays import Array, Floats, Ints, Mask, Records, Times, records_at_once
 from wese_gpu.utils.text import listed
 from wese_gpu.utils.threads import ALONE, Helpers
 
@@ -42,8 +42,6 @@ _DEAD_CHANNEL, _DEAD_IN_SHORT, _SHORT = 2e-2, 1e-4, 1024
 # The first two limits are in dB. A sea that doubles in an hour rises by 6 dB.
 _SMALLEST_SPIKE, _SURE_SPIKE, _DEVIATIONS = 9.0, 16.0, 4.5
 HISTORY, _ENOUGH = 24, 6  # good records
-_CACHED_SAMPLES = 2**15  # that are tested at a time
-_SAMPLES_IN_A_TASK = 2**18
 _LASTING = 3  # spiked records in a row, after which a steady level is the new normal
 
 
@@ -136,7 +134,7 @@ def _may_be_faulty(iq: Records, centred: Records, power: Floats) -> Mask:
 def levels_and_faults(iq: Records, channels: int = 2) -> tuple[Floats, Array]:
     """Return each record's level in dB, and the fault that its own samples show, or ""."""
     variances, faults = np.empty(len(iq)), np.full(len(iq), "", object)
-    at_once = max(_CACHED_SAMPLES // max(iq.shape[1], 1), 1)
+    at_once = records_at_once(iq)
     for start in range(0, len(iq), at_once):
         some = iq[start : start + at_once]
         centred = some - some.mean(axis=1, keepdims=True)
@@ -158,7 +156,7 @@ def measure(
         found.level[part], found.fault[part] = levels_and_faults(iq[part], channels)
         found.digest[part] = list(map(_digest_of, iq[part]))
 
-    helpers.map_parts(fill, len(iq), max(_SAMPLES_IN_A_TASK // max(iq.shape[1], 1), 1))
+    helpers.map_parts(fill, len(iq), records_at_once(iq))
     if has_line is not None:
         found.fault[(found.fault == "") & ~has_line] = NO_LINE
     return found

@@ -9,11 +9,10 @@ import numpy as np
 from wese_gpu.core.radar_settings import RadarSettings
 from wese_gpu.errors import WeseError
 from wese_gpu.terms import option
-from wese_gpu.utils.arrays import Array, Records
+from wese_gpu.utils.arrays import Array, Records, records_at_once
 from wese_gpu.utils.threads import ALONE, Helpers
 
 Result = TypeVar("Result")
-_SAMPLES_AT_ONCE = 2**16  # which stay in the cache
 
 
 class RecordSet:
@@ -43,14 +42,13 @@ class RecordSet:
 
     def measured(self, measure: Callable[[Records], Array]) -> Array:
         """Return a row for each record, by calling ``measure`` on a few records at a time."""
-        at_once = max(_SAMPLES_AT_ONCE // max(self.iq.shape[1], 1), 1)
         first = measure(self.iq[:1])
         rows = np.empty((len(self.iq), *first.shape[1:]), first.dtype)
 
         def fill(part: slice) -> None:
             rows[part] = measure(self.iq[part])
 
-        self.helpers.map_parts(fill, len(rows), at_once)
+        self.helpers.map_parts(fill, len(rows), records_at_once(self.iq))
         return rows
 
     def remember(self, value: Result, function: Callable[..., Result], *arguments: Any) -> None:

@@ -13,6 +13,7 @@ Records: TypeAlias = NDArray[np.complex128]
 Times: TypeAlias = NDArray[np.datetime64]
 
 _CACHED_VALUES = 2**15
+_SAMPLES_AT_ONCE = 2**17
 _REUSED_BYTES = 2**23
 
 
@@ -20,6 +21,15 @@ def cached_rows(matrix: Array) -> list[slice]:
     """Return a matrix's rows as slices, each small enough to stay in the processor's cache."""
     at_once = max(_CACHED_VALUES // max(matrix.shape[1], 1), 1)
     return [slice(first, first + at_once) for first in range(0, len(matrix), at_once)]
+
+
+def records_at_once(iq: Records) -> int:
+    """Return how many records a loop of NumPy calls should take at a time.
+
+    With many more, the loop's arrays would leave the processor's cache. With fewer, each call would
+    be so short that several threads would spend their time waiting for the GIL.
+    """
+    return max(_SAMPLES_AT_ONCE // max(iq.shape[1], 1), 1)
 
 
 def reuse_freed_memory() -> None:

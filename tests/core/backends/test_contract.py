@@ -132,6 +132,16 @@ def test_many_uneven_folds_and_smoothings(choice):
     check(choice, problem_of(*plain(47), 14, folds=5), [batch])
 
 
+def test_only_identical_records_share_a_row():
+    iq, hs = plain(12, 16)
+    iq[3] = iq[6] = iq[1, ::-1]  # the same samples as record 1, in another order
+    iq[4] = iq[1].conj()
+    iq[5] = iq[7] = iq[1]
+    (fold,) = problem_of(iq, hs, 8).folds()
+    assert fold.rows.tolist() == [0, 1, 2, 3, 4]
+    assert fold.copies.tolist() == [1, 3, 1, 2, 1]
+
+
 def test_identical_records_are_rejected(choice):
     iq, hs = plain()
     scores = backends.create(choice, problem_of(1e6 * iq[[0] * len(hs)], hs)).score(hard_batches())

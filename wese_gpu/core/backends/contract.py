@@ -170,11 +170,16 @@ class Problem:
 
 def _originals(iq: Records) -> Ints:
     """Return, for each record, the index of the first record with identical samples."""
-    first: dict[int, int] = {}
-    found = (first.setdefault(zlib.crc32(record.tobytes()), i) for i, record in enumerate(iq))
-    return np.array(
-        [j if j < i and np.array_equal(iq[i], iq[j]) else i for i, j in enumerate(found)]
-    )
+    # Identical records have the same sum of their bits. That one call clears nearly every record,
+    # where a call for each would wait for the GIL whenever the host's threads are busy.
+    sums = iq.real.view(np.uint64).sum(axis=1)
+    _, group, group_sizes = np.unique(sums, return_inverse=True, return_counts=True)
+    originals, first_with = np.arange(len(iq)), dict[int, int]()
+    for i in np.flatnonzero(group_sizes[group] > 1):
+        first = first_with.setdefault(zlib.crc32(iq[i].tobytes()), int(i))
+        if np.array_equal(iq[i], iq[first]):
+            originals[i] = first
+    return originals
 
 
 class Fold(NamedTuple):

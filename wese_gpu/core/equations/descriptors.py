@@ -15,10 +15,9 @@ from wese_gpu.core.settings import PAPER_REPRESENTATIONS
 from wese_gpu.errors import NotFiniteError
 from wese_gpu.terms import DROP_RECORDS
 from wese_gpu.utils import limits
-from wese_gpu.utils.arrays import Floats, Records
+from wese_gpu.utils.arrays import Floats, Records, records_at_once
 
 _WINDOW_VALUES = 2**20  # the most values that a statistic is given in one call
-_RECORDS = 8  # how many records are described at a time, so that they stay in the CPU's cache
 _NOT_FINITE = "NaN or infinite values"
 _MEND = "Give it a value for every input, as np.nan_to_num does"
 _DROP = (
@@ -52,9 +51,8 @@ def represent(
 def describe(x: Floats, statistic: str | Definition, window: int, step: int) -> Floats:
     """Return the statistic s of each window of L samples, with the windows D samples apart.
 
-    ``x`` is (records, M). The result is (records, R), with R = (M - L)
-
-    D + 1. The variance is divided by L.
+    ``x`` is (records, M). The result is (records, R), with R = (M - L) // D + 1. The variance is
+    divided by L.
     """
     definition, at_once = STATISTICS.get(statistic), max(_WINDOW_VALUES // window, 1)
     windows = sliding_window_view(x, window, axis=1)[:, ::step]
@@ -99,8 +97,9 @@ def describe_records(iq: Records, family: Family, samples: int | None = None) ->
     start, representation = family.variant.start, Functions.of(family).representation
     samples = samples or iq.shape[1] - start
     descriptors = np.empty((len(iq), family.count(samples)))
-    for first in range(0, len(iq), _RECORDS):
-        some = slice(first, first + _RECORDS)
+    at_once = records_at_once(iq)
+    for first in range(0, len(iq), at_once):
+        some = slice(first, first + at_once)
         x = represent(iq[some], representation, start, start + samples)
         descriptors[some] = describe_quickly(x, family)
     return descriptors

@@ -3,10 +3,8 @@
 LLVM's own vectoriser will not keep 24 accumulators in registers, so the vectors are explicit. They
 are plain LLVM vectors, which compile on any CPU. Only their width depends on the hardware.
 
-A *blocked* matrix is (blocks, columns, LANES), and its row i is ``[i
-
-LANES, :, i % LANES]``. In float32 a vector holds a pair of blocks, so such a matrix is (pairs,
-columns, 2, LANES).
+A *blocked* matrix is (blocks, columns, LANES), and its row i is ``[i // LANES, :, i % LANES]``. In
+float32 a vector holds a pair of blocks, so such a matrix is (pairs, columns, 2, LANES).
 """
 
 import operator
