@@ -18,6 +18,7 @@ from wese_gpu.utils.environment import available_cores
 
 THIS_CHECKOUT = Path(__file__).parents[1]
 YEAR = 8760  # hours
+LARGER_GRID = ("--windows", "8:128:5", "--steps", "2:4")  # ten times the paper's fits
 
 
 class Run(NamedTuple):

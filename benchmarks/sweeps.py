@@ -18,10 +18,17 @@ from pathlib import Path
 from statistics import mean
 from typing import NamedTuple
 
-from benchmarks.common import campaign_of, parser_with_data, print_machine, print_table, run_wese
+from benchmarks.common import (
+    LARGER_GRID,
+    campaign_of,
+    parser_with_data,
+    print_machine,
+    print_table,
+    run_wese,
+)
 from wese_gpu import Grid, search
 
-GRIDS = {"The paper's grid": (), "Ten times that": ("--windows", "8:128:5", "--steps", "2:4")}
+GRIDS = {"The paper's grid": (), "Ten times that": LARGER_GRID}
 SHARDS = 8
 # The command, with a line of progress every second; at its end it prints its peak memory.
 _WATCHED = """import atexit

@@ -1,9 +1,10 @@
-"""The benchmarks' rivals, which no command runs."""
+"""The benchmarks' rivals and timings, which no command runs."""
 
 import numpy as np
 import pytest
 
-from benchmarks import peers, rivals
+from benchmarks import gpu, peers, rivals
+from wese_gpu import Grid
 from wese_gpu.core import equations
 from wese_gpu.core.backends.contract import AGREEMENT, Problem
 from wese_gpu.core.backends.svd import disagreement, reference_scores
@@ -28,3 +29,18 @@ def test_a_peer_gives_the_equations_estimates(campaign, name):
     descriptors = equations.describe(abs(campaign.iq), "std", 8, 2)
     raw = peers.raw_estimates(peers.installed()[name], problem, batch, descriptors, 2)
     np.testing.assert_allclose(raw, reference_scores(problem, batch).raw, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("architecture", "paths"),
+    [(75, ["`float64`", "`mixed`"]), (80, ["`float64`", "`mixed`", "`tensor`"])],
+)
+@pytest.mark.quick_cases
+def test_the_kernels_are_timed_on_each_path_of_a_card(emulate, campaign, architecture, paths):
+    emulate(architecture=architecture)
+    grid = Grid(representations="Q", statistics="var", windows=8, samples="64:128:16")
+    rows = list(gpu.kernel_rows(campaign, grid))
+    assert [row[0] for row in rows] == paths
+    for _, *parts, total in rows:
+        assert int(total) > 0
+        assert sum(map(int, parts)) == pytest.approx(int(total), abs=4)  # each is rounded
