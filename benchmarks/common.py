@@ -77,7 +77,8 @@ def in_checkout(tree: Path) -> AbstractContextManager[object]:
 def print_machine() -> None:
     """Say what the figures were measured on."""
     versions = environment.versions()
-    used = ", ".join(f"{name} {versions[name]}" for name in ("python", "numpy", "numba", "optuna"))
+    installed = [name for name in ("python", "numpy", "numba", "optuna") if name in versions]
+    used = ", ".join(f"{name} {versions[name]}" for name in installed)
     print(f"{environment.processor()}, {available_cores()} cores; {used}", flush=True)
 
 

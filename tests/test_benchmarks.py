@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks import gpu, peers, rivals
+from benchmarks import common, gpu, peers, rivals
 from wese_gpu import Grid
 from wese_gpu.core import equations
 from wese_gpu.core.backends.contract import AGREEMENT, Problem
@@ -44,3 +44,10 @@ def test_the_kernels_are_timed_on_each_path_of_a_card(emulate, campaign, archite
     for _, *parts, total in rows:
         assert int(total) > 0
         assert sum(map(int, parts)) == pytest.approx(int(total), abs=4)  # each is rounded
+
+
+def test_a_node_without_optuna_is_described(monkeypatch, capsys):
+    versions = {"python": "3.12.3", "numpy": "2.5.2", "numba": "0.68.0"}
+    monkeypatch.setattr(common.environment, "versions", lambda: versions)
+    common.print_machine()
+    assert capsys.readouterr().out.endswith("python 3.12.3, numpy 2.5.2, numba 0.68.0\n")
