@@ -13,7 +13,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wese_gpu.utils.arrays import Array, Floats, Ints, Mask, Records, Times, records_at_once
+from wese_gpu.utils.arrays import (
+    THREADED_VALUES,
+    Array,
+    Floats,
+    Ints,
+    Mask,
+    Records,
+    Times,
+    cached_rows,
+    rows_within,
+)
 from wese_gpu.utils.text import listed
 from wese_gpu.utils.threads import ALONE, Helpers
 
@@ -134,14 +144,13 @@ def _may_be_faulty(iq: Records, centred: Records, power: Floats) -> Mask:
 def levels_and_faults(iq: Records, channels: int = 2) -> tuple[Floats, Array]:
     """Return each record's level in dB, and the fault that its own samples show, or ""."""
     variances, faults = np.empty(len(iq)), np.full(len(iq), "", object)
-    at_once = records_at_once(iq)
-    for start in range(0, len(iq), at_once):
-        some = iq[start : start + at_once]
+    for rows in cached_rows(iq, THREADED_VALUES):
+        some = iq[rows]
         centred = some - some.mean(axis=1, keepdims=True)
         power = centred.real**2 + centred.imag**2
-        variances[start : start + at_once] = power.mean(axis=1)
+        variances[rows] = power.mean(axis=1)
         for i in np.flatnonzero(_may_be_faulty(some, centred, power)):
-            faults[start + i] = _own_fault(some[i], power[i], channels)
+            faults[rows.start + i] = _own_fault(some[i], power[i], channels)
     variances[faults == "dead"] = 0
     return np.array([10 * math.log10(each) if each else np.nan for each in variances]), faults
 
@@ -156,7 +165,7 @@ def measure(
         found.level[part], found.fault[part] = levels_and_faults(iq[part], channels)
         found.digest[part] = list(map(_digest_of, iq[part]))
 
-    helpers.map_parts(fill, len(iq), records_at_once(iq))
+    helpers.map_parts(fill, len(iq), rows_within(iq, THREADED_VALUES))
     if has_line is not None:
         found.fault[(found.fault == "") & ~has_line] = NO_LINE
     return found

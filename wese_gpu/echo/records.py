@@ -9,7 +9,7 @@ import numpy as np
 from wese_gpu.core.radar_settings import RadarSettings
 from wese_gpu.errors import WeseError
 from wese_gpu.terms import option
-from wese_gpu.utils.arrays import Array, Records, records_at_once
+from wese_gpu.utils.arrays import THREADED_VALUES, Array, Records, rows_within
 from wese_gpu.utils.threads import ALONE, Helpers
 
 Result = TypeVar("Result")
@@ -48,7 +48,7 @@ class RecordSet:
         def fill(part: slice) -> None:
             rows[part] = measure(self.iq[part])
 
-        self.helpers.map_parts(fill, len(rows), records_at_once(self.iq))
+        self.helpers.map_parts(fill, len(rows), rows_within(self.iq, THREADED_VALUES))
         return rows
 
     def remember(self, value: Result, function: Callable[..., Result], *arguments: Any) -> None:

@@ -10,7 +10,15 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from wese_gpu.echo import bragg
 from wese_gpu.echo.noise import lacks_far_bins, noise_floor
-from wese_gpu.utils.arrays import Array, Floats, Mask, Records, records_at_once
+from wese_gpu.utils.arrays import (
+    CACHED_VALUES,
+    THREADED_VALUES,
+    Array,
+    Floats,
+    Mask,
+    Records,
+    rows_within,
+)
 from wese_gpu.utils.threads import ALONE, Helpers
 
 FIRST_ORDER = 0.13  # the half-width of a Bragg line, in nu
@@ -27,9 +35,9 @@ _ZERO_DOPPLER = 0.15  # in nu: land echo, which no current shifts
 _FAINTEST_LINE = 10.0  # over the noise floor
 _NULLS = (0.05, 0.2)  # in nu from a line: where a null parts it from each of its sidebands
 _LINE_BINS = 4  # to each side, that the window itself spreads a line over
-# Overlapping segments take several times a record's memory. So up to this many threads are quickest
-# with fewer records at a time than usual, which stay in the cache. More would wait for the GIL.
-_FEW_THREADS, _FEWER_RECORDS = 4, 4
+# Overlapping segments take several times a record's memory. So up to this many threads lose more
+# by leaving the cache than by waiting for the GIL.
+_FEW_THREADS = 4
 
 
 class Spectra(NamedTuple):
@@ -223,10 +231,8 @@ def welch(
         windowed = np.ascontiguousarray(segments.windowed(iq[part]))
         power[part] = segments.mean_power(np.fft.fft(windowed))
 
-    at_once = records_at_once(iq)
-    if helpers.threads < _FEW_THREADS:
-        at_once = max(at_once // _FEWER_RECORDS, 1)
-    helpers.map_parts(fill, len(iq), at_once)
+    values = CACHED_VALUES if helpers.threads < _FEW_THREADS else THREADED_VALUES
+    helpers.map_parts(fill, len(iq), rows_within(iq, values))
     return np.fft.fftshift(segments.doppler), power
 
 

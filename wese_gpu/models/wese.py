@@ -32,7 +32,7 @@ from wese_gpu.models.contract import is_fitted, radar_of
 from wese_gpu.models.model_file import Content, Shapes
 from wese_gpu.terms import option
 from wese_gpu.utils import limits
-from wese_gpu.utils.arrays import Array, Floats, records_at_once
+from wese_gpu.utils.arrays import THREADED_VALUES, Array, Floats, cached_rows
 from wese_gpu.utils.checks import check_positive, check_whole
 
 
@@ -46,16 +46,15 @@ def descriptors(records: RecordSet, family: Family, scale: float, has_stable_rid
     representation, statistic = Functions.of(family)
     first_samples(records.iq, start + family.window)
     out = np.empty((len(records.iq), family.most_windows(stop)))
-    at_once = records_at_once(records.whole)
-    for first in range(0, len(out), at_once):
-        iq = records.whole[first : first + at_once]
+    for some in cached_rows(records.whole, THREADED_VALUES):
+        iq = records.whole[some]
         iq = iq if scale == 1 else as_records(iq * scale)
         x = equations.represent(iq, representation, start, stop)
         if has_stable_ridge:
             described = equations.describe_quickly(x, family)
         else:
             described = equations.describe_family(x, family, statistic)
-        out[first : first + at_once] = described
+        out[some] = described
     return out
 
 

@@ -12,24 +12,22 @@ Mask: TypeAlias = NDArray[np.bool_]
 Records: TypeAlias = NDArray[np.complex128]
 Times: TypeAlias = NDArray[np.datetime64]
 
-_CACHED_VALUES = 2**15
-_SAMPLES_AT_ONCE = 2**17
+CACHED_VALUES = 2**15  # how many values a loop of NumPy calls can keep in the processor's cache
+# How many values to take in a loop that several threads may run at once. With fewer, each call
+# would be so short that the threads would spend their time waiting for the GIL.
+THREADED_VALUES = 2**17
 _REUSED_BYTES = 2**23
 
 
-def cached_rows(matrix: Array) -> list[slice]:
-    """Return a matrix's rows as slices, each small enough to stay in the processor's cache."""
-    at_once = max(_CACHED_VALUES // max(matrix.shape[1], 1), 1)
+def rows_within(matrix: Array, values: int) -> int:
+    """Return how many of a matrix's rows hold at most ``values`` values, and at least one row."""
+    return max(values // max(matrix.shape[1], 1), 1)
+
+
+def cached_rows(matrix: Array, values: int = CACHED_VALUES) -> list[slice]:
+    """Return a matrix's rows as slices of up to ``values`` values, which stay in the cache."""
+    at_once = rows_within(matrix, values)
     return [slice(first, first + at_once) for first in range(0, len(matrix), at_once)]
-
-
-def records_at_once(iq: Records) -> int:
-    """Return how many records a loop of NumPy calls should take at a time.
-
-    With many more, the loop's arrays would leave the processor's cache. With fewer, each call would
-    be so short that several threads would spend their time waiting for the GIL.
-    """
-    return max(_SAMPLES_AT_ONCE // max(iq.shape[1], 1), 1)
 
 
 def reuse_freed_memory() -> None:

@@ -15,7 +15,7 @@ from wese_gpu.core.settings import PAPER_REPRESENTATIONS
 from wese_gpu.errors import NotFiniteError
 from wese_gpu.terms import DROP_RECORDS
 from wese_gpu.utils import limits
-from wese_gpu.utils.arrays import Floats, Records, records_at_once
+from wese_gpu.utils.arrays import THREADED_VALUES, Floats, Records, cached_rows
 
 _WINDOW_VALUES = 2**20  # the most values that a statistic is given in one call
 _NOT_FINITE = "NaN or infinite values"
@@ -97,9 +97,7 @@ def describe_records(iq: Records, family: Family, samples: int | None = None) ->
     start, representation = family.variant.start, Functions.of(family).representation
     samples = samples or iq.shape[1] - start
     descriptors = np.empty((len(iq), family.count(samples)))
-    at_once = records_at_once(iq)
-    for first in range(0, len(iq), at_once):
-        some = slice(first, first + at_once)
+    for some in cached_rows(iq, THREADED_VALUES):
         x = represent(iq[some], representation, start, start + samples)
         descriptors[some] = describe_quickly(x, family)
     return descriptors
