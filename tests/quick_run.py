@@ -12,7 +12,7 @@ from fnmatch import fnmatchcase
 # The tests in these folders need no CPU kernels, unless their file runs a search.
 WITHOUT_KERNELS = ("tests/readers/", "tests/echo/", "tests/simulation/", "tests/models/")
 RUNS_A_SEARCH = re.compile(r'\bsearch\(|"search"|\bScorer\(')
-ONLY_EMULATED = re.compile(r"test_cuda\.py::.*(sanitizer|race|broken_kernel)")
+ONLY_EMULATED = re.compile(r"test_cuda_\w+\.py::.*(sanitizer|race|broken_kernel)")
 
 
 def is_quick(config):

@@ -12,7 +12,7 @@ import pytest
 import threadpoolctl
 
 from tests.columns import SETTINGS
-from tests.core.backends.test_cuda import broken
+from tests.emulator.mutations import broken
 from wese_gpu import WESE, Campaign, Grid, Scorer, WeseError, search
 from wese_gpu.core import equations
 from wese_gpu.core.backends.cpu import families

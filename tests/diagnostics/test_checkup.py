@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.core.backends.test_cuda import broken
+from tests.emulator.mutations import broken
 from wese_gpu.core.backends.cuda.chunks import download
 from wese_gpu.diagnostics import checkup
 

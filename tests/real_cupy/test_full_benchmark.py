@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from tests.core.backends.test_cuda import broken
+from tests.emulator.mutations import broken
 from wese_gpu import simulate
 from wese_gpu.core.backends.contract import AGREEMENT
 

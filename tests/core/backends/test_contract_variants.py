@@ -8,7 +8,7 @@ import pytest
 from tests import own_functions
 from tests.core.backends.hard_cases import CASES, TRAIN, batch_of, hard_problem, plain, problem_of
 from tests.core.backends.test_contract import check, poison, statuses
-from tests.core.backends.test_cuda import CUDA, broken
+from tests.emulator.mutations import CUDA, broken
 from wese_gpu import WeseError
 from wese_gpu.core import backends, equations
 from wese_gpu.core.backends.contract import AGREEMENT, DOUBTFUL, REJECTED, SOLVED

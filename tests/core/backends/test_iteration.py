@@ -16,7 +16,7 @@ from tests.core.backends.hard_cases import (
     problem_of,
 )
 from tests.core.backends.test_contract import check, poison, statuses
-from tests.core.backends.test_cuda import CUDA, broken
+from tests.emulator.mutations import CUDA, broken
 from wese_gpu import WESE, Grid, WeseError, search, simulate
 from wese_gpu.core import backends, equations
 from wese_gpu.core.backends.contract import (

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from tests.core.backends.hard_cases import hard_batches, hard_problem
-from tests.core.backends.test_cuda import broken
 from tests.emulator.cupy import CUDARuntimeError, _Kernel
+from tests.emulator.mutations import broken
 from tests.processes import units
 from wese_gpu import Grid, WeseError, search
 from wese_gpu.core import backends
